@@ -1,0 +1,56 @@
+"""What the release dfe3f50 gave, and what its users stored, against this version."""
+
+import json
+import shutil
+
+import nbformat
+import pytest
+from pytest import approx
+from seeded import CASES, INTERRUPTED, STORED, study
+
+from adarmst_nb.reports.kernel import execute
+
+PINNED = json.loads((STORED / "seeded_dfe3f50.json").read_text(encoding="utf-8"))
+NOTEBOOKS = sorted((STORED / "notebooks_dfe3f50").glob("*.ipynb"))
+
+
+def assert_kept(then, now, place=()):
+    """A mapping may have gained keys. Numbers may differ by another processor's rounding."""
+    if isinstance(then, dict):
+        assert then.keys() <= now.keys(), place
+        for key in then:
+            assert_kept(then[key], now[key], (*place, key))
+    elif isinstance(then, list):
+        assert len(then) == len(now), place
+        for i, pair in enumerate(zip(then, now, strict=True)):
+            assert_kept(*pair, (*place, i))
+    else:
+        assert now == (approx(then, rel=1e-8, abs=1e-14) if type(then) is float else then), place
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_a_seed_gives_the_results_of_the_release(name):
+    assert_kept(PINNED[name], CASES[name]())
+
+
+def test_a_study_that_the_release_began_ends_as_it_would_have(tmp_path):
+    path, reported = shutil.copy(STORED / "checkpoint_v1_unfinished.sqlite", tmp_path), []
+    options = {"checkpoint": path, "progress": lambda done, total: reported.append(done)}
+    for _ in range(2):
+        assert_kept(PINNED["interrupted study"], study(**INTERRUPTED, **options))
+        assert reported == [60]  # the last block alone was missing, and was then saved
+
+
+def lines_shown(notebook):
+    cells = [c for c in notebook.cells if "nbval-ignore-output" not in c.metadata.get("tags", ())]
+    texts = [o.data["text/plain"] for cell in cells for o in cell.get("outputs", ()) if "data" in o]
+    return {" ".join(line.split()) for text in texts for line in text.splitlines()}
+
+
+@pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
+def test_a_notebook_that_the_release_copied_shows_all_that_it_did(path, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    then = lines_shown(nbformat.read(path, 4))
+    now = lines_shown(execute(nbformat.read(path, 4), {}, path.stem))
+    assert now
+    assert then - now == set()
