@@ -1,22 +1,26 @@
+from .analysis.compare import compare as compare
+from .analysis.curve import rmst_curve as rmst_curve
+from .analysis.plan import Plan as Plan
+from .analysis.plan import analysis_plan as analysis_plan
+from .analysis.plan import read_plan as read_plan
+from .core.errors import AmbiguousInputError as AmbiguousInputError
+from .core.errors import InputError as InputError
+from .core.errors import NotEstimableError as NotEstimableError
+from .core.results import AdaptiveResult as AdaptiveResult
+from .core.results import Comparison as Comparison
+from .core.results import Result as Result
+from .core.trial import Trial as Trial
 from .design.design import Design as Design
 from .design.design import design_trial as design_trial
-from .design.plan import Plan as Plan
-from .design.plan import analysis_plan as analysis_plan
-from .design.plan import read_plan as read_plan
 from .design.power import power_curve as power_curve
 from .design.reach import follow_up_reach as follow_up_reach
 from .design.size import SampleSize as SampleSize
 from .design.size import sample_size as sample_size
-from .errors import AmbiguousInputError as AmbiguousInputError
-from .errors import InputError as InputError
-from .errors import NotEstimableError as NotEstimableError
 from .io.examples import load_example as load_example
 from .io.read import read_trial as read_trial
 from .io.saving import export as export
 from .methods.adaptive import adaptive_rmst as adaptive_rmst
-from .methods.compare import compare as compare
 from .methods.cox import cox_test as cox_test
-from .methods.curve import rmst_curve as rmst_curve
 from .methods.hctu import rmst_grid_test as rmst_grid_test
 from .methods.logrank import logrank_test as logrank_test
 from .methods.logrank import maxcombo_test as maxcombo_test
@@ -25,9 +29,6 @@ from .reconstruction.arm import reconstruct_arm as reconstruct_arm
 from .reconstruction.two_arms import reconstruct_trial as reconstruct_trial
 from .reports.parameters import Parameters as Parameters
 from .reports.runner import run_report as run_report
-from .results import AdaptiveResult as AdaptiveResult
-from .results import Comparison as Comparison
-from .results import Result as Result
 from .simulation.distributions import PiecewiseExponential as PiecewiseExponential
 from .simulation.distributions import Weibull as Weibull
 from .simulation.fitting import fit_scenario as fit_scenario
@@ -36,7 +37,6 @@ from .simulation.runner import simulate as simulate
 from .simulation.scenario import Scenario as Scenario
 from .simulation.study import Study as Study
 from .simulation.truth import true_curve as true_curve
-from .trial import Trial as Trial
 from .widgets.workbench import explore as explore
 
 __version__: str

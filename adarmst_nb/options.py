@@ -9,10 +9,10 @@ import re
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
-from adarmst_nb import checks
-from adarmst_nb.errors import InputError
+from adarmst_nb.core import checks
+from adarmst_nb.core.errors import InputError
+from adarmst_nb.core.yaml_files import parse_yaml
 from adarmst_nb.io.options import READ_OPTIONS, switch
-from adarmst_nb.yaml_files import parse_yaml
 
 
 class Option(NamedTuple):

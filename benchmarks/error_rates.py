@@ -7,7 +7,7 @@ import numpy as np
 from common import SEED, percent, print_header, print_row, run_sections
 
 import adarmst_nb as ada
-from adarmst_nb.methods.search import resolve_search
+from adarmst_nb.inference.search import resolve_search
 from adarmst_nb.simulation.catalogue import PAPER_RANGE, PAPER_SCENARIOS
 
 NINE = list(PAPER_SCENARIOS)

@@ -9,9 +9,9 @@ from common import SEED, percent, print_header, print_row
 import adarmst_nb as ada
 from adarmst_nb.engine.fit import fit
 from adarmst_nb.engine.layout import Index, arm_of
-from adarmst_nb.methods.kaplan_meier import kaplan_meier, survival_at
-from adarmst_nb.methods.prepared import prepare
-from adarmst_nb.methods.search import resolve_search
+from adarmst_nb.inference.kaplan_meier import kaplan_meier, survival_at
+from adarmst_nb.inference.prepared import prepare
+from adarmst_nb.inference.search import resolve_search
 from adarmst_nb.simulation.catalogue import PAPER_RANGE, scenario_of
 
 N_TRIALS, N_DRAWS = 5000, 19

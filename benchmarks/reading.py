@@ -20,7 +20,8 @@ import numpy as np
 import pandas as pd
 import pyreadstat
 
-from adarmst_nb import InputError, limits, read_trial
+from adarmst_nb import InputError, read_trial
+from adarmst_nb.core import limits
 
 SIZES = (100_000, 1_000_000)
 #: Linear growth is 10. A quadratic step would give about 100.

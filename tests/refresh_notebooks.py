@@ -2,9 +2,9 @@
 
 import nbformat
 
+from adarmst_nb.core.resources import bundled
 from adarmst_nb.reports.kernel import execute
 from adarmst_nb.reports.parameters import read_template
-from adarmst_nb.resources import bundled
 
 #: The templates that have an executed copy, and parameters small enough for nbval.
 STUDIES = {

@@ -10,10 +10,10 @@ from samples import tiny
 import adarmst_nb as ada
 from adarmst_nb import display
 from adarmst_nb.cli import build_parser
+from adarmst_nb.core.results import Estimate, MaximumResult, RmstResult
+from adarmst_nb.core.trial import Source
 from adarmst_nb.reconstruction.two_arms import Reconstruction
 from adarmst_nb.reports.parameters import declared, read_template, template_names
-from adarmst_nb.results import Estimate, MaximumResult, RmstResult
-from adarmst_nb.trial import Source
 
 PINNED = Path(__file__).with_name("public_surface.txt")
 PUBLIC = {

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import adarmst_nb as ada
 from adarmst_nb.cli import main
-from adarmst_nb.resources import bundled
+from adarmst_nb.core.resources import bundled
 
 
 def test_this_installation_passes(capsys):

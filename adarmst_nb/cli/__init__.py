@@ -8,7 +8,7 @@ import sys
 from collections.abc import Sequence
 
 from adarmst_nb import __version__
-from adarmst_nb.errors import InputError, ReportError
+from adarmst_nb.core.errors import InputError, ReportError
 
 COMMANDS = {
     "demo": "write example reports on a bundled trial",

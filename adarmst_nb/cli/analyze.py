@@ -7,9 +7,9 @@ import textwrap
 from pathlib import Path
 
 import adarmst_nb as ada
-from adarmst_nb import formatting as fmt
 from adarmst_nb.cli.flags import add_flags, refuse_overwriting, settings_of
-from adarmst_nb.errors import InputError
+from adarmst_nb.core import formatting as fmt
+from adarmst_nb.core.errors import InputError
 from adarmst_nb.options import ANALYSIS, READING
 
 _REPORT, _TABLES = (".html", ".htm"), (".csv", ".xlsx", ".json")
@@ -27,7 +27,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    from adarmst_nb.analysis import analyse
+    from adarmst_nb.analysis.analyze import analyse
     from adarmst_nb.display.sentences import answer_sentences
 
     output = arguments.output

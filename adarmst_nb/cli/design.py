@@ -4,8 +4,8 @@ import argparse
 
 import adarmst_nb as ada
 from adarmst_nb.cli.flags import add_flags, settings_of
+from adarmst_nb.core.yaml_files import check_keys, read_yaml
 from adarmst_nb.reports.parameters import Parameters, checked, read_template
-from adarmst_nb.yaml_files import check_keys, read_yaml
 
 _FLAGS = ("n_trials", "seed", "workers")
 

@@ -7,7 +7,7 @@ from collections.abc import Collection, Iterable
 from pathlib import Path
 from typing import Any
 
-from adarmst_nb.errors import InputError
+from adarmst_nb.core.errors import InputError
 from adarmst_nb.options import OPTIONS, coerce_all, given
 
 _SHAPES: dict[str, dict[str, Any]] = {

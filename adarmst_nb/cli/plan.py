@@ -5,9 +5,9 @@ import sys
 import textwrap
 
 import adarmst_nb as ada
-from adarmst_nb import formatting as fmt
 from adarmst_nb.cli.flags import add_flags, settings_of
-from adarmst_nb.errors import InputError
+from adarmst_nb.core import formatting as fmt
+from adarmst_nb.core.errors import InputError
 from adarmst_nb.options import ANALYSIS
 
 _DATA = ("time_unit", "strata", "pool_strata", "covariates")

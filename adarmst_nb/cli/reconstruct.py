@@ -6,7 +6,7 @@ from pathlib import Path
 
 import adarmst_nb as ada
 from adarmst_nb.cli.flags import add_flags, refuse_overwriting, settings_of
-from adarmst_nb.errors import InputError
+from adarmst_nb.core.errors import InputError
 from adarmst_nb.options import given
 
 _FIGURE = ("curves", "at_risk", "events", "n", "medians", "hazard_ratio", "scale", "join")

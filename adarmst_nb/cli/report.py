@@ -3,10 +3,10 @@
 import argparse
 
 import adarmst_nb as ada
-from adarmst_nb.errors import InputError
+from adarmst_nb.core.errors import InputError
+from adarmst_nb.core.yaml_files import parse_yaml, read_yaml
 from adarmst_nb.options import OPTIONS
 from adarmst_nb.reports.parameters import declared, read_template, template_names
-from adarmst_nb.yaml_files import parse_yaml, read_yaml
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

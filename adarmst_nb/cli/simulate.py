@@ -6,11 +6,11 @@ from pathlib import Path
 
 import adarmst_nb as ada
 from adarmst_nb.cli.flags import add_flags, settings_of
-from adarmst_nb.errors import InputError
-from adarmst_nb.files import check_writable
-from adarmst_nb.methods.sampling import DEFAULT_SEED
+from adarmst_nb.core.errors import InputError
+from adarmst_nb.core.files import check_writable
+from adarmst_nb.core.yaml_files import check_keys, read_yaml
+from adarmst_nb.inference.sampling import DEFAULT_SEED
 from adarmst_nb.options import coerce_all, given
-from adarmst_nb.yaml_files import check_keys, read_yaml
 
 _REQUIRED = ("scenarios", "n", "methods", "n_trials")
 _OPTIONAL = (

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from adarmst_nb.arrays import Floats
+from adarmst_nb.core.arrays import Floats
 from adarmst_nb.design.reach import follow_up_reach
 from adarmst_nb.methods.logrank import MAXCOMBO_WEIGHTS
 from adarmst_nb.simulation.cell import Task

@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from adarmst_nb import checks
-from adarmst_nb import formatting as fmt
-from adarmst_nb.checks import Seed
+from adarmst_nb.core import checks
+from adarmst_nb.core import formatting as fmt
+from adarmst_nb.core.checks import Seed
+from adarmst_nb.core.errors import NotEstimableError
 from adarmst_nb.design.power import power_curve
 from adarmst_nb.design.size import DEFAULT_TRIALS, SampleSize, sample_size
-from adarmst_nb.errors import NotEstimableError
-from adarmst_nb.methods.search import Grid, TauRange, listed_grid
+from adarmst_nb.inference.search import Grid, TauRange, listed_grid
 from adarmst_nb.options import given
 from adarmst_nb.simulation.catalogue import Scenarios, scenarios_of
 from adarmst_nb.simulation.cell import make_cell, refuse_unused

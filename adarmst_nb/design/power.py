@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 from scipy.stats import hypergeom
 
-from adarmst_nb import checks
-from adarmst_nb.arrays import Floats
-from adarmst_nb.checks import Seed
-from adarmst_nb.methods.search import Grid, TauRange
+from adarmst_nb.core import checks
+from adarmst_nb.core.arrays import Floats
+from adarmst_nb.core.checks import Seed
+from adarmst_nb.inference.search import Grid, TauRange
 from adarmst_nb.simulation.catalogue import ScenarioLike, scenario_of
 from adarmst_nb.simulation.cell import DEFAULT_DRAWS, FIELDS, Task, make_cell
 from adarmst_nb.simulation.method import Method, MethodLike, method_of

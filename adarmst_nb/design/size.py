@@ -10,14 +10,14 @@ import numpy as np
 from scipy.optimize import brentq
 from scipy.special import ndtri
 
-from adarmst_nb import checks
-from adarmst_nb import formatting as fmt
-from adarmst_nb.checks import Seed
+from adarmst_nb.core import checks
+from adarmst_nb.core import formatting as fmt
+from adarmst_nb.core.checks import Seed
+from adarmst_nb.core.errors import InputError, NotEstimableError
+from adarmst_nb.core.results import plain
 from adarmst_nb.design.approximation import approximate_power, statistics
 from adarmst_nb.design.power import simulated_power, task_for
-from adarmst_nb.errors import InputError, NotEstimableError
-from adarmst_nb.methods.search import Grid, TauRange
-from adarmst_nb.results import plain
+from adarmst_nb.inference.search import Grid, TauRange
 from adarmst_nb.simulation.catalogue import ScenarioLike, scenario_of
 from adarmst_nb.simulation.cell import Task, refuse_unused
 from adarmst_nb.simulation.method import MethodLike, method_of

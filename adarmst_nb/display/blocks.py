@@ -11,8 +11,8 @@ from typing import Any
 import pandas as pd
 
 from adarmst_nb import __version__
-from adarmst_nb import formatting as fmt
-from adarmst_nb.trial import Trial
+from adarmst_nb.core import formatting as fmt
+from adarmst_nb.core.trial import Trial
 
 _LIBRARIES = ("numpy", "scipy", "pandas", "numba", "matplotlib")
 

@@ -8,8 +8,11 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
-from adarmst_nb import formatting as fmt
-from adarmst_nb.arrays import Floats
+from adarmst_nb.analysis.curve import curve_behind
+from adarmst_nb.core import formatting as fmt
+from adarmst_nb.core.arrays import Floats
+from adarmst_nb.core.results import AdaptiveResult, RmstResult
+from adarmst_nb.core.trial import Trial
 from adarmst_nb.display.figures import (
     ARM_STYLES,
     BLUE,
@@ -23,10 +26,7 @@ from adarmst_nb.display.figures import (
     with_unit,
     wrapped,
 )
-from adarmst_nb.methods.curve import curve_behind
-from adarmst_nb.methods.kaplan_meier import arm_curves, risk_table, survival_at
-from adarmst_nb.results import AdaptiveResult, RmstResult
-from adarmst_nb.trial import Trial
+from adarmst_nb.inference.kaplan_meier import arm_curves, risk_table, survival_at
 
 _MOST_STEPS = 1200
 _ROLES = ("Control", "Treatment")

@@ -6,11 +6,11 @@ import numpy as np
 import seaborn as sns
 from matplotlib.figure import Figure
 
-from adarmst_nb import formatting as fmt
+from adarmst_nb.core import formatting as fmt
+from adarmst_nb.core.errors import InputError
+from adarmst_nb.core.printing import RMST_DIFFERENCE
+from adarmst_nb.core.results import AdaptiveResult, Interval, Result
 from adarmst_nb.display.figures import BLUE, GUIDE, INK, SKY, new_figure, plot, with_unit, wrapped
-from adarmst_nb.errors import InputError
-from adarmst_nb.printing import RMST_DIFFERENCE
-from adarmst_nb.results import AdaptiveResult, Interval, Result
 
 
 @plot

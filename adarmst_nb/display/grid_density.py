@@ -4,8 +4,8 @@ import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.ticker import NullLocator
 
-from adarmst_nb import formatting as fmt
-from adarmst_nb import printing
+from adarmst_nb.core import formatting as fmt
+from adarmst_nb.core import printing
 from adarmst_nb.display.blocks import Block, paragraph, table
 from adarmst_nb.display.figures import GUIDE, ORANGE, plot
 from adarmst_nb.display.panels import draw_rates, label_panels, panels

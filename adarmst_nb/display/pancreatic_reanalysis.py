@@ -1,13 +1,13 @@
 """The sections of the report on NCT01964430."""
 
-from adarmst_nb import formatting as fmt
-from adarmst_nb import printing
+from adarmst_nb.core import formatting as fmt
+from adarmst_nb.core import printing
+from adarmst_nb.core.results import AdaptiveResult, Comparison
+from adarmst_nb.core.trial import Trial
 from adarmst_nb.display.blocks import Block, paragraph, table
-from adarmst_nb.methods.caveats import disagreement
-from adarmst_nb.methods.kaplan_meier import arm_curves, median
-from adarmst_nb.results import AdaptiveResult, Comparison
+from adarmst_nb.inference.caveats import disagreement
+from adarmst_nb.inference.kaplan_meier import arm_curves, median
 from adarmst_nb.studies.paper import application_figures
-from adarmst_nb.trial import Trial
 
 # Tempero et al. (2023), as the paper quotes them.
 _PUBLISHED = {

@@ -7,12 +7,12 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator
 
-from adarmst_nb import formatting as fmt
-from adarmst_nb import printing
+from adarmst_nb.core import formatting as fmt
+from adarmst_nb.core import printing
 from adarmst_nb.display.blocks import Block, notes, paragraph, table
 from adarmst_nb.display.figures import BLUE, GUIDE, INK, VERMILION, new_figure, plot, with_unit
 from adarmst_nb.display.panels import draw_rates, label_panels, panels
-from adarmst_nb.methods.level import Level
+from adarmst_nb.inference.level import Level
 from adarmst_nb.studies.penalty_sensitivity import PAPER_PENALTIES, TESTS, Sensitivity
 
 _SETTINGS = {"penalty": "the penalty", "tau_guess": "the guess"}

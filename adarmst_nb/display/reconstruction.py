@@ -7,8 +7,8 @@ import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
-from adarmst_nb import formatting as fmt
-from adarmst_nb import printing
+from adarmst_nb.core import formatting as fmt
+from adarmst_nb.core import printing
 from adarmst_nb.display.blocks import Block, notes, paragraph, table
 from adarmst_nb.display.figures import (
     ARM_STYLES,

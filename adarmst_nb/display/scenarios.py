@@ -9,11 +9,11 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 from numpy.typing import ArrayLike
 
-from adarmst_nb import formatting as fmt
+from adarmst_nb.core import formatting as fmt
 from adarmst_nb.display.blocks import Block, table
 from adarmst_nb.display.figures import ARM_STYLES, BLUE, GREY, INK, plot, with_unit
 from adarmst_nb.display.panels import label_panels, panels, scenario_title
-from adarmst_nb.methods.search import TauRange
+from adarmst_nb.inference.search import TauRange
 from adarmst_nb.simulation.distributions import Distribution, PiecewiseExponential, Weibull
 from adarmst_nb.simulation.scenario import Scenario
 from adarmst_nb.simulation.truth import true_curve, truth_of

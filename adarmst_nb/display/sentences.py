@@ -2,9 +2,9 @@
 
 import math
 
-from adarmst_nb import formatting as fmt
-from adarmst_nb.methods.level import DIRECTIONS
-from adarmst_nb.results import AdaptiveResult, Finding
+from adarmst_nb.core import formatting as fmt
+from adarmst_nb.core.results import AdaptiveResult, Finding
+from adarmst_nb.inference.level import DIRECTIONS
 
 _BASIS = {
     "calibrated": "The interval and the p-value are calibrated: they allow for that choice.",

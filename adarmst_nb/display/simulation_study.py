@@ -4,10 +4,10 @@ import pandas as pd
 import seaborn as sns
 from matplotlib.figure import Figure
 
-from adarmst_nb import formatting as fmt
+from adarmst_nb.core import formatting as fmt
 from adarmst_nb.display.blocks import Block, heading, notes, paragraph, table
 from adarmst_nb.display.figures import new_figure, plot, wrapped
-from adarmst_nb.methods.level import Level
+from adarmst_nb.inference.level import Level
 from adarmst_nb.methods.registry import PROCEDURES
 from adarmst_nb.simulation.method import method_of
 from adarmst_nb.simulation.study import Study

@@ -4,14 +4,14 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from adarmst_nb import formatting as fmt
+from adarmst_nb.core import formatting as fmt
 from adarmst_nb.design.design import Design
 from adarmst_nb.design.reach import follow_up_reach
 from adarmst_nb.display.blocks import Block, notes, paragraph, table
 from adarmst_nb.display.figures import GUIDE, plot, with_unit
 from adarmst_nb.display.panels import draw_rates, label_panels, panels
 from adarmst_nb.display.simulation_study import method_key
-from adarmst_nb.methods.level import Level
+from adarmst_nb.inference.level import Level
 
 _LIKELY, _ENOUGH_AT_RISK = 0.9, 10
 

@@ -1,17 +1,17 @@
 """The sections of a report on one trial."""
 
-from adarmst_nb import formatting as fmt
-from adarmst_nb import printing
-from adarmst_nb.analysis import Analysis
+from adarmst_nb.analysis.adjustment import adjustment_steps, by_stratum, variance_saved
+from adarmst_nb.analysis.analyze import Analysis
+from adarmst_nb.core import formatting as fmt
+from adarmst_nb.core import printing
+from adarmst_nb.core.results import AdaptiveResult, Comparison
 from adarmst_nb.display.blocks import Block, heading, notes, paragraph, table
 from adarmst_nb.display.curves import effect_plot, survival_plot
 from adarmst_nb.display.estimates import bootstrap_plot, forest_plot
 from adarmst_nb.display.sentences import answer_sentences
-from adarmst_nb.methods.baseline_gain import adjustment_steps, by_stratum, variance_saved
-from adarmst_nb.methods.caveats import disagreement
-from adarmst_nb.methods.prepared import prepare
+from adarmst_nb.inference.caveats import disagreement
+from adarmst_nb.inference.prepared import prepare
 from adarmst_nb.methods.registry import PROCEDURES
-from adarmst_nb.results import AdaptiveResult, Comparison
 
 
 def title(analysis: Analysis, text: str | None = None) -> Block:

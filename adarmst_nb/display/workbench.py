@@ -2,21 +2,21 @@
 
 from matplotlib.figure import Figure
 
-from adarmst_nb import formatting as fmt
-from adarmst_nb import printing
+from adarmst_nb.analysis.curve import curve_behind
+from adarmst_nb.core import formatting as fmt
+from adarmst_nb.core import printing
+from adarmst_nb.core.results import AdaptiveResult, RmstResult
+from adarmst_nb.core.trial import Trial
 from adarmst_nb.display.blocks import Block, notes, paragraph, table
 from adarmst_nb.display.curves import draw_criterion, draw_effect, draw_survival
 from adarmst_nb.display.figures import plot
 from adarmst_nb.display.scenarios import draw_true_criterion, draw_true_survival
 from adarmst_nb.display.simulation_study import meaning
-from adarmst_nb.methods.curve import curve_behind
-from adarmst_nb.methods.kaplan_meier import arm_curves
-from adarmst_nb.methods.search import TauRange
-from adarmst_nb.results import AdaptiveResult, RmstResult
+from adarmst_nb.inference.kaplan_meier import arm_curves
+from adarmst_nb.inference.search import TauRange
 from adarmst_nb.simulation.scenario import Scenario
 from adarmst_nb.simulation.study import Study
 from adarmst_nb.simulation.truth import true_curve
-from adarmst_nb.trial import Trial
 
 
 def numbers(result: AdaptiveResult, fixed: RmstResult | None) -> Block:

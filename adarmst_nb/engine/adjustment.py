@@ -7,7 +7,7 @@ linear between knots, the result is again a piece. docs/methods.md has the deriv
 
 import numpy as np
 
-from adarmst_nb.arrays import Floats, Ints
+from adarmst_nb.core.arrays import Floats, Ints
 from adarmst_nb.engine.counts import arm_sizes
 from adarmst_nb.engine.jit import kernel
 from adarmst_nb.engine.layout import CENSORED, EVENT, Layout, parts_of

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from adarmst_nb.arrays import Ints
+from adarmst_nb.core.arrays import Ints
 from adarmst_nb.engine.jit import kernel
 from adarmst_nb.engine.layout import CENSORED, EVENT, Layout
 

@@ -5,7 +5,7 @@ A sample is two arrays: which patient each member is, and the cell that it falls
 
 import numpy as np
 
-from adarmst_nb.arrays import Ints
+from adarmst_nb.core.arrays import Ints
 from adarmst_nb.engine.jit import kernel
 from adarmst_nb.engine.layout import Index, Layout, cell_of, parts_of
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from adarmst_nb.arrays import Floats, Ints
+from adarmst_nb.core.arrays import Floats, Ints
 from adarmst_nb.engine.adjustment import adjust
 from adarmst_nb.engine.counts import empty_counts, follow_up_limit, tally
 from adarmst_nb.engine.jit import kernel

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from adarmst_nb.arrays import Bools, Floats, Ints
+from adarmst_nb.core.arrays import Bools, Floats, Ints
 from adarmst_nb.engine.jit import kernel
 
 CENSORED, EVENT = 0, 1

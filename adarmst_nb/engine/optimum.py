@@ -4,11 +4,11 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from adarmst_nb.arrays import Floats
+from adarmst_nb.core.arrays import Floats
+from adarmst_nb.core.ties import TIE_TOLERANCE
 from adarmst_nb.engine.jit import kernel
 from adarmst_nb.engine.roots import Quintic, find_roots, may_have_root
 from adarmst_nb.engine.scan import Piece, advance, knot_before, load
-from adarmst_nb.ties import TIE_TOLERANCE
 
 #: Criteria this close, relatively, are equal, and the tau nearest the guess wins.
 EQUAL_CRITERIA = 1e-11

@@ -5,7 +5,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 
-from adarmst_nb.arrays import Floats
+from adarmst_nb.core.arrays import Floats
 from adarmst_nb.engine.counts import empty_counts
 from adarmst_nb.engine.draws import draw_bootstrap, draw_null
 from adarmst_nb.engine.fit import fit_sample

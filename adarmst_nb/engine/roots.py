@@ -1,6 +1,6 @@
 """The real roots of a quintic between 0 and 1."""
 
-from adarmst_nb.arrays import Floats
+from adarmst_nb.core.arrays import Floats
 from adarmst_nb.engine.jit import kernel
 
 #: Coefficients, from the constant up.

@@ -6,7 +6,7 @@ coefficients are a *piece*. An event makes b, B and C jump; a and A follow by in
 
 import numpy as np
 
-from adarmst_nb.arrays import Floats, Ints
+from adarmst_nb.core.arrays import Floats, Ints
 from adarmst_nb.engine.counts import arm_sizes
 from adarmst_nb.engine.jit import kernel
 from adarmst_nb.engine.layout import CENSORED, EVENT, Layout

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-from adarmst_nb.errors import InputError
+from adarmst_nb.core.errors import InputError
 from adarmst_nb.io.cells import is_unknown
 from adarmst_nb.io.numerals import is_number, narrowed, to_numbers
 from adarmst_nb.io.options import several

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from adarmst_nb.arms import label_of
+from adarmst_nb.core.arms import label_of
 
 MISSING_MARKS = frozenset({
     "", ".", "-", "--", "–", "—", "?", "na", "n/a", "n.a.", "<na>", "nan", "nat", "null", "\\n",

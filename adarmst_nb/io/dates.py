@@ -8,7 +8,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from adarmst_nb.errors import InputError, listing
+from adarmst_nb.core.errors import InputError, listing
 from adarmst_nb.io.cells import is_unknown, map_cells, text_of
 from adarmst_nb.io.numerals import parse_number
 from adarmst_nb.io.table import Table, ask, rows_named

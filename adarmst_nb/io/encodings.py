@@ -3,7 +3,7 @@
 import codecs
 import re
 
-from adarmst_nb.errors import InputError
+from adarmst_nb.core.errors import InputError
 
 # UTF-32's marks start with UTF-16's, so they come first.
 _BYTE_ORDER_MARKS = {

@@ -5,7 +5,7 @@ from typing import Literal
 
 import pandas as pd
 
-from adarmst_nb.errors import InputError
+from adarmst_nb.core.errors import InputError
 from adarmst_nb.io import names
 from adarmst_nb.io.cells import flag_of, folded, label_key, map_cells
 from adarmst_nb.io.options import several

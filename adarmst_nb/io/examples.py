@@ -6,11 +6,11 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from adarmst_nb.errors import InputError, unknown
+from adarmst_nb.core.errors import InputError, unknown
+from adarmst_nb.core.resources import bundled
+from adarmst_nb.core.trial import Trial
 from adarmst_nb.io.options import user_path
 from adarmst_nb.io.read import read_trial
-from adarmst_nb.resources import bundled
-from adarmst_nb.trial import Trial
 
 EXAMPLES = ("colon", "veteran", "pancreatic")
 

@@ -6,8 +6,8 @@ from functools import reduce
 from pathlib import Path
 from typing import IO
 
-from adarmst_nb import limits
-from adarmst_nb.errors import InputError
+from adarmst_nb.core import limits
+from adarmst_nb.core.errors import InputError
 from adarmst_nb.io.grid import NoTableError, find_layout, grid_of, table_of
 from adarmst_nb.io.table import Table
 

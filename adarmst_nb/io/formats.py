@@ -5,8 +5,8 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
-from adarmst_nb import limits
-from adarmst_nb.errors import InputError
+from adarmst_nb.core import limits
+from adarmst_nb.core.errors import InputError
 from adarmst_nb.io.encodings import is_text
 from adarmst_nb.io.excel import read_workbook
 from adarmst_nb.io.packing import head_of, unpacked

@@ -12,12 +12,12 @@ from itertools import takewhile
 import numpy as np
 import pandas as pd
 
-from adarmst_nb import limits
-from adarmst_nb.errors import InputError
+from adarmst_nb.core import limits
+from adarmst_nb.core.errors import InputError
+from adarmst_nb.core.units import standard_unit
 from adarmst_nb.io.cells import folded, is_missing, is_unknown, text_of
 from adarmst_nb.io.names import names_a_trial
 from adarmst_nb.io.table import Table, column_names, rows_named
-from adarmst_nb.units import standard_unit
 
 #: How far from the top the header may be, and how far from the bottom the last patient.
 _SEARCHED_ROWS = 200

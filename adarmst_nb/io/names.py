@@ -5,8 +5,8 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import lru_cache
 
+from adarmst_nb.core.units import standard_unit
 from adarmst_nb.io.cells import folded, text_of
-from adarmst_nb.units import standard_unit
 
 
 def _names(text: str) -> tuple[str, ...]:

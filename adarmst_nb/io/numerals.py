@@ -7,7 +7,7 @@ from numbers import Real
 import numpy as np
 import pandas as pd
 
-from adarmst_nb.errors import InputError, listing
+from adarmst_nb.core.errors import InputError, listing
 from adarmst_nb.io.cells import MISSING_MARKS, UNKNOWN_WORDS, folded, map_cells
 from adarmst_nb.io.table import Table, ask, rows_named
 

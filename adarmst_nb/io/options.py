@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Literal
 
-from adarmst_nb.errors import InputError, unknown
-from adarmst_nb.files import PathLike
+from adarmst_nb.core.errors import InputError, unknown
+from adarmst_nb.core.files import PathLike
 from adarmst_nb.io.cells import flag_of, folded
 
 

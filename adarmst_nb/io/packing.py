@@ -12,8 +12,8 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import IO, Any
 
-from adarmst_nb import limits
-from adarmst_nb.errors import InputError, listing
+from adarmst_nb.core import limits
+from adarmst_nb.core.errors import InputError, listing
 
 _UNPACKERS: dict[bytes, Callable[[Path], Any]] = {
     rb"\x1f\x8b": gzip.open,

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from adarmst_nb import limits
+from adarmst_nb.core import limits
 from adarmst_nb.io.table import Table
 
 

@@ -13,8 +13,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from adarmst_nb import limits
-from adarmst_nb.errors import InputError
+from adarmst_nb.core import limits
+from adarmst_nb.core.errors import InputError
 from adarmst_nb.io.cells import label_key
 from adarmst_nb.io.table import Table
 

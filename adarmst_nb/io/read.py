@@ -6,9 +6,10 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-from adarmst_nb import limits
-from adarmst_nb.errors import AmbiguousInputError, InputError
-from adarmst_nb.files import PathLike
+from adarmst_nb.core import limits
+from adarmst_nb.core.errors import AmbiguousInputError, InputError
+from adarmst_nb.core.files import PathLike
+from adarmst_nb.core.trial import Source, Trial
 from adarmst_nb.io import options, selection
 from adarmst_nb.io.baselines import find_baselines, read_baseline
 from adarmst_nb.io.cells import flag_of
@@ -19,7 +20,6 @@ from adarmst_nb.io.roles import Roles, chosen_columns, find_roles
 from adarmst_nb.io.table import Table, rows_named
 from adarmst_nb.io.tables import open_table
 from adarmst_nb.io.times import read_times, times_from_dates
-from adarmst_nb.trial import Source, Trial
 
 #: The order in which reports show how the file was read.
 _READING = (

@@ -3,8 +3,8 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
-from adarmst_nb.arms import names_a_control
-from adarmst_nb.errors import InputError, listing
+from adarmst_nb.core.arms import names_a_control
+from adarmst_nb.core.errors import InputError, listing
 from adarmst_nb.io import names
 from adarmst_nb.io.cells import flag_of, is_unknown, text_of
 from adarmst_nb.io.events import outcome_of

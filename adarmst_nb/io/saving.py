@@ -4,11 +4,11 @@ from pathlib import Path
 
 import pandas as pd
 
-from adarmst_nb.errors import InputError
-from adarmst_nb.files import PathLike
+from adarmst_nb.core.errors import InputError
+from adarmst_nb.core.files import PathLike
+from adarmst_nb.core.printing import trial_notes, trial_rows
+from adarmst_nb.core.results import RESULTS_FORMAT, Comparison, Result
 from adarmst_nb.io.export import write_json, write_table
-from adarmst_nb.printing import trial_notes, trial_rows
-from adarmst_nb.results import RESULTS_FORMAT, Comparison, Result
 
 SUFFIXES = (".csv", ".xlsx", ".json")
 

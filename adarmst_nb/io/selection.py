@@ -4,8 +4,8 @@ from collections.abc import Collection
 
 import pandas as pd
 
-from adarmst_nb.arms import evident_control, names_a_control
-from adarmst_nb.errors import InputError, listing
+from adarmst_nb.core.arms import evident_control, names_a_control
+from adarmst_nb.core.errors import InputError, listing
 from adarmst_nb.io import names
 from adarmst_nb.io.cells import flag_of, is_unknown, map_cells, text_of
 from adarmst_nb.io.names import columns_called

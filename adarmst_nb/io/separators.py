@@ -5,7 +5,7 @@ import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
 
-from adarmst_nb.errors import InputError
+from adarmst_nb.core.errors import InputError
 from adarmst_nb.io.names import names_a_trial
 
 SPACES = " "

@@ -4,8 +4,8 @@ import mmap
 from pathlib import Path
 from typing import Any
 
-from adarmst_nb import limits
-from adarmst_nb.errors import InputError
+from adarmst_nb.core import limits
+from adarmst_nb.core.errors import InputError
 from adarmst_nb.io.cells import label_key
 from adarmst_nb.io.table import Table
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 
 import pandas as pd
 
-from adarmst_nb.errors import AmbiguousInputError, InputError, listing, unknown
+from adarmst_nb.core.errors import AmbiguousInputError, InputError, listing, unknown
 from adarmst_nb.io.cells import (
     flag_of,
     folded,

@@ -5,8 +5,8 @@ from pathlib import Path
 
 import pandas as pd
 
-from adarmst_nb.errors import InputError, listing
-from adarmst_nb.files import PathLike
+from adarmst_nb.core.errors import InputError, listing
+from adarmst_nb.core.files import PathLike
 from adarmst_nb.io.cells import is_missing, label_key, map_cells, text_of
 from adarmst_nb.io.formats import read_tables
 from adarmst_nb.io.grid import NoTableError

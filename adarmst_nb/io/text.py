@@ -4,8 +4,8 @@ from pathlib import Path
 
 import pandas as pd
 
-from adarmst_nb import limits
-from adarmst_nb.errors import InputError
+from adarmst_nb.core import limits
+from adarmst_nb.core.errors import InputError
 from adarmst_nb.io.aligned import split_aligned
 from adarmst_nb.io.encodings import decode_text
 from adarmst_nb.io.grid import Layout, find_layout, grid_of, table_of

@@ -8,14 +8,14 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from adarmst_nb.errors import InputError
+from adarmst_nb.core.errors import InputError
+from adarmst_nb.core.units import YEARS_PER_UNIT, standard_unit
 from adarmst_nb.io import names
 from adarmst_nb.io.cells import folded, map_cells, text_of
 from adarmst_nb.io.dates import days_between
 from adarmst_nb.io.names import columns_called, parse, unit_in
 from adarmst_nb.io.numerals import to_numbers
 from adarmst_nb.io.table import Table, ask, tally
-from adarmst_nb.units import YEARS_PER_UNIT, standard_unit
 
 _SUFFIXED = re.compile(r"(.*?\d) ?(\+?) ?([a-z]*\.?) ?(\+?)")
 

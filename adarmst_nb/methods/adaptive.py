@@ -7,17 +7,20 @@ from typing import Any
 
 import numpy as np
 
-from adarmst_nb import checks
-from adarmst_nb.checks import Seed
-from adarmst_nb.errors import InputError, NotEstimableError, RangePastFollowUpError
-from adarmst_nb.methods import caveats
-from adarmst_nb.methods.bootstrap import bootstrap
-from adarmst_nb.methods.calibration import calibrate
-from adarmst_nb.methods.hulc import hull
-from adarmst_nb.methods.level import Level
-from adarmst_nb.methods.prepared import prepare
-from adarmst_nb.methods.sampling import Sampler, checked_count, checked_workers
-from adarmst_nb.methods.search import (
+from adarmst_nb.core import checks
+from adarmst_nb.core.checks import Seed
+from adarmst_nb.core.errors import InputError, NotEstimableError, RangePastFollowUpError
+from adarmst_nb.core.printing import RMST_DIFFERENCE
+from adarmst_nb.core.results import AdaptiveResult
+from adarmst_nb.core.ties import TIE_TOLERANCE
+from adarmst_nb.core.trial import Trial
+from adarmst_nb.inference import caveats
+from adarmst_nb.inference.bootstrap import bootstrap
+from adarmst_nb.inference.calibration import calibrate
+from adarmst_nb.inference.level import Level
+from adarmst_nb.inference.prepared import prepare
+from adarmst_nb.inference.sampling import Sampler, checked_count, checked_workers
+from adarmst_nb.inference.search import (
     Grid,
     Penalty,
     Search,
@@ -26,10 +29,7 @@ from adarmst_nb.methods.search import (
     listed_grid,
     resolve_search,
 )
-from adarmst_nb.printing import RMST_DIFFERENCE
-from adarmst_nb.results import AdaptiveResult
-from adarmst_nb.ties import TIE_TOLERANCE
-from adarmst_nb.trial import Trial
+from adarmst_nb.methods.hulc import hull
 
 TITLES = {
     "ct": "Adaptive RMST (ct)",

@@ -5,12 +5,12 @@ import math
 import numpy as np
 from scipy.special import expit
 
-from adarmst_nb.errors import NotEstimableError
-from adarmst_nb.methods.level import Level
-from adarmst_nb.methods.prepared import RiskSets, prepare
-from adarmst_nb.printing import HAZARD_RATIO
-from adarmst_nb.results import Result
-from adarmst_nb.trial import Trial
+from adarmst_nb.core.errors import NotEstimableError
+from adarmst_nb.core.printing import HAZARD_RATIO
+from adarmst_nb.core.results import Result
+from adarmst_nb.core.trial import Trial
+from adarmst_nb.inference.level import Level
+from adarmst_nb.inference.prepared import RiskSets, prepare
 
 TITLE = "Cox model (cox)"
 

@@ -5,18 +5,18 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from adarmst_nb.arrays import Floats
+from adarmst_nb.core.arrays import Floats
+from adarmst_nb.core.errors import InputError, NotEstimableError
+from adarmst_nb.core.printing import RMST_DIFFERENCE
+from adarmst_nb.core.results import MaximumResult
+from adarmst_nb.core.trial import Trial
 from adarmst_nb.engine.fit import Fit
-from adarmst_nb.errors import InputError, NotEstimableError
+from adarmst_nb.inference.gaussian_maximum import PRECISE, GaussianMaximum
+from adarmst_nb.inference.level import Level
+from adarmst_nb.inference.prepared import prepare
+from adarmst_nb.inference.search import TauRange, listed_grid, spaced_grid
 from adarmst_nb.methods.adaptive import search_for
-from adarmst_nb.methods.gaussian_maximum import PRECISE, GaussianMaximum
-from adarmst_nb.methods.level import Level
-from adarmst_nb.methods.prepared import prepare
 from adarmst_nb.methods.rmst import refuse_past_follow_up
-from adarmst_nb.methods.search import TauRange, listed_grid, spaced_grid
-from adarmst_nb.printing import RMST_DIFFERENCE
-from adarmst_nb.results import MaximumResult
-from adarmst_nb.trial import Trial
 
 TITLE = "RMST, best of several taus (hctu)"
 N_TAUS, MAX_TAUS = 10, 200

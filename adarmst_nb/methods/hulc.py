@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from adarmst_nb import formatting as fmt
+from adarmst_nb.core import formatting as fmt
+from adarmst_nb.core.results import Interval
 from adarmst_nb.engine.fit import fit
 from adarmst_nb.engine.layout import arm_of
-from adarmst_nb.methods.level import Level
-from adarmst_nb.methods.sampling import Sampler
-from adarmst_nb.results import Interval
+from adarmst_nb.inference.level import Level
+from adarmst_nb.inference.sampling import Sampler
 
 
 def hull(sampler: Sampler, level: Level, conservative: bool) -> tuple[dict[str, Any], list[str]]:

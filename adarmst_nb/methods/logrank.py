@@ -5,14 +5,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from adarmst_nb import checks
-from adarmst_nb.arrays import Floats
-from adarmst_nb.errors import InputError, NotEstimableError
-from adarmst_nb.methods.gaussian_maximum import PRECISE, GaussianMaximum
-from adarmst_nb.methods.level import Level
-from adarmst_nb.methods.prepared import Prepared, prepare
-from adarmst_nb.results import MaximumResult, Result
-from adarmst_nb.trial import Trial
+from adarmst_nb.core import checks
+from adarmst_nb.core.arrays import Floats
+from adarmst_nb.core.errors import InputError, NotEstimableError
+from adarmst_nb.core.results import MaximumResult, Result
+from adarmst_nb.core.trial import Trial
+from adarmst_nb.inference.gaussian_maximum import PRECISE, GaussianMaximum
+from adarmst_nb.inference.level import Level
+from adarmst_nb.inference.prepared import Prepared, prepare
 
 TITLE, MAXCOMBO_TITLE = "Log-rank test (logrank)", "MaxCombo test (maxcombo)"
 MAXCOMBO_WEIGHTS = ((0, 0), (0, 1), (1, 0), (1, 1))

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
+from adarmst_nb.core.results import Result
+from adarmst_nb.core.trial import Trial
+from adarmst_nb.inference.level import LEVEL_OPTIONS
 from adarmst_nb.methods import adaptive, cox, hctu, logrank, rmst
-from adarmst_nb.methods.level import LEVEL_OPTIONS
-from adarmst_nb.results import Result
-from adarmst_nb.trial import Trial
 
 
 @dataclass(frozen=True)

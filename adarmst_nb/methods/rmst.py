@@ -2,16 +2,16 @@
 
 import math
 
-from adarmst_nb import checks
+from adarmst_nb.core import checks
+from adarmst_nb.core.errors import NotEstimableError
+from adarmst_nb.core.printing import RMST_DIFFERENCE
+from adarmst_nb.core.results import Estimate, RmstResult
+from adarmst_nb.core.ties import TIE_TOLERANCE
+from adarmst_nb.core.trial import Trial
 from adarmst_nb.engine.fit import Fit
-from adarmst_nb.errors import NotEstimableError
-from adarmst_nb.methods.caveats import past_follow_up
-from adarmst_nb.methods.level import Level
-from adarmst_nb.methods.prepared import Prepared, prepare
-from adarmst_nb.printing import RMST_DIFFERENCE
-from adarmst_nb.results import Estimate, RmstResult
-from adarmst_nb.ties import TIE_TOLERANCE
-from adarmst_nb.trial import Trial
+from adarmst_nb.inference.caveats import past_follow_up
+from adarmst_nb.inference.level import Level
+from adarmst_nb.inference.prepared import Prepared, prepare
 
 TITLE = "RMST at a fixed tau (rmst)"
 

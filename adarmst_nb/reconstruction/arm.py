@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from adarmst_nb import formatting
-from adarmst_nb.arrays import Bools, Floats
-from adarmst_nb.errors import InputError, listing
-from adarmst_nb.methods.kaplan_meier import kaplan_meier, median, risk_table, survival_at
+from adarmst_nb.core import formatting
+from adarmst_nb.core.arrays import Bools, Floats
+from adarmst_nb.core.errors import InputError, listing
+from adarmst_nb.inference.kaplan_meier import kaplan_meier, median, risk_table, survival_at
 from adarmst_nb.reconstruction.counts import Counts, numbers_in, published_counts
 from adarmst_nb.reconstruction.curve import CLICK_ERROR, Curve, Scale, clicked_again, tidy_curve
 from adarmst_nb.reconstruction.feasibility import check_feasible

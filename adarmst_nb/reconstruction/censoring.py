@@ -11,7 +11,7 @@ import numpy as np
 from scipy.interpolate import PchipInterpolator
 from scipy.optimize import brentq
 
-from adarmst_nb.arrays import Floats
+from adarmst_nb.core.arrays import Floats
 from adarmst_nb.reconstruction.counts import Counts
 from adarmst_nb.reconstruction.curve import Curve
 from adarmst_nb.reconstruction.falls import Falls

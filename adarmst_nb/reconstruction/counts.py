@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from adarmst_nb.arrays import Floats, Ints
-from adarmst_nb.errors import InputError, listing
-from adarmst_nb.limits import MAX_ROWS
+from adarmst_nb.core.arrays import Floats, Ints
+from adarmst_nb.core.errors import InputError, listing
+from adarmst_nb.core.limits import MAX_ROWS
 
 
 @dataclass(frozen=True, eq=False)

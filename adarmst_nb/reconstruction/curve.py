@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import isotonic_regression
 
-from adarmst_nb import checks
-from adarmst_nb.arrays import Floats
-from adarmst_nb.errors import InputError, listing
+from adarmst_nb.core import checks
+from adarmst_nb.core.arrays import Floats
+from adarmst_nb.core.errors import InputError, listing
 from adarmst_nb.reconstruction.counts import numbers_in
 from adarmst_nb.reconstruction.joins import Join, guess_join
 

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from adarmst_nb.arrays import Floats
+from adarmst_nb.core.arrays import Floats
 from adarmst_nb.reconstruction.curve import CLICK_ERROR, Curve
 
 #: More falls than this are finer than any figure, and are merged to bound the work.

@@ -5,8 +5,8 @@ Each bound gives the points the benefit of the doubt, so click error alone never
 
 import numpy as np
 
-from adarmst_nb.arrays import Floats
-from adarmst_nb.errors import InputError
+from adarmst_nb.core.arrays import Floats
+from adarmst_nb.core.errors import InputError
 from adarmst_nb.reconstruction.counts import Counts
 from adarmst_nb.reconstruction.curve import CLICK_ERROR, Curve
 

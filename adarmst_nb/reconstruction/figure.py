@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from adarmst_nb.arrays import Floats
-from adarmst_nb.errors import InputError, listing, unknown
+from adarmst_nb.core.arrays import Floats
+from adarmst_nb.core.errors import InputError, listing, unknown
 from adarmst_nb.io.cells import folded, label_key, text_of
 from adarmst_nb.io.options import user_path
 from adarmst_nb.reconstruction.counts import numbers_in

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from adarmst_nb.arrays import Bools, Floats
+from adarmst_nb.core.arrays import Bools, Floats
 from adarmst_nb.reconstruction.censoring import CensoringModel, Expectation
 from adarmst_nb.reconstruction.counts import Counts
 from adarmst_nb.reconstruction.curve import CLICK_ERROR, Curve

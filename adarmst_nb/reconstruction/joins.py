@@ -5,7 +5,7 @@ from typing import Literal, TypeAlias
 
 import numpy as np
 
-from adarmst_nb.arrays import Floats
+from adarmst_nb.core.arrays import Floats
 
 #: "steps": the curve falls at each point. "lines": it falls somewhere between two points.
 Join: TypeAlias = Literal["steps", "lines"]

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from adarmst_nb.errors import listing
+from adarmst_nb.core.errors import listing
 from adarmst_nb.io.cells import folded, is_missing, label_key
 from adarmst_nb.io.names import unit_in
 from adarmst_nb.reconstruction.sheets import Row, Sheet, filled, is_number, names_time

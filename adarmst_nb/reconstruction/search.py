@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from adarmst_nb.arrays import Floats, Ints
+from adarmst_nb.core.arrays import Floats, Ints
 from adarmst_nb.engine.jit import kernel
 from adarmst_nb.reconstruction.falls import Falls
 

@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from adarmst_nb import checks
-from adarmst_nb import formatting as fmt
-from adarmst_nb.errors import InputError, NotEstimableError
+from adarmst_nb.core import checks
+from adarmst_nb.core import formatting as fmt
+from adarmst_nb.core.errors import InputError, NotEstimableError
+from adarmst_nb.core.results import AdaptiveResult
+from adarmst_nb.core.trial import Trial
+from adarmst_nb.inference.search import TauRange, listed_grid
 from adarmst_nb.methods.adaptive import adaptive_rmst
-from adarmst_nb.methods.search import TauRange, listed_grid
-from adarmst_nb.results import AdaptiveResult
-from adarmst_nb.trial import Trial
 
 MAX_REDRAWS = 10_000
 _NAMES = {"tau": "Restriction time, tau", "estimate": "RMST difference", "pvalue": "Calibrated p"}

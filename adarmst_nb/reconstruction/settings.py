@@ -7,13 +7,13 @@ from typing import Any
 
 import pandas as pd
 
-from adarmst_nb.errors import InputError
+from adarmst_nb.core.errors import InputError
+from adarmst_nb.core.resources import bundled
 from adarmst_nb.io.export import write_table
 from adarmst_nb.io.options import unless_blank, user_path
 from adarmst_nb.io.tables import read_table
 from adarmst_nb.options import as_number, split_items
 from adarmst_nb.reconstruction.two_arms import Reconstruction, reconstruct_trial
-from adarmst_nb.resources import bundled
 
 EXAMPLE = "colon"
 _EXAMPLE_SETTINGS = {

@@ -8,8 +8,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from adarmst_nb import limits
-from adarmst_nb.errors import InputError
+from adarmst_nb.core import limits
+from adarmst_nb.core.errors import InputError
 from adarmst_nb.io import numerals
 from adarmst_nb.io.cells import folded, is_missing, text_of
 from adarmst_nb.io.encodings import decode_text, is_text

@@ -7,21 +7,21 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from adarmst_nb import checks, printing
-from adarmst_nb import formatting as fmt
-from adarmst_nb.arms import order_arms
-from adarmst_nb.arrays import Bools, Floats
-from adarmst_nb.errors import AmbiguousInputError, InputError, NotEstimableError, listing
+from adarmst_nb.core import checks, printing
+from adarmst_nb.core import formatting as fmt
+from adarmst_nb.core.arms import order_arms
+from adarmst_nb.core.arrays import Bools, Floats
+from adarmst_nb.core.errors import AmbiguousInputError, InputError, NotEstimableError, listing
+from adarmst_nb.core.trial import Source, Trial
+from adarmst_nb.core.units import standard_unit
+from adarmst_nb.inference.search import TauRange
 from adarmst_nb.io.options import unit_name, unless_blank
 from adarmst_nb.methods.cox import cox_test
-from adarmst_nb.methods.search import TauRange
 from adarmst_nb.reconstruction.arm import ArmReconstruction, reconstruct_arm, redrawn
 from adarmst_nb.reconstruction.curve import Scale
 from adarmst_nb.reconstruction.figure import Figure
 from adarmst_nb.reconstruction.joins import Join
 from adarmst_nb.reconstruction.sensitivity import Sensitivity, analyse_redraws
-from adarmst_nb.trial import Source, Trial
-from adarmst_nb.units import standard_unit
 
 
 @dataclass(frozen=True, eq=False, repr=False)

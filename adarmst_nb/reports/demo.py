@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from pathlib import Path
 
-from adarmst_nb.files import PathLike, replacing
+from adarmst_nb.core.files import PathLike, replacing
 from adarmst_nb.reports.page import page
 from adarmst_nb.reports.runner import run_report
 

@@ -14,8 +14,8 @@ from jupyter_client.kernelspec import KernelSpecManager
 from jupyter_client.manager import AsyncKernelManager
 from nbclient.exceptions import DeadKernelError
 
-from adarmst_nb import errors
-from adarmst_nb.errors import InputError, ReportError
+from adarmst_nb.core import errors
+from adarmst_nb.core.errors import InputError, ReportError
 
 _PROGRESS_MARK = "\r"
 _INPUT_ERRORS = {"LimitError", *vars(errors)} - {"ReportError"}

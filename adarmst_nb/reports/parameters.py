@@ -8,11 +8,11 @@ from typing import Any
 
 import nbformat
 
-from adarmst_nb.errors import InputError, unknown
-from adarmst_nb.files import PathLike
-from adarmst_nb.methods.sampling import DEFAULT_SEED
+from adarmst_nb.core.errors import InputError, unknown
+from adarmst_nb.core.files import PathLike
+from adarmst_nb.core.resources import bundled
+from adarmst_nb.inference.sampling import DEFAULT_SEED
 from adarmst_nb.options import coerce_all, given
-from adarmst_nb.resources import bundled
 
 _LITERALS = (str, int, float, list, tuple, dict, type(None))
 

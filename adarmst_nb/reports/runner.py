@@ -9,8 +9,8 @@ from typing import Any
 
 import nbformat
 
-from adarmst_nb.errors import InputError
-from adarmst_nb.files import PathLike, replacing
+from adarmst_nb.core.errors import InputError
+from adarmst_nb.core.files import PathLike, replacing
 from adarmst_nb.reports.kernel import execute
 from adarmst_nb.reports.page import notebook_page
 from adarmst_nb.reports.parameters import checked, read_template

@@ -4,11 +4,11 @@ from collections.abc import Mapping, Sequence
 from dataclasses import fields, replace
 from typing import Any, TypeAlias
 
-from adarmst_nb import checks
-from adarmst_nb.errors import InputError
+from adarmst_nb.core import checks
+from adarmst_nb.core.errors import InputError
+from adarmst_nb.core.yaml_files import check_keys
 from adarmst_nb.simulation.distributions import Distribution, PiecewiseExponential, Weibull
 from adarmst_nb.simulation.scenario import Scenario
-from adarmst_nb.yaml_files import check_keys
 
 ScenarioLike: TypeAlias = str | Scenario | Mapping[str, Any]
 Scenarios: TypeAlias = ScenarioLike | Sequence[ScenarioLike]

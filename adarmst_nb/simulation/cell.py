@@ -9,23 +9,23 @@ from typing import Any
 
 import numpy as np
 
-from adarmst_nb import checks
-from adarmst_nb.arrays import Floats
-from adarmst_nb.errors import InputError, NotEstimableError
+from adarmst_nb.core import checks
+from adarmst_nb.core.arrays import Floats
+from adarmst_nb.core.errors import InputError, NotEstimableError
+from adarmst_nb.core.trial import Trial
+from adarmst_nb.inference.gaussian_maximum import QUICK
+from adarmst_nb.inference.level import Level
+from adarmst_nb.inference.prepared import prepare
+from adarmst_nb.inference.sampling import checked_count
+from adarmst_nb.inference.search import Search, checked_range, listed_grid, resolve_search
 from adarmst_nb.methods.adaptive import OWN_OPTIONS, refuse_ignored, refuse_too_few
-from adarmst_nb.methods.gaussian_maximum import QUICK
-from adarmst_nb.methods.level import Level
 from adarmst_nb.methods.logrank import MAXCOMBO_WEIGHTS, checked_weights
-from adarmst_nb.methods.prepared import prepare
 from adarmst_nb.methods.registry import PROCEDURES
-from adarmst_nb.methods.sampling import checked_count
-from adarmst_nb.methods.search import Search, checked_range, listed_grid, resolve_search
 from adarmst_nb.options import given
 from adarmst_nb.simulation.catalogue import PAPER_GRID, is_papers
 from adarmst_nb.simulation.method import Method
 from adarmst_nb.simulation.scenario import Scenario
 from adarmst_nb.simulation.truth import Truth, truth_of
-from adarmst_nb.trial import Trial
 
 #: What is kept of each analysis. What the method does not give is NaN.
 FIELDS = ("tau", "estimate", "low", "high", "pvalue")

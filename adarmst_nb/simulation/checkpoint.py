@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from adarmst_nb import checks
-from adarmst_nb.arrays import Floats
-from adarmst_nb.errors import InputError, listing
-from adarmst_nb.files import PathLike, replacing
+from adarmst_nb.core import checks
+from adarmst_nb.core.arrays import Floats
+from adarmst_nb.core.errors import InputError, listing
+from adarmst_nb.core.files import PathLike, replacing
 
 CHECKPOINT_FORMAT = 1
 _SCHEMA = """

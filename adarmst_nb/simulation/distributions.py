@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from adarmst_nb import checks
-from adarmst_nb.arrays import Floats
-from adarmst_nb.errors import InputError
+from adarmst_nb.core import checks
+from adarmst_nb.core.arrays import Floats
+from adarmst_nb.core.errors import InputError
 
 
 @dataclass(frozen=True)

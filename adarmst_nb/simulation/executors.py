@@ -5,9 +5,9 @@ from concurrent.futures import ThreadPoolExecutor, as_completed
 from contextlib import nullcontext
 from typing import Any, TypeAlias
 
-from adarmst_nb.arrays import Floats
+from adarmst_nb.core.arrays import Floats
+from adarmst_nb.core.errors import InputError
 from adarmst_nb.engine.resampling import available_cores
-from adarmst_nb.errors import InputError
 
 Jobs: TypeAlias = Sequence[Callable[[], Floats]]
 #: Each job's place in the list and its result, as it finishes. Closing it cancels the rest.

@@ -3,12 +3,12 @@
 import numpy as np
 from scipy.optimize import minimize_scalar
 
-from adarmst_nb import checks
-from adarmst_nb.arrays import Bools, Floats
-from adarmst_nb.methods.prepared import prepare
+from adarmst_nb.core import checks
+from adarmst_nb.core.arrays import Bools, Floats
+from adarmst_nb.core.trial import Trial
+from adarmst_nb.inference.prepared import prepare
 from adarmst_nb.simulation.distributions import PiecewiseExponential
 from adarmst_nb.simulation.scenario import Scenario
-from adarmst_nb.trial import Trial
 
 _EVENTS_PER_PIECE, _MOST_PIECES = 50, 6
 

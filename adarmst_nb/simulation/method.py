@@ -4,10 +4,10 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
-from adarmst_nb import checks
-from adarmst_nb.errors import InputError, listing
+from adarmst_nb.core import checks
+from adarmst_nb.core.errors import InputError, listing
+from adarmst_nb.core.results import plain
 from adarmst_nb.methods.registry import PROCEDURES
-from adarmst_nb.results import plain
 
 _CALIBRATED = "_calibrated"
 #: The paper's methods, in its order.

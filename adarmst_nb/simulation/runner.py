@@ -7,15 +7,15 @@ from typing import Any
 
 import numpy as np
 
-from adarmst_nb import checks
-from adarmst_nb.arrays import Floats
-from adarmst_nb.checks import Seed
-from adarmst_nb.errors import InputError
-from adarmst_nb.files import PathLike
-from adarmst_nb.methods.sampling import checked_workers
-from adarmst_nb.methods.search import Grid, TauRange
-from adarmst_nb.progress import progress_bar
-from adarmst_nb.results import plain
+from adarmst_nb.core import checks
+from adarmst_nb.core.arrays import Floats
+from adarmst_nb.core.checks import Seed
+from adarmst_nb.core.errors import InputError
+from adarmst_nb.core.files import PathLike
+from adarmst_nb.core.progress import progress_bar
+from adarmst_nb.core.results import plain
+from adarmst_nb.inference.sampling import checked_workers
+from adarmst_nb.inference.search import Grid, TauRange
 from adarmst_nb.simulation.catalogue import Scenarios, scenarios_of
 from adarmst_nb.simulation.cell import FIELDS, Cell, make_cell, refuse_unused
 from adarmst_nb.simulation.checkpoint import Checkpoint

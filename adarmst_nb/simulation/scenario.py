@@ -8,14 +8,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from adarmst_nb import checks
-from adarmst_nb.arrays import Floats
-from adarmst_nb.checks import Seed
-from adarmst_nb.errors import InputError
-from adarmst_nb.limits import MAX_ROWS
-from adarmst_nb.results import plain
+from adarmst_nb.core import checks
+from adarmst_nb.core.arrays import Floats
+from adarmst_nb.core.checks import Seed
+from adarmst_nb.core.errors import InputError
+from adarmst_nb.core.limits import MAX_ROWS
+from adarmst_nb.core.results import plain
+from adarmst_nb.core.trial import Trial
 from adarmst_nb.simulation.distributions import Distribution
-from adarmst_nb.trial import Trial
 
 
 @dataclass(frozen=True)

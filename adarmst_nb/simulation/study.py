@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from adarmst_nb import formatting as fmt
-from adarmst_nb.arrays import Bools, Floats
+from adarmst_nb.core import formatting as fmt
+from adarmst_nb.core.arrays import Bools, Floats
 from adarmst_nb.simulation.cell import FIELDS, Cell, Task
 from adarmst_nb.simulation.scenario import Scenario
 from adarmst_nb.simulation.truth import truth_of

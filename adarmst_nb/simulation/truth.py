@@ -8,11 +8,11 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy.integrate import cumulative_trapezoid
 
-from adarmst_nb.arrays import Floats
+from adarmst_nb.core.arrays import Floats
+from adarmst_nb.core.errors import InputError
 from adarmst_nb.engine.optimum import criteria
-from adarmst_nb.errors import InputError
+from adarmst_nb.inference.search import Penalty, Search, TauRange, default_range, resolve_search
 from adarmst_nb.methods.logrank import Weights, weigh
-from adarmst_nb.methods.search import Penalty, Search, TauRange, default_range, resolve_search
 from adarmst_nb.simulation.catalogue import PAPER_RANGE, ScenarioLike, is_papers, scenario_of
 from adarmst_nb.simulation.scenario import Scenario
 

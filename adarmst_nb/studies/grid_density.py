@@ -8,12 +8,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from adarmst_nb import checks
-from adarmst_nb.analysis import trial_from
-from adarmst_nb.errors import InputError
+from adarmst_nb.analysis.analyze import trial_from
+from adarmst_nb.core import checks
+from adarmst_nb.core.errors import InputError
+from adarmst_nb.core.trial import Trial
+from adarmst_nb.inference.level import Level
+from adarmst_nb.inference.search import Search, default_grid_size, resolve_search
 from adarmst_nb.methods.adaptive import search_for
-from adarmst_nb.methods.level import Level
-from adarmst_nb.methods.search import Search, default_grid_size, resolve_search
 from adarmst_nb.options import READING, given
 from adarmst_nb.simulation.catalogue import scenario_of
 from adarmst_nb.simulation.fitting import fit_scenario
@@ -22,7 +23,6 @@ from adarmst_nb.simulation.runner import simulate
 from adarmst_nb.simulation.scenario import Scenario
 from adarmst_nb.simulation.study import rate
 from adarmst_nb.simulation.truth import truth_of
-from adarmst_nb.trial import Trial
 
 _GRIDS = (2, 3, 5, 10, 20, 50)
 _TESTS = {"dt": "wald", "dt_calibrated": "calibrated"}

@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
+from adarmst_nb.core.resources import bundled
+from adarmst_nb.core.results import AdaptiveResult, Comparison
 from adarmst_nb.options import given
-from adarmst_nb.resources import bundled
-from adarmst_nb.results import AdaptiveResult, Comparison
 from adarmst_nb.simulation.catalogue import PAPER_GRID, PAPER_RANGE, PAPER_SCENARIOS
 from adarmst_nb.simulation.cell import DEFAULT_DRAWS
 from adarmst_nb.simulation.method import PAPER_METHODS, methods_of

@@ -7,15 +7,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from adarmst_nb.errors import InputError
+from adarmst_nb.core.errors import InputError
+from adarmst_nb.core.results import AdaptiveResult
+from adarmst_nb.core.trial import Trial
+from adarmst_nb.inference.level import Level
 from adarmst_nb.methods.adaptive import adaptive_rmst
-from adarmst_nb.methods.level import Level
 from adarmst_nb.options import given
-from adarmst_nb.results import AdaptiveResult
 from adarmst_nb.simulation.catalogue import PAPER_SCENARIOS
 from adarmst_nb.simulation.method import Method
 from adarmst_nb.simulation.runner import simulate
-from adarmst_nb.trial import Trial
 
 PAPER_PENALTIES = (0, 0.0005, 0.001, 0.002, 0.005, 0.01)
 #: The p-value of each test.

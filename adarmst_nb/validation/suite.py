@@ -4,9 +4,9 @@ import math
 from collections.abc import Iterator, Mapping
 from typing import TypeAlias
 
-from adarmst_nb import checks
-from adarmst_nb.errors import ReportError, listing
-from adarmst_nb.methods.sampling import DEFAULT_SEED
+from adarmst_nb.core import checks
+from adarmst_nb.core.errors import ReportError, listing
+from adarmst_nb.inference.sampling import DEFAULT_SEED
 from adarmst_nb.validation.against_r import against_r
 from adarmst_nb.validation.behaviour import invariances, type_one_error
 from adarmst_nb.validation.check import Check

@@ -9,8 +9,8 @@ import ipywidgets as w
 
 from adarmst_nb.display import workbench as shown
 from adarmst_nb.display.blocks import paragraph
+from adarmst_nb.inference.level import DIRECTIONS
 from adarmst_nb.methods.adaptive import OWN_OPTIONS
-from adarmst_nb.methods.level import DIRECTIONS
 from adarmst_nb.widgets.latest import Latest
 from adarmst_nb.widgets.parts import Message, Specification, controls, named, side_by_side
 from adarmst_nb.widgets.take_away import TakeAway

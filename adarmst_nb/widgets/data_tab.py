@@ -7,12 +7,12 @@ from typing import Any
 import ipywidgets as w
 import pandas as pd
 
-from adarmst_nb import printing
+from adarmst_nb.core import printing
+from adarmst_nb.core.errors import AmbiguousInputError, InputError
+from adarmst_nb.core.units import YEARS_PER_UNIT
 from adarmst_nb.display.blocks import notes, paragraph, table
-from adarmst_nb.errors import AmbiguousInputError, InputError
 from adarmst_nb.io.examples import EXAMPLES
 from adarmst_nb.options import READING
-from adarmst_nb.units import YEARS_PER_UNIT
 from adarmst_nb.widgets.parts import Message, Specification, control, named, side_by_side
 from adarmst_nb.widgets.source import MAX_UPLOAD_BYTES, DataSource
 from adarmst_nb.widgets.view import View

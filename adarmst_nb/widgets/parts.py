@@ -5,8 +5,8 @@ from typing import Any, TypeAlias
 
 import ipywidgets as w
 
-from adarmst_nb import formatting as fmt
-from adarmst_nb.errors import InputError, ReportError
+from adarmst_nb.core import formatting as fmt
+from adarmst_nb.core.errors import InputError, ReportError
 
 #: A widget's class, its label and its further arguments.
 Specification: TypeAlias = tuple[Any, str, dict[str, Any]]

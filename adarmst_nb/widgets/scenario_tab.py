@@ -5,11 +5,11 @@ from typing import Any
 
 import ipywidgets as w
 
+from adarmst_nb.core.errors import InputError
 from adarmst_nb.display import workbench as shown
 from adarmst_nb.display.blocks import paragraph
 from adarmst_nb.display.panels import scenario_title
-from adarmst_nb.errors import InputError
-from adarmst_nb.methods.sampling import DEFAULT_SEED
+from adarmst_nb.inference.sampling import DEFAULT_SEED
 from adarmst_nb.options import parse_numbers
 from adarmst_nb.simulation.catalogue import PAPER_RANGE, PAPER_SCENARIOS
 from adarmst_nb.simulation.distributions import PiecewiseExponential

@@ -13,12 +13,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from adarmst_nb.analysis import BASELINE, is_example, trial_from
-from adarmst_nb.errors import InputError
-from adarmst_nb.files import replacing
+from adarmst_nb.analysis.analyze import BASELINE, is_example, trial_from
+from adarmst_nb.core.errors import InputError
+from adarmst_nb.core.files import replacing
+from adarmst_nb.core.resources import bundled
+from adarmst_nb.core.trial import Trial
 from adarmst_nb.io.tables import read_table
-from adarmst_nb.resources import bundled
-from adarmst_nb.trial import Trial
 
 MAX_UPLOAD_BYTES = 50_000_000
 

@@ -8,7 +8,7 @@ from typing import Any
 
 import ipywidgets as w
 
-from adarmst_nb import formatting as fmt
+from adarmst_nb.core import formatting as fmt
 from adarmst_nb.widgets.latest import Latest
 from adarmst_nb.widgets.parts import Message, named
 from adarmst_nb.widgets.view import View

@@ -7,19 +7,19 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from adarmst_nb.analysis import is_example
+from adarmst_nb.analysis.analyze import is_example
+from adarmst_nb.core.results import AdaptiveResult, RmstResult
+from adarmst_nb.core.trial import Trial
+from adarmst_nb.core.yaml_files import write_yaml
+from adarmst_nb.inference.level import LEVEL_OPTIONS
+from adarmst_nb.inference.prepared import prepare
+from adarmst_nb.inference.sampling import DEFAULT_SEED
+from adarmst_nb.inference.search import default_grid_size, default_range
 from adarmst_nb.methods.adaptive import OWN_OPTIONS, adaptive_rmst, search_for
-from adarmst_nb.methods.level import LEVEL_OPTIONS
-from adarmst_nb.methods.prepared import prepare
 from adarmst_nb.methods.rmst import rmst_test
-from adarmst_nb.methods.sampling import DEFAULT_SEED
-from adarmst_nb.methods.search import default_grid_size, default_range
 from adarmst_nb.options import given
 from adarmst_nb.reports.runner import run_report
-from adarmst_nb.results import AdaptiveResult, RmstResult
-from adarmst_nb.trial import Trial
 from adarmst_nb.widgets.source import DataSource
-from adarmst_nb.yaml_files import write_yaml
 
 #: Few enough to keep up with a slider. The report of a view uses as many.
 _DRAWS = {"n_resamples": 4000, "n_calibrations": 4000}

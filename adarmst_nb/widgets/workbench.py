@@ -4,9 +4,9 @@ from pathlib import Path
 
 import ipywidgets as w
 
-from adarmst_nb.files import PathLike
-from adarmst_nb.methods.prepared import prepare
-from adarmst_nb.trial import Trial
+from adarmst_nb.core.files import PathLike
+from adarmst_nb.core.trial import Trial
+from adarmst_nb.inference.prepared import prepare
 from adarmst_nb.widgets.analysis_tab import AnalysisTab
 from adarmst_nb.widgets.data_tab import DataTab
 from adarmst_nb.widgets.parts import STYLE

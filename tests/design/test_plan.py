@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from pytest import approx
 
 import adarmst_nb as ada
-from adarmst_nb.analysis import analyse
+from adarmst_nb.analysis.analyze import analyse
 
 KEPT = Path(__file__).parent.parent / "stored" / "plan_v1.yaml"
 PLAN = ada.analysis_plan(

@@ -11,8 +11,8 @@ import adarmst_nb as ada
 from adarmst_nb.engine.draws import draw_bootstrap, draw_null
 from adarmst_nb.engine.layout import Index
 from adarmst_nb.engine.resampling import resample
-from adarmst_nb.methods.prepared import prepare
-from adarmst_nb.methods.search import resolve_search
+from adarmst_nb.inference.prepared import prepare
+from adarmst_nb.inference.search import resolve_search
 
 KEY = np.uint64(20251224)
 

@@ -7,7 +7,7 @@ import pyreadstat
 import pytest
 
 import adarmst_nb as ada
-from adarmst_nb import limits
+from adarmst_nb.core import limits
 
 WRITERS = {
     "csv": lambda frame, path: frame.to_csv(path, index=False),

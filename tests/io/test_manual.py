@@ -1,6 +1,6 @@
 from pathlib import Path
 
-from adarmst_nb import limits
+from adarmst_nb.core import limits
 from adarmst_nb.io import names
 from adarmst_nb.io.formats import FORMATS
 from adarmst_nb.io.options import READ_OPTIONS

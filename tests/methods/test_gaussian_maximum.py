@@ -6,8 +6,8 @@ from samples import random_trial
 from scipy.stats import norm
 
 import adarmst_nb as ada
-from adarmst_nb.methods.gaussian_maximum import PRECISE, QUICK, GaussianMaximum
-from adarmst_nb.methods.level import Level
+from adarmst_nb.inference.gaussian_maximum import PRECISE, QUICK, GaussianMaximum
+from adarmst_nb.inference.level import Level
 
 
 @pytest.mark.parametrize(("precision", "rel"), [(PRECISE, 0.002), (QUICK, 0.03)])

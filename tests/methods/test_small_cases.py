@@ -9,7 +9,7 @@ from pytest import approx
 from samples import D_ARM, D_EVENT, D_TIME, random_trial, tiny
 
 import adarmst_nb as ada
-from adarmst_nb.methods.kaplan_meier import arm_curves, median, risk_table
+from adarmst_nb.inference.kaplan_meier import arm_curves, median, risk_table
 
 
 def test_rmst_and_the_variance_of_its_estimator():

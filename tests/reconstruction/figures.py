@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 import adarmst_nb as ada
-from adarmst_nb.methods.kaplan_meier import kaplan_meier, risk_table
+from adarmst_nb.inference.kaplan_meier import kaplan_meier, risk_table
 
 WIDTH, HEIGHT = 900, 600
 STYLES = ("corners", "feet", "traced", "sparse")

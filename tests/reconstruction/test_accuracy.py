@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from reconstruction import figures
 
 import adarmst_nb as ada
-from adarmst_nb.methods.kaplan_meier import kaplan_meier, survival_at
+from adarmst_nb.inference.kaplan_meier import kaplan_meier, survival_at
 
 #: Half of IPDfromKM's mean errors on the five reference trials.
 GOAL = 0.038 / 2, 0.0126 / 2

@@ -7,7 +7,7 @@ from pytest import approx
 from reconstruction import figures
 
 import adarmst_nb as ada
-from adarmst_nb.methods.kaplan_meier import survival_at
+from adarmst_nb.inference.kaplan_meier import survival_at
 
 FLAT_TAIL = [0, 1, 2, 6, 12], [1, 0.9, 0.8, 0.8, 0.8]
 TABLE = {"risk_times": [0, 6, 12], "at_risk": [10, 8, 2]}

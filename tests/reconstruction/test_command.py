@@ -7,7 +7,7 @@ import pytest
 
 import adarmst_nb as ada
 from adarmst_nb.cli import main
-from adarmst_nb.printing import RECONSTRUCTED
+from adarmst_nb.core.printing import RECONSTRUCTED
 from adarmst_nb.reconstruction.settings import reconstruction_from
 
 LABEL = "<b>$a_$</b>"

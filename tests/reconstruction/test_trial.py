@@ -9,10 +9,10 @@ from pytest import approx
 from reconstruction import figures
 
 import adarmst_nb as ada
-from adarmst_nb.printing import RECONSTRUCTED
+from adarmst_nb.core.printing import RECONSTRUCTED
+from adarmst_nb.core.resources import bundled
 from adarmst_nb.reconstruction.arm import redrawn
 from adarmst_nb.reconstruction.settings import reconstruction_from
-from adarmst_nb.resources import bundled
 
 CURVES = {"A": ([0, 1, 2, 4, 9], [1, 0.9, 0.7, 0.4, 0.4]), "B": ([0, 3, 5, 10], [1, 0.9, 0.8, 0.8])}
 TABLE = "Months 0 6\nA 10 3\nB 10 7\n"

@@ -8,7 +8,7 @@ import pytest
 from nbformat.v4 import new_code_cell, new_notebook
 
 import adarmst_nb as ada
-from adarmst_nb.errors import ReportError
+from adarmst_nb.core.errors import ReportError
 
 
 def template(folder, source):

@@ -13,10 +13,10 @@ import pytest
 from samples import random_trial
 
 import adarmst_nb as ada
+from adarmst_nb.core.resources import bundled
 from adarmst_nb.options import ANALYSIS, READING
 from adarmst_nb.reports.page import notebook_page
 from adarmst_nb.reports.parameters import declared, read_template, template_names
-from adarmst_nb.resources import bundled
 
 SCRIPT, FORMULA = "<script>alert(1)</script>", "$a_$"
 OWN = {SCRIPT: {"like": "ph", "treatment": {"shape": 1.3, "scale": 3, "cured": 0.2}}, "_b": "null"}

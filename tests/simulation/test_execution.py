@@ -14,7 +14,7 @@ import pandas as pd
 import pytest
 
 import adarmst_nb as ada
-from adarmst_nb.yaml_files import yaml_text
+from adarmst_nb.core.yaml_files import yaml_text
 
 STUDY = {
     "scenarios": ["null", "tran"],

@@ -6,7 +6,7 @@ import pytest
 from pytest import approx
 
 import adarmst_nb as ada
-from adarmst_nb.resources import bundled
+from adarmst_nb.core.resources import bundled
 from adarmst_nb.simulation.method import NAMES
 from adarmst_nb.studies.paper import tau_tables
 

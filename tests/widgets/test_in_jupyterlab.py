@@ -10,7 +10,7 @@ import pytest
 from playwright.sync_api import expect
 
 import adarmst_nb as ada
-from adarmst_nb import formatting as fmt
+from adarmst_nb.core import formatting as fmt
 from adarmst_nb.simulation.catalogue import scenario_of
 
 PATIENCE = 120_000  # milliseconds

@@ -9,12 +9,12 @@ import pytest
 from samples import random_trial
 
 import adarmst_nb as ada
-from adarmst_nb.analysis import analyse
+from adarmst_nb.analysis.analyze import analyse
+from adarmst_nb.core.yaml_files import read_yaml
 from adarmst_nb.widgets.lab import copy_notebooks
 from adarmst_nb.widgets.latest import Latest
 from adarmst_nb.widgets.source import MAX_UPLOAD_BYTES, DataSource
 from adarmst_nb.widgets.view import View
-from adarmst_nb.yaml_files import read_yaml
 
 TRIAL = random_trial(1, 120, n_strata=2, n_covariates=1)
 AMBIGUOUS = (

@@ -8,7 +8,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from adarmst_nb.errors import InputError, unknown
+from adarmst_nb.core.errors import InputError, unknown
 
 Seed: TypeAlias = int | np.random.Generator | np.random.SeedSequence | None
 

@@ -3,17 +3,17 @@
 import numpy as np
 import pandas as pd
 
-from adarmst_nb import checks
-from adarmst_nb.checks import Seed
+from adarmst_nb.core import checks
+from adarmst_nb.core.checks import Seed
+from adarmst_nb.core.results import AdaptiveResult
+from adarmst_nb.core.trial import Trial
 from adarmst_nb.engine.optimum import criteria
+from adarmst_nb.inference.calibration import band_multiple, null_optima
+from adarmst_nb.inference.level import Level
+from adarmst_nb.inference.prepared import prepare
+from adarmst_nb.inference.sampling import Sampler, checked_count, checked_workers
+from adarmst_nb.inference.search import Penalty, TauRange
 from adarmst_nb.methods.adaptive import search_for
-from adarmst_nb.methods.calibration import band_multiple, null_optima
-from adarmst_nb.methods.level import Level
-from adarmst_nb.methods.prepared import prepare
-from adarmst_nb.methods.sampling import Sampler, checked_count, checked_workers
-from adarmst_nb.methods.search import Penalty, TauRange
-from adarmst_nb.results import AdaptiveResult
-from adarmst_nb.trial import Trial
 
 _N_POINTS = 401
 

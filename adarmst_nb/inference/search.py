@@ -8,11 +8,11 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from adarmst_nb import checks
-from adarmst_nb.arrays import Floats
+from adarmst_nb.core import checks
+from adarmst_nb.core.arrays import Floats
+from adarmst_nb.core.errors import InputError
+from adarmst_nb.core.units import YEARS_PER_UNIT
 from adarmst_nb.engine.optimum import Objective
-from adarmst_nb.errors import InputError
-from adarmst_nb.units import YEARS_PER_UNIT
 
 TauRange: TypeAlias = Sequence[float] | None
 Grid: TypeAlias = int | Sequence[float] | None

@@ -7,9 +7,9 @@ from typing import Any
 
 import yaml
 
-from adarmst_nb.errors import InputError, listing, unknown
-from adarmst_nb.files import PathLike, replacing
-from adarmst_nb.results import plain
+from adarmst_nb.core.errors import InputError, listing, unknown
+from adarmst_nb.core.files import PathLike, replacing
+from adarmst_nb.core.results import plain
 
 _MAX_BYTES = 1_000_000
 _MAX_ALIASES = 20

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from adarmst_nb.methods.level import Level
-from adarmst_nb.methods.sampling import Sampler
-from adarmst_nb.results import Interval
+from adarmst_nb.core.results import Interval
+from adarmst_nb.inference.level import Level
+from adarmst_nb.inference.sampling import Sampler
 
 
 def bootstrap(sampler: Sampler, count: int, level: Level) -> tuple[dict[str, Any], list[str]]:

@@ -5,12 +5,12 @@ from typing import Any, Literal
 
 import numpy as np
 
-from adarmst_nb import checks
-from adarmst_nb.arrays import Floats
+from adarmst_nb.core import checks
+from adarmst_nb.core.arrays import Floats
+from adarmst_nb.core.limits import MAX_RESAMPLES
 from adarmst_nb.engine.fit import Fit
 from adarmst_nb.engine.optimum import Objective
 from adarmst_nb.engine.resampling import resample
-from adarmst_nb.limits import MAX_RESAMPLES
 
 DEFAULT_DRAWS = 10_000
 #: The command and the templates use this seed unless they are given one.

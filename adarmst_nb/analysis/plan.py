@@ -8,10 +8,17 @@ from difflib import get_close_matches
 from pathlib import Path
 from typing import Any
 
-from adarmst_nb import checks
-from adarmst_nb.design.wording import plan_paragraph
-from adarmst_nb.errors import InputError, listing, unknown
-from adarmst_nb.files import PathLike
+from adarmst_nb.analysis.plan_text import plan_paragraph
+from adarmst_nb.core import checks
+from adarmst_nb.core.errors import InputError, listing, unknown
+from adarmst_nb.core.files import PathLike
+from adarmst_nb.core.results import AdaptiveResult, plain
+from adarmst_nb.core.trial import Trial
+from adarmst_nb.core.units import YEARS_PER_UNIT, standard_unit
+from adarmst_nb.core.yaml_files import check_keys, read_yaml, write_yaml
+from adarmst_nb.inference.level import Level
+from adarmst_nb.inference.sampling import DEFAULT_SEED, checked_count
+from adarmst_nb.inference.search import Grid, Penalty, TauRange, resolve_search
 from adarmst_nb.methods.adaptive import (
     OWN_OPTIONS,
     adaptive_rmst,
@@ -19,13 +26,6 @@ from adarmst_nb.methods.adaptive import (
     refuse_ignored,
     refuse_too_few,
 )
-from adarmst_nb.methods.level import Level
-from adarmst_nb.methods.sampling import DEFAULT_SEED, checked_count
-from adarmst_nb.methods.search import Grid, Penalty, TauRange, resolve_search
-from adarmst_nb.results import AdaptiveResult, plain
-from adarmst_nb.trial import Trial
-from adarmst_nb.units import YEARS_PER_UNIT, standard_unit
-from adarmst_nb.yaml_files import check_keys, read_yaml, write_yaml
 
 PLAN_FORMAT = 1
 _COMMENT = "An adarmst_nb analysis plan. Do not edit it: write a new one with `adarmst plan`."

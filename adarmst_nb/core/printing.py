@@ -5,10 +5,10 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
-from adarmst_nb import formatting as fmt
+from adarmst_nb.core import formatting as fmt
 
 if TYPE_CHECKING:
-    from adarmst_nb.results import AdaptiveResult, Comparison, Finding, Result, RmstResult
+    from adarmst_nb.core.results import AdaptiveResult, Comparison, Finding, Result, RmstResult
 
 Rows = list[tuple[str, str]]
 

@@ -5,24 +5,24 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from adarmst_nb import checks
-from adarmst_nb import formatting as fmt
-from adarmst_nb.design.plan import Plan, read_plan, same_columns
-from adarmst_nb.errors import InputError, NotEstimableError
-from adarmst_nb.files import PathLike
+from adarmst_nb.analysis.compare import compare
+from adarmst_nb.analysis.plan import Plan, read_plan, same_columns
+from adarmst_nb.core import checks
+from adarmst_nb.core import formatting as fmt
+from adarmst_nb.core.errors import InputError, NotEstimableError
+from adarmst_nb.core.files import PathLike
+from adarmst_nb.core.results import AdaptiveResult, Comparison, Finding, plain
+from adarmst_nb.core.trial import Trial
+from adarmst_nb.inference.sampling import DEFAULT_SEED
+from adarmst_nb.inference.search import checked_range
 from adarmst_nb.io.examples import EXAMPLES, load_example
 from adarmst_nb.io.export import write_json, write_table
 from adarmst_nb.io.options import several
 from adarmst_nb.io.read import read_trial
 from adarmst_nb.io.saving import check_suffix, results_table
 from adarmst_nb.methods.adaptive import OWN_OPTIONS, checked_test
-from adarmst_nb.methods.compare import compare
 from adarmst_nb.methods.registry import PROCEDURES
-from adarmst_nb.methods.sampling import DEFAULT_SEED
-from adarmst_nb.methods.search import checked_range
 from adarmst_nb.options import ANALYSIS, READING, coerce_all, given
-from adarmst_nb.results import AdaptiveResult, Comparison, Finding, plain
-from adarmst_nb.trial import Trial
 
 BASELINE = ("strata", "covariates")
 

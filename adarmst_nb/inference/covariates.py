@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 
-from adarmst_nb.arrays import Floats, Ints
-from adarmst_nb.errors import NotEstimableError, listing
-from adarmst_nb.strata import levels_of
+from adarmst_nb.core.arrays import Floats, Ints
+from adarmst_nb.core.errors import NotEstimableError, listing
+from adarmst_nb.core.strata import levels_of
 
 #: With fewer events than this for each column, adjustment is refused; with under twice, noted.
 LEAST_EVENTS_PER_COLUMN = 5

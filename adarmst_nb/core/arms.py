@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 from numbers import Integral, Real
 
-from adarmst_nb.errors import AmbiguousInputError, InputError, listing
+from adarmst_nb.core.errors import AmbiguousInputError, InputError, listing
 
 CONTROL_NAMES = (
     "control", "ctrl", "placebo", "pbo", "sham", "observation", "obs", "standard",

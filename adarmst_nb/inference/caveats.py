@@ -4,11 +4,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from adarmst_nb import formatting as fmt
-from adarmst_nb.methods.level import Level
-from adarmst_nb.methods.search import Search
-from adarmst_nb.results import AdaptiveResult
-from adarmst_nb.trial import Trial
+from adarmst_nb.core import formatting as fmt
+from adarmst_nb.core.results import AdaptiveResult
+from adarmst_nb.core.trial import Trial
+from adarmst_nb.inference.level import Level
+from adarmst_nb.inference.search import Search
 
 RANGE_FROM_DATA = (
     "No range of tau was given, so it is 5% to 100% of the follow-up limit. A confirmatory "

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from adarmst_nb import formatting as fmt
+from adarmst_nb.core import formatting as fmt
 
 _HYPOTHESES = {
     "two-sided": "two-sided",

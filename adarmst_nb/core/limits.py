@@ -1,6 +1,6 @@
 """The largest inputs accepted. Each is far above any real trial, and is checked before the work."""
 
-from adarmst_nb.errors import InputError
+from adarmst_nb.core.errors import InputError
 
 MAX_FILE_BYTES = 500_000_000
 #: What a compressed file (Excel, R, Parquet, gzip) may grow to.

@@ -3,10 +3,10 @@
 import numpy as np
 import pandas as pd
 
-from adarmst_nb.arms import label_of
-from adarmst_nb.arrays import Ints
-from adarmst_nb.checks import whole_number
-from adarmst_nb.errors import listing
+from adarmst_nb.core.arms import label_of
+from adarmst_nb.core.arrays import Ints
+from adarmst_nb.core.checks import whole_number
+from adarmst_nb.core.errors import listing
 
 
 def levels_of(column: pd.Series) -> tuple[Ints, list[str]]:

@@ -11,8 +11,8 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 from scipy.stats import qmc
 
-from adarmst_nb.arrays import Floats
-from adarmst_nb.methods.level import Level
+from adarmst_nb.core.arrays import Floats
+from adarmst_nb.inference.level import Level
 
 #: Integration points, as a power of 2: for one analysis, and for each trial of a simulation.
 PRECISE, QUICK = 15, 9

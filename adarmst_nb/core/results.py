@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from adarmst_nb import printing
-from adarmst_nb.arrays import Floats
+from adarmst_nb.core import printing
+from adarmst_nb.core.arrays import Floats
 
 #: The version of the JSON that `Comparison.to_dict` and `export` give.
 RESULTS_FORMAT = 1

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from adarmst_nb.arrays import Floats
+from adarmst_nb.core.arrays import Floats
 
 TIE_TOLERANCE = 1e-8
 

@@ -1,12 +1,12 @@
 """Every method on one trial."""
 
-from adarmst_nb import checks
-from adarmst_nb.checks import Seed
-from adarmst_nb.errors import NotEstimableError, RangePastFollowUpError
+from adarmst_nb.core import checks
+from adarmst_nb.core.checks import Seed
+from adarmst_nb.core.errors import NotEstimableError, RangePastFollowUpError
+from adarmst_nb.core.results import Comparison, Result
+from adarmst_nb.core.trial import Trial
+from adarmst_nb.inference.search import Grid, Penalty, TauRange
 from adarmst_nb.methods.registry import PROCEDURES
-from adarmst_nb.methods.search import Grid, Penalty, TauRange
-from adarmst_nb.results import Comparison, Result
-from adarmst_nb.trial import Trial
 
 
 def compare(

@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from adarmst_nb.arrays import Floats
-from adarmst_nb.methods.level import Level
-from adarmst_nb.trial import Trial
+from adarmst_nb.core.arrays import Floats
+from adarmst_nb.core.trial import Trial
+from adarmst_nb.inference.level import Level
 
 
 def kaplan_meier(time: ArrayLike, event: ArrayLike, confidence_level: float = 0.95) -> pd.DataFrame:

@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from adarmst_nb.arrays import Floats
+from adarmst_nb.core.arrays import Floats
+from adarmst_nb.core.results import Interval
+from adarmst_nb.core.ties import TIE_TOLERANCE
 from adarmst_nb.engine.optimum import Optimum, penalty
-from adarmst_nb.methods.level import Level
-from adarmst_nb.methods.sampling import Sampler
-from adarmst_nb.results import Interval
-from adarmst_nb.ties import TIE_TOLERANCE
+from adarmst_nb.inference.level import Level
+from adarmst_nb.inference.sampling import Sampler
 
 # A null draw that repeats the data must count as reaching the observed maximum.
 _ROUNDING = 1e-9

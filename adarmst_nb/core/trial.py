@@ -9,12 +9,12 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from adarmst_nb.arms import label_of, order_arms
-from adarmst_nb.arrays import Bools, Floats, Ints
-from adarmst_nb.errors import InputError, listing
-from adarmst_nb.strata import pooled
-from adarmst_nb.ties import merge_near_ties
-from adarmst_nb.units import standard_unit
+from adarmst_nb.core.arms import label_of, order_arms
+from adarmst_nb.core.arrays import Bools, Floats, Ints
+from adarmst_nb.core.errors import InputError, listing
+from adarmst_nb.core.strata import pooled
+from adarmst_nb.core.ties import merge_near_ties
+from adarmst_nb.core.units import standard_unit
 
 Columns: TypeAlias = pd.DataFrame | pd.Series | Mapping[str, ArrayLike] | ArrayLike
 

@@ -2,11 +2,11 @@
 
 from typing import Any
 
-from adarmst_nb.errors import InputError
-from adarmst_nb.methods.prepared import prepare
+from adarmst_nb.core.errors import InputError
+from adarmst_nb.core.results import RmstResult
+from adarmst_nb.core.trial import Trial
+from adarmst_nb.inference.prepared import prepare
 from adarmst_nb.methods.rmst import rmst_test
-from adarmst_nb.results import RmstResult
-from adarmst_nb.trial import Trial
 
 
 def adjustment_steps(trial: Trial, tau: float, **level: Any) -> dict[str, RmstResult]:

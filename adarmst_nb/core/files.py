@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from adarmst_nb.errors import InputError
+from adarmst_nb.core.errors import InputError
 
 PathLike = str | os.PathLike[str]
 

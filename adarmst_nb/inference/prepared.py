@@ -6,15 +6,15 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from adarmst_nb import formatting as fmt
-from adarmst_nb.arrays import Floats, Ints
+from adarmst_nb.core import formatting as fmt
+from adarmst_nb.core.arrays import Floats, Ints
+from adarmst_nb.core.errors import InputError, NotEstimableError, listing
+from adarmst_nb.core.strata import number_strata
+from adarmst_nb.core.trial import Trial
 from adarmst_nb.engine.counts import stratum_limit
 from adarmst_nb.engine.fit import Fit, fit
 from adarmst_nb.engine.layout import EVENT, arrange
-from adarmst_nb.errors import InputError, NotEstimableError, listing
-from adarmst_nb.methods.covariates import design_matrix
-from adarmst_nb.strata import number_strata
-from adarmst_nb.trial import Trial
+from adarmst_nb.inference.covariates import design_matrix
 
 # A stratum is named if it cuts the follow-up limit below this share of the unstratified one.
 _CUT_SHORT = 0.9

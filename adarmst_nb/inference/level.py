@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from adarmst_nb import checks
-from adarmst_nb.results import Estimate, Interval
+from adarmst_nb.core import checks
+from adarmst_nb.core.results import Estimate, Interval
 
 #: The sign of z that counts as evidence. "greater" means that treatment does better.
 DIRECTIONS = {"two-sided": 0, "greater": 1, "less": -1}

@@ -1,0 +1,1 @@
+"""What every layer passes around: the trial, settings, results and errors."""

@@ -1,0 +1,1 @@
+"""What the methods share: levels, searches, random draws, and the contract of a procedure."""
