@@ -1,13 +1,19 @@
+from . import display as display
+from .analysis.adaptive_rmst import adaptive_rmst as adaptive_rmst
+from .analysis.analyze import Analysis as Analysis
+from .analysis.analyze import analyze as analyze
 from .analysis.compare import compare as compare
 from .analysis.curve import rmst_curve as rmst_curve
 from .analysis.plan import Plan as Plan
 from .analysis.plan import analysis_plan as analysis_plan
 from .analysis.plan import read_plan as read_plan
+from .analysis.verdict import Verdict as Verdict
+from .core.comparison import Comparison as Comparison
 from .core.errors import AmbiguousInputError as AmbiguousInputError
 from .core.errors import InputError as InputError
 from .core.errors import NotEstimableError as NotEstimableError
+from .core.findings import Finding as Finding
 from .core.results import AdaptiveResult as AdaptiveResult
-from .core.results import Comparison as Comparison
 from .core.results import Result as Result
 from .core.trial import Trial as Trial
 from .design.design import Design as Design
@@ -17,15 +23,17 @@ from .design.reach import follow_up_reach as follow_up_reach
 from .design.size import SampleSize as SampleSize
 from .design.size import sample_size as sample_size
 from .io.examples import load_example as load_example
+from .io.load import load_trial as load_trial
 from .io.read import read_trial as read_trial
 from .io.saving import export as export
-from .methods.adaptive import adaptive_rmst as adaptive_rmst
 from .methods.cox import cox_test as cox_test
 from .methods.hctu import rmst_grid_test as rmst_grid_test
 from .methods.logrank import logrank_test as logrank_test
-from .methods.logrank import maxcombo_test as maxcombo_test
+from .methods.maxcombo import maxcombo_test as maxcombo_test
+from .methods.mwlr import modest_logrank_test as modest_logrank_test
 from .methods.rmst import rmst_test as rmst_test
 from .reconstruction.arm import reconstruct_arm as reconstruct_arm
+from .reconstruction.published import PublishedFigure as PublishedFigure
 from .reconstruction.two_arms import reconstruct_trial as reconstruct_trial
 from .reports.parameters import Parameters as Parameters
 from .reports.runner import run_report as run_report
@@ -37,6 +45,11 @@ from .simulation.runner import simulate as simulate
 from .simulation.scenario import Scenario as Scenario
 from .simulation.study import Study as Study
 from .simulation.truth import true_curve as true_curve
+from .studies.grid import grid_study as grid_study
+from .studies.paper import paper_study as paper_study
+from .studies.penalty import penalty_study as penalty_study
+from .studies.penalty import power_by_penalty as power_by_penalty
+from .validation.suite import validate as validate
 from .widgets.workbench import explore as explore
 
 __version__: str

@@ -7,10 +7,12 @@ import numpy as np
 from common import SEED, percent, print_header, print_row, run_sections
 
 import adarmst_nb as ada
-from adarmst_nb.inference.search import resolve_search
+from adarmst_nb.inference.context import Context
+from adarmst_nb.methods import PROCEDURES
 from adarmst_nb.simulation.catalogue import PAPER_RANGE, PAPER_SCENARIOS
 
 NINE = list(PAPER_SCENARIOS)
+WITH_AN_EFFECT = [name for name in NINE if name != "null"]
 CENSORING = {"equal": 0.5, "heavier on control": [1, 0.2], "heavier on treatment": [0.2, 1]}
 UNEQUAL = {"allocation": 2, "dropout_rate": [1, 0.2]}
 STRATA = {"strata_hazard_ratios": [0.5, 0.8, 1.25, 2]}
@@ -29,7 +31,9 @@ def print_level(name, n, changes, sides=tuple(SIDES), weakening=1):
     for side in sides:
         options, *ends = SIDES[side]
         for method in ("ct", "dt"):
-            penalty = resolve_search(method, n, PAPER_RANGE).penalty / weakening
+            penalty = (
+                PROCEDURES[method](tau_range=PAPER_RANGE).search(Context(n=n)).penalty / weakening
+            )
             methods.append(ada.Method(f"{method}_calibrated", penalty=penalty, **options))
             bounds.append(ends)
     study = ada.simulate({"like": "null"} | changes, n, methods, rng=SEED, **LEVEL)
@@ -59,7 +63,7 @@ def level():
 
 def power():
     methods = ["ct_calibrated", "dt_calibrated", "ct", "dt", "logrank", "maxcombo"]
-    summary = ada.simulate(NINE, 300, methods, n_trials=3000, rng=SEED).summary()
+    summary = ada.simulate(WITH_AN_EFFECT, 300, methods, n_trials=3000, rng=SEED).summary()
     print_header("Scenario", *methods, "ct_calibrated covers", "dt_calibrated covers")
     for name, rows in summary.groupby("scenario", sort=False):
         print_row(name, *map(percent, [*rows["rejection_rate"], *rows["coverage"][:2]]))

@@ -11,7 +11,7 @@ from adarmst_nb.engine.fit import fit
 from adarmst_nb.engine.layout import Index, arm_of
 from adarmst_nb.inference.kaplan_meier import kaplan_meier, survival_at
 from adarmst_nb.inference.prepared import prepare
-from adarmst_nb.inference.search import resolve_search
+from adarmst_nb.methods.ct import ContinuousTau
 from adarmst_nb.simulation.catalogue import PAPER_RANGE, scenario_of
 
 N_TRIALS, N_DRAWS = 5000, 19
@@ -46,7 +46,10 @@ def rejections(trial, rng):
     kept = ada.adaptive_rmst(
         trial, PAPER_RANGE, n_resamples=0, n_calibrations=N_DRAWS, rng=rng, workers=1
     )
-    layout, search = prepare(trial).adjusted.layout, resolve_search("ct", len(trial), PAPER_RANGE)
+    layout, search = (
+        prepare(trial).adjusted.layout,
+        ContinuousTau(tau_range=PAPER_RANGE).search_in(trial),
+    )
 
     def maximum(cells):
         sample = fit(layout._replace(cells=cells.astype(Index)))

@@ -18,8 +18,7 @@ from scipy.optimize import direct
 import adarmst_nb as ada
 from adarmst_nb.reports.parameters import template_names
 from adarmst_nb.simulation.catalogue import PAPER_SCENARIOS, scenario_of
-from adarmst_nb.simulation.method import PAPER_METHODS
-from adarmst_nb.studies.paper import TAU_MEASURES, tau_tables
+from adarmst_nb.studies.paper import PAPER_METHODS, TAU_MEASURES, tau_tables
 
 RANGE, EVALUATIONS = (3, 53), 70
 
@@ -58,7 +57,7 @@ def bootstrap():
         for workers in (1, 2):
             time = per_sample(trial, kind, 100_000, workers, RANGE)
             print_row(
-                f"{name}, {workers} thread{'s' * (workers > 1)}",
+                f"{name}, {workers} thread{'s' if workers > 1 else ''}",
                 f"{1e6 * time:.2f}",
                 f"{slow / time:,.0f}",
             )

@@ -5,8 +5,11 @@ from pathlib import Path
 
 import pytest
 from hypothesis import HealthCheck, settings
+from own_methods import DeathsBy, LateLogrank
 
 import adarmst_nb as ada
+from adarmst_nb.core.resources import bundled
+from adarmst_nb.methods import PROCEDURES
 
 ROOT = Path(__file__).resolve().parent.parent
 SHARED = ROOT.parent / "shared"
@@ -64,3 +67,20 @@ def page(chromium):
         browser = playwright.chromium.launch(executable_path=chromium, args=["--disable-gpu"])
         yield browser.new_page(viewport={"width": 1366, "height": 768})
         browser.close()
+
+
+@pytest.fixture
+def own_methods(monkeypatch):
+    """Registers two methods for the length of a test."""
+    for procedure in (LateLogrank, DeathsBy):
+        monkeypatch.setitem(PROCEDURES, procedure.name, procedure)
+
+
+@pytest.fixture
+def package_copy(tmp_path):
+    """The package in `tmp_path`, for a test to edit."""
+    package, ignore = tmp_path / "adarmst_nb", shutil.ignore_patterns("__pycache__")
+    shutil.copytree(Path(ada.__file__).parent, package, ignore=ignore)
+    for folder in ("data", "templates"):
+        shutil.copytree(bundled(folder), package / f"_{folder}", dirs_exist_ok=True)
+    return package

@@ -2,9 +2,11 @@
 
 import nbformat
 
+from adarmst_nb.analysis.specification import analysis_settings
 from adarmst_nb.core.resources import bundled
+from adarmst_nb.io.options import READING
 from adarmst_nb.reports.kernel import execute
-from adarmst_nb.reports.parameters import read_template
+from adarmst_nb.reports.parameters import declared, parameter_line, read_template
 
 #: The templates that have an executed copy, and parameters small enough for nbval.
 STUDIES = {
@@ -18,7 +20,20 @@ STUDIES = {
     "simulation_study": {"n": 300, "n_trials": 100, "n_resamples": 199, "n_calibrations": 199},
 }
 
+
+def trial_report_parameters():
+    """Its own lines, and then one for each setting of `analyze`."""
+    settings = READING | analysis_settings()
+    lines = declared(read_template("trial_report"))
+    own = [line for name, line in lines.items() if name not in settings]
+    return "\n".join(own + [parameter_line(name, each) for name, each in settings.items()])
+
+
 if __name__ == "__main__":
+    template = read_template("trial_report")
+    template.cells[0].source = trial_report_parameters()
+    nbformat.write(template, bundled("templates") / "trial_report.ipynb")
+
     folder = bundled("notebooks")
     sources = {"tutorial": read_template(folder / "tutorial.ipynb")}
     for name, source in (sources | {name: read_template(name) for name in STUDIES}).items():

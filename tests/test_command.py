@@ -10,6 +10,7 @@ import pytest
 
 import adarmst_nb as ada
 from adarmst_nb.cli import main
+from adarmst_nb.inference.procedure import Procedure
 
 STORED = Path(__file__).parent / "stored"
 STUDY = """
@@ -55,7 +56,7 @@ def test_the_table_is_repeatable_and_shows_its_seed(run):
     assert first == run("analyze colon --strata node4 --covariates age sex")
     assert "2025" in first
     assert "cannot tell whether the settings were fixed" in " ".join(first.split())
-    assert len(pd.read_csv("table.csv")) == 8
+    assert len(pd.read_csv("table.csv")) == 9
 
 
 def test_a_plan_is_written_once_and_then_followed(run):
@@ -97,7 +98,21 @@ def test_design_prints_the_sizes(run):
         ("analyze two.csv --control A -o two.csv", "would replace an input"),
         ("analyze colon --tau-range 5000 6000", "past the follow-up limit of 3192"),
         ("analyze colon --tau-range a b", "Give a finite number"),
-        ("analyze colon --method cox", "Choose from: 'ct', 'dt', 'hulc'"),
+        ("analyze colon --method cocks", "Choose from: 'ct', 'dt', 'hulc', 'rmst'"),
+        ("analyze colon --method rmst --tau 4000", "past the follow-up limit of 3192"),
+        ("analyze colon --method logrank --test paper", "Leave out --test"),
+        ("analyze colon --weights 0,0 1", "(rho, gamma) pairs"),
+        ("analyze colon --grid 1,500 2,500", "Give a finite number"),
+        ("analyze colon --time-unit years", "is in days"),
+        ("analyze two.csv -o x.html", "--control"),
+        ("analyze headless.csv", "header"),
+        ("report trial_report -p data headless.csv -o x.html", "header"),
+        ("plan --method rmst --time-unit days", "--tau 36"),
+        ("plan --method rmst --tau 36", "--time-unit months"),
+        ("plan --method logrank --tau-range 3 36", "logrank does not use --tau-range"),
+        ("plan --method cox --covariates age", "cox cannot adjust"),
+        ("design one.yaml --t-star 3", "Name one with --method"),
+        ("design one.yaml --method logrank --t-star 3", "logrank does not use --t-star"),
         ("analyze colon --n-calibrations 0 --test calibrated", "--test paper"),
         ("analyze colon --n-resamples 0 --test paper", "is the bootstrap"),
         ("reconstruct colon -o two.csv", "holds something else"),
@@ -119,6 +134,8 @@ def test_bad_input_gives_a_short_message_and_status_2(run, line, words):
         "two.csv": "time,event,arm\n1,1,A\n2,0,B\n",
         "bad.yaml": "n: [1,\nx: y: z",
         "study.yaml": STUDY,
+        "headless.csv": "1.5,1,0\n2.5,0,1\n3.5,1,1\n",
+        "one.yaml": "scenarios: ph",
         "both.yaml": "scenarios: ph\nn_trials: 300\nfull_size: true",
     }
     for name, text in files.items():
@@ -127,6 +144,47 @@ def test_bad_input_gives_a_short_message_and_status_2(run, line, words):
     assert words in message
     assert len(message) < 900
     assert {path.name for path in Path().iterdir()} == set(files)
+
+
+def test_a_fixed_tau_from_the_design_through_the_plan_to_the_report(tmp_path):
+    def adarmst(line):
+        command = [sys.executable, "-m", "adarmst_nb", *line.split()]
+        done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=True)
+        return " ".join(done.stdout.split())
+
+    (tmp_path / "design.yaml").write_text("scenarios: ph\nmethods: logrank\nn_trials: 300")
+    size = ada.sample_size("ph", "rmst", tau=2, n_trials=300, rng=2025)
+    assert f"Worst case rmst {size.n} {size.n} logrank" in adarmst(
+        "design design.yaml --method rmst --tau 2"
+    )
+    assert "Tau is 1826 days" in adarmst("plan --method rmst --tau 1826 --time-unit days")
+    printed = adarmst("analyze colon --plan plan.yaml -o report.html")
+    analysis = ada.analyze("colon", plan=tmp_path / "plan.yaml")
+    assert printed == " ".join(repr(analysis).split())
+    assert analysis.result == ada.rmst_test(ada.load_example("colon"), 1826)
+    page = (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert "Over the first 1,826 days" in page
+    assert "follow exactly" in page
+    assert "chosen from the data, as" not in page
+    assert "pickle" not in (tmp_path / "report.ipynb").read_text(encoding="utf-8")
+
+
+def test_a_report_is_computed_in_its_notebook_alone(run, monkeypatch):
+    line = "analyze veteran --json --method mwlr --t-star 90 --strata celltype"
+    expected = run(line)
+    monkeypatch.setattr(Procedure, "run", lambda *_: pytest.fail("the command ran a method too"))
+    assert run(f"{line} -o report.html") == expected
+
+
+def test_the_primary_of_a_design_has_the_test_that_analyze_would_use(run):
+    Path("design.yaml").write_text("scenarios: tran\nmethods: logrank\nn_trials: 200")
+    assert run("design design.yaml --method dt").splitlines()[1].startswith("dt_calibrated ")
+    assert run("design design.yaml --method dt --test paper").splitlines()[1].startswith("dt ")
+
+
+def test_display_needs_no_import_of_its_own():
+    code = "import adarmst_nb as ada; print(ada.display.heading('A'))"
+    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "A"
 
 
 def test_importing_the_package_loads_nothing_heavy():

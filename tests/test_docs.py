@@ -9,6 +9,7 @@ from refresh_notebooks import STUDIES
 
 import adarmst_nb as ada
 from adarmst_nb.cli import main
+from adarmst_nb.display.sections import SECTIONS
 from adarmst_nb.reports.parameters import read_template, template_names
 
 ROOT = Path(__file__).resolve().parent.parent
@@ -41,7 +42,10 @@ def test_the_examples_run(page, tmp_path, monkeypatch):
 
 def test_the_manual_lists_every_public_name_and_template():
     api, templates = ((ROOT / "docs" / f"{n}.md").read_text("utf-8") for n in ("api", "templates"))
-    assert [name for name in ada.__all__ if f"::: adarmst_nb.{name}\n" not in api] == []
+    names = {*ada.__all__, *(f"display.{name}" for name in ada.display.__all__)} - {"display"}
+    assert [name for name in names if f"::: adarmst_nb.{name}\n" not in api] == []
+    sections = {name for named in SECTIONS.values() for name in named}
+    assert [name for name in sections if f"`{name}`" not in templates] == []
     assert [name for name in template_names() if f"`{name}`" not in templates] == []
 
 

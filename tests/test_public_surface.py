@@ -2,6 +2,7 @@
 
 import dataclasses
 import inspect
+import re
 from pathlib import Path
 
 import pytest
@@ -9,11 +10,16 @@ from samples import tiny
 
 import adarmst_nb as ada
 from adarmst_nb import display
+from adarmst_nb.analysis.adjustment import Adjustment
 from adarmst_nb.cli import build_parser
 from adarmst_nb.core.results import Estimate, MaximumResult, RmstResult
 from adarmst_nb.core.trial import Source
+from adarmst_nb.display.sections import SECTIONS
 from adarmst_nb.reconstruction.two_arms import Reconstruction
 from adarmst_nb.reports.parameters import declared, read_template, template_names
+from adarmst_nb.studies.grid import GridStudy
+from adarmst_nb.studies.penalty import PenaltyStudy
+from adarmst_nb.validation.suite import Validation
 
 PINNED = Path(__file__).with_name("public_surface.txt")
 PUBLIC = {
@@ -23,7 +29,18 @@ PUBLIC = {
 }
 #: Functions return these, though they are not exported.
 RETURNED = {
-    cls.__name__: cls for cls in (RmstResult, MaximumResult, Estimate, Source, Reconstruction)
+    cls.__name__: cls
+    for cls in (
+        RmstResult,
+        MaximumResult,
+        Estimate,
+        Source,
+        Reconstruction,
+        Adjustment,
+        GridStudy,
+        PenaltyStudy,
+        Validation,
+    )
 }
 
 
@@ -40,11 +57,21 @@ def signature(name, function):
 def surface():
     yield from (f"adarmst_nb.Trial.{name}" for name in vars(tiny()) if name[0] != "_")
     for name, thing in (PUBLIC | RETURNED).items():
+        if inspect.ismodule(thing):
+            yield name
+            continue
         if not inspect.isclass(thing):
             yield from signature(name, thing)
             continue
         yield name
-        if thing in (ada.Trial, ada.Scenario, ada.PiecewiseExponential, ada.Weibull, ada.Method):
+        if thing in (
+            ada.Trial,
+            ada.Scenario,
+            ada.PiecewiseExponential,
+            ada.Weibull,
+            ada.Method,
+            ada.PublishedFigure,
+        ):
             yield from signature(name, thing)
         fields = dataclasses.fields(thing) if dataclasses.is_dataclass(thing) else ()
         own = [base for base in thing.__mro__ if base.__module__.startswith("adarmst_nb")]
@@ -53,6 +80,8 @@ def surface():
                 yield from signature(f"{name}.{member}", value)
             elif member[0] != "_":
                 yield f"{name}.{member}"
+    for kind, sections in SECTIONS.items():
+        yield from (f"section of {kind.__name__}: {name}" for name in sections)
     for command, parser in build_parser()._subparsers._group_actions[0].choices.items():
         for action in parser._actions:
             yield from (
@@ -63,8 +92,16 @@ def surface():
             yield f"{template}: {line.partition('  #')[0]}"
 
 
+def pinned():
+    return set(PINNED.read_text(encoding="utf-8").splitlines())
+
+
 def test_the_public_surface_is_as_pinned():
-    assert sorted(set(surface())) == PINNED.read_text(encoding="utf-8").splitlines()
+    now = set(surface())
+    # An argument that had to be given may gain a default.
+    as_if_required = {re.sub(r" = .*\)$", ")", line) for line in now}
+    assert pinned() - now - as_if_required == set(), "These are gone."
+    assert now - pinned() == set(), "These are new. If they are meant, pin them."
 
 
 @pytest.mark.parametrize("name", [name for name in PUBLIC if inspect.isfunction(PUBLIC[name])])
@@ -73,4 +110,6 @@ def test_a_public_function_has_an_example(name):
 
 
 if __name__ == "__main__":
-    PINNED.write_text("".join(f"{line}\n" for line in sorted(set(surface()))), encoding="utf-8")
+    PINNED.write_text(
+        "".join(f"{line}\n" for line in sorted({*pinned(), *surface()})), encoding="utf-8"
+    )

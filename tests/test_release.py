@@ -1,6 +1,7 @@
 """What the release dfe3f50 gave, and what its users stored, against this version."""
 
 import json
+import re
 import shutil
 
 import nbformat
@@ -44,7 +45,8 @@ def test_a_study_that_the_release_began_ends_as_it_would_have(tmp_path):
 def lines_shown(notebook):
     cells = [c for c in notebook.cells if "nbval-ignore-output" not in c.metadata.get("tags", ())]
     texts = [o.data["text/plain"] for cell in cells for o in cell.get("outputs", ()) if "data" in o]
-    return {" ".join(line.split()) for text in texts for line in text.splitlines()}
+    lines = (" ".join(line.split()) for text in texts for line in text.splitlines())
+    return {re.sub(r"^- [a-z, ]+: ", "- ", line) for line in lines}  # a note may name more methods
 
 
 @pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)

@@ -1,12 +1,8 @@
 import os
-import shutil
 import subprocess
 import sys
-from pathlib import Path
 
-import adarmst_nb as ada
 from adarmst_nb.cli import main
-from adarmst_nb.core.resources import bundled
 
 
 def test_this_installation_passes(capsys):
@@ -14,13 +10,8 @@ def test_this_installation_passes(capsys):
     assert "FAIL" not in capsys.readouterr().out
 
 
-def test_a_broken_variance_formula_fails(tmp_path):
-    package = tmp_path / "adarmst_nb"
-    shutil.copytree(
-        Path(ada.__file__).parent, package, ignore=shutil.ignore_patterns("__pycache__")
-    )
-    shutil.copytree(bundled("data"), package / "_data", dirs_exist_ok=True)
-    scan = package / "engine" / "scan.py"
+def test_a_broken_variance_formula_fails(package_copy, tmp_path):
+    scan = package_copy / "engine" / "scan.py"
     source = scan.read_text(encoding="utf-8")
     assert source.count("dying * surviving * each") == 1
     scan.write_text(source.replace("dying * surviving * each", "dying * each"), encoding="utf-8")

@@ -1,37 +1,64 @@
-"""What the strata and the covariates change, at one common tau."""
+"""What the strata and the covariates change."""
 
-from typing import Any
+import math
+from dataclasses import dataclass
 
-from adarmst_nb.core.errors import InputError
-from adarmst_nb.core.results import RmstResult
+from adarmst_nb.core.errors import InputError, NotEstimableError
+from adarmst_nb.core.results import Result, RmstResult
 from adarmst_nb.core.trial import Trial
+from adarmst_nb.inference.context import Context
+from adarmst_nb.inference.level import Level
 from adarmst_nb.inference.prepared import prepare
-from adarmst_nb.methods.rmst import rmst_test
+from adarmst_nb.inference.procedure import Procedure
+from adarmst_nb.inference.sampling import Computing
+from adarmst_nb.methods.rmst import FixedRmst
 
 
-def adjustment_steps(trial: Trial, tau: float, **level: Any) -> dict[str, RmstResult]:
-    """The fixed analysis with nothing, then with the strata, then with the covariates too."""
+@dataclass(frozen=True)
+class Adjustment:
+    #: The primary method, without strata or covariates.
+    unadjusted: Result
+    #: The RMST difference at one tau: with nothing, with the strata, and with the covariates too.
+    steps: dict[str, RmstResult]
+    #: The same in each stratum, and then in all, without covariates.
+    strata: dict[str, RmstResult]
+    cautions: list[str]
+
+    def variance_saved(self, step: RmstResult) -> float:
+        return 1.0 - (step.standard_error / self.steps["Unadjusted"].standard_error) ** 2
+
+
+def adjustment_of(
+    trial: Trial, procedure: Procedure, computing: Computing, result: Result
+) -> Adjustment:
+    plain = trial.with_baseline()
+    try:
+        # The same search, which the longer follow-up without strata would otherwise change.
+        procedure = procedure.resolve(Context.of(trial))
+        steps = _steps(trial, result.tau, procedure.level)
+    except NotEstimableError as error:
+        caution = f"The RMST differences cannot be compared. {error}"
+        return Adjustment(procedure.run(plain, computing), {}, {}, [caution])
+
+    prepared, strata = prepare(trial), {}
+    cautions = list(prepared.small_strata_notes)
+    if trial.strata is not None:
+        fixed = FixedRmst(tau=steps["Stratified"].tau, level=procedure.level)
+        for number, name in enumerate(prepared.stratum_names):
+            members = plain.subset(prepared.stratum == number)
+            try:
+                strata[f"{name} (n = {len(members):,})"] = fixed.run(members)
+            except InputError as error:
+                cautions.append(f"The stratum {name} is not shown. {error}")
+        strata["All strata"] = steps["Stratified"]
+    return Adjustment(procedure.run(plain, computing), steps, strata, cautions)
+
+
+def _steps(trial: Trial, tau: float | None, level: Level) -> dict[str, RmstResult]:
     steps = {"Unadjusted": trial.with_baseline()}
     if trial.strata is not None:
         steps["Stratified"] = trial.with_baseline(strata=trial.strata)
     if trial.covariates is not None:
         steps["Adjusted for covariates"] = trial
-    common = min(tau, *(prepare(step).limit for step in steps.values()))
-    return {name: rmst_test(step, common, **level) for name, step in steps.items()}
-
-
-def variance_saved(result: RmstResult, unadjusted: RmstResult) -> float:
-    return 1.0 - (result.standard_error / unadjusted.standard_error) ** 2
-
-
-def by_stratum(trial: Trial, tau: float, **level: Any) -> tuple[dict[str, RmstResult], list[str]]:
-    """The unadjusted difference in each stratum, and a note on any that has none."""
-    prepared, plain = prepare(trial), trial.with_baseline()
-    results, notes = {}, []
-    for number, name in enumerate(prepared.stratum_names):
-        members = plain.subset(prepared.stratum == number)
-        try:
-            results[f"{name} (n = {len(members):,})"] = rmst_test(members, tau, **level)
-        except InputError as error:
-            notes.append(f"The stratum {name} is not shown. {error}")
-    return results, notes
+    common = min(tau or math.inf, *(prepare(step).limit for step in steps.values()))
+    return {name: FixedRmst(tau=common, level=level).run(step) for name, step in steps.items()}

@@ -1,160 +1,193 @@
-"""From named settings to an analysis. The command, the reports and the workbench all come here."""
+"""The one road from settings to an analysis. The command, reports, plans and workbench take it."""
 
+import os
 from collections.abc import Mapping
-from dataclasses import dataclass
-from pathlib import Path
-from typing import Any
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, Protocol
 
-from adarmst_nb.analysis.compare import compare
-from adarmst_nb.analysis.plan import Plan, read_plan, same_columns
+from adarmst_nb.analysis import plan_file
+from adarmst_nb.analysis.adherence import (
+    NO_PLAN,
+    Adherence,
+    check_unit,
+    deviations_from,
+    still_applying,
+)
+from adarmst_nb.analysis.adjustment import Adjustment, adjustment_of
+from adarmst_nb.analysis.compare import comparison_of
+from adarmst_nb.analysis.specification import Specification, analysis_settings, method_options
+from adarmst_nb.analysis.verdict import Verdict, verdict_of
 from adarmst_nb.core import checks
 from adarmst_nb.core import formatting as fmt
-from adarmst_nb.core.errors import InputError, NotEstimableError
+from adarmst_nb.core.checks import Seed
+from adarmst_nb.core.comparison import Comparison
+from adarmst_nb.core.errors import InputError
 from adarmst_nb.core.files import PathLike
-from adarmst_nb.core.results import AdaptiveResult, Comparison, Finding, plain
+from adarmst_nb.core.findings import Finding
+from adarmst_nb.core.plain import plain
+from adarmst_nb.core.results import Result
+from adarmst_nb.core.settings import given, parsed
 from adarmst_nb.core.trial import Trial
-from adarmst_nb.inference.sampling import DEFAULT_SEED
-from adarmst_nb.inference.search import checked_range
-from adarmst_nb.io.examples import EXAMPLES, load_example
+from adarmst_nb.inference.procedure import Procedure
+from adarmst_nb.inference.sampling import Computing
 from adarmst_nb.io.export import write_json, write_table
-from adarmst_nb.io.options import several
-from adarmst_nb.io.read import read_trial
+from adarmst_nb.io.load import Data, load_trial
+from adarmst_nb.io.options import BASELINE, READING
 from adarmst_nb.io.saving import check_suffix, results_table
-from adarmst_nb.methods.adaptive import OWN_OPTIONS, checked_test
-from adarmst_nb.methods.registry import PROCEDURES
-from adarmst_nb.options import ANALYSIS, READING, coerce_all, given
-
-BASELINE = ("strata", "covariates")
+from adarmst_nb.methods import PROCEDURES
 
 
-@dataclass(frozen=True)
+class PlanLike(Protocol):
+    def to_dict(self) -> dict[str, Any]: ...
+
+
+@dataclass(frozen=True, repr=False, eq=False)
 class Analysis:
-    """Every method on a trial, with the one result and test that give the answer."""
+    """What `analyze` returns. It prints as the command does.
+
+    Examples
+    --------
+    >>> import adarmst_nb as ada
+    >>> analysis = ada.analyze("colon", tau_range=(180, 2500))
+    >>> analysis.primary.test, analysis.verdict.kind, round(analysis.comparison["cox"].estimate, 1)
+    ('calibrated', 'benefit', 0.6)
+    """
 
     trial: Trial
-    comparison: Comparison
-    result: AdaptiveResult
-    test: str
-    plan: Plan | None
-    #: For each setting that overrides the plan: what was planned, and what was used.
-    deviations: Mapping[str, tuple[Any, Any]]
+    #: All that the primary method found.
+    result: Result
+    _specification: Specification
+    _computing: Computing
+    _table: tuple[Procedure, ...]
+    _adherence: Adherence | None
 
     @property
-    def finding(self) -> Finding:
-        return self.result._finding(self.test == "calibrated")
+    def primary(self) -> Finding:
+        """That of the one test that gives the answer."""
+        return self._specification.finding(self.result)
+
+    @property
+    def verdict(self) -> Verdict:
+        """The answer, in words."""
+        return verdict_of(self._specification, self.result)
+
+    @cached_property
+    def comparison(self) -> Comparison:
+        """Every method, for context. The others run when this is first asked for."""
+        return comparison_of(self._table, self.trial, self._computing, self.result)
+
+    @cached_property
+    def adjustment(self) -> Adjustment | None:
+        """What the strata and the covariates change; None if the trial has neither."""
+        if self.trial.strata is None and self.trial.covariates is None:
+            return None
+        return adjustment_of(
+            self.trial, self._specification.procedure, self._computing, self.result
+        )
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """Those of the primary analysis, as they were used."""
+        procedure, test = self._specification.procedure, self._specification.test
+        choice = {"method": procedure.name, "test": test.name, "seed": self._computing.seed}
+        used = procedure.settings | given(self.result.settings, *procedure.declared())
+        return choice | used | procedure.level.settings
+
+    @property
+    def deviations(self) -> Mapping[str, tuple[Any, Any]]:
+        """For each setting that departs from the plan: what was planned, and what was used."""
+        return self._adherence.deviations if self._adherence else {}
 
     def plan_status(self) -> list[str]:
-        if self.plan is None:
-            return [
-                "No plan was given, so this report cannot tell whether the settings were fixed in "
-                "advance."
-            ]
-        verdict = "deviate from" if self.deviations else "follow exactly"
-        return [
-            f"The settings {verdict} the plan with SHA-256 {self.plan.sha256}. The hash shows that "
-            "the plan is unchanged, not when it was written. A plan does not name the endpoint, "
-            "the arms or the population.",
-            *(
-                f"Deviation: {name} is {_shown(used)}, where the plan has {_shown(planned)}."
-                for name, (planned, used) in self.deviations.items()
-            ),
-        ]
+        """Whether a plan was followed, in sentences."""
+        return self._adherence.sentences() if self._adherence else [NO_PLAN]
+
+    def to_dict(self) -> dict[str, Any]:
+        """`Comparison.to_dict`, with the primary test, its finding, the verdict and the plan."""
+        return self.comparison.to_dict() | {
+            "primary": given(self.settings, "method", "test"),
+            "finding": plain(self.primary),
+            "verdict": plain(self.verdict),
+            "plan": self._adherence and self._adherence.to_dict(),
+        }
 
     def export(self, path: PathLike) -> None:
         """As `export` does for the comparison, with the primary test and the plan."""
         if check_suffix(path) == ".json":
             write_json(self.to_dict(), path)
             return
-        primary, status = f"{self.result.method}, {self.test}", " ".join(self.plan_status())
-        write_table(results_table(self.comparison).assign(primary=primary, plan=status), path)
+        primary, status = f"{self.primary.method}, {self.primary.test}", self.plan_status()
+        table = results_table(self.comparison).assign(primary=primary, plan=" ".join(status))
+        write_table(table, path)
 
-    def to_dict(self) -> dict[str, Any]:
-        deviations = {k: {"planned": p, "used": u} for k, (p, u) in self.deviations.items()}
-        return self.comparison.to_dict() | {
-            "primary": {"method": self.result.method, "test": self.test},
-            "plan": self.plan and {"sha256": self.plan.sha256, "deviations": plain(deviations)},
-        }
+    def __repr__(self) -> str:
+        status = fmt.text_list(self.plan_status())
+        return f"{fmt.filled(self.verdict.text)}\n\n{self.comparison}\n{status}"
 
-
-def is_example(data: object) -> bool:
-    return isinstance(data, str) and data in EXAMPLES and not Path(data).is_file()
+    def _repr_html_(self) -> str:
+        table, status = self.comparison._repr_html_(), fmt.html_list(self.plan_status())
+        return f"<p>{fmt.escape(self.verdict.text)}</p>{table}{status}"
 
 
-def trial_from(settings: Mapping[str, Any]) -> Trial:
-    """Read `data`, which is a file or the name of an example, unless it is a trial already."""
-    data, options = settings["data"], given(settings, *READING)
-    smallest = options.pop("pool_strata", None)
-    if isinstance(data, Trial):
-        trial = data
-    elif is_example(data):
-        if others := [name for name in options if name not in BASELINE and options[name]]:
-            raise InputError(f"The example {data} is read in one way only. Leave out {others[0]}=.")
-        trial = load_example(data, **given(options, *BASELINE))
-    else:
-        trial = read_trial(data, **options)
-    return trial.pool_strata(smallest) if smallest else trial
+def analyze(
+    data: Data, *, plan: PathLike | PlanLike | None = None, rng: Seed = None, **settings: Any
+) -> Analysis:
+    """Analyse a trial with one method as the primary, and the others beside it.
+
+    Parameters
+    ----------
+    data : path, DataFrame, Trial, or "colon", "veteran" or "pancreatic"
+    plan : path or Plan, optional
+        It gives every setting that is not given here. One that is given is a deviation.
+    rng : int or numpy.random.Generator, optional
+        Another name for ``seed``. Without either, the seed is that of the command.
+    **settings
+        The flags of ``adarmst analyze``, as in ``method="rmst", tau=36``: those of `load_trial`,
+        ``method``, ``test``, ``seed``, and the options of `compare`. None leaves one unset.
+
+    Returns
+    -------
+    Analysis
+
+    Examples
+    --------
+    >>> import adarmst_nb as ada
+    >>> analysis = ada.analyze("colon", method="rmst", tau=1826, strata=["node4"])
+    >>> analysis.verdict.text.split(". ")[0]
+    'The data favour Lev+5FU over Observation'
+    """
+    asked = parsed(settings, READING | analysis_settings())
+    if rng is not None:
+        if "seed" in asked:
+            raise InputError("seed= and rng= are one setting. Leave out either.")
+        asked["seed"] = checks.seed_of(rng)
+    planned = _planned(plan)
+    used = (still_applying(planned, asked) if planned else {}) | asked
+
+    # The penalty and the guess of a plan were worked out for its own method alone.
+    unsuited = [name for name, option in method_options().items() if not option.suits_any_method]
+    for_others = {name: used[name] for name in used if name in asked or name not in unsuited}
+    is_planned_method = used.get("method") == planned.get("method")
+    specification = Specification.of(used if is_planned_method else for_others)
+    table = tuple(each.of(for_others) for each in PROCEDURES.values())
+    computing = Computing.among(used)
+
+    as_read = load_trial(data, **given(used, *READING.keys() - {"pool_strata"}))
+    check_unit(planned.get("time_unit"), as_read)
+    trial = load_trial(as_read, pool_strata=used.get("pool_strata"))
+    result = specification.procedure.run(trial, computing)
+    analysis = Analysis(trial, result, specification, computing, table, None)
+    if not planned:
+        return analysis
+    resolved = used | analysis.settings | given(as_read.describe(), *BASELINE)
+    adherence = Adherence(plan_file.sha256_of(planned), deviations_from(planned, asked, resolved))
+    return replace(analysis, _adherence=adherence)
 
 
-def analyse(settings: Mapping[str, Any]) -> Analysis:
-    """Read the trial and analyse it. A setting of None comes from the plan, or else is default."""
-    asked = given(coerce_all(settings), "data", "plan", *READING, *ANALYSIS)
-    plan = read_plan(asked["plan"]) if asked.get("plan") else None
-    planned = {k: v for k, v in (plan.to_dict() if plan else {}).items() if k != "time_unit"}
-    used = _still_applying(planned, asked) | asked
-    trial = trial_from(used)
-    if plan:
-        plan.check_unit(trial)
-
-    method = checks.choice("method", used.get("method", "ct"), OWN_OPTIONS)
-    test = checked_test(method, used.get("test"), used)
-    options = given(used, *ANALYSIS.keys() - {"method", "test", "seed"})
-    options["rng"] = used.get("seed", DEFAULT_SEED)
-    # The planned penalty and guess were worked out for the planned method alone.
-    its_own = {"penalty", "tau_guess"} - asked.keys()
-    results = dict(compare(trial, **given(options, *options.keys() - its_own)))
-    if plan and method == plan.method:
-        results[method] = PROCEDURES[method](trial, options)
-    result = results[method]
-    if not isinstance(result, AdaptiveResult):
-        raise NotEstimableError(result.notes[0])
-
-    # An override can change settings that follow from it.
-    resolved = plain(
-        used | {**result.settings, "test": test} | {k: trial.describe()[k] for k in BASELINE}
-    )
-    if used.get("pool_strata") and "strata" in used:
-        resolved["strata"] = several(used["strata"], lambda name: name in planned.get("strata", ()))
-    deviations = {
-        name: (value, resolved.get(name))
-        for name, value in planned.items()
-        if (value is not None or name in asked) and not _same(name, value, resolved.get(name))
-    }
-    return Analysis(trial, Comparison(results, trial.describe()), result, test, plan, deviations)
-
-
-def _still_applying(planned: Mapping[str, Any], asked: Mapping[str, Any]) -> dict[str, Any]:
-    """The plan's settings, without those that an override makes impossible."""
-    kept = given(planned, *planned)
-    if kept and "hulc" in {kept["method"]} ^ {asked.get("method", kept["method"])}:
-        del kept["test"]
-    if kept and "tau_range" in asked:
-        low, high = checked_range(asked["tau_range"])
-        if not low <= kept.get("tau_guess", low) <= high:
-            del kept["tau_guess"]
-        if not all(low <= time <= high for time in kept.get("grid", ())):
-            kept["grid"] = len(kept["grid"])
-    if asked.get("strata") == []:
-        kept.pop("pool_strata", None)
-    return kept
-
-
-def _same(name: str, planned: Any, used: Any) -> bool:
-    if name in BASELINE:
-        return same_columns(planned, used)
-    return planned == used or (planned is None and used is False)
-
-
-def _shown(value: Any) -> str:
-    if isinstance(value, list):
-        return fmt.joined(map(_shown, value)) or "none"
-    return "none" if value is None else f"{value:.6g}" if isinstance(value, float) else str(value)
+def _planned(plan: Any) -> dict[str, Any]:
+    if isinstance(plan, str | os.PathLike):
+        return plan_file.read_settings(plan) if plan else {}
+    if plan is not None and not hasattr(plan, "sha256"):
+        raise InputError(f"plan is {plan!r}. Give a Plan, or the name of its file.")
+    return {} if plan is None else plan.to_dict()

@@ -3,17 +3,17 @@
 import numpy as np
 import pandas as pd
 
-from adarmst_nb.core import checks
 from adarmst_nb.core.checks import Seed
 from adarmst_nb.core.results import AdaptiveResult
 from adarmst_nb.core.trial import Trial
 from adarmst_nb.engine.optimum import criteria
-from adarmst_nb.inference.calibration import band_multiple, null_optima
+from adarmst_nb.inference.calibration import band_multiple
 from adarmst_nb.inference.level import Level
 from adarmst_nb.inference.prepared import prepare
-from adarmst_nb.inference.sampling import Sampler, checked_count, checked_workers
+from adarmst_nb.inference.sampling import Computing
 from adarmst_nb.inference.search import Penalty, TauRange
-from adarmst_nb.methods.adaptive import search_for
+from adarmst_nb.methods import PROCEDURES
+from adarmst_nb.methods.ct import ContinuousTau
 
 _N_POINTS = 401
 
@@ -25,8 +25,8 @@ def rmst_curve(
     penalty: Penalty = None,
     tau_guess: float | None = None,
     n_calibrations: int | None = None,
-    confidence_level: float = 0.95,
-    alternative: str = "two-sided",
+    confidence_level: float = Level.confidence_level,
+    alternative: str = Level.alternative,
     rng: Seed = None,
     workers: int | None = None,
 ) -> pd.DataFrame:
@@ -47,52 +47,54 @@ def rmst_curve(
     >>> bool((curve["band_low"] < curve["low"]).all())
     True
     """
-    level, seed = Level(confidence_level, alternative), checks.seed_of(rng)
-    n_calibrations = checked_count("n_calibrations", n_calibrations)
-    search = search_for(trial, "ct", tau_range, penalty=penalty, tau_guess=tau_guess)
-    fit, objective = prepare(trial).adjusted, search.objective(len(trial), level.direction)
+    options = {
+        "tau_range": tau_range,
+        "penalty": penalty,
+        "tau_guess": tau_guess,
+        "n_calibrations": n_calibrations,
+    }
+    procedure = ContinuousTau.among(options, level=Level(confidence_level, alternative))
+    return _curve(procedure, trial, Computing.of(rng, workers))
 
-    low, high = search.tau_range
+
+def curve_behind(result: AdaptiveResult, trial: Trial) -> pd.DataFrame:
+    """The curve that a result's tau maximises, with the result's own band if it has one."""
+    settings = {"penalty": 0.0, **result.settings}
+    low, high = settings["tau_range"]
+    if low == high:  # a grid of one time
+        settings |= {"tau_range": None, "tau_guess": None}
+    if trial.covariates is not None and not PROCEDURES[result.method].uses_covariates:
+        trial = trial.with_baseline(strata=trial.strata)
+    band = None if "grid" in settings else result.band_multiple
+    return _curve(ContinuousTau.of(settings), trial, Computing.among(settings), band)
+
+
+def _curve(
+    procedure: ContinuousTau, trial: Trial, computing: Computing, band: float | None = None
+) -> pd.DataFrame:
+    prepare(trial).require_events()
+    level, search = procedure.level, procedure.search_in(trial)
+    sampler = procedure.sampler(trial, search, computing)
+    fit, objective, (low, high) = sampler.fit, sampler.objective, search.tau_range
     taus = np.linspace(low, max(low, min(high, fit.limit)), _N_POINTS)
-    taus = np.union1d(taus, np.nan_to_num(fit.optimum(objective, search.points).tau, nan=low))
+    taus = np.union1d(taus, np.nan_to_num(fit.optimum(objective, sampler.grid).tau, nan=low))
     effect, variance = fit.at(taus)
     error = np.sqrt(variance)
     columns = {"tau": taus, "estimate": effect, "standard_error": error}
 
-    multiples = {"": level.critical_z}
-    if n_calibrations:
-        sampler = Sampler(fit, objective, search.points, seed, checked_workers(workers))
-        multiples["band_"] = band_multiple(null_optima(sampler, n_calibrations), len(trial), level)
-    for prefix, multiple in multiples.items():
-        ends = [
-            level.around(e, multiple * s)
-            for e, s in zip(effect.tolist(), error.tolist(), strict=True)
-        ]
-        columns[f"{prefix}low"], columns[f"{prefix}high"] = np.transpose(ends)
+    count = procedure.n_calibrations
+    if count and band is None:
+        band = band_multiple(sampler.optima(count, null=True), len(trial), level)
+    for prefix, multiple in (("", level.critical_z), ("band_", band)):
+        if multiple is not None:
+            pairs = zip(effect.tolist(), error.tolist(), strict=True)
+            ends = [level.around(estimate, multiple * spread) for estimate, spread in pairs]
+            columns[f"{prefix}low"], columns[f"{prefix}high"] = np.transpose(ends)
     columns["criterion"], columns["penalised_criterion"] = criteria(
         taus, effect, variance, objective
     )
-
     curve = pd.DataFrame(columns)
     curve.attrs = (
-        search.settings | level.settings | {"n_calibrations": n_calibrations, "seed": seed}
+        search.settings | level.settings | {"n_calibrations": count, "seed": computing.seed}
     )
     return curve
-
-
-def curve_behind(result: AdaptiveResult, trial: Trial) -> pd.DataFrame:
-    """The curve that a result's tau maximises."""
-    settings = result.settings
-    low, high = settings["tau_range"]
-    if result.method == "hulc" and trial.covariates is not None:
-        trial = trial.with_baseline(strata=trial.strata)
-    return rmst_curve(
-        trial,
-        (low, high) if low < high else None,
-        penalty=settings.get("penalty", 0.0),
-        tau_guess=settings.get("tau_guess") if low < high else None,
-        n_calibrations=settings.get("n_calibrations"),
-        confidence_level=settings["confidence_level"],
-        alternative=settings["alternative"],
-        rng=settings["seed"],
-    )

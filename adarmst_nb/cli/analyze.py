@@ -3,16 +3,14 @@
 import argparse
 import json
 import sys
-import textwrap
 from pathlib import Path
 
 import adarmst_nb as ada
-from adarmst_nb.cli.flags import add_flags, refuse_overwriting, settings_of
-from adarmst_nb.core import formatting as fmt
+from adarmst_nb.analysis.specification import analysis_settings
+from adarmst_nb.cli.flags import REPORT_SUFFIXES, add_flags, refuse_overwriting, settings_of
 from adarmst_nb.core.errors import InputError
-from adarmst_nb.options import ANALYSIS, READING
-
-_REPORT, _TABLES = (".html", ".htm"), (".csv", ".xlsx", ".json")
+from adarmst_nb.io.options import READING
+from adarmst_nb.io.saving import SUFFIXES
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -23,29 +21,25 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("--plan", metavar="FILE", help="follow this plan; other flags override it")
     add_flags(parser, "reading the file", READING)
-    add_flags(parser, "analysis", ANALYSIS)
+    add_flags(parser, "analysis", analysis_settings())
 
 
 def run(arguments: argparse.Namespace) -> None:
-    from adarmst_nb.analysis.analyze import analyse
-    from adarmst_nb.display.sentences import answer_sentences
-
     output = arguments.output
+    suffix = Path(output or "").suffix.lower()
     if output:
         refuse_overwriting(output, arguments.data, arguments.plan)
-        if Path(output).suffix.lower() not in _REPORT + _TABLES:
+        if suffix not in REPORT_SUFFIXES + SUFFIXES:
             raise InputError(f"Cannot write {output}. End its name in .html, .csv, .xlsx or .json.")
-    settings = settings_of(arguments, "data", "plan", *READING, *ANALYSIS)
-    analysis = analyse(settings)
-    if arguments.json:
-        print(json.dumps(analysis.to_dict(), indent=2))
+    settings = settings_of(arguments, "data", "plan", *READING, *analysis_settings())
+    if suffix in REPORT_SUFFIXES:
+        from adarmst_nb.reports.runner import report_and_fetch
+
+        analysis = report_and_fetch("trial_report", output, settings, "analysis")
     else:
-        answer = " ".join(answer_sentences(analysis.result, analysis.finding))
-        print(textwrap.fill(answer, fmt.LINE_WIDTH), analysis.comparison, sep="\n\n")
-        print(fmt.text_list(analysis.plan_status()))
-    if output:
-        if Path(output).suffix.lower() in _REPORT:
-            ada.run_report("trial_report", output, settings)
-        else:
+        analysis = ada.analyze(**settings)
+        if output:
             analysis.export(output)
+    print(json.dumps(analysis.to_dict(), indent=2) if arguments.json else analysis)
+    if output:
         print(f"Wrote {output}", file=sys.stderr)

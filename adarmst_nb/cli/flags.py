@@ -3,21 +3,14 @@
 import argparse
 import re
 import shlex
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import Any
 
 from adarmst_nb.core.errors import InputError
-from adarmst_nb.options import OPTIONS, coerce_all, given
+from adarmst_nb.core.settings import Setting, given
 
-_SHAPES: dict[str, dict[str, Any]] = {
-    "flag": {"action": "store_const", "const": True},
-    "list": {"nargs": "+", "metavar": "COLUMN"},
-    "numbers": {"nargs": 2, "metavar": ("LOW", "HIGH")},
-    "count or numbers": {"nargs": "+", "metavar": "N"},
-    "count": {"metavar": "N"},
-    "number": {"metavar": "X"},
-}
+REPORT_SUFFIXES = (".html", ".htm")
 _KEYWORD = re.compile(r"\b([a-z_]+)=(?:'([^']*)'|\"([^\"]*)\"|(True)|(-?\d+(?:\.\d+)?))?")
 
 
@@ -25,22 +18,29 @@ def flag_for(name: str) -> str:
     return "--" + name.replace("_", "-")
 
 
-def add_flags(parser: argparse.ArgumentParser, title: str, names: Iterable[str]) -> None:
+def add_flags(parser: argparse.ArgumentParser, title: str, settings: Mapping[str, Setting]) -> None:
     group = parser.add_argument_group(title)
-    for name in names:
-        kind, text = OPTIONS[name]
+    for name, each in settings.items():
         # Python's functions call the seed `rng`.
         spellings = [flag_for(name), "--rng"] if name == "seed" else [flag_for(name)]
-        group.add_argument(*spellings, help=text.replace("%", "%%"), **_SHAPES.get(kind, {}))
+        text = each.description.replace("%", "%%")
+        group.add_argument(*spellings, help=text, **_shape(each.kind.words))
+
+
+def _shape(words: tuple[str, ...]) -> dict[str, Any]:
+    if not words:
+        return {"action": "store_const", "const": True}
+    if words[-1] == "...":
+        return {"nargs": "+", "metavar": words[0]}
+    return {"nargs": len(words), "metavar": words}
 
 
 def settings_of(arguments: argparse.Namespace, *names: str) -> dict[str, Any]:
-    """The named flags that were given, in their proper types."""
-    settings = given(vars(arguments), *names)
-    for name, value in settings.items():
-        if isinstance(value, list) and len(value) == 1:
-            settings[name] = value[0]  # a count, or a list with commas
-    return coerce_all(settings)
+    """The named flags that were given, as text. One word may be a count, or a list with commas."""
+    return {
+        name: value[0] if isinstance(value, list) and len(value) == 1 else value
+        for name, value in given(vars(arguments), *names).items()
+    }
 
 
 def in_flags(message: str, flags: Collection[str]) -> str:

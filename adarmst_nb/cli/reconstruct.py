@@ -5,9 +5,11 @@ import sys
 from pathlib import Path
 
 import adarmst_nb as ada
-from adarmst_nb.cli.flags import add_flags, refuse_overwriting, settings_of
+from adarmst_nb.analysis.specification import analysis_settings
+from adarmst_nb.cli.flags import REPORT_SUFFIXES, add_flags, refuse_overwriting, settings_of
 from adarmst_nb.core.errors import InputError
-from adarmst_nb.options import given
+from adarmst_nb.core.settings import given
+from adarmst_nb.io.options import READING
 
 _FIGURE = ("curves", "at_risk", "events", "n", "medians", "hazard_ratio", "scale", "join")
 _ARMS = ("control", "treatment", "time_unit")
@@ -41,8 +43,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     points = parser.add_argument_group("reading the points")
     points.add_argument("--scale", help="fraction or percent; by default, told from the heights")
     points.add_argument("--join", help="steps or lines between points; by default, guessed")
-    add_flags(parser, "the arms", _ARMS)
-    add_flags(parser, "analysis in the report", _ANALYSIS)
+    add_flags(parser, "the arms", given(READING, *_ARMS))
+    add_flags(parser, "analysis in the report", given(analysis_settings(), *_ANALYSIS))
     parser.add_argument(
         "--n-redraws", type=int, metavar="N", help="redraws in the report; by default 40"
     )
@@ -50,26 +52,29 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> None:
     from adarmst_nb.display import reconstruction as show
-    from adarmst_nb.reconstruction.settings import input_paths, reconstruction_from, write_patients
+    from adarmst_nb.reports.runner import report_and_fetch
 
     output = Path(arguments.output or "")
-    is_report = output.suffix.lower() in (".html", ".htm")
+    is_report = output.suffix.lower() in REPORT_SUFFIXES
     if arguments.output and not is_report and output.suffix.lower() not in (".csv", ".xlsx"):
         raise InputError(f"Cannot write {output}. End its name in .html, .csv or .xlsx.")
     analysis = settings_of(arguments, *_ANALYSIS) | given(vars(arguments), "n_redraws")
     if analysis and not is_report:
         raise InputError(f"Only the report uses {next(iter(analysis))}=. Add -o report.html.")
-    settings = given(vars(arguments), *_FIGURE, *_ARMS)
-    if arguments.output:
-        patients = output.with_name(f"{output.stem}_patients.csv") if is_report else output
-        settings["patients"] = str(patients)
-        for path in (output, patients):
-            refuse_overwriting(str(path), *input_paths(settings))
+    described = given(vars(arguments), *_FIGURE) | settings_of(arguments, *_ARMS)
+    figure = ada.PublishedFigure(**described)
+    patients = output.with_name(f"{output.stem}_patients.csv") if is_report else output
+    for path in (output, patients) if arguments.output else ():
+        refuse_overwriting(str(path), *figure.files)
 
-    reconstruction, published = reconstruction_from(settings)
-    print(reconstruction, show.counts(reconstruction), show.against(published), sep="\n\n")
     if is_report:
-        ada.run_report("reconstruction", output, settings | analysis)
+        parameters = described | analysis | {"patients": str(patients)}
+        found = report_and_fetch("reconstruction", output, parameters, "reconstruction")
+    else:
+        found = figure.reconstruct()
+    published = show.against(found, found.against(figure.medians, figure.hazard_ratio))
+    print(found, show.counts(found), published, sep="\n\n")
+    if is_report:
         print(f"Wrote {output} and {patients}", file=sys.stderr)
-    elif write_patients(reconstruction, settings):
+    elif figure.write_patients(found, arguments.output):
         print(f"Wrote {output}", file=sys.stderr)

@@ -5,8 +5,8 @@ import argparse
 import adarmst_nb as ada
 from adarmst_nb.core.errors import InputError
 from adarmst_nb.core.yaml_files import parse_yaml, read_yaml
-from adarmst_nb.options import OPTIONS
-from adarmst_nb.reports.parameters import declared, read_template, template_names
+from adarmst_nb.reports.parameters import accepted, read_template, template_names
+from adarmst_nb.reports.settings import all_settings
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -29,11 +29,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> None:
     if arguments.list:
-        print(*declared(read_template(arguments.template)).values(), sep="\n")
+        print(*accepted(read_template(arguments.template)).values(), sep="\n")
         return
     if not arguments.output:
         raise InputError("Name the report to write, as in -o report.html.")
     parameters = read_yaml(arguments.file) if arguments.file else {}
     for name, text in arguments.parameter:
-        parameters[name] = text if name in OPTIONS else parse_yaml(text, f"The value of {name}")
+        is_setting = name in all_settings()
+        parameters[name] = text if is_setting else parse_yaml(text, f"The value of {name}")
     print(f"Wrote {ada.run_report(arguments.template, arguments.output, parameters)}")

@@ -8,9 +8,10 @@ import adarmst_nb as ada
 from adarmst_nb.cli.flags import add_flags, settings_of
 from adarmst_nb.core.errors import InputError
 from adarmst_nb.core.files import check_writable
+from adarmst_nb.core.settings import given
 from adarmst_nb.core.yaml_files import check_keys, read_yaml
-from adarmst_nb.inference.sampling import DEFAULT_SEED
-from adarmst_nb.options import coerce_all, given
+from adarmst_nb.inference.sampling import Computing
+from adarmst_nb.reports.settings import all_settings, typed
 
 _REQUIRED = ("scenarios", "n", "methods", "n_trials")
 _OPTIONAL = (
@@ -28,7 +29,7 @@ _FLAGS = ("n_trials", "seed", "workers", "scheduler", "checkpoint")
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("file", metavar="FILE", help=f"YAML with {', '.join(_REQUIRED)}")
     parser.add_argument("-o", "--output", help="write the summary as .csv or .xlsx")
-    add_flags(parser, "overriding the file", _FLAGS)
+    add_flags(parser, "overriding the file", given(all_settings(), *_FLAGS))
 
 
 def run(arguments: argparse.Namespace) -> None:
@@ -43,9 +44,9 @@ def run(arguments: argparse.Namespace) -> None:
     check_keys(
         settings, arguments.file, dict.fromkeys((*_REQUIRED, *_OPTIONAL, *_FLAGS)), _REQUIRED
     )
-    settings = coerce_all(settings)
+    settings = typed(settings)
     options = given(settings, *settings) | {name: settings[name] for name in _REQUIRED}
-    study = ada.simulate(rng=options.pop("seed", DEFAULT_SEED), **options)
+    study = ada.simulate(rng=options.pop("seed", Computing.seed), **options)
     if output:
         stamps = {"seed": study.settings["seed"], "format_version": SUMMARY_FORMAT}
         write_table(study.summary().assign(**stamps), output)

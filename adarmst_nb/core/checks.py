@@ -12,6 +12,11 @@ from adarmst_nb.core.errors import InputError, unknown
 
 Seed: TypeAlias = int | np.random.Generator | np.random.SeedSequence | None
 
+FLAG_WORDS = {
+    **dict.fromkeys(("1", "true", "t", "yes", "y"), True),
+    **dict.fromkeys(("0", "false", "f", "no", "n"), False),
+}
+
 
 def number(name: str, value: Any, *, least: float = -math.inf, above: float = -math.inf) -> float:
     is_number = isinstance(value, Real) and not isinstance(value, bool)
@@ -65,7 +70,7 @@ def distinct(kind: str, names: Sequence[object], remedy: str) -> None:
             raise InputError(f"The {kind} {_shown(name)} is given twice. {remedy}")
 
 
-def format_version(subject: str, version: Any, newest: int) -> None:
+def format_version(subject: str, version: Any, newest: int) -> int:
     if type(version) is not int or version < 1:
         raise InputError(f"{subject} has no valid format_version. Check that it is the right file.")
     if version > newest:
@@ -73,6 +78,7 @@ def format_version(subject: str, version: Any, newest: int) -> None:
             f"{subject} has format_version {version}, and this release reads up to {newest}. "
             "Upgrade adarmst_nb."
         )
+    return version
 
 
 def seed_of(rng: Seed) -> int:

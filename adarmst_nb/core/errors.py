@@ -1,4 +1,7 @@
-"""The errors that users see. Each message names the cause and the remedy."""
+"""The errors that users see. Each message names the cause and the remedy.
+
+All are defined here, since a notebook's kernel reports an error by the name of its class alone.
+"""
 
 from collections.abc import Iterable, Sequence
 from difflib import get_close_matches
@@ -23,6 +26,14 @@ class AmbiguousInputError(InputError):
         super().__init__(message)
         self.option = option
         self.choices = tuple(choices)
+
+
+class NoTableError(InputError):
+    """The cells of a file are blank, or are prose."""
+
+
+class LimitError(InputError):
+    """The input is larger than the package accepts."""
 
 
 class ReportError(RuntimeError):

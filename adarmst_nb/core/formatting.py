@@ -5,6 +5,8 @@ import math
 import textwrap
 from collections.abc import Iterable, Sequence
 
+Rows = list[tuple[str, str]]
+
 LINE_WIDTH = 100
 # A cell no longer than this holds a number or an interval, and is never broken.
 _SHORT_CELL = 18
@@ -67,10 +69,27 @@ def joined(items: Iterable[str]) -> str:
     return f"{', '.join(others)} and {last}" if others else last
 
 
+def setting(value: object) -> str:
+    """The value of a setting, in a sentence."""
+    if isinstance(value, list | tuple):
+        return joined(map(_item, value)) or "none"
+    return "none" if value is None else f"{value:.6g}" if isinstance(value, float) else str(value)
+
+
+def _item(value: object) -> str:
+    return (
+        f"({', '.join(map(_item, value))})" if isinstance(value, list | tuple) else setting(value)
+    )
+
+
 def text_table(rows: Sequence[Sequence[str]]) -> str:
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     lines = ("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)
     return "\n".join(lines)
+
+
+def filled(text: str) -> str:
+    return "\n\n".join(textwrap.fill(part, LINE_WIDTH) for part in text.split("\n\n"))
 
 
 def text_list(items: Iterable[str]) -> str:

@@ -1,6 +1,6 @@
 """The largest inputs accepted. Each is far above any real trial, and is checked before the work."""
 
-from adarmst_nb.core.errors import InputError
+from adarmst_nb.core.errors import LimitError
 
 MAX_FILE_BYTES = 500_000_000
 #: What a compressed file (Excel, R, Parquet, gzip) may grow to.
@@ -13,10 +13,6 @@ MAX_CELLS = 50_000_000
 MAX_RESAMPLES = 10_000_000
 
 _REMEDY = "Save the patients and columns that you need in a smaller file."
-
-
-class LimitError(InputError):
-    """The input is larger than the package accepts."""
 
 
 def check_file_size(size: int) -> None:

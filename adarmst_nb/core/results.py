@@ -1,25 +1,19 @@
-"""What the methods return."""
+"""What the methods return, and how it prints."""
 
 import math
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field, fields, is_dataclass
-from typing import Any, NamedTuple
+from dataclasses import dataclass, field
+from typing import Any
 
-import numpy as np
 import pandas as pd
 
-from adarmst_nb.core import printing
+from adarmst_nb.core import formatting as fmt
 from adarmst_nb.core.arrays import Floats
+from adarmst_nb.core.findings import Finding, Interval
+from adarmst_nb.core.plain import plain
+from adarmst_nb.core.reading import trial_notes, trial_rows
 
-#: The version of the JSON that `Comparison.to_dict` and `export` give.
-RESULTS_FORMAT = 1
-
-
-class Interval(NamedTuple):
-    """A confidence interval. A one-sided interval has an infinite end."""
-
-    low: float
-    high: float
+RMST_DIFFERENCE, HAZARD_RATIO = "RMST difference", "Hazard ratio"
 
 
 @dataclass(frozen=True)
@@ -30,15 +24,6 @@ class Estimate:
     standard_error: float | None
     confidence_interval: Interval | None
     pvalue: float | None = None
-
-
-class Finding(NamedTuple):
-    """One interval and test of a result. An adaptive result has the calibrated and the paper's."""
-
-    name: str
-    interval: Interval | None
-    pvalue: float | None
-    monte_carlo_error: float | None = None
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -69,6 +54,8 @@ class Result:
     notes: tuple[str, ...] = ()
     #: `Trial.describe()` of the trial analysed.
     trial: Mapping[str, Any] = field(default_factory=dict, compare=False)
+    #: That of each of the method's tests, by the test's name.
+    findings: Mapping[str, Finding] = field(default_factory=dict, compare=False)
 
     def to_dict(self) -> dict[str, Any]:
         """The result in JSON types. An interval is [low, high], with None for an open end."""
@@ -80,22 +67,17 @@ class Result:
         row = dict(_flattened(listed | {"notes": " ".join(self.notes)}))
         return pd.DataFrame([row]).set_index("method")
 
-    def _findings(self) -> list[Finding]:
-        return [Finding("", self.confidence_interval, self.pvalue)]
-
-    def _finding(self, calibrated: bool) -> Finding:
-        """The calibrated test, or the method's own."""
-        wanted = (each for each in self._findings() if (each.name == "calibrated") == calibrated)
-        return next(wanted, Finding("", None, None))
-
-    def _details(self) -> list[tuple[str, str]]:
+    def details(self) -> fmt.Rows:
+        """What is printed below the estimate and the tests: each row's name and text."""
         return []
 
     def __repr__(self) -> str:
-        return printing.result_text(self)
+        table = fmt.text_table(result_rows(self) + trial_rows(self.trial))
+        return "\n".join(filter(None, [self.title, table, fmt.text_list(result_notes(self))]))
 
     def _repr_html_(self) -> str:
-        return printing.result_html(self)
+        table = fmt.html_table(result_rows(self) + trial_rows(self.trial))
+        return f"<p><b>{fmt.escape(self.title)}</b></p>{table}{fmt.html_list(result_notes(self))}"
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -111,8 +93,14 @@ class RmstResult(Result):
     #: The ratio of the restricted mean times lost, tau less the RMST.
     rmtl_ratio: Estimate | None
 
-    def _details(self) -> list[tuple[str, str]]:
-        return printing.rmst_details(self)
+    def details(self) -> fmt.Rows:
+        parts = {
+            "RMST, control": self.control,
+            "RMST, treatment": self.treatment,
+            "RMST ratio": self.ratio,
+            "Ratio of time lost (RMTL)": self.rmtl_ratio,
+        }
+        return [(name, _in_words(part)) for name, part in parts.items() if part is not None]
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -147,62 +135,76 @@ class AdaptiveResult(Result):
     n_failed_resamples: int | None = None
     bootstrap_taus: Floats | None = field(default=None, compare=False)
     bootstrap_estimates: Floats | None = field(default=None, compare=False)
+    #: The multiple of the standard error that covers the effect at every tau that was searched.
+    band_multiple: float | None = field(default=None, compare=False)
 
-    def _findings(self) -> list[Finding]:
-        error = self.calibrated_pvalue_error
-        calibrated = Finding("calibrated", self.calibrated_interval, self.calibrated_pvalue, error)
-        name = {"ct": "bootstrap", "dt": "uncorrected"}.get(self.method, "")
-        papers = Finding(name, self.confidence_interval, self.pvalue, self.pvalue_error)
-        return [finding for finding in (calibrated, papers) if finding.interval] or [papers]
-
-    def _details(self) -> list[tuple[str, str]]:
-        return printing.adaptive_details(self)
-
-
-@dataclass(frozen=True, repr=False, eq=False)
-class Comparison(Mapping[str, Result]):
-    """The results of several methods on one trial, by the method's name."""
-
-    results: Mapping[str, Result]
-    trial: Mapping[str, Any]
-
-    def __getitem__(self, method: str) -> Result:
-        return self.results[method]
-
-    def __iter__(self) -> Iterator[str]:
-        return iter(self.results)
-
-    def __len__(self) -> int:
-        return len(self.results)
-
-    def to_dict(self) -> dict[str, Any]:
-        """The trial and every result, in JSON types."""
-        return {"format_version": RESULTS_FORMAT} | plain(
-            {"trial": self.trial, "results": self.results}
-        )
-
-    def to_frame(self) -> pd.DataFrame:
-        """A row for each method."""
-        frame = pd.concat([result.to_frame() for result in self.values()])
-        return frame[[*frame.columns.drop("notes"), "notes"]]
-
-    def __repr__(self) -> str:
-        return printing.comparison_text(self)
-
-    def _repr_html_(self) -> str:
-        return printing.comparison_html(self)
+    def details(self) -> fmt.Rows:
+        settings, unit = self.settings, self.trial["time_unit"]
+        rows = [("Range of tau", fmt.in_units(fmt.interval(settings["tau_range"]), unit))]
+        if self.tau_interval:
+            ends = fmt.in_units(fmt.interval(self.tau_interval), unit)
+            rows.insert(0, ("Interval for tau", f"{ends}; valid only if there is an effect"))
+        if settings.get("penalty"):
+            guess = fmt.in_units(fmt.number(settings["tau_guess"]), unit)
+            rows.append(("Penalty", f"{settings['penalty']:.3g}, towards {guess}"))
+        return [*rows, ("Seed", str(settings["seed"]))]
 
 
-def plain(value: Any) -> Any:
-    """`value` in the types that JSON has. It has no infinity and no NaN."""
-    if is_dataclass(value):
-        return {f.name: plain(getattr(value, f.name)) for f in fields(value) if f.compare}
-    if isinstance(value, Mapping):
-        return {key: plain(item) for key, item in value.items()}
-    if isinstance(value, tuple | list | np.ndarray):
-        return [plain(item) for item in value]
-    value = value.item() if isinstance(value, np.generic) else value
-    return None if isinstance(value, float) and not math.isfinite(value) else value
+def shown_findings(result: Result) -> list[Finding]:
+    """Those of the tests that were run. If none was, one row still shows the estimate."""
+    findings = list(result.findings.values()) or [
+        Finding(method=result.method, interval=result.confidence_interval, pvalue=result.pvalue)
+    ]
+    return [each for each in findings if each.interval or each.pvalue is not None] or findings[-1:]
+
+
+def labelled(name: str, finding: Finding) -> str:
+    return f"{name}, {finding.label}" if finding.label else name
+
+
+def headings(settings: Mapping[str, Any]) -> tuple[str, str]:
+    """Of an interval and of a p-value."""
+    level, alternative = settings.get("confidence_level"), settings.get("alternative")
+    return (
+        f"{fmt.percent(level)} interval" if level else "Interval",
+        "One-sided p" if alternative in ("greater", "less") else "p",
+    )
+
+
+def result_rows(result: Result) -> fmt.Rows:
+    unit = result.trial["time_unit"]
+    estimate_unit = unit if result.measure == RMST_DIFFERENCE else None
+    rows = [
+        ("Restriction time, tau", fmt.in_units(fmt.number(result.tau), unit)),
+        (result.measure or "", fmt.in_units(fmt.number(result.estimate), estimate_unit)),
+    ]
+    interval, pvalue = headings(result.settings)
+    for finding in shown_findings(result):
+        error = finding.monte_carlo_error
+        error_text = f" (Monte Carlo error {error:.1g})" if error else ""
+        rows += [
+            (labelled(interval, finding), fmt.interval(finding.interval)),
+            (labelled(pvalue, finding), fmt.pvalue(finding.pvalue) + error_text),
+        ]
+    if result.estimate is None:
+        rows.append(("z", fmt.number(result.statistic)))
+    return [row for row in rows if row[1]] + result.details()
+
+
+def result_notes(result: Result) -> list[str]:
+    return [*meanings(result), *trial_notes(result.trial), *result.notes]
+
+
+def meanings(*results: Result) -> list[str]:
+    """What each label of a test that was run means."""
+    run = [each for result in results for each in result.findings.values() if each.interval]
+    return list(dict.fromkeys(f"{f.label.capitalize()}: {f.meaning}." for f in run if f.meaning))
+
+
+def _in_words(part: Estimate) -> str:
+    ends = f" ({fmt.interval(part.confidence_interval)})" if part.confidence_interval else ""
+    test = "" if part.pvalue is None else f", {fmt.p_equals(part.pvalue)}"
+    return fmt.number(part.estimate) + ends + test
 
 
 def _flattened(values: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:

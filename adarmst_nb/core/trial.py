@@ -18,6 +18,8 @@ from adarmst_nb.core.units import standard_unit
 
 Columns: TypeAlias = pd.DataFrame | pd.Series | Mapping[str, ArrayLike] | ArrayLike
 
+_PATIENTS = ("time", "event", "arm")
+
 
 @dataclass(frozen=True)
 class Source:
@@ -34,6 +36,9 @@ class Source:
 
 class Trial:
     """Right-censored times to an event in a control arm and a treatment arm.
+
+    The patients cannot be changed: make a new trial instead. Columns are paired by position, and
+    the index of a pandas object is ignored.
 
     Parameters
     ----------
@@ -94,18 +99,30 @@ class Trial:
         self._covariates = _baseline("covariate", covariates, len(times))
         self.source = source or Source()
 
+    def __setattr__(self, name: str, value: Any) -> None:
+        # The methods remember what they have worked out for a trial.
+        if name in ("n", "events") or (name in _PATIENTS and name in vars(self)):
+            raise AttributeError(
+                f"A trial's {name} cannot be changed. Make a new one, as in "
+                "Trial(trial.time / 365.25, trial.event, trial.arm, time_unit='years')."
+            )
+        super().__setattr__(name, value)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """A copy of an array would be writable again."""
+        vars(self).update(state | {name: _frozen(state[name]) for name in _PATIENTS})
+
     def __len__(self) -> int:
         return len(self.time)
 
-    # Copies, since the methods remember what they have worked out for a trial.
     @property
     def strata(self) -> pd.DataFrame | None:
-        """The columns that define the strata."""
+        """A copy of the columns that define the strata."""
         return None if self._strata is None else self._strata.copy()
 
     @property
     def covariates(self) -> pd.DataFrame | None:
-        """The columns to adjust for."""
+        """A copy of the columns to adjust for."""
         return None if self._covariates is None else self._covariates.copy()
 
     @cached_property
@@ -126,12 +143,14 @@ class Trial:
         """The same patients with these strata and covariates; with neither, unadjusted."""
         return self._rebuilt(slice(None), strata, covariates)
 
-    def subset(self, rows: Bools) -> "Trial":
-        """The patients for whom `rows` is True."""
+    def subset(self, rows: ArrayLike) -> "Trial":
+        """The patients for whom `rows` is True. It has a value for each, in the trial's order."""
+        positions = _positions(rows, len(self))
         strata, covariates = (
-            None if frame is None else frame[rows] for frame in (self.strata, self.covariates)
+            None if frame is None else frame.iloc[positions]
+            for frame in (self._strata, self._covariates)
         )
-        return self._rebuilt(rows, strata, covariates)
+        return self._rebuilt(positions, strata, covariates)
 
     def pool_strata(self, smallest: int) -> "Trial":
         """The same trial, with strata of under `smallest` patients in an arm merged into one."""
@@ -172,7 +191,7 @@ class Trial:
         return f"Trial({'; '.join(parts)})"
 
     def _rebuilt(
-        self, rows: Bools | slice, strata: Columns | None, covariates: Columns | None
+        self, rows: Ints | slice, strata: Columns | None, covariates: Columns | None
     ) -> "Trial":
         trial = Trial(
             self.time[rows],
@@ -195,6 +214,19 @@ def _column(name: str, values: Any) -> np.ndarray:
         raise InputError(f"{name} has {column.ndim} dimensions. Give one value for every patient.")
     _refuse_rows(pd.isna(column), f"{name} is missing", "Fill it in, or leave those patients out.")
     return column
+
+
+def _positions(rows: Any, n: int) -> Ints:
+    if not isinstance(rows, slice):
+        rows = np.asarray(rows)
+        if rows.shape == (n,) and set(rows.tolist()) <= {0, 1}:
+            rows = rows == 1  # as positions, 0 and 1 would repeat the first two patients
+    try:
+        return np.arange(n)[rows]
+    except IndexError:
+        raise InputError(
+            f"rows does not pick among the {n:,} patients. Give True or False for each of them."
+        ) from None
 
 
 def _refuse_rows(bad: Bools, problem: str, remedy: str) -> None:
@@ -230,6 +262,11 @@ def _baseline(kind: str, columns: Columns | None, n: int) -> pd.DataFrame | None
         raise InputError(
             f"The {kind} {columns!r} is a name, not data. Pass its values, or use read_trial."
         )
+    if isinstance(columns, Mapping):  # pandas would pair these by their labels
+        columns = {
+            name: values.reset_index(drop=True) if isinstance(values, pd.Series) else values
+            for name, values in columns.items()
+        }
     try:
         frame = pd.DataFrame(columns).reset_index(drop=True).infer_objects()
     except ValueError as error:

@@ -9,7 +9,7 @@ import yaml
 
 from adarmst_nb.core.errors import InputError, listing, unknown
 from adarmst_nb.core.files import PathLike, replacing
-from adarmst_nb.core.results import plain
+from adarmst_nb.core.plain import plain
 
 _MAX_BYTES = 1_000_000
 _MAX_ALIASES = 20
@@ -58,6 +58,12 @@ def parse_yaml(text: str | bytes, subject: str) -> Any:
         ) from None
     except (yaml.YAMLError, RecursionError):
         raise InputError(f"{subject} is not YAML text. Save it as plain text in UTF-8.") from None
+
+
+def as_yaml(value: Any) -> Any:
+    """The list or the mapping that text in brackets spells."""
+    is_bracketed = isinstance(value, str) and value.lstrip().startswith(("[", "{"))
+    return parse_yaml(value, repr(value)) if is_bracketed else value
 
 
 def read_yaml(path: PathLike) -> dict[str, Any]:

@@ -1,29 +1,34 @@
 """A design over several plausible scenarios."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from adarmst_nb.analysis.specification import Specification
 from adarmst_nb.core import checks
 from adarmst_nb.core import formatting as fmt
 from adarmst_nb.core.checks import Seed
-from adarmst_nb.core.errors import NotEstimableError
+from adarmst_nb.core.errors import InputError, NotEstimableError, listing
+from adarmst_nb.core.settings import given
 from adarmst_nb.design.power import power_curve
-from adarmst_nb.design.size import DEFAULT_TRIALS, SampleSize, sample_size
-from adarmst_nb.inference.search import Grid, TauRange, listed_grid
-from adarmst_nb.options import given
+from adarmst_nb.design.reach import follow_up_reach
+from adarmst_nb.design.size import DEFAULT_POWER, SampleSize, sample_size
+from adarmst_nb.inference.level import Level
+from adarmst_nb.inference.search import Grid, TauRange
+from adarmst_nb.methods import PROCEDURES
+from adarmst_nb.methods.dt import GridTau
 from adarmst_nb.simulation.catalogue import Scenarios, scenarios_of
 from adarmst_nb.simulation.cell import make_cell, refuse_unused
-from adarmst_nb.simulation.method import Method, Methods, methods_of
+from adarmst_nb.simulation.method import Method, Methods, methods_of, study_names
 from adarmst_nb.simulation.runner import simulate
 from adarmst_nb.simulation.scenario import Scenario
 from adarmst_nb.simulation.truth import truth_of
 
 DEFAULT_METHODS = ("ct_calibrated", "logrank", "maxcombo", "rmst")
-_CURVE_POINTS = 5
+_CURVE_POINTS, _REACH_POINTS = 5, 9
 # The calibrated tests keep their level with any number of null draws.
 _DRAWS_FOR_LEVEL = 199
 
@@ -46,6 +51,16 @@ class Design:
     sizes: Mapping[str, Mapping[str, SampleSize | None]]
     notes: tuple[str, ...]
     settings: Mapping[str, Any]
+
+    @property
+    def method(self) -> str:
+        """The one that the trial is sized for: the first that reaches the power in any scenario."""
+        return next(label for label, sizes in self.sizes.items() if any(sizes.values()))
+
+    @property
+    def size(self) -> SampleSize:
+        """The largest that `method` needs."""
+        return max(filter(None, self.sizes[self.method].values()), key=lambda size: size.n)
 
     def worst_case(self, method: str) -> int | None:
         """The size that reaches the power in every scenario, if any does."""
@@ -80,6 +95,18 @@ class Design:
         )
         return pd.concat(curves, ignore_index=True)
 
+    def reach(self) -> pd.DataFrame:
+        """`follow_up_reach` at `size`, up to the latest tau used: the least over the scenarios."""
+        used = self.size.settings
+        low, high = used.get("tau_range", self.settings["tau_range"])
+        if "tau" in used:
+            low, high = used["tau"] / _REACH_POINTS, used["tau"]
+        taus = np.linspace(low, high, _REACH_POINTS)
+        each = (
+            follow_up_reach(scenario, self.size.n, taus) for scenario in self.scenarios.values()
+        )
+        return pd.concat(each).groupby("tau").min()
+
     def type_one_error(self, method: str, n: int, n_trials: int = 4000) -> pd.DataFrame:
         """`Study.summary` of the design with no effect, under the first scenario's control arm."""
         chosen = self.methods[checks.choice("method", method, self.methods)]
@@ -89,47 +116,65 @@ class Design:
             options["n_calibrations"] = _DRAWS_FOR_LEVEL
         return simulate(null, n, chosen, n_trials=n_trials, **options).summary()
 
-    def _rows(self) -> tuple[list[str], list[list[str]]]:
-        rows = [
-            [
-                label,
-                *(_patients(size.n if size else None) for size in sizes.values()),
-                _patients(self.worst_case(label)),
-            ]
-            for label, sizes in self.sizes.items()
-        ]
-        return ["Method", *self.scenarios, "Worst case"], rows
-
-    def _key(self) -> list[str]:
-        power, seed = fmt.percent(self.settings["power"]), self.settings["seed"]
-        return [f"Patients in both arms together, for {power} power. Seed {seed}.", *self.notes]
-
     def __repr__(self) -> str:
-        header, rows = self._rows()
-        return f"{fmt.text_table([header, *rows])}\n{fmt.text_list(self._key())}"
+        header, rows = size_rows(self)
+        return f"{fmt.text_table([header, *rows])}\n{fmt.text_list(size_key(self))}"
 
     def _repr_html_(self) -> str:
-        header, rows = self._rows()
-        return fmt.html_table(rows, header) + fmt.html_list(self._key())
+        header, rows = size_rows(self)
+        return fmt.html_table(rows, header) + fmt.html_list(size_key(self))
+
+
+def size_rows(design: Design) -> tuple[list[str], list[list[str]]]:
+    rows = [
+        [
+            label,
+            *(_patients(size.n if size else None) for size in sizes.values()),
+            _patients(design.worst_case(label)),
+        ]
+        for label, sizes in design.sizes.items()
+    ]
+    return ["Method", *design.scenarios, "Worst case"], rows
+
+
+def size_key(design: Design) -> list[str]:
+    power, seed = fmt.percent(design.settings["power"]), design.settings["seed"]
+    return [f"Patients in both arms together, for {power} power. Seed {seed}.", *design.notes]
 
 
 def design_trial(
     scenarios: Scenarios,
     methods: Methods = DEFAULT_METHODS,
     *,
-    power: float = 0.8,
+    method: str | None = None,
+    test: str | None = None,
+    power: float = DEFAULT_POWER,
+    accrual_time: float | None = None,
+    follow_up: float | None = None,
+    dropout_rate: float | Sequence[float] | None = None,
+    allocation: float | None = None,
     tau: float | None = None,
     tau_range: TauRange = None,
     grid: Grid = None,
-    confidence_level: float = 0.95,
-    alternative: str = "two-sided",
+    confidence_level: float = Level.confidence_level,
+    alternative: str = Level.alternative,
     n_trials: int = 1000,
     rng: Seed = None,
     workers: int | None = None,
+    **options: Any,
 ) -> Design:
     """`sample_size` for each method in each scenario, and the worst case of each method.
 
     The scenarios share one range of tau, by default that of the first.
+
+    Parameters
+    ----------
+    scenarios, methods
+        As in `simulate`. The trial is sized for the first method.
+    method, test, **options
+        The primary analysis, as in `analyze`. It goes before the other methods.
+    accrual_time, follow_up, dropout_rate, allocation
+        As in `Scenario`, for each scenario that is not a dictionary with its own.
 
     Returns
     -------
@@ -142,10 +187,21 @@ def design_trial(
     >>> design.worst_case("ct_calibrated") < design.worst_case("logrank")
     True
     """
-    named, configured = scenarios_of(scenarios), methods_of(methods)
+    conduct = {
+        "accrual_time": accrual_time,
+        "follow_up": follow_up,
+        "dropout_rate": dropout_rate,
+        "allocation": allocation,
+    }
+    named, configured = scenarios_of(scenarios, **given(conduct, *conduct)), methods_of(methods)
+    if method is not None:
+        primary = _primary(method, test, options)
+        configured = [primary, *(each for each in configured if each.label != primary.label)]
+    elif stray := given(options | {"test": test}, *options, "test"):
+        raise InputError(f"Only a primary method uses {listing(stray)}. Name one with method=.")
     if tau_range is None:
-        times, first = listed_grid(grid), next(iter(named.values()))
-        tau_range = (times[0], times[-1]) if times else truth_of(first).default_range
+        first = next(iter(named.values()))
+        tau_range = GridTau.of({"grid": grid}).own_range or truth_of(first).default_range
     settings = {
         "power": power,
         "tau": tau,
@@ -163,32 +219,30 @@ def design_trial(
 
     sizes: dict[str, dict[str, SampleSize | None]] = {m.label: {} for m in configured}
     notes = []
-    for method in configured:
-        options = _options(method, settings) | given(settings, "power", "n_trials")
+    for each in configured:
+        arguments = _options(each, settings) | given(settings, "power", "n_trials")
         for name, scenario in named.items():
             try:
-                sizes[method.label][name] = sample_size(scenario, method, **options)
+                sizes[each.label][name] = sample_size(scenario, each, **arguments)
             except NotEstimableError as error:
-                sizes[method.label][name] = None
+                sizes[each.label][name] = None
                 notes.append(f"In {name}: {error}")
     if not any(any(row.values()) for row in sizes.values()):
         raise NotEstimableError(notes[0])
     return Design(named, {m.label: m for m in configured}, sizes, tuple(notes), settings)
 
 
-def design_from(settings: Mapping[str, Any], rng: int) -> Design:
-    """From the parameters of the design report, where the scenarios may share their conduct."""
-    conduct = given(settings, "accrual_time", "follow_up", "dropout_rate", "allocation")
-    names = ("methods", "power", "tau", "tau_range", "grid", "confidence_level", "alternative")
-    options = given(settings, *names, "n_trials", "workers")
-    if settings.get("full_size"):
-        options.setdefault("n_trials", DEFAULT_TRIALS)
-    return design_trial(scenarios_of(settings["scenarios"], **conduct), rng=rng, **options)
+def _primary(method: str, test: str | None, options: Mapping[str, Any]) -> Method:
+    """Under its name in a study, where "ct" alone would mean the paper's test."""
+    if method in PROCEDURES or test:
+        chosen = Specification.of({"method": method, "test": test})
+        wanted = type(chosen.procedure), chosen.test
+        method = next(name for name, each in study_names().items() if each == wanted)
+    return Method(method, **given(options, *options))
 
 
 def _options(method: Method, settings: Mapping[str, Any]) -> dict[str, Any]:
-    names = {*method.takes, "confidence_level", "alternative", "workers"}
-    return given(settings, *names) | {"rng": settings["seed"]}
+    return given(settings, *method.takes, "workers") | {"rng": settings["seed"]}
 
 
 def _patients(n: int | None) -> str:

@@ -23,11 +23,8 @@ def follow_up_reach(scenario: ScenarioLike, n: int, taus: ArrayLike) -> pd.DataF
     >>> ada.follow_up_reach("ph", 300, [2, 4.2])["chance"].round(2).tolist()
     [1.0, 0.13]
     """
-    scenario = scenario_of(scenario)
-    taus = np.atleast_1d(np.asarray(taus, dtype=float))
-    share = truth_of(scenario).at_risk(taus)
-    sizes = np.array(scenario.arm_sizes(n))[:, None] / len(share)
-    control, treatment = (sizes * share).sum(axis=0)
-    chance = (1 - (1 - share) ** sizes).prod(axis=(0, 1))
+    truth, taus = truth_of(scenario_of(scenario)), np.atleast_1d(np.asarray(taus, dtype=float))
+    control, treatment = (truth.group_sizes(n) * truth.at_risk(taus)).sum(axis=0)
+    chance = truth.chance_of_reaching(taus, n)
     columns = {"at_risk_control": control, "at_risk_treatment": treatment, "chance": chance}
     return pd.DataFrame(columns, index=pd.Index(taus, name="tau"))

@@ -14,19 +14,20 @@ from adarmst_nb.core import checks
 from adarmst_nb.core import formatting as fmt
 from adarmst_nb.core.checks import Seed
 from adarmst_nb.core.errors import InputError, NotEstimableError
-from adarmst_nb.core.results import plain
+from adarmst_nb.core.plain import plain
 from adarmst_nb.design.approximation import approximate_power, statistics
-from adarmst_nb.design.power import simulated_power, task_for
+from adarmst_nb.design.power import simulated_power
+from adarmst_nb.inference.level import Level
 from adarmst_nb.inference.search import Grid, TauRange
 from adarmst_nb.simulation.catalogue import ScenarioLike, scenario_of
-from adarmst_nb.simulation.cell import Task, refuse_unused
+from adarmst_nb.simulation.cell import ResolvedMethod, refuse_unused, resolved
 from adarmst_nb.simulation.method import MethodLike, method_of
 from adarmst_nb.simulation.scenario import Scenario
 from adarmst_nb.simulation.study import Measured
 from adarmst_nb.simulation.truth import truth_of
 
 MIN_SIZE, MAX_SIZE = 20, 50_000
-DEFAULT_TRIALS = 8000
+DEFAULT_POWER, DEFAULT_TRIALS = 0.8, 8000
 # The shares of the trials that the rounds of the search use. The rest confirm its answer.
 _ROUNDS, _CONFIRMATION = (0.03, 0.12, 0.7), 0.15
 _MOST_TRIES = 8
@@ -68,6 +69,7 @@ class SampleSize:
             ("Patients", f"{self.n:,}: {control:,} on control and {treatment:,} on treatment"),
             ("Expected events", f"{self.events:,.0f}"),
             ("Power (Monte Carlo error)", fmt.rate(self.power, self.power_error)),
+            ("Tau", fmt.number(self.settings.get("tau"))),
             ("Range of tau", fmt.interval(self.settings.get("tau_range"))),
             ("Seed", str(self.settings["seed"])),
         ]
@@ -78,12 +80,12 @@ def sample_size(
     scenario: ScenarioLike,
     method: MethodLike,
     *,
-    power: float = 0.8,
+    power: float = DEFAULT_POWER,
     tau: float | None = None,
     tau_range: TauRange = None,
     grid: Grid = None,
-    confidence_level: float = 0.95,
-    alternative: str = "two-sided",
+    confidence_level: float = Level.confidence_level,
+    alternative: str = Level.alternative,
     n_trials: int = DEFAULT_TRIALS,
     rng: Seed = None,
     workers: int | None = None,
@@ -123,8 +125,9 @@ def sample_size(
         "workers": workers,
     }
     refuse_unused([method], shared)
-    largest = task_for(scenario, method, MAX_SIZE, shared)
-    if not largest.level.alpha < checks.proportion("power", power, example=0.8):
+    largest = resolved(method, scenario, MAX_SIZE, shared)
+    level = largest.specification.procedure.level
+    if not level.alpha < checks.proportion("power", power, example=0.8):
         raise InputError(f"power is {power}, no more than the test's level. Give one such as 0.8.")
     _refuse_no_effect(scenario, largest)
     unreachable = NotEstimableError(
@@ -134,7 +137,7 @@ def sample_size(
 
     def approximate(log_n: float) -> float:
         n = _whole_blocks(log_n, scenario)
-        return _probit(approximate_power(scenario, task_for(scenario, method, n, shared), n))
+        return _probit(approximate_power(scenario, resolved(method, scenario, n, shared), n))
 
     seeds = _seeds(seed)
 
@@ -153,9 +156,13 @@ def sample_size(
         raise unreachable
 
     n, (reached, error) = _whole_blocks(found, scenario), simulated(found, _CONFIRMATION)
-    task = task_for(scenario, method, n, shared)
-    used = {name: task.options[name] for name in method.takes if name in task.options}
-    used = {name: value for name, value in used.items() if not name.startswith("n_")}
+    procedure = resolved(method, scenario, n, shared).specification.procedure
+    draws = [test.draws for test in procedure.tests]  # the size is for endless ones
+    used = {
+        name: value
+        for name, value in procedure.settings.items()
+        if value != procedure.declared()[name].default and name not in draws
+    }
     return SampleSize(
         method=method.label,
         n=n,
@@ -164,7 +171,7 @@ def sample_size(
         power=min(max(reached, 0.0), 1.0),
         power_error=error,
         approximate_n=_whole_blocks(start, scenario),
-        settings=used | task.level.settings | {"power": power, "n_trials": n_trials, "seed": seed},
+        settings=used | level.settings | {"power": power, "n_trials": n_trials, "seed": seed},
     )
 
 
@@ -187,16 +194,19 @@ def _search(
     return float(np.average(roots[1:], weights=_ROUNDS[1:]))
 
 
-def _refuse_no_effect(scenario: Scenario, task: Task) -> None:
-    drift = statistics(scenario, task, MAX_SIZE).drift
+def _refuse_no_effect(scenario: Scenario, method: ResolvedMethod) -> None:
+    drift, level = (
+        statistics(scenario, method, MAX_SIZE).drift,
+        method.specification.procedure.level,
+    )
     if not np.any(np.abs(drift) > 1e-9):
         raise NotEstimableError(
-            f"The scenario has no effect that {task.method.label} could see, so no size gives it "
+            f"The scenario has no effect that {method.label} could see, so no size gives it "
             "power. Check the hazards of the arms, and the taus."
         )
-    if task.level.evidence(drift).max() <= 1e-9:
+    if level.evidence(drift).max() <= 1e-9:
         raise NotEstimableError(
-            f"The effect is in the wrong direction for alternative={task.level.alternative!r}. "
+            f"The effect is in the wrong direction for alternative={level.alternative!r}. "
             "'greater' means that treatment does better. Change it, or swap the arms."
         )
 

@@ -1,4 +1,4 @@
-"""Plots, tables and sentences for notebooks. They show results, and compute no statistics."""
+"""Plots, tables and sentences for notebooks. They show results, and run no analysis."""
 
 import lazy_loader
 

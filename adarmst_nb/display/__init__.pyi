@@ -7,3 +7,4 @@ from .curves import effect_plot as effect_plot
 from .curves import survival_plot as survival_plot
 from .estimates import bootstrap_plot as bootstrap_plot
 from .estimates import forest_plot as forest_plot
+from .sections import section as section

@@ -84,7 +84,9 @@ def table(rows: pd.DataFrame | Iterable[Sequence[Any]], header: Sequence[str] = 
         frame = rows.reset_index() if any(rows.index.names) else rows
         rows, header = frame.itertuples(index=False), header or [str(name) for name in frame]
     cells = [[fmt.number(v) if isinstance(v, float) else str(v) for v in row] for row in rows]
-    return Block(fmt.html_table(cells, header), fmt.text_table([header] * bool(header) + cells))
+    return Block(
+        fmt.html_table(cells, header), fmt.text_table([header, *cells] if header else cells)
+    )
 
 
 def provenance(parameters: Mapping[str, Any], trial: Trial | None = None) -> Block:

@@ -27,6 +27,7 @@ from adarmst_nb.display.figures import (
     wrapped,
 )
 from adarmst_nb.inference.kaplan_meier import arm_curves, risk_table, survival_at
+from adarmst_nb.inference.level import Level
 
 _MOST_STEPS = 1200
 _ROLES = ("Control", "Treatment")
@@ -34,7 +35,7 @@ _ROLES = ("Control", "Treatment")
 
 @plot
 def survival_plot(
-    trial: Trial, tau: float | None = None, *, confidence_level: float = 0.95
+    trial: Trial, tau: float | None = None, *, confidence_level: float = Level.confidence_level
 ) -> tuple[Figure, str]:
     """Kaplan-Meier curves with their intervals and risk table, shaded between them up to `tau`.
 

@@ -8,8 +8,14 @@ from matplotlib.figure import Figure
 
 from adarmst_nb.core import formatting as fmt
 from adarmst_nb.core.errors import InputError
-from adarmst_nb.core.printing import RMST_DIFFERENCE
-from adarmst_nb.core.results import AdaptiveResult, Interval, Result
+from adarmst_nb.core.findings import Interval
+from adarmst_nb.core.results import (
+    RMST_DIFFERENCE,
+    AdaptiveResult,
+    Result,
+    labelled,
+    shown_findings,
+)
 from adarmst_nb.display.figures import BLUE, GUIDE, INK, SKY, new_figure, plot, with_unit, wrapped
 
 
@@ -25,10 +31,10 @@ def forest_plot(results: Mapping[str, Result]) -> tuple[Figure, str]:
     Forest plot of 2 RMST differences with their intervals.
     """
     rows = [
-        (f"{key}, {finding.name}" if finding.name else key, result, finding.interval)
+        (labelled(key, finding), result, finding.interval)
         for key, result in results.items()
         if result.measure == RMST_DIFFERENCE
-        for finding in result._findings()
+        for finding in shown_findings(result)
     ]
     if not rows:
         raise InputError("None of the results is an RMST difference. Give some that are.")

@@ -5,18 +5,18 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import NullLocator
 
 from adarmst_nb.core import formatting as fmt
-from adarmst_nb.core import printing
+from adarmst_nb.core.reading import trial_notes, trial_rows
 from adarmst_nb.display.blocks import Block, paragraph, table
 from adarmst_nb.display.figures import GUIDE, ORANGE, plot
 from adarmst_nb.display.panels import draw_rates, label_panels, panels
 from adarmst_nb.display.scenarios import assumptions, true_criterion_plot
-from adarmst_nb.studies.grid_density import CRITERION_SLACK, POWER_SLACK, GridDensity
+from adarmst_nb.studies.grid import CRITERION_SLACK, POWER_SLACK, GridStudy
 
 _TESTS = {"calibrated": "Calibrated test", "wald": "Uncorrected Wald test"}
 _MEASURES = {"level": "Type I error", "power": "Power", "coverage": "Coverage"}
 
 
-def answer(study: GridDensity) -> Block:
+def answer(study: GridStudy) -> Block:
     size, levels = study.recommended(), study.table["wald_level"]
     return paragraph(
         f"Use the calibrated test, on a grid of {size} points: its power is "
@@ -28,16 +28,16 @@ def answer(study: GridDensity) -> Block:
     )
 
 
-def setting(study: GridDensity) -> Block:
+def setting(study: GridStudy) -> Block:
     scenarios = {study.scenario.name or "the design": study.scenario}
     block = Block()
     if study.trial:
         described = study.trial.describe()
-        block = table(printing.trial_rows(described)) + paragraph(
+        block = table(trial_rows(described)) + paragraph(
             "The simulated trials come from a model fitted to these data, without strata or "
             "covariates. It follows their noise as well as their effect, so the power is no "
             "evidence about the treatment.",
-            *printing.trial_notes(described),
+            *trial_notes(described),
         )
     return (
         block
@@ -47,7 +47,7 @@ def setting(study: GridDensity) -> Block:
 
 
 @plot
-def grid_plot(study: GridDensity) -> tuple[Figure, str]:
+def grid_plot(study: GridStudy) -> tuple[Figure, str]:
     figure, grid = panels([*_MEASURES.values(), "The grid against the truth"], 2.4, sharex=True)
     rows = study.table.assign(points=study.table.index, criterion_lost_error=0.0)
 
@@ -80,7 +80,7 @@ def grid_plot(study: GridDensity) -> tuple[Figure, str]:
     )
 
 
-def results(study: GridDensity) -> Block:
+def results(study: GridStudy) -> Block:
     low, high = study.papers_rule
     columns = {
         f"{name}, {'calibrated' if test == 'calibrated' else 'Wald'}": f"{test}_{measure}"
@@ -103,7 +103,7 @@ def results(study: GridDensity) -> Block:
     return grid_plot(study) + caption + table(rows, ["Points", *columns])
 
 
-def recommendation(study: GridDensity) -> Block:
+def recommendation(study: GridStudy) -> Block:
     size, kept = study.recommended(), study.keeping_level()
     row, (low, high) = study.table.loc[size], study.papers_rule
     place = "within" if low <= size <= high else "below" if size < low else "above"

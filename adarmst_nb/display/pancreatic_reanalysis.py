@@ -1,13 +1,13 @@
 """The sections of the report on NCT01964430."""
 
+from adarmst_nb.analysis.analyze import Analysis
 from adarmst_nb.core import formatting as fmt
-from adarmst_nb.core import printing
-from adarmst_nb.core.results import AdaptiveResult, Comparison
-from adarmst_nb.core.trial import Trial
+from adarmst_nb.core.reading import RECONSTRUCTED, trial_rows
+from adarmst_nb.core.results import result_rows
 from adarmst_nb.display.blocks import Block, paragraph, table
-from adarmst_nb.inference.caveats import disagreement
 from adarmst_nb.inference.kaplan_meier import arm_curves, median
-from adarmst_nb.studies.paper import application_figures
+from adarmst_nb.methods.ct import ContinuousTau
+from adarmst_nb.studies.application import application_figures
 
 # Tempero et al. (2023), as the paper quotes them.
 _PUBLISHED = {
@@ -18,29 +18,33 @@ _PUBLISHED = {
 }
 
 
-def answer(paper: AdaptiveResult, default: AdaptiveResult, results: Comparison) -> Block:
+def answer(paper: Analysis, default: Analysis) -> Block:
+    """`paper` has the paper's settings, and `default` the penalty of its simulations."""
+
     def p(value: float | None) -> str:
         return fmt.p_equals(value or 0.0)
 
+    found = paper.primary
     return paragraph(
         f"With the paper's settings, patients on nab-paclitaxel plus gemcitabine stayed free of "
-        f"disease {fmt.number(paper.estimate)} months longer over the first "
-        f"{fmt.number(paper.tau)} months (calibrated 95% interval "
-        f"{fmt.interval(paper.calibrated_interval)}; {p(paper.calibrated_pvalue)}), where the "
-        f"log-rank test gives {p(results['logrank'].pvalue)}. The paper's own bootstrap test gives "
-        f"{p(paper.pvalue)} with the penalty that it used here, and {p(default.pvalue)} with that "
-        "of its simulations, under which the calibrated test gives "
-        f"{p(default.calibrated_pvalue)}.",
+        f"disease {fmt.number(found.estimate)} months longer over the first "
+        f"{fmt.number(found.tau)} months (calibrated 95% interval "
+        f"{fmt.interval(found.interval)}; {p(found.pvalue)}), where the log-rank test gives "
+        f"{p(paper.comparison['logrank'].pvalue)}. The paper's own bootstrap test gives "
+        f"{p(paper.result.pvalue)} with the penalty that it used here, and "
+        f"{p(default.result.pvalue)} with that of its simulations, under which the calibrated test "
+        f"gives {p(default.primary.pvalue)}.",
         style="answer",
     ) + paragraph(
-        printing.RECONSTRUCTED,
+        RECONSTRUCTED,
         "The trial was chosen for reanalysis after its curves were known, and no p-value allows "
         "for that. The result does not overturn the trial's own.",
         style="caution",
     )
 
 
-def against_the_trial(trial: Trial, results: Comparison) -> Block:
+def against_the_trial(paper: Analysis) -> Block:
+    trial, results = paper.trial, paper.comparison
     cox = results["cox"]
     ours = [
         *(fmt.number(median(curve)) for curve in arm_curves(trial)),
@@ -48,23 +52,23 @@ def against_the_trial(trial: Trial, results: Comparison) -> Block:
         fmt.pvalue(results["logrank"].pvalue),
     ]
     rows = [[*row, value] for row, value in zip(_PUBLISHED.items(), ours, strict=True)]
-    return table(printing.trial_rows(results.trial)) + table(
+    return table(trial_rows(results.trial)) + table(
         rows, ["Disease-free survival", "The trial", "The reconstruction"]
     )
 
 
-def both_penalties(paper: AdaptiveResult, default: AdaptiveResult) -> Block:
-    left, right = dict(printing.result_rows(paper)), dict(printing.result_rows(default))
+def both_penalties(paper: Analysis, default: Analysis) -> Block:
+    left, right = dict(result_rows(paper.result)), dict(result_rows(default.result))
     rows = [[name, left[name], right.get(name, "")] for name in left]
     block = table(rows, ["Method ct", "Penalty of the reanalysis", "Penalty of the simulations"])
-    for name, result in (("reanalysis", paper), ("simulations", default)):
-        if reason := disagreement(result):
+    for name, analysis in (("reanalysis", paper), ("simulations", default)):
+        for reason in ContinuousTau.cautions(analysis.result):
             block += paragraph(f"With the penalty of the {name}: {reason[0].lower()}{reason[1:]}")
     return block
 
 
-def printed_and_recomputed(results: Comparison) -> Block:
-    figures = application_figures(results)
+def printed_and_recomputed(paper: Analysis) -> Block:
+    figures = application_figures(paper.comparison)
     rows = [[f.quantity, f.printed, f.rounded, "" if f.agrees else f.reason] for f in figures]
     same = sum(figure.agrees for figure in figures)
     return paragraph(

@@ -8,18 +8,19 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator
 
 from adarmst_nb.core import formatting as fmt
-from adarmst_nb.core import printing
+from adarmst_nb.core.reading import trial_notes, trial_rows
+from adarmst_nb.core.results import result_rows
 from adarmst_nb.display.blocks import Block, notes, paragraph, table
 from adarmst_nb.display.figures import BLUE, GUIDE, INK, VERMILION, new_figure, plot, with_unit
 from adarmst_nb.display.panels import draw_rates, label_panels, panels
 from adarmst_nb.inference.level import Level
-from adarmst_nb.studies.penalty_sensitivity import PAPER_PENALTIES, TESTS, Sensitivity
+from adarmst_nb.studies.penalty import PAPER_PENALTIES, TESTS, PenaltyStudy
 
 _SETTINGS = {"penalty": "the penalty", "tau_guess": "the guess"}
 _COLOURS = {"calibrated": BLUE, "bootstrap": VERMILION}
 
 
-def answer(study: Sensitivity) -> Block:
+def answer(study: PenaltyStudy) -> Block:
     rows, unit = study.table, study.reference.trial["time_unit"]
     counts = {test: int(rows[f"{test}_rejects"].sum()) for test in TESTS}
     is_firm = counts["calibrated"] in (0, len(rows))
@@ -37,25 +38,25 @@ def answer(study: Sensitivity) -> Block:
     return block + paragraph(
         "Do not choose the penalty or the guess from this report. A setting picked after seeing "
         "the data makes every p-value here too small. Fix both beforehand, in a plan.",
-        *printing.trial_notes(study.reference.trial),
+        *trial_notes(study.reference.trial),
         style="caution",
     )
 
 
-def reference(study: Sensitivity) -> Block:
-    return table(printing.result_rows(study.reference) + printing.trial_rows(study.reference.trial))
+def reference(study: PenaltyStudy) -> Block:
+    return table(result_rows(study.reference) + trial_rows(study.reference.trial))
 
 
 def _label(setting: str, value: float) -> str:
     return f"{value:.2g}" if setting == "penalty" else fmt.number(value)
 
 
-def _alpha(study: Sensitivity) -> float:
+def _alpha(study: PenaltyStudy) -> float:
     return Level(study.reference.settings["confidence_level"]).alpha
 
 
 @plot
-def path_plot(study: Sensitivity) -> tuple[Figure, str]:
+def path_plot(study: PenaltyStudy) -> tuple[Figure, str]:
     figure, unit = new_figure(6.4), study.reference.trial["time_unit"]
     grid = figure.subplots(3, 2, sharex="col", sharey="row")
     for column, setting in zip(grid.T, _SETTINGS, strict=True):
@@ -96,7 +97,7 @@ def _draw_path(rows: pd.DataFrame, taus: Axes, effects: Axes, pvalues: Axes) -> 
         pvalues.plot(places, rows[column], label=test.capitalize(), **style)  # type: ignore[arg-type]
 
 
-def paths(study: Sensitivity) -> Block:
+def paths(study: PenaltyStudy) -> Block:
     return path_plot(study) + paragraph(
         "One setting changes while the other stays at its dotted line. Bars are each test's "
         "interval, and the grey line below is the level. Every analysis uses the same random "
@@ -106,7 +107,7 @@ def paths(study: Sensitivity) -> Block:
 
 
 @plot
-def heat_map(study: Sensitivity) -> tuple[Figure, str]:
+def heat_map(study: PenaltyStudy) -> tuple[Figure, str]:
     n_guesses = study.table["tau_guess"].nunique()
     figure = new_figure(2 * (0.9 + 0.27 * n_guesses))
     for axes, (test, column) in zip(figure.subplots(2), TESTS.items(), strict=True):
@@ -136,7 +137,7 @@ def heat_map(study: Sensitivity) -> tuple[Figure, str]:
     return figure, "Both p-values for every pair of penalty and guess."
 
 
-def flips(study: Sensitivity) -> Block:
+def flips(study: PenaltyStudy) -> Block:
     sentences = []
     for test in TESTS:
         for setting, words in _SETTINGS.items():

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from adarmst_nb.core import formatting as fmt
-from adarmst_nb.core import printing
+from adarmst_nb.core.reading import trial_rows
 from adarmst_nb.display.blocks import Block, notes, paragraph, table
 from adarmst_nb.display.figures import (
     ARM_STYLES,
@@ -32,7 +32,7 @@ def verdict(sensitivity: Sensitivity) -> Block:
 
 
 def reading(reconstruction: Reconstruction) -> Block:
-    rows = printing.trial_rows(reconstruction.trial.describe())
+    rows = trial_rows(reconstruction.trial.describe())
     return table(rows) + paragraph("Every guess and repair:") + notes(reconstruction.notes)
 
 
@@ -87,7 +87,7 @@ def counts(reconstruction: Reconstruction) -> Block:
     return table(rows, [first, *(f"{time:g}" for time in times), "Events"])
 
 
-def against(published: pd.DataFrame) -> Block:
+def against(_: Reconstruction, published: pd.DataFrame) -> Block:
     rows = [
         [name, "not given" if pd.isna(theirs) else f"{theirs:g}", fmt.number(ours) or _absent(name)]
         for name, (theirs, ours) in published.iterrows()
@@ -137,7 +137,7 @@ def spread_plot(sensitivity: Sensitivity) -> tuple[Figure, str]:
     return figure, "Histograms of tau, the RMST difference and the p-value over the redraws."
 
 
-def patients(path: Path | None) -> Block:
+def patients(_: Reconstruction, path: Path | None) -> Block:
     if path is None:
         return paragraph("No file of patients was asked for.")
     return paragraph(

@@ -39,10 +39,9 @@ def _hazard(arm: Distribution) -> str:
         text = f"Weibull, shape {arm.shape:g}, scale {arm.scale:g}"
     elif isinstance(arm, PiecewiseExponential):
         pieces = zip(arm.rates, arm.change_points, strict=True)
-        text = ", ".join(
-            f"{rate:.3g}" + f" from {start:.4g}" * (start > 0) for rate, start in pieces
-        )
-    return text + f"; {fmt.percent(arm.cured)} cured" * (arm.cured > 0)
+        (first, _), *later = pieces
+        text = ", ".join([f"{first:.3g}", *(f"{rate:.3g} from {t:.4g}" for rate, t in later)])
+    return f"{text}; {fmt.percent(arm.cured)} cured" if arm.cured else text
 
 
 def _conduct(scenario: Scenario) -> str:

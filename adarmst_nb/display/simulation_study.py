@@ -8,29 +8,15 @@ from adarmst_nb.core import formatting as fmt
 from adarmst_nb.display.blocks import Block, heading, notes, paragraph, table
 from adarmst_nb.display.figures import new_figure, plot, wrapped
 from adarmst_nb.inference.level import Level
-from adarmst_nb.methods.registry import PROCEDURES
-from adarmst_nb.simulation.method import method_of
+from adarmst_nb.methods import IN_STUDIES_ONLY
+from adarmst_nb.simulation.method import meaning_of, method_of
 from adarmst_nb.simulation.study import Study
 from adarmst_nb.studies.paper import PAPER_TRIALS, TAU_MEASURES, TAU_TOLERANCE, tau_tables
-
-_MEANINGS = {
-    "ct": "adaptive RMST over every tau, with the paper's bootstrap test",
-    "dt": "adaptive RMST on a grid, with the paper's uncorrected Wald test",
-    "ct_calibrated": "adaptive RMST over every tau, with the test that allows for the search",
-    "dt_calibrated": "adaptive RMST on a grid, with the test that allows for the search",
-    "hulc": "adaptive RMST with no penalty; it rejects if its convex-hull interval excludes 0",
-    "rmst": "RMST at a fixed tau, by default the end of follow-up",
-    "oracle": "RMST at the true best tau, which no real trial knows",
-}
-
-
-def meaning(name: str) -> str:
-    return _MEANINGS.get(name) or PROCEDURES[name].title.removesuffix(f" ({name})")
 
 
 def method_key(names: list[str]) -> Block:
     """What each method's short name stands for."""
-    return notes(f"{name}: {meaning(name)}." for name in dict.fromkeys(names))
+    return notes(f"{name}: {meaning_of(name)}." for name in dict.fromkeys(names))
 
 
 def answer(study: Study) -> Block:
@@ -51,7 +37,7 @@ def answer(study: Study) -> Block:
         sentences.append(
             f"With no effect, no method clearly rejects more than {fmt.percent(alpha)} of trials."
         )
-    oracles = [m["label"] for m in study.settings["methods"] if m["name"] == "oracle"]
+    oracles = [m["label"] for m in study.settings["methods"] if m["name"] in IN_STUDIES_ONLY]
     usable = summary[~is_null & ~summary["method"].isin([*inflated.index, *oracles])]
     power = usable.groupby("method")["rejection_rate"].mean().nlargest(3)
     if len(power):

@@ -1,12 +1,10 @@
 """The sections of a report on a trial's design."""
 
-import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
 from adarmst_nb.core import formatting as fmt
-from adarmst_nb.design.design import Design
-from adarmst_nb.design.reach import follow_up_reach
+from adarmst_nb.design.design import Design, size_key, size_rows
 from adarmst_nb.display.blocks import Block, notes, paragraph, table
 from adarmst_nb.display.figures import GUIDE, plot, with_unit
 from adarmst_nb.display.panels import draw_rates, label_panels, panels
@@ -16,22 +14,14 @@ from adarmst_nb.inference.level import Level
 _LIKELY, _ENOUGH_AT_RISK = 0.9, 10
 
 
-def chosen(design: Design) -> tuple[str, int]:
-    """The first method with a size in any scenario, and its largest size."""
-    found = design.to_frame().dropna()
-    method = found["method"].iloc[0]
-    return method, int(found["n"][found["method"] == method].max())
-
-
 def _test(design: Design) -> str:
-    sides = "two-sided" if design.settings["alternative"] == "two-sided" else "one-sided"
-    return (
-        f"{sides} test at the {fmt.percent(Level(design.settings['confidence_level']).alpha)} level"
-    )
+    level = Level.among(design.settings)
+    sides = "one-sided" if level.direction else "two-sided"
+    return f"{sides} test at the {fmt.percent(level.alpha)} level"
 
 
 def answer(design: Design) -> Block:
-    method, n = chosen(design)
+    method, n = design.method, design.size.n
     reached = [name for name, size in design.sizes[method].items() if size]
     where = "in every scenario" if design.worst_case(method) else f"in {fmt.joined(reached)} only"
     others = [
@@ -50,7 +40,7 @@ def answer(design: Design) -> Block:
 
 
 def sizes(design: Design) -> Block:
-    header, rows = design._rows()
+    header, rows = size_rows(design)
     found = design.to_frame().dropna()
     details = [
         [
@@ -64,7 +54,7 @@ def sizes(design: Design) -> Block:
     ]
     return (
         table(rows, header)
-        + paragraph(*design._key(), style="caption")
+        + paragraph(*size_key(design), style="caption")
         + method_key([method.name for method in design.methods.values()])
         + _trade_off(design, found)
         + table(
@@ -75,7 +65,7 @@ def sizes(design: Design) -> Block:
 
 
 def _trade_off(design: Design, found: pd.DataFrame) -> Block:
-    method, sentences = chosen(design)[0], []
+    method, sentences = design.method, []
     for scenario, rows in found.groupby("scenario", sort=False):
         sizes = rows.set_index("method")["n"]
         if method in sizes and len(rivals := sizes.drop(method)):
@@ -103,47 +93,59 @@ def power_plot(design: Design, curves: pd.DataFrame) -> tuple[Figure, str]:
     return figure, "The power of each method against the number of patients, in each scenario."
 
 
-def reach(design: Design, unit: str | None) -> Block:
-    n, settings = chosen(design)[1], design.settings
-    low, high = settings["tau_range"]
-    taus = np.linspace(low, high, 9)
-    each = pd.concat(follow_up_reach(scenario, n, taus) for scenario in design.scenarios.values())
-    least = each.groupby("tau").min()
+def reach(design: Design, least: pd.DataFrame, unit: str | None = None) -> Block:
+    """`least` is `Design.reach`."""
     rows = [
         [fmt.number(tau), f"{c:,.1f}", f"{t:,.1f}", fmt.rate(p)]
         for tau, c, t, p in least.itertuples()
     ]
-    chance, at_risk = least["chance"].iloc[-1], least.iloc[-1, :2].min()
-    is_thin = chance < _LIKELY or at_risk < _ENOUGH_AT_RISK
     header = [
         with_unit("Tau", unit),
         "At risk, control",
         "At risk, treatment",
         "Chance that both arms reach it",
     ]
-    return (
-        paragraph(
-            f"With {n:,} patients, the chance that both arms are followed to the end of the range, "
-            f"{fmt.in_units(fmt.number(taus[-1]), unit)}, is {chance:.0%}, and {at_risk:,.1f} "
-            "patients are expected at risk there in the smaller arm.",
-            "The search stops where follow-up does, but the range also sets the guess and the "
-            "penalty: "
-            "consider ending it earlier." * bool(is_thin),
-            style="caution" if is_thin else "",
+    caption = (
+        f"Expected numbers among {design.size.n:,} patients, in the least favourable scenario."
+    )
+    return _far_end(design, least, unit) + table(rows, header) + paragraph(caption, style="caption")
+
+
+def _far_end(design: Design, least: pd.DataFrame, unit: str | None) -> Block:
+    if "tau" in design.size.settings:
+        end = "tau"
+        advice = (
+            "A trial that falls short of tau has no answer, which the size allows for: consider "
+            "an earlier tau."
         )
-        + table(rows, header)
-        + paragraph("Expected numbers, in the least favourable scenario.", style="caption")
+    elif "tau_range" in design.size.settings:
+        end = "the end of the range"
+        advice = (
+            "The search stops where follow-up does, but the range also sets any guess and "
+            "penalty: consider ending it earlier."
+        )
+    else:
+        return paragraph(f"{design.method} uses the follow-up that there is, however far it goes.")
+    chance, at_risk = least["chance"].iloc[-1], least.iloc[-1, :2].min()
+    is_thin = chance < _LIKELY or at_risk < _ENOUGH_AT_RISK
+    return paragraph(
+        f"With {design.size.n:,} patients, the chance that both arms are followed to {end}, "
+        f"{fmt.in_units(fmt.number(least.index[-1]), unit)}, is {chance:.0%}, and {at_risk:,.1f} "
+        "patients are expected at risk there in the smaller arm.",
+        advice if is_thin else "",
+        style="caution" if is_thin else "",
     )
 
 
-def type_one_error(design: Design, n_trials: int) -> Block:
-    method, n = chosen(design)
-    row = design.type_one_error(method, n, n_trials).iloc[0]
+def type_one_error(design: Design, summary: pd.DataFrame) -> Block:
+    """`summary` is `Design.type_one_error`."""
+    row = summary.iloc[0]
     rate, error = row["rejection_rate"], row["rejection_rate_error"]
-    is_inflated = rate - 2 * error > Level(design.settings["confidence_level"]).alpha
+    is_inflated = rate - 2 * error > Level.among(design.settings).alpha
     return paragraph(
-        f"In {n_trials:,} simulated trials of {n:,} patients with no effect, {method} rejected "
-        f"{rate:.1%} (Monte Carlo error {100 * error:.1f} points), as a {_test(design)}.",
-        "That is more than two errors above the level." * bool(is_inflated),
+        f"In {row['n_trials']:,} simulated trials of {row['n']:,} patients with no effect, "
+        f"{row['method']} rejected {rate:.1%} (Monte Carlo error {100 * error:.1f} points), as a "
+        f"{_test(design)}.",
+        "That is more than two errors above the level." if is_inflated else "",
         style="caution" if is_inflated else "",
     )

@@ -1,17 +1,22 @@
-"""The sections of a report on one trial."""
+"""The sections of a report on one trial. One that does not apply to the analysis is empty."""
 
-from adarmst_nb.analysis.adjustment import adjustment_steps, by_stratum, variance_saved
+from adarmst_nb.analysis.adjustment import Adjustment
 from adarmst_nb.analysis.analyze import Analysis
 from adarmst_nb.core import formatting as fmt
-from adarmst_nb.core import printing
-from adarmst_nb.core.results import AdaptiveResult, Comparison
+from adarmst_nb.core.comparison import Comparison, comparison_key, comparison_rows, method_notes
+from adarmst_nb.core.reading import trial_notes, trial_rows
+from adarmst_nb.core.results import (
+    RMST_DIFFERENCE,
+    AdaptiveResult,
+    RmstResult,
+    labelled,
+    result_rows,
+    shown_findings,
+)
 from adarmst_nb.display.blocks import Block, heading, notes, paragraph, table
 from adarmst_nb.display.curves import effect_plot, survival_plot
 from adarmst_nb.display.estimates import bootstrap_plot, forest_plot
-from adarmst_nb.display.sentences import answer_sentences
-from adarmst_nb.inference.caveats import disagreement
-from adarmst_nb.inference.prepared import prepare
-from adarmst_nb.methods.registry import PROCEDURES
+from adarmst_nb.methods import PROCEDURES
 
 
 def title(analysis: Analysis, text: str | None = None) -> Block:
@@ -23,119 +28,110 @@ def title(analysis: Analysis, text: str | None = None) -> Block:
 def answer(analysis: Analysis) -> Block:
     """The verdict in plain words, with what must be read beside it."""
     result = analysis.result
-    block = paragraph(*answer_sentences(result, analysis.finding), style="answer")
-    for caution in (*printing.trial_notes(result.trial), disagreement(result)):
-        block += paragraph(caution or "", style="caution")
+    block = paragraph(analysis.verdict.text, style="answer")
+    for caution in (*trial_notes(result.trial), *PROCEDURES[result.method].cautions(result)):
+        block += paragraph(caution, style="caution")
     status = analysis.plan_status()
     return block + paragraph(*status, style="caution" if analysis.deviations else "")
 
 
 def reading(analysis: Analysis) -> Block:
-    return table(printing.trial_rows(analysis.result.trial))
+    return table(trial_rows(analysis.result.trial))
 
 
 def survival(analysis: Analysis) -> Block:
-    trial, result = analysis.trial, analysis.result
-    level = result.settings["confidence_level"]
-    is_adjusted = trial.strata is not None or trial.covariates is not None
-    return survival_plot(trial, result.tau, confidence_level=level) + paragraph(
-        f"Kaplan-Meier curves with pointwise {fmt.percent(level)} intervals. The shaded area "
-        f"between them, up to tau, is the {'unadjusted ' * is_adjusted}RMST difference. Patients "
-        "at risk at a time t have a time of t or more; censored times and events are counted "
-        "before t.",
+    trial, result, level = analysis.trial, analysis.result, analysis.settings["confidence_level"]
+    tau = result.tau if result.measure == RMST_DIFFERENCE else None
+    is_plain = trial.strata is None and trial.covariates is None
+    difference = RMST_DIFFERENCE if is_plain else f"unadjusted {RMST_DIFFERENCE}"
+    return survival_plot(trial, tau, confidence_level=level) + paragraph(
+        f"Kaplan-Meier curves with pointwise {fmt.percent(level)} intervals.",
+        f"The shaded area between them, up to tau, is the {difference}." if tau else "",
+        "Patients at risk at a time t have a time of t or more; censored times and events are "
+        "counted before t.",
         style="caption",
     )
 
 
+def primary(analysis: Analysis) -> Block:
+    return table([("Method", analysis.result.title), *result_rows(analysis.result)])
+
+
 def choice_of_tau(analysis: Analysis) -> Block:
-    result = analysis.result
+    if not isinstance(analysis.result, AdaptiveResult):
+        return Block()
     caption = paragraph(
         "Above: the RMST difference at each tau. Only the wider band allows for looking at every "
         "tau. Below: the criterion, which is the squared z statistic over the number of patients. "
         "The chosen tau maximises it, less any penalty for distance from the guess.",
         style="caption",
     )
-    return effect_plot(analysis.trial, result) + caption + table(printing.result_rows(result))
+    return heading("The choice of tau") + effect_plot(analysis.trial, analysis.result) + caption
 
 
-def bootstrap(analysis: Analysis) -> Block:
-    ct = analysis.comparison["ct"]
-    if not isinstance(ct, AdaptiveResult) or ct.tau_interval is None:
-        return paragraph("There are no bootstrap resamples to show.")
-    ends = fmt.in_units(fmt.interval(ct.tau_interval), ct.trial["time_unit"])
-    return bootstrap_plot(ct) + paragraph(
-        "Each dot is a resample of the patients, with tau chosen afresh by the method ct. The "
-        f"middle {fmt.percent(ct.settings['confidence_level'])} of these taus run from {ends}. "
-        "That is a valid interval for the best tau only if the treatment has an effect.",
-        style="caption",
-    )
-
-
-def methods(comparison: Comparison) -> Block:
-    header, rows = printing.comparison_rows(comparison)
-    block = table(rows, header) + paragraph(*printing.comparison_key(comparison), style="caption")
-    block += forest_plot(comparison)
-    if details := comparison["rmst"]._details():
-        tau = fmt.in_units(fmt.number(comparison["rmst"].tau), comparison.trial["time_unit"])
-        block += heading(f"Each arm, and ratios, at the fixed tau of {tau}", 3) + table(details)
-    return block
+def stability_of_tau(analysis: Analysis) -> Block:
+    if not isinstance(analysis.result, AdaptiveResult):
+        return Block()
+    block = heading("How stable that choice is")
+    for name, result in analysis.comparison.items():
+        if isinstance(result, AdaptiveResult) and result.tau_interval:
+            ends = fmt.in_units(fmt.interval(result.tau_interval), analysis.trial.time_unit)
+            caption = paragraph(
+                "Each dot is a resample of the patients, with tau chosen afresh by the method "
+                f"{name}. The middle {fmt.percent(result.settings['confidence_level'])} of these "
+                f"taus run from {ends}. That is a valid interval for the best tau only if the "
+                "treatment has an effect.",
+                style="caption",
+            )
+            return block + bootstrap_plot(result) + caption
+    return block + paragraph("There are no bootstrap resamples to show.")
 
 
 def adjustment(analysis: Analysis) -> Block:
-    """Nothing, unless the trial has strata or covariates."""
-    trial, result = analysis.trial, analysis.result
-    if trial.strata is None and trial.covariates is None:
+    if (found := analysis.adjustment) is None:
         return Block()
-    level = {name: result.settings[name] for name in ("confidence_level", "alternative")}
-    steps = adjustment_steps(trial, result.tau, **level)
-    plain = steps["Unadjusted"]
-    precision = [
-        [name, step.estimate, step.standard_error, f"{variance_saved(step, plain):z.1%}"]
-        for name, step in steps.items()
-    ]
-    block = heading("Strata and covariates") + paragraph(
-        "Adjustment moves the best tau, so precision is compared at one common tau: "
-        f"{fmt.in_units(fmt.number(plain.tau), trial.time_unit)}. Each row estimates the same "
-        "marginal difference. This goes beyond the paper."
-    )
-    block += table(precision, ["Analysis", "Difference", "Standard error", "Variance saved"])
-    block += paragraph(prepare(trial).small_strata_note, style="caution")
-    block += _beside_unadjusted(analysis)
-    if trial.strata is not None:
-        strata, absent = by_stratum(trial, plain.tau, **level)
-        block += forest_plot(strata | {"All strata": steps["Stratified"]}) + paragraph(
-            "The difference in each stratum, without covariates. These intervals treat tau as "
-            "fixed, so they are descriptive.",
-            *absent,
+    block = heading("Strata and covariates") + _precision(found, analysis.trial.time_unit)
+    block += paragraph(*found.cautions, style="caution")
+    results = {"Adjusted": analysis.result, "Unadjusted": found.unadjusted}
+    header, rows = comparison_rows(results)
+    names = [labelled(kind, each) for kind in results for each in shown_findings(results[kind])]
+    block += paragraph("The primary method, as it was run and then with no strata or covariates:")
+    block += table([[name, *row[1:]] for name, row in zip(names, rows, strict=True)], header)
+    if found.strata:
+        block += forest_plot(found.strata) + paragraph(
+            "The RMST difference in each stratum, without covariates. These intervals treat tau "
+            "as fixed, so they are descriptive.",
             style="caption",
         )
     return block
 
 
-def _beside_unadjusted(analysis: Analysis) -> Block:
-    result = analysis.result
-    options = {**result.settings, "rng": result.settings["seed"]}
-    unadjusted = PROCEDURES[result.method](analysis.trial.with_baseline(), options)
-    header, rows = printing.comparison_rows({"adjusted": result, "unadjusted": unadjusted})
-    kinds = [
-        f"{kind}, {finding.name}" if finding.name else kind
-        for kind, each in (("Adjusted", result), ("Unadjusted", unadjusted))
-        for finding in each._findings()
+def _precision(found: Adjustment, unit: str | None) -> Block:
+    if not found.steps:
+        return Block()
+    rows = [
+        [name, step.estimate, step.standard_error, f"{found.variance_saved(step):z.1%}"]
+        for name, step in found.steps.items()
     ]
-    labelled = [[kind, *row[1:]] for kind, row in zip(kinds, rows, strict=True)]
-    return paragraph("With tau chosen by each analysis for itself:") + table(labelled, header)
+    tau = fmt.in_units(fmt.number(found.steps["Unadjusted"].tau), unit)
+    return paragraph(
+        f"The precision of the RMST difference is compared at one common tau: {tau}. Each row "
+        "estimates the same marginal difference. This goes beyond the paper."
+    ) + table(rows, ["Analysis", "Difference", "Standard error", "Variance saved"])
 
 
-def all_notes(analysis: Analysis) -> Block:
-    return notes(printing.method_notes(analysis.comparison))
+def methods(comparison: Comparison) -> Block:
+    header, rows = comparison_rows(comparison)
+    block = table(rows, header) + paragraph(*comparison_key(comparison), style="caption")
+    if any(result.measure == RMST_DIFFERENCE for result in comparison.values()):
+        block += forest_plot(comparison)
+    for result in comparison.values():
+        if isinstance(result, RmstResult):
+            tau = fmt.in_units(fmt.number(result.tau), comparison.trial["time_unit"])
+            block += heading(f"Each arm, and ratios, at the fixed tau of {tau}", 3)
+            block += table(result.details())
+    return block
 
 
-def analysis_sections(analysis: Analysis) -> Block:
-    """Everything after the answer, for a report that runs on into the analysis."""
-    sections = {
-        "Survival": survival(analysis),
-        "The choice of tau": choice_of_tau(analysis),
-        "Every method": methods(analysis.comparison),
-        "Notes": all_notes(analysis),
-    }
-    return sum((heading(name) + block for name, block in sections.items()), Block())
+def all_notes(comparison: Comparison) -> Block:
+    return notes(method_notes(comparison))

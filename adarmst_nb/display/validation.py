@@ -2,20 +2,20 @@
 
 from adarmst_nb import __version__
 from adarmst_nb.display.blocks import Block, heading, notes, paragraph, table
-from adarmst_nb.validation.suite import Sections, failures
+from adarmst_nb.validation.suite import Validation
 
 
-def answer(sections: Sections) -> Block:
-    total, failed = sum(map(len, sections.values())), failures(sections)
+def answer(validation: Validation) -> Block:
+    total, failed = sum(map(len, validation.sections.values())), validation.failures
     if not failed:
         return paragraph(f"All {total} checks of adarmst_nb {__version__} passed.", style="answer")
     verdict = f"{len(failed)} of {total} checks FAILED. Do not use this installation: reinstall it."
     return paragraph(verdict, style="caution") + notes(check.name for check in failed)
 
 
-def tables(sections: Sections) -> Block:
+def tables(validation: Validation) -> Block:
     block = Block()
-    for title, checks in sections.items():
+    for title, checks in validation.sections.items():
         rows = [
             [
                 check.name.replace("calibrated_pvalue", "calibrated p").replace("pvalue", "p"),

@@ -4,16 +4,16 @@ from matplotlib.figure import Figure
 
 from adarmst_nb.analysis.curve import curve_behind
 from adarmst_nb.core import formatting as fmt
-from adarmst_nb.core import printing
-from adarmst_nb.core.results import AdaptiveResult, RmstResult
+from adarmst_nb.core.comparison import comparison_rows
+from adarmst_nb.core.results import AdaptiveResult, RmstResult, result_notes
 from adarmst_nb.core.trial import Trial
 from adarmst_nb.display.blocks import Block, notes, paragraph, table
 from adarmst_nb.display.curves import draw_criterion, draw_effect, draw_survival
 from adarmst_nb.display.figures import plot
 from adarmst_nb.display.scenarios import draw_true_criterion, draw_true_survival
-from adarmst_nb.display.simulation_study import meaning
 from adarmst_nb.inference.kaplan_meier import arm_curves
 from adarmst_nb.inference.search import TauRange
+from adarmst_nb.simulation.method import meaning_of
 from adarmst_nb.simulation.scenario import Scenario
 from adarmst_nb.simulation.study import Study
 from adarmst_nb.simulation.truth import true_curve
@@ -21,16 +21,16 @@ from adarmst_nb.simulation.truth import true_curve
 
 def numbers(result: AdaptiveResult, fixed: RmstResult | None) -> Block:
     results = {each.method: each for each in (result, fixed) if each}
-    header, rows = printing.comparison_rows(results)
+    header, rows = comparison_rows(results)
     return table(rows, header)
 
 
 def remarks(result: AdaptiveResult) -> Block:
-    facts = [f"{name}: {text}." for name, text in result._details()]
+    facts = [f"{name}: {text}." for name, text in result.details()]
     key = "A figure in brackets is a Monte Carlo error."
     name = result.trial["source"]["name"]
     return paragraph(f"Data: {name}." if name else "", *facts, key, style="caption") + notes(
-        printing.result_notes(result)
+        result_notes(result)
     )
 
 
@@ -78,7 +78,7 @@ def scenario_view(scenario: Scenario, tau_range: TauRange) -> Block:
 
 def power_table(study: Study) -> Block:
     rows = [
-        [row.method, fmt.rate(row.rejection_rate, row.rejection_rate_error), meaning(row.method)]
+        [row.method, fmt.rate(row.rejection_rate, row.rejection_rate_error), meaning_of(row.method)]
         for row in study.summary().itertuples()
     ]
     size = f"From {study.settings['n_trials']:,} trials of {study.settings['n'][0]:,} patients."

@@ -3,13 +3,50 @@
 A sample is two arrays: which patient each member is, and the cell that it falls in.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from adarmst_nb.core.arrays import Ints
+from adarmst_nb.engine.counts import empty_counts, tally
 from adarmst_nb.engine.jit import kernel
 from adarmst_nb.engine.layout import Index, Layout, cell_of, parts_of
 
 U64 = np.uint64
+
+
+class Stream(NamedTuple):
+    """An endless, numbered series of samples of a trial."""
+
+    layout: Layout
+    #: Null draws, or else bootstrap resamples.
+    null: bool
+    key: np.uint64
+
+
+class Sample(NamedTuple):
+    patients: Ints
+    cells: Ints
+    #: By row, arm and outcome.
+    counts: Ints
+    scratch: Ints
+
+
+@kernel
+def empty_sample(layout: Layout) -> Sample:
+    n = len(layout.cells)
+    patients, cells = np.zeros(n, dtype=Index), np.empty(n, dtype=Index)
+    return Sample(patients, cells, empty_counts(layout), np.empty((3, n), dtype=Index))
+
+
+@kernel
+def draw_sample(stream: Stream, number: int, sample: Sample) -> None:
+    """Fill `sample` with the stream's draw of that number."""
+    if stream.null:
+        draw_null(stream.layout, stream.key, number, sample.patients, sample.cells, sample.scratch)
+    else:
+        draw_bootstrap(stream.layout, stream.key, number, sample.patients, sample.cells)
+    tally(sample.cells, sample.counts)
 
 
 @kernel

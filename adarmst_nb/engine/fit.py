@@ -16,8 +16,7 @@ from adarmst_nb.engine.scan import empty_pieces, evaluate, scan
 
 @kernel
 def fit_sample(layout: Layout, patients: Ints, cells: Ints, counts: Ints, pieces: Floats) -> float:
-    """Fill `counts` and `pieces` for a sample, and return its follow-up limit."""
-    tally(cells, counts)
+    """Fill `pieces` for a sample, and return its follow-up limit."""
     limit = follow_up_limit(layout, counts)
     scan(layout, counts, pieces)
     if layout.covariates.shape[1] and limit > 0.0:
@@ -57,6 +56,7 @@ class Fit:
 def fit(layout: Layout, patients: Ints | None = None) -> Fit:
     """Fit all the patients of a layout, or those at the given positions."""
     members = np.arange(len(layout.cells)) if patients is None else patients
-    counts, pieces = empty_counts(layout), empty_pieces(layout)
-    limit = fit_sample(layout, members.astype(Index), layout.cells[members], counts, pieces)
+    cells, counts, pieces = layout.cells[members], empty_counts(layout), empty_pieces(layout)
+    tally(cells, counts)
+    limit = fit_sample(layout, members.astype(Index), cells, counts, pieces)
     return Fit(layout, counts, pieces, limit)

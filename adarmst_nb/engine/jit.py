@@ -8,12 +8,16 @@ from typing import Any, TypeVar
 import numba
 import platformdirs
 
+from adarmst_nb.core import ties
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
 def _cache_folder() -> str:
-    # numba notices a change in a kernel's own file, but not in the kernels that it calls.
-    sources = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
+    # numba notices a change in a kernel's own file, but not in the kernels that it calls, nor in
+    # the constants that it imports.
+    files = [*sorted(Path(__file__).parent.glob("*.py")), Path(ties.__file__)]
+    sources = b"".join(path.read_bytes() for path in files)
     base = numba.config.CACHE_DIR or platformdirs.user_cache_dir("adarmst_nb")  # type: ignore[attr-defined]
     return str(Path(base, f"kernels-{hashlib.sha256(sources).hexdigest()[:12]}"))
 

@@ -1,14 +1,14 @@
 """A test and an interval that allow for choosing tau, from trials drawn under the null."""
 
 import math
-from typing import Any
 
 import numpy as np
 
 from adarmst_nb.core.arrays import Floats
-from adarmst_nb.core.results import Interval
+from adarmst_nb.core.findings import Interval
 from adarmst_nb.core.ties import TIE_TOLERANCE
 from adarmst_nb.engine.optimum import Optimum, penalty
+from adarmst_nb.inference.hypothesis_test import HypothesisTest, Inference
 from adarmst_nb.inference.level import Level
 from adarmst_nb.inference.sampling import Sampler
 
@@ -16,13 +16,26 @@ from adarmst_nb.inference.sampling import Sampler
 _ROUNDING = 1e-9
 
 
-def calibrate(
-    sampler: Sampler, observed: Optimum, count: int, level: Level
-) -> tuple[dict[str, Any], list[str]]:
-    """Fields of an `AdaptiveResult`, and notes."""
-    null, n = null_optima(sampler, count), sampler.objective.n
-    n_failed, count = count - len(null["tau"]), len(null["tau"])
-    notes = [f"{n_failed:,} null draws had no estimable tau, and were left out."] * bool(n_failed)
+CALIBRATED = HypothesisTest(
+    name="calibrated",
+    fields=("calibrated_interval", "calibrated_pvalue", "calibrated_pvalue_error"),
+    draws="n_calibrations",
+    draws_in_study=999,  # so that 5% is a whole number of ranks
+    label="calibrated",
+    meaning="allows for having chosen tau from the data",
+    description="the test that allows for the search",
+    basis="The interval and the p-value are calibrated: they allow for that choice.",
+    planned="{level} Its null hypothesis is that the survival curves are equal. It compares the "
+    "maximum with those of {draws:,} trials drawn under that hypothesis, and so allows for the "
+    "choice of tau. The {interval} is for the difference at the chosen tau.",
+)
+
+
+def calibrate(sampler: Sampler, observed: Optimum, count: int, level: Level) -> Inference:
+    null, n = sampler.optima(count, null=True), sampler.objective.n
+    n_failed, count, notes = count - len(null["tau"]), len(null["tau"]), []
+    if n_failed:
+        notes.append(f"{n_failed:,} null draws had no estimable tau, and were left out.")
     if not level.tail_count(count):
         notes.append(f"{count} null draws are too few for the calibrated test ever to reject.")
     cost = penalty(observed.tau, sampler.objective)
@@ -35,25 +48,21 @@ def calibrate(
     pvalue = (1 + int(np.count_nonzero(maxima >= observed.criterion))) / (count + 1)
 
     multiple = _as_multiple(_critical_value(maxima, level) + cost, n, level)
+    band = band_multiple(null, n, level)
     if level.rejects(pvalue):
         # The penalty's share of the multiple grows with n, so the interval would never shrink.
-        multiple = min(multiple, band_multiple(null, n, level))
+        multiple = min(multiple, band)
     interval = level.around(observed.effect, multiple * math.sqrt(observed.variance))
     if not level.rejects(pvalue):
         interval = Interval(min(interval.low, 0.0), max(interval.high, 0.0))  # against rounding
 
-    return {
+    fields = {
         "calibrated_pvalue": pvalue,
         "calibrated_pvalue_error": math.sqrt(pvalue * (1 - pvalue) / max(count, 1)),
         "calibrated_interval": interval,
-    }, notes
-
-
-def null_optima(sampler: Sampler, count: int) -> dict[str, Floats]:
-    """Those of the draws that have an estimable tau, as the data do."""
-    optima = sampler.optima("null", count)
-    is_estimable = ~np.isnan(optima["tau"])
-    return {field: values[is_estimable] for field, values in optima.items()}
+        "band_multiple": band,
+    }
+    return Inference(fields, notes)
 
 
 def band_multiple(null: dict[str, Floats], n: float, level: Level) -> float:

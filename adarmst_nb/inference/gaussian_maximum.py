@@ -15,7 +15,7 @@ from adarmst_nb.core.arrays import Floats
 from adarmst_nb.inference.level import Level
 
 #: Integration points, as a power of 2: for one analysis, and for each trial of a simulation.
-PRECISE, QUICK = 15, 9
+_PRECISE, _QUICK = 15, 9
 
 
 @lru_cache(maxsize=8)
@@ -28,7 +28,7 @@ def _points(dimension: int, precision: int) -> tuple[Floats, Floats]:
 class GaussianMaximum:
     """The most extreme of some estimates, in standard errors. Any without variance is skipped."""
 
-    def __init__(self, estimates: Floats, covariance: Floats, level: Level, precision: int) -> None:
+    def __init__(self, estimates: Floats, covariance: Floats, level: Level, is_quick: bool) -> None:
         (varying,) = np.nonzero(np.diag(covariance) > 0)
         scale = np.sqrt(np.diag(covariance)[varying])
         z = dict(zip(varying.tolist(), (estimates[varying] / scale).tolist(), strict=True))
@@ -39,7 +39,7 @@ class GaussianMaximum:
         correlation = covariance[varying][:, varying] / np.outer(scale, scale)
         values, vectors = np.linalg.eigh(correlation)
         root = (vectors * np.sqrt(values.clip(0))) @ vectors.T
-        uniform, normal = _points(len(scale), precision)
+        uniform, normal = _points(len(scale), _QUICK if is_quick else _PRECISE)
         draws = root @ normal
 
         # One uniform value picks the statistic that is exceeded, and by how much.

@@ -9,7 +9,9 @@ from adarmst_nb.core.trial import Trial
 from adarmst_nb.inference.level import Level
 
 
-def kaplan_meier(time: ArrayLike, event: ArrayLike, confidence_level: float = 0.95) -> pd.DataFrame:
+def kaplan_meier(
+    time: ArrayLike, event: ArrayLike, confidence_level: float = Level.confidence_level
+) -> pd.DataFrame:
     """A row for each distinct time, with the survival just after it and a log-log interval."""
     times, row, leaving = np.unique(np.asarray(time), return_inverse=True, return_counts=True)
     events = np.bincount(row, np.asarray(event)).astype(int)
@@ -24,7 +26,9 @@ def kaplan_meier(time: ArrayLike, event: ArrayLike, confidence_level: float = 0.
     return pd.DataFrame(counts | curves)
 
 
-def arm_curves(trial: Trial, confidence_level: float = 0.95) -> list[pd.DataFrame]:
+def arm_curves(
+    trial: Trial, confidence_level: float = Level.confidence_level
+) -> list[pd.DataFrame]:
     """The curves of control and of treatment."""
     members = (trial.arm == arm for arm in (0, 1))
     return [kaplan_meier(trial.time[rows], trial.event[rows], confidence_level) for rows in members]

@@ -2,29 +2,39 @@
 
 import math
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
 from scipy.special import ndtr, ndtri
 
 from adarmst_nb.core import checks
-from adarmst_nb.core.results import Estimate, Interval
+from adarmst_nb.core import formatting as fmt
+from adarmst_nb.core.findings import Interval
+from adarmst_nb.core.results import Estimate
+from adarmst_nb.core.settings import Kind, Settings, setting
 
 #: The sign of z that counts as evidence. "greater" means that treatment does better.
 DIRECTIONS = {"two-sided": 0, "greater": 1, "less": -1}
-LEVEL_OPTIONS = ("confidence_level", "alternative")
+_SIDEDNESS = {
+    0: "two-sided",
+    1: "one-sided, for a benefit of treatment",
+    -1: "one-sided, for harm from treatment",
+}
 # 1 − 0.95 is not quite 0.05, and a resampled p-value can be exactly that.
 _ROUNDING = 1e-12
 
 
 @dataclass(frozen=True)
-class Level:
-    confidence_level: float = 0.95
-    alternative: str = "two-sided"
-
-    def __post_init__(self) -> None:
-        checks.proportion("confidence_level", self.confidence_level, example=0.95)
-        checks.choice("alternative", self.alternative, DIRECTIONS)
+class Level(Settings):
+    confidence_level: float = setting(
+        Kind(partial(checks.proportion, example=0.9)), "one less the level of the tests", 0.95
+    )
+    alternative: str = setting(
+        Kind(partial(checks.choice, known=DIRECTIONS), None, ("SIDE",)),
+        "two-sided, greater (treatment is better) or less",
+        "two-sided",
+    )
 
     @property
     def alpha(self) -> float:
@@ -43,8 +53,8 @@ class Level:
         return -float(ndtri(self.alpha / self.sides))
 
     @property
-    def settings(self) -> dict[str, Any]:
-        return {"confidence_level": float(self.confidence_level), "alternative": self.alternative}
+    def in_words(self) -> str:
+        return f"The test is {_SIDEDNESS[self.direction]}, at the {fmt.percent(self.alpha)} level."
 
     def evidence(self, z: Any) -> Any:
         """z, turned so that more is further from the null hypothesis."""
@@ -88,3 +98,8 @@ class Level:
         with np.errstate(over="ignore"):
             ends = np.sort(np.exp(sign * np.array(benefit["confidence_interval"])))
         return Estimate(math.exp(log_ratio), None, Interval(*ends.tolist()), benefit["pvalue"])
+
+
+def draws_for(in_tail: int, tail: float) -> int:
+    """With this many draws, a test at the level `tail` rejects unless `in_tail` reach the data."""
+    return math.ceil(in_tail / tail - 1e-6) - 1

@@ -1,6 +1,7 @@
 """What the methods share about a trial, worked out once."""
 
 from functools import cached_property
+from itertools import pairwise
 from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
@@ -10,6 +11,7 @@ from adarmst_nb.core import formatting as fmt
 from adarmst_nb.core.arrays import Floats, Ints
 from adarmst_nb.core.errors import InputError, NotEstimableError, listing
 from adarmst_nb.core.strata import number_strata
+from adarmst_nb.core.ties import TIE_TOLERANCE
 from adarmst_nb.core.trial import Trial
 from adarmst_nb.engine.counts import stratum_limit
 from adarmst_nb.engine.fit import Fit, fit
@@ -23,8 +25,9 @@ _SMALL_GROUP = 15
 
 
 class RiskSets(NamedTuple):
-    """At each event time of each stratum. Pairs of rows are control and treatment."""
+    """At each event time of one stratum. Pairs of rows are control and treatment."""
 
+    time: Floats
     at_risk: Floats
     events: Floats
     #: The stratum's Kaplan-Meier curve over both arms, just before the time.
@@ -37,6 +40,7 @@ class Prepared:
     def __init__(self, trial: Trial) -> None:
         self._patients = (trial.time, trial.event, trial.arm)
         self._covariates, strata = trial.covariates, trial.strata
+        self.has_covariates = self._covariates is not None
         self._no_columns = np.empty((len(trial), 0))
         self.stratum: Ints
         self.stratum, self.stratum_names = (
@@ -44,16 +48,11 @@ class Prepared:
         )
         self.unadjusted = fit(arrange(*self._patients, self.stratum, self._no_columns))
 
-        self._trial_notes = [
-            f"The arm {label!r} has no events, so large-sample inference is unreliable."
-            for label, events in zip(trial.labels, trial.events, strict=True)
-            if not events
-        ]
         self._n_events = sum(trial.events)
         n_strata = len(self.stratum_names)
-        self.small_strata_note = ""
+        self.small_strata_notes = []
         if n_strata > 1 and min(trial.n) < _SMALL_GROUP * n_strata:
-            self.small_strata_note = (
+            self.small_strata_notes.append(
                 f"The {n_strata} strata average {min(trial.n) / n_strata:.0f} patients in an arm. "
                 "That makes the standard error of an RMST too small: rely on the calibrated test. "
                 + _offer_pooling(0, n_strata)
@@ -76,21 +75,28 @@ class Prepared:
     def adjusted(self) -> Fit:
         return self._adjustment[0]
 
+    @property
+    def covariate_notes(self) -> list[str]:
+        return self._adjustment[1]
+
     def require_events(self) -> None:
         if not self._n_events:
             raise NotEstimableError(
                 "There are no events, so the arms cannot be compared. Check how events are coded."
             )
 
-    def rmst_notes(self, *, adjusts: bool) -> list[str]:
-        return self.notes(adjusts=adjusts) + [self.small_strata_note] * bool(self.small_strata_note)
+    def refuse_past_follow_up(
+        self, subject: str, tau: float, error: type[NotEstimableError] = NotEstimableError
+    ) -> None:
+        if not self.reaches(tau):
+            problem = (
+                f"{subject} {tau:g}, past the follow-up limit of {self.limit:.9g}, after which an "
+                "arm's curve is unknown. Choose times up to that limit, in the unit of the data."
+            )
+            raise error(" ".join([problem, *self.limit_notes]))
 
-    def notes(self, *, adjusts: bool) -> list[str]:
-        """What any method should say, depending on whether it uses the covariates."""
-        if self._covariates is None:
-            return list(self._trial_notes)
-        ignored = ["This method does not use the covariates."]
-        return self._trial_notes + (self._adjustment[1] if adjusts else ignored)
+    def reaches(self, tau: float) -> bool:
+        return tau <= self.limit * (1 + TIE_TOLERANCE)
 
     @cached_property
     def limit_notes(self) -> list[str]:
@@ -109,16 +115,24 @@ class Prepared:
         ]
 
     @cached_property
-    def risk_sets(self) -> RiskSets:
-        parts = []
-        for counts in np.split(self.unadjusted.counts, self.unadjusted.layout.first_row[1:-1]):
-            by_arm = counts.T.astype(float)
+    def risk_sets(self) -> list[RiskSets]:
+        """Of each stratum."""
+        layout, strata = self.unadjusted.layout, []
+        for first, end in pairwise(layout.first_row):
+            by_arm = self.unadjusted.counts[first:end].T.astype(float)
             at_risk = np.cumsum((by_arm[0] + by_arm[1])[:, ::-1], axis=1)[:, ::-1]
             rows = np.flatnonzero(by_arm[EVENT, 0] + by_arm[EVENT, 1])
             at_risk, events = at_risk.take(rows, axis=1), by_arm[EVENT].take(rows, axis=1)
             survival = np.cumprod(1.0 - (events[0] + events[1]) / (at_risk[0] + at_risk[1]))
-            parts.append((at_risk, events, np.append(1.0, survival)[:-1]))
-        return RiskSets(*(np.concatenate(part, axis=-1) for part in zip(*parts, strict=True)))
+            time = layout.row_time[first:end][rows]
+            strata.append(RiskSets(time, at_risk, events, np.append(1.0, survival)[:-1]))
+        return strata
+
+    @cached_property
+    def all_risk_sets(self) -> RiskSets:
+        """Those of the strata, one after another."""
+        parts = zip(*self.risk_sets, strict=True)
+        return RiskSets(*(np.concatenate(part, axis=-1) for part in parts))
 
     @cached_property
     def _stratum_limits(self) -> dict[str, float]:

@@ -1,49 +1,61 @@
-"""How many random samples an analysis takes, and from which streams."""
+"""The random samples of an analysis: how many, from which streams, and on how many threads."""
 
 from dataclasses import dataclass
-from typing import Any, Literal
+from functools import partial
 
 import numpy as np
 
 from adarmst_nb.core import checks
 from adarmst_nb.core.arrays import Floats
+from adarmst_nb.core.checks import Seed
 from adarmst_nb.core.limits import MAX_RESAMPLES
+from adarmst_nb.core.settings import COUNT, Kind, Settings, setting
+from adarmst_nb.engine.draws import Stream
 from adarmst_nb.engine.fit import Fit
+from adarmst_nb.engine.layout import Layout
 from adarmst_nb.engine.optimum import Objective
-from adarmst_nb.engine.resampling import resample
+from adarmst_nb.engine.resampling import optima
+from adarmst_nb.engine.source import Draws
 
+DRAW_COUNT = Kind(partial(checks.whole_number, most=MAX_RESAMPLES), words=("N",))
 DEFAULT_DRAWS = 10_000
-#: The command and the templates use this seed unless they are given one.
-DEFAULT_SEED = 2025
 
 
-def checked_count(name: str, count: Any) -> int:
-    return DEFAULT_DRAWS if count is None else checks.whole_number(name, count, most=MAX_RESAMPLES)
+@dataclass(frozen=True)
+class Computing(Settings):
+    """How any method is computed, as opposed to what it computes."""
 
+    seed: int = setting(COUNT, "seed of the random draws", 2025)
+    workers: int | None = setting(
+        Kind(partial(checks.whole_number, least=1, most=1024), words=("N",)),
+        "threads; by default one for each core",
+    )
+    #: For one trial of many, in which a numerical integral may be rougher.
+    is_quick: bool = False
 
-def checked_workers(workers: Any) -> int | None:
-    return None if workers is None else checks.whole_number("workers", workers, least=1, most=1024)
+    @classmethod
+    def of(cls, rng: Seed, workers: int | None) -> "Computing":
+        """From the arguments of a function, where no seed means a fresh one."""
+        return cls(checks.seed_of(rng), workers)
+
+    def draws(self, layout: Layout, count: int, *, null: bool) -> Draws:
+        """Null draws or resamples. Whatever the statistic, one seed gives the same samples."""
+        key = np.random.SeedSequence(self.seed).generate_state(2, np.uint64)[int(null)]
+        return Draws(Stream(layout, null, key), count, self.workers)
 
 
 @dataclass(frozen=True)
 class Sampler:
-    """Finds the optimum in random samples. Other settings get the same samples from one seed."""
+    """Repeats a trial's search for tau in random samples."""
 
     fit: Fit
     objective: Objective
     grid: Floats
-    seed: int
-    workers: int | None
+    computing: Computing
 
-    def optima(self, kind: Literal["bootstrap", "null"], count: int) -> dict[str, Floats]:
-        null = kind == "null"
-        key = np.random.SeedSequence(self.seed).generate_state(2, np.uint64)[int(null)]
-        return resample(
-            self.fit.layout,
-            self.objective,
-            self.grid,
-            null=null,
-            count=count,
-            key=key,
-            workers=self.workers,
-        )
+    def optima(self, count: int, *, null: bool) -> dict[str, Floats]:
+        """Those of the samples that have an estimable tau, as the data do."""
+        draws = self.computing.draws(self.fit.layout, count, null=null)
+        found = optima(draws, self.objective, self.grid)
+        is_estimable = ~np.isnan(found["tau"])
+        return {field: values[is_estimable] for field, values in found.items()}

@@ -7,7 +7,7 @@ import pandas as pd
 from adarmst_nb.core.errors import InputError
 from adarmst_nb.io.cells import is_unknown
 from adarmst_nb.io.numerals import is_number, narrowed, to_numbers
-from adarmst_nb.io.options import several
+from adarmst_nb.io.options import comma_separated
 from adarmst_nb.io.table import Table
 
 #: With more distinct numbers than this, a word among them is a slip, not a category like "4a".
@@ -16,7 +16,9 @@ _MOST_NUMBERED_CATEGORIES = 10
 
 def find_baselines(table: Table, option: str, given: object, taken: Sequence[str]) -> list[str]:
     """The columns that `strata` or `covariates` names."""
-    found = [table.find(name, option) for name in several(given, table.columns.__contains__)]
+    found = [
+        table.find(name, option) for name in comma_separated(given, table.columns.__contains__)
+    ]
     for name in found:
         if name in taken:
             raise InputError(

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from adarmst_nb.core.arms import label_of
+from adarmst_nb.core.checks import FLAG_WORDS
 
 MISSING_MARKS = frozenset({
     "", ".", "-", "--", "–", "—", "?", "na", "n/a", "n.a.", "<na>", "nan", "nat", "null", "\\n",
@@ -18,10 +19,6 @@ MISSING_MARKS = frozenset({
 UNKNOWN_WORDS = frozenset({"missing", "unknown", "unk", "nk", "nd", "not available"})
 
 _MISSING_OR_UNKNOWN = MISSING_MARKS | UNKNOWN_WORDS
-_FLAGS = {
-    **dict.fromkeys(("1", "true", "t", "yes", "y"), True),
-    **dict.fromkeys(("0", "false", "f", "no", "n"), False),
-}
 _INVISIBLE = re.compile(r"\x1b\[[\d;]*m|[\x00-\x08\x0e-\x1f\x7f\u200b\u200e\u200f\ufeff]")
 _WHOLE_NUMBER = re.compile(r"(-?\d+)[.,]0{1,2}|(-?\d+)\.0+")
 
@@ -56,7 +53,7 @@ def is_unknown(cell: object) -> bool:
 
 def flag_of(cell: object) -> bool | None:
     """True for 1, yes or TRUE, False for their opposites, and None for anything else."""
-    return _FLAGS.get(label_key(cell))
+    return FLAG_WORDS.get(label_key(cell))
 
 
 def map_cells(column: pd.Series, function: Callable[[Any], object]) -> pd.Series:

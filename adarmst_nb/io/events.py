@@ -8,7 +8,7 @@ import pandas as pd
 from adarmst_nb.core.errors import InputError
 from adarmst_nb.io import names
 from adarmst_nb.io.cells import flag_of, folded, label_key, map_cells
-from adarmst_nb.io.options import several
+from adarmst_nb.io.options import comma_separated
 from adarmst_nb.io.table import Table, ask, explained_codes, rows_named, tally
 from adarmst_nb.io.times import has_censoring_marks, split_time
 
@@ -69,7 +69,7 @@ def _events_by_marks(times: pd.Series) -> pd.Series | None:
 def _given_events(
     table: Table, name: str, status: pd.Series, values: list[str], event_value: object
 ) -> list[str]:
-    wanted = several(event_value, lambda text: table.match(name, values, text))
+    wanted = comma_separated(event_value, lambda text: table.match(name, values, text))
     matches = [table.match(name, values, value) for value in wanted]
     if None in matches or not matches:
         problem = f"event_value={event_value!r} is not in {name}, which holds {tally(status)}."

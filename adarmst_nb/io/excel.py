@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import IO
 
 from adarmst_nb.core import limits
-from adarmst_nb.core.errors import InputError
-from adarmst_nb.io.grid import NoTableError, find_layout, grid_of, table_of
+from adarmst_nb.core.errors import InputError, NoTableError
+from adarmst_nb.io.grid import find_row_roles, grid_of, table_of
 from adarmst_nb.io.table import Table
 
 _STATED_CORNER = re.compile(rb'<(?:\w+:)?dimension ref="\w+:([A-Z]+)(\d+)"')
@@ -32,7 +32,7 @@ def read_workbook(path: Path) -> dict[str, Table | InputError]:
             if grid.empty:
                 continue
             try:
-                tables[name] = table_of(grid, find_layout(grid))
+                tables[name] = table_of(grid, find_row_roles(grid))
             except InputError as problem:
                 tables[name] = type(problem)(f"Sheet {name!r}: {problem}")
     if not tables:

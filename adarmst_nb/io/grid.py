@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from adarmst_nb.core import limits
-from adarmst_nb.core.errors import InputError
+from adarmst_nb.core.errors import InputError, NoTableError
 from adarmst_nb.core.units import standard_unit
 from adarmst_nb.io.cells import folded, is_missing, is_unknown, text_of
 from adarmst_nb.io.names import names_a_trial
@@ -32,12 +32,8 @@ _NOTE = re.compile(r"[*†] ?[^\W\d]|# |(notes?|source|key|legend)\b")
 Row = dict[int, object]
 
 
-class NoTableError(InputError):
-    """The cells are blank, or are prose."""
-
-
 @dataclass(frozen=True)
-class Layout:
+class RowRoles:
     """What each row of a grid is, by row number."""
 
     above: list[int]
@@ -68,7 +64,7 @@ def grid_of(rows: Iterable[tuple[int, Sequence[object]]]) -> tuple[pd.DataFrame,
     return grid, pd.Series(lengths, index=numbers).loc[grid.index]
 
 
-def find_layout(grid: pd.DataFrame) -> Layout:
+def find_row_roles(grid: pd.DataFrame) -> RowRoles:
     """Tell the header and the patients from titles, units, totals and notes."""
     if grid.empty:
         raise NoTableError("The file is empty. Save the table again.")
@@ -88,23 +84,23 @@ def find_layout(grid: pd.DataFrame) -> Layout:
                 f"Row {number} looks like a patient, but is above the column names in row "
                 f"{header}. Put the column names first."
             )
-    return Layout(above, header, units, rest.index.drop(below), below)
+    return RowRoles(above, header, units, rest.index.drop(below), below)
 
 
-def table_of(grid: pd.DataFrame, layout: Layout) -> Table:
-    """The table that `layout` marks out, with a note on every other row."""
-    header, body = grid.loc[layout.header], grid.loc[layout.body]
+def table_of(grid: pd.DataFrame, roles: RowRoles) -> Table:
+    """The table that `roles` marks out, with a note on every other row."""
+    header, body = grid.loc[roles.header], grid.loc[roles.body]
     names = pd.Series(column_names(header), index=grid.columns)
     used = header.notna() | body.notna().any()
     table = Table(body.loc[:, used].set_axis(list(names[used]), axis="columns"))
     # A full row of words right above the names describes the columns, as a row of units does.
-    captions = [n for n in layout.above[-1:] if grid.loc[n].notna().equals(header.notna())]
-    for row in _rows(grid.loc[captions + layout.units]).values():
+    captions = [n for n in roles.above[-1:] if grid.loc[n].notna().equals(header.notna())]
+    for row in _rows(grid.loc[captions + roles.units]).values():
         table.descriptions |= {names[column]: text_of(cell) for column, cell in row.items()}
     for numbers, place in (
-        (layout.above, "above the header"),
-        (layout.units, "under the header"),
-        (layout.below, "below the table"),
+        (roles.above, "above the header"),
+        (roles.units, "under the header"),
+        (roles.below, "below the table"),
     ):
         texts = [_text(row) for row in _rows(grid.loc[numbers]).values()]
         table.remarks += texts

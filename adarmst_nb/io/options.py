@@ -1,44 +1,40 @@
-"""The keywords of `read_trial`, described once for the command, the templates and the workbench."""
+"""The settings with which a trial is read."""
 
 import os
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any
 
 from adarmst_nb.core.errors import InputError, unknown
 from adarmst_nb.core.files import PathLike
-from adarmst_nb.io.cells import flag_of, folded
+from adarmst_nb.core.settings import COUNT, FLAG, TEXT, Kind, Setting, unchecked
+from adarmst_nb.core.yaml_files import as_yaml
+from adarmst_nb.io.cells import folded
 
+_COLUMNS = Kind(unchecked, as_yaml, ("COLUMN", "..."), blank=[])
+BASELINE = ("strata", "covariates")
 
-@dataclass(frozen=True)
-class ReadOption:
-    """A keyword of `read_trial`. Its value may always be given as text."""
-
-    name: str
-    kind: Literal["text", "list", "flag"]
-    help: str
-
-
-READ_OPTIONS = (
-    ReadOption("time", "text", "column with the time to the event or to censoring"),
-    ReadOption("event", "text", "column that tells an event from a censored time"),
-    ReadOption("arm", "text", "column with the arm"),
-    ReadOption("control", "text", "label of the control arm"),
-    ReadOption("treatment", "text", "label of the treatment arm, where there are several"),
-    ReadOption("event_value", "text", "value that marks an event; separate several with commas"),
-    ReadOption("paramcd", "text", "endpoint to analyse, where the file holds several"),
-    ReadOption("time_unit", "text", "unit of the times, such as days or months"),
-    ReadOption("strata", "list", "columns to stratify by"),
-    ReadOption("covariates", "list", "baseline columns to adjust for"),
-    ReadOption("sheet", "text", "sheet of a workbook, or data frame of an R file"),
-    ReadOption("population", "text", "flag column, such as ITTFL, that marks the patients to keep"),
-    ReadOption("start", "text", "column with the start date, in place of a time"),
-    ReadOption("end", "text", "column with the date of the event or of censoring"),
-    ReadOption("date_order", "text", "dmy, mdy or ymd, where the dates could be read in two ways"),
-    ReadOption("decimal", "text", "point or comma, where the numbers could be read in two ways"),
-    ReadOption("drop_missing", "flag", "leave out rows with a missing value or a negative time"),
-)
+#: The keywords of `read_trial`, and `pool_strata`.
+READING = {
+    "time": Setting(TEXT, "column with the time to the event or to censoring"),
+    "event": Setting(TEXT, "column that tells an event from a censored time"),
+    "arm": Setting(TEXT, "column with the arm"),
+    "control": Setting(TEXT, "label of the control arm"),
+    "treatment": Setting(TEXT, "label of the treatment arm, where there are several"),
+    "event_value": Setting(TEXT, "value that marks an event; separate several with commas"),
+    "paramcd": Setting(TEXT, "endpoint to analyse, where the file holds several"),
+    "time_unit": Setting(TEXT, "unit of the times, such as days or months"),
+    "strata": Setting(_COLUMNS, "columns to stratify by"),
+    "covariates": Setting(_COLUMNS, "baseline columns to adjust for"),
+    "sheet": Setting(TEXT, "sheet of a workbook, or data frame of an R file"),
+    "population": Setting(TEXT, "flag column, such as ITTFL, that marks the patients to keep"),
+    "start": Setting(TEXT, "column with the start date, in place of a time"),
+    "end": Setting(TEXT, "column with the date of the event or of censoring"),
+    "date_order": Setting(TEXT, "dmy, mdy or ymd, where the dates could be read in two ways"),
+    "decimal": Setting(TEXT, "point or comma, where the numbers could be read in two ways"),
+    "drop_missing": Setting(FLAG, "leave out rows with a missing value or a negative time", False),
+    "pool_strata": Setting(COUNT, "merge strata with under this many patients in an arm"),
+}
 
 
 def unless_blank(value: Any) -> Any:
@@ -72,20 +68,12 @@ def unit_name(value: object) -> str | None:
     return (value or "").strip() or None
 
 
-def switch(option: str, value: object) -> bool:
-    """An option that is on or off, given as a bool or as text such as "false"."""
-    flag = flag_of(unless_blank(value) or False)
-    if flag is None:
-        raise InputError(f"{option}={value!r} is neither true nor false. Pass one of those.")
-    return flag
-
-
-def several(value: object, is_one: Callable[[str], object]) -> list[object]:
+def comma_separated(value: object, is_one: Callable[[str], object]) -> list[object]:
     """The items of a list, or of text with commas unless it `is_one` item as it stands."""
     if isinstance(value, str):
         return [value] if is_one(value) else [s.strip() for s in value.split(",") if s.strip()]
     if value is None:
         return []
     if isinstance(value, Iterable):
-        return [item for entry in value for item in several(entry, is_one)]
+        return [item for entry in value for item in comma_separated(entry, is_one)]
     return [value]

@@ -110,7 +110,7 @@ def read_trial(
     """
     decimal = options.decimal_mark(decimal)
     date_order = options.one_of("date_order", date_order, DATE_ORDERS)
-    drop_missing = options.switch("drop_missing", drop_missing)
+    drop_missing = options.READING["drop_missing"].read("drop_missing", drop_missing)
     control, treatment, event_value, paramcd, sheet = map(
         options.unless_blank, (control, treatment, event_value, paramcd, sheet)
     )

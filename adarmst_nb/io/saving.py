@@ -4,10 +4,11 @@ from pathlib import Path
 
 import pandas as pd
 
+from adarmst_nb.core.comparison import RESULTS_FORMAT, Comparison
 from adarmst_nb.core.errors import InputError
 from adarmst_nb.core.files import PathLike
-from adarmst_nb.core.printing import trial_notes, trial_rows
-from adarmst_nb.core.results import RESULTS_FORMAT, Comparison, Result
+from adarmst_nb.core.reading import trial_notes, trial_rows
+from adarmst_nb.core.results import Result
 from adarmst_nb.io.export import write_json, write_table
 
 SUFFIXES = (".csv", ".xlsx", ".json")

@@ -9,7 +9,7 @@ from adarmst_nb.core.errors import InputError, listing
 from adarmst_nb.io import names
 from adarmst_nb.io.cells import flag_of, is_unknown, map_cells, text_of
 from adarmst_nb.io.names import columns_called
-from adarmst_nb.io.options import several
+from adarmst_nb.io.options import comma_separated
 from adarmst_nb.io.table import Table, ask, counted, explained_codes, rows_named, tally
 
 
@@ -41,7 +41,9 @@ def select_endpoint(table: Table, paramcd: object, taken: Collection[str]) -> st
 
 def select_population(table: Table, population: object) -> None:
     """Keep the rows that every chosen flag marks. With none chosen, say what the flags would do."""
-    flags = [_flag_column(table, str(f)) for f in several(population, table.columns.__contains__)]
+    flags = [
+        _flag_column(table, str(f)) for f in comma_separated(population, table.columns.__contains__)
+    ]
     for name in flags:
         labels = table.labels(name)
         if any(flag_of(label) is None for label in labels.dropna().unique()):

@@ -8,7 +8,7 @@ from adarmst_nb.core import limits
 from adarmst_nb.core.errors import InputError
 from adarmst_nb.io.aligned import split_aligned
 from adarmst_nb.io.encodings import decode_text
-from adarmst_nb.io.grid import Layout, find_layout, grid_of, table_of
+from adarmst_nb.io.grid import RowRoles, find_row_roles, grid_of, table_of
 from adarmst_nb.io.numerals import is_number
 from adarmst_nb.io.separators import SPACES, sniff_separator, split_rows, unwrapped
 from adarmst_nb.io.table import Table, rows_named
@@ -22,20 +22,20 @@ def read_text(path: Path) -> dict[str, Table]:
     lines = unwrapped(text.split("\n"))
     separator = sniff_separator(lines)
     grid, lengths = grid_of(split_rows(lines, separator))
-    layout = find_layout(grid)
+    roles = find_row_roles(grid)
     notes = []
     if guessed_encoding:
         notes.append(f"The file is not UTF-8. It was read as {guessed_encoding}: check the labels.")
-    if separator == SPACES and (aligned := _aligned_grid(lines, layout)) is not None:
+    if separator == SPACES and (aligned := _aligned_grid(lines, roles)) is not None:
         grid = aligned
     else:
-        if _has_row_names(grid, lengths, layout, lines):
-            for number in (layout.header, *layout.units):
+        if _has_row_names(grid, lengths, roles, lines):
+            for number in (roles.header, *roles.units):
                 grid.loc[number] = [None, *grid.loc[number].iloc[:-1]]
                 lengths[number] += 1
             notes.append("The header is one name short, so the first column was read as row names.")
-        notes += _check_lengths(grid, lengths, layout, separator, len(lines))
-    table = table_of(grid, layout)
+        notes += _check_lengths(grid, lengths, roles, separator, len(lines))
+    table = table_of(grid, roles)
     table.notes += notes
     table.usual_decimal = "point" if separator == "," else None
     return {"": table}
@@ -60,14 +60,14 @@ def _check_size(path: Path) -> None:
             chunk = file.read(_CHUNK_BYTES)
 
 
-def _aligned_grid(lines: list[str], layout: Layout) -> pd.DataFrame | None:
+def _aligned_grid(lines: list[str], roles: RowRoles) -> pd.DataFrame | None:
     """The grid cut by position, which keeps blank cells and labels with spaces in their columns."""
-    numbers = [layout.header, *layout.body]
+    numbers = [roles.header, *roles.body]
     rows = split_aligned([lines[number - 1] for number in numbers])
     if rows is None:
         return None
-    cells = {n: [lines[n - 1]] for n in layout.above + layout.units + layout.below}
-    for number in layout.units:
+    cells = {n: [lines[n - 1]] for n in roles.above + roles.units + roles.below}
+    for number in roles.units:
         if len(words := lines[number - 1].split()) == len(rows[0]):
             cells[number] = words
     cells |= dict(zip(numbers, rows, strict=True))
@@ -75,32 +75,32 @@ def _aligned_grid(lines: list[str], layout: Layout) -> pd.DataFrame | None:
 
 
 def _has_row_names(
-    grid: pd.DataFrame, lengths: pd.Series, layout: Layout, lines: list[str]
+    grid: pd.DataFrame, lengths: pd.Series, roles: RowRoles, lines: list[str]
 ) -> bool:
     """R's write.table starts each row with a name, and gives that column no heading."""
-    width = lengths[layout.header]
-    if layout.body.empty or not (lengths[layout.body] == width + 1).all():
+    width = lengths[roles.header]
+    if roles.body.empty or not (lengths[roles.body] == width + 1).all():
         return False
-    first, last = grid.loc[layout.body, 0], grid.loc[layout.body, width]
+    first, last = grid.loc[roles.body, 0], grid.loc[roles.body, width]
     if last.isna().any() or first.isna().any() or not first.is_unique:
         return False
     # Other numbers may be times: the extra cell is then an unnamed column or a decimal comma.
     counts_rows = any(
         all(cell == str(number) for number, cell in enumerate(first, start)) for start in (0, 1)
     )
-    is_quoted = lines[layout.body[0] - 1].lstrip().startswith('"')
+    is_quoted = lines[roles.body[0] - 1].lstrip().startswith('"')
     return counts_rows or is_quoted or not any(map(is_number, first))
 
 
 def _check_lengths(
-    grid: pd.DataFrame, lengths: pd.Series, layout: Layout, separator: str, last_line: int
+    grid: pd.DataFrame, lengths: pd.Series, roles: RowRoles, separator: str, last_line: int
 ) -> list[str]:
     """Refuse rows whose cells may have slipped into the wrong columns, and note short ones."""
-    header = grid.loc[layout.header].last_valid_index() + 1
-    overflows = grid.loc[layout.body, lengths[layout.header] :].notna().any(axis="columns")
-    usual = lengths[layout.body].median()
-    long = layout.body[overflows | (lengths[layout.body] > max(usual, lengths[layout.header]))]
-    short = layout.body[lengths[layout.body] < header]
+    header = grid.loc[roles.header].last_valid_index() + 1
+    overflows = grid.loc[roles.body, lengths[roles.header] :].notna().any(axis="columns")
+    usual = lengths[roles.body].median()
+    long = roles.body[overflows | (lengths[roles.body] > max(usual, lengths[roles.header]))]
+    short = roles.body[lengths[roles.body] < header]
     if len(long):
         raise InputError(
             f"There are more cells than column names in {rows_named(long)}. Name every column, "

@@ -1,22 +1,67 @@
 """The hazard ratio of a Cox model with the arm as its only term."""
 
 import math
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import expit
 
 from adarmst_nb.core.errors import NotEstimableError
-from adarmst_nb.core.printing import HAZARD_RATIO
-from adarmst_nb.core.results import Result
+from adarmst_nb.core.results import HAZARD_RATIO, Result
 from adarmst_nb.core.trial import Trial
+from adarmst_nb.inference.context import Population
+from adarmst_nb.inference.hypothesis_test import HypothesisTest
 from adarmst_nb.inference.level import Level
 from adarmst_nb.inference.prepared import RiskSets, prepare
+from adarmst_nb.inference.procedure import LargeSample, PlanWords, Procedure
+from adarmst_nb.inference.sampling import Computing
+from adarmst_nb.methods.logrank import Logrank
 
-TITLE = "Cox model (cox)"
+
+@dataclass(frozen=True, kw_only=True)
+class Cox(Procedure):
+    name = "cox"
+    title = "Cox model"
+    tests = (HypothesisTest(planned="{level} It is a Wald test, as is the {interval}."),)
+    measure = HAZARD_RATIO
+    no_effect = 1.0
+    better_if_low = True
+
+    def compute(self, trial: Trial, computing: Computing) -> Result:
+        log_ratio, error = _maximise_likelihood(prepare(trial).all_risk_sets)
+        ratio = self.level.ratio(log_ratio, error, better_if_low=True)
+        return self.result(
+            Result,
+            trial,
+            estimate=ratio.estimate,
+            standard_error=error,
+            confidence_interval=ratio.confidence_interval,
+            statistic=-log_ratio / error,
+            pvalue=ratio.pvalue,
+        )
+
+    def large_sample(self, population: Population, n: int) -> LargeSample:
+        return Logrank().large_sample(population, n)  # which is its score test
+
+    def scope_words(self, result: Result) -> str:
+        return (
+            "If the hazards are not proportional, that ratio is an average which depends on the "
+            "length of follow-up."
+        )
+
+    def plan_words(self, test: HypothesisTest, unit: str | None) -> PlanWords:
+        return replace(
+            super().plan_words(test, unit),
+            summary="the hazard ratio of treatment to control.",
+            estimator="A Cox model has the arm as its only term, and Efron's handling of ties.",
+        )
 
 
 def cox_test(
-    trial: Trial, *, confidence_level: float = 0.95, alternative: str = "two-sided"
+    trial: Trial,
+    *,
+    confidence_level: float = Level.confidence_level,
+    alternative: str = Level.alternative,
 ) -> Result:
     """The hazard ratio of treatment to control, with Efron's handling of ties and a Wald test.
 
@@ -40,23 +85,7 @@ def cox_test(
     >>> round(ada.cox_test(ada.load_example("veteran")).estimate, 3)
     1.018
     """
-    level, prepared = Level(confidence_level, alternative), prepare(trial)
-    prepared.require_events()
-    log_ratio, error = _maximise_likelihood(prepared.risk_sets)
-    ratio = level.ratio(log_ratio, error, better_if_low=True)
-    return Result(
-        method="cox",
-        title=TITLE,
-        measure=HAZARD_RATIO,
-        estimate=ratio.estimate,
-        standard_error=error,
-        confidence_interval=ratio.confidence_interval,
-        statistic=-log_ratio / error,
-        pvalue=ratio.pvalue,
-        settings=level.settings,
-        notes=tuple(prepared.notes(adjusts=False)),
-        trial=trial.describe(),
-    )
+    return Cox(level=Level(confidence_level, alternative)).run(trial)
 
 
 def _maximise_likelihood(risk_sets: RiskSets) -> tuple[float, float]:

@@ -2,32 +2,88 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
 from adarmst_nb.core.arrays import Floats
 from adarmst_nb.core.errors import InputError, NotEstimableError
-from adarmst_nb.core.printing import RMST_DIFFERENCE
 from adarmst_nb.core.results import MaximumResult
 from adarmst_nb.core.trial import Trial
 from adarmst_nb.engine.fit import Fit
-from adarmst_nb.inference.gaussian_maximum import PRECISE, GaussianMaximum
+from adarmst_nb.inference.context import Context
+from adarmst_nb.inference.difference import Searching
+from adarmst_nb.inference.gaussian_maximum import GaussianMaximum
+from adarmst_nb.inference.hypothesis_test import HypothesisTest
 from adarmst_nb.inference.level import Level
 from adarmst_nb.inference.prepared import prepare
-from adarmst_nb.inference.search import TauRange, listed_grid, spaced_grid
-from adarmst_nb.methods.adaptive import search_for
-from adarmst_nb.methods.rmst import refuse_past_follow_up
+from adarmst_nb.inference.sampling import Computing
+from adarmst_nb.inference.search import checked_grid
 
-TITLE = "RMST, best of several taus (hctu)"
 N_TAUS, MAX_TAUS = 10, 200
+
+
+@dataclass(frozen=True, kw_only=True)
+class BestOfSeveralTaus(Searching):
+    """As in the paper: equally spaced taus over the part of the range that was followed."""
+
+    name = "hctu"
+    title = "RMST, best of several taus"
+    tests = (
+        HypothesisTest(
+            basis=f"The interval and the p-value allow for that choice, among {N_TAUS} spans.",
+            planned="{level} The p-value and the {interval} allow for the choice of tau, by the "
+            "joint normal distribution of the differences.",
+        ),
+    )
+
+    def compute(self, trial: Trial, computing: Computing) -> MaximumResult:
+        search = self.search_in(trial)
+        low, high = search.tau_range
+        taus = np.linspace(low, min(high, prepare(trial).limit), N_TAUS)
+        return self.at(tuple(taus.tolist()), trial, computing)
+
+    def at(self, taus: tuple[float, ...], trial: Trial, computing: Computing) -> MaximumResult:
+        prepared = prepare(trial)
+        prepared.refuse_past_follow_up("tau is", taus[-1])
+        effects, covariance = (
+            prepared.unadjusted.at(taus)[0],
+            _covariance(prepared.unadjusted, taus),
+        )
+        if not covariance.any():
+            raise NotEstimableError("No event comes before any of the taus. Choose later ones.")
+        maximum = GaussianMaximum(effects, covariance, self.level, computing.is_quick)
+        effect, error = float(effects[maximum.index]), math.sqrt(np.diag(covariance)[maximum.index])
+        left_out = None in maximum.components
+        return self.result(
+            MaximumResult,
+            trial,
+            settings={"taus": taus},
+            notes=["Taus that come before any event were left out."] if left_out else [],
+            estimate=effect,
+            standard_error=error,
+            confidence_interval=self.level.around(effect, maximum.critical_value() * error),
+            statistic=maximum.z,
+            pvalue=maximum.pvalue(),
+            tau=taus[maximum.index],
+            components=maximum.components,
+        )
+
+    def tau_words(self, unit: str | None) -> str:
+        low, high = self.search(Context()).tau_range
+        return (
+            f"Tau is chosen from the data, as the one with the most extreme z among {N_TAUS} "
+            f"equally spaced times from {low:g} to {high:g} {unit}, or to the end of follow-up if "
+            "that comes first (Horiguchi and others 2018)."
+        )
 
 
 def rmst_grid_test(
     trial: Trial,
     taus: Sequence[float],
     *,
-    confidence_level: float = 0.95,
-    alternative: str = "two-sided",
+    confidence_level: float = Level.confidence_level,
+    alternative: str = Level.alternative,
 ) -> MaximumResult:
     """Test the RMST difference at several taus at once: the paper's comparator hctu.
 
@@ -53,53 +109,12 @@ def rmst_grid_test(
     >>> ada.rmst_grid_test(ada.load_example("colon"), [365, 730, 1826]).tau
     1826.0
     """
-    if not (times := listed_grid(taus)) or len(times) > MAX_TAUS:
+    times = checked_grid("taus", taus)
+    if not isinstance(times, tuple) or len(times) > MAX_TAUS:
         raise InputError(f"Give taus as a list of 1 to {MAX_TAUS} times, such as [6, 12, 24].")
-    return _grid_test(trial, times, Level(confidence_level, alternative), PRECISE)
-
-
-def hctu(
-    trial: Trial,
-    tau_range: TauRange = None,
-    *,
-    confidence_level: float = 0.95,
-    alternative: str = "two-sided",
-    precision: int = PRECISE,
-) -> MaximumResult:
-    """As in the paper: ten equally spaced taus over the part of the range that was followed."""
-    low, high = search_for(trial, "ct", tau_range).tau_range
-    taus = spaced_grid(low, min(high, prepare(trial).limit), N_TAUS)
-    return _grid_test(trial, taus, Level(confidence_level, alternative), precision)
-
-
-def _grid_test(
-    trial: Trial, taus: tuple[float, ...], level: Level, precision: int
-) -> MaximumResult:
-    prepared = prepare(trial)
-    prepared.require_events()
-    refuse_past_follow_up(prepared, taus[-1])
-    effects, covariance = prepared.unadjusted.at(taus)[0], _covariance(prepared.unadjusted, taus)
-    if not covariance.any():
-        raise NotEstimableError("No event comes before any of the taus. Choose later ones.")
-    maximum = GaussianMaximum(effects, covariance, level, precision)
-    effect, error = float(effects[maximum.index]), math.sqrt(np.diag(covariance)[maximum.index])
-    notes = prepared.rmst_notes(adjusts=False)
-    if None in maximum.components:
-        notes.append("Taus that come before any event were left out.")
-    return MaximumResult(
-        method="hctu",
-        title=TITLE,
-        measure=RMST_DIFFERENCE,
-        estimate=effect,
-        standard_error=error,
-        confidence_interval=level.around(effect, maximum.critical_value() * error),
-        statistic=maximum.z,
-        pvalue=maximum.pvalue(),
-        tau=taus[maximum.index],
-        components=maximum.components,
-        settings={"taus": taus} | level.settings,
-        notes=tuple(notes),
-        trial=trial.describe(),
+    prepare(trial).require_events()
+    return BestOfSeveralTaus(level=Level(confidence_level, alternative)).at(
+        times, trial, Computing()
     )
 
 

@@ -1,27 +1,123 @@
 """RMST analysis at a fixed restriction time."""
 
 import math
+from dataclasses import dataclass
+from typing import Self
 
-from adarmst_nb.core import checks
-from adarmst_nb.core.errors import NotEstimableError
-from adarmst_nb.core.printing import RMST_DIFFERENCE
-from adarmst_nb.core.results import Estimate, RmstResult
-from adarmst_nb.core.ties import TIE_TOLERANCE
+import numpy as np
+
+from adarmst_nb.core.errors import InputError, NotEstimableError
+from adarmst_nb.core.results import Estimate, Result, RmstResult
+from adarmst_nb.core.settings import POSITIVE, setting
 from adarmst_nb.core.trial import Trial
 from adarmst_nb.engine.fit import Fit
-from adarmst_nb.inference.caveats import past_follow_up
+from adarmst_nb.inference.context import Context, Population
+from adarmst_nb.inference.difference import RmstDifference, differences_at
+from adarmst_nb.inference.hypothesis_test import HypothesisTest
 from adarmst_nb.inference.level import Level
-from adarmst_nb.inference.prepared import Prepared, prepare
+from adarmst_nb.inference.prepared import prepare
+from adarmst_nb.inference.procedure import LargeSample
+from adarmst_nb.inference.sampling import Computing
 
-TITLE = "RMST at a fixed tau (rmst)"
+
+@dataclass(frozen=True, kw_only=True)
+class FixedRmst(RmstDifference):
+    name = "rmst"
+    title = "RMST at a fixed tau"
+    description = "RMST at a fixed tau, by default the end of follow-up"
+    tests = (
+        HypothesisTest(
+            planned="{level} It is a Wald test with Greenwood's variance, as is the {interval}."
+        ),
+    )
+    uses_covariates = True
+
+    tau: float | None = setting(
+        POSITIVE, "tau of the fixed analysis; by default the follow-up limit", unit="time"
+    )
+
+    @property
+    def fixed_tau(self) -> float | None:
+        return self.tau
+
+    def resolve(self, context: Context) -> Self:
+        if context.population and self.tau:
+            context.population.refuse_past_end("tau is", self.tau)
+        return self
+
+    def check_plan(self) -> None:
+        if self.tau is None:
+            raise InputError("A plan for rmst needs its restriction time. Give it, as in tau=36.")
+
+    def compute(self, trial: Trial, computing: Computing) -> RmstResult:
+        prepared, notes = prepare(trial), []
+        tau = self.tau or prepared.limit
+        if self.tau is None:
+            notes += ["No tau was given, so it is the follow-up limit.", *prepared.limit_notes]
+        prepared.refuse_past_follow_up("tau is", tau)
+        effect, standard_error = _at(prepared.adjusted, tau)
+        if standard_error == 0:
+            raise NotEstimableError(
+                f"The RMST difference has no variance at tau = {tau:g}, since no event comes "
+                "early enough. Choose a later tau."
+            )
+
+        plain, weights = prepared.unadjusted, prepared.unadjusted.layout.weights
+        arms = [_at(plain.reweighted(weights * only), tau) for only in ([-1, 0], [0, 1])]
+        times_lost = [(tau - rmst, error) for rmst, error in arms]
+        ratio = self._ratio(arms, tau, better_if_low=False)
+        rmtl_ratio = self._ratio(times_lost, tau, better_if_low=True)
+        if ratio is None or rmtl_ratio is None:
+            notes.append("A ratio is left out, because one of its terms is 0.")
+        if prepared.has_covariates:
+            notes.append(
+                "Only the difference is adjusted for covariates: not each arm, nor the ratios."
+            )
+        both_sides = Level(self.level.confidence_level)
+        control, treatment = (
+            Estimate(rmst, error, both_sides.around(rmst, both_sides.critical_z * error))
+            for rmst, error in arms
+        )
+        return self.result(
+            RmstResult,
+            trial,
+            settings={"tau": tau},
+            notes=notes,
+            tau=tau,
+            control=control,
+            treatment=treatment,
+            ratio=ratio,
+            rmtl_ratio=rmtl_ratio,
+            **self.level.wald(effect, standard_error),
+        )
+
+    def _ratio(
+        self, arms: list[tuple[float, float]], tau: float, *, better_if_low: bool
+    ) -> Estimate | None:
+        (control, control_error), (treatment, treatment_error) = arms
+        if min(control, treatment) <= 1e-12 * tau:
+            return None
+        error = math.hypot(control_error / control, treatment_error / treatment)
+        return self.level.ratio(math.log(treatment / control), error, better_if_low=better_if_low)
+
+    def large_sample(self, population: Population, n: int) -> LargeSample:
+        return differences_at(population, np.array([self.tau or population.likely_limit(n)]))
+
+    def scope_words(self, result: Result) -> str:
+        if self.tau is None:
+            return "No tau was given, so that span is the longest that follow-up allows."
+        return "The result says nothing of later times."
+
+    def tau_words(self, unit: str | None) -> str:
+        return f"Tau is {self.tau:g} {unit}, which follow-up must reach in both arms."
 
 
 def rmst_test(
     trial: Trial,
     tau: float | None = None,
     *,
-    confidence_level: float = 0.95,
-    alternative: str = "two-sided",
+    confidence_level: float = Level.confidence_level,
+    alternative: str = Level.alternative,
 ) -> RmstResult:
     """Compare the mean survival times up to `tau`, from the Kaplan-Meier curves.
 
@@ -47,68 +143,9 @@ def rmst_test(
     >>> round(result.control.estimate, 1), round(result.estimate, 1)
     (119.0, -6.6)
     """
-    level, prepared = Level(confidence_level, alternative), prepare(trial)
-    prepared.require_events()
-    notes = prepared.rmst_notes(adjusts=True)
-    if tau is None:
-        tau = prepared.limit
-        notes += ["No tau was given, so it is the follow-up limit.", *prepared.limit_notes]
-    tau = checks.number("tau", tau, above=0)
-    refuse_past_follow_up(prepared, tau)
-    effect, standard_error = _at(prepared.adjusted, tau)
-    if standard_error == 0:
-        raise NotEstimableError(
-            f"The RMST difference has no variance at tau = {tau:g}, since no event comes early "
-            "enough. Choose a later tau."
-        )
-
-    weights = prepared.unadjusted.layout.weights
-    arms = [_at(prepared.unadjusted.reweighted(weights * only), tau) for only in ([-1, 0], [0, 1])]
-    times_lost = [(tau - rmst, error) for rmst, error in arms]
-    ratio, rmtl_ratio = _ratio(arms, tau, level, False), _ratio(times_lost, tau, level, True)
-    if ratio is None or rmtl_ratio is None:
-        notes.append("A ratio is left out, because one of its terms is 0.")
-    if prepared.adjusted is not prepared.unadjusted:
-        notes.append(
-            "Only the difference is adjusted for covariates: not each arm, nor the ratios."
-        )
-    both_sides = Level(confidence_level)
-    control, treatment = (
-        Estimate(rmst, error, both_sides.around(rmst, both_sides.critical_z * error))
-        for rmst, error in arms
-    )
-    return RmstResult(
-        method="rmst",
-        title=TITLE,
-        measure=RMST_DIFFERENCE,
-        tau=tau,
-        control=control,
-        treatment=treatment,
-        ratio=ratio,
-        rmtl_ratio=rmtl_ratio,
-        settings={"tau": tau} | level.settings,
-        notes=tuple(notes),
-        trial=trial.describe(),
-        **level.wald(effect, standard_error),
-    )
-
-
-def refuse_past_follow_up(prepared: Prepared, tau: float) -> None:
-    if tau > prepared.limit * (1 + TIE_TOLERANCE):
-        problem = past_follow_up("tau is", tau, prepared.limit)
-        raise NotEstimableError(" ".join([problem, *prepared.limit_notes]))
+    return FixedRmst(tau=tau, level=Level(confidence_level, alternative)).run(trial)
 
 
 def _at(fit: Fit, tau: float) -> tuple[float, float]:
     effect, variance = fit.at(tau)
     return float(effect[0]), math.sqrt(variance[0])
-
-
-def _ratio(
-    arms: list[tuple[float, float]], tau: float, level: Level, better_if_low: bool
-) -> Estimate | None:
-    (control, control_error), (treatment, treatment_error) = arms
-    if min(control, treatment) <= 1e-12 * tau:
-        return None
-    error = math.hypot(control_error / control, treatment_error / treatment)
-    return level.ratio(math.log(treatment / control), error, better_if_low=better_if_low)

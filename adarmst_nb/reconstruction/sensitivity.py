@@ -7,13 +7,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from adarmst_nb.analysis.adaptive_rmst import adaptive_rmst
+from adarmst_nb.analysis.specification import Specification
 from adarmst_nb.core import checks
 from adarmst_nb.core import formatting as fmt
 from adarmst_nb.core.errors import InputError, NotEstimableError
 from adarmst_nb.core.results import AdaptiveResult
 from adarmst_nb.core.trial import Trial
-from adarmst_nb.inference.search import TauRange, listed_grid
-from adarmst_nb.methods.adaptive import adaptive_rmst
+from adarmst_nb.inference.calibration import CALIBRATED
+from adarmst_nb.inference.level import Level
+from adarmst_nb.inference.search import TauRange
 
 MAX_REDRAWS = 10_000
 _NAMES = {"tau": "Restriction time, tau", "estimate": "RMST difference", "pvalue": "Calibrated p"}
@@ -43,9 +46,9 @@ class Sensitivity:
 
     def verdict(self) -> str:
         """In a sentence, how many redraws reach the reconstruction's conclusion."""
-        level = f"at the {fmt.percent(self._alpha)} level"
+        level = f"at the {fmt.percent(self._level.alpha)} level"
         finding = f"non-significant {level}"
-        if _row(self.result)[-1] <= self._alpha:
+        if self.result.findings[CALIBRATED.name].rejects:
             finding = f"significant {level}, in the same direction,"
         share = f"{self._agreeing():,} of {len(self.redraws):,}"
         sentence = f"The difference stays {finding} in {share} redraws of the reconstruction."
@@ -56,17 +59,15 @@ class Sensitivity:
         )
 
     @property
-    def _alpha(self) -> float:
-        return round(1 - self.result.settings["confidence_level"], 12)
+    def _level(self) -> Level:
+        return Level.among(self.result.settings)
 
     def _agreeing(self) -> int:
-        _, estimate, pvalue = _row(self.result)
-        redraws = self.redraws
-        if pvalue > self._alpha:
-            return int((redraws["pvalue"] > self._alpha).sum())
-        return int(
-            ((redraws["pvalue"] <= self._alpha) & (redraws["estimate"] * estimate > 0)).sum()
-        )
+        own, pvalues = self.result.findings[CALIBRATED.name], self.redraws["pvalue"]
+        rejects = self._level.rejects(pvalues)
+        if not own.rejects:
+            return int((pvalues.notna() & ~rejects).sum())
+        return int((rejects & (self.redraws["estimate"] * own.estimate > 0)).sum())
 
     def rows(self) -> list[list[str]]:
         """The summary as text, under its header."""
@@ -97,7 +98,7 @@ def analyse_redraws(
     options: dict[str, Any],
 ) -> Sensitivity:
     n_redraws = checks.whole_number("n_redraws", n_redraws, least=2, most=MAX_REDRAWS)
-    if options.get("method") == "hulc" or options.get("n_calibrations") == 0:
+    if Specification.of(options).test != CALIBRATED:
         raise InputError(
             "The redraws are compared by their calibrated p-values. Use the method ct or dt, "
             "with n_calibrations above 0."
@@ -108,7 +109,7 @@ def analyse_redraws(
     options = options | {"n_resamples": 0, "rng": seed}
     result = adaptive_rmst(trial, tau_range, **options)
     # The search stays as it was resolved once, so that only the patients differ.
-    if not listed_grid(options.get("grid")):
+    if len(result.settings.get("grid", ())) != 1:
         tau_range = result.settings["tau_range"]
     rows = []
     for stream in np.random.default_rng(seed).spawn(n_redraws):

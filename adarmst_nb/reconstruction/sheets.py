@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from adarmst_nb.core import limits
-from adarmst_nb.core.errors import InputError
+from adarmst_nb.core.errors import InputError, LimitError
 from adarmst_nb.io import numerals
 from adarmst_nb.io.cells import folded, is_missing, text_of
 from adarmst_nb.io.encodings import decode_text, is_text
@@ -137,7 +137,7 @@ def _content(path: Path) -> bytes:
     except OSError:
         return b""
     if len(content) > MAX_FILE_BYTES:
-        raise limits.LimitError(
+        raise LimitError(
             f"{path.name} is past the limit of {MAX_FILE_BYTES / 1e6:g} MB for a figure's points. "
             "Check that it is the digitiser's export."
         )

@@ -7,11 +7,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from adarmst_nb.core import checks, printing
+from adarmst_nb.core import checks
 from adarmst_nb.core import formatting as fmt
 from adarmst_nb.core.arms import order_arms
 from adarmst_nb.core.arrays import Bools, Floats
 from adarmst_nb.core.errors import AmbiguousInputError, InputError, NotEstimableError, listing
+from adarmst_nb.core.reading import RECONSTRUCTED, trial_rows
 from adarmst_nb.core.trial import Source, Trial
 from adarmst_nb.core.units import standard_unit
 from adarmst_nb.inference.search import TauRange
@@ -106,8 +107,8 @@ class Reconstruction:
         return analyse_redraws(self.trial, redraw, tau_range, n_redraws, rng, options)
 
     def __repr__(self) -> str:
-        rows = printing.trial_rows(self.trial.describe())
-        notes = [printing.RECONSTRUCTED, *self.notes]
+        rows = trial_rows(self.trial.describe())
+        notes = [RECONSTRUCTED, *self.notes]
         return f"{fmt.text_table(rows)}\n{fmt.text_list(notes)}"
 
 

@@ -18,7 +18,6 @@ from adarmst_nb.core import errors
 from adarmst_nb.core.errors import InputError, ReportError
 
 _PROGRESS_MARK = "\r"
-_INPUT_ERRORS = {"LimitError", *vars(errors)} - {"ReportError"}
 # A longer path than this does not fit in the address of a local socket.
 _LONGEST_SOCKET_FOLDER = 80
 
@@ -52,6 +51,7 @@ def execute(
                 f"Python died while running {name}, perhaps for want of memory. Try a smaller job."
             ) from None
 
+    executed.metadata.papermill.input_path = name  # in place of a second copy of the notebook
     for cell in executed.cells:
         if cell.metadata.get("papermill", {}).get("status") == "pending":
             raise KeyboardInterrupt  # papermill swallows it
@@ -78,6 +78,6 @@ def _manager_class(sockets: str) -> type[AsyncKernelManager]:
 def _failure(name: str, count: int, source: str, kind: str, message: str) -> Exception:
     first_line = source.strip().partition("\n")[0]
     place = f"{name} stopped in cell {count}, which starts: {first_line}"
-    if kind in _INPUT_ERRORS:
+    if issubclass(getattr(errors, kind, Exception), InputError):
         return InputError(f"{message}\n({place})")
     return ReportError(f"{kind}: {message}\n({place})")

@@ -8,11 +8,14 @@ from typing import Any
 
 import nbformat
 
+from adarmst_nb.analysis.specification import analysis_settings, method_options
 from adarmst_nb.core.errors import InputError, unknown
 from adarmst_nb.core.files import PathLike
 from adarmst_nb.core.resources import bundled
-from adarmst_nb.inference.sampling import DEFAULT_SEED
-from adarmst_nb.options import coerce_all, given
+from adarmst_nb.core.settings import Setting, given
+from adarmst_nb.inference.sampling import Computing
+from adarmst_nb.io.options import READING
+from adarmst_nb.reports.settings import typed
 
 _LITERALS = (str, int, float, list, tuple, dict, type(None))
 
@@ -32,7 +35,7 @@ class Parameters(dict[str, Any]):
         literals = {
             name: namespace[name] for name in names if type(namespace[name]) in (bool, *_LITERALS)
         }
-        super().__init__(coerce_all(literals))
+        super().__init__(typed(literals))
         if self.get("full_size") and self.get("n_trials") is not None:
             raise InputError(
                 "full_size sets the number of trials. Leave out either it or n_trials."
@@ -47,6 +50,14 @@ class Parameters(dict[str, Any]):
         """Those of the named parameters that are set, as keyword arguments."""
         return given(self, *names)
 
+    def reading_options(self) -> dict[str, Any]:
+        """Those that are set and say how a trial is read, as `load_trial` takes them."""
+        return given(self, *READING)
+
+    def analysis_options(self) -> dict[str, Any]:
+        """Those that are set and choose or configure a method. The seed is not among them."""
+        return given(self, *(name for name in analysis_settings() if name != "seed"))
+
     def trials(self, quick: int, full: int) -> int:
         """How many trials to simulate: `n_trials` if it is set, or else by `full_size`."""
         return self.given("n_trials").get("n_trials", full if self.get("full_size") else quick)
@@ -54,7 +65,7 @@ class Parameters(dict[str, Any]):
     @property
     def rng(self) -> int:
         """The seed, or the fixed default."""
-        return DEFAULT_SEED if self.get("seed") is None else self["seed"]
+        return Computing.seed if self.get("seed") is None else self["seed"]
 
 
 def template_names() -> list[str]:
@@ -88,9 +99,22 @@ def declared(notebook: nbformat.NotebookNode) -> dict[str, str]:
     return {name.id: source.splitlines()[name.lineno - 1] for name in stores}
 
 
+def accepted(notebook: nbformat.NotebookNode) -> dict[str, str]:
+    """As `declared`. A template that lets its user pick the method takes every method's options."""
+    lines = declared(notebook)
+    options = method_options() if "method" in lines else {}
+    return lines | {
+        name: parameter_line(name, options[name]) for name in options if name not in lines
+    }
+
+
+def parameter_line(name: str, setting: Setting) -> str:
+    return f"{name} = None  # {setting.description}"
+
+
 def checked(notebook: nbformat.NotebookNode, parameters: Mapping[str, Any]) -> dict[str, Any]:
     """The parameters in JSON types. papermill would only warn of an unknown one."""
-    known = declared(notebook)
+    known = accepted(notebook)
     for name in parameters:
         if not known:
             raise InputError(
@@ -99,7 +123,7 @@ def checked(notebook: nbformat.NotebookNode, parameters: Mapping[str, Any]) -> d
         if name not in known:
             raise unknown("parameter", name, known)
     try:
-        return json.loads(json.dumps(coerce_all(parameters), default=_listed))
+        return json.loads(json.dumps(typed(parameters), default=_listed))
     except TypeError as error:
         raise InputError(f"{error}. Give numbers, text, lists or dictionaries.") from None
 

@@ -3,6 +3,8 @@
 import contextlib
 import hashlib
 import json
+import pickle
+import tempfile
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -45,11 +47,29 @@ def run_report(
     >>> ada.run_report("trial_report", "veteran.html", {"data": "veteran"}).name
     'veteran.html'
     """
+    return _write(template, output, parameters or {}, None)
+
+
+def report_and_fetch(
+    template: str, output: PathLike, parameters: Mapping[str, Any], name: str
+) -> Any:
+    """`run_report`, and what the notebook called `name`, which then need not be computed again."""
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "fetched")
+        code = f"import pickle\nwith open({str(path)!r}, 'wb') as _file: pickle.dump({name}, _file)"
+        _write(template, output, parameters, code)
+        return pickle.loads(path.read_bytes())
+
+
+def _write(
+    template: PathLike, output: PathLike, parameters: Mapping[str, Any], afterwards: str | None
+) -> Path:
+    """The code `afterwards` runs last, and leaves no trace."""
     report = Path(output).expanduser()
     if report.suffix.lower() not in (".html", ".htm"):
         raise InputError(f"Cannot write a report as {report.name}. End its name in .html.")
     notebook = read_template(template)
-    values = checked(notebook, parameters or {})
+    values = checked(notebook, parameters)
     copy = report.with_suffix(".ipynb")
     if copy.is_file() and not _is_as_a_report_left_it(copy):
         raise InputError(
@@ -57,7 +77,11 @@ def run_report(
             "the report another name."
         )
     with replacing(report) as html_file, replacing(copy) as notebook_file:
+        if afterwards:
+            notebook.cells.append(nbformat.v4.new_code_cell(afterwards))
         executed = execute(notebook, values, Path(template).stem)
+        if afterwards:
+            executed.cells.pop()
         executed.metadata[_MARK] = _fingerprint(executed)
         html_file.write_text(notebook_page(executed), encoding="utf-8")
         nbformat.write(executed, notebook_file)

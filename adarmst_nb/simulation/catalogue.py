@@ -8,7 +8,7 @@ from adarmst_nb.core import checks
 from adarmst_nb.core.errors import InputError
 from adarmst_nb.core.yaml_files import check_keys
 from adarmst_nb.simulation.distributions import Distribution, PiecewiseExponential, Weibull
-from adarmst_nb.simulation.scenario import Scenario
+from adarmst_nb.simulation.scenario import METHOD_DEFAULTS, Scenario
 
 ScenarioLike: TypeAlias = str | Scenario | Mapping[str, Any]
 Scenarios: TypeAlias = ScenarioLike | Sequence[ScenarioLike]
@@ -33,16 +33,13 @@ PAPER_SCENARIOS = {
         dropout_rate=0.5,
         follow_up=5,
         name=name,
+        default_tau_range=PAPER_RANGE,
+        default_grid=PAPER_GRID,
     )
     for name, (rates, points, _) in _TREATMENTS.items()
 }
 MEANINGS = {name: words for name, (_, _, words) in _TREATMENTS.items()}
 _KEYS = [field.name for field in fields(Scenario)]
-
-
-def is_papers(scenario: Scenario) -> bool:
-    """Whether it has the arms of one of the paper's scenarios, and so their scale of time."""
-    return any(scenario.arms == paper.arms for paper in PAPER_SCENARIOS.values())
 
 
 def scenario_of(description: ScenarioLike | None, **conduct: Any) -> Scenario:
@@ -57,7 +54,10 @@ def scenario_of(description: ScenarioLike | None, **conduct: Any) -> Scenario:
     required = () if "like" in description else ("control", "treatment")
     settings = conduct | check_keys(description, "The scenario", [*_KEYS, "like"], required)
     for arm in settings.keys() & {"control", "treatment"}:
-        settings[arm] = _distribution(arm, settings[arm])
+        # Other hazards have another scale of time, which the defaults of `like` need not suit.
+        settings = (
+            dict.fromkeys(METHOD_DEFAULTS) | settings | {arm: _distribution(arm, settings[arm])}
+        )
     if "like" in settings:
         return replace(scenario_of(settings.pop("like")), **settings)
     return Scenario(**settings)

@@ -2,8 +2,10 @@
 
 import json
 import sqlite3
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import closing, contextmanager
+from dataclasses import dataclass, replace
+from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -13,49 +15,105 @@ from adarmst_nb.core import checks
 from adarmst_nb.core.arrays import Floats
 from adarmst_nb.core.errors import InputError, listing
 from adarmst_nb.core.files import PathLike, replacing
+from adarmst_nb.core.settings import given
+from adarmst_nb.simulation.catalogue import PAPER_SCENARIOS
+from adarmst_nb.simulation.scenario import METHOD_DEFAULTS, Scenario
 
-CHECKPOINT_FORMAT = 1
+CHECKPOINT_FORMAT = 2
 _SCHEMA = """
 CREATE TABLE study (format_version INTEGER, settings TEXT);
 CREATE TABLE blocks (cell INTEGER, first INTEGER, records BLOB, PRIMARY KEY (cell, first));
 """
+#: Marks a study whose scenarios were given their defaults by the release that began it.
+_IMPLIED = "has_implied_defaults"
+
+
+@dataclass(frozen=True)
+class Saved:
+    settings: dict[str, Any]
+    #: Records, by cell and first trial.
+    blocks: dict[tuple[int, int], Floats]
+
+
+def _with_implied_defaults(saved: Saved) -> Saved:
+    """In format 1, any scenario with the arms of one of the paper's had its range and grid."""
+    papers = [scenario.to_dict() for scenario in PAPER_SCENARIOS.values()]
+    scenarios = [dict(scenario) for scenario in saved.settings["scenarios"]]
+    for scenario, paper in product(scenarios, papers):
+        if all(scenario[arm] == paper[arm] for arm in ("control", "treatment")):
+            scenario |= given(paper, *METHOD_DEFAULTS)
+    return replace(saved, settings=saved.settings | {"scenarios": scenarios, _IMPLIED: True})
+
+
+#: From each format to the next. A study cannot be resumed across a step that is missing.
+UPGRADES: dict[int, Callable[[Saved], Saved]] = {1: _with_implied_defaults}
 
 
 class Checkpoint:
     def __init__(self, path: PathLike) -> None:
         self._path = Path(path).expanduser()
+        self._is_current = False
+        self._saved = self._read() if self._path.exists() else None
 
-    def settings(self) -> dict[str, Any] | None:
-        """Those of the study that it holds; None if there is no file yet."""
-        if not self._path.exists():
-            return None
-        with self._opened() as database:
-            version, settings = database.execute("SELECT * FROM study").fetchone() or (None, "")
-        checks.format_version(f"The checkpoint {self._path}", version, CHECKPOINT_FORMAT)
-        return json.loads(settings)
+    @property
+    def seed(self) -> int | None:
+        return self._saved.settings["seed"] if self._saved else None
+
+    def as_begun(self, scenario: Scenario) -> Scenario:
+        """With the range and grid that its finished trials had, so that the rest match them."""
+        if self._saved and _IMPLIED in self._saved.settings and not scenario.default_tau_range:
+            for stored in self._saved.settings["scenarios"]:
+                if stored["name"] == scenario.name:
+                    return replace(scenario, **given(stored, *METHOD_DEFAULTS))
+        return scenario
 
     def resume(self, settings: Mapping[str, Any]) -> dict[tuple[int, int], Floats]:
         """Start the file, or return its records by cell and first trial."""
-        stored = self.settings()
-        if stored is None:
-            with replacing(self._path) as scratch, closing(sqlite3.connect(scratch)) as database:
-                database.executescript(_SCHEMA)
-                row = CHECKPOINT_FORMAT, json.dumps(settings)
-                database.execute("INSERT INTO study VALUES (?, ?)", row)
-                database.commit()
-        elif differing := [k for k in {**stored, **settings} if stored.get(k) != settings.get(k)]:
+        if self._saved is None:
+            self._saved = Saved(dict(settings), {})
+            self._write(self._saved)
+            return {}
+        stored = self._saved.settings
+        names = (name for name in stored | dict(settings) if name != _IMPLIED)
+        if differing := [name for name in names if stored.get(name) != settings.get(name)]:
             raise InputError(
                 f"The checkpoint {self._path} was made with other settings: see "
                 f"{listing(differing)}. Restore them, or name another checkpoint."
             )
-        with self._opened() as database:
-            rows = database.execute("SELECT * FROM blocks").fetchall()
-        return {(cell, first): np.frombuffer(records, "<f8") for cell, first, records in rows}
+        return self._saved.blocks
 
     def save(self, cell: int, first: int, records: Floats) -> None:
+        if self._saved and not self._is_current:  # a file never mixes two formats
+            self._write(self._saved)
         with self._opened() as database, database:
-            row = cell, first, records.astype("<f8").tobytes()
-            database.execute("INSERT OR REPLACE INTO blocks VALUES (?, ?, ?)", row)
+            _insert(database, cell, first, records)
+
+    def _read(self) -> Saved:
+        with self._opened() as database:
+            version, settings = database.execute("SELECT * FROM study").fetchone() or (None, "")
+            subject = f"The checkpoint {self._path}"
+            version = checks.format_version(subject, version, CHECKPOINT_FORMAT)
+            rows = database.execute("SELECT * FROM blocks").fetchall()
+        blocks = {(cell, first): np.frombuffer(records, "<f8") for cell, first, records in rows}
+        saved, self._is_current = Saved(json.loads(settings), blocks), version == CHECKPOINT_FORMAT
+        for step in range(version, CHECKPOINT_FORMAT):
+            if step not in UPGRADES:
+                raise InputError(
+                    f"{subject} has format_version {version}, whose trials this release would not "
+                    "repeat. Finish it with the release that began it, or name another checkpoint."
+                )
+            saved = UPGRADES[step](saved)
+        return saved
+
+    def _write(self, saved: Saved) -> None:
+        with replacing(self._path) as scratch, closing(sqlite3.connect(scratch)) as database:
+            database.executescript(_SCHEMA)
+            row = CHECKPOINT_FORMAT, json.dumps(saved.settings)
+            database.execute("INSERT INTO study VALUES (?, ?)", row)
+            for (cell, first), records in saved.blocks.items():
+                _insert(database, cell, first, records)
+            database.commit()
+        self._is_current = True
 
     @contextmanager
     def _opened(self) -> Iterator[sqlite3.Connection]:
@@ -66,3 +124,8 @@ class Checkpoint:
             raise InputError(
                 f"Cannot use {self._path} as a checkpoint: {error}. Name another file."
             ) from None
+
+
+def _insert(database: sqlite3.Connection, cell: int, first: int, records: Floats) -> None:
+    row = cell, first, records.astype("<f8").tobytes()
+    database.execute("INSERT OR REPLACE INTO blocks VALUES (?, ?, ?)", row)

@@ -7,7 +7,7 @@ from typing import Any, TypeAlias
 
 from adarmst_nb.core.arrays import Floats
 from adarmst_nb.core.errors import InputError
-from adarmst_nb.engine.resampling import available_cores
+from adarmst_nb.engine.source import available_cores
 
 Jobs: TypeAlias = Sequence[Callable[[], Floats]]
 #: Each job's place in the list and its result, as it finishes. Closing it cancels the rest.

@@ -1,20 +1,34 @@
-"""A method as a simulation runs it: a name, a label and its options."""
+"""A method as a study is asked for it: a name, a label and its options."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
+from adarmst_nb.analysis.specification import Specification
 from adarmst_nb.core import checks
 from adarmst_nb.core.errors import InputError, listing
-from adarmst_nb.core.results import plain
-from adarmst_nb.methods.registry import PROCEDURES
+from adarmst_nb.core.plain import plain
+from adarmst_nb.core.settings import given
+from adarmst_nb.inference.calibration import CALIBRATED
+from adarmst_nb.inference.hypothesis_test import HypothesisTest
+from adarmst_nb.inference.level import Level
+from adarmst_nb.inference.procedure import Procedure
+from adarmst_nb.methods import IN_STUDIES_ONLY, PROCEDURES
 
-_CALIBRATED = "_calibrated"
-#: The paper's methods, in its order.
-PAPER_METHODS = ("ct", "dt", "hulc", "rmst", "logrank", "maxcombo", "hctu", "oracle")
-NAMES = (*PROCEDURES, "ct_calibrated", "dt_calibrated", "oracle")
-# These belong to the study as a whole.
-_NOT_OPTIONS = {"rng", "workers", "precision"}
+
+def study_names() -> dict[str, tuple[type[Procedure], HypothesisTest]]:
+    """A study has a name for each test of each method."""
+    return {
+        name if test is procedure.tests[-1] else f"{name}_{test.name}": (procedure, test)
+        for name, procedure in (PROCEDURES | IN_STUDIES_ONLY).items()
+        for test in procedure.tests
+    }
+
+
+def meaning_of(name: str) -> str:
+    procedure, test = study_names()[name]
+    method = procedure.description or procedure.title
+    return f"{method}, with {test.description}" if test.description else method
 
 
 @dataclass(frozen=True, init=False)
@@ -25,7 +39,7 @@ class Method:
     ----------
     name : str
         "ct", "dt", "ct_calibrated", "dt_calibrated", "hulc", "rmst", "logrank", "maxcombo",
-        "hctu", "cox" or "oracle", which is the fixed analysis at the true best tau.
+        "mwlr", "hctu", "cox" or "oracle", which is the fixed analysis at the true best tau.
     label : str, optional
         Its name in the results. By default, the name with the options.
     **options
@@ -43,7 +57,7 @@ class Method:
     options: Mapping[str, Any]
 
     def __init__(self, name: str, label: str | None = None, **options: Any) -> None:
-        checks.choice("method", name, NAMES)
+        checks.choice("method", name, study_names())
         shown = ", ".join(f"{key}={value}" for key, value in options.items())
         default = f"{name}({shown})" if options else name
         vars(self).update(name=name, label=str(label or default), options=options)
@@ -55,20 +69,20 @@ class Method:
 
     @property
     def procedure(self) -> str:
-        """Its key in the registry."""
-        return "rmst" if self.name == "oracle" else self.name.removesuffix(_CALIBRATED)
+        """The name of its method in `compare`."""
+        return study_names()[self.name][0].name
 
     @property
     def is_calibrated(self) -> bool:
-        return self.name.endswith(_CALIBRATED)
+        return study_names()[self.name][1] == CALIBRATED
 
     @property
     def takes(self) -> list[str]:
-        unused = {"n_resamples" if self.is_calibrated else "n_calibrations", *_NOT_OPTIONS}
-        own = [name for name in PROCEDURES[self.procedure].options if name not in unused]
-        if self.name == "oracle":
-            own[own.index("tau")] = "tau_range"
-        return [*own, "adjusted"]
+        """The names of its options."""
+        procedure, test = study_names()[self.name]
+        unused = {other.draws for other in procedure.tests if other != test}
+        own = [name for name in procedure.declared() if name not in unused]
+        return [*own, *Level.declared(), "adjusted"]
 
     def to_dict(self) -> dict[str, Any]:
         return plain({"name": self.name, "label": self.label, **self.options})
@@ -76,6 +90,14 @@ class Method:
 
 MethodLike: TypeAlias = str | Method | Mapping[str, Any]
 Methods: TypeAlias = MethodLike | Sequence[MethodLike]
+
+
+def specification_of(method: Method, shared: Mapping[str, Any]) -> Specification:
+    """Its own options come before the study's. Only its own test gets any draws."""
+    procedure, test = study_names()[method.name]
+    draws = {t.draws: t.draws_in_study if t == test else 0 for t in procedure.tests if t.draws}
+    options = draws | given(shared, *method.takes) | given(method.options, *method.takes)
+    return Specification(procedure.of(options), test)
 
 
 def method_of(description: MethodLike) -> Method:

@@ -12,9 +12,10 @@ from adarmst_nb.core.arrays import Floats
 from adarmst_nb.core.checks import Seed
 from adarmst_nb.core.errors import InputError
 from adarmst_nb.core.files import PathLike
+from adarmst_nb.core.plain import plain
 from adarmst_nb.core.progress import progress_bar
-from adarmst_nb.core.results import plain
-from adarmst_nb.inference.sampling import checked_workers
+from adarmst_nb.inference.level import Level
+from adarmst_nb.inference.sampling import Computing
 from adarmst_nb.inference.search import Grid, TauRange
 from adarmst_nb.simulation.catalogue import Scenarios, scenarios_of
 from adarmst_nb.simulation.cell import FIELDS, Cell, make_cell, refuse_unused
@@ -38,8 +39,8 @@ def simulate(
     tau: float | None = None,
     n_resamples: int | None = None,
     n_calibrations: int | None = None,
-    confidence_level: float = 0.95,
-    alternative: str = "two-sided",
+    confidence_level: float = Level.confidence_level,
+    alternative: str = Level.alternative,
     rng: Seed = None,
     workers: int | None = None,
     scheduler: Any = None,
@@ -59,8 +60,9 @@ def simulate(
     n_trials : int
         For each scenario and size.
     tau_range, grid, tau, confidence_level, alternative
-        As in `compare`, for methods that do not set their own. The paper's scenarios default to
-        (0.2, 4.2) and 10 points. Other ranges end where 5% of an arm is still at risk.
+        As in `compare`, for methods that do not set their own. The range and the grid are by
+        default the scenario's: (0.2, 4.2) and 10 points in the paper's. Where it has none, the
+        range ends when 5% of an arm is still at risk.
     n_resamples, n_calibrations : int, optional
         In each trial: 1,000 and 999 by default.
     rng : int or numpy.random.Generator, optional
@@ -98,25 +100,25 @@ def simulate(
     named, configured = scenarios_of(scenarios), methods_of(methods)
     sizes = [checks.whole_number("n", size) for size in checks.numbers("n", np.ravel(n).tolist())]
     checks.distinct("size", sizes, "Give each n once.")
-    n_trials, workers = checks.whole_number("n_trials", n_trials, least=1), checked_workers(workers)
+    n_trials = checks.whole_number("n_trials", n_trials, least=1)
     if scheduler is not None and workers is not None:
         raise InputError("A cluster has its own workers. Leave out workers= or scheduler=.")
     if len(named) * len(sizes) * len(configured) * n_trials > MAX_ANALYSES:
         raise InputError(f"The study is past the limit of {MAX_ANALYSES:,} analyses. Split it up.")
     refuse_unused(configured, shared)
-    cells = [make_cell(each, size, configured, shared) for each in named.values() for size in sizes]
-
     store = None if checkpoint is None else Checkpoint(checkpoint)
-    stored = store.settings() if store else None
+    chosen = [store.as_begun(each) if store else each for each in named.values()]
+    cells = [make_cell(each, size, configured, shared) for each in chosen for size in sizes]
+    computing = Computing.of(store.seed if store and rng is None else rng, workers)
     settings = plain(shared) | {
-        "scenarios": [scenario.to_dict() for scenario in named.values()],
+        "scenarios": [scenario.to_dict() for scenario in chosen],
         "n": sizes,
         "methods": [method.to_dict() for method in configured],
         "n_trials": n_trials,
-        "seed": stored["seed"] if stored and rng is None else checks.seed_of(rng),
+        "seed": computing.seed,
     }
     run = (
-        partial(on_threads, workers=workers)
+        partial(on_threads, workers=computing.workers)
         if scheduler is None
         else partial(on_cluster, scheduler=scheduler)
     )
@@ -132,7 +134,7 @@ def _records(
 ) -> Floats:
     """An array over cells, trials, methods and fields."""
     n_trials = settings["n_trials"]
-    records = np.empty((len(cells), n_trials, len(cells[0].tasks), len(FIELDS)))
+    records = np.empty((len(cells), n_trials, len(cells[0].methods), len(FIELDS)))
     is_done = np.zeros(records.shape[:2], dtype=bool)
 
     def keep(place: int, first: int, values: Floats) -> int:

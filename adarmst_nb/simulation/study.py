@@ -1,7 +1,7 @@
 """The results of a simulation study."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,13 +10,12 @@ import pandas as pd
 
 from adarmst_nb.core import formatting as fmt
 from adarmst_nb.core.arrays import Bools, Floats
-from adarmst_nb.simulation.cell import FIELDS, Cell, Task
+from adarmst_nb.simulation.cell import FIELDS, Cell, ResolvedMethod
 from adarmst_nb.simulation.scenario import Scenario
 from adarmst_nb.simulation.truth import truth_of
 
 #: The version of the table that `adarmst simulate` writes.
 SUMMARY_FORMAT = 1
-_AT_BEST_TAU = ("ct", "dt", "hulc", "oracle")
 _MEASURES = (
     "rejection_rate",
     "coverage",
@@ -60,7 +59,8 @@ class Study:
         true effect at the population's best tau, or at the tau used in each trial.
         """
         rows = [
-            names | _summarise(cell, task, records) for names, cell, task, records in self._parts()
+            names | _summarise(cell, method, records)
+            for names, cell, method, records in self._parts()
         ]
         return pd.DataFrame(rows)
 
@@ -74,17 +74,11 @@ class Study:
         )
         return pd.concat(frames, ignore_index=True)
 
-    def _parts(self) -> list[tuple[dict[str, Any], Cell, Task, Floats]]:
-        return [
-            (
-                {"scenario": cell.scenario.name, "n": cell.n, "method": task.method.label},
-                cell,
-                task,
-                records[:, i],
-            )
-            for cell, records in zip(self._cells, self._records, strict=True)
-            for i, task in enumerate(cell.tasks)
-        ]
+    def _parts(self) -> Iterator[tuple[dict[str, Any], Cell, ResolvedMethod, Floats]]:
+        for cell, records in zip(self._cells, self._records, strict=True):
+            for i, method in enumerate(cell.methods):
+                names = {"scenario": cell.scenario.name, "n": cell.n, "method": method.label}
+                yield names, cell, method, records[:, i]
 
     def _rows(self) -> tuple[list[str], list[list[str]]]:
         header = ["Scenario", "n", "Method", "Rejects (error)", "Covers (error)", "Failed"]
@@ -109,29 +103,23 @@ class Study:
         return f"{fmt.html_table(rows, header)}<p>{self._size()}</p>"
 
 
-def rejections(task: Task, records: Floats) -> Bools:
-    """By the p-value; without one, by whether the interval excludes 0."""
-    _, _, low, high, pvalue = records.T
-    return np.where(np.isnan(pvalue), (low > 0) | (high < 0), task.level.rejects(pvalue))
-
-
-def _summarise(cell: Cell, task: Task, records: Floats) -> dict[str, Any]:
+def _summarise(cell: Cell, method: ResolvedMethod, records: Floats) -> dict[str, Any]:
     tau, estimate, low, high, pvalue = records.T
     has_tau = ~np.isnan(tau)
     has_interval = has_tau & ~np.isnan(low)
-    effect = truth_of(cell.scenario).effect
-    at_best = task.method.name in _AT_BEST_TAU
-    best = np.full(len(tau), effect(task.best_tau))
-    target = best if at_best else effect(tau)
+    procedure, truth = method.specification.procedure, truth_of(cell.scenario)
+    at_best = method.specification.test.covers_best_tau
+    best = procedure.true_effect(truth, np.full(len(tau), method.best_tau))
+    target = best if at_best else procedure.true_effect(truth, tau)
 
     def coverage(of: Floats) -> Measured:
         return rate(((low <= of) & (of <= high))[has_interval & ~np.isnan(of)])
 
-    deviation = (tau - task.best_tau)[has_tau]
+    deviation = (tau - method.best_tau)[has_tau]
     mean_square, its_error = mean(deviation**2)
     rmse = math.sqrt(mean_square)
     measured = (
-        rate(rejections(task, records)),
+        rate(procedure.rejects(pvalue, low, high)),
         coverage(target),
         coverage(best),
         mean((high - low)[has_interval & np.isfinite(high - low)]),
@@ -145,7 +133,7 @@ def _summarise(cell: Cell, task: Task, records: Floats) -> dict[str, Any]:
         "n_trials": len(records),
         "n_failed": int(np.count_nonzero(np.isnan(pvalue) & np.isnan(low))),
         "coverage_target": ("best tau" if at_best else "tau used") if has_tau.any() else "",
-        "best_tau": task.best_tau,
+        "best_tau": method.best_tau,
     }
     for name, (value, error) in zip(_MEASURES, measured, strict=True):
         row |= {name: value, f"{name}_error": error}

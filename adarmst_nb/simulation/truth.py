@@ -10,10 +10,12 @@ from scipy.integrate import cumulative_trapezoid
 
 from adarmst_nb.core.arrays import Floats
 from adarmst_nb.core.errors import InputError
+from adarmst_nb.core.trial import Trial
 from adarmst_nb.engine.optimum import criteria
-from adarmst_nb.inference.search import Penalty, Search, TauRange, default_range, resolve_search
-from adarmst_nb.methods.logrank import Weights, weigh
-from adarmst_nb.simulation.catalogue import PAPER_RANGE, ScenarioLike, is_papers, scenario_of
+from adarmst_nb.inference.context import Context, Weighing
+from adarmst_nb.inference.search import Penalty, Search, TauRange, default_range
+from adarmst_nb.methods.ct import ContinuousTau
+from adarmst_nb.simulation.catalogue import ScenarioLike, scenario_of
 from adarmst_nb.simulation.scenario import Scenario
 
 _N_STEPS = 10_000
@@ -25,7 +27,7 @@ class Truth:
     """Arrays run over strata, arms and times. A variance is n times that of the estimate."""
 
     def __init__(self, scenario: Scenario, adjusted: bool) -> None:
-        self.scenario, end = scenario, _horizon(scenario)
+        self.scenario, self._is_adjusted, end = scenario, adjusted, _horizon(scenario)
         self.times = np.union1d(
             np.linspace(0, end, _N_STEPS + 1), np.geomspace(1e-9 * end, 0.1 * end, _N_STEPS // 5)
         )
@@ -90,26 +92,49 @@ class Truth:
         taus = np.atleast_1d(np.asarray(taus, dtype=float))
         return self.survival[..., self._step_of(taus)] * self.scenario.followed(taus)
 
+    def chance_of_reaching(self, taus: ArrayLike, n: int) -> Floats:
+        """That each arm of each stratum still has a patient at risk."""
+        share = self.at_risk(taus)
+        return (1 - (1 - share) ** self.group_sizes(n)).prod(axis=(0, 1))
+
+    def group_sizes(self, n: int) -> Floats:
+        """Of each arm in any one stratum, as a column."""
+        return np.array(self.scenario.arm_sizes(n))[:, None] / len(self.survival)
+
+    def likely_limit(self, n: int) -> float:
+        """The median follow-up limit of trials of this size."""
+        times = self.times[::20]
+        is_likely = truth_of(self.scenario).chance_of_reaching(times, n) >= 0.5
+        return float(times[is_likely].max(initial=times[1]))
+
+    def sample(self, n: int, seed: int) -> Trial:
+        trial = self.scenario.sample(n, seed)
+        return trial if self._is_adjusted else trial.with_baseline()
+
+    def context(self, n: int | None = None) -> Context:
+        grid = self.scenario.default_grid
+        return Context(n=n, default_range=self.default_range, default_grid=grid, population=self)
+
     def event_share(self) -> float:
         """The expected events for each patient randomised."""
         return float(self._events().sum(axis=(1, 2)).mean())
 
-    def logrank(self, weights: Weights) -> tuple[Floats, Floats]:
+    def logrank(self, weigh: Weighing) -> tuple[Floats, Floats]:
         """The mean and the covariance of the weighted scores, for each patient randomised."""
         events = self._events()
         at_risk = self._before() * self._followed * self.scenario.shares[:, None]
         dying, everyone = events.sum(axis=1), at_risk.sum(axis=1)
         share, hazard = at_risk[:, 1] / everyone, dying / everyone
         pooled = np.cumprod(1 - np.insert(hazard[:, :-1], 0, 0, axis=1), axis=1)
-        weight = weigh(pooled.ravel(), weights)
+        weight = np.hstack([weigh(self.times, stratum) for stratum in pooled])
         variances = (dying * share * (1 - share) * (1 - hazard)).ravel()
         excess = (dying * share - events[:, 1]).ravel()
         return weight @ excess / len(events), (weight * variances) @ weight.T / len(events)
 
     @cached_property
     def default_range(self) -> tuple[float, float]:
-        if is_papers(self.scenario):
-            return PAPER_RANGE
+        if self.scenario.default_tau_range:
+            return self.scenario.default_tau_range
         enough = self.at_risk(self.times).min(axis=(0, 1)) >= _FEW
         return default_range(float(f"{self.times[enough][-1]:.3g}"))
 
@@ -186,10 +211,9 @@ def true_curve(
     2.35
     """
     truth = truth_of(scenario_of(scenario))
-    tau_range = truth.default_range if tau_range is None else tau_range
-    search = resolve_search("ct", 1, tau_range, penalty=penalty, tau_guess=tau_guess)
+    options = {"tau_range": tau_range, "penalty": penalty, "tau_guess": tau_guess}
+    search = ContinuousTau.of(options).resolve(truth.context()).search(Context())
     low, high = search.tau_range
-    truth.refuse_past_end("The range of tau starts at", low)
     best = truth.best_tau(search)
     taus = np.union1d(np.linspace(low, min(high, truth.times[-1]), 401), best)
     columns = {"tau": taus, "effect": truth.effect(taus), "variance": truth.variance(taus)}

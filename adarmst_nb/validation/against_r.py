@@ -5,12 +5,13 @@ import math
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+from adarmst_nb.analysis.adaptive_rmst import adaptive_rmst
 from adarmst_nb.core.resources import bundled
 from adarmst_nb.core.trial import Trial
 from adarmst_nb.io.examples import load_example
-from adarmst_nb.methods.adaptive import adaptive_rmst
 from adarmst_nb.methods.cox import cox_test
-from adarmst_nb.methods.logrank import logrank_test, maxcombo_test
+from adarmst_nb.methods.logrank import logrank_test
+from adarmst_nb.methods.maxcombo import maxcombo_test
 from adarmst_nb.methods.rmst import rmst_test
 from adarmst_nb.validation.check import Check, exact
 

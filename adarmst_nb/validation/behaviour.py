@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from adarmst_nb.analysis.adaptive_rmst import adaptive_rmst
 from adarmst_nb.core.results import AdaptiveResult
 from adarmst_nb.core.trial import Trial
 from adarmst_nb.io.examples import load_example
-from adarmst_nb.methods.adaptive import adaptive_rmst
 from adarmst_nb.simulation.runner import simulate
 from adarmst_nb.validation.check import Check, exact
 

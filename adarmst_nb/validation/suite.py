@@ -2,37 +2,58 @@
 
 import math
 from collections.abc import Iterator, Mapping
-from typing import TypeAlias
+from dataclasses import dataclass
 
 from adarmst_nb.core import checks
 from adarmst_nb.core.errors import ReportError, listing
-from adarmst_nb.inference.sampling import DEFAULT_SEED
+from adarmst_nb.inference.sampling import Computing
 from adarmst_nb.validation.against_r import against_r
 from adarmst_nb.validation.behaviour import invariances, type_one_error
 from adarmst_nb.validation.check import Check
 from adarmst_nb.validation.worked import worked_cases
 
-Sections: TypeAlias = Mapping[str, list[Check]]
+
+@dataclass(frozen=True)
+class Validation:
+    sections: Mapping[str, list[Check]]
+
+    @property
+    def failures(self) -> list[Check]:
+        return [check for each in self.sections.values() for check in each if not check.passed]
+
+    def require_passed(self) -> None:
+        if failed := self.failures:
+            names = listing((check.name for check in failed), 3)
+            raise ReportError(f"{len(failed)} checks failed: {names}.")
 
 
-def run_checks(seed: int = DEFAULT_SEED, n_trials: int = 5000) -> Sections:
-    n_trials = checks.whole_number("n_trials", n_trials, least=200)
+def validate(n_trials: int = 5000, *, rng: int | None = None) -> Validation:
+    """Check this installation against known answers, with `n_trials` for each type I error.
+
+    The seed is by default that of the command.
+
+    Returns
+    -------
+    Validation
+        ``failures`` lists the checks that failed, and ``require_passed()`` raises if there are any.
+
+    Examples
+    --------
+    >>> import adarmst_nb as ada
+    >>> ada.validate(200).failures
+    []
+    """
+    n_trials, seed = (
+        checks.whole_number("n_trials", n_trials, least=200),
+        Computing.among({"seed": rng}).seed,
+    )
     sections = {
         "The bundled trials, against R": against_r(),
         "Small cases, worked out in full": worked_cases(),
         "Changes that must not matter": invariances(seed),
         "Type I error, with 300 patients": type_one_error(seed, n_trials),
     }
-    return {title: list(_guarded(section)) for title, section in sections.items()}
-
-
-def failures(sections: Sections) -> list[Check]:
-    return [check for section in sections.values() for check in section if not check.passed]
-
-
-def require_passed(sections: Sections) -> None:
-    if failed := failures(sections):
-        raise ReportError(f"{len(failed)} checks failed: {listing((c.name for c in failed), 3)}.")
+    return Validation({title: list(_guarded(section)) for title, section in sections.items()})
 
 
 def _guarded(section: Iterator[Check]) -> Iterator[Check]:

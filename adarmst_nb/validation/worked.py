@@ -3,8 +3,8 @@
 import math
 from collections.abc import Iterator
 
+from adarmst_nb.analysis.adaptive_rmst import adaptive_rmst
 from adarmst_nb.core.trial import Trial
-from adarmst_nb.methods.adaptive import adaptive_rmst
 from adarmst_nb.methods.logrank import logrank_test
 from adarmst_nb.methods.rmst import rmst_test
 from adarmst_nb.validation.check import Check, exact

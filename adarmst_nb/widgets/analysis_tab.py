@@ -7,23 +7,23 @@ from typing import Any
 
 import ipywidgets as w
 
+from adarmst_nb.analysis.adaptive_rmst import adaptive_procedures
 from adarmst_nb.display import workbench as shown
 from adarmst_nb.display.blocks import paragraph
-from adarmst_nb.inference.level import DIRECTIONS
-from adarmst_nb.methods.adaptive import OWN_OPTIONS
+from adarmst_nb.inference.level import DIRECTIONS, Level
 from adarmst_nb.widgets.latest import Latest
-from adarmst_nb.widgets.parts import Message, Specification, controls, named, side_by_side
+from adarmst_nb.widgets.parts import ControlRecipe, Message, controls, named, side_by_side
 from adarmst_nb.widgets.take_away import TakeAway
 from adarmst_nb.widgets.view import View, time_scale
 
-_METHODS = {"ct: every tau": "ct", "dt: a grid": "dt", "hulc: no penalty": "hulc"}
+_METHODS = {f"{name}: {each.hint}": name for name, each in adaptive_procedures().items()}
 _LEVELS = {"80%": 0.8, "90%": 0.9, "95%": 0.95, "97.5%": 0.975, "99%": 0.99}
 _TIMES = {"tau_range": "Tau range", "tau_guess": "Guess", "tau": "Fixed tau"}
 _EXPLORATORY = (
     "Settings tried after seeing the data are exploratory: the p-values allow for the choice of "
     "tau, not for the choice of settings."
 )
-_CONTROLS: dict[str, Specification] = {
+_CONTROLS: dict[str, ControlRecipe] = {
     "method": (w.Dropdown, "Method", {"options": _METHODS}),
     "tau_range": (w.FloatRangeSlider, "Tau range", {}),
     "penalty_multiple": (
@@ -36,7 +36,11 @@ _CONTROLS: dict[str, Specification] = {
     "grid": (w.IntSlider, "Grid (points)", {"min": 2, "max": 80}),
     "has_tau": (w.Checkbox, "Show a fixed tau too", {}),
     "tau": (w.FloatSlider, "Fixed tau", {}),
-    "confidence_level": (w.Dropdown, "Level", {"options": _LEVELS, "value": 0.95}),
+    "confidence_level": (
+        w.Dropdown,
+        "Level",
+        {"options": _LEVELS, "value": Level.confidence_level},
+    ),
     "alternative": (w.Dropdown, "Alternative", {"options": list(DIRECTIONS)}),
 }
 
@@ -96,7 +100,7 @@ class AnalysisTab:
             return
         values = {name: each.value for name, each in self.controls.items()}
         has_guess, has_tau = values.pop("has_guess"), values.pop("has_tau")
-        own = OWN_OPTIONS[values["method"]]
+        own = adaptive_procedures()[values["method"]].declared()
         applies = {
             "penalty_multiple": "penalty" in own,
             "has_guess": "tau_guess" in own,

@@ -7,13 +7,13 @@ from typing import Any
 import ipywidgets as w
 import pandas as pd
 
-from adarmst_nb.core import printing
 from adarmst_nb.core.errors import AmbiguousInputError, InputError
+from adarmst_nb.core.reading import trial_notes, trial_rows
 from adarmst_nb.core.units import YEARS_PER_UNIT
 from adarmst_nb.display.blocks import notes, paragraph, table
 from adarmst_nb.io.examples import EXAMPLES
-from adarmst_nb.options import READING
-from adarmst_nb.widgets.parts import Message, Specification, control, named, side_by_side
+from adarmst_nb.io.options import READING
+from adarmst_nb.widgets.parts import ControlRecipe, Message, control, named, side_by_side
 from adarmst_nb.widgets.source import MAX_UPLOAD_BYTES, DataSource
 from adarmst_nb.widgets.view import View
 
@@ -87,9 +87,7 @@ class DataTab:
                 self._questions[error.option] = error.choices
         else:
             described = view.trial.describe()
-            understood = table(printing.trial_rows(described)) + notes(
-                printing.trial_notes(described)
-            )
+            understood = table(trial_rows(described)) + notes(trial_notes(described))
             self.reading.value = understood.html
             self.message.clear()
             self._on_read(view)
@@ -99,7 +97,7 @@ class DataTab:
         self._offer_choices(list(rows.columns))
 
     def _offer_choices(self, columns: list[str]) -> None:
-        offers: dict[str, Specification] = {}
+        offers: dict[str, ControlRecipe] = {}
         questions = self._questions | (
             {"time_unit": tuple(YEARS_PER_UNIT)} if self._source.is_file else {}
         )

@@ -9,7 +9,7 @@ from adarmst_nb.core import formatting as fmt
 from adarmst_nb.core.errors import InputError, ReportError
 
 #: A widget's class, its label and its further arguments.
-Specification: TypeAlias = tuple[Any, str, dict[str, Any]]
+ControlRecipe: TypeAlias = tuple[Any, str, dict[str, Any]]
 
 STYLE = """<style>
 .adarmst .widget-html-content { line-height: 1.35; min-width: 0; }
@@ -34,10 +34,10 @@ def control(kind: Any, label: str, name: str, **options: Any) -> Any:
     return named(kind(description=label, layout=layout, style=style, **options), name)
 
 
-def controls(specifications: Mapping[str, Specification]) -> dict[str, Any]:
+def controls(recipes: Mapping[str, ControlRecipe]) -> dict[str, Any]:
     return {
         name: control(kind, label, name, **options)
-        for name, (kind, label, options) in specifications.items()
+        for name, (kind, label, options) in recipes.items()
     }
 
 

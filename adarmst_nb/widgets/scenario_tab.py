@@ -5,24 +5,25 @@ from typing import Any
 
 import ipywidgets as w
 
+from adarmst_nb.core import checks
 from adarmst_nb.core.errors import InputError
+from adarmst_nb.core.settings import as_numbers
 from adarmst_nb.display import workbench as shown
 from adarmst_nb.display.blocks import paragraph
 from adarmst_nb.display.panels import scenario_title
-from adarmst_nb.inference.sampling import DEFAULT_SEED
-from adarmst_nb.options import parse_numbers
+from adarmst_nb.inference.sampling import Computing
 from adarmst_nb.simulation.catalogue import PAPER_RANGE, PAPER_SCENARIOS
 from adarmst_nb.simulation.distributions import PiecewiseExponential
 from adarmst_nb.simulation.runner import simulate
 from adarmst_nb.simulation.scenario import Scenario
 from adarmst_nb.widgets.latest import Latest
-from adarmst_nb.widgets.parts import Message, Specification, control, controls, named, side_by_side
+from adarmst_nb.widgets.parts import ControlRecipe, Message, control, controls, named, side_by_side
 
 _METHODS = ("ct_calibrated", "dt_calibrated", "ct", "rmst", "logrank", "maxcombo")
 _DRAWS = {"n_resamples": 399, "n_calibrations": 399}
 _HELP = "Give a hazard (events a year) for each start time."
 _TYPED = {"continuous_update": False}
-_CONTROLS: dict[str, Specification] = {
+_CONTROLS: dict[str, ControlRecipe] = {
     "change_points": (w.Text, "From (years)", _TYPED),
     "control_rates": (w.Text, "Control hazards", _TYPED),
     "treatment_rates": (w.Text, "Treatment hazards", _TYPED),
@@ -82,10 +83,10 @@ class ScenarioTab:
 
     def scenario(self) -> Scenario:
         values = {name: each.value for name, each in self.controls.items()}
-        points = parse_numbers("The start times", values["change_points"])
+        points = checks.numbers("The start times", as_numbers(values["change_points"]))
         arms = (
             PiecewiseExponential(
-                parse_numbers(f"The {arm} hazards", values[f"{arm}_rates"]), points
+                checks.numbers(f"The {arm} hazards", as_numbers(values[f"{arm}_rates"])), points
             )
             for arm in ("control", "treatment")
         )
@@ -137,7 +138,7 @@ class ScenarioTab:
             self.progress.value = done / total
 
         def work() -> str:
-            options: dict[str, Any] = _DRAWS | {"rng": DEFAULT_SEED, "progress": report}
+            options: dict[str, Any] = _DRAWS | {"rng": Computing.seed, "progress": report}
             options["tau_range"] = self.controls["tau_range"].value
             return shown.power_table(
                 simulate(self.scenario(), n, _METHODS, n_trials=n_trials, **options)

@@ -13,11 +13,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from adarmst_nb.analysis.analyze import BASELINE, is_example, trial_from
 from adarmst_nb.core.errors import InputError
 from adarmst_nb.core.files import replacing
 from adarmst_nb.core.resources import bundled
 from adarmst_nb.core.trial import Trial
+from adarmst_nb.io.load import is_example, load_trial
+from adarmst_nb.io.options import BASELINE
 from adarmst_nb.io.tables import read_table
 
 MAX_UPLOAD_BYTES = 50_000_000
@@ -66,11 +67,8 @@ class DataSource:
         return replace(self, options=others | ({option: value} if is_set else {}))
 
     def read(self) -> Trial:
-        if not isinstance(self.data, Trial):
-            return trial_from({"data": self.data, **self.options})
-        columns = self.preview()
-        trial = self.data.with_baseline(**{k: columns[self.options.get(k, [])] for k in BASELINE})
-        return trial.pool_strata(size) if (size := self.options.get("pool_strata")) else trial
+        none_chosen: dict[str, Any] = {name: [] for name in BASELINE}
+        return load_trial(self.data, **none_chosen | dict(self.options))
 
     def preview(self) -> pd.DataFrame:
         """The table as it stands in the file; empty if that cannot be read."""

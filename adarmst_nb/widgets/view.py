@@ -5,19 +5,22 @@ import math
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
-from adarmst_nb.analysis.analyze import is_example
+from adarmst_nb.analysis.adaptive_rmst import adaptive_procedures
+from adarmst_nb.analysis.analyze import analyze
 from adarmst_nb.core.results import AdaptiveResult, RmstResult
+from adarmst_nb.core.settings import given
 from adarmst_nb.core.trial import Trial
 from adarmst_nb.core.yaml_files import write_yaml
-from adarmst_nb.inference.level import LEVEL_OPTIONS
+from adarmst_nb.inference.level import Level
 from adarmst_nb.inference.prepared import prepare
-from adarmst_nb.inference.sampling import DEFAULT_SEED
-from adarmst_nb.inference.search import default_grid_size, default_range
-from adarmst_nb.methods.adaptive import OWN_OPTIONS, adaptive_rmst, search_for
-from adarmst_nb.methods.rmst import rmst_test
-from adarmst_nb.options import given
+from adarmst_nb.inference.sampling import Computing
+from adarmst_nb.inference.search import default_range
+from adarmst_nb.io.load import is_example
+from adarmst_nb.methods import DEFAULT_METHOD
+from adarmst_nb.methods.dt import default_grid_size
+from adarmst_nb.methods.rmst import FixedRmst
 from adarmst_nb.reports.runner import run_report
 from adarmst_nb.widgets.source import DataSource
 
@@ -33,14 +36,14 @@ class View:
     trial: Trial
     tau_range: tuple[float, float]
     grid: int
-    method: str = "ct"
+    method: str = DEFAULT_METHOD
     #: The penalty, as a multiple of the method's default.
     penalty_multiple: float = 1.0
     tau_guess: float | None = None
     #: That of a fixed analysis to show beside the adaptive one.
     tau: float | None = None
-    confidence_level: float = 0.95
-    alternative: str = "two-sided"
+    confidence_level: float = Level.confidence_level
+    alternative: str = Level.alternative
 
     @classmethod
     def first(cls, source: DataSource) -> "View":
@@ -53,29 +56,33 @@ class View:
     @cached_property
     def settings(self) -> dict[str, Any]:
         """Under the names of the report's parameters, and without those the method ignores."""
+        procedure = adaptive_procedures()[self.method]
         own = {"grid": self.grid, "tau_guess": self.tau_guess, **_DRAWS}
         if not math.isclose(self.penalty_multiple, 1):
-            default = search_for(self.trial, self.method, self.tau_range).penalty
+            default = procedure(tau_range=self.tau_range).search_in(self.trial).penalty
             own["penalty"] = float(f"{self.penalty_multiple * default:.3g}")
         return (
             {"method": self.method, "tau_range": [_tidy(end) for end in self.tau_range]}
-            | {name: _tidy(value) for name, value in given(own, *OWN_OPTIONS[self.method]).items()}
-            | given(vars(self), *LEVEL_OPTIONS)
+            | {name: _tidy(value) for name, value in given(own, *procedure.declared()).items()}
+            | given(vars(self), *Level.declared())
         )
 
     @cached_property
     def result(self) -> AdaptiveResult:
-        return adaptive_rmst(self.trial, rng=DEFAULT_SEED, **self.settings)
+        return cast(AdaptiveResult, analyze(self.trial, **self.settings).result)
 
     @cached_property
     def fixed(self) -> RmstResult | None:
-        level = given(self.settings, *LEVEL_OPTIONS)
-        return None if self.tau is None else rmst_test(self.trial, _tidy(self.tau), **level)
+        if self.tau is None:
+            return None
+        level = given(self.settings, *Level.declared())
+        analysis = analyze(self.trial, method=FixedRmst.name, tau=_tidy(self.tau), **level)
+        return cast(RmstResult, analysis.result)
 
     def parameters(self, folder: Path) -> dict[str, Any]:
         """Those of `trial_report` that reproduce the view."""
         fixed = {"tau": self.fixed.tau} if self.fixed else {}
-        return self.source.kept(folder) | self.settings | fixed | {"seed": DEFAULT_SEED}
+        return self.source.kept(folder) | self.settings | fixed | {"seed": Computing.seed}
 
     def write_parameters(self, folder: Path) -> Path:
         parameters, path = self._named(folder, ".yaml")
@@ -96,10 +103,10 @@ class View:
         lines = [
             "import adarmst_nb as ada\n",
             f"trial = ada.{reader}({data!r}{_keywords(reading)}){pooling}",
-            f"result = ada.adaptive_rmst(trial{_keywords(self.settings)}, rng={DEFAULT_SEED})",
+            f"result = ada.adaptive_rmst(trial{_keywords(self.settings)}, rng={Computing.seed})",
         ]
         if self.fixed:
-            level = _keywords(given(self.settings, *LEVEL_OPTIONS))
+            level = _keywords(given(self.settings, *Level.declared()))
             lines.append(f"fixed = ada.rmst_test(trial, {self.fixed.tau!r}{level})")
         return "\n".join(lines)
 

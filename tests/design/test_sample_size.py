@@ -8,7 +8,7 @@ from scipy.stats import norm
 import adarmst_nb as ada
 from adarmst_nb.design.power import extrapolated
 from adarmst_nb.simulation.catalogue import scenario_of
-from adarmst_nb.simulation.method import NAMES
+from adarmst_nb.simulation.method import study_names
 
 Z = norm.ppf(0.975) + norm.ppf(0.8)
 RATES = (1, 0.75)  # of the scenario ph, which has dropout at 0.5 and ends at 5
@@ -47,11 +47,15 @@ def test_an_adaptive_size_gives_its_power_in_other_trials():
     )
 
 
-@pytest.mark.parametrize("method", NAMES)
-def test_every_method_can_be_sized(method):
+@pytest.mark.parametrize("method", study_names())
+def test_every_methods_size_gives_its_power_in_other_trials(method):
     strong = {"like": "ph", "treatment": {"rates": [0.4]}}
-    size = ada.sample_size(strong, method, n_trials=400, rng=1)
-    assert size.power == approx(0.8, abs=0.17)  # 3.5 errors of the search and of its check
+    size = ada.sample_size(strong, method, n_trials=2400, rng=1)
+    other = ada.simulate(strong, size.n, method, n_trials=2000, rng=2).summary()
+    # The search averages 82% of its trials.
+    error = np.sqrt(0.16 / (0.82 * 2400) + 0.16 / 2000)
+    assert other["rejection_rate"][0] == approx(0.8, abs=3.5 * error)
+    assert size.power == approx(0.8, abs=3.5 * np.hypot(size.power_error, error))
 
 
 def test_few_draws_extrapolate_to_the_power_with_many():

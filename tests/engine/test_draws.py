@@ -1,5 +1,6 @@
 """The random samples that the kernels draw."""
 
+import numba
 import numpy as np
 import oracle
 import pytest
@@ -8,11 +9,12 @@ from samples import random_trial
 from scipy import stats
 
 import adarmst_nb as ada
-from adarmst_nb.engine.draws import draw_bootstrap, draw_null
-from adarmst_nb.engine.layout import Index
-from adarmst_nb.engine.resampling import resample
+from adarmst_nb.engine.draws import Stream, draw_bootstrap, draw_null, draw_sample, empty_sample
+from adarmst_nb.engine.layout import EVENT, Index
+from adarmst_nb.engine.resampling import optima
+from adarmst_nb.engine.source import Draws
 from adarmst_nb.inference.prepared import prepare
-from adarmst_nb.inference.search import resolve_search
+from adarmst_nb.methods.ct import ContinuousTau
 
 KEY = np.uint64(20251224)
 
@@ -66,9 +68,26 @@ def test_null_draws_pool_the_survival_and_keep_each_arms_censoring():
 
 def test_a_resample_on_counts_equals_the_analysis_of_those_patients():
     trial = random_trial(2, 40, step=0.1)
-    search = resolve_search("ct", 40, (0.2, 4))
+    search = ContinuousTau(tau_range=(0.2, 4)).search_in(trial)
     layout, objective = prepare(trial).unadjusted.layout, search.objective(40, 0)
-    optima = resample(layout, objective, search.points, null=False, count=30, key=KEY, workers=1)
+    found = optima(Draws(Stream(layout, False, KEY), 30, 1), objective, search.points)
     for i, (_, *columns) in enumerate(samples(trial, False, 30)):
         alone = ada.adaptive_rmst(ada.Trial(*columns), (0.2, 4), n_resamples=0, n_calibrations=0)
-        assert (optima["tau"][i], optima["effect"][i]) == approx((alone.tau, alone.estimate))
+        assert (found["tau"][i], found["effect"][i]) == approx((alone.tau, alone.estimate))
+
+
+@numba.njit(nogil=True)
+def events_on_treatment(stream, first, rows):
+    sample = empty_sample(stream.layout)
+    for i in range(len(rows)):
+        draw_sample(stream, first + i, sample)
+        rows[i, 0] = sample.counts[:, 1, EVENT].sum()
+
+
+@pytest.mark.parametrize("null", [False, True])
+@pytest.mark.parametrize("workers", [1, 3])
+def test_any_kernel_can_consume_the_draws(null, workers):
+    trial = random_trial(1, 40, n_strata=2)
+    draws = Draws(Stream(prepare(trial).unadjusted.layout, null, KEY), 20, workers)
+    expected = [event[arm == 1].sum() for _, _, event, arm in samples(trial, null, 20)]
+    assert draws.statistics(events_on_treatment, 1)[:, 0].tolist() == expected

@@ -8,6 +8,7 @@ import pytest
 
 import adarmst_nb as ada
 from adarmst_nb.core import limits
+from adarmst_nb.core.errors import LimitError
 
 WRITERS = {
     "csv": lambda frame, path: frame.to_csv(path, index=False),
@@ -29,7 +30,7 @@ def test_the_shape_of_a_table(tiny, tmp_path, files, monkeypatch, suffix, limit,
     if suffix in WRITERS:
         WRITERS[suffix](tiny, source)
     monkeypatch.setattr(limits, limit, value)
-    with pytest.raises(limits.LimitError, match=f"past the limit of {message}.* smaller file"):
+    with pytest.raises(LimitError, match=f"past the limit of {message}.* smaller file"):
         ada.read_trial(source)
 
 
@@ -42,7 +43,7 @@ def test_a_table_at_the_limit_is_read(tiny, tmp_path, monkeypatch, assert_tiny, 
 
 def test_the_size_of_a_file(tiny, save, monkeypatch):
     monkeypatch.setattr(limits, "MAX_FILE_BYTES", 100)
-    with pytest.raises(limits.LimitError, match="The file is past the limit"):
+    with pytest.raises(LimitError, match="The file is past the limit"):
         ada.read_trial(save(tiny))
 
 
@@ -53,7 +54,7 @@ def test_the_unpacked_size(tiny, save, tmp_path, monkeypatch):
     for suffix in ("xlsx", "parquet"):
         WRITERS[suffix](tiny, tmp_path / f"trial.{suffix}")
     for suffix in ("gz", "zip", "xlsx", "parquet"):
-        with pytest.raises(limits.LimitError, match="Unpacked, the file is past the limit"):
+        with pytest.raises(LimitError, match="Unpacked, the file is past the limit"):
             ada.read_trial(tmp_path / f"trial.{suffix}")
 
 
@@ -63,7 +64,7 @@ def test_an_xz_file_is_refused_by_its_index(tiny, save, monkeypatch, assert_tiny
     monkeypatch.setattr(limits, "MAX_UNPACKED_BYTES", len(text))
     assert_tiny(ada.read_trial(save(packed, "trial.xz")))
     monkeypatch.setattr(limits, "MAX_UNPACKED_BYTES", len(text) - 1)
-    with pytest.raises(limits.LimitError):  # unpacking would find the damage first
+    with pytest.raises(LimitError):  # unpacking would find the damage first
         ada.read_trial(save(packed[:30] + bytes(10) + packed[40:], "trial.xz"))
 
 

@@ -8,7 +8,7 @@ import pytest
 
 from adarmst_nb import InputError, read_trial
 from adarmst_nb.core.arms import evident_control
-from adarmst_nb.io.options import READ_OPTIONS
+from adarmst_nb.io.options import READING
 
 
 @pytest.mark.parametrize(
@@ -231,7 +231,7 @@ def test_strata_and_covariates(tiny, save, asked):
         ({"sheet": "Data"}, "Leave out sheet="),
         ({"date_order": "dmy"}, "Leave out date_order="),
         ({"decimal": "dot"}, "Choose from: 'point', 'comma'"),
-        ({"drop_missing": "perhaps"}, "neither true nor false"),
+        ({"drop_missing": "perhaps"}, "Give true or false"),
         ({"population": "arm"}, "not a population flag"),
         ({"time_unit": 30}, "not a name"),
     ],
@@ -241,15 +241,16 @@ def test_an_option_that_cannot_apply_is_refused(tiny, save, options, message):
         read_trial(save(tiny), **options)
 
 
+KEYWORDS = [*inspect.signature(read_trial).parameters][1:]
+
+
 def test_the_described_options_are_the_keywords():
-    assert [option.name for option in READ_OPTIONS] == [*inspect.signature(read_trial).parameters][
-        1:
-    ]
+    assert list(READING) == [*KEYWORDS, "pool_strata"]
 
 
 @pytest.mark.parametrize("blank", ["", " ", None])
 def test_a_blank_option_is_not_set(tiny, assert_tiny, blank):
-    assert_tiny(read_trial(tiny, **{option.name: blank for option in READ_OPTIONS}))
+    assert_tiny(read_trial(tiny, **dict.fromkeys(KEYWORDS, blank)))
 
 
 def test_options_as_text(tiny, assert_tiny):

@@ -71,7 +71,7 @@ def test_methods_that_ignore_covariates_say_so():
     ignoring = {
         k for k, r in results.items() if "This method does not use the covariates." in r.notes
     }
-    assert ignoring == {"hulc", "hctu", "logrank", "maxcombo", "cox"}
+    assert ignoring == {"hulc", "hctu", "logrank", "maxcombo", "cox", "mwlr"}
 
 
 def test_a_stratum_without_an_arm_is_named_and_can_be_pooled():

@@ -7,8 +7,7 @@ import pytest
 
 import adarmst_nb as ada
 from adarmst_nb.cli import main
-from adarmst_nb.core.printing import RECONSTRUCTED
-from adarmst_nb.reconstruction.settings import reconstruction_from
+from adarmst_nb.core.reading import RECONSTRUCTED
 
 LABEL = "<b>$a_$</b>"
 CURVES = ["Placebo=a.csv", f"{LABEL}=b.csv", "--at-risk", "risk.txt"]
@@ -62,6 +61,8 @@ def test_bad_input_writes_nothing(flags, message, capsys):
 
 def test_settings_may_be_text_as_from_papermill():
     settings = {"curves": CURVES[:2], "at_risk": Path("risk.txt").read_text(), "events": "[6, 2]"}
-    reconstruction, published = reconstruction_from(settings | {"medians": "4 NR", "join": ""})
+    figure = ada.PublishedFigure(**settings, medians="4 NR", join="")
+    reconstruction = figure.reconstruct()
+    published = reconstruction.against(figure.medians, figure.hazard_ratio)
     assert reconstruction.trial.events == (6, 2)
     assert published["published"].dropna().tolist() == [4]

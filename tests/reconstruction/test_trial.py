@@ -9,10 +9,9 @@ from pytest import approx
 from reconstruction import figures
 
 import adarmst_nb as ada
-from adarmst_nb.core.printing import RECONSTRUCTED
+from adarmst_nb.core.reading import RECONSTRUCTED
 from adarmst_nb.core.resources import bundled
 from adarmst_nb.reconstruction.arm import redrawn
-from adarmst_nb.reconstruction.settings import reconstruction_from
 
 CURVES = {"A": ([0, 1, 2, 4, 9], [1, 0.9, 0.7, 0.4, 0.4]), "B": ([0, 3, 5, 10], [1, 0.9, 0.8, 0.8])}
 TABLE = "Months 0 6\nA 10 3\nB 10 7\n"
@@ -20,7 +19,7 @@ TABLE = "Months 0 6\nA 10 3\nB 10 7\n"
 
 @pytest.fixture(scope="module")
 def example():
-    return reconstruction_from({"curves": "colon"})[0]
+    return ada.PublishedFigure("colon").reconstruct()
 
 
 def test_the_example_is_the_bundled_trial(example):

@@ -10,11 +10,14 @@ import sys
 import nbformat
 import numpy as np
 import pytest
+from refresh_notebooks import trial_report_parameters
 from samples import random_trial
 
 import adarmst_nb as ada
+from adarmst_nb import display
 from adarmst_nb.core.resources import bundled
-from adarmst_nb.options import ANALYSIS, READING
+from adarmst_nb.inference.level import Level
+from adarmst_nb.inference.sampling import Computing
 from adarmst_nb.reports.page import notebook_page
 from adarmst_nb.reports.parameters import declared, read_template, template_names
 
@@ -64,8 +67,33 @@ def test_a_template_has_no_outputs_no_functions_and_explained_parameters(name):
         ast.literal_eval(ast.parse(line).body[0].value)
 
 
-def test_the_trial_report_takes_every_flag_of_analyze():
-    assert declared(read_template("trial_report")).keys() >= {*READING, *ANALYSIS}
+@pytest.mark.parametrize("name", template_names())
+def test_a_template_uses_public_names_only(name):
+    code = "\n".join(cell.source for cell in read_template(name).cells if cell.cell_type == "code")
+    nodes = list(ast.walk(ast.parse(code)))
+    imports = {ast.unparse(n) for n in nodes if isinstance(n, ast.Import | ast.ImportFrom)}
+    assert imports == {"import adarmst_nb as ada", "from adarmst_nb import display"}
+    for node in nodes:
+        if isinstance(node, ast.Attribute):
+            module = {"ada": ada, "display": display}.get(ast.unparse(node.value))
+            assert node.attr in module.__all__ if module else node.attr[0] != "_"
+
+
+@pytest.mark.parametrize("name", template_names())
+def test_a_template_repeats_no_default_wrongly(name):
+    values = {}
+    exec(read_template(name).cells[0].source, values)
+    for key, setting in (Level.declared() | Computing.declared()).items():
+        assert values.get(key) in (None, setting.default)
+
+
+def test_the_trial_reports_parameters_follow_from_the_settings():
+    assert read_template("trial_report").cells[0].source == trial_report_parameters()
+
+
+def test_a_notebook_may_use_a_settings_name_for_something_else():
+    own = {"weights": "ipw", "gamma": [1, 2], "method": "mine", "test": 3}
+    assert ada.Parameters(own) == own
 
 
 @pytest.mark.parametrize("name", RUNS)

@@ -8,13 +8,16 @@ import subprocess
 import sys
 import time
 from contextlib import closing
+from dataclasses import replace
 from pathlib import Path
 
 import pandas as pd
 import pytest
+from pytest import approx
 
 import adarmst_nb as ada
 from adarmst_nb.core.yaml_files import yaml_text
+from adarmst_nb.simulation import checkpoint as checkpoints
 
 STUDY = {
     "scenarios": ["null", "tran"],
@@ -113,13 +116,32 @@ def test_a_file_that_is_no_checkpoint_is_left_alone(tmp_path, content):
     assert path.read_text() == content
 
 
-def test_the_kept_checkpoint_opens_whole(tmp_path):
-    settings = {"scenarios": "ph", "n": 80, "methods": ["ct_calibrated", "logrank"], "n_trials": 20}
-    path = shutil.copy(STORED / "checkpoint_v1.sqlite", tmp_path)
-    resumed = ada.simulate(**settings, checkpoint=path, progress=lambda *_: pytest.fail("reran"))
-    pd.testing.assert_frame_equal(resumed.to_frame(), ada.simulate(**settings, rng=1).to_frame())
+KEPT = {"scenarios": "ph", "n": 80, "methods": ["ct_calibrated", "logrank"], "n_trials": 20}
+
+
+@pytest.mark.parametrize("version", range(1, checkpoints.CHECKPOINT_FORMAT + 1))
+def test_the_kept_checkpoint_opens_whole(tmp_path, version):
+    kept = STORED / f"checkpoint_v{version}.sqlite"
+    path = shutil.copy(kept, tmp_path)
+    resumed = ada.simulate(**KEPT, checkpoint=path, progress=lambda *_: pytest.fail("reran"))
+    pd.testing.assert_frame_equal(resumed.to_frame(), ada.simulate(**KEPT, rng=1).to_frame())
+    assert Path(path).read_bytes() == kept.read_bytes()
 
     with closing(sqlite3.connect(path)) as database, database:
-        database.execute("UPDATE study SET format_version = 2")
-    with pytest.raises(ada.InputError, match=r"format_version 2.*Upgrade"):
-        ada.simulate(**settings, checkpoint=path)
+        database.execute("UPDATE study SET format_version = 99")
+    with pytest.raises(ada.InputError, match=r"format_version 99.*Upgrade"):
+        ada.simulate(**KEPT, checkpoint=path)
+
+
+def test_a_raised_version_refuses_older_trials_unless_it_can_upgrade_them(tmp_path, monkeypatch):
+    path = shutil.copy(STORED / "checkpoint_v2.sqlite", tmp_path)
+    monkeypatch.setattr(checkpoints, "CHECKPOINT_FORMAT", 3)
+    with pytest.raises(ada.InputError, match="format_version 2, whose trials this release would"):
+        ada.simulate(**KEPT, checkpoint=path)
+
+    def halved(saved):
+        return replace(saved, blocks={key: values / 2 for key, values in saved.blocks.items()})
+
+    monkeypatch.setitem(checkpoints.UPGRADES, 2, halved)
+    resumed, fresh = ada.simulate(**KEPT, checkpoint=path), ada.simulate(**KEPT, rng=1)
+    assert resumed.to_frame()["pvalue"].tolist() == approx(fresh.to_frame()["pvalue"] / 2)

@@ -7,12 +7,16 @@ from pytest import approx
 
 import adarmst_nb as ada
 from adarmst_nb.core.resources import bundled
-from adarmst_nb.simulation.method import NAMES
+from adarmst_nb.simulation.method import study_names
 from adarmst_nb.studies.paper import tau_tables
 
 
 def test_every_method_runs_and_names_the_target_of_its_coverage():
-    summary = ada.simulate("tran", 200, NAMES, n_trials=20, rng=1).summary().set_index("method")
+    summary = (
+        ada.simulate("tran", 200, list(study_names()), n_trials=20, rng=1)
+        .summary()
+        .set_index("method")
+    )
     targets = summary.groupby("coverage_target").groups
     assert set(targets["best tau"]) == {"ct", "dt", "hulc", "oracle"}
     assert set(targets["tau used"]) == {"rmst", "hctu", "ct_calibrated", "dt_calibrated"}
@@ -118,8 +122,40 @@ def test_mistakes_are_refused_before_any_work(changes, message, tmp_path):
     assert not (tmp_path / "started").exists()
 
 
-def test_a_guess_past_the_shortest_stratum_does_not_inflate_the_level():
+def test_a_guess_past_the_shortest_stratum_leaves_the_level_as_it_is():
     scenario = {"like": "null", "strata_hazard_ratios": [1] * 6, "dropout_rate": 1}
     method = ada.Method("ct_calibrated", penalty=0.05)
-    study = ada.simulate(scenario, 120, method, n_trials=1500, n_calibrations=39, rng=1)
-    assert study.summary()["rejection_rate"][0] < 0.05 + 3.5 * np.sqrt(0.05 * 0.95 / 1500)
+    study = ada.simulate(scenario, 120, method, n_trials=3000, n_calibrations=39, rng=1)
+    error = np.sqrt(0.05 * 0.95 / 3000)
+    assert study.summary()["rejection_rate"][0] == approx(0.05, abs=3.5 * error)
+
+
+def chooses_among(grid, scenario):
+    taus = ada.simulate(scenario, 300, "dt", n_trials=30, rng=1).to_frame()["tau"]
+    return taus.nunique() > 1 and set(taus.round(9)) <= set(grid.round(9))
+
+
+@pytest.mark.parametrize("start", [{"control": {"rates": [1]}}, {"like": "ph"}])
+def test_hazards_that_happen_to_be_the_papers_do_not_bring_its_range_and_grid(start):
+    for rate in (0.75, 0.7501):
+        scenario = start | {"treatment": {"rates": [rate]}, "follow_up": 0.5}
+        assert ada.true_curve(scenario).attrs["tau_range"] == approx((0.025, 0.5))
+        assert chooses_among(np.linspace(0.025, 0.5, 6), scenario)
+
+
+def test_the_papers_scenarios_keep_its_range_and_grid_under_any_name_and_with_no_effect():
+    study = ada.simulate({"mine": {"like": "ph", "allocation": 2}}, 50, "logrank", n_trials=1)
+    mine = study.scenarios["mine"]
+    for scenario in (mine, mine.under_null(), *study.settings["scenarios"]):
+        assert chooses_among(np.linspace(0.2, 4.2, 10), scenario)
+
+
+def test_a_designs_type_one_error_is_that_of_the_test_that_it_sized():
+    scenario = {"control": {"rates": [1]}, "treatment": {"rates": [0.4]}, "follow_up": 2}
+    design = ada.design_trial(scenario, "dt", n_trials=200, rng=1)
+    used = design.size.settings
+    null = design.scenarios["scenario 1"].under_null()
+    options = {"tau_range": used["tau_range"], "grid": used["grid"], "rng": 1}
+    expected = ada.simulate(null, design.size.n, "dt", n_trials=200, **options).summary()
+    assert len(used["grid"]) < 10
+    pd.testing.assert_frame_equal(design.type_one_error("dt", design.size.n, 200), expected)

@@ -50,7 +50,7 @@ def test_a_large_sample_agrees_with_the_truth(name):
     assert result.estimate == approx(truth.effect(1.5), abs=4 * result.standard_error)
     assert n * result.standard_error**2 == approx(truth.variance(1.5), rel=0.02)
     assert sum(trial.events) / n == approx(truth.event_share(), abs=4 * 0.5 / n**0.5)
-    mean, variance = truth.logrank([(0, 1)])
+    mean, variance = truth.logrank(lambda time, survival: np.array([1 - survival]))
     z = ada.logrank_test(trial, 0, 1).statistic
     assert z == approx(mean[0] * np.sqrt(n / variance[0, 0]), abs=4)
 

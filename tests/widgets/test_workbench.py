@@ -9,7 +9,6 @@ import pytest
 from samples import random_trial
 
 import adarmst_nb as ada
-from adarmst_nb.analysis.analyze import analyse
 from adarmst_nb.core.yaml_files import read_yaml
 from adarmst_nb.widgets.lab import copy_notebooks
 from adarmst_nb.widgets.latest import Latest
@@ -66,7 +65,7 @@ def test_what_is_taken_away_reproduces_the_view(tmp_path, origin, method):
         view, method=method, penalty_multiple=3, tau_guess=middle, tau=middle, confidence_level=0.9
     )
 
-    analysis, namespace = analyse(read_yaml(view.write_parameters(tmp_path))), {}
+    analysis, namespace = ada.analyze(**read_yaml(view.write_parameters(tmp_path))), {}
     exec(view.python_call(tmp_path), namespace)
     assert analysis.result == namespace["result"] == view.result
     assert analysis.comparison["rmst"] == namespace["fixed"] == view.fixed

@@ -1,3 +1,4 @@
+from dataclasses import dataclass
 from pathlib import Path
 
 import pytest
@@ -6,7 +7,8 @@ from hypothesis import strategies as st
 from pytest import approx
 
 import adarmst_nb as ada
-from adarmst_nb.analysis.analyze import analyse
+from adarmst_nb.core.settings import NUMBER, setting
+from adarmst_nb.methods import PROCEDURES
 
 KEPT = Path(__file__).parent.parent / "stored" / "plan_v1.yaml"
 PLAN = ada.analysis_plan(
@@ -34,6 +36,12 @@ def test_a_plan_round_trips(tmp_path_factory, low, width, method, strata):
     assert (ada.read_plan(path), ada.read_plan(path).sha256) == (plan, plan.sha256)
 
 
+def test_a_planned_grid_may_start_at_zero():
+    plan = ada.analysis_plan((0, 2500), time_unit="days", method="dt", grid=6)
+    trial = ada.load_example("colon")
+    assert plan.run(trial) == ada.adaptive_rmst(trial, (0, 2500), method="dt", grid=6, rng=2025)
+
+
 def test_the_kept_plan_opens_whole():
     plan = ada.read_plan(KEPT)
     assert plan == PLAN
@@ -49,7 +57,7 @@ def test_the_kept_plan_opens_whole():
         ("seed: 7", "seed: 7\nsead: 7", "Unknown key 'sead'"),
         ("seed: 7", "seed: 7\nseed: 8", "seed is given twice"),
         ("seed: 7\n", "", "lacks 'seed'"),
-        ("format_version: 1", "format_version: 2", "format_version 2.*Upgrade"),
+        ("format_version: 1", "format_version: 3", "format_version 3.*Upgrade"),
         ("format_version: 1\n", "", "no valid format_version"),
     ],
 )
@@ -72,7 +80,7 @@ def test_data_in_another_unit_are_refused(unit, message):
 
 
 def test_an_analysis_runs_exactly_the_plan():
-    analysis = analyse({"data": "colon", "plan": KEPT, "seed": 7, "grid": 7, "strata": "node4"})
+    analysis = ada.analyze("colon", plan=KEPT, seed=7, grid=7, strata="node4")
     trial = ada.load_example("colon", strata=["node4"], covariates=["age"])
     assert (
         analysis.result
@@ -90,6 +98,7 @@ def test_an_analysis_runs_exactly_the_plan():
     [
         ({"method": "ct"}, {"method", "penalty"}),
         ({"method": "hulc"}, {"method", "test"}),
+        ({"method": "rmst", "tau": 1826}, {"method", "test"}),
         ({"strata": "", "penalty": 0}, {"strata", "penalty"}),
         ({"strata": ["NODE4"], "conservative": False}, set()),
         ({"pool_strata": 5}, {"pool_strata"}),
@@ -97,7 +106,7 @@ def test_an_analysis_runs_exactly_the_plan():
     ],
 )
 def test_an_override_is_a_deviation_with_all_that_follows_from_it(overrides, deviating, tmp_path):
-    analysis = analyse({"data": "colon", "plan": KEPT} | overrides)
+    analysis = ada.analyze("colon", plan=KEPT, **overrides)
     assert set(analysis.deviations) == deviating
     for name in ("saved.json", "saved.csv"):
         analysis.export(tmp_path / name)
@@ -131,3 +140,68 @@ def test_the_paragraph_states_the_estimand_and_its_catch():
         "not when",
     ):
         assert words in PLAN.paragraph()
+
+
+KEPT_2 = KEPT.with_name("plan_v2.yaml")
+FIXED = ada.analysis_plan(method="rmst", tau=1826, time_unit="days", strata=["node4"])
+
+
+def test_the_kept_plans_are_what_this_release_writes(tmp_path):
+    for kept, plan in ((KEPT, PLAN), (KEPT_2, FIXED)):
+        plan.write(tmp_path / kept.name)
+        assert (tmp_path / kept.name).read_text() == kept.read_text()
+        assert ada.read_plan(kept) == plan
+        assert f"sha256: {plan.sha256}" in kept.read_text()
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("tau: 1826.0", "tau: 1000.0", "edited after it was written: see 'tau'"),
+        ("tau: 1826.0\n", "", "see 'tau'"),
+        ("seed: 2025\n", "seed: 2025\npool_strata: 5\n", "see 'pool_strata'"),
+        ("seed: 2025\n", "seed: 2025\n3: 4\n", "Unknown key '3'"),
+        ("format_version: 2", "format_version: 1", "Unknown key 'tau'|lacks"),
+    ],
+)
+def test_a_change_to_a_plan_of_format_2_is_reported_by_name(tmp_path, old, new, message):
+    (path := tmp_path / "plan.yaml").write_text(KEPT_2.read_text().replace(old, new, 1))
+    with pytest.raises(ada.InputError, match=message):
+        ada.read_plan(path)
+
+
+@pytest.mark.parametrize("default", [None, 0.0])
+def test_a_setting_that_is_added_later_leaves_filed_plans_alone(default, monkeypatch, tmp_path):
+    before = [ada.analyze("colon", plan=kept) for kept in (KEPT, KEPT_2)]
+    with monkeypatch.context() as later:
+        for name in ("dt", "rmst"):
+
+            @dataclass(frozen=True, kw_only=True)
+            class Grown(PROCEDURES[name]):
+                margin: float | None = setting(NUMBER, "a later option", default)
+
+            later.setitem(PROCEDURES, name, Grown)
+        for kept, then in zip((KEPT, KEPT_2), before, strict=True):
+            now = ada.analyze("colon", plan=kept)
+            assert (now.primary, now.plan_status()) == (then.primary, then.plan_status())
+            assert f"sha256: {ada.read_plan(kept).sha256}" in kept.read_text()
+        assert ada.analyze("colon", plan=KEPT_2, margin=3).deviations == {"margin": (None, 3)}
+        newer = ada.analysis_plan(method="rmst", tau=1826, margin=30, time_unit="days")
+        newer.write(tmp_path / "newer.yaml")
+        assert ada.read_plan(tmp_path / "newer.yaml").margin == 30
+    with pytest.raises(ada.InputError, match="sets 'margin', which this release lacks"):
+        ada.read_plan(tmp_path / "newer.yaml")
+
+
+def test_a_plan_with_no_times_needs_no_unit_and_notices_a_new_option():
+    plan, trial = ada.analysis_plan(method="logrank"), ada.Trial([1, 2, 3], [1, 1, 1], [0, 1, 0])
+    assert plan.run(trial) == ada.logrank_test(trial)
+    assert ada.analyze(trial, plan=plan, gamma=1).deviations == {"gamma": (0, 1)}
+    assert not ada.analyze(trial, plan=plan, tau=2).deviations
+
+
+def test_pooled_strata_are_no_deviation():
+    plan = ada.analysis_plan(method="logrank", strata=["extent"], pool_strata=15)
+    analysis = ada.analyze("colon", plan=plan)
+    assert list(analysis.trial.strata) == ["extent (pooled)"]
+    assert not analysis.deviations

@@ -1,0 +1,88 @@
+"""A plan's file, and its hash.
+
+The hash is of what the file holds, and the file holds only what is set. So a setting that a later
+release adds changes neither the hash of an earlier plan nor, while it is unset, its meaning.
+"""
+
+import hashlib
+import json
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from adarmst_nb.analysis.specification import analysis_settings
+from adarmst_nb.core import checks
+from adarmst_nb.core.errors import InputError, listing
+from adarmst_nb.core.files import PathLike
+from adarmst_nb.core.plain import plain
+from adarmst_nb.core.settings import given
+from adarmst_nb.core.yaml_files import check_keys, read_yaml, write_yaml
+
+PLAN_FORMAT = 2
+#: Format 1 has just these keys, set or not, and knows just these tests.
+_FORMAT_1_KEYS = (
+    "method", "test", "time_unit", "tau_range", "penalty", "tau_guess", "grid", "strata",
+    "pool_strata", "covariates", "confidence_level", "alternative", "n_resamples",
+    "n_calibrations", "conservative", "seed",
+)  # fmt: skip
+_FORMAT_1_TESTS = ("calibrated", "paper")
+_SEALS = ("sha256", "fingerprints")
+_COMMENT = "An adarmst_nb analysis plan. Do not edit it: write a new one with `adarmst plan`."
+
+
+def contents(settings: Mapping[str, Any]) -> dict[str, Any]:
+    """In the earliest format that can hold them, so that they hash alike in every release."""
+    held = plain(given(settings, *settings))
+    if held.keys() <= {*_FORMAT_1_KEYS} and held["test"] in _FORMAT_1_TESTS:
+        return {"format_version": 1} | dict.fromkeys(_FORMAT_1_KEYS) | held
+    return {"format_version": 2} | held
+
+
+def sha256_of(settings: Mapping[str, Any]) -> str:
+    return _digest(contents(settings))
+
+
+def write_settings(settings: Mapping[str, Any], path: PathLike) -> None:
+    if Path(path).exists():
+        raise InputError(f"{path} exists, and a plan never replaces a file. Give another name.")
+    held = contents(settings)
+    marks = _fingerprints(held)
+    listed = " ".join(marks.values()) if held["format_version"] == 1 else marks
+    write_yaml(held | {"sha256": _digest(held), "fingerprints": listed}, path, _COMMENT)
+
+
+def read_settings(path: PathLike) -> dict[str, Any]:
+    """Those of a plan that was not edited."""
+    stored, subject = read_yaml(path), f"The plan {path}"
+    version = checks.format_version(subject, stored.get("format_version"), PLAN_FORMAT)
+    held = {name: value for name, value in stored.items() if name not in _SEALS}
+    known = ["format_version", *_FORMAT_1_KEYS, *analysis_settings(), *_SEALS]
+    if not all(isinstance(name, str) for name in held) or _digest(held) != stored.get("sha256"):
+        required = [*_FORMAT_1_KEYS, *_SEALS] if version == 1 else _SEALS
+        check_keys(stored, subject, dict.fromkeys(known), required)
+        raise InputError(
+            f"{subject} was edited after it was written: see {listing(_edited(stored, held))}. "
+            "Restore it and give the change as an override, or write a new plan."
+        )
+    if later := [name for name in held if name not in known]:
+        raise InputError(
+            f"{subject} sets {listing(later)}, which this release lacks. Upgrade adarmst_nb."
+        )
+    del held["format_version"]
+    return held
+
+
+def _edited(stored: Mapping[str, Any], held: Mapping[str, Any]) -> list[str]:
+    then, now = stored["fingerprints"], _fingerprints(held)
+    if not isinstance(then, dict):
+        then = dict(zip(_FORMAT_1_KEYS, str(then).split(), strict=False))
+    return [name for name in now | then if now.get(name) != then.get(name)] or ["sha256"]
+
+
+def _fingerprints(held: Mapping[str, Any]) -> dict[str, str]:
+    """A short hash of each setting, so that an edit can be named."""
+    return {name: _digest([name, held[name]])[:4] for name in held if name != "format_version"}
+
+
+def _digest(value: Any) -> str:
+    return hashlib.sha256(json.dumps(value, sort_keys=True, default=str).encode()).hexdigest()

@@ -1,0 +1,106 @@
+"""The settings of an analysis, and the method and test that they specify."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+
+from adarmst_nb.core import checks
+from adarmst_nb.core.errors import InputError, listing
+from adarmst_nb.core.findings import Finding
+from adarmst_nb.core.results import Result
+from adarmst_nb.core.settings import TEXT, Setting
+from adarmst_nb.inference.context import Context
+from adarmst_nb.inference.hypothesis_test import HypothesisTest
+from adarmst_nb.inference.level import Level
+from adarmst_nb.inference.procedure import Procedure
+from adarmst_nb.inference.sampling import Computing
+from adarmst_nb.methods import DEFAULT_METHOD, PROCEDURES
+
+
+def method_options() -> dict[str, Setting]:
+    """Those of every method. A name means the same to each method that has it."""
+    options: dict[str, Setting] = {}
+    for procedure in PROCEDURES.values():
+        for name, option in procedure.declared().items():
+            options.setdefault(name, option)
+    return options
+
+
+def analysis_settings() -> dict[str, Setting]:
+    choice = {
+        "method": Setting(TEXT, f"the primary: {', '.join(PROCEDURES)}", DEFAULT_METHOD),
+        "test": Setting(
+            TEXT, "for a method with two tests: calibrated, which is the default, or paper"
+        ),
+    }
+    return choice | method_options() | Level.declared() | Computing.declared()
+
+
+def procedure_named(name: str | None) -> type[Procedure]:
+    return PROCEDURES[checks.choice("method", name or DEFAULT_METHOD, PROCEDURES)]
+
+
+def refuse_ignored(procedure: type[Procedure], options: Mapping[str, Any]) -> None:
+    """For a method that runs alone, where another's option can only be a mistake."""
+    known = method_options()
+    for name, value in options.items():
+        option = known[checks.choice("setting", name, known)]
+        # Asking for no penalty or no resamples is harmless where there are none.
+        is_off = value is None or (np.isscalar(value) and not value and option.unit != "time")
+        if not is_off and name not in procedure.declared():
+            users = " or ".join(key for key, each in PROCEDURES.items() if name in each.declared())
+            raise InputError(
+                f"The method {procedure.name} does not use {name}=. Leave it out, or choose "
+                f"{users}."
+            )
+
+
+@dataclass(frozen=True)
+class Specification:
+    """A method with its options and its level, and the one of its tests that gives the answer."""
+
+    procedure: Procedure
+    test: HypothesisTest
+
+    @classmethod
+    def of(cls, settings: Mapping[str, Any]) -> Self:
+        """From `method`, `test`, and those of the other settings that concern the method."""
+        procedure = procedure_named(settings.get("method")).of(settings)
+        tests = {test.name: test for test in procedure.tests}
+        runnable = [name for name, test in tests.items() if procedure.draws_of(test) != 0]
+        if not (name := settings.get("test")):
+            return cls(procedure, tests[runnable[0]] if runnable else procedure.tests[-1])
+        if name not in list(tests):
+            remedy = f"Choose from: {listing(tests)}." if len(tests) > 1 else "Leave out test=."
+            raise InputError(f"The method {procedure.name} has no test {name!r}. {remedy}")
+        if name not in runnable:
+            other = f", or set test={runnable[0]!r}" if runnable else ""
+            raise InputError(
+                f"The answer is the {tests[name].label} test's, which needs random draws. Give "
+                f"{tests[name].draws} above 0{other}."
+            )
+        return cls(procedure, tests[name])
+
+    def resolve(self, context: Context) -> Self:
+        """With every default filled in that the context settles."""
+        return replace(self, procedure=self.procedure.resolve(context))
+
+    def finding(self, result: Result) -> Finding:
+        return result.findings[self.test.name]
+
+    @property
+    def draws(self) -> int | None:
+        return self.procedure.draws_of(self.test)
+
+    @property
+    def can_reject(self) -> bool:
+        return self.draws is None or self.draws >= self.test.least_draws(self.procedure.level)
+
+    def refuse_too_few_draws(self) -> None:
+        if not self.can_reject:
+            raise InputError(
+                f"With {self.test.draws} of {self.draws}, the test can never reject. Give "
+                f"{self.test.least_draws(self.procedure.level)} or more."
+            )

@@ -1,0 +1,101 @@
+"""The results of several methods on one trial, and their table."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from adarmst_nb.core import formatting as fmt
+from adarmst_nb.core.plain import plain
+from adarmst_nb.core.reading import trial_notes, trial_rows
+from adarmst_nb.core.results import (
+    HAZARD_RATIO,
+    Result,
+    headings,
+    labelled,
+    meanings,
+    shown_findings,
+)
+
+#: The version of the JSON that `Comparison.to_dict` and `export` give.
+RESULTS_FORMAT = 1
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Comparison(Mapping[str, Result]):
+    """The results of several methods on one trial, by the method's name."""
+
+    results: Mapping[str, Result]
+    trial: Mapping[str, Any]
+
+    def __getitem__(self, method: str) -> Result:
+        return self.results[method]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.results)
+
+    def __len__(self) -> int:
+        return len(self.results)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The trial and every result, in JSON types."""
+        return {"format_version": RESULTS_FORMAT} | plain(
+            {"trial": self.trial, "results": self.results}
+        )
+
+    def to_frame(self) -> pd.DataFrame:
+        """A row for each method."""
+        frame = pd.concat([result.to_frame() for result in self.values()])
+        return frame[[*frame.columns.drop("notes"), "notes"]]
+
+    def __repr__(self) -> str:
+        header, rows = comparison_rows(self)
+        tables = fmt.text_table(self._reading_and_seed()), fmt.text_table([header, *rows])
+        return "\n\n".join([*tables, fmt.text_list(self._notes())])
+
+    def _repr_html_(self) -> str:
+        header, rows = comparison_rows(self)
+        tables = fmt.html_table(self._reading_and_seed()) + fmt.html_table(rows, header)
+        return tables + fmt.html_list(self._notes())
+
+    def _reading_and_seed(self) -> fmt.Rows:
+        seeds = {result.settings.get("seed") for result in self.values()} - {None}
+        return trial_rows(self.trial) + [("Seed", str(seed)) for seed in seeds]
+
+    def _notes(self) -> list[str]:
+        return comparison_key(self) + trial_notes(self.trial) + method_notes(self)
+
+
+def comparison_rows(results: Mapping[str, Result]) -> tuple[list[str], list[list[str]]]:
+    """The header, and a row for each finding of each method."""
+    settings = next((result.settings for result in results.values() if result.settings), {})
+    rows = []
+    for result in results.values():
+        ratio = "HR " if result.measure == HAZARD_RATIO else ""
+        estimate = ratio + fmt.number(result.estimate) if result.settings else "not available"
+        for finding in shown_findings(result):
+            error = f" ({finding.monte_carlo_error:.1g})" if finding.monte_carlo_error else ""
+            test = [fmt.interval(finding.interval), fmt.pvalue(finding.pvalue) + error]
+            rows.append([labelled(result.title, finding), fmt.number(result.tau), estimate, *test])
+    return ["Method", "Tau", "Estimate", *headings(settings)], rows
+
+
+def comparison_key(comparison: Comparison) -> list[str]:
+    """How to read the table."""
+    unit = comparison.trial["time_unit"] or "the unit of the data"
+    return [
+        f"Estimates are differences in restricted mean survival time (RMST) up to tau, in {unit}: "
+        "treatment minus control. HR is the hazard ratio.",
+        *meanings(*comparison.values()),
+        "A figure in brackets is the Monte Carlo error of a resampled p-value.",
+    ]
+
+
+def method_notes(results: Mapping[str, Result]) -> list[str]:
+    """Each distinct note once, after the methods that it concerns."""
+    methods: dict[str, list[str]] = {}
+    for name, result in results.items():
+        for note in result.notes:
+            methods.setdefault(note, []).append(name)
+    return [f"{', '.join(names)}: {note}" for note, names in methods.items()]

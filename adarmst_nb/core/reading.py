@@ -1,0 +1,34 @@
+"""Who was analysed and how their file was read, from `Trial.describe()`. Every result shows it."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from adarmst_nb.core.formatting import Rows
+
+RECONSTRUCTED = (
+    "These data were reconstructed from published curves. They are not the patients' records."
+)
+
+
+def trial_rows(trial: Mapping[str, Any]) -> Rows:
+    source = trial["source"]
+    rows = [("Data", source["name"])] if source["name"] else []
+    arms = zip(("Control", "Treatment"), trial["labels"], trial["n"], trial["events"], strict=True)
+    rows += [(role, f"{name}: {n:,} patients, {events:,} events") for role, name, n, events in arms]
+    rows += source["reading"].items()
+    optional = {
+        "Time unit": trial["time_unit"],
+        "Strata": ", ".join(trial["strata"]),
+        "Covariates": ", ".join(trial["covariates"]),
+    }
+    return rows + [row for row in optional.items() if row[1] and row[0] not in source["reading"]]
+
+
+def trial_notes(trial: Mapping[str, Any]) -> list[str]:
+    source = trial["source"]
+    return [RECONSTRUCTED, *source["notes"]] if source["reconstructed"] else list(source["notes"])
+
+
+def arm_names(trial: Mapping[str, Any]) -> list[str]:
+    """Control and treatment, as a sentence names them."""
+    return [f"arm {label}" if label.isdigit() else label for label in trial["labels"]]

@@ -1,0 +1,125 @@
+"""The sections of the bundled reports, by what they show and by name."""
+
+from collections.abc import Callable
+from typing import Any
+
+import pandas as pd
+
+from adarmst_nb.analysis.analyze import Analysis
+from adarmst_nb.core import checks
+from adarmst_nb.core.comparison import Comparison
+from adarmst_nb.core.errors import InputError
+from adarmst_nb.design.design import Design
+from adarmst_nb.display import (
+    grid_density,
+    pancreatic_reanalysis,
+    penalty_sensitivity,
+    reconstruction,
+    simulation_study,
+    trial_design,
+    trial_report,
+    validation,
+)
+from adarmst_nb.display.blocks import Block
+from adarmst_nb.display.scenarios import (
+    assumptions,
+    true_criterion_plot,
+    true_hazard_plot,
+    true_survival_plot,
+)
+from adarmst_nb.display.trial_design import power_plot
+from adarmst_nb.reconstruction.sensitivity import Sensitivity
+from adarmst_nb.reconstruction.two_arms import Reconstruction
+from adarmst_nb.simulation.study import Study
+from adarmst_nb.studies.grid import GridStudy
+from adarmst_nb.studies.penalty import PenaltyStudy
+from adarmst_nb.validation.suite import Validation
+
+SECTIONS: dict[type, dict[str, Callable[..., Block]]] = {
+    Analysis: {
+        "title": trial_report.title,
+        "answer": trial_report.answer,
+        "reading": trial_report.reading,
+        "survival": trial_report.survival,
+        "primary": trial_report.primary,
+        "choice of tau": trial_report.choice_of_tau,
+        "stability of tau": trial_report.stability_of_tau,
+        "adjustment": trial_report.adjustment,
+        "pancreatic answer": pancreatic_reanalysis.answer,
+        "pancreatic trial": pancreatic_reanalysis.against_the_trial,
+        "pancreatic penalties": pancreatic_reanalysis.both_penalties,
+        "pancreatic figures": pancreatic_reanalysis.printed_and_recomputed,
+    },
+    Comparison: {"methods": trial_report.methods, "notes": trial_report.all_notes},
+    Reconstruction: {
+        "reading": reconstruction.reading,
+        "fit": reconstruction.fit,
+        "counts": reconstruction.counts,
+        "published": reconstruction.against,
+        "patients": reconstruction.patients,
+    },
+    Sensitivity: {"answer": reconstruction.verdict, "spread": reconstruction.spread},
+    dict: {
+        "assumptions": assumptions,
+        "survival": true_survival_plot,
+        "hazards": true_hazard_plot,
+        "criterion": true_criterion_plot,
+    },
+    Study: {
+        "answer": simulation_study.answer,
+        "methods": simulation_study.methods,
+        "power": simulation_study.power,
+        "coverage": simulation_study.coverage,
+        "failures": simulation_study.failures,
+        "chosen tau": simulation_study.chosen_tau,
+    },
+    Design: {
+        "answer": trial_design.answer,
+        "sizes": trial_design.sizes,
+        "power": power_plot,
+        "reach": trial_design.reach,
+        "type I error": trial_design.type_one_error,
+    },
+    GridStudy: {
+        "answer": grid_density.answer,
+        "setting": grid_density.setting,
+        "results": grid_density.results,
+        "recommendation": grid_density.recommendation,
+    },
+    PenaltyStudy: {
+        "answer": penalty_sensitivity.answer,
+        "reference": penalty_sensitivity.reference,
+        "paths": penalty_sensitivity.paths,
+        "flips": penalty_sensitivity.flips,
+    },
+    pd.DataFrame: {"power by penalty": penalty_sensitivity.power},
+    Validation: {"answer": validation.answer, "checks": validation.tables},
+}
+
+
+def section(subject: object, name: str, *more: Any) -> Block:
+    """A section of a bundled report: its sentences, tables and plots.
+
+    Parameters
+    ----------
+    subject
+        What it shows, such as an `Analysis`, a `Study` or a `Design`.
+    name : str
+        Such as "answer". The manual's page on templates lists them.
+    *more
+        What else that section shows.
+
+    Examples
+    --------
+    >>> import adarmst_nb as ada
+    >>> section(ada.analyze("veteran", method="logrank"), "primary")
+    Method  Log-rank test (logrank)
+    p       0.93
+    z       -0.0907
+    """
+    for kind, named in SECTIONS.items():
+        if isinstance(subject, kind):
+            return named[checks.choice("section", name, named)](subject, *more)
+    raise InputError(
+        f"A {type(subject).__name__} has no sections. Give the result of analyze or of a study."
+    )

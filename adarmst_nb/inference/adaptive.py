@@ -1,0 +1,172 @@
+"""What the methods of Sun, Schaubel and Tchetgen Tchetgen (2025) share."""
+
+import math
+from abc import abstractmethod
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar
+
+import numpy as np
+
+from adarmst_nb.core import checks
+from adarmst_nb.core import formatting as fmt
+from adarmst_nb.core.errors import InputError, NotEstimableError
+from adarmst_nb.core.results import AdaptiveResult, Result
+from adarmst_nb.core.settings import NUMBER, Kind, given, setting
+from adarmst_nb.core.trial import Trial
+from adarmst_nb.core.units import YEARS_PER_UNIT
+from adarmst_nb.engine.optimum import Optimum
+from adarmst_nb.inference.context import Context
+from adarmst_nb.inference.difference import Searching
+from adarmst_nb.inference.hypothesis_test import Inference
+from adarmst_nb.inference.prepared import prepare
+from adarmst_nb.inference.sampling import DEFAULT_DRAWS, DRAW_COUNT, Computing, Sampler
+from adarmst_nb.inference.search import Search
+
+_FEW_EVENTS = 10
+# A verdict is in doubt within this many Monte Carlo errors of the level.
+_CLOSE = 2.5
+
+
+@dataclass(frozen=True, kw_only=True)
+class Adaptive(Searching):
+    """Tau maximises the criterion, less any penalty."""
+
+    #: A few words that tell it from the others in a menu.
+    hint: ClassVar[str]
+
+    @abstractmethod
+    def infer(self, sampler: Sampler, best: Optimum) -> Iterator[Inference]:
+        """Run each of the tests."""
+
+    def compute(self, trial: Trial, computing: Computing) -> AdaptiveResult:
+        search = self.search_in(trial)
+        sampler = self.sampler(trial, search, computing)
+        best = sampler.fit.optimum(sampler.objective, sampler.grid)
+        if math.isnan(best.tau):
+            raise NotEstimableError(
+                "The RMST difference has no variance anywhere in the range, since no event comes "
+                "early enough. Extend the range of tau."
+            )
+        error, notes = math.sqrt(best.variance), list(search.notes)
+        fields = {
+            "estimate": best.effect,
+            "standard_error": error,
+            "statistic": best.effect / error,
+        }
+        for inference in self.infer(sampler, best):
+            fields |= inference.fields
+            notes += inference.notes
+        used = self.settings | given(search.settings, *self.declared()) | {"seed": computing.seed}
+        result = self.result(
+            AdaptiveResult,
+            trial,
+            settings=used,
+            notes=notes,
+            tau=best.tau,
+            criterion=best.criterion,
+            **fields,
+        )
+        return replace(result, notes=(*result.notes, *self._caveats(result, trial)))
+
+    def sampler(self, trial: Trial, search: Search, computing: Computing) -> Sampler:
+        fit = prepare(trial).adjusted if self.uses_covariates else prepare(trial).unadjusted
+        objective = search.objective(len(trial), self.level.direction)
+        return Sampler(fit, objective, search.points, computing)
+
+    def tau_words(self, unit: str | None) -> str:
+        search = self.search(Context())
+        low, high = search.tau_range
+        candidates = f"from {low:g} to {high:g}"
+        if search.grid:
+            candidates = f"among {fmt.joined(f'{time:.6g}' for time in search.grid)}"
+        square = "signed squared difference" if self.level.direction else "squared difference"
+        cost = f", less {search.penalty:.6g} × (tau − {search.tau_guess:g})²"
+        return (
+            f"Tau is chosen from the data, {candidates} {unit} and within follow-up, to maximise "
+            f"the {square} over n times its variance{cost if search.penalty else ''} (Sun, "
+            "Schaubel and Tchetgen Tchetgen 2025). The best tau depends on accrual and censoring "
+            "as well as on the treatment, so another trial of the same treatments may have "
+            "another tau."
+        )
+
+    def _caveats(self, result: AdaptiveResult, trial: Trial) -> Iterator[str]:
+        events = np.count_nonzero(trial.event & (trial.time < result.tau))
+        if events < _FEW_EVENTS:
+            yield f"The estimate rests on few events: {events} before the chosen tau."
+        yield from (test.caveat for test in self.tests if test.caveat)
+        yield from self.cautions(result)
+        for test, finding in zip(self.tests, result.findings.values(), strict=True):
+            pvalue, error = finding.pvalue, finding.monte_carlo_error
+            if pvalue is not None and error and abs(pvalue - self.level.alpha) < _CLOSE * error:
+                yield (
+                    f"The {test.label} p-value is so near {self.level.alpha:.3g} that another "
+                    f"seed could change the verdict. Raise {test.draws}."
+                )
+
+
+def _checked_penalty(name: str, penalty: Any) -> float | str:
+    if not isinstance(penalty, str):
+        return checks.number(name, penalty, least=0)
+    if penalty != "paper":
+        raise InputError(f"{name} is {penalty!r}. Give a number of 0 or more, or 'paper'.")
+    return penalty
+
+
+@dataclass(frozen=True, kw_only=True)
+class Penalised(Adaptive):
+    """Tau is drawn towards a guess. The tests are the calibrated one, and then the paper's."""
+
+    uses_covariates = True
+    #: The default penalty, times the squared width of the range.
+    penalty_scale: ClassVar[float]
+    #: Why the tests can disagree, by the name of the one that rejects.
+    why_only: ClassVar[dict[str, str]]
+
+    penalty: float | str | None = setting(
+        Kind(_checked_penalty),
+        "pull towards the guess: a number, or 'paper'",
+        unit="1/time²",
+        suits_any_method=False,
+    )
+    tau_guess: float | None = setting(
+        NUMBER,
+        "tau that the penalty pulls towards; by default the middle",
+        unit="time",
+        suits_any_method=False,
+    )
+    n_calibrations: int = setting(DRAW_COUNT, "null draws, or 0 for none", DEFAULT_DRAWS)
+
+    def search(self, context: Context) -> Search:
+        search = super().search(context)
+        low, high = search.tau_range
+        guess = search.tau_guess if self.tau_guess is None else self.tau_guess
+        if not low <= guess <= high:
+            raise InputError(f"tau_guess is {guess:g}. Give a time from {low:g} to {high:g}.")
+        return replace(search, penalty=self._penalty(high - low, context), tau_guess=guess)
+
+    def _penalty(self, width: float, context: Context) -> float:
+        if isinstance(self.penalty, float):
+            return self.penalty
+        default = self.penalty_scale / width**2 if width else 0.0
+        if self.penalty is None:
+            return default
+        if context.population:
+            raise InputError("A scenario has no unit of time, so give the penalty as a number.")
+        if context.time_unit not in YEARS_PER_UNIT:
+            raise InputError(
+                "The paper's penalty depends on the unit of time. Give it, as in "
+                f"time_unit='months'; the units known are {', '.join(YEARS_PER_UNIT)}."
+            )
+        return default * YEARS_PER_UNIT[context.time_unit] ** 2
+
+    @classmethod
+    def cautions(cls, result: Result) -> list[str]:
+        ours, papers = result.findings.values()
+        if ours.pvalue is None or papers.pvalue is None or ours.rejects == papers.rejects:
+            return []
+        why = cls.why_only[ours.test if ours.rejects else papers.test]
+        return [
+            f"The two tests disagree: {ours.label} {fmt.p_equals(ours.pvalue)}, {papers.label} "
+            f"{fmt.p_equals(papers.pvalue)}. {why}"
+        ]

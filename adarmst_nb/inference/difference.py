@@ -1,0 +1,146 @@
+"""What the methods that estimate an RMST difference share, at a fixed tau or a chosen one."""
+
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from adarmst_nb.core import formatting as fmt
+from adarmst_nb.core.arrays import Floats
+from adarmst_nb.core.errors import InputError, RangePastFollowUpError
+from adarmst_nb.core.reading import arm_names
+from adarmst_nb.core.results import RMST_DIFFERENCE, Result
+from adarmst_nb.core.settings import given, setting
+from adarmst_nb.core.trial import Trial
+from adarmst_nb.inference.context import Context, Population
+from adarmst_nb.inference.hypothesis_test import HypothesisTest
+from adarmst_nb.inference.prepared import prepare
+from adarmst_nb.inference.procedure import LargeSample, PlanWords, Procedure
+from adarmst_nb.inference.search import RANGE, Search
+
+_RANGE_FROM_DATA = (
+    "No range of tau was given, so it is 5% to 100% of the follow-up limit. A confirmatory "
+    "analysis fixes the range beforehand."
+)
+# In large samples, this many taus stand for a continuous range.
+_N_TAUS = 40
+
+
+@dataclass(frozen=True, kw_only=True)
+class RmstDifference(Procedure):
+    measure = RMST_DIFFERENCE
+
+    def true_effect(self, population: Population, taus: Floats) -> Floats:
+        return population.effect(taus)
+
+    @property
+    def interval_words(self) -> str:
+        return f"{super().interval_words} for the difference"
+
+    def trial_notes(self, trial: Trial) -> list[str]:
+        return super().trial_notes(trial) + prepare(trial).small_strata_notes
+
+    def effect_words(self, result: Result) -> str:
+        control, treatment = arm_names(result.trial)
+        unit, effect = result.trial["time_unit"] or "time units", result.estimate or 0.0
+        return (
+            f"Over the first {fmt.number(result.tau)} {unit}, patients on {treatment} stayed free "
+            f"of the event for {fmt.number(abs(effect))} {unit} "
+            f"{'longer' if effect >= 0 else 'less'}, on average, than those on {control}"
+        )
+
+    def tau_words(self, unit: str | None) -> str:
+        """How a plan says what tau is."""
+        return ""
+
+    def plan_words(self, test: HypothesisTest, unit: str | None) -> PlanWords:
+        words = super().plan_words(test, unit)
+        return replace(
+            words,
+            variable=f"{words.variable}, restricted to tau",
+            summary="the difference in restricted mean survival time (RMST) up to tau, treatment "
+            f"minus control. {self.tau_words(unit)}",
+            estimator="Each arm's RMST is the area under its Kaplan-Meier curve.",
+            stratified="The difference is averaged over the strata of {strata}, weighted by their "
+            "shares of the patients.",
+        )
+
+
+@dataclass(frozen=True, kw_only=True)
+class Searching(RmstDifference):
+    """Tau is sought within a range."""
+
+    tau_range: tuple[float, float] | None = setting(
+        RANGE, "earliest and latest tau; by default 5% to 100% of the follow-up limit", unit="time"
+    )
+
+    @property
+    def own_range(self) -> tuple[float, float] | None:
+        """The range that its options give, if they give one."""
+        return self.tau_range
+
+    def search(self, context: Context) -> Search:
+        """By default over the whole range, and with no penalty."""
+        ends = self.own_range or context.default_range
+        if ends is None:
+            raise InputError(
+                f"A plan for {self.name} needs the range of tau and its unit, such as 3 to 36 "
+                "months. Give tau_range= and time_unit=."
+            )
+        return Search(ends, 0.0, sum(ends) / 2)
+
+    def search_in(self, trial: Trial) -> Search:
+        """With notes on how it fits the follow-up. One that lies wholly past it is refused."""
+        prepared, search = prepare(trial), self.search(Context.of(trial))
+        prepared.refuse_past_follow_up(
+            "The range of tau starts at", search.earliest, RangePastFollowUpError
+        )
+        notes = [] if self.own_range else [_RANGE_FROM_DATA]
+        if not prepared.reaches(search.tau_range[1]):
+            notes.append(_range_cut(search, prepared.limit))
+        if search.tau_range[1] >= prepared.limit:
+            notes += prepared.limit_notes
+        return replace(search, notes=(*notes, *search.notes))
+
+    def resolve(self, context: Context) -> Self:
+        search = self.search(context)
+        if context.population:
+            context.population.refuse_past_end("The range of tau starts at", search.earliest)
+        resolved = given(search.settings, *self.declared())
+        if search.tau_range[0] == search.tau_range[1]:  # that of a grid of one time
+            del resolved["tau_range"]
+        return replace(self, **resolved)
+
+    def best_tau(self, population: Population) -> float:
+        return population.best_tau(self.search(Context()), self.level.direction)
+
+    def large_sample(self, population: Population, n: int) -> LargeSample:
+        search, limit = self.search(Context()), population.likely_limit(n)
+        low, high = search.tau_range
+        taus = (
+            search.points if search.grid else np.linspace(low, np.clip(limit, low, high), _N_TAUS)
+        )
+        taus = np.unique(taus[taus <= max(limit, taus[0])])
+        return differences_at(population, taus, search.penalty * (taus - search.tau_guess) ** 2)
+
+    def scope_words(self, result: Result) -> str:
+        is_wrong_way = self.level.direction * (result.estimate or 0.0) < 0
+        return (
+            "That span was chosen from the data, as the one where the difference is "
+            f"{'least unfavourable' if is_wrong_way else 'clearest'}, and the result says nothing "
+            "of later times."
+        )
+
+
+def differences_at(
+    population: Population, taus: Floats, penalty: Floats | float = 0
+) -> LargeSample:
+    covariance = population.covariance(np.minimum.outer(taus, taus), np.maximum.outer(taus, taus))
+    return LargeSample(population.effect(taus), covariance, penalty)
+
+
+def _range_cut(search: Search, limit: float) -> str:
+    note = f"The range runs past the follow-up limit, so tau was sought up to {fmt.number(limit)}."
+    if search.penalty and search.tau_guess > limit:
+        note += " So does tau_guess: the penalty draws tau to the end of follow-up."
+    return note

@@ -1,0 +1,48 @@
+"""One of the ways in which a method can be tested."""
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from adarmst_nb.inference.level import Level, draws_for
+
+
+@dataclass(frozen=True, kw_only=True)
+class HypothesisTest:
+    """The defaults are those of a method's only test."""
+
+    name: str = "standard"
+    #: The fields of a result that hold its interval, its p-value and that p-value's error.
+    fields: tuple[str, str, str] = ("confidence_interval", "pvalue", "pvalue_error")
+    #: The option that counts its random draws, and how many each trial of a study takes.
+    draws: str | None = None
+    draws_in_study: int = 0
+    #: Whether a two-sided p-value doubles a tail of the draws.
+    doubles_tail: bool = False
+    allows_for_search: bool = True
+    #: Whether its interval is for the effect at the population's best tau, or at the tau used.
+    covers_best_tau: bool = False
+
+    #: Its name in a table, and what that name means.
+    label: str = ""
+    meaning: str = ""
+    #: How a study's key, a verdict and a plan describe it.
+    description: str = ""
+    basis: str = ""
+    planned: str = "{level}"
+    #: What every result with this test must say of it.
+    caveat: str = ""
+
+    def tail(self, level: Level) -> float:
+        """It rejects if at most this share of the draws lie beyond the data."""
+        return level.alpha / (level.sides if self.doubles_tail else 1)
+
+    def least_draws(self, level: Level) -> int:
+        """With fewer, it could never reject."""
+        return draws_for(1, self.tail(level))
+
+
+class Inference(NamedTuple):
+    """What a test adds to a result."""
+
+    fields: dict[str, Any]
+    notes: list[str]

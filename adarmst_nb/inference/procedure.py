@@ -1,0 +1,241 @@
+"""The contract of a method. No other module needs to know which method it has."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from functools import lru_cache
+from typing import Any, ClassVar, Self, TypeVar
+
+import numpy as np
+
+from adarmst_nb.core import formatting as fmt
+from adarmst_nb.core.arrays import Floats
+from adarmst_nb.core.findings import Finding
+from adarmst_nb.core.reading import arm_names
+from adarmst_nb.core.results import Result
+from adarmst_nb.core.settings import Settings
+from adarmst_nb.core.trial import Trial
+from adarmst_nb.inference.context import Context, Population
+from adarmst_nb.inference.hypothesis_test import HypothesisTest
+from adarmst_nb.inference.level import Level
+from adarmst_nb.inference.prepared import prepare
+from adarmst_nb.inference.sampling import Computing
+
+IGNORES_COVARIATES = "This method does not use the covariates."
+# A trial this large gives the drift of z to within 0.003.
+_HUGE_TRIAL = 100_000
+
+AnyResult = TypeVar("AnyResult", bound=Result)
+
+
+@dataclass(frozen=True)
+class LargeSample:
+    """The normal estimates that a method picks among: their means, and n times the covariance."""
+
+    means: Floats
+    covariance: Floats
+    #: What each is penalised, on the scale z²/n.
+    penalty: Floats | float = 0.0
+
+
+@dataclass(frozen=True, kw_only=True)
+class PlanWords:
+    """A method's part in the text of an analysis plan. Square brackets are for the study team."""
+
+    variable: str = "the time from randomisation to [the event]"
+    summary: str = "[the measure of effect to be reported with the test]."
+    estimator: str
+    stratified: str = "It is stratified by {strata}."
+    inference: str
+
+
+@dataclass(frozen=True, kw_only=True)
+class Procedure(Settings, ABC):
+    """One method with its options, which a subclass declares as fields with `setting`.
+
+    A subclass needs `name`, `title` and `compute`. All the rest has defaults.
+    """
+
+    name: ClassVar[str]
+    title: ClassVar[str]
+    #: What a study's key says of it, if the title is not enough.
+    description: ClassVar[str] = ""
+    #: The first gives the answer by default. In a study, the last goes by the method's plain name.
+    tests: ClassVar[tuple[HypothesisTest, ...]] = (HypothesisTest(),)
+    uses_covariates: ClassVar[bool] = False
+    #: What it estimates, if anything; its value if the arms are alike; and which way is a benefit.
+    measure: ClassVar[str | None] = None
+    no_effect: ClassVar[float] = 0.0
+    better_if_low: ClassVar[bool] = False
+
+    level: Level = field(default_factory=Level)
+
+    @classmethod
+    def of(cls, settings: Mapping[str, Any]) -> Self:
+        """With those of the settings that concern it."""
+        return cls.among(settings, level=Level.among(settings))
+
+    # Specify and resolve
+
+    def resolve(self, context: Context) -> Self:
+        """The same method with the defaults that follow from the context filled in."""
+        return self
+
+    def check_plan(self) -> None:
+        """Refuse options that leave open what a plan must fix."""
+        return
+
+    @property
+    def depends_on_size(self) -> bool:
+        """Whether one of its defaults follows from the number of patients."""
+        return False
+
+    @property
+    def fixed_tau(self) -> float | None:
+        """A time that follow-up has to reach, for it to give an answer."""
+        return None
+
+    def draws_of(self, test: HypothesisTest) -> int | None:
+        """How many random draws the test takes; None if it needs none."""
+        return getattr(self, test.draws) if test.draws else None
+
+    # Run
+
+    def run(self, trial: Trial, computing: Computing | None = None) -> Any:
+        """Its `Result`. A `NotEstimableError` means that these data give it no answer."""
+        prepare(trial).require_events()
+        return self.compute(trial, computing or Computing())
+
+    @abstractmethod
+    def compute(self, trial: Trial, computing: Computing) -> Result:
+        """End with `self.result`."""
+
+    def result(
+        self,
+        kind: type[AnyResult],
+        trial: Trial,
+        *,
+        settings: Mapping[str, Any] | None = None,
+        notes: Iterable[str] = (),
+        **numbers: Any,
+    ) -> AnyResult:
+        """A result with these fields. `settings` are those used, if not the options as given."""
+        level = self.level.settings if self.measure else {"alternative": self.level.alternative}
+        return kind(
+            method=self.name,
+            title=self.heading,
+            measure=self.measure,
+            settings={**(self.settings if settings is None else settings), **level},
+            notes=(*self.trial_notes(trial), *notes),
+            trial=trial.describe(),
+            findings={test.name: self._finding(test, numbers) for test in self.tests},
+            **numbers,
+        )
+
+    def side_of(self, low: Any, high: Any) -> Any:
+        """1 if an interval shows a benefit, −1 if harm, and 0 if neither. It takes arrays too."""
+        side = np.where(low > self.no_effect, 1, np.where(high < self.no_effect, -1, 0))
+        return -side if self.better_if_low else side
+
+    def rejects(self, pvalue: Any, low: Any, high: Any) -> Any:
+        """The one rule for trials and studies: the p-value decides, or else the interval."""
+        return np.where(np.isnan(pvalue), self.side_of(low, high) != 0, self.level.rejects(pvalue))
+
+    def _finding(self, test: HypothesisTest, numbers: Mapping[str, Any]) -> Finding:
+        interval, pvalue, error = map(numbers.get, test.fields)
+        ends = interval or (math.nan, math.nan)
+        rejects = bool(self.rejects(math.nan if pvalue is None else pvalue, *ends))
+        direction = np.sign(numbers.get("statistic") or 0)
+        if rejects:  # the interval of a resampling test need not lie around the estimate
+            direction = self.side_of(*ends) or direction
+        return Finding(
+            method=self.name,
+            test=test.name,
+            tau=numbers.get("tau"),
+            estimate=numbers.get("estimate"),
+            interval=interval,
+            pvalue=pvalue,
+            monte_carlo_error=error,
+            direction=int(direction),
+            rejects=rejects,
+            label=test.label,
+            meaning=test.meaning,
+        )
+
+    # In a population
+
+    def large_sample(self, population: Population, n: int) -> LargeSample:
+        """Where the search for a sample size starts. By default, z in one huge trial."""
+        return LargeSample(np.array([_drift(self, population)]), np.ones((1, 1)))
+
+    def best_tau(self, population: Population) -> float:
+        """The tau that it would choose with endless patients, if it chooses one."""
+        return math.nan
+
+    def true_effect(self, population: Population, taus: Floats) -> Floats:
+        """What its interval at each tau should cover; NaN if that is not known."""
+        return np.full(len(taus), math.nan)
+
+    # Words
+
+    @property
+    def heading(self) -> str:
+        return f"{self.title} ({self.name})"
+
+    @property
+    def in_words(self) -> str:
+        """Such as "the log-rank test"."""
+        title = self.heading.removesuffix(f" ({self.name})")
+        is_plain_word = title.split()[0][1:].islower()
+        return f"the {title[0].lower() if is_plain_word else title[0]}{title[1:]}"
+
+    @property
+    def interval_words(self) -> str:
+        return f"{fmt.percent(self.level.confidence_level)} interval"
+
+    def trial_notes(self, trial: Trial) -> list[str]:
+        notes = [
+            f"The arm {label!r} has no events, so large-sample inference is unreliable."
+            for label, events in zip(trial.labels, trial.events, strict=True)
+            if not events
+        ]
+        prepared = prepare(trial)
+        if prepared.has_covariates:
+            notes += prepared.covariate_notes if self.uses_covariates else [IGNORES_COVARIATES]
+        return notes
+
+    def effect_words(self, result: Result) -> str:
+        """What it found, as a sentence that the interval and the p-value will end."""
+        control, treatment = arm_names(result.trial)
+        if self.measure:
+            estimate = fmt.number(result.estimate)
+            return f"The {self.measure.lower()} of {treatment} to {control} is {estimate}"
+        z = fmt.number(result.statistic)
+        return f"By {self.in_words}, z is {z}, where a positive z favours {treatment}"
+
+    def scope_words(self, result: Result) -> str:
+        """What the finding does not say."""
+        return ""
+
+    @classmethod
+    def cautions(cls, result: Result) -> list[str]:
+        """What a report must show beside the answer."""
+        return []
+
+    def plan_words(self, test: HypothesisTest, unit: str | None) -> PlanWords:
+        options = [f"{name} {fmt.setting(value)}" for name, value in self.settings.items() if value]
+        using = f", with {fmt.joined(options)}" if options else ""
+        interval = f"{fmt.percent(self.level.confidence_level)} interval"
+        return PlanWords(
+            estimator=f"The arms are compared by {self.in_words}{using}.",
+            inference=test.planned.format(
+                level=self.level.in_words, interval=interval, draws=self.draws_of(test)
+            ),
+        )
+
+
+@lru_cache(maxsize=8)
+def _drift(procedure: Procedure, population: Population) -> float:
+    result = procedure.run(population.sample(_HUGE_TRIAL, 0), Computing(is_quick=True))
+    return result.statistic / math.sqrt(_HUGE_TRIAL)

@@ -1,0 +1,91 @@
+"""A trial from whatever a user has: a file, a data frame, an example's name or a trial."""
+
+import copy
+from pathlib import Path
+from typing import Any, TypeAlias
+
+import pandas as pd
+
+from adarmst_nb.core.errors import InputError, listing
+from adarmst_nb.core.files import PathLike
+from adarmst_nb.core.settings import given, parsed
+from adarmst_nb.core.trial import Trial
+from adarmst_nb.core.units import standard_unit
+from adarmst_nb.io.examples import EXAMPLES, load_example
+from adarmst_nb.io.options import BASELINE, READING, comma_separated, unit_name
+from adarmst_nb.io.read import read_trial
+
+Data: TypeAlias = PathLike | pd.DataFrame | Trial
+
+
+def load_trial(data: Data, **settings: Any) -> Trial:
+    """Read a trial as the command does.
+
+    Parameters
+    ----------
+    data : path, DataFrame, Trial, or "colon", "veteran" or "pancreatic"
+    **settings
+        The keywords of `read_trial`, and ``pool_strata``. Of a `Trial`, ``strata`` and
+        ``covariates`` pick among the columns that it carries.
+
+    Returns
+    -------
+    Trial
+
+    Examples
+    --------
+    >>> import adarmst_nb as ada
+    >>> list(ada.load_trial("colon", strata="extent", pool_strata=15).strata)
+    ['extent (pooled)']
+    """
+    options = parsed(settings, READING)
+    smallest = options.pop("pool_strata", None)
+    if isinstance(data, Trial) or is_example(data):
+        trial = _already_read(data, options)
+    else:
+        trial = read_trial(data, **options)
+    return trial.pool_strata(smallest) if smallest else trial
+
+
+def is_example(data: object) -> bool:
+    return isinstance(data, str) and data in EXAMPLES and not Path(data).is_file()
+
+
+def _already_read(data: Any, options: dict[str, Any]) -> Trial:
+    baseline = given(options, *BASELINE)
+    is_trial = isinstance(data, Trial)
+    subject = "A Trial" if is_trial else f"The example {data}"
+    for name, value in options.items():
+        if name not in (*BASELINE, "time_unit") and value is not False and value != "":
+            raise InputError(f"{subject} is read in one way only. Leave out {name}=.")
+    trial = _with_columns(data, baseline) if is_trial else load_example(data, **baseline)
+    unit = unit_name(options.get("time_unit"))
+    unit = unit and (standard_unit(unit) or unit)
+    if unit and trial.time_unit is None:
+        trial = copy.copy(trial)
+        trial.time_unit = unit
+    if unit and trial.time_unit != unit:
+        raise InputError(f"{subject} is in {trial.time_unit}. Leave out time_unit=.")
+    return trial
+
+
+def _with_columns(trial: Trial, baseline: dict[str, Any]) -> Trial:
+    if not baseline:
+        return trial
+    frames = {"strata": trial.strata, "covariates": trial.covariates}
+    carried = {
+        name.casefold(): frame[name]
+        for frame in frames.values()
+        if frame is not None
+        for name in frame
+    }
+    for kind, value in baseline.items():
+        names = [str(name) for name in comma_separated(value, lambda x: x.casefold() in carried)]
+        if absent := [name for name in names if name.casefold() not in carried]:
+            raise InputError(
+                f"The trial does not carry {listing(absent)}. Read it with those {kind}, or give "
+                "the file in its place."
+            )
+        columns = [carried[name.casefold()] for name in names]
+        frames[kind] = pd.concat(columns, axis="columns") if columns else None
+    return trial.with_baseline(**frames)

@@ -1,0 +1,98 @@
+"""Adaptive RMST over a grid of taus."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import ClassVar
+
+import numpy as np
+
+from adarmst_nb.core.errors import InputError
+from adarmst_nb.core.settings import Kind, as_number_or_numbers, setting
+from adarmst_nb.engine.optimum import Optimum
+from adarmst_nb.inference.adaptive import Penalised
+from adarmst_nb.inference.calibration import CALIBRATED, calibrate
+from adarmst_nb.inference.context import Context
+from adarmst_nb.inference.hypothesis_test import HypothesisTest, Inference
+from adarmst_nb.inference.sampling import Sampler
+from adarmst_nb.inference.search import Search, checked_grid
+
+WALD = HypothesisTest(
+    name="paper",
+    allows_for_search=False,
+    covers_best_tau=True,
+    label="uncorrected",
+    meaning="the paper's Wald test for a grid, which treats the chosen tau as fixed",
+    description="the paper's uncorrected Wald test",
+    basis="The interval and the p-value ignore that choice, and overstate the evidence.",
+    planned="{level} The Wald test and {interval}, for the difference at the population's best "
+    "tau, ignore the choice of tau, so the type I error exceeds that level.",
+    caveat="The uncorrected test and interval ignore the choice of tau. With no effect, that test "
+    "rejects too often: about twice its level in a trial of 300 patients. Rely on the calibrated "
+    "test.",
+)
+
+
+@dataclass(frozen=True, kw_only=True)
+class GridTau(Penalised):
+    name = "dt"
+    title = "Adaptive RMST on a grid"
+    description = "adaptive RMST on a grid"
+    hint = "a grid"
+    tests = (CALIBRATED, WALD)
+    penalty_scale = 0.08
+    why_only: ClassVar = {
+        CALIBRATED.name: "The calibrated test also credits a tau that lies near the guess.",
+        WALD.name: "The uncorrected test takes no account of the search, and so overstates.",
+    }
+
+    grid: int | tuple[float, ...] | None = setting(
+        Kind(checked_grid, as_number_or_numbers, ("N", "...")),
+        "the number of grid points, or their times",
+        unit="time",
+    )
+
+    @property
+    def own_range(self) -> tuple[float, float] | None:
+        if self.tau_range is None and isinstance(self.grid, tuple):
+            return self.grid[0], self.grid[-1]
+        return self.tau_range
+
+    @property
+    def depends_on_size(self) -> bool:
+        return self.grid is None
+
+    def search(self, context: Context) -> Search:
+        search = super().search(context)
+        times, wanted, notes = self._times(*search.tau_range, context), self.tau_guess, []
+        if wanted is None:
+            guess = times[(len(times) + 1) // 2 - 1]
+        elif not math.isclose(guess := min(times, key=lambda t: abs(t - wanted)), wanted):
+            notes.append(f"tau_guess was moved from {wanted:g} to the grid point {guess:g}.")
+        return replace(search, grid=times, tau_guess=guess, notes=tuple(notes))
+
+    def _times(self, low: float, high: float, context: Context) -> tuple[float, ...]:
+        if not isinstance(self.grid, tuple):
+            count = self.grid or context.default_grid or default_grid_size(context.n)
+            return tuple(np.linspace(low, high, count).tolist())
+        if not low <= self.grid[0] <= self.grid[-1] <= high:
+            raise InputError(
+                f"The grid runs from {self.grid[0]:g} to {self.grid[-1]:g}, outside the range of "
+                f"tau, {low:g} to {high:g}. Widen the range, or leave it out."
+            )
+        return self.grid
+
+    def check_plan(self) -> None:
+        if isinstance(self.grid, tuple) and len(self.grid) == 1:
+            raise InputError("A grid of one time is a fixed analysis. Give dt two times or more.")
+
+    def infer(self, sampler: Sampler, best: Optimum) -> Iterator[Inference]:
+        yield Inference(self.level.wald(best.effect, math.sqrt(best.variance)), [])
+        if self.n_calibrations:
+            yield calibrate(sampler, best, self.n_calibrations, self.level)
+
+
+def default_grid_size(n: int | None) -> int:
+    if n is None:
+        raise InputError("The default grid depends on the number of patients. Give n= or grid=.")
+    return max(2, math.floor(1.5 * n**0.25))

@@ -1,0 +1,106 @@
+"""The most extreme of several weighted log-rank tests."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from adarmst_nb.core import checks
+from adarmst_nb.core.arrays import Floats
+from adarmst_nb.core.errors import InputError
+from adarmst_nb.core.results import MaximumResult, Result
+from adarmst_nb.core.settings import Kind, as_numbers, setting
+from adarmst_nb.core.trial import Trial
+from adarmst_nb.inference.gaussian_maximum import GaussianMaximum
+from adarmst_nb.inference.hypothesis_test import HypothesisTest
+from adarmst_nb.inference.level import Level
+from adarmst_nb.inference.sampling import Computing
+from adarmst_nb.inference.weighted_logrank import LATE_WEIGHTS, WeightedLogrank, fleming_harrington
+
+Weights: TypeAlias = Sequence[Sequence[float]]
+
+
+def _as_pairs(value: Any) -> Any:
+    """From text such as "0,0 0,1", or its words."""
+    if isinstance(value, list) and all(isinstance(word, str) for word in value):
+        value = " ".join(value)
+    if not isinstance(value, str):
+        return value
+    numbers = as_numbers(value)
+    return [numbers[i : i + 2] for i in range(0, len(numbers), 2)]
+
+
+def _checked_pairs(name: str, weights: Any) -> tuple[tuple[float, ...], ...]:
+    listed = list(weights) if isinstance(weights, Sequence | np.ndarray) else []
+    pairs = tuple(checks.numbers("(rho, gamma)", pair, least=0) for pair in listed)
+    if not pairs or any(len(pair) != 2 for pair in pairs):
+        raise InputError(f"Give the {name} as (rho, gamma) pairs, such as [(0, 0), (0, 1)].")
+    return pairs
+
+
+@dataclass(frozen=True, kw_only=True)
+class MaxCombo(WeightedLogrank):
+    name = "maxcombo"
+    title = "MaxCombo test"
+    tests = (
+        HypothesisTest(
+            planned="{level} Its statistic is the most extreme z among the Fleming-Harrington "
+            "tests with those weights, and its p-value allows for their correlation."
+        ),
+    )
+
+    weights: Weights = setting(
+        Kind(_checked_pairs, _as_pairs, ("RHO,GAMMA", "...")),
+        "MaxCombo's (rho, gamma) pairs",
+        ((0, 0), (0, 1), (1, 0), (1, 1)),
+    )
+
+    def weigh(self, time: Floats, survival: Floats) -> Floats:
+        return np.array([fleming_harrington(survival, *pair) for pair in self.weights])
+
+    def compute(self, trial: Trial, computing: Computing) -> MaximumResult:
+        maximum = GaussianMaximum(*self.scores(trial), self.level, computing.is_quick)
+        left_out = None in maximum.components
+        return self.result(
+            MaximumResult,
+            trial,
+            notes=["A weight that is 0 at every informative event was left out."]
+            if left_out
+            else [],
+            statistic=maximum.z,
+            pvalue=maximum.pvalue(),
+            components=maximum.components,
+        )
+
+    def scope_words(self, result: Result) -> str:
+        scope = super().scope_words(result)
+        return f"{scope} {LATE_WEIGHTS}" if any(gamma for _, gamma in self.weights) else scope
+
+
+def maxcombo_test(
+    trial: Trial, weights: Weights = MaxCombo.weights, *, alternative: str = Level.alternative
+) -> MaximumResult:
+    """The most extreme of several weighted log-rank tests, allowing for their correlation.
+
+    Parameters
+    ----------
+    trial : Trial
+        Its strata are used. Its covariates are not.
+    weights : sequence of (rho, gamma)
+        As in `logrank_test`.
+    alternative : {"two-sided", "greater", "less"}
+        "greater" tests whether treatment does better.
+
+    Returns
+    -------
+    MaximumResult
+        ``components`` has the z of each weight, and ``statistic`` the most extreme.
+
+    Examples
+    --------
+    >>> import adarmst_nb as ada
+    >>> round(ada.maxcombo_test(ada.load_example("veteran")).pvalue, 1)
+    0.6
+    """
+    return MaxCombo(weights=weights, level=Level(alternative=alternative)).run(trial)

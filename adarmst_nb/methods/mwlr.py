@@ -1,0 +1,76 @@
+"""The modestly weighted log-rank test (Magirr and Burman 2019)."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from adarmst_nb.core.arrays import Floats
+from adarmst_nb.core.results import Result
+from adarmst_nb.core.settings import NOT_NEGATIVE, setting
+from adarmst_nb.core.ties import TIE_TOLERANCE
+from adarmst_nb.core.trial import Trial
+from adarmst_nb.inference.hypothesis_test import HypothesisTest
+from adarmst_nb.inference.level import Level
+from adarmst_nb.inference.procedure import PlanWords
+from adarmst_nb.inference.weighted_logrank import WeightedLogrank
+
+_LARGEST_WEIGHT = 2
+
+
+@dataclass(frozen=True, kw_only=True)
+class ModestLogrank(WeightedLogrank):
+    name = "mwlr"
+    title = "Modestly weighted log-rank test"
+
+    t_star: float | None = setting(
+        NOT_NEGATIVE,
+        f"time at which mwlr's weights stop growing; by default, on reaching {_LARGEST_WEIGHT}",
+        unit="time",
+    )
+
+    def weigh(self, time: Floats, survival: Floats) -> Floats:
+        if self.t_star is None:
+            return 1 / np.maximum(survival, 1 / _LARGEST_WEIGHT)
+        # Just before t_star, the curve is as high as just before the next event.
+        at_t_star = survival[time >= self.t_star * (1 - TIE_TOLERANCE)].max(initial=0.0)
+        return 1 / np.maximum(survival, at_t_star)
+
+    def plan_words(self, test: HypothesisTest, unit: str | None) -> PlanWords:
+        until = f"at {_LARGEST_WEIGHT}" if self.t_star is None else f"after {self.t_star:g} {unit}"
+        return replace(
+            super().plan_words(test, unit),
+            estimator=f"The arms are compared by {self.in_words} (Magirr and Burman 2019). Its "
+            "weight is 1 over the pooled survival just before each event, and stops growing "
+            f"{until}.",
+        )
+
+
+def modest_logrank_test(
+    trial: Trial, t_star: float | None = None, *, alternative: str = Level.alternative
+) -> Result:
+    """The log-rank test with the weight 1 / max(S(t−), S(t_star−)), for the pooled survival S.
+
+    It gains power if the effect is delayed. Unlike weights that start at 0, these cannot favour a
+    treatment whose survival is nowhere higher.
+
+    Parameters
+    ----------
+    trial : Trial
+        Its strata are used, each with its own S. Its covariates are not.
+    t_star : float, optional
+        The weights stop growing at this time. By default, they stop when they reach 2.
+    alternative : {"two-sided", "greater", "less"}
+        "greater" tests whether treatment does better.
+
+    Returns
+    -------
+    Result
+        ``statistic`` is z.
+
+    Examples
+    --------
+    >>> import adarmst_nb as ada
+    >>> round(ada.modest_logrank_test(ada.load_example("colon"), 365).statistic, 2)
+    4.28
+    """
+    return ModestLogrank(t_star=t_star, level=Level(alternative=alternative)).run(trial)

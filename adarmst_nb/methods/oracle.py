@@ -1,0 +1,41 @@
+"""The fixed analysis at the population's best tau: the paper's yardstick in simulations."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from adarmst_nb.core.results import Result
+from adarmst_nb.core.trial import Trial
+from adarmst_nb.inference.context import Context, Population
+from adarmst_nb.inference.difference import Searching, differences_at
+from adarmst_nb.inference.hypothesis_test import HypothesisTest
+from adarmst_nb.inference.prepared import prepare
+from adarmst_nb.inference.procedure import LargeSample
+from adarmst_nb.inference.sampling import Computing
+from adarmst_nb.methods.rmst import FixedRmst
+
+
+@dataclass(frozen=True, kw_only=True)
+class Oracle(Searching):
+    name = FixedRmst.name  # whose results it gives
+    title = "RMST at the true best tau"
+    description = "RMST at the true best tau, which no real trial knows"
+    tests = (HypothesisTest(covers_best_tau=True),)
+    uses_covariates = True
+
+    true_tau: float = math.nan
+
+    def resolve(self, context: Context) -> Self:
+        assert context.population is not None
+        resolved = super().resolve(context)
+        return replace(resolved, true_tau=resolved.best_tau(context.population))
+
+    def compute(self, trial: Trial, computing: Computing) -> Result:
+        tau = min(self.true_tau, prepare(trial).limit)
+        return FixedRmst(tau=tau, level=self.level).compute(trial, computing)
+
+    def large_sample(self, population: Population, n: int) -> LargeSample:
+        tau = min(self.true_tau, population.likely_limit(n))
+        return differences_at(population, np.array([tau]))

@@ -1,0 +1,124 @@
+"""A published figure, described as the command and the template describe it: in text."""
+
+import contextlib
+from collections.abc import Mapping
+from dataclasses import KW_ONLY, dataclass
+from pathlib import Path
+from typing import Any
+
+from adarmst_nb.core.errors import InputError
+from adarmst_nb.core.files import PathLike
+from adarmst_nb.core.resources import bundled
+from adarmst_nb.core.settings import as_items, as_number, given
+from adarmst_nb.io.export import write_table
+from adarmst_nb.io.options import unless_blank, user_path
+from adarmst_nb.io.tables import read_table
+from adarmst_nb.reconstruction.two_arms import Reconstruction, reconstruct_trial
+
+EXAMPLE = "colon"
+_EXAMPLE_CURVES = str(bundled("data") / "figure_curves.csv")
+_EXAMPLE_COUNTS = {
+    "at_risk": str(bundled("data") / "figure_at_risk.csv"),
+    "events": [177, 119],
+    "hazard_ratio": 0.6,
+}
+_NOT_GIVEN = ("na", "ne", "nr", "none", "null", "-")
+
+
+@dataclass
+class PublishedFigure:
+    """The arguments of `reconstruct_trial` and of `Reconstruction.against`, which may be text.
+
+    `curves` may also be "colon", the example, or a list of "NAME=FILE".
+
+    Examples
+    --------
+    >>> import adarmst_nb as ada
+    >>> figure = ada.PublishedFigure("colon", medians="1236 NR")
+    >>> figure.reconstruct().trial.events, figure.medians
+    ((177, 119), [1236, None])
+    """
+
+    curves: Any
+    _: KW_ONLY
+    at_risk: Any = None
+    events: Any = None
+    n: Any = None
+    control: object = None
+    treatment: object = None
+    time_unit: str | None = None
+    scale: Any = None
+    join: Any = None
+    medians: Any = None
+    hazard_ratio: Any = None
+
+    def __post_init__(self) -> None:
+        vars(self).update({name: unless_blank(value) for name, value in vars(self).items()})
+        if self.curves is None:
+            raise InputError(f"No curves were given. Set curves= to a file, or to {EXAMPLE!r}.")
+        if self.curves in (EXAMPLE, [EXAMPLE]) and not _is_file(EXAMPLE):
+            own = given(vars(self), *_EXAMPLE_COUNTS)
+            vars(self).update(_EXAMPLE_COUNTS | own, curves=_EXAMPLE_CURVES)
+        self.curves, self.hazard_ratio = _curves(self.curves), _number(self.hazard_ratio)
+        self.events, self.n, self.medians = map(_pair, (self.events, self.n, self.medians))
+
+    @property
+    def files(self) -> list[str]:
+        """Those that it names."""
+        curves = self.curves.values() if isinstance(self.curves, Mapping) else self.curves
+        return [
+            each for each in (*curves, self.at_risk) if isinstance(each, str) and _is_file(each)
+        ]
+
+    def reconstruct(self) -> Reconstruction:
+        checks = ("medians", "hazard_ratio")
+        return reconstruct_trial(**{k: v for k, v in vars(self).items() if k not in checks})
+
+    def write_patients(self, reconstruction: Reconstruction, path: PathLike | None) -> Path | None:
+        """Write them as .csv or .xlsx, unless `path` is blank. Only such a file is replaced."""
+        if path is None or not str(path).strip():
+            return None
+        target = user_path(path)
+        if any(target.resolve() == user_path(source).resolve() for source in self.files):
+            raise InputError(
+                f"Writing {target} would replace an input. Give patients= another name."
+            )
+        if target.exists() and not _holds_reconstructed_patients(target):
+            raise InputError(
+                f"Writing the patients would replace {target}, which holds something else. Move "
+                "it, or give another name."
+            )
+        write_table(reconstruction.to_frame(), target)
+        return target
+
+
+def _holds_reconstructed_patients(path: Path) -> bool:
+    with contextlib.suppress(InputError):
+        return "reconstructed" in read_table(path)
+    return False
+
+
+def _curves(value: Any) -> Any:
+    """Files, or files by arm where each is given as NAME=FILE."""
+    if isinstance(value, Mapping):
+        return value
+    sources = [str(source) for source in (value if isinstance(value, list | tuple) else [value])]
+    named = [source.split("=", 1) for source in sources if "=" in source and not _is_file(source)]
+    if named and len(dict(named)) < len(sources):
+        raise InputError("Give every curve as NAME=FILE with a name of its own, or else none.")
+    return dict(named) or sources
+
+
+def _is_file(name: str) -> bool:
+    with contextlib.suppress(OSError, ValueError):  # a typed risk table is too long for a name
+        return user_path(name).is_file()
+    return False
+
+
+def _pair(value: Any) -> Any:
+    items = as_items(value)
+    return [_number(item) for item in items] if isinstance(items, list | tuple) else items
+
+
+def _number(value: Any) -> Any:
+    return None if str(value).casefold() in _NOT_GIVEN else as_number(value)

@@ -1,0 +1,74 @@
+"""The figures that the paper prints for the pancreatic trial, beside those recomputed."""
+
+from typing import NamedTuple
+
+from adarmst_nb.core.comparison import Comparison
+from adarmst_nb.core.results import AdaptiveResult
+
+_RESAMPLED = "Monte Carlo error of the bootstrap."
+_FOLDS = "The five folds are random, and their hull varies much from seed to seed."
+_SIMULATED = "The paper's come from resampling, and ours from the normal approximation."
+
+
+class Printed(NamedTuple):
+    quantity: str
+    printed: str
+    recomputed: float | None
+    #: Why they may differ.
+    reason: str = "Unexplained with these settings."
+
+    @property
+    def rounded(self) -> str:
+        """Our value, to the paper's digits."""
+        digits, _, exponent = self.printed.partition("e")
+        shape = f"z.{len(digits.partition('.')[2])}{'e' if exponent else 'f'}"
+        return "" if self.recomputed is None else format(self.recomputed, shape)
+
+    @property
+    def agrees(self) -> bool:
+        return bool(self.rounded) and float(self.rounded) == float(self.printed)
+
+
+def application_figures(results: Comparison) -> list[Printed]:
+    """Every figure of the Application section, for a comparison made with its settings."""
+    ct, dt, hulc, rmst, hctu = (results[name] for name in ("ct", "dt", "hulc", "rmst", "hctu"))
+    tau_interval = ct.tau_interval if isinstance(ct, AdaptiveResult) else None
+
+    def ends(name: str, low: str, high: str, interval: tuple | None, *reason: str) -> list[Printed]:
+        pairs = zip(("lower", "upper"), (low, high), interval or (None, None), strict=True)
+        return [Printed(f"{name}, {end} limit", *figures, *reason) for end, *figures in pairs]  # type: ignore[arg-type]
+
+    limit = "Ours is the data's follow-up limit, where the other printed figures hold."
+    return [
+        Printed(
+            "Log-rank p",
+            "0.40",
+            results["logrank"].pvalue,
+            "R gives our value on these data too; the paper's is ours to one digit.",
+        ),
+        Printed("Hazard ratio", "0.92", results["cox"].estimate),
+        *ends("Hazard ratio", "0.77", "1.11", results["cox"].confidence_interval),
+        Printed("ct: penalty", "8.89e-08", ct.settings["penalty"]),
+        Printed("ct: tau", "15.5", ct.tau),
+        *ends("ct: tau", "3.0", "19.7", tau_interval, _RESAMPLED),
+        Printed("ct: effect", "0.845", ct.estimate),
+        *ends("ct: effect", "0.0345", "1.5256", ct.confidence_interval, _RESAMPLED),
+        Printed("ct: p", "0.0392", ct.pvalue, _RESAMPLED),
+        Printed("dt: penalty", "2.22e-07", dt.settings["penalty"]),
+        Printed("dt: tau", "14.1", dt.tau),
+        Printed("dt: effect", "0.733", dt.estimate),
+        *ends("dt: effect", "0.195", "1.27", dt.confidence_interval),
+        Printed("dt: p", "0.00756", dt.pvalue),
+        Printed("hulc: tau", "15.4", hulc.tau),
+        Printed("hulc: effect", "0.843", hulc.estimate),
+        *ends("hulc: effect", "-2.30", "1.56", hulc.confidence_interval, _FOLDS),
+        Printed("rmst: tau", "41.3", rmst.tau, limit),
+        Printed("rmst: effect", "0.964", rmst.estimate),
+        *ends("rmst: effect", "-1.25", "3.18", rmst.confidence_interval),
+        Printed("rmst: p", "0.393", rmst.pvalue),
+        Printed("MaxCombo p", "0.196", results["maxcombo"].pvalue, "Numerical integration."),
+        Printed("hctu: tau", "15.7", hctu.tau),
+        Printed("hctu: effect", "0.861", hctu.estimate),
+        *ends("hctu: effect", "0.096", "1.627", hctu.confidence_interval, _SIMULATED),
+        Printed("hctu: p", "0.02", hctu.pvalue, _SIMULATED),
+    ]

@@ -1,0 +1,169 @@
+"""What the number of grid points does to dt."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from adarmst_nb.core import checks
+from adarmst_nb.core.errors import InputError
+from adarmst_nb.core.trial import Trial
+from adarmst_nb.inference.context import Context
+from adarmst_nb.inference.difference import Searching
+from adarmst_nb.inference.level import Level
+from adarmst_nb.inference.search import TauRange
+from adarmst_nb.methods.ct import ContinuousTau
+from adarmst_nb.methods.dt import GridTau, default_grid_size
+from adarmst_nb.simulation.catalogue import ScenarioLike, scenario_of
+from adarmst_nb.simulation.fitting import fit_scenario
+from adarmst_nb.simulation.method import Method
+from adarmst_nb.simulation.runner import simulate
+from adarmst_nb.simulation.scenario import Scenario
+from adarmst_nb.simulation.study import rate
+from adarmst_nb.simulation.truth import Truth, truth_of
+
+_GRIDS = (2, 3, 5, 10, 20, 50)
+_TESTS = {"dt": "wald", "dt_calibrated": "calibrated"}
+#: A grid is as good as the best if it loses no more power and criterion than these shares.
+POWER_SLACK, CRITERION_SLACK = 0.02, 0.05
+
+
+@dataclass(frozen=True)
+class GridStudy:
+    scenario: Scenario
+    #: The trial that the scenario was fitted to, if it was.
+    trial: Trial | None
+    time_unit: str | None
+    n: int
+    tau_range: tuple[float, float]
+    n_trials: int
+    alpha: float
+    #: A row for each number of points. Each measure has a twin that ends in _error.
+    table: pd.DataFrame
+    #: The power of calibrated ct in the same trials.
+    continuous_power: float
+
+    @property
+    def papers_rule(self) -> tuple[float, float]:
+        return self.n**0.25, 2 * self.n**0.25
+
+    @property
+    def highest_level(self) -> float:
+        """A test that keeps its level is seldom seen to reject more than this."""
+        return self.alpha + 2 * math.sqrt(self.alpha * (1 - self.alpha) / self.n_trials)
+
+    def keeping_level(self) -> list[int]:
+        """The grids on which the Wald test shows no inflation."""
+        return self.table.index[self.table["wald_level"] <= self.highest_level].tolist()
+
+    def recommended(self) -> int:
+        """For the calibrated test: the fewest points that give up little power and criterion."""
+        power, lost = self.table["calibrated_power"], self.table["criterion_lost"]
+        powerful = power >= power.max() - POWER_SLACK
+        return int((powerful & (lost <= lost[powerful].min() + CRITERION_SLACK)).idxmax())
+
+
+def grid_study(
+    subject: Trial | ScenarioLike,
+    n: int | None = None,
+    tau_range: TauRange = None,
+    *,
+    n_trials: int,
+    grids: Sequence[int] | None = None,
+    time_unit: str | None = None,
+    **options: Any,
+) -> GridStudy:
+    """Simulate dt on grids of several sizes, with an effect and without.
+
+    Parameters
+    ----------
+    subject : Trial, or a scenario
+        A scenario is fitted to a trial.
+    n : int, optional
+        Patients in both arms together; by default, the trial's.
+    grids : sequence of int, optional
+        The numbers of points to try; by default, from 2 to 50.
+    time_unit : str, optional
+        That of a scenario.
+    tau_range, n_trials, **options
+        As in `simulate`.
+
+    Returns
+    -------
+    GridStudy
+        ``table`` has a row for each grid, and ``recommended()`` picks one.
+
+    Examples
+    --------
+    >>> import adarmst_nb as ada
+    >>> ada.grid_study("tran", 100, grids=[3, 9], n_trials=20, rng=1).table.index.tolist()
+    [3, 9]
+    """
+    level = Level.among(options)
+    continuous = ContinuousTau.among({"tau_range": tau_range}, level=level)
+    if isinstance(subject, Trial):
+        trial, scenario, time_unit = subject, fit_scenario(subject), subject.time_unit
+        continuous = replace(continuous, tau_range=continuous.search_in(subject).tau_range)
+        n = len(subject) if n is None else n
+    elif n is None:
+        raise InputError("A planned design needs its number of patients. Set n.")
+    else:
+        trial, scenario = None, scenario_of(subject)
+    n, truth = sum(scenario.arm_sizes(n)), truth_of(scenario)
+    search = continuous.search(truth.context())
+    continuous = continuous.resolve(truth.context())
+    listed = grids or (*_GRIDS, default_grid_size(n))
+    sizes = sorted({checks.whole_number("A value of grids", size, least=2) for size in listed})
+    if _true_criterion(truth, replace(continuous, penalty=0.0)) <= 1e-15:
+        raise InputError(
+            "In this range the scenario has no effect for the test to find, so no grid has any "
+            "power. Check the scenario, the range and the alternative."
+        )
+
+    methods = [Method(name, f"{name} {size}", grid=size) for size in sizes for name in _TESTS]
+    study = simulate(
+        {"null": scenario.under_null(), "effect": scenario},
+        n,
+        [*methods, "ct_calibrated"],
+        n_trials=n_trials,
+        tau_range=search.tau_range,
+        **options,
+    )
+    summary, trials = study.summary().set_index(["scenario", "method"]), study.to_frame()
+    table = pd.DataFrame([_row(summary, trials, size) for size in sizes], index=sizes)
+    on_grids = (GridTau(tau_range=search.tau_range, grid=size, level=level) for size in sizes)
+    reached = np.array([_true_criterion(truth, each) for each in on_grids])
+    table["criterion_lost"] = np.clip(
+        1 - reached / max(_true_criterion(truth, continuous), 1e-15), 0, 1
+    )
+    power = float(summary.loc[("effect", "ct_calibrated"), "rejection_rate"])
+    return GridStudy(
+        scenario, trial, time_unit, n, search.tau_range, n_trials, level.alpha, table, power
+    )
+
+
+def _row(summary: pd.DataFrame, trials: pd.DataFrame, size: int) -> dict[str, float]:
+    row = {}
+    sources = {
+        "level": ("null", "rejection_rate"),
+        "power": ("effect", "rejection_rate"),
+        "coverage": ("effect", "coverage"),
+    }
+    for method, test in _TESTS.items():
+        for measure, (scenario, column) in sources.items():
+            found = summary.loc[(scenario, f"{method} {size}")]
+            row[f"{test}_{measure}"] = found[column]
+            row[f"{test}_{measure}_error"] = found[f"{column}_error"]
+    taus = trials["tau"][(trials["scenario"] == "effect") & (trials["method"] == f"dt {size}")]
+    is_best = np.isclose(taus, summary.loc[("effect", f"dt {size}"), "best_tau"])
+    row["best_chosen"], row["best_chosen_error"] = rate(is_best)
+    return row
+
+
+def _true_criterion(truth: Truth, procedure: Searching) -> float:
+    """Without the penalty, at the tau that the method finds in the population."""
+    best, search = np.array([procedure.best_tau(truth)]), procedure.search(Context())
+    return float(truth.criteria(best, search, procedure.level.direction)[0, 0])

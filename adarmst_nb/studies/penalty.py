@@ -1,0 +1,128 @@
+"""What the penalty and the guess do to ct."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import product
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from adarmst_nb.analysis.adaptive_rmst import adaptive_rmst
+from adarmst_nb.core import checks
+from adarmst_nb.core.checks import Seed
+from adarmst_nb.core.errors import InputError
+from adarmst_nb.core.results import AdaptiveResult
+from adarmst_nb.core.trial import Trial
+from adarmst_nb.inference.search import Penalty, TauRange
+from adarmst_nb.methods.ct import ContinuousTau
+from adarmst_nb.simulation.catalogue import PAPER_SCENARIOS
+from adarmst_nb.simulation.method import Method
+from adarmst_nb.simulation.runner import simulate
+
+PAPER_PENALTIES = (0, 0.0005, 0.001, 0.002, 0.005, 0.01)
+#: The p-value of each test.
+TESTS = {"calibrated": "calibrated_pvalue", "bootstrap": "pvalue"}
+# The penalties to try, as multiples of the reference. The paper's six are among them.
+_MULTIPLES = (0, 0.01, 0.1, 0.25, 0.5, 1, 2.5, 5, 25)
+_N_GUESSES = 7
+
+
+@dataclass(frozen=True)
+class PenaltyStudy:
+    #: The analysis with the settings as given.
+    reference: AdaptiveResult
+    #: `Result.to_frame` for each penalty and guess, with whether each test rejects.
+    table: pd.DataFrame
+
+    def along(self, setting: str) -> pd.DataFrame:
+        """The rows in which only `setting`, "penalty" or "tau_guess", is changed."""
+        other = "tau_guess" if setting == "penalty" else "penalty"
+        return self.table[self.table[other] == self.reference.settings[other]].set_index(setting)
+
+    def flips(self, test: str, setting: str) -> list[tuple[float, float]]:
+        """Neighbouring values of the setting between which the verdict changes."""
+        rejects = self.along(setting)[f"{test}_rejects"]
+        changes = np.flatnonzero(np.diff(rejects.to_numpy()))
+        return [(rejects.index[i], rejects.index[i + 1]) for i in changes]
+
+
+def penalty_study(
+    trial: Trial,
+    tau_range: TauRange = None,
+    *,
+    penalty: Penalty = None,
+    tau_guess: float | None = None,
+    penalties: Sequence[float] | None = None,
+    tau_guesses: Sequence[float] | None = None,
+    rng: Seed = None,
+    **options: Any,
+) -> PenaltyStudy:
+    """Repeat ct with other penalties and guesses, on the same resamples and null draws.
+
+    Parameters
+    ----------
+    penalties, tau_guesses : sequence of float, optional
+        By default, from 0 to 25 times the reference's penalty, and seven guesses across the range.
+    trial, tau_range, penalty, tau_guess, rng, **options
+        Those of `adaptive_rmst`, for the reference analysis.
+
+    Returns
+    -------
+    PenaltyStudy
+        ``table`` has a row for each pair of settings, and ``reference`` is the result as given.
+
+    Examples
+    --------
+    >>> import adarmst_nb as ada
+    >>> trial = ada.load_example("veteran")
+    >>> len(ada.penalty_study(trial, (30, 365), penalties=[0], tau_guesses=[60], rng=1).table)
+    4
+    """
+    options["rng"] = checks.seed_of(rng)
+    reference = adaptive_rmst(trial, tau_range, penalty=penalty, tau_guess=tau_guess, **options)
+    used = reference.settings
+    if not (used.get("n_resamples") and used["n_calibrations"]):
+        raise InputError("This report compares both tests. Give them resamples and null draws.")
+    ends, own = used["tau_range"], (used["penalty"], used["tau_guess"])
+    scale = used["penalty"] or ContinuousTau(tau_range=ends).search_in(trial).penalty
+    penalties = penalties or [multiple * scale for multiple in _MULTIPLES]
+    guesses = tau_guesses or np.linspace(ends[0], ends[1], _N_GUESSES).tolist()
+    guesses = [guess for guess in guesses if not np.isclose(guess, used["tau_guess"])]
+
+    frames = []
+    for cost, guess in product(sorted({*penalties, own[0]}), sorted({*guesses, own[1]})):
+        result = reference
+        if (cost, guess) != own:
+            result = adaptive_rmst(trial, ends, penalty=cost, tau_guess=guess, **options)
+        verdicts = {f"{each.label}_rejects": each.rejects for each in result.findings.values()}
+        frames.append(result.to_frame().assign(penalty=cost, tau_guess=guess, **verdicts))
+    return PenaltyStudy(reference, pd.concat(frames, ignore_index=True))
+
+
+def power_by_penalty(n: int | list[int], n_trials: int, draws: int, **options: Any) -> pd.DataFrame:
+    """The power of ct's two tests in the paper's nine scenarios, with each of its six penalties.
+
+    Each trial has `draws` resamples or null draws. The other arguments are those of `simulate`.
+
+    Returns
+    -------
+    DataFrame
+        `Study.summary`, with the columns ``test`` and ``penalty`` added.
+
+    Examples
+    --------
+    >>> import adarmst_nb as ada
+    >>> len(ada.power_by_penalty(100, n_trials=2, draws=39, rng=1))
+    108
+    """
+    methods = {
+        f"{test} {penalty}": (name, test, penalty)
+        for name, test in (("ct_calibrated", "calibrated"), ("ct", "bootstrap"))
+        for penalty in PAPER_PENALTIES
+    }
+    configured = [Method(name, label, penalty=c) for label, (name, _, c) in methods.items()]
+    options |= {"n_trials": n_trials, "n_resamples": draws, "n_calibrations": draws}
+    summary = simulate(list(PAPER_SCENARIOS), n, configured, **options).summary()
+    _, tests, penalties = zip(*summary["method"].map(methods), strict=True)
+    return summary.assign(test=tests, penalty=penalties)

@@ -1,0 +1,136 @@
+"""The one road to an analysis."""
+
+import json
+from collections import Counter
+
+import numpy as np
+import pytest
+from samples import random_trial, tiny
+
+import adarmst_nb as ada
+from adarmst_nb import display
+from adarmst_nb.engine.source import Draws
+from adarmst_nb.inference.procedure import Procedure
+from adarmst_nb.methods import PROCEDURES
+
+COLON = ada.load_example("colon", strata=["node4"], covariates=["age"])
+SECTIONS = [
+    "title",
+    "answer",
+    "survival",
+    "primary",
+    "choice of tau",
+    "stability of tau",
+    "adjustment",
+]
+QUICK = {"n_resamples": 199, "n_calibrations": 199}
+
+
+def report(analysis):
+    sections = [display.section(analysis, name) for name in SECTIONS]
+    sections += [display.section(analysis.comparison, name) for name in ("methods", "notes")]
+    return "\n".join(section.text for section in sections)
+
+
+def test_it_gives_what_the_methods_give():
+    analysis = ada.analyze("colon", strata="node4", covariates=["age"], tau_range="180 2500", rng=3)
+    expected = ada.compare(COLON, (180, 2500), rng=3)
+    assert dict(analysis.comparison) == dict(expected)
+    ct = expected["ct"]
+    assert (analysis.primary.interval, analysis.primary.pvalue) == (
+        ct.calibrated_interval,
+        ct.calibrated_pvalue,
+    )
+    stored = json.loads(json.dumps(analysis.to_dict(), allow_nan=False))
+    assert stored["finding"]["pvalue"] == ct.calibrated_pvalue
+    assert stored["verdict"] == {"kind": "benefit", "text": analysis.verdict.text}
+
+
+def test_a_trial_a_frame_and_a_file_give_one_answer(tmp_path):
+    frame = COLON.to_frame()
+    frame.to_csv(tmp_path / "trial.csv", index=False)
+    settings = {"method": "rmst", "tau": 1826, "strata": ["node4"], "covariates": []}
+    found = {
+        ada.analyze(data, **settings).primary for data in (COLON, frame, tmp_path / "trial.csv")
+    }
+    assert len(found) == 1
+
+
+@pytest.mark.parametrize(
+    ("settings", "message"),
+    [
+        ({"tua": 3}, "Unknown setting 'tua'. Did you mean 'tau'"),
+        ({"seed": 1, "rng": 1}, "one setting"),
+        ({"control": "Lev+5FU"}, "Leave out control="),
+        ({"strata": "sex"}, "does not carry 'sex'"),
+        ({"method": "logrank", "grid": 1}, "grid is 1"),
+        ({"plan": 3}, "Give a Plan"),
+    ],
+)
+def test_a_setting_is_never_ignored(settings, message):
+    with pytest.raises(ada.InputError, match=message):
+        ada.analyze(COLON, **settings)
+
+
+def test_a_planned_report_runs_each_method_and_each_set_of_draws_once(monkeypatch):
+    calls = Counter()
+
+    def counted(function, name_of):
+        def call(self, *arguments):
+            calls[name_of(self)] += 1
+            return function(self, *arguments)
+
+        return call
+
+    monkeypatch.setattr(Procedure, "run", counted(Procedure.run, lambda each: each.name))
+    monkeypatch.setattr(Draws, "statistics", counted(Draws.statistics, lambda _: "draws"))
+    analysis = ada.analyze("colon", plan=ada.analysis_plan((180, 2500), time_unit="days"))
+    assert calls == {"ct": 1, "draws": 2}
+    report(analysis), analysis.to_dict(), repr(analysis)
+    assert calls == dict.fromkeys(PROCEDURES, 1) | {"draws": 3}
+
+
+def test_too_few_resamples_favour_nobody():
+    settings = {"test": "paper", "n_resamples": 20, "n_calibrations": 0}
+    analysis = ada.analyze("colon", tau_range=(180, 2500), **settings)
+    assert analysis.primary.interval.low > 0
+    assert (round(analysis.primary.pvalue, 3), analysis.verdict.kind) == (0.095, "unclear")
+    assert analysis.verdict.text.startswith("No test could be made: it needs more random draws.")
+    assert "favour" not in repr(analysis)
+
+
+def test_where_a_percentile_interval_just_excludes_zero_the_pvalue_decides_and_says_so():
+    settings = {"test": "paper", "n_resamples": 39, "n_calibrations": 0}
+    analyses = [ada.analyze(random_trial(seed, 100), **settings) for seed in range(60)]
+    at_edge = [a for a in analyses if a.primary.interval.low > 0 and a.primary.pvalue > 0.05]
+    assert at_edge
+    for analysis in at_edge:
+        assert analysis.verdict.kind == "unclear"
+        assert analysis.verdict.text.endswith("The p-value decides.")
+
+
+def unfriendly(name):
+    if name == "few events":
+        return tiny(event=[1, 0, 0, 0, 0, 1, 0, 0, 0, 0])
+    if name == "a stratum with one arm":
+        trial = random_trial(1, 80)
+        return trial.with_baseline(strata={"site": np.where(np.arange(80) == 0, "x", "y")})
+    return random_trial(1, 2000, ratio=2.5, n_strata=2, n_covariates=1)
+
+
+@pytest.mark.parametrize("method", PROCEDURES)
+def test_the_report_of_a_harmful_drug_says_so_whatever_the_primary(method):
+    analysis = ada.analyze(unfriendly("harm"), method=method, **QUICK)
+    text = report(analysis)
+    assert "The data favour arm 0 over arm 1." in text
+    assert " longer" not in analysis.verdict.text
+    assert ("The choice of tau" in text) == isinstance(analysis.result, ada.AdaptiveResult)
+    assert ("shaded area" in text) == (analysis.primary.tau is not None)
+    assert "Variance saved" in text
+
+
+@pytest.mark.parametrize("name", ["few events", "a stratum with one arm"])
+def test_a_log_rank_report_stands_where_other_methods_fail(name):
+    analysis = ada.analyze(unfriendly(name), method="logrank", **QUICK)
+    assert analysis.primary.pvalue == ada.logrank_test(analysis.trial).pvalue
+    assert "nan" not in report(analysis).lower().split()

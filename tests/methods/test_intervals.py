@@ -1,0 +1,61 @@
+"""The intervals that no formula gives: the calibrated one, and hulc's."""
+
+import numpy as np
+import oracle
+import pytest
+from pytest import approx
+from samples import random_trial
+
+import adarmst_nb as ada
+from adarmst_nb.engine.layout import arm_of
+from adarmst_nb.methods import hulc
+
+
+def effect_under_ph(tau):
+    return (1 - np.exp(-0.75 * tau)) / 0.75 - (1 - np.exp(-tau))
+
+
+def coverage(trials, truth):
+    return ((trials["low"] <= truth) & (truth <= trials["high"])).mean()
+
+
+@pytest.mark.parametrize("method", ["ct_calibrated", "dt_calibrated"])
+@pytest.mark.parametrize("alternative", ["two-sided", "greater"])
+def test_the_calibrated_interval_covers_the_effect_at_the_chosen_tau(method, alternative):
+    # At 80%, an interval that is too wide shows as plainly as one that is too narrow.
+    options = {"confidence_level": 0.8, "alternative": alternative, "n_calibrations": 99}
+    trials = ada.simulate("ph", 200, method, n_trials=2000, rng=1, **options).to_frame()
+    covered, error = coverage(trials, effect_under_ph(trials["tau"])), np.sqrt(0.16 / 2000)
+    # It is a band over all taus, read at one: it may cover more, though by under half of the rest.
+    assert 0.8 - 3.5 * error < covered < 0.9
+
+
+@pytest.mark.parametrize(("conservative", "n_folds"), [(False, 5), (True, 6)])
+def test_hulcs_limits_are_the_extreme_estimates_of_its_folds(conservative, n_folds, monkeypatch):
+    folds, fit = [], hulc.fit
+
+    def watched(layout, members):
+        cells = layout.cells[members]
+        folds.append((members, layout.row_time[cells // 4], cells % 2, arm_of(cells)))
+        return fit(layout, members)
+
+    monkeypatch.setattr(hulc, "fit", watched)
+    trial = random_trial(1, 120)
+    result = ada.adaptive_rmst(trial, (0.5, 1), method="hulc", conservative=conservative, rng=1)
+    assert sorted(np.concatenate([members for members, *_ in folds])) == list(range(120))
+    effects = []
+    for _, *columns in folds:
+        fold = ada.Trial(*columns)
+        assert fold.n == (60 / n_folds, 60 / n_folds)
+        taus = np.union1d(np.linspace(0.5, 1, 501), fold.time.clip(0.5, 1))
+        best = max(taus, key=lambda tau, fold=fold: oracle.criterion(fold, tau))
+        effects.append(oracle.difference(fold, best)[0])
+    assert result.confidence_interval == approx((min(effects), max(effects)), abs=1e-3)
+
+
+@pytest.mark.parametrize(("conservative", "misses"), [(False, 2**-4), (True, 2**-5)])
+def test_hulc_misses_no_effect_as_often_as_all_its_folds_agree_in_sign(conservative, misses):
+    method = ada.Method("hulc", conservative=conservative)
+    trials = ada.simulate("null", 200, method, n_trials=4000, rng=1).to_frame()
+    error = np.sqrt(misses * (1 - misses) / 4000)
+    assert 1 - coverage(trials, 0) == approx(misses, abs=3.5 * error)

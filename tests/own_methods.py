@@ -1,0 +1,42 @@
+"""Methods that the package does not have, each with an option of its own."""
+
+import math
+from dataclasses import dataclass
+
+from adarmst_nb.core.errors import NotEstimableError
+from adarmst_nb.core.results import Result
+from adarmst_nb.core.settings import NOT_NEGATIVE, POSITIVE, setting
+from adarmst_nb.inference.procedure import Procedure
+from adarmst_nb.inference.weighted_logrank import WeightedLogrank
+
+
+@dataclass(frozen=True, kw_only=True)
+class LateLogrank(WeightedLogrank):
+    """Fleming-Harrington(0, lateness), so that the package has its answers under another name."""
+
+    name = "late"
+    title = "Late log-rank test"
+
+    lateness: float = setting(NOT_NEGATIVE, "how much late events are stressed", 1)
+
+    def weigh(self, time, survival):
+        return (1 - survival) ** self.lateness
+
+
+@dataclass(frozen=True, kw_only=True)
+class DeathsBy(Procedure):
+    """A test of two proportions, with nothing but `compute`. It ignores censoring."""
+
+    name = "deaths"
+    title = "Test of early deaths"
+
+    until: float | None = setting(POSITIVE, "time up to which events are counted", unit="time")
+
+    def compute(self, trial, computing):
+        died = trial.event & (trial.time <= (self.until or math.inf))
+        shares = [died[trial.arm == arm].mean() for arm in (0, 1)]
+        variance = sum(share * (1 - share) / n for share, n in zip(shares, trial.n, strict=True))
+        if not variance:
+            raise NotEstimableError("All the patients of each arm fare alike.")
+        z = float(shares[0] - shares[1]) / math.sqrt(variance)
+        return self.result(Result, trial, statistic=z, pvalue=self.level.pvalue(z))
