@@ -139,7 +139,10 @@ def size_rows(design: Design) -> tuple[list[str], list[list[str]]]:
 
 def size_key(design: Design) -> list[str]:
     power, seed = fmt.percent(design.settings["power"]), design.settings["seed"]
-    return [f"Patients in both arms together, for {power} power. Seed {seed}.", *design.notes]
+    key = [f"Patients in both arms together, for {power} power. Seed {seed}."]
+    if tau := design.settings["tau"]:
+        key.append(f"The fixed tau is {tau}.")
+    return [*key, *design.notes]
 
 
 def design_trial(

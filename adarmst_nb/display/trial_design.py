@@ -30,8 +30,10 @@ def answer(design: Design) -> Block:
         if other != method
         for worst in [design.worst_case(other)]
     ]
+    tau = design.size.settings.get("tau")
+    primary = f"{method} at a tau of {tau:g}" if tau else method
     return paragraph(
-        f"With {method}, {n:,} patients give {fmt.percent(design.settings['power'])} power "
+        f"With {primary}, {n:,} patients give {fmt.percent(design.settings['power'])} power "
         f"{where}, for a {_test(design)}.",
         f"For that power in every scenario, {fmt.joined(others)}." if others else "",
         f"Each size rests on about {design.settings['n_trials']:,} simulated trials.",

@@ -1,5 +1,7 @@
 """The sections of a report on one trial. One that does not apply to the analysis is empty."""
 
+import pandas as pd
+
 from adarmst_nb.analysis.adjustment import Adjustment
 from adarmst_nb.analysis.analyze import Analysis
 from adarmst_nb.core import formatting as fmt
@@ -92,11 +94,12 @@ def adjustment(analysis: Analysis) -> Block:
         return Block()
     block = heading("Strata and covariates") + _precision(found, analysis.trial.time_unit)
     block += paragraph(*found.cautions, style="caution")
-    results = {"Adjusted": analysis.result, "Unadjusted": found.unadjusted}
+    results = {"As run": analysis.result, "Unadjusted": found.unadjusted}
     header, rows = comparison_rows(results)
     names = [labelled(kind, each) for kind in results for each in shown_findings(results[kind])]
     block += paragraph("The primary method, as it was run and then with no strata or covariates:")
-    block += table([[name, *row[1:]] for name, row in zip(names, rows, strict=True)], header)
+    cells = pd.DataFrame(rows, columns=header).assign(Method=names)
+    block += table(cells.loc[:, cells.ne("").any()])
     if found.strata:
         block += forest_plot(found.strata) + paragraph(
             "The RMST difference in each stratum, without covariates. These intervals treat tau "

@@ -210,9 +210,9 @@ class Procedure(Settings, ABC):
         control, treatment = arm_names(result.trial)
         if self.measure:
             estimate = fmt.number(result.estimate)
-            return f"The {self.measure.lower()} of {treatment} to {control} is {estimate}"
-        z = fmt.number(result.statistic)
-        return f"By {self.in_words}, z is {z}, where a positive z favours {treatment}"
+            return f"The {self.measure.lower()} of {treatment} against {control} is {estimate}"
+        test, z = self.in_words.removeprefix("the "), fmt.number(result.statistic)
+        return f"The {test}, whose z is positive if {treatment} does better, gives z = {z}"
 
     def scope_words(self, result: Result) -> str:
         """What the finding does not say."""
