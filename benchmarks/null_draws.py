@@ -12,7 +12,8 @@ from adarmst_nb.engine.layout import Index, arm_of
 from adarmst_nb.inference.kaplan_meier import kaplan_meier, survival_at
 from adarmst_nb.inference.prepared import prepare
 from adarmst_nb.methods.ct import ContinuousTau
-from adarmst_nb.simulation.catalogue import PAPER_RANGE, scenario_of
+from adarmst_nb.simulation.catalogue import scenario_of
+from adarmst_nb.simulation.paper_arms import PAPER_RANGE
 
 N_TRIALS, N_DRAWS = 5000, 19
 UNEQUAL = {"like": "null", "allocation": 2, "dropout_rate": [1, 0.2]}

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 from adarmst_nb.core.errors import InputError, NotEstimableError
 from adarmst_nb.core.results import Result, RmstResult
 from adarmst_nb.core.trial import Trial
-from adarmst_nb.inference.context import Context
 from adarmst_nb.inference.level import Level
 from adarmst_nb.inference.prepared import prepare
 from adarmst_nb.inference.procedure import Procedure
@@ -31,10 +30,9 @@ class Adjustment:
 def adjustment_of(
     trial: Trial, procedure: Procedure, computing: Computing, result: Result
 ) -> Adjustment:
+    """`procedure` is resolved, as the longer follow-up without strata would change a default."""
     plain = trial.with_baseline()
     try:
-        # The same search, which the longer follow-up without strata would otherwise change.
-        procedure = procedure.resolve(Context.of(trial))
         steps = _steps(trial, result.tau, procedure.level)
     except NotEstimableError as error:
         caution = f"The RMST differences cannot be compared. {error}"

@@ -2,21 +2,15 @@
 
 import os
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Protocol
 
 from adarmst_nb.analysis import plan_file
-from adarmst_nb.analysis.adherence import (
-    NO_PLAN,
-    Adherence,
-    check_unit,
-    deviations_from,
-    still_applying,
-)
 from adarmst_nb.analysis.adjustment import Adjustment, adjustment_of
 from adarmst_nb.analysis.compare import comparison_of
-from adarmst_nb.analysis.specification import Specification, analysis_settings, method_options
+from adarmst_nb.analysis.request import NO_PLAN, Adherence, Request
+from adarmst_nb.analysis.specification import Specification, analysis_settings
 from adarmst_nb.analysis.verdict import Verdict, verdict_of
 from adarmst_nb.core import checks
 from adarmst_nb.core import formatting as fmt
@@ -29,11 +23,12 @@ from adarmst_nb.core.plain import plain
 from adarmst_nb.core.results import Result
 from adarmst_nb.core.settings import given, parsed
 from adarmst_nb.core.trial import Trial
+from adarmst_nb.inference.context import Context
 from adarmst_nb.inference.procedure import Procedure
 from adarmst_nb.inference.sampling import Computing
 from adarmst_nb.io.export import write_json, write_table
-from adarmst_nb.io.load import Data, load_trial
-from adarmst_nb.io.options import BASELINE, READING
+from adarmst_nb.io.load import Data
+from adarmst_nb.io.options import READING
 from adarmst_nb.io.saving import check_suffix, results_table
 from adarmst_nb.methods import PROCEDURES
 
@@ -57,6 +52,8 @@ class Analysis:
     trial: Trial
     #: All that the primary method found.
     result: Result
+    #: Those of the primary analysis, with every default filled in.
+    settings: Mapping[str, Any]
     _specification: Specification
     _computing: Computing
     _table: tuple[Procedure, ...]
@@ -82,17 +79,8 @@ class Analysis:
         """What the strata and the covariates change; None if the trial has neither."""
         if self.trial.strata is None and self.trial.covariates is None:
             return None
-        return adjustment_of(
-            self.trial, self._specification.procedure, self._computing, self.result
-        )
-
-    @property
-    def settings(self) -> dict[str, Any]:
-        """Those of the primary analysis, as they were used."""
-        procedure, test = self._specification.procedure, self._specification.test
-        choice = {"method": procedure.name, "test": test.name, "seed": self._computing.seed}
-        used = procedure.settings | given(self.result.settings, *procedure.declared())
-        return choice | used | procedure.level.settings
+        procedure = self._specification.procedure.of(self.settings)
+        return adjustment_of(self.trial, procedure, self._computing, self.result)
 
     @property
     def deviations(self) -> Mapping[str, tuple[Any, Any]]:
@@ -140,6 +128,7 @@ def analyze(
     data : path, DataFrame, Trial, or "colon", "veteran" or "pancreatic"
     plan : path or Plan, optional
         It gives every setting that is not given here. One that is given is a deviation.
+        A `Trial` must carry the plan's strata and covariates.
     rng : int or numpy.random.Generator, optional
         Another name for ``seed``. Without either, the seed is that of the command.
     **settings
@@ -162,27 +151,19 @@ def analyze(
         if "seed" in asked:
             raise InputError("seed= and rng= are one setting. Leave out either.")
         asked["seed"] = checks.seed_of(rng)
-    planned = _planned(plan)
-    used = (still_applying(planned, asked) if planned else {}) | asked
+    request = Request(asked, _planned(plan))
 
-    # The penalty and the guess of a plan were worked out for its own method alone.
-    unsuited = [name for name, option in method_options().items() if not option.suits_any_method]
-    for_others = {name: used[name] for name in used if name in asked or name not in unsuited}
-    is_planned_method = used.get("method") == planned.get("method")
-    specification = Specification.of(used if is_planned_method else for_others)
-    table = tuple(each.of(for_others) for each in PROCEDURES.values())
-    computing = Computing.among(used)
+    specification = Specification.of(request.for_method(request.settings.get("method")))
+    table = tuple(each.of(request.for_method(name)) for name, each in PROCEDURES.items())
+    computing = Computing.among(request.settings)
+    as_read = request.read(data)
+    smallest = request.settings.get("pool_strata")
+    trial = as_read.pool_strata(smallest) if smallest else as_read
 
-    as_read = load_trial(data, **given(used, *READING.keys() - {"pool_strata"}))
-    check_unit(planned.get("time_unit"), as_read)
-    trial = load_trial(as_read, pool_strata=used.get("pool_strata"))
     result = specification.procedure.run(trial, computing)
-    analysis = Analysis(trial, result, specification, computing, table, None)
-    if not planned:
-        return analysis
-    resolved = used | analysis.settings | given(as_read.describe(), *BASELINE)
-    adherence = Adherence(plan_file.sha256_of(planned), deviations_from(planned, asked, resolved))
-    return replace(analysis, _adherence=adherence)
+    resolved = specification.resolve(Context.of(trial)).settings | {"seed": computing.seed}
+    adherence = request.adherence(resolved, as_read)
+    return Analysis(trial, result, resolved, specification, computing, table, adherence)
 
 
 def _planned(plan: Any) -> dict[str, Any]:
@@ -190,4 +171,4 @@ def _planned(plan: Any) -> dict[str, Any]:
         return plan_file.read_settings(plan) if plan else {}
     if plan is not None and not hasattr(plan, "sha256"):
         raise InputError(f"plan is {plan!r}. Give a Plan, or the name of its file.")
-    return {} if plan is None else plan.to_dict()
+    return {} if plan is None else plan_file.held_settings(plan.to_dict())

@@ -6,16 +6,16 @@ from difflib import get_close_matches
 from typing import Any
 
 from adarmst_nb.analysis import plan_file
-from adarmst_nb.analysis.adherence import check_unit, same_columns
 from adarmst_nb.analysis.analyze import analyze
 from adarmst_nb.analysis.plan_text import plan_paragraph
+from adarmst_nb.analysis.request import check_unit
 from adarmst_nb.analysis.specification import Specification, procedure_named, refuse_ignored
 from adarmst_nb.core import checks
-from adarmst_nb.core.errors import InputError, listing, unknown
+from adarmst_nb.core.errors import InputError, unknown
 from adarmst_nb.core.files import PathLike
 from adarmst_nb.core.plain import plain
 from adarmst_nb.core.results import Result
-from adarmst_nb.core.settings import given
+from adarmst_nb.core.settings import given, without_none
 from adarmst_nb.core.trial import Trial
 from adarmst_nb.core.units import YEARS_PER_UNIT, standard_unit
 from adarmst_nb.inference.context import Context
@@ -23,7 +23,6 @@ from adarmst_nb.inference.level import Level
 from adarmst_nb.inference.procedure import Procedure
 from adarmst_nb.inference.sampling import Computing
 from adarmst_nb.inference.search import Grid, Penalty, TauRange
-from adarmst_nb.io.options import BASELINE
 from adarmst_nb.methods import DEFAULT_METHOD
 from adarmst_nb.methods.hulc import ConvexHull
 
@@ -85,15 +84,7 @@ class Plan:
 
     def run(self, trial: Trial) -> Result:
         """The planned method, on a trial read with the plan's strata and covariates."""
-        self.check_unit(trial)
-        for kind in BASELINE:
-            found, planned = trial.describe()[kind], getattr(self, kind)
-            if not same_columns(found, planned):
-                raise InputError(
-                    f"The plan has {kind} [{listing(planned)}], and the trial [{listing(found)}]. "
-                    f"Read the trial with the plan's {kind}."
-                )
-        return analyze(trial, plan=self, **given(trial.describe(), *BASELINE)).result
+        return analyze(trial, plan=self).result
 
     def check_unit(self, trial: Trial) -> None:
         """Refuse a trial whose times are not known to be in the plan's unit."""
@@ -184,11 +175,8 @@ def analysis_plan(
     unit = _unit(time_unit, procedure)
     size = None if n is None else checks.whole_number("n", n, least=2)
     return _plan_of(
-        procedure.resolve(Context(n=size, time_unit=unit)).settings
-        | level
+        specification.resolve(Context(n=size, time_unit=unit)).settings
         | {
-            "method": procedure.name,
-            "test": specification.test.name,
             "time_unit": unit,
             "strata": _names("strata", strata),
             "pool_strata": checks.whole_number("pool_strata", pool_strata or 0) or None,
@@ -213,7 +201,7 @@ def read_plan(path: PathLike) -> Plan:
 
 
 def _plan_of(settings: Mapping[str, Any]) -> Plan:
-    others = {name: _frozen(value) for name, value in given(settings, *settings).items()}
+    others = {name: _frozen(value) for name, value in without_none(settings).items()}
     named = {f.name: others.pop(f.name, None) for f in fields(Plan) if f.name != "options"}
     return Plan(**named, options=others)
 

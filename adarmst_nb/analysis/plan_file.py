@@ -15,7 +15,7 @@ from adarmst_nb.core import checks
 from adarmst_nb.core.errors import InputError, listing
 from adarmst_nb.core.files import PathLike
 from adarmst_nb.core.plain import plain
-from adarmst_nb.core.settings import given
+from adarmst_nb.core.settings import without_none
 from adarmst_nb.core.yaml_files import check_keys, read_yaml, write_yaml
 
 PLAN_FORMAT = 2
@@ -30,22 +30,31 @@ _SEALS = ("sha256", "fingerprints")
 _COMMENT = "An adarmst_nb analysis plan. Do not edit it: write a new one with `adarmst plan`."
 
 
-def contents(settings: Mapping[str, Any]) -> dict[str, Any]:
-    """In the earliest format that can hold them, so that they hash alike in every release."""
-    held = plain(given(settings, *settings))
-    if held.keys() <= {*_FORMAT_1_KEYS} and held["test"] in _FORMAT_1_TESTS:
-        return {"format_version": 1} | dict.fromkeys(_FORMAT_1_KEYS) | held
-    return {"format_version": 2} | held
+def held_settings(settings: Mapping[str, Any]) -> dict[str, Any]:
+    """Those that the file holds."""
+    held = plain(without_none(settings))
+    return dict.fromkeys(_FORMAT_1_KEYS) | held if _version_for(held) == 1 else held
+
+
+def _version_for(settings: Mapping[str, Any]) -> int:
+    """The earliest format that can hold them, so that they hash alike in every release."""
+    fits_format_1 = settings.keys() <= {*_FORMAT_1_KEYS} and settings["test"] in _FORMAT_1_TESTS
+    return 1 if fits_format_1 else 2
+
+
+def _contents(settings: Mapping[str, Any]) -> dict[str, Any]:
+    held = held_settings(settings)
+    return {"format_version": _version_for(held)} | held
 
 
 def sha256_of(settings: Mapping[str, Any]) -> str:
-    return _digest(contents(settings))
+    return _digest(_contents(settings))
 
 
 def write_settings(settings: Mapping[str, Any], path: PathLike) -> None:
     if Path(path).exists():
         raise InputError(f"{path} exists, and a plan never replaces a file. Give another name.")
-    held = contents(settings)
+    held = _contents(settings)
     marks = _fingerprints(held)
     listed = " ".join(marks.values()) if held["format_version"] == 1 else marks
     write_yaml(held | {"sha256": _digest(held), "fingerprints": listed}, path, _COMMENT)

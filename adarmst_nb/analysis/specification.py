@@ -10,7 +10,7 @@ from adarmst_nb.core import checks
 from adarmst_nb.core.errors import InputError, listing
 from adarmst_nb.core.findings import Finding
 from adarmst_nb.core.results import Result
-from adarmst_nb.core.settings import TEXT, Setting
+from adarmst_nb.core.settings import TEXT, Setting, parsed
 from adarmst_nb.inference.context import Context
 from adarmst_nb.inference.hypothesis_test import HypothesisTest
 from adarmst_nb.inference.level import Level
@@ -44,12 +44,10 @@ def procedure_named(name: str | None) -> type[Procedure]:
 
 def refuse_ignored(procedure: type[Procedure], options: Mapping[str, Any]) -> None:
     """For a method that runs alone, where another's option can only be a mistake."""
-    known = method_options()
-    for name, value in options.items():
-        option = known[checks.choice("setting", name, known)]
+    for name, value in parsed(options, method_options()).items():
         # Asking for no penalty or no resamples is harmless where there are none.
-        is_off = value is None or (np.isscalar(value) and not value and option.unit != "time")
-        if not is_off and name not in procedure.declared():
+        is_zero = np.isscalar(value) and not value
+        if name not in procedure.declared() and not is_zero:
             users = " or ".join(key for key, each in PROCEDURES.items() if name in each.declared())
             raise InputError(
                 f"The method {procedure.name} does not use {name}=. Leave it out, or choose "
@@ -86,6 +84,12 @@ class Specification:
     def resolve(self, context: Context) -> Self:
         """With every default filled in that the context settles."""
         return replace(self, procedure=self.procedure.resolve(context))
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """Those from which `of` makes it."""
+        choice = {"method": self.procedure.name, "test": self.test.name}
+        return choice | self.procedure.settings | self.procedure.level.settings
 
     def finding(self, result: Result) -> Finding:
         return result.findings[self.test.name]

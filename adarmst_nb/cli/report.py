@@ -6,7 +6,7 @@ import adarmst_nb as ada
 from adarmst_nb.core.errors import InputError
 from adarmst_nb.core.yaml_files import parse_yaml, read_yaml
 from adarmst_nb.reports.parameters import accepted, read_template, template_names
-from adarmst_nb.reports.settings import all_settings
+from adarmst_nb.reports.settings import TYPED_SETTINGS
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -35,6 +35,6 @@ def run(arguments: argparse.Namespace) -> None:
         raise InputError("Name the report to write, as in -o report.html.")
     parameters = read_yaml(arguments.file) if arguments.file else {}
     for name, text in arguments.parameter:
-        is_setting = name in all_settings()
+        is_setting = name in TYPED_SETTINGS
         parameters[name] = text if is_setting else parse_yaml(text, f"The value of {name}")
     print(f"Wrote {ada.run_report(arguments.template, arguments.output, parameters)}")

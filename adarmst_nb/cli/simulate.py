@@ -8,10 +8,10 @@ import adarmst_nb as ada
 from adarmst_nb.cli.flags import add_flags, settings_of
 from adarmst_nb.core.errors import InputError
 from adarmst_nb.core.files import check_writable
-from adarmst_nb.core.settings import given
+from adarmst_nb.core.settings import given, without_none
 from adarmst_nb.core.yaml_files import check_keys, read_yaml
 from adarmst_nb.inference.sampling import Computing
-from adarmst_nb.reports.settings import all_settings, typed
+from adarmst_nb.reports.settings import TYPED_SETTINGS, typed
 
 _REQUIRED = ("scenarios", "n", "methods", "n_trials")
 _OPTIONAL = (
@@ -29,7 +29,7 @@ _FLAGS = ("n_trials", "seed", "workers", "scheduler", "checkpoint")
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("file", metavar="FILE", help=f"YAML with {', '.join(_REQUIRED)}")
     parser.add_argument("-o", "--output", help="write the summary as .csv or .xlsx")
-    add_flags(parser, "overriding the file", given(all_settings(), *_FLAGS))
+    add_flags(parser, "overriding the file", given(TYPED_SETTINGS, *_FLAGS))
 
 
 def run(arguments: argparse.Namespace) -> None:
@@ -45,7 +45,7 @@ def run(arguments: argparse.Namespace) -> None:
         settings, arguments.file, dict.fromkeys((*_REQUIRED, *_OPTIONAL, *_FLAGS)), _REQUIRED
     )
     settings = typed(settings)
-    options = given(settings, *settings) | {name: settings[name] for name in _REQUIRED}
+    options = without_none(settings) | {name: settings[name] for name in _REQUIRED}
     study = ada.simulate(rng=options.pop("seed", Computing.seed), **options)
     if output:
         stamps = {"seed": study.settings["seed"], "format_version": SUMMARY_FORMAT}

@@ -5,14 +5,14 @@ import argparse
 import adarmst_nb as ada
 from adarmst_nb.cli.flags import add_flags, settings_of
 from adarmst_nb.core.settings import given
-from adarmst_nb.reports.settings import all_settings, typed
+from adarmst_nb.reports.settings import TYPED_SETTINGS, typed
 
 _FLAGS = ("n_trials", "seed")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("-o", "--output", metavar="X.html", help="also write the report")
-    add_flags(parser, "the simulation", given(all_settings(), *_FLAGS))
+    add_flags(parser, "the simulation", given(TYPED_SETTINGS, *_FLAGS))
 
 
 def run(arguments: argparse.Namespace) -> None:

@@ -3,7 +3,8 @@
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from functools import cached_property
+from typing import Any, Protocol
 
 import pandas as pd
 
@@ -14,6 +15,10 @@ from adarmst_nb.core.plain import plain
 from adarmst_nb.core.reading import trial_notes, trial_rows
 
 RMST_DIFFERENCE, HAZARD_RATIO = "RMST difference", "Hazard ratio"
+
+
+class Judge(Protocol):
+    def findings_of(self, result: Any) -> Mapping[str, Finding]: ...
 
 
 @dataclass(frozen=True)
@@ -54,8 +59,13 @@ class Result:
     notes: tuple[str, ...] = ()
     #: `Trial.describe()` of the trial analysed.
     trial: Mapping[str, Any] = field(default_factory=dict, compare=False)
-    #: That of each of the method's tests, by the test's name.
-    findings: Mapping[str, Finding] = field(default_factory=dict, compare=False)
+    #: The method that made it, which judges its tests.
+    procedure: Judge | None = field(default=None, compare=False)
+
+    @cached_property
+    def findings(self) -> Mapping[str, Finding]:
+        """That of each of the method's tests, by the test's name."""
+        return self.procedure.findings_of(self) if self.procedure else {}
 
     def to_dict(self) -> dict[str, Any]:
         """The result in JSON types. An interval is [low, high], with None for an open end."""

@@ -133,10 +133,14 @@ def given(values: Mapping[str, Any], *names: str) -> dict[str, Any]:
     return {name: values[name] for name in names if values.get(name) is not None}
 
 
+def without_none(values: Mapping[str, Any]) -> dict[str, Any]:
+    return {name: value for name, value in values.items() if value is not None}
+
+
 def parsed(values: Mapping[str, Any], known: Mapping[str, Setting]) -> dict[str, Any]:
     """The values that are set, with text parsed. An unknown name is refused."""
     found = {
         checks.choice("setting", name, known): known[name].parse(value)
         for name, value in values.items()
     }
-    return given(found, *found)
+    return without_none(found)

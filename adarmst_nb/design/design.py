@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from adarmst_nb.analysis.specification import Specification
+from adarmst_nb.analysis.specification import Specification, method_options
 from adarmst_nb.core import checks
 from adarmst_nb.core import formatting as fmt
 from adarmst_nb.core.checks import Seed
 from adarmst_nb.core.errors import InputError, NotEstimableError, listing
-from adarmst_nb.core.settings import given
+from adarmst_nb.core.settings import given, parsed, without_none
 from adarmst_nb.design.power import power_curve
 from adarmst_nb.design.reach import follow_up_reach
 from adarmst_nb.design.size import DEFAULT_POWER, SampleSize, sample_size
@@ -196,11 +196,11 @@ def design_trial(
         "dropout_rate": dropout_rate,
         "allocation": allocation,
     }
-    named, configured = scenarios_of(scenarios, **given(conduct, *conduct)), methods_of(methods)
+    named, configured = scenarios_of(scenarios, **without_none(conduct)), methods_of(methods)
     if method is not None:
         primary = _primary(method, test, options)
         configured = [primary, *(each for each in configured if each.label != primary.label)]
-    elif stray := given(options | {"test": test}, *options, "test"):
+    elif stray := without_none(options | {"test": test}):
         raise InputError(f"Only a primary method uses {listing(stray)}. Name one with method=.")
     if tau_range is None:
         first = next(iter(named.values()))
@@ -230,6 +230,8 @@ def design_trial(
             except NotEstimableError as error:
                 sizes[each.label][name] = None
                 notes.append(f"In {name}: {error}")
+        if method and not any(sizes[configured[0].label].values()):
+            raise NotEstimableError(notes[0])  # another method must not take the primary's place
     if not any(any(row.values()) for row in sizes.values()):
         raise NotEstimableError(notes[0])
     return Design(named, {m.label: m for m in configured}, sizes, tuple(notes), settings)
@@ -241,7 +243,7 @@ def _primary(method: str, test: str | None, options: Mapping[str, Any]) -> Metho
         chosen = Specification.of({"method": method, "test": test})
         wanted = type(chosen.procedure), chosen.test
         method = next(name for name, each in study_names().items() if each == wanted)
-    return Method(method, **given(options, *options))
+    return Method(method, **parsed(options, method_options()))
 
 
 def _options(method: Method, settings: Mapping[str, Any]) -> dict[str, Any]:

@@ -22,7 +22,7 @@ from adarmst_nb.display.figures import (
     new_figure,
     wrapped,
 )
-from adarmst_nb.simulation.catalogue import MEANINGS
+from adarmst_nb.simulation.paper_arms import MEANINGS
 
 
 def scenario_title(name: str) -> str:

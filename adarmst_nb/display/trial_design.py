@@ -25,7 +25,7 @@ def answer(design: Design) -> Block:
     reached = [name for name, size in design.sizes[method].items() if size]
     where = "in every scenario" if design.worst_case(method) else f"in {fmt.joined(reached)} only"
     others = [
-        f"{other} {'does not reach it in all' if worst is None else f'needs {worst:,}'}"
+        f"{other} {'has no size' if worst is None else f'needs {worst:,}'}"
         for other in design.sizes
         if other != method
         for worst in [design.worst_case(other)]

@@ -49,7 +49,7 @@ class Adaptive(Searching):
                 "early enough. Extend the range of tau."
             )
         error, notes = math.sqrt(best.variance), list(search.notes)
-        fields = {
+        fields: dict[str, Any] = {
             "estimate": best.effect,
             "standard_error": error,
             "statistic": best.effect / error,

@@ -1,12 +1,14 @@
 """What a method can know before it runs: of a trial, of a scenario, or of data yet to come."""
 
+import contextlib
 from collections.abc import Callable, Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Protocol, TypeAlias
 
 from numpy.typing import ArrayLike
 
 from adarmst_nb.core.arrays import Floats
+from adarmst_nb.core.errors import NotEstimableError
 from adarmst_nb.core.trial import Trial
 from adarmst_nb.inference.prepared import prepare
 from adarmst_nb.inference.search import Search, default_range
@@ -43,11 +45,16 @@ class Context:
 
     n: int | None = None
     time_unit: str | None = None
+    #: The follow-up limit.
+    limit: float | None = None
     default_range: tuple[float, float] | None = None
     default_grid: int | None = None
     population: Population | None = None
 
     @classmethod
     def of(cls, trial: Trial) -> "Context":
-        whole = default_range(prepare(trial).limit)
-        return cls(n=len(trial), time_unit=trial.time_unit, default_range=whole)
+        context = cls(n=len(trial), time_unit=trial.time_unit)
+        with contextlib.suppress(NotEstimableError):  # the log-rank test needs no limit
+            limit = prepare(trial).limit
+            context = replace(context, limit=limit, default_range=default_range(limit))
+        return context

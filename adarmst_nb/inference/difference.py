@@ -91,14 +91,15 @@ class Searching(RmstDifference):
 
     def search_in(self, trial: Trial) -> Search:
         """With notes on how it fits the follow-up. One that lies wholly past it is refused."""
-        prepared, search = prepare(trial), self.search(Context.of(trial))
+        prepared = prepare(trial)
+        limit, search = prepared.limit, self.search(Context.of(trial))
         prepared.refuse_past_follow_up(
             "The range of tau starts at", search.earliest, RangePastFollowUpError
         )
         notes = [] if self.own_range else [_RANGE_FROM_DATA]
         if not prepared.reaches(search.tau_range[1]):
-            notes.append(_range_cut(search, prepared.limit))
-        if search.tau_range[1] >= prepared.limit:
+            notes.append(_range_cut(search, limit))
+        if search.tau_range[1] >= limit:
             notes += prepared.limit_notes
         return replace(search, notes=(*notes, *search.notes))
 

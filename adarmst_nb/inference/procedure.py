@@ -116,11 +116,15 @@ class Procedure(Settings, ABC):
         kind: type[AnyResult],
         trial: Trial,
         *,
+        statistic: float,
         settings: Mapping[str, Any] | None = None,
         notes: Iterable[str] = (),
         **numbers: Any,
     ) -> AnyResult:
-        """A result with these fields. `settings` are those used, if not the options as given."""
+        """A result with these fields. `statistic` is a z, and positive if treatment does better.
+
+        `settings` are those that were used, if they are not the options as given.
+        """
         level = self.level.settings if self.measure else {"alternative": self.level.alternative}
         return kind(
             method=self.name,
@@ -129,7 +133,8 @@ class Procedure(Settings, ABC):
             settings={**(self.settings if settings is None else settings), **level},
             notes=(*self.trial_notes(trial), *notes),
             trial=trial.describe(),
-            findings={test.name: self._finding(test, numbers) for test in self.tests},
+            procedure=self,
+            statistic=statistic,
             **numbers,
         )
 
@@ -142,18 +147,21 @@ class Procedure(Settings, ABC):
         """The one rule for trials and studies: the p-value decides, or else the interval."""
         return np.where(np.isnan(pvalue), self.side_of(low, high) != 0, self.level.rejects(pvalue))
 
-    def _finding(self, test: HypothesisTest, numbers: Mapping[str, Any]) -> Finding:
-        interval, pvalue, error = map(numbers.get, test.fields)
+    def findings_of(self, result: Result) -> dict[str, Finding]:
+        return {test.name: self._finding(test, result) for test in self.tests}
+
+    def _finding(self, test: HypothesisTest, result: Result) -> Finding:
+        interval, pvalue, error = (getattr(result, name, None) for name in test.fields)
         ends = interval or (math.nan, math.nan)
         rejects = bool(self.rejects(math.nan if pvalue is None else pvalue, *ends))
-        direction = np.sign(numbers.get("statistic") or 0)
+        direction = np.sign(result.statistic or 0)
         if rejects:  # the interval of a resampling test need not lie around the estimate
             direction = self.side_of(*ends) or direction
         return Finding(
             method=self.name,
             test=test.name,
-            tau=numbers.get("tau"),
-            estimate=numbers.get("estimate"),
+            tau=result.tau,
+            estimate=result.estimate,
             interval=interval,
             pvalue=pvalue,
             monte_carlo_error=error,

@@ -73,19 +73,19 @@ def _with_columns(trial: Trial, baseline: dict[str, Any]) -> Trial:
     if not baseline:
         return trial
     frames = {"strata": trial.strata, "covariates": trial.covariates}
-    carried = {
-        name.casefold(): frame[name]
-        for frame in frames.values()
-        if frame is not None
-        for name in frame
-    }
+    chosen = dict(frames)
     for kind, value in baseline.items():
-        names = [str(name) for name in comma_separated(value, lambda x: x.casefold() in carried)]
-        if absent := [name for name in names if name.casefold() not in carried]:
+        # A stratum and a covariate may share a name, and then each kind keeps its own.
+        carried = {**_columns(*frames.values()), **_columns(frames[kind])}
+        names = comma_separated(value, carried.__contains__)
+        if absent := [name for name in names if name not in carried]:
             raise InputError(
                 f"The trial does not carry {listing(absent)}. Read it with those {kind}, or give "
                 "the file in its place."
             )
-        columns = [carried[name.casefold()] for name in names]
-        frames[kind] = pd.concat(columns, axis="columns") if columns else None
-    return trial.with_baseline(**frames)
+        chosen[kind] = pd.DataFrame({name: carried[name] for name in names})
+    return trial.with_baseline(**chosen)
+
+
+def _columns(*frames: pd.DataFrame | None) -> dict[object, pd.Series]:
+    return {name: frame[name] for frame in frames if frame is not None for name in frame}

@@ -6,9 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from adarmst_nb.core import formatting as fmt
 from adarmst_nb.core.arrays import Floats
 from adarmst_nb.core.errors import InputError, NotEstimableError
-from adarmst_nb.core.results import MaximumResult
+from adarmst_nb.core.results import MaximumResult, Result
 from adarmst_nb.core.trial import Trial
 from adarmst_nb.engine.fit import Fit
 from adarmst_nb.inference.context import Context
@@ -31,7 +32,7 @@ class BestOfSeveralTaus(Searching):
     title = "RMST, best of several taus"
     tests = (
         HypothesisTest(
-            basis=f"The interval and the p-value allow for that choice, among {N_TAUS} spans.",
+            basis="The interval and the p-value allow for that choice.",
             planned="{level} The p-value and the {interval} allow for the choice of tau, by the "
             "joint normal distribution of the differences.",
         ),
@@ -68,6 +69,12 @@ class BestOfSeveralTaus(Searching):
             tau=taus[maximum.index],
             components=maximum.components,
         )
+
+    def scope_words(self, result: Result) -> str:
+        first, *_, last = result.settings["taus"]
+        ends = fmt.in_units(f"{fmt.number(first)} to {fmt.number(last)}", result.trial["time_unit"])
+        origin = "" if self.tau_range else ", since no range was given"
+        return f"{super().scope_words(result)} It tried {N_TAUS} taus from {ends}{origin}."
 
     def tau_words(self, unit: str | None) -> str:
         low, high = self.search(Context()).tau_range

@@ -1,7 +1,7 @@
 """RMST analysis at a fixed restriction time."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -25,11 +25,7 @@ class FixedRmst(RmstDifference):
     name = "rmst"
     title = "RMST at a fixed tau"
     description = "RMST at a fixed tau, by default the end of follow-up"
-    tests = (
-        HypothesisTest(
-            planned="{level} It is a Wald test with Greenwood's variance, as is the {interval}."
-        ),
-    )
+    tests = (HypothesisTest(planned="{level} It is a Wald test, as is the {interval}."),)
     uses_covariates = True
 
     tau: float | None = setting(
@@ -43,7 +39,7 @@ class FixedRmst(RmstDifference):
     def resolve(self, context: Context) -> Self:
         if context.population and self.tau:
             context.population.refuse_past_end("tau is", self.tau)
-        return self
+        return replace(self, tau=self.tau or context.limit)
 
     def check_plan(self) -> None:
         if self.tau is None:
@@ -109,7 +105,9 @@ class FixedRmst(RmstDifference):
         return "The result says nothing of later times."
 
     def tau_words(self, unit: str | None) -> str:
-        return f"Tau is {self.tau:g} {unit}, which follow-up must reach in both arms."
+        return (
+            f"Tau is {self.tau:g} {unit}, which follow-up must reach in each arm and any stratum."
+        )
 
 
 def rmst_test(

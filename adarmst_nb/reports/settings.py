@@ -1,6 +1,5 @@
 """The settings of the templates and of the files that the command reads, beyond an analysis's."""
 
-import contextlib
 import os
 from collections.abc import Mapping
 from typing import Any
@@ -18,6 +17,7 @@ from adarmst_nb.core.settings import (
     as_items,
     as_number_or_numbers,
     as_numbers,
+    given,
     unchecked,
 )
 from adarmst_nb.core.yaml_files import as_yaml
@@ -60,19 +60,29 @@ STUDY_SETTINGS = {
 }
 
 
-def all_settings() -> dict[str, Setting]:
-    return READING | analysis_settings() | STUDY_SETTINGS
+#: No name may be added, since a user's notebook could mean something else by it. `analyze` parses
+#: the text of any other setting itself.
+_ANALYSIS_NAMES = (
+    "method", "test", "tau_range", "penalty", "tau_guess", "grid", "tau", "n_resamples",
+    "n_calibrations", "conservative", "confidence_level", "seed", "workers",
+)  # fmt: skip
+TYPED_SETTINGS = READING | given(analysis_settings(), *_ANALYSIS_NAMES) | STUDY_SETTINGS
 
 
 def typed(values: Mapping[str, Any]) -> dict[str, Any]:
     """Each known setting in its proper type. None stays None, and other names stay as they are."""
-    known, found = analysis_settings(), dict(values)
-    for name, value in values.items():
-        if name in known:
-            # A user's notebook may mean something else by "weights". A method refuses its own.
-            with contextlib.suppress(InputError):
-                known[name].read(name, value)
-                found[name] = known[name].parse(value)
-        elif value is not None and (each := (READING | STUDY_SETTINGS).get(name)):
-            found[name] = each.read(name, value)
-    return found
+    known = {name: _typed(name, value) for name, value in given(values, *TYPED_SETTINGS).items()}
+    return {**values, **known}
+
+
+def _typed(name: str, value: Any) -> Any:
+    setting = TYPED_SETTINGS[name]
+    if (value := setting.parse(value)) is None:
+        return None
+    try:
+        checked = setting.kind.check(name, value)
+    except InputError:
+        if isinstance(value, str) or name not in _ANALYSIS_NAMES:
+            raise
+        return value  # a number out of range is for the method that uses it to refuse
+    return value if isinstance(checked, tuple) else checked

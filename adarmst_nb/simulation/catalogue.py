@@ -8,37 +8,16 @@ from adarmst_nb.core import checks
 from adarmst_nb.core.errors import InputError
 from adarmst_nb.core.yaml_files import check_keys
 from adarmst_nb.simulation.distributions import Distribution, PiecewiseExponential, Weibull
-from adarmst_nb.simulation.scenario import METHOD_DEFAULTS, Scenario
+from adarmst_nb.simulation.paper_arms import PAPER_ARMS
+from adarmst_nb.simulation.scenario import Scenario
 
 ScenarioLike: TypeAlias = str | Scenario | Mapping[str, Any]
 Scenarios: TypeAlias = ScenarioLike | Sequence[ScenarioLike]
 
-PAPER_RANGE, PAPER_GRID = (0.2, 4.2), 10
-#: The treatment arm's rates and change points, in years, and the scenario in words.
-_TREATMENTS: dict[str, tuple[list[float], list[float], str]] = {
-    "null": ([1], [0], "no effect"),
-    "ph": ([0.75], [0], "proportional hazards"),
-    "early": ([0.65, 1], [0, 0.5], "early effect"),
-    "tran": ([0.5, 1.5, 1], [0, 0.6, 1.2], "transient effect"),
-    "cs": ([0.5, 1.4], [0, 0.5], "crossing survival"),
-    "msep": ([0.5, 1.1], [0, 0.5], "middle separation"),
-    "delay_1": ([1, 0.7], [0, 0.2], "short delay"),
-    "delay_2": ([1, 0.7], [0, 0.4], "long delay"),
-    "delaycon": ([1, 0.7, 1.2], [0, 0.2, 1], "delay, converging"),
-}
 PAPER_SCENARIOS = {
-    name: Scenario(
-        PiecewiseExponential([1]),
-        PiecewiseExponential(rates, points),
-        dropout_rate=0.5,
-        follow_up=5,
-        name=name,
-        default_tau_range=PAPER_RANGE,
-        default_grid=PAPER_GRID,
-    )
-    for name, (rates, points, _) in _TREATMENTS.items()
+    name: Scenario(*arms, dropout_rate=0.5, follow_up=5, name=name, is_from_paper=True)
+    for name, arms in PAPER_ARMS.items()
 }
-MEANINGS = {name: words for name, (_, _, words) in _TREATMENTS.items()}
 _KEYS = [field.name for field in fields(Scenario)]
 
 
@@ -54,10 +33,8 @@ def scenario_of(description: ScenarioLike | None, **conduct: Any) -> Scenario:
     required = () if "like" in description else ("control", "treatment")
     settings = conduct | check_keys(description, "The scenario", [*_KEYS, "like"], required)
     for arm in settings.keys() & {"control", "treatment"}:
-        # Other hazards have another scale of time, which the defaults of `like` need not suit.
-        settings = (
-            dict.fromkeys(METHOD_DEFAULTS) | settings | {arm: _distribution(arm, settings[arm])}
-        )
+        settings[arm] = _distribution(arm, settings[arm])
+        settings.setdefault("is_from_paper", False)
     if "like" in settings:
         return replace(scenario_of(settings.pop("like")), **settings)
     return Scenario(**settings)

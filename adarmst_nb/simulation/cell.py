@@ -3,7 +3,7 @@
 import hashlib
 import json
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -16,7 +16,7 @@ from adarmst_nb.core.settings import given
 from adarmst_nb.core.trial import Trial
 from adarmst_nb.inference.sampling import Computing
 from adarmst_nb.simulation.method import Method, specification_of
-from adarmst_nb.simulation.scenario import METHOD_DEFAULTS, Scenario
+from adarmst_nb.simulation.scenario import Scenario
 from adarmst_nb.simulation.truth import truth_of
 
 #: What is kept of each analysis. What the method does not give is NaN.
@@ -60,10 +60,8 @@ class Cell:
         A trial's random stream follows from the seed, the scenario, n and its number alone. So no
         result depends on the rest of the study, or on where and when it is run.
         """
-        patients = self.scenario.to_dict()
-        for name in ("name", *METHOD_DEFAULTS):
-            patients.pop(name, None)
-        described = json.dumps(patients, sort_keys=True)
+        unlabelled = replace(self.scenario, name=None, is_from_paper=False)
+        described = json.dumps(unlabelled.to_dict(), sort_keys=True)
         identity = int.from_bytes(hashlib.sha256(described.encode()).digest()[:8])
         records = []
         for number in trials:

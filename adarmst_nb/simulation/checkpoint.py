@@ -5,7 +5,6 @@ import sqlite3
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import closing, contextmanager
 from dataclasses import dataclass, replace
-from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -15,17 +14,17 @@ from adarmst_nb.core import checks
 from adarmst_nb.core.arrays import Floats
 from adarmst_nb.core.errors import InputError, listing
 from adarmst_nb.core.files import PathLike, replacing
-from adarmst_nb.core.settings import given
-from adarmst_nb.simulation.catalogue import PAPER_SCENARIOS
-from adarmst_nb.simulation.scenario import METHOD_DEFAULTS, Scenario
+from adarmst_nb.core.plain import plain
+from adarmst_nb.simulation.paper_arms import PAPER_ARMS
+from adarmst_nb.simulation.scenario import Scenario
 
 CHECKPOINT_FORMAT = 2
 _SCHEMA = """
 CREATE TABLE study (format_version INTEGER, settings TEXT);
 CREATE TABLE blocks (cell INTEGER, first INTEGER, records BLOB, PRIMARY KEY (cell, first));
 """
-#: Marks a study whose scenarios were given their defaults by the release that began it.
-_IMPLIED = "has_implied_defaults"
+#: Marks a study in which any scenario with the paper's hazards has its range and grid.
+_BY_HAZARDS = "defaults_follow_hazards"
 
 
 @dataclass(frozen=True)
@@ -35,18 +34,17 @@ class Saved:
     blocks: dict[tuple[int, int], Floats]
 
 
-def _with_implied_defaults(saved: Saved) -> Saved:
-    """In format 1, any scenario with the arms of one of the paper's had its range and grid."""
-    papers = [scenario.to_dict() for scenario in PAPER_SCENARIOS.values()]
-    scenarios = [dict(scenario) for scenario in saved.settings["scenarios"]]
-    for scenario, paper in product(scenarios, papers):
-        if all(scenario[arm] == paper[arm] for arm in ("control", "treatment")):
-            scenario |= given(paper, *METHOD_DEFAULTS)
-    return replace(saved, settings=saved.settings | {"scenarios": scenarios, _IMPLIED: True})
+def _from_format_1(saved: Saved) -> Saved:
+    papers = [plain(arms) for arms in PAPER_ARMS.values()]
+    scenarios = [
+        each | {"is_from_paper": True} if [each["control"], each["treatment"]] in papers else each
+        for each in saved.settings["scenarios"]
+    ]
+    return replace(saved, settings=saved.settings | {"scenarios": scenarios, _BY_HAZARDS: True})
 
 
 #: From each format to the next. A study cannot be resumed across a step that is missing.
-UPGRADES: dict[int, Callable[[Saved], Saved]] = {1: _with_implied_defaults}
+UPGRADES: dict[int, Callable[[Saved], Saved]] = {1: _from_format_1}
 
 
 class Checkpoint:
@@ -61,10 +59,8 @@ class Checkpoint:
 
     def as_begun(self, scenario: Scenario) -> Scenario:
         """With the range and grid that its finished trials had, so that the rest match them."""
-        if self._saved and _IMPLIED in self._saved.settings and not scenario.default_tau_range:
-            for stored in self._saved.settings["scenarios"]:
-                if stored["name"] == scenario.name:
-                    return replace(scenario, **given(stored, *METHOD_DEFAULTS))
+        if self._saved and _BY_HAZARDS in self._saved.settings:
+            return replace(scenario, is_from_paper=True)
         return scenario
 
     def resume(self, settings: Mapping[str, Any]) -> dict[tuple[int, int], Floats]:
@@ -74,7 +70,7 @@ class Checkpoint:
             self._write(self._saved)
             return {}
         stored = self._saved.settings
-        names = (name for name in stored | dict(settings) if name != _IMPLIED)
+        names = (name for name in stored | dict(settings) if name != _BY_HAZARDS)
         if differing := [name for name in names if stored.get(name) != settings.get(name)]:
             raise InputError(
                 f"The checkpoint {self._path} was made with other settings: see "

@@ -60,9 +60,8 @@ def simulate(
     n_trials : int
         For each scenario and size.
     tau_range, grid, tau, confidence_level, alternative
-        As in `compare`, for methods that do not set their own. The range and the grid are by
-        default the scenario's: (0.2, 4.2) and 10 points in the paper's. Where it has none, the
-        range ends when 5% of an arm is still at risk.
+        As in `compare`, for methods that do not set their own. The paper's scenarios default to
+        (0.2, 4.2) and 10 points. Other ranges end where 5% of an arm is still at risk.
     n_resamples, n_calibrations : int, optional
         In each trial: 1,000 and 999 by default.
     rng : int or numpy.random.Generator, optional

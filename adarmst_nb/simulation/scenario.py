@@ -15,11 +15,8 @@ from adarmst_nb.core.errors import InputError
 from adarmst_nb.core.limits import MAX_ROWS
 from adarmst_nb.core.plain import plain
 from adarmst_nb.core.trial import Trial
-from adarmst_nb.inference.search import MAX_GRID, checked_range
 from adarmst_nb.simulation.distributions import Distribution
-
-#: The fields that concern the methods, and not the patients.
-METHOD_DEFAULTS = ("default_tau_range", "default_grid")
+from adarmst_nb.simulation.paper_arms import PAPER_ARMS
 
 
 @dataclass(frozen=True)
@@ -44,8 +41,9 @@ class Scenario:
     covariate_hazard_ratios : sequence of float
         Independent standard normal covariates, each with this hazard ratio per unit.
     name : str, optional
-    default_tau_range, default_grid : (float, float) and int, optional
-        For methods that are given no range of tau, or no number of grid points.
+    is_from_paper : bool
+        True of the paper's scenarios, whose range of tau and grid are then the defaults. It stays
+        so through other changes, but not with hazards that the paper does not have.
 
     Examples
     --------
@@ -68,8 +66,7 @@ class Scenario:
     strata_hazard_ratios: Sequence[float] = ()
     covariate_hazard_ratios: Sequence[float] = ()
     name: str | None = None
-    default_tau_range: tuple[float, float] | None = None
-    default_grid: int | None = None
+    is_from_paper: bool = False
 
     def __post_init__(self) -> None:
         if not all(isinstance(arm, Distribution) for arm in self.arms):
@@ -94,14 +91,8 @@ class Scenario:
         for name in ("strata_hazard_ratios", "covariate_hazard_ratios"):
             ratios = getattr(self, name)
             settled[name] = checks.numbers(name, ratios, above=0) if np.size(ratios) else ()
-        if self.default_tau_range is not None:
-            settled["default_tau_range"] = checked_range(
-                "default_tau_range", self.default_tau_range
-            )
-        if self.default_grid is not None:
-            settled["default_grid"] = checks.whole_number(
-                "default_grid", self.default_grid, least=2, most=MAX_GRID
-            )
+        is_marked = checks.flag("is_from_paper", self.is_from_paper)
+        settled["is_from_paper"] = is_marked and self.arms in PAPER_ARMS.values()
         vars(self).update(settled)  # the checked values, though the class is frozen
 
         if self.duration == 0:

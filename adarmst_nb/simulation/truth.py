@@ -16,6 +16,7 @@ from adarmst_nb.inference.context import Context, Weighing
 from adarmst_nb.inference.search import Penalty, Search, TauRange, default_range
 from adarmst_nb.methods.ct import ContinuousTau
 from adarmst_nb.simulation.catalogue import ScenarioLike, scenario_of
+from adarmst_nb.simulation.paper_arms import PAPER_GRID, PAPER_RANGE
 from adarmst_nb.simulation.scenario import Scenario
 
 _N_STEPS = 10_000
@@ -112,7 +113,7 @@ class Truth:
         return trial if self._is_adjusted else trial.with_baseline()
 
     def context(self, n: int | None = None) -> Context:
-        grid = self.scenario.default_grid
+        grid = PAPER_GRID if self.scenario.is_from_paper else None
         return Context(n=n, default_range=self.default_range, default_grid=grid, population=self)
 
     def event_share(self) -> float:
@@ -133,8 +134,8 @@ class Truth:
 
     @cached_property
     def default_range(self) -> tuple[float, float]:
-        if self.scenario.default_tau_range:
-            return self.scenario.default_tau_range
+        if self.scenario.is_from_paper:
+            return PAPER_RANGE
         enough = self.at_risk(self.times).min(axis=(0, 1)) >= _FEW
         return default_range(float(f"{self.times[enough][-1]:.3g}"))
 

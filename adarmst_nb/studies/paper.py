@@ -6,10 +6,11 @@ from typing import Any
 import pandas as pd
 
 from adarmst_nb.core.resources import bundled
-from adarmst_nb.core.settings import given
+from adarmst_nb.core.settings import given, without_none
 from adarmst_nb.inference.level import Level
-from adarmst_nb.simulation.catalogue import PAPER_GRID, PAPER_RANGE, PAPER_SCENARIOS, Scenarios
+from adarmst_nb.simulation.catalogue import PAPER_SCENARIOS, Scenarios
 from adarmst_nb.simulation.method import Methods, methods_of
+from adarmst_nb.simulation.paper_arms import PAPER_GRID, PAPER_RANGE
 from adarmst_nb.simulation.runner import simulate
 from adarmst_nb.simulation.study import Study
 
@@ -45,7 +46,7 @@ def paper_study(
         default.remove("hulc")
     configured = methods_of(methods or default)
     counts = {name: draws for name in _DRAW_COUNTS if any(name in m.takes for m in configured)}
-    options = counts | given(options, *options)
+    options = counts | without_none(options)
     return simulate(scenarios or list(PAPER_SCENARIOS), n, configured, **options)
 
 

@@ -12,8 +12,9 @@ from adarmst_nb.display import workbench as shown
 from adarmst_nb.display.blocks import paragraph
 from adarmst_nb.display.panels import scenario_title
 from adarmst_nb.inference.sampling import Computing
-from adarmst_nb.simulation.catalogue import PAPER_RANGE, PAPER_SCENARIOS
+from adarmst_nb.simulation.catalogue import PAPER_SCENARIOS
 from adarmst_nb.simulation.distributions import PiecewiseExponential
+from adarmst_nb.simulation.paper_arms import PAPER_RANGE
 from adarmst_nb.simulation.runner import simulate
 from adarmst_nb.simulation.scenario import Scenario
 from adarmst_nb.widgets.latest import Latest

@@ -2,6 +2,7 @@
 
 import json
 from collections import Counter
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -134,3 +135,16 @@ def test_a_log_rank_report_stands_where_other_methods_fail(name):
     analysis = ada.analyze(unfriendly(name), method="logrank", **QUICK)
     assert analysis.primary.pvalue == ada.logrank_test(analysis.trial).pvalue
     assert "nan" not in report(analysis).lower().split()
+
+
+def test_a_result_with_another_pvalue_prints_and_judges_that_one():
+    adjusted = replace(ada.cox_test(COLON), pvalue=0.5)
+    assert ("0.50" in repr(adjusted), adjusted.findings["standard"].rejects) == (True, False)
+
+
+@pytest.mark.parametrize(
+    "settings", [*({"method": m} for m in PROCEDURES), {"method": "dt", "grid": [730]}], ids=str
+)
+def test_its_settings_repeat_it(settings):
+    first = ada.analyze(COLON, **settings, **QUICK)
+    assert ada.analyze(COLON, **first.settings).primary == first.primary

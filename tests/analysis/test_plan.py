@@ -205,3 +205,18 @@ def test_pooled_strata_are_no_deviation():
     analysis = ada.analyze("colon", plan=plan)
     assert list(analysis.trial.strata) == ["extent (pooled)"]
     assert not analysis.deviations
+
+
+def test_a_stratum_and_a_covariate_of_one_name_stay_apart():
+    colon = ada.load_example("colon", covariates=["age"])
+    trial = colon.with_baseline(strata=colon.covariates > 60, covariates=colon.covariates)
+    names = {"strata": ["age"], "covariates": ["age"]}
+    plan = ada.analysis_plan(method="rmst", tau=1826, time_unit="days", **names)
+    picked = ada.analyze(trial, method="rmst", tau=1826, **names).result
+    assert plan.run(trial) == picked == ada.rmst_test(trial, 1826)
+
+
+@pytest.mark.parametrize("overrides", [{"n_resamples": 99}, {"tau": 900}, {"strata": ()}])
+def test_a_plan_and_its_file_have_the_same_deviations(overrides):
+    found = [ada.analyze("colon", plan=plan, **overrides).deviations for plan in (FIXED, KEPT_2)]
+    assert set(found[0]) == set(found[1]) == overrides.keys() - {"n_resamples"}

@@ -113,3 +113,8 @@ def test_a_design_has_no_worst_case_if_a_scenario_is_out_of_reach():
     assert design.sizes["ct_calibrated"]["tran"].n > 0
     assert design.worst_case("ct_calibrated") is None
     assert "In null: The scenario has no effect" in repr(design)
+
+
+def test_a_primary_that_cannot_reach_the_power_is_not_replaced_by_another_method():
+    with pytest.raises(ada.NotEstimableError, match="no effect that rmst could see"):
+        ada.design_trial("delay_2", "logrank", method="rmst", tau=0.3, n_trials=200)

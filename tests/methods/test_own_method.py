@@ -73,4 +73,6 @@ def test_the_command_and_the_report_have_it(package_copy, tmp_path):
     command = [sys.executable, "-m", "adarmst_nb", *words.split()]
     printed = json.loads(subprocess.check_output(command, cwd=tmp_path, env=environment))
     assert printed["finding"]["pvalue"] == approx(SAME.pvalue)
-    assert "The late log-rank test, whose z" in (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert "The late log-rank test, whose z" in (tmp_path / "report.html").read_text(
+        encoding="utf-8"
+    )

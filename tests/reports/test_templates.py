@@ -92,8 +92,15 @@ def test_the_trial_reports_parameters_follow_from_the_settings():
 
 
 def test_a_notebook_may_use_a_settings_name_for_something_else():
-    own = {"weights": "ipw", "gamma": [1, 2], "method": "mine", "test": 3}
+    own = {"weights": "1 2", "gamma": "", "method": "mine", "test": 3, "alternative": "b"}
     assert ada.Parameters(own) == own
+
+
+def test_parameters_are_typed_and_their_range_is_left_to_the_methods():
+    text = {"tau": "0", "grid": "1", "n_resamples": "1e3", "tau_range": "9 3", "seed": "None"}
+    assert repr(list(ada.Parameters(text).values())) == "[0, 1, 1000, [9, 3], None]"
+    with pytest.raises(ada.InputError, match="seed is 'x'"):
+        ada.Parameters({"seed": "x"})
 
 
 @pytest.mark.parametrize("name", RUNS)

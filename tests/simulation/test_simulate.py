@@ -1,5 +1,7 @@
 """What a study reports."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -148,6 +150,15 @@ def test_the_papers_scenarios_keep_its_range_and_grid_under_any_name_and_with_no
     mine = study.scenarios["mine"]
     for scenario in (mine, mine.under_null(), *study.settings["scenarios"]):
         assert chooses_among(np.linspace(0.2, 4.2, 10), scenario)
+
+
+def test_a_paper_scenario_that_is_given_other_hazards_loses_its_range():
+    ph = ada.simulate("ph", 50, "logrank", n_trials=1).scenarios["ph"]
+    afresh = {"control": {"rates": [1]}, "treatment": {"rates": [0.6]}, "dropout_rate": 0.5}
+    expected = ada.true_curve(afresh | {"follow_up": 5}).attrs["tau_range"]
+    changed = replace(ph, treatment=ada.PiecewiseExponential([0.6]))
+    for scenario in (changed, changed.under_null(), ph.to_dict() | afresh):
+        assert ada.true_curve(scenario).attrs["tau_range"] == expected != (0.2, 4.2)
 
 
 def test_a_designs_type_one_error_is_that_of_the_test_that_it_sized():

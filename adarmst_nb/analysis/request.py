@@ -1,0 +1,135 @@
+"""The settings that a user gives, laid over those of a plan, and where the two differ."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+from adarmst_nb.analysis import plan_file
+from adarmst_nb.analysis.specification import method_options, procedure_named
+from adarmst_nb.core import formatting as fmt
+from adarmst_nb.core.errors import InputError, listing
+from adarmst_nb.core.plain import plain
+from adarmst_nb.core.settings import given, without_none
+from adarmst_nb.core.trial import Trial
+from adarmst_nb.inference.search import checked_range
+from adarmst_nb.io.load import Data, load_trial
+from adarmst_nb.io.options import BASELINE, READING
+
+NO_PLAN = (
+    "No plan was given, so this report cannot tell whether the settings were fixed in advance."
+)
+
+
+@dataclass(frozen=True)
+class Adherence:
+    sha256: str
+    #: For each setting that departs from the plan: what was planned, and what was used.
+    deviations: Mapping[str, tuple[Any, Any]]
+
+    def sentences(self) -> list[str]:
+        verdict = "deviate from" if self.deviations else "follow exactly"
+        return [
+            f"The settings {verdict} the plan with SHA-256 {self.sha256}. The hash shows that "
+            "the plan is unchanged, not when it was written. A plan does not name the endpoint, "
+            "the arms or the population.",
+            *(
+                f"Deviation: {name} is {fmt.setting(used)}, where the plan has "
+                f"{fmt.setting(planned)}."
+                for name, (planned, used) in self.deviations.items()
+            ),
+        ]
+
+    def to_dict(self) -> dict[str, Any]:
+        deviations = {k: {"planned": p, "used": u} for k, (p, u) in self.deviations.items()}
+        return {"sha256": self.sha256, "deviations": plain(deviations)}
+
+
+@dataclass(frozen=True)
+class Request:
+    asked: Mapping[str, Any]
+    #: As a plan's file holds them; empty without a plan.
+    planned: Mapping[str, Any]
+
+    @cached_property
+    def settings(self) -> dict[str, Any]:
+        return (self._still_planned() if self.planned else {}) | dict(self.asked)
+
+    def for_method(self, name: str | None) -> dict[str, Any]:
+        """A plan's penalty and guess were worked out for its own method, as the primary."""
+        if name == self.planned.get("method") == self.settings.get("method"):
+            return self.settings
+        unsuited = {key for key, each in method_options().items() if not each.suits_any_method}
+        return given(self.settings, *self.settings.keys() - (unsuited - self.asked.keys()))
+
+    def read(self, data: Data) -> Trial:
+        """The trial before any strata are pooled. A `Trial` must come with the plan's columns."""
+        source = self.asked if isinstance(data, Trial) else self.settings
+        trial = load_trial(data, **given(source, *READING.keys() - {"pool_strata"}))
+        check_unit(self.planned.get("time_unit"), trial)
+        for kind, planned in given(self.planned, *BASELINE).items():
+            found = trial.describe()[kind]
+            if kind not in source and not _same_columns(found, planned):
+                raise InputError(
+                    f"The plan has {kind} [{listing(planned)}], and the trial [{listing(found)}]. "
+                    f"Read the trial with the plan's {kind}."
+                )
+        return trial
+
+    def adherence(self, resolved: Mapping[str, Any], as_read: Trial) -> Adherence | None:
+        """Against the resolved settings, since an override can change those that follow from it."""
+        if not (planned := self.planned):
+            return None
+        used = plain(self.settings | dict(resolved) | given(as_read.describe(), *BASELINE))
+        governed = (*planned, "pool_strata", *procedure_named(planned["method"]).declared())
+        deviations = {
+            name: (planned.get(name), used.get(name))
+            for name in governed
+            if name != "time_unit"
+            and (planned.get(name) is not None or name in self.asked)
+            and not _same(name, planned.get(name), used.get(name))
+        }
+        return Adherence(plan_file.sha256_of(planned), deviations)
+
+    def _still_planned(self) -> dict[str, Any]:
+        """Without those that an override makes impossible. The unit is checked, not applied."""
+        asked, kept = self.asked, without_none({**self.planned, "time_unit": None})
+        if _test_names(asked.get("method", kept["method"])) != _test_names(kept["method"]):
+            del kept["test"]
+        if "tau_range" in asked:
+            low, high = checked_range("tau_range", asked["tau_range"])
+            if not low <= kept.get("tau_guess", low) <= high:
+                del kept["tau_guess"]
+            if not all(low <= time <= high for time in kept.get("grid", ())):
+                kept["grid"] = len(kept["grid"])
+        if asked.get("strata") in ([], ()):
+            kept.pop("pool_strata", None)
+        return kept
+
+
+def check_unit(planned: str | None, trial: Trial) -> None:
+    if planned and trial.time_unit is None:
+        raise InputError(
+            f"The plan's time_unit is {planned}, and the data name no unit. If they are in "
+            f"{planned}, say so with time_unit={planned!r}."
+        )
+    if planned and trial.time_unit != planned:
+        raise InputError(
+            f"The plan's time_unit is {planned}, but the data are in {trial.time_unit}. Convert "
+            f"the times to {planned}."
+        )
+
+
+def _same_columns(some: Sequence[str], others: Sequence[str]) -> bool:
+    """Neither their order nor their case matters to an analysis."""
+    return sorted(map(str.casefold, some)) == sorted(map(str.casefold, others))
+
+
+def _test_names(method: str) -> list[str]:
+    return [test.name for test in procedure_named(method).tests]
+
+
+def _same(name: str, planned: Any, used: Any) -> bool:
+    if name in BASELINE:
+        return _same_columns(planned, used)
+    return planned == used or (planned is None and used is False)
