@@ -50,8 +50,8 @@ def modest_logrank_test(
 ) -> Result:
     """The log-rank test with the weight 1 / max(S(t−), S(t_star−)), for the pooled survival S.
 
-    It gains power if the effect is delayed. Unlike weights that start at 0, these cannot favour a
-    treatment whose survival is nowhere higher.
+    It gains power if the effect is delayed. Unlike weights that start at 0, these favour a
+    treatment whose survival is nowhere higher no more often than the level allows.
 
     Parameters
     ----------

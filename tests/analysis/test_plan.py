@@ -1,4 +1,4 @@
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import pytest
@@ -91,6 +91,7 @@ def test_an_analysis_runs_exactly_the_plan():
     assert f"follow exactly the plan with SHA-256 {PLAN.sha256}" in analysis.plan_status()[0]
     with pytest.raises(ada.InputError, match="plan has strata"):
         PLAN.run(ada.load_example("colon"))
+    assert replace(PLAN, n_calibrations=0).run(trial).pvalue == analysis.result.pvalue
 
 
 @pytest.mark.parametrize(
