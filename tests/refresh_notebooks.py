@@ -41,5 +41,6 @@ if __name__ == "__main__":
         notebook.metadata = {key: notebook.metadata[key] for key in ("kernelspec", "language_info")}
         for number, cell in enumerate(notebook.cells, start=1):
             cell.id, cell.metadata = f"cell-{number}", {"tags": cell.metadata.get("tags", [])}
+            cell.source = cell.source.rstrip()  # papermill ends its cell otherwise than ruff
         nbformat.write(notebook, folder / f"{name}.ipynb")
         print(f"Ran {name}")
