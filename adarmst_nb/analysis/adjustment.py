@@ -33,7 +33,7 @@ def adjustment_of(
     """`procedure` is resolved, as the longer follow-up without strata would change a default."""
     plain = trial.with_baseline()
     try:
-        steps = _steps(trial, result.tau, procedure.level)
+        steps = _steps(trial, plain, result.tau, procedure.level)
     except NotEstimableError as error:
         caution = f"The RMST differences cannot be compared. {error}"
         return Adjustment(procedure.run(plain, computing), {}, {}, [caution])
@@ -52,8 +52,8 @@ def adjustment_of(
     return Adjustment(procedure.run(plain, computing), steps, strata, cautions)
 
 
-def _steps(trial: Trial, tau: float | None, level: Level) -> dict[str, RmstResult]:
-    steps = {"Unadjusted": trial.with_baseline()}
+def _steps(trial: Trial, plain: Trial, tau: float | None, level: Level) -> dict[str, RmstResult]:
+    steps = {"Unadjusted": plain}
     if trial.strata is not None:
         steps["Stratified"] = trial.with_baseline(strata=trial.strata)
     if trial.covariates is not None:

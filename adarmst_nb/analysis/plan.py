@@ -17,7 +17,7 @@ from adarmst_nb.core.plain import plain
 from adarmst_nb.core.results import Result
 from adarmst_nb.core.settings import given, without_none
 from adarmst_nb.core.trial import Trial
-from adarmst_nb.core.units import YEARS_PER_UNIT, standard_unit
+from adarmst_nb.core.units import YEARS_PER_UNIT, standard_unit, unit_label
 from adarmst_nb.inference.context import Context
 from adarmst_nb.inference.level import Level
 from adarmst_nb.inference.procedure import Procedure
@@ -220,7 +220,7 @@ def _unit(text: str | None, procedure: Procedure) -> str | None:
         raise InputError("A plan needs the unit of its times. Give it, as in time_unit='months'.")
     if not standard_unit(text) and get_close_matches(text.casefold(), YEARS_PER_UNIT, cutoff=0.75):
         raise unknown("time unit", text, YEARS_PER_UNIT)
-    return standard_unit(text) or text
+    return unit_label(text)
 
 
 def _names(option: str, names: Sequence[str]) -> tuple[str, ...]:

@@ -7,8 +7,9 @@ from pathlib import Path
 
 import adarmst_nb as ada
 from adarmst_nb.analysis.specification import analysis_settings
-from adarmst_nb.cli.flags import REPORT_SUFFIXES, add_flags, refuse_overwriting, settings_of
+from adarmst_nb.cli.flags import add_flags, refuse_overwriting, settings_of
 from adarmst_nb.core.errors import InputError
+from adarmst_nb.core.files import REPORT_SUFFIXES
 from adarmst_nb.io.options import READING
 from adarmst_nb.io.saving import SUFFIXES
 

@@ -10,7 +10,6 @@ from typing import Any
 from adarmst_nb.core.errors import InputError
 from adarmst_nb.core.settings import Setting, given
 
-REPORT_SUFFIXES = (".html", ".htm")
 _KEYWORD = re.compile(r"\b([a-z_]+)=(?:'([^']*)'|\"([^\"]*)\"|(True)|(-?\d+(?:\.\d+)?))?")
 
 

@@ -9,6 +9,7 @@ from pathlib import Path
 from adarmst_nb.core.errors import InputError
 
 PathLike = str | os.PathLike[str]
+REPORT_SUFFIXES = (".html", ".htm")
 
 
 @contextmanager

@@ -14,7 +14,7 @@ from adarmst_nb.core.arrays import Bools, Floats, Ints
 from adarmst_nb.core.errors import InputError, listing
 from adarmst_nb.core.strata import pooled
 from adarmst_nb.core.ties import merge_near_ties
-from adarmst_nb.core.units import standard_unit
+from adarmst_nb.core.units import unit_label
 
 Columns: TypeAlias = pd.DataFrame | pd.Series | Mapping[str, ArrayLike] | ArrayLike
 
@@ -94,7 +94,7 @@ class Trial:
         #: 0 for control, 1 for treatment.
         self.arm: Ints = _frozen((arms == treatment_value).astype(np.int8))
         self.labels = (label_of(control_value), label_of(treatment_value))
-        self.time_unit = (standard_unit(time_unit) or time_unit) if time_unit else None
+        self.time_unit = unit_label(time_unit) if time_unit else None
         self._strata = _baseline("stratum", strata, len(times))
         self._covariates = _baseline("covariate", covariates, len(times))
         self.source = source or Source()

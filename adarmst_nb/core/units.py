@@ -21,3 +21,8 @@ _UNIT_OF = {word: unit for unit, others in _SPELLINGS.items() for word in (unit,
 def standard_unit(text: str) -> str | None:
     """The key of `YEARS_PER_UNIT` that `text` spells, if any."""
     return _UNIT_OF.get(text.strip(" .()[]").casefold())
+
+
+def unit_label(text: str) -> str:
+    """A usual unit under its standard name, and any other as it is written."""
+    return standard_unit(text) or text

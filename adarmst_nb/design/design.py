@@ -230,7 +230,7 @@ def design_trial(
             except NotEstimableError as error:
                 sizes[each.label][name] = None
                 notes.append(f"In {name}: {error}")
-        if method and not any(sizes[configured[0].label].values()):
+        if method and each is configured[0] and not any(sizes[each.label].values()):
             raise NotEstimableError(notes[0])  # another method must not take the primary's place
     if not any(any(row.values()) for row in sizes.values()):
         raise NotEstimableError(notes[0])

@@ -195,10 +195,8 @@ def _search(
 
 
 def _refuse_no_effect(scenario: Scenario, method: ResolvedMethod) -> None:
-    drift, level = (
-        statistics(scenario, method, MAX_SIZE).drift,
-        method.specification.procedure.level,
-    )
+    drift = statistics(scenario, method, MAX_SIZE).drift
+    level = method.specification.procedure.level
     if not np.any(np.abs(drift) > 1e-9):
         raise NotEstimableError(
             f"The scenario has no effect that {method.label} could see, so no size gives it "

@@ -56,6 +56,10 @@ class Level(Settings):
     def in_words(self) -> str:
         return f"The test is {_SIDEDNESS[self.direction]}, at the {fmt.percent(self.alpha)} level."
 
+    @property
+    def interval_words(self) -> str:
+        return f"{fmt.percent(self.confidence_level)} interval"
+
     def evidence(self, z: Any) -> Any:
         """z, turned so that more is further from the null hypothesis."""
         return self.direction * z if self.direction else abs(z)

@@ -200,7 +200,7 @@ class Procedure(Settings, ABC):
 
     @property
     def interval_words(self) -> str:
-        return f"{fmt.percent(self.level.confidence_level)} interval"
+        return self.level.interval_words
 
     def trial_notes(self, trial: Trial) -> list[str]:
         notes = [
@@ -234,11 +234,12 @@ class Procedure(Settings, ABC):
     def plan_words(self, test: HypothesisTest, unit: str | None) -> PlanWords:
         options = [f"{name} {fmt.setting(value)}" for name, value in self.settings.items() if value]
         using = f", with {fmt.joined(options)}" if options else ""
-        interval = f"{fmt.percent(self.level.confidence_level)} interval"
         return PlanWords(
             estimator=f"The arms are compared by {self.in_words}{using}.",
             inference=test.planned.format(
-                level=self.level.in_words, interval=interval, draws=self.draws_of(test)
+                level=self.level.in_words,
+                interval=self.level.interval_words,
+                draws=self.draws_of(test),
             ),
         )
 

@@ -10,7 +10,7 @@ from adarmst_nb.core.errors import InputError, listing
 from adarmst_nb.core.files import PathLike
 from adarmst_nb.core.settings import given, parsed
 from adarmst_nb.core.trial import Trial
-from adarmst_nb.core.units import standard_unit
+from adarmst_nb.core.units import unit_label
 from adarmst_nb.io.examples import EXAMPLES, load_example
 from adarmst_nb.io.options import BASELINE, READING, comma_separated, unit_name
 from adarmst_nb.io.read import read_trial
@@ -60,7 +60,7 @@ def _already_read(data: Any, options: dict[str, Any]) -> Trial:
             raise InputError(f"{subject} is read in one way only. Leave out {name}=.")
     trial = _with_columns(data, baseline) if is_trial else load_example(data, **baseline)
     unit = unit_name(options.get("time_unit"))
-    unit = unit and (standard_unit(unit) or unit)
+    unit = unit and unit_label(unit)
     if unit and trial.time_unit is None:
         trial = copy.copy(trial)
         trial.time_unit = unit

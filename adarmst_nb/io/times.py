@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from adarmst_nb.core.errors import InputError
-from adarmst_nb.core.units import YEARS_PER_UNIT, standard_unit
+from adarmst_nb.core.units import YEARS_PER_UNIT, standard_unit, unit_label
 from adarmst_nb.io import names
 from adarmst_nb.io.cells import folded, map_cells, text_of
 from adarmst_nb.io.dates import days_between
@@ -122,7 +122,7 @@ def _unit_by_dates(table: Table, times: pd.Series) -> dict[str, str]:
 def _settle_unit(table: Table, evidence: dict[str, str], given: str | None) -> str | None:
     found = " but ".join(f"{unit} by {place}" for unit, place in evidence.items())
     if given:
-        unit = standard_unit(given) or given
+        unit = unit_label(given)
         if evidence and unit not in evidence:
             problem = f"The times are in {found}, and time_unit= names a unit without converting."
             raise ask(problem, "time_unit", list(evidence), "Leave it out or pass the file's")

@@ -29,7 +29,7 @@ class Cox(Procedure):
 
     def compute(self, trial: Trial, computing: Computing) -> Result:
         log_ratio, error = _maximise_likelihood(prepare(trial).all_risk_sets)
-        ratio = self.level.ratio(log_ratio, error, better_if_low=True)
+        ratio = self.level.ratio(log_ratio, error, better_if_low=self.better_if_low)
         return self.result(
             Result,
             trial,

@@ -47,10 +47,8 @@ class BestOfSeveralTaus(Searching):
     def at(self, taus: tuple[float, ...], trial: Trial, computing: Computing) -> MaximumResult:
         prepared = prepare(trial)
         prepared.refuse_past_follow_up("tau is", taus[-1])
-        effects, covariance = (
-            prepared.unadjusted.at(taus)[0],
-            _covariance(prepared.unadjusted, taus),
-        )
+        effects = prepared.unadjusted.at(taus)[0]
+        covariance = _covariance(prepared.unadjusted, taus)
         if not covariance.any():
             raise NotEstimableError("No event comes before any of the taus. Choose later ones.")
         maximum = GaussianMaximum(effects, covariance, self.level, computing.is_quick)

@@ -69,7 +69,7 @@ class ConvexHull(Adaptive):
         variant = "conservative" if self.conservative else "anti-conservative"
         return replace(
             super().plan_words(test, unit),
-            inference=f"The nominal {fmt.percent(self.level.confidence_level)} interval, for the "
+            inference=f"The nominal {self.level.interval_words}, for the "
             f"difference at the population's best tau, is the {variant} hull of the estimates "
             "from random folds. A difference is declared if it excludes 0.",
         )

@@ -61,13 +61,13 @@ class MaxCombo(WeightedLogrank):
 
     def compute(self, trial: Trial, computing: Computing) -> MaximumResult:
         maximum = GaussianMaximum(*self.scores(trial), self.level, computing.is_quick)
-        left_out = None in maximum.components
+        notes = []
+        if None in maximum.components:
+            notes.append("A weight that is 0 at every informative event was left out.")
         return self.result(
             MaximumResult,
             trial,
-            notes=["A weight that is 0 at every informative event was left out."]
-            if left_out
-            else [],
+            notes=notes,
             statistic=maximum.z,
             pvalue=maximum.pvalue(),
             components=maximum.components,

@@ -30,7 +30,10 @@ class Oracle(Searching):
     def resolve(self, context: Context) -> Self:
         assert context.population is not None
         resolved = super().resolve(context)
-        return replace(resolved, true_tau=resolved.best_tau(context.population))
+        return replace(resolved, true_tau=Searching.best_tau(resolved, context.population))
+
+    def best_tau(self, population: Population) -> float:
+        return self.true_tau
 
     def compute(self, trial: Trial, computing: Computing) -> Result:
         tau = min(self.true_tau, prepare(trial).limit)

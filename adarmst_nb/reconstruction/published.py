@@ -76,7 +76,7 @@ class PublishedFigure:
 
     def write_patients(self, reconstruction: Reconstruction, path: PathLike | None) -> Path | None:
         """Write them as .csv or .xlsx, unless `path` is blank. Only such a file is replaced."""
-        if path is None or not str(path).strip():
+        if (path := unless_blank(path)) is None:
             return None
         target = user_path(path)
         if any(target.resolve() == user_path(source).resolve() for source in self.files):

@@ -14,7 +14,7 @@ from adarmst_nb.core.arrays import Bools, Floats
 from adarmst_nb.core.errors import AmbiguousInputError, InputError, NotEstimableError, listing
 from adarmst_nb.core.reading import RECONSTRUCTED, trial_rows
 from adarmst_nb.core.trial import Source, Trial
-from adarmst_nb.core.units import standard_unit
+from adarmst_nb.core.units import unit_label
 from adarmst_nb.inference.search import TauRange
 from adarmst_nb.io.options import unit_name, unless_blank
 from adarmst_nb.methods.cox import cox_test
@@ -228,7 +228,7 @@ def _two_arms(figure: Figure, control: object, treatment: object) -> list[str]:
 
 
 def _one_unit(units: list[str | None]) -> str | None:
-    named = sorted({standard_unit(unit) or unit for unit in units if unit})
+    named = sorted({unit_label(unit) for unit in units if unit})
     if len(named) > 1:
         raise InputError(
             f"The times are said to be in {fmt.joined(named)}. Give the curves, the risk table and "

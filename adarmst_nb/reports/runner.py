@@ -12,7 +12,7 @@ from typing import Any
 import nbformat
 
 from adarmst_nb.core.errors import InputError
-from adarmst_nb.core.files import PathLike, replacing
+from adarmst_nb.core.files import REPORT_SUFFIXES, PathLike, replacing
 from adarmst_nb.reports.kernel import execute
 from adarmst_nb.reports.page import notebook_page
 from adarmst_nb.reports.parameters import checked, read_template
@@ -66,7 +66,7 @@ def _write(
 ) -> Path:
     """The code `afterwards` runs last, and leaves no trace."""
     report = Path(output).expanduser()
-    if report.suffix.lower() not in (".html", ".htm"):
+    if report.suffix.lower() not in REPORT_SUFFIXES:
         raise InputError(f"Cannot write a report as {report.name}. End its name in .html.")
     notebook = read_template(template)
     values = checked(notebook, parameters)

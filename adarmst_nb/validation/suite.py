@@ -43,10 +43,8 @@ def validate(n_trials: int = 5000, *, rng: int | None = None) -> Validation:
     >>> ada.validate(200).failures
     []
     """
-    n_trials, seed = (
-        checks.whole_number("n_trials", n_trials, least=200),
-        Computing.among({"seed": rng}).seed,
-    )
+    n_trials = checks.whole_number("n_trials", n_trials, least=200)
+    seed = Computing.among({"seed": rng}).seed
     sections = {
         "The bundled trials, against R": against_r(),
         "Small cases, worked out in full": worked_cases(),
