@@ -4,7 +4,7 @@ The primary test alone decides whether there is a finding. The second look decid
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
@@ -72,6 +72,10 @@ class Evidence:
     second_look: SecondLook | None
 
     def verdict(self) -> Verdict:
+        verdict = self._of_the_tests()
+        return replace(verdict, text=_text([verdict.text], list(self.trial.source.cautions)))
+
+    def _of_the_tests(self) -> Verdict:
         control, treatment = arm_names(self.result.trial)
         finding, look = self.specification.finding(self.result), self.second_look
         if obstacle := self._too_few_events() or self._no_test():

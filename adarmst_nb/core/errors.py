@@ -20,12 +20,16 @@ class RangePastFollowUpError(NotEstimableError):
 
 
 class AmbiguousInputError(InputError):
-    """The input can be read in several ways: set `option` to one of `choices`."""
+    """The input can be read in several ways: set `option` to one of `choices`.
+
+    That is the first question. `questions` maps every option that must be set to its choices.
+    """
 
     def __init__(self, message: str, option: str = "", choices: Sequence[object] = ()) -> None:
         super().__init__(message)
         self.option = option
         self.choices = tuple(choices)
+        self.questions = {option: self.choices} if option else {}
 
 
 class NoTableError(InputError):

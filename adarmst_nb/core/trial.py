@@ -32,6 +32,8 @@ class Source:
     #: Repairs made and rows left out, as sentences.
     notes: tuple[str, ...] = ()
     reconstructed: bool = False
+    #: Those of the notes that change what an answer means. A verdict ends with them.
+    cautions: tuple[str, ...] = ()
 
 
 class Trial:
@@ -179,7 +181,8 @@ class Trial:
             "strata": [] if self._strata is None else list(self._strata),
             "covariates": [] if self._covariates is None else list(self._covariates),
             "source": vars(self.source)
-            | {"reading": dict(self.source.reading), "notes": list(self.source.notes)},
+            | {"reading": dict(self.source.reading), "notes": list(self.source.notes)}
+            | {"cautions": list(self.source.cautions)},
         }
 
     def __repr__(self) -> str:

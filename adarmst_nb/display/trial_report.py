@@ -32,7 +32,8 @@ def answer(analysis: Analysis) -> Block:
     """The verdict in plain words, with what must be read beside it."""
     result = analysis.result
     block = answer_box(analysis.verdict.paragraphs)
-    for caution in (*trial_notes(result.trial), *PROCEDURES[result.method].cautions(result)):
+    unsaid = [note for note in trial_notes(result.trial) if note not in analysis.verdict.text]
+    for caution in (*unsaid, *PROCEDURES[result.method].cautions(result)):
         block += paragraph(caution, style="caution")
     status = analysis.plan_status()
     return block + paragraph(*status, style="caution" if analysis.deviations else "")

@@ -6,7 +6,7 @@ from itertools import pairwise
 
 from adarmst_nb.io.numerals import is_number
 
-_TWO_CELLS = re.compile(r'  |"|^[\d.,+]+ [\d.,+]+$')
+_TWO_CELLS = re.compile(r'  |"|^[\d.,+]+( [\d.,+]+)+$')
 
 #: The text between two gaps in every line, with its padding. The header's comes first.
 Strip = list[str]

@@ -1,17 +1,21 @@
 """The strata and covariates of a table."""
 
+import re
 from collections.abc import Sequence
 
 import pandas as pd
 
-from adarmst_nb.core.errors import InputError
-from adarmst_nb.io.cells import is_unknown
+from adarmst_nb.core.errors import InputError, listing
+from adarmst_nb.io.cells import folded, is_unknown, label_key, map_cells
 from adarmst_nb.io.numerals import is_number, narrowed, to_numbers
 from adarmst_nb.io.options import comma_separated
 from adarmst_nb.io.table import Table
 
 #: With more distinct numbers than this, a word among them is a slip, not a category like "4a".
 _MOST_NUMBERED_CATEGORIES = 10
+_NO_ANSWER = re.compile(
+    r"missing|unknown|refus|declin|\bnot? [a-z]+ed\b|not (done|appl|avail)|\bknow"
+)
 
 
 def find_baselines(table: Table, option: str, given: object, taken: Sequence[str]) -> list[str]:
@@ -29,7 +33,7 @@ def find_baselines(table: Table, option: str, given: object, taken: Sequence[str
 
 def read_baseline(table: Table, name: str, decimal: str | None) -> pd.Series:
     """A column as numbers, or as labels if it is a factor or holds words."""
-    cells = table.cells(name)
+    cells = _unless_few_labels(table, name)
     if cells.dtype.kind in "iuf":
         return narrowed(to_numbers(cells, table, decimal))
     if not isinstance(cells.dtype, pd.CategoricalDtype):
@@ -37,3 +41,18 @@ def read_baseline(table: Table, name: str, decimal: str | None) -> pd.Series:
         if all(numeric) or sum(numeric) > _MOST_NUMBERED_CATEGORIES:
             return narrowed(to_numbers(cells, table, decimal))
     return table.labels(name, keep_unknown=True)
+
+
+def _unless_few_labels(table: Table, name: str) -> pd.Series:
+    """The cells with their value labels, unless most values have none, as with "90 or older"."""
+    cells, codes = table.frame[name], table.value_labels.get(name)
+    keys = set(map(label_key, cells.dropna().unique())) if codes else set()
+    if not codes or cells.dtype.kind not in "iuf" or len(keys & codes.keys()) >= len(keys) / 2:
+        return table.cells(name)
+    labels = {key: codes[key] for key in sorted(keys & codes.keys())}
+    absent = [
+        k for k, text in labels.items() if is_unknown(text) or _NO_ANSWER.search(folded(text))
+    ]
+    if kept := [f"{key} = {text}" for key, text in labels.items() if key not in absent]:
+        table.note(f"{name} was read as numbers, though it has a label for {listing(kept)}.")
+    return cells.mask(map_cells(cells, label_key).isin(absent))

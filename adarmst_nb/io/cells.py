@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Callable
+from decimal import Decimal
 from typing import Any
 
 import numpy as np
@@ -16,11 +17,17 @@ MISSING_MARKS = frozenset({
     "#n/a", "#null!", "#value!", "#div/0!", "#ref!", "#name?", "#num!",
 })  # fmt: skip
 #: Missing as a time, a status or an arm, but a category like any other in a baseline column.
-UNKNOWN_WORDS = frozenset({"missing", "unknown", "unk", "nk", "nd", "not available"})
+UNKNOWN_WORDS = frozenset({
+    "missing", "unknown", "unk", "nk", "nd", "not available",
+    "[unknown]", "[not available]", "[not applicable]", "[not evaluated]", "[discrepancy]",
+})  # fmt: skip
+#: Stands for a workbook's formula that has no saved value.
+UNCALCULATED = "#UNCALCULATED!"
 
 _MISSING_OR_UNKNOWN = MISSING_MARKS | UNKNOWN_WORDS
 _INVISIBLE = re.compile(r"\x1b\[[\d;]*m|[\x00-\x08\x0e-\x1f\x7f\u200b\u200e\u200f\ufeff]")
-_WHOLE_NUMBER = re.compile(r"(-?\d+)[.,]0{1,2}|(-?\d+)\.0+")
+#: Three digits after a comma may be thousands, so such a number is left as it is written.
+_NUMBER = re.compile(r"[-+]?[0-9]+(\.[0-9]+(e[-+][0-9]{1,3})?|,[0-9]{1,2})?")
 
 
 def text_of(cell: object) -> str:
@@ -37,10 +44,12 @@ def folded(cell: object) -> str:
 
 
 def label_key(cell: object) -> str:
-    """Equal for labels that differ only in case, spaces or a final point, and for 1 and 1.0."""
+    """Equal for labels that differ only in case, spaces or a final point, and for 1 and 01.00."""
     key = folded(cell).replace(" ", "").removesuffix(".")
-    whole = _WHOLE_NUMBER.fullmatch(key)
-    return whole[1] or whole[2] if whole else key
+    if not _NUMBER.fullmatch(key):
+        return key
+    plain = f"{Decimal(key.replace(',', '.')):zf}"
+    return plain.rstrip("0").removesuffix(".") if "." in plain else plain
 
 
 def is_missing(cell: object) -> bool:

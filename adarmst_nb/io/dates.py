@@ -11,12 +11,15 @@ import pandas as pd
 from adarmst_nb.core.errors import InputError, listing
 from adarmst_nb.io.cells import is_unknown, map_cells, text_of
 from adarmst_nb.io.numerals import parse_number
-from adarmst_nb.io.table import Table, ask, rows_named
+from adarmst_nb.io.questions import ask
+from adarmst_nb.io.table import Table, rows_named
 
 DATE_ORDERS = ("dmy", "mdy", "ymd")
 
 #: Day numbers of Excel, SAS and R for recent decades fall in here; times on study do not.
 _FIRST_SERIAL_DAY, _LAST_SERIAL_DAY = 10_000, 80_000
+#: 1 January 1900, which like 9999-12-31 is what databases write for no date.
+_EARLIEST_DAY = 2
 _EXCEL_EPOCH = datetime(1899, 12, 30)
 _MONTH_NAMES = (
     "january february march april may june july august september october november december"
@@ -57,9 +60,16 @@ def days_between(table: Table, start: str, end: str, order: str | None = None) -
                     possible,
                     "Give the order of day, month and year",
                 )
+    for column, days in zip(columns, readings[best], strict=True):
+        _refuse_placeholders(column, days)
     if len(possible) == 1 and not order:
         table.reading["Date order"] = best
     return readings[best][1] - readings[best][0]
+
+
+def is_day_number(cell: object) -> bool:
+    """Whether a number is a date: 43831 to a spreadsheet, or 20200101."""
+    return bool(np.isfinite(_serial_day(cell))) or parse_date(cell, "ymd") is not None
 
 
 def parse_date(cell: object, order: str) -> datetime | None:
@@ -125,6 +135,15 @@ def _serial_day(cell: object) -> float:
     if number is None or number < _FIRST_SERIAL_DAY or number > _LAST_SERIAL_DAY:
         return np.inf
     return number
+
+
+def _refuse_placeholders(column: pd.Series, days: pd.Series) -> None:
+    if (wrong := (days <= _EARLIEST_DAY) | (days > _LAST_SERIAL_DAY)).any():
+        raise InputError(
+            f"In {column.name}, {listing(map(text_of, column[wrong].unique()), 5)} in "
+            f"{rows_named(column.index[wrong])} seems to stand in for a date that is not known. "
+            "Give the true date, or leave the cell empty."
+        )
 
 
 def _refuse_half_converted(column: pd.Series) -> None:

@@ -8,8 +8,10 @@ import pandas as pd
 from adarmst_nb.core.errors import InputError
 from adarmst_nb.io import names
 from adarmst_nb.io.cells import flag_of, folded, label_key, map_cells
+from adarmst_nb.io.numerals import is_number
 from adarmst_nb.io.options import comma_separated
-from adarmst_nb.io.table import Table, ask, explained_codes, rows_named, tally
+from adarmst_nb.io.questions import ask
+from adarmst_nb.io.table import Table, explained_codes, rows_named, tally
 from adarmst_nb.io.times import has_censoring_marks, split_time
 
 Outcome = Literal["event", "censored"]
@@ -22,26 +24,22 @@ CENSORED_VALUES = (
     "censored", "censor", "censoring", "alive", "living", "survived", "no event", "event-free",
     "disease-free", "progression-free", "no progression", "no relapse", "no recurrence",
 )  # fmt: skip
+#: cBioPortal writes "1:DEAD WITH TUMOR", and its 1 is always the event.
+_CBIOPORTAL = re.compile(r"([01]):\D")
+_MOST_CODES = 5
+_LEFT_THE_STUDY = re.compile(r"withdr|ongoing|complet|end of|discontinu|drop|cut.?off|admin|ltfu")
 _NO_EVENT = re.compile(r"cens|alive|living|lost|\bfree\b|\b(no|not|without) [a-z]")
 
 
 def outcome_of(cell: object) -> Outcome | None:
     """What a word such as "Dead" or "0:LIVING" says by itself, whatever its column is called."""
-    letters = _letters(re.sub(r"^\d+ ?[:=]", "", folded(cell)))
-    if letters in map(_letters, EVENT_VALUES):
-        return "event"
-    return "censored" if letters in map(_letters, CENSORED_VALUES) else None
+    words = re.sub(r"^\d+ ?[:=]", "", folded(cell)).split("/")
+    outcomes = {_OUTCOMES.get(_letters(word)) for word in words}
+    return outcomes.pop() if len(outcomes) == 1 else None
 
 
-def read_events(table: Table, name: str | None, time: str, event_value: object) -> pd.Series:
+def read_events(table: Table, name: str, event_value: object) -> pd.Series:
     """True for an event, False for a censored time and None where the status is missing."""
-    marked = _events_by_marks(table.cells(time))
-    if name is None:
-        assert marked is not None
-        if event_value is not None:
-            raise InputError("event_value= needs a status column. Pass event=, or leave it out.")
-        table.reading["Event"] = f"no + after the time in {time}"
-        return marked
     status = table.labels(name)
     values = sorted(status.dropna().unique())
     if event_value is None:
@@ -51,18 +49,30 @@ def read_events(table: Table, name: str | None, time: str, event_value: object) 
     censored = " or ".join(value for value in values if value not in event_values)
     table.reading["Event"] = f"{name} is {' or '.join(event_values)}" if event_values else "none"
     table.reading["Censored"] = f"{name} is {censored}" if censored else "none"
-    events = map_cells(status, lambda value: value in event_values)
-    if marked is not None and (clash := events.notna() & marked.notna() & (events != marked)).any():
+    return map_cells(status, lambda value: value in event_values)
+
+
+def events_by_marks(table: Table, time: str, event_value: object) -> pd.Series:
+    """As `read_events`, for a time such as "4+" with no status column."""
+    if event_value is not None:
+        raise InputError("event_value= needs a status column. Pass event=, or leave it out.")
+    table.reading["Event"] = f"no + after the time in {time}"
+    return _unmarked(table.cells(time))
+
+
+def check_against_marks(table: Table, time: str, name: str, events: pd.Series) -> None:
+    times = table.cells(time)
+    if times.dtype.kind != "O" or not has_censoring_marks(times.tolist()):
+        return
+    marked = _unmarked(times)
+    if (clash := events.notna() & marked.notna() & (events != marked)).any():
         raise InputError(
             f"The + marks in {time} disagree with {name} in {rows_named(clash.index[clash])}. "
             "Correct one of them."
         )
-    return events
 
 
-def _events_by_marks(times: pd.Series) -> pd.Series | None:
-    if times.dtype.kind != "O" or not has_censoring_marks(times.tolist()):
-        return None
+def _unmarked(times: pd.Series) -> pd.Series:
     return map_cells(times, lambda cell: not split_time(cell).censored)
 
 
@@ -87,13 +97,30 @@ def _evident_events(table: Table, name: str, status: pd.Series, values: list[str
     choices = values + all_but_one * (2 < len(values) < 6 and "," not in "".join(values))
     request = "Name the value that marks an event"
     request += " (or several, with commas)" if len(values) > 2 else ""
-    raise ask(f"{name} holds {tally(status)}. {doubt}", "event_value", choices, request)
+    hints = _likely_events(name, values)
+    raise ask(f"{name} holds {tally(status)}. {doubt}", "event_value", choices, request, hints)
+
+
+def _likely_events(name: str, values: list[str]) -> list[str]:
+    """Not "alive", and not 0 beside 1 and 2. Of several codes, the highest is most often death."""
+    if len(values) > _MOST_CODES and all(map(is_number, values)):
+        return []  # a count or a measure
+    likely = [value for value in values if not says_censored(value)] or values
+    if len(values) <= 2:
+        return likely
+    if not _may_be_inverted(name):
+        likely = [value for value in likely if flag_of(value) is not False]
+    likely = sorted(likely, key=lambda value: (outcome_in(value) == "event", value), reverse=True)
+    is_listable = 1 < len(likely) < len(values) and "," not in "".join(likely)
+    return likely + [",".join(sorted(likely))] * is_listable
 
 
 def _outcome_of_code(name: str, value: str) -> Outcome | None:
     """What a number or a yes/no says, which depends on the name of its column."""
     flag = flag_of(value)
-    if _is_cnsr(name):
+    if (coded := _CBIOPORTAL.match(value)) and name.endswith("_STATUS"):
+        return "event" if coded[1] == "1" else "censored"
+    if is_cnsr(name):
         if flag is False:
             return "event"
         return "censored" if flag or label_key(value).isdecimal() else None
@@ -112,10 +139,10 @@ def _outcome_of_code(name: str, value: str) -> Outcome | None:
 def _doubt(table: Table, name: str, outcomes: dict[str, Outcome | None]) -> str | None:
     """Why these outcomes of a column's values cannot be trusted, if they cannot."""
     # Yes, Y and 1 are one value.
-    distinct = {value if flag_of(value) is None else flag_of(value) for value in outcomes}
+    distinct = {label_key(v) if flag_of(v) is None else flag_of(v) for v in outcomes}
     if distinct == {True, "2"}:
         return "Codes 1 and 2 are used both ways."
-    if len(distinct) > 2 and not _is_cnsr(name):
+    if len(distinct) > 2 and not is_cnsr(name):
         return "A status needs two values, and this one has more."
     if None in outcomes.values():
         if all(isinstance(value, bool) for value in distinct):
@@ -133,17 +160,17 @@ def _contradiction(table: Table, name: str, outcomes: dict[str, Outcome | None])
     heading = table.heading(name)
     for text in (heading, *table.remarks):
         for code, meaning in explained_codes(text):
-            if code in outcomes and _outcome_in(meaning) not in (None, outcomes[code]):
+            if code in outcomes and outcome_in(meaning) not in (None, outcomes[code]):
                 return f"The file also says {text!r}."
     rests_on_name = any(outcome_of(value) is None for value in outcomes)
-    is_usual = not (_is_cnsr(name) or _may_be_inverted(name))
+    is_usual = not (is_cnsr(name) or _may_be_inverted(name))
     warns = _NO_EVENT.search(folded(heading)) and not explained_codes(heading)
     if rests_on_name and is_usual and warns:
         return f"Under the heading {heading!r}, the flag is used both ways."
     return None
 
 
-def _outcome_in(meaning: str) -> Outcome | None:
+def outcome_in(meaning: str) -> Outcome | None:
     """What a phrase such as "patient died" or "still alive" says."""
     if plain := outcome_of(meaning):
         return plain
@@ -152,7 +179,11 @@ def _outcome_in(meaning: str) -> Outcome | None:
     return "event" if "event" in map(outcome_of, meaning.split()) else None
 
 
-def _is_cnsr(name: str) -> bool:
+def says_censored(value: str) -> bool:
+    return outcome_in(value) == "censored" or bool(_LEFT_THE_STUDY.search(folded(value)))
+
+
+def is_cnsr(name: str) -> bool:
     return "cnsr" in folded(name)
 
 
@@ -165,3 +196,9 @@ def _may_be_inverted(name: str) -> bool:
 
 def _letters(text: str) -> str:
     return re.sub(r"[\W_]", "", text)
+
+
+_OUTCOMES: dict[str, Outcome] = {
+    **dict.fromkeys(map(_letters, EVENT_VALUES), "event"),
+    **dict.fromkeys(map(_letters, CENSORED_VALUES), "censored"),
+}

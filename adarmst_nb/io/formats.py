@@ -1,13 +1,18 @@
 """Telling a file's format from its content, and reading the tables in it."""
 
+import gzip
+import lzma
 import re
+import zipfile
+import zlib
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
 from adarmst_nb.core import limits
 from adarmst_nb.core.errors import InputError
-from adarmst_nb.io.encodings import is_text
+from adarmst_nb.io.dataset_json import read_dataset_json
+from adarmst_nb.io.encodings import NOT_GIVEN, Encoding, is_text
 from adarmst_nb.io.excel import read_workbook
 from adarmst_nb.io.packing import head_of, unpacked
 from adarmst_nb.io.parquet import read_parquet
@@ -26,7 +31,7 @@ class Format:
     suffixes: tuple[str, ...]
     #: A pattern for the first bytes of such a file.
     signature: bytes
-    read: Callable[[Path], Tables]
+    read: Callable[[Path, Encoding], Tables]
 
 
 TEXT = Format("text", (".csv", ".tsv", ".txt"), rb"", read_text)
@@ -45,31 +50,45 @@ FORMATS = (
     Format("a Stata file", (".dta",), rb"<stata_dta>|[\x68-\x73][\x01\x02]\x01", read_stata),
     Format("an SPSS file", (".sav", ".zsav"), rb"\$FL[23]", read_spss),
     Format("a Parquet file", (".parquet", ".pq"), rb"PAR1", read_parquet),
+    Format("JSON", (".json", ".ndjson"), rb'(\xef\xbb\xbf)?\s*\{\s*"', read_dataset_json),
     TEXT,
 )
 
 _UNREADABLE = {
     "a PDF document": rb"%PDF",
     "a web page or XML": rb"(\xef\xbb\xbf)?\s*<(?i:!doctype|html|table|\?xml)",
-    "JSON": rb'\s*(\{\s*"|\[\s*[\[{])',
+    "a picture": rb"\x89PNG|\xff\xd8\xff|GIF8[79]a|II\*\0|MM\0\*|RIFF",
+    "JSON, but not CDISC Dataset-JSON": rb"\s*\[\s*[\[{]",
+    "a Feather file": rb"ARROW1|FEA1",
+    "an SQLite database": rb"SQLite format 3",
+    "a 7-Zip, RAR or Zstandard archive": rb"7z\xbc\xaf|Rar!\x1a|\x28\xb5\x2f\xfd",
     "a SAS CPORT file": rb"\*\*COMPRESSED\*\*",
     "a Git LFS pointer, not the data": rb"version https://git-lfs",
 }
 
 
-def read_tables(path: Path) -> Tables:
+#: These show that bytes are lost or changed. Any other error may be the reader's own limit.
+_DAMAGE = (EOFError, gzip.BadGzipFile, lzma.LZMAError, zipfile.BadZipFile, zlib.error)
+
+
+def read_tables(path: Path, encoding: Encoding = NOT_GIVEN) -> Tables:
     """The tables in a file, by name. A format that holds just one calls it ""."""
     _check_file(path)
     try:
         with unpacked(path) as content:
-            return _format_of(content, path).read(content)
+            return _format_of(content, path).read(content, encoding)
     except (InputError, MemoryError):
         raise
-    except Exception as error:  # each library has errors of its own for a damaged file
+    except Exception as error:  # each library has errors of its own
         cause = " ".join(str(error).split())[:100] or type(error).__name__
+        if isinstance(error, _DAMAGE):
+            raise InputError(
+                f"{path.name} is damaged or cut off ({cause}). Save or copy it again."
+            ) from error
         raise InputError(
-            f"{path.name} is damaged, cut off or locked with a password ({cause}). "
-            "Save or copy it again."
+            f"Cannot read {path.name} ({cause}). If the program that wrote it can open it, save "
+            "the table from there as CSV, with no password. If not, it may be cut off: copy it "
+            "again."
         ) from error
 
 
@@ -94,7 +113,7 @@ def _format_of(content: Path, named: Path) -> Format:
     found = next(format_ for format_ in FORMATS if re.match(format_.signature, head))
     if found is TEXT:
         others = (name for name, signature in _UNREADABLE.items() if re.match(signature, head))
-        if other := next(others, None if is_text(head) else "damaged, or in an unknown format"):
+        if other := next(others, None if is_text(head) else "in an unknown format"):
             suffixes = ", ".join(format_.suffixes[0] for format_ in FORMATS)
             raise InputError(f"{named.name} is {other}. Save the table as one of {suffixes}.")
     for promised in FORMATS:

@@ -124,6 +124,11 @@ def _find_header(rows: dict[int, Row]) -> int:
             # One name may be lacking, above a column of row names.
             fullness = min(len(set(cells)), width - 1)
             merits[number] = (familiar, not _has_value(row), fullness, _has_value(following))
+    if not merits and max(map(len, rows.values())) == 1:
+        raise NoTableError(
+            f"Found just one column, which starts {_excerpt(map(_text, rows.values()))}. A trial "
+            "needs a time, a status and an arm, parted by commas or tabs, under a row of names."
+        )
     if not merits:
         raise NoTableError(
             f"Found no row of column names. The file starts {_excerpt(map(_text, rows.values()))}. "

@@ -3,8 +3,9 @@
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cache, lru_cache
 
+from adarmst_nb.core import limits
 from adarmst_nb.core.units import standard_unit
 from adarmst_nb.io.cells import folded, text_of
 
@@ -30,15 +31,24 @@ ARM = _names("""
 START = _names("""
     startdt randdt start entry randomisation randomization randomised randomized rand
     enrolment enrollment enrolled""")
-END = _names("adt end stop exit last_follow_up last_fu last_contact last_seen last_visit")
+END = _names("adt end stop exit last last_follow_up last_fu last_contact last_seen last_visit")
 SUBJECT = _names("""
     usubjid subjid subject subject_id patient patient_id patid participant participant_id pid id
-    patient_no patient_number""")
+    patient_no patient_number subj ptid patno person_id record_id""")
 SITE = _names("siteid site centre center")
 ADAM_ENDPOINT = _names("paramcd param")
 ENDPOINT = (*ADAM_ENDPOINT, "endpoint", "etype")
 UNIT = _names("avalu time_unit time_units")
-POPULATION = _names("ittfl fasfl randfl mittfl saffl pprotfl efffl")
+POPULATION = _names("ittfl fasfl randfl mittfl saffl pprotfl efffl itt mitt per_protocol filter_$")
+WEIGHT = _names("""
+    iptw ipw sipw siptw ipcw smrw sw ps_weight iptw_weight ipw_weight case_weight sample_weight
+    sampling_weight survey_weight stabilised_weight stabilized_weight overlap_weight pweight
+    propensity propensity_score pscore""")
+#: These may as well hold the patient's own weight.
+WEIGHT_OR_MASS = _names("weight weights wt wts w")
+FREQUENCY = _names("freq frequency fweight count n")
+#: Never offered as the time, the status or the arm.
+BASELINE = _names("age sex gender male female race height weight bmi stage grade")
 
 #: ADaM's treatment columns, best first. Planned treatment is what a randomised comparison uses.
 PLANNED_ARM = (("trtp", "trt01p"), ("arm",), ("armcd",), ("trtpn", "trt01pn"))
@@ -48,13 +58,16 @@ ENDPOINT_ABBREVIATIONS = _names("os pfs dfs efs rfs dss ttp ttf pfi dfi")
 #: Words that name an event, with the endpoint that each belongs to.
 EVENT_WORDS = {
     **dict.fromkeys(("death", "dead", "died", "deceased", "vital"), "os"),
-    **dict.fromkeys(("relapse", "relapsed", "recurrence"), "relapse"),
+    **dict.fromkeys(("relapse", "relapsed", "recurrence", "recur", "recurred"), "relapse"),
     **dict.fromkeys(("progression", "progressed"), "progression"),
 }
-_ENDPOINT_OF = {word: word for word in ENDPOINT_ABBREVIATIONS} | EVENT_WORDS
+ENDPOINT_OF = {word: word for word in ENDPOINT_ABBREVIATIONS} | EVENT_WORDS
 _SPELLED_OUT = re.compile(r"\b(o)verall survival|\b([pder])\w+ (f)ree survival")
 _FILLER = {"at", "code", "flag", "in", "ind", "indicator", "is", "of", "to"}
 _DATE_WORDS = {"date", "dt"}
+#: Before a unit, these name a moment or a rate: "by week 24", "per day".
+_NOT_OF_THE_TIMES = {"after", "at", "by", "every", "per", "within"}
+_COUNTS = {"one", "two", "three", "four", "five", "six", "ten", "twelve"}
 _BRACKETED = re.compile(r"[(\[](.*?)(?:[)\]]|$)")
 
 
@@ -64,12 +77,14 @@ class Name:
 
     stem: str
     words: tuple[str, ...]
+    #: The words that are no unit, no filler and not "date".
+    gist: tuple[str, ...]
     endpoint: str | None
     has_unit: bool
     has_date: bool
 
     def among(self, usual: Iterable[str]) -> bool:
-        return any(self.stem == parse(name).stem for name in usual)
+        return self.stem in _stems(tuple(usual))
 
     @property
     def is_time(self) -> bool:
@@ -110,24 +125,31 @@ class Name:
         return self.among(usual) and not (self.has_unit or self.has_date or self.endpoint)
 
 
-@lru_cache(maxsize=4096)
+@lru_cache(maxsize=2 * limits.MAX_COLUMNS)
 def parse(name: str) -> Name:
     words = words_of(_BRACKETED.sub(" ", name).split(",")[0])
     units = {word for word in words if standard_unit(word) and len(words) + len(word) > 2}
-    ignored = units | _FILLER | _DATE_WORDS | _ENDPOINT_OF.keys()
+    gist = [word for word in words if word not in units | _FILLER | _DATE_WORDS]
     return Name(
-        stem="".join(word for word in words if word not in ignored),
+        stem="".join(word for word in gist if word not in ENDPOINT_OF),
         words=words,
-        endpoint=next((_ENDPOINT_OF[word] for word in words if word in _ENDPOINT_OF), None),
+        gist=tuple(gist),
+        endpoint=next((ENDPOINT_OF[word] for word in words if word in ENDPOINT_OF), None),
         has_unit=bool(units),
         has_date=not _DATE_WORDS.isdisjoint(words),
     )
 
 
+@cache
+def _stems(usual: tuple[str, ...]) -> frozenset[str]:
+    return frozenset(parse(name).stem for name in usual)
+
+
 def columns_called(columns: Iterable[str], usual: Iterable[str]) -> list[str]:
     """The columns that have one of these names, in the order of the names."""
-    columns = list(columns)
-    return [column for name in usual for column in columns if parse(column).is_plainly([name])]
+    usual = tuple(usual)
+    found = [column for column in columns if parse(column).is_plainly(usual)]
+    return list(dict.fromkeys(c for name in usual for c in found if parse(c).among([name])))
 
 
 def names_a_trial(header: Iterable[object]) -> bool:
@@ -138,14 +160,39 @@ def names_a_trial(header: Iterable[object]) -> bool:
 
 
 def unit_in(text: str) -> str | None:
-    """The unit in "time_days", "OS (months)" or "Weeks to relapse"; not in "2-year survival"."""
+    """The unit in "time_days" or "OS (months)"; not in "2-year survival" or "death by week 24"."""
+    if unit := _bracketed_unit(text):
+        return unit
     words = words_of(text)
-    units = {
-        standard_unit(word)
-        for before, word in zip(("", *words), words, strict=False)
-        if not before.isdigit() and not (word == "y" and len(words) > 2)
-    } - {None}
+    units = {standard_unit(word) for i, word in enumerate(words) if _is_of_the_times(words, i)}
+    units.discard(None)
     return units.pop() if len(units) == 1 else None
+
+
+def unit_in_title(text: str) -> str | None:
+    """As `unit_in`, for prose such as ADaM's PARAM, in which "days" may be part of the event."""
+    words = words_of(text)
+    if unit := _bracketed_unit(text):
+        return unit
+    if words[1:2] in (("to",), ("from",), ("until",)) and standard_unit(words[0]):
+        return standard_unit(words[0])
+    if words[-2:-1] == ("in",):
+        return standard_unit(words[-1])
+    return unit_in(text) if parse(text).is_time else None
+
+
+def _bracketed_unit(text: str) -> str | None:
+    units = (standard_unit(folded(part).removeprefix("in ")) for part in _BRACKETED.findall(text))
+    return next(filter(None, units), None)
+
+
+def _is_of_the_times(words: tuple[str, ...], position: int) -> bool:
+    word, before, after = words[position], words[:position][-1:], words[position + 1 :][:1]
+    if any(each.isdigit() or each in _COUNTS or each in _NOT_OF_THE_TIMES for each in before):
+        return False
+    if len(word) == 1:  # "time_d", but not "vitamin D" or "H. pylori"
+        return not after and len(words) <= 2 and (not before or parse(before[0]).is_time)
+    return word.endswith("s") or not any(each.isdigit() or each == "of" for each in after)
 
 
 def words_of(text: str) -> tuple[str, ...]:

@@ -9,7 +9,8 @@ import pandas as pd
 
 from adarmst_nb.core.errors import InputError, listing
 from adarmst_nb.io.cells import MISSING_MARKS, UNKNOWN_WORDS, folded, map_cells
-from adarmst_nb.io.table import Table, ask, rows_named
+from adarmst_nb.io.questions import ask
+from adarmst_nb.io.table import Table, rows_named
 
 DECIMAL_MARKS = ("point", "comma")
 
@@ -60,6 +61,14 @@ def to_numbers(cells: pd.Series, table: Table, decimal: str | None) -> pd.Series
             f"{listing(cells[wrong].unique(), 5)}. Correct the file."
         )
     return numbers
+
+
+def numbers_or_none(table: Table, name: str) -> pd.Series | None:
+    """For a column that is only a hint, and so must not stop the reading."""
+    try:
+        return to_numbers(table.frame[name], table, None)
+    except InputError:
+        return None
 
 
 def narrowed(numbers: pd.Series) -> pd.Series:

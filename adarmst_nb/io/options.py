@@ -33,6 +33,8 @@ READING = {
     "date_order": Setting(TEXT, "dmy, mdy or ymd, where the dates could be read in two ways"),
     "decimal": Setting(TEXT, "point or comma, where the numbers could be read in two ways"),
     "drop_missing": Setting(FLAG, "leave out rows with a missing value or a negative time", False),
+    "add_day": Setting(FLAG, "add a day to a time from dates, as ADaM programs do", False),
+    "encoding": Setting(TEXT, "encoding of the file's text, such as shift_jis or gbk"),
     "pool_strata": Setting(COUNT, "merge strata with under this many patients in an arm"),
 }
 

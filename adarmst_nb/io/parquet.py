@@ -3,10 +3,11 @@
 from pathlib import Path
 
 from adarmst_nb.core import limits
+from adarmst_nb.io.encodings import Encoding
 from adarmst_nb.io.table import Table
 
 
-def read_parquet(path: Path) -> dict[str, Table]:
+def read_parquet(path: Path, _encoding: Encoding) -> dict[str, Table]:
     from pyarrow.parquet import ParquetFile
 
     with path.open("rb") as file:

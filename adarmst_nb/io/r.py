@@ -16,6 +16,7 @@ import pandas as pd
 from adarmst_nb.core import limits
 from adarmst_nb.core.errors import InputError
 from adarmst_nb.io.cells import label_key
+from adarmst_nb.io.encodings import Encoding
 from adarmst_nb.io.table import Table
 
 _SECONDS_IN = {"secs": 1, "mins": 60, "hours": 3600, "days": 86_400, "weeks": 604_800}
@@ -25,9 +26,11 @@ _STRINGS = re.compile(rb"\x10(?<=\0\0[\0-\3]\x10)(.{4})\0[\0-\4][\0\x40\x80]\x09
 #: An object as rdata parses it, and what turns one into Python values.
 Node = Any
 Convert = Callable[[Node], Any]
+#: A name, the cells, and the attributes.
+Column = tuple[str, pd.Series, dict[str, Any]]
 
 
-def read_r(path: Path) -> dict[str, Table]:
+def read_r(path: Path, encoding: Encoding) -> dict[str, Table]:
     """Every data frame in the file, by name."""
     import rdata
 
@@ -38,16 +41,30 @@ def read_r(path: Path) -> dict[str, Table]:
     with warnings.catch_warnings():
         # rdata warns of every class that it has no constructor for.
         warnings.simplefilter("ignore", UserWarning)
-        parsed = rdata.parser.parse_data(data)
+        parsed = _parsed(data)
         convert = partial(
             rdata.conversion.convert,
             constructor_dict={},
-            default_encoding=parsed.extra.encoding or "utf-8",
+            default_encoding=encoding.name or parsed.extra.encoding or "utf-8",
         )
         tables = dict(_tables(parsed.object, "", convert))
     if not tables:
         raise InputError("The R file holds no data frame. Save the patients as one.")
     return tables
+
+
+def _parsed(data: bytes) -> Any:
+    import rdata
+
+    try:
+        return rdata.parser.parse_data(data)
+    except (NotImplementedError, RecursionError, ValueError) as error:
+        if isinstance(error, ValueError) and "RObjectType" not in str(error):
+            raise
+        raise InputError(
+            "The R file holds an object that only R can read, such as a fitted model or a "
+            'function. Save the data frame alone, as in saveRDS(trial, "trial.rds").'
+        ) from error
 
 
 def _tables(node: Node, name: str, convert: Convert) -> Iterator[tuple[str, Table]]:
@@ -71,7 +88,7 @@ def _pairs(node: Node, convert: Convert) -> Iterator[tuple[str, Node]]:
 
 
 def _attributes(node: Node, convert: Convert) -> dict[str, Any]:
-    wanted = {"names", "class", "levels", "label", "units", "type"}
+    wanted = {"names", "class", "levels", "label", "units", "type", "na_values", "na_range"}
     items = dict(_pairs(node.attributes, convert))
     attributes = {key: convert(item) for key, item in items.items() if key in wanted}
     if "labels" in items:
@@ -85,11 +102,13 @@ def _table(keys: list[str], nodes: list[Node], convert: Convert) -> Table:
     # A list column has no single cell in a row.
     vectors = [(k, n) for k, n in zip(keys, nodes, strict=True) if n.info.type.name != "VEC"]
     limits.check_shape(min((len(node.value) for _, node in vectors), default=0), len(vectors))
-    columns = []
+    columns: list[Column] = []
     for key, node in vectors:
-        attributes = _attributes(node, convert)
-        if (cells := _cells(convert(node), attributes)) is not None:
-            columns.append((key, pd.Series(cells), attributes))
+        values, attributes = convert(node), _attributes(node, convert)
+        if _is_surv(attributes):
+            columns += _surv_columns(key, np.asarray(values), attributes)
+        elif values.ndim == 1:
+            columns.append((key, _without_user_missing(values, attributes), attributes))
     frame = pd.DataFrame({position: cells for position, (_, cells, _) in enumerate(columns)})
     table = Table.from_frame(frame.set_axis([key for key, *_ in columns], axis="columns"))
     # haven brings these labels from SAS, Stata and SPSS.
@@ -97,22 +116,44 @@ def _table(keys: list[str], nodes: list[Node], convert: Convert) -> Table:
         if "label" in attributes:
             table.descriptions[name] = " ".join(map(str, np.asarray(attributes["label"])))
         table.value_labels[name] = attributes.get("labels", {})
+        if _is_surv(attributes):
+            table.surv_columns[name] = str(attributes["type"][0])
     return table
 
 
+def _is_surv(attributes: dict[str, Any]) -> bool:
+    return "Surv" in attributes.get("class", ())
+
+
+def _surv_columns(key: str, matrix: np.ndarray, attributes: dict[str, Any]) -> list[Column]:
+    """The times as R prints them, with 4+ for a censored one, and any times of entry."""
+    *entries, times, statuses = matrix.T.tolist()
+    marks = {0: "+", 1: ""}
+    marked = [
+        f"{t}{marks[s]}" if s in marks else None for t, s in zip(times, statuses, strict=True)
+    ]
+    starts: list[Column] = [(f"{key}_start", pd.Series(each), {}) for each in entries]
+    return [*starts, (key, pd.Series(marked, dtype=object), attributes)]
+
+
+def _without_user_missing(values: Any, attributes: dict[str, Any]) -> pd.Series:
+    """haven keeps the codes that SPSS declares missing, such as 999, as they are."""
+    cells = pd.Series(_cells(values, attributes))
+    if "na_values" in attributes:
+        cells = cells.mask(cells.isin(np.asarray(attributes["na_values"]).tolist()))
+    if "na_range" in attributes:
+        cells = cells.mask(pd.to_numeric(cells).between(*np.asarray(attributes["na_range"])))
+    return cells
+
+
 def _cells(values: Any, attributes: dict[str, Any]) -> Any:
-    """A column for pandas, or None for a matrix."""
     classes = set(attributes.get("class", ()))
-    if "Surv" in classes:
-        return _marked_times(values) if attributes["type"][0] == "right" else None
-    if values.ndim != 1:
-        return None
     if "factor" in classes:
         return pd.Categorical(np.array([None, *attributes["levels"]])[np.ma.filled(values, 0)])
     if classes & {"Date", "POSIXct"}:
-        return pd.to_datetime(_floats(values), unit="D" if "Date" in classes else "s")
+        return np.datetime64(0, "us") + _durations(values, "days" if "Date" in classes else "secs")
     if "difftime" in classes:
-        return pd.to_timedelta(_floats(values) * _SECONDS_IN[attributes["units"][0]], unit="s")
+        return _durations(values, attributes["units"][0])
     if "integer64" in classes:  # integers kept in the bits of doubles
         return _floats(np.ma.masked_equal(np.asarray(values).view(np.int64), -(2**63)))
     if np.ma.is_masked(values):
@@ -126,8 +167,9 @@ def _floats(numbers: Any) -> np.ndarray:
     return np.where(np.isfinite(values), values, np.nan)  # R's NA is a NaN that signals
 
 
-def _marked_times(matrix: Any) -> np.ndarray:
-    """A right-censored Surv column as R prints it, with 4+ for a censored time."""
-    marks = {0: "+", 1: ""}
-    rows = np.asarray(matrix).tolist()
-    return np.array([f"{time}{marks[s]}" if s in marks else None for time, s in rows], dtype=object)
+def _durations(numbers: Any, unit: str) -> np.ndarray:
+    """pandas 2 would fail on a date such as 9999-12-31, and now and then on a missing one."""
+    microseconds = np.round(_floats(numbers) * _SECONDS_IN[unit] * 1e6)
+    known = np.abs(microseconds) < 2**62
+    durations = np.where(known, microseconds, 0).astype("timedelta64[us]")
+    return np.where(known, durations, np.timedelta64("NaT", "us"))

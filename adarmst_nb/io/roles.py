@@ -1,152 +1,204 @@
 """Which column is the time, which the status and which the arm."""
 
+import re
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 
-from adarmst_nb.core.arms import names_a_control
-from adarmst_nb.core.errors import InputError, listing
-from adarmst_nb.io import names
-from adarmst_nb.io.cells import flag_of, is_unknown, text_of
-from adarmst_nb.io.events import outcome_of
+from adarmst_nb.core import formatting as fmt
+from adarmst_nb.core.errors import AmbiguousInputError, InputError, listing
+from adarmst_nb.io.arms import select_arms
+from adarmst_nb.io.columns import Columns
+from adarmst_nb.io.events import read_events
 from adarmst_nb.io.names import columns_called, parse
-from adarmst_nb.io.numerals import is_number
 from adarmst_nb.io.options import unless_blank
-from adarmst_nb.io.table import Table, ask
-from adarmst_nb.io.times import has_censoring_marks, split_time
+from adarmst_nb.io.pairing import likely_statuses, status_for, times_for, topic
+from adarmst_nb.io.questions import MOST_HINTS, OpenQuestions, ask
+from adarmst_nb.io.stset import stset_of
+from adarmst_nb.io.table import Table
+from adarmst_nb.io.times import has_censoring_marks
 
-_SAMPLE_ROWS = 1000
-#: A column with more distinct values than this is no status, and no arm unless it is named so.
-_MOST_CODES = 12
+_WHAT = {
+    "time": "the time",
+    "start": "the start date",
+    "end": "the end date",
+    "event": "the status",
+    "arm": "the arm",
+}
 
 
 @dataclass(frozen=True)
 class Roles:
+    """The columns. A role has none while it is an open question."""
+
     #: A time, or a start date and an end date.
     time: tuple[str, ...]
-    #: None where a "+" after the time marks censoring.
+    #: Also None where the time itself marks censoring, as in "4+".
     event: str | None
-    arm: str
+    arm: str | None
 
     @property
     def columns(self) -> list[str]:
-        return [*self.time, *filter(None, [self.event]), self.arm]
+        return [*self.time, *filter(None, [self.event, self.arm])]
 
 
-def chosen_columns(table: Table, given: Mapping[str, object]) -> dict[str, str]:
+def chosen_columns(
+    table: Table, given: Mapping[str, object], questions: OpenQuestions
+) -> dict[str, str]:
     """The columns that the user named for time, start, end, event and arm."""
-    chosen = {
-        role: table.find(name, role)
-        for role, name in given.items()
-        if unless_blank(name) is not None
-    }
-    if "time" in chosen and chosen.keys() & {"start", "end"}:
+    named = {role: name for role, name in given.items() if unless_blank(name) is not None}
+    if "time" in named and named.keys() & {"start", "end"}:
         raise InputError("Pass either time=, or start= and end=, but not both.")
+    found = {role: questions.attempt(table.find, name, role) for role, name in named.items()}
+    chosen = {role: name for role, name in found.items() if name is not None}
     if len(set(chosen.values())) < len(chosen):
         raise InputError(f"One column has two roles in {chosen}. Name a different one for each.")
     return chosen
 
 
-def find_roles(table: Table, chosen: Mapping[str, str]) -> Roles:
+def find_roles(table: Table, chosen: Mapping[str, str], questions: OpenQuestions) -> Roles:
     """Find the columns that were not chosen, or ask for them."""
-    finder = _Finder(table, dict(chosen))
+    finder = _Finder(table, dict(chosen), questions)
     time = finder.time()
-    return Roles(time, finder.event(time[-1]), finder.arm())
+    return Roles(time, finder.event(time[-1] if time else None), finder.arm())
 
 
 class _Finder:
     """Gives each role a column that no other role has taken."""
 
-    def __init__(self, table: Table, chosen: dict[str, str]) -> None:
-        self.table, self.chosen = table, chosen
-        sample = table.head(_SAMPLE_ROWS)
-        self.values = {
-            name: [cell for cell in sample.cells(name).unique() if not is_unknown(cell)]
-            for name in table.columns
-        }
-        self.is_adam = len(columns_called(table.columns, ["aval", "cnsr"])) == 2
+    def __init__(self, table: Table, chosen: dict[str, str], questions: OpenQuestions) -> None:
+        self.table, self.chosen, self.questions = table, chosen, questions
+        self.columns = Columns(table, chosen)
 
     def time(self) -> tuple[str, ...]:
-        plausible = [name for name in self._free() if self._holds_times(name)]
-        named = [name for name in self._free() if parse(name).is_time]
-        named = [name for name in named if name in plausible or not parse(name).is_event]
-        named = [name for name in named if name in plausible] or named
-        if self.is_adam:
-            named = columns_called(named, ["aval"]) or named
-        starts = [name for name in self._free() if parse(name).is_start]
-        ends = [name for name in self._free() if parse(name).is_end]
-        asked_for_dates = self.chosen.keys() & {"start", "end"}
-        if asked_for_dates or ("time" not in self.chosen and not named and starts and ends):
-            start = self._pick("start", "the start date", starts, self._free())
-            return start, self._pick("end", "the end date", ends, self._free())
-        marked = [name for name in plausible if has_censoring_marks(self.values[name])]
-        named = self._about_same_endpoint("time", named, self.chosen.get("event"))
-        return (self._pick("time", "the time", named or marked, plausible),)
+        columns = self.columns
+        if not self._is_given("time") and self._has_dates_for_a_time():
+            dates = [name for name in columns.free if columns[name].holds_dates]
+            start = self._pick("start", columns.starts(), dates)
+            end = self._pick("end", columns.ends(), [name for name in dates if name != start])
+            return (start, end) if start and end else ()
+        possible = columns.times() or columns.possible_times()
+        time = self._pick("time", self._stated_time() or self._evident_times(), possible)
+        return (time,) if time else ()
 
-    def event(self, time: str) -> str | None:
-        plausible = [name for name in self._free() if 0 < len(self.values[name]) <= _MOST_CODES]
-        named = [name for name in self._free() if parse(name).is_event]
-        named = [name for name in named if name in plausible] or named
-        if self.is_adam:
-            named = columns_called(named, ["cnsr"]) or named
-        named = self._about_same_endpoint("event", named, time)
-        if "event" not in self.chosen and not named and has_censoring_marks(self.table.cells(time)):
-            return None
-        worded = [name for name in plausible if any(map(outcome_of, self.values[name]))]
-        return self._pick("event", "the status", named or worded, plausible)
+    def event(self, time: str | None) -> str | None:
+        if self._is_given("event"):
+            return self.chosen.get("event")
+        times = self._times_beside(time)
+        statuses = self.columns.statuses(times)
+        if time is None:
+            candidates = self.columns.times() or self.columns.ends() or ["time"]
+            if all(self._status(each, times, statuses) for each in candidates):
+                return None  # whichever time is chosen will bring its status
+        elif status := self._status(time, times, statuses):
+            return None if status == time else self._pick("event", [status], [])
+        possible = self.columns.possible_statuses()
+        if statuses and len(times) > 1:
+            problem = (
+                f"With several times, {listing(times)}, a status is not paired with "
+                f"{repr(time) if time else 'one of them'} by default."
+            )
+            self._ask(problem, "event", likely_statuses(time, times, statuses), statuses + possible)
+        elif time and len(statuses) == 1:
+            problem = f"{time!r} and {statuses[0]!r} seem to be about different endpoints."
+            self._ask(problem, "event", statuses, possible)
+        return self._pick("event", statuses if len(statuses) > 1 else [], possible)
 
-    def arm(self) -> str:
-        plausible = [name for name in self._free() if 1 < len(self.values[name]) <= _MOST_CODES]
-        named = [name for name in self._free() if parse(name).is_arm]
-        tiers = [columns_called(named, tier) for tier in names.PLANNED_ARM + names.ACTUAL_ARM]
-        if self.is_adam or not columns_called(named, set(names.ARM) - {"arm"}):
-            named = next(filter(None, tiers), named)
-        with_control = [
-            name
-            for name in plausible
-            if any(names_a_control(text_of(v)) for v in self.values[name])
-        ]
-        # "Standard" could be a risk group, but a placebo is always an arm.
-        with_placebo = [n for n in with_control if "placebo" in str(self.values[n]).casefold()]
-        only_column_left = with_control if len(self._free()) == 1 else []
-        return self._pick("arm", "the arm", named or with_placebo or only_column_left, plausible)
+    def arm(self) -> str | None:
+        return self._pick("arm", self.columns.arms(), self.columns.possible_arms())
 
-    def _free(self) -> list[str]:
-        return [name for name in self.table.columns if name not in self.chosen.values()]
+    def _is_given(self, role: str) -> bool:
+        return role in self.chosen or role in self.questions
 
-    def _holds_times(self, name: str) -> bool:
-        values = self.values[name]
-        if self.table.frame[name].dtype.kind == "m":
+    def _has_dates_for_a_time(self) -> bool:
+        columns = self.columns
+        if self._is_given("start") or self._is_given("end"):
             return True
-        numbers = [value for value in values if is_number(split_time(value).amount)]
-        is_status = all(flag_of(value) is not None or text_of(value) == "2" for value in values)
-        return len(numbers) > len(values) / 2 and not is_status
+        has_time = columns.usual_times() or len(self._evident_times()) == 1
+        return bool(columns.starts() and columns.ends() and not has_time)
 
-    def _about_same_endpoint(self, role: str, found: list[str], partner: str | None) -> list[str]:
-        """PFS time goes with PFS status, and never unasked with OS status."""
-        endpoint = parse(partner).endpoint if partner else None
-        if role in self.chosen or endpoint is None:
-            return found
-        if same := [name for name in found if parse(name).endpoint == endpoint]:
-            return same
-        if len(found) == 1 and parse(found[0]).endpoint:
-            problem = f"{partner!r} and {found[0]!r} seem to be about different endpoints."
-            others = [name for name in self._free() if name != found[0]]
-            raise ask(problem, role, found + others, "Name the column")
-        return found
+    def _stated_time(self) -> list[str]:
+        """The time that the format names."""
+        if (stset := stset_of(self.table)) and self.chosen.get("event") in (None, stset.event):
+            return [stset.time]
+        return columns_called(self.columns.usual_times(), ["aval"] * self.columns.is_adam)
 
-    def _pick(self, role: str, what: str, found: list[str], plausible: Sequence[str]) -> str:
-        if role in self.chosen:
-            return self.chosen[role]
-        frame = self.table.frame
-        if not found:
-            problem = f"Found no column for {what} among {listing(self.table.columns, 30)}."
-            choices = sorted(plausible or self._free(), key=_is_identifier)
-            raise ask(problem, role, choices, "Name it")
-        if not all(frame[name].equals(frame[found[0]]) for name in found):
-            raise ask(f"Several columns could be {what}: {listing(found)}.", role, found)
-        self.chosen[role] = found[0]
-        return found[0]
+    def _evident_times(self) -> list[str]:
+        """One time, if nothing speaks for another. Otherwise all those that could be meant."""
+        usual, times = self.columns.usual_times(), self.columns.times()
+        statuses = self.columns.statuses(times)
+        if event := self.chosen.get("event"):
+            own = times_for(event, times, statuses)
+            sure = [time for time in own if time in usual or topic(time) == topic(event) != ""]
+        elif len(set(map(topic, times))) > 1:
+            paired = [time for time in times if self._status(time, times, statuses)]
+            sure = [*usual, *(time for time in paired if time not in usual)] if paired else []
+        else:
+            sure = usual
+        return sure or times * (len(times) > 1)
 
+    def _times_beside(self, time: str | None) -> list[str]:
+        """`time`, and every other column that a status could be about."""
+        others = self.columns.times()
+        if time is None:
+            return others
+        if "end" in self.chosen:
+            return [time, *self.columns.ends(), *others]
+        if not parse(time).is_time and any(map(topic, self.columns.statuses(others))):
+            others = others or self.columns.possible_times()  # these may be as oddly named
+        return [time, *others]
 
-def _is_identifier(name: str) -> bool:
-    return parse(name).among(names.SUBJECT + names.SITE)
+    def _status(self, time: str, times: list[str], statuses: list[str]) -> str | None:
+        """The column that evidently tells events from censored times. It may be `time` itself."""
+        if (stset := stset_of(self.table)) and time == stset.time:
+            return stset.event
+        if self.columns.is_adam and re.match("aval|adt$", time, re.IGNORECASE):
+            return next(iter(columns_called(self.columns.free, ["cnsr"])), None)
+        if time in self.table.surv_columns:
+            return time
+        has_marks = time in self.table.columns and has_censoring_marks(self.table.cells(time))
+        if has_marks and not any(parse(name).is_event for name in statuses):
+            return time
+        return status_for(time, times, statuses)
+
+    def _pick(self, role: str, found: list[str], possible: Sequence[str]) -> str | None:
+        if self._is_given(role):
+            return self.chosen.get(role)
+        if len(found) == 1:
+            return self.chosen.setdefault(role, found[0])
+        if found:
+            self._ask(f"Several columns could be {_WHAT[role]}: {listing(found)}.", role, found)
+        else:
+            problem = f"Found no column for {_WHAT[role]} among {listing(self.table.columns, 30)}."
+            self._ask(problem, role, possible, request="If it is there, name it")
+        return None
+
+    def _ask(
+        self,
+        problem: str,
+        role: str,
+        likely: Sequence[str],
+        others: Sequence[str] = (),
+        request: str = "Name it",
+    ) -> None:
+        # A time that only some patients have, such as that of a relapse, cannot be the one.
+        hints = [name for name in likely if self.columns[name].is_mostly_filled]
+        choices = list(dict.fromkeys([*hints, *likely, *others])) or self.columns.free
+        question = ask(problem, role, choices, request, hints)
+        message = " ".join([str(question), *self._sequels(role, hints[:MOST_HINTS])])
+        self.questions.add(AmbiguousInputError(message, role, choices))
+
+    def _sequels(self, role: str, hints: Sequence[str]) -> list[str]:
+        """What would be asked next, so that the user can answer that too."""
+        needing = defaultdict(list)
+        for name in hints:
+            table, later = self.table.unrecorded(), OpenQuestions()
+            with suppress(InputError):
+                if role == "event":
+                    later.attempt(read_events, table, name, None)
+                if role == "arm":
+                    select_arms(table, name, None, None, later)
+            if options := fmt.joined(f"{option}=" for option in later):
+                needing[options].append(repr(name))
+        return [f"{fmt.joined(names)} would also need {each}." for each, names in needing.items()]

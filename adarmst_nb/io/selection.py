@@ -1,16 +1,23 @@
-"""Choosing the rows to analyse: one endpoint, one population and two arms."""
+"""Choosing the rows to analyse: one endpoint and one population."""
 
+import re
 from collections.abc import Collection
 
 import pandas as pd
 
-from adarmst_nb.core.arms import evident_control, names_a_control
+from adarmst_nb.core import formatting as fmt
 from adarmst_nb.core.errors import InputError, listing
 from adarmst_nb.io import names
-from adarmst_nb.io.cells import flag_of, is_unknown, map_cells, text_of
+from adarmst_nb.io.cells import flag_of, folded, map_cells, text_of
 from adarmst_nb.io.names import columns_called
 from adarmst_nb.io.options import comma_separated
-from adarmst_nb.io.table import Table, ask, counted, explained_codes, rows_named, tally
+from adarmst_nb.io.questions import ask
+from adarmst_nb.io.table import Table, counted, tally
+
+#: ADaM's flags end in FL. Sponsors name their own populations, so the other flags are listed.
+_FLAG = re.compile(r"\w{2,}fl", re.IGNORECASE)
+_OTHER_FLAG = re.compile(r"dth|death|dis|dsr|abl|aocc|m?crit|trtem|ontrt|lvot", re.IGNORECASE)
+_ANALYSIS = re.compile(r"anl\d\d", re.IGNORECASE)
 
 
 def select_endpoint(table: Table, paramcd: object, taken: Collection[str]) -> str | None:
@@ -40,88 +47,54 @@ def select_endpoint(table: Table, paramcd: object, taken: Collection[str]) -> st
 
 
 def select_population(table: Table, population: object) -> None:
-    """Keep the rows that every chosen flag marks. With none chosen, say what the flags would do."""
+    """Keep the rows that every chosen flag marks."""
     flags = [
         _flag_column(table, str(f)) for f in comma_separated(population, table.columns.__contains__)
     ]
     for name in flags:
-        labels = table.labels(name)
-        if any(flag_of(label) is None for label in labels.dropna().unique()):
+        if not _is_flag(table, name):
             raise InputError(
-                f"{name} is not a population flag: it holds {tally(labels)}. Pass population= "
-                "a column of Y and N, or of 1 and 0."
+                f"{name} is not a population flag: it holds {tally(table.labels(name))}. Pass "
+                "population= a column of Y and N, or of 1 and 0."
             )
-        if not (marked := _marked(table, name)).any():
+        if not (marked := marked_by(table, name)).any():
             raise InputError(f"{name} marks no patient. Pass population= another flag.")
         table.keep(marked, f"that {name} does not mark")
     if flags:
         table.reading["Population"] = f"marked by {' and '.join(flags)}"
-        return
-    for name in columns_called(table.columns, names.POPULATION):
-        if unmarked := int((~_marked(table, name)).sum()):
-            table.note(
-                f"No population was chosen, so the analysis includes {counted(unmarked, 'row')} "
-                f"that {name} does not mark."
-            )
 
 
-def refuse_repeated_subjects(table: Table, arm: str) -> None:
-    """Each patient counts once. Sites, and outside ADaM arms, may number their patients alike."""
-    name = next(iter(columns_called(table.columns, names.SUBJECT)), None)
-    if name is None:
-        return
-    cells = table.frame[name]
-    subjects = cells if cells.dtype.kind in "iuf" else map_cells(cells, text_of)
-    candidates = subjects[subjects.duplicated(keep=False)]
-    keys = map_cells(candidates, _subject).dropna().to_frame()
-    if not names.parse(name).among(["usubjid"]):
-        keys = keys.join(table.frame[columns_called(table.columns, names.SITE)])
-        if name != arm and not names.parse(name).among(["subjid"]) and keys.duplicated().any():
-            table.note(f"The same {name} occurs in two arms. They were read as different patients.")
-            keys[arm] = table.labels(arm)
-    if len(repeated := keys[name][keys.duplicated(keep=False)]):
-        raise InputError(
-            f"{name} {listing(repeated.unique(), 5)} occurs more than once, in "
-            f"{rows_named(repeated.index)}. Keep one row for each patient and endpoint, or rename "
-            f"{name} if it does not identify patients."
-        )
+def note_unused_flags(table: Table) -> None:
+    """Say what the flags would do: all of them if no population was chosen, else ADaM's ANLzzFL."""
+    is_chosen = "Population" in table.reading
+    flags = [name for name in population_flags(table) if not is_chosen or _ANALYSIS.match(name)]
+    unmarked = {name: int((~marked_by(table, name)).sum()) for name in flags}
+    counts = [f"{counted(n, 'row')} that {name} does not mark" for name, n in unmarked.items() if n]
+    if counts:
+        opening = "The" if is_chosen else "No population was chosen, so the"
+        table.note(f"{opening} analysis includes {fmt.joined(counts)}.")
 
 
-def select_arms(table: Table, name: str, control: object, treatment: object) -> tuple[str, str]:
-    """Keep the rows of two arms, and any that name none. Returns (control, treatment)."""
-    arms = table.labels(name)
-    labels = sorted(arms.dropna().unique())
-    found = f"{name} holds {tally(arms) or 'nothing'}."
-    if len(labels) < 2:
-        raise InputError(f"{found} A comparison needs two arms: check the column, or pass arm=.")
+def population_flags(table: Table) -> list[str]:
+    """The columns that seem to mark whom to analyse."""
+    usual = columns_called(table.columns, names.POPULATION)
+    by_adam = [n for n in table.columns if _FLAG.fullmatch(n) and not _OTHER_FLAG.match(n)]
+    described = [name for name in table.columns if "population" in folded(table.heading(name))]
+    return [name for name in dict.fromkeys(usual + by_adam + described) if _is_flag(table, name)]
 
-    def labelled(option: str, wanted: object) -> str | None:
-        label = None if wanted is None else table.match(name, labels, wanted)
-        if wanted is not None and label is None:
-            raise ask(f"No arm is called {wanted!r}. {found}", option, labels)
-        return label
 
-    first, second = labelled("control", control), labelled("treatment", treatment)
-    if first is not None and first == second:
-        raise InputError(f"control= and treatment= are both {first!r}. Name two different arms.")
-    if first is None:
-        others = [label for label in labels if label != second]
-        first = others[0] if len(others) == 1 else _evident_control(table, name, labels)
-        if first not in others:
-            problem = f"{found} None of them is evidently the control."
-            raise ask(problem, "control", others, "Name the control arm")
-    if second is None:
-        others = [label for label in labels if label != first]
-        if len(others) > 1:
-            problem = f"{found} Only one can be compared with the control, {first!r}."
-            raise ask(problem, "treatment", others, "Name the treatment arm")
-        second = others[0]
-    assert first is not None
-    compared = arms.isna() | arms.isin([first, second])
-    table.keep(compared, f"in other arms: {tally(arms[~compared])}")
-    table.reading["Arm"] = f"column {name}"
-    _note_crossovers(table, name)
-    return first, second
+def marked_by(table: Table, name: str) -> pd.Series:
+    return _flags(table, name).eq(True)
+
+
+def _flags(table: Table, name: str) -> pd.Series:
+    """By what a cell says, or else by its code: SPSS labels its filter "Selected"."""
+    flags = map_cells(table.cells(name), flag_of)
+    return flags.where(flags.notna(), map_cells(table.frame[name], flag_of))
+
+
+def _is_flag(table: Table, name: str) -> bool:
+    return bool((_flags(table, name).notna() | table.unrecorded().labels(name).isna()).all())
 
 
 def _flag_column(table: Table, name: str) -> str:
@@ -132,41 +105,6 @@ def _flag_column(table: Table, name: str) -> str:
     return table.find(name, "population")
 
 
-def _marked(table: Table, name: str) -> pd.Series:
-    return map_cells(table.cells(name), flag_of).eq(True)
-
-
 def _has_one_row_each(table: Table) -> bool:
     subjects = columns_called(table.columns, names.SUBJECT)
     return bool(subjects) and table.frame[subjects[0]].is_unique
-
-
-def _subject(cell: object) -> str | None:
-    return None if is_unknown(cell) else text_of(cell)
-
-
-def _evident_control(table: Table, name: str, labels: list[str]) -> str | None:
-    """As the labels say, unless a column called "placebo" or a note makes 1 the control."""
-    control = evident_control(labels)
-    if control is None or flag_of(control) is None:
-        return control
-    heading = table.heading(name)
-    explained = [pair for text in (heading, *table.remarks) for pair in explained_codes(text)]
-    one_is_control = any(code == "1" and names_a_control(meaning) for code, meaning in explained)
-    words = [] if explained_codes(heading) else names.words_of(heading)
-    is_control_flag = any(map(names_a_control, words))
-    return None if one_is_control or is_control_flag else control
-
-
-def _note_crossovers(table: Table, name: str) -> None:
-    """Say so where ADaM's planned and actual treatments differ."""
-    for planned, actual in zip(names.PLANNED_ARM, names.ACTUAL_ARM, strict=True):
-        for other in columns_called(
-            table.columns, actual if names.parse(name).among(planned) else ()
-        ):
-            texts = [map_cells(table.frame[column], text_of).fillna("") for column in (name, other)]
-            if differing := int((texts[0] != texts[1]).sum()):
-                table.note(
-                    f"Patients are analysed as planned, by {name}. The actual treatment, {other}, "
-                    f"differs in {counted(differing, 'row')}."
-                )

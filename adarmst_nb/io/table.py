@@ -2,13 +2,14 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Collection, Hashable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 
 import pandas as pd
 
 from adarmst_nb.core.errors import AmbiguousInputError, InputError, listing, unknown
 from adarmst_nb.io.cells import (
+    UNCALCULATED,
     flag_of,
     folded,
     is_missing,
@@ -17,7 +18,12 @@ from adarmst_nb.io.cells import (
     map_cells,
     text_of,
 )
+from adarmst_nb.io.names import columns_called
+from adarmst_nb.io.questions import ask
 
+_SAMPLE_ROWS = 500
+#: Not 1.000, which may be a thousand.
+_WHOLE = re.compile(r"-?[0-9]+\.(0|00|0000+)")
 _CODE_AND_MEANING = re.compile(r"(?<![\w.])(\d+) ?[=:] ?([^\W\d].*?)(?= \d+ ?[=:]|[,;/)\]]|$)")
 _MEANING_AND_CODE = re.compile(r"([^\W\d][\w -]*?) ?= ?(\d+)\b")
 _CODE_IN_PROSE = re.compile(
@@ -35,13 +41,16 @@ class Table:
     descriptions: dict[str, str] = field(default_factory=dict)
     #: For a coded column, what each code stands for.
     value_labels: dict[str, dict[str, str]] = field(default_factory=dict)
+    #: R's Surv columns, which hold both a time and a status, each with its type.
+    surv_columns: dict[str, str] = field(default_factory=dict)
     #: The text above and below the table.
     remarks: list[str] = field(default_factory=list)
     #: The decimal mark that the format implies, where the numbers themselves do not show it.
     usual_decimal: str | None = None
-    #: These two end up in the trial's `Source`.
+    #: These three end up in the trial's `Source`.
     reading: dict[str, str] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
+    cautions: list[str] = field(default_factory=list)
 
     @classmethod
     def from_frame(cls, frame: pd.DataFrame) -> "Table":
@@ -61,9 +70,22 @@ class Table:
     def columns(self) -> list[str]:
         return list(self.frame.columns)
 
-    def head(self, rows: int) -> "Table":
-        """The first rows, for a trial reading that leaves no record."""
-        return replace(self, frame=self.frame.head(rows), reading={}, notes=[])
+    @property
+    def is_reconstructed(self) -> bool:
+        flags = columns_called(self.columns, ["reconstructed"])
+        return any(flag_of(cell) for name in flags for cell in self.frame[name].unique())
+
+    def unrecorded(self) -> "Table":
+        """A copy, for a trial reading that leaves no record."""
+        return replace(
+            self, value_labels=dict(self.value_labels), reading={}, notes=[], cautions=[]
+        )
+
+    def ends(self) -> "Table":
+        """As `unrecorded`, with some rows from each end: the table may be sorted by arm."""
+        top, rest = self.frame.iloc[:_SAMPLE_ROWS], self.frame.iloc[_SAMPLE_ROWS:]
+        sample = pd.concat([top, rest.tail(_SAMPLE_ROWS)]) if len(rest) else top
+        return replace(self.unrecorded(), frame=sample)
 
     def find(self, name: object, option: str) -> str:
         """The column that the user means by `name`, whatever its case, or by its description."""
@@ -93,8 +115,13 @@ class Table:
             return map_cells(self.frame[name], lambda cell: codes.get(label_key(cell), cell))
         return self.frame[name]
 
-    def labels(self, name: str, *, keep_unknown: bool = False) -> pd.Series:
-        """A column as text, with each label in its commonest spelling and None where missing."""
+    def labels(
+        self, name: str, *, keep_unknown: bool = False, present: Collection[object] = ()
+    ) -> pd.Series:
+        """A column as text, with each label in its commonest spelling and None where missing.
+
+        The labels in `present` are not missing, whatever they say.
+        """
         cells = self.cells(name)
         is_absent = is_missing if keep_unknown else is_unknown
         counts = [
@@ -102,12 +129,15 @@ class Table:
         ]
         spellings = defaultdict(list)
         for *_, cell in sorted(counts, key=lambda entry: entry[:2]):
-            if not is_absent(cell):
+            if not is_absent(cell) or label_key(cell) in map(label_key, present):
                 spellings[label_key(cell)].append(cell)
-        for same in spellings.values():
+        is_flag = spellings.keys() <= {"0", "1"}  # even if written as 0.000 and 1.000
+        label_for: dict[object, str] = {}
+        for key, same in spellings.items():
+            label = key if is_flag or _WHOLE.fullmatch(text_of(same[0])) else text_of(same[0])
+            label_for |= dict.fromkeys(same, label)
             if len(same) > 1:
-                self.note(f"In {name}, {listing(same)} were read as one: {text_of(same[0])!r}.")
-        label_for = {cell: text_of(same[0]) for same in spellings.values() for cell in same}
+                self.note(f"In {name}, {listing(same)} were read as one: {label!r}.")
         return map_cells(cells, label_for.get)
 
     def match(self, name: str, labels: Sequence[str], wanted: object) -> str | None:
@@ -115,6 +145,8 @@ class Table:
         by_key = {label_key(label): label for label in labels}
         key = label_key(wanted)
         if found := by_key.get(key) or by_key.get(label_key(self.codes(name).get(key, key))):
+            return found
+        if found := next((label for label in labels if label.startswith(f"{key}:")), None):
             return found
         same_flag = (label for label in labels if flag_of(label) == flag_of(wanted))
         return None if flag_of(wanted) is None else next(same_flag, None)
@@ -128,6 +160,11 @@ class Table:
     def note(self, sentence: str) -> None:
         if sentence not in self.notes:
             self.notes.append(sentence)
+
+    def caution(self, sentence: str) -> None:
+        """A note that changes what the answer means."""
+        self.note(sentence)
+        self.cautions.append(sentence)
 
 
 def column_names(header: Iterable[object]) -> list[str]:
@@ -154,15 +191,13 @@ def explained_codes(text: str) -> list[tuple[str, str]]:
     return legend(text) + _CODE_IN_PROSE.findall(text)
 
 
-def ask(
-    problem: str, option: str, choices: Sequence[str], request: str = "Choose one"
-) -> InputError:
-    """The error for a file that can be read in several ways, with the option that settles it."""
-    if not choices:
-        return InputError(f"{problem} Check the file.")
-    examples = " or ".join(f"{option}={choice!r}" for choice in choices[:2])
-    remedy = f"{request}: {examples}." if len(choices) <= 2 else f"{request}, as in {examples}."
-    return AmbiguousInputError(f"{problem} {remedy}", option, choices)
+def refuse_uncalculated(cells: pd.DataFrame) -> None:
+    found = cells.loc[:, cells.dtypes.eq("object")].isin([UNCALCULATED]).any(axis="columns")
+    if found.any():
+        raise InputError(
+            f"The workbook has formulas with no saved value, in {rows_named(found.index[found])}. "
+            "Open it in a spreadsheet program, which works them out, and save it again."
+        )
 
 
 def counted(count: int, noun: str) -> str:

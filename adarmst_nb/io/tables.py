@@ -8,27 +8,32 @@ import pandas as pd
 from adarmst_nb.core.errors import InputError, NoTableError, listing
 from adarmst_nb.core.files import PathLike
 from adarmst_nb.io.cells import is_missing, label_key, map_cells, text_of
+from adarmst_nb.io.encodings import Encoding
 from adarmst_nb.io.formats import read_tables
 from adarmst_nb.io.names import names_a_trial
 from adarmst_nb.io.numerals import narrowed, to_numbers
 from adarmst_nb.io.options import decimal_mark, unless_blank, user_path
-from adarmst_nb.io.table import Table, ask
+from adarmst_nb.io.questions import ask
+from adarmst_nb.io.table import Table
 
 
 def read_table(
-    path: PathLike, sheet: str | None = None, decimal: str | None = None
+    path: PathLike,
+    sheet: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
 ) -> pd.DataFrame:
     """A file's table, under the column names that `read_trial` takes, indexed by row number.
 
     Value labels are applied. A column becomes numbers only if it can be read in just one way.
     """
-    table, decimal = open_table(user_path(path), sheet), decimal_mark(decimal)
+    table, decimal = open_table(user_path(path), sheet, Encoding(encoding)), decimal_mark(decimal)
     return pd.DataFrame({name: _typed(table, name, decimal) for name in table.columns})
 
 
-def open_table(path: Path, sheet: object = None) -> Table:
+def open_table(path: Path, sheet: object, encoding: Encoding) -> Table:
     """The table called `sheet`, or else the only one that looks like a trial."""
-    tables = read_tables(path)
+    tables = read_tables(path, encoding)
     names = list(tables)
     if unless_blank(sheet) is None:
         chosen = [name for name in names if _may_be_trial(tables[name])] or names

@@ -7,7 +7,7 @@ import pandas as pd
 from adarmst_nb.core import limits
 from adarmst_nb.core.errors import InputError
 from adarmst_nb.io.aligned import split_aligned
-from adarmst_nb.io.encodings import decode_text
+from adarmst_nb.io.encodings import Encoding, decode_text, guess_note
 from adarmst_nb.io.grid import RowRoles, find_row_roles, grid_of, table_of
 from adarmst_nb.io.numerals import is_number
 from adarmst_nb.io.separators import SPACES, sniff_separator, split_rows, unwrapped
@@ -16,16 +16,14 @@ from adarmst_nb.io.table import Table, rows_named
 _CHUNK_BYTES = 1 << 20
 
 
-def read_text(path: Path) -> dict[str, Table]:
+def read_text(path: Path, encoding: Encoding) -> dict[str, Table]:
     _check_size(path)
-    text, guessed_encoding = decode_text(path.read_bytes())
+    text, guessed_encoding = decode_text(path.read_bytes(), encoding)
     lines = unwrapped(text.split("\n"))
     separator = sniff_separator(lines)
     grid, lengths = grid_of(split_rows(lines, separator))
     roles = find_row_roles(grid)
-    notes = []
-    if guessed_encoding:
-        notes.append(f"The file is not UTF-8. It was read as {guessed_encoding}: check the labels.")
+    notes = [guess_note(guessed_encoding)] if guessed_encoding else []
     if separator == SPACES and (aligned := _aligned_grid(lines, roles)) is not None:
         grid = aligned
     else:

@@ -66,7 +66,8 @@ _ANALYSIS_NAMES = (
     "method", "test", "tau_range", "penalty", "tau_guess", "grid", "tau", "n_resamples",
     "n_calibrations", "conservative", "confidence_level", "seed", "workers",
 )  # fmt: skip
-TYPED_SETTINGS = READING | given(analysis_settings(), *_ANALYSIS_NAMES) | STUDY_SETTINGS
+_READING = given(READING, *(name for name in READING if name not in ("add_day", "encoding")))
+TYPED_SETTINGS = _READING | given(analysis_settings(), *_ANALYSIS_NAMES) | STUDY_SETTINGS
 
 
 def typed(values: Mapping[str, Any]) -> dict[str, Any]:

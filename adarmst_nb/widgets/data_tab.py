@@ -83,8 +83,8 @@ class DataTab:
         except Exception as error:  # an error in a widget's callback would reach nobody
             self.reading.value = ""
             self.message.show(error, "The analysis still shows the last trial that was read.")
-            if isinstance(error, AmbiguousInputError) and error.option in READING and error.choices:
-                self._questions[error.option] = error.choices
+            if isinstance(error, AmbiguousInputError):
+                self._questions |= {k: v for k, v in error.questions.items() if k in READING and v}
         else:
             described = view.trial.describe()
             understood = table(trial_rows(described)) + notes(trial_notes(described))

@@ -26,7 +26,8 @@ STYLE = """<style>
 .adarmst .answer p { margin: 0 0 4px; }
 .adarmst-remarks { max-height: 150px; overflow-y: auto; }
 .adarmst .caption { font-size: 12px; opacity: 0.85; }
-.adarmst .error { border-left: 4px solid #D55E00; background: #D55E0022; padding: 4px 8px; }
+.adarmst .error { border-left: 4px solid #D55E00; background: #D55E0022; padding: 4px 8px;
+  white-space: pre-line; }
 .adarmst a { color: #0072B2; text-decoration: underline; }
 .adarmst .widget-readout { min-width: 84px; }
 .adarmst .noUi-handle:focus-visible { outline: 2px solid #0072B2; outline-offset: 2px; }

@@ -16,6 +16,7 @@ import pandas as pd
 from adarmst_nb.core.errors import InputError
 from adarmst_nb.core.files import replacing
 from adarmst_nb.core.resources import bundled
+from adarmst_nb.core.settings import given
 from adarmst_nb.core.trial import Trial
 from adarmst_nb.io.load import is_example, load_trial
 from adarmst_nb.io.options import BASELINE
@@ -76,7 +77,7 @@ class DataSource:
             return self.data.to_frame()
         path = bundled("data") / f"{self.data}.csv" if is_example(self.data) else self.data
         with contextlib.suppress(InputError):
-            return read_table(path, self.options.get("sheet"), self.options.get("decimal"))
+            return read_table(path, **given(self.options, "sheet", "decimal", "encoding"))
         return pd.DataFrame()
 
     def kept(self, folder: Path) -> dict[str, Any]:

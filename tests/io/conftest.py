@@ -59,3 +59,9 @@ def asked():
 def files():
     """The files that files/make.R wrote."""
     return Path(__file__).parent / "files"
+
+
+@pytest.fixture(scope="session")
+def inputs():
+    """Small made-up files, each like one that was once misread."""
+    return Path(__file__).parents[1] / "inputs"

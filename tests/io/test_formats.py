@@ -56,9 +56,9 @@ def test_a_faulty_sheet_does_not_give_way_to_another(tiny, workbook, asked):
         read_trial(path, sheet="Final")
 
 
-def test_a_formula_without_a_value_is_missing(tiny, workbook, asked):
-    path = workbook(Data=[tiny, ["=A2+1", 1, "Placebo"]])
-    assert "the time is missing in row 12" in str(asked("drop_missing", path))
+def test_a_sheet_of_formulas_that_were_never_worked_out(workbook):
+    with pytest.raises(InputError, match="formulas with no saved value"):
+        read_trial(workbook(Data=[["=Other!A1", "=Other!B1"]] * 3))
 
 
 def test_a_far_cell_counts_only_if_it_is_filled(tiny, workbook, assert_tiny):

@@ -13,6 +13,7 @@ def test_the_manual_lists_every_format_name_and_option():
     words += [name for name in READING if name != "pool_strata"]
     words += names.TIME + names.EVENT + names.STATUS + names.CENSORING + names.ARM
     words += names.START + names.END + names.SUBJECT + names.ENDPOINT + names.POPULATION
+    words += names.WEIGHT + names.WEIGHT_OR_MASS + names.FREQUENCY
     assert [word for word in words if f"`{word}`" not in PAGE] == []
 
 

@@ -1,6 +1,7 @@
 """Which column is which, what counts as an event, and which arm is the control."""
 
 import inspect
+import pickle
 from hashlib import sha256
 
 import pandas as pd
@@ -48,7 +49,22 @@ def test_two_candidates_are_ambiguous(tiny, asked, assert_tiny, option, rival, v
     assert_tiny(read_trial(frame, **{option: option.upper()}))
 
 
-def test_unfamiliar_names_are_asked_for_in_turn(tiny, asked, assert_tiny):
+def test_every_open_question_is_in_one_error(adtte, asked):
+    frame = adtte.drop(columns=["CNSR", "TRTA"]).assign(status=[2, 2, 1, 2, 1, 2, 1, 2, 2, 1] * 2)
+    frame["TRTP"] = [*"AAAAABBBBB", *"AAAAABBBBC"]
+    error = asked("paramcd", frame, strata="sight")
+    assert list(error.questions) == ["paramcd", "strata", "control", "treatment", "event_value"]
+    assert error.questions["event_value"] == ("1", "2")
+    assert all(f"{option}=" in str(error) for option in error.questions)
+    assert pickle.loads(pickle.dumps(error)).questions == error.questions
+
+
+def test_a_question_about_a_column_says_what_would_follow(tiny, asked):
+    frame = tiny.assign(arm=[1] * 5 + [2] * 5).rename(columns={"arm": "given"})
+    assert "'given' would also need control=" in str(asked("arm", frame))
+
+
+def test_unfamiliar_names_are_asked_for(tiny, asked, assert_tiny):
     frame = tiny.assign(arm=[0] * 5 + [1] * 5).set_axis([0, 1, 2], axis="columns")
     assert asked("time", frame).choices == ("0",)
     assert asked("event", frame, time=0).choices[0] == "1"

@@ -39,10 +39,12 @@ def test_units_in_the_cells(tiny, assert_tiny):
         read_trial(tiny.assign(time=["1 yr", *times[1:]]))
 
 
-def test_a_given_unit_must_agree_with_the_file(tiny, asked):
+def test_a_given_unit_outranks_the_file(tiny, asked, assert_tiny):
     assert read_trial(tiny, time_unit="Mo").time_unit == "months"
     frame = tiny.rename(columns={"time": "days"})
-    assert asked("time_unit", frame, time_unit="months").choices == ("days",)
+    trial = read_trial(frame, time_unit="months")
+    assert_tiny(trial)
+    assert "in months, as given, and were not converted" in trial.source.cautions[0]
     assert asked("time_unit", frame.assign(time_unit="weeks")).choices == ("days", "weeks")
 
 

@@ -41,3 +41,10 @@ writeLines(capture.output(print(plain)), "printed.txt")
 adtte <- data.frame(PARAMCD = "OS", AVAL = time, CNSR = 1 - event, TRTP = as.character(arm))
 attr(adtte$AVAL, "label") <- "Analysis Value (months)"
 suppressWarnings(write_sas(adtte, "adtte.sas7bdat"))
+
+from_zero <- late <- interval <- mright <- data.frame(arm)
+from_zero$os <- Surv(0 * time, time, event)
+late$os <- Surv(time / 2, time, event)
+interval$os <- Surv(time, time + 1, type = "interval2")
+mright$os <- Surv(time, factor(event * c(1, 2), 0:2, c("censored", "relapse", "death")))
+save(from_zero, late, interval, mright, file = "surv.rda")

@@ -1,0 +1,139 @@
+"""The two arms to compare, and which of them is the control."""
+
+import re
+
+import pandas as pd
+
+from adarmst_nb.core.arms import evident_control, names_a_control
+from adarmst_nb.core.errors import InputError
+from adarmst_nb.io import names
+from adarmst_nb.io.cells import flag_of, is_missing, label_key, map_cells, text_of
+from adarmst_nb.io.names import columns_called, parse
+from adarmst_nb.io.numerals import is_number
+from adarmst_nb.io.questions import OpenQuestions, ask
+from adarmst_nb.io.table import Table, counted, explained_codes, tally
+
+_PLANNED, _ACTUAL = (sum(tiers, ()) for tiers in (names.PLANNED_ARM, names.ACTUAL_ARM))
+#: What keeps a label such as "+ Drug" from being run as a formula, in a CSV file that we wrote.
+_GUARD = re.compile(r"^'(?=[-+=@])")
+
+
+def select_arms(
+    table: Table, name: str, control: object, treatment: object, questions: OpenQuestions
+) -> tuple[pd.Series, str | None]:
+    """Keep the rows of two arms, and any that name none. Returns their labels, and the control."""
+    twin = _take_labels_from_twin(table, name)
+    # An arm may be called NA, if the user or a value label says so.
+    stated = [control, treatment, *filter(is_missing, table.codes(name).values())]
+    arms = table.labels(name, present=[label for label in stated if label not in (None, "")])
+    labels = sorted(arms.dropna().unique())
+    found = f"{name} holds {tally(arms) or 'nothing'}."
+    if len(labels) < 2:
+        raise InputError(f"{found} A comparison needs two arms: check the column, or pass arm=.")
+
+    def labelled(option: str, wanted: object) -> str | None:
+        label = None if wanted is None else table.match(name, labels, wanted)
+        if wanted is not None and label is None:
+            questions.add(ask(f"No arm is called {wanted!r}. {found}", option, labels))
+        return label
+
+    first, second = labelled("control", control), labelled("treatment", treatment)
+    if first is not None and first == second:
+        raise InputError(f"control= and treatment= are both {first!r}. Name two different arms.")
+    if control is None:
+        others = [label for label in labels if label != second]
+        first = others[0] if len(others) == 1 else _evident_control(table, name, labels, twin)
+        if first not in others:
+            first, problem = None, f"{found} None of them is evidently the control."
+            if treatment is None or len(labels) > 2:
+                questions.add(ask(problem, "control", others, "Name the control arm"))
+    if treatment is None:
+        others = [label for label in labels if label != first]
+        second = others[0]
+        if len(labels) > 2:
+            problem = f"{found} Only one can be compared with the control, {first!r}."
+            problem = problem if first else "Only one arm can be compared with the control."
+            hints = others if first else others[::-1]
+            questions.add(ask(problem, "treatment", others, "Name the treatment arm", hints))
+    if "control" in questions or "treatment" in questions:
+        return arms, None
+    compared = arms.isna() | arms.isin([first, second])
+    table.keep(compared, f"in other arms: {tally(arms[~compared])}")
+    table.reading["Arm"] = f"column {name}" + (f", with the names in {twin}" if twin else "")
+    return arms[compared], first
+
+
+def note_actual_treatment(table: Table, name: str) -> None:
+    """Say so where the treatment that patients had is not the one that was planned."""
+    if parse(name).among(_ACTUAL):
+        table.note(f"Patients are analysed by the treatment that they had, {name}, not as planned.")
+        return
+    alike = [
+        a for p, a in zip(names.PLANNED_ARM, names.ACTUAL_ARM, strict=True) if parse(name).among(p)
+    ]
+    for other in columns_called(table.columns, sum(alike, ()) + _ACTUAL)[:1]:
+        planned, actual = (map_cells(table.cells(c), label_key).fillna("") for c in (name, other))
+        if not set(planned) <= set(actual):  # spelt in another way, or coded
+            planned = actual.groupby(planned).transform(lambda had: had.mode()[0])
+        if differing := int((planned != actual).sum()):
+            table.note(
+                f"Patients are analysed as planned, by {name}. The actual treatment, {other}, "
+                f"differs in {counted(differing, 'row')}."
+            )
+
+
+def _take_labels_from_twin(table: Table, name: str) -> str | None:
+    """Label an arm's bare codes from a column that spells them out, and return that column."""
+    if table.codes(name) or not all(map(is_number, _distinct(table, name))):
+        return None
+    for other in _spelt_out(table, name):
+        both = table.frame[[name, other]].drop_duplicates()
+        pairs = {
+            (label_key(code), _GUARD.sub("", text_of(label)))
+            for code, label in both.itertuples(index=False)
+            if not is_missing(code) and not pd.isna(label)
+        }
+        labels = dict(pairs)
+        is_one_to_one = len(pairs) == len(labels) == len(set(map(label_key, labels.values())))
+        is_whole = labels.keys() == set(map(label_key, _distinct(table, name)))
+        if is_one_to_one and is_whole and labels.keys().isdisjoint(labels.values()):
+            table.value_labels[name] = labels
+            return other
+    return None
+
+
+def _spelt_out(table: Table, name: str) -> list[str]:
+    """The other columns that may hold the names of the arms."""
+    sample = table.ends()
+    found = columns_called(table.columns, ["label"] if table.is_reconstructed else [])
+    for other in table.columns:
+        if other == name or table.frame[other].dtype.kind != "O":
+            continue
+        words = [text_of(c) for c in _distinct(sample, other) if flag_of(c) is None]
+        is_about_arms = parse(other).is_arm or any(map(names_a_control, words))
+        if is_about_arms and words and not any(map(is_number, words)):
+            found.append(other)
+    return found
+
+
+def _distinct(table: Table, name: str) -> list[object]:
+    return [cell for cell in table.frame[name].unique() if not is_missing(cell)]
+
+
+def _evident_control(table: Table, name: str, labels: list[str], twin: str | None) -> str | None:
+    """As the labels say. A code of 0 says less: a heading, a note or another column outranks it."""
+    codes, control = table.codes(name), evident_control(labels)
+    if twin and codes.keys() == {"0", "1"} and (table.is_reconstructed or control is None):
+        control = "0"
+    if control is None or flag_of(control) is None:
+        return control
+    heading = table.heading(name)
+    explained = [pair for text in (heading, *table.remarks) for pair in explained_codes(text)]
+    one_is_control = any(code == "1" and names_a_control(meaning) for code, meaning in explained)
+    words = [] if explained_codes(heading) else names.words_of(heading)
+    is_control_flag = any(map(names_a_control, words))
+    # ADaM's codes only put the arms in order.
+    is_only_order = parse(name).among(_PLANNED + _ACTUAL) and not parse(name).among(["arm"])
+    if one_is_control or is_control_flag or (is_only_order and _spelt_out(table, name)):
+        return None
+    return codes["0"] if twin else control

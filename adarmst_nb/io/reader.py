@@ -1,0 +1,174 @@
+"""From a table to a trial, step by step. Every question is asked at the end, in one error."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import pandas as pd
+
+from adarmst_nb.core.errors import AmbiguousInputError, InputError
+from adarmst_nb.core.trial import Source, Trial
+from adarmst_nb.io import assumptions, selection
+from adarmst_nb.io.arms import note_actual_treatment, select_arms
+from adarmst_nb.io.baselines import find_baselines, read_baseline
+from adarmst_nb.io.events import check_against_marks, events_by_marks, read_events
+from adarmst_nb.io.prism import stack_arms
+from adarmst_nb.io.questions import OpenQuestions
+from adarmst_nb.io.roles import Roles, chosen_columns, find_roles
+from adarmst_nb.io.stset import keep_used_rows
+from adarmst_nb.io.subjects import refuse_repeated_subjects
+from adarmst_nb.io.table import Table, refuse_uncalculated, rows_named
+from adarmst_nb.io.time_units import settle_unit
+from adarmst_nb.io.times import read_times, times_from_dates
+
+#: The order in which reports show how the file was read.
+_READING = (
+    "Sheet", "Endpoint", "Population", "Arm", "Time", "Date order", "Time unit", "Event", "Censored"
+)  # fmt: skip
+
+
+@dataclass(frozen=True)
+class Instructions:
+    """The keywords of `read_trial` that are about the table, once checked."""
+
+    #: For time, start, end, event and arm.
+    columns: Mapping[str, object]
+    control: object
+    treatment: object
+    event_value: object
+    paramcd: object
+    population: object
+    strata: object
+    covariates: object
+    time_unit: str | None
+    date_order: str | None
+    decimal: str | None
+    add_day: bool
+    drop_missing: bool
+
+
+def trial_in(table: Table, given: Instructions, file_name: str | None, sha256: str | None) -> Trial:
+    questions = OpenQuestions()
+    attempt = questions.attempt
+    chosen = chosen_columns(table, given.columns, questions)
+    stack_arms(table, chosen)
+    endpoint = attempt(selection.select_endpoint, table, given.paramcd, chosen.values())
+    attempt(selection.select_population, table, given.population)
+    # Until those are chosen, a patient may have several rows, and the times several units.
+    has_its_rows = "paramcd" not in questions and "population" not in questions
+
+    roles = find_roles(table, chosen, questions)
+    strata = attempt(find_baselines, table, "strata", given.strata, roles.columns) or []
+    covariates = attempt(find_baselines, table, "covariates", given.covariates, roles.columns) or []
+    used = [*roles.columns, *strata, *covariates]
+    refuse_uncalculated(table.frame[used])
+    keep_used_rows(table, roles.time)
+    if has_its_rows:
+        attempt(refuse_repeated_subjects, table, roles.arm)
+
+    arms = control = times = time_unit = events = None
+    if roles.arm:
+        arms, control = select_arms(table, roles.arm, given.control, given.treatment, questions)
+    if roles.time and has_its_rows:
+        times, time_unit = _times(table, roles.time, given, questions)
+    if roles.event or (roles.time and "event" not in questions):
+        events = attempt(_events, table, roles, given.event_value)
+    baselines = {n: attempt(read_baseline, table, n, given.decimal) for n in (*strata, *covariates)}
+
+    if times is not None and events is not None:
+        _refuse_blank_censoring(times, events)
+    if has_its_rows:
+        status = table.labels(roles.event) if roles.event else events
+        needed = {"the time": times, "the status": status, "the arm": arms, **baselines}
+        needed |= {endpoint: table.labels(endpoint)} if endpoint else {}
+        faults = {f"{what} is missing": v.isna() for what, v in needed.items() if v is not None}
+        faults |= {} if times is None else {"the time is negative": times < 0}
+        attempt(_keep_sound_rows, table, faults, given.drop_missing)
+    questions.raise_any()
+
+    patients = pd.DataFrame({"time": times, "event": events, "arm": arms}).loc[table.frame.index]
+    baseline = pd.DataFrame(baselines, index=patients.index)
+    selection.note_unused_flags(table)
+    note_actual_treatment(table, str(roles.arm))
+    assumptions.caution_on_competing_events(table, roles.time[-1], roles.event, patients["event"])
+    assumptions.caution_on_weights(table, used)
+    return Trial(
+        patients["time"],
+        patients["event"].astype(bool),
+        patients["arm"],
+        control=control,
+        time_unit=time_unit,
+        strata=baseline[strata],
+        covariates=baseline[covariates],
+        source=_source(table, file_name, sha256),
+    )
+
+
+def _source(table: Table, file_name: str | None, sha256: str | None) -> Source:
+    reading = {key: table.reading[key] for key in sorted(table.reading, key=_READING.index)}
+    notes, cautions = tuple(table.notes), tuple(table.cautions)
+    return Source(file_name, sha256, reading, notes, table.is_reconstructed, cautions)
+
+
+def _times(
+    table: Table, columns: tuple[str, ...], given: Instructions, questions: OpenQuestions
+) -> tuple[pd.Series | None, str | None]:
+    """The times and their unit, as far as they are settled."""
+    if len(columns) == 2:
+        start, end = columns
+        dated = questions.attempt(
+            times_from_dates, table, start, end, given.time_unit, given.date_order, given.add_day
+        )
+        return dated or (None, None)
+    name = columns[0]
+    if given.date_order or given.add_day:
+        raise InputError(
+            f"The time is in {name}, so no dates are read. Leave out "
+            f"{'date_order' if given.date_order else 'add_day'}=, or pass start= and end=."
+        )
+    assumptions.refuse_other_censoring(table, name)
+    if (read := questions.attempt(read_times, table, name, given.decimal)) is None:
+        return None, None
+    times, units = read
+    assumptions.refuse_delayed_entry(table, name, times)
+    return times, questions.attempt(settle_unit, table, times, units, given.time_unit)
+
+
+def _events(table: Table, roles: Roles, event_value: object) -> pd.Series:
+    if roles.event is None:
+        return events_by_marks(table, roles.time[-1], event_value)
+    events = read_events(table, roles.event, event_value)
+    if roles.time:
+        check_against_marks(table, roles.time[-1], roles.event, events)
+    return events
+
+
+def _refuse_blank_censoring(times: pd.Series, events: pd.Series) -> None:
+    """Where only events are filled in, as with a date of death, the rest must not be dropped."""
+    had_event = events.eq(True)
+    blank = times.isna() | events.isna()
+    if had_event.any() and (~had_event).sum() > 1 and blank[~had_event].all():
+        raise InputError(
+            f"Every patient without an event lacks a time or a status: "
+            f"{rows_named(times.index[~had_event])}. Leaving them out would bias the result. Give "
+            "each one the last time seen, and a status that means censored."
+        )
+
+
+def _keep_sound_rows(table: Table, faults: dict[str, pd.Series], drop_missing: bool) -> None:
+    """A row with one of these faults is an error, unless it may be dropped."""
+    found = "; ".join(
+        f"{fault} in {rows_named(rows.index[rows])}" for fault, rows in faults.items() if rows.any()
+    )
+    if not found:
+        return
+    sound = ~pd.concat(faults, axis="columns").any(axis="columns")
+    if not sound.any():
+        raise InputError(f"No row is complete: {found}. Check the file and the choice of columns.")
+    if not drop_missing:
+        raise AmbiguousInputError(
+            f"Not every row can be analysed: {found}. Correct the file, or pass drop_missing=True "
+            "to leave those rows out.",
+            "drop_missing",
+            ["true"],
+        )
+    table.keep(sound, f"because {found}")

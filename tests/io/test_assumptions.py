@@ -1,0 +1,116 @@
+"""Data that are not what the methods assume are refused, or the answer says so."""
+
+import struct
+
+import numpy as np
+import pandas as pd
+import pyreadstat
+import pytest
+
+import adarmst_nb as ada
+from adarmst_nb import InputError, display, read_trial
+
+
+def notes(source, **options):
+    return " ".join(read_trial(source, **options).source.notes)
+
+
+@pytest.mark.parametrize("options", [{}, {"time": "stop"}])
+def test_intervals_are_not_patients(inputs, options):
+    with pytest.raises(InputError, match="9 intervals of 6 patients"):
+        read_trial(inputs / "start_stop.csv", **options)
+
+
+def test_two_eyes_are_not_two_patients():
+    rng = np.random.default_rng(0)
+    people = pd.DataFrame({"id": range(1, 21), "age": rng.integers(20, 80, 20), "event": 1})
+    eyes = pd.concat([people.assign(trt=arm, time=rng.exponential(size=20)) for arm in (0, 1)])
+    with pytest.raises(InputError, match="occurs more than once"):
+        read_trial(eyes)
+    assert "as in a crossover" in notes(eyes.assign(age=rng.integers(20, 80, 40)))
+
+
+@pytest.mark.parametrize(
+    ("entry", "time"),
+    [
+        ("entry", "time"), ("tstart", "tstop"), ("start", "stop"), ("t0", "t"), ("time1", "time2"),
+        ("age_entry", "age_exit"), ("Entry time (months)", "OS (months)"), ("left", "right"),
+    ],
+)  # fmt: skip
+def test_delayed_entry_is_refused(tiny, assert_tiny, entry, time):
+    frame = tiny.rename(columns={"time": time})
+    with pytest.raises(InputError, match=r"above 0 in rows 2, 7, so .*delayed entry"):
+        read_trial(frame.assign(**{entry: [0, 1.5, 0, 0, 0] * 2}), time=time, event="event")
+    assert_tiny(read_trial(frame.assign(**{entry: 0}), time=time, event="event"))
+
+
+@pytest.mark.parametrize(
+    "column",
+    [{"entry": range(10, 0, -1)}, {"entry": range(2000, 2010)}, {"age_at_entry": [0.5] * 10}],
+)
+def test_entry_on_a_calendar_is_no_delay(tiny, column):
+    assert notes(tiny.assign(**column)) == ""
+
+
+def test_a_competing_event_is_named_beside_the_answer(inputs):
+    analysis = ada.analyze(inputs / "competing.csv", event_value="relapse", method="logrank")
+    caution = analysis.verdict.paragraphs[-1]
+    assert "'death' (3 rows), the time was censored" in caution
+    assert "is not the time that patients spent free of relapse" in caution
+    assert display.section(analysis, "answer").html.count("spent free of relapse") == 1
+    assert notes(inputs / "competing.csv", event_value="relapse,death") == ""
+
+
+@pytest.mark.parametrize(
+    ("event", "others", "said"),
+    [
+        ("relapse", ["alive", "Dead without relapse"], "So this is not"),
+        ("cancer death", ["alive", "other death"], "So this is not"),
+        (1, [0, 2], "If that stands for a competing event"),
+        ("death", ["censored", "transplant"], "If that stands for a competing event"),
+        ("death", ["alive", "lost to follow-up"], None),
+        ("progression", ["withdrew", "no progression or death"], None),
+    ],
+)
+def test_statuses_that_may_compete(tiny, event, others, said):
+    status = [event if each else others[row % 2] for row, each in enumerate(tiny.event)]
+    found = notes(tiny.assign(event=status), event_value=event)
+    assert said in found if said else found == ""
+
+
+def test_deaths_in_another_column(inputs, tiny):
+    path = inputs / "two_outcomes.csv"
+    assert "a death for 3 censored patients" in notes(path, time="ptime")
+    later = pd.read_csv(path).eval("futime = futime + 1")
+    assert notes(later, time="ptime") == ""
+    reasons = ["Death", "Alive, no progression or death"] * 5
+    assert "a death for 3 censored patients" in notes(tiny.assign(CNSDTDSC=reasons))
+
+
+def test_weights_are_named_beside_the_answer(inputs):
+    verdict = ada.analyze(inputs / "weighted.csv", method="logrank").verdict.text
+    assert "iptw was not used" in verdict
+    assert "assume that the arms were randomised" in verdict
+
+
+@pytest.mark.parametrize(
+    ("name", "values", "is_named"),
+    [
+        ("weight", [0.6, 1.9], True),
+        ("sampling_weight", [800, 2400], True),
+        ("freq", [1, 12], True),
+        ("weight", [61.5, 80], False),
+        ("iptw", [1, 1], False),
+    ],
+)
+def test_weights_under_other_names(tiny, name, values, is_named):
+    assert (f"{name} was not used" in notes(tiny.assign(**{name: values * 5}))) is is_named
+
+
+def test_an_spss_file_that_weights_its_cases(tiny, tmp_path):
+    pyreadstat.write_sav(tiny.assign(k=2.0), path := tmp_path / "trial.sav")
+    assert notes(path) == ""
+    content = bytearray(path.read_bytes())
+    struct.pack_into("<i", content, 76, 4)  # WEIGHT BY the fourth variable
+    path.write_bytes(content)
+    assert "each row counts once" in notes(path)

@@ -1,0 +1,110 @@
+"""Which status goes with which time, in a file with several of either."""
+
+import pandas as pd
+import pyreadstat
+import pytest
+
+from adarmst_nb import InputError, read_trial
+
+
+def test_a_time_takes_the_status_that_is_named_like_it(inputs):
+    assert read_trial(inputs / "two_outcomes.csv", time="ptime").events == (2, 1)
+    assert read_trial(inputs / "two_outcomes.csv", event="pstat").time[0] == 4
+
+
+def test_no_outcome_is_chosen_and_no_pair_is_made_by_default(inputs, asked):
+    path = inputs / "two_outcomes.csv"
+    assert list(asked("time", path).questions) == ["time", "event"]
+    assert "event='pstat'" not in str(asked("event", path, time="futime"))
+    assert read_trial(path, time="futime", event="death").events == (2, 3)
+
+
+@pytest.fixture
+def two(tiny):
+    """The tiny trial under the first two names, and another outcome under any others."""
+
+    def frame(*names):
+        columns = [tiny.time, tiny.event, tiny.time + 5, 1 - tiny.event]
+        return pd.DataFrame({n: c for n, c in zip(names, columns, strict=False) if n}).assign(
+            arm=tiny.arm
+        )
+
+    return frame
+
+
+@pytest.mark.parametrize(
+    "names",
+    [
+        "t2 d2 t1 d1",
+        "time2 status2 time status",
+        "rfstime rfsevent futime death",
+        "t_os d_os time event",
+        "PFS_days_IRC PFS_event_IRC PFS_days PFS_event",
+        "ttrelapse relapse futime status",
+        "fudays fustat diagtime",
+        "time status diagtime",
+    ],
+)
+def test_names_that_tie_a_pair(two, assert_tiny, names):
+    time, event, *_ = names = names.split()
+    assert_tiny(read_trial(two(*names), time=time))
+    assert_tiny(read_trial(two(*names), event=event))
+
+
+@pytest.mark.parametrize(
+    "names",
+    [
+        "rtime recur dtime death",
+        "crtime _ futime death",
+        "time2 _ time status",
+        "edrel rel follow_up dead",
+        "pfs_days_irc _ pfs_days pfs_event",
+        "days_to_stroke _ days_to_bleed event",
+    ],
+)
+def test_names_that_tie_none(two, asked, names):
+    names = [name if name != "_" else None for name in names.split()]
+    asked("event", two(*names), time=names[0])
+
+
+def test_an_odd_name_for_a_time_may_have_an_odd_rival(two, asked):
+    frame = pd.concat([two("x1", "r", "x2", "dead")] * 2)
+    asked("event", frame.assign(x2=range(5, 105, 5)), time="x1")
+
+
+@pytest.mark.parametrize("name", ["smoking_status", "T_stage", "age_years", "time_in_months"])
+def test_columns_that_are_no_rivals(tiny, assert_tiny, name):
+    frame = tiny.rename(columns={"event": "death"}).assign(**{name: [1, 2, 3, 4, 3] * 2})
+    assert_tiny(read_trial(frame, time="time"))
+
+
+def test_dates_are_not_paired_with_the_status_of_another_time(tiny, asked, assert_tiny):
+    frame = tiny.rename(columns={"time": "ptime", "event": "pstat"})
+    frame = frame.assign(start="2020-01-01", end="2021-01-01")
+    asked("event", frame)
+    assert_tiny(read_trial(frame, event="pstat"))
+
+
+def test_stset_outranks_words_and_the_user_outranks_stset(inputs, asked):
+    path = inputs / "stset_exit.dta"
+    assert read_trial(path).events == (2, 1)
+    assert read_trial(path, time="_t").events == (2, 1)
+    assert read_trial(path, time="fudays", event="died").events == (4, 3)
+    asked("event", path, time="fudays")
+    asked("time", path, event="died")
+
+
+@pytest.mark.parametrize("prefix", ["", "X"])
+def test_stset_with_delayed_entry_or_excluded_rows(inputs, prefix):
+    frame, _ = pyreadstat.read_dta(inputs / "stset_exit.dta")
+
+    def read(frame, **options):
+        return read_trial(frame.rename(columns=lambda c: prefix * (c[0] == "_") + c), **options)
+
+    late = frame.assign(_t0=[0, 30] + [0] * 6)
+    with pytest.raises(InputError, match=r"_t0 is above 0 in row 2.*delayed entry"):
+        read(late)
+    assert "_t0 was not used" in read(late, time="fudays", event="died").source.cautions[0]
+    excluded = read(frame.assign(_st=[0] + [1] * 7, _t=[None, *frame["_t"][1:]]))
+    assert excluded.n == (3, 4)
+    assert "Left out 1 row that stset excludes" in excluded.source.notes[0]
