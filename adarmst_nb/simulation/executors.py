@@ -1,8 +1,9 @@
 """Where blocks of trials run: on this machine's threads, or on a Dask cluster."""
 
-from collections.abc import Callable, Generator, Sequence
-from concurrent.futures import ThreadPoolExecutor, as_completed
-from contextlib import nullcontext
+import logging
+from collections.abc import Callable, Generator, Iterator, Sequence
+from concurrent.futures import CancelledError, ThreadPoolExecutor, as_completed
+from contextlib import contextmanager, suppress
 from typing import Any, TypeAlias
 
 from adarmst_nb.core.arrays import Floats
@@ -35,25 +36,41 @@ def on_cluster(jobs: Jobs, scheduler: Any) -> Finished:
             "A cluster needs Dask. Install it with: pip install 'dask[distributed]'"
         ) from None
     with _connected(distributed, scheduler) as client:
+        if not client.nthreads():
+            logging.getLogger(__name__).warning("Waiting for a worker: start `dask worker`.")
         places = {client.submit(_call, job, pure=False): place for place, job in enumerate(jobs)}
         try:
-            for future in distributed.as_completed(list(places)):
+            # Unless it is given the loop, this looks for a default client.
+            for future in distributed.as_completed(list(places), loop=client.loop):
                 yield places.pop(future), future.result()
+        except (CancelledError, distributed.KilledWorker) as error:
+            raise ConnectionError(
+                f"The cluster dropped the study ({type(error).__name__}). Check its logs, and that "
+                "every machine has this version of adarmst_nb. A checkpoint lets a study resume."
+            ) from None
         finally:
-            client.cancel(list(places))
+            if client.status == "running":
+                client.cancel(list(places))
 
 
 def _call(job: Callable[[], Floats]) -> Floats:
     return job()
 
 
-def _connected(distributed: Any, scheduler: Any) -> Any:
+@contextmanager
+def _connected(distributed: Any, scheduler: Any) -> Iterator[Any]:
     if isinstance(scheduler, distributed.Client):
-        return nullcontext(scheduler)
+        yield scheduler
+        return
     try:
-        return distributed.Client(scheduler, timeout=_CONNECTION_TIMEOUT, set_as_default=False)
+        client = distributed.Client(scheduler, timeout=_CONNECTION_TIMEOUT, set_as_default=False)
     except (OSError, ValueError, TypeError) as error:
         raise InputError(
             f"Cannot reach a Dask scheduler at {scheduler}: {error}. Give the address that "
             "`dask scheduler` printed."
         ) from None
+    try:
+        yield client
+    finally:
+        with suppress(OSError, RuntimeError):  # as when the scheduler has gone
+            client.close()
