@@ -2,6 +2,7 @@
 
 import math
 import secrets
+import sys
 from collections.abc import Collection, Iterable, Sequence
 from numbers import Integral, Real
 from typing import Any, TypeAlias
@@ -20,7 +21,7 @@ FLAG_WORDS = {
 
 def number(name: str, value: Any, *, least: float = -math.inf, above: float = -math.inf) -> float:
     is_number = isinstance(value, Real) and not isinstance(value, bool)
-    if not (is_number and math.isfinite(value) and value >= least and value > above):
+    if not (is_number and _is_finite(value) and value >= least and value > above):
         bound = f" above {above:g}" if above > -math.inf else ""
         bound += f" of {least:g} or more" if least > -math.inf else ""
         raise InputError(f"{name} is {_shown(value)}. Give a finite number{bound}.")
@@ -38,7 +39,7 @@ def numbers(name: str, values: Any, **bounds: float) -> tuple[float, ...]:
 
 def whole_number(name: str, value: Any, *, least: int = 0, most: float = math.inf) -> int:
     is_whole = isinstance(value, Integral) or (isinstance(value, float) and value.is_integer())
-    if isinstance(value, bool) or not is_whole or not least <= value <= most:
+    if isinstance(value, bool) or not (is_whole and _is_finite(value) and least <= value <= most):
         bound = f"from {least:,} to {most:,}" if most < math.inf else f"of {least:,} or more"
         raise InputError(f"{name} is {_shown(value)}. Give a whole number {bound}.")
     return int(value)
@@ -88,6 +89,11 @@ def seed_of(rng: Seed) -> int:
     if isinstance(rng, np.random.Generator | np.random.SeedSequence):
         return int(np.random.default_rng(rng).integers(2**32))
     return whole_number("The seed", rng)
+
+
+def _is_finite(value: Any) -> bool:
+    """`math.isfinite` would fail on an integer that is too large for a float."""
+    return abs(value) <= sys.float_info.max if isinstance(value, int) else math.isfinite(value)
 
 
 def _shown(value: object) -> str:

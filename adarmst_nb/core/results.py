@@ -10,6 +10,7 @@ import pandas as pd
 
 from adarmst_nb.core import formatting as fmt
 from adarmst_nb.core.arrays import Floats
+from adarmst_nb.core.errors import InputError, NotEstimableError
 from adarmst_nb.core.findings import Finding, Interval
 from adarmst_nb.core.periods import Period, established_periods
 from adarmst_nb.core.plain import plain
@@ -205,6 +206,18 @@ class WindowResult(AdaptiveResult):
     def _period(self, row: list[float]) -> Period:
         start, end, estimate, _, low, high = row
         return Period(start, end, estimate, Interval(low, high), self.settings["confidence_level"])
+
+
+def require_adaptive(result: object) -> None:
+    """For what shows a choice of tau. A comparison holds a bare result where a method failed."""
+    if isinstance(result, AdaptiveResult):
+        return
+    remedy = "Give an adaptive method's result that has an estimate."
+    if not isinstance(result, Result):
+        raise InputError(f"A {type(result).__name__} is not a result. {remedy}")
+    if result.estimate is None and result.pvalue is None:
+        raise NotEstimableError(" ".join([f"{result.method} gave no estimate.", *result.notes]))
+    raise InputError(f"This plot cannot show {result.method}. {remedy}")
 
 
 def shown_findings(result: Result) -> list[Finding]:

@@ -11,7 +11,13 @@ from matplotlib.ticker import MaxNLocator, PercentFormatter
 from adarmst_nb.analysis.curve import curve_behind
 from adarmst_nb.core import formatting as fmt
 from adarmst_nb.core.arrays import Floats
-from adarmst_nb.core.results import RMST_DIFFERENCE, AdaptiveResult, RmstResult, WindowResult
+from adarmst_nb.core.results import (
+    RMST_DIFFERENCE,
+    AdaptiveResult,
+    RmstResult,
+    WindowResult,
+    require_adaptive,
+)
 from adarmst_nb.core.trial import Trial
 from adarmst_nb.display.figures import (
     ARM_STYLES,
@@ -138,6 +144,7 @@ def effect_plot(trial: Trial, result: AdaptiveResult) -> tuple[Figure, str]:
     >>> effect_plot(trial, ada.adaptive_rmst(trial, (180, 2500), rng=1))
     The RMST difference and the criterion against tau. The chosen tau is 1,723.
     """
+    require_adaptive(result)
     figure = new_figure(5.0)
     if isinstance(result, WindowResult):
         draw_windows(figure.subplots(), result)

@@ -13,6 +13,7 @@ from adarmst_nb.core.results import (
     AdaptiveResult,
     Result,
     labelled,
+    require_adaptive,
     shown_findings,
 )
 from adarmst_nb.display.figures import (
@@ -39,6 +40,8 @@ def forest_plot(results: Mapping[str, Result]) -> tuple[Figure, str]:
     >>> forest_plot({"1 year": ada.rmst_test(trial, 365), "5 years": ada.rmst_test(trial, 1826)})
     Forest plot of 2 RMST differences with their intervals.
     """
+    if not (isinstance(results, Mapping) and all(isinstance(r, Result) for r in results.values())):
+        raise InputError("Give results by name, as in {'5 years': result}, or a comparison.")
     rows = [
         (labelled(key, finding), result, finding.interval)
         for key, result in results.items()
@@ -86,6 +89,7 @@ def bootstrap_plot(result: AdaptiveResult) -> tuple[Figure, str]:
     >>> bootstrap_plot(ada.adaptive_rmst(ada.load_example("colon"), rng=1))
     The chosen tau and the RMST difference in 10,000 bootstrap resamples.
     """
+    require_adaptive(result)
     taus, effects, unit = (
         result.bootstrap_taus,
         result.bootstrap_estimates,

@@ -80,7 +80,7 @@ def _least_penalty(limits: Floats | float, sampler: Sampler) -> Floats:
 
 
 def _critical_value(maxima: Floats, level: Level) -> float:
-    rank = level.tail_count(len(maxima))
+    rank = min(level.tail_count(len(maxima)), len(maxima))
     return float(np.partition(maxima, -rank)[-rank]) if rank else math.inf
 
 

@@ -18,6 +18,8 @@ Grid: TypeAlias = int | Sequence[float] | None
 Penalty: TypeAlias = float | str | None
 
 MAX_GRID = 10_000
+# The penalty squares distances within the range, which must neither overflow nor vanish.
+_WIDEST = 1e150
 
 
 @dataclass(frozen=True)
@@ -30,6 +32,11 @@ class Search:
     #: Empty if tau is continuous.
     grid: tuple[float, ...] = ()
     notes: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        low, high = self.tau_range
+        if low < high and not 1 / _WIDEST < high - low < _WIDEST:
+            raise InputError(f"Tau ranges from {low:g} to {high:g}. Give times within follow-up.")
 
     @property
     def settings(self) -> dict[str, Any]:

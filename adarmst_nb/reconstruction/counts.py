@@ -122,7 +122,7 @@ def _risk_table(
 def _whole(name: str, value: object) -> int:
     try:
         number = float(value)  # type: ignore[arg-type]
-    except (TypeError, ValueError):
+    except (TypeError, ValueError, OverflowError):
         number = np.nan
     if not (0 <= number < 2**53 and number.is_integer()):
         raise InputError(f"{name} is {value}. Give a whole number, 0 or more.")
