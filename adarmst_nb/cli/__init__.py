@@ -5,9 +5,11 @@ import importlib
 import io
 import os
 import sys
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, nullcontext
 
 from adarmst_nb import __version__
+from adarmst_nb.cli.stopping import stop_at_once, stopping_tidily
 from adarmst_nb.core.errors import InputError, ReportError
 
 COMMANDS = {
@@ -44,23 +46,41 @@ def build_parser(commands: Sequence[str] = tuple(COMMANDS)) -> argparse.Argument
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    """Without `argv` this is the program itself, and so it takes charge of the signals."""
+    is_program = argv is None
+    if is_program:
+        stop_at_once()
     argv = sys.argv[1:] if argv is None else argv
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # a label in any script, on any console
-    arguments = build_parser(argv[:1]).parse_args(argv)
     try:
-        return arguments.run(arguments) or 0
+        with _flushed_output():
+            arguments = build_parser(argv[:1]).parse_args(argv)
+            with stopping_tidily() if is_program else nullcontext():
+                return arguments.run(arguments) or 0
     except InputError as error:
         from adarmst_nb.cli.flags import in_flags
 
         return _fail(in_flags(str(error), vars(arguments)), BAD_INPUT)
     except BrokenPipeError:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return FAILED
     except (ReportError, OSError) as error:
         return _fail(str(error), FAILED)
     except KeyboardInterrupt:
         return _fail("Interrupted.", INTERRUPTED)
+
+
+@contextmanager
+def _flushed_output() -> Iterator[None]:
+    """A closed pipe or a full disk fails here, and not noisily as Python exits."""
+    try:
+        yield
+    finally:
+        try:
+            print(end="", flush=True)
+        except OSError:
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            raise
 
 
 def _fail(message: str, status: int) -> int:
