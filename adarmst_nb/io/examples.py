@@ -20,6 +20,8 @@ PANCREATIC_URL = (
     "https://raw.githubusercontent.com/Jinghao-Sun/AdaRMST/"
     f"9d721a22c4ecea61b37a2f03171481d4820d65a0/data/{PANCREATIC_FILE}"
 )
+#: After an error from the server or a dropped connection. pooch waits 1, 2 and 3 seconds.
+_RETRIES = 3
 
 
 def load_example(name: str, *, strata: Sequence[str] = (), covariates: Sequence[str] = ()) -> Trial:
@@ -80,8 +82,15 @@ def _cached_or_downloaded() -> Path:
     import pooch
 
     cache = pooch.os_cache("adarmst_nb")
+    store = pooch.Pooch(
+        cache,
+        base_url="",
+        registry={PANCREATIC_FILE: PANCREATIC_SHA256},
+        urls={PANCREATIC_FILE: PANCREATIC_URL},
+        retry_if_failed=_RETRIES,
+    )
     try:
-        return Path(pooch.retrieve(PANCREATIC_URL, PANCREATIC_SHA256, PANCREATIC_FILE, cache))
+        return Path(store.fetch(PANCREATIC_FILE))
     except (OSError, ValueError) as error:  # pooch raises ValueError for a wrong checksum
         raise InputError(
             f"The pancreatic data are not bundled, and the download failed "

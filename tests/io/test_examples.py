@@ -1,4 +1,5 @@
 import threading
+import time
 from http.server import BaseHTTPRequestHandler, HTTPServer
 
 import pandas as pd
@@ -35,7 +36,9 @@ def test_the_pancreatic_trial_has_no_baseline():
 class Handler(BaseHTTPRequestHandler):
     def do_GET(self):
         self.server.requests += 1
-        if self.server.content is not None:  # otherwise the connection just drops
+        if self.server.faults:
+            self.server.faults.pop()(self)
+        elif self.server.content is not None:  # otherwise the connection just drops
             self.send_response(200)
             self.end_headers()
             self.wfile.write(self.server.content)
@@ -49,6 +52,8 @@ def server(monkeypatch, tmp_path):
     """Stands in for the download site. The cache is empty, and no data folder is set."""
     with HTTPServer(("127.0.0.1", 0), Handler) as site:
         site.requests, site.content, site.cache = 0, None, tmp_path / "cache"
+        site.faults, site.pauses = [], []
+        monkeypatch.setattr(time, "sleep", site.pauses.append)
         monkeypatch.setattr(
             examples, "PANCREATIC_URL", f"http://127.0.0.1:{site.server_port}/x.rda"
         )
@@ -82,6 +87,26 @@ def test_one_download_fills_the_cache(server, shared):
     (server.cache / examples.PANCREATIC_FILE).write_text("damaged")
     assert load_example("pancreatic").n == (434, 432)
     assert server.requests == 2
+
+
+def cut_short(handler):
+    handler.wfile.write(b"HTTP/1.0 200 OK\r\nContent-Length: 999\r\n\r\nRDX")
+
+
+FAULTS = {
+    "503": lambda handler: handler.send_error(503),
+    "429": lambda handler: handler.send_error(429),
+    "dropped": lambda handler: None,
+    "cut short": cut_short,
+}
+
+
+@pytest.mark.parametrize("fault", FAULTS)
+def test_a_passing_fault_is_waited_out(server, shared, fault):
+    server.content = (shared / "data" / examples.PANCREATIC_FILE).read_bytes()
+    server.faults = 2 * [FAULTS[fault]]
+    assert load_example("pancreatic").n == (434, 432)
+    assert (server.requests, server.pauses) == (3, [1, 2])
 
 
 @pytest.mark.parametrize("content", [None, b"Sign in to this network"], ids=["offline", "altered"])
