@@ -13,11 +13,13 @@ import papermill
 from jupyter_client.kernelspec import KernelSpecManager
 from jupyter_client.manager import AsyncKernelManager
 from nbclient.exceptions import DeadKernelError
+from papermill.engines import NBClientEngine
 
 from adarmst_nb.core import errors
 from adarmst_nb.core.errors import InputError, ReportError
+from adarmst_nb.reports.streams import settled
 
-_PROGRESS_MARK = "\r"
+_PYTHON = {"kernel_name": "python3", "language": "python"}
 # A longer path than this does not fit in the address of a local socket.
 _LONGEST_SOCKET_FOLDER = 80
 
@@ -27,40 +29,36 @@ def execute(
 ) -> nbformat.NotebookNode:
     # The errors are reported below, without a traceback.
     logging.getLogger("papermill").setLevel(logging.CRITICAL)
+    # papermill's whole run would fail on an error that a cell is tagged to expect.
+    prepared = papermill.execute_notebook(
+        notebook, None, dict(parameters), prepare_only=True, **_PYTHON
+    )
+    prepared.metadata.papermill.input_path = name  # in place of a second copy of the notebook
+    executed = _run(prepared, name)
+    for cell in executed.cells:
+        if cell.cell_type == "code":
+            _require_success(cell, name)
+            cell.outputs = list(settled(cell.outputs))
+    return executed
+
+
+def _run(notebook: nbformat.NotebookNode, name: str) -> nbformat.NotebookNode:
     is_watched = sys.stderr.isatty()
     with tempfile.TemporaryDirectory() as sockets:
         try:
-            executed = papermill.execute_notebook(
+            return NBClientEngine.execute_notebook(
                 notebook,
-                None,
-                dict(parameters),
-                kernel_name="python3",
-                language="python",
+                _PYTHON["kernel_name"],
                 progress_bar=is_watched and {"desc": name, "leave": False},
                 stderr_file=sys.stderr if is_watched else None,
                 # Under load, the kernel would log the interrupt that shuts it down.
                 extra_arguments=["--IPKernelApp.log_level=CRITICAL"],
                 kernel_manager_class=_manager_class(sockets),
             )
-        except papermill.PapermillExecutionError as error:
-            raise _failure(
-                name, error.exec_count, error.source, error.ename, error.evalue
-            ) from None
         except DeadKernelError:
             raise ReportError(
                 f"Python died while running {name}, perhaps for want of memory. Try a smaller job."
             ) from None
-
-    executed.metadata.papermill.input_path = name  # in place of a second copy of the notebook
-    for cell in executed.cells:
-        if cell.metadata.get("papermill", {}).get("status") == "pending":
-            raise KeyboardInterrupt  # papermill swallows it
-        for output in cell.get("outputs", ()):
-            if output.output_type == "error":  # papermill takes sys.exit(0) for success
-                raise _failure(name, cell.execution_count, cell.source, output.ename, output.evalue)
-        if "outputs" in cell:
-            cell.outputs = [o for o in cell.outputs if _PROGRESS_MARK not in o.get("text", "")]
-    return executed
 
 
 def _manager_class(sockets: str) -> type[AsyncKernelManager]:
@@ -75,9 +73,15 @@ def _manager_class(sockets: str) -> type[AsyncKernelManager]:
     return Manager
 
 
-def _failure(name: str, count: int, source: str, kind: str, message: str) -> Exception:
-    first_line = source.strip().partition("\n")[0]
-    place = f"{name} stopped in cell {count}, which starts: {first_line}"
+def _require_success(cell: nbformat.NotebookNode, name: str) -> None:
+    if "raises-exception" in cell.metadata.tags:
+        return
+    raised = [(each.ename, each.evalue) for each in cell.outputs if each.output_type == "error"]
+    if not raised and not cell.metadata.papermill.exception:
+        return
+    kind, message = raised[0] if raised else ("Error", "the cell failed, and hid the cause")
+    first_line = cell.source.strip().partition("\n")[0]
+    place = f"{name} stopped in cell {cell.execution_count}, which starts: {first_line}"
     if issubclass(getattr(errors, kind, Exception), InputError):
-        return InputError(f"{message}\n({place})")
-    return ReportError(f"{kind}: {message}\n({place})")
+        raise InputError(f"{message}\n({place})")
+    raise ReportError(f"{kind}: {message}\n({place})")

@@ -33,16 +33,13 @@ def page(body: str) -> str:
     return _PAGE.format(title=html.escape(title), style=style, body=body)
 
 
-def page_maker() -> Callable[[nbformat.NotebookNode], str]:
-    """From an executed notebook to its page. All that is slow is done here, before it is called."""
-    from nbconvert import HTMLExporter
+def page_maker(folder: Path = Path()) -> Callable[[nbformat.NotebookNode], str]:
+    """From an executed notebook to its page. All that is slow is done here, before it is called.
 
-    exporter = HTMLExporter(
-        template_name="basic",
-        exclude_input=True,
-        exclude_input_prompt=True,
-        exclude_output_prompt=True,
-        exclude_anchor_links=True,
-    )
-    exporter.from_notebook_node(nbformat.v4.new_notebook())  # compiles the templates
-    return lambda notebook: page(exporter.from_notebook_node(notebook)[0])
+    `folder` is that of the template, where its images are.
+    """
+    from adarmst_nb.reports.exporter import BodyExporter
+
+    exporter = BodyExporter(folder)
+    exporter.body(nbformat.v4.new_notebook())  # compiles the templates
+    return lambda notebook: page(exporter.body(notebook))
