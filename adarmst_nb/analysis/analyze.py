@@ -31,7 +31,7 @@ from adarmst_nb.inference.sampling import Computing
 from adarmst_nb.io.export import write_json, write_table
 from adarmst_nb.io.load import Data
 from adarmst_nb.io.options import READING
-from adarmst_nb.io.saving import check_suffix, results_table
+from adarmst_nb.io.saving import checked_suffix, results_table
 from adarmst_nb.methods import PROCEDURES
 from adarmst_nb.methods.window import AdaptiveWindow
 
@@ -129,7 +129,7 @@ class Analysis:
 
     def export(self, path: PathLike) -> None:
         """As `export` does for the comparison, with the primary test, the plan and the verdict."""
-        if check_suffix(path) == ".json":
+        if checked_suffix(path, self.result.trial) == ".json":
             write_json(self.to_dict(), path)
             return
         primary, status = f"{self.primary.method}, {self.primary.test}", self.plan_status()

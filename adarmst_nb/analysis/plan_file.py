@@ -7,13 +7,12 @@ release adds changes neither the hash of an earlier plan nor, while it is unset,
 import hashlib
 import json
 from collections.abc import Mapping
-from pathlib import Path
 from typing import Any
 
 from adarmst_nb.analysis.specification import analysis_settings
 from adarmst_nb.core import checks
 from adarmst_nb.core.errors import InputError, listing
-from adarmst_nb.core.files import PathLike
+from adarmst_nb.core.files import PathLike, check_outputs, user_path
 from adarmst_nb.core.plain import plain
 from adarmst_nb.core.settings import without_none
 from adarmst_nb.core.yaml_files import check_keys, read_yaml, write_yaml
@@ -52,7 +51,8 @@ def sha256_of(settings: Mapping[str, Any]) -> str:
 
 
 def write_settings(settings: Mapping[str, Any], path: PathLike) -> None:
-    if Path(path).exists():
+    check_outputs(path)
+    if user_path(path).exists():
         raise InputError(f"{path} exists, and a plan never replaces a file. Give another name.")
     held = _contents(settings)
     marks = _fingerprints(held)

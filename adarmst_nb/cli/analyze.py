@@ -7,9 +7,9 @@ from pathlib import Path
 
 import adarmst_nb as ada
 from adarmst_nb.analysis.specification import analysis_settings
-from adarmst_nb.cli.flags import add_flags, refuse_overwriting, settings_of
+from adarmst_nb.cli.flags import add_flags, settings_of
 from adarmst_nb.core.errors import InputError
-from adarmst_nb.core.files import REPORT_SUFFIXES
+from adarmst_nb.core.files import REPORT_SUFFIXES, check_outputs
 from adarmst_nb.io.options import READING
 from adarmst_nb.io.saving import SUFFIXES
 
@@ -28,10 +28,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> None:
     output = arguments.output
     suffix = Path(output or "").suffix.lower()
-    if output:
-        refuse_overwriting(output, arguments.data, arguments.plan)
-        if suffix not in REPORT_SUFFIXES + SUFFIXES:
-            raise InputError(f"Cannot write {output}. End its name in .html, .csv, .xlsx or .json.")
+    check_outputs(output, data=arguments.data, plan=arguments.plan)
+    if output and suffix not in REPORT_SUFFIXES + SUFFIXES:
+        raise InputError(f"Cannot write {output}. End its name in .html, .csv, .xlsx or .json.")
     settings = settings_of(arguments, "data", "plan", *READING, *analysis_settings())
     if suffix in REPORT_SUFFIXES:
         from adarmst_nb.reports.runner import report_and_fetch

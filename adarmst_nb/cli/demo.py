@@ -13,4 +13,4 @@ def run(arguments: argparse.Namespace) -> None:
     from adarmst_nb.reports.demo import write_demo
 
     for path in write_demo(arguments.output):
-        print(f"Wrote {path}", flush=True)
+        print(f"Wrote {path}")

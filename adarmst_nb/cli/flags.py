@@ -4,10 +4,8 @@ import argparse
 import re
 import shlex
 from collections.abc import Collection, Mapping
-from pathlib import Path
 from typing import Any
 
-from adarmst_nb.core.errors import InputError
 from adarmst_nb.core.settings import Setting, given
 
 _KEYWORD = re.compile(r"\b([a-z_]+)=(?:'([^']*)'|\"([^\"]*)\"|(True)|(-?\d+(?:\.\d+)?))?")
@@ -53,8 +51,3 @@ def in_flags(message: str, flags: Collection[str]) -> str:
         return flag_for(name) if value == "True" else f"{flag_for(name)} {shlex.quote(value)}"
 
     return _KEYWORD.sub(as_flag, message)
-
-
-def refuse_overwriting(output: str, *inputs: str | None) -> None:
-    if any(Path(output).resolve() == Path(path).resolve() for path in inputs if path):
-        raise InputError(f"Writing {output} would replace an input. Give the output another name.")

@@ -3,8 +3,8 @@
 import argparse
 import os
 import subprocess
-from pathlib import Path
 
+from adarmst_nb.core.files import user_path
 from adarmst_nb.widgets.lab import copy_notebooks, lab_command
 
 
@@ -16,7 +16,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    folder = Path(arguments.folder).expanduser()
+    folder = user_path(arguments.folder)
     copied = copy_notebooks(folder)
     print(
         f"Copied {len(copied)} notebooks to {folder}, and changed none that were there.", flush=True

@@ -6,9 +6,9 @@ from pathlib import Path
 
 import adarmst_nb as ada
 from adarmst_nb.analysis.specification import analysis_settings
-from adarmst_nb.cli.flags import add_flags, refuse_overwriting, settings_of
+from adarmst_nb.cli.flags import add_flags, settings_of
 from adarmst_nb.core.errors import InputError
-from adarmst_nb.core.files import REPORT_SUFFIXES
+from adarmst_nb.core.files import REPORT_SUFFIXES, check_outputs
 from adarmst_nb.core.settings import given
 from adarmst_nb.io.options import READING
 
@@ -53,6 +53,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> None:
     from adarmst_nb.display import reconstruction as show
+    from adarmst_nb.reconstruction.patient_file import named_after
     from adarmst_nb.reports.runner import report_and_fetch
 
     output = Path(arguments.output or "")
@@ -64,18 +65,15 @@ def run(arguments: argparse.Namespace) -> None:
         raise InputError(f"Only the report uses {next(iter(analysis))}=. Add -o report.html.")
     described = given(vars(arguments), *_FIGURE) | settings_of(arguments, *_ARMS)
     figure = ada.PublishedFigure(**described)
-    patients = output.with_name(f"{output.stem}_patients.csv") if is_report else output
-    for path in (output, patients) if arguments.output else ():
-        refuse_overwriting(str(path), *figure.files)
+    check_outputs(arguments.output, figure=figure.files)
 
     if is_report:
-        parameters = described | analysis | {"patients": str(patients)}
-        found = report_and_fetch("reconstruction", output, parameters, "reconstruction")
+        found = report_and_fetch("reconstruction", output, described | analysis, "reconstruction")
     else:
         found = figure.reconstruct()
     published = show.against(found, found.against(figure.medians, figure.hazard_ratio))
-    print(found, show.counts(found), published, sep="\n\n")
     if is_report:
-        print(f"Wrote {output} and {patients}", file=sys.stderr)
+        print(f"Wrote {output} and {Path(named_after(output))}", file=sys.stderr)
     elif figure.write_patients(found, arguments.output):
         print(f"Wrote {output}", file=sys.stderr)
+    print(found, show.counts(found), published, sep="\n\n")

@@ -4,6 +4,7 @@ import argparse
 
 import adarmst_nb as ada
 from adarmst_nb.core.errors import InputError
+from adarmst_nb.core.files import check_outputs
 from adarmst_nb.core.yaml_files import parse_yaml, read_yaml
 from adarmst_nb.reports.settings import TYPED_SETTINGS
 from adarmst_nb.reports.template import accepted, read_template, template_names
@@ -33,6 +34,7 @@ def run(arguments: argparse.Namespace) -> None:
         return
     if not arguments.output:
         raise InputError("Name the report to write, as in -o report.html.")
+    check_outputs(arguments.output, settings=arguments.file)
     parameters = read_yaml(arguments.file) if arguments.file else {}
     for name, text in arguments.parameter:
         is_setting = name in TYPED_SETTINGS

@@ -7,7 +7,7 @@ from pathlib import Path
 import adarmst_nb as ada
 from adarmst_nb.cli.flags import add_flags, settings_of
 from adarmst_nb.core.errors import InputError
-from adarmst_nb.core.files import check_writable
+from adarmst_nb.core.files import check_outputs
 from adarmst_nb.core.settings import given, without_none
 from adarmst_nb.core.yaml_files import check_keys, read_yaml
 from adarmst_nb.inference.sampling import Computing
@@ -36,15 +36,15 @@ def run(arguments: argparse.Namespace) -> None:
     from adarmst_nb.io.export import write_table
     from adarmst_nb.simulation.study import SUMMARY_FORMAT
 
-    if output := arguments.output:
-        if Path(output).suffix.lower() not in (".csv", ".xlsx"):
-            raise InputError(f"Cannot write {output}. End its name in .csv or .xlsx.")
-        check_writable(output)
+    output = arguments.output
+    if output and Path(output).suffix.lower() not in (".csv", ".xlsx"):
+        raise InputError(f"Cannot write {output}. End its name in .csv or .xlsx.")
     settings = read_yaml(arguments.file) | settings_of(arguments, *_FLAGS)
     check_keys(
         settings, arguments.file, dict.fromkeys((*_REQUIRED, *_OPTIONAL, *_FLAGS)), _REQUIRED
     )
     settings = typed(settings)
+    check_outputs(output, settings=arguments.file, checkpoint=settings.get("checkpoint"))
     options = without_none(settings) | {name: settings[name] for name in _REQUIRED}
     study = ada.simulate(rng=options.pop("seed", Computing.seed), **options)
     if output:

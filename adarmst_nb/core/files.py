@@ -1,43 +1,141 @@
-"""Writing files so that none is ever left half-written."""
+"""Writing files so that none is left half-written, and none is lost by mistake."""
 
+import hashlib
 import os
+import stat
 import uuid
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from adarmst_nb.core.errors import InputError
 
 PathLike = str | os.PathLike[str]
 REPORT_SUFFIXES = (".html", ".htm")
+_ANYONE_MAY_WRITE = stat.S_IWUSR | stat.S_IWGRP | stat.S_IWOTH
+
+
+def user_path(path: PathLike) -> Path:
+    """`Path.expanduser` would fail on a name such as "~$trial.xlsx"."""
+    return Path(os.path.expanduser(path))  # noqa: PTH111
+
+
+def is_file(path: PathLike) -> bool:
+    """`Path.is_file` would fail on text that is too long to be a name."""
+    return os.path.isfile(user_path(path))  # noqa: PTH113
+
+
+def sha256_of_file(path: Path) -> str | None:
+    """None if there is no such file to read."""
+    if is_file(path):
+        with suppress(OSError), path.open("rb") as file:
+            return hashlib.file_digest(file, "sha256").hexdigest()
+    return None
 
 
 @contextmanager
 def replacing(path: PathLike) -> Iterator[Path]:
-    """Yield a scratch file that takes the place of `path` only if the block succeeds."""
-    scratch = _scratch_beside(Path(path))
+    """Yield a scratch file that takes the place of `path` only if the block succeeds.
+
+    A link is followed, and a file that is replaced keeps its mode and, where allowed, its owner.
+    """
+    target = _behind_links(path)
+    scratch = _scratch_in(target.parent)  # a rename is atomic only within one file system
     try:
+        with _writing(path):
+            earlier = _replaceable(target, path)
+            target.parent.mkdir(parents=True, exist_ok=True)
+            scratch.touch(0o600 if earlier else 0o666)
         yield scratch
-        scratch.replace(path)
+        with _writing(path):
+            if earlier:
+                _inherit(scratch, earlier)
+            scratch.replace(target)
     finally:
-        scratch.unlink(missing_ok=True)
+        with suppress(OSError):
+            scratch.unlink()
 
 
-def check_writable(path: PathLike) -> None:
-    """Before long work, so that its result is not lost."""
-    _scratch_beside(Path(path)).unlink()
+def check_outputs(*outputs: PathLike | None, **inputs: object) -> None:
+    """Before the work, so that its result is not lost. Nothing is left behind, even a folder.
+
+    An input is a path or a list of them, under the name of its job. Other values are passed over.
+    """
+    written = [output for output in outputs if output]
+    for place, output in enumerate(written):
+        _check_writable(output)
+        for job, value in inputs.items():
+            if any(_same_file(output, v) for v in (value if isinstance(value, list) else [value])):
+                raise InputError(
+                    f"Writing {output} would replace an input, the {job}. Give the output another "
+                    "name."
+                )
+        for other in written[:place]:
+            if _same_file(output, other):
+                raise InputError(
+                    f"Two outputs, {other} and {output}, would be one file. Give each its own name."
+                )
 
 
-def _scratch_beside(target: Path) -> Path:
-    if target.is_dir():
-        raise InputError(f"{target} is a folder. Give the name of a file to write.")
-    # Beside the target, since a rename is atomic only within one file system.
-    scratch = target.with_name(f".adarmst-{uuid.uuid4().hex[:12]}{target.suffix}")
+def _check_writable(path: PathLike) -> None:
+    with _writing(path):
+        _replaceable(target := _behind_links(path), path)
+        scratch = _scratch_in(next(folder for folder in target.parents if folder.exists()))
+        try:
+            scratch.touch()
+        finally:
+            scratch.unlink(missing_ok=True)
+
+
+def _same_file(one: PathLike, other: object) -> bool:
+    """Under any spelling or link, and whether or not it exists yet."""
+    if isinstance(other, str | os.PathLike):
+        with suppress(OSError, InputError):
+            first, second = _behind_links(one), _behind_links(other)
+            return first == second or first.samefile(second)
+    return False
+
+
+def _behind_links(path: PathLike) -> Path:
+    with _writing(path):
+        return Path(os.path.realpath(user_path(path)))
+
+
+def _replaceable(target: Path, name: PathLike) -> os.stat_result | None:
+    """The status of the file that is there, if any."""
     try:
-        target.parent.mkdir(parents=True, exist_ok=True)
-        scratch.touch()
+        status = target.stat()
+    except FileNotFoundError:
+        return None
+    if not stat.S_ISREG(status.st_mode):
+        kind = "a folder" if stat.S_ISDIR(status.st_mode) else "a device or a pipe"
+        raise InputError(f"{name} is {kind}. Give the name of a file to write.")
+    # A rename would pass over the file's own permissions, and root passes `os.access`.
+    if not (status.st_mode & _ANYONE_MAY_WRITE and os.access(target, os.W_OK)):
+        raise InputError(f"{name} is read-only. Make it writable, or give another name.")
+    return status
+
+
+def _scratch_in(folder: Path) -> Path:
+    return folder / f".adarmst-{uuid.uuid4().hex[:12]}"
+
+
+def _inherit(scratch: Path, earlier: os.stat_result) -> None:
+    if hasattr(os, "chown"):
+        with suppress(OSError):
+            os.chown(scratch, -1, earlier.st_gid)
+            os.chown(scratch, earlier.st_uid, -1)  # only root may
+    with suppress(OSError):  # some file systems have no modes
+        scratch.chmod(stat.S_IMODE(earlier.st_mode))
+
+
+@contextmanager
+def _writing(path: PathLike) -> Iterator[None]:
+    if "\0" in os.fspath(path):
+        raise InputError(f"{os.fspath(path)!r} cannot be the name of a file. Give another.")
+    try:
+        yield
     except OSError as error:
         raise InputError(
-            f"Cannot write {target}: {error.strerror}. Choose a folder that you can write to."
+            f"Cannot write {path}: {error.strerror}. Choose a place that you can write to."
         ) from error
-    return scratch

@@ -2,6 +2,7 @@
 
 import html
 import math
+import re
 import textwrap
 from collections.abc import Iterable, Sequence
 
@@ -10,6 +11,7 @@ Rows = list[tuple[str, str]]
 LINE_WIDTH = 100
 # A cell no longer than this holds a number or an interval, and is never broken.
 _SHORT_CELL = 18
+_SURROGATE = re.compile(r"[\ud800-\udfff]")
 
 
 def number(value: float | None, like: float | None = None) -> str:
@@ -101,9 +103,14 @@ def text_list(items: Iterable[str]) -> str:
     return "\n".join(textwrap.fill(f"- {i}", LINE_WIDTH, subsequent_indent="  ") for i in items)
 
 
+def encodable(text: str) -> str:
+    """Python keeps the bytes of a name that is not UTF-8 as characters that no file can hold."""
+    return _SURROGATE.sub("\ufffd", text)
+
+
 def escape(text: object) -> str:
     """Text for HTML. Jupyter would set what lies between two dollar signs as a formula."""
-    return html.escape(str(text)).replace("$", "<span>$</span>")
+    return html.escape(encodable(str(text))).replace("$", "<span>$</span>")
 
 
 def html_table(rows: Iterable[Sequence[str]], header: Sequence[str] = ()) -> str:

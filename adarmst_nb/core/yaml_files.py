@@ -2,13 +2,12 @@
 
 import re
 from collections.abc import Collection, Mapping
-from pathlib import Path
 from typing import Any
 
 import yaml
 
 from adarmst_nb.core.errors import InputError, listing, unknown
-from adarmst_nb.core.files import PathLike, replacing
+from adarmst_nb.core.files import PathLike, replacing, user_path
 from adarmst_nb.core.plain import plain
 
 _MAX_BYTES = 1_000_000
@@ -69,7 +68,7 @@ def as_yaml(value: Any) -> Any:
 def read_yaml(path: PathLike) -> dict[str, Any]:
     """The file's settings, by name."""
     try:
-        with Path(path).expanduser().open("rb") as file:
+        with user_path(path).open("rb") as file:
             content = file.read(_MAX_BYTES + 1)
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}. Check the name.") from None

@@ -7,9 +7,9 @@ from dataclasses import replace
 from pathlib import Path
 
 from adarmst_nb.core.errors import InputError, unknown
+from adarmst_nb.core.files import user_path
 from adarmst_nb.core.resources import bundled
 from adarmst_nb.core.trial import Trial
-from adarmst_nb.io.options import user_path
 from adarmst_nb.io.read import read_trial
 
 EXAMPLES = ("colon", "veteran", "pancreatic")

@@ -10,6 +10,7 @@ import pandas as pd
 
 from adarmst_nb.core.errors import InputError
 from adarmst_nb.core.files import PathLike, replacing
+from adarmst_nb.core.formatting import encodable
 from adarmst_nb.core.plain import plain
 
 _STARTS_FORMULA = re.compile(r"\s*[=+\-@]")
@@ -36,12 +37,12 @@ def write_json(obj: object, path: PathLike) -> None:
     """Write `obj` as strict JSON, in which a number that is not finite is null."""
     text = json.dumps(plain(obj), indent=2, ensure_ascii=False, allow_nan=False)
     with replacing(path) as scratch:
-        scratch.write_text(f"{text}\n", encoding="utf-8")
+        scratch.write_text(f"{encodable(text)}\n", encoding="utf-8")
 
 
 def _cell(value: object) -> object:
     value = value.item() if isinstance(value, np.number | np.bool_) else value
-    return value if value is None or isinstance(value, int | float) else str(value)
+    return value if value is None or isinstance(value, int | float) else encodable(str(value))
 
 
 def _write_csv(rows: list[list[object]], path: Path) -> None:

@@ -1,12 +1,9 @@
 """The settings with which a trial is read."""
 
-import os
 from collections.abc import Callable, Iterable, Sequence
-from pathlib import Path
 from typing import Any
 
 from adarmst_nb.core.errors import InputError, unknown
-from adarmst_nb.core.files import PathLike
 from adarmst_nb.core.settings import COUNT, FLAG, TEXT, Kind, Setting, unchecked
 from adarmst_nb.core.yaml_files import as_yaml
 from adarmst_nb.io.cells import folded
@@ -42,11 +39,6 @@ READING = {
 def unless_blank(value: Any) -> Any:
     """An empty field of a form, or an empty flag, is an option that is not set."""
     return None if isinstance(value, str) and not value.strip() else value
-
-
-def user_path(path: PathLike) -> Path:
-    """`Path.expanduser` would fail on a name such as "~$trial.xlsx"."""
-    return Path(os.path.expanduser(path))  # noqa: PTH111
 
 
 def one_of(option: str, value: object, choices: Sequence[str]) -> str | None:

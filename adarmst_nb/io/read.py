@@ -1,6 +1,5 @@
 """From a file or a data frame to a `Trial`."""
 
-import hashlib
 import os
 from collections.abc import Sequence
 
@@ -8,7 +7,8 @@ import pandas as pd
 
 from adarmst_nb.core import limits
 from adarmst_nb.core.errors import InputError
-from adarmst_nb.core.files import PathLike
+from adarmst_nb.core.files import PathLike, sha256_of_file, user_path
+from adarmst_nb.core.formatting import encodable
 from adarmst_nb.core.trial import Trial
 from adarmst_nb.io import options
 from adarmst_nb.io.dates import DATE_ORDERS
@@ -136,10 +136,9 @@ def _open(
     """The table, with the name and the SHA-256 of its file."""
     name = sha256 = None
     if isinstance(source, str | os.PathLike):
-        path = options.user_path(source)
+        path = user_path(source)
         table = open_table(path, sheet, encoding)
-        with path.open("rb") as file:
-            name, sha256 = path.name, hashlib.file_digest(file, "sha256").hexdigest()
+        name, sha256 = encodable(path.name), sha256_of_file(path)
     else:
         frame = source.to_pandas() if hasattr(source, "to_pandas") else source  # Polars, Arrow
         if not isinstance(frame, pd.DataFrame):

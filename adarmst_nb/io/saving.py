@@ -1,12 +1,13 @@
 """Results as files."""
 
-from pathlib import Path
+from collections.abc import Mapping
+from typing import Any
 
 import pandas as pd
 
 from adarmst_nb.core.comparison import RESULTS_FORMAT, Comparison
 from adarmst_nb.core.errors import InputError
-from adarmst_nb.core.files import PathLike
+from adarmst_nb.core.files import PathLike, sha256_of_file, user_path
 from adarmst_nb.core.reading import trial_notes, trial_rows
 from adarmst_nb.core.results import Result
 from adarmst_nb.io.export import write_json, write_table
@@ -28,7 +29,7 @@ def export(results: Result | Comparison, path: PathLike) -> None:
         results = Comparison({results.method: results}, results.trial)
     if not isinstance(results, Comparison):
         raise InputError(f"Cannot export a {type(results).__name__}. Give the result of a method.")
-    if check_suffix(path) == ".json":
+    if checked_suffix(path, results.trial) == ".json":
         write_json(results.to_dict(), path)
     else:
         write_table(results_table(results), path)
@@ -43,7 +44,14 @@ def results_table(results: Comparison) -> pd.DataFrame:
     )
 
 
-def check_suffix(path: PathLike) -> str:
-    if (suffix := Path(path).suffix.lower()) not in SUFFIXES:
-        raise InputError(f"Cannot write {Path(path).name}. End its name in .csv, .xlsx or .json.")
+def checked_suffix(path: PathLike, trial: Mapping[str, Any]) -> str:
+    """That of a file for the results of `trial`, which must not be the trial's own."""
+    target = user_path(path)
+    if (suffix := target.suffix.lower()) not in SUFFIXES:
+        raise InputError(f"Cannot write {target.name}. End its name in .csv, .xlsx or .json.")
+    # A trial keeps the hash of its file but not the path.
+    if (source := trial["source"]["sha256"]) and source == sha256_of_file(target):
+        raise InputError(
+            f"Writing {path} would replace an input, the data. Give the output another name."
+        )
     return suffix

@@ -6,13 +6,13 @@ from pathlib import Path
 import pandas as pd
 
 from adarmst_nb.core.errors import InputError, NoTableError, listing
-from adarmst_nb.core.files import PathLike
+from adarmst_nb.core.files import PathLike, user_path
 from adarmst_nb.io.cells import is_missing, label_key, map_cells, text_of
 from adarmst_nb.io.encodings import Encoding
 from adarmst_nb.io.formats import read_tables
 from adarmst_nb.io.names import names_a_trial
 from adarmst_nb.io.numerals import narrowed, to_numbers
-from adarmst_nb.io.options import decimal_mark, unless_blank, user_path
+from adarmst_nb.io.options import decimal_mark, unless_blank
 from adarmst_nb.io.questions import ask
 from adarmst_nb.io.table import Table
 

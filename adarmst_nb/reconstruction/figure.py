@@ -12,8 +12,8 @@ import pandas as pd
 
 from adarmst_nb.core.arrays import Floats
 from adarmst_nb.core.errors import InputError, listing, unknown
+from adarmst_nb.core.files import user_path
 from adarmst_nb.io.cells import folded, label_key, text_of
-from adarmst_nb.io.options import user_path
 from adarmst_nb.reconstruction.counts import numbers_in
 from adarmst_nb.reconstruction.curve_files import Points, read_points
 from adarmst_nb.reconstruction.risk_tables import RiskTable, read_risk_table

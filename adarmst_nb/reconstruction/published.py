@@ -1,18 +1,16 @@
 """A published figure, described as the command and the template describe it: in text."""
 
-import contextlib
 from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass
 from pathlib import Path
 from typing import Any
 
 from adarmst_nb.core.errors import InputError
-from adarmst_nb.core.files import PathLike
+from adarmst_nb.core.files import PathLike, check_outputs, is_file
 from adarmst_nb.core.resources import bundled
 from adarmst_nb.core.settings import as_items, as_number, given
-from adarmst_nb.io.export import write_table
-from adarmst_nb.io.options import unless_blank, user_path
-from adarmst_nb.io.tables import read_table
+from adarmst_nb.io.options import unless_blank
+from adarmst_nb.reconstruction.patient_file import save_patients
 from adarmst_nb.reconstruction.two_arms import Reconstruction, reconstruct_trial
 
 EXAMPLE = "colon"
@@ -56,7 +54,7 @@ class PublishedFigure:
         vars(self).update({name: unless_blank(value) for name, value in vars(self).items()})
         if self.curves is None:
             raise InputError(f"No curves were given. Set curves= to a file, or to {EXAMPLE!r}.")
-        if self.curves in (EXAMPLE, [EXAMPLE]) and not _is_file(EXAMPLE):
+        if self.curves in (EXAMPLE, [EXAMPLE]) and not is_file(EXAMPLE):
             own = given(vars(self), *_EXAMPLE_COUNTS)
             vars(self).update(_EXAMPLE_COUNTS | own, curves=_EXAMPLE_CURVES)
         self.curves, self.hazard_ratio = _curves(self.curves), _number(self.hazard_ratio)
@@ -66,36 +64,21 @@ class PublishedFigure:
     def files(self) -> list[str]:
         """Those that it names."""
         curves = self.curves.values() if isinstance(self.curves, Mapping) else self.curves
-        return [
-            each for each in (*curves, self.at_risk) if isinstance(each, str) and _is_file(each)
-        ]
+        return [each for each in (*curves, self.at_risk) if isinstance(each, str) and is_file(each)]
 
     def reconstruct(self) -> Reconstruction:
         checks = ("medians", "hazard_ratio")
         return reconstruct_trial(**{k: v for k, v in vars(self).items() if k not in checks})
 
     def write_patients(self, reconstruction: Reconstruction, path: PathLike | None) -> Path | None:
-        """Write them as .csv or .xlsx, unless `path` is blank. Only such a file is replaced."""
+        """Write them as .csv or .xlsx, unless `path` is blank.
+
+        It replaces only a file of patients that is still as it was written.
+        """
         if (path := unless_blank(path)) is None:
             return None
-        target = user_path(path)
-        if any(target.resolve() == user_path(source).resolve() for source in self.files):
-            raise InputError(
-                f"Writing {target} would replace an input. Give patients= another name."
-            )
-        if target.exists() and not _holds_reconstructed_patients(target):
-            raise InputError(
-                f"Writing the patients would replace {target}, which holds something else. Move "
-                "it, or give another name."
-            )
-        write_table(reconstruction.to_frame(), target)
-        return target
-
-
-def _holds_reconstructed_patients(path: Path) -> bool:
-    with contextlib.suppress(InputError):
-        return "reconstructed" in read_table(path)
-    return False
+        check_outputs(path, figure=self.files)
+        return save_patients(reconstruction.to_frame(), path)
 
 
 def _curves(value: Any) -> Any:
@@ -103,16 +86,10 @@ def _curves(value: Any) -> Any:
     if isinstance(value, Mapping):
         return value
     sources = [str(source) for source in (value if isinstance(value, list | tuple) else [value])]
-    named = [source.split("=", 1) for source in sources if "=" in source and not _is_file(source)]
+    named = [source.split("=", 1) for source in sources if "=" in source and not is_file(source)]
     if named and len(dict(named)) < len(sources):
         raise InputError("Give every curve as NAME=FILE with a name of its own, or else none.")
     return dict(named) or sources
-
-
-def _is_file(name: str) -> bool:
-    with contextlib.suppress(OSError, ValueError):  # a typed risk table is too long for a name
-        return user_path(name).is_file()
-    return False
 
 
 def _pair(value: Any) -> Any:

@@ -10,6 +10,7 @@ import pandas as pd
 
 from adarmst_nb.core import limits
 from adarmst_nb.core.errors import InputError, LimitError
+from adarmst_nb.core.formatting import encodable
 from adarmst_nb.io import numerals
 from adarmst_nb.io.cells import folded, is_missing, text_of
 from adarmst_nb.io.encodings import decode_text, is_text
@@ -44,6 +45,9 @@ class Sheet:
     #: Whether spaces part the cells, so that a label may be in several.
     spaced: bool = False
     notes: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        vars(self)["name"] = encodable(self.name)  # it may become the label of an arm
 
     def error(self, problem: str) -> InputError:
         return InputError(f"In {self.place}, {problem}")

@@ -1,9 +1,8 @@
 """Example reports on a bundled trial, and a page that links them."""
 
-from collections.abc import Iterator
 from pathlib import Path
 
-from adarmst_nb.core.files import PathLike, replacing
+from adarmst_nb.core.files import PathLike, check_outputs, replacing, user_path
 from adarmst_nb.reports.page import page
 from adarmst_nb.reports.runner import run_report
 
@@ -20,13 +19,14 @@ trial: the time to recurrence with levamisole and fluorouracil, against observat
 <p>For your own trial, run <code>adarmst analyze FILE -o report.html</code>.</p>"""
 
 
-def write_demo(folder: PathLike) -> Iterator[Path]:
-    """Yield each file as it is written."""
+def write_demo(folder: PathLike) -> list[Path]:
+    reports = {template: user_path(folder) / f"{template}.html" for template in _REPORTS}
+    index = user_path(folder) / "index.html"
+    check_outputs(*reports.values(), index)
     links = ""
     for template, (title, summary) in _REPORTS.items():
-        yield run_report(template, Path(folder, f"{template}.html"), {"tau_range": [180, 2500]})
+        run_report(template, reports[template], {"tau_range": [180, 2500]})
         links += f'<li><a href="{template}.html">{title}</a>: {summary}</li>\n'
-    index = Path(folder, "index.html")
     with replacing(index) as scratch:
         scratch.write_text(page(_INDEX.format(links=links)), encoding="utf-8")
-    yield index
+    return [*reports.values(), index]

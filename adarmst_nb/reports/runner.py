@@ -13,10 +13,13 @@ from typing import Any
 import nbformat
 
 from adarmst_nb.core.errors import InputError
-from adarmst_nb.core.files import REPORT_SUFFIXES, PathLike, replacing
+from adarmst_nb.core.files import REPORT_SUFFIXES, PathLike, check_outputs, replacing, user_path
+from adarmst_nb.core.formatting import encodable
+from adarmst_nb.core.settings import given
 from adarmst_nb.reports.kernel import execute
 from adarmst_nb.reports.page import page_maker
-from adarmst_nb.reports.template import checked, read_template
+from adarmst_nb.reports.patients import arrange_patient_file
+from adarmst_nb.reports.template import checked, read_template, template_file
 
 _MARK = "adarmst_nb_report"
 
@@ -66,31 +69,31 @@ def _write(
     template: PathLike, output: PathLike, parameters: Mapping[str, Any], afterwards: str | None
 ) -> Path:
     """The code `afterwards` runs last, and leaves no trace."""
-    report = Path(output).expanduser()
+    report = user_path(output)
     if report.suffix.lower() not in REPORT_SUFFIXES:
         raise InputError(f"Cannot write a report as {report.name}. End its name in .html.")
-    notebook = read_template(template)
+    source, copy = template_file(template), report.with_suffix(".ipynb")
+    notebook = read_template(source)
     values = checked(notebook, parameters)
-    copy = report.with_suffix(".ipynb")
+    check_outputs(report, copy, template=source, **given(values, "data", "plan", "checkpoint"))
+    arrange_patient_file(notebook, values, report, copy)
     if copy.is_file() and not _is_as_a_report_left_it(copy):
         raise InputError(
             f"The executed notebook would replace {copy}, which is yours or has your edits. Give "
             "the report another name."
         )
-    with (
-        replacing(report) as html_file,
-        replacing(copy) as notebook_file,
-        ThreadPoolExecutor(1) as pool,
-    ):
-        maker = pool.submit(page_maker)  # while this process would only wait for the kernel
+    with ThreadPoolExecutor(1) as pool:
+        maker = pool.submit(page_maker, source.parent)  # while this process would only wait
         if afterwards:
             notebook.cells.append(nbformat.v4.new_code_cell(afterwards))
-        executed = execute(notebook, values, Path(template).stem)
-        if afterwards:
-            executed.cells.pop()
-        executed.metadata[_MARK] = _fingerprint(executed)
-        html_file.write_text(maker.result()(executed), encoding="utf-8")
-        nbformat.write(executed, notebook_file)
+        executed = execute(notebook, values, source.stem)
+    if afterwards:
+        executed.cells.pop()
+    executed.metadata[_MARK] = _fingerprint(executed)
+    texts = maker.result()(executed), f"{nbformat.writes(executed)}\n"
+    with replacing(report) as html_file, replacing(copy) as notebook_file:
+        for file, text in zip((html_file, notebook_file), texts, strict=True):
+            file.write_text(encodable(text), encoding="utf-8")
     return report
 
 

@@ -10,7 +10,7 @@ import nbformat
 
 from adarmst_nb.analysis.specification import method_options
 from adarmst_nb.core.errors import InputError, unknown
-from adarmst_nb.core.files import PathLike
+from adarmst_nb.core.files import PathLike, user_path
 from adarmst_nb.core.resources import bundled
 from adarmst_nb.core.settings import Setting
 from adarmst_nb.reports.settings import typed
@@ -20,13 +20,17 @@ def template_names() -> list[str]:
     return sorted(path.stem for path in bundled("templates").glob("*.ipynb"))
 
 
-def read_template(template: PathLike) -> nbformat.NotebookNode:
+def template_file(template: PathLike) -> Path:
     """A bundled template by name, or a notebook by its path."""
-    path = Path(template)
     if str(template) in template_names():
-        path = bundled("templates") / f"{template}.ipynb"
-    elif path.suffix != ".ipynb":
+        return bundled("templates") / f"{template}.ipynb"
+    if (path := user_path(template)).suffix != ".ipynb":
         raise unknown("template", template, template_names())
+    return path
+
+
+def read_template(template: PathLike) -> nbformat.NotebookNode:
+    path = template_file(template)
     try:
         return nbformat.read(path, as_version=4)
     except OSError as error:
@@ -35,10 +39,13 @@ def read_template(template: PathLike) -> nbformat.NotebookNode:
         raise InputError(f"{path} is not a Jupyter notebook. Save it from JupyterLab.") from None
 
 
-def declared(notebook: nbformat.NotebookNode) -> dict[str, str]:
-    """Each name that the cell tagged `parameters` sets, with its line."""
-    cells = [cell for cell in notebook.cells if "parameters" in cell.metadata.get("tags", ())]
-    source = cells[0].source if cells else ""
+def tagged(notebook: nbformat.NotebookNode, tag: str) -> nbformat.NotebookNode | None:
+    return next((cell for cell in notebook.cells if tag in cell.metadata.get("tags", ())), None)
+
+
+def declared(notebook: nbformat.NotebookNode, tag: str = "parameters") -> dict[str, str]:
+    """Each name that the cell with that tag sets, with its line."""
+    source = cell.source if (cell := tagged(notebook, tag)) else ""
     try:
         nodes = list(ast.walk(ast.parse(source)))
     except SyntaxError as error:

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import ipywidgets as w
 
-from adarmst_nb.core.files import PathLike
+from adarmst_nb.core.files import PathLike, user_path
 from adarmst_nb.core.trial import Trial
 from adarmst_nb.inference.prepared import prepare
 from adarmst_nb.widgets.analysis_tab import AnalysisTab
@@ -50,4 +50,4 @@ def explore(trial: Trial | None = None, *, folder: PathLike = "workbench_output"
     """
     if trial is not None:
         prepare(trial)  # refuses anything else
-    return Workbench(trial, Path(folder))
+    return Workbench(trial, user_path(folder))

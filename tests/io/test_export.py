@@ -58,10 +58,15 @@ def test_json_is_strict(tmp_path):
     assert json.loads(path.read_text()) == {"p": None, "n": [2, 3], "tau": [1.0, None]}
 
 
-def test_a_failed_write_leaves_the_earlier_file(tmp_path):
+def test_a_failed_write_leaves_the_earlier_file(tmp_path, monkeypatch):
+    def fill_the_disk(scratch, text, **_):
+        scratch.write_bytes(text[:2].encode())
+        raise OSError("No space left on device")
+
     path = tmp_path / "out.json"
     write_json([1], path)
-    with pytest.raises(UnicodeEncodeError):
-        write_json(["\ud800"], path)
+    monkeypatch.setattr(type(path), "write_text", fill_the_disk)
+    with pytest.raises(OSError, match="No space"):
+        write_json([2], path)
     assert json.loads(path.read_text()) == [1]
     assert list(tmp_path.iterdir()) == [path]
