@@ -1,37 +1,28 @@
-"""The finished blocks of a study, in an SQLite file. Each is saved whole or not at all."""
+"""The finished blocks of a study, from which it resumes. Each is saved whole or not at all."""
 
-import json
-import sqlite3
+import logging
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import closing, contextmanager
-from dataclasses import dataclass, replace
-from pathlib import Path
+from contextlib import contextmanager
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from adarmst_nb.core import checks
 from adarmst_nb.core.arrays import Floats
 from adarmst_nb.core.errors import InputError, listing
-from adarmst_nb.core.files import PathLike, replacing
+from adarmst_nb.core.files import PathLike, check_outputs, is_file, user_path
 from adarmst_nb.core.plain import plain
+from adarmst_nb.simulation import checkpoint_file
+from adarmst_nb.simulation.checkpoint_file import LONG_WAIT, Blocks, Saved
 from adarmst_nb.simulation.paper_arms import PAPER_ARMS
 from adarmst_nb.simulation.scenario import Scenario
 
-CHECKPOINT_FORMAT = 3
-_SCHEMA = """
-CREATE TABLE study (format_version INTEGER, settings TEXT);
-CREATE TABLE blocks (cell INTEGER, first INTEGER, records BLOB, PRIMARY KEY (cell, first));
-"""
+CHECKPOINT_FORMAT = 4
 #: Marks a study in which any scenario with the paper's hazards has its range and grid.
 _BY_HAZARDS = "defaults_follow_hazards"
-
-
-@dataclass(frozen=True)
-class Saved:
-    settings: dict[str, Any]
-    #: Records, by cell and first trial.
-    blocks: dict[tuple[int, int], Floats]
+#: Seconds to wait for another program's lock, while the study can go on.
+_BRIEF_WAIT = 0.05
+_LOG = logging.getLogger(__name__)
 
 
 def _from_format_1(saved: Saved) -> Saved:
@@ -53,15 +44,23 @@ def _from_format_2(saved: Saved) -> Saved:
     return replace(saved, blocks=blocks)
 
 
+def _from_format_3(saved: Saved) -> Saved:
+    """Only the checksums are new."""
+    return saved
+
+
 #: From each format to the next. A study cannot be resumed across a step that is missing.
-UPGRADES: dict[int, Callable[[Saved], Saved]] = {1: _from_format_1, 2: _from_format_2}
+UPGRADES: dict[int, Callable[[Saved], Saved]] = {
+    1: _from_format_1,
+    2: _from_format_2,
+    3: _from_format_3,
+}
 
 
 class Checkpoint:
     def __init__(self, path: PathLike) -> None:
-        self._path = Path(path).expanduser()
-        self._is_current = False
-        self._saved = self._read() if self._path.exists() else None
+        self._path = user_path(path)
+        self._saved = self._read() if is_file(self._path) else None
 
     @property
     def seed(self) -> int | None:
@@ -73,10 +72,10 @@ class Checkpoint:
             return replace(scenario, is_from_paper=True)
         return scenario
 
-    def resume(self, settings: Mapping[str, Any]) -> dict[tuple[int, int], Floats]:
-        """Start the file, or return its records by cell and first trial."""
+    def resume(self, settings: Mapping[str, Any]) -> Blocks:
+        """Start the file, or return its sound records."""
         if self._saved is None:
-            self._saved = Saved(dict(settings), {})
+            self._saved = Saved(CHECKPOINT_FORMAT, dict(settings), {})
             self._write(self._saved)
             return {}
         stored = self._saved.settings
@@ -86,52 +85,49 @@ class Checkpoint:
                 f"The checkpoint {self._path} was made with other settings: see "
                 f"{listing(differing)}. Restore them, or name another checkpoint."
             )
+        if self._saved.is_damaged:
+            _LOG.warning(
+                "The checkpoint %s shows signs of damage. The trials in doubt are run again.",
+                self._path,
+            )
         return self._saved.blocks
 
-    def save(self, cell: int, first: int, records: Floats) -> None:
-        if self._saved and not self._is_current:  # a file never mixes two formats
-            self._write(self._saved)
-        with self._opened() as database, database:
-            _insert(database, cell, first, records)
+    @contextmanager
+    def saving(self) -> Iterator[Callable[[int, int, Floats], None]]:
+        """Yield what saves a block. While another program locks the file, blocks are held back."""
+        assert self._saved
+        check_outputs(self._path)
+        if self._saved.is_damaged or self._saved.version != CHECKPOINT_FORMAT:
+            self._write(self._saved)  # a file never mixes two formats
+        unsaved: Blocks = {}
+
+        def save(cell: int, first: int, records: Floats) -> None:
+            unsaved[cell, first] = records
+            if checkpoint_file.add(self._path, unsaved, _BRIEF_WAIT):
+                unsaved.clear()
+
+        wait = _BRIEF_WAIT  # an interruption is not kept waiting
+        try:
+            yield save
+            wait = LONG_WAIT
+        finally:
+            if unsaved and not checkpoint_file.add(self._path, unsaved, wait):
+                _LOG.warning(
+                    "Another program has locked the checkpoint %s, so it lacks the last trials.",
+                    self._path,
+                )
+
+    def _write(self, saved: Saved) -> None:
+        checkpoint_file.write(self._path, CHECKPOINT_FORMAT, saved.settings, saved.blocks)
 
     def _read(self) -> Saved:
-        with self._opened() as database:
-            version, settings = database.execute("SELECT * FROM study").fetchone() or (None, "")
-            subject = f"The checkpoint {self._path}"
-            version = checks.format_version(subject, version, CHECKPOINT_FORMAT)
-            rows = database.execute("SELECT * FROM blocks").fetchall()
-        blocks = {(cell, first): np.frombuffer(records, "<f8") for cell, first, records in rows}
-        saved, self._is_current = Saved(json.loads(settings), blocks), version == CHECKPOINT_FORMAT
-        for step in range(version, CHECKPOINT_FORMAT):
+        saved = checkpoint_file.read(self._path, CHECKPOINT_FORMAT)
+        for step in range(saved.version, CHECKPOINT_FORMAT):
             if step not in UPGRADES:
                 raise InputError(
-                    f"{subject} has format_version {version}, whose trials this release would not "
-                    "repeat. Finish it with the release that began it, or name another checkpoint."
+                    f"The checkpoint {self._path} has format_version {saved.version}, whose trials "
+                    "this release would not repeat. Finish it with the release that began it, or "
+                    "name another checkpoint."
                 )
             saved = UPGRADES[step](saved)
         return saved
-
-    def _write(self, saved: Saved) -> None:
-        with replacing(self._path) as scratch, closing(sqlite3.connect(scratch)) as database:
-            database.executescript(_SCHEMA)
-            row = CHECKPOINT_FORMAT, json.dumps(saved.settings)
-            database.execute("INSERT INTO study VALUES (?, ?)", row)
-            for (cell, first), records in saved.blocks.items():
-                _insert(database, cell, first, records)
-            database.commit()
-        self._is_current = True
-
-    @contextmanager
-    def _opened(self) -> Iterator[sqlite3.Connection]:
-        try:
-            with closing(sqlite3.connect(self._path)) as database:
-                yield database
-        except sqlite3.DatabaseError as error:
-            raise InputError(
-                f"Cannot use {self._path} as a checkpoint: {error}. Name another file."
-            ) from None
-
-
-def _insert(database: sqlite3.Connection, cell: int, first: int, records: Floats) -> None:
-    row = cell, first, records.astype("<f8").tobytes()
-    database.execute("INSERT OR REPLACE INTO blocks VALUES (?, ?, ?)", row)

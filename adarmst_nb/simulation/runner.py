@@ -1,7 +1,7 @@
 """Running a study."""
 
 from collections.abc import Callable, Sequence
-from contextlib import closing
+from contextlib import closing, nullcontext
 from functools import partial
 from typing import Any
 
@@ -152,11 +152,15 @@ def _records(
         if not is_done[place, trials.start : trials.stop].all()
     ]
     jobs = [partial(cells[place].run, settings["seed"], trials) for place, trials in blocks]
-    with progress_bar(is_done.size, done) as bar, closing(run(jobs)) as finished:
+    with (
+        store.saving() if store and jobs else nullcontext() as save,
+        progress_bar(is_done.size, done) as bar,
+        closing(run(jobs)) as finished,
+    ):
         for job, values in finished:
             place, trials = blocks[job]
-            if store:
-                store.save(place, trials.start, values)
+            if save:
+                save(place, trials.start, values)
             done += keep(place, trials.start, values)
             if progress:
                 progress(done, is_done.size)

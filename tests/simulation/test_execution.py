@@ -134,14 +134,14 @@ def test_the_kept_checkpoint_opens_whole(tmp_path, version):
 
 
 def test_a_raised_version_refuses_older_trials_unless_it_can_upgrade_them(tmp_path, monkeypatch):
-    path = shutil.copy(STORED / "checkpoint_v3.sqlite", tmp_path)
-    monkeypatch.setattr(checkpoints, "CHECKPOINT_FORMAT", 4)
-    with pytest.raises(ada.InputError, match="format_version 3, whose trials this release would"):
+    path = shutil.copy(STORED / "checkpoint_v4.sqlite", tmp_path)
+    monkeypatch.setattr(checkpoints, "CHECKPOINT_FORMAT", 5)
+    with pytest.raises(ada.InputError, match="format_version 4, whose trials this release would"):
         ada.simulate(**KEPT, checkpoint=path)
 
     def halved(saved):
         return replace(saved, blocks={key: values / 2 for key, values in saved.blocks.items()})
 
-    monkeypatch.setitem(checkpoints.UPGRADES, 3, halved)
+    monkeypatch.setitem(checkpoints.UPGRADES, 4, halved)
     resumed, fresh = ada.simulate(**KEPT, checkpoint=path), ada.simulate(**KEPT, rng=1)
     assert resumed.to_frame()["pvalue"].tolist() == approx(fresh.to_frame()["pvalue"] / 2)

@@ -1,0 +1,121 @@
+"""A checkpoint that is damaged, locked or read-only never changes a study's answer."""
+
+import shutil
+import sqlite3
+import threading
+from contextlib import closing
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+import adarmst_nb as ada
+
+STUDY = {"scenarios": "null", "n": 40, "methods": "logrank", "n_trials": 300, "rng": 1}
+KEPT = {"scenarios": "ph", "n": 80, "methods": ["ct_calibrated", "logrank"], "n_trials": 20}
+STORED = Path(__file__).parent.parent / "stored"
+
+
+@pytest.fixture(scope="module")
+def finished(tmp_path_factory):
+    path = tmp_path_factory.mktemp("finished") / "saved"
+    return path, ada.simulate(**STUDY, checkpoint=path).to_frame()
+
+
+@pytest.fixture
+def path(finished, tmp_path):
+    return Path(shutil.copy(finished[0], tmp_path))
+
+
+def blocks_run(path, expected, study=STUDY):
+    reported = []
+    resumed = ada.simulate(**study, checkpoint=path, progress=lambda *done: reported.append(done))
+    pd.testing.assert_frame_equal(resumed.to_frame(), expected)
+    return len(reported)
+
+
+def change(path, statement):
+    with closing(sqlite3.connect(path)) as database, database:
+        return database.execute(statement).fetchone()
+
+
+def zero_some_records(path):
+    [records] = change(path, "SELECT records FROM blocks LIMIT 1")
+    path.write_bytes(path.read_bytes().replace(records[:200], bytes(200), 1))
+
+
+def zero_a_page(path):
+    content = path.read_bytes()
+    path.write_bytes(content[:-8192] + bytes(4096) + content[-4096:])
+
+
+DAMAGE = {
+    "zeroed records": zero_some_records,
+    "a zeroed page": zero_a_page,
+    "cut short": lambda path: path.write_bytes(path.read_bytes()[:-3000]),
+    "a short block": lambda path: change(path, "UPDATE blocks SET records = x'01' WHERE first = 0"),
+    "no records": lambda path: change(path, "UPDATE blocks SET records = NULL WHERE first = 0"),
+    "a moved block": lambda path: change(path, "UPDATE blocks SET first = 60 WHERE first = 50"),
+}
+
+
+@pytest.mark.parametrize("damage", DAMAGE)
+def test_only_the_damaged_trials_are_run_again(damage, path, finished, caplog):
+    DAMAGE[damage](path)
+    assert 0 < blocks_run(path, finished[1]) <= 3  # of six; a page may hold parts of three
+    assert "signs of damage" in caplog.text
+    caplog.clear()
+    assert (blocks_run(path, finished[1]), caplog.text) == (0, "")
+
+
+@pytest.mark.parametrize("version", [1, 2, 3])
+@pytest.mark.parametrize("damage", ["zeroed records", "a short block", "no records"])
+def test_damage_that_shows_without_a_checksum(version, damage, tmp_path):
+    path = Path(shutil.copy(STORED / f"checkpoint_v{version}.sqlite", tmp_path))
+    DAMAGE[damage](path)
+    assert blocks_run(path, ada.simulate(**KEPT, rng=1).to_frame(), KEPT) == 1
+
+
+@pytest.mark.parametrize(
+    "settings", ["substr(settings, 9)", "'[]'", "'{}'", "NULL", "CAST(x'ff' AS TEXT)"]
+)
+def test_damaged_settings_are_refused_and_left_alone(settings, path, tmp_path):
+    for each in (path, Path(shutil.copy(STORED / "checkpoint_v1.sqlite", tmp_path))):
+        change(each, f"UPDATE study SET settings = {settings}")
+        before = each.read_bytes()
+        with pytest.raises(ada.InputError, match=r"settings .* are damaged\. Delete it"):
+            ada.simulate(**STUDY, checkpoint=each)
+        assert each.read_bytes() == before
+
+
+def test_an_altered_seed_is_not_adopted(path):
+    change(path, """UPDATE study SET settings = replace(settings, '"seed": 1', '"seed": 0')""")
+    with pytest.raises(ada.InputError, match="damaged"):
+        ada.simulate(**STUDY | {"rng": None}, checkpoint=path)
+
+
+def test_a_read_only_checkpoint_is_read_but_not_written(path, finished):
+    path.chmod(0o444)
+    assert blocks_run(path, finished[1]) == 0
+    path.chmod(0o644)
+    change(path, "DELETE FROM blocks WHERE first = 0")
+    path.chmod(0o444)
+    with pytest.raises(ada.InputError, match="read-only"):
+        ada.simulate(**STUDY, checkpoint=path)
+
+
+def test_a_readers_lock_ends_no_study_and_loses_no_block(tmp_path, finished):
+    path = tmp_path / "saved"
+    with closing(sqlite3.connect(":memory:", check_same_thread=False)) as reader:
+        release = threading.Timer(0.3, reader.rollback)
+
+        def read_until_after_the_last_block(done, total):
+            if not reader.in_transaction:
+                reader.execute("ATTACH ? AS saved", [str(path)])
+                reader.executescript("BEGIN; SELECT * FROM blocks")
+            if done == total:
+                release.start()
+
+        ada.simulate(**STUDY, checkpoint=path, progress=read_until_after_the_last_block)
+        release.join()
+    assert blocks_run(path, finished[1]) == 0
