@@ -30,7 +30,7 @@ def _cache_folder() -> str:
 _CACHE_FOLDER = _cache_folder()
 if _CONFIG.DISABLE_JIT:
     logging.getLogger(__name__).warning(
-        "NUMBA_DISABLE_JIT is set, so resampling is about a thousand times slower. Unset it."
+        "NUMBA_DISABLE_JIT is set, so resampling is far slower. Unset it."
     )
 
 

@@ -14,7 +14,7 @@ from adarmst_nb.io.cells import flag_of, folded, map_cells
 from adarmst_nb.io.columns import counts_rows
 from adarmst_nb.io.events import is_cnsr, outcome_in, read_events, says_censored
 from adarmst_nb.io.names import columns_called, parse
-from adarmst_nb.io.numerals import numbers_or_none
+from adarmst_nb.io.numerals import rough_numbers
 from adarmst_nb.io.pairing import suggests_entry, suggests_time, topic
 from adarmst_nb.io.stset import stset_of
 from adarmst_nb.io.table import Table, counted, rows_named, tally
@@ -47,8 +47,8 @@ def refuse_delayed_entry(table: Table, time: str, times: pd.Series) -> None:
         is_numbered = (topic(name), topic(time)) == ("1", "2") and suggests_time(name)
         if name == time or not (is_entry or is_numbered):
             continue
-        entries = numbers_or_none(table, name)
-        if entries is None or not (late := entries > 0).any():
+        entries = rough_numbers(table.frame[name])
+        if not (late := entries > 0).any():
             continue
         share = (entries < times if is_numbered else ~(entries > times))[late].mean()
         is_of_another_time = is_stset and stset and time != stset.time
@@ -70,8 +70,8 @@ def caution_on_weights(table: Table, used: Collection[str]) -> None:
     for name in columns_called(
         table.columns, names.WEIGHT + names.WEIGHT_OR_MASS + names.FREQUENCY
     ):
-        values = None if name in used else numbers_or_none(table, name)
-        if values is None or (values := values.dropna()).nunique() < 2 or values.min() < 0:
+        values = rough_numbers(table.frame[name]).dropna()
+        if name in used or values.nunique() < 2 or values.min() < 0:
             continue
         parsed = parse(name)
         if parsed.among(names.FREQUENCY):

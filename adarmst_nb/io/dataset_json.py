@@ -33,7 +33,7 @@ def _tables(document: dict[str, Any], later_lines: list[str]) -> Iterator[tuple[
 
 def _table(about: dict[str, Any], columns: list[dict[str, Any]], rows: list[list[Any]]) -> Table:
     limits.check_shape(len(rows), len(columns))
-    if len(rows) != about.get("records", len(rows)):
+    if str(len(rows)) != str(about.get("records") or len(rows)):
         raise InputError(
             f"The file has {counted(len(rows), 'row')}, but states {about['records']}. It may be "
             "cut off: export it again."

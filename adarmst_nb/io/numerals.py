@@ -2,6 +2,7 @@
 
 import re
 from decimal import Decimal
+from functools import partial
 from numbers import Real
 
 import numpy as np
@@ -63,12 +64,12 @@ def to_numbers(cells: pd.Series, table: Table, decimal: str | None) -> pd.Series
     return numbers
 
 
-def numbers_or_none(table: Table, name: str) -> pd.Series | None:
-    """For a column that is only a hint, and so must not stop the reading."""
-    try:
-        return to_numbers(table.frame[name], table, None)
-    except InputError:
-        return None
+def rough_numbers(cells: pd.Series) -> pd.Series:
+    """For a column that is only a hint, and must not stop the reading: NaN for any other cell."""
+    if cells.dtype.kind not in "iuf":
+        point, comma = (map_cells(cells, partial(parse_number, decimal=m)) for m in DECIMAL_MARKS)
+        cells = point if point.count() >= comma.count() else comma
+    return cells.astype(float)
 
 
 def narrowed(numbers: pd.Series) -> pd.Series:

@@ -44,6 +44,12 @@ def test_delayed_entry_is_refused(tiny, assert_tiny, entry, time):
     assert_tiny(read_trial(frame.assign(**{entry: 0}), time=time, event="event"))
 
 
+def test_a_slip_in_a_column_does_not_hide_it(tiny):
+    assert "iptw was not used" in notes(tiny.assign(iptw=["about 2", *range(9)]))
+    with pytest.raises(InputError, match="delayed entry"):
+        read_trial(tiny.assign(entry=["about 2", *[1] * 9]))
+
+
 @pytest.mark.parametrize(
     "column",
     [{"entry": range(10, 0, -1)}, {"entry": range(2000, 2010)}, {"age_at_entry": [0.5] * 10}],
@@ -98,6 +104,7 @@ def test_weights_are_named_beside_the_answer(inputs):
     [
         ("weight", [0.6, 1.9], True),
         ("sampling_weight", [800, 2400], True),
+        ("iptw", ["0,6", "1,9"], True),
         ("freq", [1, 12], True),
         ("weight", [61.5, 80], False),
         ("iptw", [1, 1], False),
