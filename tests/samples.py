@@ -1,9 +1,13 @@
 """Trials for the tests."""
 
+from pathlib import Path
+
 import numpy as np
 from hypothesis import strategies as st
 
 import adarmst_nb as ada
+
+INPUTS = Path(__file__).parent / "inputs"
 
 D_TIME = [1, 3, 4, 6, 8, 2, 5, 7, 9, 10]
 D_EVENT = [1, 1, 0, 1, 0, 1, 0, 1, 1, 0]

@@ -102,7 +102,7 @@ def test_design_prints_the_sizes(run):
         ("analyze colon --method rmst --tau 4000", "past the follow-up limit of 3192"),
         ("analyze colon --method logrank --test paper", "Leave out --test"),
         ("analyze colon --weights 0,0 1", "(rho, gamma) pairs"),
-        ("analyze colon --grid 1,500 2,500", "Give a finite number"),
+        ("analyze colon --grid 1,500 2,500", "thousands without a separator"),
         ("analyze colon --time-unit years", "is in days"),
         ("analyze two.csv -o x.html", "--control"),
         ("analyze headless.csv", "header"),

@@ -10,6 +10,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from adarmst_nb.core.errors import InputError, unknown
+from adarmst_nb.core.spelling import hint_for
 
 Seed: TypeAlias = int | np.random.Generator | np.random.SeedSequence | None
 
@@ -24,13 +25,15 @@ def number(name: str, value: Any, *, least: float = -math.inf, above: float = -m
     if not (is_number and _is_finite(value) and value >= least and value > above):
         bound = f" above {above:g}" if above > -math.inf else ""
         bound += f" of {least:g} or more" if least > -math.inf else ""
-        raise InputError(f"{name} is {_shown(value)}. Give a finite number{bound}.")
+        raise InputError(
+            f"{name} is {_shown(value)}. Give a finite number{bound}.{hint_for(value)}"
+        )
     return float(value)
 
 
 def numbers(name: str, values: Any, **bounds: float) -> tuple[float, ...]:
     if isinstance(values, str | dict) or not isinstance(values, Iterable):
-        raise InputError(f"{name} is {_shown(values)}. Give a list of numbers.")
+        raise InputError(f"{name} is {_shown(values)}. Give a list of numbers.{hint_for(values)}")
     checked = tuple(number(f"A value of {name}", value, **bounds) for value in values)
     if not checked:
         raise InputError(f"{name} is empty. Give at least one number.")
@@ -41,7 +44,9 @@ def whole_number(name: str, value: Any, *, least: int = 0, most: float = math.in
     is_whole = isinstance(value, Integral) or (isinstance(value, float) and value.is_integer())
     if isinstance(value, bool) or not (is_whole and _is_finite(value) and least <= value <= most):
         bound = f"from {least:,} to {most:,}" if most < math.inf else f"of {least:,} or more"
-        raise InputError(f"{name} is {_shown(value)}. Give a whole number {bound}.")
+        raise InputError(
+            f"{name} is {_shown(value)}. Give a whole number {bound}.{hint_for(value)}"
+        )
     return int(value)
 
 

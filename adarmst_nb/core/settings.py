@@ -10,7 +10,7 @@ from dataclasses import dataclass, field, fields
 from functools import cache, partial
 from typing import Any, Literal, Self
 
-from adarmst_nb.core import checks
+from adarmst_nb.core import checks, spelling
 from adarmst_nb.core import formatting as fmt
 
 
@@ -40,6 +40,13 @@ def as_number_or_numbers(value: Any) -> Any:
     is_lone = not isinstance(value, list | tuple) and "[" not in str(value)
     numbers = as_numbers(value)
     return numbers[0] if is_lone and isinstance(numbers, list) and len(numbers) == 1 else numbers
+
+
+def check_spelling(name: str, value: Any) -> None:
+    """Refuse numbers that could be misread, in text or in the words after a flag."""
+    for text in value if isinstance(value, list | tuple) else [value]:
+        if isinstance(text, str):
+            spelling.check_numbers(name, text)
 
 
 def _as_flag(value: Any) -> Any:
@@ -81,17 +88,19 @@ class Setting:
     #: False if a value worked out for one method would not suit another.
     suits_any_method: bool = True
 
-    def parse(self, value: Any) -> Any:
+    def parse(self, name: str, value: Any) -> Any:
         """The value that text spells. "None" leaves the setting unset."""
         if value is None or self.kind.parse is None:
             return value
         if isinstance(value, str) and value.strip() in ("", "None"):
             return None if value.strip() else self.kind.blank
+        if self.kind.parse in (as_number, as_numbers, as_number_or_numbers):
+            check_spelling(name, value)
         return self.kind.parse(value)
 
     def read(self, name: str, value: Any) -> Any:
         """`value` parsed and checked, or the default if it is unset."""
-        value = self.parse(value)
+        value = self.parse(name, value)
         value = self.default if value is None else value
         return None if value is None else self.kind.check(name, value)
 
@@ -140,7 +149,7 @@ def without_none(values: Mapping[str, Any]) -> dict[str, Any]:
 def parsed(values: Mapping[str, Any], known: Mapping[str, Setting]) -> dict[str, Any]:
     """The values that are set, with text parsed. An unknown name is refused."""
     found = {
-        checks.choice("setting", name, known): known[name].parse(value)
+        checks.choice("setting", name, known): known[name].parse(name, value)
         for name, value in values.items()
     }
     return without_none(found)

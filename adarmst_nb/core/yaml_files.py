@@ -2,10 +2,12 @@
 
 import re
 from collections.abc import Collection, Mapping
+from itertools import pairwise
 from typing import Any
 
 import yaml
 
+from adarmst_nb.core import spelling
 from adarmst_nb.core.errors import InputError, listing, unknown
 from adarmst_nb.core.files import PathLike, replacing, user_path
 from adarmst_nb.core.plain import plain
@@ -26,7 +28,32 @@ class _Loader(yaml.SafeLoader):
                 raise yaml.MarkedYAMLError(
                     None, None, f"{key.value} is given twice", key.start_mark
                 )
+        _check_spelling(node)
         return super().construct_mapping(node, deep)
+
+
+def _check_spelling(mapping: yaml.MappingNode) -> None:
+    """Once it is parsed, [2,500] cannot be told from [2, 500], nor 1.000 from 1."""
+    for key, value in mapping.value:
+        is_list = isinstance(value, yaml.SequenceNode)
+        check = spelling.check_numbers if is_list and value.flow_style else spelling.check_value
+        check(_as_typed([key]), _as_typed(value.value if is_list else [value]))
+    # To YAML, {shape: 1,5} has a key 5 with no value.
+    for (key, value), (next_key, next_value) in pairwise(mapping.value):
+        text = _as_typed([value, next_key])
+        if next_value.value == "" and re.fullmatch(r"[-+\d.]+,\d\S*", text):
+            raise spelling.misread(_as_typed([key]), text)
+
+
+def _as_typed(nodes: list[yaml.Node]) -> str:
+    """With a space after a comma only if the file has one, and _ for what is quoted or nested."""
+    text, end = "", None
+    for node in nodes:
+        if end is not None:
+            text += "," if node.start_mark.index == end + 1 else ", "
+        text += node.value if isinstance(node, yaml.ScalarNode) and not node.style else "_"
+        end = node.end_mark.index
+    return text
 
 
 class _Dumper(yaml.SafeDumper):

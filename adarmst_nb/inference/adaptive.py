@@ -15,6 +15,7 @@ from adarmst_nb.core.periods import time_words
 from adarmst_nb.core.reading import FEW_EVENTS, has_few_events
 from adarmst_nb.core.results import AdaptiveResult, Result
 from adarmst_nb.core.settings import NUMBER, Kind, given, setting
+from adarmst_nb.core.spelling import hint_for
 from adarmst_nb.core.trial import Trial
 from adarmst_nb.core.units import YEARS_PER_UNIT
 from adarmst_nb.engine.optimum import Optimum
@@ -112,7 +113,9 @@ def _checked_penalty(name: str, penalty: Any) -> float | str:
     if not isinstance(penalty, str):
         return checks.number(name, penalty, least=0)
     if penalty != "paper":
-        raise InputError(f"{name} is {penalty!r}. Give a number of 0 or more, or 'paper'.")
+        raise InputError(
+            f"{name} is {penalty!r}. Give a number of 0 or more, or 'paper'.{hint_for(penalty)}"
+        )
     return penalty
 
 

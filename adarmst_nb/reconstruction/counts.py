@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from adarmst_nb.core.arrays import Floats, Ints
 from adarmst_nb.core.errors import InputError, listing
 from adarmst_nb.core.limits import MAX_ROWS
+from adarmst_nb.core.spelling import hint_for
 
 
 @dataclass(frozen=True, eq=False)
@@ -125,5 +126,5 @@ def _whole(name: str, value: object) -> int:
     except (TypeError, ValueError, OverflowError):
         number = np.nan
     if not (0 <= number < 2**53 and number.is_integer()):
-        raise InputError(f"{name} is {value}. Give a whole number, 0 or more.")
+        raise InputError(f"{name} is {value}. Give a whole number, 0 or more.{hint_for(value)}")
     return int(number)

@@ -8,7 +8,7 @@ from typing import Any
 from adarmst_nb.core.errors import InputError
 from adarmst_nb.core.files import PathLike, check_outputs, is_file
 from adarmst_nb.core.resources import bundled
-from adarmst_nb.core.settings import as_items, as_number, given
+from adarmst_nb.core.settings import as_items, as_number, check_spelling, given
 from adarmst_nb.io.options import unless_blank
 from adarmst_nb.reconstruction.patient_file import save_patients
 from adarmst_nb.reconstruction.two_arms import Reconstruction, reconstruct_trial
@@ -57,6 +57,8 @@ class PublishedFigure:
         if self.curves in (EXAMPLE, [EXAMPLE]) and not is_file(EXAMPLE):
             own = given(vars(self), *_EXAMPLE_COUNTS)
             vars(self).update(_EXAMPLE_COUNTS | own, curves=_EXAMPLE_CURVES)
+        for name in ("events", "n", "medians", "hazard_ratio"):
+            check_spelling(name, getattr(self, name))
         self.curves, self.hazard_ratio = _curves(self.curves), _number(self.hazard_ratio)
         self.events, self.n, self.medians = map(_pair, (self.events, self.n, self.medians))
 

@@ -78,7 +78,7 @@ def typed(values: Mapping[str, Any]) -> dict[str, Any]:
 
 def _typed(name: str, value: Any) -> Any:
     setting = TYPED_SETTINGS[name]
-    if (value := setting.parse(value)) is None:
+    if (value := setting.parse(name, value)) is None:
         return None
     try:
         checked = setting.kind.check(name, value)

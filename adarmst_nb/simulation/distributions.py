@@ -75,7 +75,7 @@ class PiecewiseExponential(Distribution):
         if len(rates) != len(points):
             raise InputError(
                 f"There are {len(rates)} rates and {len(points)} change_points. Give the time at "
-                "which each rate starts."
+                "which each rate starts, and write decimals with a point."
             )
         self._settle(rates=rates, change_points=points)
 

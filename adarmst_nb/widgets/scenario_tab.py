@@ -7,7 +7,7 @@ import ipywidgets as w
 
 from adarmst_nb.core import checks
 from adarmst_nb.core.errors import InputError
-from adarmst_nb.core.settings import as_numbers
+from adarmst_nb.core.settings import as_numbers, check_spelling
 from adarmst_nb.display import workbench as shown
 from adarmst_nb.display.blocks import paragraph
 from adarmst_nb.display.panels import scenario_title
@@ -48,6 +48,11 @@ _CONTROLS: dict[str, ControlRecipe] = {
 }
 
 
+def _typed_numbers(name: str, text: str) -> tuple[float, ...]:
+    check_spelling(name, text)
+    return checks.numbers(name.capitalize(), as_numbers(text))
+
+
 class ScenarioTab:
     def __init__(self) -> None:
         presets = {" ".join(scenario_title(name).split()): name for name in PAPER_SCENARIOS}
@@ -84,10 +89,10 @@ class ScenarioTab:
 
     def scenario(self) -> Scenario:
         values = {name: each.value for name, each in self.controls.items()}
-        points = checks.numbers("The start times", as_numbers(values["change_points"]))
+        points = _typed_numbers("the start times", values["change_points"])
         arms = (
             PiecewiseExponential(
-                checks.numbers(f"The {arm} hazards", as_numbers(values[f"{arm}_rates"])), points
+                _typed_numbers(f"the {arm} hazards", values[f"{arm}_rates"]), points
             )
             for arm in ("control", "treatment")
         )
