@@ -26,6 +26,7 @@ from adarmst_nb.core.results import Result
 from adarmst_nb.core.settings import given, parsed
 from adarmst_nb.core.trial import Trial
 from adarmst_nb.inference.context import Context
+from adarmst_nb.inference.prepared import prepare
 from adarmst_nb.inference.procedure import Procedure
 from adarmst_nb.inference.sampling import Computing
 from adarmst_nb.io.export import write_json, write_table
@@ -189,6 +190,7 @@ def analyze(
     smallest = request.settings.get("pool_strata")
     trial = as_read.pool_strata(smallest) if smallest else as_read
 
+    prepare(trial).require_balance()  # the second look adjusts, even if the primary does not
     result = specification.procedure.run(trial, computing)
     resolved = specification.resolve(Context.of(trial)).settings | {"seed": computing.seed}
     adherence = request.adherence(resolved, as_read)

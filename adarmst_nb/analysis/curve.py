@@ -9,7 +9,6 @@ from adarmst_nb.core.trial import Trial
 from adarmst_nb.engine.optimum import criteria
 from adarmst_nb.inference.calibration import band_multiple
 from adarmst_nb.inference.level import Level
-from adarmst_nb.inference.prepared import prepare
 from adarmst_nb.inference.sampling import Computing
 from adarmst_nb.inference.search import Penalty, TauRange
 from adarmst_nb.methods import PROCEDURES
@@ -72,7 +71,7 @@ def curve_behind(result: AdaptiveResult, trial: Trial) -> pd.DataFrame:
 def _curve(
     procedure: ContinuousTau, trial: Trial, computing: Computing, band: float | None = None
 ) -> pd.DataFrame:
-    prepare(trial).require_events()
+    procedure.check_trial(trial, computing)
     level, search = procedure.level, procedure.search_in(trial)
     sampler = procedure.sampler(trial, search, computing)
     fit, objective, (low, high) = sampler.fit, sampler.objective, search.tau_range
@@ -87,7 +86,8 @@ def _curve(
         band = band_multiple(sampler.optima(count, null=True), len(trial), level)
     for prefix, multiple in (("", level.critical_z), ("band_", band)):
         if multiple is not None:
-            columns[f"{prefix}low"], columns[f"{prefix}high"] = level.band(effect, multiple * error)
+            ends = level.band(effect, multiple * error, taus)
+            columns[f"{prefix}low"], columns[f"{prefix}high"] = ends
     columns["criterion"], columns["penalised_criterion"] = criteria(
         taus, effect, variance, objective
     )

@@ -3,6 +3,7 @@
 import contextlib
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from typing import Any
 
 from adarmst_nb.core.errors import NotEstimableError
 from adarmst_nb.core.periods import Period
@@ -52,7 +53,9 @@ def second_look_at(
     windows = AdaptiveWindow(n_calibrations=draws, n_resamples=0, level=level)
     for version in _versions(trial):
         with contextlib.suppress(NotEstimableError):
-            net, search = FixedRmst(level=level).run(version), windows.run(version, computing)
+            # Not `run`: the trial has been checked, and without its strata may look unbalanced.
+            net: Any = FixedRmst(level=level).compute(version, computing)
+            search: Any = windows.compute(version, computing)
             if _shows_both(primary) and not _shows_both(search):
                 search = primary  # its own range has finer steps, and the two must not disagree
             whole = Period(0.0, net.tau, net.estimate, net.confidence_interval, confidence)

@@ -5,6 +5,8 @@ import numpy as np
 from adarmst_nb.core.arrays import Floats
 
 TIE_TOLERANCE = 1e-8
+#: An event counts if it comes before this share of tau, which rounding can push just past one.
+SHORT_OF = 1.0 - 1e-12
 
 
 def merge_near_ties(time: Floats) -> Floats:

@@ -7,6 +7,7 @@ where a, b, A and B are that curve's own piece at s. Curves are independent, so 
 import numpy as np
 
 from adarmst_nb.core.arrays import Floats, Ints
+from adarmst_nb.core.ties import SHORT_OF
 from adarmst_nb.engine.adjustment import adjust_moments
 from adarmst_nb.engine.counts import arm_sizes
 from adarmst_nb.engine.jit import kernel
@@ -59,7 +60,7 @@ def _follow(
     arm1 = (0.0, layout.weights[stratum, 1], 0.0, 0.0, 0.0)
     previous = 0.0
     for i, time in enumerate(times):
-        while row < end_row and row_time[row] < time:
+        while row < end_row and row_time[row] < time * SHORT_OF:
             events0, events1 = counts[row, 0, EVENT], counts[row, 1, EVENT]
             if row_knot[row]:
                 elapsed, previous = row_time[row] - previous, row_time[row]

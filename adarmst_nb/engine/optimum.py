@@ -8,7 +8,7 @@ from adarmst_nb.core.arrays import Floats
 from adarmst_nb.core.ties import TIE_TOLERANCE
 from adarmst_nb.engine.jit import kernel
 from adarmst_nb.engine.roots import Quintic, find_roots, may_have_root
-from adarmst_nb.engine.scan import Piece, advance, knot_before, load
+from adarmst_nb.engine.scan import Piece, advance, knot_before, load, piece_at
 
 #: Criteria this close, relatively, are equal, and the tau nearest the guess wins.
 EQUAL_CRITERIA = 1e-11
@@ -75,8 +75,7 @@ def maximise(
     reach = limit * (1.0 + TIE_TOLERANCE)
     for tau in grid:
         if tau <= reach:
-            knot = knot_before(knots, tau)
-            best = _better(best, advance(load(pieces, knot), tau - knots[knot]), tau, objective)
+            best = _better(best, piece_at(knots, pieces, tau), tau, objective)
     if len(grid) or objective.low > reach:
         return best
 

@@ -7,6 +7,7 @@ coefficients are a *piece*. An event makes b, B and C jump; a and A follow by in
 import numpy as np
 
 from adarmst_nb.core.arrays import Floats, Ints
+from adarmst_nb.core.ties import SHORT_OF
 from adarmst_nb.engine.counts import arm_sizes
 from adarmst_nb.engine.jit import kernel
 from adarmst_nb.engine.layout import CENSORED, EVENT, Layout
@@ -91,12 +92,18 @@ def step(arm: Rates, elapsed: float, events: int, at_risk: int) -> tuple[Rates, 
 
 @kernel
 def evaluate(knots: Floats, pieces: Floats, taus: Floats) -> Floats:
-    """The piece that starts at each tau: columns 0 and 2 are the effect and its variance."""
+    """The piece at each tau: columns 0 and 2 are the effect and its variance."""
     found = np.empty((len(taus), 5))
     for i, tau in enumerate(taus):
-        knot = knot_before(knots, tau)
-        store(found, i, advance(load(pieces, knot), tau - knots[knot]))
+        store(found, i, piece_at(knots, pieces, tau))
     return found
+
+
+@kernel
+def piece_at(knots: Floats, pieces: Floats, tau: float) -> Piece:
+    """The piece that leads up to `tau`, measured from there."""
+    knot = knot_before(knots, tau * SHORT_OF)
+    return advance(load(pieces, knot), tau - knots[knot])
 
 
 @kernel

@@ -16,6 +16,8 @@ from adarmst_nb.engine.source import Draws
 
 #: The columns of a table of windows.
 START, END, EFFECT, VARIANCE = range(4)
+# A criterion this small is an effect of 0, and the square of its rounding error.
+_NO_EFFECT = 1e-24
 
 
 class Family(NamedTuple):
@@ -66,7 +68,7 @@ def clearest(windows: Floats, objective: Objective) -> tuple[float, Optimum]:
     best, peak = -1, -np.inf
     for i in range(len(windows)):
         value = criterion(windows[i, EFFECT], windows[i, VARIANCE], objective)
-        if value - EQUAL_CRITERIA * abs(value) > peak:
+        if value - max(EQUAL_CRITERIA * abs(value), _NO_EFFECT) > peak:
             best, peak = i, value
     if best < 0:
         return np.nan, Optimum(np.nan, np.nan, np.nan, peak, peak)

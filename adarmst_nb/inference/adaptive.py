@@ -10,7 +10,7 @@ import numpy as np
 
 from adarmst_nb.core import checks
 from adarmst_nb.core import formatting as fmt
-from adarmst_nb.core.errors import InputError, NotEstimableError
+from adarmst_nb.core.errors import InputError
 from adarmst_nb.core.periods import time_words
 from adarmst_nb.core.reading import FEW_EVENTS, has_few_events
 from adarmst_nb.core.results import AdaptiveResult, Result
@@ -22,6 +22,7 @@ from adarmst_nb.engine.optimum import Optimum
 from adarmst_nb.inference.context import Context
 from adarmst_nb.inference.difference import Searching
 from adarmst_nb.inference.hypothesis_test import Inference
+from adarmst_nb.inference.no_variance import no_variance
 from adarmst_nb.inference.sampling import Computing, Sampler, null_draws
 from adarmst_nb.inference.search import Search
 
@@ -48,10 +49,7 @@ class Adaptive(Searching):
         sampler = self.sampler(trial, search, computing)
         best = sampler.best()
         if math.isnan(best.tau):
-            raise NotEstimableError(
-                "The RMST difference has no variance anywhere in the range, since no event comes "
-                "early enough. Extend the range of tau."
-            )
+            raise no_variance(trial, "at any tau that was tried")
         error, notes = math.sqrt(best.variance), list(search.notes)
         fields: dict[str, Any] = {
             "estimate": best.effect,

@@ -52,7 +52,8 @@ def calibrate(sampler: Sampler, observed: Optimum, count: int, level: Level) -> 
     if level.rejects(pvalue):
         # The penalty's share of the multiple grows with n, so the interval would never shrink.
         multiple = min(multiple, band)
-    interval = level.around(observed.effect, multiple * math.sqrt(observed.variance))
+    margin = multiple * math.sqrt(observed.variance)
+    interval = level.around(observed.effect, margin, observed.tau - sampler.start)
     if not level.rejects(pvalue):
         interval = Interval(min(interval.low, 0.0), max(interval.high, 0.0))  # against rounding
 

@@ -1,5 +1,8 @@
 """Baseline covariates as standardised numeric columns."""
 
+from itertools import compress
+from typing import NamedTuple
+
 import numpy as np
 import pandas as pd
 
@@ -13,15 +16,24 @@ LEAST_EVENTS_PER_COLUMN = 5
 _REDUNDANT = 1e-7
 
 
-def design_matrix(covariates: pd.DataFrame, group: Ints, events: int) -> tuple[Floats, list[str]]:
-    """The columns that add something within each `group` (stratum and arm), and notes."""
+class DesignMatrix(NamedTuple):
+    values: Floats
+    #: The covariate that each column comes from.
+    names: list[str]
+    notes: list[str]
+
+
+def design_matrix(covariates: pd.DataFrame, group: Ints, events: int) -> DesignMatrix:
+    """The columns that add something within each `group` (stratum and arm)."""
     columns: dict[str, Floats] = {}
+    owners: dict[str, str] = {}
     notes = []
     for name, values in covariates.items():
         encoded = _encoded(str(name), values, events)
         if not encoded:
             notes.append(f"The covariate {name!r} is constant, so it was left out.")
         columns |= encoded
+        owners |= dict.fromkeys(encoded, str(name))
     matrix = np.empty((len(group), len(columns)))
     for j, column in enumerate(columns.values()):
         ordered = np.sort(column)  # so that rounding does not depend on the order of the rows
@@ -41,7 +53,7 @@ def design_matrix(covariates: pd.DataFrame, group: Ints, events: int) -> tuple[F
             f"With {events} events for {n_columns} covariate columns, the adjusted standard error "
             "may be too small. Prefer the calibrated test, or fewer covariates."
         )
-    return matrix[:, is_new], notes
+    return DesignMatrix(matrix[:, is_new], list(compress(owners.values(), is_new)), notes)
 
 
 def _encoded(name: str, values: pd.Series, events: int) -> dict[str, Floats]:

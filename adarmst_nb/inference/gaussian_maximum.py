@@ -16,6 +16,7 @@ from adarmst_nb.inference.level import Level
 
 #: Integration points, as a power of 2: for one analysis, and for each trial of a simulation.
 _PRECISE, _QUICK = 15, 9
+_EQUAL_Z = 1e-9
 
 
 @lru_cache(maxsize=8)
@@ -26,14 +27,19 @@ def _points(dimension: int, precision: int) -> tuple[Floats, Floats]:
 
 
 class GaussianMaximum:
-    """The most extreme of some estimates, in standard errors. Any without variance is skipped."""
+    """The most extreme of some estimates, in standard errors, or the first of equals.
+
+    Any without variance is skipped.
+    """
 
     def __init__(self, estimates: Floats, covariance: Floats, level: Level, is_quick: bool) -> None:
         (varying,) = np.nonzero(np.diag(covariance) > 0)
         scale = np.sqrt(np.diag(covariance)[varying])
         z = dict(zip(varying.tolist(), (estimates[varying] / scale).tolist(), strict=True))
         self.components = tuple(z.get(i) for i in range(len(estimates)))
-        self.index = max(z, key=lambda i: level.evidence(z[i]))
+        # Between two events z can be constant, and rounding must not pick among equals.
+        most = max(map(level.evidence, z.values()))
+        self.index = next(i for i in z if level.evidence(z[i]) >= most - _EQUAL_Z)
         self.z = z[self.index]
 
         correlation = covariance[varying][:, varying] / np.outer(scale, scale)

@@ -82,24 +82,26 @@ class Level(Settings):
             math.inf if self.direction > 0 else float(high),
         )
 
-    def around(self, estimate: float, margin: float) -> Interval:
-        return self.between(estimate - margin, estimate + margin)
+    def around(self, estimate: float, margin: float, span: float) -> Interval:
+        """Within ±`span`: no arm can gain more time than the span that is counted."""
+        low, high = (min(max(end, -span), span) for end in (estimate - margin, estimate + margin))
+        return self.between(low, high)
 
-    def band(self, estimates: Floats, margins: Floats) -> tuple[Floats, Floats]:
+    def band(self, estimates: Floats, margins: Floats, spans: Floats) -> tuple[Floats, Floats]:
         """The lower and the upper ends of `around`, for many estimates."""
         endless = np.full(len(estimates), np.inf)
         return (
-            -endless if self.direction < 0 else estimates - margins,
-            endless if self.direction > 0 else estimates + margins,
+            -endless if self.direction < 0 else np.clip(estimates - margins, -spans, spans),
+            endless if self.direction > 0 else np.clip(estimates + margins, -spans, spans),
         )
 
-    def wald(self, estimate: float, standard_error: float) -> dict[str, Any]:
+    def wald(self, estimate: float, standard_error: float, span: float) -> dict[str, Any]:
         """The fields of a result that follow from a normal estimate."""
         z = estimate / standard_error
         return {
             "estimate": estimate,
             "standard_error": standard_error,
-            "confidence_interval": self.around(estimate, self.critical_z * standard_error),
+            "confidence_interval": self.around(estimate, self.critical_z * standard_error, span),
             "statistic": z,
             "pvalue": self.pvalue(z),
         }
@@ -107,7 +109,7 @@ class Level(Settings):
     def ratio(self, log_ratio: float, standard_error: float, *, better_if_low: bool) -> Estimate:
         """A ratio whose logarithm is normal."""
         sign = -1.0 if better_if_low else 1.0
-        benefit = self.wald(sign * log_ratio, standard_error)
+        benefit = self.wald(sign * log_ratio, standard_error, math.inf)
         with np.errstate(over="ignore"):
             ends = np.sort(np.exp(sign * np.array(benefit["confidence_interval"])))
         return Estimate(math.exp(log_ratio), None, Interval(*ends.tolist()), benefit["pvalue"])

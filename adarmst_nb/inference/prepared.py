@@ -1,5 +1,6 @@
 """What the methods share about a trial, worked out once."""
 
+import contextlib
 from functools import cached_property
 from itertools import pairwise
 from typing import NamedTuple
@@ -16,7 +17,8 @@ from adarmst_nb.core.trial import Trial
 from adarmst_nb.engine.counts import stratum_limit
 from adarmst_nb.engine.fit import Fit, fit
 from adarmst_nb.engine.layout import EVENT, arrange
-from adarmst_nb.inference.covariates import design_matrix
+from adarmst_nb.inference import balance
+from adarmst_nb.inference.covariates import DesignMatrix, design_matrix
 
 # A stratum is named if it cuts the follow-up limit below this share of the unstratified one.
 _CUT_SHORT = 0.9
@@ -71,13 +73,28 @@ class Prepared:
             raise NotEstimableError("An arm has no follow-up past time 0. Check the time column.")
         return self.unadjusted.limit
 
-    @property
+    @cached_property
     def adjusted(self) -> Fit:
-        return self._adjustment[0]
+        if self._covariates is None:
+            return self.unadjusted
+        return fit(arrange(*self._patients, self.stratum, self._design.values))
 
     @property
     def covariate_notes(self) -> list[str]:
-        return self._adjustment[1]
+        return self._design.notes
+
+    @cached_property
+    def allocation_notes(self) -> list[str]:
+        note = balance.allocation_note(self._patients[2], self.stratum)
+        return [note] if note else []
+
+    def require_balance(self, *, with_covariates: bool = True) -> None:
+        """Refuse strata or covariates that reveal the arm."""
+        objection = balance.objection_to_strata(self._patients[2], self.stratum)
+        if with_covariates:
+            objection = objection or self._objection_to_covariates
+        if objection:
+            raise InputError(objection)
 
     def require_events(self) -> None:
         if not self._n_events:
@@ -140,12 +157,20 @@ class Prepared:
         return {name: stratum_limit(layout, counts, i) for i, name in enumerate(self.stratum_names)}
 
     @cached_property
-    def _adjustment(self) -> tuple[Fit, list[str]]:
+    def _objection_to_covariates(self) -> str | None:
+        if self.has_covariates:
+            with contextlib.suppress(NotEstimableError):  # too many: no method adjusts for them
+                return balance.objection_to_covariates(
+                    self._design, self._patients[2], self.stratum
+                )
+        return None
+
+    @cached_property
+    def _design(self) -> DesignMatrix:
         if self._covariates is None:
-            return self.unadjusted, []
+            return DesignMatrix(self._no_columns, [], [])
         group = 2 * self.stratum + self._patients[2]
-        matrix, notes = design_matrix(self._covariates, group, self._n_events)
-        return fit(arrange(*self._patients, self.stratum, matrix)), notes
+        return design_matrix(self._covariates, group, self._n_events)
 
 
 def _offer_pooling(smaller_arm: int, n_strata: int) -> str:

@@ -115,8 +115,14 @@ class Procedure(Settings, ABC):
 
     def run(self, trial: Trial, computing: Computing | None = None) -> Any:
         """Its `Result`. A `NotEstimableError` means that these data give it no answer."""
+        computing = computing or Computing()
+        self.check_trial(trial, computing)
+        return self.compute(trial, computing)
+
+    def check_trial(self, trial: Trial, computing: Computing) -> None:
         prepare(trial).require_events()
-        return self.compute(trial, computing or Computing())
+        if not computing.is_quick:  # a simulated trial is randomised, whatever it looks like
+            prepare(trial).require_balance(with_covariates=self.uses_covariates)
 
     @abstractmethod
     def compute(self, trial: Trial, computing: Computing) -> Result:
@@ -237,7 +243,7 @@ class Procedure(Settings, ABC):
         prepared = prepare(trial)
         if prepared.has_covariates:
             notes += prepared.covariate_notes if self.uses_covariates else [IGNORES_COVARIATES]
-        return notes
+        return notes + prepared.allocation_notes
 
     def effect_words(self, result: Result) -> str:
         """What it found, as a sentence that the interval and the p-value will end."""

@@ -41,7 +41,7 @@ class Computing(Settings):
         Kind(partial(checks.whole_number, least=1, most=1024), words=("N",)),
         "threads; by default one for each core",
     )
-    #: For one trial of many, in which a numerical integral may be rougher.
+    #: For one simulated trial of many, in which a numerical integral may be rougher.
     is_quick: bool = False
 
     @classmethod
@@ -63,6 +63,11 @@ class Sampler:
     objective: Objective
     grid: Floats
     computing: Computing
+
+    @property
+    def start(self) -> float:
+        """Where the trial's own span starts."""
+        return 0.0
 
     def best(self) -> Optimum:
         """That of the trial itself."""

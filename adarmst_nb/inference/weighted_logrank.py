@@ -11,6 +11,7 @@ from adarmst_nb.core.errors import NotEstimableError
 from adarmst_nb.core.results import Result
 from adarmst_nb.core.trial import Trial
 from adarmst_nb.inference.context import Population
+from adarmst_nb.inference.no_variance import other_way
 from adarmst_nb.inference.prepared import prepare
 from adarmst_nb.inference.procedure import LargeSample, Procedure
 from adarmst_nb.inference.sampling import Computing
@@ -45,9 +46,13 @@ class WeightedLogrank(Procedure):
         weight = np.hstack([self._rows(each.time, each.survival) for each in prepared.risk_sets])
         covariance = (weight * variances) @ weight.T
         if not covariance.any():
+            cause = (
+                "every event that compares the arms has a weight of 0"
+                if variances.any()
+                else "no patient outlasts an event at which both arms are at risk"
+            )
             raise NotEstimableError(
-                "No weighted event happens while both arms are at risk, so the log-rank statistic "
-                "has no variance. Check the times, the strata and the weights."
+                f"The log-rank statistic has no variance, since {cause}. {other_way(trial)}"
             )
         return weight @ (dying * share - events[1]), covariance
 

@@ -6,13 +6,15 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.special import expit
 
+from adarmst_nb.core.arrays import Floats
 from adarmst_nb.core.errors import NotEstimableError
 from adarmst_nb.core.results import HAZARD_RATIO, Result
 from adarmst_nb.core.trial import Trial
 from adarmst_nb.inference.context import Population
 from adarmst_nb.inference.hypothesis_test import HypothesisTest
 from adarmst_nb.inference.level import Level
-from adarmst_nb.inference.prepared import RiskSets, prepare
+from adarmst_nb.inference.no_variance import other_way
+from adarmst_nb.inference.prepared import prepare
 from adarmst_nb.inference.procedure import LargeSample, PlanWords, Procedure
 from adarmst_nb.inference.sampling import Computing
 from adarmst_nb.methods.logrank import Logrank
@@ -28,7 +30,15 @@ class Cox(Procedure):
     better_if_low = True
 
     def compute(self, trial: Trial, computing: Computing) -> Result:
-        log_ratio, error = _maximise_likelihood(prepare(trial).all_risk_sets)
+        risk_sets = prepare(trial).all_risk_sets
+        shared = (risk_sets.at_risk > 0).all(axis=0)
+        at_risk, events = risk_sets.at_risk[:, shared], risk_sets.events[:, shared]
+        if not events.any(axis=1).all():
+            raise NotEstimableError(
+                "An arm has no events while the other is at risk, so the hazard ratio is 0 or "
+                f"infinite. {other_way(trial)}"
+            )
+        log_ratio, error = _maximise_likelihood(at_risk, events)
         ratio = self.level.ratio(log_ratio, error, better_if_low=self.better_if_low)
         return self.result(
             Result,
@@ -88,15 +98,8 @@ def cox_test(
     return Cox(level=Level(confidence_level, alternative)).run(trial)
 
 
-def _maximise_likelihood(risk_sets: RiskSets) -> tuple[float, float]:
+def _maximise_likelihood(at_risk: Floats, events: Floats) -> tuple[float, float]:
     """The log hazard ratio and its standard error, by Newton's method."""
-    informative = (risk_sets.at_risk > 0).all(axis=0)
-    at_risk, events = risk_sets.at_risk[:, informative], risk_sets.events[:, informative]
-    if not events.any(axis=1).all():
-        raise NotEstimableError(
-            "An arm has no events while the other is at risk, so the hazard ratio is 0 or "
-            "infinite. Use the log-rank test or the RMST difference."
-        )
     # Efron: the k-th of d tied events finds k/d of each of them gone from the risk set.
     tied = events.sum(axis=0).astype(int)
     row = np.repeat(np.arange(len(tied)), tied)

@@ -96,7 +96,7 @@ class GridTau(Penalised):
             raise InputError("A grid of one time is a fixed analysis. Give dt two times or more.")
 
     def infer(self, sampler: Sampler, best: Optimum) -> Iterator[Inference]:
-        yield Inference(self.level.wald(best.effect, math.sqrt(best.variance)), [])
+        yield Inference(self.level.wald(best.effect, math.sqrt(best.variance), best.tau), [])
         if self.n_calibrations:
             yield calibrate(sampler, best, self.n_calibrations, self.level)
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from adarmst_nb.core import formatting as fmt
-from adarmst_nb.core.errors import InputError, NotEstimableError
+from adarmst_nb.core.errors import InputError
 from adarmst_nb.core.results import MaximumResult, Result
 from adarmst_nb.core.trial import Trial
 from adarmst_nb.inference.context import Context
@@ -15,6 +15,7 @@ from adarmst_nb.inference.difference import Searching
 from adarmst_nb.inference.gaussian_maximum import GaussianMaximum
 from adarmst_nb.inference.hypothesis_test import HypothesisTest
 from adarmst_nb.inference.level import Level
+from adarmst_nb.inference.no_variance import no_variance
 from adarmst_nb.inference.prepared import prepare
 from adarmst_nb.inference.sampling import Computing
 from adarmst_nb.inference.search import Search, checked_grid
@@ -50,10 +51,10 @@ class BestOfSeveralTaus(Searching):
         prepared.refuse_past_follow_up("tau is", taus[-1])
         effects, covariance = prepared.unadjusted.jointly_at(taus)
         if not covariance.any():
-            raise NotEstimableError("No event comes before any of the taus. Choose later ones.")
+            raise no_variance(trial, "at any of the taus")
         maximum = GaussianMaximum(effects, covariance, self.level, computing.is_quick)
         effect, error = float(effects[maximum.index]), math.sqrt(np.diag(covariance)[maximum.index])
-        left_out = None in maximum.components
+        tau, left_out = taus[maximum.index], None in maximum.components
         return self.result(
             MaximumResult,
             trial,
@@ -61,10 +62,10 @@ class BestOfSeveralTaus(Searching):
             notes=["Taus that come before any event were left out."] if left_out else [],
             estimate=effect,
             standard_error=error,
-            confidence_interval=self.level.around(effect, maximum.critical_value() * error),
+            confidence_interval=self.level.around(effect, maximum.critical_value() * error, tau),
             statistic=maximum.z,
             pvalue=maximum.pvalue(),
-            tau=taus[maximum.index],
+            tau=tau,
             components=maximum.components,
         )
 
@@ -117,7 +118,6 @@ def rmst_grid_test(
     times = checked_grid("taus", taus)
     if not isinstance(times, tuple) or len(times) > MAX_TAUS:
         raise InputError(f"Give taus as a list of 1 to {MAX_TAUS} times, such as [6, 12, 24].")
-    prepare(trial).require_events()
-    return BestOfSeveralTaus(level=Level(confidence_level, alternative)).at(
-        times, trial, Computing()
-    )
+    procedure = BestOfSeveralTaus(level=Level(confidence_level, alternative))
+    procedure.check_trial(trial, Computing())
+    return procedure.at(times, trial, Computing())

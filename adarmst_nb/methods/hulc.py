@@ -10,7 +10,7 @@ from adarmst_nb.core import formatting as fmt
 from adarmst_nb.core.errors import NotEstimableError
 from adarmst_nb.core.findings import Interval
 from adarmst_nb.core.settings import FLAG, setting
-from adarmst_nb.engine.fit import fit
+from adarmst_nb.engine.fit import Fit, fit
 from adarmst_nb.engine.layout import arm_of
 from adarmst_nb.engine.optimum import Optimum
 from adarmst_nb.inference.adaptive import Adaptive
@@ -47,11 +47,18 @@ class ConvexHull(Adaptive):
     def infer(self, sampler: Sampler, best: Optimum) -> Iterator[Inference]:
         exact = round(1 - math.log2(self.level.alpha), 9)
         n_folds = max(2, math.ceil(exact) if self.conservative else math.floor(exact))
-        effects = _effects_in_folds(sampler, n_folds)
+        folds = _folds(sampler, n_folds)
+        effects = [fold.optimum(sampler.objective, sampler.grid).effect for fold in folds]
         if n_failed := sum(map(math.isnan, effects)):
+            from_zero = sampler.objective._replace(low=0.0)
+            remedy = (
+                "The trial has too few early events to be split so: use ct."
+                if any(math.isnan(fold.optimum(from_zero, sampler.grid).tau) for fold in folds)
+                else "Start the range earlier, or use ct."
+            )
             note = (
                 f"{n_failed} of the {n_folds} folds had no estimable tau, so there is no interval. "
-                "Start the range earlier, or use ct."
+                + remedy
             )
             yield Inference({}, [note])
             return
@@ -75,14 +82,11 @@ class ConvexHull(Adaptive):
         )
 
 
-def _effects_in_folds(sampler: Sampler, n_folds: int) -> list[float]:
+def _folds(sampler: Sampler, n_folds: int) -> list[Fit]:
     # Shuffle within each stratum and arm, then deal, so that every fold is a small trial.
     layout = sampler.fit.layout
     stratum = np.repeat(np.arange(len(layout.weights)), np.diff(layout.first_patient))
     shuffled = np.random.default_rng(sampler.computing.seed).permutation(len(layout.cells))
     group = (2 * stratum + arm_of(layout.cells))[shuffled]
     deck = shuffled[np.argsort(group, kind="stable")]
-    return [
-        fit(layout, deck[fold::n_folds]).optimum(sampler.objective, sampler.grid).effect
-        for fold in range(n_folds)
-    ]
+    return [fit(layout, deck[fold::n_folds]) for fold in range(n_folds)]

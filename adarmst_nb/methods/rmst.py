@@ -7,6 +7,7 @@ from typing import Self
 import numpy as np
 
 from adarmst_nb.core.errors import InputError, NotEstimableError
+from adarmst_nb.core.findings import Interval
 from adarmst_nb.core.results import Estimate, Result, RmstResult
 from adarmst_nb.core.settings import NOT_NEGATIVE, POSITIVE, given, setting
 from adarmst_nb.core.trial import Trial
@@ -15,6 +16,7 @@ from adarmst_nb.inference.context import Context, Population
 from adarmst_nb.inference.difference import RmstDifference, differences_at, in_a_window, in_windows
 from adarmst_nb.inference.hypothesis_test import HypothesisTest
 from adarmst_nb.inference.level import Level
+from adarmst_nb.inference.no_variance import no_variance
 from adarmst_nb.inference.prepared import prepare
 from adarmst_nb.inference.procedure import LargeSample, PlanWords
 from adarmst_nb.inference.sampling import Computing
@@ -71,13 +73,8 @@ class FixedRmst(RmstDifference):
             )
         effect, standard_error = _in(prepared.adjusted, start, tau)
         if standard_error == 0:
-            raise NotEstimableError(
-                f"The RMST difference has no variance at tau = {tau:g}, since no event comes "
-                "early enough. Choose a later tau."
-                if not start
-                else f"The difference has no variance from {start:g} to {tau:g}, since each curve "
-                "is at 0 or 1 there. Choose another window."
-            )
+            span = f"from {start:g} to {tau:g}" if start else f"at tau = {tau:g}"
+            raise no_variance(trial, span, start)
 
         plain, weights = prepared.unadjusted, prepared.unadjusted.layout.weights
         arms = [_in(plain.reweighted(weights * only), start, tau) for only in ([-1, 0], [0, 1])]
@@ -90,11 +87,7 @@ class FixedRmst(RmstDifference):
             notes.append(
                 "Only the difference is adjusted for covariates: not each arm, nor the ratios."
             )
-        both_sides = Level(self.level.confidence_level)
-        control, treatment = (
-            Estimate(rmst, error, both_sides.around(rmst, both_sides.critical_z * error))
-            for rmst, error in arms
-        )
+        control, treatment = (self._arm(rmst, error, tau - start) for rmst, error in arms)
         return self.result(
             RmstResult,
             trial,
@@ -106,8 +99,13 @@ class FixedRmst(RmstDifference):
             treatment=treatment,
             ratio=ratio,
             rmtl_ratio=rmtl_ratio,
-            **self.level.wald(effect, standard_error),
+            **self.level.wald(effect, standard_error, tau - start),
         )
+
+    def _arm(self, rmst: float, error: float, span: float) -> Estimate:
+        both_sides = Level(self.level.confidence_level)
+        low, high = both_sides.around(rmst, both_sides.critical_z * error, span)
+        return Estimate(rmst, error, Interval(max(low, 0.0), high))
 
     def _ratio(
         self, arms: list[tuple[float, float]], tau: float, *, better_if_low: bool

@@ -106,7 +106,8 @@ class AdaptiveWindow(Adaptive):
         """The columns of `WindowResult.windows`. One with no variance cannot be judged."""
         start, end, effect, variance = windows.T
         error = np.sqrt(variance)
-        low, high = self.level.band(effect, multiple * np.where(error > 0, error, np.nan))
+        margin = multiple * np.where(error > 0, error, np.nan)
+        low, high = self.level.band(effect, margin, end - start)
         if not rejects:  # a null draw that ties with the data leaves an end at 0, give or take
             low, high = np.minimum(low, 0.0), np.maximum(high, 0.0)
         return np.column_stack([start, end, effect, error, low, high])
