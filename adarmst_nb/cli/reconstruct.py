@@ -21,19 +21,26 @@ _ANALYSIS = (
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
+    curves = parser.add_argument(
         "curves",
         nargs="+",
         metavar="CURVES",
         help="a digitiser's export, or NAME=FILE for each arm, or colon for the example",
     )
+    curves.required = False  # --at-risk takes them, if they come right after it
     parser.add_argument(
         "-o",
         "--output",
         help="X.html writes the report and X_patients.csv; X.csv or X.xlsx only the patients",
     )
     published = parser.add_argument_group("published with the figure")
-    published.add_argument("--at-risk", metavar="FILE", help="the risk table")
+    published.add_argument(
+        "--at-risk",
+        nargs="+",
+        action="extend",
+        metavar="FILE",
+        help="the risk table, or a file or NAME=FILE for each arm",
+    )
     for flag, text in (
         ("--events", "totals of events"),
         ("--n", "numbers of patients, if there is no risk table"),
@@ -56,6 +63,10 @@ def run(arguments: argparse.Namespace) -> None:
     from adarmst_nb.reconstruction.patient_file import named_after
     from adarmst_nb.reports.runner import report_and_fetch
 
+    if arguments.at_risk and not arguments.curves:
+        arguments.at_risk, arguments.curves = arguments.at_risk[:1], arguments.at_risk[1:]
+    if not arguments.curves:
+        raise InputError("No curves were given. Name the digitiser's export, or colon.")
     output = Path(arguments.output or "")
     is_report = output.suffix.lower() in REPORT_SUFFIXES
     if arguments.output and not is_report and output.suffix.lower() not in (".csv", ".xlsx"):

@@ -2,25 +2,46 @@
 
 A sheet is a run of blocks, each with its points under any rows of text. A block holds one curve,
 several side by side, several over one column of times, or a column that names each point's curve.
+A curve may have its numbers at risk in columns beside it, as for Stata's ipdfc.
 """
 
 import re
+from bisect import bisect
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from itertools import pairwise, zip_longest
 from typing import NamedTuple
 
 import numpy as np
 
 from adarmst_nb.core.arrays import Floats
-from adarmst_nb.core.errors import listing
-from adarmst_nb.io.cells import folded, is_missing, label_key
+from adarmst_nb.io.cells import flag_of, folded, is_missing, label_key
 from adarmst_nb.io.names import parse
-from adarmst_nb.reconstruction.sheets import Row, Sheet, filled, is_number, names_time, time_unit_of
+from adarmst_nb.reconstruction.risk_tables import RiskTable, table_beside_points
+from adarmst_nb.reconstruction.sheets import (
+    Row,
+    Sheet,
+    filled,
+    is_number,
+    names_at_risk,
+    names_risk_time,
+    names_time,
+    time_unit_of,
+)
 
 #: Headings that say what a height is, and not whose.
 _HEIGHT_HEADING = re.compile(
     r"(y|s|sk|s\(t\)|v2|curve ?1|os|pfs|estimate|value)( ?[(\[].*)?|.*(surv|probab|proportion|"
     r"percent|incidence).*"
+)
+#: Headings of columns that hold neither points nor names.
+_OTHER_HEADING = re.compile(
+    r"(check|comment|note|remark)s?(?![a-z]).*|n[._ ]?(event|censor).*|std[._ ]?err"
+    r"|(lower|upper)([._ ]?(ci|95.*))?"
+)
+#: The word that tells a curve's two columns apart, as in "CON x" and "CON y".
+_AXIS = re.compile(
+    r"^(x|y|time|surv(ival)?)[ ._:-]+|[ ._:-]+(x|y|time|surv(ival)?)$", re.IGNORECASE
 )
 _COUNTER_HEADINGS = ("", "k", "id", "n", "no", "#", "index", "point", "row")
 
@@ -32,6 +53,7 @@ class Points(NamedTuple):
     time: Floats
     height: Floats
     time_unit: str | None = None
+    at_risk: RiskTable | None = None
 
 
 @dataclass
@@ -87,18 +109,23 @@ class _BlockReader:
         width = len(block.body[0][1])
         self.columns = [c for c in range(width) if any(cells[c] for _, cells in block.body)]
         self.header = self._take_header(width)
+        self.counts = [c for c in self.columns if names_at_risk(self.header[c])]
+        self.risk_times = [
+            c for c in self.columns if self.counts and names_risk_time(self.header[c])
+        ]
+        #: By a curve's column of heights: any column of its risk times, and that of its counts.
+        self.tables: dict[int, tuple[int | None, int]] = {}
 
     def points(self) -> list[Points]:
         if len(self.columns) > 2 and self._is_counter(self.columns[0]):
             self.columns.pop(0)
-        texts = [c for c in self.columns if self._holds_labels(c)]
-        columns = [c for c in self.columns if c not in texts]
-        arm = self._arm_column(texts, columns)
-        self._note_unused([c for c in texts if c != arm])
+        columns, arm = self._columns_of_points()
         times = [c for c in columns if names_time(self.header[c])]
+        times = times or [x for x, y in pairwise(columns) if self._shared_name(x, y)]
         if len(columns) == 2 and len(times) != 1:
             times = columns[:1]
         heights = [c for c in columns if c not in times]
+        self._match_counts(heights)
         if len(times) == 1 and heights:
             return list(self._over_one_time(times[0], heights, arm))
         if times and times == columns[::2] and len(heights) == len(times) and arm is None:
@@ -108,20 +135,31 @@ class _BlockReader:
             "each curve a column headed X and then one headed Y, with its name above them."
         )
 
+    def _columns_of_points(self) -> tuple[list[int], int | None]:
+        """Those with times or heights, and any that names each point's curve."""
+        own = [c for c in self.columns if c not in self.counts + self.risk_times]
+        others = [c for c in own if _OTHER_HEADING.fullmatch(folded(self.header[c]))]
+        if len(own) - len(others) < 2:  # then they are curves, such as Lower and Upper
+            others = []
+        texts = [c for c in own if c not in others and self._holds_labels(c)]
+        numbers = [c for c in own if c not in texts + others]
+        arm = self._arm_column(texts, numbers)
+        self._note_unused(sorted(c for c in texts + others if c != arm))
+        return numbers, arm
+
     def _over_one_time(self, time: int, heights: list[int], arm: int | None) -> Iterator[Points]:
         body = self.block.body
         plain = [c for c in heights if _HEIGHT_HEADING.fullmatch(folded(self.header[c]))]
         if len(heights) > 1 and arm is None:
             for c in heights:  # a blank cell means that this curve has no point at that time
-                rows = [row for row in body if not is_missing(row[1][c])]
-                yield self._points(self.header[c] or f"column {c + 1}", rows, time, c)
+                yield self._points(self.header[c] or f"column {c + 1}", body, time, c, shared=True)
             return
         if len(heights) > 1 and len(plain) != 1:
             raise self.sheet.error("several columns could be the heights. Head one 'survival'.")
         height = (plain or heights)[0]
         self._note_unused([c for c in heights if c != height])
         if arm is None:
-            named = "" if plain else self.header[height]
+            named = "" if plain else self._shared_name(time, height) or self.header[height]
             yield self._points(named or self._take_title() or self.sheet.name, body, time, height)
             return
         curves: dict[str, list[Row]] = {}
@@ -133,16 +171,25 @@ class _BlockReader:
             yield self._points(rows[0][1][arm], rows, time, height)
 
     def _side_by_side(self, times: list[int], heights: list[int]) -> Iterator[Points]:
-        names = [self.header[c] for c in heights]
+        names = [
+            self._shared_name(x, y) or self.header[y] for x, y in zip(times, heights, strict=True)
+        ]
         above = self.block.above
         if above and all(above[-1][1][t] or above[-1][1][t + 1] for t in times):
             cells = above.pop()[1]
             names = [cells[t] or cells[t + 1] for t in times]
         for name, time, height in zip(names, times, heights, strict=True):
-            rows = [row for row in self.block.body if filled([row[1][time], row[1][height]])]
-            yield self._points(name, rows, time, height)
+            yield self._points(name, self.block.body, time, height)
 
-    def _points(self, name: str, rows: list[Row], time: int, height: int) -> Points:
+    def _points(
+        self, name: str, rows: list[Row], time: int, height: int, *, shared: bool = False
+    ) -> Points:
+        """`shared` says that the times are other curves' too."""
+        at_risk = self._at_risk(name, rows, time, height)
+        if shared:
+            rows = [row for row in rows if filled([row[1][height]])]
+        elif len(self.columns) > 3:  # another curve, or the risk table, may be the longer
+            rows = [row for row in rows if filled([row[1][time], row[1][height]])]
         values = np.array(
             [
                 [self.sheet.number(n, cells[c], self.mark) for c in (time, height)]
@@ -153,7 +200,29 @@ class _BlockReader:
             raise self.sheet.error(
                 f"row {rows[i][0]} has only half of a point. Fill it in, or remove it."
             )
-        return Points(name, values[:, 0], values[:, 1], time_unit_of(self.header[time]))
+        return Points(name, values[:, 0], values[:, 1], time_unit_of(self.header[time]), at_risk)
+
+    def _match_counts(self, heights: list[int]) -> None:
+        """Numbers at risk are the only curve's, or else each follows its own curve."""
+        follow = [bisect(heights, c) for c in self.counts] == list(range(1, len(heights) + 1))
+        is_each = follow or len(heights) == len(self.counts) == 1
+        if is_each and len(self.risk_times) in (0, len(self.counts)):
+            pairs = zip_longest(self.risk_times, self.counts)
+            self.tables = dict(zip(heights, pairs, strict=True))
+        else:
+            self._note_unused(sorted(self.counts + self.risk_times))
+
+    def _at_risk(self, name: str, rows: list[Row], time: int, height: int) -> RiskTable | None:
+        if height not in self.tables:
+            return None
+        risk_time, count = self.tables[height]
+        time = time if risk_time is None else risk_time
+        return table_beside_points(self.sheet, name, rows, time, count, self.header[time])
+
+    def _shared_name(self, time: int, height: int) -> str:
+        """The name in both headings, if they differ only in their axis."""
+        x, y = (_AXIS.sub("", self.header[c]) for c in (time, height))
+        return y if x == y and self.header[time] != self.header[height] else ""
 
     def _take_header(self, width: int) -> list[str]:
         above = self.block.above
@@ -172,6 +241,8 @@ class _BlockReader:
         words = re.findall(r"\S+(?: [(\[].*?[)\]])?", " ".join(filled(above[-1][1])))
         if len(self.columns) == 2 and names_time(words[0]):
             words = [words[0], " ".join(words[1:])]
+        if len(words) == 2 * len(self.columns) and set(map(folded, words[1::2])) == {"x", "y"}:
+            words = [" ".join(pair) for pair in zip(words[::2], words[1::2], strict=True)]
         if len(words) != len(self.columns):
             return [""] * width
         above.pop()
@@ -200,12 +271,17 @@ class _BlockReader:
         headings = [self.header[c] for c in numbers if not names_time(self.header[c])]
         is_plain = [not name or _HEIGHT_HEADING.fullmatch(folded(name)) for name in headings]
         one_time = len(numbers) - len(headings) < 2
-        return texts[0] if texts and one_time and any(is_plain) else None
+        names = [c for c in texts if not (numbers and c > numbers[0] and self._checks_points(c))]
+        return names[0] if names and one_time and any(is_plain) else None
+
+    def _checks_points(self, column: int) -> bool:
+        """A spreadsheet's test of each point against the last starts blank, or holds marks."""
+        first = self.block.body[0][1][column]
+        is_mark = flag_of(first) is not None or not any(map(str.isalnum, first))
+        return is_missing(first) or (is_mark and not self.header[column])
 
     def _note_unused(self, columns: list[int]) -> None:
-        if columns:
-            names = listing(self.header[c] or c + 1 for c in columns)
-            self.notes.append(f"Columns not used from {self.sheet.place}: {names}.")
+        self.notes += self.sheet.unused_columns([self.header[c] or c + 1 for c in columns])
 
     def _holds_labels(self, column: int) -> bool:
         cells = [cells[column] for _, cells in self.block.body]

@@ -3,17 +3,21 @@
 import hashlib
 import os
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from adarmst_nb.core import formatting as fmt
 from adarmst_nb.core.arrays import Floats
 from adarmst_nb.core.errors import InputError, listing, unknown
 from adarmst_nb.core.files import user_path
+from adarmst_nb.core.units import unit_label
 from adarmst_nb.io.cells import folded, label_key, text_of
+from adarmst_nb.io.names import words_of
 from adarmst_nb.reconstruction.counts import numbers_in
 from adarmst_nb.reconstruction.curve_files import Points, read_points
 from adarmst_nb.reconstruction.risk_tables import RiskTable, read_risk_table
@@ -52,22 +56,18 @@ class Figure:
                 self.curves[points.name] = points
 
     def read_risk_table(self, at_risk: Any, labels: Sequence[str]) -> RiskTable:
-        if at_risk is None:
-            return RiskTable({}, None)
-        if isinstance(at_risk, Mapping):
-            rows = self.by_arm("at_risk", at_risk, labels)
-            return RiskTable({label: _risk_row(label, row) for label, row in rows.items()}, None)
-        if isinstance(at_risk, str) and "\n" in at_risk:
-            sheets = [text_sheet(at_risk, "", "the risk table")]
-        else:
-            sheets = self._sheets(at_risk, "the risk table")
-        named = [sheet for sheet in sheets if len(sheets) == 1 or _is_about_risk(sheet)]
-        if len(named) != 1:
-            raise InputError(
-                f"The risk table could be any of {listing(sheet.name for sheet in sheets)}. "
-                "Call its sheet 'At risk', or save it by itself."
-            )
-        return read_risk_table(named[0], labels, self.notes)
+        """From `at_risk`, and for an arm that it lacks, from the columns beside the curve."""
+        tables = self._given_tables(at_risk, labels)
+        for label, points in self.curves.items():
+            if label not in labels or points.at_risk is None:
+                continue
+            if any(label in table.arms for table in tables):
+                self.notes.append(f"The numbers at risk beside the curve {label!r} were not used.")
+            else:
+                (counts,) = points.at_risk.arms.values()  # the curve may have been renamed
+                tables.append(points.at_risk._replace(arms={label: counts}))
+        arms = {label: counts for table in tables for label, counts in table.arms.items()}
+        return RiskTable(arms, one_unit(table.time_unit for table in tables))
 
     def label(self, name: object) -> str:
         """The curve that the user means by `name`."""
@@ -89,6 +89,50 @@ class Figure:
                 "or as a mapping from the arms' names."
             )
         return dict(zip(labels, values, strict=True))
+
+    def _given_tables(self, at_risk: Any, labels: Sequence[str]) -> list[RiskTable]:
+        if isinstance(at_risk, list | tuple):
+            at_risk = at_risk[0] if len(at_risk) == 1 else self._paired(at_risk, labels)
+        if not isinstance(at_risk, Mapping):
+            return [] if at_risk is None else [self._table_in(at_risk, labels)]
+        return [
+            self._table_in(given, [label])
+            if isinstance(given, str | os.PathLike | pd.DataFrame)
+            else RiskTable({label: _risk_row(label, given)}, None)
+            for label, given in self.by_arm("at_risk", at_risk, labels).items()
+        ]
+
+    def _paired(self, sources: Sequence[Any], labels: Sequence[str]) -> dict[str, Any]:
+        """Each arm's risk table: by the names of the files, or by an order that leaves no doubt."""
+        if len(sources) == 2:
+            names = [Path(s).name if isinstance(s, str | os.PathLike) else "" for s in sources]
+            straight, crossed = (_names_match(labels, each) for each in (names, names[::-1]))
+            # A list could follow the curves, or be a pair (control, treatment).
+            is_plain_order = list(self.curves) == list(labels)
+            if straight != crossed or is_plain_order:
+                order = [1, 0] if crossed and not straight else [0, 1]
+                if not straight and not crossed:
+                    self.notes.append(
+                        f"The risk tables were taken in the order of the curves: {listing(labels)}."
+                    )
+                return {label: sources[i] for label, i in zip(labels, order, strict=True)}
+        raise InputError(
+            f"It is not clear which risk table belongs to each of {listing(labels)}. Give each "
+            "with its arm's name: as NAME=FILE, or in Python as a mapping."
+        )
+
+    def _table_in(self, source: Any, labels: Sequence[str]) -> RiskTable:
+        if isinstance(source, str) and "\n" in source:
+            sheets = [text_sheet(source, "", "the risk table")]
+        else:
+            sheets = self._sheets(source, "the risk table")
+        named = [sheet for sheet in sheets if len(sheets) == 1 or _is_about_risk(sheet)]
+        if len(named) != 1:
+            raise InputError(
+                f"The risk table could be any of {listing(sheet.name for sheet in sheets)}. "
+                "Call its sheet 'At risk', or save it by itself."
+            )
+        return read_risk_table(named[0], labels, self.notes)
 
     def _one_curve(self, name: str, given: Any) -> Points:
         if isinstance(given, list | np.ndarray | tuple):
@@ -126,6 +170,22 @@ class Figure:
         digest = hashlib.sha256(path.read_bytes()).hexdigest()
         self.files[path.name if self.files.get(path.name, digest) == digest else str(path)] = digest
         return sheets
+
+
+def one_unit(units: Iterable[str | None]) -> str | None:
+    named = sorted({unit_label(unit) for unit in units if unit})
+    if len(named) > 1:
+        raise InputError(
+            f"The times are said to be in {fmt.joined(named)}. Give the curves, the risk table and "
+            "time_unit= in one unit."
+        )
+    return named[0] if named else None
+
+
+def _names_match(labels: Sequence[str], files: Sequence[str]) -> bool:
+    """Whether a word that tells the arms apart tells their files apart too, as in a and risk_a."""
+    arms, own = ([set(words_of(name)) for name in pair] for pair in (labels, files))
+    return any((arms[i] - arms[1 - i]) & (own[i] - own[1 - i]) for i in (0, 1))
 
 
 def _is_about_risk(sheet: Sheet) -> bool:

@@ -9,6 +9,7 @@ from adarmst_nb.core.errors import InputError
 from adarmst_nb.core.files import PathLike, check_outputs, is_file
 from adarmst_nb.core.resources import bundled
 from adarmst_nb.core.settings import as_items, as_number, check_spelling, given
+from adarmst_nb.core.yaml_files import as_yaml
 from adarmst_nb.io.options import unless_blank
 from adarmst_nb.reconstruction.patient_file import save_patients
 from adarmst_nb.reconstruction.two_arms import Reconstruction, reconstruct_trial
@@ -27,7 +28,7 @@ _NOT_GIVEN = ("na", "ne", "nr", "none", "null", "-")
 class PublishedFigure:
     """The arguments of `reconstruct_trial` and of `Reconstruction.against`, which may be text.
 
-    `curves` may also be "colon", the example, or a list of "NAME=FILE".
+    `curves` may also be "colon", the example. It and `at_risk` may be lists of "NAME=FILE".
 
     Examples
     --------
@@ -59,14 +60,16 @@ class PublishedFigure:
             vars(self).update(_EXAMPLE_COUNTS | own, curves=_EXAMPLE_CURVES)
         for name in ("events", "n", "medians", "hazard_ratio"):
             check_spelling(name, getattr(self, name))
-        self.curves, self.hazard_ratio = _curves(self.curves), _number(self.hazard_ratio)
+        self.curves, self.hazard_ratio = _files(self.curves), _number(self.hazard_ratio)
+        if not (isinstance(self.at_risk, str) and "\n" in self.at_risk):
+            self.at_risk = _files(self.at_risk)
         self.events, self.n, self.medians = map(_pair, (self.events, self.n, self.medians))
 
     @property
     def files(self) -> list[str]:
         """Those that it names."""
-        curves = self.curves.values() if isinstance(self.curves, Mapping) else self.curves
-        return [each for each in (*curves, self.at_risk) if isinstance(each, str) and is_file(each)]
+        sources = (*_listed(self.curves), *_listed(self.at_risk))
+        return [each for each in sources if isinstance(each, str) and is_file(each)]
 
     def reconstruct(self) -> Reconstruction:
         checks = ("medians", "hazard_ratio")
@@ -83,14 +86,21 @@ class PublishedFigure:
         return save_patients(reconstruction.to_frame(), path)
 
 
-def _curves(value: Any) -> Any:
-    """Files, or files by arm where each is given as NAME=FILE."""
+def _listed(value: Any) -> list[Any]:
     if isinstance(value, Mapping):
+        return list(value.values())
+    return list(value) if isinstance(value, list | tuple) else [value]
+
+
+def _files(value: Any) -> Any:
+    """Files, or files by arm where each is given as NAME=FILE."""
+    value = as_yaml(value) if isinstance(value, str) and not is_file(value) else value
+    if isinstance(value, Mapping) or not all(isinstance(x, str | Path) for x in _listed(value)):
         return value
-    sources = [str(source) for source in (value if isinstance(value, list | tuple) else [value])]
+    sources = [str(source) for source in _listed(value)]
     named = [source.split("=", 1) for source in sources if "=" in source and not is_file(source)]
     if named and len(dict(named)) < len(sources):
-        raise InputError("Give every curve as NAME=FILE with a name of its own, or else none.")
+        raise InputError("Give every file as NAME=FILE with a name of its own, or else none.")
     return dict(named) or sources
 
 

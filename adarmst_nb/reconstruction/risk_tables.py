@@ -1,8 +1,9 @@
-"""The numbers at risk as people type them: a row for each arm, a column for each, or one list."""
+"""The numbers at risk as people type them: a row, a column or a file for each arm, or one list."""
 
 import re
 from collections import Counter
 from collections.abc import Sequence
+from itertools import dropwhile, takewhile
 from typing import NamedTuple
 
 import numpy as np
@@ -10,7 +11,15 @@ import numpy as np
 from adarmst_nb.core.errors import listing
 from adarmst_nb.io.cells import folded, is_missing, label_key
 from adarmst_nb.io.names import unit_in
-from adarmst_nb.reconstruction.sheets import Row, Sheet, filled, is_number, names_time
+from adarmst_nb.reconstruction.sheets import (
+    Row,
+    Sheet,
+    filled,
+    is_number,
+    names_at_risk,
+    names_risk_time,
+    names_time,
+)
 
 #: The Lancet prints the number censored after each count, as in "69 (0)".
 _ASIDE = re.compile(r"(?<=\d) ?[(\[]\d[\d.,]*%?[)\]]")
@@ -22,6 +31,8 @@ _GROUP_SIZE = re.compile(r"[(\[]n=[\d,]+[)\]]")
 Cell = tuple[int, str]
 #: The cells with the times, and those with the counts.
 Entries = tuple[list[Cell], list[Cell]]
+#: Each arm's entries, the heading of the times, and the rows that were not used.
+Found = tuple[dict[str, Entries], str, list[Row]]
 
 
 class RiskTable(NamedTuple):
@@ -36,13 +47,28 @@ def read_risk_table(sheet: Sheet, labels: Sequence[str], notes: list[str]) -> Ri
     if any(_ASIDE.search(" ".join(cells)) for _, cells in sheet.rows):
         notes.append(f"The numbers in brackets in {sheet.place} were not used.")
     header = next((i for i, (_, cells) in enumerate(rows) if _heads_columns(cells, labels)), None)
-    if header is not None:
+    if len(labels) == 1 and (own := _of_one_arm(sheet, rows, labels[0], notes)):
+        entries, heading, unused = own
+    elif header is not None:
         entries, heading, unused = _in_columns(sheet, rows, header, labels)
     elif _is_list(rows, labels):
         entries, heading, unused = _in_a_list(sheet, rows, labels)
     else:
         entries, heading, unused = _in_rows(sheet, rows, labels)
     notes += [*sheet.notes, *sheet.unused(unused)]
+    return _table(sheet, entries, heading)
+
+
+def table_beside_points(
+    sheet: Sheet, label: str, rows: list[Row], time: int, count: int, heading: str
+) -> RiskTable:
+    """One arm's table, from two columns that may be shorter than those of its curve."""
+    own = (time, count) if names_risk_time(heading) else (count,)
+    given = [row for row in rows if filled(row[1][c] for c in own)]
+    return _table(sheet, {label: (_column(given, time), _column(given, count))}, heading)
+
+
+def _table(sheet: Sheet, entries: dict[str, Entries], heading: str) -> RiskTable:
     arms = {}
     for label, (times, counts) in entries.items():
         if not filled(cell for _, cell in counts):
@@ -80,6 +106,49 @@ def _cells(cells: list[str], labels: Sequence[str], spaced: bool) -> list[str]:
     return joined
 
 
+def _of_one_arm(sheet: Sheet, rows: list[Row], label: str, notes: list[str]) -> Found | None:
+    """A table that need not name its arm: a column of times and one of counts, among any others."""
+    body = [row for row in rows if any(map(is_number, row[1]))]
+    if not body or (not is_number(label) and any(label in cells for _, cells in rows)):
+        return None
+    body = body[next((i for i, row in enumerate(body) if sum(map(is_number, row[1])) > 1), 0) :]
+    header = rows[: rows.index(body[0])][-1:]
+    names = _headings(header[0][1], body, sheet.spaced) if header else []
+    counts = [i for i, name in enumerate(names) if names_at_risk(name) or folded(name) == "n"]
+    times = [i for i, name in enumerate(names) if names_risk_time(name)]
+    times = times or [i for i, name in enumerate(names) if names_time(name)]
+    if len(times) == len(counts) == 1:
+        others = [name for i, name in enumerate(names) if name and i not in times + counts]
+        notes += sheet.unused_columns(others)
+        entries = _column(body, times[0]), _column(body, counts[0])
+        return {label: entries}, names[times[0]], _without(rows, header + body)
+    if len(names) < 2 and all(len(cells) == 2 and is_number(cells[0]) for _, cells in body):
+        if len(body) == 2:
+            raise sheet.error("the times could be a row or a column. Head them time and at_risk.")
+        return {label: (_column(body, 0), _column(body, 1))}, "", _without(rows, body)
+    counted = [row for row in body if names_at_risk(" ".join(takewhile(_is_word, row[1])))]
+    if len(counted) == 1:
+        n, cells = counted[0]
+        named = (n, [label, *dropwhile(_is_word, cells)])
+        return _in_rows(sheet, [named if row[0] == n else row for row in rows], [label])
+    raise sheet.error(
+        f"the numbers at risk of {label!r} are not clear. Head two columns time and at_risk."
+    )
+
+
+def _headings(cells: list[str], body: list[Row], spaced: bool) -> list[str]:
+    if spaced:  # as in "Time (months)  No. at risk"
+        phrases = r"(?i)(?:(?:no\.?|n|number) )?at risk|\S+(?: [(\[].*?[)\]])?"
+        cells = re.findall(phrases, " ".join(cells))
+    # R's write.table starts each row with its number, and gives that column no heading.
+    is_numbered = all(row[0] == str(i) for i, (_, row) in enumerate(body, start=1))
+    return ["", *cells] if is_numbered and len(body[0][1]) == len(cells) + 1 else cells
+
+
+def _is_word(cell: str) -> bool:
+    return not is_number(cell)
+
+
 def _heads_columns(cells: list[str], labels: Sequence[str]) -> bool:
     others = [cell for cell in cells if cell not in labels]
     return set(labels) <= set(cells) and not any(map(is_number, others))
@@ -94,9 +163,7 @@ def _is_list(rows: list[Row], labels: Sequence[str]) -> bool:
     return any(all(tally[label] > 1 for label in labels) for tally in tallies)
 
 
-def _in_rows(
-    sheet: Sheet, rows: list[Row], labels: Sequence[str]
-) -> tuple[dict[str, Entries], str, list[Row]]:
+def _in_rows(sheet: Sheet, rows: list[Row], labels: Sequence[str]) -> Found:
     others = [row for row in rows if row[1][0] not in labels]
     # With arms called 0 and 1, a row of bare times starts like an arm's.
     time_row = next((row for row in [*others, *rows] if _times_in(row[1])), None)
@@ -107,7 +174,7 @@ def _in_rows(
             raise sheet.error(
                 f"{len(found) or 'no'} rows are called {label!r}. The rows are "
                 f"{listing(filter(None, named))}, and the curves {listing(labels)}. Give each "
-                "curve one row under its own name."
+                "curve one row under its own name, or a file of its own."
             )
     if time_row is None:
         raise sheet.error("no row holds the times. Start with one such as: Months 0 6 12")
@@ -137,9 +204,7 @@ def _times_in(cells: list[str]) -> list[str]:
     return cells[start:] if rises or values == [0] else []
 
 
-def _in_columns(
-    sheet: Sheet, rows: list[Row], header: int, labels: Sequence[str]
-) -> tuple[dict[str, Entries], str, list[Row]]:
+def _in_columns(sheet: Sheet, rows: list[Row], header: int, labels: Sequence[str]) -> Found:
     names = rows[header][1]
     if sheet.spaced:
         first = min(map(names.index, labels))
@@ -161,9 +226,7 @@ def _in_columns(
     return entries, names[time], _without(rows, [rows[header], *body])
 
 
-def _in_a_list(
-    sheet: Sheet, rows: list[Row], labels: Sequence[str]
-) -> tuple[dict[str, Entries], str, list[Row]]:
+def _in_a_list(sheet: Sheet, rows: list[Row], labels: Sequence[str]) -> Found:
     width = max(len(cells) for _, cells in rows)
     arm = max(range(width), key=lambda i: sum(cell in labels for _, cell in _column(rows, i)))
     body = [row for row in rows if _column([row], arm)[0][1] in labels]

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from adarmst_nb.core import limits
-from adarmst_nb.core.errors import InputError, LimitError
+from adarmst_nb.core.errors import InputError, LimitError, listing
 from adarmst_nb.core.formatting import encodable
 from adarmst_nb.io import numerals
 from adarmst_nb.io.cells import folded, is_missing, text_of
@@ -20,12 +20,13 @@ from adarmst_nb.io.names import unit_in
 from adarmst_nb.io.numerals import parse_number
 from adarmst_nb.io.separators import SPACES, sniff_separator, split_rows, unwrapped
 from adarmst_nb.io.table import Table, rows_named
+from adarmst_nb.reconstruction.pictures import refuse_picture
 
 #: Far more than a figure has pixels.
 MAX_FILE_BYTES = 20_000_000
-_NO_TABLE = re.compile(rb"\s*(<(!doctype|html|table|\?xml)|\{|%PDF)|\Z", re.IGNORECASE)
+_NO_TABLE = re.compile(rb"\s*(<(!doctype|html|table|\?xml)|\{)|\Z", re.IGNORECASE)
 _TIME_HEADING = re.compile(
-    r"([xt]\d?|tk|t.?risk|hour|day|week|month|year)( ?[(\[].*|:)?|x_.+"
+    r"([xt]\d?|t[ks]|t.?risk|hour|day|week|month|year)( ?[(\[].*|:)?|x_.+"
     r"|(hour|day|week|month|year)s\b.*|.*(?<![a-z])times?(?![a-z]).*|.*[(\[_](day|week|month|year)s[)\]]?"
 )
 
@@ -51,6 +52,9 @@ class Sheet:
 
     def error(self, problem: str) -> InputError:
         return InputError(f"In {self.place}, {problem}")
+
+    def unused_columns(self, names: Sequence[object]) -> list[str]:
+        return [f"Columns not used from {self.place}: {listing(names)}."] if names else []
 
     def unused(self, rows: Sequence[Row]) -> list[str]:
         """The note for rows that were not read, if there are any."""
@@ -87,6 +91,16 @@ def is_number(cell: str) -> bool:
 
 def names_time(heading: str) -> bool:
     return bool(_TIME_HEADING.fullmatch(folded(heading)))
+
+
+def names_at_risk(heading: str) -> bool:
+    """Not "Low risk" or "Risk group 1", which are curves."""
+    is_count = re.search(r"(?<![a-z])(n?.?at|n|no\.?|num(ber)?).?risk", folded(heading))
+    return bool(is_count) and not names_time(heading)
+
+
+def names_risk_time(heading: str) -> bool:
+    return names_time(heading) and "risk" in folded(heading)
 
 
 def time_unit_of(heading: str) -> str | None:
@@ -140,6 +154,7 @@ def _content(path: Path) -> bytes:
             content = file.read(MAX_FILE_BYTES + 1)
     except OSError:
         return b""
+    refuse_picture(path.name, content)
     if len(content) > MAX_FILE_BYTES:
         raise LimitError(
             f"{path.name} is past the limit of {MAX_FILE_BYTES / 1e6:g} MB for a figure's points. "

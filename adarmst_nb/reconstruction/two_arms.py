@@ -14,13 +14,12 @@ from adarmst_nb.core.arrays import Bools, Floats
 from adarmst_nb.core.errors import AmbiguousInputError, InputError, NotEstimableError, listing
 from adarmst_nb.core.reading import RECONSTRUCTED, trial_rows
 from adarmst_nb.core.trial import Source, Trial
-from adarmst_nb.core.units import unit_label
 from adarmst_nb.inference.search import TauRange
 from adarmst_nb.io.options import unit_name, unless_blank
 from adarmst_nb.methods.cox import cox_test
 from adarmst_nb.reconstruction.arm import ArmReconstruction, reconstruct_arm, redrawn
 from adarmst_nb.reconstruction.curve import Scale
-from adarmst_nb.reconstruction.figure import Figure
+from adarmst_nb.reconstruction.figure import Figure, one_unit
 from adarmst_nb.reconstruction.joins import Join
 from adarmst_nb.reconstruction.sensitivity import Sensitivity, analyse_redraws
 
@@ -132,9 +131,10 @@ def reconstruct_trial(
     curves : path, list of paths, DataFrame or mapping
         A digitiser's export, as it was saved. A mapping gives each arm's name with its file, or
         with a pair (times, heights). Points named such as "Placebo censored" are censoring marks.
-    at_risk : path, str, DataFrame or mapping, optional
-        The risk table as a file or as lines of text, with the arms named as the curves are. A
-        mapping gives each arm's name with a pair (times, numbers at risk).
+    at_risk : path, str, DataFrame, list of paths or mapping, optional
+        The risk table as a file or as lines of text, with the arms named as the curves are; or a
+        file for each arm. A mapping gives each arm's name with its file, or with a pair (times,
+        numbers at risk). By default, any numbers at risk in the curves' own files.
     control, treatment : optional
         The names of the two curves. `treatment` is needed only if there are more than two.
     events, n, censor_times : pair or mapping, optional
@@ -170,7 +170,7 @@ def reconstruct_trial(
     totals, sizes = figure.by_arm("events", events, labels), figure.by_arm("n", n, labels)
     marks = figure.marks | figure.by_arm("censor_times", censor_times, labels)
     units = [unit_name(time_unit), table.time_unit, *(figure.curves[x].time_unit for x in labels)]
-    time_unit = _one_unit(units)
+    time_unit = one_unit(units)
 
     arms = {}
     for label in labels:
@@ -225,16 +225,6 @@ def _two_arms(figure: Figure, control: object, treatment: object) -> list[str]:
     others = [name for name in names if name not in (control, treatment)]
     figure.notes.append(f"Curves that were left out: {listing(others)}.")
     return [str(control), str(treatment)]
-
-
-def _one_unit(units: list[str | None]) -> str | None:
-    named = sorted({unit_label(unit) for unit in units if unit})
-    if len(named) > 1:
-        raise InputError(
-            f"The times are said to be in {fmt.joined(named)}. Give the curves, the risk table and "
-            "time_unit= in one unit."
-        )
-    return named[0] if named else None
 
 
 def _labelled(notes: Mapping[str, Sequence[str]]) -> tuple[str, ...]:
