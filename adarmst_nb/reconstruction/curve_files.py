@@ -79,6 +79,11 @@ def read_points(sheet: Sheet, notes: list[str]) -> list[Points]:
     return found
 
 
+def _names_x_axis(heading: str) -> bool:
+    axis = _AXIS.search(heading)
+    return bool(axis and names_time(axis[0].strip(" ._:-")))
+
+
 def _blocks(rows: list[Row], spaced: bool) -> list[_Block]:
     blocks, header = [_Block()], None
     for row, following in zip(rows, [*rows[1:], (0, [])], strict=True):
@@ -121,7 +126,8 @@ class _BlockReader:
             self.columns.pop(0)
         columns, arm = self._columns_of_points()
         times = [c for c in columns if names_time(self.header[c])]
-        times = times or [x for x, y in pairwise(columns) if self._shared_name(x, y)]
+        paired = [c for pair in pairwise(columns) if self._shared_name(*pair) for c in pair]
+        times = times or [c for c in paired if _names_x_axis(self.header[c])]
         if len(columns) == 2 and len(times) != 1:
             times = columns[:1]
         heights = [c for c in columns if c not in times]

@@ -105,17 +105,15 @@ class Figure:
     def _paired(self, sources: Sequence[Any], labels: Sequence[str]) -> dict[str, Any]:
         """Each arm's risk table: by the names of the files, or by an order that leaves no doubt."""
         if len(sources) == 2:
-            names = [Path(s).name if isinstance(s, str | os.PathLike) else "" for s in sources]
-            straight, crossed = (_names_match(labels, each) for each in (names, names[::-1]))
+            for order in (sources, sources[::-1]):
+                if all(_named_alike(labels, order)):
+                    return dict(zip(labels, order, strict=True))
             # A list could follow the curves, or be a pair (control, treatment).
-            is_plain_order = list(self.curves) == list(labels)
-            if straight != crossed or is_plain_order:
-                order = [1, 0] if crossed and not straight else [0, 1]
-                if not straight and not crossed:
-                    self.notes.append(
-                        f"The risk tables were taken in the order of the curves: {listing(labels)}."
-                    )
-                return {label: sources[i] for label, i in zip(labels, order, strict=True)}
+            if list(self.curves) == list(labels) and not any(_named_alike(labels, sources[::-1])):
+                self.notes.append(
+                    f"The risk tables were taken in the order of the curves: {listing(labels)}."
+                )
+                return dict(zip(labels, sources, strict=True))
         raise InputError(
             f"It is not clear which risk table belongs to each of {listing(labels)}. Give each "
             "with its arm's name: as NAME=FILE, or in Python as a mapping."
@@ -182,10 +180,11 @@ def one_unit(units: Iterable[str | None]) -> str | None:
     return named[0] if named else None
 
 
-def _names_match(labels: Sequence[str], files: Sequence[str]) -> bool:
-    """Whether a word that tells the arms apart tells their files apart too, as in a and risk_a."""
-    arms, own = ([set(words_of(name)) for name in pair] for pair in (labels, files))
-    return any((arms[i] - arms[1 - i]) & (own[i] - own[1 - i]) for i in (0, 1))
+def _named_alike(labels: Sequence[str], sources: Sequence[Any]) -> list[bool]:
+    """For each of two arms, whether its file has a word that marks it out: curve_a and risk_a."""
+    stems = [Path(each).stem if isinstance(each, str | os.PathLike) else "" for each in sources]
+    arms, files = ([set(words_of(name)) for name in pair] for pair in (labels, stems))
+    return [bool((arms[i] - arms[1 - i]) & (files[i] - files[1 - i])) for i in (0, 1)]
 
 
 def _is_about_risk(sheet: Sheet) -> bool:

@@ -107,33 +107,40 @@ def _cells(cells: list[str], labels: Sequence[str], spaced: bool) -> list[str]:
 
 
 def _of_one_arm(sheet: Sheet, rows: list[Row], label: str, notes: list[str]) -> Found | None:
-    """A table that need not name its arm: a column of times and one of counts, among any others."""
-    body = [row for row in rows if any(map(is_number, row[1]))]
-    if not body or (not is_number(label) and any(label in cells for _, cells in rows)):
+    """A table that does not name its arm: two columns, among any others, or two rows."""
+    if not is_number(label) and any(label in cells for _, cells in rows):
         return None
-    body = body[next((i for i, row in enumerate(body) if sum(map(is_number, row[1])) > 1), 0) :]
-    header = rows[: rows.index(body[0])][-1:]
-    names = _headings(header[0][1], body, sheet.spaced) if header else []
-    counts = [i for i, name in enumerate(names) if names_at_risk(name) or folded(name) == "n"]
-    times = [i for i, name in enumerate(names) if names_risk_time(name)]
-    times = times or [i for i, name in enumerate(names) if names_time(name)]
-    if len(times) == len(counts) == 1:
-        others = [name for i, name in enumerate(names) if name and i not in times + counts]
-        notes += sheet.unused_columns(others)
-        entries = _column(body, times[0]), _column(body, counts[0])
-        return {label: entries}, names[times[0]], _without(rows, header + body)
-    if len(names) < 2 and all(len(cells) == 2 and is_number(cells[0]) for _, cells in body):
-        if len(body) == 2:
-            raise sheet.error("the times could be a row or a column. Head them time and at_risk.")
-        return {label: (_column(body, 0), _column(body, 1))}, "", _without(rows, body)
+    if found := _under_headings(sheet, rows, label, notes):
+        return found
+    body = [row for row in rows if any(map(is_number, row[1]))]
     counted = [row for row in body if names_at_risk(" ".join(takewhile(_is_word, row[1])))]
     if len(counted) == 1:
         n, cells = counted[0]
         named = (n, [label, *dropwhile(_is_word, cells)])
         return _in_rows(sheet, [named if row[0] == n else row for row in rows], [label])
+    # Without headings, two rows of two could hold the times either way.
+    if body == rows and len(body) != 2 and all(len(cells) == 2 for _, cells in body):
+        return {label: (_column(body, 0), _column(body, 1))}, "", []
+    if any(cells[0] == label for _, cells in rows):
+        return None
     raise sheet.error(
         f"the numbers at risk of {label!r} are not clear. Head two columns time and at_risk."
     )
+
+
+def _under_headings(sheet: Sheet, rows: list[Row], label: str, notes: list[str]) -> Found | None:
+    for header in takewhile(lambda row: sum(map(is_number, row[1])) < 2, rows):
+        body = [row for row in rows if row[0] > header[0] and any(map(is_number, row[1]))]
+        names = _headings(header[1], body, sheet.spaced) if body else []
+        counts = [i for i, name in enumerate(names) if names_at_risk(name) or folded(name) == "n"]
+        times = [i for i, name in enumerate(names) if names_risk_time(name)]
+        times = times or [i for i, name in enumerate(names) if names_time(name)]
+        if len(times) == len(counts) == 1:
+            others = [name for i, name in enumerate(names) if name and i not in times + counts]
+            notes += sheet.unused_columns(others)
+            entries = _column(body, times[0]), _column(body, counts[0])
+            return {label: entries}, names[times[0]], _without(rows, [header, *body])
+    return None
 
 
 def _headings(cells: list[str], body: list[Row], spaced: bool) -> list[str]:

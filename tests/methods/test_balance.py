@@ -87,7 +87,7 @@ def test_the_bound_holds_over_every_allocation_of_a_small_trial(share):
 
 
 def test_a_rare_category_wholly_in_the_small_arm_is_chance():
-    # Pearson's chi-square is 45 here, with p = 2e-11, though the chance is 8e-6.
+    # Pearson's chi-square is 46 here, with p = 1e-11, though the chance is 8e-6.
     arm, rare = np.arange(400) % 10 == 0, np.isin(np.arange(400), [0, 10, 20, 30, 40])
     trial = ada.Trial(TRIAL.time, TRIAL.event, arm, covariates={"rare": rare})
     assert ada.rmst_test(trial, 1).estimate != ada.rmst_test(trial.with_baseline(), 1).estimate

@@ -91,6 +91,7 @@ def test_a_risk_table_that_is_given_outranks_those_in_the_files():
     [
         '"i" "trisk" "lower" "upper" "nrisk"\n"1" 1 0 1 4 10\n"2" 2 6 5 5 3\n',
         "Time (months)  No. at risk\n0 10\n6 3\n",
+        "Arm A\nMonths,at risk\n-,-\n0,10\n6,3\n",
         "n,months\n10,0\n3,6\n",
         "0,10\n3,7\n6,3\n",
         "Months 0 6\nAt risk 10 3\n",
@@ -103,11 +104,10 @@ def test_a_risk_file_for_each_arm(text):
 
 
 @pytest.mark.parametrize(
-    ("text", "message"),
-    [("0,10\n6,3\n", "a row or a column"), ("Months,0,6\nB,10,7\n", "of 'A' are not clear")],
+    "text", ["0,10\n6,3\n", "Months,0,6\nB,10,7\n", "Months,B\n0,10\n3,9\n6,7"]
 )
-def test_a_risk_file_that_leaves_doubt(text, message):
-    with pytest.raises(ada.InputError, match=message):
+def test_a_risk_file_that_is_doubtful_or_the_other_arms(text):
+    with pytest.raises(ada.InputError, match="of 'A' are not clear"):
         ada.reconstruct_trial(dict(zip("AB", PLAIN, strict=True)), {"A": saved(text)}, control="A")
 
 
@@ -127,6 +127,11 @@ def test_columns_that_check_the_points_are_noted(first):
     found = ada.reconstruct_trial({"CON": saved(text), "EXP": PLAIN[1]}, "risk.csv", control="CON")
     assert_is_the_figure(found.trial)
     assert "Columns not used from own.csv: 3, 4." in found.notes
+
+
+def test_the_heights_may_come_before_the_times():
+    path = saved("CON y,CON x\n100,0\n90,1\n70,2\n40,4\n40,9\n")
+    assert_is_the_figure(ada.reconstruct_trial([path, "EXP.csv"], "risk.csv", control="CON").trial)
 
 
 @pytest.mark.parametrize("heading", ["CON x,CON y", "x_CON,y_CON", "CON.X,CON.Y"])
