@@ -2,8 +2,7 @@
 
 import contextlib
 from collections.abc import Iterator
-from dataclasses import dataclass, field
-from typing import Any
+from dataclasses import dataclass, field, replace
 
 from adarmst_nb.core.errors import NotEstimableError
 from adarmst_nb.core.periods import Period
@@ -51,11 +50,13 @@ def second_look_at(
     level = Level(confidence)
     draws = max(asked.n_calibrations or DEFAULT_DRAWS, _FEWEST_DRAWS)
     windows = AdaptiveWindow(n_calibrations=draws, n_resamples=0, level=level)
+    # The trial itself has been checked. Without its strata, its covariates may look unbalanced.
+    computing = replace(computing, checks_balance=False)
     for version in _versions(trial):
         with contextlib.suppress(NotEstimableError):
-            # Not `run`: the trial has been checked, and without its strata may look unbalanced.
-            net: Any = FixedRmst(level=level).compute(version, computing)
-            search: Any = windows.compute(version, computing)
+            net, search = (
+                each.run(version, computing) for each in (FixedRmst(level=level), windows)
+            )
             if _shows_both(primary) and not _shows_both(search):
                 search = primary  # its own range has finer steps, and the two must not disagree
             whole = Period(0.0, net.tau, net.estimate, net.confidence_interval, confidence)

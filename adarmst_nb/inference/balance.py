@@ -2,8 +2,8 @@
 
 A patient's arm is a coin toss, whose variance is at most 1/4 however the coin is weighted. So the
 chi-square statistic of k columns, taken with that variance, has a tail within Chernoff's bound for
-k normal variables. Unlike the chi-square tail itself, that holds with rare categories,
-skewed values and few patients.
+k normal variables. Unlike the chi-square tail itself, that holds with rare categories, skewed
+values and few patients.
 """
 
 import math

@@ -121,7 +121,7 @@ class Procedure(Settings, ABC):
 
     def check_trial(self, trial: Trial, computing: Computing) -> None:
         prepare(trial).require_events()
-        if not computing.is_quick:  # a simulated trial is randomised, whatever it looks like
+        if computing.checks_balance:
             prepare(trial).require_balance(with_covariates=self.uses_covariates)
 
     @abstractmethod
@@ -282,5 +282,7 @@ class Procedure(Settings, ABC):
 
 @lru_cache(maxsize=8)
 def _drift(procedure: Procedure, population: Population) -> float:
-    result = procedure.run(population.sample(_HUGE_TRIAL, 0), Computing(is_quick=True))
+    result = procedure.run(
+        population.sample(_HUGE_TRIAL, 0), Computing(is_quick=True, checks_balance=False)
+    )
     return result.statistic / math.sqrt(_HUGE_TRIAL)

@@ -41,8 +41,10 @@ class Computing(Settings):
         Kind(partial(checks.whole_number, least=1, most=1024), words=("N",)),
         "threads; by default one for each core",
     )
-    #: For one simulated trial of many, in which a numerical integral may be rougher.
+    #: For one trial of many, in which a numerical integral may be rougher.
     is_quick: bool = False
+    #: False for a trial that is known to be randomised, whatever its baseline looks like.
+    checks_balance: bool = True
 
     @classmethod
     def of(cls, rng: Seed, workers: int | None) -> "Computing":

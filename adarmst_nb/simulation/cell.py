@@ -69,7 +69,9 @@ class Cell:
         for number in trials:
             random = np.random.default_rng([seed, identity, self.n, number])
             trial = self.scenario.sample(self.n, random)
-            computing = Computing(int(random.integers(2**63)), workers=1, is_quick=True)
+            computing = Computing(
+                int(random.integers(2**63)), workers=1, is_quick=True, checks_balance=False
+            )
             bare = trial if all(each.adjusted for each in self.methods) else trial.with_baseline()
             records.append(
                 [m.record(trial if m.adjusted else bare, computing) for m in self.methods]
