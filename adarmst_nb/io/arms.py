@@ -13,7 +13,8 @@ from adarmst_nb.io.numerals import is_number
 from adarmst_nb.io.questions import OpenQuestions, ask
 from adarmst_nb.io.table import Table, counted, explained_codes, tally
 
-_PLANNED, _ACTUAL = (sum(tiers, ()) for tiers in (names.PLANNED_ARM, names.ACTUAL_ARM))
+_ACTUAL = sum(names.ACTUAL_ARM, ())
+_ADAM_CODES = re.compile(r"(trt\d*[pa]|(act)?arm)n|(act)?armcd", re.IGNORECASE)
 #: What keeps a label such as "+ Drug" from being run as a formula, in a CSV file that we wrote.
 _GUARD = re.compile(r"^'(?=[-+=@])")
 
@@ -24,8 +25,8 @@ def select_arms(
     """Keep the rows of two arms, and any that name none. Returns their labels, and the control."""
     twin = _take_labels_from_twin(table, name)
     # An arm may be called NA, if the user or a value label says so.
-    stated = [control, treatment, *filter(is_missing, table.codes(name).values())]
-    arms = table.labels(name, present=[label for label in stated if label not in (None, "")])
+    stated = [control, treatment, "NA" if "NA" in table.codes(name).values() else None]
+    arms = table.labels(name, present=[label for label in stated if label is not None])
     labels = sorted(arms.dropna().unique())
     found = f"{name} holds {tally(arms) or 'nothing'}."
     if len(labels) < 2:
@@ -68,18 +69,23 @@ def note_actual_treatment(table: Table, name: str) -> None:
     if parse(name).among(_ACTUAL):
         table.note(f"Patients are analysed by the treatment that they had, {name}, not as planned.")
         return
-    alike = [
-        a for p, a in zip(names.PLANNED_ARM, names.ACTUAL_ARM, strict=True) if parse(name).among(p)
-    ]
-    for other in columns_called(table.columns, sum(alike, ()) + _ACTUAL)[:1]:
+    # TRT02A goes with TRT02P.
+    own = [re.sub(r"^(trt\d*)p", r"\1a", name.casefold())] if name.casefold()[:3] == "trt" else []
+    for other in columns_called((each for each in table.columns if each != name), [*own, *_ACTUAL]):
         planned, actual = (map_cells(table.cells(c), label_key).fillna("") for c in (name, other))
         if not set(planned) <= set(actual):  # spelt in another way, or coded
-            planned = actual.groupby(planned).transform(lambda had: had.mode()[0])
+            planned = _commonest(actual, planned)
         if differing := int((planned != actual).sum()):
             table.note(
                 f"Patients are analysed as planned, by {name}. The actual treatment, {other}, "
                 f"differs in {counted(differing, 'row')}."
             )
+            return
+
+
+def _commonest(values: pd.Series, groups: pd.Series) -> pd.Series:
+    """For each row, the commonest value in its group."""
+    return values.groupby(groups).transform(lambda group: group.mode()[0])
 
 
 def _take_labels_from_twin(table: Table, name: str) -> str | None:
@@ -133,7 +139,19 @@ def _evident_control(table: Table, name: str, labels: list[str], twin: str | Non
     words = [] if explained_codes(heading) else names.words_of(heading)
     is_control_flag = any(map(names_a_control, words))
     # ADaM's codes only put the arms in order.
-    is_only_order = parse(name).among(_PLANNED + _ACTUAL) and not parse(name).among(["arm"])
-    if one_is_control or is_control_flag or (is_only_order and _spelt_out(table, name)):
+    is_only_order = _ADAM_CODES.fullmatch(name) and _spelt_out(table, name)
+    if one_is_control or is_control_flag or is_only_order:
         return None
-    return codes["0"] if twin else control
+    if twin:
+        return codes["0"]
+    return None if _treated_as_controls(table, name) else control
+
+
+def _treated_as_controls(table: Table, name: str) -> bool:
+    """Whether, by another column, most of those with a code of 1 had such as a placebo."""
+    is_one = map_cells(table.frame[name], flag_of).eq(True)
+    for other in _spelt_out(table, name):
+        had_it = map_cells(table.frame[other], lambda c: names_a_control(text_of(c))).eq(True)
+        if had_it[is_one].mean() > 0.5 > had_it[~is_one].mean():
+            return True
+    return False

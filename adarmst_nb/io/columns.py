@@ -8,11 +8,11 @@ import pandas as pd
 
 from adarmst_nb.core.arms import names_a_control
 from adarmst_nb.io import names, pairing
-from adarmst_nb.io.cells import flag_of, is_unknown, label_key, text_of
+from adarmst_nb.io.cells import flag_of, is_unknown, label_key, map_cells, text_of
 from adarmst_nb.io.dates import is_day_number
 from adarmst_nb.io.events import outcome_of
 from adarmst_nb.io.names import columns_called, parse
-from adarmst_nb.io.numerals import is_number
+from adarmst_nb.io.numerals import is_number, rough_numbers
 from adarmst_nb.io.table import Table
 from adarmst_nb.io.times import has_censoring_marks, split_time
 
@@ -70,6 +70,11 @@ class ColumnSample:
         return self.holds_times and not self.holds_dates and not has_minus
 
     @property
+    def varies_as_times_do(self) -> bool:
+        """Unlike a stage or a grade."""
+        return self.holds_times and len(self.values) > min(MOST_ARMS, len(self._table.frame) // 2)
+
+    @property
     def names_a_control(self) -> bool:
         return any(names_a_control(text_of(value)) for value in self.values)
 
@@ -117,11 +122,13 @@ class Columns:
         found = found or [
             n for n in self.free if has_censoring_marks(self[n].values) and self[n].holds_times
         ]
-        return self._distinct([n for n in self.free if n in self._table.surv_columns] + found)
+        return self._distinct(found + [n for n in self.free if n in self._table.surv_columns])
 
     def times(self) -> list[str]:
         """Also those such as "rfstime", which seem to hold the time to some event."""
-        suggested = [name for name in self.free if pairing.suggests_time(name)]
+        suggested = [
+            n for n in self.free if pairing.suggests_time(n) and self[n].varies_as_times_do
+        ]
         return self._distinct(self.usual_times() + self._spans(suggested))
 
     def possible_times(self) -> list[str]:
@@ -144,9 +151,16 @@ class Columns:
         found = found or [
             n for n in free if self[n].is_coded and any(map(outcome_of, self[n].values))
         ]
+        flags = [name for name in free if self[name].is_coded and self[name].holds_small_codes]
         topics = set(map(pairing.topic, times))
-        alike = [n for n in free if pairing.suggests_status(n) and pairing.topic(n) in topics]
-        return self._distinct(found + [name for name in alike if self[name].is_coded])
+        for name in flags:
+            topic, is_suggested = pairing.topic(name), pairing.suggests_status(name)
+            is_alike = topic in topics and (is_suggested or (topic and not parse(name).is_arm))
+            # A plain "status" is that of the trial. Beside "death", "mi_event" may as well be.
+            is_rival = pairing.suggests_event(name) and all(map(pairing.topic, found))
+            if is_alike or (is_rival and (found or len(times) > 1)):
+                found = [*found, name]
+        return self._distinct(found)
 
     def possible_statuses(self) -> list[str]:
         """By their values alone, flags first."""
@@ -185,12 +199,18 @@ class Columns:
 
     def _distinct(self, found: list[str]) -> list[str]:
         """Of columns that are copies of one another, the first."""
-        frame, kept = self._table.frame, list[str]()
+        kept: list[str] = []
         for name in found:
-            alike = (other for other in kept if len(self[other].values) == len(self[name].values))
-            if not any(frame[name].equals(frame[other]) for other in alike):
+            if not any(self._is_copy(name, other) for other in kept):
                 kept.append(name)
         return kept
+
+    def _is_copy(self, name: str, other: str) -> bool:
+        cells, others = self._table.frame[name], self._table.frame[other]
+        if name in self._table.surv_columns and other not in self._table.surv_columns:
+            amounts = map_cells(cells, lambda cell: split_time(cell).amount)
+            return rough_numbers(amounts).equals(rough_numbers(others))
+        return len(self[name].values) == len(self[other].values) and cells.equals(others)
 
 
 def counts_rows(cells: pd.Series) -> bool:

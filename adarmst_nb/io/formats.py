@@ -16,6 +16,7 @@ from adarmst_nb.io.encodings import NOT_GIVEN, Encoding, is_text
 from adarmst_nb.io.excel import read_workbook
 from adarmst_nb.io.packing import head_of, unpacked
 from adarmst_nb.io.parquet import read_parquet
+from adarmst_nb.io.pictures import picture_kind
 from adarmst_nb.io.r import read_r
 from adarmst_nb.io.statistical import read_sas, read_spss, read_stata, read_transport
 from adarmst_nb.io.table import Table
@@ -55,9 +56,7 @@ FORMATS = (
 )
 
 _UNREADABLE = {
-    "a PDF document": rb"%PDF",
     "a web page or XML": rb"(\xef\xbb\xbf)?\s*<(?i:!doctype|html|table|\?xml)",
-    "a picture": rb"\x89PNG|\xff\xd8\xff|GIF8[79]a|II\*\0|MM\0\*|RIFF",
     "JSON, but not CDISC Dataset-JSON": rb"\s*\[\s*[\[{]",
     "a Feather file": rb"ARROW1|FEA1",
     "an SQLite database": rb"SQLite format 3",
@@ -111,11 +110,13 @@ def _check_file(path: Path) -> None:
 def _format_of(content: Path, named: Path) -> Format:
     head = head_of(content)
     found = next(format_ for format_ in FORMATS if re.match(format_.signature, head))
-    if found is TEXT:
+    other = picture_kind(head)
+    if found is TEXT and not other:
         others = (name for name, signature in _UNREADABLE.items() if re.match(signature, head))
-        if other := next(others, None if is_text(head) else "in an unknown format"):
-            suffixes = ", ".join(format_.suffixes[0] for format_ in FORMATS)
-            raise InputError(f"{named.name} is {other}. Save the table as one of {suffixes}.")
+        other = next(others, None if is_text(head) else "in an unknown format")
+    if other:
+        suffixes = ", ".join(format_.suffixes[0] for format_ in FORMATS)
+        raise InputError(f"{named.name} is {other}. Save the table as one of {suffixes}.")
     for promised in FORMATS:
         if named.suffix.lower() in promised.suffixes and promised is not found:
             raise InputError(

@@ -33,20 +33,15 @@ START = _names("""
     enrolment enrollment enrolled""")
 END = _names("adt end stop exit last last_follow_up last_fu last_contact last_seen last_visit")
 SUBJECT = _names("""
-    usubjid subjid subject subject_id patient patient_id patid participant participant_id pid id
-    patient_no patient_number subj ptid patno person_id record_id""")
+    usubjid subjid subject subject_id patient patient_id patid participant participant_id pid
+    patient_no patient_number subject_no subject_number subj ptid patno patnum randno mrn person_id
+    id record_id""")
 SITE = _names("siteid site centre center")
 ADAM_ENDPOINT = _names("paramcd param")
 ENDPOINT = (*ADAM_ENDPOINT, "endpoint", "etype")
 UNIT = _names("avalu time_unit time_units")
-POPULATION = _names("ittfl fasfl randfl mittfl saffl pprotfl efffl itt mitt per_protocol filter_$")
-WEIGHT = _names("""
-    iptw ipw sipw siptw ipcw smrw sw ps_weight iptw_weight ipw_weight case_weight sample_weight
-    sampling_weight survey_weight stabilised_weight stabilized_weight overlap_weight pweight
-    propensity propensity_score pscore""")
-#: These may as well hold the patient's own weight.
-WEIGHT_OR_MASS = _names("weight weights wt wts w")
-FREQUENCY = _names("freq frequency fweight count n")
+POPULATION = _names("""
+    ittfl fasfl randfl mittfl saffl pprotfl efffl itt mitt fas pp per_protocol safety filter_$""")
 #: Never offered as the time, the status or the arm.
 BASELINE = _names("age sex gender male female race height weight bmi stage grade")
 
@@ -59,7 +54,7 @@ ENDPOINT_ABBREVIATIONS = _names("os pfs dfs efs rfs dss ttp ttf pfi dfi")
 EVENT_WORDS = {
     **dict.fromkeys(("death", "dead", "died", "deceased", "vital"), "os"),
     **dict.fromkeys(("relapse", "relapsed", "recurrence", "recur", "recurred"), "relapse"),
-    **dict.fromkeys(("progression", "progressed"), "progression"),
+    **dict.fromkeys(("progression", "progressed", "prog"), "progression"),
 }
 ENDPOINT_OF = {word: word for word in ENDPOINT_ABBREVIATIONS} | EVENT_WORDS
 _SPELLED_OUT = re.compile(r"\b(o)verall survival|\b([pder])\w+ (f)ree survival")

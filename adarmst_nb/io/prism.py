@@ -4,28 +4,36 @@ from collections.abc import Mapping
 
 import pandas as pd
 
-from adarmst_nb.core.errors import listing
+from adarmst_nb.core.errors import InputError, listing
 from adarmst_nb.io.cells import flag_of, is_missing, map_cells
 from adarmst_nb.io.names import parse
-from adarmst_nb.io.table import Table
+from adarmst_nb.io.table import Table, rows_named
 
 
 def stack_arms(table: Table, chosen: Mapping[str, str]) -> None:
     """Turn such columns into an arm and a status, unless the table or the user names either."""
-    taken = {"arm", "status"} & set(table.columns)
-    if taken or chosen.keys() & {"event", "arm"} or any(parse(n).is_event for n in table.columns):
-        return
     sample = table.ends()
-    names = [
-        n for n in table.columns if _is_flag_with_gaps(sample, n) and _is_flag_with_gaps(table, n)
-    ]
-    flags = pd.DataFrame({name: map_cells(table.frame[name], flag_of) for name in names})
+    gapped = [name for name in table.columns if _is_flag_with_gaps(sample, name)]
+    gapped = [name for name in gapped if _is_flag_with_gaps(table, name)]
+    others = [name for name in table.columns if name not in gapped]
+    has_roles = any(parse(n).is_event for n in table.columns) or any(
+        parse(n).is_arm for n in others
+    )
+    if has_roles or chosen.keys() & {"event", "arm"}:
+        return
+    flags = pd.DataFrame({name: map_cells(table.frame[name], flag_of) for name in gapped})
     flags = flags.astype(float).dropna(axis="columns", how="all")
     names, filled = list(flags), flags.count(axis="columns")
-    if len(names) < 2 or filled.max() > 1:
+    if len(names) < 2 or (filled == 1).mean() <= 0.5:
         return
+    if (shared := filled > 1).any():
+        raise InputError(
+            f"The columns {listing(names)} seem to be arms, but more than one has a status in "
+            f"{rows_named(shared.index[shared])}. Give each patient a row, or pass event= and arm=."
+        )
     arm = flags.notna().idxmax(axis="columns").where(filled == 1)
     table.frame = table.frame.drop(columns=names).assign(arm=arm, status=flags.max(axis="columns"))
+    table.value_labels["status"] = {"0": "censored", "1": "event"}
     table.note(f"The columns {listing(names)} were read as arms, each with its patients' statuses.")
 
 

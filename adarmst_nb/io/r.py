@@ -142,7 +142,8 @@ def _without_user_missing(values: Any, attributes: dict[str, Any]) -> pd.Series:
     if "na_values" in attributes:
         cells = cells.mask(cells.isin(np.asarray(attributes["na_values"]).tolist()))
     if "na_range" in attributes:
-        cells = cells.mask(pd.to_numeric(cells).between(*np.asarray(attributes["na_range"])))
+        is_within = cells.dropna().between(*np.asarray(attributes["na_range"]).tolist())
+        cells = cells.mask(is_within.reindex(cells.index, fill_value=False))
     return cells
 
 

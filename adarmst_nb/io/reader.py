@@ -7,9 +7,11 @@ import pandas as pd
 
 from adarmst_nb.core.errors import AmbiguousInputError, InputError
 from adarmst_nb.core.trial import Source, Trial
-from adarmst_nb.io import assumptions, selection
+from adarmst_nb.io import selection
 from adarmst_nb.io.arms import note_actual_treatment, select_arms
 from adarmst_nb.io.baselines import find_baselines, read_baseline
+from adarmst_nb.io.competing import caution_on_competing_events
+from adarmst_nb.io.entry import refuse_delayed_entry, refuse_other_censoring
 from adarmst_nb.io.events import check_against_marks, events_by_marks, read_events
 from adarmst_nb.io.prism import stack_arms
 from adarmst_nb.io.questions import OpenQuestions
@@ -19,6 +21,7 @@ from adarmst_nb.io.subjects import refuse_repeated_subjects
 from adarmst_nb.io.table import Table, refuse_uncalculated, rows_named
 from adarmst_nb.io.time_units import settle_unit
 from adarmst_nb.io.times import read_times, times_from_dates
+from adarmst_nb.io.weights import caution_on_weights
 
 #: The order in which reports show how the file was read.
 _READING = (
@@ -60,7 +63,8 @@ def trial_in(table: Table, given: Instructions, file_name: str | None, sha256: s
     strata = attempt(find_baselines, table, "strata", given.strata, roles.columns) or []
     covariates = attempt(find_baselines, table, "covariates", given.covariates, roles.columns) or []
     used = [*roles.columns, *strata, *covariates]
-    refuse_uncalculated(table.frame[used])
+    is_lost = not {"time", "event", "arm"}.isdisjoint(questions)  # perhaps for that very reason
+    refuse_uncalculated(table.frame if is_lost else table.frame[used])
     keep_used_rows(table, roles.time)
     if has_its_rows:
         attempt(refuse_repeated_subjects, table, roles.arm)
@@ -89,8 +93,8 @@ def trial_in(table: Table, given: Instructions, file_name: str | None, sha256: s
     baseline = pd.DataFrame(baselines, index=patients.index)
     selection.note_unused_flags(table)
     note_actual_treatment(table, str(roles.arm))
-    assumptions.caution_on_competing_events(table, roles.time[-1], roles.event, patients["event"])
-    assumptions.caution_on_weights(table, used)
+    caution_on_competing_events(table, roles.time[-1], roles.event, patients["event"])
+    caution_on_weights(table, used)
     return Trial(
         patients["time"],
         patients["event"].astype(bool),
@@ -125,11 +129,11 @@ def _times(
             f"The time is in {name}, so no dates are read. Leave out "
             f"{'date_order' if given.date_order else 'add_day'}=, or pass start= and end=."
         )
-    assumptions.refuse_other_censoring(table, name)
+    refuse_other_censoring(table, name)
     if (read := questions.attempt(read_times, table, name, given.decimal)) is None:
         return None, None
     times, units = read
-    assumptions.refuse_delayed_entry(table, name, times)
+    refuse_delayed_entry(table, name, times)
     return times, questions.attempt(settle_unit, table, times, units, given.time_unit)
 
 

@@ -13,7 +13,13 @@ from adarmst_nb.io.columns import Columns
 from adarmst_nb.io.events import read_events
 from adarmst_nb.io.names import columns_called, parse
 from adarmst_nb.io.options import unless_blank
-from adarmst_nb.io.pairing import likely_statuses, status_for, times_for, topic
+from adarmst_nb.io.pairing import (
+    likely_statuses,
+    only_one_is_of_death,
+    status_for,
+    times_for,
+    topic,
+)
 from adarmst_nb.io.questions import MOST_HINTS, OpenQuestions, ask
 from adarmst_nb.io.stset import stset_of
 from adarmst_nb.io.table import Table
@@ -99,10 +105,12 @@ class _Finder:
                 f"With several times, {listing(times)}, a status is not paired with "
                 f"{repr(time) if time else 'one of them'} by default."
             )
-            self._ask(problem, "event", likely_statuses(time, times, statuses), statuses + possible)
+            hints = likely_statuses(time, times, statuses, possible)
+            self._ask(problem, "event", hints, statuses + possible)
         elif time and len(statuses) == 1:
             problem = f"{time!r} and {statuses[0]!r} seem to be about different endpoints."
-            self._ask(problem, "event", statuses, possible)
+            others = [name for name in possible if name not in statuses]
+            self._ask(problem, "event", others or statuses, statuses)
         return self._pick("event", statuses if len(statuses) > 1 else [], possible)
 
     def arm(self) -> str | None:
@@ -140,9 +148,9 @@ class _Finder:
 
     def _times_beside(self, time: str | None) -> list[str]:
         """`time`, and every other column that a status could be about."""
-        others = self.columns.times()
         if time is None:
-            return others
+            return self.columns.times()
+        others = [name for name in self.columns.times() if self.columns[name].varies_as_times_do]
         if "end" in self.chosen:
             return [time, *self.columns.ends(), *others]
         if not parse(time).is_time and any(map(topic, self.columns.statuses(others))):
@@ -160,7 +168,8 @@ class _Finder:
         has_marks = time in self.table.columns and has_censoring_marks(self.table.cells(time))
         if has_marks and not any(parse(name).is_event for name in statuses):
             return time
-        return status_for(time, times, statuses)
+        status, heading = status_for(time, times, statuses), self.table.heading
+        return None if status and only_one_is_of_death(heading(time), heading(status)) else status
 
     def _pick(self, role: str, found: list[str], possible: Sequence[str]) -> str | None:
         if self._is_given(role):

@@ -12,10 +12,10 @@ from adarmst_nb.io.cells import flag_of, folded, map_cells, text_of
 from adarmst_nb.io.names import columns_called
 from adarmst_nb.io.options import comma_separated
 from adarmst_nb.io.questions import ask
-from adarmst_nb.io.table import Table, counted, tally
+from adarmst_nb.io.table import Table, counted, refuse_uncalculated, tally
 
-#: ADaM's flags end in FL. Sponsors name their own populations, so the other flags are listed.
-_FLAG = re.compile(r"\w{2,}fl", re.IGNORECASE)
+#: ADaM's flags end in FL or FN. Sponsors name their own populations, so the other flags are listed.
+_FLAG = re.compile(r"\w{2,}f[ln]", re.IGNORECASE)
 _OTHER_FLAG = re.compile(r"dth|death|dis|dsr|abl|aocc|m?crit|trtem|ontrt|lvot", re.IGNORECASE)
 _ANALYSIS = re.compile(r"anl\d\d", re.IGNORECASE)
 
@@ -29,6 +29,7 @@ def select_endpoint(table: Table, paramcd: object, taken: Collection[str]) -> st
         if paramcd is not None:
             raise InputError("There is no PARAMCD column to choose from. Leave out paramcd=.")
         return None
+    refuse_uncalculated(table.frame[[name]])
     endpoints = table.labels(name)
     found = sorted(endpoints.dropna().unique())
     if paramcd is None and not found:
@@ -51,6 +52,7 @@ def select_population(table: Table, population: object) -> None:
     flags = [
         _flag_column(table, str(f)) for f in comma_separated(population, table.columns.__contains__)
     ]
+    refuse_uncalculated(table.frame[flags])
     for name in flags:
         if not _is_flag(table, name):
             raise InputError(

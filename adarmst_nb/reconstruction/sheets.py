@@ -18,9 +18,9 @@ from adarmst_nb.io.excel import read_workbook
 from adarmst_nb.io.formats import FORMATS, TEXT, read_tables
 from adarmst_nb.io.names import unit_in
 from adarmst_nb.io.numerals import parse_number
+from adarmst_nb.io.pictures import picture_kind
 from adarmst_nb.io.separators import SPACES, sniff_separator, split_rows, unwrapped
 from adarmst_nb.io.table import Table, rows_named
-from adarmst_nb.reconstruction.pictures import refuse_picture
 
 #: Far more than a figure has pixels.
 MAX_FILE_BYTES = 20_000_000
@@ -154,7 +154,12 @@ def _content(path: Path) -> bytes:
             content = file.read(MAX_FILE_BYTES + 1)
     except OSError:
         return b""
-    refuse_picture(path.name, content)
+    if picture := picture_kind(content):
+        raise InputError(
+            f"{path.name} is {picture}, not a table of numbers. Digitise it first: read the points "
+            "off each curve with a program such as WebPlotDigitizer and save them as CSV, and "
+            "type the numbers at risk into a text file."
+        )
     if len(content) > MAX_FILE_BYTES:
         raise LimitError(
             f"{path.name} is past the limit of {MAX_FILE_BYTES / 1e6:g} MB for a figure's points. "

@@ -82,7 +82,7 @@ def test_the_codes_of_trtpn_do_not_make_a_control(inputs, asked):
 def test_a_flag_that_leaves_rows_unmarked(inputs, adtte):
     assert "1 row that ANL01FL does not mark" in notes(inputs / "adtte_anl01fl.csv")
     flags = ["N", *"Y" * 7]
-    for name in ("COMP24FL", "PPSFL", "ANL02FL", "itt"):
+    for name in ("COMP24FL", "PPSFL", "ANL02FL", "ITTFN", "itt"):
         assert f"1 row that {name} does not mark" in notes(adtte.assign(**{name: flags}))
     assert notes(adtte.assign(DTHFL=flags)) == ""
     assert "ANL01FL" in notes(adtte.assign(ANL01FL=flags, ITTFL="Y"), population="ITTFL")
@@ -102,6 +102,11 @@ def test_a_flag_that_picks_one_row_for_each_subject(adtte, asked):
 def test_another_treatment_than_planned(inputs, adtte):
     assert "TRT01A, differs in 1 row" in notes(inputs / "adtte_arm_trt01a.csv")
     assert "TRTAN, differs in 1 row" in notes(adtte.assign(TRTAN=[1, 1, 1, 2, 2, 2, 2, 2]))
+    switched = ["Drug", *adtte.TRTP[1:]]
+    assert "TRT01A, differs" in notes(adtte.assign(TRTA=adtte.TRTP, TRT01A=switched))
+    assert "TRT02A, differs" in notes(
+        adtte.assign(TRT02P=adtte.TRTP, TRT02A=switched), arm="TRT02P"
+    )
     assert notes(adtte.assign(ACTARMCD=adtte.TRTP.str[0])) == ""
     assert "not as planned" in notes(adtte.rename(columns={"TRTP": "TRTA"}))
 

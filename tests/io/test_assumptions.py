@@ -21,6 +21,12 @@ def test_intervals_are_not_patients(inputs, options):
         read_trial(inputs / "start_stop.csv", **options)
 
 
+def test_a_number_for_each_row_hides_no_patient(inputs):
+    frame = pd.read_csv(inputs / "start_stop.csv").rename(columns={"id": "subject_number"})
+    with pytest.raises(InputError, match="9 intervals of 6 patients"):
+        read_trial(frame.assign(id=range(9)))
+
+
 def test_two_eyes_are_not_two_patients():
     rng = np.random.default_rng(0)
     people = pd.DataFrame({"id": range(1, 21), "age": rng.integers(20, 80, 20), "event": 1})
@@ -35,6 +41,8 @@ def test_two_eyes_are_not_two_patients():
     [
         ("entry", "time"), ("tstart", "tstop"), ("start", "stop"), ("t0", "t"), ("time1", "time2"),
         ("age_entry", "age_exit"), ("Entry time (months)", "OS (months)"), ("left", "right"),
+        ("t_entry", "time"), ("t_in", "t_out"), ("left_trunc", "time"),
+        ("age_at_entry", "age_at_death"),
     ],
 )  # fmt: skip
 def test_delayed_entry_is_refused(tiny, assert_tiny, entry, time):
@@ -47,15 +55,26 @@ def test_delayed_entry_is_refused(tiny, assert_tiny, entry, time):
 def test_a_slip_in_a_column_does_not_hide_it(tiny):
     assert "iptw was not used" in notes(tiny.assign(iptw=["about 2", *range(9)]))
     with pytest.raises(InputError, match="delayed entry"):
-        read_trial(tiny.assign(entry=["about 2", *[1] * 9]))
+        read_trial(tiny.assign(entry=["about 2", 0.5, *[1] * 8]))
 
 
 @pytest.mark.parametrize(
     "column",
-    [{"entry": range(10, 0, -1)}, {"entry": range(2000, 2010)}, {"age_at_entry": [0.5] * 10}],
+    [
+        {"entry": range(10, 0, -1)},
+        {"entry": range(2000, 2010)},
+        {"start_dose": [0.2, 0.5] * 5},
+        {"start_day": 1},
+        {"left": [0, 1] * 5},
+    ],
 )
-def test_entry_on_a_calendar_is_no_delay(tiny, column):
+def test_columns_that_are_no_delay(tiny, column):
     assert notes(tiny.assign(**column)) == ""
+
+
+def test_an_earlier_outcome_is_no_entry(tiny, assert_tiny):
+    frame = tiny.rename(columns={"time": "t2", "event": "d2"})
+    assert_tiny(read_trial(frame.assign(t1=tiny.time / 2, d1=[0, 1] * 5), time="t2"))
 
 
 def test_a_competing_event_is_named_beside_the_answer(inputs):
@@ -71,7 +90,9 @@ def test_a_competing_event_is_named_beside_the_answer(inputs):
     ("event", "others", "said"),
     [
         ("relapse", ["alive", "Dead without relapse"], "So this is not"),
-        ("cancer death", ["alive", "other death"], "So this is not"),
+        ("relapse", ["alive", "Died disease-free"], "So this is not"),
+        ("relapse", ["alive", "No relapse, died"], "So this is not"),
+        ("cancer death", ["alive", "Dead (not cancer)"], "So this is not"),
         (1, [0, 2], "If that stands for a competing event"),
         ("death", ["censored", "transplant"], "If that stands for a competing event"),
         ("death", ["alive", "lost to follow-up"], None),
@@ -89,6 +110,13 @@ def test_deaths_in_another_column(inputs, tiny):
     assert "a death for 3 censored patients" in notes(path, time="ptime")
     later = pd.read_csv(path).eval("futime = futime + 1")
     assert notes(later, time="ptime") == ""
+    assert "a death for 3" in notes(pd.read_csv(path).astype({"ptime": float}), time="ptime")
+    relapse = tiny.rename(columns={"event": "relapse"}).assign(pack_years=range(20, 30))
+    for deaths in ({"nrm": 1 - tiny.event}, {"status": tiny.event.map({0: "Dead", 1: "Alive"})}):
+        assert "a death for 4" in notes(relapse.assign(**deaths), event="relapse")
+    assert (
+        notes(tiny.rename(columns={"event": "pfs_event"}).assign(death=1), event="pfs_event") == ""
+    )
     reasons = ["Death", "Alive, no progression or death"] * 5
     assert "a death for 3 censored patients" in notes(tiny.assign(CNSDTDSC=reasons))
 
@@ -105,6 +133,9 @@ def test_weights_are_named_beside_the_answer(inputs):
         ("weight", [0.6, 1.9], True),
         ("sampling_weight", [800, 2400], True),
         ("iptw", ["0,6", "1,9"], True),
+        ("IPTW_trunc", [0.6, 19], True),
+        ("stab_weight", [0.6, 1.9], True),
+        ("birth_weight", [2.9, 3.4], False),
         ("freq", [1, 12], True),
         ("weight", [61.5, 80], False),
         ("iptw", [1, 1], False),

@@ -4,6 +4,7 @@ from adarmst_nb.core import limits
 from adarmst_nb.io import names
 from adarmst_nb.io.formats import FORMATS
 from adarmst_nb.io.options import READING
+from adarmst_nb.io.weights import FREQUENCY
 
 PAGE = (Path(__file__).parents[2] / "docs/input-files.md").read_text(encoding="utf-8")
 
@@ -13,7 +14,7 @@ def test_the_manual_lists_every_format_name_and_option():
     words += [name for name in READING if name != "pool_strata"]
     words += names.TIME + names.EVENT + names.STATUS + names.CENSORING + names.ARM
     words += names.START + names.END + names.SUBJECT + names.ENDPOINT + names.POPULATION
-    words += names.WEIGHT + names.WEIGHT_OR_MASS + names.FREQUENCY
+    words += FREQUENCY
     assert [word for word in words if f"`{word}`" not in PAGE] == []
 
 

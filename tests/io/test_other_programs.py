@@ -69,6 +69,7 @@ def test_a_workspace_with_a_model_is_not_called_damaged(inputs):
 
 def test_other_kinds_of_surv_column(files, assert_tiny):
     assert_tiny(read_trial(files / "surv.rda", sheet="from_zero"))
+    assert_tiny(read_trial(files / "surv.rda", sheet="beside"))
     with pytest.raises(InputError, match="delayed entry"):
         read_trial(files / "surv.rda", sheet="late")
     for sheet in ("interval", "mright"):
@@ -91,10 +92,14 @@ def test_a_sound_file_of_another_kind_is_not_called_damaged(save, content):
     assert "damaged" not in str(caught.value)
 
 
-def test_a_word_document_is_not_called_damaged(tmp_path):
-    with zipfile.ZipFile(path := tmp_path / "trial.docx", "w") as archive:
-        archive.writestr("word/document.xml", "<document/>")
-    with pytest.raises(InputError, match="save the table from there as CSV") as caught:
+@pytest.mark.parametrize(
+    ("member", "message"),
+    [("word/document.xml", "is a Word or PowerPoint file"), ("data.pzfx", "from there as CSV")],
+)
+def test_another_programs_archive_is_not_called_damaged(tmp_path, member, message):
+    with zipfile.ZipFile(path := tmp_path / "trial.dat", "w") as archive:
+        archive.writestr(member, "<document/>")
+    with pytest.raises(InputError, match=message) as caught:
         read_trial(path)
     assert "damaged" not in str(caught.value)
 
@@ -126,7 +131,8 @@ def test_an_arm_called_na_in_text(tiny, save, assert_tiny):
     assert_tiny(read_trial(save(tiny.replace("Drug A", "NA")), treatment="NA"))
 
 
-def test_names_in_another_column_outrank_a_code_of_0(tiny):
+def test_names_in_another_column_outrank_a_code_of_0(tiny, asked):
+    asked("control", tiny.assign(arm=[1] * 6 + [0] * 4, received=tiny.arm))
     trial = read_trial(tiny.assign(arm=[1] * 5 + [0] * 5, given=tiny.arm))
     assert (trial.labels, trial.time[trial.arm == 0].max()) == (("Placebo", "Drug A"), 8)
 
@@ -190,6 +196,18 @@ def test_prism_with_three_arms_and_a_blank_row(inputs, save, asked):
     assert read_trial(path, treatment="High", drop_missing=True).events == (3, 1)
 
 
+def test_prism_with_no_censoring_or_with_a_shared_row(save):
+    text = "Days,Control,Drug\n3,1,\n5,1,\n4,,1\n6,,1\n"
+    assert read_trial(save(text)).events == (2, 2)
+    with pytest.raises(InputError, match="more than one has a status in row 6"):
+        read_trial(save(f"{text}7,1,0\n"))
+
+
+def test_flags_with_gaps_beside_an_arm_are_not_prism(save):
+    text = "time,group,mi,stroke\n3+,Placebo,Y,\n5,Placebo,,Y\n4,Drug,,\n6+,Drug,Y,\n"
+    assert read_trial(save(text)).events == (1, 1)
+
+
 @pytest.fixture
 def with_formulas(tiny, tmp_path):
     """A workbook whose last column is a formula, with this as each saved value."""
@@ -213,6 +231,12 @@ def with_formulas(tiny, tmp_path):
 def test_formulas_with_no_saved_value(with_formulas, name, saved):
     with pytest.raises(InputError, match="formulas with no saved value, in rows 2, 3"):
         read_trial(with_formulas(name, saved), drop_missing=True)
+
+
+def test_formulas_in_a_flag_or_under_an_odd_name(with_formulas):
+    for options in ({"population": "ITTFL"}, {"time": "span"}):
+        with pytest.raises(InputError, match="formulas with no saved value"):
+            read_trial(with_formulas("ITTFL", b""), **options)
 
 
 def test_formulas_that_are_not_used_or_have_a_value(with_formulas, assert_tiny):

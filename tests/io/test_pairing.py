@@ -1,5 +1,7 @@
 """Which status goes with which time, in a file with several of either."""
 
+import re
+
 import pandas as pd
 import pyreadstat
 import pytest
@@ -42,7 +44,9 @@ def two(tiny):
         "PFS_days_IRC PFS_event_IRC PFS_days PFS_event",
         "ttrelapse relapse futime status",
         "fudays fustat diagtime",
-        "time status diagtime",
+        "time status waittime",
+        "time_to_mi mi futime death",
+        "TIMEMI MI TIMEDTH DEATH",
     ],
 )
 def test_names_that_tie_a_pair(two, assert_tiny, names):
@@ -60,6 +64,11 @@ def test_names_that_tie_a_pair(two, assert_tiny, names):
         "edrel rel follow_up dead",
         "pfs_days_irc _ pfs_days pfs_event",
         "days_to_stroke _ days_to_bleed event",
+        "time mi_event _ death",
+        "time pstat _ death",
+        "time cens_rec stime status",
+        "Time(PFS) _ Time(OS) Status(OS)",
+        "Time,relapse _ _ Status,death",
     ],
 )
 def test_names_that_tie_none(two, asked, names):
@@ -67,15 +76,43 @@ def test_names_that_tie_none(two, asked, names):
     asked("event", two(*names), time=names[0])
 
 
+def test_numbers_tie_nothing_unless_every_time_has_one_status(two, asked):
+    asked("event", two("t2", "d3", "t1", "d1").assign(d2=[0, 1] * 5), time="t2")
+
+
+def test_a_label_that_names_another_endpoint(two, tmp_path, asked):
+    labels = {"time": "Time to relapse", "r": "Relapse"}
+    pyreadstat.write_dta(two("time", "r", None, "death"), tmp_path / "t.dta", column_labels=labels)
+    assert "event='r'" in str(asked("event", tmp_path / "t.dta"))
+
+
+@pytest.mark.parametrize("names", ["ttp prog time status", "recday rec fup_days death"])
+def test_the_hint_is_the_likely_status(two, names):
+    time, event, *_ = names = names.split()
+    try:
+        found = read_trial(two(*names), time=time).source.reading["Event"]
+    except InputError as error:
+        found = re.findall(r"event='(\w+)'", str(error))[0]
+    assert found.split()[0] == event
+
+
 def test_an_odd_name_for_a_time_may_have_an_odd_rival(two, asked):
     frame = pd.concat([two("x1", "r", "x2", "dead")] * 2)
     asked("event", frame.assign(x2=range(5, 105, 5)), time="x1")
 
 
-@pytest.mark.parametrize("name", ["smoking_status", "T_stage", "age_years", "time_in_months"])
-def test_columns_that_are_no_rivals(tiny, assert_tiny, name):
-    frame = tiny.rename(columns={"event": "death"}).assign(**{name: [1, 2, 3, 4, 3] * 2})
-    assert_tiny(read_trial(frame, time="time"))
+@pytest.mark.parametrize(
+    "columns",
+    [
+        {"smoking_status": [0, 1] * 5, "T_stage": [1, 2, 3, 4, 3] * 2},
+        {"T": ["T1", "T2"] * 5, "N": [0, 1, 2, 3, 1] * 2, "M": [0, 1] * 5},
+        *({name: range(3, 13)} for name in ("age_years", "pack_years", "months_since_diagnosis")),
+    ],
+)
+def test_columns_that_are_no_rivals(tiny, assert_tiny, columns):
+    trial = read_trial(tiny.rename(columns={"event": "death"}).assign(**columns))
+    assert_tiny(trial)
+    assert not trial.source.notes
 
 
 def test_dates_are_not_paired_with_the_status_of_another_time(tiny, asked, assert_tiny):
