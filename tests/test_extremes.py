@@ -34,6 +34,14 @@ def test_a_study_with_too_wide_a_range():
         ada.simulate("ph", 30, "hctu", tau_range=(0, 1e300), n_trials=2)
 
 
+def test_a_guess_or_a_tau_that_is_no_finite_number():
+    trial, draws = ada.load_example("veteran"), {"n_resamples": 50, "n_calibrations": 50}
+    with pytest.raises(ada.InputError, match="tau_guesses is 1000"):
+        ada.penalty_study(trial, (30, 365), tau_guesses=[int(ENDLESS)], **draws)
+    with pytest.raises(ada.InputError, match="tau is 'one year'"):
+        display.survival_plot(trial, "one year")
+
+
 def test_a_level_at_which_everything_rejects():
     options = {"confidence_level": 1e-300, "n_resamples": 50, "n_calibrations": 50, "rng": 1}
     result = ada.adaptive_rmst(ada.load_example("veteran"), **options)

@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from adarmst_nb.analysis.curve import curve_behind
+from adarmst_nb.core import checks
 from adarmst_nb.core import formatting as fmt
 from adarmst_nb.core.arrays import Floats
 from adarmst_nb.core.results import (
@@ -56,6 +57,7 @@ def survival_plot(
     >>> import adarmst_nb as ada
     >>> survival_plot(ada.load_example("colon"), 1826).figure.savefig("colon.png")
     """
+    checks.numbers("start and tau", (start, tau or 0))
     figure = new_figure(5.3)
     axes, below = figure.subplots(2, height_ratios=[3, 1.35])
     curves = arm_curves(trial, confidence_level)

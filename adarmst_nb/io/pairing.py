@@ -10,8 +10,10 @@ from adarmst_nb.io.names import ENDPOINT_OF, parse, words_of
 # These are also found inside a word, as in "rfstime", "pstat" and "tstart".
 _TIME = "times?|surv(?:ival)?|duration|days|weeks|months|years|day$|^tte$|^tt"
 _STATUS = "status|stat|events?|cens(?:or(?:ed|ing)?)?|cnsr|delta|^evt$"
-_ENTRY = "t?start|entry|trunc(?:ation|ated)?|^enter$|^begin$|^left$|^lower$|^t0$|^time0$"
-_EXIT = "t?stop|exit|^end$|^out$|^right$|^upper$"
+_ENTRY = (
+    "t?start|entry|trunc(?:ation|ated)?|^enter$|^tin$|^from$|^begin$|^left$|^lower$|^t0$|^time0$"
+)
+_EXIT = "t?stop|exit|^end$|^t?out$|^right$|^upper$"
 #: Spans of time that are known at baseline, such as "pack_years" and "months_since_diagnosis".
 _HISTORY = "^age$|pack|smok|gest|thromb|^protime$|symptom|diag|disease|educ|prior"
 _ROLE = re.compile("|".join((_ENTRY, _EXIT, _TIME, _STATUS)))

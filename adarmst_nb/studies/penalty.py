@@ -95,6 +95,7 @@ def penalty_study(
     scale = used["penalty"] or ContinuousTau(tau_range=ends).search_in(trial).penalty
     penalties = penalties or [multiple * scale for multiple in _MULTIPLES]
     guesses = tau_guesses or np.linspace(ends[0], ends[1], _N_GUESSES).tolist()
+    checks.numbers("tau_guesses", guesses)
     guesses = [guess for guess in guesses if not np.isclose(guess, used["tau_guess"])]
 
     frames = []
