@@ -73,7 +73,8 @@ class Evidence:
 
     def verdict(self) -> Verdict:
         verdict = self._of_the_tests()
-        return replace(verdict, text=_text([verdict.text], list(self.trial.source.cautions)))
+        cautions = ([f"Caution: {each}"] for each in self.trial.source.cautions)
+        return replace(verdict, text=_text([verdict.text], *cautions))
 
     def _of_the_tests(self) -> Verdict:
         control, treatment = arm_names(self.result.trial)

@@ -208,6 +208,7 @@ class _Finder:
                     later.attempt(read_events, table, name, None)
                 if role == "arm":
                     select_arms(table, name, None, None, later)
-            if options := fmt.joined(f"{option}=" for option in later):
+            gaps = ["drop_missing"] if table.labels(name).isna().any() else []
+            if options := fmt.joined(f"{option}=" for option in (*later, *gaps)):
                 needing[options].append(repr(name))
         return [f"{fmt.joined(names)} would also need {each}." for each, names in needing.items()]
