@@ -165,8 +165,8 @@ class _Finder:
             return next(iter(columns_called(self.columns.free, ["cnsr"])), None)
         if time in self.table.surv_columns:
             return time
-        has_marks = time in self.table.columns and has_censoring_marks(self.table.cells(time))
-        if has_marks and not any(parse(name).is_event for name in statuses):
+        may_be_marked = time in self.table.columns and not any(parse(n).is_event for n in statuses)
+        if may_be_marked and has_censoring_marks(self.table.cells(time)):
             return time
         status, heading = status_for(time, times, statuses), self.table.heading
         return None if status and only_one_is_of_death(heading(time), heading(status)) else status
