@@ -24,15 +24,6 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
-def pytest_configure(config):
-    """Give each parallel worker its own cores. Threads that share them only slow one another."""
-    worker = getattr(config, "workerinput", None)
-    if worker and hasattr(os, "sched_setaffinity"):
-        cores = sorted(os.sched_getaffinity(0))
-        own = cores[int(worker["workerid"].removeprefix("gw")) :: worker["workercount"]]
-        os.sched_setaffinity(0, own or cores)
-
-
 def missing(reason):
     """Skip a test for want of something outside the project. CI must have it all."""
     if os.environ.get("CI"):

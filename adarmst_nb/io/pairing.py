@@ -7,9 +7,9 @@ from functools import lru_cache
 from adarmst_nb.core.units import standard_unit
 from adarmst_nb.io.names import ENDPOINT_OF, parse, words_of
 
-# These are also found inside a word, as in "rfstime", "pstat" and "tstart".
-_TIME = "times?|surv(?:ival)?|duration|days|weeks|months|years|day$|^tte$|^tt"
-_STATUS = "status|stat|events?|cens(?:or(?:ed|ing)?)?|cnsr|delta|^evt$"
+# These are also found inside a word, as in "rfstime", "pstat" and "tstart", but not in "statin".
+_TIME = "(?<!cen)times?|surv(?:ival)?(?!ey)|duration|days|weeks|months|years|day$|^tte$|^tt"
+_STATUS = "status|stat(?![a-z])|(?<!pr)events?|cens(?:or(?:ed|ing)?)?|cnsr|delta|^evt$"
 _ENTRY = (
     "t?start|entry|trunc(?:ation|ated)?|^enter$|^tin$|^from$|^begin$|^left$|^lower$|^t0$|^time0$"
 )
@@ -44,7 +44,7 @@ def suggests_time(name: str) -> bool:
     has_unit = any(standard_unit(word) and word.endswith("s") for word in parsed.words)
     is_span = has_unit or _has(name, _TIME) or _has_initial(name, "t")
     is_history = _has(name, _HISTORY) and "to" not in parsed.words
-    return parsed.is_time or _has(name, _EXIT) or (is_span and not is_history)
+    return parsed.is_time or suggests_exit(name) or (is_span and not is_history)
 
 
 def suggests_status(name: str) -> bool:
@@ -61,7 +61,8 @@ def suggests_entry(name: str) -> bool:
 
 
 def suggests_exit(name: str) -> bool:
-    return _has(name, _EXIT)
+    """As "tstop" and "age_exit" do, but not "end_diastolic_volume"."""
+    return _has(name, _EXIT) and topic(name) in ("", "t", "age")
 
 
 def named_alike(name: str, fellows: Sequence[str], others: Sequence[str]) -> list[str]:

@@ -105,6 +105,8 @@ def test_an_odd_name_for_a_time_may_have_an_odd_rival(two, asked):
     "columns",
     [
         {"smoking_status": [0, 1] * 5, "T_stage": [1, 2, 3, 4, 3] * 2},
+        {"statin": [0, 1] * 5, "metastatic": [1, 0] * 5, "prevention": [0, 0, 1, 1, 0] * 2},
+        {"end_diastolic_volume": range(90, 100), "waist_centimetres": range(80, 90)},
         {"T": ["T1", "T2"] * 5, "N": [0, 1, 2, 3, 1] * 2, "M": [0, 1] * 5},
         *({name: range(3, 13)} for name in ("age_years", "pack_years", "months_since_diagnosis")),
     ],
