@@ -62,6 +62,7 @@ def test_a_design_for_an_early_benefit_flags_the_net_harm():
     assert "the true net effect over the whole follow-up is harm" in " ".join(repr(size).split())
 
 
+@pytest.mark.study
 def test_a_size_counts_one_direction_when_trials_find_both():
     size = ada.sample_size("late_harm", "window", n_trials=3000, rng=1)
     assert size.opposite_rate > 0.02

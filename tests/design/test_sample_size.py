@@ -47,6 +47,7 @@ def test_an_adaptive_size_gives_its_power_in_other_trials():
     )
 
 
+@pytest.mark.study
 @pytest.mark.parametrize("method", study_names())
 def test_every_methods_size_gives_its_power_in_other_trials(method):
     strong = {"like": "ph", "treatment": {"rates": [0.4]}}
