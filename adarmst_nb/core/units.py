@@ -26,3 +26,8 @@ def standard_unit(text: str) -> str | None:
 def unit_label(text: str) -> str:
     """A usual unit under its standard name, and any other as it is written."""
     return standard_unit(text) or text
+
+
+def singular(unit: str) -> str:
+    """As in "per month". A unit of the user's own, such as "cycles", is taken to be regular."""
+    return unit_label(unit).removesuffix("s")

@@ -10,7 +10,8 @@ from matplotlib.ticker import PercentFormatter
 from numpy.typing import ArrayLike
 
 from adarmst_nb.core import formatting as fmt
-from adarmst_nb.display.blocks import Block, table
+from adarmst_nb.core.units import singular
+from adarmst_nb.display.blocks import Block, paragraph, table
 from adarmst_nb.display.figures import ARM_STYLES, BLUE, GREY, INK, plot, with_unit
 from adarmst_nb.display.panels import label_panels, panels, scenario_title
 from adarmst_nb.inference.search import TauRange
@@ -21,40 +22,55 @@ from adarmst_nb.simulation.truth import true_curve, truth_of
 Named = Mapping[str, Scenario]
 
 
-def assumptions(scenarios: Named) -> Block:
-    conduct = {name: _conduct(scenario) for name, scenario in scenarios.items()}
-    rows = [[scenario_title(name), *map(_hazard, each.arms)] for name, each in scenarios.items()]
+def assumptions(scenarios: Named, unit: str | None = None) -> Block:
+    conduct = {name: _conduct(scenario, unit) for name, scenario in scenarios.items()}
+    rows = [
+        [scenario_title(name), *(_hazard(arm, unit) for arm in each.arms)]
+        for name, each in scenarios.items()
+    ]
     header = ["Scenario", "Control hazard", "Treatment hazard"]
-    if len(set(conduct.values())) == 1:
-        return table(rows, header) + table([["Conduct", next(iter(conduct.values()))]])
-    return table(
-        [[*row, conduct[name]] for row, name in zip(rows, conduct, strict=True)],
-        [*header, "Conduct"],
+    caption = paragraph(
+        "A hazard is the rate of events among the patients still at risk.",
+        "" if unit else "Times and rates share one unit of time, which time_unit can name.",
+        style="caption",
     )
+    if len(set(conduct.values())) == 1:
+        return table(rows, header) + table([["Conduct", next(iter(conduct.values()))]]) + caption
+    rows = [[*row, conduct[name]] for row, name in zip(rows, conduct, strict=True)]
+    return table(rows, [*header, "Conduct"]) + caption
 
 
-def _hazard(arm: Distribution) -> str:
+def _time(value: float, unit: str | None) -> str:
+    return fmt.in_units(f"{value:.4g}", unit and singular(unit) if value == 1 else unit)
+
+
+def _rate(text: str, unit: str | None) -> str:
+    return f"{text} per {singular(unit)}" if unit else text
+
+
+def _hazard(arm: Distribution, unit: str | None) -> str:
     text = ""
     if isinstance(arm, Weibull):
-        text = f"Weibull, shape {arm.shape:g}, scale {arm.scale:g}"
+        text = f"Weibull, shape {arm.shape:g}, scale {_time(arm.scale, unit)}"
     elif isinstance(arm, PiecewiseExponential):
-        pieces = zip(arm.rates, arm.change_points, strict=True)
-        (first, _), *later = pieces
-        text = ", ".join([f"{first:.3g}", *(f"{rate:.3g} from {t:.4g}" for rate, t in later)])
+        (first, _), *later = zip(arm.rates, arm.change_points, strict=True)
+        changes = (f"{rate:.3g} from {_time(start, unit)}" for rate, start in later)
+        text = ", ".join([_rate(f"{first:.3g}", unit), *changes])
     return f"{text}; {fmt.percent(arm.cured)} cured" if arm.cured else text
 
 
-def _conduct(scenario: Scenario) -> str:
+def _conduct(scenario: Scenario, unit: str | None) -> str:
     def listed(values: ArrayLike) -> str:
         return fmt.joined(f"{value:.3g}" for value in np.ravel(values))
 
     strata, covariates = scenario.strata_hazard_ratios, scenario.covariate_hazard_ratios
+    follow_up, dropout, visits = scenario.follow_up, scenario.dropout_rate, scenario.visit_interval
     parts = {
         f"{scenario.allocation:.3g} on treatment for each on control": True,
-        f"entry over {scenario.accrual_time:.4g}": scenario.accrual_time,
-        f"analysis {scenario.follow_up:.4g} after the last entry": scenario.follow_up < math.inf,
-        f"dropout at rate {listed(scenario.dropout_rate)}": np.any(scenario.dropout_rate),
-        f"visits every {scenario.visit_interval}": scenario.visit_interval,
+        f"entry over {_time(scenario.accrual_time, unit)}": scenario.accrual_time,
+        f"analysis {_time(follow_up, unit)} after the last entry": follow_up < math.inf,
+        f"dropout at rate {_rate(listed(dropout), unit)}": np.any(dropout),
+        f"visits every {_time(visits or 0, unit)}": visits,
         f"strata of hazard ratio {listed(strata)}": strata,
         f"covariates of hazard ratio {listed(covariates)}": covariates,
     }
