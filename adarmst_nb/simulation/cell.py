@@ -65,7 +65,7 @@ class Cell:
         unlabelled = replace(self.scenario, name=None, is_from_paper=False)
         described = json.dumps(unlabelled.to_dict(), sort_keys=True)
         identity = int.from_bytes(hashlib.sha256(described.encode()).digest()[:8])
-        records = []
+        drawn = []
         for number in trials:
             random = np.random.default_rng([seed, identity, self.n, number])
             trial = self.scenario.sample(self.n, random)
@@ -73,10 +73,13 @@ class Cell:
                 int(random.integers(2**63)), workers=1, is_quick=True, checks_balance=False
             )
             bare = trial if all(each.adjusted for each in self.methods) else trial.with_baseline()
-            records.append(
-                [m.record(trial if m.adjusted else bare, computing) for m in self.methods]
-            )
-        return np.array(records, dtype=float)
+            drawn.append((trial, bare, computing))
+        # A method takes all the trials in turn, so that its code stays in the processor's cache.
+        records = [
+            [m.record(trial if m.adjusted else bare, computing) for trial, bare, computing in drawn]
+            for m in self.methods
+        ]
+        return np.ascontiguousarray(np.array(records, dtype=float).swapaxes(0, 1))
 
     def completed(self, seed: int, first: int, saved: Floats) -> Floats:
         """Saved records of trials from `first` on, with the directions that older files lack."""
