@@ -146,11 +146,9 @@ def test_bad_input_gives_a_short_message_and_status_2(run, line, words):
     assert {path.name for path in Path().iterdir()} == set(files)
 
 
-def test_a_fixed_tau_from_the_design_through_the_plan_to_the_report(tmp_path):
+def test_a_fixed_tau_from_the_design_through_the_plan_to_the_report(run, tmp_path):
     def adarmst(line):
-        command = [sys.executable, "-m", "adarmst_nb", *line.split()]
-        done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=True)
-        return " ".join(done.stdout.split())
+        return " ".join(run(line).split())
 
     (tmp_path / "design.yaml").write_text("scenarios: ph\nmethods: logrank\nn_trials: 300")
     size = ada.sample_size("ph", "rmst", tau=2, n_trials=300, rng=2025)

@@ -4,6 +4,15 @@ import sys
 
 from adarmst_nb.cli import main
 
+# The known answers need no random draws, and so no half a minute of compiling the edited kernels.
+WITHOUT_DRAWS = """
+from adarmst_nb.cli import main
+from adarmst_nb.validation import suite
+
+suite.invariances = suite.type_one_error = lambda *_: ()
+raise SystemExit(main())
+"""
+
 
 def test_this_installation_passes(capsys):
     assert main(["validate", "--n-trials", "200"]) == 0
@@ -16,8 +25,8 @@ def test_a_broken_variance_formula_fails(package_copy, tmp_path):
     assert source.count("dying * surviving * each") == 1
     scan.write_text(source.replace("dying * surviving * each", "dying * each"), encoding="utf-8")
 
-    command = [sys.executable, "-m", "adarmst_nb", "validate", "--n-trials", "200"]
-    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
+    command = [sys.executable, "-c", WITHOUT_DRAWS, "validate"]
+    environment = os.environ | {"NUMBA_DISABLE_JIT": "1"}
     done = subprocess.run(command, cwd=tmp_path, env=environment, capture_output=True, text=True)
     assert done.returncode == 1
     assert "- Its variance" in done.stdout

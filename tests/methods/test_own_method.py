@@ -13,6 +13,7 @@ from pytest import approx
 from scipy.stats import norm
 
 import adarmst_nb as ada
+from adarmst_nb import engine
 
 pytestmark = pytest.mark.usefixtures("own_methods")
 COLON = ada.load_example("colon", strata=["node4"])
@@ -68,8 +69,11 @@ def test_the_command_and_the_report_have_it(package_copy, tmp_path):
     line = "from adarmst_nb.methods.late import LateLogrank\n"
     registry.write_text(source.replace("from adarmst_nb", f"{line}from adarmst_nb", 1))
 
+    # Compiled kernels are kept by their path, so those of a copy would all be compiled again.
+    (package_copy / "engine" / "__init__.py").write_text(f"__path__ = {engine.__path__!r}")
+
     words = "analyze colon --strata node4 --method late --lateness 2 --json -o report.html"
-    environment = os.environ | {"PYTHONPATH": str(tmp_path), "NUMBA_CACHE_DIR": str(tmp_path)}
+    environment = os.environ | {"PYTHONPATH": str(tmp_path)}
     command = [sys.executable, "-m", "adarmst_nb", *words.split()]
     printed = json.loads(subprocess.check_output(command, cwd=tmp_path, env=environment))
     assert printed["finding"]["pvalue"] == approx(SAME.pvalue)
