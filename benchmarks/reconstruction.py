@@ -1,6 +1,6 @@
 """Accuracy and speed of the reconstruction.
 
-python benchmarks/reconstruction.py [reference] [simulated] [redraws] [speed]
+python benchmarks/reconstruction.py [reference] [simulated] [redraws] [cautions] [speed]
 """
 
 import json
@@ -79,6 +79,25 @@ def redraws(n_trials=40):
     return pd.DataFrame(rows).T
 
 
+def cautions(n_trials=100):
+    """How many trials get a caution against their own figures, and against wrong ones."""
+    rows = {}
+    for style, published in SETTINGS:
+        found = []
+        for case in figures.cases(2028, n_trials, style):
+            ours, (medians, ratio) = case.reconstruct(published), case.headline()
+            claims = {
+                "own medians": (medians, None),
+                "own ratio": (None, ratio),
+                "ratio halved": (None, round(ratio / 2, 2)),
+                "ratio a quarter up": (None, round(ratio * 1.25, 2)),
+                "arms swapped": (medians[::-1], round(1 / ratio, 2)),
+            }
+            found.append({k: not ours.against(*v)["agrees"].all() for k, v in claims.items()})
+        rows[style, ", ".join(published) or "n only"] = pd.DataFrame(found).sum()
+    return pd.DataFrame(rows).T
+
+
 def speed():
     """Seconds for one arm, the slowest of three, once the kernels are compiled."""
     ada.reconstruct_arm([0, 1], [1, 0.5], n=2)
@@ -102,7 +121,7 @@ def speed():
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (reference, simulated, redraws, speed)}
+    parts = {part.__name__: part for part in (reference, simulated, redraws, cautions, speed)}
     for name in sys.argv[1:] or parts:
         if name not in parts:
             sys.exit(__doc__)

@@ -7,6 +7,7 @@ from pathlib import Path
 import adarmst_nb as ada
 from adarmst_nb.analysis.specification import analysis_settings
 from adarmst_nb.cli.flags import add_flags, settings_of
+from adarmst_nb.core import formatting as fmt
 from adarmst_nb.core.errors import InputError
 from adarmst_nb.core.files import REPORT_SUFFIXES, check_outputs
 from adarmst_nb.core.settings import given
@@ -82,9 +83,11 @@ def run(arguments: argparse.Namespace) -> None:
         found = report_and_fetch("reconstruction", output, described | analysis, "reconstruction")
     else:
         found = figure.reconstruct()
-    published = show.against(found, found.against(figure.medians, figure.hazard_ratio))
+    published = found.against(figure.medians, figure.hazard_ratio)
     if is_report:
         print(f"Wrote {output} and {Path(named_after(output))}", file=sys.stderr)
     elif figure.write_patients(found, arguments.output):
         print(f"Wrote {output}", file=sys.stderr)
-    print(found, show.counts(found), published, sep="\n\n")
+    print(found, show.counts(found), show.against(found, published), sep="\n\n")
+    if caution := show.disagreement(found, published).text:
+        print(f"\n{fmt.filled(caution)}")

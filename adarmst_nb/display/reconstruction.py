@@ -28,7 +28,11 @@ _MOST_SHAPES = 2_000
 
 
 def verdict(sensitivity: Sensitivity) -> Block:
-    return paragraph(sensitivity.verdict(), style="" if sensitivity.is_stable else "caution")
+    return paragraph(
+        sensitivity.verdict(),
+        "A redraw is another set of patients that fits the figure too.",
+        style="" if sensitivity.is_stable else "caution",
+    )
 
 
 def reading(reconstruction: Reconstruction) -> Block:
@@ -88,19 +92,65 @@ def counts(reconstruction: Reconstruction) -> Block:
 
 
 def against(_: Reconstruction, published: pd.DataFrame) -> Block:
+    """`published` is `Reconstruction.against`."""
     rows = [
-        [name, "not given" if pd.isna(theirs) else f"{theirs:g}", fmt.number(ours) or _absent(name)]
-        for name, (theirs, ours) in published.iterrows()
+        [name, *_both(row), "" if pd.isna(row.agrees) else "yes" if row.agrees else "NO"]
+        for name, row in published.iterrows()
     ]
-    return table(rows, ["", "Published", "Reconstructed"]) + paragraph(
-        "The reconstruction does not use these figures, so they check it. Its hazard ratio is "
-        "unadjusted, and can differ from a published one that was stratified or adjusted.",
+    is_checked = published["agrees"].notna().any()
+    return table(rows, ["", "Published", "Reconstructed", "Agrees"]) + paragraph(
+        "The reconstruction does not use the published figures, so they check it. They agree if "
+        "rounding and digitising could explain the gap."
+        if is_checked
+        else "Nothing here checks the reconstruction: give the published medians or hazard ratio.",
+        "Its hazard ratio is unadjusted, and can differ from a published one that was stratified "
+        "or adjusted.",
         style="caption",
     )
 
 
-def _absent(name: object) -> str:
-    return "not reached" if str(name).startswith("Median") else "not estimable"
+def disagreement(reconstruction: Reconstruction, published: pd.DataFrame) -> Block:
+    """A caution, if any published figure is far from the reconstruction's."""
+    far = published[~published["agrees"].fillna(True)]
+    if far.empty:
+        return Block()
+    gaps = (
+        f"{name}: {ours} here, but {theirs} as published."
+        for name, row in far.iterrows()
+        for theirs, ours in [_both(row)]
+    )
+    control, treatment = reconstruction.arms
+    causes = ["a curve comes from another figure, endpoint or population"]
+    if any(map(_is_median, far.index)):
+        causes.append("the axes were calibrated wrongly, or in another unit than the medians")
+    if not all(map(_is_median, far.index)):
+        causes.append(
+            "the published model was adjusted or stratified, which this hazard ratio is not"
+        )
+    roles = f"{control} was taken for the control, and {treatment} for the treatment."
+    if published["agrees_if_swapped"].all():
+        why = f"They would agree with the arms swapped, which is the likeliest cause. {roles} Or "
+    else:
+        why = f"{roles} Check whether the arms are swapped; or "
+    return paragraph(
+        "Caution: the reconstruction disagrees with the publication.",
+        *gaps,
+        f"{why}{'; or '.join(causes)}.",
+        "Do not rely on these patients until you know why.",
+        style="caution",
+    )
+
+
+def _both(row: pd.Series) -> tuple[str, str]:
+    """The published figure and ours, in words."""
+    absent = "not reached" if _is_median(row.name) else "not estimable"
+    unpublished = "not given" if pd.isna(row.agrees) else absent
+    theirs = unpublished if pd.isna(row.published) else f"{row.published:g}"
+    return theirs, fmt.number(row.reconstructed) or absent
+
+
+def _is_median(name: object) -> bool:
+    return str(name).startswith("Median")
 
 
 def spread(sensitivity: Sensitivity) -> Block:
@@ -137,10 +187,12 @@ def spread_plot(sensitivity: Sensitivity) -> tuple[Figure, str]:
     return figure, "Histograms of tau, the RMST difference and the p-value over the redraws."
 
 
-def patients(_: Reconstruction, path: Path | None) -> Block:
+def patients(reconstruction: Reconstruction, path: Path | None) -> Block:
     if path is None:
         return paragraph("No file of patients was asked for.")
+    control, treatment = reconstruction.arms
     return paragraph(
-        f"The patients are in {path.name}, where arm is 0 for control. Its column 'reconstructed' "
-        "makes every later report on that file say where it came from."
+        f"The {len(reconstruction.trial):,} patients were written to {path}, a row for each. Its "
+        f"column 'arm' is 0 for {control} and 1 for {treatment}. Its column 'reconstructed' makes "
+        "every later report on that file say that the patients came from a figure."
     )

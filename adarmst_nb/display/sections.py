@@ -57,6 +57,7 @@ SECTIONS: dict[type, dict[str, Callable[..., Block]]] = {
         "fit": reconstruction.fit,
         "counts": reconstruction.counts,
         "published": reconstruction.against,
+        "disagreement": reconstruction.disagreement,
         "patients": reconstruction.patients,
     },
     Sensitivity: {"answer": reconstruction.verdict, "spread": reconstruction.spread},

@@ -17,6 +17,7 @@ from adarmst_nb.core.trial import Source, Trial
 from adarmst_nb.inference.search import TauRange
 from adarmst_nb.io.options import unit_name, unless_blank
 from adarmst_nb.methods.cox import cox_test
+from adarmst_nb.reconstruction.agreement import median_agrees, ratio_agrees
 from adarmst_nb.reconstruction.arm import ArmReconstruction, reconstruct_arm, redrawn
 from adarmst_nb.reconstruction.curve import Scale
 from adarmst_nb.reconstruction.figure import Figure, one_unit
@@ -58,6 +59,13 @@ class Reconstruction:
             Of control and of treatment. None stands for one that was not reached.
         hazard_ratio : float, optional
             Of treatment to control. Ours is from an unstratified Cox model.
+
+        Returns
+        -------
+        DataFrame
+            ``published`` and ``reconstructed``; ``agrees``, which is False if they differ by more
+            than rounding and digitising explain; and ``agrees_if_swapped``, the same with the arms
+            exchanged. The last two are missing where there is nothing to compare.
         """
         if medians is not None and (np.isscalar(medians) or len(medians) != 2):
             raise InputError(f"medians is {medians!r}. Give a pair (control, treatment).")
@@ -68,11 +76,24 @@ class Reconstruction:
             for name, value in zip(names, given, strict=True)
         ]
         try:
-            ratio = cox_test(self.trial).estimate
+            cox = cox_test(self.trial)
+            ratio, error = cox.estimate, cox.standard_error
         except NotEstimableError:
-            ratio = None
+            ratio = error = None
         ours = [*(arm.median for arm in self.arms.values()), ratio]
-        return pd.DataFrame({"published": published, "reconstructed": ours}, names, dtype=float)
+        frame = pd.DataFrame({"published": published, "reconstructed": ours}, names, dtype=float)
+        for column, order in {"agrees": 1, "agrees_if_swapped": -1}.items():
+            arms = list(self.arms.values())[::order]
+            agrees = [
+                None if medians is None else median_agrees(theirs, arm.curve)
+                for theirs, arm in zip(published, arms, strict=False)
+            ]
+            theirs = published[-1]
+            agrees.append(
+                ratio_agrees(theirs, ratio**order, error) if theirs and ratio and error else None
+            )
+            frame[column] = pd.array(agrees, dtype="boolean")
+        return frame
 
     def sensitivity(
         self,

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 import adarmst_nb as ada
-from adarmst_nb.inference.kaplan_meier import kaplan_meier, risk_table
+from adarmst_nb.inference.kaplan_meier import kaplan_meier, median, risk_table
 
 WIDTH, HEIGHT = 900, 600
 STYLES = ("corners", "feet", "traced", "sparse")
@@ -88,6 +88,12 @@ class Case(NamedTuple):
     def reconstruct(self, published):
         given = {name: self.published[name] for name in published}
         return ada.reconstruct_trial(self.curves, control="A", n=self.trial.n, **given)
+
+    def headline(self):
+        """The real patients' medians and hazard ratio, rounded as a journal prints them."""
+        time, event, arm = self.trial.time, self.trial.event, self.trial.arm
+        medians = [median(kaplan_meier(time[arm == k], event[arm == k])) for k in (0, 1)]
+        return [m and round(m, 1) for m in medians], round(ada.cox_test(self.trial).estimate, 2)
 
     def errors(self, trial):
         real, cox = ada.rmst_test(self.trial, self.tau), ada.cox_test(self.trial)

@@ -24,16 +24,22 @@ def _figure(tmp_path, monkeypatch):
 def test_patients_alone(capsys):
     flags = ["--events", "6", "2", "--medians", "4.1", "NR", "--hazard-ratio", "0.3"]
     assert main(["reconstruct", *CURVES, *flags, "-o", "out.csv"]) == 0
-    assert "read as percent" in capsys.readouterr().out
+    printed = capsys.readouterr().out
+    assert "read as percent" in printed
+    assert "Caution" not in printed
     assert pd.read_csv("out.csv")["reconstructed"].tolist() == [True] * 20
     trial = ada.read_trial("out.csv")
     assert (trial.events, trial.time_unit, trial.source.reconstructed) == ((6, 2), "months", True)
 
 
-def test_the_report_runs_on_into_the_analysis():
+def test_the_report_runs_on_into_the_analysis(capsys):
     quick = ["--n-redraws", "3", "--n-resamples", "200", "--n-calibrations", "200"]
-    assert main(["reconstruct", *CURVES, *quick, "-o", "out/report.html"]) == 0
+    wrong = ["--hazard-ratio", "2"]
+    assert main(["reconstruct", *CURVES, *quick, *wrong, "-o", "out/report.html"]) == 0
     page = Path("out/report.html").read_text()
+    assert "disagrees with the publication" in capsys.readouterr().out
+    assert page.index("disagrees with the publication") < page.index('class="answer"')
+    assert "written to out/report_patients.csv" in page
     for words in (RECONSTRUCTED[:40], "read as percent", "of 3 redraws", "Every method", "SHA-256"):
         assert words in page
     assert "&lt;b&gt;" in page
