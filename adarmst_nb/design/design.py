@@ -1,6 +1,6 @@
 """A design over several plausible scenarios."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -29,7 +29,9 @@ from adarmst_nb.simulation.scenario import Scenario
 from adarmst_nb.simulation.truth import truth_of
 
 DEFAULT_METHODS = ("ct_calibrated", "logrank", "maxcombo", "rmst")
-_CURVE_POINTS, _REACH_POINTS = 5, 9
+_REACH_POINTS = 9
+# A power curve is simulated at these multiples of its own size.
+_MULTIPLES = (0.3, 0.6, 1.5, 2.0)
 # The calibrated tests keep their level with any number of null draws.
 _DRAWS_FOR_LEVEL = 199
 
@@ -88,22 +90,29 @@ class Design:
         )
 
     def power_curves(self, n_trials: int = 400) -> pd.DataFrame:
-        """The simulated power of each method in each scenario, over the sizes that matter."""
-        found = self.to_frame().dropna()
-        largest = min(found["n"].max(), 1.5 * found.groupby("scenario")["n"].min().max())
-        sizes = np.unique(np.linspace(found["n"].min() / 2, 1.1 * largest, _CURVE_POINTS).round(-1))
+        """The simulated power of each method in each scenario, at its size and on either side.
+
+        The row at the size itself is that size's check. A method without a size is simulated
+        across the others'.
+        """
         curves = (
-            power_curve(
-                scenario,
-                method,
-                sizes.clip(10).tolist(),
-                n_trials=n_trials,
-                **_options(method, self.settings),
-            ).assign(method=label, scenario=name)
-            for label, method in self.methods.items()
-            for name, scenario in self.scenarios.items()
+            self._curve(label, name, n_trials).assign(method=label, scenario=name)
+            for label in self.methods
+            for name in self.scenarios
         )
         return pd.concat(curves, ignore_index=True)
+
+    def _curve(self, label: str, name: str, n_trials: int) -> pd.DataFrame:
+        method, size = self.methods[label], self.sizes[label][name]
+        if size:
+            points = size.n * np.array(_MULTIPLES)
+        else:
+            others = [each.n for row in self.sizes.values() if (each := row[name])] or [self.size.n]
+            points = np.geomspace(_MULTIPLES[0] * min(others), max(others), len(_MULTIPLES))
+        sizes = np.unique(points.round().clip(10)).tolist()
+        options = _options(method, self.settings)
+        curve = power_curve(self.scenarios[name], method, sizes, n_trials=n_trials, **options)
+        return pd.concat([curve, pd.DataFrame([size.check])]).sort_values("n") if size else curve
 
     def reach(self) -> pd.DataFrame:
         """`follow_up_reach` at `size`, up to the latest tau used: the least over the scenarios."""
@@ -267,10 +276,11 @@ def _options(method: Method, settings: Mapping[str, Any]) -> dict[str, Any]:
     return given(settings, *method.takes, "workers") | {"rng": settings["seed"]}
 
 
-def _patients(n: int | None, sizes: Iterable[SampleSize | None]) -> str:
+def _patients(n: int | None, sizes: Collection[SampleSize | None]) -> str:
     if n is None:
         return "not reached"
     directions = {size.direction for size in sizes if size}
-    if directions == {1}:
-        return f"{n:,}"
-    return f"{n:,} ({'harm' if directions == {-1} else 'partly harm'})"
+    marks = [] if directions == {1} else ["harm" if directions == {-1} else "partly harm"]
+    if any(size.falls_short for size in sizes if size):
+        marks.append("failed check")
+    return f"{n:,} ({', '.join(marks)})" if marks else f"{n:,}"

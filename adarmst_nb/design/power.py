@@ -124,9 +124,15 @@ def power_curve(
     sizes = [checks.whole_number("n", size) for size in checks.numbers("n", n)]
     setting = scenario_of(scenario), method_of(method)
     found = [simulated_power(*setting, size, n_trials, shared) for size in sizes]
-    curve = pd.DataFrame({"n": sizes})
-    for side, name in {0: "power", 1: "benefit_rate", -1: "harm_rate"}.items():
-        curve[name], curve[f"{name}_error"] = np.transpose([each[side] for each in found])
-        curve[name] = curve[name].clip(0, 1)
+    curve = pd.DataFrame(curve_row(*point) for point in zip(sizes, found, strict=True))
     curve.attrs["seed"] = shared["rng"]
     return curve
+
+
+def curve_row(n: int, rates: Mapping[int, Measured]) -> dict[str, float]:
+    """`simulated_power` as a row of `power_curve`."""
+    row: dict[str, float] = {"n": n}
+    for side, name in {0: "power", 1: "benefit_rate", -1: "harm_rate"}.items():
+        share, error = rates[side]
+        row |= {name: float(np.clip(share, 0, 1)), f"{name}_error": error}
+    return row

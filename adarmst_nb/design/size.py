@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from typing import Any
 
@@ -17,7 +17,7 @@ from adarmst_nb.core.errors import InputError, NotEstimableError
 from adarmst_nb.core.findings import EFFECTS
 from adarmst_nb.core.plain import plain
 from adarmst_nb.design.approximation import approximate_power, statistics
-from adarmst_nb.design.power import simulated_power
+from adarmst_nb.design.power import curve_row, simulated_power
 from adarmst_nb.inference.level import Level
 from adarmst_nb.inference.search import Grid, TauRange
 from adarmst_nb.simulation.catalogue import ScenarioLike, scenario_of
@@ -32,6 +32,8 @@ DEFAULT_POWER, DEFAULT_TRIALS = 0.8, 8000
 # The shares of the trials that the rounds of the search use. The rest confirm its answer.
 _ROUNDS, _CONFIRMATION = (0.03, 0.12, 0.7), 0.15
 _MOST_TRIES = 8
+# A check that falls short is repeated, at most this often, with this share of the trials or more.
+_MOST_RETRIES, _RETRY, _FEWEST_IN_RETRY = 3, 0.7, 400
 # If more trials than this show the opposite effect, the two directions are counted apart.
 _NOTABLE_RATE = 0.02
 
@@ -66,11 +68,36 @@ class SampleSize:
     opposite_rate: float = 0.0
     #: The true RMST difference over the whole follow-up.
     net_effect: float = 0.0
+    #: The fresh trials, as a row of `power_curve`.
+    check: Mapping[str, float] = field(default_factory=dict)
+    #: How many checks fell short before that one.
+    n_retries: int = 0
+
+    @property
+    def falls_short(self) -> bool:
+        """Whether the fresh trials had clearly less than the power that was asked for."""
+        return _falls_short((self.power, self.power_error), self.settings["power"])
+
+    @property
+    def overshoots(self) -> bool:
+        """Whether they had clearly more."""
+        return self.power - self.settings["power"] > max(3 * self.power_error, 0.05)
 
     def cautions(self) -> list[str]:
         """What its power does not say."""
         effect, opposite = EFFECTS[self.direction], EFFECTS[-self.direction]
         sentences = []
+        found = (
+            f"fresh trials of {self.n:,} patients had {self.power:.0%} power, not "
+            f"{fmt.percent(self.settings['power'])}."
+        )
+        if self.falls_short:
+            sentences.append(
+                f"{self.method} failed the check of its size: {found} Do not use it. Run it again "
+                "with more trials."
+            )
+        elif self.overshoots:
+            sentences.append(f"{self.method} may need fewer patients: {found}")
         if self.direction < 0 and self.settings["alternative"] == Level.alternative:
             sentences.append(
                 f"{self.method} is sized to show harm, which is what it mostly finds. With "
@@ -125,7 +152,8 @@ def sample_size(
     """Find the size by the large-sample approximation, then correct and confirm it by simulation.
 
     The power is that to show benefit or harm, whichever the method mostly finds. The result says
-    which, and how often the other is found.
+    which, and how often the other is found. A check that falls short is repeated with more trials,
+    and the size is raised if it falls short again.
 
     Parameters
     ----------
@@ -183,13 +211,15 @@ def sample_size(
         found = _search(lambda log_n, share: simulated(log_n, share)[counted], *start, power)
         if found is None:
             return None
-        return _Confirmed(start[0], found, simulated(found, _CONFIRMATION), counted)
+        return _Confirmed(*start, found, simulated(found, _CONFIRMATION), counted)
 
     outcome = confirmed(0)
     if outcome and outcome.rates[-outcome.direction][0] > _NOTABLE_RATE:
         outcome = confirmed(outcome.direction) or confirmed(-outcome.direction)
     if outcome is None:
         raise unreachable
+    share = max(_RETRY, _FEWEST_IN_RETRY / n_trials)
+    outcome = _retried(outcome, lambda log_n: simulated(log_n, share), power)
 
     n, truth = _whole_blocks(outcome.log_n, scenario), truth_of(scenario)
     reached, error = outcome.rates[outcome.counted]
@@ -212,6 +242,8 @@ def sample_size(
         direction=outcome.direction,
         opposite_rate=max(outcome.rates[-outcome.direction][0], 0.0),
         net_effect=float(truth.effect(truth.likely_limit(n))),
+        check=curve_row(n, outcome.rates),
+        n_retries=outcome.n_retries,
     )
 
 
@@ -220,14 +252,40 @@ class _Confirmed:
     """The logs of the size at which a search began and ended, and the power there."""
 
     start: float
+    #: Of probit power against the log of the size, at the start.
+    slope: float
     log_n: float
     rates: dict[int, Measured]
     #: The direction that the search counted, or 0 for both.
     counted: int
+    n_retries: int = 0
 
     @property
     def direction(self) -> int:
         return self.counted or max(EFFECTS, key=self.rates.__getitem__)
+
+
+def _falls_short(measured: Measured, power: float) -> bool:
+    reached, error = measured
+    return power - reached > max(2 * error, 0.02)
+
+
+def _retried(
+    outcome: _Confirmed, simulated: Callable[[float], dict[int, Measured]], power: float
+) -> _Confirmed:
+    """A first check is small, and may fail by chance. The size moves only if a larger one fails."""
+    for retry in range(_MOST_RETRIES):
+        measured, log_n = outcome.rates[outcome.counted], outcome.log_n
+        if not _falls_short(measured, power):
+            break
+        if retry:
+            log_n = min(log_n + _step(measured[0], power, outcome.slope), math.log(MAX_SIZE))
+        outcome = replace(outcome, log_n=log_n, rates=simulated(log_n), n_retries=retry + 1)
+    return outcome
+
+
+def _step(reached: float, power: float, slope: float) -> float:
+    return float(np.clip((_probit(power) - _probit(reached)) / slope, -1.0, 1.0))
 
 
 def approximate_size(
@@ -264,8 +322,7 @@ def _search(
     for share in _ROUNDS:
         for _ in range(_MOST_TRIES):
             reached, error = simulated(log_n, share)
-            step = np.clip((_probit(power) - _probit(reached)) / slope, -1.0, 1.0)
-            log_n = max(log_n + float(step), math.log(MIN_SIZE))
+            log_n = max(log_n + _step(reached, power, slope), math.log(MIN_SIZE))
             if log_n > math.log(MAX_SIZE):
                 return None
             # A long step leans on the approximate slope, so its round is repeated.

@@ -1,16 +1,23 @@
 """The sections of a report on a trial's design."""
 
+from typing import Any
+
 import pandas as pd
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator, NullLocator, PercentFormatter
 
 from adarmst_nb.core import formatting as fmt
 from adarmst_nb.core.findings import EFFECTS
 from adarmst_nb.design.design import Design, cautions_on, size_key, size_rows
+from adarmst_nb.design.size import SampleSize
 from adarmst_nb.display.blocks import Block, notes, paragraph, table
-from adarmst_nb.display.figures import GUIDE, plot, with_unit
-from adarmst_nb.display.panels import draw_rates, label_panels, panels
+from adarmst_nb.display.figures import GUIDE, plot, with_unit, wrapped
+from adarmst_nb.display.panels import label_panels, line_styles, panels
 from adarmst_nb.display.simulation_study import method_key
 from adarmst_nb.inference.level import Level
+from adarmst_nb.simulation.catalogue import SCENARIO_MEANINGS
+from adarmst_nb.simulation.method import meaning_of
 
 _LIKELY, _ENOUGH_AT_RISK = 0.9, 10
 
@@ -21,21 +28,19 @@ def _test(design: Design) -> str:
     return f"{sides} test at the {fmt.percent(level.alpha)} level"
 
 
-def answer(design: Design) -> Block:
-    method, n = design.method, design.size.n
-    others = [
-        f"{other} needs {worst:,}{_unless_alike(design, other)}"
-        if worst
-        else f"{other} has no size"
-        for other in design.sizes
-        if other != method
-        for worst in [design.worst_case(other)]
-    ]
-    tau = design.size.settings.get("tau")
-    primary = f"{method} at a tau of {tau:g}" if tau else method
-    block = paragraph(
-        f"With {primary}, {n:,} patients give {fmt.percent(design.settings['power'])} power "
-        f"{_to_show(design, method)}, for a {_test(design)}.",
+def answer(design: Design, unit: str | None = None) -> Block:
+    method, size = design.method, design.size
+    others = [_needs(design, other) for other in design.sizes if other != method]
+    tau, primary = size.settings.get("tau"), _explained(design, method)
+    if tau:
+        primary += f" at a tau of {fmt.in_units(f'{tau:g}', unit)}"
+    block = _scenario_key(design) + paragraph(
+        f"With {primary}, {size.n:,} patients {'were meant to ' if size.falls_short else ''}give "
+        f"{fmt.percent(design.settings['power'])} power {_to_show(design, method)}, for a "
+        f"{_test(design)}.",
+        f"In fresh trials of the scenario that needs that many, the power was {size.power:.0%} "
+        f"(Monte Carlo error {100 * size.power_error:.1f} points).",
+        "An earlier check fell short, so it was repeated with more trials." * bool(size.n_retries),
         f"For that power in every scenario, {fmt.joined(others)}." if others else "",
         f"Each size rests on about {design.settings['n_trials']:,} simulated trials.",
         style="answer",
@@ -45,6 +50,28 @@ def answer(design: Design) -> Block:
     return block + paragraph(
         "Far fewer patients could do." if advice else "", *advice, style="caution"
     )
+
+
+def _scenario_key(design: Design) -> Block:
+    known = [
+        f"{name} stands for {SCENARIO_MEANINGS[name]}"
+        for name in design.scenarios
+        if name in SCENARIO_MEANINGS
+    ]
+    return paragraph(f"Among the scenarios, {'; '.join(known)}." if known else "")
+
+
+def _explained(design: Design, label: str) -> str:
+    return f"{label} ({meaning_of(design.methods[label].name)})"
+
+
+def _needs(design: Design, other: str) -> str:
+    name, worst = _explained(design, other), design.worst_case(other)
+    if worst is None:
+        return f"{name} has no size"
+    has_failed = any(size.falls_short for size in design.sizes[other].values() if size)
+    doubt = " (or more: a check of its power failed)" if has_failed else ""
+    return f"{name} needs {worst:,}{_unless_alike(design, other)}{doubt}"
 
 
 def _directions(design: Design, method: str) -> dict[str, int]:
@@ -78,13 +105,14 @@ def sizes(design: Design) -> Block:
             f"{row.events:,.0f}",
             EFFECTS[int(row.direction)],
             fmt.rate(row.power, row.power_error),
+            _check(design.sizes[row.method][row.scenario]),
         ]
         for row in found.itertuples()
     ]
     return (
-        table(rows, header)
+        method_key([method.name for method in design.methods.values()])
+        + table(rows, header)
         + paragraph(*size_key(design), style="caption")
-        + method_key([method.name for method in design.methods.values()])
         + _trade_off(design, found)
         + table(
             details,
@@ -95,8 +123,17 @@ def sizes(design: Design) -> Block:
                 "Expected events",
                 "To show",
                 "Power in fresh trials (error)",
+                "Check",
             ],
         )
+    )
+
+
+def _check(size: SampleSize) -> str:
+    if size.falls_short:
+        return "FAILED"
+    return (
+        "above the target" if size.overshoots else "passed" + " on a retry" * bool(size.n_retries)
     )
 
 
@@ -107,10 +144,11 @@ def _trade_off(design: Design, found: pd.DataFrame) -> Block:
         sizes = rows[is_alike].set_index("method")["n"]
         if method in sizes and len(rivals := sizes.drop(method)):
             change = sizes[method] / rivals.min() - 1
+            amount = f"{abs(change):.0%} {'more' if change > 0 else 'fewer'} patients than"
             sentences.append(
-                f"In {scenario}, {method} needs {abs(change):.0%} "
-                f"{'more' if change > 0 else 'fewer'} patients than the best of the others, "
-                f"{rivals.idxmin()}."
+                f"In {scenario}, {method} needs "
+                f"{amount if round(change, 2) else 'about as many patients as'} the best of the "
+                f"others, {rivals.idxmin()}."
             )
     return (
         paragraph("What the first method costs or saves:") + notes(sentences)
@@ -125,23 +163,56 @@ def power(design: Design, curves: pd.DataFrame) -> Block:
     least = {e: curves[f"{e}_rate"] - 2 * curves[f"{e}_rate_error"] for e in EFFECTS.values()}
     shown = [effect for effect, rates in least.items() if rates.max() > alpha]
     first, *others = (power_plot(design, curves, each) for each in shown or [EFFECTS[1]])
-    return sum(others, first)
+    return sum(others, first) + paragraph(
+        "Points are simulated, and their bars are two Monte Carlo errors. A ring marks each size "
+        "in the table. The line goes through the ring, which rests on the most trials, and the "
+        "point above or below it is that size's check. If the check disagrees with the size, the "
+        "line follows the check.",
+        style="caption",
+    )
 
 
 @plot
 def power_plot(design: Design, curves: pd.DataFrame, effect: str) -> tuple[Figure, str]:
-    figure, grid = panels(list(design.scenarios), 2.4, sharex=True, sharey=True)
-    for axes, (_, rows) in zip(grid, curves.groupby("scenario", sort=False), strict=True):
-        draw_rates(axes, rows.groupby("method", sort=False), "n", f"{effect}_rate")
+    figure, grid = panels(list(design.scenarios), 2.4, sharey=True)
+    for axes, name in zip(grid, design.scenarios, strict=True):
+        own = curves[curves["scenario"] == name]
+        for label, style in zip(design.methods, line_styles(), strict=False):
+            size = design.sizes[label][name]
+            size = size if size and EFFECTS[size.direction] == effect else None
+            _draw_curve(axes, label, own[own["method"] == label], f"{effect}_rate", size, style)
         axes.axhline(design.settings["power"], **GUIDE)
-        axes.set_ylim(0, 1.03)
-    label_panels(
-        figure, "Patients in both arms; bars are two Monte Carlo errors", f"Power to show {effect}"
-    )
+        axes.set(ylim=(0, 1.03), xscale="log")
+        is_wide = own["n"].max() > 40 * own["n"].min()
+        axes.xaxis.set_major_locator(LogLocator(subs=(1,) if is_wide else (1, 3)))
+        axes.xaxis.set_minor_locator(NullLocator())
+        axes.xaxis.set_major_formatter("{x:,.0f}")
+        axes.yaxis.set_major_formatter(PercentFormatter(1))
+    label_panels(figure, "Patients in both arms (log scale)", f"Power to show {effect}")
     return (
         figure,
         f"Each method's power to show {effect} against the number of patients, by scenario.",
     )
+
+
+def _draw_curve(
+    axes: Axes,
+    label: str,
+    rows: pd.DataFrame,
+    rate: str,
+    size: SampleSize | None,
+    style: dict[str, Any],
+) -> None:
+    line, errors = rows[rate], 2 * rows[f"{rate}_error"]
+    if size:
+        target = size.settings["power"]
+        axes.plot(size.n, target, "o", color=style["color"], markersize=9, fillstyle="none")
+        if not (size.falls_short or size.overshoots):
+            line = line.mask(rows["n"] == size.n, target)
+    axes.plot(rows["n"], line, **style | {"marker": ""})
+    # The space keeps a label that starts with an underscore in the legend.
+    points = style | {"linestyle": "", "elinewidth": 0.7, "label": " " + wrapped(label, 34)}
+    axes.errorbar(rows["n"], rows[rate], errors, **points)
 
 
 def reach(design: Design, least: pd.DataFrame, unit: str | None = None) -> Block:
@@ -182,7 +253,7 @@ def _far_end(design: Design, least: pd.DataFrame, unit: str | None) -> Block:
     return paragraph(
         f"With {design.size.n:,} patients, the chance that both arms are followed to {end}, "
         f"{fmt.in_units(fmt.number(least.index[-1]), unit)}, is {chance:.0%}, and {at_risk:,.1f} "
-        "patients are expected at risk there in the smaller arm.",
+        "patients are expected at risk there in the arm that has fewer.",
         advice if is_thin else "",
         style="caution" if is_thin else "",
     )

@@ -1,6 +1,14 @@
 """The design report's sentences, table and curves agree."""
 
+from itertools import chain
+
+import numpy as np
+import pytest
+from pytest import approx
+
+import adarmst_nb as ada
 from adarmst_nb import display
+from adarmst_nb.display.trial_design import power_plot
 from adarmst_nb.simulation.catalogue import scenarios_of
 
 FADING = {
@@ -18,3 +26,49 @@ def test_assumptions_have_units():
     assert "entry over 18 months; analysis 1 month after the last entry" in text
     assert "dropout at rate 0.005 per month" in text
     assert "time_unit can name" in display.section(scenarios_of(FADING), "assumptions").text
+
+
+def test_each_curve_crosses_the_power_at_its_size_however_far_apart_the_sizes_are():
+    weak = {"like": "ph", "treatment": {"rates": [0.75]}}
+    strong = {"like": "ph", "treatment": {"rates": [0.3]}}
+    design = ada.design_trial({"weak": weak, "strong": strong}, "logrank", n_trials=400, rng=1)
+    curves = design.power_curves(60)
+    panels = power_plot(design, curves, "benefit").figure.axes
+    for axes, (name, size) in zip(panels, design.sizes["logrank"].items(), strict=True):
+        own = curves[curves["scenario"] == name].set_index("n")["benefit_rate"]
+        assert own.index[0] < size.n < own.index[-1]
+        assert own.iloc[1] < 0.8 < own.iloc[-2]
+        assert own[size.n] == approx(size.power, abs=0.02)  # the table's check
+        line = next(line for line in axes.lines if len(line.get_xdata()) == len(own))
+        assert np.interp(size.n, *line.get_data()) == approx(0.8)
+
+
+def misled(monkeypatch, powers):
+    """A design whose search sees 80% power, and whose checks then see these in turn."""
+    seen = chain([0.8] * 3, powers)
+
+    def simulated_power(*_):
+        measured = next(seen), 0.03
+        return {0: measured, 1: measured, -1: (0.0, 0.0)}
+
+    monkeypatch.setattr("adarmst_nb.design.size.simulated_power", simulated_power)
+    monkeypatch.setattr(ada.Design, "advice", lambda _: [])
+    return ada.design_trial("ph", "logrank", rng=1)
+
+
+@pytest.mark.parametrize(
+    ("powers", "is_raised", "check", "words"),
+    [
+        ([0.78], False, "passed", "the power was 78%"),
+        ([0.62, 0.79], False, "passed on a retry", "An earlier check fell short"),
+        ([0.62, 0.65, 0.81], True, "passed on a retry", "the power was 81%"),
+        ([0.62] * 4, True, "FAILED", "failed the check of its size"),
+        ([0.95], False, "above the target", "may need fewer patients"),
+    ],
+)
+def test_a_failed_check_is_retried_and_then_flagged(powers, is_raised, check, words, monkeypatch):
+    design = misled(monkeypatch, powers)
+    assert (design.size.n > design.size.approximate_n) == is_raised
+    assert words in display.section(design, "answer").text
+    assert display.section(design, "sizes").text.endswith(check)
+    assert ("(failed check)" in repr(design)) == (check == "FAILED")
