@@ -19,6 +19,11 @@ REWORDED = (
     "- As the penalty alone changes",
     "- As the guess alone changes",
     "A star marks a significant result",
+    # These lacked units, cleared a test whose coverage is short, or forbade the recommendation.
+    "fitted to the trial 0.000789",
+    "Conduct 0.965",
+    "The Wald test stays under",
+    "Do not choose the penalty or the guess from this report",
     "Each point has 40 simulated trials",
     "Each scenario and size has 100 simulated trials",
 )

@@ -10,7 +10,8 @@ from adarmst_nb.display.blocks import Block, paragraph, table
 from adarmst_nb.display.figures import GUIDE, ORANGE, plot
 from adarmst_nb.display.panels import draw_rates, label_panels, panels
 from adarmst_nb.display.scenarios import assumptions, true_criterion_plot
-from adarmst_nb.studies.grid import CRITERION_SLACK, POWER_SLACK, GridStudy
+from adarmst_nb.methods.dt import default_grid_size
+from adarmst_nb.studies.grid import CRITERION_SLACK, LEAST_POWER, POWER_SLACK, GridStudy
 
 _TESTS = {"calibrated": "Calibrated test", "wald": "Uncorrected Wald test"}
 _MEASURES = {"level": "Type I error", "power": "Power", "coverage": "Coverage"}
@@ -20,14 +21,57 @@ def answer(study: GridStudy) -> Block:
     size, levels = study.recommended(), study.table["wald_level"]
     benefit, harm = study.table.loc[size, ["calibrated_benefit", "calibrated_harm"]]
     split = f"That power counts both directions: {benefit:.0%} show benefit, and {harm:.0%} harm."
-    return paragraph(
+    choice = (
         f"Use the calibrated test, on a grid of {size} points: its power is "
-        f"{study.table['calibrated_power'][size]:.0%}. With no effect, the uncorrected test "
-        f"rejects {levels.min():.1%} to {levels.max():.1%} of trials, at a nominal "
-        f"{fmt.percent(study.alpha)}. Each figure comes from {study.n_trials:,} simulated trials "
-        f"of {study.n:,} patients.",
+        f"{study.table['calibrated_power'][size]:.0%}."
+    )
+    block = paragraph(
+        choice if study.can_choose else _why_no_choice(study),
+        f"With no effect, the uncorrected test rejects {levels.min():.1%} to {levels.max():.1%} of "
+        f"trials, at a nominal {fmt.percent(study.alpha)}. Each figure comes from "
+        f"{study.n_trials:,} simulated trials of {study.n:,} patients.",
         style="answer",
-    ) + paragraph(split if harm > study.highest_level else "", style="caution")
+    )
+    if study.can_choose:
+        block += _listed(study, size)
+        block += paragraph(split if harm > study.highest_level else "", style="caution")
+    return block + paragraph(_short_coverage(study), style="caution")
+
+
+def _why_no_choice(study: GridStudy) -> str:
+    if study.fits_noise and study.finding and study.finding.pvalue:
+        return (
+            "These data cannot choose a grid. They show no effect in this range (calibrated "
+            f"{fmt.p_equals(study.finding.pvalue)}, with no penalty), so the model fitted to them "
+            "may follow only noise."
+        )
+    return (
+        f"{'These data' if study.trial else 'This design'} cannot choose a grid. On none does the "
+        f"calibrated test have {LEAST_POWER:.0%} power, which is too little to tell them apart."
+    )
+
+
+def _listed(study: GridStudy, size: int) -> Block:
+    taus = " ".join(f"{tau:.6g}" for tau in study.taus(size))
+    unit = f", in {study.time_unit}" if study.time_unit else ""
+    return paragraph(
+        f"These flags give adarmst plan or adarmst analyze those {size} taus{unit}:"
+    ) + paragraph(f"--method dt --grid {taus}")
+
+
+def _short_coverage(study: GridStudy) -> str:
+    if not (short := study.short_of_coverage()):
+        return ""
+    covered = study.table["wald_coverage"][short]
+    rates = " to ".join(dict.fromkeys(fmt.rate(each) for each in (covered.min(), covered.max())))
+    return (
+        f"Do not use the Wald test with {_points(short)}: its {fmt.percent(1 - study.alpha)} "
+        f"interval covers the true effect in only {rates} of trials."
+    )
+
+
+def _points(sizes: list[int]) -> str:
+    return f"{fmt.joined(map(str, sizes))} points"
 
 
 def setting(study: GridStudy) -> Block:
@@ -43,7 +87,7 @@ def setting(study: GridStudy) -> Block:
         )
     return (
         block
-        + assumptions(scenarios)
+        + assumptions(scenarios, study.time_unit)
         + true_criterion_plot(scenarios, study.tau_range, study.time_unit)
     )
 
@@ -106,24 +150,54 @@ def results(study: GridStudy) -> Block:
 
 
 def recommendation(study: GridStudy) -> Block:
-    size, kept = study.recommended(), study.keeping_level()
+    return (_chosen(study) if study.can_choose else _fallback(study)) + _wald(study)
+
+
+def _chosen(study: GridStudy) -> Block:
+    size = study.recommended()
     row, (low, high) = study.table.loc[size], study.papers_rule
     place = "within" if low <= size <= high else "below" if size < low else "above"
-    calibrated = paragraph(
-        f"Use {size} points with the calibrated test, which is {place} the paper's rule. Among the "
-        f"grids within {100 * POWER_SLACK:g} points of the best power, it is the smallest that "
-        f"loses within {100 * CRITERION_SLACK:g} points of the least criterion. Its power is "
-        f"{row['calibrated_power']:.1%}, its type I error {row['calibrated_level']:.1%}, and it "
-        f"loses {row['criterion_lost']:.1%} of the criterion. Continuous tau needs no grid, and "
-        f"has a power of {study.continuous_power:.1%}."
+    reuse = (
+        "This grid suits a future trial like this one. To analyse these same data on it would "
+        "make the p-value too small, since they chose it."
     )
-    bound = f"{study.highest_level:.1%}, two Monte Carlo errors above {fmt.percent(study.alpha)}"
-    if not kept:
-        return calibrated + paragraph(
-            f"No grid keeps the Wald test at its level: on each it rejects more than {bound}.",
-            style="caution",
+    return (
+        paragraph(
+            f"Use {size} points with the calibrated test, which is {place} the paper's rule. Among "
+            f"the grids within {100 * POWER_SLACK:g} points of the best power, it is the smallest "
+            f"that loses within {100 * CRITERION_SLACK:g} points of the least criterion. Its power "
+            f"is {row['calibrated_power']:.1%}, its type I error {row['calibrated_level']:.1%}, "
+            f"and it loses {row['criterion_lost']:.1%} of the criterion. Continuous tau needs no "
+            f"grid, and has a power of {study.continuous_power:.1%}.",
+            f"The Monte Carlo error of a power is up to "
+            f"{100 * study.table['calibrated_power_error'].max():.1f} points.",
         )
-    return calibrated + paragraph(
-        f"The Wald test stays under {bound}, with {fmt.joined(map(str, kept))} points. A smaller "
-        "inflation would take more trials to see."
+        + _listed(study, size)
+        + paragraph(reuse if study.trial else "", style="caution")
     )
+
+
+def _fallback(study: GridStudy) -> Block:
+    size = default_grid_size(study.n)
+    return paragraph(
+        "No grid is recommended. Run this report with a scenario that has the effect you hope "
+        "for, and enough patients to show it. Or use continuous tau, which needs no grid. Failing "
+        f"those, the paper's rule gives {size} points for {study.n:,} patients, whatever the data."
+    ) + _listed(study, size)
+
+
+def _wald(study: GridStudy) -> Block:
+    kept, short = study.keeping_level(), study.short_of_coverage()
+    bound = f"{study.highest_level:.1%}, two Monte Carlo errors above {fmt.percent(study.alpha)}"
+    inflated = [size for size in study.table.index if size not in kept]
+    level = f"With no effect and {_points(inflated)}, the Wald test rejects more than {bound}."
+    if not kept:
+        level = f"No grid keeps the Wald test at its level: on each it rejects more than {bound}."
+    block = paragraph(level if inflated else "", _short_coverage(study), style="caution")
+    if sound := [size for size in kept if size not in short]:
+        block += paragraph(
+            f"With {_points(sound)}, the Wald test's type I error and coverage are no more than "
+            "two Monte Carlo errors worse than nominal. A smaller fault would take more trials "
+            "to see."
+        )
+    return block

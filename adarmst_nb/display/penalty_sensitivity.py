@@ -24,7 +24,14 @@ from adarmst_nb.display.figures import (
 )
 from adarmst_nb.display.panels import draw_rates, label_panels, panels
 from adarmst_nb.inference.level import Level
-from adarmst_nb.studies.penalty import PAPER_PENALTIES, TESTS, PenaltyStudy
+from adarmst_nb.studies.penalty import (
+    PAPER_DEFAULT,
+    PAPER_PENALTIES,
+    TESTS,
+    PenaltyStudy,
+    choose_penalty,
+    rescaled,
+)
 
 _SETTINGS = {"penalty": "the penalty", "tau_guess": "the guess"}
 _MARKS = {1: " ▲", -1: " ▼", 0: ""}
@@ -52,8 +59,8 @@ def answer(study: PenaltyStudy) -> Block:
     first, *others = study.verdict.paragraphs
     block += paragraph("This is the verdict with the reference settings.", first)
     return sum(map(paragraph, others), block) + paragraph(
-        "Do not choose the penalty or the guess from this report. A setting picked after seeing "
-        "the data makes every p-value here too small. Fix both beforehand, in a plan.",
+        "Do not choose the penalty or the guess from this trial's results. A setting picked after "
+        "seeing them makes every p-value here too small. Fix both beforehand, in a plan.",
         *trial_notes(study.reference.trial),
         style="caution",
     )
@@ -66,12 +73,78 @@ def _tally(shows: pd.Series) -> str:
     )
 
 
+def recommendation(study: PenaltyStudy, summary: pd.DataFrame) -> Block:
+    """`summary` is `power_by_penalty`. Of the study, only the range, unit and size are used."""
+    n, unit = sum(study.reference.trial["n"]), study.reference.trial["time_unit"]
+    choice, (low, high) = choose_penalty(summary, n), study.reference.settings["tau_range"]
+    labels, chosen = _paper_labels(study), choice.penalty
+    rivals = [labels[each] for each in choice.tied if each != chosen]
+    why = "It has the highest mean power, by more than two Monte Carlo errors."
+    if rivals:
+        why = (
+            f"Monte Carlo error cannot tell it or {fmt.joined(rivals)} from the best in mean "
+            "power, and more trials might separate them. Of those it is the "
+            f"{'default' if chosen == PAPER_DEFAULT else 'nearest to the default'}."
+        )
+    rows = [
+        [
+            labels[penalty] + " (default)" * (penalty == PAPER_DEFAULT),
+            *map(fmt.rate, (mean, least)),
+            f"{100 * shortfall:.1f}" + (f" ({100 * error:.1f})" if error > 0 else ""),
+        ]
+        for penalty, mean, least, shortfall, error in choice.table.itertuples()
+    ]
+    header = ["Penalty", "Mean power", "Least power", "Points below the best mean (error)"]
+    span = fmt.in_units(f"{low:g} to {high:g}", unit)
+    is_alike = choice.n / 2 <= n <= 2 * choice.n
+    return (
+        paragraph(
+            f"For a range of {span} and a guess in its middle, pre-specify a penalty of "
+            f"{labels[chosen]}.",
+            why,
+            "This rests on simulated trials alone, and on none of this trial's results.",
+            style="answer",
+        )
+        + paragraph("These flags give it to adarmst plan or adarmst analyze:")
+        + paragraph(f"--tau-range {low:g} {high:g} --penalty {labels[chosen]}")
+        + paragraph(
+            f"For another range or unit of time, divide {rescaled(chosen, (0, 1)):g} by the square "
+            "of the range's width."
+            if chosen
+            else "With no penalty, the guess plays no part, and the unit of time does not matter."
+        )
+        + table(rows, header)
+        + paragraph(
+            "The calibrated test's power to show benefit, over the paper's eight scenarios with an "
+            f"effect, in {summary['n_trials'].max():,} trials of {choice.n:,} patients each. The "
+            "paper's penalties are rescaled to this range. If you expect one shape of effect, "
+            "compare the penalties in that scenario.",
+            style="caption",
+        )
+        + paragraph(
+            ""
+            if is_alike
+            else f"This trial has {n:,} patients, and the simulated ones {choice.n:,}. A penalty "
+            "pulls harder against chance in a larger trial, so another may do better at this size.",
+            style="caution",
+        )
+    )
+
+
+def _paper_labels(study: PenaltyStudy | None) -> dict[float, str]:
+    """Each of the paper's penalties for the study's range, or else as a multiple of the default."""
+    if study is None:
+        return {penalty: f"{penalty / PAPER_DEFAULT:g}×" for penalty in PAPER_PENALTIES}
+    ends = study.reference.settings["tau_range"]
+    return {penalty: _label("penalty", rescaled(penalty, ends)) for penalty in PAPER_PENALTIES}
+
+
 def reference(study: PenaltyStudy) -> Block:
     return table(result_rows(study.reference) + trial_rows(study.reference.trial))
 
 
 def _label(setting: str, value: float) -> str:
-    return f"{value:.2g}" if setting == "penalty" else fmt.number(value)
+    return f"{value:.3g}" if setting == "penalty" else fmt.number(value)
 
 
 def _alpha(study: PenaltyStudy) -> float:
@@ -175,7 +248,8 @@ def flips(study: PenaltyStudy) -> Block:
 
 
 @plot
-def power_plot(summary: pd.DataFrame) -> tuple[Figure, str]:
+def power_plot(summary: pd.DataFrame, study: PenaltyStudy | None = None) -> tuple[Figure, str]:
+    labels = _paper_labels(study)
     by_scenario = dict(list(summary.groupby("scenario", sort=False)))
     figure, grid = panels(list(by_scenario), 1.8, sharex=True, sharey=True)
     for axes, rows in zip(grid, by_scenario.values(), strict=True):
@@ -185,19 +259,26 @@ def power_plot(summary: pd.DataFrame) -> tuple[Figure, str]:
             for (n, test), part in rows.groupby(["n", "test"], sort=False)
         ]
         draw_rates(axes, lines, "place", "benefit_rate")
-        axes.set_xticks(range(len(PAPER_PENALTIES)), [f"{1000 * c:g}" for c in PAPER_PENALTIES])
+        axes.set_xticks(range(len(labels)), labels.values(), rotation=90 if study else 0)
+        axes.axvline(PAPER_PENALTIES.index(PAPER_DEFAULT), color=INK, linewidth=0.9, linestyle=":")
         axes.set_ylim(0, 1.03)
-    label_panels(figure, "Penalty, in thousandths (the default is 2)", "Trials that show a benefit")
+    x = (
+        f"Penalty (the default is {labels[PAPER_DEFAULT]})"
+        if study
+        else "Penalty, times the default"
+    )
+    label_panels(figure, x, "Trials that show a benefit")
     return figure, "The power of both tests against the penalty, in the paper's nine scenarios."
 
 
-def power(summary: pd.DataFrame) -> Block:
+def power(summary: pd.DataFrame, study: PenaltyStudy | None = None) -> Block:
+    """With a study, the penalties are those for its range of tau."""
     first = summary[(summary["n"] == summary["n"].min()) & (summary["scenario"] != "null")]
     rates = first[first["test"] == "calibrated"].pivot(
         index="scenario", columns="penalty", values="benefit_rate"
     )
     change = 100 * (rates[PAPER_PENALTIES[-1]] - rates[0])
-    return power_plot(summary) + paragraph(
+    return power_plot(summary, study) + paragraph(
         f"Each point has {summary['n_trials'].max():,} simulated trials, and bars are two Monte "
         f"Carlo errors. At n = {first['n'].min():,}, going from no penalty to the largest changes "
         f"the calibrated test's power by between {change.min():+.0f} points (in {change.idxmin()}) "

@@ -90,6 +90,7 @@ SECTIONS: dict[type, dict[str, Callable[..., Block]]] = {
     },
     PenaltyStudy: {
         "answer": penalty_sensitivity.answer,
+        "recommendation": penalty_sensitivity.recommendation,
         "reference": penalty_sensitivity.reference,
         "paths": penalty_sensitivity.paths,
         "flips": penalty_sensitivity.flips,

@@ -10,10 +10,13 @@ import pandas as pd
 
 from adarmst_nb.core import checks
 from adarmst_nb.core.errors import InputError
+from adarmst_nb.core.findings import Finding
 from adarmst_nb.core.trial import Trial
+from adarmst_nb.inference.calibration import CALIBRATED
 from adarmst_nb.inference.context import Context
 from adarmst_nb.inference.difference import Searching
 from adarmst_nb.inference.level import Level
+from adarmst_nb.inference.sampling import Computing
 from adarmst_nb.inference.search import TauRange
 from adarmst_nb.methods.ct import ContinuousTau
 from adarmst_nb.methods.dt import GridTau, default_grid_size
@@ -29,6 +32,9 @@ _GRIDS = (2, 3, 5, 10, 20, 50)
 _TESTS = {"dt": "wald", "dt_calibrated": "calibrated"}
 #: A grid is as good as the best if it loses no more power and criterion than these shares.
 POWER_SLACK, CRITERION_SLACK = 0.02, 0.05
+#: With less power than this on every grid, what sets them apart is mostly noise.
+LEAST_POWER = 0.2
+_DRAWS_ON_TRIAL = 1999
 
 
 @dataclass(frozen=True)
@@ -45,6 +51,8 @@ class GridStudy:
     table: pd.DataFrame
     #: The power of calibrated ct in the same trials.
     continuous_power: float
+    #: The trial's own calibrated test over the range, with no penalty.
+    finding: Finding | None = None
 
     @property
     def papers_rule(self) -> tuple[float, float]:
@@ -59,9 +67,27 @@ class GridStudy:
         """The grids on which the Wald test shows no inflation."""
         return self.table.index[self.table["wald_level"] <= self.highest_level].tolist()
 
+    def short_of_coverage(self) -> list[int]:
+        """The grids on which the Wald interval misses its target more often than it should."""
+        return self.table.index[~(self.table["wald_coverage"] >= 1 - self.highest_level)].tolist()
+
+    @property
+    def fits_noise(self) -> bool:
+        """Whether the trial shows no effect, so that the model fitted to it may hold only noise."""
+        return self.finding is not None and not self.finding.rejects
+
+    @property
+    def can_choose(self) -> bool:
+        """Whether there is enough of an effect for `recommended` to mean anything."""
+        return not self.fits_noise and bool(self.table["calibrated_power"].max() >= LEAST_POWER)
+
+    def taus(self, size: int) -> tuple[float, ...]:
+        """The times of the grid with this many points."""
+        return GridTau(tau_range=self.tau_range, grid=size).search(Context()).grid
+
     def recommended(self) -> int:
         """For the calibrated test: the fewest points that give up little power and criterion."""
-        power, lost = self.table["calibrated_power"], self.table["criterion_lost"]
+        power, lost = self.table["calibrated_power"], self.table["criterion_lost"].fillna(0)
         powerful = power >= power.max() - POWER_SLACK
         return int((powerful & (lost <= lost[powerful].min() + CRITERION_SLACK)).idxmax())
 
@@ -94,7 +120,8 @@ def grid_study(
     Returns
     -------
     GridStudy
-        ``table`` has a row for each grid, and ``recommended()`` picks one.
+        ``table`` has a row for each grid, and ``recommended()`` picks one. Heed that only if
+        ``can_choose``.
 
     Examples
     --------
@@ -117,7 +144,8 @@ def grid_study(
     continuous = continuous.resolve(truth.context())
     listed = grids or (*_GRIDS, default_grid_size(n))
     sizes = sorted({checks.whole_number("A value of grids", size, least=2) for size in listed})
-    if _true_criterion(truth, replace(continuous, penalty=0.0)) <= 1e-15:
+    has_effect = _true_criterion(truth, replace(continuous, penalty=0.0)) > 1e-15
+    if trial is None and not has_effect:
         raise InputError(
             "In this range the scenario has no effect for the test to find, so no grid has any "
             "power. Check the scenario, the range and the alternative."
@@ -136,12 +164,16 @@ def grid_study(
     table = pd.DataFrame([_row(summary, trials, size) for size in sizes], index=sizes)
     on_grids = (GridTau(tau_range=search.tau_range, grid=size, level=level) for size in sizes)
     reached = np.array([_true_criterion(truth, each) for each in on_grids])
-    table["criterion_lost"] = np.clip(
-        1 - reached / max(_true_criterion(truth, continuous), 1e-15), 0, 1
-    )
+    lost = np.clip(1 - reached / max(_true_criterion(truth, continuous), 1e-15), 0, 1)
+    table["criterion_lost"] = lost if has_effect else np.nan
     power = float(summary.loc[("effect", "ct_calibrated"), "rejection_rate"])
+    ends, finding = search.tau_range, None
+    if trial is not None:
+        alone = replace(continuous, penalty=0.0, n_resamples=0, n_calibrations=_DRAWS_ON_TRIAL)
+        computing = Computing(study.settings["seed"], workers=options.get("workers"))
+        finding = alone.run(trial.with_baseline(), computing).findings[CALIBRATED.name]
     return GridStudy(
-        scenario, trial, time_unit, n, search.tau_range, n_trials, level.alpha, table, power
+        scenario, trial, time_unit, n, ends, n_trials, level.alpha, table, power, finding
     )
 
 

@@ -16,11 +16,14 @@ from adarmst_nb.core.checks import Seed
 from adarmst_nb.core.errors import InputError
 from adarmst_nb.core.results import AdaptiveResult
 from adarmst_nb.core.trial import Trial
+from adarmst_nb.inference.level import Level
 from adarmst_nb.inference.search import Penalty, TauRange
 from adarmst_nb.methods.ct import ContinuousTau
 from adarmst_nb.simulation.catalogue import PAPER_SCENARIOS
 from adarmst_nb.simulation.method import Method
+from adarmst_nb.simulation.paper_arms import PAPER_RANGE
 from adarmst_nb.simulation.runner import simulate
+from adarmst_nb.simulation.study import mean
 
 PAPER_PENALTIES = (0, 0.0005, 0.001, 0.002, 0.005, 0.01)
 #: The p-value of each test.
@@ -28,6 +31,9 @@ TESTS = {"calibrated": "calibrated_pvalue", "bootstrap": "pvalue"}
 # The penalties to try, as multiples of the reference. The paper's six are among them.
 _MULTIPLES = (0, 0.01, 0.1, 0.25, 0.5, 1, 2.5, 5, 25)
 _N_GUESSES = 7
+#: A penalty times the squared width of its range is the same in any unit of time.
+_PAPER_SQUARE = (PAPER_RANGE[1] - PAPER_RANGE[0]) ** 2
+PAPER_DEFAULT = ContinuousTau.penalty_scale / _PAPER_SQUARE
 
 
 @dataclass(frozen=True)
@@ -119,7 +125,9 @@ def power_by_penalty(n: int | list[int], n_trials: int, draws: int, **options: A
     Returns
     -------
     DataFrame
-        `Study.summary`, with the columns ``test`` and ``penalty`` added.
+        `Study.summary`, with the columns ``test`` and ``penalty`` added. The penalty is for the
+        paper's range of tau. For the calibrated test, ``shortfall`` is how far its mean power
+        over the scenarios with an effect lies below the best penalty's, with its Monte Carlo error.
 
     Examples
     --------
@@ -134,6 +142,61 @@ def power_by_penalty(n: int | list[int], n_trials: int, draws: int, **options: A
     }
     configured = [Method(name, label, penalty=c) for label, (name, _, c) in methods.items()]
     options |= {"n_trials": n_trials, "n_resamples": draws, "n_calibrations": draws}
-    summary = simulate(list(PAPER_SCENARIOS), n, configured, **options).summary()
+    study = simulate(list(PAPER_SCENARIOS), n, configured, **options)
+    summary, trials = study.summary(), study.to_frame()
     _, tests, penalties = zip(*summary["method"].map(methods), strict=True)
-    return summary.assign(test=tests, penalty=penalties)
+    calibrated = [label for label, (_, test, _) in methods.items() if test == "calibrated"]
+    trials = trials[trials["method"].isin(calibrated) & (trials["scenario"] != "null")]
+    shows = Level.among(options).rejects(trials["pvalue"]) & (trials["direction"] > 0)
+    shortfalls = pd.concat(
+        _shortfalls(rows).assign(n=size) for size, rows in trials.assign(shows=shows).groupby("n")
+    )
+    summary = summary.assign(test=tests, penalty=penalties)
+    return summary.merge(shortfalls, on=["n", "method"], how="left")
+
+
+def _shortfalls(trials: pd.DataFrame) -> pd.DataFrame:
+    """Every penalty sees the same trials, so their differences have far less error than they do."""
+    shows = trials.astype({"shows": float}).groupby(["trial", "method"])["shows"].mean().unstack()
+    best = shows[shows.mean().idxmax()]
+    rows = [(method, *mean((best - shows[method]).to_numpy())) for method in shows]
+    return pd.DataFrame(rows, columns=["method", "shortfall", "shortfall_error"])
+
+
+def rescaled(penalty: float, tau_range: Sequence[float]) -> float:
+    """A penalty of the paper's scenarios, as the one that pulls as hard over another range."""
+    return penalty * _PAPER_SQUARE / (tau_range[1] - tau_range[0]) ** 2
+
+
+@dataclass(frozen=True)
+class PenaltyChoice:
+    """The penalty to pre-specify. No outcome of any real trial goes into it."""
+
+    #: The simulated size that it rests on.
+    n: int
+    #: By the paper's penalty: the mean and the least power, the shortfall and its error.
+    table: pd.DataFrame
+
+    @property
+    def tied(self) -> list[float]:
+        """Those that Monte Carlo error cannot tell from the best."""
+        is_worse = self.table["shortfall"] > 2 * self.table["shortfall_error"]
+        return self.table.index[~is_worse].tolist()
+
+    @property
+    def penalty(self) -> float:
+        """Of those, the nearest to the default."""
+        return min(self.tied, key=lambda each: abs(each - PAPER_DEFAULT))
+
+
+def choose_penalty(summary: pd.DataFrame, n: int) -> PenaltyChoice:
+    """From `power_by_penalty`, at the size nearest to `n`."""
+    nearest = int(min(summary["n"], key=lambda size: abs(np.log(size / n))))
+    rows = summary.query("n == @nearest and test == 'calibrated' and scenario != 'null'")
+    table = rows.groupby("penalty").agg(
+        mean=("benefit_rate", "mean"),
+        least=("benefit_rate", "min"),
+        shortfall=("shortfall", "first"),
+        shortfall_error=("shortfall_error", "first"),
+    )
+    return PenaltyChoice(nearest, table)
