@@ -1,8 +1,6 @@
 """The verdict, on trials that could mislead it."""
 
 import json
-import subprocess
-import sys
 from collections import Counter
 
 import numpy as np
@@ -14,6 +12,7 @@ from samples import random_trial
 
 import adarmst_nb as ada
 from adarmst_nb import display
+from adarmst_nb.cli import main
 from adarmst_nb.core import formatting as fmt
 from adarmst_nb.methods import PROCEDURES
 from adarmst_nb.simulation.catalogue import scenario_of
@@ -205,12 +204,16 @@ def test_with_too_few_draws_the_data_cannot_tell(settings):
     assert "so few random draws" in verdict.text
 
 
-def command(*words):
-    words = [sys.executable, "-m", "adarmst_nb", "analyze", *map(str, words)]
-    return subprocess.run(words, capture_output=True, text=True, check=True).stdout
+@pytest.fixture
+def command(capsys):
+    def printed(*words):
+        assert main(["analyze", *map(str, words)]) == 0
+        return capsys.readouterr().out
+
+    return printed
 
 
-def test_two_events_give_no_pvalues_to_contradict_one_another(shared, tmp_path):
+def test_two_events_give_no_pvalues_to_contradict_one_another(command, shared, tmp_path):
     arms = ["--control", "Placebo", "--treatment", "Xanomeline High Dose"]
     report = tmp_path / "os.html"
     printed = command(shared / "data/files/adtte_onco.rda", "--paramcd", "OS", *arms, "-o", report)
@@ -220,7 +223,7 @@ def test_two_events_give_no_pvalues_to_contradict_one_another(shared, tmp_path):
         assert "0.0002" not in text
 
 
-def test_the_command_its_json_its_table_and_its_report_give_one_verdict(tmp_path):
+def test_the_command_its_json_its_table_and_its_report_give_one_verdict(command, tmp_path):
     data = tmp_path / "harm.csv"
     drawn("late_harm", 800).to_frame().to_csv(data, index=False)
     flags = [data, "--alternative", "greater", "--n-resamples", 200, "--n-calibrations", 999]
