@@ -1,5 +1,7 @@
 """Slow, obvious versions of the statistics. They share no code with the package."""
 
+from functools import lru_cache
+
 import numpy as np
 
 
@@ -39,6 +41,7 @@ def influences(time, event, tau, start=0):
     return np.array([area(steps(time, event, w), start, tau) for w in nudges]).imag / 1e-20
 
 
+@lru_cache(maxsize=1)  # a dense search asks at every tau
 def strata_of(trial):
     if trial.strata is None:
         return [np.ones(len(trial), dtype=bool)]
@@ -55,6 +58,7 @@ def groups(trial):
     ]
 
 
+@lru_cache(maxsize=1)
 def limit(trial):
     limits = []
     for stratum in strata_of(trial):
@@ -90,8 +94,10 @@ def difference(trial, tau, start=0):
 
 
 def criterion(trial, tau, penalty=0.0, guess=0.0, direction=0):
+    if tau > limit(trial):
+        return -np.inf
     effect, variance = difference(trial, tau)
-    if tau > limit(trial) or variance <= 1e-24:
+    if variance <= 1e-24:
         return -np.inf
     square = direction * effect * abs(effect) if direction else effect**2
     return square / (len(trial) * variance) - penalty * (tau - guess) ** 2
