@@ -1,5 +1,6 @@
 """What docstrings and notebooks need. Examples run in an empty folder, as some write files."""
 
+import gc
 import os
 
 import pytest
@@ -13,3 +14,4 @@ def _doctests_in_a_scratch_folder(request):
 
 def pytest_configure():
     os.environ["TQDM_DISABLE"] = "1"  # a progress bar is output that nbval would compare
+    gc.set_threshold(50_000)  # by default, much time goes on searching the libraries' objects

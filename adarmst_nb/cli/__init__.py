@@ -1,6 +1,8 @@
 """The `adarmst` command. Each subcommand is a module with `add_arguments` and `run`."""
 
 import argparse
+import atexit
+import gc
 import importlib
 import io
 import os
@@ -50,6 +52,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     is_program = argv is None
     if is_program:
         stop_at_once()
+        _lighten_imports()
     argv = sys.argv[1:] if argv is None else argv
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # a label in any script, on any console
@@ -68,6 +71,14 @@ def main(argv: Sequence[str] | None = None) -> int:
         return _fail(str(error), FAILED)
     except KeyboardInterrupt:
         return _fail("Interrupted.", INTERRUPTED)
+
+
+def _lighten_imports() -> None:
+    """Loading the libraries is most of a short command's time."""
+    gc.set_threshold(50_000)  # their many objects are not garbage
+    atexit.register(gc.freeze)  # nor need they be searched as Python exits
+    # jsonschema would spend seconds on this optional parser of IRIs, which no notebook needs.
+    sys.modules.setdefault("rfc3987_syntax", None)  # type: ignore[arg-type]
 
 
 @contextmanager

@@ -51,8 +51,12 @@ def _run(notebook: nbformat.NotebookNode, name: str) -> nbformat.NotebookNode:
                 _PYTHON["kernel_name"],
                 progress_bar=is_watched and {"desc": name, "leave": False},
                 stderr_file=sys.stderr if is_watched else None,
-                # Under load, the kernel would log the interrupt that shuts it down.
-                extra_arguments=["--IPKernelApp.log_level=CRITICAL"],
+                extra_arguments=[
+                    # Under load, the kernel would log the interrupt that shuts it down.
+                    "--IPKernelApp.log_level=CRITICAL",
+                    # The libraries that it is about to load leave no garbage to search for.
+                    "--IPKernelApp.code_to_run=__import__('gc').set_threshold(50_000)",
+                ],
                 kernel_manager_class=_manager_class(sockets),
             )
         except DeadKernelError:

@@ -1,5 +1,6 @@
 """One seed gives one study: on threads, on a cluster, and through interruptions."""
 
+import gc
 import os
 import shutil
 import signal
@@ -71,6 +72,8 @@ def test_a_cluster_of_two_processes_and_the_loss_of_one(expected):
 
         assert_same(ada.simulate(**STUDY, rng=7, scheduler=client, progress=kill_one), expected)
         assert not victims
+    del cluster, client
+    gc.collect()  # the lost worker's sockets warn now, and not in some later test
 
 
 @pytest.mark.parametrize(("how", "status"), [(signal.SIGINT, 130), (signal.SIGKILL, -9)])
