@@ -9,6 +9,7 @@ from own_methods import DeathsBy, LateLogrank
 
 import adarmst_nb as ada
 from adarmst_nb.core.resources import bundled
+from adarmst_nb.engine.source import available_cores
 from adarmst_nb.methods import PROCEDURES
 
 ROOT = Path(__file__).resolve().parent.parent
@@ -22,6 +23,12 @@ settings.register_profile(
     suppress_health_check=[HealthCheck.too_slow],
 )
 settings.load_profile("seeded")
+
+
+def pytest_configure(config):
+    """Parallel workers share the cores out. More threads than cores only cost time."""
+    if worker := getattr(config, "workerinput", None):
+        os.environ["PYTHON_CPU_COUNT"] = str(max(1, available_cores() // worker["workercount"]))
 
 
 def missing(reason):

@@ -16,6 +16,10 @@ _PATIENTS_PER_BLOCK = 8_000_000
 
 
 def available_cores() -> int:
+    """As `os.process_cpu_count` gives them from Python 3.13 on."""
+    told = os.environ.get("PYTHON_CPU_COUNT", "")
+    if told.isdecimal() and int(told):
+        return int(told)
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 

@@ -12,7 +12,7 @@ import adarmst_nb as ada
 from adarmst_nb.engine.draws import Stream, draw_bootstrap, draw_null, draw_sample, empty_sample
 from adarmst_nb.engine.layout import EVENT, Index
 from adarmst_nb.engine.resampling import optima
-from adarmst_nb.engine.source import Draws
+from adarmst_nb.engine.source import Draws, available_cores
 from adarmst_nb.inference.prepared import prepare
 from adarmst_nb.methods.ct import ContinuousTau
 
@@ -91,3 +91,11 @@ def test_any_kernel_can_consume_the_draws(null, workers):
     draws = Draws(Stream(prepare(trial).unadjusted.layout, null, KEY), 20, workers)
     expected = [event[arm == 1].sum() for _, _, event, arm in samples(trial, null, 20)]
     assert draws.statistics(events_on_treatment, 1)[:, 0].tolist() == expected
+
+
+def test_python_cpu_count_says_how_many_cores_to_use(monkeypatch):
+    monkeypatch.delenv("PYTHON_CPU_COUNT", raising=False)
+    usual = available_cores()
+    for told, expected in ((usual + 1, usual + 1), ("default", usual), (0, usual), (-1, usual)):
+        monkeypatch.setenv("PYTHON_CPU_COUNT", str(told))
+        assert available_cores() == expected
