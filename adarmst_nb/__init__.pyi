@@ -20,7 +20,7 @@ from .design.design import Design as Design
 from .design.design import design_trial as design_trial
 from .design.power import power_curve as power_curve
 from .design.reach import follow_up_reach as follow_up_reach
-from .design.size import SampleSize as SampleSize
+from .design.result import SampleSize as SampleSize
 from .design.size import sample_size as sample_size
 from .io.examples import load_example as load_example
 from .io.load import load_trial as load_trial

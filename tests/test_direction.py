@@ -78,6 +78,7 @@ def test_a_design_names_what_needs_far_fewer_patients():
     answer = display.section(design, "answer").text
     for words in ("logrank needs only", "window would need about", "a later tau_guess (27.0)"):
         assert words in answer
+    assert answer.index("window stands for") < answer.index("window would need")
     later = ada.Method("ct_calibrated", tau_guess=27)
     assert ada.sample_size("oncology_delay", later, **options).n < 0.75 * design.size.n
     assert ada.design_trial("oncology_ph", "logrank", **options).advice() == []

@@ -9,14 +9,15 @@ import numpy as np
 
 from adarmst_nb.core import formatting as fmt
 from adarmst_nb.core.settings import given
-from adarmst_nb.design.size import SampleSize, approximate_size
+from adarmst_nb.design.result import SampleSize
+from adarmst_nb.design.size import approximate_size
 from adarmst_nb.simulation.method import Method
 from adarmst_nb.simulation.scenario import Scenario
 
 #: "Far fewer" is at most this share of the patients.
 _FAR_FEWER = 0.75
 # These are considered even if the design did not ask for them.
-_RIVALS = ("window", "ct_calibrated", "logrank", "maxcombo")
+RIVALS = ("window", "ct_calibrated", "logrank", "maxcombo")
 # The guesses that are tried, as shares of the way through the range.
 _GUESSES = (0.1, 0.25, 0.75, 1.0)
 
@@ -66,7 +67,7 @@ def savings(
         )
 
     asked = {each.method.name for each in (primary, *others)}
-    found = {name: approximate(Method(name)) for name in _RIVALS if name not in asked}
+    found = {name: approximate(Method(name)) for name in RIVALS if name not in asked}
     if guesses := {words: approximate(method) for words, method in _other_guesses(primary)}:
         best = min(guesses, key=guesses.__getitem__)
         found[best] = guesses[best]

@@ -16,7 +16,8 @@ from adarmst_nb.core.settings import given, parsed, without_none
 from adarmst_nb.design.advice import Sized, savings
 from adarmst_nb.design.power import power_curve
 from adarmst_nb.design.reach import follow_up_reach
-from adarmst_nb.design.size import DEFAULT_POWER, SampleSize, sample_size
+from adarmst_nb.design.result import SampleSize
+from adarmst_nb.design.size import DEFAULT_POWER, sample_size
 from adarmst_nb.inference.level import Level
 from adarmst_nb.inference.search import Grid, TauRange
 from adarmst_nb.methods import PROCEDURES

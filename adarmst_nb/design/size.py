@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from typing import Any
 
@@ -15,9 +15,9 @@ from adarmst_nb.core import formatting as fmt
 from adarmst_nb.core.checks import Seed
 from adarmst_nb.core.errors import InputError, NotEstimableError
 from adarmst_nb.core.findings import EFFECTS
-from adarmst_nb.core.plain import plain
 from adarmst_nb.design.approximation import approximate_power, statistics
 from adarmst_nb.design.power import curve_row, simulated_power
+from adarmst_nb.design.result import NOTABLE_RATE, SampleSize, is_short
 from adarmst_nb.inference.level import Level
 from adarmst_nb.inference.search import Grid, TauRange
 from adarmst_nb.simulation.catalogue import ScenarioLike, scenario_of
@@ -34,105 +34,6 @@ _ROUNDS, _CONFIRMATION = (0.03, 0.12, 0.7), 0.15
 _MOST_TRIES = 8
 # A check that falls short is repeated, at most this often, with this share of the trials or more.
 _MOST_RETRIES, _RETRY, _FEWEST_IN_RETRY = 3, 0.7, 400
-# If more trials than this show the opposite effect, the two directions are counted apart.
-_NOTABLE_RATE = 0.02
-
-
-@dataclass(frozen=True, repr=False)
-class SampleSize:
-    """What `sample_size` returns.
-
-    Examples
-    --------
-    >>> import adarmst_nb as ada
-    >>> size = ada.sample_size("ph", "logrank", n_trials=1000, rng=1)
-    >>> size.arm_sizes == (size.n / 2, size.n / 2), size.events < size.n
-    (True, True)
-    """
-
-    method: str
-    #: Patients in both arms, and as (control, treatment).
-    n: int
-    arm_sizes: tuple[int, int]
-    #: The expected number of events.
-    events: float
-    #: The power in fresh trials of this size, and its Monte Carlo error. See `direction`.
-    power: float
-    power_error: float
-    #: Where the search began: the size by the large-sample approximation.
-    approximate_n: int
-    settings: Mapping[str, Any]
-    #: What the trial is sized to show: 1 for benefit, −1 for harm.
-    direction: int = 1
-    #: The share of the fresh trials that show the opposite.
-    opposite_rate: float = 0.0
-    #: The true RMST difference over the whole follow-up.
-    net_effect: float = 0.0
-    #: The fresh trials, as a row of `power_curve`.
-    check: Mapping[str, float] = field(default_factory=dict)
-    #: How many checks fell short before that one.
-    n_retries: int = 0
-
-    @property
-    def falls_short(self) -> bool:
-        """Whether the fresh trials had clearly less than the power that was asked for."""
-        return _falls_short((self.power, self.power_error), self.settings["power"])
-
-    @property
-    def overshoots(self) -> bool:
-        """Whether they had clearly more."""
-        return self.power - self.settings["power"] > max(3 * self.power_error, 0.05)
-
-    def cautions(self) -> list[str]:
-        """What its power does not say."""
-        effect, opposite = EFFECTS[self.direction], EFFECTS[-self.direction]
-        sentences = []
-        found = (
-            f"fresh trials of {self.n:,} patients had {self.power:.0%} power, not "
-            f"{fmt.percent(self.settings['power'])}."
-        )
-        if self.falls_short:
-            sentences.append(
-                f"{self.method} failed the check of its size: {found} Do not use it. Run it again "
-                "with more trials."
-            )
-        elif self.overshoots:
-            sentences.append(f"{self.method} may need fewer patients: {found}")
-        if self.direction < 0 and self.settings["alternative"] == Level.alternative:
-            sentences.append(
-                f"{self.method} is sized to show harm, which is what it mostly finds. With "
-                "alternative set to greater, only benefit would count."
-            )
-        if self.opposite_rate > _NOTABLE_RATE:
-            sentences.append(
-                f"{self.method} finds {opposite} instead in {self.opposite_rate:.0%} of trials, "
-                "which the power does not count."
-            )
-        if self.direction * self.net_effect < 0:
-            sentences.append(
-                f"{self.method} shows {effect}, but the true net effect over the whole follow-up "
-                f"is {opposite}: an RMST difference of {fmt.number(self.net_effect)}."
-            )
-        return sentences
-
-    def to_dict(self) -> dict[str, Any]:
-        """The result in JSON types."""
-        return plain(self)
-
-    def __repr__(self) -> str:
-        control, treatment = self.arm_sizes
-        rows = [
-            ("Method", self.method),
-            ("Patients", f"{self.n:,}: {control:,} on control and {treatment:,} on treatment"),
-            ("Expected events", f"{self.events:,.0f}"),
-            ("Sized to show", EFFECTS[self.direction]),
-            ("Power (Monte Carlo error)", fmt.rate(self.power, self.power_error)),
-            ("Tau", fmt.number(self.settings.get("tau"))),
-            ("Range of tau", fmt.interval(self.settings.get("tau_range"))),
-            ("Seed", str(self.settings["seed"])),
-        ]
-        table = fmt.text_table([row for row in rows if row[1]])
-        return "\n".join(filter(None, [table, fmt.text_list(self.cautions())]))
 
 
 def sample_size(
@@ -214,7 +115,7 @@ def sample_size(
         return _Confirmed(*start, found, simulated(found, _CONFIRMATION), counted)
 
     outcome = confirmed(0)
-    if outcome and outcome.rates[-outcome.direction][0] > _NOTABLE_RATE:
+    if outcome and outcome.rates[-outcome.direction][0] > NOTABLE_RATE:
         outcome = confirmed(outcome.direction) or confirmed(-outcome.direction)
     if outcome is None:
         raise unreachable
@@ -265,18 +166,13 @@ class _Confirmed:
         return self.counted or max(EFFECTS, key=self.rates.__getitem__)
 
 
-def _falls_short(measured: Measured, power: float) -> bool:
-    reached, error = measured
-    return power - reached > max(2 * error, 0.02)
-
-
 def _retried(
     outcome: _Confirmed, simulated: Callable[[float], dict[int, Measured]], power: float
 ) -> _Confirmed:
     """A first check is small, and may fail by chance. The size moves only if a larger one fails."""
     for retry in range(_MOST_RETRIES):
         measured, log_n = outcome.rates[outcome.counted], outcome.log_n
-        if not _falls_short(measured, power):
+        if not is_short(measured, power):
             break
         if retry:
             log_n = min(log_n + _step(measured[0], power, outcome.slope), math.log(MAX_SIZE))

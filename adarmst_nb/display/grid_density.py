@@ -41,9 +41,9 @@ def answer(study: GridStudy) -> Block:
 def _why_no_choice(study: GridStudy) -> str:
     if study.fits_noise and study.finding and study.finding.pvalue:
         return (
-            "These data cannot choose a grid. They show no effect in this range (calibrated "
-            f"{fmt.p_equals(study.finding.pvalue)}, with no penalty), so the model fitted to them "
-            "may follow only noise."
+            "These data cannot choose a grid. They do not establish an effect in this range "
+            f"(calibrated {fmt.p_equals(study.finding.pvalue)}, with no penalty), so the model "
+            "fitted to them may follow only noise."
         )
     return (
         f"{'These data' if study.trial else 'This design'} cannot choose a grid. On none does the "
@@ -158,7 +158,7 @@ def _chosen(study: GridStudy) -> Block:
     row, (low, high) = study.table.loc[size], study.papers_rule
     place = "within" if low <= size <= high else "below" if size < low else "above"
     reuse = (
-        "This grid suits a future trial like this one. To analyse these same data on it would "
+        "This grid suits a future trial like this one. To analyse these same data on it could "
         "make the p-value too small, since they chose it."
     )
     return (
@@ -190,7 +190,7 @@ def _wald(study: GridStudy) -> Block:
     kept, short = study.keeping_level(), study.short_of_coverage()
     bound = f"{study.highest_level:.1%}, two Monte Carlo errors above {fmt.percent(study.alpha)}"
     inflated = [size for size in study.table.index if size not in kept]
-    level = f"With no effect and {_points(inflated)}, the Wald test rejects more than {bound}."
+    level = f"With {_points(inflated)}, the Wald test's type I error is over {bound}."
     if not kept:
         level = f"No grid keeps the Wald test at its level: on each it rejects more than {bound}."
     block = paragraph(level if inflated else "", _short_coverage(study), style="caution")

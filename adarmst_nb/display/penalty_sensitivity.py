@@ -78,12 +78,11 @@ def recommendation(study: PenaltyStudy, summary: pd.DataFrame) -> Block:
     n, unit = sum(study.reference.trial["n"]), study.reference.trial["time_unit"]
     choice, (low, high) = choose_penalty(summary, n), study.reference.settings["tau_range"]
     labels, chosen = _paper_labels(study), choice.penalty
-    rivals = [labels[each] for each in choice.tied if each != chosen]
     why = "It has the highest mean power, by more than two Monte Carlo errors."
-    if rivals:
+    if len(choice.tied) > 1:
         why = (
-            f"Monte Carlo error cannot tell it or {fmt.joined(rivals)} from the best in mean "
-            "power, and more trials might separate them. Of those it is the "
+            f"Within Monte Carlo error, {fmt.joined(labels[each] for each in choice.tied)} "
+            "share the best mean power, and more trials might separate them. Of those it is the "
             f"{'default' if chosen == PAPER_DEFAULT else 'nearest to the default'}."
         )
     rows = [

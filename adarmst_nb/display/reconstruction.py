@@ -155,7 +155,9 @@ def _is_median(name: object) -> bool:
 
 def spread(sensitivity: Sensitivity) -> Block:
     header, *rows = sensitivity.rows()
+    unit = sensitivity.result.trial["time_unit"]
     caption = paragraph(
+        f"Tau and the difference are in {unit}." if unit else "",
         "Each redraw adds fresh click error to the points and draws the times that the figure "
         "does not show, keeping every published count. The black line is the reconstruction. The "
         "spread of the p-value includes Monte Carlo error. This is not a confidence interval, and "

@@ -9,8 +9,9 @@ from matplotlib.ticker import LogLocator, NullLocator, PercentFormatter
 
 from adarmst_nb.core import formatting as fmt
 from adarmst_nb.core.findings import EFFECTS
+from adarmst_nb.design.advice import RIVALS
 from adarmst_nb.design.design import Design, cautions_on, size_key, size_rows
-from adarmst_nb.design.size import SampleSize
+from adarmst_nb.design.result import SampleSize
 from adarmst_nb.display.blocks import Block, notes, paragraph, table
 from adarmst_nb.display.figures import GUIDE, plot, with_unit, wrapped
 from adarmst_nb.display.panels import label_panels, line_styles, panels
@@ -46,10 +47,18 @@ def answer(design: Design, unit: str | None = None) -> Block:
         style="answer",
     )
     block += paragraph(*cautions_on(design, method), style="caution")
-    advice = design.advice()
-    return block + paragraph(
-        "Far fewer patients could do." if advice else "", *advice, style="caution"
-    )
+    return block + _advice(design)
+
+
+def _advice(design: Design) -> Block:
+    if not (advice := " ".join(design.advice())):
+        return Block()
+    meanings = {name: meaning_of(name) for name in RIVALS}
+    meanings["tau_guess"] = "the tau that the penalty pulls towards"
+    new = set(advice.split()) - design.methods.keys()
+    key = [f"{name} stands for {words}" for name, words in meanings.items() if name in new]
+    lead = f"Here {'; '.join(key)}." if key else ""
+    return paragraph("Far fewer patients could do.", lead, advice, style="caution")
 
 
 def _scenario_key(design: Design) -> Block:
@@ -183,8 +192,9 @@ def power_plot(design: Design, curves: pd.DataFrame, effect: str) -> tuple[Figur
             _draw_curve(axes, label, own[own["method"] == label], f"{effect}_rate", size, style)
         axes.axhline(design.settings["power"], **GUIDE)
         axes.set(ylim=(0, 1.03), xscale="log")
-        is_wide = own["n"].max() > 40 * own["n"].min()
-        axes.xaxis.set_major_locator(LogLocator(subs=(1,) if is_wide else (1, 3)))
+        spread = own["n"].max() / own["n"].min()
+        ticks = (1, 2, 5) if spread < 20 else (1, 3) if spread < 100 else (1,)
+        axes.xaxis.set_major_locator(LogLocator(subs=ticks))
         axes.xaxis.set_minor_locator(NullLocator())
         axes.xaxis.set_major_formatter("{x:,.0f}")
         axes.yaxis.set_major_formatter(PercentFormatter(1))

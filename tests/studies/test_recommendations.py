@@ -101,7 +101,7 @@ def test_the_named_penalty_is_the_one_that_was_simulated(best, power, colon_pena
 
 def test_a_tie_is_admitted_and_goes_to_the_default(power, colon_penalties):
     text = display.section(colon_penalties, "recommendation", favouring(power, 0.001, 0.002)).text
-    assert "a penalty of 5.95e-09. Monte Carlo error cannot tell it or 2.97e-09 from" in text
+    assert "of 5.95e-09. Within Monte Carlo error, 2.97e-09 and 5.95e-09 share" in text
 
 
 def test_the_plot_and_the_table_give_the_default_alike(power, colon_penalties):

@@ -1,0 +1,116 @@
+"""A sample size, and what its check says of it."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from adarmst_nb.core import formatting as fmt
+from adarmst_nb.core.findings import EFFECTS
+from adarmst_nb.core.plain import plain
+from adarmst_nb.inference.level import Level
+from adarmst_nb.simulation.study import Measured
+
+# If more trials than this show the opposite effect, the two directions are counted apart.
+NOTABLE_RATE = 0.02
+
+
+@dataclass(frozen=True, repr=False)
+class SampleSize:
+    """What `sample_size` returns.
+
+    Examples
+    --------
+    >>> import adarmst_nb as ada
+    >>> size = ada.sample_size("ph", "logrank", n_trials=1000, rng=1)
+    >>> size.arm_sizes == (size.n / 2, size.n / 2), size.events < size.n
+    (True, True)
+    """
+
+    method: str
+    #: Patients in both arms, and as (control, treatment).
+    n: int
+    arm_sizes: tuple[int, int]
+    #: The expected number of events.
+    events: float
+    #: The power in fresh trials of this size, and its Monte Carlo error. See `direction`.
+    power: float
+    power_error: float
+    #: Where the search began: the size by the large-sample approximation.
+    approximate_n: int
+    settings: Mapping[str, Any]
+    #: What the trial is sized to show: 1 for benefit, −1 for harm.
+    direction: int = 1
+    #: The share of the fresh trials that show the opposite.
+    opposite_rate: float = 0.0
+    #: The true RMST difference over the whole follow-up.
+    net_effect: float = 0.0
+    #: The fresh trials, as a row of `power_curve`.
+    check: Mapping[str, float] = field(default_factory=dict)
+    #: How many checks fell short before that one.
+    n_retries: int = 0
+
+    @property
+    def falls_short(self) -> bool:
+        """Whether the fresh trials had clearly less than the power that was asked for."""
+        return is_short((self.power, self.power_error), self.settings["power"])
+
+    @property
+    def overshoots(self) -> bool:
+        """Whether they had clearly more."""
+        return self.power - self.settings["power"] > max(3 * self.power_error, 0.05)
+
+    def cautions(self) -> list[str]:
+        """What its power does not say."""
+        effect, opposite = EFFECTS[self.direction], EFFECTS[-self.direction]
+        sentences = []
+        found = (
+            f"fresh trials of {self.n:,} patients had {self.power:.0%} power, not "
+            f"{fmt.percent(self.settings['power'])}."
+        )
+        if self.falls_short:
+            sentences.append(
+                f"{self.method} failed the check of its size: {found} Do not use it. Run it again "
+                "with more trials."
+            )
+        elif self.overshoots:
+            sentences.append(f"{self.method} may need fewer patients: {found}")
+        if self.direction < 0 and self.settings["alternative"] == Level.alternative:
+            sentences.append(
+                f"{self.method} is sized to show harm, which is what it mostly finds. With "
+                "alternative set to greater, only benefit would count."
+            )
+        if self.opposite_rate > NOTABLE_RATE:
+            sentences.append(
+                f"{self.method} finds {opposite} instead in {self.opposite_rate:.0%} of trials, "
+                "which the power does not count."
+            )
+        if self.direction * self.net_effect < 0:
+            sentences.append(
+                f"{self.method} shows {effect}, but the true net effect over the whole follow-up "
+                f"is {opposite}: an RMST difference of {fmt.number(self.net_effect)}."
+            )
+        return sentences
+
+    def to_dict(self) -> dict[str, Any]:
+        """The result in JSON types."""
+        return plain(self)
+
+    def __repr__(self) -> str:
+        control, treatment = self.arm_sizes
+        rows = [
+            ("Method", self.method),
+            ("Patients", f"{self.n:,}: {control:,} on control and {treatment:,} on treatment"),
+            ("Expected events", f"{self.events:,.0f}"),
+            ("Sized to show", EFFECTS[self.direction]),
+            ("Power (Monte Carlo error)", fmt.rate(self.power, self.power_error)),
+            ("Tau", fmt.number(self.settings.get("tau"))),
+            ("Range of tau", fmt.interval(self.settings.get("tau_range"))),
+            ("Seed", str(self.settings["seed"])),
+        ]
+        table = fmt.text_table([row for row in rows if row[1]])
+        return "\n".join(filter(None, [table, fmt.text_list(self.cautions())]))
+
+
+def is_short(measured: Measured, power: float) -> bool:
+    reached, error = measured
+    return power - reached > max(2 * error, 0.02)
