@@ -105,24 +105,25 @@ def _unless_alike(design: Design, other: str) -> str:
 
 def sizes(design: Design) -> Block:
     header, rows = size_rows(design)
-    found = design.to_frame().dropna()
     details = [
         [
-            row.method,
-            row.scenario,
-            f"{row.n:,.0f}",
-            f"{row.events:,.0f}",
-            EFFECTS[int(row.direction)],
-            fmt.rate(row.power, row.power_error),
-            _check(design.sizes[row.method][row.scenario]),
+            label,
+            name,
+            f"{size.n:,}",
+            f"{size.events:,.0f}",
+            EFFECTS[size.direction],
+            fmt.rate(size.power, size.power_error),
+            _check(size),
         ]
-        for row in found.itertuples()
+        for label, row in design.sizes.items()
+        for name, size in row.items()
+        if size
     ]
     return (
         method_key([method.name for method in design.methods.values()])
         + table(rows, header)
         + paragraph(*size_key(design), style="caption")
-        + _trade_off(design, found)
+        + _trade_off(design, design.to_frame().dropna())
         + table(
             details,
             [
@@ -219,10 +220,10 @@ def _draw_curve(
         axes.plot(size.n, target, "o", color=style["color"], markersize=9, fillstyle="none")
         if not (size.falls_short or size.overshoots):
             line = line.mask(rows["n"] == size.n, target)
-    axes.plot(rows["n"], line, **style | {"marker": ""})
+    axes.plot(rows["n"], line, color=style["color"], linewidth=style["linewidth"])
     # The space keeps a label that starts with an underscore in the legend.
-    points = style | {"linestyle": "", "elinewidth": 0.7, "label": " " + wrapped(label, 34)}
-    axes.errorbar(rows["n"], rows[rate], errors, **points)
+    name = " " + wrapped(label, 34)
+    axes.errorbar(rows["n"], rows[rate], errors, linestyle="", elinewidth=0.7, label=name, **style)
 
 
 def reach(design: Design, least: pd.DataFrame, unit: str | None = None) -> Block:
