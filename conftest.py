@@ -4,6 +4,9 @@ import gc
 import os
 
 import pytest
+from outside import SHARED, missing
+
+from adarmst_nb.reports.offline import PANCREATIC, why_no_pancreatic_data
 
 
 @pytest.fixture(autouse=True)
@@ -15,3 +18,11 @@ def _doctests_in_a_scratch_folder(request):
 def pytest_configure():
     os.environ["TQDM_DISABLE"] = "1"  # a progress bar is output that nbval would compare
     gc.set_threshold(50_000)  # by default, much time goes on searching the libraries' objects
+
+
+def pytest_runtest_setup(item):
+    """Before nbval starts a kernel, which would download the data."""
+    if item.path.name == f"{PANCREATIC}.ipynb":
+        os.environ.setdefault("ADARMST_DATA_DIR", str(SHARED / "data"))
+        if reason := why_no_pancreatic_data():
+            missing(f"{reason} Name their folder in ADARMST_DATA_DIR.")

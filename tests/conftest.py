@@ -5,15 +5,13 @@ from pathlib import Path
 
 import pytest
 from hypothesis import HealthCheck, settings
+from outside import SHARED, missing
 from own_methods import DeathsBy, LateLogrank
 
 import adarmst_nb as ada
 from adarmst_nb.core.resources import bundled
 from adarmst_nb.engine.source import available_cores
 from adarmst_nb.methods import PROCEDURES
-
-ROOT = Path(__file__).resolve().parent.parent
-SHARED = ROOT.parent / "shared"
 
 settings.register_profile(
     "seeded",
@@ -29,13 +27,6 @@ def pytest_configure(config):
     """Parallel workers share the cores out. More threads than cores only cost time."""
     if worker := getattr(config, "workerinput", None):
         os.environ["PYTHON_CPU_COUNT"] = str(max(1, available_cores() // worker["workercount"]))
-
-
-def missing(reason):
-    """Skip a test for want of something outside the project. CI must have it all."""
-    if os.environ.get("CI"):
-        pytest.fail(reason)
-    pytest.skip(reason)
 
 
 @pytest.fixture(scope="session")

@@ -1,4 +1,9 @@
-"""Run the notebooks again, after a change that is meant to alter their outputs."""
+"""Run the notebooks again, after a change that is meant to alter their outputs.
+
+Name some, as in `python tests/refresh_notebooks.py pancreatic_reanalysis`, to run only those.
+"""
+
+import sys
 
 import nbformat
 
@@ -11,6 +16,7 @@ from adarmst_nb.reports.template import declared, parameter_line, read_template
 #: The templates that have an executed copy, and parameters small enough for nbval.
 STUDIES = {
     "grid_density": {"tau_range": [180, 2500], "n_trials": 300, "n_calibrations": 99},
+    "pancreatic_reanalysis": {},
     "penalty_sensitivity": {
         "tau_range": [180, 2500],
         "n_trials": 40,
@@ -36,8 +42,9 @@ if __name__ == "__main__":
 
     folder = bundled("notebooks")
     sources = {"tutorial": read_template(folder / "tutorial.ipynb")}
-    for name, source in (sources | {name: read_template(name) for name in STUDIES}).items():
-        notebook = execute(source, STUDIES.get(name, {}), name)
+    sources |= {name: read_template(name) for name in STUDIES}
+    for name in sys.argv[1:] or sources:
+        notebook = execute(sources[name], STUDIES.get(name, {}), name)
         notebook.metadata = {key: notebook.metadata[key] for key in ("kernelspec", "language_info")}
         for number, cell in enumerate(notebook.cells, start=1):
             cell.id, cell.metadata = f"cell-{number}", {"tags": cell.metadata.get("tags", [])}

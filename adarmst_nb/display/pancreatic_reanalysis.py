@@ -1,13 +1,21 @@
 """The sections of the report on NCT01964430."""
 
+from collections.abc import Sequence
+
 from adarmst_nb.analysis.analyze import Analysis
 from adarmst_nb.core import formatting as fmt
+from adarmst_nb.core.findings import EFFECTS
 from adarmst_nb.core.reading import RECONSTRUCTED, trial_rows
-from adarmst_nb.core.results import result_rows
+from adarmst_nb.core.results import Result, result_rows
 from adarmst_nb.display.blocks import Block, answer_box, paragraph, table
 from adarmst_nb.inference.kaplan_meier import arm_curves, median
 from adarmst_nb.methods.ct import ContinuousTau
-from adarmst_nb.studies.application import application_figures
+from adarmst_nb.studies.application import (
+    PRINTED_HULL,
+    application_figures,
+    count_rejecting,
+    hull_finding,
+)
 
 # Tempero et al. (2023), as the paper quotes them.
 _PUBLISHED = {
@@ -22,7 +30,7 @@ def answer(paper: Analysis, default: Analysis) -> Block:
     """`paper` has the paper's settings, and `default` the penalty of its simulations."""
 
     def p(value: float | None) -> str:
-        return fmt.p_equals(value or 0.0)
+        return "no p-value" if value is None else fmt.p_equals(value)
 
     others = paragraph(
         "That is with the paper's settings and the calibrated test. The log-rank test gives "
@@ -37,7 +45,47 @@ def answer(paper: Analysis, default: Analysis) -> Block:
         "for that. The result does not overturn the trial's own.",
         style="caution",
     )
-    return answer_box(paper.verdict.paragraphs) + others + caution
+    return answer_box(paper.verdict.paragraphs) + others + _hulc_against_the_paper(paper) + caution
+
+
+def _hulc_against_the_paper(paper: Analysis) -> Block:
+    ours = hull_finding(paper.comparison["hulc"])
+    if ours.interval is None:
+        here = "Here, with this seed, it gives no interval."
+    elif ours.rejects:
+        here = (
+            "Here its verdict differs from the paper's: the interval is "
+            f"{fmt.interval(ours.interval)} months, which shows {EFFECTS[ours.direction]}."
+        )
+    else:
+        here = (
+            "Here its verdict is the same as the paper's, with an interval of "
+            f"{fmt.interval(ours.interval)} months."
+        )
+    return paragraph(
+        "The paper also tries hulc, a method with no penalty, whose interval spans the estimates "
+        "from a random split of the patients into five groups, or folds. In the paper it finds no "
+        f"difference ({' to '.join(PRINTED_HULL)} months).",
+        here,
+        "The seed sets the split, so another seed can give another verdict.",
+    )
+
+
+def hulc_by_seed(paper: Analysis, splits: Sequence[Result]) -> Block:
+    """`splits` are hulc's results on the same trial under other seeds."""
+    ours, rejecting = hull_finding(paper.comparison["hulc"]), count_rejecting(splits)
+    verdict = EFFECTS[ours.direction] if ours.rejects else "no difference shown"
+    rows = [
+        ["The paper", " to ".join(PRINTED_HULL), "no difference shown"],
+        ["This report", fmt.interval(ours.interval) or "none", verdict],
+    ]
+    return table(rows, ["Split", "hulc's interval (months)", "Verdict"]) + paragraph(
+        f"Of {len(splits):,} further random splits of the same patients, the interval excludes 0 "
+        f"in {rejecting:,}, and does not in {len(splits) - rejecting:,}.",
+        "So hulc's verdict on this trial turns on the seed, and neither row is a mistake."
+        if 0 < rejecting < len(splits)
+        else "",
+    )
 
 
 def against_the_trial(paper: Analysis) -> Block:

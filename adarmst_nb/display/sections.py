@@ -49,6 +49,7 @@ SECTIONS: dict[type, dict[str, Callable[..., Block]]] = {
         "pancreatic answer": pancreatic_reanalysis.answer,
         "pancreatic trial": pancreatic_reanalysis.against_the_trial,
         "pancreatic penalties": pancreatic_reanalysis.both_penalties,
+        "pancreatic hulc": pancreatic_reanalysis.hulc_by_seed,
         "pancreatic figures": pancreatic_reanalysis.printed_and_recomputed,
     },
     Comparison: {"methods": trial_report.methods, "notes": trial_report.all_notes},

@@ -1,9 +1,14 @@
 """The figures that the paper prints for the pancreatic trial, beside those recomputed."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from adarmst_nb.core.comparison import Comparison
-from adarmst_nb.core.results import AdaptiveResult
+from adarmst_nb.core.findings import Finding
+from adarmst_nb.core.results import AdaptiveResult, Result
+
+#: The ends of hulc's interval, as the paper prints them. They lie on both sides of 0.
+PRINTED_HULL = ("-2.30", "1.56")
 
 _RESAMPLED = "Monte Carlo error of the bootstrap."
 _FOLDS = "The five folds are random, and their hull varies much from seed to seed."
@@ -27,6 +32,16 @@ class Printed(NamedTuple):
     @property
     def agrees(self) -> bool:
         return bool(self.rounded) and float(self.rounded) == float(self.printed)
+
+
+def hull_finding(hulc: Result) -> Finding:
+    (finding,) = hulc.findings.values()
+    return finding
+
+
+def count_rejecting(splits: Sequence[Result]) -> int:
+    """Of hulc's results under several seeds, how many have an interval that excludes 0."""
+    return sum(hull_finding(split).rejects for split in splits)
 
 
 def application_figures(results: Comparison) -> list[Printed]:
@@ -61,7 +76,7 @@ def application_figures(results: Comparison) -> list[Printed]:
         Printed("dt: p", "0.00756", dt.pvalue),
         Printed("hulc: tau", "15.4", hulc.tau),
         Printed("hulc: effect", "0.843", hulc.estimate),
-        *ends("hulc: effect", "-2.30", "1.56", hulc.confidence_interval, _FOLDS),
+        *ends("hulc: effect", *PRINTED_HULL, hulc.confidence_interval, _FOLDS),
         Printed("rmst: tau", "41.3", rmst.tau, limit),
         Printed("rmst: effect", "0.964", rmst.estimate),
         *ends("rmst: effect", "-1.25", "3.18", rmst.confidence_interval),

@@ -125,15 +125,6 @@ def run_papermill(name, folder, *words):
     return page
 
 
-def test_the_reanalysis_under_plain_papermill(pancreatic, tmp_path):
-    text = text_of(run_papermill("pancreatic_reanalysis", tmp_path))
-    assert "Over the first 15.5 months" in text
-    assert "0.845 months longer" in text
-    assert "reconstructed from published curves" in text
-    assert "the two tests disagree" in text
-    assert "Unexplained" not in text
-
-
 @pytest.fixture(scope="module")
 def hostile_report(tmp_path_factory):
     folder, trial = (
