@@ -1,6 +1,7 @@
 """A wheel, built from the source distribution, works on its own."""
 
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -8,8 +9,29 @@ import tarfile
 import zipfile
 from pathlib import Path
 
+import matplotlib as mpl
+import platformdirs
+import pytest
+from commands import ADARMST
+
+from adarmst_nb import engine
+from adarmst_nb.reports.template import template_names
+
 ROOT = Path(__file__).resolve().parent.parent
 SHIPPED = {"adarmst_nb": "", "data": "_data", "notebooks": "_notebooks", "templates": "_templates"}
+#: Python runs this as it starts, in the command and in each kernel.
+OFFLINE = """
+import pathlib, sys
+
+def refuse(event, arguments):
+    is_local = event == "socket.connect" and isinstance(arguments[1], str | bytes)
+    if event in ("socket.getaddrinfo", "socket.gethostbyname", "socket.connect") and not is_local:
+        pathlib.Path(__file__).with_name("tried_the_network").touch()
+        raise OSError("There is no network.")
+
+sys.addaudithook(refuse)
+"""
+STORED = "This is a stored run"
 
 
 def build(kind, folder):
@@ -18,7 +40,9 @@ def build(kind, folder):
     return next((folder / "dist").iterdir())
 
 
-def test_the_wheel_holds_everything_and_runs_outside_the_checkout(tmp_path):
+@pytest.fixture
+def site(tmp_path):
+    """The wheel, unpacked. It must hold every file of the project's, and no other."""
     source, site = tmp_path / "source", tmp_path / "site"
     for folder in SHIPPED:
         shutil.copytree(
@@ -41,10 +65,67 @@ def test_the_wheel_holds_everything_and_runs_outside_the_checkout(tmp_path):
     assert {
         path.relative_to(site) for path in (site / "adarmst_nb").rglob("*") if path.is_file()
     } == expected
+    return site
 
-    code = "import adarmst_nb as a; print(a.__file__, a.load_example('colon').n)"
-    environment = os.environ | {"PYTHONPATH": str(site)}
-    printed = subprocess.check_output(
-        [sys.executable, "-c", code], cwd=tmp_path, env=environment, text=True
+
+def run_demo(site, *flags, **variables):
+    """In an empty folder, offline, and without the pancreatic data. Returns the pages written."""
+    (folder := site.with_name("empty")).mkdir()
+    (site / "sitecustomize.py").write_text(OFFLINE)
+    environment = os.environ | variables
+    environment |= {"PYTHONPATH": str(site), "XDG_CACHE_HOME": str(site.with_name("cache"))}
+    environment.pop("ADARMST_DATA_DIR", None)
+
+    def printed(*words):
+        return subprocess.check_output(words, cwd=folder, env=environment, text=True).strip()
+
+    code = "import adarmst_nb, sitecustomize as s; print(adarmst_nb.__file__, s.__file__)"
+    assert printed(sys.executable, "-c", code).count(str(site)) == 2
+    lines = printed(*ADARMST, "demo", *flags).splitlines()
+    assert not (site / "tried_the_network").exists()
+    pages = [folder / line.removeprefix("Wrote ") for line in lines]
+    assert sorted(pages) == sorted(folder.glob("reports/*.html"))
+    return {path.stem: path for path in pages}
+
+
+def assert_gallery(page, pages, *, stored, commands_only):
+    page.set_viewport_size({"width": 390, "height": 800})
+    page.goto(pages.pop("index").as_uri())
+    assert page.evaluate("document.documentElement.scrollWidth") <= 390
+    entries = {name: page.inner_text(f"#{name}") for name in template_names()}
+    links = page.eval_on_selector_all("a", "links => links.map(link => link.href)")
+    assert sorted(links) == sorted(path.as_uri() for path in pages.values())
+    assert entries.keys() - pages.keys() == commands_only
+    assert all(f"adarmst report {name} " in entry for name, entry in entries.items())
+    assert {name for name, entry in entries.items() if STORED in entry} == stored
+
+    texts = {}
+    for name, path in pages.items():
+        page.goto(path.as_uri())
+        texts[name] = page.inner_text("main")
+        assert page.evaluate("document.documentElement.scrollWidth") <= 390, name
+        assert page.evaluate("[...document.images].every(image => image.naturalWidth)"), name
+    assert {name for name, text in texts.items() if STORED in text} == stored
+    for text in (entries["pancreatic_reanalysis"], texts["pancreatic_reanalysis"]):
+        assert re.search("data are not on this machine.*downloads the data", text)
+        assert "adarmst report pancreatic_reanalysis -o" in text
+    assert "verdict differs from the paper's" in texts["pancreatic_reanalysis"]
+    assert "The data favour Lev+5FU" in texts["trial_report"]
+
+
+def test_the_quick_demo_from_a_wheel(site, page):
+    # Compiled kernels are kept by their path, so the wheel borrows those of the checkout.
+    (site / "adarmst_nb/engine/__init__.py").write_text(f"__path__ = {engine.__path__!r}")
+    kernels = os.environ.get("NUMBA_CACHE_DIR") or platformdirs.user_cache_dir("adarmst_nb")
+    assert_gallery(
+        page,
+        run_demo(site, "--quick", NUMBA_CACHE_DIR=kernels, MPLCONFIGDIR=mpl.get_cachedir()),
+        stored={"pancreatic_reanalysis", "penalty_sensitivity", "grid_density", "simulation_study"},
+        commands_only={"trial_design", "reconstruction", "validation"},
     )
-    assert printed.strip() == f"{site / 'adarmst_nb' / '__init__.py'} (315, 304)"
+
+
+@pytest.mark.study
+def test_the_whole_demo_from_a_wheel(site, page):
+    stored = {"pancreatic_reanalysis", "simulation_study"}
+    assert_gallery(page, run_demo(site), stored=stored, commands_only={"validation"})

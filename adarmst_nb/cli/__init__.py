@@ -15,7 +15,7 @@ from adarmst_nb.cli.stopping import stop_at_once, stopping_tidily
 from adarmst_nb.core.errors import InputError, ReportError
 
 COMMANDS = {
-    "demo": "write example reports on a bundled trial",
+    "demo": "write a gallery of example reports, offline",
     "analyze": "compare the arms of a trial with every method",
     "report": "run a notebook template into an HTML report",
     "reconstruct": "turn a digitised Kaplan-Meier figure into patients and a report",

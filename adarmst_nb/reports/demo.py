@@ -1,32 +1,61 @@
-"""Example reports on a bundled trial, and a page that links them."""
+"""The gallery's reports and their index, made without the network."""
 
+from collections.abc import Iterator
 from pathlib import Path
 
+import nbformat
+
 from adarmst_nb.core.files import PathLike, check_outputs, replacing, user_path
-from adarmst_nb.reports.page import page
+from adarmst_nb.core.resources import bundled
+from adarmst_nb.reports.gallery import GALLERY, Example, Exhibit, index_body
+from adarmst_nb.reports.offline import PANCREATIC, why_no_pancreatic_data
+from adarmst_nb.reports.page import page, page_maker
 from adarmst_nb.reports.runner import run_report
+from adarmst_nb.reports.template import read_template
 
-_REPORTS = {
-    "trial_report": ("Trial report", "the answer, the curves and every method."),
-    "grid_density": ("Grid density", "how many candidate restriction times to use."),
-    "penalty_sensitivity": ("Penalty sensitivity", "whether the verdict turns on the penalty."),
-}
-_INDEX = """<h1>Adaptive RMST: example reports</h1>
-<p>These reports compare the restricted mean survival time (RMST) in two arms of a colon cancer
-trial: the time to recurrence with levamisole and fluorouracil, against observation.</p>
-<ul>
-{links}</ul>
-<p>For your own trial, run <code>adarmst analyze FILE -o report.html</code>.</p>"""
+#: The templates that a demo runs, besides the reanalysis, and those that a quick one does.
+_RUN = ("trial_report", "penalty_sensitivity", "grid_density", "trial_design", "reconstruction")
+_RUN_QUICKLY = ("trial_report",)
 
 
-def write_demo(folder: PathLike) -> list[Path]:
-    reports = {template: user_path(folder) / f"{template}.html" for template in _REPORTS}
-    index = user_path(folder) / "index.html"
-    check_outputs(*reports.values(), index)
-    links = ""
-    for template, (title, summary) in _REPORTS.items():
-        run_report(template, reports[template], {"tau_range": [180, 2500]})
-        links += f'<li><a href="{template}.html">{title}</a>: {summary}</li>\n'
-    with replacing(index) as scratch:
-        scratch.write_text(page(_INDEX.format(links=links)), encoding="utf-8")
-    return [*reports.values(), index]
+def write_demo(folder: PathLike, *, quick: bool = False) -> Iterator[Path]:
+    """Yields each page once it is written, and the index last."""
+    folder = user_path(folder)
+    exhibits = [exhibit_of(example, quick=quick) for example in GALLERY]
+    pages = {folder / each.example.page_name: each for each in exhibits if each.has_page}
+    check_outputs(*pages, index := folder / "index.html")
+    for path, exhibit in pages.items():
+        if exhibit.why_stored:
+            _save(path, _stored_page(exhibit))
+        else:
+            run_report(exhibit.example.template, path, exhibit.example.parameters)
+        yield path
+    _save(index, page(index_body(exhibits)))
+    yield index
+
+
+def exhibit_of(example: Example, *, quick: bool) -> Exhibit:
+    """What is not run is shown from its stored run, or else by its command alone."""
+    if example.template == PANCREATIC:
+        return Exhibit(example, why_stored=why_no_pancreatic_data())
+    if example.template in (_RUN_QUICKLY if quick else _RUN):
+        return Exhibit(example)
+    if _stored_run(example).is_file():
+        return Exhibit(example, why_stored="It has few simulated trials, as more take minutes.")
+    return Exhibit(example, has_page=False)
+
+
+def _stored_run(example: Example) -> Path:
+    return bundled("notebooks") / f"{example.template}.ipynb"
+
+
+def _stored_page(exhibit: Exhibit) -> str:
+    notebook = read_template(_stored_run(exhibit.example))
+    notice = nbformat.v4.new_output("display_data", {"text/html": exhibit.how_to_run})
+    notebook.cells.insert(0, nbformat.v4.new_code_cell(outputs=[notice]))
+    return page_maker()(notebook)
+
+
+def _save(path: Path, text: str) -> None:
+    with replacing(path) as scratch:
+        scratch.write_text(text, encoding="utf-8")
