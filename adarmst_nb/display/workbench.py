@@ -1,56 +1,105 @@
 """What the workbench shows."""
 
+from collections.abc import Mapping
+from typing import Any
+
+import pandas as pd
 from matplotlib.figure import Figure
 
 from adarmst_nb.analysis.analyze import Analysis
 from adarmst_nb.analysis.curve import curve_behind
 from adarmst_nb.core import formatting as fmt
 from adarmst_nb.core.comparison import comparison_rows
-from adarmst_nb.core.results import AdaptiveResult, RmstResult, WindowResult, result_notes
+from adarmst_nb.core.reading import trial_rows
+from adarmst_nb.core.results import AdaptiveResult, Result, RmstResult, WindowResult
+from adarmst_nb.core.settings import given
 from adarmst_nb.core.trial import Trial
-from adarmst_nb.display.blocks import Block, answer_box, notes, paragraph, table
+from adarmst_nb.display.blocks import Block, answer_box, paragraph, table
 from adarmst_nb.display.curves import draw_criterion, draw_effect, draw_survival
-from adarmst_nb.display.figures import plot
+from adarmst_nb.display.figures import plot, with_unit
 from adarmst_nb.display.scenarios import draw_true_criterion, draw_true_survival
 from adarmst_nb.display.windows import draw_windows
 from adarmst_nb.inference.kaplan_meier import arm_curves
 from adarmst_nb.inference.search import TauRange
+from adarmst_nb.io.options import BASELINE, ROLES
+from adarmst_nb.io.survey import Survey
 from adarmst_nb.simulation.method import meaning_of
 from adarmst_nb.simulation.scenario import Scenario
 from adarmst_nb.simulation.study import Study
 from adarmst_nb.simulation.truth import true_curve
 
+_PREVIEW_COLUMNS, _CELL_WIDTH = 10, 24
+
 
 def numbers(analysis: Analysis, fixed: RmstResult | None) -> Block:
     results = {each.method: each for each in (analysis.result, fixed) if each}
     header, rows = comparison_rows(results)
-    return answer_box(analysis.verdict.paragraphs) + table(rows, header)
+    unit = analysis.trial.time_unit or "time units"
+    header[1:3] = (with_unit(name, unit) for name in header[1:3])
+    return answer_box(analysis.verdict.paragraphs) + _subject(analysis.trial) + table(rows, header)
 
 
-def remarks(result: AdaptiveResult) -> Block:
+def _subject(trial: Trial) -> Block:
+    """What was analysed, in a line."""
+    rows, (control, treatment) = dict(trial_rows(trial.describe())), trial.labels
+    event = rows.get("Event")
+    facts = {
+        "Data": rows.get("Data", "from Python"),
+        "Endpoint": rows.get("Endpoint") or ("not named" + f" ({event})" * bool(event)),
+        "Treatment": treatment,
+        "Control": control,
+        "Population": f"{rows.get('Population', 'none chosen')} ({len(trial):,} patients)",
+        **{name: rows.get(name, "none") for name in ("Strata", "Covariates")},
+    }
+    return paragraph(*(f"{name}: {fact}." for name, fact in facts.items()), style="caption")
+
+
+def details(result: Result) -> Block:
     facts = [f"{name}: {text}." for name, text in result.details()]
-    key = "A figure in brackets is a Monte Carlo error."
-    name = result.trial["source"]["name"]
-    return paragraph(f"Data: {name}." if name else "", *facts, key, style="caption") + notes(
-        result_notes(result)
+    return paragraph(*facts, "A figure in brackets is a Monte Carlo error.", style="caption")
+
+
+def first_rows(survey: Survey, options: Mapping[str, Any], *, is_read: bool) -> Block:
+    """The columns in use. Until the file is read, others follow, for the user to choose among."""
+    if not survey.n_rows:
+        return Block()
+    columns = list(survey.first_rows)
+    chosen = (name for option in ("population", *BASELINE) for name in options.get(option, ()))
+    used = [*given(survey.roles, *ROLES).values(), *chosen]
+    wanted = dict.fromkeys(name for name in used + ([] if is_read else columns) if name in columns)
+    shown = list(wanted)[: len(wanted) if is_read else _PREVIEW_COLUMNS]
+    rows = survey.first_rows[shown].astype(object).map(_cell)
+    caption = f"The first of the {survey.n_rows:,} rows "
+    caption += (
+        "in use:" if is_read else f"kept so far, in {len(shown)} of {len(columns):,} columns:"
     )
+    return paragraph(caption, style="caption") + table(rows.itertuples(), ["Row", *shown])
+
+
+def _cell(value: object) -> str:
+    if pd.isna(value):
+        return ""
+    text = f"{value:.6g}" if isinstance(value, float) else str(value).removesuffix(" 00:00:00")
+    return text if len(text) <= _CELL_WIDTH else f"{text[: _CELL_WIDTH - 1]}…"
 
 
 @plot
-def live_plot(trial: Trial, result: AdaptiveResult, fixed: RmstResult | None) -> tuple[Figure, str]:
+def live_plot(analysis: Analysis, fixed: RmstResult | None) -> tuple[Figure, str]:
+    trial, result = analysis.trial, analysis.result
+    assert isinstance(result, AdaptiveResult)
     # Fixed margins: a computed layout would double the time, and make the axes jump.
-    figure = Figure(figsize=(8.4, 4.5))
-    survival = figure.add_axes((0.085, 0.11, 0.345, 0.87))
+    figure = Figure(figsize=(8.8, 3.35))
+    survival = figure.add_axes((0.085, 0.14, 0.345, 0.84))
     curves = arm_curves(trial, result.settings["confidence_level"])
     survival.set_xticks(draw_survival(survival, trial, curves, result.window)[::2])
     if isinstance(result, WindowResult):
-        draw_windows(figure.add_axes((0.53, 0.11, 0.45, 0.77)), result)
+        draw_windows(figure.add_axes((0.53, 0.14, 0.45, 0.7)), result)
         return (
             figure,
             f"Survival, and z in every window. That chosen is {fmt.interval(result.window)}.",
         )
-    effect = figure.add_axes((0.54, 0.5, 0.45, 0.38))
-    criterion = figure.add_axes((0.54, 0.11, 0.45, 0.29), sharex=effect)
+    effect = figure.add_axes((0.54, 0.52, 0.45, 0.34))
+    criterion = figure.add_axes((0.54, 0.14, 0.45, 0.26), sharex=effect)
     curve = curve_behind(result, trial)
     draw_effect(effect, curve, result, fixed)
     draw_criterion(criterion, curve, result)
@@ -62,7 +111,7 @@ def live_plot(trial: Trial, result: AdaptiveResult, fixed: RmstResult | None) ->
 
 @plot
 def _scenario_plot(scenario: Scenario, tau_range: TauRange) -> tuple[Figure, str]:
-    figure = Figure(figsize=(8.4, 2.7), layout="constrained")
+    figure = Figure(figsize=(8.8, 2.6), layout="constrained")
     survival, criterion = figure.subplots(1, 2)
     draw_true_survival(survival, scenario)
     draw_true_criterion(criterion, scenario, tau_range)
@@ -93,5 +142,10 @@ def power_table(study: Study) -> Block:
         for row in study.summary().itertuples()
     ]
     header = ["Method", "Shows benefit (error)", "Shows harm (error)", "What it is"]
-    size = f"From {study.settings['n_trials']:,} trials of {study.settings['n'][0]:,} patients."
-    return table(rows, header) + paragraph(size, style="caption")
+    settings = study.settings
+    return table(rows, header) + paragraph(
+        f"From {settings['n_trials']:,} trials of {settings['n'][0]:,} patients, with seed",
+        f"{settings['seed']}. Each test is {settings['alternative']} at",
+        f"{fmt.percent(1 - settings['confidence_level'])}. Monte Carlo errors are in brackets.",
+        style="caption",
+    )

@@ -28,6 +28,7 @@ def select_arms(
     stated = [control, treatment, "NA" if "NA" in table.codes(name).values() else None]
     arms = table.labels(name, present=[label for label in stated if label is not None])
     labels = sorted(arms.dropna().unique())
+    table.choices |= {"control": labels, "treatment": labels}
     found = f"{name} holds {tally(arms) or 'nothing'}."
     if len(labels) < 2:
         raise InputError(f"{found} A comparison needs two arms: check the column, or pass arm=.")

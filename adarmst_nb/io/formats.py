@@ -72,7 +72,7 @@ _DAMAGE = (EOFError, gzip.BadGzipFile, lzma.LZMAError, zipfile.BadZipFile, zlib.
 
 def read_tables(path: Path, encoding: Encoding = NOT_GIVEN) -> Tables:
     """The tables in a file, by name. A format that holds just one calls it ""."""
-    _check_file(path)
+    check_file(path)
     try:
         with unpacked(path) as content:
             return _format_of(content, path).read(content, encoding)
@@ -91,7 +91,8 @@ def read_tables(path: Path, encoding: Encoding = NOT_GIVEN) -> Tables:
         ) from error
 
 
-def _check_file(path: Path) -> None:
+def check_file(path: Path) -> None:
+    """Refuse what is missing, empty, too large or closed to the user."""
     try:
         if path.is_dir():
             raise InputError(f"{path} is a folder. Give the name of a file in it.")

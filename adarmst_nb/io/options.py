@@ -10,6 +10,9 @@ from adarmst_nb.io.cells import folded
 
 _COLUMNS = Kind(unchecked, as_yaml, ("COLUMN", "..."), blank=[])
 BASELINE = ("strata", "covariates")
+#: The options that each name one column.
+ROLES = ("time", "start", "end", "event", "arm")
+DECIMAL_MARKS = ("point", "comma")
 
 #: The keywords of `read_trial`, and `pool_strata`.
 READING = {
@@ -51,9 +54,7 @@ def one_of(option: str, value: object, choices: Sequence[str]) -> str | None:
 
 
 def decimal_mark(value: str | None) -> str | None:
-    return one_of(
-        "decimal", {".": "point", ",": "comma"}.get(str(value), value), ("point", "comma")
-    )
+    return one_of("decimal", {".": "point", ",": "comma"}.get(str(value), value), DECIMAL_MARKS)
 
 
 def unit_name(value: object) -> str | None:

@@ -10,8 +10,6 @@ from adarmst_nb.core.errors import InputError
 from adarmst_nb.core.files import PathLike, sha256_of_file, user_path
 from adarmst_nb.core.formatting import encodable
 from adarmst_nb.core.trial import Trial
-from adarmst_nb.io import options
-from adarmst_nb.io.dates import DATE_ORDERS
 from adarmst_nb.io.encodings import Encoding
 from adarmst_nb.io.reader import Instructions, trial_in
 from adarmst_nb.io.table import Table
@@ -108,25 +106,8 @@ def read_trial(
     >>> trial.source.reading["Event"]
     'Status is Dead'
     """
-    unless_blank = options.unless_blank
-    given = Instructions(
-        columns={"time": time, "start": start, "end": end, "event": event, "arm": arm},
-        control=unless_blank(control),
-        treatment=unless_blank(treatment),
-        event_value=unless_blank(event_value),
-        paramcd=unless_blank(paramcd),
-        population=population,
-        strata=strata,
-        covariates=covariates,
-        time_unit=options.unit_name(time_unit),
-        date_order=options.one_of("date_order", date_order, DATE_ORDERS),
-        decimal=options.decimal_mark(decimal),
-        add_day=options.READING["add_day"].read("add_day", add_day),
-        drop_missing=options.READING["drop_missing"].read("drop_missing", drop_missing),
-    )
-    typed = (*given.columns.values(), control, treatment, event_value, paramcd)
-    text = Encoding(unless_blank(encoding), tuple(word for word in typed if isinstance(word, str)))
-    table, file_name, sha256 = _open(path_or_frame, unless_blank(sheet), text)
+    given = Instructions.of(locals())
+    table, file_name, sha256 = _open(path_or_frame, given.sheet, given.encoding)
     return trial_in(table, given, file_name, sha256)
 
 

@@ -2,17 +2,21 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import pandas as pd
 
 from adarmst_nb.core.errors import AmbiguousInputError, InputError
 from adarmst_nb.core.trial import Source, Trial
-from adarmst_nb.io import selection
+from adarmst_nb.io import options, selection
 from adarmst_nb.io.arms import note_actual_treatment, select_arms
 from adarmst_nb.io.baselines import find_baselines, read_baseline
 from adarmst_nb.io.competing import caution_on_competing_events
+from adarmst_nb.io.dates import DATE_ORDERS
+from adarmst_nb.io.encodings import Encoding
 from adarmst_nb.io.entry import refuse_delayed_entry, refuse_other_censoring
 from adarmst_nb.io.events import check_against_marks, events_by_marks, read_events
+from adarmst_nb.io.options import ROLES
 from adarmst_nb.io.prism import stack_arms
 from adarmst_nb.io.questions import OpenQuestions
 from adarmst_nb.io.roles import Roles, chosen_columns, find_roles
@@ -31,7 +35,7 @@ _READING = (
 
 @dataclass(frozen=True)
 class Instructions:
-    """The keywords of `read_trial` that are about the table, once checked."""
+    """The keywords of `read_trial`, once checked."""
 
     #: For time, start, end, event and arm.
     columns: Mapping[str, object]
@@ -47,6 +51,30 @@ class Instructions:
     decimal: str | None
     add_day: bool
     drop_missing: bool
+    sheet: object
+    encoding: Encoding
+
+    @classmethod
+    def of(cls, keywords: Mapping[str, Any]) -> "Instructions":
+        """A keyword may be missing, and other names are passed over."""
+        get = keywords.get
+        columns = {role: get(role) for role in ROLES}
+        labels = {name: get(name) for name in ("control", "treatment", "event_value", "paramcd")}
+        typed = (word for word in (columns | labels).values() if isinstance(word, str))
+        return cls(
+            columns=columns,
+            **{name: options.unless_blank(label) for name, label in labels.items()},
+            population=get("population"),
+            strata=get("strata"),
+            covariates=get("covariates"),
+            time_unit=options.unit_name(get("time_unit")),
+            date_order=options.one_of("date_order", get("date_order"), DATE_ORDERS),
+            decimal=options.decimal_mark(get("decimal")),
+            add_day=options.READING["add_day"].read("add_day", get("add_day")),
+            drop_missing=options.READING["drop_missing"].read("drop_missing", get("drop_missing")),
+            sheet=options.unless_blank(get("sheet")),
+            encoding=Encoding(options.unless_blank(get("encoding")), tuple(typed)),
+        )
 
 
 def trial_in(table: Table, given: Instructions, file_name: str | None, sha256: str | None) -> Trial:

@@ -67,6 +67,7 @@ def find_roles(table: Table, chosen: Mapping[str, str], questions: OpenQuestions
     """Find the columns that were not chosen, or ask for them."""
     finder = _Finder(table, dict(chosen), questions)
     time = finder.time()
+    table.roles = finder.chosen
     return Roles(time, finder.event(time[-1] if time else None), finder.arm())
 
 

@@ -31,7 +31,7 @@ def select_endpoint(table: Table, paramcd: object, taken: Collection[str]) -> st
         return None
     refuse_uncalculated(table.frame[[name]])
     endpoints = table.labels(name)
-    found = sorted(endpoints.dropna().unique())
+    found = table.choices["paramcd"] = sorted(endpoints.dropna().unique())
     if paramcd is None and not found:
         return None
     if paramcd is None and len(found) > 1:
@@ -83,6 +83,17 @@ def population_flags(table: Table) -> list[str]:
     by_adam = [n for n in table.columns if _FLAG.fullmatch(n) and not _OTHER_FLAG.match(n)]
     described = [name for name in table.columns if "population" in folded(table.heading(name))]
     return [name for name in dict.fromkeys(usual + by_adam + described) if _is_flag(table, name)]
+
+
+def possible_populations(table: Table) -> list[str]:
+    """Those that seem to be, and then any other column of yes and no that has no role."""
+    sample = table.ends()
+    flags = [n for n in table.columns if _is_flag(sample, n) and marked_by(sample, n).any()]
+    return [
+        name
+        for name in dict.fromkeys(population_flags(table) + flags)
+        if name not in table.roles.values()
+    ]
 
 
 def marked_by(table: Table, name: str) -> pd.Series:

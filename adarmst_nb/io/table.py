@@ -51,6 +51,10 @@ class Table:
     reading: dict[str, str] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
     cautions: list[str] = field(default_factory=list)
+    #: The column that each of time, start, end, event and arm was given.
+    roles: dict[str, str] = field(default_factory=dict)
+    #: What an option such as `control` could be set to, whether or not it had to be.
+    choices: dict[str, list[str]] = field(default_factory=dict)
 
     @classmethod
     def from_frame(cls, frame: pd.DataFrame) -> "Table":
@@ -77,9 +81,8 @@ class Table:
 
     def unrecorded(self) -> "Table":
         """A copy, for a trial reading that leaves no record."""
-        return replace(
-            self, value_labels=dict(self.value_labels), reading={}, notes=[], cautions=[]
-        )
+        labels = dict(self.value_labels)
+        return replace(self, value_labels=labels, reading={}, notes=[], cautions=[], choices={})
 
     def ends(self) -> "Table":
         """As `unrecorded`, with some rows from each end: the table may be sorted by arm."""

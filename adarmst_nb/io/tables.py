@@ -50,7 +50,7 @@ def open_table(path: Path, sheet: object, encoding: Encoding) -> Table:
     if isinstance(table, InputError):
         raise table
     if len(names) > 1:
-        table.reading["Sheet"] = chosen[0]
+        table.reading["Sheet"], table.choices["sheet"] = chosen[0], names
     return table
 
 

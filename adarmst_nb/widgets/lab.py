@@ -25,10 +25,11 @@ def copy_notebooks(folder: Path) -> list[Path]:
 
 
 def lab_command(folder: Path, extra: Sequence[str]) -> list[str]:
-    """Authentication stays as Jupyter has it."""
+    """Our extension starts the workbench. Authentication stays as Jupyter has it."""
     return [
         *(sys.executable, "-m", "jupyterlab"),
         f"--ServerApp.root_dir={folder.resolve()}",
+        f"--LabApp.extra_labextensions_path={Path(__file__).with_name('extensions')}",
         "--LabApp.default_url=/doc/tree/workbench.ipynb",
         f"--ServerApp.tornado_settings={ {'websocket_max_message_size': _WEBSOCKET_BYTES} }",
         *extra,

@@ -1,30 +1,29 @@
-"""Background work in which only the newest request matters."""
+"""A state that background work brings up to date, where only the newest request matters."""
 
+import logging
 import threading
 from collections.abc import Callable
-from typing import Any
+from dataclasses import replace
+from typing import Any, Generic, TypeVar
+
+Held = TypeVar("Held")
 
 
 class Latest:
-    """Runs one job at a time. A request replaces any that waits, and outdates any that runs."""
+    """Runs one job at a time. A job replaces any that is still waiting."""
 
-    def __init__(self, on_error: Callable[[Exception], None]) -> None:
-        self._on_error = on_error
-        self._lock = threading.RLock()
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
         self._idle = threading.Event()
         self._idle.set()
-        self._waiting: tuple[Callable[[], Any], Callable[[Any], None]] | None = None
+        self._waiting: Callable[[], object] | None = None
 
-    def submit(self, work: Callable[[], Any], publish: Callable[[Any], None]) -> None:
-        """Call `publish` with the result of `work`, unless a newer request has come by then."""
+    def submit(self, job: Callable[[], object]) -> None:
         with self._lock:
-            self._waiting = work, publish
+            self._waiting = job
             if self._idle.is_set():
                 self._idle.clear()
                 threading.Thread(target=self._serve, daemon=True).start()
-
-    def cancel(self) -> None:
-        self.submit(lambda: None, lambda _: None)
 
     def wait(self, timeout: float = 300) -> bool:
         """Until there is nothing left to do."""
@@ -33,16 +32,40 @@ class Latest:
     def _serve(self) -> None:
         while True:
             with self._lock:
-                if self._waiting is None:
+                job, self._waiting = self._waiting, None
+                if job is None:
                     self._idle.set()
                     return
-                (work, publish), self._waiting = self._waiting, None
             try:
-                self._unless_outdated(publish, work())
-            except Exception as error:  # there is no caller to raise it to
-                self._unless_outdated(self._on_error, error)
+                job()
+            except Exception:  # a fault of ours must not stop all later jobs
+                logging.getLogger(__name__).exception("The workbench could not be updated.")
 
-    def _unless_outdated(self, deliver: Callable[[Any], None], value: Any) -> None:
-        with self._lock:
-            if self._waiting is None:
-                deliver(value)
+
+class Store(Generic[Held]):
+    """Holds a frozen dataclass, and shows each new one to its watchers, in order."""
+
+    def __init__(self, state: Held) -> None:
+        self.state = state
+        #: Held while the state changes and is shown.
+        self.lock = threading.RLock()
+        self._watchers: list[Callable[[Held], None]] = []
+
+    def watch(self, show: Callable[[Held], None]) -> None:
+        with self.lock:
+            self._watchers.append(show)
+            show(self.state)
+
+    def update(self, **changes: Any) -> None:
+        with self.lock:
+            self.state = replace(self.state, **changes)  # type: ignore[type-var]
+            for show in self._watchers:
+                show(self.state)
+
+
+def outcome(work: Callable[[], Held]) -> Held | Exception:
+    """An error is a result too, since a background job has no caller to raise it to."""
+    try:
+        return work()
+    except Exception as error:
+        return error

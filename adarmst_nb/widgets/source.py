@@ -1,10 +1,6 @@
 """The workbench's data: a file, an example or a given trial, and the choices made in reading it."""
 
-import contextlib
 import hashlib
-import shutil
-import tempfile
-import weakref
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -13,83 +9,92 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from adarmst_nb.core.errors import InputError
 from adarmst_nb.core.files import replacing
 from adarmst_nb.core.resources import bundled
 from adarmst_nb.core.settings import given
 from adarmst_nb.core.trial import Trial
-from adarmst_nb.io.load import is_example, load_trial
-from adarmst_nb.io.options import BASELINE
-from adarmst_nb.io.tables import read_table
+from adarmst_nb.inference.prepared import prepare
+from adarmst_nb.io.load import load_trial
+from adarmst_nb.io.options import BASELINE, READING, ROLES
+from adarmst_nb.io.survey import Survey, survey_file, survey_trial
+from adarmst_nb.widgets.snapshot import Snapshot, folder_for
 
-MAX_UPLOAD_BYTES = 50_000_000
-
-
-class _ScratchFolder:
-    def __init__(self) -> None:
-        self.name = tempfile.mkdtemp(prefix="adarmst-")
-        weakref.finalize(self, shutil.rmtree, self.name, ignore_errors=True)
+#: The options that mean nothing once another has changed.
+_UNDOES = {
+    "sheet": READING.keys() - {"encoding"},
+    "time": {"start", "end", "date_order", "add_day", "time_unit"},
+    "start": {"time", "time_unit"},
+    "end": {"time", "time_unit"},
+    "event": {"event_value"},
+    "arm": {"control", "treatment"},
+}
+#: No two options in a group can have one value.
+_RIVALS = (ROLES, ("control", "treatment"))
 
 
 @dataclass(frozen=True)
 class DataSource:
-    #: A path, the name of an example, or a trial made in Python.
-    data: str | Trial
+    #: A file, the name of an example, or a trial made in Python.
+    data: Snapshot | str | Trial
     #: Keywords of `read_trial`, and `pool_strata`.
     options: Mapping[str, Any] = field(default_factory=dict)
-    #: An upload lives in this folder for as long as a source refers to it.
-    upload: _ScratchFolder | None = None
 
     @classmethod
-    def of(cls, data: str | Trial) -> "DataSource":
+    def of(cls, data: Snapshot | str | Trial) -> "DataSource":
         described = data.describe() if isinstance(data, Trial) else {}
         return cls(data, {name: described[name] for name in BASELINE if described.get(name)})
 
-    @classmethod
-    def uploaded(cls, name: str, content: bytes | memoryview) -> "DataSource":
-        if len(content) > MAX_UPLOAD_BYTES:
-            raise InputError(
-                f"{name} is past the limit of {MAX_UPLOAD_BYTES / 1e6:g} MB for an upload. Type "
-                "its path instead."
-            )
-        folder = _ScratchFolder()
-        path = Path(folder.name, Path(name).name.lstrip(".") or "upload")
-        path.write_bytes(content)
-        return cls(str(path), upload=folder)
+    @property
+    def name(self) -> str:
+        if isinstance(self.data, Trial):
+            return self.data.source.name or "the trial from Python"
+        return self.file.name if self.file else f"the example {self.data}"
 
     @property
-    def is_file(self) -> bool:
-        return isinstance(self.data, str) and not is_example(self.data)
+    def file(self) -> Snapshot | None:
+        return self.data if isinstance(self.data, Snapshot) else None
 
     def choose(self, option: str, value: Any) -> "DataSource":
-        """The source with an option set; an empty value unsets it."""
-        others = {name: each for name, each in self.options.items() if name != option}
-        is_set = value is not None and value is not False and value not in ("", [])
-        return replace(self, options=others | ({option: value} if is_set else {}))
+        """The source with an option set, and without those that it undoes. Blank unsets it."""
+        rivals = {name for group in _RIVALS if option in group for name in group}
+        undone = {option, *_UNDOES.get(option, ())}
+        undone |= {name for name in rivals if self.options.get(name) == value}
+        kept = {name: each for name, each in self.options.items() if name not in undone}
+        return replace(self, options=kept | ({option: value} if value else {}))
 
     def read(self) -> Trial:
+        """A trial that can be analysed, or else an error."""
+        if self.file and self.file.fault:
+            raise self.file.fault
+        data = self.data.path if isinstance(self.data, Snapshot) else self.data
         none_chosen: dict[str, Any] = {name: [] for name in BASELINE}
-        return load_trial(self.data, **none_chosen | dict(self.options))
+        trial = load_trial(data, **none_chosen | self._keywords())
+        prepare(trial).require_events()
+        prepare(trial).require_balance()
+        return trial
 
-    def preview(self) -> pd.DataFrame:
-        """The table as it stands in the file; empty if that cannot be read."""
+    def survey(self, trial: Trial | None) -> Survey:
+        """`trial` is what `read` gave, if anything."""
+        if isinstance(self.data, Snapshot):
+            return survey_file(self.data.path, self.options)
         if isinstance(self.data, Trial):
-            return self.data.to_frame()
-        path = bundled("data") / f"{self.data}.csv" if is_example(self.data) else self.data
-        with contextlib.suppress(InputError):
-            return read_table(path, **given(self.options, "sheet", "decimal", "encoding"))
-        return pd.DataFrame()
+            return survey_trial(self.data)
+        if not (path := bundled("data") / f"{self.data}.csv").is_file():
+            return survey_trial(trial) if trial else Survey()
+        survey = survey_file(path, {})  # an example is read in one way only
+        return replace(survey, choices=given(survey.choices, *BASELINE))
 
     def kept(self, folder: Path) -> dict[str, Any]:
         """Parameters that read this trial again. Data with no lasting file get one in `folder`."""
         if isinstance(self.data, Trial):
-            return _saved(self.data, folder) | dict(self.options)
-        path = Path(self.data)
-        if self.upload:
-            path = folder / _short_hash(path.read_bytes()) / path.name
-            with replacing(path) as scratch:
-                shutil.copyfile(self.data, scratch)
-        return {"data": self.data if self.upload is None else path.as_posix(), **self.options}
+            return _saved(self.data, folder) | self._keywords()
+        data = self.file.kept(folder).as_posix() if self.file else self.data
+        return {"data": data, **self._keywords()}
+
+    def _keywords(self) -> dict[str, Any]:
+        """A size to pool under is remembered while there are no strata, and not used."""
+        unused = () if self.options.get("strata") else ("pool_strata",)
+        return {name: value for name, value in self.options.items() if name not in unused}
 
 
 def _saved(trial: Trial, folder: Path) -> dict[str, Any]:
@@ -99,13 +104,9 @@ def _saved(trial: Trial, folder: Path) -> dict[str, Any]:
     # Unlike CSV, Parquet can say that a column of digits is a category.
     words = [name for name in frame if not pd.api.types.is_numeric_dtype(frame[name])]
     content = frame.astype(dict.fromkeys(words, "category")).to_parquet()
-    path = folder / _short_hash(content) / "trial.parquet"
+    path = folder_for(folder, hashlib.sha256(content).hexdigest()) / "trial.parquet"
     with replacing(path) as scratch:
         scratch.write_bytes(content)
     roles = {"time": "time", "event": "event", "event_value": "1", "arm": "arm"}
     unit = {"time_unit": trial.time_unit} if trial.time_unit else {}
     return {"data": path.as_posix(), **roles, "control": trial.labels[0], **unit}
-
-
-def _short_hash(content: bytes) -> str:
-    return f"data-{hashlib.sha256(content).hexdigest()[:8]}"

@@ -9,23 +9,25 @@ from adarmst_nb.core.trial import Trial
 from adarmst_nb.inference.prepared import prepare
 from adarmst_nb.widgets.analysis_tab import AnalysisTab
 from adarmst_nb.widgets.data_tab import DataTab
-from adarmst_nb.widgets.parts import STYLE
+from adarmst_nb.widgets.experiment import Simulator
+from adarmst_nb.widgets.parts import style_sheet
 from adarmst_nb.widgets.scenario_tab import ScenarioTab
+from adarmst_nb.widgets.session import Session
 from adarmst_nb.widgets.source import DataSource
 
 
 class Workbench(w.VBox):
     def __init__(self, trial: Trial | None, folder: Path) -> None:
-        self._analysis, self._scenarios = AnalysisTab(folder), ScenarioTab()
-        self._data = DataTab(
-            DataSource.of("colon" if trial is None else trial), self._analysis.show
-        )
+        self._session = Session(DataSource.of("colon" if trial is None else trial))
+        self._simulator = Simulator()
+        self._data, self._analysis = DataTab(self._session), AnalysisTab(self._session, folder)
+        self._scenarios = ScenarioTab(self._simulator)
         tabs = w.Tab(
             [self._data.widget, self._analysis.widget, self._scenarios.widget],
             titles=["Data", "Analysis", "Scenarios"],
+            selected_index=0 if trial is None else 1,
         )
-        tabs.selected_index = 0 if trial is None or self._data.message.widget.value else 1
-        super().__init__([w.HTML(STYLE, layout={"display": "none"}), tabs])
+        super().__init__([style_sheet(), tabs])
         self.add_class("adarmst")
 
     def __repr__(self) -> str:
@@ -50,4 +52,4 @@ def explore(trial: Trial | None = None, *, folder: PathLike = "workbench_output"
     """
     if trial is not None:
         prepare(trial)  # refuses anything else
-    return Workbench(trial, user_path(folder))
+    return Workbench(trial, user_path(folder).absolute())

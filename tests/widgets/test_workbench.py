@@ -1,51 +1,59 @@
 """The workbench, driven without a browser."""
 
+import html
+import re
 import threading
-from dataclasses import replace
-from datetime import UTC, datetime
+from pathlib import Path
 
 import numpy as np
 import pytest
-from samples import random_trial
+from widgets.screen import AMBIGUOUS, DRAWS, TRIAL, Screen, figures_of, is_old, shows, values_of
 
 import adarmst_nb as ada
 from adarmst_nb.core.yaml_files import read_yaml
+from adarmst_nb.display import workbench as shown
+from adarmst_nb.display.blocks import paragraph
+from adarmst_nb.widgets import keepsakes
 from adarmst_nb.widgets.lab import copy_notebooks
+from adarmst_nb.widgets.labels import LABELS, in_controls
 from adarmst_nb.widgets.latest import Latest
-from adarmst_nb.widgets.source import MAX_UPLOAD_BYTES, DataSource
-from adarmst_nb.widgets.view import View
+from adarmst_nb.widgets.snapshot import MAX_UPLOAD_BYTES, Snapshot, pasted_path
+from adarmst_nb.widgets.source import DataSource
+from adarmst_nb.widgets.view import Choices, TimeScale, View
 
-TRIAL = random_trial(1, 120, n_strata=2, n_covariates=1)
-AMBIGUOUS = (
-    TRIAL.to_frame().assign(arm=np.take(["<b>A", "B"], TRIAL.arm)).to_csv(index=False).encode()
-)
+PYTHON_WORDS = re.compile(r"\b[a-z_]+=|drop_missing|pool_strata|tau_range|tau_guess|n_calibrations")
 
 
 @pytest.fixture
-def bench(tmp_path):
-    bench = ada.explore(folder=tmp_path)
-    bench._analysis.wait()
-    yield bench
-    bench._analysis.wait()
-    bench._scenarios.wait()
+def screen(tmp_path, monkeypatch):
+    """Without the plots, which the browser's tests look at."""
+    for name in ("live_plot", "_scenario_plot"):
+        monkeypatch.setattr(shown, name, lambda *_: paragraph("A plot."))
+    screen = Screen(tmp_path / "saved")
+    screen.wait()
+    yield screen
+    screen.wait()
 
 
-def upload(bench, name, content):
-    file = {"name": name, "type": "", "size": len(content), "last_modified": datetime.now(UTC)}
-    bench._data.upload.value = (file | {"content": memoryview(content)},)
-    bench._analysis.wait()
+def text_of(widget):
+    return html.unescape(re.sub(r"<[^>]*>", " ", widget.value))
 
 
-def test_requests_build_no_backlog_and_a_stale_result_is_never_shown():
-    started, release, ran, shown = threading.Event(), threading.Event(), [], []
-    latest = Latest(shown.append)
-    latest.submit(lambda: (started.set(), release.wait()), shown.append)
+def view_of(source, **choices):
+    trial = source.read()
+    return View(source, trial, TimeScale.of(trial), Choices(**choices))
+
+
+def test_requests_build_no_backlog():
+    started, release, ran = threading.Event(), threading.Event(), []
+    latest = Latest()
+    latest.submit(lambda: (started.set(), release.wait()))
     started.wait()
     for number in range(100):
-        latest.submit(lambda number=number: ran.append(number) or number, shown.append)
+        latest.submit(lambda number=number: ran.append(number))
     release.set()
     assert latest.wait()
-    assert ran == shown == [99]
+    assert ran == [99]
 
 
 @pytest.mark.parametrize("method", ["ct", "dt", "hulc", "window"])
@@ -56,79 +64,209 @@ def test_what_is_taken_away_reproduces_the_view(tmp_path, origin, method):
     )
     source = {
         "example": DataSource("veteran", {"strata": ["celltype"], "pool_strata": 10}),
-        "upload": DataSource.uploaded("a b.csv", AMBIGUOUS).choose("control", "B"),
+        "upload": DataSource(Snapshot.of_upload("a b.csv", AMBIGUOUS), {"control": "B"}),
         "python": DataSource.of(graded),
     }[origin]
-    view = View.first(source)
-    middle = sum(view.tau_range) / 3
-    view = replace(
-        view, method=method, penalty_multiple=3, tau_guess=middle, tau=middle, confidence_level=0.9
-    )
-    if method == "window":
-        view = replace(view, window_start=middle / 2)
+    middle = sum(view_of(source).tau_range) / 3
+    times = {"tau_guess": middle, "tau": middle, "window_start": middle / 2 * (method == "window")}
+    view = view_of(source, method=method, penalty_multiple=3, confidence_level=0.9, **times)
 
-    analysis, namespace = ada.analyze(**read_yaml(view.write_parameters(tmp_path))), {}
-    exec(view.python_call(tmp_path), namespace)
-    assert analysis.result == namespace["result"] == view.result
-    assert analysis.comparison["rmst"] == namespace["fixed"] == view.fixed
+    analysis, namespace = ada.analyze(**read_yaml(keepsakes.write_parameters(view, tmp_path))), {}
+    exec(keepsakes.python_call(view, tmp_path), namespace)
+    on_screen, fixed = view.analyse()
+    assert analysis.result == namespace["result"] == on_screen.result
+    assert analysis.comparison["rmst"] == namespace["fixed"] == fixed
 
 
-def test_an_error_shows_in_the_panel_and_the_last_result_stays(bench):
-    tab = bench._analysis
-    numbers, view = tab.numbers.value, tab.view
-    tab.controls["tau_range"].value = (500, 500)
-    tab.wait()
-    assert "the earlier first" in tab.message.widget.value
-    assert (tab.numbers.value, tab.view) == (numbers, view)
-    tab.controls["tau_range"].value = (200, 500)
-    tab.wait()
-    assert (tab.message.widget.value, tab.view.result.settings["tau_range"]) == ("", (200, 500))
-    assert tab.numbers.value != numbers
+@pytest.mark.parametrize("is_upload", [False, True])
+def test_a_parameter_file_works_from_any_folder(tmp_path, monkeypatch, is_upload):
+    (home := tmp_path / "my trials").mkdir()
+    monkeypatch.chdir(home)
+    Path("a.csv").write_bytes(content := TRIAL.to_frame().to_csv(index=False).encode())
+    screen = Screen("saved")
+    screen.upload("a.csv", content) if is_upload else setattr(screen.data.path, "value", "a.csv")
+    screen.wait()
+    screen.press("Parameter file")
+    (file,) = home.glob("saved/*.yaml")
+    monkeypatch.chdir(tmp_path)
+    assert shows(screen.analysis.numbers, figures_of(ada.analyze(**read_yaml(file))))
+    assert f"-f '{file}'" in file.read_text()
 
 
-def test_an_ambiguous_file_is_settled_with_a_dropdown(bench):
-    data = bench._data
-    upload(bench, "trial.csv", AMBIGUOUS)
-    assert "&lt;b&gt;A" in data.message.widget.value
+def test_a_file_that_changes_while_its_report_is_made_does_not_get_into_it(tmp_path, monkeypatch):
+    (file := tmp_path / "a.csv").write_bytes(AMBIGUOUS)
+    view = view_of(DataSource(Snapshot.of_file(file), {"control": "B"}))
+
+    def report_the_data(_, path, parameters):
+        file.write_text("other data")
+        path.write_bytes(Path(parameters["data"]).read_bytes())
+
+    monkeypatch.setattr(keepsakes, "run_report", report_the_data)
+    path = keepsakes.write_report(view, tmp_path)
+    assert (path.read_bytes(), list(tmp_path.glob("*.html"))) == (AMBIGUOUS, [path])
+
+
+def test_refused_settings_leave_a_marked_result_that_cannot_be_saved(screen):
+    tab = screen.analysis
+    screen.set(tab, tau_range=(500, 500))
+    assert "“Tau range” is [500.0, 500.0]" in tab.message.value
+    assert is_old(tab.numbers)
+    assert screen.press("Python call") == ""
+    screen.set(tab, tau_range=(200, 500))
+    assert (tab.message.value, is_old(tab.numbers)) == ("", False)
+    assert "tau_range=[200.0, 500.0]" in screen.press("Python call")
+    screen.set(tab, method="dt")
+    assert tab.take_away.output.value == ""
+
+
+def test_a_question_is_no_error_and_is_settled_with_the_control_that_it_names(screen):
+    data = screen.data
+    screen.upload("trial.csv", AMBIGUOUS)
+    screen.wait()
+    assert 'class="question"' in data.message.value
+    assert "'<b>A' or 'B' under “Control arm”" in text_of(data.message)
     assert "&lt;b&gt;A" in data.preview.value
-    assert len(bench._analysis.view.trial) == 619
-    data.choices["control"].value = "<b>A"
-    data.choices["strata"].value = ("site",)
-    bench._analysis.wait()
-    assert bench._analysis.view.trial.labels == ("<b>A", "B")
-    assert bench._analysis.view.result.trial["strata"] == ["site"]
-    assert data.message.widget.value == ""
-    assert "<b>" not in data.reading.value
+    screen.set(data, control="<b>A")
+    screen.tick("strata", "site")
+    assert data.message.value == ""
+    assert "<b>" not in data.reading.value + screen.analysis.numbers.value
+    for fact in ("Data: trial.csv.", "Treatment: B. Control: <b>A.", "Strata: site."):
+        assert fact in text_of(screen.analysis.numbers)
+
+
+def test_any_column_arm_and_population_can_be_chosen(screen, tmp_path):
+    frame = TRIAL.to_frame()
+    frame = frame.assign(
+        other=frame.time * 7,
+        flipped=1 - frame.event,
+        dose=np.take(["Placebo", "Low", "High"], np.arange(120) % 3),
+        ITTFL=np.take(["N", *"YYYYYY"], np.arange(120) % 7),
+    )
+    frame.to_csv(file := tmp_path / "a.csv", index=False)
+    screen.upload("a.csv", file.read_bytes())
+    screen.wait()
+    chosen = {"time": "other", "event": "flipped", "event_value": "0", "arm": "dose"}
+    screen.set(screen.data, **chosen, treatment="Low", control="Low")  # which swaps the arms
+    screen.set(screen.data, treatment="High")
+    screen.tick("population", "ITTFL")
+
+    settings = {"control": "Low", "treatment": "High", "population": "ITTFL", **chosen, **DRAWS}
+    analysis = ada.analyze(file, tau_range=values_of(screen.analysis)["tau_range"], **settings)
+    assert shows(screen.analysis.numbers, figures_of(analysis))
+    assert f"marked by ITTFL ({len(analysis.trial)} patients)" in screen.analysis.numbers.value
+    assert screen.data.form.controls["strata"].boxes.keys().isdisjoint(chosen.values())
+    preview = screen.data.preview.value
+    assert re.findall(r'"col"[^>]*>(\w+)', preview) == ["Row", "other", "flipped", "dose", "ITTFL"]
+    assert re.findall(r'"row"[^>]*>(\w+)', preview) == ["3", "4", "6", "7", "10"]
+
+
+def test_strata_shorten_a_chosen_range_only_while_they_are_ticked(screen):
+    screen.set(screen.analysis, tau_range=(300, 3000), has_tau=True, tau=2900)
+    first = screen.analysis.numbers.value
+    screen.tick("strata", "extent")
+    assert values_of(screen.analysis)["tau_range"][1] < 2900
+    screen.set(screen.data, pool_strata=5)
+    screen.tick("strata", "extent", False)
+    assert (screen.analysis.numbers.value, is_old(screen.analysis.numbers)) == (first, False)
+
+
+def test_a_wide_file_has_its_columns_found_by_name(screen):
+    genes = {f"gene{i}": np.arange(120) % (i + 2) for i in range(90)}
+    screen.upload("a.csv", TRIAL.to_frame().assign(**genes).to_csv(index=False).encode())
+    screen.wait()
+    ticks = screen.data.form.controls["covariates"]
+    assert len(ticks.boxes) < 90
+    ticks.search.value = "GENE88"
+    screen.tick("covariates", "gene88")
+    assert "Covariates: gene88." in screen.analysis.numbers.value
 
 
 @pytest.mark.parametrize(
     ("content", "words"), [(b"", "empty"), (b"\x89PNG\r\n\x1a\n\0\0", "x.csv"), (None, "50 MB")]
 )
-def test_a_bad_upload_gives_a_message(bench, content, words):
-    upload(bench, "x.csv", bytes(MAX_UPLOAD_BYTES + 1) if content is None else content)
-    assert words in bench._data.message.widget.value
-    assert len(bench._analysis.view.trial) == 619
+def test_a_bad_upload_gives_a_message_and_no_current_result(screen, content, words):
+    screen.upload("x.csv", bytes(MAX_UPLOAD_BYTES + 1) if content is None else content)
+    screen.wait()
+    assert words in screen.data.message.value
+    assert 'class="error"' in screen.data.message.value
+    assert screen.data.reading.value == screen.data.preview.value == ""
+    assert "old one, for the example colon" in screen.analysis.status.value
+    screen.set(screen.data, example="colon")
+    assert not is_old(screen.analysis.numbers)
 
 
-def test_a_scenario_is_edited_simulated_and_cancelled(bench):
-    tab = bench._scenarios
-    tab.controls["treatment_rates"].value = "0.5 -1 1"
-    tab.wait()
-    assert "0 or more" in tab.message.widget.value
-    tab.preset.value, tab.controls["n"].value, tab.controls["n_trials"].value = "ph", 50, 200
-    tab.run.click()
-    tab.wait()
+def test_every_control_that_a_message_names_is_on_the_screen(screen, shared):
+    named = set()
+    for file in sorted((shared / "data" / "inputs").iterdir()):
+        screen.upload(file.name, file.read_bytes())
+        screen.wait()
+        tabs = screen.data, screen.analysis
+        parts = tabs[0].message, tabs[0].reading, tabs[1].message, tabs[1].remarks
+        text = " ".join(text_of(part) for part in parts if not is_old(part))
+        assert not PYTHON_WORDS.search(text), (file.name, text)
+        labels = set(re.findall("“(.*?)”", text))
+        assert labels <= {LABELS.get(name) for tab in tabs for name in tab.form.controls}, file.name
+        named |= labels
+    assert len(named) >= 4
+
+
+@pytest.mark.parametrize(
+    ("python", "on_screen"),
+    [
+        ("or pass drop_missing=True to go on", "or tick “Leave out incomplete rows” to go on"),
+        ("as in time='a' or time=\"it's\".", "as in 'a' or \"it's\" under “Time column”."),
+        ("Leave out sheet=.", "Clear “Sheet”."),
+        (
+            "The arm's time: set pool_strata to 15.",
+            "The arm's time: set “Pool strata under” to 15.",
+        ),
+        ("Raise n_calibrations.", "Raise “Random draws”."),
+        ("It holds 'arm=1' and 'time_unit'.", "It holds 'arm=1' and 'time_unit'."),
+    ],
+)
+def test_a_message_names_controls(python, on_screen):
+    assert in_controls(python) == on_screen
+
+
+@pytest.mark.parametrize("pasted", ["{}", ' "{}" ', "'{}'\n", "“{}”", "file://{}", "escaped"])
+def test_a_pasted_path_is_found(tmp_path, pasted):
+    (file := tmp_path / "my trial (2).csv").touch()
+    escaped = re.sub(r"([ ()])", r"\\\1", str(file))
+    assert pasted_path(escaped if pasted == "escaped" else pasted.format(file)) == file
+
+
+@pytest.mark.parametrize(
+    ("typed", "words"),
+    [
+        ({"change_points": "0 1", "control_rates": "1 1", "treatment_rates": "0,5"}, "'0,5' could"),
+        ({"treatment_rates": "0.5 -1 1"}, "“Treatment hazards” is -1"),
+        ({"control_rates": "1"}, "as many numbers under “Control hazards” as under “From (years)”"),
+        ({"change_points": "0 2 1"}, "rising times"),
+        ({"tau_range": (2, 2)}, "“Tau range”"),
+    ],
+)
+def test_a_scenario_that_is_refused_marks_the_one_before(screen, typed, words):
+    tab = screen.scenarios
+    screen.set(tab, **typed)
+    assert words in text_of(tab.message)
+    assert is_old(tab.truth)
+    assert tab.run.disabled
+
+
+def test_the_power_table_has_the_call_that_repeats_it(screen):
+    tab = screen.scenarios
+    screen.set(tab, preset="ph", n=50, n_trials=200)
     assert "the best tau is 2.35" in tab.truth.value
-    power = ada.simulate(tab.scenario(), 50, "logrank", n_trials=200, rng=2025).summary()
-    for name in ("benefit_rate", "harm_rate"):
-        assert f"{power[name][0]:.1%}" in tab.power.value
-
-    tab.controls["n_trials"].value = 20_000
+    screen.set(tab, treatment_rates="0.6", dropout_rate=0.15000000000000002)
+    assert values_of(tab)["preset"] == ""
     tab.run.click()
-    tab.cancel.click()
-    tab.wait()
-    assert "Cancelled after" in tab.message.widget.value
-    assert not tab.run.disabled
+    screen.wait()
+    namespace = {}
+    exec(html.unescape(re.search("<pre>(.*)</pre>", tab.call.value, re.DOTALL)[1]), namespace)
+    assert tab.power.value == shown.power_table(namespace["study"]).html
+    assert namespace["study"].settings["scenarios"][0]["dropout_rate"] == 0.15
+    screen.set(tab, n=100)
+    assert (is_old(tab.power), tab.call.value) == (True, "")
 
 
 def test_copying_the_notebooks_keeps_the_users_edits(tmp_path):

@@ -1,0 +1,64 @@
+"""The workbench's widgets, worked as a browser would work them."""
+
+from datetime import UTC, datetime
+
+import numpy as np
+from samples import random_trial
+
+import adarmst_nb as ada
+from adarmst_nb.core import formatting as fmt
+from adarmst_nb.core.comparison import comparison_rows
+
+DRAWS = {"n_resamples": 4000, "n_calibrations": 4000}
+TRIAL = random_trial(1, 120, n_strata=2, n_covariates=1)
+AMBIGUOUS = (
+    TRIAL.to_frame().assign(arm=np.take(["<b>A", "B"], TRIAL.arm)).to_csv(index=False).encode()
+)
+
+
+class Screen:
+    def __init__(self, folder, trial=None):
+        bench = ada.explore(trial, folder=folder)
+        self.session, self.simulator = bench._session, bench._simulator
+        self.data, self.analysis, self.scenarios = bench._data, bench._analysis, bench._scenarios
+
+    def wait(self):
+        self.session.wait()
+        self.analysis.take_away.worker.wait()
+        self.simulator.wait()
+
+    def upload(self, name, content):
+        file = {"name": name, "type": "", "size": len(content), "last_modified": datetime.now(UTC)}
+        self.data.upload.value = (file | {"content": memoryview(content)},)
+
+    def set(self, tab, **values):
+        for name, value in values.items():
+            tab.form.controls[name].value = value
+            self.wait()
+
+    def tick(self, option, column, is_ticked=True):
+        self.data.form.controls[option].boxes[column].value = is_ticked
+        self.wait()
+
+    def press(self, name):
+        self.analysis.take_away.buttons[name].click()
+        self.wait()
+        return self.analysis.take_away.output.value
+
+
+def values_of(tab):
+    return {name: control.value for name, control in tab.form.controls.items()}
+
+
+def is_old(widget):
+    return "adarmst-is-old" in widget._dom_classes
+
+
+def figures_of(analysis, *others):
+    """The verdict's paragraphs, and the cells of the table."""
+    _, rows = comparison_rows({each.method: each for each in (analysis.result, *others)})
+    return [*analysis.verdict.paragraphs, *(cell for row in rows for cell in row if cell)]
+
+
+def shows(widget, texts):
+    return all(fmt.escape(text) in widget.value for text in texts)

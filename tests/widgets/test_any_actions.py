@@ -1,0 +1,204 @@
+"""Whatever a user does, and however fast, what is shown as current is a fresh analysis."""
+
+import tempfile
+from pathlib import Path
+
+import ipywidgets as w
+import numpy as np
+import pytest
+from hypothesis import settings
+from hypothesis import strategies as st
+from hypothesis.stateful import (
+    RuleBasedStateMachine,
+    initialize,
+    invariant,
+    precondition,
+    rule,
+    run_state_machine_as_test,
+)
+from samples import random_trial
+from widgets.screen import AMBIGUOUS, Screen, figures_of, is_old, shows, values_of
+
+import adarmst_nb as ada
+from adarmst_nb.core.errors import InputError
+from adarmst_nb.display import workbench as shown
+from adarmst_nb.display.blocks import paragraph
+from adarmst_nb.widgets.ticks import Ticks
+
+
+def trial_file(seed, n, unit):
+    frame = random_trial(seed, n, n_strata=3, n_covariates=1).to_frame()
+    late = frame.time > frame.time.median()  # as a stratum, it cuts follow-up short
+    frame = frame.assign(time=frame.time * unit, late=late, ITTFL=np.arange(n) % 9 > 0)
+    return frame.assign(had=frame.arm).to_csv(index=False).encode()
+
+
+FILES = [
+    trial_file(2, 90, 1),
+    trial_file(3, 120, 365),
+    trial_file(4, 60, 0.01),
+    AMBIGUOUS,
+    b"\x89P",
+]
+PLACES = st.integers(0, 100)
+
+
+def pick(items, place):
+    items = list(items)
+    return items[place % len(items)]
+
+
+def work(control, place, other):
+    """Send one of the values that a control can take, with a slider's rounding error."""
+    if isinstance(control, Ticks):
+        control = pick(control.boxes.values(), place)
+    if isinstance(control, w.Checkbox):
+        control.value = not control.value
+    elif isinstance(control, w.Dropdown):
+        is_slow = "adarmst-draws" in control._dom_classes
+        control.index = place % (2 if is_slow else len(control.options))
+    elif isinstance(control, w.FloatLogSlider):
+        control.value = 10 ** (place / 20 - 3)
+    elif isinstance(control, w.FloatRangeSlider | w.FloatSlider):
+        steps = (round(each / 100 * control.max / control.step) for each in (place, other))
+        times = sorted(each * control.step * (1 + 2e-16) for each in steps)
+        control.value = times if isinstance(control, w.FloatRangeSlider) else times[0]
+    elif isinstance(control, w.IntSlider | w.BoundedIntText):
+        control.value = place // 4
+
+
+def stamp(analysis, fixed):
+    """In place of a plot, which takes far longer."""
+    return paragraph(repr((analysis.result.tau, analysis.result.estimate, fixed and fixed.tau)))
+
+
+class User(RuleBasedStateMachine):
+    n_checked = 0
+
+    def __init__(self):
+        super().__init__()
+        self.folder = tempfile.TemporaryDirectory()
+        self.on_disk, self.as_opened = (Path(self.folder.name, n) for n in ("a.csv", "b.csv"))
+        self.screen, self.seen, self.data = Screen(self.folder.name), {}, "colon"
+        self.on_disk.write_bytes(FILES[0])
+        self.checked = None
+
+    def teardown(self):
+        self.screen.wait()
+        self.folder.cleanup()
+
+    def opened(self, content):
+        self.as_opened.write_bytes(content)
+        self.data = self.as_opened
+
+    @initialize(content=st.sampled_from(FILES[:3]))
+    def begin(self, content):
+        self.upload(content, True)
+
+    @rule(content=st.sampled_from(FILES), is_patient=st.booleans())
+    def upload(self, content, is_patient):
+        self.screen.upload("trial.csv", content)
+        self.opened(content)
+        self.pause(is_patient)
+
+    @rule(is_patient=st.booleans())
+    def enter_the_path(self, is_patient):
+        path = self.screen.data.path
+        path.value = f' "{self.on_disk}" '
+        path._handle_custom_msg({"event": "submit"}, [])
+        self.opened(self.on_disk.read_bytes())
+        self.pause(is_patient)
+
+    @rule(content=st.sampled_from(FILES))
+    def change_the_file_on_disk(self, content):
+        self.on_disk.write_bytes(content)
+
+    @rule(
+        name=st.sampled_from(["strata", "strata", "covariates", "population", "control", None]),
+        places=st.tuples(PLACES, PLACES),
+        is_patient=st.booleans(),
+    )
+    def change_the_reading(self, name, places, is_patient):
+        with self.screen.session.lock:
+            controls = dict(self.screen.data.form.controls)
+            del controls["example"]
+            if controls:
+                work(controls.get(name) or pick(controls.values(), places[1]), *places)
+        self.pause(is_patient)
+
+    @rule(moves=st.lists(st.tuples(PLACES, PLACES, PLACES), min_size=1, max_size=3))
+    def change_the_settings(self, moves):
+        for which, *places in moves:
+            with self.screen.session.lock:
+                if controls := self.screen.analysis.form.controls:
+                    work(pick(controls.values(), which), *places)
+        self.pause(len(moves) != 2)
+
+    @precondition(lambda self: any(control.comm is None for control in self.seen))
+    @rule(which=PLACES, places=st.tuples(PLACES, PLACES))
+    def hear_from_a_control_that_has_gone(self, which, places):
+        with self.screen.session.lock:
+            before = self.screen.session.state
+            work(pick((control for control in self.seen if control.comm is None), which), *places)
+            assert self.screen.session.state is before
+
+    def pause(self, is_patient):
+        if not is_patient:
+            return
+        self.screen.session.wait()
+        tab = self.screen.analysis
+        assert "busy" not in tab.status.value + self.screen.data.status.value
+        if is_old(tab.numbers):  # then there is a reason, and it is on the screen
+            assert tab.message.value or self.screen.data.message.value
+            with pytest.raises(InputError):
+                self.fresh()
+        else:
+            assert not is_old(tab.plots)
+
+    @invariant()
+    def what_is_not_marked_old_is_fresh(self):
+        tab = self.screen.analysis
+        with self.screen.session.lock:
+            if self.checked is self.screen.session.state:
+                return
+            self.checked = self.screen.session.state
+            self.seen |= dict.fromkeys(tab.form.controls.values())
+            assert all(
+                each.disabled == is_old(tab.numbers) for each in tab.take_away.buttons.values()
+            )
+            if is_old(tab.numbers):
+                assert is_old(tab.plots)
+                assert "old one" in tab.status.value or not tab.numbers.value
+                return
+            analysis, fixed = self.fresh()
+            assert shows(tab.numbers, figures_of(analysis, *filter(None, [fixed])))
+            assert is_old(tab.plots) or tab.plots.value == stamp(analysis, fixed).html
+            User.n_checked += 1
+
+    def fresh(self):
+        """By the public functions, from the bytes that were opened and the controls on screen."""
+        options = {name: value for name, value in values_of(self.screen.data).items() if value}
+        options.pop("example", None)
+        trial = ada.load_trial(self.data, **options)
+        if not (values := values_of(self.screen.analysis)):
+            return ada.analyze(trial), None
+        number = lambda value: float(f"{value:.10g}")  # noqa: E731
+        level = {name: values[name] for name in ("confidence_level", "alternative")}
+        own = {"method": values["method"], "tau_range": list(map(number, values["tau_range"]))}
+        if (multiple := number(values.get("penalty_multiple", 1))) != 1:
+            default = ada.analyze(trial, **own, n_resamples=0, n_calibrations=9).settings["penalty"]
+            own["penalty"] = float(f"{multiple * default:.3g}")
+        own |= {name: number(values[name]) for name in ("tau_guess", "grid") if name in values}
+        draws = dict.fromkeys(("n_resamples", "n_calibrations"), values["draws"])
+        analysis = ada.analyze(trial, **own, **level, **draws)
+        if not values["has_tau"]:
+            return analysis, None
+        tau, start = number(values["tau"]), number(values["window_start"])
+        return analysis, ada.rmst_test(trial, tau, start=start, **level)
+
+
+def test_what_is_shown_as_current_equals_a_fresh_analysis(monkeypatch):
+    monkeypatch.setattr(shown, "live_plot", stamp)
+    monkeypatch.setattr(shown, "scenario_view", lambda *_: paragraph("A scenario."))
+    run_state_machine_as_test(User, settings=settings(max_examples=20, stateful_step_count=15))
+    assert User.n_checked > 50
