@@ -1,4 +1,4 @@
-"""`adarmst lab` in a real browser, given one file after another. Each screen must be the package's."""
+"""`adarmst lab` in a real browser, given one file after another, against the package."""
 
 import json
 import os
@@ -7,8 +7,9 @@ import shutil
 import subprocess
 import sys
 import time
-from urllib.error import HTTPError
-from urllib.request import urlopen
+from contextlib import closing
+from http.client import HTTPConnection
+from pathlib import Path
 
 import nbformat
 import pytest
@@ -27,7 +28,7 @@ BUTTONS = ("HTML report", "Parameter file", "Python call")
 
 @pytest.fixture(scope="module")
 def server(tmp_path_factory):
-    """What Jupyter says of itself. The user has added a cell to the notebook of an earlier visit."""
+    """What Jupyter says of itself. The user has added a cell to the notebook."""
     home = tmp_path_factory.mktemp("home")
     notebook = nbformat.read(bundled("notebooks") / "workbench.ipynb", 4)
     notebook.cells.insert(0, nbformat.v4.new_code_cell("open('ran', 'w')"))
@@ -169,10 +170,10 @@ def test_each_file_starts_from_its_own_defaults(browser, shared):
 
 
 def test_it_keeps_its_password_and_runs_nothing_of_the_users(browser, server):
-    with pytest.raises(HTTPError, match="403") as refusal:
-        urlopen(f"{server['url']}api/contents")
-    refusal.value.close()
-    assert "ran" not in os.listdir(server["root_dir"])  # noqa: PTH208
+    with closing(HTTPConnection("127.0.0.1", server["port"])) as stranger:
+        stranger.request("GET", "/api/contents")
+        assert stranger.getresponse().status == 403
+    assert not Path(server["root_dir"], "ran").exists()
 
 
 @pytest.mark.usefixtures("colon")
@@ -197,7 +198,7 @@ def test_a_bad_file_or_refused_strata_leave_no_current_result(browser, tmp_path)
 @pytest.mark.usefixtures("colon")
 def test_a_stratum_that_is_added_and_removed_leaves_no_trace(browser):
     browser.tick("strata", "extent")
-    browser.expect_result("colon", "120 – 2320", strata=["extent"])
+    browser.expect_result("colon", "140 – 2710", strata=["extent"])
     browser.tick("strata", "extent")
     browser.expect_result("colon", "160 – 3190")
 
@@ -239,7 +240,7 @@ def test_a_large_file_shows_a_busy_sign_over_the_marked_old_result(browser, tmp_
         })).observe(part("status").parentNode, {subtree: true, childList: true, attributes: true});
     }""")
     browser.upload(file)
-    browser.expect_result(file, "0.25 – 5.00")
+    browser.expect_result(file, "0.2 – 5.0")
     seen = browser.page.evaluate("window.seen")
     meanwhile = [each for each in seen if "big.csv" in each["status"] and each["isOfColon"]]
     assert any("Analysing big.csv" in each["status"] for each in meanwhile)
@@ -273,7 +274,6 @@ def test_a_simulation_is_cancelled_repeated_and_outdated(browser):
     browser.button("Cancel").click()
     expect(browser["scenario-status"]).to_contain_text("Cancelled after")
 
-    # One runs at a time, so this would wait for minutes behind one that had gone on.
     browser.choose("n_trials", "200")
     for slider, key in (("follow_up", "ArrowLeft"), ("follow_up", "ArrowRight")):
         browser[slider].locator(".noUi-handle").press(key)

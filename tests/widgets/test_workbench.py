@@ -13,7 +13,7 @@ import adarmst_nb as ada
 from adarmst_nb.core.yaml_files import read_yaml
 from adarmst_nb.display import workbench as shown
 from adarmst_nb.display.blocks import paragraph
-from adarmst_nb.widgets import keepsakes
+from adarmst_nb.widgets import experiment, keepsakes
 from adarmst_nb.widgets.lab import copy_notebooks
 from adarmst_nb.widgets.labels import LABELS, in_controls
 from adarmst_nb.widgets.latest import Latest
@@ -267,6 +267,26 @@ def test_the_power_table_has_the_call_that_repeats_it(screen):
     assert namespace["study"].settings["scenarios"][0]["dropout_rate"] == 0.15
     screen.set(tab, n=100)
     assert (is_old(tab.power), tab.call.value) == (True, "")
+
+
+def test_cancel_stops_a_simulation_that_was_started_twice(screen, monkeypatch):
+    tab, reported = screen.scenarios, []
+
+    def simulate(scenario, progress, **options):
+        def click_and_report(done, total):
+            reported.append(done)
+            (tab.run if len(reported) == 1 else tab.cancel).click()
+            progress(done, total)
+
+        return ada.simulate(scenario, **options, progress=click_and_report)
+
+    monkeypatch.setattr(experiment, "simulate", simulate)
+    screen.set(tab, n=50)
+    tab.run.click()
+    screen.wait()
+    assert len(reported) == 2
+    assert f"Cancelled after {reported[0]} trials" in tab.status.value
+    assert (tab.power.value, tab.run.disabled, tab.cancel.disabled) == ("", False, True)
 
 
 def test_copying_the_notebooks_keeps_the_users_edits(tmp_path):
