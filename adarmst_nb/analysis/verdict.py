@@ -12,10 +12,11 @@ import numpy as np
 from adarmst_nb.analysis.second_look import SecondLook
 from adarmst_nb.analysis.specification import Specification
 from adarmst_nb.core import formatting as fmt
+from adarmst_nb.core.endpoints import WORDINGS
 from adarmst_nb.core.findings import EFFECTS
 from adarmst_nb.core.periods import Period, period_words, time_words
-from adarmst_nb.core.reading import FEW_EVENTS, arm_names, favoured
-from adarmst_nb.core.results import Result
+from adarmst_nb.core.reading import FEW_EVENTS, arm_names, endpoint_words, favoured
+from adarmst_nb.core.results import RMST_DIFFERENCE, Result, precision_of
 from adarmst_nb.core.trial import Trial
 from adarmst_nb.inference.procedure import IGNORES_COVARIATES
 
@@ -74,7 +75,17 @@ class Evidence:
     def verdict(self) -> Verdict:
         verdict = self._of_the_tests()
         cautions = ([f"Caution: {each}"] for each in self.trial.source.cautions)
-        return replace(verdict, text=_text([verdict.text], *cautions))
+        first, *others = verdict.paragraphs
+        paragraphs = [first, self._endpoint()], *([each] for each in others), *cautions
+        return replace(verdict, text=_text(*paragraphs))
+
+    def _endpoint(self) -> str:
+        """Its name, unless the words for a difference in RMST have said it."""
+        endpoint = self.trial.source.endpoint
+        if not endpoint or (endpoint in WORDINGS and self.result.measure == RMST_DIFFERENCE):
+            return ""
+        name = endpoint.lower() if endpoint in WORDINGS else f'"{endpoint}"'
+        return f"The endpoint is {name}."
 
     def _of_the_tests(self) -> Verdict:
         control, treatment = arm_names(self.result.trial)
@@ -96,14 +107,14 @@ class Evidence:
         trial, last = self.trial, self.last_time
         counted = trial.event & (trial.time <= last)
         events = np.bincount(trial.arm[counted], minlength=2)
-        when = ""
+        had_it, when = endpoint_words(self.result.trial).event, ""
         if tuple(events) != trial.events:
             when = f" in the first {time_words(fmt.number(last), self.result.trial)}"
         if (total := events.sum()) < FEW_EVENTS:
-            return f"too few patients had the event{when}, {total} in all"
+            return f"too few patients {had_it}{when}, {total} in all"
         if not events.all():
             arm = arm_names(self.result.trial)[events.argmin()]
-            return f"no patient on {arm} had the event{when}, and the tests need some in each arm"
+            return f"no patient on {arm} {had_it}{when}, and the tests need events in each arm"
         return ""
 
     def _no_test(self) -> str:
@@ -185,7 +196,8 @@ class Evidence:
         procedure, result = self.specification.procedure, self.result
         finding, parts = self.specification.finding(result), []
         if finding.interval:
-            parts.append(f"{procedure.interval_words}: {fmt.interval(finding.interval)}")
+            ends = precision_of(result).interval(finding.interval)
+            parts.append(f"{procedure.interval_words}: {ends}")
         if finding.pvalue is not None:
             sides = "one-sided " if procedure.level.direction else ""
             parts.append(sides + fmt.p_equals(finding.pvalue))

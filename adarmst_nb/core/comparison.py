@@ -15,6 +15,7 @@ from adarmst_nb.core.results import (
     headings,
     labelled,
     meanings,
+    precision_of,
     tabled_findings,
 )
 
@@ -73,11 +74,12 @@ def comparison_rows(results: Mapping[str, Result]) -> tuple[list[str], list[list
     rows = []
     for result in results.values():
         ratio = "HR " if result.measure == HAZARD_RATIO else ""
-        estimate = ratio + fmt.number(result.estimate) if result.settings else "not available"
+        precision = precision_of(result)
+        estimate = ratio + precision.number(result.estimate) if result.settings else "not available"
         span = fmt.span(result.start, result.tau)
         for finding in tabled_findings(result):
             error = f" ({finding.monte_carlo_error:.1g})" if finding.monte_carlo_error else ""
-            test = [fmt.interval(finding.interval), fmt.pvalue(finding.pvalue) + error]
+            test = [precision.interval(finding.interval), fmt.pvalue(finding.pvalue) + error]
             rows.append([labelled(result.title, finding), span, estimate, *test])
     return ["Method", "Tau", "Estimate", *headings(settings)], rows
 

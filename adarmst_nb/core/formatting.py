@@ -5,41 +5,75 @@ import math
 import re
 import textwrap
 from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import Self
 
 Rows = list[tuple[str, str]]
 
 LINE_WIDTH = 100
 # A cell no longer than this holds a number or an interval, and is never broken.
 _SHORT_CELL = 18
+# Relative to the largest of several numbers, less than this is rounding error.
+_ROUNDING = 1e-7
 _SURROGATE = re.compile(r"[\ud800-\udfff]")
+
+
+@dataclass(frozen=True)
+class Precision:
+    """The one number of decimals of an estimate and its intervals."""
+
+    decimals: int
+    #: The largest of those numbers, in size.
+    scale: float
+
+    @classmethod
+    def of(cls, estimate: float | None, *intervals: Sequence[float] | None) -> Self:
+        """Three digits of the estimate, unless that gives the largest number more than four."""
+        ends = [abs(end) for each in intervals for end in each or () if math.isfinite(end)]
+        size = abs(estimate) if estimate and math.isfinite(estimate) else 0.0
+        scale = max([size, *ends])
+        decimals = min(_decimals(size or scale, 3), _decimals(scale, 4))
+        # An end that rounds to 0 would hide which side of 0 it is on.
+        hidden = [end for end in ends if end > _ROUNDING * scale and not round(end, decimals)]
+        return cls(max([decimals, *(_decimals(end, 1) for end in hidden)]), scale)
+
+    def number(self, value: float | None) -> str:
+        if value is None or math.isnan(value):
+            return ""
+        if math.isinf(value):
+            return "infinity" if value > 0 else "-infinity"
+        if 0 < self.scale < 1e-4:
+            return f"{value if abs(value) > _ROUNDING * self.scale else 0:.3g}"
+        return f"{value:z,.{self.decimals}f}"
+
+    def interval(self, ends: Sequence[float] | None) -> str:
+        return "" if ends is None else " to ".join(map(self.number, ends))
+
+
+def _decimals(size: float, digits: int) -> int:
+    """Those that show this many significant digits."""
+    return max(0, digits - 1 - math.floor(math.log10(float(f"{size:.{digits}g}")))) if size else 0
 
 
 def number(value: float | None, like: float | None = None) -> str:
     """Three significant digits, or as many decimals as `like` would get."""
-    if value is None or math.isnan(value):
-        return ""
-    if math.isinf(value):
-        return "infinity" if value > 0 else "-infinity"
-    scale = abs(like if like and math.isfinite(like) else value)
-    if 0 < scale < 1e-4:
-        return f"{value:.3g}"
-    decimals = max(0, 2 - math.floor(math.log10(float(f"{scale:.3g}")))) if scale else 0
-    return f"{value:z,.{decimals}f}"
+    return Precision.of(like if like and math.isfinite(like) else value).number(value)
 
 
 def interval(ends: Sequence[float] | None) -> str:
-    if ends is None:
-        return ""
-    like = max((abs(end) for end in ends if math.isfinite(end)), default=None)
-    ends = [0.0 if like and abs(end) < 1e-7 * like else end for end in ends]  # rounding error
-    # An end that rounds to 0 would hide which side of 0 it is on.
-    low, high = (number(end, like if like and abs(end) > like / 100 else None) for end in ends)
-    return f"{low} to {high}"
+    """One that stands without an estimate."""
+    return Precision.of(None, ends).interval(ends)
+
+
+def with_interval(estimate: float | None, ends: Sequence[float] | None) -> str:
+    """Such as "0.599 (0.475 to 0.756)"."""
+    precision = Precision.of(estimate, ends)
+    return precision.number(estimate) + (f" ({precision.interval(ends)})" if ends else "")
 
 
 def span(start: float, end: float | None) -> str:
     """A window of time. One that starts at 0 goes by its end, tau."""
-    return f"{number(start)} to {number(end)}" if start else number(end)
+    return interval((start, end)) if start and end else number(end)
 
 
 def pvalue(value: float | None) -> str:

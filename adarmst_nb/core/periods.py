@@ -7,7 +7,7 @@ from typing import Any
 
 from adarmst_nb.core import formatting as fmt
 from adarmst_nb.core.findings import Interval
-from adarmst_nb.core.reading import arm_names
+from adarmst_nb.core.reading import arm_names, endpoint_words
 
 
 @dataclass(frozen=True)
@@ -56,9 +56,11 @@ def _merit(pair: tuple[Period, ...]) -> tuple[bool, float]:
 
 def period_words(period: Period, trial: Mapping[str, Any], span: str = "") -> str:
     """A sentence with its effect and its interval."""
-    gain = gain_words(span or span_words(period.start, period.end, trial), period.estimate, trial)
-    level = fmt.percent(period.confidence_level)
-    return f"{gain} ({level} interval for the difference: {fmt.interval(period.interval)})."
+    span = span or span_words(period.start, period.end, trial)
+    precision = fmt.Precision.of(period.estimate, period.interval)
+    gain = gain_words(span, period.estimate, precision, trial)
+    level, ends = fmt.percent(period.confidence_level), precision.interval(period.interval)
+    return f"{gain} ({level} interval for the difference: {ends})."
 
 
 def span_words(start: float, end: float, trial: Mapping[str, Any]) -> str:
@@ -70,11 +72,13 @@ def time_words(amount: str, trial: Mapping[str, Any]) -> str:
     return f"{amount} {trial['time_unit'] or 'time units'}"
 
 
-def gain_words(span: str, estimate: float, trial: Mapping[str, Any]) -> str:
+def gain_words(
+    span: str, estimate: float, precision: fmt.Precision, trial: Mapping[str, Any]
+) -> str:
     """A difference in RMST as a sentence, without its full stop."""
     control, treatment = arm_names(trial)
+    amount = time_words(precision.number(abs(estimate)), trial)
     return (
-        f"{span[0].upper()}{span[1:]}, patients on {treatment} stayed free of the event for "
-        f"{time_words(fmt.number(abs(estimate)), trial)} {'longer' if estimate >= 0 else 'less'}, "
-        f"on average, than those on {control}"
+        f"{span[0].upper()}{span[1:]}, patients on {treatment} {endpoint_words(trial).verb} "
+        f"{amount} {'longer' if estimate >= 0 else 'less'}, on average, than those on {control}"
     )

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
+from adarmst_nb.core.endpoints import Wording, wording
 from adarmst_nb.core.formatting import Rows
 
 RECONSTRUCTED = (
@@ -17,13 +18,26 @@ def trial_rows(trial: Mapping[str, Any]) -> Rows:
     rows = [("Data", source["name"])] if source["name"] else []
     arms = zip(("Control", "Treatment"), trial["labels"], trial["n"], trial["events"], strict=True)
     rows += [(role, f"{name}: {n:,} patients, {events:,} events") for role, name, n, events in arms]
-    rows += source["reading"].items()
+    named = _endpoint_row(source)
+    rows += [*named.items(), *(row for row in source["reading"].items() if row[0] not in named)]
     optional = {
         "Time unit": trial["time_unit"],
         "Strata": ", ".join(trial["strata"]),
         "Covariates": ", ".join(trial["covariates"]),
     }
     return rows + [row for row in optional.items() if row[1] and row[0] not in source["reading"]]
+
+
+def _endpoint_row(source: Mapping[str, Any]) -> dict[str, str]:
+    """Its name, and the rows that were chosen for it."""
+    name, chosen = source["endpoint"], source["reading"].get("Endpoint")
+    if not name or name.casefold() in (chosen or "").casefold():
+        return {}
+    return {"Endpoint": f"{name} ({chosen})" if chosen else name}
+
+
+def endpoint_words(trial: Mapping[str, Any]) -> Wording:
+    return wording(trial["source"]["endpoint"])
 
 
 def trial_notes(trial: Mapping[str, Any]) -> list[str]:

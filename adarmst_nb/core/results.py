@@ -175,7 +175,7 @@ class AdaptiveResult(Result):
             alone = fmt.in_units(fmt.number(self.unpenalised_tau), unit)
             rows.append(("Tau without the penalty", alone))
         if self.corrected_estimate is not None:
-            corrected = fmt.in_units(fmt.number(self.corrected_estimate), unit)
+            corrected = fmt.in_units(precision_of(self).number(self.corrected_estimate), unit)
             rows.insert(0, ("Difference, corrected", f"{corrected}; less the bias of the search"))
         return [*rows, ("Seed", str(settings["seed"]))]
 
@@ -228,6 +228,11 @@ def shown_findings(result: Result) -> list[Finding]:
     return [each for each in findings if each.interval or each.pvalue is not None] or findings[-1:]
 
 
+def precision_of(result: Result) -> fmt.Precision:
+    """That in which its estimate and all its intervals are written."""
+    return fmt.Precision.of(result.estimate, *(each.interval for each in shown_findings(result)))
+
+
 def tabled_findings(result: Result) -> list[Finding]:
     """For a table of several tests, which on very few events would only contradict one another."""
     if not has_few_events(result.trial):
@@ -254,7 +259,10 @@ def result_rows(result: Result) -> fmt.Rows:
     span = fmt.in_units(fmt.span(result.start, result.tau), unit)
     rows = [
         ("Window" if result.start else "Restriction time, tau", span),
-        (result.measure or "", fmt.in_units(fmt.number(result.estimate), estimate_unit)),
+        (
+            result.measure or "",
+            fmt.in_units(precision_of(result).number(result.estimate), estimate_unit),
+        ),
     ]
     interval, pvalue = headings(result.settings)
     findings = shown_findings(result)
@@ -262,7 +270,7 @@ def result_rows(result: Result) -> fmt.Rows:
         error = finding.monte_carlo_error
         error_text = f" (Monte Carlo error {error:.1g})" if error else ""
         rows += [
-            (labelled(interval, finding), fmt.interval(finding.interval)),
+            (labelled(interval, finding), precision_of(result).interval(finding.interval)),
             (labelled(pvalue, finding), fmt.pvalue(finding.pvalue) + error_text),
         ]
     if result.estimate is None:
@@ -281,9 +289,8 @@ def meanings(*results: Result) -> list[str]:
 
 
 def _in_words(part: Estimate) -> str:
-    ends = f" ({fmt.interval(part.confidence_interval)})" if part.confidence_interval else ""
     test = "" if part.pvalue is None else f", {fmt.p_equals(part.pvalue)}"
-    return fmt.number(part.estimate) + ends + test
+    return fmt.with_interval(part.estimate, part.confidence_interval) + test
 
 
 def _flattened(values: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:

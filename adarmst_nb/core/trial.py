@@ -34,6 +34,8 @@ class Source:
     reconstructed: bool = False
     #: Those of the notes that change what an answer means. A verdict ends with them.
     cautions: tuple[str, ...] = ()
+    #: Such as "Overall survival", where the data leave no doubt of it.
+    endpoint: str | None = None
 
 
 class Trial:

@@ -12,6 +12,7 @@ from adarmst_nb.analysis.curve import curve_behind
 from adarmst_nb.core import checks
 from adarmst_nb.core import formatting as fmt
 from adarmst_nb.core.arrays import Floats
+from adarmst_nb.core.endpoints import wording
 from adarmst_nb.core.results import (
     RMST_DIFFERENCE,
     AdaptiveResult,
@@ -94,7 +95,7 @@ def draw_survival(
     ticks = np.asarray(MaxNLocator(9, steps=steps_between).tick_values(0, end))
     ticks = ticks[ticks <= end]
     axes.set(xlim=(-0.03 * end, 1.02 * end), ylim=(0, 1.02), xticks=ticks)
-    axes.set(xlabel=with_unit("Time", trial.time_unit), ylabel="Free of the event")
+    axes.set(xlabel=with_unit("Time", trial.time_unit), ylabel=wording(trial.source.endpoint).axis)
     axes.yaxis.set_major_formatter(PercentFormatter(1))
     stays_high = max(survival_at(curve, [end / 2])[0] for curve in curves) > 0.55
     axes.legend(loc="lower left" if stays_high else "upper right", frameon=True, edgecolor="none")

@@ -91,6 +91,7 @@ def _span(period: Period, trial: Mapping[str, Any]) -> str:
 def _amount(period: Period, trial: Mapping[str, Any]) -> str:
     """Such as "4.2 months lost (2.1 to 6.3)"."""
     sign = -1 if period.estimate < 0 else 1
-    amount = time_words(fmt.number(abs(period.estimate)), trial)
-    ends = fmt.interval(sorted(sign * end for end in period.interval))
+    precision = fmt.Precision.of(period.estimate, period.interval)
+    amount = time_words(precision.number(abs(period.estimate)), trial)
+    ends = precision.interval(sorted(sign * end for end in period.interval))
     return f"{amount} {'gained' if sign > 0 else 'lost'} ({ends})"

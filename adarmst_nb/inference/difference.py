@@ -10,7 +10,7 @@ from adarmst_nb.core.arrays import Floats, Ints
 from adarmst_nb.core.errors import InputError, RangePastFollowUpError
 from adarmst_nb.core.periods import gain_words, span_words, time_words
 from adarmst_nb.core.reading import favoured
-from adarmst_nb.core.results import RMST_DIFFERENCE, AdaptiveResult, Result
+from adarmst_nb.core.results import RMST_DIFFERENCE, AdaptiveResult, Result, precision_of
 from adarmst_nb.core.settings import given, setting
 from adarmst_nb.core.trial import Trial
 from adarmst_nb.inference.context import Context, Population
@@ -46,7 +46,7 @@ class RmstDifference(Procedure):
 
     def effect_words(self, result: Result) -> str:
         span = span_words(result.start, result.tau or 0.0, result.trial)
-        return gain_words(span, result.estimate or 0.0, result.trial)
+        return gain_words(span, result.estimate or 0.0, precision_of(result), result.trial)
 
     def tau_words(self, unit: str | None) -> str:
         """How a plan says what tau is."""
@@ -155,9 +155,9 @@ class Searching(RmstDifference):
         words = f"An estimate over a chosen span leans {how}"
         if corrected is None:
             return f"{words}."
-        if fmt.number(corrected) == fmt.number(result.estimate):
+        if precision_of(result).number(corrected) == precision_of(result).number(result.estimate):
             return f"{words}, though here a correction for that leaves it as it is."
-        amount = time_words(fmt.number(corrected), result.trial)
+        amount = time_words(precision_of(result).number(corrected), result.trial)
         return f"{words}; corrected for that, the difference is {amount}."
 
     def merit_words(self, result: Result) -> str:

@@ -13,7 +13,7 @@ from adarmst_nb.core import formatting as fmt
 from adarmst_nb.core.arrays import Floats
 from adarmst_nb.core.findings import Finding
 from adarmst_nb.core.reading import FEW_EVENTS, arm_names
-from adarmst_nb.core.results import Result
+from adarmst_nb.core.results import Result, precision_of
 from adarmst_nb.core.settings import Settings
 from adarmst_nb.core.trial import Trial
 from adarmst_nb.inference.context import Context, Population
@@ -249,7 +249,7 @@ class Procedure(Settings, ABC):
         """What it found, as a sentence that the interval and the p-value will end."""
         control, treatment = arm_names(result.trial)
         if self.measure:
-            estimate = fmt.number(result.estimate)
+            estimate = precision_of(result).number(result.estimate)
             return f"The {self.measure.lower()} of {treatment} against {control} is {estimate}"
         test, z = self.in_words.removeprefix("the "), fmt.number(result.statistic)
         return f"The {test}, whose z is positive if {treatment} does better, gives z = {z}"

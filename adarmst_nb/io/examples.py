@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
+from adarmst_nb.core import endpoints
 from adarmst_nb.core.errors import InputError, unknown
 from adarmst_nb.core.files import user_path
 from adarmst_nb.core.resources import bundled
@@ -13,6 +14,7 @@ from adarmst_nb.core.trial import Trial
 from adarmst_nb.io.read import read_trial
 
 EXAMPLES = ("colon", "veteran", "pancreatic")
+_ENDPOINTS = {"colon": endpoints.RECURRENCE, "veteran": endpoints.SURVIVAL}
 
 PANCREATIC_FILE = "pancreatic_cancer_original.rda"
 PANCREATIC_SHA256 = "00954d530293869b122e02b2d98a4cd8f6b4d3f7497399e207bde49097261618"
@@ -53,7 +55,9 @@ def load_example(name: str, *, strata: Sequence[str] = (), covariates: Sequence[
     if name not in EXAMPLES:
         raise unknown("example", name, EXAMPLES)
     if name != "pancreatic":
-        return read_trial(bundled("data") / f"{name}.csv", strata=strata, covariates=covariates)
+        trial = read_trial(bundled("data") / f"{name}.csv", strata=strata, covariates=covariates)
+        trial.source = replace(trial.source, endpoint=_ENDPOINTS[name])
+        return trial
     if strata or covariates:
         raise InputError(
             "The pancreatic example has no baseline variables. Leave out strata= and covariates=."
@@ -62,7 +66,9 @@ def load_example(name: str, *, strata: Sequence[str] = (), covariates: Sequence[
     trial.labels = ("Gemcitabine", "nab-Paclitaxel + gemcitabine")
     arms = f"column A, where 0 is {trial.labels[0]} and 1 is {trial.labels[1]}"
     reading = {**trial.source.reading, "Arm": arms, "Time unit": "months"}
-    trial.source = replace(trial.source, reading=reading, reconstructed=True)
+    trial.source = replace(
+        trial.source, reading=reading, reconstructed=True, endpoint=endpoints.DISEASE_FREE
+    )
     return trial
 
 

@@ -14,6 +14,7 @@ from adarmst_nb.io.baselines import find_baselines, read_baseline
 from adarmst_nb.io.competing import caution_on_competing_events
 from adarmst_nb.io.dates import DATE_ORDERS
 from adarmst_nb.io.encodings import Encoding
+from adarmst_nb.io.endpoint import endpoint_of
 from adarmst_nb.io.entry import refuse_delayed_entry, refuse_other_censoring
 from adarmst_nb.io.events import check_against_marks, events_by_marks, read_events
 from adarmst_nb.io.options import ROLES
@@ -131,14 +132,18 @@ def trial_in(table: Table, given: Instructions, file_name: str | None, sha256: s
         time_unit=time_unit,
         strata=baseline[strata],
         covariates=baseline[covariates],
-        source=_source(table, file_name, sha256),
+        source=_source(
+            table, file_name, sha256, endpoint_of(table, roles, patients["event"].eq(True))
+        ),
     )
 
 
-def _source(table: Table, file_name: str | None, sha256: str | None) -> Source:
+def _source(
+    table: Table, file_name: str | None, sha256: str | None, endpoint: str | None
+) -> Source:
     reading = {key: table.reading[key] for key in sorted(table.reading, key=_READING.index)}
     notes, cautions = tuple(table.notes), tuple(table.cautions)
-    return Source(file_name, sha256, reading, notes, table.is_reconstructed, cautions)
+    return Source(file_name, sha256, reading, notes, table.is_reconstructed, cautions, endpoint)
 
 
 def _times(

@@ -184,7 +184,7 @@ def test_a_period_that_is_not_established_is_not_worded_as_if_it_were():
 
 def test_only_the_events_that_the_primary_sees_count():
     text = ada.analyze("colon", method="rmst", tau=40).verdict.text
-    assert "too few patients had the event in the first 40.0 days" in text
+    assert "too few patients had a recurrence in the first 40.0 days" in text
 
 
 @pytest.mark.parametrize(
