@@ -9,6 +9,7 @@ from outside import SHARED, missing
 from own_methods import DeathsBy, LateLogrank
 
 import adarmst_nb as ada
+from adarmst_nb.core.formatting import FOR_PHONES
 from adarmst_nb.core.resources import bundled
 from adarmst_nb.engine.source import available_cores
 from adarmst_nb.methods import PROCEDURES
@@ -27,6 +28,14 @@ def pytest_configure(config):
     """Parallel workers share the cores out. More threads than cores only cost time."""
     if worker := getattr(config, "workerinput", None):
         os.environ["PYTHON_CPU_COUNT"] = str(max(1, available_cores() // worker["workercount"]))
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _no_narrow_plots():
+    """They take time. The tests that look at them undo this."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv(FOR_PHONES, "")
+        yield
 
 
 @pytest.fixture(scope="session")

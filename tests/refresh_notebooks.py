@@ -44,7 +44,8 @@ if __name__ == "__main__":
     sources = {"tutorial": read_template(folder / "tutorial.ipynb")}
     sources |= {name: read_template(name) for name in STUDIES}
     for name in sys.argv[1:] or sources:
-        notebook = execute(sources[name], STUDIES.get(name, {}), name)
+        # The demo makes pages of the stored studies.
+        notebook = execute(sources[name], STUDIES.get(name, {}), name, for_phones=name in STUDIES)
         notebook.metadata = {key: notebook.metadata[key] for key in ("kernelspec", "language_info")}
         for number, cell in enumerate(notebook.cells, start=1):
             cell.id, cell.metadata = f"cell-{number}", {"tags": cell.metadata.get("tags", [])}

@@ -6,13 +6,19 @@ import re
 import textwrap
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from itertools import chain, repeat
 from typing import Self
 
 Rows = list[tuple[str, str]]
 
 LINE_WIDTH = 100
+#: The environment variable by which a report asks its notebook for narrow plots too. Set to
+#: nothing beforehand, it saves the time that they take.
+FOR_PHONES = "ADARMST_PHONE_PLOTS"
 # A cell no longer than this holds a number or an interval, and is never broken.
 _SHORT_CELL = 18
+# The characters that fit across a table.
+_ON_A_PHONE, _ON_PAPER = 44, 92
 # Relative to the largest of several numbers, less than this is rounding error.
 _ROUNDING = 1e-7
 _SURROGATE = re.compile(r"[\ud800-\udfff]")
@@ -148,20 +154,39 @@ def escape(text: object) -> str:
 
 
 def html_table(rows: Iterable[Sequence[str]], header: Sequence[str] = ()) -> str:
-    """A table whose first column names its rows."""
+    """A table whose first column names its rows. Where it cannot fit, a report stacks each row."""
+    rows = list(rows)
+    width = _least_width(rows, header)
+    fit = " wide wider" if width > _ON_PAPER else " wide" if width > _ON_A_PHONE else ""
+    labels = [f' data-label="{html.escape(encodable(name))}"' for name in header[1:]] if fit else []
     left = ' style="text-align:left"'
     whole = ' style="text-align:left;white-space:nowrap"'
     head = "".join(f'<th scope="col"{left}>{escape(name)}</th>' for name in header)
     body = "".join(
         f'<tr><th scope="row"{left}>{escape(name)}</th>'
         + "".join(
-            f"<td{left if len(cell) > _SHORT_CELL else whole}>{escape(cell)}</td>" for cell in cells
+            f"<td{label}{left if len(cell) > _SHORT_CELL else whole}>{escape(cell)}</td>"
+            for cell, label in zip(cells, chain(labels, repeat("")), strict=False)
         )
         + "</tr>\n"
         for name, *cells in rows
     )
     head = f"<thead><tr>{head}</tr></thead>\n" if header else ""
-    return f'<div class="table"><table>\n{head}<tbody>\n{body}</tbody></table></div>'
+    return f'<div class="table{fit}"><table>\n{head}<tbody>\n{body}</tbody></table></div>'
+
+
+def _least_width(rows: Sequence[Sequence[str]], header: Sequence[str]) -> int:
+    """In characters, with each cell wrapped as far as it may be."""
+
+    def wrapped(text: str) -> int:
+        return max(map(len, text.split()), default=0)
+
+    def cell(text: str) -> int:
+        return len(text) if len(text) <= _SHORT_CELL else max(wrapped(text), _SHORT_CELL - 4)
+
+    widths = [[wrapped(name), *map(cell, cells)] for name, *cells in rows]
+    columns = zip(map(wrapped, header), *widths, strict=False)
+    return sum(max(column) + 1 for column in columns)
 
 
 def html_list(items: Iterable[str]) -> str:

@@ -29,6 +29,9 @@ from adarmst_nb.display.figures import (
     INK,
     ORANGE,
     VERMILION,
+    by_width,
+    is_narrow,
+    legend_above,
     new_figure,
     plot,
     span_label,
@@ -59,8 +62,8 @@ def survival_plot(
     >>> survival_plot(ada.load_example("colon"), 1826).figure.savefig("colon.png")
     """
     checks.numbers("start and tau", (start, tau or 0))
-    figure = new_figure(5.3)
-    axes, below = figure.subplots(2, height_ratios=[3, 1.35])
+    figure = new_figure(by_width(5.3, 5.5))
+    axes, below = figure.subplots(2, height_ratios=[3, by_width(1.35, 1.6)])
     curves = arm_curves(trial, confidence_level)
     times = draw_survival(axes, trial, curves, None if tau is None else (start, tau))
     _draw_risk_table(below, trial, curves, times)
@@ -79,7 +82,7 @@ def draw_survival(
     """Returns the times of the ticks."""
     for role, label, curve, style in zip(_ROLES, trial.labels, curves, ARM_STYLES, strict=True):
         steps = _steps(curve)
-        name = wrapped(f"{role}: {label}", 40)
+        name = wrapped(f"{role}: {label}", by_width(40, 30))
         axes.plot(steps.time, steps.survival, drawstyle="steps-post", label=name, **style)
         band = {"color": style["color"], "alpha": 0.13, "linewidth": 0}
         if has_bands:
@@ -92,13 +95,18 @@ def draw_survival(
             axes.axvline(start, color=INK, linewidth=0.9, linestyle=":")
     end = float(trial.time.max()) or 1.0
     steps_between = [1, 2, 3, 6, 10] if trial.time_unit == "months" else [1, 2, 5, 10]
-    ticks = np.asarray(MaxNLocator(9, steps=steps_between).tick_values(0, end))
+    ticks = np.asarray(MaxNLocator(by_width(9, 5), steps=steps_between).tick_values(0, end))
     ticks = ticks[ticks <= end]
     axes.set(xlim=(-0.03 * end, 1.02 * end), ylim=(0, 1.02), xticks=ticks)
     axes.set(xlabel=with_unit("Time", trial.time_unit), ylabel=wording(trial.source.endpoint).axis)
     axes.yaxis.set_major_formatter(PercentFormatter(1))
     stays_high = max(survival_at(curve, [end / 2])[0] for curve in curves) > 0.55
-    axes.legend(loc="lower left" if stays_high else "upper right", frameon=True, edgecolor="none")
+    if is_narrow():
+        legend_above(axes)
+    else:
+        axes.legend(
+            loc="lower left" if stays_high else "upper right", frameon=True, edgecolor="none"
+        )
     return ticks
 
 
@@ -122,14 +130,15 @@ def _steps(curve: pd.DataFrame) -> pd.DataFrame:
 def _draw_risk_table(axes: Axes, trial: Trial, curves: list[pd.DataFrame], times: Floats) -> None:
     axes.set(ylim=(7.6, -0.5))
     axes.axis("off")
-    margin = axes.get_yaxis_transform()
+    margin, left = axes.get_yaxis_transform(), by_width(-0.1, -0.26)
     for arm, (label, curve) in enumerate(zip(trial.labels, curves, strict=True)):
         top, colour = 4.2 * arm, ARM_STYLES[arm]["color"]
-        axes.text(-0.1, top, label[:80], color=colour, weight="bold", va="center", transform=margin)
+        title = label[: by_width(80, 38)]
+        axes.text(left, top, title, color=colour, weight="bold", va="center", transform=margin)
         for line, (name, counts) in enumerate(risk_table(curve, times).items(), start=1):
             cell: dict[str, Any] = {"va": "center", "size": 8.5}
             row_name = str(name).replace("_", " ").capitalize()
-            axes.text(-0.1, top + line, row_name, transform=margin, **cell)
+            axes.text(left, top + line, row_name, transform=margin, **cell)
             for time, count in counts.items():
                 axes.text(time, top + line, f"{count:,}", ha="center", **cell)
 
@@ -148,10 +157,11 @@ def effect_plot(trial: Trial, result: AdaptiveResult) -> tuple[Figure, str]:
     The RMST difference and the criterion against tau. The chosen tau is 1,723.
     """
     require_adaptive(result)
-    figure = new_figure(5.0)
     if isinstance(result, WindowResult):
+        figure = new_figure(by_width(5.0, 3.6))
         draw_windows(figure.subplots(), result)
         return figure, f"z in every window. That chosen is {fmt.interval(result.window)}."
+    figure = new_figure(by_width(5.0, 5.8))
     above, below = figure.subplots(2, sharex=True, height_ratios=[3, 2])
     curve = curve_behind(result, trial)
     draw_effect(above, curve, result)
@@ -180,7 +190,7 @@ def draw_effect(
         axes.plot(fixed.tau, fixed.estimate, "s", color=VERMILION, label="Fixed tau")
     axes.axhline(0, **GUIDE)
     axes.set_ylabel(with_unit("RMST difference", result.trial["time_unit"]))
-    axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=4, borderaxespad=0, columnspacing=1)
+    legend_above(axes)
 
 
 def draw_criterion(axes: Axes, curve: pd.DataFrame, result: AdaptiveResult) -> None:
@@ -195,4 +205,4 @@ def draw_criterion(axes: Axes, curve: pd.DataFrame, result: AdaptiveResult) -> N
     axes.axvline(result.tau, color=INK, linewidth=0.9, linestyle=":")
     axes.set(xlabel=with_unit("Restriction time, tau", result.trial["time_unit"]))
     axes.set_ylabel("Criterion, z²/n")
-    axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=3, borderaxespad=0)
+    legend_above(axes)

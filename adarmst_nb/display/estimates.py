@@ -1,9 +1,11 @@
 """Plots of estimates: forests of intervals, and the bootstrap distribution."""
 
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 import seaborn as sns
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from adarmst_nb.core.errors import InputError
@@ -21,6 +23,8 @@ from adarmst_nb.display.figures import (
     GUIDE,
     INK,
     SKY,
+    by_width,
+    is_narrow,
     new_figure,
     plot,
     span_label,
@@ -50,8 +54,13 @@ def forest_plot(results: Mapping[str, Result]) -> tuple[Figure, str]:
     ]
     if not rows:
         raise InputError("None of the results is an RMST difference. Give some that are.")
-    labels = [wrapped(name, 30) for name, _, _ in rows]
-    line_height = 0.14 + 0.16 * max(label.count("\n") + 1 for label in labels)
+    names = [name for name, _, _ in rows]
+    spans = [span_label(result.start, result.tau) for _, result, _ in rows]
+    labels = by_width(
+        [wrapped(name, 30) for name in names],
+        [wrapped(f"{name}; {span}", 48) for name, span in zip(names, spans, strict=True)],
+    )
+    line_height = by_width(0.14, 0.26) + 0.16 * max(label.count("\n") + 1 for label in labels)
     figure = new_figure(1.0 + line_height * len(rows))
     axes, places = figure.subplots(), range(len(rows))
     estimates = [result.estimate or 0.0 for _, result, _ in rows]
@@ -61,16 +70,30 @@ def forest_plot(results: Mapping[str, Result]) -> tuple[Figure, str]:
             axes.plot(np.clip(ends, left, right), [place, place], color=BLUE, linewidth=2)
     axes.plot(estimates, places, "o", color=INK)
     axes.axvline(0, **GUIDE)
-    axes.set(xlim=(left, right), ylim=(len(rows) - 0.4, -0.6))
-    axes.set_yticks(places, labels)
-    unit = rows[0][1].trial["time_unit"]
-    axes.set_xlabel(with_unit(RMST_DIFFERENCE, unit) + "; right of 0 favours treatment")
-    side = axes.secondary_yaxis("right")
-    side.set_yticks(places, [span_label(result.start, result.tau) for _, result, _ in rows])
-    for each, spine in ((axes, "left"), (side, "right")):
-        each.tick_params(axis="y", length=0)
-        each.spines[spine].set_visible(False)
+    axes.set(xlim=(left, right), ylim=(len(rows) - 0.4, by_width(-0.6, -0.9)))
+    measure = with_unit(RMST_DIFFERENCE, rows[0][1].trial["time_unit"])
+    axes.set_xlabel(by_width("; ", ";\n").join([measure, "right of 0 favours treatment"]))
+    axes.spines["left"].set_visible(False)
+    if is_narrow():
+        _label_above(axes, labels)
+    else:
+        _label_sides(axes, labels, spans)
     return figure, f"Forest plot of {len(rows)} RMST differences with their intervals."
+
+
+def _label_sides(axes: Axes, left: list[str], right: list[str]) -> None:
+    side = axes.secondary_yaxis("right")
+    side.spines["right"].set_visible(False)
+    for each, labels in ((axes, left), (side, right)):
+        each.set_yticks(range(len(labels)), labels)
+        each.tick_params(axis="y", length=0)
+
+
+def _label_above(axes: Axes, labels: list[str]) -> None:
+    axes.set_yticks([])
+    style: dict[str, Any] = {"size": 9, "bbox": {"color": "white", "pad": 0}, "va": "bottom"}
+    for place, label in enumerate(labels):
+        axes.text(0, place - 0.16, label, transform=axes.get_yaxis_transform(), **style)
 
 
 def _padded(points: list[float], intervals: Sequence[Interval | None]) -> tuple[float, float]:
@@ -97,7 +120,7 @@ def bootstrap_plot(result: AdaptiveResult) -> tuple[Figure, str]:
     )
     if taus is None or effects is None:
         raise InputError("This result has no bootstrap. Use ct, with n_resamples above 0.")
-    figure = new_figure(4.2)
+    figure = new_figure(by_width(4.2, 3.4))
     panels = figure.subplot_mosaic("t.;je", height_ratios=[1, 3.5], width_ratios=[6, 1])
     joint, top, side = panels["j"], panels["t"], panels["e"]
     top.sharex(joint)

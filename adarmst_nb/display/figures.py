@@ -4,16 +4,21 @@ import base64
 import functools
 import html
 import io
+import math
+import os
 import re
 import textwrap
 import threading
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from contextvars import ContextVar
 from dataclasses import dataclass
-from typing import Any, ParamSpec
+from typing import Any, ParamSpec, TypeVar
 
 import matplotlib as mpl
+import numpy as np
 import seaborn as sns
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from adarmst_nb.core import formatting as fmt
@@ -30,7 +35,11 @@ ARM_STYLES: tuple[dict[str, Any], ...] = (
 #: Benefit and harm, and a scale that runs from harm to benefit.
 DIRECTION_COLOURS, HARM_TO_BENEFIT = {1: "#1B7837", -1: "#762A83"}, "PRGn"
 GUIDE: dict[str, Any] = {"color": GREY, "linewidth": 0.8, "zorder": 0}
-WIDTH = 7.6
+#: In inches. At these, type of 8 points is 10 px or more on A4 and on a phone.
+WIDTH, NARROW_WIDTH = 7.6, 3.9
+# In inches: a letter, a legend's handle with its gaps, and what lies left of the axes.
+_LETTER, _HANDLE, _MARGIN = 0.072, 0.5, 0.75
+_PHONE = "screen and (max-width: 46rem)"  # as in report.css
 
 _STYLE: dict[Any, Any] = dict(sns.axes_style("ticks")) | {
     "font.sans-serif": ["DejaVu Sans", "Verdana"],
@@ -47,9 +56,12 @@ _STYLE: dict[Any, Any] = dict(sns.axes_style("ticks")) | {
     "svg.hashsalt": "adarmst",
 }
 _NOT_IN_XML = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f]")
+_PATH, _SPARE_DIGITS = re.compile(r'<path d="[^"]*"'), re.compile(r"(?<=\.\d\d)\d+")
+_IS_NARROW = ContextVar("is_narrow", default=False)
 _DRAWING = threading.Lock()  # matplotlib's settings are global
 
 Arguments = ParamSpec("Arguments")
+Choice = TypeVar("Choice")
 
 
 @dataclass(frozen=True, repr=False, kw_only=True)
@@ -60,25 +72,78 @@ class Plot(Block):
 
 
 def plot(draw: Callable[Arguments, tuple[Figure, str]]) -> Callable[Arguments, Plot]:
-    """Turn a function that returns a figure and its description into one that returns a `Plot`."""
+    """Turn a function that returns a figure and its description into one that returns a `Plot`.
+
+    In a report the function is called again, for a narrow drawing that a phone shows instead.
+    """
 
     @functools.wraps(draw)
     def styled(*args: Arguments.args, **kwargs: Arguments.kwargs) -> Plot:
-        svg = io.StringIO()
-        with _DRAWING, mpl.rc_context(_STYLE), warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Glyph .* missing from|Matplotlib currently does not")
-            figure, description = draw(*args, **kwargs)
-            figure.savefig(svg, format="svg", dpi=150, metadata={"Date": None, "Creator": None})
-        encoded = base64.b64encode(_NOT_IN_XML.sub(" ", svg.getvalue()).encode()).decode()
-        source = f"data:image/svg+xml;base64,{encoded}"
-        tag = f'<img class="plot" alt="{html.escape(description)}" src="{source}">'
+        drawing = functools.partial(draw, *args, **kwargs)
+        figure, description, address = _drawn(drawing, narrow=False)
+        tag = f'<img class="plot" alt="{html.escape(description)}" src="{address}">'
+        if os.environ.get(fmt.FOR_PHONES):
+            narrow = _drawn(drawing, narrow=True)[2]
+            tag = f'<picture><source media="{_PHONE}" srcset="{narrow}">{tag}</picture>'
         return Plot(html=tag, text=description, figure=figure)
 
     return styled
 
 
-def new_figure(height: float, width: float = WIDTH) -> Figure:
-    return Figure(figsize=(width, height), layout="constrained")
+def _drawn(draw: Callable[[], tuple[Figure, str]], *, narrow: bool) -> tuple[Figure, str, str]:
+    """The figure, its description, and its drawing as an address."""
+    svg, token = io.StringIO(), _IS_NARROW.set(narrow)
+    try:
+        with _DRAWING, mpl.rc_context(_STYLE), warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Glyph .* missing from|Matplotlib currently does not")
+            figure, description = draw()
+            figure.savefig(svg, format="svg", dpi=150, metadata={"Date": None, "Creator": None})
+    finally:
+        _IS_NARROW.reset(token)
+    encoded = base64.b64encode(_compact(_NOT_IN_XML.sub(" ", svg.getvalue())).encode()).decode()
+    return figure, description, f"data:image/svg+xml;base64,{encoded}"
+
+
+def _compact(svg: str) -> str:
+    """Without indents, and with shapes to a hundredth of a point."""
+    svg = _PATH.sub(lambda path: _SPARE_DIGITS.sub("", path[0]).replace(" \n", " "), svg)
+    return re.sub(r">\n +<", "><", svg)
+
+
+def is_narrow() -> bool:
+    """Whether the drawing in hand is that for a phone."""
+    return _IS_NARROW.get()
+
+
+def by_width(wide: Choice, narrow: Choice) -> Choice:
+    return narrow if is_narrow() else wide
+
+
+def new_figure(height: float) -> Figure:
+    return Figure(figsize=(by_width(WIDTH, NARROW_WIDTH), height), layout="constrained")
+
+
+def legend_columns(labels: Sequence[str], inches: float) -> int:
+    """As many as fit in that width."""
+    lengths = [max(map(len, label.split("\n"))) for label in labels]
+    for count in range(len(labels), 1, -1):
+        columns = np.array_split(lengths, count)
+        if sum(_HANDLE + _LETTER * column.max() for column in columns) <= inches:
+            return count
+    return 1
+
+
+def legend_above(axes: Axes, **style: Any) -> None:
+    inches = by_width(WIDTH, NARROW_WIDTH) - _MARGIN
+    columns = legend_columns(axes.get_legend_handles_labels()[1], inches)
+    place: dict[str, Any] = {"loc": "lower left", "bbox_to_anchor": (0, 1), "borderaxespad": 0}
+    axes.legend(ncols=columns, columnspacing=1, **place, **style)
+
+
+def in_parts(items: Sequence[Choice], most: int) -> list[Sequence[Choice]]:
+    """The columns of a chart, in as few even parts as have no more than `most` each."""
+    size = math.ceil(len(items) / math.ceil(len(items) / most))
+    return [items[start : start + size] for start in range(0, len(items), size)]
 
 
 def with_unit(label: str, unit: str | None) -> str:

@@ -19,36 +19,41 @@ from adarmst_nb.display.figures import (
     PURPLE,
     SKY,
     VERMILION,
+    by_width,
+    legend_columns,
     new_figure,
     wrapped,
 )
 from adarmst_nb.simulation.catalogue import SCENARIO_MEANINGS
 
 
-def scenario_title(name: str) -> str:
+def scenario_title(name: str, width: int = 30) -> str:
     meaning = SCENARIO_MEANINGS.get(name)
-    return wrapped(f"{name}: {meaning}" if meaning else name, 30)
+    return wrapped(f"{name}: {meaning}" if meaning else name, width)
 
 
 def panels(titles: Sequence[str], height: float, **shared: Any) -> tuple[Figure, list[Axes]]:
-    n_columns = 2 if len(titles) == 4 else min(3, len(titles))
-    n_rows = math.ceil(len(titles) / n_columns)
+    count = len(titles)
+    n_columns = by_width(2 if count == 4 else min(3, count), 1 if count <= 4 else 2)
+    n_rows = math.ceil(count / n_columns)
+    letters = by_width(30, 40 // n_columns - 2)
     figure = new_figure(0.9 + height * n_rows)
     grid = list(figure.subplots(n_rows, n_columns, squeeze=False, **shared).flat)
     for axes, title in zip(grid, titles, strict=False):
-        axes.set_title(scenario_title(title), size=9)
-    for spare in grid[len(titles) :]:
-        spare.remove()
-    return figure, grid[: len(titles)]
+        axes.set_title(scenario_title(title, letters), size=9)
+    for place in range(count, len(grid)):
+        grid[place].remove()
+        grid[place - n_columns].tick_params(labelbottom=True)
+    return figure, grid[:count]
 
 
 def label_panels(figure: Figure, x: str, y: str) -> None:
     """Name the axes once, and put the first panel's legend above them all."""
-    figure.supxlabel(x, size=9.5)
+    figure.supxlabel(wrapped(x, by_width(100, 50)), size=9.5)
     figure.supylabel(y, size=9.5)
     handles, labels = figure.axes[0].get_legend_handles_labels()
-    columns = max(1, min(5, 90 // (7 + max(map(len, labels), default=0))))
-    figure.legend(handles, labels, loc="outside upper center", ncols=columns)
+    columns = legend_columns(labels, figure.get_figwidth() - 0.3)
+    figure.legend(handles, labels, loc="outside upper center", ncols=columns, columnspacing=1)
 
 
 def line_styles() -> Iterator[dict[str, Any]]:

@@ -15,7 +15,7 @@ from adarmst_nb.core.reading import arm_names
 from adarmst_nb.core.trial import Trial
 from adarmst_nb.display.blocks import Block, heading, paragraph
 from adarmst_nb.display.curves import draw_survival, shade_between
-from adarmst_nb.display.figures import DIRECTION_COLOURS, GREY, new_figure, plot
+from adarmst_nb.display.figures import DIRECTION_COLOURS, GREY, by_width, new_figure, plot
 from adarmst_nb.inference.kaplan_meier import arm_curves
 
 # So that harm can be told from benefit in black and white.
@@ -62,8 +62,9 @@ def period_plot(trial: Trial, look: SecondLook) -> tuple[Figure, str]:
         for each in look.periods
     }
     rows["Net, over the whole follow-up"] = look.whole
-    figure = new_figure(3.5 + 0.45 * len(rows))
-    axes, below = figure.subplots(2, height_ratios=[3, 0.45 * len(rows)])
+    bars = by_width(0.45, 0.65) * len(rows)
+    figure = new_figure(3.5 + bars)
+    axes, below = figure.subplots(2, height_ratios=[by_width(3, 2.4), bars])
     draw_survival(axes, trial, curves, None, has_bands=False)
     labels = [f"{name}: {_amount(each, described)}" for name, each in rows.items()]
     for place, (label, period) in enumerate(zip(labels, rows.values(), strict=True)):
@@ -74,14 +75,22 @@ def period_plot(trial: Trial, look: SecondLook) -> tuple[Figure, str]:
             shade_between(axes, curves, period.start, period.end, **style)
             axes.axvspan(period.start, period.end, color=colour, alpha=0.06, linewidth=0)
         _draw_bar(below, place, period, label, style)
-    below.set(xlim=axes.get_xlim(), ylim=(len(rows) - 0.3, -0.3))
+    below.set(xlim=axes.get_xlim(), ylim=(len(rows) - 0.3, by_width(-0.3, -0.4)))
     below.axis("off")
     return figure, f"The survival curves. {'. '.join(labels)}."
 
 
 def _draw_bar(axes: Axes, place: int, period: Period, label: str, style: dict[str, Any]) -> None:
-    axes.text(0, place, label, va="center", in_layout=False)
-    axes.barh(place + 0.4, period.end - period.start, 0.26, period.start, linewidth=0, **style)
+    text = by_width(label, label.replace(": ", ":\n", 1))
+    axes.text(0, place + 0.2, text, va="bottom", size=by_width(9.5, 9), in_layout=False)
+    axes.barh(
+        place + 0.4,
+        period.end - period.start,
+        by_width(0.26, 0.2),
+        period.start,
+        linewidth=0,
+        **style,
+    )
 
 
 def _span(period: Period, trial: Mapping[str, Any]) -> str:

@@ -1,5 +1,7 @@
 """The sections of a report on a simulation study."""
 
+from functools import partial
+from itertools import product
 from typing import Any
 
 import pandas as pd
@@ -9,7 +11,7 @@ from matplotlib.figure import Figure
 from adarmst_nb.core import formatting as fmt
 from adarmst_nb.core.findings import EFFECTS
 from adarmst_nb.display.blocks import Block, heading, notes, paragraph, table
-from adarmst_nb.display.figures import new_figure, plot, wrapped
+from adarmst_nb.display.figures import by_width, in_parts, new_figure, plot, wrapped
 from adarmst_nb.inference.level import Level
 from adarmst_nb.methods import IN_STUDIES_ONLY
 from adarmst_nb.simulation.method import meaning_of, method_of
@@ -83,8 +85,11 @@ def methods(study: Study) -> Block:
 def rate_plot(summary: pd.DataFrame, measure: str, centre: float | None) -> tuple[Figure, str]:
     """A heat map for each size. With a `centre`, colour shows the distance from it."""
     summary = summary.dropna(subset=measure)
-    sizes, n_methods = summary["n"].unique(), summary["method"].nunique()
-    figure = new_figure(len(sizes) * (0.75 + 0.23 * n_methods))
+    names = {name: _broken(name, by_width(30, 16)) for name in summary["method"].unique()}
+    scenarios = in_parts(list(summary["scenario"].unique()), by_width(9, 5))
+    charts = list(product(summary["n"].unique(), scenarios))
+    line_height = 0.08 + 0.15 * max(name.count("\n") + 1 for name in names.values())
+    figure = new_figure(len(charts) * (0.75 + line_height * len(names)))
     colours: dict[str, Any] = {
         "cmap": "Purples" if measure == "harm_rate" else "Blues",
         "vmin": 0,
@@ -92,23 +97,36 @@ def rate_plot(summary: pd.DataFrame, measure: str, centre: float | None) -> tupl
     }
     if centre:
         colours = {"cmap": "PuOr", "vmin": 100 * centre - 12, "vmax": 100 * centre + 12}
-    for axes, n in zip(figure.subplots(len(sizes), squeeze=False)[:, 0], sizes, strict=True):
+    grid = figure.subplots(len(charts), squeeze=False)[:, 0]
+    for axes, (n, part) in zip(grid, charts, strict=True):
         rows = summary[summary["n"] == n]
         cells = 100 * rows.pivot_table(measure, "method", "scenario", sort=False)
-        cells = cells.rename(index=lambda x: wrapped(x, 30), columns=_column_label)
-        sns.heatmap(cells, ax=axes, annot=True, fmt=".1f", cbar=False, linewidths=1, **colours)
+        letters = by_width(72, 35) // len(part)
+        cells = cells.reindex(columns=part).rename(
+            index=names, columns=partial(_broken, width=letters)
+        )
+        every = {"annot": True, "xticklabels": True, "yticklabels": True}
+        sns.heatmap(cells, ax=axes, fmt=".1f", cbar=False, linewidths=1, **every, **colours)
         axes.set(title=f"n = {n:,}", xlabel="", ylabel="")
-        axes.tick_params(length=0, rotation=0)
+        axes.tick_params(length=0, rotation=0, labelsize=by_width(9, 8))
     return figure, f"The {measure.replace('_', ' ')} of each method in each scenario, in percent."
 
 
-def _column_label(scenario: str) -> str:
-    return wrapped(scenario.replace("_", "_ "), 10).replace("_ ", "_")
+def _broken(name: str, width: int) -> str:
+    """On several lines if need be, and after an underscore where it can be."""
+    return (
+        name if len(name) <= width else wrapped(name.replace("_", "_ "), width).replace("_ ", "_")
+    )
+
+
+def _rate_plots(summary: pd.DataFrame, measure: str, centre: float | None) -> Block:
+    """A figure for each size, since all in one might not fit on a printed page."""
+    return sum((rate_plot(rows, measure, centre) for _, rows in summary.groupby("n")), Block())
 
 
 def power(study: Study) -> Block:
     summary = study.summary()
-    block = rate_plot(summary, "rejection_rate", None) + paragraph(
+    block = _rate_plots(summary, "rejection_rate", None) + paragraph(
         "The percentage of trials that reject: the type I error where there is no effect, and the "
         f"power elsewhere. {_largest_error(summary, 'rejection_rate')}",
         style="caption",
@@ -119,7 +137,7 @@ def power(study: Study) -> Block:
             f"In any one cell, at most {most} of trials show harm.", style="caption"
         )
     for effect in EFFECTS.values():
-        block += heading(f"Trials that show {effect}", 3) + rate_plot(
+        block += heading(f"Trials that show {effect}", 3) + _rate_plots(
             summary, f"{effect}_rate", None
         )
     return block + paragraph(
@@ -137,7 +155,7 @@ def coverage(study: Study) -> Block:
     both = hctu.assign(method="hctu, at best tau", coverage=hctu["coverage_at_best_tau"])
     targets = summary.groupby("coverage_target", sort=False)["method"].unique()
     words = {"best tau": "the population's best tau", "tau used": "the tau used in each trial"}
-    return rate_plot(
+    return _rate_plots(
         pd.concat([summary, both]), "coverage", study.settings["confidence_level"]
     ) + paragraph(
         "The percentage of intervals that cover the true effect; orange is too few.",

@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from adarmst_nb.core.results import WindowResult
-from adarmst_nb.display.figures import HARM_TO_BENEFIT, INK, with_unit
+from adarmst_nb.display.figures import HARM_TO_BENEFIT, INK, legend_above, with_unit
 
 _SMALLEST_SCALE = 4.0
 
@@ -30,4 +30,4 @@ def draw_windows(axes: Axes, result: WindowResult) -> None:
     star: dict[str, Any] = {"color": INK, "markeredgecolor": "white", "markersize": 14}
     axes.plot(result.tau, result.start, "*", label="Chosen window", **star)
     axes.set(xlabel=with_unit("End of the window", unit), ylabel=with_unit("Its start", unit))
-    axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=2, borderaxespad=0, columnspacing=1)
+    legend_above(axes)

@@ -17,6 +17,7 @@ from papermill.engines import NBClientEngine
 
 from adarmst_nb.core import errors
 from adarmst_nb.core.errors import InputError, ReportError
+from adarmst_nb.core.formatting import FOR_PHONES
 from adarmst_nb.reports.streams import settled
 
 _PYTHON = {"kernel_name": "python3", "language": "python"}
@@ -25,8 +26,13 @@ _LONGEST_SOCKET_FOLDER = 80
 
 
 def execute(
-    notebook: nbformat.NotebookNode, parameters: Mapping[str, Any], name: str
+    notebook: nbformat.NotebookNode,
+    parameters: Mapping[str, Any],
+    name: str,
+    *,
+    for_phones: bool = False,
 ) -> nbformat.NotebookNode:
+    """`for_phones` has each plot drawn a second time, narrow."""
     # The errors are reported below, without a traceback.
     logging.getLogger("papermill").setLevel(logging.CRITICAL)
     # papermill's whole run would fail on an error that a cell is tagged to expect.
@@ -34,7 +40,7 @@ def execute(
         notebook, None, dict(parameters), prepare_only=True, **_PYTHON
     )
     prepared.metadata.papermill.input_path = name  # in place of a second copy of the notebook
-    executed = _run(prepared, name)
+    executed = _run(prepared, name, {FOR_PHONES: "1"} if for_phones else {})
     for cell in executed.cells:
         if cell.cell_type == "code":
             _require_success(cell, name)
@@ -42,7 +48,9 @@ def execute(
     return executed
 
 
-def _run(notebook: nbformat.NotebookNode, name: str) -> nbformat.NotebookNode:
+def _run(
+    notebook: nbformat.NotebookNode, name: str, variables: dict[str, str]
+) -> nbformat.NotebookNode:
     is_watched = sys.stderr.isatty()
     with tempfile.TemporaryDirectory() as sockets:
         try:
@@ -57,7 +65,7 @@ def _run(notebook: nbformat.NotebookNode, name: str) -> nbformat.NotebookNode:
                     # The libraries that it is about to load leave no garbage to search for.
                     "--IPKernelApp.code_to_run=__import__('gc').set_threshold(50_000)",
                 ],
-                kernel_manager_class=_manager_class(sockets),
+                kernel_manager_class=_manager_class(sockets, variables),
             )
         except DeadKernelError:
             raise ReportError(
@@ -65,7 +73,7 @@ def _run(notebook: nbformat.NotebookNode, name: str) -> nbformat.NotebookNode:
             ) from None
 
 
-def _manager_class(sockets: str) -> type[AsyncKernelManager]:
+def _manager_class(sockets: str, variables: dict[str, str]) -> type[AsyncKernelManager]:
     class Manager(AsyncKernelManager):
         def __init__(self, **options: Any) -> None:
             # Without folders to look in, a user's own "python3" kernel cannot win.
@@ -73,6 +81,9 @@ def _manager_class(sockets: str) -> type[AsyncKernelManager]:
             if os.name == "posix" and len(sockets) < _LONGEST_SOCKET_FOLDER:
                 options |= {"transport": "ipc", "ip": str(Path(sockets, "kernel"))}
             super().__init__(**options)
+
+        async def start_kernel(self, **options: Any) -> None:
+            await super().start_kernel(**options | {"env": variables | dict(os.environ)})
 
     return Manager
 

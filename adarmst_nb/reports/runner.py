@@ -86,7 +86,7 @@ def _write(
         maker = pool.submit(page_maker, source.parent)  # while this process would only wait
         if afterwards:
             notebook.cells.append(nbformat.v4.new_code_cell(afterwards))
-        executed = execute(notebook, values, source.stem)
+        executed = execute(notebook, values, source.stem, for_phones=True)
     if afterwards:
         executed.cells.pop()
     executed.metadata[_MARK] = _fingerprint(executed)

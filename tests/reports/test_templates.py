@@ -3,6 +3,7 @@
 import ast
 import base64
 import html
+import os
 import re
 import subprocess
 import sys
@@ -10,14 +11,18 @@ import sys
 import nbformat
 import numpy as np
 import pytest
+from legibility import faults
 from refresh_notebooks import trial_report_parameters
 from samples import random_trial
 
 import adarmst_nb as ada
 from adarmst_nb import display
+from adarmst_nb.core.formatting import FOR_PHONES
 from adarmst_nb.core.resources import bundled
+from adarmst_nb.display.figures import WIDTH, new_figure, plot
 from adarmst_nb.inference.level import Level
 from adarmst_nb.inference.sampling import Computing
+from adarmst_nb.reports.page import page as whole_page
 from adarmst_nb.reports.page import page_maker
 from adarmst_nb.reports.template import declared, read_template, template_names
 
@@ -104,11 +109,47 @@ def test_parameters_are_typed_and_their_range_is_left_to_the_methods():
 
 
 @pytest.mark.parametrize("name", RUNS)
-def test_a_study_report(name, tmp_path):
+def test_a_study_report(name, tmp_path, page, monkeypatch):
+    monkeypatch.delenv(FOR_PHONES)
     parameters, phrases = RUNS[name]
-    page = ada.run_report(name, tmp_path / "report.html", parameters).read_text(encoding="utf-8")
-    assert_finished(page)
-    assert [phrase for phrase in phrases if phrase not in text_of(page)] == []
+    report = ada.run_report(name, tmp_path / "report.html", parameters)
+    text = report.read_text(encoding="utf-8")
+    assert_finished(text)
+    assert [phrase for phrase in phrases if phrase not in text_of(text)] == []
+    assert faults(page, report) == []
+
+
+def test_the_stored_reanalysis_can_be_read(tmp_path, page):
+    notebook = read_template(bundled("notebooks") / "pancreatic_reanalysis.ipynb")
+    (report := tmp_path / "stored.html").write_text(page_maker()(notebook), encoding="utf-8")
+    assert faults(page, report) == []
+
+
+def test_the_measure_finds_each_kind_of_fault(tmp_path, page):
+    @plot
+    def careless():
+        figure = new_figure(1)
+        for x, words in ((0.1, "one"), (0.11, "two"), (0.98, "three")):
+            figure.text(x, 0.5, words)
+        return figure, "careless"
+
+    body = f"{careless().html}<p style='font-size:9px'>small</p>"
+    body += display.table([["p", *["<0.0001"] * 9]]).html
+    (report := tmp_path / "bad.html").write_text(whole_page(body), encoding="utf-8")
+    found = "\n".join(faults(page, report))
+    assert re.search(r"phone: text is 6\.\d px", found)
+    assert re.search(r'phone: "p<0.0001.* is wider than its place', found)
+    for fault in ('A4: "small" is 9 px', 'laptop: "three" is cut', '"two" overprints "one"'):
+        assert fault in found
+
+
+def test_a_plot_is_drawn_narrow_only_when_a_report_asks(monkeypatch):
+    trial = random_trial(1, 30)
+    assert display.survival_plot(trial).html.count("data:image") == 1
+    monkeypatch.setenv(FOR_PHONES, "1")
+    both = display.survival_plot(trial)
+    assert both.html.count("data:image") == 2
+    assert both.figure.get_figwidth() == WIDTH
 
 
 def run_papermill(name, folder, *words):
@@ -119,7 +160,8 @@ def run_papermill(name, folder, *words):
         bundled("templates") / f"{name}.ipynb",
         "out.ipynb",
     ]
-    subprocess.run([*command, *words], cwd=folder, check=True, capture_output=True)
+    variables = os.environ | {FOR_PHONES: "1"}
+    subprocess.run([*command, *words], cwd=folder, env=variables, check=True, capture_output=True)
     page = page_maker()(nbformat.read(folder / "out.ipynb", 4))
     assert_finished(page)
     return page
@@ -166,3 +208,4 @@ def test_a_report_loads_nothing_and_fits_a_phone(hostile_report, page):
     assert page.title() == f"{SCRIPT} against {FORMULA}"
     assert page.evaluate("document.documentElement.scrollWidth") <= 375
     assert page.evaluate("[...document.images].filter(i => i.naturalWidth && i.alt).length") == 6
+    assert faults(page, hostile_report) == []
