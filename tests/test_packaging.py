@@ -13,8 +13,10 @@ import matplotlib as mpl
 import platformdirs
 import pytest
 from commands import ADARMST
+from legibility import faults
 
 from adarmst_nb import engine
+from adarmst_nb.core.formatting import FOR_PHONES
 from adarmst_nb.reports.template import template_names
 
 ROOT = Path(__file__).resolve().parent.parent
@@ -74,7 +76,8 @@ def run_demo(site, *flags, **variables):
     (site / "sitecustomize.py").write_text(OFFLINE)
     environment = os.environ | variables
     environment |= {"PYTHONPATH": str(site), "XDG_CACHE_HOME": str(site.with_name("cache"))}
-    environment.pop("ADARMST_DATA_DIR", None)
+    for name in ("ADARMST_DATA_DIR", FOR_PHONES):
+        environment.pop(name, None)
 
     def printed(*words):
         return subprocess.check_output(words, cwd=folder, env=environment, text=True).strip()
@@ -89,9 +92,7 @@ def run_demo(site, *flags, **variables):
 
 
 def assert_gallery(page, pages, *, stored, commands_only):
-    page.set_viewport_size({"width": 390, "height": 800})
-    page.goto(pages.pop("index").as_uri())
-    assert page.evaluate("document.documentElement.scrollWidth") <= 390
+    assert faults(page, pages.pop("index")) == []
     entries = {name: page.inner_text(f"#{name}") for name in template_names()}
     links = page.eval_on_selector_all("a", "links => links.map(link => link.href)")
     assert sorted(links) == sorted(path.as_uri() for path in pages.values())
@@ -101,9 +102,8 @@ def assert_gallery(page, pages, *, stored, commands_only):
 
     texts = {}
     for name, path in pages.items():
-        page.goto(path.as_uri())
+        assert faults(page, path) == [], name
         texts[name] = page.inner_text("main")
-        assert page.evaluate("document.documentElement.scrollWidth") <= 390, name
         assert page.evaluate("[...document.images].every(image => image.naturalWidth)"), name
     assert {name for name, text in texts.items() if STORED in text} == stored
     for text in (entries["pancreatic_reanalysis"], texts["pancreatic_reanalysis"]):
@@ -111,6 +111,8 @@ def assert_gallery(page, pages, *, stored, commands_only):
         assert "adarmst report pancreatic_reanalysis -o" in text
     assert "verdict differs from the paper's" in texts["pancreatic_reanalysis"]
     assert "The data favour Lev+5FU" in texts["trial_report"]
+    assert re.search(r"--penalty \d", texts["penalty_sensitivity"])
+    assert re.search(r"--grid \d", texts["grid_density"])
 
 
 def test_the_quick_demo_from_a_wheel(site, page):

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from adarmst_nb.analysis.analyze import Analysis
 from adarmst_nb.core import formatting as fmt
-from adarmst_nb.core.findings import EFFECTS
+from adarmst_nb.core.findings import EFFECTS, Finding
 from adarmst_nb.core.reading import RECONSTRUCTED, trial_rows
 from adarmst_nb.core.results import Result, result_rows
 from adarmst_nb.display.blocks import Block, answer_box, paragraph, table
@@ -55,12 +55,12 @@ def _hulc_against_the_paper(paper: Analysis) -> Block:
     elif ours.rejects:
         here = (
             "Here its verdict differs from the paper's: the interval is "
-            f"{fmt.interval(ours.interval)} months, which shows {EFFECTS[ours.direction]}."
+            f"{_hull(ours)} months, which shows {EFFECTS[ours.direction]}."
         )
     else:
         here = (
             "Here its verdict is the same as the paper's, with an interval of "
-            f"{fmt.interval(ours.interval)} months."
+            f"{_hull(ours)} months."
         )
     return paragraph(
         "The paper also tries hulc, a method with no penalty, whose interval spans the estimates "
@@ -71,13 +71,18 @@ def _hulc_against_the_paper(paper: Analysis) -> Block:
     )
 
 
+def _hull(finding: Finding) -> str:
+    """With the digits that it has in the table of methods."""
+    return fmt.Precision.of(finding.estimate, finding.interval).interval(finding.interval)
+
+
 def hulc_by_seed(paper: Analysis, splits: Sequence[Result]) -> Block:
     """`splits` are hulc's results on the same trial under other seeds."""
     ours, rejecting = hull_finding(paper.comparison["hulc"]), count_rejecting(splits)
     verdict = EFFECTS[ours.direction] if ours.rejects else "no difference shown"
     rows = [
         ["The paper", " to ".join(PRINTED_HULL), "no difference shown"],
-        ["This report", fmt.interval(ours.interval) or "none", verdict],
+        ["This report", _hull(ours) or "none", verdict],
     ]
     return table(rows, ["Split", "hulc's interval (months)", "Verdict"]) + paragraph(
         f"Of {len(splits):,} further random splits of the same patients, the interval excludes 0 "
@@ -93,7 +98,7 @@ def against_the_trial(paper: Analysis) -> Block:
     cox = results["cox"]
     ours = [
         *(fmt.number(median(curve)) for curve in arm_curves(trial)),
-        f"{fmt.number(cox.estimate)} ({fmt.interval(cox.confidence_interval)})",
+        fmt.with_interval(cox.estimate, cox.confidence_interval),
         fmt.pvalue(results["logrank"].pvalue),
     ]
     rows = [[*row, value] for row, value in zip(_PUBLISHED.items(), ours, strict=True)]
