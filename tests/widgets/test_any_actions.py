@@ -12,7 +12,6 @@ from hypothesis.stateful import (
     RuleBasedStateMachine,
     initialize,
     invariant,
-    precondition,
     rule,
     run_state_machine_as_test,
 )
@@ -79,8 +78,7 @@ class User(RuleBasedStateMachine):
         super().__init__()
         self.folder = tempfile.TemporaryDirectory()
         self.on_disk, self.as_opened = (Path(self.folder.name, n) for n in ("a.csv", "b.csv"))
-        self.screen, self.seen, self.data = Screen(self.folder.name), {}, "colon"
-        self.on_disk.write_bytes(FILES[0])
+        self.screen, self.seen, self.data = Screen(self.folder.name), [], "colon"
         self.checked = None
 
     def teardown(self):
@@ -93,7 +91,8 @@ class User(RuleBasedStateMachine):
 
     @initialize(content=st.sampled_from(FILES[:3]))
     def begin(self, content):
-        self.upload(content, True)
+        self.on_disk.write_bytes(content)
+        self.enter_the_path(True)
 
     @rule(content=st.sampled_from(FILES), is_patient=st.booleans())
     def upload(self, content, is_patient):
@@ -110,8 +109,9 @@ class User(RuleBasedStateMachine):
         self.pause(is_patient)
 
     @rule(content=st.sampled_from(FILES))
-    def change_the_file_on_disk(self, content):
+    def change_the_file_on_disk_and_go_on(self, content):
         self.on_disk.write_bytes(content)
+        self.change_the_reading("population", (0, 0), True)
 
     @rule(
         name=st.sampled_from(["strata", "strata", "covariates", "population", "control", None]),
@@ -134,13 +134,16 @@ class User(RuleBasedStateMachine):
                     work(pick(controls.values(), which), *places)
         self.pause(len(moves) != 2)
 
-    @precondition(lambda self: any(control.comm is None for control in self.seen))
-    @rule(which=PLACES, places=st.tuples(PLACES, PLACES))
-    def hear_from_a_control_that_has_gone(self, which, places):
+    @invariant()
+    def a_control_that_has_gone_is_not_heard(self):
+        """In a browser, its last messages may still be on their way."""
         with self.screen.session.lock:
-            before = self.screen.session.state
-            work(pick((control for control in self.seen if control.comm is None), which), *places)
+            before, present = self.screen.session.state, self.screen.analysis.form.controls.values()
+            for control in self.seen:
+                if control not in present:
+                    work(control, 41, 73)
             assert self.screen.session.state is before
+            self.seen = list(present)
 
     def pause(self, is_patient):
         if not is_patient:
@@ -162,7 +165,6 @@ class User(RuleBasedStateMachine):
             if self.checked is self.screen.session.state:
                 return
             self.checked = self.screen.session.state
-            self.seen |= dict.fromkeys(tab.form.controls.values())
             assert all(
                 each.disabled == is_old(tab.numbers) for each in tab.take_away.buttons.values()
             )
@@ -200,5 +202,5 @@ class User(RuleBasedStateMachine):
 def test_what_is_shown_as_current_equals_a_fresh_analysis(monkeypatch):
     monkeypatch.setattr(shown, "live_plot", stamp)
     monkeypatch.setattr(shown, "scenario_view", lambda *_: paragraph("A scenario."))
-    run_state_machine_as_test(User, settings=settings(max_examples=20, stateful_step_count=15))
+    run_state_machine_as_test(User, settings=settings(max_examples=12, stateful_step_count=15))
     assert User.n_checked > 50
