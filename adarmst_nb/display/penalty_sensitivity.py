@@ -1,5 +1,7 @@
 """The sections of a report on the penalty and the guess."""
 
+from itertools import product
+
 import numpy as np
 import pandas as pd
 import seaborn as sns
@@ -18,6 +20,8 @@ from adarmst_nb.display.figures import (
     HARM_TO_BENEFIT,
     INK,
     VERMILION,
+    by_width,
+    in_parts,
     new_figure,
     plot,
     with_unit,
@@ -160,7 +164,12 @@ def path_plot(study: PenaltyStudy) -> tuple[Figure, str]:
         column[2].axhline(_alpha(study), **GUIDE)
         labels = [_label(setting, value) for value in rows.index]
         column[2].set_xticks(
-            range(len(rows)), labels, rotation=45, ha="right", rotation_mode="anchor"
+            range(len(rows)),
+            labels,
+            rotation=by_width(45, 90),
+            ha="right",
+            va=by_width("top", "center"),
+            rotation_mode="anchor",
         )
         for axes in column:
             place = rows.index.get_loc(study.reference.settings[setting])
@@ -204,10 +213,12 @@ def paths(study: PenaltyStudy) -> Block:
 @plot
 def heat_map(study: PenaltyStudy) -> tuple[Figure, str]:
     n_guesses = study.table["tau_guess"].nunique()
-    figure = new_figure(2 * (0.9 + 0.27 * n_guesses))
-    for axes, (test, column) in zip(figure.subplots(2), TESTS.items(), strict=True):
+    penalties = in_parts(sorted(study.table["penalty"].unique()), by_width(9, 4))
+    charts = list(product(TESTS.items(), penalties))
+    figure = new_figure(len(charts) * (0.9 + by_width(0.27, 0.2) * n_guesses))
+    for axes, ((test, column), part) in zip(figure.subplots(len(charts)), charts, strict=True):
         pvalues, shows = (
-            study.table.pivot(index="tau_guess", columns="penalty", values=values)
+            study.table.pivot(index="tau_guess", columns="penalty", values=values)[list(part)]
             for values in (column, f"{test}_shows")
         )
         sns.heatmap(
@@ -228,7 +239,7 @@ def heat_map(study: PenaltyStudy) -> tuple[Figure, str]:
         )
         axes.set(title=f"{test.capitalize()} p-value", xlabel="Penalty")
         axes.set_ylabel(with_unit("Guess", study.reference.trial["time_unit"]))
-        axes.tick_params(length=0, rotation=0)
+        axes.tick_params(length=0, rotation=0, labelsize=9)
     return figure, "Both p-values for every pair of penalty and guess."
 
 
@@ -258,7 +269,9 @@ def power_plot(summary: pd.DataFrame, study: PenaltyStudy | None = None) -> tupl
             for (n, test), part in rows.groupby(["n", "test"], sort=False)
         ]
         draw_rates(axes, lines, "place", "benefit_rate")
-        axes.set_xticks(range(len(labels)), labels.values(), rotation=90 if study else 0)
+        axes.set_xticks(
+            range(len(labels)), labels.values(), rotation=90 if study else by_width(0, 90)
+        )
         axes.axvline(PAPER_PENALTIES.index(PAPER_DEFAULT), color=INK, linewidth=0.9, linestyle=":")
         axes.set_ylim(0, 1.03)
     x = (

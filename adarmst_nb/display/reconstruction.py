@@ -15,6 +15,8 @@ from adarmst_nb.display.figures import (
     BLUE,
     GUIDE,
     INK,
+    by_width,
+    legend_above,
     new_figure,
     plot,
     with_unit,
@@ -62,14 +64,19 @@ def fit_plot(reconstruction: Reconstruction) -> tuple[Figure, str]:
         size = 4 if len(points) > 100 else 7
         dots = {"color": style["color"], "marker": marker, "markersize": size, "linestyle": ""}
         dots |= {"alpha": 0.45, "markeredgewidth": 0, "rasterized": len(points) > _MOST_SHAPES}
-        above.plot(points.time, points.survival, label=wrapped(f"{role}: {label}", 40), **dots)
+        above.plot(
+            points.time,
+            points.survival,
+            label=wrapped(f"{role}: {label}", by_width(40, 30)),
+            **dots,
+        )
         below.plot(points.time, 100 * points.residual, **dots)
         steps = np.append(0, arm.curve.time), np.append(1, arm.curve.survival)
         name = "Reconstructed" if role == "Treatment" else None
         above.plot(*steps, drawstyle="steps-post", color=INK, linewidth=0.7, label=name)
     above.set(ylim=(0, 1.02), ylabel="Free of the event")
     above.yaxis.set_major_formatter(PercentFormatter(1))
-    above.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=3, borderaxespad=0, markerscale=1.5)
+    legend_above(above, markerscale=1.5)
     reach = max(1.0, *np.abs(below.get_ylim()))
     below.axhline(0, **GUIDE)
     below.set(ylim=(-reach, reach), ylabel="Residual\n(% points)")
@@ -170,8 +177,8 @@ def spread(sensitivity: Sensitivity) -> Block:
 @plot
 def spread_plot(sensitivity: Sensitivity) -> tuple[Figure, str]:
     """Histograms of tau, the effect and the p-value over the redraws."""
-    figure = new_figure(2.2)
-    panels = figure.subplots(1, 3, sharey=True)
+    figure = new_figure(by_width(2.2, 4.8))
+    panels = figure.subplots(*by_width((1, 3), (3, 1)), sharey=True)
     own = sensitivity.summary()["reconstruction"]
     for axes, (key, value), (name, *_) in zip(
         panels, own.items(), sensitivity.rows()[1:], strict=True
@@ -184,7 +191,7 @@ def spread_plot(sensitivity: Sensitivity) -> tuple[Figure, str]:
         axes.set_xlabel(name)
         axes.xaxis.set_major_locator(MaxNLocator(3))
         axes.xaxis.set_major_formatter("{x:g}")
-    panels[0].set_ylabel("Redraws")
+    figure.supylabel("Redraws", size=9.5)
     panels[0].yaxis.set_major_locator(MaxNLocator(4, integer=True))
     return figure, "Histograms of tau, the RMST difference and the p-value over the redraws."
 

@@ -4,9 +4,11 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
+from legibility import faults
 
 import adarmst_nb as ada
 from adarmst_nb.cli import main
+from adarmst_nb.core.formatting import FOR_PHONES
 from adarmst_nb.core.reading import RECONSTRUCTED
 
 LABEL = "<b>$a_$</b>"
@@ -32,10 +34,12 @@ def test_patients_alone(capsys):
     assert (trial.events, trial.time_unit, trial.source.reconstructed) == ((6, 2), "months", True)
 
 
-def test_the_report_runs_on_into_the_analysis(capsys):
+def test_the_report_runs_on_into_the_analysis(capsys, page, monkeypatch):
+    monkeypatch.delenv(FOR_PHONES)
     quick = ["--n-redraws", "3", "--n-resamples", "200", "--n-calibrations", "200"]
     wrong = ["--hazard-ratio", "2"]
     assert main(["reconstruct", *CURVES, *quick, *wrong, "-o", "out/report.html"]) == 0
+    assert faults(page, "out/report.html") == []
     page = Path("out/report.html").read_text()
     assert "disagrees with the publication" in capsys.readouterr().out
     assert page.index("disagrees with the publication") < page.index('class="answer"')
