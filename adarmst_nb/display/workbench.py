@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
@@ -124,11 +125,14 @@ def _scenario_plot(scenario: Scenario, tau_range: TauRange) -> tuple[Figure, str
 
 def scenario_view(scenario: Scenario, tau_range: TauRange) -> Block:
     curve = true_curve(scenario, tau_range).set_index("tau")
-    best = curve.attrs["best_tau"]
-    return _scenario_plot(scenario, tau_range) + paragraph(
-        f"From {fmt.interval(curve.attrs['tau_range'])} years, the best tau is {fmt.number(best)}.",
+    best, span = curve.attrs["best_tau"], fmt.interval([curve.index[0], curve.index[-1]])
+    sentences = [
+        f"From {span} years, the best tau is {fmt.number(best)}.",
         f"The true RMST difference there is {fmt.number(curve['effect'][best])} years.",
-    )
+    ]
+    if np.allclose(curve["effect"], 0):
+        sentences = [f"From {span} years the true RMST difference is 0, so no tau is the best."]
+    return _scenario_plot(scenario, tau_range) + paragraph(*sentences)
 
 
 def power_table(study: Study) -> Block:

@@ -6,6 +6,8 @@ from collections.abc import Sequence
 import pandas as pd
 
 from adarmst_nb.core.errors import InputError, listing
+from adarmst_nb.core.settings import given
+from adarmst_nb.io import names
 from adarmst_nb.io.cells import folded, is_unknown, label_key, map_cells
 from adarmst_nb.io.numerals import is_number, narrowed, to_numbers
 from adarmst_nb.io.options import comma_separated
@@ -13,6 +15,10 @@ from adarmst_nb.io.table import Table
 
 #: With more distinct numbers than this, a word among them is a slip, not a category like "4a".
 _MOST_NUMBERED_CATEGORIES = 10
+#: ADaM's columns about the outcome, and the treatment that was had.
+_NOT_AT_BASELINE = sum(
+    names.ACTUAL_ARM, ("adt", "evntdesc", "cnsdtdsc", "srcdom", "srcvar", "srcseq")
+)
 _NO_ANSWER = re.compile(
     r"missing|unknown|refus|declin|\bnot? [a-z]+ed\b|not (done|appl|avail)|\bknow"
 )
@@ -29,6 +35,29 @@ def find_baselines(table: Table, option: str, given: object, taken: Sequence[str
                 f"{name} is the time, the status or the arm. Take it out of {option}=."
             )
     return found
+
+
+def possible_baselines(table: Table) -> list[str]:
+    """The columns that vary, and are not the time, the status or the arm under another name."""
+    sample = table.ends().frame
+    unsuited = [*table.roles.values(), *names.columns_called(table.columns, _NOT_AT_BASELINE)]
+    told = [sample[name] for name in given(table.roles, "event", "arm").values()]
+
+    def gives_away(cells: pd.Series, other: pd.Series) -> bool:
+        pairs = pd.concat([cells, other], axis="columns").drop_duplicates()
+        if other.nunique() < 2 or not pairs.iloc[:, 0].is_unique:
+            return False
+        # A measurement may differ for every patient, and so tell anything.
+        values = [cell for cell in cells.unique() if not is_unknown(cell)]
+        return len(values) <= other.nunique() or not any(map(is_number, values))
+
+    return [
+        name
+        for name in table.columns
+        if name not in unsuited
+        and table.frame[name].nunique() > 1
+        and not any(gives_away(sample[name], other) for other in told)
+    ]
 
 
 def read_baseline(table: Table, name: str, decimal: str | None) -> pd.Series:

@@ -42,7 +42,7 @@ def read_events(table: Table, name: str, event_value: object) -> pd.Series:
     """True for an event, False for a censored time and None where the status is missing."""
     status = table.labels(name)
     values = sorted(status.dropna().unique())
-    table.choices["event_value"] = _ways_to_mark(values)
+    table.choices["event_value"] = values
     if event_value is None:
         event_values = _evident_events(table, name, status, values)
     else:
@@ -93,18 +93,13 @@ def _evident_events(table: Table, name: str, status: pd.Series, values: list[str
     doubt = _doubt(table, name, outcomes)
     if doubt is None:
         return [value for value in values if outcomes[value] == "event"]
-    choices = _ways_to_mark(values)
+    # With more than two values, the event may be every value but one.
+    all_but_one = [",".join(v for v in values if v != left_out) for left_out in values]
+    choices = values + all_but_one * (2 < len(values) < 6 and "," not in "".join(values))
     request = "Name the value that marks an event"
     request += " (or several, with commas)" if len(values) > 2 else ""
     hints = _likely_events(name, values)
     raise ask(f"{name} holds {tally(status)}. {doubt}", "event_value", choices, request, hints)
-
-
-def _ways_to_mark(values: list[str]) -> list[str]:
-    """With more than two values, the event may be every value but one."""
-    if not 2 < len(values) <= _MOST_CODES or "," in "".join(values):
-        return values
-    return values + [",".join(v for v in values if v != left_out) for left_out in values]
 
 
 def _likely_events(name: str, values: list[str]) -> list[str]:

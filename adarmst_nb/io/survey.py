@@ -11,6 +11,7 @@ import pandas as pd
 from adarmst_nb.core.errors import InputError
 from adarmst_nb.core.trial import Trial
 from adarmst_nb.core.units import YEARS_PER_UNIT
+from adarmst_nb.io.baselines import possible_baselines
 from adarmst_nb.io.dates import DATE_ORDERS
 from adarmst_nb.io.options import BASELINE, DECIMAL_MARKS, ROLES
 from adarmst_nb.io.reader import Instructions, trial_in
@@ -59,7 +60,5 @@ def survey_trial(trial: Trial) -> Survey:
 
 
 def _survey(table: Table, choices: dict[str, list[str]]) -> Survey:
-    free = [name for name in table.columns if name not in table.roles.values()]
-    varying = [name for name in free if table.frame[name].nunique() > 1]
-    choices = choices | dict.fromkeys(BASELINE, varying)
+    choices = choices | dict.fromkeys(BASELINE, possible_baselines(table))
     return Survey(table.frame.head(_FIRST_ROWS), len(table.frame), table.roles, choices)

@@ -93,7 +93,13 @@ def _status(state: SessionState) -> str:
         if state.has_current_plot or state.analysis_error:
             return notice("current", f"This is the result for {name}, under these settings.")
         return notice("busy", f"These are the numbers for {name}. Drawing the plots…")
-    old = f" The faded result is an old one, for {answer.view.source.name}." if answer else ""
+    old = ""
+    if answer:
+        before = answer.view.source
+        origin = (
+            "under earlier settings" if before.data == state.source.data else f"for {before.name}"
+        )
+        old = f" The faded result is an old one, {origin}."
     if isinstance(state.data_error, AmbiguousInputError):
         return notice("old", f"No result for {name} yet: answer the question under Data.{old}")
     if state.data_error:
@@ -105,4 +111,4 @@ def _status(state: SessionState) -> str:
 
 def _remarks(answer: Answer) -> str:
     result = answer.analysis.result
-    return (shown.details(result) + notes(map(in_controls, result_notes(result)))).html
+    return (notes(map(in_controls, result_notes(result))) + shown.details(result)).html

@@ -28,7 +28,9 @@ def data_fields(source: DataSource, reading: Reading, *, show_all: bool) -> dict
     if source.options.get("strata"):
         offered.add("pool_strata")
     if not show_all:
-        offered -= _RARE - (_DATES if "start" in reading.survey.roles else set())
+        needed = _DATES if "start" in reading.survey.roles else set()
+        may_be_garbled = not all(str(word).isascii() for each in choices.values() for word in each)
+        offered -= _RARE - needed - ({"encoding"} if may_be_garbled else set())
     offered |= reading.asked.keys() | (source.options.keys() - {"pool_strata"})
     if isinstance(reading.found, Exception):
         offered |= controls_in(str(reading.found))
@@ -50,7 +52,7 @@ def _field(name: str, value: Any, choices: Sequence[Any]) -> Field:
     if name == "pool_strata":
         details = {"max": 1000, "tooltip": "Patients in an arm; 0 for no pooling"}
         return Field(w.BoundedIntText, label, value or 0, details)
-    if name in (*BASELINE, "population"):
+    if name in (*BASELINE, "population", "event_value"):
         ticked = value or []
         return Field(Ticks, label, ticked, {"options": list(dict.fromkeys([*choices, *ticked]))})
     listed = dict.fromkeys([*choices, value] if value else choices)

@@ -4,7 +4,8 @@ import re
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
+from typing import Any, ClassVar
+from weakref import WeakSet
 
 from adarmst_nb.core import checks
 from adarmst_nb.core.errors import InputError
@@ -124,8 +125,13 @@ class SimulatorState:
 
 
 class Simulator(Store[SimulatorState]):
+    _all: ClassVar[WeakSet["Simulator"]] = WeakSet()
+
     def __init__(self) -> None:
         super().__init__(SimulatorState(Experiment(**preset_values("tran"))))
+        for earlier in list(self._all):  # running the cell again takes away its Cancel button
+            earlier.cancel()
+        self._all.add(self)
         self._artist, self._runner = Latest(), Latest()
         self._artist.submit(self._draw)
 
@@ -137,8 +143,8 @@ class Simulator(Store[SimulatorState]):
         with self.lock:
             experiment = replace(self.state.experiment, **changes)
             if experiment != self.state.experiment:
-                self.cancel()
-                self.update(experiment=experiment)
+                was_running = self.state.run is not None
+                self.update(experiment=experiment, run=None, was_cancelled=was_running)
                 self._artist.submit(self._draw)
 
     def start(self) -> None:
@@ -150,7 +156,8 @@ class Simulator(Store[SimulatorState]):
 
     def cancel(self) -> None:
         with self.lock:
-            self.update(run=None, was_cancelled=self.state.run is not None)
+            if self.state.run:
+                self.update(run=None, was_cancelled=True)
 
     def wait(self) -> None:
         """Until nothing more will change."""

@@ -74,7 +74,7 @@ def in_controls(message: str) -> str:
         chosen = f"{values.replace(match['name'] + '=', '')} under " if values else ""
         return verb + chosen + quoted(control)
 
-    return _KEYWORD.sub(as_control, message)
+    return _KEYWORD.sub(as_control, message).replace("(or several, with commas)", "(or several)")
 
 
 def controls_in(message: str) -> set[str]:

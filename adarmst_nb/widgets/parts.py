@@ -31,7 +31,7 @@ def named(widget: Any, name: str) -> Any:
 def side_by_side(controls: list[w.Widget], shown: list[w.Widget]) -> w.HBox:
     left = w.VBox(controls, layout={"flex": "0 0 392px"})
     right = w.VBox(shown, layout={"flex": "1 1 460px", "min_width": "0", "padding": "0 0 0 12px"})
-    return w.HBox([left, right], layout={"flex_flow": "row wrap"})
+    return w.HBox([left, named(right, "shown")], layout={"flex_flow": "row wrap"})
 
 
 def notice(style: str, text: str) -> str:

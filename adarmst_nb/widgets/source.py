@@ -101,6 +101,8 @@ def _saved(trial: Trial, folder: Path) -> dict[str, Any]:
     frame = trial.to_frame().assign(arm=np.take(trial.labels, trial.arm))
     if trial.source.reconstructed:
         frame["reconstructed"] = True
+    if trial.source.endpoint and "PARAM" not in frame:
+        frame["PARAM"] = trial.source.endpoint
     # Unlike CSV, Parquet can say that a column of digits is a category.
     words = [name for name in frame if not pd.api.types.is_numeric_dtype(frame[name])]
     content = frame.astype(dict.fromkeys(words, "category")).to_parquet()

@@ -9,6 +9,7 @@ from typing import Any
 import ipywidgets as w
 
 from adarmst_nb.core import formatting as fmt
+from adarmst_nb.core.trial import Trial
 from adarmst_nb.widgets import keepsakes
 from adarmst_nb.widgets.latest import Latest, outcome
 from adarmst_nb.widgets.parts import code, complaint, named, notice
@@ -51,7 +52,7 @@ class TakeAway:
                 self.worker.submit(partial(self._make, make, answer.view))
 
     def _make(self, make: Callable[[View], str], view: View) -> None:
-        made = outcome(lambda: make(view) + _change_on_disk(view))
+        made = outcome(lambda: make(view) + _about_the_data(view))
         html = complaint(made) if isinstance(made, Exception) else made
         with self._session.lock:
             state = self._session.state
@@ -62,7 +63,13 @@ class TakeAway:
             self._show(state)
 
 
-def _change_on_disk(view: View) -> str:
+def _about_the_data(view: View) -> str:
+    if isinstance(view.source.data, Trial) and view.source.data.source.reading:
+        return notice(
+            "warning",
+            f"This uses a saved copy of the patients, and so does not say how {view.source.name} "
+            "was read or whom that left out. To keep that, open the file under Data.",
+        )
     if not (view.source.file and view.source.file.has_changed):
         return ""
     return notice(

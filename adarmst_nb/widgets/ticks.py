@@ -7,6 +7,8 @@ from typing import Any
 import ipywidgets as w
 import traitlets
 
+from adarmst_nb.core import formatting as fmt
+
 #: More boxes than this are slow to draw, and to look through.
 _MOST_BOXES = 40
 
@@ -33,7 +35,10 @@ class Ticks(w.HBox):
 
     def _box(self, name: str) -> w.Checkbox:
         if name not in self.boxes:
-            box = self.boxes[name] = w.Checkbox(name in self.value, description=name, indent=False)
+            label = fmt.escape(name).replace("$", "&#36;")  # or the sanitiser sees a formula
+            box = self.boxes[name] = w.Checkbox(
+                name in self.value, description=label, description_allow_html=True, indent=False
+            )
             box.observe(partial(self._ticked, name), "value")
         return self.boxes[name]
 

@@ -6,6 +6,7 @@ from typing import Any
 
 from adarmst_nb.analysis.adaptive_rmst import adaptive_procedures
 from adarmst_nb.analysis.analyze import Analysis, analyze
+from adarmst_nb.core.errors import InputError
 from adarmst_nb.core.results import RmstResult
 from adarmst_nb.core.settings import given
 from adarmst_nb.core.trial import Trial
@@ -15,6 +16,7 @@ from adarmst_nb.inference.search import default_range
 from adarmst_nb.methods import DEFAULT_METHOD
 from adarmst_nb.methods.dt import default_grid_size
 from adarmst_nb.methods.rmst import FixedRmst
+from adarmst_nb.widgets.labels import quoted
 from adarmst_nb.widgets.source import DataSource
 
 #: The first are few enough to keep up with a slider. The report of a view uses as many.
@@ -23,16 +25,20 @@ DRAWS = (4000, 10_000, 100_000)
 
 @dataclass(frozen=True)
 class TimeScale:
-    """The times that a slider can take: multiples of a round step, within follow-up."""
+    """The times that a slider can take: multiples of a step, within follow-up."""
 
     step: float
+    #: The default range, in round numbers.
+    start: float
     end: float
 
     @classmethod
     def of(cls, trial: Trial) -> "TimeScale":
         limit = prepare(trial).limit
-        step = 10.0 ** math.floor(math.log10(limit / 50))
-        return cls(step, tidy(math.floor(limit / step + 1e-9) * step))
+        unit = 10.0 ** math.floor(math.log10(limit / 50))
+        end = tidy(math.floor(limit / unit + 1e-9) * unit)
+        start = tidy(max(1, round(default_range(end)[0] / unit)) * unit)
+        return cls(min(unit, 1.0), start, end)  # so that a time such as 1,826 days can be typed
 
     def nearest(self, time: float) -> float:
         return min(max(tidy(round(time / self.step) * self.step), 0.0), self.end)
@@ -72,7 +78,7 @@ class View:
     @property
     def tau_range(self) -> tuple[float, float]:
         start, end, scale = self.choices.range_start, self.choices.range_end, self.scale
-        start = max(scale.step, default_range(scale.end)[0]) if start is None else start
+        start = scale.start if start is None else start
         return scale.nearest(start), scale.nearest(scale.end if end is None else end)
 
     @property
@@ -91,7 +97,7 @@ class View:
                 values["tau_guess"] = self.scale.nearest(choices.tau_guess)
         values["has_tau"] = choices.tau is not None
         if choices.tau is not None:
-            values["tau"] = self.scale.nearest(choices.tau)
+            values["tau"] = max(self.scale.step, self.scale.nearest(choices.tau))
             values["window_start"] = self.scale.nearest(choices.window_start or 0)
         return values | given(vars(choices), "method", "draws", *Level.declared())
 
@@ -130,6 +136,8 @@ class View:
         return span if span.get("window_start") else given(span, "tau")
 
     def analyse(self) -> tuple[Analysis, RmstResult | None]:
+        if len(set(self.tau_range)) == 1:
+            raise InputError(f"The two ends of {quoted('tau_range')} are together. Part them.")
         analysis = analyze(self.trial, **self.settings)
         if not self.fixed_span:
             return analysis, None

@@ -22,6 +22,7 @@ import adarmst_nb as ada
 from adarmst_nb.core.errors import InputError
 from adarmst_nb.display import workbench as shown
 from adarmst_nb.display.blocks import paragraph
+from adarmst_nb.inference.prepared import prepare
 from adarmst_nb.widgets.ticks import Ticks
 
 
@@ -66,6 +67,10 @@ def work(control, place, other):
         control.value = place // 4
 
 
+def number(value):
+    return float(f"{value:.10g}")
+
+
 def stamp(analysis, fixed):
     """In place of a plot, which takes far longer."""
     return paragraph(repr((analysis.result.tau, analysis.result.estimate, fixed and fixed.tau)))
@@ -79,7 +84,7 @@ class User(RuleBasedStateMachine):
         self.folder = tempfile.TemporaryDirectory()
         self.on_disk, self.as_opened = (Path(self.folder.name, n) for n in ("a.csv", "b.csv"))
         self.screen, self.seen, self.data = Screen(self.folder.name), [], "colon"
-        self.checked = None
+        self.checked, self.has_set_anything = None, False
 
     def teardown(self):
         self.screen.wait()
@@ -98,6 +103,15 @@ class User(RuleBasedStateMachine):
     def upload(self, content, is_patient):
         self.screen.upload("trial.csv", content)
         self.opened(content)
+        self.has_set_anything = False
+        self.pause(is_patient)
+
+    @rule(is_patient=st.booleans())
+    def pick_an_example(self, is_patient):
+        self.data = "colon" if self.data == "veteran" else "veteran"
+        with self.screen.session.lock:
+            self.screen.data.form.controls["example"].value = self.data
+        self.has_set_anything = False
         self.pause(is_patient)
 
     @rule(is_patient=st.booleans())
@@ -132,6 +146,7 @@ class User(RuleBasedStateMachine):
             with self.screen.session.lock:
                 if controls := self.screen.analysis.form.controls:
                     work(pick(controls.values(), which), *places)
+                    self.has_set_anything = True
         self.pause(len(moves) != 2)
 
     @invariant()
@@ -184,7 +199,12 @@ class User(RuleBasedStateMachine):
         trial = ada.load_trial(self.data, **options)
         if not (values := values_of(self.screen.analysis)):
             return ada.analyze(trial), None
-        number = lambda value: float(f"{value:.10g}")  # noqa: E731
+        if not self.has_set_anything:
+            limit = prepare(trial).limit
+            low, high = values["tau_range"]
+            assert 0.98 * limit <= high <= limit * (1 + 1e-9)
+            assert abs(low - 0.05 * high) <= 0.0101 * limit
+            assert not values.keys() & {"tau", "tau_guess"}
         level = {name: values[name] for name in ("confidence_level", "alternative")}
         own = {"method": values["method"], "tau_range": list(map(number, values["tau_range"]))}
         if (multiple := number(values.get("penalty_multiple", 1))) != 1:

@@ -215,13 +215,14 @@ def test_the_numbers_follow_a_slider_and_the_method(browser):
     assert 800 < end < 1100
     browser.expect_result("colon", f"160 – {end}")
     handle.press("ArrowLeft")
-    browser.expect_result("colon", f"160 – {end - 10}")
+    browser.expect_result("colon", f"160 – {end - 1}")
     assert browser.page.locator(".adarmst").evaluate(
         "e => e.scrollWidth <= e.clientWidth && e.clientHeight < 640"
     )
     browser.choose("method", "window: both ends")
-    browser.expect_result("colon", f"160 – {end - 10}", method="window")
-    browser.choose("method", "ct: every tau")
+    browser.expect_result("colon", f"160 – {end - 1}", method="window")
+    browser["method"].locator("select").press("c")  # to JupyterLab, that would copy the cell
+    expect(browser["method"].locator("select")).to_have_value("ct: every tau")
 
 
 @pytest.mark.usefixtures("colon")
@@ -289,3 +290,12 @@ def test_a_simulation_is_cancelled_repeated_and_outdated(browser):
     expect(browser["scenario-message"]).to_contain_text("'0,5' could be one number or several")
     for part in ("power", "truth"):
         expect(browser[part]).to_have_css("opacity", "0.3")
+
+
+def test_a_restart_of_the_kernel_starts_it_afresh(browser):
+    browser.tab("Data")
+    browser.choose("example", "veteran")
+    expect(browser["data-status"]).to_contain_text("Read the example veteran")
+    browser.page.locator("[data-command='kernelmenu:restart']").click()
+    browser.button("Confirm Kernel Restart").click()
+    expect(browser["data-status"]).to_contain_text("Read the example colon")

@@ -3,6 +3,7 @@
 import html
 import re
 import threading
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -62,6 +63,7 @@ def test_what_is_taken_away_reproduces_the_view(tmp_path, origin, method):
     graded = TRIAL.with_baseline(
         strata=TRIAL.strata, covariates={"grade": np.take(["1", "2", "10"], np.arange(120) % 3)}
     )
+    graded.source = replace(graded.source, endpoint="Overall survival")
     source = {
         "example": DataSource("veteran", {"strata": ["celltype"], "pool_strata": 10}),
         "upload": DataSource(Snapshot.of_upload("a b.csv", AMBIGUOUS), {"control": "B"}),
@@ -74,6 +76,7 @@ def test_what_is_taken_away_reproduces_the_view(tmp_path, origin, method):
     analysis, namespace = ada.analyze(**read_yaml(keepsakes.write_parameters(view, tmp_path))), {}
     exec(keepsakes.python_call(view, tmp_path), namespace)
     on_screen, fixed = view.analyse()
+    assert analysis.verdict == on_screen.verdict
     assert analysis.result == namespace["result"] == on_screen.result
     assert analysis.comparison["rmst"] == namespace["fixed"] == fixed
 
@@ -109,7 +112,7 @@ def test_a_file_that_changes_while_its_report_is_made_does_not_get_into_it(tmp_p
 def test_refused_settings_leave_a_marked_result_that_cannot_be_saved(screen):
     tab = screen.analysis
     screen.set(tab, tau_range=(500, 500))
-    assert "“Tau range” is [500.0, 500.0]" in tab.message.value
+    assert "ends of “Tau range” are together" in tab.message.value
     assert is_old(tab.numbers)
     assert screen.press("Python call") == ""
     screen.set(tab, tau_range=(200, 500))
@@ -145,13 +148,16 @@ def test_any_column_arm_and_population_can_be_chosen(screen, tmp_path):
     frame.to_csv(file := tmp_path / "a.csv", index=False)
     screen.upload("a.csv", file.read_bytes())
     screen.wait()
-    chosen = {"time": "other", "event": "flipped", "event_value": "0", "arm": "dose"}
+    chosen = {"time": "other", "event": "flipped", "arm": "dose"}
     screen.set(screen.data, **chosen, treatment="Low", control="Low")  # which swaps the arms
     screen.set(screen.data, treatment="High")
     screen.tick("population", "ITTFL")
+    screen.tick("event_value", "0")
 
     settings = {"control": "Low", "treatment": "High", "population": "ITTFL", **chosen, **DRAWS}
-    analysis = ada.analyze(file, tau_range=values_of(screen.analysis)["tau_range"], **settings)
+    analysis = ada.analyze(
+        file, event_value=0, tau_range=values_of(screen.analysis)["tau_range"], **settings
+    )
     assert shows(screen.analysis.numbers, figures_of(analysis))
     assert f"marked by ITTFL ({len(analysis.trial)} patients)" in screen.analysis.numbers.value
     assert screen.data.form.controls["strata"].boxes.keys().isdisjoint(chosen.values())
@@ -161,13 +167,21 @@ def test_any_column_arm_and_population_can_be_chosen(screen, tmp_path):
 
 
 def test_strata_shorten_a_chosen_range_only_while_they_are_ticked(screen):
-    screen.set(screen.analysis, tau_range=(300, 3000), has_tau=True, tau=2900)
+    screen.set(screen.analysis, tau_range=(365, 3000), has_tau=True, tau=2922)
+    assert "2,922" in screen.analysis.numbers.value
     first = screen.analysis.numbers.value
     screen.tick("strata", "extent")
     assert values_of(screen.analysis)["tau_range"][1] < 2900
     screen.set(screen.data, pool_strata=5)
     screen.tick("strata", "extent", False)
     assert (screen.analysis.numbers.value, is_old(screen.analysis.numbers)) == (first, False)
+
+
+def test_the_outcome_and_the_arm_are_not_offered_under_other_names(screen, shared):
+    screen.upload("adtte.rda", (shared / "data" / "files" / "adtte_onco.rda").read_bytes())
+    screen.wait()
+    screen.set(screen.data, paramcd="OS", treatment="Xanomeline Low Dose")
+    assert list(screen.data.form.controls["strata"].boxes) == ["AGE", "SEX"]
 
 
 def test_a_wide_file_has_its_columns_found_by_name(screen):
@@ -287,6 +301,22 @@ def test_cancel_stops_a_simulation_that_was_started_twice(screen, monkeypatch):
     assert len(reported) == 2
     assert f"Cancelled after {reported[0]} trials" in tab.status.value
     assert (tab.power.value, tab.run.disabled, tab.cancel.disabled) == ("", False, True)
+
+
+def test_a_new_workbench_stops_the_simulation_of_the_one_before(screen, tmp_path):
+    screen.set(screen.scenarios, n_trials=20_000)
+    screen.scenarios.run.click()
+    Screen(tmp_path).wait()
+    assert "Cancelled after" in screen.scenarios.status.value
+
+
+@pytest.mark.parametrize(
+    ("values", "words"),
+    [({"follow_up": 2}, "From 0.20 to 2.00 years"), ({"preset": "null"}, "no tau is the best")],
+)
+def test_a_scenario_claims_no_more_than_it_shows(screen, values, words):
+    screen.set(screen.scenarios, **values)
+    assert words in screen.scenarios.truth.value
 
 
 def test_copying_the_notebooks_keeps_the_users_edits(tmp_path):
