@@ -82,7 +82,7 @@ def _manager_class(sockets: str, variables: dict[str, str]) -> type[AsyncKernelM
                 options |= {"transport": "ipc", "ip": str(Path(sockets, "kernel"))}
             super().__init__(**options)
 
-        async def start_kernel(self, **options: Any) -> None:
+        async def start_kernel(self, **options: Any) -> None:  # type: ignore[override]
             await super().start_kernel(**options | {"env": variables | dict(os.environ)})
 
     return Manager
