@@ -40,7 +40,8 @@ def kernel(function: Function) -> Function:
         return np.errstate(all="ignore")(function)  # compiled code overflows in silence too
     # "contract" allows fused multiply-adds, and none of fastmath's unsafe assumptions.
     options: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
-    compiled: Any = numba.njit(function, no_cfunc_wrapper=True, **options)  # C never calls it
+    options["no_cfunc_wrapper"] = True  # C never calls it
+    compiled: Any = numba.njit(function, **options)
     users_folder, _CONFIG.CACHE_DIR = _CONFIG.CACHE_DIR, _CACHE_FOLDER
     try:
         compiled._cache = CheckedCache(function)  # as `enable_caching` does with numba's own
