@@ -254,7 +254,8 @@ def flips(study: PenaltyStudy) -> Block:
             change = f"flips {fmt.joined(gaps)}" if gaps else "does not flip"
             sentences.append(f"As {words} alone changes, the {test} finding {change}.")
     caption = "Green and ▲ mark a significant benefit, purple and ▼ significant harm."
-    return heat_map(study) + paragraph(caption, style="caption") + notes(sentences)
+    scope = "In the list, the other setting stays at its reference value."
+    return heat_map(study) + paragraph(caption, scope, style="caption") + notes(sentences)
 
 
 @plot

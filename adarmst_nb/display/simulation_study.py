@@ -35,8 +35,9 @@ def answer(study: Study) -> Block:
     sentences = [f"Each scenario and size has {n_trials:,} simulated trials."]
     if len(inflated):
         listed = fmt.joined(f"{name} ({rate:.1%})" for name, rate in inflated.items())
+        mean = ", on average over the sizes" if level["size"].max() > 1 else ""
         sentences.append(
-            f"With no effect, these clearly exceed the {fmt.percent(alpha)} level: {listed}."
+            f"With no effect, these clearly exceed the {fmt.percent(alpha)} level{mean}: {listed}."
         )
     elif nulls:
         sentences.append(
