@@ -6,7 +6,8 @@ import os
 import pytest
 from outside import SHARED, missing
 
-from adarmst_nb.reports.offline import PANCREATIC, why_no_pancreatic_data
+from adarmst_nb.io.examples import why_no_pancreatic_data
+from adarmst_nb.reports.gallery import PANCREATIC
 
 
 @pytest.fixture(autouse=True)

@@ -61,7 +61,8 @@ def site(tmp_path):
         if path.is_file()
     }
     with tarfile.open(build("sdist", source)) as archive:
-        archive.extractall(tmp_path / "sdist", filter="data")
+        archive.extraction_filter = getattr(tarfile, "data_filter", None)  # from Python 3.11.4
+        archive.extractall(tmp_path / "sdist")
     with zipfile.ZipFile(build("wheel", next((tmp_path / "sdist").iterdir()))) as wheel:
         wheel.extractall(site)
     assert {

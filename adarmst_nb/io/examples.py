@@ -1,6 +1,5 @@
 """The example trials: two are bundled, and one is downloaded on first use."""
 
-import hashlib
 import os
 from collections.abc import Sequence
 from dataclasses import replace
@@ -8,7 +7,7 @@ from pathlib import Path
 
 from adarmst_nb.core import endpoints
 from adarmst_nb.core.errors import InputError, unknown
-from adarmst_nb.core.files import user_path
+from adarmst_nb.core.files import is_file, sha256_of_file, user_path
 from adarmst_nb.core.resources import bundled
 from adarmst_nb.core.trial import Trial
 from adarmst_nb.io.read import read_trial
@@ -72,11 +71,31 @@ def load_example(name: str, *, strata: Sequence[str] = (), covariates: Sequence[
     return trial
 
 
-def _pancreatic_file() -> Path:
+def why_no_pancreatic_data() -> str:
+    """A sentence, or "" if `load_example` would find them whole, with no download."""
+    path = _in_the_users_folder() or _cache() / PANCREATIC_FILE
+    if not is_file(path):
+        return "The pancreatic data are not on this machine."
+    if sha256_of_file(path) != PANCREATIC_SHA256:
+        return f"The pancreatic data in {path} are damaged or unreadable: delete that file."
+    return ""
+
+
+def _in_the_users_folder() -> Path | None:
     folder = os.environ.get("ADARMST_DATA_DIR")
-    if not folder or not (path := user_path(folder) / PANCREATIC_FILE).is_file():
+    return path if folder and is_file(path := user_path(folder) / PANCREATIC_FILE) else None
+
+
+def _cache() -> Path:
+    import pooch
+
+    return pooch.os_cache("adarmst_nb")
+
+
+def _pancreatic_file() -> Path:
+    if (path := _in_the_users_folder()) is None:
         return _cached_or_downloaded()
-    if hashlib.sha256(path.read_bytes()).hexdigest() != PANCREATIC_SHA256:
+    if sha256_of_file(path) != PANCREATIC_SHA256:
         raise InputError(
             f"{path} is not the published file: its SHA-256 differs. "
             f"Replace it with {PANCREATIC_URL}"
@@ -87,7 +106,7 @@ def _pancreatic_file() -> Path:
 def _cached_or_downloaded() -> Path:
     import pooch
 
-    cache = pooch.os_cache("adarmst_nb")
+    cache = _cache()
     store = pooch.Pooch(
         cache,
         base_url="",

@@ -7,8 +7,8 @@ import nbformat
 
 from adarmst_nb.core.files import PathLike, check_outputs, replacing, user_path
 from adarmst_nb.core.resources import bundled
-from adarmst_nb.reports.gallery import GALLERY, Example, Exhibit, index_body
-from adarmst_nb.reports.offline import PANCREATIC, why_no_pancreatic_data
+from adarmst_nb.io.examples import why_no_pancreatic_data
+from adarmst_nb.reports.gallery import GALLERY, PANCREATIC, Example, Exhibit, index_body
 from adarmst_nb.reports.page import page, page_maker
 from adarmst_nb.reports.runner import run_report
 from adarmst_nb.reports.template import read_template

@@ -6,7 +6,8 @@ from dataclasses import dataclass, field
 
 from adarmst_nb.core.formatting import escape
 from adarmst_nb.display.blocks import heading, paragraph
-from adarmst_nb.reports.offline import PANCREATIC
+
+PANCREATIC = "pancreatic_reanalysis"
 
 
 @dataclass(frozen=True)

@@ -13,8 +13,7 @@ import adarmst_nb as ada
 from adarmst_nb.cli import main
 from adarmst_nb.io.examples import PANCREATIC_FILE
 from adarmst_nb.reports import demo
-from adarmst_nb.reports.gallery import GALLERY
-from adarmst_nb.reports.offline import PANCREATIC
+from adarmst_nb.reports.gallery import GALLERY, PANCREATIC
 from adarmst_nb.reports.template import checked, read_template, template_names
 
 

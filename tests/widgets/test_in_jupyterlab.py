@@ -296,6 +296,7 @@ def test_a_restart_of_the_kernel_starts_it_afresh(browser):
     browser.tab("Data")
     browser.choose("example", "veteran")
     expect(browser["data-status"]).to_contain_text("Read the example veteran")
-    browser.page.locator("[data-command='kernelmenu:restart']").click()
+    browser.page.get_by_role("menuitem", name="Kernel").click()
+    browser.page.get_by_role("menuitem", name="Restart Kernel…").click()
     browser.button("Confirm Kernel Restart").click()
     expect(browser["data-status"]).to_contain_text("Read the example colon")
