@@ -296,7 +296,6 @@ def test_a_restart_of_the_kernel_starts_it_afresh(browser):
     browser.tab("Data")
     browser.choose("example", "veteran")
     expect(browser["data-status"]).to_contain_text("Read the example veteran")
-    browser.page.get_by_role("menuitem", name="Kernel").click()
-    browser.page.get_by_role("menuitem", name="Restart Kernel…").click()
+    browser.page.get_by_title("Restart the kernel", exact=True).first.click()
     browser.button("Confirm Kernel Restart").click()
     expect(browser["data-status"]).to_contain_text("Read the example colon")
