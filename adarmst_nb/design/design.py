@@ -160,7 +160,7 @@ def size_rows(design: Design) -> tuple[list[str], list[list[str]]]:
 def size_key(design: Design) -> list[str]:
     power, seed = fmt.percent(design.settings["power"]), design.settings["seed"]
     key = [f"Patients in both arms together, for {power} power. Seed {seed}."]
-    key.append("That is the power to show benefit, except where a size is marked as for harm.")
+    key.append("Sizes are to show benefit, except where one is marked as for harm.")
     if tau := design.settings["tau"]:
         key.append(f"The fixed tau is {tau}.")
     cautions = (each for label in design.sizes for each in cautions_on(design, label))

@@ -32,7 +32,8 @@ _MOST_SHAPES = 2_000
 def verdict(sensitivity: Sensitivity) -> Block:
     return paragraph(
         sensitivity.verdict(),
-        "A redraw is another set of patients that fits the figure too.",
+        "A redraw is another set of patients that fits the figure too. It gets only the primary "
+        "test.",
         style="" if sensitivity.is_stable else "caution",
     )
 
@@ -98,20 +99,22 @@ def counts(reconstruction: Reconstruction) -> Block:
     return table(rows, [first, *(f"{time:g}" for time in times), "Events"])
 
 
-def against(_: Reconstruction, published: pd.DataFrame) -> Block:
+def against(reconstruction: Reconstruction, published: pd.DataFrame) -> Block:
     """`published` is `Reconstruction.against`."""
     rows = [
         [name, *_both(row), "" if pd.isna(row.agrees) else "yes" if row.agrees else "NO"]
         for name, row in published.iterrows()
     ]
     is_checked = published["agrees"].notna().any()
+    (control, treatment), unit = reconstruction.arms, reconstruction.trial.time_unit
     return table(rows, ["", "Published", "Reconstructed", "Agrees"]) + paragraph(
         "The reconstruction does not use the published figures, so they check it. They agree if "
         "rounding and digitising could explain the gap."
         if is_checked
         else "Nothing here checks the reconstruction: give the published medians or hazard ratio.",
-        "Its hazard ratio is unadjusted, and can differ from a published one that was stratified "
-        "or adjusted.",
+        f"Medians are in {unit}." if unit else "",
+        f"The hazard ratio is of {treatment} to {control}. The reconstruction's is unadjusted, and "
+        "can differ from a published one that was stratified or adjusted.",
         style="caption",
     )
 
@@ -167,8 +170,9 @@ def spread(sensitivity: Sensitivity) -> Block:
         f"Tau and the difference are in {unit}." if unit else "",
         "Each redraw adds fresh click error to the points and draws the times that the figure "
         "does not show, keeping every published count. The black line is the reconstruction. The "
-        "spread of the p-value includes Monte Carlo error. This is not a confidence interval, and "
-        "it does not show an error in the axes or in the published counts.",
+        "redraws are tested with one seed, so their p-values can differ by less than their Monte "
+        "Carlo error. The spread is not a confidence interval, and it does not show an error in "
+        "the axes or in the published counts.",
         style="caption",
     )
     return verdict(sensitivity) + table(rows, header) + spread_plot(sensitivity) + caption

@@ -120,7 +120,7 @@ def true_hazard_plot(scenarios: Named, unit: str | None = None) -> tuple[Figure,
             hazard = arm.mean_hazard(times)
             axes.plot(times[:-1], hazard, drawstyle="steps-post", label=label, **style)
         axes.set_ylim(0, 1.1 * axes.get_ylim()[1])
-    label_panels(figure, with_unit("Time", unit), "Hazard")
+    label_panels(figure, with_unit("Time", unit), _rate("Hazard", unit))
     return figure, "The true hazards of each scenario."
 
 

@@ -46,7 +46,12 @@ def answer(design: Design, unit: str | None = None) -> Block:
         f"Each size rests on about {design.settings['n_trials']:,} simulated trials.",
         style="answer",
     )
-    block += paragraph(*cautions_on(design, method), style="caution")
+    unsized = fmt.joined(name for name, each in design.sizes[method].items() if not each)
+    block += paragraph(
+        f"In {unsized}, no size was found that gives {method} that power." if unsized else "",
+        *cautions_on(design, method),
+        style="caution",
+    )
     return block + _advice(design)
 
 
@@ -229,7 +234,7 @@ def _draw_curve(
 def reach(design: Design, least: pd.DataFrame, unit: str | None = None) -> Block:
     """`least` is `Design.reach`."""
     rows = [
-        [fmt.number(tau), f"{c:,.1f}", f"{t:,.1f}", fmt.rate(p)]
+        [fmt.number(tau, like=least.index[-1]), f"{c:,.1f}", f"{t:,.1f}", fmt.rate(p)]
         for tau, c, t, p in least.itertuples()
     ]
     header = [
@@ -239,7 +244,8 @@ def reach(design: Design, least: pd.DataFrame, unit: str | None = None) -> Block
         "Chance that both arms reach it",
     ]
     caption = (
-        f"Expected numbers among {design.size.n:,} patients, in the least favourable scenario."
+        f"Expected numbers among {design.size.n:,} patients. Each figure is that of the scenario "
+        "in which it is lowest."
     )
     return _far_end(design, least, unit) + table(rows, header) + paragraph(caption, style="caption")
 

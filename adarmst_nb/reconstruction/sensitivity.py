@@ -74,7 +74,7 @@ class Sensitivity:
         rows = [list(_HEADER)]
         for key, (own, least, low, middle, high, most) in self.summary().iterrows():
             unit = None if key == "pvalue" else self.result.trial["time_unit"]
-            show = fmt.pvalue if key == "pvalue" else fmt.number
+            show = fmt.pvalue if key == "pvalue" else fmt.Precision.of(own, (least, most)).number
             name = f"{_NAMES[str(key)]} ({unit})" if unit else _NAMES[str(key)]
             spans = (
                 " to ".join(dict.fromkeys(map(show, ends))) for ends in ((low, high), (least, most))

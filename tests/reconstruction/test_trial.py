@@ -122,6 +122,9 @@ def test_sensitivity(example):
     assert "in 1 of 4 redraws" in shaky.verdict()
     assert "No tau could be estimated in 1" in shaky.verdict()
 
+    wide = replace(spread, redraws=spread.redraws.assign(tau=[9.5, 20, 30, 40, 50]))
+    assert wide.rows()[1][-1] == "9.5 to 50.0"  # one precision
+
 
 @pytest.mark.parametrize(
     "options", [{"n_redraws": 1}, {"method": "hulc"}, {"n_calibrations": 0}, {"n_resamples": 9}]

@@ -38,12 +38,23 @@ RUNS = {
         ["Do not choose the penalty", "finds no difference under 63;", "4 simulated trials"],
     ),
     "simulation_study": (
-        {"scenarios": OWN, "n": 100, "n_trials": 10, "alternative": "greater"},
-        ["10 simulated trials", SCRIPT, "Weibull, shape 1.3"],
+        {
+            "scenarios": OWN,
+            "n": 100,
+            "n_trials": 10,
+            "alternative": "greater",
+            "time_unit": "years",
+        },
+        ["10 simulated trials", SCRIPT, "Weibull, shape 1.3, scale 3 years", "Best tau (years)"],
     ),
     "trial_design": (
         {"scenarios": OWN, "methods": ["dt_calibrated", "logrank"], "n_trials": 200},
-        [f"power to show benefit in {SCRIPT} only", "not reached", "400 simulated trials"],
+        [
+            f"power to show benefit in {SCRIPT} only",
+            "In _b, no size was found",
+            "not reached",
+            "400 simulated trials",
+        ],
     ),
     "validation": ({"n_trials": 200}, ["checks of adarmst_nb", "passed"]),
 }
