@@ -24,6 +24,7 @@ REWORDED = (
     "Conduct 0.965",
     "The Wald test stays under",
     "Do not choose the penalty or the guess from this report",
+    "Use 3 points with the calibrated test",
     "Each point has 40 simulated trials",
     "Each scenario and size has 100 simulated trials",
 )

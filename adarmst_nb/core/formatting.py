@@ -1,11 +1,12 @@
 """Numbers and tables as people read them."""
 
+import decimal
 import html
 import math
 import re
 import textwrap
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import chain, repeat
 from typing import Self
 
@@ -69,6 +70,22 @@ def number(value: float | None, like: float | None = None) -> str:
 def interval(ends: Sequence[float] | None) -> str:
     """One that stands without an estimate."""
     return Precision.of(None, ends).interval(ends)
+
+
+def tau_range(ends: Sequence[float]) -> str:
+    """An end of up to three digits may have been chosen by hand, so it is not rounded."""
+    precision = Precision.of(None, ends)
+    short = [
+        decimal.Decimal(f"{end:.3g}") for end in ends if math.isclose(end, float(f"{end:.3g}"))
+    ]
+    decimals = max([precision.decimals, *(-int(end.as_tuple().exponent) for end in short)])
+    return replace(precision, decimals=decimals).interval(ends)
+
+
+def flag_times(times: Iterable[float]) -> str:
+    """For a command line. They are rounded down, since a tau past the follow-up is dropped."""
+    digits = decimal.Context(prec=6, rounding=decimal.ROUND_DOWN)
+    return " ".join(f"{float(digits.create_decimal(f'{time:.12g}')):g}" for time in times)
 
 
 def with_interval(estimate: float | None, ends: Sequence[float] | None) -> str:

@@ -165,7 +165,7 @@ class AdaptiveResult(Result):
 
     def details(self) -> fmt.Rows:
         settings, unit = self.settings, self.trial["time_unit"]
-        rows = [("Range of tau", fmt.in_units(fmt.interval(settings["tau_range"]), unit))]
+        rows = [("Range of tau", fmt.in_units(fmt.tau_range(settings["tau_range"]), unit))]
         if self.tau_interval:
             ends = fmt.in_units(fmt.interval(self.tau_interval), unit)
             rows.insert(0, ("Interval for tau", f"{ends}; valid only if there is an effect"))

@@ -133,7 +133,7 @@ def _draw_risk_table(axes: Axes, trial: Trial, curves: list[pd.DataFrame], times
     margin, left = axes.get_yaxis_transform(), by_width(-0.1, -0.26)
     for arm, (label, curve) in enumerate(zip(trial.labels, curves, strict=True)):
         top, colour = 4.2 * arm, ARM_STYLES[arm]["color"]
-        title = label[: by_width(80, 38)]
+        title = f"Arm {label}" if label.isdigit() else label[: by_width(80, 38)]
         axes.text(left, top, title, color=colour, weight="bold", va="center", transform=margin)
         for line, (name, counts) in enumerate(risk_table(curve, times).items(), start=1):
             cell: dict[str, Any] = {"va": "center", "size": 8.5}

@@ -52,7 +52,7 @@ def _why_no_choice(study: GridStudy) -> str:
 
 
 def _listed(study: GridStudy, size: int) -> Block:
-    taus = " ".join(f"{tau:.6g}" for tau in study.taus(size))
+    taus = fmt.flag_times(study.taus(size))
     unit = f", in {study.time_unit}" if study.time_unit else ""
     return paragraph(
         f"These flags give adarmst plan or adarmst analyze those {size} taus{unit}:"
@@ -85,9 +85,15 @@ def setting(study: GridStudy) -> Block:
             "evidence about the treatment.",
             *trial_notes(described),
         )
+    span = fmt.in_units(fmt.tau_range(study.tau_range), study.time_unit)
     return (
         block
         + assumptions(scenarios, study.time_unit)
+        + paragraph(
+            f"Tau runs from {span}. Each method takes its default penalty off the criterion, "
+            "for distance from the middle of that range (ct) or from a middle point of the grid "
+            "(dt). The best tau is the best after that penalty."
+        )
         + true_criterion_plot(scenarios, study.tau_range, study.time_unit)
     )
 
@@ -144,6 +150,7 @@ def results(study: GridStudy) -> Block:
         "effect at the best grid point, and the calibrated interval at the effect at the chosen "
         "one. The criterion lost is how far z² at the best grid point falls short of that at the "
         "best continuous tau, in the population.",
+        "A denser grid can lose more, since the penalty may prefer one of its added points.",
         style="caption",
     )
     return grid_plot(study) + caption + table(rows, ["Points", *columns])
@@ -164,13 +171,14 @@ def _chosen(study: GridStudy) -> Block:
     return (
         paragraph(
             f"Use {size} points with the calibrated test, which is {place} the paper's rule. Among "
-            f"the grids within {100 * POWER_SLACK:g} points of the best power, it is the smallest "
-            f"that loses within {100 * CRITERION_SLACK:g} points of the least criterion. Its power "
+            f"the grids within {100 * POWER_SLACK:g} percentage points of the best power, it is "
+            f"the smallest whose loss of criterion is within {100 * CRITERION_SLACK:g} percentage "
+            "points of the least. Its power "
             f"is {row['calibrated_power']:.1%}, its type I error {row['calibrated_level']:.1%}, "
             f"and it loses {row['criterion_lost']:.1%} of the criterion. Continuous tau needs no "
             f"grid, and has a power of {study.continuous_power:.1%}.",
             f"The Monte Carlo error of a power is up to "
-            f"{100 * study.table['calibrated_power_error'].max():.1f} points.",
+            f"{100 * study.table['calibrated_power_error'].max():.1f} percentage points.",
         )
         + _listed(study, size)
         + paragraph(reuse if study.trial else "", style="caution")

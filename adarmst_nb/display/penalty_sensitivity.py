@@ -80,13 +80,13 @@ def _tally(shows: pd.Series) -> str:
 def recommendation(study: PenaltyStudy, summary: pd.DataFrame) -> Block:
     """`summary` is `power_by_penalty`. Of the study, only the range, unit and size are used."""
     n, unit = sum(study.reference.trial["n"]), study.reference.trial["time_unit"]
-    choice, (low, high) = choose_penalty(summary, n), study.reference.settings["tau_range"]
+    choice, ends = choose_penalty(summary, n), study.reference.settings["tau_range"]
     labels, chosen = _paper_labels(study), choice.penalty
     why = "It has the highest mean power, by more than two Monte Carlo errors."
     if len(choice.tied) > 1:
         why = (
-            f"Within Monte Carlo error, {fmt.joined(labels[each] for each in choice.tied)} "
-            "share the best mean power, and more trials might separate them. Of those it is the "
+            f"The penalties {fmt.joined(labels[each] for each in choice.tied)} share the best mean "
+            "power, within Monte Carlo error, and more trials might separate them. This one is the "
             f"{'default' if chosen == PAPER_DEFAULT else 'nearest to the default'}."
         )
     rows = [
@@ -98,7 +98,7 @@ def recommendation(study: PenaltyStudy, summary: pd.DataFrame) -> Block:
         for penalty, mean, least, shortfall, error in choice.table.itertuples()
     ]
     header = ["Penalty", "Mean power", "Least power", "Points below the best mean (error)"]
-    span = fmt.in_units(f"{low:g} to {high:g}", unit)
+    span = fmt.in_units(fmt.flag_times(ends).replace(" ", " to "), unit)
     is_alike = choice.n / 2 <= n <= 2 * choice.n
     return (
         paragraph(
@@ -109,7 +109,7 @@ def recommendation(study: PenaltyStudy, summary: pd.DataFrame) -> Block:
             style="answer",
         )
         + paragraph("These flags give it to adarmst plan or adarmst analyze:")
-        + paragraph(f"--tau-range {low:g} {high:g} --penalty {labels[chosen]}")
+        + paragraph(f"--tau-range {fmt.flag_times(ends)} --penalty {labels[chosen]}")
         + paragraph(
             f"For another range or unit of time, divide {rescaled(chosen, (0, 1)):g} by the square "
             "of the range's width."
@@ -221,17 +221,18 @@ def heat_map(study: PenaltyStudy) -> tuple[Figure, str]:
             study.table.pivot(index="tau_guess", columns="penalty", values=values)[list(part)]
             for values in (column, f"{test}_shows")
         )
+        # The colours stop short of the darkest, on which the figures could not be read.
         sns.heatmap(
-            shows * (1 + np.log10(_alpha(study) / pvalues)),
+            shows * (1 + np.log10(_alpha(study) / pvalues)).clip(upper=3.6),
             annot=pvalues.map(fmt.pvalue) + shows.map(_MARKS.__getitem__),
             fmt="",
-            annot_kws={"size": 8},
+            annot_kws={"size": 8, "color": "black"},
             xticklabels=[_label("penalty", value) for value in pvalues.columns],
             yticklabels=[_label("tau_guess", value) for value in pvalues.index],
             **{
                 "cmap": HARM_TO_BENEFIT,
-                "vmin": -4.5,
-                "vmax": 4.5,
+                "vmin": -6,
+                "vmax": 6,
                 "cbar": False,
                 "linewidths": 1,
                 "ax": axes,

@@ -42,13 +42,13 @@ def periods(analysis: Analysis) -> Block:
         "for searching every period. A test that asks a narrower question may still find a "
         "difference."
     )
-    is_adjusted = described["strata"] or described["covariates"]
+    adjusted = fmt.joined(each for each in ("strata", "covariates") if described[each])
     return (
         heading("When each arm does better")
         + period_plot(analysis.trial, look)
         + paragraph(
             marked if look.periods else unmarked,
-            "The figures allow for strata or covariates; the curves do not." if is_adjusted else "",
+            f"The figures allow for the {adjusted}; the curves do not." if adjusted else "",
             style="caption",
         )
     )

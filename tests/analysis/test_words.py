@@ -105,3 +105,12 @@ def test_the_verdict_and_the_table_write_a_result_alike():
         assert len(decimals_in(f"{estimate} {interval}")) <= 1
     assert f" {rows[0][2].lstrip('-')} days" in analysis.verdict.text
     assert rows[0][3] in analysis.verdict.text
+
+
+@pytest.mark.parametrize(
+    ("ends", "text"),
+    [((1.5, 120), "1.5 to 120.0"), ((5.25, 105), "5.25 to 105.00"), ((159.6, 999), "160 to 999")],
+)
+def test_a_range_of_tau_that_a_person_might_choose_is_not_rounded(ends, text):
+    result = ada.adaptive_rmst(ada.load_example("colon"), ends, n_resamples=0, n_calibrations=39)
+    assert dict(result.details())["Range of tau"] == f"{text} days"

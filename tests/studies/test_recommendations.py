@@ -36,6 +36,13 @@ def test_the_recommended_taus_can_be_pasted(colon_grids, tmp_path):
     assert used["grid"] == approx(np.linspace(180, 2500, colon_grids.recommended()), rel=1e-5)
 
 
+def test_a_pasted_grid_keeps_a_last_point_that_is_the_end_of_follow_up(colon_grids):
+    limit = 3192 / 365.25  # to six digits, this rounds up
+    study = replace(colon_grids, tau_range=(limit / 20, limit))
+    flags = next(x for x in display.section(study, "answer").text.splitlines() if "--grid" in x)
+    assert limit - 1e-5 < float(flags.split()[-1]) <= limit
+
+
 def test_the_wald_test_is_not_cleared_where_its_coverage_is_short(colon_grids):
     table = colon_grids.table.assign(wald_level=0.05, wald_coverage=[0.95, 0.8])
     study = replace(colon_grids, table=table)
@@ -101,7 +108,7 @@ def test_the_named_penalty_is_the_one_that_was_simulated(best, power, colon_pena
 
 def test_a_tie_is_admitted_and_goes_to_the_default(power, colon_penalties):
     text = display.section(colon_penalties, "recommendation", favouring(power, 0.001, 0.002)).text
-    assert "of 5.95e-09. Within Monte Carlo error, 2.97e-09 and 5.95e-09 share" in text
+    assert "of 5.95e-09. The penalties 2.97e-09 and 5.95e-09 share" in text
 
 
 def test_the_plot_and_the_table_give_the_default_alike(power, colon_penalties):
