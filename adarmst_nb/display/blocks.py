@@ -2,6 +2,7 @@
 
 import json
 import platform
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime
@@ -55,7 +56,9 @@ def paragraph(*sentences: str, style: str = "") -> Block:
     """
     text = " ".join(filter(None, sentences))
     attribute = f' class="{fmt.escape(style)}"' if style else ""
-    return Block(f"<p{attribute}>{fmt.escape(text)}</p>", text) if text else Block()
+    # A browser would break a line within 3.48e-09.
+    html = re.sub(r"\de-\d+", r'<span style="white-space:nowrap">\g<0></span>', fmt.escape(text))
+    return Block(f"<p{attribute}>{html}</p>", text) if text else Block()
 
 
 def answer_box(paragraphs: Iterable[str]) -> Block:

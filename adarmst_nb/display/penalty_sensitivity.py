@@ -86,8 +86,8 @@ def recommendation(study: PenaltyStudy, summary: pd.DataFrame) -> Block:
     if len(choice.tied) > 1:
         why = (
             f"The penalties {fmt.joined(labels[each] for each in choice.tied)} share the best mean "
-            "power, within Monte Carlo error, and more trials might separate them. This one is the "
-            f"{'default' if chosen == PAPER_DEFAULT else 'nearest to the default'}."
+            "power, within Monte Carlo error, and more trials might separate them. Of them, "
+            f"{labels[chosen]} is the {'default' if chosen == PAPER_DEFAULT else 'nearest to the default'}."
         )
     rows = [
         [

@@ -54,6 +54,7 @@ def survival(analysis: Analysis) -> Block:
         f"The shaded area between them, {span}, is the {difference}." if tau else "",
         "Patients at risk at a time t have a time of t or more; censored times and events are "
         "counted before t.",
+        "Shading where the control curve is the higher counts as negative." if tau else "",
         style="caption",
     )
 
