@@ -132,8 +132,9 @@ def bootstrap_plot(result: AdaptiveResult) -> tuple[Figure, str]:
     joint.plot(result.tau, result.estimate, "o", color=INK, mec="white", ms=8, label="This trial")
     joint.axhline(0, **GUIDE)
     joint.set(xlabel=with_unit("Chosen tau", unit), ylabel=with_unit(RMST_DIFFERENCE, unit))
-    corner = "lower left" if -effects.min() > effects.max() else "upper left"  # far from 0
-    joint.legend(loc=corner, frameon=True, framealpha=1)  # or its dot would pass for data
+    # Clear of the resamples, which fan out from 0, and framed, or its dot would pass for data.
+    is_harm = -effects.min() > effects.max()
+    joint.legend(loc="lower left" if is_harm else "upper left", frameon=True, framealpha=1)
     bars = {"element": "step", "color": SKY, "linewidth": 0}
     sns.histplot(x=taus, ax=top, bins=_bins(taus), **bars)
     sns.histplot(y=effects, ax=side, bins=_bins(effects), **bars)

@@ -87,7 +87,7 @@ def recommendation(study: PenaltyStudy, summary: pd.DataFrame) -> Block:
         why = (
             f"The penalties {fmt.joined(labels[each] for each in choice.tied)} share the best mean "
             "power, within Monte Carlo error, and more trials might separate them. Of them, "
-            f"{labels[chosen]} is the {'default' if chosen == PAPER_DEFAULT else 'nearest to the default'}."
+            f"{labels[chosen]} is {'' if chosen == PAPER_DEFAULT else 'nearest to '}the default."
         )
     rows = [
         [
