@@ -15,7 +15,7 @@ from adarmst_nb.display.figures import by_width, in_parts, new_figure, plot, wit
 from adarmst_nb.inference.level import Level
 from adarmst_nb.methods import IN_STUDIES_ONLY
 from adarmst_nb.simulation.method import meaning_of, method_of
-from adarmst_nb.simulation.study import Study
+from adarmst_nb.simulation.study import Study, clearly_above
 from adarmst_nb.studies.paper import PAPER_TRIALS, TAU_MEASURES, TAU_TOLERANCE, tau_tables
 
 
@@ -30,8 +30,7 @@ def answer(study: Study) -> Block:
     nulls = _nulls(study)
     is_null = summary["scenario"].isin(nulls)
     level = summary[is_null].groupby("method", sort=False)["rejection_rate"].agg(["mean", "size"])
-    error = (alpha * (1 - alpha) / (n_trials * level["size"])) ** 0.5
-    inflated = level["mean"][level["mean"] > alpha + 3 * error]
+    inflated = level["mean"][clearly_above(level["mean"], n_trials * level["size"], alpha)]
     sentences = [f"Each scenario and size has {n_trials:,} simulated trials."]
     if len(inflated):
         listed = fmt.joined(f"{name} ({rate:.1%})" for name, rate in inflated.items())

@@ -7,6 +7,8 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
+from scipy import stats
 
 from adarmst_nb.core import formatting as fmt
 from adarmst_nb.core.arrays import Bools, Floats
@@ -152,6 +154,12 @@ def rate(successes: Bools) -> Measured:
         return math.nan, math.nan
     share = float(successes.mean())
     return share, math.sqrt(share * (1 - share) / len(successes))
+
+
+def clearly_above(shares: ArrayLike, n_trials: ArrayLike, true_share: float) -> Bools:
+    """As rare by chance as three standard errors, but exactly: few trials are far from normal."""
+    most = stats.binom.isf(stats.norm.sf(3), n_trials, true_share)
+    return np.rint(np.multiply(shares, n_trials)) > most
 
 
 def mean(values: Floats) -> Measured:

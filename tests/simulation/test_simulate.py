@@ -1,5 +1,6 @@
 """What a study reports."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -10,6 +11,7 @@ from pytest import approx
 import adarmst_nb as ada
 from adarmst_nb.core.resources import bundled
 from adarmst_nb.simulation.method import study_names
+from adarmst_nb.simulation.study import clearly_above
 from adarmst_nb.studies.paper import tau_tables
 
 
@@ -170,3 +172,12 @@ def test_a_designs_type_one_error_is_that_of_the_test_that_it_sized():
     expected = ada.simulate(null, design.size.n, "dt", n_trials=200, **options).summary()
     assert len(used["grid"]) < 10
     pd.testing.assert_frame_equal(design.type_one_error("dt", design.size.n, 200), expected)
+
+
+def test_a_method_is_not_accused_of_what_few_trials_give_by_chance():
+    def tail(least):
+        return sum(math.comb(80, k) * 0.05**k * 0.95 ** (80 - k) for k in range(least, 81))
+
+    found = clearly_above(np.arange(81) / 80, 80, 0.05)
+    assert found.tolist() == [tail(k) < 0.00135 for k in range(81)]
+    assert not found[10]  # though it is three standard errors out
