@@ -66,7 +66,12 @@ GALLERY = (
         "Trial design",
         "Use it before a trial starts, for the number of patients that each method needs.",
         "The example is a small simulation of a benefit that fades.",
-        {"scenarios": "tran", "methods": "ct_calibrated logrank", "n_trials": 400},
+        {
+            "scenarios": "tran",
+            "time_unit": "years",
+            "methods": "ct_calibrated logrank",
+            "n_trials": 400,
+        },
     ),
     Example(
         "reconstruction",
