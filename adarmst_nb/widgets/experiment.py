@@ -1,7 +1,6 @@
 """The state behind the Scenarios tab, and every action on it. It knows of no widget."""
 
 import re
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, ClassVar
@@ -20,7 +19,7 @@ from adarmst_nb.simulation.runner import simulate
 from adarmst_nb.simulation.scenario import Scenario
 from adarmst_nb.widgets.keepsakes import keywords
 from adarmst_nb.widgets.labels import quoted
-from adarmst_nb.widgets.latest import Latest, Store, outcome
+from adarmst_nb.widgets.latest import Latest, Store
 
 _METHODS = ["ct_calibrated", "dt_calibrated", "ct", "window", "rmst", "logrank", "maxcombo"]
 _DRAWS = {"n_resamples": 399, "n_calibrations": 399}
@@ -166,12 +165,11 @@ class Simulator(Store[SimulatorState]):
 
     def _draw(self) -> None:
         experiment = self.state.experiment
-        self._keep(
-            "truth",
-            experiment,
-            lambda: shown.scenario_view(experiment.scenario(), experiment.tau_range),
-            lambda: self.state.experiment == experiment,
-        )
+
+        def work() -> tuple[Experiment, Block]:
+            return experiment, shown.scenario_view(experiment.scenario(), experiment.tau_range)
+
+        self.keep("truth", experiment, work, lambda now: now.experiment == experiment)
 
     def _simulate(self, run: Run) -> None:
         def report(done: int, _: int) -> None:
@@ -180,23 +178,9 @@ class Simulator(Store[SimulatorState]):
                     raise InterruptedError
                 self.update(done=done)
 
-        def work() -> Block:
+        def work() -> tuple[Experiment, Block]:
             report(0, 0)
-            scenario, options = run.experiment.scenario(), run.experiment.options
-            return shown.power_table(simulate(scenario, **options, progress=report))
+            study = simulate(run.experiment.scenario(), **run.experiment.options, progress=report)
+            return run.experiment, shown.power_table(study)
 
-        self._keep("power", run.experiment, work, lambda: self.state.run is run, run=None)
-
-    def _keep(
-        self,
-        name: str,
-        experiment: Experiment,
-        work: Callable[[], Block],
-        is_wanted: Callable[[], bool],
-        **changes: Any,
-    ) -> None:
-        result = outcome(work)
-        place = "refusal" if isinstance(result, Exception) else name
-        with self.lock:
-            if is_wanted():
-                self.update(**{place: (experiment, result)}, **changes)
+        self.keep("power", run.experiment, work, lambda now: now.run is run, run=None)

@@ -62,6 +62,24 @@ class Store(Generic[Held]):
             for show in self._watchers:
                 show(self.state)
 
+    def keep(
+        self,
+        name: str,
+        subject: object,
+        work: Callable[[], object],
+        is_wanted: Callable[[Held], bool],
+        **changes: Any,
+    ) -> None:
+        """Put the result of `work` in the field `name`, if the state still wants it by then.
+
+        An error goes in the field `refusal` instead, with the `subject` that it is about.
+        """
+        result = outcome(work)
+        found = {"refusal": (subject, result)} if isinstance(result, Exception) else {name: result}
+        with self.lock:
+            if is_wanted(self.state):
+                self.update(**found, **changes)
+
 
 def outcome(work: Callable[[], Held]) -> Held | Exception:
     """An error is a result too, since a background job has no caller to raise it to."""

@@ -141,28 +141,14 @@ class Session(Store[SessionState]):
         if (view := state.view) is None or state.analysis_error:
             return
         if state.current_answer is None:
-            answer = outcome(partial(_answer_to, view))
-            with self.lock:
-                if self.state.view != view:
-                    return
-                if isinstance(answer, Exception):
-                    self.update(refusal=(view, answer))
-                else:
-                    self.update(answer=answer)
+            self.keep("answer", view, partial(_answer_to, view), lambda now: now.view == view)
         self._artist.submit(self._draw)
 
     def _draw(self) -> None:
         state = self.state
         if (answer := state.current_answer) is None or state.has_current_plot:
             return
-        plot = outcome(partial(shown.live_plot, answer.analysis, answer.fixed))
-        with self.lock:
-            if self.state.answer is not answer:
-                return
-            if isinstance(plot, Exception):
-                self.update(refusal=(answer.view, plot))
-            else:
-                self.update(plot=(answer.view, plot))
+        self.keep("plot", answer.view, partial(_plot_of, answer), lambda now: now.answer is answer)
 
 
 def _reading_of(source: DataSource, before: Reading | None) -> Reading:
@@ -181,3 +167,7 @@ def _reading_of(source: DataSource, before: Reading | None) -> Reading:
 def _answer_to(view: View) -> Answer:
     analysis, fixed = view.analyse()
     return Answer(view, analysis, fixed, shown.numbers(analysis, fixed))
+
+
+def _plot_of(answer: Answer) -> tuple[View, Block]:
+    return answer.view, shown.live_plot(answer.analysis, answer.fixed)
