@@ -43,6 +43,12 @@ def test_the_study_report_flags_the_other_direction(study):
     assert "Trials that show harm" in display.section(study, "power").text
 
 
+def test_a_study_of_a_clear_benefit_reports_no_rounding_noise():
+    study = ada.simulate("oncology_ph", 600, "oracle", n_trials=100, rng=1)
+    assert study.summary()["tau_sd"].tolist() == [0]
+    assert "No trial shows harm." in display.section(study, "power").text
+
+
 def test_a_design_says_that_it_is_sized_for_harm():
     design = ada.design_trial(["oncology_ph", "late_harm"], "logrank", **QUICK)
     answer = display.section(design, "answer").text
@@ -60,6 +66,7 @@ def test_a_design_for_an_early_benefit_flags_the_net_harm():
     size = ada.sample_size("late_harm", "ct_calibrated", tau_range=(2, 8), **QUICK)
     assert size.direction == 1
     assert "the true net effect over the whole follow-up is harm" in " ".join(repr(size).split())
+    assert size.cautions("months")[-1].endswith(" months.")
 
 
 @pytest.mark.study

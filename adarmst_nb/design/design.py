@@ -157,19 +157,19 @@ def size_rows(design: Design) -> tuple[list[str], list[list[str]]]:
     return ["Method", *design.scenarios, "Worst case"], rows
 
 
-def size_key(design: Design) -> list[str]:
+def size_key(design: Design, unit: str | None = None) -> list[str]:
     power, seed = fmt.percent(design.settings["power"]), design.settings["seed"]
     key = [f"Patients in both arms together, for {power} power. Seed {seed}."]
     key.append("Sizes are to show benefit, except where one is marked as for harm.")
     if tau := design.settings["tau"]:
-        key.append(f"The fixed tau is {tau}.")
-    cautions = (each for label in design.sizes for each in cautions_on(design, label))
+        key.append(f"The fixed tau is {fmt.in_units(str(tau), unit)}.")
+    cautions = (each for label in design.sizes for each in cautions_on(design, label, unit))
     return [*key, *design.notes, *cautions]
 
 
-def cautions_on(design: Design, method: str) -> list[str]:
+def cautions_on(design: Design, method: str, unit: str | None) -> list[str]:
     sizes = without_none(design.sizes[method])
-    return [f"In {name}, {each}" for name, size in sizes.items() for each in size.cautions()]
+    return [f"In {name}, {each}" for name, size in sizes.items() for each in size.cautions(unit)]
 
 
 def design_trial(

@@ -59,8 +59,8 @@ class SampleSize:
         """Whether they had clearly more."""
         return self.power - self.settings["power"] > max(3 * self.power_error, 0.05)
 
-    def cautions(self) -> list[str]:
-        """What its power does not say."""
+    def cautions(self, unit: str | None = None) -> list[str]:
+        """What its power does not say. `unit` is the scenario's unit of time."""
         effect, opposite = EFFECTS[self.direction], EFFECTS[-self.direction]
         sentences = []
         found = (
@@ -85,9 +85,10 @@ class SampleSize:
                 "which the power does not count."
             )
         if self.direction * self.net_effect < 0:
+            net = fmt.in_units(fmt.number(self.net_effect), unit)
             sentences.append(
                 f"{self.method} shows {effect}, but the true net effect over the whole follow-up "
-                f"is {opposite}: an RMST difference of {fmt.number(self.net_effect)}."
+                f"is {opposite}: an RMST difference of {net}."
             )
         return sentences
 

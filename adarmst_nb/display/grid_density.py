@@ -119,7 +119,6 @@ def grid_plot(study: GridStudy) -> tuple[Figure, str]:
     ]
     draw_rates(grid[3], truth, "points", "rate", first_style=2)
     grid[3].set_ylim(0, 1.03)
-    grid[3].legend()
     for axes in grid:
         axes.axvspan(*study.papers_rule, color=ORANGE, alpha=0.2, lw=0, label="The paper's rule")
         axes.set_xscale("log")

@@ -48,10 +48,14 @@ def panels(titles: Sequence[str], height: float, **shared: Any) -> tuple[Figure,
 
 
 def label_panels(figure: Figure, x: str, y: str) -> None:
-    """Name the axes once, and put the first panel's legend above them all."""
+    """Name the axes once, and put one legend for all the panels above them."""
     figure.supxlabel(wrapped(x, by_width(100, 50)), size=9.5)
     figure.supylabel(y, size=9.5)
-    handles, labels = figure.axes[0].get_legend_handles_labels()
+    entries: dict[str, Any] = {}
+    for axes in figure.axes:
+        for handle, label in zip(*axes.get_legend_handles_labels(), strict=True):
+            entries.setdefault(label, handle)
+    handles, labels = list(entries.values()), list(entries)
     columns = legend_columns(labels, figure.get_figwidth() - 0.3)
     figure.legend(handles, labels, loc="outside upper center", ncols=columns, columnspacing=1)
 

@@ -132,10 +132,9 @@ def power(study: Study) -> Block:
         style="caption",
     )
     if _showing(study, summary, "harm").empty:
-        most = fmt.rate(summary["harm_rate"].max())
-        return block + paragraph(
-            f"In any one cell, at most {most} of trials show harm.", style="caption"
-        )
+        most = summary["harm_rate"].max()
+        words = f"In any one cell, at most {fmt.rate(most)} of trials show harm."
+        return block + paragraph(words if most else "No trial shows harm.", style="caption")
     for effect in EFFECTS.values():
         block += heading(f"Trials that show {effect}", 3) + _rate_plots(
             summary, f"{effect}_rate", None

@@ -49,7 +49,7 @@ def answer(design: Design, unit: str | None = None) -> Block:
     unsized = fmt.joined(name for name, each in design.sizes[method].items() if not each)
     block += paragraph(
         f"In {unsized}, no size was found that gives {method} that power." if unsized else "",
-        *cautions_on(design, method),
+        *cautions_on(design, method, unit),
         style="caution",
     )
     return block + _advice(design)
@@ -108,7 +108,7 @@ def _unless_alike(design: Design, other: str) -> str:
     return "" if len(sides) == 1 else f" ({_to_show(design, other)})"
 
 
-def sizes(design: Design) -> Block:
+def sizes(design: Design, unit: str | None = None) -> Block:
     header, rows = size_rows(design)
     details = [
         [
@@ -127,7 +127,7 @@ def sizes(design: Design) -> Block:
     return (
         method_key([method.name for method in design.methods.values()])
         + table(rows, header)
-        + paragraph(*size_key(design), style="caption")
+        + paragraph(*size_key(design, unit), style="caption")
         + _trade_off(design, design.to_frame().dropna())
         + table(
             details,
@@ -269,8 +269,8 @@ def _far_end(design: Design, least: pd.DataFrame, unit: str | None) -> Block:
     is_thin = chance < _LIKELY or at_risk < _ENOUGH_AT_RISK
     return paragraph(
         f"With {design.size.n:,} patients, the chance that both arms are followed to {end}, "
-        f"{fmt.in_units(fmt.number(least.index[-1]), unit)}, is {chance:.0%}, and {at_risk:,.1f} "
-        "patients are expected at risk there in the arm that has fewer.",
+        f"{fmt.in_units(fmt.number(least.index[-1]), unit)}, is {fmt.rate(chance)}, and "
+        f"{at_risk:,.1f} patients are expected at risk there in the arm that has fewer.",
         advice if is_thin else "",
         style="caution" if is_thin else "",
     )

@@ -151,7 +151,8 @@ class Searching(RmstDifference):
     def bias_words(self, result: Result, corrected: float | None) -> str:
         lean = self.level.direction or result.estimate or 0.0
         arm = favoured(result.trial, lean)
-        how = f"towards {arm}" if self._is_wrong_way(result) else f"high, which flatters {arm}"
+        side = "low" if lean < 0 else "high"
+        how = f"towards {arm}" if self._is_wrong_way(result) else f"{side}, which flatters {arm}"
         words = f"An estimate over a chosen span leans {how}"
         if corrected is None:
             return f"{words}."

@@ -259,7 +259,7 @@ class Procedure(Settings, ABC):
         return ""
 
     def bias_words(self, result: Result, corrected: float | None) -> str:
-        """That its estimate leans high, if it does. `corrected` is `corrected_estimate`."""
+        """That its estimate is biased, if it is. `corrected` is `corrected_estimate`."""
         return ""
 
     @classmethod

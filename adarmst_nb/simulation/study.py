@@ -172,6 +172,8 @@ def _spread(values: Floats) -> Measured:
     """The standard deviation. Its error does not assume that the values are normal."""
     if len(values) < 2:
         return math.nan, math.nan
+    if values.min() == values.max():  # their mean can be off by rounding
+        return 0.0, 0.0
     deviation = float(values.std(ddof=1))
     error = mean((values - values.mean()) ** 2)[1]
     return deviation, error / (2 * deviation) if deviation else 0.0

@@ -130,6 +130,14 @@ def test_it_says_when_the_penalty_chose_tau():
     assert "clearest" in ada.analyze(colon, tau_range=(180, 2500), penalty=0, **QUICK).verdict.text
 
 
+def test_an_estimate_of_harm_is_said_to_lean_low():
+    colon = ada.load_example("colon")
+    swapped = ada.Trial(colon.time, colon.event, 1 - colon.arm)
+    analysis = ada.analyze(swapped, **QUICK)
+    assert analysis.primary.estimate < analysis.corrected_estimate < 0
+    assert "leans low, which flatters" in analysis.verdict.text
+
+
 @every_method
 def test_an_estimate_over_a_chosen_span_is_said_to_lean_high(method):
     analysis = ada.analyze(drawn("ph", 600), method=method, **QUICK)
