@@ -151,7 +151,7 @@ class Searching(RmstDifference):
     def bias_words(self, result: Result, corrected: float | None) -> str:
         lean = self.level.direction or result.estimate or 0.0
         arm = favoured(result.trial, lean)
-        side = "low" if lean < 0 else "high"
+        side = "high" if lean > 0 else "low"
         how = f"towards {arm}" if self._is_wrong_way(result) else f"{side}, which flatters {arm}"
         words = f"An estimate over a chosen span leans {how}"
         if corrected is None:

@@ -176,4 +176,4 @@ def _spread(values: Floats) -> Measured:
         return 0.0, 0.0
     deviation = float(values.std(ddof=1))
     error = mean((values - values.mean()) ** 2)[1]
-    return deviation, error / (2 * deviation) if deviation else 0.0
+    return deviation, error / (2 * deviation)
