@@ -3,14 +3,15 @@
 python benchmarks/null_draws.py
 """
 
+from dataclasses import replace
+
 import numpy as np
 from common import SEED, percent, print_header, print_row
 
 import adarmst_nb as ada
-from adarmst_nb.engine.fit import fit
-from adarmst_nb.engine.layout import Index, arm_of
+from adarmst_nb.engine.layout import Index, layout_of, parts_of
 from adarmst_nb.inference.kaplan_meier import kaplan_meier, survival_at
-from adarmst_nb.inference.prepared import prepare
+from adarmst_nb.inference.sampling import Computing
 from adarmst_nb.methods.ct import ContinuousTau
 from adarmst_nb.simulation.catalogue import scenario_of
 from adarmst_nb.simulation.paper_arms import PAPER_RANGE
@@ -25,13 +26,14 @@ SETTINGS = [
 
 
 def permuted(layout, rng):
-    arm = arm_of(layout.cells)
+    arm = parts_of(layout.cells)[1]
     return [layout.cells - 2 * arm + 2 * rng.permutation(arm) for _ in range(N_DRAWS)]
 
 
 def from_pooled_curve(layout, rng):
     """Event times from the pooled Kaplan-Meier curve, censored by each arm's own."""
-    row, arm, event = layout.cells // 4, arm_of(layout.cells), layout.cells % 2 == 1
+    row, arm, event = parts_of(layout.cells)
+    event = event == 1
     rows = np.arange(len(layout.row_time))
 
     def draw(members, happens):
@@ -47,14 +49,13 @@ def rejections(trial, rng):
     kept = ada.adaptive_rmst(
         trial, PAPER_RANGE, n_resamples=0, n_calibrations=N_DRAWS, rng=rng, workers=1
     )
-    layout, search = (
-        prepare(trial).adjusted.layout,
-        ContinuousTau(tau_range=PAPER_RANGE).search_in(trial),
-    )
+    procedure = ContinuousTau(tau_range=PAPER_RANGE)
+    sampler = procedure.sampler(trial, procedure.search_in(trial), Computing(workers=1))
+    fits, layout = sampler.fits, layout_of(sampler.fits.block, 0)
 
     def maximum(cells):
-        sample = fit(layout._replace(cells=cells.astype(Index)))
-        return sample.optimum(search.objective(len(trial), 0), search.points).criterion
+        drawn = replace(fits, block=fits.block._replace(cells=cells[None].astype(Index)))
+        return replace(sampler, fits=drawn).best.criterion.item()
 
     others = (max(map(maximum, draws(layout, rng))) for draws in (permuted, from_pooled_curve))
     return *(largest < kept.criterion for largest in others), kept.calibrated_pvalue <= 0.05

@@ -1,6 +1,7 @@
 """What docs/architecture.md says of the source. import-linter checks the layers and cycles."""
 
 import ast
+import re
 from collections import Counter
 from pathlib import Path
 
@@ -73,3 +74,11 @@ def test_a_class_name_means_one_thing_and_errors_are_defined_in_one_place():
     assert [name for name, n in Counter(node.name for _, node in classes).items() if n > 1] == []
     errors = {m for m, node in classes if any("Error" in ast.unparse(b) for b in node.bases)}
     assert errors == {"core/errors.py"}
+
+
+def test_a_part_that_counts_no_references_returns_no_array():
+    """Its caller would free the array too soon."""
+    parts = [n for _, n in nodes(ast.FunctionDef) if "part" in map(ast.unparse, n.decorator_list)]
+    holders = re.compile(r"Floats|Ints|Bools|Layout|Sample|Stream|Bounds")
+    assert len(parts) > 20
+    assert [node.name for node in parts if holders.search(ast.unparse(node.returns))] == []

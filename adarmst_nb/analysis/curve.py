@@ -7,6 +7,7 @@ from adarmst_nb.core.checks import Seed
 from adarmst_nb.core.results import AdaptiveResult
 from adarmst_nb.core.trial import Trial
 from adarmst_nb.engine.optimum import criteria
+from adarmst_nb.inference.answers import sole
 from adarmst_nb.inference.calibration import band_multiple
 from adarmst_nb.inference.level import Level
 from adarmst_nb.inference.sampling import Computing
@@ -74,16 +75,16 @@ def _curve(
     procedure.check_trial(trial, computing)
     level, search = procedure.level, procedure.search_in(trial)
     sampler = procedure.sampler(trial, search, computing)
-    fit, objective, (low, high) = sampler.fit, sampler.objective, search.tau_range
-    taus = np.linspace(low, max(low, min(high, fit.limit)), _N_POINTS)
-    taus = np.union1d(taus, np.nan_to_num(fit.optimum(objective, sampler.grid).tau, nan=low))
-    effect, variance = fit.at(taus)
+    objective, (low, high) = sampler.objective, search.tau_range
+    taus = np.linspace(low, max(low, min(high, sole(sampler.best.limit))), _N_POINTS)
+    taus = np.union1d(taus, np.nan_to_num(sampler.best.tau, nan=low))
+    (effect,), (variance,) = sampler.fits.at(taus)
     error = np.sqrt(variance)
     columns = {"tau": taus, "estimate": effect, "standard_error": error}
 
     count = procedure.n_calibrations
     if count and band is None:
-        band = band_multiple(sampler.optima(count, null=True), len(trial), level)
+        band = sole(band_multiple(sampler.optima(count, null=True), len(trial), level))
     for prefix, multiple in (("", level.critical_z), ("band_", band)):
         if multiple is not None:
             ends = level.band(effect, multiple * error, taus)

@@ -1,5 +1,7 @@
 """When two times count as the same."""
 
+from typing import Any
+
 import numpy as np
 
 from adarmst_nb.core.arrays import Floats
@@ -9,8 +11,17 @@ TIE_TOLERANCE = 1e-8
 SHORT_OF = 1.0 - 1e-12
 
 
+def are_apart(earlier: Any, later: Any) -> Any:
+    return later - earlier > TIE_TOLERANCE * later
+
+
+def reaches(limit: Any, tau: Any) -> Any:
+    """Whether follow-up up to `limit` gets as far as `tau`."""
+    return tau <= limit * (1.0 + TIE_TOLERANCE)
+
+
 def merge_near_ties(time: Floats) -> Floats:
     """Give times that differ only by rounding, as 0.1 + 0.2 and 0.3 do, one value."""
     distinct, position = np.unique(time, return_inverse=True)
-    starts_group = np.concatenate([[True], np.diff(distinct) > TIE_TOLERANCE * distinct[1:]])
+    starts_group = np.concatenate([[True], are_apart(distinct[:-1], distinct[1:])])
     return distinct[starts_group][np.cumsum(starts_group) - 1][position]

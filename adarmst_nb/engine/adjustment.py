@@ -9,7 +9,7 @@ import numpy as np
 
 from adarmst_nb.core.arrays import Floats, Ints
 from adarmst_nb.engine.counts import arm_sizes
-from adarmst_nb.engine.jit import kernel
+from adarmst_nb.engine.jit import allocating_part, part
 from adarmst_nb.engine.layout import CENSORED, EVENT, Layout, parts_of
 from adarmst_nb.engine.scan import load, store
 
@@ -20,13 +20,15 @@ _EXPLAINED = 1.0 - 1e-10
 _CONSTANT = 1e-9
 
 
-@kernel
-def adjust(layout: Layout, patients: Ints, cells: Ints, counts: Ints, pieces: Floats) -> None:
-    """Adjust `pieces` in place. The sample's i-th member is `patients[i]`, in `cells[i]`."""
-    jumps, imbalance, inflation = _regress(layout, patients, cells, counts)
+@allocating_part
+def adjust(
+    layout: Layout, counts: Ints, patients: Ints, cells: Ints, covariates: Floats, pieces: Floats
+) -> None:
+    """Adjust a single lane of pieces in place. The i-th member is `patients[i]`, in `cells[i]`."""
+    jumps, imbalance, inflation = _regress(layout, counts, patients, cells, covariates)
     knots, level, slope = layout.knots, np.zeros(len(imbalance)), np.zeros(len(imbalance))
     for knot in range(1, len(pieces)):
-        a, b, A, B, C = load(pieces, knot)
+        a, b, A, B, C = load(pieces, knot, 0)
         varies = inflation if C != 0.0 or A != 0.0 else 0.0
         for j in range(len(imbalance)):
             level[j] += slope[j] * (knots[knot] - knots[knot - 1])
@@ -36,21 +38,22 @@ def adjust(layout: Layout, patients: Ints, cells: Ints, counts: Ints, pieces: Fl
             A -= _EXPLAINED * level[j] * level[j]
             B -= _EXPLAINED * level[j] * slope[j]
             C -= _EXPLAINED * slope[j] * slope[j]
-        store(pieces, knot, (a, b, A * varies, B * varies, C * varies))
+        store(pieces, knot, 0, (a, b, A * varies, B * varies, C * varies))
 
 
-@kernel
+@allocating_part
 def adjust_moments(
     layout: Layout,
+    counts: Ints,
     patients: Ints,
     cells: Ints,
-    counts: Ints,
+    covariates: Floats,
     times: Floats,
     effects: Floats,
     covariance: Floats,
 ) -> None:
     """Adjust in place the effects at increasing times, and their covariance's upper triangle."""
-    jumps, imbalance, inflation = _regress(layout, patients, cells, counts)
+    jumps, imbalance, inflation = _regress(layout, counts, patients, cells, covariates)
     knots, levels = layout.knots, np.empty(len(times))
     for j in range(len(imbalance)):
         knot, level, slope = 0, 0.0, 0.0
@@ -68,17 +71,17 @@ def adjust_moments(
             covariance[i, later] *= inflation
 
 
-@kernel
+@allocating_part
 def _regress(
-    layout: Layout, patients: Ints, cells: Ints, counts: Ints
+    layout: Layout, counts: Ints, patients: Ints, cells: Ints, covariates: Floats
 ) -> tuple[Floats, Floats, float]:
     """Each knot's jump in the slope of c, and d, both whitened; and the variance's inflation."""
-    n_covariates = layout.covariates.shape[1]
+    n_covariates = covariates.shape[1]
     sums = np.zeros((len(counts), 2, 2, n_covariates))
     for i in range(len(cells)):
         row, arm, event = parts_of(cells[i])
         for j in range(n_covariates):
-            sums[row, arm, event, j] += layout.covariates[patients[i], j]
+            sums[row, arm, event, j] += covariates[patients[i], j]
 
     imbalance = np.zeros(n_covariates)
     variance = np.zeros((n_covariates, n_covariates))
@@ -102,9 +105,9 @@ def _regress(
         row, arm, _ = parts_of(cells[i])
         patient = patients[i]
         for j in range(n_covariates):
-            weighted = row_weight[row, arm] * layout.covariates[patient, j]
+            weighted = row_weight[row, arm] * covariates[patient, j]
             for k in range(j + 1):
-                variance[j, k] += weighted * layout.covariates[patient, k]
+                variance[j, k] += weighted * covariates[patient, k]
 
     rank = _factorise(variance, _CONSTANT * usual_variance)
     freedom = len(cells) - layout.weights.size
@@ -114,7 +117,7 @@ def _regress(
     return jumps, imbalance, inflation
 
 
-@kernel
+@allocating_part
 def _covariate_total(sums: Floats, first_row: int, end_row: int, arm: int) -> Floats:
     total = np.zeros(sums.shape[3])
     for row in range(first_row, end_row):
@@ -123,7 +126,7 @@ def _covariate_total(sums: Floats, first_row: int, end_row: int, arm: int) -> Fl
     return total
 
 
-@kernel
+@allocating_part
 def _add_covariance_jumps(
     layout: Layout,
     counts: Ints,
@@ -154,7 +157,7 @@ def _add_covariance_jumps(
                 at_risk_sum[j] -= sums[row, arm, EVENT, j] + sums[row, arm, CENSORED, j]
 
 
-@kernel
+@part
 def _factorise(matrix: Floats, negligible: float) -> int:
     """Cholesky in place, with the diagonal inverted. Returns the rank.
 
@@ -174,7 +177,7 @@ def _factorise(matrix: Floats, negligible: float) -> int:
     return rank
 
 
-@kernel
+@part
 def _whiten(factor: Floats, vectors: Floats) -> None:
     """Solve with the Cholesky factor for each row of `vectors`, so that G⁻¹ becomes 1."""
     for j in range(len(factor)):

@@ -1,18 +1,29 @@
 """A sample as counts by row, arm and outcome, and how long it was followed."""
 
+from typing import Any
+
 import numpy as np
 
 from adarmst_nb.core.arrays import Ints
-from adarmst_nb.engine.jit import kernel
+from adarmst_nb.engine.jit import allocating_part, part
 from adarmst_nb.engine.layout import CENSORED, EVENT, Layout
 
 
-@kernel
-def empty_counts(layout: Layout) -> Ints:
-    return np.empty((len(layout.row_time), 2, 2), dtype=np.int32)
+@allocating_part
+def empty_counts(layout: Layout, n_lanes: int) -> Ints:
+    """By lane, row, arm and outcome."""
+    return np.zeros((n_lanes, len(layout.row_time), 2, 2), dtype=np.int32)
 
 
-@kernel
+@allocating_part
+def observed_counts(layout: Layout) -> Ints:
+    """Those of the trial itself, in a single lane."""
+    counts = empty_counts(layout, 1)
+    tally(layout.cells, counts[0])
+    return counts
+
+
+@part
 def tally(cells: Ints, counts: Ints) -> None:
     """Fill `counts[row, arm, outcome]` from the cells of a sample's patients."""
     by_cell = counts.reshape(-1)
@@ -22,18 +33,19 @@ def tally(cells: Ints, counts: Ints) -> None:
         by_cell[cells[patient]] += 1
 
 
-@kernel
-def arm_sizes(counts: Ints, first_row: int, end_row: int) -> tuple[int, int]:
+@part
+def arm_sizes(counts: Ints, first_row: int, end_row: int) -> tuple[Any, Any]:
     """The patients in control and in treatment, in a run of rows."""
     by_cell = counts[first_row:end_row].reshape(-1)
-    everyone = treated = 0
+    # Sums of 32 bits, of which a vector register holds twice as many.
+    everyone = treated = np.int32(0)
     for cell in range(len(by_cell)):
-        everyone += by_cell[cell]
-        treated += by_cell[cell] if cell & 2 else 0
-    return everyone - treated, treated
+        everyone = np.int32(everyone + by_cell[cell])
+        treated = np.int32(treated + (by_cell[cell] & -np.int32(np.uint32(cell) >> 1 & 1)))
+    return np.int64(everyone - treated), np.int64(treated)
 
 
-@kernel
+@part
 def _last_row(counts: Ints, first_row: int, end_row: int, arm: int) -> int:
     for row in range(np.int64(end_row) - 1, np.int64(first_row) - 1, -1):
         if counts[row, arm, CENSORED] or counts[row, arm, EVENT]:
@@ -41,7 +53,7 @@ def _last_row(counts: Ints, first_row: int, end_row: int, arm: int) -> int:
     return -1
 
 
-@kernel
+@part
 def stratum_limit(layout: Layout, counts: Ints, stratum: int) -> float:
     """The earlier of the arms' last times, or the later if the earlier curve ends at zero.
 
@@ -57,7 +69,7 @@ def stratum_limit(layout: Layout, counts: Ints, stratum: int) -> float:
     return layout.row_time[later if ends_at_zero else earlier]
 
 
-@kernel
+@part
 def follow_up_limit(layout: Layout, counts: Ints) -> float:
     """The largest tau at which the RMST is known in both arms of every stratum."""
     limit = np.inf
@@ -66,13 +78,15 @@ def follow_up_limit(layout: Layout, counts: Ints) -> float:
     return limit
 
 
-@kernel
+@part
 def last_shared_time(layout: Layout, counts: Ints) -> float:
     """The last time at which both arms have a patient at risk, in whichever strata."""
-    last = np.full(2, -np.inf)
-    for stratum in range(len(layout.weights)):
-        for arm in range(2):
+    shared = np.inf
+    for arm in range(2):
+        last = -np.inf
+        for stratum in range(len(layout.weights)):
             row = _last_row(counts, layout.first_row[stratum], layout.first_row[stratum + 1], arm)
             if row >= 0:
-                last[arm] = max(last[arm], layout.row_time[row])
-    return min(last[0], last[1])
+                last = max(last, layout.row_time[row])
+        shared = min(shared, last)
+    return shared

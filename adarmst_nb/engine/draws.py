@@ -1,56 +1,88 @@
-"""Random samples: bootstrap resamples, and trials drawn under the null hypothesis.
+"""Samples of a trial: itself, its bootstrap resamples, and draws under the null hypothesis."""
 
-A sample is two arrays: which patient each member is, and the cell that it falls in.
-"""
-
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from adarmst_nb.core.arrays import Ints
 from adarmst_nb.engine.counts import empty_counts, tally
-from adarmst_nb.engine.jit import kernel
-from adarmst_nb.engine.layout import Index, Layout, cell_of, parts_of
+from adarmst_nb.engine.jit import allocating_part, part
+from adarmst_nb.engine.layout import (
+    CENSORED,
+    EVENT,
+    Index,
+    Layout,
+    Layouts,
+    cell_of,
+    everyone,
+    layout_of,
+    parts_of,
+)
 
-U64 = np.uint64
+U64: Any = np.uint64
+#: The kinds of stream.
+OBSERVED, RESAMPLED, UNDER_NULL = range(3)
+# For each patient: the time to impute, who may lend it, how many places the shuffle offers, and
+# the donor and the place of the latest draw.
+_TARGET, _FIRST_DONOR, _N_DONORS, _N_PLACES, _DONOR, _PLACE = range(6)
 
 
 class Stream(NamedTuple):
-    """An endless, numbered series of samples of a trial."""
+    """For each trial of a block, an endless, numbered series of samples."""
 
-    layout: Layout
-    #: Null draws, or else bootstrap resamples.
-    null: bool
-    key: np.uint64
+    block: Layouts
+    kind: int
+    #: One for each trial.
+    keys: Ints
 
 
 class Sample(NamedTuple):
+    """Room for the draws of one trial."""
+
+    layout: Layout
+    kind: int
+    key: np.uint64
+    #: Which patient each member of the latest draw is, and the cell that it falls in.
     patients: Ints
     cells: Ints
-    #: By row, arm and outcome.
+    #: By lane, row, arm and outcome.
     counts: Ints
-    scratch: Ints
+    #: For null draws alone. A card of the deck holds a patient, above that patient's event.
+    plan: Ints
+    imputed: Ints
+    deck: Ints
 
 
-@kernel
-def empty_sample(layout: Layout) -> Sample:
+@allocating_part
+def empty_sample(stream: Stream, trial: int, n_lanes: int) -> Sample:
+    layout = layout_of(stream.block, trial)
     n = len(layout.cells)
-    patients, cells = np.zeros(n, dtype=Index), np.empty(n, dtype=Index)
-    return Sample(patients, cells, empty_counts(layout), np.empty((3, n), dtype=Index))
+    patients, cells = everyone(layout), np.empty(n, dtype=Index)
+    size = n if stream.kind == UNDER_NULL else 0
+    plan, imputed = np.empty((6, size), dtype=Index), np.empty(2 * size, dtype=Index)
+    if size:
+        _plan_null(layout, plan, imputed)
+    key, counts, deck = stream.keys[trial], empty_counts(layout, n_lanes), np.empty(size, dtype=U64)
+    return Sample(layout, stream.kind, key, patients, cells, counts, plan, imputed, deck)
 
 
-@kernel
-def draw_sample(stream: Stream, number: int, sample: Sample) -> None:
-    """Fill `sample` with the stream's draw of that number."""
-    if stream.null:
-        draw_null(stream.layout, stream.key, number, sample.patients, sample.cells, sample.scratch)
+@part
+def draw_sample(sample: Sample, number: int, lane: int) -> None:
+    """Take the stream's draw of that number, and count it in that lane."""
+    layout, patients, cells = sample.layout, sample.patients, sample.cells
+    position = U64(number * len(cells))
+    if sample.kind == UNDER_NULL:
+        _draw_null(sample.key, position, sample.plan, sample.imputed, sample.deck, patients, cells)
+    elif sample.kind == RESAMPLED:
+        _resample(sample.key, position, layout.first_patient, layout.cells, patients, cells)
     else:
-        draw_bootstrap(stream.layout, stream.key, number, sample.patients, sample.cells)
-    tally(sample.cells, sample.counts)
+        for patient in range(len(cells)):
+            cells[patient] = layout.cells[patient]
+    tally(cells, sample.counts[lane])
 
 
-@kernel
-def random_words(key: np.uint64, position: np.uint64) -> tuple[np.uint64, np.uint64]:
+@part
+def _random_words(key: np.uint64, position: np.uint64) -> tuple[np.uint64, np.uint64]:
     """Two 32-bit words from SplitMix64 (Steele, Lea and Flood 2014), at any point of its stream.
 
     There is no state, so a sample does not depend on which thread draws it, or when.
@@ -62,34 +94,77 @@ def random_words(key: np.uint64, position: np.uint64) -> tuple[np.uint64, np.uin
     return bits >> U64(32), bits & U64(0xFFFFFFFF)
 
 
-@kernel
+@part
 def _below(word: np.uint64, bound: int) -> int:
     """An integer below `bound`. The chances differ by a share of at most bound / 2³²."""
     return Index((word * U64(bound)) >> U64(32))
 
 
-@kernel
-def draw_bootstrap(layout: Layout, key: np.uint64, draw: int, patients: Ints, cells: Ints) -> None:
+@part
+def _resample(
+    key: np.uint64,
+    position: np.uint64,
+    first_patient: Ints,
+    observed: Ints,
+    patients: Ints,
+    cells: Ints,
+) -> None:
     """Draw patients with replacement, within strata."""
-    for stratum in range(len(layout.weights)):
-        first, end = layout.first_patient[stratum], layout.first_patient[stratum + 1]
+    for stratum in range(len(first_patient) - 1):
+        first, end = first_patient[stratum], first_patient[stratum + 1]
         size, half = Index(end - first), Index((end - first) // 2)
-        position = U64(draw * len(cells) + first)
+        start = position + U64(first)
         # Each word fills half of the stratum, in a loop simple enough to be vectorised.
         front, back = patients[first:end], patients[first + half : end]
         for i in range(U64(half)):
-            one, other = random_words(key, position + i)
+            one, other = _random_words(key, start + i)
             front[i], back[i] = first + _below(one, size), first + _below(other, size)
         if size % 2:
-            back[half] = first + _below(random_words(key, position + U64(half))[0], size)
-    observed = layout.cells
+            back[half] = first + _below(_random_words(key, start + U64(half))[0], size)
     for i in range(len(cells)):
         cells[i] = observed[patients[i]]
 
 
-@kernel
-def draw_null(
-    layout: Layout, key: np.uint64, draw: int, patients: Ints, cells: Ints, scratch: Ints
+@part
+def _plan_null(layout: Layout, plan: Ints, imputed: Ints) -> None:
+    """What every null draw has in common: the times that were seen, and who may lend the rest.
+
+    The first half of `imputed` has each patient's event, as a cell in control. The second has the
+    censoring times of each stratum and arm, as cells, from the last patient to the first.
+    """
+    n = len(layout.cells)
+    for stratum in range(len(layout.weights)):
+        first, end = (
+            np.int64(layout.first_patient[stratum]),
+            np.int64(layout.first_patient[stratum + 1]),
+        )
+        last_row, n_treated = np.int64(layout.first_row[stratum + 1]) - 1, 0
+        for patient in range(first, end):
+            n_treated += parts_of(layout.cells[patient])[1]
+        seen0 = seen1 = 0
+        for patient in range(end - 1, first - 1, -1):
+            row, arm, event = parts_of(layout.cells[patient])
+            start, seen = (n + end - n_treated, seen1) if arm else (n + first, seen0)
+            later = end - 1 - patient
+            # With nobody to lend a time, the event never comes, or censoring comes last.
+            imputed[patient] = cell_of(row if event else last_row + 1, 0, EVENT)
+            imputed[start + seen] = cell_of(last_row if event else row, arm, CENSORED)
+            plan[_TARGET, patient] = start + seen if event else patient
+            plan[_FIRST_DONOR, patient] = start if event else patient + (later > 0)
+            plan[_N_DONORS, patient] = seen if event else later
+            plan[_N_PLACES, patient] = later + 1
+            seen0, seen1 = seen0 + 1 - arm, seen1 + arm
+
+
+@part
+def _draw_null(
+    key: np.uint64,
+    position: np.uint64,
+    plan: Ints,
+    imputed: Ints,
+    deck: Ints,
+    patients: Ints,
+    cells: Ints,
 ) -> None:
     """Impute, permute and censor, within strata (after Wang, Lagakos and Gray 2010).
 
@@ -98,32 +173,24 @@ def draw_null(
     from the last time to the first, these are draws from the Kaplan-Meier curves. The event
     times are then shuffled, covariates attached, while the censoring times stay with their arm.
     """
-    event_row, censoring_row = scratch[2], scratch[:2]
-    for stratum in range(len(layout.weights)):
-        first, end = layout.first_patient[stratum], layout.first_patient[stratum + 1]
-        last_row = Index(layout.first_row[stratum + 1] - 1)
-        seen0 = seen1 = Index(0)
-        for later in range(Index(end - first)):
-            patient = Index(end - later - 1)
-            for_donor, for_shuffle = random_words(key, U64(draw * len(cells) + patient))
-            row, arm, event = parts_of(layout.cells[patient])
-            seen = seen1 if arm else seen0
-            if event:
-                event_row[patient] = row
-                donor = _below(for_donor, seen)
-                censoring_row[arm, seen] = censoring_row[arm, donor] if seen else last_row
-            else:
-                donor = Index(patient + 1 + _below(for_donor, later))
-                event_row[patient] = event_row[donor] if later else Index(last_row + 1)
-                censoring_row[arm, seen] = row
-            seen0, seen1 = Index(seen0 + 1 - arm), Index(seen1 + arm)
-
-            place = Index(patient + _below(for_shuffle, later + 1))
-            patients[patient] = patients[place]
-            patients[place] = patient
-
-        for arm, (start, size) in enumerate(((first, seen0), (Index(first + seen0), seen1))):
-            for i in range(size):
-                member = Index(start + i)
-                dies, leaves = event_row[patients[member]], censoring_row[arm, i]
-                cells[member] = cell_of(min(dies, leaves), arm, dies <= leaves)
+    n = U64(len(cells))
+    targets, first_donors, n_donors = plan[_TARGET], plan[_FIRST_DONOR], plan[_N_DONORS]
+    n_places, donors, places = plan[_N_PLACES], plan[_DONOR], plan[_PLACE]
+    for patient in range(n):
+        for_donor, for_place = _random_words(key, position + patient)
+        donors[patient] = first_donors[patient] + _below(for_donor, n_donors[patient])
+        places[patient] = patient + _below(for_place, n_places[patient])
+    for later in range(n):
+        patient = n - U64(1) - later
+        imputed[targets[patient]] = imputed[donors[patient]]
+        place = places[patient]
+        deck[patient] = deck[place]
+        deck[place] = patient << U64(32) | imputed[patient]
+    censoring = imputed[len(cells) :]
+    for member in range(n):
+        patients[member], dies, leaves = (
+            deck[member] >> U64(32),
+            Index(deck[member]),
+            censoring[member],
+        )
+        cells[member] = Index(dies | (leaves & 2)) if dies <= Index(leaves | 1) else leaves

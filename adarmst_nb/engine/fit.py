@@ -1,80 +1,137 @@
-"""One sample, from its patients to its curve of effects."""
+"""The trials of a block as they were observed: their follow-up, effects and variances."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from adarmst_nb.core.arrays import Floats, Ints
-from adarmst_nb.engine.adjustment import adjust
-from adarmst_nb.engine.counts import empty_counts, follow_up_limit, tally
+from adarmst_nb.engine.adjustment import adjust, adjust_moments
+from adarmst_nb.engine.counts import last_shared_time, observed_counts, stratum_limit
+from adarmst_nb.engine.draws import OBSERVED, Stream
 from adarmst_nb.engine.jit import kernel
-from adarmst_nb.engine.layout import Index, Layout
+from adarmst_nb.engine.layout import Layouts, everyone, layout_of
 from adarmst_nb.engine.moments import between, moments
-from adarmst_nb.engine.optimum import Objective, Optimum, empty_scratch, maximise
-from adarmst_nb.engine.scan import empty_pieces, evaluate, scan
-from adarmst_nb.engine.windows import Family, tabulate
-
-
-@kernel
-def fit_sample(layout: Layout, patients: Ints, cells: Ints, counts: Ints, pieces: Floats) -> float:
-    """Fill `pieces` for a sample, and return its follow-up limit."""
-    limit = follow_up_limit(layout, counts)
-    scan(layout, counts, pieces)
-    if layout.covariates.shape[1] and limit > 0.0:
-        adjust(layout, patients, cells, counts, pieces)
-    return limit
+from adarmst_nb.engine.scan import empty_pieces, piece_at, scan
+from adarmst_nb.engine.source import Draws
 
 
 @dataclass(frozen=True)
-class Fit:
-    """The effect and its variance at every tau up to `limit`."""
+class Fits:
+    """Every array that it takes or gives has a row for each trial."""
 
-    layout: Layout
-    patients: Ints
-    cells: Ints
-    counts: Ints
-    pieces: Floats
-    limit: float
+    block: Layouts
+    #: By trial, patient and column; None if the analysis is unadjusted.
+    covariates: Floats | None = None
+
+    def __len__(self) -> int:
+        return len(self.block.cells)
+
+    @property
+    def n(self) -> int:
+        """The patients in each trial."""
+        return self.block.cells.shape[1]
+
+    @property
+    def observed(self) -> Draws:
+        """The trials themselves, for a statistic that takes draws."""
+        return Draws(Stream(self.block, OBSERVED, np.zeros(len(self), np.uint64)), self.covariates)
+
+    @cached_property
+    def _follow_up(self) -> tuple[Floats, Floats]:
+        limits, last_shared = np.empty((len(self), len(self.block.weights))), np.empty(len(self))
+        _fill_limits(self.block, limits, last_shared)
+        return limits, last_shared
+
+    @property
+    def stratum_limits(self) -> Floats:
+        """Minus infinity where a stratum lacks an arm."""
+        return self._follow_up[0]
+
+    @property
+    def last_shared_times(self) -> Floats:
+        """At which both arms have a patient at risk."""
+        return self._follow_up[1]
+
+    @property
+    def limits(self) -> Floats:
+        """The largest tau at which every RMST is known."""
+        return self.stratum_limits.min(axis=1)
 
     def at(self, taus: ArrayLike) -> tuple[Floats, Floats]:
-        """The effect and its variance."""
-        times = np.array(taus, dtype=float, ndmin=1)
-        effect, _, variance, _, _ = evaluate(self.layout.knots, self.pieces, times).T
-        return effect, np.maximum(variance, 0.0)
+        """The effects and their variances, at any number of taus in any order."""
+        times = self._for_each(taus)
+        effects, variances = np.empty((2, *times.shape))
+        _fill_curves(self.block, self.covariates, times, effects, variances)
+        return effects, np.maximum(variances, 0.0)
 
     def jointly_at(self, taus: ArrayLike) -> tuple[Floats, Floats]:
-        """The effects at increasing taus, and their covariance."""
-        times = np.array(taus, dtype=float)
-        effects, upper = moments(self.layout, self.patients, self.cells, self.counts, times)
-        return effects, upper + np.triu(upper, 1).T
+        """The effects at a few increasing taus, and their covariance."""
+        times = self._for_each(taus)
+        effects, covariance = np.empty(times.shape), np.empty((*times.shape, times.shape[1]))
+        _fill_moments(self.block, self.covariates, times, effects, covariance)
+        return effects, covariance
 
-    def between(self, start: float, end: float) -> tuple[float, float]:
-        """The effect in a window, and its variance."""
-        if start:
-            return between(*self.jointly_at([start, end]), 0, 1)
-        effect, variance = self.at(end)
-        return float(effect[0]), float(variance[0])
+    def between(self, start: float, ends: ArrayLike) -> tuple[Floats, Floats]:
+        """The effect in each trial's window, and its variance."""
+        times = np.empty((len(self), 2))
+        times[:, 0], times[:, 1] = start, ends
+        effects, covariance = self.jointly_at(times)
+        return between(effects.T, covariance.T, 0, 1)
 
-    def windows(self, objective: Objective, family: Family) -> Floats:
-        """A row for each: its start, its end, the effect and its variance."""
-        return tabulate(self.layout, self.patients, self.cells, self.counts, objective, family)
+    def reweighted(self, weights: Floats) -> Self:
+        """Of another sum of the RMSTs of the strata and arms, unadjusted."""
+        return replace(self, block=self.block._replace(weights=weights), covariates=None)
 
-    def reweighted(self, weights: Floats) -> "Fit":
-        """The unadjusted fit of another sum of the RMSTs of the strata and arms."""
-        layout, pieces = self.layout._replace(weights=weights), empty_pieces(self.layout)
-        scan(layout, self.counts, pieces)
-        return replace(self, layout=layout, pieces=pieces)
+    def among(self, patients: Ints) -> Self:
+        """Of the patients at these places, unadjusted. The strata keep their weights."""
+        cells = np.ascontiguousarray(np.take_along_axis(self.block.cells, patients, axis=1))
+        return replace(self, block=self.block._replace(cells=cells), covariates=None)
 
-    def optimum(self, objective: Objective, grid: Floats) -> Optimum:
-        scratch = empty_scratch(self.pieces)
-        return maximise(self.layout.knots, self.pieces, self.limit, objective, grid, scratch)
+    def _for_each(self, taus: ArrayLike) -> Floats:
+        times = np.array(taus, dtype=float, ndmin=2)
+        return np.array(np.broadcast_to(times, (len(self), times.shape[1])), order="C")
 
 
-def fit(layout: Layout, patients: Ints | None = None) -> Fit:
-    """Fit all the patients of a layout, or those at the given positions."""
-    members = (np.arange(len(layout.cells)) if patients is None else patients).astype(Index)
-    cells, counts, pieces = layout.cells[members], empty_counts(layout), empty_pieces(layout)
-    tally(cells, counts)
-    limit = fit_sample(layout, members, cells, counts, pieces)
-    return Fit(layout, members, cells, counts, pieces, limit)
+@kernel
+def _fill_limits(block: Layouts, limits: Floats, last_shared: Floats) -> None:
+    for trial in range(len(limits)):
+        layout = layout_of(block, trial)
+        counts = observed_counts(layout)[0]
+        last_shared[trial] = last_shared_time(layout, counts)
+        for stratum in range(limits.shape[1]):
+            limits[trial, stratum] = stratum_limit(layout, counts, stratum)
+
+
+@kernel
+def _fill_curves(
+    block: Layouts, covariates: Floats | None, taus: Floats, effects: Floats, variances: Floats
+) -> None:
+    for trial in range(len(taus)):
+        layout = layout_of(block, trial)
+        counts, pieces = observed_counts(layout), empty_pieces(layout, 1)
+        scan(layout, counts, 0, pieces)
+        if covariates is not None:
+            adjust(layout, counts[0], everyone(layout), layout.cells, covariates[trial], pieces)
+        for i in range(taus.shape[1]):
+            piece = piece_at(layout.knots, pieces, 0, taus[trial, i])
+            effects[trial, i], variances[trial, i] = piece[0], piece[2]
+
+
+@kernel
+def _fill_moments(
+    block: Layouts, covariates: Floats | None, taus: Floats, effects: Floats, covariance: Floats
+) -> None:
+    for trial in range(len(taus)):
+        layout, times = layout_of(block, trial), taus[trial]
+        counts = observed_counts(layout)[0]
+        own, upper = moments(layout, counts, times)
+        if covariates is not None:
+            patients, cells = everyone(layout), layout.cells
+            adjust_moments(layout, counts, patients, cells, covariates[trial], times, own, upper)
+        for i in range(len(own)):
+            effects[trial, i] = own[i]
+            for j in range(i, len(own)):
+                covariance[trial, i, j] = covariance[trial, j, i] = upper[i, j]

@@ -9,6 +9,7 @@ from typing import Any, TypeVar
 import numba
 import numpy as np
 import platformdirs
+from numba.core.types import unliteral
 
 from adarmst_nb.core import ties
 from adarmst_nb.engine.cache import CheckedCache
@@ -16,6 +17,14 @@ from adarmst_nb.engine.cache import CheckedCache
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _CONFIG: Any = numba.config
+IS_COMPILED = not _CONFIG.DISABLE_JIT
+# "contract" allows fused multiply-adds, and none of fastmath's unsafe assumptions.
+_OPTIONS: dict[str, Any] = {
+    "nogil": True,
+    "error_model": "numpy",
+    "fastmath": {"contract"},
+    "no_cfunc_wrapper": True,  # C never calls a kernel
+}
 
 
 def _cache_folder() -> str:
@@ -28,7 +37,7 @@ def _cache_folder() -> str:
 
 
 _CACHE_FOLDER = _cache_folder()
-if _CONFIG.DISABLE_JIT:
+if not IS_COMPILED:
     logging.getLogger(__name__).warning(
         "NUMBA_DISABLE_JIT is set, so resampling is far slower. Unset it."
     )
@@ -36,12 +45,9 @@ if _CONFIG.DISABLE_JIT:
 
 def kernel(function: Function) -> Function:
     """Compile `function` on first use. Dividing by zero gives inf or NaN, as in numpy."""
-    if _CONFIG.DISABLE_JIT:
+    if not IS_COMPILED:
         return np.errstate(all="ignore")(function)  # compiled code overflows in silence too
-    # "contract" allows fused multiply-adds, and none of fastmath's unsafe assumptions.
-    options: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
-    options["no_cfunc_wrapper"] = True  # C never calls it
-    compiled: Any = numba.njit(function, **options)
+    compiled: Any = numba.njit(function, **_OPTIONS)
     users_folder, _CONFIG.CACHE_DIR = _CONFIG.CACHE_DIR, _CACHE_FOLDER
     try:
         compiled._cache = CheckedCache(function)  # as `enable_caching` does with numba's own
@@ -50,3 +56,33 @@ def kernel(function: Function) -> Function:
     finally:
         _CONFIG.CACHE_DIR = users_folder
     return compiled
+
+
+def part(function: Function) -> Function:
+    """Compile `function` into the kernels that call it. Called from Python, it stays Python.
+
+    It must neither make nor return an array. It then counts no references to those that it is
+    given, which would take a quarter of the time of a draw.
+    """
+    return _as_part(function, _nrt=False)
+
+
+def allocating_part(function: Function) -> Function:
+    """A `part` that may make and return arrays."""
+    return _as_part(function, _nrt=True)
+
+
+def _as_part(function: Any, **options: Any) -> Any:
+    if not IS_COMPILED:
+        return function
+    options["no_cpython_wrapper"] = True
+    compiled: Any = numba.njit(function, **_OPTIONS, **options)
+    for_types = compiled.get_call_template
+    # Or numba would compile it again for each constant that it is called with.
+    compiled.get_call_template = lambda kinds, named: for_types(tuple(map(unliteral, kinds)), named)
+    function.compiled, function._numba_type_ = compiled, numba.typeof(compiled)
+    return function
+
+
+for _rule in (ties.are_apart, ties.reaches):
+    part(_rule)

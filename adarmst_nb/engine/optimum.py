@@ -1,19 +1,20 @@
 """The tau that maximises the penalised criterion, found exactly from the pieces of the scan."""
 
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple
 
 import numpy as np
 
 from adarmst_nb.core.arrays import Floats
-from adarmst_nb.core.ties import TIE_TOLERANCE
-from adarmst_nb.engine.jit import kernel
+from adarmst_nb.core.ties import TIE_TOLERANCE, reaches
+from adarmst_nb.engine.jit import allocating_part, part
+from adarmst_nb.engine.lanes import Lane, Values, aligned, any_lane, read, spread, where, write
 from adarmst_nb.engine.roots import Quintic, find_roots, may_have_root
 from adarmst_nb.engine.scan import Piece, advance, knot_before, load, piece_at
 
 #: Criteria this close, relatively, are equal, and the tau nearest the guess wins.
 EQUAL_CRITERIA = 1e-11
 
-Taus = TypeVar("Taus", float, Floats)
+_LOW, _HIGH, _REACHED, _PEAK, _FIRST, _LAST = range(6)
 
 
 class Objective(NamedTuple):
@@ -39,109 +40,154 @@ class Optimum(NamedTuple):
     peak: float
 
 
-@kernel
-def criterion(effect: float, variance: float, objective: Objective) -> float:
+class Bounds(NamedTuple):
+    """What the search over a range works out for each lane."""
+
+    #: No tau on the piece has a higher penalised criterion.
+    of_pieces: Floats
+    #: The ends of the range, the best penalised criterion so far, the unpenalised peak, and the
+    #: first and the last piece that could do better.
+    totals: Floats
+    #: Room for those of one quintic.
+    roots: Floats
+
+
+@part
+def criterion(effect: Values, variance: Values, objective: Objective) -> Values:
     """The unpenalised criterion."""
     signed = abs(effect) if objective.direction == 0.0 else objective.direction * effect
-    return signed * abs(effect) / (objective.n * variance) if variance > 0.0 else -np.inf
+    return where(variance > 0.0, signed * abs(effect) / (objective.n * variance), -np.inf)
 
 
-@kernel
-def penalty(tau: Taus, objective: Objective) -> Taus:
-    return objective.penalty * (tau - objective.guess) ** 2
+@part
+def penalty(tau: Values, objective: Objective) -> Values:
+    distance = tau - objective.guess
+    return objective.penalty * (distance * distance)
 
 
-@kernel
 def criteria(taus: Floats, effects: Floats, variances: Floats, objective: Objective) -> Floats:
     """Two rows: the criterion at each tau, without its penalty and with it."""
-    values = np.empty((2, len(taus)))
-    for i, tau in enumerate(taus):
-        values[0, i] = criterion(effects[i], variances[i], objective)
-        values[1, i] = values[0, i] - penalty(tau, objective)
-    return values
+    with np.errstate(all="ignore"):
+        values = criterion(effects, variances, objective)
+        return np.array([values, values - penalty(taus, objective)])
 
 
-@kernel
-def empty_scratch(pieces: Floats) -> Floats:
-    return np.empty(len(pieces) + 5)  # a bound for each piece, and the roots of one quintic
-
-
-@kernel
-def maximise(
-    knots: Floats, pieces: Floats, limit: float, objective: Objective, grid: Floats, scratch: Floats
+@part
+def best_on_grid(
+    knots: Floats, pieces: Floats, lane: int, limit: float, objective: Objective, grid: Floats
 ) -> Optimum:
-    """The optimum over `grid`, or over the whole range if the grid is empty."""
     best = Optimum(np.nan, np.nan, np.nan, -np.inf, -np.inf)
-    reach = limit * (1.0 + TIE_TOLERANCE)
     for tau in grid:
-        if tau <= reach:
-            best = _better(best, piece_at(knots, pieces, tau), tau, objective)
-    if len(grid) or objective.low > reach:
-        return best
+        if reaches(limit, tau):
+            best = _better(best, piece_at(knots, pieces, lane, tau), tau, objective)
+    return best
 
+
+@allocating_part
+def empty_bounds(pieces: Floats) -> Bounds:
+    width = pieces.shape[2]
+    return Bounds(
+        aligned(len(pieces) * width).reshape(-1, width), np.zeros((6, width)), np.empty(5)
+    )
+
+
+@part
+def set_range(
+    knots: Floats, pieces: Floats, lane: int, limit: float, objective: Objective, bounds: Bounds
+) -> None:
+    """The taus that a lane's sample can estimate. If there are none, low ends up above high."""
     high = max(min(objective.high, limit), objective.low)
     # The variance is 0 up to and at the first informative event, so start just after it.
     first = 0
-    while first < len(pieces) and pieces[first, 4] <= 0.0:
+    while first < len(pieces) and pieces[first, 4, lane] <= 0.0:
         first += 1
     low = max(objective.low, knots[first] + TIE_TOLERANCE * high)
-    return _over_range(knots, pieces, low, high, objective, scratch) if low <= high else best
+    if low > high or not reaches(limit, objective.low):
+        low, high, at_low = np.inf, -np.inf, -np.inf
+    else:
+        knot = knot_before(knots, low)
+        piece = advance(load(pieces, knot, lane), low - knots[knot])
+        at_low = criterion(piece[0], piece[2], objective)
+    totals = bounds.totals
+    totals[_LOW, lane], totals[_HIGH, lane], totals[_PEAK, lane] = low, high, at_low
 
 
-@kernel
-def _over_range(
-    knots: Floats, pieces: Floats, low: float, high: float, objective: Objective, scratch: Floats
-) -> Optimum:
-    first, end = np.uint64(knot_before(knots, low)), np.uint64(knot_before(knots, high) + 1)
-    one = np.uint64(1)
+@part
+def bound(knots: Floats, pieces: Floats, lanes: Lane, objective: Objective, bounds: Bounds) -> None:
+    """Bound the criterion on each piece, and find the best value at the ends of the pieces."""
+    totals, each = bounds.totals, bounds.of_pieces
+    earliest, latest = np.inf, -np.inf
+    for lane in range(totals.shape[1]):
+        earliest, latest = min(earliest, totals[_LOW, lane]), max(latest, totals[_HIGH, lane])
 
-    # Bound the criterion on each piece, and find the best value at the ends of the pieces.
-    piece = advance(load(pieces, first), low - knots[first])
-    at_left = peak = criterion(piece[0], piece[2], objective)
-    reached, left = at_left - penalty(low, objective), low
-    for knot in range(first, end):
-        right = min(knots[knot + one], high)
-        piece = load(pieces, knot)
+    low, high = read(totals, (_LOW,), lanes), read(totals, (_HIGH,), lanes)
+    at_left = peak = read(totals, (_PEAK,), lanes)
+    reached, left, one = at_left - penalty(low, objective), low, np.uint64(1)
+    first, end = knot_before(knots, earliest), knot_before(knots, latest) + 1
+    for knot in range(np.uint64(first), np.uint64(end)):
+        # Outside its own range, a lane stays at the nearer end of it.
+        is_within = (low < knots[knot + one]) & (high >= knots[knot])
+        right = min(max(low, knots[knot + one]), high)
+        piece = load(pieces, knot, lanes)
         moved = advance(piece, right - knots[knot])
-        at_right = criterion(moved[0], moved[2], objective)
+        at_right = where(is_within, criterion(moved[0], moved[2], objective), at_left)
         most = max(at_left, at_right)
-        if _turn(piece) * _turn(moved) < 0.0:
-            most = max(most, _at_turning_point(piece, left - knots[knot], objective))
-        scratch[knot] = most - penalty(min(max(objective.guess, left), right), objective)
+        turns = is_within & (_turn(piece) * _turn(moved) < 0.0)
+        if any_lane(turns):
+            turned = _at_turning_point(piece, left - knots[knot], objective)
+            most = where(turns, max(most, turned), most)
+        nearest = min(max(left, objective.guess), right)
+        write(each, (knot,), lanes, where(is_within, most - penalty(nearest, objective), np.nan))
         reached = max(reached, at_right - penalty(right, objective))
         peak = max(peak, most)
         at_left, left = at_right, right
 
     # Only the few pieces whose bound reaches that value can hold the optimum.
-    best = Optimum(np.nan, np.nan, np.nan, -np.inf, peak)
-    reached -= EQUAL_CRITERIA * abs(reached)
-    roots = scratch[len(pieces) :]
-    for knot in range(first, end):
-        if scratch[knot] >= reached:
-            left, right = max(knots[knot], low), min(knots[knot + one], high)
-            piece = advance(load(pieces, knot), left - knots[knot])
-            best = _best_on_piece(best, piece, left, right, objective, roots)
+    reached = reached - EQUAL_CRITERIA * abs(reached)
+    first_kept, last_kept = spread(len(knots), lanes), spread(0, lanes)
+    for knot in range(np.uint64(first), np.uint64(end)):
+        is_kept = read(each, (knot,), lanes) >= reached
+        if any_lane(is_kept):
+            first_kept = where(is_kept, min(first_kept, float(knot)), first_kept)
+            last_kept = where(is_kept, knot, last_kept)
+    write(totals, (_FIRST,), lanes, first_kept)
+    write(totals, (_LAST,), lanes, last_kept)
+    write(totals, (_REACHED,), lanes, reached)
+    write(totals, (_PEAK,), lanes, peak)
+
+
+@part
+def best_in_range(
+    knots: Floats, pieces: Floats, lane: int, objective: Objective, bounds: Bounds
+) -> Optimum:
+    """After `bound`."""
+    totals, each = bounds.totals, bounds.of_pieces
+    low, high, reached = totals[_LOW, lane], totals[_HIGH, lane], totals[_REACHED, lane]
+    best = Optimum(np.nan, np.nan, np.nan, -np.inf, totals[_PEAK, lane])
+    for knot in range(np.uint64(totals[_FIRST, lane]), np.uint64(totals[_LAST, lane] + 1.0)):
+        if read(each, (knot,), lane) >= reached:
+            left, right = max(knots[knot], low), min(knots[knot + np.uint64(1)], high)
+            piece = advance(load(pieces, knot, lane), left - knots[knot])
+            best = _best_on_piece(best, piece, left, right, objective, bounds.roots)
     return best
 
 
-@kernel
-def _turn(piece: Piece) -> float:
+@part
+def _turn(piece: Piece) -> Values:
     """bV − κV′/2 at the start of a piece. It is linear in tau, and 0 where z turns."""
     a, b, A, B, _ = piece
     return b * A - a * B
 
 
-@kernel
-def _at_turning_point(piece: Piece, from_x: float, objective: Objective) -> float:
+@part
+def _at_turning_point(piece: Piece, from_x: Values, objective: Objective) -> Values:
     a, b, _, B, C = piece
     x = _turn(piece) / (a * C - b * B)
-    if not from_x < x < np.inf:
-        return -np.inf
     turned = advance(piece, x)
-    return criterion(turned[0], turned[2], objective)
+    return where((from_x < x) & (x < np.inf), criterion(turned[0], turned[2], objective), -np.inf)
 
 
-@kernel
+@part
 def _best_on_piece(
     best: Optimum, piece: Piece, left: float, right: float, objective: Objective, roots: Floats
 ) -> Optimum:
@@ -163,7 +209,7 @@ def _best_on_piece(
     return best
 
 
-@kernel
+@part
 def _slope_polynomial(
     piece: Piece, left: float, width: float, sign: float, objective: Objective
 ) -> Quintic:
@@ -185,7 +231,7 @@ def _slope_polynomial(
     )
 
 
-@kernel
+@part
 def _better(best: Optimum, piece: Piece, tau: float, objective: Objective) -> Optimum:
     """`best`, or the point where `piece` starts if that beats it."""
     effect, variance = piece[0], piece[2]

@@ -1,32 +1,98 @@
-"""The optimum in each of many random samples."""
+"""The optimum in each of many samples."""
+
+from typing import NamedTuple
+
+import numpy as np
 
 from adarmst_nb.core.arrays import Floats
+from adarmst_nb.engine.adjustment import adjust
+from adarmst_nb.engine.counts import follow_up_limit
 from adarmst_nb.engine.draws import Stream, draw_sample, empty_sample
-from adarmst_nb.engine.fit import fit_sample
-from adarmst_nb.engine.jit import kernel
-from adarmst_nb.engine.optimum import Objective, Optimum, empty_scratch, maximise
-from adarmst_nb.engine.scan import empty_pieces
+from adarmst_nb.engine.jit import kernel, part
+from adarmst_nb.engine.lanes import WIDTH, Lane
+from adarmst_nb.engine.optimum import (
+    Objective,
+    Optimum,
+    best_in_range,
+    best_on_grid,
+    bound,
+    empty_bounds,
+    set_range,
+)
+from adarmst_nb.engine.scan import empty_pieces, scan
 from adarmst_nb.engine.source import Draws
 
+# With more rows, the lanes would crowd each other out of the processor's cache, and fill memory.
+_MOST_ROWS_IN_LANES = 50_000
 
-def optima(draws: Draws, objective: Objective, grid: Floats) -> dict[str, Floats]:
-    """The follow-up limit and the `Optimum` of each draw."""
-    fields = ("limit", *Optimum._fields)
-    rows = draws.statistics(_fill_optima, len(fields), objective, grid)
-    return dict(zip(fields, rows.T, strict=True))
+
+class Optima(NamedTuple):
+    """Arrays of one shape: each sample's follow-up limit, its span's start, and its `Optimum`."""
+
+    limit: Floats
+    start: Floats
+    tau: Floats
+    effect: Floats
+    variance: Floats
+    criterion: Floats
+    peak: Floats
+
+
+def optima(draws: Draws, objective: Objective, grid: Floats) -> Optima:
+    """Over `grid`, or over the whole range if the grid is empty."""
+    is_small = draws.stream.block.first_row.max() <= _MOST_ROWS_IN_LANES
+    lanes = None if is_small and draws.covariates is None else 0
+    return Optima(*draws.statistics(_fill_optima, len(Optima._fields), objective, grid, lanes))
 
 
 @kernel
 def _fill_optima(
-    stream: Stream, first: int, rows: Floats, objective: Objective, grid: Floats
+    stream: Stream,
+    covariates: Floats | None,
+    numbers: tuple[int, int],
+    found: Floats,
+    objective: Objective,
+    grid: Floats,
+    lanes: Lane,
 ) -> None:
-    layout = stream.layout
-    sample, pieces = empty_sample(layout), empty_pieces(layout)
-    scratch = empty_scratch(pieces)
-    for i in range(len(rows)):
-        draw_sample(stream, first + i, sample)
-        limit = fit_sample(layout, sample.patients, sample.cells, sample.counts, pieces)
-        best = maximise(layout.knots, pieces, limit, objective, grid, scratch)
-        rows[i, 0] = limit
-        for field, value in enumerate(best):
-            rows[i, 1 + field] = value
+    width = WIDTH if lanes is None else 1
+    limits = np.empty(width)
+    for trial in range(len(stream.keys)):
+        sample = empty_sample(stream, trial, width)
+        layout, pieces = sample.layout, empty_pieces(sample.layout, width)
+        knots, bounds = layout.knots, empty_bounds(pieces)
+        for first in range(numbers[0], numbers[1], width):
+            used = min(width, numbers[1] - first)
+            for lane in range(used):
+                draw_sample(sample, first + lane, lane)
+                limits[lane] = follow_up_limit(layout, sample.counts[lane])
+            scan(layout, sample.counts, lanes, pieces)
+            if covariates is not None and limits[0] > 0.0:
+                adjust(
+                    layout,
+                    sample.counts[0],
+                    sample.patients,
+                    sample.cells,
+                    covariates[trial],
+                    pieces,
+                )
+            if not len(grid):
+                for lane in range(used):
+                    set_range(knots, pieces, lane, limits[lane], objective, bounds)
+                bound(knots, pieces, lanes, objective, bounds)
+            for lane in range(used):
+                if len(grid):
+                    best = best_on_grid(knots, pieces, lane, limits[lane], objective, grid)
+                else:
+                    best = best_in_range(knots, pieces, lane, objective, bounds)
+                record(found, trial, first + lane, limits[lane], 0.0, best)
+
+
+@part
+def record(
+    found: Floats, trial: int, number: int, limit: float, start: float, best: Optimum
+) -> None:
+    """Keep one draw's part of the `Optima`."""
+    found[0, trial, number], found[1, trial, number] = limit, start
+    for field, value in enumerate(best):
+        found[2 + field, trial, number] = value

@@ -1,7 +1,7 @@
 """The real roots of a quintic between 0 and 1."""
 
 from adarmst_nb.core.arrays import Floats
-from adarmst_nb.engine.jit import kernel
+from adarmst_nb.engine.jit import part
 
 #: Coefficients, from the constant up.
 Quintic = tuple[float, float, float, float, float, float]
@@ -9,7 +9,7 @@ Quintic = tuple[float, float, float, float, float, float]
 _PRECISION = 1e-14
 
 
-@kernel
+@part
 def may_have_root(p: Quintic) -> bool:
     """False if the constant outweighs all the terms that could cancel it."""
     rise = max(p[1], 0.0) + max(p[2], 0.0) + max(p[3], 0.0) + max(p[4], 0.0) + max(p[5], 0.0)
@@ -17,7 +17,7 @@ def may_have_root(p: Quintic) -> bool:
     return p[0] + fall <= 0.0 <= p[0] + rise
 
 
-@kernel
+@part
 def find_roots(p: Quintic, roots: Floats) -> int:
     """Put the points where `p` changes sign in `roots`, in order, and return how many.
 
@@ -39,17 +39,17 @@ def find_roots(p: Quintic, roots: Floats) -> int:
     return n_roots
 
 
-@kernel
+@part
 def _value(p: Quintic, u: float) -> float:
     return p[0] + u * (p[1] + u * (p[2] + u * (p[3] + u * (p[4] + u * p[5]))))
 
 
-@kernel
+@part
 def _derivative(p: Quintic) -> Quintic:
     return p[1], 2.0 * p[2], 3.0 * p[3], 4.0 * p[4], 5.0 * p[5], 0.0
 
 
-@kernel
+@part
 def _bracketed_root(p: Quintic, left: float, right: float) -> float:
     """Newton's method, with bisection whenever a step would leave the bracket."""
     slope, rising = _derivative(p), _value(p, left) < 0.0

@@ -9,80 +9,108 @@ import numpy as np
 from adarmst_nb.core.arrays import Floats, Ints
 from adarmst_nb.core.ties import SHORT_OF
 from adarmst_nb.engine.counts import arm_sizes
-from adarmst_nb.engine.jit import kernel
-from adarmst_nb.engine.layout import CENSORED, EVENT, Layout
+from adarmst_nb.engine.jit import allocating_part, part
+from adarmst_nb.engine.lanes import (
+    Lane,
+    Values,
+    aligned,
+    read,
+    read_counts,
+    spread,
+    with_lane,
+    write,
+)
+from adarmst_nb.engine.layout import Layout
 
-Piece = tuple[float, float, float, float, float]
-Rates = tuple[float, float, float]
-
-
-@kernel
-def empty_pieces(layout: Layout) -> Floats:
-    return np.empty((len(layout.knots) - 1, 5))
-
-
-@kernel
-def load(pieces: Floats, knot: int | np.uint64) -> Piece:
-    return pieces[knot, 0], pieces[knot, 1], pieces[knot, 2], pieces[knot, 3], pieces[knot, 4]
-
-
-@kernel
-def store(pieces: Floats, knot: int, piece: Piece) -> None:
-    pieces[knot, 0], pieces[knot, 1], pieces[knot, 2], pieces[knot, 3], pieces[knot, 4] = piece
+Piece = tuple[Values, Values, Values, Values, Values]
+Rates = tuple[Values, Values, Values]
 
 
-@kernel
-def advance(piece: Piece, x: float) -> Piece:
+@allocating_part
+def empty_pieces(layout: Layout, n_lanes: int) -> Floats:
+    size = len(layout.knots) - 1
+    return aligned(size * 5 * n_lanes).reshape(size, 5, n_lanes)
+
+
+@part
+def load(pieces: Floats, knot: int | np.uint64, lane: Lane) -> Piece:
+    a, b = read(pieces, (knot, 0), lane), read(pieces, (knot, 1), lane)
+    A, B = read(pieces, (knot, 2), lane), read(pieces, (knot, 3), lane)
+    return a, b, A, B, read(pieces, (knot, 4), lane)
+
+
+@part
+def store(pieces: Floats, knot: int | np.uint64, lane: Lane, piece: Piece) -> None:
+    for i in range(5):
+        write(pieces, (knot, i), lane, piece[i])
+
+
+@part
+def advance(piece: Piece, x: Values) -> Piece:
     """The same piece, measured from a point `x` further on."""
     a, b, A, B, C = piece
     moved = B + C * x
     return a + b * x, b, A + (B + moved) * x, moved, C
 
 
-@kernel
-def scan(layout: Layout, counts: Ints, pieces: Floats) -> None:
+@part
+def scan(layout: Layout, counts: Ints, lanes: Lane, pieces: Floats) -> None:
     """Fill `pieces` for the weighted sum of the RMSTs of every stratum and arm."""
+    slope = 0.0
     for stratum in range(len(layout.weights)):
-        _store_jumps(layout, counts, stratum, pieces)
+        slope += layout.weights[stratum, 0] + layout.weights[stratum, 1]
+    zero = spread(0.0, lanes)
+    piece = (zero, spread(slope, lanes), zero, zero, zero)
+    store(pieces, np.uint64(0), lanes, piece)
+    for stratum in range(len(layout.weights)):
+        _follow_stratum(layout, counts, stratum, lanes, pieces)
+    if len(layout.weights) > 1:
+        knots = layout.knots
+        for knot in range(np.uint64(1), np.uint64(len(pieces))):
+            _, b, _, B, C = load(pieces, knot, lanes)
+            piece = _after_jump(piece, knots[knot] - knots[knot - np.uint64(1)], (b, B, C))
+            store(pieces, knot, lanes, piece)
 
-    knots = layout.knots
-    piece = (0.0, layout.weights.sum(), 0.0, 0.0, 0.0)
-    store(pieces, 0, piece)
-    for knot in range(np.uint64(1), np.uint64(len(pieces))):
-        a, b, A, B, C = advance(piece, knots[knot] - knots[knot - np.uint64(1)])
-        piece = (a, b + pieces[knot, 1], A, B + pieces[knot, 3], C + pieces[knot, 4])
-        store(pieces, knot, piece)
 
-
-@kernel
-def _store_jumps(layout: Layout, counts: Ints, stratum: int, pieces: Floats) -> None:
-    """Follow one stratum's two Kaplan-Meier curves, leaving each knot's jumps in its piece."""
-    row_time, row_knot = layout.row_time, layout.row_knot
+@part
+def _follow_stratum(
+    layout: Layout, counts: Ints, stratum: int, lanes: Lane, pieces: Floats
+) -> None:
+    """Follow two Kaplan-Meier curves. With other strata, a knot's piece holds only its jumps."""
+    row_time, row_knot, is_alone = layout.row_time, layout.row_knot, len(layout.weights) == 1
+    piece, zero, previous = load(pieces, np.uint64(0), lanes), spread(0.0, lanes), 0.0
+    arm0 = (spread(layout.weights[stratum, 0], lanes), zero, zero)
+    arm1 = (spread(layout.weights[stratum, 1], lanes), zero, zero)
     first_row, end_row = layout.first_row[stratum], layout.first_row[stratum + 1]
-    at_risk0, at_risk1 = arm_sizes(counts, first_row, end_row)
-    arm0 = (layout.weights[stratum, 0], 0.0, 0.0)
-    arm1 = (layout.weights[stratum, 1], 0.0, 0.0)
-    previous = 0.0
+    at_risk0 = at_risk1 = zero
+    for lane in range(len(counts)):
+        size0, size1 = arm_sizes(counts[lane], first_row, end_row)
+        at_risk0, at_risk1 = with_lane(at_risk0, lane, size0), with_lane(at_risk1, lane, size1)
     for row in range(first_row, end_row):
-        events0, events1 = counts[row, 0, EVENT], counts[row, 1, EVENT]
-        knot = row_knot[row]
-        if knot:
+        censored0, events0, censored1, events1 = read_counts(counts, row, lanes)
+        knot = np.uint64(row_knot[row])
+        if knot > 0:
             elapsed, previous = row_time[row] - previous, row_time[row]
             arm0, jump0 = step(arm0, elapsed, events0, at_risk0)
             arm1, jump1 = step(arm1, elapsed, events1, at_risk1)
-            pieces[knot, 1] = jump0[0] + jump1[0]
-            pieces[knot, 3] = jump0[1] + jump1[1]
-            pieces[knot, 4] = jump0[2] + jump1[2]
-        at_risk0 -= events0 + counts[row, 0, CENSORED]
-        at_risk1 -= events1 + counts[row, 1, CENSORED]
+            b, B, C = jump0[0] + jump1[0], jump0[1] + jump1[1], jump0[2] + jump1[2]
+            piece = _after_jump(piece, elapsed, (b, B, C))
+            store(pieces, knot, lanes, piece if is_alone else (zero, b, zero, B, C))
+        at_risk0, at_risk1 = at_risk0 - (events0 + censored0), at_risk1 - (events1 + censored1)
 
 
-@kernel
-def step(arm: Rates, elapsed: float, events: int, at_risk: int) -> tuple[Rates, Rates]:
+@part
+def _after_jump(piece: Piece, elapsed: float, jump: Rates) -> Piece:
+    a, b, A, B, C = advance(piece, elapsed)
+    return a, b + jump[0], A, B + jump[1], C + jump[2]
+
+
+@part
+def step(arm: Rates, elapsed: float, events: Values, at_risk: Values) -> tuple[Rates, Rates]:
     """One arm's (b, B, C) after an event time, and their jumps there."""
     b, B, C = arm
-    B += C * elapsed
-    each = 1.0 / max(at_risk, 1)
+    B = B + C * elapsed
+    each = 1.0 / max(at_risk, 1.0)
     dying, surviving = events * each, (at_risk - events) * each
     # Greenwood's term times the squared survival, which is 0 when everyone at risk dies.
     new_variance = (b * b) * (dying * surviving * each)
@@ -90,23 +118,14 @@ def step(arm: Rates, elapsed: float, events: int, at_risk: int) -> tuple[Rates, 
     return (b + jump[0], B + jump[1], C + jump[2]), jump
 
 
-@kernel
-def evaluate(knots: Floats, pieces: Floats, taus: Floats) -> Floats:
-    """The piece at each tau: columns 0 and 2 are the effect and its variance."""
-    found = np.empty((len(taus), 5))
-    for i, tau in enumerate(taus):
-        store(found, i, piece_at(knots, pieces, tau))
-    return found
-
-
-@kernel
-def piece_at(knots: Floats, pieces: Floats, tau: float) -> Piece:
+@part
+def piece_at(knots: Floats, pieces: Floats, lane: int, tau: float) -> Piece:
     """The piece that leads up to `tau`, measured from there."""
     knot = knot_before(knots, tau * SHORT_OF)
-    return advance(load(pieces, knot), tau - knots[knot])
+    return advance(load(pieces, knot, lane), tau - knots[knot])
 
 
-@kernel
+@part
 def knot_before(knots: Floats, tau: float) -> int:
     """The last knot at or before `tau`. np.searchsorted would double the time to compile."""
     low, high = 0, len(knots) - 1

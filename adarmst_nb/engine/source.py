@@ -1,5 +1,6 @@
 """A source of draws, which the kernel of any statistic can consume on several threads."""
 
+import math
 import os
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
@@ -10,9 +11,10 @@ import numpy as np
 
 from adarmst_nb.core.arrays import Floats
 from adarmst_nb.engine.draws import Stream
+from adarmst_nb.engine.lanes import WIDTH
 
-# A block is some tens of milliseconds of work, so that Ctrl-C is heard.
-_PATIENTS_PER_BLOCK = 8_000_000
+# A task is about a tenth of a second of work, so that Ctrl-C is heard.
+_PATIENTS_PER_TASK = 30_000_000
 
 
 def available_cores() -> int:
@@ -25,31 +27,36 @@ def available_cores() -> int:
 
 @dataclass(frozen=True)
 class Draws:
-    """The first `count` samples of a stream."""
+    """The first `count` samples of each trial of a stream."""
 
     stream: Stream
-    count: int
-    workers: int | None
+    #: By trial, patient and column; None if the analysis is unadjusted.
+    covariates: Floats | None
+    count: int = 1
+    workers: int | None = 1
 
     def statistics(self, statistic: Callable[..., None], width: int, *arguments: Any) -> Floats:
-        """A row of `width` numbers for each draw.
+        """An array over `width` numbers, the trials and the draws.
 
-        The kernel `statistic(stream, first, rows, *arguments)` fills a block of rows, each from
-        `draw_sample(stream, first + i, sample)`.
+        The kernel `statistic(stream, covariates, (first, end), found, *arguments)` fills in the
+        draws from `first` up to `end`.
         """
-        rows = np.empty((self.count, width))
+        cells = self.stream.block.cells
+        found = np.empty((width, len(cells), self.count))
         workers = self.workers or available_cores()
-        largest = _PATIENTS_PER_BLOCK // len(self.stream.layout.cells)
-        block = max(1, min(-(-self.count // workers), largest))
+        size = min(math.ceil(self.count / workers), _PATIENTS_PER_TASK // max(cells.size, 1))
+        size = WIDTH * max(1, math.ceil(size / WIDTH))
 
-        def fill(first: int) -> None:
-            statistic(self.stream, first, rows[first : first + block], *arguments)
+        def fill(first: int) -> int:
+            end = min(first + size, self.count)
+            statistic(self.stream, self.covariates, (first, end), found, *arguments)
+            return end - first
 
-        firsts = range(0, self.count, block)
-        if workers == 1:
+        firsts = range(0, self.count, size)
+        if workers == 1 or len(firsts) == 1:
             for first in firsts:
                 fill(first)
         else:
             with ThreadPoolExecutor(workers) as pool:
                 list(pool.map(fill, firsts))
-        return rows
+        return found

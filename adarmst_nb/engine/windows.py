@@ -5,17 +5,18 @@ from typing import NamedTuple
 import numpy as np
 
 from adarmst_nb.core.arrays import Floats, Ints
-from adarmst_nb.core.ties import TIE_TOLERANCE
+from adarmst_nb.core.ties import reaches
+from adarmst_nb.engine.adjustment import adjust_moments
 from adarmst_nb.engine.counts import follow_up_limit, last_shared_time
 from adarmst_nb.engine.draws import Stream, draw_sample, empty_sample
-from adarmst_nb.engine.jit import kernel
-from adarmst_nb.engine.layout import Layout
+from adarmst_nb.engine.fit import Fits
+from adarmst_nb.engine.jit import allocating_part, kernel, part
+from adarmst_nb.engine.layout import Index
 from adarmst_nb.engine.moments import between, moments
 from adarmst_nb.engine.optimum import EQUAL_CRITERIA, Objective, Optimum, criterion
+from adarmst_nb.engine.resampling import Optima, record
 from adarmst_nb.engine.source import Draws
 
-#: The columns of a table of windows.
-START, END, EFFECT, VARIANCE = range(4)
 # A criterion this small is an effect of 0, and the square of its rounding error.
 _NO_EFFECT = 1e-24
 
@@ -28,71 +29,79 @@ class Family(NamedTuple):
     latest_start: float
 
 
-@kernel
+@allocating_part
 def members(family: Family, low: float, high: float, limit: float) -> tuple[Floats, Ints]:
     """The grid, and a row for each window that ends within the range: where it starts and ends."""
     times = np.empty(family.steps + 1)
-    places, count = np.empty((len(times) ** 2 // 2, 2), dtype=np.uint32), 0
+    places, count = np.empty((len(times) * len(times) // 2, 2), dtype=Index), 0
     for end in range(len(times)):
         times[end] = min(high, limit) * (end / family.steps)
-        if times[end] > 0.0 and times[end] * (1.0 + TIE_TOLERANCE) >= low:
+        if times[end] > 0.0 and reaches(times[end], low):
             for start in range(int(family.latest_start * end) + 1):
                 places[count, 0], places[count, 1] = start, end
                 count += 1
     return times, places[:count]
 
 
-@kernel
-def tabulate(
-    layout: Layout, patients: Ints, cells: Ints, counts: Ints, objective: Objective, family: Family
-) -> Floats:
-    """A row for each of a sample's windows."""
-    # Once a curve has dropped to 0 it has no variance, and later windows would get a spurious z.
-    reach = min(
-        follow_up_limit(layout, counts), max(last_shared_time(layout, counts), objective.low)
-    )
+def table_of_windows(fits: Fits, objective: Objective, family: Family) -> Floats:
+    """For a single trial, each window's start, its end, the effect and its variance: four rows."""
+    reach = _reach(fits.limits[0], fits.last_shared_times[0], objective)
     times, places = members(family, objective.low, objective.high, reach)
-    windows = np.empty((len(places), 4))
-    if len(places):
-        effects, covariance = moments(layout, patients, cells, counts, times)
-        for i in range(len(places)):
-            start, end = places[i, 0], places[i, 1]
-            windows[i, START], windows[i, END] = times[start], times[end]
-            windows[i, EFFECT], windows[i, VARIANCE] = between(effects, covariance, start, end)
-    return windows
+    (effects,), (covariance,) = fits.jointly_at(times)
+    return np.array([*times[places.T], *between(effects, covariance, *places.T)])
 
 
-@kernel
-def clearest(windows: Floats, objective: Objective) -> tuple[float, Optimum]:
-    """Where the best window starts, and the optimum at its end. Of equals, the first is best."""
-    best, peak = -1, -np.inf
-    for i in range(len(windows)):
-        value = criterion(windows[i, EFFECT], windows[i, VARIANCE], objective)
-        if value - max(EQUAL_CRITERIA * abs(value), _NO_EFFECT) > peak:
-            best, peak = i, value
-    if best < 0:
-        return np.nan, Optimum(np.nan, np.nan, np.nan, peak, peak)
-    window = windows[best]
-    return window[START], Optimum(window[END], window[EFFECT], window[VARIANCE], peak, peak)
+def clearest_windows(draws: Draws, objective: Objective, family: Family) -> Optima:
+    """The best window of each draw."""
+    return Optima(*draws.statistics(_fill_clearest, len(Optima._fields), objective, family))
 
 
-def clearest_windows(draws: Draws, objective: Objective, family: Family) -> dict[str, Floats]:
-    """The follow-up limit, the start of the best window and the `Optimum` of each draw."""
-    fields = ("limit", "start", *Optimum._fields)
-    rows = draws.statistics(_fill_clearest, len(fields), objective, family)
-    return dict(zip(fields, rows.T, strict=True))
+@part
+def _reach(limit: float, last_shared: float, objective: Objective) -> float:
+    """A curve that has dropped to 0 has no variance, so later windows would get a spurious z."""
+    return min(limit, max(last_shared, objective.low))
 
 
 @kernel
 def _fill_clearest(
-    stream: Stream, first: int, rows: Floats, objective: Objective, family: Family
+    stream: Stream,
+    covariates: Floats | None,
+    numbers: tuple[int, int],
+    found: Floats,
+    objective: Objective,
+    family: Family,
 ) -> None:
-    layout = stream.layout
-    sample = empty_sample(layout)
-    for i in range(len(rows)):
-        draw_sample(stream, first + i, sample)
-        windows = tabulate(layout, sample.patients, sample.cells, sample.counts, objective, family)
-        rows[i, 0] = follow_up_limit(layout, sample.counts)
-        rows[i, 1], best = clearest(windows, objective)
-        for field, value in enumerate(best):
-            rows[i, 2 + field] = value
+    for trial in range(len(stream.keys)):
+        sample = empty_sample(stream, trial, 1)
+        layout, counts, patients, cells = (
+            sample.layout,
+            sample.counts[0],
+            sample.patients,
+            sample.cells,
+        )
+        for number in range(numbers[0], numbers[1]):
+            draw_sample(sample, number, 0)
+            limit = follow_up_limit(layout, counts)
+            reach = _reach(limit, last_shared_time(layout, counts), objective)
+            times, places = members(family, objective.low, objective.high, reach)
+            effects, covariance = moments(layout, counts, times)
+            if covariates is not None and len(places):
+                own = covariates[trial]
+                adjust_moments(layout, counts, patients, cells, own, times, effects, covariance)
+            start, best = _clearest(times, places, effects, covariance, objective)
+            record(found, trial, number, limit, start, best)
+
+
+@part
+def _clearest(
+    times: Floats, places: Ints, effects: Floats, covariance: Floats, objective: Objective
+) -> tuple[float, Optimum]:
+    """Where the best window starts, and the optimum at its end. Of equals, the first is best."""
+    best_start, best = np.nan, Optimum(np.nan, np.nan, np.nan, -np.inf, -np.inf)
+    for i in range(len(places)):
+        start, end = places[i, 0], places[i, 1]
+        effect, variance = between(effects, covariance, start, end)
+        value = criterion(effect, variance, objective)
+        if value - max(EQUAL_CRITERIA * abs(value), _NO_EFFECT) > best.peak:
+            best_start, best = times[start], Optimum(times[end], effect, variance, value, value)
+    return best_start, best

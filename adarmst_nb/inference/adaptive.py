@@ -10,6 +10,7 @@ import numpy as np
 
 from adarmst_nb.core import checks
 from adarmst_nb.core import formatting as fmt
+from adarmst_nb.core.arrays import Ints
 from adarmst_nb.core.errors import InputError
 from adarmst_nb.core.periods import time_words
 from adarmst_nb.core.reading import FEW_EVENTS, has_few_events
@@ -18,13 +19,14 @@ from adarmst_nb.core.settings import NUMBER, Kind, given, setting
 from adarmst_nb.core.spelling import hint_for
 from adarmst_nb.core.trial import Trial
 from adarmst_nb.core.units import YEARS_PER_UNIT
-from adarmst_nb.engine.optimum import Optimum
+from adarmst_nb.inference.answers import Answers, Tested, sole
 from adarmst_nb.inference.context import Context
 from adarmst_nb.inference.difference import Searching
-from adarmst_nb.inference.hypothesis_test import Inference
+from adarmst_nb.inference.hypothesis_test import HypothesisTest, Inference
 from adarmst_nb.inference.no_variance import no_variance
 from adarmst_nb.inference.sampling import Computing, Sampler, null_draws
 from adarmst_nb.inference.search import Search
+from adarmst_nb.inference.trials import Trials
 
 # A verdict is in doubt within this many Monte Carlo errors of the level.
 _CLOSE = 2.5
@@ -41,25 +43,39 @@ class Adaptive(Searching):
     result_type: ClassVar[type[AdaptiveResult]] = AdaptiveResult
 
     @abstractmethod
-    def infer(self, sampler: Sampler, best: Optimum) -> Iterator[Inference]:
-        """Run each of the tests."""
+    def infer(self, sampler: Sampler) -> Iterator[Inference]:
+        """Run each of the tests on a single trial."""
+
+    @abstractmethod
+    def tested(self, sampler: Sampler, test: HypothesisTest) -> Tested:
+        """Run one of the tests on a block of trials."""
+
+    def answers(self, trials: Trials, test: HypothesisTest, seeds: Ints) -> Answers:
+        fits, is_estimable = self.fits_of(trials)
+        sampler = self.sampler_of(fits, self.search(Context()), seeds.tolist())
+        best = sampler.best
+        tested = Tested() if self.draws_of(test) == 0 else self.tested(sampler, test)
+        z = best.effect / np.sqrt(best.variance)
+        chosen = Answers(z, estimate=best.effect, start=best.start, tau=best.tau)
+        return chosen._replace(**tested._asdict()).only(is_estimable)
 
     def compute(self, trial: Trial, computing: Computing) -> AdaptiveResult:
         search = self.search_in(trial)
         sampler = self.sampler(trial, search, computing)
-        best = sampler.best()
-        if math.isnan(best.tau):
+        tau, effect = sole(sampler.best.tau), sole(sampler.best.effect)
+        if math.isnan(tau):
             raise no_variance(trial, "at any tau that was tried")
-        error, notes = math.sqrt(best.variance), list(search.notes)
+        error, notes = math.sqrt(sole(sampler.best.variance)), list(search.notes)
         fields: dict[str, Any] = {
-            "estimate": best.effect,
+            "estimate": effect,
             "standard_error": error,
-            "statistic": best.effect / error,
+            "statistic": effect / error,
         }
         if search.penalty:
-            alone = replace(sampler, objective=sampler.objective._replace(penalty=0.0)).best()
-            fields |= {"unpenalised_tau": alone.tau, "unpenalised_estimate": alone.effect}
-        for inference in self.infer(sampler, best):
+            alone = replace(sampler, objective=sampler.objective._replace(penalty=0.0)).best
+            fields["unpenalised_tau"] = sole(alone.tau)
+            fields["unpenalised_estimate"] = sole(alone.effect)
+        for inference in self.infer(sampler):
             fields |= inference.fields
             notes += inference.notes
         used = self.settings | given(search.settings, *self.declared()) | {"seed": computing.seed}
@@ -68,8 +84,8 @@ class Adaptive(Searching):
             trial,
             settings=used,
             notes=notes,
-            tau=best.tau,
-            criterion=best.criterion,
+            tau=tau,
+            criterion=sole(sampler.best.criterion),
             **fields,
         )
         return replace(result, notes=(*result.notes, *self._caveats(result, trial)))

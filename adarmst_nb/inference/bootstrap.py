@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from adarmst_nb.core.findings import Interval
-from adarmst_nb.engine.optimum import Optimum
+from adarmst_nb.core.arrays import Floats
+from adarmst_nb.inference.answers import Tested, interval_of, sole
 from adarmst_nb.inference.hypothesis_test import HypothesisTest, Inference
 from adarmst_nb.inference.level import Level
 from adarmst_nb.inference.sampling import Sampler
@@ -27,9 +27,22 @@ BOOTSTRAP = HypothesisTest(
 )
 
 
-def bootstrap(sampler: Sampler, observed: Optimum, count: int, level: Level) -> Inference:
+def percentiles(effects: Floats, level: Level) -> Tested:
+    """From a row of resampled effects for each trial. Any that is NaN is left out."""
+    counts = np.count_nonzero(~np.isnan(effects), axis=1)
+    ordered, each_side = np.sort(effects), BOOTSTRAP.tail(level)
+    ends = np.full((2, len(effects)), np.nan)
+    for count in np.unique(counts[counts > 0]):
+        alike = counts == count
+        ends[:, alike] = np.quantile(ordered[alike, :count], [each_side, 1 - each_side], axis=1)
+    found = np.minimum(1.0, level.sides * _tail(effects, level)), *level.between(*ends)
+    return Tested(*np.where(counts > 0, found, np.nan))
+
+
+def bootstrap(sampler: Sampler, count: int, level: Level) -> Inference:
+    """A single trial's `percentiles`, with the resamples behind them and notes."""
     optima = sampler.optima(count, null=False)
-    taus, effects = optima["tau"], optima["effect"]
+    taus, effects = (values[~np.isnan(optima.tau)] for values in (optima.tau, optima.effect))
     n_failed, notes = count - len(taus), []
     fields: dict[str, Any] = {"n_failed_resamples": n_failed}
     if n_failed:
@@ -42,19 +55,21 @@ def bootstrap(sampler: Sampler, observed: Optimum, count: int, level: Level) -> 
     if len(taus) < BOOTSTRAP.least_draws(level):
         notes.append(f"{len(taus)} resamples are too few for the bootstrap test ever to reject.")
 
-    below, above = np.count_nonzero(effects <= 0), np.count_nonzero(effects >= 0)
-    beyond_zero = {0: min(below, above), 1: below, -1: above}[level.direction]
-    tail = (1 + int(beyond_zero)) / (len(effects) + 1)
-    each_side = BOOTSTRAP.tail(level)
+    found, tail = percentiles(optima.effect, level), sole(_tail(optima.effect, level))
     fields |= {
-        "confidence_interval": level.between(*np.quantile(effects, [each_side, 1 - each_side])),
-        "tau_interval": Interval(
-            *np.quantile(taus, [level.alpha / 2, 1 - level.alpha / 2]).tolist()
-        ),
-        "pvalue": min(1.0, level.sides * tail),
+        "confidence_interval": interval_of(found.low, found.high),
+        "tau_interval": interval_of(*np.quantile(taus, [level.alpha / 2, 1 - level.alpha / 2])),
+        "pvalue": sole(found.pvalue),
         "pvalue_error": level.sides * math.sqrt(tail * (1 - tail) / len(effects)),
-        "corrected_estimate": sampler.corrected(observed, optima),
+        "corrected_estimate": sampler.corrected(optima),
         "bootstrap_taus": taus,
         "bootstrap_estimates": effects,
     }
     return Inference(fields, notes)
+
+
+def _tail(effects: Floats, level: Level) -> Floats:
+    """The share of each row that lies beyond zero, with the data counted among it."""
+    below, above = (np.count_nonzero(side * effects <= 0, axis=1) for side in (1, -1))
+    beyond_zero = {0: np.minimum(below, above), 1: below, -1: above}[level.direction]
+    return (1 + beyond_zero) / (np.count_nonzero(~np.isnan(effects), axis=1) + 1)

@@ -1,13 +1,15 @@
 """A test and an interval that allow for choosing tau, from trials drawn under the null."""
 
 import math
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from adarmst_nb.core.arrays import Floats
-from adarmst_nb.core.findings import Interval
+from adarmst_nb.core.arrays import Floats, Ints
 from adarmst_nb.core.ties import TIE_TOLERANCE
-from adarmst_nb.engine.optimum import Optimum, penalty
+from adarmst_nb.engine.optimum import penalty
+from adarmst_nb.engine.resampling import Optima
+from adarmst_nb.inference.answers import Ends, Tested, interval_of, sole
 from adarmst_nb.inference.hypothesis_test import HypothesisTest, Inference
 from adarmst_nb.inference.level import Level
 from adarmst_nb.inference.sampling import Sampler
@@ -31,61 +33,85 @@ CALIBRATED = HypothesisTest(
 )
 
 
-def calibrate(sampler: Sampler, observed: Optimum, count: int, level: Level) -> Inference:
-    null, n = sampler.optima(count, null=True), sampler.objective.n
-    n_failed, count, notes = count - len(null["tau"]), len(null["tau"]), []
-    if n_failed:
-        notes.append(f"{n_failed:,} null draws had no estimable tau, and were left out.")
-    if not level.tail_count(count):
-        notes.append(f"{count} null draws are too few for the calibrated test ever to reject.")
+class Calibration(NamedTuple):
+    """Of each trial of a block."""
+
+    tested: Tested
+    band_multiple: Floats
+    #: The null draws that have an estimable tau, as the data do. The rest are left out.
+    n_used: Ints
+
+
+def calibration(sampler: Sampler, count: int, level: Level) -> Calibration:
+    observed, null, n = sampler.best, sampler.optima(count, null=True), sampler.objective.n
     cost = penalty(observed.tau, sampler.objective)
-    maxima = null["criterion"] + _ROUNDING * (abs(observed.criterion) + cost)
-    if len(sampler.fit.layout.weights) > 1:
+    maxima = null.criterion + (_ROUNDING * (abs(observed.criterion) + cost))[:, None]
+    if len(sampler.fits.block.weights) > 1:
         # The limit is then the shortest of several, and a null draw nearly always shortens it.
         # Short of the guess, that would penalise the draws more than the data.
-        maxima += _least_penalty(null["limit"], sampler)
-        maxima -= _least_penalty(sampler.fit.limit, sampler)
-    pvalue = (1 + int(np.count_nonzero(maxima >= observed.criterion))) / (count + 1)
+        maxima += _least_penalty(null.limit, sampler)
+        maxima -= _least_penalty(observed.limit, sampler)[:, None]
+    counts = _n_estimable(null)
+    pvalue = (1 + np.count_nonzero(maxima >= observed.criterion[:, None], axis=1)) / (counts + 1)
+    rejects = level.rejects(pvalue)
 
-    multiple = _as_multiple(_critical_value(maxima, level) + cost, n, level)
+    multiple = _as_multiple(_critical_value(maxima, counts, level) + cost, n, level)
     band = band_multiple(null, n, level)
-    if level.rejects(pvalue):
-        # The penalty's share of the multiple grows with n, so the interval would never shrink.
-        multiple = min(multiple, band)
-    margin = multiple * math.sqrt(observed.variance)
-    interval = level.around(observed.effect, margin, observed.tau - sampler.start)
-    if not level.rejects(pvalue):
-        interval = Interval(min(interval.low, 0.0), max(interval.high, 0.0))  # against rounding
+    # The penalty's share of the multiple grows with n, so the interval would never shrink.
+    margin = np.where(rejects, np.minimum(multiple, band), multiple) * np.sqrt(observed.variance)
+    low, high = level.band(observed.effect, margin, observed.tau - observed.start)
+    return Calibration(Tested(pvalue, *holding_zero(low, high, unless=rejects)), band, counts)
 
+
+def calibrate(sampler: Sampler, count: int, level: Level) -> Inference:
+    """A single trial's `calibration`, with notes."""
+    found, notes = calibration(sampler, count, level), []
+    pvalue, used = sole(found.tested.pvalue), int(found.n_used[0])
+    if used < count:
+        notes.append(f"{count - used:,} null draws had no estimable tau, and were left out.")
+    if not level.tail_count(used):
+        notes.append(f"{used} null draws are too few for the calibrated test ever to reject.")
     fields = {
         "calibrated_pvalue": pvalue,
-        "calibrated_pvalue_error": math.sqrt(pvalue * (1 - pvalue) / max(count, 1)),
-        "calibrated_interval": interval,
-        "band_multiple": band,
+        "calibrated_pvalue_error": math.sqrt(pvalue * (1 - pvalue) / max(used, 1)),
+        "calibrated_interval": interval_of(found.tested.low, found.tested.high),
+        "band_multiple": sole(found.band_multiple),
     }
     return Inference(fields, notes)
 
 
-def band_multiple(null: dict[str, Floats], n: float, level: Level) -> float:
+def band_multiple(null: Optima, n: float, level: Level) -> Floats:
     """The multiple of the standard error that covers the effect at every tau at once."""
-    return _as_multiple(_critical_value(null["peak"], level), n, level)
+    return _as_multiple(_critical_value(null.peak, _n_estimable(null), level), n, level)
 
 
-def _least_penalty(limits: Floats | float, sampler: Sampler) -> Floats:
+def holding_zero(low: Floats, high: Floats, *, unless: Any) -> Ends:
+    """A null draw that ties with the data leaves an end at 0, give or take rounding."""
+    return np.where(unless, low, np.minimum(low, 0.0)), np.where(
+        unless, high, np.maximum(high, 0.0)
+    )
+
+
+def _n_estimable(null: Optima) -> Ints:
+    return np.count_nonzero(~np.isnan(null.tau), axis=1)
+
+
+def _least_penalty(limits: Floats, sampler: Sampler) -> Floats:
     """The penalty at the tau nearest the guess that follow-up reaches."""
     objective, grid = sampler.objective, sampler.grid
-    nearest = np.clip(np.multiply(limits, 1 + TIE_TOLERANCE), objective.low, objective.guess)
+    nearest = np.clip(limits * (1 + TIE_TOLERANCE), objective.low, objective.guess)
     if len(grid):
         nearest = grid[np.searchsorted(grid[1:], nearest, side="right")]
-    return penalty(np.atleast_1d(nearest), objective)
+    return penalty(nearest, objective)
 
 
-def _critical_value(maxima: Floats, level: Level) -> float:
-    rank = min(level.tail_count(len(maxima)), len(maxima))
-    return float(np.partition(maxima, -rank)[-rank]) if rank else math.inf
+def _critical_value(maxima: Floats, counts: Ints, level: Level) -> Floats:
+    """A draw that is left out has a maximum of minus infinity, and so ranks last."""
+    rank = np.minimum(level.tail_count(counts), counts)
+    return np.where(rank > 0, np.sort(maxima)[np.arange(len(maxima)), -rank], np.inf)
 
 
-def _as_multiple(criterion: float, n: float, level: Level) -> float:
+def _as_multiple(criterion: Floats, n: float, level: Level) -> Floats:
     """The z at which the unpenalised criterion has this value. Only a one-sided z is negative."""
-    z = math.copysign(math.sqrt(n * abs(criterion)), criterion)
-    return z if level.direction else max(z, 0.0)
+    z = np.copysign(np.sqrt(n * np.abs(criterion)), criterion)
+    return z if level.direction else np.maximum(z, 0.0)

@@ -1,12 +1,12 @@
 """Baseline covariates as standardised numeric columns."""
 
 from itertools import compress
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from adarmst_nb.core.arrays import Floats, Ints
+from adarmst_nb.core.arrays import Bools, Floats, Ints
 from adarmst_nb.core.errors import NotEstimableError, listing
 from adarmst_nb.core.strata import levels_of
 
@@ -36,10 +36,10 @@ def design_matrix(covariates: pd.DataFrame, group: Ints, events: int) -> DesignM
         owners |= dict.fromkeys(encoded, str(name))
     matrix = np.empty((len(group), len(columns)))
     for j, column in enumerate(columns.values()):
-        ordered = np.sort(column)  # so that rounding does not depend on the order of the rows
-        matrix[:, j] = (column - ordered.mean()) / ordered.std()
+        matrix[:, j] = column
+    matrix = standardised(matrix)
 
-    is_new = _adds_something(matrix, group)
+    (is_new,) = adds_something(matrix[None], group)
     if not is_new.all():
         redundant = [name for name, new in zip(columns, is_new, strict=True) if not new]
         notes.append(
@@ -67,23 +67,35 @@ def _encoded(name: str, values: pd.Series, events: int) -> dict[str, Floats]:
 
 
 def _refuse_too_many(subject: str, n_columns: int, events: int) -> None:
-    if events < LEAST_EVENTS_PER_COLUMN * n_columns:
+    if are_too_many(n_columns, events):
         raise NotEstimableError(
             f"{subject} {n_columns} columns, and {events} events support at most "
             f"{events // LEAST_EVENTS_PER_COLUMN}. Use fewer covariates, or merge categories."
         )
 
 
-def _adds_something(matrix: Floats, group: Ints) -> np.ndarray:
-    """Which columns are not explained by the groups and the columns before them."""
+def are_too_many(n_columns: Any, events: Any) -> Any:
+    return events < LEAST_EVENTS_PER_COLUMN * n_columns
+
+
+def standardised(matrix: Floats) -> Floats:
+    """The last two axes are the patients and the columns."""
+    # Sorted, so that rounding does not depend on the order of the rows.
+    ordered = np.sort(np.ascontiguousarray(matrix.swapaxes(-1, -2)))
+    return (matrix - ordered.mean(axis=-1)[..., None, :]) / ordered.std(axis=-1)[..., None, :]
+
+
+def adds_something(matrices: Floats, group: Ints) -> Bools:
+    """For each trial, which columns are not explained by the groups and the columns before them."""
     sizes = np.maximum(np.bincount(group), 1)
+    groups = group + len(sizes) * np.arange(len(matrices))[:, None]  # no two trials share one
     basis: list[Floats] = []
-    is_new = np.zeros(matrix.shape[1], dtype=bool)
-    for j, column in enumerate(matrix.T):
-        rest = column - (np.bincount(group, column) / sizes)[group]
+    is_new = np.zeros((len(matrices), matrices.shape[2]), dtype=bool)
+    for j, column in enumerate(np.moveaxis(matrices, 2, 0)):
+        rest = column - np.bincount(groups.ravel(), column.ravel())[groups] / sizes[group]
         for direction in basis:
-            rest -= (rest @ direction) * direction
-        is_new[j] = rest @ rest > _REDUNDANT * len(group)
-        if is_new[j]:
-            basis.append(rest / np.linalg.norm(rest))
+            rest -= np.vecdot(rest, direction)[:, None] * direction
+        square = np.vecdot(rest, rest)
+        is_new[:, j] = square > _REDUNDANT * len(group)
+        basis.append(rest / np.sqrt(np.where(is_new[:, j], square, np.inf))[:, None])
     return is_new

@@ -1,24 +1,27 @@
 """What the methods that estimate an RMST difference share, at a fixed tau or a chosen one."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
 
 from adarmst_nb.core import formatting as fmt
-from adarmst_nb.core.arrays import Floats, Ints
+from adarmst_nb.core.arrays import Bools, Floats, Ints
 from adarmst_nb.core.errors import InputError, RangePastFollowUpError
 from adarmst_nb.core.periods import gain_words, span_words, time_words
 from adarmst_nb.core.reading import favoured
 from adarmst_nb.core.results import RMST_DIFFERENCE, AdaptiveResult, Result, precision_of
 from adarmst_nb.core.settings import given, setting
 from adarmst_nb.core.trial import Trial
+from adarmst_nb.engine.fit import Fits
 from adarmst_nb.inference.context import Context, Population
 from adarmst_nb.inference.hypothesis_test import HypothesisTest
 from adarmst_nb.inference.prepared import prepare
 from adarmst_nb.inference.procedure import LargeSample, PlanWords, Procedure
 from adarmst_nb.inference.sampling import Computing, Sampler
 from adarmst_nb.inference.search import RANGE, Search
+from adarmst_nb.inference.trials import Trials
 
 _RANGE_FROM_DATA = (
     "No range of tau was given, so it is 5% to 100% of the follow-up limit. A confirmatory "
@@ -40,6 +43,11 @@ class RmstDifference(Procedure):
     @property
     def interval_words(self) -> str:
         return f"{super().interval_words} for the difference"
+
+    def fits_of(self, trials: Trials) -> tuple[Fits, Bools]:
+        """Adjusted as the method asks, and whether each trial can have an RMST difference."""
+        fits, has_events = trials.adjusted if self.uses_covariates else (trials.unadjusted, True)
+        return fits, has_events & (trials.unadjusted.limits > 0)
 
     def trial_notes(self, trial: Trial) -> list[str]:
         return super().trial_notes(trial) + prepare(trial).small_strata_notes
@@ -107,9 +115,11 @@ class Searching(RmstDifference):
         return replace(search, notes=(*notes, *search.notes))
 
     def sampler(self, trial: Trial, search: Search, computing: Computing) -> Sampler:
-        fit = prepare(trial).adjusted if self.uses_covariates else prepare(trial).unadjusted
-        objective = search.objective(len(trial), self.level.direction)
-        return Sampler(fit, objective, search.points, computing)
+        fits = prepare(trial).adjusted if self.uses_covariates else prepare(trial).unadjusted
+        return replace(self.sampler_of(fits, search, [computing.seed]), workers=computing.workers)
+
+    def sampler_of(self, fits: Fits, search: Search, seeds: Sequence[int]) -> Sampler:
+        return Sampler(fits, search.objective(fits.n, self.level.direction), search.points, seeds)
 
     def corrected_estimate(
         self, trial: Trial, result: Result, computing: Computing
@@ -119,7 +129,7 @@ class Searching(RmstDifference):
             return result.corrected_estimate
         sampler = self.sampler(trial, self.search_in(trial), computing)
         resampled = sampler.optima(_RESAMPLES_TO_CORRECT, null=False)
-        return sampler.corrected(sampler.best(), resampled)
+        return sampler.corrected(resampled)
 
     def resolve(self, context: Context) -> Self:
         search = self.search(context)

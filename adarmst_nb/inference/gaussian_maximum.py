@@ -5,18 +5,22 @@ the number that happen turns Bonferroni's bound into the exact value (Owen, Maxi
 2019). That keeps small p-values accurate, and fixed Sobol' points make it repeatable.
 """
 
+import math
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import ndtr, ndtri
 from scipy.stats import qmc
 
-from adarmst_nb.core.arrays import Floats
+from adarmst_nb.core.arrays import Floats, Ints
 from adarmst_nb.inference.level import Level
 
 #: Integration points, as a power of 2: for one analysis, and for each trial of a simulation.
 _PRECISE, _QUICK = 15, 9
 _EQUAL_Z = 1e-9
+# The draws of this many trials stay in the processor's cache.
+_AT_ONCE = 16
 
 
 @lru_cache(maxsize=8)
@@ -26,52 +30,85 @@ def _points(dimension: int, precision: int) -> tuple[Floats, Floats]:
     return uniform[0], np.ascontiguousarray(ndtri(uniform[1:]))
 
 
-class GaussianMaximum:
-    """The most extreme of some estimates, in standard errors, or the first of equals.
+class Maxima(NamedTuple):
+    """In each trial, the most extreme of some estimates in standard errors, or the first of equals.
 
-    Any without variance is skipped.
+    Any without variance is skipped. If all are, the rest is NaN.
     """
 
-    def __init__(self, estimates: Floats, covariance: Floats, level: Level, is_quick: bool) -> None:
-        (varying,) = np.nonzero(np.diag(covariance) > 0)
-        scale = np.sqrt(np.diag(covariance)[varying])
-        z = dict(zip(varying.tolist(), (estimates[varying] / scale).tolist(), strict=True))
-        self.components = tuple(z.get(i) for i in range(len(estimates)))
-        # Between two events z can be constant, and rounding must not pick among equals.
-        most = max(map(level.evidence, z.values()))
-        self.index = next(i for i in z if level.evidence(z[i]) >= most - _EQUAL_Z)
-        self.z = z[self.index]
+    #: The z of each estimate; NaN if it was skipped.
+    components: Floats
+    best: Ints
+    z: Floats
+    pvalue: Floats
+    #: NaN unless it was asked for.
+    critical_value: Floats
 
-        correlation = covariance[varying][:, varying] / np.outer(scale, scale)
+    @property
+    def listed(self) -> tuple[float | None, ...]:
+        """The components of a single trial."""
+        return tuple(None if math.isnan(z) else z for z in self.components[0].tolist())
+
+
+def gaussian_maxima(
+    estimates: Floats, covariance: Floats, level: Level, *, is_quick: bool, with_critical: bool
+) -> Maxima:
+    """The first axis is the trial."""
+    variance = np.diagonal(covariance, axis1=1, axis2=2)
+    varies = variance > 0
+    scale = np.sqrt(np.where(varies, variance, np.nan))
+    components = estimates / scale
+    evidence = np.where(varies, level.evidence(components), -np.inf)
+    # Between two events z can be constant, and rounding must not pick among equals.
+    index = (evidence >= evidence.max(axis=1, keepdims=True) - _EQUAL_Z).argmax(axis=1)
+    z = components[np.arange(len(index)), index]
+
+    correlation = covariance / (scale[:, :, None] * scale[:, None, :])
+    count, critical = np.full((2, len(z)), np.nan)
+    for kept in np.unique(varies[varies.any(axis=1)], axis=0):
+        (alike,) = np.nonzero((varies == kept).all(axis=1))
+        for trials in np.split(alike, range(_AT_ONCE, len(alike), _AT_ONCE)):
+            tail = _Tail(correlation[trials][:, kept][:, :, kept], level, is_quick)
+            count[trials] = tail.effective_count(np.minimum(level.evidence(z[trials]), 30.0))
+            if with_critical:
+                critical[trials] = tail.critical_value()
+    return Maxima(components, index, z, np.minimum(1.0, level.pvalues(z) * count), critical)
+
+
+class _Tail:
+    """Of the maximum under the null hypothesis, for each of some correlation matrices."""
+
+    def __init__(self, correlation: Floats, level: Level, is_quick: bool) -> None:
         values, vectors = np.linalg.eigh(correlation)
-        root = (vectors * np.sqrt(values.clip(0))) @ vectors.T
-        uniform, normal = _points(len(scale), _QUICK if is_quick else _PRECISE)
+        root = (vectors * np.sqrt(values.clip(0))[:, None]) @ vectors.mT
+        dimension = correlation.shape[1]
+        uniform, normal = _points(dimension, _QUICK if is_quick else _PRECISE)
         draws = root @ normal
 
         # One uniform value picks the statistic that is exceeded, and by how much.
-        self._depth, which = np.modf(uniform * len(scale))
+        self._depth, which = np.modf(uniform * dimension)
         exceeded = which.astype(int)
-        self._slopes = correlation[:, exceeded]
-        self._residuals = draws - self._slopes * draws[exceeded, np.arange(len(uniform))]
+        self._slopes = correlation.take(exceeded, axis=2)
+        self._residuals = draws - self._slopes * draws[:, None, exceeded, np.arange(len(uniform))]
         self._level = level
 
-    def pvalue(self) -> float:
-        evidence = self._level.evidence(self.z)
-        return min(1.0, self._level.pvalue(self.z) * self._effective_count(min(evidence, 30.0)))
-
-    def critical_value(self) -> float:
+    def critical_value(self) -> Floats:
         """The effective count changes so slowly that a few substitutions settle it."""
-        value, tolerance = self._level.critical_z, 10 / len(self._depth)
+        value, tolerance = np.full(len(self._slopes), self._level.critical_z), 10 / len(self._depth)
+        is_open = np.ones(len(value), dtype=bool)
         for _ in range(20):
-            tail = self._level.alpha / self._level.sides / self._effective_count(value)
-            previous, value = value, -float(ndtri(tail))
-            if abs(value - previous) < tolerance:
+            tail = self._level.alpha / self._level.sides / self.effective_count(value)
+            previous, value = value, np.where(is_open, -ndtri(tail), value)
+            is_open = np.abs(value - previous) >= tolerance
+            if not is_open.any():
                 break
         return value
 
-    def _effective_count(self, threshold: float) -> float:
+    def effective_count(self, threshold: Floats) -> Floats:
         """How many separate tests the statistics amount to, at this threshold."""
-        exceeding = -ndtri((1 - self._depth) * ndtr(-threshold))
-        draws = self._residuals + self._slopes * exceeding
-        beyond = (draws if self._level.direction else np.abs(draws)) >= threshold
-        return len(draws) * float(np.mean(1 / np.maximum(beyond.sum(axis=0), 1)))
+        threshold = threshold[:, None, None]
+        draws = self._slopes * -ndtri((1 - self._depth) * ndtr(-threshold))
+        draws += self._residuals
+        beyond = (draws if self._level.direction else np.abs(draws, out=draws)) >= threshold
+        n_beyond = beyond.sum(axis=1, dtype=np.uint16)
+        return draws.shape[1] * np.mean(1 / np.maximum(n_beyond, 1), axis=1)

@@ -12,8 +12,8 @@ from adarmst_nb.core import checks
 from adarmst_nb.core import formatting as fmt
 from adarmst_nb.core.arrays import Floats
 from adarmst_nb.core.findings import Interval
-from adarmst_nb.core.results import Estimate
 from adarmst_nb.core.settings import Kind, Settings, setting
+from adarmst_nb.inference.answers import Answers, Ends, interval_of
 
 #: The sign of z that counts as evidence. "greater" means that treatment does better.
 DIRECTIONS = {"two-sided": 0, "greater": 1, "less": -1}
@@ -65,54 +65,48 @@ class Level(Settings):
         """z, turned so that more is further from the null hypothesis."""
         return self.direction * z if self.direction else abs(z)
 
+    def pvalues(self, z: Any) -> Floats:
+        return self.sides * ndtr(-self.evidence(z))
+
     def pvalue(self, z: float) -> float:
-        return self.sides * float(ndtr(-self.evidence(z)))
+        return float(self.pvalues(z))
 
     def rejects(self, pvalue: Any) -> Any:
         return pvalue <= self.alpha + _ROUNDING
 
-    def tail_count(self, n_draws: int) -> int:
+    def tail_count(self, n_draws: Any) -> Any:
         """The test rejects if fewer than this many null draws reach the observed statistic."""
-        return math.floor((self.alpha + _ROUNDING) * (n_draws + 1))
+        return np.floor((self.alpha + _ROUNDING) * (n_draws + 1)).astype(int)
 
-    def between(self, low: float, high: float) -> Interval:
-        """The interval, open at the end that a one-sided analysis does not bound."""
-        return Interval(
-            -math.inf if self.direction < 0 else float(low),
-            math.inf if self.direction > 0 else float(high),
+    def between(self, low: Any, high: Any) -> Ends:
+        """The intervals, open at the end that a one-sided analysis does not bound."""
+        return (
+            np.where(self.direction < 0, -np.inf, low),
+            np.where(self.direction > 0, np.inf, high),
         )
 
-    def around(self, estimate: float, margin: float, span: float) -> Interval:
-        """Within ±`span`: no arm can gain more time than the span that is counted."""
-        low, high = (min(max(end, -span), span) for end in (estimate - margin, estimate + margin))
+    def band(self, estimates: Any, margins: Any, spans: Any) -> Ends:
+        """Within ±`spans`: no arm can gain more time than the span that is counted."""
+        low, high = (np.clip(estimates + side * margins, -spans, spans) for side in (-1, 1))
         return self.between(low, high)
 
-    def band(self, estimates: Floats, margins: Floats, spans: Floats) -> tuple[Floats, Floats]:
-        """The lower and the upper ends of `around`, for many estimates."""
-        endless = np.full(len(estimates), np.inf)
-        return (
-            -endless if self.direction < 0 else np.clip(estimates - margins, -spans, spans),
-            endless if self.direction > 0 else np.clip(estimates + margins, -spans, spans),
-        )
+    def around(self, estimate: float, margin: float, span: float) -> Interval:
+        """`band`, for one estimate."""
+        return interval_of(*self.band(estimate, margin, span))
 
-    def wald(self, estimate: float, standard_error: float, span: float) -> dict[str, Any]:
-        """The fields of a result that follow from a normal estimate."""
-        z = estimate / standard_error
-        return {
-            "estimate": estimate,
-            "standard_error": standard_error,
-            "confidence_interval": self.around(estimate, self.critical_z * standard_error, span),
-            "statistic": z,
-            "pvalue": self.pvalue(z),
-        }
+    def wald(self, estimates: Any, standard_errors: Any, spans: Any) -> Answers:
+        """What follows from normal estimates."""
+        z = estimates / standard_errors
+        low, high = self.band(estimates, self.critical_z * standard_errors, spans)
+        return Answers(z, self.pvalues(z), estimates, low, high)
 
-    def ratio(self, log_ratio: float, standard_error: float, *, better_if_low: bool) -> Estimate:
-        """A ratio whose logarithm is normal."""
+    def ratio(self, log_ratios: Any, standard_errors: Any, *, better_if_low: bool) -> Answers:
+        """What follows for ratios whose logarithms are normal."""
         sign = -1.0 if better_if_low else 1.0
-        benefit = self.wald(sign * log_ratio, standard_error, math.inf)
+        benefit = self.wald(sign * log_ratios, standard_errors, math.inf)
         with np.errstate(over="ignore"):
-            ends = np.sort(np.exp(sign * np.array(benefit["confidence_interval"])))
-        return Estimate(math.exp(log_ratio), None, Interval(*ends.tolist()), benefit["pvalue"])
+            low, high = np.sort(np.exp(sign * np.array([benefit.low, benefit.high])), axis=0)
+        return benefit._replace(estimate=np.exp(log_ratios), low=low, high=high)
 
 
 def draws_for(in_tail: int, tail: float) -> int:

@@ -9,6 +9,7 @@ import numpy as np
 
 from adarmst_nb.core.errors import NotEstimableError
 from adarmst_nb.core.trial import Trial
+from adarmst_nb.engine.hazards import logrank_terms
 from adarmst_nb.inference.context import Context
 from adarmst_nb.inference.prepared import prepare
 
@@ -52,7 +53,7 @@ def _cause_and_remedy(trial: Trial, start: float) -> str:
             "patient at risk in its stratum and arm"
         )
         return f"{cause}. Analyse without strata, or with fewer and larger ones."
-    if (prepared.all_risk_sets.time >= limit).all():
+    if (trial.time[trial.event] >= limit).all():
         return f"no event comes before the follow-up limit of {limit:.9g}. {other_way(trial)}"
     return (
         "any curve that falls does so from 1 to 0 in one step: all of its patients at risk have "
@@ -61,8 +62,12 @@ def _cause_and_remedy(trial: Trial, start: float) -> str:
 
 
 def _first_variance(trial: Trial) -> float:
-    time, at_risk, events, _ = prepare(trial).all_risk_sets
-    return float(time[((events > 0) & (events < at_risk)).any(axis=0)].min(initial=math.inf))
+    group = 2 * prepare(trial).stratum + trial.arm
+    last, last_censored = np.full((2, group.max() + 1), -math.inf)
+    np.maximum.at(last, group, trial.time)
+    np.maximum.at(last_censored, group[~trial.event], trial.time[~trial.event])
+    is_outlasted = (trial.time < last[group]) | (trial.time <= last_censored[group])
+    return float(trial.time[trial.event & is_outlasted].min(initial=math.inf))
 
 
 def _varies(trial: Trial) -> bool:
@@ -70,8 +75,7 @@ def _varies(trial: Trial) -> bool:
 
 
 def _logrank_varies(trial: Trial) -> bool:
-    _, at_risk, events, _ = prepare(trial).all_risk_sets
-    return bool((at_risk.all(axis=0) & (events < at_risk).any(axis=0)).any())
+    return bool(logrank_terms(prepare(trial).unadjusted).variance.any())
 
 
 def _is_stratified(trial: Trial) -> bool:

@@ -2,8 +2,6 @@
 
 import contextlib
 from functools import cached_property
-from itertools import pairwise
-from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -12,11 +10,10 @@ from adarmst_nb.core import formatting as fmt
 from adarmst_nb.core.arrays import Floats, Ints
 from adarmst_nb.core.errors import InputError, NotEstimableError, listing
 from adarmst_nb.core.strata import number_strata
-from adarmst_nb.core.ties import TIE_TOLERANCE
+from adarmst_nb.core.ties import reaches
 from adarmst_nb.core.trial import Trial
-from adarmst_nb.engine.counts import stratum_limit
-from adarmst_nb.engine.fit import Fit, fit
-from adarmst_nb.engine.layout import EVENT, arrange
+from adarmst_nb.engine.fit import Fits
+from adarmst_nb.engine.sorting import arrange
 from adarmst_nb.inference import balance
 from adarmst_nb.inference.covariates import DesignMatrix, design_matrix
 
@@ -26,16 +23,6 @@ _CUT_SHORT = 0.9
 _SMALL_GROUP = 15
 
 
-class RiskSets(NamedTuple):
-    """At each event time of one stratum. Pairs of rows are control and treatment."""
-
-    time: Floats
-    at_risk: Floats
-    events: Floats
-    #: The stratum's Kaplan-Meier curve over both arms, just before the time.
-    survival: Floats
-
-
 class Prepared:
     """It holds no reference to its trial, which can then be freed."""
 
@@ -43,12 +30,11 @@ class Prepared:
         self._patients = (trial.time, trial.event, trial.arm)
         self._covariates, strata = trial.covariates, trial.strata
         self.has_covariates = self._covariates is not None
-        self._no_columns = np.empty((len(trial), 0))
         self.stratum: Ints
         self.stratum, self.stratum_names = (
             (np.zeros(len(trial), dtype=int), ["all"]) if strata is None else number_strata(strata)
         )
-        self.unadjusted = fit(arrange(*self._patients, self.stratum, self._no_columns))
+        self.unadjusted = self._fits(self.stratum)
 
         self._n_events = sum(trial.events)
         n_strata = len(self.stratum_names)
@@ -63,21 +49,21 @@ class Prepared:
     @property
     def limit(self) -> float:
         """The follow-up limit: the largest tau at which every RMST is known."""
-        if self.unadjusted.limit == -np.inf:
+        limit = float(self.unadjusted.limits[0])
+        if limit == -np.inf:
             n_strata = len(self.stratum_names)
-            lacking = [name for name, limit in self._stratum_limits.items() if limit == -np.inf]
+            lacking = [name for name, own in self._stratum_limits.items() if own == -np.inf]
             raise NotEstimableError(
                 f"One arm is empty in the stratum {listing(lacking)}. {_offer_pooling(0, n_strata)}"
             )
-        if self.unadjusted.limit == 0:
+        if limit == 0:
             raise NotEstimableError("An arm has no follow-up past time 0. Check the time column.")
-        return self.unadjusted.limit
+        return limit
 
     @cached_property
-    def adjusted(self) -> Fit:
-        if self._covariates is None:
-            return self.unadjusted
-        return fit(arrange(*self._patients, self.stratum, self._design.values))
+    def adjusted(self) -> Fits:
+        values = self._design.values
+        return self._fits(self.stratum, values[None]) if values.size else self.unadjusted
 
     @property
     def covariate_notes(self) -> list[str]:
@@ -113,14 +99,14 @@ class Prepared:
             raise error(" ".join([problem, *self.limit_notes]))
 
     def reaches(self, tau: float) -> bool:
-        return tau <= self.limit * (1 + TIE_TOLERANCE)
+        return reaches(self.limit, tau)
 
     @cached_property
     def limit_notes(self) -> list[str]:
         """Names the stratum, if one cuts the follow-up limit short."""
         if len(self.stratum_names) == 1:
             return []
-        overall = fit(arrange(*self._patients, 0 * self.stratum, self._no_columns)).limit
+        overall = self._fits(0 * self.stratum).limits[0]
         if self.limit >= _CUT_SHORT * overall:
             return []
         shortest = min(self._stratum_limits, key=self._stratum_limits.__getitem__)
@@ -131,30 +117,13 @@ class Prepared:
             f"{fmt.number(self.limit)}. {_offer_pooling(smaller_arm, len(self.stratum_names))}"
         ]
 
-    @cached_property
-    def risk_sets(self) -> list[RiskSets]:
-        """Of each stratum."""
-        layout, strata = self.unadjusted.layout, []
-        for first, end in pairwise(layout.first_row):
-            by_arm = self.unadjusted.counts[first:end].T.astype(float)
-            at_risk = np.cumsum((by_arm[0] + by_arm[1])[:, ::-1], axis=1)[:, ::-1]
-            rows = np.flatnonzero(by_arm[EVENT, 0] + by_arm[EVENT, 1])
-            at_risk, events = at_risk.take(rows, axis=1), by_arm[EVENT].take(rows, axis=1)
-            survival = np.cumprod(1.0 - (events[0] + events[1]) / (at_risk[0] + at_risk[1]))
-            time = layout.row_time[first:end][rows]
-            strata.append(RiskSets(time, at_risk, events, np.append(1.0, survival)[:-1]))
-        return strata
+    def _fits(self, stratum: Ints, covariates: Floats | None = None) -> Fits:
+        time, event, arm = self._patients
+        return Fits(*arrange(time[None], event[None], arm, stratum, covariates))
 
-    @cached_property
-    def all_risk_sets(self) -> RiskSets:
-        """Those of the strata, one after another."""
-        parts = zip(*self.risk_sets, strict=True)
-        return RiskSets(*(np.concatenate(part, axis=-1) for part in parts))
-
-    @cached_property
+    @property
     def _stratum_limits(self) -> dict[str, float]:
-        layout, counts = self.unadjusted.layout, self.unadjusted.counts
-        return {name: stratum_limit(layout, counts, i) for i, name in enumerate(self.stratum_names)}
+        return dict(zip(self.stratum_names, self.unadjusted.stratum_limits[0], strict=True))
 
     @cached_property
     def _objection_to_covariates(self) -> str | None:
@@ -168,7 +137,7 @@ class Prepared:
     @cached_property
     def _design(self) -> DesignMatrix:
         if self._covariates is None:
-            return DesignMatrix(self._no_columns, [], [])
+            return DesignMatrix(np.empty((len(self.stratum), 0)), [], [])
         group = 2 * self.stratum + self._patients[2]
         return design_matrix(self._covariates, group, self._n_events)
 

@@ -1,5 +1,6 @@
 """The contract of a method. No other module needs to know which method it has."""
 
+import contextlib
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping
@@ -10,17 +11,20 @@ from typing import Any, ClassVar, Self, TypeVar
 import numpy as np
 
 from adarmst_nb.core import formatting as fmt
-from adarmst_nb.core.arrays import Floats
+from adarmst_nb.core.arrays import Floats, Ints
+from adarmst_nb.core.errors import NotEstimableError
 from adarmst_nb.core.findings import Finding
 from adarmst_nb.core.reading import FEW_EVENTS, arm_names
 from adarmst_nb.core.results import Result, precision_of
 from adarmst_nb.core.settings import Settings
 from adarmst_nb.core.trial import Trial
+from adarmst_nb.inference.answers import Answers
 from adarmst_nb.inference.context import Context, Population
 from adarmst_nb.inference.hypothesis_test import HypothesisTest
 from adarmst_nb.inference.level import Level
 from adarmst_nb.inference.prepared import prepare
 from adarmst_nb.inference.sampling import DRAW_COUNT, Computing
+from adarmst_nb.inference.trials import Trials
 
 IGNORES_COVARIATES = "This method does not use the covariates."
 _TOO_FEW = "There are too few events, {}, for an interval or a p-value to be relied on."
@@ -127,6 +131,22 @@ class Procedure(Settings, ABC):
     @abstractmethod
     def compute(self, trial: Trial, computing: Computing) -> Result:
         """End with `self.result`."""
+
+    def answers(self, trials: Trials, test: HypothesisTest, seeds: Ints) -> Answers:
+        """What `run` would find in each simulated trial, given a seed for its draws.
+
+        The method is resolved. This takes the trials one by one, which is many times slower than
+        the kernels for a whole block that each of the package's methods uses instead.
+        """
+        rows = np.full((len(trials), len(Answers._fields)), np.nan)
+        for number, seed in enumerate(seeds.tolist()):
+            computing = Computing(seed, workers=1, is_quick=True, checks_balance=False)
+            with contextlib.suppress(NotEstimableError):
+                result = self.run(trials[number], computing)
+                found = result.findings[test.name]
+                ends = (*(found.interval or (None, None)), *(found.window or (None, None)))
+                rows[number] = result.statistic, found.pvalue, found.estimate, *ends
+        return Answers(*rows.T)
 
     def result(
         self,

@@ -1,7 +1,8 @@
 """The random samples of an analysis: how many, from which streams, and on how many threads."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -11,12 +12,12 @@ from adarmst_nb.core.arrays import Floats
 from adarmst_nb.core.checks import Seed
 from adarmst_nb.core.limits import MAX_RESAMPLES
 from adarmst_nb.core.settings import COUNT, Kind, Settings, setting
-from adarmst_nb.engine.draws import Stream
-from adarmst_nb.engine.fit import Fit
-from adarmst_nb.engine.layout import Layout
-from adarmst_nb.engine.optimum import Objective, Optimum
-from adarmst_nb.engine.resampling import optima
+from adarmst_nb.engine.draws import RESAMPLED, UNDER_NULL, Stream
+from adarmst_nb.engine.fit import Fits
+from adarmst_nb.engine.optimum import Objective
+from adarmst_nb.engine.resampling import Optima, optima
 from adarmst_nb.engine.source import Draws
+from adarmst_nb.inference.answers import sole
 
 DRAW_COUNT = Kind(partial(checks.whole_number, most=MAX_RESAMPLES), words=("N",))
 DEFAULT_DRAWS = 10_000
@@ -51,46 +52,46 @@ class Computing(Settings):
         """From the arguments of a function, where no seed means a fresh one."""
         return cls(checks.seed_of(rng), workers)
 
-    def draws(self, layout: Layout, count: int, *, null: bool) -> Draws:
-        """Null draws or resamples. Whatever the statistic, one seed gives the same samples."""
-        key = np.random.SeedSequence(self.seed).generate_state(2, np.uint64)[int(null)]
-        return Draws(Stream(layout, null, key), count, self.workers)
-
 
 @dataclass(frozen=True)
 class Sampler:
-    """Repeats a trial's search for tau in random samples."""
+    """Repeats the search for tau of each trial of a block, in random samples of that trial."""
 
-    fit: Fit
+    fits: Fits
     objective: Objective
     grid: Floats
-    computing: Computing
+    #: One for each trial.
+    seeds: Sequence[int]
+    workers: int | None = 1
 
-    @property
-    def start(self) -> float:
-        """Where the trial's own span starts."""
-        return 0.0
+    @cached_property
+    def best(self) -> Optima:
+        """Those of the trials themselves."""
+        return Optima(*(values[:, 0] for values in self.search(self.fits.observed)))
 
-    def best(self) -> Optimum:
-        """That of the trial itself."""
-        return self.fit.optimum(self.objective, self.grid)
-
-    def search(self, draws: Draws) -> dict[str, Floats]:
+    def search(self, draws: Draws) -> Optima:
         return optima(draws, self.objective, self.grid)
 
-    def optima(self, count: int, *, null: bool) -> dict[str, Floats]:
-        """Those of the samples that have an estimable tau, as the data do."""
-        found = self.search(self.computing.draws(self.fit.layout, count, null=null))
-        is_estimable = ~np.isnan(found["tau"])
-        return {field: values[is_estimable] for field, values in found.items()}
+    def optima(self, count: int, *, null: bool) -> Optima:
+        """By trial and draw. Whatever the statistic, one seed gives the same samples."""
+        states = (np.random.SeedSequence(seed).generate_state(2, np.uint64) for seed in self.seeds)
+        keys = np.array([state[int(null)] for state in states])
+        stream = Stream(self.fits.block, UNDER_NULL if null else RESAMPLED, keys)
+        return self.search(Draws(stream, self.fits.covariates, count, self.workers))
 
-    def corrected(self, observed: Optimum, resampled: dict[str, Floats]) -> float | None:
-        """Less its selection bias: what resamples find where they look, beyond the data there."""
-        if not len(resampled["tau"]):
+    def corrected(self, resampled: Optima) -> float | None:
+        """A single trial's estimate, less its selection bias.
+
+        That is what resamples find where they look, beyond what the data have there.
+        """
+        is_estimable = ~np.isnan(resampled.tau)
+        if not is_estimable.any():
             return None
-        in_data = self.fit.at(resampled["tau"])[0] - self.fit.at(resampled.get("start", 0.0))[0]
+        found = Optima(*(values[is_estimable] for values in resampled))
+        effect, variance = sole(self.best.effect), sole(self.best.variance)
+        at_end, at_start = self.fits.at(np.append(found.tau, found.start))[0].reshape(2, -1)
         # In standard errors, or a few resamples with a long span would swamp a short one's effect.
-        gaps = (resampled["effect"] - in_data) * np.sqrt(observed.variance / resampled["variance"])
-        lean = self.objective.direction or np.sign(observed.effect)
-        most = lean * observed.effect if lean * observed.effect > 0 else np.inf
-        return float(observed.effect - lean * np.clip(lean * gaps.mean(), 0.0, most))
+        gaps = (found.effect - (at_end - at_start)) * np.sqrt(variance / found.variance)
+        lean = self.objective.direction or np.sign(effect)
+        most = lean * effect if lean * effect > 0 else np.inf
+        return float(effect - lean * np.clip(lean * gaps.mean(), 0.0, most))

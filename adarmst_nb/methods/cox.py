@@ -3,13 +3,12 @@
 import math
 from dataclasses import dataclass, replace
 
-import numpy as np
-from scipy.special import expit
-
-from adarmst_nb.core.arrays import Floats
+from adarmst_nb.core.arrays import Ints
 from adarmst_nb.core.errors import NotEstimableError
 from adarmst_nb.core.results import HAZARD_RATIO, Result
 from adarmst_nb.core.trial import Trial
+from adarmst_nb.engine.hazards import log_hazard_ratios
+from adarmst_nb.inference.answers import Answers, sole
 from adarmst_nb.inference.context import Population
 from adarmst_nb.inference.hypothesis_test import HypothesisTest
 from adarmst_nb.inference.level import Level
@@ -17,6 +16,7 @@ from adarmst_nb.inference.no_variance import other_way
 from adarmst_nb.inference.prepared import prepare
 from adarmst_nb.inference.procedure import LargeSample, PlanWords, Procedure
 from adarmst_nb.inference.sampling import Computing
+from adarmst_nb.inference.trials import Trials
 from adarmst_nb.methods.logrank import Logrank
 
 
@@ -30,25 +30,18 @@ class Cox(Procedure):
     better_if_low = True
 
     def compute(self, trial: Trial, computing: Computing) -> Result:
-        risk_sets = prepare(trial).all_risk_sets
-        shared = (risk_sets.at_risk > 0).all(axis=0)
-        at_risk, events = risk_sets.at_risk[:, shared], risk_sets.events[:, shared]
-        if not events.any(axis=1).all():
+        log_ratio, error = map(sole, log_hazard_ratios(prepare(trial).unadjusted))
+        if math.isnan(log_ratio):
             raise NotEstimableError(
                 "An arm has no events while the other is at risk, so the hazard ratio is 0 or "
                 f"infinite. {other_way(trial)}"
             )
-        log_ratio, error = _maximise_likelihood(at_risk, events)
         ratio = self.level.ratio(log_ratio, error, better_if_low=self.better_if_low)
-        return self.result(
-            Result,
-            trial,
-            estimate=ratio.estimate,
-            standard_error=error,
-            confidence_interval=ratio.confidence_interval,
-            statistic=-log_ratio / error,
-            pvalue=ratio.pvalue,
-        )
+        return self.result(Result, trial, standard_error=error, **ratio.fields)
+
+    def answers(self, trials: Trials, test: HypothesisTest, seeds: Ints) -> Answers:
+        estimates = log_hazard_ratios(trials.unadjusted)
+        return self.level.ratio(*estimates, better_if_low=self.better_if_low)
 
     def large_sample(self, population: Population, n: int) -> LargeSample:
         return Logrank().large_sample(population, n)  # which is its score test
@@ -96,24 +89,3 @@ def cox_test(
     1.018
     """
     return Cox(level=Level(confidence_level, alternative)).run(trial)
-
-
-def _maximise_likelihood(at_risk: Floats, events: Floats) -> tuple[float, float]:
-    """The log hazard ratio and its standard error, by Newton's method."""
-    # Efron: the k-th of d tied events finds k/d of each of them gone from the risk set.
-    tied = events.sum(axis=0).astype(int)
-    row = np.repeat(np.arange(len(tied)), tied)
-    gone = (np.arange(len(row)) - (np.cumsum(tied) - tied)[row]) / tied[row]
-    control, treatment = at_risk[:, row] - gone * events[:, row]
-    log_odds = np.log(treatment / control)
-
-    log_ratio = 0.0
-    for iteration in range(200):
-        chance = expit(log_odds + log_ratio)
-        information = float(chance @ (1.0 - chance))
-        step = float(events[1].sum() - chance.sum()) / information
-        longest = 2.0 / (1 + iteration) ** 0.5  # ever shorter, so that Newton cannot cycle
-        log_ratio += min(max(step, -longest), longest)
-        if abs(step) < 1e-11:
-            break
-    return log_ratio, 1.0 / math.sqrt(information)

@@ -4,11 +4,11 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import ClassVar
 
-from adarmst_nb.engine.optimum import Optimum
 from adarmst_nb.inference.adaptive import Penalised
-from adarmst_nb.inference.bootstrap import BOOTSTRAP, bootstrap
-from adarmst_nb.inference.calibration import CALIBRATED, calibrate
-from adarmst_nb.inference.hypothesis_test import Inference
+from adarmst_nb.inference.answers import Tested
+from adarmst_nb.inference.bootstrap import BOOTSTRAP, bootstrap, percentiles
+from adarmst_nb.inference.calibration import CALIBRATED, calibrate, calibration
+from adarmst_nb.inference.hypothesis_test import HypothesisTest, Inference
 from adarmst_nb.inference.sampling import Sampler, resamples
 
 
@@ -30,8 +30,13 @@ class ContinuousTau(Penalised):
 
     n_resamples: int = resamples()
 
-    def infer(self, sampler: Sampler, best: Optimum) -> Iterator[Inference]:
+    def infer(self, sampler: Sampler) -> Iterator[Inference]:
         if self.n_resamples:
-            yield bootstrap(sampler, best, self.n_resamples, self.level)
+            yield bootstrap(sampler, self.n_resamples, self.level)
         if self.n_calibrations:
-            yield calibrate(sampler, best, self.n_calibrations, self.level)
+            yield calibrate(sampler, self.n_calibrations, self.level)
+
+    def tested(self, sampler: Sampler, test: HypothesisTest) -> Tested:
+        if test == CALIBRATED:
+            return calibration(sampler, self.n_calibrations, self.level).tested
+        return percentiles(sampler.optima(self.n_resamples, null=False).effect, self.level)

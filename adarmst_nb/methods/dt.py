@@ -10,9 +10,9 @@ import numpy as np
 from adarmst_nb.core.errors import InputError
 from adarmst_nb.core.results import Result
 from adarmst_nb.core.settings import Kind, as_number_or_numbers, setting
-from adarmst_nb.engine.optimum import Optimum
 from adarmst_nb.inference.adaptive import Penalised
-from adarmst_nb.inference.calibration import CALIBRATED, calibrate
+from adarmst_nb.inference.answers import Answers, Tested
+from adarmst_nb.inference.calibration import CALIBRATED, calibrate, calibration
 from adarmst_nb.inference.context import Context
 from adarmst_nb.inference.hypothesis_test import HypothesisTest, Inference
 from adarmst_nb.inference.sampling import Sampler
@@ -95,10 +95,20 @@ class GridTau(Penalised):
         if isinstance(self.grid, tuple) and len(self.grid) == 1:
             raise InputError("A grid of one time is a fixed analysis. Give dt two times or more.")
 
-    def infer(self, sampler: Sampler, best: Optimum) -> Iterator[Inference]:
-        yield Inference(self.level.wald(best.effect, math.sqrt(best.variance), best.tau), [])
+    def infer(self, sampler: Sampler) -> Iterator[Inference]:
+        yield Inference(self._wald(sampler).fields, [])
         if self.n_calibrations:
-            yield calibrate(sampler, best, self.n_calibrations, self.level)
+            yield calibrate(sampler, self.n_calibrations, self.level)
+
+    def tested(self, sampler: Sampler, test: HypothesisTest) -> Tested:
+        if test == CALIBRATED:
+            return calibration(sampler, self.n_calibrations, self.level).tested
+        wald = self._wald(sampler)
+        return Tested(wald.pvalue, wald.low, wald.high)
+
+    def _wald(self, sampler: Sampler) -> Answers:
+        best = sampler.best
+        return self.level.wald(best.effect, np.sqrt(best.variance), best.tau)
 
 
 def default_grid_size(n: int | None) -> int:

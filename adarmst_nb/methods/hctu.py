@@ -1,24 +1,28 @@
 """The largest standardised RMST difference over a few taus (Horiguchi et al. 2018)."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from adarmst_nb.core import formatting as fmt
+from adarmst_nb.core.arrays import Floats, Ints
 from adarmst_nb.core.errors import InputError
 from adarmst_nb.core.results import MaximumResult, Result
+from adarmst_nb.core.ties import reaches
 from adarmst_nb.core.trial import Trial
+from adarmst_nb.engine.fit import Fits
+from adarmst_nb.inference.answers import Answers, sole
 from adarmst_nb.inference.context import Context
 from adarmst_nb.inference.difference import Searching
-from adarmst_nb.inference.gaussian_maximum import GaussianMaximum
+from adarmst_nb.inference.gaussian_maximum import Maxima, gaussian_maxima
 from adarmst_nb.inference.hypothesis_test import HypothesisTest
 from adarmst_nb.inference.level import Level
 from adarmst_nb.inference.no_variance import no_variance
 from adarmst_nb.inference.prepared import prepare
 from adarmst_nb.inference.sampling import Computing
 from adarmst_nb.inference.search import Search, checked_grid
+from adarmst_nb.inference.trials import Trials
 
 N_TAUS, MAX_TAUS = 10, 200
 
@@ -42,32 +46,40 @@ class BestOfSeveralTaus(Searching):
 
     def search_in(self, trial: Trial) -> Search:
         search = super().search_in(trial)
-        low, high = search.tau_range
-        taus = np.linspace(low, max(low, min(high, prepare(trial).limit)), N_TAUS)
-        return replace(search, grid=tuple(taus.tolist()))
+        return replace(search, grid=tuple(_taus(search, prepare(trial).limit).tolist()))
 
     def at(self, taus: tuple[float, ...], trial: Trial, computing: Computing) -> MaximumResult:
         prepared = prepare(trial)
         prepared.refuse_past_follow_up("tau is", taus[-1])
-        effects, covariance = prepared.unadjusted.jointly_at(taus)
-        if not covariance.any():
+        found, error, maxima = self._best(prepared.unadjusted, np.array([taus]), computing.is_quick)
+        if not any(z is not None for z in maxima.listed):
             raise no_variance(trial, "at any of the taus")
-        maximum = GaussianMaximum(effects, covariance, self.level, computing.is_quick)
-        effect, error = float(effects[maximum.index]), math.sqrt(np.diag(covariance)[maximum.index])
-        tau, left_out = taus[maximum.index], None in maximum.components
         return self.result(
             MaximumResult,
             trial,
             settings={"taus": taus},
-            notes=["Taus that come before any event were left out."] if left_out else [],
-            estimate=effect,
-            standard_error=error,
-            confidence_interval=self.level.around(effect, maximum.critical_value() * error, tau),
-            statistic=maximum.z,
-            pvalue=maximum.pvalue(),
-            tau=tau,
-            components=maximum.components,
+            notes=["Taus that come before any event were left out."] * (None in maxima.listed),
+            standard_error=sole(error),
+            tau=sole(found.tau),
+            components=maxima.listed,
+            **found.fields,
         )
+
+    def answers(self, trials: Trials, test: HypothesisTest, seeds: Ints) -> Answers:
+        (fits, is_estimable), search = self.fits_of(trials), self.search(Context())
+        found = self._best(fits, _taus(search, fits.limits), is_quick=True)[0]
+        return found.only(is_estimable & reaches(fits.limits, search.earliest))
+
+    def _best(self, fits: Fits, taus: Floats, is_quick: bool) -> tuple[Answers, Floats, Maxima]:
+        """`taus` has a row for each trial. The second value is the estimates' standard errors."""
+        effects, covariance = fits.jointly_at(taus)
+        maxima = gaussian_maxima(
+            effects, covariance, self.level, is_quick=is_quick, with_critical=True
+        )
+        best = np.arange(len(fits)), maxima.best
+        effect, error, tau = effects[best], np.sqrt(covariance[*best, maxima.best]), taus[best]
+        ends = self.level.band(effect, maxima.critical_value * error, tau)
+        return Answers(maxima.z, maxima.pvalue, effect, *ends, start=0.0, tau=tau), error, maxima
 
     def scope_words(self, result: Result) -> str:
         first, *_, last = result.settings["taus"]
@@ -82,6 +94,15 @@ class BestOfSeveralTaus(Searching):
             f"equally spaced times from {low:g} to {high:g} {unit}, or to the end of follow-up if "
             "that comes first (Horiguchi and others 2018)."
         )
+
+
+def _taus(search: Search, limits: Floats | float) -> Floats:
+    """Along a last axis, for each follow-up limit."""
+    low, high = search.tau_range
+    last = np.clip(limits, low, high)[..., None]
+    taus = low + np.arange(N_TAUS) * ((last - low) / (N_TAUS - 1))
+    taus[..., -1:] = last
+    return taus
 
 
 def rmst_grid_test(

@@ -7,13 +7,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from adarmst_nb.core import formatting as fmt
+from adarmst_nb.core.arrays import Floats
 from adarmst_nb.core.errors import NotEstimableError
-from adarmst_nb.core.findings import Interval
 from adarmst_nb.core.settings import FLAG, setting
-from adarmst_nb.engine.fit import Fit, fit
-from adarmst_nb.engine.layout import arm_of
-from adarmst_nb.engine.optimum import Optimum
+from adarmst_nb.engine.layout import parts_of
 from adarmst_nb.inference.adaptive import Adaptive
+from adarmst_nb.inference.answers import Tested, interval_of
 from adarmst_nb.inference.context import Context
 from adarmst_nb.inference.hypothesis_test import HypothesisTest, Inference
 from adarmst_nb.inference.procedure import PlanWords
@@ -44,16 +43,22 @@ class ConvexHull(Adaptive):
             )
         return super().search(context)
 
-    def infer(self, sampler: Sampler, best: Optimum) -> Iterator[Inference]:
+    @property
+    def n_folds(self) -> int:
         exact = round(1 - math.log2(self.level.alpha), 9)
-        n_folds = max(2, math.ceil(exact) if self.conservative else math.floor(exact))
-        folds = _folds(sampler, n_folds)
-        effects = [fold.optimum(sampler.objective, sampler.grid).effect for fold in folds]
-        if n_failed := sum(map(math.isnan, effects)):
-            from_zero = sampler.objective._replace(low=0.0)
+        return max(2, math.ceil(exact) if self.conservative else math.floor(exact))
+
+    def tested(self, sampler: Sampler, test: HypothesisTest) -> Tested:
+        return _hull(_fold_effects(sampler, self.n_folds))
+
+    def infer(self, sampler: Sampler) -> Iterator[Inference]:
+        n_folds = self.n_folds
+        effects = _fold_effects(sampler, n_folds)
+        if n_failed := np.count_nonzero(np.isnan(effects)):
+            from_zero = replace(sampler, objective=sampler.objective._replace(low=0.0))
             remedy = (
                 "The trial has too few early events to be split so: use ct."
-                if any(math.isnan(fold.optimum(from_zero, sampler.grid).tau) for fold in folds)
+                if np.isnan(_fold_effects(from_zero, n_folds)).any()
                 else "Start the range earlier, or use ct."
             )
             note = (
@@ -66,7 +71,8 @@ class ConvexHull(Adaptive):
         note = (
             f"The hull of {n_folds} folds covers {coverage} in large samples. It gives no p-value."
         )
-        yield Inference({"confidence_interval": Interval(min(effects), max(effects))}, [note])
+        hull = _hull(effects)
+        yield Inference({"confidence_interval": interval_of(hull.low, hull.high)}, [note])
 
     @property
     def interval_words(self) -> str:
@@ -82,11 +88,18 @@ class ConvexHull(Adaptive):
         )
 
 
-def _folds(sampler: Sampler, n_folds: int) -> list[Fit]:
+def _hull(effects: Floats) -> Tested:
+    return Tested(low=effects.min(axis=0), high=effects.max(axis=0))
+
+
+def _fold_effects(sampler: Sampler, n_folds: int) -> Floats:
+    """By fold and trial; NaN where a fold has no estimable tau."""
     # Shuffle within each stratum and arm, then deal, so that every fold is a small trial.
-    layout = sampler.fit.layout
-    stratum = np.repeat(np.arange(len(layout.weights)), np.diff(layout.first_patient))
-    shuffled = np.random.default_rng(sampler.computing.seed).permutation(len(layout.cells))
-    group = (2 * stratum + arm_of(layout.cells))[shuffled]
-    deck = shuffled[np.argsort(group, kind="stable")]
-    return [fit(layout, deck[fold::n_folds]) for fold in range(n_folds)]
+    fits, block = sampler.fits, sampler.fits.block
+    stratum = np.repeat(np.arange(len(block.weights)), np.diff(block.first_patient))
+    shuffled = np.array([np.random.default_rng(seed).permutation(fits.n) for seed in sampler.seeds])
+    group = np.take_along_axis(2 * stratum + parts_of(block.cells)[1], shuffled, axis=1)
+    small = group.astype(np.min_scalar_type(group.max()))  # which numpy sorts in linear time
+    decks = np.take_along_axis(shuffled, np.argsort(small, kind="stable"), axis=1)
+    folds = (fits.among(decks[:, fold::n_folds]) for fold in range(n_folds))
+    return np.array([replace(sampler, fits=fold).best.effect for fold in folds])

@@ -7,15 +7,17 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from adarmst_nb.core import checks
-from adarmst_nb.core.arrays import Floats
+from adarmst_nb.core.arrays import Floats, Ints
 from adarmst_nb.core.errors import InputError
 from adarmst_nb.core.results import MaximumResult, Result
 from adarmst_nb.core.settings import Kind, as_numbers, setting
 from adarmst_nb.core.trial import Trial
-from adarmst_nb.inference.gaussian_maximum import GaussianMaximum
+from adarmst_nb.inference.answers import Answers, sole
+from adarmst_nb.inference.gaussian_maximum import Maxima, gaussian_maxima
 from adarmst_nb.inference.hypothesis_test import HypothesisTest
 from adarmst_nb.inference.level import Level
 from adarmst_nb.inference.sampling import Computing
+from adarmst_nb.inference.trials import Trials
 from adarmst_nb.inference.weighted_logrank import LATE_WEIGHTS, WeightedLogrank, fleming_harrington
 
 Weights: TypeAlias = Sequence[Sequence[float]]
@@ -60,17 +62,25 @@ class MaxCombo(WeightedLogrank):
         return np.array([fleming_harrington(survival, *pair) for pair in self.weights])
 
     def compute(self, trial: Trial, computing: Computing) -> MaximumResult:
-        maximum = GaussianMaximum(*self.scores(trial), self.level, computing.is_quick)
-        notes = []
-        if None in maximum.components:
+        maxima, notes = self._maxima(*self.scores_in(trial), computing.is_quick), []
+        if None in maxima.listed:
             notes.append("A weight that is 0 at every informative event was left out.")
         return self.result(
             MaximumResult,
             trial,
             notes=notes,
-            statistic=maximum.z,
-            pvalue=maximum.pvalue(),
-            components=maximum.components,
+            statistic=sole(maxima.z),
+            pvalue=sole(maxima.pvalue),
+            components=maxima.listed,
+        )
+
+    def answers(self, trials: Trials, test: HypothesisTest, seeds: Ints) -> Answers:
+        maxima = self._maxima(*self.scores(trials.unadjusted), is_quick=True)
+        return Answers(maxima.z, maxima.pvalue)
+
+    def _maxima(self, scores: Floats, covariance: Floats, is_quick: bool) -> Maxima:
+        return gaussian_maxima(
+            scores, covariance, self.level, is_quick=is_quick, with_critical=False
         )
 
     def scope_words(self, result: Result) -> str:

@@ -32,7 +32,8 @@ class ModestLogrank(WeightedLogrank):
         if self.t_star is None:
             return 1 / np.maximum(survival, 1 / _LARGEST_WEIGHT)
         # Just before t_star, the curve is as high as just before the next event.
-        at_t_star = survival[time >= self.t_star * (1 - TIE_TOLERANCE)].max(initial=0.0)
+        is_later = time >= self.t_star * (1 - TIE_TOLERANCE)
+        at_t_star = survival.max(axis=-1, keepdims=True, initial=0.0, where=is_later)
         return 1 / np.maximum(survival, at_t_star)
 
     def plan_words(self, test: HypothesisTest, unit: str | None) -> PlanWords:

@@ -6,14 +6,17 @@ from typing import Self
 
 import numpy as np
 
+from adarmst_nb.core.arrays import Ints
 from adarmst_nb.core.results import Result
 from adarmst_nb.core.trial import Trial
+from adarmst_nb.inference.answers import Answers
 from adarmst_nb.inference.context import Context, Population
 from adarmst_nb.inference.difference import Searching, differences_at
 from adarmst_nb.inference.hypothesis_test import HypothesisTest
 from adarmst_nb.inference.prepared import prepare
 from adarmst_nb.inference.procedure import LargeSample
 from adarmst_nb.inference.sampling import Computing
+from adarmst_nb.inference.trials import Trials
 from adarmst_nb.methods.rmst import FixedRmst
 
 
@@ -38,6 +41,10 @@ class Oracle(Searching):
     def compute(self, trial: Trial, computing: Computing) -> Result:
         tau = min(self.true_tau, prepare(trial).limit)
         return FixedRmst(tau=tau, level=self.level).compute(trial, computing)
+
+    def answers(self, trials: Trials, test: HypothesisTest, seeds: Ints) -> Answers:
+        taus = np.minimum(self.true_tau, trials.unadjusted.limits)
+        return FixedRmst(level=self.level).answers_at(taus, trials)
 
     def large_sample(self, population: Population, n: int) -> LargeSample:
         tau = min(self.true_tau, population.likely_limit(n))

@@ -6,12 +6,15 @@ from typing import Self
 
 import numpy as np
 
+from adarmst_nb.core.arrays import Floats, Ints
 from adarmst_nb.core.errors import InputError, NotEstimableError
 from adarmst_nb.core.findings import Interval
 from adarmst_nb.core.results import Estimate, Result, RmstResult
 from adarmst_nb.core.settings import NOT_NEGATIVE, POSITIVE, given, setting
+from adarmst_nb.core.ties import reaches
 from adarmst_nb.core.trial import Trial
-from adarmst_nb.engine.fit import Fit
+from adarmst_nb.engine.fit import Fits
+from adarmst_nb.inference.answers import Answers, interval_of, sole
 from adarmst_nb.inference.context import Context, Population
 from adarmst_nb.inference.difference import RmstDifference, differences_at, in_a_window, in_windows
 from adarmst_nb.inference.hypothesis_test import HypothesisTest
@@ -20,6 +23,7 @@ from adarmst_nb.inference.no_variance import no_variance
 from adarmst_nb.inference.prepared import prepare
 from adarmst_nb.inference.procedure import LargeSample, PlanWords
 from adarmst_nb.inference.sampling import Computing
+from adarmst_nb.inference.trials import Trials
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -76,7 +80,7 @@ class FixedRmst(RmstDifference):
             span = f"from {start:g} to {tau:g}" if start else f"at tau = {tau:g}"
             raise no_variance(trial, span, start)
 
-        plain, weights = prepared.unadjusted, prepared.unadjusted.layout.weights
+        plain, weights = prepared.unadjusted, prepared.unadjusted.block.weights
         arms = [_in(plain.reweighted(weights * only), start, tau) for only in ([-1, 0], [0, 1])]
         times_lost = [(tau - start - rmst, error) for rmst, error in arms]
         ratio = self._ratio(arms, tau, better_if_low=False)
@@ -99,8 +103,19 @@ class FixedRmst(RmstDifference):
             treatment=treatment,
             ratio=ratio,
             rmtl_ratio=rmtl_ratio,
-            **self.level.wald(effect, standard_error, tau - start),
+            standard_error=standard_error,
+            **self.level.wald(effect, standard_error, tau - start).fields,
         )
+
+    def answers(self, trials: Trials, test: HypothesisTest, seeds: Ints) -> Answers:
+        return self.answers_at(self.tau or trials.unadjusted.limits, trials)
+
+    def answers_at(self, taus: Floats | float, trials: Trials) -> Answers:
+        (fits, is_estimable), start = self.fits_of(trials), self.window_start or 0.0
+        effects, variances = fits.between(start, np.maximum(taus, start))
+        is_estimable &= reaches(trials.unadjusted.limits, taus) & (start < taus) & (variances > 0)
+        found = self.level.wald(effects, np.sqrt(variances), taus - start)
+        return found._replace(start=start, tau=taus).only(is_estimable)
 
     def _arm(self, rmst: float, error: float, span: float) -> Estimate:
         both_sides = Level(self.level.confidence_level)
@@ -114,7 +129,10 @@ class FixedRmst(RmstDifference):
         if min(control, treatment) <= 1e-12 * tau:
             return None
         error = math.hypot(control_error / control, treatment_error / treatment)
-        return self.level.ratio(math.log(treatment / control), error, better_if_low=better_if_low)
+        ratio = self.level.ratio(math.log(treatment / control), error, better_if_low=better_if_low)
+        return Estimate(
+            sole(ratio.estimate), None, interval_of(ratio.low, ratio.high), sole(ratio.pvalue)
+        )
 
     def large_sample(self, population: Population, n: int) -> LargeSample:
         times = np.array([self.window_start or 0.0, self.tau or population.likely_limit(n)])
@@ -183,6 +201,6 @@ def rmst_test(
     return FixedRmst(tau=tau, window_start=window_start, level=level).run(trial)
 
 
-def _in(fit: Fit, start: float, tau: float) -> tuple[float, float]:
-    effect, variance = fit.between(start, tau)
+def _in(fits: Fits, start: float, tau: float) -> tuple[float, float]:
+    effect, variance = map(sole, fits.between(start, tau))
     return effect, math.sqrt(variance)

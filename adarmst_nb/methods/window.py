@@ -1,9 +1,8 @@
 """The window of time in which the difference is clearest, with both of its ends chosen."""
 
 import math
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
-from functools import cached_property
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
 from typing import ClassVar
 
 import numpy as np
@@ -13,16 +12,17 @@ from adarmst_nb.core.arrays import Floats
 from adarmst_nb.core.checks import Seed
 from adarmst_nb.core.results import Result, WindowResult
 from adarmst_nb.core.trial import Trial
-from adarmst_nb.engine.optimum import Optimum
+from adarmst_nb.engine.fit import Fits
+from adarmst_nb.engine.resampling import Optima
 from adarmst_nb.engine.source import Draws
-from adarmst_nb.engine.windows import END, Family, clearest, clearest_windows, members
+from adarmst_nb.engine.windows import Family, clearest_windows, members, table_of_windows
 from adarmst_nb.inference.adaptive import Adaptive
-from adarmst_nb.inference.calibration import CALIBRATED, calibrate
+from adarmst_nb.inference.answers import Tested, sole
+from adarmst_nb.inference.calibration import CALIBRATED, calibrate, calibration, holding_zero
 from adarmst_nb.inference.context import Context, Population
 from adarmst_nb.inference.difference import differences_at, in_a_window, in_windows
 from adarmst_nb.inference.hypothesis_test import HypothesisTest, Inference
 from adarmst_nb.inference.level import Level
-from adarmst_nb.inference.prepared import prepare
 from adarmst_nb.inference.procedure import LargeSample, PlanWords
 from adarmst_nb.inference.sampling import Computing, Sampler, null_draws, resamples
 from adarmst_nb.inference.search import Search, TauRange
@@ -40,29 +40,9 @@ OVER_WINDOWS = replace(
 class WindowSampler(Sampler):
     """Repeats a trial's search for a window in random samples."""
 
-    family: Family
+    family: Family = field(kw_only=True)
 
-    @cached_property
-    def windows(self) -> Floats:
-        return self.fit.windows(self.objective, self.family)
-
-    @cached_property
-    def start(self) -> float:
-        return clearest(self.windows, self.objective)[0]
-
-    @property
-    def notes(self) -> list[str]:
-        last = self.windows[-1, END]
-        if last >= min(self.objective.high, self.fit.limit):
-            return []
-        return [
-            f"No window ends after {fmt.number(last)}, when an arm has no patient left at risk."
-        ]
-
-    def best(self) -> Optimum:
-        return clearest(self.windows, self.objective)[1]
-
-    def search(self, draws: Draws) -> dict[str, Floats]:
+    def search(self, draws: Draws) -> Optima:
         return clearest_windows(draws, self.objective, self.family)
 
 
@@ -81,16 +61,17 @@ class AdaptiveWindow(Adaptive):
     n_calibrations: int = null_draws()
     n_resamples: int = resamples()
 
-    def sampler(self, trial: Trial, search: Search, computing: Computing) -> WindowSampler:
-        objective = search.objective(len(trial), self.level.direction)
-        fit = prepare(trial).adjusted
-        return WindowSampler(fit, objective, search.points, computing, self.family)
+    def sampler_of(self, fits: Fits, search: Search, seeds: Sequence[int]) -> WindowSampler:
+        objective = search.objective(fits.n, self.level.direction)
+        return WindowSampler(fits, objective, search.points, seeds, family=self.family)
 
-    def infer(self, sampler: Sampler, best: Optimum) -> Iterator[Inference]:
-        assert isinstance(sampler, WindowSampler)
+    def tested(self, sampler: Sampler, test: HypothesisTest) -> Tested:
+        return calibration(sampler, self.n_calibrations, self.level).tested
+
+    def infer(self, sampler: Sampler) -> Iterator[Inference]:
         multiple, rejects = math.nan, False
         if self.n_calibrations:
-            fields, notes = calibrate(sampler, best, self.n_calibrations, self.level)
+            fields, notes = calibrate(sampler, self.n_calibrations, self.level)
             # It has no other test, so the usual fields of a result hold this one too.
             usual = zip(HypothesisTest.fields, CALIBRATED.fields, strict=True)
             yield Inference(fields | {name: fields[own] for name, own in usual}, notes)
@@ -98,18 +79,22 @@ class AdaptiveWindow(Adaptive):
             rejects = self.level.rejects(fields["calibrated_pvalue"])
         if self.n_resamples:
             optima = sampler.optima(self.n_resamples, null=False)
-            yield Inference({"corrected_estimate": sampler.corrected(best, optima)}, [])
-        table = self._with_intervals(sampler.windows, multiple, rejects)
-        yield Inference({"start": sampler.start, "table": table}, sampler.notes)
+            yield Inference({"corrected_estimate": sampler.corrected(optima)}, [])
+        windows = table_of_windows(sampler.fits, sampler.objective, self.family)
+        table = self._with_intervals(windows, multiple, rejects)
+        yield Inference({"start": sole(sampler.best.start), "table": table}, [])
+        if (last := windows[1, -1]) < min(sampler.objective.high, sole(sampler.best.limit)):
+            note = (
+                f"No window ends after {fmt.number(last)}, when an arm has no patient left at risk."
+            )
+            yield Inference({}, [note])
 
     def _with_intervals(self, windows: Floats, multiple: float, rejects: bool) -> Floats:
         """The columns of `WindowResult.windows`. One with no variance cannot be judged."""
-        start, end, effect, variance = windows.T
+        start, end, effect, variance = windows
         error = np.sqrt(variance)
         margin = multiple * np.where(error > 0, error, np.nan)
-        low, high = self.level.band(effect, margin, end - start)
-        if not rejects:  # a null draw that ties with the data leaves an end at 0, give or take
-            low, high = np.minimum(low, 0.0), np.maximum(high, 0.0)
+        low, high = holding_zero(*self.level.band(effect, margin, end - start), unless=rejects)
         return np.column_stack([start, end, effect, error, low, high])
 
     def best_tau(self, population: Population) -> float:

@@ -2,27 +2,32 @@
 
 import hashlib
 import json
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from adarmst_nb.analysis.specification import Specification, method_options
 from adarmst_nb.core import checks
-from adarmst_nb.core.arrays import Floats
-from adarmst_nb.core.errors import InputError, NotEstimableError
+from adarmst_nb.core.arrays import Bools, Floats, Ints
+from adarmst_nb.core.errors import InputError
 from adarmst_nb.core.settings import given
-from adarmst_nb.core.trial import Trial
-from adarmst_nb.inference.sampling import Computing
+from adarmst_nb.engine.randoms import randoms_of
+from adarmst_nb.inference.trials import Trials
 from adarmst_nb.simulation.method import Method, specification_of
-from adarmst_nb.simulation.scenario import Scenario
+from adarmst_nb.simulation.scenario import Scenario, trials_of
 from adarmst_nb.simulation.truth import truth_of
 
 #: What is kept of each analysis. What the method does not give is NaN.
 FIELDS = ("tau", "estimate", "low", "high", "pvalue", "window_start", "direction")
-# A block is about a second of work at most, so that an interruption loses little.
-_PATIENTS_PER_BLOCK, _LARGEST_BLOCK = 30_000, 50
+# A block is large enough that Python's share is small, yet its arrays stay near the cache.
+_PATIENTS_PER_BLOCK, _LARGEST_BLOCK = 120_000, 500
+# With its draws it is a fraction of a second of work, so that an interruption loses little.
+_DRAWN_PER_BLOCK, _COST_OF_A_DRAW = 30_000_000, 100
+_FEWEST_BLOCKS, _SMALL_BLOCK = 8, 50
 
 
 @dataclass(frozen=True)
@@ -35,15 +40,19 @@ class ResolvedMethod:
     #: The tau that it would choose in the population.
     best_tau: float
 
-    def record(self, trial: Trial, computing: Computing) -> tuple[float | None, ...]:
-        try:
-            result = self.specification.procedure.run(trial, computing)
-        except NotEstimableError:
-            return (None,) * len(FIELDS)
-        finding = self.specification.finding(result)
-        low, high = finding.interval or (None, None)
-        start, tau = finding.window or (None, None)
-        return tau, finding.estimate, low, high, finding.pvalue, start, finding.direction
+    def records(self, trials: Trials, seeds: Ints) -> Floats:
+        """An array over trials and `FIELDS`."""
+        procedure = self.specification.procedure
+        # A trial without an answer may divide by zero on the way. Its numbers are dropped.
+        with np.errstate(divide="ignore", invalid="ignore"):
+            found = procedure.answers(trials, self.specification.test, seeds)
+        direction = procedure.direction(
+            np.sign(found.statistic), found.pvalue, found.low, found.high
+        )
+        fields = found.tau, found.estimate, found.low, found.high, found.pvalue, found.start
+        records = np.column_stack(np.broadcast_arrays(*fields, direction))
+        records[np.isnan(found.statistic)] = np.nan
+        return records
 
 
 @dataclass(frozen=True)
@@ -52,34 +61,44 @@ class Cell:
     n: int
     methods: tuple[ResolvedMethod, ...]
 
-    def blocks(self, n_trials: int) -> list[range]:
-        size = min(max(_PATIENTS_PER_BLOCK // self.n, 1), _LARGEST_BLOCK)
-        return [range(first, min(first + size, n_trials)) for first in range(0, n_trials, size)]
+    def blocks(self, is_done: Bools) -> list[range]:
+        """The trials that are left, in runs. How they are split changes no result."""
+        draws = sum(method.specification.draws or 0 for method in self.methods)
+        size = min(
+            _PATIENTS_PER_BLOCK // self.n,
+            _DRAWN_PER_BLOCK // ((self.n + _COST_OF_A_DRAW) * max(draws, 1)),
+            max(math.ceil(len(is_done) / _FEWEST_BLOCKS), _SMALL_BLOCK),
+            _LARGEST_BLOCK,
+        )
+        size, edges = max(size, 1), np.flatnonzero(np.diff(is_done, prepend=True, append=True))
+        return [
+            range(first, min(first + size, end))
+            for start, end in edges.reshape(-1, 2).tolist()
+            for first in range(start, end, size)
+        ]
 
-    def run(self, seed: int, trials: range) -> Floats:
-        """An array over trials, methods and `FIELDS`.
+    @cached_property
+    def _identity(self) -> int:
+        unlabelled = replace(self.scenario, name=None, is_from_paper=False)
+        described = json.dumps(unlabelled.to_dict(), sort_keys=True)
+        return int.from_bytes(hashlib.sha256(described.encode()).digest()[:8])
+
+    def draw(self, seed: int, numbers: range) -> tuple[Trials, Ints]:
+        """The numbered trials, and a seed for the analyses of each.
 
         A trial's random stream follows from the seed, the scenario, n and its number alone. So no
         result depends on the rest of the study, or on where and when it is run.
         """
-        unlabelled = replace(self.scenario, name=None, is_from_paper=False)
-        described = json.dumps(unlabelled.to_dict(), sort_keys=True)
-        identity = int.from_bytes(hashlib.sha256(described.encode()).digest()[:8])
-        drawn = []
-        for number in trials:
-            random = np.random.default_rng([seed, identity, self.n, number])
-            trial = self.scenario.sample(self.n, random)
-            computing = Computing(
-                int(random.integers(2**63)), workers=1, is_quick=True, checks_balance=False
-            )
-            bare = trial if all(each.adjusted for each in self.methods) else trial.with_baseline()
-            drawn.append((trial, bare, computing))
-        # A method takes all the trials in turn, so that its code stays in the processor's cache.
-        records = [
-            [m.record(trial if m.adjusted else bare, computing) for trial, bare, computing in drawn]
-            for m in self.methods
-        ]
-        return np.ascontiguousarray(np.array(records, dtype=float).swapaxes(0, 1))
+        shape = self.n, len(self.scenario.covariate_hazard_ratios)
+        randoms, seeds = randoms_of((seed, self._identity, self.n), numbers, *shape)
+        return trials_of(self.scenario, randoms), seeds
+
+    def run(self, seed: int, numbers: range) -> Floats:
+        """An array over trials, methods and `FIELDS`."""
+        trials, seeds = self.draw(seed, numbers)
+        bare = trials.without_baseline()
+        each = [m.records(trials if m.adjusted else bare, seeds) for m in self.methods]
+        return np.stack(each, axis=1)
 
     def completed(self, seed: int, first: int, saved: Floats) -> Floats:
         """Saved records of trials from `first` on, with the directions that older files lack."""

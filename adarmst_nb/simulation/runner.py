@@ -148,8 +148,7 @@ def _records(
     blocks = [
         (place, trials)
         for place, cell in enumerate(cells)
-        for trials in cell.blocks(n_trials)
-        if not is_done[place, trials.start : trials.stop].all()
+        for trials in cell.blocks(is_done[place])
     ]
     jobs = [partial(cells[place].run, settings["seed"], trials) for place, trials in blocks]
     with (

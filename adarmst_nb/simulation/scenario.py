@@ -6,7 +6,6 @@ from dataclasses import KW_ONLY, dataclass, fields, replace
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from adarmst_nb.core import checks
 from adarmst_nb.core.arrays import Floats
@@ -15,6 +14,8 @@ from adarmst_nb.core.errors import InputError
 from adarmst_nb.core.limits import MAX_ROWS
 from adarmst_nb.core.plain import plain
 from adarmst_nb.core.trial import Trial
+from adarmst_nb.engine.randoms import Randoms, randoms_from
+from adarmst_nb.inference.trials import Trials
 from adarmst_nb.simulation.distributions import Distribution
 from adarmst_nb.simulation.paper_arms import PAPER_ARMS
 
@@ -135,31 +136,10 @@ class Scenario:
 
     def sample(self, n: int, rng: Seed = None) -> Trial:
         """Draw a trial of `n` patients in all."""
-        sizes = self.arm_sizes(n)
+        n = sum(self.arm_sizes(n))
         is_stream = isinstance(rng, np.random.Generator)
         random = np.random.default_rng(rng if is_stream else checks.seed_of(rng))
-        arm, n = np.repeat([0, 1], sizes), sum(sizes)
-        risk, strata, covariates = np.ones(n), None, None
-        if self.strata_hazard_ratios:
-            stratum = np.arange(n) % len(self.strata_hazard_ratios)
-            risk *= np.take(self.strata_hazard_ratios, stratum)
-            strata = {"stratum": stratum + 1}
-        if self.covariate_hazard_ratios:
-            values = random.normal(size=(n, len(self.covariate_hazard_ratios)))
-            risk *= np.exp(values @ np.log(self.covariate_hazard_ratios))
-            covariates = pd.DataFrame(values)
-
-        level = np.exp(-random.standard_exponential(n) / risk)
-        dies = np.append(
-            self.control.time_at(level[: sizes[0]]), self.treatment.time_at(level[sizes[0] :])
-        )
-        with np.errstate(divide="ignore"):
-            drops_out = random.standard_exponential(n) / np.resize(self.dropout_rate, 2)[arm]
-        leaves = np.minimum(drops_out, self.follow_up + self.accrual_time * random.random(n))
-        if visit := self.visit_interval:
-            dies, leaves = np.ceil(dies / visit) * visit, np.floor(leaves / visit + 1e-9) * visit
-        time = np.minimum(dies, leaves)
-        return Trial(time, dies <= leaves, arm, strata=strata, covariates=covariates)
+        return trials_of(self, randoms_from(random, n, len(self.covariate_hazard_ratios)))[0]
 
     def to_dict(self) -> dict[str, Any]:
         """What differs from the defaults, in the form that a YAML file and `simulate` take."""
@@ -170,3 +150,29 @@ class Scenario:
                 if getattr(self, f.name) != f.default
             }
         )
+
+
+def trials_of(scenario: Scenario, randoms: Randoms) -> Trials:
+    """The patients that these random numbers give."""
+    n = randoms.event.shape[1]
+    sizes = scenario.arm_sizes(n)
+    arm, stratum, covariates = np.repeat([0, 1], sizes), None, None
+    risk: Any = 1.0
+    if ratios := scenario.strata_hazard_ratios:
+        stratum = np.arange(n) % len(ratios)
+        risk = np.take(ratios, stratum)
+    if ratios := scenario.covariate_hazard_ratios:
+        covariates = randoms.covariates
+        risk = risk * np.exp(covariates @ np.log(ratios))
+
+    levels = np.split(np.exp(randoms.event / -risk), sizes[:1], axis=1)
+    dies = np.hstack([own.time_at(level) for own, level in zip(scenario.arms, levels, strict=True)])
+    with np.errstate(divide="ignore"):
+        drops_out = randoms.dropout / np.resize(scenario.dropout_rate, 2)[arm]
+    leaves = np.minimum(drops_out, scenario.follow_up + scenario.accrual_time * randoms.entry)
+    if visit := scenario.visit_interval:
+        dies, leaves = np.ceil(dies / visit) * visit, np.floor(leaves / visit + 1e-9) * visit
+    time = np.minimum(dies, leaves)
+    if not np.isfinite(time.max()):
+        raise InputError("Some patients would be followed for ever. Give a follow_up.")
+    return Trials(time, dies <= leaves, arm, stratum, covariates)

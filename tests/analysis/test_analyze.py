@@ -10,6 +10,7 @@ from samples import random_trial, tiny
 
 import adarmst_nb as ada
 from adarmst_nb import display
+from adarmst_nb.engine.draws import OBSERVED
 from adarmst_nb.engine.source import Draws
 from adarmst_nb.inference.procedure import Procedure
 from adarmst_nb.methods import PROCEDURES
@@ -84,11 +85,16 @@ def test_a_planned_report_runs_each_method_and_each_set_of_draws_once(monkeypatc
 
         return call
 
+    def kind_of(draws):
+        return "data" if draws.stream.kind == OBSERVED else "draws"
+
     monkeypatch.setattr(Procedure, "run", counted(Procedure.run, lambda each: each.name))
-    monkeypatch.setattr(Draws, "statistics", counted(Draws.statistics, lambda _: "draws"))
+    monkeypatch.setattr(Draws, "statistics", counted(Draws.statistics, kind_of))
     analysis = ada.analyze("colon", plan=ada.analysis_plan((180, 2500), time_unit="days"))
+    del calls["data"]
     assert calls == {"ct": 1, "draws": 2}
     report(analysis), analysis.to_dict(), repr(analysis)
+    del calls["data"]
     second_look = Counter(window=1, rmst=1, draws=1)
     assert calls == Counter(dict.fromkeys(PROCEDURES, 1) | {"draws": 5}) + second_look
 

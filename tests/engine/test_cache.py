@@ -10,7 +10,7 @@ from adarmst_nb import engine
 
 def test_another_tolerance_for_ties_gets_another_cache(package_copy, tmp_path):
     def cache():
-        code = "from adarmst_nb.engine.optimum import maximise; print(maximise.stats.cache_path)"
+        code = "from adarmst_nb.engine import sorting; print(sorting._arrange.stats.cache_path)"
         return subprocess.check_output([sys.executable, "-c", code], cwd=tmp_path, text=True)
 
     before, ties = cache(), package_copy / "core" / "ties.py"

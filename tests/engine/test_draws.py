@@ -4,31 +4,44 @@ import numba
 import numpy as np
 import oracle
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 from pytest import approx
-from samples import random_trial
+from samples import random_trial, seeds, small_trials
 from scipy import stats
 
 import adarmst_nb as ada
-from adarmst_nb.engine.draws import Stream, draw_bootstrap, draw_null, draw_sample, empty_sample
-from adarmst_nb.engine.layout import EVENT, Index
-from adarmst_nb.engine.resampling import optima
+from adarmst_nb.engine import resampling
+from adarmst_nb.engine.draws import RESAMPLED, UNDER_NULL, Stream, draw_sample, empty_sample
 from adarmst_nb.engine.source import Draws, available_cores
 from adarmst_nb.inference.prepared import prepare
+from adarmst_nb.inference.search import Search
 from adarmst_nb.methods.ct import ContinuousTau
 
-KEY = np.uint64(20251224)
+KEYS = np.array([20251224], dtype=np.uint64)
 
 
-def samples(trial, null, count):
+def draws_of(trial, null, count, workers=1):
+    stream = Stream(prepare(trial).unadjusted.block, UNDER_NULL if null else RESAMPLED, KEYS)
+    return Draws(stream, None, count, workers)
+
+
+@numba.njit(nogil=True)
+def fill_members(stream, covariates, numbers, found):
+    sample = empty_sample(stream, 0, 1)
+    n = len(sample.cells)
+    for number in range(numbers[0], numbers[1]):
+        draw_sample(sample, number, 0)
+        for i in range(n):
+            found[i, 0, number], found[n + i, 0, number] = sample.patients[i], sample.cells[i]
+
+
+def samples(trial, null, count, workers=1):
     """Each sample's patients, times, events and arms."""
-    layout, n = prepare(trial).unadjusted.layout, len(trial)
-    for draw in range(count):
-        patients, cells = np.zeros((2, n), dtype=Index)
-        if null:
-            draw_null(layout, KEY, draw, patients, cells, np.empty((3, n), dtype=Index))
-        else:
-            draw_bootstrap(layout, KEY, draw, patients, cells)
-        yield patients, layout.row_time[cells // 4], cells % 2 == 1, cells // 2 % 2
+    found = draws_of(trial, null, count, workers).statistics(fill_members, 2 * len(trial))
+    row_time = prepare(trial).unadjusted.block.row_time[0]
+    for patients, cells in found[:, 0].T.reshape(count, 2, -1).astype(int):
+        yield patients, row_time[cells // 4], cells % 2 == 1, cells // 2 % 2
 
 
 @pytest.mark.parametrize("n", [10, 11])
@@ -66,31 +79,40 @@ def test_null_draws_pool_the_survival_and_keep_each_arms_censoring():
         assert mean == approx(target, abs=4 * error)
 
 
-def test_a_resample_on_counts_equals_the_analysis_of_those_patients():
+@pytest.mark.parametrize("null", [False, True])
+def test_a_draw_on_counts_equals_the_analysis_of_those_patients(null):
     trial = random_trial(2, 40, step=0.1)
     search = ContinuousTau(tau_range=(0.2, 4)).search_in(trial)
-    layout, objective = prepare(trial).unadjusted.layout, search.objective(40, 0)
-    found = optima(Draws(Stream(layout, False, KEY), 30, 1), objective, search.points)
-    for i, (_, *columns) in enumerate(samples(trial, False, 30)):
+    found = resampling.optima(draws_of(trial, null, 30), search.objective(40, 0), search.points)
+    for i, (_, *columns) in enumerate(samples(trial, null, 30)):
         alone = ada.adaptive_rmst(ada.Trial(*columns), (0.2, 4), n_resamples=0, n_calibrations=0)
-        assert (found["tau"][i], found["effect"][i]) == approx((alone.tau, alone.estimate))
+        assert (found.tau[0, i], found.effect[0, i]) == approx((alone.tau, alone.estimate))
 
 
-@numba.njit(nogil=True)
-def events_on_treatment(stream, first, rows):
-    sample = empty_sample(stream.layout)
-    for i in range(len(rows)):
-        draw_sample(stream, first + i, sample)
-        rows[i, 0] = sample.counts[:, 1, EVENT].sum()
+@settings(max_examples=150)
+@given(
+    small_trials() | st.builds(random_trial, seeds, st.just(60), n_strata=st.integers(0, 3)),
+    st.booleans(),
+    st.sampled_from([(0.0, 6.0), (0.7, 4.1), (2.0, 9.0)]),
+    st.sampled_from([0.0, 0.05]),
+    st.sampled_from([-1, 0, 1]),
+)
+def test_draws_in_lanes_equal_those_taken_one_by_one(trial, null, tau_range, penalty, direction):
+    search = Search(tau_range, penalty, sum(tau_range) / 2)
+    arguments = draws_of(trial, null, 19), search.objective(len(trial), direction), search.points
+    in_lanes = resampling.optima(*arguments)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(resampling, "_MOST_ROWS_IN_LANES", 0)
+        one_by_one = resampling.optima(*arguments)
+    for name in ("limit", "criterion", "peak"):  # where the criterion is flat, tau may differ
+        expected = approx(getattr(one_by_one, name), rel=1e-6, abs=1e-10)
+        assert getattr(in_lanes, name) == expected, name
 
 
 @pytest.mark.parametrize("null", [False, True])
-@pytest.mark.parametrize("workers", [1, 3])
-def test_any_kernel_can_consume_the_draws(null, workers):
+def test_a_draw_is_the_same_on_any_number_of_workers(null):
     trial = random_trial(1, 40, n_strata=2)
-    draws = Draws(Stream(prepare(trial).unadjusted.layout, null, KEY), 20, workers)
-    expected = [event[arm == 1].sum() for _, _, event, arm in samples(trial, null, 20)]
-    assert draws.statistics(events_on_treatment, 1)[:, 0].tolist() == expected
+    np.testing.assert_equal(*(list(samples(trial, null, 50, workers)) for workers in (1, 3)))
 
 
 def test_python_cpu_count_says_how_many_cores_to_use(monkeypatch):

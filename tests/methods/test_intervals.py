@@ -7,8 +7,8 @@ from pytest import approx
 from samples import random_trial
 
 import adarmst_nb as ada
-from adarmst_nb.engine.layout import arm_of
-from adarmst_nb.methods import hulc
+from adarmst_nb.engine.fit import Fits
+from adarmst_nb.engine.layout import parts_of
 
 
 def effect_under_ph(tau):
@@ -32,14 +32,14 @@ def test_the_calibrated_interval_covers_the_effect_at_the_chosen_tau(method, alt
 
 @pytest.mark.parametrize(("conservative", "n_folds"), [(False, 5), (True, 6)])
 def test_hulcs_limits_are_the_extreme_estimates_of_its_folds(conservative, n_folds, monkeypatch):
-    folds, fit = [], hulc.fit
+    folds, among = [], Fits.among
 
-    def watched(layout, members):
-        cells = layout.cells[members]
-        folds.append((members, layout.row_time[cells // 4], cells % 2, arm_of(cells)))
-        return fit(layout, members)
+    def watched(fits, patients):
+        row, arm, event = parts_of(fits.block.cells[0, patients[0]])
+        folds.append((patients[0], fits.block.row_time[0, row], event, arm))
+        return among(fits, patients)
 
-    monkeypatch.setattr(hulc, "fit", watched)
+    monkeypatch.setattr(Fits, "among", watched)
     trial = random_trial(1, 120)
     result = ada.adaptive_rmst(trial, (0.5, 1), method="hulc", conservative=conservative, rng=1)
     assert sorted(np.concatenate([members for members, *_ in folds])) == list(range(120))
