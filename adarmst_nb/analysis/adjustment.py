@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 
 from adarmst_nb.core.errors import InputError, NotEstimableError
+from adarmst_nb.core.progress import stage
 from adarmst_nb.core.results import Result, RmstResult
 from adarmst_nb.core.trial import Trial
 from adarmst_nb.inference.level import Level
@@ -27,6 +28,7 @@ class Adjustment:
         return 1.0 - (step.standard_error / self.steps["Unadjusted"].standard_error) ** 2
 
 
+@stage("Analysing")
 def adjustment_of(
     trial: Trial, procedure: Procedure, computing: Computing, result: Result
 ) -> Adjustment:

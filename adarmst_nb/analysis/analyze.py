@@ -21,6 +21,7 @@ from adarmst_nb.core.errors import InputError
 from adarmst_nb.core.files import PathLike
 from adarmst_nb.core.findings import Finding
 from adarmst_nb.core.plain import plain
+from adarmst_nb.core.progress import stage
 from adarmst_nb.core.reading import has_few_events
 from adarmst_nb.core.results import Result
 from adarmst_nb.core.settings import given, parsed
@@ -69,6 +70,7 @@ class Analysis:
         return self._specification.finding(self.result)
 
     @cached_property
+    @stage("Analysing")
     def verdict(self) -> Verdict:
         """The answer, in words."""
         resolved = self._specification.resolve(Context.of(self.trial))
@@ -117,6 +119,7 @@ class Analysis:
         """Whether a plan was followed, in sentences."""
         return self._adherence.sentences() if self._adherence else [NO_PLAN]
 
+    @stage("Analysing")
     def to_dict(self) -> dict[str, Any]:
         """`Comparison.to_dict`, with the primary test, its finding, the verdict and the plan."""
         return self.comparison.to_dict() | {
@@ -138,16 +141,19 @@ class Analysis:
         verdict = {"verdict": self.verdict.kind, "verdict_text": " ".join(self.verdict.paragraphs)}
         write_table(table.assign(**verdict), path)
 
+    @stage("Analysing")
     def __repr__(self) -> str:
         status = fmt.text_list(self.plan_status())
         return f"{fmt.filled(self.verdict.text)}\n\n{self.comparison}\n{status}"
 
+    @stage("Analysing")
     def _repr_html_(self) -> str:
         table, status = self.comparison._repr_html_(), fmt.html_list(self.plan_status())
         answer = "".join(f"<p>{fmt.escape(each)}</p>" for each in self.verdict.paragraphs)
         return answer + table + status
 
 
+@stage("Analysing")
 def analyze(
     data: Data, *, plan: PathLike | PlanLike | None = None, rng: Seed = None, **settings: Any
 ) -> Analysis:

@@ -7,6 +7,7 @@ from adarmst_nb.analysis.specification import method_options
 from adarmst_nb.core.checks import Seed
 from adarmst_nb.core.comparison import Comparison
 from adarmst_nb.core.errors import NotEstimableError, RangePastFollowUpError
+from adarmst_nb.core.progress import stage
 from adarmst_nb.core.results import Result
 from adarmst_nb.core.settings import parsed
 from adarmst_nb.core.trial import Trial
@@ -70,6 +71,7 @@ def compare(
     return comparison_of(procedures, trial, computing)
 
 
+@stage("Analysing")
 def comparison_of(
     procedures: Iterable[Procedure], trial: Trial, computing: Computing, *known: Result
 ) -> Comparison:

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from adarmst_nb.core.checks import Seed
+from adarmst_nb.core.progress import stage
 from adarmst_nb.core.results import AdaptiveResult
 from adarmst_nb.core.trial import Trial
 from adarmst_nb.engine.optimum import criteria
@@ -69,6 +70,7 @@ def curve_behind(result: AdaptiveResult, trial: Trial) -> pd.DataFrame:
     return _curve(ContinuousTau.of(settings), trial, Computing.among(settings), band)
 
 
+@stage("Analysing")
 def _curve(
     procedure: ContinuousTau, trial: Trial, computing: Computing, band: float | None = None
 ) -> pd.DataFrame:

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 
 from adarmst_nb.core.errors import NotEstimableError
 from adarmst_nb.core.periods import Period
+from adarmst_nb.core.progress import stage
 from adarmst_nb.core.results import Result, WindowResult
 from adarmst_nb.core.trial import Trial
 from adarmst_nb.inference.level import Level
@@ -42,6 +43,7 @@ class SecondLook:
         return self.search.leaning_most(direction)
 
 
+@stage("Analysing")
 def second_look_at(
     trial: Trial, primary: Result, asked: AdaptiveWindow, computing: Computing
 ) -> SecondLook | None:

@@ -10,6 +10,7 @@ from adarmst_nb.analysis.specification import analysis_settings
 from adarmst_nb.cli.flags import add_flags, settings_of
 from adarmst_nb.core.errors import InputError
 from adarmst_nb.core.files import REPORT_SUFFIXES, check_outputs
+from adarmst_nb.core.progress import stage
 from adarmst_nb.io.options import READING
 from adarmst_nb.io.saving import SUFFIXES
 
@@ -36,10 +37,17 @@ def run(arguments: argparse.Namespace) -> None:
         from adarmst_nb.reports.runner import report_and_fetch
 
         analysis = report_and_fetch("trial_report", output, settings, "analysis")
+        text = _shown(analysis, arguments.json)
     else:
-        analysis = ada.analyze(**settings)
-        if output:
-            analysis.export(output)
-    print(json.dumps(analysis.to_dict(), indent=2) if arguments.json else analysis)
+        with stage("Analysing"):
+            analysis = ada.analyze(**settings)
+            text = _shown(analysis, arguments.json)
+            if output:
+                analysis.export(output)
+    print(text)
     if output:
         print(f"Wrote {output}", file=sys.stderr)
+
+
+def _shown(analysis: ada.Analysis, as_json: bool) -> str:
+    return json.dumps(analysis.to_dict(), indent=2) if as_json else str(analysis)

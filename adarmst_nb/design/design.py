@@ -12,6 +12,7 @@ from adarmst_nb.core import checks
 from adarmst_nb.core import formatting as fmt
 from adarmst_nb.core.checks import Seed
 from adarmst_nb.core.errors import InputError, NotEstimableError, listing
+from adarmst_nb.core.progress import stage
 from adarmst_nb.core.settings import given, parsed, without_none
 from adarmst_nb.design.advice import Sized, savings
 from adarmst_nb.design.power import power_curve
@@ -90,6 +91,7 @@ class Design:
             for scenario, size in sizes.items()
         )
 
+    @stage("Simulating power")
     def power_curves(self, n_trials: int = 400) -> pd.DataFrame:
         """The simulated power of each method in each scenario, at its size and on either side.
 
@@ -172,6 +174,7 @@ def cautions_on(design: Design, method: str, unit: str | None) -> list[str]:
     return [f"In {name}, {each}" for name, size in sizes.items() for each in size.cautions(unit)]
 
 
+@stage("Designing")
 def design_trial(
     scenarios: Scenarios,
     methods: Methods = DEFAULT_METHODS,

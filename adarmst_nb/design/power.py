@@ -5,12 +5,13 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.stats import hypergeom
+import scipy
 
 from adarmst_nb.core import checks
 from adarmst_nb.core.arrays import Floats
 from adarmst_nb.core.checks import Seed
 from adarmst_nb.core.findings import EFFECTS
+from adarmst_nb.core.progress import stage
 from adarmst_nb.inference.level import Level, draws_for
 from adarmst_nb.inference.search import Grid, TauRange
 from adarmst_nb.methods.rmst import FixedRmst
@@ -79,10 +80,11 @@ def extrapolated(tail_pvalues: Floats, tail: float) -> Floats:
     """
     more, fewer = draws_for(_MORE, tail), draws_for(_FEWER, tail)
     beyond = np.rint(tail_pvalues * (more + 1)).astype(int).clip(1, more + 1) - 1
-    when_thinned = hypergeom.cdf(_FEWER - 1, more, np.arange(more + 1), fewer)[beyond]
+    when_thinned = scipy.stats.hypergeom.cdf(_FEWER - 1, more, np.arange(more + 1), fewer)[beyond]
     return (_MORE * (beyond < _MORE) - _FEWER * when_thinned) / (_MORE - _FEWER)
 
 
+@stage("Simulating power")
 def power_curve(
     scenario: ScenarioLike,
     method: MethodLike,

@@ -7,7 +7,7 @@ from fractions import Fraction
 from typing import Any
 
 import numpy as np
-from scipy.optimize import brentq
+import scipy
 from scipy.special import ndtri
 
 from adarmst_nb.core import checks
@@ -15,6 +15,7 @@ from adarmst_nb.core import formatting as fmt
 from adarmst_nb.core.checks import Seed
 from adarmst_nb.core.errors import InputError, NotEstimableError
 from adarmst_nb.core.findings import EFFECTS
+from adarmst_nb.core.progress import stage
 from adarmst_nb.design.approximation import approximate_power, statistics
 from adarmst_nb.design.power import curve_row, simulated_power
 from adarmst_nb.design.result import NOTABLE_RATE, SampleSize, is_short
@@ -36,6 +37,7 @@ _MOST_TRIES = 8
 _MOST_RETRIES, _RETRY, _FEWEST_IN_RETRY = 3, 0.7, 400
 
 
+@stage("Seeking the size")
 def sample_size(
     scenario: ScenarioLike,
     method: MethodLike,
@@ -206,7 +208,11 @@ def _approximate_root(
     if probit(ends[1]) < target:
         return None
     is_smallest = probit(ends[0]) >= target
-    root = ends[0] if is_smallest else brentq(lambda x: probit(x) - target, *ends, xtol=2e-3)
+    root = (
+        ends[0]
+        if is_smallest
+        else scipy.optimize.brentq(lambda x: probit(x) - target, *ends, xtol=2e-3)
+    )
     return root, max((probit(root + 0.15) - probit(root - 0.15)) / 0.3, 0.5)
 
 

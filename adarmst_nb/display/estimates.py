@@ -4,7 +4,6 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
-import seaborn as sns
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
@@ -135,9 +134,9 @@ def bootstrap_plot(result: AdaptiveResult) -> tuple[Figure, str]:
     # Clear of the resamples, which fan out from 0, and framed, or its dot would pass for data.
     is_harm = -effects.min() > effects.max()
     joint.legend(loc="lower left" if is_harm else "upper left", frameon=True, framealpha=1)
-    bars = {"element": "step", "color": SKY, "linewidth": 0}
-    sns.histplot(x=taus, ax=top, bins=_bins(taus), **bars)
-    sns.histplot(y=effects, ax=side, bins=_bins(effects), **bars)
+    bars: dict[str, Any] = {"histtype": "stepfilled", "color": SKY, "alpha": 0.75, "linewidth": 0}
+    top.hist(taus, _bins(taus), **bars)
+    side.hist(effects, _bins(effects), orientation="horizontal", **bars)
     top.axis("off")
     side.axis("off")
     return figure, f"The chosen tau and the RMST difference in {len(taus):,} bootstrap resamples."

@@ -17,7 +17,7 @@ from typing import Any, ParamSpec, TypeVar
 
 import matplotlib as mpl
 import numpy as np
-import seaborn as sns
+import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
@@ -41,13 +41,24 @@ WIDTH, NARROW_WIDTH = 7.6, 3.9
 _LETTER, _HANDLE, _MARGIN = 0.072, 0.5, 0.75
 _PHONE = "screen and (max-width: 46rem)"  # as in report.css
 
-_STYLE: dict[Any, Any] = dict(sns.axes_style("ticks")) | {
+_STYLE: dict[Any, Any] = {
+    **dict.fromkeys(("figure.facecolor", "axes.facecolor", "patch.edgecolor"), "white"),
+    **dict.fromkeys(("text.color", "axes.labelcolor", "axes.edgecolor"), "0.15"),
+    **dict.fromkeys(("xtick.color", "ytick.color"), "0.15"),
+    **dict.fromkeys(("xtick.direction", "ytick.direction"), "out"),
+    **dict.fromkeys(("xtick.bottom", "ytick.left", "axes.spines.bottom", "axes.spines.left"), True),
+    **dict.fromkeys(("xtick.top", "ytick.right", "axes.spines.top", "axes.spines.right"), False),
+    "axes.axisbelow": True,
+    "axes.grid": False,
+    "grid.color": "0.8",
+    "grid.linestyle": "-",
+    "lines.solid_capstyle": "round",
+    "patch.force_edgecolor": True,
+    "font.family": ["sans-serif"],
     "font.sans-serif": ["DejaVu Sans", "Verdana"],
     "font.size": 9.5,
     "axes.titlesize": 10,
     "axes.titlelocation": "left",
-    "axes.spines.top": False,
-    "axes.spines.right": False,
     "legend.frameon": False,
     "text.parse_math": False,
     "axes.formatter.useoffset": False,
@@ -121,6 +132,12 @@ def by_width(wide: Choice, narrow: Choice) -> Choice:
 
 def new_figure(height: float) -> Figure:
     return Figure(figsize=(by_width(WIDTH, NARROW_WIDTH), height), layout="constrained")
+
+
+def heatmap(cells: pd.DataFrame, **options: Any) -> None:
+    import seaborn  # here, since it takes a second to load and the trial report has no heat map
+
+    seaborn.heatmap(cells, **options)
 
 
 def legend_columns(labels: Sequence[str], inches: float) -> int:

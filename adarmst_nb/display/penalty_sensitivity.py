@@ -4,7 +4,6 @@ from itertools import product
 
 import numpy as np
 import pandas as pd
-import seaborn as sns
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator
@@ -21,6 +20,7 @@ from adarmst_nb.display.figures import (
     INK,
     VERMILION,
     by_width,
+    heatmap,
     in_parts,
     new_figure,
     plot,
@@ -222,7 +222,7 @@ def heat_map(study: PenaltyStudy) -> tuple[Figure, str]:
             for values in (column, f"{test}_shows")
         )
         # The colours stop short of the darkest, on which the figures could not be read.
-        sns.heatmap(
+        heatmap(
             shows * (1 + np.log10(_alpha(study) / pvalues)).clip(upper=3.6),
             annot=pvalues.map(fmt.pvalue) + shows.map(_MARKS.__getitem__),
             fmt="",

@@ -5,13 +5,20 @@ from itertools import product
 from typing import Any
 
 import pandas as pd
-import seaborn as sns
 from matplotlib.figure import Figure
 
 from adarmst_nb.core import formatting as fmt
 from adarmst_nb.core.findings import EFFECTS
 from adarmst_nb.display.blocks import Block, heading, notes, paragraph, table
-from adarmst_nb.display.figures import by_width, in_parts, new_figure, plot, with_unit, wrapped
+from adarmst_nb.display.figures import (
+    by_width,
+    heatmap,
+    in_parts,
+    new_figure,
+    plot,
+    with_unit,
+    wrapped,
+)
 from adarmst_nb.inference.level import Level
 from adarmst_nb.methods import IN_STUDIES_ONLY
 from adarmst_nb.simulation.method import meaning_of, method_of
@@ -106,7 +113,7 @@ def rate_plot(summary: pd.DataFrame, measure: str, centre: float | None) -> tupl
             index=names, columns=partial(_broken, width=letters)
         )
         every = {"annot": True, "xticklabels": True, "yticklabels": True}
-        sns.heatmap(cells, ax=axes, fmt=".1f", cbar=False, linewidths=1, **every, **colours)
+        heatmap(cells, ax=axes, fmt=".1f", cbar=False, linewidths=1, **every, **colours)
         axes.set(title=f"n = {n:,}", xlabel="", ylabel="")
         axes.tick_params(length=0, rotation=0, labelsize=by_width(9, 8))
     return figure, f"The {measure.replace('_', ' ')} of each method in each scenario, in percent."

@@ -9,9 +9,11 @@ from typing import Any, TypeVar
 import numba
 import numpy as np
 import platformdirs
+from numba.core.compiler import Compiler
 from numba.core.types import unliteral
 
 from adarmst_nb.core import ties
+from adarmst_nb.core.progress import stage
 from adarmst_nb.engine.cache import CheckedCache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -36,19 +38,25 @@ def _cache_folder() -> str:
     return str(Path(base, f"kernels-{hashlib.sha256(sources).hexdigest()[:12]}"))
 
 
-_CACHE_FOLDER = _cache_folder()
+CACHE_FOLDER = _cache_folder()
 if not IS_COMPILED:
     logging.getLogger(__name__).warning(
         "NUMBA_DISABLE_JIT is set, so resampling is far slower. Unset it."
     )
 
 
+class _Announced(Compiler):
+    def compile_extra(self, func: Any) -> Any:
+        with stage("Compiling, once only", on_any_thread=True):
+            return super().compile_extra(func)
+
+
 def kernel(function: Function) -> Function:
     """Compile `function` on first use. Dividing by zero gives inf or NaN, as in numpy."""
     if not IS_COMPILED:
         return np.errstate(all="ignore")(function)  # compiled code overflows in silence too
-    compiled: Any = numba.njit(function, **_OPTIONS)
-    users_folder, _CONFIG.CACHE_DIR = _CONFIG.CACHE_DIR, _CACHE_FOLDER
+    compiled: Any = numba.njit(function, pipeline_class=_Announced, **_OPTIONS)
+    users_folder, _CONFIG.CACHE_DIR = _CONFIG.CACHE_DIR, CACHE_FOLDER
     try:
         compiled._cache = CheckedCache(function)  # as `enable_caching` does with numba's own
     except RuntimeError:

@@ -2,19 +2,22 @@
 
 import math
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from adarmst_nb.core.arrays import Floats
-from adarmst_nb.engine.draws import Stream
+from adarmst_nb.core.progress import stage
+from adarmst_nb.engine.draws import OBSERVED, RESAMPLED, UNDER_NULL, Stream
 from adarmst_nb.engine.lanes import WIDTH
 
 # A task is about a tenth of a second of work, so that Ctrl-C is heard.
 _PATIENTS_PER_TASK = 30_000_000
+_DOING = {OBSERVED: "Searching", RESAMPLED: "Resampling", UNDER_NULL: "Null draws"}
 
 
 def available_cores() -> int:
@@ -53,10 +56,22 @@ class Draws:
             return end - first
 
         firsts = range(0, self.count, size)
-        if workers == 1 or len(firsts) == 1:
-            for first in firsts:
-                fill(first)
-        else:
-            with ThreadPoolExecutor(workers) as pool:
-                list(pool.map(fill, firsts))
+        with (
+            stage(_DOING[self.stream.kind], self.count) as work,
+            _mapper(min(workers, len(firsts))) as each,
+        ):
+            for filled in each(fill, firsts):
+                work.done += filled
         return found
+
+
+@contextmanager
+def _mapper(workers: int) -> Iterator[Callable[..., Iterator[Any]]]:
+    if workers <= 1:
+        yield map
+        return
+    pool = ThreadPoolExecutor(workers)
+    try:
+        yield pool.map
+    finally:
+        pool.shutdown(cancel_futures=True)

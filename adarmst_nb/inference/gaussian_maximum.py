@@ -11,10 +11,10 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.special import ndtr, ndtri
-from scipy.stats import qmc
 
 from adarmst_nb.core.arrays import Floats, Ints
 from adarmst_nb.inference.level import Level
+from adarmst_nb.inference.sobol import sobol_points
 
 #: Integration points, as a power of 2: for one analysis, and for each trial of a simulation.
 _PRECISE, _QUICK = 15, 9
@@ -26,7 +26,7 @@ _AT_ONCE = 16
 @lru_cache(maxsize=8)
 def _points(dimension: int, precision: int) -> tuple[Floats, Floats]:
     """Uniform values, and for each of them a column of standard normal ones."""
-    uniform = qmc.Sobol(dimension + 1, rng=0).random_base2(precision).T.clip(1e-12, 1 - 1e-12)
+    uniform = sobol_points(dimension + 1, precision).T.clip(1e-12, 1 - 1e-12)
     return uniform[0], np.ascontiguousarray(ndtri(uniform[1:]))
 
 

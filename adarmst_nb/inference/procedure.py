@@ -14,6 +14,7 @@ from adarmst_nb.core import formatting as fmt
 from adarmst_nb.core.arrays import Floats, Ints
 from adarmst_nb.core.errors import NotEstimableError
 from adarmst_nb.core.findings import Finding
+from adarmst_nb.core.progress import stage
 from adarmst_nb.core.reading import FEW_EVENTS, arm_names
 from adarmst_nb.core.results import Result, precision_of
 from adarmst_nb.core.settings import Settings
@@ -117,6 +118,7 @@ class Procedure(Settings, ABC):
 
     # Run
 
+    @stage("Analysing")
     def run(self, trial: Trial, computing: Computing | None = None) -> Any:
         """Its `Result`. A `NotEstimableError` means that these data give it no answer."""
         computing = computing or Computing()

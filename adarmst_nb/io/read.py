@@ -9,6 +9,7 @@ from adarmst_nb.core import limits
 from adarmst_nb.core.errors import InputError
 from adarmst_nb.core.files import PathLike, sha256_of_file, user_path
 from adarmst_nb.core.formatting import encodable
+from adarmst_nb.core.progress import stage
 from adarmst_nb.core.trial import Trial
 from adarmst_nb.io.encodings import Encoding
 from adarmst_nb.io.reader import Instructions, trial_in
@@ -16,6 +17,7 @@ from adarmst_nb.io.table import Table
 from adarmst_nb.io.tables import open_table
 
 
+@stage("Reading")
 def read_trial(
     path_or_frame: PathLike | pd.DataFrame,
     *,

@@ -8,8 +8,7 @@ censoring marks, or else a smooth curve, tilted early or late until the total of
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.interpolate import PchipInterpolator
-from scipy.optimize import brentq
+import scipy
 
 from adarmst_nb.core.arrays import Floats
 from adarmst_nb.reconstruction.counts import Counts
@@ -67,7 +66,9 @@ class CensoringModel:
         left = self._spared[-2] - taken[self._interval == len(knots) - 2].sum()
         self._spared[-1] = np.clip(left, 0, self._spared[-1])
 
-        smooth = PchipInterpolator(knots, self._spared)(np.minimum(self._grid, knots[-1]))
+        smooth = scipy.interpolate.PchipInterpolator(knots, self._spared)(
+            np.minimum(self._grid, knots[-1])
+        )
         #: At each time of the grid: the share of its interval's censoring that marks have shown so
         #: far, the share that has no mark of its own, and how much of that is over.
         self._marked, self._unmarked, self._progress = np.zeros((3, len(self._grid)))
@@ -110,7 +111,9 @@ class CensoringModel:
             return 0.0
         if not fewest < events < most:
             return STEEPEST_TILT if events >= most else -STEEPEST_TILT
-        return brentq(lambda tilt: self._events_at(tilt) - events, -STEEPEST_TILT, STEEPEST_TILT)
+        return scipy.optimize.brentq(
+            lambda tilt: self._events_at(tilt) - events, -STEEPEST_TILT, STEEPEST_TILT
+        )
 
     def _events_at(self, tilt: float) -> float:
         return float(self.expectation(tilt).events.sum())

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 from typing import Literal, TypeAlias, get_args
 
 import numpy as np
+import scipy
 from numpy.typing import ArrayLike
-from scipy.optimize import isotonic_regression
 
 from adarmst_nb.core import checks
 from adarmst_nb.core.arrays import Floats
@@ -169,7 +169,7 @@ def _only_falling(x: Floats, y: Floats, notes: list[str]) -> tuple[Floats, Float
 
 
 def _increasing(values: Floats) -> Floats:
-    fitted = isotonic_regression(values).x
+    fitted = scipy.optimize.isotonic_regression(values).x
     # Averaging equal values can change their last digit, which would turn a tie into a difference.
     return np.maximum.accumulate(np.where(np.isclose(fitted, values, 1e-12, 0), values, fitted))
 

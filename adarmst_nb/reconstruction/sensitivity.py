@@ -12,6 +12,7 @@ from adarmst_nb.analysis.specification import Specification
 from adarmst_nb.core import checks
 from adarmst_nb.core import formatting as fmt
 from adarmst_nb.core.errors import InputError, NotEstimableError
+from adarmst_nb.core.progress import stage
 from adarmst_nb.core.results import AdaptiveResult
 from adarmst_nb.core.trial import Trial
 from adarmst_nb.inference.calibration import CALIBRATED
@@ -112,11 +113,13 @@ def analyse_redraws(
     if len(result.settings.get("grid", ())) != 1:
         tau_range = result.settings["tau_range"]
     rows = []
-    for stream in np.random.default_rng(seed).spawn(n_redraws):
-        try:
-            rows.append(_row(adaptive_rmst(redraw(stream), tau_range, **options)))
-        except NotEstimableError:
-            rows.append(np.full(len(_NAMES), np.nan))
+    with stage("Redrawing", n_redraws) as work:
+        for stream in np.random.default_rng(seed).spawn(n_redraws):
+            try:
+                rows.append(_row(adaptive_rmst(redraw(stream), tau_range, **options)))
+            except NotEstimableError:
+                rows.append(np.full(len(_NAMES), np.nan))
+            work.done += 1
     return Sensitivity(result, pd.DataFrame(rows, columns=list(_NAMES)))
 
 

@@ -12,6 +12,7 @@ from adarmst_nb.core import formatting as fmt
 from adarmst_nb.core.arms import order_arms
 from adarmst_nb.core.arrays import Bools, Floats
 from adarmst_nb.core.errors import AmbiguousInputError, InputError, NotEstimableError, listing
+from adarmst_nb.core.progress import stage
 from adarmst_nb.core.reading import RECONSTRUCTED, trial_rows
 from adarmst_nb.core.trial import Source, Trial
 from adarmst_nb.inference.search import TauRange
@@ -132,6 +133,7 @@ class Reconstruction:
         return f"{fmt.text_table(rows)}\n{fmt.text_list(notes)}"
 
 
+@stage("Reconstructing")
 def reconstruct_trial(
     curves: Any,
     at_risk: Any = None,

@@ -5,6 +5,7 @@ import os
 import sys
 import tempfile
 from collections.abc import Mapping
+from contextlib import nullcontext
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +19,7 @@ from papermill.engines import NBClientEngine
 from adarmst_nb.core import errors
 from adarmst_nb.core.errors import InputError, ReportError
 from adarmst_nb.core.formatting import FOR_PHONES
+from adarmst_nb.core.progress import stage
 from adarmst_nb.reports.streams import settled
 
 _PYTHON = {"kernel_name": "python3", "language": "python"}
@@ -52,7 +54,9 @@ def _run(
     notebook: nbformat.NotebookNode, name: str, variables: dict[str, str]
 ) -> nbformat.NotebookNode:
     is_watched = sys.stderr.isatty()
-    with tempfile.TemporaryDirectory() as sockets:
+    # papermill's bar is for a terminal. In a notebook, a clock takes its place.
+    clock = nullcontext() if is_watched else stage(f"Running {name}")
+    with clock, tempfile.TemporaryDirectory() as sockets:
         try:
             return NBClientEngine.execute_notebook(
                 notebook,

@@ -1,7 +1,7 @@
 """A scenario like a given trial, by maximum likelihood."""
 
 import numpy as np
-from scipy.optimize import minimize_scalar
+import scipy
 
 from adarmst_nb.core import checks
 from adarmst_nb.core.arrays import Bools, Floats
@@ -65,7 +65,7 @@ def _dropout(time: Floats, event: Bools, accrual: float, end: float) -> tuple[fl
     closing = np.where(end - time <= accrual, 1 / (end - time), 0.0)[~event]
     still_open = np.log(np.minimum((end - time) / accrual, 1.0)).sum()
     most = max(len(closing), 1e-9) / max(time.sum(), 1e-300)
-    best = minimize_scalar(
+    best = scipy.optimize.minimize_scalar(
         lambda share: share * most * time.sum() - np.log(share * most + closing).sum(),
         bounds=(0, 1),
     )

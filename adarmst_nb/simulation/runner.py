@@ -13,7 +13,7 @@ from adarmst_nb.core.checks import Seed
 from adarmst_nb.core.errors import InputError
 from adarmst_nb.core.files import PathLike
 from adarmst_nb.core.plain import plain
-from adarmst_nb.core.progress import progress_bar
+from adarmst_nb.core.progress import Stage, stage
 from adarmst_nb.inference.level import Level
 from adarmst_nb.inference.sampling import Computing
 from adarmst_nb.inference.search import Grid, TauRange
@@ -153,16 +153,14 @@ def _records(
     jobs = [partial(cells[place].run, settings["seed"], trials) for place, trials in blocks]
     with (
         store.saving() if store and jobs else nullcontext() as save,
-        progress_bar(is_done.size, done) as bar,
+        nullcontext(Stage("")) if progress else stage("Simulating", is_done.size, done) as work,
         closing(run(jobs)) as finished,
     ):
         for job, values in finished:
             place, trials = blocks[job]
             if save:
                 save(place, trials.start, values)
-            done += keep(place, trials.start, values)
+            work.done = done = done + keep(place, trials.start, values)
             if progress:
                 progress(done, is_done.size)
-            else:
-                bar.update(len(values))
     return records

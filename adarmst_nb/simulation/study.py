@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import scipy
 from numpy.typing import ArrayLike
-from scipy import stats
 
 from adarmst_nb.core import formatting as fmt
 from adarmst_nb.core.arrays import Bools, Floats
@@ -158,7 +158,7 @@ def rate(successes: Bools) -> Measured:
 
 def clearly_above(shares: ArrayLike, n_trials: ArrayLike, true_share: float) -> Bools:
     """As rare by chance as three standard errors, but exactly: few trials are far from normal."""
-    most = stats.binom.isf(stats.norm.sf(3), n_trials, true_share)
+    most = scipy.stats.binom.isf(scipy.stats.norm.sf(3), n_trials, true_share)
     return np.rint(np.multiply(shares, n_trials)) > most
 
 

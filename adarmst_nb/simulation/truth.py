@@ -5,8 +5,8 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 import pandas as pd
+import scipy
 from numpy.typing import ArrayLike
-from scipy.integrate import cumulative_trapezoid
 
 from adarmst_nb.core.arrays import Floats
 from adarmst_nb.core.errors import InputError
@@ -43,14 +43,17 @@ class Truth:
         self._followed = np.maximum(scenario.followed(middle), 1e-100)
 
         # Areas are measured back from the end, where a large weight meets a small area.
-        area = cumulative_trapezoid(survival, self.times, initial=0)
+        area = scipy.integrate.cumulative_trapezoid(survival, self.times, initial=0)
         self._effect = (area[:, 1] - area[:, 0]).mean(axis=0)
         self._area = area[..., -1:] - area
         inverse_share = 1.0 / scenario.shares[:, None]
         greenwood = np.diff(1 / survival, prepend=1.0) / self._followed * inverse_share
         within_step = self._area + np.diff(area, prepend=0.0) / 2
         self._moments = [np.cumsum(greenwood * within_step**k, axis=-1) for k in range(3)]
-        covariance = cumulative_trapezoid(with_covariate, self.times, initial=0) * inverse_share
+        covariance = (
+            scipy.integrate.cumulative_trapezoid(with_covariate, self.times, initial=0)
+            * inverse_share
+        )
         self._explained = covariance.mean(axis=0).sum(axis=0) / math.sqrt(inverse_share.sum())
 
     def effect(self, taus: ArrayLike) -> Floats:

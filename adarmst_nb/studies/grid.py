@@ -11,6 +11,7 @@ import pandas as pd
 from adarmst_nb.core import checks
 from adarmst_nb.core.errors import InputError
 from adarmst_nb.core.findings import Finding
+from adarmst_nb.core.progress import stage
 from adarmst_nb.core.trial import Trial
 from adarmst_nb.inference.calibration import CALIBRATED
 from adarmst_nb.inference.context import Context
@@ -92,6 +93,7 @@ class GridStudy:
         return int((powerful & (lost <= lost[powerful].min() + CRITERION_SLACK)).idxmax())
 
 
+@stage("Comparing grids")
 def grid_study(
     subject: Trial | ScenarioLike,
     n: int | None = None,

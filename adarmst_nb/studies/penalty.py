@@ -14,6 +14,7 @@ from adarmst_nb.analysis.verdict import Verdict
 from adarmst_nb.core import checks
 from adarmst_nb.core.checks import Seed
 from adarmst_nb.core.errors import InputError
+from adarmst_nb.core.progress import stage
 from adarmst_nb.core.results import AdaptiveResult
 from adarmst_nb.core.trial import Trial
 from adarmst_nb.inference.level import Level
@@ -58,6 +59,7 @@ class PenaltyStudy:
         return [(shows.index[i], shows.index[i + 1]) for i in changes]
 
 
+@stage("Comparing penalties")
 def penalty_study(
     trial: Trial,
     tau_range: TauRange = None,
@@ -117,6 +119,7 @@ def penalty_study(
     return PenaltyStudy(reference, pd.concat(frames, ignore_index=True), verdict)
 
 
+@stage("Comparing penalties")
 def power_by_penalty(n: int | list[int], n_trials: int, draws: int, **options: Any) -> pd.DataFrame:
     """The power of ct's two tests in the paper's nine scenarios, with each of its six penalties.
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 from adarmst_nb.core import checks
 from adarmst_nb.core.errors import ReportError, listing
+from adarmst_nb.core.progress import stage
 from adarmst_nb.inference.sampling import Computing
 from adarmst_nb.validation.against_r import against_r
 from adarmst_nb.validation.behaviour import invariances, type_one_error
@@ -27,6 +28,7 @@ class Validation:
             raise ReportError(f"{len(failed)} checks failed: {names}.")
 
 
+@stage("Validating")
 def validate(n_trials: int = 5000, *, rng: int | None = None) -> Validation:
     """Check this installation against known answers, with `n_trials` for each type I error.
 

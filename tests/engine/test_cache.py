@@ -26,4 +26,5 @@ def test_the_kernels_import_no_other_values():
         for node in ast.walk(ast.parse(path.read_text(encoding="utf-8")))
         if isinstance(node, ast.ImportFrom) and node.module.startswith("adarmst_nb.core.")
     }
-    assert modules == {"adarmst_nb.core.arrays", "adarmst_nb.core.ties"}  # the first has only types
+    uncompiled = {"adarmst_nb.core.arrays", "adarmst_nb.core.progress"}  # types, and a display
+    assert modules - uncompiled == {"adarmst_nb.core.ties"}
