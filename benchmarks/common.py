@@ -1,5 +1,6 @@
 """What the benchmarks share. Each prints its tables in Markdown, ready for the manual."""
 
+import resource
 import sys
 import time
 from pathlib import Path
@@ -35,6 +36,10 @@ def seconds(work, repeats=5):
 def timed(work):
     start = time.perf_counter()
     return work(), time.perf_counter() - start
+
+
+def peak_megabytes():
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1000
 
 
 def print_row(*cells):

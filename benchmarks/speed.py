@@ -1,11 +1,9 @@
 """Speed and memory, as ratios within one run. It needs the `benchmark` extra.
 
 python benchmarks/speed.py [bootstrap] [window] [adjustment] [scaling] [workbench] [reports]
-                           [earlier] [study]
+                           [study]
 """
 
-import os
-import resource
 import subprocess
 import sys
 import tempfile
@@ -14,7 +12,7 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
-from common import SEED, print_header, print_row, run_sections, seconds, timed
+from common import SEED, peak_megabytes, print_header, print_row, run_sections, seconds, timed
 from scipy.optimize import direct
 
 import adarmst_nb as ada
@@ -99,15 +97,16 @@ def adjustment():
         print_row(name, f"{per_sample(variant, workers=1) / plain:.1f}")
 
 
-def peak_megabytes():
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1000
-
-
 def scaling():
-    print_header("Patients", "Nanoseconds a patient in a resample", "Peak memory (MB)")
+    print_header(
+        "Patients", "Resample (ns a patient)", "Null draw (ns a patient)", "Peak memory (MB)"
+    )
     for n in (1000, 10_000, 100_000, 1_000_000):
-        time = per_sample(scenario_of("ph").sample(n, SEED), count=40_000_000 // n)
-        print_row(f"{n:,}", f"{1e9 * time / n:.1f}", f"{peak_megabytes():.0f}")
+        trial, count = scenario_of("ph").sample(n, SEED), 128_000_000 // n
+        times = (per_sample(trial, kind, count) for kind in ("n_resamples", "n_calibrations"))
+        print_row(f"{n:,}", *(f"{1e9 * time / n:.1f}" for time in times), f"{peak_megabytes():.0f}")
+    repr(ada.analyze(trial, n_resamples=100, n_calibrations=100))
+    print(f"\nWith every method on the last, and the verdict: {peak_megabytes():.0f} MB.")
 
 
 def workbench():
@@ -150,22 +149,6 @@ def reports():
             print_row(f"`adarmst {' '.join(words[:2])}`", f"{timed(run)[1]:.0f}")
 
 
-def earlier():
-    """The trial report, in turn with that of the commit that EARLIER names, or of the release."""
-    root, commit = Path(__file__).parents[1], os.environ.get("EARLIER", "dfe3f50")
-    command = [sys.executable, "-m", "adarmst_nb", "report", "trial_report", "-o", "x.html"]
-    with tempfile.TemporaryDirectory() as old, tempfile.TemporaryDirectory() as folder:
-        archive = subprocess.run(
-            ["git", "archive", commit], cwd=root, check=True, capture_output=True
-        )
-        subprocess.run(["tar", "-x"], cwd=old, input=archive.stdout, check=True)
-        run = partial(subprocess.run, command, cwd=folder, check=True, capture_output=True)
-        runs = [partial(run, env=os.environ | {"PYTHONPATH": str(path)}) for path in (old, root)]
-        then, now = np.median([[timed(each)[1] for each in runs] for _ in range(8)][1:], axis=0)
-    print_header("The trial report", commit, "Now", "Ratio")
-    print_row("Median seconds", f"{then:.1f}", f"{now:.1f}", f"{now / then:.2f}")
-
-
 def study():
     """The paper's whole study. Run it alone, for its peak memory."""
     sizes, n_trials, n_resamples = [300, 600, 1000], 2000, 1000
@@ -192,4 +175,4 @@ def study():
 
 
 if __name__ == "__main__":
-    run_sections(bootstrap, window, adjustment, scaling, workbench, reports, earlier, study)
+    run_sections(bootstrap, window, adjustment, scaling, workbench, reports, study)

@@ -52,6 +52,7 @@ def test_no_module_uses_anothers_private_names():
 
     own = {module: set(defined(tree)) for module, tree in MODULES.items()}
     protocols = {"_asdict", "_fields", "_replace", "_repr_html_"}  # of named tuples, and of Jupyter
+    protocols.add("_load_overload")  # which the cache inherits from numba's
     used = [(m, n.attr) for m, n in nodes(ast.Attribute) if n.attr not in own[m] | protocols]
     used += [(m, alias.name) for m, n in nodes(ast.ImportFrom) for alias in n.names]
     assert [(m, name) for m, name in used if name[0] == "_" and name[:2] != "__"] == []

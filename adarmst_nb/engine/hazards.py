@@ -27,8 +27,7 @@ class LogrankTerms(NamedTuple):
 
 
 def logrank_terms(fits: Fits) -> LogrankTerms:
-    terms = LogrankTerms(*np.zeros((4, *fits.block.cells.shape)))
-    terms.survival[:] = 1.0
+    terms = LogrankTerms(*np.empty((4, *fits.block.cells.shape)))
     _fill_terms(fits.block, terms)
     return terms
 
@@ -63,18 +62,20 @@ def _fill_terms(block: Layouts, terms: LogrankTerms) -> None:
     for trial in range(len(block.cells)):
         layout = layout_of(block, trial)
         counts = observed_counts(layout)[0]
+        time, before = terms.time[trial], terms.survival[trial]
+        shortfall, variance = terms.shortfall[trial], terms.variance[trial]
         for stratum in range(len(layout.weights)):
-            survival = 1.0
+            survival, place = 1.0, layout.first_patient[stratum]
             for i in range(_risk_sets(layout, counts, stratum, sets)):
                 everyone, dying = sets[i, 1] + sets[i, 2], sets[i, 3] + sets[i, 4]
-                share, place = sets[i, 2] / everyone, Index(layout.first_patient[stratum] + i)
+                share = sets[i, 2] / everyone
                 spread = dying * share * (1.0 - share) * (everyone - dying)
-                terms.time[trial, place], terms.survival[trial, place] = sets[i, 0], survival
-                terms.shortfall[trial, place] = (
-                    dying * sets[i, 2] - sets[i, 4] * everyone
-                ) / everyone
-                terms.variance[trial, place] = spread / max(everyone - 1.0, 1.0)
-                survival *= 1.0 - dying / everyone
+                time[place], before[place] = sets[i, 0], survival
+                shortfall[place] = (dying * sets[i, 2] - sets[i, 4] * everyone) / everyone
+                variance[place] = spread / max(everyone - 1.0, 1.0)
+                survival, place = survival * (1.0 - dying / everyone), Index(place + 1)
+            for spare in range(place, layout.first_patient[stratum + 1]):
+                time[spare], before[spare], shortfall[spare], variance[spare] = 0.0, 1.0, 0.0, 0.0
 
 
 @kernel

@@ -89,4 +89,5 @@ def _standardised(scores: Floats, covariance: Floats) -> Floats:
 
 
 def fleming_harrington(survival: Floats, rho: float, gamma: float) -> Floats:
-    return survival**rho * (1.0 - survival) ** gamma
+    weight = survival**rho if rho else np.ones_like(survival)
+    return weight * (1.0 - survival) ** gamma if gamma else weight

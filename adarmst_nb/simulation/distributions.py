@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from adarmst_nb.core import checks
 from adarmst_nb.core.arrays import Floats
 from adarmst_nb.core.errors import InputError
+from adarmst_nb.engine.jit import kernel
 
 
 @dataclass(frozen=True)
@@ -36,9 +37,9 @@ class Distribution(ABC):
 
     def time_at(self, survival: Floats) -> Floats:
         """When the curve falls to each level; infinity if it never does."""
-        uncured = np.maximum(survival - self.cured, 0.0) / (1.0 - self.cured)
+        uncured = (survival - self.cured) / (1.0 - self.cured) if self.cured else survival
         with np.errstate(divide="ignore", over="ignore"):
-            return self._time_at_hazard(-np.log(uncured))
+            return self._time_at_hazard(-np.log(np.maximum(uncured, 0.0)))
 
     def _settle(self, **values: Any) -> None:
         vars(self).update(values)  # the checked values, though the class is frozen
@@ -89,9 +90,19 @@ class PiecewiseExponential(Distribution):
         return reached[piece] + rates[piece] * (time - points[piece])
 
     def _time_at_hazard(self, cumulative: Floats) -> Floats:
-        points, rates, reached = self._pieces()
-        piece = np.searchsorted(reached[1:], cumulative, side="right")
-        return points[piece] + (cumulative - reached[piece]) / rates[piece]
+        times = np.array(cumulative, dtype=float, order="C")
+        _invert(*self._pieces(), times.reshape(-1))
+        return times[()]
+
+
+@kernel
+def _invert(points: Floats, rates: Floats, reached: Floats, values: Floats) -> None:
+    """Turn cumulative hazards into times, in place."""
+    for i in range(len(values)):
+        piece = 0
+        for later in range(1, len(reached)):  # a search would mispredict its branches
+            piece += reached[later] <= values[i]
+        values[i] = points[piece] + (values[i] - reached[piece]) / rates[piece]
 
 
 @dataclass(frozen=True)

@@ -15,7 +15,7 @@ from adarmst_nb.display.figures import with_unit
 from adarmst_nb.inference.level import DIRECTIONS
 from adarmst_nb.widgets.form import Field, Form
 from adarmst_nb.widgets.labels import LABELS, in_controls
-from adarmst_nb.widgets.parts import complaint, mark, named, notice, side_by_side
+from adarmst_nb.widgets.parts import COMPILES, complaint, mark, named, notice, side_by_side
 from adarmst_nb.widgets.session import Answer, Session, SessionState
 from adarmst_nb.widgets.take_away import TakeAway
 from adarmst_nb.widgets.view import DRAWS, View
@@ -106,7 +106,7 @@ def _status(state: SessionState) -> str:
         return notice("old", f"No result for {name}: the Data tab says why.{old}")
     if state.analysis_error:
         return notice("old", f"No result for {name} under these settings.{old}")
-    return notice("busy", f"{'Analysing' if state.view else 'Reading'} {name}…{old}")
+    return notice("busy", f"{'Analysing' if state.view else 'Reading'} {name}…{old or COMPILES}")
 
 
 def _remarks(answer: Answer) -> str:

@@ -9,6 +9,8 @@ from adarmst_nb.core import formatting as fmt
 from adarmst_nb.core.errors import AmbiguousInputError, InputError, ReportError
 from adarmst_nb.widgets.labels import in_controls
 
+COMPILES = " The first time after installing, it also has to compile, for up to a minute."
+
 
 def style_sheet() -> w.HTML:
     rules = Path(__file__).with_name("workbench.css").read_text(encoding="utf-8")

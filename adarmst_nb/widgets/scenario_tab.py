@@ -10,7 +10,16 @@ from adarmst_nb.simulation.catalogue import PAPER_SCENARIOS
 from adarmst_nb.widgets.experiment import Simulator, SimulatorState
 from adarmst_nb.widgets.form import Field, Form
 from adarmst_nb.widgets.labels import LABELS
-from adarmst_nb.widgets.parts import code, complaint, control, mark, named, notice, side_by_side
+from adarmst_nb.widgets.parts import (
+    COMPILES,
+    code,
+    complaint,
+    control,
+    mark,
+    named,
+    notice,
+    side_by_side,
+)
 
 _HELP = "Give a hazard (events a year) for each start time, with spaces between them."
 _PRESETS = {" ".join(scenario_title(name).split()): name for name in PAPER_SCENARIOS}
@@ -75,7 +84,8 @@ def _status(state: SimulatorState) -> str:
     if state.error:
         return notice("old", f"No result under these settings.{faded}")
     if state.run:
-        return notice("busy", f"Simulated {state.done:,} of {state.experiment.n_trials:,}…{faded}")
+        count = f"Simulated {state.done:,} of {state.experiment.n_trials:,}…"
+        return notice("busy", f"{count}{'' if state.done else COMPILES}{faded}")
     if not state.truth or state.truth[0] != state.experiment:
         return notice("busy", f"Drawing the scenario…{faded}")
     opening = f"Cancelled after {state.done:,} trials." if state.was_cancelled else ""

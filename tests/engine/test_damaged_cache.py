@@ -4,8 +4,10 @@ import json
 
 from commands import python
 from pytest import approx
+from scipy.stats import qmc
 
 import adarmst_nb as ada
+from adarmst_nb.inference import sobol
 
 DAMAGE = """
 from pathlib import Path
@@ -56,3 +58,28 @@ def test_the_kernels_run_as_plain_python():
     for name in ("tau", "estimate", "confidence_interval", "calibrated_interval"):
         assert found[name] == approx(expected[name], rel=1e-9)
     assert "slower" in done.stderr
+
+
+def test_sobol_points_are_scipys_whatever_has_become_of_their_file(tmp_path, monkeypatch):
+    monkeypatch.setattr(sobol, "CACHE_FOLDER", tmp_path)
+    expected = qmc.Sobol(5, rng=0).random_base2(9)
+    assert (sobol.sobol_points(5, 9) == expected).all()
+    (path,) = tmp_path.iterdir()
+    whole = path.read_bytes()
+    for content in (whole, whole[:3000], b"", whole[:3000] + bytes(64) + whole[3064:]):
+        path.write_bytes(content)
+        assert (sobol.sobol_points(5, 9) == expected).all()
+        assert path.stat().st_size == len(whole)
+    path.unlink()
+    path.mkdir()
+    assert (sobol.sobol_points(5, 9) == expected).all()
+
+
+def test_a_later_analysis_and_its_plots_load_none_of_the_slowest_libraries():
+    repr(ada.analyze("veteran"))
+    code = (
+        "import sys, adarmst_nb as ada; analysis = ada.analyze('veteran'); repr(analysis); "
+        "ada.display.section(analysis, 'stability of tau'); "
+        "print(*{'scipy.stats', 'scipy.optimize', 'seaborn'} & set(sys.modules))"
+    )
+    assert python(code).stdout.split() == []
