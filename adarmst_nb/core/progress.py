@@ -75,12 +75,14 @@ def _shown(outermost: Stage) -> Iterator[None]:
 
 
 def _draw(outermost: Stage, has_ended: threading.Event) -> None:
+    if has_ended.wait(_INTERVAL):  # as most work does, which then need not pay for a bar
+        return
     with tqdm(
         desc=outermost.description,
         total=outermost.total,
         initial=outermost.done,
         bar_format=_BAR if outermost.total else _CLOCK,
-        delay=_DELAY,
+        delay=_DELAY - _INTERVAL,
         miniters=0,
         smoothing=0,
         leave=False,

@@ -11,6 +11,9 @@ from adarmst_nb.engine.fit import Fits
 from adarmst_nb.engine.jit import kernel, part
 from adarmst_nb.engine.layout import CENSORED, EVENT, Index, Layout, Layouts, layout_of
 
+# The columns of a table of risk sets. Each pair is control and then treatment.
+_TIME, _AT_RISK0, _AT_RISK1, _EVENTS0, _EVENTS1 = range(5)
+
 
 class LogrankTerms(NamedTuple):
     """A row for each trial. A stratum's event times start at the place of its first patient.
@@ -41,15 +44,16 @@ def log_hazard_ratios(fits: Fits) -> tuple[Floats, Floats]:
 
 @part
 def _risk_sets(layout: Layout, counts: Ints, stratum: int, sets: Floats) -> int:
-    """For each event time: the time, and each arm's at risk and events. Returns how many."""
+    """Fill in a row for each of a stratum's event times, and return how many those are."""
     first_row, end_row = layout.first_row[stratum], layout.first_row[stratum + 1]
     at_risk0, at_risk1 = arm_sizes(counts, first_row, end_row)
     size = Index(0)
     for row in range(first_row, end_row):
         events0, events1 = counts[row, 0, EVENT], counts[row, 1, EVENT]
         # Written whatever the row, since a branch here would be mispredicted.
-        sets[size, 0], sets[size, 1], sets[size, 2] = layout.row_time[row], at_risk0, at_risk1
-        sets[size, 3], sets[size, 4] = events0, events1
+        sets[size, _TIME] = layout.row_time[row]
+        sets[size, _AT_RISK0], sets[size, _AT_RISK1] = at_risk0, at_risk1
+        sets[size, _EVENTS0], sets[size, _EVENTS1] = events0, events1
         size = Index(size + (events0 + events1 > 0))
         at_risk0 -= events0 + counts[row, 0, CENSORED]
         at_risk1 -= events1 + counts[row, 1, CENSORED]
@@ -67,11 +71,12 @@ def _fill_terms(block: Layouts, terms: LogrankTerms) -> None:
         for stratum in range(len(layout.weights)):
             survival, place = 1.0, layout.first_patient[stratum]
             for i in range(_risk_sets(layout, counts, stratum, sets)):
-                everyone, dying = sets[i, 1] + sets[i, 2], sets[i, 3] + sets[i, 4]
-                share = sets[i, 2] / everyone
+                treated, events1 = sets[i, _AT_RISK1], sets[i, _EVENTS1]
+                everyone, dying = sets[i, _AT_RISK0] + treated, sets[i, _EVENTS0] + events1
+                share = treated / everyone
                 spread = dying * share * (1.0 - share) * (everyone - dying)
-                time[place], before[place] = sets[i, 0], survival
-                shortfall[place] = (dying * sets[i, 2] - sets[i, 4] * everyone) / everyone
+                time[place], before[place] = sets[i, _TIME], survival
+                shortfall[place] = (dying * treated - events1 * everyone) / everyone
                 variance[place] = spread / max(everyone - 1.0, 1.0)
                 survival, place = survival * (1.0 - dying / everyone), Index(place + 1)
             for spare in range(place, layout.first_patient[stratum + 1]):
@@ -87,15 +92,16 @@ def _fill_ratios(block: Layouts, estimates: Floats, errors: Floats) -> None:
         counts, n_events, n_treated = observed_counts(layout)[0], 0, 0.0
         for stratum in range(len(layout.weights)):
             for i in range(_risk_sets(layout, counts, stratum, sets)):
-                if sets[i, 1] > 0.0 and sets[i, 2] > 0.0:
+                at_risk0, at_risk1 = sets[i, _AT_RISK0], sets[i, _AT_RISK1]
+                events0, events1 = sets[i, _EVENTS0], sets[i, _EVENTS1]
+                if at_risk0 > 0.0 and at_risk1 > 0.0:
                     # Efron: the k-th of d tied events finds k/d of each of them gone.
-                    tied = sets[i, 3] + sets[i, 4]
-                    for k in range(int(tied)):
-                        gone = k / tied if k else 0.0
-                        control[Index(n_events)] = sets[i, 1] - gone * sets[i, 3]
-                        treatment[Index(n_events)] = sets[i, 2] - gone * sets[i, 4]
+                    for k in range(int(events0 + events1)):
+                        gone = k / (events0 + events1) if k else 0.0
+                        control[Index(n_events)] = at_risk0 - gone * events0
+                        treatment[Index(n_events)] = at_risk1 - gone * events1
                         n_events += 1
-                    n_treated += sets[i, 4]
+                    n_treated += events1
         estimates[trial], errors[trial] = (
             _maximise_likelihood(control[:n_events], treatment[:n_events], n_treated)
             if 0 < n_treated < n_events

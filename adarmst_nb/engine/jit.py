@@ -10,11 +10,11 @@ import numba
 import numpy as np
 import platformdirs
 from numba.core.compiler import Compiler
-from numba.core.types import unliteral
 
 from adarmst_nb.core import ties
 from adarmst_nb.core.progress import stage
 from adarmst_nb.engine.cache import CheckedCache
+from adarmst_nb.engine.parts import make_callable_in_kernels
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -72,25 +72,20 @@ def part(function: Function) -> Function:
     It must neither make nor return an array. It then counts no references to those that it is
     given, which would take a quarter of the time of a draw.
     """
-    return _as_part(function, _nrt=False)
+    return _as_part(function, counts_references=False)
 
 
 def allocating_part(function: Function) -> Function:
     """A `part` that may make and return arrays."""
-    return _as_part(function, _nrt=True)
+    return _as_part(function, counts_references=True)
 
 
-def _as_part(function: Any, **options: Any) -> Any:
-    if not IS_COMPILED:
-        return function
-    options["no_cpython_wrapper"] = True
-    compiled: Any = numba.njit(function, **_OPTIONS, **options)
-    for_types = compiled.get_call_template
-    # Or numba would compile it again for each constant that it is called with.
-    compiled.get_call_template = lambda kinds, named: for_types(tuple(map(unliteral, kinds)), named)
-    function.compiled, function._numba_type_ = compiled, numba.typeof(compiled)
+def _as_part(function: Function, *, counts_references: bool) -> Function:
+    if IS_COMPILED:
+        make_callable_in_kernels(function, _OPTIONS | {"_nrt": counts_references})
     return function
 
 
+# core/ knows nothing of numba, so the rules that kernels share with it are made parts here.
 for _rule in (ties.are_apart, ties.reaches):
     part(_rule)

@@ -22,8 +22,8 @@ from adarmst_nb.engine.optimum import (
 from adarmst_nb.engine.scan import empty_pieces, scan
 from adarmst_nb.engine.source import Draws
 
-# With more rows, the lanes would crowd each other out of the processor's cache, and fill memory.
-_MOST_ROWS_IN_LANES = 50_000
+# With more, the lanes would crowd each other out of the processor's cache, and fill memory.
+_MOST_PATIENTS_IN_LANES = 50_000
 
 
 class Optima(NamedTuple):
@@ -40,7 +40,7 @@ class Optima(NamedTuple):
 
 def optima(draws: Draws, objective: Objective, grid: Floats) -> Optima:
     """Over `grid`, or over the whole range if the grid is empty."""
-    is_small = draws.stream.block.first_row.max() <= _MOST_ROWS_IN_LANES
+    is_small = draws.stream.block.row_time.shape[1] <= _MOST_PATIENTS_IN_LANES
     lanes = None if is_small and draws.covariates is None else 0
     return Optima(*draws.statistics(_fill_optima, len(Optima._fields), objective, grid, lanes))
 
@@ -68,14 +68,8 @@ def _fill_optima(
                 limits[lane] = follow_up_limit(layout, sample.counts[lane])
             scan(layout, sample.counts, lanes, pieces)
             if covariates is not None and limits[0] > 0.0:
-                adjust(
-                    layout,
-                    sample.counts[0],
-                    sample.patients,
-                    sample.cells,
-                    covariates[trial],
-                    pieces,
-                )
+                patients, cells = sample.patients, sample.cells
+                adjust(layout, sample.counts[0], patients, cells, covariates[trial], pieces)
             if not len(grid):
                 for lane in range(used):
                     set_range(knots, pieces, lane, limits[lane], objective, bounds)

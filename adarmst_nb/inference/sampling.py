@@ -87,11 +87,12 @@ class Sampler:
         is_estimable = ~np.isnan(resampled.tau)
         if not is_estimable.any():
             return None
-        found = Optima(*(values[is_estimable] for values in resampled))
+        starts, taus = resampled.start[is_estimable], resampled.tau[is_estimable]
+        in_data = self.fits.at(taus)[0] - (self.fits.at(starts)[0] if starts.any() else 0.0)
         effect, variance = sole(self.best.effect), sole(self.best.variance)
-        at_end, at_start = self.fits.at(np.append(found.tau, found.start))[0].reshape(2, -1)
         # In standard errors, or a few resamples with a long span would swamp a short one's effect.
-        gaps = (found.effect - (at_end - at_start)) * np.sqrt(variance / found.variance)
+        scale = np.sqrt(variance / resampled.variance[is_estimable])
+        gaps = (resampled.effect[is_estimable] - in_data) * scale
         lean = self.objective.direction or np.sign(effect)
         most = lean * effect if lean * effect > 0 else np.inf
         return float(effect - lean * np.clip(lean * gaps.mean(), 0.0, most))

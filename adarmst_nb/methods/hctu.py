@@ -25,6 +25,7 @@ from adarmst_nb.inference.search import Search, checked_grid
 from adarmst_nb.inference.trials import Trials
 
 N_TAUS, MAX_TAUS = 10, 200
+_LEFT_OUT = "Taus that come before any event were left out."
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -52,13 +53,13 @@ class BestOfSeveralTaus(Searching):
         prepared = prepare(trial)
         prepared.refuse_past_follow_up("tau is", taus[-1])
         found, error, maxima = self._best(prepared.unadjusted, np.array([taus]), computing.is_quick)
-        if not any(z is not None for z in maxima.listed):
+        if np.isnan(found.statistic).all():
             raise no_variance(trial, "at any of the taus")
         return self.result(
             MaximumResult,
             trial,
             settings={"taus": taus},
-            notes=["Taus that come before any event were left out."] * (None in maxima.listed),
+            notes=[_LEFT_OUT] if None in maxima.listed else [],
             standard_error=sole(error),
             tau=sole(found.tau),
             components=maxima.listed,

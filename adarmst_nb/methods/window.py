@@ -82,12 +82,9 @@ class AdaptiveWindow(Adaptive):
             yield Inference({"corrected_estimate": sampler.corrected(optima)}, [])
         windows = table_of_windows(sampler.fits, sampler.objective, self.family)
         table = self._with_intervals(windows, multiple, rejects)
-        yield Inference({"start": sole(sampler.best.start), "table": table}, [])
-        if (last := windows[1, -1]) < min(sampler.objective.high, sole(sampler.best.limit)):
-            note = (
-                f"No window ends after {fmt.number(last)}, when an arm has no patient left at risk."
-            )
-            yield Inference({}, [note])
+        yield Inference(
+            {"start": sole(sampler.best.start), "table": table}, _notes(windows, sampler)
+        )
 
     def _with_intervals(self, windows: Floats, multiple: float, rejects: bool) -> Floats:
         """The columns of `WindowResult.windows`. One with no variance cannot be judged."""
@@ -124,6 +121,13 @@ class AdaptiveWindow(Adaptive):
             f"time at which it ends. The one with the {extreme} z is chosen. Another trial of the "
             "same treatments may choose another.",
         )
+
+
+def _notes(windows: Floats, sampler: Sampler) -> list[str]:
+    _, last, _, _ = windows[:, -1]
+    if last >= min(sampler.objective.high, sole(sampler.best.limit)):
+        return []
+    return [f"No window ends after {fmt.number(last)}, when an arm has no patient left at risk."]
 
 
 def adaptive_window(

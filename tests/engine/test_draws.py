@@ -102,7 +102,7 @@ def test_draws_in_lanes_equal_those_taken_one_by_one(trial, null, tau_range, pen
     arguments = draws_of(trial, null, 19), search.objective(len(trial), direction), search.points
     in_lanes = resampling.optima(*arguments)
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(resampling, "_MOST_ROWS_IN_LANES", 0)
+        patch.setattr(resampling, "_MOST_PATIENTS_IN_LANES", 0)
         one_by_one = resampling.optima(*arguments)
     for name in ("limit", "criterion", "peak"):  # where the criterion is flat, tau may differ
         expected = approx(getattr(one_by_one, name), rel=1e-6, abs=1e-10)
