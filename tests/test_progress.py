@@ -8,6 +8,9 @@ import sys
 
 import pytest
 from commands import python
+from nbformat.v4 import new_code_cell, new_notebook
+
+from adarmst_nb.reports.kernel import execute
 
 pty, termios = pytest.importorskip("pty"), pytest.importorskip("termios")
 START = (
@@ -72,8 +75,17 @@ def test_compiling_is_named_on_any_thread_and_only_the_first_time(tmp_path, monk
 
 def test_a_log_gets_no_line_nor_does_a_caller_with_its_own():
     code = "ada.simulate('ph', 600, 'logrank', n_trials=3000{})"
-    assert python(START + code.format("")).stderr == ""
+    after_a_report = "import ipykernel\n"
+    assert python(START + after_a_report + code.format("")).stderr == ""
     assert lines_shown(code.format(", progress=lambda *_: time.sleep(0.01)")) == [""]
+
+
+def test_a_notebook_gets_the_line_and_keeps_no_trace_of_it():
+    watched = "import sys; seen = []; sys.stderr.write = seen.append\n"
+    work = "with progress.stage('Working'): time.sleep(0.3)\n"
+    cells = [START + work, watched + work + "any('Working' in text for text in seen)"]
+    first, second = execute(new_notebook(cells=list(map(new_code_cell, cells))), {}, "x").cells
+    assert (first.outputs, second.outputs[0].data["text/plain"]) == ([], "True")
 
 
 def test_an_error_wipes_the_line_and_later_work_gets_a_new_one():

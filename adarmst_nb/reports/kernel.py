@@ -20,11 +20,13 @@ from adarmst_nb.core import errors
 from adarmst_nb.core.errors import InputError, ReportError
 from adarmst_nb.core.formatting import FOR_PHONES
 from adarmst_nb.core.progress import stage
+from adarmst_nb.reports import in_kernel
 from adarmst_nb.reports.streams import settled
 
 _PYTHON = {"kernel_name": "python3", "language": "python"}
 # A longer path than this does not fit in the address of a local socket.
 _LONGEST_SOCKET_FOLDER = 80
+_PREPARE = f"__import__('importlib').import_module({in_kernel.__name__!r}).prepare()"
 
 
 def execute(
@@ -66,8 +68,7 @@ def _run(
                 extra_arguments=[
                     # Under load, the kernel would log the interrupt that shuts it down.
                     "--IPKernelApp.log_level=CRITICAL",
-                    # The libraries that it is about to load leave no garbage to search for.
-                    "--IPKernelApp.code_to_run=__import__('gc').set_threshold(50_000)",
+                    f"--IPKernelApp.code_to_run={_PREPARE}",
                 ],
                 kernel_manager_class=_manager_class(sockets, variables),
             )
