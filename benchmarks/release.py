@@ -59,8 +59,8 @@ def in_turn(works, rounds):
 def seconds_of(jobs, rounds):
     """For each job, then and now."""
     with worker(THEN) as then, worker(ROOT) as now:
-        works = [lambda run=run, job=job: run(job)[0] for job in jobs for run in (then, now)]
-        return in_turn(works, rounds).reshape(-1, 2)
+        works = [lambda run=run, job=job: run(job)[0] for run in (then, now) for job in jobs]
+        return in_turn(works, rounds).reshape(2, -1).T
 
 
 def print_table(heading, rows, digits):
@@ -70,8 +70,8 @@ def print_table(heading, rows, digits):
 
 
 def trials():
-    jobs = ["trials, 1 thread", "random numbers", "trials, 2 threads"]
-    one, (_, random), two = 1e6 * seconds_of(jobs, 7) / N_TRIALS
+    jobs = ["random numbers", "trials, 1 thread", "trials, 2 threads"]
+    (_, random), one, two = 1e6 * seconds_of(jobs, 9) / N_TRIALS
     print_table("A simulated trial (µs)", {"1 thread": one, "2 threads": two}, 0)
     print(
         f"\nOn one thread it costs {one[1] / random:.1f} times its random numbers in NumPy, which "
