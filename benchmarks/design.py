@@ -1,9 +1,9 @@
-"""How near `sample_size` comes to its power, and how long it takes.
+"""How near `sample_size` comes to its power.
 
-python benchmarks/design.py [accuracy] [speed]
+python benchmarks/design.py
 """
 
-from common import SEED, percent, print_header, print_row, run_sections, timed
+from common import SEED, percent, print_header, print_row, run_sections
 
 import adarmst_nb as ada
 from adarmst_nb.simulation.catalogue import PAPER_SCENARIOS
@@ -30,20 +30,5 @@ def accuracy():
         print_row(name, *cells)
 
 
-def speed():
-    ada.sample_size("ph", "ct_calibrated", n_trials=200)
-    print_header("Scenario", "Method", "n", "Seconds")
-    for name, method in (
-        ("tran", "ct_calibrated"),
-        ("ph", "ct_calibrated"),
-        ("delaycon", "ct_calibrated"),
-        ("ph", "logrank"),
-    ):
-        size, elapsed = timed(
-            lambda name=name, method=method: ada.sample_size(name, method, rng=SEED)
-        )
-        print_row(name, method, f"{size.n:,}", f"{elapsed:.0f}")
-
-
 if __name__ == "__main__":
-    run_sections(accuracy, speed)
+    run_sections(accuracy)

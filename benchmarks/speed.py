@@ -150,16 +150,9 @@ def reports():
 
 
 def study():
-    """The paper's whole study. Run it alone, for its peak memory."""
-    sizes, n_trials, n_resamples = [300, 600, 1000], 2000, 1000
-    run = partial(ada.simulate, list(PAPER_SCENARIOS), sizes, PAPER_METHODS, rng=SEED)
-    run(n_trials=1)
-    results, elapsed = timed(partial(run, n_trials=n_trials, n_resamples=n_resamples))
-    slow = baseline() * len(PAPER_SCENARIOS) * len(sizes) * n_trials * n_resamples
-    print(
-        f"{elapsed / 60:.1f} minutes and {peak_megabytes():.0f} MB: {slow / elapsed:,.0f} times "
-        "faster than the baseline's resamples alone.\n"
-    )
+    """The paper's whole study, against its printed tables. release.py times it."""
+    sizes = [300, 600, 1000]
+    results = ada.simulate(list(PAPER_SCENARIOS), sizes, PAPER_METHODS, n_trials=2000, rng=SEED)
     print_header("Method", "Largest gap from the paper: bias", "SD", "RMSE", "Rows outside")
     for method, rows in tau_tables(results).groupby("method"):
         outside = [f"{row.scenario} at {row.n}" for row in rows.itertuples() if not row.agrees]
