@@ -1,6 +1,7 @@
 """What the benchmarks share. Each prints its tables in Markdown, ready for the manual."""
 
 import resource
+import statistics
 import sys
 import time
 from pathlib import Path
@@ -27,10 +28,10 @@ def published_trials():
     }
 
 
-def seconds(work, repeats=5):
-    """The shortest of several runs, after one that warms up."""
-    work()
-    return min(timed(work)[1] for _ in range(repeats))
+def in_turn(works, rounds):
+    """The median of the seconds that each gives, after a round that warms up."""
+    measured = [[work() for work in works] for _ in range(rounds + 1)][1:]
+    return [statistics.median(each) for each in zip(*measured, strict=True)]
 
 
 def timed(work):

@@ -15,7 +15,7 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
-from common import print_header, print_row, run_sections, timed
+from common import in_turn, print_header, print_row, run_sections, timed
 from jobs import N_DRAWS, N_TRIALS
 
 ROOT, COMMIT = Path(__file__).resolve().parents[1], os.environ.get("EARLIER", "dfe3f50")
@@ -51,16 +51,11 @@ def worker(version):
         yield run
 
 
-def in_turn(works, rounds):
-    """The median seconds of each, after a round that warms up."""
-    return np.median([[work() for work in works] for _ in range(rounds + 1)][1:], axis=0)
-
-
 def seconds_of(jobs, rounds):
     """For each job, then and now."""
     with worker(THEN) as then, worker(ROOT) as now:
         works = [lambda run=run, job=job: run(job)[0] for run in (then, now) for job in jobs]
-        return in_turn(works, rounds).reshape(2, -1).T
+        return np.reshape(in_turn(works, rounds), (2, -1)).T
 
 
 def print_table(heading, rows, digits):

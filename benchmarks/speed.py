@@ -12,7 +12,7 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
-from common import SEED, peak_megabytes, print_header, print_row, run_sections, seconds, timed
+from common import SEED, in_turn, peak_megabytes, print_header, print_row, run_sections, timed
 from scipy.optimize import direct
 
 import adarmst_nb as ada
@@ -24,6 +24,7 @@ RANGE, EVALUATIONS = (3, 53), 70
 
 
 def per_sample(trial, kind="n_resamples", count=40_000, workers=None, tau_range=None, method="ct"):
+    """Gives what measures the seconds of one."""
     options = {
         "method": method,
         "n_resamples": 0,
@@ -31,7 +32,8 @@ def per_sample(trial, kind="n_resamples", count=40_000, workers=None, tau_range=
         kind: count,
         "workers": workers,
     }
-    return seconds(lambda: ada.adaptive_rmst(trial, tau_range, rng=SEED, **options)) / count
+    work = partial(ada.adaptive_rmst, trial, tau_range, rng=SEED, **options)
+    return lambda: timed(work)[1] / count
 
 
 def baseline():
@@ -48,25 +50,19 @@ def baseline():
         z = fit["rmst_diff_unadjusted"] / fit["se_unadjusted"]
         return 0.032 / 50**2 * (x[0] - 28) ** 2 - z**2 / len(patients)
 
-    def search():
-        calls.clear()
-        direct(loss, [(RANGE[0], end)], maxfun=EVALUATIONS, vol_tol=0, len_tol=0)
-
-    return seconds(search) * EVALUATIONS / len(calls)  # it overshoots maxfun a little
+    search = partial(direct, loss, [(RANGE[0], end)], maxfun=EVALUATIONS, vol_tol=0, len_tol=0)
+    return timed(search)[1] * EVALUATIONS / len(calls)  # it overshoots maxfun a little
 
 
 def bootstrap():
-    trial, slow = ada.load_example("pancreatic"), baseline()
-    print_header("One sample of the pancreatic trial", "Microseconds", "Times faster")
-    print_row("survrm2py in scipy.optimize.direct", f"{1e6 * slow:,.0f}", 1)
+    trial, works = ada.load_example("pancreatic"), {"survrm2py in scipy.optimize.direct": baseline}
     for name, kind in (("Bootstrap resample", "n_resamples"), ("Null draw", "n_calibrations")):
-        for workers in (1, 2):
-            time = per_sample(trial, kind, 100_000, workers, RANGE)
-            print_row(
-                f"{name}, {workers} thread{'s' if workers > 1 else ''}",
-                f"{1e6 * time:.2f}",
-                f"{slow / time:,.0f}",
-            )
+        for workers, threads in ((1, "1 thread"), (2, "2 threads")):
+            works[f"{name}, {threads}"] = per_sample(trial, kind, 100_000, workers, RANGE)
+    times = in_turn(works.values(), 25)
+    print_header("One sample of the pancreatic trial", "Microseconds", "Times faster")
+    for name, time in zip(works, times, strict=True):
+        print_row(name, f"{1e6 * time:,.2f}", f"{times[0] / time:,.0f}")
 
 
 def window():
@@ -81,7 +77,8 @@ def window():
     print_header("One null draw", "ct (µs)", "window (µs)", "Ratio")
     for name, each in trials.items():
         count = 8_000_000 // len(each)
-        ct, own = (per_sample(each, "n_calibrations", count, 1, method=m) for m in ("ct", "window"))
+        works = [per_sample(each, "n_calibrations", count, 1, method=m) for m in ("ct", "window")]
+        ct, own = in_turn(works, 5)
         print_row(name, f"{1e6 * ct:.1f}", f"{1e6 * own:.1f}", f"{own / ct:.2f}")
 
 
@@ -91,10 +88,10 @@ def adjustment():
         "Four strata": trial.with_baseline(strata=rng.integers(4, size=len(trial))),
         "Five covariates": trial.with_baseline(covariates=rng.normal(size=(len(trial), 5))),
     }
-    plain = per_sample(trial, workers=1)
+    plain, *times = in_turn([per_sample(t, workers=1) for t in (trial, *variants.values())], 5)
     print_header("A bootstrap resample with", "Cost, in plain resamples")
-    for name, variant in variants.items():
-        print_row(name, f"{per_sample(variant, workers=1) / plain:.1f}")
+    for name, time in zip(variants, times, strict=True):
+        print_row(name, f"{time / plain:.1f}")
 
 
 def scaling():
@@ -103,7 +100,7 @@ def scaling():
     )
     for n in (1000, 10_000, 100_000, 1_000_000):
         trial, count = scenario_of("ph").sample(n, SEED), 128_000_000 // n
-        times = (per_sample(trial, kind, count) for kind in ("n_resamples", "n_calibrations"))
+        times = in_turn([per_sample(trial, k, count) for k in ("n_resamples", "n_calibrations")], 5)
         print_row(f"{n:,}", *(f"{1e9 * time / n:.1f}" for time in times), f"{peak_megabytes():.0f}")
     repr(ada.analyze(trial, n_resamples=100, n_calibrations=100))
     print(f"\nWith every method on the last, and the verdict: {peak_megabytes():.0f} MB.")

@@ -49,6 +49,21 @@ def test_a_seed_gives_the_results_of_the_release(name):
     assert_kept(PINNED[name], CASES[name]())
 
 
+def test_a_seed_gives_the_studies_of_the_release_on_a_cluster(tmp_path):
+    from distributed import Client, LocalCluster
+
+    path = shutil.copy(STORED / "checkpoint_v1_unfinished.sqlite", tmp_path)
+    options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "silence_logs": 50}
+    with (
+        LocalCluster(n_workers=2, threads_per_worker=1, **options) as cluster,
+        Client(cluster) as client,
+    ):
+        for name in ("study of the paper's", "study with strata and covariates"):
+            assert_kept(PINNED[name], CASES[name](scheduler=client))
+        resumed = study(**INTERRUPTED, scheduler=client, checkpoint=path)
+        assert_kept(PINNED["interrupted study"], resumed)
+
+
 def test_a_study_that_the_release_began_ends_as_it_would_have(tmp_path):
     path, reported = shutil.copy(STORED / "checkpoint_v1_unfinished.sqlite", tmp_path), []
     options = {"checkpoint": path, "progress": lambda done, total: reported.append(done)}

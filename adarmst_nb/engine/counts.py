@@ -26,22 +26,34 @@ def observed_counts(layout: Layout) -> Ints:
 @part
 def tally(cells: Ints, counts: Ints) -> None:
     """Fill `counts[row, arm, outcome]` from the cells of a sample's patients."""
-    by_cell = counts.reshape(-1)
-    for cell in range(len(by_cell)):
-        by_cell[cell] = 0
+    _clear(counts)
     for patient in range(len(cells)):
-        by_cell[cells[patient]] += 1
+        counts.flat[cells[patient]] += 1
+
+
+@part
+def tally_among(patients: Ints, cells: Ints, counts: Ints) -> None:
+    """`tally(cells[patients], counts)`, in a single pass."""
+    _clear(counts)
+    for member in range(len(patients)):
+        counts.flat[cells[patients[member]]] += 1
+
+
+@part
+def _clear(counts: Ints) -> None:
+    for cell in range(counts.size):
+        counts.flat[cell] = 0
 
 
 @part
 def arm_sizes(counts: Ints, first_row: int, end_row: int) -> tuple[Any, Any]:
     """The patients in control and in treatment, in a run of rows."""
-    by_cell = counts[first_row:end_row].reshape(-1)
+    rows = counts[first_row:end_row]
     # Sums of 32 bits, of which a vector register holds twice as many.
     everyone = treated = np.int32(0)
-    for cell in range(len(by_cell)):
-        everyone = np.int32(everyone + by_cell[cell])
-        treated = np.int32(treated + (by_cell[cell] & -np.int32(np.uint32(cell) >> 1 & 1)))
+    for cell in range(rows.size):
+        everyone = np.int32(everyone + rows.flat[cell])
+        treated = np.int32(treated + (rows.flat[cell] & -np.int32(np.uint32(cell) >> 1 & 1)))
     return np.int64(everyone - treated), np.int64(treated)
 
 

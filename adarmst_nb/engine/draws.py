@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from adarmst_nb.core.arrays import Ints
-from adarmst_nb.engine.counts import empty_counts, tally
+from adarmst_nb.engine.counts import empty_counts, tally, tally_among
 from adarmst_nb.engine.jit import allocating_part, part
 from adarmst_nb.engine.layout import (
     CENSORED,
@@ -42,15 +42,15 @@ class Sample(NamedTuple):
     layout: Layout
     kind: int
     key: np.uint64
-    #: Which patient each member of the latest draw is, and the cell that it falls in.
+    #: Which patient each member of the latest draw is.
     patients: Ints
+    #: Room for `cells_of`.
     cells: Ints
     #: By lane, row, arm and outcome.
     counts: Ints
-    #: For null draws alone. A card of the deck holds a patient, above that patient's event.
+    #: For null draws alone.
     plan: Ints
     imputed: Ints
-    deck: Ints
 
 
 @allocating_part
@@ -62,8 +62,8 @@ def empty_sample(stream: Stream, trial: int, n_lanes: int) -> Sample:
     plan, imputed = np.empty((6, size), dtype=Index), np.empty(2 * size, dtype=Index)
     if size:
         _plan_null(layout, plan, imputed)
-    key, counts, deck = stream.keys[trial], empty_counts(layout, n_lanes), np.empty(size, dtype=U64)
-    return Sample(layout, stream.kind, key, patients, cells, counts, plan, imputed, deck)
+    counts = empty_counts(layout, n_lanes)
+    return Sample(layout, stream.kind, stream.keys[trial], patients, cells, counts, plan, imputed)
 
 
 @part
@@ -72,13 +72,22 @@ def draw_sample(sample: Sample, number: int, lane: int) -> None:
     layout, patients, cells = sample.layout, sample.patients, sample.cells
     position = U64(number * len(cells))
     if sample.kind == UNDER_NULL:
-        _draw_null(sample.key, position, sample.plan, sample.imputed, sample.deck, patients, cells)
-    elif sample.kind == RESAMPLED:
-        _resample(sample.key, position, layout.first_patient, layout.cells, patients, cells)
+        _draw_null(sample.key, position, sample.plan, sample.imputed, patients, cells)
+        tally(cells, sample.counts[lane])
     else:
-        for patient in range(len(cells)):
-            cells[patient] = layout.cells[patient]
-    tally(cells, sample.counts[lane])
+        if sample.kind == RESAMPLED:
+            _resample(sample.key, position, layout.first_patient, patients)
+        tally_among(patients, layout.cells, sample.counts[lane])
+
+
+@allocating_part
+def cells_of(sample: Sample) -> Ints:
+    """The cell that each member of the latest draw falls in."""
+    cells, observed, patients = sample.cells, sample.layout.cells, sample.patients
+    if sample.kind != UNDER_NULL:  # a null draw has made its own
+        for member in range(len(cells)):
+            cells[member] = observed[patients[member]]
+    return cells
 
 
 @part
@@ -101,14 +110,7 @@ def _below(word: np.uint64, bound: int) -> int:
 
 
 @part
-def _resample(
-    key: np.uint64,
-    position: np.uint64,
-    first_patient: Ints,
-    observed: Ints,
-    patients: Ints,
-    cells: Ints,
-) -> None:
+def _resample(key: np.uint64, position: np.uint64, first_patient: Ints, patients: Ints) -> None:
     """Draw patients with replacement, within strata."""
     for stratum in range(len(first_patient) - 1):
         first, end = first_patient[stratum], first_patient[stratum + 1]
@@ -121,8 +123,6 @@ def _resample(
             front[i], back[i] = first + _below(one, size), first + _below(other, size)
         if size % 2:
             back[half] = first + _below(_random_words(key, start + U64(half))[0], size)
-    for i in range(len(cells)):
-        cells[i] = observed[patients[i]]
 
 
 @part
@@ -158,13 +158,7 @@ def _plan_null(layout: Layout, plan: Ints, imputed: Ints) -> None:
 
 @part
 def _draw_null(
-    key: np.uint64,
-    position: np.uint64,
-    plan: Ints,
-    imputed: Ints,
-    deck: Ints,
-    patients: Ints,
-    cells: Ints,
+    key: np.uint64, position: np.uint64, plan: Ints, imputed: Ints, patients: Ints, cells: Ints
 ) -> None:
     """Impute, permute and censor, within strata (after Wang, Lagakos and Gray 2010).
 
@@ -184,13 +178,11 @@ def _draw_null(
         patient = n - U64(1) - later
         imputed[targets[patient]] = imputed[donors[patient]]
         place = places[patient]
-        deck[patient] = deck[place]
-        deck[place] = patient << U64(32) | imputed[patient]
+        patients[patient] = patients[place]
+        patients[place] = patient
+    for member in range(n):  # on its own, so that the next loop can be vectorised
+        cells[member] = imputed[patients[member]]
     censoring = imputed[len(cells) :]
     for member in range(n):
-        patients[member], dies, leaves = (
-            deck[member] >> U64(32),
-            Index(deck[member]),
-            censoring[member],
-        )
+        dies, leaves = cells[member], censoring[member]
         cells[member] = Index(dies | (leaves & 2)) if dies <= Index(leaves | 1) else leaves

@@ -7,7 +7,7 @@ import numpy as np
 from adarmst_nb.core.arrays import Floats
 from adarmst_nb.engine.adjustment import adjust
 from adarmst_nb.engine.counts import follow_up_limit
-from adarmst_nb.engine.draws import Stream, draw_sample, empty_sample
+from adarmst_nb.engine.draws import Stream, cells_of, draw_sample, empty_sample
 from adarmst_nb.engine.jit import kernel, part
 from adarmst_nb.engine.lanes import WIDTH, Lane
 from adarmst_nb.engine.optimum import (
@@ -68,7 +68,7 @@ def _fill_optima(
                 limits[lane] = follow_up_limit(layout, sample.counts[lane])
             scan(layout, sample.counts, lanes, pieces)
             if covariates is not None and limits[0] > 0.0:
-                patients, cells = sample.patients, sample.cells
+                patients, cells = sample.patients, cells_of(sample)
                 adjust(layout, sample.counts[0], patients, cells, covariates[trial], pieces)
             if not len(grid):
                 for lane in range(used):

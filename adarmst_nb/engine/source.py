@@ -47,8 +47,11 @@ class Draws:
         cells = self.stream.block.cells
         found = np.empty((width, len(cells), self.count))
         workers = self.workers or available_cores()
-        size = min(math.ceil(self.count / workers), _PATIENTS_PER_TASK // max(cells.size, 1))
-        size = WIDTH * max(1, math.ceil(size / WIDTH))
+        # Each worker has as many tasks, or some would idle through the last.
+        n_tasks = workers * max(
+            1, math.ceil(self.count * cells.size / _PATIENTS_PER_TASK / workers)
+        )
+        size = WIDTH * max(1, math.ceil(self.count / n_tasks / WIDTH))
 
         def fill(first: int) -> int:
             end = min(first + size, self.count)

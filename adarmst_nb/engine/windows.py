@@ -8,7 +8,7 @@ from adarmst_nb.core.arrays import Floats, Ints
 from adarmst_nb.core.ties import reaches
 from adarmst_nb.engine.adjustment import adjust_moments
 from adarmst_nb.engine.counts import follow_up_limit, last_shared_time
-from adarmst_nb.engine.draws import Stream, draw_sample, empty_sample
+from adarmst_nb.engine.draws import Stream, cells_of, draw_sample, empty_sample
 from adarmst_nb.engine.fit import Fits
 from adarmst_nb.engine.jit import allocating_part, kernel, part
 from adarmst_nb.engine.layout import Index
@@ -73,12 +73,7 @@ def _fill_clearest(
 ) -> None:
     for trial in range(len(stream.keys)):
         sample = empty_sample(stream, trial, 1)
-        layout, counts, patients, cells = (
-            sample.layout,
-            sample.counts[0],
-            sample.patients,
-            sample.cells,
-        )
+        layout, counts, patients = sample.layout, sample.counts[0], sample.patients
         for number in range(numbers[0], numbers[1]):
             draw_sample(sample, number, 0)
             limit = follow_up_limit(layout, counts)
@@ -86,7 +81,7 @@ def _fill_clearest(
             times, places = members(family, objective.low, objective.high, reach)
             effects, covariance = moments(layout, counts, times)
             if covariates is not None and len(places):
-                own = covariates[trial]
+                own, cells = covariates[trial], cells_of(sample)
                 adjust_moments(layout, counts, patients, cells, own, times, effects, covariance)
             start, best = _clearest(times, places, effects, covariance, objective)
             record(found, trial, number, limit, start, best)

@@ -29,12 +29,12 @@ BOOTSTRAP = HypothesisTest(
 
 def percentiles(effects: Floats, level: Level) -> Tested:
     """From a row of resampled effects for each trial. Any that is NaN is left out."""
-    counts = np.count_nonzero(~np.isnan(effects), axis=1)
-    ordered, each_side = np.sort(effects), BOOTSTRAP.tail(level)
+    counts, each_side = np.count_nonzero(~np.isnan(effects), axis=1), BOOTSTRAP.tail(level)
     ends = np.full((2, len(effects)), np.nan)
-    for count in np.unique(counts[counts > 0]):
-        alike = counts == count
-        ends[:, alike] = np.quantile(ordered[alike, :count], [each_side, 1 - each_side], axis=1)
+    for count in np.unique(counts[counts > 0]):  # np.nanquantile would loop over the trials
+        alike = effects[counts == count]
+        kept = alike[~np.isnan(alike)].reshape(-1, count)
+        ends[:, counts == count] = np.quantile(kept, [each_side, 1 - each_side], axis=1)
     found = np.minimum(1.0, level.sides * _tail(effects, level)), *level.between(*ends)
     return Tested(*np.where(counts > 0, found, np.nan))
 

@@ -12,7 +12,14 @@ from scipy import stats
 
 import adarmst_nb as ada
 from adarmst_nb.engine import resampling
-from adarmst_nb.engine.draws import RESAMPLED, UNDER_NULL, Stream, draw_sample, empty_sample
+from adarmst_nb.engine.draws import (
+    RESAMPLED,
+    UNDER_NULL,
+    Stream,
+    cells_of,
+    draw_sample,
+    empty_sample,
+)
 from adarmst_nb.engine.source import Draws, available_cores
 from adarmst_nb.inference.prepared import prepare
 from adarmst_nb.inference.search import Search
@@ -32,8 +39,9 @@ def fill_members(stream, covariates, numbers, found):
     n = len(sample.cells)
     for number in range(numbers[0], numbers[1]):
         draw_sample(sample, number, 0)
+        cells = cells_of(sample)
         for i in range(n):
-            found[i, 0, number], found[n + i, 0, number] = sample.patients[i], sample.cells[i]
+            found[i, 0, number], found[n + i, 0, number] = sample.patients[i], cells[i]
 
 
 def samples(trial, null, count, workers=1):
@@ -107,6 +115,16 @@ def test_draws_in_lanes_equal_those_taken_one_by_one(trial, null, tau_range, pen
     for name in ("limit", "criterion", "peak"):  # where the criterion is flat, tau may differ
         expected = approx(getattr(one_by_one, name), rel=1e-6, abs=1e-10)
         assert getattr(in_lanes, name) == expected, name
+
+
+@pytest.mark.parametrize("workers", [2, 3])
+@pytest.mark.parametrize("count", [10_000, 400_000, 700_000, 1_000_000])
+def test_each_worker_has_as_many_tasks(count, workers):
+    tasks, draws = [], draws_of(random_trial(1, 200), False, count, workers)
+    draws.statistics(lambda stream, covariates, numbers, found: tasks.append(numbers), 1)
+    firsts, ends = zip(*sorted(tasks), strict=True)
+    assert (*firsts, count) == (0, *ends)
+    assert len(tasks) % workers == 0
 
 
 @pytest.mark.parametrize("null", [False, True])
