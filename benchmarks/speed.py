@@ -108,12 +108,13 @@ def scaling():
 
 def workbench():
     """From a slider's change to the new value of a widget, without the browser."""
-    tab = ada.explore(scenario_of("tran").sample(900, SEED))._analysis
-    tab.wait()
+    bench = ada.explore(scenario_of("tran").sample(900, SEED))
+    tab, wait = bench._analysis, bench._session.wait
+    wait()
     arrived = {"Verdict and numbers": threading.Event(), "Plots": threading.Event()}
     tab.numbers.observe(lambda _: arrived["Verdict and numbers"].set(), "value")
     tab.plots.observe(lambda _: arrived["Plots"].set(), "value")
-    slider, delays = tab.controls["tau_range"], []
+    slider, delays = tab.form.controls["tau_range"], []
     for end in np.linspace(0.3, 0.6, 21):  # short of the best tau, so that every number changes
         for event in arrived.values():
             event.clear()
@@ -122,13 +123,13 @@ def workbench():
             *(partial(event.wait, 60) for event in arrived.values()),
         )
         delays.append(np.cumsum([timed(step)[1] for step in steps])[1:])
-        tab.wait()
+        wait()
     print_header("With 900 patients", "Median (ms)", "Longest (ms)")
     for name, times in zip(arrived, 1000 * np.transpose(delays), strict=True):
         print_row(name, f"{np.median(times):.0f}", f"{times.max():.0f}")
     for end in np.linspace(1.5, 3, 200):
         slider.value = (0.2, end)
-    print(f"\nAfter 200 changes at once, it settles in {1000 * timed(tab.wait)[1]:.0f} ms.")
+    print(f"\nAfter 200 changes at once, it settles in {1000 * timed(wait)[1]:.0f} ms.")
 
 
 def reports():

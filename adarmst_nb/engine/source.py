@@ -15,8 +15,10 @@ from adarmst_nb.core.progress import stage
 from adarmst_nb.engine.draws import OBSERVED, RESAMPLED, UNDER_NULL, Stream
 from adarmst_nb.engine.lanes import WIDTH
 
-# A task is about a tenth of a second of work, so that Ctrl-C is heard.
+# A task is at most about a tenth of a second of work, so that Ctrl-C is heard.
 _PATIENTS_PER_TASK = 30_000_000
+# Short tasks let a faster core take more of them, and this many draws still repay starting one.
+_DRAWS_PER_TASK = 2000
 _DOING = {OBSERVED: "Searching", RESAMPLED: "Resampling", UNDER_NULL: "Null draws"}
 
 
@@ -47,11 +49,7 @@ class Draws:
         cells = self.stream.block.cells
         found = np.empty((width, len(cells), self.count))
         workers = self.workers or available_cores()
-        # Each worker has as many tasks, or some would idle through the last.
-        n_tasks = workers * max(
-            1, math.ceil(self.count * cells.size / _PATIENTS_PER_TASK / workers)
-        )
-        size = WIDTH * max(1, math.ceil(self.count / n_tasks / WIDTH))
+        size = _task_size(self.count, cells.size, workers)
 
         def fill(first: int) -> int:
             end = min(first + size, self.count)
@@ -66,6 +64,13 @@ class Draws:
             for filled in each(fill, firsts):
                 work.done += filled
         return found
+
+
+def _task_size(n_draws: int, n_patients: int, workers: int) -> int:
+    """Draws in a task: whole vectors of them, and so that the tasks divide among the workers."""
+    most = min(_DRAWS_PER_TASK, _PATIENTS_PER_TASK / n_patients)
+    n_tasks = workers * max(1, math.ceil(n_draws / most / workers))
+    return WIDTH * max(1, math.ceil(n_draws / n_tasks / WIDTH))
 
 
 @contextmanager

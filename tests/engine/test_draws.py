@@ -118,13 +118,15 @@ def test_draws_in_lanes_equal_those_taken_one_by_one(trial, null, tau_range, pen
 
 
 @pytest.mark.parametrize("workers", [2, 3])
-@pytest.mark.parametrize("count", [10_000, 400_000, 700_000, 1_000_000])
-def test_each_worker_has_as_many_tasks(count, workers):
+@pytest.mark.parametrize("count", [2000, 10_000, 400_000, 1_000_000])
+def test_the_draws_are_dealt_evenly_in_short_tasks(count, workers):
     tasks, draws = [], draws_of(random_trial(1, 200), False, count, workers)
     draws.statistics(lambda stream, covariates, numbers, found: tasks.append(numbers), 1)
     firsts, ends = zip(*sorted(tasks), strict=True)
     assert (*firsts, count) == (0, *ends)
-    assert len(tasks) % workers == 0
+    sizes = np.subtract(ends, firsts)
+    assert sizes.max() <= 2000
+    assert sizes[::workers].sum() == pytest.approx(count / workers, rel=0.01)
 
 
 @pytest.mark.parametrize("null", [False, True])
