@@ -115,7 +115,8 @@ def workbench():
     tab.numbers.observe(lambda _: arrived["Verdict and numbers"].set(), "value")
     tab.plots.observe(lambda _: arrived["Plots"].set(), "value")
     slider, delays = tab.form.controls["tau_range"], []
-    for end in np.linspace(0.3, 0.6, 21):  # short of the best tau, so that every number changes
+    # On the slider's steps, and short of the best tau, so that every number changes.
+    for end in [0.3, 0.4, 0.5] * 7:
         for event in arrived.values():
             event.clear()
         steps = (
@@ -127,8 +128,9 @@ def workbench():
     print_header("With 900 patients", "Median (ms)", "Longest (ms)")
     for name, times in zip(arrived, 1000 * np.transpose(delays), strict=True):
         print_row(name, f"{np.median(times):.0f}", f"{times.max():.0f}")
-    for end in np.linspace(1.5, 3, 200):
-        slider.value = (0.2, end)
+    for tenths in [*range(15, 35)] * 10:
+        slider.value = (0.2, tenths / 10)
+    assert slider is tab.form.controls["tau_range"], "It was replaced, so its changes were lost."
     print(f"\nAfter 200 changes at once, it settles in {1000 * timed(wait)[1]:.0f} ms.")
 
 
