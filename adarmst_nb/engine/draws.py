@@ -25,6 +25,8 @@ OBSERVED, RESAMPLED, UNDER_NULL = range(3)
 # For each patient: the time to impute, who may lend it, how many places the shuffle offers, and
 # the donor and the place of the latest draw.
 _TARGET, _FIRST_DONOR, _N_DONORS, _N_PLACES, _DONOR, _PLACE = range(6)
+# Once the cells outgrow the processor's cache, one pass can take three times as long as two.
+_MOST_IN_ONE_PASS = 100_000
 
 
 class Stream(NamedTuple):
@@ -73,21 +75,28 @@ def draw_sample(sample: Sample, number: int, lane: int) -> None:
     position = U64(number * len(cells))
     if sample.kind == UNDER_NULL:
         _draw_null(sample.key, position, sample.plan, sample.imputed, patients, cells)
-        tally(cells, sample.counts[lane])
-    else:
-        if sample.kind == RESAMPLED:
-            _resample(sample.key, position, layout.first_patient, patients)
+    elif sample.kind == RESAMPLED:
+        _resample(sample.key, position, layout.first_patient, patients)
+    if sample.kind != UNDER_NULL and len(cells) <= _MOST_IN_ONE_PASS:
         tally_among(patients, layout.cells, sample.counts[lane])
+    else:
+        _fill_cells(sample)
+        tally(cells, sample.counts[lane])
 
 
 @allocating_part
 def cells_of(sample: Sample) -> Ints:
     """The cell that each member of the latest draw falls in."""
+    _fill_cells(sample)
+    return sample.cells
+
+
+@part
+def _fill_cells(sample: Sample) -> None:
     cells, observed, patients = sample.cells, sample.layout.cells, sample.patients
     if sample.kind != UNDER_NULL:  # a null draw has made its own
         for member in range(len(cells)):
             cells[member] = observed[patients[member]]
-    return cells
 
 
 @part

@@ -60,6 +60,16 @@ def test_the_bootstrap_draws_patients_uniformly_and_independently(n):
     assert stats.chisquare(np.bincount(drawn[:, 0] * n + drawn[:, n // 2])).pvalue > 1e-3
 
 
+@pytest.mark.parametrize("n", [100, 100_001])  # a large one is counted in two passes
+def test_a_resample_is_counted_in_full(n):
+    sample = empty_sample(draws_of(random_trial(1, n), False, 1).stream, 0, 1)
+    with np.errstate(over="ignore"):
+        draw_sample(sample, 3, 0)
+    assert len(set(sample.patients)) < n
+    expected = np.bincount(sample.layout.cells[sample.patients], minlength=sample.counts.size)
+    np.testing.assert_array_equal(sample.counts.ravel(), expected)
+
+
 @pytest.mark.parametrize("null", [False, True])
 def test_patients_stay_in_their_stratum(null):
     for patients, *_ in samples(random_trial(1, 60, n_strata=3), null, 20):
