@@ -68,8 +68,8 @@ class Draws:
 
 def _task_size(n_draws: int, n_patients: int, workers: int) -> int:
     """Draws in a task: whole vectors of them, and so that the tasks divide among the workers."""
-    most = min(_DRAWS_PER_TASK, _PATIENTS_PER_TASK / n_patients)
-    n_tasks = workers * max(1, math.ceil(n_draws / most / workers))
+    fewest = max(1, n_draws / _DRAWS_PER_TASK, n_draws * n_patients / _PATIENTS_PER_TASK)
+    n_tasks = workers * math.ceil(fewest / workers)
     return WIDTH * max(1, math.ceil(n_draws / n_tasks / WIDTH))
 
 
