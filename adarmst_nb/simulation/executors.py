@@ -6,6 +6,8 @@ from concurrent.futures import CancelledError, ThreadPoolExecutor, as_completed
 from contextlib import contextmanager, suppress
 from typing import Any, TypeAlias
 
+import numpy as np
+
 from adarmst_nb.core.arrays import Floats
 from adarmst_nb.core.errors import InputError
 from adarmst_nb.engine.source import available_cores
@@ -15,9 +17,12 @@ Jobs: TypeAlias = Sequence[Callable[[], Floats]]
 Finished: TypeAlias = Generator[tuple[int, Floats], None, None]
 
 _CONNECTION_TIMEOUT = 10
+# More than the arrays of a block take, and within the 32 MB up to which glibc adapts.
+_BYTES_TO_REUSE = 16 * 2**20
 
 
 def on_threads(jobs: Jobs, workers: int | None) -> Finished:
+    _reuse_freed_memory()
     pool = ThreadPoolExecutor(workers or available_cores())
     try:
         places = {pool.submit(job): place for place, job in enumerate(jobs)}
@@ -25,6 +30,15 @@ def on_threads(jobs: Jobs, workers: int | None) -> Finished:
             yield places.pop(future), future.result()
     finally:
         pool.shutdown(cancel_futures=True)
+
+
+def _reuse_freed_memory() -> None:
+    """Keep each block from getting its memory anew from the system, at a fifth of its time.
+
+    glibc holds on to free memory up to twice the largest array freed so far (see mallopt(3)). This
+    array is never touched, so it costs nothing here or under another allocator.
+    """
+    np.empty(_BYTES_TO_REUSE, dtype=np.uint8)
 
 
 def on_cluster(jobs: Jobs, scheduler: Any) -> Finished:
