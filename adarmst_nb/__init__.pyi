@@ -8,6 +8,8 @@ from .analysis.efficacy import Efficacy as Efficacy
 from .analysis.efficacy import analyze_efficacy as analyze_efficacy
 from .analysis.efficacy_plan import EfficacyPlan as EfficacyPlan
 from .analysis.efficacy_plan import efficacy_plan as efficacy_plan
+from .analysis.interim import Interim as Interim
+from .analysis.interim import interim as interim
 from .analysis.plan import Plan as Plan
 from .analysis.plan import analysis_plan as analysis_plan
 from .analysis.plan_reader import read_plan as read_plan
@@ -26,6 +28,8 @@ from .design.power import power_curve as power_curve
 from .design.reach import follow_up_reach as follow_up_reach
 from .design.result import SampleSize as SampleSize
 from .design.size import sample_size as sample_size
+from .inference.looks import Looks as Looks
+from .inference.spending import spending_bounds as spending_bounds
 from .io.examples import load_example as load_example
 from .io.load import load_trial as load_trial
 from .io.read import read_trial as read_trial
@@ -49,6 +53,7 @@ from .simulation.method import Method as Method
 from .simulation.runner import simulate as simulate
 from .simulation.scenario import Scenario as Scenario
 from .simulation.study import Study as Study
+from .simulation.timing import expected_events as expected_events
 from .simulation.truth import true_curve as true_curve
 from .studies.grid import grid_study as grid_study
 from .studies.paper import paper_study as paper_study

@@ -56,6 +56,11 @@ def efficacy_reference(shared):
 
 
 @pytest.fixture(scope="session")
+def sequential_reference(shared):
+    return json.loads((shared / "reference" / "sequential.json").read_text())
+
+
+@pytest.fixture(scope="session")
 def pancreatic(shared):
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv("ADARMST_DATA_DIR", str(shared / "data"))

@@ -8,6 +8,7 @@ import sys
 import nbformat
 
 from adarmst_nb.analysis.analyze import every_setting
+from adarmst_nb.analysis.interim import LOOK_SETTINGS, interim_settings
 from adarmst_nb.core.resources import bundled
 from adarmst_nb.reports.kernel import execute
 from adarmst_nb.reports.template import declared, parameter_line, read_template
@@ -26,18 +27,23 @@ STUDIES = {
 }
 
 
-def trial_report_parameters():
-    """Its own lines, and then one for each setting of `analyze`."""
-    settings = every_setting()
-    lines = declared(read_template("trial_report"))
+#: The templates whose parameters follow from settings.
+SETTINGS = {"trial_report": every_setting(), "interim_report": LOOK_SETTINGS | interim_settings()}
+
+
+def parameters_of(template):
+    """Its own lines, and then one for each setting."""
+    settings = SETTINGS[template]
+    lines = declared(read_template(template))
     own = [line for name, line in lines.items() if name not in settings]
     return "\n".join(own + [parameter_line(name, each) for name, each in settings.items()])
 
 
 if __name__ == "__main__":
-    template = read_template("trial_report")
-    template.cells[0].source = trial_report_parameters()
-    nbformat.write(template, bundled("templates") / "trial_report.ipynb")
+    for name in SETTINGS:
+        template = read_template(name)
+        template.cells[0].source = parameters_of(name)
+        nbformat.write(template, bundled("templates") / f"{name}.ipynb")
 
     folder = bundled("notebooks")
     sources = {"tutorial": read_template(folder / "tutorial.ipynb")}

@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 import adarmst_nb as ada
 from adarmst_nb.inference.multiplicity import Graph
 from adarmst_nb.inference.trials import Trials
+from adarmst_nb.simulation.catalogue import scenario_of
 
 INPUTS = Path(__file__).parent / "inputs"
 
@@ -97,3 +98,16 @@ def adtte(seed, n=300, ratios=(0.5, 1), arms=("Placebo", "High", "Low")):
         pd.DataFrame(subjects).assign(PARAMCD=code, AVAL=time[0], AVALU="MONTHS", CNSR=1 - event[0])
         for code, (time, event) in endpoints.items()
     ).reset_index(drop=True)
+
+
+def dated_adtte(scenario, n=400, seed=1, arms=("Placebo", "Drug")):
+    """A scenario in months, as an ADTTE in days. As in ADaM, the day of entry is day 1."""
+    trial = scenario_of(scenario).sample(n, seed)
+    start = pd.Timestamp("2022-01-10") + pd.to_timedelta(30.4375 * trial.entry // 1, "D")
+    days = (30.4375 * trial.time).astype(int)
+    columns = {"PARAMCD": "OS", "TRTP": np.take(arms, trial.arm), "STARTDT": start}
+    columns |= {"ADT": start + pd.to_timedelta(days, "D"), "AVAL": days + 1, "AVALU": "DAYS"}
+    frame = pd.DataFrame(columns).assign(
+        CNSR=1 - trial.event, SEX=np.take(["F", "M"], np.arange(n) % 2)
+    )
+    return frame.assign(AGE=np.random.default_rng(seed).integers(40, 80, n))

@@ -13,6 +13,7 @@ from adarmst_nb import display
 from adarmst_nb.analysis.adjustment import Adjustment
 from adarmst_nb.analysis.family import PlannedHypothesis
 from adarmst_nb.analysis.hypothesis import Hypothesis
+from adarmst_nb.analysis.look import Look
 from adarmst_nb.analysis.second_look import SecondLook
 from adarmst_nb.analysis.subgroups import Factor, Subgroup, Subgroups
 from adarmst_nb.analysis.survival import ArmSurvival, Survival
@@ -57,6 +58,7 @@ RETURNED = {
         Subgroup,
         Hypothesis,
         PlannedHypothesis,
+        Look,
     )
 }
 
@@ -87,6 +89,7 @@ def surface():
             ada.PiecewiseExponential,
             ada.Weibull,
             ada.Method,
+            ada.Looks,
             ada.PublishedFigure,
         ):
             yield from signature(name, thing)

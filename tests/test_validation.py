@@ -2,7 +2,11 @@ import os
 import subprocess
 import sys
 
+from scipy.stats import norm
+
 from adarmst_nb.cli import main
+from adarmst_nb.inference import spending
+from adarmst_nb.validation.sequential import looks_against_r
 
 # The known answers need no random draws, and so no half a minute of compiling the edited kernels.
 WITHOUT_DRAWS = """
@@ -10,6 +14,7 @@ from adarmst_nb.cli import main
 from adarmst_nb.validation import suite
 
 suite.invariances = suite.type_one_error = suite.error_at_the_margin = lambda *_: ()
+suite.error_over_looks = suite.invariances
 raise SystemExit(main())
 """
 
@@ -32,3 +37,10 @@ def test_a_broken_variance_formula_fails(package_copy, tmp_path):
     assert "- Its variance" in done.stdout
     assert "- OS Lev, SEX: interaction p" in done.stdout
     assert "Traceback" not in done.stderr
+
+
+def test_bounds_that_ignore_the_earlier_looks_fail(monkeypatch):
+    monkeypatch.setattr(spending, "normal_bound", lambda _, __, alpha: norm.isf(alpha))
+    failed = [check.name for check in looks_against_r() if not check.passed]
+    assert "obrien-fleming at 50% and 100%: bound 2" in failed
+    assert not any(name.endswith("bound 1") for name in failed)

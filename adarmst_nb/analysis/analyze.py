@@ -8,6 +8,9 @@ from typing import Any, Protocol
 from adarmst_nb.analysis import plan_file
 from adarmst_nb.analysis.adjustment import Adjustment, adjustment_of
 from adarmst_nb.analysis.compare import comparison_of
+from adarmst_nb.analysis.look import patients_sha256
+from adarmst_nb.analysis.monitoring import ONLY_NOMINAL, Monitoring
+from adarmst_nb.analysis.record import Record, record_path
 from adarmst_nb.analysis.request import NO_PLAN, Adherence, Request
 from adarmst_nb.analysis.second_look import SecondLook, second_look_at
 from adarmst_nb.analysis.specification import TABLE_SETTINGS, Specification, analysis_settings
@@ -19,7 +22,7 @@ from adarmst_nb.core import checks
 from adarmst_nb.core import formatting as fmt
 from adarmst_nb.core.checks import Seed
 from adarmst_nb.core.comparison import Comparison
-from adarmst_nb.core.errors import InputError
+from adarmst_nb.core.errors import InputError, listing
 from adarmst_nb.core.files import PathLike
 from adarmst_nb.core.findings import Finding
 from adarmst_nb.core.plain import plain
@@ -31,6 +34,7 @@ from adarmst_nb.core.tables import TitledTable
 from adarmst_nb.core.trial import Trial
 from adarmst_nb.inference.context import Context
 from adarmst_nb.inference.difference import Searching
+from adarmst_nb.inference.looks import Looks
 from adarmst_nb.inference.prepared import prepare
 from adarmst_nb.inference.procedure import Procedure
 from adarmst_nb.inference.sampling import Computing
@@ -71,11 +75,14 @@ class Analysis:
     _landmarks: tuple[float, ...] = ()
     #: In a study with several hypotheses, this decides the verdict.
     adjusted_pvalue: float | None = None
+    #: Under a plan with looks, the last of these decides the verdict, and `result` is nominal.
+    monitoring: Monitoring | None = None
 
     @property
     def primary(self) -> Finding:
-        """That of the one test that gives the answer."""
-        return self._specification.finding(self.result)
+        """That of the one test that gives the answer. It allows for any looks."""
+        alone = self._specification.finding(self.result)
+        return self.monitoring.repeated(alone) if self.monitoring else alone
 
     @cached_property
     @stage("Analysing")
@@ -88,6 +95,7 @@ class Analysis:
             self.corrected_estimate,
             self.second_look,
             self.adjusted_pvalue,
+            self.monitoring,
         ).verdict()
 
     @property
@@ -148,7 +156,8 @@ class Analysis:
 
     def plan_status(self) -> list[str]:
         """Whether a plan was followed, in sentences."""
-        return self._adherence.sentences() if self._adherence else [NO_PLAN]
+        status = self._adherence.sentences() if self._adherence else [NO_PLAN]
+        return [*status, *self.monitoring.departures(), ONLY_NOMINAL] if self.monitoring else status
 
     @stage("Analysing")
     def to_dict(self) -> dict[str, Any]:
@@ -162,6 +171,7 @@ class Analysis:
             "plan": self._adherence and self._adherence.to_dict(),
             "survival": self.survival.to_dict(),
             "subgroups": plain(self.subgroups),
+            "looks": self.monitoring and plain(self.monitoring.looks),
         }
 
     def export(self, path: PathLike) -> None:
@@ -177,19 +187,32 @@ class Analysis:
     @stage("Analysing")
     def __repr__(self) -> str:
         status = fmt.text_list(self.plan_status())
-        parts = [fmt.filled(self.verdict.text), *(each.text for each in self.tables())]
+        paragraphs, tables = self._shown()
+        parts = [*map(fmt.filled, paragraphs), *(each.text for each in tables)]
         return "\n\n".join([*parts, f"{self.comparison}\n{status}"])
 
     @stage("Analysing")
     def _repr_html_(self) -> str:
         table, status = self.comparison._repr_html_(), fmt.html_list(self.plan_status())
-        answer = "".join(f"<p>{fmt.escape(each)}</p>" for each in self.verdict.paragraphs)
-        return answer + "".join(each.html for each in self.tables()) + table + status
+        paragraphs, tables = self._shown()
+        answer = "".join(f"<p>{fmt.escape(each)}</p>" for each in paragraphs)
+        return answer + "".join(each.html for each in tables) + table + status
+
+    def _shown(self) -> tuple[list[str], list[TitledTable]]:
+        paragraphs, tables = self.verdict.paragraphs, self.tables()
+        if not (looks := self.monitoring):
+            return paragraphs, tables
+        return [*paragraphs, " ".join(looks.decision())], [looks.table(), *tables]
 
 
 @stage("Analysing")
 def analyze(
-    data: Data, *, plan: PathLike | PlanLike | None = None, rng: Seed = None, **settings: Any
+    data: Data,
+    *,
+    plan: PathLike | PlanLike | None = None,
+    record: PathLike | None = None,
+    rng: Seed = None,
+    **settings: Any,
 ) -> Analysis:
     """Analyse a trial with one method as the primary, and the others beside it.
 
@@ -199,6 +222,9 @@ def analyze(
     plan : path or Plan, optional
         It gives every setting that is not given here. One that is given is a deviation.
         A `Trial` must carry the plan's strata and covariates.
+    record : path, optional
+        Under a plan with looks, this reports the look at which the trial ended, from the record
+        that `interim` keeps. By default that lies beside the plan's file.
     rng : int or numpy.random.Generator, optional
         Another name for ``seed``. Without either, the seed is that of the command.
     **settings
@@ -217,7 +243,13 @@ def analyze(
     >>> analysis.verdict.text.split(". ")[0]
     'The data favour Lev+5FU over Observation'
     """
-    return analysis_of(data, Request(asked_of(settings, rng), _planned(plan)))
+    request = Request(asked_of(settings, rng), settings_planned(plan))
+    if "looks" in request.planned:
+        sha256 = plan_file.sha256_of(request.planned)
+        return _at_the_last_look(data, request, Record.read(record_path(plan, record), sha256))
+    if record:
+        raise InputError("Only a plan with looks has a record of them. Leave out record=.")
+    return analysis_of(data, request)
 
 
 def every_setting() -> dict[str, Setting]:
@@ -249,7 +281,31 @@ def analysis_of(data: Data, request: Request) -> Analysis:
     return Analysis(trial, result, resolved, specification, computing, table, adherence, landmarks)
 
 
-def _planned(plan: Any) -> dict[str, Any]:
+def _at_the_last_look(data: Data, request: Request, record: Record) -> Analysis:
+    """It makes no test of its own, so no data are ever tested at the whole level."""
+    look = record.looks[-1] if record.looks else None
+    if look is None or look.decision == "continue":
+        state = f"the last on record, at {look.cutoff}, says to continue" if look else "none is"
+        where = "" if look else f" on record{f' in {record.path}' if record.path else ''}"
+        raise InputError(
+            f"This plan shares its level among several looks, and {state}{where}. Take each look, "
+            "the final one too, with `adarmst interim`. Once the trial has ended, this reports it."
+        )
+    whole = request.read(data)
+    record.check_subject(whole)
+    trial = whole.cut(look.cutoff)
+    analysis = analysis_of(trial, request.once_read())
+    if changed := [name for name in analysis.deviations if name not in ("subgroups", "landmarks")]:
+        raise InputError(
+            f"The bounds of the looks hold for the planned test alone, so {listing(changed)} "
+            "cannot be changed. Leave that out or, for an exploratory analysis, leave out the plan."
+        )
+    record.check_patients(look, patients_sha256(trial))
+    planned = Specification.of(request.planned), Looks(**request.planned["looks"])
+    return replace(analysis, monitoring=Monitoring(*planned, record.looks))
+
+
+def settings_planned(plan: Any) -> dict[str, Any]:
     if plan_file.is_for_a_study(planned := plan_file.settings_of(plan)):
         raise InputError(
             "This plan is for a whole study. Run it with analyze_efficacy, or with the template "

@@ -26,6 +26,7 @@ from adarmst_nb.core.trial import Trial
 from adarmst_nb.core.units import YEARS_PER_UNIT, standard_unit, unit_label
 from adarmst_nb.inference.context import Context
 from adarmst_nb.inference.level import Level
+from adarmst_nb.inference.looks import LooksLike, looks_of
 from adarmst_nb.inference.procedure import Procedure
 from adarmst_nb.inference.sampling import Computing
 from adarmst_nb.inference.search import Grid, Penalty, TauRange
@@ -74,7 +75,7 @@ class Plan:
         """The settings in JSON types. One that the method does not use is None, or absent."""
         settings = plain(self)
         options = settings.pop("options")
-        return settings | options
+        return settings | options | ({"looks": self.looks.to_dict()} if "looks" in options else {})
 
     @property
     def sha256(self) -> str:
@@ -91,6 +92,8 @@ class Plan:
 
     def run(self, trial: Trial) -> Result:
         """The planned method, on a trial read with the plan's strata and covariates."""
+        if "looks" in self.options:
+            raise InputError("This plan has looks, which a result ignores. Take each with interim.")
         # The result holds every test, so it does not matter which was to give the verdict.
         return analyze(trial, plan=replace(self, test="")).result
 
@@ -128,6 +131,7 @@ def analysis_plan(
     seed: int = Computing.seed,
     subgroups: Sequence[str] = (),
     landmarks: Sequence[float] = (),
+    looks: LooksLike = None,
     **options: Any,
 ) -> Plan:
     """Fix an analysis before the data are seen, with every default worked out.
@@ -150,6 +154,8 @@ def analysis_plan(
         Strata with under this many patients in an arm will be merged.
     landmarks : sequence of float
         Times at which the standard table gives the share that is free of the event.
+    looks : Looks, optional
+        At numbers of events or at times. `interim` then takes each of them.
     **options
         Those of the other methods, such as ``tau`` and ``margin`` for "rmst".
 
@@ -193,10 +199,16 @@ def analysis_plan(
     if pool_strata is not None and not strata:
         raise InputError("There are no strata to pool. Name some, or leave out pool_strata=.")
     times = TABLE_SETTINGS["landmarks"].read("landmarks", landmarks) or None
-    unit = _unit(time_unit, procedure, has_landmarks=bool(times))
+    planned = looks_of(looks)
+    unit = _unit(time_unit, procedure, has_other_times=bool(times or (planned and planned.times)))
     size = None if n is None else checks.whole_number("n", n, least=2)
+    specification = specification.resolve(Context(n=size, time_unit=unit))
+    if planned:
+        specification.watch()  # which refuses a method that cannot have looks
+        if planned.information:
+            raise InputError("A plan fixes its looks' events or times. Give those of the design.")
     return plan_of(
-        specification.resolve(Context(n=size, time_unit=unit)).settings
+        specification.settings
         | {
             "time_unit": unit,
             "strata": _names("strata", strata),
@@ -205,12 +217,14 @@ def analysis_plan(
             "seed": Computing(seed).seed,
             "subgroups": _names("subgroups", subgroups) or None,
             "landmarks": times,
+            "looks": planned,
         }
     )
 
 
 def plan_of(settings: Mapping[str, Any]) -> Plan:
     others = {name: _frozen(value) for name, value in without_none(settings).items()}
+    others |= without_none({"looks": looks_of(others.get("looks"))})
     named = {f.name: others.pop(f.name, None) for f in fields(Plan) if f.name != "options"}
     return Plan(**named, options=others)
 
@@ -219,11 +233,11 @@ def _frozen(value: Any) -> Any:
     return tuple(map(_frozen, value)) if isinstance(value, list) else value
 
 
-def _unit(text: str | None, procedure: Procedure, *, has_landmarks: bool) -> str | None:
+def _unit(text: str | None, procedure: Procedure, *, has_other_times: bool) -> str | None:
     """Any unit will do, such as cycles, unless it looks like a slip for a usual one."""
     options = procedure.declared()
     has_times = any(options[name].unit for name in given(procedure.settings, *options))
-    if text is None and not (has_times or has_landmarks):
+    if text is None and not (has_times or has_other_times):
         return None
     if not isinstance(text, str) or not text.strip():
         raise InputError("A plan needs the unit of its times. Give it, as in time_unit='months'.")

@@ -66,7 +66,7 @@ def _contents(settings: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def sha256_of(settings: Mapping[str, Any]) -> str:
-    return _digest(_contents(settings))
+    return digest(_contents(settings))
 
 
 def write_settings(settings: Mapping[str, Any], path: PathLike) -> None:
@@ -76,7 +76,7 @@ def write_settings(settings: Mapping[str, Any], path: PathLike) -> None:
     held = _contents(settings)
     marks = _fingerprints(held)
     listed = " ".join(marks.values()) if held["format_version"] == 1 else marks
-    write_yaml(held | {"sha256": _digest(held), "fingerprints": listed}, path, _COMMENT)
+    write_yaml(held | {"sha256": digest(held), "fingerprints": listed}, path, _COMMENT)
 
 
 def read_settings(path: PathLike) -> dict[str, Any]:
@@ -89,9 +89,9 @@ def read_settings(path: PathLike) -> dict[str, Any]:
         )
     version = checks.format_version(subject, stored.get("format_version"), PLAN_FORMAT)
     held = {name: value for name, value in stored.items() if name not in _SEALS}
-    of_analysis = [*_FORMAT_1_KEYS, *analysis_settings(), *TABLE_SETTINGS, "subgroups"]
+    of_analysis = [*_FORMAT_1_KEYS, *analysis_settings(), *TABLE_SETTINGS, "subgroups", "looks"]
     known = ["format_version", *of_analysis, *_STUDY_KEYS, *_SEALS]
-    if not all(isinstance(name, str) for name in held) or _digest(held) != stored.get("sha256"):
+    if not all(isinstance(name, str) for name in held) or digest(held) != stored.get("sha256"):
         required = [*_FORMAT_1_KEYS, *_SEALS] if version == 1 else _SEALS
         check_keys(stored, subject, dict.fromkeys(known), required)
         raise InputError(
@@ -116,8 +116,8 @@ def _edited(stored: Mapping[str, Any], held: Mapping[str, Any]) -> list[str]:
 
 def _fingerprints(held: Mapping[str, Any]) -> dict[str, str]:
     """A short hash of each setting, so that an edit can be named."""
-    return {name: _digest([name, held[name]])[:4] for name in held if name != "format_version"}
+    return {name: digest([name, held[name]])[:4] for name in held if name != "format_version"}
 
 
-def _digest(value: Any) -> str:
+def digest(value: Any) -> str:
     return hashlib.sha256(json.dumps(value, sort_keys=True, default=str).encode()).hexdigest()

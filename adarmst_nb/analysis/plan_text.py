@@ -6,8 +6,11 @@ Square brackets mark what only the study team can fill in.
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
+
 from adarmst_nb.analysis.specification import Specification
 from adarmst_nb.core import formatting as fmt
+from adarmst_nb.inference.looks import Schedule, looks_of, planned_shares, points_of
 from adarmst_nb.inference.procedure import PlanWords
 
 
@@ -17,7 +20,7 @@ def plan_paragraph(plan: Mapping[str, Any], sha256: str) -> str:
         "Estimand (ICH E9(R1)). Population: [the randomised patients]. Treatments: [treatment] "
         f"against [control]. {estimand_text(words)}"
     )
-    parts = estimand, f"Analysis. {analysis_text(plan, words)}", tables_text(plan)
+    parts = estimand, f"Analysis. {analysis_text(plan, words)}", looks_text(plan), tables_text(plan)
     return "\n\n".join(filter(None, [*parts, identity_text(plan["seed"], sha256)]))
 
 
@@ -44,6 +47,48 @@ def analysis_text(plan: Mapping[str, Any], words: PlanWords) -> str:
     within = "arm and stratum" if plan["strata"] else "arm"
     analysis.append(f"Censoring is assumed to be independent of the event within each {within}.")
     return " ".join([*analysis, words.inference])
+
+
+def looks_text(plan: Mapping[str, Any]) -> str:
+    """Empty if it has no looks."""
+    if not (looks := looks_of(plan.get("looks"))):
+        return ""
+    specification = Specification.of(plan)
+    schedule = Schedule(looks, specification.procedure.level)
+    *interim, final = (f"{point:,.12g}" for point in points_of(looks))
+    unit = "events" if looks.events else f"{plan['time_unit']} from the first patient's entry"
+    when = f"Interim looks are at {fmt.joined(interim)} {unit}, and the" if interim else "The"
+    shares = planned_shares(looks)
+    spent = fmt.joined(fmt.alpha(each) for each in schedule.allowance(np.array(shares)))
+    sentences = [
+        f"Looks. {when} final look is at {final}{'' if interim else f' {unit}'}.",
+        f"The level above is that of all the looks together. It is spent under "
+        f"{schedule.spending.in_words}, by the share of the final "
+        f"{'events' if looks.events else 'time'} that a look has really reached.",
+        f"If the looks come as planned, that is {spent} in all by each in turn.",
+        "The final look spends whatever is left, and a look at which no test can be made spends "
+        "nothing.",
+        specification.watch().planned,
+        _futility_text(schedule),
+        "The p-value and the interval are the repeated ones, which allow for the looks. [The "
+        "monitoring committee] recommends whether to stop, and [who] alone sees the interim "
+        "results.",
+    ]
+    return " ".join(filter(None, sentences))
+
+
+def _futility_text(schedule: Schedule) -> str:
+    bounds = np.ravel(schedule.looks.futility or []) * (schedule.level.direction or 1)
+    if not len(bounds):
+        return ""
+    listed = (
+        fmt.joined(f"{z:zg}" for z in bounds) + " in turn" if bounds.std() else f"{bounds[0]:zg}"
+    )
+    side = "above" if schedule.level.direction < 0 else "below"
+    return (
+        f"The trial may stop for futility at an interim look whose z is {side} {listed}. That rule "
+        "is non-binding, and changes no bound."
+    )
 
 
 def tables_text(plan: Mapping[str, Any]) -> str:

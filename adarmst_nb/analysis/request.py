@@ -1,9 +1,9 @@
 """The settings that a user gives, laid over those of a plan, and where the two differ."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 from adarmst_nb.analysis import plan_file
 from adarmst_nb.analysis.specification import TABLE_SETTINGS, method_options, procedure_named
@@ -83,6 +83,11 @@ class Request:
                     f"Read the trial with the plan's {kind}."
                 )
         return trial
+
+    def once_read(self) -> Self:
+        """For the trial that `read` gave, or a cut of it."""
+        of_the_file = READING.keys() - {"pool_strata", *CARRIED}
+        return replace(self, asked={k: v for k, v in self.asked.items() if k not in of_the_file})
 
     def adherence(self, resolved: Mapping[str, Any], as_read: Trial) -> Adherence | None:
         """Against the resolved settings, since an override can change those that follow from it."""

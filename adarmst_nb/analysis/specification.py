@@ -17,6 +17,7 @@ from adarmst_nb.inference.hypothesis_test import HypothesisTest
 from adarmst_nb.inference.level import Level
 from adarmst_nb.inference.procedure import Procedure
 from adarmst_nb.inference.sampling import Computing
+from adarmst_nb.inference.watch import Watch
 from adarmst_nb.methods import DEFAULT_METHOD, PROCEDURES
 
 
@@ -123,6 +124,10 @@ class Specification:
         """Those from which `of` makes it."""
         choice = {"method": self.procedure.name, "test": self.test.name}
         return choice | self.procedure.settings | self.procedure.level.settings
+
+    def watch(self) -> Watch:
+        """For interim looks. A method or a test that cannot have them is refused."""
+        return self.procedure.watch(self.test)
 
     def finding(self, result: Result) -> Finding:
         return result.findings[self.test.name]

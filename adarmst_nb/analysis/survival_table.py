@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 from adarmst_nb.analysis.survival import Landmark, Survival
 from adarmst_nb.core import formatting as fmt
-from adarmst_nb.core.findings import Finding
+from adarmst_nb.core.findings import REPEATED, Finding
 from adarmst_nb.core.periods import time_words
 from adarmst_nb.core.reading import (
     are_enough,
@@ -120,7 +120,10 @@ def _footnotes(survival: Survival, chosen: Finding | None, cells: str) -> Iterat
     )
     if chosen:
         is_one_sided = chosen.interval and not all(map(math.isfinite, chosen.interval))
-        sides = ", which is one-sided" if is_one_sided else ""
+        kinds = fmt.joined(
+            ["one-sided"] * bool(is_one_sided) + [REPEATED] * (chosen.label == REPEATED)
+        )
+        sides = f", which is {kinds}" if kinds else ""
         yield (
             "Its span was chosen from the data: the arms' intervals treat that as fixed, but the "
             f"difference has the primary analysis's own{sides}."

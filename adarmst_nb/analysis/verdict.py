@@ -7,13 +7,14 @@ from dataclasses import dataclass, replace
 from typing import Literal, TypeAlias
 
 from adarmst_nb.analysis.margin_text import margin_opening, superiority, unadjusted_loss, worst_loss
+from adarmst_nb.analysis.monitoring import Monitoring
 from adarmst_nb.analysis.obstacles import obstacle_to
 from adarmst_nb.analysis.second_look import SecondLook
+from adarmst_nb.analysis.second_look_text import WholeCurve
 from adarmst_nb.analysis.specification import Specification
 from adarmst_nb.core import formatting as fmt
 from adarmst_nb.core.endpoints import WORDINGS
-from adarmst_nb.core.findings import EFFECTS
-from adarmst_nb.core.periods import Period, period_words, time_words
+from adarmst_nb.core.findings import Finding
 from adarmst_nb.core.reading import arm_names, favoured
 from adarmst_nb.core.results import RMST_DIFFERENCE, MarginResult, Result, precision_of
 from adarmst_nb.core.trial import Trial
@@ -31,7 +32,6 @@ _NOT_SHOWN_BY_PRIMARY = {
     1: "The primary test does not show that {treatment} does better than {control}.",
     -1: "The primary test does not show that {treatment} does worse than {control}.",
 }
-_ONLY_LEANS = "That interval allows for searching every period, and does not establish this one."
 _AT_THE_EDGE = (
     "The interval and the p-value disagree, as they can at the very edge of the level. The "
     "p-value decides."
@@ -73,6 +73,8 @@ class Evidence:
     second_look: SecondLook | None
     #: If the level is shared with other hypotheses, this decides.
     adjusted_pvalue: float | None = None
+    #: If it is shared with other looks, the last of them decides.
+    monitoring: Monitoring | None = None
 
     def verdict(self) -> Verdict:
         verdict = self._of_the_tests()
@@ -91,7 +93,7 @@ class Evidence:
 
     def _of_the_tests(self) -> Verdict:
         control, treatment = arm_names(self.result.trial)
-        finding, look = self.specification.finding(self.result), self.second_look
+        finding, whole = self._finding, self._whole
         if obstacle := obstacle_to(self.trial, self.specification, self.result):
             return self._cannot_tell(obstacle)
         if isinstance(self.result, MarginResult):
@@ -102,25 +104,35 @@ class Evidence:
             opening = openings[self.specification.procedure.level.direction]
             opening = self._allowing(opening.format(treatment=treatment, control=control))
             return Verdict("unclear", _text([opening, *self._primary()], secondary))
-        if look and look.contradicts(finding.direction):
+        if whole and whole.look.contradicts(finding.direction):
             primary = ["The primary analysis is only a part of that answer.", *self._primary()]
-            return Verdict("mixed", _text(self._mixed(look, finding.direction), primary))
+            return Verdict("mixed", _text(whole.mixed(finding.direction), primary))
         return self._winner(finding.direction)
+
+    @property
+    def _finding(self) -> Finding:
+        alone = self.specification.finding(self.result)
+        return self.monitoring.repeated(alone) if self.monitoring else alone
+
+    @property
+    def _whole(self) -> WholeCurve | None:
+        return WholeCurve.of(self.second_look, is_monitored=bool(self.monitoring))
 
     @property
     def _rejects(self) -> bool:
         if self.adjusted_pvalue is None:
-            return self.specification.finding(self.result).rejects
+            return self._finding.rejects
         return bool(self.specification.procedure.level.rejects(self.adjusted_pvalue))
 
     def _allowing(self, opening: str) -> str:
         """Says so if the test would have rejected, had it stood alone."""
         if self._rejects == self.specification.finding(self.result).rejects:
             return opening
-        return f"After allowing for the other hypotheses, {opening[0].lower()}{opening[1:]}"
+        others = "the looks" if self.monitoring else "the other hypotheses"
+        return f"After allowing for {others}, {opening[0].lower()}{opening[1:]}"
 
     def _against_margin(self, result: MarginResult) -> Verdict:
-        is_shown, look = self._rejects, self.second_look
+        is_shown, whole = self._rejects, self._whole
         opening = [self._allowing(margin_opening(result, is_shown)), *self._primary()]
         side = int(self.specification.procedure.side_of(*result.confidence_interval or ()))
         kind: VerdictKind = "non-inferior" if is_shown else "unclear"
@@ -128,8 +140,8 @@ class Evidence:
             opening.append(unadjusted_loss(result) if side < 0 else "")
             return Verdict(kind, _text(opening, self._secondary()))
         opening.append(superiority(result, is_shown, side))
-        if side > 0 and look and look.contradicts(side):
-            return Verdict("mixed", _text(self._mixed(look, side), opening))
+        if side > 0 and whole and whole.look.contradicts(side):
+            return Verdict("mixed", _text(whole.mixed(side), opening))
         if side > 0 or (side < 0 and not is_shown):
             kind = "benefit" if side > 0 else "harm"
         return Verdict(kind, _text(opening, self._secondary()))
@@ -149,13 +161,8 @@ class Evidence:
         winner, loser = (favoured(self.result.trial, side) for side in (direction, -direction))
         opening, look = f"The data favour {winner} over {loser}.", self.second_look
         checked = ["The whole follow-up could not be checked for a period of the opposite effect."]
-        if look:
-            checked = [
-                f"A second look, at the whole follow-up, establishes no period in which {loser} "
-                "does better.",
-                "" if self.result.window == (0, look.whole.end) else self._net(look),
-                _ignored(look),
-            ]
+        if self._whole:
+            checked = self._whole.bears_out(loser, self.result.window)
         if look and direction * look.whole.estimate < 0:
             opening = (
                 f"The primary test favours {winner} over {loser}, but over the whole follow-up "
@@ -164,62 +171,32 @@ class Evidence:
         kind: VerdictKind = "benefit" if direction > 0 else "harm"
         return Verdict(kind, _text([opening, *self._primary()], checked))
 
-    def _mixed(self, look: SecondLook, direction: int) -> list[str]:
-        treatment = arm_names(self.result.trial)[1]
-        periods = sorted(filter(None, map(look.strongest, (1, -1))), key=lambda each: each.end)
-        return [
-            f"The answer is mixed: the primary test finds {EFFECTS[direction]} from {treatment}, "
-            f"but a second look, at the whole follow-up, also finds {EFFECTS[-direction]}.",
-            *map(self._period, periods),
-            self._net(look),
-            _ignored(look),
-        ]
-
     def _secondary(self) -> list[str]:
-        look = self.second_look
-        if not look or not (look.periods or look.whole.direction):
-            return []
-        found = [side for side in EFFECTS if any(p.direction == side for p in look.periods)]
-        periods = sorted(filter(None, map(look.strongest, found)), key=lambda each: each.end)
-        effects = [f"a period of {EFFECTS[side]}" for side in found]
-        effects = effects or [f"a net {EFFECTS[look.whole.direction]}"]
-        return [
-            "As a secondary finding, which does not change that answer, a second look at the whole "
-            f"follow-up finds {fmt.joined(effects)} from {arm_names(self.result.trial)[1]}.",
-            *map(self._period, periods),
-            "" if any(p.end - p.start == look.whole.end for p in periods) else self._net(look),
-            _ignored(look),
-        ]
-
-    def _period(self, period: Period) -> str:
-        words = period_words(period, self.result.trial)
-        return words if period.direction else f"{words} {_ONLY_LEANS}"
-
-    def _net(self, look: SecondLook) -> str:
-        length = time_words(fmt.number(look.whole.end), self.result.trial)
-        return period_words(look.whole, self.result.trial, f"over the whole {length}")
+        return self._whole.secondary() if self._whole else []
 
     def _primary(self) -> list[str]:
         """The primary test's own finding, and what it does not say."""
         procedure, result = self.specification.procedure, self.result
-        finding, parts = self.specification.finding(result), []
+        finding, parts, kind = self._finding, [], "repeated " if self.monitoring else ""
         if finding.interval:
             ends = precision_of(result).interval(finding.interval)
-            parts.append(f"{procedure.interval_words}: {ends}")
+            parts.append(f"{kind}{procedure.interval_words}: {ends}")
         if finding.pvalue is not None:
             sides = "one-sided " if procedure.test_level.direction else ""
             against = " for non-inferiority" if procedure.allowed_loss else ""
-            parts.append(sides + fmt.p_equals(finding.pvalue) + against)
+            parts.append(kind + sides + fmt.p_equals(finding.pvalue) + against)
         # With a margin, the two come from one Wald statistic.
         disagree = (
             finding.interval
             and not procedure.allowed_loss
             and bool(procedure.side_of(*finding.interval)) != finding.rejects
         )
+        winner = favoured(result.trial, finding.direction)
         return [
             f"{procedure.effect_words(result)} ({'; '.join(parts)}).",
             worst_loss(result) if isinstance(result, MarginResult) else "",
             self._adjusted(),
+            *(self.monitoring.allowance_words(winner) if self.monitoring else ()),
             procedure.scope_words(result),
             self.specification.test.basis,
             _AT_THE_EDGE if disagree else "",
@@ -236,11 +213,6 @@ class Evidence:
             f"Adjusted for the other hypotheses{doubled}, {fmt.p_equals(self.adjusted_pvalue)}, "
             f"which is judged at {fmt.percent(procedure.level.alpha)}; no interval is adjusted."
         )
-
-
-def _ignored(look: SecondLook) -> str:
-    kinds = fmt.joined(f"the {kind}" for kind in look.ignores)
-    return f"To cover the whole follow-up, that look leaves out {kinds}." if kinds else ""
 
 
 def _text(*paragraphs: list[str]) -> str:

@@ -22,6 +22,7 @@ COMMANDS = {
     "simulate": "run a simulation study from a YAML file",
     "design": "size a trial from a YAML file",
     "plan": "fix an analysis in advance, in a file with a hash",
+    "interim": "take a look at a running trial, and report to its monitoring committee",
     "lab": "open the workbench in JupyterLab",
     "validate": "check this installation against known answers",
 }

@@ -10,6 +10,7 @@ from typing import Any
 import adarmst_nb as ada
 from adarmst_nb.analysis import plan_file
 from adarmst_nb.analysis.analyze import every_setting
+from adarmst_nb.analysis.record import record_path
 from adarmst_nb.analysis.specification import TABLE_SETTINGS, analysis_settings
 from adarmst_nb.cli.flags import add_figures_flag, add_flags, settings_of
 from adarmst_nb.core.errors import InputError
@@ -35,6 +36,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="FILE",
         help="follow this plan, of one test or of a whole study; other flags override it",
     )
+    parser.add_argument(
+        "--record", metavar="FILE", help="for a plan with looks; by default beside the plan"
+    )
     add_flags(parser, "reading the file", READING)
     add_flags(parser, "analysis", analysis_settings() | TABLE_SETTINGS)
 
@@ -42,12 +46,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> None:
     output, figures = arguments.output, arguments.figures
     suffix = Path(output or "").suffix.lower()
-    check_outputs(output, data=arguments.data, plan=arguments.plan, adsl=arguments.adsl)
+    record = arguments.plan and record_path(arguments.plan, arguments.record)
+    check_outputs(output, record=record, **settings_of(arguments, "data", "plan", "adsl"))
     if output and suffix not in REPORT_SUFFIXES + SUFFIXES:
         raise InputError(
             f"Cannot write {output}. End its name in .html, .docx, .csv, .xlsx or .json."
         )
-    settings = settings_of(arguments, "data", "plan", *every_setting())
+    settings = settings_of(arguments, "data", "plan", "record", *every_setting())
     is_study = plan_file.is_for_a_study(plan_file.settings_of(arguments.plan))
     report = output if suffix in REPORT_SUFFIXES else None
     found = _reported(settings, is_study, report, figures) if report or figures else None

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import adarmst_nb as ada
 from adarmst_nb.cli.flags import add_flags, settings_of
+from adarmst_nb.core import formatting as fmt
 from adarmst_nb.core.errors import InputError
 from adarmst_nb.core.files import check_outputs
 from adarmst_nb.core.settings import given, without_none
@@ -19,6 +20,7 @@ _OPTIONAL = (
     "grid",
     "tau",
     "margin",
+    "looks",
     "n_resamples",
     "n_calibrations",
     "confidence_level",
@@ -53,3 +55,16 @@ def run(arguments: argparse.Namespace) -> None:
         write_table(study.summary().assign(**stamps), output)
         print(f"Wrote {output}", file=sys.stderr)
     print(study)
+    if "looks" in options:
+        print(f"\n{_looks_text(study)}")
+
+
+def _looks_text(study: "ada.Study") -> str:
+    from adarmst_nb.simulation.stopping import look_table
+
+    rows = study.by_look().to_dict("records")
+    header, cells = look_table(rows)
+    named = [
+        [r["scenario"], f"{r['n']:,}", r["method"], *c] for r, c in zip(rows, cells, strict=True)
+    ]
+    return fmt.text_table([["Scenario", "n", "Method", *header], *named])

@@ -6,6 +6,8 @@ from typing import NamedTuple
 #: What each direction is called.
 EFFECTS = {1: "benefit", -1: "harm"}
 NON_INFERIORITY = "non-inferiority"
+#: The label of a finding that allows for interim looks.
+REPEATED = "repeated"
 
 
 class Interval(NamedTuple):

@@ -114,6 +114,18 @@ def p_equals(value: float) -> str:
     return f"p < {text[1:]}" if text.startswith("<") else f"p = {text}"
 
 
+def bound(z: float) -> str:
+    """One that nothing can cross is "none"."""
+    return f"{z:z.3f}" if math.isfinite(z) else "none"
+
+
+def alpha(share: float) -> str:
+    """A part of the level, which may be tiny, in percent."""
+    return (
+        f"{decimal.Decimal(f'{100 * share:.3g}'):f}%" if not 0 < share < 1e-7 else "under 0.00001%"
+    )
+
+
 def percent(share: float) -> str:
     return f"{100 * share:.4g}%"
 

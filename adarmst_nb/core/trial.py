@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from adarmst_nb.core.arms import label_of, order_arms
 from adarmst_nb.core.arrays import Bools, Floats, Ints
+from adarmst_nb.core.calendar import Calendar, Timeline, Undated
 from adarmst_nb.core.errors import InputError, listing, unknown
 from adarmst_nb.core.patients import (
     Columns,
@@ -71,6 +72,8 @@ class Trial:
     subgroups : DataFrame, mapping of columns or array_like, optional
         Baseline categories, within each of which `analyze` also shows the effect. They may have
         missing values.
+    entry : array_like, optional
+        When each patient entered, for `cut`: dates, or numbers in the unit of `time`.
     source : Source, optional
         Filled in by `read_trial`.
 
@@ -93,6 +96,7 @@ class Trial:
         strata: Columns | None = None,
         covariates: Columns | None = None,
         subgroups: Columns | None = None,
+        entry: ArrayLike | Calendar | Undated | None = None,
         source: Source | None = None,
     ) -> None:
         times, events, arms = one_each("time", time), one_each("event", event), one_each("arm", arm)
@@ -114,6 +118,8 @@ class Trial:
         self._strata = checked_baseline("stratum", strata, len(times))
         self._covariates = checked_baseline("covariate", covariates, len(times))
         self._subgroups = checked_subgroups(subgroups, len(times))
+        is_read = entry is None or isinstance(entry, Calendar | Undated)
+        self._calendar: Any = entry if is_read else Calendar.of(entry, len(times))
         self.source = source or Source()
 
     def __setattr__(self, name: str, value: Any) -> None:
@@ -146,6 +152,13 @@ class Trial:
     def subgroups(self) -> pd.DataFrame | None:
         """A copy of the columns that define the subgroups."""
         return None if self._subgroups is None else self._subgroups.copy()
+
+    @property
+    def entry(self) -> np.ndarray | None:
+        """A copy of the dates or the times at which the patients entered."""
+        if not isinstance(calendar := self._calendar, Calendar):
+            return None
+        return calendar.entry.astype("datetime64[D]" if calendar.is_dated else float)
 
     @cached_property
     def n(self) -> tuple[int, int]:
@@ -200,6 +213,35 @@ class Trial:
         )
         return self._rebuilt(positions, strata, covariates)
 
+    def cut(self, date: object = None, *, events: int | None = None) -> "Trial":
+        """The trial as it stood at the end of `date`, or of the day of that many `events`.
+
+        Later events are censored, and patients who entered later are left out, with a note.
+
+        Examples
+        --------
+        >>> import adarmst_nb as ada
+        >>> entry = ["2024-01-01", "2024-01-11", "2024-01-21", "2024-03-01"]
+        >>> trial = ada.Trial([5, 40, 8, 9], [1] * 4, [0, 1, 0, 1], time_unit="days", entry=entry)
+        >>> cut = trial.cut("2024-01-31")
+        >>> cut.time.tolist(), cut.event.tolist()
+        ([5.0, 20.0, 8.0], [True, False, True])
+        """
+        timeline = timeline_of(self)
+        day = cutoff_of(self, date, events)
+        shown, has_entered = timeline.calendar.shown(day), timeline.calendar.entry <= day
+        if len(np.unique(self.arm[has_entered])) < 2:
+            raise InputError(f"An arm has no patient who entered by {shown}. Give a later date.")
+        whole = copy.copy(self)
+        time, event, whole._calendar = timeline.until(day, self.time, self.event)
+        vars(whole).update(time=time, event=event)
+        trial, notes = whole.subset(has_entered), self.source.notes
+        if later := len(self) - len(trial):
+            notes += (f"Left out {later:,} of the patients, who entered after {shown}.",)
+        reading = {**self.source.reading, "Cut-off": shown}
+        trial.source = replace(self.source, reading=reading, notes=notes)
+        return trial
+
     def pool_strata(self, smallest: int) -> "Trial":
         """The same trial, with strata of under `smallest` patients in an arm merged into one."""
         if self._strata is None:
@@ -247,6 +289,7 @@ class Trial:
         covariates: Columns | None,
         scale: float = 1.0,
     ) -> "Trial":
+        calendar = self._calendar
         trial = Trial(
             self.time[rows] * scale,
             self.event[rows],
@@ -254,12 +297,30 @@ class Trial:
             time_unit=self.time_unit,
             strata=strata,
             covariates=covariates,
+            entry=calendar.among(rows, scale) if isinstance(calendar, Calendar) else calendar,
             source=self.source,
         )
         trial.labels = self.labels
         if self._subgroups is not None:
             trial._subgroups = self._subgroups.iloc[rows].reset_index(drop=True)
         return trial
+
+
+def timeline_of(trial: Trial) -> Timeline:
+    if not isinstance(calendar := trial._calendar, Calendar):
+        reason = (calendar or Undated()).reason
+        raise InputError(f"The trial cannot be cut, as its dates are not known. {reason}")
+    return Timeline.of(calendar, trial.time, trial.time_unit)
+
+
+def cutoff_of(trial: Trial, date: object, events: object) -> float:
+    """On the trial's calendar."""
+    if (date is None) == (events is None):
+        raise InputError("Give either the date of the cut-off or its number of events.")
+    timeline = timeline_of(trial)
+    if date is None:
+        return timeline.date_of_event(events, trial.event)
+    return timeline.calendar.date_of("The cut-off", date)
 
 
 def _frozen(array: np.ndarray) -> np.ndarray:

@@ -50,6 +50,8 @@ def savings(
         return []  # a cheaper way to a misleading finding is no advice
     if largest.aim == NON_INFERIORITY:
         return []  # no other method can show that
+    if largest.looks or largest.is_event_driven:
+        return []  # time and events count too, which the design's own table sets side by side
     simulated = {
         other.method.label: max(other.sizes[name].n for name in primary.sizes)
         for other in others

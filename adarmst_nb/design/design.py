@@ -1,7 +1,8 @@
 """A design over several plausible scenarios."""
 
+import contextlib
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -14,25 +15,32 @@ from adarmst_nb.core.checks import Seed
 from adarmst_nb.core.errors import InputError, NotEstimableError, listing
 from adarmst_nb.core.findings import NON_INFERIORITY
 from adarmst_nb.core.progress import stage
-from adarmst_nb.core.settings import given, parsed, without_none
+from adarmst_nb.core.settings import as_numbers, given, parsed, without_none
+from adarmst_nb.core.yaml_files import as_yaml
 from adarmst_nb.design.advice import Sized, savings
 from adarmst_nb.design.boundary import at_the_margin
+from adarmst_nb.design.monitored import monitored
 from adarmst_nb.design.power import power_curve
 from adarmst_nb.design.reach import follow_up_reach
-from adarmst_nb.design.result import SampleSize
+from adarmst_nb.design.result import SampleSize, amount_of, counted_in
 from adarmst_nb.design.size import DEFAULT_POWER, sample_size
+from adarmst_nb.design.sought import Candidate, Sought
 from adarmst_nb.inference.level import Level
+from adarmst_nb.inference.looks import Looks, LooksLike, looks_of
 from adarmst_nb.inference.search import Grid, TauRange
 from adarmst_nb.methods import PROCEDURES
 from adarmst_nb.methods.dt import GridTau
 from adarmst_nb.simulation.catalogue import Scenarios, scenarios_of
-from adarmst_nb.simulation.cell import make_cell, refuse_unused, resolved
+from adarmst_nb.simulation.cell import refuse_unused, resolved
 from adarmst_nb.simulation.method import Method, Methods, methods_of, study_names
+from adarmst_nb.simulation.monitored_cell import cell_with
 from adarmst_nb.simulation.runner import simulate
 from adarmst_nb.simulation.scenario import Scenario
+from adarmst_nb.simulation.timing import at_size
 from adarmst_nb.simulation.truth import truth_of
 
 DEFAULT_METHODS = ("ct_calibrated", "logrank", "maxcombo", "rmst")
+_WITH_LOOKS = ("window", "logrank")
 _REACH_POINTS = 9
 # A power curve is simulated at these multiples of its own size.
 _MULTIPLES = (0.3, 0.6, 1.5, 2.0)
@@ -67,12 +75,24 @@ class Design:
     @property
     def size(self) -> SampleSize:
         """The largest that `method` needs."""
-        return max(filter(None, self.sizes[self.method].values()), key=lambda size: size.n)
+        return max(filter(None, self.sizes[self.method].values()), key=amount_of)
+
+    @property
+    def as_sized(self) -> dict[str, Scenario]:
+        """The scenarios, with the entry and the follow-up that each is expected to have at `size`.
+
+        One in which the patients would not have its events is left out.
+        """
+        found = {}
+        for name, scenario in self.scenarios.items():
+            with contextlib.suppress(InputError):
+                found[name] = self._candidate(scenario).expected
+        return found
 
     def worst_case(self, method: str) -> int | None:
-        """The size that reaches the power in every scenario, if any does."""
+        """The size that reaches the power in every scenario, if any does. With ``n``, in events."""
         sizes = self.sizes[checks.choice("method", method, self.sizes)].values()
-        return max(size.n for size in sizes if size) if all(sizes) else None
+        return max(amount_of(size) for size in sizes if size) if all(sizes) else None
 
     def advice(self) -> list[str]:
         """Which other method or guess would need far fewer patients than `method`, in sentences."""
@@ -98,7 +118,7 @@ class Design:
         """The simulated power of each method in each scenario, at its size and on either side.
 
         The row at the size itself is that size's check. A method without a size is simulated
-        across the others'.
+        across the others'. If the design seeks events, the column ``events`` has the sizes.
         """
         curves = (
             self._curve(label, name, n_trials).assign(method=label, scenario=name)
@@ -110,14 +130,46 @@ class Design:
     def _curve(self, label: str, name: str, n_trials: int) -> pd.DataFrame:
         method, size = self.methods[label], self.sizes[label][name]
         if size:
-            points = size.n * np.array(_MULTIPLES)
+            points = amount_of(size) * np.array(_MULTIPLES)
         else:
-            others = [each.n for row in self.sizes.values() if (each := row[name])] or [self.size.n]
+            others = [amount_of(each) for row in self.sizes.values() if (each := row[name])]
+            others = others or [amount_of(self.size)]
             points = np.geomspace(_MULTIPLES[0] * min(others), max(others), len(_MULTIPLES))
-        sizes = np.unique(points.round().clip(10)).tolist()
-        options = _options(method, self.settings)
-        curve = power_curve(self.scenarios[name], method, sizes, n_trials=n_trials, **options)
-        return pd.concat([curve, pd.DataFrame([size.check])]).sort_values("n") if size else curve
+        sought = Sought(self.scenarios[name], self.settings.get("looks"), self.settings.get("n"))
+        most = sought.most if sought.n or sought.looks else None
+        options, rows = _options(method, self.settings), dict[int, Mapping[Any, float]]()
+        for point in np.unique(points.round().clip(10, most)).astype(int).tolist():
+            scenario, n, looks = sought.at(point)
+            curve = power_curve(scenario, method, [n], looks=looks, n_trials=n_trials, **options)
+            rows[point] = curve.to_dict("records")[0]
+        rows |= {amount_of(size): size.check} if size else {}
+        curve = pd.DataFrame([rows[point] for point in sorted(rows)])
+        return curve.assign(events=sorted(rows)) if sought.n else curve
+
+    @stage("Simulating the looks")
+    def by_look(self, n_trials: int = 1000) -> pd.DataFrame:
+        """`Study.by_look` for `method` at `size`, in each scenario and with no effect.
+
+        Each row also has its usual ``bound``, and its scenario's ``expected_patients``,
+        ``expected_events`` and ``expected_duration``. Without looks, there are no rows.
+        """
+        method, rows = self.methods[self.method], []
+        scenarios = [self.scenarios[name] for name in self.as_sized]
+        if all(each.control != each.treatment for each in scenarios):
+            scenarios.append(scenarios[0].under_null())
+        for scenario in scenarios if self.size.looks else ():
+            with contextlib.suppress(InputError):  # with no effect, the events may never come
+                found = monitored(
+                    self._candidate(scenario), method, n_trials, _options(method, self.settings)
+                )
+                expected = {f"expected_{name}": v for name, v in (found.expected or {}).items()}
+                rows += [{"scenario": scenario.name} | row | expected for row in found.by_look]
+        return pd.DataFrame(rows)
+
+    def _candidate(self, scenario: Scenario) -> Candidate:
+        size = self.size
+        events = round(size.events) if size.is_event_driven else None
+        return Candidate(replace(scenario, events=events), size.n, size.looks)
 
     def reach(self) -> pd.DataFrame:
         """`follow_up_reach` at `size`, up to the latest tau used: the least over the scenarios."""
@@ -126,29 +178,31 @@ class Design:
         if "tau" in used:
             low, high = used["tau"] / _REACH_POINTS, used["tau"]
         taus = np.linspace(low, high, _REACH_POINTS)
-        each = (
-            follow_up_reach(scenario, self.size.n, taus) for scenario in self.scenarios.values()
-        )
+        each = (follow_up_reach(scenario, self.size.n, taus) for scenario in self.as_sized.values())
         return pd.concat(each).groupby("tau").min()
 
     def type_one_error(self, method: str, n: int, n_trials: int = 4000) -> pd.DataFrame:
         """`Study.summary` of the design with no effect, under the first scenario's control arm.
 
-        With a margin, treatment is instead worse by exactly that much.
+        With a margin, treatment is instead worse by exactly that much. Any looks are those of
+        `size`, less the rule for futility, which need not be followed.
         """
         chosen = self.methods[checks.choice("method", method, self.methods)]
-        null = next(iter(self.scenarios.values())).under_null()
-        procedure = resolved(chosen, null, n, self.settings).specification.procedure
+        null, _, looks = self._candidate(next(iter(self.scenarios.values())).under_null())
+        expected, options = at_size(null, n, looks), _options(chosen, self.settings)
+        procedure = resolved(chosen, expected, n, options).specification.procedure
         if procedure.allowed_loss:
-            null = at_the_margin(null, procedure)
-        options = _options(chosen, self.settings)
-        if chosen.is_calibrated and self.settings["confidence_level"] in (0.9, 0.95, 0.975):
+            null = at_the_margin(expected, procedure)
+        if looks:
+            options["looks"] = replace(looks, futility=None)
+        elif chosen.is_calibrated and self.settings["confidence_level"] in (0.9, 0.95, 0.975):
             options["n_calibrations"] = _DRAWS_FOR_LEVEL
         return simulate(null, n, chosen, n_trials=n_trials, **options).summary()
 
     def __repr__(self) -> str:
         header, rows = size_rows(self)
-        return f"{fmt.text_table([header, *rows])}\n{fmt.text_list(size_key(self) + self.advice())}"
+        text = f"{fmt.text_table([header, *rows])}\n{fmt.text_list(size_key(self) + self.advice())}"
+        return f"{text}\n\n{self.size}" if self.size.looks or self.size.is_event_driven else text
 
     def _repr_html_(self) -> str:
         header, rows = size_rows(self)
@@ -159,7 +213,7 @@ def size_rows(design: Design) -> tuple[list[str], list[list[str]]]:
     rows = [
         [
             label,
-            *(_patients(size.n if size else None, [size]) for size in sizes.values()),
+            *(_patients(amount_of(size) if size else None, [size]) for size in sizes.values()),
             _patients(design.worst_case(label), sizes.values()),
         ]
         for label, sizes in design.sizes.items()
@@ -169,7 +223,11 @@ def size_rows(design: Design) -> tuple[list[str], list[list[str]]]:
 
 def size_key(design: Design, unit: str | None = None) -> list[str]:
     power, seed = fmt.percent(design.settings["power"]), design.settings["seed"]
-    key = [f"Patients in both arms together, for {power} power. Seed {seed}."]
+    among = f"among {design.size.n:,} patients" if design.settings.get("n") else "together"
+    counted = f"{counted_in(design.size).capitalize()} in both arms {among}"
+    key = [
+        f"{counted}, for {power} power{' over all looks' * bool(design.size.looks)}. Seed {seed}."
+    ]
     aims = {size.aim for row in design.sizes.values() for size in row.values() if size}
     mark = "otherwise" if NON_INFERIORITY in aims else "as for harm"
     key.append(f"Sizes are to show benefit, except where one is marked {mark}.")
@@ -192,7 +250,11 @@ def design_trial(
     method: str | None = None,
     test: str | None = None,
     power: float = DEFAULT_POWER,
+    looks: LooksLike = None,
+    n: int | None = None,
     accrual_time: float | None = None,
+    accrual_rates: Sequence[float] | None = None,
+    accrual_change_points: Sequence[float] | None = None,
     follow_up: float | None = None,
     dropout_rate: float | Sequence[float] | None = None,
     allocation: float | None = None,
@@ -217,7 +279,10 @@ def design_trial(
     method, test, **options
         The primary analysis, as in `analyze`. It goes before the other methods. With a ``margin``,
         there are no others by default.
-    accrual_time, follow_up, dropout_rate, allocation
+    looks, n
+        As in `sample_size`. With looks, the default methods are the primary alone or, if none is
+        named, the window and the log-rank test.
+    accrual_time, accrual_rates, accrual_change_points, follow_up, dropout_rate, allocation
         As in `Scenario`, for each scenario that is not a dictionary with its own.
 
     Returns
@@ -233,11 +298,16 @@ def design_trial(
     """
     conduct = {
         "accrual_time": accrual_time,
+        "accrual_rates": as_numbers(accrual_rates),
+        "accrual_change_points": as_numbers(accrual_change_points),
         "follow_up": follow_up,
         "dropout_rate": dropout_rate,
         "allocation": allocation,
     }
     named, configured = scenarios_of(scenarios, **without_none(conduct)), methods_of(methods)
+    sizing = without_none({"looks": looks_of(as_yaml(looks)), "n": n})
+    if "looks" in sizing and methods is DEFAULT_METHODS:
+        configured = methods_of(_WITH_LOOKS) if method is None else []
     if method is not None:
         primary = _primary(method, test, options)
         if methods is DEFAULT_METHODS and "margin" in primary.options:
@@ -245,9 +315,10 @@ def design_trial(
         configured = [primary, *(each for each in configured if each.label != primary.label)]
     elif stray := without_none(options | {"test": test}):
         raise InputError(f"Only a primary method uses {listing(stray)}. Name one with method=.")
+    first = next(iter(named.values()))
     if tau_range is None:
-        first = next(iter(named.values()))
-        tau_range = GridTau.of({"grid": grid}).own_range or truth_of(first).default_range
+        own = GridTau.of({"grid": grid}).own_range
+        tau_range = own or _default_range(first, configured, **sizing)
     settings = {
         "power": power,
         "tau": tau,
@@ -258,15 +329,17 @@ def design_trial(
         "n_trials": n_trials,
         "seed": checks.seed_of(rng),
         "workers": workers,
-    }
+    } | sizing
     refuse_unused(configured, settings)
-    for scenario in named.values():
-        make_cell(scenario, 100, configured, settings)  # so that a mistake is refused at once
+    for scenario in named.values():  # so that a mistake is refused at once
+        sought = Sought(scenario, **sizing)
+        largest = sought.at(sought.most)
+        cell_with(largest.looks, largest.scenario, largest.n, configured, settings)
 
     sizes: dict[str, dict[str, SampleSize | None]] = {m.label: {} for m in configured}
     notes = []
     for each in configured:
-        arguments = _options(each, settings) | given(settings, "power", "n_trials")
+        arguments = _options(each, settings) | given(settings, "power", "n_trials") | sizing
         for name, scenario in named.items():
             try:
                 sizes[each.label][name] = sample_size(scenario, each, **arguments)
@@ -277,7 +350,27 @@ def design_trial(
             raise NotEstimableError(notes[0])  # another method must not take the primary's place
     if not any(any(row.values()) for row in sizes.values()):
         raise NotEstimableError(notes[0])
-    return Design(named, {m.label: m for m in configured}, sizes, tuple(notes), settings)
+    design = Design(named, {m.label: m for m in configured}, sizes, tuple(notes), settings)
+    if tau_range is None:  # no method needs one, but a report shows it
+        settings["tau_range"] = truth_of(next(iter(design.as_sized.values()))).default_range
+    return design
+
+
+def _default_range(
+    scenario: Scenario, methods: Sequence[Method], looks: Looks | None = None, n: int | None = None
+) -> tuple[float, float] | None:
+    """None if it would depend on the size that is sought, and no method needs it."""
+    is_open = scenario.accrual_rates and not scenario.accrual_time
+    if not (is_open or n):
+        by_date = looks if looks and looks.times else None
+        return truth_of(at_size(replace(scenario, events=None), 2, by_date)).default_range
+    for method in methods:
+        if "tau_range" in method.takes and "tau_range" not in method.options:
+            raise InputError(
+                f"{method.label} needs a range of tau, as follow-up depends on the size that is "
+                "sought. Give one, as in tau_range=[3, 30]."
+            )
+    return None
 
 
 def _primary(method: str, test: str | None, options: Mapping[str, Any]) -> Method:

@@ -12,21 +12,33 @@ from adarmst_nb.core.arrays import Floats
 from adarmst_nb.core.checks import Seed
 from adarmst_nb.core.findings import EFFECTS
 from adarmst_nb.core.progress import stage
+from adarmst_nb.design.monitored import Performance, monitored
+from adarmst_nb.design.sought import Candidate
 from adarmst_nb.inference.level import Level, draws_for
+from adarmst_nb.inference.looks import LooksLike, looks_of
 from adarmst_nb.inference.search import Grid, TauRange
 from adarmst_nb.methods.rmst import FixedRmst
 from adarmst_nb.simulation.catalogue import ScenarioLike, scenario_of
 from adarmst_nb.simulation.cell import ResolvedMethod, resolved
+from adarmst_nb.simulation.measures import Measured, mean
 from adarmst_nb.simulation.method import Method, MethodLike, method_of, with_margin
 from adarmst_nb.simulation.runner import simulate
 from adarmst_nb.simulation.scenario import Scenario
-from adarmst_nb.simulation.study import Measured, mean
+from adarmst_nb.simulation.timing import at_size
 from adarmst_nb.simulation.truth import truth_of
 
 # A test is run with enough draws for this many to lie in its tail, and thinned to that many.
 _MORE, _FEWER = 4, 1
 # With this many expected at risk in each arm, the Kaplan-Meier RMST is as good as unbiased.
 _SAFELY_AT_RISK = 12
+
+
+def performance(
+    candidate: Candidate, method: Method, n_trials: int, shared: Mapping[str, Any]
+) -> Performance:
+    if candidate.looks:
+        return monitored(candidate, method, n_trials, shared)
+    return Performance(simulated_power(candidate.scenario, method, candidate.n, n_trials, shared))
 
 
 def simulated_power(
@@ -39,7 +51,7 @@ def simulated_power(
     few_draws: dict[str, Any] = {}
     if test.draws and test.draws not in method.options:
         few_draws[test.draws] = draws_for(_MORE, tail)
-    if tau := _safe_tau(scenario, own, n):
+    if tau := _safe_tau(at_size(scenario, n), own, n):
         methods.append(Method(FixedRmst.name, "control variate", tau=tau, adjusted=own.adjusted))
     trials = simulate(scenario, n, methods, n_trials=n_trials, **shared, **few_draws).to_frame()
 
@@ -50,7 +62,8 @@ def simulated_power(
     direction = trials["direction"][:n_trials].to_numpy()
     counted = {0: parts} | {side: parts * (direction == side) for side in EFFECTS}
     if tau:
-        variate = trials["estimate"][n_trials:].to_numpy() - truth_of(scenario).effect(tau)
+        effect = truth_of(at_size(scenario, n)).effect(tau)
+        variate = trials["estimate"][n_trials:].to_numpy() - effect
         counted = {side: _less_control_variate(each, variate) for side, each in counted.items()}
     return {side: mean(each) for side, each in counted.items()}
 
@@ -93,6 +106,7 @@ def power_curve(
     n_trials: int = 2000,
     tau: float | None = None,
     margin: float | None = None,
+    looks: LooksLike = None,
     tau_range: TauRange = None,
     grid: Grid = None,
     confidence_level: float = Level.confidence_level,
@@ -126,8 +140,9 @@ def power_curve(
         "workers": workers,
     }
     sizes = [checks.whole_number("n", size) for size in checks.numbers("n", n)]
-    setting = scenario_of(scenario), with_margin(method_of(method), margin)
-    found = [simulated_power(*setting, size, n_trials, shared) for size in sizes]
+    candidates = [Candidate(scenario_of(scenario), size, looks_of(looks)) for size in sizes]
+    chosen = with_margin(method_of(method), margin)
+    found = [performance(each, chosen, n_trials, shared).rates for each in candidates]
     curve = pd.DataFrame(curve_row(*point) for point in zip(sizes, found, strict=True))
     curve.attrs["seed"] = shared["rng"]
     return curve

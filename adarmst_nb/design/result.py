@@ -1,5 +1,6 @@
 """A sample size, and what its check says of it."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
@@ -8,7 +9,9 @@ from adarmst_nb.core import formatting as fmt
 from adarmst_nb.core.findings import EFFECTS, NON_INFERIORITY
 from adarmst_nb.core.plain import plain
 from adarmst_nb.inference.level import Level
-from adarmst_nb.simulation.study import Measured
+from adarmst_nb.inference.looks import Looks
+from adarmst_nb.simulation.measures import Measured
+from adarmst_nb.simulation.stopping import look_table
 
 # If more trials than this show the opposite effect, the two directions are counted apart.
 NOTABLE_RATE = 0.02
@@ -48,6 +51,16 @@ class SampleSize:
     check: Mapping[str, float] = field(default_factory=dict)
     #: How many checks fell short before that one.
     n_retries: int = 0
+    #: From the start of entry to the final analysis, as expected.
+    duration: float = math.inf
+    #: Whether that analysis is at `events`, and not at a date.
+    is_event_driven: bool = False
+    #: With the numbers of events that are needed.
+    looks: Looks | None = None
+    #: With looks, from the fresh trials: the rows of `Study.by_look`, each with its usual
+    #: ``bound``; and the mean ``patients``, ``events`` and ``duration`` of a trial.
+    by_look: tuple[Mapping[str, Any], ...] = ()
+    expected: Mapping[str, float] | None = None
 
     @property
     def aim(self) -> str:
@@ -69,7 +82,7 @@ class SampleSize:
         opposite = EFFECTS[-self.direction]
         sentences = []
         found = (
-            f"fresh trials of {self.n:,} patients had {self.power:.0%} power, not "
+            f"fresh trials of {size_words(self)} had {self.power:.0%} power, not "
             f"{fmt.percent(self.settings['power'])}."
         )
         if self.falls_short:
@@ -78,7 +91,7 @@ class SampleSize:
                 "with more trials."
             )
         elif self.overshoots:
-            sentences.append(f"{self.method} may need fewer patients: {found}")
+            sentences.append(f"{self.method} may need fewer {counted_in(self)}: {found}")
         if self.direction < 0 and self.settings["alternative"] == Level.alternative:
             sentences.append(
                 f"{self.method} is sized to show harm, which is what it mostly finds. With "
@@ -106,16 +119,44 @@ class SampleSize:
         rows = [
             ("Method", self.method),
             ("Patients", f"{self.n:,}: {control:,} on control and {treatment:,} on treatment"),
-            ("Expected events", f"{self.events:,.0f}"),
+            ("Final events" if self.is_event_driven else "Expected events", f"{self.events:,.0f}"),
+            ("Expected at time", fmt.number(self.duration) if self.is_event_driven else ""),
             ("Sized to show", self.aim),
             ("Margin", fmt.number(self.settings.get("margin"))),
             ("Power (Monte Carlo error)", fmt.rate(self.power, self.power_error)),
             ("Tau", fmt.number(self.settings.get("tau"))),
             ("Range of tau", fmt.interval(self.settings.get("tau_range"))),
+            ("On average, it stops at", stopping_words(self.expected) if self.expected else ""),
             ("Seed", str(self.settings["seed"])),
         ]
         table = fmt.text_table([row for row in rows if row[1]])
+        if self.by_look:
+            header, cells = look_table(self.by_look)
+            table += f"\n\n{fmt.text_table([header, *cells])}"
         return "\n".join(filter(None, [table, fmt.text_list(self.cautions())]))
+
+
+def counted_in(size: SampleSize) -> str:
+    """What was sought."""
+    return "events" if "n" in size.settings else "patients"
+
+
+def amount_of(size: SampleSize) -> int:
+    """How many of those."""
+    return round(size.events) if "n" in size.settings else size.n
+
+
+def size_words(size: SampleSize) -> str:
+    events = f" and {size.events:,.0f} events" if size.is_event_driven else ""
+    return f"{size.n:,} patients{events}"
+
+
+def stopping_words(expected: Mapping[str, float], unit: str | None = None) -> str:
+    duration = fmt.number(expected["duration"])
+    return (
+        f"{fmt.in_units(duration, unit) if unit else f'time {duration}'}, with "
+        f"{expected['patients']:,.0f} patients and {expected['events']:,.0f} events"
+    )
 
 
 def is_short(measured: Measured, power: float) -> bool:

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
-from fractions import Fraction
 from typing import Any
 
 import numpy as np
@@ -16,22 +15,27 @@ from adarmst_nb.core.checks import Seed
 from adarmst_nb.core.errors import InputError, NotEstimableError
 from adarmst_nb.core.findings import EFFECTS
 from adarmst_nb.core.progress import stage
+from adarmst_nb.core.settings import without_none
 from adarmst_nb.design.approximation import approximate_power, statistics
-from adarmst_nb.design.power import curve_row, simulated_power
+from adarmst_nb.design.monitored import Performance
+from adarmst_nb.design.power import curve_row, performance
 from adarmst_nb.design.result import NOTABLE_RATE, SampleSize, is_short
+from adarmst_nb.design.sought import MIN_SIZE, Candidate, Sought
 from adarmst_nb.inference.level import Level
+from adarmst_nb.inference.looks import LooksLike, looks_of
 from adarmst_nb.inference.search import Grid, TauRange
 from adarmst_nb.simulation.catalogue import ScenarioLike, scenario_of
 from adarmst_nb.simulation.cell import ResolvedMethod, refuse_unused, resolved
+from adarmst_nb.simulation.measures import Measured
 from adarmst_nb.simulation.method import Method, MethodLike, method_of, with_margin
 from adarmst_nb.simulation.scenario import Scenario
-from adarmst_nb.simulation.study import Measured
 from adarmst_nb.simulation.truth import truth_of
 
-MIN_SIZE, MAX_SIZE = 20, 50_000
 DEFAULT_POWER, DEFAULT_TRIALS = 0.8, 8000
 # The shares of the trials that the rounds of the search use. The rest confirm its answer.
 _ROUNDS, _CONFIRMATION = (0.03, 0.12, 0.7), 0.15
+# With looks, the check also gives the chance of stopping at each.
+_CONFIRMATION_WITH_LOOKS = 0.5
 _MOST_TRIES = 8
 # A check that falls short is repeated, at most this often, with this share of the trials or more.
 _MOST_RETRIES, _RETRY, _FEWEST_IN_RETRY = 3, 0.7, 400
@@ -45,6 +49,8 @@ def sample_size(
     power: float = DEFAULT_POWER,
     tau: float | None = None,
     margin: float | None = None,
+    looks: LooksLike = None,
+    n: int | None = None,
     tau_range: TauRange = None,
     grid: Grid = None,
     confidence_level: float = Level.confidence_level,
@@ -67,6 +73,12 @@ def sample_size(
     power : float
     margin : float, optional
         Test for non-inferiority, with "rmst" and a `tau`. The power is then that to show it.
+    looks : Looks, optional
+        The power is then over them all. Looks at numbers of events keep only their proportions,
+        and the result has the numbers that are needed.
+    n : int, optional
+        For an analysis at a number of events: the patients, among whom the events are then sought.
+        Without it the patients are sought, with the events expected by the end of ``follow_up``.
     n_trials : int
         About this many trials are simulated in all. The default puts the true power within about
         one percentage point of `power`.
@@ -94,42 +106,58 @@ def sample_size(
         "workers": workers,
     }
     refuse_unused([method], shared)
-    largest = resolved(method, scenario, MAX_SIZE, shared)
-    level = largest.specification.procedure.level
+    sought = Sought(scenario, looks_of(looks), n if n is None else sum(scenario.arm_sizes(n)))
+    largest = sought.at(sought.most)
+    own = _resolved(method, largest, shared)
+    if largest.looks:
+        own.specification.watch()
+    level = own.specification.procedure.level
     if not level.alpha < checks.proportion("power", power, example=0.8):
         raise InputError(f"power is {power}, no more than the test's level. Give one such as 0.8.")
-    _refuse_no_effect(scenario, largest)
-    unreachable = NotEstimableError(
-        f"{method.label} does not reach {fmt.percent(power)} power with {MAX_SIZE:,} patients. "
-        "Choose another method, other taus or a lower power."
-    )
+    _refuse_no_effect(largest, own)
 
-    seeds = _seeds(seed)
+    seeds, highest = _seeds(seed), math.log(sought.most)
 
-    def simulated(log_n: float, share: float) -> dict[int, Measured]:
-        n, count = _whole_blocks(log_n, scenario), max(100, round(share * n_trials))
-        return simulated_power(scenario, method, n, count, shared | {"rng": next(seeds)})
+    def simulated(log_size: float, share: float) -> Performance:
+        candidate, count = sought.at(sought.rounded(log_size)), max(100, round(share * n_trials))
+        return performance(candidate, method, count, shared | {"rng": next(seeds)})
 
     def confirmed(counted: int) -> _Confirmed | None:
-        start = _approximate_root(scenario, method, shared, power, counted)
+        start = _approximate_root(sought, method, shared, power, counted)
         if start is None:
             return None
-        found = _search(lambda log_n, share: simulated(log_n, share)[counted], *start, power)
+        found = _search(lambda *trial: simulated(*trial).rates[counted], *start, power, highest)
         if found is None:
             return None
-        return _Confirmed(*start, found, simulated(found, _CONFIRMATION), counted)
+        share = _CONFIRMATION_WITH_LOOKS if sought.looks else _CONFIRMATION
+        return _Confirmed(*start, found, simulated(found, share), counted)
 
     outcome = confirmed(0)
     if outcome and outcome.rates[-outcome.direction][0] > NOTABLE_RATE:
         outcome = confirmed(outcome.direction) or confirmed(-outcome.direction)
     if outcome is None:
-        raise unreachable
+        raise NotEstimableError(
+            f"{method.label} does not reach {fmt.percent(power)} power with {sought.limit_words}. "
+            f"Choose {'more patients, ' * bool(sought.n)}another method, other taus or a lower "
+            "power."
+        )
     share = max(_RETRY, _FEWEST_IN_RETRY / n_trials)
-    outcome = _retried(outcome, lambda log_n: simulated(log_n, share), power)
+    outcome = _retried(outcome, lambda log_size: simulated(log_size, share), power, highest)
+    asked = {"power": power, "n_trials": n_trials, "seed": seed} | without_none({"n": sought.n})
+    return _result(sought, method, shared, outcome, asked)
 
-    n, truth = _whole_blocks(outcome.log_n, scenario), truth_of(scenario)
-    reached, error = outcome.rates[outcome.counted]
-    procedure = resolved(method, scenario, n, shared).specification.procedure
+
+def _result(
+    sought: Sought,
+    method: Method,
+    shared: Mapping[str, Any],
+    outcome: "_Confirmed",
+    asked: Mapping[str, Any],
+) -> SampleSize:
+    chosen = sought.at(sought.rounded(outcome.log_size))
+    n, expected = chosen.n, chosen.expected
+    truth, (reached, error) = truth_of(expected), outcome.rates[outcome.counted]
+    procedure = _resolved(method, chosen, shared).specification.procedure
     draws = procedure.draw_counts()  # the size is for endless ones
     used = {
         name: value
@@ -139,18 +167,27 @@ def sample_size(
     return SampleSize(
         method=method.label,
         n=n,
-        arm_sizes=scenario.arm_sizes(n),
-        events=n * truth.event_share(),
+        arm_sizes=expected.arm_sizes(n),
+        events=expected.events or n * truth.event_share(),
         power=float(np.clip(reached, 0, 1)),
         power_error=error,
-        approximate_n=_whole_blocks(outcome.start, scenario),
-        settings=used | level.settings | {"power": power, "n_trials": n_trials, "seed": seed},
+        approximate_n=sought.n or sought.rounded(outcome.start),
+        settings=used | procedure.level.settings | dict(asked),
         direction=outcome.direction,
         opposite_rate=max(outcome.rates[-outcome.direction][0], 0.0),
         net_effect=float(truth.effect(truth.likely_limit(n))),
         check=curve_row(n, outcome.rates),
         n_retries=outcome.n_retries,
+        duration=expected.duration,
+        is_event_driven=expected.events is not None,
+        looks=chosen.looks,
+        by_look=outcome.checked.by_look,
+        expected=outcome.checked.expected,
     )
+
+
+def _resolved(method: Method, candidate: Candidate, shared: Mapping[str, Any]) -> ResolvedMethod:
+    return resolved(method, candidate.expected, candidate.n, shared)
 
 
 @dataclass(frozen=True)
@@ -160,11 +197,15 @@ class _Confirmed:
     start: float
     #: Of probit power against the log of the size, at the start.
     slope: float
-    log_n: float
-    rates: dict[int, Measured]
+    log_size: float
+    checked: Performance
     #: The direction that the search counted, or 0 for both.
     counted: int
     n_retries: int = 0
+
+    @property
+    def rates(self) -> dict[int, Measured]:
+        return self.checked.rates
 
     @property
     def direction(self) -> int:
@@ -172,16 +213,18 @@ class _Confirmed:
 
 
 def _retried(
-    outcome: _Confirmed, simulated: Callable[[float], dict[int, Measured]], power: float
+    outcome: _Confirmed, simulated: Callable[[float], Performance], power: float, highest: float
 ) -> _Confirmed:
     """A first check is small, and may fail by chance. The size moves only if a larger one fails."""
     for retry in range(_MOST_RETRIES):
-        measured, log_n = outcome.rates[outcome.counted], outcome.log_n
+        measured, log_size = outcome.rates[outcome.counted], outcome.log_size
         if not is_short(measured, power):
             break
         if retry:
-            log_n = min(log_n + _step(measured[0], power, outcome.slope), math.log(MAX_SIZE))
-        outcome = replace(outcome, log_n=log_n, rates=simulated(log_n), n_retries=retry + 1)
+            log_size = min(log_size + _step(measured[0], power, outcome.slope), highest)
+        outcome = replace(
+            outcome, log_size=log_size, checked=simulated(log_size), n_retries=retry + 1
+        )
     return outcome
 
 
@@ -193,23 +236,27 @@ def approximate_size(
     scenario: Scenario, method: Method, shared: Mapping[str, Any], power: float, direction: int
 ) -> int | None:
     """By the large-sample approximation alone; None if it is too large."""
-    root = _approximate_root(scenario, method, shared, power, direction)
-    return _whole_blocks(root[0], scenario) if root else None
+    sought = Sought(scenario)
+    root = _approximate_root(sought, method, shared, power, direction)
+    return sought.rounded(root[0]) if root else None
 
 
 def _approximate_root(
-    scenario: Scenario, method: Method, shared: Mapping[str, Any], power: float, direction: int
+    sought: Sought, method: Method, shared: Mapping[str, Any], power: float, direction: int
 ) -> tuple[float, float] | None:
-    """The log of the size, and the slope of probit power there."""
+    """The log of the size, and the slope of probit power there. It ignores any interim look."""
 
-    def probit(log_n: float) -> float:
-        n = _whole_blocks(log_n, scenario)
-        own = resolved(method, scenario, n, shared)
-        return _probit(approximate_power(scenario, own, n, direction))
+    def probit(log_size: float) -> float:
+        candidate = sought.at(sought.rounded(log_size))
+        own = _resolved(method, candidate, shared)
+        return _probit(approximate_power(candidate.expected, own, candidate.n, direction))
 
-    target, ends = _probit(power), (math.log(MIN_SIZE), math.log(MAX_SIZE))
-    if probit(ends[1]) < target:
+    target = _probit(power)
+    if (
+        enough := next((end for end in sought.upper_ends() if probit(end) >= target), None)
+    ) is None:
         return None
+    ends = math.log(MIN_SIZE), enough
     is_smallest = probit(ends[0]) >= target
     root = (
         ends[0]
@@ -220,25 +267,29 @@ def _approximate_root(
 
 
 def _search(
-    simulated: Callable[[float, float], Measured], log_n: float, slope: float, power: float
+    simulated: Callable[[float, float], Measured],
+    log_size: float,
+    slope: float,
+    power: float,
+    highest: float,
 ) -> float | None:
     """The log of the size, or None if it is too large. Probit power is nearly linear in it."""
     roots: list[float] = []
     for share in _ROUNDS:
         for _ in range(_MOST_TRIES):
-            reached, error = simulated(log_n, share)
-            log_n = max(log_n + _step(reached, power, slope), math.log(MIN_SIZE))
-            if log_n > math.log(MAX_SIZE):
+            reached, error = simulated(log_size, share)
+            log_size = max(log_size + _step(reached, power, slope), math.log(MIN_SIZE))
+            if log_size > highest:
                 return None
             # A long step leans on the approximate slope, so its round is repeated.
-            if abs(reached - power) < max(3 * error, 0.03) or log_n == math.log(MIN_SIZE):
+            if abs(reached - power) < max(3 * error, 0.03) or log_size == math.log(MIN_SIZE):
                 break
-        roots.append(log_n)
+        roots.append(log_size)
     return float(np.average(roots[1:], weights=_ROUNDS[1:]))
 
 
-def _refuse_no_effect(scenario: Scenario, method: ResolvedMethod) -> None:
-    drift = statistics(scenario, method, MAX_SIZE).drift
+def _refuse_no_effect(largest: Candidate, method: ResolvedMethod) -> None:
+    drift = statistics(largest.expected, method, largest.n).drift
     procedure = method.specification.procedure
     level = procedure.level
     if procedure.allowed_loss and not np.any(drift > 1e-9):
@@ -256,12 +307,6 @@ def _refuse_no_effect(scenario: Scenario, method: ResolvedMethod) -> None:
             f"The effect is in the wrong direction for alternative={level.alternative!r}. "
             "'greater' means that treatment does better. Change it, or swap the arms."
         )
-
-
-def _whole_blocks(log_n: float, scenario: Scenario) -> int:
-    """The nearest size that the allocation divides exactly, if that is a simple ratio."""
-    block = Fraction(float(scenario.shares[0])).limit_denominator(10).denominator
-    return block * max(1, round(math.exp(log_n) / block))
 
 
 def _probit(power: float) -> float:

@@ -57,8 +57,12 @@ def paragraph(*sentences: str, style: str = "") -> Block:
     """
     text = " ".join(filter(None, sentences))
     attribute = f' class="{fmt.escape(style)}"' if style else ""
-    # A browser would break a line within 3.48e-09.
-    html = re.sub(r"\de-\d+", r'<span style="white-space:nowrap">\g<0></span>', fmt.escape(text))
+    # A browser would break a line within 3.48e-09, or 2024-01-31.
+    html = re.sub(
+        r"\de-\d+|\d{4}-\d\d-\d\d",
+        r'<span style="white-space:nowrap">\g<0></span>',
+        fmt.escape(text),
+    )
     return Block(f"<p{attribute}>{html}</p>", text) if text else Block()
 
 

@@ -154,8 +154,9 @@ def legend_columns(labels: Sequence[str], inches: float) -> int:
     return 1
 
 
-def legend_above(axes: Axes, **style: Any) -> None:
-    inches = by_width(WIDTH, NARROW_WIDTH) - _MARGIN
+def legend_above(axes: Axes, inches: float | None = None, **style: Any) -> None:
+    """By default it may be as wide as the figure."""
+    inches = inches or by_width(WIDTH, NARROW_WIDTH) - _MARGIN
     columns = legend_columns(axes.get_legend_handles_labels()[1], inches)
     place: dict[str, Any] = {"loc": "lower left", "bbox_to_anchor": (0, 1), "borderaxespad": 0}
     axes.legend(ncols=columns, columnspacing=1, **place, **style)

@@ -7,6 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from adarmst_nb.analysis.analyze import Analysis
+from adarmst_nb.analysis.interim import Interim
 from adarmst_nb.analysis.second_look import SecondLook
 from adarmst_nb.core import formatting as fmt
 from adarmst_nb.core.findings import EFFECTS
@@ -22,7 +23,7 @@ from adarmst_nb.inference.kaplan_meier import arm_curves
 _HATCHES = {1: "", -1: "////"}
 
 
-def periods(analysis: Analysis) -> Block:
+def periods(analysis: Analysis | Interim) -> Block:
     """Empty if there are too few events for a second look."""
     if (look := analysis.second_look) is None:
         return Block()
@@ -49,6 +50,7 @@ def periods(analysis: Analysis) -> Block:
         + paragraph(
             marked if look.periods else unmarked,
             f"The figures allow for the {adjusted}; the curves do not." if adjusted else "",
+            "These intervals do not allow for the looks." if analysis.monitoring else "",
             style="caption",
         )
     )

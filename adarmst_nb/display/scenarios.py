@@ -1,7 +1,7 @@
 """What is true of scenarios: their assumptions, curves, hazards and criteria."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -48,14 +48,18 @@ def _rate(text: str, unit: str | None) -> str:
     return f"{text} per {singular(unit)}" if unit else text
 
 
+def _steps(rates: Sequence[float], starts: Sequence[float], unit: str | None) -> str:
+    (first, _), *later = zip(rates, starts, strict=True)
+    changes = (f"{rate:.3g} from {_time(start, unit)}" for rate, start in later)
+    return ", ".join([_rate(f"{first:.3g}", unit), *changes])
+
+
 def _hazard(arm: Distribution, unit: str | None) -> str:
     text = ""
     if isinstance(arm, Weibull):
         text = f"Weibull, shape {arm.shape:g}, scale {_time(arm.scale, unit)}"
     elif isinstance(arm, PiecewiseExponential):
-        (first, _), *later = zip(arm.rates, arm.change_points, strict=True)
-        changes = (f"{rate:.3g} from {_time(start, unit)}" for rate, start in later)
-        text = ", ".join([_rate(f"{first:.3g}", unit), *changes])
+        text = _steps(arm.rates, arm.change_points, unit)
     return f"{text}; {fmt.percent(arm.cured)} cured" if arm.cured else text
 
 
@@ -65,10 +69,14 @@ def _conduct(scenario: Scenario, unit: str | None) -> str:
 
     strata, covariates = scenario.strata_hazard_ratios, scenario.covariate_hazard_ratios
     follow_up, dropout, visits = scenario.follow_up, scenario.dropout_rate, scenario.visit_interval
+    rates, starts = scenario.accrual_rates, scenario.accrual_change_points
+    is_dated = follow_up < math.inf and not scenario.events
     parts = {
         f"{scenario.allocation:.3g} on treatment for each on control": True,
         f"entry over {_time(scenario.accrual_time, unit)}": scenario.accrual_time,
-        f"analysis {_time(follow_up, unit)} after the last entry": follow_up < math.inf,
+        f"rates of entry in proportion to {_steps(rates, starts, unit) if rates else ''}": rates,
+        f"analysis at {scenario.events or 0:,} events": scenario.events,
+        f"analysis {_time(follow_up, unit)} after the last entry": is_dated,
         f"dropout at rate {_rate(listed(dropout), unit)}": np.any(dropout),
         f"visits every {_time(visits or 0, unit)}": visits,
         f"strata of hazard ratio {listed(strata)}": strata,

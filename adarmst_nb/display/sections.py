@@ -7,13 +7,16 @@ import pandas as pd
 
 from adarmst_nb.analysis.analyze import Analysis
 from adarmst_nb.analysis.efficacy import Efficacy
+from adarmst_nb.analysis.interim import Interim
 from adarmst_nb.core import checks
 from adarmst_nb.core.comparison import Comparison
 from adarmst_nb.core.errors import InputError
 from adarmst_nb.design.design import Design
 from adarmst_nb.display import (
+    design_looks,
     efficacy_report,
     grid_density,
+    interim_report,
     pancreatic_reanalysis,
     penalty_sensitivity,
     reconstruction,
@@ -23,6 +26,7 @@ from adarmst_nb.display import (
     validation,
 )
 from adarmst_nb.display.blocks import Block
+from adarmst_nb.display.looks import looks
 from adarmst_nb.display.periods import periods
 from adarmst_nb.display.scenarios import (
     assumptions,
@@ -41,6 +45,7 @@ SECTIONS: dict[type, dict[str, Callable[..., Block]]] = {
     Analysis: {
         "title": trial_report.title,
         "answer": trial_report.answer,
+        "looks": looks,
         "periods": periods,
         "reading": trial_report.reading,
         "survival": trial_report.survival,
@@ -55,6 +60,16 @@ SECTIONS: dict[type, dict[str, Callable[..., Block]]] = {
         "pancreatic penalties": pancreatic_reanalysis.both_penalties,
         "pancreatic hulc": pancreatic_reanalysis.hulc_by_seed,
         "pancreatic figures": pancreatic_reanalysis.printed_and_recomputed,
+    },
+    Interim: {
+        "title": interim_report.title,
+        "decision": interim_report.decision,
+        "looks": looks,
+        "answer": interim_report.answer,
+        "periods": periods,
+        "survival": interim_report.survival,
+        "standard table": interim_report.standard_table,
+        "reading": interim_report.reading,
     },
     Efficacy: {
         "title": efficacy_report.title,
@@ -93,6 +108,8 @@ SECTIONS: dict[type, dict[str, Callable[..., Block]]] = {
         "answer": trial_design.answer,
         "sizes": trial_design.sizes,
         "power": trial_design.power,
+        "timeline": design_looks.timeline,
+        "looks": design_looks.looks,
         "reach": trial_design.reach,
         "type I error": trial_design.type_one_error,
     },

@@ -11,7 +11,7 @@ from adarmst_nb.core import formatting as fmt
 from adarmst_nb.core.findings import EFFECTS, NON_INFERIORITY
 from adarmst_nb.design.advice import RIVALS
 from adarmst_nb.design.design import Design, cautions_on, size_key, size_rows
-from adarmst_nb.design.result import SampleSize
+from adarmst_nb.design.result import SampleSize, amount_of, counted_in, size_words, stopping_words
 from adarmst_nb.display.blocks import Block, notes, paragraph, table
 from adarmst_nb.display.figures import GUIDE, plot, wrapped
 from adarmst_nb.display.panels import label_panels, line_styles, panels
@@ -43,15 +43,20 @@ def answer(design: Design, unit: str | None = None) -> Block:
         primary += f" at a tau of {fmt.in_units(f'{tau:g}', unit)}"
     if margin := size.settings.get("margin"):
         primary += f" and a margin of {fmt.in_units(f'{margin:g}', unit)}"
+    where = "the scenario that is hardest for it" if size.is_event_driven else "every scenario"
     block = _scenario_key(design) + paragraph(
-        f"With {primary}, {size.n:,} patients {'were meant to ' if size.falls_short else ''}give "
+        f"With {primary}, {size_words(size)} {'were meant to ' if size.falls_short else ''}give "
         f"{fmt.percent(design.settings['power'])} power {_to_show(design, method)}, for a "
-        f"{_test(design)}.",
+        f"{_test(design)}{_over_the_looks(size)}.",
         f"In fresh trials of the scenario that needs that many, the power was {size.power:.0%} "
         f"(Monte Carlo error {100 * size.power_error:.1f} points).",
+        f"On average they stopped at {stopping_words(size.expected, unit)}."
+        if size.expected
+        else "",
         "An earlier check fell short, so it was repeated with more trials." * bool(size.n_retries),
-        f"For that power in every scenario, {fmt.joined(others)}." if others else "",
-        f"Each size rests on about {design.settings['n_trials']:,} simulated trials.",
+        f"For that power in {where}, {fmt.joined(others)}." if others else "",
+        f"Each size rests on {'at least' if size.looks else 'about'} "
+        f"{design.settings['n_trials']:,} simulated trials.",
         style="answer",
     )
     unsized = fmt.joined(name for name, each in design.sizes[method].items() if not each)
@@ -61,6 +66,10 @@ def answer(design: Design, unit: str | None = None) -> Block:
         style="caution",
     )
     return block + _advice(design)
+
+
+def _over_the_looks(size: SampleSize) -> str:
+    return f", over {len(size.looks)} looks" if size.looks and len(size.looks) > 1 else ""
 
 
 def _advice(design: Design) -> Block:
@@ -93,7 +102,8 @@ def _needs(design: Design, other: str) -> str:
         return f"{name} has no size"
     has_failed = any(size.falls_short for size in design.sizes[other].values() if size)
     doubt = " (or more: a check of its power failed)" if has_failed else ""
-    return f"{name} needs {worst:,}{_unless_alike(design, other)}{doubt}"
+    events = " events" if "n" in design.settings else ""
+    return f"{name} needs {worst:,}{events}{_unless_alike(design, other)}{doubt}"
 
 
 def _aims(design: Design, method: str) -> dict[str, str]:
@@ -103,6 +113,10 @@ def _aims(design: Design, method: str) -> dict[str, str]:
 def _to_show(design: Design, method: str) -> str:
     """Such as "to show benefit in every scenario"."""
     aims, parts = _aims(design, method), []
+    if design.size.is_event_driven and method == design.method and len(design.scenarios) > 1:
+        # Elsewhere its events come at another time, and more of them may not mean more power.
+        name = next(name for name, each in design.sizes[method].items() if each is design.size)
+        return f"to show {aims[name]} in {name}, the scenario that needs the most"
     for effect in (*EFFECTS.values(), NON_INFERIORITY):
         names = [name for name in aims if aims[name] == effect]
         if names:
@@ -124,6 +138,7 @@ def sizes(design: Design, unit: str | None = None) -> Block:
             name,
             f"{size.n:,}",
             f"{size.events:,.0f}",
+            *([fmt.number(size.expected["duration"])] if size.expected else []),
             size.aim,
             fmt.rate(size.power, size.power_error),
             _check(size),
@@ -143,7 +158,8 @@ def sizes(design: Design, unit: str | None = None) -> Block:
                 "Method",
                 "Scenario",
                 "Patients",
-                "Expected events",
+                "Events" if design.size.is_event_driven else "Expected events",
+                *([fmt.with_unit("Mean duration", unit)] if design.size.looks else []),
                 "To show",
                 "Power in fresh trials (error)",
                 "Check",
@@ -160,18 +176,23 @@ def _check(size: SampleSize) -> str:
     )
 
 
+def _column(design: Design) -> str:
+    """That of its tables which holds what was sought."""
+    return "events" if "n" in design.settings else "n"
+
+
 def _trade_off(design: Design, found: pd.DataFrame) -> Block:
-    method, sentences = design.method, []
+    method, counted, sentences = design.method, counted_in(design.size), []
     for scenario, rows in found.groupby("scenario", sort=False):
         aims = {label: _aims(design, label).get(str(scenario)) for label in design.sizes}
         is_alike = rows["method"].map(aims) == aims[method]
-        sizes = rows[is_alike].set_index("method")["n"]
+        sizes = rows[is_alike].set_index("method")[_column(design)]
         if method in sizes and len(rivals := sizes.drop(method)):
             change = sizes[method] / rivals.min() - 1
-            amount = f"{abs(change):.0%} {'more' if change > 0 else 'fewer'} patients than"
+            amount = f"{abs(change):.0%} {'more' if change > 0 else 'fewer'} {counted} than"
             sentences.append(
                 f"In {scenario}, {method} needs "
-                f"{amount if round(change, 2) else 'about as many patients as'} the best of the "
+                f"{amount if round(change, 2) else f'about as many {counted} as'} the best of the "
                 f"others, {rivals.idxmin()}."
             )
     return (
@@ -204,7 +225,7 @@ def power_plot(design: Design, curves: pd.DataFrame, effect: str) -> tuple[Figur
         aim = " or ".join(sorted(aims - {EFFECTS[-1]})) or effect
     figure, grid = panels(list(design.scenarios), 2.4, sharey=True)
     for axes, name in zip(grid, design.scenarios, strict=True):
-        own = curves[curves["scenario"] == name]
+        own = curves.assign(n=curves[_column(design)])[curves["scenario"] == name]
         for label, style in zip(design.methods, line_styles(), strict=False):
             size = design.sizes[label][name]
             size = size if size and EFFECTS[size.direction] == effect else None
@@ -217,10 +238,11 @@ def power_plot(design: Design, curves: pd.DataFrame, effect: str) -> tuple[Figur
         axes.xaxis.set_minor_locator(NullLocator())
         axes.xaxis.set_major_formatter("{x:,.0f}")
         axes.yaxis.set_major_formatter(PercentFormatter(1))
-    label_panels(figure, "Patients in both arms (log scale)", f"Power to show {aim}")
+    counted = counted_in(design.size)
+    label_panels(figure, f"{counted.capitalize()} in both arms (log scale)", f"Power to show {aim}")
     return (
         figure,
-        f"Each method's power to show {aim} against the number of patients, by scenario.",
+        f"Each method's power to show {aim} against the number of {counted}, by scenario.",
     )
 
 
@@ -235,9 +257,11 @@ def _draw_curve(
     line, errors = rows[rate], 2 * rows[f"{rate}_error"]
     if size:
         target = size.settings["power"]
-        axes.plot(size.n, target, "o", color=style["color"], markersize=9, fillstyle="none")
+        axes.plot(
+            amount_of(size), target, "o", color=style["color"], markersize=9, fillstyle="none"
+        )
         if not (size.falls_short or size.overshoots):
-            line = line.mask(rows["n"] == size.n, target)
+            line = line.mask(rows["n"] == amount_of(size), target)
     axes.plot(rows["n"], line, color=style["color"], linewidth=style["linewidth"])
     # The space keeps a label that starts with an underscore in the legend.
     name = " " + wrapped(label, 34)
@@ -258,7 +282,7 @@ def reach(design: Design, least: pd.DataFrame, unit: str | None = None) -> Block
     ]
     caption = (
         f"Expected numbers among {design.size.n:,} patients. Each figure is that of the scenario "
-        "in which it is lowest."
+        f"in which it is lowest{', at the final look' * bool(design.size.looks)}."
     )
     return _far_end(design, least, unit) + table(rows, header) + paragraph(caption, style="caption")
 
@@ -297,7 +321,8 @@ def type_one_error(design: Design, summary: pd.DataFrame) -> Block:
     return paragraph(
         f"In {row['n_trials']:,} simulated trials of {row['n']:,} patients with {row['scenario']}, "
         f"{row['method']} rejected {rate:.1%} (Monte Carlo error {100 * error:.1f} points), as a "
-        f"{_test(design)}.",
+        f"{_test(design)}{_over_the_looks(design.size)}.",
+        "Each trial set its own bounds, and none stopped for futility." * bool(design.size.looks),
         "That is more than two errors above the level." if is_inflated else "",
         style="caution" if is_inflated else "",
     )

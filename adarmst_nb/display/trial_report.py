@@ -34,6 +34,8 @@ from adarmst_nb.inference.level import Level
 from adarmst_nb.inference.prepared import prepare
 from adarmst_nb.methods import PROCEDURES
 
+_NOMINAL = "These are nominal: they do not allow for the looks, as those of the answer do."
+
 
 def title(analysis: Analysis, text: str | None = None) -> Block:
     control, treatment = analysis.trial.labels
@@ -46,7 +48,8 @@ def answer(analysis: Analysis) -> Block:
     result = analysis.result
     block = answer_box(analysis.verdict.paragraphs)
     unsaid = [note for note in trial_notes(result.trial) if note not in analysis.verdict.text]
-    for caution in (*unsaid, *_short_strata(analysis), *PROCEDURES[result.method].cautions(result)):
+    of_the_tests = [] if analysis.monitoring else PROCEDURES[result.method].cautions(result)
+    for caution in (*unsaid, *_short_strata(analysis), *of_the_tests):
         block += paragraph(caution, style="caution")
     status = analysis.plan_status()
     return block + paragraph(*status, style="caution" if analysis.deviations else "")
@@ -95,7 +98,8 @@ def exploratory_subgroups(analysis: Analysis) -> Block:
 
 
 def primary(analysis: Analysis) -> Block:
-    return table([("Method", analysis.result.title), *result_rows(analysis.result)])
+    block = table([("Method", analysis.result.title), *result_rows(analysis.result)])
+    return block + paragraph(_NOMINAL if analysis.monitoring else "", style="caption")
 
 
 def choice_of_tau(analysis: Analysis) -> Block:

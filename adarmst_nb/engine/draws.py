@@ -6,6 +6,7 @@ import numpy as np
 
 from adarmst_nb.core.arrays import Ints
 from adarmst_nb.engine.counts import empty_counts, tally, tally_among
+from adarmst_nb.engine.cuts import cut_members
 from adarmst_nb.engine.jit import allocating_part, part
 from adarmst_nb.engine.layout import (
     CENSORED,
@@ -22,9 +23,9 @@ from adarmst_nb.engine.layout import (
 U64: Any = np.uint64
 #: The kinds of stream.
 OBSERVED, RESAMPLED, UNDER_NULL = range(3)
-# For each patient: the time to impute, who may lend it, how many places the shuffle offers, and
-# the donor and the place of the latest draw.
-_TARGET, _FIRST_DONOR, _N_DONORS, _N_PLACES, _DONOR, _PLACE = range(6)
+# For each patient: the time to impute, who may lend it, how many places the shuffle offers, the
+# donor and the place of the latest draw, and the member of a draw that has its censoring time.
+_TARGET, _FIRST_DONOR, _N_DONORS, _N_PLACES, _DONOR, _PLACE, _MEMBER = range(7)
 # Once the cells outgrow the processor's cache, one pass can take three times as long as two.
 _MOST_IN_ONE_PASS = 100_000
 
@@ -36,6 +37,8 @@ class Stream(NamedTuple):
     kind: int
     #: One for each trial.
     keys: Ints
+    #: `rows_reached` at an earlier date, to which a single trial's null draws are cut back.
+    cuts: Ints = np.empty(0, dtype=Index)
 
 
 class Sample(NamedTuple):
@@ -53,6 +56,10 @@ class Sample(NamedTuple):
     #: For null draws alone.
     plan: Ints
     imputed: Ints
+    #: The stream's; room for those of the members; and how many the latest draw has left.
+    cuts: Ints
+    ends: Ints
+    size: Ints
 
 
 @allocating_part
@@ -61,11 +68,16 @@ def empty_sample(stream: Stream, trial: int, n_lanes: int) -> Sample:
     n = len(layout.cells)
     patients, cells = everyone(layout), np.empty(n, dtype=Index)
     size = n if stream.kind == UNDER_NULL else 0
-    plan, imputed = np.empty((6, size), dtype=Index), np.empty(2 * size, dtype=Index)
+    plan, imputed = np.empty((7, size), dtype=Index), np.empty(2 * size, dtype=Index)
     if size:
         _plan_null(layout, plan, imputed)
     counts = empty_counts(layout, n_lanes)
-    return Sample(layout, stream.kind, stream.keys[trial], patients, cells, counts, plan, imputed)
+    key, cuts = stream.keys[trial], stream.cuts
+    ends, left = np.empty(len(cuts), dtype=Index), np.empty(1, dtype=Index)
+    left[0] = n
+    return Sample(
+        layout, stream.kind, key, patients, cells, counts, plan, imputed, cuts, ends, left
+    )
 
 
 @part
@@ -75,20 +87,23 @@ def draw_sample(sample: Sample, number: int, lane: int) -> None:
     position = U64(number * len(cells))
     if sample.kind == UNDER_NULL:
         _draw_null(sample.key, position, sample.plan, sample.imputed, patients, cells)
+        if len(sample.cuts):
+            _lend_entries(sample.plan, sample.cuts, sample.ends)
+            sample.size[0] = cut_members(sample.ends, patients, cells)
     elif sample.kind == RESAMPLED:
         _resample(sample.key, position, layout.first_patient, patients)
     if sample.kind != UNDER_NULL and len(cells) <= _MOST_IN_ONE_PASS:
         tally_among(patients, layout.cells, sample.counts[lane])
     else:
         _fill_cells(sample)
-        tally(cells, sample.counts[lane])
+        tally(cells[: sample.size[0]], sample.counts[lane])
 
 
 @allocating_part
 def cells_of(sample: Sample) -> Ints:
     """The cell that each member of the latest draw falls in."""
     _fill_cells(sample)
-    return sample.cells
+    return sample.cells[: sample.size[0]]
 
 
 @part
@@ -162,6 +177,7 @@ def _plan_null(layout: Layout, plan: Ints, imputed: Ints) -> None:
             plan[_FIRST_DONOR, patient] = start if event else patient + (later > 0)
             plan[_N_DONORS, patient] = seen if event else later
             plan[_N_PLACES, patient] = later + 1
+            plan[_MEMBER, patient] = start + seen - n
             seen0, seen1 = seen0 + 1 - arm, seen1 + arm
 
 
@@ -195,3 +211,14 @@ def _draw_null(
     for member in range(n):
         dies, leaves = cells[member], censoring[member]
         cells[member] = Index(dies | (leaves & 2)) if dies <= Index(leaves | 1) else leaves
+
+
+@part
+def _lend_entries(plan: Ints, cuts: Ints, ends: Ints) -> None:
+    """An entry goes with its censoring time, so a patient with an event takes the donor's."""
+    n = len(cuts)
+    for patient in range(n - 1, -1, -1):
+        member = plan[_MEMBER, patient]
+        ends[member] = cuts[patient]  # kept if the patient is censored, or is their own donor
+        donor = plan[_DONOR, patient]
+        ends[member] = ends[Index(donor - n) if donor >= n else member]

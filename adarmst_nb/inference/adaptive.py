@@ -20,13 +20,16 @@ from adarmst_nb.core.spelling import hint_for
 from adarmst_nb.core.trial import Trial
 from adarmst_nb.core.units import YEARS_PER_UNIT
 from adarmst_nb.inference.answers import Answers, Tested, sole
+from adarmst_nb.inference.calibration import CALIBRATED
 from adarmst_nb.inference.context import Context
 from adarmst_nb.inference.difference import Searching
 from adarmst_nb.inference.hypothesis_test import HypothesisTest, Inference
+from adarmst_nb.inference.joint_draws import DrawnWatch
 from adarmst_nb.inference.no_variance import no_variance
 from adarmst_nb.inference.sampling import Computing, Sampler, null_draws
 from adarmst_nb.inference.search import Search
 from adarmst_nb.inference.trials import Trials
+from adarmst_nb.inference.watch import Watch
 
 # A verdict is in doubt within this many Monte Carlo errors of the level.
 _CLOSE = 2.5
@@ -58,6 +61,16 @@ class Adaptive(Searching):
         z = best.effect / np.sqrt(best.variance)
         chosen = Answers(z, estimate=best.effect, start=best.start, tau=best.tau)
         return chosen._replace(**tested._asdict()).only(is_estimable)
+
+    def watch(self, test: HypothesisTest) -> Watch:
+        if test.name != CALIBRATED.name:
+            return super().watch(test)
+        search = self.search(Context())
+        return DrawnWatch(
+            self.level,
+            lambda fits, seeds: self.sampler_of(fits, search, seeds),
+            self.draws_of(test) or 0,
+        )
 
     def compute(self, trial: Trial, computing: Computing) -> AdaptiveResult:
         search = self.search_in(trial)

@@ -49,8 +49,8 @@ def calibration(sampler: Sampler, count: int, level: Level) -> Calibration:
     if len(sampler.fits.block.weights) > 1:
         # The limit is then the shortest of several, and a null draw nearly always shortens it.
         # Short of the guess, that would penalise the draws more than the data.
-        maxima += _least_penalty(null.limit, sampler)
-        maxima -= _least_penalty(observed.limit, sampler)[:, None]
+        maxima += least_penalty(null.limit, sampler)
+        maxima -= least_penalty(observed.limit, sampler)[:, None]
     counts = _n_estimable(null)
     pvalue = (1 + np.count_nonzero(maxima >= observed.criterion[:, None], axis=1)) / (counts + 1)
     rejects = level.rejects(pvalue)
@@ -96,7 +96,7 @@ def _n_estimable(null: Optima) -> Ints:
     return np.count_nonzero(~np.isnan(null.tau), axis=1)
 
 
-def _least_penalty(limits: Floats, sampler: Sampler) -> Floats:
+def least_penalty(limits: Floats, sampler: Sampler) -> Floats:
     """The penalty at the tau nearest the guess that follow-up reaches."""
     objective, grid = sampler.objective, sampler.grid
     nearest = np.clip(limits * (1 + TIE_TOLERANCE), objective.low, objective.guess)

@@ -66,6 +66,11 @@ class Prepared:
         return self._fits(self.stratum, values[None]) if values.size else self.unadjusted
 
     @property
+    def covariate_values(self) -> Floats:
+        """By patient and column, with each category as a column of its own."""
+        return self._design.values
+
+    @property
     def covariate_notes(self) -> list[str]:
         return self._design.notes
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from adarmst_nb.core import formatting as fmt
 from adarmst_nb.core.arrays import Floats, Ints
-from adarmst_nb.core.errors import NotEstimableError
+from adarmst_nb.core.errors import InputError, NotEstimableError
 from adarmst_nb.core.findings import Finding
 from adarmst_nb.core.progress import stage
 from adarmst_nb.core.reading import FEW_EVENTS, arm_names
@@ -26,6 +26,7 @@ from adarmst_nb.inference.level import Level
 from adarmst_nb.inference.prepared import prepare
 from adarmst_nb.inference.sampling import DRAW_COUNT, Computing
 from adarmst_nb.inference.trials import Trials
+from adarmst_nb.inference.watch import Watch
 
 IGNORES_COVARIATES = "This method does not use the covariates."
 _TOO_FEW = "There are too few events, {}, for an interval or a p-value to be relied on."
@@ -159,6 +160,14 @@ class Procedure(Settings, ABC):
                 ends = (*(found.interval or (None, None)), *(found.window or (None, None)))
                 rows[number] = result.statistic, found.pvalue, found.estimate, *ends
         return Answers(*rows.T)
+
+    def watch(self, test: HypothesisTest) -> Watch:
+        """How it is tested at repeated looks, once it is resolved. By default it cannot be."""
+        which = f"The {test.label} test of" if test.label else "The method"
+        raise InputError(
+            f"{which} {self.name} cannot have interim looks, since no bounds are known to keep its "
+            "level. Choose logrank, mwlr, rmst, window, or the calibrated test of ct or dt."
+        )
 
     def result(
         self,

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from adarmst_nb.core import checks
-from adarmst_nb.core.arrays import Floats
+from adarmst_nb.core.arrays import Floats, Ints
 from adarmst_nb.core.checks import Seed
 from adarmst_nb.core.limits import MAX_RESAMPLES
 from adarmst_nb.core.settings import COUNT, Kind, Settings, setting
@@ -72,11 +72,12 @@ class Sampler:
     def search(self, draws: Draws) -> Optima:
         return optima(draws, self.objective, self.grid)
 
-    def optima(self, count: int, *, null: bool) -> Optima:
-        """By trial and draw. Whatever the statistic, one seed gives the same samples."""
+    def optima(self, count: int, *, null: bool, cuts: Ints | None = None) -> Optima:
+        """By trial and draw. Whatever the statistic or the cut, one seed gives the same samples."""
         states = (np.random.SeedSequence(seed).generate_state(2, np.uint64) for seed in self.seeds)
         keys = np.array([state[int(null)] for state in states])
         stream = Stream(self.fits.block, UNDER_NULL if null else RESAMPLED, keys)
+        stream = stream if cuts is None else stream._replace(cuts=cuts)
         return self.search(Draws(stream, self.fits.covariates, count, self.workers))
 
     def corrected(self, resampled: Optima) -> float | None:

@@ -20,6 +20,7 @@ from adarmst_nb.inference.prepared import prepare
 from adarmst_nb.inference.procedure import LargeSample, Procedure
 from adarmst_nb.inference.sampling import Computing
 from adarmst_nb.inference.trials import Trials
+from adarmst_nb.inference.watch import NormalWatch, Standing, Watch
 
 #: For weights that start at 0.
 LATE_WEIGHTS = (
@@ -45,6 +46,13 @@ class WeightedLogrank(Procedure):
     def answers(self, trials: Trials, test: HypothesisTest, seeds: Ints) -> Answers:
         z = _standardised(*self.scores(trials.unadjusted))
         return Answers(z, self.level.pvalues(z))
+
+    def watch(self, test: HypothesisTest) -> Watch:
+        return NormalWatch(self.level, self.standing, counts_patients=False)
+
+    def standing(self, trials: Trials) -> Standing:
+        scores, covariance = self.scores(trials.unadjusted)
+        return Standing(_standardised(scores, covariance), covariance[:, 0, 0])
 
     def scores(self, fits: Fits) -> tuple[Floats, Floats]:
         """Expected less observed events under treatment, by trial and weight; their covariance."""

@@ -1,6 +1,7 @@
 """Dates as people write them, and the days between two columns of them."""
 
 import re
+from collections.abc import Sequence
 from contextlib import suppress
 from datetime import UTC, date, datetime, time, timedelta
 from functools import partial
@@ -31,9 +32,29 @@ _FIELD = re.compile(r"(\d+)(?:st|nd|rd|th)?|([^\W\d]+)")
 def days_between(table: Table, start: str, end: str, order: str | None = None) -> pd.Series:
     """End minus start in days, NaN where either is missing."""
     columns = [table.cells(start), table.cells(end)]
+    first, last = _serial_days(columns) or _days(table, columns, order)
+    return last - first  # whichever day they count from
+
+
+def calendar_days(table: Table, names: Sequence[str], order: str | None) -> list[pd.Series]:
+    """Each column as whole days from 1970, NaN where a date is missing."""
+    columns = [table.cells(name) for name in names]
+    if columns[0].notna().any() and _serial_days(columns[:1]):
+        raise InputError(
+            f"{names[0]} holds day numbers, and programs count those from different days. Write "
+            "them as dates, as in 2024-01-31."
+        )
+    before_1970 = (datetime(1970, 1, 1) - _EXCEL_EPOCH).days
+    return [days // 1 - before_1970 for days in _days(table, columns, order)]
+
+
+def _serial_days(columns: Sequence[pd.Series]) -> list[pd.Series]:
+    """Empty unless they all hold day numbers."""
     serials = [map_cells(column, _serial_day).astype(float) for column in columns]
-    if not any(np.isinf(days).any() for days in serials):
-        return serials[1] - serials[0]  # whichever day they count from
+    return [] if any(np.isinf(days).any() for days in serials) else serials
+
+
+def _days(table: Table, columns: Sequence[pd.Series], order: str | None) -> list[pd.Series]:
     for column in columns:
         _refuse_half_converted(column)
     readings = {
@@ -64,7 +85,7 @@ def days_between(table: Table, start: str, end: str, order: str | None = None) -
         _refuse_placeholders(column, days)
     if len(possible) == 1 and not order:
         table.reading["Date order"] = best
-    return readings[best][1] - readings[best][0]
+    return readings[best]
 
 
 def is_day_number(cell: object) -> bool:

@@ -15,7 +15,12 @@ from adarmst_nb.io.read import read_trial
 
 EXAMPLES = ("colon", "veteran", "pancreatic")
 #: These names stand for bundled files, which are read as any other is.
-EXAMPLE_FILES = {"colon_adtte": "colon_adtte.csv", "colon_plan": "colon_plan.yaml"}
+EXAMPLE_FILES = {
+    "colon_adtte": "colon_adtte.csv",
+    "colon_plan": "colon_plan.yaml",
+    "simulated_adtte": "simulated_adtte.csv",
+    "interim_plan": "interim_plan.yaml",
+}
 _ENDPOINTS = {"colon": endpoints.RECURRENCE, "veteran": endpoints.SURVIVAL}
 
 PANCREATIC_FILE = "pancreatic_cancer_original.rda"

@@ -40,6 +40,7 @@ READING = {
     "subgroups": Setting(_COLUMNS, "columns whose subgroups are explored"),
     "adsl": Setting(Kind(unchecked, None, ("FILE",)), "second file, with a row for each subject"),
     "convert_to": Setting(TEXT, "unit in which every time is given and shown, such as months"),
+    "entry": Setting(TEXT, "column with the date of entry, if it is not STARTDT or RANDDT"),
     "pool_strata": Setting(COUNT, "merge strata with under this many patients in an arm"),
 }
 

@@ -49,6 +49,7 @@ def read_trial(
     subgroups: Sequence[str] = (),
     adsl: PathLike | pd.DataFrame | None = None,
     convert_to: str | None = None,
+    entry: str | None = None,
 ) -> Trial:
     """Read a two-arm trial from a file or a data frame.
 
@@ -95,6 +96,9 @@ def read_trial(
         the strata, the covariates and the subgroups that the first lacks.
     convert_to : str, optional
         The unit to convert the times to, such as "months".
+    entry : str, optional
+        The column with the date of entry, which `Trial.cut` needs. By default it is `start`,
+        STARTDT or RANDDT.
 
     Returns
     -------
@@ -159,7 +163,7 @@ class OpenData:
         table = copy.deepcopy(self.table)  # reading leaves its record there
         given = Instructions.of(keywords)
         if adsl := self.adsl:
-            wanted = map(keywords.get, ("arm", "population", *CARRIED))
+            wanted = map(keywords.get, ("arm", "population", "entry", *CARRIED))
             name = adsl.name or "the second table"
             join_subjects(table, adsl.table, name, wanted, given.paramcd)
             table.reading |= {"Second file's SHA-256": adsl.sha256} if adsl.sha256 else {}

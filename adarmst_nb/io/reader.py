@@ -11,6 +11,7 @@ from adarmst_nb.core.trial import Source, Trial
 from adarmst_nb.io import options, selection
 from adarmst_nb.io.arms import note_actual_treatment, select_arms
 from adarmst_nb.io.baselines import find_baselines, read_baseline, read_factor
+from adarmst_nb.io.calendars import calendar_in, entry_column
 from adarmst_nb.io.competing import caution_on_competing_events
 from adarmst_nb.io.dates import DATE_ORDERS
 from adarmst_nb.io.encodings import Encoding
@@ -49,6 +50,7 @@ class Instructions:
     strata: object
     covariates: object
     subgroups: object
+    entry: object
     time_unit: str | None
     date_order: str | None
     decimal: str | None
@@ -71,6 +73,7 @@ class Instructions:
             strata=get("strata"),
             covariates=get("covariates"),
             subgroups=get("subgroups"),
+            entry=options.unless_blank(get("entry")),
             time_unit=options.unit_name(get("time_unit")),
             date_order=options.one_of("date_order", get("date_order"), DATE_ORDERS),
             decimal=options.decimal_mark(get("decimal")),
@@ -95,6 +98,7 @@ def trial_in(table: Table, given: Instructions, file_name: str | None, sha256: s
     strata = attempt(find_baselines, table, "strata", given.strata, roles.columns) or []
     covariates = attempt(find_baselines, table, "covariates", given.covariates, roles.columns) or []
     factors = attempt(find_baselines, table, "subgroups", given.subgroups, roles.columns) or []
+    entry = None if given.entry is None else attempt(table.find, given.entry, "entry")
     used = [*roles.columns, *strata, *covariates, *factors]
     is_lost = not {"time", "event", "arm"}.isdisjoint(questions)  # perhaps for that very reason
     refuse_uncalculated(table.frame if is_lost else table.frame[used])
@@ -138,6 +142,7 @@ def trial_in(table: Table, given: Instructions, file_name: str | None, sha256: s
         strata=baseline[strata],
         covariates=baseline[covariates],
         subgroups=pd.DataFrame(subgroups, index=patients.index),
+        entry=calendar_in(table, roles.time, entry, given.date_order),
         source=_source(
             table, file_name, sha256, endpoint_of(table, roles, patients["event"].eq(True))
         ),
@@ -163,10 +168,10 @@ def _times(
         )
         return dated or (None, None)
     name = columns[0]
-    if given.date_order or given.add_day:
+    if given.add_day or (given.date_order and not (given.entry or entry_column(table))):
         raise InputError(
             f"The time is in {name}, so no dates are read. Leave out "
-            f"{'date_order' if given.date_order else 'add_day'}=, or pass start= and end=."
+            f"{'add_day' if given.add_day else 'date_order'}=, or pass start= and end=."
         )
     refuse_other_censoring(table, name)
     if (read := questions.attempt(read_times, table, name, given.decimal)) is None:

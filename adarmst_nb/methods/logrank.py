@@ -7,6 +7,8 @@ from adarmst_nb.core.results import Result
 from adarmst_nb.core.settings import NOT_NEGATIVE, setting
 from adarmst_nb.core.trial import Trial
 from adarmst_nb.inference.level import Level
+from adarmst_nb.inference.trials import Trials
+from adarmst_nb.inference.watch import Standing
 from adarmst_nb.inference.weighted_logrank import LATE_WEIGHTS, WeightedLogrank, fleming_harrington
 
 
@@ -20,6 +22,12 @@ class Logrank(WeightedLogrank):
 
     def weigh(self, time: Floats, survival: Floats) -> Floats:
         return fleming_harrington(survival, self.rho, self.gamma)
+
+    def standing(self, trials: Trials) -> Standing:
+        found = super().standing(trials)
+        if self.rho or self.gamma:
+            return found
+        return found._replace(information=trials.event.sum(axis=1))  # as protocols count it
 
     @property
     def heading(self) -> str:

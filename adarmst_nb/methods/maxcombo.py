@@ -16,8 +16,10 @@ from adarmst_nb.inference.answers import Answers, sole
 from adarmst_nb.inference.gaussian_maximum import Maxima, gaussian_maxima
 from adarmst_nb.inference.hypothesis_test import HypothesisTest
 from adarmst_nb.inference.level import Level
+from adarmst_nb.inference.procedure import Procedure
 from adarmst_nb.inference.sampling import Computing
 from adarmst_nb.inference.trials import Trials
+from adarmst_nb.inference.watch import Watch
 from adarmst_nb.inference.weighted_logrank import LATE_WEIGHTS, WeightedLogrank, fleming_harrington
 
 Weights: TypeAlias = Sequence[Sequence[float]]
@@ -60,6 +62,9 @@ class MaxCombo(WeightedLogrank):
 
     def weigh(self, time: Floats, survival: Floats) -> Floats:
         return np.array([fleming_harrington(survival, *pair) for pair in self.weights])
+
+    def watch(self, test: HypothesisTest) -> Watch:
+        return Procedure.watch(self, test)  # a maximum has no independent increments
 
     def compute(self, trial: Trial, computing: Computing) -> MaximumResult:
         maxima, notes = self._maxima(*self.scores_in(trial), computing.is_quick), []

@@ -6,7 +6,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from adarmst_nb.core.arrays import Floats, Ints
+from adarmst_nb.core.arrays import Bools, Floats, Ints
 from adarmst_nb.core.errors import InputError, NotEstimableError
 from adarmst_nb.core.findings import Finding, Interval
 from adarmst_nb.core.results import Estimate, MarginResult, Result, RmstResult
@@ -25,6 +25,7 @@ from adarmst_nb.inference.prepared import prepare
 from adarmst_nb.inference.procedure import LargeSample, PlanWords
 from adarmst_nb.inference.sampling import Computing
 from adarmst_nb.inference.trials import Trials
+from adarmst_nb.inference.watch import NormalWatch, Standing, Watch
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -132,14 +133,37 @@ class FixedRmst(RmstDifference):
         return self.answers_at(self.tau or trials.unadjusted.limits, trials)
 
     def answers_at(self, taus: Floats | float, trials: Trials) -> Answers:
-        (fits, is_estimable), start = self.fits_of(trials), self.window_start or 0.0
-        effects, variances = fits.between(start, np.maximum(taus, start))
-        is_estimable &= reaches(trials.unadjusted.limits, taus) & (start < taus) & (variances > 0)
+        start = self.window_start or 0.0
+        effects, variances, is_estimable = self._estimates(taus, trials)
         found = self.level.wald(effects, np.sqrt(variances), taus - start)
         if self.margin:
             z = self._z_against_margin(effects, np.sqrt(variances))
             found = found._replace(statistic=z, pvalue=self.test_level.pvalues(z))
         return found._replace(start=start, tau=taus).only(is_estimable)
+
+    def watch(self, test: HypothesisTest) -> Watch:
+        if self.tau is None:
+            raise InputError(
+                "With interim looks, rmst needs one tau for them all. Give it, as in tau=18."
+            )
+        if self.margin:
+            raise InputError(
+                "rmst cannot have both interim looks and a margin. Leave out one of the two."
+            )
+        return NormalWatch(self.level, self._standing, counts_patients=True)
+
+    def _standing(self, trials: Trials) -> Standing:
+        effects, variances, is_estimable = self._estimates(self.tau or 0.0, trials)
+        errors = np.sqrt(np.where(is_estimable, variances, np.nan))
+        start = self.window_start or 0.0
+        return Standing(effects / errors, errors**-2, effects, errors, start, self.tau)
+
+    def _estimates(self, taus: Floats | float, trials: Trials) -> tuple[Floats, Floats, Bools]:
+        """The effects, their variances, and whether each trial has one."""
+        (fits, is_estimable), start = self.fits_of(trials), self.window_start or 0.0
+        effects, variances = fits.between(start, np.maximum(taus, start))
+        is_estimable &= reaches(trials.unadjusted.limits, taus) & (start < taus) & (variances > 0)
+        return effects, variances, is_estimable
 
     def _z_against_margin(self, effects: Any, standard_errors: Any) -> Any:
         return (effects + self.margin) / standard_errors

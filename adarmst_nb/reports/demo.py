@@ -17,6 +17,7 @@ from adarmst_nb.reports.template import read_template
 _RUN = (
     "trial_report",
     "efficacy_report",
+    "interim_report",
     "penalty_sensitivity",
     "grid_density",
     "trial_design",

@@ -55,6 +55,12 @@ GALLERY = (
         "The example is the whole colon trial, with three arms and two endpoints.",
     ),
     Example(
+        "interim_report",
+        "Interim report",
+        "Use it while a trial runs, to tell its monitoring committee whether a bound is crossed.",
+        "The example is the first of three looks at a simulated trial.",
+    ),
+    Example(
         "penalty_sensitivity",
         "Penalty sensitivity",
         "Use it to choose a penalty to pre-specify, and to see whether a verdict turns on it.",

@@ -97,7 +97,7 @@ def _write(
     source, copy = template_file(template), report.with_suffix(".ipynb")
     notebook = read_template(source)
     values = checked(notebook, parameters)
-    inputs = {"template": source} | given(values, "data", "adsl", "plan", "checkpoint")
+    inputs = {"template": source} | given(values, "data", "adsl", "plan", "checkpoint", "record")
     check_outputs(report, copy, **inputs)
     if figures:
         check_folder(figures)

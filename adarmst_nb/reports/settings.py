@@ -66,7 +66,7 @@ _ANALYSIS_NAMES = (
     "method", "test", "tau_range", "penalty", "tau_guess", "grid", "tau", "n_resamples",
     "n_calibrations", "conservative", "confidence_level", "seed", "workers",
 )  # fmt: skip
-_UNTYPED = ("add_day", "encoding", "subgroups", "adsl", "convert_to")
+_UNTYPED = ("add_day", "encoding", "subgroups", "adsl", "convert_to", "entry")
 _READING = given(READING, *(name for name in READING if name not in _UNTYPED))
 TYPED_SETTINGS = _READING | given(analysis_settings(), *_ANALYSIS_NAMES) | STUDY_SETTINGS
 

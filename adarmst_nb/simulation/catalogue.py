@@ -5,9 +5,7 @@ from dataclasses import fields, replace
 from typing import Any, TypeAlias
 
 from adarmst_nb.core import checks
-from adarmst_nb.core.errors import InputError
 from adarmst_nb.core.yaml_files import check_keys
-from adarmst_nb.simulation.distributions import Distribution, PiecewiseExponential, Weibull
 from adarmst_nb.simulation.paper_arms import MEANINGS, PAPER_ARMS
 from adarmst_nb.simulation.scenario import Scenario
 from adarmst_nb.simulation.usual_trials import USUAL_TRIALS
@@ -37,8 +35,7 @@ def scenario_of(description: ScenarioLike | None, **conduct: Any) -> Scenario:
         )
     required = () if "like" in description else ("control", "treatment")
     settings = conduct | check_keys(description, "The scenario", [*_KEYS, "like"], required)
-    for arm in settings.keys() & {"control", "treatment"}:
-        settings[arm] = _distribution(arm, settings[arm])
+    if settings.keys() & {"control", "treatment"}:
         settings.setdefault("is_from_paper", False)
     if "like" in settings:
         return replace(scenario_of(settings.pop("like")), **settings)
@@ -61,15 +58,3 @@ def scenarios_of(descriptions: Scenarios, **conduct: Any) -> dict[str, Scenario]
         pairs = [(str(each.name or f"scenario {i}"), each) for i, each in scenarios]
     checks.distinct("scenario", [name for name, _ in pairs], "Give each its own name.")
     return {name: replace(scenario, name=name) for name, scenario in pairs}
-
-
-def _distribution(arm: str, description: Any) -> Distribution:
-    if isinstance(description, Distribution):
-        return description
-    subject = f"The {arm} arm"
-    keys = check_keys(description, subject, ("rates", "change_points", "shape", "scale", "cured"))
-    if keys.keys() & {"shape", "scale"}:
-        return Weibull(**check_keys(keys, subject, ("shape", "scale", "cured"), ("shape", "scale")))
-    if "rates" not in keys:
-        raise InputError(f"{subject} has no hazard. Give rates, or a Weibull's shape and scale.")
-    return PiecewiseExponential(**keys)

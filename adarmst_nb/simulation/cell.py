@@ -5,7 +5,6 @@ import json
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -15,10 +14,11 @@ from adarmst_nb.core import checks
 from adarmst_nb.core.arrays import Bools, Floats, Ints
 from adarmst_nb.core.errors import InputError
 from adarmst_nb.core.settings import given
-from adarmst_nb.engine.randoms import randoms_of
+from adarmst_nb.engine.randoms import Randoms, randoms_of
 from adarmst_nb.inference.trials import Trials
 from adarmst_nb.simulation.method import Method, specification_of
-from adarmst_nb.simulation.scenario import Scenario, trials_of
+from adarmst_nb.simulation.scenario import Scenario, cut_at_events, trials_of
+from adarmst_nb.simulation.timing import at_size
 from adarmst_nb.simulation.truth import truth_of
 
 #: What is kept of each analysis. What the method does not give is NaN.
@@ -57,9 +57,16 @@ class ResolvedMethod:
 
 @dataclass(frozen=True)
 class Cell:
+    #: With the entry and the follow-up that are expected at this size.
     scenario: Scenario
     n: int
     methods: tuple[ResolvedMethod, ...]
+    #: Of the scenario as it was given.
+    identity: int
+
+    @property
+    def fields(self) -> tuple[str, ...]:
+        return FIELDS
 
     def blocks(self, is_done: Bools) -> list[range]:
         """The trials that are left, in runs. How they are split changes no result."""
@@ -77,21 +84,26 @@ class Cell:
             for first in range(start, end, size)
         ]
 
-    @cached_property
-    def _identity(self) -> int:
-        unlabelled = replace(self.scenario, name=None, is_from_paper=False)
-        described = json.dumps(unlabelled.to_dict(), sort_keys=True)
-        return int.from_bytes(hashlib.sha256(described.encode()).digest()[:8])
-
-    def draw(self, seed: int, numbers: range) -> tuple[Trials, Ints]:
-        """The numbered trials, and a seed for the analyses of each.
+    def randoms(self, seed: int, numbers: range) -> tuple[Randoms, Ints]:
+        """Those of the numbered trials, and a seed for the analyses of each.
 
         A trial's random stream follows from the seed, the scenario, n and its number alone. So no
         result depends on the rest of the study, or on where and when it is run.
         """
         shape = self.n, len(self.scenario.covariate_hazard_ratios)
-        randoms, seeds = randoms_of((seed, self._identity, self.n), numbers, *shape)
-        return trials_of(self.scenario, randoms), seeds
+        return randoms_of((seed, self.identity, self.n), numbers, *shape)
+
+    def draw(self, seed: int, numbers: range) -> tuple[Trials, Ints]:
+        """The numbered trials, as they stand at their analysis, and their seeds."""
+        randoms, seeds = self.randoms(seed, numbers)
+        trials = trials_of(self.scenario, randoms)
+        return cut_at_events(
+            self.scenario, trials
+        ).trials if self.scenario.events else trials, seeds
+
+    def rejects(self, method: ResolvedMethod, records: Floats) -> Bools:
+        _, _, low, high, pvalue, _, _ = records.T
+        return method.specification.procedure.rejects(pvalue, low, high)
 
     def run(self, seed: int, numbers: range) -> Floats:
         """An array over trials, methods and `FIELDS`."""
@@ -124,7 +136,14 @@ def make_cell(
 ) -> Cell:
     """Check everything now, so that nothing is refused once the work has begun."""
     n = sum(scenario.arm_sizes(n))
-    return Cell(scenario, n, tuple(resolved(method, scenario, n, shared) for method in methods))
+    own = tuple(resolved(method, scenario, n, shared) for method in methods)
+    return Cell(at_size(scenario, n, shared.get("looks")), n, own, _identity(scenario))
+
+
+def _identity(scenario: Scenario) -> int:
+    unlabelled = replace(scenario, name=None, is_from_paper=False)
+    described = json.dumps(unlabelled.to_dict(), sort_keys=True)
+    return int.from_bytes(hashlib.sha256(described.encode()).digest()[:8])
 
 
 def resolved(
@@ -136,7 +155,7 @@ def resolved(
     adjusted = checks.flag("adjusted", given(method.options, "adjusted").get("adjusted", True))
     # The truth is adjusted for strata and covariates together, or else for neither.
     ignores_some = scenario.covariate_hazard_ratios and not specification.procedure.uses_covariates
-    truth = truth_of(scenario, adjusted and not ignores_some)
+    truth = truth_of(at_size(scenario, n, shared.get("looks")), adjusted and not ignores_some)
     specification = specification.resolve(truth.context(n))
     return ResolvedMethod(
         method.label, specification, adjusted, specification.procedure.best_tau(truth)

@@ -15,13 +15,15 @@ from adarmst_nb.core.files import PathLike
 from adarmst_nb.core.plain import plain
 from adarmst_nb.core.progress import Stage, stage
 from adarmst_nb.inference.level import Level
+from adarmst_nb.inference.looks import LooksLike, looks_of
 from adarmst_nb.inference.sampling import Computing
 from adarmst_nb.inference.search import Grid, TauRange
 from adarmst_nb.simulation.catalogue import Scenarios, scenarios_of
-from adarmst_nb.simulation.cell import FIELDS, Cell, make_cell, refuse_unused
+from adarmst_nb.simulation.cell import Cell, refuse_unused
 from adarmst_nb.simulation.checkpoint import Checkpoint
 from adarmst_nb.simulation.executors import on_cluster, on_threads
 from adarmst_nb.simulation.method import Methods, methods_of, with_margin
+from adarmst_nb.simulation.monitored_cell import cell_with
 from adarmst_nb.simulation.study import Study
 
 #: Trials times methods, over the whole study. Each takes 56 bytes.
@@ -38,6 +40,7 @@ def simulate(
     grid: Grid = None,
     tau: float | None = None,
     margin: float | None = None,
+    looks: LooksLike = None,
     n_resamples: int | None = None,
     n_calibrations: int | None = None,
     confidence_level: float = Level.confidence_level,
@@ -66,6 +69,9 @@ def simulate(
     margin : float, optional
         Test for non-inferiority, with "rmst" and a `tau`. ``rejection_rate`` is then the
         share of trials that show it, and ``benefit_rate`` the share that show superiority too.
+    looks : Looks, optional
+        Each trial stops at the first look that crosses a bound, or is futile. They take the place
+        of the scenario's own ``follow_up`` and ``events``.
     n_resamples, n_calibrations : int, optional
         In each trial: 1,000 and 999 by default.
     rng : int or numpy.random.Generator, optional
@@ -100,19 +106,21 @@ def simulate(
         "confidence_level": confidence_level,
         "alternative": alternative,
     }
-    named = scenarios_of(scenarios)
+    named, planned = scenarios_of(scenarios), looks_of(looks)
     configured = [with_margin(method, margin) for method in methods_of(methods)]
     sizes = [checks.whole_number("n", size) for size in checks.numbers("n", np.ravel(n).tolist())]
     checks.distinct("size", sizes, "Give each n once.")
     n_trials = checks.whole_number("n_trials", n_trials, least=1)
     if scheduler is not None and workers is not None:
         raise InputError("A cluster has its own workers. Leave out workers= or scheduler=.")
-    if len(named) * len(sizes) * len(configured) * n_trials > MAX_ANALYSES:
+    if len(named) * len(sizes) * len(configured) * n_trials * len(planned or [1]) > MAX_ANALYSES:
         raise InputError(f"The study is past the limit of {MAX_ANALYSES:,} analyses. Split it up.")
     refuse_unused(configured, shared)
     store = None if checkpoint is None else Checkpoint(checkpoint)
     chosen = [store.as_begun(each) if store else each for each in named.values()]
-    cells = [make_cell(each, size, configured, shared) for each in chosen for size in sizes]
+    cells = [
+        cell_with(planned, each, size, configured, shared) for each in chosen for size in sizes
+    ]
     computing = Computing.of(store.seed if store and rng is None else rng, workers)
     settings = plain(shared) | {
         "scenarios": [scenario.to_dict() for scenario in chosen],
@@ -121,12 +129,20 @@ def simulate(
         "n_trials": n_trials,
         "seed": computing.seed,
     }
+    settings |= {"looks": planned.to_dict()} if planned else {}
     run = (
         partial(on_threads, workers=computing.workers)
         if scheduler is None
         else partial(on_cluster, scheduler=scheduler)
     )
     return Study(tuple(cells), _records(cells, settings, store, run, progress), settings)
+
+
+def study_of(cell: Cell, n_trials: int, computing: Computing) -> Study:
+    """For a design, which makes its own cell."""
+    settings = {"n_trials": n_trials, "seed": computing.seed}
+    run = partial(on_threads, workers=computing.workers)
+    return Study((cell,), _records([cell], settings, None, run, None), settings)
 
 
 def _records(
@@ -138,7 +154,7 @@ def _records(
 ) -> Floats:
     """An array over cells, trials, methods and fields."""
     n_trials = settings["n_trials"]
-    records = np.empty((len(cells), n_trials, len(cells[0].methods), len(FIELDS)))
+    records = np.empty((len(cells), n_trials, len(cells[0].methods), len(cells[0].fields)))
     is_done = np.zeros(records.shape[:2], dtype=bool)
 
     def keep(place: int, first: int, values: Floats) -> int:

@@ -16,8 +16,13 @@ from adarmst_nb.core.plain import plain
 from adarmst_nb.core.trial import Trial
 from adarmst_nb.engine.randoms import Randoms, randoms_from
 from adarmst_nb.inference.trials import Trials
+from adarmst_nb.simulation.accrual import Accrual
+from adarmst_nb.simulation.arms import arms_of
+from adarmst_nb.simulation.cuts import Cut, date_of_event
 from adarmst_nb.simulation.distributions import Distribution
 from adarmst_nb.simulation.paper_arms import PAPER_ARMS
+
+NO_EFFECT = "no effect"
 
 
 @dataclass(frozen=True)
@@ -26,13 +31,20 @@ class Scenario:
 
     Parameters
     ----------
-    control, treatment : PiecewiseExponential or Weibull
+    control, treatment : PiecewiseExponential, Weibull or dict
+        A dictionary is as in a YAML file, such as ``{"median": 12}`` or, for treatment,
+        ``{"hazard_ratio": 0.7}``.
     dropout_rate : float or (float, float)
         The hazard of loss to follow-up, in both arms or as (control, treatment).
     accrual_time : float
-        Patients enter uniformly over this time.
+        Patients enter over this time: uniformly, or in proportion to `accrual_rates`.
+    accrual_rates, accrual_change_points : sequence of float
+        Patients for each unit of time, from each change point on. Without an `accrual_time`, entry
+        goes on until the trial is full.
     follow_up : float
         From the last entry to the analysis. By default, everyone is followed to the end.
+    events : int, optional
+        The analysis comes at this many events, whatever `follow_up` is.
     allocation : float
         Patients on treatment for each one on control.
     visit_interval : float, optional
@@ -68,10 +80,12 @@ class Scenario:
     covariate_hazard_ratios: Sequence[float] = ()
     name: str | None = None
     is_from_paper: bool = False
+    accrual_rates: Sequence[float] = ()
+    accrual_change_points: Sequence[float] = ()
+    events: int | None = None
 
     def __post_init__(self) -> None:
-        if not all(isinstance(arm, Distribution) for arm in self.arms):
-            raise InputError("Give each arm of a scenario as a PiecewiseExponential or a Weibull.")
+        vars(self)["control"], vars(self)["treatment"] = arms_of(*self.arms)
         given: Any = self.dropout_rate
         rates = checks.numbers(
             "dropout_rate", [given] * 2 if np.isscalar(given) else given, least=0
@@ -83,8 +97,15 @@ class Scenario:
             "accrual_time": checks.number("accrual_time", self.accrual_time, least=0),
             "allocation": checks.number("allocation", self.allocation, above=0),
         }
-        if self.follow_up != math.inf:
-            settled["follow_up"] = checks.number("follow_up", self.follow_up, least=0)
+        accrual = Accrual.of(
+            self.accrual_rates, self.accrual_change_points, settled["accrual_time"]
+        )
+        settled |= {"accrual_rates": accrual.rates, "accrual_change_points": accrual.change_points}
+        if self.events is not None:
+            settled["events"] = checks.whole_number("events", self.events, least=1)
+        if self.follow_up != math.inf:  # those events may be expected before the last entry
+            least = -settled["accrual_time"] if self.events else 0
+            settled["follow_up"] = checks.number("follow_up", self.follow_up, least=least)
         if self.visit_interval is not None:
             settled["visit_interval"] = checks.number(
                 "visit_interval", self.visit_interval, above=0
@@ -96,10 +117,10 @@ class Scenario:
         settled["is_from_paper"] = is_marked and self.arms in PAPER_ARMS.values()
         vars(self).update(settled)  # the checked values, though the class is frozen
 
-        if self.duration == 0:
+        if self.duration == 0 and not (self.accrual_rates or self.events):
             raise InputError("Nobody is followed. Give a follow_up or an accrual_time above 0.")
         for arm, rate in zip(self.arms, rates, strict=True):
-            if self.duration == math.inf and not rate and arm.survival(1e300) > 0:
+            if self.duration == math.inf and not (rate or self.events) and arm.survival(1e300) > 0:
                 raise InputError("Some patients would be followed for ever. Give a follow_up.")
 
     @property
@@ -125,21 +146,25 @@ class Scenario:
         """The chance of being uncensored until each time: a row for each arm."""
         entered: Floats
         if self.accrual_time:
-            entered = np.clip((self.duration - time) / self.accrual_time, 0.0, 1.0)
+            entered = accrual_of(self).share_by(self.duration - time)
         else:
             entered = (time <= self.follow_up).astype(float)
         return entered * np.exp(-np.outer(np.resize(self.dropout_rate, 2), time))
 
     def under_null(self) -> "Scenario":
         """The same trial of a treatment that does just what control does."""
-        return replace(self, treatment=self.control, name="no effect")
+        return replace(self, treatment=self.control, name=NO_EFFECT)
 
     def sample(self, n: int, rng: Seed = None) -> Trial:
         """Draw a trial of `n` patients in all."""
         n = sum(self.arm_sizes(n))
         is_stream = isinstance(rng, np.random.Generator)
         random = np.random.default_rng(rng if is_stream else checks.seed_of(rng))
-        return trials_of(self, randoms_from(random, n, len(self.covariate_hazard_ratios)))[0]
+        randoms = randoms_from(random, n, len(self.covariate_hazard_ratios))
+        trials = trials_of(enrolling(self, n), randoms)
+        if self.events is None:
+            return trials[0]
+        return cut_at_events(self, trials).alone(0)[0]
 
     def to_dict(self) -> dict[str, Any]:
         """What differs from the defaults, in the form that a YAML file and `simulate` take."""
@@ -152,8 +177,41 @@ class Scenario:
         )
 
 
-def trials_of(scenario: Scenario, randoms: Randoms) -> Trials:
-    """The patients that these random numbers give."""
+def accrual_of(scenario: Scenario) -> Accrual:
+    rates, points = tuple(scenario.accrual_rates), tuple(scenario.accrual_change_points)
+    return Accrual(rates, points, scenario.accrual_time)
+
+
+def enrolling(scenario: Scenario, n: int) -> Scenario:
+    """With the time that its rates of entry take to reach `n` patients, if that was left open."""
+    if scenario.accrual_time or not scenario.accrual_rates:
+        return scenario
+    return replace(scenario, accrual_time=accrual_of(scenario).time_for(n))
+
+
+def marginal_survival(scenario: Scenario, times: Floats) -> tuple[Floats, Floats]:
+    """By stratum and arm: mean survival, and its covariance with the standardised risk score."""
+    spread = float(np.linalg.norm(np.log(scenario.covariate_hazard_ratios)))
+    scores, weights = np.polynomial.hermite_e.hermegauss(40 if spread else 1)
+    weights = weights / weights.sum()
+    risks = np.outer(scenario.strata_hazard_ratios or [1.0], np.exp(spread * scores))
+    baseline = np.array([arm.survival(times) for arm in scenario.arms])
+    means = [
+        baseline[..., None] ** risk @ np.array([weights, weights * scores]).T for risk in risks
+    ]
+    survival, with_score = np.moveaxis(np.array(means), -1, 0)
+    return survival, with_score
+
+
+def cut_at_events(scenario: Scenario, trials: Trials) -> Cut:
+    return Cut.of(trials, date_of_event(trials, scenario.events or 1), scenario.visit_interval)
+
+
+def trials_of(scenario: Scenario, randoms: Randoms, *, to_the_end: bool = False) -> Trials:
+    """The patients that these random numbers give, once the scenario is `enrolling` them.
+
+    With `to_the_end`, or an analysis at a number of events, they have yet to be cut.
+    """
     n = randoms.event.shape[1]
     sizes = scenario.arm_sizes(n)
     arm, stratum, covariates = np.repeat([0, 1], sizes), None, None
@@ -169,10 +227,13 @@ def trials_of(scenario: Scenario, randoms: Randoms) -> Trials:
     dies = np.hstack([own.time_at(level) for own, level in zip(scenario.arms, levels, strict=True)])
     with np.errstate(divide="ignore"):
         drops_out = randoms.dropout / np.resize(scenario.dropout_rate, 2)[arm]
-    leaves = np.minimum(drops_out, scenario.follow_up + scenario.accrual_time * randoms.entry)
+    is_uncut = to_the_end or scenario.events is not None
+    before_the_last = accrual_of(scenario).before_the_last(randoms.entry)
+    leaves = np.minimum(drops_out, math.inf if is_uncut else scenario.follow_up + before_the_last)
     if visit := scenario.visit_interval:
         dies, leaves = np.ceil(dies / visit) * visit, np.floor(leaves / visit + 1e-9) * visit
     time = np.minimum(dies, leaves)
-    if not np.isfinite(time.max()):
+    if not (is_uncut or np.isfinite(time.max())):
         raise InputError("Some patients would be followed for ever. Give a follow_up.")
-    return Trials(time, dies <= leaves, arm, stratum, covariates)
+    entry = scenario.accrual_time - before_the_last
+    return Trials(time, (dies <= leaves) & (dies < math.inf), arm, stratum, covariates, entry)

@@ -12,9 +12,13 @@ from numpy.typing import ArrayLike
 
 from adarmst_nb.core import formatting as fmt
 from adarmst_nb.core.arrays import Bools, Floats
+from adarmst_nb.core.errors import InputError
 from adarmst_nb.core.settings import without_none
 from adarmst_nb.simulation.cell import FIELDS, Cell, ResolvedMethod
+from adarmst_nb.simulation.measures import Measured, mean, rate, spread, with_errors
+from adarmst_nb.simulation.monitored_cell import MonitoredCell
 from adarmst_nb.simulation.scenario import Scenario
+from adarmst_nb.simulation.stopping import endings, look_rows
 from adarmst_nb.simulation.truth import truth_of
 
 #: The version of the table that `adarmst simulate` writes.
@@ -32,7 +36,6 @@ _MEASURES = (
     "benefit_rate",
     "harm_rate",
 )
-Measured = tuple[float, float]
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -70,6 +73,10 @@ class Study:
         ``n_failed`` counts trials in which the method gave no verdict. They count as not
         rejecting, and are left out of ``coverage``, whose target ``coverage_target`` names: the
         true effect at the population's best tau, or at the tau used in each trial.
+
+        With looks, the rates are over them all, and an estimate is that of a trial's last look.
+        There are no intervals, but there are ``futility_rate``, ``expected_patients``,
+        ``expected_events`` and ``expected_duration``.
         """
         rows = [
             names | _summarise(cell, method, records)
@@ -77,13 +84,33 @@ class Study:
         ]
         return pd.DataFrame(rows)
 
+    def by_look(self) -> pd.DataFrame:
+        """A row for each look too: when it comes, and the share of trials that stop there.
+
+        ``time`` is the mean from the start of entry, and 90% of the looks come from ``time_low`` to
+        ``time_high``. ``reach`` is the median follow-up limit. These, ``patients`` and ``events``
+        are as if no trial stopped. ``benefit_rate``, ``harm_rate`` and ``futility_rate`` are parts
+        of ``stopping_rate``.
+        """
+        rows = [
+            names | row
+            for names, cell, _, records in self._parts()
+            if isinstance(cell, MonitoredCell)
+            for row in look_rows(_frame(cell, records), len(cell.looks))
+        ]
+        if not rows:
+            raise InputError("The study has no looks. Give some to simulate, with looks=.")
+        return pd.DataFrame(rows)
+
     def to_frame(self) -> pd.DataFrame:
         """A row for each analysis of each trial. ``direction`` is as in a `Finding`."""
         frames = (
             pd.DataFrame(
-                names | {"trial": range(len(records))} | dict(zip(FIELDS, records.T, strict=True))
+                names
+                | {"trial": range(len(records))}
+                | dict(zip(cell.fields, records.T, strict=True))
             )
-            for names, _, _, records in self._parts()
+            for names, cell, _, records in self._parts()
         )
         return pd.concat(frames, ignore_index=True)
 
@@ -95,6 +122,8 @@ class Study:
 
     def _rows(self) -> tuple[list[str], list[list[str]]]:
         header = ["Scenario", "n", "Method", "Rejects (error)", "Covers (error)", "Failed"]
+        if "looks" in self.settings:
+            return _rows_with_looks(self.summary(), header[:4])
         return [*header, "Benefit", "Harm"], [
             [
                 *(row["scenario"], f"{row['n']:,}", row["method"]),
@@ -107,6 +136,8 @@ class Study:
 
     def _size(self) -> str:
         size = f"{self.settings['n_trials']:,} trials a row, with seed {self.settings['seed']}."
+        if "looks" in self.settings:
+            return f"{size} The rates are over all the looks, and the rest are means at the last."
         if not self.margins:
             return size
         return f"{size} For {fmt.joined(self.margins)}, to reject is to show non-inferiority."
@@ -120,8 +151,25 @@ class Study:
         return f"{fmt.html_table(rows, header)}<p>{fmt.escape(self._size())}</p>"
 
 
+def _rows_with_looks(summary: pd.DataFrame, header: list[str]) -> tuple[list[str], list[list[str]]]:
+    return [*header, "Benefit", "Harm", "Futile", "Failed", "Patients", "Events", "Duration"], [
+        [
+            *(row["scenario"], f"{row['n']:,}", row["method"]),
+            fmt.rate(row["rejection_rate"], row["rejection_rate_error"]),
+            *(fmt.rate(row[f"{name}_rate"]) for name in ("benefit", "harm", "futility")),
+            *(f"{row[name]:,.0f}" for name in ("n_failed", "expected_patients", "expected_events")),
+            fmt.number(row["expected_duration"]),
+        ]
+        for row in summary.to_dict("records")
+    ]
+
+
+def _frame(cell: Cell, records: Floats) -> pd.DataFrame:
+    return pd.DataFrame(records, columns=list(cell.fields))
+
+
 def _summarise(cell: Cell, method: ResolvedMethod, records: Floats) -> dict[str, Any]:
-    tau, estimate, low, high, pvalue, start, direction = records.T
+    tau, estimate, low, high, pvalue, start, direction = records.T[: len(FIELDS)]
     has_tau = ~np.isnan(tau)
     has_interval = has_tau & ~np.isnan(low)
     procedure, truth = method.specification.procedure, truth_of(cell.scenario)
@@ -135,7 +183,7 @@ def _summarise(cell: Cell, method: ResolvedMethod, records: Floats) -> dict[str,
     deviation = (tau - method.best_tau)[has_tau]
     mean_square, its_error = mean(deviation**2)
     rmse = math.sqrt(mean_square)
-    rejects = procedure.rejects(pvalue, low, high)
+    rejects = cell.rejects(method, records)
     # With a margin, a rejection is no benefit yet.
     shown = procedure.side_of(low, high) if procedure.allowed_loss else rejects * direction
     measured = (
@@ -144,9 +192,9 @@ def _summarise(cell: Cell, method: ResolvedMethod, records: Floats) -> dict[str,
         coverage(best),
         mean((high - low)[has_interval & np.isfinite(high - low)]),
         mean((estimate - target)[has_tau]),
-        _spread(estimate[has_tau]),
+        spread(estimate[has_tau]),
         mean(deviation),
-        _spread(tau[has_tau]),
+        spread(tau[has_tau]),
         (rmse, its_error / (2 * rmse) if rmse else 0.0),
         rate(shown > 0),
         rate(shown < 0),
@@ -157,36 +205,14 @@ def _summarise(cell: Cell, method: ResolvedMethod, records: Floats) -> dict[str,
         "coverage_target": ("best tau" if at_best else "tau used") if has_tau.any() else "",
         "best_tau": method.best_tau,
     }
-    for name, (value, error) in zip(_MEASURES, measured, strict=True):
-        row |= {name: value, f"{name}_error": error}
+    row |= with_errors(dict(zip(_MEASURES, measured, strict=True)))
+    if isinstance(cell, MonitoredCell):
+        row["n_failed"] = int(np.count_nonzero(np.isnan(direction)))
+        row |= endings(_frame(cell, records), len(cell.looks))
     return row
-
-
-def rate(successes: Bools) -> Measured:
-    if not len(successes):
-        return math.nan, math.nan
-    share = float(successes.mean())
-    return share, math.sqrt(share * (1 - share) / len(successes))
 
 
 def clearly_above(shares: ArrayLike, n_trials: ArrayLike, true_share: float) -> Bools:
     """As rare by chance as three standard errors, but exactly: few trials are far from normal."""
     most = scipy.stats.binom.isf(scipy.stats.norm.sf(3), n_trials, true_share)
     return np.rint(np.multiply(shares, n_trials)) > most
-
-
-def mean(values: Floats) -> Measured:
-    if len(values) < 2:
-        return (float(values[0]) if len(values) else math.nan), math.nan
-    return float(values.mean()), float(values.std(ddof=1)) / math.sqrt(len(values))
-
-
-def _spread(values: Floats) -> Measured:
-    """The standard deviation. Its error does not assume that the values are normal."""
-    if len(values) < 2:
-        return math.nan, math.nan
-    if values.min() == values.max():  # their mean can be off by rounding
-        return 0.0, 0.0
-    deviation = float(values.std(ddof=1))
-    error = mean((values - values.mean()) ** 2)[1]
-    return deviation, error / (2 * deviation)

@@ -17,7 +17,7 @@ from adarmst_nb.inference.search import Penalty, Search, TauRange, default_range
 from adarmst_nb.methods.ct import ContinuousTau
 from adarmst_nb.simulation.catalogue import ScenarioLike, scenario_of
 from adarmst_nb.simulation.paper_arms import PAPER_GRID, PAPER_RANGE
-from adarmst_nb.simulation.scenario import Scenario
+from adarmst_nb.simulation.scenario import Scenario, marginal_survival
 
 _N_STEPS = 10_000
 # Integration stops where this share of an arm is at risk, and the default range where that is.
@@ -36,7 +36,7 @@ class Truth:
         middle = np.append(0.0, (self.times[1:] + self.times[:-1]) / 2)
         if visit := scenario.visit_interval:
             seen = middle = np.floor(self.times / visit + 1e-9) * visit
-        survival, with_covariate = _survival(scenario, seen)
+        survival, with_covariate = marginal_survival(scenario, seen)
         if not adjusted:
             survival, with_covariate = survival.mean(axis=0, keepdims=True), 0.0 * with_covariate
         self.survival = survival = np.maximum(survival, 1e-100)
@@ -169,26 +169,18 @@ class Truth:
 @lru_cache(maxsize=16)
 def truth_of(scenario: Scenario, adjusted: bool = True) -> Truth:
     """`adjusted` is whether the analysis uses the strata and the covariates."""
+    is_open = scenario.accrual_rates and not scenario.accrual_time
+    if is_open or (scenario.events and scenario.follow_up == math.inf):
+        raise InputError(
+            "How long this scenario's patients are followed depends on their number. Give it an "
+            "accrual_time and a follow_up."
+        )
     return Truth(scenario, adjusted)
-
-
-def _survival(scenario: Scenario, times: Floats) -> tuple[Floats, Floats]:
-    """Mean survival, and its covariance with the standardised prognostic score."""
-    spread = float(np.linalg.norm(np.log(scenario.covariate_hazard_ratios)))
-    scores, weights = np.polynomial.hermite_e.hermegauss(40 if spread else 1)
-    weights = weights / weights.sum()
-    risks = np.outer(scenario.strata_hazard_ratios or [1.0], np.exp(spread * scores))
-    baseline = np.array([arm.survival(times) for arm in scenario.arms])
-    means = [
-        baseline[..., None] ** risk @ np.array([weights, weights * scores]).T for risk in risks
-    ]
-    survival, with_score = np.moveaxis(np.array(means), -1, 0)
-    return survival, with_score
 
 
 def _horizon(scenario: Scenario) -> float:
     times = np.geomspace(1e-9, 1e12, 2000)
-    at_risk = _survival(scenario, times)[0].mean(axis=0) * scenario.followed(times)
+    at_risk = marginal_survival(scenario, times)[0].mean(axis=0) * scenario.followed(times)
     gone = times[at_risk.min(axis=0) < _NOBODY]
     return min(scenario.duration, float(gone[0] if len(gone) else times[-1]))
 

@@ -23,10 +23,10 @@ from adarmst_nb.methods.ct import ContinuousTau
 from adarmst_nb.methods.dt import GridTau, default_grid_size
 from adarmst_nb.simulation.catalogue import ScenarioLike, scenario_of
 from adarmst_nb.simulation.fitting import fit_scenario
+from adarmst_nb.simulation.measures import rate
 from adarmst_nb.simulation.method import Method
 from adarmst_nb.simulation.runner import simulate
 from adarmst_nb.simulation.scenario import Scenario
-from adarmst_nb.simulation.study import rate
 from adarmst_nb.simulation.truth import Truth, truth_of
 
 _GRIDS = (2, 3, 5, 10, 20, 50)

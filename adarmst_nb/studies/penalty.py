@@ -21,10 +21,10 @@ from adarmst_nb.inference.level import Level
 from adarmst_nb.inference.search import Penalty, TauRange
 from adarmst_nb.methods.ct import ContinuousTau
 from adarmst_nb.simulation.catalogue import PAPER_SCENARIOS
+from adarmst_nb.simulation.measures import mean
 from adarmst_nb.simulation.method import Method
 from adarmst_nb.simulation.paper_arms import PAPER_RANGE
 from adarmst_nb.simulation.runner import simulate
-from adarmst_nb.simulation.study import mean
 
 PAPER_PENALTIES = (0, 0.0005, 0.001, 0.002, 0.005, 0.01)
 #: The p-value of each test.

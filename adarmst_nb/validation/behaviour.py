@@ -9,6 +9,7 @@ import numpy as np
 from adarmst_nb.analysis.adaptive_rmst import adaptive_rmst
 from adarmst_nb.core.results import AdaptiveResult
 from adarmst_nb.core.trial import Trial
+from adarmst_nb.inference.looks import Looks
 from adarmst_nb.io.examples import load_example
 from adarmst_nb.simulation.runner import simulate
 from adarmst_nb.simulation.study import Study
@@ -69,6 +70,20 @@ def error_at_the_margin(seed: int, n_trials: int) -> Iterator[Check]:
     scenarios: dict[str, Any] = {"a true loss of the margin": arms | {"dropout_rate": 0.2}}
     study = simulate(scenarios, 600, "rmst", tau=tau, margin=loss, n_trials=n_trials, rng=seed)
     yield from _against_level(study, _LEVEL / 2)
+
+
+def error_over_looks(seed: int, n_trials: int) -> Iterator[Check]:
+    methods: list[Any] = ["ct_calibrated", {"name": "rmst", "tau": 9}, "logrank"]
+    study = simulate(
+        {"Pocock spending": "oncology_null"},
+        300,
+        methods,
+        looks=Looks([60, 120, 180], spending="pocock"),
+        n_trials=n_trials,
+        n_calibrations=99,
+        rng=seed,
+    )
+    yield from _against_level(study, _LEVEL)
 
 
 def _against_level(study: Study, level: float) -> Iterator[Check]:

@@ -9,8 +9,14 @@ from adarmst_nb.core.errors import ReportError, listing
 from adarmst_nb.core.progress import stage
 from adarmst_nb.inference.sampling import Computing
 from adarmst_nb.validation.against_r import against_r
-from adarmst_nb.validation.behaviour import error_at_the_margin, invariances, type_one_error
+from adarmst_nb.validation.behaviour import (
+    error_at_the_margin,
+    error_over_looks,
+    invariances,
+    type_one_error,
+)
 from adarmst_nb.validation.check import Check
+from adarmst_nb.validation.sequential import looks_against_r
 from adarmst_nb.validation.tables import tables_against_r
 from adarmst_nb.validation.worked import worked_cases
 
@@ -51,9 +57,11 @@ def validate(n_trials: int = 5000, *, rng: int | None = None) -> Validation:
     sections = {
         "The bundled trials, against R": against_r(),
         "The tables of a study report, against R": tables_against_r(),
+        "Interim looks, against R": looks_against_r(),
         "Small cases, worked out in full": worked_cases(),
         "Changes that must not matter": invariances(seed),
         "Type I error, with 300 patients": type_one_error(seed, n_trials),
+        "Type I error over three looks, with 300 patients": error_over_looks(seed, n_trials),
         "False claims of non-inferiority, with 600 patients": error_at_the_margin(seed, n_trials),
     }
     return Validation({title: list(_guarded(section)) for title, section in sections.items()})

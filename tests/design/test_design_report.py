@@ -51,7 +51,7 @@ def misled(monkeypatch, powers):
         measured = next(seen), 0.03
         return {0: measured, 1: measured, -1: (0.0, 0.0)}
 
-    monkeypatch.setattr("adarmst_nb.design.size.simulated_power", simulated_power)
+    monkeypatch.setattr("adarmst_nb.design.power.simulated_power", simulated_power)
     monkeypatch.setattr(ada.Design, "advice", lambda _: [])
     return ada.design_trial("ph", "logrank", rng=1)
 

@@ -13,7 +13,7 @@ import numpy as np
 import pytest
 from legibility import faults
 from pages import assert_finished, text_of
-from refresh_notebooks import trial_report_parameters
+from refresh_notebooks import SETTINGS, parameters_of
 from samples import random_trial
 
 import adarmst_nb as ada
@@ -93,8 +93,9 @@ def test_a_template_repeats_no_default_wrongly(name):
         assert values.get(key) in (None, setting.default)
 
 
-def test_the_trial_reports_parameters_follow_from_the_settings():
-    assert read_template("trial_report").cells[0].source == trial_report_parameters()
+@pytest.mark.parametrize("name", SETTINGS)
+def test_a_reports_parameters_follow_from_the_settings(name):
+    assert read_template(name).cells[0].source == parameters_of(name)
 
 
 def test_a_notebook_may_use_a_settings_name_for_something_else():

@@ -1,0 +1,308 @@
+"""An interim or a final look at a trial, under its plan."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+from adarmst_nb.analysis import plan_file
+from adarmst_nb.analysis.analyze import Analysis, PlanLike, analysis_of, settings_planned
+from adarmst_nb.analysis.look import Look, patients_sha256, share_reached, tested
+from adarmst_nb.analysis.monitoring import ONLY_NOMINAL, Monitoring
+from adarmst_nb.analysis.obstacles import obstacle_to
+from adarmst_nb.analysis.record import Record, record_path
+from adarmst_nb.analysis.request import Request
+from adarmst_nb.analysis.second_look import SecondLook, second_look_at
+from adarmst_nb.analysis.second_look_text import WholeCurve
+from adarmst_nb.analysis.specification import Specification
+from adarmst_nb.analysis.tabulation import Tabulation
+from adarmst_nb.analysis.verdict import Verdict
+from adarmst_nb.core import formatting as fmt
+from adarmst_nb.core.errors import InputError, NotEstimableError
+from adarmst_nb.core.files import PathLike, check_outputs
+from adarmst_nb.core.plain import plain
+from adarmst_nb.core.progress import stage
+from adarmst_nb.core.reading import are_enough, arm_names
+from adarmst_nb.core.results import Result
+from adarmst_nb.core.settings import COUNT, FLAG, TEXT, Kind, Setting, given, parsed, unchecked
+from adarmst_nb.core.tables import TitledTable
+from adarmst_nb.core.trial import Trial, cutoff_of, timeline_of
+from adarmst_nb.inference.looks import Looks, Schedule
+from adarmst_nb.inference.sampling import Computing
+from adarmst_nb.io.load import Data
+from adarmst_nb.io.options import CARRIED, READING
+from adarmst_nb.methods.rmst import FixedRmst
+from adarmst_nb.methods.window import AdaptiveWindow
+
+INTERIM_FORMAT = 1
+LOOK_SETTINGS = {
+    "cutoff": Setting(replace(TEXT, words=("DATE",)), "the last day of the data, as 2024-01-31"),
+    "events": Setting(COUNT, "in place of a cutoff: cut on the day of this event"),
+    "final": Setting(FLAG, "this is the final look, though it is short of the planned end", False),
+    "record": Setting(
+        Kind(unchecked, None, ("FILE",)), "the record of the looks; by default beside the plan"
+    ),
+}
+# A cut-off is taken for a slip if the data end this many days before it.
+_LONGEST_SILENCE = 183
+
+
+def interim_settings() -> dict[str, Setting]:
+    """The plan fixes all the others."""
+    reading = [name for name in READING if name not in (*CARRIED, "pool_strata")]
+    return given(READING, *reading) | given(Computing.declared(), "workers")
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Interim:
+    """What `interim` returns. It prints as the command does.
+
+    Examples
+    --------
+    >>> import adarmst_nb as ada
+    >>> found = ada.interim("simulated_adtte", plan="interim_plan", events=170)
+    >>> found.look.number, round(found.look.share, 2), found.verdict.kind
+    (1, 0.5, 'unclear')
+    """
+
+    #: As it stood at the cut-off.
+    trial: Trial
+    monitoring: Monitoring
+    #: None if the planned method can give no answer on these data. `verdict` then says why.
+    analysis: Analysis | None
+    #: The file that holds the looks; None for the bundled example.
+    record: Path | None
+    plan_sha256: str
+    _obstacle: str
+    _computing: Computing
+
+    @property
+    def look(self) -> Look:
+        return self.monitoring.last
+
+    @cached_property
+    def second_look(self) -> SecondLook | None:
+        """The periods of benefit and of harm. Their intervals do not allow for the looks."""
+        if self.analysis:
+            return self.analysis.second_look
+        if not are_enough(self.trial.events):
+            return None
+        nothing = Result(method="", title="", trial=self.trial.describe())
+        return second_look_at(self.trial, nothing, AdaptiveWindow(), self._computing)
+
+    @cached_property
+    def verdict(self) -> Verdict:
+        """What the data show so far, in words."""
+        if self.analysis:
+            return self.analysis.verdict
+        whole = WholeCurve.of(self.second_look, is_monitored=True)
+        parts = [f"The planned test cannot be made. {self._obstacle}"]
+        parts += [" ".join(filter(None, whole.secondary()))] if whole else []
+        return Verdict("unclear", "\n\n".join(filter(None, parts)))
+
+    def cautions(self) -> list[str]:
+        """What must be read beside the decision."""
+        look, whole, sentences = self.look, self.second_look, self.monitoring.departures()
+        opposite = 1 if look.decision in ("harm", "futility") else -1
+        if whole and whole.contradicts(-opposite):
+            sentences.insert(
+                0,
+                f"A check of the whole follow-up finds {'benefit' if opposite > 0 else 'harm'} "
+                f"from {arm_names(self.trial.describe())[1]}, which that decision does not weigh. "
+                "Read what the data show before acting on it.",
+            )
+        return sentences
+
+    def plan_status(self) -> list[str]:
+        """The plan and the record, in sentences."""
+        kept = (
+            f"is in the record {self.record}" if self.record else "is an example, and is not kept"
+        )
+        return [
+            f"The look follows the plan with SHA-256 {self.plan_sha256}. It {kept}.",
+            ONLY_NOMINAL,
+        ]
+
+    def tables(self) -> list[TitledTable]:
+        """That of the looks, and then those of `Analysis.tables` if there are any events."""
+        level = self.monitoring.schedule.level.two_sided
+        described = self.analysis or Tabulation(self.trial, FixedRmst(level=level), ())
+        return [self.monitoring.table(), *(described.tables() if any(self.trial.events) else ())]
+
+    def to_dict(self) -> dict[str, Any]:
+        """The looks so far, the verdict and the trial, in JSON types."""
+        return plain(
+            {
+                "format_version": INTERIM_FORMAT,
+                "decision": self.look.decision,
+                "looks": self.monitoring.looks,
+                "verdict": self.verdict,
+                "second_look": self.second_look,
+                "cautions": self.cautions(),
+                "plan": {"sha256": self.plan_sha256},
+                "trial": self.trial.describe(),
+            }
+        )
+
+    def _paragraphs(self) -> list[str]:
+        cautions = [f"Caution: {each}" for each in self.cautions()]
+        return [" ".join(self.monitoring.decision()), *cautions, *self.verdict.paragraphs]
+
+    def __repr__(self) -> str:
+        notes = fmt.text_list([*self.trial.source.notes, *self.plan_status()])
+        words = fmt.filled("\n\n".join(self._paragraphs()))
+        return "\n\n".join([words, self.monitoring.table().text, notes])
+
+    def _repr_html_(self) -> str:
+        words = "".join(f"<p>{fmt.escape(each)}</p>" for each in self._paragraphs())
+        notes = fmt.html_list([*self.trial.source.notes, *self.plan_status()])
+        return words + self.monitoring.table().html + notes
+
+
+@stage("Analysing")
+def interim(
+    data: Data,
+    *,
+    plan: PathLike | PlanLike,
+    cutoff: object = None,
+    events: int | None = None,
+    final: bool = False,
+    record: PathLike | None = None,
+    **settings: Any,
+) -> Interim:
+    """Take a look at a trial under a plan with looks, and add it to their record.
+
+    A look that is on record already is given again, and nothing changes.
+
+    Parameters
+    ----------
+    data : path, DataFrame or Trial
+        With the patients' dates of entry.
+    plan : path or Plan
+    cutoff : date or str, optional
+        The last day of the data, such as "2026-03-31".
+    events : int, optional
+        In place of `cutoff`: cut on the day of this event.
+    final : bool
+        Spend all the level that is left. A look that reaches the planned end does so anyway.
+    record : path, optional
+        By default, the plan's file with the ending ``.looks.json``.
+    **settings
+        How to read the data, as in `read_trial`, and ``workers``.
+
+    Returns
+    -------
+    Interim
+
+    Examples
+    --------
+    >>> import adarmst_nb as ada
+    >>> looks = ada.Looks(events=[170, 340])
+    >>> ada.analysis_plan(method="logrank", looks=looks).write("logrank.yaml")
+    >>> look = ada.interim("simulated_adtte", plan="logrank.yaml", events=170).look
+    >>> round(look.bound, 2), look.decision
+    (2.96, 'continue')
+    """
+    if "looks" not in (planned := settings_planned(plan)):
+        raise InputError(
+            "A look needs a plan that has looks, fixed before the data were seen. Write one, as "
+            "with `adarmst plan --look-events 170 250 340`."
+        )
+    request = Request(parsed(settings, interim_settings()), planned)
+    kept = Record.read(record_path(plan, record), plan_file.sha256_of(planned))
+    whole = request.read(data)
+    kept.check_subject(whole)
+    date = cutoff_of(whole, cutoff, events)
+    as_cut = whole.cut(timeline_of(whole).calendar.shown(date))
+    specification, computing = Specification.of(planned), Computing.among(request.settings)
+    schedule = Schedule(Looks(**planned["looks"]), specification.procedure.level)
+    look = _untested(kept, as_cut, date, schedule, LOOK_SETTINGS["final"].read("final", final))
+    is_new = look.number > len(kept.looks)
+    if is_new:
+        check_outputs(kept.path, data=data, plan=plan)
+
+    analysis, obstacle = _analysed(as_cut, request, specification)
+    trial = analysis.trial if analysis else as_cut
+    if is_new:
+        if not obstacle:
+            look = tested(look, kept.looks, trial, specification.watch(), schedule, computing)
+        kept = kept.with_look(look, trial)
+    monitoring = Monitoring(specification, schedule.looks, kept.looks[: look.number])
+    analysis = analysis and replace(analysis, monitoring=monitoring)
+    return Interim(trial, monitoring, analysis, kept.path, kept.plan_sha256, obstacle, computing)
+
+
+def _analysed(
+    trial: Trial, request: Request, specification: Specification
+) -> tuple[Analysis | None, str]:
+    """As if this were the only look, and what keeps its test from being made."""
+    try:
+        analysis = analysis_of(trial, request.once_read())
+    except NotEstimableError as error:
+        return None, str(error)
+    return analysis, obstacle_to(analysis.trial, specification, analysis.result)
+
+
+def _untested(kept: Record, trial: Trial, date: float, schedule: Schedule, final: bool) -> Look:
+    """The look that is on record for this date, or else the next, if it may be taken."""
+    timeline, sha256 = timeline_of(trial), patients_sha256(trial)
+    for look in kept.looks:
+        if kept.date_of(look, trial) == date:
+            kept.check_patients(look, sha256)
+            if final and not look.is_final:
+                raise InputError(
+                    f"Look {look.number} is on record as an interim look, and cannot be made final "
+                    "once its result is known. Take the final look at a later cut-off."
+                )
+            return look
+    share = share_reached(schedule, trial, date)
+    is_final = final or share >= 1
+    look = Look(
+        number=len(kept.looks) + 1,
+        cutoff=timeline.calendar.shown(date),
+        patients=len(trial),
+        events=sum(trial.events),
+        share=share,
+        is_final=is_final,
+        alpha_spent=kept.looks[-1].alpha_spent if kept.looks else 0.0,
+        decision="not shown" if is_final else "continue",
+        data_sha256=sha256,
+        file_sha256=trial.source.sha256,
+    )
+    if kept.looks:
+        _check_follows(look, kept.looks[-1], is_later=date > kept.date_of(kept.looks[-1], trial))
+    elif is_final and len(schedule.looks) > 1:
+        raise InputError(
+            "This look is out of order: it is the final one, but no interim look is on record"
+            f"{f' in {kept.path}' if kept.path else ''}. If the record lies elsewhere, name it "
+            "with record=. If not, take the planned interim looks first, with an earlier cutoff= "
+            "or with events=."
+        )
+    has_all_events = bool(schedule.looks.events) and share >= 1
+    last = timeline.end.max()
+    if timeline.calendar.is_dated and date - last > _LONGEST_SILENCE and not has_all_events:
+        raise InputError(
+            f"The cut-off is {look.cutoff}, but the data end on {timeline.calendar.shown(last)}. "
+            "A look cannot be undone, so correct the date, or give the newer file."
+        )
+    return look
+
+
+def _check_follows(look: Look, before: Look, *, is_later: bool) -> None:
+    if not is_later:
+        raise InputError(
+            f"A look at {look.cutoff} is out of order, since look {before.number} is on record for "
+            f"{before.cutoff}. Give a later cut-off, or that of a recorded look to see it again."
+        )
+    if before.rejects or before.is_final:
+        why = "was the final one" if before.is_final else f"crossed the bound for {before.decision}"
+        raise InputError(
+            f"Look {before.number}, at {before.cutoff}, {why}, so there is no more to test. Write "
+            "the final report with `adarmst analyze --plan`."
+        )
+    if look.events < before.events:
+        raise InputError(
+            f"The data have fewer events than before: {look.events:,} by {look.cutoff}, where look "
+            f"{before.number} had {before.events:,} by {before.cutoff}. Check that this is the "
+            "newest file, and is read in the same way."
+        )

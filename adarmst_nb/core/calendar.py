@@ -1,0 +1,125 @@
+"""When each patient entered and left, by which a trial is cut at a date."""
+
+import contextlib
+import datetime
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from adarmst_nb.core import checks
+from adarmst_nb.core.arrays import Bools, Floats, Ints
+from adarmst_nb.core.errors import InputError, listing
+from adarmst_nb.core.patients import one_each
+from adarmst_nb.core.settings import as_number
+from adarmst_nb.core.units import YEARS_PER_UNIT, days_in
+
+# A time may be rounded to a whole unit, have a day added, or take a month for 30 days.
+_ADDED_DAY, _SHORT_MONTHS = 1, 0.02
+
+
+@dataclass(frozen=True)
+class Undated:
+    """Why a trial has no calendar, and the remedy."""
+
+    reason: str = "Give each patient's date of randomisation, in a column STARTDT or RANDDT."
+
+
+@dataclass(frozen=True, eq=False)
+class Calendar:
+    """Dates are days from 1970. Without dates, it runs in the unit of the trial's times."""
+
+    entry: Floats
+    is_dated: bool
+    #: Of the event or the censoring, where the data give it.
+    end: Floats | None = None
+
+    @classmethod
+    def of(cls, entry: Any, n: int) -> Self:
+        values = one_each("entry", entry)
+        if len(values) != n:
+            raise InputError(f"entry has {len(values)} values for {n} patients. Give one for each.")
+        if values.dtype.kind in "iuf":
+            return cls(np.array(checks.numbers("entry", values.tolist())), is_dated=False)
+        days = {value: day_number("A date of entry", value) for value in pd.unique(values)}
+        return cls(np.array([days[value] for value in values]), is_dated=True)
+
+    def among(self, rows: Ints | slice, scale: float) -> Self:
+        """Those of some patients, whose times are multiplied by `scale`."""
+        scale = 1.0 if self.is_dated else scale
+        end = None if self.end is None else self.end[rows] * scale
+        return replace(self, entry=self.entry[rows] * scale, end=end)
+
+    def date_of(self, name: str, value: Any) -> float:
+        return day_number(name, value) if self.is_dated else checks.number(name, as_number(value))
+
+    def shown(self, date: float) -> str:
+        return str(np.datetime64(int(date), "D")) if self.is_dated else repr(float(date))
+
+
+@dataclass(frozen=True, eq=False)
+class Timeline:
+    """A calendar that has been squared with its trial's times."""
+
+    calendar: Calendar
+    end: Floats
+    #: The length of one unit of the times, on the calendar.
+    unit_length: float
+
+    @classmethod
+    def of(cls, calendar: Calendar, time: Floats, unit: str | None) -> Self:
+        if not calendar.is_dated:
+            return cls(calendar, calendar.entry + time if calendar.end is None else calendar.end, 1)
+        if calendar.end is None:
+            length = _days_in(unit)
+            return cls(calendar, np.round(calendar.entry + time * length), length)
+        spans = calendar.end - calendar.entry
+        is_in_days = unit is None and (np.abs(time - spans) <= _ADDED_DAY).all()
+        length = 1.0 if is_in_days else _days_in(unit)
+        differs = (
+            np.abs(time * length - spans) > _ADDED_DAY + max(length, 1) + _SHORT_MONTHS * spans
+        )
+        if differs.any():
+            raise InputError(
+                f"The time, in {unit}, does not run from the date of entry to the date of the "
+                f"event or of censoring, for patients {listing(np.flatnonzero(differs) + 1)} "
+                "(counting from 1). Correct them, or name the date from which the time counts "
+                "with entry=."
+            )
+        return cls(calendar, calendar.end, length)
+
+    def date_of_event(self, count: Any, event: Bools) -> float:
+        dates = np.sort(self.end[event])
+        if (count := checks.whole_number("events", as_number(count), least=1)) > len(dates):
+            raise InputError(
+                f"The data hold {len(dates):,} events, so they cannot be cut at {count:,}. Wait "
+                "for more, or cut them at a date."
+            )
+        return float(dates[count - 1])
+
+    def until(self, date: float, time: Floats, event: Bools) -> tuple[Floats, Bools, Calendar]:
+        """What was known on that date. The later days come off each time, so an added one stays."""
+        later = np.maximum(self.end - date, 0.0)
+        calendar = replace(self.calendar, end=np.minimum(self.end, date))
+        return np.maximum(time - later / self.unit_length, 0.0), event & (later == 0), calendar
+
+
+def day_number(name: str, value: Any) -> float:
+    """Of a date, or of text as 2024-01-31. No other spelling is safe without a column of them."""
+    if isinstance(value, str):
+        with contextlib.suppress(ValueError):
+            value = datetime.date.fromisoformat(value.strip())
+    if not isinstance(value, datetime.date | np.datetime64):
+        raise InputError(f"{name} is {value!r}. Give a date, as in 2024-01-31.")
+    day: Any = value.date() if isinstance(value, datetime.datetime) else value
+    return float(np.datetime64(day, "D").astype(int))
+
+
+def _days_in(unit: str | None) -> float:
+    if unit is None or unit not in YEARS_PER_UNIT:
+        raise InputError(
+            f"The times are in {unit or 'no stated unit'}, so they cannot be set against dates. "
+            "Name their unit, as in time_unit='days'."
+        )
+    return days_in(unit)
