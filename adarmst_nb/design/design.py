@@ -12,7 +12,7 @@ from adarmst_nb.analysis.specification import Specification, method_options
 from adarmst_nb.core import checks
 from adarmst_nb.core import formatting as fmt
 from adarmst_nb.core.checks import Seed
-from adarmst_nb.core.errors import InputError, NotEstimableError, listing
+from adarmst_nb.core.errors import InputError, NotEstimableError, RangePastFollowUpError, listing
 from adarmst_nb.core.findings import NON_INFERIORITY
 from adarmst_nb.core.progress import stage
 from adarmst_nb.core.settings import as_numbers, given, parsed, without_none
@@ -140,8 +140,11 @@ class Design:
         options, rows = _options(method, self.settings), dict[int, Mapping[Any, float]]()
         for point in np.unique(points.round().clip(10, most)).astype(int).tolist():
             scenario, n, looks = sought.at(point)
-            curve = power_curve(scenario, method, [n], looks=looks, n_trials=n_trials, **options)
-            rows[point] = curve.to_dict("records")[0]
+            with contextlib.suppress(RangePastFollowUpError):  # so small a trial ends before tau
+                curve = power_curve(
+                    scenario, method, [n], looks=looks, n_trials=n_trials, **options
+                )
+                rows[point] = curve.to_dict("records")[0]
         rows |= {amount_of(size): size.check} if size else {}
         curve = pd.DataFrame([rows[point] for point in sorted(rows)])
         return curve.assign(events=sorted(rows)) if sought.n else curve

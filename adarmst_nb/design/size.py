@@ -12,7 +12,7 @@ from scipy.special import ndtri
 from adarmst_nb.core import checks
 from adarmst_nb.core import formatting as fmt
 from adarmst_nb.core.checks import Seed
-from adarmst_nb.core.errors import InputError, NotEstimableError
+from adarmst_nb.core.errors import InputError, NotEstimableError, RangePastFollowUpError
 from adarmst_nb.core.findings import EFFECTS
 from adarmst_nb.core.progress import stage
 from adarmst_nb.core.settings import without_none
@@ -120,7 +120,10 @@ def sample_size(
 
     def simulated(log_size: float, share: float) -> Performance:
         candidate, count = sought.at(sought.rounded(log_size)), max(100, round(share * n_trials))
-        return performance(candidate, method, count, shared | {"rng": next(seeds)})
+        try:
+            return performance(candidate, method, count, shared | {"rng": next(seeds)})
+        except RangePastFollowUpError:  # so small a trial ends before tau
+            return Performance(dict.fromkeys((0, *EFFECTS), (0.0, 0.0)))
 
     def confirmed(counted: int) -> _Confirmed | None:
         start = _approximate_root(sought, method, shared, power, counted)
@@ -248,7 +251,10 @@ def _approximate_root(
 
     def probit(log_size: float) -> float:
         candidate = sought.at(sought.rounded(log_size))
-        own = _resolved(method, candidate, shared)
+        try:
+            own = _resolved(method, candidate, shared)
+        except RangePastFollowUpError:
+            return _probit(0.0)
         return _probit(approximate_power(candidate.expected, own, candidate.n, direction))
 
     target = _probit(power)

@@ -6,7 +6,7 @@ import numpy as np
 
 from adarmst_nb.core.arrays import Ints
 from adarmst_nb.engine.counts import empty_counts, tally, tally_among
-from adarmst_nb.engine.cuts import cut_members
+from adarmst_nb.engine.cuts import OWN_END, UNCUT, cut_members, room_to_cut
 from adarmst_nb.engine.jit import allocating_part, part
 from adarmst_nb.engine.layout import (
     CENSORED,
@@ -37,8 +37,8 @@ class Stream(NamedTuple):
     kind: int
     #: One for each trial.
     keys: Ints
-    #: `rows_reached` at an earlier date, to which a single trial's null draws are cut back.
-    cuts: Ints = np.empty(0, dtype=Index)
+    #: From `cut_after`: the earlier date to which a single trial's null draws are cut back.
+    cut: Ints = UNCUT
 
 
 class Sample(NamedTuple):
@@ -56,9 +56,9 @@ class Sample(NamedTuple):
     #: For null draws alone.
     plan: Ints
     imputed: Ints
-    #: The stream's; room for those of the members; and how many the latest draw has left.
-    cuts: Ints
-    ends: Ints
+    #: The stream's, room to make it, and how many members it has left in the latest draw.
+    cut: Ints
+    room: Ints
     size: Ints
 
 
@@ -72,11 +72,20 @@ def empty_sample(stream: Stream, trial: int, n_lanes: int) -> Sample:
     if size:
         _plan_null(layout, plan, imputed)
     counts = empty_counts(layout, n_lanes)
-    key, cuts = stream.keys[trial], stream.cuts
-    ends, left = np.empty(len(cuts), dtype=Index), np.empty(1, dtype=Index)
+    key, cut, left = stream.keys[trial], stream.cut, np.empty(1, dtype=Index)
     left[0] = n
     return Sample(
-        layout, stream.kind, key, patients, cells, counts, plan, imputed, cuts, ends, left
+        layout,
+        stream.kind,
+        key,
+        patients,
+        cells,
+        counts,
+        plan,
+        imputed,
+        cut,
+        room_to_cut(cut),
+        left,
     )
 
 
@@ -87,9 +96,9 @@ def draw_sample(sample: Sample, number: int, lane: int) -> None:
     position = U64(number * len(cells))
     if sample.kind == UNDER_NULL:
         _draw_null(sample.key, position, sample.plan, sample.imputed, patients, cells)
-        if len(sample.cuts):
-            _lend_entries(sample.plan, sample.cuts, sample.ends)
-            sample.size[0] = cut_members(sample.ends, patients, cells)
+        if sample.cut.size:
+            _lend_entries(sample.plan, sample.cut[OWN_END], sample.room)
+            sample.size[0] = cut_members(sample.cut, sample.room, patients, cells)
     elif sample.kind == RESAMPLED:
         _resample(sample.key, position, layout.first_patient, patients)
     if sample.kind != UNDER_NULL and len(cells) <= _MOST_IN_ONE_PASS:
@@ -214,11 +223,11 @@ def _draw_null(
 
 
 @part
-def _lend_entries(plan: Ints, cuts: Ints, ends: Ints) -> None:
+def _lend_entries(plan: Ints, own: Ints, ends: Ints) -> None:
     """An entry goes with its censoring time, so a patient with an event takes the donor's."""
-    n = len(cuts)
+    n = len(own)
     for patient in range(n - 1, -1, -1):
         member = plan[_MEMBER, patient]
-        ends[member] = cuts[patient]  # kept if the patient is censored, or is their own donor
+        ends[member] = own[patient]  # kept if the patient is censored, or is their own donor
         donor = plan[_DONOR, patient]
         ends[member] = ends[Index(donor - n) if donor >= n else member]

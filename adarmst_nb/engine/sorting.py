@@ -51,9 +51,9 @@ def _arrange(
     for trial in range(len(time)):
         n_times = _rank(time[trial], by_time[trial], tie_break[trial], keys, distinct)
         patients, row_time = order[trial], block.row_time[trial]
-        _sort(patients, keys, 4 * n_times, room)
+        counting_sort(patients, keys, 4 * n_times, room)
         if n_strata > 1:
-            _sort(patients, stratum, n_strata, room)
+            counting_sort(patients, stratum, n_strata, room)
 
         n_rows = n_knots = 0
         for each in range(n_strata):
@@ -71,7 +71,7 @@ def _arrange(
         block.first_row[trial, n_strata], block.n_knots[trial] = n_rows, n_knots
 
         if n_strata > 1:
-            _sort(event_rows[:n_knots], rank_of_row, n_times, room)
+            counting_sort(event_rows[:n_knots], rank_of_row, n_times, room)
         for knot in range(n_knots):
             block.row_knot[trial, event_rows[knot]] = knot + 1
             block.knots[trial, knot + 1] = row_time[event_rows[knot]]
@@ -92,7 +92,7 @@ def _rank(time: Floats, by_time: Ints, tie_break: Ints, keys: Ints, distinct: Fl
 
 
 @part
-def _sort(items: Ints, keys: Ints, n_keys: int, room: Ints) -> None:
+def counting_sort(items: Ints, keys: Ints, n_keys: int, room: Ints) -> None:
     """A counting sort in place, by `keys[item]`. It keeps the order of equals."""
     unsorted, starts = room[: len(items)], room[len(items) : len(items) + n_keys]
     for key in range(len(starts)):

@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from adarmst_nb.core.arrays import Floats
-from adarmst_nb.engine.cuts import rows_reached
+from adarmst_nb.engine.cuts import UNCUT, cut_after
 from adarmst_nb.engine.fit import Fits
 from adarmst_nb.engine.optimum import penalty
 from adarmst_nb.engine.resampling import Optima
@@ -90,8 +90,8 @@ class DrawnWatch(Watch):
         count, evidence = draws_at(alpha, self.draws), []
         for step in steps:
             then = replace(sampler, objective=sampler.objective._replace(n=float(step.patients)))
-            cuts = None if step is steps[-1] else rows_reached(fits.block, step.date - entry)
-            evidence.append(self._evidence(then.optima(count, null=True, cuts=cuts), then)[0])
+            cut = UNCUT if step is steps[-1] else cut_after(fits.block, step.date - entry)
+            evidence.append(self._evidence(then.optima(count, null=True, cut=cut), then)[0])
         return DrawnLaw(self.level, np.array(evidence) + _ROUNDING)
 
     def limits(self, allowance: Floats, newly: Floats) -> tuple[Floats, Floats]:

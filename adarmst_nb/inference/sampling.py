@@ -12,6 +12,7 @@ from adarmst_nb.core.arrays import Floats, Ints
 from adarmst_nb.core.checks import Seed
 from adarmst_nb.core.limits import MAX_RESAMPLES
 from adarmst_nb.core.settings import COUNT, Kind, Settings, setting
+from adarmst_nb.engine.cuts import UNCUT
 from adarmst_nb.engine.draws import RESAMPLED, UNDER_NULL, Stream
 from adarmst_nb.engine.fit import Fits
 from adarmst_nb.engine.optimum import Objective
@@ -72,12 +73,11 @@ class Sampler:
     def search(self, draws: Draws) -> Optima:
         return optima(draws, self.objective, self.grid)
 
-    def optima(self, count: int, *, null: bool, cuts: Ints | None = None) -> Optima:
+    def optima(self, count: int, *, null: bool, cut: Ints = UNCUT) -> Optima:
         """By trial and draw. Whatever the statistic or the cut, one seed gives the same samples."""
         states = (np.random.SeedSequence(seed).generate_state(2, np.uint64) for seed in self.seeds)
         keys = np.array([state[int(null)] for state in states])
-        stream = Stream(self.fits.block, UNDER_NULL if null else RESAMPLED, keys)
-        stream = stream if cuts is None else stream._replace(cuts=cuts)
+        stream = Stream(self.fits.block, UNDER_NULL if null else RESAMPLED, keys, cut)
         return self.search(Draws(stream, self.fits.covariates, count, self.workers))
 
     def corrected(self, resampled: Optima) -> float | None:

@@ -9,7 +9,7 @@ import scipy
 from numpy.typing import ArrayLike
 
 from adarmst_nb.core.arrays import Floats
-from adarmst_nb.core.errors import InputError
+from adarmst_nb.core.errors import InputError, RangePastFollowUpError
 from adarmst_nb.core.trial import Trial
 from adarmst_nb.engine.optimum import criteria
 from adarmst_nb.inference.context import Context, Weighing
@@ -144,7 +144,7 @@ class Truth:
 
     def refuse_past_end(self, subject: str, tau: float) -> None:
         if tau > self.times[-1]:
-            raise InputError(
+            raise RangePastFollowUpError(
                 f"{subject} {tau:g}, but nobody in {self.scenario.name or 'the scenario'} is "
                 f"followed past {self.times[-1]:.4g}. Choose an earlier time."
             )

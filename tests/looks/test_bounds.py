@@ -104,7 +104,7 @@ def test_the_draws_follow_the_alpha_at_stake(alpha, draws):
     ],
 )
 def test_joint_draws_behave_as_real_trials_without_an_effect_do(method, changes):
-    """At each look, and between the looks. At the first, a third of the patients have yet to come."""
+    """At each look, and between them. At the first, a third of the patients have yet to come."""
     scenario, dates = scenario_of({"like": "oncology_null", **changes}), (12.0, 24.0)
     settings = ONE_SIDED | {
         "method": method,

@@ -270,7 +270,7 @@ def test_a_size_has_its_power_in_other_trials(scenario, method, looks, n, n_tria
 
 
 def test_an_event_driven_design_claims_its_power_in_one_scenario_only():
-    """An early effect fades as events accrue, so the events that another scenario needs are too many."""
+    """An early effect fades as events accrue, so those that another scenario needs are too many."""
     scenarios = {"early": {"like": "oncology_early"}, "ph": {"like": "oncology_ph"}}
     design = ada.design_trial(
         scenarios, "logrank", looks={"information": [1]}, n=900, n_trials=300, rng=1
