@@ -6,6 +6,7 @@ nav:
   - index.md
   - analysing.md
   - efficacy.md
+  - interim.md
   - input-files.md
   - workbench.md
   - methods.md

@@ -1,6 +1,6 @@
 """Interim looks: their level, their power, their designs and their speed.
 
-python benchmarks/looks.py [level | power | sizes | speed]
+python benchmarks/looks.py [level | power | sizes | coverage | speed]
 """
 
 import dataclasses
@@ -12,12 +12,15 @@ from contextlib import nullcontext
 from pathlib import Path
 from unittest.mock import patch
 
+import numpy as np
 import pandas as pd
 from common import SEED, SETTINGS, in_turn, percent, print_header, print_row, run_sections, timed
 
 import adarmst_nb as ada
 from adarmst_nb.inference.joint_draws import DrawnLaw
+from adarmst_nb.simulation.catalogue import scenario_of
 from adarmst_nb.simulation.monitoring import cuts_at
+from adarmst_nb.simulation.truth import truth_of
 
 N, TAU_RANGE = SETTINGS["oncology"]
 ONE_SIDED = {"confidence_level": 0.975, "alternative": "greater"}
@@ -125,6 +128,58 @@ def sizes():
         print_row(scenario, name, sought, *found)
 
 
+def at_the_stop(trial, plan, record):
+    for events in THREE.events:
+        found = ada.interim(
+            trial, plan=plan, record=record, events=events, time_unit="months", workers=1
+        )
+        if found.look.rejects:
+            break
+    return found
+
+
+def coverage():
+    """Of the one-sided 97.5% intervals at the look where each of 2,000 trials stops, in percent."""
+    print_header(
+        "Scenario", "Method", "Repeated", "Nominal", "Stops early", "Its bias, in standard errors"
+    )
+    searching = {"tau_range": TAU_RANGE, "n_calibrations": 999, "n_resamples": 0}
+    for name, method, options in (
+        ("oncology_ph", "logrank", {}),
+        ("oncology_ph", "rmst", {"tau": 12}),
+        ("oncology_ph", "ct", searching),
+        ("oncology_delay", "window", searching),
+    ):
+        scenario, rows = dataclasses.replace(scenario_of(name), follow_up=30), []
+        for seed in range(2000):
+            settings = ONE_SIDED | options | {"time_unit": "months", "seed": seed}
+            plan = ada.analysis_plan(method=method, looks=THREE, **settings)
+            with tempfile.TemporaryDirectory() as folder:
+                found = at_the_stop(
+                    scenario.sample(N, np.random.default_rng([SEED, seed])),
+                    plan,
+                    Path(folder, "record"),
+                )
+            rows.append((*against_the_truth(found, scenario), not found.look.is_final))
+        repeated, nominal, bias, is_early = np.transpose(rows)
+        shares = (percent(each.mean()) for each in (repeated, nominal, is_early))
+        print_row(name, method, *shares, f"{bias[is_early == 1].mean():.2f}")
+
+
+def against_the_truth(found, scenario):
+    """Whether the repeated and the nominal interval cover it, and how far the estimate flatters."""
+    result, interval = found.analysis.result, found.look.interval
+    if result.estimate is None:
+        result = ada.cox_test(found.trial, **ONE_SIDED)
+        truth = scenario.treatment.rates[0] / scenario.control.rates[0]
+        gap = math.log(truth / result.estimate)
+    else:
+        truth = np.diff(truth_of(scenario).effect(result.window))[0]
+        gap = result.estimate - truth
+    nominal = getattr(result, "calibrated_interval", result.confidence_interval)
+    return *(low <= truth <= high for low, high in (interval, nominal)), gap / result.standard_error
+
+
 def seconds(*words, folder):
     command = [sys.executable, "-m", "adarmst_nb", *map(str, words)]
     return timed(lambda: subprocess.run(command, cwd=folder, check=True, capture_output=True))[1]
@@ -176,4 +231,4 @@ def speed():
 
 
 if __name__ == "__main__":
-    run_sections(level, power, sizes, speed)
+    run_sections(level, power, sizes, coverage, speed)
