@@ -1,6 +1,5 @@
 from . import display as display
 from .analysis.adaptive_rmst import adaptive_rmst as adaptive_rmst
-from .analysis.analyze import Analysis as Analysis
 from .analysis.analyze import analyze as analyze
 from .analysis.compare import compare as compare
 from .analysis.curve import rmst_curve as rmst_curve
@@ -10,6 +9,7 @@ from .analysis.efficacy_plan import EfficacyPlan as EfficacyPlan
 from .analysis.efficacy_plan import efficacy_plan as efficacy_plan
 from .analysis.interim import Interim as Interim
 from .analysis.interim import interim as interim
+from .analysis.outcome import Analysis as Analysis
 from .analysis.plan import Plan as Plan
 from .analysis.plan import analysis_plan as analysis_plan
 from .analysis.plan_reader import read_plan as read_plan
@@ -23,11 +23,11 @@ from .core.results import AdaptiveResult as AdaptiveResult
 from .core.results import Result as Result
 from .core.trial import Trial as Trial
 from .design.design import Design as Design
-from .design.design import design_trial as design_trial
 from .design.power import power_curve as power_curve
 from .design.reach import follow_up_reach as follow_up_reach
 from .design.result import SampleSize as SampleSize
 from .design.size import sample_size as sample_size
+from .design.sizing import design_trial as design_trial
 from .inference.looks import Looks as Looks
 from .inference.spending import spending_bounds as spending_bounds
 from .io.examples import load_example as load_example

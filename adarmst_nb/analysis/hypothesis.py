@@ -5,9 +5,10 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
-from adarmst_nb.analysis.analyze import Analysis, analysis_of
+from adarmst_nb.analysis.analyze import analysis_of
 from adarmst_nb.analysis.family import PlannedHypothesis
 from adarmst_nb.analysis.obstacles import obstacle_to
+from adarmst_nb.analysis.outcome import Analysis
 from adarmst_nb.analysis.request import Request, columns_of
 from adarmst_nb.analysis.specification import Specification
 from adarmst_nb.analysis.study_description import require_pvalue

@@ -1,15 +1,18 @@
 """An interim or a final look at a trial, under its plan."""
 
+import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 from adarmst_nb.analysis import plan_file
-from adarmst_nb.analysis.analyze import Analysis, PlanLike, analysis_of, settings_planned
-from adarmst_nb.analysis.look import Look, patients_sha256, share_reached, tested
+from adarmst_nb.analysis.admission import doubts_about, next_look, on_record, refuse_taken
+from adarmst_nb.analysis.analyze import PlanLike, analysis_of, settings_planned
+from adarmst_nb.analysis.look import Look, tested
 from adarmst_nb.analysis.monitoring import ONLY_NOMINAL, Monitoring
 from adarmst_nb.analysis.obstacles import obstacle_to
+from adarmst_nb.analysis.outcome import Analysis, monitored
 from adarmst_nb.analysis.record import Record, record_path
 from adarmst_nb.analysis.request import Request
 from adarmst_nb.analysis.second_look import SecondLook, second_look_at
@@ -18,8 +21,9 @@ from adarmst_nb.analysis.specification import Specification
 from adarmst_nb.analysis.tabulation import Tabulation
 from adarmst_nb.analysis.verdict import Verdict
 from adarmst_nb.core import formatting as fmt
-from adarmst_nb.core.errors import InputError, NotEstimableError
+from adarmst_nb.core.errors import InputError, NotEstimableError, cause_of
 from adarmst_nb.core.files import PathLike, check_outputs
+from adarmst_nb.core.findings import EFFECTS
 from adarmst_nb.core.plain import plain
 from adarmst_nb.core.progress import stage
 from adarmst_nb.core.reading import are_enough, arm_names
@@ -43,8 +47,6 @@ LOOK_SETTINGS = {
         Kind(unchecked, None, ("FILE",)), "the record of the looks; by default beside the plan"
     ),
 }
-# A cut-off is taken for a slip if the data end this many days before it.
-_LONGEST_SILENCE = 183
 
 
 def interim_settings() -> dict[str, Setting]:
@@ -102,16 +104,17 @@ class Interim:
 
     def cautions(self) -> list[str]:
         """What must be read beside the decision."""
-        look, whole, sentences = self.look, self.second_look, self.monitoring.departures()
-        opposite = 1 if look.decision in ("harm", "futility") else -1
-        if whole and whole.contradicts(-opposite):
-            sentences.insert(
-                0,
-                f"A check of the whole follow-up finds {'benefit' if opposite > 0 else 'harm'} "
-                f"from {arm_names(self.trial.describe())[1]}, which that decision does not weigh. "
-                "Read what the data show before acting on it.",
-            )
-        return sentences
+        decision, whole = self.look.decision, self.second_look
+        at_odds = {-1: decision != "harm", 1: decision in ("harm", "futility")}
+        treatment = arm_names(self.trial.describe())[1]
+        findings = [
+            f"A check of the whole follow-up finds {EFFECTS[side]} from {treatment}, which that "
+            "decision does not weigh. Read what the data show before acting on it."
+            for side, matters in at_odds.items()
+            if matters and whole and whole.contradicts(-side)
+        ]
+        doubts = doubts_about(self.trial, self.monitoring.looks)
+        return [*findings, *doubts, *self.monitoring.departures()]
 
     def plan_status(self) -> list[str]:
         """The plan and the record, in sentences."""
@@ -119,7 +122,7 @@ class Interim:
             f"is in the record {self.record}" if self.record else "is an example, and is not kept"
         )
         return [
-            f"The look follows the plan with SHA-256 {self.plan_sha256}. It {kept}.",
+            f"The look is under the plan with SHA-256 {self.plan_sha256}. It {kept}.",
             ONLY_NOMINAL,
         ]
 
@@ -216,9 +219,12 @@ def interim(
     as_cut = whole.cut(timeline_of(whole).calendar.shown(date))
     specification, computing = Specification.of(planned), Computing.among(request.settings)
     schedule = Schedule(Looks(**planned["looks"]), specification.procedure.level)
-    look = _untested(kept, as_cut, date, schedule, LOOK_SETTINGS["final"].read("final", final))
-    is_new = look.number > len(kept.looks)
-    if is_new:
+    final = LOOK_SETTINGS["final"].read("final", final)
+    look = on_record(kept, as_cut, date, final=final)
+    is_new = look is None
+    if look is None:
+        refuse_taken(kept, LOOK_SETTINGS["events"].read("events", events) or math.inf)
+        look = next_look(kept, as_cut, date, schedule, final=final)
         check_outputs(kept.path, data=data, plan=plan)
 
     analysis, obstacle = _analysed(as_cut, request, specification)
@@ -228,7 +234,7 @@ def interim(
             look = tested(look, kept.looks, trial, specification.watch(), schedule, computing)
         kept = kept.with_look(look, trial)
     monitoring = Monitoring(specification, schedule.looks, kept.looks[: look.number])
-    analysis = analysis and replace(analysis, monitoring=monitoring)
+    analysis = analysis and monitored(analysis, monitoring)
     return Interim(trial, monitoring, analysis, kept.path, kept.plan_sha256, obstacle, computing)
 
 
@@ -239,70 +245,5 @@ def _analysed(
     try:
         analysis = analysis_of(trial, request.once_read())
     except NotEstimableError as error:
-        return None, str(error)
+        return None, cause_of(error)  # the plan forbids its remedy
     return analysis, obstacle_to(analysis.trial, specification, analysis.result)
-
-
-def _untested(kept: Record, trial: Trial, date: float, schedule: Schedule, final: bool) -> Look:
-    """The look that is on record for this date, or else the next, if it may be taken."""
-    timeline, sha256 = timeline_of(trial), patients_sha256(trial)
-    for look in kept.looks:
-        if kept.date_of(look, trial) == date:
-            kept.check_patients(look, sha256)
-            if final and not look.is_final:
-                raise InputError(
-                    f"Look {look.number} is on record as an interim look, and cannot be made final "
-                    "once its result is known. Take the final look at a later cut-off."
-                )
-            return look
-    share = share_reached(schedule, trial, date)
-    is_final = final or share >= 1
-    look = Look(
-        number=len(kept.looks) + 1,
-        cutoff=timeline.calendar.shown(date),
-        patients=len(trial),
-        events=sum(trial.events),
-        share=share,
-        is_final=is_final,
-        alpha_spent=kept.looks[-1].alpha_spent if kept.looks else 0.0,
-        decision="not shown" if is_final else "continue",
-        data_sha256=sha256,
-        file_sha256=trial.source.sha256,
-    )
-    if kept.looks:
-        _check_follows(look, kept.looks[-1], is_later=date > kept.date_of(kept.looks[-1], trial))
-    elif is_final and len(schedule.looks) > 1:
-        raise InputError(
-            "This look is out of order: it is the final one, but no interim look is on record"
-            f"{f' in {kept.path}' if kept.path else ''}. If the record lies elsewhere, name it "
-            "with record=. If not, take the planned interim looks first, with an earlier cutoff= "
-            "or with events=."
-        )
-    has_all_events = bool(schedule.looks.events) and share >= 1
-    last = timeline.end.max()
-    if timeline.calendar.is_dated and date - last > _LONGEST_SILENCE and not has_all_events:
-        raise InputError(
-            f"The cut-off is {look.cutoff}, but the data end on {timeline.calendar.shown(last)}. "
-            "A look cannot be undone, so correct the date, or give the newer file."
-        )
-    return look
-
-
-def _check_follows(look: Look, before: Look, *, is_later: bool) -> None:
-    if not is_later:
-        raise InputError(
-            f"A look at {look.cutoff} is out of order, since look {before.number} is on record for "
-            f"{before.cutoff}. Give a later cut-off, or that of a recorded look to see it again."
-        )
-    if before.rejects or before.is_final:
-        why = "was the final one" if before.is_final else f"crossed the bound for {before.decision}"
-        raise InputError(
-            f"Look {before.number}, at {before.cutoff}, {why}, so there is no more to test. Write "
-            "the final report with `adarmst analyze --plan`."
-        )
-    if look.events < before.events:
-        raise InputError(
-            f"The data have fewer events than before: {look.events:,} by {look.cutoff}, where look "
-            f"{before.number} had {before.events:,} by {before.cutoff}. Check that this is the "
-            "newest file, and is read in the same way."
-        )

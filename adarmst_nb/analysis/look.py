@@ -56,6 +56,8 @@ class Look:
     decision: Decision
     #: As if there were no other look.
     nominal_pvalue: float | None = None
+    #: If no null draw reached z, the p-values are only the least that the draws can show.
+    is_past_every_draw: bool = False
     #: The repeated p-value and interval, which allow for the looks. A log-rank test has the
     #: hazard ratio as its `measure`.
     pvalue: float | None = None
@@ -90,12 +92,6 @@ def patients_sha256(trial: Trial) -> str:
     return hashlib.sha256("\n".join(rows).encode(errors="replace")).hexdigest()
 
 
-def share_reached(schedule: Schedule, trial: Trial, date: float) -> float:
-    timeline = timeline_of(trial)
-    elapsed = (date - timeline.calendar.entry.min()) / timeline.unit_length
-    return float(schedule.share(sum(trial.events), elapsed))
-
-
 def tested(
     look: Look,
     earlier: Sequence[Look],
@@ -125,6 +121,7 @@ def tested(
         alpha_spent=step.spent,
         decision=decision,
         nominal_pvalue=float(law.pvalue(step.z)),
+        is_past_every_draw=not law.reaches(step.z),
         pvalue=repeated_pvalue(law, schedule, [*steps, step]),
     )
     if math.isnan(standing.estimate):

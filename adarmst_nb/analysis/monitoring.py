@@ -1,6 +1,8 @@
 """A trial's looks so far, as a table and in words."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -8,9 +10,10 @@ from adarmst_nb.analysis.look import Look
 from adarmst_nb.analysis.specification import Specification
 from adarmst_nb.core import formatting as fmt
 from adarmst_nb.core.findings import EFFECTS, REPEATED, Finding
+from adarmst_nb.core.reading import favoured
 from adarmst_nb.core.results import HAZARD_RATIO, headings
 from adarmst_nb.core.tables import TitledTable
-from adarmst_nb.inference.looks import Looks, Schedule
+from adarmst_nb.inference.looks import Looks, Schedule, planned_shares
 
 _DECISIONS = {
     "continue": "Continue",
@@ -21,6 +24,7 @@ _DECISIONS = {
 }
 # A final look before this share of the trial is pointed out.
 _NEARLY_ALL = 0.95
+IF_BLIND = "The level holds if that was decided without regard to the results."
 ONLY_NOMINAL = (
     "Only the p-value and the interval that are called repeated allow for the looks. Every other "
     "one is nominal, which means that it treats this as the only look, and it decides nothing."
@@ -55,6 +59,19 @@ class Monitoring:
             meaning="allows for the looks",
         )
 
+    def columns(self) -> dict[str, Any]:
+        """For an exported table."""
+        look = self.last
+        low, high = look.interval or (None, None)
+        repeated = {"pvalue": look.pvalue, "measure": look.measure, "low": low, "high": high}
+        plain = {
+            "look": look.number,
+            "look_z": look.z,
+            "bound": look.bound,
+            "decision": look.decision,
+        }
+        return plain | {f"repeated_{name}": value for name, value in repeated.items()}
+
     def decision(self) -> list[str]:
         """In sentences."""
         look, alpha = self.last, self.schedule.level.alpha
@@ -67,24 +84,28 @@ class Monitoring:
             f"The alpha spent is now {fmt.alpha(look.alpha_spent)}, out of {fmt.percent(alpha)}.",
         ]
 
-    def departures(self) -> list[str]:
-        """From the planned looks, in sentences. None of them harms the level."""
-        look, planned = self.last, len(self.planned) - 1
-        interim, sentences = look.number - look.is_final, []
-        if interim > planned or (look.is_final and interim < planned):
-            sentences.append(
-                f"The number of interim looks is {interim}, where the plan has {planned}. The "
-                "level holds if that was decided without regard to the results."
-            )
+    def deviations(self) -> dict[str, tuple[Any, Any]]:
+        """From the planned looks: what was planned, and what was done."""
+        look, shares = self.last, np.array(planned_shares(self.planned))
+        interim, found = look.number - look.is_final, dict[str, tuple[Any, Any]]()
+        # By now the plan has had the nearest of its interim looks, or at the end all of them.
+        due = int(np.abs(shares[:-1] - look.share).argmin()) + 1 if len(shares) > 1 else 0
+        due = len(shares) - 1 if look.is_final else due
+        if interim != due:
+            found["the number of interim looks so far"] = due, interim
         if look.is_final and look.share < _NEARLY_ALL:
-            sentences.append(
-                f"This look was declared final at {look.share:.0%} of the planned trial. The level "
-                "holds if that was decided without regard to the results."
-            )
-        return sentences
+            found["the share of the trial at its final look"] = "100%", f"{look.share:.0%}"
+        return found
 
-    def allowance_words(self, winner: str) -> list[str]:
-        """For a verdict, after the primary test's finding. `winner` is the arm that it favours."""
+    def departures(self) -> list[str]:
+        """The `deviations`, in sentences."""
+        return [
+            f"{name.capitalize()} is {done}, where the plan has {planned}. {IF_BLIND}"
+            for name, (planned, done) in self.deviations().items()
+        ]
+
+    def allowance_words(self, trial: Mapping[str, Any]) -> list[str]:
+        """For a verdict, after the primary test's finding."""
         look = self.last
         to_come = "" if look.is_final or look.rejects else ", past and to come"
         sentences = [f"A repeated result allows for all the looks{to_come}."]
@@ -95,13 +116,22 @@ class Monitoring:
                 f"{precision.number(look.estimate)} (repeated "
                 f"{self.schedule.level.interval_words}: {precision.interval(look.interval)})."
             )
+        if look.is_past_every_draw:
+            sentences.append(
+                "No null draw reached this z, so that p-value is only the least that the draws can "
+                "show. With more of them it could be lower."
+            )
         if look.rejects and not look.is_final:
             sentences.append(
                 "A trial tends to cross a bound early when chance has added to the effect, so the "
-                f"plain estimate of that effect leans high, which flatters {winner}."
+                "plain estimate of the effect's size leans high, which flatters "
+                f"{favoured(trial, look.z or 0.0)}."
             )
         elif look.decision == "futility":
-            sentences.append("After a stop for futility, the plain estimate leans low.")
+            hoped_for = favoured(trial, self.schedule.level.direction or 1)
+            sentences.append(
+                f"After a stop for futility, the plain estimate leans against {hoped_for}."
+            )
         return sentences
 
     def table(self) -> TitledTable:

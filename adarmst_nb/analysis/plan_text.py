@@ -65,7 +65,7 @@ def looks_text(plan: Mapping[str, Any]) -> str:
         f"The level above is that of all the looks together. It is spent under "
         f"{schedule.spending.in_words}, by the share of the final "
         f"{'events' if looks.events else 'time'} that a look has really reached.",
-        f"If the looks come as planned, that is {spent} in all by each in turn.",
+        f"If the looks come as planned, that is {spent} in all by each in turn." * bool(interim),
         "The final look spends whatever is left, and a look at which no test can be made spends "
         "nothing.",
         specification.watch().planned,

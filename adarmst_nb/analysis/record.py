@@ -103,6 +103,7 @@ def _subject(trial: Trial) -> dict[str, str]:
     return {
         "control": control,
         "treatment": treatment,
+        "arm": trial.source.reading.get("Arm", "given"),
         "endpoint": endpoint_name(trial.describe()),
         "population": trial.source.reading.get("Population", "everyone"),
     }

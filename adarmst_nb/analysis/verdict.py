@@ -191,12 +191,11 @@ class Evidence:
             and not procedure.allowed_loss
             and bool(procedure.side_of(*finding.interval)) != finding.rejects
         )
-        winner = favoured(result.trial, finding.direction)
         return [
             f"{procedure.effect_words(result)} ({'; '.join(parts)}).",
             worst_loss(result) if isinstance(result, MarginResult) else "",
             self._adjusted(),
-            *(self.monitoring.allowance_words(winner) if self.monitoring else ()),
+            *(self.monitoring.allowance_words(result.trial) if self.monitoring else ()),
             procedure.scope_words(result),
             self.specification.test.basis,
             _AT_THE_EDGE if disagree else "",

@@ -34,7 +34,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--plan",
         metavar="FILE",
-        help="follow this plan, of one test or of a whole study; other flags override it",
+        help="follow this plan, of one test or a whole study; flags override one without looks",
     )
     parser.add_argument(
         "--record", metavar="FILE", help="for a plan with looks; by default beside the plan"

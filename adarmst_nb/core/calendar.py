@@ -110,7 +110,7 @@ def day_number(name: str, value: Any) -> float:
     if isinstance(value, str):
         with contextlib.suppress(ValueError):
             value = datetime.date.fromisoformat(value.strip())
-    if not isinstance(value, datetime.date | np.datetime64):
+    if not isinstance(value, datetime.date | np.datetime64) or pd.isna(value):
         raise InputError(f"{name} is {value!r}. Give a date, as in 2024-01-31.")
     day: Any = value.date() if isinstance(value, datetime.datetime) else value
     return float(np.datetime64(day, "D").astype(int))

@@ -44,6 +44,11 @@ class ReportError(RuntimeError):
     """A notebook failed for a reason other than its input."""
 
 
+def cause_of(error: InputError) -> str:
+    """The first sentence of its message."""
+    return f"{str(error).split('. ')[0].removesuffix('.')}."
+
+
 def listing(items: Iterable[object], most: int = 10) -> str:
     """List items for a message, quoting text and cutting a long list short."""
     items = list(items)

@@ -1,6 +1,6 @@
 """Who was analysed and how their file was read, from `Trial.describe()`. Every result shows it."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any
 
 from adarmst_nb.core.endpoints import Wording, wording
@@ -49,9 +49,10 @@ def has_few_events(trial: Mapping[str, Any]) -> bool:
     return sum(trial["events"]) < FEW_EVENTS
 
 
-def are_enough(events: Sequence[int]) -> bool:
-    """For a comparison to be relied on, given each arm's."""
-    return sum(events) >= FEW_EVENTS and all(events)
+def are_enough(events: Any) -> Any:
+    """For a comparison to be relied on, given each arm's. Those may be arrays, over trials."""
+    control, treatment = events
+    return (control + treatment >= FEW_EVENTS) & (control > 0) & (treatment > 0)
 
 
 def endpoint_name(trial: Mapping[str, Any]) -> str:

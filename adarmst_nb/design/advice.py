@@ -11,7 +11,7 @@ from adarmst_nb.core import formatting as fmt
 from adarmst_nb.core.findings import NON_INFERIORITY
 from adarmst_nb.core.settings import given
 from adarmst_nb.design.result import SampleSize
-from adarmst_nb.design.size import approximate_size
+from adarmst_nb.design.search import approximate_size
 from adarmst_nb.simulation.method import Method
 from adarmst_nb.simulation.scenario import Scenario
 

@@ -1,46 +1,32 @@
 """A design over several plausible scenarios."""
 
 import contextlib
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from adarmst_nb.analysis.specification import Specification, method_options
 from adarmst_nb.core import checks
 from adarmst_nb.core import formatting as fmt
-from adarmst_nb.core.checks import Seed
-from adarmst_nb.core.errors import InputError, NotEstimableError, RangePastFollowUpError, listing
+from adarmst_nb.core.errors import InputError, RangePastFollowUpError
 from adarmst_nb.core.findings import NON_INFERIORITY
 from adarmst_nb.core.progress import stage
-from adarmst_nb.core.settings import as_numbers, given, parsed, without_none
-from adarmst_nb.core.yaml_files import as_yaml
+from adarmst_nb.core.settings import given, without_none
 from adarmst_nb.design.advice import Sized, savings
 from adarmst_nb.design.boundary import at_the_margin
 from adarmst_nb.design.monitored import monitored
 from adarmst_nb.design.power import power_curve
 from adarmst_nb.design.reach import follow_up_reach
 from adarmst_nb.design.result import SampleSize, amount_of, counted_in
-from adarmst_nb.design.size import DEFAULT_POWER, sample_size
 from adarmst_nb.design.sought import Candidate, Sought
-from adarmst_nb.inference.level import Level
-from adarmst_nb.inference.looks import Looks, LooksLike, looks_of
-from adarmst_nb.inference.search import Grid, TauRange
-from adarmst_nb.methods import PROCEDURES
-from adarmst_nb.methods.dt import GridTau
-from adarmst_nb.simulation.catalogue import Scenarios, scenarios_of
-from adarmst_nb.simulation.cell import refuse_unused, resolved
-from adarmst_nb.simulation.method import Method, Methods, methods_of, study_names
-from adarmst_nb.simulation.monitored_cell import cell_with
+from adarmst_nb.simulation.cell import resolved
+from adarmst_nb.simulation.method import Method
 from adarmst_nb.simulation.runner import simulate
 from adarmst_nb.simulation.scenario import Scenario
 from adarmst_nb.simulation.timing import at_size
-from adarmst_nb.simulation.truth import truth_of
 
-DEFAULT_METHODS = ("ct_calibrated", "logrank", "maxcombo", "rmst")
-_WITH_LOOKS = ("window", "logrank")
 _REACH_POINTS = 9
 # A power curve is simulated at these multiples of its own size.
 _MULTIPLES = (0.3, 0.6, 1.5, 2.0)
@@ -90,7 +76,7 @@ class Design:
         return found
 
     def worst_case(self, method: str) -> int | None:
-        """The size that reaches the power in every scenario, if any does. With ``n``, in events."""
+        """The size that reaches the power in every scenario, if any does. It may be in events."""
         sizes = self.sizes[checks.choice("method", method, self.sizes)].values()
         return max(amount_of(size) for size in sizes if size) if all(sizes) else None
 
@@ -137,7 +123,7 @@ class Design:
             points = np.geomspace(_MULTIPLES[0] * min(others), max(others), len(_MULTIPLES))
         sought = Sought(self.scenarios[name], self.settings.get("looks"), self.settings.get("n"))
         most = sought.most if sought.n or sought.looks else None
-        options, rows = _options(method, self.settings), dict[int, Mapping[Any, float]]()
+        options, rows = options_for(method, self.settings), dict[int, Mapping[Any, float]]()
         for point in np.unique(points.round().clip(10, most)).astype(int).tolist():
             scenario, n, looks = sought.at(point)
             with contextlib.suppress(RangePastFollowUpError):  # so small a trial ends before tau
@@ -163,7 +149,7 @@ class Design:
         for scenario in scenarios if self.size.looks else ():
             with contextlib.suppress(InputError):  # with no effect, the events may never come
                 found = monitored(
-                    self._candidate(scenario), method, n_trials, _options(method, self.settings)
+                    self._candidate(scenario), method, n_trials, options_for(method, self.settings)
                 )
                 expected = {f"expected_{name}": v for name, v in (found.expected or {}).items()}
                 rows += [{"scenario": scenario.name} | row | expected for row in found.by_look]
@@ -192,7 +178,10 @@ class Design:
         """
         chosen = self.methods[checks.choice("method", method, self.methods)]
         null, _, looks = self._candidate(next(iter(self.scenarios.values())).under_null())
-        expected, options = at_size(null, n, looks), _options(chosen, self.settings)
+        if null.events:  # with no effect, fewer may ever come
+            sought = Sought(null, looks, n)
+            null, _, looks = sought.at(min(null.events, sought.most))
+        expected, options = at_size(null, n, looks), options_for(chosen, self.settings)
         procedure = resolved(chosen, expected, n, options).specification.procedure
         if procedure.allowed_loss:
             null = at_the_margin(expected, procedure)
@@ -245,147 +234,7 @@ def cautions_on(design: Design, method: str, unit: str | None) -> list[str]:
     return [f"In {name}, {each}" for name, size in sizes.items() for each in size.cautions(unit)]
 
 
-@stage("Designing")
-def design_trial(
-    scenarios: Scenarios,
-    methods: Methods = DEFAULT_METHODS,
-    *,
-    method: str | None = None,
-    test: str | None = None,
-    power: float = DEFAULT_POWER,
-    looks: LooksLike = None,
-    n: int | None = None,
-    accrual_time: float | None = None,
-    accrual_rates: Sequence[float] | None = None,
-    accrual_change_points: Sequence[float] | None = None,
-    follow_up: float | None = None,
-    dropout_rate: float | Sequence[float] | None = None,
-    allocation: float | None = None,
-    tau: float | None = None,
-    tau_range: TauRange = None,
-    grid: Grid = None,
-    confidence_level: float = Level.confidence_level,
-    alternative: str = Level.alternative,
-    n_trials: int = 1000,
-    rng: Seed = None,
-    workers: int | None = None,
-    **options: Any,
-) -> Design:
-    """`sample_size` for each method in each scenario, and the worst case of each method.
-
-    The scenarios share one range of tau, by default that of the first.
-
-    Parameters
-    ----------
-    scenarios, methods
-        As in `simulate`. The trial is sized for the first method.
-    method, test, **options
-        The primary analysis, as in `analyze`. It goes before the other methods. With a ``margin``,
-        there are no others by default.
-    looks, n
-        As in `sample_size`. With looks, the default methods are the primary alone or, if none is
-        named, the window and the log-rank test.
-    accrual_time, accrual_rates, accrual_change_points, follow_up, dropout_rate, allocation
-        As in `Scenario`, for each scenario that is not a dictionary with its own.
-
-    Returns
-    -------
-    Design
-
-    Examples
-    --------
-    >>> import adarmst_nb as ada
-    >>> design = ada.design_trial(["ph", "tran"], ["ct_calibrated", "logrank"], n_trials=500, rng=1)
-    >>> design.worst_case("ct_calibrated") < design.worst_case("logrank")
-    True
-    """
-    conduct = {
-        "accrual_time": accrual_time,
-        "accrual_rates": as_numbers(accrual_rates),
-        "accrual_change_points": as_numbers(accrual_change_points),
-        "follow_up": follow_up,
-        "dropout_rate": dropout_rate,
-        "allocation": allocation,
-    }
-    named, configured = scenarios_of(scenarios, **without_none(conduct)), methods_of(methods)
-    sizing = without_none({"looks": looks_of(as_yaml(looks)), "n": n})
-    if "looks" in sizing and methods is DEFAULT_METHODS:
-        configured = methods_of(_WITH_LOOKS) if method is None else []
-    if method is not None:
-        primary = _primary(method, test, options)
-        if methods is DEFAULT_METHODS and "margin" in primary.options:
-            configured = []  # they would be sized to show something else
-        configured = [primary, *(each for each in configured if each.label != primary.label)]
-    elif stray := without_none(options | {"test": test}):
-        raise InputError(f"Only a primary method uses {listing(stray)}. Name one with method=.")
-    first = next(iter(named.values()))
-    if tau_range is None:
-        own = GridTau.of({"grid": grid}).own_range
-        tau_range = own or _default_range(first, configured, **sizing)
-    settings = {
-        "power": power,
-        "tau": tau,
-        "tau_range": tau_range,
-        "grid": grid,
-        "confidence_level": confidence_level,
-        "alternative": alternative,
-        "n_trials": n_trials,
-        "seed": checks.seed_of(rng),
-        "workers": workers,
-    } | sizing
-    refuse_unused(configured, settings)
-    for scenario in named.values():  # so that a mistake is refused at once
-        sought = Sought(scenario, **sizing)
-        largest = sought.at(sought.most)
-        cell_with(largest.looks, largest.scenario, largest.n, configured, settings)
-
-    sizes: dict[str, dict[str, SampleSize | None]] = {m.label: {} for m in configured}
-    notes = []
-    for each in configured:
-        arguments = _options(each, settings) | given(settings, "power", "n_trials") | sizing
-        for name, scenario in named.items():
-            try:
-                sizes[each.label][name] = sample_size(scenario, each, **arguments)
-            except NotEstimableError as error:
-                sizes[each.label][name] = None
-                notes.append(f"In {name}: {error}")
-        if method and each is configured[0] and not any(sizes[each.label].values()):
-            raise NotEstimableError(notes[0])  # another method must not take the primary's place
-    if not any(any(row.values()) for row in sizes.values()):
-        raise NotEstimableError(notes[0])
-    design = Design(named, {m.label: m for m in configured}, sizes, tuple(notes), settings)
-    if tau_range is None:  # no method needs one, but a report shows it
-        settings["tau_range"] = truth_of(next(iter(design.as_sized.values()))).default_range
-    return design
-
-
-def _default_range(
-    scenario: Scenario, methods: Sequence[Method], looks: Looks | None = None, n: int | None = None
-) -> tuple[float, float] | None:
-    """None if it would depend on the size that is sought, and no method needs it."""
-    is_open = scenario.accrual_rates and not scenario.accrual_time
-    if not (is_open or n):
-        by_date = looks if looks and looks.times else None
-        return truth_of(at_size(replace(scenario, events=None), 2, by_date)).default_range
-    for method in methods:
-        if "tau_range" in method.takes and "tau_range" not in method.options:
-            raise InputError(
-                f"{method.label} needs a range of tau, as follow-up depends on the size that is "
-                "sought. Give one, as in tau_range=[3, 30]."
-            )
-    return None
-
-
-def _primary(method: str, test: str | None, options: Mapping[str, Any]) -> Method:
-    """Under its name in a study, where "ct" alone would mean the paper's test."""
-    if method in PROCEDURES or test:
-        chosen = Specification.of({"method": method, "test": test})
-        wanted = type(chosen.procedure), chosen.test
-        method = next(name for name, each in study_names().items() if each == wanted)
-    return Method(method, **parsed(options, method_options()))
-
-
-def _options(method: Method, settings: Mapping[str, Any]) -> dict[str, Any]:
+def options_for(method: Method, settings: Mapping[str, Any]) -> dict[str, Any]:
     return given(settings, *method.takes, "workers") | {"rng": settings["seed"]}
 
 

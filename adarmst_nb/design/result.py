@@ -55,6 +55,8 @@ class SampleSize:
     duration: float = math.inf
     #: Whether that analysis is at `events`, and not at a date.
     is_event_driven: bool = False
+    #: Whether those events are expected before all `n` patients have entered.
+    ends_before_full: bool = False
     #: With the numbers of events that are needed.
     looks: Looks | None = None
     #: With looks, from the fresh trials: the rows of `Study.by_look`, each with its usual
@@ -96,6 +98,11 @@ class SampleSize:
             sentences.append(
                 f"{self.method} is sized to show harm, which is what it mostly finds. With "
                 "alternative set to greater, only benefit would count."
+            )
+        if self.ends_before_full:
+            sentences.append(
+                f"{self.method} is expected to have its events before all {self.n:,} patients have "
+                "entered, so fewer would do."
             )
         if self.opposite_rate > NOTABLE_RATE:
             sentences.append(

@@ -6,8 +6,6 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-import scipy
-from scipy.special import ndtri
 
 from adarmst_nb.core import checks
 from adarmst_nb.core import formatting as fmt
@@ -16,27 +14,26 @@ from adarmst_nb.core.errors import InputError, NotEstimableError, RangePastFollo
 from adarmst_nb.core.findings import EFFECTS
 from adarmst_nb.core.progress import stage
 from adarmst_nb.core.settings import without_none
-from adarmst_nb.design.approximation import approximate_power, statistics
+from adarmst_nb.design.approximation import statistics
 from adarmst_nb.design.monitored import Performance
 from adarmst_nb.design.power import curve_row, performance
 from adarmst_nb.design.result import NOTABLE_RATE, SampleSize, is_short
-from adarmst_nb.design.sought import MIN_SIZE, Candidate, Sought
+from adarmst_nb.design.search import approximate_root, resolved_at, searched, step_to
+from adarmst_nb.design.sought import Candidate, Sought
 from adarmst_nb.inference.level import Level
 from adarmst_nb.inference.looks import LooksLike, looks_of
 from adarmst_nb.inference.search import Grid, TauRange
 from adarmst_nb.simulation.catalogue import ScenarioLike, scenario_of
-from adarmst_nb.simulation.cell import ResolvedMethod, refuse_unused, resolved
+from adarmst_nb.simulation.cell import ResolvedMethod, refuse_unused
 from adarmst_nb.simulation.measures import Measured
 from adarmst_nb.simulation.method import Method, MethodLike, method_of, with_margin
-from adarmst_nb.simulation.scenario import Scenario
 from adarmst_nb.simulation.truth import truth_of
 
 DEFAULT_POWER, DEFAULT_TRIALS = 0.8, 8000
-# The shares of the trials that the rounds of the search use. The rest confirm its answer.
-_ROUNDS, _CONFIRMATION = (0.03, 0.12, 0.7), 0.15
+# The share of the trials that confirms the search's answer.
+_CONFIRMATION = 0.15
 # With looks, the check also gives the chance of stopping at each.
 _CONFIRMATION_WITH_LOOKS = 0.5
-_MOST_TRIES = 8
 # A check that falls short is repeated, at most this often, with this share of the trials or more.
 _MOST_RETRIES, _RETRY, _FEWEST_IN_RETRY = 3, 0.7, 400
 
@@ -108,7 +105,7 @@ def sample_size(
     refuse_unused([method], shared)
     sought = Sought(scenario, looks_of(looks), n if n is None else sum(scenario.arm_sizes(n)))
     largest = sought.at(sought.most)
-    own = _resolved(method, largest, shared)
+    own = resolved_at(method, largest, shared)
     if largest.looks:
         own.specification.watch()
     level = own.specification.procedure.level
@@ -126,10 +123,10 @@ def sample_size(
             return Performance(dict.fromkeys((0, *EFFECTS), (0.0, 0.0)))
 
     def confirmed(counted: int) -> _Confirmed | None:
-        start = _approximate_root(sought, method, shared, power, counted)
+        start = approximate_root(sought, method, shared, power, counted)
         if start is None:
             return None
-        found = _search(lambda *trial: simulated(*trial).rates[counted], *start, power, highest)
+        found = searched(lambda *trial: simulated(*trial).rates[counted], *start, power, highest)
         if found is None:
             return None
         share = _CONFIRMATION_WITH_LOOKS if sought.looks else _CONFIRMATION
@@ -139,10 +136,11 @@ def sample_size(
     if outcome and outcome.rates[-outcome.direction][0] > NOTABLE_RATE:
         outcome = confirmed(outcome.direction) or confirmed(-outcome.direction)
     if outcome is None:
+        remedies = ["more patients"] * bool(sought.n) + ["another method", "other taus"]
+        remedies += ["a milder rule for futility"] * bool(sought.looks and sought.looks.futility)
         raise NotEstimableError(
             f"{method.label} does not reach {fmt.percent(power)} power with {sought.limit_words}. "
-            f"Choose {'more patients, ' * bool(sought.n)}another method, other taus or a lower "
-            "power."
+            f"Choose {', '.join(remedies)} or a lower power."
         )
     share = max(_RETRY, _FEWEST_IN_RETRY / n_trials)
     outcome = _retried(outcome, lambda log_size: simulated(log_size, share), power, highest)
@@ -160,7 +158,7 @@ def _result(
     chosen = sought.at(sought.rounded(outcome.log_size))
     n, expected = chosen.n, chosen.expected
     truth, (reached, error) = truth_of(expected), outcome.rates[outcome.counted]
-    procedure = _resolved(method, chosen, shared).specification.procedure
+    procedure = resolved_at(method, chosen, shared).specification.procedure
     draws = procedure.draw_counts()  # the size is for endless ones
     used = {
         name: value
@@ -182,15 +180,12 @@ def _result(
         check=curve_row(n, outcome.rates),
         n_retries=outcome.n_retries,
         duration=expected.duration,
+        ends_before_full=expected.follow_up < 0,
         is_event_driven=expected.events is not None,
         looks=chosen.looks,
         by_look=outcome.checked.by_look,
         expected=outcome.checked.expected,
     )
-
-
-def _resolved(method: Method, candidate: Candidate, shared: Mapping[str, Any]) -> ResolvedMethod:
-    return resolved(method, candidate.expected, candidate.n, shared)
 
 
 @dataclass(frozen=True)
@@ -224,74 +219,11 @@ def _retried(
         if not is_short(measured, power):
             break
         if retry:
-            log_size = min(log_size + _step(measured[0], power, outcome.slope), highest)
+            log_size = min(log_size + step_to(measured[0], power, outcome.slope), highest)
         outcome = replace(
             outcome, log_size=log_size, checked=simulated(log_size), n_retries=retry + 1
         )
     return outcome
-
-
-def _step(reached: float, power: float, slope: float) -> float:
-    return float(np.clip((_probit(power) - _probit(reached)) / slope, -1.0, 1.0))
-
-
-def approximate_size(
-    scenario: Scenario, method: Method, shared: Mapping[str, Any], power: float, direction: int
-) -> int | None:
-    """By the large-sample approximation alone; None if it is too large."""
-    sought = Sought(scenario)
-    root = _approximate_root(sought, method, shared, power, direction)
-    return sought.rounded(root[0]) if root else None
-
-
-def _approximate_root(
-    sought: Sought, method: Method, shared: Mapping[str, Any], power: float, direction: int
-) -> tuple[float, float] | None:
-    """The log of the size, and the slope of probit power there. It ignores any interim look."""
-
-    def probit(log_size: float) -> float:
-        candidate = sought.at(sought.rounded(log_size))
-        try:
-            own = _resolved(method, candidate, shared)
-        except RangePastFollowUpError:
-            return _probit(0.0)
-        return _probit(approximate_power(candidate.expected, own, candidate.n, direction))
-
-    target = _probit(power)
-    if (
-        enough := next((end for end in sought.upper_ends() if probit(end) >= target), None)
-    ) is None:
-        return None
-    ends = math.log(MIN_SIZE), enough
-    is_smallest = probit(ends[0]) >= target
-    root = (
-        ends[0]
-        if is_smallest
-        else scipy.optimize.brentq(lambda x: probit(x) - target, *ends, xtol=2e-3)
-    )
-    return root, max((probit(root + 0.15) - probit(root - 0.15)) / 0.3, 0.5)
-
-
-def _search(
-    simulated: Callable[[float, float], Measured],
-    log_size: float,
-    slope: float,
-    power: float,
-    highest: float,
-) -> float | None:
-    """The log of the size, or None if it is too large. Probit power is nearly linear in it."""
-    roots: list[float] = []
-    for share in _ROUNDS:
-        for _ in range(_MOST_TRIES):
-            reached, error = simulated(log_size, share)
-            log_size = max(log_size + _step(reached, power, slope), math.log(MIN_SIZE))
-            if log_size > highest:
-                return None
-            # A long step leans on the approximate slope, so its round is repeated.
-            if abs(reached - power) < max(3 * error, 0.03) or log_size == math.log(MIN_SIZE):
-                break
-        roots.append(log_size)
-    return float(np.average(roots[1:], weights=_ROUNDS[1:]))
 
 
 def _refuse_no_effect(largest: Candidate, method: ResolvedMethod) -> None:
@@ -313,10 +245,6 @@ def _refuse_no_effect(largest: Candidate, method: ResolvedMethod) -> None:
             f"The effect is in the wrong direction for alternative={level.alternative!r}. "
             "'greater' means that treatment does better. Change it, or swap the arms."
         )
-
-
-def _probit(power: float) -> float:
-    return float(ndtri(np.clip(power, 1e-4, 1 - 1e-4)))
 
 
 def _seeds(seed: int) -> Iterator[int]:

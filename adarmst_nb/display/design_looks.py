@@ -8,8 +8,9 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from adarmst_nb.core import formatting as fmt
+from adarmst_nb.core.findings import EFFECTS
 from adarmst_nb.design.design import Design
-from adarmst_nb.design.result import stopping_words
+from adarmst_nb.design.result import is_short, stopping_words
 from adarmst_nb.display.blocks import Block, heading, paragraph, table, table_title
 from adarmst_nb.display.figures import BLUE, GREY, GUIDE, INK, legend_above, new_figure, plot
 from adarmst_nb.display.looks import draw_bounds
@@ -83,7 +84,7 @@ def looks(design: Design, by_look: pd.DataFrame, unit: str | None = None) -> Blo
     )
     groups = {str(name): rows for name, rows in by_look.groupby("scenario", sort=False)}
     for name, rows in groups.items():
-        block += _stopping(name, rows, unit)
+        block += _stopping(name, rows, unit) + _shortfall(design, name, rows)
     first = next(iter(groups))
     return (
         block
@@ -99,6 +100,17 @@ def looks(design: Design, by_look: pd.DataFrame, unit: str | None = None) -> Blo
         + paragraph(f"The bounds in {first}.", style="caption")
         + paragraph(f"To fix these looks, add {_flags(planned)} to adarmst plan.")
     )
+
+
+def _shortfall(design: Design, name: str, rows: pd.DataFrame) -> Block:
+    """The looks are those of one scenario, and may serve another less well."""
+    if not (own := design.sizes[design.method].get(name)):
+        return Block()
+    rate = f"{EFFECTS[own.direction]}_rate"
+    measured = rows[rate].sum(), math.hypot(*rows[f"{rate}_error"])
+    power = own.settings["power"]
+    words = f"In {name}, that is short of the {fmt.percent(power)} power that was sought."
+    return paragraph(words if is_short(measured, power) else "", style="caution")
 
 
 def _stopping(name: str, rows: pd.DataFrame, unit: str | None) -> Block:

@@ -8,9 +8,9 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 from numpy.typing import ArrayLike
 
-from adarmst_nb.analysis.analyze import Analysis
 from adarmst_nb.analysis.interim import Interim
 from adarmst_nb.analysis.monitoring import Monitoring
+from adarmst_nb.analysis.outcome import Analysis
 from adarmst_nb.display.blocks import Block, heading, paragraph, titled
 from adarmst_nb.display.figures import (
     BLUE,

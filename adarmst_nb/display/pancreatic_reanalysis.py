@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from adarmst_nb.analysis.analyze import Analysis
+from adarmst_nb.analysis.outcome import Analysis
 from adarmst_nb.core import formatting as fmt
 from adarmst_nb.core.findings import EFFECTS, Finding
 from adarmst_nb.core.reading import RECONSTRUCTED, trial_rows

@@ -6,8 +6,8 @@ from typing import Any
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from adarmst_nb.analysis.analyze import Analysis
 from adarmst_nb.analysis.interim import Interim
+from adarmst_nb.analysis.outcome import Analysis
 from adarmst_nb.analysis.second_look import SecondLook
 from adarmst_nb.core import formatting as fmt
 from adarmst_nb.core.findings import EFFECTS

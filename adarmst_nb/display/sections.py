@@ -5,9 +5,9 @@ from typing import Any
 
 import pandas as pd
 
-from adarmst_nb.analysis.analyze import Analysis
 from adarmst_nb.analysis.efficacy import Efficacy
 from adarmst_nb.analysis.interim import Interim
+from adarmst_nb.analysis.outcome import Analysis
 from adarmst_nb.core import checks
 from adarmst_nb.core.comparison import Comparison
 from adarmst_nb.core.errors import InputError

@@ -10,8 +10,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, NullLocator
 
-from adarmst_nb.analysis.analyze import Analysis
 from adarmst_nb.analysis.hypothesis import Hypothesis
+from adarmst_nb.analysis.outcome import Analysis
 from adarmst_nb.analysis.subgroup_table import subgroup_header, subgroup_rows, subgroup_title
 from adarmst_nb.analysis.subgroups import Subgroup, Subgroups
 from adarmst_nb.core import formatting as fmt

@@ -3,7 +3,7 @@
 import pandas as pd
 
 from adarmst_nb.analysis.adjustment import Adjustment
-from adarmst_nb.analysis.analyze import Analysis
+from adarmst_nb.analysis.outcome import Analysis
 from adarmst_nb.core import formatting as fmt
 from adarmst_nb.core.comparison import Comparison, comparison_key, comparison_rows, method_notes
 from adarmst_nb.core.reading import has_few_events, trial_notes, trial_rows

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from adarmst_nb.analysis.analyze import Analysis
 from adarmst_nb.analysis.curve import curve_behind
+from adarmst_nb.analysis.outcome import Analysis
 from adarmst_nb.core import formatting as fmt
 from adarmst_nb.core.comparison import comparison_rows
 from adarmst_nb.core.reading import trial_rows

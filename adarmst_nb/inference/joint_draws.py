@@ -51,6 +51,9 @@ class DrawnLaw:
         now = self.evidence[-1][np.isfinite(self.evidence[-1])]
         return (1 + np.count_nonzero(now >= self.level.evidence(z))) / (1 + len(now))
 
+    def reaches(self, z: float) -> bool:
+        return bool(self.evidence[-1].max() >= self.level.evidence(z))
+
 
 @dataclass(frozen=True)
 class DrawnWatch(Watch):

@@ -63,7 +63,12 @@ class Looks:
         ((name, values),) = stated.items()
         points: tuple[float, ...] = rising(f"The looks' {name}", values)
         if name == "events":
-            points = tuple(checks.whole_number("A look's events", each) for each in points)
+            if any(each % 1 for each in points):
+                raise InputError(
+                    "Give the looks' events as whole numbers. Shares of them are for a design, as "
+                    "its information."
+                )
+            points = tuple(map(int, points))
         if name == "information" and points[-1] != 1:
             raise InputError(
                 f"The looks' information ends at {points[-1]:g}. End it in 1, the final analysis."

@@ -60,6 +60,9 @@ class Law(Protocol):
     def pvalue(self, z: float) -> float:
         """At the latest look, as if it were the only one."""
 
+    def reaches(self, z: float) -> bool:
+        """Whether it is known as far out as that."""
+
 
 @dataclass(frozen=True)
 class Watch(ABC):
@@ -147,6 +150,9 @@ class NormalLaw:
 
     def pvalue(self, z: float) -> float:
         return self.level.pvalue(z)
+
+    def reaches(self, z: float) -> bool:
+        return True
 
 
 @dataclass(frozen=True)

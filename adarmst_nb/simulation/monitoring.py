@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from adarmst_nb.core.arrays import Bools, Floats, Ints
+from adarmst_nb.core.reading import are_enough
 from adarmst_nb.inference.looks import Looks, Schedule
 from adarmst_nb.inference.sampling import Computing
 from adarmst_nb.inference.trials import Trials
@@ -90,6 +91,10 @@ class Monitor:
             with np.errstate(divide="ignore", invalid="ignore"):
                 for row, values in zip(found, self.watch.standing(trials), strict=True):
                     row[place] = values
+        events = np.array(
+            [cut.trials.event[:, cut.trials.arm == arm].sum(axis=1) for arm in (0, 1)]
+        )
+        found[:, ~are_enough(events)] = np.nan  # as at a real look
         self._standings.append(Standing(*found))
         return self._standings[-1]
 

@@ -72,7 +72,14 @@ def planned_events(scenario: Scenario, n: int) -> int:
 
 def looks_in(scenario: Scenario, n: int, looks: Looks | None) -> Looks | None:
     """With numbers of events in place of any shares of them."""
-    return ending_at(looks, planned_events(scenario, n)) if looks and looks.information else looks
+    if not (looks and looks.information):
+        return looks
+    if not scenario.events and scenario.follow_up == math.inf:
+        raise InputError(
+            "The looks are at shares of the final events, which the scenario leaves open. Give it "
+            "events or a follow_up, or give the looks their events."
+        )
+    return ending_at(looks, planned_events(scenario, n))
 
 
 @lru_cache(maxsize=64)

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
 
-from adarmst_nb.analysis.analyze import Analysis
+from adarmst_nb.analysis.outcome import Analysis
 from adarmst_nb.core.results import RmstResult
 from adarmst_nb.core.trial import Trial
 from adarmst_nb.display import workbench as shown

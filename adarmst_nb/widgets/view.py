@@ -5,7 +5,8 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from adarmst_nb.analysis.adaptive_rmst import adaptive_procedures
-from adarmst_nb.analysis.analyze import Analysis, analyze
+from adarmst_nb.analysis.analyze import analyze
+from adarmst_nb.analysis.outcome import Analysis
 from adarmst_nb.core.errors import InputError
 from adarmst_nb.core.results import RmstResult
 from adarmst_nb.core.settings import given

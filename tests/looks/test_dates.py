@@ -102,7 +102,7 @@ def test_bad_dates_stop_a_cut_but_not_an_analysis(frame, options, message):
         trial.cut("2024-01-31")
 
 
-@pytest.mark.parametrize("date", ["31/01/2024", "2024-02-30", 45322, ""])
+@pytest.mark.parametrize("date", ["31/01/2024", "2024-02-30", 45322, "", pd.NaT])
 def test_a_cutoff_is_never_guessed(date):
     with pytest.raises(ada.InputError, match="as in 2024-01-31"):
         ada.read_trial(ADTTE).cut(date)

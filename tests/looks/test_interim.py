@@ -120,7 +120,7 @@ def test_every_number_and_sentence_agrees_with_the_decision(
         if now.measure == "RMST difference":
             assert now.rejects == (now.interval.low > 0 or now.interval.high < 0)
             assert now.estimate == approx(found.analysis.result.estimate)
-        assert ("plain estimate of that effect leans high" in found.verdict.text) == (
+        assert ("estimate of the effect's size leans high" in found.verdict.text) == (
             now.rejects and not now.is_final
         )
         assert "second look" not in str(found)
@@ -162,7 +162,7 @@ def test_futility_is_not_binding():
     assert [each.bound for each in taken] == [
         look(data, k, plan="plain.yaml").look.bound for k in (100, 150)
     ]
-    assert "leans low" in ada.analyze(data, plan="plan.yaml").verdict.text
+    assert "leans against Drug" in ada.analyze(data, plan="plan.yaml").verdict.text
 
 
 def test_looks_at_dates_spend_by_time():
@@ -254,9 +254,22 @@ def another_plan(data):
         (lambda data: look(data, 150, final=True), "cannot be made final"),
         (lambda data: look(data, 200, control="Drug"), "The control is 'Drug'"),
         (lambda data: look(data.assign(PARAMCD="PFS"), 200), "The endpoint is"),
-        (lambda data: look(data.head(250), cutoff="2042-01-01"), "the data end on"),
+        (
+            lambda data: look(ada.read_trial(data).cut(events=170), cutoff="2042-01-01"),
+            "the data end on",
+        ),
         (lambda data: look(data, 200, record="lost.json"), "no interim look is on record"),
         (lambda data: look(data), "either the date of the cut-off or"),
+        (lambda data: look(data, 152, final=True), "would test again, at a higher level"),
+        (lambda data: look(dated_adtte(NULL, 330, seed=2), 180), "fewer patients than before"),
+        (
+            lambda data: look(data.assign(TRTA=data.TRTP), 200, arm="TRTA"),
+            "The arm is 'column TRTA'",
+        ),
+        (
+            lambda data: look(data.assign(CNSR=data.CNSR.mask(data.ADT.rank() <= 9, 1)), 150),
+            "out of order, since look 2",
+        ),
         (another_plan, "is of another plan"),
         (lambda data: ada.analyze(data, plan="plan.yaml"), "says to continue"),
         (lambda data: ada.analyze(data, plan="plan.yaml", record="lost.json"), "none is on record"),
@@ -323,9 +336,10 @@ def test_a_final_look_may_come_early():
     look(data, 100)
     found = look(data, 160, final=True)
     assert found.look.alpha_spent == approx(0.025)
+    assert "deviate from the plan" in ada.analyze(data, plan="plan.yaml").plan_status()[0]
     assert [each[:31] for each in found.cautions()] == [
-        "The number of interim looks is ",
-        "This look was declared final at",
+        "The number of interim looks so ",
+        "The share of the trial at its f",
     ]
 
 
@@ -389,6 +403,60 @@ def test_a_plan_refuses_what_cannot_have_looks(flags, message, capsys):
     assert main(words) == 2
     assert message in capsys.readouterr().err
     assert not Path("plan.yaml").exists()
+
+
+def cautions(found):
+    return " ".join(found.cautions())
+
+
+def test_harm_is_never_left_to_the_rule_for_futility():
+    planned(looks=ada.Looks([100, 200], futility=0))
+    assert "finds harm from Drug" in cautions(look(dated_adtte(HARM), 100))
+    data = dated_adtte(NULL)
+    one_sided = data.assign(CNSR=data.CNSR | data.TRTP.eq("Placebo"))
+    assert "events are on Drug" in cautions(look(one_sided, 50, record="other.json"))
+
+
+def test_odd_data_and_a_skipped_look_are_pointed_out():
+    planned()
+    data = dated_adtte(NULL)
+    assert cautions(look(data, 105)) == cautions(look(data, 140)) == ""
+    assert "so far is 1, where the plan has 2" in cautions(look(data, 150, record="late.json"))
+    assert "where look 2 had" in cautions(look(dated_adtte(NULL, seed=2), 200))
+    stale = ada.read_trial(data).cut("2023-03-01")
+    assert "data end on 2023-03-01" in cautions(look(stale, cutoff="2023-04-15", record="old.json"))
+    planned(looks=ada.Looks(times=[450, 730]), time_unit="days", path="dates.yaml")
+    with pytest.raises(ada.InputError, match="the data end on 2023-03-01"):
+        look(stale, cutoff="2023-04-15", plan="dates.yaml")
+
+
+def test_a_look_within_a_hundredth_of_the_end_is_the_final_one():
+    planned(looks=ada.Looks(times=[365, 730.5]), time_unit="days")
+    data = dated_adtte(NULL)
+    taken = [look(data, cutoff=data.STARTDT.min() + pd.Timedelta(days=k)) for k in (365, 730)]
+    assert [each.look.is_final for each in taken] == [False, True]
+
+
+def test_a_p_value_at_the_limit_of_the_draws_says_so():
+    planned("window")
+    assert "No null draw reached" in look(dated_adtte(STRONG, 800), 150).verdict.text
+    assert "No null draw" not in look(dated_adtte(NULL), 150, record="null.json").verdict.text
+
+
+def test_an_export_has_the_repeated_result():
+    planned()
+    stop = look(dated_adtte(STRONG), 150).look
+    ada.analyze(dated_adtte(STRONG), plan="plan.yaml").export("table.csv")
+    row = pd.read_csv("table.csv").iloc[0]
+    assert (row.repeated_pvalue, row.repeated_high) == approx((stop.pvalue, stop.interval.high))
+
+
+def test_a_trial_that_never_reaches_tau_ends_without_a_test():
+    planned("rmst", ada.Looks([100, 200]), tau=2500)
+    texts = [look(dated_adtte(STRONG), events).verdict.text for events in (100, 200)]
+    assert "Choose" not in " ".join(texts)
+    with pytest.raises(ada.NotEstimableError, match="That look's report is the answer"):
+        ada.analyze(dated_adtte(STRONG), plan="plan.yaml")
 
 
 def test_a_look_needs_a_plan_with_looks():

@@ -283,6 +283,38 @@ def test_an_event_driven_design_claims_its_power_in_one_scenario_only():
     assert "Events in both arms among 900 patients" in repr(design)
 
 
+def test_a_design_takes_the_most_patients_and_the_most_events():
+    """The slow scenario needs more patients, and the other more events."""
+    fast, slow = (
+        {"control": {"median": m}, "treatment": {"hazard_ratio": r}}
+        for m, r in ((12, 0.7), (30, 0.65))
+    )
+    options = {"accrual_time": 18, "follow_up": 12, "n_trials": 400, "rng": 1, **ONE_SIDED}
+    design = ada.design_trial({"fast": fast, "slow": slow}, "logrank", looks=SHARES, **options)
+    power = design.by_look(400).groupby("scenario")["benefit_rate"].sum()
+    assert min(power["fast"], power["slow"]) > 0.8 - 0.04  # the size and the check err by 0.01 each
+    assert design.as_sized["fast"].duration < 30 < design.as_sized["slow"].duration
+
+
+def test_a_design_whose_events_would_never_come_without_an_effect():
+    arms = {
+        "control": {"rates": [0.08], "cured": 0.8},
+        "treatment": {"rates": [0.08], "cured": 0.5},
+    }
+    design = ada.design_trial(
+        arms, "logrank", looks=SHARES, n=100, follow_up=12, n_trials=200, rng=1
+    )
+    assert design.size.events > 0.2 * 100
+    rate = design.type_one_error("logrank", 100, 1000)["rejection_rate"][0]
+    assert rate == approx(0.05, abs=3.5 * 0.007)
+
+
+def test_a_simulated_look_needs_the_events_that_a_real_one_does():
+    looks = ada.Looks([8, 40], spending="pocock")
+    study = ada.simulate(protocol(0.05), 100, "logrank", looks=looks, n_trials=100, rng=1)
+    assert study.by_look()["stopping_rate"].tolist() == [0, 1]
+
+
 def test_the_design_report(tmp_path, page, monkeypatch):
     monkeypatch.delenv(FOR_PHONES)
     name = "<script>alert(1)</script> $a_$"
