@@ -125,7 +125,7 @@ def test_design_prints_the_sizes(run):
         ("report trial_report", "-o report.html"),
         ("simulate bad.yaml", "not valid YAML at line"),
         ("simulate study.yaml -o two.csv/out.csv", "Cannot write"),
-        ("design study.yaml", "Unknown parameter 'n'"),
+        ("design study.yaml", "this analysis is at a date"),
         ("plan --tau-range 3 36", "--time-unit months"),
     ],
 )

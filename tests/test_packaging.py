@@ -124,7 +124,13 @@ def test_the_quick_demo_from_a_wheel(site, page):
         page,
         run_demo(site, "--quick", NUMBA_CACHE_DIR=kernels, MPLCONFIGDIR=mpl.get_cachedir()),
         stored={"pancreatic_reanalysis", "penalty_sensitivity", "grid_density", "simulation_study"},
-        commands_only={"efficacy_report", "trial_design", "reconstruction", "validation"},
+        commands_only={
+            "efficacy_report",
+            "interim_report",
+            "trial_design",
+            "reconstruction",
+            "validation",
+        },
     )
 
 

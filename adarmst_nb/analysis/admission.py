@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 
-from adarmst_nb.analysis.look import Look, patients_sha256
+from adarmst_nb.analysis.look import NEAR_THE_END, Look, patients_sha256
 from adarmst_nb.analysis.record import Record
 from adarmst_nb.core.errors import InputError
 from adarmst_nb.core.reading import FEW_EVENTS, arm_names
@@ -11,7 +11,7 @@ from adarmst_nb.inference.looks import Schedule
 
 # A look at this share of the trial is the final one. To be declared final, one must either be near
 # that, or add this much to the look before it: or else a result could be seen and then retested.
-_AS_GOOD_AS_ALL, _NEAR_THE_END, _LEAST_ADVANCE = 0.99, 0.95, 0.05
+_AS_GOOD_AS_ALL, _LEAST_ADVANCE = 0.99, 0.05
 # The share of the patients that the cleaning of data may take out between two looks.
 _CLEANED_AWAY = 0.02
 # Days from the data's end to the cut-off: pointed out; refused if time sets the alpha; refused.
@@ -105,7 +105,7 @@ def _check_growth(look: Look, before: Look) -> None:
                 f"{before.number} had {then:,} by {before.cutoff}. Check that this is the trial's "
                 "newest file, and is read in the same way."
             )
-    if look.is_final and look.share < min(_NEAR_THE_END, before.share + _LEAST_ADVANCE):
+    if look.is_final and look.share < min(NEAR_THE_END, before.share + _LEAST_ADVANCE):
         raise InputError(
             f"A final look at {look.share:.0%} of the trial would test again, at a higher level, "
             f"much the same data as look {before.number}, whose result is known. If the trial ends "

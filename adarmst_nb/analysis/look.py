@@ -29,6 +29,8 @@ from adarmst_nb.inference.watch import (
 )
 from adarmst_nb.methods.cox import cox_test
 
+#: A final look before this share of the trial is a deviation from the plan.
+NEAR_THE_END = 0.95
 Decision: TypeAlias = Literal["continue", "benefit", "harm", "futility", "not shown"]
 
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from adarmst_nb.analysis.look import Look
+from adarmst_nb.analysis.look import NEAR_THE_END, Look
 from adarmst_nb.analysis.specification import Specification
 from adarmst_nb.core import formatting as fmt
 from adarmst_nb.core.findings import EFFECTS, REPEATED, Finding
@@ -22,8 +22,6 @@ _DECISIONS = {
     "futility": "May stop for futility",
     "not shown": "Not shown",
 }
-# A final look before this share of the trial is pointed out.
-_NEARLY_ALL = 0.95
 IF_BLIND = "The level holds if that was decided without regard to the results."
 ONLY_NOMINAL = (
     "Only the p-value and the interval that are called repeated allow for the looks. Every other "
@@ -93,7 +91,7 @@ class Monitoring:
         due = len(shares) - 1 if look.is_final else due
         if interim != due:
             found["the number of interim looks so far"] = due, interim
-        if look.is_final and look.share < _NEARLY_ALL:
+        if look.is_final and look.share < NEAR_THE_END:
             found["the share of the trial at its final look"] = "100%", f"{look.share:.0%}"
         return found
 

@@ -109,10 +109,10 @@ def design_trial(
         configured = [primary, *(each for each in configured if each.label != primary.label)]
     elif stray := without_none(options | {"test": test}):
         raise InputError(f"Only a primary method uses {listing(stray)}. Name one with method=.")
-    first = next(iter(named.values()))
+    every_sought = [Sought(scenario, **sizing) for scenario in named.values()]
     if tau_range is None:
         own = GridTau.of({"grid": grid}).own_range
-        tau_range = own or _default_range(first, configured, **sizing)
+        tau_range = own or _default_range(every_sought[0].scenario, configured, **sizing)
     settings = {
         "power": power,
         "tau": tau,
@@ -125,8 +125,7 @@ def design_trial(
         "workers": workers,
     } | sizing
     refuse_unused(configured, settings)
-    for scenario in named.values():  # so that a mistake is refused at once
-        sought = Sought(scenario, **sizing)
+    for sought in every_sought:  # so that a mistake is refused at once
         largest = sought.at(sought.most)
         cell_with(largest.looks, largest.scenario, largest.n, configured, settings)
 
@@ -184,7 +183,7 @@ def _default_range(
         if "tau_range" in method.takes and "tau_range" not in method.options:
             raise InputError(
                 f"{method.label} needs a range of tau, as follow-up depends on the size that is "
-                "sought. Give one, as in tau_range=[3, 30]."
+                "sought. Give it with tau_range=."
             )
     return None
 

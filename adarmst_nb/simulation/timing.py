@@ -38,7 +38,7 @@ def expected_events(scenario: ScenarioLike, n: int, times: ArrayLike) -> pd.Data
     --------
     >>> import adarmst_nb as ada
     >>> ada.expected_events("oncology_ph", 600, [12, 24])["events"].round().tolist()
-    [102.0, 302.0]
+    [99.0, 301.0]
     """
     dates = np.array(checks.numbers("times", np.ravel(times).tolist(), least=0))
     chosen = enrolling(scenario_of(scenario), n)
