@@ -1,6 +1,6 @@
 """Interim looks: their level, their power, their designs and their speed.
 
-python benchmarks/looks.py [level | power | sizes | coverage | speed]
+python benchmarks/looks.py [level | power | sizes | coverage | harm | speed]
 """
 
 import dataclasses
@@ -34,6 +34,7 @@ METHODS = {
     "Log-rank": "logrank",
     "mwlr": "mwlr",
 }
+SEARCHING = {"tau_range": TAU_RANGE, "n_calibrations": 999, "n_resamples": 0}
 ONCOLOGY = ("oncology_ph", "oncology_delay", "oncology_crossing", "oncology_early")
 #: The looks, the changes to oncology_null, and the share of its planned events at each look.
 CELLS = {
@@ -128,14 +129,19 @@ def sizes():
         print_row(scenario, name, sought, *found)
 
 
-def at_the_stop(trial, plan, record):
-    for events in THREE.events:
-        found = ada.interim(
-            trial, plan=plan, record=record, events=events, time_unit="months", workers=1
-        )
-        if found.look.rejects:
-            break
-    return found
+def stops(scenario, n, n_trials, looks, method, options):
+    """Each trial's last look, taken as a user takes it."""
+    for seed in range(n_trials):
+        settings = ONE_SIDED | options | {"time_unit": "months", "seed": seed}
+        plan = ada.analysis_plan(method=method, looks=looks, **settings)
+        trial = scenario.sample(n, np.random.default_rng([SEED, seed]))
+        with tempfile.TemporaryDirectory() as folder:
+            monitored = {"plan": plan, "record": Path(folder, "record"), "time_unit": "months"}
+            for events in looks.events:
+                found = ada.interim(trial, events=events, workers=1, **monitored)
+                if found.look.rejects:
+                    break
+        yield found
 
 
 def coverage():
@@ -143,24 +149,17 @@ def coverage():
     print_header(
         "Scenario", "Method", "Repeated", "Nominal", "Stops early", "Its bias, in standard errors"
     )
-    searching = {"tau_range": TAU_RANGE, "n_calibrations": 999, "n_resamples": 0}
     for name, method, options in (
         ("oncology_ph", "logrank", {}),
         ("oncology_ph", "rmst", {"tau": 12}),
-        ("oncology_ph", "ct", searching),
-        ("oncology_delay", "window", searching),
+        ("oncology_ph", "ct", SEARCHING),
+        ("oncology_delay", "window", SEARCHING),
     ):
-        scenario, rows = dataclasses.replace(scenario_of(name), follow_up=30), []
-        for seed in range(2000):
-            settings = ONE_SIDED | options | {"time_unit": "months", "seed": seed}
-            plan = ada.analysis_plan(method=method, looks=THREE, **settings)
-            with tempfile.TemporaryDirectory() as folder:
-                found = at_the_stop(
-                    scenario.sample(N, np.random.default_rng([SEED, seed])),
-                    plan,
-                    Path(folder, "record"),
-                )
-            rows.append((*against_the_truth(found, scenario), not found.look.is_final))
+        scenario = dataclasses.replace(scenario_of(name), follow_up=30)
+        rows = [
+            (*against_the_truth(found, scenario), not found.look.is_final)
+            for found in stops(scenario, N, 2000, THREE, method, options)
+        ]
         repeated, nominal, bias, is_early = np.transpose(rows)
         shares = (percent(each.mean()) for each in (repeated, nominal, is_early))
         print_row(name, method, *shares, f"{bias[is_early == 1].mean():.2f}")
@@ -178,6 +177,21 @@ def against_the_truth(found, scenario):
         gap = result.estimate - truth
     nominal = getattr(result, "calibrated_interval", result.confidence_interval)
     return *(low <= truth <= high for low, high in (interval, nominal)), gap / result.standard_error
+
+
+def harm():
+    """A drug that helps for five months and then harms: 1,000 verdicts, in percent."""
+    kinds = ("benefit", "mixed", "unclear")
+    print_header("Method", "Events at the looks", "Stops early", *kinds)
+    for method, options in (("ct", SEARCHING), ("window", SEARCHING), ("logrank", {})):
+        for events in ([300, 450, 600], [450, 600]):
+            rows = [
+                (not found.look.is_final, *(found.verdict.kind == kind for kind in kinds))
+                for found in stops(
+                    scenario_of("late_harm"), 800, 1000, ada.Looks(events), method, options
+                )
+            ]
+            print_row(method, ", ".join(map(str, events)), *map(percent, np.mean(rows, axis=0)))
 
 
 def seconds(*words, folder):
@@ -231,4 +245,4 @@ def speed():
 
 
 if __name__ == "__main__":
-    run_sections(level, power, sizes, coverage, speed)
+    run_sections(level, power, sizes, coverage, harm, speed)

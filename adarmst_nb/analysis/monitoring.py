@@ -123,7 +123,8 @@ class Monitoring:
             sentences.append(
                 "A trial tends to cross a bound early when chance has added to the effect, so the "
                 "plain estimate of the effect's size leans high, which flatters "
-                f"{favoured(trial, look.z or 0.0)}."
+                f"{favoured(trial, look.z or 0.0)}. Follow-up is shorter than planned, and the "
+                "effect could still fade or reverse at times that it has not reached."
             )
         elif look.decision == "futility":
             hoped_for = favoured(trial, self.schedule.level.direction or 1)

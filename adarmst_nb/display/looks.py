@@ -54,6 +54,8 @@ def monitoring_plot(monitoring: Monitoring) -> tuple[Figure, str]:
     )
     draw_bounds(left, shares, bounds, futility, schedule.level)
     left.plot(shares, z, "o-", color=INK, linewidth=1, label="z, as seen")
+    if np.isnan(z).all():
+        left.set(ylim=(-4, 4))  # nothing else gives the axis a scale
     grid = np.linspace(0, 1, 101)
     right.plot(grid, schedule.allowance(grid), color=GREY, label="May be spent")
     right.plot(shares, spent, "o", color=BLUE, label="Spent")

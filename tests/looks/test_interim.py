@@ -120,9 +120,8 @@ def test_every_number_and_sentence_agrees_with_the_decision(
         if now.measure == "RMST difference":
             assert now.rejects == (now.interval.low > 0 or now.interval.high < 0)
             assert now.estimate == approx(found.analysis.result.estimate)
-        assert ("estimate of the effect's size leans high" in found.verdict.text) == (
-            now.rejects and not now.is_final
-        )
+        for warning in ("estimate of the effect's size leans high", "could still fade or reverse"):
+            assert (warning in found.verdict.text) == (now.rejects and not now.is_final)
         assert "second look" not in str(found)
         if now.rejects:
             break
@@ -492,3 +491,11 @@ def test_the_commands_from_a_plan_to_the_final_report(page, monkeypatch):
         assert all(phrase in text_of(html) for phrase in (script, "Alpha spent", "leans high"))
         assert faults(page, report.resolve()) == []
     assert main(["analyze", "adtte.csv", "--plan", "plan.yaml", "-o", "plan.looks.json"]) == 2
+
+
+def test_the_report_of_a_look_without_a_test_is_legible(page, monkeypatch):
+    monkeypatch.delenv(FOR_PHONES)
+    planned("rmst", alternative="two-sided")
+    dated_adtte(STRONG).to_csv("adtte.csv", index=False)
+    assert main(["interim", "adtte.csv", "--plan", "plan.yaml", "--events", "8"]) == 0
+    assert faults(page, Path("interim-8-events.html").resolve()) == []
