@@ -118,7 +118,7 @@ def sizes():
         ("oncology_early", "ct", shares, None),
         ("oncology_early", "dt", dates, None),
         ("oncology_delay", "Window", shares, None),
-        ("oncology_crossing", "Window", shares, 700),
+        ("oncology_crossing", "Window", shares, 900),
     ):
         options = ONE_SIDED | {"tau_range": TAU_RANGE, "looks": looks, "n": n, "rng": SEED}
         size = ada.sample_size(scenario, METHODS[name], power=0.9, **options)
