@@ -276,8 +276,14 @@ def test_a_simulation_is_cancelled_repeated_and_outdated(browser):
     expect(browser["scenario-status"]).to_contain_text("Cancelled after")
 
     browser.choose("n_trials", "200")
-    for slider, key in (("follow_up", "ArrowLeft"), ("follow_up", "ArrowRight")):
-        browser[slider].locator(".noUi-handle").press(key)
+    # A slider's change is throttled, and would cancel a run that was started before it arrived.
+    handle = browser["follow_up"].locator(".noUi-handle")
+    plot = browser["truth"].locator("img").first
+    as_at_first = plot.get_attribute("src")
+    handle.press("ArrowLeft")
+    expect(plot).not_to_have_attribute("src", as_at_first)
+    handle.press("ArrowRight")
+    expect(plot).to_have_attribute("src", as_at_first)
     browser.button("Simulate power").click()
     expect(browser["power"]).to_contain_text("with seed 2025. Each test is two-sided at 5%")
     methods = ["dt_calibrated", "logrank", "rmst"]
