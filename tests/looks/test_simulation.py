@@ -250,7 +250,7 @@ def test_the_stored_checkpoint_with_looks_resumes(tmp_path):
         pytest.param(
             "oncology_early", "ct_calibrated", SHARES, None, 8000, marks=pytest.mark.study
         ),
-        pytest.param("oncology_crossing", "window", SHARES, 700, 8000, marks=pytest.mark.study),
+        pytest.param("oncology_crossing", "window", SHARES, 900, 8000, marks=pytest.mark.study),
     ],
 )
 def test_a_size_has_its_power_in_other_trials(scenario, method, looks, n, n_trials):
