@@ -31,4 +31,5 @@ def at_the_margin(scenario: Scenario, procedure: Procedure) -> Scenario:
                 f"No treatment could well lose as much as the margin, {procedure.allowed_loss:g}, "
                 "against this control. Give a smaller margin."
             )
-    return with_ratio(scipy.optimize.brentq(lead, 1.0, high, xtol=1e-6))
+    # A scenario's numbers seed its trials, and a root's last bits differ between processors.
+    return with_ratio(round(scipy.optimize.brentq(lead, 1.0, high, xtol=1e-6), 6))

@@ -174,9 +174,18 @@ class Design:
         """`Study.summary` of the design with no effect, under the first scenario's control arm.
 
         With a margin, treatment is instead worse by exactly that much. Any looks are those of
-        `size`, less the rule for futility, which need not be followed.
+        `size`, less the rule for futility, which need not be followed. There is no row if the
+        final events are then expected before anybody is followed to the earliest tau.
         """
         chosen = self.methods[checks.choice("method", method, self.methods)]
+        try:
+            return self._with_no_effect(chosen, n, n_trials)
+        except RangePastFollowUpError:
+            if not self.size.is_event_driven:
+                raise
+            return pd.DataFrame()
+
+    def _with_no_effect(self, chosen: Method, n: int, n_trials: int) -> pd.DataFrame:
         null, _, looks = self._candidate(next(iter(self.scenarios.values())).under_null())
         if null.events:  # with no effect, fewer may ever come
             sought = Sought(null, looks, n)
@@ -184,7 +193,9 @@ class Design:
         expected, options = at_size(null, n, looks), options_for(chosen, self.settings)
         procedure = resolved(chosen, expected, n, options).specification.procedure
         if procedure.allowed_loss:
-            null = at_the_margin(expected, procedure)
+            worse = at_the_margin(expected, procedure)
+            # Not its follow-up, whose last bits would seed other trials on another processor.
+            null = replace(null, treatment=worse.treatment, name=worse.name)
         if looks:
             options["looks"] = replace(looks, futility=None)
         elif chosen.is_calibrated and self.settings["confidence_level"] in (0.9, 0.95, 0.975):

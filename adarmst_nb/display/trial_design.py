@@ -315,6 +315,14 @@ def _far_end(design: Design, least: pd.DataFrame, unit: str | None) -> Block:
 
 def type_one_error(design: Design, summary: pd.DataFrame) -> Block:
     """`summary` is `Design.type_one_error`."""
+    if summary.empty:
+        lacking = "loses the margin" if design.size.aim == NON_INFERIORITY else "has no effect"
+        return paragraph(
+            f"The type I error was not simulated. If treatment {lacking}, the final events are "
+            "expected before any patient is followed to the earliest tau that the method can use. "
+            "Such a trial would often end with no test. Choose an earlier tau, or more events.",
+            style="caution",
+        )
     row = summary.iloc[0]
     rate, error = row["rejection_rate"], row["rejection_rate_error"]
     is_inflated = rate - 2 * error > _level(design).alpha

@@ -1,9 +1,12 @@
 """Non-inferiority: in an analysis, a plan, a simulation and a design."""
 
 import re
+from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
+import scipy
 from pytest import approx
 from samples import random_trial, tiny
 from scipy.stats import norm
@@ -11,6 +14,7 @@ from scipy.stats import norm
 import adarmst_nb as ada
 from adarmst_nb import display
 from adarmst_nb.cli import main
+from adarmst_nb.simulation.timing import at_size
 
 CONDUCT = {"accrual_time": 18, "follow_up": 18, "dropout_rate": 0.005}
 
@@ -136,6 +140,22 @@ def test_a_design_says_what_it_is_for_and_checks_its_level_at_the_margin():
     assert row.rejection_rate == approx(0.025, abs=3 * np.sqrt(0.025 * 0.975 / row.n_trials))
     with pytest.raises(ada.NotEstimableError, match="true loss is the margin, 2, or more"):
         ada.design_trial(exponential(0.06, 0.1), **options)
+
+
+@pytest.mark.parametrize("events", [None, 300])
+def test_the_trials_at_the_margin_do_not_turn_on_a_solvers_last_bits(events, monkeypatch):
+    """Those differ between processors."""
+    scenario = replace(exponential(0.06, 0.06), events=events)
+    options = {"tau": 6, "margin": 0.5, "n": events and 600, "n_trials": 200, "rng": 1}
+    design = ada.design_trial(scenario, method="rmst", **options)
+    here = design.type_one_error(design.method, design.size.n, 200)
+    solve = scipy.optimize.brentq
+    monkeypatch.setattr(scipy.optimize, "brentq", lambda *a, **k: solve(*a, **k) * (1 + 1e-14))
+    at_size.cache_clear()
+    elsewhere = design.type_one_error(design.method, design.size.n, 200)
+    at_size.cache_clear()
+    assert len(here) == 1
+    pd.testing.assert_frame_equal(here, elsewhere)
 
 
 def test_a_study_report_does_not_call_its_power_a_type_one_error():

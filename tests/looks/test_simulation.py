@@ -342,3 +342,19 @@ def test_the_design_report(tmp_path, page, monkeypatch):
     )
     assert [phrase for phrase in phrases if phrase not in text_of(html)] == []
     assert faults(page, report) == []
+
+
+@pytest.mark.parametrize(
+    ("ratio", "asked", "lacking"),
+    [
+        (0.5, {"n": 300, "tau": 9, "looks": {"information": [0.5, 1]}}, "has no effect"),
+        (1, {"n": 400, "tau": 9, "margin": 1.6}, "loses the margin"),
+    ],
+)
+def test_a_report_warns_if_the_events_would_come_before_tau(ratio, asked, lacking, tmp_path):
+    """They come sooner than under the scenario that the trial is sized for."""
+    scenario = {"control": {"median": 6}, "treatment": {"hazard_ratios": [ratio]}}
+    scenario |= {} if "looks" in asked else {"events": 100}
+    parameters = {"scenarios": {"hoped": scenario}, "accrual_time": 12, "method": "rmst"}
+    ada.run_report("trial_design", tmp_path / "design.html", parameters | asked | {"n_trials": 200})
+    assert f"not simulated. If treatment {lacking}," in (tmp_path / "design.html").read_text()
