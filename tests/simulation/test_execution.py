@@ -5,15 +5,14 @@ import os
 import shutil
 import signal
 import sqlite3
-import subprocess
 import sys
-import time
 from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
 
 import pandas as pd
 import pytest
+from commands import started
 from pytest import approx
 
 import adarmst_nb as ada
@@ -41,8 +40,6 @@ def assert_same(study, expected):
 
 
 def saved_blocks(path):
-    if not path.exists():
-        return 0
     with closing(sqlite3.connect(path)) as database:
         return database.execute("SELECT count(*) FROM blocks").fetchone()[0]
 
@@ -76,21 +73,30 @@ def test_a_cluster_of_two_processes_and_the_loss_of_one(expected):
     gc.collect()  # the lost worker's sockets warn now, and not in some later test
 
 
+#: The command, signalled after 5 of its 12 blocks. Sent from outside, the signal could be too late.
+INTERRUPTED = """
+import functools, itertools, os, sys
+import adarmst_nb as ada
+from adarmst_nb.cli import main
+
+blocks = itertools.count(1)
+
+def interrupt(done, total):
+    if next(blocks) == 5:
+        os.kill(os.getpid(), {how:d})
+
+ada.simulate = functools.partial(ada.simulate, progress=interrupt)
+sys.exit(main())
+"""
+
+
 @pytest.mark.parametrize(("how", "status"), [(signal.SIGINT, 130), (signal.SIGKILL, -9)])
 def test_resuming_after_an_interruption(expected, tmp_path, how, status):
     file, checkpoint, table = tmp_path / "study.yaml", tmp_path / "saved", tmp_path / "out.csv"
     file.write_text(yaml_text(STUDY | {"seed": 7}))
-    command = [sys.executable, "-m", "adarmst_nb", "simulate", file, "--checkpoint", checkpoint]
-    # A shell's background job inherits an ignored Ctrl-C.
-    with subprocess.Popen(
-        [*command, "--workers", "1", "-o", table],
-        stderr=subprocess.PIPE,
-        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
-    ) as process:
-        while process.poll() is None and not saved_blocks(checkpoint):
-            time.sleep(0.01)
-        process.send_signal(how)
-        assert b"Traceback" not in process.communicate()[1]
+    line = ["simulate", file, "--checkpoint", checkpoint, "--workers", "1", "-o", table]
+    with started(sys.executable, "-c", INTERRUPTED.format(how=how), *line) as process:
+        assert "Traceback" not in process.stderr.read()
     assert process.returncode == status
     assert not table.exists()
 
@@ -98,7 +104,7 @@ def test_resuming_after_an_interruption(expected, tmp_path, how, status):
     resumed = ada.simulate(
         **STUDY, checkpoint=checkpoint, progress=lambda *done: reported.append(done)
     )
-    assert 0 < saved == 12 - len(reported) < 12
+    assert (saved, len(reported)) == (5, 7)
     assert_same(resumed, expected)
 
 
