@@ -1,5 +1,5 @@
 # An adarmst_nb analysis plan. Do not edit it: write a new one with `adarmst plan`.
-format_version: 3
+format_version: 4
 population: ITTFL
 multiplicity: holm
 hypotheses:
@@ -9,7 +9,7 @@ hypotheses:
   control: Observation
   analysis:
     method: rmst
-    test: standard
+    test: mover
     time_unit: months
     strata: [NODE4]
     covariates: []
@@ -19,13 +19,14 @@ hypotheses:
     tau: 60.0
     subgroups: [SEX, AGEGR1, EXTENT]
     landmarks: [12.0, 36.0, 60.0]
+    rules: 2
 - name: H2
   endpoint: OS
   treatment: Lev
   control: Observation
   analysis:
     method: rmst
-    test: standard
+    test: mover
     time_unit: months
     strata: [NODE4]
     covariates: []
@@ -35,13 +36,14 @@ hypotheses:
     tau: 60.0
     subgroups: [SEX, AGEGR1, EXTENT]
     landmarks: [12.0, 36.0, 60.0]
+    rules: 2
 - name: H3
   endpoint: TTR
   treatment: Lev+5FU
   control: Observation
   analysis:
     method: rmst
-    test: standard
+    test: mover
     time_unit: months
     strata: [NODE4]
     covariates: []
@@ -51,13 +53,14 @@ hypotheses:
     tau: 60.0
     subgroups: [SEX, AGEGR1, EXTENT]
     landmarks: [12.0, 36.0, 60.0]
+    rules: 2
 - name: H4
   endpoint: TTR
   treatment: Lev
   control: Observation
   analysis:
     method: rmst
-    test: standard
+    test: mover
     time_unit: months
     strata: [NODE4]
     covariates: []
@@ -67,5 +70,6 @@ hypotheses:
     tau: 60.0
     subgroups: [SEX, AGEGR1, EXTENT]
     landmarks: [12.0, 36.0, 60.0]
-sha256: e5c8661f943b3661c3ea9440711a36c26dfb9e70ca5fcac033db551d1ddc1fd3
-fingerprints: {population: 601b, multiplicity: d038, hypotheses: 59cc}
+    rules: 2
+sha256: 1ccda98dc1e71375b83aa6f2533b7853d6572a9455eb5f1e0fc52ab5620e6b5b
+fingerprints: {population: 601b, multiplicity: d038, hypotheses: 4d19}

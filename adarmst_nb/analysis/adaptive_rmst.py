@@ -9,7 +9,8 @@ from adarmst_nb.inference.adaptive import Adaptive
 from adarmst_nb.inference.level import Level
 from adarmst_nb.inference.sampling import Computing
 from adarmst_nb.inference.search import Grid, Penalty, TauRange
-from adarmst_nb.methods import DEFAULT_METHOD, PROCEDURES
+from adarmst_nb.methods import PROCEDURES
+from adarmst_nb.methods.ct import ContinuousTau
 from adarmst_nb.methods.hulc import ConvexHull
 
 
@@ -21,7 +22,8 @@ def adaptive_rmst(
     trial: Trial,
     tau_range: TauRange = None,
     *,
-    method: str = DEFAULT_METHOD,
+    method: str = ContinuousTau.name,
+    test: str | None = None,
     penalty: Penalty = None,
     tau_guess: float | None = None,
     grid: Grid = None,
@@ -44,9 +46,13 @@ def adaptive_rmst(
     tau_range : (float, float), optional
         Where to look for tau. By default, 5% to 100% of the follow-up limit.
     method : {"ct", "dt", "hulc", "window"}
-        "ct" searches every tau and bootstraps. "dt" searches a grid, with a Wald interval.
+        "ct" searches every tau, and "dt" a grid.
         "hulc" has no penalty, and its interval is the hull of the estimates from a few folds.
         "window" is `adaptive_window`.
+    test : {"calibrated", "paper"}, optional
+        For ct and dt: whose ``pvalue`` and ``confidence_interval`` the result has. The default,
+        the calibrated test, allows for the choice of tau. The paper's is the bootstrap for ct, and
+        for dt a Wald test that rejects too often.
     penalty : float or "paper", optional
         By default 0.032 (ct) or 0.08 (dt) over the squared width of the range. "paper"
         multiplies that by the squared length of the trial's time unit in years.
@@ -74,7 +80,7 @@ def adaptive_rmst(
     --------
     >>> import adarmst_nb as ada
     >>> result = ada.adaptive_rmst(ada.load_example("colon"), (180, 2500), rng=1)
-    >>> result.estimate > 0, result.calibrated_pvalue < 0.001
+    >>> result.estimate > 0, result.pvalue < 0.001
     (True, True)
     """
     options = {
@@ -90,4 +96,6 @@ def adaptive_rmst(
     procedure = known[checks.choice("method", method, known)]
     refuse_ignored(procedure, options)
     level = Level(confidence_level, alternative)
-    return procedure.among(options, level=level).run(trial, Computing.of(rng, workers))
+    return procedure.among(options, level=level, test_name=test).run(
+        trial, Computing.of(rng, workers)
+    )

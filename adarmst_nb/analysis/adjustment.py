@@ -7,7 +7,6 @@ from adarmst_nb.core.errors import InputError, NotEstimableError
 from adarmst_nb.core.progress import stage
 from adarmst_nb.core.results import Result, RmstResult
 from adarmst_nb.core.trial import Trial
-from adarmst_nb.inference.level import Level
 from adarmst_nb.inference.prepared import prepare
 from adarmst_nb.inference.procedure import Procedure
 from adarmst_nb.inference.sampling import Computing
@@ -35,15 +34,14 @@ def adjustment_of(
     """`procedure` is resolved, as the longer follow-up without strata would change a default."""
     plain = trial.with_baseline()
     try:
-        steps = _steps(trial, plain, result, procedure.level)
+        steps = _steps(trial, plain, result, procedure)
     except NotEstimableError as error:
         caution = f"The RMST differences cannot be compared. {error}"
         return Adjustment(procedure.run(plain, computing), {}, {}, [caution])
 
-    prepared, strata = prepare(trial), {}
-    cautions = list(prepared.small_strata_notes)
+    prepared, strata, cautions = prepare(trial), {}, []
     if trial.strata is not None:
-        fixed = _fixed(result, steps["Stratified"].tau, procedure.level)
+        fixed = _fixed(result, steps["Stratified"].tau, procedure)
         for number, name in enumerate(prepared.stratum_names):
             members = plain.subset(prepared.stratum == number)
             try:
@@ -54,16 +52,25 @@ def adjustment_of(
     return Adjustment(procedure.run(plain, computing), steps, strata, cautions)
 
 
-def _steps(trial: Trial, plain: Trial, result: Result, level: Level) -> dict[str, RmstResult]:
+def _steps(trial: Trial, plain: Trial, result: Result, primary: Procedure) -> dict[str, RmstResult]:
     steps = {"Unadjusted": plain}
     if trial.strata is not None:
         steps["Stratified"] = trial.with_baseline(strata=trial.strata)
     if trial.covariates is not None:
         steps["Adjusted for covariates"] = trial
-    common = min(result.tau or math.inf, *(prepare(step).limit for step in steps.values()))
-    return {name: _fixed(result, common, level).run(step) for name, step in steps.items()}
+    limits = (_limit(step, result, primary) for step in steps.values())
+    fixed = _fixed(result, min(result.tau or math.inf, *limits), primary)
+    return {name: fixed.run(step) for name, step in steps.items()}
 
 
-def _fixed(result: Result, tau: float, level: Level) -> FixedRmst:
+def _limit(trial: Trial, result: Result, primary: Procedure) -> float:
+    return prepare(FixedRmst(tau=result.tau, rules=primary.rules).analysed(trial)).limit
+
+
+def _fixed(result: Result, tau: float, primary: Procedure) -> FixedRmst:
     """From where the result's window starts, if follow-up reaches that far."""
-    return FixedRmst(tau=tau, window_start=result.start if result.start < tau else 0, level=level)
+    start = result.start if result.start < tau else 0
+    return FixedRmst.of(
+        {"tau": tau, "window_start": start, "rules": primary.rules, **primary.level.settings}
+        | {"test": primary.test.name if isinstance(primary, FixedRmst) else None}
+    )

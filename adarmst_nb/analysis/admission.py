@@ -5,7 +5,6 @@ from collections.abc import Iterator, Sequence
 from adarmst_nb.analysis.look import NEAR_THE_END, Look, patients_sha256
 from adarmst_nb.analysis.record import Record
 from adarmst_nb.core.errors import InputError
-from adarmst_nb.core.reading import FEW_EVENTS, arm_names
 from adarmst_nb.core.trial import Trial, timeline_of
 from adarmst_nb.inference.looks import Schedule
 
@@ -39,6 +38,7 @@ def next_look(
     elapsed = (date - timeline.calendar.entry.min()) / timeline.unit_length
     share = float(schedule.share(sum(trial.events), elapsed))
     is_final = final or share >= _AS_GOOD_AS_ALL
+    crossed_at = record.looks[-1].crossed_at if record.looks else None
     look = Look(
         number=len(record.looks) + 1,
         cutoff=timeline.calendar.shown(date),
@@ -47,7 +47,8 @@ def next_look(
         share=share,
         is_final=is_final,
         alpha_spent=record.looks[-1].alpha_spent if record.looks else 0.0,
-        decision="not shown" if is_final else "continue",
+        decision=("benefit" if crossed_at else "not shown") if is_final else "continue",
+        crossed_at=crossed_at,
         data_sha256=patients_sha256(trial),
         file_sha256=trial.source.sha256,
     )
@@ -88,7 +89,7 @@ def _check_order(look: Look, before: Look, is_later: bool) -> None:
             f"A look at {look.cutoff} is out of order, since look {before.number} is on record for "
             f"{before.cutoff}. Give a later cut-off, or that of a recorded look to see it again."
         )
-    if before.rejects or before.is_final:
+    if before.ends_the_trial:
         why = "was the final one" if before.is_final else f"crossed the bound for {before.decision}"
         raise InputError(
             f"Look {before.number}, at {before.cutoff}, {why}, so there is no more to test. Write "
@@ -116,9 +117,6 @@ def _check_growth(look: Look, before: Look) -> None:
 def doubts_about(trial: Trial, looks: Sequence[Look]) -> Iterator[str]:
     """In sentences, for the trial as it stands at the last of the looks."""
     calendar, look = timeline_of(trial).calendar, looks[-1]
-    if look.events >= FEW_EVENTS and not all(trial.events):
-        arm = arm_names(trial.describe())[trial.events.index(look.events)]
-        yield f"All {look.events:,} events are on {arm}. No test is made of that."
     if _gap(trial, calendar.date_of("The cut-off", look.cutoff)) > _NOTABLE_GAP:
         yield f"The data end on {_last_date(trial)}, well before the cut-off."
     for before in looks[-2:-1]:

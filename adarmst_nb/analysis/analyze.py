@@ -6,6 +6,7 @@ from typing import Any, Protocol
 from adarmst_nb.analysis import plan_file
 from adarmst_nb.analysis.look import patients_sha256
 from adarmst_nb.analysis.monitoring import Monitoring
+from adarmst_nb.analysis.obstacles import obstacle_to
 from adarmst_nb.analysis.outcome import Analysis, monitored
 from adarmst_nb.analysis.record import Record, record_path
 from adarmst_nb.analysis.request import Request
@@ -16,7 +17,6 @@ from adarmst_nb.core.errors import InputError, NotEstimableError, cause_of, list
 from adarmst_nb.core.files import PathLike
 from adarmst_nb.core.progress import stage
 from adarmst_nb.core.settings import Setting, parsed
-from adarmst_nb.inference.context import Context
 from adarmst_nb.inference.looks import Looks
 from adarmst_nb.inference.prepared import prepare
 from adarmst_nb.inference.sampling import Computing
@@ -39,6 +39,8 @@ def analyze(
     **settings: Any,
 ) -> Analysis:
     """Analyse a trial with one method as the primary, and the others beside it.
+
+    By default that is the adaptive window. An option that only ct or dt has selects ct.
 
     Parameters
     ----------
@@ -64,7 +66,7 @@ def analyze(
     --------
     >>> import adarmst_nb as ada
     >>> analysis = ada.analyze("colon", method="rmst", tau=1826, strata=["node4"])
-    >>> analysis.verdict.text.split(". ")[0]
+    >>> analysis.verdict.opening.split(":")[0]
     'The data favour Lev+5FU over Observation'
     """
     request = Request(asked_of(settings, rng), settings_planned(plan))
@@ -90,7 +92,7 @@ def asked_of(settings: Mapping[str, Any], rng: Seed) -> dict[str, Any]:
 
 
 def analysis_of(data: Data, request: Request) -> Analysis:
-    specification = Specification.of(request.for_method(request.settings.get("method")))
+    specification = Specification.of(request.for_method(request.method))
     table = tuple(each.of(request.for_method(name)) for name, each in PROCEDURES.items())
     computing = Computing.among(request.settings)
     landmarks = request.landmarks
@@ -98,11 +100,25 @@ def analysis_of(data: Data, request: Request) -> Analysis:
     smallest = request.settings.get("pool_strata")
     trial = as_read.pool_strata(smallest) if smallest else as_read
 
-    prepare(trial).require_balance()  # the second look adjusts, even if the primary does not
+    prepare(
+        trial
+    ).require_balance()  # the check of the whole follow-up adjusts, even if the primary does not
     result = specification.procedure.run(trial, computing)
-    resolved = specification.resolve(Context.of(trial)).settings | {"seed": computing.seed}
+    resolved = specification.resolve(specification.procedure.context(trial)).settings
+    resolved |= {"seed": computing.seed}
     adherence = request.adherence(resolved, as_read)
-    return Analysis(trial, result, resolved, specification, computing, table, adherence, landmarks)
+    shared = {"has_looks": "looks" in request.planned, "is_one_of_many": bool(request.study_sha256)}
+    return Analysis(
+        trial,
+        result,
+        resolved,
+        specification,
+        computing,
+        table,
+        adherence,
+        landmarks,
+        obstacle=obstacle_to(trial, specification, result, **shared),
+    )
 
 
 def _at_the_last_look(data: Data, request: Request, record: Record) -> Analysis:
@@ -131,7 +147,7 @@ def _at_the_last_look(data: Data, request: Request, record: Record) -> Analysis:
             "cannot be changed. Leave that out or, for an exploratory analysis, leave out the plan."
         )
     record.check_patients(look, patients_sha256(trial))
-    planned = Specification.of(request.planned), Looks(**request.planned["looks"])
+    planned = Specification.of(request.settings), Looks(**request.planned["looks"])
     return monitored(analysis, Monitoring(*planned, record.looks))
 
 

@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from typing import Any
 
 from adarmst_nb.analysis.specification import method_options
+from adarmst_nb.core import checks
 from adarmst_nb.core.checks import Seed
 from adarmst_nb.core.comparison import Comparison
 from adarmst_nb.core.errors import NotEstimableError, RangePastFollowUpError
@@ -24,6 +25,7 @@ def compare(
     tau_range: TauRange = None,
     *,
     tau: float | None = None,
+    test: str | None = None,
     penalty: Penalty = None,
     tau_guess: float | None = None,
     grid: Grid = None,
@@ -40,8 +42,8 @@ def compare(
 
     `tau` is that of `rmst_test`, the other named arguments are those of `adaptive_rmst`, and
     `options` are those of the other methods, such as ``t_star``. Each goes to the methods that use
-    it. A method that cannot run on these data has a result whose numbers are None and whose note
-    says why.
+    it, as does a `test` of "paper" or "standard". A method that cannot run on these data has a
+    result whose numbers are None and whose note says why.
 
     Returns
     -------
@@ -67,7 +69,10 @@ def compare(
         "conservative": conservative,
     }
     level, computing = Level(confidence_level, alternative), Computing.of(rng, workers)
-    procedures = [each.among(options, level=level) for each in PROCEDURES.values()]
+    if test is not None:
+        known = (each.name for procedure in PROCEDURES.values() for each in procedure.tests)
+        options["test"] = checks.choice("test", test, dict.fromkeys(known))
+    procedures = [each.of(options | level.settings) for each in PROCEDURES.values()]
     return comparison_of(procedures, trial, computing)
 
 

@@ -11,9 +11,9 @@ from adarmst_nb.engine.optimum import criteria
 from adarmst_nb.inference.answers import sole
 from adarmst_nb.inference.calibration import band_multiple
 from adarmst_nb.inference.level import Level
+from adarmst_nb.inference.procedure import Procedure
 from adarmst_nb.inference.sampling import Computing
 from adarmst_nb.inference.search import Penalty, TauRange
-from adarmst_nb.methods import PROCEDURES
 from adarmst_nb.methods.ct import ContinuousTau
 
 _N_POINTS = 401
@@ -64,7 +64,9 @@ def curve_behind(result: AdaptiveResult, trial: Trial) -> pd.DataFrame:
     low, high = settings["tau_range"]
     if low == high:  # a grid of one time
         settings |= {"tau_range": None, "tau_guess": None}
-    if trial.covariates is not None and not PROCEDURES[result.method].uses_covariates:
+    assert isinstance(result.procedure, Procedure)
+    trial, settings["rules"] = result.procedure.analysed(trial), result.procedure.rules
+    if trial.covariates is not None and not result.procedure.uses_covariates:
         trial = trial.with_baseline(strata=trial.strata)
     band = None if "grid" in settings else result.band_multiple
     return _curve(ContinuousTau.of(settings), trial, Computing.among(settings), band)
@@ -76,7 +78,7 @@ def _curve(
 ) -> pd.DataFrame:
     procedure.check_trial(trial, computing)
     level, search = procedure.level, procedure.search_in(trial)
-    sampler = procedure.sampler(trial, search, computing)
+    sampler = procedure.sampler(procedure.analysed(trial), search, computing)
     objective, (low, high) = sampler.objective, search.tau_range
     taus = np.linspace(low, max(low, min(high, sole(sampler.best.limit))), _N_POINTS)
     taus = np.union1d(taus, np.nan_to_num(sampler.best.tau, nan=low))

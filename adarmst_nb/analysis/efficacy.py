@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from adarmst_nb.analysis import plan_file
@@ -13,6 +14,7 @@ from adarmst_nb.analysis.family import HypothesisFamily
 from adarmst_nb.analysis.hypothesis import (
     Hypothesis,
     judged,
+    leans_towards_harm,
     procedure_of,
     pvalue_to_adjust,
     row_of,
@@ -32,7 +34,9 @@ from adarmst_nb.core.errors import InputError, NotEstimableError
 from adarmst_nb.core.files import PathLike
 from adarmst_nb.core.progress import stage
 from adarmst_nb.core.settings import given
+from adarmst_nb.core.tables import Printout
 from adarmst_nb.core.trial import Trial
+from adarmst_nb.inference.rules import FIRST_RULES
 from adarmst_nb.io.examples import bundled_or_own
 from adarmst_nb.io.export import write_json, write_table
 from adarmst_nb.io.options import READING
@@ -97,21 +101,25 @@ class Efficacy:
             write_table(self.to_frame().assign(**stamps), path)
 
     @stage("Analysing")
+    def in_full(self) -> Printout:
+        """What it prints, and then each hypothesis's verdict and tables."""
+        parts = list(self._in_short().parts)
+        for each in self.hypotheses.values():
+            parts += [f"{each.name}: {each.subject}", *each.verdict.paragraphs, *each.tables()]
+        return Printout(parts)
+
     def __repr__(self) -> str:
-        each = list(self.hypotheses.values())
-        parts = [
-            fmt.filled(" ".join(overview_sentences(each))),
-            overview_table(each, self.plan.multiplicity).text,
-            fmt.text_list([*unequal_populations(each), *study_notes(each), *self.plan_status()]),
-        ]
-        return "\n\n".join(parts)
+        return repr(self._in_short())
+
+    def _repr_html_(self) -> str:
+        return self._in_short()._repr_html_()
 
     @stage("Analysing")
-    def _repr_html_(self) -> str:
+    def _in_short(self) -> Printout:
         each = list(self.hypotheses.values())
-        answer = f"<p>{fmt.escape(' '.join(overview_sentences(each)))}</p>"
-        notes = fmt.html_list([*unequal_populations(each), *study_notes(each), *self.plan_status()])
-        return answer + overview_table(each, self.plan.multiplicity).html + notes
+        answer = " ".join(overview_sentences(each))
+        notes = [*unequal_populations(each), *study_notes(each), *self.plan_status()]
+        return Printout([answer, overview_table(each, self.plan.multiplicity), notes])
 
 
 @stage("Analysing")
@@ -169,11 +177,24 @@ def _together(study: EfficacyPlan, alone: list[Hypothesis]) -> list[Hypothesis]:
             f"No hypothesis can be tested. In {alone[0].name}: {alone[0].obstacle}"
         )
     family = HypothesisFamily(study.multiplicity, study.hypotheses)
-    adjusted = family.adjusted([pvalue_to_adjust(each) for each in alone])
-    reached = family.reached(procedure_of(alone[0]).level.rejects(adjusted))
+    pvalues, rejects = (
+        [pvalue_to_adjust(each) for each in alone],
+        procedure_of(alone[0]).level.rejects,
+    )
+    leans_to_harm = np.array([leans_towards_harm(each) for each in alone])
+    passes_nothing = leans_to_harm & (family.rules != FIRST_RULES)
+    adjusted = family.adjusted(pvalues, passes_nothing)
+    from_harm = rejects(adjusted) & ~rejects(family.adjusted(pvalues, leans_to_harm))
+    reached = family.reached(rejects(adjusted), passes_nothing)
     return [
-        judged(each, pvalue, is_reached=is_reached, is_alone=len(alone) == 1)
-        for each, pvalue, is_reached in zip(alone, adjusted.tolist(), reached, strict=True)
+        judged(
+            each,
+            float(adjusted[i]),
+            is_reached=reached[i],
+            has_level_from_harm=bool(from_harm[i]),
+            is_alone=len(alone) == 1,
+        )
+        for i, each in enumerate(alone)
     ]
 
 

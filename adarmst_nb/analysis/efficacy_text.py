@@ -11,6 +11,8 @@ from adarmst_nb.analysis.specification import procedure_named
 from adarmst_nb.core import formatting as fmt
 from adarmst_nb.core.results import RMST_DIFFERENCE
 from adarmst_nb.inference.level import Level
+from adarmst_nb.inference.rules import FIRST_RULES
+from adarmst_nb.methods.rmst import FixedRmst
 
 _RULES = {
     "holm": "The smallest p-value is judged at the level divided by the number of hypotheses, the "
@@ -34,7 +36,7 @@ def efficacy_paragraphs(
     yield " ".join(["Multiplicity.", *sharing_sentences(family, Level.among(common))])
     alike = defaultdict(list)
     for each in family.first:
-        alike[_analysis(each.analysis)].append(each.name)
+        alike[_analysis({**each.analysis, "rules": family.rules})].append(each.name)
     for text, names in alike.items():
         yield f"Estimand (ICH E9(R1)) and analysis of {fmt.joined(names)}. {text}"
     yield (
@@ -68,7 +70,8 @@ def sharing_sentences(family: HypothesisFamily, level: Level) -> Iterator[str]:
             + ", but only if every hypothesis above is rejected."
         )
     if not level.direction:
-        yield "A test that shows harm counts as rejected."
+        passing = "" if family.rules == FIRST_RULES else ", but passes none of its level on"
+        yield f"A test that shows harm counts as rejected{passing}."
         if any("margin" in each.analysis for each in family.hypotheses):
             yield "The one-sided p-value of a test of non-inferiority is doubled first."
 
@@ -87,8 +90,8 @@ def _analysis(plan: Mapping[str, Any]) -> str:
     inference = words.inference.replace(Level.among(plan).in_words, judged)
     if margin := plan.get("margin"):
         inference = (
-            f"A one-sided Wald test is against a loss of {margin:g} {unit} or more. That margin "
-            f"rests on [its clinical justification]. {judged}"
+            f"A one-sided {FixedRmst.of(plan).test_kind} test is against a loss of {margin:g} "
+            f"{unit} or more. That margin rests on [its clinical justification]. {judged}"
         )
     sentences = [
         plan_text.estimand_text(words),

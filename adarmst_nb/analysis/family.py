@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from adarmst_nb.analysis.plan_file import rules_of
 from adarmst_nb.core import checks
 from adarmst_nb.core.arrays import Bools, Floats
 from adarmst_nb.core.errors import InputError, listing
@@ -51,20 +52,31 @@ class HypothesisFamily:
         """Those that do not wait for all the others."""
         return [each for each in self.hypotheses if not each.follows]
 
-    def adjusted(self, pvalues: Sequence[float]) -> Floats:
+    @property
+    def rules(self) -> int:
+        return rules_of(self.hypotheses[0].analysis, is_of_a_study=True)
+
+    def adjusted(self, pvalues: Sequence[float], passes_nothing: Bools) -> Floats:
+        """Those that pass nothing on, as a finding of harm does, keep the rest waiting."""
         count = len(self.first)
-        first = self.graph().adjusted(pvalues[:count])
+        first = self.graph().passing_nothing_from(passes_nothing[:count]).adjusted(pvalues[:count])
         if not (later := pvalues[count:]):
             return first
-        graph = Graph.sequence if self.multiplicity == "sequence" else Graph.holm
-        return np.append(first, np.maximum(first.max(), graph(len(later)).adjusted(later)))
+        graph = (Graph.sequence if self.multiplicity == "sequence" else Graph.holm)(len(later))
+        own = graph.passing_nothing_from(passes_nothing[count:]).adjusted(later)
+        return np.append(
+            first, np.maximum(1.0 if passes_nothing[:count].any() else first.max(), own)
+        )
 
-    def reached(self, is_rejected: Bools) -> list[bool]:
+    def reached(self, is_rejected: Bools, passes_nothing: Bools) -> list[bool]:
         """Whether each had a share of the level, once the rejected ones had passed theirs on."""
         # With a p-value of 0, a hypothesis is rejected exactly if any share comes to it.
         pvalues = np.where(is_rejected, 0.0, 1.0)
         with_zero = np.where(np.eye(len(pvalues)), 0.0, pvalues)
-        return [bool(self.adjusted(row.tolist())[i] == 0) for i, row in enumerate(with_zero)]
+        return [
+            bool(self.adjusted(row.tolist(), passes_nothing)[i] == 0)
+            for i, row in enumerate(with_zero)
+        ]
 
     def graph(self) -> Graph:
         """That of the first hypotheses."""

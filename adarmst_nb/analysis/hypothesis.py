@@ -7,22 +7,26 @@ from typing import Any
 
 from adarmst_nb.analysis.analyze import analysis_of
 from adarmst_nb.analysis.family import PlannedHypothesis
-from adarmst_nb.analysis.obstacles import obstacle_to
-from adarmst_nb.analysis.outcome import Analysis
+from adarmst_nb.analysis.outcome import Analysis, among_hypotheses, default_test_differs
 from adarmst_nb.analysis.request import Request, columns_of
+from adarmst_nb.analysis.second_look import SecondLook
 from adarmst_nb.analysis.specification import Specification
 from adarmst_nb.analysis.study_description import require_pvalue
 from adarmst_nb.analysis.subgroups import Subgroups
 from adarmst_nb.analysis.survival import Survival
 from adarmst_nb.analysis.tabulation import Tabulation
 from adarmst_nb.analysis.verdict import Verdict
+from adarmst_nb.analysis.verdict_text import verdict_without_a_test
 from adarmst_nb.core.errors import NotEstimableError
 from adarmst_nb.core.findings import Finding
 from adarmst_nb.core.plain import plain
-from adarmst_nb.core.reading import comparison_name, endpoint_name
+from adarmst_nb.core.reading import are_enough, comparison_name, endpoint_name
+from adarmst_nb.core.results import RMST_DIFFERENCE, Result
 from adarmst_nb.core.tables import TitledTable
 from adarmst_nb.core.trial import Trial
+from adarmst_nb.inference.difference import RmstDifference
 from adarmst_nb.inference.procedure import Procedure
+from adarmst_nb.inference.sampling import Computing
 from adarmst_nb.methods.rmst import FixedRmst
 
 
@@ -37,6 +41,8 @@ class Hypothesis:
     adjusted_pvalue: float = 1.0
     #: False if no share of the level came to it, as after a failure in a fixed sequence.
     is_reached: bool = True
+    #: Whether it is rejected only because a stored plan lets a finding of harm pass its level on.
+    has_level_from_harm: bool = False
     _request: Request
 
     @property
@@ -58,12 +64,16 @@ class Hypothesis:
     def is_rejected(self) -> bool:
         return bool(self._procedure.level.rejects(self.adjusted_pvalue))
 
-    @property
+    @cached_property
     def verdict(self) -> Verdict:
-        if self.analysis:
-            return self.analysis.verdict
-        unit = f"The times are in {self.trial.time_unit}."
-        return Verdict("unclear", f"The planned test cannot be made. {unit} {self.obstacle}")
+        if isinstance(tabulated := self._tabulated, Analysis):
+            return tabulated.verdict
+        reason = f"{self.obstacle} The times are in {self.trial.time_unit}."
+        return verdict_without_a_test(tabulated.background(), reason)
+
+    @property
+    def second_look(self) -> SecondLook | None:
+        return self._tabulated.second_look
 
     @property
     def deviations(self) -> Mapping[str, tuple[Any, Any]]:
@@ -90,7 +100,7 @@ class Hypothesis:
                 "verdict": self.verdict,
                 "settings": analysis and analysis.settings,
                 "finding": analysis and analysis.primary,
-                "second_look": analysis and analysis.second_look,
+                "second_look": self.second_look,
                 "survival": self.survival.to_dict(),
                 "subgroups": self.subgroups,
                 "trial": self.trial.describe(),
@@ -115,8 +125,9 @@ class Hypothesis:
     def _tabulated(self) -> Analysis | Tabulation:
         if self.analysis:
             return self.analysis
-        fixed = FixedRmst(level=self._procedure.level.two_sided)
-        return Tabulation(self.trial, fixed, self._request.landmarks)
+        request = self._request
+        fixed = FixedRmst(level=self._procedure.level.two_sided, rules=self._procedure.rules)
+        return Tabulation(self.trial, fixed, request.landmarks, Computing.among(request.settings))
 
 
 def tested(
@@ -129,10 +140,7 @@ def tested(
     require_pvalue(specification)
     try:
         analysis = analysis_of(trial, request)
-        trial, obstacle = (
-            analysis.trial,
-            obstacle_to(analysis.trial, specification, analysis.result),
-        )
+        trial, obstacle = analysis.trial, analysis.obstacle
     except NotEstimableError as error:
         analysis, obstacle = None, str(error)
     return Hypothesis(
@@ -152,18 +160,59 @@ def pvalue_to_adjust(hypothesis: Hypothesis) -> float:
     return min(hypothesis.pvalue * procedure.level.sides / procedure.test_level.sides, 1.0)
 
 
+def leans_towards_harm(hypothesis: Hypothesis) -> bool:
+    """Whether a rejection would be one for harm, in a study that is not a search for harm."""
+    procedure = procedure_of(hypothesis)
+    is_two_sided = not procedure.test_level.direction
+    return is_two_sided and hypothesis._finding.direction < 0
+
+
+def rests_on_an_old_rule(hypothesis: Hypothesis) -> bool:
+    """Whether its own test, or its lack of one, differs from that of a plan written today."""
+    procedure, trial = procedure_of(hypothesis), hypothesis.trial
+    if isinstance(procedure, RmstDifference) and procedure.is_cut_short_by_its_rules(trial):
+        return True
+    if procedure.has_first_rules and are_enough(trial.events) and not all(trial.events):
+        return True
+    return hypothesis.analysis is not None and default_test_differs(hypothesis.analysis)
+
+
 def judged(
-    hypothesis: Hypothesis, adjusted: float, *, is_reached: bool, is_alone: bool
+    hypothesis: Hypothesis,
+    adjusted: float,
+    *,
+    is_reached: bool,
+    has_level_from_harm: bool,
+    is_alone: bool,
 ) -> Hypothesis:
     analysis = hypothesis.analysis
     if analysis and not (is_alone and adjusted == pvalue_to_adjust(hypothesis)):
-        analysis = replace(analysis, adjusted_pvalue=adjusted)
-    return replace(hypothesis, analysis=analysis, adjusted_pvalue=adjusted, is_reached=is_reached)
+        analysis = among_hypotheses(analysis, adjusted, has_level_from_harm=has_level_from_harm)
+    return replace(
+        hypothesis,
+        analysis=analysis,
+        adjusted_pvalue=adjusted,
+        is_reached=is_reached,
+        has_level_from_harm=has_level_from_harm,
+    )
+
+
+def estimate_of(hypothesis: Hypothesis) -> Result | None:
+    """What estimates its effect, even without a test: the planned method, or else the table."""
+    if hypothesis.analysis and hypothesis.analysis.result.measure:
+        return hypothesis.analysis.result
+    survival = hypothesis.survival
+    if procedure_of(hypothesis).measure == RMST_DIFFERENCE:
+        return survival.rmst or survival.cox
+    return survival.cox or survival.rmst
 
 
 def row_of(hypothesis: Hypothesis) -> dict[str, Any]:
     """Its cells in `Efficacy.to_frame`."""
     found, procedure, verdict = hypothesis._finding, procedure_of(hypothesis), hypothesis.verdict
+    if hypothesis.obstacle and (result := estimate_of(hypothesis)):
+        estimate = result.estimate if result.measure == procedure.measure else None
+        found = replace(found, tau=result.tau, estimate=estimate)
     low, high = found.interval or (None, None)
     ratio = hypothesis.survival.to_dict()["hazard_ratio"] or [None] * 3
     return _outcome(hypothesis) | {

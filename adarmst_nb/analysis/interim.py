@@ -11,32 +11,28 @@ from adarmst_nb.analysis.admission import doubts_about, next_look, on_record, re
 from adarmst_nb.analysis.analyze import PlanLike, analysis_of, settings_planned
 from adarmst_nb.analysis.look import Look, tested
 from adarmst_nb.analysis.monitoring import ONLY_NOMINAL, Monitoring
-from adarmst_nb.analysis.obstacles import obstacle_to
-from adarmst_nb.analysis.outcome import Analysis, monitored
+from adarmst_nb.analysis.outcome import Analysis, decision_of, monitored
 from adarmst_nb.analysis.record import Record, record_path
 from adarmst_nb.analysis.request import Request
-from adarmst_nb.analysis.second_look import SecondLook, second_look_at
-from adarmst_nb.analysis.second_look_text import WholeCurve
+from adarmst_nb.analysis.second_look import SecondLook
 from adarmst_nb.analysis.specification import Specification
 from adarmst_nb.analysis.tabulation import Tabulation
 from adarmst_nb.analysis.verdict import Verdict
-from adarmst_nb.core import formatting as fmt
+from adarmst_nb.analysis.verdict_text import verdict_without_a_test
 from adarmst_nb.core.errors import InputError, NotEstimableError, cause_of
 from adarmst_nb.core.files import PathLike, check_outputs
 from adarmst_nb.core.findings import EFFECTS
 from adarmst_nb.core.plain import plain
 from adarmst_nb.core.progress import stage
-from adarmst_nb.core.reading import are_enough, arm_names
-from adarmst_nb.core.results import Result
+from adarmst_nb.core.reading import arm_names
 from adarmst_nb.core.settings import COUNT, FLAG, TEXT, Kind, Setting, given, parsed, unchecked
-from adarmst_nb.core.tables import TitledTable
+from adarmst_nb.core.tables import Printout, TitledTable
 from adarmst_nb.core.trial import Trial, cutoff_of, timeline_of
-from adarmst_nb.inference.looks import Looks, Schedule
+from adarmst_nb.inference.looks import Looks
 from adarmst_nb.inference.sampling import Computing
 from adarmst_nb.io.load import Data
 from adarmst_nb.io.options import CARRIED, READING
 from adarmst_nb.methods.rmst import FixedRmst
-from adarmst_nb.methods.window import AdaptiveWindow
 
 INTERIM_FORMAT = 1
 LOOK_SETTINGS = {
@@ -82,25 +78,27 @@ class Interim:
     def look(self) -> Look:
         return self.monitoring.last
 
-    @cached_property
+    @property
     def second_look(self) -> SecondLook | None:
         """The periods of benefit and of harm. Their intervals do not allow for the looks."""
-        if self.analysis:
-            return self.analysis.second_look
-        if not are_enough(self.trial.events):
-            return None
-        nothing = Result(method="", title="", trial=self.trial.describe())
-        return second_look_at(self.trial, nothing, AdaptiveWindow(), self._computing)
+        return self._tabulated.second_look
 
     @cached_property
     def verdict(self) -> Verdict:
         """What the data show so far, in words."""
-        if self.analysis:
-            return self.analysis.verdict
-        whole = WholeCurve.of(self.second_look, is_monitored=True)
-        parts = [f"The planned test cannot be made. {self._obstacle}"]
-        parts += [" ".join(filter(None, whole.secondary()))] if whole else []
-        return Verdict("unclear", "\n\n".join(filter(None, parts)))
+        if isinstance(tabulated := self._tabulated, Analysis):
+            return tabulated.verdict
+        return verdict_without_a_test(tabulated.background(self.monitoring), self._obstacle)
+
+    @cached_property
+    def _tabulated(self) -> Analysis | Tabulation:
+        procedure = self.monitoring.specification.procedure
+        fixed = FixedRmst(level=procedure.level.two_sided, rules=procedure.rules)
+        return self.analysis or Tabulation(self.trial, fixed, (), self._computing)
+
+    def decision(self) -> list[str]:
+        """That of the plan's rule, in sentences."""
+        return decision_of(self.analysis) if self.analysis else self.monitoring.decision()
 
     def cautions(self) -> list[str]:
         """What must be read beside the decision."""
@@ -128,9 +126,8 @@ class Interim:
 
     def tables(self) -> list[TitledTable]:
         """That of the looks, and then those of `Analysis.tables` if there are any events."""
-        level = self.monitoring.schedule.level.two_sided
-        described = self.analysis or Tabulation(self.trial, FixedRmst(level=level), ())
-        return [self.monitoring.table(), *(described.tables() if any(self.trial.events) else ())]
+        described = self._tabulated.tables() if any(self.trial.events) else ()
+        return [self.monitoring.table(), *described]
 
     def to_dict(self) -> dict[str, Any]:
         """The looks so far, the verdict and the trial, in JSON types."""
@@ -147,19 +144,17 @@ class Interim:
             }
         )
 
-    def _paragraphs(self) -> list[str]:
-        cautions = [f"Caution: {each}" for each in self.cautions()]
-        return [" ".join(self.monitoring.decision()), *cautions, *self.verdict.paragraphs]
-
     def __repr__(self) -> str:
-        notes = fmt.text_list([*self.trial.source.notes, *self.plan_status()])
-        words = fmt.filled("\n\n".join(self._paragraphs()))
-        return "\n\n".join([words, self.monitoring.table().text, notes])
+        return repr(self._printout())
 
     def _repr_html_(self) -> str:
-        words = "".join(f"<p>{fmt.escape(each)}</p>" for each in self._paragraphs())
-        notes = fmt.html_list([*self.trial.source.notes, *self.plan_status()])
-        return words + self.monitoring.table().html + notes
+        return self._printout()._repr_html_()
+
+    def _printout(self) -> Printout:
+        cautions = [f"Caution: {each}" for each in self.cautions()]
+        notes = [*self.trial.source.notes, *self.plan_status()]
+        words = " ".join(self.decision()), *cautions, *self.verdict.paragraphs
+        return Printout([*words, self.monitoring.table(), notes])
 
 
 @stage("Analysing")
@@ -217,8 +212,8 @@ def interim(
     kept.check_subject(whole)
     date = cutoff_of(whole, cutoff, events)
     as_cut = whole.cut(timeline_of(whole).calendar.shown(date))
-    specification, computing = Specification.of(planned), Computing.among(request.settings)
-    schedule = Schedule(Looks(**planned["looks"]), specification.procedure.level)
+    specification, computing = Specification.of(request.settings), Computing.among(request.settings)
+    schedule = specification.schedule(Looks(**planned["looks"]))
     final = LOOK_SETTINGS["final"].read("final", final)
     look = on_record(kept, as_cut, date, final=final)
     is_new = look is None
@@ -227,7 +222,7 @@ def interim(
         look = next_look(kept, as_cut, date, schedule, final=final)
         check_outputs(kept.path, data=data, plan=plan)
 
-    analysis, obstacle = _analysed(as_cut, request, specification)
+    analysis, obstacle = _analysed(as_cut, request)
     trial = analysis.trial if analysis else as_cut
     if is_new:
         if not obstacle:
@@ -238,12 +233,10 @@ def interim(
     return Interim(trial, monitoring, analysis, kept.path, kept.plan_sha256, obstacle, computing)
 
 
-def _analysed(
-    trial: Trial, request: Request, specification: Specification
-) -> tuple[Analysis | None, str]:
+def _analysed(trial: Trial, request: Request) -> tuple[Analysis | None, str]:
     """As if this were the only look, and what keeps its test from being made."""
     try:
         analysis = analysis_of(trial, request.once_read())
     except NotEstimableError as error:
         return None, cause_of(error)  # the plan forbids its remedy
-    return analysis, obstacle_to(analysis.trial, specification, analysis.result)
+    return analysis, analysis.obstacle

@@ -28,6 +28,7 @@ from adarmst_nb.inference.watch import (
     repeated_pvalue,
 )
 from adarmst_nb.methods.cox import cox_test
+from adarmst_nb.methods.logrank import late_weighted_z
 
 #: A final look before this share of the trial is a deviation from the plan.
 NEAR_THE_END = 0.95
@@ -53,8 +54,8 @@ class Look:
     futility_bound: float | None = None
     #: By this look and those before it.
     alpha_spent: float
-    #: "benefit" or "harm" if the bound is crossed. Otherwise "futility", "continue" or, at the
-    #: final look, "not shown".
+    #: "benefit" or "harm" if the trial ends with that bound crossed. Otherwise "futility",
+    #: "continue" or, at the final look, "not shown".
     decision: Decision
     #: As if there were no other look.
     nominal_pvalue: float | None = None
@@ -69,10 +70,18 @@ class Look:
     #: Of the patients as they stood at the cut-off, in whatever order, and of their file.
     data_sha256: str
     file_sha256: str | None
+    #: The late-weighted log-rank z, which must be positive for an early stop for benefit.
+    late_z: float | None = None
+    #: The look that crossed the bound for benefit, but could not stop the trial. That stands.
+    crossed_at: int | None = None
 
     @property
     def rejects(self) -> bool:
-        return self.decision in EFFECTS.values()
+        return self.decision in EFFECTS.values() or self.crossed_at is not None
+
+    @property
+    def ends_the_trial(self) -> bool:
+        return self.is_final or self.decision in EFFECTS.values()
 
     @classmethod
     def of(cls, stored: Mapping[str, Any]) -> Self:
@@ -103,7 +112,7 @@ def tested(
     computing: Computing,
 ) -> Look:
     """`look` with its test, on the trial as it stands at its cut-off."""
-    block = _as_block(trial)
+    block = as_block(trial)
     standing = Standing(*map(sole, watch.standing(block)))
     if math.isnan(standing.z):
         return look
@@ -111,15 +120,20 @@ def tested(
     *steps, step = (_step(each, trial) for each in (*earlier, look))
     step, law = watch.judged(schedule, steps, step, block, computing)
     assert law is not None
-    level, decision = schedule.level, look.decision
-    if level.evidence(step.z) > step.bound:
-        decision = "benefit" if step.z > 0 else "harm"
-    elif schedule.is_futile(step.z, step.share):
+    decision, crossed_at = look.decision, look.crossed_at
+    late_z = sole(late_weighted_z(block)) if schedule.waits_for_late_benefit else math.nan
+    if schedule.level.evidence(step.z) > step.bound:
+        if schedule.goes_on_despite(step.z, late_z, step.share):
+            crossed_at = crossed_at or look.number
+        else:
+            decision = "benefit" if step.z > 0 else "harm"
+    elif schedule.is_futile(step.z, step.share) and not crossed_at:
         decision = "futility"
     limits = {"bound": step.bound, "futility_bound": float(schedule.futility_bound(step.share))}
     look = replace(
         look,
-        **plain(limits),
+        **plain(limits | {"late_z": late_z}),
+        crossed_at=crossed_at,
         alpha_spent=step.spent,
         decision=decision,
         nominal_pvalue=float(law.pvalue(step.z)),
@@ -128,10 +142,7 @@ def tested(
     )
     if math.isnan(standing.estimate):
         return _with_hazard_ratio(look, earlier, trial, schedule)
-    # The multiple of the standard error at which z, less the penalty's charge, meets the bound.
-    multiple = math.sqrt(max(step.bound * abs(step.bound) + standing.charge, 0.0))
-    span = standing.tau - standing.start
-    interval = level.around(standing.estimate, multiple * standing.standard_error, span)
+    interval = watch.interval(block, standing, step.bound)
     return replace(look, measure=RMST_DIFFERENCE, estimate=standing.estimate, interval=interval)
 
 
@@ -141,8 +152,8 @@ def _with_hazard_ratio(
     """Its information grows with the events, so it has the bounds of the plain log-rank test."""
     with contextlib.suppress(NotEstimableError):
         cox, level = cox_test(trial), schedule.level
-        assert cox.estimate is not None
-        assert cox.standard_error is not None
+        if cox.estimate is None or cox.standard_error is None:  # an arm has no event
+            return look
         looks = [each for each in (*earlier, look) if each.z is not None]
         law = NormalLaw(level, tuple(each.events for each in looks))
         bound = last_bound(law, schedule, [_spending_share(each) for each in looks])
@@ -170,7 +181,7 @@ def _step(look: Look, trial: Trial) -> Step:
     )
 
 
-def _as_block(trial: Trial) -> Trials:
+def as_block(trial: Trial) -> Trials:
     prepared, timeline = prepare(trial), timeline_of(trial)
     # Counted back from the end, so that any day which the times add is kept in a cut.
     entry = timeline.end / timeline.unit_length - trial.time

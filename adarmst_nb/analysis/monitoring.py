@@ -1,19 +1,22 @@
 """A trial's looks so far, as a table and in words."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from adarmst_nb.analysis.look import NEAR_THE_END, Look
+from adarmst_nb.analysis.look import NEAR_THE_END, Look, as_block
 from adarmst_nb.analysis.specification import Specification
 from adarmst_nb.core import formatting as fmt
 from adarmst_nb.core.findings import EFFECTS, REPEATED, Finding
 from adarmst_nb.core.reading import favoured
 from adarmst_nb.core.results import HAZARD_RATIO, headings
 from adarmst_nb.core.tables import TitledTable
+from adarmst_nb.core.trial import Trial
+from adarmst_nb.inference.answers import sole
 from adarmst_nb.inference.looks import Looks, Schedule, planned_shares
+from adarmst_nb.methods.logrank import late_weighted_z
 
 _DECISIONS = {
     "continue": "Continue",
@@ -22,6 +25,8 @@ _DECISIONS = {
     "futility": "May stop for futility",
     "not shown": "Not shown",
 }
+# A final look with more than this share of its planned events is a deviation from the plan.
+_FAR_PAST_THE_END = 1.1
 IF_BLIND = "The level holds if that was decided without regard to the results."
 ONLY_NOMINAL = (
     "Only the p-value and the interval that are called repeated allow for the looks. Every other "
@@ -38,20 +43,53 @@ class Monitoring:
 
     @property
     def schedule(self) -> Schedule:
-        return Schedule(self.planned, self.specification.procedure.level)
+        return self.specification.schedule(self.planned)
 
     @property
     def last(self) -> Look:
         return self.looks[-1]
 
-    def repeated(self, nominal: Finding) -> Finding:
+    @property
+    def rests_on_an_earlier_look(self) -> bool:
+        """Whether the rejection is that of an earlier look, as the last does not cross."""
+        return self.last.rejects and not self._crosses(self.last)
+
+    @property
+    def reason_to_go_on(self) -> str:
+        """A clause, for a look that rejects and yet may not stop the trial."""
+        late_z = self.last.late_z
+        if self.rests_on_an_earlier_look:
+            return "this look does not cross its own bound"
+        if late_z is None:
+            return "there is no late-weighted log-rank z to show that the benefit lasts"
+        return f"the late-weighted log-rank z is {fmt.bound(late_z)}, so the benefit may not last"
+
+    def old_rules(self, trial: Trial) -> Iterator[str]:
+        """A clause for each rule of a stored plan by which the last look differs from today's."""
         look = self.last
+        if not self.specification.procedure.has_first_rules:
+            return
+        if look.decision == "benefit" and not look.is_final:
+            late_z = sole(late_weighted_z(as_block(trial)))
+            if not late_z > 0:
+                yield (
+                    "the plan predates the rule that would refuse this early stop, since the "
+                    f"late-weighted log-rank z is {fmt.bound(late_z)}"
+                )
+        if look.bound is None and look.is_past_every_draw:
+            yield "the plan predates the bound by which so extreme a z could stop the trial"
+
+    def repeated(self, nominal: Finding) -> Finding:
+        look, pvalue, direction = self.last, self.last.pvalue, int(np.sign(self.last.z or 0.0))
+        if self.rests_on_an_earlier_look:
+            pvalue = min(each.pvalue or 1.0 for each in self.looks if self._crosses(each))
+            direction = 1
         return replace(
             nominal,
-            pvalue=look.pvalue,
+            pvalue=pvalue,
             interval=None if nominal.estimate is None else look.interval,
             monte_carlo_error=None,
-            direction=int(np.sign(look.z or 0.0)),
+            direction=direction,
             rejects=look.rejects,
             label=REPEATED,
             meaning="allows for the looks",
@@ -70,12 +108,12 @@ class Monitoring:
         }
         return plain | {f"repeated_{name}": value for name, value in repeated.items()}
 
-    def decision(self) -> list[str]:
-        """In sentences."""
+    def decision(self, qualification: str = "") -> list[str]:
+        """In sentences. The first ends with the `qualification`."""
         look, alpha = self.last, self.schedule.level.alpha
         which = "the final look" if look.is_final else f"look {look.number}"
         return [
-            f"At {which}, {self._outcome()}.",
+            f"At {which}, {self._outcome()}{qualification}.",
             f"The data are cut at {look.cutoff}, with {look.patients:,} patients and "
             f"{look.events:,} events{self._progress()}.",
             self._against_the_bound(),
@@ -91,8 +129,9 @@ class Monitoring:
         due = len(shares) - 1 if look.is_final else due
         if interim != due:
             found["the number of interim looks so far"] = due, interim
-        if look.is_final and look.share < NEAR_THE_END:
-            found["the share of the trial at its final look"] = "100%", f"{look.share:.0%}"
+        reached = look.events / self.planned.events[-1] if self.planned.events else look.share
+        if look.is_final and not NEAR_THE_END <= reached <= _FAR_PAST_THE_END:
+            found["the share of the trial at its final look"] = "100%", f"{reached:.0%}"
         return found
 
     def departures(self) -> list[str]:
@@ -105,26 +144,20 @@ class Monitoring:
     def allowance_words(self, trial: Mapping[str, Any]) -> list[str]:
         """For a verdict, after the primary test's finding."""
         look = self.last
-        to_come = "" if look.is_final or look.rejects else ", past and to come"
+        to_come = "" if look.ends_the_trial else ", past and to come"
         sentences = [f"A repeated result allows for all the looks{to_come}."]
         if look.measure == HAZARD_RATIO:
-            precision = fmt.Precision.of(look.estimate)
             sentences.append(
-                "The hazard ratio, which assumes proportional hazards, is "
-                f"{precision.number(look.estimate)} (repeated "
-                f"{self.schedule.level.interval_words}: {precision.interval(look.interval)})."
+                f"The hazard ratio's repeated {self.schedule.level.interval_words} assumes "
+                "proportional hazards."
             )
         if look.is_past_every_draw:
-            sentences.append(
-                "No null draw reached this z, so that p-value is only the least that the draws can "
-                "show. With more of them it could be lower."
-            )
-        if look.rejects and not look.is_final:
+            sentences.append("No null draw reached this z, so its p-value is an upper bound.")
+        if look.ends_the_trial and not look.is_final:
             sentences.append(
                 "A trial tends to cross a bound early when chance has added to the effect, so the "
                 "plain estimate of the effect's size leans high, which flatters "
-                f"{favoured(trial, look.z or 0.0)}. Follow-up is shorter than planned, and the "
-                "effect could still fade or reverse at times that it has not reached."
+                f"{favoured(trial, look.z or 0.0)}."
             )
         elif look.decision == "futility":
             hoped_for = favoured(trial, self.schedule.level.direction or 1)
@@ -146,10 +179,11 @@ class Monitoring:
             "Alpha spent": [fmt.alpha(each.alpha_spent) for each in looks],
             "z": ["No test" if each.z is None else fmt.bound(each.z) for each in looks],
             "Bound": [self._bound(each) for each in looks],
+            "Late-weighted z": [self._late_z(each) for each in looks],
             "Futility bound": [self._futility(each) for each in looks],
             f"Nominal {pvalue}": [fmt.pvalue(each.nominal_pvalue) for each in looks],
             f"Repeated {pvalue}": [fmt.pvalue(each.pvalue) for each in looks],
-            "Decision": [_DECISIONS[each.decision] for each in looks],
+            "Decision": [self._decision_cell(each) for each in looks],
         }
         shown = [[name, *cells] for name, cells in columns.items() if any(cells)]
         header, *rows = shown
@@ -159,6 +193,8 @@ class Monitoring:
             self.specification.watch().z_words,
             "The repeated p-value is the least level of the whole trial at which that look would "
             "cross its bound.",
+            "An early stop for benefit also needs a positive late-weighted log-rank z. Without "
+            "one, the crossing stands and the trial goes on." * any(columns["Late-weighted z"]),
         ]
         return TitledTable(
             f"The looks, with {self.specification.procedure.in_words}", header, rows, footnotes
@@ -166,6 +202,17 @@ class Monitoring:
 
     def _outcome(self) -> str:
         look, aim = self.last, EFFECTS.get(self.schedule.level.direction, "a difference")
+        if self.rests_on_an_earlier_look:
+            ending = "the trial has ended" if look.is_final else "by the plan the trial continues"
+            return (
+                f"no bound is crossed, and {ending}. The crossing at look {look.crossed_at} stands "
+                "as a rejection"
+            )
+        if look.rejects and not look.ends_the_trial:
+            return (
+                f"the bound for benefit is crossed, but {self.reason_to_go_on}, and by the plan "
+                "the trial continues. The crossing stands as a rejection"
+            )
         if look.rejects:
             ending = "the trial has ended" if look.is_final else "by the plan the trial may stop"
             return f"the bound for {look.decision} is crossed, and {ending}"
@@ -194,6 +241,22 @@ class Monitoring:
             return f"z is {fmt.bound(look.z)}, but too little may be spent here for any z to cross."
         futility = f", and {self._futility(look)} for futility" if self._futility(look) else ""
         return f"z is {fmt.bound(look.z)}, against a bound of {self._bound(look)}{futility}."
+
+    def _crosses(self, look: Look) -> bool:
+        if look.z is None or look.bound is None:
+            return False
+        return bool(self.schedule.level.evidence(look.z) > look.bound)
+
+    def _decision_cell(self, look: Look) -> str:
+        if look.crossed_at and not look.ends_the_trial:
+            return "Crossed; continue" if self._crosses(look) else "Continue"
+        if look.rejects and not self._crosses(look):
+            return f"Crossed at look {look.crossed_at}"
+        return _DECISIONS[look.decision]
+
+    def _late_z(self, look: Look) -> str:
+        matters = not look.is_final and self.schedule.level.direction >= 0
+        return fmt.bound(look.late_z) if look.late_z is not None and matters else ""
 
     def _bound(self, look: Look) -> str:
         if look.bound is None:

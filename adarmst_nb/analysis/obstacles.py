@@ -11,30 +11,38 @@ from adarmst_nb.core.periods import time_words
 from adarmst_nb.core.reading import FEW_EVENTS, arm_names, endpoint_words
 from adarmst_nb.core.results import Result
 from adarmst_nb.core.trial import Trial
-from adarmst_nb.inference.context import Context
 
 
-def obstacle_to(trial: Trial, specification: Specification, result: Result) -> str:
-    last_time = specification.resolve(Context.of(trial)).procedure.last_time
-    return _too_few_events(trial, last_time) or _no_test(specification, result)
-
-
-def events_by(trial: Trial, time: float) -> Ints:
-    """In each arm."""
-    return np.bincount(trial.arm[trial.event & (trial.time <= time)], minlength=2)
-
-
-def _too_few_events(trial: Trial, last_time: float) -> str:
-    events, described = events_by(trial, last_time), trial.describe()
-    had_it, when = endpoint_words(described).event, ""
+def obstacle_to(
+    trial: Trial,
+    specification: Specification,
+    result: Result,
+    *,
+    has_looks: bool,
+    is_one_of_many: bool,
+) -> str:
+    procedure = specification.procedure.resolve(specification.procedure.context(trial))
+    last_time = (procedure.fixed_tau and result.tau) or procedure.last_time
+    events, described, when = events_by(trial, last_time), trial.describe(), ""
+    had_it = endpoint_words(described).event
     if tuple(events) != trial.events:
         when = f" in the first {time_words(fmt.number(last_time), described)}"
     if (total := events.sum()) < FEW_EVENTS:
         return f"too few patients {had_it}{when}, {total} in all"
     if not events.all():
-        arm = arm_names(described)[events.argmin()]
-        return f"no patient on {arm} {had_it}{when}, and the tests need events in each arm"
-    return ""
+        empty = f"no patient on {arm_names(described)[events.argmin()]} {had_it}{when}"
+        if specification.test.needs_events_in_each_arm:
+            return f"{empty}, and this test needs events in each arm"
+        if procedure.has_first_rules and (has_looks or is_one_of_many):
+            return f"{empty}, and the plan predates the rule that then makes a test"
+    if has_looks and last_time < procedure.last_time:
+        return "a stratum ends before tau, and the looks' bounds hold for that tau alone"
+    return _no_test(specification, result)
+
+
+def events_by(trial: Trial, time: float) -> Ints:
+    """In each arm."""
+    return np.bincount(trial.arm[trial.event & (trial.time <= time)], minlength=2)
 
 
 def _no_test(specification: Specification, result: Result) -> str:

@@ -4,11 +4,16 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 
 from adarmst_nb.analysis.family import MULTIPLICITY
-from adarmst_nb.analysis.hypothesis import Hypothesis, procedure_of
+from adarmst_nb.analysis.hypothesis import (
+    Hypothesis,
+    estimate_of,
+    procedure_of,
+    rests_on_an_old_rule,
+)
 from adarmst_nb.core import formatting as fmt
 from adarmst_nb.core.comparison import merged_notes
 from adarmst_nb.core.reading import trial_notes
-from adarmst_nb.core.results import HAZARD_RATIO, RMST_DIFFERENCE, MarginResult, precision_of
+from adarmst_nb.core.results import HAZARD_RATIO, RMST_DIFFERENCE, MarginResult
 from adarmst_nb.core.tables import TitledTable
 
 _NOT_REACHED, _NO_TEST = "Not tested", "No test"
@@ -20,26 +25,42 @@ _CELLS = {
     "mixed": "Mixed",
     "unclear": "Not shown",
 }
+_SIGN_OF_HARM = "A sign of harm"
+#: In the order in which they are said: harm comes before any benefit.
 _SENTENCES = {
-    "Benefit": "The data show a benefit in {}.",
-    "Non-inferior": "The data show non-inferiority in {}.",
-    "Harm": "The data show harm in {}.",
-    "Mixed": "The answer is mixed, with both benefit and harm, in {}.",
-    "Not shown": "The planned test supports no claim in {}.",
-    _NO_TEST: "There is no test to rely on for {}.",
-    _NOT_REACHED: "Under the plan, testing stopped before {}.",
+    "Harm": "The data show harm in {}",
+    "Mixed": "The answer is mixed in {}",
+    _SIGN_OF_HARM: "There is a sign of harm in {}: an interval that is not adjusted shows "
+    "treatment doing worse, over some or all of the follow-up",
+    "Benefit": "The data show a benefit in {}",
+    "Non-inferior": "The data show non-inferiority in {}",
+    "Not shown": "The planned test supports no claim in {}",
+    _NO_TEST: "There is no test to rely on for {}",
+    _NOT_REACHED: "Under the plan, testing stopped before {}",
 }
 
 
 def overview_sentences(hypotheses: Sequence[Hypothesis]) -> Iterator[str]:
+    ending = _old_rules(hypotheses)
     for cell, sentence in _SENTENCES.items():
-        if alike := [each for each in hypotheses if _cell(each) == cell]:
-            yield sentence.format(fmt.joined(f"{each.name} ({each.subject})" for each in alike))
-    if harmed := [each.name for each in hypotheses if _hides_harm(each)]:
-        yield (
-            f"There is a sign of harm in {fmt.joined(harmed)}: an interval that is not adjusted "
-            "shows treatment doing worse, over some or all of the follow-up."
+        is_alike = _hides_harm if cell == _SIGN_OF_HARM else lambda each, c=cell: _cell(each) == c
+        if alike := list(filter(is_alike, hypotheses)):
+            names = fmt.joined(f"{each.name} ({each.subject})" for each in alike)
+            yield f"{sentence.format(names)}{ending}."
+            ending = ""
+
+
+def _old_rules(hypotheses: Sequence[Hypothesis]) -> str:
+    """The end of the first sentence, where today's defaults would have answered otherwise."""
+    clauses = []
+    if names := [each.name for each in hypotheses if each.has_level_from_harm]:
+        clauses.append(
+            "the plan predates the rule that harm passes no level on, under which "
+            f"{fmt.joined(names)} would not be rejected"
         )
+    if names := [each.name for each in hypotheses if rests_on_an_old_rule(each)]:
+        clauses.append(f"a plan written today could answer {fmt.joined(names)} otherwise")
+    return "".join(f"; {clause}" for clause in clauses)
 
 
 def _cell(each: Hypothesis) -> str:
@@ -49,9 +70,11 @@ def _cell(each: Hypothesis) -> str:
 
 
 def _hides_harm(each: Hypothesis) -> bool:
-    if each.analysis is None or each.obstacle or each.verdict.kind in ("harm", "mixed"):
+    """A verdict that names a winner has already weighed every period, and found it small."""
+    if each.verdict.kind in ("harm", "mixed", "benefit"):
         return False
-    look, ends = each.analysis.second_look, each.analysis.primary.interval
+    look = each.second_look
+    ends = each.analysis.primary.interval if each.analysis and not each.obstacle else None
     return bool((look and look.contradicts(1)) or (ends and procedure_of(each).side_of(*ends) < 0))
 
 
@@ -93,9 +116,9 @@ def _footnotes(hypotheses: Sequence[Hypothesis], multiplicity: str) -> Iterator[
         interval = level.two_sided.interval_words
         yield f"Beside a test of the log-rank kind it is descriptive, with a two-sided {interval}."
     if _NO_TEST in cells:
-        yield f"{_NO_TEST}: its section says why, and its p-value counts as 1."
+        yield f"{_NO_TEST}: its section says why. Its p-value counts as 1, and it has no interval."
     if _NOT_REACHED in cells:
-        yield f"{_NOT_REACHED}: it waits on a hypothesis that was not rejected."
+        yield f"{_NOT_REACHED}: it waits on a hypothesis that was not rejected, or that shows harm."
 
 
 def _test(each: Hypothesis) -> str:
@@ -112,19 +135,21 @@ def _test(each: Hypothesis) -> str:
 
 
 def _estimate(each: Hypothesis) -> tuple[str, str]:
-    """With its interval."""
-    if each.analysis is None or each.obstacle:
+    """With its interval, if it has a test."""
+    if (result := estimate_of(each)) is None:
         return "", ""
-    result, ends = each.analysis.result, each.analysis.primary.interval
-    if result.measure is None and (cox := each.survival.cox):
-        result, ends = cox, cox.confidence_interval
-    if result.measure is None:
-        return "", ""
-    precision = precision_of(result)
+    ends = None
+    if each.analysis and not each.obstacle:
+        is_own = result is each.analysis.result
+        ends = each.analysis.primary.interval if is_own else result.confidence_interval
+    precision = fmt.Precision.of(result.estimate, ends)
     estimate = precision.number(result.estimate)
     if result.measure == HAZARD_RATIO:
         return f"HR {estimate}", precision.interval(ends)
-    return fmt.in_units(estimate, each.trial.time_unit), precision.interval(ends)
+    estimate = fmt.in_units(estimate, each.trial.time_unit)
+    if each.analysis is None or result is not each.analysis.result:
+        estimate += f", up to {fmt.number(result.tau)}"
+    return estimate, precision.interval(ends)
 
 
 def study_notes(hypotheses: Sequence[Hypothesis]) -> list[str]:

@@ -1,7 +1,7 @@
 """An analysis with every setting fixed in advance."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import dataclass, field, fields
 from difflib import get_close_matches
 from typing import Any
 
@@ -13,6 +13,7 @@ from adarmst_nb.analysis.specification import (
     TABLE_SETTINGS,
     Specification,
     analysis_settings,
+    method_in,
     procedure_named,
     refuse_ignored,
 )
@@ -28,10 +29,10 @@ from adarmst_nb.inference.context import Context
 from adarmst_nb.inference.level import Level
 from adarmst_nb.inference.looks import LooksLike, looks_of
 from adarmst_nb.inference.procedure import Procedure
+from adarmst_nb.inference.rules import CURRENT_RULES
 from adarmst_nb.inference.sampling import Computing
 from adarmst_nb.inference.search import Grid, Penalty, TauRange
 from adarmst_nb.io.options import CARRIED, READING
-from adarmst_nb.methods import DEFAULT_METHOD
 from adarmst_nb.methods.hulc import ConvexHull
 
 
@@ -42,7 +43,7 @@ class Plan:
     Examples
     --------
     >>> import adarmst_nb as ada
-    >>> plan = ada.analysis_plan((180, 2500), time_unit="days")
+    >>> plan = ada.analysis_plan((180, 2500), method="ct", time_unit="days")
     >>> round(plan.run(ada.load_example("colon")).tau)
     1723
     """
@@ -94,8 +95,7 @@ class Plan:
         """The planned method, on a trial read with the plan's strata and covariates."""
         if "looks" in self.options:
             raise InputError("This plan has looks, which a result ignores. Take each with interim.")
-        # The result holds every test, so it does not matter which was to give the verdict.
-        return analyze(trial, plan=replace(self, test="")).result
+        return analyze(trial, plan=self).result
 
     def check_unit(self, trial: Trial) -> None:
         """Refuse a trial whose times are not known to be in the plan's unit."""
@@ -114,7 +114,7 @@ def analysis_plan(
     tau_range: TauRange = None,
     *,
     time_unit: str | None = None,
-    method: str = DEFAULT_METHOD,
+    method: str | None = None,
     test: str | None = None,
     penalty: Penalty = None,
     tau_guess: float | None = None,
@@ -142,10 +142,11 @@ def analysis_plan(
         For a method that searches for tau.
     time_unit : str
         Needed if any option is a time. Data in another unit will be refused.
-    method : str
-        Any of those of `compare`.
-    test : {"calibrated", "paper"}, optional
-        For a method with two tests: the one that gives the verdict, by default the calibrated.
+    method : str, optional
+        Any of those of `compare`. By default it is the adaptive window, or ct if an option that
+        only ct or dt has is given.
+    test : str, optional
+        In place of the method's default test: "paper" for ct or dt, or "standard" for rmst.
     n : int, optional
         The planned number of patients, from which dt's default grid follows.
     strata, covariates, subgroups : sequence of str
@@ -168,7 +169,7 @@ def analysis_plan(
     Examples
     --------
     >>> import adarmst_nb as ada
-    >>> plan = ada.analysis_plan((3, 43), time_unit="months", strata=["stage"])
+    >>> plan = ada.analysis_plan((3, 43), method="ct", time_unit="months", strata=["stage"])
     >>> plan.tau_guess, plan.penalty
     (23.0, 2e-05)
     >>> ada.analysis_plan(method="rmst", tau=36, time_unit="months").tau
@@ -183,6 +184,7 @@ def analysis_plan(
         "n_calibrations": n_calibrations,
         "conservative": conservative,
     }
+    method = method_in(options | {"method": method, "test": test})
     refuse_ignored(procedure_named(method), options)
     level = Level(confidence_level, alternative).settings
     specification = Specification.of(options | level | {"method": method, "test": test})
@@ -194,7 +196,7 @@ def analysis_plan(
     if covariates and not procedure.uses_covariates:
         raise InputError(
             f"{procedure.name} cannot adjust for covariates. Leave them out, or choose a method "
-            "that can, such as rmst or ct."
+            "that can, such as rmst or window."
         )
     if pool_strata is not None and not strata:
         raise InputError("There are no strata to pool. Name some, or leave out pool_strata=.")
@@ -207,18 +209,18 @@ def analysis_plan(
         specification.watch()  # which refuses a method that cannot have looks
         if planned.information:
             raise InputError("A plan fixes its looks' events or times. Give those of the design.")
+    settings = specification.settings | {
+        "time_unit": unit,
+        "strata": _names("strata", strata),
+        "pool_strata": checks.whole_number("pool_strata", pool_strata or 0) or None,
+        "covariates": _names("covariates", covariates),
+        "seed": Computing(seed).seed,
+        "subgroups": _names("subgroups", subgroups) or None,
+        "landmarks": times,
+        "looks": planned,
+    }
     return plan_of(
-        specification.settings
-        | {
-            "time_unit": unit,
-            "strata": _names("strata", strata),
-            "pool_strata": checks.whole_number("pool_strata", pool_strata or 0) or None,
-            "covariates": _names("covariates", covariates),
-            "seed": Computing(seed).seed,
-            "subgroups": _names("subgroups", subgroups) or None,
-            "landmarks": times,
-            "looks": planned,
-        }
+        settings | {"rules": CURRENT_RULES if plan_file.depends_on_rules(settings) else None}
     )
 
 

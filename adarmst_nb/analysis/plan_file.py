@@ -17,9 +17,12 @@ from adarmst_nb.core.files import PathLike, check_outputs, user_path
 from adarmst_nb.core.plain import plain
 from adarmst_nb.core.settings import without_none
 from adarmst_nb.core.yaml_files import check_keys, read_yaml, write_yaml
+from adarmst_nb.inference.rules import CURRENT_RULES, FIRST_RULES
 from adarmst_nb.io.examples import bundled_or_own
 
-PLAN_FORMAT = 3
+PLAN_FORMAT = 4
+#: Format 4 names its rules. A single plan needs to only if it has one of these.
+_GOVERNED_BY_RULES = ("strata", "covariates", "subgroups", "looks")
 #: Format 3 is for a whole study. Each of its hypotheses holds the settings of format 2.
 _STUDY_KEYS = ("population", "arm", "multiplicity", "hypotheses")
 #: Format 1 has just these keys, set or not, and knows just these tests.
@@ -35,6 +38,16 @@ _COMMENT = "An adarmst_nb analysis plan. Do not edit it: write a new one with `a
 
 def is_for_a_study(settings: Mapping[str, Any]) -> bool:
     return "hypotheses" in settings
+
+
+def depends_on_rules(settings: Mapping[str, Any]) -> bool:
+    return any(settings.get(name) for name in _GOVERNED_BY_RULES)
+
+
+def rules_of(settings: Mapping[str, Any], *, is_of_a_study: bool = False) -> int:
+    """Of one analysis. A plan that should name its rules, and does not, predates their names."""
+    is_earlier = is_of_a_study or depends_on_rules(settings)
+    return settings.get("rules", FIRST_RULES if is_earlier else CURRENT_RULES)
 
 
 def settings_of(plan: Any) -> dict[str, Any]:
@@ -55,7 +68,9 @@ def held_settings(settings: Mapping[str, Any]) -> dict[str, Any]:
 def _version_for(settings: Mapping[str, Any]) -> int:
     """The earliest format that can hold them, so that they hash alike in every release."""
     if is_for_a_study(settings):
-        return 3
+        return 4 if "rules" in settings["hypotheses"][0]["analysis"] else 3
+    if "rules" in settings:
+        return 4
     fits_format_1 = settings.keys() <= {*_FORMAT_1_KEYS} and settings["test"] in _FORMAT_1_TESTS
     return 1 if fits_format_1 else 2
 
@@ -89,7 +104,14 @@ def read_settings(path: PathLike) -> dict[str, Any]:
         )
     version = checks.format_version(subject, stored.get("format_version"), PLAN_FORMAT)
     held = {name: value for name, value in stored.items() if name not in _SEALS}
-    of_analysis = [*_FORMAT_1_KEYS, *analysis_settings(), *TABLE_SETTINGS, "subgroups", "looks"]
+    of_analysis = [
+        *_FORMAT_1_KEYS,
+        *analysis_settings(),
+        *TABLE_SETTINGS,
+        "subgroups",
+        "looks",
+        "rules",
+    ]
     known = ["format_version", *of_analysis, *_STUDY_KEYS, *_SEALS]
     if not all(isinstance(name, str) for name in held) or digest(held) != stored.get("sha256"):
         required = [*_FORMAT_1_KEYS, *_SEALS] if version == 1 else _SEALS

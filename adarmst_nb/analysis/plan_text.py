@@ -8,13 +8,23 @@ from typing import Any
 
 import numpy as np
 
+from adarmst_nb.analysis.plan_file import rules_of
 from adarmst_nb.analysis.specification import Specification
 from adarmst_nb.core import formatting as fmt
 from adarmst_nb.inference.looks import Schedule, looks_of, planned_shares, points_of
 from adarmst_nb.inference.procedure import PlanWords
+from adarmst_nb.inference.rules import FIRST_RULES
+from adarmst_nb.methods.rmst import WALD, FixedRmst
+
+_EARLY_STOPS = (
+    "The trial may stop early for benefit only if the late-weighted log-rank z, "
+    "Fleming-Harrington(0, 1), is also positive at that look. Otherwise the crossing stands as a "
+    "rejection, the trial goes on, and the last look words the verdict."
+)
 
 
 def plan_paragraph(plan: Mapping[str, Any], sha256: str) -> str:
+    plan = {**plan, "rules": rules_of(plan)}
     words = words_of(plan)
     estimand = (
         "Estimand (ICH E9(R1)). Population: [the randomised patients]. Treatments: [treatment] "
@@ -54,7 +64,7 @@ def looks_text(plan: Mapping[str, Any]) -> str:
     if not (looks := looks_of(plan.get("looks"))):
         return ""
     specification = Specification.of(plan)
-    schedule = Schedule(looks, specification.procedure.level)
+    schedule = specification.schedule(looks)
     *interim, final = (f"{point:,.12g}" for point in points_of(looks))
     unit = "events" if looks.events else f"{plan['time_unit']} from the first patient's entry"
     when = f"Interim looks are at {fmt.joined(interim)} {unit}, and the" if interim else "The"
@@ -69,6 +79,7 @@ def looks_text(plan: Mapping[str, Any]) -> str:
         "The final look spends whatever is left, and a look at which no test can be made spends "
         "nothing.",
         specification.watch().planned,
+        _EARLY_STOPS * (schedule.waits_for_late_benefit and schedule.level.direction >= 0),
         _futility_text(schedule),
         "The p-value and the interval are the repeated ones, which allow for the looks. [The "
         "monitoring committee] recommends whether to stop, and [who] alone sees the interim "
@@ -100,10 +111,13 @@ def tables_text(plan: Mapping[str, Any]) -> str:
             f"{fmt.setting(times)} {plan['time_unit']}."
         )
     if columns := plan.get("subgroups"):
+        is_first = plan["rules"] == FIRST_RULES
+        baseline = "without strata or covariates" if is_first else "with any strata and covariates"
+        is_wald = is_first or (plan["method"], plan["test"]) == (FixedRmst.name, WALD.name)
         sentences.append(
             f"The RMST difference and the hazard ratio are shown in the subgroups of "
-            f"{fmt.joined(columns)}, at one tau and without strata or covariates, with Wald tests "
-            "of interaction. They are exploratory."
+            f"{fmt.joined(columns)}, at one tau and {baseline}, with {'Wald ' * is_wald}tests of "
+            "interaction. They are exploratory."
         )
     return " ".join(sentences)
 

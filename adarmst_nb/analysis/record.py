@@ -17,7 +17,9 @@ from adarmst_nb.core.reading import endpoint_name
 from adarmst_nb.core.trial import Trial, timeline_of
 from adarmst_nb.io.examples import bundled_or_own
 
-RECORD_FORMAT = 1
+RECORD_FORMAT = 2
+#: Format 2 added these. They are left out if unset, so that no earlier look is rewritten.
+_ADDED = ("late_z", "crossed_at")
 _ABOUT = "An adarmst_nb record of looks. Do not edit it: `adarmst interim` adds to it."
 _RESTORE = "Restore it from a copy, as it was last written."
 
@@ -80,8 +82,16 @@ class Record:
         return longer
 
     def _text(self) -> str:
-        looks = [plain(look) for look in self.looks]
-        held = {"format_version": RECORD_FORMAT, "about": _ABOUT, "plan_sha256": self.plan_sha256}
+        looks = [
+            {
+                name: value
+                for name, value in plain(look).items()
+                if name not in _ADDED or value is not None
+            }
+            for look in self.looks
+        ]
+        version = RECORD_FORMAT if any(look.keys() & _ADDED for look in looks) else 1
+        held = {"format_version": version, "about": _ABOUT, "plan_sha256": self.plan_sha256}
         held |= {"subject": self.subject, "looks": looks, "fingerprints": _fingerprints(looks)}
         return json.dumps(held | {"sha256": digest(held)}, indent=2) + "\n"
 

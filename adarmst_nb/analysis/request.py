@@ -6,7 +6,12 @@ from functools import cached_property
 from typing import Any, Self
 
 from adarmst_nb.analysis import plan_file
-from adarmst_nb.analysis.specification import TABLE_SETTINGS, method_options, procedure_named
+from adarmst_nb.analysis.specification import (
+    TABLE_SETTINGS,
+    method_in,
+    method_options,
+    procedure_named,
+)
 from adarmst_nb.core import formatting as fmt
 from adarmst_nb.core.errors import InputError, listing
 from adarmst_nb.core.plain import plain
@@ -57,18 +62,28 @@ class Request:
 
     @cached_property
     def settings(self) -> dict[str, Any]:
-        return (self._still_planned() if self.planned else {}) | dict(self.asked)
+        if not self.planned:
+            return dict(self.asked)
+        rules = plan_file.rules_of(self.planned, is_of_a_study=bool(self.study_sha256))
+        return self._still_planned() | dict(self.asked) | {"rules": rules}
+
+    @property
+    def method(self) -> str:
+        return method_in(self.settings)
 
     @property
     def landmarks(self) -> tuple[float, ...]:
         return TABLE_SETTINGS["landmarks"].read("landmarks", self.settings.get("landmarks")) or ()
 
-    def for_method(self, name: str | None) -> dict[str, Any]:
-        """A plan's penalty and guess were worked out for its own method, as the primary."""
-        if name == self.planned.get("method") == self.settings.get("method"):
-            return self.settings
-        unsuited = {key for key, each in method_options().items() if not each.suits_any_method}
-        return given(self.settings, *self.settings.keys() - (unsuited - self.asked.keys()))
+    def for_method(self, name: str) -> dict[str, Any]:
+        """A plan's test, penalty and guess were fixed for its own method, as the primary."""
+        planned_alone = {"test"} if name != self.method else set()
+        if not name == self.planned.get("method") == self.method:
+            planned_alone |= {
+                k for k, each in method_options().items() if not each.suits_any_method
+            }
+        kept = self.settings.keys() - (planned_alone - self.asked.keys())
+        return given(self.settings, *kept) | {"method": name}
 
     def read(self, data: Data) -> Trial:
         """The trial before any strata are pooled. A `Trial` must come with the plan's columns."""
@@ -101,7 +116,7 @@ class Request:
         deviations = {
             name: (planned.get(name), used.get(name))
             for name in governed
-            if name != "time_unit"
+            if name not in ("time_unit", "rules")
             and (planned.get(name) is not None or name in self.asked)
             and not _same(name, planned.get(name), used.get(name))
         }

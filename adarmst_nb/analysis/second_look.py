@@ -1,4 +1,4 @@
-"""A two-sided look at the whole follow-up, which decides how a finding may be worded."""
+"""A two-sided check of the whole follow-up, which decides how a finding may be worded."""
 
 import contextlib
 from collections.abc import Iterator
@@ -7,12 +7,12 @@ from dataclasses import dataclass, field, replace
 from adarmst_nb.core.errors import NotEstimableError
 from adarmst_nb.core.periods import Period
 from adarmst_nb.core.progress import stage
+from adarmst_nb.core.reading import are_enough
 from adarmst_nb.core.results import Result, WindowResult
 from adarmst_nb.core.trial import Trial
 from adarmst_nb.inference.level import Level
-from adarmst_nb.inference.prepared import prepare
+from adarmst_nb.inference.prepared import STRATA_COLUMN, prepare
 from adarmst_nb.inference.sampling import DEFAULT_DRAWS, Computing
-from adarmst_nb.io.options import BASELINE
 from adarmst_nb.methods.rmst import FixedRmst
 from adarmst_nb.methods.window import AdaptiveWindow
 
@@ -28,12 +28,18 @@ class SecondLook:
     periods: tuple[Period, ...]
     #: The net effect, with an ordinary interval.
     whole: Period
-    #: "strata" and "covariates", if they had to be left out.
+    #: "strata" and "covariates", if there are too many of them for the events.
     ignores: tuple[str, ...]
+    #: Whether it ends early with a stratum, as it must where the allocation differs between them.
+    ends_with_a_stratum: bool
     search: WindowResult = field(compare=False, repr=False)
 
     def contradicts(self, direction: int) -> bool:
-        return any(each.direction == -direction for each in (*self.periods, self.whole))
+        return bool(self.established(-direction))
+
+    def established(self, direction: int) -> list[Period]:
+        """The periods, and then the net effect, whose intervals show that direction."""
+        return [each for each in (*self.periods, self.whole) if each.direction == direction]
 
     def strongest(self, direction: int) -> Period | None:
         """The established period in that direction; failing that, the window that leans most."""
@@ -45,41 +51,66 @@ class SecondLook:
 
 @stage("Analysing")
 def second_look_at(
-    trial: Trial, primary: Result, asked: AdaptiveWindow, computing: Computing
+    trial: Trial,
+    tabled: FixedRmst,
+    computing: Computing,
+    draws: int | None = None,
+    primary: Result | None = None,
 ) -> SecondLook | None:
-    """`asked` has the user's level and draws. None if no RMST difference can be estimated."""
-    confidence = min(asked.level.confidence_level, _HIGHEST_CONFIDENCE)
-    level = Level(confidence)
-    draws = max(asked.n_calibrations or DEFAULT_DRAWS, _FEWEST_DRAWS)
+    """None with too few events, or if no RMST difference can be estimated.
+
+    The net effect has the level and the test of the standard table's RMST, which is `tabled`.
+    """
+    if not are_enough(trial.events):
+        return None
+    level = Level(min(tabled.level.confidence_level, _HIGHEST_CONFIDENCE))
+    draws = max(draws or DEFAULT_DRAWS, _FEWEST_DRAWS)
     windows = AdaptiveWindow(n_calibrations=draws, n_resamples=0, level=level)
-    # The trial itself has been checked. Without its strata, its covariates may look unbalanced.
-    computing = replace(computing, checks_balance=False)
+    fixed = FixedRmst(level=tabled.level, test_name=tabled.test.name)
+    computing = replace(computing, checks_balance=False)  # the trial itself has been checked
     for version in _versions(trial):
         with contextlib.suppress(NotEstimableError):
-            net, search = (
-                each.run(version, computing) for each in (FixedRmst(level=level), windows)
-            )
+            net, search = fixed.run(version, computing), primary
+            if not (version is trial and _is_result_of(windows, primary)):
+                search = windows.run(version, computing)
             if _shows_both(primary) and not _shows_both(search):
                 search = primary  # its own range has finer steps, and the two must not disagree
-            whole = Period(0.0, net.tau, net.estimate, net.confidence_interval, confidence)
-            ignores = tuple(kind for kind in BASELINE if primary.trial[kind] != net.trial[kind])
-            return SecondLook(search.periods, whole, ignores, search)
+            assert isinstance(search, WindowResult)
+            ends = net.confidence_interval
+            whole = Period(0.0, net.tau, net.estimate, ends, fixed.level.confidence_level)
+            analysed = fixed.analysed(version)
+            is_short = prepare(analysed).ends_early()
+            return SecondLook(search.periods, whole, _ignored(trial, analysed), is_short, search)
     return None
 
 
 def _versions(trial: Trial) -> Iterator[Trial]:
-    """As adjusted as can be, but never with strata that cut the follow-up short."""
-    try:
-        cuts_short = bool(prepare(trial).limit_notes)
-    except NotEstimableError:
-        cuts_short = True
-    # The trial itself, where it will do, is already sorted and fitted.
-    fullest = trial.with_baseline(covariates=trial.covariates) if cuts_short else trial
-    yield fullest
-    if fullest.covariates is not None:
-        yield fullest.with_baseline(strata=fullest.strata)
+    """As adjusted as can be. Strata that only cost follow-up, as matched pairs do, are left out."""
+    with contextlib.suppress(NotEstimableError):
+        prepared = prepare(FixedRmst().analysed(trial))
+        if prepared.ends_early() and prepared.is_allocation_even:
+            trial = trial.with_baseline(covariates=trial.covariates)
+    yield trial
+    if trial.covariates is not None:
+        yield trial.with_baseline(strata=trial.strata)
 
 
-def _shows_both(result: Result) -> bool:
+def _ignored(trial: Trial, analysed: Trial) -> tuple[str, ...]:
+    asked, used = trial.describe(), analysed.describe()
+    is_kept = {
+        "strata": bool(used["strata"]) or STRATA_COLUMN in used["covariates"],
+        "covariates": bool({*used["covariates"]} - {STRATA_COLUMN}),
+    }
+    return tuple(kind for kind in is_kept if asked[kind] and not is_kept[kind])
+
+
+def _is_result_of(windows: AdaptiveWindow, result: Result | None) -> bool:
+    own = result and result.procedure
+    return (
+        isinstance(own, AdaptiveWindow) and replace(own, n_resamples=0, test_name=None) == windows
+    )
+
+
+def _shows_both(result: Result | None) -> bool:
     periods = result.periods if isinstance(result, WindowResult) else ()
     return {each.direction for each in periods} == {1, -1}

@@ -10,15 +10,19 @@ from adarmst_nb.core import checks
 from adarmst_nb.core.errors import InputError, listing
 from adarmst_nb.core.findings import Finding
 from adarmst_nb.core.results import Result
-from adarmst_nb.core.settings import TEXT, Kind, Setting, as_numbers, parsed
+from adarmst_nb.core.settings import TEXT, Kind, Setting, as_numbers, given, parsed
 from adarmst_nb.inference.context import Context
 from adarmst_nb.inference.difference import Searching
 from adarmst_nb.inference.hypothesis_test import HypothesisTest
 from adarmst_nb.inference.level import Level
+from adarmst_nb.inference.looks import Looks, Schedule
 from adarmst_nb.inference.procedure import Procedure
 from adarmst_nb.inference.sampling import Computing
 from adarmst_nb.inference.watch import Watch
 from adarmst_nb.methods import DEFAULT_METHOD, PROCEDURES
+from adarmst_nb.methods.ct import ContinuousTau
+from adarmst_nb.methods.dt import GridTau
+from adarmst_nb.methods.window import AdaptiveWindow
 
 
 def method_options() -> dict[str, Setting]:
@@ -48,14 +52,21 @@ def analysis_settings() -> dict[str, Setting]:
     choice = {
         "method": Setting(TEXT, f"the primary: {'/'.join(PROCEDURES)}", DEFAULT_METHOD),
         "test": Setting(
-            TEXT, "for a method with two tests: calibrated, which is the default, or paper"
+            TEXT, "in place of the default test: paper for ct or dt, standard (Wald) for rmst"
         ),
     }
     return choice | method_options() | Level.declared() | Computing.declared()
 
 
-def procedure_named(name: str | None) -> type[Procedure]:
-    return PROCEDURES[checks.choice("method", name or DEFAULT_METHOD, PROCEDURES)]
+def procedure_named(name: str) -> type[Procedure]:
+    return PROCEDURES[checks.choice("method", name, PROCEDURES)]
+
+
+def method_in(settings: Mapping[str, Any]) -> str:
+    """The one that is named. Failing that, an option or a test of the paper's methods means ct."""
+    options = GridTau.declared().keys() - AdaptiveWindow.declared().keys()
+    is_papers = given(settings, *options) or settings.get("test") == ContinuousTau.plain_test().name
+    return settings.get("method") or (ContinuousTau.name if is_papers else DEFAULT_METHOD)
 
 
 def refuse_margin(procedure: type[Procedure], options: Mapping[str, Any]) -> None:
@@ -92,18 +103,23 @@ class Specification:
     """A method with its options and its level, and the one of its tests that gives the answer."""
 
     procedure: Procedure
-    test: HypothesisTest
+
+    @property
+    def test(self) -> HypothesisTest:
+        return self.procedure.test
 
     @classmethod
     def of(cls, settings: Mapping[str, Any]) -> Self:
         """From `method`, `test`, and those of the other settings that concern the method."""
-        kind = procedure_named(settings.get("method"))
+        kind = procedure_named(method_in(settings))
         refuse_margin(kind, settings)
         procedure = kind.of(settings)
         tests = {test.name: test for test in procedure.tests}
         runnable = [name for name, test in tests.items() if procedure.draws_of(test) != 0]
         if not (name := settings.get("test")):
-            return cls(procedure, tests[runnable[0]] if runnable else procedure.tests[-1])
+            if procedure.test.name in runnable or not runnable:
+                return cls(procedure)
+            return cls(replace(procedure, test_name=runnable[0]))
         if name not in list(tests):
             remedy = f"Choose from: {listing(tests)}." if len(tests) > 1 else "Leave out test=."
             raise InputError(f"The method {procedure.name} has no test {name!r}. {remedy}")
@@ -113,7 +129,7 @@ class Specification:
                 f"The answer is the {tests[name].label} test's, which needs random draws. Give "
                 f"{tests[name].draws} above 0{other}."
             )
-        return cls(procedure, tests[name])
+        return cls(procedure)
 
     def resolve(self, context: Context) -> Self:
         """With every default filled in that the context settles."""
@@ -128,6 +144,14 @@ class Specification:
     def watch(self) -> Watch:
         """For interim looks. A method or a test that cannot have them is refused."""
         return self.procedure.watch(self.test)
+
+    def schedule(self, looks: Looks) -> Schedule:
+        return Schedule(looks, self.procedure.level, not self.procedure.has_first_rules)
+
+    @property
+    def needs_events_in_each_arm(self) -> bool:
+        """At a look, or for one hypothesis among several."""
+        return self.test.needs_events_in_each_arm or self.procedure.has_first_rules
 
     def finding(self, result: Result) -> Finding:
         return result.findings[self.test.name]

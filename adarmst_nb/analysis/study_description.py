@@ -8,13 +8,19 @@ from typing import Any
 
 from adarmst_nb.analysis.family import PlannedHypothesis
 from adarmst_nb.analysis.plan import analysis_plan, plan_settings
-from adarmst_nb.analysis.specification import Specification, method_options, procedure_named
+from adarmst_nb.analysis.specification import (
+    Specification,
+    method_in,
+    method_options,
+    procedure_named,
+)
 from adarmst_nb.core import checks
 from adarmst_nb.core.arms import label_of
 from adarmst_nb.core.errors import InputError, listing
 from adarmst_nb.core.results import RMST_DIFFERENCE
 from adarmst_nb.core.settings import given, parsed, without_none
 from adarmst_nb.core.yaml_files import check_keys
+from adarmst_nb.inference.rules import CURRENT_RULES
 
 #: These are the same for every hypothesis.
 _OF_THE_STUDY = ("time_unit", "confidence_level", "alternative", "seed")
@@ -131,6 +137,7 @@ def _analysis(layers: Sequence[Mapping[str, Any]]) -> dict[str, Any]:
     if "tau" in settings and not _estimates_rmst(settings):
         of_tables["tau"] = known["tau"].read("tau", settings.pop("tau"))
     fixed = without_none(analysis_plan(**settings).to_dict()) | of_tables
+    fixed["rules"] = CURRENT_RULES
     require_pvalue(Specification.of(fixed))
     return fixed
 
@@ -142,11 +149,11 @@ def _is_inherited(name: str, layer: Mapping[str, Any]) -> bool:
     if name == "tau" and not _estimates_rmst(layer):  # for the tables
         return True
     is_of_a_method = name in (*method_options(), "test", "n")
-    return not is_of_a_method or name in procedure_named(layer["method"]).declared()
+    return not is_of_a_method or name in procedure_named(method_in(layer)).declared()
 
 
 def _estimates_rmst(settings: Mapping[str, Any]) -> bool:
-    return procedure_named(settings.get("method")).measure == RMST_DIFFERENCE
+    return procedure_named(method_in(settings)).measure == RMST_DIFFERENCE
 
 
 def require_pvalue(specification: Specification) -> None:

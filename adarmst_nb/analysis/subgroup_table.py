@@ -1,5 +1,6 @@
 """The subgroups, as people read them."""
 
+import math
 from collections.abc import Iterator
 
 from adarmst_nb.analysis.subgroups import (
@@ -22,7 +23,8 @@ def subgroup_rows(subgroups: Subgroups) -> Iterator[tuple[Subgroup | None, list[
     overall = subgroups.overall
     every = [overall, *(each for factor in subgroups.factors for each in factor.subgroups)]
     differences = [each.rmst_difference for each in every if each.rmst_difference]
-    widest = [max(map(abs, each.confidence_interval or [0.0])) for each in differences]
+    ends = (end for each in differences for end in each.confidence_interval or ())
+    widest = [abs(end) for end in ends if math.isfinite(end)]
     precision = fmt.Precision.of(max(widest, default=None))
 
     def row(name: str, each: Subgroup) -> tuple[Subgroup, list[str]]:
@@ -46,7 +48,7 @@ def subgroup_rows(subgroups: Subgroups) -> Iterator[tuple[Subgroup | None, list[
 
 
 def _ratio(part: Estimate) -> str:
-    precision = fmt.Precision(2, part.estimate)
+    precision = fmt.Precision(2, 1.0)
     return f"{precision.number(part.estimate)} ({precision.interval(part.confidence_interval)})"
 
 
@@ -86,13 +88,19 @@ def _footnotes(subgroups: Subgroups, is_span_chosen: bool, cells: set[str]) -> I
         reach = ", which is as far as the subgroups all reach" if subgroups.is_tau_latest else ""
         yield f"The RMST is {span_words(*subgroups.window, trial)}{reach}."
     if is_span_chosen:
-        yield "That span was chosen from the data, and these intervals treat it as fixed."
+        yield (
+            "That span was chosen from the data. The first row has the primary's interval, and the "
+            "others treat the span as fixed."
+        )
     yield f"Brackets hold two-sided {fmt.percent(subgroups.confidence_level)} intervals."
-    if ignored := fmt.joined(kind for kind in ("strata", "covariates") if trial[kind]):
-        yield f"No row allows for the {ignored}."
+    if baseline := fmt.joined(kind for kind in ("strata", "covariates") if trial[kind]):
+        rows = (
+            "Every row with the events for it" if subgroups.are_adjusted else "Only the first row"
+        )
+        yield f"{rows} allows for the {baseline}."
     yield (
-        "A test of interaction asks whether the effect differs between the subgroups that have an "
-        "estimate, leaving out missing values."
+        "A test of interaction asks whether the effect differs between the subgroups that have a "
+        "finite estimate, leaving out missing values."
     )
     if doubtful := [each.name for each in subgroups.factors if each.has_doubtful_test]:
         yield (
@@ -100,8 +108,13 @@ def _footnotes(subgroups: Subgroups, is_span_chosen: bool, cells: set[str]) -> I
             f"subgroup has under {PATIENTS_TO_TEST} patients in an arm."
         )
     if TOO_SMALL in cells:
+        empty = "no event or " * any(
+            each.obstacle == TOO_SMALL and not all(each.events) and sum(each.events) >= FEW_EVENTS
+            for factor in subgroups.factors
+            for each in factor.subgroups
+        )
         yield (
-            f"{TOO_SMALL}: under {FEW_EVENTS} events, or an arm with no event or under "
+            f"{TOO_SMALL}: under {FEW_EVENTS} events, or an arm with {empty}under "
             f"{FEWEST_PATIENTS} patients."
         )
     if NOT_ESTIMABLE in cells:

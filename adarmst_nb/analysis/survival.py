@@ -12,12 +12,21 @@ from scipy.special import chdtrc
 from adarmst_nb.analysis.obstacles import events_by
 from adarmst_nb.core.errors import NotEstimableError
 from adarmst_nb.core.plain import plain
+from adarmst_nb.core.reading import are_enough
 from adarmst_nb.core.results import Result, RmstResult
 from adarmst_nb.core.trial import Trial
-from adarmst_nb.inference.kaplan_meier import arm_curves, kaplan_meier, median, point_at, quantile
+from adarmst_nb.inference.cox_residuals import trend_chi_square
+from adarmst_nb.inference.kaplan_meier import (
+    arm_curves,
+    kaplan_meier,
+    median,
+    point_at,
+    quantile,
+    weighting_words,
+)
 from adarmst_nb.inference.level import Level
 from adarmst_nb.inference.procedure import Procedure
-from adarmst_nb.inference.proportional_hazards import trend_chi_square
+from adarmst_nb.inference.sampling import Computing
 from adarmst_nb.methods.cox import Cox
 from adarmst_nb.methods.logrank import Logrank
 from adarmst_nb.methods.rmst import FixedRmst
@@ -60,13 +69,16 @@ class Survival:
     rmst: RmstResult | None
     #: Why there is no RMST, if there is none.
     rmst_obstacle: str
-    #: In each arm, up to the RMST's tau.
+    #: In each arm, up to the RMST's tau, and whether they are enough for its interval.
     events_by_tau: tuple[int, ...]
+    has_events_by_tau: bool
     cox: Result | None
     logrank: Result | None
     #: Small if the hazards are not proportional.
     proportional_hazards_pvalue: float | None
     confidence_level: float
+    #: A sentence, if the arms' curves are weighted to one mix of strata.
+    weighting: str
     #: `Trial.describe()` of the trial.
     trial: Mapping[str, Any]
 
@@ -102,31 +114,33 @@ def survival_of(trial: Trial, fixed: FixedRmst, landmarks: Sequence[float]) -> S
     level = fixed.level
     curves = arm_curves(trial, level.confidence_level)
     control, treatment = (_arm(trial, arm, curves[arm], landmarks) for arm in (0, 1))
-    cox = if_estimable(Cox(level=level), trial)
-    trend = cox and trend_chi_square(trial, cox.estimate)
+    cox, trend = if_estimable(Cox(level=level, rules=fixed.rules), trial), trend_chi_square(trial)
     try:
         rmst, obstacle = fixed.run(trial), ""
     except NotEstimableError as error:
         rmst, obstacle = None, str(error)
+    events = events_by(trial, rmst.tau if rmst else math.inf).tolist()
     return Survival(
         control,
         treatment,
         landmark_differences=tuple(_difference(curves, time, level) for time in landmarks),
         rmst=rmst,
         rmst_obstacle=obstacle,
-        events_by_tau=tuple(events_by(trial, rmst.tau if rmst else math.inf).tolist()),
+        events_by_tau=tuple(events),
+        has_events_by_tau=are_enough(events, in_each_arm=fixed.test.needs_events_in_each_arm),
         cox=cox,
         logrank=if_estimable(Logrank(level=level), trial),
         proportional_hazards_pvalue=None if trend is None else float(chdtrc(1, trend)),
         confidence_level=level.confidence_level,
+        weighting=weighting_words(trial),
         trial=trial.describe(),
     )
 
 
 def if_estimable(procedure: Procedure, trial: Trial) -> Any:
-    """Its result, or None."""
+    """Its result, or None. The trial, or the one that it is a part of, has been checked."""
     with contextlib.suppress(NotEstimableError):
-        return procedure.run(trial)
+        return procedure.run(trial, Computing(checks_balance=False))
     return None
 
 

@@ -5,23 +5,31 @@ from collections.abc import Iterator
 
 from adarmst_nb.analysis.survival import Landmark, Survival
 from adarmst_nb.core import formatting as fmt
-from adarmst_nb.core.findings import REPEATED, Finding
+from adarmst_nb.core.findings import REPEATED, Finding, Interval
 from adarmst_nb.core.periods import time_words
 from adarmst_nb.core.reading import (
-    are_enough,
     comparison_name,
     endpoint_name,
     endpoint_words,
     has_few_events,
 )
-from adarmst_nb.core.results import HAZARD_RATIO, Estimate
+from adarmst_nb.core.results import HAZARD_RATIO, Estimate, outside_its_interval
 from adarmst_nb.core.tables import NOT_ESTIMABLE, NOT_REACHED, TitledTable
+from adarmst_nb.inference.procedure import IGNORES_COVARIATES
+from adarmst_nb.methods import PROCEDURES
 
 _QUARTILES = ("First quartile", "Median", "Third quartile")
+_METHODS = (
+    "The intervals of quartiles and percentages are log-log, and follow-up is by the reversed "
+    "Kaplan-Meier curve. Each p-value stands alone. A small p in the check suggests that the "
+    "hazard ratio changes with time; a large one does not show that it is constant."
+)
 
 
-def survival_table(survival: Survival, chosen: Finding | None = None) -> TitledTable:
-    """`chosen` is the finding of a primary analysis that chose the span of the RMST."""
+def survival_table(
+    survival: Survival, own: Finding | None, *, is_span_chosen: bool, is_brief: bool
+) -> TitledTable:
+    """`own` is the primary finding, if the RMST difference has its interval and no plain one."""
     trial = survival.trial
     rows = [
         ["Patients", *(f"{n:,}" for n in trial["n"]), ""],
@@ -29,14 +37,16 @@ def survival_table(survival: Survival, chosen: Finding | None = None) -> TitledT
         ["Censored", *map(_count, survival.censored, trial["n"]), ""],
         *_time_rows(survival),
         *_landmark_rows(survival),
-        _rmst_row(survival, chosen),
+        _rmst_row(survival, own),
         *_hazard_rows(survival),
     ]
+    cells = " ".join(cell for row in rows for cell in row[1:])
+    footnotes = [*_footnotes(survival, own, is_span_chosen, cells), *[_METHODS] * (not is_brief)]
     return TitledTable(
         f"{endpoint_name(trial)}: {comparison_name(trial)}",
         ["Measure", *(f"Arm {a}" if a.isdigit() else a for a in trial["labels"]), "Comparison"],
         rows,
-        list(_footnotes(survival, chosen, " ".join(c for row in rows for c in row[1:]))),
+        footnotes,
     )
 
 
@@ -44,11 +54,16 @@ def _count(count: int, n: int) -> str:
     return f"{count:,} ({count / n:.1%})"
 
 
-def _time_rows(survival: Survival) -> Iterator[list[str]]:
+def time_precision(survival: Survival) -> fmt.Precision:
+    """That of the quartiles and the follow-up."""
     arms = survival.control, survival.treatment
     times = [time for arm in arms for each in arm.quartiles for time in each if time]
     times += [arm.median_follow_up for arm in arms if arm.median_follow_up]
-    precision = fmt.Precision.of(min(times, default=None), times)
+    return fmt.Precision.of(min(times, default=None), times)
+
+
+def _time_rows(survival: Survival) -> Iterator[list[str]]:
+    arms, precision = (survival.control, survival.treatment), time_precision(survival)
 
     def shown(time: float | None) -> str:
         return NOT_REACHED if time is None else precision.number(time)
@@ -80,15 +95,15 @@ def _percentages(landmark: Landmark) -> str:
     return f"{estimate} ({' to '.join(ends)})" if has_interval else estimate
 
 
-def _rmst_row(survival: Survival, chosen: Finding | None) -> list[str]:
+def _rmst_row(survival: Survival, own: Finding | None) -> list[str]:
     if (rmst := survival.rmst) is None:
         return ["RMST", *[NOT_ESTIMABLE] * 3]
     span = fmt.in_units(fmt.span(rmst.start, rmst.tau), survival.trial["time_unit"])
     arms = (_with_interval(arm) for arm in (rmst.control, rmst.treatment))
     estimate, ends = (
-        (chosen.estimate, chosen.interval) if chosen else (rmst.estimate, rmst.confidence_interval)
+        (own.estimate, own.interval) if own else (rmst.estimate, rmst.confidence_interval)
     )
-    difference = fmt.with_interval(estimate, ends if are_enough(survival.events_by_tau) else None)
+    difference = fmt.with_interval(estimate, ends if survival.has_events_by_tau else None)
     return [f"RMST {'from' if rmst.start else 'up to'} {span}", *arms, difference]
 
 
@@ -105,41 +120,40 @@ def _hazard_rows(survival: Survival) -> Iterator[list[str]]:
 
 
 def _with_interval(part: Estimate) -> str:
-    return fmt.with_interval(
-        part.estimate, part.confidence_interval if part.standard_error else None
-    )
+    low, high = ends = part.confidence_interval or Interval(0.0, 0.0)
+    return fmt.with_interval(part.estimate, ends if low < high else None)
 
 
-def _footnotes(survival: Survival, chosen: Finding | None, cells: str) -> Iterator[str]:
+def _footnotes(
+    survival: Survival, own: Finding | None, is_span_chosen: bool, cells: str
+) -> Iterator[str]:
     trial = survival.trial
     yield (
-        f"Brackets hold two-sided {fmt.percent(survival.confidence_level)} intervals, log-log for "
-        "quartiles and percentages. The p-values are two-sided, and each stands alone. A "
-        "comparison is treatment minus control, or for the hazard ratio treatment over control. "
-        "RMST is the restricted mean survival time."
+        f"Intervals, in brackets, are {fmt.percent(survival.confidence_level)} and two-sided, as "
+        "are the p-values. A comparison is treatment minus control, or their ratio. RMST is the "
+        "restricted mean survival time."
     )
-    if chosen:
-        is_one_sided = chosen.interval and not all(map(math.isfinite, chosen.interval))
-        kinds = fmt.joined(
-            ["one-sided"] * bool(is_one_sided) + [REPEATED] * (chosen.label == REPEATED)
-        )
-        sides = f", which is {kinds}" if kinds else ""
-        yield (
-            "Its span was chosen from the data: the arms' intervals treat that as fixed, but the "
-            f"difference has the primary analysis's own{sides}."
-        )
+    if is_span_chosen:
+        yield "Its span was chosen from the data, and its difference has the primary's interval."
+    if own:
+        is_one_sided = own.interval and not all(map(math.isfinite, own.interval))
+        kinds = ["one-sided"] * bool(is_one_sided) + [REPEATED] * (own.label == REPEATED)
+        yield f"The interval of its difference is {fmt.joined(kinds)}." if kinds else ""
+        yield outside_its_interval(own)
     if survival.rmst_obstacle:
         yield f"It cannot be estimated: {survival.rmst_obstacle}"
-    elif not are_enough(survival.events_by_tau):
+    elif not survival.has_events_by_tau:
         yield "Its difference has no interval, for want of events in that span."
-    yield (
-        "Follow-up is by the reversed Kaplan-Meier curve. A small p in the check suggests that the "
-        "hazard ratio changes with time; a large one does not show that it is constant."
-    )
     if strata := fmt.joined(trial["strata"]):
-        yield f"The RMST, the hazard ratio and the tests are stratified by {strata}."
-    if trial["covariates"] and not chosen:
-        yield f"The RMST difference alone is adjusted for {fmt.joined(trial['covariates'])}."
+        yield f"The RMST, the hazard ratio and the tests allow for the strata of {strata}."
+    yield survival.weighting
+    if covariates := fmt.joined(trial["covariates"]):
+        is_adjusted = {
+            "the RMST difference": not own or PROCEDURES[own.method].uses_covariates,
+            "the hazard ratio": survival.cox and IGNORES_COVARIATES not in survival.cox.notes,
+        }
+        if adjusted := fmt.joined(name for name in is_adjusted if is_adjusted[name]):
+            yield f"The adjustment for {covariates} applies to {adjusted}."
     if has_few_events(trial):
         yield "With so few events, the comparisons have no intervals or p-values."
     for mark, meaning in ((NOT_REACHED, "not reached"), (NOT_ESTIMABLE, "not estimable")):

@@ -1,41 +1,29 @@
-"""The answer in plain words.
+"""The rules of the verdict.
 
-The primary test alone decides whether there is a finding. The second look decides its wording.
+The primary test alone decides whether there is a finding. The check of the whole follow-up decides
+whether that finding may name a winner.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Literal, TypeAlias
 
-from adarmst_nb.analysis.margin_text import margin_opening, superiority, unadjusted_loss, worst_loss
 from adarmst_nb.analysis.monitoring import Monitoring
-from adarmst_nb.analysis.obstacles import obstacle_to
 from adarmst_nb.analysis.second_look import SecondLook
-from adarmst_nb.analysis.second_look_text import WholeCurve
 from adarmst_nb.analysis.specification import Specification
-from adarmst_nb.core import formatting as fmt
-from adarmst_nb.core.endpoints import WORDINGS
+from adarmst_nb.analysis.survival import Survival
 from adarmst_nb.core.findings import Finding
-from adarmst_nb.core.reading import arm_names, favoured
-from adarmst_nb.core.results import RMST_DIFFERENCE, MarginResult, Result, precision_of
+from adarmst_nb.core.periods import Period
+from adarmst_nb.core.results import RMST_DIFFERENCE, Result
 from adarmst_nb.core.trial import Trial
-from adarmst_nb.inference.procedure import IGNORES_COVARIATES
+from adarmst_nb.inference.sampling import Computing
+from adarmst_nb.methods.rmst import MOVER, WALD
 
 VerdictKind: TypeAlias = Literal["benefit", "harm", "mixed", "unclear", "non-inferior"]
 
-_NOT_SHOWN = {
-    0: "The data do not show a difference between {treatment} and {control}.",
-    1: "The data do not show that {treatment} does better than {control}.",
-    -1: "The data do not show that {treatment} does worse than {control}.",
-}
-_NOT_SHOWN_BY_PRIMARY = {
-    0: "The primary test does not show a difference between {treatment} and {control}.",
-    1: "The primary test does not show that {treatment} does better than {control}.",
-    -1: "The primary test does not show that {treatment} does worse than {control}.",
-}
-_AT_THE_EDGE = (
-    "The interval and the p-value disagree, as they can at the very edge of the level. The "
-    "p-value decides."
-)
+# A period of the opposite effect makes the verdict mixed if it is this share of the finding's size.
+_NOTABLE_SHARE = 0.1
 
 
 @dataclass(frozen=True)
@@ -46,12 +34,12 @@ class Verdict:
     --------
     >>> import adarmst_nb as ada
     >>> verdict = ada.analyze("veteran", method="logrank").verdict
-    >>> verdict.kind, verdict.text[:33]
+    >>> verdict.kind, verdict.opening[:33]
     ('unclear', 'The data do not show a difference')
     """
 
-    #: "benefit" or "harm" if the primary test rejects, or "mixed" if the whole follow-up also
-    #: shows the opposite. "unclear" if it does not reject, or cannot be relied on.
+    #: "benefit" or "harm" if the primary test rejects and the whole follow-up bears that out, and
+    #: "mixed" if it does not. "unclear" if the test does not reject, or cannot be relied on.
     #: "non-inferior" if a margin is excluded, but superiority is not shown.
     kind: VerdictKind
     text: str
@@ -61,158 +49,116 @@ class Verdict:
         """Those of the text, in which an empty line separates them."""
         return self.text.split("\n\n")
 
+    @property
+    def opening(self) -> str:
+        """The first paragraph, which is the answer. The others explain it."""
+        return self.paragraphs[0]
+
 
 @dataclass(frozen=True)
+class Background:
+    """What the data show, whether or not the planned test could be made."""
+
+    trial: Trial
+    second_look: SecondLook | None
+    survival: Survival
+    #: If the level is shared with other looks, they decide.
+    monitoring: Monitoring | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
 class Evidence:
     """All that a verdict rests on."""
 
-    trial: Trial
+    background: Background
     specification: Specification
     result: Result
+    #: It allows for any looks.
+    finding: Finding
+    #: What keeps the test from being relied on, as a clause; empty if nothing does.
+    obstacle: str
     corrected_estimate: float | None
-    second_look: SecondLook | None
+    #: The finding of ct, which a short answer shows too. It is run only if it is needed.
+    ct: Callable[[], Finding]
     #: If the level is shared with other hypotheses, this decides.
-    adjusted_pvalue: float | None = None
-    #: If it is shared with other looks, the last of them decides.
-    monitoring: Monitoring | None = None
-
-    def verdict(self) -> Verdict:
-        verdict = self._of_the_tests()
-        cautions = ([f"Caution: {each}"] for each in self.trial.source.cautions)
-        first, *others = verdict.paragraphs
-        paragraphs = [first, self._endpoint()], *([each] for each in others), *cautions
-        return replace(verdict, text=_text(*paragraphs))
-
-    def _endpoint(self) -> str:
-        """Its name, unless the words for a difference in RMST have said it."""
-        endpoint = self.trial.source.endpoint
-        if not endpoint or (endpoint in WORDINGS and self.result.measure == RMST_DIFFERENCE):
-            return ""
-        name = endpoint.lower() if endpoint in WORDINGS else f'"{endpoint}"'
-        return f"The endpoint is {name}."
-
-    def _of_the_tests(self) -> Verdict:
-        control, treatment = arm_names(self.result.trial)
-        finding, whole = self._finding, self._whole
-        if obstacle := obstacle_to(self.trial, self.specification, self.result):
-            return self._cannot_tell(obstacle)
-        if isinstance(self.result, MarginResult):
-            return self._against_margin(self.result)
-        if not self._rejects:
-            secondary = self._secondary()
-            openings = _NOT_SHOWN_BY_PRIMARY if secondary else _NOT_SHOWN
-            opening = openings[self.specification.procedure.level.direction]
-            opening = self._allowing(opening.format(treatment=treatment, control=control))
-            return Verdict("unclear", _text([opening, *self._primary()], secondary))
-        if whole and whole.look.contradicts(finding.direction):
-            primary = ["The primary analysis is only a part of that answer.", *self._primary()]
-            return Verdict("mixed", _text(whole.mixed(finding.direction), primary))
-        return self._winner(finding.direction)
+    adjusted_pvalue: float | None
+    #: Whether it is rejected only because a stored plan lets a finding of harm pass its level on.
+    has_level_from_harm: bool
 
     @property
-    def _finding(self) -> Finding:
-        alone = self.specification.finding(self.result)
-        return self.monitoring.repeated(alone) if self.monitoring else alone
+    def kind(self) -> VerdictKind:
+        if self.obstacle or not (self.rejects or self.side):
+            return "unclear"
+        if self.opposite_period or self.leans_back or self.is_too_early:
+            return "mixed"
+        return "benefit" if self.side > 0 else "harm" if self.side else "non-inferior"
 
     @property
-    def _whole(self) -> WholeCurve | None:
-        return WholeCurve.of(self.second_look, is_monitored=bool(self.monitoring))
-
-    @property
-    def _rejects(self) -> bool:
+    def rejects(self) -> bool:
         if self.adjusted_pvalue is None:
-            return self._finding.rejects
+            return self.finding.rejects
         return bool(self.specification.procedure.level.rejects(self.adjusted_pvalue))
 
-    def _allowing(self, opening: str) -> str:
-        """Says so if the test would have rejected, had it stood alone."""
-        if self._rejects == self.specification.finding(self.result).rejects:
-            return opening
-        others = "the looks" if self.monitoring else "the other hypotheses"
-        return f"After allowing for {others}, {opening[0].lower()}{opening[1:]}"
+    @property
+    def side(self) -> int:
+        """1 if the primary analysis shows a benefit, −1 if it shows harm, and otherwise 0."""
+        if not self.specification.procedure.allowed_loss:
+            return self.finding.direction * self.rejects
+        if self.adjusted_pvalue is not None:
+            return 0  # superiority is then a hypothesis of its own
+        return 0 if self.rejects and self.side_of_interval < 0 else self.side_of_interval
 
-    def _against_margin(self, result: MarginResult) -> Verdict:
-        is_shown, whole = self._rejects, self._whole
-        opening = [self._allowing(margin_opening(result, is_shown)), *self._primary()]
-        side = int(self.specification.procedure.side_of(*result.confidence_interval or ()))
-        kind: VerdictKind = "non-inferior" if is_shown else "unclear"
-        if self.adjusted_pvalue is not None:  # superiority is then a hypothesis of its own
-            opening.append(unadjusted_loss(result) if side < 0 else "")
-            return Verdict(kind, _text(opening, self._secondary()))
-        opening.append(superiority(result, is_shown, side))
-        if side > 0 and whole and whole.look.contradicts(side):
-            return Verdict("mixed", _text(whole.mixed(side), opening))
-        if side > 0 or (side < 0 and not is_shown):
-            kind = "benefit" if side > 0 else "harm"
-        return Verdict(kind, _text(opening, self._secondary()))
+    @property
+    def side_of_interval(self) -> int:
+        ends = self.finding.interval
+        return int(self.specification.procedure.side_of(*ends)) if ends else 0
 
-    def _cannot_tell(self, obstacle: str) -> Verdict:
-        control, treatment = arm_names(self.result.trial)
-        secondary = self._secondary()
-        by = ", by the primary test," if secondary else ""
-        effect = self.specification.procedure.effect_words(self.result)
-        sentences = [
-            f"The data cannot tell{by} whether {treatment} or {control} does better: {obstacle}.",
-            f"{effect}, but there is no interval or p-value to rely on.",
-        ]
-        return Verdict("unclear", _text(sentences, secondary))
+    @property
+    def has_own_span(self) -> bool:
+        """Whether the finding is a difference in RMST in these data, and not an earlier look's."""
+        monitoring = self.background.monitoring
+        is_earlier = monitoring and monitoring.rests_on_an_earlier_look
+        return self.result.measure == RMST_DIFFERENCE and not is_earlier
 
-    def _winner(self, direction: int) -> Verdict:
-        winner, loser = (favoured(self.result.trial, side) for side in (direction, -direction))
-        opening, look = f"The data favour {winner} over {loser}.", self.second_look
-        checked = ["The whole follow-up could not be checked for a period of the opposite effect."]
-        if self._whole:
-            checked = self._whole.bears_out(loser, self.result.window)
-        if look and direction * look.whole.estimate < 0:
-            opening = (
-                f"The primary test favours {winner} over {loser}, but over the whole follow-up "
-                f"the difference leans towards {loser}."
-            )
-        kind: VerdictKind = "benefit" if direction > 0 else "harm"
-        return Verdict(kind, _text([opening, *self._primary()], checked))
+    @cached_property
+    def opposite_period(self) -> Period | None:
+        """The largest that is established, if it is too large for the finding to stand alone."""
+        if not (look := self.background.second_look):
+            return None
+        least = self.specification.procedure.allowed_loss or 0.0
+        if self.side:
+            size = self.result.estimate if self.has_own_span else look.whole.estimate
+            least = _NOTABLE_SHARE * abs(size or 0.0)
+        large = [each for each in look.established(-self.side or -1) if abs(each.estimate) >= least]
+        periods = [each for each in large if each is not look.whole] or large
+        return max(periods, key=lambda each: abs(each.estimate), default=None)
 
-    def _secondary(self) -> list[str]:
-        return self._whole.secondary() if self._whole else []
+    @property
+    def leans_back(self) -> bool:
+        """Whether the net effect fails to have the sign of the finding."""
+        look = self.background.second_look
+        return bool(look and self.side and self.side * look.whole.estimate <= 0)
 
-    def _primary(self) -> list[str]:
-        """The primary test's own finding, and what it does not say."""
-        procedure, result = self.specification.procedure, self.result
-        finding, parts, kind = self._finding, [], "repeated " if self.monitoring else ""
-        if finding.interval:
-            ends = precision_of(result).interval(finding.interval)
-            parts.append(f"{kind}{procedure.interval_words}: {ends}")
-        if finding.pvalue is not None:
-            sides = "one-sided " if procedure.test_level.direction else ""
-            against = " for non-inferiority" if procedure.allowed_loss else ""
-            parts.append(kind + sides + fmt.p_equals(finding.pvalue) + against)
-        # With a margin, the two come from one Wald statistic.
-        disagree = (
-            finding.interval
-            and not procedure.allowed_loss
-            and bool(procedure.side_of(*finding.interval)) != finding.rejects
-        )
-        return [
-            f"{procedure.effect_words(result)} ({'; '.join(parts)}).",
-            worst_loss(result) if isinstance(result, MarginResult) else "",
-            self._adjusted(),
-            *(self.monitoring.allowance_words(result.trial) if self.monitoring else ()),
-            procedure.scope_words(result),
-            self.specification.test.basis,
-            _AT_THE_EDGE if disagree else "",
-            procedure.bias_words(result, self.corrected_estimate),
-            IGNORES_COVARIATES if IGNORES_COVARIATES in result.notes else "",
-        ]
+    @property
+    def is_too_early(self) -> bool:
+        """Whether a bound is crossed, but the trial has to go on."""
+        monitoring = self.background.monitoring
+        return bool(monitoring and monitoring.last.rejects and not monitoring.last.ends_the_trial)
 
-    def _adjusted(self) -> str:
-        if self.adjusted_pvalue is None:
-            return ""
+    @cached_property
+    def default_test_differs(self) -> bool:
+        """Whether a fixed RMST's default test would decide otherwise than the Wald test did."""
         procedure = self.specification.procedure
-        doubled = " and doubled" if procedure.test_level.sides < procedure.level.sides else ""
-        return (
-            f"Adjusted for the other hypotheses{doubled}, {fmt.p_equals(self.adjusted_pvalue)}, "
-            f"which is judged at {fmt.percent(procedure.level.alpha)}; no interval is adjusted."
-        )
-
-
-def _text(*paragraphs: list[str]) -> str:
-    return "\n\n".join(" ".join(filter(None, each)) for each in paragraphs if each)
+        if procedure.test is not WALD or self.obstacle:
+            return False
+        default = replace(procedure, test_name=MOVER.name)
+        other = default.run(self.background.trial, Computing(checks_balance=False))
+        finding = other.findings[MOVER.name]
+        if monitoring := self.background.monitoring:
+            bound = monitoring.last.bound
+            would_reject = bound is not None and procedure.level.evidence(other.statistic) > bound
+            return would_reject != self.rejects and not monitoring.rests_on_an_earlier_look
+        if self.adjusted_pvalue is None or not self.finding.pvalue:
+            return finding.rejects != self.finding.rejects
+        scaled = self.adjusted_pvalue * finding.pvalue / self.finding.pvalue
+        return self.adjusted_pvalue < 1 and bool(procedure.level.rejects(scaled)) != self.rejects

@@ -24,6 +24,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "data", metavar="FILE", help="the trial, or colon, veteran, pancreatic or colon_adtte"
     )
+    parser.add_argument(
+        "--all", action="store_true", help="print the whole verdict, and every method"
+    )
     parser.add_argument("--json", action="store_true", help="print JSON in place of the table")
     parser.add_argument(
         "-o",
@@ -58,7 +61,10 @@ def run(arguments: argparse.Namespace) -> None:
     found = _reported(settings, is_study, report, figures) if report or figures else None
     with stage("Analysing"):
         found = found or (ada.analyze_efficacy if is_study else ada.analyze)(**settings)
-        text = json.dumps(found.to_dict(), indent=2) if arguments.json else str(found)
+        if arguments.json:
+            text = json.dumps(found.to_dict(), indent=2)
+        else:
+            text = str(found.in_full() if arguments.all else found)
         if output and not report:
             found.export(output)
     print(text)

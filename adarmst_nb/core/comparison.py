@@ -7,6 +7,7 @@ from typing import Any
 import pandas as pd
 
 from adarmst_nb.core import formatting as fmt
+from adarmst_nb.core.findings import Finding
 from adarmst_nb.core.plain import plain
 from adarmst_nb.core.reading import arm_names, has_few_events, trial_notes, trial_rows
 from adarmst_nb.core.results import (
@@ -18,9 +19,10 @@ from adarmst_nb.core.results import (
     precision_of,
     tabled_findings,
 )
+from adarmst_nb.core.tables import Printout, TitledTable
 
 #: The version of the JSON that `Comparison.to_dict` and `export` give.
-RESULTS_FORMAT = 1
+RESULTS_FORMAT = 2
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -51,37 +53,46 @@ class Comparison(Mapping[str, Result]):
         return frame[[*frame.columns.drop("notes"), "notes"]]
 
     def __repr__(self) -> str:
-        header, rows = comparison_rows(self)
-        tables = fmt.text_table(self._reading_and_seed()), fmt.text_table([header, *rows])
-        return "\n\n".join([*tables, fmt.text_list(self._notes())])
+        return repr(comparison_printout(self))
 
     def _repr_html_(self) -> str:
-        header, rows = comparison_rows(self)
-        tables = fmt.html_table(self._reading_and_seed()) + fmt.html_table(rows, header)
-        return tables + fmt.html_list(self._notes())
+        return comparison_printout(self)._repr_html_()
 
-    def _reading_and_seed(self) -> fmt.Rows:
-        seeds = {result.settings.get("seed") for result in self.values()} - {None}
-        return trial_rows(self.trial) + [("Seed", str(seed)) for seed in seeds]
 
-    def _notes(self) -> list[str]:
-        return comparison_key(self) + trial_notes(self.trial) + method_notes(self)
+def comparison_printout(comparison: Comparison) -> Printout:
+    trial, (header, rows) = comparison.trial, comparison_rows(comparison)
+    seeds = {result.settings.get("seed") for result in comparison.values()} - {None}
+    reading = trial_rows(trial) + [("Seed", str(seed)) for seed in seeds]
+    notes = comparison_key(comparison) + trial_notes(trial) + method_notes(comparison)
+    return Printout([TitledTable("", (), reading), TitledTable("", header, rows), notes])
 
 
 def comparison_rows(results: Mapping[str, Result]) -> tuple[list[str], list[list[str]]]:
     """The header, and a row for each finding of each method."""
-    settings = next((result.settings for result in results.values() if result.settings), {})
     rows = []
     for result in results.values():
-        ratio = "HR " if result.measure == HAZARD_RATIO else ""
-        precision = precision_of(result)
-        estimate = ratio + precision.number(result.estimate) if result.settings else "not available"
-        span = fmt.span(result.start, result.tau)
         for finding in tabled_findings(result):
+            *cells, pvalue = finding_cells(result, finding, precision_of(result))
             error = f" ({finding.monte_carlo_error:.1g})" if finding.monte_carlo_error else ""
-            test = [precision.interval(finding.interval), fmt.pvalue(finding.pvalue) + error]
-            rows.append([labelled(result.title, finding), span, estimate, *test])
-    return ["Method", "Tau", "Estimate", *headings(settings)], rows
+            rows.append([labelled(result.title, finding), *cells, pvalue + error])
+    return comparison_header(results.values()), rows
+
+
+def comparison_header(results: Iterable[Result]) -> list[str]:
+    every = (result.settings for result in results)
+    settings = max(every, key=lambda each: ("confidence_level" in each, bool(each)), default={})
+    return ["Method", "Tau", "Estimate", *headings(settings)]
+
+
+def finding_cells(result: Result, finding: Finding, precision: fmt.Precision) -> list[str]:
+    """Its span, its estimate, its interval and its p-value."""
+    ratio = "HR " if result.measure == HAZARD_RATIO else ""
+    return [
+        fmt.span(result.start, result.tau),
+        ratio + precision.number(result.estimate) if result.settings else "not available",
+        precision.interval(finding.interval),
+        fmt.pvalue(finding.pvalue),
+    ]
 
 
 def comparison_key(comparison: Comparison) -> list[str]:

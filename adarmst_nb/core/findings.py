@@ -48,3 +48,5 @@ class Finding:
     #: What tables call it, where its method has several tests, and what that word means.
     label: str = field(default="", compare=False, repr=False)
     meaning: str = field(default="", compare=False, repr=False)
+    #: The samples whose estimates make up its interval, if that is not built around its own.
+    gathers: str = field(default="", compare=False, repr=False)

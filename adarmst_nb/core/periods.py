@@ -54,15 +54,6 @@ def _merit(pair: tuple[Period, ...]) -> tuple[bool, float]:
     return not gain.overlaps(loss), gain.assured + loss.assured
 
 
-def period_words(period: Period, trial: Mapping[str, Any], span: str = "") -> str:
-    """A sentence with its effect and its interval."""
-    span = span or span_words(period.start, period.end, trial)
-    precision = fmt.Precision.of(period.estimate, period.interval)
-    gain = gain_words(span, period.estimate, precision, trial)
-    level, ends = fmt.percent(period.confidence_level), precision.interval(period.interval)
-    return f"{gain} ({level} interval for the difference: {ends})."
-
-
 def span_words(start: float, end: float, trial: Mapping[str, Any]) -> str:
     """Such as "over the first 12 months", or "from 6 to 12 months"."""
     return time_words(f"{'from' if start else 'over the first'} {fmt.span(start, end)}", trial)
@@ -72,13 +63,10 @@ def time_words(amount: str, trial: Mapping[str, Any]) -> str:
     return fmt.in_units(amount, trial["time_unit"] or "time units")
 
 
-def gain_words(
-    span: str, estimate: float, precision: fmt.Precision, trial: Mapping[str, Any]
-) -> str:
-    """A difference in RMST as a sentence, without its full stop."""
+def difference_words(span: str, estimate: str, trial: Mapping[str, Any]) -> str:
+    """A difference in RMST as a sentence, without its full stop. It keeps the tables' sign."""
     control, treatment = arm_names(trial)
-    amount = time_words(precision.number(abs(estimate)), trial)
     return (
-        f"{span[0].upper()}{span[1:]}, patients on {treatment} {endpoint_words(trial).verb} "
-        f"{amount} {'longer' if estimate >= 0 else 'less'}, on average, than those on {control}"
+        f"{span[0].upper()}{span[1:]}, the difference in mean time {endpoint_words(trial).state}, "
+        f"{treatment} minus {control}, is {time_words(estimate, trial)}"
     )

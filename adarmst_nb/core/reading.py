@@ -49,10 +49,10 @@ def has_few_events(trial: Mapping[str, Any]) -> bool:
     return sum(trial["events"]) < FEW_EVENTS
 
 
-def are_enough(events: Any) -> Any:
+def are_enough(events: Any, *, in_each_arm: bool = False) -> Any:
     """For a comparison to be relied on, given each arm's. Those may be arrays, over trials."""
     control, treatment = events
-    return (control + treatment >= FEW_EVENTS) & (control > 0) & (treatment > 0)
+    return (control + treatment >= FEW_EVENTS) & ((control * treatment > 0) | (not in_each_arm))
 
 
 def endpoint_name(trial: Mapping[str, Any]) -> str:

@@ -56,6 +56,8 @@ class Result:
     confidence_interval: Interval | None = None
     statistic: float | None = None
     pvalue: float | None = None
+    #: The test that `confidence_interval` and `pvalue` belong to, as the setting `test` names it.
+    test: str = ""
     tau: float | None = None
     #: The start and the end of the time that the estimate covers. It ends at `tau`.
     window: tuple[float, float] | None = None
@@ -149,8 +151,9 @@ class MaximumResult(Result):
 class AdaptiveResult(Result):
     """An analysis at a tau chosen from the data.
 
-    `confidence_interval` and `pvalue` are the paper's. Their calibrated counterparts allow for
-    the choice of tau. `standard_error` and `statistic` are those of a fixed analysis at `tau`.
+    `confidence_interval` and `pvalue` are the calibrated ones, which allow for the choice of tau,
+    unless the paper's test was asked for. Each test also has fields under its own name.
+    `standard_error` and `statistic` are those of a Wald test at `tau`.
     """
 
     tau: float
@@ -167,9 +170,12 @@ class AdaptiveResult(Result):
     tau_interval: Interval | None = None
     calibrated_pvalue: float | None = None
     calibrated_interval: Interval | None = None
+    paper_pvalue: float | None = None
+    paper_interval: Interval | None = None
     #: Monte Carlo standard errors of the resampled p-values.
     pvalue_error: float | None = None
     calibrated_pvalue_error: float | None = None
+    paper_pvalue_error: float | None = None
     #: Bootstrap resamples that had no estimable tau, and the optimum in each of the others.
     n_failed_resamples: int | None = None
     bootstrap_taus: Floats | None = field(default=None, compare=False)
@@ -297,9 +303,22 @@ def result_notes(result: Result) -> list[str]:
 
 
 def meanings(*results: Result) -> list[str]:
-    """What each label of a test that was run means."""
+    """What each label of a test that was run means, and why an interval may miss its estimate."""
     run = [each for result in results for each in tabled_findings(result) if each.interval]
-    return list(dict.fromkeys(f"{f.label.capitalize()}: {f.meaning}." for f in run if f.meaning))
+    labels = [f"{each.label.capitalize()}: {each.meaning}." for each in run if each.meaning]
+    return list(dict.fromkeys(filter(None, [*labels, *map(outside_its_interval, run)])))
+
+
+def outside_its_interval(finding: Finding) -> str:
+    """A sentence, if its estimate is. Only an interval from parts or resamples can miss it."""
+    estimate, (low, high) = finding.estimate, finding.interval or (-math.inf, math.inf)
+    if not (finding.gathers and estimate is not None and not low <= estimate <= high):
+        return ""
+    return (
+        f"The estimate of {labelled(finding.method, finding)} lies outside its interval, because "
+        f"that interval gathers the estimates of {finding.gathers}, each of which chooses its own "
+        "tau."
+    )
 
 
 def _in_words(part: Estimate) -> str:

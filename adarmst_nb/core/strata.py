@@ -49,8 +49,3 @@ def pooled(columns: pd.DataFrame, arm: Ints, smallest: int) -> tuple[pd.DataFram
     labels = np.array(names, dtype=object)
     labels[merged] = "pooled"
     return pd.DataFrame({_BY.join(columns) + _POOLED: labels[stratum]}), note
-
-
-def unpooled(name: str) -> list[str]:
-    """The columns that a column of strata was made from."""
-    return name.removesuffix(_POOLED).split(_BY) if name.endswith(_POOLED) else [name]

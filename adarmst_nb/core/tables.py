@@ -1,4 +1,4 @@
-"""A finished table of a study report. The terminal, the page and the Word file all show this."""
+"""Finished tables and answers. The terminal, the page and the Word file all show these."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -23,8 +23,35 @@ class TitledTable:
     @property
     def html(self) -> str:
         below = f'<p class="caption">{fmt.escape(self._footnote)}</p>' if self._footnote else ""
-        return fmt.html_title(self.title) + fmt.html_table(self.rows, self.header) + below
+        title = fmt.html_title(self.title) if self.title else ""
+        return title + fmt.html_table(self.rows, self.header) + below
 
     @property
     def _footnote(self) -> str:
-        return " ".join(self.footnotes)
+        return " ".join(filter(None, self.footnotes))
+
+
+@dataclass(frozen=True, repr=False)
+class Printout:
+    """An answer as the terminal and a notebook show it."""
+
+    #: Paragraphs, tables, and lists of notes. One that is empty is left out.
+    parts: Sequence[str | TitledTable | list[str]]
+
+    def __repr__(self) -> str:
+        return "\n\n".join(_as_text(part) for part in self.parts if part)
+
+    def _repr_html_(self) -> str:
+        return "".join(_as_html(part) for part in self.parts if part)
+
+
+def _as_text(part: str | TitledTable | list[str]) -> str:
+    if isinstance(part, TitledTable):
+        return part.text
+    return fmt.filled(part) if isinstance(part, str) else fmt.text_list(part)
+
+
+def _as_html(part: str | TitledTable | list[str]) -> str:
+    if isinstance(part, TitledTable):
+        return part.html
+    return f"<p>{fmt.escape(part)}</p>" if isinstance(part, str) else fmt.html_list(part)

@@ -15,8 +15,8 @@ def follow_up_reach(scenario: ScenarioLike, n: int, taus: ArrayLike) -> pd.DataF
     Returns
     -------
     DataFrame
-        ``at_risk_control``, ``at_risk_treatment``, and ``chance``: that each arm of each stratum
-        still has a patient at risk.
+        ``at_risk_control``, ``at_risk_treatment``, and ``chance``: that each arm still has a
+        patient at risk.
 
     Examples
     --------

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
-from adarmst_nb.analysis.specification import Specification, method_options
+from adarmst_nb.analysis.specification import method_in, method_options
 from adarmst_nb.core import checks
 from adarmst_nb.core.checks import Seed
 from adarmst_nb.core.errors import InputError, NotEstimableError, listing
@@ -18,17 +18,17 @@ from adarmst_nb.design.sought import Sought, is_event_driven
 from adarmst_nb.inference.level import Level
 from adarmst_nb.inference.looks import Looks, LooksLike, looks_of
 from adarmst_nb.inference.search import Grid, TauRange
-from adarmst_nb.methods import PROCEDURES
+from adarmst_nb.methods import DEFAULT_METHOD, PROCEDURES
 from adarmst_nb.methods.dt import GridTau
 from adarmst_nb.simulation.catalogue import Scenarios, scenarios_of
 from adarmst_nb.simulation.cell import refuse_unused
-from adarmst_nb.simulation.method import Method, Methods, methods_of, study_names
+from adarmst_nb.simulation.method import Method, Methods, methods_of, name_in_a_study
 from adarmst_nb.simulation.monitored_cell import cell_with
 from adarmst_nb.simulation.scenario import Scenario
 from adarmst_nb.simulation.timing import at_size
 from adarmst_nb.simulation.truth import truth_of
 
-DEFAULT_METHODS = ("ct_calibrated", "logrank", "maxcombo", "rmst")
+DEFAULT_METHODS = ("window", "ct_calibrated", "logrank", "maxcombo", "rmst")
 _WITH_LOOKS = ("window", "logrank")
 _ENOUGH = (
     "With {n:,} patients, {method} can reach the power by the end of follow-up. The events were "
@@ -69,7 +69,7 @@ def design_trial(
     Parameters
     ----------
     scenarios, methods
-        As in `simulate`. The trial is sized for the first method.
+        As in `simulate`. The trial is sized for the first method, by default the adaptive window.
     method, test, **options
         The primary analysis, as in `analyze`. It goes before the other methods. With a ``margin``,
         there are no others by default.
@@ -100,6 +100,8 @@ def design_trial(
     }
     named, configured = scenarios_of(scenarios, **without_none(conduct)), methods_of(methods)
     sizing = without_none({"looks": looks_of(as_yaml(looks)), "n": n})
+    if method is None and (implied := method_in(options | {"test": test})) != DEFAULT_METHOD:
+        method = implied
     if "looks" in sizing and methods is DEFAULT_METHODS:
         configured = methods_of(_WITH_LOOKS) if method is None else []
     if method is not None:
@@ -191,7 +193,5 @@ def _default_range(
 def _primary(method: str, test: str | None, options: Mapping[str, Any]) -> Method:
     """Under its name in a study, where "ct" alone would mean the paper's test."""
     if method in PROCEDURES or test:
-        chosen = Specification.of({"method": method, "test": test})
-        wanted = type(chosen.procedure), chosen.test
-        method = next(name for name, each in study_names().items() if each == wanted)
+        method = name_in_a_study(method, test)
     return Method(method, **parsed(options, method_options()))

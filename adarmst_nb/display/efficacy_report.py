@@ -15,6 +15,7 @@ from adarmst_nb.core.tables import TitledTable
 from adarmst_nb.display.blocks import Block, answer_box, heading, notes, paragraph, titled
 from adarmst_nb.display.subgroups import subgroups
 from adarmst_nb.display.survival import all_arms_plot
+from adarmst_nb.inference.kaplan_meier import weighting_words
 from adarmst_nb.methods import PROCEDURES
 
 
@@ -49,6 +50,7 @@ def curves(efficacy: Efficacy) -> Block:
         block += all_arms_plot(trials, endpoint, labels) + paragraph(
             "Kaplan-Meier curves. A tick marks a censored time. Patients at risk at a time t have "
             "a time of t or more; censored times and events are counted before t.",
+            max(map(weighting_words, trials)),
             style="caption",
         )
     return block
@@ -56,15 +58,16 @@ def curves(efficacy: Efficacy) -> Block:
 
 def hypothesis(efficacy: Efficacy, name: str) -> Block:
     own = efficacy.hypotheses[checks.choice("hypothesis", name, efficacy.hypotheses)]
-    block = heading(f"{own.name}: {own.subject}") + answer_box(own.verdict.paragraphs)
+    block = heading(f"{own.name}: {own.subject}") + answer_box([own.verdict.opening])
     if not own.is_reached:
         stopped = (
             "Under the plan, testing stopped before this hypothesis. Its figures only describe."
         )
         block += paragraph(stopped, style="caution")
+    explanation = sum(map(paragraph, own.verdict.paragraphs[1:]), Block())
     if first := own.planned.follows:
-        return block + paragraph(f"The tables of this comparison are under {first}.")
-    return block + titled(own.tables()[0]) + subgroups(own)
+        return block + explanation + paragraph(f"The tables of this comparison are under {first}.")
+    return block + titled(own.tables()[0]) + explanation + subgroups(own)
 
 
 def hypotheses(efficacy: Efficacy) -> Block:

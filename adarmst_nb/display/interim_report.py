@@ -5,6 +5,7 @@ from adarmst_nb.core.reading import comparison_name, endpoint_name, trial_notes,
 from adarmst_nb.display import trial_report
 from adarmst_nb.display.blocks import Block, answer_box, heading, notes, paragraph, table, titled
 from adarmst_nb.display.survival import survival_plot
+from adarmst_nb.inference.kaplan_meier import weighting_words
 
 
 def title(interim: Interim, text: str | None = None) -> Block:
@@ -19,7 +20,7 @@ def title(interim: Interim, text: str | None = None) -> Block:
 
 def decision(interim: Interim) -> Block:
     cautions = (paragraph(each, style="caution") for each in interim.cautions())
-    return sum(cautions, answer_box([" ".join(interim.monitoring.decision())]))
+    return sum(cautions, answer_box([" ".join(interim.decision())]))
 
 
 def answer(interim: Interim) -> Block:
@@ -29,7 +30,8 @@ def answer(interim: Interim) -> Block:
 def survival(interim: Interim) -> Block:
     if interim.analysis:
         return trial_report.survival(interim.analysis)
-    caption = paragraph("Kaplan-Meier curves with pointwise 95% intervals.", style="caption")
+    words = "Kaplan-Meier curves with pointwise 95% intervals.", weighting_words(interim.trial)
+    caption = paragraph(*words, style="caption")
     return survival_plot(interim.trial) + caption
 
 

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from adarmst_nb.analysis.interim import Interim
 from adarmst_nb.analysis.monitoring import Monitoring
-from adarmst_nb.analysis.outcome import Analysis
+from adarmst_nb.analysis.outcome import Analysis, decision_of
 from adarmst_nb.display.blocks import Block, heading, paragraph, titled
 from adarmst_nb.display.figures import (
     BLUE,
@@ -32,7 +32,7 @@ def looks(found: Analysis | Interim) -> Block:
     """Empty for an analysis that had none."""
     if (monitoring := found.monitoring) is None:
         return Block()
-    decision = paragraph(*monitoring.decision()) if isinstance(found, Analysis) else Block()
+    decision = paragraph(*decision_of(found)) if isinstance(found, Analysis) else Block()
     caption = paragraph(
         "Dotted lines mark the planned looks. A bound is set when its look is taken, from what the "
         "trial has really reached, and is never changed. The curve is the most that an interim "

@@ -8,6 +8,7 @@ from adarmst_nb.core.findings import EFFECTS, Finding
 from adarmst_nb.core.reading import RECONSTRUCTED, trial_rows
 from adarmst_nb.core.results import Result, result_rows
 from adarmst_nb.display.blocks import Block, answer_box, paragraph, table
+from adarmst_nb.inference.bootstrap import BOOTSTRAP
 from adarmst_nb.inference.kaplan_meier import arm_curves, median
 from adarmst_nb.methods.ct import ContinuousTau
 from adarmst_nb.studies.application import (
@@ -32,12 +33,12 @@ def answer(paper: Analysis, default: Analysis) -> Block:
     def p(value: float | None) -> str:
         return "no p-value" if value is None else fmt.p_equals(value)
 
+    weak, usual = (each.result.findings[BOOTSTRAP.name].pvalue for each in (paper, default))
     others = paragraph(
         "That is with the paper's settings and the calibrated test. The log-rank test gives "
-        f"{p(paper.comparison['logrank'].pvalue)}. The paper's own bootstrap test gives "
-        f"{p(paper.result.pvalue)} with the penalty that it used here, and "
-        f"{p(default.result.pvalue)} with that of its simulations, under which the calibrated test "
-        f"gives {p(default.primary.pvalue)}."
+        f"{p(paper.comparison['logrank'].pvalue)}. The paper's own bootstrap test gives {p(weak)} "
+        f"with the penalty that it used here, and {p(usual)} with that of its simulations, under "
+        f"which the calibrated test gives {p(default.primary.pvalue)}."
     )
     caution = paragraph(
         RECONSTRUCTED,
@@ -45,7 +46,13 @@ def answer(paper: Analysis, default: Analysis) -> Block:
         "for that. The result does not overturn the trial's own.",
         style="caution",
     )
-    return answer_box(paper.verdict.paragraphs) + others + _hulc_against_the_paper(paper) + caution
+    return (
+        answer_box([paper.verdict.opening])
+        + paragraph(paper.verdict.paragraphs[1])
+        + others
+        + _hulc_against_the_paper(paper)
+        + caution
+    )
 
 
 def _hulc_against_the_paper(paper: Analysis) -> Block:

@@ -17,14 +17,14 @@ from adarmst_nb.core.trial import Trial
 from adarmst_nb.display.blocks import Block, heading, paragraph
 from adarmst_nb.display.figures import DIRECTION_COLOURS, GREY, by_width, new_figure, plot
 from adarmst_nb.display.survival import draw_survival, shade_between
-from adarmst_nb.inference.kaplan_meier import arm_curves
+from adarmst_nb.inference.kaplan_meier import arm_curves, weighting_words
 
 # So that harm can be told from benefit in black and white.
 _HATCHES = {1: "", -1: "////"}
 
 
 def periods(analysis: Analysis | Interim) -> Block:
-    """Empty if there are too few events for a second look."""
+    """Empty if there are too few events for a check of the whole follow-up."""
     if (look := analysis.second_look) is None:
         return Block()
     described = look.search.trial
@@ -49,7 +49,9 @@ def periods(analysis: Analysis | Interim) -> Block:
         + period_plot(analysis.trial, look)
         + paragraph(
             marked if look.periods else unmarked,
-            f"The figures allow for the {adjusted}; the curves do not." if adjusted else "",
+            f"The figures allow for the {adjusted}, so the areas may differ a little."
+            * bool(adjusted),
+            weighting_words(analysis.trial),
             "These intervals do not allow for the looks." if analysis.monitoring else "",
             style="caption",
         )
@@ -100,9 +102,7 @@ def _span(period: Period, trial: Mapping[str, Any]) -> str:
 
 
 def _amount(period: Period, trial: Mapping[str, Any]) -> str:
-    """Such as "4.2 months lost (2.1 to 6.3)"."""
-    sign = -1 if period.estimate < 0 else 1
+    """Such as "-4.2 months (-6.3 to -2.1)", with the sign that the tables have."""
     precision = fmt.Precision.of(period.estimate, period.interval)
-    amount = time_words(precision.number(abs(period.estimate)), trial)
-    ends = precision.interval(sorted(sign * end for end in period.interval))
-    return f"{amount} {'gained' if sign > 0 else 'lost'} ({ends})"
+    amount = time_words(precision.number(period.estimate), trial)
+    return f"{amount} ({precision.interval(period.interval)})"

@@ -45,6 +45,8 @@ SECTIONS: dict[type, dict[str, Callable[..., Block]]] = {
     Analysis: {
         "title": trial_report.title,
         "answer": trial_report.answer,
+        "main results": trial_report.main_results,
+        "explanation": trial_report.explanation,
         "looks": looks,
         "periods": periods,
         "reading": trial_report.reading,

@@ -146,7 +146,8 @@ def _draw_panel(
     scaled = np.log if is_ratio else np.asarray
     shown = [(y, part) for y, each in zip(places, members, strict=True) if (part := effect(each))]
     values = np.reshape([[p.estimate, *(p.confidence_interval or ())] for _, p in shown], (-1, 3))
-    values = scaled(values)
+    with np.errstate(divide="ignore"):  # an arm with no event gives a ratio of 0
+        values = scaled(values)
     left, right = _limits(values)
     for (y, _), (estimate, low, high) in zip(shown, values, strict=True):
         axes.plot(np.clip([low, high], left, right), [y, y], color=BLUE, linewidth=1.4)
@@ -155,7 +156,7 @@ def _draw_panel(
             if is_cut:
                 axes.plot(end, y, arrow, color=BLUE, markersize=4, clip_on=False)
     axes.axvline(0, **GUIDE)
-    if overall := effect(found.overall):
+    if (overall := effect(found.overall)) and overall.standard_error:
         axes.axvline(float(scaled(overall.estimate)), linestyle=":", **GUIDE)
     axes.set_xlim(left, right)
     axes.tick_params(labelsize=8.5)
@@ -175,7 +176,10 @@ def _limits(values: Floats) -> tuple[float, float]:
     """Around 0 and every estimate. One wide interval is cut, so that the others can be seen."""
     if not len(values):
         return -1.0, 1.0
-    estimates, lows, highs = values.T
+    # What is infinite stands at its row's farthest finite value, and is drawn as an arrow.
+    finite = np.where(np.isfinite(values), values, np.nan)
+    nearest = np.nanmin(finite, axis=1, keepdims=True), np.nanmax(finite, axis=1, keepdims=True)
+    estimates, lows, highs = np.clip(values, *nearest).T
     reach = 1.5 * np.median(highs - lows)
     left = min(0, max(lows.min(), estimates.min() - reach / 2))
     right = max(0, min(highs.max(), estimates.max() + reach / 2))

@@ -1,9 +1,12 @@
 """The sections of a report on one trial. One that does not apply to the analysis is empty."""
 
+from dataclasses import replace
+
 import pandas as pd
 
 from adarmst_nb.analysis.adjustment import Adjustment
 from adarmst_nb.analysis.outcome import Analysis
+from adarmst_nb.analysis.verdict_text import CAUTION
 from adarmst_nb.core import formatting as fmt
 from adarmst_nb.core.comparison import Comparison, comparison_key, comparison_rows, method_notes
 from adarmst_nb.core.reading import has_few_events, trial_notes, trial_rows
@@ -30,9 +33,8 @@ from adarmst_nb.display.effect import effect_plot
 from adarmst_nb.display.estimates import bootstrap_plot, forest_plot
 from adarmst_nb.display.subgroups import subgroups
 from adarmst_nb.display.survival import survival_plot
+from adarmst_nb.inference.kaplan_meier import weighting_words
 from adarmst_nb.inference.level import Level
-from adarmst_nb.inference.prepared import prepare
-from adarmst_nb.methods import PROCEDURES
 
 _NOMINAL = "These are nominal: they do not allow for the looks, as those of the answer do."
 
@@ -44,25 +46,23 @@ def title(analysis: Analysis, text: str | None = None) -> Block:
 
 
 def answer(analysis: Analysis) -> Block:
-    """The verdict in plain words, with what must be read beside it."""
-    result = analysis.result
-    block = answer_box(analysis.verdict.paragraphs)
-    unsaid = [note for note in trial_notes(result.trial) if note not in analysis.verdict.text]
-    of_the_tests = [] if analysis.monitoring else PROCEDURES[result.method].cautions(result)
-    for caution in (*unsaid, *_short_strata(analysis), *of_the_tests):
+    """The verdict's opening, with what must be read beside it."""
+    block = answer_box([analysis.verdict.opening])
+    for caution in trial_notes(analysis.result.trial):
         block += paragraph(caution, style="caution")
     status = analysis.plan_status()
     return block + paragraph(*status, style="caution" if analysis.deviations else "")
 
 
-def _short_strata(analysis: Analysis) -> list[str]:
-    """That a stratum has cut the primary analysis short, and the way out."""
-    result = analysis.result
-    return (
-        [note for note in result.notes if note in prepare(analysis.trial).limit_notes]
-        if result.tau
-        else []
-    )
+def main_results(analysis: Analysis) -> Block:
+    return titled(replace(analysis.main_results(), title="The main results"))
+
+
+def explanation(analysis: Analysis) -> Block:
+    """The rest of the verdict, with the notes of the primary analysis."""
+    result, paragraphs = analysis.result, analysis.verdict.paragraphs[1:]
+    words = [each for each in paragraphs if not each.startswith(CAUTION)]
+    return sum(map(paragraph, words), Block()) + notes(result.notes)
 
 
 def reading(analysis: Analysis) -> Block:
@@ -79,6 +79,7 @@ def survival(analysis: Analysis) -> Block:
     return survival_plot(trial, tau, result.start, confidence_level=level) + paragraph(
         f"Kaplan-Meier curves with pointwise {fmt.percent(level)} intervals.",
         "A tick marks a censored time.",
+        weighting_words(trial),
         f"The shaded area between them, {span}, is the {difference}." if tau else "",
         "Patients at risk at a time t have a time of t or more; censored times and events are "
         "counted before t.",

@@ -9,10 +9,11 @@ from matplotlib.figure import Figure
 
 from adarmst_nb.analysis.curve import curve_behind
 from adarmst_nb.analysis.outcome import Analysis
+from adarmst_nb.analysis.verdict_text import CAUTION
 from adarmst_nb.core import formatting as fmt
 from adarmst_nb.core.comparison import comparison_rows
 from adarmst_nb.core.reading import trial_rows
-from adarmst_nb.core.results import AdaptiveResult, Result, RmstResult, WindowResult
+from adarmst_nb.core.results import AdaptiveResult, RmstResult, WindowResult
 from adarmst_nb.core.settings import given
 from adarmst_nb.core.trial import Trial
 from adarmst_nb.display.blocks import Block, answer_box, paragraph, table
@@ -38,7 +39,12 @@ def numbers(analysis: Analysis, fixed: RmstResult | None) -> Block:
     header, rows = comparison_rows(results)
     unit = analysis.trial.time_unit or "time units"
     header[1:3] = (fmt.with_unit(name, unit) for name in header[1:3])
-    return answer_box(analysis.verdict.paragraphs) + _subject(analysis.trial) + table(rows, header)
+    cautions = (CAUTION + each for each in analysis.trial.source.cautions)
+    return (
+        answer_box([analysis.verdict.opening, *cautions])
+        + _subject(analysis.trial)
+        + table(rows, header)
+    )
 
 
 def _subject(trial: Trial) -> Block:
@@ -56,9 +62,13 @@ def _subject(trial: Trial) -> Block:
     return paragraph(*(f"{name}: {fact}." for name, fact in facts.items()), style="caption")
 
 
-def details(result: Result) -> Block:
-    facts = [f"{name}: {text}." for name, text in result.details()]
-    return paragraph(*facts, "A figure in brackets is a Monte Carlo error.", style="caption")
+def details(analysis: Analysis) -> Block:
+    words = [each for each in analysis.verdict.paragraphs[1:] if not each.startswith(CAUTION)]
+    facts = [f"{name}: {text}." for name, text in analysis.result.details()]
+    explanation = sum((paragraph(each, style="caption") for each in words), Block())
+    return explanation + paragraph(
+        *facts, "A figure in brackets is a Monte Carlo error.", style="caption"
+    )
 
 
 def first_rows(survey: Survey, options: Mapping[str, Any], *, is_read: bool) -> Block:

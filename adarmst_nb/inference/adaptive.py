@@ -53,7 +53,7 @@ class Adaptive(Searching):
     def tested(self, sampler: Sampler, test: HypothesisTest) -> Tested:
         """Run one of the tests on a block of trials."""
 
-    def answers(self, trials: Trials, test: HypothesisTest, seeds: Ints) -> Answers:
+    def answers_in(self, trials: Trials, test: HypothesisTest, seeds: Ints) -> Answers:
         fits, is_estimable = self.fits_of(trials)
         sampler = self.sampler_of(fits, self.search(Context()), seeds.tolist())
         best = sampler.best
@@ -70,6 +70,8 @@ class Adaptive(Searching):
             self.level,
             lambda fits, seeds: self.sampler_of(fits, search, seeds),
             self.draws_of(test) or 0,
+            self.parts_of,
+            has_bonferroni_bound=not self.has_first_rules,
         )
 
     def compute(self, trial: Trial, computing: Computing) -> AdaptiveResult:
@@ -169,6 +171,10 @@ class Penalised(Adaptive):
         suits_any_method=False,
     )
     n_calibrations: int = null_draws()
+
+    @classmethod
+    def plain_test(cls) -> HypothesisTest:
+        return cls.tests[-1]  # as in the paper's study
 
     def search(self, context: Context) -> Search:
         search = super().search(context)

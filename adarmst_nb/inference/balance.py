@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.special import chdtrc
 
 from adarmst_nb.core.arrays import Floats, Ints
 from adarmst_nb.core.errors import listing
@@ -20,6 +21,8 @@ from adarmst_nb.inference.covariates import DesignMatrix
 FALSE_ALARM = 1e-6
 # The standard deviation of the share on treatment, with 1:4 in some strata and 4:1 in the others.
 _WIDEST_DESIGN = 0.3
+# The data contradict one allocation in all the strata if their p-value is below this.
+_UNEVEN = 0.001
 
 
 def objection_to_covariates(design: DesignMatrix, arm: Ints, stratum: Ints) -> str | None:
@@ -60,6 +63,16 @@ def objection_to_strata(arm: Ints, stratum: Ints) -> str | None:
         "randomisation, such as the treatment received, distorts the effect: keep only baseline "
         "variables in strata=."
     )
+
+
+def is_allocation_even(arm: Ints, stratum: Ints) -> bool:
+    """Whether the data allow one share on treatment in every stratum, by the chi-square test."""
+    sizes, share = np.bincount(stratum), arm.mean()
+    if len(sizes) == 1 or share in (0, 1):
+        return True
+    excess = np.bincount(stratum, arm) - share * sizes
+    statistic = np.sum(excess**2 / sizes) / (share * (1 - share))
+    return bool(chdtrc(len(sizes) - 1, statistic) >= _UNEVEN)
 
 
 def allocation_note(arm: Ints, stratum: Ints) -> str | None:

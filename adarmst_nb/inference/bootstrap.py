@@ -7,18 +7,21 @@ import numpy as np
 
 from adarmst_nb.core.arrays import Floats
 from adarmst_nb.inference.answers import Tested, interval_of, sole
-from adarmst_nb.inference.hypothesis_test import HypothesisTest, Inference
+from adarmst_nb.inference.hypothesis_test import PAPER_FIELDS, HypothesisTest, Inference
 from adarmst_nb.inference.level import Level
 from adarmst_nb.inference.sampling import Sampler
 
 BOOTSTRAP = HypothesisTest(
     name="paper",
+    fields=PAPER_FIELDS,
     draws="n_resamples",
     draws_in_study=1000,  # as in the paper
     failed_draws="n_failed_resamples",
     doubles_tail=True,
+    needs_events_in_each_arm=True,
     covers_best_tau=True,
     label="bootstrap",
+    gathers="resamples",
     meaning="the paper's test for continuous tau, which is valid but often less powerful",
     description="the paper's bootstrap test",
     basis="The interval and the p-value come from the bootstrap, which repeats that choice.",
@@ -57,10 +60,10 @@ def bootstrap(sampler: Sampler, count: int, level: Level) -> Inference:
 
     found, tail = percentiles(optima.effect, level), sole(_tail(optima.effect, level))
     fields |= {
-        "confidence_interval": interval_of(found.low, found.high),
+        "paper_interval": interval_of(found.low, found.high),
         "tau_interval": interval_of(*np.quantile(taus, [level.alpha / 2, 1 - level.alpha / 2])),
-        "pvalue": sole(found.pvalue),
-        "pvalue_error": level.sides * math.sqrt(tail * (1 - tail) / len(effects)),
+        "paper_pvalue": sole(found.pvalue),
+        "paper_pvalue_error": level.sides * math.sqrt(tail * (1 - tail) / len(effects)),
         "corrected_estimate": sampler.corrected(optima),
         "bootstrap_taus": taus,
         "bootstrap_estimates": effects,

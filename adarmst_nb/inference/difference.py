@@ -1,29 +1,33 @@
 """What the methods that estimate an RMST difference share, at a fixed tau or a chosen one."""
 
-from collections.abc import Sequence
+import math
+from abc import abstractmethod
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
 from adarmst_nb.core import formatting as fmt
 from adarmst_nb.core.arrays import Bools, Floats, Ints
-from adarmst_nb.core.errors import InputError, RangePastFollowUpError
-from adarmst_nb.core.periods import gain_words, span_words, time_words
+from adarmst_nb.core.errors import InputError, NotEstimableError, RangePastFollowUpError
+from adarmst_nb.core.periods import difference_words, span_words, time_words
 from adarmst_nb.core.reading import favoured
 from adarmst_nb.core.results import RMST_DIFFERENCE, AdaptiveResult, Result, precision_of
 from adarmst_nb.core.settings import given, setting
 from adarmst_nb.core.trial import Trial
 from adarmst_nb.engine.fit import Fits
+from adarmst_nb.inference.answers import Answers
 from adarmst_nb.inference.context import Context, Population
 from adarmst_nb.inference.hypothesis_test import HypothesisTest
-from adarmst_nb.inference.prepared import prepare
+from adarmst_nb.inference.prepared import STRATA_COLUMN, prepare
 from adarmst_nb.inference.procedure import LargeSample, PlanWords, Procedure
+from adarmst_nb.inference.rules import CURRENT_RULES
 from adarmst_nb.inference.sampling import Computing, Sampler
 from adarmst_nb.inference.search import RANGE, Search
-from adarmst_nb.inference.trials import Trials
+from adarmst_nb.inference.trials import Part, Trials, gathered
 
-_RANGE_FROM_DATA = (
+RANGE_FROM_DATA = (
     "No range of tau was given, so it is 5% to 100% of the follow-up limit. A confirmatory "
     "analysis fixes the range beforehand."
 )
@@ -44,17 +48,73 @@ class RmstDifference(Procedure):
     def interval_words(self) -> str:
         return f"{super().interval_words} for the difference"
 
+    @property
+    @abstractmethod
+    def span_end(self) -> float:
+        """The latest tau that its options allow; infinity if only the follow-up limits it."""
+
+    def analysed(self, trial: Trial) -> Trial:
+        if self.has_first_rules:
+            return trial
+        return prepare(trial).reaching(trial, self.span_end, can_adjust=self.uses_covariates)
+
+    def is_cut_short_by_its_rules(self, trial: Trial) -> bool:
+        """Whether a stratum ends its span, where the current rules would go on."""
+        return self.analysed(trial) is not replace(self, rules=CURRENT_RULES).analysed(trial)
+
+    def run(self, trial: Trial, computing: Computing | None = None) -> Any:
+        try:
+            return super().run(trial, computing)
+        except NotEstimableError as error:
+            if not (self.is_cut_short_by_its_rules(trial) and self.fixed_tau):
+                raise
+            raise type(error)(
+                "A stratum ends before tau, and the plan predates the rule that then adjusts for "
+                f"the strata as covariates. {error}"
+            ) from None
+
+    def baseline_notes(self, trial: Trial) -> list[str]:
+        if (analysed := self.analysed(trial)) is trial:
+            return []
+        done = (
+            "are adjusted for as covariates"
+            if STRATA_COLUMN in analysed.describe()["covariates"]
+            else "are left out, as they cannot be adjusted for"
+        )
+        return [
+            f"{prepare(trial).shortest_stratum}, so the strata {done}. That estimates the same "
+            "difference, and keeps the follow-up."
+        ]
+
+    def parts_of(self, trials: Trials) -> Iterator[Part]:
+        """`analysed`, for a block. Each part has just the covariates that the method uses."""
+        if trials.covariates is not None and not self.uses_covariates:
+            trials = replace(trials, covariates=None)
+        if self.has_first_rules:
+            return iter([(np.ones(len(trials), dtype=bool), trials)])
+        return trials.reaching(self.span_end, can_adjust=self.uses_covariates)
+
+    def answers(self, trials: Trials, test: HypothesisTest, seeds: Ints) -> Answers:
+        return gathered(
+            self.parts_of(trials), lambda wanted, part: self.answers_in(part, test, seeds[wanted])
+        )
+
+    @abstractmethod
+    def answers_in(self, trials: Trials, test: HypothesisTest, seeds: Ints) -> Answers:
+        """`answers`, in one of the `parts_of` a block."""
+
     def fits_of(self, trials: Trials) -> tuple[Fits, Bools]:
-        """Adjusted as the method asks, and whether each trial can have an RMST difference."""
-        fits, has_events = trials.adjusted if self.uses_covariates else (trials.unadjusted, True)
-        return fits, has_events & (trials.unadjusted.limits > 0)
+        """Of one of the `parts_of` a block, and whether each trial can have an RMST difference."""
+        fits, has_events = trials.adjusted
+        return fits, has_events & (fits.limits > 0)
 
     def trial_notes(self, trial: Trial) -> list[str]:
-        return super().trial_notes(trial) + prepare(trial).small_strata_notes
+        small_strata = prepare(trial).small_strata_notes if self.test.trusts_variance else []
+        return super().trial_notes(trial) + small_strata
 
     def effect_words(self, result: Result) -> str:
         span = span_words(result.start, result.tau or 0.0, result.trial)
-        return gain_words(span, result.estimate or 0.0, precision_of(result), result.trial)
+        return difference_words(span, precision_of(result).number(result.estimate), result.trial)
 
     def tau_words(self, unit: str | None) -> str:
         """How a plan says what tau is."""
@@ -69,8 +129,22 @@ class RmstDifference(Procedure):
             f"minus control. {self.tau_words(unit)}",
             estimator="Each arm's RMST is the area under its Kaplan-Meier curve.",
             stratified="The difference is averaged over the strata of {strata}, weighted by their "
-            "shares of the patients.",
+            f"shares of the patients.{'' if self.has_first_rules else self._short_strata_words}",
         )
+
+    @property
+    def _short_strata_words(self) -> str:
+        instead = "are left out"
+        if self.uses_covariates:
+            instead = "become covariates, or are left out if each column has under five events"
+        uneven = "there is no test" if self.allowed_loss else "the span ends with that stratum"
+        words = (
+            f" If a stratum's follow-up ends before the span does, the strata {instead}. If the "
+            f"allocation then differs between them (chi-square p < 0.001), {uneven} instead."
+        )
+        if self.fixed_tau:
+            return words
+        return f"{words} Where the whole follow-up is shorter, a stratum needs nine tenths of that."
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -85,6 +159,10 @@ class Searching(RmstDifference):
     def own_range(self) -> tuple[float, float] | None:
         """The range that its options give, if they give one."""
         return self.tau_range
+
+    @property
+    def span_end(self) -> float:
+        return self.own_range[1] if self.own_range else math.inf
 
     @property
     def last_time(self) -> float:
@@ -102,12 +180,13 @@ class Searching(RmstDifference):
 
     def search_in(self, trial: Trial) -> Search:
         """With notes on how it fits the follow-up. One that lies wholly past it is refused."""
+        trial = self.analysed(trial)
         prepared = prepare(trial)
         limit, search = prepared.limit, self.search(Context.of(trial))
         prepared.refuse_past_follow_up(
             "The range of tau starts at", search.earliest, RangePastFollowUpError
         )
-        notes = [] if self.own_range else [_RANGE_FROM_DATA]
+        notes = [] if self.own_range else [RANGE_FROM_DATA]
         if not prepared.reaches(search.tau_range[1]):
             notes.append(_range_cut(search, limit))
         if search.tau_range[1] >= limit:
@@ -127,6 +206,7 @@ class Searching(RmstDifference):
         """The result's own, if it takes resamples. Otherwise some are drawn now."""
         if isinstance(result, AdaptiveResult) and "n_resamples" in self.declared():
             return result.corrected_estimate
+        trial = self.analysed(trial)
         sampler = self.sampler(trial, self.search_in(trial), computing)
         resampled = sampler.optima(_RESAMPLES_TO_CORRECT, null=False)
         return sampler.corrected(resampled)

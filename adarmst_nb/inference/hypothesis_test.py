@@ -11,7 +11,8 @@ class HypothesisTest:
     """The defaults are those of a method's only test."""
 
     name: str = "standard"
-    #: The fields of a result that hold its interval, its p-value and that p-value's error.
+    #: The fields of a result that hold its interval, its p-value and that p-value's error. The
+    #: usual ones repeat those of the test that was chosen.
     fields: tuple[str, str, str] = ("confidence_interval", "pvalue", "pvalue_error")
     #: The option that counts its random draws, and how many each trial of a study takes.
     draws: str | None = None
@@ -22,12 +23,18 @@ class HypothesisTest:
     doubles_tail: bool = False
     has_pvalue: bool = True
     allows_for_search: bool = True
+    #: Whether it takes the variation of an arm that has no event to be 0, and so is then invalid.
+    needs_events_in_each_arm: bool = False
+    #: Whether it takes Greenwood's variance as exact, which small strata make too small.
+    trusts_variance: bool = False
     #: Whether its interval is for the effect at the population's best tau, or at the tau used.
     covers_best_tau: bool = False
 
     #: Its name in a table, and what that name means.
     label: str = ""
     meaning: str = ""
+    #: The samples whose estimates make up its interval, if that is not built around its own.
+    gathers: str = ""
     #: How a study's key, a verdict and a plan describe it.
     description: str = ""
     basis: str = ""
@@ -42,6 +49,9 @@ class HypothesisTest:
     def least_draws(self, level: Level) -> int:
         """With fewer, it could never reject."""
         return draws_for(1, self.tail(level))
+
+
+PAPER_FIELDS = ("paper_interval", "paper_pvalue", "paper_pvalue_error")
 
 
 class Inference(NamedTuple):

@@ -5,7 +5,7 @@ the current data, and then cut back to the date of each earlier look.
 """
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -18,7 +18,7 @@ from adarmst_nb.engine.resampling import Optima
 from adarmst_nb.inference.calibration import least_penalty
 from adarmst_nb.inference.level import Level, draws_for
 from adarmst_nb.inference.sampling import Computing, Sampler
-from adarmst_nb.inference.trials import Trials
+from adarmst_nb.inference.trials import Part, Trials, gathered
 from adarmst_nb.inference.watch import Law, Standing, Step, Watch, lone_bound
 
 # However little a look spends, this share of the usual number of draws lies beyond its bound,
@@ -35,6 +35,8 @@ class DrawnLaw:
     level: Level
     #: By look and draw. Minus infinity where a draw has no estimable tau.
     evidence: Floats
+    #: How many spans the maximum is over, for Bonferroni's bound; None for no such bound.
+    n_spans: int | None
 
     def bound(self, earlier: Sequence[float], alpha: float) -> tuple[float, float]:
         now = self.evidence[len(earlier)]
@@ -43,9 +45,13 @@ class DrawnLaw:
         ranks = np.count_nonzero(estimable) + 1  # the trial itself is one more draw
         values = now[goes_on & estimable]
         count = min(math.floor(alpha * ranks + 1e-6), len(values))
-        if count <= 0:
+        if count > 0:
+            return float(np.partition(values, -count)[-count]), count / ranks
+        if not (self.n_spans and alpha > 0):
             return math.inf, 0.0
-        return float(np.partition(values, -count)[-count]), count / ranks
+        # Not one draw may cross. The highest of them guards against a tail that is not normal.
+        bonferroni = float(lone_bound(np.array(alpha / self.n_spans), self.level))
+        return float(values.max(initial=bonferroni)), alpha
 
     def pvalue(self, z: float) -> float:
         now = self.evidence[-1][np.isfinite(self.evidence[-1])]
@@ -57,12 +63,6 @@ class DrawnLaw:
 
 @dataclass(frozen=True)
 class DrawnWatch(Watch):
-    planned = (
-        "A look's z is the maximum, less any penalty. Its bound comes from trials drawn under the "
-        "null hypothesis from that look's data, each of which is also cut at the earlier looks' "
-        "dates. The share of them that cross it, having crossed no earlier bound as that was used, "
-        "is the alpha newly spent. A look that spends little takes more draws."
-    )
     z_words = (
         "z is that of the span which was chosen from the data, less any penalty, and is positive "
         "if treatment does better there. Its bounds allow for that choice."
@@ -71,8 +71,28 @@ class DrawnWatch(Watch):
     sampler_of: Callable[[Fits, Sequence[int]], Sampler]
     #: The usual number.
     draws: int
+    parts_of: Callable[[Trials], Iterator[Part]]
+    has_bonferroni_bound: bool
+
+    @property
+    def planned(self) -> str:
+        bonferroni = (
+            " If it spends too little even for those, its bound is Bonferroni's over the spans "
+            "that are searched, or the highest of the draws if that is higher."
+        )
+        return (
+            "A look's z is the maximum, less any penalty. Its bound comes from trials drawn under "
+            "the null hypothesis from that look's data, each of which is also cut at the earlier "
+            "looks' dates. The share of them that cross it, having crossed no earlier bound as "
+            "that was used, is the alpha newly spent. A look that spends little takes more draws."
+            + bonferroni
+            * self.has_bonferroni_bound
+        )
 
     def standing(self, trials: Trials) -> Standing:
+        return gathered(self.parts_of(trials), lambda _, part: self._standing(part))
+
+    def _standing(self, trials: Trials) -> Standing:
         fits, has_events = trials.adjusted
         sampler = self.sampler_of(fits, [])
         best, objective = sampler.best, sampler.objective
@@ -88,6 +108,7 @@ class DrawnWatch(Watch):
         )
 
     def law(self, steps: Sequence[Step], trial: Trials, alpha: float, computing: Computing) -> Law:
+        ((_, trial),) = self.parts_of(trial)
         fits, entry = trial.with_sorted_entry()
         sampler = replace(self.sampler_of(fits, [computing.seed]), workers=computing.workers)
         count, evidence = draws_at(alpha, self.draws), []
@@ -95,7 +116,8 @@ class DrawnWatch(Watch):
             then = replace(sampler, objective=sampler.objective._replace(n=float(step.patients)))
             cut = UNCUT if step is steps[-1] else cut_after(fits.block, step.date - entry)
             evidence.append(self._evidence(then.optima(count, null=True, cut=cut), then)[0])
-        return DrawnLaw(self.level, np.array(evidence) + _ROUNDING)
+        n_spans = sampler.n_spans if self.has_bonferroni_bound else None
+        return DrawnLaw(self.level, np.array(evidence) + _ROUNDING, n_spans)
 
     def limits(self, allowance: Floats, newly: Floats) -> tuple[Floats, Floats]:
         return lone_bound(allowance, self.level) - _SLACK, np.full(newly.shape, math.inf)

@@ -1,4 +1,4 @@
-"""Each arm's Kaplan-Meier curve, and the tables read from it. Strata are pooled."""
+"""Each arm's Kaplan-Meier curve, and the tables read from it."""
 
 import numpy as np
 import pandas as pd
@@ -8,21 +8,34 @@ from adarmst_nb.core.arrays import Floats
 from adarmst_nb.core.ties import TIE_TOLERANCE, reaches
 from adarmst_nb.core.trial import Trial
 from adarmst_nb.inference.level import Level
+from adarmst_nb.inference.prepared import prepare
 
 # A curve this close to a level sits at it.
 _ROUNDING = 1e-9
 
 
 def kaplan_meier(
-    time: ArrayLike, event: ArrayLike, confidence_level: float = Level.confidence_level
+    time: ArrayLike,
+    event: ArrayLike,
+    confidence_level: float = Level.confidence_level,
+    weights: Floats | None = None,
 ) -> pd.DataFrame:
-    """A row for each distinct time, with the survival just after it and a log-log interval."""
+    """A row for each distinct time, with the survival just after it and a log-log interval.
+
+    With weights, the variance is that of Xie and Liu (2005), and the counts are still of patients.
+    """
     times, row, leaving = np.unique(np.asarray(time), return_inverse=True, return_counts=True)
     events = np.bincount(row, np.asarray(event)).astype(int)
     at_risk = np.cumsum(leaving[::-1])[::-1]
-    survival = np.cumprod(1.0 - events / at_risk)
+    hazard, effective = events / at_risk, 1.0 * at_risk
+    if weights is not None:
+        total, squares = (np.cumsum(np.bincount(row, weights**k)[::-1])[::-1] for k in (1, 2))
+        dying = np.bincount(row, weights * np.asarray(event))
+        hazard = np.where(events == at_risk, 1.0, dying / total)
+        effective = total**2 / squares
+    survival = np.cumprod(1.0 - hazard)
     with np.errstate(divide="ignore", invalid="ignore"):
-        greenwood = np.cumsum(events / (at_risk * (at_risk - events)))
+        greenwood = np.cumsum(hazard / (effective * (1.0 - hazard)))
         spread = np.exp(Level(confidence_level).critical_z * np.sqrt(greenwood) / -np.log(survival))
         variance = np.where(survival > 0, survival**2 * greenwood, 0.0)
     spread[np.isnan(spread)] = 1.0  # where the curve is at 0 or 1
@@ -34,9 +47,28 @@ def kaplan_meier(
 def arm_curves(
     trial: Trial, confidence_level: float = Level.confidence_level
 ) -> list[pd.DataFrame]:
-    """The curves of control and of treatment."""
-    members = (trial.arm == arm for arm in (0, 1))
-    return [kaplan_meier(trial.time[rows], trial.event[rows], confidence_level) for rows in members]
+    """The curves of control and of treatment.
+
+    Where the allocation differs between the strata, each arm is weighted to the whole trial's mix
+    of them. Otherwise the arm that had the sicker patients would look the worse for that alone.
+    """
+    prepared, curves = prepare(trial), []
+    for rows in (trial.arm == 0, trial.arm == 1):
+        weights, stratum = None, prepared.stratum[rows]
+        if not prepared.is_allocation_even:
+            weights = np.bincount(prepared.stratum)[stratum] / np.bincount(stratum)[stratum]
+        curves.append(kaplan_meier(trial.time[rows], trial.event[rows], confidence_level, weights))
+    return curves
+
+
+def weighting_words(trial: Trial) -> str:
+    """A sentence, if `arm_curves` weights the patients."""
+    if prepare(trial).is_allocation_even:
+        return ""
+    return (
+        "The allocation differs between the strata, so each arm's curve is weighted to the same "
+        "mix of them."
+    )
 
 
 def survival_at(curve: pd.DataFrame, times: ArrayLike) -> Floats:

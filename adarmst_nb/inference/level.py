@@ -114,11 +114,16 @@ class Level(Settings):
 
     def ratio(self, log_ratios: Any, standard_errors: Any, *, better_if_low: bool) -> Answers:
         """What follows for ratios whose logarithms are normal."""
-        sign = -1.0 if better_if_low else 1.0
-        benefit = self.wald(sign * log_ratios, standard_errors, math.inf)
-        with np.errstate(over="ignore"):
-            low, high = np.sort(np.exp(sign * np.array([benefit.low, benefit.high])), axis=0)
-        return benefit._replace(estimate=np.exp(log_ratios), low=low, high=high)
+        benefit = self.wald(-log_ratios if better_if_low else log_ratios, standard_errors, math.inf)
+        return as_ratio(benefit, better_if_low=better_if_low)
+
+
+def as_ratio(benefit: Answers, *, better_if_low: bool) -> Answers:
+    """From the answers for its logarithm, which is signed so that a benefit is positive."""
+    sign = -1.0 if better_if_low else 1.0
+    with np.errstate(over="ignore"):
+        low, high = np.sort(np.exp(sign * np.array([benefit.low, benefit.high])), axis=0)
+    return benefit._replace(estimate=np.exp(sign * benefit.estimate), low=low, high=high)
 
 
 def draws_for(in_tail: int, tail: float) -> int:

@@ -22,6 +22,9 @@ class Looks:
 
     Give one of `events`, `times` and `information`.
 
+    A trial may stop early for benefit only if the late-weighted log-rank z is also positive.
+    Otherwise the crossing stands as a rejection, and the trial goes on.
+
     Parameters
     ----------
     events : sequence of int
@@ -132,6 +135,8 @@ class Schedule:
 
     looks: Looks
     level: Level
+    #: Whether a stop for benefit before the end also needs a positive late-weighted z.
+    waits_for_late_benefit: bool = True
 
     @property
     def spending(self) -> Spending:
@@ -157,6 +162,10 @@ class Schedule:
         distances = np.abs(np.subtract.outer(share, planned_shares(self.looks)[:-1]))
         bounds = np.take(self.looks.futility, distances.argmin(axis=-1))
         return np.where(share < 1, bounds, -math.inf)
+
+    def goes_on_despite(self, z: Any, late_z: Any, share: Any) -> Any:
+        """Whether a z that has crossed its bound must not stop the trial, as harm may follow."""
+        return self.waits_for_late_benefit & (z > 0) & (share < 1) & np.logical_not(late_z > 0)
 
     def is_futile(self, z: Any, share: Any) -> Any:
         return (self.level.direction or 1) * z < self.futility_bound(share)

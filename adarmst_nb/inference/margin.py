@@ -42,9 +42,10 @@ def against_margin(finding: Finding, result: MarginResult, one_sided: Level) -> 
     )
 
 
-def planned_margin(margin: float, unit: str | None, level: Level) -> str:
+def planned_margin(margin: float, unit: str | None, level: Level, kind: str) -> str:
+    """`kind` is that of the interval."""
     return (
-        f"Non-inferiority is claimed if the lower end of the Wald {level.interval_words} lies "
+        f"Non-inferiority is claimed if the lower end of the {kind} {level.interval_words} lies "
         f"above −{margin:g} {unit}, which is a one-sided test at the "
         f"{fmt.percent(level.for_benefit.alpha)} level. The margin rests on [its clinical "
         "justification]. Superiority is tested next, and only if non-inferiority is shown."

@@ -1,26 +1,29 @@
 """What the methods share about a trial, worked out once."""
 
 import contextlib
+import math
 from functools import cached_property
 from weakref import WeakKeyDictionary
 
 import numpy as np
+import pandas as pd
 
 from adarmst_nb.core import formatting as fmt
 from adarmst_nb.core.arrays import Floats, Ints
 from adarmst_nb.core.errors import InputError, NotEstimableError, listing
-from adarmst_nb.core.strata import number_strata, unpooled
+from adarmst_nb.core.strata import number_strata
 from adarmst_nb.core.ties import reaches
 from adarmst_nb.core.trial import Trial
 from adarmst_nb.engine.fit import Fits
 from adarmst_nb.engine.sorting import arrange
 from adarmst_nb.inference import balance
-from adarmst_nb.inference.covariates import DesignMatrix, design_matrix
+from adarmst_nb.inference.covariates import DesignMatrix, are_too_many, design_matrix
+from adarmst_nb.inference.short_strata import can_be_covariates, ends_early
 
-# A stratum is named if it cuts the follow-up limit below this share of the unstratified one.
-_CUT_SHORT = 0.9
 # In a group of m patients, Greenwood's variance is too small by a share of about 1 / m.
 _SMALL_GROUP = 15
+#: The name of the covariate that stands for the strata.
+STRATA_COLUMN = "the strata"
 
 
 class Prepared:
@@ -36,14 +39,14 @@ class Prepared:
         )
         self.unadjusted = self._fits(self.stratum)
 
-        self._stratum_columns = [] if strata is None else list(strata)
+        self._versions: dict[bool, Trial] = {}
         self._n_events = sum(trial.events)
         n_strata = len(self.stratum_names)
         self.small_strata_notes = []
         if n_strata > 1 and min(trial.n) < _SMALL_GROUP * n_strata:
             self.small_strata_notes.append(
                 f"The {n_strata} strata average {min(trial.n) / n_strata:.0f} patients in an arm. "
-                "That makes the standard error of an RMST too small: rely on the calibrated test. "
+                "That makes the standard error of an RMST too small for this test. "
                 + _offer_pooling(0, n_strata)
             )
 
@@ -54,7 +57,7 @@ class Prepared:
         if limit == -np.inf:
             lacking = [name for name, own in self._stratum_limits.items() if own == -np.inf]
             raise NotEstimableError(
-                f"One arm is empty in the stratum {listing(lacking)}. {self._ways_out(0)}"
+                f"One arm is empty in the stratum {listing(lacking)}. {self._remedy(0)}"
             )
         if limit == 0:
             raise NotEstimableError("An arm has no follow-up past time 0. Check the time column.")
@@ -107,30 +110,63 @@ class Prepared:
         return reaches(self.limit, tau)
 
     @cached_property
+    def is_allocation_even(self) -> bool:
+        return balance.is_allocation_even(self._patients[2], self.stratum)
+
+    @cached_property
+    def whole_limit(self) -> float:
+        """The follow-up limit without the strata."""
+        is_stratified = len(self.stratum_names) > 1
+        return float((self._fits(0 * self.stratum) if is_stratified else self.unadjusted).limits[0])
+
+    def ends_early(self, end: float = math.inf) -> bool:
+        """Whether a stratum cuts short a span that ends at `end`."""
+        return bool(ends_early(self.unadjusted.limits[0], self.whole_limit, end))
+
+    def reaching(self, trial: Trial, end: float, *, can_adjust: bool) -> Trial:
+        """Its own `trial`, with the strata as covariates if one of them ends before `end`.
+
+        If the method or the events do not allow for so many covariates, the strata are left out.
+        """
+        if not (self.ends_early(end) and can_be_covariates(trial.arm, self.stratum)):
+            return trial
+        adjusts = can_adjust and not are_too_many(
+            self.covariate_values.shape[1] + len(self.stratum_names) - 1, self._n_events
+        )
+        if adjusts not in self._versions:
+            covariates = trial.covariates
+            if adjusts:
+                names = pd.Series(np.take(self.stratum_names, self.stratum), name=STRATA_COLUMN)
+                covariates = pd.concat([covariates, names], axis="columns")
+            self._versions[adjusts] = trial.with_baseline(covariates=covariates)
+        return self._versions[adjusts]
+
+    @property
+    def shortest_stratum(self) -> str:
+        """A clause that names it."""
+        name, limit = min(self._stratum_limits.items(), key=lambda each: each[1])
+        ending = f"ends at {fmt.number(limit)}" if limit >= 0 else "lacks an arm"
+        return f"The stratum {name!r} {ending}"
+
+    @cached_property
     def limit_notes(self) -> list[str]:
         """Names the stratum, if one cuts the follow-up limit short."""
-        if len(self.stratum_names) == 1:
-            return []
-        overall = self._fits(0 * self.stratum).limits[0]
-        if self.limit >= _CUT_SHORT * overall:
+        if not self.ends_early():
             return []
         shortest = min(self._stratum_limits, key=self._stratum_limits.__getitem__)
         members = self.stratum == self.stratum_names.index(shortest)
-        smaller_arm = int(np.bincount(self._patients[2][members]).min())
+        why = "The allocation differs between the strata, so no comparison can go past that."
+        if self.is_allocation_even:
+            why = self._remedy(int(np.bincount(self._patients[2][members]).min()))
         return [
-            f"The stratum {shortest!r} cuts the follow-up limit from {fmt.number(overall)} to "
-            f"{fmt.number(self.limit)}. {self._ways_out(smaller_arm)}"
+            f"The stratum {shortest!r} cuts the follow-up limit from "
+            f"{fmt.number(self.whole_limit)} to {fmt.number(self.limit)}. {why}"
         ]
 
-    def _ways_out(self, smaller_arm: int) -> str:
-        pooling = _offer_pooling(smaller_arm, len(self.stratum_names))
-        if self.allocation_notes:  # covariates rest on one allocation ratio
-            return pooling
-        columns = fmt.joined(name for each in self._stratum_columns for name in unpooled(each))
-        return (
-            f"To keep the whole follow-up, give {columns} as covariates in place of strata: that "
-            f"estimates the same difference. Or {pooling[0].lower()}{pooling[1:]}"
-        )
+    def _remedy(self, smaller_arm: int) -> str:
+        if self.is_allocation_even:
+            return _offer_pooling(smaller_arm, len(self.stratum_names))
+        return "Leave out those patients, as there is nobody to compare them with."
 
     def _fits(self, stratum: Ints, covariates: Floats | None = None) -> Fits:
         time, event, arm = self._patients

@@ -4,12 +4,13 @@ import contextlib
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from typing import Any, ClassVar, Self, TypeVar
 
 import numpy as np
 
+from adarmst_nb.core import checks
 from adarmst_nb.core import formatting as fmt
 from adarmst_nb.core.arrays import Floats, Ints
 from adarmst_nb.core.errors import InputError, NotEstimableError
@@ -24,6 +25,7 @@ from adarmst_nb.inference.context import Context, Population
 from adarmst_nb.inference.hypothesis_test import HypothesisTest
 from adarmst_nb.inference.level import Level
 from adarmst_nb.inference.prepared import prepare
+from adarmst_nb.inference.rules import CURRENT_RULES, FIRST_RULES
 from adarmst_nb.inference.sampling import DRAW_COUNT, Computing
 from adarmst_nb.inference.trials import Trials
 from adarmst_nb.inference.watch import Watch
@@ -34,6 +36,7 @@ _TOO_FEW = "There are too few events, {}, for an interval or a p-value to be rel
 _HUGE_TRIAL = 100_000
 
 AnyResult = TypeVar("AnyResult", bound=Result)
+AnyProcedure = TypeVar("AnyProcedure", bound="Procedure")
 
 
 @dataclass(frozen=True)
@@ -68,7 +71,7 @@ class Procedure(Settings, ABC):
     title: ClassVar[str]
     #: What a study's key says of it, if the title is not enough.
     description: ClassVar[str] = ""
-    #: The first gives the answer by default. In a study, the last goes by the method's plain name.
+    #: The first gives the answer by default.
     tests: ClassVar[tuple[HypothesisTest, ...]] = (HypothesisTest(),)
     uses_covariates: ClassVar[bool] = False
     #: What it estimates, if anything; its value if the arms are alike; and which way is a benefit.
@@ -77,11 +80,33 @@ class Procedure(Settings, ABC):
     better_if_low: ClassVar[bool] = False
 
     level: Level = field(default_factory=Level)
+    #: That of the test which gives the answer; None for the default.
+    test_name: str | None = None
+    rules: int = CURRENT_RULES
 
     @classmethod
     def of(cls, settings: Mapping[str, Any]) -> Self:
-        """With those of the settings that concern it."""
-        return cls.among(settings, level=Level.among(settings))
+        """With those of the settings that concern it. Another method's test does not."""
+        test = next((each.name for each in cls.tests if each.name == settings.get("test")), None)
+        level, rules = Level.among(settings), settings.get("rules") or CURRENT_RULES
+        return cls.among(settings, level=level, test_name=test, rules=rules)
+
+    @property
+    def test(self) -> HypothesisTest:
+        """The one that gives the answer."""
+        if self.test_name is None:
+            return self.tests[0]
+        tests = {each.name: each for each in self.tests}
+        return tests[checks.choice("test", self.test_name, tests)]
+
+    @classmethod
+    def plain_test(cls) -> HypothesisTest:
+        """The one that goes by the method's plain name in a study."""
+        return cls.tests[0]
+
+    @property
+    def has_first_rules(self) -> bool:
+        return self.rules == FIRST_RULES
 
     # Specify and resolve
 
@@ -134,7 +159,24 @@ class Procedure(Settings, ABC):
         """Its `Result`. A `NotEstimableError` means that these data give it no answer."""
         computing = computing or Computing()
         self.check_trial(trial, computing)
-        return self.compute(trial, computing)
+        return self.as_asked(self.compute(self.analysed(trial), computing), trial)
+
+    def as_asked(self, result: AnyResult, trial: Trial) -> AnyResult:
+        """A result for `analysed(trial)`, as one for the trial itself."""
+        if not (notes := self.baseline_notes(trial)):
+            return result
+        return replace(result, trial=trial.describe(), notes=(*notes, *result.notes))
+
+    def baseline_notes(self, trial: Trial) -> list[str]:
+        """How `analysed` changes the trial, if it does."""
+        return []
+
+    def analysed(self, trial: Trial) -> Trial:
+        """The trial with the strata and the covariates that the method works with."""
+        return trial
+
+    def context(self, trial: Trial) -> Context:
+        return Context.of(self.analysed(trial))
 
     def check_trial(self, trial: Trial, computing: Computing) -> None:
         prepare(trial).require_events()
@@ -186,8 +228,12 @@ class Procedure(Settings, ABC):
         `settings` are those that were used, if they are not the options as given.
         """
         level = self.level.settings if self.measure else {"alternative": self.level.alternative}
+        for usual, own in zip(HypothesisTest.fields, self.test.fields, strict=True):
+            if own in numbers:
+                numbers[usual] = numbers[own]
         return kind(
             method=self.name,
+            test=self.test.name,
             title=self.heading,
             measure=self.measure,
             settings={**(self.settings if settings is None else settings), **level},
@@ -225,9 +271,9 @@ class Procedure(Settings, ABC):
         return np.where(side != 0, side, lean)
 
     def findings_of(self, result: Result) -> dict[str, Finding]:
-        return {test.name: self._finding(test, result) for test in self.tests}
+        return {test.name: self.finding(test, result) for test in self.tests}
 
-    def _finding(self, test: HypothesisTest, result: Result) -> Finding:
+    def finding(self, test: HypothesisTest, result: Result) -> Finding:
         interval, pvalue, error = (getattr(result, name, None) for name in test.fields)
         evidence = math.nan if pvalue is None else pvalue, *(interval or (math.nan, math.nan))
         return Finding(
@@ -243,6 +289,7 @@ class Procedure(Settings, ABC):
             rejects=bool(self.rejects(*evidence)),
             label=test.label,
             meaning=test.meaning,
+            gathers=test.gathers,
         )
 
     # In a population
@@ -278,9 +325,9 @@ class Procedure(Settings, ABC):
 
     def trial_notes(self, trial: Trial) -> list[str]:
         notes = [
-            f"The arm {label!r} has no events, so large-sample inference is unreliable."
+            f"The arm {label!r} has no events, so this test and its interval are not valid."
             for label, events in zip(trial.labels, trial.events, strict=True)
-            if not events
+            if self.test.needs_events_in_each_arm and not events
         ]
         if sum(trial.events) < FEW_EVENTS:
             notes.append(_TOO_FEW.format(sum(trial.events)))
@@ -290,7 +337,7 @@ class Procedure(Settings, ABC):
         return notes + prepared.allocation_notes
 
     def effect_words(self, result: Result) -> str:
-        """What it found, as a sentence that the interval and the p-value will end."""
+        """What it found, as a sentence without its full stop."""
         control, treatment = arm_names(result.trial)
         if self.measure:
             estimate = precision_of(result).number(result.estimate)

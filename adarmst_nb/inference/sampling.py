@@ -22,6 +22,8 @@ from adarmst_nb.inference.answers import sole
 
 DRAW_COUNT = Kind(partial(checks.whole_number, most=MAX_RESAMPLES), words=("N",))
 DEFAULT_DRAWS = 10_000
+# The differences at nearby taus are so alike that this many stand for a whole range, with room.
+_TAUS_IN_A_RANGE = 100
 
 
 def null_draws() -> Any:
@@ -69,6 +71,11 @@ class Sampler:
     def best(self) -> Optima:
         """Those of the trials themselves."""
         return Optima(*(values[:, 0] for values in self.search(self.fits.observed)))
+
+    @property
+    def n_spans(self) -> int:
+        """How many spans a single trial's search compares."""
+        return len(self.grid) or _TAUS_IN_A_RANGE
 
     def search(self, draws: Draws) -> Optima:
         return optima(draws, self.objective, self.grid)

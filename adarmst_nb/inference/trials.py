@@ -1,8 +1,9 @@
 """A block of simulated trials, which a method answers all at once."""
 
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, Self
+from typing import Any, Self, TypeAlias, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -12,6 +13,11 @@ from adarmst_nb.core.trial import Trial
 from adarmst_nb.engine.fit import Fits
 from adarmst_nb.engine.sorting import arrange
 from adarmst_nb.inference.covariates import adds_something, are_too_many, standardised
+from adarmst_nb.inference.short_strata import can_be_covariates, ends_early
+
+#: Some trials of a block: which they are, and they as a block of their own.
+Part: TypeAlias = tuple[Bools, "Trials"]
+_Found = TypeVar("_Found", bound=tuple)
 
 
 @dataclass(frozen=True)
@@ -53,6 +59,39 @@ class Trials:
         time, event, arm = own(self.time), own(self.event), self.arm[patients]
         return Trials(time, event, arm, stratum, own(self.covariates), own(self.entry))
 
+    def among(self, wanted: Bools) -> "Trials":
+        """Those of the trials."""
+        if wanted.all():
+            return self
+
+        def own(values: Any) -> Any:
+            return None if values is None else values[wanted]
+
+        time, event, covariates = own(self.time), own(self.event), own(self.covariates)
+        return Trials(time, event, self.arm, self.stratum, covariates, own(self.entry))
+
+    def reaching(self, end: float, *, can_adjust: bool) -> Iterator[Part]:
+        """The block in parts, in none of which a stratum cuts short a span that ends at `end`.
+
+        `Prepared.reaching` does the same for a real trial.
+        """
+        if self.stratum is None or not can_be_covariates(self.arm, self.stratum):
+            yield np.ones(len(self), dtype=bool), self
+            return
+        pooled = replace(self, stratum=None)
+        is_short = ends_early(self.unadjusted.limits, pooled.unadjusted.limits, end)
+        indicators = np.eye(self.stratum.max() + 1)[self.stratum, 1:]
+        columns = [np.broadcast_to(indicators, (len(self), *indicators.shape))]
+        covariates = np.dstack(columns if self.covariates is None else [self.covariates, *columns])
+        is_adjusted = can_adjust & ~are_too_many(covariates.shape[2], self.event.sum(axis=1))
+        for wanted, trials in (
+            (~is_short, self),
+            (is_short & is_adjusted, replace(pooled, covariates=covariates)),
+            (is_short & ~is_adjusted, pooled),
+        ):
+            if wanted.any():
+                yield wanted, trials.among(wanted)
+
     def without_baseline(self) -> Self:
         if self.stratum is None and self.covariates is None:
             return self
@@ -93,3 +132,16 @@ class Trials:
     @property
     def _stratum(self) -> Ints:
         return np.zeros(len(self.arm), dtype=int) if self.stratum is None else self.stratum
+
+
+def gathered(parts: Iterable[Part], work: Callable[[Bools, Trials], _Found]) -> _Found:
+    """The named tuples that `work` gives for the parts of a block, as one for the whole block."""
+    found = [(wanted, work(wanted, trials)) for wanted, trials in parts]
+    wanted, first = found[0]
+    if len(found) == 1:
+        return first
+    whole = np.empty((len(first), len(wanted)))
+    for wanted, values in found:
+        for row, value in zip(whole, values, strict=True):
+            row[wanted] = value
+    return type(first)(*whole)

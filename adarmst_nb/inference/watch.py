@@ -10,6 +10,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from adarmst_nb.core.arrays import Floats
+from adarmst_nb.core.findings import Interval
 from adarmst_nb.inference.level import Level
 from adarmst_nb.inference.looks import Schedule
 from adarmst_nb.inference.sampling import Computing
@@ -66,11 +67,14 @@ class Law(Protocol):
 
 @dataclass(frozen=True)
 class Watch(ABC):
-    #: How a plan says that its bounds are found.
-    planned: ClassVar[str]
     z_words: ClassVar[str] = "z is positive if treatment does better."
 
     level: Level
+
+    @property
+    @abstractmethod
+    def planned(self) -> str:
+        """How a plan says that its bounds are found."""
 
     @abstractmethod
     def standing(self, trials: Trials) -> Standing: ...
@@ -82,6 +86,13 @@ class Watch(ABC):
     @abstractmethod
     def limits(self, allowance: Floats, newly: Floats) -> tuple[Floats, Floats]:
         """Between these lies the bound of a look, so that few simulated trials need their own."""
+
+    def interval(self, trial: Trials, standing: Standing, bound: float) -> Interval:
+        """The repeated interval for the RMST difference, in a block of one."""
+        # The multiple of the standard error at which z, less the penalty's charge, meets the bound.
+        multiple = math.sqrt(max(bound * abs(bound) + standing.charge, 0.0))
+        span = standing.tau - standing.start
+        return self.level.around(standing.estimate, multiple * standing.standard_error, span)
 
     def ignores_the_unfollowed(self, trials: Trials) -> bool:
         """Whether a patient who is censored at time 0 counts for nothing."""
@@ -157,14 +168,24 @@ class NormalLaw:
 
 @dataclass(frozen=True)
 class NormalWatch(Watch):
-    planned = (
-        "The statistic has independent increments, so each bound on z follows by numerical "
-        "integration from the information at that look and the earlier bounds as they were used."
-    )
-
     measure: Callable[[Trials], Standing]
     #: Whether the patients' numbers weigh the strata, or their covariates adjust the estimate.
     counts_patients: bool
+    #: From a block of one and a bound to the repeated interval, if that is not Wald's.
+    interval_at: Callable[[Trials, float], Interval] | None = None
+
+    @property
+    def planned(self) -> str:
+        return (
+            "The statistic has independent increments, so each bound on z follows by numerical "
+            "integration from the information at that look and the earlier bounds as they were "
+            "used."
+        )
+
+    def interval(self, trial: Trials, standing: Standing, bound: float) -> Interval:
+        if self.interval_at is None:
+            return super().interval(trial, standing, bound)
+        return self.interval_at(trial, bound)
 
     def standing(self, trials: Trials) -> Standing:
         return self.measure(trials)

@@ -31,4 +31,4 @@ PROCEDURES: dict[str, type[Procedure]] = {
 }
 #: These need the truth, which only a simulation knows.
 IN_STUDIES_ONLY: dict[str, type[Procedure]] = {"oracle": Oracle}
-DEFAULT_METHOD = ContinuousTau.name
+DEFAULT_METHOD = AdaptiveWindow.name

@@ -11,15 +11,18 @@ from adarmst_nb.core.errors import InputError
 from adarmst_nb.core.results import Result
 from adarmst_nb.core.settings import Kind, as_number_or_numbers, setting
 from adarmst_nb.inference.adaptive import Penalised
-from adarmst_nb.inference.answers import Answers, Tested
+from adarmst_nb.inference.answers import Answers, Tested, interval_of, sole
 from adarmst_nb.inference.calibration import CALIBRATED, calibrate, calibration
 from adarmst_nb.inference.context import Context
-from adarmst_nb.inference.hypothesis_test import HypothesisTest, Inference
+from adarmst_nb.inference.hypothesis_test import PAPER_FIELDS, HypothesisTest, Inference
 from adarmst_nb.inference.sampling import Sampler
 from adarmst_nb.inference.search import Search, checked_grid
 
 WALD = HypothesisTest(
     name="paper",
+    fields=PAPER_FIELDS,
+    needs_events_in_each_arm=True,
+    trusts_variance=True,
     allows_for_search=False,
     covers_best_tau=True,
     label="uncorrected",
@@ -96,7 +99,9 @@ class GridTau(Penalised):
             raise InputError("A grid of one time is a fixed analysis. Give dt two times or more.")
 
     def infer(self, sampler: Sampler) -> Iterator[Inference]:
-        yield Inference(self._wald(sampler).fields, [])
+        wald = self._wald(sampler)
+        interval = interval_of(wald.low, wald.high)
+        yield Inference({"paper_interval": interval, "paper_pvalue": sole(wald.pvalue)}, [])
         if self.n_calibrations:
             yield calibrate(sampler, self.n_calibrations, self.level)
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from adarmst_nb.core.results import MaximumResult, Result
 from adarmst_nb.core.ties import reaches
 from adarmst_nb.core.trial import Trial
 from adarmst_nb.engine.fit import Fits
+from adarmst_nb.engine.mover import Mover
 from adarmst_nb.inference.answers import Answers, sole
 from adarmst_nb.inference.context import Context
 from adarmst_nb.inference.difference import Searching
@@ -36,6 +38,7 @@ class BestOfSeveralTaus(Searching):
     title = "RMST, best of several taus"
     tests = (
         HypothesisTest(
+            trusts_variance=True,
             basis="The interval and the p-value allow for that choice.",
             planned="{level} The p-value and the {interval} allow for the choice of tau, by the "
             "joint normal distribution of the differences.",
@@ -66,7 +69,7 @@ class BestOfSeveralTaus(Searching):
             **found.fields,
         )
 
-    def answers(self, trials: Trials, test: HypothesisTest, seeds: Ints) -> Answers:
+    def answers_in(self, trials: Trials, test: HypothesisTest, seeds: Ints) -> Answers:
         (fits, is_estimable), search = self.fits_of(trials), self.search(Context())
         found = self._best(fits, _taus(search, fits.limits), is_quick=True)[0]
         return found.only(is_estimable & reaches(fits.limits, search.earliest))
@@ -79,8 +82,23 @@ class BestOfSeveralTaus(Searching):
         )
         best = np.arange(len(fits)), maxima.best
         effect, error, tau = effects[best], np.sqrt(covariance[*best, maxima.best]), taus[best]
-        ends = self.level.band(effect, maxima.critical_value * error, tau)
-        return Answers(maxima.z, maxima.pvalue, effect, *ends, start=0.0, tau=tau), error, maxima
+        found: Any = (
+            maxima.z,
+            maxima.pvalue,
+            *self.level.band(effect, maxima.critical_value * error, tau),
+        )
+        is_empty = Mover.of(fits, 0.0, taus[:, -1]).has_an_arm_without_events
+        if is_empty.any() and not self.has_first_rules:
+            found = np.where(is_empty, self._by_bonferroni(fits, tau, taus.shape[1]), found)
+        z, pvalue, low, high = found
+        return Answers(z, pvalue, effect, low, high, start=0.0, tau=tau), error, maxima
+
+    def _by_bonferroni(self, fits: Fits, tau: Floats, count: int) -> tuple[Floats, ...]:
+        """For an arm with no event, whose variance of 0 the normal distribution would believe."""
+        each = replace(self.level, confidence_level=1 - self.level.alpha / count)
+        mover = Mover.of(fits, 0.0, tau)
+        z, ends = mover.infer(0.0).z, each.between(*mover.interval(each.critical_z))
+        return z, np.minimum(count * each.pvalues(z), 1.0), *ends
 
     def scope_words(self, result: Result) -> str:
         first, *_, last = result.settings["taus"]
@@ -140,6 +158,8 @@ def rmst_grid_test(
     times = checked_grid("taus", taus)
     if not isinstance(times, tuple) or len(times) > MAX_TAUS:
         raise InputError(f"Give taus as a list of 1 to {MAX_TAUS} times, such as [6, 12, 24].")
-    procedure = BestOfSeveralTaus(level=Level(confidence_level, alternative))
+    procedure = BestOfSeveralTaus(
+        tau_range=(0.0, times[-1]), level=Level(confidence_level, alternative)
+    )
     procedure.check_trial(trial, Computing())
-    return procedure.at(times, trial, Computing())
+    return procedure.as_asked(procedure.at(times, procedure.analysed(trial), Computing()), trial)

@@ -23,7 +23,9 @@ HULL = HypothesisTest(
     has_pvalue=False,
     name="paper",
     covers_best_tau=True,
-    basis="The interval spans the estimates from random parts of the trial: see the notes.",
+    needs_events_in_each_arm=True,
+    gathers="random parts of the trial",
+    basis="The interval spans the estimates from random parts of the trial.",
 )
 
 

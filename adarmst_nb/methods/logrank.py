@@ -40,6 +40,11 @@ class Logrank(WeightedLogrank):
         return f"{scope} {LATE_WEIGHTS}" if self.gamma else scope
 
 
+def late_weighted_z(trials: Trials) -> Floats:
+    """That of Fleming-Harrington(0, 1), which turns negative when an early benefit reverses."""
+    return Logrank(gamma=1).standing(trials).z
+
+
 def logrank_test(
     trial: Trial,
     rho: float = Logrank.rho,

@@ -17,7 +17,7 @@ from adarmst_nb.inference.prepared import prepare
 from adarmst_nb.inference.procedure import LargeSample
 from adarmst_nb.inference.sampling import Computing
 from adarmst_nb.inference.trials import Trials
-from adarmst_nb.methods.rmst import FixedRmst
+from adarmst_nb.methods.rmst import WALD, FixedRmst
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -25,7 +25,7 @@ class Oracle(Searching):
     name = FixedRmst.name  # whose results it gives
     title = "RMST at the true best tau"
     description = "RMST at the true best tau, which no real trial knows"
-    tests = (HypothesisTest(covers_best_tau=True),)
+    tests = (replace(WALD, covers_best_tau=True, description=""),)
     uses_covariates = True
 
     true_tau: float = math.nan
@@ -35,16 +35,24 @@ class Oracle(Searching):
         resolved = super().resolve(context)
         return replace(resolved, true_tau=Searching.best_tau(resolved, context.population))
 
+    @property
+    def span_end(self) -> float:
+        return self.true_tau
+
     def best_tau(self, population: Population) -> float:
         return self.true_tau
 
     def compute(self, trial: Trial, computing: Computing) -> Result:
         tau = min(self.true_tau, prepare(trial).limit)
-        return FixedRmst(tau=tau, level=self.level).compute(trial, computing)
+        return replace(self._fixed, tau=tau).compute(trial, computing)
 
-    def answers(self, trials: Trials, test: HypothesisTest, seeds: Ints) -> Answers:
+    def answers_in(self, trials: Trials, test: HypothesisTest, seeds: Ints) -> Answers:
         taus = np.minimum(self.true_tau, trials.unadjusted.limits)
-        return FixedRmst(level=self.level).answers_at(taus, trials)
+        return self._fixed.answers_at(taus, trials)
+
+    @property
+    def _fixed(self) -> FixedRmst:
+        return FixedRmst(level=self.level, test_name=WALD.name)
 
     def large_sample(self, population: Population, n: int) -> LargeSample:
         tau = min(self.true_tau, population.likely_limit(n))

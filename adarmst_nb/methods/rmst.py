@@ -14,18 +14,33 @@ from adarmst_nb.core.settings import NOT_NEGATIVE, POSITIVE, given, setting
 from adarmst_nb.core.ties import reaches
 from adarmst_nb.core.trial import Trial
 from adarmst_nb.engine.fit import Fits
-from adarmst_nb.inference.answers import Answers, interval_of, sole
+from adarmst_nb.engine.mover import RMST_RATIO, TIME_LOST_RATIO, Mover
+from adarmst_nb.inference.answers import Answers, Ends, interval_of, sole
 from adarmst_nb.inference.context import Context, Population
 from adarmst_nb.inference.difference import RmstDifference, differences_at, in_a_window, in_windows
 from adarmst_nb.inference.hypothesis_test import HypothesisTest
-from adarmst_nb.inference.level import Level
+from adarmst_nb.inference.level import Level, as_ratio
 from adarmst_nb.inference.margin import against_margin, check_margin, planned_margin
 from adarmst_nb.inference.no_variance import no_variance
-from adarmst_nb.inference.prepared import prepare
+from adarmst_nb.inference.prepared import Prepared, prepare
 from adarmst_nb.inference.procedure import LargeSample, PlanWords
 from adarmst_nb.inference.sampling import Computing
-from adarmst_nb.inference.trials import Trials
+from adarmst_nb.inference.trials import Trials, gathered
 from adarmst_nb.inference.watch import NormalWatch, Standing, Watch
+
+MOVER = HypothesisTest(
+    name="mover",
+    planned="{level} The test and the {interval} take each arm's time lost on the logit scale, and "
+    "combine the arms by the MOVER rule (Zou and Donner 2008), so as to keep their level with few "
+    "events.",
+)
+WALD = HypothesisTest(
+    needs_events_in_each_arm=True,
+    trusts_variance=True,
+    description="the Wald test",
+    planned="{level} It is a Wald test, as is the {interval}.",
+)
+TAU_FROM_DATA = "No tau was given, so it is the follow-up limit."
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -33,7 +48,7 @@ class FixedRmst(RmstDifference):
     name = "rmst"
     title = "RMST at a fixed tau"
     description = "RMST at a fixed tau, by default the end of follow-up"
-    tests = (HypothesisTest(planned="{level} It is a Wald test, as is the {interval}."),)
+    tests = (MOVER, WALD)
     uses_covariates = True
 
     tau: float | None = setting(
@@ -55,6 +70,14 @@ class FixedRmst(RmstDifference):
             )
         if self.margin:
             check_margin(self.margin, self.window_start or 0.0, self.tau, self.level)
+
+    @property
+    def test(self) -> HypothesisTest:
+        return WALD if self.has_first_rules and self.test_name is None else super().test
+
+    @property
+    def span_end(self) -> float:
+        return self.tau or math.inf
 
     @property
     def allowed_loss(self) -> float | None:
@@ -79,7 +102,13 @@ class FixedRmst(RmstDifference):
         prepared, notes = prepare(trial), []
         start, tau = self.window_start or 0.0, self.tau or prepared.limit
         if self.tau is None:
-            notes += ["No tau was given, so it is the follow-up limit.", *prepared.limit_notes]
+            notes += [TAU_FROM_DATA, *prepared.limit_notes]
+        elif self._ends_with_a_stratum(prepared, tau):
+            notes.append(
+                f"{prepared.shortest_stratum}, and the allocation differs between the strata. So "
+                f"the span ends there, and not at {tau:g}."
+            )
+            tau = prepared.limit
         prepared.refuse_past_follow_up("tau is", tau)
         if start >= tau:
             raise NotEstimableError(
@@ -93,19 +122,21 @@ class FixedRmst(RmstDifference):
 
         plain, weights = prepared.unadjusted, prepared.unadjusted.block.weights
         arms = [_in(plain.reweighted(weights * only), start, tau) for only in ([-1, 0], [0, 1])]
+        mover = Mover.of(prepared.adjusted, start, tau) if self.test == MOVER else None
         times_lost = [(tau - start - rmst, error) for rmst, error in arms]
-        ratio = self._ratio(arms, tau, better_if_low=False)
-        rmtl_ratio = self._ratio(times_lost, tau, better_if_low=True)
+        ratio = self._ratio(arms, tau, RMST_RATIO, mover)
+        rmtl_ratio = self._ratio(times_lost, tau, TIME_LOST_RATIO, mover)
         if ratio is None or rmtl_ratio is None:
             notes.append("A ratio is left out, because one of its terms is 0.")
         if prepared.has_covariates:
             notes.append(
                 "Only the difference is adjusted for covariates: not each arm, nor the ratios."
             )
-        control, treatment = (self._arm(rmst, error, tau - start) for rmst, error in arms)
+        control, treatment = (self._arm(arm, *arms[arm], tau - start, mover) for arm in (0, 1))
+        difference = _Difference(effect, standard_error, tau - start, mover)
         of_margin: dict[str, Any] = {}
         if self.margin:
-            pvalue = self.test_level.pvalue(self._z_against_margin(effect, standard_error))
+            pvalue = self.test_level.pvalue(sole(difference.z_against(-self.margin)))
             of_margin = {"margin": self.margin, "non_inferiority_pvalue": pvalue}
         return self.result(
             MarginResult if self.margin else RmstResult,
@@ -119,27 +150,37 @@ class FixedRmst(RmstDifference):
             ratio=ratio,
             rmtl_ratio=rmtl_ratio,
             standard_error=standard_error,
-            **self.level.wald(effect, standard_error, tau - start).fields,
+            **difference.answers(self.level).fields,
             **of_margin,
         )
 
-    def findings_of(self, result: Result) -> dict[str, Finding]:
-        findings = super().findings_of(result)
-        if isinstance(result, MarginResult):
-            return {k: against_margin(f, result, self.test_level) for k, f in findings.items()}
-        return findings
+    def _ends_with_a_stratum(self, prepared: Prepared, tau: float) -> bool:
+        """A margin is never moved to a shorter span, over which any loss is smaller."""
+        if self.margin or self.has_first_rules or prepared.is_allocation_even:
+            return False
+        is_followed = reaches(prepared.whole_limit, tau)
+        return (
+            is_followed
+            and (self.window_start or 0.0) < prepared.limit
+            and not prepared.reaches(tau)
+        )
 
-    def answers(self, trials: Trials, test: HypothesisTest, seeds: Ints) -> Answers:
-        return self.answers_at(self.tau or trials.unadjusted.limits, trials)
+    def findings_of(self, result: Result) -> dict[str, Finding]:
+        finding = self.finding(self.test, result)  # the other test is not run
+        if isinstance(result, MarginResult):
+            finding = against_margin(finding, result, self.test_level)
+        return {finding.test: finding}
+
+    def answers_in(self, trials: Trials, test: HypothesisTest, seeds: Ints) -> Answers:
+        return self.answers_at(self.tau or trials.adjusted[0].limits, trials)
 
     def answers_at(self, taus: Floats | float, trials: Trials) -> Answers:
-        start = self.window_start or 0.0
-        effects, variances, is_estimable = self._estimates(taus, trials)
-        found = self.level.wald(effects, np.sqrt(variances), taus - start)
+        difference, is_estimable = self._difference(taus, trials)
+        found = difference.answers(self.level)
         if self.margin:
-            z = self._z_against_margin(effects, np.sqrt(variances))
+            z = difference.z_against(-self.margin)
             found = found._replace(statistic=z, pvalue=self.test_level.pvalues(z))
-        return found._replace(start=start, tau=taus).only(is_estimable)
+        return found._replace(start=self.window_start or 0.0, tau=taus).only(is_estimable)
 
     def watch(self, test: HypothesisTest) -> Watch:
         if self.tau is None:
@@ -150,37 +191,63 @@ class FixedRmst(RmstDifference):
             raise InputError(
                 "rmst cannot have both interim looks and a margin. Leave out one of the two."
             )
-        return NormalWatch(self.level, self._standing, counts_patients=True)
+        interval_at = self._repeated_interval if self.test == MOVER else None
+        return NormalWatch(
+            self.level, self._standing, counts_patients=True, interval_at=interval_at
+        )
 
     def _standing(self, trials: Trials) -> Standing:
-        effects, variances, is_estimable = self._estimates(self.tau or 0.0, trials)
-        errors = np.sqrt(np.where(is_estimable, variances, np.nan))
-        start = self.window_start or 0.0
-        return Standing(effects / errors, errors**-2, effects, errors, start, self.tau)
+        def in_part(_: Bools, part: Trials) -> Standing:
+            found, is_estimable = self._difference(self.tau or 0.0, part)
+            z, errors = np.where(is_estimable, [found.z_against(0.0), found.error], np.nan)
+            return Standing(z, errors**-2, found.effect, errors, self.window_start or 0.0, self.tau)
 
-    def _estimates(self, taus: Floats | float, trials: Trials) -> tuple[Floats, Floats, Bools]:
-        """The effects, their variances, and whether each trial has one."""
+        return gathered(self.parts_of(trials), in_part)
+
+    def z_against(self, nulls: Floats, trial: Trial) -> Floats:
+        """The default test of each of those values for the difference, at a tau that is reached."""
+        assert self.tau is not None
+        fits = prepare(self.analysed(trial)).adjusted
+        return Mover.of(fits, self.window_start or 0.0, self.tau).infer(0.0, nulls).z
+
+    def _repeated_interval(self, trial: Trials, bound: float) -> Interval:
+        ((_, part),) = self.parts_of(trial)
+        difference, _ = self._difference(self.tau or 0.0, part)
+        return interval_of(*difference.ends(self.level, max(bound, 0.0)))
+
+    def _difference(self, taus: Floats | float, trials: Trials) -> tuple["_Difference", Bools]:
+        """With whether each trial has one."""
         (fits, is_estimable), start = self.fits_of(trials), self.window_start or 0.0
         effects, variances = fits.between(start, np.maximum(taus, start))
-        is_estimable &= reaches(trials.unadjusted.limits, taus) & (start < taus) & (variances > 0)
-        return effects, variances, is_estimable
+        is_estimable &= reaches(fits.limits, taus) & (start < taus) & (variances > 0)
+        mover = Mover.of(fits, start, taus) if self.test == MOVER else None
+        return _Difference(effects, np.sqrt(variances), taus - start, mover), is_estimable
 
-    def _z_against_margin(self, effects: Any, standard_errors: Any) -> Any:
-        return (effects + self.margin) / standard_errors
-
-    def _arm(self, rmst: float, error: float, span: float) -> Estimate:
+    def _arm(
+        self, arm: int, rmst: float, error: float, span: float, mover: Mover | None
+    ) -> Estimate:
         both_sides = Level(self.level.confidence_level)
-        low, high = both_sides.around(rmst, both_sides.critical_z * error, span)
+        if mover:
+            low, high = mover.arm_interval(arm, both_sides.critical_z)
+        else:
+            low, high = both_sides.around(rmst, both_sides.critical_z * error, span)
         return Estimate(rmst, error, Interval(max(low, 0.0), high))
 
     def _ratio(
-        self, arms: list[tuple[float, float]], tau: float, *, better_if_low: bool
+        self, arms: list[tuple[float, float]], tau: float, contrast: int, mover: Mover | None
     ) -> Estimate | None:
         (control, control_error), (treatment, treatment_error) = arms
         if min(control, treatment) <= 1e-12 * tau:
             return None
-        error = math.hypot(control_error / control, treatment_error / treatment)
-        ratio = self.level.ratio(math.log(treatment / control), error, better_if_low=better_if_low)
+        log_ratio, better_if_low = math.log(treatment / control), contrast == TIME_LOST_RATIO
+        if mover:
+            benefit = -log_ratio if better_if_low else log_ratio
+            low, high, z = mover.infer_ratio(contrast, benefit, self.level.critical_z)
+            found = Answers(z, self.level.pvalues(z), benefit, *self.level.between(low, high))
+            ratio = as_ratio(found, better_if_low=better_if_low)
+        else:
+            error = math.hypot(control_error / control, treatment_error / treatment)
+            ratio = self.level.ratio(log_ratio, error, better_if_low=better_if_low)
         return Estimate(
             sole(ratio.estimate), None, interval_of(ratio.low, ratio.high), sole(ratio.pvalue)
         )
@@ -200,19 +267,46 @@ class FixedRmst(RmstDifference):
         return ""
 
     def tau_words(self, unit: str | None) -> str:
-        return (
-            f"Tau is {self.tau:g} {unit}, which follow-up must reach in each arm and any stratum."
-        )
+        where = "each arm and any stratum" if self.has_first_rules else "each arm"
+        return f"Tau is {self.tau:g} {unit}, which follow-up must reach in {where}."
+
+    @property
+    def test_kind(self) -> str:
+        """What a plan calls its test and its interval."""
+        return "logit MOVER" if self.test == MOVER else "Wald"
 
     def plan_words(self, test: HypothesisTest, unit: str | None) -> PlanWords:
         words = super().plan_words(test, unit)
         if self.margin:
-            words = replace(words, inference=planned_margin(self.margin, unit, self.level))
+            inference = planned_margin(self.margin, unit, self.level, self.test_kind)
+            words = replace(words, inference=inference)
         if not self.window_start:
             return words
         return in_a_window(
             words, f"It runs from {self.window_start:g} {unit} to tau. {self.tau_words(unit)}"
         )
+
+
+@dataclass(frozen=True)
+class _Difference:
+    """That of each trial of a block. Without `mover`, its test is Wald's."""
+
+    effect: Any
+    error: Any
+    span: Any
+    mover: Mover | None
+
+    def z_against(self, null: float) -> Any:
+        return self.mover.infer(0.0, null).z if self.mover else (self.effect - null) / self.error
+
+    def ends(self, level: Level, critical: float) -> Ends:
+        if self.mover is None:
+            return level.band(self.effect, critical * self.error, self.span)
+        return level.between(*self.mover.interval(critical))
+
+    def answers(self, level: Level) -> Answers:
+        z = self.z_against(0.0)
+        return Answers(z, level.pvalues(z), self.effect, *self.ends(level, level.critical_z))
 
 
 def rmst_test(
@@ -221,6 +315,7 @@ def rmst_test(
     start: float = 0,
     *,
     margin: float | None = None,
+    test: str = MOVER.name,
     confidence_level: float = Level.confidence_level,
     alternative: str = Level.alternative,
 ) -> RmstResult:
@@ -238,6 +333,9 @@ def rmst_test(
     margin : float, optional
         Test for non-inferiority: that treatment loses less than this much time. It needs `tau`.
         The result gains ``non_inferiority_pvalue``, which is one-sided.
+    test : {"mover", "standard"}
+        "mover" keeps its level with few events and unequal arms, and if an arm has no event.
+        "standard" is the Wald test, as in R's survRM2. The estimates are the same.
     confidence_level : float
     alternative : {"two-sided", "greater", "less"}
         "greater" tests whether treatment does better.
@@ -258,7 +356,8 @@ def rmst_test(
     """
     window_start = NOT_NEGATIVE.check("start", start) or None
     level = Level(confidence_level, alternative)
-    return FixedRmst(tau=tau, window_start=window_start, margin=margin, level=level).run(trial)
+    span = {"tau": tau, "window_start": window_start, "margin": margin}
+    return FixedRmst.among(span, level=level, test_name=test).run(trial)
 
 
 def _in(fits: Fits, start: float, tau: float) -> tuple[float, float]:

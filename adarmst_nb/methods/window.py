@@ -45,6 +45,10 @@ class WindowSampler(Sampler):
     def search(self, draws: Draws) -> Optima:
         return clearest_windows(draws, self.objective, self.family)
 
+    @property
+    def n_spans(self) -> int:
+        return table_of_windows(self.fits, self.objective, self.family).shape[1]
+
 
 @dataclass(frozen=True, kw_only=True)
 class AdaptiveWindow(Adaptive):
@@ -72,9 +76,7 @@ class AdaptiveWindow(Adaptive):
         multiple, rejects = math.nan, False
         if self.n_calibrations:
             fields, notes = calibrate(sampler, self.n_calibrations, self.level)
-            # It has no other test, so the usual fields of a result hold this one too.
-            usual = zip(HypothesisTest.fields, CALIBRATED.fields, strict=True)
-            yield Inference(fields | {name: fields[own] for name, own in usual}, notes)
+            yield Inference(fields, notes)
             multiple = fields["band_multiple"]
             rejects = self.level.rejects(fields["calibrated_pvalue"])
         if self.n_resamples:

@@ -112,7 +112,7 @@ class Reconstruction:
         Parameters
         ----------
         tau_range, rng, **options
-            As for `adaptive_rmst`, with the method ct or dt.
+            As for `adaptive_rmst`, with the method ct, dt or window.
         n_redraws : int
 
         Returns

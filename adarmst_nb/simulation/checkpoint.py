@@ -12,14 +12,16 @@ from adarmst_nb.core.arrays import Floats
 from adarmst_nb.core.errors import InputError, listing
 from adarmst_nb.core.files import PathLike, check_outputs, is_file, user_path
 from adarmst_nb.core.plain import plain
+from adarmst_nb.inference.rules import CURRENT_RULES, FIRST_RULES
 from adarmst_nb.simulation import checkpoint_file
 from adarmst_nb.simulation.checkpoint_file import LONG_WAIT, Blocks, Saved
 from adarmst_nb.simulation.paper_arms import PAPER_ARMS
 from adarmst_nb.simulation.scenario import Scenario
 
-CHECKPOINT_FORMAT = 4
+CHECKPOINT_FORMAT = 5
 #: Marks a study in which any scenario with the paper's hazards has its range and grid.
 _BY_HAZARDS = "defaults_follow_hazards"
+_RULES = "rules"
 #: Seconds to wait for another program's lock, while the study can go on.
 _BRIEF_WAIT = 0.05
 _LOG = logging.getLogger(__name__)
@@ -49,11 +51,17 @@ def _from_format_3(saved: Saved) -> Saved:
     return saved
 
 
+def _from_format_4(saved: Saved) -> Saved:
+    """The rest of its trials follow the rules of those that are finished."""
+    return replace(saved, settings=saved.settings | {_RULES: FIRST_RULES})
+
+
 #: From each format to the next. A study cannot be resumed across a step that is missing.
 UPGRADES: dict[int, Callable[[Saved], Saved]] = {
     1: _from_format_1,
     2: _from_format_2,
     3: _from_format_3,
+    4: _from_format_4,
 }
 
 
@@ -65,6 +73,11 @@ class Checkpoint:
     @property
     def seed(self) -> int | None:
         return self._saved.settings["seed"] if self._saved else None
+
+    @property
+    def rules(self) -> int:
+        """Those under which it was begun."""
+        return self._saved.settings.get(_RULES, CURRENT_RULES) if self._saved else CURRENT_RULES
 
     def as_begun(self, scenario: Scenario) -> Scenario:
         """With the range and grid that its finished trials had, so that the rest match them."""
@@ -79,7 +92,12 @@ class Checkpoint:
             self._write(self._saved)
             return {}
         stored = self._saved.settings
-        names = (name for name in stored | dict(settings) if name != _BY_HAZARDS)
+        if self.rules == FIRST_RULES:  # under which "rmst" meant the Wald test
+            methods = [
+                m | {"name": m["name"].removesuffix("_standard")} for m in settings["methods"]
+            ]
+            settings = {**settings, "methods": methods}
+        names = (name for name in stored | dict(settings) if name not in (_BY_HAZARDS, _RULES))
         if differing := [name for name in names if stored.get(name) != settings.get(name)]:
             raise InputError(
                 f"The checkpoint {self._path} was made with other settings: see "
@@ -88,6 +106,12 @@ class Checkpoint:
         if self._saved.is_damaged:
             _LOG.warning(
                 "The checkpoint %s shows signs of damage. The trials in doubt are run again.",
+                self._path,
+            )
+        if self.rules == FIRST_RULES:
+            _LOG.warning(
+                "The checkpoint %s is from an earlier release, so its study keeps that release's "
+                "rules, such as the Wald test for rmst. Name a new one for today's.",
                 self._path,
             )
         return self._saved.blocks

@@ -19,10 +19,17 @@ from adarmst_nb.methods import IN_STUDIES_ONLY, PROCEDURES
 def study_names() -> dict[str, tuple[type[Procedure], HypothesisTest]]:
     """A study has a name for each test of each method."""
     return {
-        name if test is procedure.tests[-1] else f"{name}_{test.name}": (procedure, test)
+        name if test is procedure.plain_test() else f"{name}_{test.name}": (procedure, test)
         for name, procedure in (PROCEDURES | IN_STUDIES_ONLY).items()
         for test in procedure.tests
     }
+
+
+def name_in_a_study(method: str, test: str | None) -> str:
+    """For a method and a test as `analyze` names them. In a study, "ct" means the paper's test."""
+    chosen = Specification.of({"method": method, "test": test})
+    wanted = type(chosen.procedure), chosen.test
+    return next(name for name, each in study_names().items() if each == wanted)
 
 
 def meaning_of(name: str) -> str:
@@ -39,11 +46,13 @@ class Method:
     ----------
     name : str
         "ct", "dt", "ct_calibrated", "dt_calibrated", "hulc", "window", "rmst", "logrank",
-        "maxcombo", "mwlr", "hctu", "cox" or "oracle": the fixed analysis at the true best tau.
+        "rmst_standard", "maxcombo", "mwlr", "hctu", "cox" or "oracle": the fixed analysis at the
+        true best tau.
     label : str, optional
         Its name in the results. By default, the name with the options.
     **options
-        Those of the method's function. ``adjusted=False`` ignores strata and covariates.
+        Those of the method's function. ``adjusted=False`` ignores strata and covariates, and
+        ``test`` chooses the method's other test.
 
     Examples
     --------
@@ -60,6 +69,8 @@ class Method:
         checks.choice("method", name, study_names())
         shown = ", ".join(f"{key}={value}" for key, value in options.items())
         default = f"{name}({shown})" if options else name
+        if test := options.pop("test", None):
+            name = name_in_a_study(study_names()[name][0].name, test)
         vars(self).update(name=name, label=str(label or default), options=options)
         refuse_margin(study_names()[name][0], options)
         for option in options:
@@ -97,8 +108,9 @@ def specification_of(method: Method, shared: Mapping[str, Any]) -> Specification
     """Its own options come before the study's. Only its own test gets any draws."""
     procedure, test = study_names()[method.name]
     draws = {name: test.draws_in_study * (name == test.draws) for name in procedure.draw_counts()}
-    options = draws | given(shared, *method.takes) | given(method.options, *method.takes)
-    return Specification(procedure.of(options), test)
+    options = draws | given(shared, *method.takes, "rules") | given(method.options, *method.takes)
+    is_default = test is procedure.tests[0]  # which the rules may change
+    return Specification(procedure.of(options | {"test": None if is_default else test.name}))
 
 
 def with_margin(method: Method, margin: float | None) -> Method:

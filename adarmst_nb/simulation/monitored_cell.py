@@ -8,7 +8,7 @@ from typing import Any, Self
 import numpy as np
 
 from adarmst_nb.core.arrays import Bools, Floats, Ints
-from adarmst_nb.inference.looks import Looks, Schedule
+from adarmst_nb.inference.looks import Looks
 from adarmst_nb.inference.trials import Trials
 from adarmst_nb.simulation.cell import FIELDS, Cell, ResolvedMethod, make_cell
 from adarmst_nb.simulation.cuts import Cut
@@ -46,7 +46,11 @@ class MonitoredCell(Cell):
         cuts = {is_adjusted: self._cuts(trials, is_adjusted) for is_adjusted in self._adjustments}
         fixed = self.fixed_bounds or [None] * len(self.methods)
         each = [
-            _records(self._monitor(method, cuts[method.adjusted], seeds), bounds)
+            _records(
+                self._monitor(method, cuts[method.adjusted], seeds),
+                bounds,
+                method.specification.procedure.has_first_rules,
+            )
             for method, bounds in zip(self.methods, fixed, strict=True)
         ]
         return np.stack(each, axis=1)
@@ -92,8 +96,9 @@ class MonitoredCell(Cell):
         return cuts_at(self.looks, own, self.scenario.visit_interval)
 
     def _monitor(self, method: ResolvedMethod, cuts: list[Cut], seeds: Ints) -> Monitor:
-        schedule = Schedule(self.looks, method.specification.procedure.level)
-        return Monitor(method.specification.watch(), schedule, cuts, seeds)
+        specification = method.specification
+        watch, schedule = specification.watch(), specification.schedule(self.looks)
+        return Monitor(watch, schedule, cuts, seeds, specification.needs_events_in_each_arm)
 
 
 def cell_with(
@@ -110,11 +115,12 @@ def cell_with(
     return MonitoredCell(cell.scenario, cell.n, cell.methods, cell.identity, looks=counted)
 
 
-def _records(monitor: Monitor, bounds: Sequence[float] | None) -> Floats:
-    look, rejects, is_futile, last = monitor.stops(bounds)
-    columns = [last.tau, last.estimate, np.nan, np.nan, np.nan, last.start, np.sign(last.z)]
+def _records(monitor: Monitor, bounds: Sequence[float] | None, has_first_rules: bool) -> Floats:
+    look, rejects, direction, is_futile, last = monitor.stops(bounds)
+    columns = [last.tau, last.estimate, np.nan, np.nan, np.nan, last.start, direction]
     columns += [look + 1, rejects, is_futile]
     for cut in monitor.cuts:
         columns += [cut.dates, cut.has_entered.sum(axis=1), cut.trials.event.sum(axis=1)]
-        columns.append(np.maximum(cut.trials.unadjusted.limits, 0.0))
+        reaching = cut.trials if has_first_rules else cut.trials.without_baseline()
+        columns.append(np.maximum(reaching.unadjusted.limits, 0.0))
     return np.column_stack(np.broadcast_arrays(*columns))

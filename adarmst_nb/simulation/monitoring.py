@@ -1,4 +1,4 @@
-"""Simulated trials that are monitored: each stops at the first look that crosses a bound."""
+"""Simulated trials that are monitored: each stops at the first look whose rules allow that."""
 
 from collections import defaultdict
 from collections.abc import Sequence
@@ -14,6 +14,7 @@ from adarmst_nb.inference.looks import Looks, Schedule
 from adarmst_nb.inference.sampling import Computing
 from adarmst_nb.inference.trials import Trials
 from adarmst_nb.inference.watch import Standing, Step, Watch
+from adarmst_nb.methods.logrank import late_weighted_z
 from adarmst_nb.simulation.cuts import Cut, date_of_event
 
 
@@ -22,7 +23,9 @@ class Stops(NamedTuple):
 
     #: From 0.
     look: Ints
+    #: At that look, or at an earlier one that could not stop it.
     rejects: Bools
+    direction: Floats
     is_futile: Bools
     standing: Standing
 
@@ -41,6 +44,7 @@ class Monitor:
     schedule: Schedule
     cuts: Sequence[Cut]
     seeds: Ints
+    needs_events_in_each_arm: bool
 
     def stops(self, usual_bounds: Sequence[float] | None = None) -> Stops:
         """With `usual_bounds`, no trial works out its own."""
@@ -49,17 +53,22 @@ class Monitor:
             np.zeros(n_trials, dtype=int),
             np.full((len(Standing._fields), n_trials), np.nan),
         )
-        rejects, is_futile = np.zeros((2, n_trials), dtype=bool)
+        stops, has_crossed, is_futile = np.zeros((3, n_trials), dtype=bool)
         for number, share in enumerate(self._shares):
-            goes_on = ~(rejects | is_futile)
+            goes_on = ~(stops | is_futile)
             if number:
                 goes_on &= self._shares[number - 1] < 1
             standing = self._stand(number, goes_on)
             crosses = goes_on & self._crosses(number, goes_on, usual_bounds)
-            rejects |= crosses
-            is_futile |= goes_on & ~crosses & self.schedule.is_futile(standing.z, share)
+            has_crossed |= crosses
+            if crosses.any():
+                late_z = late_weighted_z(self.cuts[number].trials)
+                stops |= crosses & ~self.schedule.goes_on_despite(standing.z, late_z, share)
+            is_futile |= goes_on & ~has_crossed & self.schedule.is_futile(standing.z, share)
             look[goes_on], found[:, goes_on] = number, np.array(standing)[:, goes_on]
-        return Stops(look, rejects, is_futile, Standing(*found))
+        last = Standing(*found)
+        direction = np.where(has_crossed & ~stops, 1.0, np.sign(last.z))
+        return Stops(look, has_crossed, direction, is_futile, last)
 
     def bounds(self) -> Floats:
         """As if no trial stopped."""
@@ -94,7 +103,8 @@ class Monitor:
         events = np.array(
             [cut.trials.event[:, cut.trials.arm == arm].sum(axis=1) for arm in (0, 1)]
         )
-        found[:, ~are_enough(events)] = np.nan  # as at a real look
+        has_test = are_enough(events, in_each_arm=self.needs_events_in_each_arm)
+        found[:, ~has_test] = np.nan  # as at a real look
         self._standings.append(Standing(*found))
         return self._standings[-1]
 

@@ -70,8 +70,8 @@ def simulate(
         Test for non-inferiority, with "rmst" and a `tau`. ``rejection_rate`` is then the
         share of trials that show it, and ``benefit_rate`` the share that show superiority too.
     looks : Looks, optional
-        Each trial stops at the first look that crosses a bound, or is futile. They take the place
-        of the scenario's own ``follow_up`` and ``events``.
+        Each trial stops as a real one would: see `Looks`. They take the place of the scenario's
+        own ``follow_up`` and ``events``.
     n_resamples, n_calibrations : int, optional
         In each trial: 1,000 and 999 by default.
     rng : int or numpy.random.Generator, optional
@@ -118,9 +118,8 @@ def simulate(
     refuse_unused(configured, shared)
     store = None if checkpoint is None else Checkpoint(checkpoint)
     chosen = [store.as_begun(each) if store else each for each in named.values()]
-    cells = [
-        cell_with(planned, each, size, configured, shared) for each in chosen for size in sizes
-    ]
+    ruled = shared | {"rules": store and store.rules}
+    cells = [cell_with(planned, each, size, configured, ruled) for each in chosen for size in sizes]
     computing = Computing.of(store.seed if store and rng is None else rng, workers)
     settings = plain(shared) | {
         "scenarios": [scenario.to_dict() for scenario in chosen],

@@ -90,7 +90,8 @@ class Study:
         ``time`` is the mean from the start of entry, and 90% of the looks come from ``time_low`` to
         ``time_high``. ``reach`` is the median follow-up limit. These, ``patients`` and ``events``
         are as if no trial stopped. ``benefit_rate``, ``harm_rate`` and ``futility_rate`` are parts
-        of ``stopping_rate``.
+        of ``stopping_rate``. A trial that crosses for benefit but may not stop counts at the look
+        where it ends.
         """
         rows = [
             names | row

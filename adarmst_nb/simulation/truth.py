@@ -97,9 +97,9 @@ class Truth:
         return self.survival[..., self._step_of(taus)] * self.scenario.followed(taus)
 
     def chance_of_reaching(self, taus: ArrayLike, n: int) -> Floats:
-        """That each arm of each stratum still has a patient at risk."""
-        share = self.at_risk(taus)
-        return (1 - (1 - share) ** self.group_sizes(n)).prod(axis=(0, 1))
+        """That each arm still has a patient at risk, in whichever stratum."""
+        is_empty = ((1 - self.at_risk(taus)) ** self.group_sizes(n)).prod(axis=0)
+        return (1 - is_empty).prod(axis=0)
 
     def group_sizes(self, n: int) -> Floats:
         """Of each arm in any one stratum, as a column."""

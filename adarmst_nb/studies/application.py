@@ -6,6 +6,8 @@ from typing import NamedTuple
 from adarmst_nb.core.comparison import Comparison
 from adarmst_nb.core.findings import Finding
 from adarmst_nb.core.results import AdaptiveResult, Result
+from adarmst_nb.inference.bootstrap import BOOTSTRAP
+from adarmst_nb.inference.level import Level
 
 #: The ends of hulc's interval, as the paper prints them. They lie on both sides of 0.
 PRINTED_HULL = ("-2.30", "1.56")
@@ -48,6 +50,8 @@ def application_figures(results: Comparison) -> list[Printed]:
     """Every figure of the Application section, for a comparison made with its settings."""
     ct, dt, hulc, rmst, hctu = (results[name] for name in ("ct", "dt", "hulc", "rmst", "hctu"))
     tau_interval = ct.tau_interval if isinstance(ct, AdaptiveResult) else None
+    bootstrap, on_grid = (each.findings[BOOTSTRAP.name] for each in (ct, dt))
+    wald = Level().wald(rmst.estimate, rmst.standard_error, rmst.tau).fields
 
     def ends(name: str, low: str, high: str, interval: tuple | None, *reason: str) -> list[Printed]:
         pairs = zip(("lower", "upper"), (low, high), interval or (None, None), strict=True)
@@ -67,20 +71,20 @@ def application_figures(results: Comparison) -> list[Printed]:
         Printed("ct: tau", "15.5", ct.tau),
         *ends("ct: tau", "3.0", "19.7", tau_interval, _RESAMPLED),
         Printed("ct: effect", "0.845", ct.estimate),
-        *ends("ct: effect", "0.0345", "1.5256", ct.confidence_interval, _RESAMPLED),
-        Printed("ct: p", "0.0392", ct.pvalue, _RESAMPLED),
+        *ends("ct: effect", "0.0345", "1.5256", bootstrap.interval, _RESAMPLED),
+        Printed("ct: p", "0.0392", bootstrap.pvalue, _RESAMPLED),
         Printed("dt: penalty", "2.22e-07", dt.settings["penalty"]),
         Printed("dt: tau", "14.1", dt.tau),
         Printed("dt: effect", "0.733", dt.estimate),
-        *ends("dt: effect", "0.195", "1.27", dt.confidence_interval),
-        Printed("dt: p", "0.00756", dt.pvalue),
+        *ends("dt: effect", "0.195", "1.27", on_grid.interval),
+        Printed("dt: p", "0.00756", on_grid.pvalue),
         Printed("hulc: tau", "15.4", hulc.tau),
         Printed("hulc: effect", "0.843", hulc.estimate),
         *ends("hulc: effect", *PRINTED_HULL, hulc.confidence_interval, _FOLDS),
         Printed("rmst: tau", "41.3", rmst.tau, limit),
         Printed("rmst: effect", "0.964", rmst.estimate),
-        *ends("rmst: effect", "-1.25", "3.18", rmst.confidence_interval),
-        Printed("rmst: p", "0.393", rmst.pvalue),
+        *ends("rmst: effect, Wald", "-1.25", "3.18", wald["confidence_interval"]),
+        Printed("rmst: Wald p", "0.393", wald["pvalue"]),
         Printed("MaxCombo p", "0.196", results["maxcombo"].pvalue, "Numerical integration."),
         Printed("hctu: tau", "15.7", hctu.tau),
         Printed("hctu: effect", "0.861", hctu.estimate),

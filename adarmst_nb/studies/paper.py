@@ -9,13 +9,13 @@ from adarmst_nb.core.resources import bundled
 from adarmst_nb.core.settings import given, without_none
 from adarmst_nb.inference.level import Level
 from adarmst_nb.simulation.catalogue import PAPER_SCENARIOS, Scenarios
-from adarmst_nb.simulation.method import Methods, methods_of
+from adarmst_nb.simulation.method import Method, Methods, methods_of
 from adarmst_nb.simulation.paper_arms import PAPER_GRID, PAPER_RANGE
 from adarmst_nb.simulation.runner import simulate
 from adarmst_nb.simulation.study import Study
 
 #: In the paper's order.
-PAPER_METHODS = ("ct", "dt", "hulc", "rmst", "logrank", "maxcombo", "hctu", "oracle")
+PAPER_METHODS = ("ct", "dt", "hulc", "rmst_standard", "logrank", "maxcombo", "hctu", "oracle")
 PAPER_TRIALS = 2000
 TAU_MEASURES = ("bias", "sd", "rmse")
 #: How far two studies of the paper's size may differ, in any of those measures.
@@ -41,9 +41,10 @@ def paper_study(
     >>> len(ada.paper_study(None, 100, None, n_trials=2, draws=39, rng=1).summary())
     90
     """
-    default = ["ct_calibrated", "dt_calibrated", *PAPER_METHODS]
+    names = ["ct_calibrated", "dt_calibrated", *PAPER_METHODS]
     if Level.among(options).direction:
-        default.remove("hulc")
+        names.remove("hulc")
+    default = [Method(name, name.removesuffix("_standard")) for name in names]
     configured = methods_of(methods or default)
     counts = {name: draws for name in _DRAW_COUNTS if any(name in m.takes for m in configured)}
     options = counts | without_none(options)

@@ -28,7 +28,7 @@ from adarmst_nb.simulation.runner import simulate
 
 PAPER_PENALTIES = (0, 0.0005, 0.001, 0.002, 0.005, 0.01)
 #: The p-value of each test.
-TESTS = {"calibrated": "calibrated_pvalue", "bootstrap": "pvalue"}
+TESTS = {"calibrated": "calibrated_pvalue", "bootstrap": "paper_pvalue"}
 # The penalties to try, as multiples of the reference. The paper's six are among them.
 _MULTIPLES = (0, 0.01, 0.1, 0.25, 0.5, 1, 2.5, 5, 25)
 _N_GUESSES = 7
@@ -115,7 +115,9 @@ def penalty_study(
         rejects = {f"{each.label}_rejects": each.rejects for each in found}
         shows = {f"{each.label}_shows": each.rejects * each.direction for each in found}
         frames.append(result.to_frame().assign(penalty=cost, tau_guess=guess, **rejects, **shows))
-    verdict = analyze(trial, workers=options.get("workers"), **used).verdict
+    verdict = analyze(
+        trial, method=reference.method, workers=options.get("workers"), **used
+    ).verdict
     return PenaltyStudy(reference, pd.concat(frames, ignore_index=True), verdict)
 
 

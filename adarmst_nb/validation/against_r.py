@@ -34,7 +34,7 @@ def against_r() -> Iterator[Check]:
 def _fixed_rmst(name: str, trial: Trial, r: Mapping[str, Any]) -> Iterator[Check]:
     yield exact(f"{name}: follow-up limit", "R survRM2", r["follow_up_limit"], rmst_test(trial).tau)
     for at in r["rmst"]:
-        found = rmst_test(trial, at["tau"])
+        found = rmst_test(trial, at["tau"], test="standard")
         pairs: dict[str, tuple[float, Any]] = {
             "control RMST": (at["control"][0], found.control.estimate),
             "its standard error": (at["control"][1], found.control.standard_error),
@@ -65,7 +65,9 @@ def _adaptive(name: str, trial: Trial, r: Mapping[str, Any]) -> Iterator[Check]:
         ("dt", "R AdaRMST", ("tau", "estimate", "pvalue")),
         ("ct", "Independent scan", ("tau", "estimate", "criterion")),
     ):
-        found = adaptive_rmst(trial, r["tau_range"], method=method, n_resamples=0, n_calibrations=0)
+        found = adaptive_rmst(
+            trial, r["tau_range"], method=method, test="paper", n_resamples=0, n_calibrations=0
+        )
         for field in fields:
             yield exact(
                 f"{name}: {method}, {field}", source, r[method][field], getattr(found, field)

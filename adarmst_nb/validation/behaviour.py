@@ -15,7 +15,7 @@ from adarmst_nb.simulation.runner import simulate
 from adarmst_nb.simulation.study import Study
 from adarmst_nb.validation.check import Check, exact
 
-_FIELDS = ("tau", "estimate", "pvalue", "calibrated_pvalue")
+_FIELDS = ("tau", "estimate", "paper_pvalue", "calibrated_pvalue")
 _SOURCE = "The trial as it stands"
 _LEVEL, _ERRORS_ALLOWED = 0.05, 3.5
 

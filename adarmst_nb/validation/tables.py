@@ -27,7 +27,7 @@ def tables_against_r() -> Iterator[Check]:
     for name, r in figures["colon_adtte"].items():
         paramcd, treatment = name.split()
         rows = {"paramcd": paramcd, "treatment": treatment, "subgroups": list(r["subgroups"])}
-        analysis = analyze("colon_adtte", method="rmst", tau=1826, **rows)
+        analysis = analyze("colon_adtte", method="rmst", test="standard", tau=1826, **rows)
         yield exact(
             f"{name}: RMST difference", _SOURCE, r["rmst_1826"][0], analysis.result.estimate
         )

@@ -56,6 +56,14 @@ def worked_cases() -> Iterator[Check]:
         found.control.standard_error,
     )
 
+    found = rmst_test(_trial("5+ " * 10, "1 2 5+"), 4)
+    yield exact(
+        "Lower limit of the RMST up to 4 of ten patients with no event",
+        "4 × 0.025^(1/10), the binomial bound",
+        4 * 0.025**0.1,
+        found.control.confidence_interval and found.control.confidence_interval.low,
+    )
+
     z = logrank_test(_trial("1 3", "2 4")).statistic
     yield exact(
         "Log-rank z of 1, 3 against 2, 4",
@@ -86,7 +94,9 @@ def _for_a_study_report() -> Iterator[Check]:
     error = math.sqrt(3 / 64 + 1 / 16)
     yield exact("Its lower limit", "1/4 − 1.96 √(3/64 + 1/16)", 1 / 4 - ndtri(0.975) * error, low)
 
-    found = analyze(_trial("0 1 2 3", "1 2"), method="rmst", tau=3, margin=1).primary
+    found = analyze(
+        _trial("0 1 2 3", "1 2"), method="rmst", test="standard", tau=3, margin=1
+    ).primary
     yield exact(
         "Non-inferiority of 1, 2 to 0, 1, 2, 3, with a margin of 1: p",
         "z = (0 + 1) / √(5/16 + 1/8)",

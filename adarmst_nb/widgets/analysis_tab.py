@@ -111,4 +111,4 @@ def _status(state: SessionState) -> str:
 
 def _remarks(answer: Answer) -> str:
     result = answer.analysis.result
-    return (notes(map(in_controls, result_notes(result))) + shown.details(result)).html
+    return (notes(map(in_controls, result_notes(result))) + shown.details(answer.analysis)).html

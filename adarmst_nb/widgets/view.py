@@ -35,7 +35,7 @@ class TimeScale:
 
     @classmethod
     def of(cls, trial: Trial) -> "TimeScale":
-        limit = prepare(trial).limit
+        limit = prepare(FixedRmst().analysed(trial)).limit
         unit = 10.0 ** math.floor(math.log10(limit / 50))
         end = tidy(math.floor(limit / unit + 1e-9) * unit)
         start = tidy(max(1, round(default_range(end)[0] / unit)) * unit)

@@ -1,0 +1,411 @@
+"""The verdict in words: an opening of about three sentences, and then what explains it.
+
+Every difference is treatment minus control, with the sign that it has in the tables.
+"""
+
+import math
+from collections.abc import Iterable, Iterator
+
+from adarmst_nb.analysis.survival_table import time_precision
+from adarmst_nb.analysis.verdict import Background, Evidence, Verdict, VerdictKind
+from adarmst_nb.core import formatting as fmt
+from adarmst_nb.core.endpoints import WORDINGS
+from adarmst_nb.core.findings import EFFECTS, Interval
+from adarmst_nb.core.periods import Period, difference_words, span_words, time_words
+from adarmst_nb.core.reading import arm_names, endpoint_words, favoured, has_few_events
+from adarmst_nb.core.results import HAZARD_RATIO, MarginResult, outside_its_interval
+from adarmst_nb.inference.difference import RmstDifference, Searching
+from adarmst_nb.inference.level import Level
+from adarmst_nb.inference.procedure import IGNORES_COVARIATES
+
+_NOT_SHOWN = {
+    0: "a difference between {treatment} and {control}",
+    1: "that {treatment} does better than {control}",
+    -1: "that {treatment} does worse than {control}",
+}
+_AT_THE_EDGE = (
+    "The interval and the p-value disagree, as they can at the very edge of the level. The "
+    "p-value decides."
+)
+CAUTION = "Caution: "
+
+
+def verdict_of(evidence: Evidence) -> Verdict:
+    words = _PrimaryWords(evidence)
+    first, *others = words.answer()
+    opening = [f"{first}{old_rule_clause(evidence)}.", *others]
+    return words.verdict(evidence.kind, opening, words.explanation())
+
+
+def verdict_without_a_test(background: Background, reason: str) -> Verdict:
+    """`reason` is the error of the planned method, in whole sentences."""
+    words, (cause, _, remedy) = _BackgroundWords(background), reason.partition(". ")
+    first = f"The planned test cannot be made: {_continuing(cause).removesuffix('.')}."
+    return words.verdict("unclear", [first, words.secondary(EFFECTS)], [remedy])
+
+
+def old_rule_clause(evidence: Evidence) -> str:
+    """The end of a first sentence, where today's defaults would have answered otherwise."""
+    procedure, trial = evidence.specification.procedure, evidence.background.trial
+    monitoring, clauses = evidence.background.monitoring, list[str]()
+    if monitoring:
+        clauses += monitoring.old_rules(trial)
+    if evidence.has_level_from_harm:
+        clauses.append("the plan predates the rule that a finding of harm passes no level on")
+    if isinstance(procedure, RmstDifference) and procedure.is_cut_short_by_its_rules(trial):
+        clauses.append("the plan predates the rule that follows a trial past its shortest stratum")
+    if evidence.default_test_differs:
+        clauses.append(
+            "this is the Wald test, and the default one, which keeps its level with few events, "
+            f"would {'not ' * evidence.rejects}reject"
+        )
+    return f", though {fmt.joined(clauses)}" if clauses else ""
+
+
+class _BackgroundWords:
+    """What is said of the whole follow-up, the hazard ratio and the medians."""
+
+    def __init__(self, background: Background) -> None:
+        self.background, self.look = background, background.second_look
+        self.trial = background.survival.trial
+        self.control, self.treatment = arm_names(self.trial)
+        self.nominal = "nominal " if background.monitoring else ""
+        #: The spans whose differences the opening has given so far.
+        self.stated: list[tuple[float, float]] = []
+        #: Whether it has said what a difference is a difference of.
+        self.has_named_the_measure = False
+
+    def verdict(self, kind: VerdictKind, answer: list[str], explanation: Iterable[str]) -> Verdict:
+        answer, context = list(filter(None, answer)), self._context()
+        if len(answer) > 1 and len(context) > 1:
+            context = [f"{context[0]}; {_continuing(context[1])}"]
+        opening = [*answer, *(f"{each}." for each in context), self._endpoint()]
+        cautions = ([CAUTION + each] for each in self.background.trial.source.cautions)
+        paragraphs = (opening, explanation, self._check(), *cautions)
+        texts = (" ".join(filter(None, sentences)) for sentences in paragraphs)
+        return Verdict(kind, "\n\n".join(filter(None, texts)))
+
+    def numbers(self, estimate: float, ends: Interval | None, interval_words: str) -> str:
+        """Such as "difference -2.3 months, 95% interval -3.6 to -1.0"."""
+        precision = fmt.Precision.of(estimate, ends)
+        difference = f"difference {time_words(precision.number(estimate), self.trial)}"
+        return f"{difference}, {interval_words} {precision.interval(ends)}" if ends else difference
+
+    def period(self, period: Period) -> str:
+        """Its span, with its numbers in brackets."""
+        self.stated.append((period.start, period.end))
+        level = self.nominal + Level(period.confidence_level).interval_words
+        return f"{self._span(period)} ({self.numbers(period.estimate, period.interval, level)})"
+
+    def secondary(self, sides: Iterable[int]) -> str:
+        """What the other comparisons of a short answer show in those directions, if anything."""
+        clauses = [clause for side in sides if (clause := self._found(side))]
+        return f"As a secondary finding, {', and '.join(clauses)}." if clauses else ""
+
+    def _found(self, side: int) -> str:
+        survival, arm = self.background.survival, favoured(self.trial, side)
+        if has_few_events(self.trial):
+            return ""
+        level, test = Level(survival.confidence_level), ""
+        for name, result in (("Cox model", survival.cox), ("log-rank test", survival.logrank)):
+            if result and level.rejects(result.pvalue) and side * (result.statistic or 0) > 0:
+                test = (
+                    f"the {name} favours {arm} ({self.nominal}{fmt.p_equals(result.pvalue or 0)})"
+                )
+        if self.look and any(each.direction == side for each in self.look.periods):
+            period = self.look.strongest(side)
+            assert period is not None
+            subject = f"{test}, as does the difference" if test else f"{arm} does better"
+            return f"{subject} {self.period(period)}"
+        if test or (self.look and self.look.whole.direction == side):
+            return test or f"{arm} does better over the whole follow-up"
+        for time, _, low, high in survival.landmark_differences:
+            if low is not None and high is not None and min(side * low, side * high) > 0:
+                return f"{arm} does better at {time_words(f'{time:g}', self.trial)}"
+        return ""
+
+    def _span(self, period: Period) -> str:
+        if self.look is None or period is not self.look.whole:
+            return span_words(period.start, period.end, self.trial)
+        length = time_words(fmt.number(period.end), self.trial)
+        if self.look.ends_with_a_stratum:
+            return f"over the {length} that every stratum reaches"
+        return f"over the whole {length}"
+
+    def _context(self) -> list[str]:
+        """Sentences without their full stops."""
+        if has_few_events(self.trial):
+            return []
+        parts = ", and ".join(filter(None, [self._hazard_ratio(), self._medians()]))
+        return list(filter(None, [self._whole(), parts[0].upper() + parts[1:]]))
+
+    def _whole(self) -> str:
+        if self.look is None or (0.0, (whole := self.look.whole).end) in self.stated:
+            return ""
+        precision, span = fmt.Precision.of(whole.estimate, whole.interval), self._span(whole)
+        estimate = precision.number(whole.estimate)
+        words = difference_words(span, estimate, self.trial)
+        if self.has_named_the_measure:
+            words = f"{span.capitalize()}, the difference is {time_words(estimate, self.trial)}"
+        self.has_named_the_measure = True
+        level = self.nominal + Level(whole.confidence_level).interval_words
+        return f"{words} ({level} {precision.interval(whole.interval)})"
+
+    def _hazard_ratio(self) -> str:
+        cox, monitoring = self.background.survival.cox, self.background.monitoring
+        if cox is None or cox.estimate is None or cox.confidence_interval is None:
+            return ""
+        ends, kind = cox.confidence_interval, self.nominal
+        if monitoring and monitoring.last.measure == HAZARD_RATIO and monitoring.last.interval:
+            ends, kind = monitoring.last.interval, "repeated "
+        precision = fmt.Precision.of(cox.estimate, ends)
+        if 0 < cox.estimate < math.inf:
+            interval = f"{kind}interval " * bool(kind) + precision.interval(ends)
+            return f"the hazard ratio is {precision.number(cox.estimate)} ({interval})"
+        limit, end = ("least", ends.low) if cox.estimate else ("most", ends.high)
+        control, treatment = self.trial["events"]
+        level = fmt.percent(self.background.survival.confidence_level)
+        return (
+            f"with {treatment:,} events on {self.treatment} and {control:,} on {self.control}, the "
+            f"hazard ratio is at {limit} {precision.number(end)} ({kind}{level} limit)"
+        )
+
+    def _medians(self) -> str:
+        survival = self.background.survival
+        medians = [arm.quartiles[1].estimate for arm in (survival.treatment, survival.control)]
+        if medians == [None, None]:
+            return "neither arm reaches its median"
+        number = time_precision(survival).number
+        treatment, control = (
+            "not reached" if time is None else time_words(number(time), self.trial)
+            for time in medians
+        )
+        return f"the median is {treatment} on {self.treatment} and {control} on {self.control}"
+
+    def _endpoint(self) -> str:
+        """Its name, unless the words for a difference have said it."""
+        endpoint = self.trial["source"]["endpoint"]
+        if not endpoint or (endpoint in WORDINGS and self.has_named_the_measure):
+            return ""
+        name = endpoint.lower() if endpoint in WORDINGS else f'"{endpoint}"'
+        return f"The endpoint is {name}."
+
+    def _check(self) -> Iterator[str]:
+        if (look := self.look) is None:
+            if not has_few_events(self.trial):
+                yield "The whole follow-up could not be checked for periods of benefit and harm."
+            return
+        found = [f"{EFFECTS[each.direction]} {self.period(each)}" for each in look.periods]
+        lacking = [
+            name for s, name in EFFECTS.items() if all(p.direction != s for p in look.periods)
+        ]
+        found += [f"no period of {' or '.join(lacking)}"] * bool(lacking)
+        listed = fmt.joined(found)
+        yield f"For {self.treatment}, a check of the whole follow-up establishes {listed}."
+        if look.periods:
+            yield "Its intervals allow for searching every period."
+        if look.ignores:
+            kinds = fmt.joined(f"the {kind}" for kind in look.ignores)
+            yield f"It leaves out {kinds}, as there are too many for these data."
+
+
+class _PrimaryWords(_BackgroundWords):
+    """What is said of the primary test."""
+
+    def __init__(self, evidence: Evidence) -> None:
+        super().__init__(evidence.background)
+        self.evidence, self.result, self.finding = evidence, evidence.result, evidence.finding
+        self.procedure = evidence.specification.procedure
+
+    def answer(self) -> list[str]:
+        """The first sentence, without its full stop, and any that must follow it at once."""
+        evidence = self.evidence
+        if evidence.obstacle:
+            return self._cannot_tell()
+        if isinstance(self.result, MarginResult):
+            return self._against_margin(self.result)
+        if evidence.kind == "unclear":
+            sentences = self._not_shown()
+        elif evidence.kind == "mixed":
+            sentences = [self._mixed(self._finds())]
+        else:
+            sentences = [self._winner(), self._smaller_period(-evidence.side)]
+        return [*sentences, outside_its_interval(self.finding)]
+
+    def explanation(self) -> Iterator[str]:
+        """How the primary test's numbers came about, and what they do not say."""
+        evidence, procedure, result = self.evidence, self.procedure, self.result
+        if evidence.obstacle:
+            return
+        monitoring = self.background.monitoring
+        yield f"The primary analysis is {procedure.in_words}. {procedure.effect_words(result)}."
+        yield procedure.scope_words(result)
+        yield evidence.specification.test.basis
+        yield procedure.bias_words(result, evidence.corrected_estimate)
+        if isinstance(result, MarginResult):
+            yield self._worst_loss()
+        elif evidence.has_own_span or result.measure == HAZARD_RATIO:
+            agree = bool(evidence.side_of_interval) == self.finding.rejects
+            yield "" if agree or not self.finding.interval else _AT_THE_EDGE
+        if evidence.adjusted_pvalue is not None:
+            doubled = procedure.test_level.sides < procedure.level.sides
+            yield (
+                f"The adjusted p-value allows for the other hypotheses{', is doubled,' * doubled} "
+                f"and is judged at {fmt.percent(procedure.level.alpha)}. No interval is adjusted."
+            )
+        yield from monitoring.allowance_words(self.trial) if monitoring else ()
+        yield IGNORES_COVARIATES if IGNORES_COVARIATES in result.notes else ""
+
+    def _winner(self) -> str:
+        side = self.evidence.side
+        favour = f"The data favour {favoured(self.trial, side)} over {favoured(self.trial, -side)}"
+        if not self.evidence.has_own_span:
+            return f"{favour} ({self._test()})"
+        self.has_named_the_measure = True
+        did = f"{endpoint_words(self.trial).verb} {'longer' if side > 0 else 'a shorter time'}"
+        return (
+            f"{favour}: {self._own_span()}, patients on {self.treatment} {did} on average "
+            f"({self._own_numbers()})"
+        )
+
+    def _finds(self) -> str:
+        effect = f"{EFFECTS[self.evidence.side]} from {self.treatment}"
+        if self.evidence.has_own_span:
+            return f"the primary test finds {effect} {self._own_span()} ({self._own_numbers()})"
+        return f"{self.procedure.in_words} finds {effect} ({self._pvalues()})"
+
+    def _mixed(self, finding: str) -> str:
+        evidence, monitoring = self.evidence, self.background.monitoring
+        if period := evidence.opposite_period:
+            against = f"there is {EFFECTS[period.direction]} {self.period(period)}"
+        elif evidence.leans_back:
+            against = "the whole follow-up leans the other way"
+        else:
+            assert monitoring is not None
+            against = monitoring.reason_to_go_on
+        return f"The answer is mixed{' so far' * evidence.is_too_early}: {finding}, but {against}"
+
+    def _smaller_period(self, side: int) -> str:
+        periods = self.look.established(side) if self.look else []
+        if not periods:
+            return ""
+        period = max(periods, key=lambda each: abs(each.estimate))
+        return f"There is a far smaller {EFFECTS[side]} {self.period(period)}."
+
+    def _not_shown(self) -> list[str]:
+        claim = _NOT_SHOWN[self.procedure.level.direction]
+        claim = claim.format(treatment=self.treatment, control=self.control)
+        # The best of many spans is not worth an opening's words unless it is a finding.
+        is_chosen = isinstance(self.procedure, Searching) and self.finding.pvalue is not None
+        if self.evidence.has_own_span and not is_chosen:
+            claim += f" {self._own_span()} ({self._own_numbers()})"
+        else:
+            claim += f" ({self._test()})"
+        secondary = self._other_findings()
+        others_differ = secondary or self.evidence.specification.finding(self.result).rejects
+        subject = "the primary test does" if others_differ else "the data do"
+        return [self._allowing(f"{subject} not show {claim}"), secondary]
+
+    def _other_findings(self) -> str:
+        """A benefit that the looks or the other hypotheses have undone is not claimed again."""
+        alone = self.evidence.specification.finding(self.result)
+        sides = [-1] if alone.rejects and alone.direction > 0 else EFFECTS
+        if (found := self.secondary(sides)) or alone.rejects or has_few_events(self.trial):
+            return found
+        ct = self.evidence.ct()
+        if not (ct.rejects and ct.tau and ct.pvalue):
+            return ""
+        return (
+            f"As a secondary finding, the adaptive RMST (ct) favours "
+            f"{favoured(self.trial, ct.direction)} {span_words(0, ct.tau, self.trial)} "
+            f"({self.nominal}{fmt.p_equals(ct.pvalue)})."
+        )
+
+    def _cannot_tell(self) -> list[str]:
+        secondary = self.secondary(EFFECTS)
+        subject = "The primary test" if secondary else "The data"
+        estimate = f"{self.procedure.effect_words(self.result)}, with no test to rely on."
+        self.has_named_the_measure = self.result.measure is not None and not secondary
+        self.has_named_the_measure &= isinstance(self.procedure, RmstDifference)
+        self.stated += [self.result.window] if self.result.window and not secondary else []
+        return [
+            f"{subject} cannot tell whether {self.treatment} or {self.control} does better: "
+            f"{self.evidence.obstacle}",
+            secondary or estimate,
+        ]
+
+    def _against_margin(self, result: MarginResult) -> list[str]:
+        evidence, margin = self.evidence, time_words(f"{result.margin:g}", self.trial)
+        claim = (
+            f"{self.treatment} is non-inferior to {self.control} {self._own_span()}, with a margin "
+            f"of {margin} ({self._own_numbers()})"
+        )
+        if evidence.kind == "mixed" and evidence.side >= 0:
+            return [self._mixed(claim)]
+        if evidence.kind == "mixed":
+            return [self._mixed(self._finds())]
+        shown = self._allowing(
+            f"the data {'show' if evidence.rejects else 'do not show'} that {claim}"
+        )
+        said = evidence.side_of_interval
+        if evidence.side:
+            return [shown, self._superiority(), self._smaller_period(-evidence.side)]
+        return [shown, self._superiority(), self.secondary(s for s in EFFECTS if s != said)]
+
+    def _superiority(self) -> str:
+        evidence, side = self.evidence, self.evidence.side_of_interval
+        sides = "one-sided" if self.procedure.level.direction else "two-sided"
+        pvalue = f"{sides} {fmt.p_equals(self.result.pvalue or 0.0)}"
+        worse = f"{self.treatment} does worse than {self.control}"
+        if evidence.adjusted_pvalue is not None:
+            return f"The whole interval lies below 0, a sign that {worse}." if side < 0 else ""
+        if side < 0:
+            within = ", by less than the margin" * evidence.rejects
+            return f"They show that {worse} ({pvalue}){within}."
+        if not evidence.rejects:
+            return ""
+        return f"Superiority is {'shown too' if side else 'not shown'} ({pvalue})."
+
+    def _worst_loss(self) -> str:
+        low, _ = ends = self.finding.interval or Interval(0.0, 0.0)
+        if low >= 0:
+            return "Its interval allows no loss."
+        worst = time_words(fmt.Precision.of(self.result.estimate, ends).number(low), self.trial)
+        return f"The worst difference that its interval allows is {worst}."
+
+    def _allowing(self, clause: str) -> str:
+        """Says so if the test would have rejected, had it stood alone."""
+        if self.evidence.rejects == self.evidence.specification.finding(self.result).rejects:
+            return clause[0].upper() + clause[1:]
+        others = "the looks" if self.background.monitoring else "the other hypotheses"
+        return f"After allowing for {others}, {clause}"
+
+    def _own_span(self) -> str:
+        start, tau = self.result.window or (0.0, 0.0)
+        self.stated.append((start, tau))
+        is_cut = tau < (self.procedure.fixed_tau or 0)
+        return span_words(start, tau, self.trial) + " (where a stratum ends)" * is_cut
+
+    def _own_numbers(self) -> str:
+        level = "repeated " * bool(self.nominal) + self.procedure.level.interval_words
+        numbers = self.numbers(self.result.estimate or 0.0, self.finding.interval, level)
+        return "; ".join(filter(None, [numbers, self._pvalues()]))
+
+    def _test(self) -> str:
+        return f"{self.procedure.in_words.removeprefix('the ')}, {self._pvalues()}"
+
+    def _pvalues(self) -> str:
+        if self.finding.pvalue is None:
+            return ""
+        monitoring, adjusted = self.background.monitoring, self.evidence.adjusted_pvalue
+        words = "repeated " * bool(monitoring)
+        words += "one-sided " * bool(self.procedure.test_level.direction)
+        words += fmt.p_equals(self.finding.pvalue)
+        if monitoring and monitoring.rests_on_an_earlier_look:
+            words += " at an earlier look"
+        return words if adjusted is None else f"{words}, adjusted {fmt.p_equals(adjusted)}"
+
+
+def _continuing(sentence: str) -> str:
+    """To follow a colon or a semicolon. Every sentence that comes here starts with a plain word."""
+    return sentence[0].lower() + sentence[1:]

@@ -1,0 +1,176 @@
+"""Intervals for a contrast of two arms' RMSTs, which keep their level with few events.
+
+Each arm has limits for the share of the span that it loses. The MOVER rule of Zou and Donner (2008)
+adds their distances from the estimates in quadrature. docs/methods.md has the formulas.
+"""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+
+from adarmst_nb.core.arrays import Floats
+from adarmst_nb.engine.fit import Fits
+from adarmst_nb.engine.jit import kernel, part
+from adarmst_nb.engine.layout import Layouts, layout_of, parts_of
+
+#: The contrasts, each positive if treatment does better. The last two are logarithms.
+DIFFERENCE, RMST_RATIO, TIME_LOST_RATIO = range(3)
+# What is known of an arm: the share of the span that it loses, the standard error of that share,
+# its patients, and how many patients its follow-up is worth if no event is seen.
+_SHARE, _ERROR, _PATIENTS, _FOLLOWED = range(4)
+# The follow-up is counted at this many times within the span.
+_N_TIMES = 4
+_ROUNDING, _HALVINGS, _LARGEST_Z = 1e-12, 44, 512.0
+
+
+class Inferred(NamedTuple):
+    """Each has a value for each trial."""
+
+    low: Floats
+    high: Floats
+    #: The multiple of the standard error at which an end of the interval meets the null value.
+    z: Floats
+
+
+@dataclass(frozen=True)
+class Mover:
+    """The arms of each trial of a block, over one span of time."""
+
+    #: By trial, arm and quantity.
+    arms: Floats
+    span: Floats
+    #: The RMST difference, which may be adjusted for covariates.
+    difference: Floats
+    #: Its standard error, over that of the unadjusted difference.
+    shrinkage: Floats
+
+    @classmethod
+    def of(cls, fits: Fits, start: float, taus: Any) -> Self:
+        ends = np.maximum(np.broadcast_to(taus, len(fits)), start, dtype=float)
+        span, weights, arms = ends - start, fits.block.weights, np.empty((len(fits), 2, 4))
+        _count_followed(fits.block, float(start), span, arms)
+        (control, treatment), variances = np.array(
+            [fits.reweighted(weights * only).between(start, ends) for only in ([-1, 0], [0, 1])]
+        ).swapaxes(0, 1)
+        difference, shrinkage = treatment - control, np.ones(len(fits))
+        with np.errstate(divide="ignore", invalid="ignore"):
+            if fits.covariates is not None:
+                difference, variance = fits.between(start, ends)
+                shrinkage = np.sqrt(variance / variances.sum(axis=0))
+            # Greenwood's variance lacks a degree of freedom for each stratum.
+            patients = arms[..., _PATIENTS]
+            inflation = patients / np.maximum(patients - len(weights), 1)
+            arms[..., _ERROR] = np.sqrt(variances.T * inflation) / span[:, None]
+            arms[..., _SHARE] = 1 - np.column_stack([control, treatment]) / span[:, None]
+        return cls(arms, span, difference, shrinkage)
+
+    def infer(self, critical: float, null: Any = 0.0) -> Inferred:
+        """For the RMST difference. A single trial may be tested against several null values."""
+        gaps = (self.difference - null) / self.span
+        arms = np.repeat(self.arms, len(gaps) // len(self.arms), axis=0)
+        arms[..., _ERROR] *= self.shrinkage[:, None]
+        below, above, z = _distances(arms, DIFFERENCE, gaps, critical)
+        return Inferred(self.difference - below * self.span, self.difference + above * self.span, z)
+
+    def interval(self, critical: float) -> tuple[Floats, Floats]:
+        """For the RMST difference."""
+        low, high, _ = self.infer(critical, self.difference)
+        return np.maximum(low, -self.span), np.minimum(high, self.span)
+
+    def infer_ratio(self, contrast: int, log_ratio: float, critical: float) -> Inferred:
+        """For the logarithm of a single trial's ratio, which is not adjusted for covariates."""
+        below, above, z = _distances(self.arms, contrast, np.array([log_ratio]), critical)
+        return Inferred(log_ratio - below, log_ratio + above, z)
+
+    def arm_interval(self, arm: int, critical: float) -> tuple[float, float]:
+        """For the RMST of one arm of a single trial."""
+        alone = self.arms.copy()
+        alone[:, 1], alone[:, 0] = self.arms[:, arm], (0.5, 0.0, math.inf, math.inf)
+        rmst = (1 - self.arms[:, arm, _SHARE]) * self.span
+        low, high = replace(self, arms=alone, difference=rmst, shrinkage=np.ones(1)).interval(
+            critical
+        )
+        return max(low.item(), 0.0), high.item()
+
+    @property
+    def has_an_arm_without_events(self) -> Any:
+        return self.arms[..., _SHARE].min(axis=1) < _ROUNDING
+
+
+def _distances(arms: Floats, contrast: int, gaps: Floats, critical: float) -> Floats:
+    found = np.empty((3, len(gaps)))
+    _fill_distances(arms, contrast, gaps, float(critical), found)
+    return found
+
+
+@kernel
+def _count_followed(block: Layouts, start: float, spans: Floats, arms: Floats) -> None:
+    """An event late in the span loses little of it, so fewer patients suffice to rule it out."""
+    known = np.empty((2, _N_TIMES))
+    for trial in range(len(spans)):
+        layout = layout_of(block, trial)
+        for arm in range(2):
+            arms[trial, arm, _PATIENTS], arms[trial, arm, _FOLLOWED] = 0.0, np.inf
+            for k in range(_N_TIMES):
+                known[arm, k] = 0.0
+        for cell in layout.cells:
+            row, arm, event = parts_of(cell)
+            time = np.inf if event else layout.row_time[row]
+            arms[trial, arm, _PATIENTS] += time > 0.0
+            for k in range(_N_TIMES):
+                known[arm, k] += time > start + spans[trial] * k / _N_TIMES
+        for arm in range(2):
+            for k in range(_N_TIMES):
+                worth = max(known[arm, k], 1.0) / (1.0 - k / _N_TIMES)
+                arms[trial, arm, _FOLLOWED] = min(arms[trial, arm, _FOLLOWED], worth)
+
+
+@kernel
+def _fill_distances(
+    arms: Floats, contrast: int, gaps: Floats, critical: float, found: Floats
+) -> None:
+    """Down to the interval's lower end, up to its upper end, and the z that spans each gap."""
+    for trial in range(len(gaps)):
+        found[0, trial] = _distance(arms, trial, contrast, -critical)
+        found[1, trial] = _distance(arms, trial, contrast, critical)
+        side, gap, low, high = math.copysign(1.0, gaps[trial]), abs(gaps[trial]), 0.0, 2.0
+        while high < _LARGEST_Z and _distance(arms, trial, contrast, -side * high) < gap:
+            low, high = high, 2.0 * high
+        for _ in range(_HALVINGS if gap > 0.0 else 0):
+            middle = (low + high) / 2.0
+            is_short = _distance(arms, trial, contrast, -side * middle) < gap
+            low, high = (middle, high) if is_short else (low, middle)
+        found[2, trial] = side * low
+
+
+@part
+def _distance(arms: Floats, trial: int, contrast: int, z: float) -> float:
+    """From the estimate to the end that lies z above it, where control loses more time."""
+    squares = 0.0
+    for arm in range(2):
+        share = min(max(arms[trial, arm, _SHARE], 0.0), 1.0)
+        size = arms[trial, arm, _FOLLOWED if (z > 0.0) == (arm == 0) else _PATIENTS]
+        limit = _limit(share, arms[trial, arm, _ERROR], size, -z if arm else z)
+        if contrast == DIFFERENCE:
+            squares += (limit - share) ** 2
+        else:
+            ratio = limit / share if contrast == TIME_LOST_RATIO else (1.0 - limit) / (1.0 - share)
+            squares += math.log(max(ratio, 1e-300)) ** 2
+    return math.sqrt(squares)
+
+
+@part
+def _limit(share: float, error: float, size: float, z: float) -> float:
+    """Of one arm's share, z standard errors above it."""
+    limit = share
+    if error > 0.0 and 0.0 < share < 1.0:
+        step = z * error / (share * (1.0 - share))
+        # On the side of the nearer boundary, the logit falls short by this second-order term.
+        step *= 1.0 + max(step * (2.0 * share - 1.0), 0.0) / 6.0
+        limit = share / (share + (1.0 - share) * math.exp(min(-step, 700.0)))
+    # No limit is tighter than the binomial bound for an arm in which nothing was seen.
+    tail = math.erfc(abs(z) / math.sqrt(2.0)) / 2.0
+    unseen = math.exp((math.log(tail) if tail > 0.0 else -z * z / 2.0) / size)
+    return max(limit, 1.0 - unseen) if z > 0.0 else min(limit, unseen)
