@@ -46,8 +46,9 @@ def test_json_has_what_the_package_gives(run):
     assert (printed["trial"]["n"], printed["trial"]["events"]) == ([69, 68], [64, 64])
 
 
-def test_json_keeps_every_key_of_the_kept_sample(run):
-    kept = json.loads((STORED / "results_v1.json").read_text())
+@pytest.mark.parametrize("version", [1, 2])
+def test_json_keeps_every_key_of_the_kept_sample(run, version):
+    kept = json.loads((STORED / f"results_v{version}.json").read_text())
     assert keys_of(kept) <= keys_of(json.loads(run("analyze veteran --json")))
 
 
@@ -110,7 +111,7 @@ def test_design_prints_the_sizes(run):
         ("plan --method rmst --time-unit days", "--tau 36"),
         ("plan --method rmst --tau 36", "--time-unit months"),
         ("plan --method logrank --tau-range 3 36", "logrank does not use --tau-range"),
-        ("plan --method cox --covariates age", "cox cannot adjust"),
+        ("plan --method logrank --covariates age", "logrank cannot adjust"),
         ("design one.yaml --t-star 3", "Name one with --method"),
         ("design one.yaml --method logrank --t-star 3", "logrank does not use --t-star"),
         ("analyze colon --n-calibrations 0 --test calibrated", "--test paper"),

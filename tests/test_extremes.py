@@ -16,7 +16,7 @@ ANALYZE = f"analyze veteran {QUICK}"
     [
         (f"{ANALYZE} --tau-range 0 1e300", "Give times within follow-up"),
         (f"{ANALYZE} --tau-range 0 1e-300", "Give times within follow-up"),
-        (f"{ANALYZE} --grid 10 1e300", "Give times within follow-up"),
+        (f"{ANALYZE} --grid 10 1e300 --all", "Give times within follow-up"),
         ("plan --method dt --n 100 --time-unit days --tau-range 0 1e300", "Give times within"),
         (f"{ANALYZE} --tau ENDLESS", "Give a finite number"),
         ("plan --method dt --n ENDLESS --time-unit days --tau-range 0 9", "Give a whole number"),

@@ -8,10 +8,13 @@ import nbformat
 import pytest
 from seeded import CASES, INTERRUPTED, STORED, assert_kept, study
 
+from adarmst_nb.inference.hypothesis_test import PAPER_FIELDS, HypothesisTest
+from adarmst_nb.inference.rules import FIRST_RULES
 from adarmst_nb.reports.kernel import execute
 
 PINNED = json.loads((STORED / "seeded_dfe3f50.json").read_text(encoding="utf-8"))
 NOTEBOOKS = sorted((STORED / "notebooks_dfe3f50").glob("*.ipynb"))
+REVISED = ("format_version",)
 #: The starts of the sentences that did not tell harm from benefit.
 REWORDED = (
     "The verdict of the calibrated test does not depend",
@@ -29,14 +32,39 @@ REWORDED = (
     "Use 3 points with the calibrated test",
     "Each point has 40 simulated trials",
     "Each scenario and size has 100 simulated trials",
+    # These follow the defaults: the window, the MOVER intervals and the adjusted hazard ratio.
+    *("Estimand (ICH E9(R1))", "Analysis. Each arm's RMST", "The analysis uses adarmst_nb"),
+    *("RMST, control", "RMST, treatment", "95% interval 122", "Ratio of time lost"),
+    *("RMST at a fixed tau (rmst)", "- RMST at a fixed tau, by default", "Cox model (cox)"),
 )
 
 
+@pytest.fixture
+def _first_rules(monkeypatch):
+    """As a stored plan or checkpoint has them."""
+    for module in ("inference.procedure", "analysis.plan_file", "simulation.checkpoint"):
+        monkeypatch.setattr(f"adarmst_nb.{module}.CURRENT_RULES", FIRST_RULES)
+    monkeypatch.setattr("adarmst_nb.analysis.plan.CURRENT_RULES", None)  # which no plan named
+
+
+def renamed(then):
+    """The paper's test of ct and dt has fields of its own, and the usual ones follow `test`."""
+    if not isinstance(then, dict):
+        return then
+    now = {key: renamed(value) for key, value in then.items() if key not in REVISED}
+    if then.get("method") in ("ct", "dt") and "criterion" in then:
+        for usual, own in zip(HypothesisTest.fields, PAPER_FIELDS, strict=True):
+            now[own] = now.pop(usual)
+    return now
+
+
+@pytest.mark.usefixtures("_first_rules")
 @pytest.mark.parametrize("name", CASES)
 def test_a_seed_gives_the_results_of_the_release(name):
-    assert_kept(PINNED[name], CASES[name]())
+    assert_kept(renamed(PINNED[name]), CASES[name]())
 
 
+@pytest.mark.usefixtures("_first_rules")
 def test_a_seed_gives_the_studies_of_the_release_on_a_cluster(tmp_path):
     from distributed import Client, LocalCluster
 

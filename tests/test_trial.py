@@ -61,6 +61,6 @@ def test_new_labels_and_a_new_unit_show_in_the_next_result():
     trial = tiny(event=[1] * 5 + [0] * 5)
     ada.rmst_test(trial)
     trial.labels, trial.time_unit = ("Placebo", "Drug"), "weeks"
-    result = ada.rmst_test(trial)
+    result = ada.rmst_test(trial, test="standard")
     assert "'Drug' has no events" in result.notes[0]
     assert result.trial["time_unit"] == "weeks"

@@ -43,8 +43,8 @@ def adjustment_of(
     if trial.strata is not None:
         fixed = _fixed(result, steps["Stratified"].tau, procedure)
         for number, name in enumerate(prepared.stratum_names):
-            members = plain.subset(prepared.stratum == number)
             try:
+                members = plain.subset(prepared.stratum == number)
                 strata[f"{name} (n = {len(members):,})"] = fixed.run(members)
             except InputError as error:
                 cautions.append(f"The stratum {name} is not shown. {error}")

@@ -20,8 +20,8 @@ from adarmst_nb.methods.logrank import late_weighted_z
 
 _DECISIONS = {
     "continue": "Continue",
-    "benefit": "Benefit shown",
-    "harm": "Harm shown",
+    "benefit": "Crossed for benefit",
+    "harm": "Crossed for harm",
     "futility": "May stop for futility",
     "not shown": "Not shown",
 }
@@ -205,13 +205,12 @@ class Monitoring:
         if self.rests_on_an_earlier_look:
             ending = "the trial has ended" if look.is_final else "by the plan the trial continues"
             return (
-                f"no bound is crossed, and {ending}. The crossing at look {look.crossed_at} stands "
-                "as a rejection"
+                f"the rejection at look {look.crossed_at} stands, no bound is crossed, and {ending}"
             )
         if look.rejects and not look.ends_the_trial:
             return (
-                f"the bound for benefit is crossed, but {self.reason_to_go_on}, and by the plan "
-                "the trial continues. The crossing stands as a rejection"
+                "the bound for benefit is crossed, which stands as a rejection, but by the plan "
+                f"the trial continues: {self.reason_to_go_on}"
             )
         if look.rejects:
             ending = "the trial has ended" if look.is_final else "by the plan the trial may stop"

@@ -295,7 +295,9 @@ def _chosen_finding(result: Result) -> Finding:
 def decision_of(analysis: Analysis) -> list[str]:
     """That of its last look, in sentences."""
     assert analysis.monitoring is not None
-    return analysis.monitoring.decision(old_rule_clause(analysis._evidence))
+    is_mixed = analysis.monitoring.last.ends_the_trial and analysis.verdict.kind == "mixed"
+    mixed = ", with a mixed verdict" * is_mixed
+    return analysis.monitoring.decision(mixed + old_rule_clause(analysis._evidence))
 
 
 def default_test_differs(analysis: Analysis) -> bool:

@@ -88,7 +88,11 @@ class _BackgroundWords:
     def numbers(self, estimate: float, ends: Interval | None, interval_words: str) -> str:
         """Such as "difference -2.3 months, 95% interval -3.6 to -1.0"."""
         precision = fmt.Precision.of(estimate, ends)
-        difference = f"difference {time_words(precision.number(estimate), self.trial)}"
+        name = "difference"
+        if not self.has_named_the_measure:
+            state, self.has_named_the_measure = endpoint_words(self.trial).state, True
+            name = f"mean time {state}, {self.treatment} minus {self.control}:"
+        difference = f"{name} {time_words(precision.number(estimate), self.trial)}"
         return f"{difference}, {interval_words} {precision.interval(ends)}" if ends else difference
 
     def period(self, period: Period) -> str:
@@ -271,7 +275,7 @@ class _PrimaryWords(_BackgroundWords):
     def _finds(self) -> str:
         effect = f"{EFFECTS[self.evidence.side]} from {self.treatment}"
         if self.evidence.has_own_span:
-            return f"the primary test finds {effect} {self._own_span()} ({self._own_numbers()})"
+            return f"{self._own_span()} the primary test finds {effect} ({self._own_numbers()})"
         return f"{self.procedure.in_words} finds {effect} ({self._pvalues()})"
 
     def _mixed(self, finding: str) -> str:
@@ -325,9 +329,9 @@ class _PrimaryWords(_BackgroundWords):
         secondary = self.secondary(EFFECTS)
         subject = "The primary test" if secondary else "The data"
         estimate = f"{self.procedure.effect_words(self.result)}, with no test to rely on."
-        self.has_named_the_measure = self.result.measure is not None and not secondary
-        self.has_named_the_measure &= isinstance(self.procedure, RmstDifference)
-        self.stated += [self.result.window] if self.result.window and not secondary else []
+        if self.result.window and not secondary:
+            self.stated.append(self.result.window)
+            self.has_named_the_measure = True
         return [
             f"{subject} cannot tell whether {self.treatment} or {self.control} does better: "
             f"{self.evidence.obstacle}",
@@ -336,14 +340,14 @@ class _PrimaryWords(_BackgroundWords):
 
     def _against_margin(self, result: MarginResult) -> list[str]:
         evidence, margin = self.evidence, time_words(f"{result.margin:g}", self.trial)
+        if evidence.kind == "mixed" and evidence.side < 0:
+            return [self._mixed(self._finds())]
         claim = (
             f"{self.treatment} is non-inferior to {self.control} {self._own_span()}, with a margin "
             f"of {margin} ({self._own_numbers()})"
         )
-        if evidence.kind == "mixed" and evidence.side >= 0:
-            return [self._mixed(claim)]
         if evidence.kind == "mixed":
-            return [self._mixed(self._finds())]
+            return [self._mixed(claim)]
         shown = self._allowing(
             f"the data {'show' if evidence.rejects else 'do not show'} that {claim}"
         )

@@ -68,7 +68,7 @@ class Mover:
 
     def infer(self, critical: float, null: Any = 0.0) -> Inferred:
         """For the RMST difference. A single trial may be tested against several null values."""
-        gaps = (self.difference - null) / self.span
+        gaps = (self.difference - null) / np.where(self.span > 0, self.span, np.nan)
         arms = np.repeat(self.arms, len(gaps) // len(self.arms), axis=0)
         arms[..., _ERROR] *= self.shrinkage[:, None]
         below, above, z = _distances(arms, DIFFERENCE, gaps, critical)

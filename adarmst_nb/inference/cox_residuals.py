@@ -46,7 +46,10 @@ def adjusted_for_covariates(trial: Trial, log_ratio: float, error: float) -> tup
     weight = (2 * trial.arm - 1) * share / np.bincount(group)[group]
     # A stratum that lacks an arm compares nothing.
     weight[np.isin(group ^ 1, group, invert=True)] = 0.0
-    values = pd.DataFrame(prepared.covariate_values)
+    # Sorted, so that rounding does not depend on the order of the rows.
+    order = np.lexsort([*prepared.covariate_values.T, influence, group])
+    values = pd.DataFrame(prepared.covariate_values[order])
+    group, weight, influence = group[order], weight[order], influence[order]
     spread = weight[:, None] * (values - values.groupby(group).transform("mean")).to_numpy()
     slopes, *_ = np.linalg.lstsq(spread, influence)
     explained = np.sum((spread @ slopes) ** 2) / np.sum(influence**2)

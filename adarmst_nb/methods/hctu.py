@@ -87,7 +87,7 @@ class BestOfSeveralTaus(Searching):
             maxima.pvalue,
             *self.level.band(effect, maxima.critical_value * error, tau),
         )
-        is_empty = Mover.of(fits, 0.0, taus[:, -1]).has_an_arm_without_events
+        is_empty = Mover.of(fits, 0.0, taus[:, -1]).has_an_arm_without_events & ~np.isnan(maxima.z)
         if is_empty.any() and not self.has_first_rules:
             found = np.where(is_empty, self._by_bonferroni(fits, tau, taus.shape[1]), found)
         z, pvalue, low, high = found

@@ -18,6 +18,7 @@ from adarmst_nb.core.trial import Trial
 from adarmst_nb.inference.calibration import CALIBRATED
 from adarmst_nb.inference.level import Level
 from adarmst_nb.inference.search import TauRange
+from adarmst_nb.methods.ct import ContinuousTau
 
 MAX_REDRAWS = 10_000
 _NAMES = {"tau": "Restriction time, tau", "estimate": "RMST difference", "pvalue": "Calibrated p"}
@@ -99,7 +100,7 @@ def analyse_redraws(
     options: dict[str, Any],
 ) -> Sensitivity:
     n_redraws = checks.whole_number("n_redraws", n_redraws, least=2, most=MAX_REDRAWS)
-    if Specification.of(options).test.name != CALIBRATED.name:
+    if Specification.of({"method": ContinuousTau.name} | options).test.name != CALIBRATED.name:
         raise InputError(
             "The redraws are compared by their calibrated p-values. Use the method ct, dt or "
             "window, with n_calibrations above 0."

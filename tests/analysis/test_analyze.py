@@ -19,6 +19,8 @@ COLON = ada.load_example("colon", strata=["node4"], covariates=["age"])
 SECTIONS = [
     "title",
     "answer",
+    "main results",
+    "explanation",
     "periods",
     "survival",
     "primary",
@@ -39,13 +41,14 @@ def test_it_gives_what_the_methods_give():
     analysis = ada.analyze("colon", strata="node4", covariates=["age"], tau_range="180 2500", rng=3)
     expected = ada.compare(COLON, (180, 2500), rng=3)
     assert dict(analysis.comparison) == dict(expected)
-    ct = expected["ct"]
+    window = expected["window"]
     assert (analysis.primary.interval, analysis.primary.pvalue) == (
-        ct.calibrated_interval,
-        ct.calibrated_pvalue,
+        window.calibrated_interval,
+        window.calibrated_pvalue,
     )
     stored = json.loads(json.dumps(analysis.to_dict(), allow_nan=False))
-    assert stored["finding"]["pvalue"] == ct.calibrated_pvalue
+    assert stored["finding"]["pvalue"] == window.pvalue
+    assert list(stored["results"]) == list(PROCEDURES)
     assert stored["verdict"] == {"kind": "benefit", "text": analysis.verdict.text}
 
 
@@ -92,22 +95,23 @@ def test_a_planned_report_runs_each_method_and_each_set_of_draws_once(monkeypatc
     monkeypatch.setattr(Draws, "statistics", counted(Draws.statistics, kind_of))
     analysis = ada.analyze("colon", plan=ada.analysis_plan((180, 2500), time_unit="days"))
     del calls["data"]
-    assert calls == {"ct": 1, "draws": 2}
+    assert calls == {"window": 1, "draws": 2}
     report(analysis), analysis.to_dict(), repr(analysis)
     del calls["data"]
     second_look = Counter(window=1, rmst=1, draws=1)
     standard_table = Counter(rmst=1, cox=1, logrank=1)
+    main_results = Counter(ct=1, cox=1, logrank=1, draws=1)
     once = Counter(dict.fromkeys(PROCEDURES, 1) | {"draws": 5})
-    assert calls == once + second_look + standard_table
+    assert calls == once + second_look + standard_table + main_results
 
 
-def test_too_few_resamples_favour_nobody():
+def test_too_few_resamples_give_no_primary_finding():
     settings = {"test": "paper", "n_resamples": 20, "n_calibrations": 0}
     analysis = ada.analyze("colon", tau_range=(180, 2500), **settings)
     assert analysis.primary.interval.low > 0
     assert (round(analysis.primary.pvalue, 3), analysis.verdict.kind) == (0.095, "unclear")
-    assert analysis.verdict.text.startswith("The data cannot tell")
-    assert "favour" not in repr(analysis)
+    assert analysis.verdict.text.startswith("The primary test cannot tell")
+    assert "data favour" not in repr(analysis)
 
 
 def test_where_a_percentile_interval_just_excludes_zero_the_pvalue_decides_and_says_so():
@@ -133,7 +137,7 @@ def unfriendly(name):
 def test_the_report_of_a_harmful_drug_says_so_whatever_the_primary(method):
     analysis = ada.analyze(unfriendly("harm"), method=method, **QUICK)
     text = report(analysis)
-    assert "The data favour arm 0 over arm 1." in text
+    assert "The data favour arm 0 over arm 1" in text
     assert " longer" not in analysis.verdict.text
     assert ("The choice of" in text) == isinstance(analysis.result, ada.AdaptiveResult)
     assert ("shaded area between" in text) == (analysis.primary.tau is not None)

@@ -29,12 +29,13 @@ def rmst(rate, tau=24):
 
 def test_the_pvalue_follows_from_the_figures_of_r():
     settings = {"paramcd": "OS", "treatment": "Lev", "method": "rmst", "tau": 1826}
+    settings["test"] = "standard"
     analysis = ada.analyze("colon_adtte", margin=120, **settings)
     assert analysis.primary.pvalue == approx(norm.sf((120 - 16.128939628058) / 47.853342343045))
     assert analysis.result.pvalue == ada.analyze("colon_adtte", **settings).primary.pvalue
     assert analysis.verdict.kind == "non-inferior"
     assert "margin of 120 days" in analysis.verdict.text
-    assert "worst loss that this interval allows is 109.9 days" in analysis.verdict.text
+    assert "worst difference that its interval allows is -109.9 days" in analysis.verdict.text
 
 
 @pytest.mark.parametrize("level", [{}, {"confidence_level": 0.975, "alternative": "greater"}])
@@ -49,9 +50,9 @@ def test_it_is_shown_exactly_when_the_interval_excludes_the_margin(level):
 @pytest.mark.parametrize(
     ("ratio", "n", "margin", "kind", "words"),
     [
-        (0.6, 600, 0.1, "benefit", "Superiority, which is tested next, is shown too"),
-        (1.0, 2000, 0.15, "non-inferior", "Superiority, which is tested next, is not shown"),
-        (1.0, 60, 0.02, "unclear", "So superiority is not tested."),
+        (0.6, 600, 0.1, "benefit", "Superiority is shown too"),
+        (1.0, 2000, 0.15, "non-inferior", "Superiority is not shown"),
+        (1.0, 60, 0.02, "unclear", "^The data do not show that arm 1 is non-inferior"),
         (1.2, 10_000, 0.2, "non-inferior", "does worse than arm 0 .*by less than the margin"),
         (2.0, 600, 0.1, "harm", "do not show that arm 1 is non-inferior.*does worse than arm 0"),
     ],
@@ -69,8 +70,9 @@ def test_harm_after_tau_is_not_hidden_and_few_events_show_nothing():
         ada.analyze(trial, method="rmst", tau=tau, margin=2, n_calibrations=999).verdict
         for tau in (6, 20)
     )
-    assert (early.kind, later.kind) == ("mixed", "non-inferior")
-    assert "period of harm" in later.text
+    assert (early.kind, later.kind) == ("mixed", "mixed")
+    assert "is non-inferior to arm 0 over the first 20.0" in later.opening
+    assert "but there is harm" in later.opening
     few = ada.analyze(tiny(), method="rmst", tau=8, margin=6).verdict
     assert (few.kind, "too few patients" in few.text) == ("unclear", True)
 

@@ -11,9 +11,7 @@ from adarmst_nb.core.settings import NUMBER, setting
 from adarmst_nb.methods import PROCEDURES
 
 KEPT = Path(__file__).parent.parent / "stored" / "plan_v1.yaml"
-PLAN = ada.analysis_plan(
-    (180, 2500), time_unit="days", method="dt", n=600, strata=["node4"], covariates=["age"], seed=7
-)
+PLAN = ada.read_plan(KEPT)
 names = st.lists(st.text(min_size=1).map(str.strip).filter(bool), max_size=2)
 
 
@@ -44,7 +42,9 @@ def test_a_planned_grid_may_start_at_zero():
 
 def test_the_kept_plan_opens_whole():
     plan = ada.read_plan(KEPT)
-    assert plan == PLAN
+    baseline = {"strata": ["node4"], "covariates": ["age"], "seed": 7}
+    today = ada.analysis_plan((180, 2500), time_unit="days", method="dt", n=600, **baseline)
+    assert today.to_dict() == plan.to_dict() | {"rules": 2}
     assert (len(plan.grid), plan.tau_guess, plan.penalty) == approx((7, 1340, 0.08 / 2320**2))
 
 
@@ -57,7 +57,7 @@ def test_the_kept_plan_opens_whole():
         ("seed: 7", "seed: 7\nsead: 7", "Unknown key 'sead'"),
         ("seed: 7", "seed: 7\nseed: 8", "seed is given twice"),
         ("seed: 7\n", "", "lacks 'seed'"),
-        ("format_version: 1", "format_version: 4", "format_version 4.*Upgrade"),
+        ("format_version: 1", "format_version: 5", "format_version 5.*Upgrade"),
         ("format_version: 1\n", "", "no valid format_version"),
     ],
 )
@@ -91,7 +91,7 @@ def test_an_analysis_runs_exactly_the_plan():
     assert f"follow exactly the plan with SHA-256 {PLAN.sha256}" in analysis.plan_status()[0]
     with pytest.raises(ada.InputError, match="plan has strata"):
         PLAN.run(ada.load_example("colon"))
-    assert replace(PLAN, n_calibrations=0).run(trial).pvalue == analysis.result.pvalue
+    assert replace(PLAN, test="paper").run(trial).pvalue == analysis.result.paper_pvalue
 
 
 @pytest.mark.parametrize(
@@ -144,15 +144,16 @@ def test_the_paragraph_states_the_estimand_and_its_catch():
 
 
 KEPT_2 = KEPT.with_name("plan_v2.yaml")
-FIXED = ada.analysis_plan(method="rmst", tau=1826, time_unit="days", strata=["node4"])
+FIXED = ada.read_plan(KEPT_2)
 
 
-def test_the_kept_plans_are_what_this_release_writes(tmp_path):
-    for kept, plan in ((KEPT, PLAN), (KEPT_2, FIXED)):
-        plan.write(tmp_path / kept.name)
-        assert (tmp_path / kept.name).read_text() == kept.read_text()
-        assert ada.read_plan(kept) == plan
-        assert f"sha256: {plan.sha256}" in kept.read_text()
+@pytest.mark.parametrize("kept", sorted(KEPT.parent.glob("plan_v*.yaml")), ids=lambda p: p.stem)
+def test_a_kept_plan_is_written_again_as_it_was(kept, tmp_path):
+    plan = ada.read_plan(kept)
+    plan.write(tmp_path / kept.name)
+    assert (tmp_path / kept.name).read_text() == kept.read_text()
+    assert f"sha256: {plan.sha256}" in kept.read_text()
+    assert plan.sha256 in plan.paragraph()
 
 
 @pytest.mark.parametrize(

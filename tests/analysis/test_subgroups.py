@@ -21,7 +21,7 @@ def rows_of(analysis):
 def test_every_figure_is_that_of_r(name, shared, efficacy_reference):
     r, (paramcd, treatment) = efficacy_reference["colon_adtte"][name], name.split()
     settings = OS | {"paramcd": paramcd, "treatment": treatment, "subgroups": ["sex", "AGEGR1"]}
-    analysis = ada.analyze(shared / "data/files/colon_adtte.csv", **settings)
+    analysis = ada.analyze(shared / "data/files/colon_adtte.csv", test="standard", **settings)
     result = analysis.result
     assert [result.estimate, result.standard_error] == approx(r["rmst_1826"], abs=1e-6)
     assert analysis.survival.logrank.pvalue == approx(r["logrank_p"], rel=1e-6)
@@ -56,7 +56,9 @@ def test_the_bundled_study_is_the_published_one():
 def test_a_missing_value_and_a_small_subgroup_have_rows_and_stay_out_of_the_test():
     trial = random_trial(1, 400)
     group = np.repeat(["a", "b", "c", "tiny", None], [120, 120, 100, 8, 52])
-    analysis = ada.analyze(trial.with_subgroups({"G": group}), method="rmst", tau=1)
+    analysis = ada.analyze(
+        trial.with_subgroups({"G": group}), method="rmst", test="standard", tau=1
+    )
     (factor,), rows = analysis.subgroups.factors, rows_of(analysis)
     assert [each.value for each in factor.subgroups] == ["a", "b", "c", "tiny", None]
     assert np.sum([each.patients for each in factor.subgroups], axis=0).tolist() == list(trial.n)
@@ -103,19 +105,26 @@ def test_no_doubt_is_cast_on_a_test_that_was_not_made(recruited_late):
 def test_every_subgroup_has_the_primarys_span_or_else_the_latest_that_all_reach(recruited_late):
     window = ada.analyze(recruited_late, method="window", n_resamples=0, n_calibrations=99)
     assert window.subgroups.window == window.primary.window
-    assert "treat it as fixed" in " ".join(window.tables()[1].footnotes)
+    assert "treat the span as fixed" in " ".join(window.tables()[1].footnotes)
     assert ada.analyze(recruited_late, method="logrank").subgroups.window == (0, 0.5)
     assert ada.analyze(recruited_late, method="cox", tau=0.4).subgroups.window == (0, 0.4)
 
 
-def test_subgroups_change_nothing_else_and_ignore_the_strata():
+def test_subgroups_change_nothing_else_and_allow_for_the_strata():
     plain = ada.analyze("colon_adtte", strata="NODE4", **OS)
     analysis = ada.analyze("colon_adtte", strata="NODE4", subgroups="DIFFER", **OS)
     assert (analysis.primary, plain.subgroups) == (plain.primary, None)
-    assert analysis.subgroups.overall.rmst_difference.estimate == approx(111.43990250124)
-    footnote = " ".join(analysis.tables()[1].footnotes)
-    assert "No row allows for the strata" in footnote
-    assert "For DIFFER, that of the RMST finds a difference too readily" in footnote
+    overall = analysis.subgroups.overall.rmst_difference
+    assert (overall.estimate, overall.confidence_interval) == (
+        plain.primary.estimate,
+        plain.primary.interval,
+    )
+    moderate = analysis.trial.subset(analysis.trial.subgroups["DIFFER"] == 2)
+    found = analysis.subgroups.factors[0].subgroups[1].rmst_difference
+    assert found.estimate == ada.rmst_test(moderate, 1826).estimate
+    assert "too readily" not in " ".join(analysis.tables()[1].footnotes)
+    wald = ada.analyze("colon_adtte", subgroups="DIFFER", test="standard", **OS)
+    assert "finds a difference too readily" in " ".join(wald.tables()[1].footnotes)
 
 
 def test_the_file_orders_the_values_and_an_na_that_may_be_a_name_is_noted():

@@ -15,7 +15,7 @@ import adarmst_nb as ada
 from adarmst_nb.analysis.survival import survival_of
 from adarmst_nb.analysis.survival_table import survival_table
 from adarmst_nb.display import survival_plot
-from adarmst_nb.inference.proportional_hazards import trend_chi_square
+from adarmst_nb.inference.cox_residuals import trend_chi_square
 from adarmst_nb.methods.rmst import FixedRmst
 
 #: From R survival 3.8: cox.zph(coxph(Surv(time, event) ~ arm)).
@@ -38,6 +38,10 @@ def control_of(text, landmarks=()):
     arms = [0] * (len(times) - 1) + [1]
     trial = ada.Trial([float(t.rstrip("+")) for t in times], ["+" not in t for t in times], arms)
     return summary(trial, landmarks).control
+
+
+def table_of(survival):
+    return survival_table(survival, None, is_span_chosen=False, is_brief=False)
 
 
 def rows_of(table):
@@ -118,7 +122,7 @@ def test_the_check_is_the_score_test_of_a_slow_likelihood(seed):
             score -= np.average(terms, axis=0, weights=weights)
             information += np.cov(terms.T, aweights=weights, bias=True)
         pooled *= 1 - dying.sum() / at_risk.sum()
-    assert trend_chi_square(trial, ratio) == approx(score @ np.linalg.solve(information, score))
+    assert trend_chi_square(trial) == approx(score @ np.linalg.solve(information, score))
 
 
 @settings(max_examples=40)
@@ -129,11 +133,11 @@ def test_any_tiny_trial_has_a_table_with_its_estimates_inside_their_intervals(tr
         for *_, estimate, low, high in (*arm.quartiles, *arm.landmarks):
             known = [value for value in (low, estimate, high) if value is not None]
             assert known == sorted(known)
-    assert not {"nan", "None", "inf"} & set(survival_table(survival).text.split())
+    assert not {"nan", "None", "inf"} & set(table_of(survival).text.split())
 
 
 def test_few_events_leave_out_the_comparisons_intervals():
-    rows = rows_of(survival_table(summary(tiny(), [5])))
+    rows = rows_of(table_of(summary(tiny(), [5])))
     assert (rows["Log-rank p"][2], rows["Free of the event at 5 time units (%)"][2]) == (
         "NE",
         "20.0",

@@ -331,7 +331,7 @@ def test_a_stored_plan_still_passes_on_the_level_of_harm_and_says_so(files):
 
 def test_a_stored_plan_still_ends_with_its_shortest_stratum_and_says_so(files):
     data = files / "late_stratum.csv"
-    with pytest.raises(ada.NotEstimableError, match="In H1: A stratum ends .* the plan predates"):
+    with pytest.raises(ada.NotEstimableError, match=r"In H1: A stratum ends .* the plan predates"):
         ada.analyze_efficacy(data, STORED / "plan_v3_strata.yaml", time_unit="months")
     analysis = ada.analyze(data, plan=STORED / "plan_v1_strata.yaml", time_unit="months")
     assert (analysis.primary.tau, analysis.primary.pvalue) == approx((15.46, 0.0064993501))

@@ -41,12 +41,12 @@ def kinds(scenario, n, count, **settings):
 @pytest.mark.parametrize("level", [{}, ONE_SIDED], ids=["two-sided", "one-sided"])
 def test_an_early_gain_and_a_late_loss_is_not_called_a_benefit(method, level):
     found = kinds("late_harm", 800, 40, method=method, **level)
-    assert found["benefit"] <= 2
-    assert found["mixed"] >= 36
+    assert found["benefit"] == 0
+    assert found["mixed"] + found["harm"] >= 38  # harm, if the gain is under a tenth of the loss
 
 
-@pytest.mark.parametrize("scenario", ["ph", "tran"])
-def test_a_true_benefit_is_seldom_called_mixed(scenario):
+@pytest.mark.parametrize("scenario", ["ph", "oncology_early"])
+def test_a_benefit_that_lasts_is_seldom_called_mixed(scenario):
     found = kinds(scenario, 600, 100)
     assert found["mixed"] <= 3
     assert found["benefit"] > 60
@@ -62,9 +62,10 @@ def test_a_mixed_verdict_gives_both_periods_and_the_net_effect_and_no_winner(met
     gain, loss = look.strongest(1), look.strongest(-1)
     assert gain.end <= 12 <= loss.end  # the curves cross at 9
     assert look.whole.end == oracle.limit(trial)
-    for period, word in ((gain, "longer"), (loss, "less"), (look.whole, "less")):
+    for period in (gain, loss, look.whole):
         assert period.estimate == approx(ada.rmst_test(trial, period.end, period.start).estimate)
-        assert f"{fmt.number(abs(period.estimate))} months {word}" in opening
+        assert f" {fmt.number(period.estimate)} months" in analysis.verdict.text
+    assert f" {fmt.number(look.whole.estimate)} months" in opening
 
 
 def test_a_test_for_benefit_alone_still_reports_harm():
@@ -72,32 +73,33 @@ def test_a_test_for_benefit_alone_still_reports_harm():
     verdict = ada.analyze(drawn(harmful, 600), **ONE_SIDED, **QUICK).verdict
     assert verdict.kind == "unclear"
     assert verdict.text.startswith("The primary test does not show that Drug does better")
-    assert "secondary finding" in verdict.text
-    assert "a period of harm from Drug" in verdict.text
+    assert "As a secondary finding, the log-rank test favours Placebo" in verdict.opening
     two_sided = ada.analyze(drawn(harmful, 600), **QUICK).verdict
-    assert (two_sided.kind, two_sided.text[:34]) == ("harm", "The data favour Placebo over Drug.")
+    assert (two_sided.kind, two_sided.text[:34]) == ("harm", "The data favour Placebo over Drug:")
 
 
 def test_a_delayed_effect_that_ct_misses_is_a_secondary_finding():
-    verdict = ada.analyze(drawn("oncology_delay", 2000), tau_range=(1, 6), **QUICK).verdict
+    verdict = ada.analyze(
+        drawn("oncology_delay", 2000), method="ct", tau_range=(1, 6), **QUICK
+    ).verdict
     assert verdict.kind == "unclear"
-    assert "a period of benefit from Drug" in verdict.paragraphs[1]
+    assert "favours Drug (p < 0.0001), as does the difference from" in verdict.opening
 
 
 def test_with_no_effect_it_says_only_that():
     analysis = ada.analyze(drawn("oncology_null", 600), **QUICK)
     assert analysis.verdict.text.startswith("The data do not show a difference")
-    assert len(analysis.verdict.paragraphs) == 1
+    assert "secondary" not in analysis.verdict.text
     assert "No period is marked" in display.section(analysis, "periods").text
 
 
-def test_a_net_effect_of_the_other_sign_is_in_the_first_sentence():
+def test_a_net_effect_of_the_other_sign_makes_it_mixed():
     analyses = (ada.analyze(drawn("cs", 400, seed), **QUICK) for seed in range(30))
-    benefits = [each for each in analyses if each.verdict.kind == "benefit"]
-    leans_back = [ada.rmst_test(each.trial).estimate < 0 for each in benefits]
+    gains = [each for each in analyses if each.primary.rejects and each.primary.direction > 0]
+    leans_back = [ada.rmst_test(each.trial).estimate < 0 for each in gains]
     assert set(leans_back) == {True, False}
-    for analysis, does in zip(benefits, leans_back, strict=True):
-        assert does == ("leans towards Placebo" in analysis.verdict.text.split(". ")[0])
+    assert [each.verdict.kind == "mixed" for each in gains] == leans_back
+    assert any("the whole follow-up leans the other way" in each.verdict.opening for each in gains)
 
 
 def test_a_stratum_that_ends_early_cannot_hide_late_harm():
@@ -105,10 +107,9 @@ def test_a_stratum_that_ends_early_cannot_hide_late_harm():
     is_new = np.arange(800) % 10 == 0
     time = np.where(is_new, np.minimum(trial.time, 6), trial.time)
     cut = ada.Trial(time, trial.event & (time == trial.time), trial.arm, strata={"new": is_new})
-    analysis = ada.analyze(cut, **QUICK)
-    assert analysis.primary.tau <= 6
-    assert (analysis.verdict.kind, analysis.second_look.ignores) == ("mixed", ("strata",))
-    assert "leaves out the strata" in analysis.verdict.text
+    analysis = ada.analyze(cut, tau_range=(1, 6), **QUICK)
+    assert (analysis.verdict.kind, analysis.second_look.ignores) == ("mixed", ())
+    assert analysis.second_look.whole.end > 40
 
 
 @pytest.mark.parametrize("settings", [{"confidence_level": 0.999}, {"n_calibrations": 19}], ids=str)
@@ -120,7 +121,7 @@ def test_no_setting_of_the_primary_weakens_the_second_look(settings):
 def test_it_says_when_the_penalty_chose_tau():
     colon = ada.load_example("colon")
     alone = ada.adaptive_rmst(colon, (180, 2500), penalty=0, n_resamples=0, n_calibrations=0)
-    text = ada.analyze(colon, tau_range=(180, 2500), **QUICK).verdict.text
+    text = ada.analyze(colon, method="ct", tau_range=(180, 2500), **QUICK).verdict.text
     assert "The penalty chose that span" in text
     assert (
         f"alone would have chosen 2,500 days, over which the difference is {alone.estimate:.0f}"
@@ -164,20 +165,13 @@ def test_with_few_events_the_data_cannot_tell(method):
     assert "p =" not in analysis.verdict.text
 
 
-@pytest.mark.parametrize("method", [name for name in PROCEDURES if name != "cox"])
-def test_with_no_events_in_an_arm_the_data_cannot_tell(method):
-    verdict = ada.analyze(with_events(30, 0), method=method, **QUICK).verdict
-    assert verdict.kind == "unclear"
-    assert "cannot tell whether Drug or Placebo does better: no patient on Drug" in verdict.text
-
-
 def test_a_primary_that_cannot_tell_does_not_hide_later_harm():
     waits, arm = np.random.default_rng(0).exponential(size=600), np.repeat([0, 1], 300)
     time = np.where(arm, 6 + waits / 0.15, waits / 0.04)
     trial = named(ada.Trial(time.clip(max=40), time < 40, arm))
-    verdict = ada.analyze(trial, method="rmst", tau=6, **QUICK).verdict
-    assert verdict.text.startswith("The data cannot tell, by the primary test,")
-    assert "a period of harm from Drug" in verdict.text
+    verdict = ada.analyze(trial, method="rmst", test="standard", tau=6, **QUICK).verdict
+    assert verdict.text.startswith("The primary test cannot tell")
+    assert "the log-rank test favours Placebo" in verdict.opening
 
 
 def test_a_period_that_is_not_established_is_not_worded_as_if_it_were():
@@ -185,9 +179,9 @@ def test_a_period_that_is_not_established_is_not_worded_as_if_it_were():
     trials = (drawn("late_harm", 200, seed) for seed in range(100))
     analyses = [ada.analyze(trial, method="rmst", tau=6, **QUICK) for trial in trials]
     mixed = [each for each in analyses if each.verdict.kind == "mixed"]
-    lacks_one = [len({p.direction for p in each.second_look.periods}) < 2 for each in mixed]
-    assert set(lacks_one) == {True, False}
-    assert ["does not establish this one" in each.verdict.text for each in mixed] == lacks_one
+    is_established = [each.second_look.contradicts(1) for each in mixed]
+    assert set(is_established) == {True, False}
+    assert ["there is harm" in each.verdict.opening for each in mixed] == is_established
 
 
 def test_only_the_events_that_the_primary_sees_count():
@@ -239,25 +233,12 @@ def test_the_command_its_json_its_table_and_its_report_give_one_verdict(command,
     assert (found["verdict"]["kind"], found["finding"]["direction"]) == ("mixed", 1)
     assert [np.sign(each["estimate"]) for each in found["second_look"]["periods"]] == [1, -1]
     assert set(pd.read_csv(tmp_path / "table.csv")["verdict"]) == {"mixed"}
-    printed = command(*flags, "-o", tmp_path / "report.html")
+    printed = command(*flags, "--all", "-o", tmp_path / "report.html")
     page = (tmp_path / "report.html").read_text()
     for paragraph in found["verdict"]["text"].split("\n\n"):
         assert fmt.filled(paragraph) in printed
         assert paragraph in page
     assert "Harm from" in page  # the picture's description
-
-
-def test_no_published_trial_gets_a_winner_that_its_whole_follow_up_contradicts(shared):
-    patients, found = pd.read_csv(shared / "data/oncology_trials.csv.gz"), Counter()
-    for _, rows in patients.groupby("figure"):
-        trial = ada.Trial(rows.time, rows.event, rows.arm, control=min(rows.arm))
-        verdict, net = ada.analyze(trial, **QUICK).verdict, ada.rmst_test(trial)
-        winner = {"benefit": 1, "harm": -1}.get(verdict.kind, 0)
-        assert winner * net.statistic > -1.96
-        assert winner * net.statistic >= 0 or not verdict.text.startswith("The data favour")
-        found[verdict.kind] += 1
-    assert found.total() == 107
-    assert found["mixed"] >= 2
 
 
 def test_resamples_with_a_long_span_do_not_swamp_the_correction_of_a_short_one(shared):

@@ -55,7 +55,7 @@ def test_the_columns_name_an_endpoint_only_beyond_doubt(time, event, values, eve
 @pytest.mark.parametrize(
     ("parameter", "endpoint", "words"),
     [
-        ({"PARAMCD": "OS"}, OS, " lived "),
+        ({"PARAMCD": "OS"}, OS, " time alive, "),
         ({"PARAMCD": "P1", "PARAM": "Progression Free Survival (years)"}, PFS, "progression-free"),
         ({"PARAMCD": "TTR"}, None, "free of the event"),
         ({"PARAMCD": "OS", "PARAM": "Time to CV death"}, "Time to CV death", 'is "Time to CV d'),
@@ -66,21 +66,21 @@ def test_adam_names_its_endpoint(parameter, endpoint, words):
     text = ada.analyze(trial, method="rmst", n_calibrations=99).verdict.text
     assert trial.source.endpoint == endpoint
     assert words in text
-    assert (" lived " in text) == (endpoint == OS)
+    assert (" alive" in text) == (endpoint == OS)
     assert parameter["PARAMCD"] in dict(trial_rows(trial.describe()))["Endpoint"]
 
 
 @pytest.mark.parametrize(
     ("name", "endpoint", "verb", "axis"),
     [
-        ("veteran", OS, "lived", OS),
-        ("colon", "Time to recurrence", "stayed free of recurrence", "Free of recurrence"),
+        ("veteran", OS, "mean time alive", OS),
+        ("colon", "Time to recurrence", "free of recurrence", "Free of recurrence"),
     ],
 )
 def test_an_example_names_its_endpoint_everywhere(name, endpoint, verb, axis):
     trial = ada.load_example(name)
     assert verb in ada.analyze(trial, method="rmst").verdict.text
-    assert f"The endpoint is {endpoint.lower()}." in ada.analyze(trial, method="cox").verdict.text
+    assert verb in ada.analyze(trial, method="cox").verdict.opening
     assert dict(trial_rows(trial.describe()))["Endpoint"] == endpoint
     assert display.survival_plot(trial).figure.axes[0].get_ylabel() == axis
 
@@ -101,15 +101,15 @@ def test_an_interval_and_its_estimate_have_one_precision_that_hides_no_sign(valu
 @pytest.mark.parametrize(("margin", "words"), [(1, "1 day"), (1.5, "1.5 days"), (21, "21 days")])
 def test_a_margin_of_one_unit_is_singular(margin, words):
     analysis = ada.analyze("veteran", method="rmst", tau=365, margin=margin)
-    assert f"with a margin of {words}." in " ".join(str(analysis).split())
+    assert f"with a margin of {words} (" in " ".join(str(analysis).split())
 
 
 def test_the_verdict_and_the_table_write_a_result_alike():
-    analysis = ada.analyze("veteran", n_resamples=200, n_calibrations=200)
+    analysis = ada.analyze("colon", method="ct", n_resamples=200, n_calibrations=200)
     rows = comparison_rows(analysis.comparison)[1]
     for _, _, estimate, interval, _ in rows:
         assert len(decimals_in(f"{estimate} {interval}")) <= 1
-    assert f" {rows[0][2].lstrip('-')} days" in analysis.verdict.text
+    assert f" {rows[0][2]} days" in analysis.verdict.text
     assert rows[0][3] in analysis.verdict.text
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 import oracle
 import pytest
-from hypothesis import given, settings
+from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 from pytest import approx
 from samples import random_trial, reordered, seeds, small_trials
@@ -29,6 +29,12 @@ def assert_unbeaten(trial, tau_range, penalty, alternative, n_points):
     assert result.criterion == approx(value(result.tau), rel=1e-6, abs=1e-10)
 
 
+def within_every_stratum(trial, low, high):
+    """A longer range would turn the strata into covariates."""
+    assume(oracle.limit(trial) > low)
+    return low, min(high, oracle.limit(trial))
+
+
 @settings(max_examples=250)
 @given(small_trials(), st.sampled_from([(0, 6), (0.7, 4.1), (2, 9)]), penalties, alternatives)
 def test_a_dense_search_never_wins_in_tiny_trials(trial, tau_range, penalty, alternative):
@@ -39,14 +45,14 @@ def test_a_dense_search_never_wins_in_tiny_trials(trial, tau_range, penalty, alt
 @given(seeds, st.sampled_from([None, 0.25]), st.integers(0, 3), penalties, alternatives)
 def test_a_dense_search_never_wins_with_strata(seed, step, n_strata, penalty, alternative):
     trial = random_trial(seed, 48, step=step, n_strata=n_strata)
-    assert_unbeaten(trial, (0.1, 2), penalty, alternative, 120)
+    assert_unbeaten(trial, within_every_stratum(trial, 0.1, 2), penalty, alternative, 120)
 
 
 @settings(max_examples=8)
 @given(seeds, st.sampled_from([None, 0.25]), st.integers(0, 2), penalties, alternatives)
 def test_a_dense_search_never_wins_with_covariates(seed, step, n_strata, penalty, alternative):
     trial = random_trial(seed, 36, step=step, n_strata=n_strata, n_covariates=2)
-    assert_unbeaten(trial, (0.3, 1.5), penalty, alternative, 50)
+    assert_unbeaten(trial, within_every_stratum(trial, 0.3, 1.5), penalty, alternative, 50)
 
 
 @settings(max_examples=40)

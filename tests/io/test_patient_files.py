@@ -11,7 +11,7 @@ from adarmst_nb import InputError, read_trial
 def test_the_tiny_trial_gives_the_worked_answer(shared, assert_tiny):
     trial = read_trial(shared / "data/trials/tiny.csv")
     assert_tiny(trial)
-    result = ada.rmst_test(trial, 8)
+    result = ada.rmst_test(trial, 8, test="standard")
     assert (result.estimate, result.pvalue) == pytest.approx((1.533333, 0.335520), abs=1e-6)
 
 

@@ -80,12 +80,15 @@ def test_bad_looks_are_refused(make, message):
 def test_a_drawn_bound_worked_in_full():
     """Nine draws and the trial make ten ranks. The first draw crossed at the first look."""
     first, second = [9, 1, 1, 1, 1, 1, 1, 1, 5], [9, 8, 7, 6, 5, 4, 3, 2, 1]
-    law = DrawnLaw(Level(**ONE_SIDED), np.array([first, second], dtype=float))
+    law = DrawnLaw(Level(**ONE_SIDED), np.array([first, second], dtype=float), None)
     assert law.bound([], 0.25) == (5, 0.2)
     assert law.bound([5], 0.2) == (7, 0.2)
     assert law.bound([np.inf], 0.2) == (8, 0.2)  # as Bonferroni would have it
     assert law.bound([5], 0.09) == (np.inf, 0)
     assert law.pvalue(7.5) == 0.3
+    over_ten = DrawnLaw(law.level, law.evidence, 10)
+    assert over_ten.bound([5], 0.09) == (8, 0.09)  # the highest draw that has not yet crossed
+    assert over_ten.bound([5], 1e-20) == approx((9.505, 1e-20), rel=1e-4)
 
 
 @pytest.mark.parametrize(

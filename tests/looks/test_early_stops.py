@@ -39,14 +39,17 @@ def test_a_crossing_before_late_harm_stands_and_the_last_look_words_the_verdict(
     assert first.look.z > first.look.bound
     assert first.look.late_z == approx(ada.logrank_test(first.trial, 0, 1).statistic)
     assert (first.look.decision, first.look.rejects) == ("continue", True)
-    assert "the trial continues. The crossing stands" in " ".join(first.decision())
+    assert "stands as a rejection, but by the plan the trial continues" in first.decision()[0]
     with pytest.raises(ada.InputError, match="says to continue"):
         ada.analyze(data, plan="plan.yaml", convert_to="months")
     assert [look(data, events).look.crossed_at for events in (450, 600)] == [1, 1]
     final = ada.analyze(data, plan="plan.yaml", convert_to="months")
     assert (final.primary.rejects, final.verdict.kind) == (True, "mixed")
+    assert "has ended, with a mixed verdict." in look(data, 600).decision()[0]
 
-    kept, now = (json.loads(p.read_text()) for p in (STORED / "looks_v2.json", Path("plan.looks.json")))
+    kept, now = (
+        json.loads(p.read_text()) for p in (STORED / "looks_v2.json", Path("plan.looks.json"))
+    )
     assert Path("plan.yaml").read_text() == (STORED / "plan_v4_looks.yaml").read_text()
     assert [each.keys() for each in kept["looks"]] == [each.keys() for each in now["looks"]]
     shutil.copy(STORED / "looks_v2.json", "plan.looks.json")
@@ -55,8 +58,8 @@ def test_a_crossing_before_late_harm_stands_and_the_last_look_words_the_verdict(
 
 def test_a_crossing_stands_though_no_later_look_crosses():
     """The benefit is early, and by the end the log-rank test has lost it."""
-    fading = {"like": "late_harm", "treatment": {"rates": [0.008, 0.06], "change_points": [0, 8]}}
-    looks = ada.Looks([250, 450, 600], spending="pocock", futility=2)
+    fading = {"like": "late_harm", "treatment": {"rates": [0.008, 0.07], "change_points": [0, 7]}}
+    looks = ada.Looks([300, 500, 650], spending="pocock", futility=2)
     ada.analysis_plan(method="logrank", looks=looks, **ONE_SIDED).write("plan.yaml")
     data = dated_adtte(fading, 800)
     first, second, last = (look(data, events) for events in looks.events)
@@ -64,7 +67,7 @@ def test_a_crossing_stands_though_no_later_look_crosses():
     assert (first.verdict.kind, second.look.decision) == ("mixed", "continue")
     assert last.look.z < last.look.bound
     assert (last.look.decision, last.analysis.primary.pvalue) == ("benefit", first.look.pvalue)
-    assert "The crossing at look 1 stands" in " ".join(last.decision())
+    assert "the rejection at look 1 stands" in last.decision()[0]
     assert "at an earlier look" in last.verdict.opening
 
 

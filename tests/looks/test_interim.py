@@ -70,7 +70,7 @@ def test_bounds_follow_the_events_really_seen():
 
 
 def test_the_repeated_p_value_and_interval_worked_out():
-    planned("rmst")
+    planned("rmst", test="standard")
     data = dated_adtte("oncology_ph")
     first, second = (look(data, events).look for events in (100, 150))
     # At a first look, O'Brien-Fleming spending can be solved for alpha.
@@ -91,7 +91,7 @@ def test_a_log_rank_look_gives_a_repeated_interval_for_the_hazard_ratio():
     cox = ada.cox_test(found.trial)
     upper = cox.estimate * np.exp(found.look.bound * cox.standard_error)
     assert found.look.interval == approx((0, upper))
-    assert "hazard ratio, which assumes proportional hazards" in found.verdict.text
+    assert f"(repeated interval 0.000 to {upper:.3f})" in found.verdict.opening
 
 
 @pytest.mark.parametrize("method", METHODS)
@@ -120,8 +120,8 @@ def test_every_number_and_sentence_agrees_with_the_decision(
         if now.measure == "RMST difference":
             assert now.rejects == (now.interval.low > 0 or now.interval.high < 0)
             assert now.estimate == approx(found.analysis.result.estimate)
-        for warning in ("estimate of the effect's size leans high", "could still fade or reverse"):
-            assert (warning in found.verdict.text) == (now.rejects and not now.is_final)
+        warning = "estimate of the effect's size leans high"
+        assert (warning in found.verdict.text) == (now.rejects and not now.is_final)
         assert "second look" not in str(found)
         if now.rejects:
             break
@@ -137,7 +137,7 @@ def test_every_number_and_sentence_agrees_with_the_decision(
 def test_an_early_benefit_that_turns_to_harm_is_mixed():
     planned("ct", ada.Looks([520, 620]), tau_range=(30, 300))
     found = look(dated_adtte("late_harm", 800), 520)
-    assert (found.look.decision, found.verdict.kind) == ("benefit", "mixed")
+    assert (found.look.decision, found.verdict.kind) == ("continue", "mixed")
     assert "finds harm from Drug, which that decision does not weigh" in found.cautions()[0]
 
 
@@ -187,11 +187,12 @@ def test_a_look_without_a_test_spends_nothing(method, events, why):
     assert look(data, 100).look.bound == look(data, 100, record="alone.json").look.bound
 
 
-def test_a_look_too_early_to_cross_says_so():
+def test_a_look_that_spends_too_little_for_its_draws_has_bonferronis_bound():
     planned("window")
     found = look(dated_adtte(STRONG), 25)
-    assert (found.look.bound, found.look.alpha_spent) == (None, 0)
-    assert "too little may be spent" in str(found).replace("\n", " ")
+    alpha = 2 * stats.norm.sf(stats.norm.isf(0.0125) / found.look.share**0.5)
+    bound = stats.norm.isf(alpha / len(found.analysis.result.windows))
+    assert (found.look.bound, found.look.alpha_spent) == approx((bound, alpha), rel=1e-6, abs=0)
     assert look(dated_adtte(STRONG), 150).look.rejects
 
 
@@ -218,7 +219,7 @@ def test_running_a_look_again_changes_nothing():
     assert look(shuffled, cutoff=first.look.cutoff, workers=1).to_dict() == first.to_dict()
     assert look(data, 150).to_dict() == second.to_dict()
     assert Path("plan.looks.json").read_bytes() == record
-    assert json.loads(record)["looks"][0] == first.to_dict()["looks"][0]
+    assert json.loads(record)["looks"][0].items() <= first.to_dict()["looks"][0].items()
 
 
 def test_a_later_file_may_correct_the_earlier_data_but_not_the_earlier_bound():
@@ -298,7 +299,7 @@ def test_a_refusal_leaves_the_record_as_it_was(act, message):
         (lambda record: record["looks"].reverse(), "was edited: see look 1, 2"),
         (lambda record: record["subject"].update(control="Drug"), "was edited"),
         (lambda record: record.pop("sha256"), "was edited"),
-        (lambda record: record.update(format_version=2), "Upgrade"),
+        (lambda record: record.update(format_version=3), "Upgrade"),
         (lambda record: record.clear(), "not a record of looks"),
     ],
 )
@@ -376,12 +377,15 @@ def test_the_stored_plan_and_record_go_on():
     again = look("simulated_adtte", 255, convert_to="months")
     stored = json.loads((STORED / "interim_v1.json").read_text())
     assert stored.keys() <= again.to_dict().keys()
-    assert again.to_dict()["looks"] == stored["looks"]
+    assert again.to_dict()["looks"] == [
+        each | {"late_z": None, "crossed_at": None} for each in stored["looks"]
+    ]
     fresh = [look("simulated_adtte", k, convert_to="months", record="new.json") for k in (170, 255)]
     assert [each.look.bound for each in fresh] == approx(
         [each["bound"] for each in stored["looks"]]
     )
     assert look("simulated_adtte", 340, convert_to="months").look.decision == "benefit"
+    assert json.loads(Path("plan.looks.json").read_text())["looks"][:2] == stored["looks"]
 
 
 @pytest.mark.parametrize(
@@ -413,7 +417,7 @@ def test_harm_is_never_left_to_the_rule_for_futility():
     assert "finds harm from Drug" in cautions(look(dated_adtte(HARM), 100))
     data = dated_adtte(NULL)
     one_sided = data.assign(CNSR=data.CNSR | data.TRTP.eq("Placebo"))
-    assert "events are on Drug" in cautions(look(one_sided, 50, record="other.json"))
+    assert "finds harm from Drug" in cautions(look(one_sided, 50, record="other.json"))
 
 
 def test_odd_data_and_a_skipped_look_are_pointed_out():

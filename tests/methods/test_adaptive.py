@@ -87,7 +87,26 @@ def test_a_verdict_within_monte_carlo_error_has_a_note():
 
 def test_the_bootstrap_pvalue_counts_the_observed_sample():
     result = ada.adaptive_rmst(random_trial(1, 400, ratio=0.2), n_resamples=99, rng=1)
-    assert result.pvalue == approx(2 / 100)
+    assert result.paper_pvalue == approx(2 / 100)
+
+
+@pytest.mark.parametrize("method", ["ct", "dt"])
+def test_the_usual_fields_are_the_calibrated_ones_unless_the_papers_are_asked_for(method):
+    def run(**options):
+        return ada.adaptive_rmst(random_trial(1, 200), method=method, rng=1, **options)
+
+    default, paper = run(), run(test="paper")
+    ours = default.calibrated_pvalue, default.calibrated_interval
+    assert (default.pvalue, default.confidence_interval) == ours
+    assert (paper.calibrated_pvalue, paper.calibrated_interval) == ours
+    assert (paper.pvalue, paper.confidence_interval) == (
+        default.paper_pvalue,
+        default.paper_interval,
+    )
+    assert paper.pvalue != default.pvalue
+    assert run(n_calibrations=0).pvalue is None
+    with pytest.raises(ada.InputError, match="Unknown test 'standard'"):
+        run(test="standard")
 
 
 def test_resamples_without_a_tau_are_counted():

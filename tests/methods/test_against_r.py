@@ -42,7 +42,7 @@ def test_counts_limit_logrank_and_cox(load, name):
 def test_fixed_rmst(load, name):
     trial, r = load(name)
     for expected in r["rmst"]:
-        result = ada.rmst_test(trial, expected["tau"])
+        result = ada.rmst_test(trial, expected["tau"], test="standard")
         for arm in ("control", "treatment"):
             part = getattr(result, arm)
             assert [part.estimate, part.standard_error] == approx(expected[arm], **CLOSED_FORM)
@@ -62,7 +62,7 @@ def test_maxcombo(load, name):
 @pytest.mark.parametrize("name", REAL)
 def test_dt(load, name):
     trial, r = load(name)
-    result, dt = ada.adaptive_rmst(trial, r["tau_range"], method="dt", n_calibrations=0), r["dt"]
+    result, dt = ada.adaptive_rmst(trial, r["tau_range"], method="dt", test="paper"), r["dt"]
     expected = [dt["tau"], dt["estimate"], *dt["interval"], dt["pvalue"]]
     assert [result.tau, *contrast(result)] == approx(expected, **CLOSED_FORM)
 

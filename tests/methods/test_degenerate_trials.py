@@ -38,7 +38,10 @@ def test_no_interval_passes_what_tau_allows():
 def test_every_kind_of_interval_is_cut_at_its_span(alternative):
     trial = ada.read_trial(INPUTS / "huge_interval.csv")
     level = {"confidence_level": 1 - 1e-12, "alternative": alternative}
-    results = ada.compare(trial, window_start=5, **level, **QUICK)
+    results = ada.compare(trial, window_start=5, test="standard", **level, **QUICK)
+    low, high = ada.rmst_test(trial, start=5, **level).confidence_interval
+    assert low >= -19
+    assert high <= 19 or alternative == "greater"
     for name in ("ct", "dt", "rmst", "hctu", "window"):
         result = results[name]
         span = result.tau - result.start

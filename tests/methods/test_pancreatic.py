@@ -8,7 +8,8 @@ import adarmst_nb as ada
 
 @pytest.fixture(scope="module")
 def results(pancreatic):
-    return ada.compare(pancreatic, (3, 53), penalty="paper", grid=10, n_resamples=100_000, rng=1)
+    papers = {"test": "paper", "penalty": "paper", "grid": 10}
+    return ada.compare(pancreatic, (3, 53), **papers, n_resamples=100_000, rng=1)
 
 
 def test_ct(results):
@@ -25,9 +26,10 @@ def test_dt(results):
     assert (round(dt.tau, 1), round(dt.estimate, 3), round(dt.pvalue, 5)) == (14.1, 0.733, 0.00756)
 
 
-def test_the_other_methods(results):
+def test_the_other_methods(results, pancreatic):
     assert (round(results["hulc"].tau, 2), round(results["hulc"].estimate, 3)) == (15.44, 0.843)
-    assert (round(results["rmst"].estimate, 3), round(results["rmst"].pvalue, 3)) == (0.964, 0.393)
+    wald = ada.rmst_test(pancreatic, test="standard")
+    assert (round(wald.estimate, 3), round(wald.pvalue, 3)) == (0.964, 0.393)
     assert results["maxcombo"].pvalue == approx(0.196, abs=0.003)
     assert round(results["hctu"].estimate, 3) == 0.861
     assert round(results["cox"].estimate, 2) == 0.92
@@ -36,6 +38,6 @@ def test_the_other_methods(results):
 @pytest.mark.parametrize(("penalty", "bootstrap_rejects"), [("paper", True), (None, False)])
 def test_only_the_bootstrap_verdict_turns_on_the_penalty(pancreatic, penalty, bootstrap_rejects):
     result = ada.adaptive_rmst(pancreatic, (3, 53), penalty=penalty, n_resamples=40_000, rng=1)
-    assert result.calibrated_pvalue == approx(0.03, abs=0.01)
-    assert (result.pvalue < 0.05) == bootstrap_rejects
+    assert result.pvalue == result.calibrated_pvalue == approx(0.03, abs=0.01)
+    assert (result.paper_pvalue < 0.05) == bootstrap_rejects
     assert any("two tests disagree" in note for note in result.notes) != bootstrap_rejects

@@ -14,7 +14,7 @@ from adarmst_nb.inference.kaplan_meier import arm_curves, median, risk_table
 
 def test_rmst_and_the_variance_of_its_estimator():
     # The control curve is 1, 0.8, 0.6 and 0.3 from times 0, 1, 3 and 6.
-    result = ada.rmst_test(tiny(), 8)
+    result = ada.rmst_test(tiny(), 8, test="standard")
     assert result.control.estimate == approx(1 + 2 * 0.8 + 3 * 0.6 + 2 * 0.3)
     assert result.control.standard_error**2 == approx(4**2 / 20 + 2.4**2 / 12 + 0.6**2 / 2)
     assert result.control.standard_error**2 == approx(1.46)
@@ -80,10 +80,10 @@ def test_the_unit_of_time_changes_no_pvalue(scale):
             assert result.calibrated_pvalue == expected[name].calibrated_pvalue
 
 
-def test_an_arm_without_events_has_a_note_from_every_method():
+def test_an_arm_without_events_has_a_result_from_every_method():
     results = ada.compare(tiny(event=D_EVENT[:5] + [0] * 5), rng=1)
-    assert all(any("no events" in note for note in result.notes) for result in results.values())
-    assert results["cox"].estimate is None
+    assert "no events" in results["hulc"].notes[0]
+    assert results["cox"].estimate == 0 < results["cox"].confidence_interval.high
     assert results["rmst"].estimate == approx(3)
     assert "nan" not in repr(results).lower().split()
     json.dumps(results.to_dict(), allow_nan=False)

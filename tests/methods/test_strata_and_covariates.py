@@ -71,13 +71,12 @@ def test_methods_that_ignore_covariates_say_so():
     ignoring = {
         k for k, r in results.items() if "This method does not use the covariates." in r.notes
     }
-    assert ignoring == {"hulc", "hctu", "logrank", "maxcombo", "cox", "mwlr"}
+    assert ignoring == {"hulc", "hctu", "logrank", "maxcombo", "mwlr"}
 
 
 def test_a_stratum_without_an_arm_is_named_and_can_be_pooled():
     trial = TRIAL.with_baseline(strata={"site": ["Oslo"] + ["Rome"] * 99 + ["Bern"] * 100})
-    with pytest.raises(ada.InputError, match=r"site = Oslo.*pool_strata"):
-        ada.adaptive_rmst(trial)
+    assert "'site = Oslo' lacks an arm, so the strata are" in ada.rmst_test(trial).notes[0]
     pooled = trial.pool_strata(10)
     assert len(pooled) == 200
     assert "Oslo" in repr(ada.adaptive_rmst(pooled, **QUICK))
@@ -85,22 +84,18 @@ def test_a_stratum_without_an_arm_is_named_and_can_be_pooled():
 
 def test_a_stratum_that_cuts_follow_up_short_is_named():
     trial = TRIAL.with_baseline(strata={"site": np.where(TRIAL.time < 0.5, "Oslo", "Rome")})
-    assert any("'site = Oslo' cuts the follow-up limit" in n for n in ada.rmst_test(trial).notes)
+    assert "'site = Oslo' ends at 0.4" in ada.rmst_test(trial).notes[0]
 
 
 @pytest.mark.parametrize(("n_strata", "is_noted"), [(4, False), (10, True)])
-def test_small_strata_come_with_a_warning(n_strata, is_noted):
-    notes = ada.rmst_test(random_trial(1, 200, n_strata=n_strata)).notes
+def test_small_strata_come_with_a_warning_for_the_wald_test(n_strata, is_noted):
+    notes = ada.rmst_test(random_trial(1, 200, n_strata=n_strata), 0.3, test="standard").notes
     assert any("too small" in note for note in notes) == is_noted
 
 
-def test_strata_that_end_early_are_offered_as_covariates_which_keep_the_follow_up(shared):
+def test_strata_that_end_early_become_covariates_which_keep_the_follow_up(shared):
     path = shared / "data/files/ADTTE.rda"
     arms = {"control": "vismab x 52 weeks", "treatment": "tablemab x 52 weeks", "method": "rmst"}
     stratified = ada.analyze(path, strata=["STR01", "STR02"], **arms)
-    offer = "give STR01 and STR02 as covariates in place of strata"
-    assert offer in ada.display.section(stratified, "answer").text
-    adjusted = ada.analyze(path, covariates=["STR01", "STR02"], **arms)
-    assert stratified.primary.tau < adjusted.primary.tau == ada.analyze(path, **arms).primary.tau
-    with pytest.raises(ada.NotEstimableError, match=offer):
-        ada.analyze(path, strata=["STR01", "STR02"], tau=adjusted.primary.tau, **arms)
+    assert "the strata are adjusted for" in ada.display.section(stratified, "explanation").text
+    assert stratified.primary.tau == ada.analyze(path, **arms).primary.tau

@@ -84,7 +84,8 @@ def test_the_adaptive_window_has_the_most_extreme_z_of_its_family(baseline, alte
     family = [(a, b) for b in range(16, 21) for a in range(b) if 3 * a <= 2 * b]
     times = np.array(family) * end / 20
     effect, variance = np.transpose([oracle.difference(trial, b, a) for a, b in times])
-    result = ada.adaptive_window(trial, (0.8 * end, 2 * end), alternative=alternative, **POINT)
+    high = end if trial.strata is not None else 2 * end  # past a stratum, they become covariates
+    result = ada.adaptive_window(trial, (0.8 * end, high), alternative=alternative, **POINT)
     expected = np.column_stack([times, effect, np.sqrt(variance)])
     assert result.windows.iloc[:, :4].to_numpy() == approx(expected)
     z = effect / np.sqrt(variance)

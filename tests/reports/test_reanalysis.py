@@ -54,7 +54,7 @@ def test_the_manual_quotes_the_stored_run(stored_text, page, passage):
 
 
 def test_the_words_on_hulc_follow_its_interval(pancreatic):
-    quick = {"tau_range": (3, 53), "n_resamples": 0, "n_calibrations": 99}
+    quick = {"method": "ct", "tau_range": (3, 53), "n_resamples": 0, "n_calibrations": 99}
     analyses = [ada.analyze(pancreatic, seed=seed, **quick) for seed in range(6)]
     splits = [analysis.comparison["hulc"] for analysis in analyses]
     above_zero = [split.confidence_interval.low > 0 for split in splits]

@@ -209,5 +209,5 @@ def test_a_report_loads_nothing_and_fits_a_phone(hostile_report, page):
     assert seen == [hostile_report.as_uri()]
     assert page.title() == f"{SCRIPT} against {FORMULA}"
     assert page.evaluate("document.documentElement.scrollWidth") <= 375
-    assert page.evaluate("[...document.images].filter(i => i.naturalWidth && i.alt).length") == 6
+    assert page.evaluate("[...document.images].filter(i => i.naturalWidth && i.alt).length") == 5
     assert faults(page, hostile_report) == []

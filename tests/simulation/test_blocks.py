@@ -1,5 +1,7 @@
 """A block of trials gets the answers that each of them gets as a real trial."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from commands import python
@@ -22,6 +24,8 @@ TRIALS = {
     "tied at visits": ({"like": "tran", "visit_interval": 0.5, "allocation": 2}, 15),
     "strata and covariates": ({"like": "ph", "visit_interval": 0.1, **BASELINE}, 90),
     "too few events for its covariates": ({"like": "ph", **BASELINE}, 16),
+    "strata that end early": ({"like": "ph", "strata_hazard_ratios": [0.2, 1, 5]}, 30),
+    "an arm without events": ({"like": "ph", "treatment": {"rates": [0.005]}}, 40),
     "a stratum without an arm": ({"like": "ph", **BASELINE}, 5),
 }
 WITH_OPTIONS = [
@@ -66,7 +70,9 @@ def test_the_split_into_blocks_changes_nothing(name):
 def test_no_method_builds_a_trial_or_a_result(monkeypatch):
     monkeypatch.setattr(ada.Trial, "__init__", lambda *_, **__: pytest.fail("built a trial"))
     monkeypatch.setattr(Procedure, "result", lambda *_, **__: pytest.fail("built a result"))
-    assert not np.isnan(cell_of(*TRIALS["strata and covariates"]).run(1, range(3))).all()
+    cell = cell_of(*TRIALS["strata and covariates"])
+    in_kernels = tuple(each for each in cell.methods if each.label != "cox")  # with covariates
+    assert not np.isnan(replace(cell, methods=in_kernels).run(1, range(3))).all()
 
 
 def test_only_the_trials_that_are_left_are_run():

@@ -143,14 +143,27 @@ def test_the_kept_checkpoint_opens_whole(tmp_path, version):
 
 
 def test_a_raised_version_refuses_older_trials_unless_it_can_upgrade_them(tmp_path, monkeypatch):
-    path = shutil.copy(STORED / "checkpoint_v4.sqlite", tmp_path)
-    monkeypatch.setattr(checkpoints, "CHECKPOINT_FORMAT", 5)
-    with pytest.raises(ada.InputError, match="format_version 4, whose trials this release would"):
+    path = shutil.copy(STORED / "checkpoint_v5.sqlite", tmp_path)
+    monkeypatch.setattr(checkpoints, "CHECKPOINT_FORMAT", 6)
+    with pytest.raises(ada.InputError, match="format_version 5, whose trials this release would"):
         ada.simulate(**KEPT, checkpoint=path)
 
     def halved(saved):
         return replace(saved, blocks={key: values / 2 for key, values in saved.blocks.items()})
 
-    monkeypatch.setitem(checkpoints.UPGRADES, 4, halved)
+    monkeypatch.setitem(checkpoints.UPGRADES, 5, halved)
     resumed, fresh = ada.simulate(**KEPT, checkpoint=path), ada.simulate(**KEPT, rng=1)
     assert resumed.to_frame()["pvalue"].tolist() == approx(fresh.to_frame()["pvalue"] / 2)
+
+
+def test_a_study_that_an_earlier_release_began_keeps_its_rules(tmp_path, caplog):
+    strata = {"like": "ph", "strata_hazard_ratios": [0.2, 1, 5], "covariate_hazard_ratios": [2]}
+    path = shutil.copy(STORED / "checkpoint_v4_unfinished.sqlite", tmp_path)
+    methods = [{"name": "rmst", "tau": 1}, "window", "cox"]
+    study = {"n_trials": 100, "n_calibrations": 39, "rng": 1}
+    for _ in range(2):  # the second time, from the file as this release rewrote it
+        resumed = ada.simulate(strata, 90, methods, **study, checkpoint=path).to_frame()
+        assert resumed.groupby("method")["pvalue"].sum().tolist() == approx(
+            [36.0505507, 16.2450909, 44.5318826]
+        )
+    assert "keeps that release's rules" in caplog.text

@@ -23,7 +23,14 @@ def test_every_method_runs_and_names_the_target_of_its_coverage():
     )
     targets = summary.groupby("coverage_target").groups
     assert set(targets["best tau"]) == {"ct", "dt", "hulc", "oracle"}
-    assert set(targets["tau used"]) == {"rmst", "hctu", "window", "ct_calibrated", "dt_calibrated"}
+    assert set(targets["tau used"]) == {
+        "rmst",
+        "rmst_standard",
+        "hctu",
+        "window",
+        "ct_calibrated",
+        "dt_calibrated",
+    }
     assert summary.loc["hctu", ["coverage", "coverage_at_best_tau"]].notna().all()
     assert summary["rejection_rate"].notna().all()
 

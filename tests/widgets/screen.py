@@ -55,9 +55,9 @@ def is_old(widget):
 
 
 def figures_of(analysis, *others):
-    """The verdict's paragraphs, and the cells of the table."""
+    """The verdict's opening, and the cells of the table."""
     _, rows = comparison_rows({each.method: each for each in (analysis.result, *others)})
-    return [*analysis.verdict.paragraphs, *(cell for row in rows for cell in row if cell)]
+    return [analysis.verdict.opening, *(cell for row in rows for cell in row if cell)]
 
 
 def shows(widget, texts):

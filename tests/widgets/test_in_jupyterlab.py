@@ -198,7 +198,7 @@ def test_a_bad_file_or_refused_strata_leave_no_current_result(browser, tmp_path)
 @pytest.mark.usefixtures("colon")
 def test_a_stratum_that_is_added_and_removed_leaves_no_trace(browser):
     browser.tick("strata", "extent")
-    browser.expect_result("colon", "140 – 2710", strata=["extent"])
+    browser.expect_result("colon", "160 – 3190", strata=["extent"])
     browser.tick("strata", "extent")
     browser.expect_result("colon", "160 – 3190")
 
@@ -219,8 +219,8 @@ def test_the_numbers_follow_a_slider_and_the_method(browser):
     assert browser.page.locator(".adarmst").evaluate(
         "e => e.scrollWidth <= e.clientWidth && e.clientHeight < 640"
     )
-    browser.choose("method", "window: both ends")
-    browser.expect_result("colon", f"160 – {end - 1}", method="window")
+    browser.choose("method", "dt: a grid")
+    browser.expect_result("colon", f"160 – {end - 1}", method="dt")
     browser["method"].locator("select").press("c")  # to JupyterLab, that would copy the cell
     expect(browser["method"].locator("select")).to_have_value("ct: every tau")
 

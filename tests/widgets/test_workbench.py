@@ -166,12 +166,13 @@ def test_any_column_arm_and_population_can_be_chosen(screen, tmp_path):
     assert re.findall(r'"row"[^>]*>(\w+)', preview) == ["3", "4", "6", "7", "10"]
 
 
-def test_strata_shorten_a_chosen_range_only_while_they_are_ticked(screen):
+def test_strata_keep_a_chosen_range_and_leave_no_trace(screen):
     screen.set(screen.analysis, tau_range=(365, 3000), has_tau=True, tau=2922)
     assert "2,922" in screen.analysis.numbers.value
     first = screen.analysis.numbers.value
     screen.tick("strata", "extent")
-    assert values_of(screen.analysis)["tau_range"][1] < 2900
+    assert values_of(screen.analysis)["tau_range"][1] == 3000
+    assert "adjusted for as covariates" in screen.analysis.remarks.value
     screen.set(screen.data, pool_strata=5)
     screen.tick("strata", "extent", False)
     assert (screen.analysis.numbers.value, is_old(screen.analysis.numbers)) == (first, False)
