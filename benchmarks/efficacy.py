@@ -93,7 +93,7 @@ def interaction():
     arm = ada.PiecewiseExponential([0.04])
     scenario = ada.Scenario(arm, arm, accrual_time=18, follow_up=24)
     print_header("Subgroups", "Patients in an arm of each", "RMST", "Hazard ratio")
-    for count, size in ((2, 15), (2, 50), (4, 25), (4, 50), (10, 15), (10, 50)):
+    for count, size in ((2, 15), (2, 50), (4, 25), (4, 50), (10, 15), (10, 50), (30, 10)):
         n, rejected = 2 * count * size, []
         for k in range(2000):
             trial = scenario.sample(n, SEED + k).with_subgroups(np.arange(n) % count)
@@ -108,7 +108,7 @@ def report():
     data, rng = adtte(SEED, 1000), np.random.default_rng(SEED)
     factors = {f"F{k}": np.tile(rng.integers(k, size=1000), 2) for k in (2, 3, 4, 5)}
     study = STUDY | {"time_unit": "months", "subgroups": ["SEX", *factors], "landmarks": [12, 24]}
-    plans = {"rmst": {"tau": 24}, "ct": {"tau_range": (3, 30)}}
+    plans = {"rmst": {"tau": 24}, "window": {"tau_range": (3, 30)}}
     print_header("Output", "Method", "Trial report (s)", "Efficacy report (s)", "Ratio")
     with tempfile.TemporaryDirectory() as folder:
         data.assign(**factors).to_csv(Path(folder, "adtte.csv"), index=False)

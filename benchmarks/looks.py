@@ -1,6 +1,6 @@
 """Interim looks: their level, their power, their designs and their speed.
 
-python benchmarks/looks.py [level | power | sizes | coverage | harm | speed]
+python benchmarks/looks.py [level | power | sizes | coverage | early_stops | harm | speed]
 """
 
 import dataclasses
@@ -9,6 +9,7 @@ import subprocess
 import sys
 import tempfile
 from contextlib import nullcontext
+from functools import partial
 from pathlib import Path
 from unittest.mock import patch
 
@@ -18,6 +19,7 @@ from common import SEED, SETTINGS, in_turn, percent, print_header, print_row, ru
 
 import adarmst_nb as ada
 from adarmst_nb.inference.joint_draws import DrawnLaw
+from adarmst_nb.inference.looks import Schedule
 from adarmst_nb.simulation.catalogue import scenario_of
 from adarmst_nb.simulation.monitoring import cuts_at
 from adarmst_nb.simulation.truth import truth_of
@@ -25,6 +27,7 @@ from adarmst_nb.simulation.truth import truth_of
 N, TAU_RANGE = SETTINGS["oncology"]
 ONE_SIDED = {"confidence_level": 0.975, "alternative": "greater"}
 TWO, THREE = ada.Looks([204, 340]), ada.Looks([170, 255, 340])
+HARM_LOOKS = ada.Looks([300, 450, 600])
 METHODS = {
     "ct": "ct_calibrated",
     "dt": "dt_calibrated",
@@ -139,7 +142,7 @@ def stops(scenario, n, n_trials, looks, method, options):
             monitored = {"plan": plan, "record": Path(folder, "record"), "time_unit": "months"}
             for events in looks.events:
                 found = ada.interim(trial, events=events, workers=1, **monitored)
-                if found.look.rejects:
+                if found.look.ends_the_trial:
                     break
         yield found
 
@@ -179,19 +182,33 @@ def against_the_truth(found, scenario):
     return *(low <= truth <= high for low, high in (interval, nominal)), gap / result.standard_error
 
 
+def early_stops():
+    """What the rule for early stops prevents and what it costs, in percent of 2,000 trials."""
+    print_header("Scenario", "Method", "Stops early", "Without the rule", "Power")
+    methods = {name: METHODS[name] for name in ("Window", "ct", "Log-rank")}
+    for name in ("late_harm", "oncology_ph", "oncology_delay", "oncology_early"):
+        n, looks = (800, HARM_LOOKS) if name == "late_harm" else (N, THREE)
+        options = ONE_SIDED | {"tau_range": TAU_RANGE, "looks": looks, "n_trials": 2000}
+        study = partial(ada.simulate, name, n, list(methods.values()), rng=SEED, **options)
+        rates = [study().by_look()["benefit_rate"]]
+        with patch.object(Schedule, "goes_on_despite", lambda _, z, *others: z > np.inf):
+            rates.append(study().by_look()["benefit_rate"])
+        ruled, free = np.reshape(rates, (2, len(methods), 3))
+        shares = np.transpose([ruled[:, :2].sum(1), free[:, :2].sum(1), ruled.sum(1)])
+        for method, row in zip(methods, shares, strict=True):
+            print_row(name, method, *map(percent, row))
+
+
 def harm():
     """A drug that helps for five months and then harms: 1,000 verdicts, in percent."""
     kinds = ("benefit", "mixed", "unclear")
-    print_header("Method", "Events at the looks", "Stops early", *kinds)
-    for method, options in (("ct", SEARCHING), ("window", SEARCHING), ("logrank", {})):
-        for events in ([300, 450, 600], [450, 600]):
-            rows = [
-                (not found.look.is_final, *(found.verdict.kind == kind for kind in kinds))
-                for found in stops(
-                    scenario_of("late_harm"), 800, 1000, ada.Looks(events), method, options
-                )
-            ]
-            print_row(method, ", ".join(map(str, events)), *map(percent, np.mean(rows, axis=0)))
+    print_header("Method", "Stops early", *kinds)
+    for method, options in (("window", SEARCHING), ("ct", SEARCHING), ("logrank", {})):
+        rows = [
+            (not found.look.is_final, *(found.verdict.kind == kind for kind in kinds))
+            for found in stops(scenario_of("late_harm"), 800, 1000, HARM_LOOKS, method, options)
+        ]
+        print_row(method, *map(percent, np.mean(rows, axis=0)))
 
 
 def seconds(*words, folder):
@@ -245,4 +262,4 @@ def speed():
 
 
 if __name__ == "__main__":
-    run_sections(level, power, sizes, coverage, harm, speed)
+    run_sections(level, power, sizes, coverage, early_stops, harm, speed)

@@ -15,28 +15,31 @@ from adarmst_nb.methods import PROCEDURES
 from adarmst_nb.simulation.catalogue import NAMED_SCENARIOS
 
 KINDS = ("benefit", "harm", "mixed", "unclear")
-SIZES = {"late_harm": 800, "ph": 300, "tran": 300}
-SIDES = {"two-sided": 0.95, "greater": 0.975}
+TRIALS = [
+    *(("late_harm", 800), ("late_harm", 200), ("ph", 300), ("oncology_ph", 600)),
+    *(("oncology_delay", 600), ("oncology_early", 600), ("tran", 300)),
+]
 N_TRIALS = 1000
 
 
 def kinds_in(setting):
-    name, method, side = setting
+    (name, n), method = setting
     rng, kinds = np.random.default_rng(SEED), Counter()
-    options = {"method": method, "alternative": side, "confidence_level": SIDES[side]}
-    options |= {"n_calibrations": 999, "n_resamples": 0, "workers": 1}
+    options = {"method": method, "n_calibrations": 999, "n_resamples": 0, "workers": 1}
     for _ in range(N_TRIALS):
-        trial = NAMED_SCENARIOS[name].sample(SIZES[name], rng)
-        kinds[ada.analyze(trial, rng=rng, **options).verdict.kind] += 1
-    return [percent(kinds[kind] / N_TRIALS) for kind in KINDS]
+        analysis = ada.analyze(NAMED_SCENARIOS[name].sample(n, rng), rng=rng, **options)
+        kinds[analysis.verdict.kind] += 1
+        if analysis.verdict.kind == "mixed":
+            kinds["sign"] += not analysis.second_look.established(-analysis.primary.direction)
+    return [percent(kinds[kind] / N_TRIALS) for kind in (*KINDS, "sign")]
 
 
 def simulated():
-    print_header("Scenario", "Primary", "Alternative", *KINDS)
-    settings = list(product(SIZES, ("ct", "window"), SIDES))
+    print_header("Scenario", "Patients", "Primary", *KINDS, "Mixed by the sign alone")
+    settings = list(product(TRIALS, ("window", "ct")))
     with ProcessPoolExecutor() as pool:
-        for setting, row in zip(settings, pool.map(kinds_in, settings), strict=True):
-            print_row(*setting, *row)
+        for (trial, method), row in zip(settings, pool.map(kinds_in, settings), strict=True):
+            print_row(*trial, method, *row)
 
 
 def outcomes_in(trial):
