@@ -8,6 +8,7 @@ from common import SEED, percent, print_header, print_row, run_sections
 
 import adarmst_nb as ada
 from adarmst_nb.design.boundary import at_the_margin
+from adarmst_nb.inference.prepared import prepare
 from adarmst_nb.methods.rmst import FixedRmst
 
 TAU, TESTS = 24, ["rmst", "rmst_standard"]
@@ -73,7 +74,7 @@ def short_strata():
     print_header("Setting", "A stratum ends before tau", "No test", "Benefit", "Harm")
     for name, (hazard, ratios) in settings.items():
         null = scenario(hazard, (150, 150), strata_hazard_ratios=ratios)
-        ends = [null.sample(300, SEED + k).tau_limit for k in range(2000)]
+        ends = [prepare(null.sample(300, SEED + k)).limit for k in range(2000)]
         row = summary([null], (150, 150), 10_000).iloc[0]
         shares = np.mean(np.less(ends, TAU)), row["n_failed"] / 10_000
         print_row(name, *map(percent, [*shares, row["benefit_rate"], row["harm_rate"]]))
