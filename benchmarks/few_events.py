@@ -1,7 +1,9 @@
 """A fixed RMST where the data are thin: few events, unequal arms, and strata that end early.
 
-python benchmarks/few_events.py [level] [power] [short_strata]
+python benchmarks/few_events.py [level] [power] [sides] [short_strata]
 """
+
+from itertools import product
 
 import numpy as np
 from common import SEED, percent, print_header, print_row, run_sections
@@ -64,6 +66,17 @@ def power():
         print_row(*arms, hazard, ratio, *map(percent, rows["benefit_rate"]))
 
 
+def sides():
+    """How the window's two-sided 5% falls on benefit and harm, in 10,000 trials with no effect."""
+    print_header("Control", "Treatment", "Hazard", "Benefit", "Harm", "Benefit, one-sided at 2.5%")
+    one_sided = ada.Method("window", alternative="greater", confidence_level=0.975)
+    options = {"tau_range": (3, TAU), "n_calibrations": 199, "n_trials": 10_000, "rng": SEED}
+    for arms, hazard in product([(100, 100), (100, 200), (150, 50)], [0.004, 0.03]):
+        rows = ada.simulate(scenario(hazard, arms), sum(arms), ["window", one_sided], **options)
+        (benefit, harm), (alone, _) = rows.summary()[["benefit_rate", "harm_rate"]].to_numpy()
+        print_row(*arms, hazard, *map(percent, (benefit, harm, alone)))
+
+
 def short_strata():
     """With no effect, in 10,000 trials of 300 patients."""
     settings = {
@@ -81,4 +94,4 @@ def short_strata():
 
 
 if __name__ == "__main__":
-    run_sections(level, power, short_strata)
+    run_sections(level, power, sides, short_strata)

@@ -20,7 +20,7 @@ from adarmst_nb.analysis.verdict_text import verdict_without_a_test
 from adarmst_nb.core.errors import NotEstimableError
 from adarmst_nb.core.findings import Finding
 from adarmst_nb.core.plain import plain
-from adarmst_nb.core.reading import are_enough, comparison_name, endpoint_name
+from adarmst_nb.core.reading import are_enough, are_few, comparison_name, endpoint_name
 from adarmst_nb.core.results import RMST_DIFFERENCE, Result
 from adarmst_nb.core.tables import TitledTable
 from adarmst_nb.core.trial import Trial
@@ -172,7 +172,8 @@ def rests_on_an_old_rule(hypothesis: Hypothesis) -> bool:
     procedure, trial = procedure_of(hypothesis), hypothesis.trial
     if isinstance(procedure, RmstDifference) and procedure.is_cut_short_by_its_rules(trial):
         return True
-    if procedure.has_first_rules and are_enough(trial.events) and not all(trial.events):
+    had_no_test = not are_enough(trial.events, in_each_arm=True)
+    if procedure.has_first_rules and had_no_test and not are_few(trial.events, trial.n):
         return True
     return hypothesis.analysis is not None and default_test_differs(hypothesis.analysis)
 

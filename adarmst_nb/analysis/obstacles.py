@@ -8,7 +8,7 @@ from adarmst_nb.analysis.specification import Specification
 from adarmst_nb.core import formatting as fmt
 from adarmst_nb.core.arrays import Ints
 from adarmst_nb.core.periods import time_words
-from adarmst_nb.core.reading import FEW_EVENTS, arm_names, endpoint_words
+from adarmst_nb.core.reading import FEW_EVENTS, are_few, arm_names, endpoint_words
 from adarmst_nb.core.results import Result
 from adarmst_nb.core.trial import Trial
 
@@ -27,7 +27,8 @@ def obstacle_to(
     had_it = endpoint_words(described).event
     if tuple(events) != trial.events:
         when = f" in the first {time_words(fmt.number(last_time), described)}"
-    if (total := events.sum()) < FEW_EVENTS:
+    total, is_strict = events.sum(), has_looks or (is_one_of_many and procedure.has_first_rules)
+    if total < FEW_EVENTS and (is_strict or are_few(events.tolist(), trial.n)):
         return f"too few patients {had_it}{when}, {total} in all"
     if not events.all():
         empty = f"no patient on {arm_names(described)[events.argmin()]} {had_it}{when}"

@@ -151,14 +151,17 @@ class Analysis:
         ct = self._in_table(ContinuousTau)
         if ct.test is ct.tests[0]:
             ct = replace(ct, n_resamples=0)  # only the paper's test needs them
-        procedures = self._specification.procedure, ct, self._in_table(Logrank), self._in_table(Cox)
+        primary, fixed = self._specification.procedure, self._in_table(FixedRmst)
+        # The standard table has the primary's span, so a tau that was asked for needs a row.
+        asked = [fixed] if fixed.tau and isinstance(primary, Searching) else []
+        procedures = primary, ct, *asked, self._in_table(Logrank), self._in_table(Cox)
         return comparison_of(procedures, self.trial, self._computing, self.result)
 
     def _finding_of_ct(self) -> Finding:
         return _chosen_finding(self._main_results[ContinuousTau.name])
 
     def main_results(self) -> TitledTable:
-        """The rows of the primary analysis, ct, the log-rank test and the Cox model."""
+        """The rows of the primary, ct, any fixed tau, the log-rank test and Cox's model."""
         rows, notes, trial = [], [], self.result.trial
         for result in self._main_results.values():
             is_primary = result is self.result

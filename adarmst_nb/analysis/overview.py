@@ -71,7 +71,7 @@ def _cell(each: Hypothesis) -> str:
 
 def _hides_harm(each: Hypothesis) -> bool:
     """A verdict that names a winner has already weighed every period, and found it small."""
-    if each.verdict.kind in ("harm", "mixed", "benefit"):
+    if each.verdict.kind in ("harm", "benefit"):
         return False
     look = each.second_look
     ends = each.analysis.primary.interval if each.analysis and not each.obstacle else None

@@ -4,10 +4,13 @@ import contextlib
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 
+import numpy as np
+
+from adarmst_nb.core import formatting as fmt
 from adarmst_nb.core.errors import NotEstimableError
 from adarmst_nb.core.periods import Period
 from adarmst_nb.core.progress import stage
-from adarmst_nb.core.reading import are_enough
+from adarmst_nb.core.reading import are_few
 from adarmst_nb.core.results import Result, WindowResult
 from adarmst_nb.core.trial import Trial
 from adarmst_nb.inference.level import Level
@@ -18,6 +21,7 @@ from adarmst_nb.methods.window import AdaptiveWindow
 
 # Neither fewer draws nor a stricter level for the primary test may make harm easier to miss.
 _FEWEST_DRAWS, _HIGHEST_CONFIDENCE = 999, Level.confidence_level
+_MOST_NAMED = 2
 
 
 @dataclass(frozen=True)
@@ -32,7 +36,17 @@ class SecondLook:
     ignores: tuple[str, ...]
     #: Whether it ends early with a stratum, as it must where the allocation differs between them.
     ends_with_a_stratum: bool
+    #: The strata that it does without, as they would end it far earlier than that.
+    left_out: tuple[str, ...]
     search: WindowResult = field(compare=False, repr=False)
+
+    @property
+    def without_words(self) -> str:
+        """Such as " without the stratum 'site = C'", if any is left out."""
+        if len(self.left_out) > _MOST_NAMED:
+            return f" without {len(self.left_out)} strata"
+        names = fmt.joined(map(repr, self.left_out))
+        return names and f" without the {'strata' if self.left_out[1:] else 'stratum'} {names}"
 
     def contradicts(self, direction: int) -> bool:
         return bool(self.established(-direction))
@@ -61,14 +75,15 @@ def second_look_at(
 
     The net effect has the level and the test of the standard table's RMST, which is `tabled`.
     """
-    if not are_enough(trial.events):
+    if are_few(trial.events, trial.n):
         return None
     level = Level(min(tabled.level.confidence_level, _HIGHEST_CONFIDENCE))
     draws = max(draws or DEFAULT_DRAWS, _FEWEST_DRAWS)
     windows = AdaptiveWindow(n_calibrations=draws, n_resamples=0, level=level)
     fixed = FixedRmst(level=tabled.level, test_name=tabled.test.name)
     computing = replace(computing, checks_balance=False)  # the trial itself has been checked
-    for version in _versions(trial):
+    kept, left_out = (trial, ()) if _shows_both(primary) else _without_short_strata(trial)
+    for version in _versions(kept):
         with contextlib.suppress(NotEstimableError):
             net, search = fixed.run(version, computing), primary
             if not (version is trial and _is_result_of(windows, primary)):
@@ -80,8 +95,25 @@ def second_look_at(
             whole = Period(0.0, net.tau, net.estimate, ends, fixed.level.confidence_level)
             analysed = fixed.analysed(version)
             is_short = prepare(analysed).ends_early()
-            return SecondLook(search.periods, whole, _ignored(trial, analysed), is_short, search)
+            ignored = _ignored(trial, analysed)
+            return SecondLook(search.periods, whole, ignored, is_short, left_out, search)
     return None
+
+
+def _without_short_strata(trial: Trial) -> tuple[Trial, tuple[str, ...]]:
+    """Where strata cannot become covariates, one that ends early would hide all later harm.
+
+    So those are kept which hold the most follow-up before the first of them ends.
+    """
+    prepared = prepare(trial)
+    if prepared.is_allocation_even or not prepared.ends_early():
+        return trial, ()
+    limits = prepared.unadjusted.stratum_limits[0]
+    own = limits[prepared.stratum]
+    end = max(np.unique(limits), key=lambda end: np.minimum(trial.time, end)[own >= end].sum())
+    if end <= 0 or (own >= end).all() or are_few((kept := trial.subset(own >= end)).events, kept.n):
+        return trial, ()
+    return kept, tuple(np.compress(limits < end, prepared.stratum_names).tolist())
 
 
 def _versions(trial: Trial) -> Iterator[Trial]:

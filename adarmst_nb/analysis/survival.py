@@ -12,7 +12,7 @@ from scipy.special import chdtrc
 from adarmst_nb.analysis.obstacles import events_by
 from adarmst_nb.core.errors import NotEstimableError
 from adarmst_nb.core.plain import plain
-from adarmst_nb.core.reading import are_enough
+from adarmst_nb.core.reading import are_few
 from adarmst_nb.core.results import Result, RmstResult
 from adarmst_nb.core.trial import Trial
 from adarmst_nb.inference.cox_residuals import trend_chi_square
@@ -120,6 +120,7 @@ def survival_of(trial: Trial, fixed: FixedRmst, landmarks: Sequence[float]) -> S
     except NotEstimableError as error:
         rmst, obstacle = None, str(error)
     events = events_by(trial, rmst.tau if rmst else math.inf).tolist()
+    lacks_an_arm = fixed.test.needs_events_in_each_arm and not all(events)
     return Survival(
         control,
         treatment,
@@ -127,7 +128,7 @@ def survival_of(trial: Trial, fixed: FixedRmst, landmarks: Sequence[float]) -> S
         rmst=rmst,
         rmst_obstacle=obstacle,
         events_by_tau=tuple(events),
-        has_events_by_tau=are_enough(events, in_each_arm=fixed.test.needs_events_in_each_arm),
+        has_events_by_tau=not (are_few(events, trial.n) or lacks_an_arm),
         cox=cox,
         logrank=if_estimable(Logrank(level=level), trial),
         proportional_hazards_pvalue=None if trend is None else float(chdtrc(1, trend)),

@@ -129,9 +129,9 @@ def _footnotes(
 ) -> Iterator[str]:
     trial = survival.trial
     yield (
-        f"Intervals, in brackets, are {fmt.percent(survival.confidence_level)} and two-sided, as "
-        "are the p-values. A comparison is treatment minus control, or their ratio. RMST is the "
-        "restricted mean survival time."
+        f"Intervals, in brackets, are {fmt.percent(survival.confidence_level)}. They and the "
+        "p-values are two-sided. A comparison is treatment minus control, or their ratio. RMST "
+        "is the restricted mean survival time."
     )
     if is_span_chosen:
         yield "Its span was chosen from the data, and its difference has the primary's interval."

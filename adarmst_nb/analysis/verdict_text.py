@@ -74,6 +74,8 @@ class _BackgroundWords:
         self.stated: list[tuple[float, float]] = []
         #: Whether it has said what a difference is a difference of.
         self.has_named_the_measure = False
+        #: Whether the primary's interval, being one-sided, has another level than the table's.
+        self.has_other_level = False
 
     def verdict(self, kind: VerdictKind, answer: list[str], explanation: Iterable[str]) -> Verdict:
         answer, context = list(filter(None, answer)), self._context()
@@ -101,6 +103,13 @@ class _BackgroundWords:
         level = self.nominal + Level(period.confidence_level).interval_words
         return f"{self._span(period)} ({self.numbers(period.estimate, period.interval, level)})"
 
+    def in_opening(self, period: Period) -> str:
+        """A period that is the whole follow-up has the net effect's interval, as in the tables."""
+        assert self.look is not None
+        whole = self.look.whole
+        is_whole = (period.start, period.end, period.direction) == (0, whole.end, whole.direction)
+        return self.period(whole if is_whole else period)
+
     def secondary(self, sides: Iterable[int]) -> str:
         """What the other comparisons of a short answer show in those directions, if anything."""
         clauses = [clause for side in sides if (clause := self._found(side))]
@@ -120,7 +129,7 @@ class _BackgroundWords:
             period = self.look.strongest(side)
             assert period is not None
             subject = f"{test}, as does the difference" if test else f"{arm} does better"
-            return f"{subject} {self.period(period)}"
+            return f"{subject} {self.in_opening(period)}"
         if test or (self.look and self.look.whole.direction == side):
             return test or f"{arm} does better over the whole follow-up"
         for time, _, low, high in survival.landmark_differences:
@@ -129,8 +138,9 @@ class _BackgroundWords:
         return ""
 
     def _span(self, period: Period) -> str:
-        if self.look is None or period is not self.look.whole:
-            return span_words(period.start, period.end, self.trial)
+        assert self.look is not None
+        if period is not self.look.whole or self.look.left_out:
+            return span_words(period.start, period.end, self.trial) + self.look.without_words
         length = time_words(fmt.number(period.end), self.trial)
         if self.look.ends_with_a_stratum:
             return f"over the {length} that every stratum reaches"
@@ -150,7 +160,9 @@ class _BackgroundWords:
         estimate = precision.number(whole.estimate)
         words = difference_words(span, estimate, self.trial)
         if self.has_named_the_measure:
-            words = f"{span.capitalize()}, the difference is {time_words(estimate, self.trial)}"
+            words = (
+                f"{span[0].upper()}{span[1:]}, the difference is {time_words(estimate, self.trial)}"
+            )
         self.has_named_the_measure = True
         level = self.nominal + Level(whole.confidence_level).interval_words
         return f"{words} ({level} {precision.interval(whole.interval)})"
@@ -164,7 +176,9 @@ class _BackgroundWords:
             ends, kind = monitoring.last.interval, "repeated "
         precision = fmt.Precision.of(cox.estimate, ends)
         if 0 < cox.estimate < math.inf:
-            interval = f"{kind}interval " * bool(kind) + precision.interval(ends)
+            level = Level(self.background.survival.confidence_level).interval_words
+            name = f"{kind}interval " if kind else f"{level} " * self.has_other_level
+            interval = name + precision.interval(ends)
             return f"the hazard ratio is {precision.number(cox.estimate)} ({interval})"
         limit, end = ("least", ends.low) if cox.estimate else ("most", ends.high)
         control, treatment = self.trial["events"]
@@ -208,6 +222,10 @@ class _BackgroundWords:
         yield f"For {self.treatment}, a check of the whole follow-up establishes {listed}."
         if look.periods:
             yield "Its intervals allow for searching every period."
+        if look.left_out:
+            yield "The allocation differs between the strata, so it leaves out any that end early."
+        if look.ends_with_a_stratum:
+            yield f"A stratum ends it at {time_words(fmt.number(look.whole.end), self.trial)}."
         if look.ignores:
             kinds = fmt.joined(f"the {kind}" for kind in look.ignores)
             yield f"It leaves out {kinds}, as there are too many for these data."
@@ -220,6 +238,7 @@ class _PrimaryWords(_BackgroundWords):
         super().__init__(evidence.background)
         self.evidence, self.result, self.finding = evidence, evidence.result, evidence.finding
         self.procedure = evidence.specification.procedure
+        self.has_other_level = bool(self.procedure.level.direction)
 
     def answer(self) -> list[str]:
         """The first sentence, without its full stop, and any that must follow it at once."""
@@ -281,7 +300,7 @@ class _PrimaryWords(_BackgroundWords):
     def _mixed(self, finding: str) -> str:
         evidence, monitoring = self.evidence, self.background.monitoring
         if period := evidence.opposite_period:
-            against = f"there is {EFFECTS[period.direction]} {self.period(period)}"
+            against = f"there is {EFFECTS[period.direction]} {self.in_opening(period)}"
         elif evidence.leans_back:
             against = "the whole follow-up leans the other way"
         else:
@@ -341,7 +360,7 @@ class _PrimaryWords(_BackgroundWords):
     def _against_margin(self, result: MarginResult) -> list[str]:
         evidence, margin = self.evidence, time_words(f"{result.margin:g}", self.trial)
         if evidence.kind == "mixed" and evidence.side < 0:
-            return [self._mixed(self._finds())]
+            return [self._mixed(self._finds_harm_despite(result, margin))]
         claim = (
             f"{self.treatment} is non-inferior to {self.control} {self._own_span()}, with a margin "
             f"of {margin} ({self._own_numbers()})"
@@ -355,6 +374,15 @@ class _PrimaryWords(_BackgroundWords):
         if evidence.side:
             return [shown, self._superiority(), self._smaller_period(-evidence.side)]
         return [shown, self._superiority(), self.secondary(s for s in EFFECTS if s != said)]
+
+    def _finds_harm_despite(self, result: MarginResult, margin: str) -> str:
+        """The primary's p-value is against the margin, and so would mislead here."""
+        level = self.procedure.level.interval_words
+        numbers = self.numbers(result.estimate, self.finding.interval, level)
+        return (
+            f"{self._own_span()} there is harm from {self.treatment} ({numbers}), "
+            f"{'within' if self.finding.rejects else 'which may exceed'} the margin of {margin}"
+        )
 
     def _superiority(self) -> str:
         evidence, side = self.evidence, self.evidence.side_of_interval

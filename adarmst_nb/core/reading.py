@@ -1,7 +1,9 @@
 """Who was analysed and how their file was read, from `Trial.describe()`. Every result shows it."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
+
+from scipy.special import bdtr
 
 from adarmst_nb.core.endpoints import Wording, wording
 from adarmst_nb.core.formatting import Rows
@@ -9,8 +11,8 @@ from adarmst_nb.core.formatting import Rows
 RECONSTRUCTED = (
     "These data were reconstructed from published curves. They are not the patients' records."
 )
-#: With fewer events than this, no test here can be relied on.
-FEW_EVENTS = 10
+#: With fewer events than this, no test here can be relied on, unless their split is this unlikely.
+FEW_EVENTS, _LOPSIDED = 10, 0.025
 
 
 def trial_rows(trial: Mapping[str, Any]) -> Rows:
@@ -46,11 +48,17 @@ def trial_notes(trial: Mapping[str, Any]) -> list[str]:
 
 
 def has_few_events(trial: Mapping[str, Any]) -> bool:
-    return sum(trial["events"]) < FEW_EVENTS
+    return are_few(trial["events"], trial["n"])
+
+
+def are_few(events: Sequence[int], patients: Sequence[int]) -> bool:
+    """Nine against none are not, since the exact binomial test bears a finding out."""
+    total, shares = sum(events), [count / sum(patients) for count in patients]
+    return total < FEW_EVENTS and bool(bdtr(events, total, shares).min() > _LOPSIDED)
 
 
 def are_enough(events: Any, *, in_each_arm: bool = False) -> Any:
-    """For a comparison to be relied on, given each arm's. Those may be arrays, over trials."""
+    """For a look or a subgroup to have a test, given each arm's. Those may be arrays."""
     control, treatment = events
     return (control + treatment >= FEW_EVENTS) & ((control * treatment > 0) | (not in_each_arm))
 

@@ -135,6 +135,12 @@ def sample_size(
     outcome = confirmed(0)
     if outcome and outcome.rates[-outcome.direction][0] > NOTABLE_RATE:
         outcome = confirmed(outcome.direction) or confirmed(-outcome.direction)
+        if outcome is None:
+            raise NotEstimableError(
+                f"{method.label} finds benefit in some trials and harm in others, and neither in "
+                f"{fmt.percent(power)}. To size for benefit alone, set "
+                "alternative to greater."
+            )
     if outcome is None:
         remedies = ["more patients"] * bool(sought.n) + ["another method", "other taus"]
         remedies += ["a milder rule for futility"] * bool(sought.looks and sought.looks.futility)

@@ -51,6 +51,7 @@ def periods(analysis: Analysis | Interim) -> Block:
             marked if look.periods else unmarked,
             f"The figures allow for the {adjusted}, so the areas may differ a little."
             * bool(adjusted),
+            f"They are{look.without_words}, which the curves include." * bool(look.left_out),
             weighting_words(analysis.trial),
             "These intervals do not allow for the looks." if analysis.monitoring else "",
             style="caption",
@@ -65,7 +66,8 @@ def period_plot(trial: Trial, look: SecondLook) -> tuple[Figure, str]:
         f"{EFFECTS[each.direction].capitalize()} {_span(each, described)}": each
         for each in look.periods
     }
-    rows["Net, over the whole follow-up"] = look.whole
+    span = _span(look.whole, described) if look.ends_with_a_stratum else "over the whole follow-up"
+    rows[f"Net, {span}"] = look.whole
     bars = by_width(0.45, 0.65) * len(rows)
     figure = new_figure(3.5 + bars)
     axes, below = figure.subplots(2, height_ratios=[by_width(3, 2.4), bars])

@@ -16,7 +16,7 @@ from adarmst_nb.core.arrays import Floats, Ints
 from adarmst_nb.core.errors import InputError, NotEstimableError
 from adarmst_nb.core.findings import Finding
 from adarmst_nb.core.progress import stage
-from adarmst_nb.core.reading import FEW_EVENTS, arm_names
+from adarmst_nb.core.reading import are_few, arm_names
 from adarmst_nb.core.results import Result, precision_of
 from adarmst_nb.core.settings import Settings
 from adarmst_nb.core.trial import Trial
@@ -329,7 +329,7 @@ class Procedure(Settings, ABC):
             for label, events in zip(trial.labels, trial.events, strict=True)
             if self.test.needs_events_in_each_arm and not events
         ]
-        if sum(trial.events) < FEW_EVENTS:
+        if are_few(trial.events, trial.n):
             notes.append(_TOO_FEW.format(sum(trial.events)))
         prepared = prepare(trial)
         if prepared.has_covariates:

@@ -3,6 +3,7 @@
 import re
 import shutil
 from collections import Counter
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -134,6 +135,21 @@ def test_with_uneven_allocation_the_span_ends_with_the_shortest_stratum():
         ada.rmst_test(trial, 24, margin=1)  # which is easier to exclude over a shorter span
 
 
+@pytest.mark.parametrize("settings", [{}, {"method": "ct"}, {"method": "rmst", "tau": 18}])
+def test_a_short_stratum_with_its_own_allocation_does_not_hide_late_harm(settings):
+    harmful = scenario_of("late_harm")
+    first, late = harmful.sample(600, 1), replace(harmful, allocation=4).sample(200, 2)
+    time = np.append(first.time, late.time.clip(max=6))
+    event = np.append(first.event, late.event & (late.time < 6))
+    site = {"site": np.repeat(["first", "late"], [600, 200])}
+    trial = ada.Trial(time, event, np.append(first.arm, late.arm), strata=site)
+    analysis = ada.analyze(trial, **settings, **QUICK)
+    assert (analysis.primary.tau <= 6, analysis.verdict.kind) == (True, "mixed")
+    assert analysis.second_look.whole.estimate == approx(ada.rmst_test(first).estimate)
+    assert "without the stratum 'site = late'" in first_sentence(analysis.verdict.text)
+    assert "which the curves include" in display.section(analysis, "periods")._repr_html_()
+
+
 def test_strata_too_many_to_adjust_for_are_left_out():
     trial = with_a_late_site((0.5, 0.5))
     many = trial.with_baseline(strata={"site": np.random.default_rng(1).integers(80, size=400)})
@@ -175,6 +191,20 @@ def test_a_test_that_needs_events_in_each_arm_says_so_and_names_the_harm(files, 
     assert "the log-rank test favours Placebo" in verdict.opening
 
 
+@pytest.mark.parametrize("method", ["window", "rmst", "logrank", "cox"])
+@pytest.mark.parametrize(
+    ("events", "n_treated", "kind"),
+    [(9, 30, "harm"), (5, 30, "unclear"), (9, 90, "unclear")],  # ½ ** 5 and ¾ ** 9 exceed 2.5%
+)
+def test_under_ten_events_are_a_finding_only_if_the_exact_test_agrees(
+    method, events, n_treated, kind
+):
+    time = np.append(np.arange(1, events + 1), np.full(30 + n_treated - events, 24))
+    trial = ada.Trial(time, time < 24, np.arange(len(time)) < n_treated)
+    verdict = ada.analyze(trial, method=method, **QUICK).verdict
+    assert (verdict.kind, "cannot tell" in verdict.opening) == (kind, kind == "unclear")
+
+
 def test_a_subgroup_with_no_event_in_an_arm_has_its_estimates(files):
     frame = pd.read_csv(files / "no_control_events.csv").assign(half=lambda rows: rows.index % 2)
     analysis = ada.analyze(frame, method="rmst", tau=36, subgroups=["half"])
@@ -201,6 +231,14 @@ def test_non_inferiority_before_a_large_loss_is_mixed(files):
     assert (analysis.primary.rejects, analysis.verdict.kind) == (True, "mixed")
     assert "but there is harm from" in first_sentence(analysis.verdict.text)
     assert analysis.second_look.whole.estimate == approx(-10, abs=0.5)
+
+
+def test_early_harm_under_a_margin_names_the_margin_and_not_its_p_value():
+    trial = scenario_of("late_harm").sample(800, 1)
+    swapped = ada.Trial(trial.time, trial.event, 1 - trial.arm)
+    opening = ada.analyze(swapped, method="rmst", tau=6, margin=0.3, **QUICK).verdict.opening
+    assert "which may exceed the margin of 0.3 time units, but there is benefit" in opening
+    assert " p " not in first_sentence(opening)
 
 
 def test_a_harm_within_the_margin_is_named_and_leaves_non_inferiority():
@@ -273,6 +311,16 @@ def test_a_sign_of_harm_in_a_one_sided_study_comes_before_the_benefit(files):
     text = str(ada.analyze_efficacy(files / "harm_then_benefit.csv", plan))
     assert text.startswith("There is a sign of harm in H1")
     assert "benefit in H2" in " ".join(text.split())
+
+
+def test_the_harm_in_a_mixed_hypothesis_is_named():
+    plan = ada.efficacy_plan(
+        control="Placebo", treatments="Drug", tau_range=(3, 12), time_unit="days", **QUICK
+    )
+    data = scenario_of("late_harm").sample(800, 1).to_frame()
+    data["arm"] = np.where(data["arm"], "Drug", "Placebo")
+    text = " ".join(str(ada.analyze_efficacy(data, plan, time_unit="days")).split())
+    assert re.match("The answer is mixed in H1 .*?There is a sign of harm in H1", text)
 
 
 def test_a_hypothesis_with_no_test_still_shows_its_estimate(files):
@@ -419,3 +467,21 @@ def test_an_estimate_outside_hulcs_interval_is_explained_wherever_it_is_shown():
         display.section(analysis.comparison, "methods"),
     ):
         assert "lies outside its interval, because" in " ".join(str(shown).split())
+
+
+def test_a_tau_that_was_asked_for_has_a_row_beside_the_chosen_span():
+    rows = {row[0]: row[1] for row in ada.analyze("colon", tau=1826, **QUICK).main_results().rows}
+    assert rows["RMST at a fixed tau (rmst)"] == "1,826"
+
+
+def test_a_one_sided_opening_names_the_level_of_its_other_intervals():
+    opening = ada.analyze("colon", method="rmst", alternative="less", **QUICK).verdict.opening
+    net = ada.rmst_test(ada.load_example("colon"), confidence_level=0.9).confidence_interval
+    assert f"90% interval {net.low:.0f} to {net.high:.0f})" in opening
+    assert "hazard ratio is 0.599 (90% interval" in opening
+
+
+def test_a_design_whose_findings_go_both_ways_says_so():
+    crossing = {"like": "late_harm", "follow_up": 18}
+    with pytest.raises(ada.NotEstimableError, match="benefit in some trials and harm in others"):
+        ada.sample_size(crossing, "window", tau_range=(3, 30), n_trials=200, rng=2025)

@@ -57,14 +57,15 @@ def test_allocation_may_differ_by_stratum():
     site = np.arange(400) // 200
     arm = (np.arange(400) % 5 == 0) ^ site  # 1:4 at one site, and 4:1 at the other
     age = site + np.random.default_rng(1).normal(size=400) / 4
-    # One site's short follow-up must end the check of the whole follow-up too.
+    # One site's short follow-up does not end the check of the whole follow-up.
     time = np.where(site, np.minimum(TRIAL.time, 0.5), TRIAL.time)
     trial = ada.Trial(time, TRIAL.event & (time == TRIAL.time), arm, covariates={"age": age})
     with pytest.raises(ada.InputError, match="different ratios, name them in strata="):
         ada.rmst_test(trial)
     analysis = ada.analyze(trial.with_baseline(strata=site, covariates=age), **QUICK)
     assert any("from 20% to 80% of a stratum" in note for note in analysis.result.notes)
-    assert (analysis.second_look.ignores, analysis.second_look.whole.end) == ((), 0.5)
+    look = analysis.second_look
+    assert (look.ignores, len(look.left_out), look.whole.end > 2) == ((), 1, True)
 
 
 @pytest.mark.parametrize("share", [0.5, 0.9])
