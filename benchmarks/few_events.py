@@ -67,14 +67,16 @@ def power():
 
 
 def sides():
-    """How the window's two-sided 5% falls on benefit and harm, in 10,000 trials with no effect."""
-    print_header("Control", "Treatment", "Hazard", "Benefit", "Harm", "Benefit, one-sided at 2.5%")
-    one_sided = ada.Method("window", alternative="greater", confidence_level=0.975)
+    """The two-sided window in 10,000 trials: with no effect, and with a hazard ratio of 0.5."""
+    print_header("Control", "Treatment", "Control hazard", "Benefit", "Harm", "Power", "Coverage")
     options = {"tau_range": (3, TAU), "n_calibrations": 199, "n_trials": 10_000, "rng": SEED}
-    for arms, hazard in product([(100, 100), (100, 200), (150, 50)], [0.004, 0.03]):
-        rows = ada.simulate(scenario(hazard, arms), sum(arms), ["window", one_sided], **options)
-        (benefit, harm), (alone, _) = rows.summary()[["benefit_rate", "harm_rate"]].to_numpy()
-        print_row(*arms, hazard, *map(percent, (benefit, harm, alone)))
+    for arms, hazard in product([(100, 100), (100, 200), (50, 150), (150, 50)], [0.004, 0.03]):
+        scenarios = {str(ratio): scenario(hazard, arms, ratio) for ratio in (1, 0.5)}
+        null, halved = (
+            ada.simulate(scenarios, sum(arms), "window", **options).summary().itertuples()
+        )
+        shares = null.benefit_rate, null.harm_rate, halved.benefit_rate, halved.coverage
+        print_row(*arms, hazard, *map(percent, shares))
 
 
 def short_strata():

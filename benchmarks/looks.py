@@ -1,6 +1,6 @@
 """Interim looks: their level, their power, their designs and their speed.
 
-python benchmarks/looks.py [level | power | sizes | coverage | early_stops | harm | speed]
+python benchmarks/looks.py [level | power | sizes | coverage | early_stops | speed]
 """
 
 import dataclasses
@@ -199,18 +199,6 @@ def early_stops():
             print_row(name, method, *map(percent, row))
 
 
-def harm():
-    """A drug that helps for five months and then harms: 1,000 verdicts, in percent."""
-    kinds = ("benefit", "mixed", "unclear")
-    print_header("Method", "Stops early", *kinds)
-    for method, options in (("window", SEARCHING), ("ct", SEARCHING), ("logrank", {})):
-        rows = [
-            (not found.look.is_final, *(found.verdict.kind == kind for kind in kinds))
-            for found in stops(scenario_of("late_harm"), 800, 1000, HARM_LOOKS, method, options)
-        ]
-        print_row(method, *map(percent, np.mean(rows, axis=0)))
-
-
 def seconds(*words, folder):
     command = [sys.executable, "-m", "adarmst_nb", *map(str, words)]
     return timed(lambda: subprocess.run(command, cwd=folder, check=True, capture_output=True))[1]
@@ -262,4 +250,4 @@ def speed():
 
 
 if __name__ == "__main__":
-    run_sections(level, power, sizes, coverage, early_stops, harm, speed)
+    run_sections(level, power, sizes, coverage, early_stops, speed)

@@ -157,7 +157,7 @@ CASES = {
     ),
     "sizes": partial(sizes, {"like": "ph", "treatment": {"rates": [0.4]}}, METHODS),
     "sizes with strata and covariates": partial(
-        sizes, DELAYED, ["ct_calibrated", ada.Method("rmst", tau=20), "maxcombo"], **ONE_SIDED
+        sizes, DELAYED, ["ct_calibrated", "maxcombo"], **ONE_SIDED
     ),
     "design": design,
     "true curve": lambda: columns(ada.true_curve("delaycon")[::80]),

@@ -114,7 +114,7 @@ def test_design_prints_the_sizes(run):
         ("plan --method logrank --covariates age", "logrank cannot adjust"),
         ("design one.yaml --t-star 3", "Name one with --method"),
         ("design one.yaml --method logrank --t-star 3", "logrank does not use --t-star"),
-        ("analyze colon --n-calibrations 0 --test calibrated", "--test paper"),
+        ("analyze colon --method ct --n-calibrations 0 --test calibrated", "--test paper"),
         ("analyze colon --n-resamples 0 --test paper", "is the bootstrap"),
         ("reconstruct colon -o two.csv", "holds something else"),
         ("design both.yaml", "either it or n_trials"),

@@ -17,6 +17,9 @@ from adarmst_nb.core.findings import Finding
 from adarmst_nb.core.periods import Period
 from adarmst_nb.core.results import RMST_DIFFERENCE, Result
 from adarmst_nb.core.trial import Trial
+from adarmst_nb.inference.calibration import CALIBRATED
+from adarmst_nb.inference.difference import Searching
+from adarmst_nb.inference.rules import CURRENT_RULES
 from adarmst_nb.inference.sampling import Computing
 from adarmst_nb.methods.rmst import MOVER, WALD
 
@@ -147,18 +150,28 @@ class Evidence:
 
     @cached_property
     def default_test_differs(self) -> bool:
-        """Whether a fixed RMST's default test would decide otherwise than the Wald test did."""
-        procedure = self.specification.procedure
-        if procedure.test is not WALD or self.obstacle:
+        """Whether the method's default test, as it is today, would decide otherwise."""
+        procedure, trial = self.specification.procedure, self.background.trial
+        if procedure.test is WALD:
+            default = replace(procedure, test_name=MOVER.name)
+        elif isinstance(procedure, Searching) and procedure.test.name == CALIBRATED.name:
+            default = replace(procedure, rules=CURRENT_RULES)
+            if default.tails(trial.n) == procedure.tails(trial.n):
+                return False
+        else:
             return False
-        default = replace(procedure, test_name=MOVER.name)
-        other = default.run(self.background.trial, Computing(checks_balance=False))
-        finding = other.findings[MOVER.name]
-        if monitoring := self.background.monitoring:
+        monitoring = self.background.monitoring
+        if self.obstacle or (monitoring and monitoring.rests_on_an_earlier_look):
+            return False
+        seed = self.result.settings.get("seed", Computing.seed)
+        other = default.run(procedure.analysed(trial), Computing(seed, checks_balance=False))
+        if monitoring and procedure.test is WALD:
             bound = monitoring.last.bound
             would_reject = bound is not None and procedure.level.evidence(other.statistic) > bound
-            return would_reject != self.rejects and not monitoring.rests_on_an_earlier_look
-        if self.adjusted_pvalue is None or not self.finding.pvalue:
-            return finding.rejects != self.finding.rejects
-        scaled = self.adjusted_pvalue * finding.pvalue / self.finding.pvalue
-        return self.adjusted_pvalue < 1 and bool(procedure.level.rejects(scaled)) != self.rejects
+            return would_reject != self.rejects
+        finding, alone = other.findings[default.test.name], self.specification.finding(self.result)
+        decisive = self.finding.pvalue if self.adjusted_pvalue is None else self.adjusted_pvalue
+        if not (monitoring or self.adjusted_pvalue) or not (decisive and alone.pvalue):
+            return finding.rejects != alone.rejects
+        scaled = decisive * finding.pvalue / alone.pvalue
+        return decisive < 1 and bool(procedure.level.rejects(scaled)) != self.rejects

@@ -55,10 +55,12 @@ def old_rule_clause(evidence: Evidence) -> str:
     if isinstance(procedure, RmstDifference) and procedure.is_cut_short_by_its_rules(trial):
         clauses.append("the plan predates the rule that follows a trial past its shortest stratum")
     if evidence.default_test_differs:
-        clauses.append(
-            "this is the Wald test, and the default one, which keeps its level with few events, "
-            f"would {'not ' * evidence.rejects}reject"
+        other = (
+            "the plan predates the test that gives each side half of the level, which"
+            if isinstance(procedure, Searching)
+            else "this is the Wald test, and the default one, which is valid with few events,"
         )
+        clauses.append(f"{other} would {'not ' * evidence.rejects}reject")
     return f", though {fmt.joined(clauses)}" if clauses else ""
 
 

@@ -14,6 +14,7 @@ from adarmst_nb.core.findings import EFFECTS
 from adarmst_nb.core.progress import stage
 from adarmst_nb.design.monitored import Performance, monitored
 from adarmst_nb.design.sought import Candidate
+from adarmst_nb.inference.difference import Searching
 from adarmst_nb.inference.level import Level, draws_for
 from adarmst_nb.inference.looks import LooksLike, looks_of
 from adarmst_nb.inference.search import Grid, TauRange
@@ -48,6 +49,8 @@ def simulated_power(
     own = resolved(method, scenario, n, shared)
     procedure, test = own.specification.procedure, own.specification.test
     tail, methods = test.tail(procedure.level), [method]
+    if isinstance(procedure, Searching) and method.is_calibrated:
+        tail /= procedure.tails(scenario.arm_sizes(n))
     few_draws: dict[str, Any] = {}
     if test.draws and test.draws not in method.options:
         few_draws[test.draws] = draws_for(_MORE, tail)

@@ -138,8 +138,7 @@ def sample_size(
         if outcome is None:
             raise NotEstimableError(
                 f"{method.label} finds benefit in some trials and harm in others, and neither in "
-                f"{fmt.percent(power)}. To size for benefit alone, set "
-                "alternative to greater."
+                f"{fmt.percent(power)}. To size for benefit alone, set alternative to greater."
             )
     if outcome is None:
         remedies = ["more patients"] * bool(sought.n) + ["another method", "other taus"]

@@ -12,7 +12,7 @@ from adarmst_nb.engine.adjustment import adjust, adjust_moments
 from adarmst_nb.engine.counts import last_shared_time, observed_counts, stratum_limit
 from adarmst_nb.engine.draws import OBSERVED, Stream
 from adarmst_nb.engine.jit import kernel
-from adarmst_nb.engine.layout import Layouts, everyone, layout_of
+from adarmst_nb.engine.layout import Layouts, everyone, layout_of, parts_of
 from adarmst_nb.engine.moments import between, moments
 from adarmst_nb.engine.scan import empty_pieces, piece_at, scan
 from adarmst_nb.engine.source import Draws
@@ -33,6 +33,11 @@ class Fits:
     def n(self) -> int:
         """The patients in each trial."""
         return self.block.cells.shape[1]
+
+    @property
+    def arm_sizes(self) -> list[int]:
+        """The patients on control and on treatment, which are the same in each trial."""
+        return np.bincount(parts_of(self.block.cells[0])[1], minlength=2).tolist()
 
     @property
     def observed(self) -> Draws:

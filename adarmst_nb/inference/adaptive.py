@@ -22,10 +22,11 @@ from adarmst_nb.core.units import YEARS_PER_UNIT
 from adarmst_nb.inference.answers import Answers, Tested, sole
 from adarmst_nb.inference.calibration import CALIBRATED
 from adarmst_nb.inference.context import Context
-from adarmst_nb.inference.difference import Searching
+from adarmst_nb.inference.difference import UNEQUAL_ARMS, Searching
 from adarmst_nb.inference.hypothesis_test import HypothesisTest, Inference
 from adarmst_nb.inference.joint_draws import DrawnWatch
 from adarmst_nb.inference.no_variance import no_variance
+from adarmst_nb.inference.procedure import PlanWords
 from adarmst_nb.inference.sampling import Computing, Sampler, null_draws
 from adarmst_nb.inference.search import Search
 from adarmst_nb.inference.trials import Trials
@@ -104,6 +105,16 @@ class Adaptive(Searching):
             **fields,
         )
         return replace(result, notes=(*result.notes, *self._caveats(result, trial)))
+
+    def plan_words(self, test: HypothesisTest, unit: str | None) -> PlanWords:
+        words = super().plan_words(test, unit)
+        if test.name != CALIBRATED.name or self.level.direction or self.has_first_rules:
+            return words
+        apart = (
+            f"If one arm has {UNEQUAL_ARMS:g} times the patients of the other, or more, benefit "
+            "and harm are calibrated apart, each at half of the level."
+        )
+        return replace(words, inference=f"{words.inference} {apart}")
 
     def tau_words(self, unit: str | None) -> str:
         search = self.search(Context())

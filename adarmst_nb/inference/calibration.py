@@ -38,6 +38,8 @@ class Calibration(NamedTuple):
 
     tested: Tested
     band_multiple: Floats
+    #: Of the standard error, for the lower and the upper ends of intervals that hold together.
+    multiples: Floats
     #: The null draws that have an estimable tau, as the data do. The rest are left out.
     n_used: Ints
 
@@ -51,29 +53,44 @@ def calibration(sampler: Sampler, count: int, level: Level) -> Calibration:
         # Short of the guess, that would penalise the draws more than the data.
         maxima += least_penalty(null.limit, sampler)
         maxima -= least_penalty(observed.limit, sampler)[:, None]
-    counts = _n_estimable(null)
-    pvalue = (1 + np.count_nonzero(maxima >= observed.criterion[:, None], axis=1)) / (counts + 1)
-    rejects = level.rejects(pvalue)
+    counts, tails = _n_estimable(null), sampler.tails
+    rivals = on_the_side(maxima, null, observed.effect[:, None] * (tails - 1))
+    n_beyond = np.count_nonzero(rivals >= observed.criterion[:, None], axis=1)
+    pvalue = np.minimum(tails * (1 + n_beyond) / (counts + 1), 1.0)
+    rejects, ranks = level.rejects(pvalue), level.tail_count(counts) // tails
 
-    multiple = _as_multiple(_critical_value(maxima, counts, level) + cost, n, level)
-    band = band_multiple(null, n, level)
+    def multiples(values: Floats, charge: Any) -> Floats:
+        """A lower end is wrong if z is too high by chance, and an upper end if it is too low."""
+        sides = (on_the_side(values, null, side * (tails - 1)) for side in (1, -1))
+        return _as_multiple(np.array([_ranked(s, counts, ranks) for s in sides]) + charge, n, level)
+
+    own, together = multiples(maxima, cost), multiples(null.peak, 0.0)
     # The penalty's share of the multiple grows with n, so the interval would never shrink.
-    margin = np.where(rejects, np.minimum(multiple, band), multiple) * np.sqrt(observed.variance)
-    low, high = level.band(observed.effect, margin, observed.tau - observed.start)
-    return Calibration(Tested(pvalue, *holding_zero(low, high, unless=rejects)), band, counts)
+    margins = np.where(rejects, np.minimum(own, together), own) * np.sqrt(observed.variance)
+    span = observed.tau - observed.start
+    ends = holding_zero(observed.effect, margins, span, level, unless=rejects)
+    return Calibration(Tested(pvalue, *ends), band_multiple(null, n, level), together, counts)
+
+
+def on_the_side(values: Floats, null: Optima, side: Any, elsewhere: float = -np.inf) -> Floats:
+    """Those of the draws whose effect has that sign. A side of 0 keeps them all."""
+    return np.where(side * null.effect < 0, elsewhere, values)
 
 
 def calibrate(sampler: Sampler, count: int, level: Level) -> Inference:
-    """A single trial's `calibration`, with notes."""
-    found, notes = calibration(sampler, count, level), []
-    pvalue, used = sole(found.tested.pvalue), int(found.n_used[0])
+    return inference_of(calibration(sampler, count, level), sampler, count, level)
+
+
+def inference_of(found: Calibration, sampler: Sampler, count: int, level: Level) -> Inference:
+    """A single trial's calibration, with notes."""
+    pvalue, used, notes = sole(found.tested.pvalue), int(found.n_used[0]), []
     if used < count:
         notes.append(f"{count - used:,} null draws had no estimable tau, and were left out.")
-    if not level.tail_count(used):
+    if level.tail_count(used) < sampler.tails:
         notes.append(f"{used} null draws are too few for the calibrated test ever to reject.")
     fields = {
         "calibrated_pvalue": pvalue,
-        "calibrated_pvalue_error": math.sqrt(pvalue * (1 - pvalue) / max(used, 1)),
+        "calibrated_pvalue_error": math.sqrt(pvalue * (sampler.tails - pvalue) / max(used, 1)),
         "calibrated_interval": interval_of(found.tested.low, found.tested.high),
         "band_multiple": sole(found.band_multiple),
     }
@@ -82,11 +99,16 @@ def calibrate(sampler: Sampler, count: int, level: Level) -> Inference:
 
 def band_multiple(null: Optima, n: float, level: Level) -> Floats:
     """The multiple of the standard error that covers the effect at every tau at once."""
-    return _as_multiple(_critical_value(null.peak, _n_estimable(null), level), n, level)
+    counts = _n_estimable(null)
+    return _as_multiple(_ranked(null.peak, counts, level.tail_count(counts)), n, level)
 
 
-def holding_zero(low: Floats, high: Floats, *, unless: Any) -> Ends:
-    """A null draw that ties with the data leaves an end at 0, give or take rounding."""
+def holding_zero(effect: Floats, margins: Floats, span: Any, level: Level, *, unless: Any) -> Ends:
+    """Intervals, from a row of margins below the effects and a row of those above.
+
+    A null draw that ties with the data leaves an end at 0, give or take rounding.
+    """
+    (low, _), (_, high) = (level.band(effect, margin, span) for margin in margins)
     return np.where(unless, low, np.minimum(low, 0.0)), np.where(
         unless, high, np.maximum(high, 0.0)
     )
@@ -105,9 +127,9 @@ def least_penalty(limits: Floats, sampler: Sampler) -> Floats:
     return penalty(nearest, objective)
 
 
-def _critical_value(maxima: Floats, counts: Ints, level: Level) -> Floats:
-    """A draw that is left out has a maximum of minus infinity, and so ranks last."""
-    rank = np.minimum(level.tail_count(counts), counts)
+def _ranked(maxima: Floats, counts: Ints, ranks: Ints) -> Floats:
+    """The critical value. A draw that is left out has minus infinity, and so ranks last."""
+    rank = np.minimum(ranks, counts)
     return np.where(rank > 0, np.sort(maxima)[np.arange(len(maxima)), -rank], np.inf)
 
 

@@ -31,6 +31,8 @@ RANGE_FROM_DATA = (
     "No range of tau was given, so it is 5% to 100% of the follow-up limit. A confirmatory "
     "analysis fixes the range beforehand."
 )
+#: Arms are unequal if one has this many times the patients of the other.
+UNEQUAL_ARMS = 1.2
 # In large samples, this many taus stand for a continuous range.
 _N_TAUS = 40
 # With this many, the Monte Carlo error of a corrected estimate is about 2% of its standard error.
@@ -198,7 +200,13 @@ class Searching(RmstDifference):
         return replace(self.sampler_of(fits, search, [computing.seed]), workers=computing.workers)
 
     def sampler_of(self, fits: Fits, search: Search, seeds: Sequence[int]) -> Sampler:
-        return Sampler(fits, search.objective(fits.n, self.level.direction), search.points, seeds)
+        objective = search.objective(fits.n, self.level.direction)
+        return Sampler(fits, objective, search.points, seeds, tails=self.tails(fits.arm_sizes))
+
+    def tails(self, arm_sizes: Sequence[int]) -> int:
+        """The smaller arm skews z, so that one critical value would put most errors on one side."""
+        is_skewed = max(arm_sizes) >= UNEQUAL_ARMS * min(arm_sizes)
+        return self.level.sides if is_skewed and not self.has_first_rules else 1
 
     def corrected_estimate(
         self, trial: Trial, result: Result, computing: Computing

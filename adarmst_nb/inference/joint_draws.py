@@ -15,7 +15,7 @@ from adarmst_nb.engine.cuts import UNCUT, cut_after
 from adarmst_nb.engine.fit import Fits
 from adarmst_nb.engine.optimum import penalty
 from adarmst_nb.engine.resampling import Optima
-from adarmst_nb.inference.calibration import least_penalty
+from adarmst_nb.inference.calibration import least_penalty, on_the_side
 from adarmst_nb.inference.level import Level, draws_for
 from adarmst_nb.inference.sampling import Computing, Sampler
 from adarmst_nb.inference.trials import Part, Trials, gathered
@@ -37,6 +37,8 @@ class DrawnLaw:
     evidence: Floats
     #: How many spans the maximum is over, for Bonferroni's bound; None for no such bound.
     n_spans: int | None
+    #: 2 if the draws count only on the side of the latest z, which has half of the level.
+    tails: int = 1
 
     def bound(self, earlier: Sequence[float], alpha: float) -> tuple[float, float]:
         now = self.evidence[len(earlier)]
@@ -44,9 +46,9 @@ class DrawnLaw:
         estimable = np.isfinite(now)
         ranks = np.count_nonzero(estimable) + 1  # the trial itself is one more draw
         values = now[goes_on & estimable]
-        count = min(math.floor(alpha * ranks + 1e-6), len(values))
+        count = min(math.floor(alpha / self.tails * ranks + 1e-6), len(values))
         if count > 0:
-            return float(np.partition(values, -count)[-count]), count / ranks
+            return float(np.partition(values, -count)[-count]), self.tails * count / ranks
         if not (self.n_spans and alpha > 0):
             return math.inf, 0.0
         # Not one draw may cross. The highest of them guards against a tail that is not normal.
@@ -55,7 +57,8 @@ class DrawnLaw:
 
     def pvalue(self, z: float) -> float:
         now = self.evidence[-1][np.isfinite(self.evidence[-1])]
-        return (1 + np.count_nonzero(now >= self.level.evidence(z))) / (1 + len(now))
+        n_beyond = np.count_nonzero(now >= self.level.evidence(z))
+        return min(self.tails * (1 + n_beyond) / (1 + len(now)), 1.0)
 
     def reaches(self, z: float) -> bool:
         return bool(self.evidence[-1].max() >= self.level.evidence(z))
@@ -111,13 +114,15 @@ class DrawnWatch(Watch):
         ((_, trial),) = self.parts_of(trial)
         fits, entry = trial.with_sorted_entry()
         sampler = replace(self.sampler_of(fits, [computing.seed]), workers=computing.workers)
-        count, evidence = draws_at(alpha, self.draws), []
+        count, evidence = draws_at(alpha / sampler.tails, self.draws), []
+        side = sampler.best.effect * (sampler.tails - 1)
         for step in steps:
             then = replace(sampler, objective=sampler.objective._replace(n=float(step.patients)))
             cut = UNCUT if step is steps[-1] else cut_after(fits.block, step.date - entry)
-            evidence.append(self._evidence(then.optima(count, null=True, cut=cut), then)[0])
+            null = then.optima(count, null=True, cut=cut)
+            evidence.append(on_the_side(self._evidence(null, then), null, side, 0.0)[0])
         n_spans = sampler.n_spans if self.has_bonferroni_bound else None
-        return DrawnLaw(self.level, np.array(evidence) + _ROUNDING, n_spans)
+        return DrawnLaw(self.level, np.array(evidence) + _ROUNDING, n_spans, sampler.tails)
 
     def limits(self, allowance: Floats, newly: Floats) -> tuple[Floats, Floats]:
         return lone_bound(allowance, self.level) - _SLACK, np.full(newly.shape, math.inf)

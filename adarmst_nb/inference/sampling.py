@@ -66,6 +66,8 @@ class Sampler:
     #: One for each trial.
     seeds: Sequence[int]
     workers: int | None = 1
+    #: 2 if a two-sided test calibrates benefit and harm apart, each at half of its level.
+    tails: int = 1
 
     @cached_property
     def best(self) -> Optima:

@@ -18,7 +18,7 @@ from adarmst_nb.engine.source import Draws
 from adarmst_nb.engine.windows import Family, clearest_windows, members, table_of_windows
 from adarmst_nb.inference.adaptive import Adaptive
 from adarmst_nb.inference.answers import Tested, sole
-from adarmst_nb.inference.calibration import CALIBRATED, calibrate, calibration, holding_zero
+from adarmst_nb.inference.calibration import CALIBRATED, calibration, holding_zero, inference_of
 from adarmst_nb.inference.context import Context, Population
 from adarmst_nb.inference.difference import differences_at, in_a_window, in_windows
 from adarmst_nb.inference.hypothesis_test import HypothesisTest, Inference
@@ -66,34 +66,32 @@ class AdaptiveWindow(Adaptive):
     n_resamples: int = resamples()
 
     def sampler_of(self, fits: Fits, search: Search, seeds: Sequence[int]) -> WindowSampler:
-        objective = search.objective(fits.n, self.level.direction)
-        return WindowSampler(fits, objective, search.points, seeds, family=self.family)
+        return WindowSampler(**vars(super().sampler_of(fits, search, seeds)), family=self.family)
 
     def tested(self, sampler: Sampler, test: HypothesisTest) -> Tested:
         return calibration(sampler, self.n_calibrations, self.level).tested
 
     def infer(self, sampler: Sampler) -> Iterator[Inference]:
-        multiple, rejects = math.nan, False
+        multiples, rejects = np.full((2, 1), np.nan), False
         if self.n_calibrations:
-            fields, notes = calibrate(sampler, self.n_calibrations, self.level)
-            yield Inference(fields, notes)
-            multiple = fields["band_multiple"]
-            rejects = self.level.rejects(fields["calibrated_pvalue"])
+            found = calibration(sampler, self.n_calibrations, self.level)
+            yield inference_of(found, sampler, self.n_calibrations, self.level)
+            multiples, rejects = found.multiples, self.level.rejects(sole(found.tested.pvalue))
         if self.n_resamples:
             optima = sampler.optima(self.n_resamples, null=False)
             yield Inference({"corrected_estimate": sampler.corrected(optima)}, [])
         windows = table_of_windows(sampler.fits, sampler.objective, self.family)
-        table = self._with_intervals(windows, multiple, rejects)
+        table = self._with_intervals(windows, multiples, rejects)
         yield Inference(
             {"start": sole(sampler.best.start), "table": table}, _notes(windows, sampler)
         )
 
-    def _with_intervals(self, windows: Floats, multiple: float, rejects: bool) -> Floats:
+    def _with_intervals(self, windows: Floats, multiples: Floats, rejects: bool) -> Floats:
         """The columns of `WindowResult.windows`. One with no variance cannot be judged."""
         start, end, effect, variance = windows
         error = np.sqrt(variance)
-        margin = multiple * np.where(error > 0, error, np.nan)
-        low, high = holding_zero(*self.level.band(effect, margin, end - start), unless=rejects)
+        margins = multiples * np.where(error > 0, error, np.nan)
+        low, high = holding_zero(effect, margins, end - start, self.level, unless=rejects)
         return np.column_stack([start, end, effect, error, low, high])
 
     def best_tau(self, population: Population) -> float:

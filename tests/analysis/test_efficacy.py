@@ -58,7 +58,8 @@ def test_each_hypothesis_is_its_own_analysis_with_holms_pvalue():
 def test_a_verdict_rests_on_the_adjusted_pvalue():
     efficacy = ada.analyze_efficacy(DATA, plan(treatments=["Low", "High"], multiplicity="sequence"))
     second = efficacy.hypotheses["H2"]
-    assert second.pvalue < 0.05 < second.adjusted_pvalue == efficacy.hypotheses["H1"].pvalue
+    assert efficacy.hypotheses["H1"].analysis.primary.direction < 0  # so no level lets it pass on
+    assert (second.pvalue < 0.05, second.adjusted_pvalue) == (True, 1)
     assert second.verdict.kind == "unclear"
     assert second.verdict.text.startswith("After allowing for the other hypotheses")
     assert column(efficacy, "reached") == [True, False, False, False]

@@ -156,9 +156,9 @@ def test_an_rmst_that_cannot_be_had_or_relied_on_says_why():
 def test_a_chosen_tau_keeps_its_calibrated_interval_and_a_one_sided_test_gets_two_sides():
     analysis = ada.analyze("veteran", n_resamples=0, n_calibrations=199)
     (cells,) = (c for name, c in rows_of(analysis.tables()[0]).items() if name.startswith("RMST"))
-    assert cells[2].partition(" (")[2][:-1] in analysis.verdict.text
+    assert cells[2].endswith("({:.2f} to {:.2f})".format(*analysis.primary.interval))
     one_sided = ada.analyze("veteran", alternative="greater", n_resamples=0, n_calibrations=199)
-    assert "own, which is one-sided" in " ".join(one_sided.tables()[0].footnotes)
+    assert "its difference is one-sided" in " ".join(one_sided.tables()[0].footnotes)
     both = ada.analyze("veteran", method="cox").survival
     one = ada.analyze("veteran", method="cox", alternative="greater", confidence_level=0.975)
     assert one.survival.to_dict() == both.to_dict()

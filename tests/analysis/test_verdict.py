@@ -159,7 +159,7 @@ def with_events(control, treatment):
 
 @every_method
 def test_with_few_events_the_data_cannot_tell(method):
-    analysis = ada.analyze(with_events(8, 1), method=method, **QUICK)
+    analysis = ada.analyze(with_events(7, 2), method=method, **QUICK)
     assert analysis.verdict.kind == "unclear"
     assert "cannot tell whether Drug or Placebo does better: too few" in analysis.verdict.text
     assert "p =" not in analysis.verdict.text

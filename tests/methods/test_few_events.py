@@ -1,5 +1,7 @@
 """Tests and intervals with few events, against their definitions and by simulation."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -11,6 +13,7 @@ from scipy.special import expit, logit
 import adarmst_nb as ada
 from adarmst_nb.analysis.subgroups import subgroups_of
 from adarmst_nb.methods.rmst import FixedRmst
+from adarmst_nb.simulation.truth import truth_of
 
 TAU = 24
 
@@ -92,6 +95,54 @@ def test_each_side_keeps_its_level_where_the_wald_test_does_not(
     study = ada.simulate(null, n, methods, tau=TAU, n_trials=20_000, rng=1)
     ours, wald = study.summary()[["benefit_rate", "harm_rate"]].max(axis=1)
     assert 0.015 < ours <= most < wald
+
+
+@pytest.mark.parametrize("method", ["window", "ct_calibrated", "dt_calibrated"])
+@pytest.mark.parametrize("allocation", [1 / 3, 2])
+def test_a_calibrated_test_has_half_of_its_level_on_each_side(method, allocation):
+    options = {"tau_range": (3, TAU), "n_calibrations": 79, "n_trials": 5000, "rng": 1}
+    study = ada.simulate(scenario(0.008, allocation=allocation), 200, method, **options)
+    rates = study.summary()[["benefit_rate", "harm_rate"]].to_numpy()
+    assert rates == approx(0.025, abs=0.007)  # three errors
+
+
+def test_so_has_it_over_several_looks():
+    options = {"tau_range": (3, TAU), "n_calibrations": 199, "n_trials": 2000, "rng": 1}
+    looks = ada.Looks(times=[24, 36], spending="pocock")
+    study = ada.simulate(scenario(0.02, allocation=1 / 3), 120, "window", looks=looks, **options)
+    rates = study.summary()[["benefit_rate", "harm_rate"]].to_numpy()
+    assert rates == approx(0.025, abs=0.0105)  # three errors
+
+
+@pytest.mark.parametrize("method", ["window", "ct_calibrated"])
+@pytest.mark.parametrize("ratio", [0.5, 2])
+def test_with_unequal_arms_an_interval_agrees_with_its_test_and_does_not_overstate(method, ratio):
+    options = {"tau_range": (3, TAU), "n_calibrations": 199, "n_trials": 1500, "rng": 1}
+    uneven = scenario(0.02, ratio, allocation=3)
+    trials, effect = (
+        ada.simulate(uneven, 200, method, **options).to_frame(),
+        truth_of(uneven).effect,
+    )
+    assert (trials["pvalue"] <= 0.05).equals((trials["low"] > 0) | (trials["high"] < 0))
+    truth = effect(trials["tau"].to_numpy()) - effect(trials["window_start"].to_numpy())
+    overstates = trials["low"] > truth if ratio < 1 else trials["high"] < truth
+    assert overstates.mean() < 0.037  # three errors above 2.5%
+
+
+def test_a_stored_plan_keeps_its_one_critical_value_and_says_where_that_matters():
+    stored = ada.read_plan(Path(__file__).parents[1] / "stored" / "plan_v1_window.yaml")
+    today = ada.analysis_plan((180, 2500), time_unit="days", n_calibrations=999, n_resamples=0)
+    assert "calibrated apart" in today.paragraph()
+    assert "calibrated apart" not in stored.paragraph()
+    arms = (ada.PiecewiseExponential([each]) for each in (2e-4, 1e-4))
+    uneven, differing = ada.Scenario(*arms, follow_up=2500, allocation=3), 0
+    for seed in range(12):
+        trial = uneven.sample(200, seed)
+        then, now = (ada.analyze(trial, plan=each, time_unit="days") for each in (stored, today))
+        differs = then.primary.rejects != now.primary.rejects
+        assert ("gives each side half of the level" in then.verdict.opening) == differs
+        differing += differs
+    assert differing
 
 
 def test_it_keeps_its_level_against_a_margin():
