@@ -8,7 +8,6 @@ from dataclasses import replace
 import numpy as np
 from common import SEED, percent, print_header, print_row
 
-import adarmst_nb as ada
 from adarmst_nb.engine.layout import Index, layout_of, parts_of
 from adarmst_nb.inference.kaplan_meier import kaplan_meier, survival_at
 from adarmst_nb.inference.sampling import Computing
@@ -46,11 +45,8 @@ def from_pooled_curve(layout, rng):
 
 
 def rejections(trial, rng):
-    kept = ada.adaptive_rmst(
-        trial, PAPER_RANGE, n_resamples=0, n_calibrations=N_DRAWS, rng=rng, workers=1
-    )
     procedure = ContinuousTau(tau_range=PAPER_RANGE)
-    sampler = procedure.sampler(trial, procedure.search_in(trial), Computing(workers=1))
+    sampler = procedure.sampler(trial, procedure.search_in(trial), Computing.of(rng, 1))
     fits, layout = sampler.fits, layout_of(sampler.fits.block, 0)
 
     def maximum(cells):
@@ -58,7 +54,8 @@ def rejections(trial, rng):
         return replace(sampler, fits=drawn).best.criterion.item()
 
     others = (max(map(maximum, draws(layout, rng))) for draws in (permuted, from_pooled_curve))
-    return *(largest < kept.criterion for largest in others), kept.calibrated_pvalue <= 0.05
+    kept = sampler.optima(N_DRAWS, null=True).criterion.max()
+    return [largest < sampler.best.criterion.item() for largest in (*others, kept)]
 
 
 if __name__ == "__main__":

@@ -17,13 +17,13 @@ from adarmst_nb.core.files import PathLike, check_outputs, user_path
 from adarmst_nb.core.plain import plain
 from adarmst_nb.core.settings import without_none
 from adarmst_nb.core.yaml_files import check_keys, read_yaml, write_yaml
+from adarmst_nb.inference.calibration import CALIBRATED
 from adarmst_nb.inference.rules import CURRENT_RULES, FIRST_RULES
 from adarmst_nb.io.examples import bundled_or_own
 
 PLAN_FORMAT = 4
-#: Format 4 names its rules. A single plan needs to only if it has one of these, or that test.
+#: Format 4 names its rules. A single plan needs to only if it has one of these, or is calibrated.
 _GOVERNED_BY_RULES = ("strata", "covariates", "subgroups", "looks")
-_CALIBRATED_BOTH_WAYS = ("calibrated", "two-sided")
 #: Format 3 is for a whole study. Each of its hypotheses holds the settings of format 2.
 _STUDY_KEYS = ("population", "arm", "multiplicity", "hypotheses")
 #: Format 1 has just these keys, set or not, and knows just these tests.
@@ -42,8 +42,8 @@ def is_for_a_study(settings: Mapping[str, Any]) -> bool:
 
 
 def depends_on_rules(settings: Mapping[str, Any]) -> bool:
-    has_two_tails = (settings.get("test"), settings.get("alternative")) == _CALIBRATED_BOTH_WAYS
-    return has_two_tails or any(settings.get(name) for name in _GOVERNED_BY_RULES)
+    is_calibrated = settings.get("test") == CALIBRATED.name
+    return is_calibrated or any(settings.get(name) for name in _GOVERNED_BY_RULES)
 
 
 def rules_of(settings: Mapping[str, Any], *, is_of_a_study: bool = False) -> int:

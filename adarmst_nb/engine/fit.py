@@ -79,7 +79,7 @@ class Fits:
         _fill_moments(self.block, self.covariates, times, effects, covariance)
         return effects, covariance
 
-    def between(self, start: float, ends: ArrayLike) -> tuple[Floats, Floats]:
+    def between(self, start: ArrayLike, ends: ArrayLike) -> tuple[Floats, Floats]:
         """The effect in each trial's window, and its variance."""
         times = np.empty((len(self), 2))
         times[:, 0], times[:, 1] = start, ends

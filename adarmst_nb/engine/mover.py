@@ -47,10 +47,11 @@ class Mover:
     shrinkage: Floats
 
     @classmethod
-    def of(cls, fits: Fits, start: float, taus: Any) -> Self:
-        ends = np.maximum(np.broadcast_to(taus, len(fits)), start, dtype=float)
+    def of(cls, fits: Fits, starts: Any, taus: Any) -> Self:
+        start = np.full(len(fits), starts, dtype=float)
+        ends = np.maximum(taus, start)
         span, weights, arms = ends - start, fits.block.weights, np.empty((len(fits), 2, 4))
-        _count_followed(fits.block, float(start), span, arms)
+        _count_followed(fits.block, start, span, arms)
         (control, treatment), variances = np.array(
             [fits.reweighted(weights * only).between(start, ends) for only in ([-1, 0], [0, 1])]
         ).swapaxes(0, 1)
@@ -106,7 +107,7 @@ def _distances(arms: Floats, contrast: int, gaps: Floats, critical: float) -> Fl
 
 
 @kernel
-def _count_followed(block: Layouts, start: float, spans: Floats, arms: Floats) -> None:
+def _count_followed(block: Layouts, starts: Floats, spans: Floats, arms: Floats) -> None:
     """An event late in the span loses little of it, so fewer patients suffice to rule it out."""
     known = np.empty((2, _N_TIMES))
     for trial in range(len(spans)):
@@ -120,7 +121,7 @@ def _count_followed(block: Layouts, start: float, spans: Floats, arms: Floats) -
             time = np.inf if event else layout.row_time[row]
             arms[trial, arm, _PATIENTS] += time > 0.0
             for k in range(_N_TIMES):
-                known[arm, k] += time > start + spans[trial] * k / _N_TIMES
+                known[arm, k] += time > starts[trial] + spans[trial] * k / _N_TIMES
         for arm in range(2):
             for k in range(_N_TIMES):
                 worth = max(known[arm, k], 1.0) / (1.0 - k / _N_TIMES)

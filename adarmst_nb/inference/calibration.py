@@ -7,6 +7,7 @@ import numpy as np
 
 from adarmst_nb.core.arrays import Floats, Ints
 from adarmst_nb.core.ties import TIE_TOLERANCE
+from adarmst_nb.engine.mover import Mover
 from adarmst_nb.engine.optimum import penalty
 from adarmst_nb.engine.resampling import Optima
 from adarmst_nb.inference.answers import Ends, Tested, interval_of, sole
@@ -69,7 +70,21 @@ def calibration(sampler: Sampler, count: int, level: Level) -> Calibration:
     margins = np.where(rejects, np.minimum(own, together), own) * np.sqrt(observed.variance)
     span = observed.tau - observed.start
     ends = holding_zero(observed.effect, margins, span, level, unless=rejects)
+    if sampler.widens:
+        ends = _widened(*ends, sampler, level)
     return Calibration(Tested(pvalue, *ends), band_multiple(null, n, level), together, counts)
+
+
+def _widened(low: Floats, high: Floats, sampler: Sampler, level: Level) -> Ends:
+    """The search favours a span in which an arm has had few events, and so too small a variance.
+
+    The test allows for that, so an end that excludes 0 stays where the test puts it.
+    """
+    span = np.nan_to_num([sampler.best.start, sampler.best.tau])
+    least, most = Mover.of(sampler.fits, *span).interval(level.critical_z)
+    return np.where(low > 0, low, np.minimum(low, least)), np.where(
+        high < 0, high, np.maximum(high, most)
+    )
 
 
 def on_the_side(values: Floats, null: Optima, side: Any, elsewhere: float = -np.inf) -> Floats:

@@ -201,7 +201,8 @@ class Searching(RmstDifference):
 
     def sampler_of(self, fits: Fits, search: Search, seeds: Sequence[int]) -> Sampler:
         objective = search.objective(fits.n, self.level.direction)
-        return Sampler(fits, objective, search.points, seeds, tails=self.tails(fits.arm_sizes))
+        tails, widens = self.tails(fits.arm_sizes), not self.has_first_rules
+        return Sampler(fits, objective, search.points, seeds, tails=tails, widens=widens)
 
     def tails(self, arm_sizes: Sequence[int]) -> int:
         """The smaller arm skews z, so that one critical value would put most errors on one side."""

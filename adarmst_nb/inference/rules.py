@@ -3,7 +3,7 @@
 A stored plan or checkpoint keeps the edition under which it was written. In the first edition:
 
 - a fixed RMST and an interaction have the Wald test;
-- a two-sided calibrated test has one critical value, however unequal the arms;
+- a calibrated test has one critical value for both sides, and its interval is never widened;
 - a span ends with its shortest stratum;
 - the hazard ratio ignores the covariates, and a subgroup ignores the strata too;
 - a look or a hypothesis has no test if an arm has no event;

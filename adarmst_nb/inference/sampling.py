@@ -68,6 +68,8 @@ class Sampler:
     workers: int | None = 1
     #: 2 if a two-sided test calibrates benefit and harm apart, each at half of its level.
     tails: int = 1
+    #: Whether the chosen span's interval is at least as wide as the MOVER one of a fixed span.
+    widens: bool = False
 
     @cached_property
     def best(self) -> Optima:

@@ -18,7 +18,13 @@ from adarmst_nb.engine.source import Draws
 from adarmst_nb.engine.windows import Family, clearest_windows, members, table_of_windows
 from adarmst_nb.inference.adaptive import Adaptive
 from adarmst_nb.inference.answers import Tested, sole
-from adarmst_nb.inference.calibration import CALIBRATED, calibration, holding_zero, inference_of
+from adarmst_nb.inference.calibration import (
+    CALIBRATED,
+    Calibration,
+    calibration,
+    holding_zero,
+    inference_of,
+)
 from adarmst_nb.inference.context import Context, Population
 from adarmst_nb.inference.difference import differences_at, in_a_window, in_windows
 from adarmst_nb.inference.hypothesis_test import HypothesisTest, Inference
@@ -72,26 +78,30 @@ class AdaptiveWindow(Adaptive):
         return calibration(sampler, self.n_calibrations, self.level).tested
 
     def infer(self, sampler: Sampler) -> Iterator[Inference]:
-        multiples, rejects = np.full((2, 1), np.nan), False
+        found = None
         if self.n_calibrations:
             found = calibration(sampler, self.n_calibrations, self.level)
             yield inference_of(found, sampler, self.n_calibrations, self.level)
-            multiples, rejects = found.multiples, self.level.rejects(sole(found.tested.pvalue))
         if self.n_resamples:
             optima = sampler.optima(self.n_resamples, null=False)
             yield Inference({"corrected_estimate": sampler.corrected(optima)}, [])
         windows = table_of_windows(sampler.fits, sampler.objective, self.family)
-        table = self._with_intervals(windows, multiples, rejects)
+        table = self._with_intervals(windows, sampler.best, found)
         yield Inference(
             {"start": sole(sampler.best.start), "table": table}, _notes(windows, sampler)
         )
 
-    def _with_intervals(self, windows: Floats, multiples: Floats, rejects: bool) -> Floats:
+    def _with_intervals(self, windows: Floats, best: Optima, found: Calibration | None) -> Floats:
         """The columns of `WindowResult.windows`. One with no variance cannot be judged."""
         start, end, effect, variance = windows
         error = np.sqrt(variance)
+        multiples = found.multiples if found else np.full((2, 1), np.nan)
+        rejects = found and self.level.rejects(found.tested.pvalue)
         margins = multiples * np.where(error > 0, error, np.nan)
         low, high = holding_zero(effect, margins, end - start, self.level, unless=rejects)
+        if found:
+            is_chosen = (start == best.start) & (end == best.tau)
+            low[is_chosen], high[is_chosen] = found.tested.low, found.tested.high
         return np.column_stack([start, end, effect, error, low, high])
 
     def best_tau(self, population: Population) -> float:

@@ -13,7 +13,6 @@ from scipy.special import expit, logit
 import adarmst_nb as ada
 from adarmst_nb.analysis.subgroups import subgroups_of
 from adarmst_nb.methods.rmst import FixedRmst
-from adarmst_nb.simulation.truth import truth_of
 
 TAU = 24
 
@@ -115,18 +114,13 @@ def test_so_has_it_over_several_looks():
 
 
 @pytest.mark.parametrize("method", ["window", "ct_calibrated"])
-@pytest.mark.parametrize("ratio", [0.5, 2])
-def test_with_unequal_arms_an_interval_agrees_with_its_test_and_does_not_overstate(method, ratio):
+@pytest.mark.parametrize(("hazard", "ratio"), [(0.02, 0.5), (0.02, 2), (0.004, 0.5)])
+def test_with_unequal_arms_an_interval_covers_and_agrees_with_its_test(method, hazard, ratio):
     options = {"tau_range": (3, TAU), "n_calibrations": 199, "n_trials": 1500, "rng": 1}
-    uneven = scenario(0.02, ratio, allocation=3)
-    trials, effect = (
-        ada.simulate(uneven, 200, method, **options).to_frame(),
-        truth_of(uneven).effect,
-    )
+    study = ada.simulate(scenario(hazard, ratio, allocation=3), 200, method, **options)
+    trials = study.to_frame()
     assert (trials["pvalue"] <= 0.05).equals((trials["low"] > 0) | (trials["high"] < 0))
-    truth = effect(trials["tau"].to_numpy()) - effect(trials["window_start"].to_numpy())
-    overstates = trials["low"] > truth if ratio < 1 else trials["high"] < truth
-    assert overstates.mean() < 0.037  # three errors above 2.5%
+    assert study.summary()["coverage"].item() > 0.933  # three errors
 
 
 def test_a_stored_plan_keeps_its_one_critical_value_and_says_where_that_matters():
