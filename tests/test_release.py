@@ -9,6 +9,7 @@ import pytest
 from seeded import CASES, INTERRUPTED, STORED, assert_kept, study
 
 from adarmst_nb.inference.hypothesis_test import PAPER_FIELDS, HypothesisTest
+from adarmst_nb.inference.procedure import Procedure
 from adarmst_nb.inference.rules import FIRST_RULES
 from adarmst_nb.reports.kernel import execute
 
@@ -45,6 +46,7 @@ def _first_rules(monkeypatch):
     for module in ("inference.procedure", "analysis.plan_file", "simulation.checkpoint"):
         monkeypatch.setattr(f"adarmst_nb.{module}.CURRENT_RULES", FIRST_RULES)
     monkeypatch.setattr("adarmst_nb.analysis.plan.CURRENT_RULES", None)  # which no plan named
+    monkeypatch.setattr(Procedure, "has_first_rules", True)
 
 
 def renamed(then):

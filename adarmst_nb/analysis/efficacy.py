@@ -57,7 +57,7 @@ class Efficacy:
     >>> import adarmst_nb as ada
     >>> first = ada.analyze_efficacy("colon_adtte", "colon_plan").hypotheses["H1"]
     >>> first.verdict.kind, round(first.pvalue, 3), round(first.adjusted_pvalue, 3)
-    ('unclear', 0.019, 0.058)
+    ('unclear', 0.023, 0.068)
     """
 
     plan: EfficacyPlan

@@ -50,7 +50,7 @@ TABLE_SETTINGS = {
 
 def analysis_settings() -> dict[str, Setting]:
     choice = {
-        "method": Setting(TEXT, f"the primary: {'/'.join(PROCEDURES)}", DEFAULT_METHOD),
+        "method": Setting(TEXT, f"one of {'/'.join(PROCEDURES)}", DEFAULT_METHOD),
         "test": Setting(
             TEXT, "in place of the default test: paper for ct or dt, standard (Wald) for rmst"
         ),

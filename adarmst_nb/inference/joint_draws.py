@@ -58,7 +58,10 @@ class DrawnLaw:
     def pvalue(self, z: float) -> float:
         now = self.evidence[-1][np.isfinite(self.evidence[-1])]
         n_beyond = np.count_nonzero(now >= self.level.evidence(z))
-        return min(self.tails * (1 + n_beyond) / (1 + len(now)), 1.0)
+        pvalue = min(self.tails * (1 + n_beyond) / (1 + len(now)), 1.0)
+        if n_beyond or not self.n_spans:
+            return pvalue
+        return min(pvalue, self.n_spans * self.level.pvalue(z))  # as for the bound
 
     def reaches(self, z: float) -> bool:
         return bool(self.evidence[-1].max() >= self.level.evidence(z))

@@ -23,6 +23,7 @@ from adarmst_nb.core.errors import InputError
 from adarmst_nb.display import workbench as shown
 from adarmst_nb.display.blocks import paragraph
 from adarmst_nb.inference.prepared import prepare
+from adarmst_nb.methods.rmst import FixedRmst
 from adarmst_nb.widgets.ticks import Ticks
 
 
@@ -200,7 +201,7 @@ class User(RuleBasedStateMachine):
         if not (values := values_of(self.screen.analysis)):
             return ada.analyze(trial), None
         if not self.has_set_anything:
-            limit = prepare(trial).limit
+            limit = prepare(FixedRmst().analysed(trial)).limit
             low, high = values["tau_range"]
             assert 0.98 * limit <= high <= limit * (1 + 1e-9)
             assert abs(low - 0.05 * high) <= 0.0101 * limit

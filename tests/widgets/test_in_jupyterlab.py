@@ -148,15 +148,17 @@ def test_each_file_starts_from_its_own_defaults(browser, shared):
     trials, adam = shared / "data" / "trials", shared / "data" / "files" / "adtte_onco.rda"
     browser.upload(trials / "cm214.csv")
     browser.expect_result(trials / "cm214.csv", "1.4 – 28.6")
+    browser.choose("method", "ct: every tau")
     for box in ("has_guess", "has_tau"):
         browser[box].locator("input").check()
     for slider in ("tau_guess", "tau"):
         expect(browser.readout(slider)).to_have_text("15.0")
 
     browser.upload(trials / "veteran.csv")
-    browser.expect_result(trials / "veteran.csv", "50 – 990")
+    browser.expect_result(trials / "veteran.csv", "50 – 990", method="ct")
     for box in ("has_guess", "has_tau"):
         expect(browser[box].locator("input")).not_to_be_checked()
+    browser.choose("method", "window: both ends")
 
     browser.upload(adam)
     expect(browser["data-message"].locator(".question")).to_contain_text("under “Endpoint”")
@@ -186,13 +188,16 @@ def test_a_bad_file_or_refused_strata_leave_no_current_result(browser, tmp_path)
         browser.expect_no_result(f"No result for {file.name}")
         expect(browser["status"]).to_contain_text("an old one, for the example colon")
 
-    browser.tab("Data")
-    browser.choose("example", "colon")
-    browser.tick("strata", "age")
-    expect(browser["data-message"]).to_contain_text("set “Pool strata under”")
+    patients = scenario_of("ph").sample(60, rng=1).to_frame()
+    patients["site"] = 2 * patients["arm"] + patients.index % 2
+    patients.to_csv(file := tmp_path / "sites.csv", index=False)
+    browser.upload(file)
+    browser.tick("strata", "site")
+    expect(browser["data-message"].locator(".error")).to_contain_text("One arm is empty")
     browser.expect_no_result("the Data tab says why")
-    browser.tick("strata", "age")
-    browser.expect_result("colon", "160 – 3190")
+    browser.tick("strata", "site")
+    browser.tab("Analysis")
+    expect(browser["status"]).to_contain_text("This is the result for sites.csv")
 
 
 @pytest.mark.usefixtures("colon")
@@ -223,6 +228,7 @@ def test_the_numbers_follow_a_slider_and_the_method(browser):
     browser.expect_result("colon", f"160 – {end - 1}", method="dt")
     browser["method"].locator("select").press("c")  # to JupyterLab, that would copy the cell
     expect(browser["method"].locator("select")).to_have_value("ct: every tau")
+    browser.choose("method", "window: both ends")
 
 
 @pytest.mark.usefixtures("colon")
