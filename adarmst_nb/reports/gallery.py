@@ -82,7 +82,7 @@ GALLERY = (
         {
             "scenarios": "tran",
             "time_unit": "years",
-            "methods": "ct_calibrated logrank",
+            "methods": "window logrank",
             "n_trials": 400,
         },
     ),
