@@ -1,4 +1,4 @@
-"""How reading grows with the rows, and how quickly a file past the limits is refused.
+"""How reading compares with pandas and grows with the rows, and how quickly a file is refused.
 
 Run `python benchmarks/reading.py` on Linux. It fails if a target is missed.
 """
@@ -12,8 +12,10 @@ import subprocess
 import sys
 import tempfile
 import time
+import timeit
 import zipfile
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -26,6 +28,8 @@ from adarmst_nb.core import limits
 SIZES = (100_000, 1_000_000)
 #: Linear growth is 10. A quadratic step would give about 100.
 MOST_GROWTH = 15
+#: For a CSV file, in multiples of the time that `pandas.read_csv` takes.
+MOST_TIMES_PANDAS = 5
 MEMORY_CAP = 1_000_000_000
 MOST_SECONDS = 2
 TOO_MANY = limits.MAX_ROWS + 1000
@@ -43,6 +47,32 @@ def trial_frame(rows: int) -> pd.DataFrame:
     )
 
 
+def adtte_frame(rows: int) -> pd.DataFrame:
+    """As CDISC has it, with text and dates."""
+    plain, rng = trial_frame(rows), np.random.default_rng(2)
+    start, days = (
+        np.datetime64("2021-01-01") + rng.integers(0, 700, rows),
+        (plain.time * 30).astype(int),
+    )
+    return pd.DataFrame(
+        {
+            "USUBJID": [f"S-{i:07}" for i in range(rows)],
+            "PARAMCD": "OS",
+            "TRTP": plain.arm,
+            "STARTDT": start,
+            "ADT": start + days.to_numpy(),
+            "AVAL": days + 1,
+            "AVALU": "DAYS",
+            "CNSR": 1 - plain.event,
+        }
+    )
+
+
+AGAINST_PANDAS = {
+    "trial.csv": (trial_frame, {}),
+    "adtte.csv": (adtte_frame, {}),
+    "semicolons.csv": (trial_frame, {"sep": ";", "decimal": ","}),
+}
 GROWING: dict[str, Callable[[pd.DataFrame, Path], object]] = {
     "trial.csv": lambda frame, path: frame.to_csv(path, index=False),
     "semicolons.csv": lambda frame, path: frame.to_csv(path, sep=";", decimal=",", index=False),
@@ -91,6 +121,8 @@ OVERSIZED: dict[str, Callable[[Path], object]] = {
     "one_line.csv": lambda path: path.write_text("1," * 2 * limits.MAX_CELLS),
     "unpacked.csv.gz": write_packed,
     "unpacked.csv.xz": write_packed,
+    "unpacked.dsjc": write_packed,
+    "columns.csv": lambda path: path.write_text(("1," * limits.MAX_COLUMNS + "1\n") * 10),
     "unpacked.xlsx": lambda path: write_sheet(path, limits.MAX_UNPACKED_BYTES // 50),
     "cells.xlsx": lambda path: write_sheet(path, 10),
     "rows.rds": write_r_strings,
@@ -125,6 +157,20 @@ def measure(path: Path, capped: bool = False) -> tuple[str, float, float]:
     return ("crashed", 0, 0) if done.returncode else tuple(json.loads(done.stdout))
 
 
+def keeps_up_with_pandas(path: Path) -> bool:
+    """The least of five alternating runs of each, in one process."""
+    frame_of, dialect = AGAINST_PANDAS[path.name]
+    frame_of(SIZES[1]).to_csv(path, index=False, **dialect)
+
+    def seconds(read: Callable[[], object]) -> float:
+        return timeit.timeit(read, timer=time.process_time, number=1)
+
+    readers = partial(read_trial, path), partial(pd.read_csv, path, **dialect)
+    ours, theirs = np.min([[seconds(read) for read in readers] for _ in range(5)], axis=0)
+    print(f"{path.name:16} {ours:5.2f} s against {theirs:5.2f} s (x{ours / theirs:3.1f})")
+    return ours <= MOST_TIMES_PANDAS * theirs
+
+
 def grows_linearly(path: Path) -> bool:
     runs = []
     for rows in SIZES:
@@ -151,8 +197,10 @@ def is_refused_quickly(path: Path) -> bool:
 
 def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
-        print(f"From {SIZES[0]:,} to {SIZES[1]:,} rows: processor time and added memory")
-        missed = [name for name in GROWING if not grows_linearly(Path(folder, name))]
+        print(f"{SIZES[1]:,} rows: processor time against that of pandas.read_csv")
+        missed = [name for name in AGAINST_PANDAS if not keeps_up_with_pandas(Path(folder, name))]
+        print(f"\nFrom {SIZES[0]:,} to {SIZES[1]:,} rows: processor time and added memory")
+        missed += [name for name in GROWING if not grows_linearly(Path(folder, name))]
         print("\nPast a limit, in 1 GB of address space: elapsed time, with Python's start")
         missed += [name for name in OVERSIZED if not is_refused_quickly(Path(folder, name))]
     if missed:

@@ -141,7 +141,8 @@ def _at_the_last_look(data: Data, request: Request, record: Record) -> Analysis:
             f"The planned test could not be made at the last look. {cause_of(error)} That look's "
             "report is the answer. To explore the data, leave out the plan."
         ) from None
-    if changed := [name for name in analysis.deviations if name not in ("subgroups", "landmarks")]:
+    allowed = ("subgroups", "landmarks", *trial.source.deviations)  # the record checks the last
+    if changed := [name for name in analysis.deviations if name not in allowed]:
         raise InputError(
             f"The bounds of the looks hold for the planned test alone, so {listing(changed)} "
             "cannot be changed. Leave that out or, for an exploratory analysis, leave out the plan."

@@ -27,7 +27,7 @@ from adarmst_nb.core.files import PathLike
 from adarmst_nb.core.findings import Finding
 from adarmst_nb.core.plain import plain
 from adarmst_nb.core.progress import stage
-from adarmst_nb.core.reading import has_few_events, trial_notes, trial_rows
+from adarmst_nb.core.reading import RESPONDERS_ONLY, has_few_events, trial_notes, trial_rows
 from adarmst_nb.core.results import RMST_DIFFERENCE, Result, outside_its_interval
 from adarmst_nb.core.settings import given
 from adarmst_nb.core.tables import Printout, TitledTable
@@ -271,7 +271,7 @@ class Analysis:
         notes = [
             note
             for note in (*trial_notes(trial), *self.result.notes)
-            if note not in (RANGE_FROM_DATA, TAU_FROM_DATA, *cautions)
+            if note not in (RANGE_FROM_DATA, TAU_FROM_DATA, RESPONDERS_ONLY, *cautions)
         ]
         return Printout(
             [

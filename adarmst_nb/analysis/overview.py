@@ -41,7 +41,7 @@ _SENTENCES = {
 
 
 def overview_sentences(hypotheses: Sequence[Hypothesis]) -> Iterator[str]:
-    ending = _old_rules(hypotheses)
+    ending = _reservations(hypotheses)
     for cell, sentence in _SENTENCES.items():
         is_alike = _hides_harm if cell == _SIGN_OF_HARM else lambda each, c=cell: _cell(each) == c
         if alike := list(filter(is_alike, hypotheses)):
@@ -50,9 +50,14 @@ def overview_sentences(hypotheses: Sequence[Hypothesis]) -> Iterator[str]:
             ending = ""
 
 
-def _old_rules(hypotheses: Sequence[Hypothesis]) -> str:
-    """The end of the first sentence, where today's defaults would have answered otherwise."""
+def _reservations(hypotheses: Sequence[Hypothesis]) -> str:
+    """The end of the first sentence: what a reader must know before taking it at its word."""
     clauses = []
+    if names := [each.name for each in hypotheses if each.trial.source.responders_only]:
+        clauses.append(
+            f"in {fmt.joined(names)} only responders are compared, so that is no randomised "
+            "comparison"
+        )
     if names := [each.name for each in hypotheses if each.has_level_from_harm]:
         clauses.append(
             "the plan predates the rule that harm passes no level on, under which "

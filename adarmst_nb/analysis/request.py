@@ -120,6 +120,7 @@ class Request:
             and (planned.get(name) is not None or name in self.asked)
             and not _same(name, planned.get(name), used.get(name))
         }
+        deviations |= as_read.source.deviations
         sha256 = self.study_sha256 or plan_file.sha256_of(planned)
         return Adherence(sha256, deviations, is_for_a_study=bool(self.study_sha256))
 

@@ -12,7 +12,13 @@ from adarmst_nb.core import formatting as fmt
 from adarmst_nb.core.endpoints import WORDINGS
 from adarmst_nb.core.findings import EFFECTS, Interval
 from adarmst_nb.core.periods import Period, difference_words, span_words, time_words
-from adarmst_nb.core.reading import arm_names, endpoint_words, favoured, has_few_events
+from adarmst_nb.core.reading import (
+    RESPONDERS_ONLY,
+    arm_names,
+    endpoint_words,
+    favoured,
+    has_few_events,
+)
 from adarmst_nb.core.results import HAZARD_RATIO, MarginResult, outside_its_interval
 from adarmst_nb.inference.difference import RmstDifference, Searching
 from adarmst_nb.inference.level import Level
@@ -83,6 +89,8 @@ class _BackgroundWords:
         answer, context = list(filter(None, answer)), self._context()
         if len(answer) > 1 and len(context) > 1:
             context = [f"{context[0]}; {_continuing(context[1])}"]
+        if self.background.trial.source.responders_only:
+            answer = [RESPONDERS_ONLY, f"Among them, {_continuing(answer[0])}", *answer[1:]]
         opening = [*answer, *(f"{each}." for each in context), self._endpoint()]
         cautions = ([CAUTION + each] for each in self.background.trial.source.cautions)
         paragraphs = (opening, explanation, self._check(), *cautions)

@@ -17,6 +17,8 @@ from adarmst_nb.core.units import YEARS_PER_UNIT, days_in
 
 # A time may be rounded to a whole unit, have a day added, or take a month for 30 days.
 _ADDED_DAY, _SHORT_MONTHS = 1, 0.02
+#: The other lengths, in days, that programs give a month or a year.
+_OTHER_LENGTHS = {"months": (30, 30.4, 365 / 12, 30.42, 30.44, 30.5, 28), "years": (365, 360)}
 
 
 @dataclass(frozen=True)
@@ -76,7 +78,7 @@ class Timeline:
             return cls(calendar, np.round(calendar.entry + time * length), length)
         spans = calendar.end - calendar.entry
         is_in_days = unit is None and (np.abs(time - spans) <= _ADDED_DAY).all()
-        length = 1.0 if is_in_days else _days_in(unit)
+        length = 1.0 if is_in_days else _length_used(unit, time, spans)
         differs = (
             np.abs(time * length - spans) > _ADDED_DAY + max(length, 1) + _SHORT_MONTHS * spans
         )
@@ -114,6 +116,17 @@ def day_number(name: str, value: Any) -> float:
         raise InputError(f"{name} is {value!r}. Give a date, as in 2024-01-31.")
     day: Any = value.date() if isinstance(value, datetime.datetime) else value
     return float(np.datetime64(day, "D").astype(int))
+
+
+def _length_used(unit: str | None, time: Floats, spans: Floats) -> float:
+    """The days in a unit: the usual number, unless another fits the dates far better."""
+
+    def misfit(length: float) -> float:
+        return float(np.ptp(time * length - spans))  # an added day is the same for everyone
+
+    usual = _days_in(unit)
+    best = min(_OTHER_LENGTHS.get(unit or "", [usual]), key=misfit)
+    return best if misfit(best) < min(misfit(usual) / 2, misfit(usual) - 0.5) else usual
 
 
 def _days_in(unit: str | None) -> float:

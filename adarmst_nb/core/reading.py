@@ -11,6 +11,7 @@ from adarmst_nb.core.formatting import Rows
 RECONSTRUCTED = (
     "These data were reconstructed from published curves. They are not the patients' records."
 )
+RESPONDERS_ONLY = "Only responders are compared, so this is no randomised comparison."
 #: With fewer events than this, no test here can be relied on, unless their split is this unlikely.
 FEW_EVENTS, _LOPSIDED = 10, 0.025
 
@@ -44,7 +45,8 @@ def endpoint_words(trial: Mapping[str, Any]) -> Wording:
 
 def trial_notes(trial: Mapping[str, Any]) -> list[str]:
     source = trial["source"]
-    return [RECONSTRUCTED, *source["notes"]] if source["reconstructed"] else list(source["notes"])
+    kinds = [RECONSTRUCTED] * source["reconstructed"], [RESPONDERS_ONLY] * source["responders_only"]
+    return [*kinds[0], *kinds[1], *source["notes"]]
 
 
 def has_few_events(trial: Mapping[str, Any]) -> bool:

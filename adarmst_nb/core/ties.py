@@ -22,6 +22,9 @@ def reaches(limit: Any, tau: Any) -> Any:
 
 def merge_near_ties(time: Floats) -> Floats:
     """Give times that differ only by rounding, as 0.1 + 0.2 and 0.3 do, one value."""
-    distinct, position = np.unique(time, return_inverse=True)
+    distinct = np.unique(time)
     starts_group = np.concatenate([[True], are_apart(distinct[:-1], distinct[1:])])
-    return distinct[starts_group][np.cumsum(starts_group) - 1][position]
+    if starts_group.all():
+        return time + 0.0  # a copy, in which -0 is 0
+    firsts = distinct[starts_group]
+    return firsts[np.searchsorted(firsts, time, side="right") - 1]

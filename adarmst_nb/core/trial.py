@@ -45,6 +45,10 @@ class Source:
     cautions: tuple[str, ...] = ()
     #: Such as "Overall survival", where the data leave no doubt of it.
     endpoint: str | None = None
+    #: True for such as the duration of response, which only some of the randomised patients have.
+    responders_only: bool = False
+    #: Where the user left the intention to treat: what a plan would have, and what was used.
+    deviations: Mapping[str, tuple[Any, Any]] = field(default_factory=dict)
 
 
 class Trial:
@@ -269,7 +273,9 @@ class Trial:
             "time_unit": self.time_unit,
             "strata": [] if self._strata is None else list(self._strata),
             "covariates": [] if self._covariates is None else list(self._covariates),
-            "source": vars(self.source)
+            "source": {
+                name: each for name, each in vars(self.source).items() if name != "deviations"
+            }
             | {"reading": dict(self.source.reading), "notes": list(self.source.notes)}
             | {"cautions": list(self.source.cautions)},
         }

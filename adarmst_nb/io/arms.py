@@ -11,9 +11,8 @@ from adarmst_nb.io.cells import flag_of, is_missing, label_key, map_cells, text_
 from adarmst_nb.io.names import columns_called, parse
 from adarmst_nb.io.numerals import is_number
 from adarmst_nb.io.questions import OpenQuestions, ask
-from adarmst_nb.io.table import Table, counted, explained_codes, tally
+from adarmst_nb.io.table import Table, explained_codes, tally
 
-_ACTUAL = sum(names.ACTUAL_ARM, ())
 _ADAM_CODES = re.compile(r"(trt\d*[pa]|(act)?arm)n|(act)?armcd", re.IGNORECASE)
 #: What keeps a label such as "+ Drug" from being run as a formula, in a CSV file that we wrote.
 _GUARD = re.compile(r"^'(?=[-+=@])")
@@ -63,30 +62,6 @@ def select_arms(
     table.keep(compared, f"in other arms: {tally(arms[~compared])}")
     table.reading["Arm"] = f"column {name}" + (f", with the names in {twin}" if twin else "")
     return arms[compared], first
-
-
-def note_actual_treatment(table: Table, name: str) -> None:
-    """Say so where the treatment that patients had is not the one that was planned."""
-    if parse(name).among(_ACTUAL):
-        table.note(f"Patients are analysed by the treatment that they had, {name}, not as planned.")
-        return
-    # TRT02A goes with TRT02P.
-    own = [re.sub(r"^(trt\d*)p", r"\1a", name.casefold())] if name.casefold()[:3] == "trt" else []
-    for other in columns_called((each for each in table.columns if each != name), [*own, *_ACTUAL]):
-        planned, actual = (map_cells(table.cells(c), label_key).fillna("") for c in (name, other))
-        if not set(planned) <= set(actual):  # spelt in another way, or coded
-            planned = _commonest(actual, planned)
-        if differing := int((planned != actual).sum()):
-            table.note(
-                f"Patients are analysed as planned, by {name}. The actual treatment, {other}, "
-                f"differs in {counted(differing, 'row')}."
-            )
-            return
-
-
-def _commonest(values: pd.Series, groups: pd.Series) -> pd.Series:
-    """For each row, the commonest value in its group."""
-    return values.groupby(groups).transform(lambda group: group.mode()[0])
 
 
 def _take_labels_from_twin(table: Table, name: str) -> str | None:

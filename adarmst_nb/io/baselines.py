@@ -8,8 +8,7 @@ import pandas as pd
 from adarmst_nb.core.errors import InputError, listing
 from adarmst_nb.core.settings import given
 from adarmst_nb.io import names
-from adarmst_nb.io.adsl import order_column
-from adarmst_nb.io.cells import folded, is_unknown, label_key, map_cells
+from adarmst_nb.io.cells import folded, is_unknown, label_key, map_cells, text_of
 from adarmst_nb.io.numerals import is_number, narrowed, to_numbers
 from adarmst_nb.io.options import comma_separated
 from adarmst_nb.io.table import Table
@@ -17,9 +16,9 @@ from adarmst_nb.io.table import Table
 #: With more distinct numbers than this, a word among them is a slip, not a category like "4a".
 _MOST_NUMBERED_CATEGORIES = 10
 #: ADaM's columns about the outcome, and the treatment that was had.
-_NOT_AT_BASELINE = sum(
-    names.ACTUAL_ARM, ("adt", "evntdesc", "cnsdtdsc", "srcdom", "srcvar", "srcseq")
-)
+_NOT_AT_BASELINE = (*names.AS_TREATED, "adt", "evntdesc", "cnsdtdsc", "srcdom", "srcvar", "srcseq")
+_REGIONS = {"EU", "ROW", "RoW", "APAC", "EMEA", "LATAM"}
+_NORTH_AMERICA = re.compile(r"(?i:n(orth)?\W* ?am|united states|canada)|^(USA?|Americas?)\b")
 _NO_ANSWER = re.compile(
     r"missing|unknown|refus|declin|\bnot? [a-z]+ed\b|not (done|appl|avail)|\bknow"
 )
@@ -70,7 +69,8 @@ def read_baseline(table: Table, name: str, decimal: str | None) -> pd.Series:
         numeric = [is_number(cell) for cell in cells.unique() if not is_unknown(cell)]
         if all(numeric) or sum(numeric) > _MOST_NUMBERED_CATEGORIES:
             return narrowed(to_numbers(cells, table, decimal))
-    return table.labels(name, keep_unknown=True)
+    present = ["NA"] * _has_north_america(table, name)
+    return table.labels(name, keep_unknown=True, present=present).astype(object)
 
 
 def read_factor(table: Table, name: str, decimal: str | None) -> pd.Series:
@@ -85,6 +85,21 @@ def read_factor(table: Table, name: str, decimal: str | None) -> pd.Series:
     if ranks.isna().any():
         return values
     return values.astype(pd.CategoricalDtype(ranks.sort_values(kind="stable").index))
+
+
+def order_column(table: Table, name: str) -> str | None:
+    """ADaM puts the values of AGEGR1 in order with AGEGR1N."""
+    return f"{name}N" if f"{name}N" in table.columns else None
+
+
+def _has_north_america(table: Table, name: str) -> bool:
+    """Whether NA stands among regions, none of which is North America under another name."""
+    labels = {text_of(cell) for cell in table.cells(name).dropna().unique()}
+    is_region = re.search("region|geo|continent", folded(table.heading(name))) or _REGIONS & labels
+    if "NA" not in labels or not is_region or any(map(_NORTH_AMERICA.search, labels)):
+        return False
+    table.note(f"In {name}, NA was read as a region. If it means missing, empty those cells.")
+    return True
 
 
 def _unless_few_labels(table: Table, name: str) -> pd.Series:

@@ -9,7 +9,7 @@ from adarmst_nb.io.names import parse
 from adarmst_nb.io.table import Table, rows_named
 
 # In ADaM, the time counts from STARTDT and ends on ADT.
-_ENTRY, _END = ("startdt", "randdt"), ("adt",)
+_ENTRY, _END = ("startdt", "startdtm", "randdt", "randdtm"), ("adt", "adtm")
 
 
 def entry_column(table: Table) -> str | None:

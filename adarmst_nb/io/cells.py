@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from pandas.api.types import infer_dtype
 
 from adarmst_nb.core.arms import label_of
 from adarmst_nb.core.checks import FLAG_WORDS
@@ -63,6 +64,15 @@ def is_unknown(cell: object) -> bool:
 def flag_of(cell: object) -> bool | None:
     """True for 1, yes or TRUE, False for their opposites, and None for anything else."""
     return FLAG_WORDS.get(label_key(cell))
+
+
+def identifiers(column: pd.Series) -> pd.Series:
+    """`text_of` for a column in which every cell differs, and nearly all are tidy already."""
+    if column.dtype.kind == "f" or (column.dtype == object and infer_dtype(column) != "string"):
+        column = map_cells(column, text_of)
+    text = column.astype("string[pyarrow]")
+    is_untidy = ~text.str.fullmatch("[!-~]+").fillna(True)
+    return text.mask(is_untidy, map_cells(text[is_untidy], text_of)) if is_untidy.any() else text
 
 
 def map_cells(column: pd.Series, function: Callable[[Any], object]) -> pd.Series:

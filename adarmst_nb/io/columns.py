@@ -43,6 +43,10 @@ class ColumnSample:
         return self._table.labels(self.name).notna().mean() > _MOSTLY
 
     @property
+    def is_complete(self) -> bool:
+        return bool(self._table.labels(self.name).notna().all())
+
+    @property
     def holds_flags(self) -> bool:
         return all(flag_of(value) is not None for value in self.values)
 
@@ -102,7 +106,7 @@ class Columns:
         self._samples = {name: ColumnSample(ends, name) for name in table.columns}
         lower_case = {name.casefold() for name in table.columns}
         self.is_adam = bool(columns_called(table.columns, ["cnsr"])) and (
-            "adt" in lower_case or bool(columns_called(table.columns, ["aval"]))
+            bool({"adt", "adtm"} & lower_case) or bool(columns_called(table.columns, ["aval"]))
         )
 
     def __getitem__(self, name: str) -> ColumnSample:
@@ -194,8 +198,8 @@ class Columns:
 
     def _dates(self, named: list[str], in_adam: str) -> list[str]:
         found = [name for name in named if self[name].holds_dates]
-        standard = [name for name in found if self.is_adam and name.casefold() == in_adam]
-        return self._distinct(standard or found)
+        standard = columns_called(found, [in_adam, f"{in_adam}m"] * self.is_adam)
+        return standard[:1] or self._distinct(found)
 
     def _distinct(self, found: list[str]) -> list[str]:
         """Of columns that are copies of one another, the first."""

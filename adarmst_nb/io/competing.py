@@ -74,7 +74,7 @@ def _deaths_in(table: Table, name: str) -> pd.Series | None:
     parsed = parse(name)
     if (parsed.is_event and parsed.endpoint == "os") or parsed.among(_OTHER_DEATHS):
         try:
-            return read_events(table.unrecorded(), name, None).eq(True)
+            return read_events(table.unrecorded(), name, None).fillna(False)
         except InputError:
             return None  # the column is only a hint here
     if parsed.is_event or parsed.among(["evntdesc", "cnsdtdsc"]):

@@ -1,39 +1,38 @@
-"""Dates as people write them, and the days between two columns of them."""
+"""Columns of dates. A date is its local day: a time zone is dropped, and not converted."""
 
 import re
 from collections.abc import Sequence
-from contextlib import suppress
-from datetime import UTC, date, datetime, time, timedelta
-from functools import partial
+from datetime import date
 
 import numpy as np
 import pandas as pd
 
 from adarmst_nb.core.errors import InputError, listing
-from adarmst_nb.io.cells import is_unknown, map_cells, text_of
-from adarmst_nb.io.numerals import parse_number
+from adarmst_nb.io.cells import folded, is_unknown, map_cells, text_of
+from adarmst_nb.io.numerals import parse_numbers
 from adarmst_nb.io.questions import ask
 from adarmst_nb.io.table import Table, rows_named
 
 DATE_ORDERS = ("dmy", "mdy", "ymd")
 
 #: Day numbers of Excel, SAS and R for recent decades fall in here; times on study do not.
-_FIRST_SERIAL_DAY, _LAST_SERIAL_DAY = 10_000, 80_000
-#: 1 January 1900, which like 9999-12-31 is what databases write for no date.
-_EARLIEST_DAY = 2
-_EXCEL_EPOCH = datetime(1899, 12, 30)
-_MONTH_NAMES = (
-    "january february march april may june july august september october november december"
+_SERIAL_DAYS = (10_000, 80_000)
+#: Databases write 1900-01-01 or 9999-12-31 for no date.
+_PLACEHOLDER = r"(1899|9999|2999|0001)\D|1900.01.01|.*\D(1899|1900|9999|2999)\b"
+_EARLIEST, _LATEST = pd.Timestamp("1900-01-02"), pd.Timestamp("2119-01-01")
+#: pandas would complete "March 2020", so a date must have three fields. A clock may follow.
+_FULL_DATE = (
+    r"^(?P<date>\d{8}|\d\d?[a-z]{3}\d{2,4}|\w+[-/., ]+\w+[-/., ]+\w+?)"
+    r"(?:[ t:](?P<clock>\d\d?:\d\d(?::[\d.]+)?(?: ?[ap]m)?) ?(?:z|utc|[-+]\d\d(?::?\d\d)?)?)?$"
 )
-_CLOCK = re.compile(r"[ t:](\d\d?):(\d\d)(?::(\d\d(?:\.\d+)?))? ?([ap]m)?$")
-_FIELD = re.compile(r"(\d+)(?:st|nd|rd|th)?|([^\W\d]+)")
+#: Only in such as 01/02/2024 does the order of the fields matter.
+_FIRST_FIELD = r"^(\d\d?)[-/. ]\d\d?[-/. ]"
 
 
-def days_between(table: Table, start: str, end: str, order: str | None = None) -> pd.Series:
-    """End minus start in days, NaN where either is missing."""
-    columns = [table.cells(start), table.cells(end)]
-    first, last = _serial_days(columns) or _days(table, columns, order)
-    return last - first  # whichever day they count from
+def days_in_columns(table: Table, names: Sequence[str], order: str | None) -> list[pd.Series]:
+    """Each column as days, NaN where a date is missing. They count from one day, whichever."""
+    columns = [table.cells(name) for name in names]
+    return _serial_days(columns) or _days(table, columns, order)
 
 
 def calendar_days(table: Table, names: Sequence[str], order: str | None) -> list[pd.Series]:
@@ -44,127 +43,96 @@ def calendar_days(table: Table, names: Sequence[str], order: str | None) -> list
             f"{names[0]} holds day numbers, and programs count those from different days. Write "
             "them as dates, as in 2024-01-31."
         )
-    before_1970 = (datetime(1970, 1, 1) - _EXCEL_EPOCH).days
-    return [days // 1 - before_1970 for days in _days(table, columns, order)]
-
-
-def _serial_days(columns: Sequence[pd.Series]) -> list[pd.Series]:
-    """Empty unless they all hold day numbers."""
-    serials = [map_cells(column, _serial_day).astype(float) for column in columns]
-    return [] if any(np.isinf(days).any() for days in serials) else serials
-
-
-def _days(table: Table, columns: Sequence[pd.Series], order: str | None) -> list[pd.Series]:
-    for column in columns:
-        _refuse_half_converted(column)
-    readings = {
-        candidate: [map_cells(c, partial(_day, order=candidate)).astype(float) for c in columns]
-        for candidate in ([order] if order else DATE_ORDERS)
-    }
-    faults = {key: sum(np.isinf(days).sum() for days in pair) for key, pair in readings.items()}
-    best = min(faults, key=faults.__getitem__)
-    for column, days in zip(columns, readings[best], strict=True):
-        if (wrong := np.isinf(days)).any():
-            raise InputError(
-                f"In {column.name}, {rows_named(column.index[wrong])} must hold a full date"
-                f"{f' in the order {order}' if order else ''}, not "
-                f"{listing(column[wrong].unique(), 5)}. Write dates as 2024-01-31."
-            )
-    possible = [candidate for candidate, count in faults.items() if not count]
-    for other in possible:
-        for column, one, another in zip(columns, readings[best], readings[other], strict=True):
-            if len(differing := column[(one - another).abs() > 0]):
-                raise ask(
-                    f"In {column.name}, {differing.iloc[0]!r} in row {differing.index[0]} can be "
-                    "read as more than one date, and no other row settles it.",
-                    "date_order",
-                    possible,
-                    "Give the order of day, month and year",
-                )
-    for column, days in zip(columns, readings[best], strict=True):
-        _refuse_placeholders(column, days)
-    if len(possible) == 1 and not order:
-        table.reading["Date order"] = best
-    return readings[best]
+    return [np.floor(days) for days in _days(table, columns, order)]
 
 
 def is_day_number(cell: object) -> bool:
     """Whether a number is a date: 43831 to a spreadsheet, or 20200101."""
-    return bool(np.isfinite(_serial_day(cell))) or parse_date(cell, "ymd") is not None
+    whole = re.fullmatch(r"(\d{5})(\.\d*)?|(19|20)\d\d[01]\d[0-3]\d", text_of(cell))
+    return bool(whole and (not whole[1] or _SERIAL_DAYS[0] <= int(whole[1]) <= _SERIAL_DAYS[1]))
 
 
-def parse_date(cell: object, order: str) -> datetime | None:
-    """The cell's date, or None. `order` counts only where the cell does not show its own."""
-    if isinstance(cell, date):
-        moment = cell if isinstance(cell, datetime) else datetime.combine(cell, time())
-    else:
-        text = text_of(cell)
-        try:
-            # Python also reads "2024-W05" and the like, which are not full dates.
-            moment = datetime.fromisoformat(text if "W" not in text else "")
-        except ValueError:
-            return _parse_fields(text.casefold(), order)
-    return moment.astimezone(UTC).replace(tzinfo=None) if moment.tzinfo else moment
+def _serial_days(columns: Sequence[pd.Series]) -> list[pd.Series]:
+    """Empty unless they all hold day numbers."""
+    if not all(map(is_day_number, filter(_is_known, columns[0].head(100)))):
+        return []
+    serials = [parse_numbers(column, "point") for column in columns]
+    return serials if all(days.dropna().between(*_SERIAL_DAYS).all() for days in serials) else []
 
 
-def _parse_fields(text: str, order: str) -> datetime | None:
-    fields = [number or word for number, word in _FIELD.findall(_CLOCK.sub("", text))]
-    if len(fields) != 3:
-        return None
-    if len(fields[0]) == 4 and fields[0].isdigit():
-        order = "ymd"
-    elif not fields[0].isdigit():
-        order = "mdy"
-    elif not fields[1].isdigit():
-        order = "dmy"
-    day, month, year = (fields[order.index(letter)] for letter in "dmy")
-    with suppress(ValueError):
-        return datetime(_year(year), _month(month), int(day)) + _time_of_day(text)
-    return None
+def _is_known(cell: object) -> bool:
+    return not is_unknown(cell)
 
 
-def _year(text: str) -> int:
-    return datetime.strptime(text, "%y" if len(text) == 2 else "%Y").year
+def _days(table: Table, columns: Sequence[pd.Series], order: str | None) -> list[pd.Series]:
+    """From 1970, in the one order of day, month and year that fits every cell."""
+    for column in columns:
+        _refuse_half_converted(column)
+    orders = [order] if order else DATE_ORDERS
+    factors = [pd.factorize(column) for column in columns]
+    by_column = [
+        _readings(c, pd.Series(f[1]), orders) for c, f in zip(columns, factors, strict=True)
+    ]
+    faults = np.isinf(pd.concat(by_column)).sum()
+    best, possible = faults.idxmin(), list(faults.index[faults == 0])
+    days = []
+    for column, (codes, cells), readings in zip(columns, factors, by_column, strict=True):
+        if len(wrong := cells[np.isinf(readings[best])]):
+            raise InputError(
+                f"In {column.name}, {rows_named(column.index[column.isin(wrong)])} must hold a "
+                f"full date{f' in the order {order}' if order else ''}, not {listing(wrong, 5)}. "
+                "Write dates as 2024-01-31."
+            )
+        if len(doubtful := cells[readings[possible].sub(readings[best], axis=0).any(axis=1)]):
+            differing = column[column.isin(doubtful)]
+            raise ask(
+                f"In {column.name}, {differing.iloc[0]!r} in row {differing.index[0]} can be read "
+                "as more than one date, and no other row settles it.",
+                "date_order",
+                possible,
+                "Give the order of day, month and year",
+            )
+        by_code = np.append(readings[best], np.nan)
+        days.append(pd.Series(by_code[codes], column.index, name=column.name))
+    if len(possible) == 1 and not order:
+        table.reading["Date order"] = best
+    return days
 
 
-def _month(text: str) -> int:
-    for number, name in enumerate(_MONTH_NAMES.split(), start=1):
-        if len(text) >= 3 and name.startswith(text):
-            return number
-    return int(text)
-
-
-def _time_of_day(text: str) -> timedelta:
-    if not (clock := _CLOCK.search(text)):
-        return timedelta()
-    hours, minutes, seconds, half = clock.groups("0")
-    hour = int(hours) if half == "0" else int(hours) % 12 + 12 * (half == "pm")
-    return timedelta(hours=hour, minutes=int(minutes), seconds=float(seconds))
-
-
-def _day(cell: object, order: str) -> float:
-    """The date as a day number; NaN if it is missing, infinite if it is no date."""
-    if is_unknown(cell):
-        return np.nan
-    moment = parse_date(cell, order)
-    return np.inf if moment is None else (moment - _EXCEL_EPOCH) / timedelta(days=1)
-
-
-def _serial_day(cell: object) -> float:
-    """The day number that the cell holds; NaN if it is missing, infinite if it holds none."""
-    number = parse_number(cell, "point")
-    if number is None or number < _FIRST_SERIAL_DAY or number > _LAST_SERIAL_DAY:
-        return np.inf
-    return number
-
-
-def _refuse_placeholders(column: pd.Series, days: pd.Series) -> None:
-    if (wrong := (days <= _EARLIEST_DAY) | (days > _LAST_SERIAL_DAY)).any():
+def _readings(column: pd.Series, distinct: pd.Series, orders: Sequence[str]) -> pd.DataFrame:
+    """The days of a column's distinct cells in each order: infinite for one that is no date."""
+    text = map_cells(distinct, lambda cell: None if is_unknown(cell) else folded(cell))
+    parts = text.str.extract(_FULL_DATE)
+    written = (parts["date"] + " " + parts["clock"].fillna("")).str.strip()
+    first = text.str.extract(_FIRST_FIELD)[0].astype(float)
+    usual = _parsed(written.where(first.isna()))
+    is_placeholder = (
+        text.str.match(_PLACEHOLDER, na=False) | (usual < _EARLIEST) | (usual > _LATEST)
+    )
+    if is_placeholder.any():
+        wrong = column[column.isin(distinct[is_placeholder])]
         raise InputError(
-            f"In {column.name}, {listing(map(text_of, column[wrong].unique()), 5)} in "
-            f"{rows_named(column.index[wrong])} seems to stand in for a date that is not known. "
-            "Give the true date, or leave the cell empty."
+            f"In {column.name}, {listing(map(text_of, wrong.unique()), 5)} in "
+            f"{rows_named(wrong.index)} seems to stand in for a date that is not known. Give the "
+            "true date, or leave the cell empty."
         )
+    readings = {}
+    for order in orders:
+        dates = _parsed(written.where(first.notna()), order) if first.count() else usual
+        # pandas takes the order for a preference, and leaves it where a date does not fit.
+        field = {"dmy": dates.dt.day, "mdy": dates.dt.month, "ymd": dates.dt.year % 100}[order]
+        days = (dates.where(field == first, usual) - pd.Timestamp(0, unit="s")) / pd.Timedelta(
+            days=1
+        )
+        readings[order] = days.mask(days.isna() & text.notna(), np.inf)
+    return pd.DataFrame(readings)
+
+
+def _parsed(text: pd.Series, order: str = "") -> pd.Series:
+    dates = pd.to_datetime(
+        text, format="mixed", dayfirst=order == "dmy", yearfirst=order == "ymd", errors="coerce"
+    )
+    return dates.astype("datetime64[us]")
 
 
 def _refuse_half_converted(column: pd.Series) -> None:
@@ -173,7 +141,7 @@ def _refuse_half_converted(column: pd.Series) -> None:
         return
     cells = column.dropna().unique()
     days = [cell.day for cell in cells if isinstance(cell, date)]
-    texts = [c for c in cells if isinstance(c, str) and re.match(r"\s*\d\d?[-/.]\d\d?[-/.]", c)]
+    texts = [cell for cell in cells if isinstance(cell, str) and re.match(_FIRST_FIELD, cell)]
     if days and texts and max(days) <= 12:
         raise InputError(
             f"{column.name} mixes true dates with text such as {texts[0]!r}, so the spreadsheet "

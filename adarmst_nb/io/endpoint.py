@@ -1,5 +1,8 @@
 """Naming the endpoint from what a file says. Where it leaves any doubt, there is no name."""
 
+import re
+from dataclasses import replace
+
 import pandas as pd
 
 from adarmst_nb.core import endpoints
@@ -22,6 +25,10 @@ _BY_WORD = {
 }
 #: What a word stands for if it may narrow or widen the event, as in "cardiac death".
 _OTHER = "other"
+_OF_RESPONDERS = re.compile(
+    r"\b(i?dor|doc?r|durresp)(inv|irc|bicr)?\b|\b(response|remission) duration"
+    r"|\bduration (of )?(\w+ ){0,3}(response|remission|cr|clinical benefit)\b|\bresponders\b"
+)
 _PLAIN = {
     word
     for name in (*names.TIME, *names.EVENT, *names.STATUS, *names.START, *names.END)
@@ -29,13 +36,24 @@ _PLAIN = {
 } | {"cnsr", "censor", "censored", "from", "until", "analysis", "value", "yes", "y", "true"}
 
 
+def is_of_responders(table: Table, roles: Roles) -> bool:
+    """Whether the endpoint is one that only patients who responded have."""
+    headings = [table.heading(name) for name in filter(None, [*roles.time, roles.event])]
+    titles = filter(None, (_only_value(table, usual) for usual in names.ENDPOINT))
+    texts = [" ".join(names.words_of(text.replace("DoR", "DOR"))) for text in (*headings, *titles)]
+    return any(map(_OF_RESPONDERS.search, texts))
+
+
 def endpoint_of(table: Table, roles: Roles, events: pd.Series) -> str | None:
     """One of `core.endpoints`, or else the title that an ADaM file gives."""
-    status = table.unrecorded().labels(roles.event) if roles.event else pd.Series()
-    labels = list(status[events].unique()) if roles.event else []
-    if roles.event and _is_redefined(table, roles.event, events, labels):
-        return None
-    columns = filter(None, [roles.time[-1], roles.event])
+    status, labels = pd.Series(), []
+    if roles.event:  # one row of each status tells all that they do
+        each = replace(table.unrecorded(), frame=table.frame.drop_duplicates(roles.event))
+        status, events = each.labels(roles.event), events[each.frame.index]
+        labels = list(status[events].unique())
+        if _is_redefined(each, roles.event, events, labels):
+            return None
+    columns = filter(None, [None if roles.event_dates else roles.time[-1], roles.event])
     said = set().union(*(_said(name) | _said(table.descriptions.get(name, "")) for name in columns))
     title = _only_value(table, "param")
     if parameter := title or _only_value(table, "paramcd"):

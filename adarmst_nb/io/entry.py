@@ -40,19 +40,15 @@ def refuse_delayed_entry(table: Table, time: str, times: pd.Series) -> None:
         # The first of two times, as to progression and to death, often equals the second.
         is_earlier = entries < times if topic(name) == "1" else ~(entries > times)
         share = is_earlier[late].mean()
-        if is_stated or (share == 1 and name != of_another_time):
-            otherwise = f", or rename {name} if it is no time of entry on the same clock"
-            raise InputError(
-                f"{name} is above 0 in {rows_named(late.index[late])}, so patients seem to come "
-                f"under observation late, between 0 and {time}. The methods do not allow for such "
-                "delayed entry. Give each patient's time from randomisation"
-                f"{'' if is_stated else otherwise}."
-            )
-        if share >= _MOSTLY and topic(name) != "1":
-            table.caution(
-                f"{name} was not used: every patient counts as at risk from time 0. If it marks "
-                "delayed entry, the result is biased."
-            )
+        problem = (
+            f"{name} is above 0 in {rows_named(late.index[late])}, so patients seem to come under "
+            f"observation late, between 0 and {time}. The methods do not allow for such delayed "
+            "entry. Give each patient's time from randomisation."
+        )
+        if is_stated:
+            raise InputError(problem)
+        if share >= (1 if topic(name) == "1" else _MOSTLY):
+            raise table.ask_to_ignore(name, problem, "If it is no time of entry on the same clock")
 
 
 def _stated_entry(table: Table, time: str) -> str | None:

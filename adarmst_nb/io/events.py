@@ -39,7 +39,7 @@ def outcome_of(cell: object) -> Outcome | None:
 
 
 def read_events(table: Table, name: str, event_value: object) -> pd.Series:
-    """True for an event, False for a censored time and None where the status is missing."""
+    """True for an event, False for a censored time and NA where the status is missing."""
     status = table.labels(name)
     values = sorted(status.dropna().unique())
     table.choices["event_value"] = values
@@ -50,7 +50,7 @@ def read_events(table: Table, name: str, event_value: object) -> pd.Series:
     censored = " or ".join(value for value in values if value not in event_values)
     table.reading["Event"] = f"{name} is {' or '.join(event_values)}" if event_values else "none"
     table.reading["Censored"] = f"{name} is {censored}" if censored else "none"
-    return map_cells(status, lambda value: value in event_values)
+    return status.isin(event_values).astype("boolean").mask(status.isna())
 
 
 def events_by_marks(table: Table, time: str, event_value: object) -> pd.Series:
@@ -66,7 +66,7 @@ def check_against_marks(table: Table, time: str, name: str, events: pd.Series) -
     if times.dtype.kind != "O" or not has_censoring_marks(times.tolist()):
         return
     marked = _unmarked(times)
-    if (clash := events.notna() & marked.notna() & (events != marked)).any():
+    if (clash := events.ne(marked).fillna(False)).any():
         raise InputError(
             f"The + marks in {time} disagree with {name} in {rows_named(clash.index[clash])}. "
             "Correct one of them."
@@ -74,7 +74,7 @@ def check_against_marks(table: Table, time: str, name: str, events: pd.Series) -
 
 
 def _unmarked(times: pd.Series) -> pd.Series:
-    return map_cells(times, lambda cell: not split_time(cell).censored)
+    return map_cells(times, lambda cell: not split_time(cell).censored).astype("boolean")
 
 
 def _given_events(
@@ -85,7 +85,20 @@ def _given_events(
     if None in matches or not matches:
         problem = f"event_value={event_value!r} is not in {name}, which holds {tally(status)}."
         raise ask(problem, "event_value", values, "Name the value that marks an event")
-    return [value for value in values if value in matches]
+    chosen = [value for value in values if value in matches]
+    is_one_flag = len(set(map(flag_of, values))) == 1 and flag_of(values[0]) is not None
+    are_all_events = is_one_flag or all(outcome_in(value) == "event" for value in values)
+    if chosen == values and len(values) > 1 and not are_all_events:
+        raise ask(
+            f"event_value= marks every value of {name} as an event, so nobody would be censored. "
+            f"It holds {tally(status)}. If everyone did have an event, give a status that is 1 "
+            "throughout.",
+            "event_value",
+            values,
+            "Otherwise name only those that mark an event",
+            _likely_events(name, values),
+        )
+    return chosen
 
 
 def _evident_events(table: Table, name: str, status: pd.Series, values: list[str]) -> list[str]:
@@ -185,14 +198,16 @@ def says_censored(value: str) -> bool:
 
 
 def is_cnsr(name: str) -> bool:
-    return "cnsr" in folded(name)
+    """Only ADaM's own has a fixed meaning. Published files use such as OS_CNSR both ways."""
+    return name.casefold() == "cnsr"
 
 
 def _may_be_inverted(name: str) -> bool:
     parsed = names.parse(name)
     # Cancer registries code vital status as 1 for alive.
     is_doubtful = not {"free", "no", "non", "not", "vital"}.isdisjoint(parsed.words)
-    return bool(_NO_EVENT.search(folded(name))) or is_doubtful or parsed.among(names.CENSORING)
+    speaks_of_censoring = "cnsr" in folded(name) or parsed.among(names.CENSORING)
+    return bool(_NO_EVENT.search(folded(name))) or is_doubtful or speaks_of_censoring
 
 
 def _letters(text: str) -> str:

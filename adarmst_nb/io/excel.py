@@ -1,9 +1,10 @@
 """Excel and OpenDocument workbooks."""
 
+import io
 import re
 import zipfile
+from collections.abc import Iterator
 from functools import reduce
-from pathlib import Path
 from typing import IO, Any
 
 import pandas as pd
@@ -11,40 +12,48 @@ import pandas as pd
 from adarmst_nb.core import limits
 from adarmst_nb.core.errors import InputError, NoTableError
 from adarmst_nb.io.cells import UNCALCULATED
-from adarmst_nb.io.encodings import Encoding
-from adarmst_nb.io.formulas import uncalculated_cells
-from adarmst_nb.io.grid import find_row_roles, grid_of, table_of
+from adarmst_nb.io.grid import find_heading, grid_of, table_of
+from adarmst_nb.io.options import Dialect
 from adarmst_nb.io.table import Table, refuse_uncalculated
 
 _STATED_CORNER = re.compile(rb'<(?:\w+:)?dimension ref="\w+:([A-Z]+)(\d+)"')
 _FILLED_CELL = re.compile(rb'c r="([A-Z]+)(\d+)"[^>]*(?<!/)><(?!/)')
+#: The end of a formula, and the value that was saved with it.
+_SAVED = re.compile(rb"(?:</f>|<f [^>]*/>)(?:<v>([^<]*))?")
 _CHUNK_BYTES = 1 << 20
 
 
-def read_workbook(path: Path, _encoding: Encoding) -> dict[str, Table | InputError]:
+def read_workbook(data: bytes, _: Dialect) -> dict[str, Table | InputError]:
     """Every sheet that is not blank, by name: its table, or why it has none."""
+    tables: dict[str, Table | InputError] = {}
+    for name, grid in grids_in(data).items():
+        try:
+            tables[name] = _table(grid)
+        except InputError as problem:
+            tables[name] = type(problem)(f"Sheet {name!r}: {problem}")
+    return tables
+
+
+def grids_in(data: bytes) -> dict[str, pd.DataFrame]:
+    """The cells of every sheet that is not blank, by name."""
     from python_calamine import CalamineWorkbook, SheetTypeEnum
 
-    if zipfile.is_zipfile(path):
-        _check_size(path)
-    tables: dict[str, Table | InputError] = {}
-    uncalculated = uncalculated_cells(path)
-    with path.open("rb") as file, CalamineWorkbook.from_filelike(file) as workbook:
-        names = [s.name for s in workbook.sheets_metadata if s.typ == SheetTypeEnum.WorkSheet]
-        for name in names:
+    uncalculated = {}
+    if zipfile.is_zipfile(io.BytesIO(data)):
+        with zipfile.ZipFile(io.BytesIO(data)) as archive:
+            _check_size(archive)
+            uncalculated = _formulas(data) if _was_never_calculated(archive) else {}
+    grids = {}
+    with CalamineWorkbook.from_filelike(io.BytesIO(data)) as workbook:
+        for name in (s.name for s in workbook.sheets_metadata if s.typ == SheetTypeEnum.WorkSheet):
             sheet = workbook.get_sheet_by_name(name)
             limits.check_shape(sheet.total_height, sheet.total_width + 1)
             rows = _marked(sheet.to_python(skip_empty_area=False), uncalculated.get(name, []))
-            grid, _ = grid_of(enumerate(rows, start=1))
-            if grid.empty:
-                continue
-            try:
-                tables[name] = _table(grid)
-            except InputError as problem:
-                tables[name] = type(problem)(f"Sheet {name!r}: {problem}")
-    if not tables:
+            if not (grid := grid_of(enumerate(rows, start=1))).empty:
+                grids[name] = grid
+    if not grids:
         raise NoTableError("The workbook is empty. Save it again.")
-    return tables
+    return grids
 
 
 def _marked(rows: list[list[Any]], uncalculated: list[tuple[int, int]]) -> list[list[Any]]:
@@ -58,7 +67,7 @@ def _marked(rows: list[list[Any]], uncalculated: list[tuple[int, int]]) -> list[
 def _table(grid: pd.DataFrame) -> Table:
     """A formula with no value is an error only where it is used, or if it hides the table."""
     try:
-        table = table_of(grid, find_row_roles(grid))
+        table = table_of(grid, find_heading(grid))
     except NoTableError:
         refuse_uncalculated(grid)
         raise
@@ -67,14 +76,42 @@ def _table(grid: pd.DataFrame) -> Table:
     return table
 
 
-def _check_size(path: Path) -> None:
+def _worksheets(archive: zipfile.ZipFile) -> Iterator[IO[bytes]]:
+    for name in archive.namelist():
+        if "worksheets/" in name and name.endswith(".xml"):
+            with archive.open(name) as sheet:
+                yield sheet
+
+
+def _was_never_calculated(archive: zipfile.ZipFile) -> bool:
+    """Libraries save a formula with no value, or with 0 and a request to calculate on loading."""
+    if "xl/workbook.xml" not in archive.namelist():
+        return False
+    is_pending = b'fullCalcOnLoad="1"' in archive.read("xl/workbook.xml")
+    saved = {value for sheet in _worksheets(archive) for value in _SAVED.findall(sheet.read())}
+    return bool(saved) and saved <= ({b"", b"0"} if is_pending else {b""})
+
+
+def _formulas(data: bytes) -> dict[str, list[tuple[int, int]]]:
+    """For each sheet, the row and the column of each formula, counting from 0."""
+    from openpyxl import load_workbook
+
+    return {
+        sheet.title: [
+            (cell.row - 1, cell.column - 1)
+            for row in sheet.iter_rows()
+            for cell in row
+            if cell.data_type == "f"
+        ]
+        for sheet in load_workbook(io.BytesIO(data), read_only=True).worksheets
+    }
+
+
+def _check_size(archive: zipfile.ZipFile) -> None:
     """The reader sets aside memory for a sheet's whole rectangle, however few cells are filled."""
-    with zipfile.ZipFile(path) as archive:
-        limits.check_unpacked_size(sum(member.file_size for member in archive.infolist()))
-        for name in archive.namelist():
-            if "worksheets/" in name and name.endswith(".xml"):
-                with archive.open(name) as sheet:
-                    _check_extent(sheet)
+    limits.check_unpacked_size(sum(member.file_size for member in archive.infolist()))
+    for sheet in _worksheets(archive):
+        _check_extent(sheet)
 
 
 def _check_extent(sheet: IO[bytes]) -> None:

@@ -1,22 +1,22 @@
-"""Telling a file's format from its content, and reading the tables in it."""
+"""The tables in a file, whose format is told by the ending of its name."""
 
 import gzip
+import io
 import lzma
-import re
 import zipfile
 import zlib
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass
-from pathlib import Path
+from pathlib import Path, PurePath
+
+from pandas.io.common import extension_to_compression, get_handle
 
 from adarmst_nb.core import limits
 from adarmst_nb.core.errors import InputError
-from adarmst_nb.io.dataset_json import read_dataset_json
-from adarmst_nb.io.encodings import NOT_GIVEN, Encoding, is_text
 from adarmst_nb.io.excel import read_workbook
-from adarmst_nb.io.packing import head_of, unpacked
-from adarmst_nb.io.parquet import read_parquet
-from adarmst_nb.io.pictures import picture_kind
+from adarmst_nb.io.json_tables import read_compressed_json, read_json
+from adarmst_nb.io.options import Dialect
 from adarmst_nb.io.r import read_r
 from adarmst_nb.io.statistical import read_sas, read_spss, read_stata, read_transport
 from adarmst_nb.io.table import Table
@@ -30,64 +30,105 @@ Tables = Mapping[str, Table | InputError]
 class Format:
     name: str
     suffixes: tuple[str, ...]
-    #: A pattern for the first bytes of such a file.
-    signature: bytes
-    read: Callable[[Path, Encoding], Tables]
+    read: Callable[[bytes, Dialect], Tables]
 
 
-TEXT = Format("text", (".csv", ".tsv", ".txt"), rb"", read_text)
+def _read_parquet(data: bytes, _: Dialect) -> Tables:
+    from pyarrow.parquet import ParquetFile
+
+    parquet = ParquetFile(io.BytesIO(data))
+    stated = parquet.metadata
+    limits.check_shape(stated.num_rows, stated.num_columns)
+    groups = (stated.row_group(i) for i in range(stated.num_row_groups))
+    limits.check_unpacked_size(sum(group.total_byte_size for group in groups))
+    return {"": Table.from_frame(parquet.read(use_threads=False).to_pandas())}
+
+
+def _read_packed_r(data: bytes, dialect: Dialect) -> Tables:
+    """R compresses its files whatever they are called, and rdata would unpack any amount."""
+    compression = {b"\x1f\x8b": "gzip", b"BZ": "bz2", b"\xfd7": "xz"}.get(data[:2])
+    return read_r(_unpacked(data, compression) if compression else data, dialect)
+
+
+TEXT = Format("text", (".csv", ".tsv", ".txt"), read_text)
+WORKBOOK = Format("a workbook", (".xlsx", ".xlsm", ".xlsb", ".xls", ".ods"), read_workbook)
+JSON = Format("JSON", (".json", ".ndjson", ".jsonl"), read_json)
 FORMATS = (
-    Format(
-        "a workbook",
-        (".xlsx", ".xlsm", ".xlsb", ".xls", ".ods"),
-        rb"PK\x03\x04|\xd0\xcf\x11\xe0",
-        read_workbook,
-    ),
-    Format("a SAS data set", (".sas7bdat",), rb"\x00{12}\xc2\xea\x81\x60", read_sas),
-    Format("a SAS transport file", (".xpt",), rb"HEADER RECORD\*{7}LIB", read_transport),
-    Format(
-        "an R file", (".rda", ".rdata", ".rds"), rb"RD[XAB][23]\r?\n|X\n\0|A\r?\n[23]\s", read_r
-    ),
-    Format("a Stata file", (".dta",), rb"<stata_dta>|[\x68-\x73][\x01\x02]\x01", read_stata),
-    Format("an SPSS file", (".sav", ".zsav"), rb"\$FL[23]", read_spss),
-    Format("a Parquet file", (".parquet", ".pq"), rb"PAR1", read_parquet),
-    Format("JSON", (".json", ".ndjson"), rb'(\xef\xbb\xbf)?\s*\{\s*"', read_dataset_json),
     TEXT,
+    WORKBOOK,
+    Format("a SAS data set", (".sas7bdat",), read_sas),
+    Format("a SAS transport file", (".xpt",), read_transport),
+    Format("an R file", (".rds", ".rda", ".rdata"), _read_packed_r),
+    Format("a Stata file", (".dta",), read_stata),
+    Format("an SPSS file", (".sav", ".zsav"), read_spss),
+    Format("a Parquet file", (".parquet", ".pq"), _read_parquet),
+    JSON,
+    Format("compressed Dataset-JSON", (".dsjc",), read_compressed_json),
 )
 
-_UNREADABLE = {
-    "a web page or XML": rb"(\xef\xbb\xbf)?\s*<(?i:!doctype|html|table|\?xml)",
-    "JSON, but not CDISC Dataset-JSON": rb"\s*\[\s*[\[{]",
-    "a Feather file": rb"ARROW1|FEA1",
-    "an SQLite database": rb"SQLite format 3",
-    "a 7-Zip, RAR or Zstandard archive": rb"7z\xbc\xaf|Rar!\x1a|\x28\xb5\x2f\xfd",
-    "a SAS CPORT file": rb"\*\*COMPRESSED\*\*",
-    "a Git LFS pointer, not the data": rb"version https://git-lfs",
+_DOCUMENTS = {
+    "a picture": (
+        ".png",
+        ".jpg",
+        ".jpeg",
+        ".gif",
+        ".tif",
+        ".tiff",
+        ".bmp",
+        ".webp",
+        ".svg",
+        ".eps",
+    ),
+    "a document": (".pdf", ".docx", ".pptx", ".rtf", ".html", ".htm"),
 }
-
-
 #: These show that bytes are lost or changed. Any other error may be the reader's own limit.
 _DAMAGE = (EOFError, gzip.BadGzipFile, lzma.LZMAError, zipfile.BadZipFile, zlib.error)
 
 
-def read_tables(path: Path, encoding: Encoding = NOT_GIVEN) -> Tables:
+def read_tables(path: Path, dialect: Dialect) -> Tables:
     """The tables in a file, by name. A format that holds just one calls it ""."""
+    format_, data = content_of(path)
+    with reading(path, format_.name):
+        return format_.read(data, dialect)
+
+
+def content_of(path: Path) -> tuple[Format, bytes]:
+    """A compressed file is unpacked in memory, so that no copy of it can be left behind."""
     check_file(path)
+    name, data = PurePath(path.name), path.read_bytes()
+    if compression := extension_to_compression.get(path.suffix.lower()):
+        with reading(path, "an archive of one file"):
+            inner = zipfile.ZipFile(io.BytesIO(data)).namelist() if compression == "zip" else []
+            name, data = PurePath(*inner[:1] or [path.stem]), _unpacked(data, compression)
+    if kind := document_kind(name):
+        suffixes = ", ".join(format_.suffixes[0] for format_ in FORMATS)
+        raise InputError(f"{path.name} is {kind}. Save the table as one of {suffixes}.")
+    return next((each for each in FORMATS if name.suffix.lower() in each.suffixes), TEXT), data
+
+
+def document_kind(name: PurePath) -> str | None:
+    """Such as "a picture", for what people give in place of the numbers in it."""
+    return next((kind for kind, ends in _DOCUMENTS.items() if name.suffix.lower() in ends), None)
+
+
+@contextmanager
+def reading(path: Path, kind: str) -> Iterator[None]:
+    """Each library has errors of its own. This gives them a remedy."""
     try:
-        with unpacked(path) as content:
-            return _format_of(content, path).read(content, encoding)
+        yield
     except (InputError, MemoryError):
         raise
-    except Exception as error:  # each library has errors of its own
-        cause = " ".join(str(error).split())[:100] or type(error).__name__
+    except Exception as error:
+        cause = " ".join(str(error).split())[:150] or type(error).__name__
         if isinstance(error, _DAMAGE):
             raise InputError(
-                f"{path.name} is damaged or cut off ({cause}). Save or copy it again."
+                f"{path.name} is damaged or cut off, or is not {kind} ({cause}). Save or copy it "
+                "again."
             ) from error
         raise InputError(
-            f"Cannot read {path.name} ({cause}). If the program that wrote it can open it, save "
-            "the table from there as CSV, with no password. If not, it may be cut off: copy it "
-            "again."
+            f"Cannot read {path.name} as {kind} ({cause}). If it is another kind of file, correct "
+            "the ending of its name. If it may be cut off, copy it again. Otherwise save the table "
+            "by itself as CSV, with no password."
         ) from error
 
 
@@ -99,8 +140,9 @@ def check_file(path: Path) -> None:
         if not path.is_file():
             raise InputError(f"There is no file {path}. Check its name and folder.")
         limits.check_file_size(path.stat().st_size)
-        if not head_of(path):
-            raise InputError(f"{path.name} is empty. Save the table again.")
+        with path.open("rb") as file:
+            if not file.read(1):
+                raise InputError(f"{path.name} is empty. Save the table again.")
     except OSError as error:
         raise InputError(
             f"Cannot open {path}: {error.strerror}. Check that you may read it, and that no other "
@@ -108,20 +150,8 @@ def check_file(path: Path) -> None:
         ) from error
 
 
-def _format_of(content: Path, named: Path) -> Format:
-    head = head_of(content)
-    found = next(format_ for format_ in FORMATS if re.match(format_.signature, head))
-    other = picture_kind(head)
-    if found is TEXT and not other:
-        others = (name for name, signature in _UNREADABLE.items() if re.match(signature, head))
-        other = next(others, None if is_text(head) else "in an unknown format")
-    if other:
-        suffixes = ", ".join(format_.suffixes[0] for format_ in FORMATS)
-        raise InputError(f"{named.name} is {other}. Save the table as one of {suffixes}.")
-    for promised in FORMATS:
-        if named.suffix.lower() in promised.suffixes and promised is not found:
-            raise InputError(
-                f"{named.name} is named as {promised.name} but is {found.name}. If it is the right "
-                f"file, end its name in {found.suffixes[0]}."
-            )
-    return found
+def _unpacked(data: bytes, compression: str) -> bytes:
+    with get_handle(io.BytesIO(data), "rb", compression=compression, is_text=False) as opened:
+        content = opened.handle.read(limits.MAX_UNPACKED_BYTES + 1)
+    limits.check_unpacked_size(len(content))
+    return content

@@ -1,12 +1,13 @@
 """Finding the table among the cells of a sheet or a text file.
 
-A grid is a data frame of cells as they were saved, None where blank, indexed by row number.
+A grid is a data frame of cells as they were saved, missing where blank, indexed by row number.
 """
 
 import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from datetime import date, timedelta
+from functools import lru_cache
 from itertools import takewhile
 
 import numpy as np
@@ -20,7 +21,7 @@ from adarmst_nb.io.names import names_a_trial
 from adarmst_nb.io.table import Table, column_names, rows_named
 
 #: How far from the top the header may be, and how far from the bottom the last patient.
-_SEARCHED_ROWS = 200
+SEARCHED_ROWS = 200
 _NUMBER = re.compile(r"[-+−]?[.,]?\d[\d.,' ]*(e[-+]?\d+)? ?\+?")
 _DATE = re.compile(r"\d{1,4}[-/. ]?([a-z]{3,9}[-/. ]?|\d\d?[-/.])\d{1,4}([ t:].*)?")
 _RULE = re.compile(r"[-=_:+ ]{3,}|```\w*")
@@ -33,51 +34,43 @@ Row = dict[int, object]
 
 
 @dataclass(frozen=True)
-class RowRoles:
-    """What each row of a grid is, by row number."""
+class Heading:
+    """The rows above the patients, by their numbers."""
 
     above: list[int]
     header: int
     units: list[int]
-    body: pd.Index
-    below: list[int]
+    #: What the patients' cells look like, by column.
+    usual: set[tuple[int, str]]
+
+    @property
+    def last(self) -> int:
+        return max([self.header, *self.units])
 
 
-def grid_of(rows: Iterable[tuple[int, Sequence[object]]]) -> tuple[pd.DataFrame, pd.Series]:
-    """The grid of these numbered rows, less the blank ones, and how many cells each row had."""
-    numbers, lengths, flat = [], [], []
-    shared: dict[str, str] = {}  # so that a label that recurs a million times is stored once
-    for number, cells in rows:
-        numbers.append(number)
-        lengths.append(len(cells))
-        if len(numbers) <= _SEARCHED_ROWS:
-            shared |= {c: c for c in cells if isinstance(c, str) and c.strip()}
-        flat += [
-            (shared.get(c) or (c if c.strip() else None)) if isinstance(c, str) else c
-            for c in cells
-        ]
-    width = max(lengths, default=0)
-    limits.check_shape(int(np.count_nonzero(lengths)) - 1, width)
-    padded = np.full((len(numbers), width), None)
-    padded[np.arange(width) < np.array(lengths, dtype=int)[:, np.newaxis]] = flat
-    grid = pd.DataFrame(padded, index=numbers, dtype=object).dropna(how="all")
-    return grid, pd.Series(lengths, index=numbers).loc[grid.index]
+def grid_of(rows: Iterable[tuple[int, Sequence[object]]]) -> pd.DataFrame:
+    """The grid of these numbered rows, less the blank ones."""
+    cells = {
+        number: [None if isinstance(cell, str) and not cell.strip() else cell for cell in row]
+        for number, row in rows
+    }
+    width = max(map(len, cells.values()), default=0)
+    limits.check_shape(len(cells) - 1, width)
+    padded = [row + [None] * (width - len(row)) for row in cells.values()]
+    return pd.DataFrame(padded, list(cells), dtype=object).dropna(how="all")
 
 
-def find_row_roles(grid: pd.DataFrame) -> RowRoles:
-    """Tell the header and the patients from titles, units, totals and notes."""
+def find_heading(grid: pd.DataFrame) -> Heading:
+    """Tell the header from titles and from a row of units."""
     if grid.empty:
         raise NoTableError("The file is empty. Save the table again.")
-    top = _rows(grid.head(_SEARCHED_ROWS))
+    top = _rows(grid.head(SEARCHED_ROWS))
     header = _find_header(top)
     after = {number: row for number, row in top.items() if number > header}
     # A table of subjects may hold nothing but words.
     records = [row for row in after.values() if _has_value(row)] or list(after.values())
     usual = _usual_shapes(records)
     units = list(takewhile(lambda number: _is_units_row(after[number], usual), after))
-    rest = grid.loc[max([header, *units]) + 1 :]
-    bottom = _rows(rest.tail(_SEARCHED_ROWS))
-    below = sorted(takewhile(lambda number: _is_note(bottom[number], usual), reversed(bottom)))
     above = [number for number in top if number < header]
     for number in above:
         if len(top[number]) > 2 and _has_value(top[number]) and all(_fits(top[number], usual)):
@@ -85,30 +78,42 @@ def find_row_roles(grid: pd.DataFrame) -> RowRoles:
                 f"Row {number} looks like a patient, but is above the column names in row "
                 f"{header}. Put the column names first."
             )
-    return RowRoles(above, header, units, rest.index.drop(below), below)
+    return Heading(above, header, units, usual)
 
 
-def table_of(grid: pd.DataFrame, roles: RowRoles) -> Table:
-    """The table that `roles` marks out, with a note on every other row."""
-    header, body = grid.loc[roles.header], grid.loc[roles.body]
-    names = pd.Series(column_names(header), index=grid.columns)
-    used = header.notna() | body.notna().any()
-    table = Table(body.loc[:, used].set_axis(list(names[used]), axis="columns"))
+def table_of(grid: pd.DataFrame, heading: Heading, body: pd.DataFrame | None = None) -> Table:
+    """The patients under a heading, with a note on every other row.
+
+    `body` has the rows under the heading, where the grid holds only the first of them.
+    """
+    body = grid.loc[heading.last + 1 :] if body is None else body
+    if not (has_cells := body.notna().any(axis="columns")).all():
+        body = body[has_cells]
+    bottom = _rows(body.tail(SEARCHED_ROWS))
+    below = sorted(takewhile(lambda n: _is_note(bottom[n], heading.usual), reversed(bottom)))
+    body = body.iloc[: len(body) - len(below)]
+    header = grid.loc[heading.header].reindex(body.columns)
+    names = pd.Series(column_names(header), index=body.columns)
+    used = [column for column in body if pd.notna(header[column]) or body[column].count()]
+    table = Table(body[used].set_axis(list(names[used]), axis="columns"))
     # A full row of words right above the names describes the columns, as a row of units does.
-    captions = [n for n in roles.above[-1:] if grid.loc[n].notna().equals(header.notna())]
-    for row in _rows(grid.loc[captions + roles.units]).values():
+    is_named = grid.loc[heading.header].notna()
+    captions = [n for n in heading.above[-1:] if grid.loc[n].notna().equals(is_named)]
+    for row in _rows(grid.loc[captions + heading.units]).values():
         table.descriptions |= {names[column]: text_of(cell) for column, cell in row.items()}
-    for numbers, place in (
-        (roles.above, "above the header"),
-        (roles.units, "under the header"),
-        (roles.below, "below the table"),
+    for rows, place in (
+        (_rows(grid.loc[heading.above]), "above the header"),
+        (_rows(grid.loc[heading.units]), "under the header"),
+        ({number: bottom[number] for number in below}, "below the table"),
     ):
-        texts = [_text(row) for row in _rows(grid.loc[numbers]).values()]
+        texts = [_text(row) for row in rows.values()]
         table.remarks += texts
         if texts:
-            table.note(f"Not read as patients: {rows_named(numbers)}, {place} ({_excerpt(texts)}).")
-    repeats_header = body.loc[:, header.notna()].eq(header.dropna()).all(axis="columns")
-    table.keep(~repeats_header, "with the header again")
+            table.note(f"Not read as patients: {rows_named(rows)}, {place} ({_excerpt(texts)}).")
+    repeats = body
+    for column, name in header.dropna().items():
+        repeats = repeats[repeats[column] == name]
+    table.keep(pd.Series(~body.index.isin(repeats.index), body.index), "with the header again")
     return table
 
 
@@ -128,7 +133,8 @@ def _find_header(rows: dict[int, Row]) -> int:
     if not merits and max(map(len, rows.values())) == 1:
         raise NoTableError(
             f"Found just one column, which starts {_excerpt(map(_text, rows.values()))}. A trial "
-            "needs a time, a status and an arm, parted by commas or tabs, under a row of names."
+            "needs a time, a status and an arm, each in its own column. In a spreadsheet, use Text "
+            "to Columns."
         )
     if not merits:
         raise NoTableError(
@@ -140,11 +146,12 @@ def _find_header(rows: dict[int, Row]) -> int:
 
 def _rows(grid: pd.DataFrame) -> dict[int, Row]:
     return {
-        number: {column: cell for column, cell in enumerate(cells) if cell is not None}
-        for number, cells in zip(grid.index, grid.to_numpy(), strict=True)
+        number: {column: cell for column, cell in enumerate(cells) if not pd.isna(cell)}
+        for number, cells in zip(grid.index, grid.to_numpy(object), strict=True)
     }
 
 
+@lru_cache(maxsize=4096, typed=True)
 def _shape(cell: object) -> str:
     """The same for cells that belong in one column, such as any two numbers, or P01 and P17."""
     text = folded(cell)

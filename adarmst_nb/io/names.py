@@ -29,9 +29,11 @@ ARM = _names("""
     treatment_arm treatment_group trt_arm trt_group study_arm study_group trial_arm
     randomised_arm randomized_arm randomised_group randomized_group""")
 START = _names("""
-    startdt randdt start entry randomisation randomization randomised randomized rand
-    enrolment enrollment enrolled""")
-END = _names("adt end stop exit last last_follow_up last_fu last_contact last_seen last_visit")
+    startdt startdtm randdt randdtm start entry randomisation randomization randomised randomized
+    rand enrolment enrollment enrolled""")
+LAST_CONTACT = _names("""
+    last last_follow_up last_fu last_contact last_seen last_visit last_known_alive lstalvdt""")
+END = (*_names("adt adtm end stop exit"), *LAST_CONTACT)
 SUBJECT = _names("""
     usubjid subjid subject subject_id patient patient_id patid participant participant_id pid
     patient_no patient_number subject_no subject_number subj ptid patno patnum randno mrn person_id
@@ -48,6 +50,7 @@ BASELINE = _names("age sex gender male female race height weight bmi stage grade
 #: ADaM's treatment columns, best first. Planned treatment is what a randomised comparison uses.
 PLANNED_ARM = (("trtp", "trt01p"), ("arm",), ("armcd",), ("trtpn", "trt01pn"))
 ACTUAL_ARM = (("trta", "trt01a"), ("actarm",), ("actarmcd",), ("trtan", "trt01an"))
+AS_TREATED = sum(ACTUAL_ARM, ())
 
 ENDPOINT_ABBREVIATIONS = _names("os pfs dfs efs rfs dss ttp ttf pfi dfi")
 #: Words that name an event, with the endpoint that each belongs to.
@@ -110,10 +113,15 @@ class Name:
 
     @property
     def is_end(self) -> bool:
-        dates_an_event = self.has_date and (
-            self.among(("event",)) or (not self.stem and self.endpoint)
-        )
-        return bool(dates_an_event) or (self.among(END) and not self.has_unit)
+        return self.dated_event is not None or (self.among(END) and not self.has_unit)
+
+    @property
+    def dated_event(self) -> str | None:
+        """The endpoint of a name such as "death_date"; "" for "event_date"."""
+        if self.stem == "dthdt":
+            return "os"
+        dates_one = self.has_date and (self.among(("event",)) or (not self.stem and self.endpoint))
+        return (self.endpoint or "") if dates_one else None
 
     def is_plainly(self, usual: Iterable[str]) -> bool:
         """Whether it is one of these names, with no unit, date or endpoint added."""

@@ -1,75 +1,68 @@
-"""Numbers as people write them: 1,234.5, 1.234,5 or 1 234,5."""
+"""Columns of numbers, and which decimal mark they are written with."""
 
 import re
 from decimal import Decimal
-from functools import partial
 from numbers import Real
 
 import numpy as np
 import pandas as pd
 
 from adarmst_nb.core.errors import InputError, listing
-from adarmst_nb.io.cells import MISSING_MARKS, UNKNOWN_WORDS, folded, map_cells
+from adarmst_nb.io.cells import folded, is_unknown, map_cells, text_of
+from adarmst_nb.io.options import DECIMAL_MARKS
 from adarmst_nb.io.questions import ask
 from adarmst_nb.io.table import Table, rows_named
 
-DECIMAL_MARKS = ("point", "comma")
-
-_NO_NUMBER = MISSING_MARKS | UNKNOWN_WORDS | {"none"}
-_SAMPLE_ROWS = 1000
-
-
-def _grammar(decimal: str, thousands: str) -> re.Pattern[str]:
-    whole = rf"[1-9]\d{{0,2}}(?:[{thousands} '’]\d{{3}})+|\d+"
-    return re.compile(rf"[-+−]?(?:(?:{whole})(?:[{decimal}]\d*)?|[{decimal}]\d+)(?:e[-+]?\d+)?")
-
-
-_GRAMMAR = {"point": _grammar(".", ","), "comma": _grammar(",", ".")}
-_AS_PYTHON = {
-    "point": str.maketrans("−", "-", ", '’"),
-    "comma": str.maketrans("−,", "-.", ". '’"),
+#: With each decimal mark, the marks that part thousands.
+_MARKS = {"point": (".", "[, '’]"), "comma": (",", "[. '’]")}
+#: pandas would drop those wherever they stand, and so read 1,5 as 15.
+_PATTERNS = {
+    name: rf"[-+−]?(([1-9][0-9]{{0,2}}({thousands}[0-9]{{3}})+|[0-9]+)([{mark}][0-9]*)?"
+    rf"|[{mark}][0-9]+)(e[-+]?[0-9]+)?"
+    for name, (mark, thousands) in _MARKS.items()
 }
-
-
-def parse_number(cell: object, decimal: str) -> float | None:
-    """The cell's number with this decimal mark; NaN if it is missing, None if it is no number."""
-    if not isinstance(cell, str):
-        is_number = isinstance(cell, Real | Decimal) and not isinstance(cell, bool)
-        return float(cell) if is_number else None  # type: ignore[arg-type]
-    is_tidy = _GRAMMAR[decimal].fullmatch(cell)
-    text = cell if is_tidy else folded(cell)
-    if is_tidy or _GRAMMAR[decimal].fullmatch(text):
-        return float(text.translate(_AS_PYTHON[decimal]))
-    return np.nan if text in _NO_NUMBER else None
+_ANY_NUMBER = re.compile("|".join(_PATTERNS.values()))
 
 
 def is_number(cell: object) -> bool:
     """Whether the cell holds a number, with either decimal mark."""
-    return any(not pd.isna(parse_number(cell, decimal)) for decimal in DECIMAL_MARKS)
+    if isinstance(cell, str):
+        return bool(_ANY_NUMBER.fullmatch(folded(cell)))
+    return isinstance(cell, Real | Decimal) and not isinstance(cell, bool) and not pd.isna(cell)
+
+
+def parse_numbers(cells: pd.Series, decimal: str) -> pd.Series:
+    """As floats with this decimal mark: NaN for a missing value, and infinite for any other."""
+    if cells.dtype.kind in "iuf":
+        return cells.astype(float)
+    text = cells.astype("string[pyarrow]")
+    is_tidy = text.str.fullmatch(r"[0-9][0-9.,]*").fillna(True)
+    text[~is_tidy] = map_cells(text[~is_tidy], _tidied)
+    mark, thousands = _MARKS[decimal]
+    if cells.dtype == object and pd.api.types.infer_dtype(cells) != "string":
+        # A workbook's true numbers, among its text, have just been written with a point.
+        is_text = cells.map(type).eq(str)
+        text = text.where(is_text, text.str.replace(".", mark))
+    plain = text.where(text.str.fullmatch(_PATTERNS[decimal]).fillna(True), "inf")
+    plain = plain.str.replace(thousands, "", regex=True).str.replace(mark, ".")
+    return plain.astype("float64[pyarrow]").astype(float)
 
 
 def to_numbers(cells: pd.Series, table: Table, decimal: str | None) -> pd.Series:
     """These cells of `table` as floats, NaN where missing. Any other cell is an error."""
-    if cells.dtype.kind in "iuf":
-        numbers = cells.astype(float)
-    else:
-        mark = decimal or _decimal_mark(cells, table)
-        parsed = map_cells(cells, lambda cell: _or_infinity(parse_number(cell, mark)))
-        numbers = parsed.astype(float)
+    numbers = parse_numbers(cells, decimal) if decimal else _in_evident_mark(cells, table)
     if (wrong := np.isinf(numbers)).any():
         raise InputError(
             f"In {cells.name}, {rows_named(cells.index[wrong])} must hold a finite number, not "
-            f"{listing(cells[wrong].unique(), 5)}. Correct the file."
+            f"{listing(map(text_of, cells[wrong].unique()), 5)}. Correct the file."
         )
     return numbers
 
 
 def rough_numbers(cells: pd.Series) -> pd.Series:
     """For a column that is only a hint, and must not stop the reading: NaN for any other cell."""
-    if cells.dtype.kind not in "iuf":
-        point, comma = (map_cells(cells, partial(parse_number, decimal=m)) for m in DECIMAL_MARKS)
-        cells = point if point.count() >= comma.count() else comma
-    return cells.astype(float)
+    numbers = min((parse_numbers(cells, mark) for mark in DECIMAL_MARKS), key=_faults)
+    return numbers.mask(np.isinf(numbers))
 
 
 def narrowed(numbers: pd.Series) -> pd.Series:
@@ -78,41 +71,26 @@ def narrowed(numbers: pd.Series) -> pd.Series:
     return numbers.astype(int) if are_whole else numbers
 
 
-def _or_infinity(number: float | None) -> float:
-    return np.inf if number is None else number
-
-
-def _decimal_mark(cells: pd.Series, table: Table) -> str:
-    """The mark that the column shows, or failing that the rest of the table."""
-    doubtful = None
-    for cell in cells.dropna().tolist():
-        if isinstance(cell, str) and not cell.isdecimal():
-            point, comma = (parse_number(cell, mark) for mark in DECIMAL_MARKS)
-            if (point is None) != (comma is None):
-                return "point" if comma is None else "comma"
-            if point != comma and is_number(cell):
-                doubtful = doubtful or (cell, point, comma)
-    if doubtful is None:
-        return "point"  # either will do
-    shown = {_mark_shown_by(column) for _, column in table.frame.head(_SAMPLE_ROWS).items()} - {
-        None
-    }
-    if len(shown) == 1:
-        return str(shown.pop())
-    cell, point, comma = doubtful
-    if not shown and table.usual_decimal == "point" and "," not in cell:
-        return "point"
+def _in_evident_mark(cells: pd.Series, table: Table) -> pd.Series:
+    point, comma = (parse_numbers(cells, mark) for mark in DECIMAL_MARKS)
+    if _faults(point) or _faults(comma) or point.equals(comma):
+        return min(point, comma, key=_faults)
+    differing = cells[point.ne(comma) & point.notna()]
+    if table.usual_decimal == "point" and not differing.astype(str).str.contains(",").any():
+        return point
+    row = differing.index[0]
     raise ask(
-        f"In {cells.name}, {cell!r} in row {cells.index[cells == cell][0]} could be {point:g} or "
-        f"{comma:g}.",
+        f"In {cells.name}, {cells[row]!r} in row {row} could be {point[row]:g} or {comma[row]:g}.",
         "decimal",
-        DECIMAL_MARKS,
+        list(DECIMAL_MARKS),
         "Name the decimal mark",
     )
 
 
-def _mark_shown_by(column: pd.Series) -> str | None:
-    """The one mark with which a whole column of text reads as numbers, if there is one."""
-    texts = [cell for cell in column.unique() if isinstance(cell, str)]
-    marks = [m for m in DECIMAL_MARKS if all(parse_number(t, m) is not None for t in texts)]
-    return marks[0] if len(marks) == 1 else None
+def _faults(numbers: pd.Series) -> int:
+    return int(np.isinf(numbers).sum())
+
+
+def _tidied(cell: str) -> str | None:
+    text = folded(cell)
+    return None if is_unknown(text) or text == "none" else text.replace("−", "-").removeprefix("+")

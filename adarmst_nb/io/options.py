@@ -1,12 +1,14 @@
 """The settings with which a trial is read."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any
 
-from adarmst_nb.core.errors import InputError, unknown
+from adarmst_nb.core.errors import AmbiguousInputError, InputError, unknown
 from adarmst_nb.core.settings import COUNT, FLAG, TEXT, Kind, Setting, unchecked
 from adarmst_nb.core.yaml_files import as_yaml
 from adarmst_nb.io.cells import folded
+from adarmst_nb.io.questions import ask
 
 _COLUMNS = Kind(unchecked, as_yaml, ("COLUMN", "..."), blank=[])
 BASELINE = ("strata", "covariates")
@@ -14,7 +16,12 @@ BASELINE = ("strata", "covariates")
 CARRIED = (*BASELINE, "subgroups")
 #: The options that each name one column.
 ROLES = ("time", "start", "end", "event", "arm")
-DECIMAL_MARKS = ("point", "comma")
+DECIMAL_MARKS = {"point": ".", "comma": ","}
+#: The least likely to occur inside a cell comes first.
+SEPARATORS = {"tab": "\t", "semicolon": ";", "bar": "|", "comma": ",", "space": " "}
+#: In place of a separator, for columns that are lined up with spaces.
+ALIGNED = "aligned"
+_USUAL_ENCODINGS = ("cp1252", "cp1250", "cp1251", "shift_jis", "gbk", "cp949", "big5")
 
 #: The keywords of `read_trial`, and `pool_strata`.
 READING = {
@@ -34,15 +41,59 @@ READING = {
     "end": Setting(TEXT, "column with the date of the event or of censoring"),
     "date_order": Setting(TEXT, "dmy, mdy or ymd, where the dates could be read in two ways"),
     "decimal": Setting(TEXT, "point or comma, where the numbers could be read in two ways"),
-    "drop_missing": Setting(FLAG, "leave out rows with a missing value or a negative time", False),
+    "drop_missing": Setting(
+        FLAG, "leave out patients with no row, a missing value or a negative time", False
+    ),
     "add_day": Setting(FLAG, "add a day to a time from dates, as ADaM programs do", False),
     "encoding": Setting(TEXT, "encoding of the file's text, such as shift_jis or gbk"),
     "subgroups": Setting(_COLUMNS, "columns whose subgroups are explored"),
     "adsl": Setting(Kind(unchecked, None, ("FILE",)), "second file, with a row for each subject"),
     "convert_to": Setting(TEXT, "unit in which every time is given and shown, such as months"),
     "entry": Setting(TEXT, "column with the date of entry, if it is not STARTDT or RANDDT"),
+    "separator": Setting(TEXT, "comma, semicolon, tab, bar, space or aligned, in a text file"),
+    "ignore": Setting(_COLUMNS, "columns to leave unread"),
     "pool_strata": Setting(COUNT, "merge strata with under this many patients in an arm"),
 }
+
+
+@dataclass(frozen=True)
+class Dialect:
+    """What the user tells of how a file is written."""
+
+    encoding: str | None = None
+    #: One of the marks in `SEPARATORS`, or `ALIGNED`.
+    separator: str | None = None
+    #: A key of `DECIMAL_MARKS`.
+    decimal: str | None = None
+
+    @classmethod
+    def of(cls, encoding: Any, separator: Any, decimal: Any) -> "Dialect":
+        encoding = unless_blank(encoding)
+        try:
+            "a".encode("ascii" if encoding is None else encoding)
+        except (LookupError, TypeError, ValueError):
+            problem = f"Unknown encoding {encoding!r}."
+            raise ask(problem, "encoding", _USUAL_ENCODINGS, "Give a name") from None
+        name = _named("separator", separator, SEPARATORS | {ALIGNED: ALIGNED})
+        mark = name and SEPARATORS.get(name, name)
+        return cls(encoding, mark, _named("decimal", decimal, DECIMAL_MARKS))
+
+
+def _named(option: str, value: Any, marks: Mapping[str, str]) -> str | None:
+    """The name of a mark, which the user may give as a name or as the mark itself."""
+    by_mark = (name for name, mark in marks.items() if mark == value)
+    return next(by_mark, None) or one_of(option, value, list(marks))
+
+
+def ask_for_encoding(tried: str | None, guess: str = "") -> AmbiguousInputError:
+    choices = list(dict.fromkeys(filter(None, [_USUAL_ENCODINGS[0], guess, *_USUAL_ENCODINGS])))
+    problem = f"The file's text is not {tried}." if tried else "The file's text is not UTF-8."
+    return AmbiguousInputError(
+        f"{problem} Name its encoding, as in encoding='cp1252' for a Western language on Windows. "
+        f"Other usual ones are {', '.join(choices[1:])}.",
+        "encoding",
+        choices,
+    )
 
 
 def unless_blank(value: Any) -> Any:
@@ -57,10 +108,6 @@ def one_of(option: str, value: object, choices: Sequence[str]) -> str | None:
     if folded(value) not in choices:
         raise unknown(option, value, choices)
     return folded(value)
-
-
-def decimal_mark(value: str | None) -> str | None:
-    return one_of("decimal", {".": "point", ",": "comma"}.get(str(value), value), DECIMAL_MARKS)
 
 
 def unit_name(value: object) -> str | None:

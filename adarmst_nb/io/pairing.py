@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from functools import lru_cache
 
 from adarmst_nb.core.units import standard_unit
-from adarmst_nb.io.names import ENDPOINT_OF, parse, words_of
+from adarmst_nb.io.names import ENDPOINT_ABBREVIATIONS, ENDPOINT_OF, parse, words_of
 
 # These are also found inside a word, as in "rfstime", "pstat" and "tstart", but not in "statin".
 _TIME = "(?<!cen)times?|surv(?:ival)?(?!ey)|duration|days|weeks|months|years|day$|^tte$|^tt"
@@ -86,11 +86,15 @@ def status_for(time: str, times: Sequence[str], statuses: Sequence[str]) -> str 
     return statuses[0] if len(statuses) == 1 and _go_together(time, statuses[0], times) else None
 
 
-def only_one_is_of_death(time_heading: str, status_heading: str) -> bool:
-    """Whether labels such as "Time to relapse" and "Died" rule a pair out."""
+def are_of_different_endpoints(time_heading: str, status_heading: str) -> bool:
+    """As "pfs_days" and "dfs_status" are, or "Time to relapse" and "Died"."""
     headings = (re.sub(r"\d ?[=:].*", "", each) for each in (time_heading, status_heading))
-    endpoints = [{ENDPOINT_OF[w] for w in words_of(h) if w in ENDPOINT_OF} for h in headings]
-    return all(endpoints) and {"os"} in endpoints and endpoints[0].isdisjoint(endpoints[1])
+    # Death from the disease has the same time as death from any cause.
+    same = ENDPOINT_OF | {"dss": "os"}
+    ours, theirs = ({same[word] for word in words_of(h) if word in same} for h in headings)
+    if not (ours and theirs and ours.isdisjoint(theirs)):
+        return False
+    return {"os"} in (ours, theirs) or ours | theirs <= set(ENDPOINT_ABBREVIATIONS)
 
 
 def times_for(status: str, times: Sequence[str], statuses: Sequence[str]) -> list[str]:

@@ -7,7 +7,6 @@ import re
 import warnings
 from collections.abc import Callable, Iterator
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -16,7 +15,7 @@ import pandas as pd
 from adarmst_nb.core import limits
 from adarmst_nb.core.errors import InputError
 from adarmst_nb.io.cells import label_key
-from adarmst_nb.io.encodings import Encoding
+from adarmst_nb.io.options import Dialect
 from adarmst_nb.io.table import Table
 
 _SECONDS_IN = {"secs": 1, "mins": 60, "hours": 3600, "days": 86_400, "weeks": 604_800}
@@ -30,11 +29,10 @@ Convert = Callable[[Node], Any]
 Column = tuple[str, pd.Series, dict[str, Any]]
 
 
-def read_r(path: Path, encoding: Encoding) -> dict[str, Table]:
+def read_r(data: bytes, dialect: Dialect) -> dict[str, Table]:
     """Every data frame in the file, by name."""
     import rdata
 
-    data = path.read_bytes()
     # Strings are slow to parse, so too many are refused first.
     for strings in _STRINGS.finditer(data):
         limits.check_shape(int.from_bytes(strings[1]))
@@ -45,7 +43,7 @@ def read_r(path: Path, encoding: Encoding) -> dict[str, Table]:
         convert = partial(
             rdata.conversion.convert,
             constructor_dict={},
-            default_encoding=encoding.name or parsed.extra.encoding or "utf-8",
+            default_encoding=dialect.encoding or parsed.extra.encoding or "utf-8",
         )
         tables = dict(_tables(parsed.object, "", convert))
     if not tables:
@@ -88,7 +86,17 @@ def _pairs(node: Node, convert: Convert) -> Iterator[tuple[str, Node]]:
 
 
 def _attributes(node: Node, convert: Convert) -> dict[str, Any]:
-    wanted = {"names", "class", "levels", "label", "units", "type", "na_values", "na_range"}
+    wanted = {
+        "names",
+        "class",
+        "levels",
+        "label",
+        "units",
+        "type",
+        "tzone",
+        "na_values",
+        "na_range",
+    }
     items = dict(_pairs(node.attributes, convert))
     attributes = {key: convert(item) for key, item in items.items() if key in wanted}
     if "labels" in items:
@@ -151,8 +159,12 @@ def _cells(values: Any, attributes: dict[str, Any]) -> Any:
     classes = set(attributes.get("class", ()))
     if "factor" in classes:
         return pd.Categorical(np.array([None, *attributes["levels"]])[np.ma.filled(values, 0)])
-    if classes & {"Date", "POSIXct"}:
-        return np.datetime64(0, "us") + _durations(values, "days" if "Date" in classes else "secs")
+    if "Date" in classes:
+        return np.datetime64(0, "us") + _durations(values, "days")
+    if "POSIXct" in classes:  # R shows one that names no zone in the machine's own
+        zone = next(iter(attributes.get("tzone", ())), "") or "tzlocal()"
+        moments = pd.Series(np.datetime64(0, "us") + _durations(values, "secs"))
+        return moments.dt.tz_localize("UTC").dt.tz_convert(str(zone))
     if "difftime" in classes:
         return _durations(values, attributes["units"][0])
     if "integer64" in classes:  # integers kept in the bits of doubles

@@ -1,6 +1,5 @@
 """From a file or a data frame to a `Trial`."""
 
-import copy
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -13,11 +12,10 @@ from adarmst_nb.core.errors import InputError
 from adarmst_nb.core.files import PathLike, sha256_of_file, user_path
 from adarmst_nb.core.formatting import encodable
 from adarmst_nb.core.progress import stage
-from adarmst_nb.core.trial import Trial
-from adarmst_nb.io.adsl import column_meant, join_subjects
-from adarmst_nb.io.encodings import Encoding
+from adarmst_nb.core.trial import Source, Trial
+from adarmst_nb.io.adsl import Subjects, column_meant
 from adarmst_nb.io.names import ENDPOINT, columns_called
-from adarmst_nb.io.options import CARRIED, unless_blank
+from adarmst_nb.io.options import Dialect, unless_blank
 from adarmst_nb.io.reader import Instructions, trial_in
 from adarmst_nb.io.table import Table
 from adarmst_nb.io.tables import open_table
@@ -50,6 +48,8 @@ def read_trial(
     adsl: PathLike | pd.DataFrame | None = None,
     convert_to: str | None = None,
     entry: str | None = None,
+    separator: str | None = None,
+    ignore: Sequence[str] = (),
 ) -> Trial:
     """Read a two-arm trial from a file or a data frame.
 
@@ -59,7 +59,7 @@ def read_trial(
     Parameters
     ----------
     path_or_frame : path or DataFrame
-        A text, Excel, SAS, R, Stata, SPSS, Parquet or Dataset-JSON file, with one row for each
+        A text, Excel, SAS, R, Stata, SPSS, Parquet or JSON file, with one row for each
         patient.
     time, event, arm : str, optional
         The columns with the time, the status and the arm, in any letter case.
@@ -70,7 +70,8 @@ def read_trial(
     paramcd : str, optional
         The endpoint to analyse, where the file holds several.
     time_unit : str, optional
-        The unit that the times are in. Times from dates are converted to it.
+        The unit that the times are in, if the file does not say. Times from dates are converted to
+        it.
     strata, covariates : sequence of str, optional
         Baseline columns, of numbers or of categories.
     sheet : str, optional
@@ -84,7 +85,7 @@ def read_trial(
     decimal : {"point", "comma"}, optional
         How to read a number such as 1,234.
     drop_missing : bool, default False
-        Leave out, with a note, rows that have a missing value or a negative time.
+        Leave out, with a note, patients who have no row, a missing value or a negative time.
     add_day : bool, default False
         Add a day to end minus start, as ADaM programs do.
     encoding : str, optional
@@ -92,13 +93,17 @@ def read_trial(
     subgroups : sequence of str, optional
         Columns of categories, within each of which `analyze` also shows the effect.
     adsl : path or DataFrame, optional
-        A second table, with one row for each subject. It supplies the arm, the population flag,
-        the strata, the covariates and the subgroups that the first lacks.
+        A second table, with one row for each subject. It says who was randomised to which arm,
+        and supplies the population flag, strata, covariates and subgroups that the first lacks.
     convert_to : str, optional
         The unit to convert the times to, such as "months".
     entry : str, optional
         The column with the date of entry, which `Trial.cut` needs. By default it is `start`,
         STARTDT or RANDDT.
+    separator : {"comma", "semicolon", "tab", "bar", "space", "aligned"}, optional
+        What parts the cells of a text file, where that is not evident.
+    ignore : sequence of str, optional
+        Columns to leave unread, such as one that only looks like weights.
 
     Returns
     -------
@@ -145,8 +150,8 @@ class OpenData:
     def of(cls, source: object, keywords: Mapping[str, Any]) -> "OpenData":
         """The keywords are those of `read_trial`."""
         given, adsl = Instructions.of(keywords), unless_blank(keywords.get("adsl"))
-        data = _open(source, given.sheet, given.encoding)
-        return data if adsl is None else replace(data, adsl=_open(adsl, None, given.encoding))
+        data = _open(source, given.sheet, given.dialect)
+        return data if adsl is None else replace(data, adsl=_open(adsl, None, given.dialect))
 
     @property
     def tables(self) -> list[Table]:
@@ -160,23 +165,21 @@ class OpenData:
         return any(column_meant(table, name) for table in self.tables)
 
     def trial(self, keywords: Mapping[str, Any]) -> Trial:
-        table = copy.deepcopy(self.table)  # reading leaves its record there
-        given = Instructions.of(keywords)
+        table = self.table.copy()  # reading leaves its record there
+        subjects = None
         if adsl := self.adsl:
-            wanted = map(keywords.get, ("arm", "population", "entry", *CARRIED))
-            name = adsl.name or "the second table"
-            join_subjects(table, adsl.table, name, wanted, given.paramcd)
+            subjects = Subjects(adsl.table, adsl.name or "the second table")
             table.reading |= {"Second file's SHA-256": adsl.sha256} if adsl.sha256 else {}
-        trial = trial_in(table, given, self.name, self.sha256)
+        trial = trial_in(table, Instructions.of(keywords), Source(self.name, self.sha256), subjects)
         unit = unless_blank(keywords.get("convert_to"))
         return trial.in_unit(unit) if unit else trial
 
 
-def _open(source: object, sheet: object, encoding: Encoding) -> OpenData:
+def _open(source: object, sheet: object, dialect: Dialect) -> OpenData:
     name = sha256 = None
     if isinstance(source, str | os.PathLike):
         path = user_path(source)
-        table = open_table(path, sheet, encoding)
+        table = open_table(path, sheet, dialect)
         name, sha256 = encodable(path.name), sha256_of_file(path)
     else:
         frame = source.to_pandas() if hasattr(source, "to_pandas") else source  # Polars, Arrow

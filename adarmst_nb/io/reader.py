@@ -1,24 +1,25 @@
 """From a table to a trial, step by step. Every question is asked at the end, in one error."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import pandas as pd
 
+from adarmst_nb.core.arms import order_arms
 from adarmst_nb.core.errors import AmbiguousInputError, InputError
 from adarmst_nb.core.trial import Source, Trial
-from adarmst_nb.io import options, selection
-from adarmst_nb.io.arms import note_actual_treatment, select_arms
+from adarmst_nb.io import itt, options, selection
+from adarmst_nb.io.adsl import Subjects, join_subjects
+from adarmst_nb.io.arms import select_arms
 from adarmst_nb.io.baselines import find_baselines, read_baseline, read_factor
 from adarmst_nb.io.calendars import calendar_in, entry_column
 from adarmst_nb.io.competing import caution_on_competing_events
 from adarmst_nb.io.dates import DATE_ORDERS
-from adarmst_nb.io.encodings import Encoding
-from adarmst_nb.io.endpoint import endpoint_of
+from adarmst_nb.io.endpoint import endpoint_of, is_of_responders
 from adarmst_nb.io.entry import refuse_delayed_entry, refuse_other_censoring
 from adarmst_nb.io.events import check_against_marks, events_by_marks, read_events
-from adarmst_nb.io.options import ROLES
+from adarmst_nb.io.options import ROLES, Dialect
 from adarmst_nb.io.prism import stack_arms
 from adarmst_nb.io.questions import OpenQuestions
 from adarmst_nb.io.roles import Roles, chosen_columns, find_roles
@@ -26,13 +27,13 @@ from adarmst_nb.io.stset import keep_used_rows
 from adarmst_nb.io.subjects import refuse_repeated_subjects
 from adarmst_nb.io.table import Table, refuse_uncalculated, rows_named
 from adarmst_nb.io.time_units import settle_unit
-from adarmst_nb.io.times import read_times, times_from_dates
-from adarmst_nb.io.weights import caution_on_weights
+from adarmst_nb.io.times import end_at_events, read_times, times_from_dates
+from adarmst_nb.io.weights import ask_about_weights
 
 #: The order in which reports show how the file was read.
 _READING = (
-    "Sheet", "Second file", "Second file's SHA-256", "Endpoint", "Population", "Arm", "Time",
-    "Date order", "Time unit", "Event", "Censored",
+    "Sheet", "Second file", "Second file's SHA-256", "Ignored", "Endpoint", "Population", "Arm",
+    "Time", "Date order", "Time unit", "Event", "Censored",
 )  # fmt: skip
 
 
@@ -53,11 +54,11 @@ class Instructions:
     entry: object
     time_unit: str | None
     date_order: str | None
-    decimal: str | None
     add_day: bool
     drop_missing: bool
     sheet: object
-    encoding: Encoding
+    ignore: object
+    dialect: Dialect
 
     @classmethod
     def of(cls, keywords: Mapping[str, Any]) -> "Instructions":
@@ -65,7 +66,6 @@ class Instructions:
         get = keywords.get
         columns = {role: get(role) for role in ROLES}
         labels = {name: get(name) for name in ("control", "treatment", "event_value", "paramcd")}
-        typed = (word for word in (columns | labels).values() if isinstance(word, str))
         return cls(
             columns=columns,
             **{name: options.unless_blank(label) for name, label in labels.items()},
@@ -76,21 +76,30 @@ class Instructions:
             entry=options.unless_blank(get("entry")),
             time_unit=options.unit_name(get("time_unit")),
             date_order=options.one_of("date_order", get("date_order"), DATE_ORDERS),
-            decimal=options.decimal_mark(get("decimal")),
             add_day=options.READING["add_day"].read("add_day", get("add_day")),
             drop_missing=options.READING["drop_missing"].read("drop_missing", get("drop_missing")),
             sheet=options.unless_blank(get("sheet")),
-            encoding=Encoding(options.unless_blank(get("encoding")), tuple(typed)),
+            ignore=get("ignore"),
+            dialect=Dialect.of(get("encoding"), get("separator"), get("decimal")),
         )
 
 
-def trial_in(table: Table, given: Instructions, file_name: str | None, sha256: str | None) -> Trial:
+def trial_in(
+    table: Table, given: Instructions, file: Source, adsl: Subjects | None = None
+) -> Trial:
+    """`file` has the name and the hash. The table is changed, and keeps a record of the reading."""
     questions = OpenQuestions()
     attempt = questions.attempt
+    attempt(selection.drop_columns, table, given.ignore)
+    if adsl:
+        named = given.columns["arm"], given.population, given.entry
+        join_subjects(table, adsl, [*named, given.strata, given.covariates, given.subgroups])
     chosen = chosen_columns(table, given.columns, questions)
     stack_arms(table, chosen)
+    subjects = adsl or Subjects(table.unrecorded(), "the other endpoints")
     endpoint = attempt(selection.select_endpoint, table, given.paramcd, chosen.values())
-    attempt(selection.select_population, table, given.population)
+    with_a_row = table.frame
+    flags = attempt(selection.select_population, table, given.population) or []
     # Until those are chosen, a patient may have several rows, and the times several units.
     has_its_rows = "paramcd" not in questions and "population" not in questions
 
@@ -109,52 +118,79 @@ def trial_in(table: Table, given: Instructions, file_name: str | None, sha256: s
     arms = control = times = time_unit = events = None
     if roles.arm:
         arms, control = select_arms(table, roles.arm, given.control, given.treatment, questions)
-    if roles.time and has_its_rows:
-        times, time_unit = _times(table, roles.time, given, questions)
     if roles.event or (roles.time and "event" not in questions):
         events = attempt(_events, table, roles, given.event_value)
-    baselines = {n: attempt(read_baseline, table, n, given.decimal) for n in (*strata, *covariates)}
-    subgroups = {name: attempt(read_factor, table, name, given.decimal) for name in factors}
+    if time := attempt(_time_columns, table, roles, events, given.date_order):
+        times, time_unit = _times(table, time, given, questions) if has_its_rows else (None, None)
+    baselines = {
+        n: attempt(read_baseline, table, n, given.dialect.decimal) for n in (*strata, *covariates)
+    }
+    subgroups = {name: attempt(read_factor, table, name, given.dialect.decimal) for name in factors}
+    attempt(ask_about_weights, table, used)
 
     if times is not None and events is not None:
         _refuse_blank_censoring(times, events)
+    responders_only, absent = is_of_responders(table, roles), []
+    if has_its_rows and roles.arm and control is not None:
+        attempt(itt.check_arm, table, roles.arm, adsl, is_named="arm" in chosen)
+        if not responders_only:
+            absent = itt.members_without_a_row(table, roles.arm, with_a_row, subjects, flags)
+    members = len(table.frame) + len(absent)
     if has_its_rows:
-        status = table.labels(roles.event) if roles.event else events
+        status = table.labels(roles.event) if roles.event and events is None else events
         needed = {"the time": times, "the status": status, "the arm": arms, **baselines}
         needed |= {endpoint: table.labels(endpoint)} if endpoint else {}
         faults = {f"{what} is missing": v.isna() for what, v in needed.items() if v is not None}
         faults |= {} if times is None else {"the time is negative": times < 0}
+        attempt(itt.leave_out, table, absent, subjects, given.drop_missing)
         attempt(_keep_sound_rows, table, faults, given.drop_missing)
     questions.raise_any()
+    assert time is not None
 
     patients = pd.DataFrame({"time": times, "event": events, "arm": arms}).loc[table.frame.index]
     baseline = pd.DataFrame(baselines, index=patients.index)
+    had_event = patients["event"].astype(bool)
+    if len(patients) < members:
+        table.deviations["the number of patients"] = members, len(patients)
+    if not responders_only:
+        itt.check_origin(table, time, given.date_order)
     selection.note_unused_flags(table)
-    note_actual_treatment(table, str(roles.arm))
-    caution_on_competing_events(table, roles.time[-1], roles.event, patients["event"])
-    caution_on_weights(table, used)
-    return Trial(
+    caution_on_competing_events(table, roles.time[-1], roles.event, had_event)
+    labels = order_arms(patients["arm"].unique(), control)
+    trial = Trial(
         patients["time"],
-        patients["event"].astype(bool),
-        patients["arm"],
-        control=control,
+        had_event,
+        patients["arm"] == labels[1],
         time_unit=time_unit,
         strata=baseline[strata],
         covariates=baseline[covariates],
         subgroups=pd.DataFrame(subgroups, index=patients.index),
-        entry=calendar_in(table, roles.time, entry, given.date_order),
-        source=_source(
-            table, file_name, sha256, endpoint_of(table, roles, patients["event"].eq(True))
+        entry=calendar_in(table, time, entry, given.date_order),
+        source=replace(
+            file,
+            reading={key: table.reading[key] for key in sorted(table.reading, key=_READING.index)},
+            notes=tuple(table.notes),
+            reconstructed=table.is_reconstructed,
+            cautions=tuple(table.cautions),
+            endpoint=endpoint_of(table, roles, had_event),
+            responders_only=responders_only,
+            deviations=table.deviations,
         ),
     )
+    trial.labels = str(labels[0]), str(labels[1])
+    return trial
 
 
-def _source(
-    table: Table, file_name: str | None, sha256: str | None, endpoint: str | None
-) -> Source:
-    reading = {key: table.reading[key] for key in sorted(table.reading, key=_READING.index)}
-    notes, cautions = tuple(table.notes), tuple(table.cautions)
-    return Source(file_name, sha256, reading, notes, table.is_reconstructed, cautions, endpoint)
+def _time_columns(
+    table: Table, roles: Roles, events: pd.Series | None, date_order: str | None
+) -> tuple[str, ...]:
+    """A time, or a start date and an end date. Empty while they are an open question."""
+    if not (roles.time and roles.event_dates):
+        return roles.time
+    if events is None:
+        return ()
+    start, last_contact = roles.time
+    return start, end_at_events(table, last_contact, roles.event_dates, events, date_order)
 
 
 def _times(
@@ -174,10 +210,10 @@ def _times(
             f"{'add_day' if given.add_day else 'date_order'}=, or pass start= and end=."
         )
     refuse_other_censoring(table, name)
-    if (read := questions.attempt(read_times, table, name, given.decimal)) is None:
+    if (read := questions.attempt(read_times, table, name, given.dialect.decimal)) is None:
         return None, None
     times, units = read
-    refuse_delayed_entry(table, name, times)
+    questions.attempt(refuse_delayed_entry, table, name, times)
     return times, questions.attempt(settle_unit, table, times, units, given.time_unit)
 
 
@@ -192,7 +228,7 @@ def _events(table: Table, roles: Roles, event_value: object) -> pd.Series:
 
 def _refuse_blank_censoring(times: pd.Series, events: pd.Series) -> None:
     """Where only events are filled in, as with a date of death, the rest must not be dropped."""
-    had_event = events.eq(True)
+    had_event = events.fillna(False)
     blank = times.isna() | events.isna()
     if had_event.any() and (~had_event).sum() > 1 and blank[~had_event].all():
         raise InputError(

@@ -11,11 +11,12 @@ from adarmst_nb.core.errors import AmbiguousInputError, InputError, listing
 from adarmst_nb.io.arms import select_arms
 from adarmst_nb.io.columns import Columns
 from adarmst_nb.io.events import read_events
-from adarmst_nb.io.names import columns_called, parse
+from adarmst_nb.io.names import LAST_CONTACT, columns_called, parse
 from adarmst_nb.io.options import unless_blank
 from adarmst_nb.io.pairing import (
+    are_of_different_endpoints,
     likely_statuses,
-    only_one_is_of_death,
+    named_alike,
     status_for,
     times_for,
     topic,
@@ -32,6 +33,9 @@ _WHAT = {
     "event": "the status",
     "arm": "the arm",
 }
+_ANY_EVENT = ("os", "progression", "relapse")
+#: The events that end each endpoint, where they are not just its own.
+_ENDED_BY = {"ttp": ("progression",), **dict.fromkeys(("pfs", "dfs", "efs", "rfs"), _ANY_EVENT)}
 
 
 @dataclass(frozen=True)
@@ -43,10 +47,12 @@ class Roles:
     #: Also None where the time itself marks censoring, as in "4+".
     event: str | None
     arm: str | None
+    #: Beside an end date that is the last contact, the dates that end the time of an event.
+    event_dates: tuple[str, ...] = ()
 
     @property
     def columns(self) -> list[str]:
-        return [*self.time, *filter(None, [self.event, self.arm])]
+        return [*self.time, *self.event_dates, *filter(None, [self.event, self.arm])]
 
 
 def chosen_columns(
@@ -68,7 +74,8 @@ def find_roles(table: Table, chosen: Mapping[str, str], questions: OpenQuestions
     finder = _Finder(table, dict(chosen), questions)
     time = finder.time()
     table.roles = finder.chosen
-    return Roles(time, finder.event(time[-1] if time else None), finder.arm())
+    event = finder.event(time[-1] if time else None)
+    return Roles(time, event, finder.arm(), finder.dates_of(event))
 
 
 class _Finder:
@@ -77,12 +84,16 @@ class _Finder:
     def __init__(self, table: Table, chosen: dict[str, str], questions: OpenQuestions) -> None:
         self.table, self.chosen, self.questions = table, chosen, questions
         self.columns = Columns(table, chosen)
+        #: Such as a date of death, which only some patients have, beside a date of last contact.
+        self.event_dates: list[str] = []
+        self.named_end = chosen.get("end")
 
     def time(self) -> tuple[str, ...]:
         columns = self.columns
         if not self._is_given("time") and self._has_dates_for_a_time():
             dates = [name for name in columns.free if columns[name].holds_dates]
             start = self._pick("start", columns.starts(), dates)
+            self._end_at_last_contact()
             end = self._pick("end", columns.ends(), [name for name in dates if name != start])
             return (start, end) if start and end else ()
         possible = columns.times() or columns.possible_times()
@@ -91,6 +102,8 @@ class _Finder:
 
     def event(self, time: str | None) -> str | None:
         if self._is_given("event"):
+            if time and "event" in self.chosen:
+                self._check_pair(self.named_end or time, self.chosen["event"])
             return self.chosen.get("event")
         times = self._times_beside(time)
         statuses = self.columns.statuses(times)
@@ -116,6 +129,52 @@ class _Finder:
 
     def arm(self) -> str | None:
         return self._pick("arm", self.columns.arms(), self.columns.possible_arms())
+
+    def dates_of(self, status: str | None) -> tuple[str, ...]:
+        """Those of the event dates that end the endpoint of this status."""
+        if status is None or not self.event_dates:
+            return ()
+        if endpoint := parse(status).endpoint:
+            kinds = ("", endpoint, *_ENDED_BY.get(endpoint, ()))
+            if own := [name for name in self.event_dates if parse(name).dated_event in kinds]:
+                return tuple(own)
+        if self.named_end in self.event_dates:
+            return (str(self.named_end),)
+        if len(self.event_dates) == 1 and not endpoint:
+            return tuple(self.event_dates)
+        problem = f"It is not evident which date is that of an event in {status}."
+        self.questions.add(ask(problem, "end", self.event_dates, "Name it"))
+        return ()
+
+    def _end_at_last_contact(self) -> None:
+        """Whichever of the two the user names, a death ends the time, and else the last contact."""
+        ends = [name for name in self.table.columns if parse(name).is_end]
+        dated = [name for name in ends if parse(name).dated_event is not None]
+        partial = [name for name in dated if not self.columns[name].is_complete]
+        others = [name for name in ends if name not in partial]
+        if self.named_end in others:
+            others, partial = [self.named_end], dated
+        is_contact = len(others) == 1 and parse(others[0]).among(LAST_CONTACT)
+        is_meant = self.named_end in (None, *others, *partial) and "end" not in self.questions
+        if partial and is_contact and is_meant and self.columns[others[0]].holds_dates:
+            self.chosen["end"], self.event_dates = others[0], partial
+
+    def _check_pair(self, time: str, status: str) -> None:
+        """Even if the user named both."""
+        times = [*self.columns.times(), time]
+        statuses = [*self.columns.statuses(times), status]
+        own, its_times = named_alike(time, times, statuses), named_alike(status, statuses, times)
+        each_has_another = own and its_times and status not in own and time not in its_times
+        if time in self.event_dates and parse(status).endpoint in _ENDED_BY:
+            return
+        if each_has_another or are_of_different_endpoints(*map(self.table.heading, (time, status))):
+            problem = (
+                f"{time!r} and {status!r} seem to be about different endpoints. If they do go "
+                "together, rename one of them."
+            )
+            others = [name for name in statuses if name != status] or self.columns.free
+            request = "Otherwise name the status of that time"
+            self.questions.add(ask(problem, "event", others, request, own))
 
     def _is_given(self, role: str) -> bool:
         return role in self.chosen or role in self.questions
@@ -153,7 +212,7 @@ class _Finder:
             return self.columns.times()
         others = [name for name in self.columns.times() if self.columns[name].varies_as_times_do]
         if "end" in self.chosen:
-            return [time, *self.columns.ends(), *others]
+            return [time, *(n for n in self.columns.ends() if n not in self.event_dates), *others]
         if not parse(time).is_time and any(map(topic, self.columns.statuses(others))):
             others = others or self.columns.possible_times()  # these may be as oddly named
         return [time, *others]
@@ -162,7 +221,7 @@ class _Finder:
         """The column that evidently tells events from censored times. It may be `time` itself."""
         if (stset := stset_of(self.table)) and time == stset.time:
             return stset.event
-        if self.columns.is_adam and re.match("aval|adt$", time, re.IGNORECASE):
+        if self.columns.is_adam and re.match("aval|adtm?$", time, re.IGNORECASE):
             return next(iter(columns_called(self.columns.free, ["cnsr"])), None)
         if time in self.table.surv_columns:
             return time
@@ -170,7 +229,11 @@ class _Finder:
         if may_be_marked and has_censoring_marks(self.table.cells(time)):
             return time
         status, heading = status_for(time, times, statuses), self.table.heading
-        return None if status and only_one_is_of_death(heading(time), heading(status)) else status
+        return (
+            None
+            if status and are_of_different_endpoints(heading(time), heading(status))
+            else status
+        )
 
     def _pick(self, role: str, found: list[str], possible: Sequence[str]) -> str | None:
         if self._is_given(role):

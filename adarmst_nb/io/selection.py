@@ -1,4 +1,4 @@
-"""Choosing the rows to analyse: one endpoint and one population."""
+"""Choosing what to analyse: the columns, one endpoint and one population."""
 
 import re
 from collections.abc import Collection
@@ -9,7 +9,7 @@ from adarmst_nb.core import formatting as fmt
 from adarmst_nb.core.errors import InputError, listing
 from adarmst_nb.io import names
 from adarmst_nb.io.cells import flag_of, folded, map_cells, text_of
-from adarmst_nb.io.names import columns_called
+from adarmst_nb.io.names import columns_called, parse
 from adarmst_nb.io.options import comma_separated
 from adarmst_nb.io.questions import ask
 from adarmst_nb.io.table import Table, counted, refuse_uncalculated, tally
@@ -20,11 +20,20 @@ _OTHER_FLAG = re.compile(r"dth|death|dis|dsr|abl|aocc|m?crit|trtem|ontrt|lvot", 
 _ANALYSIS = re.compile(r"anl\d\d", re.IGNORECASE)
 
 
+def drop_columns(table: Table, ignore: object) -> None:
+    named = comma_separated(ignore, table.columns.__contains__)
+    table.ignored = list(dict.fromkeys(table.find(name, "ignore") for name in named))
+    if table.ignored:
+        table.frame = table.frame.drop(columns=table.ignored)
+        table.reading["Ignored"] = ", ".join(table.ignored)
+
+
 def select_endpoint(table: Table, paramcd: object, taken: Collection[str]) -> str | None:
     """Keep one endpoint's rows, and any that name none. Returns the column of endpoints."""
     # Outside ADaM, "endpoint" may be the status, or the kind of event that each patient had.
-    usual = names.ADAM_ENDPOINT if paramcd is None and _has_one_row_each(table) else names.ENDPOINT
-    name = next((c for c in columns_called(table.columns, usual) if c not in taken), None)
+    name = next((c for c in columns_called(table.columns, names.ENDPOINT) if c not in taken), None)
+    if name and paramcd is None and not parse(name).among(names.ADAM_ENDPOINT):
+        name = None if _has_one_row_each(table) else name
     if name is None:
         if paramcd is not None:
             raise InputError("There is no PARAMCD column to choose from. Leave out paramcd=.")
@@ -47,8 +56,8 @@ def select_endpoint(table: Table, paramcd: object, taken: Collection[str]) -> st
     return name
 
 
-def select_population(table: Table, population: object) -> None:
-    """Keep the rows that every chosen flag marks."""
+def select_population(table: Table, population: object) -> list[str]:
+    """Keep the rows that every chosen flag marks. Returns the flags' columns."""
     flags = [
         _flag_column(table, str(f)) for f in comma_separated(population, table.columns.__contains__)
     ]
@@ -64,6 +73,7 @@ def select_population(table: Table, population: object) -> None:
         table.keep(marked, f"that {name} does not mark")
     if flags:
         table.reading["Population"] = f"marked by {' and '.join(flags)}"
+    return flags
 
 
 def note_unused_flags(table: Table) -> None:

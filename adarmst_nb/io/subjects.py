@@ -5,7 +5,7 @@ import pandas as pd
 
 from adarmst_nb.core.errors import InputError, listing
 from adarmst_nb.io import names
-from adarmst_nb.io.cells import is_unknown, label_key, map_cells, text_of
+from adarmst_nb.io.cells import identifiers, is_unknown, label_key, map_cells, text_of
 from adarmst_nb.io.columns import MOST_ARMS
 from adarmst_nb.io.names import columns_called, parse
 from adarmst_nb.io.pairing import suggests_entry, suggests_time
@@ -35,11 +35,8 @@ def refuse_repeated_subjects(table: Table, arm: str | None) -> None:
         elif any(_may_part(keys, cells) for _, cells in table.frame.items()):
             return
     if keys.empty:
-        table.caution(
-            f"The same {name} occurs in two arms. They were read as different patients: if they "
-            "are the same, as in a crossover, the intervals and p-values are wrong."
-        )
-        return
+        problem = f"The same {name} occurs in two arms, and no patient may count twice."
+        raise table.ask_to_ignore(name, problem, "If each arm numbers its own patients")
     problem = (
         f"{name} {listing(keys[name].unique(), 5)} occurs more than once, in "
         f"{rows_named(keys.index)}."
@@ -48,16 +45,18 @@ def refuse_repeated_subjects(table: Table, arm: str | None) -> None:
     if flags:
         raise ask(problem, "population", flags, "Name the flag that marks the rows to analyse")
     raise InputError(
-        f"{problem} Keep one row for each patient and endpoint, or rename {name} if it does not "
-        "identify patients."
+        f"{problem} Keep one row for each patient and endpoint. If {name} does not identify "
+        f"patients, pass ignore={name!r}."
     )
 
 
 def _repeated_keys(table: Table, name: str) -> pd.DataFrame:
     """The subject and the site, in the rows that share them with another."""
     cells = table.frame[name]
-    subjects = cells if cells.dtype.kind in "iuf" else map_cells(cells, text_of)
-    candidates = subjects[subjects.duplicated(keep=False)]
+    subjects = cells if cells.dtype.kind in "iuf" else identifiers(cells)
+    # Most files are sorted by patient, which shows far sooner that none is repeated.
+    is_sorted = not subjects.hasnans and (subjects.array[:-1] < subjects.array[1:]).all()
+    candidates = subjects.head(0) if is_sorted else subjects[subjects.duplicated(keep=False)]
     keys = map_cells(candidates, lambda c: None if is_unknown(c) else text_of(c)).dropna()
     sites = [] if parse(name).among(["usubjid"]) else columns_called(table.columns, names.SITE)
     return _repeated(keys.to_frame().join(table.frame[sites]))

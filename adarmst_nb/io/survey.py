@@ -9,7 +9,7 @@ from typing import Any
 import pandas as pd
 
 from adarmst_nb.core.errors import InputError
-from adarmst_nb.core.trial import Trial
+from adarmst_nb.core.trial import Source, Trial
 from adarmst_nb.core.units import YEARS_PER_UNIT
 from adarmst_nb.io.baselines import possible_baselines
 from adarmst_nb.io.dates import DATE_ORDERS
@@ -44,11 +44,11 @@ def survey_file(path: Path, options: Mapping[str, Any]) -> Survey:
     """Whether or not `read_trial` would accept the file with these options."""
     try:
         given = Instructions.of(options)
-        table = open_table(path, given.sheet, given.encoding)
+        table = open_table(path, given.sheet, given.dialect)
     except InputError:
         return Survey()
     with suppress(InputError):
-        trial_in(table, given, None, None)  # for the record that it leaves in the table
+        trial_in(table, given, Source())  # for the record that it leaves in the table
     choices = _OF_ANY_FILE | dict.fromkeys(ROLES, table.columns) | table.choices
     return _survey(table, choices | {"population": possible_populations(table)})
 

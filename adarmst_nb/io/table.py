@@ -3,10 +3,13 @@
 import re
 from collections import defaultdict
 from collections.abc import Collection, Hashable, Iterable, Sequence
+from copy import deepcopy
 from dataclasses import dataclass, field, replace
 
+import numpy as np
 import pandas as pd
 
+from adarmst_nb.core.arms import label_of
 from adarmst_nb.core.errors import AmbiguousInputError, InputError, listing, unknown
 from adarmst_nb.io.cells import (
     UNCALCULATED,
@@ -43,14 +46,19 @@ class Table:
     value_labels: dict[str, dict[str, str]] = field(default_factory=dict)
     #: R's Surv columns, which hold both a time and a status, each with its type.
     surv_columns: dict[str, str] = field(default_factory=dict)
+    #: The column by which SPSS weights the cases.
+    weighted_by: str | None = None
+    #: The columns that the user said to leave unread. They are no longer in the frame.
+    ignored: list[str] = field(default_factory=list)
     #: The text above and below the table.
     remarks: list[str] = field(default_factory=list)
     #: The decimal mark that the format implies, where the numbers themselves do not show it.
     usual_decimal: str | None = None
-    #: These three end up in the trial's `Source`.
+    #: These four end up in the trial's `Source`.
     reading: dict[str, str] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
     cautions: list[str] = field(default_factory=list)
+    deviations: dict[str, tuple[object, object]] = field(default_factory=dict)
     #: The column that each of time, start, end, event and arm was given.
     roles: dict[str, str] = field(default_factory=dict)
     #: What an option such as `control` could be set to, whether or not it had to be.
@@ -78,6 +86,10 @@ class Table:
     def is_reconstructed(self) -> bool:
         flags = columns_called(self.columns, ["reconstructed"])
         return any(flag_of(cell) for name in flags for cell in self.frame[name].unique())
+
+    def copy(self) -> "Table":
+        """The cells are shared, since reading replaces a column and never writes into it."""
+        return deepcopy(self, {id(self.frame): self.frame.copy(deep=False)})
 
     def unrecorded(self) -> "Table":
         """A copy, for a trial reading that leaves no record."""
@@ -121,17 +133,18 @@ class Table:
     def labels(
         self, name: str, *, keep_unknown: bool = False, present: Collection[object] = ()
     ) -> pd.Series:
-        """A column as text, with each label in its commonest spelling and None where missing.
+        """A column as categories, with each label in its commonest spelling.
 
         The labels in `present` are not missing, whatever they say.
         """
         cells = self.cells(name)
+        codes, distinct = pd.factorize(cells)
         is_absent = is_missing if keep_unknown else is_unknown
-        counts = [
-            (-count, str(cell), cell) for cell, count in cells.value_counts().items() if count
-        ]
+        counts = np.bincount(codes + 1, minlength=len(distinct) + 1)[1:]
         spellings = defaultdict(list)
-        for *_, cell in sorted(counts, key=lambda entry: entry[:2]):
+        for _, cell in sorted(
+            zip(-counts, distinct.tolist(), strict=True), key=lambda e: (e[0], str(e[1]))
+        ):
             if not is_absent(cell) or label_key(cell) in map(label_key, present):
                 spellings[label_key(cell)].append(cell)
         is_flag = spellings.keys() <= {"0", "1"}  # even if written as 0.000 and 1.000
@@ -139,9 +152,10 @@ class Table:
         for key, same in spellings.items():
             label = key if is_flag or _WHOLE.fullmatch(text_of(same[0])) else text_of(same[0])
             label_for |= dict.fromkeys(same, label)
-            if len(same) > 1:
+            if len(set(map(label_of, same))) > 1:
                 self.note(f"In {name}, {listing(same)} were read as one: {label!r}.")
-        return map_cells(cells, label_for.get)
+        labels = pd.Categorical(pd.array([*map(label_for.get, distinct.tolist()), None], object))
+        return pd.Series(labels[codes], cells.index, name=name)
 
     def match(self, name: str, labels: Sequence[str], wanted: object) -> str | None:
         """The label of a column that the user means by `wanted`, which may be its code."""
@@ -153,6 +167,13 @@ class Table:
             return found
         same_flag = (label for label in labels if flag_of(label) == flag_of(wanted))
         return None if flag_of(wanted) is None else next(same_flag, None)
+
+    def ask_to_ignore(self, name: str, problem: str, condition: str) -> AmbiguousInputError:
+        """The question about a column that would make the answer wrong, if it is what it seems."""
+        answer = ",".join([*self.ignored, name])
+        return AmbiguousInputError(
+            f"{problem} {condition}, pass ignore={answer!r}.", "ignore", [answer]
+        )
 
     def keep(self, rows: pd.Series, why_not: str) -> None:
         """Keep these rows. The others are never left out without a note."""
@@ -215,7 +236,7 @@ def rows_named(rows: Iterable[int]) -> str:
 
 def tally(labels: pd.Series) -> str:
     """Such as "'A' (5 rows), 'B' (4 rows)"."""
-    counts = labels.value_counts().sort_index()
+    counts = labels.value_counts().sort_index().loc[lambda counts: counts > 0]
     shown = ", ".join(f"{label!r} ({counted(n, 'row')})" for label, n in counts.head(10).items())
     return shown if len(counts) <= 10 else f"{shown} and {len(counts) - 10:,} more"
 

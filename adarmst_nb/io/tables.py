@@ -8,32 +8,26 @@ import pandas as pd
 from adarmst_nb.core.errors import InputError, NoTableError, listing
 from adarmst_nb.core.files import PathLike, user_path
 from adarmst_nb.io.cells import is_missing, label_key, map_cells, text_of
-from adarmst_nb.io.encodings import Encoding
 from adarmst_nb.io.formats import read_tables
 from adarmst_nb.io.names import names_a_trial
 from adarmst_nb.io.numerals import narrowed, to_numbers
-from adarmst_nb.io.options import decimal_mark, unless_blank
+from adarmst_nb.io.options import Dialect, unless_blank
 from adarmst_nb.io.questions import ask
 from adarmst_nb.io.table import Table
 
 
-def read_table(
-    path: PathLike,
-    sheet: str | None = None,
-    decimal: str | None = None,
-    encoding: str | None = None,
-) -> pd.DataFrame:
+def read_table(path: PathLike) -> pd.DataFrame:
     """A file's table, under the column names that `read_trial` takes, indexed by row number.
 
     Value labels are applied. A column becomes numbers only if it can be read in just one way.
     """
-    table, decimal = open_table(user_path(path), sheet, Encoding(encoding)), decimal_mark(decimal)
-    return pd.DataFrame({name: _typed(table, name, decimal) for name in table.columns})
+    table = open_table(user_path(path), None, Dialect())
+    return pd.DataFrame({name: _typed(table, name) for name in table.columns})
 
 
-def open_table(path: Path, sheet: object, encoding: Encoding) -> Table:
+def open_table(path: Path, sheet: object, dialect: Dialect) -> Table:
     """The table called `sheet`, or else the only one that looks like a trial."""
-    tables = read_tables(path, encoding)
+    tables = read_tables(path, dialect)
     names = list(tables)
     if unless_blank(sheet) is None:
         chosen = [name for name in names if _may_be_trial(tables[name])] or names
@@ -61,12 +55,12 @@ def _may_be_trial(table: Table | InputError) -> bool:
     return names_a_trial(table.columns)
 
 
-def _typed(table: Table, name: str, decimal: str | None) -> pd.Series:
+def _typed(table: Table, name: str) -> pd.Series:
     cells = table.cells(name)
     if not pd.api.types.is_string_dtype(cells.dtype):
         return cells
     with suppress(InputError):
-        return narrowed(to_numbers(cells, table, decimal))
+        return narrowed(to_numbers(cells, table, None))
     return map_cells(cells, _tidied).infer_objects()
 
 

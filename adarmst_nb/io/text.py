@@ -1,116 +1,260 @@
-"""CSV, TSV and aligned text."""
+"""CSV, TSV and other text."""
 
-from pathlib import Path
+import csv
+import io
+import re
+import warnings
+from collections.abc import Iterator
+from itertools import islice, takewhile
 
 import pandas as pd
 
 from adarmst_nb.core import limits
-from adarmst_nb.core.errors import InputError
-from adarmst_nb.io.aligned import split_aligned
-from adarmst_nb.io.encodings import Encoding, decode_text, guess_note
-from adarmst_nb.io.grid import RowRoles, find_row_roles, grid_of, table_of
+from adarmst_nb.core.errors import AmbiguousInputError, InputError, NoTableError
+from adarmst_nb.io.cells import flag_of
+from adarmst_nb.io.grid import SEARCHED_ROWS, Heading, find_heading, grid_of, table_of
+from adarmst_nb.io.names import SUBJECT, parse
 from adarmst_nb.io.numerals import is_number
-from adarmst_nb.io.separators import SPACES, sniff_separator, split_rows, unwrapped
+from adarmst_nb.io.options import ALIGNED, DECIMAL_MARKS, SEPARATORS, Dialect, ask_for_encoding
+from adarmst_nb.io.questions import ask
 from adarmst_nb.io.table import Table, rows_named
 
-_CHUNK_BYTES = 1 << 20
+SPACES = SEPARATORS["space"]
+#: A table has too few words to tell code pages apart, so only the Western one is taken on trust.
+#: Its accents stand among plain letters.
+_OTHER_SCRIPT = re.compile(rb"[\x80-\xff]{3}")
+_ENCODINGS = (
+    "utf-8", "utf-8-sig", "utf-16", "utf-16-be", "utf-16-le", "utf-32", "cp1252",
+    "cp1250", "cp1251", "cp1253", "cp932", "gb18030", "cp949", "big5hkscs",
+)  # fmt: skip
+_SURELY_DECIMAL = re.compile(r"-?[0-9]+([.,])([0-9]{1,2}|[0-9]{4,})")
+#: With this as the decimal mark, pandas reads whole numbers alone.
+_NO_MARK = "\x01"
+_SAMPLE_CHARACTERS = 1_000_000
 
 
-def read_text(path: Path, encoding: Encoding) -> dict[str, Table]:
-    _check_size(path)
-    text, guessed_encoding = decode_text(path.read_bytes(), encoding)
-    lines = unwrapped(text.split("\n"))
-    separator = sniff_separator(lines)
-    grid, lengths = grid_of(split_rows(lines, separator))
-    roles = find_row_roles(grid)
-    notes = [guess_note(guessed_encoding)] if guessed_encoding else []
-    if separator == SPACES and (aligned := _aligned_grid(lines, roles)) is not None:
-        grid = aligned
-    else:
-        if _has_row_names(grid, lengths, roles, lines):
-            for number in (roles.header, *roles.units):
-                grid.loc[number] = [None, *grid.loc[number].iloc[:-1]]
-                lengths[number] += 1
-            notes.append("The header is one name short, so the first column was read as row names.")
-        notes += _check_lengths(grid, lengths, roles, separator, len(lines))
-    table = table_of(grid, roles)
+def decode(data: bytes, encoding: str | None = None) -> tuple[str, list[str]]:
+    """The text with "\\n" for every line end, and a note if its code page was guessed."""
+    used = encoding or ("ascii" if data.isascii() else _detected(data))
+    if used is None:
+        raise UnicodeError("it holds other bytes")
+    is_guess = not (encoding or used.startswith(("ascii", "utf")))
+    if is_guess and (used != "cp1252" or _OTHER_SCRIPT.search(data)):
+        raise ask_for_encoding(None, used)
+    try:
+        text = io.TextIOWrapper(io.BytesIO(data), used).read()
+    except UnicodeError:
+        raise ask_for_encoding(encoding) from None
+    note = (
+        "The file is not UTF-8. It was read as cp1252: check the labels, and give the encoding if "
+        "they are wrong."
+    )
+    return text.removeprefix("\ufeff").removesuffix("\x1a").replace("\0", ""), [note] * is_guess
+
+
+def _detected(data: bytes) -> str | None:
+    import chardet
+
+    found = chardet.detect(
+        data, max_bytes=len(data), include_encodings=_ENCODINGS, compat_names=False
+    )
+    return found["encoding"]
+
+
+def split_rows(text: str, separator: str) -> Iterator[tuple[int, list[str]]]:
+    """Each row's number and its cells."""
+    lines: Iterator[str] = io.StringIO(text)
+    if separator == SPACES:
+        lines = (line.expandtabs().strip() + "\n" for line in lines)
+    number = 0
+    try:
+        rows = csv.reader(lines, delimiter=separator, skipinitialspace=True)
+        for number, cells in enumerate(rows, start=1):
+            yield number, cells
+    except csv.Error as error:
+        raise _misquoted(number + 1) from error
+
+
+def read_text(data: bytes, dialect: Dialect) -> dict[str, Table]:
+    text, notes = decode(data, dialect.encoding)
+    is_aligned = dialect.separator == ALIGNED
+    separator = SPACES if is_aligned else dialect.separator or _sniffed(text)
+    try:
+        table = _aligned(text) if is_aligned else _separated(text, separator, dialect.decimal)
+    except NoTableError as error:
+        if dialect.separator or not text.strip():
+            raise
+        request = "If the file has one, name what parts its cells"
+        raise ask(str(error), "separator", [*SEPARATORS, ALIGNED], request) from error
     table.notes += notes
     table.usual_decimal = "point" if separator == "," else None
     return {"": table}
 
 
-def _check_size(path: Path) -> None:
-    """Count the lines a piece at a time, so that a file past the limits is never held whole."""
-    with path.open("rb") as file:
-        chunk = file.read(_CHUNK_BYTES)
-        line_end = b"\n" if b"\n" in chunk else b"\r"
-        head = chunk.replace(b"\0", b"").decode("latin-1").split(line_end.decode())[:100]
-        separator = sniff_separator(head)
-        middle = head[len(head) // 2]
-        width = len(middle.split() if separator == SPACES else middle.split(separator))
-        rows, cells = -1, 0  # the header is not counted
-        while chunk:
-            rows += chunk.count(line_end)
-            limits.check_shape(rows, width)
-            if separator != SPACES:  # the first lines may be narrower than the rest
-                cells += chunk.count(separator.encode("latin-1"))
-                limits.check_cells(cells)
-            chunk = file.read(_CHUNK_BYTES)
+def _sniffed(text: str) -> str:
+    """By the middle of the first lines, which holds neither titles nor notes."""
+    unquoted = re.sub(r'"[^"]*"|["\']', "0", text[:_SAMPLE_CHARACTERS])
+    lines = [line for line in unquoted.split("\n")[:SEARCHED_ROWS] if re.search(r"\d", line)]
+    edge = (len(lines) + 1) // 3
+    sniffer = csv.Sniffer()
+    sniffer.preferred = marks = [mark for mark in SEPARATORS.values() if mark != SPACES]
+    try:
+        sample = "\n".join(lines[edge : len(lines) - edge]) or unquoted.partition("\n")[0]
+        return sniffer.sniff(sample, "".join(marks)).delimiter
+    except csv.Error:
+        return SPACES
 
 
-def _aligned_grid(lines: list[str], roles: RowRoles) -> pd.DataFrame | None:
-    """The grid cut by position, which keeps blank cells and labels with spaces in their columns."""
-    numbers = [roles.header, *roles.body]
-    rows = split_aligned([lines[number - 1] for number in numbers])
-    if rows is None:
-        return None
-    cells = {n: [lines[n - 1]] for n in roles.above + roles.units + roles.below}
-    for number in roles.units:
-        if len(words := lines[number - 1].split()) == len(rows[0]):
-            cells[number] = words
-    cells |= dict(zip(numbers, rows, strict=True))
-    return grid_of(sorted(cells.items()))[0]
+def _separated(text: str, separator: str, decimal: str | None) -> Table:
+    """The first rows are read as they were typed, to find the header, and the rest by pandas."""
+    lines = text.count("\n") + (not text.endswith("\n"))
+    rows = _first_rows(text, separator)
+    last_lines = text[-_SAMPLE_CHARACTERS:].split("\n")[-SEARCHED_ROWS:]
+    last_rows = split_rows("\n".join(last_lines).replace('"', ""), separator)
+    width = max(map(len, [*rows.values(), *(cells for _, cells in last_rows)]))
+    limits.check_shape(lines - 1, width)  # the header is not counted
+    heading = find_heading(top := grid_of(rows.items()))
+    patients = list(takewhile(any, islice(rows.values(), heading.last, None)))
+    notes = []
+    if _has_row_names(rows[heading.header], patients):
+        for number in (heading.header, *heading.units):
+            rows[number].insert(0, "")
+        top = grid_of(rows.items())
+        notes.append("The header is one name short, so the first column was read as row names.")
+    mark = (
+        DECIMAL_MARKS[decimal] if decimal else _evident_mark(top.loc[heading.last + 1 :], separator)
+    )
+    try:
+        # In a long column, numbers may end up among text, as they do in a workbook.
+        with warnings.catch_warnings(action="ignore", category=pd.errors.DtypeWarning):
+            body = pd.read_csv(
+                io.BytesIO(text.encode()),
+                sep=r"\s+" if separator == SPACES else separator,
+                names=range(width),
+                dtype=dict.fromkeys(_kept_as_typed(top, heading, mark), str),
+                decimal=mark,
+                skiprows=heading.last,
+                skip_blank_lines=False,
+                skipinitialspace=True,
+                keep_default_na=False,
+                na_values=[""],
+            )
+    except pd.errors.ParserError as error:
+        _check_rows(text, separator, len(rows[heading.header]), range(heading.last + 1, 2**62))
+        raise _misquoted(max(number for number, _ in split_rows(text, separator))) from error
+    body.index += heading.last + 1
+    table = table_of(top, heading, body)
+    # pandas fills a short row with blanks, and lets a stray quotation mark swallow rows.
+    named = len(rows[heading.header])
+    has_every_line = heading.last + len(body) == lines
+    kept = body.loc[table.frame.index] if len(body) > len(table.frame) else body
+    if (
+        not has_every_line
+        or kept[named - 1].isna().any()
+        or kept.loc[:, named:].notna().any(axis=None)
+    ):
+        notes += _check_rows(text, separator, named, table.frame.index)
+    table.notes += notes
+    return table
 
 
-def _has_row_names(
-    grid: pd.DataFrame, lengths: pd.Series, roles: RowRoles, lines: list[str]
-) -> bool:
+def _aligned(text: str) -> Table:
+    """Columns that are lined up with spaces, as R, SAS and pandas print a table."""
+    limits.check_shape(text.count("\n") - 1)
+    lines = text.split("\n")
+    header = find_heading(grid_of(_first_rows(text, SPACES).items())).header
+    cells = pd.read_fwf(
+        io.StringIO(text),
+        header=None,
+        dtype=object,
+        skiprows=header - 1,
+        infer_nrows=len(list(takewhile(str.strip, lines[header - 1 :]))),  # not from notes below
+        skip_blank_lines=False,
+        na_filter=False,
+    )
+    filled = cells.fillna("").ne("")
+    is_split = ~filled.iloc[0] | ~filled.iloc[1:].any()
+    if is_split.iloc[1:].any() or (is_split.iloc[0] and cells[0][filled[0]].duplicated().any()):
+        raise InputError(
+            "A name or a label has a space that lines up all the way down, so the columns cannot "
+            "be told apart. Save the table as CSV."
+        )
+    titles = enumerate(([line] for line in lines[: header - 1]), start=1)
+    grid = grid_of([*titles, *enumerate(cells.to_numpy().tolist(), start=header)])
+    return table_of(grid, find_heading(grid))
+
+
+def _first_rows(text: str, separator: str) -> dict[int, list[str]]:
+    return dict(islice(split_rows(text[:_SAMPLE_CHARACTERS], separator), SEARCHED_ROWS))
+
+
+def _evident_mark(patients: pd.DataFrame, separator: str) -> str:
+    """The decimal mark: a point beside commas, or else the one that cannot part thousands here."""
+    cells = map(str, patients.to_numpy().ravel())
+    shown = {match[1] for cell in cells if (match := _SURELY_DECIMAL.fullmatch(cell))}
+    return "." if separator == "," else shown.pop() if len(shown) == 1 else _NO_MARK
+
+
+def _kept_as_typed(top: pd.DataFrame, heading: Heading, mark: str) -> list[int]:
+    """The columns that pandas might take for numbers or flags, though they are no plain numbers.
+
+    A patient's 007 or 1.10 is no plain number.
+    """
+    kept = []
+    for column, cells in top.loc[heading.last + 1 :].items():
+        is_subject = parse(str(top.at[heading.header, column])).among(SUBJECT)
+        pattern = "0|[1-9][0-9]{0,14}" if is_subject else f"-?[0-9]{{1,15}}([{mark}][0-9]+)?"
+        unusual = [cell for cell in cells.dropna().unique() if not re.fullmatch(pattern, cell)]
+        if any(is_number(cell) or flag_of(cell) is not None for cell in unusual):
+            kept.append(column)
+    return kept
+
+
+def _has_row_names(header: list[str], rows: list[list[str]]) -> bool:
     """R's write.table starts each row with a name, and gives that column no heading."""
-    width = lengths[roles.header]
-    if roles.body.empty or not (lengths[roles.body] == width + 1).all():
-        return False
-    first, last = grid.loc[roles.body, 0], grid.loc[roles.body, width]
-    if last.isna().any() or first.isna().any() or not first.is_unique:
+    first = [row[0] for row in rows if len(row) == len(header) + 1 and row[0] and row[-1]]
+    if len(first) <= len(rows) / 2:  # the rest may be notes
         return False
     # Other numbers may be times: the extra cell is then an unnamed column or a decimal comma.
-    counts_rows = any(
-        all(cell == str(number) for number, cell in enumerate(first, start)) for start in (0, 1)
-    )
-    is_quoted = lines[roles.body[0] - 1].lstrip().startswith('"')
-    return counts_rows or is_quoted or not any(map(is_number, first))
+    counts_rows = any(first == list(map(str, range(n, n + len(first)))) for n in (0, 1))
+    return counts_rows or (len(set(first)) == len(first) and not any(map(is_number, first)))
 
 
-def _check_lengths(
-    grid: pd.DataFrame, lengths: pd.Series, roles: RowRoles, separator: str, last_line: int
-) -> list[str]:
+def _check_rows(text: str, separator: str, width: int, patients: pd.Index | range) -> list[str]:
     """Refuse rows whose cells may have slipped into the wrong columns, and note short ones."""
-    header = grid.loc[roles.header].last_valid_index() + 1
-    overflows = grid.loc[roles.body, lengths[roles.header] :].notna().any(axis="columns")
-    usual = lengths[roles.body].median()
-    long = roles.body[overflows | (lengths[roles.body] > max(usual, lengths[roles.header]))]
-    short = roles.body[lengths[roles.body] < header]
-    if len(long):
+    long, short, number = [], [], 0
+    for number, cells in split_rows(text, separator):
+        if number not in patients:
+            continue
+        for cell in (cell for cell in cells if "\n" in cell.strip("\n")):
+            if any(line.count(separator) >= width - 1 for line in cell.split("\n")[1:]):
+                raise _misquoted(number)
+        if any(map(str.strip, cells[width:])):
+            long.append(number)
+        elif 0 < len(cells) < width:
+            short.append(number)
+    if separator == SPACES and (long or short):
+        raise AmbiguousInputError(
+            f"Spaces part the cells, and there are more or fewer of them than column names in "
+            f"{rows_named(sorted(long + short))}. If the columns are lined up, pass "
+            f"separator={ALIGNED!r}. Otherwise save the table as CSV.",
+            "separator",
+            [ALIGNED],
+        )
+    if long:
         raise InputError(
             f"There are more cells than column names in {rows_named(long)}. Name every column, "
-            f"and put quotation marks around any cell that holds {separator!r}."
+            f"and put quotation marks around any cell that holds {separator!r}. If that is not "
+            "what parts the cells, say what does with separator=."
         )
-    if last_line in short and lengths[last_line] < usual:
-        raise InputError(f"The file is cut off in row {last_line}. Save or copy it again.")
-    if len(short) and separator == SPACES:
-        raise InputError(
-            f"There are fewer cells than column names in {rows_named(short)}. Write NA for a "
-            "missing value, or save the table as CSV."
-        )
-    if len(short):
-        return [f"Cells are lacking in {rows_named(short)}. The last columns were read as empty."]
-    return []
+    if short == [number] and not text.endswith("\n"):
+        raise InputError(f"The file is cut off in row {number}. Save or copy it again.")
+    note = f"Cells are lacking in {rows_named(short)}. The last columns were read as empty."
+    return [note] if short else []
+
+
+def _misquoted(row: int) -> InputError:
+    return InputError(
+        f"Row {row} has a quotation mark out of place, or the file is cut off there. Correct that "
+        "row."
+    )

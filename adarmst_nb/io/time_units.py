@@ -1,15 +1,15 @@
-"""The unit of a table's times. The user's word comes first, then the format's, then a guess."""
+"""The unit of a table's times: as the file states it, as the user gives it, or else by a guess."""
 
 from itertools import product
 
 import numpy as np
 import pandas as pd
 
-from adarmst_nb.core.errors import InputError
+from adarmst_nb.core.errors import AmbiguousInputError, InputError
 from adarmst_nb.core.units import YEARS_PER_UNIT, days_in, standard_unit, unit_label
 from adarmst_nb.io import names
 from adarmst_nb.io.cells import folded, map_cells, text_of
-from adarmst_nb.io.dates import days_between
+from adarmst_nb.io.dates import days_in_columns
 from adarmst_nb.io.names import columns_called, parse, unit_in, unit_in_title
 from adarmst_nb.io.questions import ask
 from adarmst_nb.io.table import Table, tally
@@ -32,22 +32,31 @@ def settle_unit(
     name = str(times.name)
     evidence = {} if in_cells is None else _one_unit(in_cells, f"the cells of {name}")
     evidence = evidence or _by_avalu(table, name, given)
-    evidence = evidence or _by_dates(table, times) | _by_words(table, name)
-    found = " but ".join(f"{unit} by {place}" for unit, place in evidence.items())
+    is_open = not evidence
+    evidence = stated = evidence or _by_dates(table, times) | _by_heading(table, name)
+    if is_open:
+        evidence = stated | {u: p for u, p in _guessed(table, name).items() if u not in stated}
     if given:
         unit = unit_label(given)
-        if evidence and unit not in evidence:
-            table.caution(
-                f"The times were taken to be in {unit}, as given, and were not converted. They "
-                f"would be {found}."
+        if stated and unit not in evidence:
+            raise AmbiguousInputError(
+                f"The times are in {_in_words(stated)}, and time_unit= converts nothing. Leave it "
+                f"out, and to have them in {unit}, pass convert_to={unit!r}. If the file is "
+                "wrong, correct it.",
+                "time_unit",
+                list(stated),
             )
         table.reading["Time unit"] = f"{unit}, as given"
         return unit
     if len(evidence) > 1:
-        raise ask(f"The times are in {found}.", "time_unit", list(evidence))
+        raise ask(f"The times are in {_in_words(evidence)}.", "time_unit", list(evidence))
     for unit, place in evidence.items():
         table.reading["Time unit"] = f"{unit}, from {place}"
     return next(iter(evidence), None)
+
+
+def _in_words(evidence: Evidence) -> str:
+    return " but ".join(f"{unit} by {place}" for unit, place in evidence.items())
 
 
 def _by_avalu(table: Table, name: str, given: str | None) -> Evidence:
@@ -60,22 +69,29 @@ def _by_avalu(table: Table, name: str, given: str | None) -> Evidence:
                 problem = f"{column} is {unit!r}, so {name} does not seem to be a time to an event."
                 request = "Choose another endpoint, or if it is a time, name its unit"
                 raise ask(problem, "time_unit", list(YEARS_PER_UNIT), request, hints=[])
+            return {} if unit != unit_label(given) else evidence
         return evidence
     return {}
 
 
-def _by_words(table: Table, name: str) -> Evidence:
+def _by_heading(table: Table, name: str) -> Evidence:
     evidence = {}
     if unit := unit_in(table.heading(name)):
         evidence[unit] = f"the heading of {name}"
     for column in columns_called(table.columns, set(names.UNIT) - {"avalu"}):
         evidence |= _of_unit_column(table, column)
-    for column in columns_called(table.columns, ["unit", "units"]):  # perhaps of a dose
+    return evidence
+
+
+def _guessed(table: Table, name: str) -> Evidence:
+    """A column "unit" may be that of a dose, and ADaM's PARAM is prose."""
+    evidence: Evidence = {}
+    for column in columns_called(table.columns, ["unit", "units"]):
         units = map_cells(table.cells(column), lambda cell: standard_unit(text_of(cell)))
         evidence |= _one_unit(units, f"column {column}")
     for column in columns_called(table.columns, ["param"] if parse(name).among(["aval"]) else []):
         units = map_cells(table.cells(column), lambda cell: unit_in_title(text_of(cell)))
-        evidence = _one_unit(units, f"column {column}") | evidence
+        evidence |= _one_unit(units, f"column {column}")
     return evidence
 
 
@@ -83,7 +99,8 @@ def _of_unit_column(table: Table, name: str) -> Evidence:
     def spelt(text: str) -> str:
         return _OTHER_UNITS.get(folded(text)) or unit_label(text.removesuffix("(s)"))
 
-    return _one_unit(map_cells(table.unrecorded().labels(name), spelt), f"column {name}")
+    labels = table.unrecorded().labels(name)
+    return _one_unit(labels.map(spelt, na_action="ignore"), f"column {name}")
 
 
 def _one_unit(units: pd.Series, place: str) -> Evidence:
@@ -98,9 +115,10 @@ def _by_dates(table: Table, times: pd.Series) -> Evidence:
     ends = [name for name in table.columns if parse(name).is_end]
     for start, end in product(starts, ends):
         try:
-            days = days_between(table.ends(), start, end).dropna()
+            first, last = days_in_columns(table.ends(), [start, end], None)
         except InputError:
             continue  # the dates are only a hint here
+        days = (last - first).dropna()
         known = times[days.index].dropna()
         matching = [
             unit

@@ -1,18 +1,19 @@
 """The times of a table."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from datetime import timedelta
 from typing import NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from adarmst_nb.core.units import YEARS_PER_UNIT, days_in, standard_unit, with_length
 from adarmst_nb.io.cells import folded, map_cells
-from adarmst_nb.io.dates import days_between
+from adarmst_nb.io.dates import days_in_columns
 from adarmst_nb.io.numerals import to_numbers
 from adarmst_nb.io.questions import ask
-from adarmst_nb.io.table import Table
+from adarmst_nb.io.table import Table, rows_named
 
 _SUFFIXED = re.compile(r"(.*?\d) ?(\+?) ?([a-z]*\.?) ?(\+?)")
 
@@ -57,16 +58,42 @@ def times_from_dates(
     if unit is None:
         raise ask(f"Cannot turn dates into {time_unit!r}.", "time_unit", list(YEARS_PER_UNIT))
     table.reading["Time"] = f"{end} minus {start}" + (", plus a day" if add_day else "")
-    days = days_between(table, start, end, date_order)
+    first, last = days_in_columns(table, [start, end], date_order)
+    days = last - first
     if add_day:
         days = days.mask(days >= 0, days + 1)  # an end before the start stays an error
-    elif end.casefold() == "adt":
+    elif end.casefold() in ("adt", "adtm"):
         table.note(
             f"The time is {end} minus {start}, with no day added. ADaM programs usually add one: "
             "the option add_day does so too."
         )
     table.reading["Time unit"] = with_length(unit)
     return days / days_in(unit), unit
+
+
+def end_at_events(
+    table: Table,
+    last_contact: str,
+    event_dates: Sequence[str],
+    events: pd.Series,
+    order: str | None,
+) -> str:
+    """Add a column with the date of the first event, or else of the last contact, and name it."""
+    days = pd.concat(days_in_columns(table, event_dates, order), axis="columns", keys=event_dates)
+    for name in event_dates:
+        if (clash := days[name].notna() & ~events.fillna(True)).any():
+            raise table.ask_to_ignore(
+                name,
+                f"{name} has a date in {rows_named(clash.index[clash])}, where the status is "
+                "censored. Correct one of them.",
+                "If it is the date of something else",
+            )
+    ends, first = table.cells(last_contact).astype(object), days.fillna(np.inf).idxmin(axis=1)
+    for name in event_dates:
+        ends = ends.mask(events.fillna(False) & first.eq(name), table.cells(name).astype(object))
+    name = f"({', '.join(event_dates)} or else {last_contact})"
+    table.frame = table.frame.assign(**{name: ends})
+    return name
 
 
 def _ends_in_digit(cell: object) -> bool:

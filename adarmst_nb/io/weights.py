@@ -5,6 +5,7 @@ from collections.abc import Collection
 
 import pandas as pd
 
+from adarmst_nb.core.errors import AmbiguousInputError
 from adarmst_nb.io.columns import counts_rows
 from adarmst_nb.io.names import columns_called, parse
 from adarmst_nb.io.numerals import rough_numbers
@@ -21,7 +22,9 @@ _PERHAPS = re.compile(r"(?!.*(birth|body|loss|gain|change|tumou?r)).*(weights?|w
 _HEAVIEST = 6
 
 
-def caution_on_weights(table: Table, used: Collection[str]) -> None:
+def ask_about_weights(table: Table, used: Collection[str]) -> None:
+    if table.weighted_by in table.columns:
+        raise _question(table, str(table.weighted_by), "is what SPSS weights the cases by")
     is_tnm = len(columns_called(table.columns, ["n", "m"])) == 2
     for name in table.columns:
         stem = parse(name).stem
@@ -33,15 +36,18 @@ def caution_on_weights(table: Table, used: Collection[str]) -> None:
         if values.nunique() < 2 or values.min() < 0:
             continue
         if is_count and _could_count_patients(values):
-            table.caution(
-                f"{name} was not used: each row counts as one patient. If it says how many "
-                "patients a row stands for, the result is wrong."
-            )
-        elif not is_count and (is_weight or values.median() <= _HEAVIEST):
-            table.caution(
-                f"{name} was not used to weight the patients: each counts once. The methods assume "
-                "that the arms were randomised, and remove no confounding."
-            )
+            reason = "may say how many patients a row stands for"
+            # Among a patient's other columns, "count" and "n" are far more often measurements.
+            if stem not in ("count", "n") or len(table.columns) == len(used) + 1:
+                raise _question(table, name, reason)
+            table.caution(f"{name} {reason}. It was not used: each row counts as one patient.")
+        if not is_count and (is_weight or values.median() <= _HEAVIEST):
+            raise _question(table, name, "may hold weights for the patients")
+
+
+def _question(table: Table, name: str, reason: str) -> AmbiguousInputError:
+    problem = f"{name} {reason}, but the methods count each row once, and remove no confounding."
+    return table.ask_to_ignore(name, problem, "If each row is one randomised patient")
 
 
 def _could_count_patients(values: pd.Series) -> bool:

@@ -69,6 +69,7 @@ def read_points(sheet: Sheet, notes: list[str]) -> list[Points]:
     blocks = _blocks([row for row in rows if filled(row[1])], sheet.spaced)
     if not blocks[0].body:
         raise sheet.error("no points were found. Give a time and a height on each row.")
+    _refuse_split_decimals(sheet, blocks)
     mark = sheet.decimal_mark(cell for b in blocks for _, cells in b.body for cell in cells)
     found: list[Points] = []
     for block in blocks:
@@ -77,6 +78,20 @@ def read_points(sheet: Sheet, notes: list[str]) -> list[Points]:
         unused += block.above
     notes += [*sheet.notes, *sheet.unused(sorted(unused))]
     return found
+
+
+def _refuse_split_decimals(sheet: Sheet, blocks: list[_Block]) -> None:
+    """In some languages, Engauge Digitizer writes the point (1.5, 0.9) as 1,5,0,9."""
+    for block in blocks:
+        named = len(filled(block.above[-1][1])) if block.above else 0
+        rows = {number: filled(cells) for number, cells in block.body}
+        longer = [number for number, cells in rows.items() if len(cells) > 2]
+        are_whole = all(cell.lstrip("-").isdecimal() for cells in rows.values() for cell in cells)
+        if longer and are_whole and named == 2 and not sheet.spaced:
+            raise sheet.error(
+                f"row {longer[0]} has more than a time and a height, so commas seem to be both the "
+                "separator and the decimal mark. Export it again with semicolons or tabs."
+            )
 
 
 def _names_x_axis(heading: str) -> bool:
@@ -196,12 +211,8 @@ class _BlockReader:
             rows = [row for row in rows if filled([row[1][height]])]
         elif len(self.columns) > 3:  # another curve, or the risk table, may be the longer
             rows = [row for row in rows if filled([row[1][time], row[1][height]])]
-        values = np.array(
-            [
-                [self.sheet.number(n, cells[c], self.mark) for c in (time, height)]
-                for n, cells in rows
-            ]
-        ).reshape(-1, 2)
+        pairs = [(number, cells[column]) for number, cells in rows for column in (time, height)]
+        values = self.sheet.numbers(pairs, self.mark).reshape(-1, 2)
         for i in np.flatnonzero(np.isnan(values).any(axis=1)):
             raise self.sheet.error(
                 f"row {rows[i][0]} has only half of a point. Fill it in, or remove it."

@@ -6,8 +6,6 @@ from collections.abc import Sequence
 from itertools import dropwhile, takewhile
 from typing import NamedTuple
 
-import numpy as np
-
 from adarmst_nb.core.errors import listing
 from adarmst_nb.io.cells import folded, is_missing, label_key
 from adarmst_nb.io.names import unit_in
@@ -75,8 +73,8 @@ def _table(sheet: Sheet, entries: dict[str, Entries], heading: str) -> RiskTable
             raise sheet.error(f"{label!r} has no numbers at risk. Fill them in.")
         mark = sheet.decimal_mark(cell for _, cell in times)
         arms[label] = (
-            [sheet.number(n, _without_unit(cell), mark) for n, cell in times],
-            [_count(sheet, *cell) for cell in counts],
+            sheet.numbers([(n, _without_unit(cell)) for n, cell in times], mark).tolist(),
+            sheet.numbers([(n, _plain_count(cell)) for n, cell in counts], "point").tolist(),
         )
     return RiskTable(arms, unit_in(heading))
 
@@ -270,9 +268,8 @@ def _without_unit(cell: str) -> str:
     return re.sub(r"(?<=\d) ?(?i:m|mo|d|w|y|(day|week|month|year)s?)$", "", cell)
 
 
-def _count(sheet: Sheet, row: int, cell: str) -> float:
+def _plain_count(cell: str) -> str:
     """A count is whole, so a mark before three digits parts thousands."""
     if re.fullmatch(r"[.·…]{2,}", cell):
-        return np.nan
-    plain = re.sub(r"[.,]", "", cell) if _THOUSANDS.fullmatch(cell) else cell.replace(",", ".")
-    return sheet.number(row, plain, "point")
+        return ""
+    return re.sub(r"[.,]", "", cell) if _THOUSANDS.fullmatch(cell) else cell.replace(",", ".")

@@ -1,34 +1,51 @@
 """The cells of a file as they were saved. Digitisers write no header, or several."""
 
+import json
 import re
+import tarfile
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from itertools import compress
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from adarmst_nb.core import limits
-from adarmst_nb.core.errors import InputError, LimitError, listing
+from adarmst_nb.core.arrays import Floats
+from adarmst_nb.core.errors import AmbiguousInputError, InputError, LimitError, listing
 from adarmst_nb.core.formatting import encodable
 from adarmst_nb.io import numerals
 from adarmst_nb.io.cells import folded, is_missing, text_of
-from adarmst_nb.io.encodings import decode_text, is_text
-from adarmst_nb.io.excel import read_workbook
-from adarmst_nb.io.formats import FORMATS, TEXT, read_tables
+from adarmst_nb.io.excel import grids_in
+from adarmst_nb.io.formats import (
+    JSON,
+    TEXT,
+    WORKBOOK,
+    check_file,
+    content_of,
+    document_kind,
+    reading,
+)
 from adarmst_nb.io.names import unit_in
-from adarmst_nb.io.numerals import parse_number
-from adarmst_nb.io.pictures import picture_kind
-from adarmst_nb.io.separators import SPACES, sniff_separator, split_rows, unwrapped
+from adarmst_nb.io.options import DECIMAL_MARKS, Dialect
 from adarmst_nb.io.table import Table, rows_named
+from adarmst_nb.io.text import SPACES, decode, split_rows
 
 #: Far more than a figure has pixels.
 MAX_FILE_BYTES = 20_000_000
-_NO_TABLE = re.compile(rb"\s*(<(!doctype|html|table|\?xml)|\{)|\Z", re.IGNORECASE)
+_DIGITISE = (
+    "Digitise it first: read the points off each curve with a program such as WebPlotDigitizer and "
+    "save them as CSV, and type the numbers at risk into a text file."
+)
 _TIME_HEADING = re.compile(
     r"([xt]\d?|t[ks]|t.?risk|hour|day|week|month|year)( ?[(\[].*|:)?|x_.+"
     r"|(hour|day|week|month|year)s\b.*|.*(?<![a-z])times?(?![a-z]).*|.*[(\[_](day|week|month|year)s[)\]]?"
 )
+
+#: In "1,5 0,9" the commas are decimal marks.
+_SEPARATORS = {"\t": "\t", ";": ";", "|": r"\|", SPACES: r"\d +[.,]?\d[\d.,%]*( |$)", ",": ","}
 
 #: A row's number in its file, and its cells as text, which is "" where blank.
 Row = tuple[int, list[str]]
@@ -66,23 +83,23 @@ class Sheet:
 
     def decimal_mark(self, cells: Iterable[str]) -> str:
         """The mark that these cells show."""
-        doubtful = None
-        for cell in cells:
-            point, comma = parse_number(cell, "point"), parse_number(cell, "comma")
-            if (point is None) != (comma is None):
-                return "point" if comma is None else "comma"
-            if "," in cell and is_number(cell):
-                doubtful = f"{cell!r} could be {point:g} or {comma:g}"
-        if doubtful:
-            raise self.error(f"{doubtful}. Write it without the comma.")
+        texts = pd.Series(list(cells), dtype=object)
+        point, comma = (numerals.parse_numbers(texts, mark) for mark in DECIMAL_MARKS)
+        if len(telling := point[np.isinf(point) != np.isinf(comma)]):
+            return "comma" if np.isinf(telling.iloc[0]) else "point"
+        for i in texts.index[texts.str.contains(",") & np.isfinite(point)]:
+            raise self.error(
+                f"{texts[i]!r} could be {point[i]:g} or {comma[i]:g}. Write it without the comma."
+            )
         return "point"
 
-    def number(self, row: int, cell: str, mark: str) -> float:
-        """The cell's number, or NaN if it is blank."""
-        value = parse_number(cell, mark)
-        if value is None or np.isinf(value):
+    def numbers(self, cells: Sequence[tuple[int, str]], mark: str) -> Floats:
+        """Each cell comes with the number of its row. A blank one is NaN."""
+        texts = pd.Series([cell for _, cell in cells], dtype=object)
+        values = numerals.parse_numbers(texts, mark).to_numpy()
+        for row, cell in compress(cells, np.isinf(values)):
             raise self.error(f"row {row} has {cell!r} where a number should be. Correct it.")
-        return value
+        return values
 
 
 def is_number(cell: str) -> bool:
@@ -113,16 +130,29 @@ def filled(cells: Iterable[str]) -> list[str]:
 
 def file_sheets(path: Path) -> list[Sheet]:
     """Each sheet of a workbook, each data frame of an R file, or the one sheet of any other."""
-    content = _content(path)
-    kind = next(format_ for format_ in FORMATS if re.match(format_.signature, content))
-    if kind is TEXT and is_text(content[:4096]) and not _NO_TABLE.match(content):
-        text, guessed = decode_text(content)
-        notes = [f"{path.name} is not UTF-8. It was read as {guessed}: check the labels."]
-        return [text_sheet(text, path.stem, path.name, notes if guessed else [])]
-    # This also says what is wrong with a file that is absent, empty, damaged or too large.
-    tables = read_tables(path)
-    if kind.read is read_workbook:
-        return _workbook_sheets(path, list(tables))
+    _check_kind(path)
+    if path.suffix.lower() == ".tar":
+        with reading(path, "a project of WebPlotDigitizer"), tarfile.open(path, "r:") as archive:
+            member = next(each for each in archive if Path(each.name).name == "wpd.json")
+            return _project_sheets(json.load(archive.extractfile(member)), path)  # type: ignore[arg-type]
+    format_, data = content_of(path)
+    with reading(path, format_.name):
+        if format_ is TEXT:
+            text, notes = _decoded(data, path)
+            return [text_sheet(text, path.stem, path.name, notes)]
+        if format_ is JSON and "datasetColl" in (text := _decoded(data, path)[0]):
+            return _project_sheets(json.loads(text), path)
+        if format_ is WORKBOOK:
+            grids = grids_in(data)
+            return [
+                Sheet(
+                    name if len(grids) > 1 else path.stem,
+                    f"sheet {name!r} of {path.name}",
+                    _tidied(zip(grid.index, grid.to_numpy(), strict=True)),
+                )
+                for name, grid in grids.items()
+            ]
+        tables = format_.read(data, Dialect())
     return [
         frame_sheet(table.frame, name.split("$")[-1] or path.stem, f"{path.name} {name}".strip())
         for name, table in tables.items()
@@ -131,12 +161,16 @@ def file_sheets(path: Path) -> list[Sheet]:
 
 
 def text_sheet(text: str, name: str, place: str, notes: Sequence[str] = ()) -> Sheet:
-    lines = unwrapped(text.splitlines())
-    # "1,5;90" splits as evenly at its commas, but nobody puts a tab or a semicolon in a number.
-    records = [line for line in lines[:200] if re.search(r"\d", line)]
-    common = (s for s in "\t;" if sum(s in line for line in records) > len(records) / 2)
-    separator = next(common, None) or sniff_separator(lines)
-    rows = [row for row in split_rows(lines, separator) if not "".join(row[1]).startswith("sep=")]
+    """Blocks of unlike widths defeat `csv.Sniffer`, but the cells here are nearly all numbers."""
+    lines = text.strip().split("\n")[:200]
+    records = [line for line in lines if re.search(r"\d", line)] or lines
+    common = (
+        separator
+        for separator, pattern in _SEPARATORS.items()
+        if sum(bool(re.search(pattern, line)) for line in records) > len(records) / 2
+    )
+    separator = next(common, SPACES)
+    rows = [row for row in split_rows(text, separator) if not "".join(row[1]).startswith("sep=")]
     return Sheet(name, place, _tidied(rows), separator == SPACES, tuple(notes))
 
 
@@ -148,39 +182,41 @@ def frame_sheet(frame: pd.DataFrame, name: str, place: str) -> Sheet:
     return Sheet(name, place, _tidied(enumerate(rows)))
 
 
-def _content(path: Path) -> bytes:
-    try:
-        with path.open("rb") as file:
-            content = file.read(MAX_FILE_BYTES + 1)
-    except OSError:
-        return b""
-    if picture := picture_kind(content):
-        raise InputError(
-            f"{path.name} is {picture}, not a table of numbers. Digitise it first: read the points "
-            "off each curve with a program such as WebPlotDigitizer and save them as CSV, and "
-            "type the numbers at risk into a text file."
-        )
-    if len(content) > MAX_FILE_BYTES:
+def _check_kind(path: Path) -> None:
+    check_file(path)
+    if kind := document_kind(path):
+        raise InputError(f"{path.name} is {kind}, not a table of numbers. {_DIGITISE}")
+    if path.stat().st_size > MAX_FILE_BYTES:
         raise LimitError(
             f"{path.name} is past the limit of {MAX_FILE_BYTES / 1e6:g} MB for a figure's points. "
             "Check that it is the digitiser's export."
         )
-    return content
 
 
-def _workbook_sheets(path: Path, names: list[str]) -> list[Sheet]:
-    from python_calamine import CalamineWorkbook
+def _decoded(data: bytes, path: Path) -> tuple[str, list[str]]:
+    """Here there is no option that names an encoding."""
+    try:
+        text, guessed = decode(data)
+    except AmbiguousInputError:
+        raise InputError(f"{path.name} is not UTF-8. Save it again as UTF-8.") from None
+    except UnicodeError:
+        raise InputError(f"{path.name} is not text, and may be a picture. {_DIGITISE}") from None
+    note = f"{path.name} is not UTF-8. It was read as cp1252: check the labels."
+    return text, [note] if guessed else []
 
-    with path.open("rb") as file, CalamineWorkbook.from_filelike(file) as workbook:
-        cells = [workbook.get_sheet_by_name(n).to_python(skip_empty_area=False) for n in names]
-    return [
-        Sheet(
-            name if len(names) > 1 else path.stem,
-            f"sheet {name!r} of {path.name}",
-            _tidied(enumerate(rows, start=1)),
-        )
-        for name, rows in zip(names, cells, strict=True)
-    ]
+
+def _project_sheets(project: dict[str, Any], path: Path) -> list[Sheet]:
+    """A sheet for each data set of a project of WebPlotDigitizer."""
+    sheets = []
+    for each in filter(lambda each: each["data"], project["datasetColl"]):
+        place = f"{each['name']!r} of {path.name}"
+        if not all(len(point.get("value") or ()) == 2 for point in each["data"]):
+            raise InputError(f"{place} has no X and Y. Calibrate its axes, and export it again.")
+        points = pd.DataFrame(point["value"] for point in each["data"])
+        sheets.append(frame_sheet(points, text_of(each["name"]), place))
+    if not sheets:
+        raise InputError(f"{path.name} holds no points. Digitise the curves, and export it again.")
+    return sheets
 
 
 def _tidied(rows: Iterable[tuple[int, Sequence[object]]]) -> list[Row]:

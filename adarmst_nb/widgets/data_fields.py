@@ -52,7 +52,7 @@ def _field(name: str, value: Any, choices: Sequence[Any]) -> Field:
     if name == "pool_strata":
         details = {"max": 1000, "tooltip": "Patients in an arm; 0 for no pooling"}
         return Field(w.BoundedIntText, label, value or 0, details)
-    if name in (*BASELINE, "population", "event_value"):
+    if name in (*BASELINE, "population", "event_value", "ignore"):
         ticked = value or []
         return Field(Ticks, label, ticked, {"options": list(dict.fromkeys([*choices, *ticked]))})
     listed = dict.fromkeys([*choices, value] if value else choices)

@@ -20,6 +20,8 @@ LABELS = {
     "treatment": "Treatment arm",
     "decimal": "Decimal mark",
     "encoding": "Encoding",
+    "separator": "Separator",
+    "ignore": "Columns to ignore",
     "drop_missing": "Leave out incomplete rows",
     "strata": "Strata",
     "covariates": "Covariates",

@@ -136,8 +136,9 @@ def test_harm_is_named_even_by_a_plan_that_looks_only_for_benefit():
 
 
 def test_patients_who_lack_one_endpoint_are_counted():
-    text = said(ada.analyze_efficacy(DATA.iloc[:-3], plan()))
+    text = said(ada.analyze_efficacy(DATA.iloc[:-3], plan(), drop_missing=True))
     assert "Low has different numbers of patients by endpoint: 100 for OS and 99 for PFS" in text
+    assert "Deviation: the number of patients of H" in text
 
 
 def test_a_hypothesis_without_a_test_counts_as_one_and_the_others_go_on():

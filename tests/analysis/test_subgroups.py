@@ -137,7 +137,7 @@ def test_the_file_orders_the_values_and_an_na_that_may_be_a_name_is_noted():
         "65-80",
         ">80",
     ]
-    assert analysis.trial.source.notes[0].startswith("In REGION, NA was read as missing")
+    assert analysis.trial.source.notes[0].startswith("In REGION, NA was read as a region")
 
 
 @pytest.mark.parametrize(

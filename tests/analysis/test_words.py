@@ -35,7 +35,7 @@ def trial_with(time, event, values=(1, 0), more=None, **options):
         ("days_to_relapse", "relapse", (1, 0), None, "Time to relapse"),
         ("time", "event", (1, 0), None, None),
         ("survival_time", "status", (1, 0), None, None),
-        ("pfs_months", "death", (1, 0), None, None),
+        ("pfs_months", "relapse", (1, 0), None, None),
         ("dss_months", "status", ("Dead", "Alive"), None, None),
         ("time", "cardiac_death", (1, 0), None, None),
         ("time", "death (cardiac)", (1, 0), None, None),

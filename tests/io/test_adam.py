@@ -1,6 +1,8 @@
-"""What CDISC's ADTTE states outranks a guess, and the user outranks both."""
+"""What CDISC's ADTTE states outranks a guess."""
 
+import gzip
 import json
+import zlib
 
 import pandas as pd
 import pytest
@@ -40,13 +42,13 @@ def test_units_in_param(adtte, param, unit):
     assert read_trial(frame).time_unit == unit
 
 
-def test_avalu_outranks_words_and_the_user_outranks_avalu(adtte, asked):
+def test_avalu_and_the_user_outrank_words(adtte, asked):
     worded = adtte.assign(PARAM="Survival (months)")
     assert asked("time_unit", worded).choices == ("days", "months")
     assert read_trial(worded.assign(AVALU="DAYS")).time_unit == "days"
-    trial = read_trial(adtte.assign(AVALU="DAYS"), time_unit="weeks")
-    assert (trial.time_unit, trial.time[0]) == ("weeks", 30)
-    assert "were not converted. They would be days by column AVALU" in trial.source.cautions[0]
+    undated = worded.drop(columns=["STARTDT", "ADT"])
+    assert read_trial(undated, time_unit="days").time_unit == "days"
+    assert asked("time_unit", adtte.assign(AVALU="DAYS"), time_unit="weeks").choices == ("days",)
 
 
 def test_avalu_that_is_not_one_unit_of_time(adtte):
@@ -61,7 +63,7 @@ def test_avalu_that_is_not_one_unit_of_time(adtte):
     "without_aval", [lambda f: f.drop(columns="AVAL"), lambda f: f.assign(AVAL="")]
 )
 def test_a_day_is_added_only_on_request(adtte, without_aval):
-    frame = without_aval(adtte).assign(RANDDT="2022-01-01", DTHDT="2023-01-01")
+    frame = without_aval(adtte).assign(RANDDT=adtte.STARTDT, DTHDT="2023-01-01")
     assert "no day added" in notes(frame)
     assert read_trial(frame).time.tolist() == (adtte.AVAL - 1).tolist()
     added = read_trial(frame, add_day=True)
@@ -108,7 +110,6 @@ def test_another_treatment_than_planned(inputs, adtte):
         adtte.assign(TRT02P=adtte.TRTP, TRT02A=switched), arm="TRT02P"
     )
     assert notes(adtte.assign(ACTARMCD=adtte.TRTP.str[0])) == ""
-    assert "not as planned" in notes(adtte.rename(columns={"TRTP": "TRTA"}))
 
 
 def version_1_0(document):
@@ -127,3 +128,25 @@ def test_dataset_json(inputs, save, write):
     assert (trial.n, trial.events, trial.time_unit) == ((4, 4), (3, 2), "days")
     with pytest.raises(InputError, match="has 7 rows, but states 8"):
         read_trial(save(write(document | {"rows": document["rows"][1:]}), "adtte.json"))
+
+
+DSJC = {
+    "as specified": lambda data: b"\x1f\x8b\x08" + bytes(5) + zlib.compress(data, 9),
+    "as in the draft": zlib.compress,
+    "gzip": gzip.compress,
+    "gzip with no date": lambda data: gzip.compress(data, mtime=0),
+}
+
+
+@pytest.mark.parametrize("pack", DSJC.values(), ids=DSJC)
+@pytest.mark.parametrize("as_records", [False, True])
+def test_compressed_dataset_json(inputs, save, pack, as_records):
+    document = json.loads((inputs / "adtte_dataset.json").read_text())
+    if as_records:
+        names = [column["name"] for column in document["columns"]]
+        document["rows"] = [dict(zip(names, row, strict=True)) for row in document["rows"]]
+    packed = pack(row_on_each_line(document).encode())
+    trial = read_trial(save(packed, "adtte.dsjc"))
+    assert (trial.n, trial.events, trial.time_unit) == ((4, 4), (3, 2), "days")
+    with pytest.raises(InputError, match="cut off"):
+        read_trial(save(packed[:-3], "adtte.dsjc"))

@@ -47,13 +47,9 @@ def test_a_subject_who_is_missing_or_repeated_is_an_error(events, adsl, message)
         read_trial(events, adsl=adsl, **OPTIONS)
 
 
-def test_a_subject_without_events_and_a_column_that_differs_are_told():
-    lacking = (WHOLE.USUBJID == "S-0") & (WHOLE.PARAMCD == "PFS")
-    data = WHOLE[~lacking].assign(SEX=WHOLE.SEX.mask(WHOLE.USUBJID == "S-1", "F"))
-    source = read_trial(data, adsl=ADSL, **OPTIONS).source
-    assert (
-        "The data have no row of this endpoint for 1 subject of the second table." in source.notes
-    )
-    assert source.cautions[0].startswith("SEX differs between the data and the second table in 2")
-    swapped = read_trial(WHOLE, adsl=ADSL.assign(TRT01P="Low"), **OPTIONS).source
-    assert swapped.cautions[0].startswith("TRT01P differs")
+def test_a_column_that_differs_is_a_question(asked):
+    data = WHOLE.assign(SEX=WHOLE.SEX.mask(WHOLE.USUBJID == "S-1", "F"))
+    assert "SEX differs between the data and" in str(asked("ignore", data, adsl=ADSL, **OPTIONS))
+    trial = read_trial(data, adsl=ADSL, ignore="SEX", **OPTIONS)
+    assert trial.to_frame().equals(read_trial(WHOLE, **OPTIONS).to_frame())
+    asked("ignore", WHOLE, adsl=ADSL.assign(TRT01P="Low"), **OPTIONS)

@@ -27,13 +27,13 @@ def test_a_number_for_each_row_hides_no_patient(inputs):
         read_trial(frame.assign(id=range(9)))
 
 
-def test_two_eyes_are_not_two_patients():
+def test_two_eyes_are_not_two_patients(asked):
     rng = np.random.default_rng(0)
     people = pd.DataFrame({"id": range(1, 21), "age": rng.integers(20, 80, 20), "event": 1})
     eyes = pd.concat([people.assign(trt=arm, time=rng.exponential(size=20)) for arm in (0, 1)])
     with pytest.raises(InputError, match="occurs more than once"):
         read_trial(eyes)
-    assert "as in a crossover" in notes(eyes.assign(age=rng.integers(20, 80, 40)))
+    assert "in two arms" in str(asked("ignore", eyes.assign(age=rng.integers(20, 80, 40))))
 
 
 @pytest.mark.parametrize(
@@ -52,8 +52,8 @@ def test_delayed_entry_is_refused(tiny, assert_tiny, entry, time):
     assert_tiny(read_trial(frame.assign(**{entry: 0}), time=time, event="event"))
 
 
-def test_a_slip_in_a_column_does_not_hide_it(tiny):
-    assert "iptw was not used" in notes(tiny.assign(iptw=["about 2", *range(9)]))
+def test_a_slip_in_a_column_does_not_hide_it(tiny, asked):
+    asked("ignore", tiny.assign(iptw=["about 2", *range(9)]))
     with pytest.raises(InputError, match="delayed entry"):
         read_trial(tiny.assign(entry=["about 2", 0.5, *[1] * 8]))
 
@@ -121,10 +121,12 @@ def test_deaths_in_another_column(inputs, tiny):
     assert "a death for 3 censored patients" in notes(tiny.assign(CNSDTDSC=reasons))
 
 
-def test_weights_are_named_beside_the_answer(inputs):
-    verdict = ada.analyze(inputs / "weighted.csv", method="logrank").verdict.text
-    assert "iptw was not used" in verdict
-    assert "assume that the arms were randomised" in verdict
+def test_weights_are_a_question(inputs, asked):
+    path = inputs / "weighted.csv"
+    assert "iptw may hold weights" in str(asked("ignore", path))
+    assert read_trial(path, ignore="IPTW").source.reading["Ignored"] == "iptw"
+    both = pd.read_csv(path).assign(sw=lambda frame: frame.iptw)
+    assert asked("ignore", both, ignore="iptw").choices == ("iptw,sw",)
 
 
 @pytest.mark.parametrize(
@@ -137,18 +139,26 @@ def test_weights_are_named_beside_the_answer(inputs):
         ("stab_weight", [0.6, 1.9], True),
         ("birth_weight", [2.9, 3.4], False),
         ("freq", [1, 12], True),
+        ("n", [1, 12], True),
         ("weight", [61.5, 80], False),
         ("iptw", [1, 1], False),
     ],
 )
-def test_weights_under_other_names(tiny, name, values, is_named):
-    assert (f"{name} was not used" in notes(tiny.assign(**{name: values * 5}))) is is_named
+def test_weights_under_other_names(tiny, asked, name, values, is_named):
+    frame = tiny.assign(**{name: values * 5})
+    assert asked("ignore", frame).choices == (name,) if is_named else notes(frame) == ""
 
 
-def test_an_spss_file_that_weights_its_cases(tiny, tmp_path):
-    pyreadstat.write_sav(tiny.assign(k=2.0), path := tmp_path / "trial.sav")
+def test_a_count_among_other_measurements_is_only_named(tiny):
+    assert "count may say how many" in notes(tiny.assign(count=[1, 12] * 5, age=60))
+
+
+def test_an_spss_file_that_weights_its_cases(tiny, tmp_path, asked):
+    pyreadstat.write_sav(
+        tiny.assign(remark="twenty letters or so", k=2.0), path := tmp_path / "trial.sav"
+    )
     assert notes(path) == ""
     content = bytearray(path.read_bytes())
-    struct.pack_into("<i", content, 76, 4)  # WEIGHT BY the fourth variable
+    struct.pack_into("<i", content, 76, 7)  # WEIGHT BY k, since the remark fills three fields
     path.write_bytes(content)
-    assert "each row counts once" in notes(path)
+    assert asked("ignore", path).choices == ("k",)

@@ -15,7 +15,6 @@ import pytest
 from openpyxl.styles import Font
 
 from adarmst_nb import InputError, read_trial
-from adarmst_nb.io.tables import read_table
 
 
 @pytest.fixture
@@ -46,7 +45,6 @@ def test_two_sheets_with_a_trial(tiny, workbook, asked, assert_tiny):
     assert asked("sheet", path).choices == ("OS", "PFS")
     asked("sheet", path, sheet="DFS")
     assert_tiny(read_trial(path, sheet="pfs"))
-    assert read_table(path, sheet="PFS")["time"].tolist() == tiny.time.tolist()
 
 
 def test_a_faulty_sheet_does_not_give_way_to_another(tiny, workbook, asked):
@@ -158,28 +156,42 @@ def test_compressed_text(tiny, save, assert_tiny, suffix, module):
     assert_tiny(read_trial(save(module.compress(tiny.to_csv().encode()), f"trial.csv.{suffix}")))
 
 
+def test_a_compressed_file_has_the_format_of_its_own_name(files, save, tmp_path, assert_tiny):
+    content = (files / "adtte.sas7bdat").read_bytes()
+    assert_tiny(read_trial(save(gzip.compress(content), "adtte.sas7bdat.gz")))
+    with zipfile.ZipFile(path := tmp_path / "delivery.zip", "w") as archive:
+        archive.writestr("adam/ADTTE.SAS7BDAT", content)
+    assert_tiny(read_trial(path))
+
+
+@pytest.mark.parametrize("lines", [False, True])
+def test_json_records(tiny, save, assert_tiny, lines):
+    assert_tiny(read_trial(save(tiny.to_json(orient="records", lines=lines), "trial.json")))
+
+
 def test_a_zip_archive_must_hold_one_file(tiny, tmp_path, assert_tiny):
     tiny.to_csv(path := tmp_path / "trial.csv.zip")
     assert_tiny(read_trial(path))
     with zipfile.ZipFile(path, "a") as archive:
         archive.writestr("other.csv", "")
-    with pytest.raises(InputError, match="Unpack it"):
+    with pytest.raises(InputError, match=r"Multiple files found.* save the table by itself"):
         read_trial(path)
 
 
 @pytest.mark.parametrize(
-    ("content", "message"),
+    ("content", "name", "message"),
     [
-        (b"%PDF-1.7", "is a PDF document"),
-        (b"<html><table>", "is a web page"),
-        (b'[{"time": 1}]', "is JSON"),
-        (b"version https://git-lfs.github.com/spec/v1", "Git LFS pointer"),
-        (bytes(range(256)), "unknown format"),
+        (b"%PDF-1.7", "trial.pdf", "is a document. Save the table as"),
+        (b"<html><table>", "trial.html", "is a document. Save the table as"),
+        (b"<html><table>", "trial.xls", "another kind of file, correct the ending"),
+        (b'{"time": 1}', "trial.json", "is JSON, but .* Save the table as"),
+        (b"version https://git-lfs.github.com/spec/v1", "trial.csv", "has no patients"),
+        (bytes(range(256)), "trial.csv", "Cannot read trial.csv as text"),
     ],
 )
-def test_a_file_that_is_no_table(save, content, message):
-    with pytest.raises(InputError, match=f"{message}.* Save the table as"):
-        read_trial(save(content))
+def test_a_file_that_is_no_table(save, content, name, message):
+    with pytest.raises(InputError, match=message):
+        read_trial(save(content, name))
 
 
 @pytest.mark.parametrize(

@@ -53,19 +53,21 @@ def test_the_unpacked_size(tiny, save, tmp_path, monkeypatch):
     tiny.to_csv(tmp_path / "trial.zip")
     for suffix in ("xlsx", "parquet"):
         WRITERS[suffix](tiny, tmp_path / f"trial.{suffix}")
-    for suffix in ("gz", "zip", "xlsx", "parquet"):
+    for suffix in ("dsjc", "rds"):
+        save(gzip.compress(tiny.to_json().encode()), f"trial.{suffix}")
+    for suffix in ("gz", "zip", "xlsx", "parquet", "dsjc", "rds"):
         with pytest.raises(LimitError, match="Unpacked, the file is past the limit"):
             ada.read_trial(tmp_path / f"trial.{suffix}")
 
 
-def test_an_xz_file_is_refused_by_its_index(tiny, save, monkeypatch, assert_tiny):
+def test_a_file_that_unpacks_to_the_limit(tiny, save, monkeypatch, assert_tiny):
     text = tiny.to_csv().encode() + b"\n" * 20_000
     packed = lzma.compress(text)
     monkeypatch.setattr(limits, "MAX_UNPACKED_BYTES", len(text))
     assert_tiny(ada.read_trial(save(packed, "trial.xz")))
     monkeypatch.setattr(limits, "MAX_UNPACKED_BYTES", len(text) - 1)
-    with pytest.raises(LimitError):  # unpacking would find the damage first
-        ada.read_trial(save(packed[:30] + bytes(10) + packed[40:], "trial.xz"))
+    with pytest.raises(LimitError):
+        ada.read_trial(save(packed, "trial.xz"))
 
 
 @pytest.mark.parametrize("option", ["n_resamples", "n_calibrations"])

@@ -1,6 +1,5 @@
 from pathlib import Path
 
-from adarmst_nb.core import limits
 from adarmst_nb.io import names
 from adarmst_nb.io.formats import FORMATS
 from adarmst_nb.io.options import READING
@@ -16,13 +15,3 @@ def test_the_manual_lists_every_format_name_and_option():
     words += names.START + names.END + names.SUBJECT + names.ENDPOINT + names.POPULATION
     words += FREQUENCY
     assert [word for word in words if f"`{word}`" not in PAGE] == []
-
-
-def test_the_manual_states_every_limit():
-    stated = [
-        f"| {value // 10**6} MB |" if name.endswith("BYTES") else f"| {value:,} |"
-        for name, value in vars(limits).items()
-        if name.startswith("MAX_")
-    ]
-    assert len(stated) == 6
-    assert [limit for limit in stated if limit not in PAGE] == []

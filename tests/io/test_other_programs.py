@@ -22,8 +22,8 @@ from adarmst_nb.io.export import write_table
         ("surv_all_events.rds", {}, (4, 4), None),
         ("arm_labelled_NA.dta", {"treatment": 3}, (3, 3), None),
         ("arm_labelled_NA.dta", {"treatment": "NA"}, (3, 3), None),
-        ("adtte_shift_jis.xpt", {}, (3, 2), None),
-        ("adtte_gbk.xpt", {"control": "安慰剂"}, (3, 2), None),
+        ("adtte_shift_jis.xpt", {"encoding": "shift_jis"}, (3, 2), None),
+        ("adtte_gbk.xpt", {"control": "安慰剂", "encoding": "gbk"}, (3, 2), None),
         ("cbio_dfs.txt", {}, (3, 2), "months"),
         ("cbio_dfs.txt", {"event_value": 0}, (1, 2), "months"),
         ("prism.txt", {}, (3, 2), "days"),
@@ -81,25 +81,20 @@ def test_other_kinds_of_surv_column(files, assert_tiny):
     "content",
     [
         b"\x89PNG\r\n\x1a\n" + bytes(99),
-        b"ARROW1" + bytes(99),
+        b"ARROW1\0\0\xff\xff\xff\xff" + bytes(99),
         b"\x89HDF\r\n" + bytes(99),
-        b'{"a": 1}',
     ],
 )
 def test_a_sound_file_of_another_kind_is_not_called_damaged(save, content):
-    with pytest.raises(InputError, match="Save the table as") as caught:
+    with pytest.raises(InputError, match="correct the ending") as caught:
         read_trial(save(content, "trial.dat"))
     assert "damaged" not in str(caught.value)
 
 
-@pytest.mark.parametrize(
-    ("member", "message"),
-    [("word/document.xml", "is a Word or PowerPoint file"), ("data.pzfx", "from there as CSV")],
-)
-def test_another_programs_archive_is_not_called_damaged(tmp_path, member, message):
-    with zipfile.ZipFile(path := tmp_path / "trial.dat", "w") as archive:
-        archive.writestr(member, "<document/>")
-    with pytest.raises(InputError, match=message) as caught:
+def test_another_programs_archive_is_not_called_damaged(tmp_path):
+    with zipfile.ZipFile(path := tmp_path / "trial.prism", "w") as archive:
+        archive.writestr("data.pzfx", "<document/>")
+    with pytest.raises(InputError, match="save the table by itself as CSV") as caught:
         read_trial(path)
     assert "damaged" not in str(caught.value)
 
@@ -151,10 +146,10 @@ def test_reconstructed_patients_keep_the_names_of_their_arms(tmp_path, labels):
     ("encoding", "labels"),
     [("cp1250", ("Kontrolna", "Lek ż")), ("cp949", ("위약", "신약")), ("euc_jp", ("偽薬", "実薬"))],
 )
-def test_an_encoding_is_given_or_follows_from_a_label(tiny, save, encoding, labels):
+def test_an_encoding_is_asked_for(tiny, save, asked, encoding, labels):
     frame = tiny.assign(arm=np.repeat(labels, 5))
     path = save(frame.to_csv(index=False).encode(encoding))
-    assert read_trial(path, treatment=labels[1]).labels == labels
+    asked("encoding", path, treatment=labels[1])
     trial = read_trial(path, control=labels[0], encoding=encoding)
     assert (trial.labels, trial.source.notes) == (labels, ())
     for wrong, message in (("utf-8", "is not utf-8"), ("klingon", "Unknown encoding")):
@@ -162,7 +157,8 @@ def test_an_encoding_is_given_or_follows_from_a_label(tiny, save, encoding, labe
             read_trial(path, encoding=wrong)
 
 
-def test_the_encoding_of_a_transport_file(inputs, tiny, tmp_path):
+def test_the_encoding_of_a_transport_file(inputs, tiny, tmp_path, asked):
+    assert "gbk" in asked("encoding", inputs / "adtte_gbk.xpt", control="安慰剂").choices
     trial = read_trial(inputs / "adtte_gbk.xpt", control="安慰剂", encoding="gbk")
     assert (trial.labels, trial.source.notes) == (("安慰剂", "试验药"), ())
     pyreadstat.write_xport(

@@ -143,7 +143,8 @@ def test_stset_with_delayed_entry_or_excluded_rows(inputs, prefix):
     late = frame.assign(_t0=[0, 30] + [0] * 6)
     with pytest.raises(InputError, match=r"_t0 is above 0 in row 2.*delayed entry"):
         read(late)
-    assert "_t0 was not used" in read(late, time="fudays", event="died").source.cautions[0]
+    with pytest.raises(InputError, match=f"ignore='{prefix}_t0'"):
+        read(late, time="fudays", event="died")
     excluded = read(frame.assign(_st=[0] + [1] * 7, _t=[None, *frame["_t"][1:]]))
     assert excluded.n == (3, 4)
     assert "Left out 1 row that stset excludes" in excluded.source.notes[0]

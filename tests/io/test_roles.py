@@ -197,8 +197,8 @@ def test_adtte_is_analysed_as_planned(adtte, assert_tiny):
     }
     assert trial.source.notes == (
         "Left out 10 rows whose PARAMCD is not OS.",
-        "No population was chosen, so the analysis includes 2 rows that SAFFL does not mark.",
         "Patients are analysed as planned, by TRTP. The actual treatment, TRTA, differs in 1 row.",
+        "No population was chosen, so the analysis includes 2 rows that SAFFL does not mark.",
     )
 
 
@@ -214,10 +214,10 @@ def test_a_column_called_endpoint_may_be_the_status_or_a_detail(tiny, assert_tin
     assert_tiny(read_trial(tiny.assign(id=range(10), endpoint=["stroke", "bleed"] * 5)))
 
 
-def test_arms_may_number_their_patients_alike(tiny):
-    trial = read_trial(tiny.assign(id=[1, 2, 3, 4, 5] * 2))
-    assert trial.n == (5, 5)
-    assert "occurs in two arms" in trial.source.notes[0]
+def test_arms_may_number_their_patients_alike(tiny, asked, assert_tiny):
+    frame = tiny.assign(id=[1, 2, 3, 4, 5] * 2)
+    assert "occurs in two arms" in str(asked("ignore", frame))
+    assert_tiny(read_trial(frame, ignore="id"))
 
 
 def test_long_or_missing_identifiers_are_not_repeats(tiny, assert_tiny):

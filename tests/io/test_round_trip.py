@@ -52,6 +52,7 @@ ARMS = [
     ("treatment", "B", "A", True),
     ("rx", 2, 1, True),
 ]
+PLAINER = {'=High; "new"': "High", "Médicament, 5 mg": "Médicament"}
 
 
 @st.composite
@@ -82,9 +83,10 @@ def trials(draw):
 
 @st.composite
 def dialects(draw):
-    """A function from a table to its bytes, and the decimal mark in them."""
+    """A function from a table to its bytes, and the options that say how they are written."""
     separator = draw(st.sampled_from([",", ";", "\t", "|", " ", "aligned"]))
-    options = {"decimal": draw(st.sampled_from(".,")), "index": draw(st.booleans())}
+    marks = "." if separator in (" ", "aligned") else ".,"  # else commas pass for the separator
+    options = {"decimal": draw(st.sampled_from(marks)), "index": draw(st.booleans())}
     quoting = draw(st.sampled_from([csv.QUOTE_MINIMAL, csv.QUOTE_ALL]))
     above = draw(st.sampled_from(["", "\n\n", "Trial 7: final data, all sites\n\n"]))
     below = draw(st.sampled_from(["", "\n\n", "\nSource: the trial office\n"]))
@@ -93,17 +95,17 @@ def dialects(draw):
 
     def write(frame):
         if separator == "aligned":
-            text = frame.replace('=High; "new"', "High").to_string(**options) + "\n"
+            text = frame.replace(PLAINER).to_string(**options) + "\n"
         else:
             text = frame.to_csv(sep=separator, quoting=quoting, lineterminator="\n", **options)
         return (above + text + below).replace("\n", line_end).encode(encoding)
 
-    return write, options["decimal"]
+    return write, {"decimal": options["decimal"], "separator": separator, "encoding": encoding}
 
 
-def assert_reads_back(path, truth, answers, decimal=None):
+def assert_reads_back(path, truth, answers, dialect=()):
     """Answer each question as the author of the file would. None that is due may be skipped."""
-    known, options = answers | ({"decimal": decimal} if decimal else {}), {}
+    known, options = answers | dict(dialect), {}
     while True:
         try:
             trial = read_trial(path, **options)
@@ -124,9 +126,9 @@ def folder(tmp_path_factory):
 @settings(max_examples=200)
 @given(trials(), dialects())
 def test_any_dialect_of_text(folder, trial, dialect):
-    (frame, truth, answers), (write, decimal) = trial, dialect
+    (frame, truth, answers), (write, options) = trial, dialect
     (folder / "trial.txt").write_bytes(write(frame))
-    assert_reads_back(folder / "trial.txt", truth, answers, decimal)
+    assert_reads_back(folder / "trial.txt", truth, answers, options)
 
 
 @pytest.mark.parametrize("suffix", WRITERS)
@@ -163,8 +165,8 @@ def test_a_truncated_file_is_refused_unless_every_patient_is_left(sample, save, 
 
 def test_a_wrongly_named_file_is_refused(sample, tiny, save):
     suffix, data = sample
-    if suffix != ".csv.gz":
-        with pytest.raises(InputError, match=r"is named as .* but is text"):
-            read_trial(save(tiny, f"trial{suffix}"))
-    with pytest.raises(InputError, match=r"is named as .* but is .* end its name in"):
-        read_trial(save(data, "trial.dta" if suffix == ".sav" else "trial.sav"))
+    with pytest.raises(InputError, match=r"correct the ending|or is not an|only R can read"):
+        read_trial(save(tiny, f"trial{suffix}"))
+    for name in ("trial.csv", "trial.dta" if suffix == ".sav" else "trial.sav"):
+        with pytest.raises(InputError):
+            read_trial(save(data, name))

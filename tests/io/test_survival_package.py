@@ -50,7 +50,8 @@ def attempt(frame, **options):
 
 
 def hints(error):
-    pairs = re.findall(r"(\w+)='([^']*)'", str(error))
+    """Not `ignore`, which is right only if the column is not what it seems."""
+    pairs = re.findall(r"\b(?!ignore)(\w+)='([^']*)'", str(error))
     return pairs + [("drop_missing", "true")] * ("drop_missing=True" in str(error))
 
 
@@ -85,7 +86,7 @@ def assert_every_run_is_sound(name):
             counts["refused"] += 1
         else:
             counts["asked"] += 1
-            assert name not in UNSUITED or time
+            assert name not in UNSUITED or time or "ignore" in result.questions
             if time is None or time in OUTCOMES.get(name, ()):
                 counts.update(follow_hints(name, frame, result, options))
     return counts

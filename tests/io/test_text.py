@@ -1,7 +1,9 @@
 """Text files as they are saved."""
 
+import re
 from itertools import permutations
 
+import pandas as pd
 import pytest
 
 from adarmst_nb import InputError, read_trial
@@ -13,7 +15,40 @@ from adarmst_nb.io.tables import read_table
 @pytest.mark.parametrize("index", [False, True])
 def test_separators_and_decimal_marks(tiny, save, assert_tiny, separator, decimal, index):
     text = tiny.assign(time=tiny.time / 4).to_csv(sep=separator, decimal=decimal, index=index)
-    assert_tiny(read_trial(save(text)), 1 / 4)
+    options = {"separator": "space"} if separator + decimal == " ," else {}
+    assert_tiny(read_trial(save(text), **options), 1 / 4)
+
+
+@pytest.mark.parametrize("separator", [",", ";", "\t"])
+def test_a_long_file_with_a_title_and_notes(tiny, save, asked, separator):
+    """Only the first rows are read as they were typed."""
+    frame = pd.concat([tiny] * 60).assign(id=[f"{i // 100}.{i % 100}" for i in range(600)])
+    text = f"Final data\n{frame.to_csv(sep=separator, index=False)}\nSource: a, b, c, d, e; f\n"
+    trial = read_trial(save(text))
+    assert trial.to_frame().equals(read_trial(frame).to_frame())
+    assert "row 604, below the table" in trial.source.notes[1]
+    for cells, message in (
+        (["NA", "1", "Placebo", "a"], "time is missing in row 403"),
+        (["4", "5", "1", "Placebo", "a"], "more cells than column names in row 403"),
+        (["4", "1", '"Placebo', "a"], "Row 403 has a quotation mark"),
+    ):
+        lines = text.split("\n")
+        lines.insert(402, separator.join(cells))
+        with pytest.raises(InputError, match=message):
+            read_trial(save("\n".join(lines)))
+
+
+def test_a_note_under_more_rows_than_pandas_reads_at_once(tiny, save):
+    frame = pd.concat([tiny.assign(time=tiny.time / 4)] * 30_000)
+    text = frame.to_csv(sep=";", decimal=",", index=False)
+    trial = read_trial(save(f"{text}Source: the registry;of 2024\n"))
+    assert trial.to_frame().equals(read_trial(frame).to_frame())
+    assert len(trial.source.notes) == 1
+
+
+def test_an_accent_far_down_a_file(tiny, save):
+    frame = pd.concat([tiny.head(5)] * 5000 + [tiny.replace("Drug A", "Médicament")])
+    assert read_trial(save(frame)).labels == ("Placebo", "Médicament")
 
 
 @pytest.mark.parametrize(
@@ -21,8 +56,6 @@ def test_separators_and_decimal_marks(tiny, save, assert_tiny, separator, decima
     [
         *((e, "Médicament 药") for e in ("utf-8", "utf-8-sig", "utf-16", "utf-16-be", "utf-32")),
         ("cp1252", "Médicament 5 µg"),
-        ("cp1251", "Новый препарат"),
-        ("cp932", "新しい治療薬のグループ"),
     ],
 )
 def test_encodings(tiny, save, assert_tiny, encoding, label):
@@ -30,6 +63,15 @@ def test_encodings(tiny, save, assert_tiny, encoding, label):
     assert_tiny(trial)
     assert trial.labels[1] == label
     assert any(encoding in note for note in trial.source.notes) == encoding.startswith("cp")
+
+
+@pytest.mark.parametrize(
+    ("encoding", "label"), [("cp1251", "Новый препарат"), ("cp932", "実薬"), ("cp949", "신약")]
+)
+def test_another_code_page_is_a_question(tiny, save, asked, encoding, label):
+    path = save(tiny.to_csv(index=False).replace("Drug A", label).encode(encoding))
+    asked("encoding", path)
+    assert read_trial(path, encoding=encoding).labels[1] == label
 
 
 RESAVED = {
@@ -41,7 +83,7 @@ RESAVED = {
     "empty rows": lambda text: "\n" + text.replace("\n", "\n,,\n\n"),
     "empty columns": lambda text: "".join(f",{x},,\n" for x in text.replace(",", ",,").split("\n")),
     "declared separator": lambda text: "sep=;\n" + text.replace(",", ";"),
-    "whole lines in quotes": lambda text: "".join(f'"{x}"\n' for x in text.splitlines()),
+    "spaces before quotes": lambda text: re.sub(r",(\w[\w ]*)", r', "\1"', text),
     "Markdown": lambda text: text.replace(",", " | ").replace("arm\n", "arm\n--- | --- | ---\n"),
 }
 
@@ -78,8 +120,11 @@ def test_a_second_header_row_describes_the_columns(tiny, save, asked, assert_tin
 
 @pytest.mark.parametrize("index", [False, True])
 @pytest.mark.parametrize("title", ["", "The SAS System   12:01 Monday, March 4, 2024   1\n\n"])
-def test_aligned_text(tiny, save, assert_tiny, index, title):
-    trial = read_trial(save(title + tiny.to_string(index=index), "trial.txt"))
+def test_aligned_text(tiny, save, asked, assert_tiny, index, title):
+    assert_tiny(read_trial(save(title + tiny.replace("Drug A", "Drug").to_string(index=index))))
+    path = save(title + tiny.to_string(index=index), "trial.txt")
+    assert asked("separator", path).choices == ("aligned",)
+    trial = read_trial(path, separator="aligned")
     assert_tiny(trial)
     assert trial.labels == ("Placebo", "Drug A")
 
@@ -91,14 +136,21 @@ def test_aligned_labels_keep_their_words(tiny, save, assert_tiny, align, order):
     frame = tiny.replace(labels).rename(columns={"time": "time (days)"}).iloc[:, list(order)]
     columns = [[name, *map(str, cells)] for name, cells in frame.items()]
     padded = [[align(cell, max(map(len, column))) for cell in column] for column in columns]
-    trial = read_trial(save("".join(f"{' '.join(row)}\n" for row in zip(*padded, strict=True))))
+    text = "".join(f"{'  '.join(row)}\n" for row in zip(*padded, strict=True))
+    with pytest.raises(InputError, match="lines up all the way down"):
+        read_trial(save(text), separator="aligned")
+    trial = read_trial(
+        save(text.replace("e (", "e_(").replace(", 5 ", ",_5_")), separator="aligned"
+    )
     assert_tiny(trial)
-    assert (trial.labels, trial.time_unit) == (tuple(labels.values()), "days")
+    assert (trial.labels, trial.time_unit) == (("Usual care", "Medicament,_5_mg"), "days")
 
 
 def test_a_blank_in_aligned_text_stays_in_its_column(tiny, save, asked):
     text = tiny.assign(time=[1, "", *tiny.time[2:]], age=60).to_string(index=False)
-    assert "the time is missing in row 3" in str(asked("drop_missing", save(text)))
+    assert "the time is missing in row 3" in str(
+        asked("drop_missing", save(text), separator="aligned")
+    )
 
 
 @pytest.mark.parametrize("name", ["write_table.txt", "printed.txt"])
@@ -117,6 +169,7 @@ def test_spellings_of_a_missing_value(tiny, save, asked, mark):
     [
         ("1,1,0\n2,0,1\n", "no row of column names"),
         ("time,event,arm\n", "no patients"),
+        ('"time,event,arm"\n"1,1,0"\n', "just one column.* Text to Columns"),
         (" \n\n", "is empty"),
         ("time,event,arm\n1,1,0\n2,5,0,1\n3,1,1\n", "more cells than column names in row 3"),
         # Unquoted decimal commas or an unnamed last column must not pass for row names.

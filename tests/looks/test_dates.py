@@ -86,7 +86,11 @@ def test_the_date_of_entry_may_come_from_an_adsl():
         (ADTTE.assign(STARTDT=23376), {}, "day numbers"),
         (ADTTE.drop(columns="ADT").assign(STARTDT="01/02/2024"), {}, "date_order"),
         (ADTTE.drop(columns="ADT"), {}, "Name their unit"),
-        (ADTTE, {"time_unit": "weeks"}, "does not run from the date of entry"),
+        (
+            ADTTE.assign(AVAL=ADTTE.AVAL * 2, AVALU="DAYS"),
+            {},
+            "does not run from the date of entry",
+        ),
         (
             ADTTE.iloc[[0, 1, 4]].assign(
                 STARTDT=["2024-01-01", "2024-01-05", "2024-02-01"], AVAL=[10, 31, 30]

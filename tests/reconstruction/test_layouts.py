@@ -1,6 +1,8 @@
 """One small figure, in the files that other programs and their manuals lead people to make."""
 
+import json
 import shutil
+import tarfile
 import zipfile
 from pathlib import Path
 
@@ -155,6 +157,28 @@ def test_names_that_look_like_other_columns_are_kept(layout, names):
     assert ada.reconstruct_trial(path, n=(10, 10), control=names[0]).trial.labels == names
 
 
+def test_a_project_of_webplotdigitizer():
+    with tarfile.open("figure.tar", "w") as archive:
+        archive.add(saved("{}", "info.json"), "figure/info.json")
+        archive.add("wpd_project.json", "figure/wpd.json")
+    for path in ("wpd_project.json", "figure.tar"):
+        trial = ada.reconstruct_trial(path, n=(10, 10)).trial
+        assert (trial.labels, trial.n, trial.events) == (("Placebo", "Drug"), (10, 10), (6, 2))
+
+
+def test_a_project_with_no_points_or_no_axes():
+    project = json.loads(Path("wpd_project.json").read_text())
+    del project["datasetColl"][1]["data"][0]["value"]
+    for content, message in ((project, "Calibrate its axes"), ({"datasetColl": []}, "no points")):
+        with pytest.raises(ada.InputError, match=message):
+            ada.reconstruct_trial(saved(json.dumps(content), "own.json"), n=(10, 10))
+
+
+def test_commas_as_both_separator_and_decimal_mark():
+    with pytest.raises(ada.InputError, match="both the separator and the decimal mark"):
+        ada.reconstruct_trial("engauge_commas.csv", n=(10, 10))
+
+
 @pytest.mark.parametrize("kind", ["png", "jpg", "tif", "webp", "svg", "eps", "pdf", "docx"])
 @pytest.mark.parametrize("name", ["figure.{}", "figure.csv", "figure"])
 def test_a_picture_must_be_digitised_first(kind, name):
@@ -164,6 +188,7 @@ def test_a_picture_must_be_digitised_first(kind, name):
             archive.writestr("word/document.xml", "<document/>")
     else:
         Figure((1, 1)).savefig(path, format=kind)
+    is_plain_text = kind in ("svg", "eps") and not path.endswith(kind)
     for curves, at_risk in ((path, None), (["CON.csv", "EXP.csv"], path)):
-        with pytest.raises(ada.InputError, match="Digitise it first"):
+        with pytest.raises(ada.InputError, match="In figure" if is_plain_text else "Digitise it"):
             ada.reconstruct_trial(curves, at_risk, control="CON")

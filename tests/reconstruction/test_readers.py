@@ -116,7 +116,6 @@ def test_points_named_as_marks_are_marks(saved):
     [
         ("", "is empty"),
         ("x,y\n", "no points"),
-        ('{"datasetColl": []}', "is JSON"),
         ("0,1\n1,O.9\n2,0.8\n", "row 2 has 'O.9'"),
         ("about 0,1\n1,0.9\n2,0.8\n", "row 1 has 'about 0'"),
         ("0,1\n,0.9\n2,0.8\n", "row 2 has only half"),

@@ -182,7 +182,7 @@ def test_it_keeps_its_password_and_runs_nothing_of_the_users(browser, server):
 def test_a_bad_file_or_refused_strata_leave_no_current_result(browser, tmp_path):
     (large := tmp_path / "large.csv").write_bytes(bytes(51_000_000))
     (picture := tmp_path / "picture.csv").write_bytes(b"\x89PNG\r\n\x1a\n\0\0")
-    for file, words in ((large, "past the limit of 50 MB"), (picture, "picture.csv is")):
+    for file, words in ((large, "past the limit of 50 MB"), (picture, "Cannot read picture.csv")):
         browser.upload(file)
         expect(browser["data-message"].locator(".error")).to_contain_text(words)
         browser.expect_no_result(f"No result for {file.name}")

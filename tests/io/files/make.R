@@ -1,5 +1,5 @@
 # Writes the files that only R can: run `Rscript make.R` in this folder.
-# Each holds the ten patients of `tiny` in ../conftest.py.
+# All but zoned.rds hold the ten patients of `tiny` in ../conftest.py.
 # old.xls and open.ods hold them too, as the Python packages xlwt and odfpy write them.
 library(survival)
 library(haven)
@@ -50,3 +50,7 @@ mright$os <- Surv(time, factor(event * c(1, 2), 0:2, c("censored", "relapse", "d
 beside <- data.frame(time, event, arm, S = Surv(time, event))
 beside$code <- structure(letters[1:10], na_range = c("x", "z"))
 save(beside, from_zero, late, interval, mright, file = "surv.rda")
+
+midnight <- function(days) as.POSIXct(format(as.Date("2020-03-27") + days), tz = "Europe/Berlin")
+zoned <- data.frame(start = midnight(0), end = midnight(time[1:4]), event = 1, arm = 0:1)
+saveRDS(zoned, "zoned.rds")
