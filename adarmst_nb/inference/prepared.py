@@ -155,7 +155,7 @@ class Prepared:
             return []
         shortest = min(self._stratum_limits, key=self._stratum_limits.__getitem__)
         members = self.stratum == self.stratum_names.index(shortest)
-        why = "The allocation differs between the strata, so no comparison can go past that."
+        why = "The allocation differs between the strata, so this span cannot go past that."
         if self.is_allocation_even:
             why = self._remedy(int(np.bincount(self._patients[2][members]).min()))
         return [
