@@ -19,6 +19,7 @@ _MOST_NUMBERED_CATEGORIES = 10
 _NOT_AT_BASELINE = (*names.AS_TREATED, "adt", "evntdesc", "cnsdtdsc", "srcdom", "srcvar", "srcseq")
 _REGIONS = {"EU", "ROW", "RoW", "APAC", "EMEA", "LATAM"}
 _NORTH_AMERICA = re.compile(r"(?i:n(orth)?\W* ?am|united states|canada)|^(USA?|Americas?)\b")
+_WITH_UNIT = re.compile(r"([-+]?[\d.,]*\d) ?([^\d\s.,]\S*)")
 _NO_ANSWER = re.compile(
     r"missing|unknown|refus|declin|\bnot? [a-z]+ed\b|not (done|appl|avail)|\bknow"
 )
@@ -66,6 +67,7 @@ def read_baseline(table: Table, name: str, decimal: str | None) -> pd.Series:
     if cells.dtype.kind in "iuf":
         return narrowed(to_numbers(cells, table, decimal))
     if not isinstance(cells.dtype, pd.CategoricalDtype):
+        cells = _without_their_unit(cells)
         numeric = [is_number(cell) for cell in cells.unique() if not is_unknown(cell)]
         if all(numeric) or sum(numeric) > _MOST_NUMBERED_CATEGORIES:
             return narrowed(to_numbers(cells, table, decimal))
@@ -90,6 +92,21 @@ def read_factor(table: Table, name: str, decimal: str | None) -> pd.Series:
 def order_column(table: Table, name: str) -> str | None:
     """ADaM puts the values of AGEGR1 in order with AGEGR1N."""
     return f"{name}N" if f"{name}N" in table.columns else None
+
+
+def _without_their_unit(cells: pd.Series) -> pd.Series:
+    """A measurement such as "70.5 kg". A few doses such as "5 mg" stay categories."""
+    parts = {
+        cell: _WITH_UNIT.fullmatch(text_of(cell)) for cell in cells.unique() if not is_unknown(cell)
+    }
+    units = {match and match[2].casefold() for match in parts.values()}
+    if (
+        len(units) != 1
+        or None in units
+        or len(parts) <= min(_MOST_NUMBERED_CATEGORIES, len(cells) / 2)
+    ):
+        return cells
+    return map_cells(cells, lambda cell: (match := parts.get(cell)) and match[1])
 
 
 def _has_north_america(table: Table, name: str) -> bool:

@@ -28,7 +28,7 @@ UNCALCULATED = "#UNCALCULATED!"
 _MISSING_OR_UNKNOWN = MISSING_MARKS | UNKNOWN_WORDS
 _INVISIBLE = re.compile(r"\x1b\[[\d;]*m|[\x00-\x08\x0e-\x1f\x7f\u200b\u200e\u200f\ufeff]")
 #: Three digits after a comma may be thousands, so such a number is left as it is written.
-_NUMBER = re.compile(r"[-+]?[0-9]+(\.[0-9]+(e[-+][0-9]{1,3})?|,[0-9]{1,2})?")
+_NUMBER = re.compile(r"[-+]?[0-9]+((\.[0-9]+)?(e[-+][0-9]{1,3})?|,[0-9]{1,2})")
 
 
 def text_of(cell: object) -> str:

@@ -29,6 +29,11 @@ _OF_RESPONDERS = re.compile(
     r"\b(i?dor|doc?r|durresp)(inv|irc|bicr)?\b|\b(response|remission) duration"
     r"|\bduration (of )?(\w+ ){0,3}(response|remission|cr|clinical benefit)\b|\bresponders\b"
 )
+_GOOD_EVENT = re.compile(
+    r"\b(time|days|weeks|months) to (?!(\w+ )*(loss|failure|relapse|death)\b)(\w+ ){0,3}"
+    r"(?P<event>response|remission|recovery|discharge|healing|resolution|improvement|eradication"
+    r"|cure|clearance|pregnancy|engraftment|extubation)\b"
+)
 _PLAIN = {
     word
     for name in (*names.TIME, *names.EVENT, *names.STATUS, *names.START, *names.END)
@@ -38,10 +43,24 @@ _PLAIN = {
 
 def is_of_responders(table: Table, roles: Roles) -> bool:
     """Whether the endpoint is one that only patients who responded have."""
+    return any(map(_OF_RESPONDERS.search, _titles(table, roles)))
+
+
+def caution_on_a_good_event(table: Table, roles: Roles) -> None:
+    """Only its name can show that an event is one to hope for, and a name may mislead."""
+    for match in filter(None, map(_GOOD_EVENT.search, _titles(table, roles))):
+        table.caution(
+            f"The answer takes a longer time to the event as better. If {match['event']} is a good "
+            "event, then benefit and harm are the other way round."
+        )
+        return
+
+
+def _titles(table: Table, roles: Roles) -> list[str]:
+    """All that the file calls the endpoint, in lower-case words."""
     headings = [table.heading(name) for name in filter(None, [*roles.time, roles.event])]
     titles = filter(None, (_only_value(table, usual) for usual in names.ENDPOINT))
-    texts = [" ".join(names.words_of(text.replace("DoR", "DOR"))) for text in (*headings, *titles)]
-    return any(map(_OF_RESPONDERS.search, texts))
+    return [" ".join(names.words_of(text.replace("DoR", "DOR"))) for text in (*headings, *titles)]
 
 
 def endpoint_of(table: Table, roles: Roles, events: pd.Series) -> str | None:

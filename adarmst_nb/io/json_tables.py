@@ -9,6 +9,7 @@ import pandas as pd
 
 from adarmst_nb.core import limits
 from adarmst_nb.core.errors import InputError
+from adarmst_nb.io.cells import label_key
 from adarmst_nb.io.options import Dialect
 from adarmst_nb.io.table import Table, counted
 from adarmst_nb.io.text import decode
@@ -57,7 +58,7 @@ def _data_sets(document: dict[str, Any], later: list[Any]) -> Iterator[tuple[str
 def _table(about: dict[str, Any], columns: list[dict[str, Any]], rows: list[Any]) -> Table:
     """A row is a list of values, or on a line of its own perhaps a record."""
     limits.check_shape(len(rows), len(columns))
-    if str(len(rows)) != str(about.get("records") or len(rows)):
+    if label_key(about.get("records") or len(rows)) != str(len(rows)):
         raise InputError(
             f"The file has {counted(len(rows), 'row')}, but states {about['records']}. It may be "
             "cut off: export it again."

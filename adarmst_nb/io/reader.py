@@ -16,7 +16,7 @@ from adarmst_nb.io.baselines import find_baselines, read_baseline, read_factor
 from adarmst_nb.io.calendars import calendar_in, entry_column
 from adarmst_nb.io.competing import caution_on_competing_events
 from adarmst_nb.io.dates import DATE_ORDERS
-from adarmst_nb.io.endpoint import endpoint_of, is_of_responders
+from adarmst_nb.io.endpoint import caution_on_a_good_event, endpoint_of, is_of_responders
 from adarmst_nb.io.entry import refuse_delayed_entry, refuse_other_censoring
 from adarmst_nb.io.events import check_against_marks, events_by_marks, read_events
 from adarmst_nb.io.options import ROLES, Dialect
@@ -155,6 +155,7 @@ def trial_in(
     if not responders_only:
         itt.check_origin(table, time, given.date_order)
     selection.note_unused_flags(table)
+    caution_on_a_good_event(table, roles)
     caution_on_competing_events(table, roles.time[-1], roles.event, had_event)
     labels = order_arms(patients["arm"].unique(), control)
     trial = Trial(

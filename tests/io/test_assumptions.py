@@ -121,6 +121,14 @@ def test_deaths_in_another_column(inputs, tiny):
     assert "a death for 3 censored patients" in notes(tiny.assign(CNSDTDSC=reasons))
 
 
+@pytest.mark.parametrize(
+    ("title", "is_good"),
+    [("Time to Sustained Recovery", True), ("Time to loss of response", False), ("OS", False)],
+)
+def test_an_event_to_hope_for_is_named(tiny, title, is_good):
+    assert ("the other way round" in notes(tiny.assign(PARAM=title))) is is_good
+
+
 def test_weights_are_a_question(inputs, asked):
     path = inputs / "weighted.csv"
     assert "iptw may hold weights" in str(asked("ignore", path))

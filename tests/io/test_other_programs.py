@@ -111,7 +111,7 @@ def test_a_number_that_is_labelled_as_no_answer(tiny, tmp_path, asked, label):
     assert "age is missing in row 1." in str(asked("drop_missing", path, covariates="age"))
 
 
-@pytest.mark.parametrize("style", ["{:.2f}", "{:.3f}", "{:.18e}", "{:02d}", "{:+.1f}"])
+@pytest.mark.parametrize("style", ["{:.2f}", "{:.3f}", "{:.18e}", "{:.0E}", "{:02d}", "{:+.1f}"])
 def test_a_code_is_its_value_however_it_is_written(tiny, save, asked, assert_tiny, style):
     frame = tiny.assign(event=tiny.event.map(style.format), arm=(tiny.index // 5).map(style.format))
     trial = read_trial(save(frame))

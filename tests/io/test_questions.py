@@ -65,6 +65,12 @@ def test_elsewhere_na_is_missing(tiny, save, asked, name, values):
     assert f"{name} is missing in row 2" in str(asked("drop_missing", path, strata=name))
 
 
+def test_a_unit_beside_each_measurement(tiny):
+    frame = tiny.assign(weight=[f"{60.5 + i} kg" for i in range(10)], dose=["5 mg", "10 mg"] * 5)
+    found = read_trial(frame, covariates=["weight", "dose"]).covariates
+    assert found.iloc[1].tolist() == [61.5, "10 mg"]
+
+
 def test_json_records(inputs):
     trial = read_trial(inputs / "records.json")
     assert (trial.n, trial.events) == ((5, 5), (3, 2))
