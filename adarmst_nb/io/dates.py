@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from datetime import date
+from itertools import filterfalse
 
 import numpy as np
 import pandas as pd
@@ -19,6 +20,7 @@ DATE_ORDERS = ("dmy", "mdy", "ymd")
 _SERIAL_DAYS = (10_000, 80_000)
 #: Databases write 1900-01-01 or 9999-12-31 for no date.
 _PLACEHOLDER = r"(1899|9999|2999|0001)\D|1900.01.01|.*\D(1899|1900|9999|2999)\b"
+_EPOCH = pd.Timestamp("1970-01-01")
 _EARLIEST, _LATEST = pd.Timestamp("1900-01-02"), pd.Timestamp("2119-01-01")
 #: pandas would complete "March 2020", so a date must have three fields. A clock may follow.
 _FULL_DATE = (
@@ -54,14 +56,10 @@ def is_day_number(cell: object) -> bool:
 
 def _serial_days(columns: Sequence[pd.Series]) -> list[pd.Series]:
     """Empty unless they all hold day numbers."""
-    if not all(map(is_day_number, filter(_is_known, columns[0].head(100)))):
+    if not all(map(is_day_number, filterfalse(is_unknown, columns[0].head(100)))):
         return []
     serials = [parse_numbers(column, "point") for column in columns]
     return serials if all(days.dropna().between(*_SERIAL_DAYS).all() for days in serials) else []
-
-
-def _is_known(cell: object) -> bool:
-    return not is_unknown(cell)
 
 
 def _days(table: Table, columns: Sequence[pd.Series], order: str | None) -> list[pd.Series]:
@@ -71,7 +69,8 @@ def _days(table: Table, columns: Sequence[pd.Series], order: str | None) -> list
     orders = [order] if order else DATE_ORDERS
     factors = [pd.factorize(column) for column in columns]
     by_column = [
-        _readings(c, pd.Series(f[1]), orders) for c, f in zip(columns, factors, strict=True)
+        _readings(column, pd.Series(cells), orders)
+        for column, (_, cells) in zip(columns, factors, strict=True)
     ]
     faults = np.isinf(pd.concat(by_column)).sum()
     best, possible = faults.idxmin(), list(faults.index[faults == 0])
@@ -121,9 +120,7 @@ def _readings(column: pd.Series, distinct: pd.Series, orders: Sequence[str]) -> 
         dates = _parsed(written.where(first.notna()), order) if first.count() else usual
         # pandas takes the order for a preference, and leaves it where a date does not fit.
         field = {"dmy": dates.dt.day, "mdy": dates.dt.month, "ymd": dates.dt.year % 100}[order]
-        days = (dates.where(field == first, usual) - pd.Timestamp(0, unit="s")) / pd.Timedelta(
-            days=1
-        )
+        days = (dates.where(field == first, usual) - _EPOCH) / pd.Timedelta(days=1)
         readings[order] = days.mask(days.isna() & text.notna(), np.inf)
     return pd.DataFrame(readings)
 

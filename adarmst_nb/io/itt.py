@@ -14,6 +14,7 @@ from adarmst_nb.io.adsl import Subjects, column_meant
 from adarmst_nb.io.cells import identifiers, label_key, map_cells
 from adarmst_nb.io.dates import calendar_days
 from adarmst_nb.io.names import columns_called, parse
+from adarmst_nb.io.numerals import is_number
 from adarmst_nb.io.selection import marked_by
 from adarmst_nb.io.table import Table, counted, rows_named
 
@@ -25,28 +26,31 @@ def check_arm(table: Table, arm: str, adsl: Subjects | None, *, is_named: bool) 
     """Any arm but the planned one must be asked for by name."""
     is_actual = parse(arm).among(names.AS_TREATED)
     source = adsl if adsl and adsl.planned_arm else Subjects(table, "the data")
-    if (column := source.planned_arm) and (source is adsl or is_actual):
+    column = source.planned_arm
+    if column and (source is adsl or is_actual):
         planned = source.table.cells(column)
         planned = planned.loc[source.rows_for(table)] if source is adsl else planned
-        differs = _differs(table.cells(arm), planned)
+        differs = _differs(table.cells(arm), planned) & table.unrecorded().labels(arm).notna()
+        if not differs.any():
+            return
         problem = (
             f"{arm} differs from the planned arm, {column} of {source.name}, for "
             f"{counted(differs.sum(), 'patient')}."
-        ) * bool(differs.any())
+        )
         remedy = f"Correct {rows_named(differs.index[differs])}, or pass arm={column!r}."
-    else:
-        problem = f"{arm} is the actual treatment, and the data have no planned one." * is_actual
+    elif is_actual:
+        problem = f"{arm} is the actual treatment, and the data have no planned one."
         remedy = "Add the planned arm, or give a file that has it with adsl=."
-    if not problem:
-        _note_actual_treatment(table, arm)
-    elif not is_named:
+    else:
+        return
+    if not is_named:
         message = f"{problem} {remedy} To analyse by {arm} even so, pass arm={arm!r}."
         raise AmbiguousInputError(message, "arm", list(filter(None, [column, arm])))
-    elif re.fullmatch(r"trt\d*pn?", arm.casefold()):  # as planned, perhaps for a later period
+    if re.fullmatch(r"trt\d*pn?", arm.casefold()):  # as planned, perhaps for a later period
         table.note(problem)
-    else:
-        table.deviations["arm"] = "the planned treatment", arm
-        table.caution(f"Patients are analysed as treated. {problem} {_DEVIATION}")
+        return
+    table.deviations["arm"] = "the planned treatment", arm
+    table.caution(f"Patients are analysed as treated. {problem} {_DEVIATION}")
 
 
 def members_without_a_row(
@@ -111,8 +115,9 @@ def _dates_randomisation(name: str) -> bool:
     return parsed.is_start and parsed.stem.startswith("rand") and is_date
 
 
-def _note_actual_treatment(table: Table, arm: str) -> None:
-    if parse(arm).among(names.AS_TREATED):
+def note_actual_treatment(table: Table, arm: str) -> None:
+    """Say so where the treatment that patients had is not the one that was planned."""
+    if parse(arm).among(names.AS_TREATED) or "arm" in table.deviations:
         return
     # TRT02A goes with TRT02P.
     own = [re.sub(r"^(trt\d*)p", r"\1a", arm.casefold())] if arm.casefold()[:3] == "trt" else []
@@ -129,9 +134,8 @@ def _note_actual_treatment(table: Table, arm: str) -> None:
 def _differs(arms: pd.Series, planned: pd.Series) -> pd.Series:
     """By position. The planned arms may be spelt in another way, or coded."""
     ours, theirs = _keys(arms), _keys(planned).set_axis(arms.index)
-    if len(set(theirs) & set(ours) - {""}) < 2:
-        theirs = _commonest(ours, theirs)
-    return ours != theirs
+    is_shared = theirs.isin([label for label in ours.unique() if not is_number(label)])
+    return ours != theirs.where(is_shared, _commonest(ours, theirs))
 
 
 def _keys(cells: pd.Series) -> pd.Series:

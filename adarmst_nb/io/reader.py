@@ -89,7 +89,7 @@ def trial_in(
 ) -> Trial:
     """`file` has the name and the hash. The table is changed, and keeps a record of the reading."""
     questions = OpenQuestions()
-    attempt = questions.attempt
+    attempt, decimal = questions.attempt, given.dialect.decimal
     attempt(selection.drop_columns, table, given.ignore)
     if adsl:
         named = given.columns["arm"], given.population, given.entry
@@ -116,25 +116,23 @@ def trial_in(
         attempt(refuse_repeated_subjects, table, roles.arm)
 
     arms = control = times = time_unit = events = None
+    if roles.arm and has_its_rows:
+        attempt(itt.check_arm, table, roles.arm, adsl, is_named="arm" in chosen)
     if roles.arm:
         arms, control = select_arms(table, roles.arm, given.control, given.treatment, questions)
     if roles.event or (roles.time and "event" not in questions):
         events = attempt(_events, table, roles, given.event_value)
     if time := attempt(_time_columns, table, roles, events, given.date_order):
         times, time_unit = _times(table, time, given, questions) if has_its_rows else (None, None)
-    baselines = {
-        n: attempt(read_baseline, table, n, given.dialect.decimal) for n in (*strata, *covariates)
-    }
-    subgroups = {name: attempt(read_factor, table, name, given.dialect.decimal) for name in factors}
+    baselines = {n: attempt(read_baseline, table, n, decimal) for n in (*strata, *covariates)}
+    subgroups = {name: attempt(read_factor, table, name, decimal) for name in factors}
     attempt(ask_about_weights, table, used)
 
     if times is not None and events is not None:
         _refuse_blank_censoring(times, events)
     responders_only, absent = is_of_responders(table, roles), []
-    if has_its_rows and roles.arm and control is not None:
-        attempt(itt.check_arm, table, roles.arm, adsl, is_named="arm" in chosen)
-        if not responders_only:
-            absent = itt.members_without_a_row(table, roles.arm, with_a_row, subjects, flags)
+    if has_its_rows and roles.arm and control is not None and not responders_only:
+        absent = itt.members_without_a_row(table, roles.arm, with_a_row, subjects, flags)
     members = len(table.frame) + len(absent)
     if has_its_rows:
         status = table.labels(roles.event) if roles.event and events is None else events
@@ -154,6 +152,7 @@ def trial_in(
         table.deviations["the number of patients"] = members, len(patients)
     if not responders_only:
         itt.check_origin(table, time, given.date_order)
+    itt.note_actual_treatment(table, str(roles.arm))
     selection.note_unused_flags(table)
     caution_on_a_good_event(table, roles)
     caution_on_competing_events(table, roles.time[-1], roles.event, had_event)

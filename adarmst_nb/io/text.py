@@ -12,7 +12,7 @@ import pandas as pd
 from adarmst_nb.core import limits
 from adarmst_nb.core.errors import AmbiguousInputError, InputError, NoTableError
 from adarmst_nb.io.cells import flag_of
-from adarmst_nb.io.grid import SEARCHED_ROWS, Heading, find_heading, grid_of, table_of
+from adarmst_nb.io.grid import SEARCHED_ROWS, find_heading, grid_of, table_of
 from adarmst_nb.io.names import SUBJECT, parse
 from adarmst_nb.io.numerals import is_number
 from adarmst_nb.io.options import ALIGNED, DECIMAL_MARKS, SEPARATORS, Dialect, ask_for_encoding
@@ -109,21 +109,19 @@ def _separated(text: str, separator: str, decimal: str | None) -> Table:
     """The first rows are read as they were typed, to find the header, and the rest by pandas."""
     lines = text.count("\n") + (not text.endswith("\n"))
     rows = _first_rows(text, separator)
-    last_lines = text[-_SAMPLE_CHARACTERS:].split("\n")[-SEARCHED_ROWS:]
-    last_rows = split_rows("\n".join(last_lines).replace('"', ""), separator)
-    width = max(map(len, [*rows.values(), *(cells for _, cells in last_rows)]))
+    width = max(*map(len, rows.values()), *map(len, _last_rows(text, separator)), 0)
     limits.check_shape(lines - 1, width)  # the header is not counted
     heading = find_heading(top := grid_of(rows.items()))
-    patients = list(takewhile(any, islice(rows.values(), heading.last, None)))
     notes = []
-    if _has_row_names(rows[heading.header], patients):
+    if _has_row_names(*takewhile(any, islice(rows.values(), heading.header - 1, None))):
         for number in (heading.header, *heading.units):
             rows[number].insert(0, "")
         top = grid_of(rows.items())
         notes.append("The header is one name short, so the first column was read as row names.")
-    mark = (
-        DECIMAL_MARKS[decimal] if decimal else _evident_mark(top.loc[heading.last + 1 :], separator)
-    )
+    sample = top.loc[heading.last + 1 :]
+    mark = DECIMAL_MARKS[decimal] if decimal else _evident_mark(sample, separator)
+    as_typed = _kept_as_typed(top.loc[heading.header], sample, mark)
+    named = len(rows[heading.header])
     try:
         # In a long column, numbers may end up among text, as they do in a workbook.
         with warnings.catch_warnings(action="ignore", category=pd.errors.DtypeWarning):
@@ -131,7 +129,7 @@ def _separated(text: str, separator: str, decimal: str | None) -> Table:
                 io.BytesIO(text.encode()),
                 sep=r"\s+" if separator == SPACES else separator,
                 names=range(width),
-                dtype=dict.fromkeys(_kept_as_typed(top, heading, mark), str),
+                dtype=dict.fromkeys(as_typed, str),
                 decimal=mark,
                 skiprows=heading.last,
                 skip_blank_lines=False,
@@ -140,20 +138,15 @@ def _separated(text: str, separator: str, decimal: str | None) -> Table:
                 na_values=[""],
             )
     except pd.errors.ParserError as error:
-        _check_rows(text, separator, len(rows[heading.header]), range(heading.last + 1, 2**62))
+        _check_rows(text, separator, named, range(heading.last + 1, lines + 1))
         raise _misquoted(max(number for number, _ in split_rows(text, separator))) from error
     body.index += heading.last + 1
     table = table_of(top, heading, body)
     # pandas fills a short row with blanks, and lets a stray quotation mark swallow rows.
-    named = len(rows[heading.header])
-    has_every_line = heading.last + len(body) == lines
-    kept = body.loc[table.frame.index] if len(body) > len(table.frame) else body
-    if (
-        not has_every_line
-        or kept[named - 1].isna().any()
-        or kept.loc[:, named:].notna().any(axis=None)
-    ):
-        notes += _check_rows(text, separator, named, table.frame.index)
+    patients = body.loc[table.frame.index] if len(body) > len(table.frame) else body
+    may_be_ragged = patients[named - 1].hasnans or patients.loc[:, named:].count().any()
+    if may_be_ragged or heading.last + len(body) != lines:
+        notes += _check_rows(text, separator, named, patients.index)
     table.notes += notes
     return table
 
@@ -188,6 +181,12 @@ def _first_rows(text: str, separator: str) -> dict[int, list[str]]:
     return dict(islice(split_rows(text[:_SAMPLE_CHARACTERS], separator), SEARCHED_ROWS))
 
 
+def _last_rows(text: str, separator: str) -> list[list[str]]:
+    """A note there may have more cells than the table. The first may start within quotes."""
+    lines = text[-_SAMPLE_CHARACTERS:].replace('"', "").split("\n")[-SEARCHED_ROWS:]
+    return [line.split(None if separator == SPACES else separator) for line in lines]
+
+
 def _evident_mark(patients: pd.DataFrame, separator: str) -> str:
     """The decimal mark: a point beside commas, or else the one that cannot part thousands here."""
     cells = map(str, patients.to_numpy().ravel())
@@ -195,14 +194,14 @@ def _evident_mark(patients: pd.DataFrame, separator: str) -> str:
     return "." if separator == "," else shown.pop() if len(shown) == 1 else _NO_MARK
 
 
-def _kept_as_typed(top: pd.DataFrame, heading: Heading, mark: str) -> list[int]:
+def _kept_as_typed(header: pd.Series, sample: pd.DataFrame, mark: str) -> list[int]:
     """The columns that pandas might take for numbers or flags, though they are no plain numbers.
 
     A patient's 007 or 1.10 is no plain number.
     """
     kept = []
-    for column, cells in top.loc[heading.last + 1 :].items():
-        is_subject = parse(str(top.at[heading.header, column])).among(SUBJECT)
+    for column, cells in sample.items():
+        is_subject = parse(str(header[column])).among(SUBJECT)
         pattern = "0|[1-9][0-9]{0,14}" if is_subject else f"-?[0-9]{{1,15}}([{mark}][0-9]+)?"
         unusual = [cell for cell in cells.dropna().unique() if not re.fullmatch(pattern, cell)]
         if any(is_number(cell) or flag_of(cell) is not None for cell in unusual):
@@ -210,7 +209,7 @@ def _kept_as_typed(top: pd.DataFrame, heading: Heading, mark: str) -> list[int]:
     return kept
 
 
-def _has_row_names(header: list[str], rows: list[list[str]]) -> bool:
+def _has_row_names(header: list[str], *rows: list[str]) -> bool:
     """R's write.table starts each row with a name, and gives that column no heading."""
     first = [row[0] for row in rows if len(row) == len(header) + 1 and row[0] and row[-1]]
     if len(first) <= len(rows) / 2:  # the rest may be notes

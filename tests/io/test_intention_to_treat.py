@@ -46,6 +46,14 @@ def test_an_arm_of_any_name_is_held_against_adsl(asked, name):
     assert read_trial(coded, adsl=ADSL).source.cautions == ()
 
 
+def test_swapped_labels_and_a_slip_in_a_third_arm(asked):
+    frame, adsl = pd.read_csv(AS_TREATED).drop(columns="TRTA"), pd.read_csv(ADSL)
+    asked("arm", frame.assign(TRTP=adsl.TRT01P.map({"Placebo": "D", "Drug": "Placebo"})), adsl=adsl)
+    adsl.loc[250:, "TRT01P"] = "High"
+    slipped = frame.assign(TRTP=adsl.TRT01P.mask(adsl.index == 200, "High"))
+    assert "Correct row 201" in str(asked("arm", slipped, adsl=adsl, treatment="Drug"))
+
+
 def test_members_with_no_row_stop_a_planned_analysis(plan):
     absent = set(pd.read_csv(ADSL).USUBJID) - set(pd.read_csv(ROWS_MISSING).USUBJID)
     with pytest.raises(InputError, match="no row of this endpoint for 50 patients") as caught:

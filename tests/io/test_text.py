@@ -98,6 +98,8 @@ def test_resaved_text(tiny, save, assert_tiny, resave):
     [
         ("Trial 12, cut 2024-01-01, final, v2\n\n", "", "row 1, above"),
         ("Study:,ABC-1\nEndpoint:,OS\n", "", "rows 1, 2, above"),
+        ('Tumours over 2" across\n', "", "row 1, above"),
+        ('"A title\non two lines", "final\ndata"\n', "", "row 1, above"),
         ("Outcome,,Group\n", "", "row 1, above"),
         ("", "Total,6,\n", "row 12, below"),
         ("", "\nSource: registry, 2024\n* 1 = event\n", "rows 13, 14, below"),
