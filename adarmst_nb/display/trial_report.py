@@ -9,7 +9,7 @@ from adarmst_nb.analysis.outcome import Analysis
 from adarmst_nb.analysis.verdict_text import CAUTION
 from adarmst_nb.core import formatting as fmt
 from adarmst_nb.core.comparison import Comparison, comparison_key, comparison_rows, method_notes
-from adarmst_nb.core.reading import has_few_events, trial_notes, trial_rows
+from adarmst_nb.core.reading import RESPONDERS_ONLY, has_few_events, trial_notes, trial_rows
 from adarmst_nb.core.results import (
     RMST_DIFFERENCE,
     AdaptiveResult,
@@ -49,7 +49,8 @@ def answer(analysis: Analysis) -> Block:
     """The verdict's opening, with what must be read beside it."""
     block = answer_box([analysis.verdict.opening])
     for caution in trial_notes(analysis.result.trial):
-        block += paragraph(caution, style="caution")
+        if caution != RESPONDERS_ONLY:  # with which the opening starts
+            block += paragraph(caution, style="caution")
     status = analysis.plan_status()
     return block + paragraph(*status, style="caution" if analysis.deviations else "")
 

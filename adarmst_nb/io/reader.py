@@ -149,7 +149,7 @@ def trial_in(
     baseline = pd.DataFrame(baselines, index=patients.index)
     had_event = patients["event"].astype(bool)
     if len(patients) < members:
-        table.deviations["the number of patients"] = members, len(patients)
+        table.deviations["the number of patients"] = f"all {members:,} members", len(patients)
     if not responders_only:
         itt.check_origin(table, time, given.date_order)
     itt.note_actual_treatment(table, str(roles.arm))

@@ -60,14 +60,14 @@ def test_members_with_no_row_stop_a_planned_analysis(plan):
         ada.analyze_efficacy(ROWS_MISSING, plan, adsl=ADSL)
     assert all(subject in str(caught.value) for subject in absent)
     efficacy = ada.analyze_efficacy(ROWS_MISSING, plan, adsl=ADSL, drop_missing=True)
-    assert efficacy.deviations == {"the number of patients": (300, 250)}
+    assert efficacy.deviations == {"the number of patients": ("all 300 members", 250)}
     assert "exactly" not in repr(efficacy)
 
 
 def test_a_single_plan_calls_it_a_deviation_too():
     plan = ada.analysis_plan(method="logrank", time_unit="days")
     analysis = ada.analyze(ROWS_MISSING, plan=plan, adsl=ADSL, drop_missing=True)
-    assert analysis.deviations == {"the number of patients": (300, 250)}
+    assert analysis.deviations == {"the number of patients": ("all 300 members", 250)}
     assert "deviation from intention to treat" in display.section(analysis, "answer").html
 
 
@@ -113,7 +113,8 @@ def test_the_first_sentence_says_that_only_responders_are_compared(options):
     analysis = ada.analyze(RESPONDERS, **options)
     first = "Only responders are compared, so this is no randomised comparison."
     assert analysis.verdict.opening.startswith(f"{first} Among them, ")
-    assert repr(analysis).count("Only responders") == 1
+    for text in (repr(analysis), display.section(analysis, "answer").html):
+        assert text.count("Only responders") == 1
 
 
 def test_a_study_says_so_in_its_first_sentence():

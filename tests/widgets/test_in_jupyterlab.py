@@ -190,8 +190,11 @@ def test_a_bad_file_or_refused_strata_leave_no_current_result(browser, tmp_path)
 
     patients = scenario_of("ph").sample(60, rng=1).to_frame()
     patients["site"] = 2 * patients["arm"] + patients.index % 2
+    patients["iptw"] = 1 + patients.index % 3
     patients.to_csv(file := tmp_path / "sites.csv", index=False)
     browser.upload(file)
+    expect(browser["data-message"]).to_contain_text("iptw may hold weights")
+    browser.tick("ignore", "iptw")
     browser.tick("strata", "site")
     expect(browser["data-message"].locator(".error")).to_contain_text("One arm is empty")
     browser.expect_no_result("the Data tab says why")
