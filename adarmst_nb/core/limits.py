@@ -12,7 +12,20 @@ MAX_CELLS = 50_000_000
 #: Bootstrap resamples, or null draws, in one analysis.
 MAX_RESAMPLES = 10_000_000
 
+#: A plan, a design, a study or a file of parameters, also with its aliases written out.
+MAX_SETTINGS_BYTES = 250_000
+#: Lists and mappings within each other.
+MAX_NESTING = 20
+
 _REMEDY = "Save the patients and columns that you need in a smaller file."
+
+
+def check_settings_size(subject: str, size: int) -> None:
+    if size > MAX_SETTINGS_BYTES:
+        raise LimitError(
+            f"{subject} is past the limit of {MAX_SETTINGS_BYTES / 1e3:g} kB for settings. Check "
+            "that it is the right file, or shorten its lists."
+        )
 
 
 def check_file_size(size: int) -> None:

@@ -1,128 +1,147 @@
-"""Settings in YAML, read as people mean them."""
+"""Settings in YAML 1.2. ruamel.yaml is loaded on first use, since most commands read none."""
 
+import io
 import re
 from collections.abc import Collection, Mapping
 from itertools import pairwise
 from typing import Any
 
-import yaml
-
-from adarmst_nb.core import spelling
-from adarmst_nb.core.errors import InputError, listing, unknown
+from adarmst_nb.core import limits, spelling
+from adarmst_nb.core.errors import InputError, LimitError, listing, unknown
 from adarmst_nb.core.files import PathLike, replacing, user_path
 from adarmst_nb.core.plain import plain
 
-_MAX_BYTES = 1_000_000
-_MAX_ALIASES = 20
+_TAG = "tag:yaml.org,2002:"
+#: Labels and dates that stay as they were typed, though YAML has a type for them: 08, 2024-01-31.
+_KEPT_AS_TEXT = re.compile(r"[-+]?(0[\d_]|\.?_)[\d_]*|[-+]?0[box]\w+|\d{4}-\d\d?-\d.*|=")
+#: Text that this reader or papermill's, which follows YAML 1.1, could take for something else.
+#: So is long text, which ruamel.yaml would otherwise fold even in a name.
+_QUOTED = re.compile(r"(?i)none|yes|no|on|off|[-+\d:._]+|[?:].*|.{90,}")
 
 
-class _Loader(yaml.SafeLoader):
-    """YAML 1.1 would read 1e-3 as text, `no` as false and 010 as 8, and lose a repeated key."""
+def parse_yaml(text: str | bytes, subject: str) -> Any:
+    from ruamel.yaml import YAML, YAMLError, composer, error
 
-    yaml_implicit_resolvers: dict[Any, Any] = {}  # noqa: RUF012
+    limits.check_settings_size(subject, len(text))
+    yaml = YAML(typ="safe", pure=True)
+    yaml.max_depth = limits.MAX_NESTING
+    try:
+        if (root := yaml.compose(text)) is None:
+            return None
+        _inspect(root, subject)
+        return yaml.constructor.construct_document(root)
+    except composer.MaxDepthExceededError as fault:
+        raise _too_deep(f"{subject}, at line {fault.problem_mark.line + 1},") from None
+    except error.MarkedYAMLError as fault:
+        line = f" at line {fault.problem_mark.line + 1}" if fault.problem_mark else ""
+        raise InputError(
+            f"{subject} is not valid YAML{line}: {fault.problem}. Correct it."
+        ) from None
+    except YAMLError:
+        raise InputError(f"{subject} is not YAML text. Save it as plain text in UTF-8.") from None
+    except InputError:
+        raise
+    except Exception as fault:  # Python's own, as for `!!int ten`
+        raise InputError(
+            f"{subject} is not valid YAML: {str(fault)[:100]}. Correct that value, or its tag."
+        ) from None
 
-    def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> dict[Any, Any]:
-        keys = [key.value for key, _ in node.value]
-        for i, (key, _) in enumerate(node.value):
-            if key.value in keys[:i]:
-                raise yaml.MarkedYAMLError(
-                    None, None, f"{key.value} is given twice", key.start_mark
-                )
-        _check_spelling(node)
-        return super().construct_mapping(node, deep)
+
+def _inspect(root: Any, subject: str) -> None:
+    """Visit each node as often as aliases repeat it, before any of them becomes a value."""
+    waiting, size = [(root, 1)], 0
+    while waiting:
+        node, depth = waiting.pop()
+        place, kind = f"{subject}, at line {node.start_mark.line + 1},", node.tag.removeprefix(_TAG)
+        size += len(node.value)
+        limits.check_settings_size(f"With its aliases written out, {subject}", size)
+        if depth > limits.MAX_NESTING:
+            raise _too_deep(place)
+        if node.id == "scalar" and _KEPT_AS_TEXT.fullmatch(node.value):
+            node.tag = f"{_TAG}str"
+        elif kind not in ("map", "seq", "merge", "str", "int", "float", "bool", "null"):
+            raise InputError(f"{place} has the tag {kind}, which no setting takes. Leave it out.")
+        elif node.value == "None" and not node.style:
+            node.tag = f"{_TAG}null"
+        elif node.id == "sequence":
+            waiting += [(item, depth + 1) for item in node.value]
+        elif node.id == "mapping":
+            if any(key.id != "scalar" for key, _ in node.value):
+                raise InputError(f"{place} has a name in brackets. Write it as `name: value`.")
+            _check_spelling(node.value)
+            waiting += [(item, depth + 1) for pair in node.value for item in pair]
 
 
-def _check_spelling(mapping: yaml.MappingNode) -> None:
+def _too_deep(place: str) -> LimitError:
+    return LimitError(
+        f"{place} is nested past the limit of {limits.MAX_NESTING} levels. Check its brackets, and "
+        "that no alias lies inside what it names."
+    )
+
+
+def _check_spelling(pairs: list[tuple[Any, Any]]) -> None:
     """Once it is parsed, [2,500] cannot be told from [2, 500], nor 1.000 from 1."""
-    for key, value in mapping.value:
-        is_list = isinstance(value, yaml.SequenceNode)
+    for key, value in pairs:
+        is_list = value.id == "sequence"
         check = spelling.check_numbers if is_list and value.flow_style else spelling.check_value
-        check(_as_typed([key]), _as_typed(value.value if is_list else [value]))
+        check(key.value, _as_typed(value.value if is_list else [value]))
     # To YAML, {shape: 1,5} has a key 5 with no value.
-    for (key, value), (next_key, next_value) in pairwise(mapping.value):
+    for (key, value), (next_key, next_value) in pairwise(pairs):
         text = _as_typed([value, next_key])
         if next_value.value == "" and re.fullmatch(r"[-+\d.]+,\d\S*", text):
-            raise spelling.misread(_as_typed([key]), text)
+            raise spelling.misread(key.value, text)
 
 
-def _as_typed(nodes: list[yaml.Node]) -> str:
+def _as_typed(nodes: list[Any]) -> str:
     """With a space after a comma only if the file has one, and _ for what is quoted or nested."""
     text, end = "", None
     for node in nodes:
         if end is not None:
             text += "," if node.start_mark.index == end + 1 else ", "
-        text += node.value if isinstance(node, yaml.ScalarNode) and not node.style else "_"
+        text += node.value[:100] if node.id == "scalar" and not node.style else "_"
         end = node.end_mark.index
     return text
-
-
-class _Dumper(yaml.SafeDumper):
-    """Quotes any text that either reading would take for something else."""
-
-
-for _tag, _pattern in {
-    "null": r"~|null|Null|NULL|None|",
-    "bool": r"true|True|TRUE|false|False|FALSE",
-    "int": r"[-+]?(0|[1-9][0-9_]*)",
-    "float": r"[-+]?((\d+\.\d*|\.\d+)([eE][-+]?\d+)?|\d+[eE][-+]?\d+|\.inf)",
-    "merge": r"<<",
-}.items():
-    for _kind in (_Loader, _Dumper):
-        _kind.add_implicit_resolver(f"tag:yaml.org,2002:{_tag}", re.compile(f"({_pattern})$"), None)
-
-
-def parse_yaml(text: str | bytes, subject: str) -> Any:
-    try:
-        # Aliases of aliases grow exponentially.
-        if sum(isinstance(token, yaml.AliasToken) for token in yaml.scan(text)) > _MAX_ALIASES:
-            raise InputError(f"{subject} has over {_MAX_ALIASES} aliases. Write the values out.")
-        return yaml.load(text, _Loader)
-    except yaml.MarkedYAMLError as error:
-        line = f" at line {error.problem_mark.line + 1}" if error.problem_mark else ""
-        raise InputError(
-            f"{subject} is not valid YAML{line}: {error.problem}. Correct it."
-        ) from None
-    except (yaml.YAMLError, RecursionError):
-        raise InputError(f"{subject} is not YAML text. Save it as plain text in UTF-8.") from None
 
 
 def as_yaml(value: Any) -> Any:
     """The list or the mapping that text in brackets spells."""
     is_bracketed = isinstance(value, str) and value.lstrip().startswith(("[", "{"))
-    return parse_yaml(value, repr(value)) if is_bracketed else value
+    return parse_yaml(value, repr(value[:60])) if is_bracketed else value
 
 
 def read_yaml(path: PathLike) -> dict[str, Any]:
     """The file's settings, by name."""
     try:
         with user_path(path).open("rb") as file:
-            content = file.read(_MAX_BYTES + 1)
+            content = file.read(limits.MAX_SETTINGS_BYTES + 1)
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}. Check the name.") from None
-    if len(content) > _MAX_BYTES:
-        raise InputError(f"{path} is over 1 MB, so it is no file of settings. Check the name.")
     settings = parse_yaml(content, str(path))
     if not isinstance(settings, dict):
         raise InputError(f"{path} holds no settings. Write one on each line, as `name: value`.")
     return settings
 
 
-def yaml_text(settings: Mapping[str, Any]) -> str:
-    """A line for each setting."""
-    return "".join(_entry(name, value) for name, value in plain(settings).items())
-
-
-def _entry(name: str, value: Any) -> str:
-    inline = None if isinstance(value, list | dict) else False
-    # PyYAML's own unicode output loses characters that it takes for line ends.
-    is_printable = "\\" not in repr(value)
-    options: dict[str, Any] = {"sort_keys": False, "allow_unicode": is_printable, "width": 96}
-    return yaml.dump({name: value}, None, _Dumper, default_flow_style=inline, **options)
-
-
 def write_yaml(settings: Mapping[str, Any], path: PathLike, comment: str) -> None:
+    from ruamel.yaml import YAML, emitter
+
+    class Emitter(emitter.Emitter):
+        def choose_scalar_style(self) -> Any:
+            if self.event.tag == f"{_TAG}str" and not self.event.value.isprintable():
+                return '"'
+            is_quoted = self.event.tag == f"{_TAG}str" and _QUOTED.fullmatch(self.event.value)
+            return super().choose_scalar_style() or ("'" if is_quoted else "")
+
+    yaml, text = YAML(typ="safe", pure=True), io.StringIO()
+    yaml.Emitter, yaml.width = Emitter, 96
+    yaml.representer.sort_base_mapping_type_on_output = False
+    for name, value in plain(settings).items():  # a line for each, and short lists within it
+        yaml.representer.default_flow_style = None if isinstance(value, list | dict) else False
+        yaml.dump({name: value}, text)
+    content = f"# {comment}\n{text.getvalue()}".encode()
+    limits.check_settings_size(str(path), len(content))  # or it could not be read again
     with replacing(path) as scratch:
-        scratch.write_text(f"# {comment}\n{yaml_text(settings)}", encoding="utf-8")
+        scratch.write_bytes(content)
 
 
 def check_keys(

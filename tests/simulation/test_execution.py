@@ -16,7 +16,7 @@ from commands import started
 from pytest import approx
 
 import adarmst_nb as ada
-from adarmst_nb.core.yaml_files import yaml_text
+from adarmst_nb.core.yaml_files import write_yaml
 from adarmst_nb.simulation import checkpoint as checkpoints
 
 STUDY = {
@@ -93,7 +93,7 @@ sys.exit(main())
 @pytest.mark.parametrize(("how", "status"), [(signal.SIGINT, 130), (signal.SIGKILL, -9)])
 def test_resuming_after_an_interruption(expected, tmp_path, how, status):
     file, checkpoint, table = tmp_path / "study.yaml", tmp_path / "saved", tmp_path / "out.csv"
-    file.write_text(yaml_text(STUDY | {"seed": 7}))
+    write_yaml(STUDY | {"seed": 7}, file, "A study")
     line = ["simulate", file, "--checkpoint", checkpoint, "--workers", "1", "-o", table]
     with started(sys.executable, "-c", INTERRUPTED.format(how=how), *line) as process:
         assert "Traceback" not in process.stderr.read()
