@@ -1,9 +1,8 @@
 """From a study as its team describes it to its hypotheses, each with every setting fixed."""
 
-import contextlib
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
-from fractions import Fraction
+from functools import partial
 from typing import Any
 
 from adarmst_nb.analysis.family import PlannedHypothesis
@@ -106,23 +105,17 @@ def _hypothesis(
     passes = own.get("passes") or {}
     if not isinstance(passes, Mapping):  # names alone share alike
         passes = dict.fromkeys(names := _named("passes", passes), 1 / len(names))
+    share = partial(checks.share, least=0)
     return PlannedHypothesis(
         name=name,
         endpoint=endpoint,
         treatment=treatment,
         control=_label("control", control),
         analysis=_analysis(layers),
-        weight=None if own.get("weight") is None else _share("weight", own["weight"]),
-        passes={_label("passes", k): _share("A share of passes", v) for k, v in passes.items()}
+        weight=None if own.get("weight") is None else share("weight", own["weight"]),
+        passes={_label("passes", k): share("A share of passes", v) for k, v in passes.items()}
         or None,
     )
-
-
-def _share(name: str, value: Any) -> float:
-    if isinstance(value, str):
-        with contextlib.suppress(ValueError, ZeroDivisionError):
-            value = float(Fraction(value))  # such as 1/3
-    return checks.number(name, value, least=0)
 
 
 def _analysis(layers: Sequence[Mapping[str, Any]]) -> dict[str, Any]:

@@ -3,7 +3,8 @@
 import math
 import secrets
 import sys
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
+from contextlib import suppress
 from numbers import Integral, Real
 from typing import Any, TypeAlias
 
@@ -31,10 +32,12 @@ def number(name: str, value: Any, *, least: float = -math.inf, above: float = -m
     return float(value)
 
 
-def numbers(name: str, values: Any, **bounds: float) -> tuple[float, ...]:
+def numbers(
+    name: str, values: Any, each: Callable[..., float] = number, **bounds: float
+) -> tuple[float, ...]:
     if isinstance(values, str | dict) or not isinstance(values, Iterable):
         raise InputError(f"{name} is {_shown(values)}. Give a list of numbers.{hint_for(values)}")
-    checked = tuple(number(f"A value of {name}", value, **bounds) for value in values)
+    checked = tuple(each(f"A value of {name}", value, **bounds) for value in values)
     if not checked:
         raise InputError(f"{name} is empty. Give at least one number.")
     return checked
@@ -54,6 +57,15 @@ def proportion(name: str, value: Any, example: float) -> float:
     if not 0 < number(name, value) < 1:
         raise InputError(f"{name} is {value}. Give a number between 0 and 1, such as {example}.")
     return float(value)
+
+
+def share(name: str, value: Any, **bounds: float) -> float:
+    """A number, which may be written as a fraction such as 1/3."""
+    if isinstance(value, str):
+        with suppress(ValueError, ZeroDivisionError):
+            above, below = value.split("/") if "/" in value else (value, 1)
+            value = float(above) / float(below)
+    return number(name, value, **bounds)
 
 
 def flag(name: str, value: Any) -> bool:

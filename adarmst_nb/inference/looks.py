@@ -33,6 +33,7 @@ class Looks:
         From the start of entry. The level is spent by the share of the final time.
     information : sequence of float
         Shares of the final events, ending in 1, for a design that has yet to find their number.
+        A share may be a fraction in text, such as "1/3".
     spending : {"obrien-fleming", "pocock", "hwang-shih-decani"}
     gamma : float, optional
         For Hwang-Shih-DeCani spending.
@@ -64,7 +65,7 @@ class Looks:
                 "of the information."
             )
         ((name, values),) = stated.items()
-        points: tuple[float, ...] = rising(f"The looks' {name}", values)
+        points = rising(f"The looks' {name}", values, are_shares=name == "information")
         if name == "events":
             if any(each % 1 for each in points):
                 raise InputError(

@@ -89,9 +89,10 @@ def normal_bound(information: tuple[float, ...], earlier: tuple[float, ...], alp
     return scipy.optimize.brentq(excess, _LOWEST_BOUND, alone, xtol=1e-9)
 
 
-def rising(name: str, values: Any) -> tuple[float, ...]:
+def rising(name: str, values: Any, *, are_shares: bool) -> tuple[float, ...]:
     """One for each look."""
-    checked = checks.numbers(name, np.ravel(values) if np.isscalar(values) else values, above=0)
+    listed = [values] if np.isscalar(values) else values
+    checked = checks.numbers(name, listed, checks.share if are_shares else checks.number, above=0)
     if len(checked) > MOST_LOOKS or (np.diff(checked) <= 0).any():
         raise InputError(
             f"{name} is [{', '.join(f'{each:g}' for each in checked)}]. Give up to {MOST_LOOKS} "
@@ -112,6 +113,7 @@ def spending_bounds(
     ----------
     information : sequence of float
         Each look's share of the final information, such as its share of the final events.
+        It may be a fraction in text, such as "1/3".
     alpha : float
         The one-sided level of the whole trial.
     spending : {"obrien-fleming", "pocock", "hwang-shih-decani"}
@@ -128,7 +130,7 @@ def spending_bounds(
     >>> ada.spending_bounds([0.5, 0.75, 1]).round(3).tolist()
     [2.963, 2.359, 2.014]
     """
-    shares = rising("information", information)
+    shares = rising("information", information, are_shares=True)
     if shares[-1] > 1:
         raise InputError(
             f"information ends at {shares[-1]:g}. Give shares of the final information, up to 1."

@@ -139,7 +139,9 @@ class Truth:
     def default_range(self) -> tuple[float, float]:
         if self.scenario.is_from_paper:
             return PAPER_RANGE
-        enough = self.at_risk(self.times).min(axis=(0, 1)) >= _FEW
+        at_risk = self.at_risk(self.times).min(axis=(0, 1))
+        # A few events among many patients come when hardly any of those have entered.
+        enough = at_risk >= min(_FEW, at_risk[0] / 2)
         return default_range(float(f"{self.times[enough][-1]:.3g}"))
 
     def refuse_past_end(self, subject: str, tau: float) -> None:
