@@ -1,30 +1,49 @@
 """The finished blocks of a study, from which it resumes. Each is saved whole or not at all."""
 
+import hashlib
+import json
 import logging
+import sqlite3
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
-from dataclasses import replace
-from typing import Any
+from contextlib import closing, contextmanager, suppress
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any, TypeAlias
 
 import numpy as np
 
+from adarmst_nb.core import checks
 from adarmst_nb.core.arrays import Floats
 from adarmst_nb.core.errors import InputError, listing
-from adarmst_nb.core.files import PathLike, check_outputs, is_file, user_path
+from adarmst_nb.core.files import PathLike, check_outputs, is_file, replacing, user_path
 from adarmst_nb.core.plain import plain
 from adarmst_nb.inference.rules import CURRENT_RULES, FIRST_RULES
-from adarmst_nb.simulation import checkpoint_file
-from adarmst_nb.simulation.checkpoint_file import LONG_WAIT, Blocks, Saved
 from adarmst_nb.simulation.paper_arms import PAPER_ARMS
 from adarmst_nb.simulation.scenario import Scenario
 
-CHECKPOINT_FORMAT = 5
+#: Records, by cell and first trial.
+Blocks: TypeAlias = dict[tuple[int, int], Floats]
+
+CHECKPOINT_FORMAT, _FIRST_WITH_CHECKSUMS = 5, 4
+_SCHEMA = """
+CREATE TABLE study (format_version INTEGER, settings TEXT, checksum BLOB);
+CREATE TABLE blocks (
+    cell INTEGER, first INTEGER, records BLOB, checksum BLOB, PRIMARY KEY (cell, first)
+);
+"""
 #: Marks a study in which any scenario with the paper's hazards has its range and grid.
 _BY_HAZARDS = "defaults_follow_hazards"
 _RULES = "rules"
-#: Seconds to wait for another program's lock, while the study can go on.
-_BRIEF_WAIT = 0.05
+#: Seconds to wait for another program's lock: while the study can go on, and when it cannot.
+_BRIEF_WAIT, _LONG_WAIT = 0.05, 30
 _LOG = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Saved:
+    version: int
+    settings: dict[str, Any]
+    blocks: Blocks
 
 
 def _from_format_1(saved: Saved) -> Saved:
@@ -86,7 +105,7 @@ class Checkpoint:
         return scenario
 
     def resume(self, settings: Mapping[str, Any]) -> Blocks:
-        """Start the file, or return its sound records."""
+        """Start the file, or return its records."""
         if self._saved is None:
             self._saved = Saved(CHECKPOINT_FORMAT, dict(settings), {})
             self._write(self._saved)
@@ -103,11 +122,6 @@ class Checkpoint:
                 f"The checkpoint {self._path} was made with other settings: see "
                 f"{listing(differing)}. Restore them, or name another checkpoint."
             )
-        if self._saved.is_damaged:
-            _LOG.warning(
-                "The checkpoint %s shows signs of damage. The trials in doubt are run again.",
-                self._path,
-            )
         if self.rules == FIRST_RULES:
             _LOG.warning(
                 "The checkpoint %s is from an earlier release, so its study keeps that release's "
@@ -121,31 +135,37 @@ class Checkpoint:
         """Yield what saves a block. While another program locks the file, blocks are held back."""
         assert self._saved
         check_outputs(self._path)
-        if self._saved.is_damaged or self._saved.version != CHECKPOINT_FORMAT:
+        if self._saved.version != CHECKPOINT_FORMAT:
             self._write(self._saved)  # a file never mixes two formats
         unsaved: Blocks = {}
 
         def save(cell: int, first: int, records: Floats) -> None:
             unsaved[cell, first] = records
-            if checkpoint_file.add(self._path, unsaved, _BRIEF_WAIT):
+            if _add(self._path, unsaved, _BRIEF_WAIT):
                 unsaved.clear()
 
         wait = _BRIEF_WAIT  # an interruption is not kept waiting
         try:
             yield save
-            wait = LONG_WAIT
+            wait = _LONG_WAIT
         finally:
-            if unsaved and not checkpoint_file.add(self._path, unsaved, wait):
+            if unsaved and not _add(self._path, unsaved, wait):
                 _LOG.warning(
                     "Another program has locked the checkpoint %s, so it lacks the last trials.",
                     self._path,
                 )
 
     def _write(self, saved: Saved) -> None:
-        checkpoint_file.write(self._path, CHECKPOINT_FORMAT, saved.settings, saved.blocks)
+        with replacing(self._path) as new, closing(sqlite3.connect(new)) as database, database:
+            database.execute("PRAGMA journal_mode = OFF")  # a scratch file needs none
+            database.executescript(_SCHEMA)
+            text = json.dumps(saved.settings)
+            row = CHECKPOINT_FORMAT, text, _checksum(text.encode())
+            database.execute("INSERT INTO study VALUES (?, ?, ?)", row)
+            _insert(database, saved.blocks)
 
     def _read(self) -> Saved:
-        saved = checkpoint_file.read(self._path, CHECKPOINT_FORMAT)
+        saved = _stored(self._path)
         for step in range(saved.version, CHECKPOINT_FORMAT):
             if step not in UPGRADES:
                 raise InputError(
@@ -155,3 +175,91 @@ class Checkpoint:
                 )
             saved = UPGRADES[step](saved)
         return saved
+
+
+def _stored(path: Path) -> Saved:
+    """SQLite checks its own structure, and the checksums cover the values."""
+    with _opened(path, _LONG_WAIT) as database:
+        database.text_factory = bytes
+        database.execute("BEGIN")  # another run may be adding to it
+        if database.execute("PRAGMA integrity_check(1)").fetchone() != (b"ok",):
+            raise _damaged(path, "it fails SQLite's integrity check")
+        version, *study = database.execute("SELECT * FROM study").fetchone() or (None,)
+        version = checks.format_version(f"The checkpoint {path}", version, CHECKPOINT_FORMAT)
+        rows = database.execute("SELECT * FROM blocks").fetchall()
+    with suppress(ValueError, TypeError, LookupError):
+        settings = json.loads(study[0])
+        blocks = {(cell, first): np.frombuffer(values, "<f8") for cell, first, values, *_ in rows}
+        saved = Saved(version, settings, blocks)
+        has_checksums = version >= _FIRST_WITH_CHECKSUMS
+        if has_checksums and all(row[-1] == _checksum(*row[:-1]) for row in (study, *rows)):
+            return saved
+        if not has_checksums and len(study) == 1 and _is_plausible(saved):
+            return saved
+    raise _damaged(path, "its settings or its trials are not as they were saved")
+
+
+def _is_plausible(saved: Saved) -> bool:
+    """All that can be asked without checksums: each block fits the study, and is not zeroed."""
+    settings, width = saved.settings, 5 if saved.version < 3 else 7
+    for (cell, first), values in saved.blocks.items():
+        records = values.reshape(-1, len(settings["methods"]), width)
+        if not (
+            cell in range(len(settings["scenarios"]) * len(settings["n"]))
+            and 0 <= first <= settings["n_trials"] - len(records)
+            and records.any(axis=-1).all()
+        ):
+            return False
+    has_arms = all({"control", "treatment"} <= set(each) for each in settings["scenarios"])
+    return has_arms and isinstance(settings["seed"], int)
+
+
+def _damaged(path: Path, cause: object) -> InputError:
+    return InputError(
+        f"The checkpoint {path} is damaged, or is another kind of file: {cause}. It is left as it "
+        "is. Restore it from a copy, or name a new file to run the study afresh."
+    )
+
+
+@contextmanager
+def _opened(path: Path, wait: float) -> Iterator[sqlite3.Connection]:
+    try:
+        with closing(sqlite3.connect(path, timeout=wait)) as database:
+            yield database
+    # SQLite's own messages can quote damaged text, which then fails to decode.
+    except (sqlite3.DatabaseError, UnicodeDecodeError) as error:
+        if _name_of(error) in ("CORRUPT", "NOTADB", "ERROR", ""):
+            raise _damaged(path, error) from None
+        remedy = "Close the program that holds it" if _name_of(error) == "BUSY" else "Name another"
+        raise InputError(f"Cannot use {path} as a checkpoint: {error}. {remedy}.") from None
+
+
+def _name_of(error: Exception) -> str:
+    """Such as BUSY, for SQLITE_BUSY_TIMEOUT."""
+    return getattr(error, "sqlite_errorname", "_").split("_")[1]
+
+
+def _add(path: Path, blocks: Blocks, wait: float) -> bool:
+    """False if the file was still locked after `wait` seconds."""
+    with _opened(path, wait) as database:
+        try:
+            with database:
+                _insert(database, blocks)
+        except sqlite3.OperationalError as error:
+            if _name_of(error) == "BUSY":
+                return False
+            raise
+    return True
+
+
+def _insert(database: sqlite3.Connection, blocks: Blocks) -> None:
+    for (cell, first), records in blocks.items():
+        row = cell, first, records.astype("<f8").tobytes()
+        database.execute(
+            "INSERT OR REPLACE INTO blocks VALUES (?, ?, ?, ?)", (*row, _checksum(*row))
+        )
+
+
+def _checksum(*values: object) -> bytes:
+    parts = (each if isinstance(each, bytes) else f"{each} ".encode() for each in values)
+    return hashlib.sha256(b"".join(parts)).digest()

@@ -27,9 +27,9 @@ def path(finished, tmp_path):
     return Path(shutil.copy(finished[0], tmp_path))
 
 
-def blocks_run(path, expected, study=STUDY):
+def blocks_run(path, expected):
     reported = []
-    resumed = ada.simulate(**study, checkpoint=path, progress=lambda *done: reported.append(done))
+    resumed = ada.simulate(**STUDY, checkpoint=path, progress=lambda *done: reported.append(done))
     pd.testing.assert_frame_equal(resumed.to_frame(), expected)
     return len(reported)
 
@@ -53,39 +53,42 @@ DAMAGE = {
     "zeroed records": zero_some_records,
     "a zeroed page": zero_a_page,
     "cut short": lambda path: path.write_bytes(path.read_bytes()[:-3000]),
+    "empty": lambda path: path.write_bytes(b""),
+    "a table of text": lambda path: path.write_text("n,power\n" * 99),
     "a short block": lambda path: change(path, "UPDATE blocks SET records = x'01' WHERE first = 0"),
     "no records": lambda path: change(path, "UPDATE blocks SET records = NULL WHERE first = 0"),
     "a moved block": lambda path: change(path, "UPDATE blocks SET first = 60 WHERE first = 50"),
 }
 
 
+def assert_refused_and_left_alone(path, study):
+    before = {each: each.read_bytes() for each in path.parent.iterdir()}
+    with pytest.raises(ada.InputError, match=r"is damaged.* Restore it from a copy, or name a new"):
+        ada.simulate(**study, checkpoint=path)
+    assert {each: each.read_bytes() for each in path.parent.iterdir()} == before
+
+
 @pytest.mark.parametrize("damage", DAMAGE)
-def test_only_the_damaged_trials_are_run_again(damage, path, finished, caplog):
+def test_a_damaged_checkpoint_is_refused(damage, path):
     DAMAGE[damage](path)
-    assert 0 < blocks_run(path, finished[1]) <= 3  # of six; a page may hold parts of three
-    assert "signs of damage" in caplog.text
-    caplog.clear()
-    assert (blocks_run(path, finished[1]), caplog.text) == (0, "")
+    assert_refused_and_left_alone(path, STUDY)
 
 
 @pytest.mark.parametrize("version", [1, 2, 3])
-@pytest.mark.parametrize("damage", ["zeroed records", "a short block", "no records"])
+@pytest.mark.parametrize("damage", ["zeroed records", "a short block", "no records", "cut short"])
 def test_damage_that_shows_without_a_checksum(version, damage, tmp_path):
     path = Path(shutil.copy(STORED / f"checkpoint_v{version}.sqlite", tmp_path))
     DAMAGE[damage](path)
-    assert blocks_run(path, ada.simulate(**KEPT, rng=1).to_frame(), KEPT) == 1
+    assert_refused_and_left_alone(path, KEPT)
 
 
 @pytest.mark.parametrize(
     "settings", ["substr(settings, 9)", "'[]'", "'{}'", "NULL", "CAST(x'ff' AS TEXT)"]
 )
-def test_damaged_settings_are_refused_and_left_alone(settings, path, tmp_path):
+def test_damaged_settings_are_refused(settings, path, tmp_path):
     for each in (path, Path(shutil.copy(STORED / "checkpoint_v1.sqlite", tmp_path))):
         change(each, f"UPDATE study SET settings = {settings}")
-        before = each.read_bytes()
-        with pytest.raises(ada.InputError, match=r"settings .* are damaged\. Delete it"):
-            ada.simulate(**STUDY, checkpoint=each)
-        assert each.read_bytes() == before
+        assert_refused_and_left_alone(each, STUDY)
 
 
 def test_an_altered_seed_is_not_adopted(path):

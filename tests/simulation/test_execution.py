@@ -120,7 +120,7 @@ def test_a_checkpoint_of_another_study_is_refused_and_left_alone(tmp_path):
 @pytest.mark.parametrize("content", ["", "time,event,arm\n" * 50])
 def test_a_file_that_is_no_checkpoint_is_left_alone(tmp_path, content):
     (path := tmp_path / "notes.txt").write_text(content)
-    with pytest.raises(ada.InputError, match="Name another file"):
+    with pytest.raises(ada.InputError, match="another kind of file"):
         ada.simulate("ph", 50, "logrank", n_trials=5, checkpoint=path)
     assert path.read_text() == content
 
