@@ -6,21 +6,41 @@ the number that happen turns Bonferroni's bound into the exact value (Owen, Maxi
 """
 
 import math
+from contextlib import suppress
 from functools import lru_cache
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+import scipy
 from scipy.special import ndtr, ndtri
 
 from adarmst_nb.core.arrays import Floats, Ints
+from adarmst_nb.core.errors import InputError
+from adarmst_nb.core.files import replacing
+from adarmst_nb.engine.jit import CACHE_FOLDER
 from adarmst_nb.inference.level import Level
-from adarmst_nb.inference.sobol import sobol_points
 
 #: Integration points, as a power of 2: for one analysis, and for each trial of a simulation.
 _PRECISE, _QUICK = 15, 9
 _EQUAL_Z = 1e-9
 # The draws of this many trials stay in the processor's cache.
 _AT_ONCE = 16
+# That bounds a file of points at 3 MB, and all of them together at 20 MB.
+_MOST_DIMENSIONS_KEPT = 11
+
+
+def sobol_points(dimension: int, precision: int) -> Floats:
+    """They are kept on disk, since loading scipy.stats for them is a third of a command's time."""
+    path = Path(CACHE_FOLDER, f"sobol-{scipy.__version__}-{dimension}-{precision}.npz")
+    # The archive has a checksum, and a damaged one can raise any error at all.
+    with suppress(Exception), path.open("rb") as file, np.load(file) as kept:
+        return kept["points"]
+    points = scipy.stats.qmc.Sobol(dimension, rng=0).random_base2(precision)
+    if dimension <= _MOST_DIMENSIONS_KEPT:
+        with suppress(InputError, OSError), replacing(path) as scratch, scratch.open("wb") as new:
+            np.savez(new, points=points)
+    return points
 
 
 @lru_cache(maxsize=8)

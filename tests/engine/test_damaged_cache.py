@@ -7,7 +7,7 @@ from pytest import approx
 from scipy.stats import qmc
 
 import adarmst_nb as ada
-from adarmst_nb.inference import sobol
+from adarmst_nb.inference import gaussian_maximum
 
 DAMAGE = """
 from pathlib import Path
@@ -61,18 +61,18 @@ def test_the_kernels_run_as_plain_python():
 
 
 def test_sobol_points_are_scipys_whatever_has_become_of_their_file(tmp_path, monkeypatch):
-    monkeypatch.setattr(sobol, "CACHE_FOLDER", tmp_path)
+    monkeypatch.setattr(gaussian_maximum, "CACHE_FOLDER", tmp_path)
     expected = qmc.Sobol(5, rng=0).random_base2(9)
-    assert (sobol.sobol_points(5, 9) == expected).all()
+    assert (gaussian_maximum.sobol_points(5, 9) == expected).all()
     (path,) = tmp_path.iterdir()
     whole = path.read_bytes()
     for content in (whole, whole[:3000], b"", whole[:3000] + bytes(64) + whole[3064:]):
         path.write_bytes(content)
-        assert (sobol.sobol_points(5, 9) == expected).all()
+        assert (gaussian_maximum.sobol_points(5, 9) == expected).all()
         assert path.stat().st_size == len(whole)
     path.unlink()
     path.mkdir()
-    assert (sobol.sobol_points(5, 9) == expected).all()
+    assert (gaussian_maximum.sobol_points(5, 9) == expected).all()
 
 
 def test_a_later_analysis_and_its_plots_load_none_of_the_slowest_libraries():
