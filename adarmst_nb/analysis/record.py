@@ -3,6 +3,7 @@
 import json
 import os
 from collections.abc import Mapping
+from contextlib import AbstractContextManager
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Self
@@ -21,6 +22,7 @@ RECORD_FORMAT = 2
 #: Format 2 added these. They are left out if unset, so that no earlier look is rewritten.
 _ADDED = ("late_z", "crossed_at")
 _ABOUT = "An adarmst_nb record of looks. Do not edit it: `adarmst interim` adds to it."
+_LOCK_WAIT = 30
 _RESTORE = "Restore it from a copy, as it was last written."
 
 
@@ -71,14 +73,15 @@ class Record:
         longer = replace(self, subject=_subject(trial), looks=(*self.looks, look))
         if self.path is None:
             return longer
-        with replacing(self.path) as scratch, scratch.open("w", encoding="utf-8") as file:
-            file.write(longer._text())
-            file.flush()
-            os.fsync(file.fileno())  # or a power cut could leave the new name on an empty file
+        with _locked(self.path):
             if self.read(self.path, self.plan_sha256) != self:
                 raise InputError(
                     f"Another run has just added to the record {self.path}. Run this look again."
                 )
+            with replacing(self.path) as scratch, scratch.open("w", encoding="utf-8") as file:
+                file.write(longer._text())
+                file.flush()
+                os.fsync(file.fileno())  # or a power cut could leave the new name on an empty file
         return longer
 
     def _text(self) -> str:
@@ -106,6 +109,20 @@ def record_path(plan: object, record: PathLike | None) -> Path | None:
             "plan as a file, beside which the record then lies."
         )
     return user_path(plan).with_suffix(".looks.json") if bundled_or_own(plan) == plan else None
+
+
+def _locked(path: Path) -> AbstractContextManager[object]:
+    """The system lifts the lock when its holder ends, in whatever way. Its empty file may stay."""
+    import filelock  # which no other command need load
+
+    try:
+        # Anyone may open it, since the next look may be a colleague's.
+        return filelock.FileLock(f"{path.resolve()}.lock", mode=0o666).acquire(_LOCK_WAIT)
+    except filelock.Timeout:
+        raise InputError(
+            f"Another run has held the record {path} for {_LOCK_WAIT} seconds. Let it finish, or "
+            "end it, and run this look again."
+        ) from None
 
 
 def _subject(trial: Trial) -> dict[str, str]:

@@ -3,7 +3,6 @@
 import argparse
 import json
 import sys
-import tempfile
 from pathlib import Path
 from typing import Any
 
@@ -77,11 +76,8 @@ def run(arguments: argparse.Namespace) -> None:
 def _reported(
     settings: dict[str, Any], is_study: bool, report: str | None, figures: str | None
 ) -> Any:
-    """The analysis, as the report's notebook made it. Figures alone need a report too."""
+    """The analysis, as the report's notebook made it. Figures alone need that notebook too."""
     from adarmst_nb.reports.runner import report_and_fetch
 
     template, name = ("efficacy_report", "efficacy") if is_study else ("trial_report", "analysis")
-    with tempfile.TemporaryDirectory() as folder:
-        return report_and_fetch(
-            template, report or Path(folder, "report.html"), settings, name, figures
-        )
+    return report_and_fetch(template, report, settings, name, figures)

@@ -41,7 +41,7 @@ def replacing(path: PathLike) -> Iterator[Path]:
     A link is followed, and a file that is replaced keeps its mode and, where allowed, its owner.
     """
     target = _behind_links(path)
-    scratch = _scratch_in(target.parent)  # a rename is atomic only within one file system
+    scratch = _scratch_for(target)
     try:
         with _writing(path):
             earlier = _replaceable(target, path)
@@ -81,7 +81,7 @@ def check_outputs(*outputs: PathLike | None, **inputs: object) -> None:
 def _check_writable(path: PathLike) -> None:
     with _writing(path):
         _replaceable(target := _behind_links(path), path)
-        scratch = _scratch_in(next(folder for folder in target.parents if folder.exists()))
+        scratch = _scratch_for(next(each for each in target.parents if each.exists()) / target.name)
         try:
             scratch.touch()
         finally:
@@ -117,8 +117,9 @@ def _replaceable(target: Path, name: PathLike) -> os.stat_result | None:
     return status
 
 
-def _scratch_in(folder: Path) -> Path:
-    return folder / f".adarmst-{uuid.uuid4().hex[:12]}"
+def _scratch_for(target: Path) -> Path:
+    """Beside it, as a rename is atomic only there, and in plain view if a killed run leaves it."""
+    return target.with_name(f"{target.name[:50]}.{uuid.uuid4().hex[:8]}.partial")
 
 
 def _inherit(scratch: Path, earlier: os.stat_result) -> None:

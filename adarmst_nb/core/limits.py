@@ -5,6 +5,8 @@ from adarmst_nb.core.errors import LimitError
 MAX_FILE_BYTES = 500_000_000
 #: What a compressed file (Excel, R, Parquet, gzip) may grow to.
 MAX_UNPACKED_BYTES = 200_000_000
+#: A file that is sent to the workbench through the browser.
+MAX_UPLOAD_BYTES = 50_000_000
 MAX_ROWS = 5_000_000
 MAX_COLUMNS = 20_000
 #: Rows times columns.

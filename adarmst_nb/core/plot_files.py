@@ -1,20 +1,12 @@
-"""Where a report's notebook leaves its plots as files, and where the report then finds them."""
+"""A report's plots as PNG and PDF. They may be unblinded, so they stay in memory until written."""
 
-import hashlib
-from pathlib import Path
-from typing import NamedTuple
+from typing import TypeAlias
 
-#: The environment variable that names the folder.
-FOLDER_VARIABLE = "ADARMST_PLOT_FILES"
+#: The content of each file, by the address in its plot's `<img>` and then by its ending.
+PlotFiles: TypeAlias = dict[str, dict[str, bytes]]
+
+#: The environment variable by which a report asks its notebook for them.
+WITH_PLOT_FILES = "ADARMST_PLOT_FILES"
 DOTS_PER_INCH = 300
-
-
-class PlotFiles(NamedTuple):
-    png: Path
-    pdf: Path
-
-
-def files_of(address: str, folder: Path) -> PlotFiles:
-    """Those of the plot whose `<img>` has this address."""
-    stem = hashlib.sha256(address.encode()).hexdigest()
-    return PlotFiles(folder / f"{stem}.png", folder / f"{stem}.pdf")
+#: Those that this process has drawn.
+DRAWN: PlotFiles = {}

@@ -1,7 +1,9 @@
 """Running a notebook with papermill, in this environment's Python."""
 
+import base64
 import logging
 import os
+import pickle
 import sys
 import tempfile
 from collections.abc import Mapping
@@ -19,7 +21,7 @@ from papermill.engines import NBClientEngine
 from adarmst_nb.core import errors
 from adarmst_nb.core.errors import InputError, ReportError
 from adarmst_nb.core.formatting import FOR_PHONES
-from adarmst_nb.core.plot_files import FOLDER_VARIABLE
+from adarmst_nb.core.plot_files import WITH_PLOT_FILES, PlotFiles
 from adarmst_nb.core.progress import stage
 from adarmst_nb.reports import in_kernel
 from adarmst_nb.reports.streams import settled
@@ -27,7 +29,9 @@ from adarmst_nb.reports.streams import settled
 _PYTHON = {"kernel_name": "python3", "language": "python"}
 # A longer path than this does not fit in the address of a local socket.
 _LONGEST_SOCKET_FOLDER = 80
-_PREPARE = f"__import__('importlib').import_module({in_kernel.__name__!r}).prepare()"
+_IN_KERNEL = f"__import__('importlib').import_module({in_kernel.__name__!r})"
+# Seconds to wait for a cell's last output, which may hold millions of patients.
+_OUTPUT_WAIT = 120
 
 
 def execute(
@@ -36,9 +40,9 @@ def execute(
     name: str,
     *,
     for_phones: bool = False,
-    plot_folder: Path | None = None,
+    with_plot_files: bool = False,
 ) -> nbformat.NotebookNode:
-    """`for_phones` has each plot drawn a second time, narrow. In `plot_folder`, each is saved."""
+    """`for_phones` has each plot drawn a second time, narrow. `with_plot_files` has it saved."""
     # The errors are reported below, without a traceback.
     logging.getLogger("papermill").setLevel(logging.CRITICAL)
     # papermill's whole run would fail on an error that a cell is tagged to expect.
@@ -47,13 +51,24 @@ def execute(
     )
     prepared.metadata.papermill.input_path = name  # in place of a second copy of the notebook
     variables = {FOR_PHONES: "1"} if for_phones else {}
-    variables |= {FOLDER_VARIABLE: str(plot_folder)} if plot_folder else {}
+    variables |= {WITH_PLOT_FILES: "1"} if with_plot_files else {}
     executed = _run(prepared, name, variables)
     for cell in executed.cells:
         if cell.cell_type == "code":
             _require_success(cell, name)
             cell.outputs = list(settled(cell.outputs))
     return executed
+
+
+def handing_over(name: str | None) -> nbformat.NotebookNode:
+    """A last cell, which sends what the notebook called `name`, and the files of its plots."""
+    return nbformat.v4.new_code_cell(f"{_IN_KERNEL}.hand_over({name})")
+
+
+def handed_over(cell: nbformat.NotebookNode) -> tuple[Any, PlotFiles]:
+    shown = (each.data for each in cell.outputs if each.output_type == "display_data")
+    text = next(data[in_kernel.PICKLED] for data in shown if in_kernel.PICKLED in data)
+    return pickle.loads(base64.b64decode(text))
 
 
 def _run(
@@ -69,10 +84,11 @@ def _run(
                 _PYTHON["kernel_name"],
                 progress_bar=is_watched and {"desc": name, "leave": False},
                 stderr_file=sys.stderr if is_watched else None,
+                iopub_timeout=_OUTPUT_WAIT,
                 extra_arguments=[
                     # Under load, the kernel would log the interrupt that shuts it down.
                     "--IPKernelApp.log_level=CRITICAL",
-                    f"--IPKernelApp.code_to_run={_PREPARE}",
+                    f"--IPKernelApp.code_to_run={_IN_KERNEL}.prepare()",
                 ],
                 kernel_manager_class=_manager_class(sockets, variables),
             )

@@ -2,9 +2,10 @@
 
 import contextlib
 import hashlib
+import io
 import json
-import pickle
-import tempfile
+import re
+import zipfile
 from collections.abc import Mapping
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
@@ -22,14 +23,19 @@ from adarmst_nb.core.files import (
     user_path,
 )
 from adarmst_nb.core.formatting import encodable
+from adarmst_nb.core.plot_files import PlotFiles
 from adarmst_nb.core.settings import given
 from adarmst_nb.reports.figures import check_folder, figure_files
-from adarmst_nb.reports.kernel import execute
+from adarmst_nb.reports.kernel import execute, handed_over, handing_over
 from adarmst_nb.reports.page import page_maker
 from adarmst_nb.reports.patients import arrange_patient_file
 from adarmst_nb.reports.template import checked, read_template, template_file
 
 _MARK = "adarmst_nb_report"
+#: How an interim report states its patients and its plan: as a page, a notebook or Word's XML.
+_OF_A_LOOK = re.compile(
+    rb"(?s)(?:of the patients, as cut|look is under the plan with SHA-256).{1,999}?([0-9a-f]{64})"
+)
 
 
 def run_report(
@@ -65,75 +71,72 @@ def run_report(
     >>> ada.run_report("trial_report", "veteran.html", {"data": "veteran"}).name
     'veteran.html'
     """
-    return _write(template, output, parameters or {}, figures, None)
+    report_and_fetch(template, output, parameters or {}, None, figures)
+    return user_path(output)
 
 
 def report_and_fetch(
-    template: str,
-    output: PathLike,
+    template: PathLike,
+    output: PathLike | None,
     parameters: Mapping[str, Any],
-    name: str,
+    name: str | None,
     figures: PathLike | None = None,
 ) -> Any:
-    """`run_report`, and what the notebook called `name`, which then need not be computed again."""
-    with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder, "fetched")
-        code = f"import pickle\nwith open({str(path)!r}, 'wb') as _file: pickle.dump({name}, _file)"
-        _write(template, output, parameters, figures, code)
-        return pickle.loads(path.read_bytes())
+    """`run_report`, and what the notebook called `name`, which then need not be computed again.
 
-
-def _write(
-    template: PathLike,
-    output: PathLike,
-    parameters: Mapping[str, Any],
-    figures: PathLike | None,
-    afterwards: str | None,
-) -> Path:
-    """The code `afterwards` runs last, and leaves no trace."""
-    report = user_path(output)
-    if report.suffix.lower() not in REPORT_SUFFIXES:
+    Without an `output`, only the figures are written.
+    """
+    report = None if output is None else user_path(output)
+    if report and report.suffix.lower() not in REPORT_SUFFIXES:
         raise InputError(f"Cannot write a report as {report.name}. End its name in .html or .docx.")
-    source, copy = template_file(template), report.with_suffix(".ipynb")
-    notebook = read_template(source)
+    notebook = read_template(source := template_file(template))
     values = checked(notebook, parameters)
     inputs = {"template": source} | given(values, "data", "adsl", "plan", "checkpoint", "record")
-    check_outputs(report, copy, **inputs)
+    if report:
+        check_outputs(report, copy := report.with_suffix(".ipynb"), **inputs)
+        arrange_patient_file(notebook, values, report, copy)
+        _refuse_users_notebook(copy)
     if figures:
         check_folder(figures)
-    arrange_patient_file(notebook, values, report, copy)
-    if copy.is_file() and not _is_as_a_report_left_it(copy):
-        raise InputError(
-            f"The executed notebook would replace {copy}, which is yours or has your edits. Give "
-            "the report another name."
-        )
-    is_word = report.suffix.lower() == WORD_SUFFIX
-    with ThreadPoolExecutor(1) as pool, tempfile.TemporaryDirectory() as drawn:
+    is_word = report is not None and report.suffix.lower() == WORD_SUFFIX
+    with_plot_files = is_word or bool(figures)
+    last = [handing_over(name)] if name or with_plot_files else []
+    notebook.cells += last
+    with ThreadPoolExecutor(1) as pool:
         maker = pool.submit(page_maker, source.parent)  # while this process would only wait
-        if afterwards:
-            notebook.cells.append(nbformat.v4.new_code_cell(afterwards))
-        plot_folder = Path(drawn) if is_word or figures else None
         executed = execute(
-            notebook, values, source.stem, for_phones=not is_word, plot_folder=plot_folder
+            notebook, values, source.stem, for_phones=not is_word, with_plot_files=with_plot_files
         )
-        if afterwards:
-            executed.cells.pop()
-        executed.metadata[_MARK] = _fingerprint(executed)
-        page = encodable(maker.result()(executed))
-        files = {
-            report: _as_word(page, Path(drawn)) if is_word else page.encode(),
-            copy: encodable(f"{nbformat.writes(executed)}\n").encode(),
-        }
-        if figures:
-            files |= figure_files(page, Path(drawn), figures)
-            check_outputs(*files, **inputs)
+    found, drawn = handed_over(executed.cells.pop()) if last else (None, {})
+    executed.metadata[_MARK] = _fingerprint(executed)
+    page = encodable(maker.result()(executed))
+    files = figure_files(page, drawn, figures) if figures else {}
+    if report:
+        for path in (report, copy):
+            _refuse_other_look(path, page)
+        files[report] = _as_word(page, drawn) if is_word else page.encode()
+        files[copy] = encodable(f"{nbformat.writes(executed)}\n").encode()
+    check_outputs(*files, **inputs)
     with contextlib.ExitStack() as all_or_none:
         for path, content in files.items():
             all_or_none.enter_context(replacing(path)).write_bytes(content)
-    return report
+    return found
 
 
-def _as_word(page: str, drawn: Path) -> bytes:
+def _refuse_other_look(path: Path, page: str) -> None:
+    """A committee's papers may be the only trace of what it saw."""
+    content = path.read_bytes() if path.is_file() else b""
+    with contextlib.suppress(zipfile.BadZipFile, KeyError):
+        content = zipfile.ZipFile(io.BytesIO(content)).read("word/document.xml")
+    if set(_OF_A_LOOK.findall(content)) - set(_OF_A_LOOK.findall(page.encode())):
+        raise InputError(
+            f"{path} is an interim report of other data or of another plan, and is not replaced. "
+            "Run this again with another name for the report. A look that is on record is then "
+            "only shown again."
+        )
+
+
+def _as_word(page: str, drawn: PlotFiles) -> bytes:
     from adarmst_nb.reports.word import word_document  # which an HTML report need not load
 
     return word_document(page, drawn)
@@ -143,8 +146,13 @@ def _fingerprint(notebook: nbformat.NotebookNode) -> str:
     return hashlib.sha256(json.dumps([cell.source for cell in notebook.cells]).encode()).hexdigest()
 
 
-def _is_as_a_report_left_it(path: Path) -> bool:
+def _refuse_users_notebook(path: Path) -> None:
+    if not path.is_file():
+        return
     with contextlib.suppress(InputError):
-        notebook = read_template(path)
-        return notebook.metadata.get(_MARK) == _fingerprint(notebook)
-    return False
+        if (notebook := read_template(path)).metadata.get(_MARK) == _fingerprint(notebook):
+            return
+    raise InputError(
+        f"The executed notebook would replace {path}, which is yours or has your edits. Give the "
+        "report another name."
+    )

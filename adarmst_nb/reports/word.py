@@ -4,7 +4,6 @@ import base64
 import io
 import re
 from collections import Counter
-from pathlib import Path
 
 from bs4 import BeautifulSoup, Tag
 from bs4.element import NavigableString, PageElement
@@ -12,7 +11,7 @@ from docx.image.exceptions import UnrecognizedImageError
 from docx.shared import Emu, Pt
 from docx.text.paragraph import Paragraph
 
-from adarmst_nb.core.plot_files import files_of
+from adarmst_nb.core.plot_files import PlotFiles
 from adarmst_nb.reports import word_styles as styles
 from adarmst_nb.reports.word_tables import add_table
 
@@ -22,8 +21,7 @@ _LISTS = {"ul": "List Bullet", "ol": "List Number"}
 _BLOCKS = [*_HEADINGS, *_LISTS, "div", "p", "pre", "table", "img", "picture", "blockquote"]
 
 
-def word_document(page: str, drawn: Path) -> bytes:
-    """`drawn` is the folder in which the notebook left its plots."""
+def word_document(page: str, drawn: PlotFiles) -> bytes:
     soup = BeautifulSoup(page, "html.parser")
     writer = _Writer(drawn)
     writer.document.core_properties.title = _text(soup.select("title")[0])[:255]
@@ -33,7 +31,7 @@ def word_document(page: str, drawn: Path) -> bytes:
 
 
 class _Writer:
-    def __init__(self, drawn: Path) -> None:
+    def __init__(self, drawn: PlotFiles) -> None:
         self.document, self._drawn = styles.new_document(), drawn
         self._counts: Counter[str] = Counter()
         #: That of the next table: its own, or else the last heading.
@@ -104,13 +102,11 @@ class _Writer:
 
     def _figure(self, image: Tag) -> None:
         address, title = str(image.get("src", "")), styles.xml_text(str(image.get("alt", "")))
-        png = files_of(address, self._drawn).png
+        png = self._drawn.get(address, {}).get(".png")
         self._caption("Figure", title.removesuffix(".") or self._title)
         paragraph = self.document.add_paragraph(style=styles.FIGURE)
         try:
-            content = (
-                png.read_bytes() if png.exists() else base64.b64decode(address.partition(",")[2])
-            )
+            content = png or base64.b64decode(address.partition(",")[2])
             picture = paragraph.add_run().add_picture(io.BytesIO(content))
         except (UnrecognizedImageError, ValueError):
             paragraph.add_run("Word cannot show this image. Give it as a PNG or a JPEG.")

@@ -192,7 +192,7 @@ def _stored(path: Path) -> Saved:
         blocks = {(cell, first): np.frombuffer(values, "<f8") for cell, first, values, *_ in rows}
         saved = Saved(version, settings, blocks)
         has_checksums = version >= _FIRST_WITH_CHECKSUMS
-        if has_checksums and all(row[-1] == _checksum(*row[:-1]) for row in (study, *rows)):
+        if has_checksums and all(row[-1] == _checksum(*row[:-1]) for row in [study, *rows]):
             return saved
         if not has_checksums and len(study) == 1 and _is_plausible(saved):
             return saved

@@ -4,6 +4,7 @@ from typing import Any
 
 import ipywidgets as w
 
+from adarmst_nb.core.limits import MAX_UPLOAD_BYTES
 from adarmst_nb.core.reading import trial_notes, trial_rows
 from adarmst_nb.display import workbench as shown
 from adarmst_nb.display.blocks import notes, paragraph, table
@@ -14,7 +15,7 @@ from adarmst_nb.widgets.form import Field, Form
 from adarmst_nb.widgets.labels import in_controls
 from adarmst_nb.widgets.parts import complaint, control, mark, named, notice, side_by_side
 from adarmst_nb.widgets.session import Reading, Session, SessionState
-from adarmst_nb.widgets.snapshot import MAX_UPLOAD_BYTES, Snapshot, pasted_path
+from adarmst_nb.widgets.snapshot import Snapshot, pasted_path
 
 _UPLOAD_HELP = (
     f"An upload may have {MAX_UPLOAD_BYTES / 1e6:g} MB, or 10 MB if Jupyter was not started with "

@@ -1,46 +1,48 @@
 """A user's file as it was when the workbench opened it."""
 
+import hashlib
 import re
-import shutil
+import subprocess
+import sys
 import tempfile
-import weakref
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cached_property
 from pathlib import Path
 from urllib.parse import urlsplit
 from urllib.request import url2pathname
 
-from adarmst_nb.core.errors import InputError
+from adarmst_nb.core.errors import LimitError
 from adarmst_nb.core.files import is_file, replacing, sha256_of_file, user_path
+from adarmst_nb.core.limits import MAX_UPLOAD_BYTES
 from adarmst_nb.io.formats import check_file
 
-MAX_UPLOAD_BYTES = 50_000_000
 _QUOTES = "\"'“”‘’"
+#: A program that clears a folder away once its input closes, as it does if its parent is killed.
+_SWEEP = "import shutil, sys; sys.stdin.read(); shutil.rmtree(sys.argv[1], ignore_errors=True)"
 
 
 class Snapshot:
-    """A private copy, which lives as long as this object. Changing the original changes nothing."""
+    """A copy in memory. Changing the original changes nothing."""
 
     def __init__(self, name: str, origin: Path | None = None) -> None:
-        folder = tempfile.mkdtemp(prefix="adarmst-")
-        weakref.finalize(self, shutil.rmtree, folder, ignore_errors=True)
         self.name = name
         #: None for an upload.
         self.origin = origin
-        self.path = Path(folder, Path(name).name.lstrip(".") or "upload")
         #: Why there is no copy.
         self.fault: Exception | None = None
+        self._content, self._file_name = b"", Path(name).name.lstrip(".") or "upload"
 
     @classmethod
     def of_upload(cls, name: str, content: bytes | memoryview) -> "Snapshot":
         snapshot = cls(name)
-        try:
-            if len(content) > MAX_UPLOAD_BYTES:
-                raise InputError(
-                    f"{name} is past the limit of {MAX_UPLOAD_BYTES / 1e6:g} MB for an upload. "
-                    "Type its path instead."
-                )
-            snapshot.path.write_bytes(content)
-        except (OSError, ValueError) as error:
-            snapshot.fault = error
+        if len(content) > MAX_UPLOAD_BYTES:
+            snapshot.fault = LimitError(
+                f"{name} is past the limit of {MAX_UPLOAD_BYTES / 1e6:g} MB for an upload. Type "
+                "its path instead."
+            )
+        else:
+            snapshot._content = bytes(content)
         return snapshot
 
     @classmethod
@@ -48,14 +50,28 @@ class Snapshot:
         snapshot = cls(origin.name, origin)
         try:
             check_file(origin)
-            shutil.copyfile(origin, snapshot.path)
+            snapshot._content = origin.read_bytes()
         except (OSError, ValueError) as error:
             snapshot.fault = error
         return snapshot
 
-    @property
+    @contextmanager
+    def as_file(self) -> Iterator[Path]:
+        """For the readers, which need a file with its name. It does not outlive a killed kernel."""
+        with (
+            tempfile.TemporaryDirectory(prefix="adarmst-") as folder,
+            subprocess.Popen(
+                [sys.executable, "-I", "-S", "-c", _SWEEP, folder],
+                stdin=subprocess.PIPE,
+                start_new_session=True,  # Jupyter kills a kernel's whole group
+            ),
+        ):
+            (path := Path(folder, self._file_name)).write_bytes(self._content)
+            yield path
+
+    @cached_property
     def sha256(self) -> str | None:
-        return sha256_of_file(self.path)
+        return None if self.fault else hashlib.sha256(self._content).hexdigest()
 
     @property
     def has_changed(self) -> bool:
@@ -66,9 +82,9 @@ class Snapshot:
         """A lasting file with this content: the original if it will do, or a copy in `folder`."""
         if self.origin and not self.has_changed:
             return self.origin
-        path = folder_for(folder, str(self.sha256)) / self.path.name
+        path = folder_for(folder, str(self.sha256)) / self._file_name
         with replacing(path) as scratch:
-            shutil.copyfile(self.path, scratch)
+            scratch.write_bytes(self._content)
         return path
 
 

@@ -2,6 +2,7 @@
 
 import hashlib
 from collections.abc import Mapping
+from contextlib import nullcontext
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -66,9 +67,10 @@ class DataSource:
         """A trial that can be analysed, or else an error."""
         if self.file and self.file.fault:
             raise self.file.fault
-        data = self.data.path if isinstance(self.data, Snapshot) else self.data
         none_chosen: dict[str, Any] = {name: [] for name in BASELINE}
-        trial = load_trial(data, **none_chosen | self._keywords())
+        opened: Any = self.file.as_file() if self.file else nullcontext(self.data)
+        with opened as data:
+            trial = load_trial(data, **none_chosen | self._keywords())
         prepare(trial).require_events()
         prepare(trial).require_balance()
         return trial
@@ -76,7 +78,8 @@ class DataSource:
     def survey(self, trial: Trial | None) -> Survey:
         """`trial` is what `read` gave, if anything."""
         if isinstance(self.data, Snapshot):
-            return survey_file(self.data.path, self.options)
+            with self.data.as_file() as path:
+                return survey_file(path, self.options)
         if isinstance(self.data, Trial):
             return survey_trial(self.data)
         if not (path := bundled("data") / f"{self.data}.csv").is_file():

@@ -86,7 +86,7 @@ def test_labels_stay_text_and_each_table_has_a_title(study):
 
 def test_a_line_cannot_break_after_a_minus_sign(tmp_path):
     text = "from -1 (-2 to 3), p-value"
-    document = docx.Document(io.BytesIO(word_document(whole_page(f"<p>{text}</p>"), tmp_path)))
+    document = docx.Document(io.BytesIO(word_document(whole_page(f"<p>{text}</p>"), {})))
     assert (document.paragraphs[0].text, len(document.element.xpath("//w:noBreakHyphen"))) == (
         text,
         2,
@@ -124,7 +124,7 @@ def test_any_page_becomes_a_document(tmp_path):
     body = """<h1>A</h1>loose\x01<b>bold</b><!-- hidden --><style>p {}</style><pre>a  b</pre>
     <ul><li>one<ol><li>two</li></ol></li></ul><img src="data:image/svg+xml;base64,PHN2Zy8+">
     <table></table><table><tr><td>1</td></tr><tr><td>2</td><td>3</td></tr></table>"""
-    document = docx.Document(io.BytesIO(word_document(whole_page(body), tmp_path)))
+    document = docx.Document(io.BytesIO(word_document(whole_page(body), {})))
     assert [(p.style.name, p.text[:11]) for p in document.paragraphs] == [
         ("Title", "A"),
         ("Normal", "loose\ufffdbold"),

@@ -11,6 +11,7 @@ import pytest
 from widgets.screen import AMBIGUOUS, DRAWS, TRIAL, Screen, figures_of, is_old, shows, values_of
 
 import adarmst_nb as ada
+from adarmst_nb.core.limits import MAX_UPLOAD_BYTES
 from adarmst_nb.core.yaml_files import read_yaml
 from adarmst_nb.display import workbench as shown
 from adarmst_nb.display.blocks import paragraph
@@ -18,7 +19,7 @@ from adarmst_nb.widgets import experiment, keepsakes
 from adarmst_nb.widgets.lab import copy_notebooks
 from adarmst_nb.widgets.labels import LABELS, in_controls
 from adarmst_nb.widgets.latest import Latest
-from adarmst_nb.widgets.snapshot import MAX_UPLOAD_BYTES, Snapshot, pasted_path
+from adarmst_nb.widgets.snapshot import Snapshot, pasted_path
 from adarmst_nb.widgets.source import DataSource
 from adarmst_nb.widgets.view import Choices, TimeScale, View
 

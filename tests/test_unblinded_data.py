@@ -1,0 +1,124 @@
+"""No look or interim report is lost, and a killed run leaves no data in a temporary folder."""
+
+import json
+import os
+import signal
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from commands import save_notebook, started
+from nbformat.v4 import new_code_cell
+from samples import dated_adtte
+
+import adarmst_nb as ada
+from adarmst_nb.cli import main
+
+KILL = "import os, signal\ndie = lambda *_, **__: os.killpg(0, signal.SIGKILL)\n"
+#: Both runs have read the record before either adds to it, and each is slow to put it in place.
+RACING_LOOK = """
+import os, pathlib, sys, time
+import adarmst_nb as ada
+from adarmst_nb.analysis import interim
+tested, replace = interim.tested, pathlib.Path.replace
+
+def together(*arguments):
+    look = tested(*arguments)
+    print(flush=True)
+    sys.stdin.read()
+    return look
+
+interim.tested = together
+pathlib.Path.replace = lambda *paths: time.sleep(0.3) or replace(*paths)
+ada.interim("adtte.csv", plan="plan.yaml", events=int(sys.argv[1]))
+"""
+#: The part of the interim report that says what it is of.
+SHORT_REPORT = """
+import adarmst_nb as ada
+interim = ada.interim(data, plan="plan.yaml", events=100, record=data + ".json")
+ada.display.section(interim, "reading")
+"""
+
+
+@pytest.fixture(autouse=True)
+def _a_trial_and_its_plan(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    dated_adtte("oncology_null").to_csv("adtte.csv", index=False)
+    ada.analysis_plan(method="logrank", looks=ada.Looks([100, 150, 200])).write("plan.yaml")
+
+
+def killed(code):
+    """What the code printed before its whole group was killed, with TMPDIR set to `temporary`."""
+    Path("temporary").mkdir()
+    done = subprocess.run(
+        [sys.executable, "-c", KILL + code],
+        env=os.environ | {"TMPDIR": str(Path("temporary").resolve())},
+        start_new_session=True,
+        capture_output=True,  # which also waits for any process that outlives it
+        text=True,
+    )
+    assert done.returncode == -signal.SIGKILL, done.stderr
+    return done.stdout
+
+
+def temporary_files():
+    return [path for path in Path("temporary").rglob("*") if path.is_file()]
+
+
+def test_two_processes_at_once_lose_no_look():
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
+    with (
+        started(sys.executable, "-c", RACING_LOOK, "100", **pipes) as one,
+        started(sys.executable, "-c", RACING_LOOK, "150", **pipes) as other,
+    ):
+        for run in (one, other):
+            run.stdout.readline()
+        for run in (one, other):
+            run.stdin.close()
+        errors = {100: one.stderr.read(), 150: other.stderr.read()}
+    (look,) = json.loads(Path("plan.looks.json").read_text())["looks"]
+    added, refused = sorted(errors, key=lambda events: abs(events - look["events"]))
+    assert errors[added] == ""
+    assert "Another run has just added" in errors[refused]
+
+
+def test_a_run_killed_as_it_adds_a_look_blocks_no_other():
+    look = "ada.interim('adtte.csv', plan='plan.yaml', events=100)"
+    killed(f"import adarmst_nb as ada\nos.fsync = die\n{look}")
+    assert temporary_files() == []
+    assert len(list(Path().glob("plan.looks.json.*.partial"))) == 1  # and not under a hidden name
+    assert ada.interim("adtte.csv", plan="plan.yaml", events=100).look.number == 1
+
+
+def test_a_report_killed_once_its_notebook_has_run():
+    line = "interim adtte.csv --plan plan.yaml --events 100 -o look.docx --figures figures"
+    killed(
+        "from adarmst_nb.cli import main\nfrom adarmst_nb.reports import runner\n"
+        f"runner._fingerprint = die\nmain({line.split()})"
+    )
+    assert temporary_files() == []
+
+
+def test_a_workbench_killed_as_it_reads_an_upload():
+    printed = killed(
+        "from adarmst_nb.widgets import snapshot, source\n"
+        "source.load_trial = lambda path, **_: die(print(path, path.stat().st_size, flush=True))\n"
+        "source.DataSource(snapshot.Snapshot.of_upload('a.b.csv.gz', b'patients')).read()"
+    )
+    assert printed.startswith(str(Path("temporary").resolve()))
+    assert printed.endswith("/a.b.csv.gz 8\n")
+    assert temporary_files() == []
+
+
+@pytest.mark.parametrize("name", ["look.html", "look.docx"])
+def test_an_interim_report_is_replaced_only_by_one_of_the_same_data(name, capsys):
+    dated_adtte("oncology_null", seed=2).to_csv("other.csv", index=False)
+    parameters = new_code_cell("data = 'adtte.csv'", metadata={"tags": ["parameters"]})
+    line = ["report", save_notebook("mine.ipynb", parameters, SHORT_REPORT), "-o", name]
+    assert main(line) == main(line) == 0
+    Path("look.ipynb").unlink()  # so that the report must speak for itself
+    before = Path(name).read_bytes()
+    assert main([*line, "-p", "data", "other.csv"]) == 2
+    assert f"{name} is an interim report of other data" in capsys.readouterr().err
+    assert Path(name).read_bytes() == before
