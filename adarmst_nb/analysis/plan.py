@@ -249,7 +249,8 @@ def _unit(text: str | None, procedure: Procedure, *, has_other_times: bool) -> s
 
 
 def _names(option: str, names: Sequence[str]) -> tuple[str, ...]:
-    listed: list[Any] = list(names) if isinstance(names, Iterable) else [names]
+    is_list = isinstance(names, Iterable) and not isinstance(names, Mapping)
+    listed: list[Any] = list(names) if is_list else [names]
     listed = names.split(",") if isinstance(names, str) else listed
     if not all(isinstance(name, str) and name.strip() for name in listed):
         raise InputError(f"{option} is {names!r}. Give the names of columns.")

@@ -98,7 +98,8 @@ def write_settings(settings: Mapping[str, Any], path: PathLike) -> None:
 
 def read_settings(path: PathLike) -> dict[str, Any]:
     """Those of a plan that was not edited."""
-    stored, subject = read_yaml(path), f"The plan {path}"
+    # As JSON, in which it is hashed, any name that an edit has added is text.
+    stored, subject = json.loads(json.dumps(read_yaml(path))), f"The plan {path}"
     if "format_version" not in stored and stored.keys() & {"endpoints", "hypotheses"}:
         raise InputError(
             f"{path} describes a study, but has not been fixed as a plan. Do that first, with "
@@ -115,7 +116,7 @@ def read_settings(path: PathLike) -> dict[str, Any]:
         "rules",
     ]
     known = ["format_version", *of_analysis, *_STUDY_KEYS, *_SEALS]
-    if not all(isinstance(name, str) for name in held) or digest(held) != stored.get("sha256"):
+    if digest(held) != stored.get("sha256"):
         required = [*_FORMAT_1_KEYS, *_SEALS] if version == 1 else _SEALS
         check_keys(stored, subject, dict.fromkeys(known), required)
         raise InputError(

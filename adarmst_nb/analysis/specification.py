@@ -9,6 +9,7 @@ import numpy as np
 from adarmst_nb.core import checks
 from adarmst_nb.core.errors import InputError, listing
 from adarmst_nb.core.findings import Finding
+from adarmst_nb.core.limits import MAX_TIMES
 from adarmst_nb.core.results import Result
 from adarmst_nb.core.settings import TEXT, Kind, Setting, as_numbers, given, parsed
 from adarmst_nb.inference.context import Context
@@ -35,7 +36,9 @@ def method_options() -> dict[str, Setting]:
 
 
 def _times(name: str, value: Any) -> tuple[float, ...]:
-    return tuple(sorted(set(checks.numbers(name, value, above=0)))) if np.size(value) else ()
+    if checks.is_empty(value):
+        return ()
+    return tuple(sorted(set(checks.numbers(name, value, above=0, longest=MAX_TIMES))))
 
 
 #: What the standard table shows, beyond what it always does.

@@ -13,7 +13,7 @@ from adarmst_nb.analysis.specification import (
     method_options,
     procedure_named,
 )
-from adarmst_nb.core import checks
+from adarmst_nb.core import checks, limits
 from adarmst_nb.core.arms import label_of
 from adarmst_nb.core.errors import InputError, listing
 from adarmst_nb.core.results import RMST_DIFFERENCE
@@ -37,6 +37,7 @@ def hypotheses_of(
     }
     arms = list(_named("treatments", treatments))
     described = _listed(listed) if listed else _every_pair(list(by_endpoint), arms)
+    limits.check_count("The number of hypotheses", len(described), limits.MAX_HYPOTHESES)
     planned = []
     for name, each in described.items():
         own = check_keys(each, f"The hypothesis {name}", [*_OF_A_HYPOTHESIS, *own_settings])
@@ -53,6 +54,8 @@ def hypotheses_of(
 
 def _named(key: str, value: Any) -> dict[str, Any]:
     """From a name, a list of names, or a mapping from each to its settings."""
+    if isinstance(value, Mapping | list | tuple):
+        limits.check_count(f"The number of {key}", len(value), limits.MAX_HYPOTHESES)
     if value is None or isinstance(value, Mapping):
         return {_label(key, name): own for name, own in (value or {}).items()}
     names = [_label(key, each) for each in (value if isinstance(value, list | tuple) else [value])]

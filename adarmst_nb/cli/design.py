@@ -5,6 +5,7 @@ import argparse
 import adarmst_nb as ada
 from adarmst_nb.analysis.specification import analysis_settings
 from adarmst_nb.cli.flags import add_flags, settings_of
+from adarmst_nb.core import checks
 from adarmst_nb.core.files import check_outputs
 from adarmst_nb.core.settings import Setting, given
 from adarmst_nb.core.yaml_files import check_keys, read_yaml
@@ -28,6 +29,7 @@ def run(arguments: argparse.Namespace) -> None:
     values = read_yaml(arguments.file) | settings_of(arguments, *_flags())
     settings = Parameters(checked(read_template("trial_design"), values))
     check_keys(settings, arguments.file, settings, required=["scenarios"])
+    checks.label("time_unit", settings.get("time_unit"))
     if arguments.output:
         check_outputs(arguments.output, settings=arguments.file)
         print(f"Wrote {ada.run_report('trial_design', arguments.output, settings)}")

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import adarmst_nb as ada
 from adarmst_nb.cli.flags import add_flags, settings_of
+from adarmst_nb.core import checks
 from adarmst_nb.core import formatting as fmt
 from adarmst_nb.core.errors import InputError
 from adarmst_nb.core.files import check_outputs
@@ -47,6 +48,7 @@ def run(arguments: argparse.Namespace) -> None:
         settings, arguments.file, dict.fromkeys((*_REQUIRED, *_OPTIONAL, *_FLAGS)), _REQUIRED
     )
     settings = typed(settings)
+    checks.label("scheduler", settings.get("scheduler"))
     check_outputs(output, settings=arguments.file, checkpoint=settings.get("checkpoint"))
     options = without_none(settings) | {name: settings[name] for name in _REQUIRED}
     study = ada.simulate(rng=options.pop("seed", Computing.seed), **options)

@@ -3,14 +3,16 @@
 import math
 import secrets
 import sys
-from collections.abc import Callable, Collection, Iterable, Sequence
+from collections import Counter
+from collections.abc import Callable, Collection, Iterable, Sequence, Sized
 from contextlib import suppress
 from numbers import Integral, Real
 from typing import Any, TypeAlias
 
 import numpy as np
 
-from adarmst_nb.core.errors import InputError, unknown
+from adarmst_nb.core import limits
+from adarmst_nb.core.errors import InputError, LimitError, unknown
 from adarmst_nb.core.spelling import hint_for
 
 Seed: TypeAlias = int | np.random.Generator | np.random.SeedSequence | None
@@ -29,17 +31,38 @@ def number(name: str, value: Any, *, least: float = -math.inf, above: float = -m
         raise InputError(
             f"{name} is {_shown(value)}. Give a finite number{bound}.{hint_for(value)}"
         )
+    most = limits.MAX_NUMBER
+    if abs(value) > most or (above == 0 and value < 1 / most):
+        limit = most if abs(value) > 1 else 1 / most
+        raise LimitError(f"{name} is {value:g}, past the limit of {limit:g}. Correct it.")
     return float(value)
 
 
+def ratio(name: str, value: Any, *, most: int = limits.MAX_HAZARD_RATIO) -> float:
+    if not 1 / most <= number(name, value, above=0) <= most:
+        raise LimitError(f"{name} is {value:g}. Give a number from {1 / most:g} to {most:,}.")
+    return float(value)
+
+
+def is_empty(value: Any) -> bool:
+    """`np.size` would fail on lists of unequal lengths."""
+    return isinstance(value, Sized) and not isinstance(value, str) and not len(value)
+
+
 def numbers(
-    name: str, values: Any, each: Callable[..., float] = number, **bounds: float
+    name: str,
+    values: Any,
+    each: Callable[..., float] = number,
+    *,
+    longest: int = sys.maxsize,
+    **bounds: float,
 ) -> tuple[float, ...]:
     if isinstance(values, str | dict) or not isinstance(values, Iterable):
         raise InputError(f"{name} is {_shown(values)}. Give a list of numbers.{hint_for(values)}")
     checked = tuple(each(f"A value of {name}", value, **bounds) for value in values)
     if not checked:
         raise InputError(f"{name} is empty. Give at least one number.")
+    limits.check_count(f"The length of {name}", len(checked), longest)
     return checked
 
 
@@ -74,6 +97,13 @@ def flag(name: str, value: Any) -> bool:
     return bool(value)
 
 
+def label(name: str, value: Any) -> Any:
+    """Text, or a number that stands for it."""
+    if isinstance(value, Collection) and not isinstance(value, str):
+        raise InputError(f"{name} is {_shown(value)}. Give one name.")
+    return value
+
+
 def choice(name: str, value: Any, known: Collection[str]) -> Any:
     if not isinstance(value, str) or value not in known:
         raise unknown(name, value, known)
@@ -83,8 +113,8 @@ def choice(name: str, value: Any, known: Collection[str]) -> Any:
 def distinct(kind: str, names: Sequence[object], remedy: str) -> None:
     if not names:
         raise InputError(f"There is no {kind}. Give at least one.")
-    for i, name in enumerate(names):
-        if name in names[:i]:
+    for name, count in Counter(names).items():
+        if count > 1:
             raise InputError(f"The {kind} {_shown(name)} is given twice. {remedy}")
 
 
@@ -114,4 +144,5 @@ def _is_finite(value: Any) -> bool:
 
 
 def _shown(value: object) -> str:
-    return repr(value) if isinstance(value, str) else str(value)
+    text = repr(value) if isinstance(value, str) else str(value)
+    return text if len(text) <= 80 else f"{text[:77]}..."

@@ -18,8 +18,36 @@ MAX_RESAMPLES = 10_000_000
 MAX_SETTINGS_BYTES = 250_000
 #: Lists and mappings within each other.
 MAX_NESTING = 20
+#: The size of any number in the settings. One that must be positive is at least one over this.
+MAX_NUMBER = 1e30
+#: These two are also at least one over their limit. Together they stay within a float.
+MAX_HAZARD_RATIO, MAX_WEIBULL_SHAPE = 1_000_000, 50
+#: The rates of a hazard or of entry.
+MAX_PIECES = 2_000
+#: A scenario's strata, and its covariates.
+MAX_FACTORS = 100
+MAX_GRID = 10_000
+#: The times of `rmst_grid_test`, and the landmarks of a table.
+MAX_TIMES = 200
+#: MaxCombo's pairs.
+MAX_WEIGHTS = 100
+MAX_LOOKS = 20
+#: A study's hypotheses, and so its endpoints and its treatments.
+MAX_HYPOTHESES = 100
+#: Scenarios times sizes times methods, in a simulation or a design.
+MAX_COMBINATIONS = 10_000
+#: Those times the trials and the looks, in a simulation. Each takes 56 bytes.
+MAX_ANALYSES = 20_000_000
+#: The simulated trials behind one size of a design, one point of power or one check.
+MAX_TRIALS = 1_000_000
+MAX_WORKERS = 1_024
 
 _REMEDY = "Save the patients and columns that you need in a smaller file."
+
+
+def check_count(subject: str, count: int, most: int) -> None:
+    if count > most:
+        raise LimitError(f"{subject} is {count:,}, past the limit of {most:,}. Give fewer.")
 
 
 def check_settings_size(subject: str, size: int) -> None:

@@ -11,6 +11,7 @@ from adarmst_nb.core import checks
 from adarmst_nb.core.arrays import Floats
 from adarmst_nb.core.checks import Seed
 from adarmst_nb.core.findings import EFFECTS
+from adarmst_nb.core.limits import MAX_TRIALS
 from adarmst_nb.core.progress import stage
 from adarmst_nb.design.monitored import Performance, monitored
 from adarmst_nb.design.sought import Candidate
@@ -142,6 +143,7 @@ def power_curve(
         "rng": checks.seed_of(rng),
         "workers": workers,
     }
+    n_trials = checks.whole_number("n_trials", n_trials, least=1, most=MAX_TRIALS)
     sizes = [checks.whole_number("n", size) for size in checks.numbers("n", n)]
     candidates = [Candidate(scenario_of(scenario), size, looks_of(looks)) for size in sizes]
     chosen = with_margin(method_of(method), margin)

@@ -12,6 +12,7 @@ from adarmst_nb.core import formatting as fmt
 from adarmst_nb.core.checks import Seed
 from adarmst_nb.core.errors import InputError, NotEstimableError, RangePastFollowUpError
 from adarmst_nb.core.findings import EFFECTS
+from adarmst_nb.core.limits import MAX_TRIALS
 from adarmst_nb.core.progress import stage
 from adarmst_nb.core.settings import without_none
 from adarmst_nb.design.approximation import statistics
@@ -93,7 +94,8 @@ def sample_size(
     True
     """
     scenario, method = scenario_of(scenario), with_margin(method_of(method), margin)
-    n_trials, seed = checks.whole_number("n_trials", n_trials, least=200), checks.seed_of(rng)
+    n_trials = checks.whole_number("n_trials", n_trials, least=200, most=MAX_TRIALS)
+    seed = checks.seed_of(rng)
     shared = {
         "tau": tau,
         "tau_range": tau_range,

@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import Any
 
 from adarmst_nb.analysis.specification import method_in, method_options
-from adarmst_nb.core import checks
+from adarmst_nb.core import checks, limits
 from adarmst_nb.core.checks import Seed
 from adarmst_nb.core.errors import InputError, NotEstimableError, listing
 from adarmst_nb.core.progress import stage
@@ -99,6 +99,8 @@ def design_trial(
         "allocation": allocation,
     }
     named, configured = scenarios_of(scenarios, **without_none(conduct)), methods_of(methods)
+    limits.check_count("scenarios × methods", len(named) * len(configured), limits.MAX_COMBINATIONS)
+    n = n if n is None else checks.whole_number("n", n, least=2, most=limits.MAX_ROWS)
     sizing = without_none({"looks": looks_of(as_yaml(looks)), "n": n})
     if method is None and (implied := method_in(options | {"test": test})) != DEFAULT_METHOD:
         method = implied
@@ -192,6 +194,6 @@ def _default_range(
 
 def _primary(method: str, test: str | None, options: Mapping[str, Any]) -> Method:
     """Under its name in a study, where "ct" alone would mean the paper's test."""
-    if method in PROCEDURES or test:
+    if checks.label("method", method) in PROCEDURES or test:
         method = name_in_a_study(method, test)
     return Method(method, **parsed(options, method_options()))

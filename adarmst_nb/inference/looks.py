@@ -65,7 +65,7 @@ class Looks:
                 "of the information."
             )
         ((name, values),) = stated.items()
-        points = rising(f"The looks' {name}", values, are_shares=name == "information")
+        points = rising(f"looks.{name}", values, are_shares=name == "information")
         if name == "events":
             if any(each % 1 for each in points):
                 raise InputError(

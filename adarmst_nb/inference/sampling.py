@@ -10,7 +10,7 @@ import numpy as np
 from adarmst_nb.core import checks
 from adarmst_nb.core.arrays import Floats, Ints
 from adarmst_nb.core.checks import Seed
-from adarmst_nb.core.limits import MAX_RESAMPLES
+from adarmst_nb.core.limits import MAX_RESAMPLES, MAX_WORKERS
 from adarmst_nb.core.settings import COUNT, Kind, Settings, setting
 from adarmst_nb.engine.cuts import UNCUT
 from adarmst_nb.engine.draws import RESAMPLED, UNDER_NULL, Stream
@@ -42,7 +42,7 @@ class Computing(Settings):
 
     seed: int = setting(COUNT, "seed of the random draws", 2025)
     workers: int | None = setting(
-        Kind(partial(checks.whole_number, least=1, most=1024), words=("N",)),
+        Kind(partial(checks.whole_number, least=1, most=MAX_WORKERS), words=("N",)),
         "threads; by default one for each core",
     )
     #: For one trial of many, in which a numerical integral may be rougher.

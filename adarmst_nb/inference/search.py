@@ -10,6 +10,7 @@ import numpy as np
 from adarmst_nb.core import checks
 from adarmst_nb.core.arrays import Floats
 from adarmst_nb.core.errors import InputError
+from adarmst_nb.core.limits import MAX_GRID
 from adarmst_nb.core.settings import Kind, as_numbers
 from adarmst_nb.engine.optimum import Objective
 
@@ -17,7 +18,6 @@ TauRange: TypeAlias = Sequence[float] | None
 Grid: TypeAlias = int | Sequence[float] | None
 Penalty: TypeAlias = float | str | None
 
-MAX_GRID = 10_000
 # The penalty squares distances within the range, which must neither overflow nor vanish.
 _WIDEST = 1e150
 
@@ -72,12 +72,10 @@ def checked_grid(name: str, grid: Any) -> int | tuple[float, ...]:
     """A number of equally spaced times, or the times in order."""
     if isinstance(grid, Real):
         return checks.whole_number(name, grid, least=2, most=MAX_GRID)
-    listed = checks.numbers(name, grid, least=0)
+    listed = checks.numbers(name, grid, least=0, longest=MAX_GRID)
     # A grid may start with its range, at 0. Elsewhere, a 0 is most likely the end of "1,000".
     checks.numbers(name, listed[1:] or listed, above=0)
-    times = tuple(sorted(set(listed)))
-    checks.whole_number(f"The number of times in {name}", len(times), least=1, most=MAX_GRID)
-    return times
+    return tuple(sorted(set(listed)))
 
 
 RANGE = Kind(checked_range, as_numbers, ("LOW", "HIGH"))

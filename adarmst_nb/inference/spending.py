@@ -14,6 +14,7 @@ from scipy.special import ndtr, ndtri
 from adarmst_nb.core import checks
 from adarmst_nb.core.arrays import Floats
 from adarmst_nb.core.errors import InputError
+from adarmst_nb.core.limits import MAX_LOOKS
 
 OBRIEN_FLEMING, POCOCK, HWANG_SHIH_DECANI = "obrien-fleming", "pocock", "hwang-shih-decani"
 SPENDING_NAMES = {
@@ -21,7 +22,6 @@ SPENDING_NAMES = {
     POCOCK: "the Lan-DeMets spending function of Pocock type",
     HWANG_SHIH_DECANI: "the Hwang-Shih-DeCani spending function",
 }
-MOST_LOOKS = 20
 _LARGEST_GAMMA = 40
 # The fineness of the grid of integration, and the least growth in information that it resolves.
 # To take a smaller growth for that one lowers the correlation, which can only raise a bound.
@@ -92,11 +92,12 @@ def normal_bound(information: tuple[float, ...], earlier: tuple[float, ...], alp
 def rising(name: str, values: Any, *, are_shares: bool) -> tuple[float, ...]:
     """One for each look."""
     listed = [values] if np.isscalar(values) else values
-    checked = checks.numbers(name, listed, checks.share if are_shares else checks.number, above=0)
-    if len(checked) > MOST_LOOKS or (np.diff(checked) <= 0).any():
+    each = checks.share if are_shares else checks.number
+    checked = checks.numbers(name, listed, each, above=0, longest=MAX_LOOKS)
+    if (np.diff(checked) <= 0).any():
         raise InputError(
-            f"{name} is [{', '.join(f'{each:g}' for each in checked)}]. Give up to {MOST_LOOKS} "
-            "looks, each later than the one before."
+            f"{name} is [{', '.join(f'{point:g}' for point in checked)}]. Give looks that are each "
+            "later than the one before."
         )
     return checked
 

@@ -9,6 +9,7 @@ import numpy as np
 from adarmst_nb.core import formatting as fmt
 from adarmst_nb.core.arrays import Floats, Ints
 from adarmst_nb.core.errors import InputError
+from adarmst_nb.core.limits import MAX_TIMES
 from adarmst_nb.core.results import MaximumResult, Result
 from adarmst_nb.core.ties import reaches
 from adarmst_nb.core.trial import Trial
@@ -26,7 +27,7 @@ from adarmst_nb.inference.sampling import Computing
 from adarmst_nb.inference.search import Search, checked_grid
 from adarmst_nb.inference.trials import Trials
 
-N_TAUS, MAX_TAUS = 10, 200
+N_TAUS = 10
 _LEFT_OUT = "Taus that come before any event were left out."
 
 
@@ -156,8 +157,8 @@ def rmst_grid_test(
     1826.0
     """
     times = checked_grid("taus", taus)
-    if not isinstance(times, tuple) or len(times) > MAX_TAUS:
-        raise InputError(f"Give taus as a list of 1 to {MAX_TAUS} times, such as [6, 12, 24].")
+    if not isinstance(times, tuple) or len(times) > MAX_TIMES:
+        raise InputError(f"Give taus as a list of 1 to {MAX_TIMES} times, such as [6, 12, 24].")
     procedure = BestOfSeveralTaus(
         tau_range=(0.0, times[-1]), level=Level(confidence_level, alternative)
     )

@@ -6,7 +6,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from adarmst_nb.core import checks
+from adarmst_nb.core import checks, limits
 from adarmst_nb.core.arrays import Floats, Ints
 from adarmst_nb.core.errors import InputError
 from adarmst_nb.core.results import MaximumResult, Result
@@ -37,6 +37,7 @@ def _as_pairs(value: Any) -> Any:
 
 def _checked_pairs(name: str, weights: Any) -> tuple[tuple[float, ...], ...]:
     listed = list(weights) if isinstance(weights, Sequence | np.ndarray) else []
+    limits.check_count(f"The length of {name}", len(listed), limits.MAX_WEIGHTS)
     pairs = tuple(checks.numbers("(rho, gamma)", pair, least=0) for pair in listed)
     if not pairs or any(len(pair) != 2 for pair in pairs):
         raise InputError(f"Give the {name} as (rho, gamma) pairs, such as [(0, 0), (0, 1)].")

@@ -9,6 +9,7 @@ import numpy as np
 from adarmst_nb.core import checks
 from adarmst_nb.core.arrays import Floats
 from adarmst_nb.core.errors import InputError
+from adarmst_nb.core.limits import MAX_PIECES
 
 
 @dataclass(frozen=True)
@@ -21,11 +22,12 @@ class Accrual:
 
     @classmethod
     def of(cls, rates: Any, change_points: Any, time: float) -> Self:
-        if not np.size(rates) and not np.size(change_points):
+        if checks.is_empty(rates) and checks.is_empty(change_points):
             return cls((), (), time)
-        rates = checks.numbers("accrual_rates", [rates] if np.isscalar(rates) else rates, least=0)
-        starts = change_points if np.size(change_points) else [0]
-        points = checks.numbers("accrual_change_points", starts)
+        listed = [rates] if np.isscalar(rates) else rates
+        rates = checks.numbers("accrual_rates", listed, least=0, longest=MAX_PIECES)
+        starts = [0] if checks.is_empty(change_points) else change_points
+        points = checks.numbers("accrual_change_points", starts, longest=MAX_PIECES)
         if len(rates) != len(points) or points[0] != 0 or (np.diff(points) <= 0).any():
             raise InputError(
                 f"accrual_change_points is {list(points)}, for {len(rates)} accrual_rates. Give "

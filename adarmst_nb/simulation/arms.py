@@ -8,6 +8,7 @@ import numpy as np
 
 from adarmst_nb.core import checks
 from adarmst_nb.core.errors import InputError
+from adarmst_nb.core.limits import MAX_PIECES, MAX_WEIBULL_SHAPE
 from adarmst_nb.core.yaml_files import check_keys
 from adarmst_nb.simulation.distributions import (
     Distribution,
@@ -28,7 +29,8 @@ def arms_of(control: Any, treatment: Any) -> tuple[Distribution, Distribution]:
         raise InputError("hazard_ratio and hazard_ratios are one key. Leave out either.")
     stated = keys.pop(ratios[0], keys.pop(ratios[1], None))
     listed = [stated] if np.isscalar(stated) else stated
-    return control, _relative_to(control, checks.numbers("hazard_ratios", listed, above=0), **keys)
+    multiples = checks.numbers("hazard_ratios", listed, checks.ratio, longest=MAX_PIECES)
+    return control, _relative_to(control, multiples, **keys)
 
 
 def _described(arm: str, description: Any) -> Distribution:
@@ -63,7 +65,7 @@ def _with_median(median: float, shape: float | None = None, cured: float = 0.0) 
     hazard = math.log((1 - cured) / (0.5 - cured))  # of the uncured, up to the median
     if shape is None:
         return PiecewiseExponential([hazard / median], cured=cured)
-    shape = checks.number("shape", shape, above=0)
+    shape = checks.ratio("shape", shape, most=MAX_WEIBULL_SHAPE)
     return Weibull(shape, median / hazard ** (1 / shape), cured=cured)
 
 

@@ -191,8 +191,9 @@ def _stored(path: Path) -> Saved:
         settings = json.loads(study[0])
         blocks = {(cell, first): np.frombuffer(values, "<f8") for cell, first, values, *_ in rows}
         saved = Saved(version, settings, blocks)
+        sealed: list[Any] = [study, *rows]
         has_checksums = version >= _FIRST_WITH_CHECKSUMS
-        if has_checksums and all(row[-1] == _checksum(*row[:-1]) for row in [study, *rows]):
+        if has_checksums and all(row[-1] == _checksum(*row[:-1]) for row in sealed):
             return saved
         if not has_checksums and len(study) == 1 and _is_plausible(saved):
             return saved

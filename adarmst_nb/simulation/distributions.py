@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from adarmst_nb.core import checks
 from adarmst_nb.core.arrays import Floats
 from adarmst_nb.core.errors import InputError
+from adarmst_nb.core.limits import MAX_PIECES, MAX_WEIBULL_SHAPE
 from adarmst_nb.engine.jit import kernel
 
 
@@ -69,8 +70,8 @@ class PiecewiseExponential(Distribution):
     def __post_init__(self) -> None:
         super().__post_init__()
         listed = [self.rates] if isinstance(self.rates, int | float) else self.rates
-        rates = checks.numbers("rates", listed, least=0)
-        points = checks.numbers("change_points", self.change_points)
+        rates = checks.numbers("rates", listed, least=0, longest=MAX_PIECES)
+        points = checks.numbers("change_points", self.change_points, longest=MAX_PIECES)
         if points[0] != 0 or (np.diff(points) <= 0).any():
             raise InputError(f"change_points is {list(points)}. Give rising times that start at 0.")
         if len(rates) != len(points):
@@ -121,7 +122,8 @@ class Weibull(Distribution):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        self._settle(**{k: checks.number(k, getattr(self, k), above=0) for k in ("shape", "scale")})
+        shape = checks.ratio("shape", self.shape, most=MAX_WEIBULL_SHAPE)
+        self._settle(shape=shape, scale=checks.number("scale", self.scale, above=0))
 
     def _cumulative_hazard(self, time: Floats) -> Floats:
         with np.errstate(over="ignore"):

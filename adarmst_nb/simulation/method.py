@@ -67,6 +67,7 @@ class Method:
 
     def __init__(self, name: str, label: str | None = None, **options: Any) -> None:
         checks.choice("method", name, study_names())
+        checks.label("label", label)
         shown = ", ".join(f"{key}={value}" for key, value in options.items())
         default = f"{name}({shown})" if options else name
         if test := options.pop("test", None):

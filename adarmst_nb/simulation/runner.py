@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from adarmst_nb.core import checks
+from adarmst_nb.core import checks, limits
 from adarmst_nb.core.arrays import Floats
 from adarmst_nb.core.checks import Seed
 from adarmst_nb.core.errors import InputError
@@ -25,9 +25,6 @@ from adarmst_nb.simulation.executors import on_cluster, on_threads
 from adarmst_nb.simulation.method import Methods, methods_of, with_margin
 from adarmst_nb.simulation.monitored_cell import cell_with
 from adarmst_nb.simulation.study import Study
-
-#: Trials times methods, over the whole study. Each takes 56 bytes.
-MAX_ANALYSES = 20_000_000
 
 
 def simulate(
@@ -108,13 +105,16 @@ def simulate(
     }
     named, planned = scenarios_of(scenarios), looks_of(looks)
     configured = [with_margin(method, margin) for method in methods_of(methods)]
-    sizes = [checks.whole_number("n", size) for size in checks.numbers("n", np.ravel(n).tolist())]
+    listed = [n] if np.isscalar(n) else n
+    sizes = [checks.whole_number("n", size) for size in checks.numbers("n", listed)]
     checks.distinct("size", sizes, "Give each n once.")
-    n_trials = checks.whole_number("n_trials", n_trials, least=1)
+    n_trials = checks.whole_number("n_trials", n_trials, least=1, most=limits.MAX_ANALYSES)
     if scheduler is not None and workers is not None:
         raise InputError("A cluster has its own workers. Leave out workers= or scheduler=.")
-    if len(named) * len(sizes) * len(configured) * n_trials * len(planned or [1]) > MAX_ANALYSES:
-        raise InputError(f"The study is past the limit of {MAX_ANALYSES:,} analyses. Split it up.")
+    count = len(named) * len(sizes) * len(configured)
+    limits.check_count("scenarios × n × methods", count, limits.MAX_COMBINATIONS)
+    count *= n_trials * len(planned or [1])
+    limits.check_count("n_trials × scenarios × n × methods × looks", count, limits.MAX_ANALYSES)
     refuse_unused(configured, shared)
     store = None if checkpoint is None else Checkpoint(checkpoint)
     chosen = [store.as_begun(each) if store else each for each in named.values()]

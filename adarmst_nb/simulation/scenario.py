@@ -11,7 +11,7 @@ from adarmst_nb.core import checks
 from adarmst_nb.core.arrays import Floats
 from adarmst_nb.core.checks import Seed
 from adarmst_nb.core.errors import InputError
-from adarmst_nb.core.limits import MAX_ROWS
+from adarmst_nb.core.limits import MAX_CELLS, MAX_FACTORS, MAX_ROWS, check_count
 from adarmst_nb.core.plain import plain
 from adarmst_nb.core.trial import Trial
 from adarmst_nb.engine.randoms import Randoms, randoms_from
@@ -112,7 +112,12 @@ class Scenario:
             )
         for name in ("strata_hazard_ratios", "covariate_hazard_ratios"):
             ratios = getattr(self, name)
-            settled[name] = checks.numbers(name, ratios, above=0) if np.size(ratios) else ()
+            settled[name] = (
+                ()
+                if checks.is_empty(ratios)
+                else checks.numbers(name, ratios, checks.ratio, longest=MAX_FACTORS)
+            )
+        checks.label("name", self.name)
         is_marked = checks.flag("is_from_paper", self.is_from_paper)
         settled["is_from_paper"] = is_marked and self.arms in PAPER_ARMS.values()
         vars(self).update(settled)  # the checked values, though the class is frozen
@@ -139,6 +144,7 @@ class Scenario:
 
     def arm_sizes(self, n: int) -> tuple[int, int]:
         n = checks.whole_number("n", n, least=2, most=MAX_ROWS)
+        check_count("n times the covariates", n * len(self.covariate_hazard_ratios), MAX_CELLS)
         control = min(max(round(n * self.shares[0]), 1), n - 1)
         return control, n - control
 

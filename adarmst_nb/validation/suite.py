@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 from adarmst_nb.core import checks
 from adarmst_nb.core.errors import ReportError, listing
+from adarmst_nb.core.limits import MAX_TRIALS
 from adarmst_nb.core.progress import stage
 from adarmst_nb.inference.sampling import Computing
 from adarmst_nb.validation.against_r import against_r
@@ -52,7 +53,7 @@ def validate(n_trials: int = 5000, *, rng: int | None = None) -> Validation:
     >>> ada.validate(200).failures
     []
     """
-    n_trials = checks.whole_number("n_trials", n_trials, least=200)
+    n_trials = checks.whole_number("n_trials", n_trials, least=200, most=MAX_TRIALS)
     seed = Computing.among({"seed": rng}).seed
     sections = {
         "The bundled trials, against R": against_r(),
