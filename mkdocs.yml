@@ -16,6 +16,7 @@ nav:
   - simulation.md
   - design.md
   - templates.md
+  - limits.md
   - from-r.md
   - api.md
   - benchmarks.md

@@ -14,10 +14,10 @@ ANALYZE = f"analyze veteran {QUICK}"
 @pytest.mark.parametrize(
     ("line", "words"),
     [
-        (f"{ANALYZE} --tau-range 0 1e300", "Give times within follow-up"),
+        (f"{ANALYZE} --tau-range 0 1e300", "past the limit of 1e+30"),
         (f"{ANALYZE} --tau-range 0 1e-300", "Give times within follow-up"),
-        (f"{ANALYZE} --grid 10 1e300 --all", "Give times within follow-up"),
-        ("plan --method dt --n 100 --time-unit days --tau-range 0 1e300", "Give times within"),
+        (f"{ANALYZE} --grid 10 1e300 --all", "past the limit of 1e+30"),
+        ("plan --method dt --n 100 --time-unit days --tau-range 0 1e300", "past the limit"),
         (f"{ANALYZE} --tau ENDLESS", "Give a finite number"),
         ("plan --method dt --n ENDLESS --time-unit days --tau-range 0 9", "Give a whole number"),
         ("reconstruct colon --events ENDLESS 3", "Give a whole number"),
@@ -30,7 +30,7 @@ def test_a_setting_too_large_to_compute_with(line, words, capsys, tmp_path, monk
 
 
 def test_a_study_with_too_wide_a_range():
-    with pytest.raises(ada.InputError, match="Give times within follow-up"):
+    with pytest.raises(ada.InputError, match="past the limit"):
         ada.simulate("ph", 30, "hctu", tau_range=(0, 1e300), n_trials=2)
 
 

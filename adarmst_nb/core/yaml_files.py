@@ -35,7 +35,8 @@ def parse_yaml(text: str | bytes, subject: str) -> Any:
     except error.MarkedYAMLError as fault:
         line = f" at line {fault.problem_mark.line + 1}" if fault.problem_mark else ""
         raise InputError(
-            f"{subject} is not valid YAML{line}: {fault.problem}. Correct it."
+            f"{subject} is not valid YAML{line}: {fault.problem}. Correct it, and type any space "
+            "there as a plain one: a tab will not do, nor a no-break space from a document."
         ) from None
     except YAMLError:
         raise InputError(f"{subject} is not YAML text. Save it as plain text in UTF-8.") from None

@@ -45,6 +45,8 @@ def approximate_root(
 
     def probit(log_size: float) -> float:
         candidate = sought.at(sought.rounded(log_size))
+        if candidate.has_more_looks_than_events:
+            return _probit(0.0)
         try:
             own = resolved_at(method, candidate, shared)
         except RangePastFollowUpError:

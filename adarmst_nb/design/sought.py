@@ -28,6 +28,12 @@ class Candidate(NamedTuple):
     def expected(self) -> Scenario:
         return at_size(self.scenario, self.n, self.looks)
 
+    @property
+    def has_more_looks_than_events(self) -> bool:
+        if not (self.looks and self.looks.events):
+            return False
+        return len(self.looks) > MOST_OF_THE_EVENTS * events_by(self.scenario, self.n, math.inf)
+
 
 def is_event_driven(scenario: Scenario, looks: Looks | None) -> bool:
     return looks.times is None if looks else scenario.events is not None
