@@ -79,7 +79,7 @@ def test_yaml_that_holds_no_settings(text, words, run):
     ("command", "line", "words"),
     [
         ("simulate", "n: 1e999", "n is inf"),
-        ("simulate", "n_trials: 1e15", "to 20,000,000"),
+        ("simulate", "n_trials: 1e15", "limit of 20,000,000"),
         ("simulate", "scenarios: {like: ph, accrual_rates: [[1, 2], [3]]}", "accrual_rates is"),
         ("simulate", "scenarios: {like: ph, strata_hazard_ratios: [[1], 2]}", "strata_hazard"),
         ("simulate", "scenarios: {like: ph, control: {median: 1e-300}}", "limit of 1e-30"),

@@ -108,7 +108,7 @@ def simulate(
     listed = [n] if np.isscalar(n) else n
     sizes = [checks.whole_number("n", size) for size in checks.numbers("n", listed)]
     checks.distinct("size", sizes, "Give each n once.")
-    n_trials = checks.whole_number("n_trials", n_trials, least=1, most=limits.MAX_ANALYSES)
+    n_trials = checks.whole_number("n_trials", n_trials, least=1)
     if scheduler is not None and workers is not None:
         raise InputError("A cluster has its own workers. Leave out workers= or scheduler=.")
     count = len(named) * len(sizes) * len(configured)

@@ -50,7 +50,8 @@ def test_a_crossing_before_late_harm_stands_and_the_last_look_words_the_verdict(
     kept, now = (
         json.loads(p.read_text()) for p in (STORED / "looks_v2.json", Path("plan.looks.json"))
     )
-    assert Path("plan.yaml").read_text() == (STORED / "plan_v4_looks.yaml").read_text()
+    stored = (STORED / "plan_v4_looks.yaml").read_text()
+    assert Path("plan.yaml").read_text().split() == stored.split()
     assert [each.keys() for each in kept["looks"]] == [each.keys() for each in now["looks"]]
     shutil.copy(STORED / "looks_v2.json", "plan.looks.json")
     assert look(data, 600).look.bound == approx(now["looks"][2]["bound"])

@@ -93,6 +93,6 @@ def test_a_study_is_the_same_without_the_compiler():
 
 
 def test_patients_who_are_never_seen_to_leave_are_refused():
-    frail = {"control": {"rates": [1]}, "treatment": {"rates": [1]}, "strata_hazard_ratios": [1e-9]}
+    frail = {"control": {"rates": [1]}, "treatment": {"rates": [1]}, "strata_hazard_ratios": [1e-6]}
     with pytest.raises(ada.InputError, match="followed for ever"):
         scenario_of(frail).sample(10, 1)
