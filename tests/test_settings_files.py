@@ -34,7 +34,7 @@ def with_line(command, line):
 def test_the_manual_states_every_limit():
     def as_stated(name, value):
         if name.endswith("BYTES"):
-            return f"{value // 10**6} MB" if value >= 10**6 else f"{value // 1000} kB"
+            return f"{value // 10**6} MB"
         return f"{value:,}".replace("e+", "e")
 
     page = (ROOT / "docs/limits.md").read_text(encoding="utf-8")
@@ -49,7 +49,7 @@ def test_a_setting_past_its_limit_is_named_with_the_limit(name, run):
     status, message = run(case.command, case.text(case.past))
     assert status == 2
     assert case.setting in message
-    assert (f"{case.limit // 1000} kB" if name == "bytes" else f"{case.limit:,}") in message
+    assert ("1 MB" if name == "bytes" else f"{case.limit:,}") in message
 
 
 @pytest.mark.parametrize(

@@ -100,14 +100,23 @@ def test_a_report_killed_once_its_notebook_has_run():
     assert temporary_files() == []
 
 
-def test_a_workbench_killed_as_it_reads_an_upload():
+def test_a_workbench_killed_as_it_reads_a_compressed_upload():
     printed = killed(
-        "from adarmst_nb.widgets import snapshot, source\n"
-        "source.load_trial = lambda path, **_: die(print(path, path.stat().st_size, flush=True))\n"
-        "source.DataSource(snapshot.Snapshot.of_upload('a.b.csv.gz', b'patients')).read()"
+        "import gzip, pandas\nfrom adarmst_nb.widgets import snapshot, source\n"
+        "pandas.read_csv = lambda *_, **__: die(print('reading', flush=True))\n"
+        "packed = gzip.compress(open('adtte.csv', 'rb').read())\n"
+        "source.DataSource(snapshot.Snapshot.of_upload('a.csv.gz', packed)).read()"
     )
-    assert printed.startswith(str(Path("temporary").resolve()))
-    assert printed.endswith("/a.b.csv.gz 8\n")
+    assert (printed, temporary_files()) == ("reading\n", [])
+
+
+def test_an_export_killed_as_it_packs_a_workbook():
+    killed(
+        "import zipfile, adarmst_nb as ada\n"
+        "result = ada.logrank_test(ada.read_trial('adtte.csv'))\n"
+        "zipfile.ZipFile.write = die\nzipfile.ZipFile.writestr = lambda _, name, *__, **___: "
+        "'sheet' in str(name) and die()\nada.export(result, 'result.xlsx')"
+    )
     assert temporary_files() == []
 
 

@@ -15,7 +15,7 @@ MAX_CELLS = 50_000_000
 MAX_RESAMPLES = 10_000_000
 
 #: A plan, a design, a study or a file of parameters, also with its aliases written out.
-MAX_SETTINGS_BYTES = 250_000
+MAX_SETTINGS_BYTES = 1_000_000
 #: Lists and mappings within each other.
 MAX_NESTING = 20
 #: The size of any number in the settings. One that must be positive is at least one over this.
@@ -53,7 +53,7 @@ def check_count(subject: str, count: int, most: int) -> None:
 def check_settings_size(subject: str, size: int) -> None:
     if size > MAX_SETTINGS_BYTES:
         raise LimitError(
-            f"{subject} is past the limit of {MAX_SETTINGS_BYTES / 1e3:g} kB for settings. Check "
+            f"{subject} is past the limit of {MAX_SETTINGS_BYTES / 1e6:g} MB for settings. Check "
             "that it is the right file, or shorten its lists."
         )
 

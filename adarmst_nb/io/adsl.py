@@ -26,8 +26,8 @@ class Subjects:
 
     @property
     def planned_arm(self) -> str | None:
-        """The column with the arm to which each was randomised."""
-        usual = (*sum(names.PLANNED_ARM, ()), *names.ARM)
+        """The column with the arm to which each was randomised. A "group" may be a cohort."""
+        usual = (*sum(names.PLANNED_ARM, ()), *(n for n in names.ARM if n not in ("group", "grp")))
         return next(iter(columns_called(self.table.columns, usual)), None)
 
     def keys(self, data: Table) -> tuple[str, str] | None:

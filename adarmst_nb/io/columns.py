@@ -60,6 +60,10 @@ class ColumnSample:
         is_small = (is_number(value) and not is_day_number(value) for value in self.values)
         return bool(self.values) and not any(is_small)
 
+    @property
+    def looks_like_dates(self) -> bool:
+        return self.holds_dates and all(re.search(r"\d.*\d.*\d", text_of(v)) for v in self.values)
+
     @cached_property
     def holds_times(self) -> bool:
         if self._table.frame[self.name].dtype.kind == "m" or self.name in self._table.surv_columns:

@@ -1,4 +1,4 @@
-"""Columns of dates. A date is its local day: a time zone is dropped, and not converted."""
+"""Columns of dates. A date is its local day, whatever its time zone."""
 
 import re
 from collections.abc import Sequence
@@ -21,20 +21,24 @@ _SERIAL_DAYS = (10_000, 80_000)
 #: Databases write 1900-01-01 or 9999-12-31 for no date.
 _PLACEHOLDER = r"(1899|9999|2999|0001)\D|1900.01.01|.*\D(1899|1900|9999|2999)\b"
 _EPOCH = pd.Timestamp("1970-01-01")
+#: A year outside these is a slip.
 _EARLIEST, _LATEST = pd.Timestamp("1900-01-02"), pd.Timestamp("2119-01-01")
 #: pandas would complete "March 2020", so a date must have three fields. A clock may follow.
 _FULL_DATE = (
     r"^(?P<date>\d{8}|\d\d?[a-z]{3}\d{2,4}|\w+[-/., ]+\w+[-/., ]+\w+?)"
-    r"(?:[ t:](?P<clock>\d\d?:\d\d(?::[\d.]+)?(?: ?[ap]m)?) ?(?:z|utc|[-+]\d\d(?::?\d\d)?)?)?$"
+    r"(?:[ t:](?P<clock>\d\d?:\d\d(?::[\d.]+)?(?: ?[ap]m)?) ?"
+    r"(?:z|utc|(?P<sign>[-+])(?P<hours>\d\d):?(?P<minutes>\d\d)?)?)?$"
 )
 #: Only in such as 01/02/2024 does the order of the fields matter.
-_FIRST_FIELD = r"^(\d\d?)[-/. ]\d\d?[-/. ]"
+_FIRST_FIELD = r"^(\d\d?)[-/., ]+\d\d?[-/., ]"
 
 
-def days_in_columns(table: Table, names: Sequence[str], order: str | None) -> list[pd.Series]:
+def days_in_columns(
+    table: Table, names: Sequence[str], order: str | None, *, in_utc: bool = False
+) -> list[pd.Series]:
     """Each column as days, NaN where a date is missing. They count from one day, whichever."""
     columns = [table.cells(name) for name in names]
-    return _serial_days(columns) or _days(table, columns, order)
+    return _serial_days(columns) or _days(table, columns, order, in_utc)
 
 
 def calendar_days(table: Table, names: Sequence[str], order: str | None) -> list[pd.Series]:
@@ -62,14 +66,16 @@ def _serial_days(columns: Sequence[pd.Series]) -> list[pd.Series]:
     return serials if all(days.dropna().between(*_SERIAL_DAYS).all() for days in serials) else []
 
 
-def _days(table: Table, columns: Sequence[pd.Series], order: str | None) -> list[pd.Series]:
+def _days(
+    table: Table, columns: Sequence[pd.Series], order: str | None, in_utc: bool = False
+) -> list[pd.Series]:
     """From 1970, in the one order of day, month and year that fits every cell."""
     for column in columns:
         _refuse_half_converted(column)
     orders = [order] if order else DATE_ORDERS
     factors = [pd.factorize(column) for column in columns]
     by_column = [
-        _readings(column, pd.Series(cells), orders)
+        _readings(column, pd.Series(cells), orders, in_utc)
         for column, (_, cells) in zip(columns, factors, strict=True)
     ]
     faults = np.isinf(pd.concat(by_column)).sum()
@@ -98,16 +104,16 @@ def _days(table: Table, columns: Sequence[pd.Series], order: str | None) -> list
     return days
 
 
-def _readings(column: pd.Series, distinct: pd.Series, orders: Sequence[str]) -> pd.DataFrame:
+def _readings(
+    column: pd.Series, distinct: pd.Series, orders: Sequence[str], in_utc: bool
+) -> pd.DataFrame:
     """The days of a column's distinct cells in each order: infinite for one that is no date."""
     text = map_cells(distinct, lambda cell: None if is_unknown(cell) else folded(cell))
     parts = text.str.extract(_FULL_DATE)
     written = (parts["date"] + " " + parts["clock"].fillna("")).str.strip()
     first = text.str.extract(_FIRST_FIELD)[0].astype(float)
     usual = _parsed(written.where(first.isna()))
-    is_placeholder = (
-        text.str.match(_PLACEHOLDER, na=False) | (usual < _EARLIEST) | (usual > _LATEST)
-    )
+    is_placeholder = text.str.match(_PLACEHOLDER, na=False)
     if is_placeholder.any():
         wrong = column[column.isin(distinct[is_placeholder])]
         raise InputError(
@@ -115,12 +121,16 @@ def _readings(column: pd.Series, distinct: pd.Series, orders: Sequence[str]) -> 
             f"{rows_named(wrong.index)} seems to stand in for a date that is not known. Give the "
             "true date, or leave the cell empty."
         )
+    hours, minutes = (parts[each].astype(float).fillna(0) for each in ("hours", "minutes"))
+    offset = np.where(parts["sign"].eq("-").fillna(False), -1, 1) * (hours + minutes / 60) / 24
     readings = {}
     for order in orders:
         dates = _parsed(written.where(first.notna()), order) if first.count() else usual
         # pandas takes the order for a preference, and leaves it where a date does not fit.
         field = {"dmy": dates.dt.day, "mdy": dates.dt.month, "ymd": dates.dt.year % 100}[order]
-        days = (dates.where(field == first, usual) - _EPOCH) / pd.Timedelta(days=1)
+        dates = dates.where(field == first, usual)
+        days = (dates.where(dates.between(_EARLIEST, _LATEST)) - _EPOCH) / pd.Timedelta(days=1)
+        days -= offset * in_utc
         readings[order] = days.mask(days.isna() & text.notna(), np.inf)
     return pd.DataFrame(readings)
 

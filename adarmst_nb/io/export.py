@@ -54,25 +54,25 @@ def _write_csv(rows: list[list[object]], path: Path) -> None:
 
 
 def _write_xlsx(rows: list[list[object]], path: Path) -> None:
-    from openpyxl import Workbook
-    from openpyxl.styles import Font
+    from xlsxwriter import Workbook  # openpyxl would pass each sheet through a temporary file
 
     if len(rows) > _EXCEL_ROWS:
         raise InputError(f"An Excel sheet holds at most {_EXCEL_ROWS:,} rows. Write a .csv file.")
-    workbook = Workbook()
-    sheet = workbook.active
-    for row in rows:
-        sheet.append([_excel_value(value) for value in row])
-    for column in sheet.columns:
-        for cell in column:
-            if isinstance(cell.value, str):
-                cell.data_type = "s"  # openpyxl takes "=1" for a formula and "#N/A" for an error
-                cell.quotePrefix = _is_formula(cell.value)  # still text once the user edits it
-        column[0].font = Font(bold=True)
-        longest = max(len(str(cell.value)) for cell in column)
-        sheet.column_dimensions[column[0].column_letter].width = min(longest + 2, _WIDEST_COLUMN)
-    sheet.freeze_panes = "A2"
-    workbook.save(path)
+    with Workbook(path, {"in_memory": True}) as workbook:
+        sheet = workbook.add_worksheet("Sheet")
+        styles = {  # with a quote prefix, text stays text once the user edits it
+            (bold, quoted): workbook.add_format({"bold": bold, "quote_prefix": quoted})
+            for bold in (False, True)
+            for quoted in (False, True)
+        }
+        for number, row in enumerate(rows):
+            for column, value in enumerate(map(_excel_value, row)):
+                write = sheet.write_string if isinstance(value, str) else sheet.write
+                write(number, column, value, styles[number == 0, _is_formula(value)])
+        for column, cells in enumerate(zip(*rows, strict=True)):
+            longest = max(len(str(cell)) for cell in cells)
+            sheet.set_column(column, column, min(longest + 2, _WIDEST_COLUMN))
+        sheet.freeze_panes(1, 0)
 
 
 def _is_formula(cell: object) -> bool:

@@ -1,19 +1,21 @@
 """The tables in a file, whose format is told by the ending of its name."""
 
 import gzip
+import hashlib
 import io
 import lzma
 import zipfile
 import zlib
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path, PurePath
 
 from pandas.io.common import extension_to_compression, get_handle
 
 from adarmst_nb.core import limits
-from adarmst_nb.core.errors import InputError
+from adarmst_nb.core.errors import InputError, listing
 from adarmst_nb.io.excel import read_workbook
 from adarmst_nb.io.json_tables import read_compressed_json, read_json
 from adarmst_nb.io.options import Dialect
@@ -24,6 +26,34 @@ from adarmst_nb.io.text import read_text
 
 #: A sheet that cannot be read is an error only once it is chosen.
 Tables = Mapping[str, Table | InputError]
+
+
+@dataclass(frozen=True)
+class File:
+    """A file's bytes in memory. No copy of them is ever written, so none can be left behind."""
+
+    name: str
+    content: bytes = field(repr=False)
+
+    @classmethod
+    def at(cls, path: Path) -> "File":
+        """Refuses what is missing, too large or closed to the user."""
+        try:
+            if path.is_dir():
+                raise InputError(f"{path} is a folder. Give the name of a file in it.")
+            if not path.is_file():
+                raise InputError(f"There is no file {path}. Check its name and folder.")
+            limits.check_file_size(path.stat().st_size)
+            return cls(path.name, path.read_bytes())
+        except OSError as error:
+            raise InputError(
+                f"Cannot open {path}: {error.strerror}. Check that you may read it, and that no "
+                "other program has locked it."
+            ) from error
+
+    @cached_property
+    def sha256(self) -> str:
+        return hashlib.sha256(self.content).hexdigest()
 
 
 @dataclass(frozen=True)
@@ -85,24 +115,27 @@ _DOCUMENTS = {
 _DAMAGE = (EOFError, gzip.BadGzipFile, lzma.LZMAError, zipfile.BadZipFile, zlib.error)
 
 
-def read_tables(path: Path, dialect: Dialect) -> Tables:
+def read_tables(file: File, dialect: Dialect) -> Tables:
     """The tables in a file, by name. A format that holds just one calls it ""."""
-    format_, data = content_of(path)
-    with reading(path, format_.name):
+    format_, data = content_of(file)
+    with reading(file, format_.name):
         return format_.read(data, dialect)
 
 
-def content_of(path: Path) -> tuple[Format, bytes]:
-    """A compressed file is unpacked in memory, so that no copy of it can be left behind."""
-    check_file(path)
-    name, data = PurePath(path.name), path.read_bytes()
-    if compression := extension_to_compression.get(path.suffix.lower()):
-        with reading(path, "an archive of one file"):
-            inner = zipfile.ZipFile(io.BytesIO(data)).namelist() if compression == "zip" else []
-            name, data = PurePath(*inner[:1] or [path.stem]), _unpacked(data, compression)
+def content_of(file: File) -> tuple[Format, bytes]:
+    """A compressed file is unpacked, and has the format of the name within."""
+    name, data = PurePath(file.name), file.content
+    if not data:
+        raise InputError(f"{file.name} is empty. Save the table again.")
+    if compression := extension_to_compression.get(name.suffix.lower()):
+        with reading(file, "a compressed file"):
+            is_zip = compression == "zip"
+            name, data = (
+                _member(file) if is_zip else (PurePath(name.stem), _unpacked(data, compression))
+            )
     if kind := document_kind(name):
         suffixes = ", ".join(format_.suffixes[0] for format_ in FORMATS)
-        raise InputError(f"{path.name} is {kind}. Save the table as one of {suffixes}.")
+        raise InputError(f"{file.name} is {kind}. Save the table as one of {suffixes}.")
     return next((each for each in FORMATS if name.suffix.lower() in each.suffixes), TEXT), data
 
 
@@ -112,7 +145,7 @@ def document_kind(name: PurePath) -> str | None:
 
 
 @contextmanager
-def reading(path: Path, kind: str) -> Iterator[None]:
+def reading(file: File, kind: str) -> Iterator[None]:
     """Each library has errors of its own. This gives them a remedy."""
     try:
         yield
@@ -122,32 +155,25 @@ def reading(path: Path, kind: str) -> Iterator[None]:
         cause = " ".join(str(error).split())[:150] or type(error).__name__
         if isinstance(error, _DAMAGE):
             raise InputError(
-                f"{path.name} is damaged or cut off, or is not {kind} ({cause}). Save or copy it "
+                f"{file.name} is damaged or cut off, or is not {kind} ({cause}). Save or copy it "
                 "again."
             ) from error
         raise InputError(
-            f"Cannot read {path.name} as {kind} ({cause}). If it is another kind of file, correct "
+            f"Cannot read {file.name} as {kind} ({cause}). If it is another kind of file, correct "
             "the ending of its name. If it may be cut off, copy it again. Otherwise save the table "
             "by itself as CSV, with no password."
         ) from error
 
 
-def check_file(path: Path) -> None:
-    """Refuse what is missing, empty, too large or closed to the user."""
-    try:
-        if path.is_dir():
-            raise InputError(f"{path} is a folder. Give the name of a file in it.")
-        if not path.is_file():
-            raise InputError(f"There is no file {path}. Check its name and folder.")
-        limits.check_file_size(path.stat().st_size)
-        with path.open("rb") as file:
-            if not file.read(1):
-                raise InputError(f"{path.name} is empty. Save the table again.")
-    except OSError as error:
-        raise InputError(
-            f"Cannot open {path}: {error.strerror}. Check that you may read it, and that no other "
-            "program has locked it."
-        ) from error
+def _member(file: File) -> tuple[PurePath, bytes]:
+    """pandas would count a folder as a file, and so too what macOS adds to an archive."""
+    with zipfile.ZipFile(io.BytesIO(file.content)) as archive:
+        files = [m for m in archive.infolist() if not (m.is_dir() or "__MACOSX" in m.filename)]
+        if len(files) != 1:
+            names = listing(member.filename for member in files) or "nothing"
+            raise InputError(f"{file.name} holds {names}. Unpack it, and give one file.")
+        limits.check_unpacked_size(files[0].file_size)
+        return PurePath(files[0].filename), archive.read(files[0])
 
 
 def _unpacked(data: bytes, compression: str) -> bytes:

@@ -87,8 +87,9 @@ def table_of(grid: pd.DataFrame, heading: Heading, body: pd.DataFrame | None = N
     `body` has the rows under the heading, where the grid holds only the first of them.
     """
     body = grid.loc[heading.last + 1 :] if body is None else body
-    if not (has_cells := body.notna().any(axis="columns")).all():
-        body = body[has_cells]
+    sparse = _rows(body[body.iloc[:, 1:].isna().all(axis="columns")])
+    if blank := [number for number, row in sparse.items() if not _text(row)]:
+        body = body.drop(blank)
     bottom = _rows(body.tail(SEARCHED_ROWS))
     below = sorted(takewhile(lambda n: _is_note(bottom[n], heading.usual), reversed(bottom)))
     body = body.iloc[: len(body) - len(below)]

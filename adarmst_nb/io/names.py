@@ -60,6 +60,11 @@ EVENT_WORDS = {
     **dict.fromkeys(("progression", "progressed", "prog"), "progression"),
 }
 ENDPOINT_OF = {word: word for word in ENDPOINT_ABBREVIATIONS} | EVENT_WORDS
+#: Dates of events whose names cannot be taken apart.
+_DATED = {
+    **dict.fromkeys(_names("dthdt dthdtc dthdate deathdt deathdate dateofdeath dod diedon"), "os"),
+    **dict.fromkeys(_names("pddt pddate progdt"), "progression"),
+}
 _SPELLED_OUT = re.compile(r"\b(o)verall survival|\b([pder])\w+ (f)ree survival")
 _FILLER = {"at", "code", "flag", "in", "ind", "indicator", "is", "of", "to"}
 _DATE_WORDS = {"date", "dt"}
@@ -118,8 +123,8 @@ class Name:
     @property
     def dated_event(self) -> str | None:
         """The endpoint of a name such as "death_date"; "" for "event_date"."""
-        if self.stem == "dthdt":
-            return "os"
+        if kind := _DATED.get("".join(self.words)):
+            return kind
         dates_one = self.has_date and (self.among(("event",)) or (not self.stem and self.endpoint))
         return (self.endpoint or "") if dates_one else None
 

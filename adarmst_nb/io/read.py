@@ -9,11 +9,12 @@ import pandas as pd
 
 from adarmst_nb.core import limits
 from adarmst_nb.core.errors import InputError
-from adarmst_nb.core.files import PathLike, sha256_of_file, user_path
+from adarmst_nb.core.files import PathLike, user_path
 from adarmst_nb.core.formatting import encodable
 from adarmst_nb.core.progress import stage
 from adarmst_nb.core.trial import Source, Trial
 from adarmst_nb.io.adsl import Subjects, column_meant
+from adarmst_nb.io.formats import File
 from adarmst_nb.io.names import ENDPOINT, columns_called
 from adarmst_nb.io.options import Dialect, unless_blank
 from adarmst_nb.io.reader import Instructions, trial_in
@@ -177,10 +178,10 @@ class OpenData:
 
 def _open(source: object, sheet: object, dialect: Dialect) -> OpenData:
     name = sha256 = None
-    if isinstance(source, str | os.PathLike):
-        path = user_path(source)
-        table = open_table(path, sheet, dialect)
-        name, sha256 = encodable(path.name), sha256_of_file(path)
+    if isinstance(source, str | os.PathLike | File):
+        file = source if isinstance(source, File) else File.at(user_path(source))
+        table = open_table(file, sheet, dialect)
+        name, sha256 = encodable(file.name), file.sha256
     else:
         frame = source.to_pandas() if hasattr(source, "to_pandas") else source  # Polars, Arrow
         if not isinstance(frame, pd.DataFrame):

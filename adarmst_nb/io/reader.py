@@ -18,6 +18,7 @@ from adarmst_nb.io.competing import caution_on_competing_events
 from adarmst_nb.io.dates import DATE_ORDERS
 from adarmst_nb.io.endpoint import caution_on_a_good_event, endpoint_of, is_of_responders
 from adarmst_nb.io.entry import refuse_delayed_entry, refuse_other_censoring
+from adarmst_nb.io.event_dates import time_columns
 from adarmst_nb.io.events import check_against_marks, events_by_marks, read_events
 from adarmst_nb.io.options import ROLES, Dialect
 from adarmst_nb.io.prism import stack_arms
@@ -27,7 +28,7 @@ from adarmst_nb.io.stset import keep_used_rows
 from adarmst_nb.io.subjects import refuse_repeated_subjects
 from adarmst_nb.io.table import Table, refuse_uncalculated, rows_named
 from adarmst_nb.io.time_units import settle_unit
-from adarmst_nb.io.times import end_at_events, read_times, times_from_dates
+from adarmst_nb.io.times import read_times, times_from_dates
 from adarmst_nb.io.weights import ask_about_weights
 
 #: The order in which reports show how the file was read.
@@ -92,7 +93,7 @@ def trial_in(
     attempt, decimal = questions.attempt, given.dialect.decimal
     attempt(selection.drop_columns, table, given.ignore)
     if adsl:
-        named = given.columns["arm"], given.population, given.entry
+        named = *given.columns.values(), given.population, given.entry
         join_subjects(table, adsl, [*named, given.strata, given.covariates, given.subgroups])
     chosen = chosen_columns(table, given.columns, questions)
     stack_arms(table, chosen)
@@ -122,7 +123,7 @@ def trial_in(
         arms, control = select_arms(table, roles.arm, given.control, given.treatment, questions)
     if roles.event or (roles.time and "event" not in questions):
         events = attempt(_events, table, roles, given.event_value)
-    if time := attempt(_time_columns, table, roles, events, given.date_order):
+    if time := attempt(time_columns, table, roles, chosen.get("end"), events, given.date_order):
         times, time_unit = _times(table, time, given, questions) if has_its_rows else (None, None)
     baselines = {n: attempt(read_baseline, table, n, decimal) for n in (*strata, *covariates)}
     subgroups = {name: attempt(read_factor, table, name, decimal) for name in factors}
@@ -179,18 +180,6 @@ def trial_in(
     )
     trial.labels = str(labels[0]), str(labels[1])
     return trial
-
-
-def _time_columns(
-    table: Table, roles: Roles, events: pd.Series | None, date_order: str | None
-) -> tuple[str, ...]:
-    """A time, or a start date and an end date. Empty while they are an open question."""
-    if not (roles.time and roles.event_dates):
-        return roles.time
-    if events is None:
-        return ()
-    start, last_contact = roles.time
-    return start, end_at_events(table, last_contact, roles.event_dates, events, date_order)
 
 
 def _times(

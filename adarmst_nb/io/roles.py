@@ -33,9 +33,6 @@ _WHAT = {
     "event": "the status",
     "arm": "the arm",
 }
-_ANY_EVENT = ("os", "progression", "relapse")
-#: The events that end each endpoint, where they are not just its own.
-_ENDED_BY = {"ttp": ("progression",), **dict.fromkeys(("pfs", "dfs", "efs", "rfs"), _ANY_EVENT)}
 
 
 @dataclass(frozen=True)
@@ -47,12 +44,12 @@ class Roles:
     #: Also None where the time itself marks censoring, as in "4+".
     event: str | None
     arm: str | None
-    #: Beside an end date that is the last contact, the dates that end the time of an event.
+    #: Beside an end date that is the last contact, such as a date of death.
     event_dates: tuple[str, ...] = ()
 
     @property
     def columns(self) -> list[str]:
-        return [*self.time, *self.event_dates, *filter(None, [self.event, self.arm])]
+        return [*self.time, *filter(None, [self.event, self.arm])]
 
 
 def chosen_columns(
@@ -75,7 +72,7 @@ def find_roles(table: Table, chosen: Mapping[str, str], questions: OpenQuestions
     time = finder.time()
     table.roles = finder.chosen
     event = finder.event(time[-1] if time else None)
-    return Roles(time, event, finder.arm(), finder.dates_of(event))
+    return Roles(time, event, finder.arm(), tuple(finder.event_dates))
 
 
 class _Finder:
@@ -86,7 +83,6 @@ class _Finder:
         self.columns = Columns(table, chosen)
         #: Such as a date of death, which only some patients have, beside a date of last contact.
         self.event_dates: list[str] = []
-        self.named_end = chosen.get("end")
 
     def time(self) -> tuple[str, ...]:
         columns = self.columns
@@ -103,7 +99,7 @@ class _Finder:
     def event(self, time: str | None) -> str | None:
         if self._is_given("event"):
             if time and "event" in self.chosen:
-                self._check_pair(self.named_end or time, self.chosen["event"])
+                self._check_pair(time, self.chosen["event"])
             return self.chosen.get("event")
         times = self._times_beside(time)
         statuses = self.columns.statuses(times)
@@ -130,34 +126,23 @@ class _Finder:
     def arm(self) -> str | None:
         return self._pick("arm", self.columns.arms(), self.columns.possible_arms())
 
-    def dates_of(self, status: str | None) -> tuple[str, ...]:
-        """Those of the event dates that end the endpoint of this status."""
-        if status is None or not self.event_dates:
-            return ()
-        if endpoint := parse(status).endpoint:
-            kinds = ("", endpoint, *_ENDED_BY.get(endpoint, ()))
-            if own := [name for name in self.event_dates if parse(name).dated_event in kinds]:
-                return tuple(own)
-        if self.named_end in self.event_dates:
-            return (str(self.named_end),)
-        if len(self.event_dates) == 1 and not endpoint:
-            return tuple(self.event_dates)
-        problem = f"It is not evident which date is that of an event in {status}."
-        self.questions.add(ask(problem, "end", self.event_dates, "Name it"))
-        return ()
-
     def _end_at_last_contact(self) -> None:
         """Whichever of the two the user names, a death ends the time, and else the last contact."""
-        ends = [name for name in self.table.columns if parse(name).is_end]
-        dated = [name for name in ends if parse(name).dated_event is not None]
-        partial = [name for name in dated if not self.columns[name].is_complete]
-        others = [name for name in ends if name not in partial]
-        if self.named_end in others:
-            others, partial = [self.named_end], dated
-        is_contact = len(others) == 1 and parse(others[0]).among(LAST_CONTACT)
-        is_meant = self.named_end in (None, *others, *partial) and "end" not in self.questions
-        if partial and is_contact and is_meant and self.columns[others[0]].holds_dates:
-            self.chosen["end"], self.event_dates = others[0], partial
+        named = self.chosen.get("end")
+        ends = [name for name in self.table.columns if parse(name).is_end or name == named]
+        contacts = [name for name in ends if parse(name).among(LAST_CONTACT)]
+        contacts = [named] if named in contacts else contacts
+        dated = [name for name in ends if parse(name).dated_event is not None or name == named]
+        dated = [n for n in dated if n not in contacts]
+        if named not in contacts:  # a date that every patient has may be the end itself
+            dated = [name for name in dated if not self.columns[name].is_complete]
+            contacts *= set(ends) == {*contacts, *dated} or named in dated
+        if (
+            len(contacts) == 1
+            and "end" not in self.questions
+            and self.columns[contacts[0]].holds_dates
+        ):
+            self.chosen["end"], self.event_dates = contacts[0], dated
 
     def _check_pair(self, time: str, status: str) -> None:
         """Even if the user named both."""
@@ -165,8 +150,6 @@ class _Finder:
         statuses = [*self.columns.statuses(times), status]
         own, its_times = named_alike(time, times, statuses), named_alike(status, statuses, times)
         each_has_another = own and its_times and status not in own and time not in its_times
-        if time in self.event_dates and parse(status).endpoint in _ENDED_BY:
-            return
         if each_has_another or are_of_different_endpoints(*map(self.table.heading, (time, status))):
             problem = (
                 f"{time!r} and {status!r} seem to be about different endpoints. If they do go "

@@ -3,7 +3,6 @@
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
-from pathlib import Path
 from typing import Any
 
 import pandas as pd
@@ -13,6 +12,7 @@ from adarmst_nb.core.trial import Source, Trial
 from adarmst_nb.core.units import YEARS_PER_UNIT
 from adarmst_nb.io.baselines import possible_baselines
 from adarmst_nb.io.dates import DATE_ORDERS
+from adarmst_nb.io.formats import File
 from adarmst_nb.io.options import BASELINE, DECIMAL_MARKS, ROLES
 from adarmst_nb.io.reader import Instructions, trial_in
 from adarmst_nb.io.selection import possible_populations
@@ -40,11 +40,11 @@ class Survey:
     choices: Mapping[str, list[str]] = field(default_factory=dict)
 
 
-def survey_file(path: Path, options: Mapping[str, Any]) -> Survey:
+def survey_file(file: File, options: Mapping[str, Any]) -> Survey:
     """Whether or not `read_trial` would accept the file with these options."""
     try:
         given = Instructions.of(options)
-        table = open_table(path, given.sheet, given.dialect)
+        table = open_table(file, given.sheet, given.dialect)
     except InputError:
         return Survey()
     with suppress(InputError):

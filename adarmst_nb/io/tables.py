@@ -1,14 +1,13 @@
 """The one table to read, from a file that may hold several."""
 
 from contextlib import suppress
-from pathlib import Path
 
 import pandas as pd
 
 from adarmst_nb.core.errors import InputError, NoTableError, listing
 from adarmst_nb.core.files import PathLike, user_path
 from adarmst_nb.io.cells import is_missing, label_key, map_cells, text_of
-from adarmst_nb.io.formats import read_tables
+from adarmst_nb.io.formats import File, read_tables
 from adarmst_nb.io.names import names_a_trial
 from adarmst_nb.io.numerals import narrowed, to_numbers
 from adarmst_nb.io.options import Dialect, unless_blank
@@ -21,23 +20,23 @@ def read_table(path: PathLike) -> pd.DataFrame:
 
     Value labels are applied. A column becomes numbers only if it can be read in just one way.
     """
-    table = open_table(user_path(path), None, Dialect())
+    table = open_table(File.at(user_path(path)), None, Dialect())
     return pd.DataFrame({name: _typed(table, name) for name in table.columns})
 
 
-def open_table(path: Path, sheet: object, dialect: Dialect) -> Table:
+def open_table(file: File, sheet: object, dialect: Dialect) -> Table:
     """The table called `sheet`, or else the only one that looks like a trial."""
-    tables = read_tables(path, dialect)
+    tables = read_tables(file, dialect)
     names = list(tables)
     if unless_blank(sheet) is None:
         chosen = [name for name in names if _may_be_trial(tables[name])] or names
-        problem = f"{path.name} holds several tables: {listing(chosen)}."
+        problem = f"{file.name} holds several tables: {listing(chosen)}."
     elif names == [""]:
-        raise InputError(f"{path.name} has no sheets. Leave out sheet=.")
+        raise InputError(f"{file.name} has no sheets. Leave out sheet=.")
     else:
         chosen = [name for name in names if name == sheet]
         chosen = chosen or [name for name in names if label_key(name) == label_key(sheet)]
-        problem = f"{path.name} has no table called {sheet!r}, only {listing(names)}."
+        problem = f"{file.name} has no table called {sheet!r}, only {listing(names)}."
     if len(chosen) != 1:
         raise ask(problem, "sheet", chosen or names)
     table = tables[chosen[0]]

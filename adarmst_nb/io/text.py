@@ -13,7 +13,7 @@ from adarmst_nb.core import limits
 from adarmst_nb.core.errors import AmbiguousInputError, InputError, NoTableError
 from adarmst_nb.io.cells import flag_of
 from adarmst_nb.io.grid import SEARCHED_ROWS, find_heading, grid_of, table_of
-from adarmst_nb.io.names import SUBJECT, parse
+from adarmst_nb.io.names import SUBJECT, names_a_trial, parse
 from adarmst_nb.io.numerals import is_number
 from adarmst_nb.io.options import ALIGNED, DECIMAL_MARKS, SEPARATORS, Dialect, ask_for_encoding
 from adarmst_nb.io.questions import ask
@@ -30,7 +30,8 @@ _ENCODINGS = (
 _SURELY_DECIMAL = re.compile(r"-?[0-9]+([.,])([0-9]{1,2}|[0-9]{4,})")
 #: With this as the decimal mark, pandas reads whole numbers alone.
 _NO_MARK = "\x01"
-_SAMPLE_CHARACTERS = 1_000_000
+_MARKS = r"[\t;|,]"
+_SAMPLE_CHARACTERS, _TITLE_LINES = 1_000_000, 20
 
 
 def decode(data: bytes, encoding: str | None = None) -> tuple[str, list[str]]:
@@ -39,17 +40,18 @@ def decode(data: bytes, encoding: str | None = None) -> tuple[str, list[str]]:
     if used is None:
         raise UnicodeError("it holds other bytes")
     is_guess = not (encoding or used.startswith(("ascii", "utf")))
-    if is_guess and (used != "cp1252" or _OTHER_SCRIPT.search(data)):
-        raise ask_for_encoding(None, used)
     try:
-        text = io.TextIOWrapper(io.BytesIO(data), used).read()
+        text = data.decode(used)
     except UnicodeError:
         raise ask_for_encoding(encoding) from None
+    if is_guess and (_OTHER_SCRIPT.search(data) or text != data.decode("cp1252", "replace")):
+        raise ask_for_encoding(None, used)
     note = (
         "The file is not UTF-8. It was read as cp1252: check the labels, and give the encoding if "
         "they are wrong."
     )
-    return text.removeprefix("\ufeff").removesuffix("\x1a").replace("\0", ""), [note] * is_guess
+    text = text.removeprefix("\ufeff").removesuffix("\x1a").replace("\0", "")
+    return text.replace("\r\n", "\n").replace("\r", "\n"), [note] * is_guess
 
 
 def _detected(data: bytes) -> str | None:
@@ -92,15 +94,19 @@ def read_text(data: bytes, dialect: Dialect) -> dict[str, Table]:
 
 
 def _sniffed(text: str) -> str:
-    """By the middle of the first lines, which holds neither titles nor notes."""
-    unquoted = re.sub(r'"[^"]*"|["\']', "0", text[:_SAMPLE_CHARACTERS])
-    lines = [line for line in unquoted.split("\n")[:SEARCHED_ROWS] if re.search(r"\d", line)]
+    """By a header with familiar names, or else by lines that are neither titles nor notes."""
+    masked = re.sub(
+        r'"[^"]*"', lambda cell: re.sub(_MARKS, " ", cell[0]), text[:_SAMPLE_CHARACTERS]
+    )
+    lines = re.sub(r"""\(.*?\)|["']""", "", masked).split("\n")[:SEARCHED_ROWS]
+    headers = [line for line in lines[:_TITLE_LINES] if names_a_trial(re.split(_MARKS, line))]
+    lines = [line for line in lines if re.search(r"\d", line)] or lines[:1]
     edge = (len(lines) + 1) // 3
     sniffer = csv.Sniffer()
     sniffer.preferred = marks = [mark for mark in SEPARATORS.values() if mark != SPACES]
     try:
-        sample = "\n".join(lines[edge : len(lines) - edge]) or unquoted.partition("\n")[0]
-        return sniffer.sniff(sample, "".join(marks)).delimiter
+        sample = headers[-1:] or lines[edge : len(lines) - edge] or lines
+        return sniffer.sniff("\n".join(sample), "".join(marks)).delimiter
     except csv.Error:
         return SPACES
 
@@ -119,8 +125,10 @@ def _separated(text: str, separator: str, decimal: str | None) -> Table:
         top = grid_of(rows.items())
         notes.append("The header is one name short, so the first column was read as row names.")
     sample = top.loc[heading.last + 1 :]
-    mark = DECIMAL_MARKS[decimal] if decimal else _evident_mark(sample, separator)
-    as_typed = _kept_as_typed(top.loc[heading.header], sample, mark)
+    subjects = [c for c, name in top.loc[heading.header].items() if parse(str(name)).among(SUBJECT)]
+    evident = _evident_mark(sample.drop(columns=subjects), separator)
+    mark = DECIMAL_MARKS[decimal] if decimal else evident
+    as_typed = _kept_as_typed(sample, subjects, mark)
     named = len(rows[heading.header])
     try:
         # In a long column, numbers may end up among text, as they do in a workbook.
@@ -138,8 +146,10 @@ def _separated(text: str, separator: str, decimal: str | None) -> Table:
                 na_values=[""],
             )
     except pd.errors.ParserError as error:
-        _check_rows(text, separator, named, range(heading.last + 1, lines + 1))
-        raise _misquoted(max(number for number, _ in split_rows(text, separator))) from error
+        lengths = {number: len(cells) for number, cells in split_rows(text, separator)}
+        if long := [number for number, length in lengths.items() if length > width]:
+            raise _too_long(long, separator) from error
+        raise _misquoted(max(lengths)) from error
     body.index += heading.last + 1
     table = table_of(top, heading, body)
     # pandas fills a short row with blanks, and lets a stray quotation mark swallow rows.
@@ -194,14 +204,14 @@ def _evident_mark(patients: pd.DataFrame, separator: str) -> str:
     return "." if separator == "," else shown.pop() if len(shown) == 1 else _NO_MARK
 
 
-def _kept_as_typed(header: pd.Series, sample: pd.DataFrame, mark: str) -> list[int]:
+def _kept_as_typed(sample: pd.DataFrame, subjects: list[int], mark: str) -> list[int]:
     """The columns that pandas might take for numbers or flags, though they are no plain numbers.
 
     A patient's 007 or 1.10 is no plain number.
     """
     kept = []
     for column, cells in sample.items():
-        is_subject = parse(str(header[column])).among(SUBJECT)
+        is_subject = column in subjects
         pattern = "0|[1-9][0-9]{0,14}" if is_subject else f"-?[0-9]{{1,15}}([{mark}][0-9]+)?"
         unusual = [cell for cell in cells.dropna().unique() if not re.fullmatch(pattern, cell)]
         if any(is_number(cell) or flag_of(cell) is not None for cell in unusual):
@@ -241,15 +251,19 @@ def _check_rows(text: str, separator: str, width: int, patients: pd.Index | rang
             [ALIGNED],
         )
     if long:
-        raise InputError(
-            f"There are more cells than column names in {rows_named(long)}. Name every column, "
-            f"and put quotation marks around any cell that holds {separator!r}. If that is not "
-            "what parts the cells, say what does with separator=."
-        )
+        raise _too_long(long, separator)
     if short == [number] and not text.endswith("\n"):
         raise InputError(f"The file is cut off in row {number}. Save or copy it again.")
     note = f"Cells are lacking in {rows_named(short)}. The last columns were read as empty."
     return [note] if short else []
+
+
+def _too_long(rows: list[int], separator: str) -> InputError:
+    return InputError(
+        f"There are more cells than column names in {rows_named(rows)}. Name every column, and put "
+        f"quotation marks around any cell that holds {separator!r}. If that is not what parts the "
+        "cells, say what does with separator=."
+    )
 
 
 def _misquoted(row: int) -> InputError:

@@ -1,20 +1,22 @@
 """The times of a table."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from datetime import timedelta
 from typing import NamedTuple
 
-import numpy as np
 import pandas as pd
 
+from adarmst_nb.core.errors import InputError
 from adarmst_nb.core.units import YEARS_PER_UNIT, days_in, standard_unit, with_length
 from adarmst_nb.io.cells import folded, map_cells
 from adarmst_nb.io.dates import days_in_columns
 from adarmst_nb.io.numerals import to_numbers
 from adarmst_nb.io.questions import ask
-from adarmst_nb.io.table import Table, rows_named
+from adarmst_nb.io.table import Table
 
+#: 1 January 2024 as 01012024 is above this, and so is any date in seconds or milliseconds.
+_LEAST_DATE = 1_000_000
 _SUFFIXED = re.compile(r"(.*?\d) ?(\+?) ?([a-z]*\.?) ?(\+?)")
 
 
@@ -47,7 +49,13 @@ def read_times(table: Table, name: str, decimal: str | None) -> tuple[pd.Series,
         units = map_cells(cells, lambda cell: split_time(cell).unit)
         cells = map_cells(cells, lambda cell: split_time(cell).amount)
     table.reading["Time"] = f"column {name}"
-    return to_numbers(cells, table, decimal), units
+    times = to_numbers(cells, table, decimal)
+    if times.min() > _LEAST_DATE:
+        raise InputError(
+            f"{name} holds such as {times.min():.0f}, which seem to be dates and not times on "
+            "study. Write dates as 2024-01-31, and name their columns with start= and end=."
+        )
+    return times, units
 
 
 def times_from_dates(
@@ -58,7 +66,8 @@ def times_from_dates(
     if unit is None:
         raise ask(f"Cannot turn dates into {time_unit!r}.", "time_unit", list(YEARS_PER_UNIT))
     table.reading["Time"] = f"{end} minus {start}" + (", plus a day" if add_day else "")
-    first, last = days_in_columns(table, [start, end], date_order)
+    # A change of the clocks makes no day longer, but it does add an hour.
+    first, last = days_in_columns(table, [start, end], date_order, in_utc=unit == "hours")
     days = last - first
     if add_day:
         days = days.mask(days >= 0, days + 1)  # an end before the start stays an error
@@ -69,31 +78,6 @@ def times_from_dates(
         )
     table.reading["Time unit"] = with_length(unit)
     return days / days_in(unit), unit
-
-
-def end_at_events(
-    table: Table,
-    last_contact: str,
-    event_dates: Sequence[str],
-    events: pd.Series,
-    order: str | None,
-) -> str:
-    """Add a column with the date of the first event, or else of the last contact, and name it."""
-    days = pd.concat(days_in_columns(table, event_dates, order), axis="columns", keys=event_dates)
-    for name in event_dates:
-        if (clash := days[name].notna() & ~events.fillna(True)).any():
-            raise table.ask_to_ignore(
-                name,
-                f"{name} has a date in {rows_named(clash.index[clash])}, where the status is "
-                "censored. Correct one of them.",
-                "If it is the date of something else",
-            )
-    ends, first = table.cells(last_contact).astype(object), days.fillna(np.inf).idxmin(axis=1)
-    for name in event_dates:
-        ends = ends.mask(events.fillna(False) & first.eq(name), table.cells(name).astype(object))
-    name = f"({', '.join(event_dates)} or else {last_contact})"
-    table.frame = table.frame.assign(**{name: ends})
-    return name
 
 
 def _ends_in_digit(cell: object) -> bool:

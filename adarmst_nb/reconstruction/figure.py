@@ -1,6 +1,5 @@
 """Gathering a figure's curves, marks and risk table from the forms that users give them in."""
 
-import hashlib
 import os
 import re
 from collections.abc import Iterable, Mapping, Sequence
@@ -17,6 +16,7 @@ from adarmst_nb.core.errors import InputError, listing, unknown
 from adarmst_nb.core.files import user_path
 from adarmst_nb.core.units import unit_label
 from adarmst_nb.io.cells import folded, label_key, text_of
+from adarmst_nb.io.formats import File
 from adarmst_nb.io.names import words_of
 from adarmst_nb.reconstruction.counts import numbers_in
 from adarmst_nb.reconstruction.curve_files import Points, read_points
@@ -164,8 +164,8 @@ class Figure:
                 "or a mapping from the arms' names."
             )
         path = user_path(source)
-        sheets = file_sheets(path)
-        digest = hashlib.sha256(path.read_bytes()).hexdigest()
+        file = File.at(path)
+        sheets, digest = file_sheets(file), file.sha256
         self.files[path.name if self.files.get(path.name, digest) == digest else str(path)] = digest
         return sheets
 

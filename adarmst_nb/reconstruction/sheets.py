@@ -1,12 +1,13 @@
 """The cells of a file as they were saved. Digitisers write no header, or several."""
 
+import io
 import json
 import re
 import tarfile
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from itertools import compress
-from pathlib import Path
+from pathlib import PurePath
 from typing import Any
 
 import numpy as np
@@ -23,7 +24,7 @@ from adarmst_nb.io.formats import (
     JSON,
     TEXT,
     WORKBOOK,
-    check_file,
+    File,
     content_of,
     document_kind,
     reading,
@@ -128,15 +129,17 @@ def filled(cells: Iterable[str]) -> list[str]:
     return [cell for cell in cells if not is_missing(cell)]
 
 
-def file_sheets(path: Path) -> list[Sheet]:
+def file_sheets(file: File) -> list[Sheet]:
     """Each sheet of a workbook, each data frame of an R file, or the one sheet of any other."""
-    _check_kind(path)
+    path = PurePath(file.name)
+    _check_kind(file)
     if path.suffix.lower() == ".tar":
-        with reading(path, "a project of WebPlotDigitizer"), tarfile.open(path, "r:") as archive:
-            member = next(each for each in archive if Path(each.name).name == "wpd.json")
+        with reading(file, "a project of WebPlotDigitizer"):
+            archive = tarfile.TarFile(fileobj=io.BytesIO(file.content))
+            member = next(each for each in archive if PurePath(each.name).name == "wpd.json")
             return _project_sheets(json.load(archive.extractfile(member)), path)  # type: ignore[arg-type]
-    format_, data = content_of(path)
-    with reading(path, format_.name):
+    format_, data = content_of(file)
+    with reading(file, format_.name):
         if format_ is TEXT:
             text, notes = _decoded(data, path)
             return [text_sheet(text, path.stem, path.name, notes)]
@@ -182,18 +185,17 @@ def frame_sheet(frame: pd.DataFrame, name: str, place: str) -> Sheet:
     return Sheet(name, place, _tidied(enumerate(rows)))
 
 
-def _check_kind(path: Path) -> None:
-    check_file(path)
-    if kind := document_kind(path):
-        raise InputError(f"{path.name} is {kind}, not a table of numbers. {_DIGITISE}")
-    if path.stat().st_size > MAX_FILE_BYTES:
+def _check_kind(file: File) -> None:
+    if kind := document_kind(PurePath(file.name)):
+        raise InputError(f"{file.name} is {kind}, not a table of numbers. {_DIGITISE}")
+    if len(file.content) > MAX_FILE_BYTES:
         raise LimitError(
-            f"{path.name} is past the limit of {MAX_FILE_BYTES / 1e6:g} MB for a figure's points. "
+            f"{file.name} is past the limit of {MAX_FILE_BYTES / 1e6:g} MB for a figure's points. "
             "Check that it is the digitiser's export."
         )
 
 
-def _decoded(data: bytes, path: Path) -> tuple[str, list[str]]:
+def _decoded(data: bytes, path: PurePath) -> tuple[str, list[str]]:
     """Here there is no option that names an encoding."""
     try:
         text, guessed = decode(data)
@@ -205,7 +207,7 @@ def _decoded(data: bytes, path: Path) -> tuple[str, list[str]]:
     return text, [note] if guessed else []
 
 
-def _project_sheets(project: dict[str, Any], path: Path) -> list[Sheet]:
+def _project_sheets(project: dict[str, Any], path: PurePath) -> list[Sheet]:
     """A sheet for each data set of a project of WebPlotDigitizer."""
     sheets = []
     for each in filter(lambda each: each["data"], project["datasetColl"]):

@@ -1,13 +1,6 @@
 """A user's file as it was when the workbench opened it."""
 
-import hashlib
 import re
-import subprocess
-import sys
-import tempfile
-from collections.abc import Iterator
-from contextlib import contextmanager
-from functools import cached_property
 from pathlib import Path
 from urllib.parse import urlsplit
 from urllib.request import url2pathname
@@ -15,11 +8,9 @@ from urllib.request import url2pathname
 from adarmst_nb.core.errors import LimitError
 from adarmst_nb.core.files import is_file, replacing, sha256_of_file, user_path
 from adarmst_nb.core.limits import MAX_UPLOAD_BYTES
-from adarmst_nb.io.formats import check_file
+from adarmst_nb.io.formats import File
 
 _QUOTES = "\"'“”‘’"
-#: A program that clears a folder away once its input closes, as it does if its parent is killed.
-_SWEEP = "import shutil, sys; sys.stdin.read(); shutil.rmtree(sys.argv[1], ignore_errors=True)"
 
 
 class Snapshot:
@@ -31,7 +22,7 @@ class Snapshot:
         self.origin = origin
         #: Why there is no copy.
         self.fault: Exception | None = None
-        self._content, self._file_name = b"", Path(name).name.lstrip(".") or "upload"
+        self.copy = File(Path(name).name.lstrip(".") or "upload", b"")
 
     @classmethod
     def of_upload(cls, name: str, content: bytes | memoryview) -> "Snapshot":
@@ -42,36 +33,21 @@ class Snapshot:
                 "its path instead."
             )
         else:
-            snapshot._content = bytes(content)
+            snapshot.copy = File(snapshot.copy.name, bytes(content))
         return snapshot
 
     @classmethod
     def of_file(cls, origin: Path) -> "Snapshot":
         snapshot = cls(origin.name, origin)
         try:
-            check_file(origin)
-            snapshot._content = origin.read_bytes()
+            snapshot.copy = File.at(origin)
         except (OSError, ValueError) as error:
             snapshot.fault = error
         return snapshot
 
-    @contextmanager
-    def as_file(self) -> Iterator[Path]:
-        """For the readers, which need a file with its name. It does not outlive a killed kernel."""
-        with (
-            tempfile.TemporaryDirectory(prefix="adarmst-") as folder,
-            subprocess.Popen(
-                [sys.executable, "-I", "-S", "-c", _SWEEP, folder],
-                stdin=subprocess.PIPE,
-                start_new_session=True,  # Jupyter kills a kernel's whole group
-            ),
-        ):
-            (path := Path(folder, self._file_name)).write_bytes(self._content)
-            yield path
-
-    @cached_property
+    @property
     def sha256(self) -> str | None:
-        return None if self.fault else hashlib.sha256(self._content).hexdigest()
+        return None if self.fault else self.copy.sha256
 
     @property
     def has_changed(self) -> bool:
@@ -82,9 +58,9 @@ class Snapshot:
         """A lasting file with this content: the original if it will do, or a copy in `folder`."""
         if self.origin and not self.has_changed:
             return self.origin
-        path = folder_for(folder, str(self.sha256)) / self._file_name
+        path = folder_for(folder, str(self.sha256)) / self.copy.name
         with replacing(path) as scratch:
-            scratch.write_bytes(self._content)
+            scratch.write_bytes(self.copy.content)
         return path
 
 

@@ -2,7 +2,6 @@
 
 import hashlib
 from collections.abc import Mapping
-from contextlib import nullcontext
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -15,6 +14,7 @@ from adarmst_nb.core.resources import bundled
 from adarmst_nb.core.settings import given
 from adarmst_nb.core.trial import Trial
 from adarmst_nb.inference.prepared import prepare
+from adarmst_nb.io.formats import File
 from adarmst_nb.io.load import load_trial
 from adarmst_nb.io.options import BASELINE, READING, ROLES
 from adarmst_nb.io.survey import Survey, survey_file, survey_trial
@@ -68,9 +68,8 @@ class DataSource:
         if self.file and self.file.fault:
             raise self.file.fault
         none_chosen: dict[str, Any] = {name: [] for name in BASELINE}
-        opened: Any = self.file.as_file() if self.file else nullcontext(self.data)
-        with opened as data:
-            trial = load_trial(data, **none_chosen | self._keywords())
+        data: Any = self.file.copy if self.file else self.data
+        trial = load_trial(data, **none_chosen | self._keywords())
         prepare(trial).require_events()
         prepare(trial).require_balance()
         return trial
@@ -78,13 +77,12 @@ class DataSource:
     def survey(self, trial: Trial | None) -> Survey:
         """`trial` is what `read` gave, if anything."""
         if isinstance(self.data, Snapshot):
-            with self.data.as_file() as path:
-                return survey_file(path, self.options)
+            return survey_file(self.data.copy, self.options)
         if isinstance(self.data, Trial):
             return survey_trial(self.data)
         if not (path := bundled("data") / f"{self.data}.csv").is_file():
             return survey_trial(trial) if trial else Survey()
-        survey = survey_file(path, {})  # an example is read in one way only
+        survey = survey_file(File.at(path), {})  # an example is read in one way only
         return replace(survey, choices=given(survey.choices, *BASELINE))
 
     def kept(self, folder: Path) -> dict[str, Any]:

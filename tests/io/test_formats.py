@@ -160,7 +160,9 @@ def test_a_compressed_file_has_the_format_of_its_own_name(files, save, tmp_path,
     content = (files / "adtte.sas7bdat").read_bytes()
     assert_tiny(read_trial(save(gzip.compress(content), "adtte.sas7bdat.gz")))
     with zipfile.ZipFile(path := tmp_path / "delivery.zip", "w") as archive:
+        archive.mkdir("adam")
         archive.writestr("adam/ADTTE.SAS7BDAT", content)
+        archive.writestr("__MACOSX/adam/._ADTTE.SAS7BDAT", "")
     assert_tiny(read_trial(path))
 
 
@@ -174,7 +176,7 @@ def test_a_zip_archive_must_hold_one_file(tiny, tmp_path, assert_tiny):
     assert_tiny(read_trial(path))
     with zipfile.ZipFile(path, "a") as archive:
         archive.writestr("other.csv", "")
-    with pytest.raises(InputError, match=r"Multiple files found.* save the table by itself"):
+    with pytest.raises(InputError, match="Unpack it"):
         read_trial(path)
 
 

@@ -54,6 +54,16 @@ def test_swapped_labels_and_a_slip_in_a_third_arm(asked):
     assert "Correct row 201" in str(asked("arm", slipped, adsl=adsl, treatment="Drug"))
 
 
+def test_adsl_lends_its_dates_and_a_group_there_is_no_arm():
+    whole = pd.read_csv(INPUTS / "dated.csv")
+    adsl = pd.DataFrame(
+        {"USUBJID": whole.USUBJID, "RANDDT": whole.STARTDT, "GROUP": whole.index % 2}
+    )
+    frame = whole.drop(columns=["STARTDT", "AVAL"])
+    trial = read_trial(frame, adsl=adsl, start="RANDDT", end="ADT", add_day=True)
+    assert (trial.time.tolist(), trial.source.cautions) == (whole.AVAL.tolist(), ())
+
+
 def test_members_with_no_row_stop_a_planned_analysis(plan):
     absent = set(pd.read_csv(ADSL).USUBJID) - set(pd.read_csv(ROWS_MISSING).USUBJID)
     with pytest.raises(InputError, match="no row of this endpoint for 50 patients") as caught:

@@ -103,8 +103,33 @@ def test_each_endpoint_ends_at_its_own_first_event(contacts, asked):
     for end in (None, "progression_date", "death_date"):
         assert read_trial(frame, event="pfs_event", end=end).time[:4].tolist() == [10, 61, 31, 120]
     plain = frame.drop(columns="pfs_event").rename(columns={"died": "status"})
-    assert asked("end", plain).choices == ("death_date", "progression_date")
+    assert asked("end", plain).choices[:2] == ("death_date", "progression_date")
     assert read_trial(plain, end="death_date").time.sum() == 1038
+    worded = plain.assign(status=contacts.died.map({0: "alive", 1: "dead"}))
+    assert read_trial(worded).time.sum() == 1038
+    assert read_trial(worded.drop(columns="death_date")).time[:2].tolist() == [5, 36]
+
+
+@pytest.mark.parametrize("name", ["DOD", "DEATHDT", "date of death", "died_on"])
+def test_other_names_for_the_date_of_death(contacts, name):
+    assert read_trial(contacts.rename(columns={"death_date": name})).time.sum() == 1038
+
+
+def test_an_unfamiliar_date_that_only_events_have(contacts, asked):
+    frame = contacts.rename(columns={"died": "dfs_event"}).assign(mets=["2021-03-11", *[None] * 9])
+    assert "end='mets'" in str(asked("ignore", frame))
+    assert read_trial(frame, end="mets").time[:2].tolist() == [10, 61]
+    assert read_trial(frame, ignore="mets").time.sum() == 1038
+    alone = contacts.rename(columns={"death_date": "exitus"})
+    asked("ignore", alone)
+    assert read_trial(alone, end="exitus").time.sum() == 1038
+
+
+@pytest.mark.parametrize("status", ["dss_event", "cv_death"])
+def test_a_death_from_another_cause_is_censored_at_its_date(contacts, status):
+    frame = contacts.assign(died=[0, *contacts.died[1:]]).rename(columns={"died": status})
+    trial = read_trial(frame, event=status)
+    assert (trial.time.sum(), trial.events) == (1038, (2, 2))
 
 
 def test_a_date_of_death_that_disagrees_with_the_status(contacts, asked):

@@ -165,7 +165,7 @@ def test_a_truncated_file_is_refused_unless_every_patient_is_left(sample, save, 
 
 def test_a_wrongly_named_file_is_refused(sample, tiny, save):
     suffix, data = sample
-    with pytest.raises(InputError, match=r"correct the ending|or is not an|only R can read"):
+    with pytest.raises(InputError, match=r"correct the ending|or is not a|only R can read"):
         read_trial(save(tiny, f"trial{suffix}"))
     for name in ("trial.csv", "trial.dta" if suffix == ".sav" else "trial.sav"):
         with pytest.raises(InputError):

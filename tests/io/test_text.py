@@ -30,6 +30,7 @@ def test_a_long_file_with_a_title_and_notes(tiny, save, asked, separator):
     for cells, message in (
         (["NA", "1", "Placebo", "a"], "time is missing in row 403"),
         (["4", "5", "1", "Placebo", "a"], "more cells than column names in row 403"),
+        (["4", "1", "Placebo", "a", *[""] * 6], "more cells than column names in row 403"),
         (["4", "1", '"Placebo', "a"], "Row 403 has a quotation mark"),
     ):
         lines = text.split("\n")
@@ -55,7 +56,7 @@ def test_an_accent_far_down_a_file(tiny, save):
     ("encoding", "label"),
     [
         *((e, "Médicament 药") for e in ("utf-8", "utf-8-sig", "utf-16", "utf-16-be", "utf-32")),
-        ("cp1252", "Médicament 5 µg"),
+        *(("cp1252", label) for label in ("Médicament 5 µg", "Fármaco", "Drug®")),
     ],
 )
 def test_encodings(tiny, save, assert_tiny, encoding, label):
@@ -76,12 +77,15 @@ def test_another_code_page_is_a_question(tiny, save, asked, encoding, label):
 
 RESAVED = {
     "Windows line ends": lambda text: text.replace("\n", "\r\n"),
+    "doubled line ends": lambda text: text.replace("\n", "\r\r\n"),
     "old Mac line ends": lambda text: text.replace("\n", "\r"),
     "no last line end": str.rstrip,
     "upper case": str.upper,
     "stray spaces": lambda text: text.replace(",", " ,\u00a0"),
     "empty rows": lambda text: "\n" + text.replace("\n", "\n,,\n\n"),
     "empty columns": lambda text: "".join(f",{x},,\n" for x in text.replace(",", ",,").split("\n")),
+    "a line with a tab": lambda text: text.replace("\n", "\n\t\n", 3),
+    "a list in every row": lambda text: text.replace("\n", ",a;b\n").replace("a;b", "sites", 1),
     "declared separator": lambda text: "sep=;\n" + text.replace(",", ";"),
     "spaces before quotes": lambda text: re.sub(r",(\w[\w ]*)", r', "\1"', text),
     "Markdown": lambda text: text.replace(",", " | ").replace("arm\n", "arm\n--- | --- | ---\n"),

@@ -76,6 +76,7 @@ def dated(tiny):
     [
         "%Y-%m-%d", "%Y%m%d", "%d/%m/%Y", "%m/%d/%Y", "%d.%m.%Y", "%d%b%Y", "%d-%b-%y",
         "%B %d, %Y", "%Y-%m-%dT%H:%M:%SZ", "%m/%d/%Y %I:%M %p", "%d%b%Y:%H:%M:%S",
+        "%d. %m. %Y",
     ],
 )  # fmt: skip
 def test_dates_in_place_of_a_time(dated, save, assert_tiny, pattern):
@@ -103,7 +104,10 @@ def test_a_date_that_fits_only_the_other_order(dated):
         read_trial(frame)
 
 
-@pytest.mark.parametrize("cell", ["2020-02-30", "2020-03", "March 2020", "UN-FEB-2020", "2020-W09"])
+@pytest.mark.parametrize(
+    "cell",
+    ["2020-02-30", "2020-03", "March 2020", "UN-FEB-2020", "2020-W09", "14/04/2202", "15/01/202"],
+)
 def test_an_impossible_or_partial_date(dated, cell):
     frame = dated("%Y-%m-%d")
     frame.loc[4, "End date"] = cell
@@ -149,6 +153,23 @@ def test_a_date_is_its_local_day(dated, assert_tiny, zone, as_text):
         frame[name] = frame[name].dt.tz_localize(zone).astype(str if as_text else object)
     assert_tiny(trial := read_trial(frame))
     assert str(trial.entry[0]) == "2020-03-04"
+
+
+def test_hours_are_those_that_passed(tiny):
+    clocks = {"start": "2020-03-28T22:00+01:00", "end": "2020-03-29T06:00+02:00"}
+    trial = read_trial(tiny.drop(columns="time").assign(**clocks), time_unit="hours")
+    assert trial.time == pytest.approx(7)
+
+
+def test_dates_as_long_numbers_are_no_times(dated, save):
+    frame = dated().set_axis(["event", "arm", "start", "end"], axis="columns")
+    stamps = {name: frame[name].map(pd.Timestamp.timestamp) * 1000 for name in ("start", "end")}
+    with pytest.raises(InputError, match="seem to be dates"):
+        read_trial(frame.assign(**stamps))
+
+
+def test_identifiers_do_not_settle_the_decimal_mark(save, asked):
+    asked("decimal", save("id;time;event;arm\n1.01;350;1;0\n1.02;1.250;1;1\n"))
 
 
 def test_r_keeps_a_zone_beside_its_times(files):
