@@ -72,6 +72,8 @@ def join_subjects(table: Table, subjects: Subjects, wanted: Iterable[object]) ->
     columns += [c for c in adsl.columns if parse(c).is_arm and (c in table.columns or not has_arm)]
     if columns_called(table.columns, ["startdt", "startdtm"]):
         columns += columns_called(adsl.columns, ["randdt"])
+    if any(parse(column).among(names.LAST_CONTACT) for column in columns):
+        columns += [c for c in adsl.columns if parse(c).dated_event is not None]
     brought = []
     for column in dict.fromkeys(columns):
         if (own := column_meant(table, column)) is None:

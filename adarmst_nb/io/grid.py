@@ -125,7 +125,7 @@ def _find_header(rows: dict[int, Row]) -> int:
     merits = {}
     for (number, row), following in zip(unruled.items(), [*unruled.values(), {}][1:], strict=True):
         cells = list(row.values())
-        familiar = names_a_trial(cells)
+        familiar = names_a_trial(cell for cell in cells if _shape(cell) != "<number>")
         only_words = not _has_value(row) and not any(map(is_missing, cells))
         if len(cells) > 1 and (familiar or (only_words and not _is_annotation(row))):
             # One name may be lacking, above a column of row names.

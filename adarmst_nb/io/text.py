@@ -31,7 +31,7 @@ _SURELY_DECIMAL = re.compile(r"-?[0-9]+([.,])([0-9]{1,2}|[0-9]{4,})")
 #: With this as the decimal mark, pandas reads whole numbers alone.
 _NO_MARK = "\x01"
 _MARKS = r"[\t;|,]"
-_SAMPLE_CHARACTERS, _TITLE_LINES = 1_000_000, 20
+_SAMPLE_CHARACTERS, _LONGEST_LINE, _TITLE_LINES = 1_000_000, 100_000, 20
 
 
 def decode(data: bytes, encoding: str | None = None) -> tuple[str, list[str]]:
@@ -99,6 +99,7 @@ def _sniffed(text: str) -> str:
         r'"[^"]*"', lambda cell: re.sub(_MARKS, " ", cell[0]), text[:_SAMPLE_CHARACTERS]
     )
     lines = re.sub(r"""\(.*?\)|["']""", "", masked).split("\n")[:SEARCHED_ROWS]
+    lines = [line[:_LONGEST_LINE] for line in lines]
     headers = [line for line in lines[:_TITLE_LINES] if names_a_trial(re.split(_MARKS, line))]
     lines = [line for line in lines if re.search(r"\d", line)] or lines[:1]
     edge = (len(lines) + 1) // 3

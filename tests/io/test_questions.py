@@ -92,6 +92,8 @@ def test_a_death_ends_at_its_date(inputs, end):
 def test_the_dates_of_an_adsl(contacts):
     frame = contacts.set_axis(["USUBJID", "ARM", "RANDDT", "DTHFL", "DTHDT", "LSTALVDT"], axis=1)
     assert read_trial(frame, event="DTHFL").time.sum() == 1038
+    lent = {"adsl": frame, "start": "RANDDT", "end": "LSTALVDT", "event": "DTHFL"}
+    assert read_trial(frame[["USUBJID", "ARM"]], **lent).time.sum() == 1038
 
 
 def test_each_endpoint_ends_at_its_own_first_event(contacts, asked):
