@@ -45,7 +45,7 @@ def rising(count, end=1):
 
 def padded(size):
     """Lists are the slowest thing to parse, and a comment makes up the rest."""
-    methods = [{"name": "dt", "label": k, "grid": [1, 2] * 5000} for k in range(1, 9)]
+    methods = [{"name": "dt", "label": k, "grid": [1, 2] * 5000} for k in range(size // 31_000)]
     return text_of(BASES["simulate"] | {"methods": methods}).ljust(size, "#")
 
 

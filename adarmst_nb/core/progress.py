@@ -9,8 +9,6 @@ from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass
 
-from tqdm import tqdm
-
 # In seconds: before the line appears, and between its updates.
 _DELAY, _INTERVAL = 1.0, 0.25
 _CLOCK = "{desc}: {elapsed}{postfix}"
@@ -78,6 +76,8 @@ def _shown(outermost: Stage) -> Iterator[None]:
 def _draw(outermost: Stage, has_ended: threading.Event) -> None:
     if has_ended.wait(_INTERVAL):  # as most work does, which then need not pay for a bar
         return
+    from tqdm import tqdm
+
     with tqdm(
         desc=outermost.description,
         total=outermost.total,

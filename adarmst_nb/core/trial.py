@@ -45,7 +45,7 @@ class Source:
     cautions: tuple[str, ...] = ()
     #: Such as "Overall survival", where the data leave no doubt of it.
     endpoint: str | None = None
-    #: True for such as the duration of response, which only some of the randomised patients have.
+    #: True for an endpoint, such as the duration of response, that only responders have.
     responders_only: bool = False
     #: Where the user left the intention to treat: what a plan would have, and what was used.
     deviations: Mapping[str, tuple[Any, Any]] = field(default_factory=dict)

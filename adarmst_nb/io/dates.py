@@ -29,7 +29,7 @@ _FULL_DATE = (
     r"(?:[ t:](?P<clock>\d\d?:\d\d(?::[\d.]+)?(?: ?[ap]m)?) ?"
     r"(?:z|utc|(?P<sign>[-+])(?P<hours>\d\d):?(?P<minutes>\d\d)?)?)?$"
 )
-#: Only in such as 01/02/2024 does the order of the fields matter.
+#: Only in a date such as 01/02/2024 does the order of the fields matter.
 _FIRST_FIELD = r"^(\d\d?)[-/., ]+\d\d?[-/., ]"
 
 

@@ -73,7 +73,7 @@ def _dates_of_the_event(
 
 
 def _may_censor(date: str, status: str) -> bool:
-    """A death from another cause does, where the status is such as "dss_event" or "cv_death"."""
+    """A death from another cause does, under a status such as "dss_event" or "cv_death"."""
     parsed = parse(status)
     is_of_one_cause = parsed.endpoint == "dss" or (
         parsed.endpoint == _DEATH and not parsed.is_event

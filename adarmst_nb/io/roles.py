@@ -44,7 +44,7 @@ class Roles:
     #: Also None where the time itself marks censoring, as in "4+".
     event: str | None
     arm: str | None
-    #: Beside an end date that is the last contact, such as a date of death.
+    #: The dates of events, such as death, that stand beside a date of last contact.
     event_dates: tuple[str, ...] = ()
 
     @property
@@ -81,7 +81,6 @@ class _Finder:
     def __init__(self, table: Table, chosen: dict[str, str], questions: OpenQuestions) -> None:
         self.table, self.chosen, self.questions = table, chosen, questions
         self.columns = Columns(table, chosen)
-        #: Such as a date of death, which only some patients have, beside a date of last contact.
         self.event_dates: list[str] = []
 
     def time(self) -> tuple[str, ...]:

@@ -155,8 +155,11 @@ def _separated(text: str, separator: str, decimal: str | None) -> Table:
     table = table_of(top, heading, body)
     # pandas fills a short row with blanks, and lets a stray quotation mark swallow rows.
     patients = body.loc[table.frame.index] if len(body) > len(table.frame) else body
-    may_be_ragged = patients[named - 1].hasnans or patients.loc[:, named:].count().any()
-    if may_be_ragged or heading.last + len(body) != lines:
+    may_be_short = patients[named - 1].hasnans and (
+        separator == SPACES or text.count(separator) != (named - 1) * lines
+    )
+    is_long = patients.loc[:, named:].count().any()
+    if may_be_short or is_long or heading.last + len(body) != lines:
         notes += _check_rows(text, separator, named, patients.index)
     table.notes += notes
     return table
