@@ -52,8 +52,8 @@ def read_times(table: Table, name: str, decimal: str | None) -> tuple[pd.Series,
     times = to_numbers(cells, table, decimal)
     if times.min() > _LEAST_DATE:
         raise InputError(
-            f"{name} holds numbers such as {times.min():.0f}, which seem to be dates and not times on "
-            "study. Write dates as 2024-01-31, and name their columns with start= and end=."
+            f"{name} holds numbers such as {times.min():.0f}, which seem to be dates and not "
+            "times on study. Write dates as 2024-01-31, and name their columns with start= and end=."
         )
     return times, units
 
