@@ -53,7 +53,8 @@ def read_times(table: Table, name: str, decimal: str | None) -> tuple[pd.Series,
     if times.min() > _LEAST_DATE:
         raise InputError(
             f"{name} holds numbers such as {times.min():.0f}, which seem to be dates and not "
-            "times on study. Write dates as 2024-01-31, and name their columns with start= and end=."
+            "times on study. Write dates as 2024-01-31, and name their columns with start= and "
+            "end=."
         )
     return times, units
 
