@@ -45,8 +45,8 @@ def endpoint_words(trial: Mapping[str, Any]) -> Wording:
 
 def trial_notes(trial: Mapping[str, Any]) -> list[str]:
     source = trial["source"]
-    kinds = [RECONSTRUCTED] * source["reconstructed"], [RESPONDERS_ONLY] * source["responders_only"]
-    return [*kinds[0], *kinds[1], *source["notes"]]
+    flags = {RECONSTRUCTED: source["reconstructed"], RESPONDERS_ONLY: source["responders_only"]}
+    return [*(note for note, applies in flags.items() if applies), *source["notes"]]
 
 
 def has_few_events(trial: Mapping[str, Any]) -> bool:

@@ -83,8 +83,11 @@ def _may_censor(date: str, status: str) -> bool:
 
 def _ask_about_other_dates(table: Table, used: list[str], had_event: pd.Series) -> None:
     """A date that only patients with an event have may be that of the event, by whatever name."""
-    for name in (name for name in table.columns if name not in used):
-        if had_event.all() or not ColumnSample(table.ends(), name).looks_like_dates:
+    if had_event.all():
+        return
+    sample = table.ends()
+    for name in table.columns:
+        if name in used or not ColumnSample(sample, name).looks_like_dates:
             continue
         if not (table.unrecorded().labels(name).notna() & ~had_event).any():
             problem = (

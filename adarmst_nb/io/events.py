@@ -198,7 +198,7 @@ def says_censored(value: str) -> bool:
 
 
 def is_cnsr(name: str) -> bool:
-    """Only ADaM's own has a fixed meaning. Published files use such as OS_CNSR both ways."""
+    """Only ADaM's own has a fixed meaning. Published files use OS_CNSR both ways."""
     return name.casefold() == "cnsr"
 
 

@@ -129,10 +129,10 @@ def content_of(file: File) -> tuple[Format, bytes]:
         raise InputError(f"{file.name} is empty. Save the table again.")
     if compression := extension_to_compression.get(name.suffix.lower()):
         with reading(file, "a compressed file"):
-            is_zip = compression == "zip"
-            name, data = (
-                _member(file) if is_zip else (PurePath(name.stem), _unpacked(data, compression))
-            )
+            if compression == "zip":
+                name, data = _member(file)
+            else:
+                name, data = PurePath(name.stem), _unpacked(data, compression)
     if kind := document_kind(name):
         suffixes = ", ".join(format_.suffixes[0] for format_ in FORMATS)
         raise InputError(f"{file.name} is {kind}. Save the table as one of {suffixes}.")

@@ -126,25 +126,24 @@ class _Finder:
         return self._pick("arm", self.columns.arms(), self.columns.possible_arms())
 
     def _end_at_last_contact(self) -> None:
-        """Whichever of the two the user names, a death ends the time, and else the last contact."""
+        """Take the last contact as the end, and keep dates such as that of death beside it."""
         named = self.chosen.get("end")
         ends = [name for name in self.table.columns if parse(name).is_end or name == named]
         contacts = [name for name in ends if parse(name).among(LAST_CONTACT)]
-        contacts = [named] if named in contacts else contacts
         dated = [name for name in ends if parse(name).dated_event is not None or name == named]
-        dated = [n for n in dated if n not in contacts]
-        if named not in contacts:  # a date that every patient has may be the end itself
-            dated = [name for name in dated if not self.columns[name].is_complete]
-            contacts *= set(ends) == {*contacts, *dated} or named in dated
-        if (
-            len(contacts) == 1
-            and "end" not in self.questions
-            and self.columns[contacts[0]].holds_dates
-        ):
+        if named in contacts:
+            contacts, dated = [named], [name for name in dated if name != named]
+        else:  # a date that every patient has may be the end itself
+            dated = [n for n in dated if n not in contacts and not self.columns[n].is_complete]
+            if named not in dated and set(ends) != {*contacts, *dated}:
+                return
+        if len(contacts) != 1 or "end" in self.questions:
+            return
+        if self.columns[contacts[0]].holds_dates:
             self.chosen["end"], self.event_dates = contacts[0], dated
 
     def _check_pair(self, time: str, status: str) -> None:
-        """Even if the user named both."""
+        """Ask if the time and the status are of different endpoints, even if both were named."""
         times = [*self.columns.times(), time]
         statuses = [*self.columns.statuses(times), status]
         own, its_times = named_alike(time, times, statuses), named_alike(status, statuses, times)

@@ -131,27 +131,7 @@ def _separated(text: str, separator: str, decimal: str | None) -> Table:
     mark = DECIMAL_MARKS[decimal] if decimal else evident
     as_typed = _kept_as_typed(sample, subjects, mark)
     named = len(rows[heading.header])
-    try:
-        # In a long column, numbers may end up among text, as they do in a workbook.
-        with warnings.catch_warnings(action="ignore", category=pd.errors.DtypeWarning):
-            body = pd.read_csv(
-                io.BytesIO(text.encode()),
-                sep=r"\s+" if separator == SPACES else separator,
-                names=range(width),
-                dtype=dict.fromkeys(as_typed, str),
-                decimal=mark,
-                skiprows=heading.last,
-                skip_blank_lines=False,
-                skipinitialspace=True,
-                keep_default_na=False,
-                na_values=[""],
-            )
-    except pd.errors.ParserError as error:
-        lengths = {number: len(cells) for number, cells in split_rows(text, separator)}
-        if long := [number for number, length in lengths.items() if length > width]:
-            raise _too_long(long, separator) from error
-        raise _misquoted(max(lengths)) from error
-    body.index += heading.last + 1
+    body = _rows_after(heading.last, text, separator, width, mark, as_typed)
     table = table_of(top, heading, body)
     # pandas fills a short row with blanks, and lets a stray quotation mark swallow rows.
     patients = body.loc[table.frame.index] if len(body) > len(table.frame) else body
@@ -163,6 +143,33 @@ def _separated(text: str, separator: str, decimal: str | None) -> Table:
         notes += _check_rows(text, separator, named, patients.index)
     table.notes += notes
     return table
+
+
+def _rows_after(
+    last: int, text: str, separator: str, width: int, mark: str, as_typed: list[int]
+) -> pd.DataFrame:
+    """Every row after the `last` of the heading, under its number in the file."""
+    try:
+        # In a long column, numbers may end up among text, as they do in a workbook.
+        with warnings.catch_warnings(action="ignore", category=pd.errors.DtypeWarning):
+            body = pd.read_csv(
+                io.BytesIO(text.encode()),
+                sep=r"\s+" if separator == SPACES else separator,
+                names=range(width),
+                dtype=dict.fromkeys(as_typed, str),
+                decimal=mark,
+                skiprows=last,
+                skip_blank_lines=False,
+                skipinitialspace=True,
+                keep_default_na=False,
+                na_values=[""],
+            )
+    except pd.errors.ParserError as error:
+        lengths = {number: len(cells) for number, cells in split_rows(text, separator)}
+        if long := [number for number, length in lengths.items() if length > width]:
+            raise _too_long(long, separator) from error
+        raise _misquoted(max(lengths)) from error
+    return body.set_axis(body.index + last + 1)
 
 
 def _aligned(text: str) -> Table:
@@ -233,7 +240,7 @@ def _has_row_names(header: list[str], *rows: list[str]) -> bool:
     return counts_rows or (len(set(first)) == len(first) and not any(map(is_number, first)))
 
 
-def _check_rows(text: str, separator: str, width: int, patients: pd.Index | range) -> list[str]:
+def _check_rows(text: str, separator: str, width: int, patients: pd.Index) -> list[str]:
     """Refuse rows whose cells may have slipped into the wrong columns, and note short ones."""
     long, short, number = [], [], 0
     for number, cells in split_rows(text, separator):

@@ -30,12 +30,12 @@ def settle_unit(
 ) -> str | None:
     """`in_cells` has the unit that each cell of the times names, as in "12 months"."""
     name = str(times.name)
-    evidence = {} if in_cells is None else _one_unit(in_cells, f"the cells of {name}")
-    evidence = evidence or _by_avalu(table, name, given)
-    is_open = not evidence
-    evidence = stated = evidence or _by_dates(table, times) | _by_heading(table, name)
-    if is_open:
-        evidence = stated | {u: p for u, p in _guessed(table, name).items() if u not in stated}
+    stated = {} if in_cells is None else _one_unit(in_cells, f"the cells of {name}")
+    stated = evidence = stated or _by_avalu(table, name, given)
+    if not stated:
+        stated = _by_dates(table, times) | _by_heading(table, name)
+        guessed = _guessed(table, name)
+        evidence = stated | {unit: guessed[unit] for unit in guessed if unit not in stated}
     if given:
         unit = unit_label(given)
         if stated and unit not in evidence:

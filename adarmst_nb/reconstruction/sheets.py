@@ -29,6 +29,7 @@ from adarmst_nb.io.formats import (
     document_kind,
     reading,
 )
+from adarmst_nb.io.grid import SEARCHED_ROWS
 from adarmst_nb.io.names import unit_in
 from adarmst_nb.io.options import DECIMAL_MARKS, Dialect
 from adarmst_nb.io.table import Table, rows_named
@@ -165,7 +166,7 @@ def file_sheets(file: File) -> list[Sheet]:
 
 def text_sheet(text: str, name: str, place: str, notes: Sequence[str] = ()) -> Sheet:
     """Blocks of unlike widths defeat `csv.Sniffer`, but the cells here are nearly all numbers."""
-    lines = text.strip().split("\n")[:200]
+    lines = text.strip().split("\n")[:SEARCHED_ROWS]
     records = [line for line in lines if re.search(r"\d", line)] or lines
     common = (
         separator
