@@ -89,6 +89,13 @@ class Request:
         """The trial before any strata are pooled. A `Trial` must come with the plan's columns."""
         source = self.asked if isinstance(data, Trial) else self.settings
         trial = load_trial(data, **given(source, *READING.keys() - {"pool_strata"}))
+        if event := trial.source.good_event:
+            raise InputError(
+                f"The endpoint is a time to {event}, so a shorter time is better. A verdict takes "
+                "a longer one as better, and would name the wrong winner. For the estimates and "
+                "tests alone, call compare or rmst_test in Python. If the event is in fact an "
+                "unwanted one, rename the endpoint."
+            )
         check_unit(self.planned.get("time_unit"), trial)
         for kind, planned in given(self.planned, *CARRIED).items():
             found = columns_of(trial)[kind]

@@ -49,6 +49,8 @@ class Source:
     responders_only: bool = False
     #: Where the user left the intention to treat: what a plan would have, and what was used.
     deviations: Mapping[str, tuple[Any, Any]] = field(default_factory=dict)
+    #: Such as "recovery", where the endpoint's name says that a shorter time is better.
+    good_event: str | None = None
 
 
 class Trial:
@@ -274,7 +276,9 @@ class Trial:
             "strata": [] if self._strata is None else list(self._strata),
             "covariates": [] if self._covariates is None else list(self._covariates),
             "source": {
-                name: each for name, each in vars(self.source).items() if name != "deviations"
+                name: each
+                for name, each in vars(self.source).items()
+                if name not in ("deviations", "good_event")
             }
             | {"reading": dict(self.source.reading), "notes": list(self.source.notes)}
             | {"cautions": list(self.source.cautions)},

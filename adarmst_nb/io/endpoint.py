@@ -46,14 +46,10 @@ def is_of_responders(table: Table, roles: Roles) -> bool:
     return any(map(_OF_RESPONDERS.search, _titles(table, roles)))
 
 
-def caution_on_a_good_event(table: Table, roles: Roles) -> None:
-    """Only its name can show that an event is one to hope for, and a name may mislead."""
-    for match in filter(None, map(_GOOD_EVENT.search, _titles(table, roles))):
-        table.caution(
-            f"The answer takes a longer time to the event as better. If {match['event']} is a good "
-            "event, then benefit and harm are the other way round."
-        )
-        return
+def good_event_of(table: Table, roles: Roles) -> str | None:
+    """The event, if the endpoint's name says that it is one to hope for, as recovery is."""
+    matches = filter(None, map(_GOOD_EVENT.search, _titles(table, roles)))
+    return next((match["event"] for match in matches), None)
 
 
 def _titles(table: Table, roles: Roles) -> list[str]:

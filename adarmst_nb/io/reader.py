@@ -16,7 +16,7 @@ from adarmst_nb.io.baselines import find_baselines, read_baseline, read_factor
 from adarmst_nb.io.calendars import calendar_in, entry_column
 from adarmst_nb.io.competing import caution_on_competing_events
 from adarmst_nb.io.dates import DATE_ORDERS
-from adarmst_nb.io.endpoint import caution_on_a_good_event, endpoint_of, is_of_responders
+from adarmst_nb.io.endpoint import endpoint_of, good_event_of, is_of_responders
 from adarmst_nb.io.entry import refuse_delayed_entry, refuse_other_censoring
 from adarmst_nb.io.event_dates import time_columns
 from adarmst_nb.io.events import check_against_marks, events_by_marks, read_events
@@ -155,7 +155,11 @@ def trial_in(
         itt.check_origin(table, time, given.date_order)
     itt.note_actual_treatment(table, str(roles.arm))
     selection.note_unused_flags(table)
-    caution_on_a_good_event(table, roles)
+    if good_event := good_event_of(table, roles):
+        table.caution(
+            f"A positive difference means a longer time to the event. If {good_event} is a good "
+            "event, then benefit and harm are the other way round."
+        )
     caution_on_competing_events(table, roles.time[-1], roles.event, had_event)
     labels = order_arms(patients["arm"].unique(), control)
     trial = Trial(
@@ -176,6 +180,7 @@ def trial_in(
             endpoint=endpoint_of(table, roles, had_event),
             responders_only=responders_only,
             deviations=table.deviations,
+            good_event=good_event,
         ),
     )
     trial.labels = str(labels[0]), str(labels[1])

@@ -129,6 +129,14 @@ def test_an_event_to_hope_for_is_named(tiny, title, is_good):
     assert ("the other way round" in notes(tiny.assign(PARAM=title))) is is_good
 
 
+def test_a_good_event_gets_no_verdict_but_has_its_numbers(tiny):
+    frame = tiny.assign(PARAM="Time to Sustained Recovery")
+    for data in (frame, read_trial(frame)):
+        with pytest.raises(InputError, match="time to recovery, so a shorter time is better"):
+            ada.analyze(data)
+    assert ada.rmst_test(read_trial(frame), 8).estimate == pytest.approx(1.533333)
+
+
 def test_weights_are_a_question(inputs, asked):
     path = inputs / "weighted.csv"
     assert "iptw may hold weights" in str(asked("ignore", path))
