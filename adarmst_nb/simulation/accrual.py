@@ -52,7 +52,7 @@ class Accrual:
         if not self.time:
             return (dates >= 0).astype(float)
         if not self.rates:
-            return np.clip(dates / self.time, 0.0, 1.0)
+            return np.clip(dates, 0.0, self.time) / self.time
         times, entered = self._entered_by(self.time)
         return np.interp(dates, times, entered / entered[-1])
 

@@ -72,6 +72,13 @@ def test_fitting_recovers_a_scenario():
     assert (fitted.accrual_time, fitted.follow_up, fitted.allocation) == approx((2, 1, 2), abs=0.06)
 
 
+def test_entry_in_an_instant_is_entry_all_at_once():
+    instant = scenario_of({"like": "ph", "accrual_time": 1e-320, "follow_up": 2})
+    at_once = scenario_of({"like": "ph", "accrual_time": 0, "follow_up": 2})
+    times = np.array([0.5, 1.9, 2.1])
+    assert instant.followed(times) == approx(at_once.followed(times))
+
+
 @pytest.mark.parametrize("name", SCENARIOS)
 def test_a_scenario_survives_being_written_out(name):
     scenario = scenario_of(SCENARIOS[name])
