@@ -131,3 +131,17 @@ def test_an_interim_report_is_replaced_only_by_one_of_the_same_data(name, capsys
     assert main([*line, "-p", "data", "other.csv"]) == 2
     assert f"{name} is an interim report of other data" in capsys.readouterr().err
     assert Path(name).read_bytes() == before
+
+
+def test_the_figures_of_a_look_are_replaced_only_by_those_of_the_same_data(capsys):
+    def line(events):
+        look = ["interim", "adtte.csv", "--plan", "plan.yaml", "--events", events]
+        return [*look, "--figures", "plots"]
+
+    assert main(line("100")) == 0
+    before = {path: path.read_bytes() for path in Path("plots").iterdir()}
+    assert any(path.suffix == ".png" for path in before)
+    assert main(line("150")) == 2
+    assert "plots has the figures of an interim report of other data" in capsys.readouterr().err
+    assert {path: path.read_bytes() for path in Path("plots").iterdir()} == before
+    assert main(line("100")) == 0

@@ -36,6 +36,8 @@ _MARK = "adarmst_nb_report"
 _OF_A_LOOK = re.compile(
     rb"(?s)(?:of the patients, as cut|look is under the plan with SHA-256).{1,999}?([0-9a-f]{64})"
 )
+#: Plots do not say which look they are of, so this file among them has its hashes.
+_LOOK_FILE = "look.sha256"
 
 
 def run_report(
@@ -110,10 +112,14 @@ def report_and_fetch(
     found, drawn = handed_over(executed.cells.pop()) if last else (None, {})
     executed.metadata[_MARK] = _fingerprint(executed)
     page = encodable(maker.result()(executed))
-    files = figure_files(page, drawn, figures) if figures else {}
+    files, look = {}, set(_OF_A_LOOK.findall(page.encode()))
+    if figures:
+        _refuse_other_figures(label := user_path(figures) / _LOOK_FILE, look)
+        files = figure_files(page, drawn, figures)
+        files |= {label: b"\n".join(sorted(look))} if look else {}
     if report:
         for path in (report, copy):
-            _refuse_other_look(path, page)
+            _refuse_other_look(path, look)
         files[report] = _as_word(page, drawn) if is_word else page.encode()
         files[copy] = encodable(f"{nbformat.writes(executed)}\n").encode()
     check_outputs(*files, **inputs)
@@ -123,16 +129,24 @@ def report_and_fetch(
     return found
 
 
-def _refuse_other_look(path: Path, page: str) -> None:
+def _refuse_other_look(path: Path, look: set[bytes]) -> None:
     """A committee's papers may be the only trace of what it saw."""
     content = path.read_bytes() if path.is_file() else b""
     with contextlib.suppress(zipfile.BadZipFile, KeyError):
         content = zipfile.ZipFile(io.BytesIO(content)).read("word/document.xml")
-    if set(_OF_A_LOOK.findall(content)) - set(_OF_A_LOOK.findall(page.encode())):
+    if set(_OF_A_LOOK.findall(content)) - look:
         raise InputError(
             f"{path} is an interim report of other data or of another plan, and is not replaced. "
             "Run this again with another name for the report. A look that is on record is then "
             "only shown again."
+        )
+
+
+def _refuse_other_figures(label: Path, look: set[bytes]) -> None:
+    if label.is_file() and set(label.read_bytes().split()) - look:
+        raise InputError(
+            f"{label.parent} has the figures of an interim report of other data or of another "
+            "plan, and they are not replaced. Run this again with another folder for the figures."
         )
 
 
