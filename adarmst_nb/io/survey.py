@@ -22,6 +22,7 @@ from adarmst_nb.io.tables import open_table
 _FIRST_ROWS = 5
 _OF_ANY_FILE = {
     "time_unit": list(YEARS_PER_UNIT),
+    "convert_to": list(YEARS_PER_UNIT),
     "date_order": list(DATE_ORDERS),
     "decimal": list(DECIMAL_MARKS),
 }

@@ -13,6 +13,7 @@ LABELS = {
     "date_order": "Date order",
     "add_day": "Add a day to each time",
     "time_unit": "Time unit",
+    "convert_to": "Convert times to",
     "event": "Status column",
     "event_value": "Event value",
     "arm": "Arm column",

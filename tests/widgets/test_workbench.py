@@ -167,6 +167,20 @@ def test_any_column_arm_and_population_can_be_chosen(screen, tmp_path):
     assert re.findall(r'"row"[^>]*>(\w+)', preview) == ["3", "4", "6", "7", "10"]
 
 
+def test_a_unit_that_contradicts_the_file_leads_to_the_control_that_converts(screen):
+    frame = TRIAL.to_frame().rename(columns={"time": "time_days"})
+    screen.upload("a.csv", frame.to_csv(index=False).encode())
+    screen.wait()
+    screen.set(screen.data, time_unit="weeks")
+    assert "set 'weeks' under “Convert times to”" in text_of(screen.data.message)
+    screen.set(screen.data, time_unit="", convert_to="weeks")
+
+    in_weeks = ada.Trial(TRIAL.time / 7, TRIAL.event, TRIAL.arm, time_unit="weeks")
+    analysis = ada.analyze(in_weeks, tau_range=values_of(screen.analysis)["tau_range"], **DRAWS)
+    assert shows(screen.analysis.numbers, figures_of(analysis))
+    assert "convert_to='weeks'" in html.unescape(screen.press("Python call"))
+
+
 def test_strata_keep_a_chosen_range_and_leave_no_trace(screen):
     screen.set(screen.analysis, tau_range=(365, 3000), has_tau=True, tau=2922)
     assert "2,922" in screen.analysis.numbers.value
