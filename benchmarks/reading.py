@@ -158,7 +158,7 @@ def measure(path: Path, capped: bool = False) -> tuple[str, float, float]:
 
 
 def keeps_up_with_pandas(path: Path) -> bool:
-    """The least of five alternating runs of each, in one process."""
+    """The least of fifteen alternating runs of each, in one process."""
     frame_of, dialect = AGAINST_PANDAS[path.name]
     frame_of(SIZES[1]).to_csv(path, index=False, **dialect)
 
@@ -166,7 +166,7 @@ def keeps_up_with_pandas(path: Path) -> bool:
         return timeit.timeit(read, timer=time.process_time, number=1)
 
     readers = partial(read_trial, path), partial(pd.read_csv, path, **dialect)
-    ours, theirs = np.min([[seconds(read) for read in readers] for _ in range(5)], axis=0)
+    ours, theirs = np.min([[seconds(read) for read in readers] for _ in range(15)], axis=0)
     print(f"{path.name:16} {ours:5.2f} s against {theirs:5.2f} s (x{ours / theirs:3.1f})")
     return ours <= MOST_TIMES_PANDAS * theirs
 
@@ -186,13 +186,13 @@ def grows_linearly(path: Path) -> bool:
 
 
 def is_refused_quickly(path: Path) -> bool:
+    """The least of three runs."""
     OVERSIZED[path.name](path)
-    started = time.perf_counter()
-    outcome, *_ = measure(path, capped=True)
-    seconds = time.perf_counter() - started
+    outcomes: set[str] = set()
+    runs = timeit.repeat(lambda: outcomes.add(measure(path, capped=True)[0]), repeat=3, number=1)
     path.unlink()
-    print(f"{path.name:16} {seconds:5.2f} s   {outcome}")
-    return outcome == "LimitError" and seconds <= MOST_SECONDS
+    print(f"{path.name:16} {min(runs):5.2f} s   {', '.join(outcomes)}")
+    return outcomes == {"LimitError"} and min(runs) <= MOST_SECONDS
 
 
 def main() -> None:

@@ -26,7 +26,7 @@ def select_arms(
     # An arm may be called NA, if the user or a value label says so.
     stated = [control, treatment, "NA" if "NA" in table.codes(name).values() else None]
     arms = table.labels(name, present=[label for label in stated if label is not None])
-    labels = sorted(arms.dropna().unique())
+    labels = sorted(arms.cat.categories)
     table.choices |= {"control": labels, "treatment": labels}
     found = f"{name} holds {tally(arms) or 'nothing'}."
     if len(labels) < 2:
@@ -66,7 +66,8 @@ def select_arms(
 
 def _take_labels_from_twin(table: Table, name: str) -> str | None:
     """Label an arm's bare codes from a column that spells them out, and return that column."""
-    if table.codes(name) or not all(map(is_number, _distinct(table, name))):
+    cells = (cell for rows in (table.ends(), table) for cell in _distinct(rows, name))
+    if table.codes(name) or not all(map(is_number, cells)):
         return None
     for other in _spelt_out(table, name):
         both = table.frame[[name, other]].drop_duplicates()

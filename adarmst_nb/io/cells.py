@@ -68,10 +68,10 @@ def flag_of(cell: object) -> bool | None:
 
 def identifiers(column: pd.Series) -> pd.Series:
     """`text_of` for a column in which every cell differs, and nearly all are tidy already."""
-    if column.dtype.kind == "f" or (column.dtype == object and infer_dtype(column) != "string"):
+    if infer_dtype(column) not in ("string", "integer"):
         column = map_cells(column, text_of)
     text = column.astype("string[pyarrow]")
-    is_untidy = ~text.str.fullmatch("[!-~]+").fillna(True)
+    is_untidy = text.str.contains("[^!-~]").fillna(False)
     return text.mask(is_untidy, map_cells(text[is_untidy], text_of)) if is_untidy.any() else text
 
 

@@ -38,8 +38,8 @@ def caution_on_competing_events(
 def _other_statuses(table: Table, name: str, censored: pd.Series) -> str | None:
     status = table.labels(name)
     values = sorted(status[censored].unique())
-    wanted = " or ".join(sorted(status[~censored].unique())) or "the event"
     if others := [value for value in values if _is_death(value) or outcome_in(value) == "event"]:
+        wanted = " or ".join(sorted(status[~censored].unique())) or "the event"
         return (
             f"Where {name} is {tally(status[status.isin(others)])}, the time was censored. So this "
             f"is not {_TIME_FREE} {wanted}, but the time if nothing else could happen first. "

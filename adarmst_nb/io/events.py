@@ -41,7 +41,7 @@ def outcome_of(cell: object) -> Outcome | None:
 def read_events(table: Table, name: str, event_value: object) -> pd.Series:
     """True for an event, False for a censored time and NA where the status is missing."""
     status = table.labels(name)
-    values = sorted(status.dropna().unique())
+    values = sorted(status.cat.categories)
     table.choices["event_value"] = values
     if event_value is None:
         event_values = _evident_events(table, name, status, values)

@@ -12,14 +12,12 @@ from adarmst_nb.io.table import Table, rows_named
 
 def stack_arms(table: Table, chosen: Mapping[str, str]) -> None:
     """Turn such columns into an arm and a status, unless the table or the user names either."""
+    if chosen.keys() & {"event", "arm"} or any(parse(name).is_event for name in table.columns):
+        return
     sample = table.ends()
     gapped = [name for name in table.columns if _is_flag_with_gaps(sample, name)]
     gapped = [name for name in gapped if _is_flag_with_gaps(table, name)]
-    others = [name for name in table.columns if name not in gapped]
-    has_roles = any(parse(n).is_event for n in table.columns) or any(
-        parse(n).is_arm for n in others
-    )
-    if has_roles or chosen.keys() & {"event", "arm"}:
+    if any(parse(name).is_arm for name in table.columns if name not in gapped):
         return
     flags = pd.DataFrame({name: map_cells(table.frame[name], flag_of) for name in gapped})
     flags = flags.astype(float).dropna(axis="columns", how="all")

@@ -224,7 +224,7 @@ def _refuse_blank_censoring(times: pd.Series, events: pd.Series) -> None:
     """Where only events are filled in, as with a date of death, the rest must not be dropped."""
     had_event = events.fillna(False)
     blank = times.isna() | events.isna()
-    if had_event.any() and (~had_event).sum() > 1 and blank[~had_event].all():
+    if had_event.any() and (~had_event).sum() > 1 and (blank | had_event).all():
         raise InputError(
             f"Every patient without an event lacks a time or a status: "
             f"{rows_named(times.index[~had_event])}. Leaving them out would bias the result. Give "

@@ -40,7 +40,7 @@ def select_endpoint(table: Table, paramcd: object, taken: Collection[str]) -> st
         return None
     refuse_uncalculated(table.frame[[name]])
     endpoints = table.labels(name)
-    found = table.choices["paramcd"] = sorted(endpoints.dropna().unique())
+    found = table.choices["paramcd"] = sorted(endpoints.cat.categories)
     if paramcd is None and not found:
         return None
     if paramcd is None and len(found) > 1:

@@ -7,6 +7,7 @@ import warnings
 from collections.abc import Iterator
 from itertools import islice, takewhile
 
+import numpy as np
 import pandas as pd
 
 from adarmst_nb.core import limits
@@ -41,17 +42,20 @@ def decode(data: bytes, encoding: str | None = None) -> tuple[str, list[str]]:
         raise UnicodeError("it holds other bytes")
     is_guess = not (encoding or used.startswith(("ascii", "utf")))
     try:
-        text = data.decode(used)
+        text = _lines_of(data, used)
     except UnicodeError:
         raise ask_for_encoding(encoding) from None
-    if is_guess and (_OTHER_SCRIPT.search(data) or text != data.decode("cp1252", "replace")):
+    if is_guess and (_OTHER_SCRIPT.search(data) or text != _lines_of(data, "cp1252", "replace")):
         raise ask_for_encoding(None, used)
     note = (
         "The file is not UTF-8. It was read as cp1252: check the labels, and give the encoding if "
         "they are wrong."
     )
-    text = text.removeprefix("\ufeff").removesuffix("\x1a").replace("\0", "")
-    return text.replace("\r\n", "\n").replace("\r", "\n"), [note] * is_guess
+    return text.removeprefix("\ufeff").removesuffix("\x1a").replace("\0", ""), [note] * is_guess
+
+
+def _lines_of(data: bytes, encoding: str, errors: str = "strict") -> str:
+    return io.TextIOWrapper(io.BytesIO(data), encoding, errors).read()
 
 
 def _detected(data: bytes) -> str | None:
@@ -98,8 +102,8 @@ def _sniffed(text: str) -> str:
     masked = re.sub(
         r'"[^"]*"', lambda cell: re.sub(_MARKS, " ", cell[0]), text[:_SAMPLE_CHARACTERS]
     )
-    lines = re.sub(r"""\(.*?\)|["']""", "", masked).split("\n")[:SEARCHED_ROWS]
-    lines = [line[:_LONGEST_LINE] for line in lines]
+    lines = masked.split("\n", SEARCHED_ROWS)[:SEARCHED_ROWS]
+    lines = [re.sub(r"""\(.*?\)|["']""", "", line[:_LONGEST_LINE]) for line in lines]
     headers = [line for line in lines[:_TITLE_LINES] if names_a_trial(re.split(_MARKS, line))]
     lines = [line for line in lines if re.search(r"\d", line)] or lines[:1]
     edge = (len(lines) + 1) // 3
@@ -114,9 +118,11 @@ def _sniffed(text: str) -> str:
 
 def _separated(text: str, separator: str, decimal: str | None) -> Table:
     """The first rows are read as they were typed, to find the header, and the rest by pandas."""
-    lines = text.count("\n") + (not text.endswith("\n"))
     rows = _first_rows(text, separator)
     width = max(*map(len, rows.values()), *map(len, _last_rows(text, separator)), 0)
+    limits.check_shape(0, width)
+    utf8 = text.encode()
+    lines = _count(utf8, "\n") + (not text.endswith("\n"))
     limits.check_shape(lines - 1, width)  # the header is not counted
     heading = find_heading(top := grid_of(rows.items()))
     notes = []
@@ -131,12 +137,12 @@ def _separated(text: str, separator: str, decimal: str | None) -> Table:
     mark = DECIMAL_MARKS[decimal] if decimal else evident
     as_typed = _kept_as_typed(sample, subjects, mark)
     named = len(rows[heading.header])
-    body = _rows_after(heading.last, text, separator, width, mark, as_typed)
+    body = _rows_after(heading.last, utf8, separator, width, mark, as_typed)
     table = table_of(top, heading, body)
     # pandas fills a short row with blanks, and lets a stray quotation mark swallow rows.
     patients = body.loc[table.frame.index] if len(body) > len(table.frame) else body
     may_be_short = patients[named - 1].hasnans and (
-        separator == SPACES or text.count(separator) != (named - 1) * lines
+        separator == SPACES or _count(utf8, separator) != (named - 1) * lines
     )
     is_long = patients.loc[:, named:].count().any()
     if may_be_short or is_long or heading.last + len(body) != lines:
@@ -145,15 +151,21 @@ def _separated(text: str, separator: str, decimal: str | None) -> Table:
     return table
 
 
+def _count(utf8: bytes, character: str) -> int:
+    """In a fraction of the time that `bytes.count` takes, and with little memory."""
+    blocks = np.array_split(np.frombuffer(utf8, np.uint8), len(utf8) // 1_000_000 + 1)
+    return sum(int(np.count_nonzero(block == ord(character))) for block in blocks)
+
+
 def _rows_after(
-    last: int, text: str, separator: str, width: int, mark: str, as_typed: list[int]
+    last: int, utf8: bytes, separator: str, width: int, mark: str, as_typed: list[int]
 ) -> pd.DataFrame:
     """Every row after the `last` of the heading, under its number in the file."""
     try:
         # In a long column, numbers may end up among text, as they do in a workbook.
         with warnings.catch_warnings(action="ignore", category=pd.errors.DtypeWarning):
             body = pd.read_csv(
-                io.BytesIO(text.encode()),
+                io.BytesIO(utf8),
                 sep=r"\s+" if separator == SPACES else separator,
                 names=range(width),
                 dtype=dict.fromkeys(as_typed, str),
@@ -165,7 +177,7 @@ def _rows_after(
                 na_values=[""],
             )
     except pd.errors.ParserError as error:
-        lengths = {number: len(cells) for number, cells in split_rows(text, separator)}
+        lengths = {number: len(cells) for number, cells in split_rows(utf8.decode(), separator)}
         if long := [number for number, length in lengths.items() if length > width]:
             raise _too_long(long, separator) from error
         raise _misquoted(max(lengths)) from error
@@ -204,7 +216,7 @@ def _first_rows(text: str, separator: str) -> dict[int, list[str]]:
 
 def _last_rows(text: str, separator: str) -> list[list[str]]:
     """A note there may have more cells than the table. The first may start within quotes."""
-    lines = text[-_SAMPLE_CHARACTERS:].replace('"', "").split("\n")[-SEARCHED_ROWS:]
+    lines = text[-_SAMPLE_CHARACTERS:].replace('"', "").rsplit("\n", SEARCHED_ROWS)[-SEARCHED_ROWS:]
     return [line.split(None if separator == SPACES else separator) for line in lines]
 
 
