@@ -178,8 +178,8 @@ def _in_rows(sheet: Sheet, rows: list[Row], labels: Sequence[str]) -> Found:
             named = [" ".join(c for c in cells if not _is_value(c)) for _, cells in rows]
             raise sheet.error(
                 f"{len(found) or 'no'} rows are called {label!r}. The rows are "
-                f"{listing(filter(None, named))}, and the curves {listing(labels)}. Give each "
-                "curve one row under its own name, or a file of its own."
+                f"{listing(filter(None, named)) or 'unnamed'}, and the curves {listing(labels)}. "
+                "Give each curve one row under its own name, or a file of its own."
             )
     if time_row is None:
         raise sheet.error("no row holds the times. Start with one such as: Months 0 6 12")

@@ -191,6 +191,7 @@ def test_blanks_brackets_and_other_rows_of_a_risk_table():
     ("text", "message"),
     [
         ("Months 0 6\nOne 9 5\nTwo 8 6\n", "no rows are called 'A'.*'One', 'Two'"),
+        ("0 6\n9 5\n8 6\n", "The rows are unnamed"),
         ("Months 0 6\nA 9 5\nB 8 6\nA 3 2\nB 2 1\n", "2 rows are called 'A'"),
         ("A 9 5\nB 8 6\n", "no row holds the times"),
         ("Months 0 6\nA 1 200 5\nB 8 6\n", "row 2 has 3 numbers at risk for 2 times"),
