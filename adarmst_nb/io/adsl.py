@@ -10,7 +10,7 @@ from adarmst_nb.core import formatting as fmt
 from adarmst_nb.core.errors import AmbiguousInputError, InputError, listing
 from adarmst_nb.io import names
 from adarmst_nb.io.baselines import order_column
-from adarmst_nb.io.cells import MISSING_MARKS, identifiers, is_missing, label_key, map_cells
+from adarmst_nb.io.cells import is_missing, label_key, map_cells, text_of
 from adarmst_nb.io.names import columns_called, parse
 from adarmst_nb.io.options import comma_separated
 from adarmst_nb.io.table import Table, counted, rows_named
@@ -97,9 +97,9 @@ def column_meant(table: Table, name: object) -> str | None:
 
 
 def _subjects(table: Table, key: str, name: str) -> pd.Series:
-    subjects = identifiers(table.frame[key])
-    if (is_blank := subjects.fillna("").str.lower().isin(MISSING_MARKS)).any():
-        blank = rows_named(subjects.index[is_blank])
+    subjects = map_cells(table.frame[key], lambda cell: None if is_missing(cell) else text_of(cell))
+    if subjects.isna().any():
+        blank = rows_named(subjects.index[subjects.isna()])
         raise InputError(f"{key} is missing in {blank} of {name}. Fill it in, to join the files.")
     return subjects
 

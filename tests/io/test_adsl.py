@@ -37,6 +37,7 @@ def test_two_files_in_any_order_give_the_trial_of_one(tmp_path):
         (EVENTS, ADSL.iloc[[4, *range(30)]], "'S-4' occurs more than once in .*rows 1, 6"),
         (EVENTS, ADSL.replace("S-3", None), "USUBJID is missing in row 4 of the second table"),
         (EVENTS.replace("S-3", ""), ADSL, "USUBJID is missing in rows 4, 34 of the data"),
+        (EVENTS.replace("S-3", "\uff1f"), ADSL, "USUBJID is missing in rows 4, 34 of the data"),
         (EVENTS, ADSL.rename(columns={"USUBJID": "who"}), "share no column"),
         (EVENTS, ADSL.drop(columns="AGE"), "Unknown column 'AGE'"),
         (EVENTS, "absent.csv", "There is no file absent.csv"),
