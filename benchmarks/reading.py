@@ -186,13 +186,13 @@ def grows_linearly(path: Path) -> bool:
 
 
 def is_refused_quickly(path: Path) -> bool:
-    """The least of three runs."""
     OVERSIZED[path.name](path)
-    outcomes: set[str] = set()
-    runs = timeit.repeat(lambda: outcomes.add(measure(path, capped=True)[0]), repeat=3, number=1)
+    started = time.perf_counter()
+    outcome, *_ = measure(path, capped=True)
+    seconds = time.perf_counter() - started
     path.unlink()
-    print(f"{path.name:16} {min(runs):5.2f} s   {', '.join(outcomes)}")
-    return outcomes == {"LimitError"} and min(runs) <= MOST_SECONDS
+    print(f"{path.name:16} {seconds:5.2f} s   {outcome}")
+    return outcome == "LimitError" and seconds <= MOST_SECONDS
 
 
 def main() -> None:

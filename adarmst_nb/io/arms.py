@@ -66,6 +66,7 @@ def select_arms(
 
 def _take_labels_from_twin(table: Table, name: str) -> str | None:
     """Label an arm's bare codes from a column that spells them out, and return that column."""
+    # A sample comes first, since one word in it saves reading the whole column.
     cells = (cell for rows in (table.ends(), table) for cell in _distinct(rows, name))
     if table.codes(name) or not all(map(is_number, cells)):
         return None

@@ -7,7 +7,6 @@ import warnings
 from collections.abc import Iterator
 from itertools import islice, takewhile
 
-import numpy as np
 import pandas as pd
 
 from adarmst_nb.core import limits
@@ -42,10 +41,10 @@ def decode(data: bytes, encoding: str | None = None) -> tuple[str, list[str]]:
         raise UnicodeError("it holds other bytes")
     is_guess = not (encoding or used.startswith(("ascii", "utf")))
     try:
-        text = _lines_of(data, used)
+        text = _decoded(data, used)
     except UnicodeError:
         raise ask_for_encoding(encoding) from None
-    if is_guess and (_OTHER_SCRIPT.search(data) or text != _lines_of(data, "cp1252", "replace")):
+    if is_guess and (_OTHER_SCRIPT.search(data) or text != _decoded(data, "cp1252", "replace")):
         raise ask_for_encoding(None, used)
     note = (
         "The file is not UTF-8. It was read as cp1252: check the labels, and give the encoding if "
@@ -54,7 +53,8 @@ def decode(data: bytes, encoding: str | None = None) -> tuple[str, list[str]]:
     return text.removeprefix("\ufeff").removesuffix("\x1a").replace("\0", ""), [note] * is_guess
 
 
-def _lines_of(data: bytes, encoding: str, errors: str = "strict") -> str:
+def _decoded(data: bytes, encoding: str, errors: str = "strict") -> str:
+    """Like `bytes.decode`, but every kind of line end becomes "\\n"."""
     return io.TextIOWrapper(io.BytesIO(data), encoding, errors).read()
 
 
@@ -118,11 +118,9 @@ def _sniffed(text: str) -> str:
 
 def _separated(text: str, separator: str, decimal: str | None) -> Table:
     """The first rows are read as they were typed, to find the header, and the rest by pandas."""
+    lines = text.count("\n") + (not text.endswith("\n"))
     rows = _first_rows(text, separator)
     width = max(*map(len, rows.values()), *map(len, _last_rows(text, separator)), 0)
-    limits.check_shape(0, width)
-    utf8 = text.encode()
-    lines = _count(utf8, "\n") + (not text.endswith("\n"))
     limits.check_shape(lines - 1, width)  # the header is not counted
     heading = find_heading(top := grid_of(rows.items()))
     notes = []
@@ -137,12 +135,12 @@ def _separated(text: str, separator: str, decimal: str | None) -> Table:
     mark = DECIMAL_MARKS[decimal] if decimal else evident
     as_typed = _kept_as_typed(sample, subjects, mark)
     named = len(rows[heading.header])
-    body = _rows_after(heading.last, utf8, separator, width, mark, as_typed)
+    body = _rows_after(heading.last, text, separator, width, mark, as_typed)
     table = table_of(top, heading, body)
     # pandas fills a short row with blanks, and lets a stray quotation mark swallow rows.
     patients = body.loc[table.frame.index] if len(body) > len(table.frame) else body
     may_be_short = patients[named - 1].hasnans and (
-        separator == SPACES or _count(utf8, separator) != (named - 1) * lines
+        separator == SPACES or text.count(separator) != (named - 1) * lines
     )
     is_long = patients.loc[:, named:].count().any()
     if may_be_short or is_long or heading.last + len(body) != lines:
@@ -151,21 +149,15 @@ def _separated(text: str, separator: str, decimal: str | None) -> Table:
     return table
 
 
-def _count(utf8: bytes, character: str) -> int:
-    """In a fraction of the time that `bytes.count` takes, and with little memory."""
-    blocks = np.array_split(np.frombuffer(utf8, np.uint8), len(utf8) // 1_000_000 + 1)
-    return sum(int(np.count_nonzero(block == ord(character))) for block in blocks)
-
-
 def _rows_after(
-    last: int, utf8: bytes, separator: str, width: int, mark: str, as_typed: list[int]
+    last: int, text: str, separator: str, width: int, mark: str, as_typed: list[int]
 ) -> pd.DataFrame:
     """Every row after the `last` of the heading, under its number in the file."""
     try:
         # In a long column, numbers may end up among text, as they do in a workbook.
         with warnings.catch_warnings(action="ignore", category=pd.errors.DtypeWarning):
             body = pd.read_csv(
-                io.BytesIO(utf8),
+                io.BytesIO(text.encode()),
                 sep=r"\s+" if separator == SPACES else separator,
                 names=range(width),
                 dtype=dict.fromkeys(as_typed, str),
@@ -177,7 +169,7 @@ def _rows_after(
                 na_values=[""],
             )
     except pd.errors.ParserError as error:
-        lengths = {number: len(cells) for number, cells in split_rows(utf8.decode(), separator)}
+        lengths = {number: len(cells) for number, cells in split_rows(text, separator)}
         if long := [number for number, length in lengths.items() if length > width]:
             raise _too_long(long, separator) from error
         raise _misquoted(max(lengths)) from error

@@ -36,7 +36,7 @@ _MARK = "adarmst_nb_report"
 _OF_A_LOOK = re.compile(
     rb"(?s)(?:of the patients, as cut|look is under the plan with SHA-256).{1,999}?([0-9a-f]{64})"
 )
-#: Plots do not say which look they are of, so this file among them has its hashes.
+#: A plot does not name its look, so this file beside the plots holds the look's hashes.
 _LOOK_FILE = "look.sha256"
 
 
@@ -112,14 +112,17 @@ def report_and_fetch(
     found, drawn = handed_over(executed.cells.pop()) if last else (None, {})
     executed.metadata[_MARK] = _fingerprint(executed)
     page = encodable(maker.result()(executed))
-    files, look = {}, set(_OF_A_LOOK.findall(page.encode()))
+    look_hashes = set(_OF_A_LOOK.findall(page.encode()))
+    files = {}
     if figures:
-        _refuse_other_figures(label := user_path(figures) / _LOOK_FILE, look)
+        look_file = user_path(figures) / _LOOK_FILE
+        _refuse_other_figures(look_file, look_hashes)
         files = figure_files(page, drawn, figures)
-        files |= {label: b"\n".join(sorted(look))} if look else {}
+        if look_hashes:
+            files[look_file] = b"\n".join(sorted(look_hashes))
     if report:
         for path in (report, copy):
-            _refuse_other_look(path, look)
+            _refuse_other_look(path, look_hashes)
         files[report] = _as_word(page, drawn) if is_word else page.encode()
         files[copy] = encodable(f"{nbformat.writes(executed)}\n").encode()
     check_outputs(*files, **inputs)
@@ -129,12 +132,12 @@ def report_and_fetch(
     return found
 
 
-def _refuse_other_look(path: Path, look: set[bytes]) -> None:
+def _refuse_other_look(path: Path, look_hashes: set[bytes]) -> None:
     """A committee's papers may be the only trace of what it saw."""
     content = path.read_bytes() if path.is_file() else b""
     with contextlib.suppress(zipfile.BadZipFile, KeyError):
         content = zipfile.ZipFile(io.BytesIO(content)).read("word/document.xml")
-    if set(_OF_A_LOOK.findall(content)) - look:
+    if set(_OF_A_LOOK.findall(content)) - look_hashes:
         raise InputError(
             f"{path} is an interim report of other data or of another plan, and is not replaced. "
             "Run this again with another name for the report. A look that is on record is then "
@@ -142,11 +145,12 @@ def _refuse_other_look(path: Path, look: set[bytes]) -> None:
         )
 
 
-def _refuse_other_figures(label: Path, look: set[bytes]) -> None:
-    if label.is_file() and set(label.read_bytes().split()) - look:
+def _refuse_other_figures(look_file: Path, look_hashes: set[bytes]) -> None:
+    if look_file.is_file() and set(look_file.read_bytes().split()) - look_hashes:
         raise InputError(
-            f"{label.parent} has the figures of an interim report of other data or of another "
-            "plan, and they are not replaced. Run this again with another folder for the figures."
+            f"{look_file.parent} has the figures of an interim report of other data or of "
+            "another plan, and they are not replaced. Run this again with another folder for the "
+            "figures."
         )
 
 
