@@ -6,7 +6,7 @@ import os
 import pytest
 from outside import SHARED, missing
 
-from adarmst_nb.io.examples import why_no_pancreatic_data
+from adarmst_nb.io.read import why_no_pancreatic_data
 from adarmst_nb.reports.gallery import PANCREATIC
 
 

@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 from common import SEED, percent, print_header, print_row, run_sections
 
-from adarmst_nb.inference import balance
-from adarmst_nb.inference.covariates import design_matrix
+from adarmst_nb.inference import prepared
+from adarmst_nb.inference.prepared import design_matrix
 
 N_TRIALS = 400
 SIZES = (20, 60, 200, 1000)
@@ -35,7 +35,7 @@ def randomise(rng, n, shares, size, is_blocked):
 
 def chance_of(covariates, arm, stratum):
     design = design_matrix(pd.DataFrame(covariates), 2 * stratum + arm, events=10**9)
-    return balance.least_likely(design, arm, stratum)[0]
+    return prepared.least_likely(design, arm, stratum)[0]
 
 
 def randomised():
@@ -46,9 +46,9 @@ def randomised():
         for n, (shares, size), is_blocked in product(SIZES, ALLOCATIONS, (True, False)):
             for _ in range(N_TRIALS):
                 arm, stratum = randomise(rng, n, shares, size, is_blocked)
-                refused += bool(balance.objection_to_strata(arm, stratum))
+                refused += bool(prepared.objection_to_strata(arm, stratum))
                 chances.append(chance_of(draw(rng, n), arm, stratum))
-        refused += np.count_nonzero(np.less(chances, balance.FALSE_ALARM))
+        refused += np.count_nonzero(np.less(chances, prepared.FALSE_ALARM))
         print_row(name, f"{len(chances):,}", refused, f"{min(chances):.1g}")
 
 
@@ -61,7 +61,7 @@ def caught():
             arm, stratum = randomise(rng, n, [1 / 2], None, True)
             others = (rng.permutation(n) < switched * n for _ in range(N_TRIALS))
             chances = [chance_of(arm ^ other, arm, stratum) for other in others]
-            row.append(percent(np.mean(np.less(chances, balance.FALSE_ALARM))))
+            row.append(percent(np.mean(np.less(chances, prepared.FALSE_ALARM))))
         print_row(f"{switched:.0%}", *row)
 
 

@@ -13,11 +13,11 @@ import numpy as np
 from common import SEED, in_turn, percent, print_header, print_row, run_sections, timed
 
 import adarmst_nb as ada
-from adarmst_nb.analysis.specification import Specification
-from adarmst_nb.design.boundary import at_the_margin
-from adarmst_nb.inference.context import Context
+from adarmst_nb.design.design import at_the_margin
+from adarmst_nb.efficacy.family import Graph
 from adarmst_nb.inference.level import Level
-from adarmst_nb.inference.multiplicity import Graph
+from adarmst_nb.inference.procedure import Context
+from adarmst_nb.methods.registry import procedure_for
 from adarmst_nb.methods.rmst import FixedRmst
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
@@ -38,7 +38,7 @@ def familywise():
     }
     print_header("Method", "Effect", "Unadjusted", *GRAPHS)
     for method, options in methods.items():
-        chosen = Specification.of({"method": method, **options}).resolve(Context(n=400))
+        chosen = procedure_for({"method": method, **options}).resolve(Context(n=400))
         blocks = 40 if chosen.draws else 200
         for effect, (ratios, are_true) in EFFECTS.items():
             rng = np.random.default_rng(SEED)
@@ -51,7 +51,7 @@ def familywise():
 def _pvalues(chosen, rng, ratios, count):
     pairs = comparisons(*three_arms(rng, 600, ratios, count))
     answers = (
-        chosen.procedure.answers(trials, chosen.test, rng.integers(2**32, size=count))
+        chosen.procedure.run_batch(trials, chosen.test, rng.integers(2**32, size=count))
         for trials in pairs
     )
     return np.column_stack([each.pvalue for each in answers])

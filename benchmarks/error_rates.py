@@ -7,10 +7,10 @@ import numpy as np
 from common import SEED, percent, print_header, print_row, run_sections, setting_of
 
 import adarmst_nb as ada
-from adarmst_nb.inference.context import Context
-from adarmst_nb.methods import PROCEDURES
+from adarmst_nb.inference.procedure import Context
+from adarmst_nb.methods.registry import PROCEDURES
 from adarmst_nb.simulation.catalogue import PAPER_SCENARIOS
-from adarmst_nb.simulation.paper_arms import PAPER_RANGE
+from adarmst_nb.simulation.distributions import PAPER_RANGE
 
 NINE = list(PAPER_SCENARIOS)
 WITH_AN_EFFECT = [name for name in NINE if name != "null"]

@@ -9,7 +9,7 @@ import numpy as np
 from common import SEED, percent, print_header, print_row, run_sections
 
 import adarmst_nb as ada
-from adarmst_nb.design.boundary import at_the_margin
+from adarmst_nb.design.design import at_the_margin
 from adarmst_nb.inference.prepared import prepare
 from adarmst_nb.methods.rmst import FixedRmst
 

@@ -18,8 +18,8 @@ import pandas as pd
 from common import SEED, SETTINGS, in_turn, percent, print_header, print_row, run_sections, timed
 
 import adarmst_nb as ada
-from adarmst_nb.inference.joint_draws import DrawnLaw
 from adarmst_nb.inference.looks import Schedule
+from adarmst_nb.inference.sequential import DrawnNull
 from adarmst_nb.simulation.catalogue import scenario_of
 from adarmst_nb.simulation.monitoring import cuts_at
 from adarmst_nb.simulation.truth import truth_of
@@ -65,19 +65,17 @@ def off_plan(share):
         events = [round(share * count) for count in looks.events]
         return cuts_at(dataclasses.replace(looks, events=events), *others)
 
-    return (
-        nullcontext() if share == 1 else patch("adarmst_nb.simulation.monitored_cell.cuts_at", cuts)
-    )
+    return nullcontext() if share == 1 else patch("adarmst_nb.simulation.monitoring.cuts_at", cuts)
 
 
 def bonferroni():
     """Each bound spends its own alpha, as if no draw had crossed an earlier one."""
-    joint = DrawnLaw.bound
+    joint = DrawnNull.bound
 
     def separate(law, earlier, alpha):
         return joint(law, [math.inf] * len(earlier), alpha)
 
-    return patch.object(DrawnLaw, "bound", separate)
+    return patch.object(DrawnNull, "bound", separate)
 
 
 def level():

@@ -10,10 +10,10 @@ from common import SEED, percent, print_header, print_row
 
 from adarmst_nb.engine.layout import Index, layout_of, parts_of
 from adarmst_nb.inference.kaplan_meier import kaplan_meier, survival_at
-from adarmst_nb.inference.sampling import Computing
+from adarmst_nb.inference.search import Computing
 from adarmst_nb.methods.ct import ContinuousTau
 from adarmst_nb.simulation.catalogue import scenario_of
-from adarmst_nb.simulation.paper_arms import PAPER_RANGE
+from adarmst_nb.simulation.distributions import PAPER_RANGE
 
 N_TRIALS, N_DRAWS = 5000, 19
 UNEQUAL = {"like": "null", "allocation": 2, "dropout_rate": [1, 0.2]}
@@ -47,10 +47,10 @@ def from_pooled_curve(layout, rng):
 def rejections(trial, rng):
     procedure = ContinuousTau(tau_range=PAPER_RANGE)
     sampler = procedure.sampler(trial, procedure.search_in(trial), Computing.of(rng, 1))
-    fits, layout = sampler.fits, layout_of(sampler.fits.block, 0)
+    fits, layout = sampler.fits, layout_of(sampler.fits.batch, 0)
 
     def maximum(cells):
-        drawn = replace(fits, block=fits.block._replace(cells=cells[None].astype(Index)))
+        drawn = replace(fits, block=fits.batch._replace(cells=cells[None].astype(Index)))
         return replace(sampler, fits=drawn).best.criterion.item()
 
     others = (max(map(maximum, draws(layout, rng))) for draws in (permuted, from_pooled_curve))

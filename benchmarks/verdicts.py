@@ -11,7 +11,7 @@ import numpy as np
 from common import SEED, percent, print_header, print_row, published_trials, run_sections
 
 import adarmst_nb as ada
-from adarmst_nb.methods import PROCEDURES
+from adarmst_nb.methods.registry import PROCEDURES
 from adarmst_nb.simulation.catalogue import NAMED_SCENARIOS
 
 KINDS = ("benefit", "harm", "mixed", "unclear")

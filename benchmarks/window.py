@@ -20,7 +20,7 @@ from common import (
 import adarmst_nb as ada
 from adarmst_nb.engine.windows import Family
 from adarmst_nb.inference.level import Level
-from adarmst_nb.inference.sampling import Computing
+from adarmst_nb.inference.search import Computing
 from adarmst_nb.methods.window import AdaptiveWindow
 from adarmst_nb.simulation.catalogue import NAMED_SCENARIOS
 from adarmst_nb.simulation.truth import truth_of

@@ -9,10 +9,10 @@ from outside import SHARED, missing
 from own_methods import DeathsBy, LateLogrank
 
 import adarmst_nb as ada
-from adarmst_nb.core.formatting import FOR_PHONES
-from adarmst_nb.core.resources import bundled
-from adarmst_nb.engine.source import available_cores
-from adarmst_nb.methods import PROCEDURES
+from adarmst_nb.core.files import bundled
+from adarmst_nb.core.plot_files import FOR_PHONES
+from adarmst_nb.engine.draws import available_cores
+from adarmst_nb.methods.registry import PROCEDURES
 
 settings.register_profile(
     "seeded",

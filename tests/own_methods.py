@@ -7,7 +7,7 @@ from adarmst_nb.core.errors import NotEstimableError
 from adarmst_nb.core.results import Result
 from adarmst_nb.core.settings import NOT_NEGATIVE, POSITIVE, setting
 from adarmst_nb.inference.procedure import Procedure
-from adarmst_nb.inference.weighted_logrank import WeightedLogrank
+from adarmst_nb.methods.logrank import WeightedLogrank
 
 
 @dataclass(frozen=True, kw_only=True)

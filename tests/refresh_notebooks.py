@@ -8,8 +8,8 @@ import sys
 import nbformat
 
 from adarmst_nb.analysis.analyze import every_setting
-from adarmst_nb.analysis.interim import LOOK_SETTINGS, interim_settings
-from adarmst_nb.core.resources import bundled
+from adarmst_nb.core.files import bundled
+from adarmst_nb.monitoring.interim import LOOK_SETTINGS, interim_settings
 from adarmst_nb.reports.kernel import execute
 from adarmst_nb.reports.template import declared, parameter_line, read_template
 

@@ -5,13 +5,14 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 from hypothesis import strategies as st
+from pytest import approx
 
 import adarmst_nb as ada
-from adarmst_nb.inference.multiplicity import Graph
-from adarmst_nb.inference.trials import Trials
+from adarmst_nb.efficacy.family import Graph
+from adarmst_nb.inference.prepared import TrialBatch
 from adarmst_nb.simulation.catalogue import scenario_of
 
-INPUTS = Path(__file__).parent / "inputs"
+INPUTS, STORED = Path(__file__).parent / "inputs", Path(__file__).parent / "stored"
 
 D_TIME = [1, 3, 4, 6, 8, 2, 5, 7, 9, 10]
 D_EVENT = [1, 1, 0, 1, 0, 1, 0, 1, 1, 0]
@@ -79,7 +80,7 @@ def three_arms(rng, n, ratios=(1, 1), trials=1):
 def comparisons(endpoints, arm):
     """Of each dose with the control, on one endpoint and then on the other."""
     return [
-        Trials(time[:, rows], event[:, rows], np.sign(arm[rows]), None, None)
+        TrialBatch(time[:, rows], event[:, rows], np.sign(arm[rows]), None, None)
         for time, event in endpoints.values()
         for rows in (arm != 2, arm != 1)
     ]
@@ -111,3 +112,17 @@ def dated_adtte(scenario, n=400, seed=1, arms=("Placebo", "Drug")):
         CNSR=1 - trial.event, SEX=np.take(["F", "M"], np.arange(n) % 2)
     )
     return frame.assign(AGE=np.random.default_rng(seed).integers(40, 80, n))
+
+
+def assert_kept(then, now, place=()):
+    """A stored mapping may have gained keys. Numbers may differ by another processor's rounding."""
+    if isinstance(then, dict):
+        assert then.keys() <= now.keys(), place
+        for key in then:
+            assert_kept(then[key], now[key], (*place, key))
+    elif isinstance(then, list):
+        assert len(then) == len(now), place
+        for i, pair in enumerate(zip(then, now, strict=True)):
+            assert_kept(*pair, (*place, i))
+    else:
+        assert now == (approx(then, rel=1e-8, abs=1e-14) if type(then) is float else then), place

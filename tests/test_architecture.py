@@ -6,7 +6,7 @@ from collections import Counter
 from pathlib import Path
 
 import adarmst_nb as ada
-from adarmst_nb.analysis.specification import analysis_settings
+from adarmst_nb.methods.registry import analysis_settings
 from adarmst_nb.simulation.method import study_names
 
 PACKAGE = Path(ada.__file__).parent
@@ -37,7 +37,7 @@ def test_nothing_else_branches_on_a_methods_name():
 
     branches = nodes(ast.Compare, ast.Subscript, ast.Dict, ast.Set, ast.MatchValue)
     found = {module for module, node in branches if names_a_method(node)}
-    found.remove("io/names.py")  # where "dt" is a date
+    found.remove("io/cells.py")  # where "dt" is a date
     assert "studies/paper.py" in found  # so the search does see them
     assert [module for module in found if not module.startswith(ABOUT_GIVEN_METHODS)] == []
 

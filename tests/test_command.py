@@ -7,12 +7,12 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
+from samples import STORED
 
 import adarmst_nb as ada
 from adarmst_nb.cli import main
 from adarmst_nb.inference.procedure import Procedure
 
-STORED = Path(__file__).parent / "stored"
 STUDY = """
 scenarios: [null, tran]
 n: 80

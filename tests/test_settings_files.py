@@ -9,7 +9,7 @@ from pytest import approx
 import adarmst_nb as ada
 from adarmst_nb.cli import main
 from adarmst_nb.core import limits
-from adarmst_nb.core.yaml_files import parse_yaml, read_yaml, write_yaml
+from adarmst_nb.core.settings import parse_yaml, read_yaml, write_yaml
 
 ROOT = Path(__file__).parents[1]
 DOUBLING = "".join(f"a{k + 1}: &a{k + 1} [{f'*a{k}, ' * 9}]\n" for k in range(9))

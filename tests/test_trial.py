@@ -9,7 +9,7 @@ import pytest
 from samples import tiny
 
 import adarmst_nb as ada
-from adarmst_nb.core.resources import bundled
+from adarmst_nb.core.files import bundled
 
 PATIENTS = pd.read_csv(bundled("data") / "colon.csv").sort_values("age")
 PATIENTS = PATIENTS.rename(columns={"time_days": "time"})
@@ -63,4 +63,4 @@ def test_new_labels_and_a_new_unit_show_in_the_next_result():
     trial.labels, trial.time_unit = ("Placebo", "Drug"), "weeks"
     result = ada.rmst_test(trial, test="standard")
     assert "'Drug' has no events" in result.notes[0]
-    assert result.trial["time_unit"] == "weeks"
+    assert result.trial.time_unit == "weeks"

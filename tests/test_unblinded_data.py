@@ -20,8 +20,8 @@ KILL = "import os, signal\ndie = lambda *_, **__: os.killpg(0, signal.SIGKILL)\n
 RACING_LOOK = """
 import os, pathlib, sys, time
 import adarmst_nb as ada
-from adarmst_nb.analysis import interim
-tested, replace = interim.tested, pathlib.Path.replace
+from adarmst_nb.monitoring import interim
+tested, replace = interim.with_its_test, pathlib.Path.replace
 
 def together(*arguments):
     look = tested(*arguments)
@@ -29,7 +29,7 @@ def together(*arguments):
     sys.stdin.read()
     return look
 
-interim.tested = together
+interim.with_its_test = together
 pathlib.Path.replace = lambda *paths: time.sleep(0.3) or replace(*paths)
 ada.interim("adtte.csv", plan="plan.yaml", events=int(sys.argv[1]))
 """

@@ -5,8 +5,8 @@ import sys
 from scipy.stats import norm
 
 from adarmst_nb.cli import main
-from adarmst_nb.inference import spending
-from adarmst_nb.validation.sequential import looks_against_r
+from adarmst_nb.inference import looks
+from adarmst_nb.validation.cases import looks_against_r
 
 # The known answers need no random draws, and so no half a minute of compiling the edited kernels.
 WITHOUT_DRAWS = """
@@ -40,7 +40,7 @@ def test_a_broken_variance_formula_fails(package_copy, tmp_path):
 
 
 def test_bounds_that_ignore_the_earlier_looks_fail(monkeypatch):
-    monkeypatch.setattr(spending, "normal_bound", lambda _, __, alpha: norm.isf(alpha))
+    monkeypatch.setattr(looks, "normal_bound", lambda _, __, alpha: norm.isf(alpha))
     failed = [check.name for check in looks_against_r() if not check.passed]
     assert "obrien-fleming at 50% and 100%: bound 2" in failed
     assert not any(name.endswith("bound 1") for name in failed)

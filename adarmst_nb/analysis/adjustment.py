@@ -4,12 +4,13 @@ import math
 from dataclasses import dataclass
 
 from adarmst_nb.core.errors import InputError, NotEstimableError
+from adarmst_nb.core.notes import Note, note_of
 from adarmst_nb.core.progress import stage
 from adarmst_nb.core.results import Result, RmstResult
 from adarmst_nb.core.trial import Trial
 from adarmst_nb.inference.prepared import prepare
 from adarmst_nb.inference.procedure import Procedure
-from adarmst_nb.inference.sampling import Computing
+from adarmst_nb.inference.search import Computing
 from adarmst_nb.methods.rmst import FixedRmst
 
 
@@ -21,7 +22,7 @@ class Adjustment:
     steps: dict[str, RmstResult]
     #: The same in each stratum, and then in all, without covariates.
     strata: dict[str, RmstResult]
-    cautions: list[str]
+    cautions: list[Note]
 
     def variance_saved(self, step: RmstResult) -> float:
         return 1.0 - (step.standard_error / self.steps["Unadjusted"].standard_error) ** 2
@@ -36,7 +37,7 @@ def adjustment_of(
     try:
         steps = _steps(trial, plain, result, procedure)
     except NotEstimableError as error:
-        caution = f"The RMST differences cannot be compared. {error}"
+        caution = Note("steps_not_compared", error=note_of(error))
         return Adjustment(procedure.run(plain, computing), {}, {}, [caution])
 
     prepared, strata, cautions = prepare(trial), {}, []
@@ -47,7 +48,7 @@ def adjustment_of(
                 members = plain.subset(prepared.stratum == number)
                 strata[f"{name} (n = {len(members):,})"] = fixed.run(members)
             except InputError as error:
-                cautions.append(f"The stratum {name} is not shown. {error}")
+                cautions.append(Note("stratum_not_shown", name=name, error=str(error)))
         strata["All strata"] = steps["Stratified"]
     return Adjustment(procedure.run(plain, computing), steps, strata, cautions)
 

@@ -8,12 +8,9 @@ from adarmst_nb.core.progress import stage
 from adarmst_nb.core.results import AdaptiveResult
 from adarmst_nb.core.trial import Trial
 from adarmst_nb.engine.optimum import criteria
-from adarmst_nb.inference.answers import sole
-from adarmst_nb.inference.calibration import band_multiple
-from adarmst_nb.inference.level import Level
+from adarmst_nb.inference.level import Level, sole
 from adarmst_nb.inference.procedure import Procedure
-from adarmst_nb.inference.sampling import Computing
-from adarmst_nb.inference.search import Penalty, TauRange
+from adarmst_nb.inference.search import Computing, Penalty, TauRange, band_multiple
 from adarmst_nb.methods.ct import ContinuousTau
 
 _N_POINTS = 401

@@ -5,35 +5,32 @@ from dataclasses import dataclass, field, fields
 from difflib import get_close_matches
 from typing import Any
 
+from adarmst_nb import text
 from adarmst_nb.analysis import plan_file
 from adarmst_nb.analysis.analyze import analyze
-from adarmst_nb.analysis.plan_text import plan_paragraph
 from adarmst_nb.analysis.request import check_unit
-from adarmst_nb.analysis.specification import (
-    TABLE_SETTINGS,
-    Specification,
-    analysis_settings,
-    method_in,
-    procedure_named,
-    refuse_ignored,
-)
 from adarmst_nb.core import checks
 from adarmst_nb.core.errors import InputError, unknown
 from adarmst_nb.core.files import PathLike
-from adarmst_nb.core.plain import plain
+from adarmst_nb.core.notes import plain
 from adarmst_nb.core.results import Result
 from adarmst_nb.core.settings import COUNT, Setting, given, without_none
+from adarmst_nb.core.times import YEARS_PER_UNIT, standard_unit, unit_label
 from adarmst_nb.core.trial import Trial
-from adarmst_nb.core.units import YEARS_PER_UNIT, standard_unit, unit_label
-from adarmst_nb.inference.context import Context
 from adarmst_nb.inference.level import Level
 from adarmst_nb.inference.looks import LooksLike, looks_of
-from adarmst_nb.inference.procedure import Procedure
-from adarmst_nb.inference.rules import CURRENT_RULES
-from adarmst_nb.inference.sampling import Computing
-from adarmst_nb.inference.search import Grid, Penalty, TauRange
+from adarmst_nb.inference.procedure import CURRENT_RULES, Context, Procedure
+from adarmst_nb.inference.search import Computing, Grid, Penalty, TauRange
 from adarmst_nb.io.options import CARRIED, READING
 from adarmst_nb.methods.hulc import ConvexHull
+from adarmst_nb.methods.registry import (
+    TABLE_SETTINGS,
+    analysis_settings,
+    method_in,
+    procedure_for,
+    procedure_named,
+    refuse_ignored,
+)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -85,7 +82,7 @@ class Plan:
 
     def paragraph(self) -> str:
         """A draft for the statistical analysis plan."""
-        return plan_paragraph(self.to_dict(), self.sha256)
+        return text.plans.plan_paragraph(self)
 
     def write(self, path: PathLike) -> None:
         """Save the plan as YAML. It never replaces a file."""
@@ -187,9 +184,8 @@ def analysis_plan(
     method = method_in(options | {"method": method, "test": test})
     refuse_ignored(procedure_named(method), options)
     level = Level(confidence_level, alternative).settings
-    specification = Specification.of(options | level | {"method": method, "test": test})
-    specification.refuse_too_few_draws()
-    procedure = specification.procedure
+    procedure = procedure_for(options | level | {"method": method, "test": test})
+    procedure.refuse_too_few_draws()
     procedure.check_plan()
     if n is not None and not procedure.depends_on_size:
         raise InputError("Only the default grid of dt uses n=. Leave it out.")
@@ -204,12 +200,12 @@ def analysis_plan(
     planned = looks_of(looks)
     unit = _unit(time_unit, procedure, has_other_times=bool(times or (planned and planned.times)))
     size = None if n is None else checks.whole_number("n", n, least=2)
-    specification = specification.resolve(Context(n=size, time_unit=unit))
+    procedure = procedure.resolve(Context(n=size, time_unit=unit))
     if planned:
-        specification.watch()  # which refuses a method that cannot have looks
+        procedure.interim_statistic()  # which refuses a method that cannot have looks
         if planned.information:
             raise InputError("A plan fixes its looks' events or times. Give those of the design.")
-    settings = specification.settings | {
+    settings = procedure.all_settings | {
         "time_unit": unit,
         "strata": _names("strata", strata),
         "pool_strata": checks.whole_number("pool_strata", pool_strata or 0) or None,
@@ -235,17 +231,17 @@ def _frozen(value: Any) -> Any:
     return tuple(map(_frozen, value)) if isinstance(value, list) else value
 
 
-def _unit(text: str | None, procedure: Procedure, *, has_other_times: bool) -> str | None:
+def _unit(unit: str | None, procedure: Procedure, *, has_other_times: bool) -> str | None:
     """Any unit will do, such as cycles, unless it looks like a slip for a usual one."""
     options = procedure.declared()
     has_times = any(options[name].unit for name in given(procedure.settings, *options))
-    if text is None and not (has_times or has_other_times):
+    if unit is None and not (has_times or has_other_times):
         return None
-    if not isinstance(text, str) or not text.strip():
+    if not isinstance(unit, str) or not unit.strip():
         raise InputError("A plan needs the unit of its times. Give it, as in time_unit='months'.")
-    if not standard_unit(text) and get_close_matches(text.casefold(), YEARS_PER_UNIT, cutoff=0.75):
-        raise unknown("time unit", text, YEARS_PER_UNIT)
-    return unit_label(text)
+    if not standard_unit(unit) and get_close_matches(unit.casefold(), YEARS_PER_UNIT, cutoff=0.75):
+        raise unknown("time unit", unit, YEARS_PER_UNIT)
+    return unit_label(unit)
 
 
 def _names(option: str, names: Sequence[str]) -> tuple[str, ...]:

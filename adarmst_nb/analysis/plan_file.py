@@ -10,16 +10,15 @@ import os
 from collections.abc import Mapping
 from typing import Any
 
-from adarmst_nb.analysis.specification import TABLE_SETTINGS, analysis_settings
 from adarmst_nb.core import checks
 from adarmst_nb.core.errors import InputError, listing
 from adarmst_nb.core.files import PathLike, check_outputs, user_path
-from adarmst_nb.core.plain import plain
-from adarmst_nb.core.settings import without_none
-from adarmst_nb.core.yaml_files import check_keys, read_yaml, write_yaml
-from adarmst_nb.inference.calibration import CALIBRATED
-from adarmst_nb.inference.rules import CURRENT_RULES, FIRST_RULES
-from adarmst_nb.io.examples import bundled_or_own
+from adarmst_nb.core.notes import plain
+from adarmst_nb.core.settings import check_keys, read_yaml, without_none, write_yaml
+from adarmst_nb.inference.procedure import CURRENT_RULES, FIRST_RULES
+from adarmst_nb.inference.search import CALIBRATED
+from adarmst_nb.io.read import bundled_or_own
+from adarmst_nb.methods.registry import TABLE_SETTINGS, analysis_settings
 
 PLAN_FORMAT = 4
 #: Format 4 names its rules. A single plan needs to only if it has one of these, or is calibrated.

@@ -6,49 +6,26 @@ from functools import cached_property
 from typing import Any, Self
 
 from adarmst_nb.analysis import plan_file
-from adarmst_nb.analysis.specification import (
-    TABLE_SETTINGS,
-    method_in,
-    method_options,
-    procedure_named,
-)
-from adarmst_nb.core import formatting as fmt
 from adarmst_nb.core.errors import InputError, listing
-from adarmst_nb.core.plain import plain
+from adarmst_nb.core.notes import plain
 from adarmst_nb.core.settings import given, without_none
-from adarmst_nb.core.trial import Trial
+from adarmst_nb.core.trial import Deviation, Trial
 from adarmst_nb.inference.search import checked_range
-from adarmst_nb.io.load import Data, load_trial
 from adarmst_nb.io.options import CARRIED, READING
-
-NO_PLAN = (
-    "No plan was given, so this report cannot tell whether the settings were fixed in advance."
-)
+from adarmst_nb.io.read import Data, load_trial
+from adarmst_nb.methods.registry import TABLE_SETTINGS, method_in, method_options, procedure_named
 
 
 @dataclass(frozen=True)
 class Adherence:
+    """How the settings that were used stand to those of a plan."""
+
     sha256: str
-    #: For each setting that departs from the plan: what was planned, and what was used.
-    deviations: Mapping[str, tuple[Any, Any]]
+    deviations: Mapping[str, Deviation]
     is_for_a_study: bool = False
 
-    def sentences(self) -> list[str]:
-        verdict = "deviate from" if self.deviations else "follow exactly"
-        scope = " This plan does not name the endpoint, the arms or the population."
-        scope = "" if self.is_for_a_study else scope
-        return [
-            f"The settings {verdict} the plan with SHA-256 {self.sha256}. The hash shows that "
-            f"the plan is unchanged, not when it was written.{scope}",
-            *(
-                f"Deviation: {name} is {fmt.setting(used)}, where the plan has "
-                f"{fmt.setting(planned)}."
-                for name, (planned, used) in self.deviations.items()
-            ),
-        ]
-
     def to_dict(self) -> dict[str, Any]:
-        deviations = {k: {"planned": p, "used": u} for k, (p, u) in self.deviations.items()}
+        deviations = {name: each._asdict() for name, each in self.deviations.items()}
         return {"sha256": self.sha256, "deviations": plain(deviations)}
 
 
@@ -121,7 +98,7 @@ class Request:
         if self.study_sha256:  # which fixes the tables too
             governed += ("subgroups", "landmarks")
         deviations = {
-            name: (planned.get(name), used.get(name))
+            name: Deviation(planned.get(name), used.get(name))
             for name in governed
             if name not in ("time_unit", "rules")
             and (planned.get(name) is not None or name in self.asked)

@@ -4,29 +4,152 @@ The primary test alone decides whether there is a finding. The check of the whol
 whether that finding may name a winner.
 """
 
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+import contextlib
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Literal, TypeAlias
 
-from adarmst_nb.analysis.monitoring import Monitoring
-from adarmst_nb.analysis.second_look import SecondLook
-from adarmst_nb.analysis.specification import Specification
-from adarmst_nb.analysis.survival import Survival
-from adarmst_nb.core.findings import Finding
-from adarmst_nb.core.periods import Period
-from adarmst_nb.core.results import RMST_DIFFERENCE, Result
-from adarmst_nb.core.trial import Trial
-from adarmst_nb.inference.calibration import CALIBRATED
-from adarmst_nb.inference.difference import Searching
-from adarmst_nb.inference.rules import CURRENT_RULES
-from adarmst_nb.inference.sampling import Computing
-from adarmst_nb.methods.rmst import MOVER, WALD
+import numpy as np
+
+from adarmst_nb.analysis.looks import Monitoring
+from adarmst_nb.core.errors import NotEstimableError
+from adarmst_nb.core.estimand import RMST_DIFFERENCE
+from adarmst_nb.core.notes import Note
+from adarmst_nb.core.progress import stage
+from adarmst_nb.core.results import Finding, Period, Result, WindowResult
+from adarmst_nb.core.trial import Trial, are_few
+from adarmst_nb.inference.difference import TauSearch
+from adarmst_nb.inference.level import Level
+from adarmst_nb.inference.prepared import STRATA_COLUMN, prepare
+from adarmst_nb.inference.procedure import CURRENT_RULES, Procedure
+from adarmst_nb.inference.search import CALIBRATED, DEFAULT_DRAWS, Computing
+from adarmst_nb.methods.rmst import MOVER, WALD, FixedRmst
+from adarmst_nb.methods.window import AdaptiveWindow
+
+# Neither fewer draws nor a stricter level for the primary test may make harm easier to miss.
+_FEWEST_DRAWS, _HIGHEST_CONFIDENCE = 999, Level.confidence_level
 
 VerdictKind: TypeAlias = Literal["benefit", "harm", "mixed", "unclear", "non-inferior"]
 
 # A period of the opposite effect makes the verdict mixed if it is this share of the finding's size.
 _NOTABLE_SHARE = 0.1
+
+
+@dataclass(frozen=True)
+class FollowUpCheck:
+    """What the whole follow-up shows, whichever method gave the answer."""
+
+    #: Where benefit or harm is established. Their intervals hold together.
+    periods: tuple[Period, ...]
+    #: The net effect, with an ordinary interval.
+    whole: Period
+    #: "strata" and "covariates", if there are too many of them for the events.
+    ignores: tuple[str, ...]
+    #: Whether it ends early with a stratum, as it must where the allocation differs between them.
+    ends_with_a_stratum: bool
+    #: The strata that it does without, as they would end it far earlier than that.
+    left_out: tuple[str, ...]
+    search: WindowResult = field(compare=False, repr=False)
+
+    def contradicts(self, direction: int) -> bool:
+        return bool(self.established(-direction))
+
+    def established(self, direction: int) -> list[Period]:
+        """The periods, and then the net effect, whose intervals show that direction."""
+        return [each for each in (*self.periods, self.whole) if each.direction == direction]
+
+    def strongest(self, direction: int) -> Period | None:
+        """The established period in that direction; failing that, the window that leans most."""
+        shown = [each for each in self.periods if each.direction == direction]
+        if shown:
+            return max(shown, key=lambda each: each.assured)
+        return self.search.leaning_most(direction)
+
+
+@stage("Analysing")
+def check_follow_up(
+    trial: Trial,
+    tabled: FixedRmst,
+    computing: Computing,
+    draws: int | None = None,
+    primary: Result | None = None,
+) -> FollowUpCheck | None:
+    """None with too few events, or if no RMST difference can be estimated.
+
+    The net effect has the level and the test of the standard table's RMST, which is `tabled`.
+    """
+    if are_few(trial.events, trial.n):
+        return None
+    level = Level(min(tabled.level.confidence_level, _HIGHEST_CONFIDENCE))
+    draws = max(draws or DEFAULT_DRAWS, _FEWEST_DRAWS)
+    windows = AdaptiveWindow(n_calibrations=draws, n_resamples=0, level=level)
+    fixed = FixedRmst(level=tabled.level, test_name=tabled.test.name)
+    computing = replace(computing, checks_balance=False)  # the trial itself has been checked
+    kept, left_out = (trial, ()) if _shows_both(primary) else _without_short_strata(trial)
+    for version in _versions(kept):
+        with contextlib.suppress(NotEstimableError):
+            net, search = fixed.run(version, computing), primary
+            if not (version is trial and _is_result_of(windows, primary)):
+                search = windows.run(version, computing)
+            if _shows_both(primary) and not _shows_both(search):
+                search = primary  # its own range has finer steps, and the two must not disagree
+            assert isinstance(search, WindowResult)
+            ends = net.confidence_interval
+            whole = Period(0.0, net.tau, net.estimate, ends, fixed.level.confidence_level)
+            analysed = fixed.analysed(version)
+            is_short = prepare(analysed).ends_early()
+            ignored = _ignored(trial, analysed)
+            return FollowUpCheck(search.periods, whole, ignored, is_short, left_out, search)
+    return None
+
+
+def _without_short_strata(trial: Trial) -> tuple[Trial, tuple[str, ...]]:
+    """Where strata cannot become covariates, one that ends early would hide all later harm.
+
+    So those are kept which hold the most follow-up before the first of them ends.
+    """
+    prepared = prepare(trial)
+    if prepared.is_allocation_even or not prepared.ends_early():
+        return trial, ()
+    limits = prepared.unadjusted.stratum_limits[0]
+    own = limits[prepared.stratum]
+    end = max(np.unique(limits), key=lambda end: np.minimum(trial.time, end)[own >= end].sum())
+    if end <= 0 or (own >= end).all() or are_few((kept := trial.subset(own >= end)).events, kept.n):
+        return trial, ()
+    return kept, tuple(np.compress(limits < end, prepared.stratum_names).tolist())
+
+
+def _versions(trial: Trial) -> Iterator[Trial]:
+    """As adjusted as can be. Strata that only cost follow-up, as matched pairs do, are left out."""
+    with contextlib.suppress(NotEstimableError):
+        prepared = prepare(FixedRmst().analysed(trial))
+        if prepared.ends_early() and prepared.is_allocation_even:
+            trial = trial.with_baseline(covariates=trial.covariates)
+    yield trial
+    if trial.covariates is not None:
+        yield trial.with_baseline(strata=trial.strata)
+
+
+def _ignored(trial: Trial, analysed: Trial) -> tuple[str, ...]:
+    used = analysed.estimand
+    is_kept = {
+        "strata": bool(used.strata) or STRATA_COLUMN in used.covariates,
+        "covariates": bool({*used.covariates} - {STRATA_COLUMN}),
+    }
+    return tuple(kind for kind in trial.estimand.baseline if not is_kept[kind])
+
+
+def _is_result_of(windows: AdaptiveWindow, result: Result | None) -> bool:
+    own = result and result.procedure
+    return (
+        isinstance(own, AdaptiveWindow) and replace(own, n_resamples=0, test_name=None) == windows
+    )
+
+
+def _shows_both(result: Result | None) -> bool:
+    periods = result.periods if isinstance(result, WindowResult) else ()
+    return {each.direction for each in periods} == {1, -1}
 
 
 @dataclass(frozen=True)
@@ -45,44 +168,39 @@ class Verdict:
     #: "mixed" if it does not. "unclear" if the test does not reject, or cannot be relied on.
     #: "non-inferior" if a margin is excluded, but superiority is not shown.
     kind: VerdictKind
-    text: str
+    opening: str
+    """The first paragraph, which is the answer. The others explain it."""
+    #: The paragraphs that explain it, and then one for each caution about the data.
+    explanation: tuple[str, ...]
+    cautions: tuple[str, ...]
 
     @property
     def paragraphs(self) -> list[str]:
-        """Those of the text, in which an empty line separates them."""
-        return self.text.split("\n\n")
+        """The opening, its explanation and the cautions."""
+        return [self.opening, *self.explanation, *self.cautions]
 
     @property
-    def opening(self) -> str:
-        """The first paragraph, which is the answer. The others explain it."""
-        return self.paragraphs[0]
+    def text(self) -> str:
+        """All the paragraphs, with an empty line between them."""
+        return "\n\n".join(self.paragraphs)
 
-
-@dataclass(frozen=True)
-class Background:
-    """What the data show, whether or not the planned test could be made."""
-
-    trial: Trial
-    second_look: SecondLook | None
-    survival: Survival
-    #: If the level is shared with other looks, they decide.
-    monitoring: Monitoring | None = None
+    def to_dict(self) -> dict[str, str]:
+        return {"kind": self.kind, "text": self.text}
 
 
 @dataclass(frozen=True, kw_only=True)
 class Evidence:
     """All that a verdict rests on."""
 
-    background: Background
-    specification: Specification
+    trial: Trial
+    procedure: Procedure
     result: Result
     #: It allows for any looks.
     finding: Finding
-    #: What keeps the test from being relied on, as a clause; empty if nothing does.
-    obstacle: str
-    corrected_estimate: float | None
-    #: The finding of ct, which a short answer shows too. It is run only if it is needed.
-    ct: Callable[[], Finding]
+    why_no_test: Note | None
+    check: FollowUpCheck | None
+    #: If the level is shared with other looks, they decide.
+    monitoring: Monitoring | None
     #: If the level is shared with other hypotheses, this decides.
     adjusted_pvalue: float | None
     #: Whether it is rejected only because a stored plan lets a finding of harm pass its level on.
@@ -90,7 +208,7 @@ class Evidence:
 
     @property
     def kind(self) -> VerdictKind:
-        if self.obstacle or not (self.rejects or self.side):
+        if self.why_no_test or not (self.rejects or self.side):
             return "unclear"
         if self.opposite_period or self.leans_back or self.is_too_early:
             return "mixed"
@@ -100,12 +218,12 @@ class Evidence:
     def rejects(self) -> bool:
         if self.adjusted_pvalue is None:
             return self.finding.rejects
-        return bool(self.specification.procedure.level.rejects(self.adjusted_pvalue))
+        return bool(self.procedure.level.rejects(self.adjusted_pvalue))
 
     @property
     def side(self) -> int:
         """1 if the primary analysis shows a benefit, −1 if it shows harm, and otherwise 0."""
-        if not self.specification.procedure.allowed_loss:
+        if not self.procedure.allowed_loss:
             return self.finding.direction * self.rejects
         if self.adjusted_pvalue is not None:
             return 0  # superiority is then a hypothesis of its own
@@ -114,54 +232,75 @@ class Evidence:
     @property
     def side_of_interval(self) -> int:
         ends = self.finding.interval
-        return int(self.specification.procedure.side_of(*ends)) if ends else 0
+        return int(self.procedure.side_of(*ends)) if ends else 0
 
     @property
     def has_own_span(self) -> bool:
         """Whether the finding is a difference in RMST in these data, and not an earlier look's."""
-        monitoring = self.background.monitoring
+        monitoring = self.monitoring
         is_earlier = monitoring and monitoring.rests_on_an_earlier_look
         return self.result.measure == RMST_DIFFERENCE and not is_earlier
 
     @cached_property
     def opposite_period(self) -> Period | None:
         """The largest that is established, if it is too large for the finding to stand alone."""
-        if not (look := self.background.second_look):
+        if not (check := self.check):
             return None
-        least = self.specification.procedure.allowed_loss or 0.0
+        least = self.procedure.allowed_loss or 0.0
         if self.side:
-            size = self.result.estimate if self.has_own_span else look.whole.estimate
+            size = self.result.estimate if self.has_own_span else check.whole.estimate
             least = _NOTABLE_SHARE * abs(size or 0.0)
-        large = [each for each in look.established(-self.side or -1) if abs(each.estimate) >= least]
-        periods = [each for each in large if each is not look.whole] or large
+        large = [
+            each for each in check.established(-self.side or -1) if abs(each.estimate) >= least
+        ]
+        periods = [each for each in large if each is not check.whole] or large
         return max(periods, key=lambda each: abs(each.estimate), default=None)
 
     @property
     def leans_back(self) -> bool:
         """Whether the net effect fails to have the sign of the finding."""
-        look = self.background.second_look
-        return bool(look and self.side and self.side * look.whole.estimate <= 0)
+        check = self.check
+        return bool(check and self.side and self.side * check.whole.estimate <= 0)
 
     @property
     def is_too_early(self) -> bool:
         """Whether a bound is crossed, but the trial has to go on."""
-        monitoring = self.background.monitoring
+        monitoring = self.monitoring
         return bool(monitoring and monitoring.last.rejects and not monitoring.last.ends_the_trial)
+
+    @property
+    def alone(self) -> Finding:
+        """What the test finds if it shares its level with no other look or hypothesis."""
+        return self.procedure.primary_finding(self.result)
+
+    def under_current_rules(self) -> Iterator[Note]:
+        """Yield a note for each way in which today's defaults would have answered otherwise."""
+        procedure = self.procedure
+        if self.monitoring:
+            yield from self.monitoring.under_current_rules(self.trial)
+        if self.has_level_from_harm:
+            yield Note("old_level_from_harm")
+        if procedure.is_cut_short_by_its_rules(self.trial):
+            yield Note("old_short_stratum")
+        if self.default_test_differs and isinstance(procedure, TauSearch):
+            yield Note("old_calibration", rejects=self.rejects)
+        elif self.default_test_differs:
+            yield Note("wald_differs", rejects=self.rejects)
 
     @cached_property
     def default_test_differs(self) -> bool:
         """Whether the method's default test, as it is today, would decide otherwise."""
-        procedure, trial = self.specification.procedure, self.background.trial
+        procedure, trial = self.procedure, self.trial
         if procedure.test is WALD:
             default = replace(procedure, test_name=MOVER.name)
-        elif isinstance(procedure, Searching) and procedure.test.name == CALIBRATED.name:
+        elif isinstance(procedure, TauSearch) and procedure.test.name == CALIBRATED.name:
             default = replace(procedure, rules=CURRENT_RULES)
             if default.tails(trial.n) == procedure.tails(trial.n):
                 return False
         else:
             return False
-        monitoring = self.background.monitoring
-        if self.obstacle or (monitoring and monitoring.rests_on_an_earlier_look):
+        monitoring = self.monitoring
+        if self.why_no_test or (monitoring and monitoring.rests_on_an_earlier_look):
             return False
         seed = self.result.settings.get("seed", Computing.seed)
         other = default.run(procedure.analysed(trial), Computing(seed, checks_balance=False))
@@ -169,7 +308,7 @@ class Evidence:
             bound = monitoring.last.bound
             would_reject = bound is not None and procedure.level.evidence(other.statistic) > bound
             return would_reject != self.rejects
-        finding, alone = other.findings[default.test.name], self.specification.finding(self.result)
+        finding, alone = other.findings[default.test.name], self.alone
         decisive = self.finding.pvalue if self.adjusted_pvalue is None else self.adjusted_pvalue
         if not (monitoring or self.adjusted_pvalue) or not (decisive and alone.pvalue):
             return finding.rejects != alone.rejects

@@ -9,14 +9,14 @@ from typing import Any
 import adarmst_nb as ada
 from adarmst_nb.analysis import plan_file
 from adarmst_nb.analysis.analyze import every_setting
-from adarmst_nb.analysis.record import record_path
-from adarmst_nb.analysis.specification import TABLE_SETTINGS, analysis_settings
+from adarmst_nb.analysis.compare import SUFFIXES
+from adarmst_nb.analysis.looks import record_path
 from adarmst_nb.cli.flags import add_figures_flag, add_flags, settings_of
 from adarmst_nb.core.errors import InputError
 from adarmst_nb.core.files import REPORT_SUFFIXES, check_outputs
 from adarmst_nb.core.progress import stage
 from adarmst_nb.io.options import READING
-from adarmst_nb.io.saving import SUFFIXES
+from adarmst_nb.methods.registry import TABLE_SETTINGS, analysis_settings
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

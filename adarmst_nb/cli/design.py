@@ -3,13 +3,12 @@
 import argparse
 
 import adarmst_nb as ada
-from adarmst_nb.analysis.specification import analysis_settings
 from adarmst_nb.cli.flags import add_flags, settings_of
 from adarmst_nb.core import checks
 from adarmst_nb.core.files import check_outputs
-from adarmst_nb.core.settings import Setting, given
-from adarmst_nb.core.yaml_files import check_keys, read_yaml
+from adarmst_nb.core.settings import Setting, check_keys, given, read_yaml
 from adarmst_nb.design.size import DEFAULT_TRIALS
+from adarmst_nb.methods.registry import analysis_settings
 from adarmst_nb.reports.parameters import Parameters
 from adarmst_nb.reports.settings import STUDY_SETTINGS
 from adarmst_nb.reports.template import checked, read_template

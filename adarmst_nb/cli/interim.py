@@ -5,9 +5,9 @@ import json
 import re
 import sys
 
-from adarmst_nb.analysis.interim import LOOK_SETTINGS, interim_settings
 from adarmst_nb.cli.flags import add_figures_flag, add_flags, settings_of
 from adarmst_nb.core.errors import InputError
+from adarmst_nb.monitoring.interim import LOOK_SETTINGS, interim_settings
 from adarmst_nb.reports.runner import report_and_fetch
 
 

@@ -4,21 +4,30 @@ import argparse
 import sys
 
 import adarmst_nb as ada
-from adarmst_nb.analysis.efficacy_plan import STUDY_KEYS
 from adarmst_nb.analysis.plan import plan_settings
 from adarmst_nb.cli.flags import add_flags, settings_of
-from adarmst_nb.core import formatting as fmt
 from adarmst_nb.core.errors import InputError
-from adarmst_nb.core.settings import NUMBER, TEXT, Kind, Setting, as_numbers, parsed, unchecked
-from adarmst_nb.core.yaml_files import check_keys, read_yaml
-from adarmst_nb.inference.spending import HWANG_SHIH_DECANI, OBRIEN_FLEMING, SPENDING_NAMES
+from adarmst_nb.core.settings import (
+    NUMBER,
+    TEXT,
+    Kind,
+    Setting,
+    as_numbers,
+    check_keys,
+    parsed,
+    read_yaml,
+    unchecked,
+)
+from adarmst_nb.efficacy.plan import STUDY_KEYS
+from adarmst_nb.inference.looks import HWANG_SHIH_DECANI, OBRIEN_FLEMING, SPENDING_FUNCTIONS
+from adarmst_nb.text.blocks import paragraphs
 
 _NUMBERS = Kind(unchecked, as_numbers, ("X", "..."))
 #: By the keyword of `Looks`: the name of its flag, and its setting.
 _LOOKS = {
     "events": ("look_events", Setting(_NUMBERS, "the events at each look; the last is the final")),
     "times": ("look_times", Setting(_NUMBERS, "or else each look's time from the first entry")),
-    "spending": ("spending", Setting(TEXT, "/".join(SPENDING_NAMES), OBRIEN_FLEMING)),
+    "spending": ("spending", Setting(TEXT, "/".join(SPENDING_FUNCTIONS), OBRIEN_FLEMING)),
     "gamma": ("spending_gamma", Setting(NUMBER, f"the gamma of {HWANG_SHIH_DECANI} spending")),
     "futility": ("futility", Setting(_NUMBERS, "the z below which an interim look is futile")),
 }
@@ -61,5 +70,5 @@ def run(arguments: argparse.Namespace) -> None:
     else:
         plan = ada.analysis_plan(**flags, looks=looks or None)
     plan.write(arguments.output)
-    print(fmt.filled(plan.paragraph()))
+    print(paragraphs(plan.paragraph().splitlines()))
     print(f"Wrote {arguments.output}", file=sys.stderr)

@@ -5,13 +5,13 @@ import sys
 from pathlib import Path
 
 import adarmst_nb as ada
-from adarmst_nb.analysis.specification import analysis_settings
 from adarmst_nb.cli.flags import add_flags, settings_of
-from adarmst_nb.core import formatting as fmt
 from adarmst_nb.core.errors import InputError
 from adarmst_nb.core.files import REPORT_SUFFIXES, check_outputs
 from adarmst_nb.core.settings import given
 from adarmst_nb.io.options import READING
+from adarmst_nb.methods.registry import analysis_settings
+from adarmst_nb.text.blocks import paragraph
 
 _FIGURE = ("curves", "at_risk", "events", "n", "medians", "hazard_ratio", "scale", "join")
 _ARMS = ("control", "treatment", "time_unit")
@@ -61,7 +61,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> None:
     from adarmst_nb.display import reconstruction as show
-    from adarmst_nb.reconstruction.patient_file import named_after
+    from adarmst_nb.reconstruction.published import named_after
     from adarmst_nb.reports.runner import report_and_fetch
 
     if arguments.at_risk and not arguments.curves:
@@ -90,4 +90,4 @@ def run(arguments: argparse.Namespace) -> None:
         print(f"Wrote {output}", file=sys.stderr)
     print(found, show.counts(found), show.against(found, published), sep="\n\n")
     if caution := show.disagreement(found, published).text:
-        print(f"\n{fmt.filled(caution)}")
+        print(f"\n{paragraph(caution)}")

@@ -6,7 +6,7 @@ import adarmst_nb as ada
 from adarmst_nb.cli.flags import add_figures_flag
 from adarmst_nb.core.errors import InputError
 from adarmst_nb.core.files import check_outputs
-from adarmst_nb.core.yaml_files import parse_yaml, read_yaml
+from adarmst_nb.core.settings import parse_yaml, read_yaml
 from adarmst_nb.reports.settings import TYPED_SETTINGS
 from adarmst_nb.reports.template import accepted, read_template, template_names
 

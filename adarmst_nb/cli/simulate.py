@@ -5,14 +5,13 @@ import sys
 from pathlib import Path
 
 import adarmst_nb as ada
+from adarmst_nb import text
 from adarmst_nb.cli.flags import add_flags, settings_of
 from adarmst_nb.core import checks
-from adarmst_nb.core import formatting as fmt
 from adarmst_nb.core.errors import InputError
 from adarmst_nb.core.files import check_outputs
-from adarmst_nb.core.settings import given, without_none
-from adarmst_nb.core.yaml_files import check_keys, read_yaml
-from adarmst_nb.inference.sampling import Computing
+from adarmst_nb.core.settings import check_keys, given, read_yaml, without_none
+from adarmst_nb.inference.search import Computing
 from adarmst_nb.reports.settings import TYPED_SETTINGS, typed
 
 _REQUIRED = ("scenarios", "n", "methods", "n_trials")
@@ -62,11 +61,11 @@ def run(arguments: argparse.Namespace) -> None:
 
 
 def _looks_text(study: "ada.Study") -> str:
-    from adarmst_nb.simulation.stopping import look_table
+    from adarmst_nb.simulation.measures import look_table
 
     rows = study.by_look().to_dict("records")
     header, cells = look_table(rows)
     named = [
         [r["scenario"], f"{r['n']:,}", r["method"], *c] for r, c in zip(rows, cells, strict=True)
     ]
-    return fmt.text_table([["Scenario", "n", "Method", *header], *named])
+    return repr(text.blocks.TitledTable([["Scenario", "n", "Method", *header], *named]))

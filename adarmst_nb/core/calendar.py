@@ -10,10 +10,10 @@ import pandas as pd
 
 from adarmst_nb.core import checks
 from adarmst_nb.core.arrays import Bools, Floats, Ints
+from adarmst_nb.core.checks import one_each
 from adarmst_nb.core.errors import InputError, listing
-from adarmst_nb.core.patients import one_each
 from adarmst_nb.core.settings import as_number
-from adarmst_nb.core.units import YEARS_PER_UNIT, days_in
+from adarmst_nb.core.times import YEARS_PER_UNIT, days_in
 
 # A time may be rounded to a whole unit, have a day added, or take a month for 30 days.
 _ADDED_DAY, _SHORT_MONTHS = 1, 0.02
@@ -47,11 +47,17 @@ class Calendar:
         days = {value: day_number("A date of entry", value) for value in pd.unique(values)}
         return cls(np.array([days[value] for value in values]), is_dated=True)
 
-    def among(self, rows: Ints | slice, scale: float) -> Self:
-        """Those of some patients, whose times are multiplied by `scale`."""
-        scale = 1.0 if self.is_dated else scale
-        end = None if self.end is None else self.end[rows] * scale
-        return replace(self, entry=self.entry[rows] * scale, end=end)
+    def take(self, rows: Ints) -> Self:
+        """Return the calendar of the patients at those positions."""
+        end = None if self.end is None else self.end[rows]
+        return replace(self, entry=self.entry[rows], end=end)
+
+    def rescaled(self, scale: float) -> Self:
+        """Return the calendar of times that are multiplied by `scale`. Dates stay as they are."""
+        if self.is_dated:
+            return self
+        end = None if self.end is None else self.end * scale
+        return replace(self, entry=self.entry * scale, end=end)
 
     def date_of(self, name: str, value: Any) -> float:
         return day_number(name, value) if self.is_dated else checks.number(name, as_number(value))

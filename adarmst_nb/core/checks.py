@@ -1,6 +1,7 @@
-"""Checks on settings. Each returns the value in a plain type, or says what to give instead."""
+"""Checks on what a user gives. Each returns the value in a plain type, or says what to give instead."""
 
 import math
+import re
 import secrets
 import sys
 from collections import Counter
@@ -10,10 +11,33 @@ from numbers import Integral, Real
 from typing import Any, TypeAlias
 
 import numpy as np
+import pandas as pd
 
 from adarmst_nb.core import limits
-from adarmst_nb.core.errors import InputError, LimitError, unknown
-from adarmst_nb.core.spelling import hint_for
+from adarmst_nb.core.arrays import Bools
+from adarmst_nb.core.errors import InputError, LimitError, listing, unknown
+
+_REMEDY = (
+    "Write decimals with a point, thousands without a separator, and a list with a space after "
+    "each comma: 0.005, 2500 or [200, 500]."
+)
+_WITH_COMMA = re.compile(r"[-+]?\d+,\d+([eE][-+]?\d+)?")
+_ZERO_AFTER_COMMA = re.compile(r"(?!0\d)[-+]?[\d.,]*\d,0\d[\d.,]*")
+_THOUSANDS_POINT = r".*(?<![\d.])[1-9]\d{0,2}\.\d{3}(?!\d).*"
+#: Up to 49,999. From there on, as in 50,100, two sizes are far more likely than one.
+_PATIENTS = r"([1-4]?\d,\d{3})(,[1-4]?\d,\d{3})*|1?\d\s\d{3}"
+
+#: What could be one number or several, by setting. Others, such as `tau_range`, leave no doubt.
+_DOUBTFUL = {
+    "n": f"{_PATIENTS}|{_THOUSANDS_POINT}",
+    "grid": r"\d(,\d{3}|\.000)",
+    "grids": rf"\d,\d{{3}}|{_THOUSANDS_POINT}",
+    **dict.fromkeys(("dropout_rate", "covariate_hazard_ratios"), rf"(?!0,0$){_WITH_COMMA.pattern}"),
+    **dict.fromkeys(("penalties", "tau_guesses", "strata_hazard_ratios"), r"0,\d+"),
+    **dict.fromkeys(
+        ("events", "n_trials", "n_resamples", "n_calibrations", "n_redraws"), _THOUSANDS_POINT
+    ),
+}
 
 Seed: TypeAlias = int | np.random.Generator | np.random.SeedSequence | None
 
@@ -21,6 +45,36 @@ FLAG_WORDS = {
     **dict.fromkeys(("1", "true", "t", "yes", "y"), True),
     **dict.fromkeys(("0", "false", "f", "no", "n"), False),
 }
+
+
+def check_numbers(name: str, text: str) -> None:
+    """Refuse a list of numbers in which a mark may mean something else."""
+    words = [word.strip(",;") for word in re.findall(r"[^\s\[\]()]+", text)]
+    for word in words:
+        # Where spaces part the items, a comma without one is inside a number.
+        if _ZERO_AFTER_COMMA.fullmatch(word) or (len(words) > 1 and _WITH_COMMA.fullmatch(word)):
+            raise misread(name, word)
+    check_value(name, text.strip("[]() "))
+
+
+def check_value(name: str, text: str) -> None:
+    """Refuse text that this setting could take in two ways."""
+    if name in _DOUBTFUL and re.fullmatch(_DOUBTFUL[name], text):
+        raise misread(name, text)
+
+
+def misread(name: str, text: str) -> InputError:
+    return InputError(f"In {name}, {text!r} can be read in two ways. {_REMEDY}")
+
+
+def hint_for(value: object) -> str:
+    """How to write the number that this text was probably meant as, after a space; or else ""."""
+    text = value if isinstance(value, str) else ""
+    if re.search(r"\d[,'’\s]\d|\d\.\d+\.\d", text):
+        return f" {_REMEDY}"
+    if re.fullmatch(r"[\d.]+ ?[:/] ?[\d.]+", text):
+        return " Write a ratio as one number, such as 2 for 2:1."
+    return " Write it without the leading zero." if re.fullmatch(r"0\d+", text) else ""
 
 
 def number(name: str, value: Any, *, least: float = -math.inf, above: float = -math.inf) -> float:
@@ -146,3 +200,22 @@ def _is_finite(value: Any) -> bool:
 def _shown(value: object) -> str:
     text = repr(value) if isinstance(value, str) else str(value)
     return text if len(text) <= 80 else f"{text[:77]}..."
+
+
+def one_each(name: str, values: Any) -> np.ndarray:
+    column = np.asarray(values)
+    if column.dtype.kind == "U":  # numpy would have turned a NaN among text into "nan"
+        column = np.asarray(values, dtype=object)
+    if column.ndim != 1:
+        raise InputError(f"{name} has {column.ndim} dimensions. Give one value for every patient.")
+    refuse_patients(
+        pd.isna(column), f"{name} is missing", "Fill it in, or leave those patients out."
+    )
+    return column
+
+
+def refuse_patients(bad: Bools, problem: str, remedy: str) -> None:
+    if bad.any():
+        rows = np.flatnonzero(bad) + 1
+        noun = "patient" if len(rows) == 1 else "patients"
+        raise InputError(f"{problem} for {noun} {listing(rows)} (counting from 1). {remedy}")

@@ -12,7 +12,14 @@ class InputError(ValueError):
 
 
 class NotEstimableError(InputError):
-    """The input is valid, but this method cannot give an answer on these data."""
+    """The input is valid, but this method cannot give an answer on these data.
+
+    The message is its `cause` and then its `remedy`, each in whole sentences.
+    """
+
+    def __init__(self, cause: str, remedy: str = "") -> None:
+        super().__init__(f"{cause} {remedy}".strip())
+        self.cause, self.remedy = cause, remedy
 
 
 class RangePastFollowUpError(NotEstimableError):
@@ -42,11 +49,6 @@ class LimitError(InputError):
 
 class ReportError(RuntimeError):
     """A notebook failed for a reason other than its input."""
-
-
-def cause_of(error: InputError) -> str:
-    """The first sentence of its message."""
-    return f"{str(error).split('. ')[0].removesuffix('.')}."
 
 
 def listing(items: Iterable[object], most: int = 10) -> str:

@@ -1,4 +1,4 @@
-"""Writing files so that none is left half-written, and none is lost by mistake."""
+"""Paths, and writing files so that none is left half-written, and none is lost by mistake."""
 
 import hashlib
 import os
@@ -7,6 +7,7 @@ import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import Literal
 
 from adarmst_nb.core.errors import InputError
 
@@ -141,3 +142,10 @@ def _writing(path: PathLike) -> Iterator[None]:
         raise InputError(
             f"Cannot write {path}: {error.strerror}. Choose a place that you can write to."
         ) from error
+
+
+def bundled(folder: Literal["data", "notebooks", "templates"]) -> Path:
+    """The folder inside an installed package, or at the top of a checkout."""
+    package = Path(__file__).resolve().parent.parent
+    installed = package / f"_{folder}"
+    return installed if installed.is_dir() else package.parent / folder

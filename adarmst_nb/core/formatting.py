@@ -1,27 +1,14 @@
-"""Numbers and tables as people read them."""
+"""Numbers as people read them, in a result's text and in an error alike."""
 
 import decimal
-import html
 import math
 import re
-import textwrap
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
-from itertools import chain, repeat
 from typing import Self
 
-from adarmst_nb.core.units import singular
+from adarmst_nb.core.times import singular
 
-Rows = list[tuple[str, str]]
-
-LINE_WIDTH = 100
-#: The environment variable by which a report asks its notebook for narrow plots too. Set to
-#: nothing beforehand, it saves the time that they take.
-FOR_PHONES = "ADARMST_PHONE_PLOTS"
-# A cell no longer than this holds a number or an interval, and is never broken.
-_SHORT_CELL = 18
-# The characters that fit across a table.
-_ON_A_PHONE, _ON_PAPER = 44, 92
 # Relative to the largest of several numbers, less than this is rounding error.
 _ROUNDING = 1e-7
 _SURROGATE = re.compile(r"[\ud800-\udfff]")
@@ -166,71 +153,6 @@ def _item(value: object) -> str:
     )
 
 
-def text_table(rows: Sequence[Sequence[str]]) -> str:
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    lines = ("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)
-    return "\n".join(lines)
-
-
-def filled(text: str) -> str:
-    return "\n\n".join(textwrap.fill(part, LINE_WIDTH) for part in text.split("\n\n"))
-
-
-def text_list(items: Iterable[str]) -> str:
-    return "\n".join(textwrap.fill(f"- {i}", LINE_WIDTH, subsequent_indent="  ") for i in items)
-
-
 def encodable(text: str) -> str:
     """Python keeps the bytes of a name that is not UTF-8 as characters that no file can hold."""
     return _SURROGATE.sub("\ufffd", text)
-
-
-def escape(text: object) -> str:
-    """Text for HTML. Jupyter would set what lies between two dollar signs as a formula."""
-    return html.escape(encodable(str(text))).replace("$", "<span>$</span>")
-
-
-def html_title(text: str) -> str:
-    """That of the table which follows."""
-    return f'<p class="title">{escape(text)}</p>'
-
-
-def html_table(rows: Iterable[Sequence[str]], header: Sequence[str] = ()) -> str:
-    """A table whose first column names its rows. Where it cannot fit, a report stacks each row."""
-    rows = list(rows)
-    width = _least_width(rows, header)
-    fit = " wide wider" if width > _ON_PAPER else " wide" if width > _ON_A_PHONE else ""
-    labels = [f' data-label="{html.escape(encodable(name))}"' for name in header[1:]] if fit else []
-    left = ' style="text-align:left"'
-    whole = ' style="text-align:left;white-space:nowrap"'
-    head = "".join(f'<th scope="col"{left}>{escape(name)}</th>' for name in header)
-    body = "".join(
-        f'<tr><th scope="row"{left}>{escape(name)}</th>'
-        + "".join(
-            f"<td{label}{left if len(cell) > _SHORT_CELL else whole}>{escape(cell)}</td>"
-            for cell, label in zip(cells, chain(labels, repeat("")), strict=False)
-        )
-        + "</tr>\n"
-        for name, *cells in rows
-    )
-    head = f"<thead><tr>{head}</tr></thead>\n" if header else ""
-    return f'<div class="table{fit}"><table>\n{head}<tbody>\n{body}</tbody></table></div>'
-
-
-def _least_width(rows: Sequence[Sequence[str]], header: Sequence[str]) -> int:
-    """In characters, with each cell wrapped as far as it may be."""
-
-    def wrapped(text: str) -> int:
-        return max(map(len, text.split()), default=0)
-
-    def cell(text: str) -> int:
-        return len(text) if len(text) <= _SHORT_CELL else max(wrapped(text), _SHORT_CELL - 4)
-
-    widths = [[wrapped(name), *map(cell, cells)] for name, *cells in rows]
-    columns = zip(map(wrapped, header), *widths, strict=False)
-    return sum(max(column) + 1 for column in columns)
-
-
-def html_list(items: Iterable[str]) -> str:
-    entries = "".join(f"<li>{escape(item)}</li>\n" for item in items)
-    return f'<ul class="notes">\n{entries}</ul>' if entries else ""

@@ -1,28 +1,105 @@
-"""Checks on the columns of a trial, which have a value for each patient."""
+"""The columns of a trial, with the checks on them: times, events, arms and strata."""
 
-from collections.abc import Mapping
-from typing import Any, TypeAlias
+import math
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, fields, replace
+from functools import cached_property
+from numbers import Integral, Real
+from typing import Any, Self, TypeAlias
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
 from adarmst_nb.core.arrays import Bools, Floats, Ints
-from adarmst_nb.core.errors import InputError, listing
+from adarmst_nb.core.calendar import Calendar, Undated
+from adarmst_nb.core.checks import refuse_patients, whole_number
+from adarmst_nb.core.errors import AmbiguousInputError, InputError, listing
+from adarmst_nb.core.notes import Note
+from adarmst_nb.core.times import merge_near_ties
 
 Columns: TypeAlias = pd.DataFrame | pd.Series | Mapping[str, ArrayLike] | ArrayLike
 
 _MOST_SUBGROUPS = 30
 
+CONTROL_NAMES = (
+    "control", "ctrl", "placebo", "pbo", "sham", "observation", "obs", "standard",
+    "standard of care", "SOC", "usual care", "best supportive care", "BSC", "comparator",
+    "reference", "untreated", "no treatment",
+)  # fmt: skip
 
-def one_each(name: str, values: Any) -> np.ndarray:
-    column = np.asarray(values)
-    if column.dtype.kind == "U":  # numpy would have turned a NaN among text into "nan"
-        column = np.asarray(values, dtype=object)
-    if column.ndim != 1:
-        raise InputError(f"{name} has {column.ndim} dimensions. Give one value for every patient.")
-    _refuse_rows(pd.isna(column), f"{name} is missing", "Fill it in, or leave those patients out.")
-    return column
+#: Pairs that say whether a patient was treated, as (control, treatment).
+_TREATED_FLAGS = (("0", "1"), ("false", "true"), ("no", "yes"), ("n", "y"))
+_FILLER = {"active", "alone", "arm", "care", "group", "of", "only", "therapy", "treatment"}
+_PLACEBO = re.compile(r"(?<!no.)(?<!non.)(?<!not.)(?<![a-z])(placebo|pbo)(?![a-z])", re.IGNORECASE)
+_COMBINED = re.compile(r"[+&/]|\b(?:plus|and|with)\b", re.IGNORECASE)
+
+_BY, _POOLED = " by ", " (pooled)"
+
+
+@dataclass(frozen=True, eq=False)
+class Patients:
+    """The columns of a trial, each with a value for every patient. They cannot be changed.
+
+    `take` treats every field alike, so a column that is added here follows its patients through
+    subsets, cuts and changes of unit.
+    """
+
+    time: Floats
+    event: Bools
+    #: 0 for control, and 1 for treatment.
+    arm: Ints
+    strata: pd.DataFrame | None = None
+    covariates: pd.DataFrame | None = None
+    subgroups: pd.DataFrame | None = None
+    calendar: Calendar | Undated = field(default_factory=Undated)
+
+    def __post_init__(self) -> None:
+        self.__setstate__({"time": merge_near_ties(self.time)})
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """Lock the arrays. A copy or a pickle would otherwise make them writable again."""
+        vars(self).update(state)
+        for column in vars(self).values():
+            if isinstance(column, np.ndarray):
+                column.flags.writeable = False
+
+    def __len__(self) -> int:
+        return len(self.time)
+
+    def take(self, rows: Ints) -> Self:
+        """Return the patients at those positions."""
+
+        def taken(column: Any) -> Any:
+            if isinstance(column, pd.DataFrame):
+                return column.take(rows).reset_index(drop=True)
+            return column.take(rows) if isinstance(column, np.ndarray | Calendar) else column
+
+        return replace(self, **{f.name: taken(getattr(self, f.name)) for f in fields(self)})
+
+    def rescaled(self, scale: float) -> Self:
+        """Return the same patients with their times multiplied by `scale`."""
+        calendar = self.calendar
+        if isinstance(calendar, Calendar):
+            calendar = calendar.rescaled(scale)
+        return replace(self, time=self.time * scale, calendar=calendar)
+
+    @cached_property
+    def n(self) -> tuple[int, int]:
+        """The numbers of patients on control and on treatment."""
+        treated = int(np.count_nonzero(self.arm))
+        return len(self) - treated, treated
+
+    @cached_property
+    def events(self) -> tuple[int, int]:
+        """The numbers of events on control and on treatment."""
+        return self.events_by(math.inf)
+
+    def events_by(self, time: float) -> tuple[int, int]:
+        """Count the events on control and on treatment up to that time."""
+        control, treatment = np.bincount(self.arm[self.event & (self.time <= time)], minlength=2)
+        return int(control), int(treatment)
 
 
 def positions_of(rows: Any, n: int) -> Ints:
@@ -38,25 +115,18 @@ def positions_of(rows: Any, n: int) -> Ints:
         ) from None
 
 
-def _refuse_rows(bad: Bools, problem: str, remedy: str) -> None:
-    if bad.any():
-        rows = np.flatnonzero(bad) + 1
-        noun = "patient" if len(rows) == 1 else "patients"
-        raise InputError(f"{problem} for {noun} {listing(rows)} (counting from 1). {remedy}")
-
-
 def checked_times(values: np.ndarray) -> Floats:
     if values.dtype.kind in "mMb":
         raise InputError(f"time has type {values.dtype}. Give numbers, such as days from entry.")
     time = np.asarray(pd.to_numeric(values, errors="coerce"), dtype=float)
-    _refuse_rows(~np.isfinite(time), "time is not a finite number", "Correct those values.")
-    _refuse_rows(time < 0, "time is negative", "Times count from randomisation: correct them.")
+    refuse_patients(~np.isfinite(time), "time is not a finite number", "Correct those values.")
+    refuse_patients(time < 0, "time is negative", "Times count from randomisation: correct them.")
     return time
 
 
 def checked_events(values: np.ndarray) -> Bools:
     is_event = values == 1
-    _refuse_rows(
+    refuse_patients(
         ~(is_event | (values == 0)),
         "event is neither 0 nor 1",
         "Code an event as 1 and a censored time as 0, or use read_trial with event_value=.",
@@ -94,7 +164,7 @@ def checked_baseline(kind: str, columns: Columns | None, n: int) -> pd.DataFrame
     if (frame := _frame(kind, columns, n)) is None:
         return None
     for name in frame:
-        _refuse_rows(
+        refuse_patients(
             (frame[name].isna() | frame[name].isin([np.inf, -np.inf])).to_numpy(),
             f"The {kind} {name!r} is missing or infinite",
             "Impute it, give the missing values a category of their own, or leave it out.",
@@ -112,3 +182,106 @@ def checked_subgroups(columns: Columns | None, n: int) -> pd.DataFrame | None:
                 f"{_MOST_SUBGROUPS}. Group them in a new column first, as with ages under 65."
             )
     return frame
+
+
+def label_of(value: object) -> str:
+    """A value as people write it: 1.0 is "1"."""
+    if isinstance(value, Real) and not isinstance(value, Integral) and float(value).is_integer():
+        return str(int(float(value)))
+    return str(value)
+
+
+def order_arms(values: Sequence[object], control: object = None) -> tuple[object, object]:
+    """The distinct values of an arm column, as (control, treatment)."""
+    values = sorted(values, key=label_of)
+    if not values:
+        raise InputError("There are no patients. Give one row for every patient.")
+    if len(values) < 2:
+        raise InputError(
+            f"All patients are in one arm, {listing(values)}. A comparison needs two arms: "
+            "check the arm column."
+        )
+    if len(values) > 2:
+        raise InputError(
+            f"There are {len(values)} arms: {listing(values)}. Keep two of them, or pass "
+            "control= and treatment= to read_trial."
+        )
+    labels = [label_of(value) for value in values]
+    if control is None:
+        matches = [label == evident_control(labels) for label in labels]
+        problem = f"Neither arm is evidently the control: {listing(values)}."
+    else:
+        matches = [value == control or label_of(value) == label_of(control) for value in values]
+        problem = f"No arm is called {control!r}. The arms are {listing(values)}."
+    if sum(matches) != 1:
+        raise AmbiguousInputError(
+            f"{problem} Name the control arm, as in control={labels[0]!r}.", "control", labels
+        )
+    return (values[0], values[1]) if matches[0] else (values[1], values[0])
+
+
+def evident_control(labels: Sequence[str]) -> str | None:
+    """The one label among these that can only be the control's, if there is one."""
+    by_lower_case = {label.casefold(): label for label in labels}
+    for control, treatment in _TREATED_FLAGS:
+        if by_lower_case.keys() == {control, treatment}:
+            return by_lower_case[control]
+    named = [label for label in labels if names_a_control(label)]
+    if len(named) != 1:
+        return None
+    # "Placebo + chemo" is the control of "Drug + chemo". "Drug + placebo" may be a double dummy.
+    companions = [part for part in _COMBINED.split(named[0]) if not names_a_control(part)]
+    elsewhere = {word for label in labels if label != named[0] for word in _gist(label)}
+    is_backbone = all(elsewhere.issuperset(_gist(part)) for part in companions)
+    return named[0] if is_backbone or not _PLACEBO.search(named[0]) else None
+
+
+def names_a_control(label: str) -> bool:
+    """True for "Arm B (control)" or "Placebo + chemo", not for "Tight control" or "Drug + SOC"."""
+    if _PLACEBO.search(label):
+        return True
+    return any(_gist(part) in _CONTROL_GISTS for part in re.split(r"[():=\[\]]| - ", label))
+
+
+def _gist(label: str) -> tuple[str, ...]:
+    return tuple(w for w in re.findall(r"[^\W\d_]+|\+", label.casefold()) if w not in _FILLER)
+
+
+_CONTROL_GISTS = {_gist(name) for name in CONTROL_NAMES}
+
+
+def levels_of(column: pd.Series) -> tuple[Ints, list[str]]:
+    """Each value's place among the distinct values, and their labels, whatever the row order."""
+    codes, values = pd.factorize(column.to_numpy())
+    labels = [label_of(value) for value in values]
+    order = np.argsort(values if values.dtype.kind in "biuf" else labels)
+    return np.argsort(order)[codes], [labels[i] for i in order]
+
+
+def number_strata(columns: pd.DataFrame) -> tuple[Ints, list[str]]:
+    """Each patient's stratum, from 0, and a name such as "sex = F, stage = 2" for each."""
+    stratum, names = np.zeros(len(columns), dtype=int), [""]
+    for column in columns:
+        codes, labels = levels_of(columns[column])
+        present, stratum = np.unique(stratum * len(labels) + codes, return_inverse=True)
+        pairs = (divmod(combination, len(labels)) for combination in present)
+        names = [f"{names[old]}, {column} = {labels[new]}" for old, new in pairs]
+    return stratum, [name.removeprefix(", ") for name in names]
+
+
+def pooled(columns: pd.DataFrame, arm: Ints, smallest: int) -> tuple[pd.DataFrame, Note | None]:
+    """One column in which the small strata share a value, and a note if there were any."""
+    smallest = whole_number("pool_strata", smallest, least=1)
+    stratum, names = number_strata(columns)
+    sizes = np.bincount(2 * stratum + arm, minlength=2 * len(names)).reshape(-1, 2)
+    by_size = np.argsort(sizes.min(axis=1), kind="stable")
+    n_pooled = np.count_nonzero(sizes.min(axis=1) < smallest)
+    if not n_pooled:
+        return columns, None
+    if sizes[by_size[:n_pooled]].sum(axis=0).min() < smallest:
+        n_pooled += 1  # Together they are still too small, so they join the next in size.
+    merged = sorted(by_size[:n_pooled])
+    note = Note("strata_pooled", smallest=smallest, strata=tuple(names[i] for i in merged))
+    labels = np.array(names, dtype=object)
+    labels[merged] = "pooled"
+    return pd.DataFrame({_BY.join(columns) + _POOLED: labels[stratum]}), note

@@ -10,3 +10,8 @@ WITH_PLOT_FILES = "ADARMST_PLOT_FILES"
 DOTS_PER_INCH = 300
 #: Those that this process has drawn.
 DRAWN: PlotFiles = {}
+
+
+#: The environment variable by which a report asks its notebook for narrow plots too. Set to
+#: nothing beforehand, it saves the time that they take.
+FOR_PHONES = "ADARMST_PHONE_PLOTS"

@@ -1,25 +1,117 @@
-"""What the methods return, and how it prints."""
+"""What the methods return: findings, results, and the comparison of several results."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, Protocol
+from itertools import product
+from typing import Any, NamedTuple, Protocol
 
 import pandas as pd
 
-from adarmst_nb.core import formatting as fmt
+from adarmst_nb import text
 from adarmst_nb.core.arrays import Floats
 from adarmst_nb.core.errors import InputError, NotEstimableError
-from adarmst_nb.core.findings import Finding, Interval
-from adarmst_nb.core.periods import Period, established_periods
-from adarmst_nb.core.plain import plain
-from adarmst_nb.core.reading import has_few_events, trial_notes, trial_rows
+from adarmst_nb.core.estimand import Estimand
+from adarmst_nb.core.notes import Note, Printable, plain, sentences, stored_as
+from adarmst_nb.core.trial import TrialSummary
 
-RMST_DIFFERENCE, HAZARD_RATIO = "RMST difference", "Hazard ratio"
+#: What each direction is called.
+EFFECTS = {1: "benefit", -1: "harm"}
+NON_INFERIORITY = "non-inferiority"
+#: The label of a finding that allows for interim looks.
+REPEATED = "repeated"
+
+#: The version of the JSON that `Comparison.to_dict` and `export` give.
+RESULTS_FORMAT = 2
+
+
+class Interval(NamedTuple):
+    """A confidence interval. A one-sided interval has an infinite end."""
+
+    low: float
+    high: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class Finding:
+    """The outcome of one test of one method. What the test does not give is None.
+
+    Examples
+    --------
+    >>> import adarmst_nb as ada
+    >>> finding = ada.analyze("colon", method="rmst", tau=1826).primary
+    >>> round(finding.estimate), finding.rejects, finding.direction
+    (234, True, 1)
+    """
+
+    method: str
+    #: As the setting `test` names it.
+    test: str = ""
+    tau: float | None = None
+    #: The start and the end of the time that the estimate covers.
+    window: tuple[float, float] | None = None
+    estimate: float | None = None
+    interval: Interval | None = None
+    pvalue: float | None = None
+    #: Of a p-value that comes from random draws.
+    monte_carlo_error: float | None = None
+    #: 1 if it leans towards treatment, −1 if towards control, and otherwise 0. With a margin, 1
+    #: only means that the estimated loss is less than that.
+    direction: int = 0
+    #: The p-value decides. A test that has none rejects if its interval excludes no effect.
+    rejects: bool = False
+    #: What tables call it, where its method has several tests.
+    label: str = field(default="", compare=False, repr=False)
+
+
+@dataclass(frozen=True)
+class Period:
+    """The time that treatment gains, on average, between two times. A loss is negative."""
+
+    start: float
+    end: float
+    estimate: float
+    interval: Interval
+    confidence_level: float
+
+    @property
+    def direction(self) -> int:
+        """1 if its interval shows a benefit, −1 if harm, and otherwise 0."""
+        return int(self.interval.low > 0) - int(self.interval.high < 0)
+
+    @property
+    def assured(self) -> float:
+        """The least gain or loss that its interval allows."""
+        return max(self.interval.low, -self.interval.high, 0.0)
+
+    def overlaps(self, other: "Period") -> bool:
+        return self.start < other.end and other.start < self.end
+
+
+def established_periods(windows: Sequence[Period]) -> tuple[Period, ...]:
+    """In order of time: the windows that assure the most gain or loss, and do not overlap.
+
+    The largest z would pick too short a window, and the largest estimate would stretch it over
+    times with no difference. If windows of both directions exclude 0, both are always among them.
+    """
+    shown = sorted((each for each in windows if each.direction), key=lambda each: -each.assured)
+    pairs = product(*([each for each in shown if each.direction == side] for side in (1, -1)))
+    chosen = list(max(pairs, key=_merit, default=()))
+    for period in shown:
+        if not any(map(period.overlaps, chosen)):
+            chosen.append(period)
+    return tuple(sorted(chosen, key=lambda each: each.start))
+
+
+def _merit(pair: tuple[Period, ...]) -> tuple[bool, float]:
+    gain, loss = pair
+    return not gain.overlaps(loss), gain.assured + loss.assured
 
 
 class Judge(Protocol):
+    """The part of a `Procedure` that a result needs, which lies in a higher layer."""
+
     def findings_of(self, result: Any) -> Mapping[str, Finding]: ...
 
 
@@ -34,7 +126,7 @@ class Estimate:
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
-class Result:
+class Result(Printable):
     """The answer of one method. What the method does not define is None.
 
     Differences are treatment minus control, and a positive `statistic` favours treatment.
@@ -62,9 +154,8 @@ class Result:
     #: The start and the end of the time that the estimate covers. It ends at `tau`.
     window: tuple[float, float] | None = None
     settings: Mapping[str, Any] = field(default_factory=dict)
-    notes: tuple[str, ...] = ()
-    #: `Trial.describe()` of the trial analysed.
-    trial: Mapping[str, Any] = field(default_factory=dict, compare=False)
+    coded_notes: tuple[Note, ...] = stored_as("notes", default=())
+    trial: TrialSummary = field(compare=False)
     #: The method that made it, which judges its tests.
     procedure: Judge | None = field(default=None, compare=False)
 
@@ -73,10 +164,24 @@ class Result:
         """That of the window, which is 0 for an ordinary RMST."""
         return self.window[0] if self.window else 0.0
 
+    @property
+    def estimand(self) -> Estimand:
+        return self.trial.estimand.between(self.start, self.tau)
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What a reader should know of this result, as sentences."""
+        return sentences(self.coded_notes)
+
     @cached_property
     def findings(self) -> Mapping[str, Finding]:
         """That of each of the method's tests, by the test's name."""
         return self.procedure.findings_of(self) if self.procedure else {}
+
+    @property
+    def finding(self) -> Finding:
+        # That of the test which was chosen. It is empty if the method could not run.
+        return self.findings.get(self.test, Finding(method=self.method))
 
     def to_dict(self) -> dict[str, Any]:
         """The result in JSON types. An interval is [low, high], with None for an open end."""
@@ -89,17 +194,12 @@ class Result:
         row = dict(_flattened(listed | {"notes": " ".join(self.notes)}))
         return pd.DataFrame([row]).set_index("method")
 
-    def details(self) -> fmt.Rows:
-        """What is printed below the estimate and the tests: each row's name and text."""
-        return []
+    def details(self) -> list[tuple[str, str]]:
+        """Return what is printed below the estimate and the tests: each row's name and text."""
+        return text.results.details(self)
 
-    def __repr__(self) -> str:
-        table = fmt.text_table(result_rows(self) + trial_rows(self.trial))
-        return "\n".join(filter(None, [self.title, table, fmt.text_list(result_notes(self))]))
-
-    def _repr_html_(self) -> str:
-        table = fmt.html_table(result_rows(self) + trial_rows(self.trial))
-        return f"<p><b>{fmt.escape(self.title)}</b></p>{table}{fmt.html_list(result_notes(self))}"
+    def _blocks(self) -> "text.blocks.Block":
+        return text.results.summary(self)
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -115,15 +215,6 @@ class RmstResult(Result):
     #: The ratio of the restricted mean times lost, tau less the RMST.
     rmtl_ratio: Estimate | None
 
-    def details(self) -> fmt.Rows:
-        parts = {
-            "RMST, control": self.control,
-            "RMST, treatment": self.treatment,
-            "RMST ratio": self.ratio,
-            "Ratio of time lost (RMTL)": self.rmtl_ratio,
-        }
-        return [(name, _in_words(part)) for name, part in parts.items() if part is not None]
-
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class MarginResult(RmstResult):
@@ -132,11 +223,6 @@ class MarginResult(RmstResult):
     margin: float
     #: One-sided, against a loss of the margin or more.
     non_inferiority_pvalue: float
-
-    def details(self) -> fmt.Rows:
-        margin = fmt.in_units(f"{self.margin:g}", self.trial["time_unit"])
-        superiority = f"{headings(self.settings)[1]}, for no difference", fmt.pvalue(self.pvalue)
-        return [("Margin", margin), superiority, *super().details()]
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -183,22 +269,6 @@ class AdaptiveResult(Result):
     #: The multiple of the standard error that covers the effect at every tau that was searched.
     band_multiple: float | None = field(default=None, compare=False)
 
-    def details(self) -> fmt.Rows:
-        settings, unit = self.settings, self.trial["time_unit"]
-        rows = [("Range of tau", fmt.in_units(fmt.tau_range(settings["tau_range"]), unit))]
-        if self.tau_interval:
-            ends = fmt.in_units(fmt.interval(self.tau_interval), unit)
-            rows.insert(0, ("Interval for tau", f"{ends}; valid only if there is an effect"))
-        if settings.get("penalty"):
-            guess = fmt.in_units(fmt.number(settings["tau_guess"]), unit)
-            rows.append(("Penalty", f"{settings['penalty']:.3g}, towards {guess}"))
-            alone = fmt.in_units(fmt.number(self.unpenalised_tau), unit)
-            rows.append(("Tau without the penalty", alone))
-        if self.corrected_estimate is not None:
-            corrected = fmt.in_units(precision_of(self).number(self.corrected_estimate), unit)
-            rows.insert(0, ("Difference, corrected", f"{corrected}; less the bias of the search"))
-        return [*rows, ("Seed", str(settings["seed"]))]
-
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class WindowResult(AdaptiveResult):
@@ -236,94 +306,8 @@ def require_adaptive(result: object) -> None:
     if not isinstance(result, Result):
         raise InputError(f"A {type(result).__name__} is not a result. {remedy}")
     if result.estimate is None and result.pvalue is None:
-        raise NotEstimableError(" ".join([f"{result.method} gave no estimate.", *result.notes]))
+        raise NotEstimableError(f"{result.method} gave no estimate.", " ".join(result.notes))
     raise InputError(f"This plot cannot show {result.method}. {remedy}")
-
-
-def shown_findings(result: Result) -> list[Finding]:
-    """Those of the tests that were run. If none was, one row still shows the estimate."""
-    findings = list(result.findings.values()) or [
-        Finding(method=result.method, interval=result.confidence_interval, pvalue=result.pvalue)
-    ]
-    return [each for each in findings if each.interval or each.pvalue is not None] or findings[-1:]
-
-
-def precision_of(result: Result) -> fmt.Precision:
-    """That in which its estimate and all its intervals are written."""
-    return fmt.Precision.of(result.estimate, *(each.interval for each in shown_findings(result)))
-
-
-def tabled_findings(result: Result) -> list[Finding]:
-    """For a table of several tests, which on very few events would only contradict one another."""
-    if not has_few_events(result.trial):
-        return shown_findings(result)
-    return [Finding(method=result.method)]
-
-
-def labelled(name: str, finding: Finding) -> str:
-    return f"{name}, {finding.label}" if finding.label else name
-
-
-def headings(settings: Mapping[str, Any]) -> tuple[str, str]:
-    """Of an interval and of a p-value."""
-    level, alternative = settings.get("confidence_level"), settings.get("alternative")
-    return (
-        f"{fmt.percent(level)} interval" if level else "Interval",
-        "One-sided p" if alternative in ("greater", "less") else "p",
-    )
-
-
-def result_rows(result: Result) -> fmt.Rows:
-    unit = result.trial["time_unit"]
-    estimate_unit = unit if result.measure == RMST_DIFFERENCE else None
-    span = fmt.in_units(fmt.span(result.start, result.tau), unit)
-    rows = [
-        ("Window" if result.start else "Restriction time, tau", span),
-        (
-            result.measure or "",
-            fmt.in_units(precision_of(result).number(result.estimate), estimate_unit),
-        ),
-    ]
-    interval, pvalue = headings(result.settings)
-    findings = shown_findings(result)
-    for finding in findings if len(findings) == 1 else tabled_findings(result):
-        error = finding.monte_carlo_error
-        error_text = f" (Monte Carlo error {error:.1g})" if error else ""
-        rows += [
-            (labelled(interval, finding), precision_of(result).interval(finding.interval)),
-            (labelled(pvalue, finding), fmt.pvalue(finding.pvalue) + error_text),
-        ]
-    if result.estimate is None:
-        rows.append(("z", fmt.number(result.statistic)))
-    return [row for row in rows if row[1]] + result.details()
-
-
-def result_notes(result: Result) -> list[str]:
-    return [*meanings(result), *trial_notes(result.trial), *result.notes]
-
-
-def meanings(*results: Result) -> list[str]:
-    """What each label of a test that was run means, and why an interval may miss its estimate."""
-    run = [each for result in results for each in tabled_findings(result) if each.interval]
-    labels = [f"{each.label.capitalize()}: {each.meaning}." for each in run if each.meaning]
-    return list(dict.fromkeys(filter(None, [*labels, *map(outside_its_interval, run)])))
-
-
-def outside_its_interval(finding: Finding) -> str:
-    """A sentence, if its estimate is. Only an interval from parts or resamples can miss it."""
-    estimate, (low, high) = finding.estimate, finding.interval or (-math.inf, math.inf)
-    if not (finding.gathers and estimate is not None and not low <= estimate <= high):
-        return ""
-    return (
-        f"The estimate of {labelled(finding.method, finding)} lies outside its interval, because "
-        f"that interval gathers the estimates of {finding.gathers}, each of which chooses its own "
-        "tau."
-    )
-
-
-def _in_words(part: Estimate) -> str:
-    test = "" if part.pvalue is None else f", {fmt.p_equals(part.pvalue)}"
-    return fmt.with_interval(part.estimate, part.confidence_interval) + test
 
 
 def _flattened(values: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
@@ -339,3 +323,34 @@ def _flattened(values: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[st
             yield name, value or ""
         elif not isinstance(value, tuple) and not (value is None and name.endswith("ratio")):
             yield prefix + name, math.nan if value is None else value
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Comparison(Printable, Mapping[str, Result]):
+    """The results of several methods on one trial, by the method's name."""
+
+    results: Mapping[str, Result]
+    trial: TrialSummary
+
+    def __getitem__(self, method: str) -> Result:
+        return self.results[method]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.results)
+
+    def __len__(self) -> int:
+        return len(self.results)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The trial and every result, in JSON types."""
+        return {"format_version": RESULTS_FORMAT} | plain(
+            {"trial": self.trial.to_dict(), "results": self.results}
+        )
+
+    def to_frame(self) -> pd.DataFrame:
+        """A row for each method."""
+        frame = pd.concat([result.to_frame() for result in self.values()])
+        return frame[[*frame.columns.drop("notes"), "notes"]]
+
+    def _blocks(self) -> "text.blocks.Block":
+        return text.results.comparison_summary(self)

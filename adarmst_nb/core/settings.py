@@ -4,14 +4,26 @@ Any value may come as text, since the shell and plain papermill give nothing els
 """
 
 import contextlib
+import io
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field, fields
 from functools import cache, partial
+from itertools import pairwise
 from typing import Any, Literal, Self
 
-from adarmst_nb.core import checks, spelling
+from adarmst_nb.core import checks, limits
 from adarmst_nb.core import formatting as fmt
+from adarmst_nb.core.errors import InputError, LimitError, listing, unknown
+from adarmst_nb.core.files import PathLike, replacing, user_path
+from adarmst_nb.core.notes import plain
+
+_TAG = "tag:yaml.org,2002:"
+#: Labels and dates that stay as they were typed, though YAML has a type for them: 08, 2024-01-31.
+_KEPT_AS_TEXT = re.compile(r"[-+]?(0[\d_]|\.?_)[\d_]*|[-+]?0[box]\w+|\d{4}-\d\d?-\d.*|=")
+#: Text that this reader or papermill's, which follows YAML 1.1, could take for something else.
+#: So is long text, which ruamel.yaml would otherwise fold even in a name.
+_QUOTED = re.compile(r"(?i)none|yes|no|on|off|[-+\d:._]+|[?:].*|.{90,}")
 
 
 def as_number(value: Any) -> Any:
@@ -46,7 +58,7 @@ def check_spelling(name: str, value: Any) -> None:
     """Refuse numbers that could be misread, in text or in the words after a flag."""
     for text in value if isinstance(value, list | tuple) else [value]:
         if isinstance(text, str):
-            spelling.check_numbers(name, text)
+            checks.check_numbers(name, text)
 
 
 def _as_flag(value: Any) -> Any:
@@ -153,3 +165,142 @@ def parsed(values: Mapping[str, Any], known: Mapping[str, Setting]) -> dict[str,
         for name, value in values.items()
     }
     return without_none(found)
+
+
+def parse_yaml(text: str | bytes, subject: str) -> Any:
+    from ruamel.yaml import YAML, YAMLError, composer, error
+
+    limits.check_settings_size(subject, len(text))
+    yaml = YAML(typ="safe", pure=True)
+    yaml.max_depth = limits.MAX_NESTING
+    try:
+        if (root := yaml.compose(text)) is None:
+            return None
+        _inspect(root, subject)
+        return yaml.constructor.construct_document(root)
+    except composer.MaxDepthExceededError as fault:
+        raise _too_deep(f"{subject}, at line {fault.problem_mark.line + 1},") from None
+    except error.MarkedYAMLError as fault:
+        line = f" at line {fault.problem_mark.line + 1}" if fault.problem_mark else ""
+        raise InputError(
+            f"{subject} is not valid YAML{line}: {fault.problem}. Correct it, and type any space "
+            "there as a plain one: a tab will not do, nor a no-break space from a document."
+        ) from None
+    except YAMLError:
+        raise InputError(f"{subject} is not YAML text. Save it as plain text in UTF-8.") from None
+    except InputError:
+        raise
+    except Exception as fault:  # Python's own, as for `!!int ten`
+        raise InputError(
+            f"{subject} is not valid YAML: {str(fault)[:100]}. Correct that value, or its tag."
+        ) from None
+
+
+def _inspect(root: Any, subject: str) -> None:
+    """Visit each node as often as aliases repeat it, before any of them becomes a value."""
+    waiting, size = [(root, 1)], 0
+    while waiting:
+        node, depth = waiting.pop()
+        place, kind = f"{subject}, at line {node.start_mark.line + 1},", node.tag.removeprefix(_TAG)
+        size += len(node.value)
+        limits.check_settings_size(f"With its aliases written out, {subject}", size)
+        if depth > limits.MAX_NESTING:
+            raise _too_deep(place)
+        if node.id == "scalar" and _KEPT_AS_TEXT.fullmatch(node.value):
+            node.tag = f"{_TAG}str"
+        elif kind not in ("map", "seq", "merge", "str", "int", "float", "bool", "null"):
+            raise InputError(f"{place} has the tag {kind}, which no setting takes. Leave it out.")
+        elif node.value == "None" and not node.style:
+            node.tag = f"{_TAG}null"
+        elif node.id == "sequence":
+            waiting += [(item, depth + 1) for item in node.value]
+        elif node.id == "mapping":
+            if any(key.id != "scalar" for key, _ in node.value):
+                raise InputError(f"{place} has a name in brackets. Write it as `name: value`.")
+            _check_spelling(node.value)
+            waiting += [(item, depth + 1) for pair in node.value for item in pair]
+
+
+def _too_deep(place: str) -> LimitError:
+    return LimitError(
+        f"{place} is nested past the limit of {limits.MAX_NESTING} levels. Check its brackets, and "
+        "that no alias lies inside what it names."
+    )
+
+
+def _check_spelling(pairs: list[tuple[Any, Any]]) -> None:
+    """Once it is parsed, [2,500] cannot be told from [2, 500], nor 1.000 from 1."""
+    for key, value in pairs:
+        is_list = value.id == "sequence"
+        check = checks.check_numbers if is_list and value.flow_style else checks.check_value
+        check(key.value, _as_typed(value.value if is_list else [value]))
+    # To YAML, {shape: 1,5} has a key 5 with no value.
+    for (key, value), (next_key, next_value) in pairwise(pairs):
+        text = _as_typed([value, next_key])
+        if next_value.value == "" and re.fullmatch(r"[-+\d.]+,\d\S*", text):
+            raise checks.misread(key.value, text)
+
+
+def _as_typed(nodes: list[Any]) -> str:
+    """With a space after a comma only if the file has one, and _ for what is quoted or nested."""
+    text, end = "", None
+    for node in nodes:
+        if end is not None:
+            text += "," if node.start_mark.index == end + 1 else ", "
+        text += node.value[:100] if node.id == "scalar" and not node.style else "_"
+        end = node.end_mark.index
+    return text
+
+
+def as_yaml(value: Any) -> Any:
+    """The list or the mapping that text in brackets spells."""
+    is_bracketed = isinstance(value, str) and value.lstrip().startswith(("[", "{"))
+    return parse_yaml(value, repr(value[:60])) if is_bracketed else value
+
+
+def read_yaml(path: PathLike) -> dict[str, Any]:
+    """The file's settings, by name."""
+    try:
+        with user_path(path).open("rb") as file:
+            content = file.read(limits.MAX_SETTINGS_BYTES + 1)
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror}. Check the name.") from None
+    settings = parse_yaml(content, str(path))
+    if not isinstance(settings, dict):
+        raise InputError(f"{path} holds no settings. Write one on each line, as `name: value`.")
+    return settings
+
+
+def write_yaml(settings: Mapping[str, Any], path: PathLike, comment: str) -> None:
+    from ruamel.yaml import YAML, emitter
+
+    class Emitter(emitter.Emitter):
+        def choose_scalar_style(self) -> Any:
+            if self.event.tag == f"{_TAG}str" and not self.event.value.isprintable():
+                return '"'
+            is_quoted = self.event.tag == f"{_TAG}str" and _QUOTED.fullmatch(self.event.value)
+            return super().choose_scalar_style() or ("'" if is_quoted else "")
+
+    yaml, text = YAML(typ="safe", pure=True), io.StringIO()
+    yaml.Emitter, yaml.width = Emitter, 96
+    yaml.representer.sort_base_mapping_type_on_output = False
+    for name, value in plain(settings).items():  # a line for each, and short lists within it
+        yaml.representer.default_flow_style = None if isinstance(value, list | dict) else False
+        yaml.dump({name: value}, text)
+    content = f"# {comment}\n{text.getvalue()}".encode()
+    limits.check_settings_size(str(path), len(content))  # or it could not be read again
+    with replacing(path) as scratch:
+        scratch.write_bytes(content)
+
+
+def check_keys(
+    given: Any, subject: str, known: Collection[str], required: Collection[str] = ()
+) -> dict[str, Any]:
+    if not isinstance(given, Mapping):
+        raise InputError(f"{subject} is {given!r}. Give `name: value` pairs: {listing(known, 30)}.")
+    for key in given:
+        if key not in known:
+            raise InputError(f"{subject}: {unknown('key', key, known)}")
+    if absent := [key for key in required if key not in given]:
+        raise InputError(f"{subject} lacks {listing(absent)}. Add it.")
+    return dict(given)

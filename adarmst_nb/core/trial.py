@@ -1,33 +1,43 @@
 """The patient data of a two-arm trial, checked once on the way in."""
 
 import copy
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from adarmst_nb.core.arms import label_of, order_arms
 from adarmst_nb.core.arrays import Bools, Floats, Ints
 from adarmst_nb.core.calendar import Calendar, Timeline, Undated
+from adarmst_nb.core.checks import one_each
 from adarmst_nb.core.errors import InputError, listing, unknown
+from adarmst_nb.core.estimand import Estimand
+from adarmst_nb.core.notes import Note, plain, sentences, stored_as
 from adarmst_nb.core.patients import (
     Columns,
+    Patients,
     checked_baseline,
     checked_events,
     checked_subgroups,
     checked_times,
-    one_each,
+    label_of,
+    order_arms,
+    pooled,
     positions_of,
 )
-from adarmst_nb.core.strata import pooled
-from adarmst_nb.core.ties import merge_near_ties
-from adarmst_nb.core.units import YEARS_PER_UNIT, days_in, unit_label, with_length
+from adarmst_nb.core.times import YEARS_PER_UNIT, days_in, unit_label
 
-_PATIENTS = ("time", "event", "arm")
+#: With fewer events than this, no test here can be relied on, unless their split is this unlikely.
+FEW_EVENTS, _LOPSIDED = 10, 0.025
+
+
+class Deviation(NamedTuple):
+    """A setting that departs from a plan, or from the intention to treat."""
+
+    planned: Any
+    used: Any
 
 
 @dataclass(frozen=True)
@@ -36,21 +46,107 @@ class Source:
 
     name: str | None = None
     sha256: str | None = None
-    #: What was read as what, such as {"Time": "column AVAL", "Event": "CNSR is 0"}.
-    reading: Mapping[str, str] = field(default_factory=dict)
-    #: Repairs made and rows left out, as sentences.
-    notes: tuple[str, ...] = ()
+    #: What was read as what, under headings such as "Time" and "Event".
+    coded_reading: Mapping[str, Note] = stored_as("reading", default_factory=dict)
+    #: The repairs that were made, and the rows that were left out.
+    coded_notes: tuple[Note, ...] = stored_as("notes", default=())
     reconstructed: bool = False
     #: Those of the notes that change what an answer means. A verdict ends with them.
-    cautions: tuple[str, ...] = ()
+    cautions: tuple[Note, ...] = ()
     #: Such as "Overall survival", where the data leave no doubt of it.
     endpoint: str | None = None
     #: True for an endpoint, such as the duration of response, that only responders have.
     responders_only: bool = False
-    #: Where the user left the intention to treat: what a plan would have, and what was used.
-    deviations: Mapping[str, tuple[Any, Any]] = field(default_factory=dict)
+
+    # JSON leaves out the fields below.
+    #: Where the user left the intention to treat.
+    deviations: Mapping[str, Deviation] = field(default_factory=dict, compare=False)
     #: Such as "recovery", where the endpoint's name says that a shorter time is better.
-    good_event: str | None = None
+    good_event: str | None = field(default=None, compare=False)
+    #: The value of PARAMCD that was chosen.
+    endpoint_code: str | None = field(default=None, compare=False)
+    #: The column of the arms, and then any other that gave their names.
+    arm_columns: tuple[str, ...] = field(default=(), compare=False)
+    #: The columns that marked the population.
+    population_flags: tuple[str, ...] = field(default=(), compare=False)
+
+    @property
+    def reading(self) -> dict[str, str]:
+        """What was read as what, such as {"Time": "column AVAL", "Event": "CNSR is 0"}."""
+        return plain(self.coded_reading)
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """The repairs that were made and the rows that were left out, as sentences."""
+        return sentences(self.coded_notes)
+
+    def noting(self, *notes: Note, reading: Mapping[str, Note] | None = None) -> Self:
+        """Return the source with those notes, and those rows of its reading, added."""
+        coded_reading = {**self.coded_reading, **(reading or {})}
+        return replace(self, coded_reading=coded_reading, coded_notes=(*self.coded_notes, *notes))
+
+
+@dataclass(frozen=True)
+class TrialSummary:
+    """All that a result keeps of its trial, which is everything but the patients."""
+
+    estimand: Estimand
+    #: The numbers of patients and of events, on control and on treatment.
+    n: tuple[int, int]
+    events: tuple[int, int]
+    source: Source
+
+    @property
+    def time_unit(self) -> str | None:
+        return self.estimand.time_unit
+
+    @property
+    def has_few_events(self) -> bool:
+        return are_few(self.events, self.n)
+
+    @property
+    def coded_notes(self) -> list[Note]:
+        """What every result on this trial has to say of its data."""
+        source = self.source
+        return [
+            *[Note("reconstructed")] * source.reconstructed,
+            *[Note("responders_only")] * source.responders_only,
+            *source.coded_notes,
+        ]
+
+    def to_dict(self) -> dict[str, Any]:
+        estimand = self.estimand
+        return plain(
+            {
+                "labels": estimand.arms,
+                "n": self.n,
+                "events": self.events,
+                "time_unit": estimand.time_unit,
+                "strata": estimand.strata,
+                "covariates": estimand.covariates,
+                "source": self.source,
+            }
+        )
+
+
+def are_few(events: Sequence[int], patients: Sequence[int]) -> bool:
+    """Tell whether the arms' events are too few for any test to be relied on.
+
+    Nine against none are not, since the exact binomial test bears a finding out.
+    """
+    from scipy.special import bdtr  # which reading a file need not load
+
+    total, shares = sum(events), [count / sum(patients) for count in patients]
+    return total < FEW_EVENTS and bool(bdtr(events, total, shares).min() > _LOPSIDED)
+
+
+def are_enough(events: Any, *, in_each_arm: bool = False) -> Any:
+    """Tell whether the arms' events give a look or a subgroup a test. They may be arrays.
+
+    This makes no exception for a lopsided split, as those tests are made many times over.
+    """
+    control, treatment = events
+    return (control + treatment >= FEW_EVENTS) & ((control * treatment > 0) | (not in_each_arm))
 
 
 class Trial:
@@ -111,84 +207,109 @@ class Trial:
                 f"time, event and arm have {len(times)}, {len(events)} and {len(arms)} values. "
                 "Give one of each for every patient."
             )
-        if not len(times):
-            raise InputError("There are no patients. Give one row for every patient.")
         control_value, treatment_value = order_arms(list(pd.unique(arms)), control)
 
-        self.time: Floats = _frozen(merge_near_ties(checked_times(times)))
-        self.event: Bools = _frozen(checked_events(events))
-        #: 0 for control, 1 for treatment.
-        self.arm: Ints = _frozen((arms == treatment_value).astype(np.int8))
+        if not isinstance(entry, Calendar | Undated):
+            entry = Undated() if entry is None else Calendar.of(entry, len(times))
+        self.patients = Patients(
+            checked_times(times),
+            checked_events(events),
+            (arms == treatment_value).astype(np.int8),
+            strata=checked_baseline("stratum", strata, len(times)),
+            covariates=checked_baseline("covariate", covariates, len(times)),
+            subgroups=checked_subgroups(subgroups, len(times)),
+            calendar=entry,
+        )
         self.labels = (label_of(control_value), label_of(treatment_value))
         self.time_unit = unit_label(time_unit) if time_unit else None
-        self._strata = checked_baseline("stratum", strata, len(times))
-        self._covariates = checked_baseline("covariate", covariates, len(times))
-        self._subgroups = checked_subgroups(subgroups, len(times))
-        is_read = entry is None or isinstance(entry, Calendar | Undated)
-        self._calendar: Any = entry if is_read else Calendar.of(entry, len(times))
         self.source = source or Source()
 
     def __setattr__(self, name: str, value: Any) -> None:
         # The methods remember what they have worked out for a trial.
-        if name in ("n", "events") or (name in _PATIENTS and name in vars(self)):
+        if name in ("time", "event", "arm", "n", "events", *vars(self).keys() & {"patients"}):
             raise AttributeError(
                 f"A trial's {name} cannot be changed. Make a new one, as in "
                 "Trial(trial.time / 365.25, trial.event, trial.arm, time_unit='years')."
             )
         super().__setattr__(name, value)
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        """A copy of an array would be writable again."""
-        vars(self).update(state | {name: _frozen(state[name]) for name in _PATIENTS})
-
     def __len__(self) -> int:
-        return len(self.time)
+        return len(self.patients)
+
+    @property
+    def time(self) -> Floats:
+        """Each patient's time to the event or to censoring."""
+        return self.patients.time
+
+    @property
+    def event(self) -> Bools:
+        """Whether each patient had the event."""
+        return self.patients.event
+
+    @property
+    def arm(self) -> Ints:
+        """Each patient's arm: 0 for control, and 1 for treatment."""
+        return self.patients.arm
 
     @property
     def strata(self) -> pd.DataFrame | None:
         """A copy of the columns that define the strata."""
-        return None if self._strata is None else self._strata.copy()
+        return copy.deepcopy(self.patients.strata)
 
     @property
     def covariates(self) -> pd.DataFrame | None:
         """A copy of the columns to adjust for."""
-        return None if self._covariates is None else self._covariates.copy()
+        return copy.deepcopy(self.patients.covariates)
 
     @property
     def subgroups(self) -> pd.DataFrame | None:
         """A copy of the columns that define the subgroups."""
-        return None if self._subgroups is None else self._subgroups.copy()
+        return copy.deepcopy(self.patients.subgroups)
 
     @property
     def entry(self) -> np.ndarray | None:
         """A copy of the dates or the times at which the patients entered."""
-        if not isinstance(calendar := self._calendar, Calendar):
+        if not isinstance(calendar := self.patients.calendar, Calendar):
             return None
         return calendar.entry.astype("datetime64[D]" if calendar.is_dated else float)
 
-    @cached_property
+    @property
     def n(self) -> tuple[int, int]:
-        """Patients, as (control, treatment)."""
-        treated = int(np.count_nonzero(self.arm))
-        return len(self) - treated, treated
+        """The numbers of patients, as (control, treatment)."""
+        return self.patients.n
 
-    @cached_property
+    @property
     def events(self) -> tuple[int, int]:
-        """Events, as (control, treatment)."""
-        control, treatment = np.bincount(self.arm[self.event], minlength=2)
-        return int(control), int(treatment)
+        """The numbers of events, as (control, treatment)."""
+        return self.patients.events
+
+    @property
+    def estimand(self) -> Estimand:
+        patients = self.patients
+        return Estimand(
+            arms=self.labels,
+            endpoint=self.source.endpoint,
+            endpoint_code=self.source.endpoint_code,
+            time_unit=self.time_unit,
+            strata=() if patients.strata is None else tuple(patients.strata),
+            covariates=() if patients.covariates is None else tuple(patients.covariates),
+        )
+
+    @property
+    def summary(self) -> TrialSummary:
+        return TrialSummary(self.estimand, self.n, self.events, self.source)
 
     def with_baseline(
         self, *, strata: Columns | None = None, covariates: Columns | None = None
     ) -> "Trial":
-        """The same patients with these strata and covariates; with neither, unadjusted."""
-        return self._rebuilt(slice(None), strata, covariates)
+        """Return the same patients with these strata and covariates, or with neither."""
+        strata = checked_baseline("stratum", strata, len(self))
+        covariates = checked_baseline("covariate", covariates, len(self))
+        return self._with(replace(self.patients, strata=strata, covariates=covariates))
 
     def with_subgroups(self, subgroups: Columns | None) -> "Trial":
-        """The same trial with these columns as its subgroups."""
-        trial = copy.copy(self)
-        trial._subgroups = checked_subgroups(subgroups, len(self))
-        return trial
+        """Return the same trial with these columns as its subgroups."""
+        return self._with(replace(self.patients, subgroups=checked_subgroups(subgroups, len(self))))
 
     def in_unit(self, unit: str) -> "Trial":
         """The same trial in hours, days, weeks, months or years. A year is 365.25 days."""
@@ -202,22 +323,16 @@ class Trial:
                 f"The times cannot be converted to {new}, since they are in "
                 f"{old or 'no stated unit'}. Name theirs, as in time_unit='days'."
             )
-        trial = self._rebuilt(
-            slice(None), self._strata, self._covariates, days_in(old) / days_in(new)
-        )
-        conversion = {"Converted": f"from {with_length(old)} to {with_length(new)}"}
+        source = self.source.noting(reading={"Converted": Note("converted", old=old, new=new)})
+        trial = self._with(self.patients.rescaled(days_in(old) / days_in(new)), source)
         trial.time_unit = new
-        trial.source = replace(self.source, reading={**self.source.reading, **conversion})
         return trial
 
     def subset(self, rows: ArrayLike) -> "Trial":
         """The patients for whom `rows` is True. It has a value for each, in the trial's order."""
-        positions = positions_of(rows, len(self))
-        strata, covariates = (
-            None if frame is None else frame.iloc[positions]
-            for frame in (self._strata, self._covariates)
-        )
-        return self._rebuilt(positions, strata, covariates)
+        patients = self.patients.take(positions_of(rows, len(self)))
+        order_arms(list(np.unique(patients.arm)))  # which refuses a single arm
+        return self._with(patients)
 
     def cut(self, date: object = None, *, events: int | None = None) -> "Trial":
         """The trial as it stood at the end of `date`, or of the day of that many `events`.
@@ -238,26 +353,21 @@ class Trial:
         shown, has_entered = timeline.calendar.shown(day), timeline.calendar.entry <= day
         if len(np.unique(self.arm[has_entered])) < 2:
             raise InputError(f"An arm has no patient who entered by {shown}. Give a later date.")
-        whole = copy.copy(self)
-        time, event, whole._calendar = timeline.until(day, self.time, self.event)
-        vars(whole).update(time=time, event=event)
-        trial, notes = whole.subset(has_entered), self.source.notes
-        if later := len(self) - len(trial):
-            notes += (f"Left out {later:,} of the patients, who entered after {shown}.",)
-        reading = {**self.source.reading, "Cut-off": shown}
-        trial.source = replace(self.source, reading=reading, notes=notes)
-        return trial
+        time, event, calendar = timeline.until(day, self.time, self.event)
+        patients = replace(self.patients, time=time, event=event, calendar=calendar)
+        later = int(np.count_nonzero(~has_entered))
+        notes = [Note("entered_later", patients=later, date=shown)] if later else []
+        source = self.source.noting(*notes, reading={"Cut-off": Note("cutoff", date=shown)})
+        return self._with(patients.take(np.flatnonzero(has_entered)), source)
 
     def pool_strata(self, smallest: int) -> "Trial":
         """The same trial, with strata of under `smallest` patients in an arm merged into one."""
-        if self._strata is None:
+        if self.patients.strata is None:
             raise InputError("The trial has no strata to pool. Name some with strata=.")
-        strata, note = pooled(self._strata, self.arm, smallest)
+        strata, note = pooled(self.patients.strata, self.arm, smallest)
         if note is None:
             return self
-        trial = self.with_baseline(strata=strata, covariates=self._covariates)
-        trial.source = replace(self.source, notes=(*self.source.notes, note))
-        return trial
+        return self._with(replace(self.patients, strata=strata), self.source.noting(note))
 
     def to_frame(self) -> pd.DataFrame:
         """One row a patient: time, event (0/1), arm (0 control), and its other columns."""
@@ -268,58 +378,24 @@ class Trial:
 
     def describe(self) -> dict[str, Any]:
         """The trial in JSON types, without its patients. Pairs are (control, treatment)."""
-        return {
-            "labels": list(self.labels),
-            "n": list(self.n),
-            "events": list(self.events),
-            "time_unit": self.time_unit,
-            "strata": [] if self._strata is None else list(self._strata),
-            "covariates": [] if self._covariates is None else list(self._covariates),
-            "source": {
-                name: each
-                for name, each in vars(self.source).items()
-                if name not in ("deviations", "good_event")
-            }
-            | {"reading": dict(self.source.reading), "notes": list(self.source.notes)}
-            | {"cautions": list(self.source.cautions)},
-        }
+        return self.summary.to_dict()
 
     def __repr__(self) -> str:
         arms = zip(("control", "treatment"), self.labels, self.events, self.n, strict=True)
         parts = [f"{role} {label!r}: {events} events in {n}" for role, label, events, n in arms]
-        described = self.describe()
         parts += [f"time in {self.time_unit}"] if self.time_unit else []
-        parts += [f"{k} {listing(described[k])}" for k in ("strata", "covariates") if described[k]]
+        parts += [f"{kind} {listing(names)}" for kind, names in self.estimand.baseline.items()]
         return f"Trial({'; '.join(parts)})"
 
-    def _rebuilt(
-        self,
-        rows: Ints | slice,
-        strata: Columns | None,
-        covariates: Columns | None,
-        scale: float = 1.0,
-    ) -> "Trial":
-        calendar = self._calendar
-        trial = Trial(
-            self.time[rows] * scale,
-            self.event[rows],
-            self.arm[rows],
-            time_unit=self.time_unit,
-            strata=strata,
-            covariates=covariates,
-            entry=calendar.among(rows, scale) if isinstance(calendar, Calendar) else calendar,
-            source=self.source,
-        )
-        trial.labels = self.labels
-        if self._subgroups is not None:
-            trial._subgroups = self._subgroups.iloc[rows].reset_index(drop=True)
+    def _with(self, patients: Patients, source: Source | None = None) -> "Trial":
+        trial = copy.copy(self)
+        vars(trial).update(patients=patients, source=source or self.source)
         return trial
 
 
 def timeline_of(trial: Trial) -> Timeline:
-    if not isinstance(calendar := trial._calendar, Calendar):
-        reason = (calendar or Undated()).reason
-        raise InputError(f"The trial cannot be cut, as its dates are not known. {reason}")
+    if not isinstance(calendar := trial.patients.calendar, Calendar):
+        raise InputError(f"The trial cannot be cut, as its dates are not known. {calendar.reason}")
     return Timeline.of(calendar, trial.time, trial.time_unit)
 
 
@@ -331,8 +407,3 @@ def cutoff_of(trial: Trial, date: object, events: object) -> float:
     if date is None:
         return timeline.date_of_event(events, trial.event)
     return timeline.calendar.date_of("The cut-off", date)
-
-
-def _frozen(array: np.ndarray) -> np.ndarray:
-    array.flags.writeable = False
-    return array

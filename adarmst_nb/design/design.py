@@ -1,37 +1,187 @@
 """A design over several plausible scenarios."""
 
 import contextlib
-from collections.abc import Collection, Mapping
+import math
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
+import scipy
+from numpy.typing import ArrayLike
 
-from adarmst_nb.core import checks
+from adarmst_nb import text
+from adarmst_nb.core import checks, limits
 from adarmst_nb.core import formatting as fmt
-from adarmst_nb.core.errors import InputError, RangePastFollowUpError
-from adarmst_nb.core.findings import NON_INFERIORITY
+from adarmst_nb.core.checks import Seed
+from adarmst_nb.core.errors import InputError, NotEstimableError, RangePastFollowUpError, listing
 from adarmst_nb.core.progress import stage
-from adarmst_nb.core.settings import given, without_none
-from adarmst_nb.design.advice import Sized, savings
-from adarmst_nb.design.boundary import at_the_margin
-from adarmst_nb.design.monitored import monitored
-from adarmst_nb.design.power import power_curve
-from adarmst_nb.design.reach import follow_up_reach
-from adarmst_nb.design.result import SampleSize, amount_of, counted_in
-from adarmst_nb.design.sought import Candidate, Sought
-from adarmst_nb.simulation.cell import resolved
-from adarmst_nb.simulation.method import Method
+from adarmst_nb.core.results import NON_INFERIORITY
+from adarmst_nb.core.settings import as_numbers, as_yaml, given, parsed, without_none
+from adarmst_nb.design.power import Candidate, Sought, is_event_driven, monitored, power_curve
+from adarmst_nb.design.size import (
+    DEFAULT_POWER,
+    SampleSize,
+    amount_of,
+    approximate_size,
+    counted_in,
+    sample_size,
+)
+from adarmst_nb.inference.level import Level
+from adarmst_nb.inference.looks import Looks, LooksLike, looks_of
+from adarmst_nb.inference.procedure import Procedure
+from adarmst_nb.inference.search import Grid, TauRange
+from adarmst_nb.methods.dt import GridTau
+from adarmst_nb.methods.registry import DEFAULT_METHOD, PROCEDURES, method_in, method_options
+from adarmst_nb.simulation.catalogue import ScenarioLike, Scenarios, scenario_of, scenarios_of
+from adarmst_nb.simulation.cell import refuse_unused, resolved
+from adarmst_nb.simulation.distributions import worsened
+from adarmst_nb.simulation.method import Method, Methods, methods_of, name_in_a_study
+from adarmst_nb.simulation.monitoring import cell_with
 from adarmst_nb.simulation.runner import simulate
 from adarmst_nb.simulation.scenario import Scenario
-from adarmst_nb.simulation.timing import at_size
+from adarmst_nb.simulation.truth import at_size, truth_of
+
+#: "Far fewer" is at most this share of the patients.
+_FAR_FEWER = 0.75
+# These are considered even if the design did not ask for them.
+RIVALS = ("window", "ct_calibrated", "logrank", "maxcombo")
+# The guesses that are tried, as shares of the way through the range.
+_GUESSES = (0.1, 0.25, 0.75, 1.0)
+
+_HIGHEST_RATIO = 256
 
 _REACH_POINTS = 9
 # A power curve is simulated at these multiples of its own size.
 _MULTIPLES = (0.3, 0.6, 1.5, 2.0)
 # The calibrated tests keep their level with any number of null draws.
 _DRAWS_FOR_LEVEL = 199
+
+DEFAULT_METHODS = ("window", "ct_calibrated", "logrank", "maxcombo", "rmst")
+_WITH_LOOKS = ("window", "logrank")
+_ENOUGH = (
+    "With {n:,} patients, {method} can reach the power by the end of follow-up. The events were "
+    "then sought among that many."
+)
+
+
+@dataclass(frozen=True)
+class Sized:
+    """A method, with its size in each scenario in which it reaches the power."""
+
+    method: Method
+    sizes: Mapping[str, SampleSize]
+
+    def covers(self, other: "Sized") -> bool:
+        """Whether it shows the same as the other, in every scenario that the other does."""
+        return all(
+            name in self.sizes and self.sizes[name].aim == size.aim
+            for name, size in other.sizes.items()
+        )
+
+
+def savings(
+    primary: Sized,
+    others: list[Sized],
+    scenarios: Mapping[str, Scenario],
+    settings: Mapping[str, Any],
+) -> list[str]:
+    """In sentences. What the design did not simulate is sized by the large-sample approximation."""
+    largest = max(primary.sizes.values(), key=lambda size: size.n)
+    if largest.direction * largest.net_effect < 0:
+        return []  # a cheaper way to a misleading finding is no advice
+    if largest.aim == NON_INFERIORITY:
+        return []  # no other method can show that
+    if largest.looks or largest.is_event_driven:
+        return []  # time and events count too, which the design's own table sets side by side
+    simulated = {
+        other.method.label: max(other.sizes[name].n for name in primary.sizes)
+        for other in others
+        if other.covers(primary)
+    }
+    sentences = [
+        f"{label} needs only {n:,} patients, where {primary.method.label} needs {largest.n:,}."
+        for label, n in simulated.items()
+        if n <= _FAR_FEWER * largest.n
+    ]
+
+    def approximate(method: Method) -> float:
+        shared = given(settings, *method.takes)
+        return max(
+            approximate_size(scenarios[name], method, shared, settings["power"], size.direction)
+            or math.inf
+            for name, size in primary.sizes.items()
+        )
+
+    asked = {each.method.name for each in (primary, *others)}
+    found = {name: approximate(Method(name)) for name in RIVALS if name not in asked}
+    if guesses := {words: approximate(method) for words, method in _other_guesses(primary)}:
+        best = min(guesses, key=guesses.__getitem__)
+        found[best] = guesses[best]
+    # The approximation tends to give too few, so it must also beat its own figure for the primary.
+    enough = _FAR_FEWER * min(largest.n, largest.approximate_n)
+    if rough := [f"{words} would need about {n:,.0f}" for words, n in found.items() if n <= enough]:
+        sentences.append(
+            f"Where {primary.method.label} needs {largest.n:,} patients, {fmt.joined(rough)}, by a "
+            "large-sample approximation. Simulate before you rely on that."
+        )
+    return sentences
+
+
+def _other_guesses(primary: Sized) -> Iterator[tuple[str, Method]]:
+    method, used = primary.method, next(iter(primary.sizes.values())).settings
+    if "tau_guess" not in used:
+        return
+    for guess in np.interp(_GUESSES, (0, 1), used["tau_range"]).tolist():
+        place = "a later" if guess > used["tau_guess"] else "an earlier"
+        options = {**method.options, "tau_guess": guess}
+        yield f"{place} tau_guess ({fmt.number(guess)})", Method(method.name, **options)
+
+
+def at_the_margin(scenario: Scenario, procedure: Procedure) -> Scenario:
+    """Treatment has control's hazard, raised until the true loss is the procedure's margin."""
+
+    def with_ratio(ratio: float) -> Scenario:
+        treatment = worsened(scenario.control, ratio)
+        return replace(scenario, treatment=treatment, name="a true loss of the margin")
+
+    def lead(ratio: float) -> float:
+        """Over the margin."""
+        return float(procedure.large_sample(truth_of(with_ratio(ratio)), 1).means[0])
+
+    high = 2.0
+    while lead(high) > 0:
+        if (high := 2 * high) > _HIGHEST_RATIO:
+            raise NotEstimableError(
+                f"No treatment could well lose as much as the margin, {procedure.allowed_loss:g}, "
+                "against this control. Give a smaller margin."
+            )
+    # A scenario's numbers seed its trials, and a root's last bits differ between processors.
+    return with_ratio(round(scipy.optimize.brentq(lead, 1.0, high, xtol=1e-6), 6))
+
+
+def follow_up_reach(scenario: ScenarioLike, n: int, taus: ArrayLike) -> pd.DataFrame:
+    """For each tau, the expected numbers at risk and the chance that follow-up gets that far.
+
+    Returns
+    -------
+    DataFrame
+        ``at_risk_control``, ``at_risk_treatment``, and ``chance``: that each arm still has a
+        patient at risk.
+
+    Examples
+    --------
+    >>> import adarmst_nb as ada
+    >>> ada.follow_up_reach("ph", 300, [2, 4.2])["chance"].round(2).tolist()
+    [1.0, 0.13]
+    """
+    truth = truth_of(at_size(scenario_of(scenario), n))
+    taus = np.atleast_1d(np.asarray(taus, dtype=float))
+    control, treatment = (truth.group_sizes(n) * truth.at_risk(taus)).sum(axis=0)
+    chance = truth.chance_of_reaching(taus, n)
+    columns = {"at_risk_control": control, "at_risk_treatment": treatment, "chance": chance}
+    return pd.DataFrame(columns, index=pd.Index(taus, name="tau"))
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -191,7 +341,7 @@ class Design:
             sought = Sought(null, looks, n)
             null, _, looks = sought.at(min(null.events, sought.most))
         expected, options = at_size(null, n, looks), options_for(chosen, self.settings)
-        procedure = resolved(chosen, expected, n, options).specification.procedure
+        procedure = resolved(chosen, expected, n, options).procedure
         if procedure.allowed_loss:
             worse = at_the_margin(expected, procedure)
             # Not its follow-up, whose last bits would seed other trials on another processor.
@@ -204,12 +354,23 @@ class Design:
 
     def __repr__(self) -> str:
         header, rows = size_rows(self)
-        text = f"{fmt.text_table([header, *rows])}\n{fmt.text_list(size_key(self) + self.advice())}"
-        return f"{text}\n\n{self.size}" if self.size.looks or self.size.is_event_driven else text
+        shown = "\n".join(
+            map(
+                repr,
+                [
+                    text.blocks.TitledTable([header, *rows]),
+                    text.blocks.notes(size_key(self) + self.advice()),
+                ],
+            )
+        )
+        return f"{shown}\n\n{self.size}" if self.size.looks or self.size.is_event_driven else shown
 
     def _repr_html_(self) -> str:
         header, rows = size_rows(self)
-        return fmt.html_table(rows, header) + fmt.html_list(size_key(self) + self.advice())
+        return (
+            text.blocks.TitledTable(rows, header).html
+            + text.blocks.notes(size_key(self) + self.advice()).html
+        )
 
 
 def size_rows(design: Design) -> tuple[list[str], list[list[str]]]:
@@ -259,3 +420,166 @@ def _patients(n: int | None, sizes: Collection[SampleSize | None]) -> str:
     if any(size.falls_short for size in sizes if size):
         marks.append("failed check")
     return f"{n:,} ({', '.join(marks)})" if marks else f"{n:,}"
+
+
+@stage("Designing")
+def design_trial(
+    scenarios: Scenarios,
+    methods: Methods = DEFAULT_METHODS,
+    *,
+    method: str | None = None,
+    test: str | None = None,
+    power: float = DEFAULT_POWER,
+    looks: LooksLike = None,
+    n: int | None = None,
+    accrual_time: float | None = None,
+    accrual_rates: Sequence[float] | None = None,
+    accrual_change_points: Sequence[float] | None = None,
+    follow_up: float | None = None,
+    dropout_rate: float | Sequence[float] | None = None,
+    allocation: float | None = None,
+    tau: float | None = None,
+    tau_range: TauRange = None,
+    grid: Grid = None,
+    confidence_level: float = Level.confidence_level,
+    alternative: str = Level.alternative,
+    n_trials: int = 1000,
+    rng: Seed = None,
+    workers: int | None = None,
+    **options: Any,
+) -> Design:
+    """`sample_size` for each method in each scenario, and the worst case of each method.
+
+    The scenarios share one range of tau, by default that of the first.
+
+    Parameters
+    ----------
+    scenarios, methods
+        As in `simulate`. The trial is sized for the first method, by default the adaptive window.
+    method, test, **options
+        The primary analysis, as in `analyze`. It goes before the other methods. With a ``margin``,
+        there are no others by default.
+    looks, n
+        As in `sample_size`. With looks, the default methods are the primary alone or, if none is
+        named, the window and the log-rank test.
+    accrual_time, accrual_rates, accrual_change_points, follow_up, dropout_rate, allocation
+        As in `Scenario`, for each scenario that is not a dictionary with its own.
+
+    Returns
+    -------
+    Design
+
+    Examples
+    --------
+    >>> import adarmst_nb as ada
+    >>> design = ada.design_trial(["ph", "tran"], ["ct_calibrated", "logrank"], n_trials=500, rng=1)
+    >>> design.worst_case("ct_calibrated") < design.worst_case("logrank")
+    True
+    """
+    conduct = {
+        "accrual_time": accrual_time,
+        "accrual_rates": as_numbers(accrual_rates),
+        "accrual_change_points": as_numbers(accrual_change_points),
+        "follow_up": follow_up,
+        "dropout_rate": dropout_rate,
+        "allocation": allocation,
+    }
+    named, configured = scenarios_of(scenarios, **without_none(conduct)), methods_of(methods)
+    limits.check_count("scenarios × methods", len(named) * len(configured), limits.MAX_COMBINATIONS)
+    n = n if n is None else checks.whole_number("n", n, least=2, most=limits.MAX_ROWS)
+    sizing = without_none({"looks": looks_of(as_yaml(looks)), "n": n})
+    if method is None and (implied := method_in(options | {"test": test})) != DEFAULT_METHOD:
+        method = implied
+    if "looks" in sizing and methods is DEFAULT_METHODS:
+        configured = methods_of(_WITH_LOOKS) if method is None else []
+    if method is not None:
+        primary = _primary(method, test, options)
+        if methods is DEFAULT_METHODS and "margin" in primary.options:
+            configured = []  # they would be sized to show something else
+        configured = [primary, *(each for each in configured if each.label != primary.label)]
+    elif stray := without_none(options | {"test": test}):
+        raise InputError(f"Only a primary method uses {listing(stray)}. Name one with method=.")
+    every_sought = [Sought(scenario, **sizing) for scenario in named.values()]
+    if tau_range is None:
+        own = GridTau.of({"grid": grid}).own_range
+        tau_range = own or _default_range(every_sought[0].scenario, configured, **sizing)
+    settings = {
+        "power": power,
+        "tau": tau,
+        "tau_range": tau_range,
+        "grid": grid,
+        "confidence_level": confidence_level,
+        "alternative": alternative,
+        "n_trials": n_trials,
+        "seed": checks.seed_of(rng),
+        "workers": workers,
+    } | sizing
+    refuse_unused(configured, settings)
+    for sought in every_sought:  # so that a mistake is refused at once
+        largest = sought.at(sought.most)
+        cell_with(largest.looks, largest.scenario, largest.n, configured, settings)
+
+    enough = _patients_for_all(configured[0], named, settings)
+    settings |= without_none({"n": enough})
+    sizes, notes = {}, list[str]()
+    for each in configured:
+        sizes[each.label] = _sizes(each, named, settings, notes)
+        if method and each is configured[0] and not any(sizes[each.label].values()):
+            raise NotEstimableError(notes[0])  # another method must not take the primary's place
+    if not any(any(row.values()) for row in sizes.values()):
+        raise NotEstimableError(notes[0])
+    notes += [_ENOUGH.format(n=enough, method=configured[0].label)] if enough else []
+    design = Design(named, {m.label: m for m in configured}, sizes, tuple(notes), settings)
+    if tau_range is None:  # no method needs one, but a report shows it
+        settings["tau_range"] = truth_of(next(iter(design.as_sized.values()))).default_range
+    return design
+
+
+def _patients_for_all(
+    method: Method, scenarios: Mapping[str, Scenario], settings: Mapping[str, Any]
+) -> int | None:
+    """Among whom to seek the events, as the scenario that needs the most may need few patients."""
+    by_events = {is_event_driven(each, settings.get("looks")) for each in scenarios.values()}
+    if len(by_events) > 1:
+        raise InputError("Only some scenarios end at a number of events. Make them alike in that.")
+    if "n" in settings or by_events != {True} or len(scenarios) == 1:
+        return None
+    return max((s.n for s in _sizes(method, scenarios, settings, []).values() if s), default=None)
+
+
+def _sizes(
+    method: Method, scenarios: Mapping[str, Scenario], settings: Mapping[str, Any], notes: list[str]
+) -> dict[str, SampleSize | None]:
+    """Where there is none, it adds the reason to `notes`."""
+    arguments = options_for(method, settings) | given(settings, "power", "n_trials", "looks", "n")
+    sizes: dict[str, SampleSize | None] = dict.fromkeys(scenarios)
+    for name, scenario in scenarios.items():
+        try:
+            sizes[name] = sample_size(scenario, method, **arguments)
+        except NotEstimableError as error:
+            notes.append(f"In {name}: {error}")
+    return sizes
+
+
+def _default_range(
+    scenario: Scenario, methods: Sequence[Method], looks: Looks | None = None, n: int | None = None
+) -> tuple[float, float] | None:
+    """None if it would depend on the size that is sought, and no method needs it."""
+    is_open = scenario.accrual_rates and not scenario.accrual_time
+    if not (is_open or n):
+        by_date = looks if looks and looks.times else None
+        return truth_of(at_size(replace(scenario, events=None), 2, by_date)).default_range
+    for method in methods:
+        if "tau_range" in method.takes and "tau_range" not in method.options:
+            raise InputError(
+                f"{method.label} needs a range of tau, as follow-up depends on the size that is "
+                "sought. Give it with tau_range=."
+            )
+    return None
+
+
+def _primary(method: str, test: str | None, options: Mapping[str, Any]) -> Method:
+    """Under its name in a study, where "ct" alone would mean the paper's test."""
+    if checks.label("method", method) in PROCEDURES or test:
+        method = name_in_a_study(method, test)
+    return Method(method, **parsed(options, method_options()))

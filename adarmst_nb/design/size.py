@@ -2,33 +2,49 @@
 
 import math
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
+import scipy
+from scipy.special import ndtri
 
+from adarmst_nb import text
 from adarmst_nb.core import checks
 from adarmst_nb.core import formatting as fmt
 from adarmst_nb.core.checks import Seed
 from adarmst_nb.core.errors import InputError, NotEstimableError, RangePastFollowUpError
-from adarmst_nb.core.findings import EFFECTS
 from adarmst_nb.core.limits import MAX_TRIALS
+from adarmst_nb.core.notes import plain
 from adarmst_nb.core.progress import stage
+from adarmst_nb.core.results import EFFECTS, NON_INFERIORITY
 from adarmst_nb.core.settings import without_none
-from adarmst_nb.design.approximation import statistics
-from adarmst_nb.design.monitored import Performance
-from adarmst_nb.design.power import curve_row, performance
-from adarmst_nb.design.result import NOTABLE_RATE, SampleSize, is_short
-from adarmst_nb.design.search import approximate_root, resolved_at, searched, step_to
-from adarmst_nb.design.sought import Candidate, Sought
+from adarmst_nb.design.power import (
+    MIN_SIZE,
+    Candidate,
+    Performance,
+    Sought,
+    approximate_power,
+    curve_row,
+    performance,
+    statistics,
+)
 from adarmst_nb.inference.level import Level
-from adarmst_nb.inference.looks import LooksLike, looks_of
+from adarmst_nb.inference.looks import Looks, LooksLike, looks_of
 from adarmst_nb.inference.search import Grid, TauRange
 from adarmst_nb.simulation.catalogue import ScenarioLike, scenario_of
-from adarmst_nb.simulation.cell import ResolvedMethod, refuse_unused
-from adarmst_nb.simulation.measures import Measured
+from adarmst_nb.simulation.cell import ResolvedMethod, refuse_unused, resolved
+from adarmst_nb.simulation.measures import Measured, look_table
 from adarmst_nb.simulation.method import Method, MethodLike, method_of, with_margin
+from adarmst_nb.simulation.scenario import Scenario
 from adarmst_nb.simulation.truth import truth_of
+
+# The shares of the trials that the rounds use.
+_ROUNDS = (0.03, 0.12, 0.7)
+_MOST_TRIES = 8
+
+# If more trials than this show the opposite effect, the two directions are counted apart.
+NOTABLE_RATE = 0.02
 
 DEFAULT_POWER, DEFAULT_TRIALS = 0.8, 8000
 # The share of the trials that confirms the search's answer.
@@ -37,6 +53,233 @@ _CONFIRMATION = 0.15
 _CONFIRMATION_WITH_LOOKS = 0.5
 # A check that falls short is repeated, at most this often, with this share of the trials or more.
 _MOST_RETRIES, _RETRY, _FEWEST_IN_RETRY = 3, 0.7, 400
+
+
+def resolved_at(method: Method, candidate: Candidate, shared: Mapping[str, Any]) -> ResolvedMethod:
+    return resolved(method, candidate.expected, candidate.n, shared)
+
+
+def step_to(reached: float, power: float, slope: float) -> float:
+    return float(np.clip((_probit(power) - _probit(reached)) / slope, -1.0, 1.0))
+
+
+def approximate_size(
+    scenario: Scenario, method: Method, shared: Mapping[str, Any], power: float, direction: int
+) -> int | None:
+    """By the large-sample approximation alone; None if it is too large."""
+    sought = Sought(scenario)
+    root = approximate_root(sought, method, shared, power, direction)
+    return sought.rounded(root[0]) if root else None
+
+
+def approximate_root(
+    sought: Sought, method: Method, shared: Mapping[str, Any], power: float, direction: int
+) -> tuple[float, float] | None:
+    """The log of the size, and the slope of probit power there. It ignores any interim look."""
+
+    def probit(log_size: float) -> float:
+        candidate = sought.at(sought.rounded(log_size))
+        if candidate.has_more_looks_than_events:
+            return _probit(0.0)
+        try:
+            own = resolved_at(method, candidate, shared)
+        except RangePastFollowUpError:
+            return _probit(0.0)
+        return _probit(approximate_power(candidate.expected, own, candidate.n, direction))
+
+    target = _probit(power)
+    if (
+        enough := next((end for end in sought.upper_ends() if probit(end) >= target), None)
+    ) is None:
+        return None
+    ends = math.log(MIN_SIZE), enough
+    is_smallest = probit(ends[0]) >= target
+    root = (
+        ends[0]
+        if is_smallest
+        else scipy.optimize.brentq(lambda x: probit(x) - target, *ends, xtol=2e-3)
+    )
+    return root, max((probit(root + 0.15) - probit(root - 0.15)) / 0.3, 0.5)
+
+
+def searched(
+    simulated: Callable[[float, float], Measured],
+    log_size: float,
+    slope: float,
+    power: float,
+    highest: float,
+) -> float | None:
+    """The log of the size, or None if it is too large. Probit power is nearly linear in it."""
+    roots: list[float] = []
+    for share in _ROUNDS:
+        for _ in range(_MOST_TRIES):
+            reached, error = simulated(log_size, share)
+            log_size = max(log_size + step_to(reached, power, slope), math.log(MIN_SIZE))
+            if log_size > highest:
+                return None
+            # A long step leans on the approximate slope, so its round is repeated.
+            if abs(reached - power) < max(3 * error, 0.03) or log_size == math.log(MIN_SIZE):
+                break
+        roots.append(log_size)
+    return float(np.average(roots[1:], weights=_ROUNDS[1:]))
+
+
+def _probit(power: float) -> float:
+    return float(ndtri(np.clip(power, 1e-4, 1 - 1e-4)))
+
+
+@dataclass(frozen=True, repr=False)
+class SampleSize:
+    """What `sample_size` returns.
+
+    Examples
+    --------
+    >>> import adarmst_nb as ada
+    >>> size = ada.sample_size("ph", "logrank", n_trials=1000, rng=1)
+    >>> size.arm_sizes == (size.n / 2, size.n / 2), size.events < size.n
+    (True, True)
+    """
+
+    method: str
+    #: Patients in both arms, and as (control, treatment).
+    n: int
+    arm_sizes: tuple[int, int]
+    #: The expected number of events.
+    events: float
+    #: The power in fresh trials of this size, and its Monte Carlo error. See `direction`.
+    power: float
+    power_error: float
+    #: Where the search began: the size by the large-sample approximation.
+    approximate_n: int
+    settings: Mapping[str, Any]
+    #: What the trial is sized to show: 1 for benefit, −1 for harm.
+    direction: int = 1
+    #: The share of the fresh trials that show the opposite.
+    opposite_rate: float = 0.0
+    #: The true RMST difference over the whole follow-up.
+    net_effect: float = 0.0
+    #: The fresh trials, as a row of `power_curve`.
+    check: Mapping[str, float] = field(default_factory=dict)
+    #: How many checks fell short before that one.
+    n_retries: int = 0
+    #: From the start of entry to the final analysis, as expected.
+    duration: float = math.inf
+    #: Whether that analysis is at `events`, and not at a date.
+    is_event_driven: bool = False
+    #: Whether those events are expected before all `n` patients have entered.
+    ends_before_full: bool = False
+    #: With the numbers of events that are needed.
+    looks: Looks | None = None
+    #: With looks, from the fresh trials: the rows of `Study.by_look`, each with its usual
+    #: ``bound``; and the mean ``patients``, ``events`` and ``duration`` of a trial.
+    by_look: tuple[Mapping[str, Any], ...] = ()
+    expected: Mapping[str, float] | None = None
+
+    @property
+    def aim(self) -> str:
+        """What the trial is sized to show: "benefit", "harm" or "non-inferiority"."""
+        return NON_INFERIORITY if "margin" in self.settings else EFFECTS[self.direction]
+
+    @property
+    def falls_short(self) -> bool:
+        """Whether the fresh trials had clearly less than the power that was asked for."""
+        return is_short((self.power, self.power_error), self.settings["power"])
+
+    @property
+    def overshoots(self) -> bool:
+        """Whether they had clearly more."""
+        return self.power - self.settings["power"] > max(3 * self.power_error, 0.05)
+
+    def cautions(self, unit: str | None = None) -> list[str]:
+        """What its power does not say. `unit` is the scenario's unit of time."""
+        opposite = EFFECTS[-self.direction]
+        sentences = []
+        found = (
+            f"fresh trials of {size_words(self)} had {self.power:.0%} power, not "
+            f"{fmt.percent(self.settings['power'])}."
+        )
+        if self.falls_short:
+            sentences.append(
+                f"{self.method} failed the check of its size: {found} Do not use it. Run it again "
+                "with more trials."
+            )
+        elif self.overshoots:
+            sentences.append(f"{self.method} may need fewer {counted_in(self)}: {found}")
+        if self.direction < 0 and self.settings["alternative"] == Level.alternative:
+            sentences.append(
+                f"{self.method} is sized to show harm, which is what it mostly finds. With "
+                "alternative set to greater, only benefit would count."
+            )
+        if self.ends_before_full:
+            sentences.append(
+                f"{self.method} is expected to have its events before all {self.n:,} patients have "
+                "entered, so fewer would do."
+            )
+        if self.opposite_rate > NOTABLE_RATE:
+            sentences.append(
+                f"{self.method} finds {opposite} instead in {self.opposite_rate:.0%} of trials, "
+                "which the power does not count."
+            )
+        if self.direction * self.net_effect < -self.settings.get("margin", 0):
+            net = fmt.in_units(fmt.number(self.net_effect), unit)
+            sentences.append(
+                f"{self.method} shows {self.aim}, but the true net effect over the whole follow-up "
+                f"is {opposite}: an RMST difference of {net}."
+            )
+        return sentences
+
+    def to_dict(self) -> dict[str, Any]:
+        """The result in JSON types."""
+        return plain(self)
+
+    def __repr__(self) -> str:
+        control, treatment = self.arm_sizes
+        rows = [
+            ("Method", self.method),
+            ("Patients", f"{self.n:,}: {control:,} on control and {treatment:,} on treatment"),
+            ("Final events" if self.is_event_driven else "Expected events", f"{self.events:,.0f}"),
+            ("Expected at time", fmt.number(self.duration) if self.is_event_driven else ""),
+            ("Sized to show", self.aim),
+            ("Margin", fmt.number(self.settings.get("margin"))),
+            ("Power (Monte Carlo error)", fmt.rate(self.power, self.power_error)),
+            ("Tau", fmt.number(self.settings.get("tau"))),
+            ("Range of tau", fmt.interval(self.settings.get("tau_range"))),
+            ("On average, it stops at", stopping_words(self.expected) if self.expected else ""),
+            ("Seed", str(self.settings["seed"])),
+        ]
+        table = repr(text.blocks.TitledTable([row for row in rows if row[1]]))
+        if self.by_look:
+            header, cells = look_table(self.by_look)
+            table += f"\n\n{text.blocks.TitledTable([header, *cells])!r}"
+        return "\n".join(filter(None, [table, repr(text.blocks.notes(self.cautions()))]))
+
+
+def counted_in(size: SampleSize) -> str:
+    """What was sought."""
+    return "events" if "n" in size.settings else "patients"
+
+
+def amount_of(size: SampleSize) -> int:
+    """How many of those."""
+    return round(size.events) if "n" in size.settings else size.n
+
+
+def size_words(size: SampleSize) -> str:
+    events = f" and {size.events:,.0f} events" if size.is_event_driven else ""
+    return f"{size.n:,} patients{events}"
+
+
+def stopping_words(expected: Mapping[str, float], unit: str | None = None) -> str:
+    duration = fmt.number(expected["duration"])
+    return (
+        f"{fmt.in_units(duration, unit) if unit else f'time {duration}'}, with "
+        f"{expected['patients']:,.0f} patients and {expected['events']:,.0f} events"
+    )
+
+
+def is_short(measured: Measured, power: float) -> bool:
+    reached, error = measured
+    return power - reached > max(2 * error, 0.02)
 
 
 @stage("Seeking the size")
@@ -109,8 +352,8 @@ def sample_size(
     largest = sought.at(sought.most)
     own = resolved_at(method, largest, shared)
     if largest.looks:
-        own.specification.watch()
-    level = own.specification.procedure.level
+        own.procedure.interim_statistic()
+    level = own.procedure.level
     if not level.alpha < checks.proportion("power", power, example=0.8):
         raise InputError(f"power is {power}, no more than the test's level. Give one such as 0.8.")
     _refuse_no_effect(largest, own)
@@ -165,7 +408,7 @@ def _result(
     chosen = sought.at(sought.rounded(outcome.log_size))
     n, expected = chosen.n, chosen.expected
     truth, (reached, error) = truth_of(expected), outcome.rates[outcome.counted]
-    procedure = resolved_at(method, chosen, shared).specification.procedure
+    procedure = resolved_at(method, chosen, shared).procedure
     draws = procedure.draw_counts()  # the size is for endless ones
     used = {
         name: value
@@ -235,7 +478,7 @@ def _retried(
 
 def _refuse_no_effect(largest: Candidate, method: ResolvedMethod) -> None:
     drift = statistics(largest.expected, method, largest.n).drift
-    procedure = method.specification.procedure
+    procedure = method.procedure
     level = procedure.level
     if procedure.allowed_loss and not np.any(drift > 1e-9):
         raise NotEstimableError(

@@ -1,10 +1,10 @@
-from .blocks import heading as heading
-from .blocks import notes as notes
-from .blocks import paragraph as paragraph
-from .blocks import provenance as provenance
-from .blocks import table as table
+from .effect import bootstrap_plot as bootstrap_plot
 from .effect import effect_plot as effect_plot
-from .estimates import bootstrap_plot as bootstrap_plot
-from .estimates import forest_plot as forest_plot
+from .effect import forest_plot as forest_plot
+from .sections import heading as heading
+from .sections import notes as notes
+from .sections import paragraph as paragraph
+from .sections import provenance as provenance
 from .sections import section as section
+from .sections import table as table
 from .survival import survival_plot as survival_plot

@@ -1,22 +1,29 @@
 """The sections of a report on a whole study."""
 
-from adarmst_nb.analysis.efficacy import Efficacy
-from adarmst_nb.analysis.hypothesis import Hypothesis
-from adarmst_nb.analysis.overview import (
+from adarmst_nb.core import checks
+from adarmst_nb.core.notes import Note
+from adarmst_nb.display.subgroups import subgroups
+from adarmst_nb.display.survival import all_arms_plot
+from adarmst_nb.efficacy.analyze import Efficacy, Hypothesis
+from adarmst_nb.text.blocks import (
+    Block,
+    Blocks,
+    TitledTable,
+    answer_box,
+    heading,
+    notes,
+    paragraph,
+    paragraphs,
+)
+from adarmst_nb.text.efficacy import (
     overview_sentences,
     overview_table,
     study_notes,
     unequal_populations,
 )
-from adarmst_nb.core import checks
-from adarmst_nb.core.comparison import merged_notes
-from adarmst_nb.core.reading import endpoint_name, trial_rows
-from adarmst_nb.core.tables import TitledTable
-from adarmst_nb.display.blocks import Block, answer_box, heading, notes, paragraph, titled
-from adarmst_nb.display.subgroups import subgroups
-from adarmst_nb.display.survival import all_arms_plot
-from adarmst_nb.inference.kaplan_meier import weighting_words
-from adarmst_nb.methods import PROCEDURES
+from adarmst_nb.text.plans import study_paragraphs
+from adarmst_nb.text.results import merged_notes
+from adarmst_nb.text.words import trial_rows, weighting_words
 
 
 def title(efficacy: Efficacy, text: str | None = None) -> Block:
@@ -25,7 +32,7 @@ def title(efficacy: Efficacy, text: str | None = None) -> Block:
 
 def answer(efficacy: Efficacy) -> Block:
     hypotheses = list(efficacy.hypotheses.values())
-    block = titled(overview_table(hypotheses, efficacy.plan.multiplicity))
+    block: Block = overview_table(hypotheses, efficacy.plan.multiplicity)
     block += answer_box([" ".join(overview_sentences(hypotheses))])
     cautions = merged_notes({each.name: _cautions(each) for each in hypotheses})
     for caution in (*unequal_populations(hypotheses), *cautions):
@@ -35,17 +42,17 @@ def answer(efficacy: Efficacy) -> Block:
     )
 
 
-def _cautions(hypothesis: Hypothesis) -> list[str]:
-    result = hypothesis.analysis and hypothesis.analysis.result
-    of_method = PROCEDURES[result.method].cautions(result) if result else []
-    return [*hypothesis.trial.source.cautions, *of_method]
+def _cautions(hypothesis: Hypothesis) -> list[Note]:
+    of_method = hypothesis.analysis.result.coded_notes if hypothesis.analysis else ()
+    disagreements = [note for note in of_method if note.code == "tests_disagree"]
+    return [*hypothesis.trial.source.cautions, *disagreements]
 
 
 def curves(efficacy: Efficacy) -> Block:
     every = (label for trials in efficacy.trials.values() for t in trials for label in t.labels)
-    block, labels = Block(), list(dict.fromkeys(every))
+    block, labels = Blocks(), list(dict.fromkeys(every))
     for trials in efficacy.trials.values():
-        endpoint = endpoint_name(trials[0].describe())
+        endpoint = trials[0].estimand.endpoint_name
         block += heading(endpoint, 3)
         block += all_arms_plot(trials, endpoint, labels) + paragraph(
             "Kaplan-Meier curves. A tick marks a censored time. Patients at risk at a time t have "
@@ -64,31 +71,30 @@ def hypothesis(efficacy: Efficacy, name: str) -> Block:
             "Under the plan, testing stopped before this hypothesis. Its figures only describe."
         )
         block += paragraph(stopped, style="caution")
-    explanation = sum(map(paragraph, own.verdict.paragraphs[1:]), Block())
+    explanation = paragraphs(own.verdict.paragraphs[1:])
     if first := own.planned.follows:
         return block + explanation + paragraph(f"The tables of this comparison are under {first}.")
-    return block + titled(own.tables()[0]) + explanation + subgroups(own)
+    return block + own.tables()[0] + explanation + subgroups(own)
 
 
 def hypotheses(efficacy: Efficacy) -> Block:
-    return sum((hypothesis(efficacy, name) for name in efficacy.hypotheses), Block())
+    return sum((hypothesis(efficacy, name) for name in efficacy.hypotheses), Blocks())
 
 
 def plan(efficacy: Efficacy) -> Block:
-    return sum(map(paragraph, efficacy.plan.paragraph().split("\n\n")), Block())
+    return paragraphs(study_paragraphs(efficacy.plan))
 
 
 def reading(efficacy: Efficacy) -> Block:
     """Each distinct row once. The counts are in the hypotheses' own tables."""
     owners: dict[tuple[str, str], list[str]] = {}
     for name, each in efficacy.hypotheses.items():
-        for row in trial_rows(each.trial.describe()):
-            if row[0] not in ("Control", "Treatment"):
-                owners.setdefault(row, []).append(name)
+        for row in trial_rows(each.trial.summary, with_counts=False):
+            owners.setdefault(row, []).append(name)
     order = list(dict.fromkeys(key for key, _ in owners))
     rows = [
         [key if len(names) == len(efficacy.hypotheses) else f"{key} ({', '.join(names)})", text]
         for (key, text), names in sorted(owners.items(), key=lambda row: order.index(row[0][0]))
     ]
-    table = titled(TitledTable("What was read as what", (), rows))
+    table = TitledTable(rows, title="What was read as what")
     return table + notes(study_notes(list(efficacy.hypotheses.values())))

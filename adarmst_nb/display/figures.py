@@ -10,20 +10,26 @@ import re
 import textwrap
 import threading
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextvars import ContextVar
 from dataclasses import dataclass
+from functools import cache
+from itertools import cycle, islice
 from typing import Any, ParamSpec, TypeVar
 
 import matplotlib as mpl
 import numpy as np
 import pandas as pd
+from matplotlib import font_manager
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.text import Text
+from matplotlib.ticker import PercentFormatter
 
 from adarmst_nb.core import formatting as fmt
-from adarmst_nb.display.blocks import Block
-from adarmst_nb.display.figure_files import save_if_asked
+from adarmst_nb.core.plot_files import DOTS_PER_INCH, DRAWN, FOR_PHONES, WITH_PLOT_FILES
+from adarmst_nb.simulation.catalogue import SCENARIO_MEANINGS
+from adarmst_nb.text.blocks import Block
 
 # Okabe and Ito's colours, which readers with any colour vision can tell apart.
 BLUE, VERMILION, GREEN, ORANGE = "#0072B2", "#D55E00", "#009E73", "#E69F00"
@@ -76,11 +82,50 @@ Arguments = ParamSpec("Arguments")
 Choice = TypeVar("Choice")
 
 
-@dataclass(frozen=True, repr=False, kw_only=True)
-class Plot(Block):
-    """A finished plot. `text` describes it, and `figure` can be changed or saved."""
+def save_if_asked(figure: Figure, address: str) -> None:
+    """`address` is that of its drawing in the page, by which the report will find the files."""
+    if not os.environ.get(WITH_PLOT_FILES):
+        return
+    for text in figure.findobj(Text):
+        if not text.get_text().isascii():  # a browser finds its own fonts, but a file cannot
+            others = filter(None, map(_family_with, text.get_text()))
+            text.set_fontfamily(list(dict.fromkeys(["DejaVu Sans", *others])))
+    png, pdf = io.BytesIO(), io.BytesIO()
+    figure.set_layout_engine("none")  # it has been laid out
+    with mpl.rc_context({"pdf.fonttype": 42}), warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        figure.savefig(png, format="png", dpi=DOTS_PER_INCH)
+        figure.savefig(pdf, format="pdf", dpi=DOTS_PER_INCH, metadata={"CreationDate": None})
+    DRAWN[address] = {".png": png.getvalue(), ".pdf": pdf.getvalue()}
 
+
+@cache
+def _family_with(character: str) -> str | None:
+    """An installed font that has it, if the usual one does not."""
+    fonts = sorted(
+        font_manager.fontManager.ttflist, key=lambda font: (font.name != "DejaVu Sans", font.name)
+    )
+    for font in fonts if character.isprintable() else ():
+        is_plain = font.style == "normal" and "Last Resort" not in font.name
+        if is_plain and font_manager.get_font(font.fname).get_char_index(ord(character)):
+            return font.name
+    return None
+
+
+@dataclass(frozen=True, repr=False)
+class Plot(Block):
+    """A finished plot, whose `figure` can be changed or saved. As text, it is its description."""
+
+    tag: str
+    description: str
     figure: Figure
+
+    @property
+    def html(self) -> str:
+        return self.tag
+
+    def wrapped(self, width: int) -> str:
+        return self.description
 
 
 def plot(draw: Callable[Arguments, tuple[Figure, str]]) -> Callable[Arguments, Plot]:
@@ -94,10 +139,10 @@ def plot(draw: Callable[Arguments, tuple[Figure, str]]) -> Callable[Arguments, P
         drawing = functools.partial(draw, *args, **kwargs)
         figure, description, address = _drawn(drawing, narrow=False)
         tag = f'<img class="plot" alt="{html.escape(description)}" src="{address}">'
-        if os.environ.get(fmt.FOR_PHONES):
+        if os.environ.get(FOR_PHONES):
             narrow = _drawn(drawing, narrow=True)[2]
             tag = f'<picture><source media="{_PHONE}" srcset="{narrow}">{tag}</picture>'
-        return Plot(html=tag, text=description, figure=figure)
+        return Plot(tag, description, figure)
 
     return styled
 
@@ -174,3 +219,53 @@ def span_label(start: float, tau: float | None) -> str:
 
 def wrapped(label: str, width: int) -> str:
     return textwrap.fill(label, width, max_lines=3, placeholder="…")
+
+
+def scenario_title(name: str, width: int = 30) -> str:
+    meaning = SCENARIO_MEANINGS.get(name)
+    return wrapped(f"{name}: {meaning}" if meaning else name, width)
+
+
+def panels(titles: Sequence[str], height: float, **shared: Any) -> tuple[Figure, list[Axes]]:
+    count = len(titles)
+    n_columns = by_width(2 if count == 4 else min(3, count), 1 if count <= 4 else 2)
+    n_rows = math.ceil(count / n_columns)
+    letters = by_width(30, 40 // n_columns - 2)
+    figure = new_figure(0.9 + height * n_rows)
+    grid = list(figure.subplots(n_rows, n_columns, squeeze=False, **shared).flat)
+    for axes, title in zip(grid, titles, strict=False):
+        axes.set_title(scenario_title(title, letters), size=9)
+    for place in range(count, len(grid)):
+        grid[place].remove()
+        grid[place - n_columns].tick_params(labelbottom=True)
+    return figure, grid[:count]
+
+
+def label_panels(figure: Figure, x: str, y: str) -> None:
+    """Name the axes once, and put one legend for all the panels above them."""
+    figure.supxlabel(wrapped(x, by_width(100, 50)), size=9.5)
+    figure.supylabel(y, size=9.5)
+    entries: dict[str, Any] = {}
+    for axes in figure.axes:
+        for handle, label in zip(*axes.get_legend_handles_labels(), strict=True):
+            entries.setdefault(label, handle)
+    handles, labels = list(entries.values()), list(entries)
+    columns = legend_columns(labels, figure.get_figwidth() - 0.3)
+    figure.legend(handles, labels, loc="outside upper center", ncols=columns, columnspacing=1)
+
+
+def line_styles() -> Iterator[dict[str, Any]]:
+    colours = cycle([BLUE, VERMILION, GREEN, INK, ORANGE, PURPLE, SKY, GREY])
+    for colour, marker in zip(colours, cycle("os^DvP<"), strict=False):
+        yield {"color": colour, "marker": marker, "markersize": 4, "linewidth": 1.3}
+
+
+def draw_rates(
+    axes: Axes, lines: Iterable[tuple[Any, pd.DataFrame]], x: str, y: str, first_style: int = 0
+) -> None:
+    """A line for each group of rows, with bars of two Monte Carlo errors."""
+    for (label, rows), style in zip(lines, islice(line_styles(), first_style, None), strict=False):
+        # The space keeps a label that starts with an underscore in the legend.
+        name = " " + wrapped(str(label), 34)
+        axes.errorbar(rows[x], rows[y], 2 * rows[f"{y}_error"], elinewidth=0.7, label=name, **style)
+    axes.yaxis.set_major_formatter(PercentFormatter(1, decimals=None))

@@ -5,13 +5,13 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import NullLocator
 
 from adarmst_nb.core import formatting as fmt
-from adarmst_nb.core.reading import trial_notes, trial_rows
-from adarmst_nb.display.blocks import Block, paragraph, table
-from adarmst_nb.display.figures import GUIDE, ORANGE, plot
-from adarmst_nb.display.panels import draw_rates, label_panels, panels
+from adarmst_nb.core.notes import sentences
+from adarmst_nb.display.figures import GUIDE, ORANGE, draw_rates, label_panels, panels, plot
 from adarmst_nb.display.scenarios import assumptions, true_criterion_plot
 from adarmst_nb.methods.dt import default_grid_size
 from adarmst_nb.studies.grid import CRITERION_SLACK, LEAST_POWER, POWER_SLACK, GridStudy
+from adarmst_nb.text.blocks import Block, Blocks, paragraph, table
+from adarmst_nb.text.words import trial_rows
 
 _TESTS = {"calibrated": "Calibrated test", "wald": "Uncorrected Wald test"}
 _MEASURES = {"level": "Type I error", "power": "Power", "coverage": "Coverage"}
@@ -76,14 +76,14 @@ def _points(sizes: list[int]) -> str:
 
 def setting(study: GridStudy) -> Block:
     scenarios = {study.scenario.name or "the design": study.scenario}
-    block = Block()
+    block = Blocks()
     if study.trial:
-        described = study.trial.describe()
+        described = study.trial.summary
         block = table(trial_rows(described)) + paragraph(
             "The simulated trials come from a model fitted to these data, without strata or "
             "covariates. It follows their noise as well as their effect, so the power is no "
             "evidence about the treatment.",
-            *trial_notes(described),
+            *sentences(described.coded_notes),
         )
     span = fmt.in_units(fmt.tau_range(study.tau_range), study.time_unit)
     return (

@@ -1,18 +1,53 @@
 """The sections of a report for a monitoring committee."""
 
-from adarmst_nb.analysis.interim import Interim
-from adarmst_nb.core.reading import comparison_name, endpoint_name, trial_notes, trial_rows
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import PercentFormatter
+from numpy.typing import ArrayLike
+
+from adarmst_nb.analysis.analyze import Analysis
+from adarmst_nb.analysis.looks import Monitoring
+from adarmst_nb.core.notes import sentences
 from adarmst_nb.display import trial_report
-from adarmst_nb.display.blocks import Block, answer_box, heading, notes, paragraph, table, titled
+from adarmst_nb.display.figures import (
+    BLUE,
+    DIRECTION_COLOURS,
+    GREY,
+    GUIDE,
+    INK,
+    ORANGE,
+    by_width,
+    legend_above,
+    new_figure,
+    plot,
+)
 from adarmst_nb.display.survival import survival_plot
-from adarmst_nb.inference.kaplan_meier import weighting_words
+from adarmst_nb.inference.level import Level
+from adarmst_nb.inference.looks import planned_shares
+from adarmst_nb.monitoring.interim import Interim
+from adarmst_nb.text.analysis import decision_of
+from adarmst_nb.text.blocks import (
+    Block,
+    Blocks,
+    answer_box,
+    heading,
+    notes,
+    paragraph,
+    paragraphs,
+    table,
+)
+from adarmst_nb.text.looks import looks_table
+from adarmst_nb.text.words import comparison_name, trial_rows, weighting_words
 
 
 def title(interim: Interim, text: str | None = None) -> Block:
-    look, described = interim.look, interim.trial.describe()
+    look, estimand = interim.look, interim.trial.estimand
     which = "Final look" if look.is_final else f"Interim look {look.number}"
-    return heading(text or f"{which}: {comparison_name(described)}", 1) + paragraph(
-        f"{endpoint_name(described)}, up to {look.cutoff}.",
+    return heading(text or f"{which}: {comparison_name(estimand)}", 1) + paragraph(
+        f"{estimand.endpoint_name}, up to {look.cutoff}.",
         "This report shows the arms unblinded, and is for the monitoring committee alone."
         * (not look.is_final),
     )
@@ -24,7 +59,7 @@ def decision(interim: Interim) -> Block:
 
 
 def answer(interim: Interim) -> Block:
-    return sum(map(paragraph, interim.verdict.paragraphs), Block())
+    return paragraphs(interim.verdict.paragraphs)
 
 
 def survival(interim: Interim) -> Block:
@@ -36,10 +71,77 @@ def survival(interim: Interim) -> Block:
 
 
 def standard_table(interim: Interim) -> Block:
-    return sum(map(titled, interim.tables()[1:2]), Block())
+    return Blocks(interim.tables()[1:2])
 
 
 def reading(interim: Interim) -> Block:
-    described = interim.trial.describe()
+    described = interim.trial.summary
     rows = [*trial_rows(described), ("SHA-256 of the patients, as cut", interim.look.data_sha256)]
-    return table(rows) + notes([*trial_notes(described), *interim.plan_status()])
+    return table(rows) + notes([*sentences(described.coded_notes), *interim.plan_status()])
+
+
+def looks(found: Analysis | Interim) -> Block:
+    """Empty for an analysis that had none."""
+    if (monitoring := found.monitoring) is None:
+        return Blocks()
+    decision = paragraph(*decision_of(found)) if isinstance(found, Analysis) else Blocks()
+    caption = paragraph(
+        "Dotted lines mark the planned looks. A bound is set when its look is taken, from what the "
+        "trial has really reached, and is never changed. The curve is the most that an interim "
+        "look may have spent.",
+        style="caption",
+    )
+    table = looks_table(monitoring)
+    return heading("Looks and bounds") + decision + table + monitoring_plot(monitoring) + caption
+
+
+@plot
+def monitoring_plot(monitoring: Monitoring) -> tuple[Figure, str]:
+    schedule, taken = monitoring.schedule, monitoring.looks
+    figure = new_figure(by_width(3.3, 6))
+    left, right = figure.subplots(*by_width((1, 2), (2, 1)))
+    shares, z, bounds, futility, spent = (
+        np.array([getattr(look, name) for look in taken], dtype=float)
+        for name in ("share", "z", "bound", "futility_bound", "alpha_spent")
+    )
+    draw_bounds(left, shares, bounds, futility, schedule.level)
+    left.plot(shares, z, "o-", color=INK, linewidth=1, label="z, as seen")
+    if np.isnan(z).all():
+        left.set(ylim=(-4, 4))  # nothing else gives the axis a scale
+    grid = np.linspace(0, 1, 101)
+    right.plot(grid, schedule.allowance(grid), color=GREY, label="May be spent")
+    right.plot(shares, spent, "o", color=BLUE, label="Spent")
+    right.set(ylabel="Alpha, in all")
+    right.yaxis.set_major_formatter(PercentFormatter(1))
+    whole = "events" if schedule.looks.events else "time"
+    for axes in (left, right):
+        for share in planned_shares(schedule.looks):
+            axes.axvline(share, linestyle=":", **GUIDE)
+        axes.set(xlim=(0, 1.05), xlabel=f"Share of the final {whole}")
+        axes.xaxis.set_major_formatter(PercentFormatter(1))
+        legend_above(axes, inches=3.2)
+    return figure, "z at each look against its bounds, and the alpha that has been spent."
+
+
+def draw_bounds(
+    axes: Axes, places: ArrayLike, bounds: ArrayLike, futility: ArrayLike, level: Level
+) -> None:
+    """A bound that is not finite is left out."""
+    for side in [level.direction] if level.direction else [1, -1]:
+        name, marker = ("Benefit", "^") if side > 0 else ("Harm", "v")
+        style: dict[str, Any] = {
+            "color": DIRECTION_COLOURS[side],
+            "marker": marker,
+            "markersize": 7,
+        }
+        axes.plot(places, side * _finite(bounds), linestyle="--", label=f"{name} bound", **style)
+    if np.isfinite(futility).any():
+        heights = (level.direction or 1) * _finite(futility)
+        axes.plot(places, heights, "s--", color=ORANGE, label="Futility bound")
+    axes.axhline(0, **GUIDE)
+    axes.set(ylabel="z, positive if treatment does better")
+    axes.margins(y=0.12)
+
+
+def _finite(values: ArrayLike) -> np.ndarray:
+    return np.where(np.isfinite(values), values, np.nan)

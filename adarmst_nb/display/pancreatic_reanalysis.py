@@ -2,21 +2,21 @@
 
 from collections.abc import Sequence
 
-from adarmst_nb.analysis.outcome import Analysis
+from adarmst_nb.analysis.analyze import Analysis
 from adarmst_nb.core import formatting as fmt
-from adarmst_nb.core.findings import EFFECTS, Finding
-from adarmst_nb.core.reading import RECONSTRUCTED, trial_rows
-from adarmst_nb.core.results import Result, result_rows
-from adarmst_nb.display.blocks import Block, answer_box, paragraph, table
-from adarmst_nb.inference.bootstrap import BOOTSTRAP
+from adarmst_nb.core.notes import Note
+from adarmst_nb.core.results import EFFECTS, Finding, Result
 from adarmst_nb.inference.kaplan_meier import arm_curves, median
-from adarmst_nb.methods.ct import ContinuousTau
-from adarmst_nb.studies.application import (
+from adarmst_nb.inference.search import BOOTSTRAP
+from adarmst_nb.studies.paper import (
     PRINTED_HULL,
     application_figures,
     count_rejecting,
     hull_finding,
 )
+from adarmst_nb.text.blocks import Block, answer_box, paragraph, table
+from adarmst_nb.text.results import result_rows
+from adarmst_nb.text.words import trial_rows
 
 # Tempero et al. (2023), as the paper quotes them.
 _PUBLISHED = {
@@ -41,7 +41,7 @@ def answer(paper: Analysis, default: Analysis) -> Block:
         f"which the calibrated test gives {p(default.primary.pvalue)}."
     )
     caution = paragraph(
-        RECONSTRUCTED,
+        str(Note("reconstructed")),
         "The trial was chosen for reanalysis after its curves were known, and no p-value allows "
         "for that. The result does not overturn the trial's own.",
         style="caution",
@@ -117,9 +117,11 @@ def against_the_trial(paper: Analysis) -> Block:
 def both_penalties(paper: Analysis, default: Analysis) -> Block:
     left, right = dict(result_rows(paper.result)), dict(result_rows(default.result))
     rows = [[name, left[name], right.get(name, "")] for name in left]
-    block = table(rows, ["Method ct", "Penalty of the reanalysis", "Penalty of the simulations"])
+    block: Block = table(
+        rows, ["Method ct", "Penalty of the reanalysis", "Penalty of the simulations"]
+    )
     for name, analysis in (("reanalysis", paper), ("simulations", default)):
-        for reason in ContinuousTau.cautions(analysis.result):
+        for reason in (str(n) for n in analysis.result.coded_notes if n.code == "tests_disagree"):
             block += paragraph(f"With the penalty of the {name}: {reason[0].lower()}{reason[1:]}")
     return block
 

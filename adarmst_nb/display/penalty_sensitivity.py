@@ -9,10 +9,8 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator
 
 from adarmst_nb.core import formatting as fmt
-from adarmst_nb.core.findings import EFFECTS
-from adarmst_nb.core.reading import has_few_events, trial_notes, trial_rows
-from adarmst_nb.core.results import result_rows
-from adarmst_nb.display.blocks import Block, answer_box, notes, paragraph, table
+from adarmst_nb.core.notes import sentences
+from adarmst_nb.core.results import EFFECTS
 from adarmst_nb.display.figures import (
     BLUE,
     GUIDE,
@@ -20,12 +18,14 @@ from adarmst_nb.display.figures import (
     INK,
     VERMILION,
     by_width,
+    draw_rates,
     heatmap,
     in_parts,
+    label_panels,
     new_figure,
+    panels,
     plot,
 )
-from adarmst_nb.display.panels import draw_rates, label_panels, panels
 from adarmst_nb.inference.level import Level
 from adarmst_nb.studies.penalty import (
     PAPER_DEFAULT,
@@ -35,6 +35,9 @@ from adarmst_nb.studies.penalty import (
     choose_penalty,
     rescaled,
 )
+from adarmst_nb.text.blocks import Block, answer_box, notes, paragraph, table
+from adarmst_nb.text.results import result_rows
+from adarmst_nb.text.words import trial_rows
 
 _SETTINGS = {"penalty": "the penalty", "tau_guess": "the guess"}
 _MARKS = {1: " ▲", -1: " ▼", 0: ""}
@@ -42,8 +45,8 @@ _COLOURS = {"calibrated": BLUE, "bootstrap": VERMILION}
 
 
 def answer(study: PenaltyStudy) -> Block:
-    rows, unit = study.table, study.reference.trial["time_unit"]
-    if has_few_events(study.reference.trial):
+    rows, unit = study.table, study.reference.trial.time_unit
+    if study.reference.trial.has_few_events:
         caution = "With so few events, none of the findings below can be relied on."
         return answer_box(study.verdict.paragraphs) + paragraph(caution, style="caution")
     is_firm = rows["calibrated_shows"].nunique() == 1
@@ -64,7 +67,7 @@ def answer(study: PenaltyStudy) -> Block:
     return sum(map(paragraph, others), block) + paragraph(
         "Do not choose the penalty or the guess from this trial's results. A setting picked after "
         "seeing them makes every p-value here too small. Fix both beforehand, in a plan.",
-        *trial_notes(study.reference.trial),
+        *sentences(study.reference.trial.coded_notes),
         style="caution",
     )
 
@@ -78,7 +81,7 @@ def _tally(shows: pd.Series) -> str:
 
 def recommendation(study: PenaltyStudy, summary: pd.DataFrame) -> Block:
     """`summary` is `power_by_penalty`. Of the study, only the range, unit and size are used."""
-    n, unit = sum(study.reference.trial["n"]), study.reference.trial["time_unit"]
+    n, unit = sum(study.reference.trial.n), study.reference.trial.time_unit
     choice, ends = choose_penalty(summary, n), study.reference.settings["tau_range"]
     labels, chosen = _paper_labels(study), choice.penalty
     why = "It has the highest mean power, by more than two Monte Carlo errors."
@@ -155,7 +158,7 @@ def _alpha(study: PenaltyStudy) -> float:
 
 @plot
 def path_plot(study: PenaltyStudy) -> tuple[Figure, str]:
-    figure, unit = new_figure(6.4), study.reference.trial["time_unit"]
+    figure, unit = new_figure(6.4), study.reference.trial.time_unit
     grid = figure.subplots(3, 2, sharex="col", sharey="row")
     for column, setting in zip(grid.T, _SETTINGS, strict=True):
         rows = study.along(setting)
@@ -238,7 +241,7 @@ def heat_map(study: PenaltyStudy) -> tuple[Figure, str]:
             },
         )
         axes.set(title=f"{test.capitalize()} p-value", xlabel="Penalty")
-        axes.set_ylabel(fmt.with_unit("Guess", study.reference.trial["time_unit"]))
+        axes.set_ylabel(fmt.with_unit("Guess", study.reference.trial.time_unit))
         axes.tick_params(length=0, rotation=0, labelsize=9)
     return figure, "Both p-values for every pair of penalty and guess."
 

@@ -8,8 +8,6 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from adarmst_nb.core import formatting as fmt
-from adarmst_nb.core.reading import trial_rows
-from adarmst_nb.display.blocks import Block, notes, paragraph, table
 from adarmst_nb.display.figures import (
     ARM_STYLES,
     BLUE,
@@ -21,8 +19,9 @@ from adarmst_nb.display.figures import (
     plot,
     wrapped,
 )
-from adarmst_nb.reconstruction.sensitivity import Sensitivity
-from adarmst_nb.reconstruction.two_arms import Reconstruction
+from adarmst_nb.reconstruction.trial import Reconstruction, Sensitivity
+from adarmst_nb.text.blocks import Block, Blocks, notes, paragraph, table
+from adarmst_nb.text.words import trial_rows
 
 #: More points than this are drawn as pixels, which keeps the page small.
 _MOST_SHAPES = 2_000
@@ -38,7 +37,7 @@ def verdict(sensitivity: Sensitivity) -> Block:
 
 
 def reading(reconstruction: Reconstruction) -> Block:
-    rows = trial_rows(reconstruction.trial.describe())
+    rows = trial_rows(reconstruction.trial.summary)
     return table(rows) + paragraph("Every guess and repair:") + notes(reconstruction.notes)
 
 
@@ -122,7 +121,7 @@ def disagreement(reconstruction: Reconstruction, published: pd.DataFrame) -> Blo
     """A caution, if any published figure is far from the reconstruction's."""
     far = published[~published["agrees"].fillna(True)]
     if far.empty:
-        return Block()
+        return Blocks()
     gaps = (
         f"{name}: {ours} here, but {theirs} as published."
         for name, row in far.iterrows()
@@ -164,7 +163,7 @@ def _is_median(name: object) -> bool:
 
 def spread(sensitivity: Sensitivity) -> Block:
     header, *rows = sensitivity.rows()
-    unit = sensitivity.result.trial["time_unit"]
+    unit = sensitivity.result.trial.time_unit
     caption = paragraph(
         f"Tau and the difference are in {unit}." if unit else "",
         "Each redraw adds fresh click error to the points and draws the times that the figure "

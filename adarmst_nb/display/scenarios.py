@@ -10,14 +10,22 @@ from matplotlib.ticker import PercentFormatter
 from numpy.typing import ArrayLike
 
 from adarmst_nb.core import formatting as fmt
-from adarmst_nb.core.units import singular
-from adarmst_nb.display.blocks import Block, paragraph, table
-from adarmst_nb.display.figures import ARM_STYLES, BLUE, GREY, INK, plot
-from adarmst_nb.display.panels import label_panels, panels, scenario_title
+from adarmst_nb.core.times import singular
+from adarmst_nb.display.figures import (
+    ARM_STYLES,
+    BLUE,
+    GREY,
+    INK,
+    label_panels,
+    panels,
+    plot,
+    scenario_title,
+)
 from adarmst_nb.inference.search import TauRange
 from adarmst_nb.simulation.distributions import Distribution, PiecewiseExponential, Weibull
 from adarmst_nb.simulation.scenario import Scenario
 from adarmst_nb.simulation.truth import true_curve, truth_of
+from adarmst_nb.text.blocks import Block, paragraph, table
 
 Named = Mapping[str, Scenario]
 

@@ -1,19 +1,22 @@
 """The sections of the bundled reports, by what they show and by name."""
 
-from collections.abc import Callable
+import json
+import platform
+from collections.abc import Callable, Mapping
+from datetime import UTC, datetime
+from importlib.metadata import version
 from typing import Any
 
 import pandas as pd
 
-from adarmst_nb.analysis.efficacy import Efficacy
-from adarmst_nb.analysis.interim import Interim
-from adarmst_nb.analysis.outcome import Analysis
+from adarmst_nb import __version__
+from adarmst_nb.analysis.analyze import Analysis
 from adarmst_nb.core import checks
-from adarmst_nb.core.comparison import Comparison
 from adarmst_nb.core.errors import InputError
+from adarmst_nb.core.results import Comparison
+from adarmst_nb.core.trial import Trial
 from adarmst_nb.design.design import Design
 from adarmst_nb.display import (
-    design_looks,
     efficacy_report,
     grid_density,
     interim_report,
@@ -25,20 +28,25 @@ from adarmst_nb.display import (
     trial_report,
     validation,
 )
-from adarmst_nb.display.blocks import Block
-from adarmst_nb.display.looks import looks
-from adarmst_nb.display.periods import periods
+from adarmst_nb.display.interim_report import looks
 from adarmst_nb.display.scenarios import (
     assumptions,
     true_criterion_plot,
     true_hazard_plot,
     true_survival_plot,
 )
-from adarmst_nb.reconstruction.sensitivity import Sensitivity
-from adarmst_nb.reconstruction.two_arms import Reconstruction
+from adarmst_nb.display.survival import periods
+from adarmst_nb.efficacy.analyze import Efficacy
+from adarmst_nb.monitoring.interim import Interim
+from adarmst_nb.reconstruction.trial import Reconstruction, Sensitivity
 from adarmst_nb.simulation.study import Study
 from adarmst_nb.studies.grid import GridStudy
 from adarmst_nb.studies.penalty import PenaltyStudy
+from adarmst_nb.text.blocks import Block
+from adarmst_nb.text.blocks import heading as heading
+from adarmst_nb.text.blocks import notes as notes
+from adarmst_nb.text.blocks import paragraph as paragraph
+from adarmst_nb.text.blocks import table as table
 from adarmst_nb.validation.suite import Validation
 
 SECTIONS: dict[type, dict[str, Callable[..., Block]]] = {
@@ -110,8 +118,8 @@ SECTIONS: dict[type, dict[str, Callable[..., Block]]] = {
         "answer": trial_design.answer,
         "sizes": trial_design.sizes,
         "power": trial_design.power,
-        "timeline": design_looks.timeline,
-        "looks": design_looks.looks,
+        "timeline": trial_design.timeline,
+        "looks": trial_design.looks,
         "reach": trial_design.reach,
         "type I error": trial_design.type_one_error,
     },
@@ -131,6 +139,8 @@ SECTIONS: dict[type, dict[str, Callable[..., Block]]] = {
     pd.DataFrame: {"power by penalty": penalty_sensitivity.power},
     Validation: {"answer": validation.answer, "checks": validation.tables},
 }
+
+_LIBRARIES = ("numpy", "scipy", "pandas", "numba", "matplotlib")
 
 
 def section(subject: object, name: str, *more: Any) -> Block:
@@ -159,3 +169,29 @@ def section(subject: object, name: str, *more: Any) -> Block:
     raise InputError(
         f"A {type(subject).__name__} has no sections. Give the result of analyze or of a study."
     )
+
+
+def provenance(parameters: Mapping[str, Any], trial: Trial | None = None) -> Block:
+    """What it takes to repeat a report: versions, parameters and the input's SHA-256.
+
+    Examples
+    --------
+    >>> "seed: 1" in provenance({"seed": 1}).text
+    True
+    """
+    software = [f"adarmst_nb {__version__}", f"Python {platform.python_version()}"]
+    software += [f"{name} {version(name)}" for name in _LIBRARIES]
+    settings = {name: value for name, value in parameters.items() if value is not None}
+    listed = (
+        f"{name}: {json.dumps(v, ensure_ascii=False, default=str)}" for name, v in settings.items()
+    )
+    source = trial.source if trial else None
+    rows = {
+        "Made on": f"{datetime.now(UTC):%Y-%m-%d} (UTC)",
+        "Software": ", ".join(software),
+        "Seed": settings.get("seed"),
+        "Parameters": "; ".join(listed),
+        "Input": source and source.name,
+        "Input's SHA-256": source and source.sha256,
+    }
+    return heading("Provenance") + table(row for row in rows.items() if row[1] not in (None, ""))

@@ -8,14 +8,14 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from adarmst_nb.core import formatting as fmt
-from adarmst_nb.core.findings import EFFECTS
-from adarmst_nb.display.blocks import Block, heading, notes, paragraph, table
+from adarmst_nb.core.results import EFFECTS
 from adarmst_nb.display.figures import by_width, heatmap, in_parts, new_figure, plot, wrapped
 from adarmst_nb.inference.level import Level
-from adarmst_nb.methods import IN_STUDIES_ONLY
+from adarmst_nb.methods.registry import IN_STUDIES_ONLY
 from adarmst_nb.simulation.method import meaning_of, method_of
 from adarmst_nb.simulation.study import Study, clearly_above
 from adarmst_nb.studies.paper import PAPER_TRIALS, TAU_MEASURES, TAU_TOLERANCE, tau_tables
+from adarmst_nb.text.blocks import Block, Blocks, heading, notes, paragraph, table
 
 
 def method_key(names: list[str]) -> Block:
@@ -132,7 +132,7 @@ def _broken(name: str, width: int) -> str:
 
 def _rate_plots(summary: pd.DataFrame, measure: str, centre: float | None) -> Block:
     """A figure for each size, since all in one might not fit on a printed page."""
-    return sum((rate_plot(rows, measure, centre) for _, rows in summary.groupby("n")), Block())
+    return sum((rate_plot(rows, measure, centre) for _, rows in summary.groupby("n")), Blocks())
 
 
 def power(study: Study) -> Block:

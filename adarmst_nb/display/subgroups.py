@@ -10,15 +10,11 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, NullLocator
 
-from adarmst_nb.analysis.hypothesis import Hypothesis
-from adarmst_nb.analysis.outcome import Analysis
-from adarmst_nb.analysis.subgroup_table import subgroup_header, subgroup_rows, subgroup_title
-from adarmst_nb.analysis.subgroups import Subgroup, Subgroups
+from adarmst_nb.analysis.analyze import Analysis
+from adarmst_nb.analysis.tables import Subgroup, Subgroups
 from adarmst_nb.core import formatting as fmt
 from adarmst_nb.core.arrays import Floats
-from adarmst_nb.core.reading import arm_names
 from adarmst_nb.core.results import Estimate
-from adarmst_nb.display.blocks import Block, paragraph, titled
 from adarmst_nb.display.figures import (
     BLUE,
     GUIDE,
@@ -30,6 +26,10 @@ from adarmst_nb.display.figures import (
     plot,
     wrapped,
 )
+from adarmst_nb.efficacy.analyze import Hypothesis
+from adarmst_nb.text.blocks import Block, Blocks, paragraph
+from adarmst_nb.text.tables import subgroup_header, subgroup_rows, subgroup_title
+from adarmst_nb.text.words import arm_names
 
 Row = tuple[Subgroup | None, list[str]]
 
@@ -49,18 +49,18 @@ _TEXT: dict[str, Any] = {"size": 8.1, "va": "center"}
 def subgroups(analysis: Analysis | Hypothesis) -> Block:
     """The forest plot, and the same rows as a table that can be copied."""
     if (found := analysis.subgroups) is None:
-        return Block()
-    table, rows = titled(analysis.tables()[-1]), list(subgroup_rows(found))
+        return Blocks()
+    table, rows = analysis.tables()[-1], list(subgroup_rows(found))
     if not (found.overall.rmst_difference or found.overall.hazard_ratio):
         return table  # there is nothing to draw
     plots = [subgroup_plot(found, part) for part in in_parts(rows, _MOST_ROWS)]
     caption = paragraph(
         f"An RMST difference above 0, or a hazard ratio below 1, favours "
-        f"{arm_names(found.trial)[1]}. A dotted line is the estimate in all patients, and an arrow "
+        f"{arm_names(found.trial.estimand)[1]}. A dotted line is the estimate in all patients, and an arrow "
         "an interval that runs off the scale. The table's footnote applies here too.",
         style="caption",
     )
-    return table + sum(plots, Block()) + caption
+    return table + sum(plots, Blocks()) + caption
 
 
 @plot

@@ -10,15 +10,19 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
+from adarmst_nb.analysis.analyze import Analysis
+from adarmst_nb.analysis.verdict import FollowUpCheck
 from adarmst_nb.core import checks
 from adarmst_nb.core import formatting as fmt
 from adarmst_nb.core.arrays import Floats
-from adarmst_nb.core.endpoints import wording
-from adarmst_nb.core.results import RMST_DIFFERENCE
+from adarmst_nb.core.estimand import RMST_DIFFERENCE, Estimand
+from adarmst_nb.core.results import EFFECTS, Period
 from adarmst_nb.core.trial import Trial
 from adarmst_nb.display.figures import (
     ARM_STYLES,
+    DIRECTION_COLOURS,
     GREEN,
+    GREY,
     INK,
     ORANGE,
     PURPLE,
@@ -32,6 +36,10 @@ from adarmst_nb.display.figures import (
 )
 from adarmst_nb.inference.kaplan_meier import arm_curves, risk_table, survival_at
 from adarmst_nb.inference.level import Level
+from adarmst_nb.monitoring.interim import Interim
+from adarmst_nb.text.blocks import Block, Blocks, heading, paragraph
+from adarmst_nb.text.verdict import without_strata_words
+from adarmst_nb.text.words import arm_names, event_words, span_words, time_words, weighting_words
 
 _MOST_STEPS, _MOST_MARKS = 1200, 250
 # Half the height of a censoring mark, as a share of the axis.
@@ -43,6 +51,9 @@ _FURTHER_STYLES: tuple[dict[str, Any], ...] = (
     {"color": INK, "linestyle": (0, (2, 2))},
     {"color": ORANGE, "linestyle": (0, (9, 2))},
 )
+
+# So that harm can be told from benefit in black and white.
+_HATCHES = {1: "", -1: "////"}
 
 
 class _Arm(NamedTuple):
@@ -154,9 +165,7 @@ def _finish(axes: Axes, trial: Trial, curves: list[pd.DataFrame]) -> Floats:
     ticks = np.asarray(MaxNLocator(by_width(9, 5), steps=steps_between).tick_values(0, end))
     ticks = ticks[ticks <= end]
     axes.set(xlim=(-0.03 * end, 1.02 * end), ylim=(0, 1.02), xticks=ticks)
-    axes.set(
-        xlabel=fmt.with_unit("Time", trial.time_unit), ylabel=wording(trial.source.endpoint).axis
-    )
+    axes.set(xlabel=fmt.with_unit("Time", trial.time_unit), ylabel=event_words(trial.estimand).axis)
     axes.yaxis.set_major_formatter(PercentFormatter(1))
     stays_high = max(survival_at(curve, [end / 2])[0] for curve in curves) > 0.55
     if is_narrow():
@@ -199,3 +208,91 @@ def _draw_risk_table(axes: Axes, arms: Sequence[_Arm], times: Floats) -> None:
             axes.text(left, top + line, row_name, transform=margin, **cell)
             for time, count in counts.items():
                 axes.text(time, top + line, f"{count:,}", ha="center", **cell)
+
+
+def periods(analysis: Analysis | Interim) -> Block:
+    """Empty if there are too few events for a check of the whole follow-up."""
+    if (check := analysis.second_look) is None:
+        return Blocks()
+    estimand = check.search.estimand
+    treatment, level = (
+        arm_names(estimand)[1],
+        fmt.percent(check.search.settings["confidence_level"]),
+    )
+    marked = (
+        f"The shaded areas are the time that patients on {treatment} gained or lost, on average, "
+        f"in each period where that is established. Their {level} intervals allow for searching "
+        "every period; that of the net effect has no need to. A period may include stretches with "
+        "no difference, and an unmarked time may hide one."
+    )
+    unmarked = (
+        f"No period is marked, since none has a {level} interval that excludes 0 after allowing "
+        "for searching every period. A test that asks a narrower question may still find a "
+        "difference."
+    )
+    adjusted = fmt.joined(estimand.baseline)
+    return (
+        heading("When each arm does better")
+        + period_plot(analysis.trial, check)
+        + paragraph(
+            marked if check.periods else unmarked,
+            f"The figures allow for the {adjusted}, so the areas may differ a little."
+            * bool(adjusted),
+            f"They are{without_strata_words(check)}, which the curves include."
+            * bool(check.left_out),
+            weighting_words(analysis.trial),
+            "These intervals do not allow for the looks." if analysis.monitoring else "",
+            style="caption",
+        )
+    )
+
+
+@plot
+def period_plot(trial: Trial, check: FollowUpCheck) -> tuple[Figure, str]:
+    estimand, curves = check.search.estimand, arm_curves(trial)
+    rows = {
+        f"{EFFECTS[each.direction].capitalize()} {_span(each, estimand)}": each
+        for each in check.periods
+    }
+    span = _span(check.whole, estimand) if check.ends_with_a_stratum else "over the whole follow-up"
+    rows[f"Net, {span}"] = check.whole
+    bars = by_width(0.45, 0.65) * len(rows)
+    figure = new_figure(3.5 + bars)
+    axes, below = figure.subplots(2, height_ratios=[by_width(3, 2.4), bars])
+    draw_survival(axes, trial, curves, None, is_bare=True)
+    labels = [f"{name}: {_amount(each, estimand)}" for name, each in rows.items()]
+    for place, (label, period) in enumerate(zip(labels, rows.values(), strict=True)):
+        style: dict[str, Any] = {"facecolor": GREY, "alpha": 0.5}
+        if period is not check.whole:
+            colour = DIRECTION_COLOURS[period.direction]
+            style |= {"facecolor": colour, "hatch": _HATCHES[period.direction]}
+            shade_between(axes, curves, period.start, period.end, **style)
+            axes.axvspan(period.start, period.end, color=colour, alpha=0.06, linewidth=0)
+        _draw_bar(below, place, period, label, style)
+    below.set(xlim=axes.get_xlim(), ylim=(len(rows) - 0.3, by_width(-0.3, -0.4)))
+    below.axis("off")
+    return figure, f"The survival curves. {'. '.join(labels)}."
+
+
+def _draw_bar(axes: Axes, place: int, period: Period, label: str, style: dict[str, Any]) -> None:
+    text = by_width(label, label.replace(": ", ":\n", 1))
+    axes.text(0, place + 0.2, text, va="bottom", size=by_width(9.5, 9), in_layout=False)
+    axes.barh(
+        place + 0.4,
+        period.end - period.start,
+        by_width(0.26, 0.2),
+        period.start,
+        linewidth=0,
+        **style,
+    )
+
+
+def _span(period: Period, estimand: Estimand) -> str:
+    return span_words(estimand.between(period.start, period.end))
+
+
+def _amount(period: Period, estimand: Estimand) -> str:
+    """Such as "-4.2 months (-6.3 to -2.1)", with the sign that the tables have."""
+    precision = fmt.Precision.of(period.estimate, period.interval)
+    amount = time_words(precision.number(period.estimate), estimand)
+    return f"{amount} ({precision.interval(period.interval)})"

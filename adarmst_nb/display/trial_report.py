@@ -5,36 +5,35 @@ from dataclasses import replace
 import pandas as pd
 
 from adarmst_nb.analysis.adjustment import Adjustment
-from adarmst_nb.analysis.outcome import Analysis
-from adarmst_nb.analysis.verdict_text import CAUTION
+from adarmst_nb.analysis.analyze import Analysis
 from adarmst_nb.core import formatting as fmt
-from adarmst_nb.core.comparison import Comparison, comparison_key, comparison_rows, method_notes
-from adarmst_nb.core.reading import RESPONDERS_ONLY, has_few_events, trial_notes, trial_rows
-from adarmst_nb.core.results import (
-    RMST_DIFFERENCE,
-    AdaptiveResult,
-    RmstResult,
-    WindowResult,
-    labelled,
-    result_rows,
-    tabled_findings,
-)
-from adarmst_nb.display.blocks import (
+from adarmst_nb.core.estimand import RMST_DIFFERENCE
+from adarmst_nb.core.notes import sentences
+from adarmst_nb.core.results import AdaptiveResult, Comparison, RmstResult, WindowResult
+from adarmst_nb.display.effect import bootstrap_plot, effect_plot, forest_plot
+from adarmst_nb.display.subgroups import subgroups
+from adarmst_nb.display.survival import survival_plot
+from adarmst_nb.inference.level import Level
+from adarmst_nb.text.blocks import (
     Block,
+    Blocks,
     answer_box,
     heading,
     notes,
     paragraph,
+    paragraphs,
     table,
     table_title,
-    titled,
 )
-from adarmst_nb.display.effect import effect_plot
-from adarmst_nb.display.estimates import bootstrap_plot, forest_plot
-from adarmst_nb.display.subgroups import subgroups
-from adarmst_nb.display.survival import survival_plot
-from adarmst_nb.inference.kaplan_meier import weighting_words
-from adarmst_nb.inference.level import Level
+from adarmst_nb.text.results import (
+    comparison_key,
+    comparison_rows,
+    labelled,
+    method_notes,
+    result_rows,
+    tabled_findings,
+)
+from adarmst_nb.text.words import span_cell, trial_rows, weighting_words
 
 _NOMINAL = "These are nominal: they do not allow for the looks, as those of the answer do."
 
@@ -48,22 +47,20 @@ def title(analysis: Analysis, text: str | None = None) -> Block:
 def answer(analysis: Analysis) -> Block:
     """The verdict's opening, with what must be read beside it."""
     block = answer_box([analysis.verdict.opening])
-    for caution in trial_notes(analysis.result.trial):
-        if caution != RESPONDERS_ONLY:  # with which the opening starts
-            block += paragraph(caution, style="caution")
+    for note in analysis.result.trial.coded_notes:
+        if note.code != "responders_only":  # with which the opening starts
+            block += paragraph(str(note), style="caution")
     status = analysis.plan_status()
     return block + paragraph(*status, style="caution" if analysis.deviations else "")
 
 
 def main_results(analysis: Analysis) -> Block:
-    return titled(replace(analysis.main_results(), title="The main results"))
+    return replace(analysis.main_results(), title="The main results")
 
 
 def explanation(analysis: Analysis) -> Block:
     """The rest of the verdict, with the notes of the primary analysis."""
-    result, paragraphs = analysis.result, analysis.verdict.paragraphs[1:]
-    words = [each for each in paragraphs if not each.startswith(CAUTION)]
-    return sum(map(paragraph, words), Block()) + notes(result.notes)
+    return paragraphs(analysis.verdict.explanation) + notes(analysis.result.notes)
 
 
 def reading(analysis: Analysis) -> Block:
@@ -90,12 +87,12 @@ def survival(analysis: Analysis) -> Block:
 
 
 def standard_table(analysis: Analysis) -> Block:
-    return titled(analysis.tables()[0])
+    return analysis.tables()[0]
 
 
 def exploratory_subgroups(analysis: Analysis) -> Block:
     return (
-        heading("Subgroups (exploratory)") + subgroups(analysis) if analysis.subgroups else Block()
+        heading("Subgroups (exploratory)") + subgroups(analysis) if analysis.subgroups else Blocks()
     )
 
 
@@ -105,8 +102,8 @@ def primary(analysis: Analysis) -> Block:
 
 
 def choice_of_tau(analysis: Analysis) -> Block:
-    if not isinstance(analysis.result, AdaptiveResult) or has_few_events(analysis.result.trial):
-        return Block()
+    if not isinstance(analysis.result, AdaptiveResult) or analysis.result.trial.has_few_events:
+        return Blocks()
     if isinstance(analysis.result, WindowResult):
         return _choice_of_window(analysis, analysis.result)
     caption = paragraph(
@@ -133,9 +130,9 @@ def stability_of_tau(analysis: Analysis) -> Block:
     if (
         not chose_tau
         or isinstance(analysis.result, WindowResult)
-        or has_few_events(analysis.result.trial)
+        or analysis.result.trial.has_few_events
     ):
-        return Block()
+        return Blocks()
     block = heading("How stable that choice is")
     for name, result in analysis.comparison.items():
         if isinstance(result, AdaptiveResult) and result.tau_interval:
@@ -153,16 +150,16 @@ def stability_of_tau(analysis: Analysis) -> Block:
 
 def adjustment(analysis: Analysis) -> Block:
     if (found := analysis.adjustment) is None:
-        return Block()
-    block = heading("Strata and covariates") + _precision(found, analysis.trial.time_unit)
-    block += paragraph(*found.cautions, style="caution")
+        return Blocks()
+    block = heading("Strata and covariates") + _precision(found)
+    block += paragraph(*sentences(found.cautions), style="caution")
     results = {"As run": analysis.result, "Unadjusted": found.unadjusted}
     header, rows = comparison_rows(results)
     names = [labelled(kind, each) for kind in results for each in tabled_findings(results[kind])]
     block += table_title("The primary method, as it was run and then with no strata or covariates")
     cells = pd.DataFrame(rows, columns=header).assign(Method=names)
     block += table(cells.loc[:, cells.ne("").any()])
-    if found.strata and not has_few_events(analysis.result.trial):
+    if found.strata and not analysis.result.trial.has_few_events:
         block += forest_plot(found.strata) + paragraph(
             "The RMST difference in each stratum, without covariates. These intervals treat tau "
             "as fixed, so they are descriptive.",
@@ -171,15 +168,15 @@ def adjustment(analysis: Analysis) -> Block:
     return block
 
 
-def _precision(found: Adjustment, unit: str | None) -> Block:
+def _precision(found: Adjustment) -> Block:
     if not found.steps:
-        return Block()
+        return Blocks()
     rows = [
         [name, step.estimate, step.standard_error, f"{found.variance_saved(step):z.1%}"]
         for name, step in found.steps.items()
     ]
     common = found.steps["Unadjusted"]
-    span = fmt.in_units(fmt.span(common.start, common.tau), unit)
+    span = span_cell(common.estimand)
     place = "in one common window" if common.start else "at one common tau"
     return (
         paragraph(
@@ -194,13 +191,13 @@ def _precision(found: Adjustment, unit: str | None) -> Block:
 def methods(comparison: Comparison) -> Block:
     header, rows = comparison_rows(comparison)
     block = table(rows, header) + paragraph(*comparison_key(comparison), style="caption")
-    if has_few_events(comparison.trial):
+    if comparison.trial.has_few_events:
         return block
     if any(result.measure == RMST_DIFFERENCE for result in comparison.values()):
         block += forest_plot(comparison)
     for result in comparison.values():
         if isinstance(result, RmstResult):
-            span = fmt.in_units(fmt.span(result.start, result.tau), comparison.trial["time_unit"])
+            span = span_cell(result.estimand)
             place = "in the fixed window" if result.start else "at the fixed tau"
             block += heading(f"Each arm, and ratios, {place} of {span}", 3)
             block += table(result.details())

@@ -1,7 +1,7 @@
 """The sections of the validation report."""
 
 from adarmst_nb import __version__
-from adarmst_nb.display.blocks import Block, heading, notes, paragraph, table
+from adarmst_nb.text.blocks import Block, Blocks, heading, notes, paragraph, table
 from adarmst_nb.validation.suite import Validation
 
 
@@ -14,7 +14,7 @@ def answer(validation: Validation) -> Block:
 
 
 def tables(validation: Validation) -> Block:
-    block = Block()
+    block = Blocks()
     for title, checks in validation.sections.items():
         rows = [
             [

@@ -7,21 +7,16 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
+from adarmst_nb.analysis.analyze import Analysis
 from adarmst_nb.analysis.curve import curve_behind
-from adarmst_nb.analysis.outcome import Analysis
-from adarmst_nb.analysis.verdict_text import CAUTION
 from adarmst_nb.core import formatting as fmt
-from adarmst_nb.core.comparison import comparison_rows
-from adarmst_nb.core.reading import trial_rows
 from adarmst_nb.core.results import AdaptiveResult, RmstResult, WindowResult
 from adarmst_nb.core.settings import given
 from adarmst_nb.core.trial import Trial
-from adarmst_nb.display.blocks import Block, answer_box, paragraph, table
-from adarmst_nb.display.effect import draw_criterion, draw_effect
+from adarmst_nb.display.effect import draw_criterion, draw_effect, draw_windows
 from adarmst_nb.display.figures import plot
 from adarmst_nb.display.scenarios import draw_true_criterion, draw_true_survival
 from adarmst_nb.display.survival import draw_survival
-from adarmst_nb.display.windows import draw_windows
 from adarmst_nb.inference.kaplan_meier import arm_curves
 from adarmst_nb.inference.search import TauRange
 from adarmst_nb.io.options import BASELINE, ROLES
@@ -30,6 +25,10 @@ from adarmst_nb.simulation.method import meaning_of
 from adarmst_nb.simulation.scenario import Scenario
 from adarmst_nb.simulation.study import Study
 from adarmst_nb.simulation.truth import true_curve
+from adarmst_nb.text.blocks import Block, Blocks, answer_box, paragraph, table
+from adarmst_nb.text.results import comparison_rows
+from adarmst_nb.text.verdict import CAUTION
+from adarmst_nb.text.words import trial_rows
 
 _PREVIEW_COLUMNS, _CELL_WIDTH = 10, 24
 
@@ -39,7 +38,7 @@ def numbers(analysis: Analysis, fixed: RmstResult | None) -> Block:
     header, rows = comparison_rows(results)
     unit = analysis.trial.time_unit or "time units"
     header[1:3] = (fmt.with_unit(name, unit) for name in header[1:3])
-    cautions = (CAUTION + each for each in analysis.trial.source.cautions)
+    cautions = analysis.verdict.cautions
     return (
         answer_box([analysis.verdict.opening, *cautions])
         + _subject(analysis.trial)
@@ -49,7 +48,7 @@ def numbers(analysis: Analysis, fixed: RmstResult | None) -> Block:
 
 def _subject(trial: Trial) -> Block:
     """What was analysed, in a line."""
-    rows, (control, treatment) = dict(trial_rows(trial.describe())), trial.labels
+    rows, (control, treatment) = dict(trial_rows(trial.summary)), trial.labels
     event = rows.get("Event")
     facts = {
         "Data": rows.get("Data", "from Python"),
@@ -65,7 +64,7 @@ def _subject(trial: Trial) -> Block:
 def details(analysis: Analysis) -> Block:
     words = [each for each in analysis.verdict.paragraphs[1:] if not each.startswith(CAUTION)]
     facts = [f"{name}: {text}." for name, text in analysis.result.details()]
-    explanation = sum((paragraph(each, style="caption") for each in words), Block())
+    explanation = sum((paragraph(each, style="caption") for each in words), Blocks())
     return explanation + paragraph(
         *facts, "A figure in brackets is a Monte Carlo error.", style="caption"
     )
@@ -74,7 +73,7 @@ def details(analysis: Analysis) -> Block:
 def first_rows(survey: Survey, options: Mapping[str, Any], *, is_read: bool) -> Block:
     """The columns in use. Until the file is read, others follow, for the user to choose among."""
     if not survey.n_rows:
-        return Block()
+        return Blocks()
     columns = list(survey.first_rows)
     chosen = (name for option in ("population", *BASELINE) for name in options.get(option, ()))
     used = [*given(survey.roles, *ROLES).values(), *chosen]

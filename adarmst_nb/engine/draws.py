@@ -1,13 +1,22 @@
 """Samples of a trial: itself, its bootstrap resamples, and draws under the null hypothesis."""
 
+import math
+import os
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from adarmst_nb.core.arrays import Ints
+from adarmst_nb.core.arrays import Floats, Ints
+from adarmst_nb.core.progress import stage
+from adarmst_nb.core.times import TIE_TOLERANCE
 from adarmst_nb.engine.counts import empty_counts, tally, tally_among
-from adarmst_nb.engine.cuts import OWN_END, UNCUT, cut_members, room_to_cut
 from adarmst_nb.engine.jit import allocating_part, part
+from adarmst_nb.engine.lanes import WIDTH
 from adarmst_nb.engine.layout import (
     CENSORED,
     EVENT,
@@ -15,10 +24,15 @@ from adarmst_nb.engine.layout import (
     Layout,
     Layouts,
     cell_of,
+    counting_sort,
     everyone,
     layout_of,
     parts_of,
 )
+
+# The rows of a cut. A draw's members are grouped by stratum and arm, with control first.
+OWN_END, _IN_ORDER, _GROUP_START = range(3)
+UNCUT = np.empty((3, 0), dtype=Index)
 
 U64: Any = np.uint64
 #: The kinds of stream.
@@ -29,11 +43,76 @@ _TARGET, _FIRST_DONOR, _N_DONORS, _N_PLACES, _DONOR, _PLACE, _MEMBER = range(7)
 # Once the cells outgrow the processor's cache, one pass can take three times as long as two.
 _MOST_IN_ONE_PASS = 100_000
 
+# A task is at most about a tenth of a second of work, so that Ctrl-C is heard.
+_PATIENTS_PER_TASK = 30_000_000
+# Short tasks let a faster core take more of them, and this many draws still repay starting one.
+_DRAWS_PER_TASK = 2000
+_DOING = {OBSERVED: "TauSearch", RESAMPLED: "Resampling", UNDER_NULL: "Null draws"}
+
+
+# A null draw as it stood at an earlier date.
+#
+# How far a patient had been followed is kept as an *end*: the row after the last one reached. It is 0
+# if none was, as for a patient who had yet to enter.
+
+
+def cut_after(batch: Layouts, follow_up: Floats) -> Ints:
+    """For a single trial, whose patients had each been followed for so long."""
+    n = len(follow_up)
+    ends, group = np.empty(n, dtype=int), parts_of(batch.cells[0].astype(int))[1]
+    strata = zip(pairwise(batch.first_patient), pairwise(batch.first_row[0]), strict=True)
+    for stratum, ((first, end), (first_row, end_row)) in enumerate(strata):
+        times, own = batch.row_time[0, first_row:end_row], follow_up[first:end]
+        count = np.searchsorted(times, own * (1 + TIE_TOLERANCE), side="right")
+        ends[first:end] = np.where(count > 0, first_row + count, 0)
+        group[first:end] += 2 * stratum
+    order = np.lexsort((ends, group))
+    return np.array([ends, ends[order], np.searchsorted(group[order], group[order])], dtype=Index)
+
+
+@allocating_part
+def room_to_cut(cut: Ints) -> Ints:
+    """It starts with the members' ends."""
+    return np.empty(4 * cut.shape[1] + 1, dtype=Index)
+
+
+@part
+def cut_members(cut: Ints, room: Ints, patients: Ints, cells: Ints) -> int:
+    """Censor each member at its end. Those who had entered move to the front, and are counted."""
+    _give_true_ends(cut, room)
+    size = Index(0)
+    for member in range(len(cells)):
+        cell, end = cells[member], room[member]
+        row, arm, _ = parts_of(cell)
+        cells[size] = cell if row < end else Index(cell_of(end - 1, arm, CENSORED))
+        patients[size] = patients[member]
+        size = Index(size + (end > 0))
+    return size
+
+
+@part
+def _give_true_ends(cut: Ints, room: Ints) -> None:
+    """Hand out each group's own ends, in the order of those that its members have borrowed.
+
+    Few of the first to enter are left to lend an end, so borrowed ones would fall short.
+    """
+    n = cut.shape[1]
+    ends, members, spare = room[:n], room[n : 2 * n], room[2 * n :]
+    for member in range(n):
+        members[member] = member
+    counting_sort(members, ends, n + 1, spare)
+    for member in range(n):
+        spare[member] = member  # at a group's start, its next end to be handed out
+    for member in members:
+        start = cut[_GROUP_START, member]
+        ends[member] = cut[_IN_ORDER, spare[start]]
+        spare[start] += 1
+
 
 class Stream(NamedTuple):
-    """For each trial of a block, an endless, numbered series of samples."""
+    """For each trial of a batch, an endless, numbered series of samples."""
 
-    block: Layouts
+    batch: Layouts
     kind: int
     #: One for each trial.
     keys: Ints
@@ -64,7 +143,7 @@ class Sample(NamedTuple):
 
 @allocating_part
 def empty_sample(stream: Stream, trial: int, n_lanes: int) -> Sample:
-    layout = layout_of(stream.block, trial)
+    layout = layout_of(stream.batch, trial)
     n = len(layout.cells)
     patients, cells = everyone(layout), np.empty(n, dtype=Index)
     size = n if stream.kind == UNDER_NULL else 0
@@ -231,3 +310,66 @@ def _lend_entries(plan: Ints, own: Ints, ends: Ints) -> None:
         ends[member] = own[patient]  # kept if the patient is censored, or is their own donor
         donor = plan[_DONOR, patient]
         ends[member] = ends[Index(donor - n) if donor >= n else member]
+
+
+def available_cores() -> int:
+    """As `os.process_cpu_count` gives them from Python 3.13 on."""
+    told = os.environ.get("PYTHON_CPU_COUNT", "")
+    if told.isdecimal() and int(told):
+        return int(told)
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+@dataclass(frozen=True)
+class Draws:
+    """The first `count` samples of each trial of a stream."""
+
+    stream: Stream
+    #: By trial, patient and column; None if the analysis is unadjusted.
+    covariates: Floats | None
+    count: int = 1
+    workers: int | None = 1
+
+    def statistics(self, statistic: Callable[..., None], width: int, *arguments: Any) -> Floats:
+        """An array over `width` numbers, the trials and the draws.
+
+        The kernel `statistic(stream, covariates, (first, end), found, *arguments)` fills in the
+        draws from `first` up to `end`.
+        """
+        cells = self.stream.batch.cells
+        found = np.empty((width, len(cells), self.count))
+        workers = self.workers or available_cores()
+        size = _task_size(self.count, cells.size, workers)
+
+        def fill(first: int) -> int:
+            end = min(first + size, self.count)
+            statistic(self.stream, self.covariates, (first, end), found, *arguments)
+            return end - first
+
+        firsts = range(0, self.count, size)
+        with (
+            stage(_DOING[self.stream.kind], self.count) as work,
+            _mapper(min(workers, len(firsts))) as each,
+        ):
+            for filled in each(fill, firsts):
+                work.done += filled
+        return found
+
+
+def _task_size(n_draws: int, n_patients: int, workers: int) -> int:
+    """Draws in a task: whole vectors of them, and so that the tasks divide among the workers."""
+    fewest = max(1, n_draws / _DRAWS_PER_TASK, n_draws * n_patients / _PATIENTS_PER_TASK)
+    n_tasks = workers * math.ceil(fewest / workers)
+    return WIDTH * max(1, math.ceil(n_draws / n_tasks / WIDTH))
+
+
+@contextmanager
+def _mapper(workers: int) -> Iterator[Callable[..., Iterator[Any]]]:
+    if workers <= 1:
+        yield map
+        return
+    pool = ThreadPoolExecutor(workers)
+    try:
+        yield pool.map
+    finally:
+        pool.shutdown(cancel_futures=True)

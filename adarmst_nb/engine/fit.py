@@ -1,4 +1,4 @@
-"""The trials of a block as they were observed: their follow-up, effects and variances."""
+"""The trials of a batch as they were observed: their follow-up, effects and variances."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -10,44 +10,42 @@ from numpy.typing import ArrayLike
 from adarmst_nb.core.arrays import Floats, Ints
 from adarmst_nb.engine.adjustment import adjust, adjust_moments
 from adarmst_nb.engine.counts import last_shared_time, observed_counts, stratum_limit
-from adarmst_nb.engine.draws import OBSERVED, Stream
+from adarmst_nb.engine.draws import OBSERVED, Draws, Stream
 from adarmst_nb.engine.jit import kernel
 from adarmst_nb.engine.layout import Layouts, everyone, layout_of, parts_of
-from adarmst_nb.engine.moments import between, moments
-from adarmst_nb.engine.scan import empty_pieces, piece_at, scan
-from adarmst_nb.engine.source import Draws
+from adarmst_nb.engine.scan import between, empty_pieces, moments, piece_at, scan
 
 
 @dataclass(frozen=True)
 class Fits:
     """Every array that it takes or gives has a row for each trial."""
 
-    block: Layouts
+    batch: Layouts
     #: By trial, patient and column; None if the analysis is unadjusted.
     covariates: Floats | None = None
 
     def __len__(self) -> int:
-        return len(self.block.cells)
+        return len(self.batch.cells)
 
     @property
     def n(self) -> int:
         """The patients in each trial."""
-        return self.block.cells.shape[1]
+        return self.batch.cells.shape[1]
 
     @property
     def arm_sizes(self) -> list[int]:
         """The patients on control and on treatment, which are the same in each trial."""
-        return np.bincount(parts_of(self.block.cells[0])[1], minlength=2).tolist()
+        return np.bincount(parts_of(self.batch.cells[0])[1], minlength=2).tolist()
 
     @property
     def observed(self) -> Draws:
         """The trials themselves, for a statistic that takes draws."""
-        return Draws(Stream(self.block, OBSERVED, np.zeros(len(self), np.uint64)), self.covariates)
+        return Draws(Stream(self.batch, OBSERVED, np.zeros(len(self), np.uint64)), self.covariates)
 
     @cached_property
     def _follow_up(self) -> tuple[Floats, Floats]:
-        limits, last_shared = np.empty((len(self), len(self.block.weights))), np.empty(len(self))
-        _fill_limits(self.block, limits, last_shared)
+        limits, last_shared = np.empty((len(self), len(self.batch.weights))), np.empty(len(self))
+        _fill_limits(self.batch, limits, last_shared)
         return limits, last_shared
 
     @property
@@ -69,14 +67,14 @@ class Fits:
         """The effects and their variances, at any number of taus in any order."""
         times = self._for_each(taus)
         effects, variances = np.empty((2, *times.shape))
-        _fill_curves(self.block, self.covariates, times, effects, variances)
+        _fill_curves(self.batch, self.covariates, times, effects, variances)
         return effects, np.maximum(variances, 0.0)
 
     def jointly_at(self, taus: ArrayLike) -> tuple[Floats, Floats]:
         """The effects at a few increasing taus, and their covariance."""
         times = self._for_each(taus)
         effects, covariance = np.empty(times.shape), np.empty((*times.shape, times.shape[1]))
-        _fill_moments(self.block, self.covariates, times, effects, covariance)
+        _fill_moments(self.batch, self.covariates, times, effects, covariance)
         return effects, covariance
 
     def between(self, start: ArrayLike, ends: ArrayLike) -> tuple[Floats, Floats]:
@@ -88,12 +86,12 @@ class Fits:
 
     def reweighted(self, weights: Floats) -> Self:
         """Of another sum of the RMSTs of the strata and arms, unadjusted."""
-        return replace(self, block=self.block._replace(weights=weights), covariates=None)
+        return replace(self, batch=self.batch._replace(weights=weights), covariates=None)
 
     def among(self, patients: Ints) -> Self:
         """Of the patients at these places, unadjusted. The strata keep their weights."""
-        cells = np.ascontiguousarray(np.take_along_axis(self.block.cells, patients, axis=1))
-        return replace(self, block=self.block._replace(cells=cells), covariates=None)
+        cells = np.ascontiguousarray(np.take_along_axis(self.batch.cells, patients, axis=1))
+        return replace(self, batch=self.batch._replace(cells=cells), covariates=None)
 
     def _for_each(self, taus: ArrayLike) -> Floats:
         times = np.array(taus, dtype=float, ndmin=2)
@@ -101,9 +99,9 @@ class Fits:
 
 
 @kernel
-def _fill_limits(block: Layouts, limits: Floats, last_shared: Floats) -> None:
+def _fill_limits(batch: Layouts, limits: Floats, last_shared: Floats) -> None:
     for trial in range(len(limits)):
-        layout = layout_of(block, trial)
+        layout = layout_of(batch, trial)
         counts = observed_counts(layout)[0]
         last_shared[trial] = last_shared_time(layout, counts)
         for stratum in range(limits.shape[1]):
@@ -112,10 +110,10 @@ def _fill_limits(block: Layouts, limits: Floats, last_shared: Floats) -> None:
 
 @kernel
 def _fill_curves(
-    block: Layouts, covariates: Floats | None, taus: Floats, effects: Floats, variances: Floats
+    batch: Layouts, covariates: Floats | None, taus: Floats, effects: Floats, variances: Floats
 ) -> None:
     for trial in range(len(taus)):
-        layout = layout_of(block, trial)
+        layout = layout_of(batch, trial)
         counts, pieces = observed_counts(layout), empty_pieces(layout, 1)
         scan(layout, counts, 0, pieces)
         if covariates is not None:
@@ -127,10 +125,10 @@ def _fill_curves(
 
 @kernel
 def _fill_moments(
-    block: Layouts, covariates: Floats | None, taus: Floats, effects: Floats, covariance: Floats
+    batch: Layouts, covariates: Floats | None, taus: Floats, effects: Floats, covariance: Floats
 ) -> None:
     for trial in range(len(taus)):
-        layout, times = layout_of(block, trial), taus[trial]
+        layout, times = layout_of(batch, trial), taus[trial]
         counts = observed_counts(layout)[0]
         own, upper = moments(layout, counts, times)
         if covariates is not None:

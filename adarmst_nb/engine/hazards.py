@@ -30,15 +30,15 @@ class LogrankTerms(NamedTuple):
 
 
 def logrank_terms(fits: Fits) -> LogrankTerms:
-    terms = LogrankTerms(*np.empty((4, *fits.block.cells.shape)))
-    _fill_terms(fits.block, terms)
+    terms = LogrankTerms(*np.empty((4, *fits.batch.cells.shape)))
+    _fill_terms(fits.batch, terms)
     return terms
 
 
 def log_hazard_ratios(fits: Fits) -> tuple[Floats, Floats]:
     """With their standard errors. NaN if an arm has no event while the other is at risk."""
     estimates, errors = np.empty((2, len(fits)))
-    _fill_ratios(fits.block, estimates, errors)
+    _fill_ratios(fits.batch, estimates, errors)
     return estimates, errors
 
 
@@ -61,10 +61,10 @@ def _risk_sets(layout: Layout, counts: Ints, stratum: int, sets: Floats) -> int:
 
 
 @kernel
-def _fill_terms(block: Layouts, terms: LogrankTerms) -> None:
+def _fill_terms(batch: Layouts, terms: LogrankTerms) -> None:
     sets = np.empty((terms.time.shape[1], 5))
-    for trial in range(len(block.cells)):
-        layout = layout_of(block, trial)
+    for trial in range(len(batch.cells)):
+        layout = layout_of(batch, trial)
         counts = observed_counts(layout)[0]
         time, before = terms.time[trial], terms.survival[trial]
         shortfall, variance = terms.shortfall[trial], terms.variance[trial]
@@ -84,11 +84,11 @@ def _fill_terms(block: Layouts, terms: LogrankTerms) -> None:
 
 
 @kernel
-def _fill_ratios(block: Layouts, estimates: Floats, errors: Floats) -> None:
-    n = block.cells.shape[1]
+def _fill_ratios(batch: Layouts, estimates: Floats, errors: Floats) -> None:
+    n = batch.cells.shape[1]
     sets, control, treatment = np.empty((n, 5)), np.empty(n), np.empty(n)
-    for trial in range(len(block.cells)):
-        layout = layout_of(block, trial)
+    for trial in range(len(batch.cells)):
+        layout = layout_of(batch, trial)
         counts, n_events, n_treated = observed_counts(layout)[0], 0, 0.0
         for stratum in range(len(layout.weights)):
             for i in range(_risk_sets(layout, counts, stratum, sets)):

@@ -2,19 +2,24 @@
 
 import hashlib
 import logging
+import pickle
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, TypeVar
 
 import numba
 import numpy as np
 import platformdirs
+from numba.core import serialize
+from numba.core.caching import FunctionCache, IndexDataCacheFile
+from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
+from numba.core.runtime import rtsys
+from numba.core.types import unliteral
 
-from adarmst_nb.core import ties
+from adarmst_nb.core import times
 from adarmst_nb.core.progress import stage
-from adarmst_nb.engine.cache import CheckedCache
-from adarmst_nb.engine.parts import make_callable_in_kernels
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -29,10 +34,89 @@ _OPTIONS: dict[str, Any] = {
 }
 
 
+# numba's cache of compiled kernels, made safe against damage to its files.
+#
+# numba trusts what it reads: a file cut short raises an error on every later run, and altered machine
+# code would be executed. Here a damaged entry counts as absent, so its kernel is compiled again.
+
+
+class CheckedCache(FunctionCache):
+    def __init__(self, function: Callable[..., Any]) -> None:
+        super().__init__(function)
+        self._cache_file: Any = _CheckedFiles(self._cache_file)
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        # numba's own would first import all that it can compile, which is slower than an analysis.
+        rtsys.initialize(target_context)
+        return self._load_overload(sig, target_context)
+
+    def save_overload(self, sig: Any, data: Any) -> None:
+        with suppress(OSError):  # on a full disk, the kernel still runs
+            super().save_overload(sig, data)
+
+
+class _CheckedFiles:
+    """Keeps each entry with its checksum. Unpickling damaged bytes can raise any error at all."""
+
+    def __init__(self, files: IndexDataCacheFile) -> None:
+        self._files, self.flush = files, files.flush
+
+    def load(self, key: Any) -> Any:
+        with suppress(Exception):
+            checksum, content = self._files.load(key)
+            if hashlib.sha256(content).digest() == checksum:
+                saved_key, data = pickle.loads(content)
+                return data if saved_key == key else None  # a damaged index may point elsewhere
+        return None
+
+    def save(self, key: Any, data: Any) -> None:
+        content = serialize.dumps((key, data))
+        entry = hashlib.sha256(content).digest(), content
+        try:
+            self._files.save(key, entry)
+        except Exception:  # the index cannot be read, so it starts afresh
+            self.flush()
+            self._files.save(key, entry)
+
+
+# A function that is compiled only into the kernels that call it.
+#
+# numba would optimise it and make its machine code, and then do both again in each caller, however
+# deep. Here it stays LLVM's intermediate code until a kernel takes it in.
+
+
+def make_callable_in_kernels(function: Any, options: dict[str, Any]) -> None:
+    """`function` itself is left as it is, for Python to call."""
+    options = options | {"pipeline_class": _PartCompiler, "no_cpython_wrapper": True}
+    compiled: Any = numba.njit(function, **options)
+    for_types = compiled.get_call_template
+    # Or numba would compile it again for each constant that it is called with.
+    compiled.get_call_template = lambda kinds, named: for_types(tuple(map(unliteral, kinds)), named)
+    # numba's type refers to it only weakly.
+    function.compiled, function._numba_type_ = compiled, numba.typeof(compiled)
+
+
+class _PartCompiler(Compiler):
+    def compile_extra(self, func: Any) -> Any:
+        context = self.state.targetctx  # a copy, for this function alone
+        self.state.library = _Intermediate(context.codegen(), func.__qualname__)
+        # There is nothing to execute, but numba wants a distinct built-in to know the function by.
+        context.get_executable = lambda *_: [].clear
+        return super().compile_extra(func)
+
+
+class _Intermediate(JITCodeLibrary):
+    def _optimize_final_module(self) -> None:
+        return
+
+    def _finalize_final_module(self) -> None:
+        self._finalized = True
+
+
 def _cache_folder() -> str:
     # numba notices a change in a kernel's own file, but not in the kernels that it calls, nor in
     # the constants that it imports.
-    files = [*sorted(Path(__file__).parent.glob("*.py")), Path(ties.__file__)]
+    files = [*sorted(Path(__file__).parent.glob("*.py")), Path(times.__file__)]
     sources = b"".join(path.read_bytes() for path in files)
     base = _CONFIG.CACHE_DIR or platformdirs.user_cache_dir("adarmst_nb")
     return str(Path(base, f"kernels-{hashlib.sha256(sources).hexdigest()[:12]}"))
@@ -87,5 +171,5 @@ def _as_part(function: Function, *, counts_references: bool) -> Function:
 
 
 # core/ knows nothing of numba, so the rules that kernels share with it are made parts here.
-for _rule in (ties.are_apart, ties.reaches):
+for _rule in (times.are_apart, times.reaches):
     part(_rule)

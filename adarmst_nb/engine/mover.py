@@ -36,7 +36,7 @@ class Inferred(NamedTuple):
 
 @dataclass(frozen=True)
 class Mover:
-    """The arms of each trial of a block, over one span of time."""
+    """The arms of each trial of a batch, over one span of time."""
 
     #: By trial, arm and quantity.
     arms: Floats
@@ -50,8 +50,8 @@ class Mover:
     def of(cls, fits: Fits, starts: Any, taus: Any) -> Self:
         start = np.full(len(fits), starts, dtype=float)
         ends = np.maximum(taus, start)
-        span, weights, arms = ends - start, fits.block.weights, np.empty((len(fits), 2, 4))
-        _count_followed(fits.block, start, span, arms)
+        span, weights, arms = ends - start, fits.batch.weights, np.empty((len(fits), 2, 4))
+        _count_followed(fits.batch, start, span, arms)
         (control, treatment), variances = np.array(
             [fits.reweighted(weights * only).between(start, ends) for only in ([-1, 0], [0, 1])]
         ).swapaxes(0, 1)
@@ -107,11 +107,11 @@ def _distances(arms: Floats, contrast: int, gaps: Floats, critical: float) -> Fl
 
 
 @kernel
-def _count_followed(block: Layouts, starts: Floats, spans: Floats, arms: Floats) -> None:
+def _count_followed(batch: Layouts, starts: Floats, spans: Floats, arms: Floats) -> None:
     """An event late in the span loses little of it, so fewer patients suffice to rule it out."""
     known = np.empty((2, _N_TIMES))
     for trial in range(len(spans)):
-        layout = layout_of(block, trial)
+        layout = layout_of(batch, trial)
         for arm in range(2):
             arms[trial, arm, _PATIENTS], arms[trial, arm, _FOLLOWED] = 0.0, np.inf
             for k in range(_N_TIMES):

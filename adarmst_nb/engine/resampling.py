@@ -7,7 +7,7 @@ import numpy as np
 from adarmst_nb.core.arrays import Floats
 from adarmst_nb.engine.adjustment import adjust
 from adarmst_nb.engine.counts import follow_up_limit
-from adarmst_nb.engine.draws import Stream, cells_of, draw_sample, empty_sample
+from adarmst_nb.engine.draws import Draws, Stream, cells_of, draw_sample, empty_sample
 from adarmst_nb.engine.jit import kernel, part
 from adarmst_nb.engine.lanes import WIDTH, Lane
 from adarmst_nb.engine.optimum import (
@@ -20,7 +20,6 @@ from adarmst_nb.engine.optimum import (
     set_range,
 )
 from adarmst_nb.engine.scan import empty_pieces, scan
-from adarmst_nb.engine.source import Draws
 
 # With more, the lanes would crowd each other out of the processor's cache, and fill memory.
 _MOST_PATIENTS_IN_LANES = 50_000
@@ -40,7 +39,7 @@ class Optima(NamedTuple):
 
 def optima(draws: Draws, objective: Objective, grid: Floats) -> Optima:
     """Over `grid`, or over the whole range if the grid is empty."""
-    is_small = draws.stream.block.row_time.shape[1] <= _MOST_PATIENTS_IN_LANES
+    is_small = draws.stream.batch.row_time.shape[1] <= _MOST_PATIENTS_IN_LANES
     lanes = None if is_small and draws.covariates is None else 0
     return Optima(*draws.statistics(_fill_optima, len(Optima._fields), objective, grid, lanes))
 

@@ -5,17 +5,16 @@ from typing import NamedTuple
 import numpy as np
 
 from adarmst_nb.core.arrays import Floats, Ints
-from adarmst_nb.core.ties import reaches
+from adarmst_nb.core.times import reaches
 from adarmst_nb.engine.adjustment import adjust_moments
 from adarmst_nb.engine.counts import follow_up_limit, last_shared_time
-from adarmst_nb.engine.draws import Stream, cells_of, draw_sample, empty_sample
+from adarmst_nb.engine.draws import Draws, Stream, cells_of, draw_sample, empty_sample
 from adarmst_nb.engine.fit import Fits
 from adarmst_nb.engine.jit import allocating_part, kernel, part
 from adarmst_nb.engine.layout import Index
-from adarmst_nb.engine.moments import between, moments
 from adarmst_nb.engine.optimum import EQUAL_CRITERIA, Objective, Optimum, criterion
 from adarmst_nb.engine.resampling import Optima, record
-from adarmst_nb.engine.source import Draws
+from adarmst_nb.engine.scan import between, moments
 
 # A criterion this small is an effect of 0, and the square of its rounding error.
 _NO_EFFECT = 1e-24

@@ -4,39 +4,43 @@ import math
 from abc import abstractmethod
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from adarmst_nb.core import formatting as fmt
+from adarmst_nb.core import checks
 from adarmst_nb.core.arrays import Bools, Floats, Ints
+from adarmst_nb.core.checks import hint_for
 from adarmst_nb.core.errors import InputError, NotEstimableError, RangePastFollowUpError
-from adarmst_nb.core.periods import difference_words, span_words, time_words
-from adarmst_nb.core.reading import favoured
-from adarmst_nb.core.results import RMST_DIFFERENCE, AdaptiveResult, Result, precision_of
-from adarmst_nb.core.settings import given, setting
-from adarmst_nb.core.trial import Trial
+from adarmst_nb.core.estimand import RMST_DIFFERENCE
+from adarmst_nb.core.notes import Note
+from adarmst_nb.core.results import AdaptiveResult, Result
+from adarmst_nb.core.settings import NUMBER, Kind, given, setting
+from adarmst_nb.core.times import YEARS_PER_UNIT
+from adarmst_nb.core.trial import FEW_EVENTS, Trial
 from adarmst_nb.engine.fit import Fits
-from adarmst_nb.inference.answers import Answers
-from adarmst_nb.inference.context import Context, Population
-from adarmst_nb.inference.hypothesis_test import HypothesisTest
-from adarmst_nb.inference.prepared import STRATA_COLUMN, prepare
-from adarmst_nb.inference.procedure import LargeSample, PlanWords, Procedure
-from adarmst_nb.inference.rules import CURRENT_RULES
-from adarmst_nb.inference.sampling import Computing, Sampler
-from adarmst_nb.inference.search import RANGE, Search
-from adarmst_nb.inference.trials import Part, Trials, gathered
-
-RANGE_FROM_DATA = (
-    "No range of tau was given, so it is 5% to 100% of the follow-up limit. A confirmatory "
-    "analysis fixes the range beforehand."
+from adarmst_nb.engine.hazards import logrank_terms
+from adarmst_nb.inference.level import BatchInference, BatchResults, HypothesisTest, Inference, sole
+from adarmst_nb.inference.prepared import STRATA_COLUMN, Part, TrialBatch, gathered, prepare
+from adarmst_nb.inference.procedure import (
+    CURRENT_RULES,
+    Context,
+    LargeSample,
+    Population,
+    Procedure,
 )
+from adarmst_nb.inference.search import CALIBRATED, RANGE, Computing, Sampler, Search, null_draws
+from adarmst_nb.inference.sequential import InterimStatistic, MaximumStatistic
+
 #: Arms are unequal if one has this many times the patients of the other.
 UNEQUAL_ARMS = 1.2
 # In large samples, this many taus stand for a continuous range.
 _N_TAUS = 40
 # With this many, the Monte Carlo error of a corrected estimate is about 2% of its standard error.
 _RESAMPLES_TO_CORRECT = 2000
+
+# A verdict is in doubt within this many Monte Carlo errors of the level.
+_CLOSE = 2.5
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -45,10 +49,6 @@ class RmstDifference(Procedure):
 
     def true_effect(self, population: Population, starts: Floats, taus: Floats) -> Floats:
         return population.effect(taus) - population.effect(starts)
-
-    @property
-    def interval_words(self) -> str:
-        return f"{super().interval_words} for the difference"
 
     @property
     @abstractmethod
@@ -61,7 +61,6 @@ class RmstDifference(Procedure):
         return prepare(trial).reaching(trial, self.span_end, can_adjust=self.uses_covariates)
 
     def is_cut_short_by_its_rules(self, trial: Trial) -> bool:
-        """Whether a stratum ends its span, where the current rules would go on."""
         return self.analysed(trial) is not replace(self, rules=CURRENT_RULES).analysed(trial)
 
     def run(self, trial: Trial, computing: Computing | None = None) -> Any:
@@ -72,85 +71,47 @@ class RmstDifference(Procedure):
                 raise
             raise type(error)(
                 "A stratum ends before tau, and the plan predates the rule that then adjusts for "
-                f"the strata as covariates. {error}"
+                "the strata as covariates.",
+                str(error),
             ) from None
 
-    def baseline_notes(self, trial: Trial) -> list[str]:
+    def baseline_notes(self, trial: Trial) -> list[Note]:
         if (analysed := self.analysed(trial)) is trial:
             return []
-        done = (
-            "are adjusted for as covariates"
-            if STRATA_COLUMN in analysed.describe()["covariates"]
-            else "are left out, as they cannot be adjusted for"
-        )
-        return [
-            f"{prepare(trial).shortest_stratum}, so the strata {done}. That estimates the same "
-            "difference, and keeps the follow-up."
-        ]
+        shortest = prepare(trial).shortest_stratum
+        if STRATA_COLUMN in analysed.estimand.covariates:
+            return [Note("strata_adjusted_for", shortest=shortest)]
+        return [Note("strata_left_out", shortest=shortest)]
 
-    def parts_of(self, trials: Trials) -> Iterator[Part]:
-        """`analysed`, for a block. Each part has just the covariates that the method uses."""
+    def parts_of(self, trials: TrialBatch) -> Iterator[Part]:
+        """`analysed`, for a batch. Each part has just the covariates that the method uses."""
         if trials.covariates is not None and not self.uses_covariates:
             trials = replace(trials, covariates=None)
         if self.has_first_rules:
             return iter([(np.ones(len(trials), dtype=bool), trials)])
         return trials.reaching(self.span_end, can_adjust=self.uses_covariates)
 
-    def answers(self, trials: Trials, test: HypothesisTest, seeds: Ints) -> Answers:
+    def run_batch(self, trials: TrialBatch, seeds: Ints) -> BatchResults:
         return gathered(
-            self.parts_of(trials), lambda wanted, part: self.answers_in(part, test, seeds[wanted])
+            self.parts_of(trials), lambda wanted, part: self.run_part(part, seeds[wanted])
         )
 
     @abstractmethod
-    def answers_in(self, trials: Trials, test: HypothesisTest, seeds: Ints) -> Answers:
-        """`answers`, in one of the `parts_of` a block."""
+    def run_part(self, trials: TrialBatch, seeds: Ints) -> BatchResults:
+        """`run_batch`, in one of the `parts_of` a batch."""
 
-    def fits_of(self, trials: Trials) -> tuple[Fits, Bools]:
-        """Of one of the `parts_of` a block, and whether each trial can have an RMST difference."""
+    def fits_of(self, trials: TrialBatch) -> tuple[Fits, Bools]:
+        """Of one of the `parts_of` a batch, and whether each trial can have an RMST difference."""
         fits, has_events = trials.adjusted
         return fits, has_events & (fits.limits > 0)
 
-    def trial_notes(self, trial: Trial) -> list[str]:
+    def trial_notes(self, trial: Trial) -> list[Note]:
         small_strata = prepare(trial).small_strata_notes if self.test.trusts_variance else []
         return super().trial_notes(trial) + small_strata
 
-    def effect_words(self, result: Result) -> str:
-        span = span_words(result.start, result.tau or 0.0, result.trial)
-        return difference_words(span, precision_of(result).number(result.estimate), result.trial)
-
-    def tau_words(self, unit: str | None) -> str:
-        """How a plan says what tau is."""
-        return ""
-
-    def plan_words(self, test: HypothesisTest, unit: str | None) -> PlanWords:
-        words = super().plan_words(test, unit)
-        return replace(
-            words,
-            variable=f"{words.variable}, restricted to tau",
-            summary="the difference in restricted mean survival time (RMST) up to tau, treatment "
-            f"minus control. {self.tau_words(unit)}",
-            estimator="Each arm's RMST is the area under its Kaplan-Meier curve.",
-            stratified="The difference is averaged over the strata of {strata}, weighted by their "
-            f"shares of the patients.{'' if self.has_first_rules else self._short_strata_words}",
-        )
-
-    @property
-    def _short_strata_words(self) -> str:
-        instead = "are left out"
-        if self.uses_covariates:
-            instead = "become covariates, or are left out if each column has under five events"
-        uneven = "there is no test" if self.allowed_loss else "the span ends with that stratum"
-        words = (
-            f" If a stratum's follow-up ends before the span does, the strata {instead}. If the "
-            f"allocation then differs between them (chi-square p < 0.001), {uneven} instead."
-        )
-        if self.fixed_tau:
-            return words
-        return f"{words} Where the whole follow-up is shorter, a stratum needs nine tenths of that."
-
 
 @dataclass(frozen=True, kw_only=True)
-class Searching(RmstDifference):
+class TauSearch(RmstDifference):
     """Tau is sought within a range."""
 
     tau_range: tuple[float, float] | None = setting(
@@ -188,9 +149,10 @@ class Searching(RmstDifference):
         prepared.refuse_past_follow_up(
             "The range of tau starts at", search.earliest, RangePastFollowUpError
         )
-        notes = [] if self.own_range else [RANGE_FROM_DATA]
+        notes = [] if self.own_range else [Note("range_from_data")]
         if not prepared.reaches(search.tau_range[1]):
-            notes.append(_range_cut(search, limit))
+            is_guess_past = bool(search.penalty and search.tau_guess > limit)
+            notes.append(Note("range_cut", limit=limit, is_guess_past=is_guess_past))
         if search.tau_range[1] >= limit:
             notes += prepared.limit_notes
         return replace(search, notes=(*notes, *search.notes))
@@ -241,44 +203,6 @@ class Searching(RmstDifference):
         taus = np.unique(taus[taus <= max(limit, taus[0])])
         return differences_at(population, taus, search.penalty * (taus - search.tau_guess) ** 2)
 
-    def scope_words(self, result: Result) -> str:
-        return (
-            "That span was chosen from the data, as the one where the difference is "
-            f"{self.merit_words(result)}."
-        )
-
-    def bias_words(self, result: Result, corrected: float | None) -> str:
-        lean = self.level.direction or result.estimate or 0.0
-        arm = favoured(result.trial, lean)
-        side = "high" if lean > 0 else "low"
-        how = f"towards {arm}" if self._is_wrong_way(result) else f"{side}, which flatters {arm}"
-        words = f"An estimate over a chosen span leans {how}"
-        if corrected is None:
-            return f"{words}."
-        if precision_of(result).number(corrected) == precision_of(result).number(result.estimate):
-            return f"{words}, though here a correction for that leaves it as it is."
-        amount = time_words(precision_of(result).number(corrected), result.trial)
-        return f"{words}; corrected for that, the difference is {amount}."
-
-    def merit_words(self, result: Result) -> str:
-        if self._is_wrong_way(result):
-            return "least unfavourable" if self.level.direction > 0 else "least favourable"
-        return "clearest"
-
-    def _is_wrong_way(self, result: Result) -> bool:
-        return self.level.direction * (result.estimate or 0.0) < 0
-
-
-def in_a_window(words: PlanWords, which: str) -> PlanWords:
-    """A plan's words for a window mean. `which` says what the window is."""
-    return replace(
-        words,
-        variable=f"{PlanWords.variable}, within a window of time",
-        summary="the difference in the mean time spent free of the event within the window, "
-        f"treatment minus control. {which}",
-        estimator="Each arm's mean is the area under its Kaplan-Meier curve in the window.",
-    )
-
 
 def differences_at(
     population: Population, taus: Floats, penalty: Floats | float = 0
@@ -295,8 +219,231 @@ def in_windows(differences: LargeSample, starts: Ints, ends: Ints) -> LargeSampl
     return LargeSample(contrasts @ differences.means, covariance)
 
 
-def _range_cut(search: Search, limit: float) -> str:
-    note = f"The range runs past the follow-up limit, so tau was sought up to {fmt.number(limit)}."
-    if search.penalty and search.tau_guess > limit:
-        note += " So does tau_guess: the penalty draws tau to the end of follow-up."
-    return note
+# Why a statistic has no variance on a trial, and what would give an answer.
+#
+# A curve has variance from its first event that leaves a patient at risk, until it reaches 0.
+
+
+def no_variance(trial: Trial, where: str, start: float = 0.0) -> NotEstimableError:
+    """The error for an RMST difference from `start`. `where` says which were tried."""
+    cause, remedy = _cause_and_remedy(trial, start)
+    return NotEstimableError(f"The RMST difference has no variance {where}, since {cause}.", remedy)
+
+
+def other_way(trial: Trial) -> str:
+    """Advice to use those analyses that do have variance."""
+    works = {
+        "the plain log-rank test": _logrank_varies(trial),
+        "the RMST difference": _varies(trial),
+    }
+    if ways := [way for way in works if works[way]]:
+        return f"Use {' or '.join(ways)}."
+    if _is_stratified(trial) and _logrank_varies(trial.with_baseline()):
+        return "Use the plain log-rank test without strata."
+    return "Check the times and the events: as they are, they cannot tell the arms apart."
+
+
+def _cause_and_remedy(trial: Trial, start: float) -> tuple[str, str]:
+    prepared = prepare(trial)
+    first, limit = _first_variance(trial), prepared.limit
+    if first < limit and start > first:
+        return "each curve is at 0 or 1 there", f"Start the window at {first:.9g} or earlier."
+    if first < limit:
+        return (
+            f"no event that leaves a patient at risk in its arm comes before {first:.9g}",
+            f"Choose times after that, up to the follow-up limit of {limit:.9g}.",
+        )
+    if _is_stratified(trial) and _varies(trial.with_baseline()):
+        sizes = np.bincount(2 * prepared.stratum + trial.arm)
+        cause = (
+            "each stratum has just one patient in each arm"
+            if sizes.max() == 1
+            else f"the strata end follow-up at {limit:.9g}, and before then no event leaves a "
+            "patient at risk in its stratum and arm"
+        )
+        return cause, "Analyse without strata, or with fewer and larger ones."
+    if (trial.time[trial.event] >= limit).all():
+        return f"no event comes before the follow-up limit of {limit:.9g}", other_way(trial)
+    return (
+        "any curve that falls does so from 1 to 0 in one step: all of its patients at risk have "
+        "the event at the same time",
+        other_way(trial),
+    )
+
+
+def _first_variance(trial: Trial) -> float:
+    group = 2 * prepare(trial).stratum + trial.arm
+    last, last_censored = np.full((2, group.max() + 1), -math.inf)
+    np.maximum.at(last, group, trial.time)
+    np.maximum.at(last_censored, group[~trial.event], trial.time[~trial.event])
+    is_outlasted = (trial.time < last[group]) | (trial.time <= last_censored[group])
+    return float(trial.time[trial.event & is_outlasted].min(initial=math.inf))
+
+
+def _varies(trial: Trial) -> bool:
+    return _first_variance(trial) < (Context.of(trial).limit or 0.0)
+
+
+def _logrank_varies(trial: Trial) -> bool:
+    return bool(logrank_terms(prepare(trial).unadjusted).variance.any())
+
+
+def _is_stratified(trial: Trial) -> bool:
+    return len(prepare(trial).stratum_names) > 1
+
+
+@dataclass(frozen=True, kw_only=True)
+class Adaptive(TauSearch):
+    """Tau maximises the criterion, less any penalty."""
+
+    #: A few words that tell it from the others in a menu.
+    hint: ClassVar[str]
+    result_type: ClassVar[type[AdaptiveResult]] = AdaptiveResult
+
+    @abstractmethod
+    def infer(self, sampler: Sampler) -> Iterator[Inference]:
+        """Run each of the tests on a single trial."""
+
+    @abstractmethod
+    def tested(self, sampler: Sampler) -> BatchInference:
+        """Run the chosen test on a batch of trials."""
+
+    def run_part(self, trials: TrialBatch, seeds: Ints) -> BatchResults:
+        fits, is_estimable = self.fits_of(trials)
+        sampler = self.sampler_of(fits, self.search(Context()), seeds.tolist())
+        best = sampler.best
+        tested = BatchInference() if self.draws == 0 else self.tested(sampler)
+        z = best.effect / np.sqrt(best.variance)
+        chosen = BatchResults(z, estimate=best.effect, start=best.start, tau=best.tau)
+        return chosen._replace(**tested._asdict()).only(is_estimable)
+
+    def interim_statistic(self) -> InterimStatistic:
+        if self.test != CALIBRATED:
+            return super().interim_statistic()
+        search = self.search(Context())
+        return MaximumStatistic(
+            self.level,
+            lambda fits, seeds: self.sampler_of(fits, search, seeds),
+            self.draws or 0,
+            self.parts_of,
+            has_bonferroni_bound=not self.has_first_rules,
+        )
+
+    def compute(self, trial: Trial, computing: Computing) -> AdaptiveResult:
+        search = self.search_in(trial)
+        sampler = self.sampler(trial, search, computing)
+        tau, effect = sole(sampler.best.tau), sole(sampler.best.effect)
+        if math.isnan(tau):
+            raise no_variance(trial, "at any tau that was tried")
+        error, notes = math.sqrt(sole(sampler.best.variance)), list(search.notes)
+        fields: dict[str, Any] = {
+            "estimate": effect,
+            "standard_error": error,
+            "statistic": effect / error,
+        }
+        if search.penalty:
+            alone = replace(sampler, objective=sampler.objective._replace(penalty=0.0)).best
+            fields["unpenalised_tau"] = sole(alone.tau)
+            fields["unpenalised_estimate"] = sole(alone.effect)
+        for inference in self.infer(sampler):
+            fields |= inference.fields
+            notes += inference.notes
+        used = self.settings | given(search.settings, *self.declared()) | {"seed": computing.seed}
+        result = self.result(
+            self.result_type,
+            trial,
+            settings=used,
+            notes=notes,
+            tau=tau,
+            criterion=sole(sampler.best.criterion),
+            **fields,
+        )
+        if result.trial.has_few_events:
+            return result  # which has a note that no test can be relied on
+        return replace(result, coded_notes=(*result.coded_notes, *self._caveats(result, trial)))
+
+    def _caveats(self, result: AdaptiveResult, trial: Trial) -> Iterator[Note]:
+        events = np.count_nonzero(trial.event & (trial.time < result.tau))
+        if events < FEW_EVENTS:
+            yield Note("few_events_by_tau", events=int(events))
+        if not all(test.allows_for_search for test in self.tests):
+            yield Note("uncorrected_test")
+        yield from self.disagreement(result)
+        alpha = self.level.alpha
+        for test, finding in zip(self.tests, result.findings.values(), strict=True):
+            pvalue, error = finding.pvalue, finding.monte_carlo_error
+            if pvalue is not None and error and abs(pvalue - alpha) < _CLOSE * error:
+                yield Note("near_the_level", test=test.label, alpha=alpha, option=test.draws)
+
+    def disagreement(self, result: Result) -> list[Note]:
+        """Return a note if just one of the method's tests rejects."""
+        return []
+
+
+def _checked_penalty(name: str, penalty: Any) -> float | str:
+    if not isinstance(penalty, str):
+        return checks.number(name, penalty, least=0)
+    if penalty != "paper":
+        raise InputError(
+            f"{name} is {penalty!r}. Give a number of 0 or more, or 'paper'.{hint_for(penalty)}"
+        )
+    return penalty
+
+
+@dataclass(frozen=True, kw_only=True)
+class Penalised(Adaptive):
+    """Tau is drawn towards a guess. The tests are the calibrated one, and then the paper's."""
+
+    uses_covariates = True
+    #: The default penalty, times the squared width of the range.
+    penalty_scale: ClassVar[float]
+    #: Why the tests can disagree, by the name of the one that rejects.
+    why_only: ClassVar[dict[str, Note]]
+
+    penalty: float | str | None = setting(
+        Kind(_checked_penalty),
+        "pull towards the guess: a number, or 'paper'",
+        unit="1/time²",
+        suits_any_method=False,
+    )
+    tau_guess: float | None = setting(
+        NUMBER,
+        "tau that the penalty pulls towards; by default the middle",
+        unit="time",
+        suits_any_method=False,
+    )
+    n_calibrations: int = null_draws()
+
+    @classmethod
+    def plain_test(cls) -> HypothesisTest:
+        return cls.tests[-1]  # as in the paper's study
+
+    def search(self, context: Context) -> Search:
+        search = super().search(context)
+        low, high = search.tau_range
+        guess = search.tau_guess if self.tau_guess is None else self.tau_guess
+        if not low <= guess <= high:
+            raise InputError(f"tau_guess is {guess:g}. Give a time from {low:g} to {high:g}.")
+        return replace(search, penalty=self._penalty(high - low, context), tau_guess=guess)
+
+    def _penalty(self, width: float, context: Context) -> float:
+        if isinstance(self.penalty, float):
+            return self.penalty
+        default = self.penalty_scale / width**2 if width else 0.0
+        if self.penalty is None:
+            return default
+        if context.population:
+            raise InputError("A scenario has no unit of time, so give the penalty as a number.")
+        if context.time_unit not in YEARS_PER_UNIT:
+            raise InputError(
+                "The paper's penalty depends on the unit of time. Give it, as in "
+                f"time_unit='months'; the units known are {', '.join(YEARS_PER_UNIT)}."
+            )
+        return default * YEARS_PER_UNIT[context.time_unit] ** 2
+
+    def disagreement(self, result: Result) -> list[Note]:
+        ours, papers = result.findings.values()
+        if ours.pvalue is None or papers.pvalue is None or ours.rejects == papers.rejects:
+            return []
+        why = self.why_only[ours.test if ours.rejects else papers.test]
+        return [Note("tests_disagree", ours=ours, papers=papers, why=why)]

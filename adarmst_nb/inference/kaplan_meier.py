@@ -5,7 +5,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from adarmst_nb.core.arrays import Floats
-from adarmst_nb.core.ties import TIE_TOLERANCE, reaches
+from adarmst_nb.core.times import TIE_TOLERANCE, reaches
 from adarmst_nb.core.trial import Trial
 from adarmst_nb.inference.level import Level
 from adarmst_nb.inference.prepared import prepare
@@ -55,20 +55,15 @@ def arm_curves(
     prepared, curves = prepare(trial), []
     for rows in (trial.arm == 0, trial.arm == 1):
         weights, stratum = None, prepared.stratum[rows]
-        if not prepared.is_allocation_even:
+        if are_curves_weighted(trial):
             weights = np.bincount(prepared.stratum)[stratum] / np.bincount(stratum)[stratum]
         curves.append(kaplan_meier(trial.time[rows], trial.event[rows], confidence_level, weights))
     return curves
 
 
-def weighting_words(trial: Trial) -> str:
-    """A sentence, if `arm_curves` weights the patients."""
-    if prepare(trial).is_allocation_even:
-        return ""
-    return (
-        "The allocation differs between the strata, so each arm's curve is weighted to the same "
-        "mix of them."
-    )
+def are_curves_weighted(trial: Trial) -> bool:
+    """Tell whether `arm_curves` weights the patients to one mix of strata."""
+    return not prepare(trial).is_allocation_even
 
 
 def survival_at(curve: pd.DataFrame, times: ArrayLike) -> Floats:

@@ -1,29 +1,72 @@
-"""The level and the sidedness of an analysis, and the normal-theory inference that follows."""
+"""The level of an analysis, the tests that a method can have, and what a test finds."""
 
 import math
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from scipy.special import ndtr, ndtri
 
 from adarmst_nb.core import checks
-from adarmst_nb.core import formatting as fmt
 from adarmst_nb.core.arrays import Floats
-from adarmst_nb.core.findings import Interval
+from adarmst_nb.core.notes import Note
+from adarmst_nb.core.results import Interval
 from adarmst_nb.core.settings import Kind, Settings, setting
-from adarmst_nb.inference.answers import Answers, Ends, interval_of
+
+#: The lower and the upper ends of some intervals.
+Ends: TypeAlias = tuple[Floats, Floats]
 
 #: The sign of z that counts as evidence. "greater" means that treatment does better.
 DIRECTIONS = {"two-sided": 0, "greater": 1, "less": -1}
-_SIDEDNESS = {
-    0: "two-sided",
-    1: "one-sided, for a benefit of treatment",
-    -1: "one-sided, for harm from treatment",
-}
 # 1 − 0.95 is not quite 0.05, and a resampled p-value can be exactly that.
 _ROUNDING = 1e-12
+
+
+PAPER_FIELDS = ("paper_interval", "paper_pvalue", "paper_pvalue_error")
+
+
+class BatchInference(NamedTuple):
+    """The part of the `BatchResults` in which one method's tests differ."""
+
+    pvalue: Any = np.nan
+    low: Any = np.nan
+    high: Any = np.nan
+
+
+class BatchResults(NamedTuple):
+    """Each has a number for each trial, or one for all. What the test does not give is NaN."""
+
+    #: A z, which is positive if treatment does better. NaN where the trial has no answer at all.
+    statistic: Any
+    pvalue: Any = np.nan
+    estimate: Any = np.nan
+    low: Any = np.nan
+    high: Any = np.nan
+    start: Any = np.nan
+    tau: Any = np.nan
+
+    def only(self, is_answered: Any) -> "BatchResults":
+        return self._replace(statistic=np.where(is_answered, self.statistic, np.nan))
+
+    @property
+    def fields(self) -> dict[str, Any]:
+        """Those of a single trial's result."""
+        return {
+            "statistic": sole(self.statistic),
+            "estimate": sole(self.estimate),
+            "confidence_interval": interval_of(self.low, self.high),
+            "pvalue": sole(self.pvalue),
+        }
+
+
+def sole(values: Any) -> float:
+    """The number of a batch of one."""
+    return float(np.asarray(values).item())
+
+
+def interval_of(low: Any, high: Any) -> Interval:
+    return Interval(sole(low), sole(high))
 
 
 @dataclass(frozen=True)
@@ -65,14 +108,6 @@ class Level(Settings):
         """The side of this one that shows a benefit: a one-sided 2.5% for a two-sided 5%."""
         return Level(round(1 - self.alpha / self.sides, 12), "greater")
 
-    @property
-    def in_words(self) -> str:
-        return f"The test is {_SIDEDNESS[self.direction]}, at the {fmt.percent(self.alpha)} level."
-
-    @property
-    def interval_words(self) -> str:
-        return f"{fmt.percent(self.confidence_level)} interval"
-
     def evidence(self, z: Any) -> Any:
         """z, turned so that more is further from the null hypothesis."""
         return self.direction * z if self.direction else abs(z)
@@ -106,19 +141,19 @@ class Level(Settings):
         """`band`, for one estimate."""
         return interval_of(*self.band(estimate, margin, span))
 
-    def wald(self, estimates: Any, standard_errors: Any, spans: Any) -> Answers:
+    def wald(self, estimates: Any, standard_errors: Any, spans: Any) -> BatchResults:
         """What follows from normal estimates."""
         z = estimates / standard_errors
         low, high = self.band(estimates, self.critical_z * standard_errors, spans)
-        return Answers(z, self.pvalues(z), estimates, low, high)
+        return BatchResults(z, self.pvalues(z), estimates, low, high)
 
-    def ratio(self, log_ratios: Any, standard_errors: Any, *, better_if_low: bool) -> Answers:
+    def ratio(self, log_ratios: Any, standard_errors: Any, *, better_if_low: bool) -> BatchResults:
         """What follows for ratios whose logarithms are normal."""
         benefit = self.wald(-log_ratios if better_if_low else log_ratios, standard_errors, math.inf)
         return as_ratio(benefit, better_if_low=better_if_low)
 
 
-def as_ratio(benefit: Answers, *, better_if_low: bool) -> Answers:
+def as_ratio(benefit: BatchResults, *, better_if_low: bool) -> BatchResults:
     """From the answers for its logarithm, which is signed so that a benefit is positive."""
     sign = -1.0 if better_if_low else 1.0
     with np.errstate(over="ignore"):
@@ -129,3 +164,46 @@ def as_ratio(benefit: Answers, *, better_if_low: bool) -> Answers:
 def draws_for(in_tail: int, tail: float) -> int:
     """With this many draws, a test at the level `tail` rejects unless `in_tail` reach the data."""
     return math.ceil(in_tail / tail - 1e-6) - 1
+
+
+@dataclass(frozen=True, kw_only=True)
+class HypothesisTest:
+    """The defaults are those of a method's only test."""
+
+    name: str = "standard"
+    #: The fields of a result that hold its interval, its p-value and that p-value's error. The
+    #: usual ones repeat those of the test that was chosen.
+    fields: tuple[str, str, str] = ("confidence_interval", "pvalue", "pvalue_error")
+    #: The option that counts its random draws, and how many each trial of a study takes.
+    draws: str | None = None
+    draws_in_study: int = 0
+    #: The field of a result that counts the draws which had to be left out.
+    failed_draws: str = ""
+    #: Whether a two-sided p-value doubles a tail of the draws.
+    doubles_tail: bool = False
+    has_pvalue: bool = True
+    allows_for_search: bool = True
+    #: Whether it takes the variation of an arm that has no event to be 0, and so is then invalid.
+    needs_events_in_each_arm: bool = False
+    #: Whether it takes Greenwood's variance as exact, which small strata make too small.
+    trusts_variance: bool = False
+    #: Whether its interval is for the effect at the population's best tau, or at the tau used.
+    covers_best_tau: bool = False
+
+    #: Its name in a table, where the method has several tests.
+    label: str = ""
+
+    def tail(self, level: Level) -> float:
+        """It rejects if at most this share of the draws lie beyond the data."""
+        return level.alpha / (level.sides if self.doubles_tail else 1)
+
+    def least_draws(self, level: Level) -> int:
+        """With fewer, it could never reject."""
+        return draws_for(1, self.tail(level))
+
+
+class Inference(NamedTuple):
+    """What a test adds to a result."""
+
+    fields: dict[str, Any]
+    notes: list[Note]

@@ -1,24 +1,46 @@
-"""What the methods share about a trial, worked out once."""
+"""Trials made ready for the kernels: their strata and covariates, checked and as numbers."""
 
 import contextlib
 import math
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
+from itertools import compress
+from typing import Any, NamedTuple, Self, TypeAlias, TypeVar
 from weakref import WeakKeyDictionary
 
 import numpy as np
 import pandas as pd
+from scipy.special import chdtrc
 
-from adarmst_nb.core import formatting as fmt
-from adarmst_nb.core.arrays import Floats, Ints
+from adarmst_nb.core.arrays import Bools, Floats, Ints
 from adarmst_nb.core.errors import InputError, NotEstimableError, listing
-from adarmst_nb.core.strata import number_strata
-from adarmst_nb.core.ties import reaches
+from adarmst_nb.core.notes import Note, sentences
+from adarmst_nb.core.patients import levels_of, number_strata
+from adarmst_nb.core.times import reaches
 from adarmst_nb.core.trial import Trial
 from adarmst_nb.engine.fit import Fits
-from adarmst_nb.engine.sorting import arrange
-from adarmst_nb.inference import balance
-from adarmst_nb.inference.covariates import DesignMatrix, are_too_many, design_matrix
-from adarmst_nb.inference.short_strata import can_be_covariates, ends_early
+from adarmst_nb.engine.layout import arrange
+
+#: With fewer events than this for each column, adjustment is refused; with under twice, noted.
+LEAST_EVENTS_PER_COLUMN = 5
+# A column is redundant if the others leave less than this share of its variance.
+_REDUNDANT = 1e-7
+
+#: The most that the chance of refusing a randomised trial's covariates can be.
+FALSE_ALARM = 1e-6
+# The standard deviation of the share on treatment, with 1:4 in some strata and 4:1 in the others.
+_WIDEST_DESIGN = 0.3
+# The data contradict one allocation in all the strata if their p-value is below this.
+_UNEVEN = 0.001
+
+# A span that runs to the end of follow-up keeps its strata if they all reach this share of it.
+_NEARLY_ALL = 0.9
+
+#: Some trials of a batch: which they are, and they as a batch of their own.
+Part: TypeAlias = tuple[Bools, "TrialBatch"]
+_SHARED = ("arm", "stratum")
+_Found = TypeVar("_Found", bound=tuple)
 
 # In a group of m patients, Greenwood's variance is too small by a share of about 1 / m.
 _SMALL_GROUP = 15
@@ -26,29 +48,348 @@ _SMALL_GROUP = 15
 STRATA_COLUMN = "the strata"
 
 
-class Prepared:
+class DesignMatrix(NamedTuple):
+    values: Floats
+    #: The covariate that each column comes from.
+    names: list[str]
+    notes: list[Note]
+
+
+def design_matrix(covariates: pd.DataFrame, group: Ints, events: int) -> DesignMatrix:
+    """The columns that add something within each `group` (stratum and arm)."""
+    columns: dict[str, Floats] = {}
+    owners: dict[str, str] = {}
+    notes = []
+    for name, values in covariates.items():
+        encoded = _encoded(str(name), values, events)
+        if not encoded:
+            notes.append(Note("constant_covariate", name=name))
+        columns |= encoded
+        owners |= dict.fromkeys(encoded, str(name))
+    matrix = np.empty((len(group), len(columns)))
+    for j, column in enumerate(columns.values()):
+        matrix[:, j] = column
+    matrix = standardised(matrix)
+
+    (is_new,) = adds_something(matrix[None], group)
+    if not is_new.all():
+        redundant = [name for name, new in zip(columns, is_new, strict=True) if not new]
+        notes.append(Note("collinear_covariates", names=tuple(redundant)))
+    n_columns = int(is_new.sum())
+    _refuse_too_many("The covariates need", n_columns, events)
+    if events < 2 * LEAST_EVENTS_PER_COLUMN * n_columns:
+        notes.append(Note("many_covariates", events=events, columns=n_columns))
+    return DesignMatrix(matrix[:, is_new], list(compress(owners.values(), is_new)), notes)
+
+
+def _encoded(name: str, values: pd.Series, events: int) -> dict[str, Floats]:
+    """A number as it is, a category as an indicator of each level but the first."""
+    if pd.api.types.is_numeric_dtype(values):
+        column = values.to_numpy(dtype=float)
+        return {name: column} if np.ptp(column) > 1e-13 * np.abs(column).max() else {}
+    codes, labels = levels_of(values)
+    _refuse_too_many(f"As a category, the covariate {name!r} needs", len(labels) - 1, events)
+    return {f"{name} = {label}": (codes == i) * 1.0 for i, label in enumerate(labels) if i}
+
+
+def _refuse_too_many(subject: str, n_columns: int, events: int) -> None:
+    if are_too_many(n_columns, events):
+        raise NotEstimableError(
+            f"{subject} {n_columns} columns, and {events} events support at most "
+            f"{events // LEAST_EVENTS_PER_COLUMN}.",
+            "Use fewer covariates, or merge categories.",
+        )
+
+
+def are_too_many(n_columns: Any, events: Any) -> Any:
+    return events < LEAST_EVENTS_PER_COLUMN * n_columns
+
+
+def standardised(matrix: Floats) -> Floats:
+    """The last two axes are the patients and the columns."""
+    # Sorted, so that rounding does not depend on the order of the rows.
+    ordered = np.sort(np.ascontiguousarray(matrix.swapaxes(-1, -2)))
+    return (matrix - ordered.mean(axis=-1)[..., None, :]) / ordered.std(axis=-1)[..., None, :]
+
+
+def adds_something(matrices: Floats, group: Ints) -> Bools:
+    """For each trial, which columns are not explained by the groups and the columns before them."""
+    sizes = np.maximum(np.bincount(group), 1)
+    groups = group + len(sizes) * np.arange(len(matrices))[:, None]  # no two trials share one
+    basis: list[Floats] = []
+    is_new = np.zeros((len(matrices), matrices.shape[2]), dtype=bool)
+    for j, column in enumerate(np.moveaxis(matrices, 2, 0)):
+        rest = column - np.bincount(groups.ravel(), column.ravel())[groups] / sizes[group]
+        for direction in basis:
+            rest -= np.vecdot(rest, direction)[:, None] * direction
+        square = np.vecdot(rest, rest)
+        is_new[:, j] = square > _REDUNDANT * len(group)
+        basis.append(rest / np.sqrt(np.where(is_new[:, j], square, np.inf))[:, None])
+    return is_new
+
+
+# Whether randomisation could have made the arms differ as they do at baseline.
+#
+# A patient's arm is a coin toss, whose variance is at most 1/4 however the coin is weighted. So the
+# chi-square statistic of k columns, taken with that variance, has a tail within Chernoff's bound for
+# k normal variables. Unlike the chi-square tail itself, that holds with rare categories, skewed
+# values and few patients.
+
+
+def objection_to_covariates(design: DesignMatrix, arm: Ints, stratum: Ints) -> str | None:
+    chance, names = least_likely(design, arm, stratum)
+    if chance >= FALSE_ALARM:
+        return None
+    subject = "The covariate {} differs" if len(names) == 1 else "Together, {} differ"
+    return (
+        f"{subject.format(listing(names))} between the arms by far more than chance allows in a "
+        "randomised trial. Adjusting for what was recorded after randomisation, such as the dose "
+        "received, distorts the effect: keep only baseline variables in covariates=. If groups "
+        "of patients were randomised in different ratios, name them in strata=."
+    )
+
+
+def least_likely(design: DesignMatrix, arm: Ints, stratum: Ints) -> tuple[float, list[str]]:
+    """The covariate that differs most, or all of them; and a bound on the chance of so much."""
+    names = list(dict.fromkeys(design.names))
+    sets = [[name] for name in names] + ([names] if len(names) > 1 else [])
+    values = pd.DataFrame(design.values)
+    chances = []
+    for columns in (values, values.rank()):  # an outlier can hide a difference in the values
+        score, variance = _score(columns, arm, stratum)
+        for each in sets:
+            own = np.isin(design.names, each)
+            statistic = score[own] @ np.linalg.pinv(variance[np.ix_(own, own)]) @ score[own]
+            chances.append((_tail_bound(float(statistic), own.sum()) * 2 * len(sets), each))
+    # Name one covariate, rather than all, if it is enough.
+    alone = [(chance, each) for chance, each in chances if chance < FALSE_ALARM and len(each) == 1]
+    return min(alone or chances, default=(1.0, []))
+
+
+def objection_to_strata(arm: Ints, stratum: Ints) -> str | None:
+    """Allocation may differ by stratum, so only strata that all but tell the arm are refused."""
+    shares = _shares_beyond(_WIDEST_DESIGN, arm, stratum)
+    if shares is None:
+        return None
+    return (
+        f"The strata all but reveal the arm: {shares}. Stratifying by what was recorded after "
+        "randomisation, such as the treatment received, distorts the effect: keep only baseline "
+        "variables in strata=."
+    )
+
+
+def is_allocation_even(arm: Ints, stratum: Ints) -> bool:
+    """Whether the data allow one share on treatment in every stratum, by the chi-square test."""
+    sizes, share = np.bincount(stratum), arm.mean()
+    if len(sizes) == 1 or share in (0, 1):
+        return True
+    excess = np.bincount(stratum, arm) - share * sizes
+    statistic = np.sum(excess**2 / sizes) / (share * (1 - share))
+    return bool(chdtrc(len(sizes) - 1, statistic) >= _UNEVEN)
+
+
+def allocation_note(arm: Ints, stratum: Ints) -> Note | None:
+    shares = _shares_beyond(0.0, arm, stratum)
+    return shares and Note("uneven_allocation", shares=shares)
+
+
+def _shares_beyond(planned: float, arm: Ints, stratum: Ints) -> Note | None:
+    """The strata's shares on treatment, if chance cannot explain their spread past `planned`."""
+    sizes = np.bincount(stratum)
+    if len(sizes) == 1:
+        return None
+    shares = np.bincount(stratum, arm) / sizes
+    excess = max(np.std(shares[stratum]) - planned, 0.0)
+    if _tail_bound(len(arm) * excess**2 / _coin_variance(len(arm)), len(sizes) - 1) >= FALSE_ALARM:
+        return None
+    return Note("treated_shares", least=float(shares.min()), most=float(shares.max()))
+
+
+def _score(columns: pd.DataFrame, arm: Ints, stratum: Ints) -> tuple[Floats, Floats]:
+    """The treated patients' excess over their strata's means, and the most its variance can be."""
+    centred = (columns - columns.groupby(stratum).transform("mean")).to_numpy()
+    weights = _coin_variance(np.bincount(stratum))[stratum]
+    return arm @ centred, (centred.T * weights) @ centred
+
+
+def _coin_variance(size: Any) -> Any:
+    """A little over 1/4, as it is when the sizes of the arms were fixed beforehand."""
+    return size / np.maximum(size - 1, 1) / 4
+
+
+def _tail_bound(statistic: float, k: int) -> float:
+    ratio = max(statistic / k, 1.0)
+    return math.exp(k / 2 * (1 + math.log(ratio) - ratio))
+
+
+# When a stratum ends before the span does, and whether the strata can then become covariates.
+#
+# Adjusting for them as covariates estimates the same marginal difference, and keeps the follow-up.
+
+
+def ends_early(stratified_limit: Any, whole_limit: Any, end: float) -> Any:
+    """Whether the strata cut short a span that ends at `end`. The limits may be arrays."""
+    needed = np.where(reaches(whole_limit, end), end, _NEARLY_ALL * whole_limit)
+    return np.logical_not(reaches(stratified_limit, needed))
+
+
+def can_be_covariates(arm: Ints, stratum: Ints) -> bool:
+    """It needs one allocation in all the strata. Matched pairs are no baseline variable."""
+    return bool(np.bincount(stratum).max() > 2) and is_allocation_even(arm, stratum)
+
+
+@dataclass(frozen=True)
+class TrialBatch:
+    """They are randomised, and share `arm` and `stratum`. The rest has a row for each trial."""
+
+    time: Floats
+    event: Bools
+    arm: Ints
+    #: From 0, with none left out; None if there are no strata.
+    stratum: Ints | None = None
+    #: By trial, patient and covariate; None if there are none.
+    covariates: Floats | None = None
+    #: When each patient entered, in the unit of `time`; None if that is not known.
+    entry: Floats | None = None
+
+    def __len__(self) -> int:
+        return len(self.time)
+
+    def __getitem__(self, number: int) -> Trial:
+        return Trial(
+            self.time[number],
+            self.event[number],
+            self.arm,
+            strata=None if self.stratum is None else {"stratum": self.stratum + 1},
+            covariates=None if self.covariates is None else pd.DataFrame(self.covariates[number]),
+            entry=None if self.entry is None else self.entry[number],
+        )
+
+    def only(self, number: int, patients: Bools) -> "TrialBatch":
+        """Those patients of one trial, as a batch of one."""
+        stratum = self.stratum
+        if stratum is not None:
+            stratum = np.unique(stratum[patients], return_inverse=True)[1]
+        own = self._each_column(lambda column: column[number, patients][None])
+        return replace(own, arm=self.arm[patients], stratum=stratum)
+
+    def among(self, wanted: Bools) -> "TrialBatch":
+        """Return the wanted trials as a batch of their own."""
+        return self if wanted.all() else self._each_column(lambda column: column[wanted])
+
+    def _each_column(self, change: Callable[[Any], Any]) -> Self:
+        """Apply a change to each column that has a row for every trial."""
+        columns = {f.name: getattr(self, f.name) for f in fields(self) if f.name not in _SHARED}
+        return replace(self, **{k: change(v) for k, v in columns.items() if v is not None})
+
+    def reaching(self, end: float, *, can_adjust: bool) -> Iterator[Part]:
+        """The batch in parts, in none of which a stratum cuts short a span that ends at `end`.
+
+        `PreparedTrial.reaching` does the same for a real trial.
+        """
+        if self.stratum is None or not can_be_covariates(self.arm, self.stratum):
+            yield np.ones(len(self), dtype=bool), self
+            return
+        pooled = replace(self, stratum=None)
+        is_short = ends_early(self.unadjusted.limits, pooled.unadjusted.limits, end)
+        indicators = np.eye(self.stratum.max() + 1)[self.stratum, 1:]
+        columns = [np.broadcast_to(indicators, (len(self), *indicators.shape))]
+        covariates = np.dstack(columns if self.covariates is None else [self.covariates, *columns])
+        is_adjusted = can_adjust & ~are_too_many(covariates.shape[2], self.event.sum(axis=1))
+        for wanted, trials in (
+            (~is_short, self),
+            (is_short & is_adjusted, replace(pooled, covariates=covariates)),
+            (is_short & ~is_adjusted, pooled),
+        ):
+            if wanted.any():
+                yield wanted, trials.among(wanted)
+
+    def without_baseline(self) -> Self:
+        if self.stratum is None and self.covariates is None:
+            return self
+        return replace(self, stratum=None, covariates=None)
+
+    def fits(self, columns: Floats | None = None) -> Fits:
+        """Hand the patients to the engine, with these columns as covariates. Nothing else does."""
+        return Fits(*arrange(self.time, self.event, self.arm, self._stratum, columns))
+
+    @cached_property
+    def unadjusted(self) -> Fits:
+        """With the strata, but without the covariates."""
+        return self.fits()
+
+    @cached_property
+    def adjusted(self) -> tuple[Fits, Bools]:
+        """With both, and whether each trial has the events that its covariates need."""
+        if self.covariates is None:
+            return self.unadjusted, np.ones(len(self), dtype=bool)
+        values, is_new = self._standardised
+        return self.fits(values), ~are_too_many(is_new.sum(axis=1), self.event.sum(axis=1))
+
+    def with_sorted_entry(self) -> tuple[Fits, Floats]:
+        """`adjusted` for a batch of one, and its patients' entries in the order that it has."""
+        assert self.entry is not None
+        covariates = [] if self.covariates is None else [self._standardised[0]]
+        columns = np.concatenate([*covariates, self.entry[..., None]], axis=-1)
+        with_entry = self.fits(columns)
+        ordered = with_entry.covariates
+        assert ordered is not None
+        fits = Fits(
+            with_entry.batch, np.ascontiguousarray(ordered[..., :-1]) if covariates else None
+        )
+        return fits, ordered[0, :, -1]
+
+    @cached_property
+    def _standardised(self) -> tuple[Floats, Bools]:
+        assert self.covariates is not None
+        values = standardised(self.covariates)
+        is_new = adds_something(values, 2 * self._stratum + self.arm)
+        values *= is_new[:, None]  # the kernels pass over a column of zeros
+        return values, is_new
+
+    @property
+    def _stratum(self) -> Ints:
+        return np.zeros(len(self.arm), dtype=int) if self.stratum is None else self.stratum
+
+
+def gathered(parts: Iterable[Part], work: Callable[[Bools, TrialBatch], _Found]) -> _Found:
+    """The named tuples that `work` gives for the parts of a batch, as one for the whole batch."""
+    found = [(wanted, work(wanted, trials)) for wanted, trials in parts]
+    wanted, first = found[0]
+    if len(found) == 1:
+        return first
+    whole = np.empty((len(first), len(wanted)))
+    for wanted, values in found:
+        for row, value in zip(whole, values, strict=True):
+            row[wanted] = value
+    return type(first)(*whole)
+
+
+class PreparedTrial:
     """It holds no reference to its trial, which can then be freed."""
 
     def __init__(self, trial: Trial) -> None:
-        self._patients = (trial.time, trial.event, trial.arm)
-        self._covariates, strata = trial.covariates, trial.strata
-        self.has_covariates = self._covariates is not None
-        self.stratum: Ints
-        self.stratum, self.stratum_names = (
-            (np.zeros(len(trial), dtype=int), ["all"]) if strata is None else number_strata(strata)
+        self._patients = patients = trial.patients
+        self.has_covariates = patients.covariates is not None
+        self.stratum: Ints = np.zeros(len(patients), dtype=int)
+        self.stratum_names = ["all"]
+        if patients.strata is not None:
+            self.stratum, self.stratum_names = number_strata(patients.strata)
+        #: The trial as the kernels take it, with its strata but as yet without its covariates.
+        self.batch = TrialBatch(
+            patients.time[None], patients.event[None], patients.arm, self.stratum
         )
-        self.unadjusted = self._fits(self.stratum)
-
+        self.unadjusted = self.batch.unadjusted
         self._versions: dict[bool, Trial] = {}
-        self._n_events = sum(trial.events)
-        n_strata = len(self.stratum_names)
-        self.small_strata_notes = []
-        if n_strata > 1 and min(trial.n) < _SMALL_GROUP * n_strata:
-            self.small_strata_notes.append(
-                f"The {n_strata} strata average {min(trial.n) / n_strata:.0f} patients in an arm. "
-                "That makes the standard error of an RMST too small for this test. "
-                + _offer_pooling(0, n_strata)
-            )
+        self._n_events = sum(patients.events)
+
+    @property
+    def small_strata_notes(self) -> list[Note]:
+        count, smaller_arm = len(self.stratum_names), min(self._patients.n)
+        if count == 1 or smaller_arm >= _SMALL_GROUP * count:
+            return []
+        advice = _offer_pooling(0, count)
+        return [Note("small_strata", strata=count, patients=smaller_arm / count, advice=advice)]
 
     @property
     def limit(self) -> float:
@@ -57,16 +398,18 @@ class Prepared:
         if limit == -np.inf:
             lacking = [name for name, own in self._stratum_limits.items() if own == -np.inf]
             raise NotEstimableError(
-                f"One arm is empty in the stratum {listing(lacking)}. {self._remedy(0)}"
+                f"One arm is empty in the stratum {listing(lacking)}.", str(self._remedy(0))
             )
         if limit == 0:
-            raise NotEstimableError("An arm has no follow-up past time 0. Check the time column.")
+            raise NotEstimableError(
+                "An arm has no follow-up past time 0.", "Check the time column."
+            )
         return limit
 
     @cached_property
     def adjusted(self) -> Fits:
         values = self._design.values
-        return self._fits(self.stratum, values[None]) if values.size else self.unadjusted
+        return self.batch.fits(values[None]) if values.size else self.unadjusted
 
     @property
     def covariate_values(self) -> Floats:
@@ -74,17 +417,17 @@ class Prepared:
         return self._design.values
 
     @property
-    def covariate_notes(self) -> list[str]:
+    def covariate_notes(self) -> list[Note]:
         return self._design.notes
 
     @cached_property
-    def allocation_notes(self) -> list[str]:
-        note = balance.allocation_note(self._patients[2], self.stratum)
+    def allocation_notes(self) -> list[Note]:
+        note = allocation_note(self._patients.arm, self.stratum)
         return [note] if note else []
 
     def require_balance(self, *, with_covariates: bool = True) -> None:
         """Refuse strata or covariates that reveal the arm."""
-        objection = balance.objection_to_strata(self._patients[2], self.stratum)
+        objection = objection_to_strata(self._patients.arm, self.stratum)
         if with_covariates:
             objection = objection or self._objection_to_covariates
         if objection:
@@ -93,31 +436,34 @@ class Prepared:
     def require_events(self) -> None:
         if not self._n_events:
             raise NotEstimableError(
-                "There are no events, so the arms cannot be compared. Check how events are coded."
+                "There are no events, so the arms cannot be compared.",
+                "Check how events are coded.",
             )
 
     def refuse_past_follow_up(
         self, subject: str, tau: float, error: type[NotEstimableError] = NotEstimableError
     ) -> None:
         if not self.reaches(tau):
-            problem = (
+            remedy = "Choose times up to that limit, in the unit of the data."
+            raise error(
                 f"{subject} {tau:g}, past the follow-up limit of {self.limit:.9g}, after which an "
-                "arm's curve is unknown. Choose times up to that limit, in the unit of the data."
+                "arm's curve is unknown.",
+                " ".join([remedy, *sentences(self.limit_notes)]),
             )
-            raise error(" ".join([problem, *self.limit_notes]))
 
     def reaches(self, tau: float) -> bool:
         return reaches(self.limit, tau)
 
     @cached_property
     def is_allocation_even(self) -> bool:
-        return balance.is_allocation_even(self._patients[2], self.stratum)
+        return is_allocation_even(self._patients.arm, self.stratum)
 
     @cached_property
     def whole_limit(self) -> float:
         """The follow-up limit without the strata."""
         is_stratified = len(self.stratum_names) > 1
-        return float((self._fits(0 * self.stratum) if is_stratified else self.unadjusted).limits[0])
+        batch = self.batch.without_baseline() if is_stratified else self.batch
+        return float(batch.unadjusted.limits[0])
 
     def ends_early(self, end: float = math.inf) -> bool:
         """Whether a stratum cuts short a span that ends at `end`."""
@@ -142,35 +488,30 @@ class Prepared:
         return self._versions[adjusts]
 
     @property
-    def shortest_stratum(self) -> str:
-        """A clause that names it."""
+    def shortest_stratum(self) -> Note:
+        """A note that names the stratum whose follow-up ends first."""
         name, limit = min(self._stratum_limits.items(), key=lambda each: each[1])
-        ending = f"ends at {fmt.number(limit)}" if limit >= 0 else "lacks an arm"
-        return f"The stratum {name!r} {ending}"
+        if limit < 0:
+            return Note("stratum_lacks_an_arm", name=name)
+        return Note("stratum_ends", name=name, limit=float(limit))
 
     @cached_property
-    def limit_notes(self) -> list[str]:
+    def limit_notes(self) -> list[Note]:
         """Names the stratum, if one cuts the follow-up limit short."""
         if not self.ends_early():
             return []
         shortest = min(self._stratum_limits, key=self._stratum_limits.__getitem__)
         members = self.stratum == self.stratum_names.index(shortest)
-        why = "The allocation differs between the strata, so this span cannot go past that."
+        advice = Note("cannot_pass_stratum")
         if self.is_allocation_even:
-            why = self._remedy(int(np.bincount(self._patients[2][members]).min()))
-        return [
-            f"The stratum {shortest!r} cuts the follow-up limit from "
-            f"{fmt.number(self.whole_limit)} to {fmt.number(self.limit)}. {why}"
-        ]
+            advice = self._remedy(int(np.bincount(self._patients.arm[members]).min()))
+        whole, limit = self.whole_limit, self.limit
+        return [Note("stratum_cuts_limit", name=shortest, whole=whole, limit=limit, advice=advice)]
 
-    def _remedy(self, smaller_arm: int) -> str:
+    def _remedy(self, smaller_arm: int) -> Note:
         if self.is_allocation_even:
             return _offer_pooling(smaller_arm, len(self.stratum_names))
-        return "Leave out those patients, as there is nobody to compare them with."
-
-    def _fits(self, stratum: Ints, covariates: Floats | None = None) -> Fits:
-        time, event, arm = self._patients
-        return Fits(*arrange(time[None], event[None], arm, stratum, covariates))
+        return Note("drop_the_stratum")
 
     @property
     def _stratum_limits(self) -> dict[str, float]:
@@ -180,33 +521,31 @@ class Prepared:
     def _objection_to_covariates(self) -> str | None:
         if self.has_covariates:
             with contextlib.suppress(NotEstimableError):  # too many: no method adjusts for them
-                return balance.objection_to_covariates(
-                    self._design, self._patients[2], self.stratum
-                )
+                return objection_to_covariates(self._design, self._patients.arm, self.stratum)
         return None
 
     @cached_property
     def _design(self) -> DesignMatrix:
-        if self._covariates is None:
+        if self._patients.covariates is None:
             return DesignMatrix(np.empty((len(self.stratum), 0)), [], [])
-        group = 2 * self.stratum + self._patients[2]
-        return design_matrix(self._covariates, group, self._n_events)
+        group = 2 * self.stratum + self._patients.arm
+        return design_matrix(self._patients.covariates, group, self._n_events)
 
 
-def _offer_pooling(smaller_arm: int, n_strata: int) -> str:
+def _offer_pooling(smaller_arm: int, n_strata: int) -> Note:
     if n_strata == 2:
-        return "Analyse without strata."
-    return f"Stratify by fewer columns, or set pool_strata to {max(_SMALL_GROUP, smaller_arm + 1)}."
+        return Note("drop_the_strata")
+    return Note("pool_the_strata", smallest=max(_SMALL_GROUP, smaller_arm + 1))
 
 
-_PREPARED: WeakKeyDictionary[Trial, Prepared] = WeakKeyDictionary()
+_PREPARED: WeakKeyDictionary[Trial, PreparedTrial] = WeakKeyDictionary()
 
 
-def prepare(trial: Trial) -> Prepared:
+def prepare(trial: Trial) -> PreparedTrial:
     if not isinstance(trial, Trial):
         raise InputError(
             f"Expected a Trial, not a {type(trial).__name__}. Make one with read_trial or Trial."
         )
     if trial not in _PREPARED:
-        _PREPARED[trial] = Prepared(trial)
+        _PREPARED[trial] = PreparedTrial(trial)
     return _PREPARED[trial]

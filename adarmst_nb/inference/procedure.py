@@ -3,40 +3,95 @@
 import contextlib
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Hashable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
-from typing import Any, ClassVar, Self, TypeVar
+from typing import Any, ClassVar, Protocol, Self, TypeAlias, TypeVar
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from adarmst_nb.core import checks
-from adarmst_nb.core import formatting as fmt
 from adarmst_nb.core.arrays import Floats, Ints
 from adarmst_nb.core.errors import InputError, NotEstimableError
-from adarmst_nb.core.findings import Finding
+from adarmst_nb.core.notes import Note
 from adarmst_nb.core.progress import stage
-from adarmst_nb.core.reading import are_few, arm_names
-from adarmst_nb.core.results import Result, precision_of
+from adarmst_nb.core.results import Finding, Result
 from adarmst_nb.core.settings import Settings
-from adarmst_nb.core.trial import Trial
-from adarmst_nb.inference.answers import Answers
-from adarmst_nb.inference.context import Context, Population
-from adarmst_nb.inference.hypothesis_test import HypothesisTest
-from adarmst_nb.inference.level import Level
-from adarmst_nb.inference.prepared import prepare
-from adarmst_nb.inference.rules import CURRENT_RULES, FIRST_RULES
-from adarmst_nb.inference.sampling import DRAW_COUNT, Computing
-from adarmst_nb.inference.trials import Trials
-from adarmst_nb.inference.watch import Watch
+from adarmst_nb.core.trial import Trial, are_few
+from adarmst_nb.inference.level import BatchResults, HypothesisTest, Level
+from adarmst_nb.inference.looks import Looks, Schedule
+from adarmst_nb.inference.prepared import TrialBatch, prepare
+from adarmst_nb.inference.search import DRAW_COUNT, Computing, Search, default_range
+from adarmst_nb.inference.sequential import InterimStatistic
 
-IGNORES_COVARIATES = "This method does not use the covariates."
-_TOO_FEW = "There are too few events, {}, for an interval or a p-value to be relied on."
+FIRST_RULES, CURRENT_RULES = 1, 2
+
+#: From a stratum's event times, and its pooled survival just before them, to rows of weights.
+Weighing: TypeAlias = Callable[[Floats, Floats], Floats]
+
+IGNORES_COVARIATES = Note("ignores_covariates")
 # A trial this large gives the drift of z to within 0.003.
 _HUGE_TRIAL = 100_000
 
 AnyResult = TypeVar("AnyResult", bound=Result)
 AnyProcedure = TypeVar("AnyProcedure", bound="Procedure")
+
+
+# The editions of the rules that an analysis follows.
+#
+# A stored plan or checkpoint keeps the edition under which it was written. In the first edition:
+#
+# - a fixed RMST and an interaction have the Wald test;
+# - a calibrated test has one critical value for both sides, and its interval is never widened;
+# - a span ends with its shortest stratum;
+# - the hazard ratio ignores the covariates, and a subgroup ignores the strata too;
+# - a look or a hypothesis has no test if an arm has no event;
+# - any crossing may stop the trial, and a look that spends too little for its draws has no bound;
+# - a hypothesis that is rejected for harm passes its level on.
+
+
+class Population(Hashable, Protocol):
+    """The truth of a scenario. A variance is n times that of the estimate."""
+
+    def effect(self, taus: ArrayLike) -> Floats:
+        """The RMST difference."""
+
+    def covariance(self, earlier: Floats, later: Floats) -> Floats:
+        """Of its estimates at pairs of taus."""
+
+    def logrank(self, weigh: Weighing) -> tuple[Floats, Floats]:
+        """The mean and the covariance of the weighted scores, for each patient randomised."""
+
+    def best_tau(self, search: Search, direction: int) -> float: ...
+
+    def likely_limit(self, n: int) -> float:
+        """The median follow-up limit of trials of this size."""
+
+    def refuse_past_end(self, subject: str, tau: float) -> None: ...
+
+    def sample(self, n: int, seed: int) -> Trial: ...
+
+
+@dataclass(frozen=True, kw_only=True)
+class Context:
+    """Whatever a default may depend on. What is not known is None."""
+
+    n: int | None = None
+    time_unit: str | None = None
+    #: The follow-up limit.
+    limit: float | None = None
+    default_range: tuple[float, float] | None = None
+    default_grid: int | None = None
+    population: Population | None = None
+
+    @classmethod
+    def of(cls, trial: Trial) -> "Context":
+        context = cls(n=len(trial), time_unit=trial.time_unit)
+        with contextlib.suppress(NotEstimableError):  # the log-rank test needs no limit
+            limit = prepare(trial).limit
+            context = replace(context, limit=limit, default_range=default_range(limit))
+        return context
 
 
 @dataclass(frozen=True)
@@ -50,17 +105,6 @@ class LargeSample:
 
 
 @dataclass(frozen=True, kw_only=True)
-class PlanWords:
-    """A method's part in the text of an analysis plan. Square brackets are for the study team."""
-
-    variable: str = "the time from randomisation to [the event]"
-    summary: str = "[the measure of effect to be reported with the test]."
-    estimator: str
-    stratified: str = "It is stratified by {strata}."
-    inference: str
-
-
-@dataclass(frozen=True, kw_only=True)
 class Procedure(Settings, ABC):
     """One method with its options, which a subclass declares as fields with `setting`.
 
@@ -69,8 +113,6 @@ class Procedure(Settings, ABC):
 
     name: ClassVar[str]
     title: ClassVar[str]
-    #: What a study's key says of it, if the title is not enough.
-    description: ClassVar[str] = ""
     #: The first gives the answer by default.
     tests: ClassVar[tuple[HypothesisTest, ...]] = (HypothesisTest(),)
     uses_covariates: ClassVar[bool] = False
@@ -107,6 +149,16 @@ class Procedure(Settings, ABC):
     @property
     def has_first_rules(self) -> bool:
         return self.rules == FIRST_RULES
+
+    @property
+    def heading(self) -> str:
+        """The title of its results."""
+        return f"{self.title} ({self.name})"
+
+    @property
+    def all_settings(self) -> dict[str, Any]:
+        """Its name, its test, its options and its level: the settings that would make it again."""
+        return {"method": self.name, "test": self.test.name} | self.settings | self.level.settings
 
     # Specify and resolve
 
@@ -152,6 +204,23 @@ class Procedure(Settings, ABC):
         """How many random draws the test takes; None if it needs none."""
         return getattr(self, test.draws) if test.draws else None
 
+    @property
+    def draws(self) -> int | None:
+        """How many random draws the chosen test takes; None if it needs none."""
+        return self.draws_of(self.test)
+
+    def could_reject(self, result: Result | None = None) -> bool:
+        """Tell whether the test has draws enough to reject, less any that failed in the result."""
+        failed = getattr(result, self.test.failed_draws, None) or 0
+        return self.draws is None or self.draws - failed >= self.test.least_draws(self.level)
+
+    def refuse_too_few_draws(self) -> None:
+        if not self.could_reject():
+            raise InputError(
+                f"With {self.test.draws} of {self.draws}, the test can never reject. Give "
+                f"{self.test.least_draws(self.level)} or more."
+            )
+
     # Run
 
     @stage("Analysing")
@@ -165,15 +234,19 @@ class Procedure(Settings, ABC):
         """A result for `analysed(trial)`, as one for the trial itself."""
         if not (notes := self.baseline_notes(trial)):
             return result
-        return replace(result, trial=trial.describe(), notes=(*notes, *result.notes))
+        return replace(result, trial=trial.summary, coded_notes=(*notes, *result.coded_notes))
 
-    def baseline_notes(self, trial: Trial) -> list[str]:
+    def baseline_notes(self, trial: Trial) -> list[Note]:
         """How `analysed` changes the trial, if it does."""
         return []
 
     def analysed(self, trial: Trial) -> Trial:
         """The trial with the strata and the covariates that the method works with."""
         return trial
+
+    def is_cut_short_by_its_rules(self, trial: Trial) -> bool:
+        """Tell whether a stratum ends its span, where the current rules would go on."""
+        return False
 
     def context(self, trial: Trial) -> Context:
         return Context.of(self.analysed(trial))
@@ -187,29 +260,52 @@ class Procedure(Settings, ABC):
     def compute(self, trial: Trial, computing: Computing) -> Result:
         """End with `self.result`."""
 
-    def answers(self, trials: Trials, test: HypothesisTest, seeds: Ints) -> Answers:
+    def run_batch(self, trials: TrialBatch, seeds: Ints) -> BatchResults:
         """What `run` would find in each simulated trial, given a seed for its draws.
 
         The method is resolved. This takes the trials one by one, which is many times slower than
-        the kernels for a whole block that each of the package's methods uses instead.
+        the kernels for a whole batch that each of the package's methods uses instead.
         """
-        rows = np.full((len(trials), len(Answers._fields)), np.nan)
+        rows = np.full((len(trials), len(BatchResults._fields)), np.nan)
         for number, seed in enumerate(seeds.tolist()):
             computing = Computing(seed, workers=1, is_quick=True, checks_balance=False)
             with contextlib.suppress(NotEstimableError):
                 result = self.run(trials[number], computing)
-                found = result.findings[test.name]
+                found = self.primary_finding(result)
                 ends = (*(found.interval or (None, None)), *(found.window or (None, None)))
                 rows[number] = result.statistic, found.pvalue, found.estimate, *ends
-        return Answers(*rows.T)
+        return BatchResults(*rows.T)
 
-    def watch(self, test: HypothesisTest) -> Watch:
+    def interim_statistic(self) -> InterimStatistic:
         """How it is tested at repeated looks, once it is resolved. By default it cannot be."""
-        which = f"The {test.label} test of" if test.label else "The method"
+        which = f"The {self.test.label} test of" if self.test.label else "The method"
         raise InputError(
             f"{which} {self.name} cannot have interim looks, since no bounds are known to keep its "
             "level. Choose logrank, mwlr, rmst, window, or the calibrated test of ct or dt."
         )
+
+    def schedule(self, looks: Looks) -> Schedule:
+        """Return those looks with the method's level, and its rule for stopping early."""
+        return Schedule(looks, self.level, waits_for_late_benefit=not self.has_first_rules)
+
+    @property
+    def needs_events_in_each_arm(self) -> bool:
+        """Whether an arm with no event leaves a look, or one of several hypotheses, untested."""
+        return self.test.needs_events_in_each_arm or self.has_first_rules
+
+    def trial_notes(self, trial: Trial) -> list[Note]:
+        """Return what every result of this method has to say of the trial."""
+        notes = [
+            Note("arm_without_events", arm=label)
+            for label, events in zip(trial.labels, trial.events, strict=True)
+            if self.test.needs_events_in_each_arm and not events
+        ]
+        if are_few(trial.events, trial.n):
+            notes.append(Note("few_events", events=sum(trial.events)))
+        prepared = prepare(trial)
+        if prepared.has_covariates:
+            notes += prepared.covariate_notes if self.uses_covariates else [IGNORES_COVARIATES]
+        return notes + prepared.allocation_notes
 
     def result(
         self,
@@ -218,7 +314,7 @@ class Procedure(Settings, ABC):
         *,
         statistic: float,
         settings: Mapping[str, Any] | None = None,
-        notes: Iterable[str] = (),
+        notes: Iterable[Note] = (),
         start: float = 0.0,
         tau: float | None = None,
         **numbers: Any,
@@ -237,8 +333,8 @@ class Procedure(Settings, ABC):
             title=self.heading,
             measure=self.measure,
             settings={**(self.settings if settings is None else settings), **level},
-            notes=(*self.trial_notes(trial), *notes),
-            trial=trial.describe(),
+            coded_notes=(*self.trial_notes(trial), *notes),
+            trial=trial.summary,
             procedure=self,
             statistic=statistic,
             tau=tau,
@@ -273,6 +369,10 @@ class Procedure(Settings, ABC):
     def findings_of(self, result: Result) -> dict[str, Finding]:
         return {test.name: self.finding(test, result) for test in self.tests}
 
+    def primary_finding(self, result: Result) -> Finding:
+        """Return the finding of the test that gives the answer."""
+        return result.findings[self.test.name]
+
     def finding(self, test: HypothesisTest, result: Result) -> Finding:
         interval, pvalue, error = (getattr(result, name, None) for name in test.fields)
         evidence = math.nan if pvalue is None else pvalue, *(interval or (math.nan, math.nan))
@@ -288,8 +388,6 @@ class Procedure(Settings, ABC):
             direction=int(self.direction(np.sign(result.statistic or 0), *evidence)),
             rejects=bool(self.rejects(*evidence)),
             label=test.label,
-            meaning=test.meaning,
-            gathers=test.gathers,
         )
 
     # In a population
@@ -305,70 +403,6 @@ class Procedure(Settings, ABC):
     def true_effect(self, population: Population, starts: Floats, taus: Floats) -> Floats:
         """What its interval in each window should cover; NaN if that is not known."""
         return np.full(len(taus), math.nan)
-
-    # Words
-
-    @property
-    def heading(self) -> str:
-        return f"{self.title} ({self.name})"
-
-    @property
-    def in_words(self) -> str:
-        """Such as "the log-rank test"."""
-        title = self.heading.removesuffix(f" ({self.name})")
-        is_plain_word = title.split()[0][1:].islower()
-        return f"the {title[0].lower() if is_plain_word else title[0]}{title[1:]}"
-
-    @property
-    def interval_words(self) -> str:
-        return self.level.interval_words
-
-    def trial_notes(self, trial: Trial) -> list[str]:
-        notes = [
-            f"The arm {label!r} has no events, so this test and its interval are not valid."
-            for label, events in zip(trial.labels, trial.events, strict=True)
-            if self.test.needs_events_in_each_arm and not events
-        ]
-        if are_few(trial.events, trial.n):
-            notes.append(_TOO_FEW.format(sum(trial.events)))
-        prepared = prepare(trial)
-        if prepared.has_covariates:
-            notes += prepared.covariate_notes if self.uses_covariates else [IGNORES_COVARIATES]
-        return notes + prepared.allocation_notes
-
-    def effect_words(self, result: Result) -> str:
-        """What it found, as a sentence without its full stop."""
-        control, treatment = arm_names(result.trial)
-        if self.measure:
-            estimate = precision_of(result).number(result.estimate)
-            return f"The {self.measure.lower()} of {treatment} against {control} is {estimate}"
-        test, z = self.in_words.removeprefix("the "), fmt.number(result.statistic)
-        return f"The {test}, whose z is positive if {treatment} does better, gives z = {z}"
-
-    def scope_words(self, result: Result) -> str:
-        """What the finding does not say."""
-        return ""
-
-    def bias_words(self, result: Result, corrected: float | None) -> str:
-        """That its estimate is biased, if it is. `corrected` is `corrected_estimate`."""
-        return ""
-
-    @classmethod
-    def cautions(cls, result: Result) -> list[str]:
-        """What a report must show beside the answer."""
-        return []
-
-    def plan_words(self, test: HypothesisTest, unit: str | None) -> PlanWords:
-        options = [f"{name} {fmt.setting(value)}" for name, value in self.settings.items() if value]
-        using = f", with {fmt.joined(options)}" if options else ""
-        return PlanWords(
-            estimator=f"The arms are compared by {self.in_words}{using}.",
-            inference=test.planned.format(
-                level=self.level.in_words,
-                interval=self.level.interval_words,
-                draws=self.draws_of(test),
-            ),
-        )
 
 
 @lru_cache(maxsize=8)

@@ -1,17 +1,24 @@
 """The two arms to compare, and which of them is the control."""
 
 import re
+from collections.abc import Mapping
 
 import pandas as pd
 
-from adarmst_nb.core.arms import evident_control, names_a_control
-from adarmst_nb.core.errors import InputError
-from adarmst_nb.io import names
-from adarmst_nb.io.cells import flag_of, is_missing, label_key, map_cells, text_of
-from adarmst_nb.io.names import columns_called, parse
-from adarmst_nb.io.numerals import is_number
-from adarmst_nb.io.questions import OpenQuestions, ask
-from adarmst_nb.io.table import Table, explained_codes, tally
+from adarmst_nb.core.errors import InputError, listing
+from adarmst_nb.core.patients import evident_control, names_a_control
+from adarmst_nb.io.cells import (
+    columns_called,
+    flag_of,
+    is_missing,
+    label_key,
+    map_cells,
+    parse,
+    text_of,
+    words_of,
+)
+from adarmst_nb.io.table import OpenQuestions, Table, ask, explained_codes, rows_named, tally
+from adarmst_nb.io.values import is_number
 
 _ADAM_CODES = re.compile(r"(trt\d*[pa]|(act)?arm)n|(act)?armcd", re.IGNORECASE)
 #: What keeps a label such as "+ Drug" from being run as a formula, in a CSV file that we wrote.
@@ -60,6 +67,7 @@ def select_arms(
         return arms, None
     compared = arms.isna() | arms.isin([first, second])
     table.keep(compared, f"in other arms: {tally(arms[~compared])}")
+    table.arm_columns = (name, twin) if twin else (name,)
     table.reading["Arm"] = f"column {name}" + (f", with the names in {twin}" if twin else "")
     return arms[compared], first
 
@@ -114,7 +122,7 @@ def _evident_control(table: Table, name: str, labels: list[str], twin: str | Non
     heading = table.heading(name)
     explained = [pair for text in (heading, *table.remarks) for pair in explained_codes(text)]
     one_is_control = any(code == "1" and names_a_control(meaning) for code, meaning in explained)
-    words = [] if explained_codes(heading) else names.words_of(heading)
+    words = [] if explained_codes(heading) else words_of(heading)
     is_control_flag = any(map(names_a_control, words))
     # ADaM's codes only put the arms in order.
     is_only_order = _ADAM_CODES.fullmatch(name) and _spelt_out(table, name)
@@ -133,3 +141,34 @@ def _treated_as_controls(table: Table, name: str) -> bool:
         if had_it[is_one].mean() > 0.5 > had_it[~is_one].mean():
             return True
     return False
+
+
+def stack_arms(table: Table, chosen: Mapping[str, str]) -> None:
+    """Turn such columns into an arm and a status, unless the table or the user names either."""
+    if chosen.keys() & {"event", "arm"} or any(parse(name).is_event for name in table.columns):
+        return
+    sample = table.ends()
+    gapped = [name for name in table.columns if _is_flag_with_gaps(sample, name)]
+    gapped = [name for name in gapped if _is_flag_with_gaps(table, name)]
+    if any(parse(name).is_arm for name in table.columns if name not in gapped):
+        return
+    flags = pd.DataFrame({name: map_cells(table.frame[name], flag_of) for name in gapped})
+    flags = flags.astype(float).dropna(axis="columns", how="all")
+    names, filled = list(flags), flags.count(axis="columns")
+    if len(names) < 2 or (filled == 1).mean() <= 0.5:
+        return
+    if (shared := filled > 1).any():
+        raise InputError(
+            f"The columns {listing(names)} seem to be arms, but more than one has a status in "
+            f"{rows_named(shared.index[shared])}. Give each patient a row, or pass event= and arm=."
+        )
+    arm = flags.notna().idxmax(axis="columns").where(filled == 1)
+    table.frame = table.frame.drop(columns=names).assign(arm=arm, status=flags.max(axis="columns"))
+    table.value_labels["status"] = {"0": "censored", "1": "event"}
+    table.note(f"The columns {listing(names)} were read as arms, each with its patients' statuses.")
+
+
+def _is_flag_with_gaps(table: Table, name: str) -> bool:
+    cells = table.frame[name].unique()
+    filled = [cell for cell in cells if not is_missing(cell)]
+    return len(filled) < len(cells) and all(flag_of(cell) is not None for cell in filled)

@@ -12,9 +12,8 @@ import pandas as pd
 from adarmst_nb.core import limits
 from adarmst_nb.core.errors import InputError, NoTableError
 from adarmst_nb.io.cells import UNCALCULATED
-from adarmst_nb.io.grid import find_heading, grid_of, table_of
 from adarmst_nb.io.options import Dialect
-from adarmst_nb.io.table import Table, refuse_uncalculated
+from adarmst_nb.io.table import Table, find_heading, grid_of, refuse_uncalculated, table_of
 
 _STATED_CORNER = re.compile(rb'<(?:\w+:)?dimension ref="\w+:([A-Z]+)(\d+)"')
 _FILLED_CELL = re.compile(rb'c r="([A-Z]+)(\d+)"[^>]*(?<!/)><(?!/)')

@@ -11,7 +11,7 @@ import pandas as pd
 from adarmst_nb.core.errors import InputError
 from adarmst_nb.core.files import PathLike, replacing
 from adarmst_nb.core.formatting import encodable
-from adarmst_nb.core.plain import plain
+from adarmst_nb.core.notes import plain
 
 _STARTS_FORMULA = re.compile(r"\s*[=+\-@]")
 _NOT_ALLOWED_IN_XML = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")

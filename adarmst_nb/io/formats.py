@@ -1,31 +1,170 @@
 """The tables in a file, whose format is told by the ending of its name."""
 
+import codecs
 import gzip
 import hashlib
 import io
+import json
 import lzma
+import math
 import zipfile
 import zlib
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from functools import cached_property
+from itertools import accumulate
 from pathlib import Path, PurePath
+from typing import Any
 
+import pandas as pd
 from pandas.io.common import extension_to_compression, get_handle
 
 from adarmst_nb.core import limits
-from adarmst_nb.core.errors import InputError, listing
+from adarmst_nb.core.errors import InputError, NoTableError, listing
+from adarmst_nb.core.files import PathLike, user_path
+from adarmst_nb.io.cells import is_missing, label_key, map_cells, names_a_trial, text_of
+from adarmst_nb.io.delimited import decode, read_text
 from adarmst_nb.io.excel import read_workbook
-from adarmst_nb.io.json_tables import read_compressed_json, read_json
-from adarmst_nb.io.options import Dialect
+from adarmst_nb.io.options import Dialect, ask_for_encoding, unless_blank
 from adarmst_nb.io.r import read_r
-from adarmst_nb.io.statistical import read_sas, read_spss, read_stata, read_transport
-from adarmst_nb.io.table import Table
-from adarmst_nb.io.text import read_text
+from adarmst_nb.io.table import Table, ask, counted
+from adarmst_nb.io.values import narrowed, to_numbers
+
+#: What the specification of .dsjc puts before the zlib stream. Its draft put nothing there.
+_DSJC_PREFIX = b"\x1f\x8b\x08\0\0\0\0\0\x78"
+_ZLIB_OR_GZIP = 32 + zlib.MAX_WBITS
+
+#: A transport file is a deck of cards of this many bytes.
+_CARD = 80
+#: Where an SPSS header says which variable weights the cases, in fields of 8 bytes from 1.
+_WEIGHT_INDEX = slice(76, 80)
 
 #: A sheet that cannot be read is an error only once it is chosen.
 Tables = Mapping[str, Table | InputError]
+
+
+def read_json(data: bytes, dialect: Dialect) -> dict[str, Table]:
+    """One document, or one on each line."""
+    limits.check_unpacked_size(len(data))
+    text = decode(data, dialect.encoding)[0].strip()
+    first, end = json.JSONDecoder().raw_decode(text)
+    later = [json.loads(line) for line in text[end:].split("\n") if line.strip()]
+    if isinstance(first, dict) and (tables := dict(_data_sets(first, later))):
+        return tables
+    records = [first, *later] if later else first
+    if not (isinstance(records, list) and all(isinstance(each, dict) for each in records)):
+        raise InputError(
+            'The file is JSON, but is neither a list of records, such as {"time": 5, "event": 1, '
+            '"arm": "Placebo"}, nor CDISC Dataset-JSON. Save the table as CSV.'
+        )
+    limits.check_shape(len(records), len({key for each in records for key in each}))
+    return {"": Table.from_frame(pd.DataFrame(records))}
+
+
+def read_compressed_json(data: bytes, dialect: Dialect) -> dict[str, Table]:
+    stream = data[len(_DSJC_PREFIX) - 1 :] if data.startswith(_DSJC_PREFIX) else data
+    unpacker = zlib.decompressobj(_ZLIB_OR_GZIP)
+    content = unpacker.decompress(stream, limits.MAX_UNPACKED_BYTES + 1)
+    limits.check_unpacked_size(len(content))
+    if not unpacker.eof:
+        raise EOFError("it ends early")
+    return read_json(content, dialect)
+
+
+def _data_sets(document: dict[str, Any], later: list[Any]) -> Iterator[tuple[str, Table]]:
+    if "datasetJSONVersion" in document and "columns" in document:
+        yield "", _table(document, document["columns"], document.get("rows") or later)
+    for part in ("clinicalData", "referenceData"):  # version 1.0
+        for key, group in document.get(part, {}).get("itemGroupData", {}).items():
+            yield group.get("name", key), _table(group, group["items"], group["itemData"])
+
+
+def _table(about: dict[str, Any], columns: list[dict[str, Any]], rows: list[Any]) -> Table:
+    """A row is a list of values, or on a line of its own perhaps a record."""
+    limits.check_shape(len(rows), len(columns))
+    if label_key(about.get("records") or len(rows)) != str(len(rows)):
+        raise InputError(
+            f"The file has {counted(len(rows), 'row')}, but states {about['records']}. It may be "
+            "cut off: export it again."
+        )
+    for number, row in enumerate(rows, start=1):
+        if len(row) != len(columns):
+            raise InputError(
+                f"Row {number} has {counted(len(row), 'value')} for "
+                f"{counted(len(columns), 'column')}. Export the file again."
+            )
+    table = Table.from_frame(pd.DataFrame(rows, columns=[column["name"] for column in columns]))
+    for name, column in zip(table.columns, columns, strict=True):
+        table.descriptions[name] = column.get("label") or ""
+    return table
+
+
+def read_sas(data: bytes, dialect: Dialect) -> dict[str, Table]:
+    return {"": _labelled_table(*_contents("read_sas7bdat", data, dialect.encoding))}
+
+
+def read_stata(data: bytes, dialect: Dialect) -> dict[str, Table]:
+    return {"": _labelled_table(*_contents("read_dta", data, dialect.encoding))}
+
+
+def read_spss(data: bytes, dialect: Dialect) -> dict[str, Table]:
+    frame, metadata = _contents("read_sav", data, dialect.encoding)
+    table = _labelled_table(frame, metadata)
+    fields = (math.ceil(metadata.variable_storage_width[name] / 8) for name in frame)
+    by_field = dict(zip(accumulate(fields, initial=1), table.columns, strict=False))
+    table.weighted_by = by_field.get(int.from_bytes(data[_WEIGHT_INDEX], "little"))
+    return {"": table}
+
+
+def read_transport(data: bytes, dialect: Dialect) -> dict[str, Table]:
+    """A transport file states neither its encoding nor its number of rows."""
+    _, layout = _call("read_xport", data, "latin1", metadataonly=True)
+    start = data.find(b"HEADER RECORD*******OBS") + _CARD
+    rows, spare_bytes = divmod(len(data) - start, sum(layout.variable_storage_width.values()))
+    limits.check_shape(rows, layout.number_columns)
+    if data.find(b"HEADER RECORD*******MEMB", start) >= 0:
+        raise InputError("The transport file holds several data sets. Export one to a file.")
+    if len(data) % _CARD or data[len(data) - spare_bytes :].strip(b" \0"):
+        raise EOFError("it ends within a row")
+    # Told that it is UTF-8, the reader allows for a text that SAS cut off within a character.
+    return {"": _labelled_table(*_call("read_xport", data, dialect.encoding or "utf-8"))}
+
+
+def _contents(reader: str, data: bytes, encoding: str | None) -> tuple[pd.DataFrame, Any]:
+    _, stated = _call(reader, data, encoding, metadataonly=True)
+    limits.check_shape(stated.number_rows or 0, stated.number_columns)
+    # Some files do not state their rows. One row past the limits is enough to refuse them.
+    most_rows = min(limits.MAX_ROWS, limits.MAX_CELLS // max(stated.number_columns, 1))
+    row_limit = 0 if stated.number_rows else most_rows + 1
+    frame, metadata = _call(reader, data, encoding, row_limit=row_limit)
+    limits.check_shape(*frame.shape)
+    if len(frame) < (stated.number_rows or 0):
+        raise EOFError(f"it has {len(frame):,} of its {stated.number_rows:,} rows")
+    return frame, metadata
+
+
+def _labelled_table(frame: pd.DataFrame, metadata: Any) -> Table:
+    table = Table.from_frame(frame)
+    for name, stored in zip(table.columns, frame.columns, strict=True):
+        if description := metadata.column_names_to_labels.get(stored):
+            table.descriptions[name] = description
+        labels = metadata.variable_value_labels.get(stored, {})
+        table.value_labels[name] = {label_key(code): label for code, label in labels.items()}
+    return table
+
+
+def _call(reader: str, data: bytes, encoding: str | None, **options: Any) -> tuple[Any, Any]:
+    # pandas reads the zeros of a transport file as 5.4e-79, and so loses every event.
+    import pyreadstat
+
+    for_iconv = encoding and codecs.lookup(encoding).name.replace("_", "-")
+    try:
+        return getattr(pyreadstat, reader)(io.BytesIO(data), encoding=for_iconv, **options)
+    except (UnicodeError, pyreadstat.ReadstatError) as error:
+        if isinstance(error, UnicodeError) or "encoding" in str(error):
+            raise ask_for_encoding(encoding) from error
+        raise
 
 
 @dataclass(frozen=True)
@@ -181,3 +320,57 @@ def _unpacked(data: bytes, compression: str) -> bytes:
         content = opened.handle.read(limits.MAX_UNPACKED_BYTES + 1)
     limits.check_unpacked_size(len(content))
     return content
+
+
+def read_table(path: PathLike) -> pd.DataFrame:
+    """A file's table, under the column names that `read_trial` takes, indexed by row number.
+
+    Value labels are applied. A column becomes numbers only if it can be read in just one way.
+    """
+    table = open_table(File.at(user_path(path)), None, Dialect())
+    return pd.DataFrame({name: _typed(table, name) for name in table.columns})
+
+
+def open_table(file: File, sheet: object, dialect: Dialect) -> Table:
+    """The table called `sheet`, or else the only one that looks like a trial."""
+    tables = read_tables(file, dialect)
+    names = list(tables)
+    if unless_blank(sheet) is None:
+        chosen = [name for name in names if _may_be_trial(tables[name])] or names
+        problem = f"{file.name} holds several tables: {listing(chosen)}."
+    elif names == [""]:
+        raise InputError(f"{file.name} has no sheets. Leave out sheet=.")
+    else:
+        chosen = [name for name in names if name == sheet]
+        chosen = chosen or [name for name in names if label_key(name) == label_key(sheet)]
+        problem = f"{file.name} has no table called {sheet!r}, only {listing(names)}."
+    if len(chosen) != 1:
+        raise ask(problem, "sheet", chosen or names)
+    table = tables[chosen[0]]
+    if isinstance(table, InputError):
+        raise table
+    if len(names) > 1:
+        table.reading["Sheet"], table.choices["sheet"] = chosen[0], names
+    return table
+
+
+def _may_be_trial(table: Table | InputError) -> bool:
+    """A sheet with a fault still counts, or an older sheet beside it would be read unasked."""
+    if isinstance(table, InputError):
+        return not isinstance(table, NoTableError)
+    return names_a_trial(table.columns)
+
+
+def _typed(table: Table, name: str) -> pd.Series:
+    cells = table.cells(name)
+    if not pd.api.types.is_string_dtype(cells.dtype):
+        return cells
+    with suppress(InputError):
+        return narrowed(to_numbers(cells, table, None))
+    return map_cells(cells, _tidied).infer_objects()
+
+
+def _tidied(cell: object) -> object:
+    if isinstance(cell, str):
+        return None if is_missing(cell) else text_of(cell)
+    return cell

@@ -5,10 +5,9 @@ from dataclasses import dataclass
 from typing import Any
 
 from adarmst_nb.core.errors import AmbiguousInputError, InputError, unknown
-from adarmst_nb.core.settings import COUNT, FLAG, TEXT, Kind, Setting, unchecked
-from adarmst_nb.core.yaml_files import as_yaml
+from adarmst_nb.core.settings import COUNT, FLAG, TEXT, Kind, Setting, as_yaml, unchecked
 from adarmst_nb.io.cells import folded
-from adarmst_nb.io.questions import ask
+from adarmst_nb.io.table import ask
 
 _COLUMNS = Kind(unchecked, as_yaml, ("COLUMN", "..."), blank=[])
 BASELINE = ("strata", "covariates")

@@ -1,25 +1,58 @@
 """From a file or a data frame to a `Trial`."""
 
+import copy
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from pathlib import Path
+from typing import Any, TypeAlias
 
 import pandas as pd
 
 from adarmst_nb.core import limits
-from adarmst_nb.core.errors import InputError
-from adarmst_nb.core.files import PathLike, user_path
+from adarmst_nb.core.errors import InputError, listing, unknown
+from adarmst_nb.core.estimand import DISEASE_FREE, RECURRENCE, SURVIVAL
+from adarmst_nb.core.files import PathLike, bundled, is_file, sha256_of_file, user_path
 from adarmst_nb.core.formatting import encodable
+from adarmst_nb.core.notes import Note
 from adarmst_nb.core.progress import stage
+from adarmst_nb.core.settings import given, parsed
+from adarmst_nb.core.times import unit_label
 from adarmst_nb.core.trial import Source, Trial
-from adarmst_nb.io.adsl import Subjects, column_meant
-from adarmst_nb.io.formats import File
-from adarmst_nb.io.names import ENDPOINT, columns_called
-from adarmst_nb.io.options import Dialect, unless_blank
+from adarmst_nb.io.baselines import Subjects, column_meant
+from adarmst_nb.io.cells import ENDPOINT, columns_called
+from adarmst_nb.io.formats import File, open_table
+from adarmst_nb.io.options import (
+    CARRIED,
+    READING,
+    Dialect,
+    comma_separated,
+    unit_name,
+    unless_blank,
+)
 from adarmst_nb.io.reader import Instructions, trial_in
 from adarmst_nb.io.table import Table
-from adarmst_nb.io.tables import open_table
+
+EXAMPLES = ("colon", "veteran", "pancreatic")
+#: These names stand for bundled files, which are read as any other is.
+EXAMPLE_FILES = {
+    "colon_adtte": "colon_adtte.csv",
+    "colon_plan": "colon_plan.yaml",
+    "simulated_adtte": "simulated_adtte.csv",
+    "interim_plan": "interim_plan.yaml",
+}
+_ENDPOINTS = {"colon": RECURRENCE, "veteran": SURVIVAL}
+
+PANCREATIC_FILE = "pancreatic_cancer_original.rda"
+PANCREATIC_SHA256 = "00954d530293869b122e02b2d98a4cd8f6b4d3f7497399e207bde49097261618"
+PANCREATIC_URL = (
+    "https://raw.githubusercontent.com/Jinghao-Sun/AdaRMST/"
+    f"9d721a22c4ecea61b37a2f03171481d4820d65a0/data/{PANCREATIC_FILE}"
+)
+#: After an error from the server or a dropped connection. pooch waits 1, 2 and 3 seconds.
+_RETRIES = 3
+
+Data: TypeAlias = PathLike | pd.DataFrame | Trial
 
 
 @stage("Reading")
@@ -193,3 +226,197 @@ def _open(source: object, sheet: object, dialect: Dialect) -> OpenData:
     if table.frame.empty:
         raise InputError("The table has no patients. Give one row for each under the header.")
     return OpenData(table, name, sha256)
+
+
+def load_example(
+    name: str,
+    *,
+    strata: Sequence[str] = (),
+    covariates: Sequence[str] = (),
+    subgroups: Sequence[str] = (),
+) -> Trial:
+    """Load an example trial.
+
+    Parameters
+    ----------
+    name : {"colon", "veteran", "pancreatic"}
+        "colon" is time to recurrence of colon cancer, and "veteran" time to death from lung
+        cancer; both are bundled. "pancreatic" is disease-free survival in NCT01964430,
+        reconstructed from the published curves. It is looked for in the folder that the
+        environment variable ``ADARMST_DATA_DIR`` names, then in the user's cache, and is
+        otherwise downloaded once.
+    strata, covariates, subgroups : sequence of str, optional
+        Baseline columns. "colon" has age, sex, obstruct, perfor, adhere, node4, extent and
+        surg; "veteran" has celltype, karno, diagtime, age and prior.
+
+    Returns
+    -------
+    Trial
+
+    Examples
+    --------
+    >>> import adarmst_nb as ada
+    >>> trial = ada.load_example("colon", strata=["node4"])
+    >>> trial.labels, trial.n, trial.time_unit
+    (('Observation', 'Lev+5FU'), (315, 304), 'days')
+    """
+    if name not in EXAMPLES:
+        raise unknown("example", name, EXAMPLES)
+    if name != "pancreatic":
+        path = bundled("data") / f"{name}.csv"
+        trial = read_trial(path, strata=strata, covariates=covariates, subgroups=subgroups)
+        trial.source = replace(trial.source, endpoint=_ENDPOINTS[name])
+        return trial
+    if strata or covariates or subgroups:
+        raise InputError(
+            "The pancreatic example has no baseline variables. Leave out strata=, covariates= and "
+            "subgroups=."
+        )
+    trial = read_trial(_pancreatic_file(), time="X", event="delta", arm="A", time_unit="months")
+    trial.labels = ("Gemcitabine", "nab-Paclitaxel + gemcitabine")
+    arms = f"column A, where 0 is {trial.labels[0]} and 1 is {trial.labels[1]}"
+    reading = {
+        **trial.source.coded_reading,
+        "Arm": Note("said", words=arms),
+        "Time unit": Note("said", words="months"),
+    }
+    trial.source = replace(
+        trial.source, coded_reading=reading, reconstructed=True, endpoint=DISEASE_FREE
+    )
+    return trial
+
+
+def bundled_or_own(source: Any) -> Any:
+    """The bundled file that `source` names, unless the user has one of that name."""
+    is_bundled = isinstance(source, str) and source in EXAMPLE_FILES and not is_file(source)
+    return bundled("data") / EXAMPLE_FILES[source] if is_bundled else source
+
+
+def why_no_pancreatic_data() -> str:
+    """A sentence, or "" if `load_example` would find them whole, with no download."""
+    path = _in_the_users_folder() or _cache() / PANCREATIC_FILE
+    if not is_file(path):
+        return "The pancreatic data are not on this machine."
+    if sha256_of_file(path) != PANCREATIC_SHA256:
+        return f"The pancreatic data in {path} are damaged or unreadable: delete that file."
+    return ""
+
+
+def _in_the_users_folder() -> Path | None:
+    folder = os.environ.get("ADARMST_DATA_DIR")
+    return path if folder and is_file(path := user_path(folder) / PANCREATIC_FILE) else None
+
+
+def _cache() -> Path:
+    import pooch
+
+    return pooch.os_cache("adarmst_nb")
+
+
+def _pancreatic_file() -> Path:
+    if (path := _in_the_users_folder()) is None:
+        return _cached_or_downloaded()
+    if sha256_of_file(path) != PANCREATIC_SHA256:
+        raise InputError(
+            f"{path} is not the published file: its SHA-256 differs. "
+            f"Replace it with {PANCREATIC_URL}"
+        )
+    return path
+
+
+def _cached_or_downloaded() -> Path:
+    import pooch
+
+    cache = _cache()
+    store = pooch.Pooch(
+        cache,
+        base_url="",
+        registry={PANCREATIC_FILE: PANCREATIC_SHA256},
+        urls={PANCREATIC_FILE: PANCREATIC_URL},
+        retry_if_failed=_RETRIES,
+    )
+    try:
+        return Path(store.fetch(PANCREATIC_FILE))
+    except (OSError, ValueError) as error:  # pooch raises ValueError for a wrong checksum
+        raise InputError(
+            f"The pancreatic data are not bundled, and the download failed "
+            f"({type(error).__name__}). Fetch {PANCREATIC_URL} and put it in {cache}, "
+            "or in a folder that the environment variable ADARMST_DATA_DIR names."
+        ) from error
+
+
+def load_trial(data: Data, **settings: Any) -> Trial:
+    """Read a trial as the command does.
+
+    Parameters
+    ----------
+    data : path, DataFrame, Trial, or "colon", "veteran", "pancreatic" or "colon_adtte"
+    **settings
+        The keywords of `read_trial`, and ``pool_strata``. Of a `Trial`, ``strata``,
+        ``covariates`` and ``subgroups`` pick among the columns that it carries.
+
+    Returns
+    -------
+    Trial
+
+    Examples
+    --------
+    >>> import adarmst_nb as ada
+    >>> list(ada.load_trial("colon", strata="extent", pool_strata=15).strata)
+    ['extent (pooled)']
+    """
+    options = parsed(settings, READING)
+    smallest = options.pop("pool_strata", None)
+    if isinstance(data, Trial) or is_example(data):
+        trial = _already_read(data, options)
+    else:
+        trial = read_trial(bundled_or_own(data), **options)
+    return trial.pool_strata(smallest) if smallest else trial
+
+
+def is_example(data: object) -> bool:
+    return isinstance(data, str) and data in EXAMPLES and not Path(data).is_file()
+
+
+def _already_read(data: Any, options: dict[str, Any]) -> Trial:
+    baseline = given(options, *CARRIED)
+    is_trial = isinstance(data, Trial)
+    subject = "A Trial" if is_trial else f"The example {data}"
+    for name, value in options.items():
+        is_set = value is not False and unless_blank(value) is not None
+        if is_set and name not in (*CARRIED, "time_unit", "convert_to"):
+            raise InputError(f"{subject} is read in one way only. Leave out {name}=.")
+    trial = _with_columns(data, baseline) if is_trial else load_example(data, **baseline)
+    unit = unit_name(options.get("time_unit"))
+    unit = unit and unit_label(unit)
+    if unit and trial.time_unit is None:
+        trial = copy.copy(trial)
+        trial.time_unit = unit
+    if unit and trial.time_unit != unit:
+        raise InputError(
+            f"{subject} is in {trial.time_unit}. Leave out time_unit=, or pass convert_to={unit!r}."
+        )
+    return trial.in_unit(options["convert_to"]) if options.get("convert_to") else trial
+
+
+def _with_columns(trial: Trial, baseline: dict[str, Any]) -> Trial:
+    if not baseline:
+        return trial
+    frames = {kind: getattr(trial, kind) for kind in CARRIED}
+    chosen = dict(frames)
+    for kind, value in baseline.items():
+        # A stratum and a covariate may share a name, and then each kind keeps its own.
+        carried = {**_columns(*frames.values()), **_columns(frames[kind])}
+        names = comma_separated(value, carried.__contains__)
+        if absent := [name for name in names if name not in carried]:
+            raise InputError(
+                f"The trial does not carry {listing(absent)}. Read it with those {kind}, or give "
+                "the file in its place."
+            )
+        chosen[kind] = pd.DataFrame({name: carried[name] for name in names})
+    subgroups = chosen.pop("subgroups")
+    return trial.with_baseline(**chosen).with_subgroups(subgroups)
+
+
+def _columns(*frames: pd.DataFrame | None) -> dict[object, pd.Series]:
+    return {name: frame[name] for frame in frames if frame is not None for name in frame}

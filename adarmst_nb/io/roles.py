@@ -2,29 +2,62 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import cached_property, lru_cache
+from typing import NamedTuple
+
+import pandas as pd
 
 from adarmst_nb.core import formatting as fmt
 from adarmst_nb.core.errors import AmbiguousInputError, InputError, listing
+from adarmst_nb.core.patients import names_a_control
+from adarmst_nb.core.times import standard_unit
 from adarmst_nb.io.arms import select_arms
-from adarmst_nb.io.columns import Columns
-from adarmst_nb.io.events import read_events
-from adarmst_nb.io.names import LAST_CONTACT, columns_called, parse
-from adarmst_nb.io.options import unless_blank
-from adarmst_nb.io.pairing import (
-    are_of_different_endpoints,
-    likely_statuses,
-    named_alike,
-    status_for,
-    times_for,
-    topic,
+from adarmst_nb.io.cells import (
+    ACTUAL_ARM,
+    ARM,
+    BASELINE,
+    ENDPOINT_ABBREVIATIONS,
+    ENDPOINT_OF,
+    LAST_CONTACT,
+    PLANNED_ARM,
+    SITE,
+    SUBJECT,
+    columns_called,
+    flag_of,
+    is_unknown,
+    label_key,
+    map_cells,
+    parse,
+    text_of,
+    words_of,
 )
-from adarmst_nb.io.questions import MOST_HINTS, OpenQuestions, ask
-from adarmst_nb.io.stset import stset_of
-from adarmst_nb.io.table import Table
-from adarmst_nb.io.times import has_censoring_marks
+from adarmst_nb.io.options import unless_blank
+from adarmst_nb.io.outcome import has_censoring_marks, outcome_of, read_events, split_time
+from adarmst_nb.io.table import MOST_HINTS, OpenQuestions, Table, ask
+from adarmst_nb.io.values import is_day_number, is_number, rough_numbers
+
+# These are also found inside a word, as in "rfstime", "pstat" and "tstart", but not in "statin".
+_TIME = "(?<!cen)times?|surv(?:ival)?(?!ey)|duration|days|weeks|months|years|day$|^tte$|^tt"
+_STATUS = "status|stat(?![a-z])|(?<!pr)events?|cens(?:or(?:ed|ing)?)?|cnsr|delta|^evt$"
+_ENTRY = (
+    "t?start|entry|trunc(?:ation|ated)?|^enter$|^tin$|^from$|^begin$|^left$|^lower$|^t0$|^time0$"
+)
+_EXIT = "t?stop|exit|^end$|^t?out$|^right$|^upper$"
+#: Spans of time that are known at baseline, such as "pack_years" and "months_since_diagnosis".
+_HISTORY = "^age$|pack|smok|gest|thromb|^protime$|symptom|diag|disease|educ|prior"
+_ROLE = re.compile("|".join((_ENTRY, _EXIT, _TIME, _STATUS)))
+#: "t2" goes with "d2", and "t_os" with "d_os". "T_stage" is no time.
+_INITIAL = re.compile(rf"([td]) ?(|[1-9]\d*|{'|'.join(ENDPOINT_OF)})")
+
+#: A column with more distinct values than this is no status, and no arm unless it is named so.
+_MOST_CODES = 12
+#: With more than this, it is not even offered as the arm.
+MOST_ARMS = 5
+_MOSTLY = 0.75
+_ROW_NAMES = re.compile(r"row ?names?|column 1|unnamed: 0|index|seqno|obs|x", re.IGNORECASE)
 
 _WHAT = {
     "time": "the time",
@@ -33,6 +66,356 @@ _WHAT = {
     "event": "the status",
     "arm": "the arm",
 }
+
+
+@lru_cache(maxsize=4096)
+def topic(name: str) -> str:
+    """What is left of a name without its role: "p" for both "ptime" and "pstat"."""
+    if initial := _initial(name):
+        return ENDPOINT_OF.get(initial[2], initial[2])
+    # As in "Time (PFS)" or "Status, death", but not in a legend such as "(1 = dead)".
+    qualified = name if re.search(r"[\d/=]", name) else " ".join(words_of(name))
+    return _topic_of(parse(name).gist) or _topic_of(parse(qualified).gist)
+
+
+def _topic_of(words: Sequence[str]) -> str:
+    parts = [p for word in words for p in ([word] if word in ENDPOINT_OF else _ROLE.split(word))]
+    return "".join(dict.fromkeys(ENDPOINT_OF.get(part, part) for part in parts))
+
+
+def suggests_time(name: str) -> bool:
+    """Whether a column of numbers with this name is likely to hold times to some event."""
+    parsed = parse(name)
+    if parsed.has_date or suggests_entry(name):
+        return False
+    has_unit = any(standard_unit(word) and word.endswith("s") for word in parsed.words)
+    is_span = has_unit or _has(name, _TIME) or _has_initial(name, "t")
+    is_history = _has(name, _HISTORY) and "to" not in parsed.words
+    return parsed.is_time or suggests_exit(name) or (is_span and not is_history)
+
+
+def suggests_status(name: str) -> bool:
+    return _has(name, _STATUS) or _has_initial(name, "d")
+
+
+def suggests_event(name: str) -> bool:
+    """As "mi_event" and "pstat" do, but not "smoking_status"."""
+    return suggests_status(name) and {"status", "stat"}.isdisjoint(parse(name).words)
+
+
+def suggests_entry(name: str) -> bool:
+    return _has(name, _ENTRY) or parse(name).words in (("t", "in"), ("time", "in"), ("age", "in"))
+
+
+def suggests_exit(name: str) -> bool:
+    """As "tstop" and "age_exit" do, but not "end_diastolic_volume"."""
+    return _has(name, _EXIT) and topic(name) in ("", "t", "age")
+
+
+def named_alike(name: str, fellows: Sequence[str], others: Sequence[str]) -> list[str]:
+    """Those of the `others` whose names tie them to `name`, and to none of its `fellows`."""
+    endpoint, taken = parse(name).endpoint, {topic(name), *map(topic, fellows)}
+    # Of "t1", "t2", "d1", "d2" and "d3", it is "d3" that goes with "t2".
+    numbers = [{each for each in side if each.isdigit()} for side in (taken, map(topic, others))]
+    if not topic(name) or (topic(name).isdigit() and numbers[0] != numbers[1]):
+        return []
+    return [other for other in others if topic(other) == topic(name)] or [
+        other
+        for other in others
+        if endpoint and parse(other).endpoint == endpoint and topic(other) not in taken
+    ]
+
+
+def status_for(time: str, times: Sequence[str], statuses: Sequence[str]) -> str | None:
+    """The status that evidently goes with `time`, among a file's times and statuses."""
+    if alike := named_alike(time, times, statuses):
+        return alike[0] if len(alike) == 1 else None
+    return statuses[0] if len(statuses) == 1 and _go_together(time, statuses[0], times) else None
+
+
+def are_of_different_endpoints(time_heading: str, status_heading: str) -> bool:
+    """As "pfs_days" and "dfs_status" are, or "Time to relapse" and "Died"."""
+    headings = (re.sub(r"\d ?[=:].*", "", each) for each in (time_heading, status_heading))
+    # Death from the disease has the same time as death from any cause.
+    same = ENDPOINT_OF | {"dss": "os"}
+    ours, theirs = ({same[word] for word in words_of(h) if word in same} for h in headings)
+    if not (ours and theirs and ours.isdisjoint(theirs)):
+        return False
+    return {"os"} in (ours, theirs) or ours | theirs <= set(ENDPOINT_ABBREVIATIONS)
+
+
+def times_for(status: str, times: Sequence[str], statuses: Sequence[str]) -> list[str]:
+    """The times that `status` may go with, unasked."""
+    return named_alike(status, statuses, times) or [
+        time for time in times if _go_together(time, status, times)
+    ]
+
+
+def likely_statuses(
+    time: str | None, times: Sequence[str], statuses: Sequence[str], flags: Sequence[str]
+) -> list[str]:
+    """A guess that is good enough for a hint: "death" for "dtime", and for "futime".
+
+    `flags` are other columns that could be a status. With no `time`, there is a guess for each of
+    the `times`, in their order.
+    """
+    if time is None:
+        guesses = (g for each in times for g in likely_statuses(each, times, statuses, flags))
+        return list(dict.fromkeys(guesses))
+    if alike := named_alike(time, times, statuses):
+        return alike
+    own, others = topic(time), {topic(other) for other in times} - {topic(time)}
+    free = [status for status in statuses if topic(status) not in others]
+    # The time with a usual name has the first claim to a status.
+    yields = not parse(time).is_time and any(parse(other).is_time for other in times)
+    by_initial = [name for name in free if own and name.casefold().startswith(own)]
+    by_initial = by_initial or [name for name in flags if own and name.casefold().startswith(own)]
+    return by_initial or ([] if yields and len(free) < 2 else free)
+
+
+def _go_together(time: str, status: str, times: Sequence[str]) -> bool:
+    """For names that are not alike. A plain "time" is that of a plain "status"."""
+    if any(topic(other) != topic(time) for other in times):
+        is_main = all(topic(other) == topic(time) for other in times if parse(other).is_time)
+        return is_main and not topic(time) and not topic(status)
+    endpoints = {parse(name).endpoint or ENDPOINT_OF.get(topic(name)) for name in (time, status)}
+    return None in endpoints or len(endpoints) == 1
+
+
+def _has(name: str, pattern: str) -> bool:
+    return any(re.search(pattern, word) for word in parse(name).gist)
+
+
+def _initial(name: str) -> re.Match[str] | None:
+    return _INITIAL.fullmatch(" ".join(parse(name).words))
+
+
+def _has_initial(name: str, letter: str) -> bool:
+    return bool((initial := _initial(name)) and initial[1] == letter)
+
+
+class Stset(NamedTuple):
+    time: str
+    event: str
+    #: These two may have been dropped from the file.
+    entry: str
+    used: str
+
+
+def stset_of(table: Table) -> Stset | None:
+    """R's read.csv puts an X before each name."""
+    for prefix in ("", "X"):
+        stset = Stset(*(prefix + name for name in ("_t", "_d", "_t0", "_st")))
+        if stset.time in table.frame and stset.event in table.frame:
+            return stset
+    return None
+
+
+def keep_used_rows(table: Table, time: tuple[str, ...]) -> None:
+    """Where the time is that of stset, so is the choice of rows."""
+    if (stset := stset_of(table)) and time == (stset.time,) and stset.used in table.frame:
+        is_used = map_cells(table.frame[stset.used], flag_of).ne(False)
+        table.keep(is_used, f"that stset excludes, where {stset.used} is 0")
+
+
+class ColumnSample:
+    """Some of the cells of a column."""
+
+    def __init__(self, table: Table, name: str) -> None:
+        self._table, self.name = table, name
+
+    @cached_property
+    def values(self) -> list[object]:
+        return [cell for cell in self._table.cells(self.name).unique() if not is_unknown(cell)]
+
+    @property
+    def is_coded(self) -> bool:
+        return 0 < len(self.values) <= _MOST_CODES
+
+    @property
+    def is_mostly_filled(self) -> bool:
+        return self._table.labels(self.name).notna().mean() > _MOSTLY
+
+    @property
+    def is_complete(self) -> bool:
+        return bool(self._table.labels(self.name).notna().all())
+
+    @property
+    def holds_flags(self) -> bool:
+        return all(flag_of(value) is not None for value in self.values)
+
+    @property
+    def holds_small_codes(self) -> bool:
+        return all(flag_of(value) is not None or label_key(value) == "2" for value in self.values)
+
+    @cached_property
+    def holds_dates(self) -> bool:
+        """Or at least not times on study, as a column of small numbers does."""
+        is_small = (is_number(value) and not is_day_number(value) for value in self.values)
+        return bool(self.values) and not any(is_small)
+
+    @property
+    def looks_like_dates(self) -> bool:
+        return self.holds_dates and all(re.search(r"\d.*\d.*\d", text_of(v)) for v in self.values)
+
+    @cached_property
+    def holds_times(self) -> bool:
+        if self._table.frame[self.name].dtype.kind == "m" or self.name in self._table.surv_columns:
+            return True
+        numbers = sum(is_number(split_time(value).amount) for value in self.values)
+        return numbers > len(self.values) / 2 and not self.holds_small_codes
+
+    @cached_property
+    def holds_spans(self) -> bool:
+        """Times that are no dates, and never negative."""
+        has_minus = any(re.match(r"[-−][.,\d]", text_of(value)) for value in self.values)
+        return self.holds_times and not self.holds_dates and not has_minus
+
+    @property
+    def varies_as_times_do(self) -> bool:
+        """Unlike a stage or a grade."""
+        return self.holds_times and len(self.values) > min(MOST_ARMS, len(self._table.frame) // 2)
+
+    @property
+    def names_a_control(self) -> bool:
+        return any(names_a_control(text_of(value)) for value in self.values)
+
+    @cached_property
+    def role_by_name(self) -> str | None:
+        """One of "time", "event" and "arm", or "other" for such as an identifier or age."""
+        name, parsed = self.name, parse(self.name)
+        is_row_name = _ROW_NAMES.fullmatch(name) and counts_rows(self._table.frame[name].head(100))
+        is_identifier = parsed.among(SUBJECT + SITE) or "id" in parsed.words
+        is_baseline = parsed.among(BASELINE) or not (parsed.gist or parsed.is_time)
+        is_moment = parsed.has_date or suggests_entry(name)
+        if is_row_name or is_identifier or is_baseline or is_moment:
+            return "other"
+        if suggests_time(name) and self.holds_times:
+            return "time"
+        return "arm" if parsed.is_arm else "event" if parsed.is_event else None
+
+
+class Columns:
+    """The candidates for each role. A column that is `taken` for one is no longer among them."""
+
+    def __init__(self, table: Table, taken: dict[str, str]) -> None:
+        self._table, self._taken = table, taken
+        ends = table.ends()
+        self._samples = {name: ColumnSample(ends, name) for name in table.columns}
+        lower_case = {name.casefold() for name in table.columns}
+        self.is_adam = bool(columns_called(table.columns, ["cnsr"])) and (
+            bool({"adt", "adtm"} & lower_case) or bool(columns_called(table.columns, ["aval"]))
+        )
+
+    def __getitem__(self, name: str) -> ColumnSample:
+        return self._samples[name]
+
+    @property
+    def free(self) -> list[str]:
+        return [name for name in self._table.columns if name not in self._taken.values()]
+
+    def usual_times(self) -> list[str]:
+        """Those that are evidently times, as "time", "stop" and a column with "4+" are."""
+        named = [name for name in self.free if parse(name).is_time and self[name].values]
+        named = [name for name in named if self[name].holds_times or not parse(name).is_event]
+        named = [name for name in named if self[name].holds_times] or named
+        exits = [n for n in self.free if suggests_exit(n) and not topic(n)]
+        found = named or [name for name in exits if self[name].holds_spans]
+        found = found or [
+            n for n in self.free if has_censoring_marks(self[n].values) and self[n].holds_times
+        ]
+        return self._distinct(found + [n for n in self.free if n in self._table.surv_columns])
+
+    def times(self) -> list[str]:
+        """Also those such as "rfstime", which seem to hold the time to some event."""
+        suggested = [n for n in self.free if suggests_time(n) and self[n].varies_as_times_do]
+        return self._distinct(self.usual_times() + self._spans(suggested))
+
+    def possible_times(self) -> list[str]:
+        """By their values alone, those with the most first."""
+        fewest = min(_MOST_CODES, len(self._table.frame) // 2)
+        found = self._spans(name for name in self.free if len(self[name].values) > fewest)
+        return sorted(found, key=lambda name: -len(self[name].values))
+
+    def starts(self) -> list[str]:
+        return self._dates([name for name in self.free if parse(name).is_start], "startdt")
+
+    def ends(self) -> list[str]:
+        return self._dates([name for name in self.free if parse(name).is_end], "adt")
+
+    def statuses(self, times: list[str]) -> list[str]:
+        """Those with a usual name or with words such as "dead", and those named like a time."""
+        free = [name for name in self.free if name not in times]
+        named = [name for name in free if parse(name).is_event]
+        found = [name for name in named if self[name].is_coded] or named
+        found = found or [
+            n for n in free if self[n].is_coded and any(map(outcome_of, self[n].values))
+        ]
+        flags = [name for name in free if self[name].is_coded and self[name].holds_small_codes]
+        topics = set(map(topic, times))
+        for name in flags:
+            own, is_suggested = topic(name), suggests_status(name)
+            is_alike = own in topics and (is_suggested or (own and not parse(name).is_arm))
+            # A plain "status" is that of the trial. Beside "death", "mi_event" may as well be.
+            is_rival = suggests_event(name) and all(map(topic, found))
+            if is_alike or (is_rival and (found or len(times) > 1)):
+                found = [*found, name]
+        return self._distinct(found)
+
+    def possible_statuses(self) -> list[str]:
+        """By their values alone, flags first."""
+        found = [n for n in self.free if self[n].is_coded and self[n].holds_small_codes]
+        found = [name for name in found if self[name].role_by_name in (None, "event")]
+        return sorted(found, key=lambda name: (not self[name].holds_flags, len(self[name].values)))
+
+    def arms(self) -> list[str]:
+        """Those with a usual name, or else with a placebo."""
+        named = [name for name in self.free if parse(name).is_arm]
+        tiers = [columns_called(named, tier) for tier in PLANNED_ARM + ACTUAL_ARM]
+        if self.is_adam or not columns_called(named, set(ARM) - {"arm"}):
+            named = next(filter(None, tiers), named)
+        if named:
+            return self._distinct(named)
+        coded = [name for name in self.free if self[name].is_coded and len(self[name].values) > 1]
+        with_control = [name for name in coded if self[name].names_a_control]
+        # "Standard" could be a risk group, but a placebo is always an arm.
+        with_placebo = [n for n in with_control if "placebo" in str(self[n].values).casefold()]
+        return self._distinct(with_placebo or (with_control if len(self.free) == 1 else []))
+
+    def possible_arms(self) -> list[str]:
+        """By their values alone, those with a control or with the fewest first."""
+        statuses = self.statuses(self.times())
+        found = [n for n in self.free if 1 < len(self[n].values) <= MOST_ARMS and n not in statuses]
+        found = [name for name in found if self[name].role_by_name in (None, "arm")]
+        return sorted(found, key=lambda n: (not self[n].names_a_control, len(self[n].values)))
+
+    def _spans(self, found: Iterable[str]) -> list[str]:
+        return [n for n in found if self[n].role_by_name in (None, "time") and self[n].holds_spans]
+
+    def _dates(self, named: list[str], in_adam: str) -> list[str]:
+        found = [name for name in named if self[name].holds_dates]
+        standard = columns_called(found, [in_adam, f"{in_adam}m"] * self.is_adam)
+        return standard[:1] or self._distinct(found)
+
+    def _distinct(self, found: list[str]) -> list[str]:
+        """Of columns that are copies of one another, the first."""
+        kept: list[str] = []
+        for name in found:
+            if not any(self._is_copy(name, other) for other in kept):
+                kept.append(name)
+        return kept
+
+    def _is_copy(self, name: str, other: str) -> bool:
+        cells, others = self._table.frame[name], self._table.frame[other]
+        if name in self._table.surv_columns and other not in self._table.surv_columns:
+            amounts = map_cells(cells, lambda cell: split_time(cell).amount)
+            return rough_numbers(amounts).equals(rough_numbers(others))
+        return len(self[name].values) == len(self[other].values) and cells.equals(others)
+
+
+def counts_rows(cells: pd.Series) -> bool:
+    """Whether they rise by 1 or more in every row, as the numbers of rows do."""
+    return bool((pd.to_numeric(cells, errors="coerce").diff().iloc[1:] >= 1).all())
 
 
 @dataclass(frozen=True)

@@ -8,16 +8,15 @@ from typing import Any
 import pandas as pd
 
 from adarmst_nb.core.errors import InputError
+from adarmst_nb.core.times import YEARS_PER_UNIT
 from adarmst_nb.core.trial import Source, Trial
-from adarmst_nb.core.units import YEARS_PER_UNIT
 from adarmst_nb.io.baselines import possible_baselines
-from adarmst_nb.io.dates import DATE_ORDERS
-from adarmst_nb.io.formats import File
+from adarmst_nb.io.formats import File, open_table
 from adarmst_nb.io.options import BASELINE, DECIMAL_MARKS, ROLES
+from adarmst_nb.io.population import possible_populations
 from adarmst_nb.io.reader import Instructions, trial_in
-from adarmst_nb.io.selection import possible_populations
 from adarmst_nb.io.table import Table
-from adarmst_nb.io.tables import open_table
+from adarmst_nb.io.values import DATE_ORDERS
 
 _FIRST_ROWS = 5
 _OF_ANY_FILE = {

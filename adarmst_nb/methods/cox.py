@@ -1,42 +1,118 @@
 """The hazard ratio of a Cox model with the arm as its only term."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 import scipy
 from scipy.special import ndtri_exp
 
-from adarmst_nb.core.arrays import Bools, Ints
+from adarmst_nb.core.arrays import Bools, Floats, Ints
 from adarmst_nb.core.errors import NotEstimableError
-from adarmst_nb.core.results import HAZARD_RATIO, Result
+from adarmst_nb.core.estimand import HAZARD_RATIO
+from adarmst_nb.core.notes import Note
+from adarmst_nb.core.results import Result
 from adarmst_nb.core.trial import Trial
 from adarmst_nb.engine.hazards import log_hazard_ratios
-from adarmst_nb.inference.answers import Answers, sole
-from adarmst_nb.inference.context import Population
-from adarmst_nb.inference.cox_residuals import adjusted_for_covariates, event_chances
-from adarmst_nb.inference.hypothesis_test import HypothesisTest
-from adarmst_nb.inference.level import Level, as_ratio
-from adarmst_nb.inference.no_variance import other_way
-from adarmst_nb.inference.prepared import prepare
-from adarmst_nb.inference.procedure import IGNORES_COVARIATES, LargeSample, PlanWords, Procedure
-from adarmst_nb.inference.sampling import Computing
-from adarmst_nb.inference.trials import Trials, gathered
+from adarmst_nb.inference.difference import other_way
+from adarmst_nb.inference.kaplan_meier import kaplan_meier, survival_at
+from adarmst_nb.inference.level import BatchResults, Level, as_ratio, sole
+from adarmst_nb.inference.prepared import TrialBatch, gathered, prepare
+from adarmst_nb.inference.procedure import IGNORES_COVARIATES, LargeSample, Population, Procedure
+from adarmst_nb.inference.search import Computing
 from adarmst_nb.methods.logrank import Logrank
+
+# With less than this share of its variance left, the trend cannot be told from the ratio itself.
+_NO_TREND = 1e-9
 
 # The bound on an infinite log hazard ratio is sought within this of 0.
 _WIDEST = 60.0
-_ONE_ARM = (
-    "Only one arm has events while both are at risk. The p-value and the one-sided profile "
-    "interval come from the chance of that, and ignore any covariates."
-)
+
+
+def trend_chi_square(trial: Trial) -> float | None:
+    """Grambsch and Therneau's (1994) check that the hazard ratio stays the same over time.
+
+    It is the score test, on one degree of freedom, for a log ratio that changes with pooled
+    survival. None if the events leave no room for a trend.
+    """
+    if math.isnan(log_ratio := log_hazard_ratios(prepare(trial).unadjusted)[0].item()):
+        return None
+    time, is_treated, expected = event_chances(trial, math.exp(log_ratio))
+    clock = survival_at(kaplan_meier(trial.time, trial.event), np.nextafter(time, -np.inf))
+    variance = expected * (1 - expected)
+    centred = clock - np.average(clock, weights=variance)
+    if (information := variance @ centred**2) <= _NO_TREND * variance.sum():
+        return None
+    return float((centred @ (is_treated - expected)) ** 2 / information)
+
+
+def adjusted_for_covariates(trial: Trial, log_ratio: float, error: float) -> tuple[float, float]:
+    """The same marginal log hazard ratio, less the part that chance imbalance at baseline explains.
+
+    This is the adjustment of an RMST in docs/methods.md, with the score residuals as influences.
+    """
+    prepared = prepare(trial)
+    group, influence = 2 * prepared.stratum + trial.arm, np.empty(len(trial))
+    for each in np.unique(prepared.stratum):
+        members = prepared.stratum == each
+        influence[members] = error**2 * _score_residuals(trial, members, math.exp(log_ratio))
+    share = np.bincount(prepared.stratum)[prepared.stratum] / len(trial)
+    weight = (2 * trial.arm - 1) * share / np.bincount(group)[group]
+    # A stratum that lacks an arm compares nothing.
+    weight[np.isin(group ^ 1, group, invert=True)] = 0.0
+    # Sorted, so that rounding does not depend on the order of the rows.
+    order = np.lexsort([*prepared.covariate_values.T, influence, group])
+    values = pd.DataFrame(prepared.covariate_values[order])
+    group, weight, influence = group[order], weight[order], influence[order]
+    spread = weight[:, None] * (values - values.groupby(group).transform("mean")).to_numpy()
+    slopes, *_ = np.linalg.lstsq(spread, influence)
+    explained = np.sum((spread @ slopes) ** 2) / np.sum(influence**2)
+    freedom = len(trial) - len(np.unique(group))
+    shrinkage = math.sqrt(1 - explained) * freedom / (freedom - len(slopes))
+    return log_ratio - float(weight @ values.to_numpy() @ slopes), error * shrinkage
+
+
+def event_chances(trial: Trial, hazard_ratio: float) -> Floats:
+    """Three rows: each event's time, its arm, and the model's chance that this was treatment."""
+    stratum = prepare(trial).stratum
+    return np.hstack([_at_events(trial, stratum == s, hazard_ratio) for s in np.unique(stratum)])
+
+
+def _score_residuals(trial: Trial, members: Bools, hazard_ratio: float) -> Floats:
+    """Each patient's part in the score of one stratum."""
+    time, event, arm = trial.time[members], trial.event[members], trial.arm[members]
+    event_times, _, expected = _at_events(trial, members, hazard_ratio)
+    n_passed, residuals = np.searchsorted(event_times, time, side="right"), np.empty(len(time))
+    for own, sign in ((0, -1), (1, 1)):
+        at_risk = np.sum(arm == own) - np.searchsorted(np.sort(time[arm == own]), event_times)
+        exposure = np.cumsum(np.append(0, expected * (1 - expected) / np.maximum(at_risk, 1)))
+        residuals[arm == own] = -sign * exposure[n_passed[arm == own]]
+    first_of_ties = np.searchsorted(event_times, time[event])
+    residuals[event] += arm[event] - expected[first_of_ties]
+    return residuals
+
+
+def _at_events(trial: Trial, members: Bools, hazard_ratio: float) -> Floats:
+    """`event_chances`, in one stratum and in order of time."""
+    order = np.argsort(trial.time[members & trial.event], kind="stable")
+    time, arm = (each[members & trial.event][order] for each in (trial.time, trial.arm))
+    first, end = (np.searchsorted(time, time, side) for side in ("left", "right"))
+    gone = (np.arange(len(time)) - first) / (end - first)  # Efron's share of the tied events
+
+    def at_risk(own: int) -> Floats:
+        times = np.sort(trial.time[members & (trial.arm == own)])
+        events = np.append(0, np.cumsum(arm == own))
+        return len(times) - np.searchsorted(times, time) - gone * (events[end] - events[first])
+
+    treated = hazard_ratio * at_risk(1)
+    return np.array([time, arm, treated / (at_risk(0) + treated)])
 
 
 @dataclass(frozen=True, kw_only=True)
 class Cox(Procedure):
     name = "cox"
     title = "Cox model"
-    tests = (HypothesisTest(planned="{level} It is a Wald test, as is the {interval}."),)
     measure = HAZARD_RATIO
     no_effect = 1.0
     better_if_low = True
@@ -47,7 +123,7 @@ class Cox(Procedure):
             return trial.with_baseline(strata=trial.strata)
         return trial
 
-    def baseline_notes(self, trial: Trial) -> list[str]:
+    def baseline_notes(self, trial: Trial) -> list[Note]:
         return [IGNORES_COVARIATES] * (self.has_first_rules and prepare(trial).has_covariates)
 
     def compute(self, trial: Trial, computing: Computing) -> Result:
@@ -69,7 +145,8 @@ class Cox(Procedure):
         if self.has_first_rules or not compares.any():
             raise NotEstimableError(
                 "An arm has no events while the other is at risk, so the hazard ratio is 0 or "
-                f"infinite. {other_way(trial)}"
+                "infinite.",
+                other_way(trial),
             )
         side = -1 if arms[compares].any() else 1  # that of the benefit
         odds = (chances[compares] / (1 - chances[compares])) ** side  # of the arm without events
@@ -82,50 +159,30 @@ class Cox(Procedure):
         bound = scipy.optimize.brentq(lambda size: log_chance(size) - tail, -_WIDEST, _WIDEST)
         z = side * max(-ndtri_exp(log_chance(0.0)), 0.0)
         ends = self.level.between(*sorted([side * bound, side * math.inf]))
-        found = Answers(z, self.level.pvalues(z), side * math.inf, *ends)
+        found = BatchResults(z, self.level.pvalues(z), side * math.inf, *ends)
         return self.result(
-            Result, trial, notes=[_ONE_ARM], **as_ratio(found, better_if_low=True).fields
+            Result,
+            trial,
+            notes=[Note("events_in_one_arm")],
+            **as_ratio(found, better_if_low=True).fields,
         )
 
-    def answers(self, trials: Trials, test: HypothesisTest, seeds: Ints) -> Answers:
+    def run_batch(self, trials: TrialBatch, seeds: Ints) -> BatchResults:
         found = self.level.ratio(*log_hazard_ratios(trials.unadjusted), better_if_low=True)
         if self.has_first_rules:
             return found
         is_plain = ~np.isnan(found.statistic) & (trials.covariates is None)
 
-        def in_part(wanted: Bools, part: Trials) -> Answers:
+        def in_part(wanted: Bools, part: TrialBatch) -> BatchResults:
             if wanted is is_plain:
-                return Answers(*(np.broadcast_to(each, len(trials))[wanted] for each in found))
-            return Procedure.answers(self, part, test, seeds[wanted])
+                return BatchResults(*(np.broadcast_to(each, len(trials))[wanted] for each in found))
+            return Procedure.run_batch(self, part, seeds[wanted])
 
         parts = [(each, trials.among(each)) for each in (is_plain, ~is_plain) if each.any()]
         return gathered(parts, in_part)
 
     def large_sample(self, population: Population, n: int) -> LargeSample:
         return Logrank().large_sample(population, n)  # which is its score test
-
-    @property
-    def in_words(self) -> str:
-        return f"the {self.title}"
-
-    def scope_words(self, result: Result) -> str:
-        return (
-            "If the hazards are not proportional, that ratio is an average which depends on the "
-            "length of follow-up."
-        )
-
-    def plan_words(self, test: HypothesisTest, unit: str | None) -> PlanWords:
-        return replace(
-            super().plan_words(test, unit),
-            summary="the hazard ratio of treatment to control.",
-            estimator="A Cox model has the arm as its only term, and Efron's handling of ties."
-            + (
-                ""
-                if self.has_first_rules
-                else " If only one arm has events, the test and the interval come from the partial "
-                "likelihood of that."
-            ),
-        )
 
 
 def cox_test(

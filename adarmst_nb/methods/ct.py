@@ -4,28 +4,31 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import ClassVar
 
-from adarmst_nb.inference.adaptive import Penalised
-from adarmst_nb.inference.answers import Tested
-from adarmst_nb.inference.bootstrap import BOOTSTRAP, bootstrap, percentiles
-from adarmst_nb.inference.calibration import CALIBRATED, calibrate, calibration
-from adarmst_nb.inference.hypothesis_test import HypothesisTest, Inference
-from adarmst_nb.inference.sampling import Sampler, resamples
+from adarmst_nb.core.notes import Note
+from adarmst_nb.inference.difference import Penalised
+from adarmst_nb.inference.level import BatchInference, Inference
+from adarmst_nb.inference.search import (
+    BOOTSTRAP,
+    CALIBRATED,
+    Sampler,
+    bootstrap,
+    calibrate,
+    calibration,
+    percentiles,
+    resamples,
+)
 
 
 @dataclass(frozen=True, kw_only=True)
 class ContinuousTau(Penalised):
     name = "ct"
     title = "Adaptive RMST"
-    description = "adaptive RMST over every tau"
     hint = "every tau"
     tests = (CALIBRATED, BOOTSTRAP)
     penalty_scale = 0.032
     why_only: ClassVar = {
-        CALIBRATED.name: "Resamples that choose another tau, where the difference is less "
-        "certain, widen the bootstrap interval. The calibrated test asks only whether the arms "
-        "differ at all.",
-        BOOTSTRAP.name: "Most resamples agree on the sign of the difference, yet trials without "
-        "an effect often give a peak as high somewhere in the range.",
+        CALIBRATED.name: Note("bootstrap_is_wider"),
+        BOOTSTRAP.name: Note("peak_is_common"),
     }
 
     n_resamples: int = resamples()
@@ -36,7 +39,7 @@ class ContinuousTau(Penalised):
         if self.n_calibrations:
             yield calibrate(sampler, self.n_calibrations, self.level)
 
-    def tested(self, sampler: Sampler, test: HypothesisTest) -> Tested:
-        if test == CALIBRATED:
+    def tested(self, sampler: Sampler) -> BatchInference:
+        if self.test == CALIBRATED:
             return calibration(sampler, self.n_calibrations, self.level).tested
         return percentiles(sampler.optima(self.n_resamples, null=False).effect, self.level)

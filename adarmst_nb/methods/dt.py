@@ -8,17 +8,29 @@ from typing import ClassVar
 import numpy as np
 
 from adarmst_nb.core.errors import InputError
-from adarmst_nb.core.results import Result
+from adarmst_nb.core.notes import Note
 from adarmst_nb.core.settings import Kind, as_number_or_numbers, setting
-from adarmst_nb.inference.adaptive import Penalised
-from adarmst_nb.inference.answers import Answers, Tested, interval_of, sole
-from adarmst_nb.inference.calibration import CALIBRATED, calibrate, calibration
-from adarmst_nb.inference.context import Context
-from adarmst_nb.inference.hypothesis_test import PAPER_FIELDS, HypothesisTest, Inference
-from adarmst_nb.inference.sampling import Sampler
-from adarmst_nb.inference.search import Search, checked_grid
+from adarmst_nb.inference.difference import Penalised
+from adarmst_nb.inference.level import (
+    PAPER_FIELDS,
+    BatchInference,
+    BatchResults,
+    HypothesisTest,
+    Inference,
+    interval_of,
+    sole,
+)
+from adarmst_nb.inference.procedure import Context
+from adarmst_nb.inference.search import (
+    CALIBRATED,
+    Sampler,
+    Search,
+    calibrate,
+    calibration,
+    checked_grid,
+)
 
-WALD = HypothesisTest(
+UNCORRECTED = HypothesisTest(
     name="paper",
     fields=PAPER_FIELDS,
     needs_events_in_each_arm=True,
@@ -26,14 +38,6 @@ WALD = HypothesisTest(
     allows_for_search=False,
     covers_best_tau=True,
     label="uncorrected",
-    meaning="the paper's Wald test for a grid, which treats the chosen tau as fixed",
-    description="the paper's uncorrected Wald test",
-    basis="The interval and the p-value ignore that choice, and overstate the evidence.",
-    planned="{level} The Wald test and {interval}, for the difference at the population's best "
-    "tau, ignore the choice of tau, so the type I error exceeds that level.",
-    caveat="The uncorrected test and interval ignore the choice of tau. With no effect, that test "
-    "rejects too often: about twice its level in a trial of 300 patients. Rely on the calibrated "
-    "test.",
 )
 
 
@@ -41,13 +45,12 @@ WALD = HypothesisTest(
 class GridTau(Penalised):
     name = "dt"
     title = "Adaptive RMST on a grid"
-    description = "adaptive RMST on a grid"
     hint = "a grid"
-    tests = (CALIBRATED, WALD)
+    tests = (CALIBRATED, UNCORRECTED)
     penalty_scale = 0.08
     why_only: ClassVar = {
-        CALIBRATED.name: "The calibrated test also credits a tau that lies near the guess.",
-        WALD.name: "The uncorrected test takes no account of the search, and so overstates.",
+        CALIBRATED.name: Note("guess_is_credited"),
+        UNCORRECTED.name: Note("search_is_ignored"),
     }
 
     grid: int | tuple[float, ...] | None = setting(
@@ -72,7 +75,7 @@ class GridTau(Penalised):
         if wanted is None:
             guess = times[(len(times) + 1) // 2 - 1]
         elif not math.isclose(guess := min(times, key=lambda t: abs(t - wanted)), wanted):
-            notes.append(f"tau_guess was moved from {wanted:g} to the grid point {guess:g}.")
+            notes.append(Note("guess_moved", wanted=wanted, guess=guess))
         return replace(search, grid=times, tau_guess=guess, notes=tuple(notes))
 
     def _times(self, low: float, high: float, context: Context) -> tuple[float, ...]:
@@ -86,14 +89,6 @@ class GridTau(Penalised):
             )
         return self.grid
 
-    def scope_words(self, result: Result) -> str:
-        if len(result.settings["grid"]) == 1:
-            return "That span is the only one on the grid."
-        return super().scope_words(result)
-
-    def bias_words(self, result: Result, corrected: float | None) -> str:
-        return "" if len(result.settings["grid"]) == 1 else super().bias_words(result, corrected)
-
     def check_plan(self) -> None:
         if isinstance(self.grid, tuple) and len(self.grid) == 1:
             raise InputError("A grid of one time is a fixed analysis. Give dt two times or more.")
@@ -105,13 +100,13 @@ class GridTau(Penalised):
         if self.n_calibrations:
             yield calibrate(sampler, self.n_calibrations, self.level)
 
-    def tested(self, sampler: Sampler, test: HypothesisTest) -> Tested:
-        if test == CALIBRATED:
+    def tested(self, sampler: Sampler) -> BatchInference:
+        if self.test == CALIBRATED:
             return calibration(sampler, self.n_calibrations, self.level).tested
         wald = self._wald(sampler)
-        return Tested(wald.pvalue, wald.low, wald.high)
+        return BatchInference(wald.pvalue, wald.low, wald.high)
 
-    def _wald(self, sampler: Sampler) -> Answers:
+    def _wald(self, sampler: Sampler) -> BatchResults:
         best = sampler.best
         return self.level.wald(best.effect, np.sqrt(best.variance), best.tau)
 

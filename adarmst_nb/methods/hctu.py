@@ -6,45 +6,33 @@ from typing import Any
 
 import numpy as np
 
-from adarmst_nb.core import formatting as fmt
 from adarmst_nb.core.arrays import Floats, Ints
 from adarmst_nb.core.errors import InputError
 from adarmst_nb.core.limits import MAX_TIMES
-from adarmst_nb.core.results import MaximumResult, Result
-from adarmst_nb.core.ties import reaches
+from adarmst_nb.core.notes import Note
+from adarmst_nb.core.results import MaximumResult
+from adarmst_nb.core.times import reaches
 from adarmst_nb.core.trial import Trial
 from adarmst_nb.engine.fit import Fits
 from adarmst_nb.engine.mover import Mover
-from adarmst_nb.inference.answers import Answers, sole
-from adarmst_nb.inference.context import Context
-from adarmst_nb.inference.difference import Searching
+from adarmst_nb.inference.difference import TauSearch, no_variance
 from adarmst_nb.inference.gaussian_maximum import Maxima, gaussian_maxima
-from adarmst_nb.inference.hypothesis_test import HypothesisTest
-from adarmst_nb.inference.level import Level
-from adarmst_nb.inference.no_variance import no_variance
-from adarmst_nb.inference.prepared import prepare
-from adarmst_nb.inference.sampling import Computing
-from adarmst_nb.inference.search import Search, checked_grid
-from adarmst_nb.inference.trials import Trials
+from adarmst_nb.inference.level import BatchResults, HypothesisTest, Level, sole
+from adarmst_nb.inference.prepared import TrialBatch, prepare
+from adarmst_nb.inference.procedure import Context
+from adarmst_nb.inference.search import Computing, Search, checked_grid
 
 N_TAUS = 10
-_LEFT_OUT = "Taus that come before any event were left out."
+JOINT_NORMAL = HypothesisTest(trusts_variance=True)
 
 
 @dataclass(frozen=True, kw_only=True)
-class BestOfSeveralTaus(Searching):
+class BestOfSeveralTaus(TauSearch):
     """As in the paper: equally spaced taus over the part of the range that was followed."""
 
     name = "hctu"
     title = "RMST, best of several taus"
-    tests = (
-        HypothesisTest(
-            trusts_variance=True,
-            basis="The interval and the p-value allow for that choice.",
-            planned="{level} The p-value and the {interval} allow for the choice of tau, by the "
-            "joint normal distribution of the differences.",
-        ),
-    )
+    tests = (JOINT_NORMAL,)
 
     def compute(self, trial: Trial, computing: Computing) -> MaximumResult:
         return self.at(self.search_in(trial).grid, trial, computing)
@@ -63,19 +51,21 @@ class BestOfSeveralTaus(Searching):
             MaximumResult,
             trial,
             settings={"taus": taus},
-            notes=[_LEFT_OUT] if None in maxima.listed else [],
+            notes=[Note("taus_left_out")] if None in maxima.listed else [],
             standard_error=sole(error),
             tau=sole(found.tau),
             components=maxima.listed,
             **found.fields,
         )
 
-    def answers_in(self, trials: Trials, test: HypothesisTest, seeds: Ints) -> Answers:
+    def run_part(self, trials: TrialBatch, seeds: Ints) -> BatchResults:
         (fits, is_estimable), search = self.fits_of(trials), self.search(Context())
         found = self._best(fits, _taus(search, fits.limits), is_quick=True)[0]
         return found.only(is_estimable & reaches(fits.limits, search.earliest))
 
-    def _best(self, fits: Fits, taus: Floats, is_quick: bool) -> tuple[Answers, Floats, Maxima]:
+    def _best(
+        self, fits: Fits, taus: Floats, is_quick: bool
+    ) -> tuple[BatchResults, Floats, Maxima]:
         """`taus` has a row for each trial. The second value is the estimates' standard errors."""
         effects, covariance = fits.jointly_at(taus)
         maxima = gaussian_maxima(
@@ -92,7 +82,7 @@ class BestOfSeveralTaus(Searching):
         if is_empty.any() and not self.has_first_rules:
             found = np.where(is_empty, self._by_bonferroni(fits, tau, taus.shape[1]), found)
         z, pvalue, low, high = found
-        return Answers(z, pvalue, effect, low, high, start=0.0, tau=tau), error, maxima
+        return BatchResults(z, pvalue, effect, low, high, start=0.0, tau=tau), error, maxima
 
     def _by_bonferroni(self, fits: Fits, tau: Floats, count: int) -> tuple[Floats, ...]:
         """For an arm with no event, whose variance of 0 the normal distribution would believe."""
@@ -100,20 +90,6 @@ class BestOfSeveralTaus(Searching):
         mover = Mover.of(fits, 0.0, tau)
         z, ends = mover.infer(0.0).z, each.between(*mover.interval(each.critical_z))
         return z, np.minimum(count * each.pvalues(z), 1.0), *ends
-
-    def scope_words(self, result: Result) -> str:
-        first, *_, last = result.settings["taus"]
-        ends = fmt.in_units(f"{fmt.number(first)} to {fmt.number(last)}", result.trial["time_unit"])
-        origin = "" if self.tau_range else ", since no range was given"
-        return f"{super().scope_words(result)} It tried {N_TAUS} taus from {ends}{origin}."
-
-    def tau_words(self, unit: str | None) -> str:
-        low, high = self.search(Context()).tau_range
-        return (
-            f"Tau is chosen from the data, as the one with the most extreme z among {N_TAUS} "
-            f"equally spaced times from {low:g} to {high:g} {unit}, or to the end of follow-up if "
-            "that comes first (Horiguchi and others 2018)."
-        )
 
 
 def _taus(search: Search, limits: Floats | float) -> Floats:

@@ -6,26 +6,21 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from adarmst_nb.core import formatting as fmt
 from adarmst_nb.core.arrays import Floats
 from adarmst_nb.core.errors import NotEstimableError
+from adarmst_nb.core.notes import Note
 from adarmst_nb.core.settings import FLAG, setting
 from adarmst_nb.engine.layout import parts_of
-from adarmst_nb.inference.adaptive import Adaptive
-from adarmst_nb.inference.answers import Tested, interval_of
-from adarmst_nb.inference.context import Context
-from adarmst_nb.inference.hypothesis_test import HypothesisTest, Inference
-from adarmst_nb.inference.procedure import PlanWords
-from adarmst_nb.inference.sampling import Sampler
-from adarmst_nb.inference.search import Search
+from adarmst_nb.inference.difference import Adaptive
+from adarmst_nb.inference.level import BatchInference, HypothesisTest, Inference, interval_of
+from adarmst_nb.inference.procedure import Context
+from adarmst_nb.inference.search import Sampler, Search
 
 HULL = HypothesisTest(
     has_pvalue=False,
     name="paper",
     covers_best_tau=True,
     needs_events_in_each_arm=True,
-    gathers="random parts of the trial",
-    basis="The interval spans the estimates from random parts of the trial.",
 )
 
 
@@ -33,7 +28,6 @@ HULL = HypothesisTest(
 class ConvexHull(Adaptive):
     name = "hulc"
     title = "Adaptive RMST, no penalty"
-    description = "adaptive RMST with no penalty; it rejects if its convex-hull interval excludes 0"
     hint = "no penalty"
     tests = (HULL,)
 
@@ -42,7 +36,7 @@ class ConvexHull(Adaptive):
     def search(self, context: Context) -> Search:
         if self.level.direction:
             raise NotEstimableError(
-                "hulc has no one-sided form. Use ct or dt for a one-sided test."
+                "hulc has no one-sided form.", "Use ct or dt for a one-sided test."
             )
         return super().search(context)
 
@@ -51,7 +45,7 @@ class ConvexHull(Adaptive):
         exact = round(1 - math.log2(self.level.alpha), 9)
         return max(2, math.ceil(exact) if self.conservative else math.floor(exact))
 
-    def tested(self, sampler: Sampler, test: HypothesisTest) -> Tested:
+    def tested(self, sampler: Sampler) -> BatchInference:
         return _hull(_fold_effects(sampler, self.n_folds))
 
     def infer(self, sampler: Sampler) -> Iterator[Inference]:
@@ -59,49 +53,28 @@ class ConvexHull(Adaptive):
         effects = _fold_effects(sampler, n_folds)
         if n_failed := np.count_nonzero(np.isnan(effects)):
             from_zero = replace(sampler, objective=sampler.objective._replace(low=0.0))
-            remedy = (
-                "The trial has too few early events to be split so: use ct."
-                if np.isnan(_fold_effects(from_zero, n_folds)).any()
-                else "Start the range earlier, or use ct."
-            )
-            note = (
-                f"{n_failed} of the {n_folds} folds had no estimable tau, so there is no interval. "
-                + remedy
-            )
+            advice = Note("start_range_earlier")
+            if np.isnan(_fold_effects(from_zero, n_folds)).any():
+                advice = Note("too_few_early_events")
+            note = Note("failed_folds", failed=int(n_failed), folds=n_folds, advice=advice)
             yield Inference({}, [note])
             return
-        coverage = fmt.percent(1 - 2.0 ** (1 - n_folds))
-        note = (
-            f"The hull of {n_folds} folds covers {coverage} in large samples. It gives no p-value."
-        )
+        note = Note("hull_coverage", folds=n_folds, coverage=1 - 2.0 ** (1 - n_folds))
         hull = _hull(effects)
         yield Inference({"confidence_interval": interval_of(hull.low, hull.high)}, [note])
 
-    @property
-    def interval_words(self) -> str:
-        return f"nominal {super().interval_words}"
 
-    def plan_words(self, test: HypothesisTest, unit: str | None) -> PlanWords:
-        variant = "conservative" if self.conservative else "anti-conservative"
-        return replace(
-            super().plan_words(test, unit),
-            inference=f"The nominal {self.level.interval_words}, for the "
-            f"difference at the population's best tau, is the {variant} hull of the estimates "
-            "from random folds. A difference is declared if it excludes 0.",
-        )
-
-
-def _hull(effects: Floats) -> Tested:
-    return Tested(low=effects.min(axis=0), high=effects.max(axis=0))
+def _hull(effects: Floats) -> BatchInference:
+    return BatchInference(low=effects.min(axis=0), high=effects.max(axis=0))
 
 
 def _fold_effects(sampler: Sampler, n_folds: int) -> Floats:
     """By fold and trial; NaN where a fold has no estimable tau."""
     # Shuffle within each stratum and arm, then deal, so that every fold is a small trial.
-    fits, block = sampler.fits, sampler.fits.block
-    stratum = np.repeat(np.arange(len(block.weights)), np.diff(block.first_patient))
+    fits, batch = sampler.fits, sampler.fits.batch
+    stratum = np.repeat(np.arange(len(batch.weights)), np.diff(batch.first_patient))
     shuffled = np.array([np.random.default_rng(seed).permutation(fits.n) for seed in sampler.seeds])
-    group = np.take_along_axis(2 * stratum + parts_of(block.cells)[1], shuffled, axis=1)
+    group = np.take_along_axis(2 * stratum + parts_of(batch.cells)[1], shuffled, axis=1)
     small = group.astype(np.min_scalar_type(group.max()))  # which numpy sorts in linear time
     decks = np.take_along_axis(shuffled, np.argsort(small, kind="stable"), axis=1)
     folds = (fits.among(decks[:, fold::n_folds]) for fold in range(n_folds))

@@ -1,15 +1,96 @@
-"""The log-rank test, with Fleming-Harrington weights."""
+"""The log-rank test with Fleming-Harrington weights, and what all weighted log-rank tests share."""
 
+from abc import abstractmethod
 from dataclasses import dataclass
+from itertools import pairwise
 
-from adarmst_nb.core.arrays import Floats
+import numpy as np
+
+from adarmst_nb.core.arrays import Floats, Ints
+from adarmst_nb.core.errors import NotEstimableError
 from adarmst_nb.core.results import Result
 from adarmst_nb.core.settings import NOT_NEGATIVE, setting
 from adarmst_nb.core.trial import Trial
-from adarmst_nb.inference.level import Level
-from adarmst_nb.inference.trials import Trials
-from adarmst_nb.inference.watch import Standing
-from adarmst_nb.inference.weighted_logrank import LATE_WEIGHTS, WeightedLogrank, fleming_harrington
+from adarmst_nb.engine.fit import Fits
+from adarmst_nb.engine.hazards import logrank_terms
+from adarmst_nb.inference.difference import other_way
+from adarmst_nb.inference.level import BatchResults, Level, sole
+from adarmst_nb.inference.prepared import TrialBatch, prepare
+from adarmst_nb.inference.procedure import LargeSample, Population, Procedure
+from adarmst_nb.inference.search import Computing
+from adarmst_nb.inference.sequential import InterimStatistic, LookStatistics, NormalStatistic
+
+
+@dataclass(frozen=True, kw_only=True)
+class WeightedLogrank(Procedure):
+    @abstractmethod
+    def weigh(self, time: Floats, survival: Floats) -> Floats:
+        """The weight of each event time of a stratum, whose pooled survival just before is given.
+
+        Times run along the last axis, with a row for each trial if there are several. A test that
+        combines several sets of weights returns them along a first axis.
+        """
+
+    @property
+    def ignores_early_events(self) -> bool:
+        """Whether a weight starts at 0, so that an arm can win with no higher survival."""
+        return False
+
+    def compute(self, trial: Trial, computing: Computing) -> Result:
+        scores, covariance = self.scores_in(trial)
+        z = sole(_standardised(scores, covariance))
+        return self.result(Result, trial, statistic=z, pvalue=self.level.pvalue(z))
+
+    def run_batch(self, trials: TrialBatch, seeds: Ints) -> BatchResults:
+        z = _standardised(*self.scores(trials.unadjusted))
+        return BatchResults(z, self.level.pvalues(z))
+
+    def interim_statistic(self) -> InterimStatistic:
+        return NormalStatistic(self.level, self.at_look, counts_patients=False)
+
+    def at_look(self, trials: TrialBatch) -> LookStatistics:
+        scores, covariance = self.scores(trials.unadjusted)
+        return LookStatistics(_standardised(scores, covariance), covariance[:, 0, 0])
+
+    def scores(self, fits: Fits) -> tuple[Floats, Floats]:
+        """Expected less observed events under treatment, by trial and weight; their covariance."""
+        time, survival, shortfall, variance = logrank_terms(fits)
+        strata = [slice(*ends) for ends in pairwise(fits.batch.first_patient)]
+        parts = [self._rows(time[:, each], survival[:, each]) for each in strata]
+        weight = (np.concatenate(parts, axis=2) if len(parts) > 1 else parts[0]).swapaxes(0, 1)
+        covariance = np.vecdot((weight * variance[:, None])[:, :, None], weight[:, None])
+        return np.vecdot(weight, shortfall[:, None]), covariance
+
+    def scores_in(self, trial: Trial) -> tuple[Floats, Floats]:
+        """`scores` for a single trial, which is refused if they do not vary."""
+        fits = prepare(trial).unadjusted
+        scores, covariance = self.scores(fits)
+        if not covariance.any():
+            cause = (
+                "every event that compares the arms has a weight of 0"
+                if logrank_terms(fits).variance.any()
+                else "no patient outlasts an event at which both arms are at risk"
+            )
+            raise NotEstimableError(
+                f"The log-rank statistic has no variance, since {cause}.", other_way(trial)
+            )
+        return scores, covariance
+
+    def large_sample(self, population: Population, n: int) -> LargeSample:
+        return LargeSample(*population.logrank(self._rows))
+
+    def _rows(self, time: Floats, survival: Floats) -> Floats:
+        return self.weigh(time, survival).reshape(-1, *time.shape)
+
+
+def _standardised(scores: Floats, covariance: Floats) -> Floats:
+    variance = covariance[:, 0, 0]
+    return scores[:, 0] / np.sqrt(np.where(variance > 0, variance, np.nan))
+
+
+def fleming_harrington(survival: Floats, rho: float, gamma: float) -> Floats:
+    weight = survival**rho if rho else np.ones_like(survival)
+    return weight * (1.0 - survival) ** gamma if gamma else weight
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -23,8 +104,8 @@ class Logrank(WeightedLogrank):
     def weigh(self, time: Floats, survival: Floats) -> Floats:
         return fleming_harrington(survival, self.rho, self.gamma)
 
-    def standing(self, trials: Trials) -> Standing:
-        found = super().standing(trials)
+    def at_look(self, trials: TrialBatch) -> LookStatistics:
+        found = super().at_look(trials)
         if self.rho or self.gamma:
             return found
         return found._replace(information=trials.event.sum(axis=1))  # as protocols count it
@@ -35,14 +116,14 @@ class Logrank(WeightedLogrank):
             return f"Fleming-Harrington({self.rho:g}, {self.gamma:g}) test"
         return super().heading
 
-    def scope_words(self, result: Result) -> str:
-        scope = super().scope_words(result)
-        return f"{scope} {LATE_WEIGHTS}" if self.gamma else scope
+    @property
+    def ignores_early_events(self) -> bool:
+        return self.gamma > 0
 
 
-def late_weighted_z(trials: Trials) -> Floats:
+def late_weighted_z(trials: TrialBatch) -> Floats:
     """That of Fleming-Harrington(0, 1), which turns negative when an early benefit reverses."""
-    return Logrank(gamma=1).standing(trials).z
+    return Logrank(gamma=1).at_look(trials).z
 
 
 def logrank_test(

@@ -9,18 +9,17 @@ import numpy as np
 from adarmst_nb.core import checks, limits
 from adarmst_nb.core.arrays import Floats, Ints
 from adarmst_nb.core.errors import InputError
-from adarmst_nb.core.results import MaximumResult, Result
+from adarmst_nb.core.notes import Note
+from adarmst_nb.core.results import MaximumResult
 from adarmst_nb.core.settings import Kind, as_numbers, setting
 from adarmst_nb.core.trial import Trial
-from adarmst_nb.inference.answers import Answers, sole
 from adarmst_nb.inference.gaussian_maximum import Maxima, gaussian_maxima
-from adarmst_nb.inference.hypothesis_test import HypothesisTest
-from adarmst_nb.inference.level import Level
+from adarmst_nb.inference.level import BatchResults, Level, sole
+from adarmst_nb.inference.prepared import TrialBatch
 from adarmst_nb.inference.procedure import Procedure
-from adarmst_nb.inference.sampling import Computing
-from adarmst_nb.inference.trials import Trials
-from adarmst_nb.inference.watch import Watch
-from adarmst_nb.inference.weighted_logrank import LATE_WEIGHTS, WeightedLogrank, fleming_harrington
+from adarmst_nb.inference.search import Computing
+from adarmst_nb.inference.sequential import InterimStatistic
+from adarmst_nb.methods.logrank import WeightedLogrank, fleming_harrington
 
 Weights: TypeAlias = Sequence[Sequence[float]]
 
@@ -48,12 +47,6 @@ def _checked_pairs(name: str, weights: Any) -> tuple[tuple[float, ...], ...]:
 class MaxCombo(WeightedLogrank):
     name = "maxcombo"
     title = "MaxCombo test"
-    tests = (
-        HypothesisTest(
-            planned="{level} Its statistic is the most extreme z among the Fleming-Harrington "
-            "tests with those weights, and its p-value allows for their correlation."
-        ),
-    )
 
     weights: Weights = setting(
         Kind(_checked_pairs, _as_pairs, ("RHO,GAMMA", "...")),
@@ -64,13 +57,13 @@ class MaxCombo(WeightedLogrank):
     def weigh(self, time: Floats, survival: Floats) -> Floats:
         return np.array([fleming_harrington(survival, *pair) for pair in self.weights])
 
-    def watch(self, test: HypothesisTest) -> Watch:
-        return Procedure.watch(self, test)  # a maximum has no independent increments
+    def interim_statistic(self) -> InterimStatistic:
+        return Procedure.interim_statistic(self)  # a maximum has no independent increments
 
     def compute(self, trial: Trial, computing: Computing) -> MaximumResult:
         maxima, notes = self._maxima(*self.scores_in(trial), computing.is_quick), []
         if None in maxima.listed:
-            notes.append("A weight that is 0 at every informative event was left out.")
+            notes.append(Note("weight_left_out"))
         return self.result(
             MaximumResult,
             trial,
@@ -80,18 +73,18 @@ class MaxCombo(WeightedLogrank):
             components=maxima.listed,
         )
 
-    def answers(self, trials: Trials, test: HypothesisTest, seeds: Ints) -> Answers:
+    def run_batch(self, trials: TrialBatch, seeds: Ints) -> BatchResults:
         maxima = self._maxima(*self.scores(trials.unadjusted), is_quick=True)
-        return Answers(maxima.z, maxima.pvalue)
+        return BatchResults(maxima.z, maxima.pvalue)
 
     def _maxima(self, scores: Floats, covariance: Floats, is_quick: bool) -> Maxima:
         return gaussian_maxima(
             scores, covariance, self.level, is_quick=is_quick, with_critical=False
         )
 
-    def scope_words(self, result: Result) -> str:
-        scope = super().scope_words(result)
-        return f"{scope} {LATE_WEIGHTS}" if any(gamma for _, gamma in self.weights) else scope
+    @property
+    def ignores_early_events(self) -> bool:
+        return any(gamma for _, gamma in self.weights)
 
 
 def maxcombo_test(

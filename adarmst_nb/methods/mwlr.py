@@ -1,20 +1,18 @@
 """The modestly weighted log-rank test (Magirr and Burman 2019)."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from adarmst_nb.core.arrays import Floats
 from adarmst_nb.core.results import Result
 from adarmst_nb.core.settings import NOT_NEGATIVE, setting
-from adarmst_nb.core.ties import TIE_TOLERANCE
+from adarmst_nb.core.times import TIE_TOLERANCE
 from adarmst_nb.core.trial import Trial
-from adarmst_nb.inference.hypothesis_test import HypothesisTest
 from adarmst_nb.inference.level import Level
-from adarmst_nb.inference.procedure import PlanWords
-from adarmst_nb.inference.weighted_logrank import WeightedLogrank
+from adarmst_nb.methods.logrank import WeightedLogrank
 
-_LARGEST_WEIGHT = 2
+LARGEST_WEIGHT = 2
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -24,26 +22,17 @@ class ModestLogrank(WeightedLogrank):
 
     t_star: float | None = setting(
         NOT_NEGATIVE,
-        f"time at which mwlr's weights stop growing; by default, on reaching {_LARGEST_WEIGHT}",
+        f"time at which mwlr's weights stop growing; by default, on reaching {LARGEST_WEIGHT}",
         unit="time",
     )
 
     def weigh(self, time: Floats, survival: Floats) -> Floats:
         if self.t_star is None:
-            return 1 / np.maximum(survival, 1 / _LARGEST_WEIGHT)
+            return 1 / np.maximum(survival, 1 / LARGEST_WEIGHT)
         # Just before t_star, the curve is as high as just before the next event.
         is_later = time >= self.t_star * (1 - TIE_TOLERANCE)
         at_t_star = survival.max(axis=-1, keepdims=True, initial=0.0, where=is_later)
         return 1 / np.maximum(survival, at_t_star)
-
-    def plan_words(self, test: HypothesisTest, unit: str | None) -> PlanWords:
-        until = f"at {_LARGEST_WEIGHT}" if self.t_star is None else f"after {self.t_star:g} {unit}"
-        return replace(
-            super().plan_words(test, unit),
-            estimator=f"The arms are compared by {self.in_words} (Magirr and Burman 2019). Its "
-            "weight is 1 over the pooled survival just before each event, and stops growing "
-            f"{until}.",
-        )
 
 
 def modest_logrank_test(

@@ -9,23 +9,19 @@ import numpy as np
 from adarmst_nb.core.arrays import Ints
 from adarmst_nb.core.results import Result
 from adarmst_nb.core.trial import Trial
-from adarmst_nb.inference.answers import Answers
-from adarmst_nb.inference.context import Context, Population
-from adarmst_nb.inference.difference import Searching, differences_at
-from adarmst_nb.inference.hypothesis_test import HypothesisTest
-from adarmst_nb.inference.prepared import prepare
-from adarmst_nb.inference.procedure import LargeSample
-from adarmst_nb.inference.sampling import Computing
-from adarmst_nb.inference.trials import Trials
+from adarmst_nb.inference.difference import TauSearch, differences_at
+from adarmst_nb.inference.level import BatchResults
+from adarmst_nb.inference.prepared import TrialBatch, prepare
+from adarmst_nb.inference.procedure import Context, LargeSample, Population
+from adarmst_nb.inference.search import Computing
 from adarmst_nb.methods.rmst import WALD, FixedRmst
 
 
 @dataclass(frozen=True, kw_only=True)
-class Oracle(Searching):
+class Oracle(TauSearch):
     name = FixedRmst.name  # whose results it gives
     title = "RMST at the true best tau"
-    description = "RMST at the true best tau, which no real trial knows"
-    tests = (replace(WALD, covers_best_tau=True, description=""),)
+    tests = (replace(WALD, covers_best_tau=True),)
     uses_covariates = True
 
     true_tau: float = math.nan
@@ -33,7 +29,7 @@ class Oracle(Searching):
     def resolve(self, context: Context) -> Self:
         assert context.population is not None
         resolved = super().resolve(context)
-        return replace(resolved, true_tau=Searching.best_tau(resolved, context.population))
+        return replace(resolved, true_tau=TauSearch.best_tau(resolved, context.population))
 
     @property
     def span_end(self) -> float:
@@ -46,9 +42,9 @@ class Oracle(Searching):
         tau = min(self.true_tau, prepare(trial).limit)
         return replace(self._fixed, tau=tau).compute(trial, computing)
 
-    def answers_in(self, trials: Trials, test: HypothesisTest, seeds: Ints) -> Answers:
+    def run_part(self, trials: TrialBatch, seeds: Ints) -> BatchResults:
         taus = np.minimum(self.true_tau, trials.unadjusted.limits)
-        return self._fixed.answers_at(taus, trials)
+        return self._fixed.run_at(taus, trials)
 
     @property
     def _fixed(self) -> FixedRmst:

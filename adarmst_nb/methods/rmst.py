@@ -1,4 +1,4 @@
-"""RMST analysis at a fixed restriction time."""
+"""RMST analysis at a fixed restriction time, for a difference or for non-inferiority."""
 
 import math
 from dataclasses import dataclass, replace
@@ -8,46 +8,77 @@ import numpy as np
 
 from adarmst_nb.core.arrays import Bools, Floats, Ints
 from adarmst_nb.core.errors import InputError, NotEstimableError
-from adarmst_nb.core.findings import Finding, Interval
-from adarmst_nb.core.results import Estimate, MarginResult, Result, RmstResult
+from adarmst_nb.core.notes import Note
+from adarmst_nb.core.results import (
+    NON_INFERIORITY,
+    Estimate,
+    Finding,
+    Interval,
+    MarginResult,
+    Result,
+    RmstResult,
+)
 from adarmst_nb.core.settings import NOT_NEGATIVE, POSITIVE, given, setting
-from adarmst_nb.core.ties import reaches
+from adarmst_nb.core.times import reaches
 from adarmst_nb.core.trial import Trial
 from adarmst_nb.engine.fit import Fits
 from adarmst_nb.engine.mover import RMST_RATIO, TIME_LOST_RATIO, Mover
-from adarmst_nb.inference.answers import Answers, Ends, interval_of, sole
-from adarmst_nb.inference.context import Context, Population
-from adarmst_nb.inference.difference import RmstDifference, differences_at, in_a_window, in_windows
-from adarmst_nb.inference.hypothesis_test import HypothesisTest
-from adarmst_nb.inference.level import Level, as_ratio
-from adarmst_nb.inference.margin import against_margin, check_margin, planned_margin
-from adarmst_nb.inference.no_variance import no_variance
-from adarmst_nb.inference.prepared import Prepared, prepare
-from adarmst_nb.inference.procedure import LargeSample, PlanWords
-from adarmst_nb.inference.sampling import Computing
-from adarmst_nb.inference.trials import Trials, gathered
-from adarmst_nb.inference.watch import NormalWatch, Standing, Watch
+from adarmst_nb.inference.difference import RmstDifference, differences_at, in_windows, no_variance
+from adarmst_nb.inference.level import (
+    BatchResults,
+    Ends,
+    HypothesisTest,
+    Level,
+    as_ratio,
+    interval_of,
+    sole,
+)
+from adarmst_nb.inference.prepared import PreparedTrial, TrialBatch, gathered, prepare
+from adarmst_nb.inference.procedure import Context, LargeSample, Population
+from adarmst_nb.inference.search import Computing
+from adarmst_nb.inference.sequential import InterimStatistic, LookStatistics, NormalStatistic
 
 MOVER = HypothesisTest(
     name="mover",
-    planned="{level} The test and the {interval} take each arm's time lost on the logit scale, and "
-    "combine the arms by the MOVER rule (Zou and Donner 2008), so as to keep their level with few "
-    "events.",
 )
 WALD = HypothesisTest(
     needs_events_in_each_arm=True,
     trusts_variance=True,
-    description="the Wald test",
-    planned="{level} It is a Wald test, as is the {interval}.",
 )
-TAU_FROM_DATA = "No tau was given, so it is the follow-up limit."
+
+
+def check_margin(margin: float, start: float, tau: float | None, level: Level) -> None:
+    if tau is None:
+        raise InputError(
+            "A margin is a loss of time up to a tau that is fixed in advance. Give that too, as in "
+            "tau=36."
+        )
+    if margin >= tau - start:
+        raise InputError(
+            f"The margin is {margin:g}, but no more than {tau - start:g} can be lost in the time "
+            "that is counted. Give a smaller one, in the unit of tau."
+        )
+    if level.direction < 0:
+        raise InputError(
+            "A test for harm cannot show non-inferiority. Leave out alternative= or margin=."
+        )
+
+
+def against_margin(finding: Finding, result: MarginResult, one_sided: Level) -> Finding:
+    """The finding of the test for no difference, turned into that of non-inferiority."""
+    return replace(
+        finding,
+        pvalue=result.non_inferiority_pvalue,
+        rejects=bool(one_sided.rejects(result.non_inferiority_pvalue)),
+        direction=int(np.sign(result.estimate + result.margin)),
+        label=NON_INFERIORITY,
+    )
 
 
 @dataclass(frozen=True, kw_only=True)
 class FixedRmst(RmstDifference):
     name = "rmst"
     title = "RMST at a fixed tau"
-    description = "RMST at a fixed tau, by default the end of follow-up"
     tests = (MOVER, WALD)
     uses_covariates = True
 
@@ -102,36 +133,33 @@ class FixedRmst(RmstDifference):
         prepared, notes = prepare(trial), []
         start, tau = self.window_start or 0.0, self.tau or prepared.limit
         if self.tau is None:
-            notes += [TAU_FROM_DATA, *prepared.limit_notes]
+            notes += [Note("tau_from_data"), *prepared.limit_notes]
         elif self._ends_with_a_stratum(prepared, tau):
             notes.append(
-                f"{prepared.shortest_stratum}, and the allocation differs between the strata. So "
-                f"the span ends there, and not at {tau:g}."
+                Note("span_ends_with_stratum", shortest=prepared.shortest_stratum, tau=tau)
             )
             tau = prepared.limit
         prepared.refuse_past_follow_up("tau is", tau)
         if start >= tau:
             raise NotEstimableError(
-                f"The window starts at {start:g}, and the follow-up limit is {tau:g}. Choose an "
-                "earlier start, in the unit of the data."
+                f"The window starts at {start:g}, and the follow-up limit is {tau:g}.",
+                "Choose an earlier start, in the unit of the data.",
             )
         effect, standard_error = _in(prepared.adjusted, start, tau)
         if standard_error == 0:
             span = f"from {start:g} to {tau:g}" if start else f"at tau = {tau:g}"
             raise no_variance(trial, span, start)
 
-        plain, weights = prepared.unadjusted, prepared.unadjusted.block.weights
+        plain, weights = prepared.unadjusted, prepared.unadjusted.batch.weights
         arms = [_in(plain.reweighted(weights * only), start, tau) for only in ([-1, 0], [0, 1])]
         mover = Mover.of(prepared.adjusted, start, tau) if self.test == MOVER else None
         times_lost = [(tau - start - rmst, error) for rmst, error in arms]
         ratio = self._ratio(arms, tau, RMST_RATIO, mover)
         rmtl_ratio = self._ratio(times_lost, tau, TIME_LOST_RATIO, mover)
         if ratio is None or rmtl_ratio is None:
-            notes.append("A ratio is left out, because one of its terms is 0.")
+            notes.append(Note("ratio_left_out"))
         if prepared.has_covariates:
-            notes.append(
-                "Only the difference is adjusted for covariates: not each arm, nor the ratios."
-            )
+            notes.append(Note("only_difference_adjusted"))
         control, treatment = (self._arm(arm, *arms[arm], tau - start, mover) for arm in (0, 1))
         difference = _Difference(effect, standard_error, tau - start, mover)
         of_margin: dict[str, Any] = {}
@@ -150,11 +178,11 @@ class FixedRmst(RmstDifference):
             ratio=ratio,
             rmtl_ratio=rmtl_ratio,
             standard_error=standard_error,
-            **difference.answers(self.level).fields,
+            **difference.run_batch(self.level).fields,
             **of_margin,
         )
 
-    def _ends_with_a_stratum(self, prepared: Prepared, tau: float) -> bool:
+    def _ends_with_a_stratum(self, prepared: PreparedTrial, tau: float) -> bool:
         """A margin is never moved to a shorter span, over which any loss is smaller."""
         if self.margin or self.has_first_rules or prepared.is_allocation_even:
             return False
@@ -171,18 +199,18 @@ class FixedRmst(RmstDifference):
             finding = against_margin(finding, result, self.test_level)
         return {finding.test: finding}
 
-    def answers_in(self, trials: Trials, test: HypothesisTest, seeds: Ints) -> Answers:
-        return self.answers_at(self.tau or trials.adjusted[0].limits, trials)
+    def run_part(self, trials: TrialBatch, seeds: Ints) -> BatchResults:
+        return self.run_at(self.tau or trials.adjusted[0].limits, trials)
 
-    def answers_at(self, taus: Floats | float, trials: Trials) -> Answers:
+    def run_at(self, taus: Floats | float, trials: TrialBatch) -> BatchResults:
         difference, is_estimable = self._difference(taus, trials)
-        found = difference.answers(self.level)
+        found = difference.run_batch(self.level)
         if self.margin:
             z = difference.z_against(-self.margin)
             found = found._replace(statistic=z, pvalue=self.test_level.pvalues(z))
         return found._replace(start=self.window_start or 0.0, tau=taus).only(is_estimable)
 
-    def watch(self, test: HypothesisTest) -> Watch:
+    def interim_statistic(self) -> InterimStatistic:
         if self.tau is None:
             raise InputError(
                 "With interim looks, rmst needs one tau for them all. Give it, as in tau=18."
@@ -192,15 +220,17 @@ class FixedRmst(RmstDifference):
                 "rmst cannot have both interim looks and a margin. Leave out one of the two."
             )
         interval_at = self._repeated_interval if self.test == MOVER else None
-        return NormalWatch(
-            self.level, self._standing, counts_patients=True, interval_at=interval_at
+        return NormalStatistic(
+            self.level, self._at_look, counts_patients=True, interval_at=interval_at
         )
 
-    def _standing(self, trials: Trials) -> Standing:
-        def in_part(_: Bools, part: Trials) -> Standing:
+    def _at_look(self, trials: TrialBatch) -> LookStatistics:
+        def in_part(_: Bools, part: TrialBatch) -> LookStatistics:
             found, is_estimable = self._difference(self.tau or 0.0, part)
             z, errors = np.where(is_estimable, [found.z_against(0.0), found.error], np.nan)
-            return Standing(z, errors**-2, found.effect, errors, self.window_start or 0.0, self.tau)
+            return LookStatistics(
+                z, errors**-2, found.effect, errors, self.window_start or 0.0, self.tau
+            )
 
         return gathered(self.parts_of(trials), in_part)
 
@@ -210,12 +240,12 @@ class FixedRmst(RmstDifference):
         fits = prepare(self.analysed(trial)).adjusted
         return Mover.of(fits, self.window_start or 0.0, self.tau).infer(0.0, nulls).z
 
-    def _repeated_interval(self, trial: Trials, bound: float) -> Interval:
+    def _repeated_interval(self, trial: TrialBatch, bound: float) -> Interval:
         ((_, part),) = self.parts_of(trial)
         difference, _ = self._difference(self.tau or 0.0, part)
         return interval_of(*difference.ends(self.level, max(bound, 0.0)))
 
-    def _difference(self, taus: Floats | float, trials: Trials) -> tuple["_Difference", Bools]:
+    def _difference(self, taus: Floats | float, trials: TrialBatch) -> tuple["_Difference", Bools]:
         """With whether each trial has one."""
         (fits, is_estimable), start = self.fits_of(trials), self.window_start or 0.0
         effects, variances = fits.between(start, np.maximum(taus, start))
@@ -243,7 +273,7 @@ class FixedRmst(RmstDifference):
         if mover:
             benefit = -log_ratio if better_if_low else log_ratio
             low, high, z = mover.infer_ratio(contrast, benefit, self.level.critical_z)
-            found = Answers(z, self.level.pvalues(z), benefit, *self.level.between(low, high))
+            found = BatchResults(z, self.level.pvalues(z), benefit, *self.level.between(low, high))
             ratio = as_ratio(found, better_if_low=better_if_low)
         else:
             error = math.hypot(control_error / control, treatment_error / treatment)
@@ -261,35 +291,10 @@ class FixedRmst(RmstDifference):
             form = differences_at(population, times[1:])
         return replace(form, means=form.means + (self.margin or 0.0))
 
-    def scope_words(self, result: Result) -> str:
-        if self.tau is None:
-            return "No tau was given, so that span is the longest that follow-up allows."
-        return ""
-
-    def tau_words(self, unit: str | None) -> str:
-        where = "each arm and any stratum" if self.has_first_rules else "each arm"
-        return f"Tau is {self.tau:g} {unit}, which follow-up must reach in {where}."
-
-    @property
-    def test_kind(self) -> str:
-        """What a plan calls its test and its interval."""
-        return "logit MOVER" if self.test == MOVER else "Wald"
-
-    def plan_words(self, test: HypothesisTest, unit: str | None) -> PlanWords:
-        words = super().plan_words(test, unit)
-        if self.margin:
-            inference = planned_margin(self.margin, unit, self.level, self.test_kind)
-            words = replace(words, inference=inference)
-        if not self.window_start:
-            return words
-        return in_a_window(
-            words, f"It runs from {self.window_start:g} {unit} to tau. {self.tau_words(unit)}"
-        )
-
 
 @dataclass(frozen=True)
 class _Difference:
-    """That of each trial of a block. Without `mover`, its test is Wald's."""
+    """That of each trial of a batch. Without `mover`, its test is Wald's."""
 
     effect: Any
     error: Any
@@ -304,9 +309,9 @@ class _Difference:
             return level.band(self.effect, critical * self.error, self.span)
         return level.between(*self.mover.interval(critical))
 
-    def answers(self, level: Level) -> Answers:
+    def run_batch(self, level: Level) -> BatchResults:
         z = self.z_against(0.0)
-        return Answers(z, level.pvalues(z), self.effect, *self.ends(level, level.critical_z))
+        return BatchResults(z, level.pvalues(z), self.effect, *self.ends(level, level.critical_z))
 
 
 def rmst_test(

@@ -2,43 +2,35 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import ClassVar
 
 import numpy as np
 
-from adarmst_nb.core import formatting as fmt
 from adarmst_nb.core.arrays import Floats
 from adarmst_nb.core.checks import Seed
-from adarmst_nb.core.results import Result, WindowResult
+from adarmst_nb.core.notes import Note
+from adarmst_nb.core.results import WindowResult
 from adarmst_nb.core.trial import Trial
+from adarmst_nb.engine.draws import Draws
 from adarmst_nb.engine.fit import Fits
 from adarmst_nb.engine.resampling import Optima
-from adarmst_nb.engine.source import Draws
 from adarmst_nb.engine.windows import Family, clearest_windows, members, table_of_windows
-from adarmst_nb.inference.adaptive import Adaptive
-from adarmst_nb.inference.answers import Tested, sole
-from adarmst_nb.inference.calibration import (
+from adarmst_nb.inference.difference import Adaptive, differences_at, in_windows
+from adarmst_nb.inference.level import BatchInference, Inference, Level, sole
+from adarmst_nb.inference.procedure import Context, LargeSample, Population
+from adarmst_nb.inference.search import (
     CALIBRATED,
     Calibration,
+    Computing,
+    Sampler,
+    Search,
+    TauRange,
     calibration,
     holding_zero,
     inference_of,
-)
-from adarmst_nb.inference.context import Context, Population
-from adarmst_nb.inference.difference import differences_at, in_a_window, in_windows
-from adarmst_nb.inference.hypothesis_test import HypothesisTest, Inference
-from adarmst_nb.inference.level import Level
-from adarmst_nb.inference.procedure import LargeSample, PlanWords
-from adarmst_nb.inference.sampling import Computing, Sampler, null_draws, resamples
-from adarmst_nb.inference.search import Search, TauRange
-
-OVER_WINDOWS = replace(
-    CALIBRATED,
-    description="",
-    planned="{level} Its null hypothesis is that the survival curves are equal. It compares the "
-    "most extreme z with those of {draws:,} trials drawn under that hypothesis, and so allows for "
-    "the choice of the window. The {interval} holds for all the windows at once.",
+    null_draws,
+    resamples,
 )
 
 
@@ -60,9 +52,8 @@ class WindowSampler(Sampler):
 class AdaptiveWindow(Adaptive):
     name = "window"
     title = "Adaptive window"
-    description = "the RMST difference in the window of time where it is clearest, calibrated"
     hint = "both ends"
-    tests = (OVER_WINDOWS,)
+    tests = (CALIBRATED,)
     uses_covariates = True
     result_type = WindowResult
     #: docs/error-rates.md compares others. Later starts help a delayed effect, and cost elsewhere.
@@ -74,7 +65,7 @@ class AdaptiveWindow(Adaptive):
     def sampler_of(self, fits: Fits, search: Search, seeds: Sequence[int]) -> WindowSampler:
         return WindowSampler(**vars(super().sampler_of(fits, search, seeds)), family=self.family)
 
-    def tested(self, sampler: Sampler, test: HypothesisTest) -> Tested:
+    def tested(self, sampler: Sampler) -> BatchInference:
         return calibration(sampler, self.n_calibrations, self.level).tested
 
     def infer(self, sampler: Sampler) -> Iterator[Inference]:
@@ -112,32 +103,12 @@ class AdaptiveWindow(Adaptive):
         times, places = members(self.family, low, high, max(population.likely_limit(n), low))
         return in_windows(differences_at(population, times), *places.T)
 
-    def scope_words(self, result: Result) -> str:
-        assert isinstance(result, WindowResult)
-        return (
-            f"That span was chosen from the data, as the one of {len(result.table)} windows "
-            f"where the difference is {self.merit_words(result)}."
-        )
 
-    def plan_words(self, test: HypothesisTest, unit: str | None) -> PlanWords:
-        low, high = self.search(Context()).tau_range
-        steps, latest_start = self.family
-        extreme = {0: "most extreme", 1: "highest", -1: "lowest"}[self.level.direction]
-        return in_a_window(
-            super().plan_words(test, unit),
-            f"The time from 0 to {high:g} {unit}, or for as long as both arms are followed, "
-            f"is cut into {steps} equal steps. A window is a run of steps that ends at {low:g} "
-            f"{unit} or later, and starts no later than {fmt.number(100 * latest_start)}% of the "
-            f"time at which it ends. The one with the {extreme} z is chosen. Another trial of the "
-            "same treatments may choose another.",
-        )
-
-
-def _notes(windows: Floats, sampler: Sampler) -> list[str]:
+def _notes(windows: Floats, sampler: Sampler) -> list[Note]:
     _, last, _, _ = windows[:, -1]
     if last >= min(sampler.objective.high, sole(sampler.best.limit)):
         return []
-    return [f"No window ends after {fmt.number(last)}, when an arm has no patient left at risk."]
+    return [Note("windows_end_early", end=float(last))]
 
 
 def adaptive_window(

@@ -7,15 +7,23 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from adarmst_nb.core import formatting
+from adarmst_nb import text
 from adarmst_nb.core.arrays import Bools, Floats
 from adarmst_nb.core.errors import InputError, listing
 from adarmst_nb.inference.kaplan_meier import kaplan_meier, median, risk_table, survival_at
-from adarmst_nb.reconstruction.counts import Counts, numbers_in, published_counts
-from adarmst_nb.reconstruction.curve import CLICK_ERROR, Curve, Scale, clicked_again, tidy_curve
-from adarmst_nb.reconstruction.feasibility import check_feasible
-from adarmst_nb.reconstruction.fit import fit
-from adarmst_nb.reconstruction.joins import Join
+from adarmst_nb.reconstruction.curve import (
+    CLICK_ERROR,
+    Counts,
+    Curve,
+    Join,
+    Scale,
+    check_feasible,
+    clicked_again,
+    numbers_in,
+    published_counts,
+    tidy_curve,
+)
+from adarmst_nb.reconstruction.solver import fit
 
 #: A point this far from the curve deserves a look.
 _POOR_FIT = 0.02
@@ -75,7 +83,7 @@ class ArmReconstruction:
 
     def __repr__(self) -> str:
         title = f"Reconstructed arm: {self.event.sum():,} events in {len(self.time):,} patients"
-        return f"{title}\n{formatting.text_list(self.notes)}".rstrip()
+        return f"{title}\n{text.blocks.notes(self.notes)!r}".rstrip()
 
 
 def reconstruct_arm(

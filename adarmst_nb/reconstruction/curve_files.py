@@ -15,8 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from adarmst_nb.core.arrays import Floats
-from adarmst_nb.io.cells import flag_of, folded, is_missing, label_key
-from adarmst_nb.io.names import parse
+from adarmst_nb.io.cells import flag_of, folded, is_missing, label_key, parse
 from adarmst_nb.reconstruction.risk_tables import RiskTable, table_beside_points
 from adarmst_nb.reconstruction.sheets import (
     Row,

@@ -14,11 +14,10 @@ from adarmst_nb.core import formatting as fmt
 from adarmst_nb.core.arrays import Floats
 from adarmst_nb.core.errors import InputError, listing, unknown
 from adarmst_nb.core.files import user_path
-from adarmst_nb.core.units import unit_label
-from adarmst_nb.io.cells import folded, label_key, text_of
+from adarmst_nb.core.times import unit_label
+from adarmst_nb.io.cells import folded, label_key, text_of, words_of
 from adarmst_nb.io.formats import File
-from adarmst_nb.io.names import words_of
-from adarmst_nb.reconstruction.counts import numbers_in
+from adarmst_nb.reconstruction.curve import numbers_in
 from adarmst_nb.reconstruction.curve_files import Points, read_points
 from adarmst_nb.reconstruction.risk_tables import RiskTable, read_risk_table
 from adarmst_nb.reconstruction.sheets import Sheet, file_sheets, frame_sheet, text_sheet

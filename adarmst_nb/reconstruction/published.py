@@ -1,18 +1,33 @@
 """A published figure, described as the command and the template describe it: in text."""
 
+import tempfile
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import KW_ONLY, dataclass
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
+import platformdirs
+
 from adarmst_nb.core.errors import InputError
-from adarmst_nb.core.files import PathLike, check_outputs, is_file
-from adarmst_nb.core.resources import bundled
-from adarmst_nb.core.settings import as_items, as_number, check_spelling, given
-from adarmst_nb.core.yaml_files import as_yaml
+from adarmst_nb.core.files import (
+    PathLike,
+    bundled,
+    check_outputs,
+    is_file,
+    sha256_of_file,
+    user_path,
+)
+from adarmst_nb.core.settings import as_items, as_number, as_yaml, check_spelling, given
+from adarmst_nb.io.export import write_table
+from adarmst_nb.io.formats import read_table
 from adarmst_nb.io.options import unless_blank
-from adarmst_nb.reconstruction.patient_file import save_patients
-from adarmst_nb.reconstruction.two_arms import Reconstruction, reconstruct_trial
+from adarmst_nb.reconstruction.trial import Reconstruction, reconstruct_trial
+
+ENDING = "_patients.csv"
+#: The template's default, which every trial shares. A report swaps it for a name of its own.
+SHARED_NAME = f"reconstructed{ENDING}"
 
 EXAMPLE = "colon"
 _EXAMPLE_CURVES = str(bundled("data") / "figure_curves.csv")
@@ -22,6 +37,49 @@ _EXAMPLE_COUNTS = {
     "hazard_ratio": 0.6,
 }
 _NOT_GIVEN = ("na", "ne", "nr", "none", "null", "-")
+
+
+# The file of reconstructed patients: its name, and when it may be replaced.
+#
+# The hash of each file written is noted in the user's cache. Any other file is the user's own or has
+# their edits. If the notes are lost, the worst outcome is a request to move a file.
+
+
+def named_after(report: Path) -> str:
+    """With its folder, so that it is never taken for the shared name."""
+    return f"{report.parent.as_posix().rstrip('/')}/{report.stem}{ENDING}"
+
+
+def save_patients(patients: pd.DataFrame, path: PathLike) -> Path:
+    target = user_path(path)
+    if target.exists():
+        is_unedited = _note_of(target).exists()
+        if path == SHARED_NAME or not is_unedited:
+            if _holds(target, patients):
+                return target
+            why = "holds other patients" if is_unedited else "holds something else, or your edits"
+            raise InputError(
+                f"Writing the patients would replace {target}, which {why}. Move it, or give "
+                "another name."
+            )
+    write_table(patients, target)
+    with suppress(OSError):
+        note = _note_of(target)
+        note.parent.mkdir(parents=True, exist_ok=True)
+        note.touch()
+    return target
+
+
+def _note_of(file: Path) -> Path:
+    return platformdirs.user_cache_path("adarmst_nb") / "patients" / str(sha256_of_file(file))
+
+
+def _holds(file: Path, patients: pd.DataFrame) -> bool:
+    """Tables are compared, since two workbooks of one table differ in their bytes."""
+    with tempfile.TemporaryDirectory() as folder, suppress(InputError):
+        write_table(patients, fresh := Path(folder, file.name))
+        return read_table(file).equals(read_table(fresh))
+    return False
 
 
 @dataclass

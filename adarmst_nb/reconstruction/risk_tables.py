@@ -7,8 +7,7 @@ from itertools import dropwhile, takewhile
 from typing import NamedTuple
 
 from adarmst_nb.core.errors import listing
-from adarmst_nb.io.cells import folded, is_missing, label_key
-from adarmst_nb.io.names import unit_in
+from adarmst_nb.io.cells import folded, is_missing, label_key, unit_in
 from adarmst_nb.reconstruction.sheets import (
     Row,
     Sheet,

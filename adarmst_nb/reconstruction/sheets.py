@@ -17,8 +17,8 @@ from adarmst_nb.core import limits
 from adarmst_nb.core.arrays import Floats
 from adarmst_nb.core.errors import AmbiguousInputError, InputError, LimitError, listing
 from adarmst_nb.core.formatting import encodable
-from adarmst_nb.io import numerals
-from adarmst_nb.io.cells import folded, is_missing, text_of
+from adarmst_nb.io.cells import folded, is_missing, text_of, unit_in
+from adarmst_nb.io.delimited import SPACES, decode, split_rows
 from adarmst_nb.io.excel import grids_in
 from adarmst_nb.io.formats import (
     JSON,
@@ -29,11 +29,10 @@ from adarmst_nb.io.formats import (
     document_kind,
     reading,
 )
-from adarmst_nb.io.grid import SEARCHED_ROWS
-from adarmst_nb.io.names import unit_in
 from adarmst_nb.io.options import DECIMAL_MARKS, Dialect
-from adarmst_nb.io.table import Table, rows_named
-from adarmst_nb.io.text import SPACES, decode, split_rows
+from adarmst_nb.io.table import SEARCHED_ROWS, Table, rows_named
+from adarmst_nb.io.values import is_number as is_numeral
+from adarmst_nb.io.values import parse_numbers
 
 #: Far more than a figure has pixels.
 MAX_FILE_BYTES = 20_000_000
@@ -86,7 +85,7 @@ class Sheet:
     def decimal_mark(self, cells: Iterable[str]) -> str:
         """The mark that these cells show."""
         texts = pd.Series(list(cells), dtype=object)
-        point, comma = (numerals.parse_numbers(texts, mark) for mark in DECIMAL_MARKS)
+        point, comma = (parse_numbers(texts, mark) for mark in DECIMAL_MARKS)
         if len(telling := point[np.isinf(point) != np.isinf(comma)]):
             return "comma" if np.isinf(telling.iloc[0]) else "point"
         for i in texts.index[texts.str.contains(",") & np.isfinite(point)]:
@@ -98,14 +97,14 @@ class Sheet:
     def numbers(self, cells: Sequence[tuple[int, str]], mark: str) -> Floats:
         """Each cell comes with the number of its row. A blank one is NaN."""
         texts = pd.Series([cell for _, cell in cells], dtype=object)
-        values = numerals.parse_numbers(texts, mark).to_numpy()
+        values = parse_numbers(texts, mark).to_numpy()
         for row, cell in compress(cells, np.isinf(values)):
             raise self.error(f"row {row} has {cell!r} where a number should be. Correct it.")
         return values
 
 
 def is_number(cell: str) -> bool:
-    return bool(cell) and numerals.is_number(cell)
+    return bool(cell) and is_numeral(cell)
 
 
 def names_time(heading: str) -> bool:

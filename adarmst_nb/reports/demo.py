@@ -5,9 +5,8 @@ from pathlib import Path
 
 import nbformat
 
-from adarmst_nb.core.files import PathLike, check_outputs, replacing, user_path
-from adarmst_nb.core.resources import bundled
-from adarmst_nb.io.examples import why_no_pancreatic_data
+from adarmst_nb.core.files import PathLike, bundled, check_outputs, replacing, user_path
+from adarmst_nb.io.read import why_no_pancreatic_data
 from adarmst_nb.reports.gallery import GALLERY, PANCREATIC, Example, Exhibit, index_body
 from adarmst_nb.reports.page import page, page_maker
 from adarmst_nb.reports.runner import run_report

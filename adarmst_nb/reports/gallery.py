@@ -4,8 +4,7 @@ import shlex
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 
-from adarmst_nb.core.formatting import escape
-from adarmst_nb.display.blocks import heading, paragraph
+from adarmst_nb.text.blocks import escape, heading, paragraph
 
 PANCREATIC = "pancreatic_reanalysis"
 

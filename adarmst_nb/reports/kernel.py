@@ -20,8 +20,7 @@ from papermill.engines import NBClientEngine
 
 from adarmst_nb.core import errors
 from adarmst_nb.core.errors import InputError, ReportError
-from adarmst_nb.core.formatting import FOR_PHONES
-from adarmst_nb.core.plot_files import WITH_PLOT_FILES, PlotFiles
+from adarmst_nb.core.plot_files import FOR_PHONES, WITH_PLOT_FILES, PlotFiles
 from adarmst_nb.core.progress import stage
 from adarmst_nb.reports import in_kernel
 from adarmst_nb.reports.streams import settled

@@ -6,11 +6,11 @@ The kernel imports this, so it stays clear of nbformat, which takes seconds to l
 from collections.abc import Mapping
 from typing import Any
 
-from adarmst_nb.analysis.specification import analysis_settings
 from adarmst_nb.core.errors import InputError
 from adarmst_nb.core.settings import given
-from adarmst_nb.inference.sampling import Computing
+from adarmst_nb.inference.search import Computing
 from adarmst_nb.io.options import READING
+from adarmst_nb.methods.registry import analysis_settings
 from adarmst_nb.reports.settings import typed
 
 _LITERALS = (str, int, float, list, tuple, dict, type(None))

@@ -7,8 +7,13 @@ import nbformat
 
 from adarmst_nb.core.files import check_outputs
 from adarmst_nb.io.options import unless_blank
-from adarmst_nb.reconstruction.patient_file import ENDING, SHARED_NAME, named_after
-from adarmst_nb.reconstruction.published import EXAMPLE, PublishedFigure
+from adarmst_nb.reconstruction.published import (
+    ENDING,
+    EXAMPLE,
+    SHARED_NAME,
+    PublishedFigure,
+    named_after,
+)
 from adarmst_nb.reports.template import declared, tagged
 
 _INJECTED = "injected-parameters"

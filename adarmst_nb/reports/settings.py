@@ -4,7 +4,6 @@ import os
 from collections.abc import Mapping
 from typing import Any
 
-from adarmst_nb.analysis.specification import analysis_settings
 from adarmst_nb.core import checks
 from adarmst_nb.core.errors import InputError
 from adarmst_nb.core.settings import (
@@ -17,11 +16,12 @@ from adarmst_nb.core.settings import (
     as_items,
     as_number_or_numbers,
     as_numbers,
+    as_yaml,
     given,
     unchecked,
 )
-from adarmst_nb.core.yaml_files import as_yaml
 from adarmst_nb.io.options import READING
+from adarmst_nb.methods.registry import analysis_settings
 
 
 def _path(name: str, value: Any) -> Any:

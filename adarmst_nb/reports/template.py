@@ -8,11 +8,10 @@ from typing import Any
 
 import nbformat
 
-from adarmst_nb.analysis.specification import method_options
 from adarmst_nb.core.errors import InputError, unknown
-from adarmst_nb.core.files import PathLike, user_path
-from adarmst_nb.core.resources import bundled
+from adarmst_nb.core.files import PathLike, bundled, user_path
 from adarmst_nb.core.settings import Setting
+from adarmst_nb.methods.registry import method_options
 from adarmst_nb.reports.settings import typed
 
 

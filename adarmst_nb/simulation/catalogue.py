@@ -1,14 +1,21 @@
 """Scenarios from their descriptions: the bundled ones by name, and the user's as plain data."""
 
-from collections.abc import Mapping, Sequence
+import math
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import fields, replace
+from functools import partial
 from typing import Any, TypeAlias
 
+import numpy as np
+import scipy
+
 from adarmst_nb.core import checks
-from adarmst_nb.core.yaml_files import check_keys
-from adarmst_nb.simulation.paper_arms import MEANINGS, PAPER_ARMS
+from adarmst_nb.core.arrays import Bools, Floats
+from adarmst_nb.core.settings import check_keys
+from adarmst_nb.core.trial import Trial
+from adarmst_nb.inference.prepared import prepare
+from adarmst_nb.simulation.distributions import MEANINGS, PAPER_ARMS, PiecewiseExponential
 from adarmst_nb.simulation.scenario import Scenario
-from adarmst_nb.simulation.usual_trials import USUAL_TRIALS
 
 ScenarioLike: TypeAlias = str | Scenario | Mapping[str, Any]
 Scenarios: TypeAlias = ScenarioLike | Sequence[ScenarioLike]
@@ -17,11 +24,46 @@ PAPER_SCENARIOS = {
     name: Scenario(*arms, dropout_rate=0.5, follow_up=5, name=name, is_from_paper=True)
     for name, arms in PAPER_ARMS.items()
 }
+_KEYS = [field.name for field in fields(Scenario)]
+
+_EVENTS_PER_PIECE, _MOST_PIECES = 50, 6
+
+
+def _trial(
+    hazard: float, ratios: Sequence[float], changes: Sequence[float] = (), **conduct: float
+) -> Scenario:
+    treatment = PiecewiseExponential([hazard * ratio for ratio in ratios], [0, *changes])
+    return Scenario(PiecewiseExponential([hazard]), treatment, **conduct)  # type: ignore[arg-type]
+
+
+# In months, with a median of 12 on control; and in years, with 3% a year having the event.
+_oncology: Callable[..., Scenario] = partial(
+    _trial, math.log(2) / 12, accrual_time=18, follow_up=12, dropout_rate=0.003
+)
+_cardio: Callable[..., Scenario] = partial(
+    _trial, 0.03, accrual_time=2, follow_up=3, dropout_rate=0.01
+)
+
+#: Each scenario, and what it is in words.
+USUAL_TRIALS = {
+    "oncology_null": (_oncology([1]), "no effect"),
+    "oncology_ph": (_oncology([0.75]), "proportional hazards"),
+    "oncology_delay": (_oncology([1, 0.6], [6]), "delayed effect"),
+    "oncology_crossing": (_oncology([1.4, 0.55], [4]), "early harm, then benefit"),
+    "oncology_early": (_oncology([0.55, 1], [6]), "early effect"),
+    "cardio_null": (_cardio([1]), "no effect"),
+    "cardio_ph": (_cardio([0.8]), "proportional hazards"),
+    "cardio_delay": (_cardio([1, 0.7], [1.5]), "delayed effect"),
+    "cardio_early": (_cardio([0.6, 1], [1]), "early effect"),
+    "late_harm": (
+        _trial(0.04, [0.3, 1.875], [5], accrual_time=18, follow_up=30),
+        "early benefit, then harm",
+    ),
+}
 NAMED_SCENARIOS = PAPER_SCENARIOS | {
     name: replace(scenario, name=name) for name, (scenario, _) in USUAL_TRIALS.items()
 }
 SCENARIO_MEANINGS = MEANINGS | {name: words for name, (_, words) in USUAL_TRIALS.items()}
-_KEYS = [field.name for field in fields(Scenario)]
 
 
 def scenario_of(description: ScenarioLike | None, **conduct: Any) -> Scenario:
@@ -58,3 +100,62 @@ def scenarios_of(descriptions: Scenarios, **conduct: Any) -> dict[str, Scenario]
         pairs = [(str(each.name or f"scenario {i}"), each) for i, each in scenarios]
     checks.distinct("scenario", [name for name, _ in pairs], "Give each its own name.")
     return {name: replace(scenario, name=name) for name, scenario in pairs}
+
+
+def fit_scenario(trial: Trial, n_pieces: int | None = None) -> Scenario:
+    """Piecewise exponential arms, dropout in each arm and uniform entry, fitted to a trial.
+
+    Strata and covariates are not fitted. The fit follows the trial's noise as well as its effect.
+
+    Parameters
+    ----------
+    trial : Trial
+    n_pieces : int, optional
+        The pieces hold equal numbers of events. By default one for each 50, from 2 to 6.
+
+    Examples
+    --------
+    >>> import adarmst_nb as ada
+    >>> scenario = ada.fit_scenario(ada.load_example("colon"))
+    >>> scenario.treatment.survival(1826).round(1), scenario.control.survival(1826).round(1)
+    (np.float64(0.6), np.float64(0.5))
+    """
+    prepared = prepare(trial.with_baseline())
+    prepared.require_events()
+    end = max(prepared.limit, trial.time.max()) * (1 + 1 / len(trial))
+    if n_pieces is None:
+        n_pieces = min(max(sum(trial.events) // _EVENTS_PER_PIECE, 2), _MOST_PIECES)
+    n_pieces = checks.whole_number("n_pieces", n_pieces, least=1, most=100)
+    quantiles = np.quantile(trial.time[trial.event], np.arange(1, n_pieces) / n_pieces)
+    arms = [(trial.time[trial.arm == arm], trial.event[trial.arm == arm]) for arm in (0, 1)]
+    points = np.union1d(0.0, quantiles[quantiles < min(time.max() for time, _ in arms)])
+
+    accruals = np.union1d(np.linspace(0, end, 101)[1:], end / len(trial))
+    fits = np.array([[_dropout(*arm, accrual, end) for arm in arms] for accrual in accruals])
+    best = fits[:, :, 1].sum(axis=1).argmin()
+    return Scenario(
+        *(_piecewise(*arm, points) for arm in arms),
+        dropout_rate=tuple(fits[best, :, 0]),
+        accrual_time=accruals[best],
+        follow_up=end - accruals[best],
+        allocation=trial.n[1] / trial.n[0],
+        name="fitted to the trial",
+    )
+
+
+def _piecewise(time: Floats, event: Bools, points: Floats) -> PiecewiseExponential:
+    exposure = np.clip(time[:, None] - points, 0, np.diff(points, append=np.inf)).sum(axis=0)
+    events = np.bincount(np.searchsorted(points[1:], time[event]), minlength=len(points))
+    return PiecewiseExponential(events / np.maximum(exposure, 1e-300), points.tolist())
+
+
+def _dropout(time: Floats, event: Bools, accrual: float, end: float) -> tuple[float, float]:
+    """The best dropout rate for this accrual time, and minus the log likelihood of censoring."""
+    closing = np.where(end - time <= accrual, 1 / (end - time), 0.0)[~event]
+    still_open = np.log(np.minimum((end - time) / accrual, 1.0)).sum()
+    most = max(len(closing), 1e-9) / max(time.sum(), 1e-300)
+    best = scipy.optimize.minimize_scalar(
+        lambda share: share * most * time.sum() - np.log(share * most + closing).sum(),
+        bounds=(0, 1),
+    )
+    return float(best.x * most), float(best.fun - still_open)

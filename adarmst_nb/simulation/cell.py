@@ -9,17 +9,17 @@ from typing import Any
 
 import numpy as np
 
-from adarmst_nb.analysis.specification import Specification, method_options
 from adarmst_nb.core import checks
 from adarmst_nb.core.arrays import Bools, Floats, Ints
 from adarmst_nb.core.errors import InputError
 from adarmst_nb.core.settings import given
 from adarmst_nb.engine.randoms import Randoms, randoms_of
-from adarmst_nb.inference.trials import Trials
-from adarmst_nb.simulation.method import Method, specification_of
+from adarmst_nb.inference.prepared import TrialBatch
+from adarmst_nb.inference.procedure import Procedure
+from adarmst_nb.methods.registry import method_options
+from adarmst_nb.simulation.method import Method, procedure_of
 from adarmst_nb.simulation.scenario import Scenario, cut_at_events, trials_of
-from adarmst_nb.simulation.timing import at_size
-from adarmst_nb.simulation.truth import truth_of
+from adarmst_nb.simulation.truth import at_size, truth_of
 
 #: What is kept of each analysis. What the method does not give is NaN.
 FIELDS = ("tau", "estimate", "low", "high", "pvalue", "window_start", "direction")
@@ -35,17 +35,17 @@ class ResolvedMethod:
     """A `Method` in one scenario at one size, with every default filled in."""
 
     label: str
-    specification: Specification
+    procedure: Procedure
     adjusted: bool
     #: The tau that it would choose in the population.
     best_tau: float
 
-    def records(self, trials: Trials, seeds: Ints) -> Floats:
+    def records(self, trials: TrialBatch, seeds: Ints) -> Floats:
         """An array over trials and `FIELDS`."""
-        procedure = self.specification.procedure
+        procedure = self.procedure
         # A trial without an answer may divide by zero on the way. Its numbers are dropped.
         with np.errstate(divide="ignore", invalid="ignore"):
-            found = procedure.answers(trials, self.specification.test, seeds)
+            found = procedure.run_batch(trials, seeds)
         direction = procedure.direction(
             np.sign(found.statistic), found.pvalue, found.low, found.high
         )
@@ -70,7 +70,7 @@ class Cell:
 
     def blocks(self, is_done: Bools) -> list[range]:
         """The trials that are left, in runs. How they are split changes no result."""
-        draws = sum(method.specification.draws or 0 for method in self.methods)
+        draws = sum(method.procedure.draws or 0 for method in self.methods)
         size = min(
             _PATIENTS_PER_BLOCK // self.n,
             _DRAWN_PER_BLOCK // ((self.n + _COST_OF_A_DRAW) * max(draws, 1)),
@@ -93,7 +93,7 @@ class Cell:
         shape = self.n, len(self.scenario.covariate_hazard_ratios)
         return randoms_of((seed, self.identity, self.n), numbers, *shape)
 
-    def draw(self, seed: int, numbers: range) -> tuple[Trials, Ints]:
+    def draw(self, seed: int, numbers: range) -> tuple[TrialBatch, Ints]:
         """The numbered trials, as they stand at their analysis, and their seeds."""
         randoms, seeds = self.randoms(seed, numbers)
         trials = trials_of(self.scenario, randoms)
@@ -103,7 +103,7 @@ class Cell:
 
     def rejects(self, method: ResolvedMethod, records: Floats) -> Bools:
         _, _, low, high, pvalue, _, _ = records.T
-        return method.specification.procedure.rejects(pvalue, low, high)
+        return method.procedure.rejects(pvalue, low, high)
 
     def run(self, seed: int, numbers: range) -> Floats:
         """An array over trials, methods and `FIELDS`."""
@@ -118,7 +118,7 @@ class Cell:
         trials, again = range(first, first + len(records)), []
         for i, method in enumerate(self.methods):
             _, estimate, low, high, pvalue, _, direction = records[:, i].T  # views, not copies
-            procedure = method.specification.procedure
+            procedure = method.procedure
             is_lacking = np.isnan(direction) & ~(np.isnan(estimate) & np.isnan(pvalue))
             if procedure.measure:
                 lean = procedure.side_of(estimate, estimate)
@@ -149,17 +149,15 @@ def _identity(scenario: Scenario) -> int:
 def resolved(
     method: Method, scenario: Scenario, n: int, shared: Mapping[str, Any]
 ) -> ResolvedMethod:
-    specification = specification_of(method, shared)
-    if specification.draws:  # a study of tau alone needs none
-        specification.refuse_too_few_draws()
+    procedure = procedure_of(method, shared)
+    if procedure.draws:  # a study of tau alone needs none
+        procedure.refuse_too_few_draws()
     adjusted = checks.flag("adjusted", given(method.options, "adjusted").get("adjusted", True))
     # The truth is adjusted for strata and covariates together, or else for neither.
-    ignores_some = scenario.covariate_hazard_ratios and not specification.procedure.uses_covariates
+    ignores_some = scenario.covariate_hazard_ratios and not procedure.uses_covariates
     truth = truth_of(at_size(scenario, n, shared.get("looks")), adjusted and not ignores_some)
-    specification = specification.resolve(truth.context(n))
-    return ResolvedMethod(
-        method.label, specification, adjusted, specification.procedure.best_tau(truth)
-    )
+    procedure = procedure.resolve(truth.context(n))
+    return ResolvedMethod(method.label, procedure, adjusted, procedure.best_tau(truth))
 
 
 def refuse_unused(methods: Sequence[Method], shared: Mapping[str, Any]) -> None:

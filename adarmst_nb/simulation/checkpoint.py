@@ -16,9 +16,9 @@ from adarmst_nb.core import checks
 from adarmst_nb.core.arrays import Floats
 from adarmst_nb.core.errors import InputError, listing
 from adarmst_nb.core.files import PathLike, check_outputs, is_file, replacing, user_path
-from adarmst_nb.core.plain import plain
-from adarmst_nb.inference.rules import CURRENT_RULES, FIRST_RULES
-from adarmst_nb.simulation.paper_arms import PAPER_ARMS
+from adarmst_nb.core.notes import plain
+from adarmst_nb.inference.procedure import CURRENT_RULES, FIRST_RULES
+from adarmst_nb.simulation.distributions import PAPER_ARMS
 from adarmst_nb.simulation.scenario import Scenario
 
 #: Records, by cell and first trial.

@@ -10,7 +10,7 @@ import numpy as np
 
 from adarmst_nb.core.arrays import Floats
 from adarmst_nb.core.errors import InputError
-from adarmst_nb.engine.source import available_cores
+from adarmst_nb.engine.draws import available_cores
 
 Jobs: TypeAlias = Sequence[Callable[[], Floats]]
 #: Each job's place in the list and its result, as it finishes. Closing it cancels the rest.

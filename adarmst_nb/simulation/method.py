@@ -4,16 +4,15 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
-from adarmst_nb.analysis.specification import Specification, refuse_margin
+from adarmst_nb import text
 from adarmst_nb.core import checks
 from adarmst_nb.core.errors import InputError, listing
-from adarmst_nb.core.plain import plain
+from adarmst_nb.core.notes import plain
 from adarmst_nb.core.settings import given
-from adarmst_nb.inference.calibration import CALIBRATED
-from adarmst_nb.inference.hypothesis_test import HypothesisTest
-from adarmst_nb.inference.level import Level
+from adarmst_nb.inference.level import HypothesisTest, Level
 from adarmst_nb.inference.procedure import Procedure
-from adarmst_nb.methods import IN_STUDIES_ONLY, PROCEDURES
+from adarmst_nb.inference.search import CALIBRATED
+from adarmst_nb.methods.registry import IN_STUDIES_ONLY, PROCEDURES, procedure_for, refuse_margin
 
 
 def study_names() -> dict[str, tuple[type[Procedure], HypothesisTest]]:
@@ -27,15 +26,13 @@ def study_names() -> dict[str, tuple[type[Procedure], HypothesisTest]]:
 
 def name_in_a_study(method: str, test: str | None) -> str:
     """For a method and a test as `analyze` names them. In a study, "ct" means the paper's test."""
-    chosen = Specification.of({"method": method, "test": test})
-    wanted = type(chosen.procedure), chosen.test
+    chosen = procedure_for({"method": method, "test": test})
+    wanted = type(chosen), chosen.test
     return next(name for name, each in study_names().items() if each == wanted)
 
 
 def meaning_of(name: str) -> str:
-    procedure, test = study_names()[name]
-    method = procedure.description or procedure.title
-    return f"{method}, with {test.description}" if test.description else method
+    return text.methods.description(*study_names()[name])
 
 
 @dataclass(frozen=True, init=False)
@@ -105,13 +102,13 @@ MethodLike: TypeAlias = str | Method | Mapping[str, Any]
 Methods: TypeAlias = MethodLike | Sequence[MethodLike]
 
 
-def specification_of(method: Method, shared: Mapping[str, Any]) -> Specification:
+def procedure_of(method: Method, shared: Mapping[str, Any]) -> Procedure:
     """Its own options come before the study's. Only its own test gets any draws."""
     procedure, test = study_names()[method.name]
     draws = {name: test.draws_in_study * (name == test.draws) for name in procedure.draw_counts()}
     options = draws | given(shared, *method.takes, "rules") | given(method.options, *method.takes)
     is_default = test is procedure.tests[0]  # which the rules may change
-    return Specification(procedure.of(options | {"test": None if is_default else test.name}))
+    return procedure.of(options | {"test": None if is_default else test.name})
 
 
 def with_margin(method: Method, margin: float | None) -> Method:

@@ -12,18 +12,17 @@ from adarmst_nb.core.arrays import Floats
 from adarmst_nb.core.checks import Seed
 from adarmst_nb.core.errors import InputError
 from adarmst_nb.core.files import PathLike
-from adarmst_nb.core.plain import plain
+from adarmst_nb.core.notes import plain
 from adarmst_nb.core.progress import Stage, stage
 from adarmst_nb.inference.level import Level
 from adarmst_nb.inference.looks import LooksLike, looks_of
-from adarmst_nb.inference.sampling import Computing
-from adarmst_nb.inference.search import Grid, TauRange
+from adarmst_nb.inference.search import Computing, Grid, TauRange
 from adarmst_nb.simulation.catalogue import Scenarios, scenarios_of
 from adarmst_nb.simulation.cell import Cell, refuse_unused
 from adarmst_nb.simulation.checkpoint import Checkpoint
 from adarmst_nb.simulation.executors import on_cluster, on_threads
 from adarmst_nb.simulation.method import Methods, methods_of, with_margin
-from adarmst_nb.simulation.monitored_cell import cell_with
+from adarmst_nb.simulation.monitoring import cell_with
 from adarmst_nb.simulation.study import Study
 
 

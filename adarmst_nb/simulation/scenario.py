@@ -1,28 +1,124 @@
 """How a trial's patients arrive, fare and leave."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import KW_ONLY, dataclass, fields, replace
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
 from adarmst_nb.core import checks
-from adarmst_nb.core.arrays import Floats
+from adarmst_nb.core.arrays import Bools, Floats
 from adarmst_nb.core.checks import Seed
 from adarmst_nb.core.errors import InputError
-from adarmst_nb.core.limits import MAX_CELLS, MAX_FACTORS, MAX_ROWS, check_count
-from adarmst_nb.core.plain import plain
+from adarmst_nb.core.limits import MAX_CELLS, MAX_FACTORS, MAX_PIECES, MAX_ROWS, check_count
+from adarmst_nb.core.notes import plain
 from adarmst_nb.core.trial import Trial
 from adarmst_nb.engine.randoms import Randoms, randoms_from
-from adarmst_nb.inference.trials import Trials
-from adarmst_nb.simulation.accrual import Accrual
-from adarmst_nb.simulation.arms import arms_of
-from adarmst_nb.simulation.cuts import Cut, date_of_event
-from adarmst_nb.simulation.distributions import Distribution
-from adarmst_nb.simulation.paper_arms import PAPER_ARMS
+from adarmst_nb.inference.prepared import TrialBatch
+from adarmst_nb.simulation.distributions import PAPER_ARMS, Distribution, arms_of
 
 NO_EFFECT = "no effect"
+
+
+@dataclass(frozen=True)
+class Accrual:
+    #: Both are empty for uniform entry.
+    rates: tuple[float, ...]
+    change_points: tuple[float, ...]
+    #: From the start of entry to its end.
+    time: float
+
+    @classmethod
+    def of(cls, rates: Any, change_points: Any, time: float) -> Self:
+        if checks.is_empty(rates) and checks.is_empty(change_points):
+            return cls((), (), time)
+        listed = [rates] if np.isscalar(rates) else rates
+        rates = checks.numbers("accrual_rates", listed, least=0, longest=MAX_PIECES)
+        starts = [0] if checks.is_empty(change_points) else change_points
+        points = checks.numbers("accrual_change_points", starts, longest=MAX_PIECES)
+        if len(rates) != len(points) or points[0] != 0 or (np.diff(points) <= 0).any():
+            raise InputError(
+                f"accrual_change_points is {list(points)}, for {len(rates)} accrual_rates. Give "
+                "the time at which each rate starts, rising from 0."
+            )
+        if not (rates[0] and rates[-1]):
+            raise InputError("Give accrual_rates that start and end above 0.")
+        return cls(rates, points, time)
+
+    def time_for(self, n: int) -> float:
+        """That which the rates take to bring in so many patients."""
+        latest = self.change_points[-1] + n / self.rates[-1]
+        times, entered = self._entered_by(latest)
+        return float(np.interp(n, entered, times))
+
+    def patients_by(self, date: float) -> float:
+        """Those whom the rates would bring in. Without rates, there is no limit."""
+        return float(self._entered_by(date)[1][-1]) if self.rates else math.inf
+
+    def share_by(self, dates: Floats) -> Floats:
+        """Of the patients, that which has entered."""
+        if not self.time:
+            return (dates >= 0).astype(float)
+        if not self.rates:
+            return np.clip(dates, 0.0, self.time) / self.time
+        times, entered = self._entered_by(self.time)
+        return np.interp(dates, times, entered / entered[-1])
+
+    def before_the_last(self, uniform: Floats) -> Floats:
+        """How long before the end of entry each patient comes."""
+        if not self.rates:
+            return self.time * uniform
+        times, entered = self._entered_by(self.time)
+        return self.time - np.interp(1 - uniform, entered / entered[-1], times)
+
+    def _entered_by(self, end: float) -> tuple[Floats, Floats]:
+        """The corners of the line that counts the patients."""
+        times = np.array([*(point for point in self.change_points if point < end), end])
+        return times, np.append(0.0, np.cumsum(np.diff(times) * self.rates[: len(times) - 1]))
+
+
+def date_of_event(trials: TrialBatch, count: int) -> Floats:
+    """In each trial. One that never has so many ends at its last event."""
+    assert trials.entry is not None
+    dates = np.where(trials.event, trials.entry + trials.time, np.inf)
+    place = min(count, dates.shape[1]) - 1
+    found = np.partition(dates, place, axis=1)[:, place]
+    if np.isfinite(found).all():
+        return found
+    last = np.where(trials.event, dates, trials.entry).max(axis=1)
+    return np.where(np.isfinite(found), found, last)
+
+
+@dataclass(frozen=True)
+class Cut:
+    #: So that they stay a block, those yet to enter are there too, censored at time 0.
+    trials: TrialBatch
+    dates: Floats
+    has_entered: Bools
+
+    @classmethod
+    def of(cls, trials: TrialBatch, dates: Floats, visit_interval: float | None) -> Self:
+        assert trials.entry is not None
+        is_over = trials.entry + trials.time <= dates[:, None]
+        followed = dates[:, None] - trials.entry
+        has_entered = followed >= 0
+        if visit_interval:
+            followed = np.floor(followed / visit_interval + 1e-9) * visit_interval
+        time = np.where(is_over, trials.time, np.maximum(followed, 0.0))
+        return cls(replace(trials, time=time, event=trials.event & is_over), dates, has_entered)
+
+    def alone(self, number: int) -> TrialBatch:
+        """One trial's own patients, as a block of one."""
+        return self.trials.only(number, self.has_entered[number])
+
+    def blocks(self, wanted: Bools) -> Iterator[tuple[slice, TrialBatch]]:
+        """The wanted trials at least, each without the patients who have yet to enter."""
+        if self.has_entered.all():
+            yield slice(None), self.trials
+            return
+        for number in np.flatnonzero(wanted & self.has_entered.any(axis=1)).tolist():
+            yield slice(number, number + 1), self.alone(number)
 
 
 @dataclass(frozen=True)
@@ -209,11 +305,11 @@ def marginal_survival(scenario: Scenario, times: Floats) -> tuple[Floats, Floats
     return survival, with_score
 
 
-def cut_at_events(scenario: Scenario, trials: Trials) -> Cut:
+def cut_at_events(scenario: Scenario, trials: TrialBatch) -> Cut:
     return Cut.of(trials, date_of_event(trials, scenario.events or 1), scenario.visit_interval)
 
 
-def trials_of(scenario: Scenario, randoms: Randoms, *, to_the_end: bool = False) -> Trials:
+def trials_of(scenario: Scenario, randoms: Randoms, *, to_the_end: bool = False) -> TrialBatch:
     """The patients that these random numbers give, once the scenario is `enrolling` them.
 
     With `to_the_end`, or an analysis at a number of events, they have yet to be cut.
@@ -242,4 +338,4 @@ def trials_of(scenario: Scenario, randoms: Randoms, *, to_the_end: bool = False)
     if not (is_uncut or np.isfinite(time.max())):
         raise InputError("Some patients would be followed for ever. Give a follow_up.")
     entry = scenario.accrual_time - before_the_last
-    return Trials(time, (dies <= leaves) & (dies < math.inf), arm, stratum, covariates, entry)
+    return TrialBatch(time, (dies <= leaves) & (dies < math.inf), arm, stratum, covariates, entry)

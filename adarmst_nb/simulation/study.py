@@ -10,15 +10,23 @@ import pandas as pd
 import scipy
 from numpy.typing import ArrayLike
 
+from adarmst_nb import text
 from adarmst_nb.core import formatting as fmt
 from adarmst_nb.core.arrays import Bools, Floats
 from adarmst_nb.core.errors import InputError
 from adarmst_nb.core.settings import without_none
 from adarmst_nb.simulation.cell import FIELDS, Cell, ResolvedMethod
-from adarmst_nb.simulation.measures import Measured, mean, rate, spread, with_errors
-from adarmst_nb.simulation.monitored_cell import MonitoredCell
+from adarmst_nb.simulation.measures import (
+    Measured,
+    endings,
+    look_rows,
+    mean,
+    rate,
+    spread,
+    with_errors,
+)
+from adarmst_nb.simulation.monitoring import MonitoredCell
 from adarmst_nb.simulation.scenario import Scenario
-from adarmst_nb.simulation.stopping import endings, look_rows
 from adarmst_nb.simulation.truth import truth_of
 
 #: The version of the table that `adarmst simulate` writes.
@@ -62,7 +70,7 @@ class Study:
     @property
     def margins(self) -> dict[str, float]:
         """Those of the methods that test for non-inferiority, by label."""
-        losses = {m.label: m.specification.procedure.allowed_loss for m in self._cells[0].methods}
+        losses = {m.label: m.procedure.allowed_loss for m in self._cells[0].methods}
         return without_none(losses)
 
     def summary(self) -> pd.DataFrame:
@@ -145,11 +153,13 @@ class Study:
 
     def __repr__(self) -> str:
         header, rows = self._rows()
-        return f"{fmt.text_table([header, *rows])}\n{self._size()}"
+        return f"{text.blocks.TitledTable([header, *rows])!r}\n{self._size()}"
 
     def _repr_html_(self) -> str:
         header, rows = self._rows()
-        return f"{fmt.html_table(rows, header)}<p>{fmt.escape(self._size())}</p>"
+        return (
+            f"{text.blocks.TitledTable(rows, header).html}<p>{text.blocks.escape(self._size())}</p>"
+        )
 
 
 def _rows_with_looks(summary: pd.DataFrame, header: list[str]) -> tuple[list[str], list[list[str]]]:
@@ -173,8 +183,8 @@ def _summarise(cell: Cell, method: ResolvedMethod, records: Floats) -> dict[str,
     tau, estimate, low, high, pvalue, start, direction = records.T[: len(FIELDS)]
     has_tau = ~np.isnan(tau)
     has_interval = has_tau & ~np.isnan(low)
-    procedure, truth = method.specification.procedure, truth_of(cell.scenario)
-    at_best = method.specification.test.covers_best_tau
+    procedure, truth = method.procedure, truth_of(cell.scenario)
+    at_best = method.procedure.test.covers_best_tau
     best = procedure.true_effect(truth, np.zeros(len(tau)), np.full(len(tau), method.best_tau))
     target = best if at_best else procedure.true_effect(truth, start, tau)
 

@@ -10,19 +10,16 @@ import pandas as pd
 
 from adarmst_nb.core import checks
 from adarmst_nb.core.errors import InputError
-from adarmst_nb.core.findings import Finding
 from adarmst_nb.core.progress import stage
+from adarmst_nb.core.results import Finding
 from adarmst_nb.core.trial import Trial
-from adarmst_nb.inference.calibration import CALIBRATED
-from adarmst_nb.inference.context import Context
-from adarmst_nb.inference.difference import Searching
+from adarmst_nb.inference.difference import TauSearch
 from adarmst_nb.inference.level import Level
-from adarmst_nb.inference.sampling import Computing
-from adarmst_nb.inference.search import TauRange
+from adarmst_nb.inference.procedure import Context
+from adarmst_nb.inference.search import CALIBRATED, Computing, TauRange
 from adarmst_nb.methods.ct import ContinuousTau
 from adarmst_nb.methods.dt import GridTau, default_grid_size
-from adarmst_nb.simulation.catalogue import ScenarioLike, scenario_of
-from adarmst_nb.simulation.fitting import fit_scenario
+from adarmst_nb.simulation.catalogue import ScenarioLike, fit_scenario, scenario_of
 from adarmst_nb.simulation.measures import rate
 from adarmst_nb.simulation.method import Method
 from adarmst_nb.simulation.runner import simulate
@@ -199,7 +196,7 @@ def _row(summary: pd.DataFrame, trials: pd.DataFrame, size: int) -> dict[str, fl
     return row
 
 
-def _true_criterion(truth: Truth, procedure: Searching) -> float:
+def _true_criterion(truth: Truth, procedure: TauSearch) -> float:
     """Without the penalty, at the tau that the method finds in the population."""
     best, search = np.array([procedure.best_tau(truth)]), procedure.search(Context())
     return float(truth.criteria(best, search, procedure.level.direction)[0, 0])

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from adarmst_nb.analysis.adaptive_rmst import adaptive_rmst
 from adarmst_nb.analysis.analyze import analyze
+from adarmst_nb.analysis.compare import adaptive_rmst
 from adarmst_nb.analysis.verdict import Verdict
 from adarmst_nb.core import checks
 from adarmst_nb.core.checks import Seed
@@ -21,9 +21,9 @@ from adarmst_nb.inference.level import Level
 from adarmst_nb.inference.search import Penalty, TauRange
 from adarmst_nb.methods.ct import ContinuousTau
 from adarmst_nb.simulation.catalogue import PAPER_SCENARIOS
+from adarmst_nb.simulation.distributions import PAPER_RANGE
 from adarmst_nb.simulation.measures import mean
 from adarmst_nb.simulation.method import Method
-from adarmst_nb.simulation.paper_arms import PAPER_RANGE
 from adarmst_nb.simulation.runner import simulate
 
 PAPER_PENALTIES = (0, 0.0005, 0.001, 0.002, 0.005, 0.01)

@@ -8,18 +8,18 @@ from adarmst_nb.core import checks
 from adarmst_nb.core.errors import ReportError, listing
 from adarmst_nb.core.limits import MAX_TRIALS
 from adarmst_nb.core.progress import stage
-from adarmst_nb.inference.sampling import Computing
-from adarmst_nb.validation.against_r import against_r
-from adarmst_nb.validation.behaviour import (
+from adarmst_nb.inference.search import Computing
+from adarmst_nb.validation.cases import (
+    Check,
+    against_r,
     error_at_the_margin,
     error_over_looks,
     invariances,
+    looks_against_r,
+    tables_against_r,
     type_one_error,
+    worked_cases,
 )
-from adarmst_nb.validation.check import Check
-from adarmst_nb.validation.sequential import looks_against_r
-from adarmst_nb.validation.tables import tables_against_r
-from adarmst_nb.validation.worked import worked_cases
 
 
 @dataclass(frozen=True)

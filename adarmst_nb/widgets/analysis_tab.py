@@ -6,13 +6,13 @@ from typing import Any
 
 import ipywidgets as w
 
-from adarmst_nb.analysis.adaptive_rmst import adaptive_procedures
+from adarmst_nb.analysis.compare import adaptive_procedures
 from adarmst_nb.core import formatting as fmt
 from adarmst_nb.core.errors import AmbiguousInputError
-from adarmst_nb.core.results import result_notes
 from adarmst_nb.display import workbench as shown
-from adarmst_nb.display.blocks import notes, paragraph
 from adarmst_nb.inference.level import DIRECTIONS
+from adarmst_nb.text.blocks import notes, paragraph
+from adarmst_nb.text.results import result_notes
 from adarmst_nb.widgets.form import Field, Form
 from adarmst_nb.widgets.labels import LABELS, in_controls
 from adarmst_nb.widgets.parts import COMPILES, complaint, mark, named, notice, side_by_side

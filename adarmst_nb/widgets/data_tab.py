@@ -5,11 +5,12 @@ from typing import Any
 import ipywidgets as w
 
 from adarmst_nb.core.limits import MAX_UPLOAD_BYTES
-from adarmst_nb.core.reading import trial_notes, trial_rows
+from adarmst_nb.core.notes import sentences
 from adarmst_nb.display import workbench as shown
-from adarmst_nb.display.blocks import notes, paragraph, table
-from adarmst_nb.io.examples import EXAMPLES
 from adarmst_nb.io.options import BASELINE
+from adarmst_nb.io.read import EXAMPLES
+from adarmst_nb.text.blocks import notes, paragraph, table
+from adarmst_nb.text.words import trial_rows
 from adarmst_nb.widgets.data_fields import OPTIONS, data_fields
 from adarmst_nb.widgets.form import Field, Form
 from adarmst_nb.widgets.labels import in_controls
@@ -107,6 +108,6 @@ def _described(reading: Reading) -> tuple[str, str]:
     survey, options = reading.survey, reading.source.options
     if isinstance(reading.found, Exception):
         return "", shown.first_rows(survey, options, is_read=False).html
-    trial = reading.found[0].describe()
-    understood = table(trial_rows(trial)) + notes(map(in_controls, trial_notes(trial)))
+    trial = reading.found[0].summary
+    understood = table(trial_rows(trial)) + notes(map(in_controls, sentences(trial.coded_notes)))
     return understood.html, shown.first_rows(survey, options, is_read=True).html

@@ -10,13 +10,12 @@ from adarmst_nb.core import checks
 from adarmst_nb.core.errors import InputError
 from adarmst_nb.core.settings import as_numbers
 from adarmst_nb.display import workbench as shown
-from adarmst_nb.display.blocks import Block
-from adarmst_nb.inference.sampling import Computing
+from adarmst_nb.inference.search import Computing
 from adarmst_nb.simulation.catalogue import PAPER_SCENARIOS
-from adarmst_nb.simulation.distributions import PiecewiseExponential
-from adarmst_nb.simulation.paper_arms import PAPER_RANGE
+from adarmst_nb.simulation.distributions import PAPER_RANGE, PiecewiseExponential
 from adarmst_nb.simulation.runner import simulate
 from adarmst_nb.simulation.scenario import Scenario
+from adarmst_nb.text.blocks import Block
 from adarmst_nb.widgets.keepsakes import keywords
 from adarmst_nb.widgets.labels import quoted
 from adarmst_nb.widgets.latest import Latest, Store

@@ -6,9 +6,9 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from adarmst_nb.core.yaml_files import write_yaml
-from adarmst_nb.inference.sampling import Computing
-from adarmst_nb.io.load import is_example
+from adarmst_nb.core.settings import write_yaml
+from adarmst_nb.inference.search import Computing
+from adarmst_nb.io.read import is_example
 from adarmst_nb.reports.runner import run_report
 from adarmst_nb.widgets.view import View
 

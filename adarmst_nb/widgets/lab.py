@@ -6,8 +6,7 @@ import sys
 from collections.abc import Sequence
 from pathlib import Path
 
-from adarmst_nb.core.files import replacing
-from adarmst_nb.core.resources import bundled
+from adarmst_nb.core.files import bundled, replacing
 
 #: Jupyter drops an upload over 10 MB without a word. Up to this size, the workbench gets to see it.
 _WEBSOCKET_BYTES = 1_000_000_000

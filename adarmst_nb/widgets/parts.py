@@ -5,8 +5,8 @@ from typing import Any
 
 import ipywidgets as w
 
-from adarmst_nb.core import formatting as fmt
 from adarmst_nb.core.errors import AmbiguousInputError, InputError, ReportError
+from adarmst_nb.text.blocks import escape
 from adarmst_nb.widgets.labels import in_controls
 
 COMPILES = " The first time after installing, it also has to compile, for up to a minute."
@@ -39,7 +39,7 @@ def side_by_side(controls: list[w.Widget], shown: list[w.Widget]) -> w.HBox:
 def notice(style: str, text: str) -> str:
     """`style` is "error", "question", "warning", "busy", "old" or "current"."""
     role = "alert" if style in ("error", "question", "warning") else "status"
-    return f'<p class="{style}" role="{role}">{fmt.escape(text)}</p>'
+    return f'<p class="{style}" role="{role}">{escape(text)}</p>'
 
 
 def complaint(error: Exception | None) -> str:
@@ -53,4 +53,4 @@ def complaint(error: Exception | None) -> str:
 
 
 def code(text: str) -> str:
-    return f"<pre>{fmt.escape(text)}</pre>"
+    return f"<pre>{escape(text)}</pre>"

@@ -4,9 +4,9 @@ from typing import Any
 
 import ipywidgets as w
 
-from adarmst_nb.display.blocks import paragraph
-from adarmst_nb.display.panels import scenario_title
+from adarmst_nb.display.figures import scenario_title
 from adarmst_nb.simulation.catalogue import PAPER_SCENARIOS
+from adarmst_nb.text.blocks import paragraph
 from adarmst_nb.widgets.experiment import Simulator, SimulatorState
 from adarmst_nb.widgets.form import Field, Form
 from adarmst_nb.widgets.labels import LABELS

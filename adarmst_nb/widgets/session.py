@@ -8,13 +8,13 @@ from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
 
-from adarmst_nb.analysis.outcome import Analysis
+from adarmst_nb.analysis.analyze import Analysis
 from adarmst_nb.core.results import RmstResult
 from adarmst_nb.core.trial import Trial
 from adarmst_nb.display import workbench as shown
-from adarmst_nb.display.blocks import Block
 from adarmst_nb.io.options import BASELINE
 from adarmst_nb.io.survey import Survey
+from adarmst_nb.text.blocks import Block
 from adarmst_nb.widgets.latest import Latest, Store, outcome
 from adarmst_nb.widgets.snapshot import Snapshot
 from adarmst_nb.widgets.source import DataSource

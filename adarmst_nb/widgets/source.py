@@ -9,14 +9,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from adarmst_nb.core.files import replacing
-from adarmst_nb.core.resources import bundled
+from adarmst_nb.core.files import bundled, replacing
 from adarmst_nb.core.settings import given
 from adarmst_nb.core.trial import Trial
 from adarmst_nb.inference.prepared import prepare
 from adarmst_nb.io.formats import File
-from adarmst_nb.io.load import load_trial
 from adarmst_nb.io.options import BASELINE, READING, ROLES
+from adarmst_nb.io.read import load_trial
 from adarmst_nb.io.survey import Survey, survey_file, survey_trial
 from adarmst_nb.widgets.snapshot import Snapshot, folder_for
 
@@ -42,8 +41,8 @@ class DataSource:
 
     @classmethod
     def of(cls, data: Snapshot | str | Trial) -> "DataSource":
-        described = data.describe() if isinstance(data, Trial) else {}
-        return cls(data, {name: described[name] for name in BASELINE if described.get(name)})
+        baseline = data.estimand.baseline if isinstance(data, Trial) else {}
+        return cls(data, {kind: list(names) for kind, names in baseline.items()})
 
     @property
     def name(self) -> str:

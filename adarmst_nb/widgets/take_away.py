@@ -8,8 +8,8 @@ from typing import Any
 
 import ipywidgets as w
 
-from adarmst_nb.core import formatting as fmt
 from adarmst_nb.core.trial import Trial
+from adarmst_nb.text.blocks import escape
 from adarmst_nb.widgets import keepsakes
 from adarmst_nb.widgets.latest import Latest, outcome
 from adarmst_nb.widgets.parts import code, complaint, named, notice
@@ -82,4 +82,4 @@ def _about_the_data(view: View) -> str:
 def _link(path: Path) -> str:
     address = f"data:application/octet-stream;base64,{base64.b64encode(path.read_bytes()).decode()}"
     link = f'<a download="{path.name}" href="{address}">Download it</a>'
-    return f'<p class="caption">Saved as {fmt.escape(path.as_posix())}. {link}.</p>'
+    return f'<p class="caption">Saved as {escape(path.as_posix())}. {link}.</p>'

@@ -7,7 +7,7 @@ from typing import Any
 import ipywidgets as w
 import traitlets
 
-from adarmst_nb.core import formatting as fmt
+from adarmst_nb.text.blocks import escape
 
 #: More boxes than this are slow to draw, and to look through.
 _MOST_BOXES = 40
@@ -35,7 +35,7 @@ class Ticks(w.HBox):
 
     def _box(self, name: str) -> w.Checkbox:
         if name not in self.boxes:
-            label = fmt.escape(name).replace("$", "&#36;")  # or the sanitiser sees a formula
+            label = escape(name).replace("$", "&#36;")  # or the sanitiser sees a formula
             box = self.boxes[name] = w.Checkbox(
                 name in self.value, description=label, description_allow_html=True, indent=False
             )

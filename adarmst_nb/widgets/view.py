@@ -4,9 +4,8 @@ import math
 from dataclasses import dataclass, replace
 from typing import Any
 
-from adarmst_nb.analysis.adaptive_rmst import adaptive_procedures
-from adarmst_nb.analysis.analyze import analyze
-from adarmst_nb.analysis.outcome import Analysis
+from adarmst_nb.analysis.analyze import Analysis, analyze
+from adarmst_nb.analysis.compare import adaptive_procedures
 from adarmst_nb.core.errors import InputError
 from adarmst_nb.core.results import RmstResult
 from adarmst_nb.core.settings import given
@@ -14,8 +13,8 @@ from adarmst_nb.core.trial import Trial
 from adarmst_nb.inference.level import Level
 from adarmst_nb.inference.prepared import prepare
 from adarmst_nb.inference.search import default_range
-from adarmst_nb.methods import DEFAULT_METHOD
 from adarmst_nb.methods.dt import default_grid_size
+from adarmst_nb.methods.registry import DEFAULT_METHOD
 from adarmst_nb.methods.rmst import FixedRmst
 from adarmst_nb.widgets.labels import quoted
 from adarmst_nb.widgets.source import DataSource

@@ -10,10 +10,9 @@ from samples import random_trial, tiny
 
 import adarmst_nb as ada
 from adarmst_nb import display
-from adarmst_nb.engine.draws import OBSERVED
-from adarmst_nb.engine.source import Draws
+from adarmst_nb.engine.draws import OBSERVED, Draws
 from adarmst_nb.inference.procedure import Procedure
-from adarmst_nb.methods import PROCEDURES
+from adarmst_nb.methods.registry import PROCEDURES
 
 COLON = ada.load_example("colon", strata=["node4"], covariates=["age"])
 SECTIONS = [

@@ -7,13 +7,12 @@ from pathlib import Path
 import pandas as pd
 import pytest
 from pytest import approx
-from samples import adtte
-from seeded import STORED, assert_kept
+from samples import STORED, adtte, assert_kept
 
 import adarmst_nb as ada
 from adarmst_nb import display
-from adarmst_nb.analysis import efficacy as module
 from adarmst_nb.cli import main
+from adarmst_nb.efficacy import analyze as module
 
 STUDY = {
     "control": "Placebo",
@@ -197,7 +196,7 @@ def test_an_override_is_a_deviation():
     ],
 )
 def test_what_the_file_lacks_is_refused_by_name_before_any_work(changes, named, monkeypatch):
-    monkeypatch.setattr(module, "tested", None)
+    monkeypatch.setattr(module.Hypothesis, "tested", None)
     with pytest.raises(ada.InputError, match="The plan names what the table lacks") as caught:
         ada.analyze_efficacy(DATA, plan(**changes))
     assert [words for words in named if words not in str(caught.value)] == []

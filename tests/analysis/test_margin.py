@@ -14,7 +14,7 @@ from scipy.stats import norm
 import adarmst_nb as ada
 from adarmst_nb import display
 from adarmst_nb.cli import main
-from adarmst_nb.simulation.timing import at_size
+from adarmst_nb.simulation.truth import at_size
 
 CONDUCT = {"accrual_time": 18, "follow_up": 18, "dropout_rate": 0.005}
 

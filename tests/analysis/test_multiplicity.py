@@ -6,8 +6,7 @@ from hypothesis import given, settings
 from pytest import approx
 from samples import TWO_DOSES, comparisons, seeds, three_arms
 
-from adarmst_nb.analysis.family import HypothesisFamily, PlannedHypothesis
-from adarmst_nb.inference.multiplicity import Graph
+from adarmst_nb.efficacy.family import Graph, HypothesisFamily, PlannedHypothesis
 from adarmst_nb.methods.rmst import FixedRmst
 
 
@@ -66,7 +65,7 @@ def test_any_graph_is_its_closed_test(seed):
 def test_the_familywise_error_with_two_doses_and_two_endpoints(ratios, true_nulls):
     count, method = 3000, FixedRmst(tau=24)
     pairs = comparisons(*three_arms(np.random.default_rng(2025), 600, ratios, count))
-    pvalues = np.column_stack([method.answers_at(24, trials).pvalue for trials in pairs])
+    pvalues = np.column_stack([method.run_at(24, trials).pvalue for trials in pairs])
     most = 0.05 + 3 * np.sqrt(0.05 * 0.95 / count)
     assert (pvalues[:, true_nulls] <= 0.05).any(axis=1).mean() > most  # unadjusted, it fails
     for graph in (Graph.holm(4), Graph.sequence(4), TWO_DOSES):

@@ -8,7 +8,7 @@ from pytest import approx
 
 import adarmst_nb as ada
 from adarmst_nb.core.settings import NUMBER, setting
-from adarmst_nb.methods import PROCEDURES
+from adarmst_nb.methods.registry import PROCEDURES
 
 KEPT = Path(__file__).parent.parent / "stored" / "plan_v1.yaml"
 PLAN = ada.read_plan(KEPT)

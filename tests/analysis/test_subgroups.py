@@ -8,7 +8,7 @@ from scipy.stats import chi2
 
 import adarmst_nb as ada
 from adarmst_nb import display
-from adarmst_nb.core.resources import bundled
+from adarmst_nb.core.files import bundled
 
 OS = {"paramcd": "OS", "treatment": "Lev+5FU", "method": "rmst", "tau": 1826}
 

@@ -12,11 +12,11 @@ from pytest import approx
 from samples import random_trial, seeds, small_trials, tiny
 
 import adarmst_nb as ada
-from adarmst_nb.analysis.survival import survival_of
-from adarmst_nb.analysis.survival_table import survival_table
+from adarmst_nb.analysis.tables import survival_of
 from adarmst_nb.display import survival_plot
-from adarmst_nb.inference.cox_residuals import trend_chi_square
+from adarmst_nb.methods.cox import trend_chi_square
 from adarmst_nb.methods.rmst import FixedRmst
+from adarmst_nb.text.tables import survival_table
 
 #: From R survival 3.8: cox.zph(coxph(Surv(time, event) ~ arm)).
 ZPH = {

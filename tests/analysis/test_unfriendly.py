@@ -4,22 +4,21 @@ import re
 import shutil
 from collections import Counter
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
 import yaml
 from pytest import approx
+from samples import STORED
 
 import adarmst_nb as ada
 from adarmst_nb import display
-from adarmst_nb.analysis.family import HypothesisFamily
 from adarmst_nb.cli import main
-from adarmst_nb.methods import PROCEDURES
+from adarmst_nb.efficacy.family import HypothesisFamily
+from adarmst_nb.methods.registry import PROCEDURES
 from adarmst_nb.simulation.catalogue import scenario_of
 
-STORED = Path(__file__).parents[1] / "stored"
 QUICK = {"n_calibrations": 999, "n_resamples": 200}
 every_method = pytest.mark.parametrize("method", PROCEDURES)
 
@@ -113,7 +112,7 @@ def test_every_method_with_a_span_goes_past_a_stratum_that_ends_early(method):
     trial = with_a_late_site((0.5, 0.5))
     analysis = ada.analyze(trial, method=method, tau=24, tau_range=(12, 24), **QUICK)
     assert analysis.primary.tau >= 12
-    assert analysis.result.trial["strata"] == ["site"]
+    assert analysis.result.estimand.strata == ("site",)
     assert "'site = late' ends at 8.00, so the strata are" in " ".join(str(analysis).split())
     assert analysis.second_look.whole.end > 30
     assert analysis.second_look.ignores == ()

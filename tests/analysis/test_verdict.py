@@ -14,7 +14,7 @@ import adarmst_nb as ada
 from adarmst_nb import display
 from adarmst_nb.cli import main
 from adarmst_nb.core import formatting as fmt
-from adarmst_nb.methods import PROCEDURES
+from adarmst_nb.methods.registry import PROCEDURES
 from adarmst_nb.simulation.catalogue import scenario_of
 
 QUICK = {"n_calibrations": 999, "n_resamples": 200}
@@ -236,7 +236,7 @@ def test_the_command_its_json_its_table_and_its_report_give_one_verdict(command,
     printed = command(*flags, "--all", "-o", tmp_path / "report.html")
     page = (tmp_path / "report.html").read_text()
     for paragraph in found["verdict"]["text"].split("\n\n"):
-        assert fmt.filled(paragraph) in printed
+        assert repr(ada.display.paragraph(paragraph)) in printed
         assert paragraph in page
     assert "Harm from" in page  # the picture's description
 

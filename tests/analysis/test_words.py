@@ -11,8 +11,8 @@ from hypothesis import strategies as st
 import adarmst_nb as ada
 from adarmst_nb import display
 from adarmst_nb.core import formatting as fmt
-from adarmst_nb.core.comparison import comparison_rows
-from adarmst_nb.core.reading import trial_rows
+from adarmst_nb.text.results import comparison_rows
+from adarmst_nb.text.words import trial_rows
 
 OS, PFS = "Overall survival", "Progression-free survival"
 
@@ -67,7 +67,7 @@ def test_adam_names_its_endpoint(parameter, endpoint, words):
     assert trial.source.endpoint == endpoint
     assert words in text
     assert (" alive" in text) == (endpoint == OS)
-    assert parameter["PARAMCD"] in dict(trial_rows(trial.describe()))["Endpoint"]
+    assert parameter["PARAMCD"] in dict(trial_rows(trial.summary))["Endpoint"]
 
 
 @pytest.mark.parametrize(
@@ -81,7 +81,7 @@ def test_an_example_names_its_endpoint_everywhere(name, endpoint, verb, axis):
     trial = ada.load_example(name)
     assert verb in ada.analyze(trial, method="rmst").verdict.text
     assert verb in ada.analyze(trial, method="cox").verdict.opening
-    assert dict(trial_rows(trial.describe()))["Endpoint"] == endpoint
+    assert dict(trial_rows(trial.summary))["Endpoint"] == endpoint
     assert display.survival_plot(trial).figure.axes[0].get_ylabel() == axis
 
 

@@ -10,10 +10,10 @@ from adarmst_nb import engine
 
 def test_another_tolerance_for_ties_gets_another_cache(package_copy, tmp_path):
     def cache():
-        code = "from adarmst_nb.engine import sorting; print(sorting._arrange.stats.cache_path)"
+        code = "from adarmst_nb.engine import layout; print(layout._arrange.stats.cache_path)"
         return subprocess.check_output([sys.executable, "-c", code], cwd=tmp_path, text=True)
 
-    before, ties = cache(), package_copy / "core" / "ties.py"
+    before, ties = cache(), package_copy / "core" / "times.py"
     assert cache() == before
     ties.write_text(ties.read_text().replace("TIE_TOLERANCE = 1e-8", "TIE_TOLERANCE = 1e-3"))
     assert cache() != before
@@ -27,4 +27,4 @@ def test_the_kernels_import_no_other_values():
         if isinstance(node, ast.ImportFrom) and node.module.startswith("adarmst_nb.core.")
     }
     uncompiled = {"adarmst_nb.core.arrays", "adarmst_nb.core.progress"}  # types, and a display
-    assert modules - uncompiled == {"adarmst_nb.core.ties"}
+    assert modules - uncompiled == {"adarmst_nb.core.times"}

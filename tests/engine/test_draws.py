@@ -15,12 +15,13 @@ from adarmst_nb.engine import resampling
 from adarmst_nb.engine.draws import (
     RESAMPLED,
     UNDER_NULL,
+    Draws,
     Stream,
+    available_cores,
     cells_of,
     draw_sample,
     empty_sample,
 )
-from adarmst_nb.engine.source import Draws, available_cores
 from adarmst_nb.inference.prepared import prepare
 from adarmst_nb.inference.search import Search
 from adarmst_nb.methods.ct import ContinuousTau
@@ -29,7 +30,7 @@ KEYS = np.array([20251224], dtype=np.uint64)
 
 
 def draws_of(trial, null, count, workers=1):
-    stream = Stream(prepare(trial).unadjusted.block, UNDER_NULL if null else RESAMPLED, KEYS)
+    stream = Stream(prepare(trial).unadjusted.batch, UNDER_NULL if null else RESAMPLED, KEYS)
     return Draws(stream, None, count, workers)
 
 
@@ -47,7 +48,7 @@ def fill_members(stream, covariates, numbers, found):
 def samples(trial, null, count, workers=1):
     """Each sample's patients, times, events and arms."""
     found = draws_of(trial, null, count, workers).statistics(fill_members, 2 * len(trial))
-    row_time = prepare(trial).unadjusted.block.row_time[0]
+    row_time = prepare(trial).unadjusted.batch.row_time[0]
     for patients, cells in found[:, 0].T.reshape(count, 2, -1).astype(int):
         yield patients, row_time[cells // 4], cells % 2 == 1, cells // 2 % 2
 

@@ -7,7 +7,7 @@ import pooch
 import pytest
 
 from adarmst_nb import InputError, load_example
-from adarmst_nb.io import examples
+from adarmst_nb.io import read
 
 
 def assert_same_patients(trial, reference):
@@ -54,9 +54,7 @@ def server(monkeypatch, tmp_path):
         site.requests, site.content, site.cache = 0, None, tmp_path / "cache"
         site.faults, site.pauses = [], []
         monkeypatch.setattr(time, "sleep", site.pauses.append)
-        monkeypatch.setattr(
-            examples, "PANCREATIC_URL", f"http://127.0.0.1:{site.server_port}/x.rda"
-        )
+        monkeypatch.setattr(read, "PANCREATIC_URL", f"http://127.0.0.1:{site.server_port}/x.rda")
         monkeypatch.setattr(pooch, "os_cache", lambda _: site.cache)
         monkeypatch.setenv("no_proxy", "127.0.0.1")
         monkeypatch.delenv("ADARMST_DATA_DIR", raising=False)
@@ -75,16 +73,16 @@ def test_the_data_folder_comes_first(server, shared, monkeypatch):
 
 
 def test_another_file_in_the_data_folder_is_refused(server, save, monkeypatch):
-    monkeypatch.setenv("ADARMST_DATA_DIR", str(save("other", examples.PANCREATIC_FILE).parent))
+    monkeypatch.setenv("ADARMST_DATA_DIR", str(save("other", read.PANCREATIC_FILE).parent))
     with pytest.raises(InputError, match="SHA-256 differs"):
         load_example("pancreatic")
 
 
 def test_one_download_fills_the_cache(server, shared):
-    server.content = (shared / "data" / examples.PANCREATIC_FILE).read_bytes()
+    server.content = (shared / "data" / read.PANCREATIC_FILE).read_bytes()
     assert load_example("pancreatic").n == load_example("pancreatic").n == (434, 432)
     assert server.requests == 1
-    (server.cache / examples.PANCREATIC_FILE).write_text("damaged")
+    (server.cache / read.PANCREATIC_FILE).write_text("damaged")
     assert load_example("pancreatic").n == (434, 432)
     assert server.requests == 2
 
@@ -103,7 +101,7 @@ FAULTS = {
 
 @pytest.mark.parametrize("fault", FAULTS)
 def test_a_passing_fault_is_waited_out(server, shared, fault):
-    server.content = (shared / "data" / examples.PANCREATIC_FILE).read_bytes()
+    server.content = (shared / "data" / read.PANCREATIC_FILE).read_bytes()
     server.faults = 2 * [FAULTS[fault]]
     assert load_example("pancreatic").n == (434, 432)
     assert (server.requests, server.pauses) == (3, [1, 2])
@@ -114,6 +112,6 @@ def test_a_failed_download_says_where_to_put_the_file(server, content):
     server.content = content
     with pytest.raises(InputError, match="download failed") as caught:
         load_example("pancreatic")
-    for hint in (examples.PANCREATIC_URL, str(server.cache), "ADARMST_DATA_DIR"):
+    for hint in (read.PANCREATIC_URL, str(server.cache), "ADARMST_DATA_DIR"):
         assert hint in str(caught.value)
     assert not list(server.cache.glob("*"))

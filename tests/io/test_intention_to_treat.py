@@ -6,7 +6,7 @@ from samples import INPUTS
 
 import adarmst_nb as ada
 from adarmst_nb import InputError, display, read_trial
-from adarmst_nb.core.yaml_files import read_yaml
+from adarmst_nb.core.settings import read_yaml
 
 ADSL = INPUTS / "itt_adsl.csv"
 AS_TREATED, ROWS_MISSING = INPUTS / "itt_as_treated.csv", INPUTS / "itt_rows_missing.csv"
@@ -112,7 +112,9 @@ def test_a_start_that_is_not_the_day_of_randomisation(where):
     dates = pd.to_datetime(frame.STARTDT)
     assert cautions(dates) == ()
     (caution,) = cautions(dates - pd.to_timedelta([3, 14] + [0] * 298, unit="D"))
-    assert "from the date of randomisation, RANDDT, for 2 patients, by up to 14 days" in caution
+    assert "from the date of randomisation, RANDDT, for 2 patients, by up to 14 days" in str(
+        caution
+    )
 
 
 @pytest.mark.parametrize(

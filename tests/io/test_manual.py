@@ -1,9 +1,9 @@
 from pathlib import Path
 
-from adarmst_nb.io import names
+from adarmst_nb.io import cells
 from adarmst_nb.io.formats import FORMATS
 from adarmst_nb.io.options import READING
-from adarmst_nb.io.weights import FREQUENCY
+from adarmst_nb.io.reader import FREQUENCY
 
 PAGE = (Path(__file__).parents[2] / "docs/input-files.md").read_text(encoding="utf-8")
 
@@ -11,7 +11,7 @@ PAGE = (Path(__file__).parents[2] / "docs/input-files.md").read_text(encoding="u
 def test_the_manual_lists_every_format_name_and_option():
     words = [suffix for format_ in FORMATS for suffix in format_.suffixes]
     words += [name for name in READING if name != "pool_strata"]
-    words += names.TIME + names.EVENT + names.STATUS + names.CENSORING + names.ARM
-    words += names.START + names.END + names.SUBJECT + names.ENDPOINT + names.POPULATION
+    words += cells.TIME + cells.EVENT + cells.STATUS + cells.CENSORING + cells.ARM
+    words += cells.START + cells.END + cells.SUBJECT + cells.ENDPOINT + cells.POPULATION
     words += FREQUENCY
     assert [word for word in words if f"`{word}`" not in PAGE] == []

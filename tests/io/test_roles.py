@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 from adarmst_nb import InputError, read_trial
-from adarmst_nb.core.arms import evident_control
+from adarmst_nb.core.patients import evident_control
 from adarmst_nb.io.options import READING
 
 

@@ -17,7 +17,7 @@ def trial(tiny, save):
 @pytest.fixture
 def results(trial):
     found = [ada.rmst_test(trial, 8), ada.cox_test(trial)]
-    return ada.Comparison({result.method: result for result in found}, trial.describe())
+    return ada.Comparison({result.method: result for result in found}, trial.summary)
 
 
 @pytest.mark.parametrize(("suffix", "guard"), [("csv", "'"), ("xlsx", "")])

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from adarmst_nb import InputError, read_trial
-from adarmst_nb.io.tables import read_table
+from adarmst_nb.io.formats import read_table
 
 
 @pytest.mark.parametrize("separator", [",", ";", "\t", "|", " "])

@@ -8,15 +8,14 @@ from pytest import approx
 from scipy import stats
 
 import adarmst_nb as ada
-from adarmst_nb.analysis.specification import Specification
-from adarmst_nb.inference.joint_draws import DrawnLaw, draws_at
 from adarmst_nb.inference.level import Level
-from adarmst_nb.inference.sampling import Computing
-from adarmst_nb.inference.spending import Spending
-from adarmst_nb.inference.watch import Step
+from adarmst_nb.inference.looks import Spending
+from adarmst_nb.inference.search import Computing
+from adarmst_nb.inference.sequential import DrawnNull, SpendingStep, draws_at
+from adarmst_nb.methods.registry import procedure_for
 from adarmst_nb.simulation.catalogue import scenario_of
-from adarmst_nb.simulation.cuts import Cut
-from adarmst_nb.simulation.monitored_cell import cell_with
+from adarmst_nb.simulation.monitoring import cell_with
+from adarmst_nb.simulation.scenario import Cut
 
 ONE_SIDED = {"confidence_level": 0.975, "alternative": "greater"}
 SPENDINGS = [
@@ -80,13 +79,13 @@ def test_bad_looks_are_refused(make, message):
 def test_a_drawn_bound_worked_in_full():
     """Nine draws and the trial make ten ranks. The first draw crossed at the first look."""
     first, second = [9, 1, 1, 1, 1, 1, 1, 1, 5], [9, 8, 7, 6, 5, 4, 3, 2, 1]
-    law = DrawnLaw(Level(**ONE_SIDED), np.array([first, second], dtype=float), None)
-    assert law.bound([], 0.25) == (5, 0.2)
-    assert law.bound([5], 0.2) == (7, 0.2)
-    assert law.bound([np.inf], 0.2) == (8, 0.2)  # as Bonferroni would have it
-    assert law.bound([5], 0.09) == (np.inf, 0)
-    assert law.pvalue(7.5) == 0.3
-    over_ten = DrawnLaw(law.level, law.evidence, 10)
+    null = DrawnNull(Level(**ONE_SIDED), np.array([first, second], dtype=float), None)
+    assert null.bound([], 0.25) == (5, 0.2)
+    assert null.bound([5], 0.2) == (7, 0.2)
+    assert null.bound([np.inf], 0.2) == (8, 0.2)  # as Bonferroni would have it
+    assert null.bound([5], 0.09) == (np.inf, 0)
+    assert null.pvalue(7.5) == 0.3
+    over_ten = DrawnNull(null.level, null.evidence, 10)
     assert over_ten.bound([5], 0.09) == (8, 0.09)  # the highest draw that has not yet crossed
     assert over_ten.bound([5], 1e-20) == approx((9.505, 1e-20), rel=1e-4)
 
@@ -115,18 +114,18 @@ def test_joint_draws_behave_as_real_trials_without_an_effect_do(method, changes)
         "n_calibrations": 999,
         "grid": 6,
     }
-    watch = Specification.of(settings).watch()
+    statistic = procedure_for(settings).interim_statistic()
     cell = cell_with(ada.Looks(times=dates), scenario, 300, [ada.Method("logrank")], {})
     trials, _ = cell._followed_to_the_end(1, range(1500))
     cuts = [Cut.of(trials, np.full(1500, date), scenario.visit_interval) for date in dates]
-    real = np.array([[watch.standing(cut.alone(i)).z[0] for i in range(1500)] for cut in cuts])
+    real = np.array([[statistic.at_look(cut.alone(i)).z[0] for i in range(1500)] for cut in cuts])
 
     def drawn(i):
         steps = [
-            Step(date=date, patients=cut.has_entered[i].sum(), share=1, z=0, information=0)
+            SpendingStep(date=date, patients=cut.has_entered[i].sum(), share=1, z=0, information=0)
             for date, cut in zip(dates, cuts, strict=True)
         ]
-        return watch.law(steps, cuts[1].alone(i), 0.025, Computing(i, 1)).evidence
+        return statistic.null_distribution(steps, cuts[1].alone(i), 0.025, Computing(i, 1)).evidence
 
     draws = np.hstack([drawn(i) for i in range(12)])
     for ours, theirs in zip(draws, real, strict=True):

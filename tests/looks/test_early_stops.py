@@ -7,15 +7,14 @@ from pathlib import Path
 import numpy as np
 import pytest
 from pytest import approx
-from samples import dated_adtte
+from samples import STORED, dated_adtte
 
 import adarmst_nb as ada
 from adarmst_nb.inference.looks import Schedule
 from adarmst_nb.simulation.catalogue import scenario_of
 from adarmst_nb.simulation.method import Method
-from adarmst_nb.simulation.monitored_cell import cell_with
+from adarmst_nb.simulation.monitoring import cell_with
 
-STORED = Path(__file__).parents[1] / "stored"
 ONE_SIDED = {"confidence_level": 0.975, "alternative": "greater"}
 LOOKS = ada.Looks([300, 450, 600])
 WINDOW = {"tau_range": (3, 43), "time_unit": "months", "n_calibrations": 2000, "n_resamples": 0}

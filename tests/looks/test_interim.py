@@ -12,16 +12,15 @@ from commands import ADARMST
 from legibility import faults
 from pages import assert_finished, text_of
 from pytest import approx
-from samples import dated_adtte
+from samples import STORED, dated_adtte
 from scipy import stats
 
 import adarmst_nb as ada
 from adarmst_nb import display
-from adarmst_nb.analysis import interim as interim_module
 from adarmst_nb.cli import main
-from adarmst_nb.core.formatting import FOR_PHONES
+from adarmst_nb.core.plot_files import FOR_PHONES
+from adarmst_nb.monitoring import interim as interim_module
 
-STORED = Path(__file__).parents[1] / "stored"
 ONE_SIDED = {"confidence_level": 0.975, "alternative": "greater"}
 LOOKS = ada.Looks([100, 150, 200])
 NULL, STRONG = "oncology_null", {"like": "oncology_ph", "treatment": {"hazard_ratio": 0.4}}
@@ -357,14 +356,14 @@ def test_the_record_stays_whole_after_a_crash():
 
 def test_two_runs_at_once_lose_no_look(monkeypatch):
     planned()
-    data, tested = dated_adtte(NULL), interim_module.tested
+    data, tested = dated_adtte(NULL), interim_module.with_its_test
 
     def overtaken(*arguments):
-        monkeypatch.setattr(interim_module, "tested", tested)
+        monkeypatch.setattr(interim_module, "with_its_test", tested)
         look(data, 90)
         return tested(*arguments)
 
-    monkeypatch.setattr(interim_module, "tested", overtaken)
+    monkeypatch.setattr(interim_module, "with_its_test", overtaken)
     with pytest.raises(ada.InputError, match="Another run has just added"):
         look(data, 100)
     assert look(data, 100).look.number == 2

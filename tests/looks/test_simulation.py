@@ -14,10 +14,10 @@ from scipy import stats
 
 import adarmst_nb as ada
 from adarmst_nb import display
-from adarmst_nb.core.formatting import FOR_PHONES
+from adarmst_nb.core.plot_files import FOR_PHONES
 from adarmst_nb.simulation.catalogue import scenario_of
 from adarmst_nb.simulation.method import method_of
-from adarmst_nb.simulation.monitored_cell import cell_with
+from adarmst_nb.simulation.monitoring import cell_with
 
 ONE_SIDED = {"confidence_level": 0.975, "alternative": "greater"}
 LOOKS, SHARES = ada.Looks([170, 255, 340]), ada.Looks(information=[0.5, 0.75, 1])

@@ -70,8 +70,7 @@ def test_allocation_may_differ_by_stratum():
 
 @pytest.mark.parametrize("share", [0.5, 0.9])
 def test_the_bound_holds_over_every_allocation_of_a_small_trial(share):
-    from adarmst_nb.inference.balance import least_likely
-    from adarmst_nb.inference.covariates import DesignMatrix
+    from adarmst_nb.inference.prepared import DesignMatrix, least_likely
 
     # Patients with one value are alike, so only how many of them are treated matters.
     sizes = (2, 16)
@@ -95,7 +94,7 @@ def test_a_rare_category_wholly_in_the_small_arm_is_chance():
 
 
 def test_a_simulated_trial_is_never_refused(monkeypatch):
-    monkeypatch.setattr("adarmst_nb.inference.balance.FALSE_ALARM", np.inf)
+    monkeypatch.setattr("adarmst_nb.inference.prepared.FALSE_ALARM", np.inf)
     hazard = ada.PiecewiseExponential([1])
     scenario = ada.Scenario(hazard, hazard, follow_up=3, covariate_hazard_ratios=[2])
     with pytest.raises(ada.InputError, match=REFUSED):

@@ -10,7 +10,7 @@ from samples import random_trial, reordered
 
 import adarmst_nb as ada
 from adarmst_nb.io.options import READING
-from adarmst_nb.methods import PROCEDURES
+from adarmst_nb.methods.registry import PROCEDURES
 
 EVERY = [
     pytest.param(procedure, test, id=f"{procedure.name}-{test.name}")

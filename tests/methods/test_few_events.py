@@ -11,7 +11,7 @@ from scipy import stats
 from scipy.special import expit, logit
 
 import adarmst_nb as ada
-from adarmst_nb.analysis.subgroups import subgroups_of
+from adarmst_nb.analysis.tables import subgroups_of
 from adarmst_nb.methods.rmst import FixedRmst
 
 TAU = 24

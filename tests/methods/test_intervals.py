@@ -35,8 +35,8 @@ def test_hulcs_limits_are_the_extreme_estimates_of_its_folds(conservative, n_fol
     folds, among = [], Fits.among
 
     def watched(fits, patients):
-        row, arm, event = parts_of(fits.block.cells[0, patients[0]])
-        folds.append((patients[0], fits.block.row_time[0, row], event, arm))
+        row, arm, event = parts_of(fits.batch.cells[0, patients[0]])
+        folds.append((patients[0], fits.batch.row_time[0, row], event, arm))
         return among(fits, patients)
 
     monkeypatch.setattr(Fits, "among", watched)

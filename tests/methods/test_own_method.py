@@ -64,7 +64,7 @@ def test_one_with_no_large_sample_form_gets_the_size_of_the_textbook():
 
 def test_the_command_and_the_report_have_it(package_copy, tmp_path):
     shutil.copy(own_methods.__file__, package_copy / "methods" / "late.py")
-    registry = package_copy / "methods" / "__init__.py"
+    registry = package_copy / "methods" / "registry.py"
     source = registry.read_text().replace("        Cox,\n", "        Cox,\n        LateLogrank,\n")
     line = "from adarmst_nb.methods.late import LateLogrank\n"
     registry.write_text(source.replace("from adarmst_nb", f"{line}from adarmst_nb", 1))

@@ -10,8 +10,7 @@ from pytest import approx
 from samples import random_trial, seeds, small_trials, tiny
 
 import adarmst_nb as ada
-from adarmst_nb.core.findings import Interval
-from adarmst_nb.core.periods import Period, established_periods
+from adarmst_nb.core.results import Interval, Period, established_periods
 from adarmst_nb.simulation.catalogue import scenario_of
 from adarmst_nb.simulation.truth import truth_of
 

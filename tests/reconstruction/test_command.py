@@ -8,8 +8,8 @@ from legibility import faults
 
 import adarmst_nb as ada
 from adarmst_nb.cli import main
-from adarmst_nb.core.formatting import FOR_PHONES
-from adarmst_nb.core.reading import RECONSTRUCTED
+from adarmst_nb.core.notes import Note
+from adarmst_nb.core.plot_files import FOR_PHONES
 
 LABEL = "<b>$a_$</b>"
 CURVES = ["Placebo=a.csv", f"{LABEL}=b.csv", "--at-risk", "risk.txt"]
@@ -44,7 +44,13 @@ def test_the_report_runs_on_into_the_analysis(capsys, page, monkeypatch):
     assert "disagrees with the publication" in capsys.readouterr().out
     assert page.index("disagrees with the publication") < page.index('class="answer"')
     assert "written to out/report_patients.csv" in page
-    for words in (RECONSTRUCTED[:40], "read as percent", "of 3 redraws", "Every method", "SHA-256"):
+    for words in (
+        str(Note("reconstructed"))[:40],
+        "read as percent",
+        "of 3 redraws",
+        "Every method",
+        "SHA-256",
+    ):
         assert words in page
     assert "&lt;b&gt;" in page
     assert "<b>$" not in page

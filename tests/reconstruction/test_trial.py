@@ -9,8 +9,8 @@ from pytest import approx
 from reconstruction import figures
 
 import adarmst_nb as ada
-from adarmst_nb.core.reading import RECONSTRUCTED
-from adarmst_nb.core.resources import bundled
+from adarmst_nb.core.files import bundled
+from adarmst_nb.core.notes import Note
 from adarmst_nb.reconstruction.arm import redrawn
 
 CURVES = {"A": ([0, 1, 2, 4, 9], [1, 0.9, 0.7, 0.4, 0.4]), "B": ([0, 3, 5, 10], [1, 0.9, 0.8, 0.8])}
@@ -33,7 +33,7 @@ def test_the_example_is_the_bundled_trial(example):
 
 
 def test_results_and_the_patient_table_say_reconstructed(example):
-    assert RECONSTRUCTED in " ".join(repr(ada.cox_test(example.trial)).split())
+    assert str(Note("reconstructed")) in " ".join(repr(ada.cox_test(example.trial)).split())
     again = ada.read_trial(example.to_frame())
     assert again.source.reconstructed
     assert (again.n, again.time_unit) == (example.trial.n, "months")

@@ -11,7 +11,7 @@ import pytest
 
 import adarmst_nb as ada
 from adarmst_nb.cli import main
-from adarmst_nb.io.examples import PANCREATIC_FILE
+from adarmst_nb.io.read import PANCREATIC_FILE
 from adarmst_nb.reports import demo
 from adarmst_nb.reports.gallery import GALLERY, PANCREATIC
 from adarmst_nb.reports.template import checked, read_template, template_names

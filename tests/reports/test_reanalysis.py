@@ -7,7 +7,7 @@ import pytest
 
 import adarmst_nb as ada
 from adarmst_nb import display
-from adarmst_nb.core.resources import bundled
+from adarmst_nb.core.files import bundled
 from adarmst_nb.reports.template import read_template
 
 ROOT = Path(__file__).resolve().parents[2]

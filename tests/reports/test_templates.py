@@ -18,11 +18,11 @@ from samples import random_trial
 
 import adarmst_nb as ada
 from adarmst_nb import display
-from adarmst_nb.core.formatting import FOR_PHONES
-from adarmst_nb.core.resources import bundled
+from adarmst_nb.core.files import bundled
+from adarmst_nb.core.plot_files import FOR_PHONES
 from adarmst_nb.display.figures import WIDTH, new_figure, plot
 from adarmst_nb.inference.level import Level
-from adarmst_nb.inference.sampling import Computing
+from adarmst_nb.inference.search import Computing
 from adarmst_nb.reports.page import page as whole_page
 from adarmst_nb.reports.page import page_maker
 from adarmst_nb.reports.template import declared, read_template, template_names

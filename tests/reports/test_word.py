@@ -16,7 +16,7 @@ from samples import adtte
 
 import adarmst_nb as ada
 from adarmst_nb.cli import main
-from adarmst_nb.core.formatting import FOR_PHONES
+from adarmst_nb.core.plot_files import FOR_PHONES
 from adarmst_nb.reports.page import page as whole_page
 from adarmst_nb.reports.page import page_maker
 from adarmst_nb.reports.template import read_template

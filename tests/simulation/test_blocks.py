@@ -9,7 +9,7 @@ from pytest import approx
 
 import adarmst_nb as ada
 from adarmst_nb.inference.procedure import Procedure
-from adarmst_nb.methods import IN_STUDIES_ONLY, PROCEDURES
+from adarmst_nb.methods.registry import IN_STUDIES_ONLY, PROCEDURES
 from adarmst_nb.simulation.catalogue import scenario_of
 from adarmst_nb.simulation.cell import make_cell
 from adarmst_nb.simulation.method import methods_of, study_names
@@ -53,7 +53,7 @@ def test_a_block_equals_its_trials_analysed_one_by_one(name, alternative, monkey
     cell = cell_of(*TRIALS[name], alternative)
     together = cell.run(1, range(10))
     for procedure in (PROCEDURES | IN_STUDIES_ONLY).values():
-        monkeypatch.setattr(procedure, "answers", Procedure.answers)
+        monkeypatch.setattr(procedure, "run_batch", Procedure.run_batch)
     alone = cell.run(1, range(10))
     assert not np.isnan(alone).all()
     for i, method in enumerate(cell.methods):

@@ -8,12 +8,12 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
+from samples import STORED
 
 import adarmst_nb as ada
 
 STUDY = {"scenarios": "null", "n": 40, "methods": "logrank", "n_trials": 300, "rng": 1}
 KEPT = {"scenarios": "ph", "n": 80, "methods": ["ct_calibrated", "logrank"], "n_trials": 20}
-STORED = Path(__file__).parent.parent / "stored"
 
 
 @pytest.fixture(scope="module")

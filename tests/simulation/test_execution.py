@@ -1,6 +1,7 @@
 """One seed gives one study: on threads, on a cluster, and through interruptions."""
 
 import gc
+import json
 import os
 import shutil
 import signal
@@ -14,9 +15,10 @@ import pandas as pd
 import pytest
 from commands import started
 from pytest import approx
+from samples import STORED, assert_kept
 
 import adarmst_nb as ada
-from adarmst_nb.core.yaml_files import write_yaml
+from adarmst_nb.core.settings import write_yaml
 from adarmst_nb.simulation import checkpoint as checkpoints
 
 STUDY = {
@@ -27,7 +29,6 @@ STUDY = {
     "n_resamples": 50,
     "n_calibrations": 39,
 }
-STORED = Path(__file__).parent.parent / "stored"
 
 
 @pytest.fixture(scope="module")
@@ -167,3 +168,23 @@ def test_a_study_that_an_earlier_release_began_keeps_its_rules(tmp_path, caplog)
             [36.0505507, 16.2450909, 44.5318826]
         )
     assert "keeps that release's rules" in caplog.text
+
+
+def test_a_study_that_the_first_release_began_ends_as_it_would_have(tmp_path):
+    path, reported = shutil.copy(STORED / "checkpoint_v1_unfinished.sqlite", tmp_path), []
+    then = json.loads((STORED / "checkpoint_v1_finished.json").read_text(encoding="utf-8"))
+    arms = {"control": {"rates": [1]}, "treatment": {"rates": [0.75]}, "follow_up": 3}
+    for _ in range(2):
+        study = ada.simulate(
+            ["tran", arms],
+            1500,
+            ["ct_calibrated", "dt", "logrank"],
+            n_trials=30,
+            n_calibrations=39,
+            rng=3,
+            checkpoint=path,
+            progress=lambda done, total: reported.append(done),
+        )
+        for name, frame in {"trials": study.to_frame(), "summary": study.summary()}.items():
+            assert_kept(then[name], json.loads(frame.to_json(double_precision=15)))
+        assert reported == [60]  # the last block alone was missing, and was then saved

@@ -9,7 +9,7 @@ import pytest
 from pytest import approx
 
 import adarmst_nb as ada
-from adarmst_nb.core.resources import bundled
+from adarmst_nb.core.files import bundled
 from adarmst_nb.simulation.method import study_names
 from adarmst_nb.simulation.study import clearly_above
 from adarmst_nb.studies.paper import tau_tables

@@ -6,8 +6,8 @@ import numpy as np
 from samples import random_trial
 
 import adarmst_nb as ada
-from adarmst_nb.core import formatting as fmt
-from adarmst_nb.core.comparison import comparison_rows
+from adarmst_nb.text.blocks import escape
+from adarmst_nb.text.results import comparison_rows
 
 DRAWS = {"n_resamples": 4000, "n_calibrations": 4000}
 TRIAL = random_trial(1, 120, n_strata=2, n_covariates=1)
@@ -61,4 +61,4 @@ def figures_of(analysis, *others):
 
 
 def shows(widget, texts):
-    return all(fmt.escape(text) in widget.value for text in texts)
+    return all(escape(text) in widget.value for text in texts)

@@ -21,9 +21,9 @@ from widgets.screen import AMBIGUOUS, Screen, figures_of, is_old, shows, values_
 import adarmst_nb as ada
 from adarmst_nb.core.errors import InputError
 from adarmst_nb.display import workbench as shown
-from adarmst_nb.display.blocks import paragraph
 from adarmst_nb.inference.prepared import prepare
 from adarmst_nb.methods.rmst import FixedRmst
+from adarmst_nb.text.blocks import paragraph
 from adarmst_nb.widgets.ticks import Ticks
 
 

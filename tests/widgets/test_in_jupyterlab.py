@@ -18,8 +18,9 @@ from widgets.screen import DRAWS, figures_of
 
 import adarmst_nb as ada
 from adarmst_nb.core import formatting as fmt
-from adarmst_nb.core.resources import bundled
+from adarmst_nb.core.files import bundled
 from adarmst_nb.simulation.catalogue import scenario_of
+from adarmst_nb.text.blocks import escape
 
 PATIENCE = 120_000  # milliseconds
 OLD = re.compile("adarmst-is-old")
@@ -267,7 +268,7 @@ def test_a_file_that_changes_on_disk_is_reported_as_on_screen_until_it_is_read_a
     on_screen = browser.expect_result(file, "1.4 – 28.6")
     shutil.copyfile(second, file)
     report = browser.report()
-    assert all(fmt.escape(figure) in report for figure in figures_of(on_screen))
+    assert all(escape(figure) in report for figure in figures_of(on_screen))
     expect(browser["take-away"]).to_contain_text("my trial.csv has changed on disk")
 
     browser.tab("Data")

@@ -12,9 +12,9 @@ from widgets.screen import AMBIGUOUS, DRAWS, TRIAL, Screen, figures_of, is_old, 
 
 import adarmst_nb as ada
 from adarmst_nb.core.limits import MAX_UPLOAD_BYTES
-from adarmst_nb.core.yaml_files import read_yaml
+from adarmst_nb.core.settings import read_yaml
 from adarmst_nb.display import workbench as shown
-from adarmst_nb.display.blocks import paragraph
+from adarmst_nb.text.blocks import paragraph
 from adarmst_nb.widgets import experiment, keepsakes
 from adarmst_nb.widgets.lab import copy_notebooks
 from adarmst_nb.widgets.labels import LABELS, in_controls

@@ -1,0 +1,340 @@
+"""The looks that a trial has had, and their record: a sealed file that is only ever added to."""
+
+import hashlib
+import json
+import math
+import os
+from collections.abc import Iterator, Mapping
+from contextlib import AbstractContextManager
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any, Literal, Self, TypeAlias
+
+import numpy as np
+
+from adarmst_nb.analysis.plan_file import digest
+from adarmst_nb.core import checks
+from adarmst_nb.core.errors import InputError, listing
+from adarmst_nb.core.files import PathLike, is_file, replacing, user_path
+from adarmst_nb.core.notes import Note, plain
+from adarmst_nb.core.results import EFFECTS, REPEATED, Finding, Interval
+from adarmst_nb.core.trial import Deviation, Trial, timeline_of
+from adarmst_nb.inference.level import sole
+from adarmst_nb.inference.looks import Looks, Schedule, planned_shares
+from adarmst_nb.inference.prepared import TrialBatch, prepare
+from adarmst_nb.inference.procedure import Procedure
+from adarmst_nb.io.read import bundled_or_own
+from adarmst_nb.methods.logrank import late_weighted_z
+
+#: A final look before this share of the trial is a deviation from the plan.
+NEAR_THE_END = 0.95
+Decision: TypeAlias = Literal["continue", "benefit", "harm", "futility", "not shown"]
+
+# A final look with more than this share of its planned events is a deviation from the plan.
+_FAR_PAST_THE_END = 1.1
+
+RECORD_FORMAT = 2
+#: Format 2 added these. They are left out if unset, so that no earlier look is rewritten.
+_ADDED = ("late_z", "crossed_at")
+_ABOUT = "An adarmst_nb record of looks. Do not edit it: `adarmst interim` adds to it."
+_LOCK_WAIT = 30
+_RESTORE = "Restore it from a copy, as it was last written."
+
+
+@dataclass(frozen=True, kw_only=True)
+class Look:
+    """As its record holds it. What the look does not give is None."""
+
+    number: int
+    cutoff: str
+    patients: int
+    events: int
+    #: Of the final events, or of the final time, up to 1.
+    share: float
+    is_final: bool
+    #: Positive if treatment does better. An adaptive method's is its maximum, less any penalty.
+    z: float | None = None
+    #: In any unit. Its ratios give the correlation of a log-rank or a fixed RMST statistic.
+    information: float | None = None
+    bound: float | None = None
+    futility_bound: float | None = None
+    #: By this look and those before it.
+    alpha_spent: float
+    #: "benefit" or "harm" if the trial ends with that bound crossed. Otherwise "futility",
+    #: "continue" or, at the final look, "not shown".
+    decision: Decision
+    #: As if there were no other look.
+    nominal_pvalue: float | None = None
+    #: If no null draw reached z, the p-values are only the least that the draws can show.
+    is_past_every_draw: bool = False
+    #: The repeated p-value and interval, which allow for the looks. A log-rank test has the
+    #: hazard ratio as its `measure`.
+    pvalue: float | None = None
+    measure: str | None = None
+    estimate: float | None = None
+    interval: Interval | None = None
+    #: Of the patients as they stood at the cut-off, in whatever order, and of their file.
+    data_sha256: str
+    file_sha256: str | None
+    #: The late-weighted log-rank z, which must be positive for an early stop for benefit.
+    late_z: float | None = None
+    #: The look that crossed the bound for benefit, but could not stop the trial. That stands.
+    crossed_at: int | None = None
+
+    @property
+    def rejects(self) -> bool:
+        return self.decision in EFFECTS.values() or self.crossed_at is not None
+
+    @property
+    def ends_the_trial(self) -> bool:
+        return self.is_final or self.decision in EFFECTS.values()
+
+    @classmethod
+    def of(cls, stored: Mapping[str, Any]) -> Self:
+        """From JSON, which has no infinity."""
+        if not (ends := stored["interval"]):
+            return cls(**stored)
+        low, high = (
+            side * math.inf if e is None else e for side, e in zip((-1, 1), ends, strict=True)
+        )
+        return cls(**{**stored, "interval": Interval(low, high)})
+
+
+def patients_sha256(trial: Trial) -> str:
+    """It depends on neither the order of the rows nor the unit of the times."""
+    timeline, frame = timeline_of(trial), trial.with_subgroups(None).to_frame()
+    frame["time"] = np.round(trial.time * timeline.unit_length, 5)
+    frame.insert(0, "entry", timeline.calendar.entry, allow_duplicates=True)
+    rows = sorted(frame.to_csv(index=False, header=False, float_format="%.12g").splitlines())
+    return hashlib.sha256("\n".join(rows).encode(errors="replace")).hexdigest()
+
+
+def dated_batch(trial: Trial) -> TrialBatch:
+    """Return the trial as a batch of one, with its covariates and its patients' times of entry."""
+    prepared, timeline = prepare(trial), timeline_of(trial)
+    # Counted back from the end, so that any day which the times add is kept in a cut.
+    entry = timeline.end / timeline.unit_length - trial.time
+    covariates = prepared.covariate_values
+    return replace(
+        prepared.batch, covariates=covariates[None] if covariates.size else None, entry=entry[None]
+    )
+
+
+@dataclass(frozen=True)
+class Monitoring:
+    """A trial's looks so far, with the method and the looks that its plan has."""
+
+    procedure: Procedure
+    planned: Looks
+    #: Up to the one in hand.
+    looks: tuple[Look, ...]
+
+    @property
+    def schedule(self) -> Schedule:
+        return self.procedure.schedule(self.planned)
+
+    @property
+    def last(self) -> Look:
+        return self.looks[-1]
+
+    @property
+    def rests_on_an_earlier_look(self) -> bool:
+        """Whether the rejection is that of an earlier look, as the last does not cross."""
+        return self.last.rejects and not self.crosses(self.last)
+
+    def under_current_rules(self, trial: Trial) -> Iterator[Note]:
+        """Yield a note for each rule of a stored plan that makes the last look differ from today's."""
+        look = self.last
+        if not self.procedure.has_first_rules:
+            return
+        if look.decision == "benefit" and not look.is_final:
+            late_z = sole(late_weighted_z(dated_batch(trial)))
+            if not late_z > 0:
+                yield Note("old_early_stop", late_z=late_z)
+        if look.bound is None and look.is_past_every_draw:
+            yield Note("old_lack_of_bound")
+
+    def repeated(self, nominal: Finding) -> Finding:
+        look, pvalue, direction = self.last, self.last.pvalue, int(np.sign(self.last.z or 0.0))
+        if self.rests_on_an_earlier_look:
+            pvalue = min(each.pvalue or 1.0 for each in self.looks if self.crosses(each))
+            direction = 1
+        return replace(
+            nominal,
+            pvalue=pvalue,
+            interval=None if nominal.estimate is None else look.interval,
+            monte_carlo_error=None,
+            direction=direction,
+            rejects=look.rejects,
+            label=REPEATED,
+        )
+
+    def columns(self) -> dict[str, Any]:
+        """For an exported table."""
+        look = self.last
+        low, high = look.interval or (None, None)
+        repeated = {"pvalue": look.pvalue, "measure": look.measure, "low": low, "high": high}
+        usual = {
+            "look": look.number,
+            "look_z": look.z,
+            "bound": look.bound,
+            "decision": look.decision,
+        }
+        return usual | {f"repeated_{name}": value for name, value in repeated.items()}
+
+    def deviations(self) -> dict[str, Deviation]:
+        """From the planned looks: what was planned, and what was done."""
+        look, shares = self.last, np.array(planned_shares(self.planned))
+        interim, found = look.number - look.is_final, dict[str, Deviation]()
+        # By now the plan has had the nearest of its interim looks, or at the end all of them.
+        due = int(np.abs(shares[:-1] - look.share).argmin()) + 1 if len(shares) > 1 else 0
+        due = len(shares) - 1 if look.is_final else due
+        if interim != due:
+            found["the number of interim looks so far"] = Deviation(due, interim)
+        reached = look.events / self.planned.events[-1] if self.planned.events else look.share
+        if look.is_final and not NEAR_THE_END <= reached <= _FAR_PAST_THE_END:
+            found["the share of the trial at its final look"] = Deviation("100%", f"{reached:.0%}")
+        return found
+
+    def crosses(self, look: Look) -> bool:
+        if look.z is None or look.bound is None:
+            return False
+        return bool(self.schedule.level.evidence(look.z) > look.bound)
+
+
+@dataclass(frozen=True)
+class Record:
+    #: None for the bundled example, whose looks are not kept.
+    path: Path | None
+    plan_sha256: str
+    #: The arms and the endpoint. Empty before the first look.
+    subject: Mapping[str, str]
+    looks: tuple[Look, ...]
+
+    @classmethod
+    def read(cls, path: Path | None, plan_sha256: str) -> Self:
+        """An empty one, if there is no such file yet."""
+        if path is None or not is_file(path):
+            return cls(path, plan_sha256, {}, ())
+        stored = _sealed_contents(path)
+        if stored["plan_sha256"] != plan_sha256:
+            raise InputError(
+                f"The record {path} is of another plan, with SHA-256 {stored['plan_sha256']}. Give "
+                "that plan or, if this is another trial, name a record of its own with record=."
+            )
+        return cls(path, plan_sha256, stored["subject"], tuple(map(Look.of, stored["looks"])))
+
+    def check_subject(self, trial: Trial) -> None:
+        for name, found in _subject(trial).items():
+            if (recorded := self.subject.get(name, found)) != found:
+                raise InputError(
+                    f"The {name} is {found!r}, but in the record {self.path} it is {recorded!r}. "
+                    "Read the data as at the earlier looks, or give another comparison its own "
+                    "record with record=."
+                )
+
+    def date_of(self, look: Look, trial: Trial) -> float:
+        return timeline_of(trial).calendar.date_of("The recorded cut-off", look.cutoff)
+
+    def check_patients(self, look: Look, sha256: str) -> None:
+        if look.data_sha256 != sha256:
+            file = f", which has SHA-256 {look.file_sha256}" if look.file_sha256 else ""
+            raise InputError(
+                f"Look {look.number} is on record for {look.cutoff} with other data than these, "
+                f"and a look cannot be changed. Give the data that it had{file}."
+            )
+
+    def with_look(self, look: Look, trial: Trial) -> Self:
+        """It is saved whole or not at all."""
+        longer = replace(self, subject=_subject(trial), looks=(*self.looks, look))
+        if self.path is None:
+            return longer
+        with _locked(self.path):
+            if self.read(self.path, self.plan_sha256) != self:
+                raise InputError(
+                    f"Another run has just added to the record {self.path}. Run this look again."
+                )
+            with replacing(self.path) as scratch, scratch.open("w", encoding="utf-8") as file:
+                file.write(longer._text())
+                file.flush()
+                os.fsync(file.fileno())  # or a power cut could leave the new name on an empty file
+        return longer
+
+    def _text(self) -> str:
+        looks = [
+            {
+                name: value
+                for name, value in plain(look).items()
+                if name not in _ADDED or value is not None
+            }
+            for look in self.looks
+        ]
+        version = RECORD_FORMAT if any(look.keys() & _ADDED for look in looks) else 1
+        held = {"format_version": version, "about": _ABOUT, "plan_sha256": self.plan_sha256}
+        held |= {"subject": self.subject, "looks": looks, "fingerprints": _fingerprints(looks)}
+        return json.dumps(held | {"sha256": digest(held)}, indent=2) + "\n"
+
+
+def record_path(plan: object, record: PathLike | None) -> Path | None:
+    """By default, beside the plan's file."""
+    if record:
+        return user_path(record)
+    if not isinstance(plan, str | os.PathLike):
+        raise InputError(
+            "The looks of a plan are kept in a record. Name its file with record=, or give the "
+            "plan as a file, beside which the record then lies."
+        )
+    return user_path(plan).with_suffix(".looks.json") if bundled_or_own(plan) == plan else None
+
+
+def _locked(path: Path) -> AbstractContextManager[object]:
+    """The system lifts the lock when its holder ends, in whatever way. Its empty file may stay."""
+    import filelock  # which no other command need load
+
+    try:
+        # Anyone may open it, since the next look may be a colleague's.
+        return filelock.FileLock(f"{path.resolve()}.lock", mode=0o666).acquire(_LOCK_WAIT)
+    except filelock.Timeout:
+        raise InputError(
+            f"Another run has held the record {path} for {_LOCK_WAIT} seconds. Let it finish, or "
+            "end it, and run this look again."
+        ) from None
+
+
+def _subject(trial: Trial) -> dict[str, str]:
+    """Return what a record holds of its trial. Stored records have these very spellings."""
+    (control, treatment), source = trial.labels, trial.source
+    arm, flags = ", with the names in ".join(source.arm_columns), source.population_flags
+    return {
+        "control": control,
+        "treatment": treatment,
+        "arm": f"column {arm}" if arm else "given",
+        "endpoint": trial.estimand.endpoint_name,
+        "population": f"marked by {' and '.join(flags)}" if flags else "everyone",
+    }
+
+
+def _sealed_contents(path: Path) -> dict[str, Any]:
+    try:
+        stored = json.loads(path.read_bytes())
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror}. Check its permissions.") from None
+    except (ValueError, RecursionError):
+        stored = None
+    if not (isinstance(stored, dict) and isinstance(stored.get("looks"), list)):
+        raise InputError(f"{path} is not a record of looks, or it has been damaged. {_RESTORE}")
+    checks.format_version(f"The record {path}", stored.get("format_version"), RECORD_FORMAT)
+    if stored.pop("sha256", None) != digest(stored):
+        raise InputError(f"The record {path} was edited{_where(stored)}. {_RESTORE}")
+    return stored
+
+
+def _where(stored: Mapping[str, Any]) -> str:
+    then, now = str(stored.get("fingerprints")).split(), _fingerprints(stored["looks"]).split()
+    numbers = [k + 1 for k in range(max(len(then), len(now))) if then[k : k + 1] != now[k : k + 1]]
+    return f": see look {listing(numbers)}" if numbers else ""
+
+
+def _fingerprints(looks: list[Any]) -> str:
+    """A short hash of each look, so that an edit can be named."""
+    return " ".join(digest(look)[:8] for look in looks)

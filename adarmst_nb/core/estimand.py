@@ -1,0 +1,51 @@
+"""What an analysis estimates, in the sense of ICH E9(R1)."""
+
+from dataclasses import dataclass, replace
+from typing import Self
+
+#: The measures of effect.
+RMST_DIFFERENCE, HAZARD_RATIO = "RMST difference", "Hazard ratio"
+
+#: The endpoints that are known by name.
+SURVIVAL, PROGRESSION_FREE = "Overall survival", "Progression-free survival"
+DISEASE_FREE, EVENT_FREE = "Disease-free survival", "Event-free survival"
+RELAPSE_FREE, RECURRENCE_FREE = "Relapse-free survival", "Recurrence-free survival"
+RELAPSE, RECURRENCE, PROGRESSION = "Time to relapse", "Time to recurrence", "Time to progression"
+
+
+@dataclass(frozen=True, kw_only=True)
+class Estimand:
+    """Two arms, compared on one endpoint over a span of time.
+
+    A trial's estimand covers its whole follow-up, and a result's has the span that the method used.
+    Every sentence about an effect is worded from one of these.
+    """
+
+    #: The labels of control and of treatment.
+    arms: tuple[str, str]
+    #: Such as "Overall survival", where the data leave no doubt of it.
+    endpoint: str | None = None
+    #: The value of PARAMCD by which the endpoint was chosen, if it was.
+    endpoint_code: str | None = None
+    time_unit: str | None = None
+    #: The columns that the comparison is stratified by, and those that it is adjusted for.
+    strata: tuple[str, ...] = ()
+    covariates: tuple[str, ...] = ()
+    #: The span that is counted. Without a tau, it is the whole follow-up.
+    start: float = 0.0
+    tau: float | None = None
+
+    def between(self, start: float, tau: float | None) -> Self:
+        """Return the same comparison over another span."""
+        return replace(self, start=start, tau=tau)
+
+    @property
+    def endpoint_name(self) -> str:
+        """The name of the endpoint, or else its code. A record of looks stores this."""
+        return self.endpoint or self.endpoint_code or "Time to the event"
+
+    @property
+    def baseline(self) -> dict[str, tuple[str, ...]]:
+        """The columns under "strata" and under "covariates". A kind that has none is left out."""
+        kinds = {"strata": self.strata, "covariates": self.covariates}
+        return {kind: names for kind, names in kinds.items() if names}

@@ -1,0 +1,471 @@
+"""A whole study under its plan: every hypothesis, at one level for them all."""
+
+import contextlib
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from adarmst_nb import text
+from adarmst_nb.analysis import plan_file
+from adarmst_nb.analysis.analyze import Analysis, PlanLike, analysis_of, asked_of
+from adarmst_nb.analysis.compare import checked_suffix
+from adarmst_nb.analysis.request import Adherence, Request, columns_of
+from adarmst_nb.analysis.tables import Subgroups, Survival, Tabulation
+from adarmst_nb.analysis.verdict import FollowUpCheck, Verdict
+from adarmst_nb.core import formatting as fmt
+from adarmst_nb.core.checks import Seed
+from adarmst_nb.core.errors import AmbiguousInputError, InputError, NotEstimableError, listing
+from adarmst_nb.core.estimand import RMST_DIFFERENCE
+from adarmst_nb.core.files import PathLike
+from adarmst_nb.core.notes import Printable, plain
+from adarmst_nb.core.progress import stage
+from adarmst_nb.core.results import Finding, Result
+from adarmst_nb.core.settings import given
+from adarmst_nb.core.times import standard_unit
+from adarmst_nb.core.trial import Deviation, Trial, are_enough, are_few
+from adarmst_nb.efficacy.family import HypothesisFamily, PlannedHypothesis
+from adarmst_nb.efficacy.plan import EfficacyPlan, require_pvalue
+from adarmst_nb.inference.procedure import FIRST_RULES, Procedure
+from adarmst_nb.inference.search import Computing
+from adarmst_nb.io.export import write_json, write_table
+from adarmst_nb.io.options import CARRIED, READING, comma_separated
+from adarmst_nb.io.read import OpenData, bundled_or_own
+from adarmst_nb.methods.registry import procedure_for
+
+#: The version of what `Efficacy.to_dict` and `Efficacy.export` give.
+EFFICACY_FORMAT = 1
+_ONLY_BY_THE_PLAN = ("paramcd", "control", "treatment", "convert_to")
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Hypothesis:
+    """One hypothesis of a study, with its test and its share of the study's level."""
+
+    planned: PlannedHypothesis
+    trial: Trial
+    request: Request
+    procedure: Procedure
+    #: None if the planned method can give no answer on these data. `failure` then says why.
+    analysis: Analysis | None = None
+    failure: NotEstimableError | None = None
+    adjusted_pvalue: float = 1.0
+    #: False if no share of the level came to it, as after a failure in a fixed sequence.
+    is_reached: bool = True
+    #: Whether it is rejected only because a stored plan lets a finding of harm pass its level on.
+    has_level_from_harm: bool = False
+
+    @classmethod
+    def tested(
+        cls, planned: PlannedHypothesis, trial: Trial, overrides: Mapping[str, Any], sha256: str
+    ) -> Self:
+        """Test a hypothesis on its own, under the study's plan with that hash."""
+        asked = {k: v for k, v in overrides.items() if not (k == "margin" and planned.follows)}
+        request = Request(asked | columns_of(trial), planned.analysis, sha256)
+        procedure = procedure_for(request.settings)
+        require_pvalue(procedure)
+        untested = cls(planned=planned, trial=trial, request=request, procedure=procedure)
+        try:
+            analysis = analysis_of(trial, request)
+        except NotEstimableError as error:
+            return replace(untested, failure=error)
+        return replace(untested, trial=analysis.trial, analysis=analysis)
+
+    @property
+    def name(self) -> str:
+        return self.planned.name
+
+    @property
+    def subject(self) -> str:
+        """A name such as "Overall survival, Drug against Placebo"."""
+        return text.efficacy.subject(self)
+
+    @property
+    def has_test(self) -> bool:
+        """Whether there is a test to rely on. Without one, its p-value counts as 1."""
+        return self.analysis is not None and not self.analysis.why_no_test
+
+    @property
+    def finding(self) -> Finding:
+        """The finding of its test, which is empty if there is none to rely on."""
+        if self.analysis and self.has_test:
+            return self.analysis.primary
+        return Finding(method=self.procedure.name)
+
+    @property
+    def pvalue(self) -> float | None:
+        """The p-value before it is adjusted. That of a test of non-inferiority is one-sided."""
+        return self.finding.pvalue
+
+    @property
+    def pvalue_to_adjust(self) -> float:
+        """The p-value on the study's scale: in a two-sided study, a one-sided one is doubled."""
+        if self.pvalue is None:
+            return 1.0
+        return min(self.pvalue * self.procedure.level.sides / self.procedure.test_level.sides, 1.0)
+
+    @property
+    def is_rejected(self) -> bool:
+        return bool(self.procedure.level.rejects(self.adjusted_pvalue))
+
+    @property
+    def leans_towards_harm(self) -> bool:
+        """Whether a rejection would be one for harm, in a study that is not a search for harm."""
+        return not self.procedure.test_level.direction and self.finding.direction < 0
+
+    @property
+    def has_a_sign_of_harm(self) -> bool:
+        """Whether an unadjusted interval shows harm that the verdict's kind does not convey."""
+        if self.verdict.kind in ("harm", "benefit"):
+            return False  # a verdict that names a winner has already weighed every period
+        check, ends = self.tabulation.follow_up_check, self.finding.interval
+        return bool(
+            (check and check.established(-1)) or (ends and self.procedure.side_of(*ends) < 0)
+        )
+
+    @property
+    def rests_on_an_old_rule(self) -> bool:
+        """Whether its own test, or its lack of one, differs from that of a plan written today."""
+        procedure, trial = self.procedure, self.trial
+        if procedure.is_cut_short_by_its_rules(trial):
+            return True
+        had_no_test = not are_enough(trial.events, in_each_arm=True)
+        if procedure.has_first_rules and had_no_test and not are_few(trial.events, trial.n):
+            return True
+        return self.analysis is not None and self.analysis.evidence.default_test_differs
+
+    @property
+    def estimate(self) -> Result | None:
+        """What estimates its effect, even without a test: the planned method, or else the table."""
+        if self.analysis and self.analysis.result.measure:
+            return self.analysis.result
+        if self.procedure.measure == RMST_DIFFERENCE:
+            return self.survival.rmst or self.survival.cox
+        return self.survival.cox or self.survival.rmst
+
+    @cached_property
+    def verdict(self) -> Verdict:
+        return self.analysis.verdict if self.analysis else text.efficacy.untested_verdict(self)
+
+    @property
+    def deviations(self) -> Mapping[str, Deviation]:
+        adherence = self.analysis or self.request.adherence({}, self.trial)
+        return adherence.deviations if adherence else {}
+
+    @cached_property
+    def tabulation(self) -> Tabulation:
+        if self.analysis:
+            return self.analysis.tabulation
+        landmarks, computing = self.request.landmarks, Computing.among(self.request.settings)
+        return Tabulation.without_a_test(self.trial, self.procedure, landmarks, computing)
+
+    @property
+    def second_look(self) -> FollowUpCheck | None:
+        """The check of the whole follow-up, as in an `Analysis`."""
+        return self.tabulation.follow_up_check
+
+    @property
+    def survival(self) -> Survival:
+        return self.tabulation.survival
+
+    @property
+    def subgroups(self) -> Subgroups | None:
+        return self.tabulation.subgroups
+
+    def tables(self) -> "list[text.blocks.TitledTable]":
+        return text.analysis.tables(self.tabulation)
+
+    def to_dict(self) -> dict[str, Any]:
+        analysis = self.analysis
+        return self._outcome | plain(
+            {
+                "verdict": self.verdict.to_dict(),
+                "settings": analysis and analysis.settings,
+                "finding": analysis and analysis.primary,
+                "second_look": self.second_look,
+                "survival": self.survival.to_dict(),
+                "subgroups": self.subgroups,
+                "trial": self.trial.describe(),
+            }
+        )
+
+    def to_row(self) -> dict[str, Any]:
+        """Return its cells in `Efficacy.to_frame`."""
+        found, procedure = self.finding, self.procedure
+        if not self.has_test and (result := self.estimate):
+            estimate = result.estimate if result.measure == procedure.measure else None
+            found = replace(found, tau=result.tau, estimate=estimate)
+        low, high = found.interval or (None, None)
+        ratio, ratio_low, ratio_high = self.survival.to_dict()["hazard_ratio"] or [None] * 3
+        return self._outcome | {
+            "pvalue_sides": procedure.test_level.sides,
+            "method": found.method,
+            "tau": found.tau,
+            "margin": procedure.allowed_loss,
+            "time_unit": self.trial.time_unit,
+            "estimate": found.estimate,
+            "low": low,
+            "high": high,
+            "hazard_ratio": ratio,
+            "hazard_ratio_low": ratio_low,
+            "hazard_ratio_high": ratio_high,
+            "verdict": self.verdict.kind,
+            "verdict_text": " ".join(self.verdict.paragraphs),
+        }
+
+    @property
+    def _outcome(self) -> dict[str, Any]:
+        return {
+            "name": self.name,
+            "endpoint": self.planned.endpoint,
+            "treatment": self.planned.treatment,
+            "control": self.planned.control,
+            "pvalue": self.pvalue,
+            "adjusted_pvalue": self.adjusted_pvalue,
+            "reached": self.is_reached,
+            "rejected": self.is_rejected,
+        }
+
+    def __repr__(self) -> str:
+        return f"{self.name}: {self.subject}\n\n{self.verdict.text}"
+
+
+@dataclass(frozen=True)
+class StudyData:
+    data: OpenData
+    #: Keywords of `read_trial`, for every hypothesis. They override its own columns.
+    reading: Mapping[str, Any]
+
+    def trials(self, hypotheses: Sequence[PlannedHypothesis]) -> list[Trial]:
+        """One error names all that the plan has and the data lack."""
+        trials, errors = [], []
+        lacks = [lack for each in hypotheses for lack in self._lacking_columns(each)]
+        for each in hypotheses:
+            try:
+                trials.append(self._trial(each, self._keywords(each)))
+            except InputError as error:
+                lacks += _lacking_values(each, error)
+                errors.append(error)
+        if lacks:
+            listed = "".join(f"\n- {lack}" for lack in dict.fromkeys(lacks))
+            raise InputError(
+                f"The plan names what {self.data.name or 'the table'} lacks:{listed}\nCheck that "
+                "it is the right file. Baseline columns can come from a second file, with adsl=. "
+                "If the plan is wrong, write a new one."
+            )
+        if errors:
+            raise errors[0]
+        return trials
+
+    def other_arms(
+        self, hypotheses: Sequence[PlannedHypothesis], endpoint: str | None
+    ) -> list[Trial]:
+        """For the curves: the plan's arms that have this endpoint, but are not compared on it."""
+        own = [each for each in hypotheses if each.endpoint == endpoint]
+        arms = dict.fromkeys(arm for each in hypotheses for arm in (each.control, each.treatment))
+        keywords = self._keywords(own[0]) | dict.fromkeys(CARRIED, ())
+        trials = []
+        for arm in (arm for arm in arms if not any(arm in each.subject[1:] for each in own)):
+            with contextlib.suppress(AmbiguousInputError):
+                trials.append(self._trial(own[0], keywords | {"treatment": arm}))
+        return trials
+
+    def _keywords(self, each: PlannedHypothesis) -> dict[str, Any]:
+        rows = {"paramcd": each.endpoint, "control": each.control, "treatment": each.treatment}
+        return given(each.analysis, *CARRIED) | dict(self.reading) | rows
+
+    def _trial(self, each: PlannedHypothesis, keywords: dict[str, Any]) -> Trial:
+        unit = each.analysis["time_unit"]
+        return self.data.trial(keywords | {"convert_to": standard_unit(unit)})
+
+    def _lacking_columns(self, each: PlannedHypothesis) -> list[str]:
+        keywords = self._keywords(each)
+        lacks = [
+            f"The column {name!r}, under {option}."
+            for option in ("population", "arm", *CARRIED)
+            for name in comma_separated(keywords.get(option), self.data.has_column)
+            if not self.data.has_column(str(name))
+        ]
+        if each.endpoint and not self.data.has_endpoints:
+            lacks.append(f"The endpoint {each.endpoint!r}. There is no PARAMCD column.")
+        return lacks
+
+
+def _lacking_values(each: PlannedHypothesis, error: InputError) -> list[str]:
+    questions = error.questions if isinstance(error, AmbiguousInputError) else {}
+    if "paramcd" in questions:
+        found = listing(questions["paramcd"])
+        if each.endpoint is None:
+            raise InputError(
+                f"The data hold the endpoints {found}, and the plan names none. Write one "
+                "that does."
+            )
+        return [f"The endpoint {each.endpoint!r}. There are only {found}."]
+    where = f" for {each.endpoint}" if each.endpoint else ""
+    return [
+        f"The arm {getattr(each, role)!r}{where}. There are only {listing(questions[role])}."
+        for role in ("control", "treatment")
+        if role in questions
+    ]
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Efficacy(Printable):
+    """What `analyze_efficacy` returns. It prints as the command does.
+
+    Examples
+    --------
+    >>> import adarmst_nb as ada
+    >>> first = ada.analyze_efficacy("colon_adtte", "colon_plan").hypotheses["H1"]
+    >>> first.verdict.kind, round(first.pvalue, 3), round(first.adjusted_pvalue, 3)
+    ('unclear', 0.023, 0.068)
+    """
+
+    plan: EfficacyPlan
+    #: By name. Each has its `analysis`, `pvalue`, `adjusted_pvalue`, `verdict` and `survival`.
+    hypotheses: Mapping[str, Hypothesis]
+    #: For each endpoint, trials that between them hold every arm of the plan.
+    trials: Mapping[str | None, Sequence[Trial]]
+    _adherence: Adherence
+
+    @property
+    def deviations(self) -> Mapping[str, Deviation]:
+        """For each setting that departs from the plan: what was planned, and what was used."""
+        return self._adherence.deviations
+
+    def plan_status(self) -> list[str]:
+        """Whether the plan was followed, in sentences."""
+        return text.analysis.plan_status(self._adherence)
+
+    @stage("Analysing")
+    def to_dict(self) -> dict[str, Any]:
+        """The plan's hash and every hypothesis, in JSON types."""
+        return {
+            "format_version": EFFICACY_FORMAT,
+            "plan": self._adherence.to_dict(),
+            "multiplicity": self.plan.multiplicity,
+            "hypotheses": [each.to_dict() for each in self.hypotheses.values()],
+        }
+
+    @stage("Analysing")
+    def to_frame(self) -> pd.DataFrame:
+        """A row for each hypothesis."""
+        return pd.DataFrame(each.to_row() for each in self.hypotheses.values()).set_index("name")
+
+    def export(self, path: PathLike) -> None:
+        """Write `to_dict` as .json, or `to_frame` as .csv or .xlsx."""
+        trial = next(iter(self.hypotheses.values())).trial
+        if checked_suffix(path, trial.summary) == ".json":
+            write_json(self.to_dict(), path)
+        else:
+            stamps = {"plan": " ".join(self.plan_status()), "format_version": EFFICACY_FORMAT}
+            write_table(self.to_frame().assign(**stamps), path)
+
+    @stage("Analysing")
+    def in_full(self) -> "text.blocks.Block":
+        """What it prints, and then each hypothesis's verdict and tables."""
+        return text.efficacy.in_full(self)
+
+    @stage("Analysing")
+    def _blocks(self) -> "text.blocks.Block":
+        return text.efficacy.in_short(self)
+
+
+@stage("Analysing")
+def analyze_efficacy(
+    data: PathLike | pd.DataFrame, plan: PathLike | PlanLike, *, rng: Seed = None, **settings: Any
+) -> Efficacy:
+    """Test every hypothesis of a study's plan.
+
+    Parameters
+    ----------
+    data : path, DataFrame, or "colon_adtte"
+        It has a row for each patient and endpoint, as CDISC's ADTTE does.
+    plan : path, EfficacyPlan, or "colon_plan"
+    rng, **settings
+        As in `analyze`. Those of reading, such as ``adsl``, say how to read the data. Any other
+        applies to every hypothesis, and is a deviation from the plan.
+
+    Returns
+    -------
+    Efficacy
+
+    Examples
+    --------
+    >>> import adarmst_nb as ada
+    >>> efficacy = ada.analyze_efficacy("colon_adtte", "colon_plan")
+    >>> efficacy.to_frame()["verdict"].tolist()
+    ['unclear', 'unclear', 'benefit', 'unclear']
+    """
+    asked, study = asked_of(settings, rng), _study_plan(plan)
+    if fixed := [f"{name}=" for name in _ONLY_BY_THE_PLAN if name in asked]:
+        raise InputError(
+            f"A study's plan names the endpoints, the arms and the unit. Leave out "
+            f"{fmt.joined(fixed)}."
+        )
+    planned = given(vars(study), "population", "arm")
+    reading = planned | given(asked, *READING.keys() - {"pool_strata"})
+    source = StudyData(OpenData.of(bundled_or_own(data), reading), reading)
+    trials = source.trials(study.hypotheses)
+
+    overrides = given(asked, *asked.keys() - READING.keys(), "pool_strata")
+    pairs = zip(study.hypotheses, trials, strict=True)
+    hypotheses = _together(
+        study.family, [Hypothesis.tested(*pair, overrides, study.sha256) for pair in pairs]
+    )
+    by_endpoint = {
+        endpoint: [each.trial for each in hypotheses if each.planned.endpoint == endpoint]
+        + source.other_arms(study.hypotheses, endpoint)
+        for endpoint in dict.fromkeys(each.endpoint for each in study.hypotheses)
+    }
+    adherence = Adherence(study.sha256, _deviations(study, asked, hypotheses), is_for_a_study=True)
+    return Efficacy(study, {each.name: each for each in hypotheses}, by_endpoint, adherence)
+
+
+def _together(family: HypothesisFamily, alone: list[Hypothesis]) -> list[Hypothesis]:
+    """Share the study's level among hypotheses that have each been tested alone."""
+    if not any(each.analysis for each in alone):
+        raise NotEstimableError(
+            "No hypothesis can be tested.", f"In {alone[0].name}: {alone[0].failure}"
+        )
+    pvalues, rejects = [each.pvalue_to_adjust for each in alone], alone[0].procedure.level.rejects
+    leans_to_harm = np.array([each.leans_towards_harm for each in alone])
+    passes_nothing = leans_to_harm & (family.rules != FIRST_RULES)
+    adjusted = family.adjusted(pvalues, passes_nothing)
+    from_harm = rejects(adjusted) & ~rejects(family.adjusted(pvalues, leans_to_harm))
+    reached, together = family.reached(rejects(adjusted), passes_nothing), []
+    for i, each in enumerate(alone):
+        shared = {"adjusted_pvalue": adjusted[i].item(), "has_level_from_harm": from_harm[i].item()}
+        analysis = each.analysis
+        if analysis and not (len(alone) == 1 and adjusted[i] == pvalues[i]):
+            analysis = replace(analysis, **shared)
+        together.append(replace(each, analysis=analysis, is_reached=reached[i], **shared))
+    return together
+
+
+def _study_plan(plan: Any) -> EfficacyPlan:
+    if not plan_file.is_for_a_study(settings := plan_file.settings_of(plan)):
+        raise InputError(
+            "This needs the plan of a whole study. Write one with `adarmst plan study.yaml`, or "
+            "with efficacy_plan."
+        )
+    return EfficacyPlan.of(settings)
+
+
+def _deviations(
+    study: EfficacyPlan, asked: Mapping[str, Any], hypotheses: Sequence[Hypothesis]
+) -> dict[str, Deviation]:
+    """One that is the same in every hypothesis is listed once."""
+    found = {
+        name: Deviation(getattr(study, name), used)
+        for name, used in given(asked, "population", "arm").items()
+        if str(used).casefold() != (getattr(study, name) or "").casefold()
+    }
+    for each in hypotheses:
+        for name, pair in each.deviations.items():
+            is_common = all(other.deviations.get(name) == pair for other in hypotheses)
+            found[name if is_common else f"{name} of {each.name}"] = pair
+    return found

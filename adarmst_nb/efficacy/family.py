@@ -1,0 +1,172 @@
+"""The hypotheses of a study, and how they share its level."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from adarmst_nb.analysis.plan_file import rules_of
+from adarmst_nb.core import checks
+from adarmst_nb.core.arrays import Bools, Floats
+from adarmst_nb.core.errors import InputError, listing
+
+# Shares that fall short of 1 by no more than this are meant to add up to 1.
+_ROUNDING = 1e-15
+
+_MULTIPLICITY = ("holm", "sequence", "graph")
+# Shares add up to 1 if their sum is between these, so that three weights of 0.33 will do.
+_NEARLY_ALL, _ALL = 0.98, 1 + 1e-9
+
+
+@dataclass(frozen=True, eq=False)
+class Graph:
+    #: The share of the level with which each hypothesis starts.
+    weights: Floats
+    #: The share of what it has that a rejected hypothesis (row) passes to another (column).
+    passes: Floats
+
+    @classmethod
+    def sequence(cls, count: int) -> Self:
+        return cls(np.eye(count)[0], np.eye(count, k=1))
+
+    @classmethod
+    def holm(cls, count: int) -> Self:
+        return cls(np.full(count, 1 / count), (1 - np.eye(count)) / max(count - 1, 1))
+
+    def adjusted(self, pvalues: ArrayLike) -> Floats:
+        """For each hypothesis, the lowest level of the whole family at which it is rejected."""
+        pvalues = np.asarray(pvalues, dtype=float)
+        weights, adjusted, level = self.weights, np.ones(len(pvalues)), 0.0
+        lost = 1 - self.passes.sum(axis=1)  # the last column: what each passes to no other
+        passes = np.column_stack([self.passes, np.where(lost > _ROUNDING, lost, 0.0)])
+        while len(funded := np.flatnonzero(weights > 0)):
+            needed = pvalues[funded] / weights[funded]
+            level, place = max(level, needed.min()), funded[needed.argmin()]
+            adjusted[place] = min(level, 1.0)
+            weights, passes = _without(place, weights, passes)
+        return adjusted
+
+    def passing_nothing_from(self, hypotheses: Bools) -> "Graph":
+        return Graph(self.weights, np.where(hypotheses[:, None], 0.0, self.passes))
+
+
+def _without(rejected: int, weights: Floats, passes: Floats) -> tuple[Floats, Floats]:
+    """Its weight goes to the others, and each path through it becomes an edge."""
+    onward, inward = passes[rejected], passes[:, rejected]
+    weights = weights + weights[rejected] * onward[:-1]
+    passes = passes + np.outer(inward, onward)
+    np.fill_diagonal(passes, 0)
+    weights[rejected] = passes[rejected] = passes[:, rejected] = 0
+    # What does not come straight back is added up. To subtract from 1 would lose a tiny edge.
+    kept = passes.sum(axis=1, keepdims=True)
+    passes[kept[:, 0] == 0, -1] = 1
+    return weights, passes / np.where(kept > 0, kept, 1.0)
+
+
+@dataclass(frozen=True, kw_only=True)
+class PlannedHypothesis:
+    name: str
+    #: None for data that hold just one.
+    endpoint: str | None = None
+    treatment: str
+    control: str
+    #: The settings of a `Plan`.
+    analysis: Mapping[str, Any]
+    #: In a graph: its share of the level, and the share of that which it passes to each other.
+    weight: float | None = None
+    passes: Mapping[str, float] | None = None
+    #: For a test of superiority that comes after all the others: its test of non-inferiority.
+    follows: str | None = None
+
+    @property
+    def subject(self) -> tuple[str | None, str, str]:
+        return self.endpoint, self.treatment, self.control
+
+
+@dataclass(frozen=True)
+class HypothesisFamily:
+    multiplicity: str
+    #: Those that follow another come last.
+    hypotheses: tuple[PlannedHypothesis, ...]
+
+    @property
+    def first(self) -> list[PlannedHypothesis]:
+        """Those that do not wait for all the others."""
+        return [each for each in self.hypotheses if not each.follows]
+
+    @property
+    def rules(self) -> int:
+        return rules_of(self.hypotheses[0].analysis, is_of_a_study=True)
+
+    def adjusted(self, pvalues: Sequence[float], passes_nothing: Bools) -> Floats:
+        """Those that pass nothing on, as a finding of harm does, keep the rest waiting."""
+        count = len(self.first)
+        first = self.graph().passing_nothing_from(passes_nothing[:count]).adjusted(pvalues[:count])
+        if not (later := pvalues[count:]):
+            return first
+        graph = (Graph.sequence if self.multiplicity == "sequence" else Graph.holm)(len(later))
+        own = graph.passing_nothing_from(passes_nothing[count:]).adjusted(later)
+        return np.append(
+            first, np.maximum(1.0 if passes_nothing[:count].any() else first.max(), own)
+        )
+
+    def reached(self, is_rejected: Bools, passes_nothing: Bools) -> list[bool]:
+        """Whether each had a share of the level, once the rejected ones had passed theirs on."""
+        # With a p-value of 0, a hypothesis is rejected exactly if any share comes to it.
+        pvalues = np.where(is_rejected, 0.0, 1.0)
+        with_zero = np.where(np.eye(len(pvalues)), 0.0, pvalues)
+        return [
+            bool(self.adjusted(row.tolist(), passes_nothing)[i] == 0)
+            for i, row in enumerate(with_zero)
+        ]
+
+    def graph(self) -> Graph:
+        """That of the first hypotheses."""
+        first = self.first
+        if self.multiplicity != "graph":
+            return (Graph.holm if self.multiplicity == "holm" else Graph.sequence)(len(first))
+        passes = [[(each.passes or {}).get(other.name, 0.0) for other in first] for each in first]
+        return Graph(np.array([each.weight or 0.0 for each in first]), np.array(passes))
+
+    def check(self) -> None:
+        checks.choice("multiplicity", self.multiplicity, _MULTIPLICITY)
+        names = [each.name for each in self.hypotheses]
+        checks.distinct("hypothesis", names, "Give each its own name.")
+        for place, each in enumerate(self.hypotheses):
+            for other in self.hypotheses[:place]:
+                if (each.subject, each.analysis) == (other.subject, other.analysis):
+                    raise InputError(f"{other.name} and {each.name} are one test. Keep either.")
+        if self.multiplicity == "graph":
+            self._check_graph()
+        elif weighted := [h.name for h in self.first if h.weight is not None or h.passes]:
+            raise InputError(
+                f"Only a graph uses the weight and passes of {listing(weighted)}. Leave them out, "
+                "or set multiplicity to graph."
+            )
+
+    def _check_graph(self) -> None:
+        names = [each.name for each in self.first]
+        for each in self.first:
+            for other in each.passes or ():
+                if other == each.name or other not in names:
+                    others = listing(name for name in names if name != each.name)
+                    raise InputError(f"{each.name} passes to {other!r}. Choose from: {others}.")
+        graph = self.graph()
+        totals = {"The weights": graph.weights.sum()}
+        totals |= {f"The passes of {n}": t for n, t in zip(names, graph.passes.sum(1), strict=True)}
+        for subject, total in totals.items():
+            if total > _ALL:
+                raise InputError(f"{subject} add up to {total:g}. Give shares of 1 at most in all.")
+        if (total := graph.weights.sum()) < _NEARLY_ALL:
+            raise InputError(
+                f"The weights add up to {total:g}. They are shares of the level, such as 1/2, and "
+                "not levels themselves. Make them add up to 1."
+            )
+        at_best = graph.adjusted(np.zeros(len(names)))
+        if starved := [name for name, pvalue in zip(names, at_best, strict=True) if pvalue]:
+            raise InputError(
+                f"No share of the level can ever reach {listing(starved)}. Give each a weight, or "
+                "name it in the passes of a hypothesis that has a share."
+            )

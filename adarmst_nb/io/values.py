@@ -1,0 +1,239 @@
+"""Columns of numbers and columns of dates, however they are written."""
+
+import re
+from collections.abc import Sequence
+from datetime import date
+from decimal import Decimal
+from itertools import filterfalse
+from numbers import Real
+
+import numpy as np
+import pandas as pd
+
+from adarmst_nb.core.errors import InputError, listing
+from adarmst_nb.io.cells import folded, is_unknown, map_cells, text_of
+from adarmst_nb.io.options import DECIMAL_MARKS
+from adarmst_nb.io.table import Table, ask, rows_named
+
+#: With each decimal mark, the marks that part thousands.
+_MARKS = {"point": (".", "[, '’]"), "comma": (",", "[. '’]")}
+#: pandas would drop those wherever they stand, and so read 1,5 as 15.
+_PATTERNS = {
+    name: rf"[-+−]?(([1-9][0-9]{{0,2}}({thousands}[0-9]{{3}})+|[0-9]+)([{mark}][0-9]*)?"
+    rf"|[{mark}][0-9]+)(e[-+]?[0-9]+)?"
+    for name, (mark, thousands) in _MARKS.items()
+}
+_ANY_NUMBER = re.compile("|".join(_PATTERNS.values()))
+
+DATE_ORDERS = ("dmy", "mdy", "ymd")
+
+#: Day numbers of Excel, SAS and R for recent decades fall in here; times on study do not.
+_SERIAL_DAYS = (10_000, 80_000)
+#: Databases write 1900-01-01 or 9999-12-31 for no date.
+_PLACEHOLDER = r"(1899|9999|2999|0001)\D|1900.01.01|.*\D(1899|1900|9999|2999)\b"
+_EPOCH = pd.Timestamp("1970-01-01")
+#: A year outside these is a slip.
+_EARLIEST, _LATEST = pd.Timestamp("1900-01-02"), pd.Timestamp("2119-01-01")
+#: pandas would complete "March 2020", so a date must have three fields. A clock may follow.
+_FULL_DATE = (
+    r"^(?P<date>\d{8}|\d\d?[a-z]{3}\d{2,4}|\w+[-/., ]+\w+[-/., ]+\w+?)"
+    r"(?:[ t:](?P<clock>\d\d?:\d\d(?::[\d.]+)?(?: ?[ap]m)?) ?"
+    r"(?:z|utc|(?P<sign>[-+])(?P<hours>\d\d):?(?P<minutes>\d\d)?)?)?$"
+)
+#: Only in a date such as 01/02/2024 does the order of the fields matter.
+_FIRST_FIELD = r"^(\d\d?)[-/., ]+\d\d?[-/., ]"
+
+
+def is_number(cell: object) -> bool:
+    """Whether the cell holds a number, with either decimal mark."""
+    if isinstance(cell, str):
+        return bool(_ANY_NUMBER.fullmatch(folded(cell)))
+    return isinstance(cell, Real | Decimal) and not isinstance(cell, bool) and not pd.isna(cell)
+
+
+def parse_numbers(cells: pd.Series, decimal: str) -> pd.Series:
+    """As floats with this decimal mark: NaN for a missing value, and infinite for any other."""
+    if cells.dtype.kind in "iuf":
+        return cells.astype(float)
+    text = cells.astype("string[pyarrow]")
+    is_tidy = text.str.fullmatch(r"[0-9][0-9.,]*").fillna(True)
+    text[~is_tidy] = map_cells(text[~is_tidy], _tidied)
+    mark, thousands = _MARKS[decimal]
+    if cells.dtype == object and pd.api.types.infer_dtype(cells) != "string":
+        # A workbook's true numbers, among its text, have just been written with a point.
+        is_text = cells.map(type).eq(str)
+        text = text.where(is_text, text.str.replace(".", mark))
+    plain = text.where(text.str.fullmatch(_PATTERNS[decimal]).fillna(True), "inf")
+    plain = plain.str.replace(thousands, "", regex=True).str.replace(mark, ".")
+    return plain.astype("float64[pyarrow]").astype(float)
+
+
+def to_numbers(cells: pd.Series, table: Table, decimal: str | None) -> pd.Series:
+    """These cells of `table` as floats, NaN where missing. Any other cell is an error."""
+    numbers = parse_numbers(cells, decimal) if decimal else _in_evident_mark(cells, table)
+    if (wrong := np.isinf(numbers)).any():
+        raise InputError(
+            f"In {cells.name}, {rows_named(cells.index[wrong])} must hold a finite number, not "
+            f"{listing(map(text_of, cells[wrong].unique()), 5)}. Correct the file."
+        )
+    return numbers
+
+
+def rough_numbers(cells: pd.Series) -> pd.Series:
+    """For a column that is only a hint, and must not stop the reading: NaN for any other cell."""
+    numbers = min((parse_numbers(cells, mark) for mark in DECIMAL_MARKS), key=_faults)
+    return numbers.mask(np.isinf(numbers))
+
+
+def narrowed(numbers: pd.Series) -> pd.Series:
+    """As integers, if they all are."""
+    are_whole = ((numbers % 1 == 0) & (numbers.abs() < 2**53)).all()
+    return numbers.astype(int) if are_whole else numbers
+
+
+def _in_evident_mark(cells: pd.Series, table: Table) -> pd.Series:
+    point, comma = (parse_numbers(cells, mark) for mark in DECIMAL_MARKS)
+    if _faults(point) or _faults(comma) or point.equals(comma):
+        return min(point, comma, key=_faults)
+    differing = cells[point.ne(comma) & point.notna()]
+    if table.usual_decimal == "point" and not differing.astype(str).str.contains(",").any():
+        return point
+    row = differing.index[0]
+    raise ask(
+        f"In {cells.name}, {cells[row]!r} in row {row} could be {point[row]:g} or {comma[row]:g}.",
+        "decimal",
+        list(DECIMAL_MARKS),
+        "Name the decimal mark",
+    )
+
+
+def _faults(numbers: pd.Series) -> int:
+    return int(np.isinf(numbers).sum())
+
+
+def _tidied(cell: str) -> str | None:
+    text = folded(cell)
+    return None if is_unknown(text) or text == "none" else text.replace("−", "-").removeprefix("+")
+
+
+def days_in_columns(
+    table: Table, names: Sequence[str], order: str | None, *, in_utc: bool = False
+) -> list[pd.Series]:
+    """Each column as days, NaN where a date is missing. They count from one day, whichever."""
+    columns = [table.cells(name) for name in names]
+    return _serial_days(columns) or _days(table, columns, order, in_utc)
+
+
+def calendar_days(table: Table, names: Sequence[str], order: str | None) -> list[pd.Series]:
+    """Each column as whole days from 1970, NaN where a date is missing."""
+    columns = [table.cells(name) for name in names]
+    if columns[0].notna().any() and _serial_days(columns[:1]):
+        raise InputError(
+            f"{names[0]} holds day numbers, and programs count those from different days. Write "
+            "them as dates, as in 2024-01-31."
+        )
+    return [np.floor(days) for days in _days(table, columns, order)]
+
+
+def is_day_number(cell: object) -> bool:
+    """Whether a number is a date: 43831 to a spreadsheet, or 20200101."""
+    whole = re.fullmatch(r"(\d{5})(\.\d*)?|(19|20)\d\d[01]\d[0-3]\d", text_of(cell))
+    return bool(whole and (not whole[1] or _SERIAL_DAYS[0] <= int(whole[1]) <= _SERIAL_DAYS[1]))
+
+
+def _serial_days(columns: Sequence[pd.Series]) -> list[pd.Series]:
+    """Empty unless they all hold day numbers."""
+    if not all(map(is_day_number, filterfalse(is_unknown, columns[0].head(100)))):
+        return []
+    serials = [parse_numbers(column, "point") for column in columns]
+    return serials if all(days.dropna().between(*_SERIAL_DAYS).all() for days in serials) else []
+
+
+def _days(
+    table: Table, columns: Sequence[pd.Series], order: str | None, in_utc: bool = False
+) -> list[pd.Series]:
+    """From 1970, in the one order of day, month and year that fits every cell."""
+    for column in columns:
+        _refuse_half_converted(column)
+    orders = [order] if order else DATE_ORDERS
+    factors = [pd.factorize(column) for column in columns]
+    by_column = [
+        _readings(column, pd.Series(cells), orders, in_utc)
+        for column, (_, cells) in zip(columns, factors, strict=True)
+    ]
+    faults = np.isinf(pd.concat(by_column)).sum()
+    best, possible = faults.idxmin(), list(faults.index[faults == 0])
+    days = []
+    for column, (codes, cells), readings in zip(columns, factors, by_column, strict=True):
+        if len(wrong := cells[np.isinf(readings[best])]):
+            raise InputError(
+                f"In {column.name}, {rows_named(column.index[column.isin(wrong)])} must hold a "
+                f"full date{f' in the order {order}' if order else ''}, not {listing(wrong, 5)}. "
+                "Write dates as 2024-01-31."
+            )
+        if len(doubtful := cells[readings[possible].sub(readings[best], axis=0).any(axis=1)]):
+            differing = column[column.isin(doubtful)]
+            raise ask(
+                f"In {column.name}, {differing.iloc[0]!r} in row {differing.index[0]} can be read "
+                "as more than one date, and no other row settles it.",
+                "date_order",
+                possible,
+                "Give the order of day, month and year",
+            )
+        by_code = np.append(readings[best], np.nan)
+        days.append(pd.Series(by_code[codes], column.index, name=column.name))
+    if len(possible) == 1 and not order:
+        table.reading["Date order"] = best
+    return days
+
+
+def _readings(
+    column: pd.Series, distinct: pd.Series, orders: Sequence[str], in_utc: bool
+) -> pd.DataFrame:
+    """The days of a column's distinct cells in each order: infinite for one that is no date."""
+    text = map_cells(distinct, lambda cell: None if is_unknown(cell) else folded(cell))
+    parts = text.str.extract(_FULL_DATE)
+    written = (parts["date"] + " " + parts["clock"].fillna("")).str.strip()
+    first = text.str.extract(_FIRST_FIELD)[0].astype(float)
+    usual = _parsed(written.where(first.isna()))
+    is_placeholder = text.str.match(_PLACEHOLDER, na=False)
+    if is_placeholder.any():
+        wrong = column[column.isin(distinct[is_placeholder])]
+        raise InputError(
+            f"In {column.name}, {listing(map(text_of, wrong.unique()), 5)} in "
+            f"{rows_named(wrong.index)} seems to stand in for a date that is not known. Give the "
+            "true date, or leave the cell empty."
+        )
+    hours, minutes = (parts[each].astype(float).fillna(0) for each in ("hours", "minutes"))
+    offset = np.where(parts["sign"].eq("-").fillna(False), -1, 1) * (hours + minutes / 60) / 24
+    readings = {}
+    for order in orders:
+        dates = _parsed(written.where(first.notna()), order) if first.count() else usual
+        # pandas takes the order for a preference, and leaves it where a date does not fit.
+        field = {"dmy": dates.dt.day, "mdy": dates.dt.month, "ymd": dates.dt.year % 100}[order]
+        dates = dates.where(field == first, usual)
+        days = (dates.where(dates.between(_EARLIEST, _LATEST)) - _EPOCH) / pd.Timedelta(days=1)
+        days -= offset * in_utc
+        readings[order] = days.mask(days.isna() & text.notna(), np.inf)
+    return pd.DataFrame(readings)
+
+
+def _parsed(text: pd.Series, order: str = "") -> pd.Series:
+    dates = pd.to_datetime(
+        text, format="mixed", dayfirst=order == "dmy", yearfirst=order == "ymd", errors="coerce"
+    )
+    return dates.astype("datetime64[us]")
+
+
+def _refuse_half_converted(column: pd.Series) -> None:
+    """A spreadsheet set to the other order swaps the dates it can, and leaves the rest as text."""
+    if column.dtype != object:
+        return
+    cells = column.dropna().unique()
+    days = [cell.day for cell in cells if isinstance(cell, date)]
+    texts = [cell for cell in cells if isinstance(cell, str) and re.match(_FIRST_FIELD, cell)]
+    if days and texts and max(days) <= 12:
+        raise InputError(
+            f"{column.name} mixes true dates with text such as {texts[0]!r}, so the spreadsheet "
+            "may have swapped day and month. Import the dates again, all as text."
+        )

@@ -1,0 +1,1 @@
+"""Interim looks at a running trial."""

@@ -1,0 +1,436 @@
+"""A trial's patients, from the curves and counts of its figure."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from adarmst_nb import text
+from adarmst_nb.analysis.compare import adaptive_rmst
+from adarmst_nb.core import checks
+from adarmst_nb.core import formatting as fmt
+from adarmst_nb.core.arrays import Bools, Floats
+from adarmst_nb.core.errors import AmbiguousInputError, InputError, NotEstimableError, listing
+from adarmst_nb.core.notes import Note
+from adarmst_nb.core.patients import order_arms
+from adarmst_nb.core.progress import stage
+from adarmst_nb.core.results import AdaptiveResult
+from adarmst_nb.core.trial import Source, Trial
+from adarmst_nb.inference.level import Level
+from adarmst_nb.inference.search import CALIBRATED, TauRange
+from adarmst_nb.io.options import unit_name, unless_blank
+from adarmst_nb.methods.cox import cox_test
+from adarmst_nb.methods.ct import ContinuousTau
+from adarmst_nb.methods.registry import procedure_for
+from adarmst_nb.reconstruction.arm import ArmReconstruction, reconstruct_arm, redrawn
+from adarmst_nb.reconstruction.curve import Join, Scale
+from adarmst_nb.reconstruction.figure import Figure, one_unit
+
+# A hazard ratio may be out by a tenth, or in a small trial by half a standard error.
+_LOG_RATIO, _STANDARD_ERRORS = math.log(1.1), 0.5
+# At a published median the curve may miss a half by this much, and by this share of its length.
+_HEIGHT, _LENGTH = 0.03, 0.02
+
+MAX_REDRAWS = 10_000
+_NAMES = {"tau": "Restriction time, tau", "estimate": "RMST difference", "pvalue": "Calibrated p"}
+_HEADER = ("", "Reconstruction", "Median of redraws", "Middle 90% of redraws", "All redraws")
+
+
+# Whether a published figure is within what rounding and digitising could make of ours.
+#
+# `python benchmarks/reconstruction.py cautions` measures how often these limits are passed.
+
+
+def ratio_agrees(published: float, ours: float, log_error: float) -> bool:
+    rounding = _rounding(published)
+    nearest = np.clip(ours, published - rounding, published + rounding)
+    return abs(math.log(ours / nearest)) <= max(_LOG_RATIO, _STANDARD_ERRORS * log_error)
+
+
+def median_agrees(published: float | None, curve: pd.DataFrame) -> bool:
+    """By the height of the curve, since on a plateau a tiny error moves the median far.
+
+    None stands for a median that was not reached.
+    """
+    times, heights = curve["time"].to_numpy(), np.append(1.0, curve["survival"])
+    slack = _LENGTH * times[-1]
+
+    def height(time: float) -> float:
+        return float(heights[np.searchsorted(times, time, side="right")])
+
+    if published is None:
+        return height(times[-1] - slack) >= 0.5 - _HEIGHT
+    slack += _rounding(published)
+    # A figure may stop before its median, and then says nothing against it.
+    has_fallen = published + slack > times[-1] or height(published + slack) <= 0.5 + _HEIGHT
+    return bool(has_fallen) and height(published - slack) >= 0.5 - _HEIGHT
+
+
+def _rounding(value: float) -> float:
+    """Half of its last digit. A whole number is taken to have been printed with one decimal."""
+    return 0.5 * 10.0 ** -len(np.format_float_positional(value, min_digits=1).partition(".")[2])
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Sensitivity:
+    """The adaptive analysis of a reconstruction, and of other patients that fit the figure too."""
+
+    #: The analysis of the reconstruction itself, without the bootstrap.
+    result: AdaptiveResult
+    #: A row for each redraw: tau, estimate and the calibrated pvalue. NaN where there is none.
+    redraws: pd.DataFrame
+
+    def summary(self) -> pd.DataFrame:
+        """For tau, estimate and pvalue: the reconstruction's, and the spread over the redraws."""
+        shares = {"min": 0, "5%": 0.05, "median": 0.5, "95%": 0.95, "max": 1}
+        spread = self.redraws.quantile(list(shares.values())).set_axis(list(shares)).T
+        spread.insert(0, "reconstruction", _row(self.result))
+        return spread
+
+    @property
+    def is_stable(self) -> bool:
+        """Whether every redraw reaches the reconstruction's conclusion."""
+        return self._agreeing() == len(self.redraws)
+
+    def verdict(self) -> str:
+        """In a sentence, how many redraws reach the reconstruction's conclusion."""
+        level = f"at the {fmt.percent(self._level.alpha)} level"
+        finding = f"non-significant {level}"
+        if self.result.findings[CALIBRATED.name].rejects:
+            finding = f"significant {level}, in the same direction,"
+        share = f"{self._agreeing():,} of {len(self.redraws):,}"
+        sentence = f"The difference stays {finding} in {share} redraws of the reconstruction."
+        if failed := self.redraws["tau"].isna().sum():
+            sentence += f" No tau could be estimated in {failed:,} of the redraws."
+        return (
+            sentence if self.is_stable else f"{sentence} The figure does not settle the question."
+        )
+
+    @property
+    def _level(self) -> Level:
+        return Level.among(self.result.settings)
+
+    def _agreeing(self) -> int:
+        own, pvalues = self.result.findings[CALIBRATED.name], self.redraws["pvalue"]
+        rejects = self._level.rejects(pvalues)
+        if not own.rejects:
+            return int((pvalues.notna() & ~rejects).sum())
+        return int((rejects & (self.redraws["estimate"] * own.estimate > 0)).sum())
+
+    def rows(self) -> list[list[str]]:
+        """The summary as text, under its header."""
+        rows = [list(_HEADER)]
+        for key, (own, least, low, middle, high, most) in self.summary().iterrows():
+            unit = None if key == "pvalue" else self.result.trial.time_unit
+            show = fmt.pvalue if key == "pvalue" else fmt.Precision.of(own, (least, most)).number
+            name = f"{_NAMES[str(key)]} ({unit})" if unit else _NAMES[str(key)]
+            spans = (
+                " to ".join(dict.fromkeys(map(show, ends))) for ends in ((low, high), (least, most))
+            )
+            rows.append([name, show(own), show(middle), *spans])
+        return rows
+
+    def __repr__(self) -> str:
+        return f"{text.blocks.TitledTable(self.rows())!r}\n{text.blocks.notes([self.verdict()])!r}"
+
+    def _repr_html_(self) -> str:
+        return f"<p>{text.blocks.escape(self.verdict())}</p>{text.blocks.TitledTable(self.rows()[1:], _HEADER).html}"
+
+
+def analyse_redraws(
+    trial: Trial,
+    redraw: Callable[[np.random.Generator], Trial],
+    tau_range: TauRange,
+    n_redraws: int,
+    rng: checks.Seed,
+    options: dict[str, Any],
+) -> Sensitivity:
+    n_redraws = checks.whole_number("n_redraws", n_redraws, least=2, most=MAX_REDRAWS)
+    if procedure_for({"method": ContinuousTau.name} | options).test.name != CALIBRATED.name:
+        raise InputError(
+            "The redraws are compared by their calibrated p-values. Use the method ct, dt or "
+            "window, with n_calibrations above 0."
+        )
+    if "n_resamples" in options:
+        raise InputError("The redraws are not bootstrapped. Leave out n_resamples=.")
+    seed = checks.seed_of(rng)
+    options = options | {"n_resamples": 0, "rng": seed}
+    result = adaptive_rmst(trial, tau_range, **options)
+    # The search stays as it was resolved once, so that only the patients differ.
+    if len(result.settings.get("grid", ())) != 1:
+        tau_range = result.settings["tau_range"]
+    rows = []
+    with stage("Redrawing", n_redraws) as work:
+        for stream in np.random.default_rng(seed).spawn(n_redraws):
+            try:
+                rows.append(_row(adaptive_rmst(redraw(stream), tau_range, **options)))
+            except NotEstimableError:
+                rows.append(np.full(len(_NAMES), np.nan))
+            work.done += 1
+    return Sensitivity(result, pd.DataFrame(rows, columns=list(_NAMES)))
+
+
+def _row(result: AdaptiveResult) -> np.ndarray:
+    return np.array([result.tau, result.estimate, result.calibrated_pvalue], dtype=float)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Reconstruction:
+    """The patients behind a figure. Pass ``trial`` to any method."""
+
+    trial: Trial
+    #: The control arm and then the treatment arm, by name.
+    arms: Mapping[str, ArmReconstruction]
+    #: The SHA-256 of each file that was read, by its name.
+    files: Mapping[str, str]
+    #: Every guess and repair. The trial carries those that bear on a conclusion into its results.
+    notes: tuple[str, ...]
+
+    def to_frame(self) -> pd.DataFrame:
+        """One row a patient: time, event, arm (0 control), label, any time_unit, reconstructed."""
+        unit = {"time_unit": self.trial.time_unit} if self.trial.time_unit else {}
+        labels = np.array(self.trial.labels)[self.trial.arm]
+        return self.trial.to_frame().assign(label=labels, **unit, reconstructed=True)
+
+    def counts(self) -> pd.DataFrame:
+        """Each arm's numbers at risk and total of events, as published and as reconstructed."""
+        tables = {label: arm.counts() for label, arm in self.arms.items()}
+        return pd.concat(tables, names=["arm"]).reset_index("arm").reset_index(drop=True)
+
+    def against(
+        self, medians: Sequence[float | None] | None = None, hazard_ratio: float | None = None
+    ) -> pd.DataFrame:
+        """The medians and the hazard ratio beside any published ones, which the fit never saw.
+
+        Parameters
+        ----------
+        medians : (float, float), optional
+            Of control and of treatment. None stands for one that was not reached.
+        hazard_ratio : float, optional
+            Of treatment to control. Ours is from an unstratified Cox model.
+
+        Returns
+        -------
+        DataFrame
+            ``published`` and ``reconstructed``; ``agrees``, which is False if they differ by more
+            than rounding and digitising explain; and ``agrees_if_swapped``, the same with the arms
+            exchanged. The last two are missing where there is nothing to compare.
+        """
+        if medians is not None and (np.isscalar(medians) or len(medians) != 2):
+            raise InputError(f"medians is {medians!r}. Give a pair (control, treatment).")
+        names = [*(f"Median, {label}" for label in self.arms), "Hazard ratio"]
+        given = [*((None, None) if medians is None else medians), hazard_ratio]
+        published = [
+            None if value is None else checks.number(f"The published {name!r}", value, above=0)
+            for name, value in zip(names, given, strict=True)
+        ]
+        try:
+            cox = cox_test(self.trial)
+            ratio, error = cox.estimate, cox.standard_error
+        except NotEstimableError:
+            ratio = error = None
+        ours = [*(arm.median for arm in self.arms.values()), ratio]
+        frame = pd.DataFrame({"published": published, "reconstructed": ours}, names, dtype=float)
+        for column, order in {"agrees": 1, "agrees_if_swapped": -1}.items():
+            arms = list(self.arms.values())[::order]
+            agrees = [
+                None if medians is None else median_agrees(theirs, arm.curve)
+                for theirs, arm in zip(published, arms, strict=False)
+            ]
+            theirs = published[-1]
+            agrees.append(
+                ratio_agrees(theirs, ratio**order, error) if theirs and ratio and error else None
+            )
+            frame[column] = pd.array(agrees, dtype="boolean")
+        return frame
+
+    def sensitivity(
+        self,
+        tau_range: TauRange = None,
+        *,
+        n_redraws: int = 40,
+        rng: checks.Seed = None,
+        **options: Any,
+    ) -> Sensitivity:
+        """Repeat the adaptive analysis on other patients that fit the figure too.
+
+        Each redraw adds click error to the points, and draws the times that the figure does not
+        show: those of censoring, and of events between two points. It keeps every count.
+
+        Parameters
+        ----------
+        tau_range, rng, **options
+            As for `adaptive_rmst`, with the method ct, dt or window.
+        n_redraws : int
+
+        Returns
+        -------
+        Sensitivity
+            With ``summary()``, ``verdict()`` and ``redraws``.
+        """
+
+        def redraw(stream: np.random.Generator) -> Trial:
+            patients = {label: redrawn(arm, stream) for label, arm in self.arms.items()}
+            return _trial_of(patients, self.trial.time_unit, self.trial.source)
+
+        return analyse_redraws(self.trial, redraw, tau_range, n_redraws, rng, options)
+
+    def __repr__(self) -> str:
+        rows = text.words.trial_rows(self.trial.summary)
+        notes = [str(Note("reconstructed")), *self.notes]
+        return f"{text.blocks.TitledTable(rows)!r}\n{text.blocks.notes(notes)!r}"
+
+
+@stage("Reconstructing")
+def reconstruct_trial(
+    curves: Any,
+    at_risk: Any = None,
+    *,
+    control: object = None,
+    treatment: object = None,
+    events: Any = None,
+    n: Any = None,
+    censor_times: Any = None,
+    time_unit: str | None = None,
+    scale: Scale | None = None,
+    join: Join | None = None,
+) -> Reconstruction:
+    """Reconstruct a two-arm trial from its digitised Kaplan-Meier figure.
+
+    Parameters
+    ----------
+    curves : path, list of paths, DataFrame or mapping
+        A digitiser's export, as it was saved. A mapping gives each arm's name with its file, or
+        with a pair (times, heights). Points named such as "Placebo censored" are censoring marks.
+    at_risk : path, str, DataFrame, list of paths or mapping, optional
+        The risk table as a file or as lines of text, with the arms named as the curves are; or a
+        file for each arm. A mapping gives each arm's name with its file, or with a pair (times,
+        numbers at risk). By default, any numbers at risk in the curves' own files.
+    control, treatment : optional
+        The names of the two curves. `treatment` is needed only if there are more than two.
+    events, n, censor_times : pair or mapping, optional
+        As for `reconstruct_arm`: (control, treatment), or by the arms' names.
+    time_unit : str, optional
+        By default, the unit that the files name.
+    scale, join : str, optional
+        As for `reconstruct_arm`.
+
+    Returns
+    -------
+    Reconstruction
+        With ``trial``, ``to_frame()``, ``counts()``, ``against()``, ``sensitivity()``, ``arms``
+        and ``notes``.
+
+    Examples
+    --------
+    >>> import adarmst_nb as ada
+    >>> curves = {
+    ...     "Placebo": ([0, 1, 2, 4, 9], [100, 90, 70, 60, 60]),
+    ...     "Drug": ([0, 3, 5, 10], [100, 90, 80, 80]),
+    ... }
+    >>> table = '''Months   0  6
+    ...            Placebo 10  5
+    ...            Drug    10  7'''
+    >>> ada.reconstruct_trial(curves, table, control="Placebo", events=(4, 2)).trial
+    Trial(control 'Placebo': 4 events in 10; treatment 'Drug': 2 events in 10; time in months)
+    """
+    figure = Figure()
+    figure.read_curves(curves)
+    labels = _two_arms(figure, unless_blank(control), unless_blank(treatment))
+    table = figure.read_risk_table(unless_blank(at_risk), labels)
+    totals, sizes = figure.by_arm("events", events, labels), figure.by_arm("n", n, labels)
+    marks = figure.marks | figure.by_arm("censor_times", censor_times, labels)
+    units = [unit_name(time_unit), table.time_unit, *(figure.curves[x].time_unit for x in labels)]
+    time_unit = one_unit(units)
+
+    arms = {}
+    for label in labels:
+        risk_times, numbers = table.arms.get(label, (None, None))
+        try:
+            arms[label] = reconstruct_arm(
+                figure.curves[label].time,
+                figure.curves[label].height,
+                risk_times=risk_times,
+                at_risk=numbers,
+                n=sizes.get(label),
+                events=totals.get(label),
+                censor_times=marks.get(label),
+                scale=scale,
+                join=join,
+            )
+        except InputError as error:
+            raise InputError(f"{label}: {error}") from None
+    notes = (*figure.notes, *_labelled({label: arm.notes for label, arm in arms.items()}))
+    source = Source(
+        name=", ".join(figure.files) or None,
+        sha256=", ".join(figure.files.values()) or None,
+        coded_reading={
+            "Reconstructed from": Note("said", words=_evidence(labels, table.arms, totals, marks))
+        },
+        coded_notes=tuple(
+            Note("said", words=each)
+            for each in _labelled({label: arm.cautions for label, arm in arms.items()})
+        ),
+        reconstructed=True,
+    )
+    patients = {label: (arm.time, arm.event) for label, arm in arms.items()}
+    return Reconstruction(_trial_of(patients, time_unit, source), arms, figure.files, notes)
+
+
+def _two_arms(figure: Figure, control: object, treatment: object) -> list[str]:
+    names = list(figure.curves)
+    if len(names) < 2:
+        raise InputError(
+            f"A trial needs two curves, but found {listing(names) or 'none'} and no other. "
+            "Give the other arm's too, or use reconstruct_arm."
+        )
+    control, treatment = (None if x is None else figure.label(x) for x in (control, treatment))
+    if control is not None and control == treatment:
+        raise InputError(f"{control!r} is both the control and the treatment. Name two arms.")
+    if len(names) == 2:
+        if control is None and treatment is not None:
+            control = names[1 - names.index(str(treatment))]
+        return [str(name) for name in order_arms(names, control)]
+    if control is None or treatment is None:
+        raise AmbiguousInputError(
+            f"There are {len(names)} curves: {listing(names)}. Name two with control= and "
+            "treatment=.",
+            "control" if control is None else "treatment",
+            names,
+        )
+    others = [name for name in names if name not in (control, treatment)]
+    figure.notes.append(f"Curves that were left out: {listing(others)}.")
+    return [str(control), str(treatment)]
+
+
+def _labelled(notes: Mapping[str, Sequence[str]]) -> tuple[str, ...]:
+    control, treatment = notes.values()
+    both = [note for note in control if note in treatment]
+    own = [f"{label}: {x}" for label in notes for x in notes[label] if x not in both]
+    return (*(f"Both arms: {note}" for note in both), *own)
+
+
+def _evidence(labels: Sequence[str], *given: Mapping[str, Any]) -> str:
+    parts = ["the curves"]
+    for name, values in zip(
+        ("risk table", "totals of events", "censoring marks"), given, strict=True
+    ):
+        if having := [label for label in labels if values.get(label) is not None]:
+            parts.append(f"the {name}" + (f" ({having[0]} only)" if len(having) == 1 else ""))
+    return fmt.joined(parts)
+
+
+def _trial_of(
+    patients: Mapping[str, tuple[Floats, Bools]], time_unit: str | None, source: Source
+) -> Trial:
+    times, events = zip(*patients.values(), strict=True)
+    arm = np.repeat([0, 1], [len(time) for time in times])
+    trial = Trial(
+        np.concatenate(times), np.concatenate(events), arm, time_unit=time_unit, source=source
+    )
+    control, treatment = patients
+    trial.labels = (control, treatment)
+    return trial

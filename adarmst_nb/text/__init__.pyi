@@ -1,0 +1,14 @@
+from . import analysis as analysis
+from . import blocks as blocks
+from . import design as design
+from . import efficacy as efficacy
+from . import looks as looks
+from . import methods as methods
+from . import notes as notes
+from . import plans as plans
+from . import reconstruction as reconstruction
+from . import results as results
+from . import simulation as simulation
+from . import validation as validation
+from . import verdict as verdict
+from . import words as words

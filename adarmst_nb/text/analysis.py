@@ -1,0 +1,165 @@
+"""What an analysis and an interim look show of themselves, in a terminal and in a notebook."""
+
+from adarmst_nb.analysis.analyze import Analysis
+from adarmst_nb.analysis.looks import Monitoring
+from adarmst_nb.analysis.request import Adherence
+from adarmst_nb.analysis.tables import Tabulation
+from adarmst_nb.core import formatting as fmt
+from adarmst_nb.core.notes import sentences
+from adarmst_nb.core.results import EFFECTS, Finding
+from adarmst_nb.inference.search import CALIBRATED
+from adarmst_nb.monitoring.interim import Interim
+from adarmst_nb.text.blocks import Block, Blocks, TitledTable, notes, paragraph, paragraphs
+from adarmst_nb.text.looks import IF_BLIND, ONLY_NOMINAL, decision, departures, looks_table
+from adarmst_nb.text.results import (
+    comparison_header,
+    comparison_summary,
+    finding_cells,
+    meaning,
+    outside_its_interval,
+)
+from adarmst_nb.text.tables import subgroup_table, survival_table
+from adarmst_nb.text.verdict import CAUTION, old_rule_clause
+from adarmst_nb.text.words import arm_names, trial_rows
+
+_THE_REST = "For every method, and how the answer came about, add --all or call .in_full()."
+_NO_PLAN = (
+    "No plan was given, so this report cannot tell whether the settings were fixed in advance."
+)
+#: A short answer leaves out these notes, which its verdict covers or which are always there.
+_NOT_IN_SHORT = ("range_from_data", "tau_from_data", "responders_only")
+
+
+def in_short(analysis: Analysis) -> Block:
+    """Return the default answer: the verdict's opening, the main tables and the notes."""
+    trial, verdict = analysis.result.trial, analysis.verdict
+    standard, *subgroups = tables(analysis.tabulation, is_brief=True)
+    rows = [*trial_rows(trial, with_counts=False), ("Seed", analysis.settings["seed"])]
+    reading = " ".join(f"{name}: {words}." for name, words in rows)
+    remarks = [
+        note
+        for note in (*trial.coded_notes, *analysis.result.coded_notes)
+        if note.code not in _NOT_IN_SHORT and note not in trial.source.cautions
+    ]
+    return Blocks(
+        [
+            paragraphs([verdict.opening, *verdict.cautions]),
+            standard,
+            main_results(analysis),
+            _looks(analysis),
+            *subgroups,
+            notes([reading, *remarks, *analysis.plan_status(), _THE_REST]),
+        ]
+    )
+
+
+def in_full(analysis: Analysis) -> Block:
+    """Return the whole verdict, the tables, how the data were read, and every method."""
+    return Blocks(
+        [
+            paragraphs(analysis.verdict.paragraphs),
+            _looks(analysis),
+            *analysis.tables(),
+            comparison_summary(analysis.comparison),
+            notes(analysis.plan_status()),
+        ]
+    )
+
+
+def tables(tabulation: Tabulation, *, is_brief: bool = False) -> list[TitledTable]:
+    """Return the standard table and any of subgroups. A brief one leaves out its methods."""
+    chosen, subgroups = tabulation.is_span_chosen, tabulation.subgroups
+    standard = survival_table(
+        tabulation.survival, tabulation.own, is_span_chosen=chosen, is_brief=is_brief
+    )
+    return [standard, subgroup_table(subgroups, is_span_chosen=chosen)] if subgroups else [standard]
+
+
+def main_results(analysis: Analysis) -> TitledTable:
+    """Return a row for the primary, and one for each method that a short answer has beside it."""
+    rows, footnotes, trial = [], [], analysis.result.trial
+    for result in analysis.main_comparison.values():
+        is_primary = result is analysis.result
+        finding = analysis.primary if is_primary else result.finding
+        if trial.has_few_events or (is_primary and analysis.why_no_test):
+            finding = Finding(method=result.method)
+        precision = fmt.Precision.of(result.estimate, finding.interval)
+        is_usual = finding.label in ("", CALIBRATED.label)
+        name = ", ".join(
+            [result.title, *["primary"] * is_primary, *[finding.label] * (not is_usual)]
+        )
+        rows.append([name, *finding_cells(result, finding, precision)])
+        footnotes += [] if is_usual else [meaning(finding, result)]
+        footnotes += [] if is_primary else [outside_its_interval(finding)]
+    unit = f", in {trial.time_unit}" if trial.time_unit else ""
+    key = (
+        "Only the first row decides. An estimate is the RMST difference up to tau, or between two "
+        f"times{unit}. HR is the hazard ratio."
+    )
+    header = comparison_header(analysis.main_comparison.values())
+    return TitledTable(rows, header, footnotes=[key, *footnotes])
+
+
+def plan_status(adherence: Adherence | None, monitoring: Monitoring | None = None) -> list[str]:
+    """Say whether a plan was followed, and list the deviations from it."""
+    if adherence is None:
+        return [_NO_PLAN]
+    verb = "deviate from" if adherence.deviations else "follow exactly"
+    scope = " This plan does not name the endpoint, the arms or the population."
+    status = [
+        f"The settings {verb} the plan with SHA-256 {adherence.sha256}. The hash shows that the "
+        f"plan is unchanged, not when it was written.{scope * (not adherence.is_for_a_study)}",
+        *(
+            f"Deviation: {name} is {fmt.setting(used)}, where the plan has {fmt.setting(planned)}."
+            for name, (planned, used) in adherence.deviations.items()
+        ),
+    ]
+    if monitoring is None:
+        return status
+    return [*status, *[IF_BLIND] * bool(monitoring.deviations()), ONLY_NOMINAL]
+
+
+def _looks(analysis: Analysis) -> Block:
+    if analysis.monitoring is None:
+        return Blocks()
+    return paragraph(*decision_of(analysis)) + looks_table(analysis.monitoring)
+
+
+def decision_of(found: Analysis | Interim) -> list[str]:
+    """State the decision of the last look, with whatever in its verdict qualifies that."""
+    analysis, monitoring = found.analysis if isinstance(found, Interim) else found, found.monitoring
+    assert monitoring is not None
+    if analysis is None:
+        return decision(monitoring)
+    is_mixed = monitoring.last.ends_the_trial and analysis.evidence.kind == "mixed"
+    qualification = ", with a mixed verdict" * is_mixed + old_rule_clause(analysis.evidence)
+    return decision(monitoring, qualification)
+
+
+def interim_summary(interim: Interim) -> Block:
+    """Return what a look shows: its decision, the cautions, the verdict and the looks so far."""
+    cautions = [CAUTION + each for each in interim.cautions()]
+    words = paragraphs([" ".join(interim.decision()), *cautions, *interim.verdict.paragraphs])
+    remarks = notes([*interim.trial.source.coded_notes, *interim.plan_status()])
+    return words + looks_table(interim.monitoring) + remarks
+
+
+def interim_cautions(interim: Interim) -> list[str]:
+    """Say what must be read beside a look's decision."""
+    treatment = arm_names(interim.trial.estimand)[1]
+    findings = [
+        f"A check of the whole follow-up finds {EFFECTS[side]} from {treatment}, which that "
+        "decision does not weigh. Read what the data show before acting on it."
+        for side in interim.unweighed_effects
+    ]
+    return [*findings, *sentences(interim.doubts), *departures(interim.monitoring)]
+
+
+def interim_status(interim: Interim) -> list[str]:
+    """Name a look's plan and its record."""
+    record = interim.record
+    kept = f"is in the record {record}" if record else "is an example, and is not kept"
+    return [
+        f"The look is under the plan with SHA-256 {interim.plan_sha256}. It {kept}.",
+        ONLY_NOMINAL,
+    ]

@@ -1,0 +1,281 @@
+"""The blocks that every answer and report is made of. Whatever text they are given stays text.
+
+A block renders itself for a terminal and as HTML. A Word file is converted from that HTML.
+"""
+
+import html
+import re
+import sys
+import textwrap
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from itertools import chain, repeat
+from typing import Any
+
+import pandas as pd
+
+from adarmst_nb.core import formatting as fmt
+
+LINE_WIDTH = 100
+# A cell no longer than this holds a number or an interval, and is never broken.
+_SHORT_CELL = 18
+# The characters that fit across a table.
+_ON_A_PHONE, _ON_PAPER = 44, 92
+# A browser would break a line within 3.48e-09, or 2024-01-31.
+_UNBROKEN = re.compile(r"\de-\d+|\d{4}-\d\d-\d\d")
+
+
+class Block(ABC):
+    """Something to show. Blocks are joined with +, and one with no content shows nothing."""
+
+    @property
+    @abstractmethod
+    def html(self) -> str: ...
+
+    @abstractmethod
+    def wrapped(self, width: int) -> str:
+        """Return the block as plain text, with its prose in lines of at most that width."""
+
+    @property
+    def text(self) -> str:
+        """The block as plain text, with a line for each paragraph."""
+        return self.wrapped(sys.maxsize)
+
+    def __add__(self, other: "Block") -> "Blocks":
+        return Blocks([self, other])
+
+    def __repr__(self) -> str:
+        return self.wrapped(LINE_WIDTH)
+
+    def _repr_html_(self) -> str:
+        return self.html
+
+
+class Blocks(Block):
+    """Several blocks in a row. A `style`, as `paragraph` takes it, sets them apart together."""
+
+    def __init__(self, parts: Iterable[Block] = (), style: str = "") -> None:
+        self.parts, self.style = list(parts), style
+
+    @property
+    def html(self) -> str:
+        inner = "".join(part.html for part in self.parts)
+        return f'<div class="{self.style}">{inner}</div>' if self.style else inner
+
+    def wrapped(self, width: int) -> str:
+        return "\n\n".join(filter(None, (part.wrapped(width) for part in self.parts)))
+
+
+@dataclass(frozen=True, repr=False)
+class SectionHeading(Block):
+    content: str
+    level: int
+
+    @property
+    def html(self) -> str:
+        return f"<h{self.level}>{escape(self.content)}</h{self.level}>"
+
+    def wrapped(self, width: int) -> str:
+        return self.content
+
+
+@dataclass(frozen=True, repr=False)
+class Paragraph(Block):
+    content: str
+    style: str = ""
+
+    @property
+    def html(self) -> str:
+        attribute = f' class="{escape(self.style)}"' if self.style else ""
+        inner = _UNBROKEN.sub(
+            r'<span style="white-space:nowrap">\g<0></span>', escape(self.content)
+        )
+        return f"<p{attribute}>{inner}</p>" if self.content else ""
+
+    def wrapped(self, width: int) -> str:
+        return textwrap.fill(self.content, width)
+
+
+@dataclass(frozen=True, repr=False)
+class NoteList(Block):
+    items: Sequence[str]
+
+    @property
+    def html(self) -> str:
+        entries = "".join(f"<li>{escape(item)}</li>\n" for item in self.items)
+        return f'<ul class="notes">\n{entries}</ul>' if entries else ""
+
+    def wrapped(self, width: int) -> str:
+        return "\n".join(
+            textwrap.fill(f"- {item}", width, subsequent_indent="  ") for item in self.items
+        )
+
+
+@dataclass(frozen=True, repr=False)
+class TitledTable(Block):
+    """A table of finished cells, whose first column names its rows."""
+
+    rows: Sequence[Sequence[str]]
+    header: Sequence[str] = ()
+    title: str = ""
+    footnotes: Sequence[str] = ()
+
+    @property
+    def html(self) -> str:
+        title = f'<p class="title">{escape(self.title)}</p>' if self.title else ""
+        return title + self._grid + paragraph(*self.footnotes, style="caption").html
+
+    def wrapped(self, width: int) -> str:
+        rows = [self.header, *self.rows] if self.header else self.rows
+        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+        lines = ("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)
+        below = paragraph(*self.footnotes).wrapped(width)
+        return "\n".join(filter(None, [self.title, "\n".join(lines), below]))
+
+    @property
+    def _grid(self) -> str:
+        """The table itself as HTML. Where it cannot fit, a report's style stacks each row."""
+        width, header = self._least_width, self.header
+        fit = " wide wider" if width > _ON_PAPER else " wide" if width > _ON_A_PHONE else ""
+        labels = [f' data-label="{html.escape(fmt.encodable(h))}"' for h in header[1:] if fit]
+        left = ' style="text-align:left"'
+        whole = ' style="text-align:left;white-space:nowrap"'
+        head = "".join(f'<th scope="col"{left}>{escape(name)}</th>' for name in header)
+        body = "".join(
+            f'<tr><th scope="row"{left}>{escape(name)}</th>'
+            + "".join(
+                f"<td{label}{left if len(cell) > _SHORT_CELL else whole}>{escape(cell)}</td>"
+                for cell, label in zip(cells, chain(labels, repeat("")), strict=False)
+            )
+            + "</tr>\n"
+            for name, *cells in self.rows
+        )
+        head = f"<thead><tr>{head}</tr></thead>\n" if header else ""
+        return f'<div class="table{fit}"><table>\n{head}<tbody>\n{body}</tbody></table></div>'
+
+    @property
+    def _least_width(self) -> int:
+        """The characters that it needs across, with each cell wrapped as far as it may be."""
+
+        def longest_word(text: str) -> int:
+            return max(map(len, text.split()), default=0)
+
+        def cell(text: str) -> int:
+            is_short = len(text) <= _SHORT_CELL
+            return len(text) if is_short else max(longest_word(text), _SHORT_CELL - 4)
+
+        widths = [[longest_word(name), *map(cell, cells)] for name, *cells in self.rows]
+        columns = zip(map(longest_word, self.header), *widths, strict=False)
+        return sum(max(column) + 1 for column in columns)
+
+
+def escape(text: object) -> str:
+    """Return text as HTML. Jupyter would set what lies between two dollar signs as a formula."""
+    return html.escape(fmt.encodable(str(text))).replace("$", "<span>$</span>")
+
+
+def heading(text: str, level: int = 2) -> Block:
+    """Make a heading.
+
+    Parameters
+    ----------
+    text : str
+    level : int
+        From 1, for the title of a page, to 6.
+
+    Returns
+    -------
+    Block
+        A notebook shows it, and ``+`` joins it to other blocks.
+
+    Examples
+    --------
+    >>> heading("A < B", 1).html
+    '<h1>A &lt; B</h1>'
+    """
+    return SectionHeading(text, level)
+
+
+def paragraph(*sentences: str, style: str = "") -> Block:
+    """Make a paragraph.
+
+    Parameters
+    ----------
+    *sentences : str
+        Any that is empty is left out.
+    style : {"", "answer", "caution", "caption"}
+        How a report sets the paragraph apart.
+
+    Returns
+    -------
+    Block
+
+    Examples
+    --------
+    >>> paragraph("One.", "Two.")
+    One. Two.
+    """
+    return Paragraph(" ".join(filter(None, sentences)), style)
+
+
+def paragraphs(texts: Iterable[str]) -> Block:
+    """Make a paragraph of each text."""
+    return Blocks(map(paragraph, texts))
+
+
+def answer_box(texts: Iterable[str]) -> Block:
+    """Make a paragraph of each text, and set them apart as one answer."""
+    return Blocks(map(paragraph, texts), "answer")
+
+
+def notes(items: Iterable[object]) -> Block:
+    """Make a list with a bullet for each item.
+
+    Parameters
+    ----------
+    items : iterable of str
+
+    Returns
+    -------
+    Block
+
+    Examples
+    --------
+    >>> notes(["One.", "Two."])
+    - One.
+    - Two.
+    """
+    return NoteList([str(item) for item in items])
+
+
+def table(rows: pd.DataFrame | Iterable[Sequence[Any]], header: Sequence[str] = ()) -> TitledTable:
+    """Make a table whose first column names its rows. Numbers get three significant digits.
+
+    Parameters
+    ----------
+    rows : DataFrame or iterable of sequences
+        A data frame's index is shown if it has a name.
+    header : sequence of str, optional
+        By default, a data frame's columns.
+
+    Returns
+    -------
+    Block
+
+    Examples
+    --------
+    >>> table([["Colon", 0.59893]], ["Trial", "Hazard ratio"])
+    Trial  Hazard ratio
+    Colon  0.599
+    """
+    if isinstance(rows, pd.DataFrame):
+        frame = rows.reset_index() if any(rows.index.names) else rows
+        rows, header = frame.itertuples(index=False), header or [str(name) for name in frame]
+    cells = [[fmt.number(v) if isinstance(v, float) else str(v) for v in row] for row in rows]
+    return TitledTable(cells, header)
+
+
+def table_title(text: str) -> Block:
+    """Make the title of the table that follows."""
+    return Paragraph(text, "title")

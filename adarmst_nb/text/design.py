@@ -1,0 +1,1 @@
+"""What a sample size and a design show of themselves."""

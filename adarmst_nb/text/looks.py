@@ -1,0 +1,193 @@
+"""A trial's looks so far, as a table and in words."""
+
+from collections.abc import Iterator
+
+from adarmst_nb.analysis.looks import Look, Monitoring
+from adarmst_nb.core import formatting as fmt
+from adarmst_nb.core.estimand import HAZARD_RATIO, Estimand
+from adarmst_nb.core.results import EFFECTS
+from adarmst_nb.inference.level import Level
+from adarmst_nb.inference.looks import HWANG_SHIH_DECANI, OBRIEN_FLEMING, POCOCK, Looks
+from adarmst_nb.inference.sequential import MaximumStatistic
+from adarmst_nb.text.blocks import TitledTable
+from adarmst_nb.text.methods import interval_words, method_words
+from adarmst_nb.text.results import headings
+from adarmst_nb.text.words import favoured
+
+_DECISIONS = {
+    "continue": "Continue",
+    "benefit": "Crossed for benefit",
+    "harm": "Crossed for harm",
+    "futility": "May stop for futility",
+    "not shown": "Not shown",
+}
+_SPENDING = {
+    OBRIEN_FLEMING: "the Lan-DeMets spending function of O'Brien-Fleming type",
+    POCOCK: "the Lan-DeMets spending function of Pocock type",
+    HWANG_SHIH_DECANI: "the Hwang-Shih-DeCani spending function",
+}
+IF_BLIND = "The level holds if that was decided without regard to the results."
+ONLY_NOMINAL = (
+    "Only the p-value and the interval that are called repeated allow for the looks. Every other "
+    "one is nominal, which means that it treats this as the only look, and it decides nothing."
+)
+
+
+def spending_words(looks: Looks) -> str:
+    """Name the spending function of those looks."""
+    gamma = "" if looks.gamma is None else f" with gamma = {looks.gamma:g}"
+    return _SPENDING[looks.spending] + gamma
+
+
+def decision(monitoring: Monitoring, qualification: str = "") -> list[str]:
+    """State the decision of the last look. The first sentence ends with the `qualification`."""
+    look, alpha = monitoring.last, monitoring.schedule.level.alpha
+    which = "the final look" if look.is_final else f"look {look.number}"
+    progress = f"at {look.share:.0%} of the planned time"
+    if planned := monitoring.planned.events:
+        progress = f"which is {look.events / planned[-1]:.0%} of the planned {planned[-1]:,}"
+    return [
+        f"At {which}, {_outcome(monitoring)}{qualification}.",
+        f"The data are cut at {look.cutoff}, with {look.patients:,} patients and "
+        f"{look.events:,} events, {progress}.",
+        _against_the_bound(look, monitoring.schedule.level),
+        f"The alpha spent is now {fmt.alpha(look.alpha_spent)}, out of {fmt.percent(alpha)}.",
+    ]
+
+
+def _outcome(monitoring: Monitoring) -> str:
+    look = monitoring.last
+    if monitoring.rests_on_an_earlier_look:
+        ending = "the trial has ended" if look.is_final else "by the plan the trial continues"
+        return f"the rejection at look {look.crossed_at} stands, no bound is crossed, and {ending}"
+    if look.rejects and not look.ends_the_trial:
+        return (
+            "the bound for benefit is crossed, which stands as a rejection, but by the plan the "
+            f"trial continues: {reason_to_go_on(monitoring)}"
+        )
+    if look.rejects:
+        ending = "the trial has ended" if look.is_final else "by the plan the trial may stop"
+        return f"the bound for {look.decision} is crossed, and {ending}"
+    if look.decision == "futility":
+        return (
+            "the bound for futility is passed, so the trial may stop. That rule is non-binding: "
+            "to go on does not harm the level"
+        )
+    cause = "no test can be made" if look.z is None else "no bound is crossed"
+    if look.is_final:
+        aim = EFFECTS.get(monitoring.schedule.level.direction, "a difference")
+        return f"{cause}, so the trial ends without showing {aim}"
+    return f"{cause}, so by the plan the trial continues"
+
+
+def reason_to_go_on(monitoring: Monitoring) -> str:
+    """Say in a clause why a look that rejects may not stop the trial."""
+    if monitoring.rests_on_an_earlier_look:
+        return "this look does not cross its own bound"
+    if (late_z := monitoring.last.late_z) is None:
+        return "there is no late-weighted log-rank z to show that the benefit lasts"
+    return f"the late-weighted log-rank z is {fmt.bound(late_z)}, so the benefit may not last"
+
+
+def _against_the_bound(look: Look, level: Level) -> str:
+    if look.z is None:
+        return "A look without a test spends nothing."
+    if look.bound is None:
+        return f"z is {fmt.bound(look.z)}, but too little may be spent here for any z to cross."
+    futility = (bound := _futility_bound(look, level)) and f", and {bound} for futility"
+    return f"z is {fmt.bound(look.z)}, against a bound of {_bound(look, level)}{futility}."
+
+
+def departures(monitoring: Monitoring) -> list[str]:
+    """Say how the looks so far deviate from the planned ones."""
+    return [
+        f"{name.capitalize()} is {done}, where the plan has {planned}. {IF_BLIND}"
+        for name, (planned, done) in monitoring.deviations().items()
+    ]
+
+
+def allowance_words(monitoring: Monitoring, estimand: Estimand) -> Iterator[str]:
+    """Say what the looks do to a finding, for the explanation of a verdict."""
+    look, level = monitoring.last, monitoring.schedule.level
+    to_come = "" if look.ends_the_trial else ", past and to come"
+    yield f"A repeated result allows for all the looks{to_come}."
+    if look.measure == HAZARD_RATIO:
+        yield f"The hazard ratio's repeated {interval_words(level)} assumes proportional hazards."
+    if look.is_past_every_draw:
+        yield "No null draw reached this z, so its p-value is an upper bound."
+    if look.ends_the_trial and not look.is_final:
+        yield (
+            "A trial tends to cross a bound early when chance has added to the effect, so the "
+            "plain estimate of the effect's size leans high, which flatters "
+            f"{favoured(estimand, look.z or 0.0)}."
+        )
+    elif look.decision == "futility":
+        hoped_for = favoured(estimand, level.direction or 1)
+        yield f"After a stop for futility, the plain estimate leans against {hoped_for}."
+
+
+def looks_table(monitoring: Monitoring) -> TitledTable:
+    """Return a column for each look so far. A row that would be empty is left out."""
+    level, looks = monitoring.schedule.level, monitoring.looks
+    pvalue = headings(level.settings)[1].lower()
+    whole, reached = ("events", "Information") if monitoring.planned.events else ("time", "Time")
+    cells = {
+        "Look": [f"{each.number}{', final' * each.is_final}" for each in looks],
+        "Cut-off": [each.cutoff for each in looks],
+        "Patients": [f"{each.patients:,}" for each in looks],
+        "Events": [f"{each.events:,}" for each in looks],
+        f"{reached} reached": [f"{each.share:.0%}" for each in looks],
+        "Alpha spent": [fmt.alpha(each.alpha_spent) for each in looks],
+        "z": ["No test" if each.z is None else fmt.bound(each.z) for each in looks],
+        "Bound": [_bound(each, level) for each in looks],
+        "Late-weighted z": [_late_z(each, level) for each in looks],
+        "Futility bound": [_futility_bound(each, level) for each in looks],
+        f"Nominal {pvalue}": [fmt.pvalue(each.nominal_pvalue) for each in looks],
+        f"Repeated {pvalue}": [fmt.pvalue(each.pvalue) for each in looks],
+        "Decision": [_decision_cell(each, monitoring.crosses(each)) for each in looks],
+    }
+    header, *rows = [[name, *row] for name, row in cells.items() if any(row)]
+    z_words = "z is positive if treatment does better."
+    if isinstance(monitoring.procedure.interim_statistic(), MaximumStatistic):
+        z_words = (
+            "z is that of the span which was chosen from the data, less any penalty, and is "
+            "positive if treatment does better there. Its bounds allow for that choice."
+        )
+    footnotes = [
+        f"{reached} reached is the share of the final {whole}, by which the level, alpha, is spent "
+        f"under {spending_words(monitoring.planned)}.",
+        z_words,
+        "The repeated p-value is the least level of the whole trial at which that look would cross "
+        "its bound.",
+        "An early stop for benefit also needs a positive late-weighted log-rank z. Without one, "
+        "the crossing stands and the trial goes on." * any(cells["Late-weighted z"]),
+    ]
+    return TitledTable(
+        rows, header, f"The looks, with {method_words(monitoring.procedure)}", footnotes
+    )
+
+
+def _decision_cell(look: Look, crosses: bool) -> str:
+    if look.crossed_at and not look.ends_the_trial:
+        return "Crossed; continue" if crosses else "Continue"
+    if look.rejects and not crosses:
+        return f"Crossed at look {look.crossed_at}"
+    return _DECISIONS[look.decision]
+
+
+def _late_z(look: Look, level: Level) -> str:
+    matters = not look.is_final and level.direction >= 0
+    return fmt.bound(look.late_z) if look.late_z is not None and matters else ""
+
+
+def _bound(look: Look, level: Level) -> str:
+    if look.bound is None:
+        return "none"
+    direction = level.direction
+    return fmt.bound(direction * look.bound) if direction else f"±{fmt.bound(look.bound)}"
+
+
+def _futility_bound(look: Look, level: Level) -> str:
+    if look.futility_bound is None:
+        return ""
+    return fmt.bound((level.direction or 1) * look.futility_bound)

@@ -1,0 +1,241 @@
+"""A plan in the words of a statistical analysis plan.
+
+Square brackets mark what only the study team can fill in.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+
+from adarmst_nb.analysis.plan import Plan, plan_of
+from adarmst_nb.analysis.plan_file import rules_of
+from adarmst_nb.core import formatting as fmt
+from adarmst_nb.core.estimand import RMST_DIFFERENCE
+from adarmst_nb.efficacy.family import HypothesisFamily, PlannedHypothesis
+from adarmst_nb.efficacy.plan import EfficacyPlan
+from adarmst_nb.inference.level import Level
+from adarmst_nb.inference.looks import Schedule, planned_shares, points_of
+from adarmst_nb.inference.procedure import FIRST_RULES, Procedure
+from adarmst_nb.inference.sequential import InterimStatistic, MaximumStatistic
+from adarmst_nb.methods.registry import procedure_for
+from adarmst_nb.methods.rmst import WALD
+from adarmst_nb.text.looks import spending_words
+from adarmst_nb.text.methods import PlanWords, plan_words, planned_test
+
+_EARLY_STOPS = (
+    "The trial may stop early for benefit only if the late-weighted log-rank z, "
+    "Fleming-Harrington(0, 1), is also positive at that look. Otherwise the crossing stands as a "
+    "rejection, the trial goes on, and the last look words the verdict."
+)
+
+#: What a sentence calls each way of sharing the level.
+MULTIPLICITY = {
+    "holm": "Holm's method",
+    "sequence": "a fixed sequence",
+    "graph": "a weighted graph",
+}
+_RULES = {
+    "holm": "The smallest p-value is judged at the level divided by the number of hypotheses, the "
+    "next at the level divided by one fewer, and so on until one fails.",
+    "sequence": "They are tested in the order given, each at the full level, until one fails.",
+    "graph": "As in Bretz and others (2009), each is tested at its share of the level, and one "
+    "that is rejected passes its share on.",
+}
+
+
+def plan_paragraph(plan: Plan) -> str:
+    """Return a draft of the statistical analysis plan of one comparison."""
+    procedure = procedure_for(plan.to_dict() | {"rules": rules_of(plan.to_dict())})
+    words = plan_words(procedure, plan.time_unit)
+    parts = [
+        "Estimand (ICH E9(R1)). Population: [the randomised patients]. Treatments: [treatment] "
+        f"against [control]. {estimand_text(words)}",
+        f"Analysis. {analysis_text(plan, words)} {planned_test(procedure, plan.time_unit)}",
+        looks_text(plan, procedure),
+        tables_text(plan, procedure),
+        identity_text(plan.seed, plan.sha256),
+    ]
+    return "\n\n".join(filter(None, parts))
+
+
+def estimand_text(words: PlanWords) -> str:
+    return (
+        f"Variable: {words.variable}. Intercurrent events: [the strategy for each]. "
+        f"Population-level summary: {words.summary}"
+    )
+
+
+def analysis_text(plan: Plan, words: PlanWords) -> str:
+    analysis = [words.estimator]
+    if plan.strata:
+        analysis.append(words.stratified.format(strata=fmt.joined(plan.strata)))
+    if smallest := plan.pool_strata:
+        analysis.append(f"Strata with under {smallest} patients in an arm are pooled.")
+    if plan.covariates:
+        analysis.append(f"It is adjusted for {fmt.joined(plan.covariates)}, and stays marginal.")
+    within = "arm and stratum" if plan.strata else "arm"
+    analysis.append(f"Censoring is assumed to be independent of the event within each {within}.")
+    return " ".join(analysis)
+
+
+def looks_text(plan: Plan, procedure: Procedure) -> str:
+    """Empty if it has no looks."""
+    if not (looks := plan.options.get("looks")):
+        return ""
+    schedule = procedure.schedule(looks)
+    *interim, final = (f"{point:,.12g}" for point in points_of(looks))
+    unit = "events" if looks.events else f"{plan.time_unit} from the first patient's entry"
+    when = f"Interim looks are at {fmt.joined(interim)} {unit}, and the" if interim else "The"
+    shares = planned_shares(looks)
+    spent = fmt.joined(fmt.alpha(each) for each in schedule.allowance(np.array(shares)))
+    sentences = [
+        f"Looks. {when} final look is at {final}{'' if interim else f' {unit}'}.",
+        f"The level above is that of all the looks together. It is spent under "
+        f"{spending_words(looks)}, by the share of the final "
+        f"{'events' if looks.events else 'time'} that a look has really reached.",
+        f"If the looks come as planned, that is {spent} in all by each in turn." * bool(interim),
+        "The final look spends whatever is left, and a look at which no test can be made spends "
+        "nothing.",
+        _bounds_text(procedure.interim_statistic()),
+        _EARLY_STOPS * (schedule.waits_for_late_benefit and schedule.level.direction >= 0),
+        _futility_text(schedule),
+        "The p-value and the interval are the repeated ones, which allow for the looks. [The "
+        "monitoring committee] recommends whether to stop, and [who] alone sees the interim "
+        "results.",
+    ]
+    return " ".join(filter(None, sentences))
+
+
+def _bounds_text(statistic: InterimStatistic) -> str:
+    if not isinstance(statistic, MaximumStatistic):
+        return (
+            "The statistic has independent increments, so each bound on z follows by numerical "
+            "integration from the information at that look and the earlier bounds as they were "
+            "used."
+        )
+    return (
+        "A look's z is the maximum, less any penalty. Its bound comes from trials drawn under the "
+        "null hypothesis from that look's data, each of which is also cut at the earlier looks' "
+        "dates. The share of them that cross it, having crossed no earlier bound as that was used, "
+        "is the alpha newly spent. A look that spends little takes more draws."
+    ) + statistic.has_bonferroni_bound * (
+        " If it spends too little even for those, its bound is Bonferroni's over the spans that "
+        "are searched, or the highest of the draws if that is higher."
+    )
+
+
+def _futility_text(schedule: Schedule) -> str:
+    bounds = np.ravel(schedule.looks.futility or []) * (schedule.level.direction or 1)
+    if not len(bounds):
+        return ""
+    listed = (
+        fmt.joined(f"{z:zg}" for z in bounds) + " in turn" if bounds.std() else f"{bounds[0]:zg}"
+    )
+    side = "above" if schedule.level.direction < 0 else "below"
+    return (
+        f"The trial may stop for futility at an interim look whose z is {side} {listed}. That rule "
+        "is non-binding, and changes no bound."
+    )
+
+
+def tables_text(plan: Plan, procedure: Procedure) -> str:
+    """Empty if it names neither landmarks nor subgroups."""
+    sentences = []
+    if times := plan.options.get("landmarks"):
+        sentences.append(
+            "Each arm's Kaplan-Meier estimate, and their difference, are given at "
+            f"{fmt.setting(times)} {plan.time_unit}."
+        )
+    if columns := plan.options.get("subgroups"):
+        is_first = procedure.has_first_rules
+        baseline = "without strata or covariates" if is_first else "with any strata and covariates"
+        is_wald = is_first or procedure.test == WALD
+        sentences.append(
+            f"The RMST difference and the hazard ratio are shown in the subgroups of "
+            f"{fmt.joined(columns)}, at one tau and {baseline}, with {'Wald ' * is_wald}tests of "
+            "interaction. They are exploratory."
+        )
+    return " ".join(sentences)
+
+
+def identity_text(seed: int, sha256: str) -> str:
+    return (
+        f"The analysis uses adarmst_nb with seed {seed}, under the plan with SHA-256 {sha256}. "
+        "The hash shows that the plan is unchanged, not when it was written."
+    )
+
+
+def study_paragraphs(plan: EfficacyPlan) -> Iterator[str]:
+    """Yield a draft of the statistical analysis plan of a whole study."""
+    family, population, arm = plan.family, plan.population, plan.arm
+    common = family.hypotheses[0].analysis
+    patients = (
+        f"the patients that {population} marks" if population else "every patient in the data"
+    )
+    by_arm = f", in the arm that {arm} gives" if arm else ""
+    yield f"Population. The analysis is of {patients}{by_arm}: [the definition of that population]."
+    yield " ".join(["Hypotheses.", *map(_hypothesis, family.first)])
+    yield " ".join(["Multiplicity.", *sharing_sentences(family, Level.among(common))])
+    alike = defaultdict(list)
+    for each in family.first:
+        alike[_analysis({**each.analysis, "rules": family.rules})].append(each.name)
+    for text, names in alike.items():
+        yield f"Estimand (ICH E9(R1)) and analysis of {fmt.joined(names)}. {text}"
+    yield (
+        "Tables. Each comparison has each arm's patients, events, quartiles, median follow-up and "
+        "RMST, with the hazard ratio, the log-rank test and a check of proportional hazards. These "
+        f"are descriptive. Times are in {common['time_unit']}."
+    )
+    yield identity_text(common["seed"], plan.sha256)
+
+
+def _hypothesis(each: PlannedHypothesis) -> str:
+    aim = ", for non-inferiority" if "margin" in each.analysis else ""
+    endpoint = f" on {each.endpoint}" if each.endpoint else ""
+    return f"{each.name}: {each.treatment} against {each.control}{endpoint}{aim}."
+
+
+def sharing_sentences(family: HypothesisFamily, level: Level) -> Iterator[str]:
+    sides = "one-sided" if level.direction else "two-sided"
+    yield (
+        f"The chance of rejecting any true null hypothesis is held at {fmt.percent(level.alpha)}, "
+        f"{sides}, by {MULTIPLICITY[family.multiplicity]}."
+    )
+    yield _RULES[family.multiplicity]
+    if family.multiplicity == "graph":
+        yield from map(_node, family.first)
+    if later := [each.follows for each in family.hypotheses if each.follows]:
+        how = MULTIPLICITY["sequence" if family.multiplicity == "sequence" else "holm"]
+        yield (
+            f"Superiority is tested next for {fmt.joined(later)}"
+            + f", by {how}" * (len(later) > 1)
+            + ", but only if every hypothesis above is rejected."
+        )
+    if not level.direction:
+        passing = "" if family.rules == FIRST_RULES else ", but passes none of its level on"
+        yield f"A test that shows harm counts as rejected{passing}."
+        if any("margin" in each.analysis for each in family.hypotheses):
+            yield "The one-sided p-value of a test of non-inferiority is doubled first."
+
+
+def _node(each: PlannedHypothesis) -> str:
+    shares = [f"{fmt.percent(share)} to {name}" for name, share in (each.passes or {}).items()]
+    passes = fmt.joined(shares) or "nothing on"
+    share = fmt.percent(each.weight or 0)
+    return f"{each.name} starts with {share} of the level, and passes {passes}."
+
+
+def _analysis(settings: Mapping[str, Any]) -> str:
+    plan, procedure = plan_of(settings), procedure_for(settings)
+    words, unit = plan_words(procedure, plan.time_unit), plan.time_unit
+    parts = [
+        estimand_text(words),
+        analysis_text(plan, words),
+        planned_test(procedure, unit, is_one_of_many=True),
+        tables_text(plan, procedure),
+    ]
+    if "tau" in plan.options and procedure.measure != RMST_DIFFERENCE:
+        parts.append(f"The tables give the RMST up to {plan.tau:g} {unit}.")
+    return " ".join(filter(None, parts))

@@ -1,0 +1,1 @@
+"""What a simulation study shows of itself."""

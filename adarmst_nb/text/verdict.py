@@ -1,0 +1,477 @@
+"""The verdict in words: an opening of about three sentences, and then what explains it.
+
+Every difference is treatment minus control, with the sign that it has in the tables.
+"""
+
+import math
+from collections.abc import Iterable, Iterator
+
+from adarmst_nb.analysis.analyze import Analysis
+from adarmst_nb.analysis.looks import Monitoring
+from adarmst_nb.analysis.tables import Tabulation
+from adarmst_nb.analysis.verdict import Evidence, FollowUpCheck, Verdict, VerdictKind
+from adarmst_nb.core import formatting as fmt
+from adarmst_nb.core.estimand import HAZARD_RATIO
+from adarmst_nb.core.notes import Note, sentences
+from adarmst_nb.core.results import EFFECTS, Interval, MarginResult, Period
+from adarmst_nb.inference.difference import TauSearch
+from adarmst_nb.inference.level import Level
+from adarmst_nb.inference.procedure import IGNORES_COVARIATES
+from adarmst_nb.methods.ct import ContinuousTau
+from adarmst_nb.text.looks import allowance_words, reason_to_go_on
+from adarmst_nb.text.methods import (
+    basis_words,
+    bias_words,
+    effect_words,
+    interval_words,
+    method_words,
+    scope_words,
+)
+from adarmst_nb.text.results import outside_its_interval
+from adarmst_nb.text.tables import time_precision
+from adarmst_nb.text.words import (
+    EVENT_WORDS,
+    arm_names,
+    capitalised,
+    difference_words,
+    event_words,
+    favoured,
+    measure_words,
+    span_words,
+    time_words,
+)
+
+_NOT_SHOWN = {
+    0: "a difference between {treatment} and {control}",
+    1: "that {treatment} does better than {control}",
+    -1: "that {treatment} does worse than {control}",
+}
+_AT_THE_EDGE = (
+    "The interval and the p-value disagree, as they can at the very edge of the level. The "
+    "p-value decides."
+)
+CAUTION = "Caution: "
+# With more strata than this left out, a sentence counts them instead of naming them.
+_MOST_NAMED = 2
+
+
+def verdict_of(analysis: Analysis) -> Verdict:
+    """Put the verdict of an analysis into words."""
+    words = _PrimaryWords(analysis)
+    first, *others = words.answer()
+    opening = [f"{first}{old_rule_clause(analysis.evidence)}.", *others]
+    return words.verdict(analysis.evidence.kind, opening, words.explanation())
+
+
+def verdict_without_a_test(
+    tabulation: Tabulation, cause: str, remedy: str = "", monitoring: Monitoring | None = None
+) -> Verdict:
+    """Say why the planned method gave no answer, and what the data show all the same."""
+    words = _DataWords(tabulation, monitoring)
+    first = f"The planned test cannot be made: {_continuing(cause)}"
+    return words.verdict("unclear", [first, words.secondary(EFFECTS)], [remedy])
+
+
+def old_rule_clause(evidence: Evidence) -> str:
+    """Return the end of a first sentence, where today's defaults would have answered otherwise."""
+    clauses = sentences(evidence.under_current_rules())
+    return f", though {fmt.joined(clauses)}" if clauses else ""
+
+
+def without_strata_words(check: FollowUpCheck) -> str:
+    """Return a phrase such as " without the stratum 'site = C'", if the check leaves any out."""
+    if len(check.left_out) > _MOST_NAMED:
+        return f" without {len(check.left_out)} strata"
+    names = fmt.joined(map(repr, check.left_out))
+    return names and f" without the {'strata' if check.left_out[1:] else 'stratum'} {names}"
+
+
+class _DataWords:
+    """What is said of the whole follow-up, the hazard ratio and the medians."""
+
+    def __init__(self, tabulation: Tabulation, monitoring: Monitoring | None) -> None:
+        self.check, self.survival = tabulation.follow_up_check, tabulation.survival
+        self.trial, self.monitoring = self.survival.trial, monitoring
+        self.estimand = self.trial.estimand
+        self.control, self.treatment = arm_names(self.estimand)
+        self.nominal = "nominal " if monitoring else ""
+        #: The spans whose differences the opening has given so far.
+        self.stated: list[tuple[float, float]] = []
+        #: Whether it has said what a difference is a difference of.
+        self.has_named_the_measure = False
+        #: Whether the primary's interval, being one-sided, has another level than the table's.
+        self.has_other_level = False
+
+    def verdict(self, kind: VerdictKind, answer: list[str], explanation: Iterable[str]) -> Verdict:
+        answer, context = list(filter(None, answer)), self._context()
+        if len(answer) > 1 and len(context) > 1:
+            context = [f"{context[0]}; {_continuing(context[1])}"]
+        if self.trial.source.responders_only:
+            answer = [
+                str(Note("responders_only")),
+                f"Among them, {_continuing(answer[0])}",
+                *answer[1:],
+            ]
+        opening = [*answer, *(f"{each}." for each in context), self._endpoint()]
+        first, *others = (
+            " ".join(filter(None, each)) for each in (opening, explanation, self._check())
+        )
+        cautions = tuple(f"{CAUTION}{each}" for each in self.trial.source.cautions)
+        return Verdict(kind, first, tuple(filter(None, others)), cautions)
+
+    def numbers(self, estimate: float, ends: Interval | None, interval_name: str) -> str:
+        """Such as "difference -2.3 months, 95% interval -3.6 to -1.0"."""
+        precision = fmt.Precision.of(estimate, ends)
+        name = "difference"
+        if not self.has_named_the_measure:
+            name, self.has_named_the_measure = f"{measure_words(self.estimand)}:", True
+        difference = f"{name} {time_words(precision.number(estimate), self.estimand)}"
+        return f"{difference}, {interval_name} {precision.interval(ends)}" if ends else difference
+
+    def period(self, period: Period) -> str:
+        """Its span, with its numbers in brackets."""
+        self.stated.append((period.start, period.end))
+        level = self.nominal + interval_words(Level(period.confidence_level))
+        return f"{self._span(period)} ({self.numbers(period.estimate, period.interval, level)})"
+
+    def in_opening(self, period: Period) -> str:
+        """A period that is the whole follow-up has the net effect's interval, as in the tables."""
+        assert self.check is not None
+        whole = self.check.whole
+        is_whole = (period.start, period.end, period.direction) == (0, whole.end, whole.direction)
+        return self.period(whole if is_whole else period)
+
+    def secondary(self, sides: Iterable[int]) -> str:
+        """What the other comparisons of a short answer show in those directions, if anything."""
+        clauses = [clause for side in sides if (clause := self._found(side))]
+        return f"As a secondary finding, {', and '.join(clauses)}." if clauses else ""
+
+    def _found(self, side: int) -> str:
+        survival, arm = self.survival, favoured(self.estimand, side)
+        if self.trial.has_few_events:
+            return ""
+        level, test = Level(survival.confidence_level), ""
+        for name, result in (("Cox model", survival.cox), ("log-rank test", survival.logrank)):
+            if result and level.rejects(result.pvalue) and side * (result.statistic or 0) > 0:
+                test = (
+                    f"the {name} favours {arm} ({self.nominal}{fmt.p_equals(result.pvalue or 0)})"
+                )
+        if self.check and any(each.direction == side for each in self.check.periods):
+            period = self.check.strongest(side)
+            assert period is not None
+            subject = f"{test}, as does the difference" if test else f"{arm} does better"
+            return f"{subject} {self.in_opening(period)}"
+        if test or (self.check and self.check.whole.direction == side):
+            return test or f"{arm} does better over the whole follow-up"
+        for time, _, low, high in survival.landmark_differences:
+            if low is not None and high is not None and min(side * low, side * high) > 0:
+                return f"{arm} does better at {time_words(f'{time:g}', self.estimand)}"
+        return ""
+
+    def _span(self, period: Period) -> str:
+        assert self.check is not None
+        if period is not self.check.whole or self.check.left_out:
+            return span_words(
+                self.estimand.between(period.start, period.end)
+            ) + without_strata_words(self.check)
+        length = time_words(fmt.number(period.end), self.estimand)
+        if self.check.ends_with_a_stratum:
+            return f"over the {length} that every stratum reaches"
+        return f"over the whole {length}"
+
+    def _context(self) -> list[str]:
+        """Sentences without their full stops."""
+        if self.trial.has_few_events:
+            return []
+        parts = ", and ".join(filter(None, [self._hazard_ratio(), self._medians()]))
+        return list(filter(None, [self._whole(), capitalised(parts)]))
+
+    def _whole(self) -> str:
+        if self.check is None or (0.0, (whole := self.check.whole).end) in self.stated:
+            return ""
+        precision, span = fmt.Precision.of(whole.estimate, whole.interval), self._span(whole)
+        estimate = precision.number(whole.estimate)
+        words = difference_words(span, estimate, self.estimand)
+        if self.has_named_the_measure:
+            words = f"{capitalised(span)}, the difference is {time_words(estimate, self.estimand)}"
+        self.has_named_the_measure = True
+        level = self.nominal + interval_words(Level(whole.confidence_level))
+        return f"{words} ({level} {precision.interval(whole.interval)})"
+
+    def _hazard_ratio(self) -> str:
+        cox, monitoring = self.survival.cox, self.monitoring
+        if cox is None or cox.estimate is None or cox.confidence_interval is None:
+            return ""
+        ends, kind = cox.confidence_interval, self.nominal
+        if monitoring and monitoring.last.measure == HAZARD_RATIO and monitoring.last.interval:
+            ends, kind = monitoring.last.interval, "repeated "
+        precision = fmt.Precision.of(cox.estimate, ends)
+        if 0 < cox.estimate < math.inf:
+            level = interval_words(Level(self.survival.confidence_level))
+            name = f"{kind}interval " if kind else f"{level} " * self.has_other_level
+            interval = name + precision.interval(ends)
+            return f"the hazard ratio is {precision.number(cox.estimate)} ({interval})"
+        limit, end = ("least", ends.low) if cox.estimate else ("most", ends.high)
+        control, treatment = self.trial.events
+        level = fmt.percent(self.survival.confidence_level)
+        return (
+            f"with {treatment:,} events on {self.treatment} and {control:,} on {self.control}, the "
+            f"hazard ratio is at {limit} {precision.number(end)} ({kind}{level} limit)"
+        )
+
+    def _medians(self) -> str:
+        survival = self.survival
+        medians = [arm.quartiles[1].estimate for arm in (survival.treatment, survival.control)]
+        if medians == [None, None]:
+            return "neither arm reaches its median"
+        number = time_precision(survival).number
+        treatment, control = (
+            "not reached" if time is None else time_words(number(time), self.estimand)
+            for time in medians
+        )
+        return f"the median is {treatment} on {self.treatment} and {control} on {self.control}"
+
+    def _endpoint(self) -> str:
+        """Its name, unless the words for a difference have said it."""
+        endpoint = self.estimand.endpoint
+        if not endpoint or (endpoint in EVENT_WORDS and self.has_named_the_measure):
+            return ""
+        name = endpoint.lower() if endpoint in EVENT_WORDS else f'"{endpoint}"'
+        return f"The endpoint is {name}."
+
+    def _check(self) -> Iterator[str]:
+        if (check := self.check) is None:
+            if not self.trial.has_few_events:
+                yield "The whole follow-up could not be checked for periods of benefit and harm."
+            return
+        found = [f"{EFFECTS[each.direction]} {self.period(each)}" for each in check.periods]
+        lacking = [
+            name for s, name in EFFECTS.items() if all(p.direction != s for p in check.periods)
+        ]
+        found += [f"no period of {' or '.join(lacking)}"] * bool(lacking)
+        listed = fmt.joined(found)
+        yield f"For {self.treatment}, a check of the whole follow-up establishes {listed}."
+        if check.periods:
+            yield "Its intervals allow for searching every period."
+        if check.left_out:
+            yield "The allocation differs between the strata, so it leaves out any that end early."
+        if check.ends_with_a_stratum:
+            yield f"A stratum ends it at {time_words(fmt.number(check.whole.end), self.estimand)}."
+        if check.ignores:
+            kinds = fmt.joined(f"the {kind}" for kind in check.ignores)
+            yield f"It leaves out {kinds}, as there are too many for these data."
+
+
+class _PrimaryWords(_DataWords):
+    """What is said of the primary test."""
+
+    def __init__(self, analysis: Analysis) -> None:
+        super().__init__(analysis.tabulation, analysis.monitoring)
+        self.analysis, evidence = analysis, analysis.evidence
+        self.evidence, self.result, self.finding = evidence, evidence.result, evidence.finding
+        self.procedure = evidence.procedure
+        self.has_other_level = bool(self.procedure.level.direction)
+
+    def answer(self) -> list[str]:
+        """The first sentence, without its full stop, and any that must follow it at once."""
+        evidence = self.evidence
+        if evidence.why_no_test:
+            return self._cannot_tell()
+        if isinstance(self.result, MarginResult):
+            return self._against_margin(self.result)
+        if evidence.kind == "unclear":
+            answer = self._not_shown()
+        elif evidence.kind == "mixed":
+            answer = [self._mixed(self._finds())]
+        else:
+            answer = [self._winner(), self._smaller_period(-evidence.side)]
+        return [*answer, outside_its_interval(self.finding)]
+
+    def explanation(self) -> Iterator[str]:
+        """How the primary test's numbers came about, and what they do not say."""
+        evidence, procedure, result = self.evidence, self.procedure, self.result
+        if evidence.why_no_test:
+            return
+        monitoring = self.monitoring
+        yield f"The primary analysis is {method_words(procedure)}. {effect_words(procedure, result)}."
+        yield scope_words(procedure, result)
+        yield basis_words(procedure)
+        yield bias_words(procedure, result, self.analysis.corrected_estimate)
+        if isinstance(result, MarginResult):
+            yield self._worst_loss()
+        elif evidence.has_own_span or result.measure == HAZARD_RATIO:
+            agree = bool(evidence.side_of_interval) == self.finding.rejects
+            yield "" if agree or not self.finding.interval else _AT_THE_EDGE
+        if evidence.adjusted_pvalue is not None:
+            doubled = procedure.test_level.sides < procedure.level.sides
+            yield (
+                f"The adjusted p-value allows for the other hypotheses{', is doubled,' * doubled} "
+                f"and is judged at {fmt.percent(procedure.level.alpha)}. No interval is adjusted."
+            )
+        yield from allowance_words(monitoring, self.estimand) if monitoring else ()
+        yield str(IGNORES_COVARIATES) * (IGNORES_COVARIATES in result.coded_notes)
+
+    def _winner(self) -> str:
+        side = self.evidence.side
+        favour = (
+            f"The data favour {favoured(self.estimand, side)} over {favoured(self.estimand, -side)}"
+        )
+        if not self.evidence.has_own_span:
+            return f"{favour} ({self._test()})"
+        self.has_named_the_measure = True
+        did = f"{event_words(self.estimand).verb} {'longer' if side > 0 else 'a shorter time'}"
+        return (
+            f"{favour}: {self._own_span()}, patients on {self.treatment} {did} on average "
+            f"({self._own_numbers()})"
+        )
+
+    def _finds(self) -> str:
+        effect = f"{EFFECTS[self.evidence.side]} from {self.treatment}"
+        if self.evidence.has_own_span:
+            return f"{self._own_span()} the primary test finds {effect} ({self._own_numbers()})"
+        return f"{method_words(self.procedure)} finds {effect} ({self._pvalues()})"
+
+    def _mixed(self, finding: str) -> str:
+        evidence, monitoring = self.evidence, self.monitoring
+        if period := evidence.opposite_period:
+            against = f"there is {EFFECTS[period.direction]} {self.in_opening(period)}"
+        elif evidence.leans_back:
+            against = "the whole follow-up leans the other way"
+        else:
+            assert monitoring is not None
+            against = reason_to_go_on(monitoring)
+        return f"The answer is mixed{' so far' * evidence.is_too_early}: {finding}, but {against}"
+
+    def _smaller_period(self, side: int) -> str:
+        periods = self.check.established(side) if self.check else []
+        if not periods:
+            return ""
+        period = max(periods, key=lambda each: abs(each.estimate))
+        return f"There is a far smaller {EFFECTS[side]} {self.period(period)}."
+
+    def _not_shown(self) -> list[str]:
+        claim = _NOT_SHOWN[self.procedure.level.direction]
+        claim = claim.format(treatment=self.treatment, control=self.control)
+        # The best of many spans is not worth an opening's words unless it is a finding.
+        is_chosen = isinstance(self.procedure, TauSearch) and self.finding.pvalue is not None
+        if self.evidence.has_own_span and not is_chosen:
+            claim += f" {self._own_span()} ({self._own_numbers()})"
+        else:
+            claim += f" ({self._test()})"
+        secondary = self._other_findings()
+        others_differ = secondary or self.evidence.alone.rejects
+        subject = "the primary test does" if others_differ else "the data do"
+        return [self._allowing(f"{subject} not show {claim}"), secondary]
+
+    def _other_findings(self) -> str:
+        """A benefit that the looks or the other hypotheses have undone is not claimed again."""
+        alone = self.evidence.alone
+        sides = [-1] if alone.rejects and alone.direction > 0 else EFFECTS
+        if (found := self.secondary(sides)) or alone.rejects or self.trial.has_few_events:
+            return found
+        ct = self.analysis.main_comparison[ContinuousTau.name].finding
+        if not (ct.rejects and ct.tau and ct.pvalue):
+            return ""
+        return (
+            f"As a secondary finding, the adaptive RMST (ct) favours "
+            f"{favoured(self.estimand, ct.direction)} {span_words(self.estimand.between(0, ct.tau))} "
+            f"({self.nominal}{fmt.p_equals(ct.pvalue)})."
+        )
+
+    def _cannot_tell(self) -> list[str]:
+        secondary = self.secondary(EFFECTS)
+        subject = "The primary test" if secondary else "The data"
+        estimate = f"{effect_words(self.procedure, self.result)}, with no test to rely on."
+        if self.result.window and not secondary:
+            self.stated.append(self.result.window)
+            self.has_named_the_measure = True
+        return [
+            f"{subject} cannot tell whether {self.treatment} or {self.control} does better: "
+            f"{self.evidence.why_no_test}",
+            secondary or estimate,
+        ]
+
+    def _against_margin(self, result: MarginResult) -> list[str]:
+        evidence, margin = self.evidence, time_words(f"{result.margin:g}", self.estimand)
+        if evidence.kind == "mixed" and evidence.side < 0:
+            return [self._mixed(self._finds_harm_despite(result, margin))]
+        claim = (
+            f"{self.treatment} is non-inferior to {self.control} {self._own_span()}, with a margin "
+            f"of {margin} ({self._own_numbers()})"
+        )
+        if evidence.kind == "mixed":
+            return [self._mixed(claim)]
+        shown = self._allowing(
+            f"the data {'show' if evidence.rejects else 'do not show'} that {claim}"
+        )
+        said = evidence.side_of_interval
+        if evidence.side:
+            return [shown, self._superiority(), self._smaller_period(-evidence.side)]
+        return [shown, self._superiority(), self.secondary(s for s in EFFECTS if s != said)]
+
+    def _finds_harm_despite(self, result: MarginResult, margin: str) -> str:
+        """The primary's p-value is against the margin, and so would mislead here."""
+        level = interval_words(self.procedure.level)
+        numbers = self.numbers(result.estimate, self.finding.interval, level)
+        return (
+            f"{self._own_span()} there is harm from {self.treatment} ({numbers}), "
+            f"{'within' if self.finding.rejects else 'which may exceed'} the margin of {margin}"
+        )
+
+    def _superiority(self) -> str:
+        evidence, side = self.evidence, self.evidence.side_of_interval
+        sides = "one-sided" if self.procedure.level.direction else "two-sided"
+        pvalue = f"{sides} {fmt.p_equals(self.result.pvalue or 0.0)}"
+        worse = f"{self.treatment} does worse than {self.control}"
+        if evidence.adjusted_pvalue is not None:
+            return f"The whole interval lies below 0, a sign that {worse}." if side < 0 else ""
+        if side < 0:
+            within = ", by less than the margin" * evidence.rejects
+            return f"They show that {worse} ({pvalue}){within}."
+        if not evidence.rejects:
+            return ""
+        return f"Superiority is {'shown too' if side else 'not shown'} ({pvalue})."
+
+    def _worst_loss(self) -> str:
+        low, _ = ends = self.finding.interval or Interval(0.0, 0.0)
+        if low >= 0:
+            return "Its interval allows no loss."
+        worst = time_words(fmt.Precision.of(self.result.estimate, ends).number(low), self.estimand)
+        return f"The worst difference that its interval allows is {worst}."
+
+    def _allowing(self, clause: str) -> str:
+        """Says so if the test would have rejected, had it stood alone."""
+        if self.evidence.rejects == self.evidence.alone.rejects:
+            return capitalised(clause)
+        others = "the looks" if self.monitoring else "the other hypotheses"
+        return f"After allowing for {others}, {clause}"
+
+    def _own_span(self) -> str:
+        start, tau = self.result.window or (0.0, 0.0)
+        self.stated.append((start, tau))
+        is_cut = tau < (self.procedure.fixed_tau or 0)
+        return span_words(self.result.estimand) + " (where a stratum ends)" * is_cut
+
+    def _own_numbers(self) -> str:
+        level = "repeated " * bool(self.nominal) + interval_words(self.procedure.level)
+        numbers = self.numbers(self.result.estimate or 0.0, self.finding.interval, level)
+        return "; ".join(filter(None, [numbers, self._pvalues()]))
+
+    def _test(self) -> str:
+        return f"{method_words(self.procedure).removeprefix('the ')}, {self._pvalues()}"
+
+    def _pvalues(self) -> str:
+        if self.finding.pvalue is None:
+            return ""
+        monitoring, adjusted = self.monitoring, self.evidence.adjusted_pvalue
+        words = "repeated " * bool(monitoring)
+        words += "one-sided " * bool(self.procedure.test_level.direction)
+        words += fmt.p_equals(self.finding.pvalue)
+        if monitoring and monitoring.rests_on_an_earlier_look:
+            words += " at an earlier look"
+        return words if adjusted is None else f"{words}, adjusted {fmt.p_equals(adjusted)}"
+
+
+def _continuing(sentence: str) -> str:
+    """To follow a colon or a semicolon. Every sentence that comes here starts with a plain word."""
+    return sentence[0].lower() + sentence[1:]

@@ -1,0 +1,153 @@
+"""How a sentence speaks of a trial and of its estimand: the arms, the endpoint and the span."""
+
+from dataclasses import dataclass
+
+from adarmst_nb.core import formatting as fmt
+from adarmst_nb.core.estimand import (
+    DISEASE_FREE,
+    EVENT_FREE,
+    PROGRESSION,
+    PROGRESSION_FREE,
+    RECURRENCE,
+    RECURRENCE_FREE,
+    RELAPSE,
+    RELAPSE_FREE,
+    SURVIVAL,
+    Estimand,
+)
+from adarmst_nb.core.trial import Source, Trial, TrialSummary
+from adarmst_nb.inference.kaplan_meier import are_curves_weighted
+
+#: The rows of a table that has a name and a text in each.
+Rows = list[tuple[str, str]]
+
+
+WEIGHTED_CURVES = (
+    "The allocation differs between the strata, so each arm's curve is weighted to the same mix of "
+    "them."
+)
+
+
+@dataclass(frozen=True)
+class EventWords:
+    """How a sentence and an axis speak of one endpoint."""
+
+    #: What patients did, before a length of time.
+    verb: str
+    #: How they spent that time.
+    state: str
+    #: What a survival curve shows.
+    axis: str
+    #: What a patient with the event did.
+    event: str = "had the event"
+
+
+def _free(state: str, axis: str, event: str = EventWords.event) -> EventWords:
+    return EventWords(f"stayed {state} for", state, axis, event)
+
+
+_UNNAMED = _free("free of the event", "Free of the event")
+#: Trials differ on whether the others count a death, so only the first says that patients lived.
+EVENT_WORDS = {
+    SURVIVAL: EventWords("lived", "alive", SURVIVAL, "died"),
+    PROGRESSION_FREE: _free("progression-free", PROGRESSION_FREE),
+    DISEASE_FREE: _free("disease-free", DISEASE_FREE),
+    EVENT_FREE: _free("event-free", EVENT_FREE),
+    RELAPSE_FREE: _free("relapse-free", RELAPSE_FREE),
+    RECURRENCE_FREE: _free("recurrence-free", RECURRENCE_FREE),
+    RELAPSE: _free("free of relapse", "Free of relapse", "relapsed"),
+    RECURRENCE: _free("free of recurrence", "Free of recurrence", "had a recurrence"),
+    PROGRESSION: _free("free of progression", "Free of progression", "progressed"),
+}
+
+
+def event_words(estimand: Estimand) -> EventWords:
+    """Return the words for the estimand's endpoint, or neutral ones if it is not a known one."""
+    return EVENT_WORDS.get(estimand.endpoint or "", _UNNAMED)
+
+
+def arm_names(estimand: Estimand) -> list[str]:
+    """Return control and treatment as a sentence names them, such as "arm 1" for a bare code."""
+    return [f"arm {label}" if label.isdigit() else label for label in estimand.arms]
+
+
+def comparison_name(estimand: Estimand) -> str:
+    """Return a name such as "Drug against Placebo"."""
+    control, treatment = arm_names(estimand)
+    return f"{treatment} against {control}"
+
+
+def favoured(estimand: Estimand, effect: float) -> str:
+    """Return the name of the arm that an effect of this sign favours."""
+    control, treatment = arm_names(estimand)
+    return treatment if effect > 0 else control
+
+
+def time_words(amount: str, estimand: Estimand) -> str:
+    """Return an amount of time with its unit, such as "12 months"."""
+    return fmt.in_units(amount, estimand.time_unit or "time units")
+
+
+def span_words(estimand: Estimand) -> str:
+    """Return the span as a phrase, such as "over the first 12 months" or "from 6 to 12 months"."""
+    preposition = "from" if estimand.start else "over the first"
+    return time_words(f"{preposition} {fmt.span(estimand.start, estimand.tau)}", estimand)
+
+
+def span_cell(estimand: Estimand) -> str:
+    """Return the span as a table has it, such as "12 months" or "6 to 12 months"."""
+    return fmt.in_units(fmt.span(estimand.start, estimand.tau), estimand.time_unit)
+
+
+def rmst_name(estimand: Estimand) -> str:
+    """Return a name for a row, such as "RMST up to 12 months"."""
+    return f"RMST {'from' if estimand.start else 'up to'} {span_cell(estimand)}"
+
+
+def measure_words(estimand: Estimand) -> str:
+    """Say what an RMST difference is, as in "mean time alive, Drug minus Placebo"."""
+    control, treatment = arm_names(estimand)
+    return f"mean time {event_words(estimand).state}, {treatment} minus {control}"
+
+
+def difference_words(span: str, estimate: str, estimand: Estimand) -> str:
+    """State an RMST difference over a span, as a sentence without its full stop."""
+    amount = time_words(estimate, estimand)
+    return f"{capitalised(span)}, the difference in {measure_words(estimand)}, is {amount}"
+
+
+def capitalised(phrase: str) -> str:
+    """Return a phrase as the start of a sentence. `str.capitalize` would lower its other letters."""
+    return phrase[0].upper() + phrase[1:]
+
+
+def weighting_words(trial: Trial) -> str:
+    """Return a sentence if the trial's curves are weighted, and otherwise nothing."""
+    return WEIGHTED_CURVES * are_curves_weighted(trial)
+
+
+def trial_rows(trial: TrialSummary, *, with_counts: bool = True) -> Rows:
+    """Say who was analysed and how their file was read. Every result shows these rows."""
+    source, estimand, reading = trial.source, trial.estimand, trial.source.reading
+    rows = [("Data", source.name)] if source.name else []
+    if with_counts:
+        arms = zip(("Control", "Treatment"), estimand.arms, trial.n, trial.events, strict=True)
+        rows += [
+            (role, f"{arm}: {n:,} patients, {events:,} events") for role, arm, n, events in arms
+        ]
+    named = _endpoint_row(source)
+    rows += [*named.items(), *(row for row in reading.items() if row[0] not in named)]
+    optional = {
+        "Time unit": estimand.time_unit or "",
+        "Strata": ", ".join(estimand.strata),
+        "Covariates": ", ".join(estimand.covariates),
+    }
+    return rows + [row for row in optional.items() if row[1] and row[0] not in reading]
+
+
+def _endpoint_row(source: Source) -> dict[str, str]:
+    """Put the endpoint's name before the rows that were chosen for it, unless those give it."""
+    name, chosen = source.endpoint, source.reading.get("Endpoint")
+    if not name or name.casefold() in (chosen or "").casefold():
+        return {}
+    return {"Endpoint": f"{name} ({chosen})" if chosen else name}

@@ -1,0 +1,376 @@
+"""The checks of an installation: against R, against worked cases, and by simulation."""
+
+import json
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+from adarmst_nb.analysis.analyze import analyze
+from adarmst_nb.analysis.compare import adaptive_rmst
+from adarmst_nb.analysis.tables import ArmSurvival, Factor
+from adarmst_nb.core import formatting as fmt
+from adarmst_nb.core.errors import listing
+from adarmst_nb.core.files import bundled
+from adarmst_nb.core.results import AdaptiveResult
+from adarmst_nb.core.trial import Trial
+from adarmst_nb.efficacy.family import Graph
+from adarmst_nb.inference.looks import Looks, spending_bounds
+from adarmst_nb.io.read import load_example
+from adarmst_nb.methods.cox import cox_test
+from adarmst_nb.methods.logrank import logrank_test
+from adarmst_nb.methods.maxcombo import maxcombo_test
+from adarmst_nb.methods.rmst import rmst_test
+from adarmst_nb.simulation.runner import simulate
+from adarmst_nb.simulation.study import Study
+from adarmst_nb.simulation.truth import expected_events
+
+_COX, _MAXCOMBO = 1e-5, 0.003  # R iterates to the first, and integrates to the second
+
+_SURVIVAL, _PARTS = "R survival", ("", ", lower limit", ", upper limit")
+_ITERATED = 1e-6  # R stops a Cox model's iterations early
+
+_RPACT = "R rpact"
+# Both are numerical integrals.
+_BOUND, _EVENTS = 1e-4, 0.01
+_PATIENTS = 600
+_CONDUCT = {"control": {"median": 12}, "accrual_rates": [10, 30], "accrual_change_points": [0, 6]}
+
+_FIELDS = ("tau", "estimate", "paper_pvalue", "calibrated_pvalue")
+_UNCHANGED = "The trial as it stands"
+_LEVEL, _ERRORS_ALLOWED = 0.05, 3.5
+
+
+@dataclass(frozen=True)
+class Check:
+    name: str
+    #: Where the expected value comes from.
+    source: str
+    expected: float
+    observed: float | None
+    #: The largest difference allowed.
+    tolerance: float
+
+    @property
+    def passed(self) -> bool:
+        return self.observed is not None and abs(self.observed - self.expected) <= self.tolerance
+
+
+def exact(name: str, source: str, expected: float, observed: float | None) -> Check:
+    """For a closed form, which only rounding can disturb."""
+    return Check(name, source, expected, observed, 1e-7 * abs(expected) + 1e-12)
+
+
+def reached(name: str, source: str, expected: float | None, observed: float | None) -> Check:
+    """For a time that a curve may never reach."""
+    if expected is None:
+        return Check(f"{name} is not reached (1 if so)", source, 1, float(observed is None), 0)
+    return exact(name, source, expected, observed)
+
+
+def against_r() -> Iterator[Check]:
+    figures = json.loads((bundled("data") / "r_figures.json").read_text(encoding="utf-8"))
+    for name, r in figures.items():
+        trial = load_example(name)
+        yield from _fixed_rmst(name, trial, r)
+        yield from _hazard_tests(name, trial, r["logrank_chisq"], **r["cox_efron"])
+        pvalue = maxcombo_test(trial).pvalue
+        yield Check(f"{name}: MaxCombo p", "R nph", r["maxcombo"]["pvalue"], pvalue, _MAXCOMBO)
+        yield from _adaptive(name, trial, r)
+    stratified = figures["colon"]["stratified_by_node4"].values()
+    yield from _hazard_tests("colon by node4", load_example("colon", strata=["node4"]), *stratified)
+
+
+def _fixed_rmst(name: str, trial: Trial, r: Mapping[str, Any]) -> Iterator[Check]:
+    yield exact(f"{name}: follow-up limit", "R survRM2", r["follow_up_limit"], rmst_test(trial).tau)
+    for at in r["rmst"]:
+        found = rmst_test(trial, at["tau"], test="standard")
+        pairs: dict[str, tuple[float, Any]] = {
+            "control RMST": (at["control"][0], found.control.estimate),
+            "its standard error": (at["control"][1], found.control.standard_error),
+            "difference": (at["difference"][0], found.estimate),
+            "its p": (at["difference"][3], found.pvalue),
+            "p of the RMST ratio": (at["ratio"][3], found.ratio and found.ratio.pvalue),
+            "ratio of time lost": (
+                at["rmtl_ratio"][0],
+                found.rmtl_ratio and found.rmtl_ratio.estimate,
+            ),
+        }
+        for quantity, pair in pairs.items():
+            yield exact(f"{name}, tau {at['tau']:g}: {quantity}", "R survRM2", *pair)
+
+
+def _hazard_tests(
+    name: str, trial: Trial, chisq: float, log_hr: float, se: float
+) -> Iterator[Check]:
+    z, cox = logrank_test(trial).statistic, cox_test(trial)
+    yield exact(f"{name}: log-rank chi-square", "R survival", chisq, z and z**2)
+    observed = cox.estimate and math.log(cox.estimate)
+    yield Check(f"{name}: log hazard ratio", "R survival", log_hr, observed, _COX)
+    yield Check(f"{name}: its standard error", "R survival", se, cox.standard_error, _COX)
+
+
+def _adaptive(name: str, trial: Trial, r: Mapping[str, Any]) -> Iterator[Check]:
+    for method, source, fields in (
+        ("dt", "R AdaRMST", ("tau", "estimate", "pvalue")),
+        ("ct", "Independent scan", ("tau", "estimate", "criterion")),
+    ):
+        found = adaptive_rmst(
+            trial, r["tau_range"], method=method, test="paper", n_resamples=0, n_calibrations=0
+        )
+        for field in fields:
+            yield exact(
+                f"{name}: {method}, {field}", source, r[method][field], getattr(found, field)
+            )
+    shortfall = max(0.0, r["ct_R"]["criterion"] - found.criterion)
+    yield Check(f"{name}: ct, shortfall from R's criterion", "R AdaRMST", 0.0, shortfall, 1e-12)
+
+
+def tables_against_r() -> Iterator[Check]:
+    figures = json.loads((bundled("data") / "r_efficacy.json").read_text(encoding="utf-8"))
+    for name, r in figures["trials"].items():
+        landmarks = [time for time, *_ in r["control"]["landmarks"]]
+        survival = analyze(name, method="logrank", landmarks=landmarks).survival
+        for arm in ("control", "treatment"):
+            yield from _arm(f"{name}, {arm}", getattr(survival, arm), r[arm])
+        pvalues = r["proportional_hazards_p"], survival.proportional_hazards_pvalue
+        yield Check(f"{name}: check of proportional hazards, p", _SURVIVAL, *pvalues, _ITERATED)
+    for name, r in figures["colon_adtte"].items():
+        paramcd, treatment = name.split()
+        rows = {"paramcd": paramcd, "treatment": treatment, "subgroups": list(r["subgroups"])}
+        analysis = analyze("colon_adtte", method="rmst", test="standard", tau=1826, **rows)
+        yield exact(
+            f"{name}: RMST difference", _SURVIVAL, r["rmst_1826"][0], analysis.result.estimate
+        )
+        logrank = analysis.survival.to_dict()["logrank_pvalue"]
+        yield exact(f"{name}: log-rank p", _SURVIVAL, r["logrank_p"], logrank)
+        for place, (column, expected) in enumerate(r["subgroups"].items()):
+            assert analysis.subgroups
+            yield from _factor(f"{name}, {column}", analysis.subgroups.factors[place], expected)
+
+
+def _arm(name: str, found: ArmSurvival, r: Mapping[str, Any]) -> Iterator[Check]:
+    for number, pair in enumerate(zip(r["quartiles"], found.quartiles, strict=True), start=1):
+        for part, *values in zip(_PARTS, *pair, strict=True):
+            yield reached(f"{name}: quartile {number}{part}", _SURVIVAL, *values)
+    for (time, *expected), landmark in zip(r["landmarks"], found.landmarks, strict=True):
+        for part, share, observed in zip(_PARTS, expected, landmark[1:], strict=True):
+            yield exact(f"{name}: survival at {time}{part}", _SURVIVAL, share, observed)
+    follow_up = r["median_follow_up"], found.median_follow_up
+    yield reached(f"{name}: median follow-up", _SURVIVAL, *follow_up)
+
+
+def _factor(name: str, found: Factor, r: Mapping[str, Any]) -> Iterator[Check]:
+    for (value, expected), each in zip(r["levels"].items(), found.subgroups, strict=True):
+        difference, ratio = each.rmst_difference, each.hazard_ratio
+        observed = difference.estimate if difference else None
+        yield exact(f"{name} {value}: RMST difference", _SURVIVAL, expected["rmst"][0], observed)
+        observed = math.log(ratio.estimate) if ratio else None
+        label = f"{name} {value}: log hazard ratio"
+        yield Check(label, _SURVIVAL, expected["log_hr"][0], observed, _ITERATED)
+    pvalues = r["rmst_interaction_p"], found.rmst_interaction_pvalue
+    yield exact(f"{name}: interaction p", _SURVIVAL, *pvalues)
+
+
+def looks_against_r() -> Iterator[Check]:
+    figures = json.loads((bundled("data") / "r_sequential.json").read_text(encoding="utf-8"))
+    for r in figures["bounds"]:
+        shares = fmt.joined(f"{share:.0%}" for share in r["information"])
+        bounds = spending_bounds(r["information"], spending=r["spending"], gamma=r["gamma"])
+        for look, pair in enumerate(zip(r["z"], bounds, strict=True), start=1):
+            yield Check(f"{r['spending']} at {shares}: bound {look}", _RPACT, *pair, _BOUND)
+    for r in figures["logrank_designs"]:
+        scenario = _CONDUCT | {"treatment": {"hazard_ratio": r["hazard_ratio"]}}
+        found = expected_events(scenario, _PATIENTS, r["times"])["events"]
+        for time, expected, observed in zip(r["times"], r["events"], found, strict=True):
+            name = f"Hazard ratio {r['hazard_ratio']}: events expected by month {time:.1f}"
+            yield Check(name, _RPACT, expected, observed, _EVENTS)
+
+
+def _trial(control: str, treatment: str) -> Trial:
+    patients = [
+        (arm, text) for arm, times in enumerate((control, treatment)) for text in times.split()
+    ]
+    return Trial(
+        [float(text.rstrip("+")) for _, text in patients],
+        [not text.endswith("+") for _, text in patients],
+        [arm for arm, _ in patients],
+    )
+
+
+def worked_cases() -> Iterator[Check]:
+    found = rmst_test(_trial("1 3 4+ 6 8+", "2 5+ 7 9 10+"), 8)
+    yield exact(
+        "RMST of 1, 3, 4+, 6, 8+ up to 8",
+        "1 + 2 × 0.8 + 3 × 0.6 + 2 × 0.3",
+        1 + 2 * 0.8 + 3 * 0.6 + 2 * 0.3,
+        found.control.estimate,
+    )
+    yield exact(
+        "Its variance",
+        "4²/20 + 2.4²/12 + 0.6²/2",
+        4**2 / 20 + 2.4**2 / 12 + 0.6**2 / 2,
+        found.control.standard_error and found.control.standard_error**2,
+    )
+    yield exact(
+        "RMST of 2, 5+, 7, 9, 10+ up to 8",
+        "2 + 5 × 0.8 + 0.8 × 2/3",
+        2 + 5 * 0.8 + 0.8 * 2 / 3,
+        found.treatment.estimate,
+    )
+
+    found = rmst_test(_trial("0 1 2 3", "1 5+"), 4)
+    yield exact("RMST of 0, 1, 2, 3 up to 4", "The mean, 6/4", 6 / 4, found.control.estimate)
+    yield exact(
+        "Its standard error",
+        "√(1.5² + 0.5² + 0.5² + 1.5²) / 4",
+        math.sqrt(5) / 4,
+        found.control.standard_error,
+    )
+
+    found = rmst_test(_trial("5+ " * 10, "1 2 5+"), 4)
+    yield exact(
+        "Lower limit of the RMST up to 4 of ten patients with no event",
+        "4 × 0.025^(1/10), the binomial bound",
+        4 * 0.025**0.1,
+        found.control.confidence_interval and found.control.confidence_interval.low,
+    )
+
+    z = logrank_test(_trial("1 3", "2 4")).statistic
+    yield exact(
+        "Log-rank z of 1, 3 against 2, 4",
+        "(1/2 − 1/3 + 1/2) / √(1/4 + 2/9 + 1/4)",
+        (1 / 2 - 1 / 3 + 1 / 2) / math.sqrt(1 / 4 + 2 / 9 + 1 / 4),
+        z,
+    )
+
+    best = adaptive_rmst(_trial("1 5+ 5+", "5+ 5+ 5+"), (2, 4), n_resamples=0, n_calibrations=0)
+    yield exact(
+        "Criterion of 1, 5+, 5+ against 5+, 5+, 5+",
+        "(1/3)² / (6 × (2/3)²/6)",
+        (1 / 3) ** 2 / (2 / 3) ** 2,
+        best.criterion,
+    )
+    yield exact("Its tau, from 2 to 4", "It is flat, so the guess", 3.0, best.tau)
+    yield from _for_a_study_report()
+
+
+def _for_a_study_report() -> Iterator[Check]:
+    trial = _trial("1 2 4 6", "1 3+ 5+ 7+")
+    survival = analyze(trial, method="logrank", landmarks=[2]).survival
+    medians = survival.control.quartiles[1].estimate, survival.treatment.quartiles[1].estimate
+    yield exact("Median of 1, 2, 4, 6", "The curve is at 1/2 from 2 to 4", 3.0, medians[0])
+    yield reached("Median of 1, 3+, 5+, 7+", "The curve stays at 3/4", None, medians[1])
+    _, difference, low, _ = survival.landmark_differences[0]
+    yield exact("Their difference at 2", "3/4 − 1/2", 1 / 4, difference)
+    error = math.sqrt(3 / 64 + 1 / 16)
+    yield exact("Its lower limit", "1/4 − 1.96 √(3/64 + 1/16)", 1 / 4 - ndtri(0.975) * error, low)
+
+    found = analyze(
+        _trial("0 1 2 3", "1 2"), method="rmst", test="standard", tau=3, margin=1
+    ).primary
+    yield exact(
+        "Non-inferiority of 1, 2 to 0, 1, 2, 3, with a margin of 1: p",
+        "z = (0 + 1) / √(5/16 + 1/8)",
+        ndtr(-1 / math.sqrt(5 / 16 + 1 / 8)),
+        found.pvalue,
+    )
+
+    pvalues = (0.01, 0.04, 0.03, 0.005)
+    cases = {
+        "Holm": (
+            Graph.holm(4),
+            {"3 × 0.01": 0.03, "That of 0.03": 0.06, "2 × 0.03": 0.06, "4 × 0.005": 0.02},
+        ),
+        "Fixed sequence": (
+            Graph.sequence(4),
+            {
+                "It is first": 0.01,
+                "It is the largest so far": 0.04,
+                "That of 0.04": 0.04,
+                "The same": 0.04,
+            },
+        ),
+    }
+    for name, (graph, worked) in cases.items():
+        for raw, (how, expected), adjusted in zip(
+            pvalues, worked.items(), graph.adjusted(pvalues), strict=True
+        ):
+            yield exact(f"{name} of {listing(pvalues)}: {raw} adjusted", how, expected, adjusted)
+
+
+def invariances(seed: int) -> Iterator[Check]:
+    veteran = load_example("veteran", covariates=["karno"])
+    patients, scores = veteran.to_frame(), veteran.to_frame()[["karno"]]
+
+    def ct(
+        rows: Any = patients, scale: float = 1, workers: int = 1, **options: Any
+    ) -> AdaptiveResult:
+        trial = Trial(rows["time"] * scale, rows["event"], rows["arm"], **options)
+        return adaptive_rmst(trial, (30 * scale, 400 * scale), rng=seed, workers=workers)
+
+    plain, adjusted = ct(), ct(covariates=scores)
+    pairs = {
+        "Rows shuffled": (
+            plain,
+            ct(patients.sample(frac=1, random_state=np.random.default_rng(seed))),
+        ),
+        "Three threads": (plain, ct(workers=3)),
+        "One stratum": (plain, ct(strata=np.zeros(len(patients)))),
+        "Covariate rescaled": (adjusted, ct(covariates=7 + scores / 100)),
+    }
+    for change, (before, after) in pairs.items():
+        for field in _FIELDS:
+            yield exact(
+                f"{change}: {field}", _UNCHANGED, getattr(before, field), getattr(after, field)
+            )
+    in_hours, swapped = ct(scale=24), ct(control=1)
+    for field, factor in zip(_FIELDS, (24, 24, 1, 1), strict=True):
+        expected = factor * getattr(plain, field)
+        yield exact(f"Days as hours: {field}", _UNCHANGED, expected, getattr(in_hours, field))
+    yield exact("Arms swapped: tau", _UNCHANGED, plain.tau, swapped.tau)
+    yield exact("Arms swapped: estimate", _UNCHANGED, -plain.estimate, swapped.estimate)
+
+
+def type_one_error(seed: int, n_trials: int) -> Iterator[Check]:
+    scenarios: dict[str, Any] = {
+        "equal arms": "null",
+        "2:1, unequal censoring": {"like": "null", "allocation": 2, "dropout_rate": [1, 0.2]},
+    }
+    methods = ["ct_calibrated", "dt_calibrated", "logrank"]
+    study = simulate(scenarios, 300, methods, n_trials=n_trials, n_calibrations=99, rng=seed)
+    yield from _against_level(study, _LEVEL)
+
+
+def error_at_the_margin(seed: int, n_trials: int) -> Iterator[Check]:
+    control, treatment, tau = 1.0, 1.25, 2.0
+    loss = (1 - math.exp(-control * tau)) / control - (1 - math.exp(-treatment * tau)) / treatment
+    arms = {"control": {"rates": [control]}, "treatment": {"rates": [treatment]}}
+    scenarios: dict[str, Any] = {"a true loss of the margin": arms | {"dropout_rate": 0.2}}
+    study = simulate(scenarios, 600, "rmst", tau=tau, margin=loss, n_trials=n_trials, rng=seed)
+    yield from _against_level(study, _LEVEL / 2)
+
+
+def error_over_looks(seed: int, n_trials: int) -> Iterator[Check]:
+    methods: list[Any] = ["ct_calibrated", {"name": "rmst", "tau": 9}, "logrank"]
+    study = simulate(
+        {"Pocock spending": "oncology_null"},
+        300,
+        methods,
+        looks=Looks([60, 120, 180], spending="pocock"),
+        n_trials=n_trials,
+        n_calibrations=99,
+        rng=seed,
+    )
+    yield from _against_level(study, _LEVEL)
+
+
+def _against_level(study: Study, level: float) -> Iterator[Check]:
+    n_trials = study.settings["n_trials"]
+    tolerance = _ERRORS_ALLOWED * math.sqrt(level * (1 - level) / n_trials)
+    source = f"The nominal level, ± {_ERRORS_ALLOWED} errors of {n_trials:,} trials"
+    for row in study.summary().itertuples():
+        yield Check(f"{row.method}, {row.scenario}", source, level, row.rejection_rate, tolerance)
