@@ -50,10 +50,7 @@ def familywise():
 
 def _pvalues(chosen, rng, ratios, count):
     pairs = comparisons(*three_arms(rng, 600, ratios, count))
-    answers = (
-        chosen.procedure.run_batch(trials, chosen.test, rng.integers(2**32, size=count))
-        for trials in pairs
-    )
+    answers = (chosen.run_batch(trials, rng.integers(2**32, size=count)) for trials in pairs)
     return np.column_stack([each.pvalue for each in answers])
 
 

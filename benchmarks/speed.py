@@ -1,9 +1,10 @@
 """Speed and memory, as ratios within one run. It needs the `benchmark` extra.
 
-python benchmarks/speed.py [bootstrap] [window] [adjustment] [scaling] [workbench] [reports]
-                           [study]
+python benchmarks/speed.py [bootstrap] [window] [adjustment] [scaling] [trials] [sizes]
+                           [commands] [reports] [workbench] [study]
 """
 
+import os
 import subprocess
 import sys
 import tempfile
@@ -106,6 +107,75 @@ def scaling():
     print(f"\nWith every method on the last, and the verdict: {peak_megabytes():.0f} MB.")
 
 
+def trials(n=600, count=4000):
+    """A simulated trial with three tests, against NumPy drawing its random numbers alone."""
+    # Oncology, in months: a median of 12 on control, and a hazard ratio of 0.6 from month 6.
+    rate = np.log(2) / 12
+    arms = {
+        "control": {"rates": [rate]},
+        "treatment": {"rates": [rate, 0.6 * rate], "change_points": [0, 6]},
+    }
+    scenario = arms | {"accrual_time": 18, "follow_up": 12, "dropout_rate": 0.003}
+    methods = ["logrank", ada.Method("rmst", tau=24), "cox"]
+
+    def random_numbers():
+        for number in range(count):
+            random = np.random.default_rng([SEED, 2**63, n, number])
+            random.standard_exponential(n), random.standard_exponential(n), random.random(n)
+            random.integers(2**63)
+
+    simulate = partial(ada.simulate, scenario, n, methods, n_trials=count, rng=SEED)
+    works = {
+        "NumPy draws its random numbers": random_numbers,
+        "`simulate`, 1 thread": partial(simulate, workers=1),
+        "`simulate`, 2 threads": partial(simulate, workers=2),
+    }
+    print_against_the_first(works, "One trial", "Microseconds", rounds=9, scale=1e6 / count)
+
+
+def sizes():
+    """The search for a size and its check, against simulating that size once."""
+    print_header("Method", "Patients", "Seconds", "Times as long as 1,000 trials of that size")
+    for method in ("logrank", "ct_calibrated"):
+        search = partial(ada.sample_size, "ph", method, rng=SEED)
+        n = search().n
+        once = partial(ada.simulate, "ph", n, [method], n_trials=1000, rng=SEED)
+        whole, part = in_turn([partial(seconds_of, work) for work in (search, once)], 3)
+        print_row(method, n, f"{whole:.1f}", f"{whole / part:.0f}")
+
+
+def commands():
+    """Whole commands, against a Python that only loads the libraries which they all need."""
+
+    def run(*words, is_first=False):
+        with tempfile.TemporaryDirectory() as folder:
+            variables = os.environ | ({"NUMBA_CACHE_DIR": folder} if is_first else {})
+            options = {"cwd": folder, "env": variables, "check": True, "capture_output": True}
+            subprocess.run([sys.executable, *words], **options)
+
+    adarmst = partial(run, "-m", "adarmst_nb")
+    first = partial(adarmst, "analyze", "colon", is_first=True)
+    works = {
+        "Python loads numpy, pandas and numba": partial(run, "-c", "import numba, numpy, pandas"),
+        "`adarmst analyze colon`": partial(adarmst, "analyze", "colon"),
+        "`adarmst report trial_report`": partial(adarmst, "report", "trial_report", "-o", "x.html"),
+        "The first `analyze colon`": first,
+        "The first, with a covariate": partial(first, "--covariates", "age"),
+    }
+    print_against_the_first(works, "Command", "Seconds", rounds=3)
+
+
+def seconds_of(work):
+    return timed(work)[1]
+
+
+def print_against_the_first(works, heading, unit, *, rounds, scale=1):
+    seconds = in_turn([partial(seconds_of, work) for work in works.values()], rounds)
+    print_header(heading, unit, "Times as long as the first")
+    for name, each in zip(works, seconds, strict=True):
+        print_row(name, f"{scale * each:.1f}", f"{each / seconds[0]:.1f}")
+
+
 def workbench():
     """From a slider's change to the new value of a widget, without the browser."""
     bench = ada.explore(scenario_of("tran").sample(900, SEED))
@@ -150,9 +220,12 @@ def reports():
 
 
 def study():
-    """The paper's whole study, against its printed tables. release.py times it."""
+    """The paper's whole study, against its printed tables."""
     sizes = [300, 600, 1000]
-    results = ada.simulate(list(PAPER_SCENARIOS), sizes, PAPER_METHODS, n_trials=2000, rng=SEED)
+    simulate = partial(ada.simulate, list(PAPER_SCENARIOS), sizes, PAPER_METHODS, rng=SEED)
+    simulate(n_trials=1)  # so that compiling is not timed
+    results, seconds = timed(partial(simulate, n_trials=2000))
+    print(f"It took {seconds / 60:.1f} minutes and {peak_megabytes():.0f} MB.\n")
     print_header("Method", "Largest gap from the paper: bias", "SD", "RMSE", "Rows outside")
     for method, rows in tau_tables(results).groupby("method"):
         outside = [f"{row.scenario} at {row.n}" for row in rows.itertuples() if not row.agrees]
@@ -168,4 +241,6 @@ def study():
 
 
 if __name__ == "__main__":
-    run_sections(bootstrap, window, adjustment, scaling, workbench, reports, study)
+    run_sections(
+        bootstrap, window, adjustment, scaling, trials, sizes, commands, reports, workbench, study
+    )
