@@ -1,6 +1,6 @@
-"""One arm's patients, from its curve and the counts published with it."""
+"""The reconstruction of one arm, from its curve and the counts that were published with it."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -10,38 +10,42 @@ from numpy.typing import ArrayLike
 from adarmst_nb import text
 from adarmst_nb.core.arrays import Bools, Floats
 from adarmst_nb.core.errors import InputError, listing
+from adarmst_nb.core.notes import Note, Printable, sentences
 from adarmst_nb.inference.kaplan_meier import kaplan_meier, median, risk_table, survival_at
+from adarmst_nb.reconstruction.counts import Counts, check_feasible, published_counts
 from adarmst_nb.reconstruction.curve import (
     CLICK_ERROR,
-    Counts,
     Curve,
     Join,
     Scale,
-    check_feasible,
     clicked_again,
     numbers_in,
-    published_counts,
     tidy_curve,
 )
-from adarmst_nb.reconstruction.solver import fit
+from adarmst_nb.reconstruction.solver import fit_patients
 
-#: A point this far from the curve deserves a look.
+#: The fit is called poor where the curve misses a point by more than this much survival.
 _POOR_FIT = 0.02
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class ArmReconstruction:
+class ArmReconstruction(Printable):
     """The patients behind one curve, in order of time, and how well they match what was given."""
 
     time: Floats
     event: Bools
-    #: Every guess and repair, as sentences.
-    notes: tuple[str, ...]
-    #: Those of the notes that bear on how far the patients can be trusted.
-    cautions: tuple[str, ...]
-    _points: Curve = field(kw_only=True)
-    _published: Counts = field(kw_only=True)
-    _marks: Floats = field(kw_only=True)
+    coded_notes: tuple[Note, ...]
+    #: The notes that bear on how far the patients can be trusted.
+    cautions: tuple[Note, ...]
+    #: The curve, the counts and the censoring marks that the patients were fitted to.
+    digitised: Curve
+    published: Counts
+    marks: Floats
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """Every guess and repair, as sentences."""
+        return sentences(self.coded_notes)
 
     @cached_property
     def curve(self) -> pd.DataFrame:
@@ -54,36 +58,42 @@ class ArmReconstruction:
         return median(self.curve)
 
     def to_frame(self) -> pd.DataFrame:
-        """One row a patient: time, event (0/1) and reconstructed (True)."""
+        """Return a row for each patient, with time, event (0 or 1) and reconstructed (True)."""
         columns = {"time": self.time, "event": self.event.astype(int), "reconstructed": True}
         return pd.DataFrame(columns)
 
     def counts(self) -> pd.DataFrame:
-        """Each number at risk, and the total of events, as published and as reconstructed."""
-        times = self._published.times
+        """Return the numbers at risk and the total of events, as published and as reconstructed."""
+        times = self.published.times
         return pd.DataFrame(
             {
                 "count": [*["at risk"] * len(times), "events"],
                 "time": [*times, np.nan],
-                "published": pd.array([*self._published.at_risk, self._published.events], "Int64"),
+                "published": pd.array([*self.published.at_risk, self.published.events], "Int64"),
                 "reconstructed": [*risk_table(self.curve, times)["at_risk"], self.event.sum()],
             }
         )
 
     def residuals(self) -> pd.DataFrame:
-        """Each point as given, and its height above the reconstructed curve.
+        """Return each point as it was given, with its height above the reconstructed curve.
 
         A point on the edge of a step, to within click error, has a residual of 0.
         """
-        time, survival = self._points.clicks.T
-        reach = 2 * CLICK_ERROR * self._points.end
+        time, survival = self.digitised.clicks.T
+        reach = 2 * CLICK_ERROR * self.digitised.end
         low, high = (survival_at(self.curve, time + shift) for shift in (reach, -reach))
         residual = survival - np.clip(survival, low, high)
         return pd.DataFrame({"time": time, "survival": survival, "residual": residual})
 
-    def __repr__(self) -> str:
-        title = f"Reconstructed arm: {self.event.sum():,} events in {len(self.time):,} patients"
-        return f"{title}\n{text.blocks.notes(self.notes)!r}".rstrip()
+    def redraw(self, rng: np.random.Generator) -> tuple[Floats, Bools]:
+        """Return the times and events of other patients who fit the figure as well.
+
+        The points get fresh click error, and the times that they do not show are drawn at random.
+        """
+        return fit_patients(clicked_again(self.digitised, rng), self.published, self.marks, rng)
+
+    def _blocks(self) -> "text.blocks.Block":
+        return text.reconstruction.arm_summary(self)
 
 
 def reconstruct_arm(
@@ -124,7 +134,7 @@ def reconstruct_arm(
     Returns
     -------
     ArmReconstruction
-        With ``to_frame()``, ``counts()``, ``residuals()``, ``median`` and ``notes``.
+        It has ``to_frame()``, ``counts()``, ``residuals()``, ``median`` and ``notes``.
 
     Raises
     ------
@@ -146,19 +156,18 @@ def reconstruct_arm(
     curve = tidy_curve(time, survival, counts.n, scale, join)
     notes, cautions = [*curve.notes, *counts.notes], check_feasible(curve, counts)
     marks = _checked_marks(censor_times, curve, notes)
-    arm = ArmReconstruction(
-        *fit(curve, counts, marks), (), (), _points=curve, _published=counts, _marks=marks
-    )
-    cautions += tuple(_caveats(arm))
-    return replace(arm, notes=(*notes, *cautions), cautions=cautions)
+    exits, event = fit_patients(curve, counts, marks)
+
+    if len(counts.times) == 1 and not len(marks):
+        cautions.append(Note("reconstruction.no_risk_table"))
+    if (surplus := len(marks) - np.count_nonzero(~event)) > 0:
+        cautions.append(Note("reconstruction.surplus_marks", count=surplus))
+    cautions += _poor_fit(curve, kaplan_meier(exits, event))
+    return ArmReconstruction(exits, event, (*notes, *cautions), (*cautions,), curve, counts, marks)
 
 
-def redrawn(arm: ArmReconstruction, rng: np.random.Generator) -> tuple[Floats, Bools]:
-    """Other patients that fit as well: with fresh click error, and unknown times drawn."""
-    return fit(clicked_again(arm._points, rng), arm._published, arm._marks, rng)
-
-
-def _checked_marks(censor_times: ArrayLike | None, curve: Curve, notes: list[str]) -> Floats:
+def _checked_marks(censor_times: ArrayLike | None, curve: Curve, notes: list[Note]) -> Floats:
+    """Return the times of the censoring marks in order, and refuse any that is off the curve."""
     marks = np.sort(numbers_in("censor_times", censor_times))
     inside = np.clip(marks, 0, curve.end)
     if (stray := ~(np.abs(marks - inside) <= 0.02 * curve.end)).any():
@@ -167,31 +176,21 @@ def _checked_marks(censor_times: ArrayLike | None, curve: Curve, notes: list[str
             f"{listing(marks[stray])}. Correct it, or digitise the curve up to its last mark."
         )
     if moved := np.count_nonzero(marks != inside):
-        notes.append(f"Censoring marks just past an end of the curve were moved to it: {moved}.")
+        notes.append(Note("reconstruction.marks_moved", count=moved))
     return inside
 
 
-def _caveats(arm: ArmReconstruction) -> list[str]:
-    notes = []
-    if len(arm._published.times) == 1 and not len(arm._marks):
-        notes.append(
-            "With no risk table, the censored times are a guess, and so are standard errors. Give "
-            "the numbers at risk if they were published."
-        )
-    if (surplus := len(arm._marks) - np.count_nonzero(~arm.event)) > 0:
-        notes.append(f"The censoring marks outnumber the censored patients by {surplus}.")
+def _poor_fit(digitised: Curve, fitted: pd.DataFrame) -> list[Note]:
+    """Return a note on the point that the fitted curve misses most, if it misses any by much."""
     # Sparse points do not say just where the curve falls, so it may do so up to the next point.
-    time, survival = arm._points.time, arm._points.survival
-    reach = 2 * CLICK_ERROR * time[-1]
-    high = survival_at(arm.curve, np.append(0, time[:-1]) - reach)
-    low = survival_at(arm.curve, np.append(time[1:], time[-1]) + reach)
+    time, survival = digitised.time, digitised.survival
+    reach = 2 * CLICK_ERROR * digitised.end
+    high = survival_at(fitted, np.append(0, time[:-1]) - reach)
+    low = survival_at(fitted, np.append(time[1:], time[-1]) + reach)
     gaps = np.abs(survival - np.clip(survival, low, high))
     # In a tail with few at risk, whole patients cannot follow a curve closely.
-    few = (risk_table(arm.curve, time)["at_risk"].to_numpy() < 10) & (time > time[-1] / 2)
+    few = (risk_table(fitted, time)["at_risk"].to_numpy() < 10) & (time > digitised.end / 2)
     gaps[gaps <= np.where(few, 5 * _POOR_FIT, _POOR_FIT)] = 0
-    if gaps.any():
-        notes.append(
-            f"The fit is poor near time {time[gaps.argmax()]:.4g}, where the curve misses a point "
-            f"by {gaps.max():.2g} or more. Check the points and the published counts there."
-        )
-    return notes
+    if not gaps.any():
+        return []
+    return [Note("reconstruction.poor_fit", time=time[gaps.argmax()], gap=gaps.max())]

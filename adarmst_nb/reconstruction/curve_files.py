@@ -15,6 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from adarmst_nb.core.arrays import Floats
+from adarmst_nb.core.notes import Note
 from adarmst_nb.io.cells import flag_of, folded, is_missing, label_key, parse
 from adarmst_nb.reconstruction.risk_tables import RiskTable, table_beside_points
 from adarmst_nb.reconstruction.sheets import (
@@ -28,17 +29,17 @@ from adarmst_nb.reconstruction.sheets import (
     time_unit_of,
 )
 
-#: Headings that say what a height is, and not whose.
+#: These headings say what a height is, and not which curve it belongs to.
 _HEIGHT_HEADING = re.compile(
     r"(y|s|sk|s\(t\)|v2|curve ?1|os|pfs|estimate|value)( ?[(\[].*)?|.*(surv|probab|proportion|"
     r"percent|incidence).*"
 )
-#: Headings of columns that hold neither points nor names.
+#: The columns under these headings hold neither points nor names.
 _OTHER_HEADING = re.compile(
     r"(check|comment|note|remark)s?(?![a-z]).*|n[._ ]?(event|censor).*|std[._ ]?err"
     r"|(lower|upper)([._ ]?(ci|95.*))?"
 )
-#: The word that tells a curve's two columns apart, as in "CON x" and "CON y".
+#: One of these words tells a curve's two columns apart, as in "CON x" and "CON y".
 _AXIS = re.compile(
     r"^(x|y|time|surv(ival)?)[ ._:-]+|[ ._:-]+(x|y|time|surv(ival)?)$", re.IGNORECASE
 )
@@ -57,12 +58,14 @@ class Points(NamedTuple):
 
 @dataclass
 class _Block:
+    """Consecutive rows of points, and the rows of text above them."""
+
     above: list[Row] = field(default_factory=list)
     body: list[Row] = field(default_factory=list)
 
 
-def read_points(sheet: Sheet, notes: list[str]) -> list[Points]:
-    """Every set of points in the sheet. A note names each row or column that is not used."""
+def read_points(sheet: Sheet, notes: list[Note]) -> list[Points]:
+    """Return every set of points in the sheet, and note each row or column that is not used."""
     rows = [(n, [c.removesuffix("%").strip() or c for c in cells]) for n, cells in sheet.rows]
     unused = [row for row in rows if not filled(row[1])]
     blocks = _blocks([row for row in rows if filled(row[1])], sheet.spaced)
@@ -75,30 +78,12 @@ def read_points(sheet: Sheet, notes: list[str]) -> list[Points]:
         if block.body:
             found += _BlockReader(sheet, block, mark, notes).points()
         unused += block.above
-    notes += [*sheet.notes, *sheet.unused(sorted(unused))]
+    notes += [*sheet.notes, *sheet.unused_rows(sorted(unused))]
     return found
 
 
-def _refuse_split_decimals(sheet: Sheet, blocks: list[_Block]) -> None:
-    """In some languages, Engauge Digitizer writes the point (1.5, 0.9) as 1,5,0,9."""
-    for block in blocks:
-        named = len(filled(block.above[-1][1])) if block.above else 0
-        rows = {number: filled(cells) for number, cells in block.body}
-        longer = [number for number, cells in rows.items() if len(cells) > 2]
-        are_whole = all(cell.lstrip("-").isdecimal() for cells in rows.values() for cell in cells)
-        if longer and are_whole and named == 2 and not sheet.spaced:
-            raise sheet.error(
-                f"row {longer[0]} has more than a time and a height, so commas seem to be both the "
-                "separator and the decimal mark. Export it again with semicolons or tabs."
-            )
-
-
-def _names_x_axis(heading: str) -> bool:
-    axis = _AXIS.search(heading)
-    return bool(axis and names_time(axis[0].strip(" ._:-")))
-
-
 def _blocks(rows: list[Row], spaced: bool) -> list[_Block]:
+    """Split the rows into blocks. A header that only repeats the last does not start one."""
     blocks, header = [_Block()], None
     for row, following in zip(rows, [*rows[1:], (0, [])], strict=True):
         cells = filled(row[1])
@@ -120,10 +105,24 @@ def _blocks(rows: list[Row], spaced: bool) -> list[_Block]:
     return blocks
 
 
-class _BlockReader:
-    """Takes from `block.above` the rows that it uses."""
+def _refuse_split_decimals(sheet: Sheet, blocks: list[_Block]) -> None:
+    """Refuse a row such as 1,5,0,9, which is how Engauge Digitizer may write (1.5, 0.9)."""
+    for block in blocks:
+        named = len(filled(block.above[-1][1])) if block.above else 0
+        rows = {number: filled(cells) for number, cells in block.body}
+        longer = [number for number, cells in rows.items() if len(cells) > 2]
+        are_whole = all(cell.lstrip("-").isdecimal() for cells in rows.values() for cell in cells)
+        if longer and are_whole and named == 2 and not sheet.spaced:
+            raise sheet.error(
+                f"row {longer[0]} has more than a time and a height, so commas seem to be both the "
+                "separator and the decimal mark. Export it again with semicolons or tabs."
+            )
 
-    def __init__(self, sheet: Sheet, block: _Block, mark: str, notes: list[str]) -> None:
+
+class _BlockReader:
+    """A reader of one block's curves. It removes from `block.above` the rows that it uses."""
+
+    def __init__(self, sheet: Sheet, block: _Block, mark: str, notes: list[Note]) -> None:
         self.sheet, self.block, self.mark, self.notes = sheet, block, mark, notes
         width = len(block.body[0][1])
         self.columns = [c for c in range(width) if any(cells[c] for _, cells in block.body)]
@@ -132,10 +131,11 @@ class _BlockReader:
         self.risk_times = [
             c for c in self.columns if self.counts and names_risk_time(self.header[c])
         ]
-        #: By a curve's column of heights: any column of its risk times, and that of its counts.
+        #: This maps a curve's column of heights to those of its risk times, if any, and its counts.
         self.tables: dict[int, tuple[int | None, int]] = {}
 
     def points(self) -> list[Points]:
+        """Work out which columns hold times and which hold heights, and return the curves."""
         if len(self.columns) > 2 and self._is_counter(self.columns[0]):
             self.columns.pop(0)
         columns, arm = self._columns_of_points()
@@ -156,7 +156,7 @@ class _BlockReader:
         )
 
     def _columns_of_points(self) -> tuple[list[int], int | None]:
-        """Those with times or heights, and any that names each point's curve."""
+        """Return the columns of times or heights, and any that names each point's curve."""
         own = [c for c in self.columns if c not in self.counts + self.risk_times]
         others = [c for c in own if _OTHER_HEADING.fullmatch(folded(self.header[c]))]
         if len(own) - len(others) < 2:  # then they are curves, such as Lower and Upper
@@ -168,6 +168,7 @@ class _BlockReader:
         return numbers, arm
 
     def _over_one_time(self, time: int, heights: list[int], arm: int | None) -> Iterator[Points]:
+        """Yield the curves that share one column of times."""
         body = self.block.body
         plain = [c for c in heights if _HEIGHT_HEADING.fullmatch(folded(self.header[c]))]
         if len(heights) > 1 and arm is None:
@@ -191,6 +192,7 @@ class _BlockReader:
             yield self._points(rows[0][1][arm], rows, time, height)
 
     def _side_by_side(self, times: list[int], heights: list[int]) -> Iterator[Points]:
+        """Yield the curves that each have a column of times and a column of heights."""
         names = [
             self._shared_name(x, y) or self.header[y] for x, y in zip(times, heights, strict=True)
         ]
@@ -204,7 +206,7 @@ class _BlockReader:
     def _points(
         self, name: str, rows: list[Row], time: int, height: int, *, shared: bool = False
     ) -> Points:
-        """`shared` says that the times are other curves' too."""
+        """Read one curve from two columns. If `shared`, other curves have the same times."""
         at_risk = self._at_risk(name, rows, time, height)
         if shared:
             rows = [row for row in rows if filled([row[1][height]])]
@@ -219,7 +221,7 @@ class _BlockReader:
         return Points(name, values[:, 0], values[:, 1], time_unit_of(self.header[time]), at_risk)
 
     def _match_counts(self, heights: list[int]) -> None:
-        """Numbers at risk are the only curve's, or else each follows its own curve."""
+        """Give each column of numbers at risk to the curve before it, or to the only curve."""
         follow = [bisect(heights, c) for c in self.counts] == list(range(1, len(heights) + 1))
         is_each = follow or len(heights) == len(self.counts) == 1
         if is_each and len(self.risk_times) in (0, len(self.counts)):
@@ -236,11 +238,12 @@ class _BlockReader:
         return table_beside_points(self.sheet, name, rows, time, count, self.header[time])
 
     def _shared_name(self, time: int, height: int) -> str:
-        """The name in both headings, if they differ only in their axis."""
+        """Return the name in both headings, if they differ only in their axis."""
         x, y = (_AXIS.sub("", self.header[c]) for c in (time, height))
         return y if x == y and self.header[time] != self.header[height] else ""
 
     def _take_header(self, width: int) -> list[str]:
+        """Return the heading of each column, with any unit from the row beneath it."""
         above = self.block.above
         if len(above) > 1 and all(re.fullmatch(r"[(\[].*[)\]]|[-=: ]*", c) for c in above[-1][1]):
             units = above.pop()[1]
@@ -265,7 +268,7 @@ class _BlockReader:
         return words + [""] * (width - len(words))
 
     def _take_title(self) -> str:
-        """A lone name right above one curve is that curve's."""
+        """Return the name that stands alone right above a single curve, if there is one."""
         if not self.block.above:
             return ""
         cells = filled(self.block.above[-1][1])
@@ -276,12 +279,13 @@ class _BlockReader:
         return title
 
     def _is_counter(self, column: int) -> bool:
+        """Tell whether a column only numbers the points."""
         cells = [cells[column] for _, cells in self.block.body]
         is_headed = any(self.header) and label_key(self.header[column]) in _COUNTER_HEADINGS
         return is_headed and all(map(str.isdecimal, cells)) and len(set(cells)) == len(cells)
 
     def _arm_column(self, texts: list[int], numbers: list[int]) -> int | None:
-        """The column that names each point's curve, unless the headings name the curves."""
+        """Return the column that names each point's curve, unless the headings name the curves."""
         if evident := [c for c in texts if parse(self.header[c]).is_arm]:
             return evident[0]
         headings = [self.header[c] for c in numbers if not names_time(self.header[c])]
@@ -291,7 +295,10 @@ class _BlockReader:
         return names[0] if names and one_time and any(is_plain) else None
 
     def _checks_points(self, column: int) -> bool:
-        """A spreadsheet's test of each point against the last starts blank, or holds marks."""
+        """Tell whether a column is a spreadsheet's test of each point against the one before.
+
+        Such a column starts with a blank, or holds marks such as TRUE and +.
+        """
         first = self.block.body[0][1][column]
         is_mark = flag_of(first) is not None or not any(map(str.isalnum, first))
         return is_missing(first) or (is_mark and not self.header[column])
@@ -305,3 +312,8 @@ class _BlockReader:
             return False
         are_codes = parse(self.header[column]).is_arm and len(set(cells)) <= len(cells) / 2
         return (are_codes and all(map(str.isdecimal, cells))) or not any(map(is_number, cells))
+
+
+def _names_x_axis(heading: str) -> bool:
+    axis = _AXIS.search(heading)
+    return bool(axis and names_time(axis[0].strip(" ._:-")))

@@ -1,4 +1,4 @@
-"""Gathering a figure's curves, marks and risk table from the forms that users give them in."""
+"""A figure's curves, censoring marks and risk table, read from any form that users give."""
 
 import os
 import re
@@ -14,6 +14,7 @@ from adarmst_nb.core import formatting as fmt
 from adarmst_nb.core.arrays import Floats
 from adarmst_nb.core.errors import InputError, listing, unknown
 from adarmst_nb.core.files import user_path
+from adarmst_nb.core.notes import Note
 from adarmst_nb.core.times import unit_label
 from adarmst_nb.io.cells import folded, label_key, text_of, words_of
 from adarmst_nb.io.formats import File
@@ -22,20 +23,22 @@ from adarmst_nb.reconstruction.curve_files import Points, read_points
 from adarmst_nb.reconstruction.risk_tables import RiskTable, read_risk_table
 from adarmst_nb.reconstruction.sheets import Sheet, file_sheets, frame_sheet, text_sheet
 
+#: Points named such as "Placebo censored" are the censoring marks of the curve "Placebo".
 _MARKS = re.compile(r"(.+?)[ _:(-]+(censor(ed|ing|s)?([ _]marks)?|marks|ticks)\)?", re.IGNORECASE)
 
 
 @dataclass
-class Figure:
-    """What has been read so far, with a record of where it came from."""
+class FigureReader:
+    """A reader of one figure, which keeps what it has read so far and where that came from."""
 
     curves: dict[str, Points] = field(default_factory=dict)
     marks: dict[str, Floats] = field(default_factory=dict)
     #: The SHA-256 of each file, by its name.
     files: dict[str, str] = field(default_factory=dict)
-    notes: list[str] = field(default_factory=list)
+    notes: list[Note] = field(default_factory=list)
 
     def read_curves(self, curves: Any) -> None:
+        """Read every set of points, and file it under `curves` or under `marks`."""
         if isinstance(curves, Mapping):
             found = [self._one_curve(text_of(name), given) for name, given in curves.items()]
         else:
@@ -55,13 +58,13 @@ class Figure:
                 self.curves[points.name] = points
 
     def read_risk_table(self, at_risk: Any, labels: Sequence[str]) -> RiskTable:
-        """From `at_risk`, and for an arm that it lacks, from the columns beside the curve."""
+        """Read the numbers at risk from `at_risk`, or else from the columns beside a curve."""
         tables = self._given_tables(at_risk, labels)
         for label, points in self.curves.items():
             if label not in labels or points.at_risk is None:
                 continue
             if any(label in table.arms for table in tables):
-                self.notes.append(f"The numbers at risk beside the curve {label!r} were not used.")
+                self.notes.append(Note("reconstruction.own_risk_table_unused", arm=label))
             else:
                 (counts,) = points.at_risk.arms.values()  # the curve may have been renamed
                 tables.append(points.at_risk._replace(arms={label: counts}))
@@ -69,14 +72,14 @@ class Figure:
         return RiskTable(arms, one_unit(table.time_unit for table in tables))
 
     def label(self, name: object) -> str:
-        """The curve that the user means by `name`."""
+        """Return the name of the curve that the user means by `name`."""
         for label in self.curves:
             if label_key(label) == label_key(name):
                 return label
         raise unknown("arm", name, self.curves)
 
     def by_arm(self, option: str, values: Any, labels: Sequence[str]) -> dict[str, Any]:
-        """An option's value for each arm, from a mapping or from a pair (control, treatment)."""
+        """Return an option's value for each arm, from a mapping or a pair (control, treatment)."""
         if values is None:
             return {}
         if isinstance(values, Mapping | pd.Series):
@@ -102,16 +105,14 @@ class Figure:
         ]
 
     def _paired(self, sources: Sequence[Any], labels: Sequence[str]) -> dict[str, Any]:
-        """Each arm's risk table: by the names of the files, or by an order that leaves no doubt."""
+        """Match risk tables to arms by the files' names, or by an order that leaves no doubt."""
         if len(sources) == 2:
             for order in (sources, sources[::-1]):
                 if all(_named_alike(labels, order)):
                     return dict(zip(labels, order, strict=True))
             # A list could follow the curves, or be a pair (control, treatment).
             if list(self.curves) == list(labels) and not any(_named_alike(labels, sources[::-1])):
-                self.notes.append(
-                    f"The risk tables were taken in the order of the curves: {listing(labels)}."
-                )
+                self.notes.append(Note("reconstruction.risk_tables_in_order", arms=labels))
                 return dict(zip(labels, sources, strict=True))
         raise InputError(
             f"It is not clear which risk table belongs to each of {listing(labels)}. Give each "
@@ -151,10 +152,12 @@ class Figure:
     def _points_in(self, source: Any) -> list[Points]:
         sheets = self._sheets(source, "the curves")
         kept = [sheet for sheet in sheets if len(sheets) == 1 or not _is_about_risk(sheet)]
-        self.notes += [f"No curve was read from {s.place}." for s in sheets if s not in kept]
+        skipped = (sheet.place for sheet in sheets if sheet not in kept)
+        self.notes += [Note("reconstruction.sheet_unused", place=place) for place in skipped]
         return [points for sheet in kept for points in read_points(sheet, self.notes)]
 
     def _sheets(self, source: Any, what: str) -> list[Sheet]:
+        """Return the sheets of a data frame or of a file, and record the file's hash."""
         if isinstance(source, pd.DataFrame):
             return [frame_sheet(source, "curve", what)]
         if not isinstance(source, str | os.PathLike):
@@ -170,6 +173,7 @@ class Figure:
 
 
 def one_unit(units: Iterable[str | None]) -> str | None:
+    """Return the unit of time that all the sources name, if any does, and refuse a conflict."""
     named = sorted({unit_label(unit) for unit in units if unit})
     if len(named) > 1:
         raise InputError(
@@ -180,7 +184,7 @@ def one_unit(units: Iterable[str | None]) -> str | None:
 
 
 def _named_alike(labels: Sequence[str], sources: Sequence[Any]) -> list[bool]:
-    """For each of two arms, whether its file has a word that marks it out: curve_a and risk_a."""
+    """Tell for each of two arms whether a word ties its file to it, as in curve_a and risk_a."""
     stems = [Path(each).stem if isinstance(each, str | os.PathLike) else "" for each in sources]
     arms, files = ([set(words_of(name)) for name in pair] for pair in (labels, stems))
     return [bool((arms[i] - arms[1 - i]) & (files[i] - files[1 - i])) for i in (0, 1)]

@@ -1,4 +1,4 @@
-"""A published figure, described as the command and the template describe it: in text."""
+"""A published figure as the command and the template describe it, and its file of patients."""
 
 import tempfile
 from collections.abc import Mapping
@@ -26,7 +26,7 @@ from adarmst_nb.io.options import unless_blank
 from adarmst_nb.reconstruction.trial import Reconstruction, reconstruct_trial
 
 ENDING = "_patients.csv"
-#: The template's default, which every trial shares. A report swaps it for a name of its own.
+#: Every trial shares the template's default name, so a report swaps it for a name of its own.
 SHARED_NAME = f"reconstructed{ENDING}"
 
 EXAMPLE = "colon"
@@ -39,54 +39,19 @@ _EXAMPLE_COUNTS = {
 _NOT_GIVEN = ("na", "ne", "nr", "none", "null", "-")
 
 
-# The file of reconstructed patients: its name, and when it may be replaced.
-#
-# The hash of each file written is noted in the user's cache. Any other file is the user's own or has
-# their edits. If the notes are lost, the worst outcome is a request to move a file.
-
-
-def named_after(report: Path) -> str:
-    """With its folder, so that it is never taken for the shared name."""
-    return f"{report.parent.as_posix().rstrip('/')}/{report.stem}{ENDING}"
-
-
-def save_patients(patients: pd.DataFrame, path: PathLike) -> Path:
-    target = user_path(path)
-    if target.exists():
-        is_unedited = _note_of(target).exists()
-        if path == SHARED_NAME or not is_unedited:
-            if _holds(target, patients):
-                return target
-            why = "holds other patients" if is_unedited else "holds something else, or your edits"
-            raise InputError(
-                f"Writing the patients would replace {target}, which {why}. Move it, or give "
-                "another name."
-            )
-    write_table(patients, target)
-    with suppress(OSError):
-        note = _note_of(target)
-        note.parent.mkdir(parents=True, exist_ok=True)
-        note.touch()
-    return target
-
-
-def _note_of(file: Path) -> Path:
-    return platformdirs.user_cache_path("adarmst_nb") / "patients" / str(sha256_of_file(file))
-
-
-def _holds(file: Path, patients: pd.DataFrame) -> bool:
-    """Tables are compared, since two workbooks of one table differ in their bytes."""
-    with tempfile.TemporaryDirectory() as folder, suppress(InputError):
-        write_table(patients, fresh := Path(folder, file.name))
-        return read_table(file).equals(read_table(fresh))
-    return False
-
-
 @dataclass
 class PublishedFigure:
-    """The arguments of `reconstruct_trial` and of `Reconstruction.against`, which may be text.
+    """A figure's files and published numbers, any of which may be given as text.
 
-    `curves` may also be "colon", the example. It and `at_risk` may be lists of "NAME=FILE".
+    Parameters
+    ----------
+    curves, at_risk
+        As for `reconstruct_trial`. Either may also be a list of "NAME=FILE", and `curves` may be
+        "colon", the example.
+    events, n, control, treatment, time_unit, scale, join : optional
+        As for `reconstruct_trial`.
+    medians, hazard_ratio : optional
+        The published figures to check the reconstruction against. A median may be "NR".
 
     Examples
     --------
@@ -125,23 +90,24 @@ class PublishedFigure:
 
     @property
     def files(self) -> list[str]:
-        """Those that it names."""
+        """The files that the curves and the risk table are read from."""
         sources = (*_listed(self.curves), *_listed(self.at_risk))
         return [each for each in sources if isinstance(each, str) and is_file(each)]
 
     def reconstruct(self) -> Reconstruction:
+        """Reconstruct the trial, as `reconstruct_trial` does."""
         checks = ("medians", "hazard_ratio")
         return reconstruct_trial(**{k: v for k, v in vars(self).items() if k not in checks})
 
     def write_patients(self, reconstruction: Reconstruction, path: PathLike | None) -> Path | None:
-        """Write them as .csv or .xlsx, unless `path` is blank.
+        """Write the patients as .csv or .xlsx and return the path, unless `path` is blank.
 
-        It replaces only a file of patients that is still as it was written.
+        A file of patients is replaced only if it is still as it was written.
         """
         if (path := unless_blank(path)) is None:
             return None
         check_outputs(path, figure=self.files)
-        return save_patients(reconstruction.to_frame(), path)
+        return _save_patients(reconstruction.to_frame(), path)
 
 
 def _listed(value: Any) -> list[Any]:
@@ -151,7 +117,7 @@ def _listed(value: Any) -> list[Any]:
 
 
 def _files(value: Any) -> Any:
-    """Files, or files by arm where each is given as NAME=FILE."""
+    """Return a list of files, or a mapping of them by arm if each is given as NAME=FILE."""
     value = as_yaml(value) if isinstance(value, str) and not is_file(value) else value
     if isinstance(value, Mapping) or not all(isinstance(x, str | Path) for x in _listed(value)):
         return value
@@ -169,3 +135,45 @@ def _pair(value: Any) -> Any:
 
 def _number(value: Any) -> Any:
     return None if str(value).casefold() in _NOT_GIVEN else as_number(value)
+
+
+def named_after(report: Path) -> str:
+    """Return the file of a report's patients, with its folder so that it is not `SHARED_NAME`."""
+    return f"{report.parent.as_posix().rstrip('/')}/{report.stem}{ENDING}"
+
+
+def _save_patients(patients: pd.DataFrame, path: PathLike) -> Path:
+    target = user_path(path)
+    if target.exists():
+        is_unedited = _receipt_for(target).exists()
+        if path == SHARED_NAME or not is_unedited:
+            if _holds(target, patients):
+                return target
+            why = "holds other patients" if is_unedited else "holds something else, or your edits"
+            raise InputError(
+                f"Writing the patients would replace {target}, which {why}. Move it, or give "
+                "another name."
+            )
+    write_table(patients, target)
+    with suppress(OSError):
+        receipt = _receipt_for(target)
+        receipt.parent.mkdir(parents=True, exist_ok=True)
+        receipt.touch()
+    return target
+
+
+def _receipt_for(file: Path) -> Path:
+    """Return the entry in the user's cache that shows that this content was written from here.
+
+    A file without one is the user's own, or has their edits. If the cache is lost, the worst
+    outcome is a request to move a file.
+    """
+    return platformdirs.user_cache_path("adarmst_nb") / "patients" / str(sha256_of_file(file))
+
+
+def _holds(file: Path, patients: pd.DataFrame) -> bool:
+    """Tell whether the file holds these patients. Two workbooks of one table differ in bytes."""
+    with tempfile.TemporaryDirectory() as folder, suppress(InputError):
+        write_table(patients, fresh := Path(folder, file.name))
+        return read_table(file).equals(read_table(fresh))
+    return False

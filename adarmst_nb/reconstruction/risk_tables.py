@@ -7,6 +7,7 @@ from itertools import dropwhile, takewhile
 from typing import NamedTuple
 
 from adarmst_nb.core.errors import listing
+from adarmst_nb.core.notes import Note
 from adarmst_nb.io.cells import folded, is_missing, label_key, unit_in
 from adarmst_nb.reconstruction.sheets import (
     Row,
@@ -24,48 +25,54 @@ _THOUSANDS = re.compile(r"[1-9]\d{0,2}([.,]\d{3})+")
 _NO_DIGITS = str.maketrans("", "", "0123456789")
 _GROUP_SIZE = re.compile(r"[(\[]n=[\d,]+[)\]]")
 
-#: A cell, with the number of its row.
-Cell = tuple[int, str]
-#: The cells with the times, and those with the counts.
-Entries = tuple[list[Cell], list[Cell]]
-#: Each arm's entries, the heading of the times, and the rows that were not used.
-Found = tuple[dict[str, Entries], str, list[Row]]
+#: A cell comes with the number of its row, which an error will name.
+_Cell = tuple[int, str]
+#: An arm's entries are the cells of its times, and those of its counts.
+_Entries = tuple[list[_Cell], list[_Cell]]
 
 
 class RiskTable(NamedTuple):
-    #: For each arm, its times and its numbers at risk, which are NaN where blank.
+    #: Each arm's times and its numbers at risk, which are NaN where blank.
     arms: dict[str, tuple[list[float], list[float]]]
     time_unit: str | None
 
 
-def read_risk_table(sheet: Sheet, labels: Sequence[str], notes: list[str]) -> RiskTable:
-    """The counts of the arms with these labels. They are matched by name, and never by order."""
+class _Located(NamedTuple):
+    """The cells in which a sheet was found to have its risk table."""
+
+    entries: dict[str, _Entries]
+    time_heading: str
+    unused: list[Row]
+
+
+def read_risk_table(sheet: Sheet, labels: Sequence[str], notes: list[Note]) -> RiskTable:
+    """Read the numbers at risk of these arms, which are matched by name and never by order."""
     rows = [(n, _cells(cells, labels, sheet.spaced)) for n, cells in sheet.rows]
     if any(_ASIDE.search(" ".join(cells)) for _, cells in sheet.rows):
-        notes.append(f"The numbers in brackets in {sheet.place} were not used.")
+        notes.append(Note("reconstruction.brackets_unused", place=sheet.place))
     header = next((i for i, (_, cells) in enumerate(rows) if _heads_columns(cells, labels)), None)
     if len(labels) == 1 and (own := _of_one_arm(sheet, rows, labels[0], notes)):
-        entries, heading, unused = own
+        found = own
     elif header is not None:
-        entries, heading, unused = _in_columns(sheet, rows, header, labels)
+        found = _in_columns(sheet, rows, header, labels)
     elif _is_list(rows, labels):
-        entries, heading, unused = _in_a_list(sheet, rows, labels)
+        found = _in_a_list(sheet, rows, labels)
     else:
-        entries, heading, unused = _in_rows(sheet, rows, labels)
-    notes += [*sheet.notes, *sheet.unused(unused)]
-    return _table(sheet, entries, heading)
+        found = _in_rows(sheet, rows, labels)
+    notes += [*sheet.notes, *sheet.unused_rows(found.unused)]
+    return _table(sheet, found.entries, found.time_heading)
 
 
 def table_beside_points(
     sheet: Sheet, label: str, rows: list[Row], time: int, count: int, heading: str
 ) -> RiskTable:
-    """One arm's table, from two columns that may be shorter than those of its curve."""
+    """Read one arm's table from two columns, which may be shorter than those of its curve."""
     own = (time, count) if names_risk_time(heading) else (count,)
     given = [row for row in rows if filled(row[1][c] for c in own)]
     return _table(sheet, {label: (_column(given, time), _column(given, count))}, heading)
 
 
-def _table(sheet: Sheet, entries: dict[str, Entries], heading: str) -> RiskTable:
+def _table(sheet: Sheet, entries: dict[str, _Entries], heading: str) -> RiskTable:
     arms = {}
     for label, (times, counts) in entries.items():
         if not filled(cell for _, cell in counts):
@@ -79,7 +86,7 @@ def _table(sheet: Sheet, entries: dict[str, Entries], heading: str) -> RiskTable
 
 
 def _cells(cells: list[str], labels: Sequence[str], spaced: bool) -> list[str]:
-    """A row with each arm's label in one cell, spelled as the curves spell it."""
+    """Return a row with each arm's label in one cell, spelled as the curves spell it."""
     if spaced:
         cells = [word.rstrip(",") for word in _ASIDE.sub("", " ".join(cells)).split()]
     else:
@@ -103,8 +110,8 @@ def _cells(cells: list[str], labels: Sequence[str], spaced: bool) -> list[str]:
     return joined
 
 
-def _of_one_arm(sheet: Sheet, rows: list[Row], label: str, notes: list[str]) -> Found | None:
-    """A table that does not name its arm: two columns, among any others, or two rows."""
+def _of_one_arm(sheet: Sheet, rows: list[Row], label: str, notes: list[Note]) -> _Located | None:
+    """Locate a table that does not name its arm. It has two columns, among others, or two rows."""
     if not is_number(label) and any(label in cells for _, cells in rows):
         return None
     if found := _under_headings(sheet, rows, label, notes):
@@ -117,7 +124,7 @@ def _of_one_arm(sheet: Sheet, rows: list[Row], label: str, notes: list[str]) -> 
         return _in_rows(sheet, [named if row[0] == n else row for row in rows], [label])
     # Without headings, two rows of two could hold the times either way.
     if body == rows and len(body) != 2 and all(len(cells) == 2 for _, cells in body):
-        return {label: (_column(body, 0), _column(body, 1))}, "", []
+        return _Located({label: (_column(body, 0), _column(body, 1))}, "", [])
     if any(cells[0] == label for _, cells in rows):
         return None
     raise sheet.error(
@@ -125,7 +132,10 @@ def _of_one_arm(sheet: Sheet, rows: list[Row], label: str, notes: list[str]) -> 
     )
 
 
-def _under_headings(sheet: Sheet, rows: list[Row], label: str, notes: list[str]) -> Found | None:
+def _under_headings(
+    sheet: Sheet, rows: list[Row], label: str, notes: list[Note]
+) -> _Located | None:
+    """Locate one arm's table under headings such as time and at_risk."""
     for header in takewhile(lambda row: sum(map(is_number, row[1])) < 2, rows):
         body = [row for row in rows if row[0] > header[0] and any(map(is_number, row[1]))]
         names = _headings(header[1], body, sheet.spaced) if body else []
@@ -136,7 +146,7 @@ def _under_headings(sheet: Sheet, rows: list[Row], label: str, notes: list[str])
             others = [name for i, name in enumerate(names) if name and i not in times + counts]
             notes += sheet.unused_columns(others)
             entries = _column(body, times[0]), _column(body, counts[0])
-            return {label: entries}, names[times[0]], _without(rows, [header, *body])
+            return _Located({label: entries}, names[times[0]], _without(rows, [header, *body]))
     return None
 
 
@@ -149,66 +159,13 @@ def _headings(cells: list[str], body: list[Row], spaced: bool) -> list[str]:
     return ["", *cells] if is_numbered and len(body[0][1]) == len(cells) + 1 else cells
 
 
-def _is_word(cell: str) -> bool:
-    return not is_number(cell)
-
-
 def _heads_columns(cells: list[str], labels: Sequence[str]) -> bool:
     others = [cell for cell in cells if cell not in labels]
     return set(labels) <= set(cells) and not any(map(is_number, others))
 
 
-def _is_list(rows: list[Row], labels: Sequence[str]) -> bool:
-    """Whether it has a row for each arm and time, rather than times across the top."""
-    if any(names_time(cells[0]) and _times_in(cells) for _, cells in rows):
-        return False
-    columns = (_column(rows, i) for i in range(max((len(cells) for _, cells in rows), default=0)))
-    tallies = (Counter(cell for _, cell in column) for column in columns)
-    return any(all(tally[label] > 1 for label in labels) for tally in tallies)
-
-
-def _in_rows(sheet: Sheet, rows: list[Row], labels: Sequence[str]) -> Found:
-    others = [row for row in rows if row[1][0] not in labels]
-    # With arms called 0 and 1, a row of bare times starts like an arm's.
-    time_row = next((row for row in [*others, *rows] if _times_in(row[1])), None)
-    own = {label: [r for r in rows if r[1][0] == label and r is not time_row] for label in labels}
-    for label, found in own.items():
-        if len(found) != 1:
-            named = [" ".join(c for c in cells if not _is_value(c)) for _, cells in rows]
-            raise sheet.error(
-                f"{len(found) or 'no'} rows are called {label!r}. The rows are "
-                f"{listing(filter(None, named)) or 'unnamed'}, and the curves {listing(labels)}. "
-                "Give each curve one row under its own name, or a file of its own."
-            )
-    if time_row is None:
-        raise sheet.error("no row holds the times. Start with one such as: Months 0 6 12")
-    times = _times_in(time_row[1])
-    before = len(time_row[1]) - len(times)
-    entries = {}
-    for label, [(n, cells)] in own.items():
-        if len(filled(cells[1 + len(times) :])):
-            raise sheet.error(
-                f"row {n} has {len(cells) - 1} numbers at risk for {len(times)} times. Give each "
-                "its time, and write thousands without a separator."
-            )
-        counts = cells[1 : 1 + len(times)]
-        entries[label] = ([(time_row[0], t) for t in times], [(n, count) for count in counts])
-    unused = [row for row in others if row is not time_row]
-    return entries, " ".join(time_row[1][:before] + times[-1:]).translate(_NO_DIGITS), unused
-
-
-def _times_in(cells: list[str]) -> list[str]:
-    """The cells that end this row, if they are times that rise."""
-    start = len(cells)
-    while start and is_number(_without_unit(cells[start - 1])):
-        start -= 1
-    digits = [re.sub(r"[^\d.,]", "", cell) for cell in cells[start:]]
-    values = [float(re.sub(r"[.,](?=\d{3}(\D|$))", "", d).replace(",", ".")) for d in digits]
-    rises = len(values) > 1 and values[-1] > values[0]
-    return cells[start:] if rises or values == [0] else []
-
-
-def _in_columns(sheet: Sheet, rows: list[Row], header: int, labels: Sequence[str]) -> Found:
+def _in_columns(sheet: Sheet, rows: list[Row], header: int, labels: Sequence[str]) -> _Located:
+    """Locate a table that has a column for each arm, under the row at index `header`."""
     names = rows[header][1]
     if sheet.spaced:
         first = min(map(names.index, labels))
@@ -227,15 +184,25 @@ def _in_columns(sheet: Sheet, rows: list[Row], header: int, labels: Sequence[str
                 "one heading, and write NA for a blank."
             )
     entries = {label: (_column(body, time), _column(body, names.index(label))) for label in labels}
-    return entries, names[time], _without(rows, [rows[header], *body])
+    return _Located(entries, names[time], _without(rows, [rows[header], *body]))
 
 
-def _in_a_list(sheet: Sheet, rows: list[Row], labels: Sequence[str]) -> Found:
+def _is_list(rows: list[Row], labels: Sequence[str]) -> bool:
+    """Tell whether the table has a row for each arm and time, and not times across the top."""
+    if any(names_time(cells[0]) and _times_in(cells) for _, cells in rows):
+        return False
+    columns = (_column(rows, i) for i in range(max((len(cells) for _, cells in rows), default=0)))
+    tallies = (Counter(cell for _, cell in column) for column in columns)
+    return any(all(tally[label] > 1 for label in labels) for tally in tallies)
+
+
+def _in_a_list(sheet: Sheet, rows: list[Row], labels: Sequence[str]) -> _Located:
+    """Locate a table that has a row for each arm and time."""
     width = max(len(cells) for _, cells in rows)
     arm = max(range(width), key=lambda i: sum(cell in labels for _, cell in _column(rows, i)))
-    body = [row for row in rows if _column([row], arm)[0][1] in labels]
-    header = rows[rows.index(body[0]) - 1] if body[0] is not rows[0] else (0, [])
-    names = [name for _, name in (_column([header], i)[0] for i in range(width))]
+    body = [(n, cells) for n, cells in rows if arm < len(cells) and cells[arm] in labels]
+    header = rows[rows.index(body[0]) - 1] if body[0] != rows[0] else (0, [])
+    names = header[1] + [""] * (width - len(header[1]))
     free = [i for i in range(width) if i != arm and filled(c for _, c in _column(body, i))]
     times = [i for i in free if names_time(names[i])] or free[:1]
     counts = [i for i in free if i not in times]
@@ -247,7 +214,48 @@ def _in_a_list(sheet: Sheet, rows: list[Row], labels: Sequence[str]) -> Found:
     for label in labels:
         own = [row for row in body if row[1][arm] == label]
         entries[label] = (_column(own, times[0]), _column(own, counts[0]))
-    return entries, names[times[0]], _without(rows, [header, *body])
+    return _Located(entries, names[times[0]], _without(rows, [header, *body]))
+
+
+def _in_rows(sheet: Sheet, rows: list[Row], labels: Sequence[str]) -> _Located:
+    """Locate a table that has a row of times and a row for each arm, as under a figure."""
+    others = [row for row in rows if row[1][0] not in labels]
+    # With arms called 0 and 1, a row of bare times starts like an arm's.
+    time_row = next((row for row in [*others, *rows] if _times_in(row[1])), None)
+    own = {label: [r for r in rows if r[1][0] == label and r is not time_row] for label in labels}
+    for label, found in own.items():
+        if len(found) != 1:
+            named = [" ".join(c for c in cells if not _is_value(c)) for _, cells in rows]
+            raise sheet.error(
+                f"{len(found) or 'no'} rows are called {label!r}. The rows are "
+                f"{listing(filter(None, named)) or 'unnamed'}, and the curves {listing(labels)}. "
+                "Give each curve one row under its own name, or a file of its own."
+            )
+    if time_row is None:
+        raise sheet.error("no row holds the times. Start with one such as: Months 0 6 12")
+    times = _times_in(time_row[1])
+    entries = {}
+    for label, [(n, cells)] in own.items():
+        if filled(cells[1 + len(times) :]):
+            raise sheet.error(
+                f"row {n} has {len(cells) - 1} numbers at risk for {len(times)} times. Give each "
+                "its time, and write thousands without a separator."
+            )
+        counts = cells[1 : 1 + len(times)]
+        entries[label] = ([(time_row[0], t) for t in times], [(n, count) for count in counts])
+    heading = " ".join(time_row[1][: -len(times)] + times[-1:]).translate(_NO_DIGITS)
+    return _Located(entries, heading, [row for row in others if row is not time_row])
+
+
+def _times_in(cells: list[str]) -> list[str]:
+    """Return the cells that end this row, if they are times that rise."""
+    start = len(cells)
+    while start and is_number(_without_unit(cells[start - 1])):
+        start -= 1
+    digits = [re.sub(r"[^\d.,]", "", cell) for cell in cells[start:]]
+    values = [float(re.sub(r"[.,](?=\d{3}(\D|$))", "", d).replace(",", ".")) for d in digits]
+    rises = len(values) > 1 and values[-1] > values[0]
+    return cells[start:] if rises or values == [0] else []
 
 
 def _without(rows: list[Row], used: list[Row]) -> list[Row]:
@@ -255,8 +263,12 @@ def _without(rows: list[Row], used: list[Row]) -> list[Row]:
     return [row for row in rows if row[0] not in numbers]
 
 
-def _column(rows: list[Row], index: int) -> list[Cell]:
+def _column(rows: list[Row], index: int) -> list[_Cell]:
     return [(n, cells[index] if index < len(cells) else "") for n, cells in rows]
+
+
+def _is_word(cell: str) -> bool:
+    return not is_number(cell)
 
 
 def _is_value(cell: str) -> bool:
@@ -268,7 +280,7 @@ def _without_unit(cell: str) -> str:
 
 
 def _plain_count(cell: str) -> str:
-    """A count is whole, so a mark before three digits parts thousands."""
+    """Remove the marks from a count. It is whole, so one before three digits marks thousands."""
     if re.fullmatch(r"[.·…]{2,}", cell):
         return ""
     return re.sub(r"[.,]", "", cell) if _THOUSANDS.fullmatch(cell) else cell.replace(",", ".")

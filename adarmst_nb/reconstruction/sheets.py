@@ -1,4 +1,7 @@
-"""The cells of a file as they were saved. Digitisers write no header, or several."""
+"""The cells of a figure's files as they were saved, and what their headings can mean.
+
+Digitisers write no header, or several, so these files cannot be read as ordinary tables.
+"""
 
 import io
 import json
@@ -15,55 +18,49 @@ import pandas as pd
 
 from adarmst_nb.core import limits
 from adarmst_nb.core.arrays import Floats
-from adarmst_nb.core.errors import AmbiguousInputError, InputError, LimitError, listing
+from adarmst_nb.core.errors import AmbiguousInputError, InputError, LimitError
 from adarmst_nb.core.formatting import encodable
+from adarmst_nb.core.notes import Note
 from adarmst_nb.io.cells import folded, is_missing, text_of, unit_in
 from adarmst_nb.io.delimited import SPACES, decode, split_rows
 from adarmst_nb.io.excel import grids_in
-from adarmst_nb.io.formats import (
-    JSON,
-    TEXT,
-    WORKBOOK,
-    File,
-    content_of,
-    document_kind,
-    reading,
-)
+from adarmst_nb.io.formats import JSON, TEXT, WORKBOOK, File, content_of, document_kind, reading
 from adarmst_nb.io.options import DECIMAL_MARKS, Dialect
-from adarmst_nb.io.table import SEARCHED_ROWS, Table, rows_named
+from adarmst_nb.io.table import SEARCHED_ROWS, Table
 from adarmst_nb.io.values import is_number as is_numeral
 from adarmst_nb.io.values import parse_numbers
 
-#: Far more than a figure has pixels.
-MAX_FILE_BYTES = 20_000_000
+#: A file of this size holds far more points than a figure has pixels.
+_MAX_FILE_BYTES = 20_000_000
 _DIGITISE = (
     "Digitise it first: read the points off each curve with a program such as WebPlotDigitizer and "
     "save them as CSV, and type the numbers at risk into a text file."
 )
 _TIME_HEADING = re.compile(
     r"([xt]\d?|t[ks]|t.?risk|hour|day|week|month|year)( ?[(\[].*|:)?|x_.+"
-    r"|(hour|day|week|month|year)s\b.*|.*(?<![a-z])times?(?![a-z]).*|.*[(\[_](day|week|month|year)s[)\]]?"
+    r"|(hour|day|week|month|year)s\b.*|.*(?<![a-z])times?(?![a-z]).*"
+    r"|.*[(\[_](day|week|month|year)s[)\]]?"
 )
 
-#: In "1,5 0,9" the commas are decimal marks.
+#: These are tried in order. Spaces come before commas, which in "1,5 0,9" are decimal marks.
 _SEPARATORS = {"\t": "\t", ";": ";", "|": r"\|", SPACES: r"\d +[.,]?\d[\d.,%]*( |$)", ",": ","}
 
-#: A row's number in its file, and its cells as text, which is "" where blank.
+#: A row has its number in the file, and its cells as text. A blank cell is "".
 Row = tuple[int, list[str]]
 
 
 @dataclass(frozen=True)
 class Sheet:
-    """The rows that are not blank."""
+    """The rows of one sheet, file or data frame, without those that are blank."""
 
     #: The sheet's own name, or else the file's without its suffix.
     name: str
-    #: What messages call it.
+    #: The name by which messages refer to it.
     place: str
     rows: list[Row]
-    #: Whether spaces part the cells, so that a label may be in several.
+    #: If spaces separate the cells, a label may be spread over several.
     spaced: bool = False
-    notes: tuple[str, ...] = ()
+    notes: tuple[Note, ...] = ()
 
     def __post_init__(self) -> None:
         vars(self)["name"] = encodable(self.name)  # it may become the label of an arm
@@ -71,19 +68,17 @@ class Sheet:
     def error(self, problem: str) -> InputError:
         return InputError(f"In {self.place}, {problem}")
 
-    def unused_columns(self, names: Sequence[object]) -> list[str]:
-        return [f"Columns not used from {self.place}: {listing(names)}."] if names else []
+    def unused_columns(self, names: Sequence[object]) -> list[Note]:
+        """Return a note on the columns that were not read, if there are any."""
+        note = Note("reconstruction.columns_unused", place=self.place, names=names)
+        return [note] if names else []
 
-    def unused(self, rows: Sequence[Row]) -> list[str]:
-        """The note for rows that were not read, if there are any."""
-        if not rows:
-            return []
-        text = " / ".join(" ".join(filter(None, cells)) for _, cells in rows)
-        shown = text if len(text) <= 80 else f"{text[:80]}..."
-        return [f"Not used from {self.place}: {rows_named(n for n, _ in rows)} ({shown!r})."]
+    def unused_rows(self, rows: Sequence[Row]) -> list[Note]:
+        """Return a note on the rows that were not read, if there are any."""
+        return [Note("reconstruction.rows_unused", place=self.place, rows=rows)] if rows else []
 
     def decimal_mark(self, cells: Iterable[str]) -> str:
-        """The mark that these cells show."""
+        """Return "point" or "comma", as these cells show, and refuse cells that leave it open."""
         texts = pd.Series(list(cells), dtype=object)
         point, comma = (parse_numbers(texts, mark) for mark in DECIMAL_MARKS)
         if len(telling := point[np.isinf(point) != np.isinf(comma)]):
@@ -95,7 +90,7 @@ class Sheet:
         return "point"
 
     def numbers(self, cells: Sequence[tuple[int, str]], mark: str) -> Floats:
-        """Each cell comes with the number of its row. A blank one is NaN."""
+        """Return the cells as numbers, with NaN for a blank. Each comes with its row's number."""
         texts = pd.Series([cell for _, cell in cells], dtype=object)
         values = parse_numbers(texts, mark).to_numpy()
         for row, cell in compress(cells, np.isinf(values)):
@@ -103,34 +98,8 @@ class Sheet:
         return values
 
 
-def is_number(cell: str) -> bool:
-    return bool(cell) and is_numeral(cell)
-
-
-def names_time(heading: str) -> bool:
-    return bool(_TIME_HEADING.fullmatch(folded(heading)))
-
-
-def names_at_risk(heading: str) -> bool:
-    """Not "Low risk" or "Risk group 1", which are curves."""
-    is_count = re.search(r"(?<![a-z])(n?.?at|n|no\.?|num(ber)?).?risk", folded(heading))
-    return bool(is_count) and not names_time(heading)
-
-
-def names_risk_time(heading: str) -> bool:
-    return names_time(heading) and "risk" in folded(heading)
-
-
-def time_unit_of(heading: str) -> str | None:
-    return unit_in(heading) if names_time(heading) else None
-
-
-def filled(cells: Iterable[str]) -> list[str]:
-    return [cell for cell in cells if not is_missing(cell)]
-
-
 def file_sheets(file: File) -> list[Sheet]:
-    """Each sheet of a workbook, each data frame of an R file, or the one sheet of any other."""
+    """Return each sheet of a workbook, each data frame of an R file, or a file's only sheet."""
     path = PurePath(file.name)
     _check_kind(file)
     if path.suffix.lower() == ".tar":
@@ -163,8 +132,11 @@ def file_sheets(file: File) -> list[Sheet]:
     ]
 
 
-def text_sheet(text: str, name: str, place: str, notes: Sequence[str] = ()) -> Sheet:
-    """Blocks of unlike widths defeat `csv.Sniffer`, but the cells here are nearly all numbers."""
+def text_sheet(text: str, name: str, place: str, notes: Sequence[Note] = ()) -> Sheet:
+    """Split text into cells, at the first separator that most of its lines of numbers have.
+
+    Blocks of unlike widths defeat `csv.Sniffer`, but the cells here are nearly all numbers.
+    """
     lines = text.strip().split("\n")[:SEARCHED_ROWS]
     records = [line for line in lines if re.search(r"\d", line)] or lines
     common = (
@@ -188,27 +160,26 @@ def frame_sheet(frame: pd.DataFrame, name: str, place: str) -> Sheet:
 def _check_kind(file: File) -> None:
     if kind := document_kind(PurePath(file.name)):
         raise InputError(f"{file.name} is {kind}, not a table of numbers. {_DIGITISE}")
-    if len(file.content) > MAX_FILE_BYTES:
+    if len(file.content) > _MAX_FILE_BYTES:
         raise LimitError(
-            f"{file.name} is past the limit of {MAX_FILE_BYTES / 1e6:g} MB for a figure's points. "
+            f"{file.name} is past the limit of {_MAX_FILE_BYTES / 1e6:g} MB for a figure's points. "
             "Check that it is the digitiser's export."
         )
 
 
-def _decoded(data: bytes, path: PurePath) -> tuple[str, list[str]]:
-    """Here there is no option that names an encoding."""
+def _decoded(data: bytes, path: PurePath) -> tuple[str, list[Note]]:
+    """Decode the text. The errors differ from `decode`'s, as no option here names an encoding."""
     try:
         text, guessed = decode(data)
     except AmbiguousInputError:
         raise InputError(f"{path.name} is not UTF-8. Save it again as UTF-8.") from None
     except UnicodeError:
         raise InputError(f"{path.name} is not text, and may be a picture. {_DIGITISE}") from None
-    note = f"{path.name} is not UTF-8. It was read as cp1252: check the labels."
-    return text, [note] if guessed else []
+    return text, [Note("reconstruction.encoding_guessed", file=path.name)] if guessed else []
 
 
 def _project_sheets(project: dict[str, Any], path: PurePath) -> list[Sheet]:
-    """A sheet for each data set of a project of WebPlotDigitizer."""
+    """Return a sheet for each data set of a WebPlotDigitizer project."""
     sheets = []
     for each in filter(lambda each: each["data"], project["datasetColl"]):
         place = f"{each['name']!r} of {path.name}"
@@ -222,8 +193,35 @@ def _project_sheets(project: dict[str, Any], path: PurePath) -> list[Sheet]:
 
 
 def _tidied(rows: Iterable[tuple[int, Sequence[object]]]) -> list[Row]:
-    """Rows of one width, without the rows and columns that are blank throughout."""
+    """Return rows of one width, without the rows and columns that are blank throughout."""
     texts = [(n, ["" if pd.isna(c) is True else text_of(c) for c in cells]) for n, cells in rows]
     used = sorted({i for _, cells in texts for i, cell in enumerate(cells) if cell})
     limits.check_shape(len(texts), len(used))
     return [(n, [c[i] if i < len(c) else "" for i in used]) for n, c in texts if any(c)]
+
+
+def filled(cells: Iterable[str]) -> list[str]:
+    """Return the cells that are neither blank nor marked as missing."""
+    return [cell for cell in cells if not is_missing(cell)]
+
+
+def is_number(cell: str) -> bool:
+    return bool(cell) and is_numeral(cell)
+
+
+def names_time(heading: str) -> bool:
+    return bool(_TIME_HEADING.fullmatch(folded(heading)))
+
+
+def names_risk_time(heading: str) -> bool:
+    return names_time(heading) and "risk" in folded(heading)
+
+
+def names_at_risk(heading: str) -> bool:
+    """Tell whether a heading names the numbers at risk. "Low risk" would name a curve."""
+    is_count = re.search(r"(?<![a-z])(n?.?at|n|no\.?|num(ber)?).?risk", folded(heading))
+    return bool(is_count) and not names_time(heading)
+
+
+def time_unit_of(heading: str) -> str | None:
+    return unit_in(heading) if names_time(heading) else None

@@ -1,4 +1,12 @@
-"""From a curve and its published counts to patients."""
+"""The patients who best fit one arm's curve, and who meet its published counts exactly.
+
+They are found in four steps:
+
+1. List the falls of the curve, which are the times at which it may have events.
+2. Work out when patients were probably censored, in fractions of patients.
+3. Choose whole numbers of events and of censored patients at each fall, by dynamic programming.
+4. Give each patient a time.
+"""
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -8,54 +16,83 @@ import scipy
 
 from adarmst_nb.core.arrays import Bools, Floats, Ints
 from adarmst_nb.engine.jit import kernel
-from adarmst_nb.reconstruction.curve import CLICK_ERROR, Counts, Curve
+from adarmst_nb.reconstruction.counts import Counts
+from adarmst_nb.reconstruction.curve import CLICK_ERROR, Curve
 
 #: More falls than this are finer than any figure, and are merged to bound the work.
-MAX_FALLS = 20_000
-
-#: At this tilt nearly all of an interval's censoring is at one end of it.
-STEEPEST_TILT = 10.0
+_MAX_FALLS = 20_000
+#: The expected censoring is worked out at this many evenly spaced times, among others.
 _GRID_POINTS = 2_000
 
-#: The corridor reaches this many events, and censored patients, to each side.
-REACH = 8
-_WIDTH = 2 * REACH + 1
-
-#: "Just before" a time, relatively. It is too far for the two to be taken as tied.
-_HAIR = 1e-6
-
-#: With only n published, the depths of the steps choose among these tilts of the censoring.
-#: Staggered entry censors late, so a late tilt is the usual one.
+#: A positive tilt moves censoring later. At this one, nearly all of it is at an interval's end.
+_STEEPEST_TILT = 10.0
+#: With only n published, the depths of the steps choose among these tilts.
 _TILTS = (-1.0, 0.0, 0.7, 1.4, 2.0, 3.0, 5.0)
+#: Staggered entry censors late, so a late tilt is the usual one.
 _USUAL_TILT = 1.4
+
+#: The corridor of the search reaches this many events, and censored patients, to each side.
+_REACH = 8
+_WIDTH = 2 * _REACH + 1
 #: A path that ends up near the corridor's wall gets a new corridor, but only so many times.
 _MOST_PASSES = 4
 
+#: A time "just before" another is less by this share of it, which is too much to count as a tie.
+_JUST_BEFORE = 1e-6
 
-class Falls(NamedTuple):
-    """One entry for each fall, in order."""
+
+def fit_patients(
+    curve: Curve, counts: Counts, marks: Floats, rng: np.random.Generator | None = None
+) -> tuple[Floats, Bools]:
+    """Return each patient's time, in order, and whether it is an event.
+
+    With `rng`, whatever the figure leaves unknown is drawn at random.
+    """
+    falls = _find_falls(curve, counts.n, rng)
+    model = _CensoringModel(curve, falls, counts, marks, rng)
+    if counts.events is not None:
+        tilts: tuple[float, ...] = (model.tilt_for(counts.events),)
+    else:
+        tilts = (0.0,) if len(counts.times) > 1 else _TILTS
+    candidates = []
+    for tilt in tilts:
+        expectation = model.expectation(tilt)
+        costs = _costs(curve, falls, counts, marks, expectation)
+        path, cost = _best_path(costs, expectation, counts)
+        # Gumbel noise on a negative log-likelihood picks each tilt as often as it is plausible.
+        cost += (tilt - _USUAL_TILT) ** 2 / 4 - (0.0 if rng is None else rng.gumbel())
+        candidates.append((cost, path, expectation))
+    _, path, expectation = min(candidates, key=lambda candidate: candidate[0])
+    return _place_patients(path, falls, counts, expectation, curve.end, rng)
+
+
+# Step 1: the falls of the curve.
+
+
+class _Falls(NamedTuple):
+    """The places where a curve falls, in order of time. Each array has one entry for each."""
 
     time: Floats
     #: The fall is known to lie between these two times.
     earliest: Floats
     latest: Floats
-    #: Survival after the fall, and how far the curve came down to it.
+    #: The survival after the fall, and the distance that the curve came down to it.
     level: Floats
     depth: Floats
-    #: How many points measure the level.
+    #: The number of points that measure the level, up to two.
     weight: Floats
-    #: How far the level may be from any true one, click error apart.
+    #: The error that the level may have beyond click error.
     doubt: Floats
 
 
-def find_falls(curve: Curve, n: int, rng: np.random.Generator | None = None) -> Falls:
-    """The falls of a curve of `n` patients. With `rng`, they lie at random between the points."""
+def _find_falls(curve: Curve, n: int, rng: np.random.Generator | None) -> _Falls:
+    """Return the falls of a curve of `n` patients. With `rng`, their times are drawn at random."""
     x, y = curve.time, curve.survival
     foot = np.flatnonzero(np.diff(y) < 0) + 1
     weight = np.minimum(np.diff(foot, append=len(x)), 2.0)
     top = foot - 1
     earliest, latest = x[top if curve.join == "lines" else foot], x[foot]
-    falls = Falls(
+    falls = _Falls(
         time=(earliest + latest) / 2,
         earliest=earliest,
         latest=latest,
@@ -68,18 +105,21 @@ def find_falls(curve: Curve, n: int, rng: np.random.Generator | None = None) -> 
 
 
 def _edge_doubt(curve: Curve, time: Floats, level: Floats) -> Floats:
-    """A point may be part of the way down an edge, unless the curve is flat on one side of it."""
+    """Return how far each point may be from a step's foot, by lying part of the way down an edge.
+
+    That is 0 where the curve is flat on either side of the point.
+    """
     reach = CLICK_ERROR * curve.end
     if curve.join == "steps":
         return np.zeros_like(level)
     return np.minimum(curve.before(time - reach) - level, level - curve.before(time + reach))
 
 
-def _divided(falls: Falls, n: int, narrowest: float, rng: np.random.Generator | None) -> Falls:
+def _divided(falls: _Falls, n: int, narrowest: float, rng: np.random.Generator | None) -> _Falls:
     """Divide each long slope into about one fall for each event that it may hide."""
     width = falls.latest - falls.earliest
     parts = np.clip(np.minimum(falls.depth * n, width / narrowest).round(), 1, None).astype(int)
-    whole = Falls(*(np.repeat(column, parts) for column in falls))
+    whole = _Falls(*(np.repeat(column, parts) for column in falls))
     to_come = np.repeat(parts.cumsum(), parts) - 1 - np.arange(parts.sum())
     share = 1 / np.repeat(parts, parts)
     progress = 1 - (to_come + 0.5) * share
@@ -94,42 +134,43 @@ def _divided(falls: Falls, n: int, narrowest: float, rng: np.random.Generator | 
     )
 
 
-def _merged(falls: Falls) -> Falls:
+def _merged(falls: _Falls) -> _Falls:
     """Make one fall of those that come at the same time."""
     last = np.flatnonzero(np.diff(falls.time, append=np.inf) > 0)
-    if len(last) > MAX_FALLS:
-        last = last[np.linspace(0, len(last) - 1, MAX_FALLS).round().astype(int)]
-    kept = Falls(*(column[last] for column in falls))
+    if len(last) > _MAX_FALLS:
+        last = last[np.linspace(0, len(last) - 1, _MAX_FALLS).round().astype(int)]
+    kept = _Falls(*(column[last] for column in falls))
     return kept._replace(depth=-np.diff(kept.level, prepend=1.0))
 
 
-# When patients were probably censored, before whole numbers come into it.
-#
-# Of n patients, n S(t) G(t) are at risk at time t, where S is the survival curve and G the share that
-# censoring has spared. The risk table therefore gives G at its own times. Between them G follows the
-# censoring marks, or else a smooth curve, tilted early or late until the total of events comes right.
+# Step 2: the expected censoring.
 
 
 @dataclass(frozen=True, eq=False)
-class Expectation:
+class _Expectation:
     """The expected course of an arm, in fractions of patients."""
 
     grid: Floats
-    #: Patients censored before each time of the grid.
+    #: The number of patients censored before each time of the grid.
     censored: Floats
-    #: Events at each fall of the curve.
+    #: The number of events at each fall of the curve.
     events: Floats
 
     def censored_before(self, time: Floats) -> Floats:
         return np.interp(time, self.grid, self.censored)
 
     def time_of_censoring(self, count: Floats) -> Floats:
-        """The time by which `count` patients have been censored."""
+        """Return the time by which `count` patients have been censored."""
         return np.interp(count, self.censored, self.grid)
 
 
-class CensoringModel:
+class _CensoringModel:
     """The ways in which censoring may run between the times of the risk table.
+
+    Of n patients, n S(t) G(t) are at risk at time t, where S is the survival curve and G is the
+    chance of being uncensored. The risk table therefore gives G at its own times. Between them G
+    follows the censoring marks, or else a smooth curve, which is tilted early or late until the
+    total of events comes right.
 
     With `rng`, the censored times are drawn at random instead of being evenly spread.
     """
@@ -137,39 +178,39 @@ class CensoringModel:
     def __init__(
         self,
         curve: Curve,
-        falls: Falls,
+        falls: _Falls,
         counts: Counts,
         marks: Floats,
-        rng: np.random.Generator | None = None,
+        rng: np.random.Generator | None,
     ) -> None:
         self._falls, self._counts = falls, counts
-        knots, self._spared = _spared_at_knots(curve, counts)
+        knots, self._uncensored = _censoring_curve(curve, counts)
         even = np.linspace(0, knots[-1], _GRID_POINTS)
         just_after_marks = marks + 1e-12 * knots[-1]
         self._grid = np.unique(np.concatenate([even, knots, falls.time, marks, just_after_marks]))
         self._survival = curve.before(self._grid)
         self._interval = np.searchsorted(knots[1:-1], self._grid, side="right")
 
-        #: What one censored patient at each mark takes from G.
+        # Each mark stands for at least one censored patient, who takes this much from G.
         marked = np.bincount(np.searchsorted(self._grid, marks), minlength=len(self._grid))
         taken = marked / np.maximum(counts.n * self._survival, 1e-9)
-        left = self._spared[-2] - taken[self._interval == len(knots) - 2].sum()
-        self._spared[-1] = np.clip(left, 0, self._spared[-1])
+        left = self._uncensored[-2] - taken[self._interval == len(knots) - 2].sum()
+        self._uncensored[-1] = np.clip(left, 0, self._uncensored[-1])
 
-        smooth = scipy.interpolate.PchipInterpolator(knots, self._spared)(
+        smooth = scipy.interpolate.PchipInterpolator(knots, self._uncensored)(
             np.minimum(self._grid, knots[-1])
         )
-        #: At each time of the grid: the share of its interval's censoring that marks have shown so
-        #: far, the share that has no mark of its own, and how much of that is over.
+        # Each time of the grid gets three shares of its interval's censoring: what the marks have
+        # shown so far, what has no mark of its own, and how much of the latter is over.
         self._marked, self._unmarked, self._progress = np.zeros((3, len(self._grid)))
-        for k, loss in enumerate(-np.diff(self._spared)):
+        for k, loss in enumerate(-np.diff(self._uncensored)):
             inside = self._interval == k
             if loss <= 1e-9 or not inside.any():
                 continue
             shares = taken[inside] / max(loss, taken[inside].sum())
             self._marked[inside] = np.cumsum(shares) - shares
             self._unmarked[inside] = unmarked = max(1 - shares.sum(), 0.0)
-            progress = np.clip((self._spared[k] - smooth[inside]) / loss, 0, 1)
+            progress = np.clip((self._uncensored[k] - smooth[inside]) / loss, 0, 1)
             if unmarked < 0.5:  # the user has marked all that show, so the rest hide behind them
                 progress = self._marked[inside] / shares.sum()
             if rng is not None:
@@ -178,97 +219,135 @@ class CensoringModel:
                 progress = np.searchsorted(draws, progress) / len(draws)
             self._progress[inside] = progress
 
-    def expectation(self, tilt: float) -> Expectation:
-        """The course of the arm with censoring moved later (tilt > 0) or earlier (tilt < 0)."""
+    def expectation(self, tilt: float) -> _Expectation:
+        """Return the arm's course with censoring moved later (tilt > 0) or earlier (tilt < 0)."""
         tilted = self._progress / (self._progress + (1 - self._progress) * np.exp(tilt))
         done = self._marked + self._unmarked * tilted
-        start, end = self._spared[self._interval], self._spared[self._interval + 1]
+        start, end = self._uncensored[self._interval], self._uncensored[self._interval + 1]
         followed = self._counts.n * (start + done * (end - start))
         events = self._falls.depth * np.interp(self._falls.time, self._grid, followed)
         censored = np.cumsum(-np.diff(followed, prepend=self._counts.n) * self._survival)
         # A trace of even censoring keeps the count rising, so that it can be inverted.
         trace = 1e-6 * self._grid / self._grid[-1]
-        return Expectation(self._grid, np.maximum.accumulate(censored) + trace, events)
-
-    def event_range(self) -> tuple[float, float]:
-        """The fewest and the most events that the curve and the risk table allow."""
-        return self._events_at(-STEEPEST_TILT), self._events_at(STEEPEST_TILT)
+        return _Expectation(self._grid, np.maximum.accumulate(censored) + trace, events)
 
     def tilt_for(self, events: int) -> float:
-        """The tilt that comes nearest to this total of events."""
-        fewest, most = self.event_range()
+        """Return the tilt that comes nearest to this total of events."""
+        fewest, most = self._events_at(-_STEEPEST_TILT), self._events_at(_STEEPEST_TILT)
         if most - fewest < 1e-6:
             return 0.0
         if not fewest < events < most:
-            return STEEPEST_TILT if events >= most else -STEEPEST_TILT
+            return _STEEPEST_TILT if events >= most else -_STEEPEST_TILT
         return scipy.optimize.brentq(
-            lambda tilt: self._events_at(tilt) - events, -STEEPEST_TILT, STEEPEST_TILT
+            lambda tilt: self._events_at(tilt) - events, -_STEEPEST_TILT, _STEEPEST_TILT
         )
 
     def _events_at(self, tilt: float) -> float:
         return float(self.expectation(tilt).events.sum())
 
 
-def _spared_at_knots(curve: Curve, counts: Counts) -> tuple[Floats, Floats]:
-    """G at each risk time at which anybody is left, and at the end of follow-up."""
+def _censoring_curve(curve: Curve, counts: Counts) -> tuple[Floats, Floats]:
+    """Return the risk times at which anybody is left and the end of follow-up, and G at each."""
     occupied = counts.at_risk > 0
     times, at_risk = counts.times[occupied], counts.at_risk[occupied]
-    spared = np.minimum.accumulate(at_risk / np.maximum(counts.n * curve.before(times), 1e-9))
+    uncensored = np.minimum.accumulate(at_risk / np.maximum(counts.n * curve.before(times), 1e-9))
     end = max(min(curve.end, counts.ends[len(times) - 1]), times[-1] * (1 + 1e-6))
-    return np.append(times, end), np.append(spared, _spared_at_end(times, spared, end))
+    at_end = 0.0
+    if len(times) > 1:  # a figure may be cut off while patients are followed, so the trend goes on
+        slope = (uncensored[-1] - uncensored[-2]) / (times[-1] - times[-2])
+        at_end = max(uncensored[-1] + slope * (end - times[-1]), 0.0)
+    return np.append(times, end), np.append(uncensored, at_end)
 
 
-def _spared_at_end(times: Floats, spared: Floats, end: float) -> float:
-    """A figure may be cut off while patients are still followed, so carry on the last trend."""
-    if len(times) < 2:
-        return 0.0
-    slope = (spared[-1] - spared[-2]) / (times[-1] - times[-2])
-    return max(spared[-1] + slope * (end - times[-1]), 0.0)
+# Step 3: whole numbers of events and of censored patients.
 
 
-# The whole numbers of events and censored patients that fit the curve best.
-#
-# A path gives, at each fall of the curve, the running totals of events and of censored patients.
-# Dynamic programming finds the cheapest path in a corridor around a given one. The cost adds up
-#
-# - how far the path's Kaplan-Meier curve is from the level after each fall;
-# - how far each event is from the interval in which the risk table has that patient leave;
-# - how far the censoring strays from its expected course.
-#
-# The corridor holds the path that it is laid around, so there is always an answer.
+class _Path(NamedTuple):
+    """The running totals of events and of censored patients at each fall.
 
-
-class Path(NamedTuple):
-    """Running totals. At each fall the censored leave first, and then those with an event."""
+    At a fall the censored leave first, and then those with an event.
+    """
 
     events: Ints
     censored: Ints
 
 
-class Costs(NamedTuple):
-    """What a path is measured against."""
+class _Costs(NamedTuple):
+    """All that goes into the cost of a path, which is the sum of three distances:
 
-    falls: Falls
+    - from the path's Kaplan-Meier curve to the level after each fall;
+    - from each event to the interval in which the risk table has that patient leave;
+    - from the censoring to its expected course.
+    """
+
+    falls: _Falls
     #: The standard deviations of the level after each fall, and of a clicked time.
     level_error: Floats
     time_error: float
-    #: For each rank, the interval in which that patient leaves.
+    #: The interval in which the patient of each rank leaves.
     exit_from: Floats
     exit_before: Floats
-    #: At each fall, the censored total to expect, and the price of a squared departure from it.
+    #: The censored total to expect at each fall, and the price of a squared departure from it.
     expected: Floats
     stiffness: Floats
-    #: Whether the path must end on the same total of events as the one it improves on.
+    #: If this is set, a path must end on the same total of events as the one that it improves on.
     keeps_total: bool
 
 
-def cheapest_path(around: Path, costs: Costs) -> tuple[Path, float]:
-    """The cheapest path within `REACH` of `around`, and its cost."""
+def _costs(
+    curve: Curve, falls: _Falls, counts: Counts, marks: Floats, expectation: _Expectation
+) -> _Costs:
+    expected = expectation.censored_before(falls.time)
+    k = counts.interval_of(falls.time)
+    edges = expectation.censored_before(np.append(counts.times, np.inf))
+    # An interval's censored patients fall before or after a given time binomially.
+    earlier, later = expected - edges[k], edges[k + 1] - expected
+    censored = earlier + later + 1e-9
+    marked = np.bincount(counts.interval_of(marks), minlength=len(counts.times))[k]
+    variance = earlier * later / censored * np.clip(1 - marked / censored, 0.1, 1) + 0.25
+    # The falls of an interval stray together, so they share one price between them.
+    share = falls.depth / np.bincount(k, falls.depth)[k]
+    exit_from, exit_before = counts.exit_windows()
+    return _Costs(
+        falls=falls,
+        level_error=np.sqrt(CLICK_ERROR**2 / falls.weight + falls.doubt**2),
+        time_error=CLICK_ERROR * curve.end,
+        exit_from=exit_from,
+        exit_before=exit_before,
+        expected=expected,
+        stiffness=share / variance,
+        keeps_total=counts.events is not None,
+    )
+
+
+def _best_path(costs: _Costs, expectation: _Expectation, counts: Counts) -> tuple[_Path, float]:
+    """Round the expected course to whole patients, and improve on it."""
+    running = np.cumsum(expectation.events)
+    if not len(running):
+        return _Path(running.astype(np.int64), running.astype(np.int64)), 0.0
+    if counts.events is not None:
+        # The trace keeps the total in reach when nobody is expected to be left at any fall.
+        running += 1e-9 * np.cumsum(costs.falls.depth)
+        running *= counts.events / running[-1]
+    events = running.round().astype(np.int64)
+    path = _Path(events, np.minimum(costs.expected.round().astype(np.int64), counts.n - events[-1]))
+    for _ in range(_MOST_PASSES):
+        previous, (path, cost) = path, _cheapest_path(path, costs)
+        if np.abs(np.subtract(path, previous)).max() < _REACH / 2:
+            break
+    return path, cost
+
+
+def _cheapest_path(around: _Path, costs: _Costs) -> tuple[_Path, float]:
+    """Return the cheapest path in a corridor around another, and its cost.
+
+    The corridor holds the path that it is laid around, so there is always an answer.
+    """
     cost, from_censored, from_events = _forward(around, costs)
     if costs.keeps_total:
-        cost[np.arange(_WIDTH) != REACH] = np.inf
+        cost[np.arange(_WIDTH) != _REACH] = np.inf
     e, c = np.unravel_index(cost.argmin(), cost.shape)
-    path = Path(around.events - REACH, around.censored - REACH)
+    path = _Path(around.events - _REACH, around.censored - _REACH)
     for j in reversed(range(len(path.events))):
         path.events[j] += e
         path.censored[j] += c
@@ -278,14 +357,14 @@ def cheapest_path(around: Path, costs: Costs) -> tuple[Path, float]:
 
 
 @kernel
-def _forward(around: Path, costs: Costs) -> tuple[Floats, Ints, Ints]:
-    """The cost of each final state, and the choices that lead to every state.
+def _forward(around: _Path, costs: _Costs) -> tuple[Floats, Ints, Ints]:
+    """Return the cost of each final state, and the choices that lead to every state.
 
-    State [e, c] has e - REACH more events and c - REACH more censored than `around`. It remembers
+    State [e, c] has e - _REACH more events and c - _REACH more censored than `around`. It remembers
     only its cheapest history, and the height of that history's curve.
     """
     cost, height = np.full((_WIDTH, _WIDTH), np.inf), np.ones((_WIDTH, _WIDTH))
-    cost[REACH, REACH] = 0.0
+    cost[_REACH, _REACH] = 0.0
     from_censored = np.zeros((len(around.events), _WIDTH, _WIDTH), np.int8)
     from_events = np.zeros_like(from_censored)
     for j in range(len(around.events)):
@@ -296,13 +375,13 @@ def _forward(around: Path, costs: Costs) -> tuple[Floats, Ints, Ints]:
 
 @kernel
 def _censor(
-    around: Path, costs: Costs, j: int, cost: Floats, height: Floats, came_from: Ints
+    around: _Path, costs: _Costs, j: int, cost: Floats, height: Floats, came_from: Ints
 ) -> tuple[Floats, Floats]:
     """Censor patients before fall `j`, which leaves the curve where it is."""
     new_cost, new_height = np.full_like(cost, np.inf), np.ones_like(height)
     shift = around.censored[j] - (around.censored[j - 1] if j else 0)
     for c in range(_WIDTH):
-        straying = costs.stiffness[j] * (around.censored[j] + c - REACH - costs.expected[j]) ** 2
+        straying = costs.stiffness[j] * (around.censored[j] + c - _REACH - costs.expected[j]) ** 2
         for e in range(_WIDTH):
             for old in range(min(c + shift + 1, _WIDTH)):
                 if cost[e, old] + straying < new_cost[e, c]:
@@ -313,7 +392,7 @@ def _censor(
 
 @kernel
 def _descend(
-    around: Path, costs: Costs, j: int, cost: Floats, height: Floats, came_from: Ints
+    around: _Path, costs: _Costs, j: int, cost: Floats, height: Floats, came_from: Ints
 ) -> tuple[Floats, Floats]:
     """Give fall `j` its events."""
     new_cost, new_height = np.full_like(cost, np.inf), np.ones_like(height)
@@ -324,7 +403,7 @@ def _descend(
         for c in range(_WIDTH):
             if cost[old, c] == np.inf:
                 continue
-            rank = before + old + around.censored[j] + c - 2 * REACH
+            rank = before + old + around.censored[j] + c - 2 * _REACH
             at_risk = len(costs.exit_from) - rank
             each = height[old, c] / max(at_risk, 1)
             so_far = cost[old, c] - _coarseness(min(each, falls.depth[j]), error)
@@ -343,7 +422,7 @@ def _descend(
 
 @kernel
 def _coarseness(each: float, error: float) -> float:
-    """The credit for explaining a fall by events that are `each` deep.
+    """Return the credit for explaining a fall by events that are `each` deep.
 
     Twice the events among twice the patients draw the same step, and shallow events fit any step.
     A fit by deep ones is less likely to be luck, and this is the logarithm of that factor.
@@ -353,25 +432,28 @@ def _coarseness(each: float, error: float) -> float:
 
 @kernel
 def _huber(z: float) -> float:
-    """Half the square, but growing only in proportion past 2, so that one bad click stays local."""
+    """Return Huber's loss, which grows only linearly past 2, so that one bad click stays local."""
     return z * z / 2 if abs(z) < 2 else 2 * abs(z) - 2
 
 
-def place_patients(
-    path: Path,
-    falls: Falls,
+# Step 4: each patient's time.
+
+
+def _place_patients(
+    path: _Path,
+    falls: _Falls,
     counts: Counts,
-    expectation: Expectation,
+    expectation: _Expectation,
     end: float,
-    rng: np.random.Generator | None = None,
+    rng: np.random.Generator | None,
 ) -> tuple[Floats, Bools]:
-    """Each patient's time, in order, and whether it is an event.
+    """Return each patient's time, in order, and whether it is an event.
 
     Every patient is kept within the interval that the risk table gives to that rank, which is why
     the numbers at risk are met exactly.
     """
     exit_from, exit_before = counts.exit_windows()
-    exit_by = np.maximum(exit_before * (1 - _HAIR), exit_from)
+    exit_by = np.maximum(exit_before * (1 - _JUST_BEFORE), exit_from)
     fall = np.repeat(np.arange(len(falls.time)), np.diff(path.events, prepend=0))
     ranks = np.arange(len(fall)) + path.censored[fall]
     event = np.zeros(counts.n, dtype=bool)
@@ -383,7 +465,7 @@ def place_patients(
     previous_event = np.maximum.accumulate(time)
     next_event = np.minimum.accumulate(np.where(event, time, np.inf)[::-1])[::-1]
     earliest = np.maximum(exit_from, previous_event)[~event]
-    latest = np.minimum(exit_by, np.minimum(next_event * (1 - _HAIR), end))[~event]
+    latest = np.minimum(exit_by, np.minimum(next_event * (1 - _JUST_BEFORE), end))[~event]
     time[~event] = _spread(earliest, np.maximum(latest, earliest), expectation, rng)
     if not event[-1]:
         time[-1] = np.clip(end, time[-1], exit_by[-1])  # A curve ends with its last patient.
@@ -391,7 +473,7 @@ def place_patients(
 
 
 def _spread(
-    earliest: Floats, latest: Floats, expectation: Expectation, rng: np.random.Generator | None
+    earliest: Floats, latest: Floats, expectation: _Expectation, rng: np.random.Generator | None
 ) -> Floats:
     """Spread the patients who share a stretch of time over the censoring expected in it."""
     _, first, stretch, size = np.unique(
@@ -404,70 +486,3 @@ def _spread(
     share = (place + 0.5) / size[stretch] if rng is None else rng.random(len(place))
     times = expectation.time_of_censoring(low + share * (high - low))
     return np.sort(np.clip(times, earliest, latest))
-
-
-def fit(
-    curve: Curve, counts: Counts, marks: Floats, rng: np.random.Generator | None = None
-) -> tuple[Floats, Bools]:
-    """Each patient's time and whether it is an event. With `rng`, what is unknown is drawn."""
-    falls = find_falls(curve, counts.n, rng)
-    model = CensoringModel(curve, falls, counts, marks, rng)
-    if counts.events is not None:
-        tilts: tuple[float, ...] = (model.tilt_for(counts.events),)
-    else:
-        tilts = (0.0,) if len(counts.times) > 1 else _TILTS
-    candidates = []
-    for tilt in tilts:
-        expectation = model.expectation(tilt)
-        path, cost = _best_path(
-            _costs(curve, falls, counts, marks, expectation), expectation, counts
-        )
-        # Gumbel noise on a negative log-likelihood picks each tilt as often as it is plausible.
-        cost += (tilt - _USUAL_TILT) ** 2 / 4 - (0.0 if rng is None else rng.gumbel())
-        candidates.append((cost, path, expectation))
-    _, path, expectation = min(candidates, key=lambda candidate: candidate[0])
-    return place_patients(path, falls, counts, expectation, curve.end, rng)
-
-
-def _best_path(costs: Costs, expectation: Expectation, counts: Counts) -> tuple[Path, float]:
-    """Round the expected course to whole patients, and improve on it."""
-    running = np.cumsum(expectation.events)
-    if not len(running):
-        return Path(running.astype(np.int64), running.astype(np.int64)), 0.0
-    if counts.events is not None:
-        # The trace keeps the total in reach when nobody is expected to be left at any fall.
-        running += 1e-9 * np.cumsum(costs.falls.depth)
-        running *= counts.events / running[-1]
-    events = running.round().astype(np.int64)
-    path = Path(events, np.minimum(costs.expected.round().astype(np.int64), counts.n - events[-1]))
-    for _ in range(_MOST_PASSES):
-        previous, (path, cost) = path, cheapest_path(path, costs)
-        if np.abs(np.subtract(path, previous)).max() < REACH / 2:
-            break
-    return path, cost
-
-
-def _costs(
-    curve: Curve, falls: Falls, counts: Counts, marks: Floats, expectation: Expectation
-) -> Costs:
-    expected = expectation.censored_before(falls.time)
-    k = counts.interval_of(falls.time)
-    edges = expectation.censored_before(np.append(counts.times, np.inf))
-    # An interval's censored patients fall before or after a given time binomially.
-    earlier, later = expected - edges[k], edges[k + 1] - expected
-    censored = earlier + later + 1e-9
-    marked = np.bincount(counts.interval_of(marks), minlength=len(counts.times))[k]
-    variance = earlier * later / censored * np.clip(1 - marked / censored, 0.1, 1) + 0.25
-    # The falls of an interval stray together, so they share one price between them.
-    share = falls.depth / np.bincount(k, falls.depth)[k]
-    exit_from, exit_before = counts.exit_windows()
-    return Costs(
-        falls=falls,
-        level_error=np.sqrt(CLICK_ERROR**2 / falls.weight + falls.doubt**2),
-        time_error=CLICK_ERROR * curve.end,
-        exit_from=exit_from,
-        exit_before=exit_before,
-        expected=expected,
-        stiffness=share / variance,
-        keeps_total=counts.events is not None,
-    )

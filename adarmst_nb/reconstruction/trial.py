@@ -1,7 +1,12 @@
-"""A trial's patients, from the curves and counts of its figure."""
+"""The reconstruction of a two-arm trial, and the two checks on it.
+
+One check sets it against the published medians and hazard ratio. The other repeats the analysis on
+redraws, which are other sets of patients that fit the figure as well.
+"""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,174 +16,80 @@ import pandas as pd
 from adarmst_nb import text
 from adarmst_nb.analysis.compare import adaptive_rmst
 from adarmst_nb.core import checks
-from adarmst_nb.core import formatting as fmt
 from adarmst_nb.core.arrays import Bools, Floats
 from adarmst_nb.core.errors import AmbiguousInputError, InputError, NotEstimableError, listing
-from adarmst_nb.core.notes import Note
+from adarmst_nb.core.estimand import HAZARD_RATIO
+from adarmst_nb.core.notes import Note, Printable, sentences
 from adarmst_nb.core.patients import order_arms
 from adarmst_nb.core.progress import stage
-from adarmst_nb.core.results import AdaptiveResult
+from adarmst_nb.core.results import AdaptiveResult, Finding
 from adarmst_nb.core.trial import Source, Trial
+from adarmst_nb.inference.kaplan_meier import survival_at
 from adarmst_nb.inference.level import Level
 from adarmst_nb.inference.search import CALIBRATED, TauRange
 from adarmst_nb.io.options import unit_name, unless_blank
 from adarmst_nb.methods.cox import cox_test
 from adarmst_nb.methods.ct import ContinuousTau
 from adarmst_nb.methods.registry import procedure_for
-from adarmst_nb.reconstruction.arm import ArmReconstruction, reconstruct_arm, redrawn
+from adarmst_nb.reconstruction.arm import ArmReconstruction, reconstruct_arm
 from adarmst_nb.reconstruction.curve import Join, Scale
-from adarmst_nb.reconstruction.figure import Figure, one_unit
+from adarmst_nb.reconstruction.figure import FigureReader, one_unit
 
-# A hazard ratio may be out by a tenth, or in a small trial by half a standard error.
+# Digitising can move a published figure as far as these limits. How often it moves one further is
+# measured by `python benchmarks/reconstruction.py cautions`.
+#: A hazard ratio may be out by a tenth, or in a small trial by half a standard error.
 _LOG_RATIO, _STANDARD_ERRORS = math.log(1.1), 0.5
-# At a published median the curve may miss a half by this much, and by this share of its length.
+#: At a published median the curve may miss a half by this much, and by this share of its length.
 _HEIGHT, _LENGTH = 0.03, 0.02
 
-MAX_REDRAWS = 10_000
-_NAMES = {"tau": "Restriction time, tau", "estimate": "RMST difference", "pvalue": "Calibrated p"}
-_HEADER = ("", "Reconstruction", "Median of redraws", "Middle 90% of redraws", "All redraws")
-
-
-# Whether a published figure is within what rounding and digitising could make of ours.
-#
-# `python benchmarks/reconstruction.py cautions` measures how often these limits are passed.
-
-
-def ratio_agrees(published: float, ours: float, log_error: float) -> bool:
-    rounding = _rounding(published)
-    nearest = np.clip(ours, published - rounding, published + rounding)
-    return abs(math.log(ours / nearest)) <= max(_LOG_RATIO, _STANDARD_ERRORS * log_error)
-
-
-def median_agrees(published: float | None, curve: pd.DataFrame) -> bool:
-    """By the height of the curve, since on a plateau a tiny error moves the median far.
-
-    None stands for a median that was not reached.
-    """
-    times, heights = curve["time"].to_numpy(), np.append(1.0, curve["survival"])
-    slack = _LENGTH * times[-1]
-
-    def height(time: float) -> float:
-        return float(heights[np.searchsorted(times, time, side="right")])
-
-    if published is None:
-        return height(times[-1] - slack) >= 0.5 - _HEIGHT
-    slack += _rounding(published)
-    # A figure may stop before its median, and then says nothing against it.
-    has_fallen = published + slack > times[-1] or height(published + slack) <= 0.5 + _HEIGHT
-    return bool(has_fallen) and height(published - slack) >= 0.5 - _HEIGHT
-
-
-def _rounding(value: float) -> float:
-    """Half of its last digit. A whole number is taken to have been printed with one decimal."""
-    return 0.5 * 10.0 ** -len(np.format_float_positional(value, min_digits=1).partition(".")[2])
+_MAX_REDRAWS = 10_000
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Sensitivity:
-    """The adaptive analysis of a reconstruction, and of other patients that fit the figure too."""
+class Sensitivity(Printable):
+    """The adaptive analysis of a reconstruction, and of other patients who fit the figure too."""
 
     #: The analysis of the reconstruction itself, without the bootstrap.
     result: AdaptiveResult
-    #: A row for each redraw: tau, estimate and the calibrated pvalue. NaN where there is none.
+    #: Each redraw's tau, estimate and calibrated pvalue, or NaN where it has none.
     redraws: pd.DataFrame
 
+    @property
+    def finding(self) -> Finding:
+        """The calibrated test of the reconstruction itself."""
+        return self.result.findings[CALIBRATED.name]
+
+    @property
+    def level(self) -> Level:
+        return Level.among(self.result.settings)
+
+    @property
+    def n_agreeing(self) -> int:
+        """The number of redraws that reach the reconstruction's conclusion."""
+        pvalues = self.redraws["pvalue"]
+        rejects = self.level.rejects(pvalues)
+        if not self.finding.rejects:
+            return int((pvalues.notna() & ~rejects).sum())
+        return int((rejects & (self.redraws["estimate"] * self.finding.estimate > 0)).sum())
+
+    @property
+    def is_stable(self) -> bool:
+        """Whether every redraw reaches the reconstruction's conclusion."""
+        return self.n_agreeing == len(self.redraws)
+
     def summary(self) -> pd.DataFrame:
-        """For tau, estimate and pvalue: the reconstruction's, and the spread over the redraws."""
+        """Return the reconstruction's tau, estimate and pvalue, with the redraws' quantiles."""
         shares = {"min": 0, "5%": 0.05, "median": 0.5, "95%": 0.95, "max": 1}
         spread = self.redraws.quantile(list(shares.values())).set_axis(list(shares)).T
         spread.insert(0, "reconstruction", _row(self.result))
         return spread
 
-    @property
-    def is_stable(self) -> bool:
-        """Whether every redraw reaches the reconstruction's conclusion."""
-        return self._agreeing() == len(self.redraws)
-
-    def verdict(self) -> str:
-        """In a sentence, how many redraws reach the reconstruction's conclusion."""
-        level = f"at the {fmt.percent(self._level.alpha)} level"
-        finding = f"non-significant {level}"
-        if self.result.findings[CALIBRATED.name].rejects:
-            finding = f"significant {level}, in the same direction,"
-        share = f"{self._agreeing():,} of {len(self.redraws):,}"
-        sentence = f"The difference stays {finding} in {share} redraws of the reconstruction."
-        if failed := self.redraws["tau"].isna().sum():
-            sentence += f" No tau could be estimated in {failed:,} of the redraws."
-        return (
-            sentence if self.is_stable else f"{sentence} The figure does not settle the question."
-        )
-
-    @property
-    def _level(self) -> Level:
-        return Level.among(self.result.settings)
-
-    def _agreeing(self) -> int:
-        own, pvalues = self.result.findings[CALIBRATED.name], self.redraws["pvalue"]
-        rejects = self._level.rejects(pvalues)
-        if not own.rejects:
-            return int((pvalues.notna() & ~rejects).sum())
-        return int((rejects & (self.redraws["estimate"] * own.estimate > 0)).sum())
-
-    def rows(self) -> list[list[str]]:
-        """The summary as text, under its header."""
-        rows = [list(_HEADER)]
-        for key, (own, least, low, middle, high, most) in self.summary().iterrows():
-            unit = None if key == "pvalue" else self.result.trial.time_unit
-            show = fmt.pvalue if key == "pvalue" else fmt.Precision.of(own, (least, most)).number
-            name = f"{_NAMES[str(key)]} ({unit})" if unit else _NAMES[str(key)]
-            spans = (
-                " to ".join(dict.fromkeys(map(show, ends))) for ends in ((low, high), (least, most))
-            )
-            rows.append([name, show(own), show(middle), *spans])
-        return rows
-
-    def __repr__(self) -> str:
-        return f"{text.blocks.TitledTable(self.rows())!r}\n{text.blocks.notes([self.verdict()])!r}"
-
-    def _repr_html_(self) -> str:
-        return f"<p>{text.blocks.escape(self.verdict())}</p>{text.blocks.TitledTable(self.rows()[1:], _HEADER).html}"
-
-
-def analyse_redraws(
-    trial: Trial,
-    redraw: Callable[[np.random.Generator], Trial],
-    tau_range: TauRange,
-    n_redraws: int,
-    rng: checks.Seed,
-    options: dict[str, Any],
-) -> Sensitivity:
-    n_redraws = checks.whole_number("n_redraws", n_redraws, least=2, most=MAX_REDRAWS)
-    if procedure_for({"method": ContinuousTau.name} | options).test.name != CALIBRATED.name:
-        raise InputError(
-            "The redraws are compared by their calibrated p-values. Use the method ct, dt or "
-            "window, with n_calibrations above 0."
-        )
-    if "n_resamples" in options:
-        raise InputError("The redraws are not bootstrapped. Leave out n_resamples=.")
-    seed = checks.seed_of(rng)
-    options = options | {"n_resamples": 0, "rng": seed}
-    result = adaptive_rmst(trial, tau_range, **options)
-    # The search stays as it was resolved once, so that only the patients differ.
-    if len(result.settings.get("grid", ())) != 1:
-        tau_range = result.settings["tau_range"]
-    rows = []
-    with stage("Redrawing", n_redraws) as work:
-        for stream in np.random.default_rng(seed).spawn(n_redraws):
-            try:
-                rows.append(_row(adaptive_rmst(redraw(stream), tau_range, **options)))
-            except NotEstimableError:
-                rows.append(np.full(len(_NAMES), np.nan))
-            work.done += 1
-    return Sensitivity(result, pd.DataFrame(rows, columns=list(_NAMES)))
-
-
-def _row(result: AdaptiveResult) -> np.ndarray:
-    return np.array([result.tau, result.estimate, result.calibrated_pvalue], dtype=float)
+    def _blocks(self) -> "text.blocks.Block":
+        return text.reconstruction.sensitivity_summary(self)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Reconstruction:
+class Reconstruction(Printable):
     """The patients behind a figure. Pass ``trial`` to any method."""
 
     trial: Trial
@@ -186,31 +97,36 @@ class Reconstruction:
     arms: Mapping[str, ArmReconstruction]
     #: The SHA-256 of each file that was read, by its name.
     files: Mapping[str, str]
-    #: Every guess and repair. The trial carries those that bear on a conclusion into its results.
-    notes: tuple[str, ...]
+    #: The trial carries those of the notes that bear on a conclusion into its results.
+    coded_notes: tuple[Note, ...]
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """Every guess and repair, as sentences."""
+        return sentences(self.coded_notes)
 
     def to_frame(self) -> pd.DataFrame:
-        """One row a patient: time, event, arm (0 control), label, any time_unit, reconstructed."""
+        """Return a row for each patient, as the file of patients has it. Arm 0 is the control."""
         unit = {"time_unit": self.trial.time_unit} if self.trial.time_unit else {}
         labels = np.array(self.trial.labels)[self.trial.arm]
         return self.trial.to_frame().assign(label=labels, **unit, reconstructed=True)
 
     def counts(self) -> pd.DataFrame:
-        """Each arm's numbers at risk and total of events, as published and as reconstructed."""
+        """Return each arm's numbers at risk and total of events, published and reconstructed."""
         tables = {label: arm.counts() for label, arm in self.arms.items()}
         return pd.concat(tables, names=["arm"]).reset_index("arm").reset_index(drop=True)
 
     def against(
         self, medians: Sequence[float | None] | None = None, hazard_ratio: float | None = None
     ) -> pd.DataFrame:
-        """The medians and the hazard ratio beside any published ones, which the fit never saw.
+        """Set the medians and the hazard ratio beside any published ones, which the fit never saw.
 
         Parameters
         ----------
         medians : (float, float), optional
-            Of control and of treatment. None stands for one that was not reached.
+            The medians of control and of treatment. None stands for one that was not reached.
         hazard_ratio : float, optional
-            Of treatment to control. Ours is from an unstratified Cox model.
+            The hazard ratio of treatment to control. Ours is from an unstratified Cox model.
 
         Returns
         -------
@@ -221,7 +137,7 @@ class Reconstruction:
         """
         if medians is not None and (np.isscalar(medians) or len(medians) != 2):
             raise InputError(f"medians is {medians!r}. Give a pair (control, treatment).")
-        names = [*(f"Median, {label}" for label in self.arms), "Hazard ratio"]
+        names = [*(f"Median, {label}" for label in self.arms), HAZARD_RATIO]
         given = [*((None, None) if medians is None else medians), hazard_ratio]
         published = [
             None if value is None else checks.number(f"The published {name!r}", value, above=0)
@@ -237,12 +153,12 @@ class Reconstruction:
         for column, order in {"agrees": 1, "agrees_if_swapped": -1}.items():
             arms = list(self.arms.values())[::order]
             agrees = [
-                None if medians is None else median_agrees(theirs, arm.curve)
+                None if medians is None else _median_agrees(theirs, arm.curve)
                 for theirs, arm in zip(published, arms, strict=False)
             ]
             theirs = published[-1]
             agrees.append(
-                ratio_agrees(theirs, ratio**order, error) if theirs and ratio and error else None
+                _ratio_agrees(theirs, ratio**order, error) if theirs and ratio and error else None
             )
             frame[column] = pd.array(agrees, dtype="boolean")
         return frame
@@ -265,23 +181,40 @@ class Reconstruction:
         tau_range, rng, **options
             As for `adaptive_rmst`, with the method ct, dt or window.
         n_redraws : int
+            The number of redraws.
 
         Returns
         -------
         Sensitivity
-            With ``summary()``, ``verdict()`` and ``redraws``.
+            It has ``summary()``, ``is_stable`` and ``redraws``, and prints its conclusion.
         """
+        n_redraws = checks.whole_number("n_redraws", n_redraws, least=2, most=_MAX_REDRAWS)
+        if procedure_for({"method": ContinuousTau.name} | options).test.name != CALIBRATED.name:
+            raise InputError(
+                "The redraws are compared by their calibrated p-values. Use the method ct, dt or "
+                "window, with n_calibrations above 0."
+            )
+        if "n_resamples" in options:
+            raise InputError("The redraws are not bootstrapped. Leave out n_resamples=.")
+        seed = checks.seed_of(rng)
+        options |= {"n_resamples": 0, "rng": seed}
+        result = adaptive_rmst(self.trial, tau_range, **options)
+        # The search stays as it was resolved once, so that only the patients differ.
+        if len(result.settings.get("grid", ())) != 1:
+            tau_range = result.settings["tau_range"]
 
-        def redraw(stream: np.random.Generator) -> Trial:
-            patients = {label: redrawn(arm, stream) for label, arm in self.arms.items()}
-            return _trial_of(patients, self.trial.time_unit, self.trial.source)
+        rows = np.full((n_redraws, 3), np.nan)
+        with stage("Redrawing", n_redraws) as work:
+            for row, stream in zip(rows, np.random.default_rng(seed).spawn(n_redraws), strict=True):
+                patients = {label: arm.redraw(stream) for label, arm in self.arms.items()}
+                with suppress(NotEstimableError):
+                    trial = _trial_of(patients, self.trial.time_unit, self.trial.source)
+                    row[:] = _row(adaptive_rmst(trial, tau_range, **options))
+                work.done += 1
+        return Sensitivity(result, pd.DataFrame(rows, columns=["tau", "estimate", "pvalue"]))
 
-        return analyse_redraws(self.trial, redraw, tau_range, n_redraws, rng, options)
-
-    def __repr__(self) -> str:
-        rows = text.words.trial_rows(self.trial.summary)
-        notes = [str(Note("reconstructed")), *self.notes]
-        return f"{text.blocks.TitledTable(rows)!r}\n{text.blocks.notes(notes)!r}"
+    def _blocks(self) -> "text.blocks.Block":
+        return text.reconstruction.summary(self)
 
 
 @stage("Reconstructing")
@@ -321,7 +254,7 @@ def reconstruct_trial(
     Returns
     -------
     Reconstruction
-        With ``trial``, ``to_frame()``, ``counts()``, ``against()``, ``sensitivity()``, ``arms``
+        It has ``trial``, ``to_frame()``, ``counts()``, ``against()``, ``sensitivity()``, ``arms``
         and ``notes``.
 
     Examples
@@ -337,7 +270,7 @@ def reconstruct_trial(
     >>> ada.reconstruct_trial(curves, table, control="Placebo", events=(4, 2)).trial
     Trial(control 'Placebo': 4 events in 10; treatment 'Drug': 2 events in 10; time in months)
     """
-    figure = Figure()
+    figure = FigureReader()
     figure.read_curves(curves)
     labels = _two_arms(figure, unless_blank(control), unless_blank(treatment))
     table = figure.read_risk_table(unless_blank(at_risk), labels)
@@ -363,24 +296,26 @@ def reconstruct_trial(
             )
         except InputError as error:
             raise InputError(f"{label}: {error}") from None
-    notes = (*figure.notes, *_labelled({label: arm.notes for label, arm in arms.items()}))
+    notes = (*figure.notes, *_labelled({label: arm.coded_notes for label, arm in arms.items()}))
+    evidence = Note(
+        "reconstruction.evidence",
+        with_risk_table=[label for label in labels if label in table.arms],
+        with_events=[label for label in labels if totals.get(label) is not None],
+        with_marks=[label for label in labels if marks.get(label) is not None],
+    )
     source = Source(
         name=", ".join(figure.files) or None,
         sha256=", ".join(figure.files.values()) or None,
-        coded_reading={
-            "Reconstructed from": Note("said", words=_evidence(labels, table.arms, totals, marks))
-        },
-        coded_notes=tuple(
-            Note("said", words=each)
-            for each in _labelled({label: arm.cautions for label, arm in arms.items()})
-        ),
+        coded_reading={"Reconstructed from": evidence},
+        coded_notes=_labelled({label: arm.cautions for label, arm in arms.items()}),
         reconstructed=True,
     )
     patients = {label: (arm.time, arm.event) for label, arm in arms.items()}
     return Reconstruction(_trial_of(patients, time_unit, source), arms, figure.files, notes)
 
 
-def _two_arms(figure: Figure, control: object, treatment: object) -> list[str]:
+def _two_arms(figure: FigureReader, control: object, treatment: object) -> list[str]:
+    """Return the names of the control's curve and of the treatment's."""
     names = list(figure.curves)
     if len(names) < 2:
         raise InputError(
@@ -402,25 +337,19 @@ def _two_arms(figure: Figure, control: object, treatment: object) -> list[str]:
             names,
         )
     others = [name for name in names if name not in (control, treatment)]
-    figure.notes.append(f"Curves that were left out: {listing(others)}.")
+    figure.notes.append(Note("reconstruction.curves_left_out", names=others))
     return [str(control), str(treatment)]
 
 
-def _labelled(notes: Mapping[str, Sequence[str]]) -> tuple[str, ...]:
-    control, treatment = notes.values()
-    both = [note for note in control if note in treatment]
-    own = [f"{label}: {x}" for label in notes for x in notes[label] if x not in both]
-    return (*(f"Both arms: {note}" for note in both), *own)
-
-
-def _evidence(labels: Sequence[str], *given: Mapping[str, Any]) -> str:
-    parts = ["the curves"]
-    for name, values in zip(
-        ("risk table", "totals of events", "censoring marks"), given, strict=True
-    ):
-        if having := [label for label in labels if values.get(label) is not None]:
-            parts.append(f"the {name}" + (f" ({having[0]} only)" if len(having) == 1 else ""))
-    return fmt.joined(parts)
+def _labelled(by_arm: Mapping[str, Sequence[Note]]) -> tuple[Note, ...]:
+    """Return the arms' notes, each with its arm. Those that both arms have come first, and once."""
+    control, treatment = by_arm.values()
+    shared = [note for note in control if note in treatment]
+    labelled = [Note("reconstruction.of_both_arms", note=note) for note in shared]
+    for label, notes in by_arm.items():
+        own = (note for note in notes if note not in shared)
+        labelled += [Note("reconstruction.of_arm", arm=label, note=note) for note in own]
+    return tuple(labelled)
 
 
 def _trial_of(
@@ -434,3 +363,35 @@ def _trial_of(
     control, treatment = patients
     trial.labels = (control, treatment)
     return trial
+
+
+def _row(result: AdaptiveResult) -> np.ndarray:
+    return np.array([result.tau, result.estimate, result.calibrated_pvalue], dtype=float)
+
+
+def _ratio_agrees(published: float, ours: float, log_error: float) -> bool:
+    """Tell whether rounding and digitising could explain the gap between two hazard ratios."""
+    rounding = _rounding(published)
+    nearest = np.clip(ours, published - rounding, published + rounding)
+    return abs(math.log(ours / nearest)) <= max(_LOG_RATIO, _STANDARD_ERRORS * log_error)
+
+
+def _median_agrees(published: float | None, curve: pd.DataFrame) -> bool:
+    """Tell whether the curve is near a half at a published median, which is None if not reached.
+
+    Heights are compared, and not times, since on a plateau a tiny error moves the median far.
+    """
+    end = curve["time"].iloc[-1]
+    slack = _LENGTH * end
+    if published is None:
+        return bool(survival_at(curve, end - slack) >= 0.5 - _HEIGHT)
+    slack += _rounding(published)
+    before, after = survival_at(curve, [published - slack, published + slack])
+    # A figure may stop before its median, and then says nothing against it.
+    has_fallen = published + slack > end or after <= 0.5 + _HEIGHT
+    return bool(has_fallen and before >= 0.5 - _HEIGHT)
+
+
+def _rounding(value: float) -> float:
+    """Return half a unit of the last digit. A whole number is taken to have had one decimal."""
+    return 0.5 * 10.0 ** -len(np.format_float_positional(value, min_digits=1).partition(".")[2])

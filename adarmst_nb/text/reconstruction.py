@@ -1,1 +1,246 @@
-"""What a reconstruction shows of itself, and the wording of its notes."""
+"""What a reconstruction says of itself: its notes, its counts, and the checks on it."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from adarmst_nb.core import formatting as fmt
+from adarmst_nb.core.estimand import HAZARD_RATIO
+from adarmst_nb.core.notes import Note
+from adarmst_nb.io.table import rows_named
+from adarmst_nb.reconstruction.arm import ArmReconstruction
+from adarmst_nb.reconstruction.sheets import Row
+from adarmst_nb.reconstruction.trial import Reconstruction, Sensitivity
+from adarmst_nb.text.blocks import Block, Blocks, notes, paragraph, table
+from adarmst_nb.text.notes import Wordings
+from adarmst_nb.text.words import trial_rows
+
+
+def printout(reconstruction: Reconstruction, published: pd.DataFrame) -> Block:
+    """Return all that `adarmst reconstruct` prints, given `Reconstruction.against`'s table."""
+    checks = against(reconstruction, published) + disagreement(reconstruction, published)
+    return summary(reconstruction) + counts(reconstruction) + checks
+
+
+def summary(reconstruction: Reconstruction) -> Block:
+    """Return what a reconstruction shows of itself: the trial, and every guess and repair."""
+    remarks = [Note("reconstructed"), *reconstruction.coded_notes]
+    return table(trial_rows(reconstruction.trial.summary)) + notes(remarks)
+
+
+def arm_summary(arm: ArmReconstruction) -> Block:
+    """Return what the reconstruction of one arm shows of itself."""
+    title = f"Reconstructed arm: {arm.event.sum():,} events in {len(arm.time):,} patients"
+    return paragraph(title) + notes(arm.coded_notes)
+
+
+def counts(reconstruction: Reconstruction) -> Block:
+    """Tabulate the published counts above the reconstructed ones, laid out as a risk table is."""
+    frame = reconstruction.counts()
+    times = np.unique(frame["time"].dropna())
+    rows = []
+    for label, own in frame.groupby("arm", sort=False):
+        cells = own.set_index("time").reindex([*times, np.nan])
+        for kind in ("published", "reconstructed"):
+            shown = ["" if pd.isna(count) else f"{int(count):,}" for count in cells[kind]]
+            rows.append([f"{label}, {kind}", *shown])
+    first = fmt.with_unit("At risk at time", reconstruction.trial.time_unit)
+    return table(rows, [first, *(f"{time:g}" for time in times), "Events"])
+
+
+def against(reconstruction: Reconstruction, published: pd.DataFrame) -> Block:
+    """Tabulate the medians and the hazard ratio, given `Reconstruction.against`'s table."""
+    rows = [
+        [name, *_both(row), "" if pd.isna(row.agrees) else "yes" if row.agrees else "NO"]
+        for name, row in published.iterrows()
+    ]
+    is_checked = published["agrees"].notna().any()
+    (control, treatment), unit = reconstruction.arms, reconstruction.trial.time_unit
+    return table(rows, ["", "Published", "Reconstructed", "Agrees"]) + paragraph(
+        "The reconstruction does not use the published figures, so they check it. They agree if "
+        "rounding and digitising could explain the gap."
+        if is_checked
+        else "Nothing here checks the reconstruction: give the published medians or hazard ratio.",
+        f"Medians are in {unit}." if unit else "",
+        f"The hazard ratio is of {treatment} to {control}. The reconstruction's is unadjusted, and "
+        "can differ from a published one that was stratified or adjusted.",
+        style="caption",
+    )
+
+
+def disagreement(reconstruction: Reconstruction, published: pd.DataFrame) -> Block:
+    """Return a caution if any published figure is far from the reconstruction's."""
+    far = published[~published["agrees"].fillna(True)]
+    if far.empty:
+        return Blocks()
+    gaps = (
+        f"{name}: {ours} here, but {theirs} as published."
+        for name, row in far.iterrows()
+        for theirs, ours in [_both(row)]
+    )
+    control, treatment = reconstruction.arms
+    causes = ["a curve comes from another figure, endpoint or population"]
+    if any(far.index != HAZARD_RATIO):
+        causes.append("the axes were calibrated wrongly, or in another unit than the medians")
+    if HAZARD_RATIO in far.index:
+        causes.append(
+            "the published model was adjusted or stratified, which this hazard ratio is not"
+        )
+    roles = f"{control} was taken for the control, and {treatment} for the treatment."
+    if published["agrees_if_swapped"].all():
+        why = f"They would agree with the arms swapped, which is the likeliest cause. {roles} Or "
+    else:
+        why = f"{roles} Check whether the arms are swapped; or "
+    return paragraph(
+        "Caution: the reconstruction disagrees with the publication.",
+        *gaps,
+        f"{why}{'; or '.join(causes)}.",
+        "Do not rely on these patients until you know why.",
+        style="caution",
+    )
+
+
+def _both(row: pd.Series) -> tuple[str, str]:
+    """Return the published figure and the reconstruction's, in words."""
+    absent = "not estimable" if row.name == HAZARD_RATIO else "not reached"
+    unpublished = "not given" if pd.isna(row.agrees) else absent
+    theirs = unpublished if pd.isna(row.published) else f"{row.published:g}"
+    return theirs, fmt.number(row.reconstructed) or absent
+
+
+def sensitivity_summary(sensitivity: Sensitivity) -> Block:
+    """Return what the analysis of the redraws shows of itself."""
+    return spread_table(sensitivity) + notes([stability(sensitivity)])
+
+
+def stability(sensitivity: Sensitivity) -> str:
+    """Say how many redraws reach the reconstruction's conclusion."""
+    level = f"at the {fmt.percent(sensitivity.level.alpha)} level"
+    finding = f"non-significant {level}"
+    if sensitivity.finding.rejects:
+        finding = f"significant {level}, in the same direction,"
+    share = f"{sensitivity.n_agreeing:,} of {len(sensitivity.redraws):,}"
+    words = f"The difference stays {finding} in {share} redraws of the reconstruction."
+    if failed := sensitivity.redraws["tau"].isna().sum():
+        words += f" No tau could be estimated in {failed:,} of the redraws."
+    return words if sensitivity.is_stable else f"{words} The figure does not settle the question."
+
+
+def redraw_labels(sensitivity: Sensitivity) -> dict[str, str]:
+    """Return the label of each column of the redraws."""
+    unit = sensitivity.result.trial.time_unit
+    return {
+        "tau": fmt.with_unit("Restriction time, tau", unit),
+        "estimate": fmt.with_unit("RMST difference", unit),
+        "pvalue": "Calibrated p",
+    }
+
+
+def spread_table(sensitivity: Sensitivity) -> Block:
+    """Tabulate tau, the effect and the p-value, with their spread over the redraws."""
+    spread, rows = sensitivity.summary(), []
+    for column, label in redraw_labels(sensitivity).items():
+        own, least, low, middle, high, most = spread.loc[column]
+        show = fmt.pvalue if column == "pvalue" else fmt.Precision.of(own, (least, most)).number
+        spans = (dict.fromkeys(map(show, ends)) for ends in ((low, high), (least, most)))
+        rows.append([label, show(own), show(middle), *map(" to ".join, spans)])
+    header = ["", "Reconstruction", "Median of redraws", "Middle 90% of redraws", "All redraws"]
+    return table(rows, header)
+
+
+def _evidence(with_risk_table: list[str], with_events: list[str], with_marks: list[str]) -> str:
+    """List what a trial was reconstructed from, given the arms that had each kind of evidence."""
+    kinds = {
+        "the risk table": with_risk_table,
+        "the totals of events": with_events,
+        "the censoring marks": with_marks,
+    }
+    parts = [
+        f"{kind} ({arms[0]} only)" if len(arms) == 1 else kind
+        for kind, arms in kinds.items()
+        if arms
+    ]
+    return fmt.joined(["the curves", *parts])
+
+
+def _rows_unused(place: str, rows: Sequence[Row]) -> str:
+    content = " / ".join(" ".join(filter(None, cells)) for _, cells in rows)
+    shown = content if len(content) <= 80 else f"{content[:80]}..."
+    return f"Not used from {place}: {rows_named(number for number, _ in rows)} ({shown!r})."
+
+
+def _blank_risk_times(times: Sequence[float]) -> str:
+    listed = ", ".join(f"{time:g}" for time in times)
+    return f"Risk times with no number at risk were not used: {listed}."
+
+
+def _points(count: int) -> str:
+    return "1 point" if count == 1 else f"{count:,} points"
+
+
+_AS_STEPS = "so the curve was taken to fall at each point and not before (join='steps')."
+_AS_LINES = "so they were joined by lines (join='lines')."
+
+NOTES: Wordings = {
+    "reconstruction.evidence": _evidence,
+    "reconstruction.of_arm": "{arm}: {note}",
+    "reconstruction.of_both_arms": "Both arms: {note}",
+    # Reading the files
+    "reconstruction.encoding_guessed": "{file} is not UTF-8. It was read as cp1252: check the "
+    "labels.",
+    "reconstruction.sheet_unused": "No curve was read from {place}.",
+    "reconstruction.rows_unused": _rows_unused,
+    "reconstruction.columns_unused": "Columns not used from {place}: {names:listing}.",
+    "reconstruction.curves_left_out": "Curves that were left out: {names:listing}.",
+    # The risk table
+    "reconstruction.brackets_unused": "The numbers in brackets in {place} were not used.",
+    "reconstruction.blank_risk_times": _blank_risk_times,
+    "reconstruction.own_risk_table_unused": "The numbers at risk beside the curve {arm!r} were not "
+    "used.",
+    "reconstruction.risk_tables_in_order": "The risk tables were taken in the order of the curves: "
+    "{arms:listing}.",
+    # Repairs to the points
+    "reconstruction.read_as_percent": "The heights were read as percent.",
+    "reconstruction.read_as_incidence": "The curve rises, so it was read as cumulative incidence: "
+    "1 − survival.",
+    "reconstruction.negative_times": lambda count: (
+        f"Moved {_points(count)} from a negative time to time 0."
+    ),
+    "reconstruction.heights_clipped": lambda count: (
+        f"Moved {_points(count)} from above 1 or below 0 to that limit."
+    ),
+    "reconstruction.repeats_removed": lambda count: (
+        f"Removed {_points(count)} that repeated another."
+    ),
+    "reconstruction.points_sorted": "The points were sorted along the curve.",
+    "reconstruction.rises": lambda count, largest, time: (
+        f"Repaired a rise at {_points(count)} by averaging with the neighbours; the largest was "
+        f"{largest:.2g}, at time {time:.4g}."
+    ),
+    "reconstruction.steps_back": lambda count, largest: (
+        f"Repaired a step back in time at {_points(count)} by averaging with the neighbours; the "
+        f"largest was {largest:.2g}."
+    ),
+    "reconstruction.start_added": "The start (0, 1) was added before the first point ({time:.4g}, "
+    "{survival:.4g}).",
+    "reconstruction.marks_moved": "Censoring marks just past an end of the curve were moved to it: "
+    "{count}.",
+    # How the points were joined
+    "reconstruction.points_exact": f"The points look tabulated rather than clicked, {_AS_STEPS}",
+    "reconstruction.points_too_few": f"The points are too few to show a pattern, {_AS_STEPS}",
+    "reconstruction.points_at_feet": f"The points look like the feet of steps, {_AS_STEPS}",
+    "reconstruction.points_at_corners": f"The points mark both corners of the steps, {_AS_LINES}",
+    "reconstruction.points_even": f"The points are evenly spaced along the curve, {_AS_LINES}",
+    "reconstruction.points_sparse": f"The points are far fewer than the events, {_AS_LINES}",
+    # Cautions, which every result on the trial repeats
+    "reconstruction.curve_ends_early": "The curve ends at time {end:.4g}, but the number at risk "
+    "is still {at_risk} at time {time:g}. It was taken to be flat in between: digitise the rest if "
+    "it is not.",
+    "reconstruction.no_risk_table": "With no risk table, the censored times are a guess, and so "
+    "are standard errors. Give the numbers at risk if they were published.",
+    "reconstruction.surplus_marks": "The censoring marks outnumber the censored patients by "
+    "{count}.",
+    "reconstruction.poor_fit": "The fit is poor near time {time:.4g}, where the curve misses a "
+    "point by {gap:.2g} or more. Check the points and the published counts there.",
+}

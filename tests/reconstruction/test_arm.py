@@ -95,14 +95,15 @@ def test_marks_place_the_censored():
 def test_only_n_is_enough_but_is_flagged():
     arm = ada.reconstruct_arm(*FLAT_TAIL, n=10)
     assert (len(arm.time), arm.event.sum()) == (10, 2)
-    assert "censored times are a guess" in arm.cautions[0]
+    assert [note.code for note in arm.cautions] == ["reconstruction.no_risk_table"]
 
 
 def test_a_fit_that_the_counts_spoil_is_flagged():
     steps = [0, 1, 2, 3, 4, 12], [1, 0.95, 0.9, 0.85, 0.4, 0.4]
     arm = ada.reconstruct_arm(*steps, n=100, events=2)
     assert arm.event.sum() == 2
-    assert any("fit is poor" in note for note in arm.cautions)
+    assert "reconstruction.poor_fit" in [note.code for note in arm.cautions]
+    assert "fit is poor near time" in repr(arm)
 
 
 def test_the_order_of_the_points_changes_nothing():

@@ -8,14 +8,14 @@ import pytest
 from pytest import approx
 
 import adarmst_nb as ada
-from adarmst_nb.reconstruction.figure import Figure
+from adarmst_nb.reconstruction.figure import FigureReader
 
 POINTS = {"Placebo": [[0, 1], [1.5, 0.8], [9, 0.8]], "T-DM1": [[0, 1], [2.5, 0.9]]}
 WIDE = "Placebo,,T-DM1,\nX,Y,X,Y\n0,1,0,1\n1.5,0.8,2.5,0.9\n9,0.8,,\n"
 
 
 def read(curves):
-    figure = Figure()
+    figure = FigureReader()
     figure.read_curves(curves)
     return figure
 
@@ -79,8 +79,8 @@ def test_what_is_not_used_is_named(saved):
     text = "Figure 2 of the paper\nx,Placebo,by\n0,1,me\n1.5,0.8,me\n9,0.8,me\nClicked twice\n"
     figure = read(saved(text, encoding="utf-16"))
     assert points_of(figure) == {"Placebo": POINTS["Placebo"]}
-    assert "'by'" in figure.notes[0]
-    assert "rows 1, 6" in figure.notes[1]
+    assert "'by'" in str(figure.notes[0])
+    assert "rows 1, 6" in str(figure.notes[1])
 
 
 def test_files_frames_and_arrays(saved):
@@ -136,7 +136,7 @@ def test_a_missing_file(tmp_path):
 
 
 def risk_table(given, labels=("Arm 1", "Drug 10 mg")):
-    figure = Figure()
+    figure = FigureReader()
     return figure.read_risk_table(given, labels), figure.notes
 
 
@@ -183,8 +183,8 @@ def test_blanks_brackets_and_other_rows_of_a_risk_table():
     table, notes = risk_table("Years 0 1 2\nA 9 (0) 5 (1) ..\nB 8 6\nTotal 17 11 0\n", "AB")
     assert table.arms["A"][1] == approx([9, 5, np.nan], nan_ok=True)
     assert table.arms["B"][1] == [8, 6]
-    assert "brackets" in notes[0]
-    assert "row 4" in notes[1]
+    assert "brackets" in str(notes[0])
+    assert "row 4" in str(notes[1])
 
 
 @pytest.mark.parametrize(

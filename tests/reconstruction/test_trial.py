@@ -11,7 +11,6 @@ from reconstruction import figures
 import adarmst_nb as ada
 from adarmst_nb.core.files import bundled
 from adarmst_nb.core.notes import Note
-from adarmst_nb.reconstruction.arm import redrawn
 
 CURVES = {"A": ([0, 1, 2, 4, 9], [1, 0.9, 0.7, 0.4, 0.4]), "B": ([0, 3, 5, 10], [1, 0.9, 0.8, 0.8])}
 TABLE = "Months 0 6\nA 10 3\nB 10 7\n"
@@ -55,7 +54,16 @@ def test_two_of_three_curves():
 
 def test_a_caution_reaches_the_results():
     ours = ada.reconstruct_trial(CURVES, control="A", n={"A": 10, "B": 10})
-    assert "are a guess" in " ".join(repr(ada.logrank_test(ours.trial)).split())
+    shown = " ".join(repr(ada.logrank_test(ours.trial)).split())
+    assert shown.count("Both arms: With no risk table") == shown.count("are a guess") == 1
+
+
+def test_what_only_one_arm_has_is_said_of_that_arm():
+    ours = ada.reconstruct_trial(CURVES, {"A": ([0, 6], [10, 3])}, control="A", n={"B": 10})
+    assert ours.trial.source.reading == {
+        "Reconstructed from": "the curves and the risk table (A only)"
+    }
+    assert [note.facts["arm"] for note in ours.trial.source.coded_notes] == ["B"]
 
 
 @pytest.mark.parametrize(
@@ -96,7 +104,7 @@ def test_a_misplaced_point_has_the_residual():
 def test_a_redraw_differs_but_keeps_the_counts(example):
     arm, rng = example.arms["Observation"], np.random.default_rng(0)
     for _ in range(5):
-        time, event = redrawn(arm, rng)
+        time, event = arm.redraw(rng)
         assert not np.allclose(time, arm.time)
         assert replace(arm, time=time, event=event).counts().equals(arm.counts())
 
@@ -114,16 +122,15 @@ def test_sensitivity(example):
     assert summary["max"].tolist() == spread.redraws.max().tolist()
     assert spread.redraws["estimate"].nunique() == 5
     assert spread.redraws.equals(example.sensitivity(n_redraws=5, **options).redraws)
-    assert "stays significant at the 5% level, in the same direction, in 5 of 5" in spread.verdict()
+    assert "stays significant at the 5% level, in the same direction, in 5 of 5" in repr(spread)
 
     rows = [[50, 5, 0.01], [50, 5, 0.2], [50, -5, 0.01], [np.nan] * 3]
     shaky = replace(spread, redraws=pd.DataFrame(rows, columns=spread.redraws.columns))
-    assert not shaky.is_stable
-    assert "in 1 of 4 redraws" in shaky.verdict()
-    assert "No tau could be estimated in 1" in shaky.verdict()
+    assert (shaky.n_agreeing, shaky.is_stable) == (1, False)
+    assert "No tau could be estimated in 1" in " ".join(repr(shaky).split())
 
     wide = replace(spread, redraws=spread.redraws.assign(tau=[9.5, 20, 30, 40, 50]))
-    assert wide.rows()[1][-1] == "9.5 to 50.0"  # one precision
+    assert "9.5 to 50.0" in repr(wide)  # one precision
 
 
 @pytest.mark.parametrize(
