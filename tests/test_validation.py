@@ -6,15 +6,15 @@ from scipy.stats import norm
 
 from adarmst_nb.cli import main
 from adarmst_nb.inference import looks
-from adarmst_nb.validation.cases import looks_against_r
+from adarmst_nb.validation import suite
 
 # The known answers need no random draws, and so no half a minute of compiling the edited kernels.
 WITHOUT_DRAWS = """
 from adarmst_nb.cli import main
 from adarmst_nb.validation import suite
 
-suite.invariances = suite.type_one_error = suite.error_at_the_margin = lambda *_: ()
-suite.error_over_looks = suite.invariances
+suite._invariances = suite._type_one_error = suite._error_at_the_margin = lambda *_: ()
+suite._error_over_looks = suite._invariances
 raise SystemExit(main())
 """
 
@@ -41,6 +41,6 @@ def test_a_broken_variance_formula_fails(package_copy, tmp_path):
 
 def test_bounds_that_ignore_the_earlier_looks_fail(monkeypatch):
     monkeypatch.setattr(looks, "normal_bound", lambda _, __, alpha: norm.isf(alpha))
-    failed = [check.name for check in looks_against_r() if not check.passed]
+    failed = [check.name for check in suite._looks_against_r() if not check.passed]
     assert "obrien-fleming at 50% and 100%: bound 2" in failed
     assert not any(name.endswith("bound 1") for name in failed)

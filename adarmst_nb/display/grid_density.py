@@ -1,4 +1,4 @@
-"""The sections of a report on the number of grid points."""
+"""The sections of a report on the number of points in dt's grid."""
 
 import pandas as pd
 from matplotlib.figure import Figure
@@ -18,13 +18,13 @@ _MEASURES = {"level": "Type I error", "power": "Power", "coverage": "Coverage"}
 
 
 def answer(study: GridStudy) -> Block:
+    """Name the grid to use, or say why none can be chosen, and warn of the Wald test's faults."""
     size, levels = study.recommended(), study.table["wald_level"]
-    benefit, harm = study.table.loc[size, ["calibrated_benefit", "calibrated_harm"]]
-    split = f"That power counts both directions: {benefit:.0%} show benefit, and {harm:.0%} harm."
-    choice = (
-        f"Use the calibrated test, on a grid of {size} points: its power is "
-        f"{study.table['calibrated_power'][size]:.0%}."
+    power, benefit, harm = (
+        study.table.loc[size, f"calibrated_{rate}"] for rate in ("power", "benefit", "harm")
     )
+    split = f"That power counts both directions: {benefit:.0%} show benefit, and {harm:.0%} harm."
+    choice = f"Use the calibrated test, on a grid of {size} points: its power is {power:.0%}."
     block = paragraph(
         choice if study.can_choose else _why_no_choice(study),
         f"With no effect, the uncorrected test rejects {levels.min():.1%} to {levels.max():.1%} of "
@@ -33,7 +33,7 @@ def answer(study: GridStudy) -> Block:
         style="answer",
     )
     if study.can_choose:
-        block += _listed(study, size)
+        block += _flags(study, size)
         block += paragraph(split if harm > study.highest_level else "", style="caution")
     return block + paragraph(_short_coverage(study), style="caution")
 
@@ -51,30 +51,8 @@ def _why_no_choice(study: GridStudy) -> str:
     )
 
 
-def _listed(study: GridStudy, size: int) -> Block:
-    taus = fmt.flag_times(study.taus(size))
-    unit = f", in {study.time_unit}" if study.time_unit else ""
-    return paragraph(
-        f"These flags give adarmst plan or adarmst analyze those {size} taus{unit}:"
-    ) + paragraph(f"--method dt --grid {taus}")
-
-
-def _short_coverage(study: GridStudy) -> str:
-    if not (short := study.short_of_coverage()):
-        return ""
-    covered = study.table["wald_coverage"][short]
-    rates = " to ".join(dict.fromkeys(fmt.rate(each) for each in (covered.min(), covered.max())))
-    return (
-        f"Do not use the Wald test with {_points(short)}: its {fmt.percent(1 - study.alpha)} "
-        f"interval covers the true effect in only {rates} of trials."
-    )
-
-
-def _points(sizes: list[int]) -> str:
-    return f"{fmt.joined(map(str, sizes))} points"
-
-
 def setting(study: GridStudy) -> Block:
+    """Describe what was simulated, and the trial that it was fitted to, if any."""
     scenarios = {study.scenario.name or "the design": study.scenario}
     block = Blocks()
     if study.trial:
@@ -98,8 +76,33 @@ def setting(study: GridStudy) -> Block:
     )
 
 
+def results(study: GridStudy) -> Block:
+    """Plot and tabulate every measure against the size of the grid."""
+    low, high = study.papers_rule
+    columns = {
+        f"{name}, {'calibrated' if test == 'calibrated' else 'Wald'}": f"{test}_{measure}"
+        for measure, name in _MEASURES.items()
+        for test in _TESTS
+    } | {"Best point chosen": "best_chosen", "Criterion lost": "criterion_lost"}
+    rows = [
+        [size, *(fmt.rate(row[c]) for c in columns.values())]
+        for size, row in study.table.iterrows()
+    ]
+    caption = paragraph(
+        f"The shaded band is the paper's rule of one to two times the fourth root of n: {low:.1f} "
+        f"to {high:.1f}. Bars are two Monte Carlo errors. Grey lines mark the nominal rates, and "
+        "the power of the calibrated test over continuous tau. The Wald interval aims at the "
+        "effect at the best grid point, and the calibrated interval at the effect at the chosen "
+        "one. The criterion lost is how far z² at the best grid point falls short of that at the "
+        "best continuous tau, in the population.",
+        "A denser grid can lose more, since the penalty may prefer one of its added points.",
+        style="caption",
+    )
+    return _grid_plot(study) + caption + table(rows, ["Points", *columns])
+
+
 @plot
-def grid_plot(study: GridStudy) -> tuple[Figure, str]:
+def _grid_plot(study: GridStudy) -> tuple[Figure, str]:
     figure, grid = panels([*_MEASURES.values(), "The grid against the truth"], 2.4, sharex=True)
     rows = study.table.assign(points=study.table.index, criterion_lost_error=0.0)
 
@@ -125,41 +128,17 @@ def grid_plot(study: GridStudy) -> tuple[Figure, str]:
         axes.set_xticks(rows["points"], [str(points) for points in rows["points"]])
         axes.xaxis.set_minor_locator(NullLocator())
     label_panels(figure, "Points in the grid", "")
-    return (
-        figure,
-        "Type I error, power, coverage and the choice of tau against the size of the grid.",
-    )
-
-
-def results(study: GridStudy) -> Block:
-    low, high = study.papers_rule
-    columns = {
-        f"{name}, {'calibrated' if test == 'calibrated' else 'Wald'}": f"{test}_{measure}"
-        for measure, name in _MEASURES.items()
-        for test in _TESTS
-    } | {"Best point chosen": "best_chosen", "Criterion lost": "criterion_lost"}
-    rows = [
-        [size, *(fmt.rate(row[c]) for c in columns.values())]
-        for size, row in study.table.iterrows()
-    ]
-    caption = paragraph(
-        f"The shaded band is the paper's rule of one to two times the fourth root of n: {low:.1f} "
-        f"to {high:.1f}. Bars are two Monte Carlo errors. Grey lines mark the nominal rates, and "
-        "the power of the calibrated test over continuous tau. The Wald interval aims at the "
-        "effect at the best grid point, and the calibrated interval at the effect at the chosen "
-        "one. The criterion lost is how far z² at the best grid point falls short of that at the "
-        "best continuous tau, in the population.",
-        "A denser grid can lose more, since the penalty may prefer one of its added points.",
-        style="caption",
-    )
-    return grid_plot(study) + caption + table(rows, ["Points", *columns])
+    shows = "Type I error, power, coverage and the choice of tau against the size of the grid."
+    return figure, shows
 
 
 def recommendation(study: GridStudy) -> Block:
-    return (_chosen(study) if study.can_choose else _fallback(study)) + _wald(study)
+    """Give the reasons for the recommended grid, and say on which grids the Wald test is sound."""
+    grid = _recommended_grid(study) if study.can_choose else _no_recommended_grid(study)
+    return grid + _advice_on_wald(study)
 
 
-def _chosen(study: GridStudy) -> Block:
+def _recommended_grid(study: GridStudy) -> Block:
     size = study.recommended()
     row, (low, high) = study.table.loc[size], study.papers_rule
     place = "within" if low <= size <= high else "below" if size < low else "above"
@@ -172,28 +151,28 @@ def _chosen(study: GridStudy) -> Block:
             f"Use {size} points with the calibrated test, which is {place} the paper's rule. Among "
             f"the grids within {100 * POWER_SLACK:g} percentage points of the best power, it is "
             f"the smallest whose loss of criterion is within {100 * CRITERION_SLACK:g} percentage "
-            "points of the least. Its power "
-            f"is {row['calibrated_power']:.1%}, its type I error {row['calibrated_level']:.1%}, "
-            f"and it loses {row['criterion_lost']:.1%} of the criterion. Continuous tau needs no "
-            f"grid, and has a power of {study.continuous_power:.1%}.",
-            f"The Monte Carlo error of a power is up to "
+            f"points of the least. Its power is {row['calibrated_power']:.1%}, its type I error "
+            f"{row['calibrated_level']:.1%}, and it loses {row['criterion_lost']:.1%} of the "
+            "criterion.",
+            f"Continuous tau needs no grid, and has a power of {study.continuous_power:.1%}.",
+            "The Monte Carlo error of a power is up to "
             f"{100 * study.table['calibrated_power_error'].max():.1f} percentage points.",
         )
-        + _listed(study, size)
+        + _flags(study, size)
         + paragraph(reuse if study.trial else "", style="caution")
     )
 
 
-def _fallback(study: GridStudy) -> Block:
+def _no_recommended_grid(study: GridStudy) -> Block:
     size = default_grid_size(study.n)
     return paragraph(
         "No grid is recommended. Run this report with a scenario that has the effect you hope "
         "for, and enough patients to show it. Or use continuous tau, which needs no grid. Failing "
         f"those, the paper's rule gives {size} points for {study.n:,} patients, whatever the data."
-    ) + _listed(study, size)
+    ) + _flags(study, size)
 
 
-def _wald(study: GridStudy) -> Block:
+def _advice_on_wald(study: GridStudy) -> Block:
     kept, short = study.keeping_level(), study.short_of_coverage()
     bound = f"{study.highest_level:.1%}, two Monte Carlo errors above {fmt.percent(study.alpha)}"
     inflated = [size for size in study.table.index if size not in kept]
@@ -208,3 +187,28 @@ def _wald(study: GridStudy) -> Block:
             "to see."
         )
     return block
+
+
+def _short_coverage(study: GridStudy) -> str:
+    """Return a warning if the Wald interval covers too seldom on any grid, or else nothing."""
+    if not (short := study.short_of_coverage()):
+        return ""
+    covered = study.table["wald_coverage"][short]
+    rates = " to ".join(dict.fromkeys(fmt.rate(each) for each in (covered.min(), covered.max())))
+    return (
+        f"Do not use the Wald test with {_points(short)}: its {fmt.percent(1 - study.alpha)} "
+        f"interval covers the true effect in only {rates} of trials."
+    )
+
+
+def _flags(study: GridStudy, size: int) -> Block:
+    """Give the flags that make the command use the grid of this size."""
+    taus = fmt.flag_times(study.taus(size))
+    unit = f", in {study.time_unit}" if study.time_unit else ""
+    return paragraph(
+        f"These flags give adarmst plan or adarmst analyze those {size} taus{unit}:"
+    ) + paragraph(f"--method dt --grid {taus}")
+
+
+def _points(sizes: list[int]) -> str:
+    return f"{fmt.joined(map(str, sizes))} points"

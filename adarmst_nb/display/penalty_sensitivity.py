@@ -1,6 +1,7 @@
-"""The sections of a report on the penalty and the guess."""
+"""The sections of a report on what the penalty and the guess do to ct."""
 
 from itertools import product
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -30,21 +31,25 @@ from adarmst_nb.inference.level import Level
 from adarmst_nb.studies.penalty import (
     PAPER_DEFAULT,
     PAPER_PENALTIES,
-    TESTS,
+    PenaltyChoice,
     PenaltyStudy,
     choose_penalty,
     rescaled,
 )
-from adarmst_nb.text.blocks import Block, answer_box, notes, paragraph, table
+from adarmst_nb.text.blocks import Block, answer_box, notes, paragraph, paragraphs, table
 from adarmst_nb.text.results import result_rows
 from adarmst_nb.text.words import trial_rows
 
+#: The columns of each test in a study's table start with this, as in "paper_pvalue".
+_TESTS = {"calibrated": "calibrated", "bootstrap": "paper"}
 _SETTINGS = {"penalty": "the penalty", "tau_guess": "the guess"}
 _MARKS = {1: " ▲", -1: " ▼", 0: ""}
 _COLOURS = {"calibrated": BLUE, "bootstrap": VERMILION}
+_REFERENCE_LINE: dict[str, Any] = {"color": INK, "linewidth": 0.9, "linestyle": ":"}
 
 
 def answer(study: PenaltyStudy) -> Block:
+    """Say whether the finding depends on the settings, and give the reference verdict."""
     rows, unit = study.table, study.reference.trial.time_unit
     if study.reference.trial.has_few_events:
         caution = "With so few events, none of the findings below can be relied on."
@@ -64,7 +69,8 @@ def answer(study: PenaltyStudy) -> Block:
     )
     first, *others = study.verdict.paragraphs
     block += paragraph("This is the verdict with the reference settings.", first)
-    return sum(map(paragraph, others), block) + paragraph(
+    block += paragraphs(others)
+    return block + paragraph(
         "Do not choose the penalty or the guess from this trial's results. A setting picked after "
         "seeing them makes every p-value here too small. Fix both beforehand, in a plan.",
         *sentences(study.reference.trial.coded_notes),
@@ -80,17 +86,57 @@ def _tally(shows: pd.Series) -> str:
 
 
 def recommendation(study: PenaltyStudy, summary: pd.DataFrame) -> Block:
-    """`summary` is `power_by_penalty`. Of the study, only the range, unit and size are used."""
+    """Name a penalty to pre-specify, given the table of `power_by_penalty`.
+
+    Only the range of tau, the unit of time and the number of patients are taken from the study.
+    """
     n, unit = sum(study.reference.trial.n), study.reference.trial.time_unit
     choice, ends = choose_penalty(summary, n), study.reference.settings["tau_range"]
     labels, chosen = _paper_labels(study), choice.penalty
-    why = "It has the highest mean power, by more than two Monte Carlo errors."
-    if len(choice.tied) > 1:
-        why = (
-            f"The penalties {fmt.joined(labels[each] for each in choice.tied)} share the best mean "
-            "power, within Monte Carlo error, and more trials might separate them. Of them, "
-            f"{labels[chosen]} is {'' if chosen == PAPER_DEFAULT else 'nearest to '}the default."
+    span = fmt.in_units(" to ".join(fmt.flag_times([end]) for end in ends), unit)
+    block: Block = paragraph(
+        f"For a range of {span} and a guess in its middle, pre-specify a penalty of "
+        f"{labels[chosen]}.",
+        _why_chosen(choice, labels),
+        "This rests on simulated trials alone, and on none of this trial's results.",
+        style="answer",
+    )
+    block += paragraph("These flags give it to adarmst plan or adarmst analyze:")
+    block += paragraph(f"--tau-range {fmt.flag_times(ends)} --penalty {labels[chosen]}")
+    block += paragraph(
+        f"For another range or unit of time, divide {rescaled(chosen, (0, 1)):g} by the square of "
+        "the range's width."
+        if chosen
+        else "With no penalty, the guess plays no part, and the unit of time does not matter."
+    )
+    block += _power_table(choice, labels) + paragraph(
+        "The calibrated test's power to show benefit, over the paper's eight scenarios with an "
+        f"effect, in {summary['n_trials'].max():,} trials of {choice.n:,} patients each. The "
+        "paper's penalties are rescaled to this range. If you expect one shape of effect, compare "
+        "the penalties in that scenario.",
+        style="caption",
+    )
+    if not choice.n / 2 <= n <= 2 * choice.n:
+        block += paragraph(
+            f"This trial has {n:,} patients, and the simulated ones {choice.n:,}. A penalty pulls "
+            "harder against chance in a larger trial, so another may do better at this size.",
+            style="caution",
         )
+    return block
+
+
+def _why_chosen(choice: PenaltyChoice, labels: dict[float, str]) -> str:
+    if len(choice.tied) == 1:
+        return "It has the highest mean power, by more than two Monte Carlo errors."
+    nearness = "the default" if choice.penalty == PAPER_DEFAULT else "nearest to the default"
+    return (
+        f"The penalties {fmt.joined(labels[each] for each in choice.tied)} share the best mean "
+        "power, within Monte Carlo error, and more trials might separate them. Of them, "
+        f"{labels[choice.penalty]} is {nearness}."
+    )
+
+
+def _power_table(choice: PenaltyChoice, labels: dict[float, str]) -> Block:
     rows = [
         [
             labels[penalty] + " (default)" * (penalty == PAPER_DEFAULT),
@@ -100,64 +146,26 @@ def recommendation(study: PenaltyStudy, summary: pd.DataFrame) -> Block:
         for penalty, mean, least, shortfall, error in choice.table.itertuples()
     ]
     header = ["Penalty", "Mean power", "Least power", "Points below the best mean (error)"]
-    span = fmt.in_units(fmt.flag_times(ends).replace(" ", " to "), unit)
-    is_alike = choice.n / 2 <= n <= 2 * choice.n
-    return (
-        paragraph(
-            f"For a range of {span} and a guess in its middle, pre-specify a penalty of "
-            f"{labels[chosen]}.",
-            why,
-            "This rests on simulated trials alone, and on none of this trial's results.",
-            style="answer",
-        )
-        + paragraph("These flags give it to adarmst plan or adarmst analyze:")
-        + paragraph(f"--tau-range {fmt.flag_times(ends)} --penalty {labels[chosen]}")
-        + paragraph(
-            f"For another range or unit of time, divide {rescaled(chosen, (0, 1)):g} by the square "
-            "of the range's width."
-            if chosen
-            else "With no penalty, the guess plays no part, and the unit of time does not matter."
-        )
-        + table(rows, header)
-        + paragraph(
-            "The calibrated test's power to show benefit, over the paper's eight scenarios with an "
-            f"effect, in {summary['n_trials'].max():,} trials of {choice.n:,} patients each. The "
-            "paper's penalties are rescaled to this range. If you expect one shape of effect, "
-            "compare the penalties in that scenario.",
-            style="caption",
-        )
-        + paragraph(
-            ""
-            if is_alike
-            else f"This trial has {n:,} patients, and the simulated ones {choice.n:,}. A penalty "
-            "pulls harder against chance in a larger trial, so another may do better at this size.",
-            style="caution",
-        )
-    )
-
-
-def _paper_labels(study: PenaltyStudy | None) -> dict[float, str]:
-    """Each of the paper's penalties for the study's range, or else as a multiple of the default."""
-    if study is None:
-        return {penalty: f"{penalty / PAPER_DEFAULT:g}×" for penalty in PAPER_PENALTIES}
-    ends = study.reference.settings["tau_range"]
-    return {penalty: _label("penalty", rescaled(penalty, ends)) for penalty in PAPER_PENALTIES}
+    return table(rows, header)
 
 
 def reference(study: PenaltyStudy) -> Block:
+    """Tabulate the analysis with the settings as given."""
     return table(result_rows(study.reference) + trial_rows(study.reference.trial))
 
 
-def _label(setting: str, value: float) -> str:
-    return f"{value:.3g}" if setting == "penalty" else fmt.number(value)
-
-
-def _alpha(study: PenaltyStudy) -> float:
-    return Level(study.reference.settings["confidence_level"]).alpha
+def paths(study: PenaltyStudy) -> Block:
+    """Plot the results against each setting in turn."""
+    return _path_plot(study) + paragraph(
+        "One setting changes while the other stays at its dotted line. Bars are each test's "
+        "interval, and the grey line below is the level. Every analysis uses the same random "
+        "draws, so the differences are not noise. The settings are not drawn to scale.",
+        style="caption",
+    )
 
 
 @plot
-def path_plot(study: PenaltyStudy) -> tuple[Figure, str]:
+def _path_plot(study: PenaltyStudy) -> tuple[Figure, str]:
     figure, unit = new_figure(6.4), study.reference.trial.time_unit
     grid = figure.subplots(3, 2, sharex="col", sharey="row")
     for column, setting in zip(grid.T, _SETTINGS, strict=True):
@@ -175,7 +183,7 @@ def path_plot(study: PenaltyStudy) -> tuple[Figure, str]:
         )
         for axes in column:
             place = rows.index.get_loc(study.reference.settings[setting])
-            axes.axvline(place, color=INK, linewidth=0.9, linestyle=":")
+            axes.axvline(place, **_REFERENCE_LINE)
     grid[2, 0].set(xlabel="Penalty", ylabel="p", yscale="log")
     spread = np.ptp(np.log10(grid[2, 0].get_ylim()))
     grid[2, 0].yaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if spread < 2 else (1,)))
@@ -194,34 +202,39 @@ def _draw_path(rows: pd.DataFrame, taus: Axes, effects: Axes, pvalues: Axes) -> 
     taus.plot(places, rows["tau"], "o-", color=INK, markersize=4)
     effects.plot(places, rows["estimate"], "o-", color=INK, markersize=4)
     effects.axhline(0, **GUIDE)
-    for (test, column), shift, marker in zip(TESTS.items(), (-0.12, 0.12), "os", strict=True):
-        low, high = (
-            rows[column.replace("pvalue", end)].fillna(rows["estimate"]) for end in ("low", "high")
-        )
+    for (test, prefix), shift, marker in zip(_TESTS.items(), (-0.12, 0.12), "os", strict=True):
+        low, high = (rows[f"{prefix}_{end}"].fillna(rows["estimate"]) for end in ("low", "high"))
         effects.vlines(places + shift, low, high, color=_COLOURS[test])
-        style = {"color": _COLOURS[test], "marker": marker, "markersize": 4}
-        pvalues.plot(places, rows[column], label=test.capitalize(), **style)  # type: ignore[arg-type]
+        style: dict[str, Any] = {"color": _COLOURS[test], "marker": marker, "markersize": 4}
+        pvalues.plot(places, rows[f"{prefix}_pvalue"], label=test.capitalize(), **style)
 
 
-def paths(study: PenaltyStudy) -> Block:
-    return path_plot(study) + paragraph(
-        "One setting changes while the other stays at its dotted line. Bars are each test's "
-        "interval, and the grey line below is the level. Every analysis uses the same random "
-        "draws, so the differences are not noise. The settings are not drawn to scale.",
-        style="caption",
-    )
+def flips(study: PenaltyStudy) -> Block:
+    """Map both p-values over the settings, and say where each finding flips."""
+    remarks = []
+    for test in _TESTS:
+        for setting, words in _SETTINGS.items():
+            gaps = [
+                f"between {_label(setting, a)} and {_label(setting, b)}"
+                for a, b in study.flips(test, setting)
+            ]
+            change = f"flips {fmt.joined(gaps)}" if gaps else "does not flip"
+            remarks.append(f"As {words} alone changes, the {test} finding {change}.")
+    caption = "Green and ▲ mark a significant benefit, purple and ▼ significant harm."
+    scope = "In the list, the other setting stays at its reference value."
+    return heat_map(study) + paragraph(caption, scope, style="caption") + notes(remarks)
 
 
 @plot
 def heat_map(study: PenaltyStudy) -> tuple[Figure, str]:
     n_guesses = study.table["tau_guess"].nunique()
     penalties = in_parts(sorted(study.table["penalty"].unique()), by_width(9, 4))
-    charts = list(product(TESTS.items(), penalties))
+    charts = list(product(_TESTS.items(), penalties))
     figure = new_figure(len(charts) * (0.9 + by_width(0.27, 0.2) * n_guesses))
-    for axes, ((test, column), part) in zip(figure.subplots(len(charts)), charts, strict=True):
+    for axes, ((test, prefix), part) in zip(figure.subplots(len(charts)), charts, strict=True):
         pvalues, shows = (
             study.table.pivot(index="tau_guess", columns="penalty", values=values)[list(part)]
-            for values in (column, f"{test}_shows")
+            for values in (f"{prefix}_pvalue", f"{test}_shows")
         )
         # The colours stop short of the darkest, on which the figures could not be read.
         heatmap(
@@ -231,14 +244,12 @@ def heat_map(study: PenaltyStudy) -> tuple[Figure, str]:
             annot_kws={"size": 8, "color": "black"},
             xticklabels=[_label("penalty", value) for value in pvalues.columns],
             yticklabels=[_label("tau_guess", value) for value in pvalues.index],
-            **{
-                "cmap": HARM_TO_BENEFIT,
-                "vmin": -6,
-                "vmax": 6,
-                "cbar": False,
-                "linewidths": 1,
-                "ax": axes,
-            },
+            cmap=HARM_TO_BENEFIT,
+            vmin=-6,
+            vmax=6,
+            cbar=False,
+            linewidths=1,
+            ax=axes,
         )
         axes.set(title=f"{test.capitalize()} p-value", xlabel="Penalty")
         axes.set_ylabel(fmt.with_unit("Guess", study.reference.trial.time_unit))
@@ -246,49 +257,8 @@ def heat_map(study: PenaltyStudy) -> tuple[Figure, str]:
     return figure, "Both p-values for every pair of penalty and guess."
 
 
-def flips(study: PenaltyStudy) -> Block:
-    sentences = []
-    for test in TESTS:
-        for setting, words in _SETTINGS.items():
-            gaps = [
-                f"between {_label(setting, a)} and {_label(setting, b)}"
-                for a, b in study.flips(test, setting)
-            ]
-            change = f"flips {fmt.joined(gaps)}" if gaps else "does not flip"
-            sentences.append(f"As {words} alone changes, the {test} finding {change}.")
-    caption = "Green and ▲ mark a significant benefit, purple and ▼ significant harm."
-    scope = "In the list, the other setting stays at its reference value."
-    return heat_map(study) + paragraph(caption, scope, style="caption") + notes(sentences)
-
-
-@plot
-def power_plot(summary: pd.DataFrame, study: PenaltyStudy | None = None) -> tuple[Figure, str]:
-    labels = _paper_labels(study)
-    by_scenario = dict(list(summary.groupby("scenario", sort=False)))
-    figure, grid = panels(list(by_scenario), 1.8, sharex=True, sharey=True)
-    for axes, rows in zip(grid, by_scenario.values(), strict=True):
-        rows = rows.assign(place=rows["penalty"].map(PAPER_PENALTIES.index))
-        lines = [
-            (f"{test}, n = {n:,}", part)
-            for (n, test), part in rows.groupby(["n", "test"], sort=False)
-        ]
-        draw_rates(axes, lines, "place", "benefit_rate")
-        axes.set_xticks(
-            range(len(labels)), labels.values(), rotation=90 if study else by_width(0, 90)
-        )
-        axes.axvline(PAPER_PENALTIES.index(PAPER_DEFAULT), color=INK, linewidth=0.9, linestyle=":")
-        axes.set_ylim(0, 1.03)
-    x = (
-        f"Penalty (the default is {labels[PAPER_DEFAULT]})"
-        if study
-        else "Penalty, times the default"
-    )
-    label_panels(figure, x, "Trials that show a benefit")
-    return figure, "The power of both tests against the penalty, in the paper's nine scenarios."
-
-
 def power(summary: pd.DataFrame, study: PenaltyStudy | None = None) -> Block:
-    """With a study, the penalties are those for its range of tau."""
+    """Plot the table of `power_by_penalty`, with the penalties rescaled to any study's range."""
     first = summary[(summary["n"] == summary["n"].min()) & (summary["scenario"] != "null")]
     rates = first[first["test"] == "calibrated"].pivot(
         index="scenario", columns="penalty", values="benefit_rate"
@@ -302,3 +272,42 @@ def power(summary: pd.DataFrame, study: PenaltyStudy | None = None) -> Block:
         f"At any one point, at most {summary['harm_rate'].max():.1%} of trials show harm.",
         style="caption",
     )
+
+
+@plot
+def power_plot(summary: pd.DataFrame, study: PenaltyStudy | None) -> tuple[Figure, str]:
+    labels = _paper_labels(study)
+    by_scenario = dict(list(summary.groupby("scenario", sort=False)))
+    figure, grid = panels(list(by_scenario), 1.8, sharex=True, sharey=True)
+    for axes, rows in zip(grid, by_scenario.values(), strict=True):
+        rows = rows.assign(place=rows["penalty"].map(PAPER_PENALTIES.index))
+        lines = [
+            (f"{test}, n = {n:,}", part)
+            for (n, test), part in rows.groupby(["n", "test"], sort=False)
+        ]
+        draw_rates(axes, lines, "place", "benefit_rate")
+        axes.set_xticks(
+            range(len(labels)), labels.values(), rotation=90 if study else by_width(0, 90)
+        )
+        axes.axvline(PAPER_PENALTIES.index(PAPER_DEFAULT), **_REFERENCE_LINE)
+        axes.set_ylim(0, 1.03)
+    default = labels[PAPER_DEFAULT]
+    x = f"Penalty (the default is {default})" if study else "Penalty, times the default"
+    label_panels(figure, x, "Trials that show a benefit")
+    return figure, "The power of both tests against the penalty, in the paper's nine scenarios."
+
+
+def _paper_labels(study: PenaltyStudy | None) -> dict[float, str]:
+    """Label the paper's penalties for the study's range, or else as multiples of the default."""
+    if study is None:
+        return {penalty: f"{penalty / PAPER_DEFAULT:g}×" for penalty in PAPER_PENALTIES}
+    ends = study.reference.settings["tau_range"]
+    return {penalty: _label("penalty", rescaled(penalty, ends)) for penalty in PAPER_PENALTIES}
+
+
+def _label(setting: str, value: float) -> str:
+    return f"{value:.3g}" if setting == "penalty" else fmt.number(value)
+
+
+def _alpha(study: PenaltyStudy) -> float:
+    return Level(study.reference.settings["confidence_level"]).alpha

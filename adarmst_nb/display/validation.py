@@ -1,32 +1,4 @@
 """The sections of the validation report."""
 
-from adarmst_nb import __version__
-from adarmst_nb.text.blocks import Block, Blocks, heading, notes, paragraph, table
-from adarmst_nb.validation.suite import Validation
-
-
-def answer(validation: Validation) -> Block:
-    total, failed = sum(map(len, validation.sections.values())), validation.failures
-    if not failed:
-        return paragraph(f"All {total} checks of adarmst_nb {__version__} passed.", style="answer")
-    verdict = f"{len(failed)} of {total} checks FAILED. Do not use this installation: reinstall it."
-    return paragraph(verdict, style="caution") + notes(check.name for check in failed)
-
-
-def tables(validation: Validation) -> Block:
-    block = Blocks()
-    for title, checks in validation.sections.items():
-        rows = [
-            [
-                check.name.replace("calibrated_pvalue", "calibrated p").replace("pvalue", "p"),
-                check.source,
-                f"{check.expected:.8g}",
-                "" if check.observed is None else f"{check.observed:.8g}",
-                f"{check.tolerance:.2g}",
-                "pass" if check.passed else "FAIL",
-            ]
-            for check in checks
-        ]
-        header = ["Check", "Source", "Expected", "Observed", "Tolerance", "Result"]
-        block += heading(title) + table(rows, header)
-    return block
+from adarmst_nb.text.validation import answer as answer
+from adarmst_nb.text.validation import tables as tables

@@ -1,4 +1,4 @@
-"""What the number of grid points does to dt."""
+"""A simulation of dt on grids of several sizes, from which to choose the number of points."""
 
 import math
 from collections.abc import Sequence
@@ -26,17 +26,30 @@ from adarmst_nb.simulation.runner import simulate
 from adarmst_nb.simulation.scenario import Scenario
 from adarmst_nb.simulation.truth import Truth, truth_of
 
-_GRIDS = (2, 3, 5, 10, 20, 50)
-_TESTS = {"dt": "wald", "dt_calibrated": "calibrated"}
 #: A grid is as good as the best if it loses no more power and criterion than these shares.
 POWER_SLACK, CRITERION_SLACK = 0.02, 0.05
 #: With less power than this on every grid, what sets them apart is mostly noise.
 LEAST_POWER = 0.2
+
+_DEFAULT_SIZES = (2, 3, 5, 10, 20, 50)
+#: The test of the real trial has this many null draws.
 _DRAWS_ON_TRIAL = 1999
+#: The table has a column for each test and measure, such as "wald_level". A test is a simulated
+#: method, and a measure is a scenario and a column of the study's summary.
+_TESTS = {"wald": "dt", "calibrated": "dt_calibrated"}
+_MEASURES = {
+    "level": ("null", "rejection_rate"),
+    "power": ("effect", "rejection_rate"),
+    "coverage": ("effect", "coverage"),
+    "benefit": ("effect", "benefit_rate"),
+    "harm": ("effect", "harm_rate"),
+}
 
 
 @dataclass(frozen=True)
 class GridStudy:
+    """The type I error, power and coverage of dt on each grid, and what follows from them."""
+
     scenario: Scenario
     #: The trial that the scenario was fitted to, if it was.
     trial: Trial | None
@@ -45,28 +58,29 @@ class GridStudy:
     tau_range: tuple[float, float]
     n_trials: int
     alpha: float
-    #: A row for each number of points. Each measure has a twin that ends in _error.
+    #: It has a row for each number of points. A column that ends in _error is a Monte Carlo error.
     table: pd.DataFrame
     #: The power of calibrated ct in the same trials.
     continuous_power: float
     #: The trial's own calibrated test over the range, with no penalty.
-    finding: Finding | None = None
+    finding: Finding | None
 
     @property
     def papers_rule(self) -> tuple[float, float]:
+        """The fewest and the most points that the paper advises for this number of patients."""
         return self.n**0.25, 2 * self.n**0.25
 
     @property
     def highest_level(self) -> float:
-        """A test that keeps its level is seldom seen to reject more than this."""
+        """The highest rejection rate that a test which keeps its level is likely to show."""
         return self.alpha + 2 * math.sqrt(self.alpha * (1 - self.alpha) / self.n_trials)
 
     def keeping_level(self) -> list[int]:
-        """The grids on which the Wald test shows no inflation."""
+        """Return the grids on which the Wald test's type I error shows no inflation."""
         return self.table.index[self.table["wald_level"] <= self.highest_level].tolist()
 
     def short_of_coverage(self) -> list[int]:
-        """The grids on which the Wald interval misses its target more often than it should."""
+        """Return the grids on which the Wald interval misses its target more than it should."""
         return self.table.index[~(self.table["wald_coverage"] >= 1 - self.highest_level)].tolist()
 
     @property
@@ -80,11 +94,11 @@ class GridStudy:
         return not self.fits_noise and bool(self.table["calibrated_power"].max() >= LEAST_POWER)
 
     def taus(self, size: int) -> tuple[float, ...]:
-        """The times of the grid with this many points."""
+        """Return the times of the grid that has this many points."""
         return GridTau(tau_range=self.tau_range, grid=size).search(Context()).grid
 
     def recommended(self) -> int:
-        """For the calibrated test: the fewest points that give up little power and criterion."""
+        """Return the fewest points that lose the calibrated test little power and criterion."""
         power, lost = self.table["calibrated_power"], self.table["criterion_lost"].fillna(0)
         powerful = power >= power.max() - POWER_SLACK
         return int((powerful & (lost <= lost[powerful].min() + CRITERION_SLACK)).idxmax())
@@ -106,15 +120,15 @@ def grid_study(
     Parameters
     ----------
     subject : Trial, or a scenario
-        A scenario is fitted to a trial.
+        The scenario to simulate, or a trial to fit one to.
     n : int, optional
-        Patients in both arms together; by default, the trial's.
+        The number of patients in both arms together. By default it is the trial's.
     grids : sequence of int, optional
-        The numbers of points to try; by default, from 2 to 50.
+        The numbers of points to try. By default they run from 2 to 50.
     time_unit : str, optional
-        That of a scenario.
+        The unit of a scenario's times. A trial has its own.
     tau_range, n_trials, **options
-        As in `simulate`.
+        As for `simulate`.
 
     Returns
     -------
@@ -139,36 +153,38 @@ def grid_study(
     else:
         trial, scenario = None, scenario_of(subject)
     n, truth = sum(scenario.arm_sizes(n)), truth_of(scenario)
-    search = continuous.search(truth.context())
+    ends = continuous.search(truth.context()).tau_range
     continuous = continuous.resolve(truth.context())
-    listed = grids or (*_GRIDS, default_grid_size(n))
+    listed = grids or (*_DEFAULT_SIZES, default_grid_size(n))
     sizes = sorted({checks.whole_number("A value of grids", size, least=2) for size in listed})
-    has_effect = _true_criterion(truth, replace(continuous, penalty=0.0)) > 1e-15
+    unpenalised = replace(continuous, penalty=0.0)
+    has_effect = _true_criterion(truth, unpenalised) > 1e-15
     if trial is None and not has_effect:
         raise InputError(
             "In this range the scenario has no effect for the test to find, so no grid has any "
             "power. Check the scenario, the range and the alternative."
         )
 
-    methods = [Method(name, f"{name} {size}", grid=size) for size in sizes for name in _TESTS]
+    methods = [Method(m, f"{m} {size}", grid=size) for size in sizes for m in _TESTS.values()]
     study = simulate(
         {"null": scenario.under_null(), "effect": scenario},
         n,
         [*methods, "ct_calibrated"],
         n_trials=n_trials,
-        tau_range=search.tau_range,
+        tau_range=ends,
         **options,
     )
     summary, trials = study.summary().set_index(["scenario", "method"]), study.to_frame()
     table = pd.DataFrame([_row(summary, trials, size) for size in sizes], index=sizes)
-    on_grids = (GridTau(tau_range=search.tau_range, grid=size, level=level) for size in sizes)
+    on_grids = (GridTau(tau_range=ends, grid=size, level=level) for size in sizes)
     reached = np.array([_true_criterion(truth, each) for each in on_grids])
     lost = np.clip(1 - reached / max(_true_criterion(truth, continuous), 1e-15), 0, 1)
     table["criterion_lost"] = lost if has_effect else np.nan
     power = float(summary.loc[("effect", "ct_calibrated"), "rejection_rate"])
-    ends, finding = search.tau_range, None
+
+    finding = None
     if trial is not None:
-        alone = replace(continuous, penalty=0.0, n_resamples=0, n_calibrations=_DRAWS_ON_TRIAL)
+        alone = replace(unpenalised, n_resamples=0, n_calibrations=_DRAWS_ON_TRIAL)
         computing = Computing(study.settings["seed"], workers=options.get("workers"))
         finding = alone.run(trial.with_baseline(), computing).findings[CALIBRATED.name]
     return GridStudy(
@@ -177,16 +193,10 @@ def grid_study(
 
 
 def _row(summary: pd.DataFrame, trials: pd.DataFrame, size: int) -> dict[str, float]:
+    """Return the simulated measures of the grid that has this many points."""
     row = {}
-    sources = {
-        "level": ("null", "rejection_rate"),
-        "power": ("effect", "rejection_rate"),
-        "coverage": ("effect", "coverage"),
-        "benefit": ("effect", "benefit_rate"),
-        "harm": ("effect", "harm_rate"),
-    }
-    for method, test in _TESTS.items():
-        for measure, (scenario, column) in sources.items():
+    for test, method in _TESTS.items():
+        for measure, (scenario, column) in _MEASURES.items():
             found = summary.loc[(scenario, f"{method} {size}")]
             row[f"{test}_{measure}"] = found[column]
             row[f"{test}_{measure}_error"] = found[f"{column}_error"]
@@ -197,6 +207,6 @@ def _row(summary: pd.DataFrame, trials: pd.DataFrame, size: int) -> dict[str, fl
 
 
 def _true_criterion(truth: Truth, procedure: TauSearch) -> float:
-    """Without the penalty, at the tau that the method finds in the population."""
+    """Return the unpenalised criterion at the tau that the method finds in the population."""
     best, search = np.array([procedure.best_tau(truth)]), procedure.search(Context())
     return float(truth.criteria(best, search, procedure.level.direction)[0, 0])

@@ -1,35 +1,29 @@
 """The simulation study of Sun, Schaubel and Tchetgen Tchetgen (2025), and its printed tables."""
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import pandas as pd
 
 from adarmst_nb.core.files import bundled
-from adarmst_nb.core.results import AdaptiveResult, Comparison, Finding, Result
 from adarmst_nb.core.settings import without_none
 from adarmst_nb.inference.level import Level
-from adarmst_nb.inference.search import BOOTSTRAP
 from adarmst_nb.simulation.catalogue import PAPER_SCENARIOS, Scenarios
 from adarmst_nb.simulation.distributions import PAPER_GRID, PAPER_RANGE
 from adarmst_nb.simulation.method import Method, Methods, methods_of
 from adarmst_nb.simulation.runner import simulate
 from adarmst_nb.simulation.study import Study
 
-#: In the paper's order.
+#: The methods that the paper compares, in its order.
 PAPER_METHODS = ("ct", "dt", "hulc", "rmst_standard", "logrank", "maxcombo", "hctu", "oracle")
+#: The paper simulates this many trials of each scenario and size.
 PAPER_TRIALS = 2000
+#: Its tables give these measures of the error in the chosen tau.
 TAU_MEASURES = ("bias", "sd", "rmse")
-#: How far two studies of the paper's size may differ, in any of those measures.
+#: Two studies of the paper's size may differ by this much in any of those measures.
 TAU_TOLERANCE = {"ct": 0.07, "dt": 0.07, "hulc": 0.22}
+
 _DRAW_COUNTS = ("n_resamples", "n_calibrations")
-
-#: The ends of hulc's interval, as the paper prints them. They lie on both sides of 0.
-PRINTED_HULL = ("-2.30", "1.56")
-
-_RESAMPLED = "Monte Carlo error of the bootstrap."
-_FOLDS = "The five folds are random, and their hull varies much from seed to seed."
-_SIMULATED = "The paper's come from resampling, and ours from the normal approximation."
 
 
 def paper_study(
@@ -40,9 +34,23 @@ def paper_study(
     draws: int | None = None,
     **options: Any,
 ) -> Study:
-    """`simulate`, where None stands for the paper's scenarios, or its methods and the calibrated.
+    """Run the paper's simulation study, or a variation on it.
 
-    `draws` is the number of resamples and of null draws, for the methods that need them.
+    Parameters
+    ----------
+    scenarios, methods
+        As for `simulate`. None stands for the paper's nine scenarios, or for its methods together
+        with the calibrated tests.
+    n : int or sequence of int
+        The number of patients in both arms together.
+    draws : int, optional
+        The number of resamples and of null draws, for the methods that need them.
+    **options
+        As for `simulate`.
+
+    Returns
+    -------
+    Study
 
     Examples
     --------
@@ -61,7 +69,7 @@ def paper_study(
 
 
 def tau_tables(study: Study) -> pd.DataFrame:
-    """The cells that the study shares with the paper's tables, with `agrees` for each.
+    """Return the cells that the study shares with the paper's tables, with `agrees` for each.
 
     A study of fewer trials than the paper's is allowed three Monte Carlo errors on top.
     """
@@ -71,9 +79,9 @@ def tau_tables(study: Study) -> pd.DataFrame:
         and settings["grid"] in (None, PAPER_GRID)
         and not Level.among(settings).direction
     )
-    scenarios = [
-        s["name"] for s in settings["scenarios"] if as_in_paper and s in _papers_scenarios()
-    ]
+    papers = [scenario.to_dict() for scenario in PAPER_SCENARIOS.values()]
+    scenarios = [s["name"] for s in settings["scenarios"] if as_in_paper and s in papers]
+    # A method counts only if it has no options of its own.
     methods = [
         m["label"] for m in settings["methods"] if m == {"name": m["name"], "label": m["name"]}
     ]
@@ -90,83 +98,3 @@ def tau_tables(study: Study) -> pd.DataFrame:
         )
         table["agrees"] &= table[f"{measure}_gap"] <= allowed
     return table
-
-
-def _papers_scenarios() -> list[dict]:
-    return [scenario.to_dict() for scenario in PAPER_SCENARIOS.values()]
-
-
-class Printed(NamedTuple):
-    quantity: str
-    printed: str
-    recomputed: float | None
-    #: Why they may differ.
-    reason: str = "Unexplained with these settings."
-
-    @property
-    def rounded(self) -> str:
-        """Our value, to the paper's digits."""
-        digits, _, exponent = self.printed.partition("e")
-        shape = f"z.{len(digits.partition('.')[2])}{'e' if exponent else 'f'}"
-        return "" if self.recomputed is None else format(self.recomputed, shape)
-
-    @property
-    def agrees(self) -> bool:
-        return bool(self.rounded) and float(self.rounded) == float(self.printed)
-
-
-def hull_finding(hulc: Result) -> Finding:
-    (finding,) = hulc.findings.values()
-    return finding
-
-
-def count_rejecting(splits: Sequence[Result]) -> int:
-    """Of hulc's results under several seeds, how many have an interval that excludes 0."""
-    return sum(hull_finding(split).rejects for split in splits)
-
-
-def application_figures(results: Comparison) -> list[Printed]:
-    """Every figure of the Application section, for a comparison made with its settings."""
-    ct, dt, hulc, rmst, hctu = (results[name] for name in ("ct", "dt", "hulc", "rmst", "hctu"))
-    tau_interval = ct.tau_interval if isinstance(ct, AdaptiveResult) else None
-    bootstrap, on_grid = (each.findings[BOOTSTRAP.name] for each in (ct, dt))
-    wald = Level().wald(rmst.estimate, rmst.standard_error, rmst.tau).fields
-
-    def ends(name: str, low: str, high: str, interval: tuple | None, *reason: str) -> list[Printed]:
-        pairs = zip(("lower", "upper"), (low, high), interval or (None, None), strict=True)
-        return [Printed(f"{name}, {end} limit", *figures, *reason) for end, *figures in pairs]  # type: ignore[arg-type]
-
-    limit = "Ours is the data's follow-up limit, where the other printed figures hold."
-    return [
-        Printed(
-            "Log-rank p",
-            "0.40",
-            results["logrank"].pvalue,
-            "R gives our value on these data too; the paper's is ours to one digit.",
-        ),
-        Printed("Hazard ratio", "0.92", results["cox"].estimate),
-        *ends("Hazard ratio", "0.77", "1.11", results["cox"].confidence_interval),
-        Printed("ct: penalty", "8.89e-08", ct.settings["penalty"]),
-        Printed("ct: tau", "15.5", ct.tau),
-        *ends("ct: tau", "3.0", "19.7", tau_interval, _RESAMPLED),
-        Printed("ct: effect", "0.845", ct.estimate),
-        *ends("ct: effect", "0.0345", "1.5256", bootstrap.interval, _RESAMPLED),
-        Printed("ct: p", "0.0392", bootstrap.pvalue, _RESAMPLED),
-        Printed("dt: penalty", "2.22e-07", dt.settings["penalty"]),
-        Printed("dt: tau", "14.1", dt.tau),
-        Printed("dt: effect", "0.733", dt.estimate),
-        *ends("dt: effect", "0.195", "1.27", on_grid.interval),
-        Printed("dt: p", "0.00756", on_grid.pvalue),
-        Printed("hulc: tau", "15.4", hulc.tau),
-        Printed("hulc: effect", "0.843", hulc.estimate),
-        *ends("hulc: effect", *PRINTED_HULL, hulc.confidence_interval, _FOLDS),
-        Printed("rmst: tau", "41.3", rmst.tau, limit),
-        Printed("rmst: effect", "0.964", rmst.estimate),
-        *ends("rmst: effect, Wald", "-1.25", "3.18", wald["confidence_interval"]),
-        Printed("rmst: Wald p", "0.393", wald["pvalue"]),
-        Printed("MaxCombo p", "0.196", results["maxcombo"].pvalue, "Numerical integration."),
-        Printed("hctu: tau", "15.7", hctu.tau),
-        Printed("hctu: effect", "0.861", hctu.estimate),
-        *ends("hctu: effect", "0.096", "1.627", hctu.confidence_interval, _SIMULATED),
-        Printed("hctu: p", "0.02", hctu.pvalue, _SIMULATED),
-    ]

@@ -1,4 +1,4 @@
-"""What the penalty and the guess do to ct."""
+"""What the penalty and the guess do to ct: to one trial's answer, and to power in simulation."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -26,34 +26,36 @@ from adarmst_nb.simulation.measures import mean
 from adarmst_nb.simulation.method import Method
 from adarmst_nb.simulation.runner import simulate
 
-PAPER_PENALTIES = (0, 0.0005, 0.001, 0.002, 0.005, 0.01)
-#: The p-value of each test.
-TESTS = {"calibrated": "calibrated_pvalue", "bootstrap": "paper_pvalue"}
-# The penalties to try, as multiples of the reference. The paper's six are among them.
-_MULTIPLES = (0, 0.01, 0.1, 0.25, 0.5, 1, 2.5, 5, 25)
-_N_GUESSES = 7
 #: A penalty times the squared width of its range is the same in any unit of time.
 _PAPER_SQUARE = (PAPER_RANGE[1] - PAPER_RANGE[0]) ** 2
+#: The paper tries these penalties on its range of tau, and the default is one of them.
+PAPER_PENALTIES = (0, 0.0005, 0.001, 0.002, 0.005, 0.01)
 PAPER_DEFAULT = ContinuousTau.penalty_scale / _PAPER_SQUARE
+
+#: A trial is analysed with these multiples of its own penalty. The paper's six are among them.
+_MULTIPLES = (0, 0.01, 0.1, 0.25, 0.5, 1, 2.5, 5, 25)
+_N_GUESSES = 7
 
 
 @dataclass(frozen=True)
 class PenaltyStudy:
+    """One trial, analysed by ct with every pair of a penalty and a guess."""
+
     #: The analysis with the settings as given.
     reference: AdaptiveResult
-    #: `Result.to_frame` for each penalty and guess, with whether each test rejects and what it
-    #: shows: 1 for benefit, −1 for harm and 0 for neither.
+    #: Each penalty and guess has a row of `Result.to_frame`, with whether each test rejects and
+    #: what it shows: 1 for benefit, −1 for harm and 0 for neither.
     table: pd.DataFrame
-    #: That of the reference analysis.
+    #: The verdict of the reference analysis.
     verdict: Verdict
 
     def along(self, setting: str) -> pd.DataFrame:
-        """The rows in which only `setting`, "penalty" or "tau_guess", is changed."""
+        """Return the rows in which only one setting, "penalty" or "tau_guess", is changed."""
         other = "tau_guess" if setting == "penalty" else "penalty"
         return self.table[self.table[other] == self.reference.settings[other]].set_index(setting)
 
     def flips(self, test: str, setting: str) -> list[tuple[float, float]]:
-        """Neighbouring values of the setting between which what the test shows changes."""
+        """Return the neighbouring values of a setting between which the test's finding changes."""
         shows = self.along(setting)[f"{test}_shows"]
         changes = np.flatnonzero(np.diff(shows.to_numpy()))
         return [(shows.index[i], shows.index[i + 1]) for i in changes]
@@ -76,9 +78,10 @@ def penalty_study(
     Parameters
     ----------
     penalties, tau_guesses : sequence of float, optional
-        By default, from 0 to 25 times the reference's penalty, and seven guesses across the range.
+        The values to try. By default the penalties run from 0 to 25 times the reference's, and
+        seven guesses span the range.
     trial, tau_range, penalty, tau_guess, rng, **options
-        Those of `adaptive_rmst`, for the reference analysis.
+        As for `adaptive_rmst`. They define the reference analysis.
 
     Returns
     -------
@@ -123,9 +126,18 @@ def penalty_study(
 
 @stage("Comparing penalties")
 def power_by_penalty(n: int | list[int], n_trials: int, draws: int, **options: Any) -> pd.DataFrame:
-    """The power of ct's two tests in the paper's nine scenarios, with each of its six penalties.
+    """Simulate the power of ct's two tests in the paper's scenarios, with each of its penalties.
 
-    Each trial has `draws` resamples or null draws. The other arguments are those of `simulate`.
+    Parameters
+    ----------
+    n : int or list of int
+        The number of patients in both arms together.
+    n_trials : int
+        The number of simulated trials of each scenario and size.
+    draws : int
+        The number of resamples, and of null draws, in each trial.
+    **options
+        As for `simulate`.
 
     Returns
     -------
@@ -140,62 +152,56 @@ def power_by_penalty(n: int | list[int], n_trials: int, draws: int, **options: A
     >>> len(ada.power_by_penalty(100, n_trials=2, draws=39, rng=1))
     108
     """
-    methods = {
-        f"{test} {penalty}": (name, test, penalty)
-        for name, test in (("ct_calibrated", "calibrated"), ("ct", "bootstrap"))
-        for penalty in PAPER_PENALTIES
-    }
-    configured = [Method(name, label, penalty=c) for label, (name, _, c) in methods.items()]
+    tests = {"calibrated": "ct_calibrated", "bootstrap": "ct"}
+    cases = {f"{test} {cost}": (test, cost) for test in tests for cost in PAPER_PENALTIES}
+    methods = [Method(tests[test], label, penalty=cost) for label, (test, cost) in cases.items()]
     options |= {"n_trials": n_trials, "n_resamples": draws, "n_calibrations": draws}
-    study = simulate(list(PAPER_SCENARIOS), n, configured, **options)
+    study = simulate(list(PAPER_SCENARIOS), n, methods, **options)
     summary, trials = study.summary(), study.to_frame()
-    _, tests, penalties = zip(*summary["method"].map(methods), strict=True)
-    calibrated = [label for label, (_, test, _) in methods.items() if test == "calibrated"]
+    summary["test"], summary["penalty"] = zip(*summary["method"].map(cases), strict=True)
+
+    calibrated = summary["method"][summary["test"] == "calibrated"]
     trials = trials[trials["method"].isin(calibrated) & (trials["scenario"] != "null")]
     shows = Level.among(options).rejects(trials["pvalue"]) & (trials["direction"] > 0)
-    shortfalls = pd.concat(
-        _shortfalls(rows).assign(n=size) for size, rows in trials.assign(shows=shows).groupby("n")
-    )
-    summary = summary.assign(test=tests, penalty=penalties)
+    by_size = trials.assign(shows=shows.astype(float)).groupby("n")
+    shortfalls = pd.concat(_shortfalls(rows).assign(n=size) for size, rows in by_size)
     return summary.merge(shortfalls, on=["n", "method"], how="left")
 
 
 def _shortfalls(trials: pd.DataFrame) -> pd.DataFrame:
-    """Every penalty sees the same trials, so their differences have far less error than they do."""
-    shows = trials.astype({"shows": float}).groupby(["trial", "method"])["shows"].mean().unstack()
+    """Return how far each method's mean power lies below the best, with its Monte Carlo error.
+
+    Every penalty sees the same trials, so a paired difference has far less error than a power.
+    """
+    shows = trials.groupby(["trial", "method"])["shows"].mean().unstack()
     best = shows[shows.mean().idxmax()]
     rows = [(method, *mean((best - shows[method]).to_numpy())) for method in shows]
     return pd.DataFrame(rows, columns=["method", "shortfall", "shortfall_error"])
-
-
-def rescaled(penalty: float, tau_range: Sequence[float]) -> float:
-    """A penalty of the paper's scenarios, as the one that pulls as hard over another range."""
-    return penalty * _PAPER_SQUARE / (tau_range[1] - tau_range[0]) ** 2
 
 
 @dataclass(frozen=True)
 class PenaltyChoice:
     """The penalty to pre-specify. No outcome of any real trial goes into it."""
 
-    #: The simulated size that it rests on.
+    #: The number of patients in the simulated trials that it rests on.
     n: int
-    #: By the paper's penalty: the mean and the least power, the shortfall and its error.
+    #: The mean and the least power of each of the paper's penalties, and its shortfall.
     table: pd.DataFrame
 
     @property
     def tied(self) -> list[float]:
-        """Those that Monte Carlo error cannot tell from the best."""
+        """The penalties that Monte Carlo error cannot tell from the best."""
         is_worse = self.table["shortfall"] > 2 * self.table["shortfall_error"]
         return self.table.index[~is_worse].tolist()
 
     @property
     def penalty(self) -> float:
-        """Of those, the nearest to the default."""
+        """The tied penalty that is nearest to the default."""
         return min(self.tied, key=lambda each: abs(each - PAPER_DEFAULT))
 
 
 def choose_penalty(summary: pd.DataFrame, n: int) -> PenaltyChoice:
-    """From `power_by_penalty`, at the size nearest to `n`."""
+    """Choose a penalty from the table of `power_by_penalty`, at the size nearest to `n`."""
     nearest = int(min(summary["n"], key=lambda size: abs(np.log(size / n))))
     rows = summary.query("n == @nearest and test == 'calibrated' and scenario != 'null'")
     table = rows.groupby("penalty").agg(
@@ -205,3 +211,8 @@ def choose_penalty(summary: pd.DataFrame, n: int) -> PenaltyChoice:
         shortfall_error=("shortfall_error", "first"),
     )
     return PenaltyChoice(nearest, table)
+
+
+def rescaled(penalty: float, tau_range: Sequence[float]) -> float:
+    """Return the penalty that pulls as hard over this range as `penalty` does over the paper's."""
+    return penalty * _PAPER_SQUARE / (tau_range[1] - tau_range[0]) ** 2

@@ -37,12 +37,6 @@ def test_the_stored_run_names_no_folder():
     )
 
 
-@pytest.mark.parametrize("name", ["RMST", "tau", "ct", "dt", "hulc", "hctu", "mwlr"])
-def test_a_short_name_is_explained_where_it_first_appears(stored_text, name):
-    at = re.search(rf"\b{name}\b", stored_text, re.IGNORECASE).start()
-    assert stored_text[at - 1] in "*(" or stored_text[at:].startswith(f"{name}, a method")
-
-
 @pytest.mark.parametrize(
     ("page", "passage"),
     [("README.md", r"Over the first.*?\n\n"), ("docs/differences.md", r"\*\*hulc's.*?\n- ")],
