@@ -7,6 +7,7 @@ from samples import tiny
 
 import adarmst_nb as ada
 from adarmst_nb import display
+from adarmst_nb.design.design import cheaper_designs
 from adarmst_nb.display.penalty_sensitivity import heat_map
 from adarmst_nb.simulation.catalogue import scenario_of
 from adarmst_nb.simulation.method import study_names
@@ -83,8 +84,10 @@ def test_a_design_names_what_needs_far_fewer_patients():
     options = {"tau_range": (1.35, 27), **QUICK}
     design = ada.design_trial("oncology_delay", ["ct_calibrated", "logrank"], **options)
     answer = display.section(design, "answer").text
-    for words in ("logrank needs only", "window would need about", "a later tau_guess (27.0)"):
-        assert words in answer
+    simulated, approximate = (note.facts for note in cheaper_designs(design))
+    assert (simulated["rival"], simulated["n"]) == ("logrank", design.worst_case("logrank"))
+    assert "window" in approximate["rivals"]
+    assert "a later tau_guess (27.0)" in answer
     assert answer.index("window stands for") < answer.index("window would need")
     later = ada.Method("ct_calibrated", tau_guess=27)
     assert ada.sample_size("oncology_delay", later, **options).n < 0.75 * design.size.n

@@ -1,1 +1,1 @@
-"""Sizing a trial, and fixing its analysis in advance."""
+"""The power and the size of a trial."""

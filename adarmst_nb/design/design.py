@@ -1,10 +1,10 @@
-"""A design over several plausible scenarios."""
+"""A design: the size of each method in each of several plausible scenarios, and checks on it."""
 
 import contextlib
 import math
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NotRequired, TypedDict
 
 import numpy as np
 import pandas as pd
@@ -13,180 +13,79 @@ from numpy.typing import ArrayLike
 
 from adarmst_nb import text
 from adarmst_nb.core import checks, limits
-from adarmst_nb.core import formatting as fmt
 from adarmst_nb.core.checks import Seed
 from adarmst_nb.core.errors import InputError, NotEstimableError, RangePastFollowUpError, listing
+from adarmst_nb.core.notes import Note, Printable, note_of, sentences
 from adarmst_nb.core.progress import stage
 from adarmst_nb.core.results import NON_INFERIORITY
 from adarmst_nb.core.settings import as_numbers, as_yaml, given, parsed, without_none
-from adarmst_nb.design.power import Candidate, Sought, is_event_driven, monitored, power_curve
+from adarmst_nb.design.power import Candidate, power_curve, simulate_candidate
 from adarmst_nb.design.size import (
     DEFAULT_POWER,
+    DesignTarget,
     SampleSize,
-    amount_of,
     approximate_size,
-    counted_in,
+    is_event_driven,
     sample_size,
 )
 from adarmst_nb.inference.level import Level
 from adarmst_nb.inference.looks import Looks, LooksLike, looks_of
 from adarmst_nb.inference.procedure import Procedure
-from adarmst_nb.inference.search import Grid, TauRange
+from adarmst_nb.inference.search import Computing, Grid, TauRange
 from adarmst_nb.methods.dt import GridTau
 from adarmst_nb.methods.registry import DEFAULT_METHOD, PROCEDURES, method_in, method_options
 from adarmst_nb.simulation.catalogue import ScenarioLike, Scenarios, scenario_of, scenarios_of
-from adarmst_nb.simulation.cell import refuse_unused, resolved
-from adarmst_nb.simulation.distributions import worsened
-from adarmst_nb.simulation.method import Method, Methods, methods_of, name_in_a_study
+from adarmst_nb.simulation.distributions import with_hazard_ratio
+from adarmst_nb.simulation.method import (
+    Method,
+    Methods,
+    methods_of,
+    name_in_a_study,
+    refuse_unused,
+)
 from adarmst_nb.simulation.monitoring import cell_with
 from adarmst_nb.simulation.runner import simulate
 from adarmst_nb.simulation.scenario import Scenario
 from adarmst_nb.simulation.truth import at_size, truth_of
 
-#: "Far fewer" is at most this share of the patients.
-_FAR_FEWER = 0.75
-# These are considered even if the design did not ask for them.
-RIVALS = ("window", "ct_calibrated", "logrank", "maxcombo")
-# The guesses that are tried, as shares of the way through the range.
+_DEFAULT_METHODS = ("window", "ct_calibrated", "logrank", "maxcombo", "rmst")
+_DEFAULT_WITH_LOOKS = ("window", "logrank")
+
+# The advice considers these methods even if the design did not ask for them.
+_RIVALS = ("window", "ct_calibrated", "logrank", "maxcombo")
+# It also tries these values of tau_guess, as shares of the way through the range.
 _GUESSES = (0.1, 0.25, 0.75, 1.0)
+# It names those that need at most this share of the patients.
+_FAR_FEWER = 0.75
 
-_HIGHEST_RATIO = 256
-
-_REACH_POINTS = 9
 # A power curve is simulated at these multiples of its own size.
 _MULTIPLES = (0.3, 0.6, 1.5, 2.0)
+_REACH_POINTS = 9
 # The calibrated tests keep their level with any number of null draws.
 _DRAWS_FOR_LEVEL = 199
-
-DEFAULT_METHODS = ("window", "ct_calibrated", "logrank", "maxcombo", "rmst")
-_WITH_LOOKS = ("window", "logrank")
-_ENOUGH = (
-    "With {n:,} patients, {method} can reach the power by the end of follow-up. The events were "
-    "then sought among that many."
-)
+_HIGHEST_HAZARD_RATIO = 256
 
 
-@dataclass(frozen=True)
-class Sized:
-    """A method, with its size in each scenario in which it reaches the power."""
+class DesignSettings(TypedDict):
+    """The arguments of `design_trial` that all of its sizes share."""
 
-    method: Method
-    sizes: Mapping[str, SampleSize]
-
-    def covers(self, other: "Sized") -> bool:
-        """Whether it shows the same as the other, in every scenario that the other does."""
-        return all(
-            name in self.sizes and self.sizes[name].aim == size.aim
-            for name, size in other.sizes.items()
-        )
-
-
-def savings(
-    primary: Sized,
-    others: list[Sized],
-    scenarios: Mapping[str, Scenario],
-    settings: Mapping[str, Any],
-) -> list[str]:
-    """In sentences. What the design did not simulate is sized by the large-sample approximation."""
-    largest = max(primary.sizes.values(), key=lambda size: size.n)
-    if largest.direction * largest.net_effect < 0:
-        return []  # a cheaper way to a misleading finding is no advice
-    if largest.aim == NON_INFERIORITY:
-        return []  # no other method can show that
-    if largest.looks or largest.is_event_driven:
-        return []  # time and events count too, which the design's own table sets side by side
-    simulated = {
-        other.method.label: max(other.sizes[name].n for name in primary.sizes)
-        for other in others
-        if other.covers(primary)
-    }
-    sentences = [
-        f"{label} needs only {n:,} patients, where {primary.method.label} needs {largest.n:,}."
-        for label, n in simulated.items()
-        if n <= _FAR_FEWER * largest.n
-    ]
-
-    def approximate(method: Method) -> float:
-        shared = given(settings, *method.takes)
-        return max(
-            approximate_size(scenarios[name], method, shared, settings["power"], size.direction)
-            or math.inf
-            for name, size in primary.sizes.items()
-        )
-
-    asked = {each.method.name for each in (primary, *others)}
-    found = {name: approximate(Method(name)) for name in RIVALS if name not in asked}
-    if guesses := {words: approximate(method) for words, method in _other_guesses(primary)}:
-        best = min(guesses, key=guesses.__getitem__)
-        found[best] = guesses[best]
-    # The approximation tends to give too few, so it must also beat its own figure for the primary.
-    enough = _FAR_FEWER * min(largest.n, largest.approximate_n)
-    if rough := [f"{words} would need about {n:,.0f}" for words, n in found.items() if n <= enough]:
-        sentences.append(
-            f"Where {primary.method.label} needs {largest.n:,} patients, {fmt.joined(rough)}, by a "
-            "large-sample approximation. Simulate before you rely on that."
-        )
-    return sentences
-
-
-def _other_guesses(primary: Sized) -> Iterator[tuple[str, Method]]:
-    method, used = primary.method, next(iter(primary.sizes.values())).settings
-    if "tau_guess" not in used:
-        return
-    for guess in np.interp(_GUESSES, (0, 1), used["tau_range"]).tolist():
-        place = "a later" if guess > used["tau_guess"] else "an earlier"
-        options = {**method.options, "tau_guess": guess}
-        yield f"{place} tau_guess ({fmt.number(guess)})", Method(method.name, **options)
-
-
-def at_the_margin(scenario: Scenario, procedure: Procedure) -> Scenario:
-    """Treatment has control's hazard, raised until the true loss is the procedure's margin."""
-
-    def with_ratio(ratio: float) -> Scenario:
-        treatment = worsened(scenario.control, ratio)
-        return replace(scenario, treatment=treatment, name="a true loss of the margin")
-
-    def lead(ratio: float) -> float:
-        """Over the margin."""
-        return float(procedure.large_sample(truth_of(with_ratio(ratio)), 1).means[0])
-
-    high = 2.0
-    while lead(high) > 0:
-        if (high := 2 * high) > _HIGHEST_RATIO:
-            raise NotEstimableError(
-                f"No treatment could well lose as much as the margin, {procedure.allowed_loss:g}, "
-                "against this control. Give a smaller margin."
-            )
-    # A scenario's numbers seed its trials, and a root's last bits differ between processors.
-    return with_ratio(round(scipy.optimize.brentq(lead, 1.0, high, xtol=1e-6), 6))
-
-
-def follow_up_reach(scenario: ScenarioLike, n: int, taus: ArrayLike) -> pd.DataFrame:
-    """For each tau, the expected numbers at risk and the chance that follow-up gets that far.
-
-    Returns
-    -------
-    DataFrame
-        ``at_risk_control``, ``at_risk_treatment``, and ``chance``: that each arm still has a
-        patient at risk.
-
-    Examples
-    --------
-    >>> import adarmst_nb as ada
-    >>> ada.follow_up_reach("ph", 300, [2, 4.2])["chance"].round(2).tolist()
-    [1.0, 0.13]
-    """
-    truth = truth_of(at_size(scenario_of(scenario), n))
-    taus = np.atleast_1d(np.asarray(taus, dtype=float))
-    control, treatment = (truth.group_sizes(n) * truth.at_risk(taus)).sum(axis=0)
-    chance = truth.chance_of_reaching(taus, n)
-    columns = {"at_risk_control": control, "at_risk_treatment": treatment, "chance": chance}
-    return pd.DataFrame(columns, index=pd.Index(taus, name="tau"))
+    power: float
+    tau: float | None
+    tau_range: TauRange
+    grid: Grid
+    confidence_level: float
+    alternative: str
+    n_trials: int
+    seed: int
+    workers: int | None
+    looks: NotRequired[Looks]
+    #: The patients among whom the events are sought, if it is events that are sought.
+    n: NotRequired[int]
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Design:
-    """What `design_trial` returns.
+class Design(Printable):
+    """The sizes that `design_trial` finds, with methods that check the trial at its size.
 
     Examples
     --------
@@ -198,20 +97,25 @@ class Design:
 
     scenarios: Mapping[str, Scenario]
     methods: Mapping[str, Method]
-    #: By method, then by scenario. None where the power cannot be reached, and `notes` says why.
+    #: The sizes by method and scenario. One is None if the power cannot be reached: see `notes`.
     sizes: Mapping[str, Mapping[str, SampleSize | None]]
-    notes: tuple[str, ...]
-    settings: Mapping[str, Any]
+    coded_notes: tuple[Note, ...]
+    settings: DesignSettings
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What a reader should know of the sizes, such as why one is missing."""
+        return sentences(self.coded_notes)
 
     @property
     def method(self) -> str:
-        """The one that the trial is sized for: the first that reaches the power in any scenario."""
+        """The method that the trial is sized for: the first to reach the power in any scenario."""
         return next(label for label, sizes in self.sizes.items() if any(sizes.values()))
 
     @property
     def size(self) -> SampleSize:
-        """The largest that `method` needs."""
-        return max(filter(None, self.sizes[self.method].values()), key=amount_of)
+        """The largest size that `method` needs."""
+        return max(self.reached(self.method).values(), key=lambda size: size.amount)
 
     @property
     def as_sized(self) -> dict[str, Scenario]:
@@ -222,25 +126,24 @@ class Design:
         found = {}
         for name, scenario in self.scenarios.items():
             with contextlib.suppress(InputError):
-                found[name] = self._candidate(scenario).expected
+                found[name] = self._candidate(scenario).as_sized
         return found
 
+    def reached(self, method: str) -> dict[str, SampleSize]:
+        # These are a method's sizes in the scenarios in which it reaches the power.
+        return without_none(self.sizes[method])
+
     def worst_case(self, method: str) -> int | None:
-        """The size that reaches the power in every scenario, if any does. It may be in events."""
+        """Return the size that has the power in every scenario, if any has. It may be in events."""
         sizes = self.sizes[checks.choice("method", method, self.sizes)].values()
-        return max(amount_of(size) for size in sizes if size) if all(sizes) else None
+        return max(size.amount for size in sizes if size) if all(sizes) else None
 
     def advice(self) -> list[str]:
-        """Which other method or guess would need far fewer patients than `method`, in sentences."""
-        sized = {
-            label: Sized(method, without_none(self.sizes[label]))
-            for label, method in self.methods.items()
-        }
-        primary = sized.pop(self.method)
-        return savings(primary, list(sized.values()), self.scenarios, self.settings)
+        """Say which other method or guess would need far fewer patients than `method`."""
+        return [str(note) for note in cheaper_designs(self)]
 
     def to_frame(self) -> pd.DataFrame:
-        """A row for each method and scenario."""
+        """Return a row for each method and scenario."""
         columns = ("n", "events", "power", "power_error", "direction", "opposite_rate")
         return pd.DataFrame(
             {"method": method, "scenario": scenario}
@@ -251,7 +154,7 @@ class Design:
 
     @stage("Simulating power")
     def power_curves(self, n_trials: int = 400) -> pd.DataFrame:
-        """The simulated power of each method in each scenario, at its size and on either side.
+        """Simulate the power of each method in each scenario, at its size and on either side.
 
         The row at the size itself is that size's check. A method without a size is simulated
         across the others'. If the design seeks events, the column ``events`` has the sizes.
@@ -263,55 +166,30 @@ class Design:
         )
         return pd.concat(curves, ignore_index=True)
 
-    def _curve(self, label: str, name: str, n_trials: int) -> pd.DataFrame:
-        method, size = self.methods[label], self.sizes[label][name]
-        if size:
-            points = amount_of(size) * np.array(_MULTIPLES)
-        else:
-            others = [amount_of(each) for row in self.sizes.values() if (each := row[name])]
-            others = others or [amount_of(self.size)]
-            points = np.geomspace(_MULTIPLES[0] * min(others), max(others), len(_MULTIPLES))
-        sought = Sought(self.scenarios[name], self.settings.get("looks"), self.settings.get("n"))
-        most = sought.most if sought.n or sought.looks else None
-        options, rows = options_for(method, self.settings), dict[int, Mapping[Any, float]]()
-        for point in np.unique(points.round().clip(10, most)).astype(int).tolist():
-            scenario, n, looks = sought.at(point)
-            with contextlib.suppress(RangePastFollowUpError):  # so small a trial ends before tau
-                curve = power_curve(
-                    scenario, method, [n], looks=looks, n_trials=n_trials, **options
-                )
-                rows[point] = curve.to_dict("records")[0]
-        rows |= {amount_of(size): size.check} if size else {}
-        curve = pd.DataFrame([rows[point] for point in sorted(rows)])
-        return curve.assign(events=sorted(rows)) if sought.n else curve
-
     @stage("Simulating the looks")
     def by_look(self, n_trials: int = 1000) -> pd.DataFrame:
-        """`Study.by_look` for `method` at `size`, in each scenario and with no effect.
+        """Simulate `Study.by_look` for `method` at `size`, in each scenario and with no effect.
 
-        Each row also has its usual ``bound``, and its scenario's ``expected_patients``,
+        Each row also has its typical ``bound``, and its scenario's ``expected_patients``,
         ``expected_events`` and ``expected_duration``. Without looks, there are no rows.
         """
-        method, rows = self.methods[self.method], []
+        if not self.size.looks:
+            return pd.DataFrame()
         scenarios = [self.scenarios[name] for name in self.as_sized]
         if all(each.control != each.treatment for each in scenarios):
             scenarios.append(scenarios[0].under_null())
-        for scenario in scenarios if self.size.looks else ():
+        method, rows = self.methods[self.method], []
+        computing = Computing(self.settings["seed"], self.settings["workers"])
+        for scenario in scenarios:
             with contextlib.suppress(InputError):  # with no effect, the events may never come
-                found = monitored(
-                    self._candidate(scenario), method, n_trials, options_for(method, self.settings)
-                )
+                candidate = self._candidate(scenario)
+                found = simulate_candidate(candidate, method, self.settings, n_trials, computing)
                 expected = {f"expected_{name}": v for name, v in (found.expected or {}).items()}
-                rows += [{"scenario": scenario.name} | row | expected for row in found.by_look]
+                rows += [{"scenario": scenario.name, **row, **expected} for row in found.by_look]
         return pd.DataFrame(rows)
 
-    def _candidate(self, scenario: Scenario) -> Candidate:
-        size = self.size
-        events = round(size.events) if size.is_event_driven else None
-        return Candidate(replace(scenario, events=events), size.n, size.looks)
-
     def reach(self) -> pd.DataFrame:
-        """`follow_up_reach` at `size`, up to the latest tau used: the least over the scenarios."""
+        """Return the scenarios' least `follow_up_reach` at `size`, up to the latest tau used."""
         used = self.size.settings
         low, high = used.get("tau_range", self.settings["tau_range"])
         if "tau" in used:
@@ -321,111 +199,83 @@ class Design:
         return pd.concat(each).groupby("tau").min()
 
     def type_one_error(self, method: str, n: int, n_trials: int = 4000) -> pd.DataFrame:
-        """`Study.summary` of the design with no effect, under the first scenario's control arm.
+        """Simulate the design with no effect, and return the `Study.summary`.
 
-        With a margin, treatment is instead worse by exactly that much. Any looks are those of
-        `size`, less the rule for futility, which need not be followed. There is no row if the
-        final events are then expected before anybody is followed to the earliest tau.
+        Both arms are like the first scenario's control arm. With a margin, treatment is instead
+        worse by exactly that much. Any looks are those of `size`, less the rule for futility, which
+        need not be followed. There is no row if the final events are then expected before anybody
+        is followed to the earliest tau.
         """
         chosen = self.methods[checks.choice("method", method, self.methods)]
         try:
-            return self._with_no_effect(chosen, n, n_trials)
+            return self._under_null(chosen, n, n_trials)
         except RangePastFollowUpError:
             if not self.size.is_event_driven:
                 raise
             return pd.DataFrame()
 
-    def _with_no_effect(self, chosen: Method, n: int, n_trials: int) -> pd.DataFrame:
+    def _blocks(self) -> "text.blocks.Block":
+        return text.design.design_summary(self)
+
+    def _candidate(self, scenario: Scenario) -> Candidate:
+        """Return the trial of the design's size in a scenario."""
+        size = self.size
+        events = round(size.events) if size.is_event_driven else None
+        return Candidate(replace(scenario, events=events), size.n, size.looks)
+
+    def _curve(self, label: str, name: str, n_trials: int) -> pd.DataFrame:
+        method, size = self.methods[label], self.sizes[label][name]
+        if size:
+            points = size.amount * np.array(_MULTIPLES)
+        else:
+            others = [each.amount for row in self.sizes.values() if (each := row[name])]
+            others = others or [self.size.amount]
+            points = np.geomspace(_MULTIPLES[0] * min(others), max(others), len(_MULTIPLES))
+        target = DesignTarget(self.scenarios[name], **given(self.settings, "looks", "n"))
+        largest = target.largest if target.n or target.looks else None
+        arguments, rows = _arguments(method, self.settings), {}
+        for point in np.unique(points.round().clip(10, largest)).astype(int).tolist():
+            scenario, n, looks = target.at(point)
+            with contextlib.suppress(RangePastFollowUpError):  # so small a trial ends before tau
+                curve = power_curve(
+                    scenario, method, [n], looks=looks, n_trials=n_trials, **arguments
+                )
+                rows[point] = curve.to_dict("records")[0]
+        if size:
+            rows[size.amount] = size.check
+        curve = pd.DataFrame([rows[point] for point in sorted(rows)])
+        return curve.assign(events=sorted(rows)) if target.n else curve
+
+    def _under_null(self, method: Method, n: int, n_trials: int) -> pd.DataFrame:
         null, _, looks = self._candidate(next(iter(self.scenarios.values())).under_null())
         if null.events:  # with no effect, fewer may ever come
-            sought = Sought(null, looks, n)
-            null, _, looks = sought.at(min(null.events, sought.most))
-        expected, options = at_size(null, n, looks), options_for(chosen, self.settings)
-        procedure = resolved(chosen, expected, n, options).procedure
+            target = DesignTarget(null, looks, n)
+            null, _, looks = target.at(min(null.events, target.largest))
+        candidate, arguments = Candidate(null, n, looks), _arguments(method, self.settings)
+        procedure = candidate.resolve(method, self.settings).procedure
         if procedure.allowed_loss:
-            worse = at_the_margin(expected, procedure)
-            # Not its follow-up, whose last bits would seed other trials on another processor.
+            worse = at_the_margin(candidate.as_sized, procedure)
+            # Its follow-up is not taken, as the last bits would seed other trials elsewhere.
             null = replace(null, treatment=worse.treatment, name=worse.name)
         if looks:
-            options["looks"] = replace(looks, futility=None)
-        elif chosen.is_calibrated and self.settings["confidence_level"] in (0.9, 0.95, 0.975):
-            options["n_calibrations"] = _DRAWS_FOR_LEVEL
-        return simulate(null, n, chosen, n_trials=n_trials, **options).summary()
-
-    def __repr__(self) -> str:
-        header, rows = size_rows(self)
-        shown = "\n".join(
-            map(
-                repr,
-                [
-                    text.blocks.TitledTable([header, *rows]),
-                    text.blocks.notes(size_key(self) + self.advice()),
-                ],
-            )
-        )
-        return f"{shown}\n\n{self.size}" if self.size.looks or self.size.is_event_driven else shown
-
-    def _repr_html_(self) -> str:
-        header, rows = size_rows(self)
-        return (
-            text.blocks.TitledTable(rows, header).html
-            + text.blocks.notes(size_key(self) + self.advice()).html
-        )
+            arguments["looks"] = replace(looks, futility=None)
+        elif method.is_calibrated and self.settings["confidence_level"] in (0.9, 0.95, 0.975):
+            arguments["n_calibrations"] = _DRAWS_FOR_LEVEL
+        return simulate(null, n, method, n_trials=n_trials, **arguments).summary()
 
 
-def size_rows(design: Design) -> tuple[list[str], list[list[str]]]:
-    rows = [
-        [
-            label,
-            *(_patients(amount_of(size) if size else None, [size]) for size in sizes.values()),
-            _patients(design.worst_case(label), sizes.values()),
-        ]
-        for label, sizes in design.sizes.items()
-    ]
-    return ["Method", *design.scenarios, "Worst case"], rows
-
-
-def size_key(design: Design, unit: str | None = None) -> list[str]:
-    power, seed = fmt.percent(design.settings["power"]), design.settings["seed"]
-    among = f"among {design.size.n:,} patients" if design.settings.get("n") else "together"
-    counted = f"{counted_in(design.size).capitalize()} in both arms {among}"
-    key = [
-        f"{counted}, for {power} power{' over all looks' * bool(design.size.looks)}. Seed {seed}."
-    ]
-    aims = {size.aim for row in design.sizes.values() for size in row.values() if size}
-    mark = "otherwise" if NON_INFERIORITY in aims else "as for harm"
-    key.append(f"Sizes are to show benefit, except where one is marked {mark}.")
-    if tau := design.settings["tau"]:
-        key.append(f"The fixed tau is {fmt.in_units(str(tau), unit)}.")
-    cautions = (each for label in design.sizes for each in cautions_on(design, label, unit))
-    return [*key, *design.notes, *cautions]
-
-
-def cautions_on(design: Design, method: str, unit: str | None) -> list[str]:
-    sizes = without_none(design.sizes[method])
-    return [f"In {name}, {each}" for name, size in sizes.items() for each in size.cautions(unit)]
-
-
-def options_for(method: Method, settings: Mapping[str, Any]) -> dict[str, Any]:
+def _arguments(method: Method, settings: DesignSettings) -> dict[str, Any]:
+    """Return the keyword arguments with which to simulate one method of a design."""
     return given(settings, *method.takes, "workers") | {"rng": settings["seed"]}
 
 
-def _patients(n: int | None, sizes: Collection[SampleSize | None]) -> str:
-    if n is None:
-        return "not reached"
-    directions = {size.direction for size in sizes if size}
-    marks = [] if directions == {1} else ["harm" if directions == {-1} else "partly harm"]
-    if any(size.aim == NON_INFERIORITY for size in sizes if size):
-        marks.append(NON_INFERIORITY)
-    if any(size.falls_short for size in sizes if size):
-        marks.append("failed check")
-    return f"{n:,} ({', '.join(marks)})" if marks else f"{n:,}"
+# Making a design
 
 
 @stage("Designing")
 def design_trial(
     scenarios: Scenarios,
-    methods: Methods = DEFAULT_METHODS,
+    methods: Methods = _DEFAULT_METHODS,
     *,
     method: str | None = None,
     test: str | None = None,
@@ -448,7 +298,7 @@ def design_trial(
     workers: int | None = None,
     **options: Any,
 ) -> Design:
-    """`sample_size` for each method in each scenario, and the worst case of each method.
+    """Find the `sample_size` of each method in each scenario, and each method's worst case.
 
     The scenarios share one range of tau, by default that of the first.
 
@@ -459,11 +309,15 @@ def design_trial(
     method, test, **options
         The primary analysis, as in `analyze`. It goes before the other methods. With a ``margin``,
         there are no others by default.
+    power, n_trials
+        As in `sample_size`, for each size.
     looks, n
         As in `sample_size`. With looks, the default methods are the primary alone or, if none is
         named, the window and the log-rank test.
     accrual_time, accrual_rates, accrual_change_points, follow_up, dropout_rate, allocation
         As in `Scenario`, for each scenario that is not a dictionary with its own.
+    tau, tau_range, grid, confidence_level, alternative, rng, workers
+        As in `simulate`.
 
     Returns
     -------
@@ -484,91 +338,71 @@ def design_trial(
         "dropout_rate": dropout_rate,
         "allocation": allocation,
     }
-    named, configured = scenarios_of(scenarios, **without_none(conduct)), methods_of(methods)
-    limits.check_count("scenarios × methods", len(named) * len(configured), limits.MAX_COMBINATIONS)
+    named, listed = scenarios_of(scenarios, **without_none(conduct)), methods_of(methods)
+    limits.check_count("scenarios × methods", len(named) * len(listed), limits.MAX_COMBINATIONS)
     n = n if n is None else checks.whole_number("n", n, least=2, most=limits.MAX_ROWS)
-    sizing = without_none({"looks": looks_of(as_yaml(looks)), "n": n})
-    if method is None and (implied := method_in(options | {"test": test})) != DEFAULT_METHOD:
-        method = implied
-    if "looks" in sizing and methods is DEFAULT_METHODS:
-        configured = methods_of(_WITH_LOOKS) if method is None else []
-    if method is not None:
-        primary = _primary(method, test, options)
-        if methods is DEFAULT_METHODS and "margin" in primary.options:
-            configured = []  # they would be sized to show something else
-        configured = [primary, *(each for each in configured if each.label != primary.label)]
-    elif stray := without_none(options | {"test": test}):
-        raise InputError(f"Only a primary method uses {listing(stray)}. Name one with method=.")
-    every_sought = [Sought(scenario, **sizing) for scenario in named.values()]
-    if tau_range is None:
-        own = GridTau.of({"grid": grid}).own_range
-        tau_range = own or _default_range(every_sought[0].scenario, configured, **sizing)
-    settings = {
-        "power": power,
-        "tau": tau,
-        "tau_range": tau_range,
-        "grid": grid,
-        "confidence_level": confidence_level,
-        "alternative": alternative,
-        "n_trials": n_trials,
-        "seed": checks.seed_of(rng),
-        "workers": workers,
-    } | sizing
-    refuse_unused(configured, settings)
-    for sought in every_sought:  # so that a mistake is refused at once
-        largest = sought.at(sought.most)
-        cell_with(largest.looks, largest.scenario, largest.n, configured, settings)
+    planned, primary = looks_of(as_yaml(looks)), _primary(method, test, options)
+    if methods is _DEFAULT_METHODS:
+        listed = _default_methods(primary, planned)
+    if primary:
+        listed = [primary, *(each for each in listed if each.label != primary.label)]
 
-    enough = _patients_for_all(configured[0], named, settings)
-    settings |= without_none({"n": enough})
-    sizes, notes = {}, list[str]()
-    for each in configured:
-        sizes[each.label] = _sizes(each, named, settings, notes)
-        if method and each is configured[0] and not any(sizes[each.label].values()):
-            raise NotEstimableError(notes[0])  # another method must not take the primary's place
-    if not any(any(row.values()) for row in sizes.values()):
-        raise NotEstimableError(notes[0])
-    notes += [_ENOUGH.format(n=enough, method=configured[0].label)] if enough else []
-    design = Design(named, {m.label: m for m in configured}, sizes, tuple(notes), settings)
+    targets = [DesignTarget(scenario, planned, n) for scenario in named.values()]
+    if tau_range is None:
+        tau_range = GridTau.of({"grid": grid}).own_range or _default_range(targets[0], listed)
+    settings = DesignSettings(
+        power=power,
+        tau=tau,
+        tau_range=tau_range,
+        grid=grid,
+        confidence_level=confidence_level,
+        alternative=alternative,
+        n_trials=n_trials,
+        seed=checks.seed_of(rng),
+        workers=workers,
+    )
+    if planned:
+        settings["looks"] = planned
+    if n:
+        settings["n"] = n
+    refuse_unused(listed, settings)
+    for target in targets:  # so that a mistake is refused at once
+        largest = target.at(target.largest)
+        cell_with(largest.looks, largest.scenario, largest.n, listed, settings)
+
+    design = _sized(named, listed, settings, has_primary=primary is not None)
     if tau_range is None:  # no method needs one, but a report shows it
-        settings["tau_range"] = truth_of(next(iter(design.as_sized.values()))).default_range
+        design.settings["tau_range"] = truth_of(next(iter(design.as_sized.values()))).default_range
     return design
 
 
-def _patients_for_all(
-    method: Method, scenarios: Mapping[str, Scenario], settings: Mapping[str, Any]
-) -> int | None:
-    """Among whom to seek the events, as the scenario that needs the most may need few patients."""
-    by_events = {is_event_driven(each, settings.get("looks")) for each in scenarios.values()}
-    if len(by_events) > 1:
-        raise InputError("Only some scenarios end at a number of events. Make them alike in that.")
-    if "n" in settings or by_events != {True} or len(scenarios) == 1:
-        return None
-    return max((s.n for s in _sizes(method, scenarios, settings, []).values() if s), default=None)
+def _primary(method: str | None, test: str | None, options: Mapping[str, Any]) -> Method | None:
+    """Return the primary analysis, if one is named or implied, under its name in a study."""
+    if method is None:
+        method = method_in({**options, "test": test})
+        if method == DEFAULT_METHOD:
+            if stray := without_none({**options, "test": test}):
+                raise InputError(
+                    f"Only a primary method uses {listing(stray)}. Name one with method=."
+                )
+            return None
+    if checks.label("method", method) in PROCEDURES or test:
+        method = name_in_a_study(method, test)  # where "ct" alone would mean the paper's test
+    return Method(method, **parsed(options, method_options()))
 
 
-def _sizes(
-    method: Method, scenarios: Mapping[str, Scenario], settings: Mapping[str, Any], notes: list[str]
-) -> dict[str, SampleSize | None]:
-    """Where there is none, it adds the reason to `notes`."""
-    arguments = options_for(method, settings) | given(settings, "power", "n_trials", "looks", "n")
-    sizes: dict[str, SampleSize | None] = dict.fromkeys(scenarios)
-    for name, scenario in scenarios.items():
-        try:
-            sizes[name] = sample_size(scenario, method, **arguments)
-        except NotEstimableError as error:
-            notes.append(f"In {name}: {error}")
-    return sizes
+def _default_methods(primary: Method | None, looks: Looks | None) -> list[Method]:
+    # With a margin, other methods would be sized to show something else.
+    if primary and (looks or "margin" in primary.options):
+        return []
+    return methods_of(_DEFAULT_WITH_LOOKS if looks else _DEFAULT_METHODS)
 
 
-def _default_range(
-    scenario: Scenario, methods: Sequence[Method], looks: Looks | None = None, n: int | None = None
-) -> tuple[float, float] | None:
-    """None if it would depend on the size that is sought, and no method needs it."""
-    is_open = scenario.accrual_rates and not scenario.accrual_time
-    if not (is_open or n):
-        by_date = looks if looks and looks.times else None
-        return truth_of(at_size(replace(scenario, events=None), 2, by_date)).default_range
+def _default_range(target: DesignTarget, methods: Sequence[Method]) -> tuple[float, float] | None:
+    """Return the default range of tau, or None if it depends on the size and no method needs it."""
+    if not (target.scenario.accrual.is_open or target.n):
+        by_date = target.looks if target.looks and target.looks.times else None
+        return truth_of(at_size(replace(target.scenario, events=None), 2, by_date)).default_range
     for method in methods:
         if "tau_range" in method.takes and "tau_range" not in method.options:
             raise InputError(
@@ -578,8 +412,170 @@ def _default_range(
     return None
 
 
-def _primary(method: str, test: str | None, options: Mapping[str, Any]) -> Method:
-    """Under its name in a study, where "ct" alone would mean the paper's test."""
-    if checks.label("method", method) in PROCEDURES or test:
-        method = name_in_a_study(method, test)
-    return Method(method, **parsed(options, method_options()))
+def _sized(
+    scenarios: Mapping[str, Scenario],
+    methods: Sequence[Method],
+    settings: DesignSettings,
+    has_primary: bool,
+) -> Design:
+    """Size every method in every scenario. No other method may take a primary one's place."""
+    first = methods[0]
+    if n := _patients_for_all(first, scenarios, settings):
+        settings = {**settings, "n": n}
+    sizes, notes = {}, []
+    for method in methods:
+        sizes[method.label], failures = _sizes_of(method, scenarios, settings)
+        notes += failures
+        has_any = any(any(row.values()) for row in sizes.values())
+        if not has_any and (has_primary or method is methods[-1]):
+            raise NotEstimableError(str(notes[0]))
+    if n:
+        notes.append(Note("design.patients_fixed", n=n, method=first.label))
+    return Design(scenarios, {m.label: m for m in methods}, sizes, tuple(notes), settings)
+
+
+def _patients_for_all(
+    method: Method, scenarios: Mapping[str, Scenario], settings: DesignSettings
+) -> int | None:
+    """Return the patients among whom to seek the events, if several scenarios leave that open.
+
+    The scenario that needs the most events may need few patients, so one size might not serve all.
+    """
+    by_events = {is_event_driven(each, settings.get("looks")) for each in scenarios.values()}
+    if len(by_events) > 1:
+        raise InputError("Only some scenarios end at a number of events. Make them alike in that.")
+    if "n" in settings or by_events != {True} or len(scenarios) == 1:
+        return None
+    sizes, _ = _sizes_of(method, scenarios, settings)
+    return max((size.n for size in sizes.values() if size), default=None)
+
+
+def _sizes_of(
+    method: Method, scenarios: Mapping[str, Scenario], settings: DesignSettings
+) -> tuple[dict[str, SampleSize | None], list[Note]]:
+    """Return a method's size in each scenario, and a note for each in which it has none."""
+    arguments = _arguments(method, settings) | given(settings, "power", "n_trials", "looks", "n")
+    sizes: dict[str, SampleSize | None] = dict.fromkeys(scenarios)
+    notes = []
+    for name, scenario in scenarios.items():
+        try:
+            sizes[name] = sample_size(scenario, method, **arguments)
+        except NotEstimableError as error:
+            notes.append(Note("design.no_size", scenario=name, reason=note_of(error)))
+    return sizes, notes
+
+
+# Advice on cheaper designs
+
+
+def cheaper_designs(design: Design) -> list[Note]:
+    """Return a note on the methods, or the tau_guess, that would need far fewer patients."""
+    label, largest = design.method, design.size
+    if largest.direction * largest.net_effect < 0:
+        return []  # a cheaper way to a misleading finding is no advice
+    if largest.aim == NON_INFERIORITY:
+        return []  # no other method can show that
+    if largest.looks or largest.is_event_driven:
+        return []  # time and events count too, which the design's own table sets side by side
+    own, notes = design.reached(label), []
+    for rival in design.methods:
+        sizes = design.reached(rival)
+        shows_the_same = all(name in sizes and sizes[name].aim == own[name].aim for name in own)
+        if rival != label and shows_the_same:
+            n = max(sizes[name].n for name in own)
+            if n <= _FAR_FEWER * largest.n:
+                notes.append(Note("design.needs_fewer", rival=rival, n=n, size=largest))
+
+    # The approximation tends to give too few, so it must also beat its own figure for the design.
+    enough = _FAR_FEWER * min(largest.n, largest.approximate_n)
+    asked = {method.name for method in design.methods.values()}
+    rivals = {name: _approximate_n(design, Method(name)) for name in _RIVALS if name not in asked}
+    rivals = {name: n for name, n in rivals.items() if n <= enough}
+    guess = _better_guess(design, enough)
+    if rivals or guess:
+        notes.append(Note("design.may_need_fewer", size=largest, rivals=rivals, guess=guess))
+    return notes
+
+
+def _better_guess(design: Design, enough: float) -> Note | None:
+    """Return a note on the best other tau_guess, if the method has one and that many would do."""
+    method = design.methods[design.method]
+    used = next(iter(design.reached(design.method).values())).settings
+    if "tau_guess" not in used:
+        return None
+    sizes = {
+        guess: _approximate_n(design, Method(method.name, **{**method.options, "tau_guess": guess}))
+        for guess in np.interp(_GUESSES, (0, 1), used["tau_range"]).tolist()
+    }
+    best = min(sizes, key=sizes.__getitem__)
+    if sizes[best] > enough:
+        return None
+    return Note("design.other_guess", guess=best, used=used["tau_guess"], n=sizes[best])
+
+
+def _approximate_n(design: Design, method: Method) -> float:
+    """Return the patients that a method needs, in large samples, to show what the design does."""
+    settings, needed = design.settings, 0
+    for name, size in design.reached(design.method).items():
+        target = DesignTarget(design.scenarios[name])
+        found = approximate_size(target, method, settings, settings["power"], size.direction)
+        if found is None:
+            return math.inf
+        needed = max(needed, target.rounded(found.log_size))
+    return needed
+
+
+# Checks on a design
+
+
+def follow_up_reach(scenario: ScenarioLike, n: int, taus: ArrayLike) -> pd.DataFrame:
+    """Return the numbers expected at risk at each tau, and the chance that follow-up reaches it.
+
+    Parameters
+    ----------
+    scenario : str, Scenario or dict
+    n : int
+        The patients in both arms together.
+    taus : array_like
+
+    Returns
+    -------
+    DataFrame
+        ``at_risk_control``, ``at_risk_treatment``, and ``chance``: that each arm still has a
+        patient at risk.
+
+    Examples
+    --------
+    >>> import adarmst_nb as ada
+    >>> ada.follow_up_reach("ph", 300, [2, 4.2])["chance"].round(2).tolist()
+    [1.0, 0.13]
+    """
+    truth = truth_of(at_size(scenario_of(scenario), n))
+    taus = np.atleast_1d(np.asarray(taus, dtype=float))
+    control, treatment = (truth.group_sizes(n) * truth.at_risk(taus)).sum(axis=0)
+    chance = truth.chance_of_reaching(taus, n)
+    columns = {"at_risk_control": control, "at_risk_treatment": treatment, "chance": chance}
+    return pd.DataFrame(columns, index=pd.Index(taus, name="tau"))
+
+
+def at_the_margin(scenario: Scenario, procedure: Procedure) -> Scenario:
+    """Give treatment control's hazard, raised until the true loss is the procedure's margin."""
+
+    def with_ratio(ratio: float) -> Scenario:
+        treatment = with_hazard_ratio(scenario.control, ratio)
+        return replace(scenario, treatment=treatment, name="a true loss of the margin")
+
+    def lead(ratio: float) -> float:
+        """Return how far the true effect is above a loss of the margin."""
+        return float(procedure.large_sample(truth_of(with_ratio(ratio)), 1).means[0])
+
+    high = 2.0
+    while lead(high) > 0:
+        if (high := 2 * high) > _HIGHEST_HAZARD_RATIO:
+            raise NotEstimableError(
+                f"No treatment could well lose as much as the margin, {procedure.allowed_loss:g}, "
+                "against this control.",
+                "Give a smaller margin.",
+            )
+    # A scenario's numbers seed its trials, and a root's last bits differ between processors.
+    return with_ratio(round(scipy.optimize.brentq(lead, 1.0, high, xtol=1e-6), 6))

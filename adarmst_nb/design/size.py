@@ -1,9 +1,15 @@
-"""The number of patients that gives a method its power."""
+"""The number of patients, or of events, that gives a method its power.
+
+The large-sample approximation gives a first size. Rounds of simulated trials correct it, and fresh
+trials check it. Probit power is nearly linear in the log of the size, so the search works on those
+scales.
+"""
 
 import math
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any
+from fractions import Fraction
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy
@@ -15,122 +21,51 @@ from adarmst_nb.core import formatting as fmt
 from adarmst_nb.core.checks import Seed
 from adarmst_nb.core.errors import InputError, NotEstimableError, RangePastFollowUpError
 from adarmst_nb.core.limits import MAX_TRIALS
-from adarmst_nb.core.notes import plain
+from adarmst_nb.core.notes import Note, Printable, plain
 from adarmst_nb.core.progress import stage
 from adarmst_nb.core.results import EFFECTS, NON_INFERIORITY
 from adarmst_nb.core.settings import without_none
 from adarmst_nb.design.power import (
-    MIN_SIZE,
     Candidate,
-    Performance,
-    Sought,
+    OperatingCharacteristics,
     approximate_power,
-    curve_row,
-    performance,
-    statistics,
+    normal_statistics,
+    simulate_candidate,
 )
 from adarmst_nb.inference.level import Level
-from adarmst_nb.inference.looks import Looks, LooksLike, looks_of
-from adarmst_nb.inference.search import Grid, TauRange
+from adarmst_nb.inference.looks import Looks, LooksLike, ending_at, looks_of
+from adarmst_nb.inference.search import Computing, Grid, TauRange
 from adarmst_nb.simulation.catalogue import ScenarioLike, scenario_of
-from adarmst_nb.simulation.cell import ResolvedMethod, refuse_unused, resolved
-from adarmst_nb.simulation.measures import Measured, look_table
-from adarmst_nb.simulation.method import Method, MethodLike, method_of, with_margin
+from adarmst_nb.simulation.measures import BENEFIT, EITHER, HARM, ExpectedEnd, LookRow, Measured
+from adarmst_nb.simulation.method import (
+    Method,
+    MethodLike,
+    SharedOptions,
+    method_of,
+    refuse_unused,
+    with_margin,
+)
 from adarmst_nb.simulation.scenario import Scenario
-from adarmst_nb.simulation.truth import truth_of
-
-# The shares of the trials that the rounds use.
-_ROUNDS = (0.03, 0.12, 0.7)
-_MOST_TRIES = 8
-
-# If more trials than this show the opposite effect, the two directions are counted apart.
-NOTABLE_RATE = 0.02
+from adarmst_nb.simulation.truth import MOST_OF_THE_EVENTS, events_by, planned_events, truth_of
 
 DEFAULT_POWER, DEFAULT_TRIALS = 0.8, 8000
-# The share of the trials that confirms the search's answer.
-_CONFIRMATION = 0.15
-# With looks, the check also gives the chance of stopping at each.
-_CONFIRMATION_WITH_LOOKS = 0.5
+_MIN_SIZE, _MAX_SIZE = 20, 50_000
+# If more trials than this show the opposite effect, the two directions are counted apart.
+_NOTABLE_RATE = 0.02
+# Power may fall again as events accrue, so this many numbers of them are tried, in rising order.
+_EVENT_COUNTS_TRIED = 12
+
+# Each round of the search uses this share of the trials, and may be run this often.
+_ROUNDS, _MOST_REPEATS = (0.03, 0.12, 0.7), 8
+# The check uses this share. With looks it needs more, as it gives the chance of stopping at each.
+_CHECK, _CHECK_WITH_LOOKS = 0.15, 0.5
 # A check that falls short is repeated, at most this often, with this share of the trials or more.
 _MOST_RETRIES, _RETRY, _FEWEST_IN_RETRY = 3, 0.7, 400
 
 
-def resolved_at(method: Method, candidate: Candidate, shared: Mapping[str, Any]) -> ResolvedMethod:
-    return resolved(method, candidate.expected, candidate.n, shared)
-
-
-def step_to(reached: float, power: float, slope: float) -> float:
-    return float(np.clip((_probit(power) - _probit(reached)) / slope, -1.0, 1.0))
-
-
-def approximate_size(
-    scenario: Scenario, method: Method, shared: Mapping[str, Any], power: float, direction: int
-) -> int | None:
-    """By the large-sample approximation alone; None if it is too large."""
-    sought = Sought(scenario)
-    root = approximate_root(sought, method, shared, power, direction)
-    return sought.rounded(root[0]) if root else None
-
-
-def approximate_root(
-    sought: Sought, method: Method, shared: Mapping[str, Any], power: float, direction: int
-) -> tuple[float, float] | None:
-    """The log of the size, and the slope of probit power there. It ignores any interim look."""
-
-    def probit(log_size: float) -> float:
-        candidate = sought.at(sought.rounded(log_size))
-        if candidate.has_more_looks_than_events:
-            return _probit(0.0)
-        try:
-            own = resolved_at(method, candidate, shared)
-        except RangePastFollowUpError:
-            return _probit(0.0)
-        return _probit(approximate_power(candidate.expected, own, candidate.n, direction))
-
-    target = _probit(power)
-    if (
-        enough := next((end for end in sought.upper_ends() if probit(end) >= target), None)
-    ) is None:
-        return None
-    ends = math.log(MIN_SIZE), enough
-    is_smallest = probit(ends[0]) >= target
-    root = (
-        ends[0]
-        if is_smallest
-        else scipy.optimize.brentq(lambda x: probit(x) - target, *ends, xtol=2e-3)
-    )
-    return root, max((probit(root + 0.15) - probit(root - 0.15)) / 0.3, 0.5)
-
-
-def searched(
-    simulated: Callable[[float, float], Measured],
-    log_size: float,
-    slope: float,
-    power: float,
-    highest: float,
-) -> float | None:
-    """The log of the size, or None if it is too large. Probit power is nearly linear in it."""
-    roots: list[float] = []
-    for share in _ROUNDS:
-        for _ in range(_MOST_TRIES):
-            reached, error = simulated(log_size, share)
-            log_size = max(log_size + step_to(reached, power, slope), math.log(MIN_SIZE))
-            if log_size > highest:
-                return None
-            # A long step leans on the approximate slope, so its round is repeated.
-            if abs(reached - power) < max(3 * error, 0.03) or log_size == math.log(MIN_SIZE):
-                break
-        roots.append(log_size)
-    return float(np.average(roots[1:], weights=_ROUNDS[1:]))
-
-
-def _probit(power: float) -> float:
-    return float(ndtri(np.clip(power, 1e-4, 1 - 1e-4)))
-
-
 @dataclass(frozen=True, repr=False)
-class SampleSize:
-    """What `sample_size` returns.
+class SampleSize(Printable):
+    """The size that `sample_size` finds, and its power in fresh trials.
 
     Examples
     --------
@@ -141,7 +76,7 @@ class SampleSize:
     """
 
     method: str
-    #: Patients in both arms, and as (control, treatment).
+    #: The patients in both arms together, and as (control, treatment).
     n: int
     arm_sizes: tuple[int, int]
     #: The expected number of events.
@@ -149,31 +84,31 @@ class SampleSize:
     #: The power in fresh trials of this size, and its Monte Carlo error. See `direction`.
     power: float
     power_error: float
-    #: Where the search began: the size by the large-sample approximation.
+    #: The size by the large-sample approximation, at which the search began.
     approximate_n: int
     settings: Mapping[str, Any]
     #: What the trial is sized to show: 1 for benefit, −1 for harm.
-    direction: int = 1
+    direction: int = BENEFIT
     #: The share of the fresh trials that show the opposite.
     opposite_rate: float = 0.0
     #: The true RMST difference over the whole follow-up.
     net_effect: float = 0.0
-    #: The fresh trials, as a row of `power_curve`.
+    #: The rates in the fresh trials, as a row of `power_curve`.
     check: Mapping[str, float] = field(default_factory=dict)
-    #: How many checks fell short before that one.
+    #: The number of checks that fell short before that one.
     n_retries: int = 0
-    #: From the start of entry to the final analysis, as expected.
+    #: The expected time from the start of entry to the final analysis.
     duration: float = math.inf
     #: Whether that analysis is at `events`, and not at a date.
     is_event_driven: bool = False
     #: Whether those events are expected before all `n` patients have entered.
     ends_before_full: bool = False
-    #: With the numbers of events that are needed.
+    #: The looks, with the numbers of events that are needed.
     looks: Looks | None = None
-    #: With looks, from the fresh trials: the rows of `Study.by_look`, each with its usual
-    #: ``bound``; and the mean ``patients``, ``events`` and ``duration`` of a trial.
-    by_look: tuple[Mapping[str, Any], ...] = ()
-    expected: Mapping[str, float] | None = None
+    #: With looks, the fresh trials' rows of `Study.by_look`, each with its typical ``bound``.
+    by_look: tuple[LookRow, ...] = ()
+    #: With looks, the mean ``patients``, ``events`` and ``duration`` of the fresh trials.
+    expected: ExpectedEnd | None = None
 
     @property
     def aim(self) -> str:
@@ -183,103 +118,50 @@ class SampleSize:
     @property
     def falls_short(self) -> bool:
         """Whether the fresh trials had clearly less than the power that was asked for."""
-        return is_short((self.power, self.power_error), self.settings["power"])
+        return is_short(Measured(self.power, self.power_error), self.settings["power"])
 
     @property
     def overshoots(self) -> bool:
-        """Whether they had clearly more."""
+        """Whether the fresh trials had clearly more than the power that was asked for."""
         return self.power - self.settings["power"] > max(3 * self.power_error, 0.05)
 
+    @property
+    def seeks_events(self) -> bool:
+        return "n" in self.settings
+
+    @property
+    def amount(self) -> int:
+        # This is the number that was sought, whether of events or of patients.
+        return round(self.events) if self.seeks_events else self.n
+
     def cautions(self, unit: str | None = None) -> list[str]:
-        """What its power does not say. `unit` is the scenario's unit of time."""
-        opposite = EFFECTS[-self.direction]
-        sentences = []
-        found = (
-            f"fresh trials of {size_words(self)} had {self.power:.0%} power, not "
-            f"{fmt.percent(self.settings['power'])}."
-        )
+        """Return what the power does not say, in sentences. `unit` is the unit of time."""
+        notes = []
         if self.falls_short:
-            sentences.append(
-                f"{self.method} failed the check of its size: {found} Do not use it. Run it again "
-                "with more trials."
-            )
+            notes.append(Note("design.failed_check", size=self))
         elif self.overshoots:
-            sentences.append(f"{self.method} may need fewer {counted_in(self)}: {found}")
-        if self.direction < 0 and self.settings["alternative"] == Level.alternative:
-            sentences.append(
-                f"{self.method} is sized to show harm, which is what it mostly finds. With "
-                "alternative set to greater, only benefit would count."
-            )
+            notes.append(Note("design.above_target", size=self))
+        if self.direction == HARM and self.settings["alternative"] == Level.alternative:
+            notes.append(Note("design.sized_for_harm", size=self))
         if self.ends_before_full:
-            sentences.append(
-                f"{self.method} is expected to have its events before all {self.n:,} patients have "
-                "entered, so fewer would do."
-            )
-        if self.opposite_rate > NOTABLE_RATE:
-            sentences.append(
-                f"{self.method} finds {opposite} instead in {self.opposite_rate:.0%} of trials, "
-                "which the power does not count."
-            )
+            notes.append(Note("design.ends_before_full", size=self))
+        if self.opposite_rate > _NOTABLE_RATE:
+            notes.append(Note("design.finds_opposite", size=self))
         if self.direction * self.net_effect < -self.settings.get("margin", 0):
-            net = fmt.in_units(fmt.number(self.net_effect), unit)
-            sentences.append(
-                f"{self.method} shows {self.aim}, but the true net effect over the whole follow-up "
-                f"is {opposite}: an RMST difference of {net}."
-            )
-        return sentences
+            notes.append(Note("design.net_effect_differs", size=self, unit=unit))
+        return [str(note) for note in notes]
 
     def to_dict(self) -> dict[str, Any]:
-        """The result in JSON types."""
+        """Return the result in JSON types."""
         return plain(self)
 
-    def __repr__(self) -> str:
-        control, treatment = self.arm_sizes
-        rows = [
-            ("Method", self.method),
-            ("Patients", f"{self.n:,}: {control:,} on control and {treatment:,} on treatment"),
-            ("Final events" if self.is_event_driven else "Expected events", f"{self.events:,.0f}"),
-            ("Expected at time", fmt.number(self.duration) if self.is_event_driven else ""),
-            ("Sized to show", self.aim),
-            ("Margin", fmt.number(self.settings.get("margin"))),
-            ("Power (Monte Carlo error)", fmt.rate(self.power, self.power_error)),
-            ("Tau", fmt.number(self.settings.get("tau"))),
-            ("Range of tau", fmt.interval(self.settings.get("tau_range"))),
-            ("On average, it stops at", stopping_words(self.expected) if self.expected else ""),
-            ("Seed", str(self.settings["seed"])),
-        ]
-        table = repr(text.blocks.TitledTable([row for row in rows if row[1]]))
-        if self.by_look:
-            header, cells = look_table(self.by_look)
-            table += f"\n\n{text.blocks.TitledTable([header, *cells])!r}"
-        return "\n".join(filter(None, [table, repr(text.blocks.notes(self.cautions()))]))
-
-
-def counted_in(size: SampleSize) -> str:
-    """What was sought."""
-    return "events" if "n" in size.settings else "patients"
-
-
-def amount_of(size: SampleSize) -> int:
-    """How many of those."""
-    return round(size.events) if "n" in size.settings else size.n
-
-
-def size_words(size: SampleSize) -> str:
-    events = f" and {size.events:,.0f} events" if size.is_event_driven else ""
-    return f"{size.n:,} patients{events}"
-
-
-def stopping_words(expected: Mapping[str, float], unit: str | None = None) -> str:
-    duration = fmt.number(expected["duration"])
-    return (
-        f"{fmt.in_units(duration, unit) if unit else f'time {duration}'}, with "
-        f"{expected['patients']:,.0f} patients and {expected['events']:,.0f} events"
-    )
+    def _blocks(self) -> "text.blocks.Block":
+        return text.design.size_summary(self)
 
 
 def is_short(measured: Measured, power: float) -> bool:
-    reached, error = measured
-    return power - reached > max(2 * error, 0.02)
+    """Tell whether a simulated power is clearly below the target."""
+    return power - measured.value > max(2 * measured.error, 0.02)
 
 
 @stage("Seeking the size")
@@ -308,10 +190,11 @@ def sample_size(
 
     Parameters
     ----------
-    scenario : str or Scenario
+    scenario : str, Scenario or dict
     method : str or Method
         Any that `simulate` knows.
     power : float
+        The power that is sought.
     margin : float, optional
         Test for non-inferiority, with "rmst" and a `tau`. The power is then that to show it.
     looks : Looks, optional
@@ -323,8 +206,8 @@ def sample_size(
     n_trials : int
         About this many trials are simulated in all. The default puts the true power within about
         one percentage point of `power`.
-
-    The others are as in `simulate`.
+    tau, tau_range, grid, confidence_level, alternative, rng, workers
+        As in `simulate`.
 
     Returns
     -------
@@ -338,166 +221,299 @@ def sample_size(
     """
     scenario, method = scenario_of(scenario), with_margin(method_of(method), margin)
     n_trials = checks.whole_number("n_trials", n_trials, least=200, most=MAX_TRIALS)
-    seed = checks.seed_of(rng)
+    computing = Computing.of(rng, workers)
     shared = {
         "tau": tau,
         "tau_range": tau_range,
         "grid": grid,
         "confidence_level": confidence_level,
         "alternative": alternative,
-        "workers": workers,
     }
     refuse_unused([method], shared)
-    sought = Sought(scenario, looks_of(looks), n if n is None else sum(scenario.arm_sizes(n)))
-    largest = sought.at(sought.most)
-    own = resolved_at(method, largest, shared)
+    target = DesignTarget(scenario, looks_of(looks), n if n is None else sum(scenario.arm_sizes(n)))
+    _refuse_hopeless(target.at(target.largest), method, shared, power)
+    return _SizeSearch(target, method, shared, power, n_trials, computing).run()
+
+
+def _refuse_hopeless(
+    largest: Candidate, method: Method, shared: SharedOptions, power: float
+) -> None:
+    """Refuse, before any trial is simulated, a design that no size could serve."""
+    resolved = largest.resolve(method, shared)
+    procedure, level = resolved.procedure, resolved.procedure.level
     if largest.looks:
-        own.procedure.interim_statistic()
-    level = own.procedure.level
+        procedure.interim_statistic()  # which refuses a method that cannot have looks
     if not level.alpha < checks.proportion("power", power, example=0.8):
         raise InputError(f"power is {power}, no more than the test's level. Give one such as 0.8.")
-    _refuse_no_effect(largest, own)
-
-    seeds, highest = _seeds(seed), math.log(sought.most)
-
-    def simulated(log_size: float, share: float) -> Performance:
-        candidate, count = sought.at(sought.rounded(log_size)), max(100, round(share * n_trials))
-        try:
-            return performance(candidate, method, count, shared | {"rng": next(seeds)})
-        except RangePastFollowUpError:  # so small a trial ends before tau
-            return Performance(dict.fromkeys((0, *EFFECTS), (0.0, 0.0)))
-
-    def confirmed(counted: int) -> _Confirmed | None:
-        start = approximate_root(sought, method, shared, power, counted)
-        if start is None:
-            return None
-        found = searched(lambda *trial: simulated(*trial).rates[counted], *start, power, highest)
-        if found is None:
-            return None
-        share = _CONFIRMATION_WITH_LOOKS if sought.looks else _CONFIRMATION
-        return _Confirmed(*start, found, simulated(found, share), counted)
-
-    outcome = confirmed(0)
-    if outcome and outcome.rates[-outcome.direction][0] > NOTABLE_RATE:
-        outcome = confirmed(outcome.direction) or confirmed(-outcome.direction)
-        if outcome is None:
-            raise NotEstimableError(
-                f"{method.label} finds benefit in some trials and harm in others, and neither in "
-                f"{fmt.percent(power)}. To size for benefit alone, set alternative to greater."
-            )
-    if outcome is None:
-        remedies = ["more patients"] * bool(sought.n) + ["another method", "other taus"]
-        remedies += ["a milder rule for futility"] * bool(sought.looks and sought.looks.futility)
+    drift = normal_statistics(largest, resolved).drift
+    if procedure.allowed_loss and not np.any(drift > 1e-9):
         raise NotEstimableError(
-            f"{method.label} does not reach {fmt.percent(power)} power with {sought.limit_words}. "
-            f"Choose {', '.join(remedies)} or a lower power."
+            f"The scenario's true loss is the margin, {procedure.allowed_loss:g}, or more, so no "
+            "size can show non-inferiority.",
+            "Check the hazards of the arms, and the margin.",
         )
-    share = max(_RETRY, _FEWEST_IN_RETRY / n_trials)
-    outcome = _retried(outcome, lambda log_size: simulated(log_size, share), power, highest)
-    asked = {"power": power, "n_trials": n_trials, "seed": seed} | without_none({"n": sought.n})
-    return _result(sought, method, shared, outcome, asked)
+    if not np.any(np.abs(drift) > 1e-9):
+        raise NotEstimableError(
+            f"The scenario has no effect that {method.label} could see, so no size gives it power.",
+            "Check the hazards of the arms, and the taus.",
+        )
+    if level.evidence(drift).max() <= 1e-9:
+        raise NotEstimableError(
+            f"The effect is in the wrong direction for alternative={level.alternative!r}.",
+            "'greater' means that treatment does better. Change it, or swap the arms.",
+        )
 
 
-def _result(
-    sought: Sought,
-    method: Method,
-    shared: Mapping[str, Any],
-    outcome: "_Confirmed",
-    asked: Mapping[str, Any],
-) -> SampleSize:
-    chosen = sought.at(sought.rounded(outcome.log_size))
-    n, expected = chosen.n, chosen.expected
-    truth, (reached, error) = truth_of(expected), outcome.rates[outcome.counted]
-    procedure = resolved_at(method, chosen, shared).procedure
-    draws = procedure.draw_counts()  # the size is for endless ones
-    used = {
-        name: value
-        for name, value in procedure.settings.items()
-        if value != procedure.declared()[name].default and name not in draws
-    }
-    return SampleSize(
-        method=method.label,
-        n=n,
-        arm_sizes=expected.arm_sizes(n),
-        events=expected.events or n * truth.event_share(),
-        power=float(np.clip(reached, 0, 1)),
-        power_error=error,
-        approximate_n=sought.n or sought.rounded(outcome.start),
-        settings=used | procedure.level.settings | dict(asked),
-        direction=outcome.direction,
-        opposite_rate=max(outcome.rates[-outcome.direction][0], 0.0),
-        net_effect=float(truth.effect(truth.likely_limit(n))),
-        check=curve_row(n, outcome.rates),
-        n_retries=outcome.n_retries,
-        duration=expected.duration,
-        ends_before_full=expected.follow_up < 0,
-        is_event_driven=expected.events is not None,
-        looks=chosen.looks,
-        by_look=outcome.checked.by_look,
-        expected=outcome.checked.expected,
-    )
+# What is sought
+
+
+def is_event_driven(scenario: Scenario, looks: Looks | None) -> bool:
+    """Tell whether the final analysis is at a number of events, and not at a date."""
+    return looks.times is None if looks else scenario.events is not None
 
 
 @dataclass(frozen=True)
-class _Confirmed:
-    """The logs of the size at which a search began and ended, and the power there."""
+class DesignTarget:
+    """A trial whose size is sought: its patients or, if `n` fixes those, its events."""
 
-    start: float
-    #: Of probit power against the log of the size, at the start.
-    slope: float
+    scenario: Scenario
+    looks: Looks | None = None
+    n: int | None = None
+
+    def __post_init__(self) -> None:
+        by_events = is_event_driven(self.scenario, self.looks)
+        if self.n is not None and not by_events:
+            raise InputError(
+                "With n=, a design seeks the events, but this analysis is at a date. Give looks at "
+                "shares of the information, such as {information: [1]}, or leave out n=."
+            )
+        if self.n is None and by_events and self.scenario.follow_up == math.inf:
+            raise InputError(
+                "An analysis at a number of events can be sized in two ways. Give n= to seek the "
+                "events, or a follow_up to seek the patients who have enough of them by then."
+            )
+
+    @property
+    def largest(self) -> int:
+        """The largest size that is considered."""
+        if self.n is not None:
+            return _most_events(self.scenario, self.n)
+        if self.looks and self.looks.times and not self.scenario.accrual_time:
+            return int(min(self.scenario.accrual.patients_by(self.looks.times[-1]), _MAX_SIZE))
+        return _MAX_SIZE
+
+    def rounded(self, log_size: float) -> int:
+        """Return a whole size. The allocation divides one of patients, if it is a simple ratio."""
+        control_share = Fraction(float(self.scenario.shares[0])).limit_denominator(10)
+        step = control_share.denominator if self.n is None else 1
+        size = step * max(1, round(math.exp(log_size) / step))
+        return size if self.largest == _MAX_SIZE else min(size, self.largest)
+
+    def at(self, size: int) -> Candidate:
+        """Return the trial of that size."""
+        scenario, looks, n = self.scenario, self.looks, self.n or size
+        if not is_event_driven(scenario, looks):
+            return Candidate(scenario, n, looks)
+        events = size
+        if self.n is None:
+            expected = planned_events(replace(scenario, events=None), n)
+            events = max(min(expected, _most_events(scenario, n)), 1)
+        if looks:
+            return Candidate(scenario, n, ending_at(looks, events))
+        return Candidate(replace(scenario, events=events), n, None)
+
+
+def _most_events(scenario: Scenario, n: int) -> int:
+    return int(MOST_OF_THE_EVENTS * events_by(scenario, n, math.inf))
+
+
+# The search
+
+
+class ApproximateSize(NamedTuple):
+    """The size by the large-sample approximation."""
+
     log_size: float
-    checked: Performance
-    #: The direction that the search counted, or 0 for both.
+    #: The slope there of probit power against the log of the size.
+    slope: float
+
+
+def approximate_size(
+    target: DesignTarget, method: Method, shared: SharedOptions, power: float, direction: int
+) -> ApproximateSize | None:
+    """Solve the large-sample approximation for the size. Return None if none is large enough."""
+
+    def probit(log_size: float) -> float:
+        candidate = target.at(target.rounded(log_size))
+        scenario, n, looks = candidate
+        if looks and looks.events and len(looks) > _most_events(scenario, n):
+            return _probit(0.0)
+        try:
+            resolved = candidate.resolve(method, shared)
+        except RangePastFollowUpError:  # so small a trial ends before tau
+            return _probit(0.0)
+        return _probit(approximate_power(candidate, resolved, direction))
+
+    goal, root, upper_ends = _probit(power), math.log(_MIN_SIZE), [math.log(target.largest)]
+    if target.n:
+        counts = np.geomspace(_MIN_SIZE, target.largest, _EVENT_COUNTS_TRIED + 1)[1:]
+        upper_ends = np.log(counts).tolist()
+    enough = next((end for end in upper_ends if probit(end) >= goal), None)
+    if enough is None:
+        return None
+    if probit(root) < goal:
+        root = scipy.optimize.brentq(lambda x: probit(x) - goal, root, enough, xtol=2e-3)
+    return ApproximateSize(root, max((probit(root + 0.15) - probit(root - 0.15)) / 0.3, 0.5))
+
+
+def _probit(power: float) -> float:
+    return float(ndtri(np.clip(power, 1e-4, 1 - 1e-4)))
+
+
+@dataclass(frozen=True)
+class _CheckedSize:
+    """The size at which a search ended, and how it fared in fresh trials."""
+
+    start: ApproximateSize
+    log_size: float
+    check: OperatingCharacteristics
+    #: The direction whose rejections the search counted as power, which may be either.
     counted: int
     n_retries: int = 0
 
     @property
-    def rates(self) -> dict[int, Measured]:
-        return self.checked.rates
+    def power(self) -> Measured:
+        return self.check.rates[self.counted]
 
     @property
     def direction(self) -> int:
-        return self.counted or max(EFFECTS, key=self.rates.__getitem__)
+        """The direction that was counted, or else that which most trials show."""
+        return self.counted or max(EFFECTS, key=self.check.rates.__getitem__)
+
+    @property
+    def opposite_rate(self) -> float:
+        return max(self.check.rates[-self.direction].value, 0.0)
 
 
-def _retried(
-    outcome: _Confirmed, simulated: Callable[[float], Performance], power: float, highest: float
-) -> _Confirmed:
-    """A first check is small, and may fail by chance. The size moves only if a larger one fails."""
-    for retry in range(_MOST_RETRIES):
-        measured, log_size = outcome.rates[outcome.counted], outcome.log_size
-        if not is_short(measured, power):
-            break
-        if retry:
-            log_size = min(log_size + step_to(measured[0], power, outcome.slope), highest)
-        outcome = replace(
-            outcome, log_size=log_size, checked=simulated(log_size), n_retries=retry + 1
+@dataclass
+class _SizeSearch:
+    """The search by simulation for one method's size in one scenario."""
+
+    target: DesignTarget
+    method: Method
+    shared: SharedOptions
+    power: float
+    n_trials: int
+    computing: Computing
+
+    def __post_init__(self) -> None:
+        self._seeds = np.random.default_rng(self.computing.seed)
+        self._highest = math.log(self.target.largest)
+
+    def run(self) -> SampleSize:
+        """Count either direction as power, unless the trials find both."""
+        found = self._search(EITHER)
+        if found is None:
+            raise self._out_of_reach()
+        if found.opposite_rate > _NOTABLE_RATE:
+            found = self._search(found.direction) or self._search(-found.direction)
+        if found is None:
+            raise NotEstimableError(
+                f"{self.method.label} finds benefit in some trials and harm in others, and neither "
+                f"in {fmt.percent(self.power)}.",
+                "To size for benefit alone, set alternative to greater.",
+            )
+        return self._result(self._retried(found))
+
+    def _search(self, counted: int) -> _CheckedSize | None:
+        """Correct the approximate size and check it. Return None if no size is large enough."""
+        start = approximate_size(self.target, self.method, self.shared, self.power, counted)
+        if start is None:
+            return None
+        log_size, lowest, roots = start.log_size, math.log(_MIN_SIZE), []
+        for share in _ROUNDS:
+            for _ in range(_MOST_REPEATS):
+                reached, error = self._simulate(log_size, share).rates[counted]
+                log_size = max(log_size + self._step(reached, start.slope), lowest)
+                if log_size > self._highest:
+                    return None
+                # A long step leans on the approximate slope, so its round is repeated.
+                if abs(reached - self.power) < max(3 * error, 0.03) or log_size == lowest:
+                    break
+            roots.append(log_size)
+        log_size = float(np.average(roots[1:], weights=_ROUNDS[1:]))
+        check = self._simulate(log_size, _CHECK_WITH_LOOKS if self.target.looks else _CHECK)
+        return _CheckedSize(start, log_size, check, counted)
+
+    def _retried(self, found: _CheckedSize) -> _CheckedSize:
+        """Repeat a check that falls short.
+
+        The first check is small, and may fail by chance. The size moves only if a larger one fails.
+        """
+        share = max(_RETRY, _FEWEST_IN_RETRY / self.n_trials)
+        while found.n_retries < _MOST_RETRIES and is_short(found.power, self.power):
+            log_size = found.log_size
+            if found.n_retries:
+                step = self._step(found.power.value, found.start.slope)
+                log_size = min(log_size + step, self._highest)
+            check = self._simulate(log_size, share)
+            found = replace(found, log_size=log_size, check=check, n_retries=found.n_retries + 1)
+        return found
+
+    def _step(self, reached: float, slope: float) -> float:
+        """Return Newton's step in the log of the size, from a size that reached this power."""
+        return float(np.clip((_probit(self.power) - _probit(reached)) / slope, -1.0, 1.0))
+
+    def _simulate(self, log_size: float, share: float) -> OperatingCharacteristics:
+        """Simulate that share of the trials, under a new seed."""
+        candidate = self.target.at(self.target.rounded(log_size))
+        count = max(100, round(share * self.n_trials))
+        computing = Computing.of(self._seeds, self.computing.workers)
+        try:
+            return simulate_candidate(candidate, self.method, self.shared, count, computing)
+        except RangePastFollowUpError:  # so small a trial ends before tau
+            return OperatingCharacteristics(dict.fromkeys((EITHER, *EFFECTS), Measured(0.0, 0.0)))
+
+    def _out_of_reach(self) -> NotEstimableError:
+        n, looks = self.target.n, self.target.looks
+        limit = f"any number of events among {n:,}" if n else f"{self.target.largest:,}"
+        remedies = ["more patients"] * bool(n) + ["another method", "other taus"]
+        remedies += ["a milder rule for futility"] * bool(looks and looks.futility)
+        return NotEstimableError(
+            f"{self.method.label} does not reach {fmt.percent(self.power)} power with {limit} "
+            "patients.",
+            f"Choose {', '.join(remedies)} or a lower power.",
         )
-    return outcome
 
-
-def _refuse_no_effect(largest: Candidate, method: ResolvedMethod) -> None:
-    drift = statistics(largest.expected, method, largest.n).drift
-    procedure = method.procedure
-    level = procedure.level
-    if procedure.allowed_loss and not np.any(drift > 1e-9):
-        raise NotEstimableError(
-            f"The scenario's true loss is the margin, {procedure.allowed_loss:g}, or more, so no "
-            "size can show non-inferiority. Check the hazards of the arms, and the margin."
+    def _result(self, found: _CheckedSize) -> SampleSize:
+        chosen = self.target.at(self.target.rounded(found.log_size))
+        n, scenario, truth = chosen.n, chosen.as_sized, truth_of(chosen.as_sized)
+        procedure = chosen.resolve(self.method, self.shared).procedure
+        draws = procedure.draw_counts()  # the size is for endless ones
+        used = {
+            name: value
+            for name, value in procedure.settings.items()
+            if value != procedure.declared()[name].default and name not in draws
+        }
+        asked = {"power": self.power, "n_trials": self.n_trials, "seed": self.computing.seed}
+        return SampleSize(
+            method=self.method.label,
+            n=n,
+            arm_sizes=scenario.arm_sizes(n),
+            events=scenario.events or n * truth.event_share(),
+            power=float(np.clip(found.power.value, 0, 1)),
+            power_error=found.power.error,
+            approximate_n=self.target.n or self.target.rounded(found.start.log_size),
+            settings=used | procedure.level.settings | asked | without_none({"n": self.target.n}),
+            direction=found.direction,
+            opposite_rate=found.opposite_rate,
+            net_effect=float(truth.effect(truth.likely_limit(n))),
+            check=found.check.curve_row(n),
+            n_retries=found.n_retries,
+            duration=scenario.duration,
+            ends_before_full=scenario.follow_up < 0,
+            is_event_driven=scenario.events is not None,
+            looks=chosen.looks,
+            by_look=found.check.by_look,
+            expected=found.check.expected,
         )
-    if not np.any(np.abs(drift) > 1e-9):
-        raise NotEstimableError(
-            f"The scenario has no effect that {method.label} could see, so no size gives it "
-            "power. Check the hazards of the arms, and the taus."
-        )
-    if level.evidence(drift).max() <= 1e-9:
-        raise NotEstimableError(
-            f"The effect is in the wrong direction for alternative={level.alternative!r}. "
-            "'greater' means that treatment does better. Change it, or swap the arms."
-        )
-
-
-def _seeds(seed: int) -> Iterator[int]:
-    random = np.random.default_rng(seed)
-    while True:
-        yield checks.seed_of(random)

@@ -1,7 +1,7 @@
 """What is true of scenarios: their assumptions, curves, hazards and criteria."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -27,11 +27,13 @@ from adarmst_nb.simulation.scenario import Scenario
 from adarmst_nb.simulation.truth import true_curve, truth_of
 from adarmst_nb.text.blocks import Block, paragraph, table
 
-Named = Mapping[str, Scenario]
+_Named = Mapping[str, Scenario]
+_ARMS = ("Control", "Treatment")
 
 
-def assumptions(scenarios: Named, unit: str | None = None) -> Block:
-    conduct = {name: _conduct(scenario, unit) for name, scenario in scenarios.items()}
+def assumptions(scenarios: _Named, unit: str | None = None) -> Block:
+    """Tabulate each scenario's hazards and its conduct, which is given once if all share it."""
+    conduct = {name: "; ".join(_conduct(scenario, unit)) for name, scenario in scenarios.items()}
     rows = [
         [scenario_title(name), *(_hazard(arm, unit) for arm in each.arms)]
         for name, each in scenarios.items()
@@ -57,6 +59,7 @@ def _rate(text: str, unit: str | None) -> str:
 
 
 def _steps(rates: Sequence[float], starts: Sequence[float], unit: str | None) -> str:
+    """Return words such as "0.025 per month, 0.06 from 6 months"."""
     (first, _), *later = zip(rates, starts, strict=True)
     changes = (f"{rate:.3g} from {_time(start, unit)}" for rate, start in later)
     return ", ".join([_rate(f"{first:.3g}", unit), *changes])
@@ -71,30 +74,34 @@ def _hazard(arm: Distribution, unit: str | None) -> str:
     return f"{text}; {fmt.percent(arm.cured)} cured" if arm.cured else text
 
 
-def _conduct(scenario: Scenario, unit: str | None) -> str:
-    def listed(values: ArrayLike) -> str:
-        return fmt.joined(f"{value:.3g}" for value in np.ravel(values))
+def _conduct(scenario: Scenario, unit: str | None) -> Iterator[str]:
+    """Yield a phrase for each part of a trial's conduct that the scenario sets."""
+    yield f"{scenario.allocation:.3g} on treatment for each on control"
+    if scenario.accrual_time:
+        yield f"entry over {_time(scenario.accrual_time, unit)}"
+    if rates := scenario.accrual_rates:
+        steps = _steps(rates, scenario.accrual_change_points, unit)
+        yield f"rates of entry in proportion to {steps}"
+    if scenario.events:
+        yield f"analysis at {scenario.events:,} events"
+    elif scenario.follow_up < math.inf:
+        yield f"analysis {_time(scenario.follow_up, unit)} after the last entry"
+    if np.any(scenario.dropout_rate):
+        yield f"dropout at rate {_rate(_listed(scenario.dropout_rate), unit)}"
+    if scenario.visit_interval:
+        yield f"visits every {_time(scenario.visit_interval, unit)}"
+    if scenario.strata_hazard_ratios:
+        yield f"strata of hazard ratio {_listed(scenario.strata_hazard_ratios)}"
+    if scenario.covariate_hazard_ratios:
+        yield f"covariates of hazard ratio {_listed(scenario.covariate_hazard_ratios)}"
 
-    strata, covariates = scenario.strata_hazard_ratios, scenario.covariate_hazard_ratios
-    follow_up, dropout, visits = scenario.follow_up, scenario.dropout_rate, scenario.visit_interval
-    rates, starts = scenario.accrual_rates, scenario.accrual_change_points
-    is_dated = follow_up < math.inf and not scenario.events
-    parts = {
-        f"{scenario.allocation:.3g} on treatment for each on control": True,
-        f"entry over {_time(scenario.accrual_time, unit)}": scenario.accrual_time,
-        f"rates of entry in proportion to {_steps(rates, starts, unit) if rates else ''}": rates,
-        f"analysis at {scenario.events or 0:,} events": scenario.events,
-        f"analysis {_time(follow_up, unit)} after the last entry": is_dated,
-        f"dropout at rate {_rate(listed(dropout), unit)}": np.any(dropout),
-        f"visits every {_time(visits or 0, unit)}": visits,
-        f"strata of hazard ratio {listed(strata)}": strata,
-        f"covariates of hazard ratio {listed(covariates)}": covariates,
-    }
-    return "; ".join(text for text, applies in parts.items() if applies)
+
+def _listed(values: ArrayLike) -> str:
+    return fmt.joined(f"{value:.3g}" for value in np.ravel(values))
 
 
 def _curves(scenario: Scenario) -> tuple[np.ndarray, np.ndarray]:
-    """Times while anyone is likely to be at risk, and each arm's marginal survival."""
+    """Return times while anyone is likely to be at risk, and each arm's marginal survival."""
     truth = truth_of(scenario)
     end = truth.times[truth.at_risk(truth.times).max(axis=(0, 1)) >= 0.003][-1]
     times = np.linspace(0, end, 400)
@@ -103,7 +110,7 @@ def _curves(scenario: Scenario) -> tuple[np.ndarray, np.ndarray]:
 
 def draw_true_survival(axes: Axes, scenario: Scenario) -> None:
     times, curves = _curves(scenario)
-    for curve, label, style in zip(curves, ("Control", "Treatment"), ARM_STYLES, strict=True):
+    for curve, label, style in zip(curves, _ARMS, ARM_STYLES, strict=True):
         axes.plot(times, curve, label=label, **style)
     axes.set_ylim(0, 1.02)
     axes.yaxis.set_major_formatter(PercentFormatter(1))
@@ -117,7 +124,7 @@ def draw_true_criterion(axes: Axes, scenario: Scenario, tau_range: TauRange) -> 
 
 
 @plot
-def true_survival_plot(scenarios: Named, unit: str | None = None) -> tuple[Figure, str]:
+def true_survival_plot(scenarios: _Named, unit: str | None = None) -> tuple[Figure, str]:
     figure, grid = panels(list(scenarios), 1.75, sharey=True)
     for axes, scenario in zip(grid, scenarios.values(), strict=True):
         draw_true_survival(axes, scenario)
@@ -126,13 +133,11 @@ def true_survival_plot(scenarios: Named, unit: str | None = None) -> tuple[Figur
 
 
 @plot
-def true_hazard_plot(scenarios: Named, unit: str | None = None) -> tuple[Figure, str]:
+def true_hazard_plot(scenarios: _Named, unit: str | None = None) -> tuple[Figure, str]:
     figure, grid = panels(list(scenarios), 1.45)
     for axes, scenario in zip(grid, scenarios.values(), strict=True):
         times = _curves(scenario)[0]
-        for arm, label, style in zip(
-            scenario.arms, ("Control", "Treatment"), ARM_STYLES, strict=True
-        ):
+        for arm, label, style in zip(scenario.arms, _ARMS, ARM_STYLES, strict=True):
             hazard = arm.mean_hazard(times)
             axes.plot(times[:-1], hazard, drawstyle="steps-post", label=label, **style)
         axes.set_ylim(0, 1.1 * axes.get_ylim()[1])
@@ -142,7 +147,7 @@ def true_hazard_plot(scenarios: Named, unit: str | None = None) -> tuple[Figure,
 
 @plot
 def true_criterion_plot(
-    scenarios: Named, tau_range: TauRange = None, unit: str | None = None
+    scenarios: _Named, tau_range: TauRange = None, unit: str | None = None
 ) -> tuple[Figure, str]:
     figure, grid = panels(list(scenarios), 1.6)
     for axes, scenario in zip(grid, scenarios.values(), strict=True):

@@ -1,7 +1,6 @@
 """The sections of a report on a simulation study."""
 
 from functools import partial
-from itertools import product
 from typing import Any
 
 import pandas as pd
@@ -12,18 +11,20 @@ from adarmst_nb.core.results import EFFECTS
 from adarmst_nb.display.figures import by_width, heatmap, in_parts, new_figure, plot, wrapped
 from adarmst_nb.inference.level import Level
 from adarmst_nb.methods.registry import IN_STUDIES_ONLY
+from adarmst_nb.simulation.measures import clearly_above
 from adarmst_nb.simulation.method import meaning_of, method_of
-from adarmst_nb.simulation.study import Study, clearly_above
+from adarmst_nb.simulation.study import Study
 from adarmst_nb.studies.paper import PAPER_TRIALS, TAU_MEASURES, TAU_TOLERANCE, tau_tables
 from adarmst_nb.text.blocks import Block, Blocks, heading, notes, paragraph, table
 
 
 def method_key(names: list[str]) -> Block:
-    """What each method's short name stands for."""
+    """List what each method's short name stands for."""
     return notes(f"{name}: {meaning_of(name)}." for name in dict.fromkeys(names))
 
 
 def answer(study: Study) -> Block:
+    """Say which methods exceed their level, and which of the rest have the most power."""
     summary, n_trials = study.summary(), study.settings["n_trials"]
     alpha = Level(study.settings["confidence_level"]).alpha
     against_margins = _against_margins(study, summary)
@@ -72,13 +73,14 @@ def _nulls(study: Study) -> list[str]:
 
 
 def _showing(study: Study, rows: pd.DataFrame, effect: str) -> pd.DataFrame:
-    """The summary's rows with an effect, where more trials show this one than chance explains."""
+    """Return the rows with an effect in which more trials show this one than chance explains."""
     least = rows[f"{effect}_rate"] - 2 * rows[f"{effect}_rate_error"]
     alpha = Level(study.settings["confidence_level"]).alpha
     return rows[(least > alpha) & ~rows["scenario"].isin(_nulls(study))]
 
 
 def _other_direction(study: Study, summary: pd.DataFrame, effect: str) -> Block:
+    """Warn of the scenarios in which some trials show the less common direction."""
     rows = _showing(study, summary, effect).sort_values(f"{effect}_rate", ascending=False)
     most = [
         f"up to {row[f'{effect}_rate']:.0%} in {row['scenario']} ({row['method']})"
@@ -93,14 +95,14 @@ def methods(study: Study) -> Block:
 
 
 @plot
-def rate_plot(summary: pd.DataFrame, measure: str, centre: float | None) -> tuple[Figure, str]:
-    """A heat map for each size. With a `centre`, colour shows the distance from it."""
+def _rate_plot(summary: pd.DataFrame, measure: str, centre: float | None) -> tuple[Figure, str]:
+    """Draw a heat map of the rows of one size. With a `centre`, colour is the distance from it."""
     summary = summary.dropna(subset=measure)
     names = {name: _broken(name, by_width(30, 16)) for name in summary["method"].unique()}
     scenarios = in_parts(list(summary["scenario"].unique()), by_width(9, 5))
-    charts = list(product(summary["n"].unique(), scenarios))
+    rates = 100 * summary.pivot_table(measure, "method", "scenario", sort=False)
     line_height = 0.08 + 0.15 * max(name.count("\n") + 1 for name in names.values())
-    figure = new_figure(len(charts) * (0.75 + line_height * len(names)))
+    figure = new_figure(len(scenarios) * (0.75 + line_height * len(names)))
     colours: dict[str, Any] = {
         "cmap": "Purples" if measure == "harm_rate" else "Blues",
         "vmin": 0,
@@ -108,36 +110,33 @@ def rate_plot(summary: pd.DataFrame, measure: str, centre: float | None) -> tupl
     }
     if centre:
         colours = {"cmap": "PuOr", "vmin": 100 * centre - 12, "vmax": 100 * centre + 12}
-    grid = figure.subplots(len(charts), squeeze=False)[:, 0]
-    for axes, (n, part) in zip(grid, charts, strict=True):
-        rows = summary[summary["n"] == n]
-        cells = 100 * rows.pivot_table(measure, "method", "scenario", sort=False)
-        letters = by_width(72, 35) // len(part)
-        cells = cells.reindex(columns=part).rename(
-            index=names, columns=partial(_broken, width=letters)
-        )
+    grid = figure.subplots(len(scenarios), squeeze=False)[:, 0]
+    for axes, part in zip(grid, scenarios, strict=True):
+        broken = partial(_broken, width=by_width(72, 35) // len(part))
+        cells = rates.reindex(columns=part).rename(index=names, columns=broken)
         every = {"annot": True, "xticklabels": True, "yticklabels": True}
         heatmap(cells, ax=axes, fmt=".1f", cbar=False, linewidths=1, **every, **colours)
-        axes.set(title=f"n = {n:,}", xlabel="", ylabel="")
+        axes.set(title=f"n = {summary['n'].iloc[0]:,}", xlabel="", ylabel="")
         axes.tick_params(length=0, rotation=0, labelsize=by_width(9, 8))
     return figure, f"The {measure.replace('_', ' ')} of each method in each scenario, in percent."
 
 
 def _broken(name: str, width: int) -> str:
-    """On several lines if need be, and after an underscore where it can be."""
-    return (
-        name if len(name) <= width else wrapped(name.replace("_", "_ "), width).replace("_ ", "_")
-    )
+    """Break a long name into lines, after an underscore where it has one."""
+    if len(name) <= width:
+        return name
+    return wrapped(name.replace("_", "_ "), width).replace("_ ", "_")
 
 
-def _rate_plots(summary: pd.DataFrame, measure: str, centre: float | None) -> Block:
-    """A figure for each size, since all in one might not fit on a printed page."""
-    return sum((rate_plot(rows, measure, centre) for _, rows in summary.groupby("n")), Blocks())
+def _rate_plots(summary: pd.DataFrame, measure: str, centre: float | None = None) -> Block:
+    """Draw a figure for each size, since all in one might not fit on a printed page."""
+    return Blocks(_rate_plot(rows, measure, centre) for _, rows in summary.groupby("n"))
 
 
 def power(study: Study) -> Block:
+    """Plot the rejection rates, and each direction apart if some trials show harm."""
     summary = study.summary()
-    block = _rate_plots(summary, "rejection_rate", None) + paragraph(
+    block = _rate_plots(summary, "rejection_rate") + paragraph(
         "The percentage of trials that reject: the type I error where there is no effect, and the "
         f"power elsewhere. {_largest_error(summary, 'rejection_rate')}",
         "With a margin it is instead a type I error where the true loss is the margin or more."
@@ -149,17 +148,16 @@ def power(study: Study) -> Block:
         words = f"In any one cell, at most {fmt.rate(most)} of trials show harm."
         return block + paragraph(words if most else "No trial shows harm.", style="caption")
     for effect in EFFECTS.values():
-        block += heading(f"Trials that show {effect}", 3) + _rate_plots(
-            summary, f"{effect}_rate", None
-        )
+        block += heading(f"Trials that show {effect}", 3) + _rate_plots(summary, f"{effect}_rate")
     return block + paragraph(
-        "A trial that rejects counts once, in the direction of the test's own finding. A second "
-        "look at its whole follow-up may show the opposite as well.",
+        "A trial that rejects counts once, in the direction of the test's own finding. A check "
+        "of its whole follow-up may show the opposite as well.",
         style="caption",
     )
 
 
 def coverage(study: Study) -> Block:
+    """Plot the coverage of each method that gives an interval."""
     summary = study.summary().dropna(subset="coverage")
     if summary.empty:
         return paragraph("None of these methods gives an interval for the RMST difference.")
@@ -181,6 +179,7 @@ def coverage(study: Study) -> Block:
 
 
 def failures(study: Study) -> Block:
+    """List the cells in which a method sometimes gave no verdict."""
     failed = study.summary().query("n_failed > 0")
     if failed.empty:
         return paragraph("Every method gave a verdict in every trial.")
@@ -193,7 +192,7 @@ def failures(study: Study) -> Block:
 
 
 def chosen_tau(study: Study, unit: str | None = None) -> Block:
-    """Beside the paper's tables where the study shares their settings; otherwise alone."""
+    """Show the error of the chosen tau, beside the paper's tables if it has their settings."""
     shared = tau_tables(study)
     names = ["Bias", "Standard deviation", "Root mean square error"]
     if shared.empty:
@@ -217,10 +216,12 @@ def chosen_tau(study: Study, unit: str | None = None) -> Block:
 
 
 def _pair(row: dict, measure: str) -> str:
+    """Write the paper's figure, then ours with its error."""
     return f"{row[measure]:z.2f} / {row[f'tau_{measure}']:z.2f} ({row[f'tau_{measure}_error']:.2f})"
 
 
 def _agreement(shared: pd.DataFrame, n_trials: int) -> Block:
+    """Say which rows agree with the paper's tables, and within what."""
     allowed = fmt.joined(f"{gap} for {name}" for name, gap in TAU_TOLERANCE.items())
     if n_trials < PAPER_TRIALS:
         allowed += f", plus three Monte Carlo errors since the paper had {PAPER_TRIALS:,} trials"

@@ -10,16 +10,10 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullLocator, PercentFormatter
 
 from adarmst_nb.core import formatting as fmt
+from adarmst_nb.core.notes import sentences
 from adarmst_nb.core.results import EFFECTS, NON_INFERIORITY
-from adarmst_nb.design.design import RIVALS, Design, cautions_on, size_key, size_rows
-from adarmst_nb.design.size import (
-    SampleSize,
-    amount_of,
-    counted_in,
-    is_short,
-    size_words,
-    stopping_words,
-)
+from adarmst_nb.design.design import Design, cheaper_designs
+from adarmst_nb.design.size import SampleSize, is_short
 from adarmst_nb.display.figures import (
     BLUE,
     GREY,
@@ -38,18 +32,28 @@ from adarmst_nb.display.simulation_study import method_key
 from adarmst_nb.inference.level import Level
 from adarmst_nb.inference.looks import Looks, Schedule, planned_shares, points_of
 from adarmst_nb.simulation.catalogue import SCENARIO_MEANINGS
-from adarmst_nb.simulation.measures import SPREAD, look_table
+from adarmst_nb.simulation.measures import BENEFIT, CENTRAL_SHARE, HARM, ExpectedEnd, Measured
 from adarmst_nb.simulation.method import meaning_of
 from adarmst_nb.simulation.scenario import NO_EFFECT
 from adarmst_nb.simulation.truth import expected_events
 from adarmst_nb.text.blocks import Block, Blocks, heading, notes, paragraph, table, table_title
+from adarmst_nb.text.design import (
+    cautions_on,
+    counted_in,
+    size_key,
+    size_table,
+    size_words,
+    stopping_words,
+)
 from adarmst_nb.text.looks import spending_words
+from adarmst_nb.text.simulation import look_table
 
+# Follow-up to a tau is thin if it is less likely than this, or an arm has fewer at risk there.
 _LIKELY, _ENOUGH_AT_RISK = 0.9, 10
 
 
 def _level(design: Design) -> Level:
-    """That of the method which the trial is sized for."""
+    """Return the level of the method that the trial is sized for."""
     level = Level.among(design.settings)
     return level.for_benefit if design.size.aim == NON_INFERIORITY else level
 
@@ -60,7 +64,11 @@ def _test(design: Design) -> str:
     return f"{sides} test at the {fmt.percent(level.alpha)} level"
 
 
+# The answer
+
+
 def answer(design: Design, unit: str | None = None) -> Block:
+    """State the size and its power, what the other methods need, and any cautions and advice."""
     method, size = design.method, design.size
     others = [_needs(design, other) for other in design.sizes if other != method]
     tau, primary = size.settings.get("tau"), _explained(design, method)
@@ -69,15 +77,18 @@ def answer(design: Design, unit: str | None = None) -> Block:
     if margin := size.settings.get("margin"):
         primary += f" and a margin of {fmt.in_units(f'{margin:g}', unit)}"
     where = "the scenario that is hardest for it" if size.is_event_driven else "every scenario"
+    stops = (
+        f"On average they stopped at {stopping_words(size.expected, unit)}."
+        if size.expected
+        else ""
+    )
     block = _scenario_key(design) + paragraph(
         f"With {primary}, {size_words(size)} {'were meant to ' if size.falls_short else ''}give "
         f"{fmt.percent(design.settings['power'])} power {_to_show(design, method)}, for a "
         f"{_test(design)}{_over_the_looks(size)}.",
         f"In fresh trials of the scenario that needs that many, the power was {size.power:.0%} "
         f"(Monte Carlo error {100 * size.power_error:.1f} points).",
-        f"On average they stopped at {stopping_words(size.expected, unit)}."
-        if size.expected
-        else "",
+        stops,
         "An earlier check fell short, so it was repeated with more trials." * bool(size.n_retries),
         f"For that power in {where}, {fmt.joined(others)}." if others else "",
         f"Each size rests on {'at least' if size.looks else 'about'} "
@@ -98,14 +109,15 @@ def _over_the_looks(size: SampleSize) -> str:
 
 
 def _advice(design: Design) -> Block:
-    if not (advice := " ".join(design.advice())):
+    """Give the advice on cheaper designs, after explaining the names in it that are new."""
+    if not (advice := cheaper_designs(design)):
         return Blocks()
-    meanings = {name: meaning_of(name) for name in RIVALS}
-    meanings["tau_guess"] = "the tau that the penalty pulls towards"
-    new = set(advice.split()) - design.methods.keys()
-    key = [f"{name} stands for {words}" for name, words in meanings.items() if name in new]
+    rivals = [name for note in advice for name in note.facts.get("rivals", ())]
+    key = [f"{name} stands for {meaning_of(name)}" for name in rivals]
+    if any(note.facts.get("guess") for note in advice):
+        key.append("tau_guess stands for the tau that the penalty pulls towards")
     lead = f"Here {'; '.join(key)}." if key else ""
-    return paragraph("Far fewer patients could do.", lead, advice, style="caution")
+    return paragraph("Far fewer patients could do.", lead, *sentences(advice), style="caution")
 
 
 def _scenario_key(design: Design) -> Block:
@@ -122,21 +134,22 @@ def _explained(design: Design, label: str) -> str:
 
 
 def _needs(design: Design, other: str) -> str:
+    """Say what another method needs in its worst case."""
     name, worst = _explained(design, other), design.worst_case(other)
     if worst is None:
         return f"{name} has no size"
-    has_failed = any(size.falls_short for size in design.sizes[other].values() if size)
+    has_failed = any(size.falls_short for size in design.reached(other).values())
     doubt = " (or more: a check of its power failed)" if has_failed else ""
-    events = " events" if "n" in design.settings else ""
+    events = " events" if design.size.seeks_events else ""
     return f"{name} needs {worst:,}{events}{_unless_alike(design, other)}{doubt}"
 
 
 def _aims(design: Design, method: str) -> dict[str, str]:
-    return {name: size.aim for name, size in design.sizes[method].items() if size}
+    return {name: size.aim for name, size in design.reached(method).items()}
 
 
 def _to_show(design: Design, method: str) -> str:
-    """Such as "to show benefit in every scenario"."""
+    """Return words such as "to show benefit in every scenario"."""
     aims, parts = _aims(design, method), []
     if design.size.is_event_driven and method == design.method and len(design.scenarios) > 1:
         # Elsewhere its events come at another time, and more of them may not mean more power.
@@ -151,12 +164,20 @@ def _to_show(design: Design, method: str) -> str:
 
 
 def _unless_alike(design: Design, other: str) -> str:
+    """Say what another method is sized to show, unless both always show the same."""
     sides = {side for each in (design.method, other) for side in _aims(design, each).values()}
     return "" if len(sides) == 1 else f" ({_to_show(design, other)})"
 
 
+# The sizes
+
+
 def sizes(design: Design, unit: str | None = None) -> Block:
-    header, rows = size_rows(design)
+    """Show the table of sizes, what the first method costs or saves, and each size's check."""
+    header = ["Method", "Scenario", "Patients"]
+    header += ["Events" if design.size.is_event_driven else "Expected events"]
+    header += [fmt.with_unit("Mean duration", unit)] if design.size.looks else []
+    header += ["To show", "Power in fresh trials (error)", "Check"]
     details = [
         [
             label,
@@ -168,71 +189,51 @@ def sizes(design: Design, unit: str | None = None) -> Block:
             fmt.rate(size.power, size.power_error),
             _check(size),
         ]
-        for label, row in design.sizes.items()
-        for name, size in row.items()
-        if size
+        for label in design.methods
+        for name, size in design.reached(label).items()
     ]
     return (
         method_key([method.name for method in design.methods.values()])
-        + table(rows, header)
+        + size_table(design)
         + paragraph(*size_key(design, unit), style="caption")
-        + _trade_off(design, design.to_frame().dropna())
-        + table(
-            details,
-            [
-                "Method",
-                "Scenario",
-                "Patients",
-                "Events" if design.size.is_event_driven else "Expected events",
-                *([fmt.with_unit("Mean duration", unit)] if design.size.looks else []),
-                "To show",
-                "Power in fresh trials (error)",
-                "Check",
-            ],
-        )
+        + _trade_off(design)
+        + table(details, header)
     )
 
 
 def _check(size: SampleSize) -> str:
     if size.falls_short:
         return "FAILED"
-    return (
-        "above the target" if size.overshoots else "passed" + " on a retry" * bool(size.n_retries)
-    )
+    if size.overshoots:
+        return "above the target"
+    return "passed on a retry" if size.n_retries else "passed"
 
 
-def _column(design: Design) -> str:
-    """That of its tables which holds what was sought."""
-    return "events" if "n" in design.settings else "n"
-
-
-def _trade_off(design: Design, found: pd.DataFrame) -> Block:
-    method, counted, sentences = design.method, counted_in(design.size), []
-    for scenario, rows in found.groupby("scenario", sort=False):
-        aims = {label: _aims(design, label).get(str(scenario)) for label in design.sizes}
-        is_alike = rows["method"].map(aims) == aims[method]
-        sizes = rows[is_alike].set_index("method")[_column(design)]
-        if method in sizes and len(rivals := sizes.drop(method)):
-            change = sizes[method] / rivals.min() - 1
-            amount = f"{abs(change):.0%} {'more' if change > 0 else 'fewer'} {counted} than"
-            sentences.append(
-                f"In {scenario}, {method} needs "
-                f"{amount if round(change, 2) else f'about as many {counted} as'} the best of the "
-                f"others, {rivals.idxmin()}."
+def _trade_off(design: Design) -> Block:
+    """Compare the first method, in each scenario, with the best other that shows the same."""
+    method, counted, items = design.method, counted_in(design.size), []
+    for scenario, own in design.reached(method).items():
+        others = (sizes[scenario] for label, sizes in design.sizes.items() if label != method)
+        if rivals := [size for size in others if size and size.aim == own.aim]:
+            best = min(rivals, key=lambda size: size.amount)
+            change = own.amount / best.amount - 1
+            needs = f"{abs(change):.0%} {'more' if change > 0 else 'fewer'} {counted} than"
+            needs = needs if round(change, 2) else f"about as many {counted} as"
+            items.append(
+                f"In {scenario}, {method} needs {needs} the best of the others, {best.method}."
             )
-    return (
-        paragraph("What the first method costs or saves:") + notes(sentences)
-        if sentences
-        else Blocks()
-    )
+    return paragraph("What the first method costs or saves:") + notes(items) if items else Blocks()
+
+
+# The power curves
 
 
 def power(design: Design, curves: pd.DataFrame) -> Block:
-    """`curves` is `Design.power_curves`. A direction is shown if more find it than chance would."""
+    """Plot `Design.power_curves`, in each direction that more trials find than chance would."""
     alpha = Level.among(design.settings).alpha
     least = {e: curves[f"{e}_rate"] - 2 * curves[f"{e}_rate_error"] for e in EFFECTS.values()}
     shown = [effect for effect, rates in least.items() if rates.max() > alpha]
-    first, *others = (power_plot(design, curves, each) for each in shown or [EFFECTS[1]])
+    first, *others = (power_plot(design, curves, each) for each in shown or [EFFECTS[BENEFIT]])
     return sum(others, first) + paragraph(
         "Points are simulated, and their bars are two Monte Carlo errors. A ring marks each size "
         "in the table. The line goes through the ring, which rests on the most trials, and the "
@@ -244,13 +245,14 @@ def power(design: Design, curves: pd.DataFrame) -> Block:
 
 @plot
 def power_plot(design: Design, curves: pd.DataFrame, effect: str) -> tuple[Figure, str]:
-    aim = effect
-    if effect == EFFECTS[1]:
+    """Plot each method's power to show benefit or harm, with a panel for each scenario."""
+    aim, sought = effect, "events" if design.size.seeks_events else "n"
+    if effect == EFFECTS[BENEFIT]:
         aims = {each for label in design.sizes for each in _aims(design, label).values()}
-        aim = " or ".join(sorted(aims - {EFFECTS[-1]})) or effect
+        aim = " or ".join(sorted(aims - {EFFECTS[HARM]})) or effect
     figure, grid = panels(list(design.scenarios), 2.4, sharey=True)
     for axes, name in zip(grid, design.scenarios, strict=True):
-        own = curves.assign(n=curves[_column(design)])[curves["scenario"] == name]
+        own = curves.assign(n=curves[sought])[curves["scenario"] == name]
         for label, style in zip(design.methods, line_styles(), strict=False):
             size = design.sizes[label][name]
             size = size if size and EFFECTS[size.direction] == effect else None
@@ -265,10 +267,8 @@ def power_plot(design: Design, curves: pd.DataFrame, effect: str) -> tuple[Figur
         axes.yaxis.set_major_formatter(PercentFormatter(1))
     counted = counted_in(design.size)
     label_panels(figure, f"{counted.capitalize()} in both arms (log scale)", f"Power to show {aim}")
-    return (
-        figure,
-        f"Each method's power to show {aim} against the number of {counted}, by scenario.",
-    )
+    shown = f"Each method's power to show {aim} against the number of {counted}, by scenario."
+    return figure, shown
 
 
 def _draw_curve(
@@ -279,22 +279,24 @@ def _draw_curve(
     size: SampleSize | None,
     style: dict[str, Any],
 ) -> None:
+    """Draw one method's simulated points, and a line through its size if that passed its check."""
     line, errors = rows[rate], 2 * rows[f"{rate}_error"]
     if size:
         target = size.settings["power"]
-        axes.plot(
-            amount_of(size), target, "o", color=style["color"], markersize=9, fillstyle="none"
-        )
+        axes.plot(size.amount, target, "o", color=style["color"], markersize=9, fillstyle="none")
         if not (size.falls_short or size.overshoots):
-            line = line.mask(rows["n"] == amount_of(size), target)
+            line = line.mask(rows["n"] == size.amount, target)
     axes.plot(rows["n"], line, color=style["color"], linewidth=style["linewidth"])
     # The space keeps a label that starts with an underscore in the legend.
     name = " " + wrapped(label, 34)
     axes.errorbar(rows["n"], rows[rate], errors, linestyle="", elinewidth=0.7, label=name, **style)
 
 
+# The reach of follow-up, and the type I error
+
+
 def reach(design: Design, least: pd.DataFrame, unit: str | None = None) -> Block:
-    """`least` is `Design.reach`."""
+    """Show how far follow-up reaches, from `Design.reach`."""
     rows = [
         [fmt.number(tau, like=least.index[-1]), f"{c:,.1f}", f"{t:,.1f}", fmt.rate(p)]
         for tau, c, t, p in least.itertuples()
@@ -313,6 +315,7 @@ def reach(design: Design, least: pd.DataFrame, unit: str | None = None) -> Block
 
 
 def _far_end(design: Design, least: pd.DataFrame, unit: str | None) -> Block:
+    """Say how likely follow-up is to reach the latest tau, with advice if it is thin there."""
     if "tau" in design.size.settings:
         end = "tau"
         advice = (
@@ -339,7 +342,7 @@ def _far_end(design: Design, least: pd.DataFrame, unit: str | None) -> Block:
 
 
 def type_one_error(design: Design, summary: pd.DataFrame) -> Block:
-    """`summary` is `Design.type_one_error`."""
+    """State the simulated type I error, from `Design.type_one_error`."""
     if summary.empty:
         lacking = "loses the margin" if design.size.aim == NON_INFERIORITY else "has no effect"
         return paragraph(
@@ -361,8 +364,11 @@ def type_one_error(design: Design, summary: pd.DataFrame) -> Block:
     )
 
 
+# The calendar and the looks
+
+
 def timeline(design: Design, unit: str | None = None) -> Block:
-    """Empty if the scenarios have no calendar: all enter at once, or are followed for ever."""
+    """Show patients and events over time, unless all enter at once or are followed for ever."""
     scenarios, size = design.as_sized, design.size
     if not all(
         math.isfinite(each.duration) and (each.accrual_time or each.events)
@@ -410,7 +416,7 @@ def timeline_plot(design: Design, unit: str | None) -> tuple[Figure, str]:
 
 
 def looks(design: Design, by_look: pd.DataFrame, unit: str | None = None) -> Block:
-    """`by_look` is `Design.by_look`. Empty for a design without looks."""
+    """Show the looks of a design that has any, from `Design.by_look`."""
     if (planned := design.size.looks) is None:
         return Blocks()
     level = Level.among(design.size.settings)
@@ -428,9 +434,9 @@ def looks(design: Design, by_look: pd.DataFrame, unit: str | None = None) -> Blo
     return (
         block
         + paragraph(
-            f"Time counts from the start of entry, and {SPREAD:.0%} of the looks fall in its "
-            "range. Follow-up reaches is the median of the latest time at which both curves are "
-            "known. These, the events and the patients are as if no trial stopped. The last "
+            f"Time counts from the start of entry, and {CENTRAL_SHARE:.0%} of the looks fall in "
+            "its range. Follow-up reaches is the median of the latest time at which both curves "
+            "are known. These, the events and the patients are as if no trial stopped. The last "
             "columns are the shares of all trials that stop at that look. A bound is the usual "
             "one: a real look sets its own, and one that can make no test has none.",
             style="caption",
@@ -442,25 +448,29 @@ def looks(design: Design, by_look: pd.DataFrame, unit: str | None = None) -> Blo
 
 
 def _shortfall(design: Design, name: str, rows: pd.DataFrame) -> Block:
-    """The looks are those of one scenario, and may serve another less well."""
+    """Warn if the looks, which were sized in one scenario, lack the power in this one."""
     if not (own := design.sizes[design.method].get(name)):
         return Blocks()
     rate = f"{EFFECTS[own.direction]}_rate"
-    measured = rows[rate].sum(), math.hypot(*rows[f"{rate}_error"])
+    measured = Measured(rows[rate].sum(), math.hypot(*rows[f"{rate}_error"]))
     power = own.settings["power"]
     words = f"In {name}, that is short of the {fmt.percent(power)} power that was sought."
     return paragraph(words if is_short(measured, power) else "", style="caution")
 
 
 def _stopping(name: str, rows: pd.DataFrame, unit: str | None) -> Block:
-    records: list[Any] = rows.to_dict("records")
-    expected = {key: records[0][f"expected_{key}"] for key in ("patients", "events", "duration")}
-    header, cells = look_table(records, unit)
+    """Show how trials stop in one scenario."""
+    first = rows.iloc[0]
+    expected = ExpectedEnd(
+        patients=first.expected_patients,
+        events=first.expected_events,
+        duration=first.expected_duration,
+    )
     title = (
         f"{'With' if name == NO_EFFECT else 'In'} {name}, {fmt.rate(rows['benefit_rate'].sum())} "
         f"of trials show benefit. On average a trial stops at {stopping_words(expected, unit)}."
     )
-    return table_title(title) + table(cells, header)
+    return table_title(title) + look_table(rows.to_dict("records"), unit)
 
 
 @plot
@@ -478,6 +488,7 @@ def bounds_plot(
 
 
 def _flags(planned: Looks) -> str:
+    """Write the flags that give these looks to `adarmst plan`."""
     flags: dict[str, Any] = {"look-events": planned.events, "look-times": planned.times}
     flags |= {"spending-gamma": planned.gamma, "futility": planned.futility}
     words = [

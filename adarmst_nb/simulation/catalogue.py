@@ -1,7 +1,7 @@
-"""Scenarios from their descriptions: the bundled ones by name, and the user's as plain data."""
+"""Scenarios from their descriptions: bundled ones by name, plain data, or a trial to fit."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import fields, replace
 from functools import partial
 from typing import Any, TypeAlias
@@ -14,38 +14,31 @@ from adarmst_nb.core.arrays import Bools, Floats
 from adarmst_nb.core.settings import check_keys
 from adarmst_nb.core.trial import Trial
 from adarmst_nb.inference.prepared import prepare
-from adarmst_nb.simulation.distributions import MEANINGS, PAPER_ARMS, PiecewiseExponential
+from adarmst_nb.simulation.distributions import PAPER_ARMS, PAPER_MEANINGS, PiecewiseExponential
 from adarmst_nb.simulation.scenario import Scenario
 
 ScenarioLike: TypeAlias = str | Scenario | Mapping[str, Any]
 Scenarios: TypeAlias = ScenarioLike | Sequence[ScenarioLike]
 
-PAPER_SCENARIOS = {
-    name: Scenario(*arms, dropout_rate=0.5, follow_up=5, name=name, is_from_paper=True)
-    for name, arms in PAPER_ARMS.items()
-}
-_KEYS = [field.name for field in fields(Scenario)]
-
+# By default, a fitted hazard has a piece for so many events, up to so many pieces.
 _EVENTS_PER_PIECE, _MOST_PIECES = 50, 6
 
 
 def _trial(
-    hazard: float, ratios: Sequence[float], changes: Sequence[float] = (), **conduct: float
+    hazard: float, ratios: Sequence[float], changes: Sequence[float] = (), **conduct: Any
 ) -> Scenario:
+    """Make a scenario with a constant hazard on control, and a hazard ratio that may change."""
     treatment = PiecewiseExponential([hazard * ratio for ratio in ratios], [0, *changes])
-    return Scenario(PiecewiseExponential([hazard]), treatment, **conduct)  # type: ignore[arg-type]
+    return Scenario(PiecewiseExponential([hazard]), treatment, **conduct)
 
 
-# In months, with a median of 12 on control; and in years, with 3% a year having the event.
-_oncology: Callable[..., Scenario] = partial(
-    _trial, math.log(2) / 12, accrual_time=18, follow_up=12, dropout_rate=0.003
-)
-_cardio: Callable[..., Scenario] = partial(
-    _trial, 0.03, accrual_time=2, follow_up=3, dropout_rate=0.01
-)
+# Oncology is in months, with a median of 12 on control. Cardiology is in years, with 3% a year
+# having the event.
+_oncology = partial(_trial, math.log(2) / 12, accrual_time=18, follow_up=12, dropout_rate=0.003)
+_cardio = partial(_trial, 0.03, accrual_time=2, follow_up=3, dropout_rate=0.01)
 
-#: Each scenario, and what it is in words.
-USUAL_TRIALS = {
+# These are like trials as they are run. Each is given with its meaning.
+_TYPICAL_TRIALS = {
     "oncology_null": (_oncology([1]), "no effect"),
     "oncology_ph": (_oncology([0.75]), "proportional hazards"),
     "oncology_delay": (_oncology([1, 0.6], [6]), "delayed effect"),
@@ -60,23 +53,29 @@ USUAL_TRIALS = {
         "early benefit, then harm",
     ),
 }
-NAMED_SCENARIOS = PAPER_SCENARIOS | {
-    name: replace(scenario, name=name) for name, (scenario, _) in USUAL_TRIALS.items()
+PAPER_SCENARIOS = {
+    name: Scenario(*arms, dropout_rate=0.5, follow_up=5, name=name, is_from_paper=True)
+    for name, arms in PAPER_ARMS.items()
 }
-SCENARIO_MEANINGS = MEANINGS | {name: words for name, (_, words) in USUAL_TRIALS.items()}
+NAMED_SCENARIOS = PAPER_SCENARIOS | {
+    name: replace(scenario, name=name) for name, (scenario, _) in _TYPICAL_TRIALS.items()
+}
+SCENARIO_MEANINGS = PAPER_MEANINGS | {name: words for name, (_, words) in _TYPICAL_TRIALS.items()}
 
 
 def scenario_of(description: ScenarioLike | None, **conduct: Any) -> Scenario:
-    """`conduct` holds arguments of `Scenario`. They apply unless a dictionary sets its own."""
+    """Make a scenario from its name, or from a dictionary as in a YAML file.
+
+    `conduct` holds arguments of `Scenario`, which apply unless the dictionary sets its own.
+    """
+    if not isinstance(description, Scenario | Mapping):
+        name = "null" if description is None else description  # YAML reads null as None
+        description = NAMED_SCENARIOS[checks.choice("scenario", name, NAMED_SCENARIOS)]
     if isinstance(description, Scenario):
         return replace(description, **conduct) if conduct else description
-    if not isinstance(description, Mapping):
-        name = "null" if description is None else description  # YAML reads null as None
-        return scenario_of(
-            NAMED_SCENARIOS[checks.choice("scenario", name, NAMED_SCENARIOS)], **conduct
-        )
+    known = [*(field.name for field in fields(Scenario)), "like"]
     required = () if "like" in description else ("control", "treatment")
-    settings = conduct | check_keys(description, "The scenario", [*_KEYS, "like"], required)
+    settings = conduct | check_keys(description, "The scenario", known, required)
     if settings.keys() & {"control", "treatment"}:
         settings.setdefault("is_from_paper", False)
     if "like" in settings:
@@ -85,11 +84,9 @@ def scenario_of(description: ScenarioLike | None, **conduct: Any) -> Scenario:
 
 
 def scenarios_of(descriptions: Scenarios, **conduct: Any) -> dict[str, Scenario]:
-    """One scenario, a list of them or a mapping from names to them, as that mapping."""
-    is_named = isinstance(descriptions, Mapping) and not (
-        "like" in descriptions or {"control", "treatment"} & descriptions.keys()
-    )
-    if is_named and isinstance(descriptions, Mapping):
+    """Make scenarios, by name, from one description, a list of them, or a mapping from names."""
+    arm_keys = {"like", "control", "treatment"}
+    if isinstance(descriptions, Mapping) and not descriptions.keys() & arm_keys:
         pairs = [
             ("null" if k is None else str(k), scenario_of(v, **conduct))
             for k, v in descriptions.items()
@@ -103,7 +100,7 @@ def scenarios_of(descriptions: Scenarios, **conduct: Any) -> dict[str, Scenario]
 
 
 def fit_scenario(trial: Trial, n_pieces: int | None = None) -> Scenario:
-    """Piecewise exponential arms, dropout in each arm and uniform entry, fitted to a trial.
+    """Fit piecewise exponential arms, dropout in each arm and uniform entry to a trial.
 
     Strata and covariates are not fitted. The fit follows the trial's noise as well as its effect.
 
@@ -112,6 +109,10 @@ def fit_scenario(trial: Trial, n_pieces: int | None = None) -> Scenario:
     trial : Trial
     n_pieces : int, optional
         The pieces hold equal numbers of events. By default one for each 50, from 2 to 6.
+
+    Returns
+    -------
+    Scenario
 
     Examples
     --------
@@ -131,10 +132,10 @@ def fit_scenario(trial: Trial, n_pieces: int | None = None) -> Scenario:
     points = np.union1d(0.0, quantiles[quantiles < min(time.max() for time, _ in arms)])
 
     accruals = np.union1d(np.linspace(0, end, 101)[1:], end / len(trial))
-    fits = np.array([[_dropout(*arm, accrual, end) for arm in arms] for accrual in accruals])
+    fits = np.array([[_fit_dropout(*arm, accrual, end) for arm in arms] for accrual in accruals])
     best = fits[:, :, 1].sum(axis=1).argmin()
     return Scenario(
-        *(_piecewise(*arm, points) for arm in arms),
+        *(_fit_hazard(*arm, points) for arm in arms),
         dropout_rate=tuple(fits[best, :, 0]),
         accrual_time=accruals[best],
         follow_up=end - accruals[best],
@@ -143,14 +144,15 @@ def fit_scenario(trial: Trial, n_pieces: int | None = None) -> Scenario:
     )
 
 
-def _piecewise(time: Floats, event: Bools, points: Floats) -> PiecewiseExponential:
+def _fit_hazard(time: Floats, event: Bools, points: Floats) -> PiecewiseExponential:
+    """Fit an arm's hazard from each change point on, as its events over its exposure."""
     exposure = np.clip(time[:, None] - points, 0, np.diff(points, append=np.inf)).sum(axis=0)
     events = np.bincount(np.searchsorted(points[1:], time[event]), minlength=len(points))
     return PiecewiseExponential(events / np.maximum(exposure, 1e-300), points.tolist())
 
 
-def _dropout(time: Floats, event: Bools, accrual: float, end: float) -> tuple[float, float]:
-    """The best dropout rate for this accrual time, and minus the log likelihood of censoring."""
+def _fit_dropout(time: Floats, event: Bools, accrual: float, end: float) -> tuple[float, float]:
+    """Return the best dropout rate for this accrual time, and minus its log likelihood."""
     closing = np.where(end - time <= accrual, 1 / (end - time), 0.0)[~event]
     still_open = np.log(np.minimum((end - time) / accrual, 1.0)).sum()
     most = max(len(closing), 1e-9) / max(time.sum(), 1e-300)

@@ -1,33 +1,34 @@
-"""One scenario at one size: its methods with every setting resolved, run on blocks of trials."""
+"""A cell of a study: one scenario at one size, whose trials are drawn and analysed in batches."""
 
 import hashlib
 import json
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Self
 
 import numpy as np
 
 from adarmst_nb.core import checks
 from adarmst_nb.core.arrays import Bools, Floats, Ints
-from adarmst_nb.core.errors import InputError
-from adarmst_nb.core.settings import given
-from adarmst_nb.engine.randoms import Randoms, randoms_of
+from adarmst_nb.core.settings import without_none
+from adarmst_nb.engine.randoms import randoms_of
+from adarmst_nb.inference.looks import Looks
 from adarmst_nb.inference.prepared import TrialBatch
 from adarmst_nb.inference.procedure import Procedure
-from adarmst_nb.methods.registry import method_options
-from adarmst_nb.simulation.method import Method, procedure_of
+from adarmst_nb.simulation.method import Method, SharedOptions, procedure_of
 from adarmst_nb.simulation.scenario import Scenario, cut_at_events, trials_of
 from adarmst_nb.simulation.truth import at_size, truth_of
 
-#: What is kept of each analysis. What the method does not give is NaN.
+#: The numbers in the record of each analysis. One that the method does not give is NaN.
 FIELDS = ("tau", "estimate", "low", "high", "pvalue", "window_start", "direction")
-# A block is large enough that Python's share is small, yet its arrays stay near the cache.
-_PATIENTS_PER_BLOCK, _LARGEST_BLOCK = 120_000, 500
+
+# A batch is large enough that Python's share is small, yet its arrays stay near the cache.
+_PATIENTS_PER_BATCH, _LARGEST_BATCH = 120_000, 500
 # With its draws it is a fraction of a second of work, so that an interruption loses little.
-_DRAWN_PER_BLOCK, _COST_OF_A_DRAW = 30_000_000, 100
-_FEWEST_BLOCKS, _SMALL_BLOCK = 8, 50
+_DRAWN_PER_BATCH, _COST_OF_A_DRAW = 30_000_000, 100
+# A small study is still split, so that the threads can share it.
+_FEWEST_BATCHES, _SMALL_BATCH = 8, 50
 
 
 @dataclass(frozen=True)
@@ -36,19 +37,31 @@ class ResolvedMethod:
 
     label: str
     procedure: Procedure
+    #: Whether it is given the strata and the covariates.
     adjusted: bool
     #: The tau that it would choose in the population.
     best_tau: float
 
+    @classmethod
+    def of(cls, method: Method, scenario: Scenario, n: int, shared: SharedOptions) -> Self:
+        """Resolve a method in a scenario that `at_size` has given for `n` patients."""
+        procedure = procedure_of(method, shared)
+        if procedure.draws:  # a study of tau alone needs none
+            procedure.refuse_too_few_draws()
+        adjusted = checks.flag("adjusted", without_none(method.options).get("adjusted", True))
+        # The truth is adjusted for strata and covariates together, or else for neither.
+        ignores_some = scenario.covariate_hazard_ratios and not procedure.uses_covariates
+        truth = truth_of(scenario, adjusted and not ignores_some)
+        procedure = procedure.resolve(truth.context(n))
+        return cls(method.label, procedure, adjusted, procedure.best_tau(truth))
+
     def records(self, trials: TrialBatch, seeds: Ints) -> Floats:
-        """An array over trials and `FIELDS`."""
-        procedure = self.procedure
+        """Analyse a batch, and return an array over its trials and `FIELDS`."""
         # A trial without an answer may divide by zero on the way. Its numbers are dropped.
         with np.errstate(divide="ignore", invalid="ignore"):
-            found = procedure.run_batch(trials, seeds)
-        direction = procedure.direction(
-            np.sign(found.statistic), found.pvalue, found.low, found.high
-        )
+            found = self.procedure.run_batch(trials, seeds)
+        lean = np.sign(found.statistic)
+        direction = self.procedure.direction(lean, found.pvalue, found.low, found.high)
         fields = found.tau, found.estimate, found.low, found.high, found.pvalue, found.start
         records = np.column_stack(np.broadcast_arrays(*fields, direction))
         records[np.isnan(found.statistic)] = np.nan
@@ -57,25 +70,42 @@ class ResolvedMethod:
 
 @dataclass(frozen=True)
 class Cell:
-    #: With the entry and the follow-up that are expected at this size.
+    """One scenario at one size, and the methods that analyse each of its trials once."""
+
+    #: The scenario with the entry and the follow-up that are expected at this size.
     scenario: Scenario
     n: int
     methods: tuple[ResolvedMethod, ...]
-    #: Of the scenario as it was given.
+    #: A hash of the scenario as it was given, which seeds its trials.
     identity: int
+
+    @classmethod
+    def of(
+        cls,
+        scenario: Scenario,
+        n: int,
+        methods: Sequence[Method],
+        shared: SharedOptions,
+        looks: Looks | None = None,
+    ) -> Self:
+        """Make a cell and check all of it, so that nothing is refused once the work has begun."""
+        n = sum(scenario.arm_sizes(n))
+        sized = at_size(scenario, n, looks)
+        resolved = tuple(ResolvedMethod.of(method, sized, n, shared) for method in methods)
+        return cls(sized, n, resolved, _identity(scenario))
 
     @property
     def fields(self) -> tuple[str, ...]:
         return FIELDS
 
-    def blocks(self, is_done: Bools) -> list[range]:
-        """The trials that are left, in runs. How they are split changes no result."""
+    def batches(self, is_done: Bools) -> list[range]:
+        """Split the trials that are not yet done into batches. The split changes no result."""
         draws = sum(method.procedure.draws or 0 for method in self.methods)
         size = min(
-            _PATIENTS_PER_BLOCK // self.n,
-            _DRAWN_PER_BLOCK // ((self.n + _COST_OF_A_DRAW) * max(draws, 1)),
-            max(math.ceil(len(is_done) / _FEWEST_BLOCKS), _SMALL_BLOCK),
-            _LARGEST_BLOCK,
+            _PATIENTS_PER_BATCH // self.n,
+            _DRAWN_PER_BATCH // ((self.n + _COST_OF_A_DRAW) * max(draws, 1)),
+            max(math.ceil(len(is_done) / _FEWEST_BATCHES), _SMALL_BATCH),
+            _LARGEST_BATCH,
         )
         size, edges = max(size, 1), np.flatnonzero(np.diff(is_done, prepend=True, append=True))
         return [
@@ -84,38 +114,34 @@ class Cell:
             for first in range(start, end, size)
         ]
 
-    def randoms(self, seed: int, numbers: range) -> tuple[Randoms, Ints]:
-        """Those of the numbered trials, and a seed for the analyses of each.
+    def draw(self, seed: int, numbers: range, to_the_end: bool = False) -> tuple[TrialBatch, Ints]:
+        """Return the numbered trials, as `trials_of` gives them, and a seed for analysing each.
 
         A trial's random stream follows from the seed, the scenario, n and its number alone. So no
         result depends on the rest of the study, or on where and when it is run.
         """
         shape = self.n, len(self.scenario.covariate_hazard_ratios)
-        return randoms_of((seed, self.identity, self.n), numbers, *shape)
-
-    def draw(self, seed: int, numbers: range) -> tuple[TrialBatch, Ints]:
-        """The numbered trials, as they stand at their analysis, and their seeds."""
-        randoms, seeds = self.randoms(seed, numbers)
-        trials = trials_of(self.scenario, randoms)
-        return cut_at_events(
-            self.scenario, trials
-        ).trials if self.scenario.events else trials, seeds
-
-    def rejects(self, method: ResolvedMethod, records: Floats) -> Bools:
-        _, _, low, high, pvalue, _, _ = records.T
-        return method.procedure.rejects(pvalue, low, high)
+        randoms, seeds = randoms_of((seed, self.identity, self.n), numbers, *shape)
+        return trials_of(self.scenario, randoms, to_the_end=to_the_end), seeds
 
     def run(self, seed: int, numbers: range) -> Floats:
-        """An array over trials, methods and `FIELDS`."""
+        """Simulate the numbered trials, and return an array over them, the methods and `fields`."""
         trials, seeds = self.draw(seed, numbers)
+        if self.scenario.events:
+            trials = cut_at_events(self.scenario, trials).trials
         bare = trials.without_baseline()
         each = [m.records(trials if m.adjusted else bare, seeds) for m in self.methods]
         return np.stack(each, axis=1)
 
-    def completed(self, seed: int, first: int, saved: Floats) -> Floats:
-        """Saved records of trials from `first` on, with the directions that older files lack."""
+    def rejects(self, method: ResolvedMethod, records: Floats) -> Bools:
+        """Tell in which trials a method rejects, from its records."""
+        _, _, low, high, pvalue, _, _ = records.T
+        return method.procedure.rejects(pvalue, low, high)
+
+    def restored(self, seed: int, first: int, saved: Floats) -> Floats:
+        """Return a saved batch as `run` would, with the directions that older checkpoints lack."""
         records = saved.reshape(-1, len(self.methods), len(FIELDS)).copy()
-        trials, again = range(first, first + len(records)), []
+        again = []
         for i, method in enumerate(self.methods):
             _, estimate, low, high, pvalue, _, direction = records[:, i].T  # views, not copies
             procedure = method.procedure
@@ -127,43 +153,11 @@ class Cell:
                 again.append(i)
         if again:
             cell = replace(self, methods=tuple(self.methods[i] for i in again))
-            records[:, again, -1] = cell.run(seed, trials)[..., -1]
+            records[:, again, -1] = cell.run(seed, range(first, first + len(records)))[..., -1]
         return records
-
-
-def make_cell(
-    scenario: Scenario, n: int, methods: Sequence[Method], shared: Mapping[str, Any]
-) -> Cell:
-    """Check everything now, so that nothing is refused once the work has begun."""
-    n = sum(scenario.arm_sizes(n))
-    own = tuple(resolved(method, scenario, n, shared) for method in methods)
-    return Cell(at_size(scenario, n, shared.get("looks")), n, own, _identity(scenario))
 
 
 def _identity(scenario: Scenario) -> int:
     unlabelled = replace(scenario, name=None, is_from_paper=False)
     described = json.dumps(unlabelled.to_dict(), sort_keys=True)
     return int.from_bytes(hashlib.sha256(described.encode()).digest()[:8])
-
-
-def resolved(
-    method: Method, scenario: Scenario, n: int, shared: Mapping[str, Any]
-) -> ResolvedMethod:
-    procedure = procedure_of(method, shared)
-    if procedure.draws:  # a study of tau alone needs none
-        procedure.refuse_too_few_draws()
-    adjusted = checks.flag("adjusted", given(method.options, "adjusted").get("adjusted", True))
-    # The truth is adjusted for strata and covariates together, or else for neither.
-    ignores_some = scenario.covariate_hazard_ratios and not procedure.uses_covariates
-    truth = truth_of(at_size(scenario, n, shared.get("looks")), adjusted and not ignores_some)
-    procedure = procedure.resolve(truth.context(n))
-    return ResolvedMethod(method.label, procedure, adjusted, procedure.best_tau(truth))
-
-
-def refuse_unused(methods: Sequence[Method], shared: Mapping[str, Any]) -> None:
-    known = method_options()
-    for name, value in given(shared, *known).items():
-        known[name].read(name, value)
-        # A report plots the range, whether or not a method searches it.
-        if name != "tau_range" and not any(name in method.takes for method in methods):
-            raise InputError(f"None of the methods uses {name}=. Leave it out.")

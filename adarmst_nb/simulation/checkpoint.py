@@ -1,4 +1,4 @@
-"""The finished blocks of a study, from which it resumes. Each is saved whole or not at all."""
+"""The SQLite file from which a study resumes. Each batch is saved whole or not at all."""
 
 import hashlib
 import json
@@ -21,8 +21,8 @@ from adarmst_nb.inference.procedure import CURRENT_RULES, FIRST_RULES
 from adarmst_nb.simulation.distributions import PAPER_ARMS
 from adarmst_nb.simulation.scenario import Scenario
 
-#: Records, by cell and first trial.
-Blocks: TypeAlias = dict[tuple[int, int], Floats]
+#: The records of each batch, by the number of its cell and that of its first trial.
+_Batches: TypeAlias = dict[tuple[int, int], Floats]
 
 CHECKPOINT_FORMAT, _FIRST_WITH_CHECKSUMS = 5, 4
 _SCHEMA = """
@@ -31,63 +31,27 @@ CREATE TABLE blocks (
     cell INTEGER, first INTEGER, records BLOB, checksum BLOB, PRIMARY KEY (cell, first)
 );
 """
-#: Marks a study in which any scenario with the paper's hazards has its range and grid.
-_BY_HAZARDS = "defaults_follow_hazards"
-_RULES = "rules"
-#: Seconds to wait for another program's lock: while the study can go on, and when it cannot.
+# An upgrade adds these to the settings. The first marks a study in which any scenario with the
+# paper's hazards has the paper's range and grid.
+_BY_HAZARDS, _RULES = "defaults_follow_hazards", "rules"
+# The seconds to wait for another program's lock: while the study can go on, and when it cannot.
 _BRIEF_WAIT, _LONG_WAIT = 0.05, 30
 _LOG = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
-class Saved:
+class _SavedStudy:
     version: int
     settings: dict[str, Any]
-    blocks: Blocks
-
-
-def _from_format_1(saved: Saved) -> Saved:
-    papers = [plain(arms) for arms in PAPER_ARMS.values()]
-    scenarios = [
-        each | {"is_from_paper": True} if [each["control"], each["treatment"]] in papers else each
-        for each in saved.settings["scenarios"]
-    ]
-    return replace(saved, settings=saved.settings | {"scenarios": scenarios, _BY_HAZARDS: True})
-
-
-def _from_format_2(saved: Saved) -> Saved:
-    """A record had five fields, the first being tau. Windows began at 0; no direction was kept."""
-    blocks = {}
-    for key, values in saved.blocks.items():
-        records = values.reshape(-1, 5)
-        added = np.column_stack([0.0 * records[:, 0], np.full(len(records), np.nan)])
-        blocks[key] = np.hstack([records, added])
-    return replace(saved, blocks=blocks)
-
-
-def _from_format_3(saved: Saved) -> Saved:
-    """Only the checksums are new."""
-    return saved
-
-
-def _from_format_4(saved: Saved) -> Saved:
-    """The rest of its trials follow the rules of those that are finished."""
-    return replace(saved, settings=saved.settings | {_RULES: FIRST_RULES})
-
-
-#: From each format to the next. A study cannot be resumed across a step that is missing.
-UPGRADES: dict[int, Callable[[Saved], Saved]] = {
-    1: _from_format_1,
-    2: _from_format_2,
-    3: _from_format_3,
-    4: _from_format_4,
-}
+    batches: _Batches
 
 
 class Checkpoint:
+    """A study's checkpoint, whose file may not exist yet."""
+
     def __init__(self, path: PathLike) -> None:
         self._path = user_path(path)
-        self._saved = self._read() if is_file(self._path) else None
+        self._saved = _upgraded(_load(self._path), self._path) if is_file(self._path) else None
 
     @property
     def seed(self) -> int | None:
@@ -95,21 +59,26 @@ class Checkpoint:
 
     @property
     def rules(self) -> int:
-        """Those under which it was begun."""
+        """The edition of the rules under which the study was begun."""
         return self._saved.settings.get(_RULES, CURRENT_RULES) if self._saved else CURRENT_RULES
 
+    @property
+    def batches(self) -> _Batches:
+        """The batches that were finished before this run."""
+        return self._saved.batches if self._saved else {}
+
     def as_begun(self, scenario: Scenario) -> Scenario:
-        """With the range and grid that its finished trials had, so that the rest match them."""
+        """Give a scenario the range and grid of its finished trials, so that the rest match."""
         if self._saved and _BY_HAZARDS in self._saved.settings:
             return replace(scenario, is_from_paper=True)
         return scenario
 
-    def resume(self, settings: Mapping[str, Any]) -> Blocks:
-        """Start the file, or return its records."""
+    def begin(self, settings: Mapping[str, Any]) -> None:
+        """Start the file if there is none, and refuse one that was made with other settings."""
         if self._saved is None:
-            self._saved = Saved(CHECKPOINT_FORMAT, dict(settings), {})
-            self._write(self._saved)
-            return {}
+            self._saved = _SavedStudy(CHECKPOINT_FORMAT, dict(settings), {})
+            _write(self._path, self._saved)
+            return
         stored = self._saved.settings
         if self.rules == FIRST_RULES:  # under which "rmst" meant the Wald test
             methods = [
@@ -128,16 +97,15 @@ class Checkpoint:
                 "rules, such as the Wald test for rmst. Name a new one for today's.",
                 self._path,
             )
-        return self._saved.blocks
 
     @contextmanager
     def saving(self) -> Iterator[Callable[[int, int, Floats], None]]:
-        """Yield what saves a block. While another program locks the file, blocks are held back."""
+        """Yield a function that saves a batch, or holds it while another program locks the file."""
         assert self._saved
         check_outputs(self._path)
         if self._saved.version != CHECKPOINT_FORMAT:
-            self._write(self._saved)  # a file never mixes two formats
-        unsaved: Blocks = {}
+            _write(self._path, self._saved)  # a file never mixes two formats
+        unsaved: _Batches = {}
 
         def save(cell: int, first: int, records: Floats) -> None:
             unsaved[cell, first] = records
@@ -155,30 +123,23 @@ class Checkpoint:
                     self._path,
                 )
 
-    def _write(self, saved: Saved) -> None:
-        with replacing(self._path) as new, closing(sqlite3.connect(new)) as database, database:
-            database.execute("PRAGMA journal_mode = OFF")  # a scratch file needs none
-            database.executescript(_SCHEMA)
-            text = json.dumps(saved.settings)
-            row = CHECKPOINT_FORMAT, text, _checksum(text.encode())
-            database.execute("INSERT INTO study VALUES (?, ?, ?)", row)
-            _insert(database, saved.blocks)
 
-    def _read(self) -> Saved:
-        saved = _stored(self._path)
-        for step in range(saved.version, CHECKPOINT_FORMAT):
-            if step not in UPGRADES:
-                raise InputError(
-                    f"The checkpoint {self._path} has format_version {saved.version}, whose trials "
-                    "this release would not repeat. Finish it with the release that began it, or "
-                    "name another checkpoint."
-                )
-            saved = UPGRADES[step](saved)
-        return saved
+# The file
 
 
-def _stored(path: Path) -> Saved:
-    """SQLite checks its own structure, and the checksums cover the values."""
+def _write(path: Path, saved: _SavedStudy) -> None:
+    """Replace the whole file, in the current format."""
+    with replacing(path) as new, closing(sqlite3.connect(new)) as database, database:
+        database.execute("PRAGMA journal_mode = OFF")  # a scratch file needs none
+        database.executescript(_SCHEMA)
+        text = json.dumps(saved.settings)
+        row = CHECKPOINT_FORMAT, text, _checksum(text.encode())
+        database.execute("INSERT INTO study VALUES (?, ?, ?)", row)
+        _insert(database, saved.batches)
+
+
+def _load(path: Path) -> _SavedStudy:
+    """Read an undamaged file. SQLite checks its structure, and the checksums cover the values."""
     with _opened(path, _LONG_WAIT) as database:
         database.text_factory = bytes
         database.execute("BEGIN")  # another run may be adding to it
@@ -189,8 +150,8 @@ def _stored(path: Path) -> Saved:
         rows = database.execute("SELECT * FROM blocks").fetchall()
     with suppress(ValueError, TypeError, LookupError):
         settings = json.loads(study[0])
-        blocks = {(cell, first): np.frombuffer(values, "<f8") for cell, first, values, *_ in rows}
-        saved = Saved(version, settings, blocks)
+        batches = {(cell, first): np.frombuffer(values, "<f8") for cell, first, values, *_ in rows}
+        saved = _SavedStudy(version, settings, batches)
         sealed: list[Any] = [study, *rows]
         has_checksums = version >= _FIRST_WITH_CHECKSUMS
         if has_checksums and all(row[-1] == _checksum(*row[:-1]) for row in sealed):
@@ -200,10 +161,10 @@ def _stored(path: Path) -> Saved:
     raise _damaged(path, "its settings or its trials are not as they were saved")
 
 
-def _is_plausible(saved: Saved) -> bool:
-    """All that can be asked without checksums: each block fits the study, and is not zeroed."""
+def _is_plausible(saved: _SavedStudy) -> bool:
+    """Tell, for want of checksums, whether each batch fits the study and is not zeroed."""
     settings, width = saved.settings, 5 if saved.version < 3 else 7
-    for (cell, first), values in saved.blocks.items():
+    for (cell, first), values in saved.batches.items():
         records = values.reshape(-1, len(settings["methods"]), width)
         if not (
             cell in range(len(settings["scenarios"]) * len(settings["n"]))
@@ -224,37 +185,40 @@ def _damaged(path: Path, cause: object) -> InputError:
 
 @contextmanager
 def _opened(path: Path, wait: float) -> Iterator[sqlite3.Connection]:
+    """Yield a connection, and turn SQLite's errors into ones that name a remedy."""
     try:
         with closing(sqlite3.connect(path, timeout=wait)) as database:
             yield database
     # SQLite's own messages can quote damaged text, which then fails to decode.
     except (sqlite3.DatabaseError, UnicodeDecodeError) as error:
-        if _name_of(error) in ("CORRUPT", "NOTADB", "ERROR", ""):
+        if _error_code(error) in ("CORRUPT", "NOTADB", "ERROR", ""):
             raise _damaged(path, error) from None
-        remedy = "Close the program that holds it" if _name_of(error) == "BUSY" else "Name another"
+        remedy = (
+            "Close the program that holds it" if _error_code(error) == "BUSY" else "Name another"
+        )
         raise InputError(f"Cannot use {path} as a checkpoint: {error}. {remedy}.") from None
 
 
-def _name_of(error: Exception) -> str:
-    """Such as BUSY, for SQLITE_BUSY_TIMEOUT."""
+def _error_code(error: Exception) -> str:
+    """Return SQLite's primary result code, such as BUSY for SQLITE_BUSY_TIMEOUT."""
     return getattr(error, "sqlite_errorname", "_").split("_")[1]
 
 
-def _add(path: Path, blocks: Blocks, wait: float) -> bool:
-    """False if the file was still locked after `wait` seconds."""
+def _add(path: Path, batches: _Batches, wait: float) -> bool:
+    """Add batches to the file. Return False if it was still locked after `wait` seconds."""
     with _opened(path, wait) as database:
         try:
             with database:
-                _insert(database, blocks)
+                _insert(database, batches)
         except sqlite3.OperationalError as error:
-            if _name_of(error) == "BUSY":
+            if _error_code(error) == "BUSY":
                 return False
             raise
     return True
 
 
-def _insert(database: sqlite3.Connection, blocks: Blocks) -> None:
-    for (cell, first), records in blocks.items():
+def _insert(database: sqlite3.Connection, batches: _Batches) -> None:
+    for (cell, first), records in batches.items():
         row = cell, first, records.astype("<f8").tobytes()
         database.execute(
             "INSERT OR REPLACE INTO blocks VALUES (?, ?, ?, ?)", (*row, _checksum(*row))
@@ -264,3 +228,53 @@ def _insert(database: sqlite3.Connection, blocks: Blocks) -> None:
 def _checksum(*values: object) -> bytes:
     parts = (each if isinstance(each, bytes) else f"{each} ".encode() for each in values)
     return hashlib.sha256(b"".join(parts)).digest()
+
+
+# Older formats
+
+
+def _upgraded(saved: _SavedStudy, path: Path) -> _SavedStudy:
+    """Bring a study's contents to the current format. Its `version` stays that of the file."""
+    for step in range(saved.version, CHECKPOINT_FORMAT):
+        if step not in UPGRADES:
+            raise InputError(
+                f"The checkpoint {path} has format_version {saved.version}, whose trials this "
+                "release would not repeat. Finish it with the release that began it, or name "
+                "another checkpoint."
+            )
+        saved = UPGRADES[step](saved)
+    return saved
+
+
+def _from_format_1(saved: _SavedStudy) -> _SavedStudy:
+    """Mark the scenarios that had the paper's defaults, which then went by the hazards alone."""
+    papers = [plain(arms) for arms in PAPER_ARMS.values()]
+    scenarios = [
+        each | {"is_from_paper": True} if [each["control"], each["treatment"]] in papers else each
+        for each in saved.settings["scenarios"]
+    ]
+    return replace(saved, settings=saved.settings | {"scenarios": scenarios, _BY_HAZARDS: True})
+
+
+def _from_format_2(saved: _SavedStudy) -> _SavedStudy:
+    """Add to each record its window's start, which is 0 if it has a tau, and no direction."""
+    batches = {}
+    for key, values in saved.batches.items():
+        records = values.reshape(-1, 5)
+        added = np.column_stack([0.0 * records[:, 0], np.full(len(records), np.nan)])
+        batches[key] = np.hstack([records, added])
+    return replace(saved, batches=batches)
+
+
+def _from_format_4(saved: _SavedStudy) -> _SavedStudy:
+    """Keep the first rules, so that the rest of the trials match those that are finished."""
+    return replace(saved, settings=saved.settings | {_RULES: FIRST_RULES})
+
+
+#: The step from each format to the next. A study cannot be resumed across a step that is missing.
+UPGRADES: dict[int, Callable[[_SavedStudy], _SavedStudy]] = {
+    1: _from_format_1,
+    2: _from_format_2,
+    3: lambda saved: saved,  # only the checksums are new
+    4: _from_format_4,
+}

@@ -1,4 +1,4 @@
-"""The distribution of the time to the event in one arm."""
+"""The distribution of the time to the event in an arm, and the ways to describe one."""
 
 import math
 from abc import ABC, abstractmethod
@@ -16,25 +16,10 @@ from adarmst_nb.core.limits import MAX_PIECES, MAX_WEIBULL_SHAPE
 from adarmst_nb.core.settings import check_keys
 from adarmst_nb.engine.jit import kernel
 
-PAPER_RANGE, PAPER_GRID = (0.2, 4.2), 10
-#: The treatment arm's rates and change points, in years, and the scenario in words.
-_TREATMENTS: dict[str, tuple[list[float], list[float], str]] = {
-    "null": ([1], [0], "no effect"),
-    "ph": ([0.75], [0], "proportional hazards"),
-    "early": ([0.65, 1], [0, 0.5], "early effect"),
-    "tran": ([0.5, 1.5, 1], [0, 0.6, 1.2], "transient effect"),
-    "cs": ([0.5, 1.4], [0, 0.5], "crossing survival"),
-    "msep": ([0.5, 1.1], [0, 0.5], "middle separation"),
-    "delay_1": ([1, 0.7], [0, 0.2], "short delay"),
-    "delay_2": ([1, 0.7], [0, 0.4], "long delay"),
-    "delaycon": ([1, 0.7, 1.2], [0, 0.2, 1], "delay, converging"),
-}
-MEANINGS = {name: words for name, (_, _, words) in _TREATMENTS.items()}
-
 
 @dataclass(frozen=True)
 class Distribution(ABC):
-    """A share of the patients is `cured`, and never has the event."""
+    """The time to the event in one arm, of which a `cured` share never has the event."""
 
     _: KW_ONLY
     cured: float = 0.0
@@ -45,16 +30,16 @@ class Distribution(ABC):
         self._settle(cured=float(self.cured))
 
     def survival(self, time: ArrayLike) -> Floats:
-        """The chance of being free of the event at each time."""
+        """Return the chance of being free of the event at each time."""
         uncured = np.exp(-self._cumulative_hazard(np.asarray(time, dtype=float)))
         return self.cured + (1.0 - self.cured) * uncured
 
     def mean_hazard(self, times: Floats) -> Floats:
-        """Between each time and the next."""
+        """Return the mean hazard between each time and the next."""
         return -np.diff(np.log(np.maximum(self.survival(times), 1e-300))) / np.diff(times)
 
     def time_at(self, survival: Floats) -> Floats:
-        """When the curve falls to each level; infinity if it never does."""
+        """Return the time at which the curve falls to each level, or infinity if it never does."""
         uncured = (survival - self.cured) / (1.0 - self.cured) if self.cured else survival
         with np.errstate(divide="ignore", over="ignore"):
             return self._time_at_hazard(-np.log(np.maximum(uncured, 0.0)))
@@ -71,7 +56,16 @@ class Distribution(ABC):
 
 @dataclass(frozen=True)
 class PiecewiseExponential(Distribution):
-    """A hazard of `rates[i]` from `change_points[i]` on. The change points start at 0.
+    """A distribution whose hazard is constant between change points.
+
+    Parameters
+    ----------
+    rates : sequence of float
+        The hazard from each change point on.
+    change_points : sequence of float
+        Rising times, of which the first is 0.
+    cured : float
+        The share of the patients who never have the event.
 
     Examples
     --------
@@ -99,6 +93,7 @@ class PiecewiseExponential(Distribution):
         self._settle(rates=rates, change_points=points)
 
     def _pieces(self) -> tuple[Floats, Floats, Floats]:
+        """Return each piece's start, its rate, and the cumulative hazard at its start."""
         points, rates = np.array(self.change_points), np.array(self.rates)
         return points, rates, np.append(0.0, np.cumsum(rates[:-1] * np.diff(points)))
 
@@ -125,7 +120,15 @@ def _invert(points: Floats, rates: Floats, reached: Floats, values: Floats) -> N
 
 @dataclass(frozen=True)
 class Weibull(Distribution):
-    """Survival exp(−(t / scale)^shape). The hazard rises if `shape` is above 1.
+    """A distribution whose survival is exp(−(t / scale)^shape).
+
+    Parameters
+    ----------
+    shape : float
+        The hazard rises if this is above 1.
+    scale : float
+    cured : float
+        The share of the patients who never have the event.
 
     Examples
     --------
@@ -150,8 +153,8 @@ class Weibull(Distribution):
         return self.scale * cumulative ** (1.0 / self.shape)
 
 
-def worsened(arm: Distribution, ratio: float) -> Distribution:
-    """With that multiple of the hazard of the uncured, and fewer cured to match."""
+def with_hazard_ratio(arm: Distribution, ratio: float) -> Distribution:
+    """Multiply the hazard of the uncured by a ratio, and change the cured share to match."""
     cured = arm.cured**ratio
     if isinstance(arm, Weibull):
         return Weibull(arm.shape, arm.scale / ratio ** (1 / arm.shape), cured=cured)
@@ -159,8 +162,11 @@ def worsened(arm: Distribution, ratio: float) -> Distribution:
     return replace(arm, rates=[ratio * rate for rate in arm.rates], cured=cured)
 
 
+# Arms from their descriptions
+
+
 def arms_of(control: Any, treatment: Any) -> tuple[Distribution, Distribution]:
-    """Each is a `Distribution` or a dictionary, and treatment's may be relative to control."""
+    """Make both arms from distributions or dictionaries. Treatment may be relative to control."""
     control = _described("control", control)
     ratios = ("hazard_ratio", "hazard_ratios")
     if not (isinstance(treatment, Mapping) and treatment.keys() & ratios):
@@ -182,10 +188,8 @@ def _described(arm: str, description: Any) -> Distribution:
             f"The {arm} arm is {description!r}. Give a PiecewiseExponential, a Weibull, or pairs "
             "such as {median: 12}."
         )
-    subject, known = (
-        f"The {arm} arm",
-        ("rates", "change_points", "shape", "scale", "median", "cured"),
-    )
+    subject = f"The {arm} arm"
+    known = ("rates", "change_points", "shape", "scale", "median", "cured")
     keys = check_keys(description, subject, known + ("hazard_ratio",) * (arm == "treatment"))
     if "median" in keys:
         return _with_median(**check_keys(keys, subject, ("median", "shape", "cured")))
@@ -199,7 +203,7 @@ def _described(arm: str, description: Any) -> Distribution:
 
 
 def _with_median(median: float, shape: float | None = None, cured: float = 0.0) -> Distribution:
-    """That of the whole arm, the cured included."""
+    """Make an arm whose median, over the cured and the uncured together, is that given."""
     median = checks.number("median", median, above=0)
     if checks.number("cured", cured, least=0) >= 0.5:
         raise InputError(f"With {cured:g} cured, an arm has no median. Give its rates instead.")
@@ -213,6 +217,7 @@ def _with_median(median: float, shape: float | None = None, cured: float = 0.0) 
 def _relative_to(
     control: Distribution, ratios: Sequence[float], change_points: Sequence[float] = (0.0,)
 ) -> Distribution:
+    """Make an arm whose hazard is control's times a ratio, which steps at the change points."""
     steps = PiecewiseExponential(ratios, change_points)
     if control.cured or (len(ratios) > 1 and isinstance(control, Weibull)):
         raise InputError(
@@ -220,7 +225,7 @@ def _relative_to(
             "rates or a median. Give the treatment arm its own rates instead."
         )
     if not isinstance(control, PiecewiseExponential):
-        return worsened(control, ratios[0])
+        return with_hazard_ratio(control, ratios[0])
     points = np.union1d(control.change_points, steps.change_points)
     hazards, multiples = (
         np.take(each.rates, np.searchsorted(each.change_points, points, side="right") - 1)
@@ -229,7 +234,23 @@ def _relative_to(
     return PiecewiseExponential((hazards * multiples).tolist(), points.tolist())
 
 
+# The paper's scenarios
+
+PAPER_RANGE, PAPER_GRID = (0.2, 4.2), 10
+# Each has the treatment arm's rates and change points, in years, and the scenario in words.
+_PAPER_TREATMENTS: dict[str, tuple[list[float], list[float], str]] = {
+    "null": ([1], [0], "no effect"),
+    "ph": ([0.75], [0], "proportional hazards"),
+    "early": ([0.65, 1], [0, 0.5], "early effect"),
+    "tran": ([0.5, 1.5, 1], [0, 0.6, 1.2], "transient effect"),
+    "cs": ([0.5, 1.4], [0, 0.5], "crossing survival"),
+    "msep": ([0.5, 1.1], [0, 0.5], "middle separation"),
+    "delay_1": ([1, 0.7], [0, 0.2], "short delay"),
+    "delay_2": ([1, 0.7], [0, 0.4], "long delay"),
+    "delaycon": ([1, 0.7, 1.2], [0, 0.2, 1], "delay, converging"),
+}
+PAPER_MEANINGS = {name: words for name, (_, _, words) in _PAPER_TREATMENTS.items()}
 PAPER_ARMS = {
     name: (PiecewiseExponential([1]), PiecewiseExponential(rates, points))
-    for name, (rates, points, _) in _TREATMENTS.items()
+    for name, (rates, points, _) in _PAPER_TREATMENTS.items()
 }

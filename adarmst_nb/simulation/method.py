@@ -1,4 +1,4 @@
-"""A method as a study is asked for it: a name, a label and its options."""
+"""The methods of a study as a user gives them: each has a name, a label and options."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -12,11 +12,21 @@ from adarmst_nb.core.settings import given
 from adarmst_nb.inference.level import HypothesisTest, Level
 from adarmst_nb.inference.procedure import Procedure
 from adarmst_nb.inference.search import CALIBRATED
-from adarmst_nb.methods.registry import IN_STUDIES_ONLY, PROCEDURES, procedure_for, refuse_margin
+from adarmst_nb.methods.registry import (
+    IN_STUDIES_ONLY,
+    PROCEDURES,
+    method_options,
+    procedure_for,
+    refuse_margin,
+)
+
+#: The user's options for a whole study. Each applies to the methods that take it, unless they set
+#: their own.
+SharedOptions: TypeAlias = Mapping[str, Any]
 
 
 def study_names() -> dict[str, tuple[type[Procedure], HypothesisTest]]:
-    """A study has a name for each test of each method."""
+    """Return each test of each method, by the name that it has in a study."""
     return {
         name if test is procedure.plain_test() else f"{name}_{test.name}": (procedure, test)
         for name, procedure in (PROCEDURES | IN_STUDIES_ONLY).items()
@@ -25,13 +35,14 @@ def study_names() -> dict[str, tuple[type[Procedure], HypothesisTest]]:
 
 
 def name_in_a_study(method: str, test: str | None) -> str:
-    """For a method and a test as `analyze` names them. In a study, "ct" means the paper's test."""
+    """Translate the method and the test of `analyze`. In a study, "ct" means the paper's test."""
     chosen = procedure_for({"method": method, "test": test})
     wanted = type(chosen), chosen.test
     return next(name for name, each in study_names().items() if each == wanted)
 
 
 def meaning_of(name: str) -> str:
+    """Say what a name in a study stands for."""
     return text.methods.description(*study_names()[name])
 
 
@@ -46,10 +57,10 @@ class Method:
         "rmst_standard", "maxcombo", "mwlr", "hctu", "cox" or "oracle": the fixed analysis at the
         true best tau.
     label : str, optional
-        Its name in the results. By default, the name with the options.
+        Its name in the results. By default that is the name with the options.
     **options
-        Those of the method's function. ``adjusted=False`` ignores strata and covariates, and
-        ``test`` chooses the method's other test.
+        The options of the method's function. ``adjusted=False`` ignores strata and covariates,
+        and ``test`` chooses the method's other test.
 
     Examples
     --------
@@ -102,8 +113,8 @@ MethodLike: TypeAlias = str | Method | Mapping[str, Any]
 Methods: TypeAlias = MethodLike | Sequence[MethodLike]
 
 
-def procedure_of(method: Method, shared: Mapping[str, Any]) -> Procedure:
-    """Its own options come before the study's. Only its own test gets any draws."""
+def procedure_of(method: Method, shared: SharedOptions) -> Procedure:
+    """Make a method's procedure, in which only the method's own test gets any random draws."""
     procedure, test = study_names()[method.name]
     draws = {name: test.draws_in_study * (name == test.draws) for name in procedure.draw_counts()}
     options = draws | given(shared, *method.takes, "rules") | given(method.options, *method.takes)
@@ -112,13 +123,14 @@ def procedure_of(method: Method, shared: Mapping[str, Any]) -> Procedure:
 
 
 def with_margin(method: Method, margin: float | None) -> Method:
-    """Under the same label. A margin of its own comes first."""
+    """Give a method the margin, under the same label, unless it has a margin of its own."""
     if margin is None:
         return method
     return Method(method.name, method.label, **{"margin": margin, **method.options})
 
 
 def method_of(description: MethodLike) -> Method:
+    """Make a method from its name, or from a dictionary as in a YAML file."""
     if isinstance(description, Mapping):
         if "name" not in description:
             raise InputError("A method with options needs its name, as in {name: dt, grid: 4}.")
@@ -127,7 +139,18 @@ def method_of(description: MethodLike) -> Method:
 
 
 def methods_of(descriptions: Methods) -> list[Method]:
+    """Make a list of methods from one description or several."""
     listed: Any = descriptions if isinstance(descriptions, list | tuple) else [descriptions]
     methods = [method_of(description) for description in listed]
     checks.distinct("method", [method.label for method in methods], "Give each its own label.")
     return methods
+
+
+def refuse_unused(methods: Sequence[Method], shared: SharedOptions) -> None:
+    """Refuse a shared option that is invalid, or that none of the methods takes."""
+    known = method_options()
+    for name, value in given(shared, *known).items():
+        known[name].read(name, value)
+        # A report plots the range, whether or not a method searches it.
+        if name != "tau_range" and not any(name in method.takes for method in methods):
+            raise InputError(f"None of the methods uses {name}=. Leave it out.")

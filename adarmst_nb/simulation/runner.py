@@ -1,9 +1,12 @@
-"""Running a study."""
+"""Running a study: its batches of trials go to threads or to a cluster, and into a checkpoint."""
 
-from collections.abc import Callable, Sequence
-from contextlib import closing, nullcontext
+import logging
+from collections.abc import Callable, Generator, Iterator, Sequence
+from concurrent.futures import CancelledError, ThreadPoolExecutor, as_completed
+from contextlib import closing, contextmanager, nullcontext, suppress
 from functools import partial
-from typing import Any
+from operator import call
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -14,16 +17,25 @@ from adarmst_nb.core.errors import InputError
 from adarmst_nb.core.files import PathLike
 from adarmst_nb.core.notes import plain
 from adarmst_nb.core.progress import Stage, stage
+from adarmst_nb.engine.draws import available_cores
 from adarmst_nb.inference.level import Level
 from adarmst_nb.inference.looks import LooksLike, looks_of
 from adarmst_nb.inference.search import Computing, Grid, TauRange
 from adarmst_nb.simulation.catalogue import Scenarios, scenarios_of
-from adarmst_nb.simulation.cell import Cell, refuse_unused
+from adarmst_nb.simulation.cell import Cell
 from adarmst_nb.simulation.checkpoint import Checkpoint
-from adarmst_nb.simulation.executors import on_cluster, on_threads
-from adarmst_nb.simulation.method import Methods, methods_of, with_margin
+from adarmst_nb.simulation.measures import Replicates
+from adarmst_nb.simulation.method import Methods, methods_of, refuse_unused, with_margin
 from adarmst_nb.simulation.monitoring import cell_with
 from adarmst_nb.simulation.study import Study
+
+_Jobs: TypeAlias = Sequence[Callable[[], Floats]]
+#: Each job's place in the list and its result, as it finishes. Closing it cancels the rest.
+_Finished: TypeAlias = Generator[tuple[int, Floats], None, None]
+
+_SECONDS_TO_CONNECT = 10
+# This is more than the arrays of a batch take, and within the 32 MB up to which glibc adapts.
+_BYTES_TO_REUSE = 16 * 2**20
 
 
 def simulate(
@@ -55,10 +67,11 @@ def simulate(
         A name such as "ph", "oncology_delay" or "cardio_ph": the manual's page on simulation lists
         them. A scenario may also be a dictionary, as in a YAML file.
     n : int or sequence of int
-        Patients in both arms together.
+        The patients in both arms together.
     methods : str, Method, or a list of them
+        `Method` lists their names.
     n_trials : int
-        For each scenario and size.
+        The number of trials for each scenario and size.
     tau_range, grid, tau, confidence_level, alternative
         As in `compare`, for methods that do not set their own. The paper's scenarios default to
         (0.2, 4.2) and 10 points. Other ranges end where 5% of an arm is still at risk.
@@ -69,17 +82,18 @@ def simulate(
         Each trial stops as a real one would: see `Looks`. They take the place of the scenario's
         own ``follow_up`` and ``events``.
     n_resamples, n_calibrations : int, optional
-        In each trial: 1,000 and 999 by default.
+        The bootstrap resamples and the null draws in each trial: 1,000 and 999 by default.
     rng : int or numpy.random.Generator, optional
+        The seed. By default it is a fresh one, or that of the checkpoint.
     workers : int, optional
-        Threads; by default, one for each core.
+        The number of threads. By default there is one for each core.
     scheduler : distributed.Client or str, optional
         Run on this Dask cluster. The results are the same.
     checkpoint : path, optional
         Finished trials are saved here, and the same call resumes from them.
     progress : callable, optional
-        Called with the trials done and their total, in place of the progress bar. It can stop the
-        study by raising an exception.
+        This is called with the trials done and their total, in place of the progress bar. It can
+        stop the study by raising an exception.
 
     Returns
     -------
@@ -115,6 +129,7 @@ def simulate(
     count *= n_trials * len(planned or [1])
     limits.check_count("n_trials × scenarios × n × methods × looks", count, limits.MAX_ANALYSES)
     refuse_unused(configured, shared)
+
     store = None if checkpoint is None else Checkpoint(checkpoint)
     chosen = [store.as_begun(each) if store else each for each in named.values()]
     ruled = shared | {"rules": store and store.rules}
@@ -128,30 +143,20 @@ def simulate(
         "seed": computing.seed,
     }
     settings |= {"looks": planned.to_dict()} if planned else {}
-    run = (
-        partial(on_threads, workers=computing.workers)
-        if scheduler is None
-        else partial(on_cluster, scheduler=scheduler)
-    )
-    return Study(tuple(cells), _records(cells, settings, store, run, progress), settings)
+    if store:
+        store.begin(settings)
+    return Study(run_cells(cells, n_trials, computing, scheduler, store, progress), settings)
 
 
-def study_of(cell: Cell, n_trials: int, computing: Computing) -> Study:
-    """For a design, which makes its own cell."""
-    settings = {"n_trials": n_trials, "seed": computing.seed}
-    run = partial(on_threads, workers=computing.workers)
-    return Study((cell,), _records([cell], settings, None, run, None), settings)
-
-
-def _records(
+def run_cells(
     cells: Sequence[Cell],
-    settings: dict[str, Any],
-    store: Checkpoint | None,
-    run: Callable[..., Any],
-    progress: Callable[[int, int], object] | None,
-) -> Floats:
-    """An array over cells, trials, methods and fields."""
-    n_trials = settings["n_trials"]
+    n_trials: int,
+    computing: Computing,
+    scheduler: Any = None,
+    store: Checkpoint | None = None,
+    progress: Callable[[int, int], object] | None = None,
+) -> tuple[Replicates, ...]:
+    """Run the trials that the checkpoint lacks, and return each method's results in each cell."""
     records = np.empty((len(cells), n_trials, len(cells[0].methods), len(cells[0].fields)))
     is_done = np.zeros(records.shape[:2], dtype=bool)
 
@@ -160,26 +165,89 @@ def _records(
         is_done[place, first : first + len(values)] = True
         return len(values)
 
-    done = sum(
-        keep(place, first, cells[place].completed(settings["seed"], first, values))
-        for (place, first), values in (store.resume(settings) if store else {}).items()
+    done = 0
+    for (place, first), values in (store.batches if store else {}).items():
+        done += keep(place, first, cells[place].restored(computing.seed, first, values))
+    batches = [(i, trials) for i, cell in enumerate(cells) for trials in cell.batches(is_done[i])]
+    jobs = [partial(cells[place].run, computing.seed, trials) for place, trials in batches]
+    finished = (
+        on_threads(jobs, computing.workers) if scheduler is None else _on_cluster(jobs, scheduler)
     )
-    blocks = [
-        (place, trials)
-        for place, cell in enumerate(cells)
-        for trials in cell.blocks(is_done[place])
-    ]
-    jobs = [partial(cells[place].run, settings["seed"], trials) for place, trials in blocks]
     with (
         store.saving() if store and jobs else nullcontext() as save,
         nullcontext(Stage("")) if progress else stage("Simulating", is_done.size, done) as work,
-        closing(run(jobs)) as finished,
+        closing(finished),
     ):
         for job, values in finished:
-            place, trials = blocks[job]
+            place, trials = batches[job]
             if save:
                 save(place, trials.start, values)
             work.done = done = done + keep(place, trials.start, values)
             if progress:
                 progress(done, is_done.size)
-    return records
+    return tuple(
+        Replicates(cell, method, records[place, :, i])
+        for place, cell in enumerate(cells)
+        for i, method in enumerate(cell.methods)
+    )
+
+
+def on_threads(jobs: _Jobs, workers: int | None) -> _Finished:
+    """Run the jobs on this machine's threads."""
+    # A batch that got its memory anew from the system would spend a fifth of its time on that.
+    # glibc holds on to free memory up to twice the largest array freed so far (see mallopt(3)).
+    # This array is never touched, so it costs nothing here or under another allocator.
+    np.empty(_BYTES_TO_REUSE, dtype=np.uint8)
+    pool = ThreadPoolExecutor(workers or available_cores())
+    try:
+        places = {pool.submit(job): place for place, job in enumerate(jobs)}
+        for future in as_completed(places):
+            yield places.pop(future), future.result()
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def _on_cluster(jobs: _Jobs, scheduler: Any) -> _Finished:
+    """Run the jobs on a Dask cluster, which reruns those of a worker that is lost."""
+    try:
+        import distributed
+    except ImportError:
+        raise InputError(
+            "A cluster needs Dask. Install it with: pip install 'dask[distributed]'"
+        ) from None
+    with _connected(distributed, scheduler) as client:
+        if not client.nthreads():
+            logging.getLogger(__name__).warning("Waiting for a worker: start `dask worker`.")
+        places = {client.submit(call, job, pure=False): place for place, job in enumerate(jobs)}
+        try:
+            # Unless it is given the loop, this looks for a default client.
+            for future in distributed.as_completed(list(places), loop=client.loop):
+                yield places.pop(future), future.result()
+        except (CancelledError, distributed.KilledWorker) as error:
+            raise ConnectionError(
+                f"The cluster dropped the study ({type(error).__name__}). Check its logs, and that "
+                "every machine has this version of adarmst_nb. A checkpoint lets a study resume."
+            ) from None
+        finally:
+            if client.status == "running":
+                client.cancel(list(places))
+
+
+@contextmanager
+def _connected(distributed: Any, scheduler: Any) -> Iterator[Any]:
+    """Yield the client that was given, or else a new one for that address."""
+    if isinstance(scheduler, distributed.Client):
+        yield scheduler
+        return
+    try:
+        client = distributed.Client(scheduler, timeout=_SECONDS_TO_CONNECT, set_as_default=False)
+    except (OSError, ValueError, TypeError) as error:
+        raise InputError(
+            f"Cannot reach a Dask scheduler at {scheduler}: {error}. Give the address that "
+            "`dask scheduler` printed."
+        ) from None
+    try:
+        yield client
+    finally:
+        with suppress(OSError, RuntimeError):  # as when the scheduler has gone
+            client.close()

@@ -1,4 +1,4 @@
-"""How a trial's patients arrive, fare and leave."""
+"""A scenario says how patients arrive, fare and leave. Simulated trials are drawn from it."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -18,46 +18,37 @@ from adarmst_nb.engine.randoms import Randoms, randoms_from
 from adarmst_nb.inference.prepared import TrialBatch
 from adarmst_nb.simulation.distributions import PAPER_ARMS, Distribution, arms_of
 
+#: The name of a scenario under the null hypothesis.
 NO_EFFECT = "no effect"
 
 
 @dataclass(frozen=True)
 class Accrual:
-    #: Both are empty for uniform entry.
-    rates: tuple[float, ...]
-    change_points: tuple[float, ...]
-    #: From the start of entry to its end.
+    """The entry of a scenario's patients over calendar time."""
+
+    #: The rates and their change points are both empty for uniform entry.
+    rates: Sequence[float]
+    change_points: Sequence[float]
+    #: The time from the start of entry to its end.
     time: float
 
-    @classmethod
-    def of(cls, rates: Any, change_points: Any, time: float) -> Self:
-        if checks.is_empty(rates) and checks.is_empty(change_points):
-            return cls((), (), time)
-        listed = [rates] if np.isscalar(rates) else rates
-        rates = checks.numbers("accrual_rates", listed, least=0, longest=MAX_PIECES)
-        starts = [0] if checks.is_empty(change_points) else change_points
-        points = checks.numbers("accrual_change_points", starts, longest=MAX_PIECES)
-        if len(rates) != len(points) or points[0] != 0 or (np.diff(points) <= 0).any():
-            raise InputError(
-                f"accrual_change_points is {list(points)}, for {len(rates)} accrual_rates. Give "
-                "the time at which each rate starts, rising from 0."
-            )
-        if not (rates[0] and rates[-1]):
-            raise InputError("Give accrual_rates that start and end above 0.")
-        return cls(rates, points, time)
+    @property
+    def is_open(self) -> bool:
+        """Whether entry goes on until the trial is full, so that its length depends on the size."""
+        return bool(self.rates) and not self.time
 
     def time_for(self, n: int) -> float:
-        """That which the rates take to bring in so many patients."""
+        """Return the time that the rates take to bring in so many patients."""
         latest = self.change_points[-1] + n / self.rates[-1]
         times, entered = self._entered_by(latest)
         return float(np.interp(n, entered, times))
 
     def patients_by(self, date: float) -> float:
-        """Those whom the rates would bring in. Without rates, there is no limit."""
+        """Return how many patients the rates would bring in. Without rates, there is no limit."""
         return float(self._entered_by(date)[1][-1]) if self.rates else math.inf
 
     def share_by(self, dates: Floats) -> Floats:
-        """Of the patients, that which has entered."""
+        """Return the share of the patients that has entered by each date."""
         if not self.time:
             return (dates >= 0).astype(float)
         if not self.rates:
@@ -66,59 +57,16 @@ class Accrual:
         return np.interp(dates, times, entered / entered[-1])
 
     def before_the_last(self, uniform: Floats) -> Floats:
-        """How long before the end of entry each patient comes."""
+        """Turn uniform random numbers into how long before the end of entry each patient comes."""
         if not self.rates:
             return self.time * uniform
         times, entered = self._entered_by(self.time)
         return self.time - np.interp(1 - uniform, entered / entered[-1], times)
 
     def _entered_by(self, end: float) -> tuple[Floats, Floats]:
-        """The corners of the line that counts the patients."""
+        """Return the times and the counts at the corners of the line that counts the patients."""
         times = np.array([*(point for point in self.change_points if point < end), end])
         return times, np.append(0.0, np.cumsum(np.diff(times) * self.rates[: len(times) - 1]))
-
-
-def date_of_event(trials: TrialBatch, count: int) -> Floats:
-    """In each trial. One that never has so many ends at its last event."""
-    assert trials.entry is not None
-    dates = np.where(trials.event, trials.entry + trials.time, np.inf)
-    place = min(count, dates.shape[1]) - 1
-    found = np.partition(dates, place, axis=1)[:, place]
-    if np.isfinite(found).all():
-        return found
-    last = np.where(trials.event, dates, trials.entry).max(axis=1)
-    return np.where(np.isfinite(found), found, last)
-
-
-@dataclass(frozen=True)
-class Cut:
-    #: So that they stay a block, those yet to enter are there too, censored at time 0.
-    trials: TrialBatch
-    dates: Floats
-    has_entered: Bools
-
-    @classmethod
-    def of(cls, trials: TrialBatch, dates: Floats, visit_interval: float | None) -> Self:
-        assert trials.entry is not None
-        is_over = trials.entry + trials.time <= dates[:, None]
-        followed = dates[:, None] - trials.entry
-        has_entered = followed >= 0
-        if visit_interval:
-            followed = np.floor(followed / visit_interval + 1e-9) * visit_interval
-        time = np.where(is_over, trials.time, np.maximum(followed, 0.0))
-        return cls(replace(trials, time=time, event=trials.event & is_over), dates, has_entered)
-
-    def alone(self, number: int) -> TrialBatch:
-        """One trial's own patients, as a block of one."""
-        return self.trials.only(number, self.has_entered[number])
-
-    def blocks(self, wanted: Bools) -> Iterator[tuple[slice, TrialBatch]]:
-        """The wanted trials at least, each without the patients who have yet to enter."""
-        if self.has_entered.all():
-            yield slice(None), self.trials
-            return
-        for number in np.flatnonzero(wanted & self.has_entered.any(axis=1)).tolist():
-            yield slice(number, number + 1), self.alone(number)
 
 
 @dataclass(frozen=True)
@@ -138,7 +86,7 @@ class Scenario:
         Patients for each unit of time, from each change point on. Without an `accrual_time`, entry
         goes on until the trial is full.
     follow_up : float
-        From the last entry to the analysis. By default, everyone is followed to the end.
+        The time from the last entry to the analysis. By default, everyone is followed to the end.
     events : int, optional
         The analysis comes at this many events, whatever `follow_up` is.
     allocation : float
@@ -150,9 +98,10 @@ class Scenario:
     covariate_hazard_ratios : sequence of float
         Independent standard normal covariates, each with this hazard ratio per unit.
     name : str, optional
+        Its name in the results.
     is_from_paper : bool
-        True of the paper's scenarios, whose range of tau and grid are then the defaults. It stays
-        so through other changes, but not with hazards that the paper does not have.
+        This marks the paper's scenarios, whose range of tau and grid are then the defaults. It
+        stays through other changes, but not with hazards that the paper does not have.
 
     Examples
     --------
@@ -181,42 +130,30 @@ class Scenario:
     events: int | None = None
 
     def __post_init__(self) -> None:
-        vars(self)["control"], vars(self)["treatment"] = arms_of(*self.arms)
-        given: Any = self.dropout_rate
-        rates = checks.numbers(
-            "dropout_rate", [given] * 2 if np.isscalar(given) else given, least=0
-        )
+        checked = vars(self)  # it takes the checked values, though the class is frozen
+        checked["control"], checked["treatment"] = arms_of(*self.arms)
+        listed = [self.dropout_rate] * 2 if np.isscalar(self.dropout_rate) else self.dropout_rate
+        rates = checks.numbers("dropout_rate", listed, least=0)
         if len(rates) != 2:
             raise InputError("Give dropout_rate as one rate, or as those of control and treatment.")
-        settled: dict[str, Any] = {
-            "dropout_rate": rates[0] if rates[0] == rates[1] else rates,
-            "accrual_time": checks.number("accrual_time", self.accrual_time, least=0),
-            "allocation": checks.number("allocation", self.allocation, above=0),
-        }
-        accrual = Accrual.of(
-            self.accrual_rates, self.accrual_change_points, settled["accrual_time"]
+        checked["dropout_rate"] = rates[0] if rates[0] == rates[1] else rates
+        checked["accrual_time"] = checks.number("accrual_time", self.accrual_time, least=0)
+        checked["allocation"] = checks.number("allocation", self.allocation, above=0)
+        checked["accrual_rates"], checked["accrual_change_points"] = _checked_accrual(
+            self.accrual_rates, self.accrual_change_points
         )
-        settled |= {"accrual_rates": accrual.rates, "accrual_change_points": accrual.change_points}
         if self.events is not None:
-            settled["events"] = checks.whole_number("events", self.events, least=1)
+            checked["events"] = checks.whole_number("events", self.events, least=1)
         if self.follow_up != math.inf:  # those events may be expected before the last entry
-            least = -settled["accrual_time"] if self.events else 0
-            settled["follow_up"] = checks.number("follow_up", self.follow_up, least=least)
-        if self.visit_interval is not None:
-            settled["visit_interval"] = checks.number(
-                "visit_interval", self.visit_interval, above=0
-            )
+            least = -self.accrual_time if self.events else 0
+            checked["follow_up"] = checks.number("follow_up", self.follow_up, least=least)
+        if (visits := self.visit_interval) is not None:
+            checked["visit_interval"] = checks.number("visit_interval", visits, above=0)
         for name in ("strata_hazard_ratios", "covariate_hazard_ratios"):
-            ratios = getattr(self, name)
-            settled[name] = (
-                ()
-                if checks.is_empty(ratios)
-                else checks.numbers(name, ratios, checks.ratio, longest=MAX_FACTORS)
-            )
+            checked[name] = _checked_ratios(name, checked[name])
         checks.label("name", self.name)
         is_marked = checks.flag("is_from_paper", self.is_from_paper)
-        settled["is_from_paper"] = is_marked and self.arms in PAPER_ARMS.values()
-        vars(self).update(settled)  # the checked values, though the class is frozen
+        checked["is_from_paper"] = is_marked and self.arms in PAPER_ARMS.values()
 
         if self.duration == 0 and not (self.accrual_rates or self.events):
             raise InputError("Nobody is followed. Give a follow_up or an accrual_time above 0.")
@@ -229,13 +166,17 @@ class Scenario:
         return self.control, self.treatment
 
     @property
+    def accrual(self) -> Accrual:
+        return Accrual(self.accrual_rates, self.accrual_change_points, self.accrual_time)
+
+    @property
     def duration(self) -> float:
-        """From the first entry to the analysis."""
+        """The time from the first entry to the analysis."""
         return self.accrual_time + self.follow_up
 
     @property
     def shares(self) -> Floats:
-        """Of control and of treatment."""
+        """The shares of the patients on control and on treatment."""
         return np.array([1.0, self.allocation]) / (1.0 + self.allocation)
 
     def arm_sizes(self, n: int) -> tuple[int, int]:
@@ -245,16 +186,15 @@ class Scenario:
         return control, n - control
 
     def followed(self, time: Floats) -> Floats:
-        """The chance of being uncensored until each time: a row for each arm."""
-        entered: Floats
-        if self.accrual_time:
-            entered = accrual_of(self).share_by(self.duration - time)
-        else:
-            entered = (time <= self.follow_up).astype(float)
-        return entered * np.exp(-np.outer(np.resize(self.dropout_rate, 2), time))
+        """Return the chance of being uncensored until each time, in a row for each arm."""
+        return self.accrual.share_by(self.duration - time) * self.retained(time)
+
+    def retained(self, time: Floats) -> Floats:
+        # This is the chance of not having dropped out, in a row for each arm.
+        return np.exp(-np.outer(np.resize(self.dropout_rate, 2), time))
 
     def under_null(self) -> "Scenario":
-        """The same trial of a treatment that does just what control does."""
+        """Return the same trial of a treatment that does just what control does."""
         return replace(self, treatment=self.control, name=NO_EFFECT)
 
     def sample(self, n: int, rng: Seed = None) -> Trial:
@@ -263,56 +203,53 @@ class Scenario:
         is_stream = isinstance(rng, np.random.Generator)
         random = np.random.default_rng(rng if is_stream else checks.seed_of(rng))
         randoms = randoms_from(random, n, len(self.covariate_hazard_ratios))
-        trials = trials_of(enrolling(self, n), randoms)
+        trials = trials_of(with_accrual_time(self, n), randoms)
         if self.events is None:
             return trials[0]
         return cut_at_events(self, trials).alone(0)[0]
 
     def to_dict(self) -> dict[str, Any]:
-        """What differs from the defaults, in the form that a YAML file and `simulate` take."""
-        return plain(
-            {
-                f.name: getattr(self, f.name)
-                for f in fields(self)
-                if getattr(self, f.name) != f.default
-            }
+        """Return what differs from the defaults, in the form that YAML and `simulate` take."""
+        changed = (f.name for f in fields(self) if getattr(self, f.name) != f.default)
+        return plain({name: getattr(self, name) for name in changed})
+
+
+def _checked_accrual(rates: Any, change_points: Any) -> tuple[Sequence[float], Sequence[float]]:
+    if checks.is_empty(rates) and checks.is_empty(change_points):
+        return (), ()
+    listed = [rates] if np.isscalar(rates) else rates
+    rates = checks.numbers("accrual_rates", listed, least=0, longest=MAX_PIECES)
+    starts = [0] if checks.is_empty(change_points) else change_points
+    points = checks.numbers("accrual_change_points", starts, longest=MAX_PIECES)
+    if len(rates) != len(points) or points[0] != 0 or (np.diff(points) <= 0).any():
+        raise InputError(
+            f"accrual_change_points is {list(points)}, for {len(rates)} accrual_rates. Give the "
+            "time at which each rate starts, rising from 0."
         )
+    if not (rates[0] and rates[-1]):
+        raise InputError("Give accrual_rates that start and end above 0.")
+    return rates, points
 
 
-def accrual_of(scenario: Scenario) -> Accrual:
-    rates, points = tuple(scenario.accrual_rates), tuple(scenario.accrual_change_points)
-    return Accrual(rates, points, scenario.accrual_time)
+def _checked_ratios(name: str, ratios: Any) -> Sequence[float]:
+    if checks.is_empty(ratios):
+        return ()
+    return checks.numbers(name, ratios, checks.ratio, longest=MAX_FACTORS)
 
 
-def enrolling(scenario: Scenario, n: int) -> Scenario:
-    """With the time that its rates of entry take to reach `n` patients, if that was left open."""
-    if scenario.accrual_time or not scenario.accrual_rates:
-        return scenario
-    return replace(scenario, accrual_time=accrual_of(scenario).time_for(n))
+def with_accrual_time(scenario: Scenario, n: int) -> Scenario:
+    """Give a scenario whose accrual is open the time that its rates take to reach `n` patients."""
+    accrual = scenario.accrual
+    return replace(scenario, accrual_time=accrual.time_for(n)) if accrual.is_open else scenario
 
 
-def marginal_survival(scenario: Scenario, times: Floats) -> tuple[Floats, Floats]:
-    """By stratum and arm: mean survival, and its covariance with the standardised risk score."""
-    spread = float(np.linalg.norm(np.log(scenario.covariate_hazard_ratios)))
-    scores, weights = np.polynomial.hermite_e.hermegauss(40 if spread else 1)
-    weights = weights / weights.sum()
-    risks = np.outer(scenario.strata_hazard_ratios or [1.0], np.exp(spread * scores))
-    baseline = np.array([arm.survival(times) for arm in scenario.arms])
-    means = [
-        baseline[..., None] ** risk @ np.array([weights, weights * scores]).T for risk in risks
-    ]
-    survival, with_score = np.moveaxis(np.array(means), -1, 0)
-    return survival, with_score
-
-
-def cut_at_events(scenario: Scenario, trials: TrialBatch) -> Cut:
-    return Cut.of(trials, date_of_event(trials, scenario.events or 1), scenario.visit_interval)
+# Simulated trials
 
 
 def trials_of(scenario: Scenario, randoms: Randoms, *, to_the_end: bool = False) -> TrialBatch:
-    """The patients that these random numbers give, once the scenario is `enrolling` them.
+    """Return the trials that these random numbers give. The scenario's accrual must not be open.
 
-    With `to_the_end`, or an analysis at a number of events, they have yet to be cut.
+    With `to_the_end`, or an analysis at a number of events, the trials have yet to be cut.
     """
     n = randoms.event.shape[1]
     sizes = scenario.arm_sizes(n)
@@ -330,12 +267,67 @@ def trials_of(scenario: Scenario, randoms: Randoms, *, to_the_end: bool = False)
     with np.errstate(divide="ignore"):
         drops_out = randoms.dropout / np.resize(scenario.dropout_rate, 2)[arm]
     is_uncut = to_the_end or scenario.events is not None
-    before_the_last = accrual_of(scenario).before_the_last(randoms.entry)
+    before_the_last = scenario.accrual.before_the_last(randoms.entry)
     leaves = np.minimum(drops_out, math.inf if is_uncut else scenario.follow_up + before_the_last)
     if visit := scenario.visit_interval:
-        dies, leaves = np.ceil(dies / visit) * visit, np.floor(leaves / visit + 1e-9) * visit
+        dies, leaves = np.ceil(dies / visit) * visit, last_visit(leaves, visit)
     time = np.minimum(dies, leaves)
     if not (is_uncut or np.isfinite(time.max())):
         raise InputError("Some patients would be followed for ever. Give a follow_up.")
     entry = scenario.accrual_time - before_the_last
     return TrialBatch(time, (dies <= leaves) & (dies < math.inf), arm, stratum, covariates, entry)
+
+
+def date_of_event(trials: TrialBatch, count: int) -> Floats:
+    """Return the date of each trial's `count`th event, or of its last if it never has so many."""
+    assert trials.entry is not None
+    dates = np.where(trials.event, trials.entry + trials.time, np.inf)
+    place = min(count, dates.shape[1]) - 1
+    found = np.partition(dates, place, axis=1)[:, place]
+    if np.isfinite(found).all():
+        return found
+    last = np.where(trials.event, dates, trials.entry).max(axis=1)
+    return np.where(np.isfinite(found), found, last)
+
+
+@dataclass(frozen=True)
+class Cut:
+    """A batch of trials, each as it stands at its own cut-off date."""
+
+    #: So that the trials stay one batch, patients yet to enter are there too, censored at time 0.
+    trials: TrialBatch
+    dates: Floats
+    has_entered: Bools
+
+    @classmethod
+    def of(cls, trials: TrialBatch, dates: Floats, visit_interval: float | None) -> Self:
+        assert trials.entry is not None
+        is_over = trials.entry + trials.time <= dates[:, None]
+        followed = dates[:, None] - trials.entry
+        has_entered = followed >= 0
+        if visit_interval:
+            followed = last_visit(followed, visit_interval)
+        time = np.where(is_over, trials.time, np.maximum(followed, 0.0))
+        return cls(replace(trials, time=time, event=trials.event & is_over), dates, has_entered)
+
+    def alone(self, number: int) -> TrialBatch:
+        """Return one trial, with only the patients who have entered, as a batch of one."""
+        return self.trials.only(number, self.has_entered[number])
+
+    def batches(self, wanted: Bools) -> Iterator[tuple[slice, TrialBatch]]:
+        """Yield the wanted trials at least, with their places, and only patients who entered."""
+        if self.has_entered.all():
+            yield slice(None), self.trials
+            return
+        for number in np.flatnonzero(wanted & self.has_entered.any(axis=1)).tolist():
+            yield slice(number, number + 1), self.alone(number)
+
+
+def cut_at_events(scenario: Scenario, trials: TrialBatch) -> Cut:
+    """Cut each trial at the scenario's number of events."""
+    return Cut.of(trials, date_of_event(trials, scenario.events or 1), scenario.visit_interval)
+
+
+def last_visit(times: Floats, visit_interval: float) -> Floats:
+    """Round times down to the last visit. One that is at a visit but for rounding stays there."""
+    return np.floor(times / visit_interval + 1e-9) * visit_interval

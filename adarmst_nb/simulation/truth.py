@@ -1,4 +1,8 @@
-"""What is true of a scenario's population, by numerical integration."""
+"""What is true of a scenario's population, by numerical integration.
+
+The first half gives the effects and the variances over a patient's own time. The second gives the
+events over calendar time, and so the date at which an analysis is expected.
+"""
 
 import math
 from dataclasses import replace
@@ -21,21 +25,24 @@ from adarmst_nb.inference.search import Penalty, Search, TauRange, default_range
 from adarmst_nb.methods.ct import ContinuousTau
 from adarmst_nb.simulation.catalogue import ScenarioLike, scenario_of
 from adarmst_nb.simulation.distributions import PAPER_GRID, PAPER_RANGE
-from adarmst_nb.simulation.scenario import Scenario, accrual_of, enrolling, marginal_survival
+from adarmst_nb.simulation.scenario import Scenario, last_visit, with_accrual_time
 
 _N_STEPS = 10_000
-# Integration stops where this share of an arm is at risk, and the default range where that is.
+# Integration stops where the first share of an arm is at risk, and the default range at the second.
 _NOBODY, _FEW = 1e-9, 0.05
 
-# The times of an integral, as shares of its range. They crowd near 0, as the range may be vast.
-_STEPS = np.union1d(np.linspace(0, 1, 1001), np.geomspace(1e-18, 1, 1000))
+# Events are summed at these shares of a date. They crowd near 0, as the date may be vast.
+_SHARES_OF_A_DATE = np.union1d(np.linspace(0, 1, 1001), np.geomspace(1e-18, 1, 1000))
 _LATEST_DATE = 1e12
 #: The last few of a trial's events can take for ever. It may plan on this share of them all.
 MOST_OF_THE_EVENTS = 0.98
 
 
 class Truth:
-    """Arrays run over strata, arms and times. A variance is n times that of the estimate."""
+    """The population of a scenario, as `inference.procedure.Population` describes it.
+
+    Arrays run over strata, arms and times. A variance is n times that of the estimate.
+    """
 
     def __init__(self, scenario: Scenario, adjusted: bool) -> None:
         self.scenario, self._is_adjusted, end = scenario, adjusted, _horizon(scenario)
@@ -45,8 +52,8 @@ class Truth:
         seen = self.times
         middle = np.append(0.0, (self.times[1:] + self.times[:-1]) / 2)
         if visit := scenario.visit_interval:
-            seen = middle = np.floor(self.times / visit + 1e-9) * visit
-        survival, with_covariate = marginal_survival(scenario, seen)
+            seen = middle = last_visit(self.times, visit)
+        survival, with_covariate = _marginal_survival(scenario, seen)
         if not adjusted:
             survival, with_covariate = survival.mean(axis=0, keepdims=True), 0.0 * with_covariate
         self.survival = survival = np.maximum(survival, 1e-100)
@@ -67,10 +74,11 @@ class Truth:
         self._explained = covariance.mean(axis=0).sum(axis=0) / math.sqrt(inverse_share.sum())
 
     def effect(self, taus: ArrayLike) -> Floats:
+        """Return the RMST difference at each tau."""
         return self._at(self._effect, taus)
 
     def covariance(self, earlier: Floats, later: Floats) -> Floats:
-        """Of the estimates at pairs of taus."""
+        """Return the covariance of the estimates at pairs of taus."""
         start = self._step_of(earlier)
         m0, m1, m2 = (moment[..., start] for moment in self._moments)
         end = self._step_of(later)
@@ -82,11 +90,12 @@ class Truth:
         return self._at(self._variance, taus)
 
     def criteria(self, taus: Floats, search: Search, direction: int = 0) -> Floats:
-        """Two rows: without the penalty and with it."""
+        """Return the criterion at each tau in two rows: without the penalty, and with it."""
         variance = np.where(taus <= self.times[-1], self.variance(taus), 0.0)
         return criteria(taus, self.effect(taus), variance, search.objective(1, direction))
 
     def best_tau(self, search: Search, direction: int = 0) -> float:
+        """Return the tau that maximises the criterion. Of several, take that nearest the guess."""
         low, high = search.tau_range
         taus = (
             search.points
@@ -98,25 +107,25 @@ class Truth:
         return float(best[np.abs(best - search.tau_guess).argmin()])
 
     def survival_at(self, times: Floats) -> Floats:
-        """Each arm's curve, over all strata and covariates."""
+        """Return each arm's curve, averaged over the strata and the covariates."""
         return self.survival[..., self._step_of(times)].mean(axis=0)
 
     def at_risk(self, taus: ArrayLike) -> Floats:
-        """The share of each stratum and arm that is at risk at each tau."""
+        """Return the share of each stratum and arm that is at risk at each tau."""
         taus = np.atleast_1d(np.asarray(taus, dtype=float))
         return self.survival[..., self._step_of(taus)] * self.scenario.followed(taus)
 
     def chance_of_reaching(self, taus: ArrayLike, n: int) -> Floats:
-        """That each arm still has a patient at risk, in whichever stratum."""
+        """Return the chance that each arm still has a patient at risk, in whichever stratum."""
         is_empty = ((1 - self.at_risk(taus)) ** self.group_sizes(n)).prod(axis=0)
         return (1 - is_empty).prod(axis=0)
 
     def group_sizes(self, n: int) -> Floats:
-        """Of each arm in any one stratum, as a column."""
+        """Return the patients of each arm in any one stratum, as a column."""
         return np.array(self.scenario.arm_sizes(n))[:, None] / len(self.survival)
 
     def likely_limit(self, n: int) -> float:
-        """The median follow-up limit of trials of this size."""
+        """Return the median follow-up limit of trials of this size."""
         times = self.times[::20]
         is_likely = truth_of(self.scenario).chance_of_reaching(times, n) >= 0.5
         return float(times[is_likely].max(initial=times[1]))
@@ -130,11 +139,11 @@ class Truth:
         return Context(n=n, default_range=self.default_range, default_grid=grid, population=self)
 
     def event_share(self) -> float:
-        """The expected events for each patient randomised."""
+        """Return the expected events for each patient randomised."""
         return float(self._events().sum(axis=(1, 2)).mean())
 
     def logrank(self, weigh: Weighing) -> tuple[Floats, Floats]:
-        """The mean and the covariance of the weighted scores, for each patient randomised."""
+        """Return the mean and the covariance of the weighted scores, per patient randomised."""
         events = self._events()
         at_risk = self._before() * self._followed * self.scenario.shares[:, None]
         dying, everyone = events.sum(axis=1), at_risk.sum(axis=1)
@@ -166,9 +175,11 @@ class Truth:
         return np.maximum(self.covariance(self.times, self.times), 0.0)
 
     def _before(self) -> Floats:
+        """Return survival at the start of each step."""
         return np.insert(self.survival[..., :-1], 0, 1.0, axis=-1)
 
     def _events(self) -> Floats:
+        """Return the events that are seen in each step, per patient randomised."""
         return (self._before() - self.survival) * self._followed * self.scenario.shares[:, None]
 
     def _step_of(self, taus: Floats) -> np.ndarray:
@@ -180,9 +191,8 @@ class Truth:
 
 @lru_cache(maxsize=16)
 def truth_of(scenario: Scenario, adjusted: bool = True) -> Truth:
-    """`adjusted` is whether the analysis uses the strata and the covariates."""
-    is_open = scenario.accrual_rates and not scenario.accrual_time
-    if is_open or (scenario.events and scenario.follow_up == math.inf):
+    """Return the truth for an analysis that uses the strata and the covariates, or does not."""
+    if scenario.accrual.is_open or (scenario.events and scenario.follow_up == math.inf):
         raise InputError(
             "How long this scenario's patients are followed depends on their number. Give it an "
             "accrual_time and a follow_up."
@@ -190,9 +200,24 @@ def truth_of(scenario: Scenario, adjusted: bool = True) -> Truth:
     return Truth(scenario, adjusted)
 
 
+def _marginal_survival(scenario: Scenario, times: Floats) -> tuple[Floats, Floats]:
+    """Return survival by stratum and arm, and its covariance with the standardised risk score."""
+    spread = float(np.linalg.norm(np.log(scenario.covariate_hazard_ratios)))
+    scores, weights = np.polynomial.hermite_e.hermegauss(40 if spread else 1)
+    weights = weights / weights.sum()
+    risks = np.outer(scenario.strata_hazard_ratios or [1.0], np.exp(spread * scores))
+    baseline = np.array([arm.survival(times) for arm in scenario.arms])
+    means = [
+        baseline[..., None] ** risk @ np.array([weights, weights * scores]).T for risk in risks
+    ]
+    survival, with_score = np.moveaxis(np.array(means), -1, 0)
+    return survival, with_score
+
+
 def _horizon(scenario: Scenario) -> float:
+    """Return the time at which follow-up ends, or an arm has as good as nobody left at risk."""
     times = np.geomspace(1e-9, 1e12, 2000)
-    at_risk = marginal_survival(scenario, times)[0].mean(axis=0) * scenario.followed(times)
+    at_risk = _marginal_survival(scenario, times)[0].mean(axis=0) * scenario.followed(times)
     gone = times[at_risk.min(axis=0) < _NOBODY]
     return min(scenario.duration, float(gone[0] if len(gone) else times[-1]))
 
@@ -204,7 +229,15 @@ def true_curve(
     penalty: Penalty = None,
     tau_guess: float | None = None,
 ) -> pd.DataFrame:
-    """The population's counterpart of `rmst_curve`.
+    """Return the true RMST difference along tau: the population's counterpart of `rmst_curve`.
+
+    Parameters
+    ----------
+    scenario : str, Scenario or dict
+    tau_range : (float, float), optional
+        The default is that of `simulate`.
+    penalty, tau_guess : optional
+        As in `adaptive_rmst`.
 
     Returns
     -------
@@ -231,15 +264,27 @@ def true_curve(
     return curve
 
 
+# Calendar time
+
+
 def expected_events(scenario: ScenarioLike, n: int, times: ArrayLike) -> pd.DataFrame:
-    """The patients who have entered, and the events expected, by each time from the start of entry.
+    """Return the patients who have entered, and the events that are expected, by each time.
 
     The trial is taken to run on, whenever its analysis is.
+
+    Parameters
+    ----------
+    scenario : str, Scenario or dict
+    n : int
+        The patients in both arms together.
+    times : array_like
+        Times from the start of entry.
 
     Returns
     -------
     DataFrame
-        ``patients``, ``events``, ``events_control`` and ``events_treatment``.
+        A row for each time, with ``patients``, ``events``, ``events_control`` and
+        ``events_treatment``.
 
     Examples
     --------
@@ -248,37 +293,38 @@ def expected_events(scenario: ScenarioLike, n: int, times: ArrayLike) -> pd.Data
     [99.0, 301.0]
     """
     dates = np.array(checks.numbers("times", np.ravel(times).tolist(), least=0))
-    chosen = enrolling(scenario_of(scenario), n)
+    chosen = with_accrual_time(scenario_of(scenario), n)
     control, treatment = np.transpose([_events_by(chosen, n, date) for date in dates])
-    columns = {"patients": n * accrual_of(chosen).share_by(dates), "events": control + treatment}
+    columns = {"patients": n * chosen.accrual.share_by(dates), "events": control + treatment}
     columns |= {"events_control": control, "events_treatment": treatment}
     return pd.DataFrame(columns, index=pd.Index(dates, name="time"))
 
 
 def _events_by(scenario: Scenario, n: int, date: float) -> Floats:
-    """In each arm."""
-    times = date * _STEPS
+    """Return the events that are expected in each arm by a date."""
+    times = date * _SHARES_OF_A_DATE
     middle = (times[1:] + times[:-1]) / 2
     if visit := scenario.visit_interval:
         middle = np.ceil(middle / visit) * visit
-    dying = -np.diff(marginal_survival(scenario, times)[0].mean(axis=0))
-    staying = np.exp(-np.outer(np.resize(scenario.dropout_rate, 2), middle))
-    seen = staying * accrual_of(scenario).share_by(date - middle)
+    dying = -np.diff(_marginal_survival(scenario, times)[0].mean(axis=0))
+    seen = scenario.retained(middle) * scenario.accrual.share_by(date - middle)
     return np.array(scenario.arm_sizes(n)) * (dying * seen).sum(axis=1)
 
 
 @lru_cache(maxsize=64)
 def events_by(scenario: Scenario, n: int, date: float) -> float:
-    return float(_events_by(enrolling(scenario, n), n, min(date, _LATEST_DATE)).sum())
+    """Return the events that are expected in both arms by a date, which may be infinite."""
+    return float(_events_by(with_accrual_time(scenario, n), n, min(date, _LATEST_DATE)).sum())
 
 
 def planned_events(scenario: Scenario, n: int) -> int:
-    """Its own number, or else those that are expected by the end of its follow-up."""
-    return scenario.events or max(round(events_by(scenario, n, enrolling(scenario, n).duration)), 1)
+    """Return the scenario's number of events, or else that expected by the end of its follow-up."""
+    end = with_accrual_time(scenario, n).duration
+    return scenario.events or max(round(events_by(scenario, n, end)), 1)
 
 
 def looks_in(scenario: Scenario, n: int, looks: Looks | None) -> Looks | None:
-    """With numbers of events in place of any shares of them."""
+    """Return the looks with numbers of events in place of any information fractions."""
     if not (looks and looks.information):
         return looks
     if not scenario.events and scenario.follow_up == math.inf:
@@ -291,8 +337,8 @@ def looks_in(scenario: Scenario, n: int, looks: Looks | None) -> Looks | None:
 
 @lru_cache(maxsize=64)
 def at_size(scenario: Scenario, n: int, looks: Looks | None = None) -> Scenario:
-    """With the entry and the follow-up that are expected at the final analysis of `n` patients."""
-    scenario, looks = enrolling(scenario, n), looks_in(scenario, n, looks)
+    """Give a scenario the entry and follow-up expected at the final analysis of `n` patients."""
+    scenario, looks = with_accrual_time(scenario, n), looks_in(scenario, n, looks)
     if looks and looks.times:
         if not reaches(looks.times[-1], scenario.accrual_time):
             raise InputError(
@@ -301,7 +347,8 @@ def at_size(scenario: Scenario, n: int, looks: Looks | None = None) -> Scenario:
             )
         follow_up = max(looks.times[-1] - scenario.accrual_time, 0.0)
         return replace(scenario, follow_up=follow_up, events=None)
-    if not (events := looks.events[-1] if looks and looks.events else scenario.events):
+    events = looks.events[-1] if looks and looks.events else scenario.events
+    if not events:
         return scenario
     if events > MOST_OF_THE_EVENTS * (ever := events_by(scenario, n, math.inf)):
         raise InputError(

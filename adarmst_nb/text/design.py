@@ -1,1 +1,171 @@
-"""What a sample size and a design show of themselves."""
+"""A sample size and a design, as tables and in words."""
+
+from collections.abc import Collection, Mapping
+
+from adarmst_nb.core import formatting as fmt
+from adarmst_nb.core.notes import Note
+from adarmst_nb.core.results import EFFECTS, NON_INFERIORITY
+from adarmst_nb.design.design import Design
+from adarmst_nb.design.size import SampleSize
+from adarmst_nb.simulation.measures import BENEFIT, HARM, ExpectedEnd
+from adarmst_nb.text.blocks import Block, TitledTable, notes
+from adarmst_nb.text.notes import Wordings
+from adarmst_nb.text.simulation import look_table
+
+
+def size_summary(size: SampleSize) -> Block:
+    """Show a size, any looks that it has, and its cautions."""
+    control, treatment = size.arm_sizes
+    rows = [
+        ("Method", size.method),
+        ("Patients", f"{size.n:,}: {control:,} on control and {treatment:,} on treatment"),
+        ("Final events" if size.is_event_driven else "Expected events", f"{size.events:,.0f}"),
+        ("Expected at time", fmt.number(size.duration) if size.is_event_driven else ""),
+        ("Sized to show", size.aim),
+        ("Margin", fmt.number(size.settings.get("margin"))),
+        ("Power (Monte Carlo error)", fmt.rate(size.power, size.power_error)),
+        ("Tau", fmt.number(size.settings.get("tau"))),
+        ("Range of tau", fmt.interval(size.settings.get("tau_range"))),
+        ("On average, it stops at", stopping_words(size.expected) if size.expected else ""),
+        ("Seed", str(size.settings["seed"])),
+    ]
+    block: Block = TitledTable([row for row in rows if row[1]])
+    if size.by_look:
+        block += look_table(size.by_look)
+    return block + notes(size.cautions())
+
+
+def design_summary(design: Design) -> Block:
+    """Show a design's sizes and its advice. Where events or looks matter, show its own size too."""
+    block, size = size_table(design) + notes(size_key(design) + design.advice()), design.size
+    return block + size_summary(size) if size.looks or size.is_event_driven else block
+
+
+def size_table(design: Design) -> TitledTable:
+    """Show each method's size in each scenario, and in its worst case."""
+    rows = [
+        [
+            label,
+            *(_marked([size]) for size in sizes.values()),
+            _marked(sizes.values()),
+        ]
+        for label, sizes in design.sizes.items()
+    ]
+    return TitledTable(rows, ["Method", *design.scenarios, "Worst case"])
+
+
+def _marked(wanted: Collection[SampleSize | None]) -> str:
+    """Write the largest of some sizes, with a mark for whatever is unusual in any of them."""
+    sizes = [size for size in wanted if size]
+    if len(sizes) < len(wanted):
+        return "not reached"
+    amount = max(size.amount for size in sizes)
+    directions = {size.direction for size in sizes}
+    marks = [] if directions == {BENEFIT} else ["harm" if directions == {HARM} else "partly harm"]
+    if any(size.aim == NON_INFERIORITY for size in sizes):
+        marks.append(NON_INFERIORITY)
+    if any(size.falls_short for size in sizes):
+        marks.append("failed check")
+    return f"{amount:,} ({', '.join(marks)})" if marks else f"{amount:,}"
+
+
+def size_key(design: Design, unit: str | None = None) -> list[str]:
+    """Return the sentences that explain `size_table`, with every note and caution."""
+    size, settings = design.size, design.settings
+    among = f"among {size.n:,} patients" if size.seeks_events else "together"
+    aims = {each.aim for label in design.methods for each in design.reached(label).values()}
+    mark = "otherwise" if NON_INFERIORITY in aims else "as for harm"
+    key = [
+        f"{counted_in(size).capitalize()} in both arms {among}, for "
+        f"{fmt.percent(settings['power'])} power{' over all looks' * bool(size.looks)}. "
+        f"Seed {settings['seed']}.",
+        f"Sizes are to show benefit, except where one is marked {mark}.",
+    ]
+    if tau := settings["tau"]:
+        key.append(f"The fixed tau is {fmt.in_units(str(tau), unit)}.")
+    cautions = (each for label in design.methods for each in cautions_on(design, label, unit))
+    return [*key, *design.notes, *cautions]
+
+
+def cautions_on(design: Design, method: str, unit: str | None) -> list[str]:
+    """Return the cautions on one method's sizes, each with its scenario."""
+    sizes = design.reached(method).items()
+    return [f"In {name}, {caution}" for name, size in sizes for caution in size.cautions(unit)]
+
+
+def counted_in(size: SampleSize) -> str:
+    """Name what was sought."""
+    return "events" if size.seeks_events else "patients"
+
+
+def size_words(size: SampleSize) -> str:
+    """Return words such as "600 patients and 340 events"."""
+    events = f" and {size.events:,.0f} events" if size.is_event_driven else ""
+    return f"{size.n:,} patients{events}"
+
+
+def stopping_words(expected: ExpectedEnd, unit: str | None = None) -> str:
+    """Return words such as "24.0 months, with 580 patients and 250 events"."""
+    duration = fmt.number(expected["duration"])
+    return (
+        f"{fmt.in_units(duration, unit) if unit else f'time {duration}'}, with "
+        f"{expected['patients']:,.0f} patients and {expected['events']:,.0f} events"
+    )
+
+
+# Notes
+
+
+def _check_words(size: SampleSize) -> str:
+    target = fmt.percent(size.settings["power"])
+    return f"fresh trials of {size_words(size)} had {size.power:.0%} power, not {target}."
+
+
+def _net_effect_differs(size: SampleSize, unit: str | None) -> str:
+    return (
+        f"{size.method} shows {size.aim}, but the true net effect over the whole follow-up is "
+        f"{EFFECTS[-size.direction]}: an RMST difference of "
+        f"{fmt.in_units(fmt.number(size.net_effect), unit)}."
+    )
+
+
+def _may_need_fewer(size: SampleSize, rivals: Mapping[str, float], guess: Note | None) -> str:
+    needs = [f"{name} would need about {n:,.0f}" for name, n in rivals.items()]
+    needs += [str(guess)] if guess else []
+    return (
+        f"Where {size.method} needs {size.n:,} patients, {fmt.joined(needs)}, by a large-sample "
+        "approximation. Simulate before you rely on that."
+    )
+
+
+NOTES: Wordings = {
+    # Cautions on a size
+    "design.failed_check": lambda size: (
+        f"{size.method} failed the check of its size: {_check_words(size)} Do not use it. Run it "
+        "again with more trials."
+    ),
+    "design.above_target": lambda size: (
+        f"{size.method} may need fewer {counted_in(size)}: {_check_words(size)}"
+    ),
+    "design.sized_for_harm": "{size.method} is sized to show harm, which is what it mostly finds. "
+    "With alternative set to greater, only benefit would count.",
+    "design.ends_before_full": "{size.method} is expected to have its events before all {size.n:,} "
+    "patients have entered, so fewer would do.",
+    "design.finds_opposite": lambda size: (
+        f"{size.method} finds {EFFECTS[-size.direction]} instead in {size.opposite_rate:.0%} of "
+        "trials, which the power does not count."
+    ),
+    "design.net_effect_differs": _net_effect_differs,
+    # Notes on a design
+    "design.no_size": "In {scenario}: {reason}",
+    "design.patients_fixed": "With {n:,} patients, {method} can reach the power by the end of "
+    "follow-up. The events were then sought among that many.",
+    # Advice
+    "design.needs_fewer": "{rival} needs only {n:,} patients, where {size.method} needs "
+    "{size.n:,}.",
+    "design.may_need_fewer": _may_need_fewer,
+    "design.other_guess": lambda guess, used, n: (
+        f"{'a later' if guess > used else 'an earlier'} tau_guess ({fmt.number(guess)}) would "
+        f"need about {n:,.0f}"
+    ),
+}

@@ -8,8 +8,10 @@ from pytest import approx
 
 import adarmst_nb as ada
 from adarmst_nb import display
+from adarmst_nb.design.power import OperatingCharacteristics
 from adarmst_nb.display.trial_design import power_plot
 from adarmst_nb.simulation.catalogue import scenarios_of
+from adarmst_nb.simulation.measures import Measured
 
 FADING = {
     "control": {"rates": [0.06]},
@@ -47,12 +49,11 @@ def misled(monkeypatch, powers):
     """A design whose search sees 80% power, and whose checks then see these in turn."""
     seen = chain([0.8] * 3, powers)
 
-    def simulated_power(*_):
-        measured = next(seen), 0.03
-        return {0: measured, 1: measured, -1: (0.0, 0.0)}
+    def simulate_candidate(*_):
+        measured = Measured(next(seen), 0.03)
+        return OperatingCharacteristics({0: measured, 1: measured, -1: Measured(0.0, 0.0)})
 
-    monkeypatch.setattr("adarmst_nb.design.power.simulated_power", simulated_power)
-    monkeypatch.setattr(ada.Design, "advice", lambda _: [])
+    monkeypatch.setattr("adarmst_nb.design.size.simulate_candidate", simulate_candidate)
     return ada.design_trial("ph", "logrank", rng=1)
 
 

@@ -104,7 +104,7 @@ def test_the_reach_of_follow_up_against_simulation():
 def test_a_hopeless_design_is_refused_without_simulating(
     scenario, method, options, message, monkeypatch
 ):
-    monkeypatch.setattr("adarmst_nb.design.power.simulated_power", None)
+    monkeypatch.setattr("adarmst_nb.design.size.simulate_candidate", None)
     with pytest.raises(ada.InputError, match=message):
         ada.sample_size(scenario, method, **options)
 

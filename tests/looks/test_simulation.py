@@ -13,7 +13,7 @@ from pytest import approx
 from scipy import stats
 
 import adarmst_nb as ada
-from adarmst_nb import display
+from adarmst_nb import display, text
 from adarmst_nb.core.plot_files import FOR_PHONES
 from adarmst_nb.simulation.catalogue import scenario_of
 from adarmst_nb.simulation.method import method_of
@@ -313,6 +313,17 @@ def test_a_simulated_look_needs_the_events_that_a_real_one_does():
     looks = ada.Looks([8, 40], spending="pocock")
     study = ada.simulate(protocol(0.05), 100, "logrank", looks=looks, n_trials=100, rng=1)
     assert study.by_look()["stopping_rate"].tolist() == [0, 1]
+
+
+def test_the_table_of_looks_has_only_the_causes_that_stop_a_trial():
+    looks = ada.Looks([170, 340], futility=1)
+    study = ada.simulate(protocol(), 600, "logrank", looks=looks, n_trials=20, rng=1, **ONE_SIDED)
+    table = text.simulation.summary_and_looks(study).parts[-1]
+    assert table.header[-2:] == ["Shows benefit", "Futile"]
+    assert [row[:5] for row in table.rows] == [
+        ["scenario 1", "600", "logrank", "1", "170"],
+        ["scenario 1", "600", "logrank", "2", "340"],
+    ]
 
 
 def test_the_design_report(tmp_path, page, monkeypatch):

@@ -27,7 +27,7 @@ def path(finished, tmp_path):
     return Path(shutil.copy(finished[0], tmp_path))
 
 
-def blocks_run(path, expected):
+def batches_run(path, expected):
     reported = []
     resumed = ada.simulate(**STUDY, checkpoint=path, progress=lambda *done: reported.append(done))
     pd.testing.assert_frame_equal(resumed.to_frame(), expected)
@@ -55,9 +55,9 @@ DAMAGE = {
     "cut short": lambda path: path.write_bytes(path.read_bytes()[:-3000]),
     "empty": lambda path: path.write_bytes(b""),
     "a table of text": lambda path: path.write_text("n,power\n" * 99),
-    "a short block": lambda path: change(path, "UPDATE blocks SET records = x'01' WHERE first = 0"),
+    "a short batch": lambda path: change(path, "UPDATE blocks SET records = x'01' WHERE first = 0"),
     "no records": lambda path: change(path, "UPDATE blocks SET records = NULL WHERE first = 0"),
-    "a moved block": lambda path: change(path, "UPDATE blocks SET first = 60 WHERE first = 50"),
+    "a moved batch": lambda path: change(path, "UPDATE blocks SET first = 60 WHERE first = 50"),
 }
 
 
@@ -75,7 +75,7 @@ def test_a_damaged_checkpoint_is_refused(damage, path):
 
 
 @pytest.mark.parametrize("version", [1, 2, 3])
-@pytest.mark.parametrize("damage", ["zeroed records", "a short block", "no records", "cut short"])
+@pytest.mark.parametrize("damage", ["zeroed records", "a short batch", "no records", "cut short"])
 def test_damage_that_shows_without_a_checksum(version, damage, tmp_path):
     path = Path(shutil.copy(STORED / f"checkpoint_v{version}.sqlite", tmp_path))
     DAMAGE[damage](path)
@@ -99,7 +99,7 @@ def test_an_altered_seed_is_not_adopted(path):
 
 def test_a_read_only_checkpoint_is_read_but_not_written(path, finished):
     path.chmod(0o444)
-    assert blocks_run(path, finished[1]) == 0
+    assert batches_run(path, finished[1]) == 0
     path.chmod(0o644)
     change(path, "DELETE FROM blocks WHERE first = 0")
     path.chmod(0o444)
@@ -107,18 +107,18 @@ def test_a_read_only_checkpoint_is_read_but_not_written(path, finished):
         ada.simulate(**STUDY, checkpoint=path)
 
 
-def test_a_readers_lock_ends_no_study_and_loses_no_block(tmp_path, finished):
+def test_a_readers_lock_ends_no_study_and_loses_no_batch(tmp_path, finished):
     path = tmp_path / "saved"
     with closing(sqlite3.connect(":memory:", check_same_thread=False)) as reader:
         release = threading.Timer(0.3, reader.rollback)
 
-        def read_until_after_the_last_block(done, total):
+        def read_until_after_the_last_batch(done, total):
             if not reader.in_transaction:
                 reader.execute("ATTACH ? AS saved", [str(path)])
                 reader.executescript("BEGIN; SELECT * FROM blocks")
             if done == total:
                 release.start()
 
-        ada.simulate(**STUDY, checkpoint=path, progress=read_until_after_the_last_block)
+        ada.simulate(**STUDY, checkpoint=path, progress=read_until_after_the_last_batch)
         release.join()
-    assert blocks_run(path, finished[1]) == 0
+    assert batches_run(path, finished[1]) == 0

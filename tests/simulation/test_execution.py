@@ -40,7 +40,7 @@ def assert_same(study, expected):
     pd.testing.assert_frame_equal(study.to_frame(), expected, check_exact=True)
 
 
-def saved_blocks(path):
+def saved_batches(path):
     with closing(sqlite3.connect(path)) as database:
         return database.execute("SELECT count(*) FROM blocks").fetchone()[0]
 
@@ -74,16 +74,16 @@ def test_a_cluster_of_two_processes_and_the_loss_of_one(expected):
     gc.collect()  # the lost worker's sockets warn now, and not in some later test
 
 
-#: The command, signalled after 5 of its 12 blocks. Sent from outside, the signal could be too late.
+#: The command, signalled after 5 of its 12 batches. Sent from outside, a signal could be too late.
 INTERRUPTED = """
 import functools, itertools, os, sys
 import adarmst_nb as ada
 from adarmst_nb.cli import main
 
-blocks = itertools.count(1)
+batches = itertools.count(1)
 
 def interrupt(done, total):
-    if next(blocks) == 5:
+    if next(batches) == 5:
         os.kill(os.getpid(), {how:d})
 
 ada.simulate = functools.partial(ada.simulate, progress=interrupt)
@@ -101,7 +101,7 @@ def test_resuming_after_an_interruption(expected, tmp_path, how, status):
     assert process.returncode == status
     assert not table.exists()
 
-    saved, reported = saved_blocks(checkpoint), []
+    saved, reported = saved_batches(checkpoint), []
     resumed = ada.simulate(
         **STUDY, checkpoint=checkpoint, progress=lambda *done: reported.append(done)
     )
@@ -116,14 +116,6 @@ def test_a_checkpoint_of_another_study_is_refused_and_left_alone(tmp_path):
     with pytest.raises(ada.InputError, match="other settings: see 'n', 'seed'"):
         ada.simulate("ph", 60, "logrank", n_trials=5, rng=2, checkpoint=path)
     assert path.read_bytes() == before
-
-
-@pytest.mark.parametrize("content", ["", "time,event,arm\n" * 50])
-def test_a_file_that_is_no_checkpoint_is_left_alone(tmp_path, content):
-    (path := tmp_path / "notes.txt").write_text(content)
-    with pytest.raises(ada.InputError, match="another kind of file"):
-        ada.simulate("ph", 50, "logrank", n_trials=5, checkpoint=path)
-    assert path.read_text() == content
 
 
 KEPT = {"scenarios": "ph", "n": 80, "methods": ["ct_calibrated", "logrank"], "n_trials": 20}
@@ -150,7 +142,7 @@ def test_a_raised_version_refuses_older_trials_unless_it_can_upgrade_them(tmp_pa
         ada.simulate(**KEPT, checkpoint=path)
 
     def halved(saved):
-        return replace(saved, blocks={key: values / 2 for key, values in saved.blocks.items()})
+        return replace(saved, batches={key: values / 2 for key, values in saved.batches.items()})
 
     monkeypatch.setitem(checkpoints.UPGRADES, 5, halved)
     resumed, fresh = ada.simulate(**KEPT, checkpoint=path), ada.simulate(**KEPT, rng=1)
@@ -187,4 +179,4 @@ def test_a_study_that_the_first_release_began_ends_as_it_would_have(tmp_path):
         )
         for name, frame in {"trials": study.to_frame(), "summary": study.summary()}.items():
             assert_kept(then[name], json.loads(frame.to_json(double_precision=15)))
-        assert reported == [60]  # the last block alone was missing, and was then saved
+        assert reported == [60]  # the last batch alone was missing, and was then saved

@@ -1,4 +1,4 @@
-"""A block of trials gets the answers that each of them gets as a real trial."""
+"""A batch of trials gets the answers that each of them gets as a real trial."""
 
 from dataclasses import replace
 
@@ -11,7 +11,7 @@ import adarmst_nb as ada
 from adarmst_nb.inference.procedure import Procedure
 from adarmst_nb.methods.registry import IN_STUDIES_ONLY, PROCEDURES
 from adarmst_nb.simulation.catalogue import scenario_of
-from adarmst_nb.simulation.cell import make_cell
+from adarmst_nb.simulation.cell import Cell
 from adarmst_nb.simulation.method import methods_of, study_names
 
 BASELINE = {"strata_hazard_ratios": [0.5, 1, 2], "covariate_hazard_ratios": [1.5, 0.7]}
@@ -44,12 +44,12 @@ def cell_of(description, n, alternative="two-sided"):
     methods = methods_of([*study_names(), *WITH_OPTIONS])
     methods = [each for each in methods if alternative == "two-sided" or each.name != "hulc"]
     shared = {"n_resamples": 41, "n_calibrations": 21, "alternative": alternative}
-    return make_cell(scenario_of(description), n, methods, shared)
+    return Cell.of(scenario_of(description), n, methods, shared)
 
 
 @pytest.mark.parametrize("alternative", ["two-sided", "greater"])
 @pytest.mark.parametrize("name", TRIALS)
-def test_a_block_equals_its_trials_analysed_one_by_one(name, alternative, monkeypatch):
+def test_a_batch_equals_its_trials_analysed_one_by_one(name, alternative, monkeypatch):
     cell = cell_of(*TRIALS[name], alternative)
     together = cell.run(1, range(10))
     for procedure in (PROCEDURES | IN_STUDIES_ONLY).values():
@@ -61,7 +61,7 @@ def test_a_block_equals_its_trials_analysed_one_by_one(name, alternative, monkey
 
 
 @pytest.mark.parametrize("name", ["few events", "strata and covariates"])
-def test_the_split_into_blocks_changes_nothing(name):
+def test_the_split_into_batches_changes_nothing(name):
     cell = cell_of(*TRIALS[name])
     parts = [cell.run(1, numbers) for numbers in (range(1), range(1, 4), range(4, 40))]
     np.testing.assert_array_equal(np.concatenate(parts), cell.run(1, range(40)))
@@ -78,8 +78,8 @@ def test_no_method_builds_a_trial_or_a_result(monkeypatch):
 def test_only_the_trials_that_are_left_are_run():
     is_done = np.zeros(200, dtype=bool)
     is_done[:7] = is_done[60:130] = True
-    blocks = cell_of("ph", 50).blocks(is_done)
-    assert [number for block in blocks for number in block] == np.flatnonzero(~is_done).tolist()
+    batches = cell_of("ph", 50).batches(is_done)
+    assert [number for batch in batches for number in batch] == np.flatnonzero(~is_done).tolist()
 
 
 def test_a_study_is_the_same_without_the_compiler():
