@@ -6,6 +6,7 @@ import numpy as np
 
 from adarmst_nb.core.arrays import Floats
 
+#: Two times count as the same if they differ by less than this, relatively.
 TIE_TOLERANCE = 1e-8
 #: An event counts if it comes before this share of tau, which rounding can push just past one.
 SHORT_OF = 1.0 - 1e-12
@@ -33,7 +34,7 @@ def are_apart(earlier: Any, later: Any) -> Any:
 
 
 def reaches(limit: Any, tau: Any) -> Any:
-    """Whether follow-up up to `limit` gets as far as `tau`."""
+    """Tell whether follow-up up to `limit` gets as far as `tau`."""
     return tau <= limit * (1.0 + TIE_TOLERANCE)
 
 
@@ -48,12 +49,12 @@ def merge_near_ties(time: Floats) -> Floats:
 
 
 def standard_unit(text: str) -> str | None:
-    """The key of `YEARS_PER_UNIT` that `text` spells, if any."""
+    """Return the key of `YEARS_PER_UNIT` that `text` spells, if there is one."""
     return _UNIT_OF.get(text.strip(" .()[]").casefold())
 
 
 def unit_label(text: str) -> str:
-    """A usual unit under its standard name, and any other as it is written."""
+    """Return a usual unit under its standard name, and any other as it is written."""
     return standard_unit(text) or text
 
 
@@ -62,10 +63,10 @@ def days_in(unit: str) -> float:
 
 
 def with_length(unit: str) -> str:
-    """Such as "weeks of 7 days"."""
+    """Return a unit with its length, such as "weeks of 7 days"."""
     return unit if unit == "days" else f"{unit} of {days_in(unit):g} days"
 
 
 def singular(unit: str) -> str:
-    """As in "per month". A unit of the user's own, such as "cycles", is taken to be regular."""
+    """Return a unit as in "per month". A user's own, such as "cycles", is taken to be regular."""
     return unit_label(unit).removesuffix("s")

@@ -1,1 +1,1 @@
-"""Numba kernels: arrays in, arrays out."""
+"""The numba kernels, which take arrays and give arrays. `layout.py` defines their terms."""

@@ -1,4 +1,4 @@
-"""Covariate adjustment, as a correction to the pieces of the scan or to the effects at a few times.
+"""Covariate adjustment, as a correction to the scan's pieces or to the effects at a few times.
 
 Let d be the arms' imbalance in the covariate means, G its variance, and c(tau) its covariance
 with the effect. The adjusted effect loses c'G⁻¹d, and its variance loses c'G⁻¹c. Since c is
@@ -75,7 +75,7 @@ def adjust_moments(
 def _regress(
     layout: Layout, counts: Ints, patients: Ints, cells: Ints, covariates: Floats
 ) -> tuple[Floats, Floats, float]:
-    """Each knot's jump in the slope of c, and d, both whitened; and the variance's inflation."""
+    """Return the whitened jumps in the slope of c, the whitened d, and the variance's inflation."""
     n_covariates = covariates.shape[1]
     sums = np.zeros((len(counts), 2, 2, n_covariates))
     for i in range(len(cells)):
@@ -137,7 +137,7 @@ def _add_covariance_jumps(
     at_risk_sum: Floats,
     jumps: Floats,
 ) -> None:
-    """Add the jumps that one arm's events make in the slope of c. Uses up `at_risk_sum`."""
+    """Add the jumps that one arm's events make in the slope of c. This uses up `at_risk_sum`."""
     slope = np.zeros(len(at_risk_sum))
     scaled_survival = layout.weights[stratum, arm] ** 2 / size
     at_risk = size
@@ -159,7 +159,7 @@ def _add_covariance_jumps(
 
 @part
 def _factorise(matrix: Floats, negligible: float) -> int:
-    """Cholesky in place, with the diagonal inverted. Returns the rank.
+    """Overwrite a matrix with its Cholesky factor, the diagonal inverted, and return its rank.
 
     A covariate that adds nothing, as when a resample misses a rare category, gets a zero column.
     """

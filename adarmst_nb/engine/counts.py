@@ -11,13 +11,13 @@ from adarmst_nb.engine.layout import CENSORED, EVENT, Layout
 
 @allocating_part
 def empty_counts(layout: Layout, n_lanes: int) -> Ints:
-    """By lane, row, arm and outcome."""
+    """Return zero counts, by lane, row, arm and outcome."""
     return np.zeros((n_lanes, len(layout.row_time), 2, 2), dtype=np.int32)
 
 
 @allocating_part
 def observed_counts(layout: Layout) -> Ints:
-    """Those of the trial itself, in a single lane."""
+    """Return the counts of the trial itself, in a single lane."""
     counts = empty_counts(layout, 1)
     tally(layout.cells, counts[0])
     return counts
@@ -33,7 +33,7 @@ def tally(cells: Ints, counts: Ints) -> None:
 
 @part
 def tally_among(patients: Ints, cells: Ints, counts: Ints) -> None:
-    """`tally(cells[patients], counts)`, in a single pass."""
+    """Do `tally(cells[patients], counts)` in a single pass."""
     _clear(counts)
     for member in range(len(patients)):
         counts.flat[cells[patients[member]]] += 1
@@ -47,7 +47,7 @@ def _clear(counts: Ints) -> None:
 
 @part
 def arm_sizes(counts: Ints, first_row: int, end_row: int) -> tuple[Any, Any]:
-    """The patients in control and in treatment, in a run of rows."""
+    """Count the patients on control and on treatment in a run of rows."""
     rows = counts[first_row:end_row]
     # Sums of 32 bits, of which a vector register holds twice as many.
     everyone = treated = np.int32(0)
@@ -67,7 +67,7 @@ def _last_row(counts: Ints, first_row: int, end_row: int, arm: int) -> int:
 
 @part
 def stratum_limit(layout: Layout, counts: Ints, stratum: int) -> float:
-    """The earlier of the arms' last times, or the later if the earlier curve ends at zero.
+    """Return the earlier of the arms' last times, or the later if the earlier curve ends at zero.
 
     It is minus infinity if the stratum lacks an arm.
     """
@@ -83,7 +83,7 @@ def stratum_limit(layout: Layout, counts: Ints, stratum: int) -> float:
 
 @part
 def follow_up_limit(layout: Layout, counts: Ints) -> float:
-    """The largest tau at which the RMST is known in both arms of every stratum."""
+    """Return the largest tau at which the RMST is known in both arms of every stratum."""
     limit = np.inf
     for stratum in range(len(layout.weights)):
         limit = min(limit, stratum_limit(layout, counts, stratum))
@@ -92,7 +92,7 @@ def follow_up_limit(layout: Layout, counts: Ints) -> float:
 
 @part
 def last_shared_time(layout: Layout, counts: Ints) -> float:
-    """The last time at which both arms have a patient at risk, in whichever strata."""
+    """Return the last time at which both arms have a patient at risk, in whichever strata."""
     shared = np.inf
     for arm in range(2):
         last = -np.inf

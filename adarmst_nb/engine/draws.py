@@ -1,4 +1,7 @@
-"""Samples of a trial: itself, its bootstrap resamples, and draws under the null hypothesis."""
+"""Samples of a trial: the trial itself, bootstrap resamples, and draws under the null hypothesis.
+
+A `Stream` defines the samples, and `Draws` runs a kernel over some of them, on several threads.
+"""
 
 import math
 import os
@@ -30,112 +33,121 @@ from adarmst_nb.engine.layout import (
     parts_of,
 )
 
-# The rows of a cut. A draw's members are grouped by stratum and arm, with control first.
-OWN_END, _IN_ORDER, _GROUP_START = range(3)
-UNCUT = np.empty((3, 0), dtype=Index)
-
 U64: Any = np.uint64
+
 #: The kinds of stream.
 OBSERVED, RESAMPLED, UNDER_NULL = range(3)
-# For each patient: the time to impute, who may lend it, how many places the shuffle offers, the
-# donor and the place of the latest draw, and the member of a draw that has its censoring time.
+_DOING = {OBSERVED: "Searching", RESAMPLED: "Resampling", UNDER_NULL: "Null draws"}
+
+# The rows of a null draw's plan. For each patient they hold the time to impute, who may lend it,
+# how many places the shuffle offers, the donor and the place in the latest draw, and the member of
+# a draw who has that patient's censoring time.
 _TARGET, _FIRST_DONOR, _N_DONORS, _N_PLACES, _DONOR, _PLACE, _MEMBER = range(7)
+# The rows of a cut. A draw's members are grouped by stratum and arm, with control first.
+_OWN_END, _IN_ORDER, _GROUP_START = range(3)
+UNCUT = np.empty((3, 0), dtype=Index)
+
 # Once the cells outgrow the processor's cache, one pass can take three times as long as two.
 _MOST_IN_ONE_PASS = 100_000
-
 # A task is at most about a tenth of a second of work, so that Ctrl-C is heard.
 _PATIENTS_PER_TASK = 30_000_000
 # Short tasks let a faster core take more of them, and this many draws still repay starting one.
 _DRAWS_PER_TASK = 2000
-_DOING = {OBSERVED: "TauSearch", RESAMPLED: "Resampling", UNDER_NULL: "Null draws"}
-
-
-# A null draw as it stood at an earlier date.
-#
-# How far a patient had been followed is kept as an *end*: the row after the last one reached. It is 0
-# if none was, as for a patient who had yet to enter.
-
-
-def cut_after(batch: Layouts, follow_up: Floats) -> Ints:
-    """For a single trial, whose patients had each been followed for so long."""
-    n = len(follow_up)
-    ends, group = np.empty(n, dtype=int), parts_of(batch.cells[0].astype(int))[1]
-    strata = zip(pairwise(batch.first_patient), pairwise(batch.first_row[0]), strict=True)
-    for stratum, ((first, end), (first_row, end_row)) in enumerate(strata):
-        times, own = batch.row_time[0, first_row:end_row], follow_up[first:end]
-        count = np.searchsorted(times, own * (1 + TIE_TOLERANCE), side="right")
-        ends[first:end] = np.where(count > 0, first_row + count, 0)
-        group[first:end] += 2 * stratum
-    order = np.lexsort((ends, group))
-    return np.array([ends, ends[order], np.searchsorted(group[order], group[order])], dtype=Index)
-
-
-@allocating_part
-def room_to_cut(cut: Ints) -> Ints:
-    """It starts with the members' ends."""
-    return np.empty(4 * cut.shape[1] + 1, dtype=Index)
-
-
-@part
-def cut_members(cut: Ints, room: Ints, patients: Ints, cells: Ints) -> int:
-    """Censor each member at its end. Those who had entered move to the front, and are counted."""
-    _give_true_ends(cut, room)
-    size = Index(0)
-    for member in range(len(cells)):
-        cell, end = cells[member], room[member]
-        row, arm, _ = parts_of(cell)
-        cells[size] = cell if row < end else Index(cell_of(end - 1, arm, CENSORED))
-        patients[size] = patients[member]
-        size = Index(size + (end > 0))
-    return size
-
-
-@part
-def _give_true_ends(cut: Ints, room: Ints) -> None:
-    """Hand out each group's own ends, in the order of those that its members have borrowed.
-
-    Few of the first to enter are left to lend an end, so borrowed ones would fall short.
-    """
-    n = cut.shape[1]
-    ends, members, spare = room[:n], room[n : 2 * n], room[2 * n :]
-    for member in range(n):
-        members[member] = member
-    counting_sort(members, ends, n + 1, spare)
-    for member in range(n):
-        spare[member] = member  # at a group's start, its next end to be handed out
-    for member in members:
-        start = cut[_GROUP_START, member]
-        ends[member] = cut[_IN_ORDER, spare[start]]
-        spare[start] += 1
 
 
 class Stream(NamedTuple):
-    """For each trial of a batch, an endless, numbered series of samples."""
+    """An endless, numbered series of samples for each trial of a batch."""
 
     batch: Layouts
     kind: int
-    #: One for each trial.
+    #: The random key of each trial.
     keys: Ints
-    #: From `cut_after`: the earlier date to which a single trial's null draws are cut back.
+    #: The earlier date to which a single trial's null draws are cut back, from `cut_after`.
     cut: Ints = UNCUT
 
 
+@dataclass(frozen=True)
+class Draws:
+    """The first `count` samples of each trial of a stream."""
+
+    stream: Stream
+    #: The covariates by trial, patient and column, or None if the analysis is unadjusted.
+    covariates: Floats | None
+    count: int = 1
+    workers: int | None = 1
+
+    def statistics(self, statistic: Callable[..., None], width: int, *arguments: Any) -> Floats:
+        """Return `width` statistics of each draw, in an array by statistic, trial and draw.
+
+        The kernel `statistic(stream, covariates, (first, end), found, *arguments)` fills in the
+        draws from `first` up to `end`.
+        """
+        cells = self.stream.batch.cells
+        found = np.empty((width, len(cells), self.count))
+        workers = self.workers or available_cores()
+        size = _task_size(self.count, cells.size, workers)
+
+        def fill(first: int) -> int:
+            end = min(first + size, self.count)
+            statistic(self.stream, self.covariates, (first, end), found, *arguments)
+            return end - first
+
+        firsts = range(0, self.count, size)
+        with (
+            stage(_DOING[self.stream.kind], self.count) as work,
+            _mapper(min(workers, len(firsts))) as each,
+        ):
+            for filled in each(fill, firsts):
+                work.done += filled
+        return found
+
+
+def available_cores() -> int:
+    """Count the usable cores, as `os.process_cpu_count` does from Python 3.13 on."""
+    told = os.environ.get("PYTHON_CPU_COUNT", "")
+    if told.isdecimal() and int(told):
+        return int(told)
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def _task_size(n_draws: int, n_patients: int, workers: int) -> int:
+    """Return the draws in a task, so that they fill whole vectors and the workers share evenly."""
+    fewest = max(1, n_draws / _DRAWS_PER_TASK, n_draws * n_patients / _PATIENTS_PER_TASK)
+    n_tasks = workers * math.ceil(fewest / workers)
+    return WIDTH * max(1, math.ceil(n_draws / n_tasks / WIDTH))
+
+
+@contextmanager
+def _mapper(workers: int) -> Iterator[Callable[..., Iterator[Any]]]:
+    if workers <= 1:
+        yield map
+        return
+    pool = ThreadPoolExecutor(workers)
+    try:
+        yield pool.map
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+# One draw, within a kernel
+
+
 class Sample(NamedTuple):
-    """Room for the draws of one trial."""
+    """The working space for the draws of one trial."""
 
     layout: Layout
     kind: int
     key: np.uint64
     #: Which patient each member of the latest draw is.
     patients: Ints
-    #: Room for `cells_of`.
+    #: The space that `cells_of` fills.
     cells: Ints
-    #: By lane, row, arm and outcome.
+    #: The counts by lane, row, arm and outcome.
     counts: Ints
-    #: For null draws alone.
+    #: Only null draws use these two. `_plan_null` describes them.
     plan: Ints
     imputed: Ints
-    #: The stream's, room to make it, and how many members it has left in the latest draw.
+    #: The stream's cut, the space to make it in, and how many members it left in the latest draw.
     cut: Ints
     room: Ints
     size: Ints
@@ -163,7 +175,7 @@ def empty_sample(stream: Stream, trial: int, n_lanes: int) -> Sample:
         plan,
         imputed,
         cut,
-        room_to_cut(cut),
+        _room_to_cut(cut),
         left,
     )
 
@@ -176,8 +188,8 @@ def draw_sample(sample: Sample, number: int, lane: int) -> None:
     if sample.kind == UNDER_NULL:
         _draw_null(sample.key, position, sample.plan, sample.imputed, patients, cells)
         if sample.cut.size:
-            _lend_entries(sample.plan, sample.cut[OWN_END], sample.room)
-            sample.size[0] = cut_members(sample.cut, sample.room, patients, cells)
+            _lend_entries(sample.plan, sample.cut[_OWN_END], sample.room)
+            sample.size[0] = _cut_members(sample.cut, sample.room, patients, cells)
     elif sample.kind == RESAMPLED:
         _resample(sample.key, position, layout.first_patient, patients)
     if sample.kind != UNDER_NULL and len(cells) <= _MOST_IN_ONE_PASS:
@@ -189,7 +201,7 @@ def draw_sample(sample: Sample, number: int, lane: int) -> None:
 
 @allocating_part
 def cells_of(sample: Sample) -> Ints:
-    """The cell that each member of the latest draw falls in."""
+    """Return the cell that each member of the latest draw falls in."""
     _fill_cells(sample)
     return sample.cells[: sample.size[0]]
 
@@ -204,7 +216,7 @@ def _fill_cells(sample: Sample) -> None:
 
 @part
 def _random_words(key: np.uint64, position: np.uint64) -> tuple[np.uint64, np.uint64]:
-    """Two 32-bit words from SplitMix64 (Steele, Lea and Flood 2014), at any point of its stream.
+    """Return two 32-bit words from any point of SplitMix64 (Steele, Lea and Flood 2014).
 
     There is no state, so a sample does not depend on which thread draws it, or when.
     """
@@ -217,7 +229,7 @@ def _random_words(key: np.uint64, position: np.uint64) -> tuple[np.uint64, np.ui
 
 @part
 def _below(word: np.uint64, bound: int) -> int:
-    """An integer below `bound`. The chances differ by a share of at most bound / 2³²."""
+    """Return an integer below `bound`. The chances differ by a share of at most bound / 2³²."""
     return Index((word * U64(bound)) >> U64(32))
 
 
@@ -239,7 +251,7 @@ def _resample(key: np.uint64, position: np.uint64, first_patient: Ints, patients
 
 @part
 def _plan_null(layout: Layout, plan: Ints, imputed: Ints) -> None:
-    """What every null draw has in common: the times that were seen, and who may lend the rest.
+    """Work out what all null draws share: the times that were seen, and who may lend the rest.
 
     The first half of `imputed` has each patient's event, as a cell in control. The second has the
     censoring times of each stratum and arm, as cells, from the last patient to the first.
@@ -301,9 +313,35 @@ def _draw_null(
         cells[member] = Index(dies | (leaves & 2)) if dies <= Index(leaves | 1) else leaves
 
 
+# A null draw as it stood at an earlier date
+#
+# How far a patient had been followed is kept as an *end*: the row after the last one reached. It is
+# 0 if none was reached, as for a patient who had yet to enter.
+
+
+def cut_after(batch: Layouts, follow_up: Floats) -> Ints:
+    """Return a single trial's cut to a date when each patient had been followed for so long."""
+    n = len(follow_up)
+    ends, group = np.empty(n, dtype=int), parts_of(batch.cells[0].astype(int))[1]
+    strata = zip(pairwise(batch.first_patient), pairwise(batch.first_row[0]), strict=True)
+    for stratum, ((first, end), (first_row, end_row)) in enumerate(strata):
+        times, own = batch.row_time[0, first_row:end_row], follow_up[first:end]
+        count = np.searchsorted(times, own * (1 + TIE_TOLERANCE), side="right")
+        ends[first:end] = np.where(count > 0, first_row + count, 0)
+        group[first:end] += 2 * stratum
+    order = np.lexsort((ends, group))
+    return np.array([ends, ends[order], np.searchsorted(group[order], group[order])], dtype=Index)
+
+
+@allocating_part
+def _room_to_cut(cut: Ints) -> Ints:
+    """Return the working space for a cut, which starts with the members' ends."""
+    return np.empty(4 * cut.shape[1] + 1, dtype=Index)
+
+
 @part
 def _lend_entries(plan: Ints, own: Ints, ends: Ints) -> None:
-    """An entry goes with its censoring time, so a patient with an event takes the donor's."""
+    """Give each entry to its censoring time, so that a patient with an event takes the donor's."""
     n = len(own)
     for patient in range(n - 1, -1, -1):
         member = plan[_MEMBER, patient]
@@ -312,64 +350,34 @@ def _lend_entries(plan: Ints, own: Ints, ends: Ints) -> None:
         ends[member] = ends[Index(donor - n) if donor >= n else member]
 
 
-def available_cores() -> int:
-    """As `os.process_cpu_count` gives them from Python 3.13 on."""
-    told = os.environ.get("PYTHON_CPU_COUNT", "")
-    if told.isdecimal() and int(told):
-        return int(told)
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+@part
+def _cut_members(cut: Ints, room: Ints, patients: Ints, cells: Ints) -> int:
+    """Censor each member at its end. Those who had entered move to the front, and are counted."""
+    _give_true_ends(cut, room)
+    size = Index(0)
+    for member in range(len(cells)):
+        cell, end = cells[member], room[member]
+        row, arm, _ = parts_of(cell)
+        cells[size] = cell if row < end else Index(cell_of(end - 1, arm, CENSORED))
+        patients[size] = patients[member]
+        size = Index(size + (end > 0))
+    return size
 
 
-@dataclass(frozen=True)
-class Draws:
-    """The first `count` samples of each trial of a stream."""
+@part
+def _give_true_ends(cut: Ints, room: Ints) -> None:
+    """Hand out each group's own ends, in the order of those that its members have borrowed.
 
-    stream: Stream
-    #: By trial, patient and column; None if the analysis is unadjusted.
-    covariates: Floats | None
-    count: int = 1
-    workers: int | None = 1
-
-    def statistics(self, statistic: Callable[..., None], width: int, *arguments: Any) -> Floats:
-        """An array over `width` numbers, the trials and the draws.
-
-        The kernel `statistic(stream, covariates, (first, end), found, *arguments)` fills in the
-        draws from `first` up to `end`.
-        """
-        cells = self.stream.batch.cells
-        found = np.empty((width, len(cells), self.count))
-        workers = self.workers or available_cores()
-        size = _task_size(self.count, cells.size, workers)
-
-        def fill(first: int) -> int:
-            end = min(first + size, self.count)
-            statistic(self.stream, self.covariates, (first, end), found, *arguments)
-            return end - first
-
-        firsts = range(0, self.count, size)
-        with (
-            stage(_DOING[self.stream.kind], self.count) as work,
-            _mapper(min(workers, len(firsts))) as each,
-        ):
-            for filled in each(fill, firsts):
-                work.done += filled
-        return found
-
-
-def _task_size(n_draws: int, n_patients: int, workers: int) -> int:
-    """Draws in a task: whole vectors of them, and so that the tasks divide among the workers."""
-    fewest = max(1, n_draws / _DRAWS_PER_TASK, n_draws * n_patients / _PATIENTS_PER_TASK)
-    n_tasks = workers * math.ceil(fewest / workers)
-    return WIDTH * max(1, math.ceil(n_draws / n_tasks / WIDTH))
-
-
-@contextmanager
-def _mapper(workers: int) -> Iterator[Callable[..., Iterator[Any]]]:
-    if workers <= 1:
-        yield map
-        return
-    pool = ThreadPoolExecutor(workers)
-    try:
-        yield pool.map
-    finally:
-        pool.shutdown(cancel_futures=True)
+    Few of the first to enter are left to lend an end, so borrowed ones would fall short.
+    """
+    n = cut.shape[1]
+    ends, members, spare = room[:n], room[n : 2 * n], room[2 * n :]
+    for member in range(n):
+        members[member] = member
+    counting_sort(members, ends, n + 1, spare)
+    for member in range(n):
+        spare[member] = member  # at a group's start, its next end to be handed out
+    for member in members:
+        start = cut[_GROUP_START, member]
+        ends[member] = cut[_IN_ORDER, spare[start]]
+        spare[start] += 1

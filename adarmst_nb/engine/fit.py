@@ -18,10 +18,10 @@ from adarmst_nb.engine.scan import between, empty_pieces, moments, piece_at, sca
 
 @dataclass(frozen=True)
 class Fits:
-    """Every array that it takes or gives has a row for each trial."""
+    """The Kaplan-Meier fits of a batch of trials. Every array here has a row for each trial."""
 
     batch: Layouts
-    #: By trial, patient and column; None if the analysis is unadjusted.
+    #: The covariates by trial, patient and column, or None if the analysis is unadjusted.
     covariates: Floats | None = None
 
     def __len__(self) -> int:
@@ -29,12 +29,12 @@ class Fits:
 
     @property
     def n(self) -> int:
-        """The patients in each trial."""
+        """The number of patients in each trial."""
         return self.batch.cells.shape[1]
 
     @property
     def arm_sizes(self) -> list[int]:
-        """The patients on control and on treatment, which are the same in each trial."""
+        """The numbers of patients on control and on treatment, which all the trials share."""
         return np.bincount(parts_of(self.batch.cells[0])[1], minlength=2).tolist()
 
     @property
@@ -50,46 +50,46 @@ class Fits:
 
     @property
     def stratum_limits(self) -> Floats:
-        """Minus infinity where a stratum lacks an arm."""
+        """The follow-up limit of each stratum, which is minus infinity if it lacks an arm."""
         return self._follow_up[0]
 
     @property
     def last_shared_times(self) -> Floats:
-        """At which both arms have a patient at risk."""
+        """The last time at which both arms have a patient at risk."""
         return self._follow_up[1]
 
     @property
     def limits(self) -> Floats:
-        """The largest tau at which every RMST is known."""
+        """The follow-up limit, which is the largest tau at which every RMST is known."""
         return self.stratum_limits.min(axis=1)
 
     def at(self, taus: ArrayLike) -> tuple[Floats, Floats]:
-        """The effects and their variances, at any number of taus in any order."""
+        """Return the effects and their variances at any number of taus, in any order."""
         times = self._for_each(taus)
         effects, variances = np.empty((2, *times.shape))
         _fill_curves(self.batch, self.covariates, times, effects, variances)
         return effects, np.maximum(variances, 0.0)
 
     def jointly_at(self, taus: ArrayLike) -> tuple[Floats, Floats]:
-        """The effects at a few increasing taus, and their covariance."""
+        """Return the effects at a few increasing taus, and their covariance."""
         times = self._for_each(taus)
         effects, covariance = np.empty(times.shape), np.empty((*times.shape, times.shape[1]))
         _fill_moments(self.batch, self.covariates, times, effects, covariance)
         return effects, covariance
 
     def between(self, start: ArrayLike, ends: ArrayLike) -> tuple[Floats, Floats]:
-        """The effect in each trial's window, and its variance."""
+        """Return the effect in each trial's window, and its variance."""
         times = np.empty((len(self), 2))
         times[:, 0], times[:, 1] = start, ends
         effects, covariance = self.jointly_at(times)
         return between(effects.T, covariance.T, 0, 1)
 
     def reweighted(self, weights: Floats) -> Self:
-        """Of another sum of the RMSTs of the strata and arms, unadjusted."""
+        """Return the unadjusted fits of another weighted sum of the RMSTs by stratum and arm."""
         return replace(self, batch=self.batch._replace(weights=weights), covariates=None)
 
     def among(self, patients: Ints) -> Self:
-        """Of the patients at these places, unadjusted. The strata keep their weights."""
+        """Return the unadjusted fits of the patients at these places, with the same weights."""
         cells = np.ascontiguousarray(np.take_along_axis(self.batch.cells, patients, axis=1))
         return replace(self, batch=self.batch._replace(cells=cells), covariates=None)
 

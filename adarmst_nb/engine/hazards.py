@@ -1,4 +1,4 @@
-"""What compares the arms' hazards: the terms of the log-rank tests, and the Cox model."""
+"""The comparisons of the arms' hazards: the terms of the log-rank tests, and the Cox model."""
 
 import math
 from typing import NamedTuple
@@ -16,15 +16,16 @@ _TIME, _AT_RISK0, _AT_RISK1, _EVENTS0, _EVENTS1 = range(5)
 
 
 class LogrankTerms(NamedTuple):
-    """A row for each trial. A stratum's event times start at the place of its first patient.
+    """The terms of the log-rank statistic at each event time, with a row for each trial.
 
-    The places left over hold time 0, with a survival of 1 and nothing to add.
+    A stratum's event times start at the place of its first patient. The places left over hold time
+    0, with a survival of 1 and nothing to add.
     """
 
     time: Floats
     #: The stratum's Kaplan-Meier curve over both arms, just before the time.
     survival: Floats
-    #: Expected less observed events under treatment, and the variance of that.
+    #: The expected less the observed events under treatment, and the variance of that.
     shortfall: Floats
     variance: Floats
 
@@ -36,7 +37,10 @@ def logrank_terms(fits: Fits) -> LogrankTerms:
 
 
 def log_hazard_ratios(fits: Fits) -> tuple[Floats, Floats]:
-    """With their standard errors. NaN if an arm has no event while the other is at risk."""
+    """Return each trial's log hazard ratio and its standard error.
+
+    Both are NaN if an arm has no event while the other is at risk.
+    """
     estimates, errors = np.empty((2, len(fits)))
     _fill_ratios(fits.batch, estimates, errors)
     return estimates, errors
@@ -113,7 +117,7 @@ def _fill_ratios(batch: Layouts, estimates: Floats, errors: Floats) -> None:
 def _maximise_likelihood(
     control: Floats, treatment: Floats, n_treated: float
 ) -> tuple[float, float]:
-    """Newton's method, from the numbers at risk in each arm at each event."""
+    """Fit the log hazard ratio by Newton's method, from each arm's number at risk at each event."""
     log_ratio = information = 0.0
     for iteration in range(200):
         ratio, expected, information = math.exp(log_ratio), 0.0, 0.0

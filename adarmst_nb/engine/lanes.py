@@ -27,17 +27,17 @@ Values: TypeAlias = Any
 
 
 def spread(value: float, lane: Lane) -> Values:
-    """The value in each lane."""
+    """Return the value in each lane."""
     return np.float64(value)
 
 
 def with_lane(values: Values, lane: int, value: float) -> Values:
-    """The values, with another in that lane."""
+    """Return the values with the one in that lane replaced."""
     return np.float64(value)
 
 
 def read(array: Floats, index: tuple[Any, ...], lane: Lane) -> Values:
-    """Lanes run along the array's last axis."""
+    """Read one lane or all of them. Lanes run along the array's last axis."""
     return array[(*index, lane)]
 
 
@@ -46,7 +46,7 @@ def write(array: Floats, index: tuple[Any, ...], lane: Lane, values: Values) -> 
 
 
 def read_counts(counts: Ints, row: int, lane: Lane) -> tuple[Values, Values, Values, Values]:
-    """The four counts of `counts[lane, row]`, as floats."""
+    """Return the four counts of `counts[lane, row]`, as floats."""
     first, second, third, fourth = counts[lane, row].ravel().astype(float)
     return first, second, third, fourth
 
@@ -61,7 +61,7 @@ def any_lane(condition: Any) -> bool:
 
 @allocating_part
 def aligned(size: int) -> Floats:
-    """An empty array in which no vector straddles two lines of the processor's cache."""
+    """Return an empty array in which no vector straddles two lines of the processor's cache."""
     room = np.empty(size + WIDTH)
     start = -(np.int64(room.ctypes.data) // room.itemsize) % WIDTH
     return room[start : start + size]
@@ -84,7 +84,7 @@ _INT = ir.IntType(32)
 
 
 def _compiles(function: Callable[..., Any], typer: Callable[..., Any]) -> Callable[..., Any]:
-    """Decorates the LLVM for `function`. `typer` gives the result's type from the arguments'."""
+    """Register the LLVM for `function`. `typer` gives the result's type from the arguments'."""
     type_callable(function)(lambda context: typer)
     return lower_builtin(function, types.VarArg(types.Any))
 
@@ -94,12 +94,12 @@ def _values_in(lane: types.Type) -> types.Type:
 
 
 def _picked(builder: Any, first: Any, second: Any, places: Any) -> Any:
-    """The elements at these places, counting through both vectors."""
+    """Return the elements at these places, counting through both vectors."""
     return builder.shuffle_vector(first, second, ir.VectorType(_INT, len(places))(list(places)))
 
 
 def _as(wanted: types.Type, context: Any, builder: Any, kind: types.Type, value: Any) -> Any:
-    """A number becomes a float, which is repeated in each lane if a vector is wanted."""
+    """Cast a number to a float, which is repeated in each lane if a vector is wanted."""
     if isinstance(kind, _Vector):
         return value
     value = context.cast(builder, value, kind, types.float64)
@@ -110,7 +110,7 @@ def _as(wanted: types.Type, context: Any, builder: Any, kind: types.Type, value:
 
 
 def _pointer(context: Any, builder: Any, kind: Any, array: Any, index: list[Any], to: Any) -> Any:
-    """To the start of `array[index]`, as the LLVM type `to`."""
+    """Return a pointer to the start of `array[index]`, as the LLVM type `to`."""
     index = index + [context.get_constant(types.intp, 0)] * (kind.ndim - len(index))
     opened = context.make_array(kind)(context, builder, array)
     start = cgutils.get_item_pointer(context, builder, kind, opened, index)
@@ -118,7 +118,7 @@ def _pointer(context: Any, builder: Any, kind: Any, array: Any, index: list[Any]
 
 
 def _in_lane(context: Any, builder: Any, kinds: Any, arguments: Any) -> Any:
-    """The pointer that `read` and `write` use."""
+    """Return the pointer that `read` and `write` use."""
     index = list(zip(cgutils.unpack_tuple(builder, arguments[1]), kinds[1], strict=True))
     index += [] if kinds[2] == types.none else [(arguments[2], kinds[2])]
     places = [context.cast(builder, value, kind, types.intp) for value, kind in index]
@@ -152,7 +152,7 @@ def _write(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
 
 @_compiles(read_counts, lambda counts, row, lane: types.UniTuple(_values_in(lane), 4))
 def _read_counts(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-    """Each lane's four counts lie together, so they are loaded whole and then transposed."""
+    """Load each lane's four counts whole, since they lie together, and then transpose them."""
     kinds, (counts, row, lane) = signature.args, arguments
     row = context.cast(builder, row, kinds[1], types.intp)
 
@@ -187,7 +187,7 @@ def _any_lane(context: Any, builder: Any, signature: Any, arguments: Any) -> Any
 
 
 def _binary(function: Callable[..., Any], result: _Vector, emit: Callable[..., Any]) -> None:
-    """For two vectors, or a vector and a number."""
+    """Define an operator for two vectors, or for a vector and a number."""
 
     def typer(a: types.Type, b: types.Type) -> types.Type | None:
         return result if isinstance(a, _Vector) or isinstance(b, _Vector) else None

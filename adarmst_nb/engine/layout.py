@@ -19,6 +19,8 @@ Index: Any = np.uint32
 
 
 class Layout(NamedTuple):
+    """One trial's patients, rows and knots."""
+
     #: Each patient's cell, in order of stratum and time, with events before censored times.
     cells: Ints
     #: Where each stratum's patients and rows start, and where the last stratum's end.
@@ -38,7 +40,7 @@ class Layouts(NamedTuple):
 
     first_patient: Ints
     weights: Floats
-    #: The others have a row for each trial, which may end in unused room.
+    #: The remaining fields have a row for each trial, which may end in unused room.
     cells: Ints
     first_row: Ints
     row_time: Floats
@@ -63,7 +65,7 @@ def layout_of(batch: Layouts, trial: int) -> Layout:
 
 @allocating_part
 def everyone(layout: Layout) -> Ints:
-    """The patients' places, in order."""
+    """Return the places of all the patients, in order."""
     patients = np.empty(len(layout.cells), dtype=Index)
     for patient in range(len(patients)):
         patients[patient] = patient
@@ -77,7 +79,7 @@ def cell_of(row: Any, arm: Any, event: Any) -> Any:
 
 @part
 def parts_of(cell: Any) -> tuple[Any, Any, Any]:
-    """The row, the arm and the outcome of a cell."""
+    """Return the row, the arm and the outcome of a cell."""
     return cell >> 2, (cell >> 1) & 1, cell & 1
 
 
@@ -114,7 +116,10 @@ def arrange(
 def _arrange(
     time: Floats, by_time: Ints, tie_break: Ints, stratum: Ints, order: Ints, batch: Layouts
 ) -> None:
-    """`order` comes sorted by the last keys. `tie_break` is 2 if censored, plus the arm."""
+    """Fill in `batch`. `order` comes sorted by the last keys.
+
+    `tie_break` is the arm, plus 2 if the patient is censored.
+    """
     n, n_strata = len(stratum), len(batch.weights)
     keys, rank_of_row = np.empty(n, dtype=Index), np.empty(n, dtype=Index)
     event_rows, room = np.empty(n, dtype=Index), np.empty(5 * n + 1, dtype=Index)
@@ -164,7 +169,7 @@ def _rank(time: Floats, by_time: Ints, tie_break: Ints, keys: Ints, distinct: Fl
 
 @part
 def counting_sort(items: Ints, keys: Ints, n_keys: int, room: Ints) -> None:
-    """A counting sort in place, by `keys[item]`. It keeps the order of equals."""
+    """Sort the items in place by `keys[item]`, keeping the order of equals."""
     unsorted, starts = room[: len(items)], room[len(items) : len(items) + n_keys]
     for key in range(len(starts)):
         starts[key] = 0

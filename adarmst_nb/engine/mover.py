@@ -26,7 +26,7 @@ _ROUNDING, _HALVINGS, _LARGEST_Z = 1e-12, 44, 512.0
 
 
 class Inferred(NamedTuple):
-    """Each has a value for each trial."""
+    """The MOVER interval and z statistic of each trial of a batch."""
 
     low: Floats
     high: Floats
@@ -38,12 +38,12 @@ class Inferred(NamedTuple):
 class Mover:
     """The arms of each trial of a batch, over one span of time."""
 
-    #: By trial, arm and quantity.
+    #: What is known of the arms, by trial, arm and quantity.
     arms: Floats
     span: Floats
     #: The RMST difference, which may be adjusted for covariates.
     difference: Floats
-    #: Its standard error, over that of the unadjusted difference.
+    #: The ratio of its standard error to that of the unadjusted difference.
     shrinkage: Floats
 
     @classmethod
@@ -68,7 +68,7 @@ class Mover:
         return cls(arms, span, difference, shrinkage)
 
     def infer(self, critical: float, null: Any = 0.0) -> Inferred:
-        """For the RMST difference. A single trial may be tested against several null values."""
+        """Test the RMST difference. A single trial may be tested against several null values."""
         gaps = (self.difference - null) / np.where(self.span > 0, self.span, np.nan)
         arms = np.repeat(self.arms, len(gaps) // len(self.arms), axis=0)
         arms[..., _ERROR] *= self.shrinkage[:, None]
@@ -76,23 +76,22 @@ class Mover:
         return Inferred(self.difference - below * self.span, self.difference + above * self.span, z)
 
     def interval(self, critical: float) -> tuple[Floats, Floats]:
-        """For the RMST difference."""
+        """Return the interval for the RMST difference."""
         low, high, _ = self.infer(critical, self.difference)
         return np.maximum(low, -self.span), np.minimum(high, self.span)
 
     def infer_ratio(self, contrast: int, log_ratio: float, critical: float) -> Inferred:
-        """For the logarithm of a single trial's ratio, which is not adjusted for covariates."""
+        """Test the logarithm of a single trial's ratio, which is not adjusted for covariates."""
         below, above, z = _distances(self.arms, contrast, np.array([log_ratio]), critical)
         return Inferred(log_ratio - below, log_ratio + above, z)
 
     def arm_interval(self, arm: int, critical: float) -> tuple[float, float]:
-        """For the RMST of one arm of a single trial."""
+        """Return the interval for the RMST of one arm of a single trial."""
         alone = self.arms.copy()
         alone[:, 1], alone[:, 0] = self.arms[:, arm], (0.5, 0.0, math.inf, math.inf)
         rmst = (1 - self.arms[:, arm, _SHARE]) * self.span
-        low, high = replace(self, arms=alone, difference=rmst, shrinkage=np.ones(1)).interval(
-            critical
-        )
+        one_arm = replace(self, arms=alone, difference=rmst, shrinkage=np.ones(1))
+        low, high = one_arm.interval(critical)
         return max(low.item(), 0.0), high.item()
 
     @property
@@ -108,7 +107,10 @@ def _distances(arms: Floats, contrast: int, gaps: Floats, critical: float) -> Fl
 
 @kernel
 def _count_followed(batch: Layouts, starts: Floats, spans: Floats, arms: Floats) -> None:
-    """An event late in the span loses little of it, so fewer patients suffice to rule it out."""
+    """Count each arm's patients, and how many patients its follow-up is worth.
+
+    An event late in the span loses little of it, so fewer patients suffice to rule it out.
+    """
     known = np.empty((2, _N_TIMES))
     for trial in range(len(spans)):
         layout = layout_of(batch, trial)
@@ -132,7 +134,7 @@ def _count_followed(batch: Layouts, starts: Floats, spans: Floats, arms: Floats)
 def _fill_distances(
     arms: Floats, contrast: int, gaps: Floats, critical: float, found: Floats
 ) -> None:
-    """Down to the interval's lower end, up to its upper end, and the z that spans each gap."""
+    """Fill in the distances to the interval's two ends, and the z that spans each gap."""
     for trial in range(len(gaps)):
         found[0, trial] = _distance(arms, trial, contrast, -critical)
         found[1, trial] = _distance(arms, trial, contrast, critical)
@@ -148,7 +150,7 @@ def _fill_distances(
 
 @part
 def _distance(arms: Floats, trial: int, contrast: int, z: float) -> float:
-    """From the estimate to the end that lies z above it, where control loses more time."""
+    """Return the distance to the end that lies z above the estimate, where control loses more."""
     squares = 0.0
     for arm in range(2):
         share = min(max(arms[trial, arm, _SHARE], 0.0), 1.0)
@@ -164,7 +166,7 @@ def _distance(arms: Floats, trial: int, contrast: int, z: float) -> float:
 
 @part
 def _limit(share: float, error: float, size: float, z: float) -> float:
-    """Of one arm's share, z standard errors above it."""
+    """Return the confidence limit of one arm's share that lies z standard errors above it."""
     limit = share
     if error > 0.0 and 0.0 < share < 1.0:
         step = z * error / (share * (1.0 - share))

@@ -10,86 +10,32 @@ from adarmst_nb.engine.jit import allocating_part, part
 from adarmst_nb.engine.lanes import Lane, Values, aligned, any_lane, read, spread, where, write
 from adarmst_nb.engine.scan import Piece, advance, knot_before, load, piece_at
 
-#: Coefficients, from the constant up.
+#: The coefficients of a polynomial, from the constant up.
 Quintic = tuple[float, float, float, float, float, float]
-
-_PRECISION = 1e-14
 
 #: Criteria this close, relatively, are equal, and the tau nearest the guess wins.
 EQUAL_CRITERIA = 1e-11
+# A root is found to this relative precision.
+_PRECISION = 1e-14
 
+# The rows of `Bounds.totals`.
 _LOW, _HIGH, _REACHED, _PEAK, _FIRST, _LAST = range(6)
 
 
-@part
-def may_have_root(p: Quintic) -> bool:
-    """False if the constant outweighs all the terms that could cancel it."""
-    rise = max(p[1], 0.0) + max(p[2], 0.0) + max(p[3], 0.0) + max(p[4], 0.0) + max(p[5], 0.0)
-    fall = min(p[1], 0.0) + min(p[2], 0.0) + min(p[3], 0.0) + min(p[4], 0.0) + min(p[5], 0.0)
-    return p[0] + fall <= 0.0 <= p[0] + rise
-
-
-@part
-def find_roots(p: Quintic, roots: Floats) -> int:
-    """Put the points where `p` changes sign in `roots`, in order, and return how many.
-
-    A polynomial is monotone between the roots of its derivative, so the roots of each
-    derivative, from the fourth down, bracket those of the next.
-    """
-    n_roots = 0
-    for order in range(4, -1, -1):
-        q = p
-        for _ in range(order):
-            q = _derivative(q)
-        n_brackets, n_roots, left = n_roots + 1, 0, 0.0
-        for bracket in range(n_brackets):
-            right = roots[bracket] if bracket < n_brackets - 1 else 1.0
-            if (_value(q, left) < 0.0) != (_value(q, right) < 0.0):
-                roots[n_roots] = _bracketed_root(q, left, right)
-                n_roots += 1
-            left = right
-    return n_roots
-
-
-@part
-def _value(p: Quintic, u: float) -> float:
-    return p[0] + u * (p[1] + u * (p[2] + u * (p[3] + u * (p[4] + u * p[5]))))
-
-
-@part
-def _derivative(p: Quintic) -> Quintic:
-    return p[1], 2.0 * p[2], 3.0 * p[3], 4.0 * p[4], 5.0 * p[5], 0.0
-
-
-@part
-def _bracketed_root(p: Quintic, left: float, right: float) -> float:
-    """Newton's method, with bisection whenever a step would leave the bracket."""
-    slope, rising = _derivative(p), _value(p, left) < 0.0
-    u = 0.5 * (left + right)
-    for _ in range(200):
-        value = _value(p, u)
-        left, right = (u, right) if (value < 0.0) == rising else (left, u)
-        step = value / _value(slope, u)
-        if abs(step) <= _PRECISION * u or right - left <= _PRECISION * u:
-            break
-        u = u - step if left < u - step < right else 0.5 * (left + right)
-    return u
-
-
 class Objective(NamedTuple):
-    """Maximise effect² / (n variance) − penalty (tau − guess)² for tau from low to high."""
+    """The aim: to maximise effect² / (n variance) − penalty (tau − guess)² from low to high."""
 
     low: float
     high: float
     penalty: float
     guess: float
-    #: 0 for either sign. With +1 or −1, an effect of the other sign counts as negative.
+    #: This is 0 if either sign counts. With +1 or −1, an effect of the other sign is negative.
     direction: float
     n: float
 
 
 class Optimum(NamedTuple):
-    """All NaN, with criteria of minus infinity, if no tau is estimable."""
+    """The best tau of a sample. If none is estimable, it is NaN with criteria of minus infinity."""
 
     tau: float
     effect: float
@@ -107,13 +53,13 @@ class Bounds(NamedTuple):
     #: The ends of the range, the best penalised criterion so far, the unpenalised peak, and the
     #: first and the last piece that could do better.
     totals: Floats
-    #: Room for those of one quintic.
+    #: The space for the roots of one quintic.
     roots: Floats
 
 
 @part
 def criterion(effect: Values, variance: Values, objective: Objective) -> Values:
-    """The unpenalised criterion."""
+    """Return the unpenalised criterion."""
     signed = abs(effect) if objective.direction == 0.0 else objective.direction * effect
     return where(variance > 0.0, signed * abs(effect) / (objective.n * variance), -np.inf)
 
@@ -125,7 +71,7 @@ def penalty(tau: Values, objective: Objective) -> Values:
 
 
 def criteria(taus: Floats, effects: Floats, variances: Floats, objective: Objective) -> Floats:
-    """Two rows: the criterion at each tau, without its penalty and with it."""
+    """Return two rows: the criterion at each tau, without its penalty and with it."""
     with np.errstate(all="ignore"):
         values = criterion(effects, variances, objective)
         return np.array([values, values - penalty(taus, objective)])
@@ -142,6 +88,22 @@ def best_on_grid(
     return best
 
 
+@part
+def _better(best: Optimum, piece: Piece, tau: float, objective: Objective) -> Optimum:
+    """Return `best`, or the point where `piece` starts if that beats it."""
+    effect, variance = piece[0], piece[2]
+    unpenalised = criterion(effect, variance, objective)
+    value, peak = unpenalised - penalty(tau, objective), max(best.peak, unpenalised)
+    margin = EQUAL_CRITERIA * abs(value)
+    nearer = abs(tau - objective.guess) < abs(best.tau - objective.guess)
+    if value - margin > best.criterion or (value + margin >= best.criterion and nearer):
+        return Optimum(tau, effect, variance, value, peak)
+    return Optimum(best.tau, best.effect, best.variance, best.criterion, peak)
+
+
+# The search over a whole range: `set_range`, then `bound`, and then `best_in_range`
+
+
 @allocating_part
 def empty_bounds(pieces: Floats) -> Bounds:
     width = pieces.shape[2]
@@ -154,7 +116,7 @@ def empty_bounds(pieces: Floats) -> Bounds:
 def set_range(
     knots: Floats, pieces: Floats, lane: int, limit: float, objective: Objective, bounds: Bounds
 ) -> None:
-    """The taus that a lane's sample can estimate. If there are none, low ends up above high."""
+    """Record the taus that a lane's sample can estimate. If there are none, low is above high."""
     high = max(min(objective.high, limit), objective.low)
     # The variance is 0 up to and at the first informative event, so start just after it.
     first = 0
@@ -219,7 +181,7 @@ def bound(knots: Floats, pieces: Floats, lanes: Lane, objective: Objective, boun
 def best_in_range(
     knots: Floats, pieces: Floats, lane: int, objective: Objective, bounds: Bounds
 ) -> Optimum:
-    """After `bound`."""
+    """Return a lane's optimum, searching only the pieces that `bound` has kept."""
     totals, each = bounds.totals, bounds.of_pieces
     low, high, reached = totals[_LOW, lane], totals[_HIGH, lane], totals[_REACHED, lane]
     best = Optimum(np.nan, np.nan, np.nan, -np.inf, totals[_PEAK, lane])
@@ -233,7 +195,7 @@ def best_in_range(
 
 @part
 def _turn(piece: Piece) -> Values:
-    """bV − κV′/2 at the start of a piece. It is linear in tau, and 0 where z turns."""
+    """Return bV − κV′/2 at the start of a piece. It is linear in tau, and 0 where z turns."""
     a, b, A, B, _ = piece
     return b * A - a * B
 
@@ -261,8 +223,8 @@ def _best_on_piece(
     goes_wrong_way = min(direction * ends[0], direction * ends[1]) < 0.0
     for branch in range(2 if goes_wrong_way else 1):
         slope = _slope_polynomial(piece, left, width, 1.0 - 2.0 * branch, objective)
-        if may_have_root(slope):
-            for i in range(find_roots(slope, roots)):
+        if _may_have_root(slope):
+            for i in range(_find_roots(slope, roots)):
                 x = roots[i] * width
                 best = _better(best, advance(piece, x), left + x, objective)
     return best
@@ -272,7 +234,7 @@ def _best_on_piece(
 def _slope_polynomial(
     piece: Piece, left: float, width: float, sign: float, objective: Objective
 ) -> Quintic:
-    """The derivative of sign × κ²/(nV) less the penalty, times nV²/2, in u = x / width."""
+    """Return the derivative of sign × κ²/(nV) less the penalty, times nV²/2, in u = x / width."""
     a, b, A, B, C = piece
     k0, k1 = sign * a, sign * b * width
     t0, t1 = _turn(piece), (b * B - a * C) * width
@@ -290,14 +252,59 @@ def _slope_polynomial(
     )
 
 
+# The roots of a quintic between 0 and 1
+
+
 @part
-def _better(best: Optimum, piece: Piece, tau: float, objective: Objective) -> Optimum:
-    """`best`, or the point where `piece` starts if that beats it."""
-    effect, variance = piece[0], piece[2]
-    unpenalised = criterion(effect, variance, objective)
-    value, peak = unpenalised - penalty(tau, objective), max(best.peak, unpenalised)
-    margin = EQUAL_CRITERIA * abs(value)
-    nearer = abs(tau - objective.guess) < abs(best.tau - objective.guess)
-    if value - margin > best.criterion or (value + margin >= best.criterion and nearer):
-        return Optimum(tau, effect, variance, value, peak)
-    return Optimum(best.tau, best.effect, best.variance, best.criterion, peak)
+def _may_have_root(p: Quintic) -> bool:
+    """Tell whether the other terms are large enough to cancel the constant."""
+    rise = max(p[1], 0.0) + max(p[2], 0.0) + max(p[3], 0.0) + max(p[4], 0.0) + max(p[5], 0.0)
+    fall = min(p[1], 0.0) + min(p[2], 0.0) + min(p[3], 0.0) + min(p[4], 0.0) + min(p[5], 0.0)
+    return p[0] + fall <= 0.0 <= p[0] + rise
+
+
+@part
+def _find_roots(p: Quintic, roots: Floats) -> int:
+    """Put the points where `p` changes sign in `roots`, in order, and return how many.
+
+    A polynomial is monotone between the roots of its derivative, so the roots of each
+    derivative, from the fourth down, bracket those of the next.
+    """
+    n_roots = 0
+    for order in range(4, -1, -1):
+        q = p
+        for _ in range(order):
+            q = _derivative(q)
+        n_brackets, n_roots, left = n_roots + 1, 0, 0.0
+        for bracket in range(n_brackets):
+            right = roots[bracket] if bracket < n_brackets - 1 else 1.0
+            if (_value(q, left) < 0.0) != (_value(q, right) < 0.0):
+                roots[n_roots] = _bracketed_root(q, left, right)
+                n_roots += 1
+            left = right
+    return n_roots
+
+
+@part
+def _value(p: Quintic, u: float) -> float:
+    return p[0] + u * (p[1] + u * (p[2] + u * (p[3] + u * (p[4] + u * p[5]))))
+
+
+@part
+def _derivative(p: Quintic) -> Quintic:
+    return p[1], 2.0 * p[2], 3.0 * p[3], 4.0 * p[4], 5.0 * p[5], 0.0
+
+
+@part
+def _bracketed_root(p: Quintic, left: float, right: float) -> float:
+    """Find a root by Newton's method, with bisection whenever a step would leave the bracket."""
+    slope, rising = _derivative(p), _value(p, left) < 0.0
+    u = 0.5 * (left + right)
+    for _ in range(200):
+        value = _value(p, u)
+        left, right = (u, right) if (value < 0.0) == rising else (left, u)
+        step = value / _value(slope, u)
+        if abs(step) <= _PRECISION * u or right - left <= _PRECISION * u:
+            break
+        u = u - step if left < u - step < right else 0.5 * (left + right)
+    return u

@@ -24,19 +24,19 @@ _POOL = 4
 
 
 class Randoms(NamedTuple):
-    """In the order in which they are drawn, with a row for each trial."""
+    """The random numbers of a batch, in the order in which they are drawn, with a row a trial."""
 
-    #: Standard normal, by patient and covariate.
+    #: Standard normal values, by patient and covariate.
     covariates: Floats
-    #: Standard exponential, for each patient.
+    #: Standard exponential values, one for each patient.
     event: Floats
     dropout: Floats
-    #: Uniform, for each patient.
+    #: Uniform values, one for each patient.
     entry: Floats
 
 
 def randoms_from(generator: np.random.Generator, n: int, n_covariates: int) -> Randoms:
-    """Those of a single trial."""
+    """Draw the random numbers of a single trial."""
     return Randoms(
         generator.standard_normal((1, n, n_covariates)),
         generator.standard_exponential((1, n)),
@@ -48,7 +48,7 @@ def randoms_from(generator: np.random.Generator, n: int, n_covariates: int) -> R
 def randoms_of(
     seeds: Sequence[int], trials: range, n: int, n_covariates: int
 ) -> tuple[Randoms, Ints]:
-    """Those of the numbered trials, and then for each a seed for its analyses."""
+    """Draw the random numbers of the numbered trials, and then a seed for each one's analyses."""
     if not IS_COMPILED:
         generators = [np.random.default_rng([*seeds, number]) for number in trials]
         each = [randoms_from(generator, n, n_covariates) for generator in generators]
@@ -70,7 +70,7 @@ class _Pcg64(NamedTuple):
 
 @kernel
 def _fill_randoms(entropy: Ints, first: int, randoms: Randoms, seeds: Ints) -> None:
-    """The last word of `entropy` is room for the trial's number."""
+    """Fill in each trial's numbers. The last word of `entropy` is room for the trial's number."""
     generator, words = _Pcg64(np.empty(4, dtype=U64)), np.empty(3 * _POOL, dtype=U32)
     for trial in range(len(seeds)):
         entropy[-1] = first + trial
@@ -117,7 +117,7 @@ def _seed(generator: _Pcg64, entropy: Ints, pool: Ints, words: Ints) -> None:
 
 @part
 def _hashed(word: np.uint32, constant: np.uint32, factor: int) -> tuple[np.uint32, np.uint32]:
-    """The hash, and the constant for the next one."""
+    """Return the word's hash, and the constant for the next one."""
     following = U32(constant * U32(factor))
     return _folded(U32((word ^ constant) * following)), following
 
@@ -128,7 +128,7 @@ def _folded(word: np.uint32) -> np.uint32:
 
 
 def _step(typing: Any, generator: Any) -> Any:
-    """One step, in LLVM since numba has no integers of 128 bits."""
+    """Take one step of PCG64, in LLVM since numba has no integers of 128 bits."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         half, whole = ir.IntType(64), ir.IntType(128)

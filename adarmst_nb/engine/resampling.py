@@ -1,4 +1,4 @@
-"""The optimum in each of many samples."""
+"""The best tau in each of many samples."""
 
 from typing import NamedTuple
 
@@ -26,7 +26,7 @@ _MOST_PATIENTS_IN_LANES = 50_000
 
 
 class Optima(NamedTuple):
-    """Arrays of one shape: each sample's follow-up limit, its span's start, and its `Optimum`."""
+    """Each sample's follow-up limit, its span's start and its `Optimum`, as arrays of one shape."""
 
     limit: Floats
     start: Floats
@@ -38,7 +38,7 @@ class Optima(NamedTuple):
 
 
 def optima(draws: Draws, objective: Objective, grid: Floats) -> Optima:
-    """Over `grid`, or over the whole range if the grid is empty."""
+    """Search each draw over `grid`, or over the whole range if the grid is empty."""
     is_small = draws.stream.batch.row_time.shape[1] <= _MOST_PATIENTS_IN_LANES
     lanes = None if is_small and draws.covariates is None else 0
     return Optima(*draws.statistics(_fill_optima, len(Optima._fields), objective, grid, lanes))

@@ -53,10 +53,27 @@ def store(pieces: Floats, knot: int | np.uint64, lane: Lane, piece: Piece) -> No
 
 @part
 def advance(piece: Piece, x: Values) -> Piece:
-    """The same piece, measured from a point `x` further on."""
+    """Return the same piece, measured from a point `x` further on."""
     a, b, A, B, C = piece
     moved = B + C * x
     return a + b * x, b, A + (B + moved) * x, moved, C
+
+
+@part
+def piece_at(knots: Floats, pieces: Floats, lane: int, tau: float) -> Piece:
+    """Return the piece that leads up to `tau`, measured from there."""
+    knot = knot_before(knots, tau * SHORT_OF)
+    return advance(load(pieces, knot, lane), tau - knots[knot])
+
+
+@part
+def knot_before(knots: Floats, tau: float) -> int:
+    """Return the last knot at or before `tau`. np.searchsorted would double the time to compile."""
+    low, high = 0, len(knots) - 1
+    while high - low > 1:
+        middle = (low + high) // 2
+        low, high = (middle, high) if knots[middle] <= tau else (low, middle)
+    return low
 
 
 @part
@@ -97,8 +114,8 @@ def _follow_stratum(
         knot = np.uint64(row_knot[row])
         if knot > 0:
             elapsed, previous = row_time[row] - previous, row_time[row]
-            arm0, jump0 = step(arm0, elapsed, events0, at_risk0)
-            arm1, jump1 = step(arm1, elapsed, events1, at_risk1)
+            arm0, jump0 = _after_events(arm0, elapsed, events0, at_risk0)
+            arm1, jump1 = _after_events(arm1, elapsed, events1, at_risk1)
             b, B, C = jump0[0] + jump1[0], jump0[1] + jump1[1], jump0[2] + jump1[2]
             piece = _after_jump(piece, elapsed, (b, B, C))
             store(pieces, knot, lanes, piece if is_alone else (zero, b, zero, B, C))
@@ -112,8 +129,10 @@ def _after_jump(piece: Piece, elapsed: float, jump: Rates) -> Piece:
 
 
 @part
-def step(arm: Rates, elapsed: float, events: Values, at_risk: Values) -> tuple[Rates, Rates]:
-    """One arm's (b, B, C) after an event time, and their jumps there."""
+def _after_events(
+    arm: Rates, elapsed: float, events: Values, at_risk: Values
+) -> tuple[Rates, Rates]:
+    """Return one arm's (b, B, C) after an event time, and their jumps there."""
     b, B, C = arm
     B = B + C * elapsed
     each = 1.0 / max(at_risk, 1.0)
@@ -124,24 +143,7 @@ def step(arm: Rates, elapsed: float, events: Values, at_risk: Values) -> tuple[R
     return (b + jump[0], B + jump[1], C + jump[2]), jump
 
 
-@part
-def piece_at(knots: Floats, pieces: Floats, lane: int, tau: float) -> Piece:
-    """The piece that leads up to `tau`, measured from there."""
-    knot = knot_before(knots, tau * SHORT_OF)
-    return advance(load(pieces, knot, lane), tau - knots[knot])
-
-
-@part
-def knot_before(knots: Floats, tau: float) -> int:
-    """The last knot at or before `tau`. np.searchsorted would double the time to compile."""
-    low, high = 0, len(knots) - 1
-    while high - low > 1:
-        middle = (low + high) // 2
-        low, high = (middle, high) if knots[middle] <= tau else (low, middle)
-    return low
-
-
-# The RMST differences at a few times, and their covariance, in one pass over a sample's counts.
+# The RMST differences at a few times, and their covariance, also in one pass
 #
 # Within one curve, the RMST at s has the covariance A + (B / b)(a(t) − a) with that at a later t,
 # where a, b, A and B are that curve's own piece at s. Curves are independent, so theirs add up.
@@ -149,7 +151,7 @@ def knot_before(knots: Floats, tau: float) -> int:
 
 @allocating_part
 def moments(layout: Layout, counts: Ints, times: Floats) -> tuple[Floats, Floats]:
-    """The unadjusted effects at increasing times, and the upper triangle of their covariance."""
+    """Return the unadjusted effects at increasing times, and their covariance's upper triangle."""
     effects, covariance = np.zeros(len(times)), np.zeros((len(times), len(times)))
     curves = np.empty((len(times), 5, 2))  # with a lane for each arm
     for stratum in range(len(layout.weights)):
@@ -166,7 +168,7 @@ def moments(layout: Layout, counts: Ints, times: Floats) -> tuple[Floats, Floats
 
 @part
 def between(effects: Floats, covariance: Floats, start: Any, end: Any) -> tuple[Any, Any]:
-    """The effect and its variance between two of the times. Trials may run along a last axis."""
+    """Return the effect and its variance between two times. Trials may run along a last axis."""
     terms = covariance[start, start] + covariance[end, end]
     variance = terms - 2.0 * covariance[start, end]
     return effects[end] - effects[start], where(variance > _ROUNDING * abs(terms), variance, 0.0)
@@ -197,7 +199,8 @@ def _follow(layout: Layout, counts: Ints, stratum: int, times: Floats, curves: F
 
 @part
 def _after(piece: Piece, elapsed: float, events: int, at_risk: int) -> Piece:
-    """One curve's piece just after its next event time."""
+    """Return one curve's piece just after its next event time."""
     a, _, A, _, _ = advance(piece, elapsed)
-    (b, B, C), _ = step((piece[1], piece[3], piece[4]), elapsed, float(events), float(at_risk))
+    rates = piece[1], piece[3], piece[4]
+    (b, B, C), _ = _after_events(rates, elapsed, float(events), float(at_risk))
     return a, b, A, B, C

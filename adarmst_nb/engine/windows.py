@@ -30,7 +30,7 @@ class Family(NamedTuple):
 
 @allocating_part
 def members(family: Family, low: float, high: float, limit: float) -> tuple[Floats, Ints]:
-    """The grid, and a row for each window that ends within the range: where it starts and ends."""
+    """Return the grid, and where in it each window starts and ends, if it ends within range."""
     times = np.empty(family.steps + 1)
     places, count = np.empty((len(times) * len(times) // 2, 2), dtype=Index), 0
     for end in range(len(times)):
@@ -43,7 +43,7 @@ def members(family: Family, low: float, high: float, limit: float) -> tuple[Floa
 
 
 def table_of_windows(fits: Fits, objective: Objective, family: Family) -> Floats:
-    """For a single trial, each window's start, its end, the effect and its variance: four rows."""
+    """Return four rows for a single trial: each window's start, end, effect and variance."""
     reach = _reach(fits.limits[0], fits.last_shared_times[0], objective)
     times, places = members(family, objective.low, objective.high, reach)
     (effects,), (covariance,) = fits.jointly_at(times)
@@ -51,13 +51,16 @@ def table_of_windows(fits: Fits, objective: Objective, family: Family) -> Floats
 
 
 def clearest_windows(draws: Draws, objective: Objective, family: Family) -> Optima:
-    """The best window of each draw."""
+    """Return the best window of each draw."""
     return Optima(*draws.statistics(_fill_clearest, len(Optima._fields), objective, family))
 
 
 @part
 def _reach(limit: float, last_shared: float, objective: Objective) -> float:
-    """A curve that has dropped to 0 has no variance, so later windows would get a spurious z."""
+    """Return the latest time at which a window may end.
+
+    A curve that has dropped to 0 has no variance, so later windows would get a spurious z.
+    """
     return min(limit, max(last_shared, objective.low))
 
 
@@ -90,7 +93,7 @@ def _fill_clearest(
 def _clearest(
     times: Floats, places: Ints, effects: Floats, covariance: Floats, objective: Objective
 ) -> tuple[float, Optimum]:
-    """Where the best window starts, and the optimum at its end. Of equals, the first is best."""
+    """Return the best window's start, and the optimum at its end. Of equals, the first is best."""
     best_start, best = np.nan, Optimum(np.nan, np.nan, np.nan, -np.inf, -np.inf)
     for i in range(len(places)):
         start, end = places[i, 0], places[i, 1]
