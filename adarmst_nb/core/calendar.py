@@ -1,4 +1,4 @@
-"""When each patient entered and left, by which a trial is cut at a date."""
+"""When each patient entered and left a trial, which lets the trial be cut at a date."""
 
 import contextlib
 import datetime
@@ -10,12 +10,11 @@ import pandas as pd
 
 from adarmst_nb.core import checks
 from adarmst_nb.core.arrays import Bools, Floats, Ints
-from adarmst_nb.core.checks import one_each
 from adarmst_nb.core.errors import InputError, listing
 from adarmst_nb.core.settings import as_number
 from adarmst_nb.core.times import YEARS_PER_UNIT, days_in
 
-# A time may be rounded to a whole unit, have a day added, or take a month for 30 days.
+# A time may be rounded to a whole unit, have a day added, or count a month as 30 days.
 _ADDED_DAY, _SHORT_MONTHS = 1, 0.02
 #: The other lengths, in days, that programs give a month or a year.
 _OTHER_LENGTHS = {"months": (30, 30.4, 365 / 12, 30.42, 30.44, 30.5, 28), "years": (365, 360)}
@@ -30,21 +29,20 @@ class Undated:
 
 @dataclass(frozen=True, eq=False)
 class Calendar:
-    """Dates are days from 1970. Without dates, it runs in the unit of the trial's times."""
+    """The patients' dates, as days from 1970 or, without real dates, in the unit of the times."""
 
     entry: Floats
     is_dated: bool
-    #: Of the event or the censoring, where the data give it.
+    #: The date of the event or of the censoring, where the data give it.
     end: Floats | None = None
 
     @classmethod
-    def of(cls, entry: Any, n: int) -> Self:
-        values = one_each("entry", entry)
+    def of(cls, values: np.ndarray, n: int) -> Self:
         if len(values) != n:
             raise InputError(f"entry has {len(values)} values for {n} patients. Give one for each.")
         if values.dtype.kind in "iuf":
             return cls(np.array(checks.numbers("entry", values.tolist())), is_dated=False)
-        days = {value: day_number("A date of entry", value) for value in pd.unique(values)}
+        days = {value: _day_number("A date of entry", value) for value in pd.unique(values)}
         return cls(np.array([days[value] for value in values]), is_dated=True)
 
     def take(self, rows: Ints) -> Self:
@@ -60,7 +58,7 @@ class Calendar:
         return replace(self, entry=self.entry * scale, end=end)
 
     def date_of(self, name: str, value: Any) -> float:
-        return day_number(name, value) if self.is_dated else checks.number(name, as_number(value))
+        return _day_number(name, value) if self.is_dated else checks.number(name, as_number(value))
 
     def shown(self, date: float) -> str:
         return str(np.datetime64(int(date), "D")) if self.is_dated else repr(float(date))
@@ -68,7 +66,7 @@ class Calendar:
 
 @dataclass(frozen=True, eq=False)
 class Timeline:
-    """A calendar that has been squared with its trial's times."""
+    """A calendar that has been checked against its trial's times, with every patient's end date."""
 
     calendar: Calendar
     end: Floats
@@ -107,14 +105,20 @@ class Timeline:
         return float(dates[count - 1])
 
     def until(self, date: float, time: Floats, event: Bools) -> tuple[Floats, Bools, Calendar]:
-        """What was known on that date. The later days come off each time, so an added one stays."""
+        """Return the times, the events and the calendar as they were known on that date.
+
+        The later days are taken off each time, so that a day which was added to it stays.
+        """
         later = np.maximum(self.end - date, 0.0)
         calendar = replace(self.calendar, end=np.minimum(self.end, date))
         return np.maximum(time - later / self.unit_length, 0.0), event & (later == 0), calendar
 
 
-def day_number(name: str, value: Any) -> float:
-    """Of a date, or of text as 2024-01-31. No other spelling is safe without a column of them."""
+def _day_number(name: str, value: Any) -> float:
+    """Return the days from 1970 to a date, or to text such as "2024-01-31".
+
+    No other spelling can be read safely without a whole column of dates.
+    """
     if isinstance(value, str):
         with contextlib.suppress(ValueError):
             value = datetime.date.fromisoformat(value.strip())
@@ -125,7 +129,7 @@ def day_number(name: str, value: Any) -> float:
 
 
 def _length_used(unit: str | None, time: Floats, spans: Floats) -> float:
-    """The days in a unit: the usual number, unless another fits the dates far better."""
+    """Return the days in a unit: the usual number, unless another fits the dates far better."""
 
     def misfit(length: float) -> float:
         return float(np.ptp(time * length - spans))  # an added day is the same for everyone

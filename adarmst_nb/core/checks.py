@@ -1,4 +1,7 @@
-"""Checks on what a user gives. Each returns the value in a plain type, or says what to give instead."""
+"""Checks on the values that a user gives.
+
+Each returns the value in a plain type, or raises an error that says what to give instead.
+"""
 
 import math
 import re
@@ -11,11 +14,16 @@ from numbers import Integral, Real
 from typing import Any, TypeAlias
 
 import numpy as np
-import pandas as pd
 
 from adarmst_nb.core import limits
-from adarmst_nb.core.arrays import Bools
-from adarmst_nb.core.errors import InputError, LimitError, listing, unknown
+from adarmst_nb.core.errors import InputError, LimitError, unknown
+
+Seed: TypeAlias = int | np.random.Generator | np.random.SeedSequence | None
+
+FLAG_WORDS = {
+    **dict.fromkeys(("1", "true", "t", "yes", "y"), True),
+    **dict.fromkeys(("0", "false", "f", "no", "n"), False),
+}
 
 _REMEDY = (
     "Write decimals with a point, thousands without a separator, and a list with a space after "
@@ -24,10 +32,10 @@ _REMEDY = (
 _WITH_COMMA = re.compile(r"[-+]?\d+,\d+([eE][-+]?\d+)?")
 _ZERO_AFTER_COMMA = re.compile(r"(?!0\d)[-+]?[\d.,]*\d,0\d[\d.,]*")
 _THOUSANDS_POINT = r".*(?<![\d.])[1-9]\d{0,2}\.\d{3}(?!\d).*"
-#: Up to 49,999. From there on, as in 50,100, two sizes are far more likely than one.
+# A number of patients, up to 49,999. From there on, as in 50,100, two sizes are far more likely.
 _PATIENTS = r"([1-4]?\d,\d{3})(,[1-4]?\d,\d{3})*|1?\d\s\d{3}"
-
-#: What could be one number or several, by setting. Others, such as `tau_range`, leave no doubt.
+# For each setting, the text that could be one number or several. The other settings, such as
+# `tau_range`, leave no doubt.
 _DOUBTFUL = {
     "n": f"{_PATIENTS}|{_THOUSANDS_POINT}",
     "grid": r"\d(,\d{3}|\.000)",
@@ -38,43 +46,6 @@ _DOUBTFUL = {
         ("events", "n_trials", "n_resamples", "n_calibrations", "n_redraws"), _THOUSANDS_POINT
     ),
 }
-
-Seed: TypeAlias = int | np.random.Generator | np.random.SeedSequence | None
-
-FLAG_WORDS = {
-    **dict.fromkeys(("1", "true", "t", "yes", "y"), True),
-    **dict.fromkeys(("0", "false", "f", "no", "n"), False),
-}
-
-
-def check_numbers(name: str, text: str) -> None:
-    """Refuse a list of numbers in which a mark may mean something else."""
-    words = [word.strip(",;") for word in re.findall(r"[^\s\[\]()]+", text)]
-    for word in words:
-        # Where spaces part the items, a comma without one is inside a number.
-        if _ZERO_AFTER_COMMA.fullmatch(word) or (len(words) > 1 and _WITH_COMMA.fullmatch(word)):
-            raise misread(name, word)
-    check_value(name, text.strip("[]() "))
-
-
-def check_value(name: str, text: str) -> None:
-    """Refuse text that this setting could take in two ways."""
-    if name in _DOUBTFUL and re.fullmatch(_DOUBTFUL[name], text):
-        raise misread(name, text)
-
-
-def misread(name: str, text: str) -> InputError:
-    return InputError(f"In {name}, {text!r} can be read in two ways. {_REMEDY}")
-
-
-def hint_for(value: object) -> str:
-    """How to write the number that this text was probably meant as, after a space; or else ""."""
-    text = value if isinstance(value, str) else ""
-    if re.search(r"\d[,'’\s]\d|\d\.\d+\.\d", text):
-        return f" {_REMEDY}"
-    if re.fullmatch(r"[\d.]+ ?[:/] ?[\d.]+", text):
-        return " Write a ratio as one number, such as 2 for 2:1."
-    return " Write it without the leading zero." if re.fullmatch(r"0\d+", text) else ""
 
 
 def number(name: str, value: Any, *, least: float = -math.inf, above: float = -math.inf) -> float:
@@ -98,9 +69,29 @@ def ratio(name: str, value: Any, *, most: int = limits.MAX_HAZARD_RATIO) -> floa
     return float(value)
 
 
-def is_empty(value: Any) -> bool:
-    """`np.size` would fail on lists of unequal lengths."""
-    return isinstance(value, Sized) and not isinstance(value, str) and not len(value)
+def proportion(name: str, value: Any, example: float) -> float:
+    if not 0 < number(name, value) < 1:
+        raise InputError(f"{name} is {value}. Give a number between 0 and 1, such as {example}.")
+    return float(value)
+
+
+def share(name: str, value: Any, **bounds: float) -> float:
+    """Check a number that may be written as a fraction, such as 1/3."""
+    if isinstance(value, str):
+        with suppress(ValueError, ZeroDivisionError):
+            above, below = value.split("/") if "/" in value else (value, 1)
+            value = float(above) / float(below)
+    return number(name, value, **bounds)
+
+
+def whole_number(name: str, value: Any, *, least: int = 0, most: float = math.inf) -> int:
+    is_whole = isinstance(value, Integral) or (isinstance(value, float) and value.is_integer())
+    if isinstance(value, bool) or not (is_whole and _is_finite(value) and least <= value <= most):
+        bound = f"from {least:,} to {most:,}" if most < math.inf else f"of {least:,} or more"
+        raise InputError(
+            f"{name} is {_shown(value)}. Give a whole number {bound}.{hint_for(value)}"
+        )
+    return int(value)
 
 
 def numbers(
@@ -120,29 +111,9 @@ def numbers(
     return checked
 
 
-def whole_number(name: str, value: Any, *, least: int = 0, most: float = math.inf) -> int:
-    is_whole = isinstance(value, Integral) or (isinstance(value, float) and value.is_integer())
-    if isinstance(value, bool) or not (is_whole and _is_finite(value) and least <= value <= most):
-        bound = f"from {least:,} to {most:,}" if most < math.inf else f"of {least:,} or more"
-        raise InputError(
-            f"{name} is {_shown(value)}. Give a whole number {bound}.{hint_for(value)}"
-        )
-    return int(value)
-
-
-def proportion(name: str, value: Any, example: float) -> float:
-    if not 0 < number(name, value) < 1:
-        raise InputError(f"{name} is {value}. Give a number between 0 and 1, such as {example}.")
-    return float(value)
-
-
-def share(name: str, value: Any, **bounds: float) -> float:
-    """A number, which may be written as a fraction such as 1/3."""
-    if isinstance(value, str):
-        with suppress(ValueError, ZeroDivisionError):
-            above, below = value.split("/") if "/" in value else (value, 1)
-            value = float(above) / float(below)
-    return number(name, value, **bounds)
+def is_empty(value: Any) -> bool:
+    """Tell whether a value is an empty list. `np.size` would fail on lists of unequal lengths."""
+    return isinstance(value, Sized) and not isinstance(value, str) and not len(value)
 
 
 def flag(name: str, value: Any) -> bool:
@@ -152,7 +123,7 @@ def flag(name: str, value: Any) -> bool:
 
 
 def label(name: str, value: Any) -> Any:
-    """Text, or a number that stands for it."""
+    """Check a name, which is text or a number that stands for text."""
     if isinstance(value, Collection) and not isinstance(value, str):
         raise InputError(f"{name} is {_shown(value)}. Give one name.")
     return value
@@ -184,7 +155,7 @@ def format_version(subject: str, version: Any, newest: int) -> int:
 
 
 def seed_of(rng: Seed) -> int:
-    """A seed that can be shown, and given back as `rng` to repeat a result."""
+    """Return a seed that can be shown, and given back as `rng` to repeat a result."""
     if rng is None:
         return secrets.randbits(32)
     if isinstance(rng, np.random.Generator | np.random.SeedSequence):
@@ -193,7 +164,7 @@ def seed_of(rng: Seed) -> int:
 
 
 def _is_finite(value: Any) -> bool:
-    """`math.isfinite` would fail on an integer that is too large for a float."""
+    """Tell whether a number is finite. `math.isfinite` would fail on too large an integer."""
     return abs(value) <= sys.float_info.max if isinstance(value, int) else math.isfinite(value)
 
 
@@ -202,20 +173,34 @@ def _shown(value: object) -> str:
     return text if len(text) <= 80 else f"{text[:77]}..."
 
 
-def one_each(name: str, values: Any) -> np.ndarray:
-    column = np.asarray(values)
-    if column.dtype.kind == "U":  # numpy would have turned a NaN among text into "nan"
-        column = np.asarray(values, dtype=object)
-    if column.ndim != 1:
-        raise InputError(f"{name} has {column.ndim} dimensions. Give one value for every patient.")
-    refuse_patients(
-        pd.isna(column), f"{name} is missing", "Fill it in, or leave those patients out."
-    )
-    return column
+# Numbers in text, where a comma or a point may mean something else
 
 
-def refuse_patients(bad: Bools, problem: str, remedy: str) -> None:
-    if bad.any():
-        rows = np.flatnonzero(bad) + 1
-        noun = "patient" if len(rows) == 1 else "patients"
-        raise InputError(f"{problem} for {noun} {listing(rows)} (counting from 1). {remedy}")
+def check_numbers(name: str, text: str) -> None:
+    """Refuse a list of numbers in which a mark may mean something else."""
+    words = [word.strip(",;") for word in re.findall(r"[^\s\[\]()]+", text)]
+    for word in words:
+        # Where spaces part the items, a comma without one is inside a number.
+        if _ZERO_AFTER_COMMA.fullmatch(word) or (len(words) > 1 and _WITH_COMMA.fullmatch(word)):
+            raise misread(name, word)
+    check_value(name, text.strip("[]() "))
+
+
+def check_value(name: str, text: str) -> None:
+    """Refuse text that this setting could take in two ways."""
+    if name in _DOUBTFUL and re.fullmatch(_DOUBTFUL[name], text):
+        raise misread(name, text)
+
+
+def misread(name: str, text: str) -> InputError:
+    return InputError(f"In {name}, {text!r} can be read in two ways. {_REMEDY}")
+
+
+def hint_for(value: object) -> str:
+    """Return advice on writing the number that some text probably meant, after a space, or ""."""
+    text = value if isinstance(value, str) else ""
+    if re.search(r"\d[,'’\s]\d|\d\.\d+\.\d", text):
+        return f" {_REMEDY}"
+    if re.fullmatch(r"[\d.]+ ?[:/] ?[\d.]+", text):
+        return " Write a ratio as one number, such as 2 for 2:1."
+    return " Write it without the leading zero." if re.fullmatch(r"0\d+", text) else ""

@@ -59,7 +59,7 @@ def listing(items: Iterable[object], most: int = 10) -> str:
 
 
 def unknown(kind: str, name: object, known: Iterable[object]) -> InputError:
-    """The error for a name that is not among the known ones, with the nearest match."""
+    """Return the error for a name that is not among the known ones, with the nearest match."""
     names = [str(item) for item in known]
     nearest = get_close_matches(str(name), names, n=1)
     hint = f" Did you mean {nearest[0]!r}?" if nearest else ""

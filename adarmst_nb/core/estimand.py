@@ -23,7 +23,7 @@ class Estimand:
 
     #: The labels of control and of treatment.
     arms: tuple[str, str]
-    #: Such as "Overall survival", where the data leave no doubt of it.
+    #: The endpoint's name, such as "Overall survival", where the data leave no doubt of it.
     endpoint: str | None = None
     #: The value of PARAMCD by which the endpoint was chosen, if it was.
     endpoint_code: str | None = None

@@ -1,4 +1,4 @@
-"""Paths, and writing files so that none is left half-written, and none is lost by mistake."""
+"""Paths, and ways to write a file so that none is left half-written or is lost by mistake."""
 
 import hashlib
 import os
@@ -18,21 +18,28 @@ _ANYONE_MAY_WRITE = stat.S_IWUSR | stat.S_IWGRP | stat.S_IWOTH
 
 
 def user_path(path: PathLike) -> Path:
-    """`Path.expanduser` would fail on a name such as "~$trial.xlsx"."""
+    """Expand a leading ~. `Path.expanduser` would fail on a name such as "~$trial.xlsx"."""
     return Path(os.path.expanduser(path))  # noqa: PTH111
 
 
 def is_file(path: PathLike) -> bool:
-    """`Path.is_file` would fail on text that is too long to be a name."""
+    """Tell whether there is such a file. `Path.is_file` would fail on too long a name."""
     return os.path.isfile(user_path(path))  # noqa: PTH113
 
 
 def sha256_of_file(path: Path) -> str | None:
-    """None if there is no such file to read."""
+    """Return the file's hash, or None if there is no such file to read."""
     if is_file(path):
         with suppress(OSError), path.open("rb") as file:
             return hashlib.file_digest(file, "sha256").hexdigest()
     return None
+
+
+def bundled(folder: Literal["data", "notebooks", "templates"]) -> Path:
+    """Return a folder inside the installed package, or at the top of a checkout."""
+    package = Path(__file__).resolve().parent.parent
+    installed = package / f"_{folder}"
+    return installed if installed.is_dir() else package.parent / folder
 
 
 @contextmanager
@@ -59,9 +66,11 @@ def replacing(path: PathLike) -> Iterator[Path]:
 
 
 def check_outputs(*outputs: PathLike | None, **inputs: object) -> None:
-    """Before the work, so that its result is not lost. Nothing is left behind, even a folder.
+    """Refuse outputs that cannot be written, or that would replace an input or one another.
 
-    An input is a path or a list of them, under the name of its job. Other values are passed over.
+    Call this before the work, so that its result is not lost. It leaves nothing behind, not even a
+    folder. An input is a path or a list of them, under the name of its job. Other values are
+    skipped.
     """
     written = [output for output in outputs if output]
     for place, output in enumerate(written):
@@ -90,7 +99,7 @@ def _check_writable(path: PathLike) -> None:
 
 
 def _same_file(one: PathLike, other: object) -> bool:
-    """Under any spelling or link, and whether or not it exists yet."""
+    """Tell whether two paths name one file, under any spelling or link. It need not exist yet."""
     if isinstance(other, str | os.PathLike):
         with suppress(OSError, InputError):
             first, second = _behind_links(one), _behind_links(other)
@@ -104,7 +113,7 @@ def _behind_links(path: PathLike) -> Path:
 
 
 def _replaceable(target: Path, name: PathLike) -> os.stat_result | None:
-    """The status of the file that is there, if any."""
+    """Return the status of any file that is there, or refuse it if it must not be replaced."""
     try:
         status = target.stat()
     except FileNotFoundError:
@@ -119,7 +128,10 @@ def _replaceable(target: Path, name: PathLike) -> os.stat_result | None:
 
 
 def _scratch_for(target: Path) -> Path:
-    """Beside it, as a rename is atomic only there, and in plain view if a killed run leaves it."""
+    """Name a scratch file beside the target, since a rename is atomic only there.
+
+    It is not hidden, so that it is in plain view if a killed run leaves it behind.
+    """
     return target.with_name(f"{target.name[:50]}.{uuid.uuid4().hex[:8]}.partial")
 
 
@@ -142,10 +154,3 @@ def _writing(path: PathLike) -> Iterator[None]:
         raise InputError(
             f"Cannot write {path}: {error.strerror}. Choose a place that you can write to."
         ) from error
-
-
-def bundled(folder: Literal["data", "notebooks", "templates"]) -> Path:
-    """The folder inside an installed package, or at the top of a checkout."""
-    package = Path(__file__).resolve().parent.parent
-    installed = package / f"_{folder}"
-    return installed if installed.is_dir() else package.parent / folder

@@ -16,7 +16,7 @@ _SURROGATE = re.compile(r"[\ud800-\udfff]")
 
 @dataclass(frozen=True)
 class Precision:
-    """The one number of decimals of an estimate and its intervals."""
+    """The number of decimals that an estimate shares with its intervals."""
 
     decimals: int
     #: The largest of those numbers, in size.
@@ -24,7 +24,7 @@ class Precision:
 
     @classmethod
     def of(cls, estimate: float | None, *intervals: Sequence[float] | None) -> Self:
-        """Three digits of the estimate, unless that gives the largest number more than four."""
+        """Show three digits of the estimate, unless the largest number then has more than four."""
         ends = [abs(end) for each in intervals for end in each or () if math.isfinite(end)]
         size = abs(estimate) if estimate and math.isfinite(estimate) else 0.0
         scale = max([size, *ends])
@@ -47,22 +47,22 @@ class Precision:
 
 
 def _decimals(size: float, digits: int) -> int:
-    """Those that show this many significant digits."""
+    """Return the number of decimals that shows this many significant digits."""
     return max(0, digits - 1 - math.floor(math.log10(float(f"{size:.{digits}g}")))) if size else 0
 
 
 def number(value: float | None, like: float | None = None) -> str:
-    """Three significant digits, or as many decimals as `like` would get."""
+    """Write three significant digits, or as many decimals as `like` would get."""
     return Precision.of(like if like and math.isfinite(like) else value).number(value)
 
 
 def interval(ends: Sequence[float] | None) -> str:
-    """One that stands without an estimate."""
+    """Write an interval that stands without an estimate."""
     return Precision.of(None, ends).interval(ends)
 
 
 def tau_range(ends: Sequence[float]) -> str:
-    """An end of up to three digits may have been chosen by hand, so it is not rounded."""
+    """Write a range of tau. An end of up to three digits may be the user's, so it is kept whole."""
     precision = Precision.of(None, ends)
     short = [
         decimal.Decimal(f"{end:.3g}") for end in ends if math.isclose(end, float(f"{end:.3g}"))
@@ -72,19 +72,19 @@ def tau_range(ends: Sequence[float]) -> str:
 
 
 def flag_times(times: Iterable[float]) -> str:
-    """For a command line. They are rounded down, since a tau past the follow-up is dropped."""
+    """Write times for a command line, rounded down since a tau past the follow-up is dropped."""
     digits = decimal.Context(prec=6, rounding=decimal.ROUND_DOWN)
     return " ".join(f"{float(digits.create_decimal(f'{time:.12g}')):g}" for time in times)
 
 
 def with_interval(estimate: float | None, ends: Sequence[float] | None) -> str:
-    """Such as "0.599 (0.475 to 0.756)"."""
+    """Write an estimate with its interval, as in "0.599 (0.475 to 0.756)"."""
     precision = Precision.of(estimate, ends)
     return precision.number(estimate) + (f" ({precision.interval(ends)})" if ends else "")
 
 
 def span(start: float, end: float | None) -> str:
-    """A window of time. One that starts at 0 goes by its end, tau."""
+    """Write a window of time. One that starts at 0 goes by its end, tau."""
     return interval((start, end)) if start and end else number(end)
 
 
@@ -102,12 +102,12 @@ def p_equals(value: float) -> str:
 
 
 def bound(z: float) -> str:
-    """One that nothing can cross is "none"."""
+    """Write a bound on z, or "none" if nothing can cross it."""
     return f"{z:z.3f}" if math.isfinite(z) else "none"
 
 
 def alpha(share: float) -> str:
-    """A part of the level, which may be tiny, in percent."""
+    """Write a part of the level, which may be tiny, in percent."""
     return (
         f"{decimal.Decimal(f'{100 * share:.3g}'):f}%" if not 0 < share < 1e-7 else "under 0.00001%"
     )
@@ -118,7 +118,7 @@ def percent(share: float) -> str:
 
 
 def rate(share: float, error: float | None = None) -> str:
-    """A simulated share in percent, with its Monte Carlo error in brackets."""
+    """Write a simulated share in percent, with its Monte Carlo error in brackets."""
     if math.isnan(share):
         return ""
     return f"{share:.1%}" + ("" if error is None else f" ({100 * error:.1f})")
@@ -135,13 +135,13 @@ def in_units(text: str, unit: str | None) -> str:
 
 
 def joined(items: Iterable[str]) -> str:
-    """Such as "a, b and c"."""
+    """Join items as in "a, b and c"."""
     *others, last = list(items) or [""]
     return f"{', '.join(others)} and {last}" if others else last
 
 
 def setting(value: object) -> str:
-    """The value of a setting, in a sentence."""
+    """Write the value of a setting for use in a sentence."""
     if isinstance(value, list | tuple):
         return joined(map(_item, value)) or "none"
     return "none" if value is None else f"{value:.6g}" if isinstance(value, float) else str(value)
@@ -154,5 +154,5 @@ def _item(value: object) -> str:
 
 
 def encodable(text: str) -> str:
-    """Python keeps the bytes of a name that is not UTF-8 as characters that no file can hold."""
+    """Replace the characters that no file can hold, which Python makes of a non-UTF-8 name."""
     return _SURROGATE.sub("\ufffd", text)

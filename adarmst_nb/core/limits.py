@@ -1,42 +1,42 @@
-"""The largest inputs accepted. Each is far above any real trial, and is checked before the work."""
+"""The largest inputs accepted. Each is far above any real trial, and is checked before any work."""
 
 from adarmst_nb.core.errors import LimitError
 
 MAX_FILE_BYTES = 500_000_000
-#: What a compressed file (Excel, R, Parquet, gzip) may grow to.
+#: The size that a compressed file (Excel, R, Parquet, gzip) may grow to.
 MAX_UNPACKED_BYTES = 200_000_000
-#: A file that is sent to the workbench through the browser.
+#: The size of a file that is sent to the workbench through the browser.
 MAX_UPLOAD_BYTES = 50_000_000
 MAX_ROWS = 5_000_000
 MAX_COLUMNS = 20_000
-#: Rows times columns.
+#: The number of rows times the number of columns.
 MAX_CELLS = 50_000_000
-#: Bootstrap resamples, or null draws, in one analysis.
+#: The number of bootstrap resamples, or of null draws, in one analysis.
 MAX_RESAMPLES = 10_000_000
 
-#: A plan, a design, a study or a file of parameters, also with its aliases written out.
+#: The size of a plan, a design, a study or a file of parameters, also with its aliases written out.
 MAX_SETTINGS_BYTES = 1_000_000
-#: Lists and mappings within each other.
+#: The depth of lists and mappings within each other.
 MAX_NESTING = 20
 #: The size of any number in the settings. One that must be positive is at least one over this.
 MAX_NUMBER = 1e30
 #: These two are also at least one over their limit. Together they stay within a float.
 MAX_HAZARD_RATIO, MAX_WEIBULL_SHAPE = 1_000_000, 50
-#: The rates of a hazard or of entry.
+#: The number of rates in a piecewise hazard or a piecewise accrual.
 MAX_PIECES = 2_000
-#: A scenario's strata, and its covariates.
+#: The number of a scenario's strata, and that of its covariates.
 MAX_FACTORS = 100
 MAX_GRID = 10_000
-#: The times of `rmst_grid_test`, and the landmarks of a table.
+#: The number of times in `rmst_grid_test`, and of landmarks in a table.
 MAX_TIMES = 200
-#: MaxCombo's pairs.
+#: The number of MaxCombo's (rho, gamma) pairs.
 MAX_WEIGHTS = 100
 MAX_LOOKS = 20
-#: A study's hypotheses, and so its endpoints and its treatments.
+#: The number of a study's hypotheses, and so of its endpoints and its treatments.
 MAX_HYPOTHESES = 100
-#: Scenarios times sizes times methods, in a simulation or a design.
+#: The product of the scenarios, the sizes and the methods in a simulation or a design.
 MAX_COMBINATIONS = 10_000
-#: Those times the trials and the looks, in a simulation. Each takes 56 bytes.
+#: That product times the trials and the looks of a simulation. Each analysis takes 56 bytes.
 MAX_ANALYSES = 20_000_000
 #: The simulated trials behind one size of a design, one point of power or one check.
 MAX_TRIALS = 1_000_000
@@ -75,11 +75,7 @@ def check_shape(rows: int, columns: int = 1) -> None:
         raise LimitError(f"The table is past the limit of {MAX_ROWS:,} rows. {_REMEDY}")
     if columns > MAX_COLUMNS:
         raise LimitError(f"The table is past the limit of {MAX_COLUMNS:,} columns. {_REMEDY}")
-    check_cells(rows * columns)
-
-
-def check_cells(cells: int) -> None:
-    if cells > MAX_CELLS:
+    if rows * columns > MAX_CELLS:
         raise LimitError(
             f"The table is past the limit of {MAX_CELLS:,} cells (rows times columns). {_REMEDY}"
         )

@@ -1,4 +1,4 @@
-"""The columns of a trial, with the checks on them: times, events, arms and strata."""
+"""The columns of a trial: the checks on them, which arm is the control, and the strata."""
 
 import math
 import re
@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 
 from adarmst_nb.core.arrays import Bools, Floats, Ints
 from adarmst_nb.core.calendar import Calendar, Undated
-from adarmst_nb.core.checks import refuse_patients, whole_number
+from adarmst_nb.core.checks import whole_number
 from adarmst_nb.core.errors import AmbiguousInputError, InputError, listing
 from adarmst_nb.core.notes import Note
 from adarmst_nb.core.times import merge_near_ties
@@ -23,19 +23,17 @@ Columns: TypeAlias = pd.DataFrame | pd.Series | Mapping[str, ArrayLike] | ArrayL
 
 _MOST_SUBGROUPS = 30
 
-CONTROL_NAMES = (
+_CONTROL_NAMES = (
     "control", "ctrl", "placebo", "pbo", "sham", "observation", "obs", "standard",
     "standard of care", "SOC", "usual care", "best supportive care", "BSC", "comparator",
     "reference", "untreated", "no treatment",
 )  # fmt: skip
-
-#: Pairs that say whether a patient was treated, as (control, treatment).
+# These pairs say whether a patient was treated, as (control, treatment).
 _TREATED_FLAGS = (("0", "1"), ("false", "true"), ("no", "yes"), ("n", "y"))
+# These words in a label say nothing about which arm it names.
 _FILLER = {"active", "alone", "arm", "care", "group", "of", "only", "therapy", "treatment"}
 _PLACEBO = re.compile(r"(?<!no.)(?<!non.)(?<!not.)(?<![a-z])(placebo|pbo)(?![a-z])", re.IGNORECASE)
 _COMBINED = re.compile(r"[+&/]|\b(?:plus|and|with)\b", re.IGNORECASE)
-
-_BY, _POOLED = " by ", " (pooled)"
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,7 +46,7 @@ class Patients:
 
     time: Floats
     event: Bools
-    #: 0 for control, and 1 for treatment.
+    #: The arm is 0 for control, and 1 for treatment.
     arm: Ints
     strata: pd.DataFrame | None = None
     covariates: pd.DataFrame | None = None
@@ -102,6 +100,65 @@ class Patients:
         return int(control), int(treatment)
 
 
+# Checks on the columns
+
+
+def one_each(name: str, values: Any) -> np.ndarray:
+    """Return a column as an array, refusing one that does not have a value for each patient."""
+    column = np.asarray(values)
+    if column.dtype.kind == "U":  # numpy would have turned a NaN among text into "nan"
+        column = np.asarray(values, dtype=object)
+    if column.ndim != 1:
+        raise InputError(f"{name} has {column.ndim} dimensions. Give one value for every patient.")
+    _refuse_patients(
+        pd.isna(column), f"{name} is missing", "Fill it in, or leave those patients out."
+    )
+    return column
+
+
+def checked_times(values: np.ndarray) -> Floats:
+    if values.dtype.kind in "mMb":
+        raise InputError(f"time has type {values.dtype}. Give numbers, such as days from entry.")
+    time = np.asarray(pd.to_numeric(values, errors="coerce"), dtype=float)
+    _refuse_patients(~np.isfinite(time), "time is not a finite number", "Correct those values.")
+    _refuse_patients(time < 0, "time is negative", "Times count from randomisation: correct them.")
+    return time
+
+
+def checked_events(values: np.ndarray) -> Bools:
+    is_event = values == 1
+    _refuse_patients(
+        ~(is_event | (values == 0)),
+        "event is neither 0 nor 1",
+        "Code an event as 1 and a censored time as 0, or use read_trial with event_value=.",
+    )
+    return is_event
+
+
+def checked_baseline(kind: str, columns: Columns | None, n: int) -> pd.DataFrame | None:
+    if (frame := _frame(kind, columns, n)) is None:
+        return None
+    for name in frame:
+        _refuse_patients(
+            (frame[name].isna() | frame[name].isin([np.inf, -np.inf])).to_numpy(),
+            f"The {kind} {name!r} is missing or infinite",
+            "Impute it, give the missing values a category of their own, or leave it out.",
+        )
+    return frame
+
+
+def checked_subgroups(columns: Columns | None, n: int) -> pd.DataFrame | None:
+    if (frame := _frame("subgroup", columns, n)) is None:
+        return None
+    for name, count in frame.nunique().items():
+        if count > _MOST_SUBGROUPS:
+            raise InputError(
+                f"{name!r} has {count:,} values, and a column of subgroups can have "
+                f"{_MOST_SUBGROUPS}. Group them in a new column first, as with ages under 65."
+            )
+    return frame
+
+
 def positions_of(rows: Any, n: int) -> Ints:
     if not isinstance(rows, slice):
         rows = np.asarray(rows)
@@ -113,25 +170,6 @@ def positions_of(rows: Any, n: int) -> Ints:
         raise InputError(
             f"rows does not pick among the {n:,} patients. Give True or False for each of them."
         ) from None
-
-
-def checked_times(values: np.ndarray) -> Floats:
-    if values.dtype.kind in "mMb":
-        raise InputError(f"time has type {values.dtype}. Give numbers, such as days from entry.")
-    time = np.asarray(pd.to_numeric(values, errors="coerce"), dtype=float)
-    refuse_patients(~np.isfinite(time), "time is not a finite number", "Correct those values.")
-    refuse_patients(time < 0, "time is negative", "Times count from randomisation: correct them.")
-    return time
-
-
-def checked_events(values: np.ndarray) -> Bools:
-    is_event = values == 1
-    refuse_patients(
-        ~(is_event | (values == 0)),
-        "event is neither 0 nor 1",
-        "Code an event as 1 and a censored time as 0, or use read_trial with event_value=.",
-    )
-    return is_event
 
 
 def _frame(kind: str, columns: Columns | None, n: int) -> pd.DataFrame | None:
@@ -160,39 +198,25 @@ def _frame(kind: str, columns: Columns | None, n: int) -> pd.DataFrame | None:
     return frame.copy()
 
 
-def checked_baseline(kind: str, columns: Columns | None, n: int) -> pd.DataFrame | None:
-    if (frame := _frame(kind, columns, n)) is None:
-        return None
-    for name in frame:
-        refuse_patients(
-            (frame[name].isna() | frame[name].isin([np.inf, -np.inf])).to_numpy(),
-            f"The {kind} {name!r} is missing or infinite",
-            "Impute it, give the missing values a category of their own, or leave it out.",
-        )
-    return frame
+def _refuse_patients(bad: Bools, problem: str, remedy: str) -> None:
+    if bad.any():
+        rows = np.flatnonzero(bad) + 1
+        noun = "patient" if len(rows) == 1 else "patients"
+        raise InputError(f"{problem} for {noun} {listing(rows)} (counting from 1). {remedy}")
 
 
-def checked_subgroups(columns: Columns | None, n: int) -> pd.DataFrame | None:
-    if (frame := _frame("subgroup", columns, n)) is None:
-        return None
-    for name, count in frame.nunique().items():
-        if count > _MOST_SUBGROUPS:
-            raise InputError(
-                f"{name!r} has {count:,} values, and a column of subgroups can have "
-                f"{_MOST_SUBGROUPS}. Group them in a new column first, as with ages under 65."
-            )
-    return frame
+# Which arm is the control
 
 
 def label_of(value: object) -> str:
-    """A value as people write it: 1.0 is "1"."""
+    """Return a value as people write it, so that 1.0 is "1"."""
     if isinstance(value, Real) and not isinstance(value, Integral) and float(value).is_integer():
         return str(int(float(value)))
     return str(value)
 
 
 def order_arms(values: Sequence[object], control: object = None) -> tuple[object, object]:
-    """The distinct values of an arm column, as (control, treatment)."""
+    """Return the distinct values of an arm column as (control, treatment)."""
     values = sorted(values, key=label_of)
     if not values:
         raise InputError("There are no patients. Give one row for every patient.")
@@ -221,7 +245,7 @@ def order_arms(values: Sequence[object], control: object = None) -> tuple[object
 
 
 def evident_control(labels: Sequence[str]) -> str | None:
-    """The one label among these that can only be the control's, if there is one."""
+    """Return the one label among these that can only be the control's, if there is one."""
     by_lower_case = {label.casefold(): label for label in labels}
     for control, treatment in _TREATED_FLAGS:
         if by_lower_case.keys() == {control, treatment}:
@@ -237,7 +261,10 @@ def evident_control(labels: Sequence[str]) -> str | None:
 
 
 def names_a_control(label: str) -> bool:
-    """True for "Arm B (control)" or "Placebo + chemo", not for "Tight control" or "Drug + SOC"."""
+    """Tell whether a label names a control arm.
+
+    "Arm B (control)" and "Placebo + chemo" do, but "Tight control" and "Drug + SOC" do not.
+    """
     if _PLACEBO.search(label):
         return True
     return any(_gist(part) in _CONTROL_GISTS for part in re.split(r"[():=\[\]]| - ", label))
@@ -247,11 +274,14 @@ def _gist(label: str) -> tuple[str, ...]:
     return tuple(w for w in re.findall(r"[^\W\d_]+|\+", label.casefold()) if w not in _FILLER)
 
 
-_CONTROL_GISTS = {_gist(name) for name in CONTROL_NAMES}
+_CONTROL_GISTS = {_gist(name) for name in _CONTROL_NAMES}
+
+
+# Strata
 
 
 def levels_of(column: pd.Series) -> tuple[Ints, list[str]]:
-    """Each value's place among the distinct values, and their labels, whatever the row order."""
+    """Return each value's place among the distinct values, and their labels, in sorted order."""
     codes, values = pd.factorize(column.to_numpy())
     labels = [label_of(value) for value in values]
     order = np.argsort(values if values.dtype.kind in "biuf" else labels)
@@ -259,7 +289,7 @@ def levels_of(column: pd.Series) -> tuple[Ints, list[str]]:
 
 
 def number_strata(columns: pd.DataFrame) -> tuple[Ints, list[str]]:
-    """Each patient's stratum, from 0, and a name such as "sex = F, stage = 2" for each."""
+    """Return each patient's stratum, from 0, and the strata's names, as "sex = F, stage = 2"."""
     stratum, names = np.zeros(len(columns), dtype=int), [""]
     for column in columns:
         codes, labels = levels_of(columns[column])
@@ -270,7 +300,7 @@ def number_strata(columns: pd.DataFrame) -> tuple[Ints, list[str]]:
 
 
 def pooled(columns: pd.DataFrame, arm: Ints, smallest: int) -> tuple[pd.DataFrame, Note | None]:
-    """One column in which the small strata share a value, and a note if there were any."""
+    """Return one column in which the small strata share a value, and a note if there were any."""
     smallest = whole_number("pool_strata", smallest, least=1)
     stratum, names = number_strata(columns)
     sizes = np.bincount(2 * stratum + arm, minlength=2 * len(names)).reshape(-1, 2)
@@ -284,4 +314,4 @@ def pooled(columns: pd.DataFrame, arm: Ints, smallest: int) -> tuple[pd.DataFram
     note = Note("strata_pooled", smallest=smallest, strata=tuple(names[i] for i in merged))
     labels = np.array(names, dtype=object)
     labels[merged] = "pooled"
-    return pd.DataFrame({_BY.join(columns) + _POOLED: labels[stratum]}), note
+    return pd.DataFrame({f"{' by '.join(columns)} (pooled)": labels[stratum]}), note

@@ -1,4 +1,4 @@
-"""One line that shows how long work is getting on. TQDM_DISABLE=1 in the environment turns it off.
+"""One line that shows how long work is getting on. TQDM_DISABLE=1 in the environment hides it.
 
 It appears in a terminal and in a notebook, but not in a log, and is wiped when the work ends.
 """
@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass
 
-# In seconds: before the line appears, and between its updates.
+# The seconds before the line appears, and between its updates.
 _DELAY, _INTERVAL = 1.0, 0.25
 _CLOCK = "{desc}: {elapsed}{postfix}"
 _BAR = "{l_bar}{bar}| {n:,}/{total:,} [{elapsed}<{remaining}{postfix}]"
@@ -28,7 +28,7 @@ class Stage:
         return f"{self.description.lower()}{share}"
 
 
-#: Those under way, from the outermost in.
+# The stages that are under way, from the outermost in.
 _STAGES: list[Stage] = []
 
 
@@ -36,10 +36,11 @@ _STAGES: list[Stage] = []
 def stage(
     description: str, total: int | None = None, done: int = 0, *, on_any_thread: bool = False
 ) -> Iterator[Stage]:
-    """The line shows the outermost stage, and after it the innermost. It is a decorator too.
+    """Mark a piece of work, as a `with` block or as a decorator.
 
-    Only the main thread opens the line. Whoever starts other threads reports on their work, so
-    their stages are left out, unless they are `on_any_thread`.
+    The line shows the outermost stage, and after it the innermost. Only the main thread opens the
+    line. Whoever starts other threads reports on their work, so their stages are left out, unless
+    they are `on_any_thread`.
     """
     own = Stage(description, total, done)
     is_main = threading.current_thread() is threading.main_thread()
@@ -62,7 +63,7 @@ def _is_watched() -> bool:
 
 @contextmanager
 def _shown(outermost: Stage) -> Iterator[None]:
-    """By a thread of its own, so that the clock runs while the work is silent."""
+    """Draw the line from a thread of its own, so that the clock runs while the work is silent."""
     has_ended = threading.Event()
     drawer = threading.Thread(target=_draw, args=(outermost, has_ended), daemon=True)
     drawer.start()
@@ -74,7 +75,7 @@ def _shown(outermost: Stage) -> Iterator[None]:
 
 
 def _draw(outermost: Stage, has_ended: threading.Event) -> None:
-    if has_ended.wait(_INTERVAL):  # as most work does, which then need not pay for a bar
+    if has_ended.wait(_INTERVAL):  # most work ends by now, and need not pay for a bar
         return
     from tqdm import tqdm
 

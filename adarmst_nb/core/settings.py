@@ -1,6 +1,7 @@
-"""Settings, each declared once. Its flag, template parameter and key in a file follow from that.
+"""Settings: how each is declared, how it is read from text, and how it is kept in a YAML file.
 
-Any value may come as text, since the shell and plain papermill give nothing else.
+A setting is declared once, and its flag, its template parameter and its key in a file follow from
+that. Any value may come as text, since the shell and plain papermill give nothing else.
 """
 
 import contextlib
@@ -19,15 +20,18 @@ from adarmst_nb.core.files import PathLike, replacing, user_path
 from adarmst_nb.core.notes import plain
 
 _TAG = "tag:yaml.org,2002:"
-#: Labels and dates that stay as they were typed, though YAML has a type for them: 08, 2024-01-31.
+# Labels and dates such as 08 and 2024-01-31 stay as typed, though YAML has a type for them.
 _KEPT_AS_TEXT = re.compile(r"[-+]?(0[\d_]|\.?_)[\d_]*|[-+]?0[box]\w+|\d{4}-\d\d?-\d.*|=")
-#: Text that this reader or papermill's, which follows YAML 1.1, could take for something else.
-#: So is long text, which ruamel.yaml would otherwise fold even in a name.
+# Text is quoted if this reader or papermill's, which follows YAML 1.1, could take it for something
+# else. So is long text, which ruamel.yaml would otherwise fold even in a name.
 _QUOTED = re.compile(r"(?i)none|yes|no|on|off|[-+\d:._]+|[?:].*|.{90,}")
 
 
+# From text to a value
+
+
 def as_number(value: Any) -> Any:
-    """The number that `value` spells; otherwise `value`, for a check to refuse."""
+    """Return the number that `value` spells, or else `value` itself for a check to refuse."""
     if isinstance(value, str):
         for parse in (int, float):
             with contextlib.suppress(ValueError):
@@ -36,7 +40,7 @@ def as_number(value: Any) -> Any:
 
 
 def as_items(value: Any) -> Any:
-    """The list that text such as "3 36" or "[ct, dt]" spells."""
+    """Return the list that text such as "3 36" or "[ct, dt]" spells."""
     if isinstance(value, str):
         return re.findall(r"[^\s,\[\]()]+", value)
     return [value] if isinstance(value, int | float) else value
@@ -48,10 +52,20 @@ def as_numbers(value: Any) -> Any:
 
 
 def as_number_or_numbers(value: Any) -> Any:
-    """One number stays a number, unless it is in brackets."""
+    """Return a list of numbers, or a lone number if there is just one and it has no brackets."""
     is_lone = not isinstance(value, list | tuple) and "[" not in str(value)
     numbers = as_numbers(value)
     return numbers[0] if is_lone and isinstance(numbers, list) and len(numbers) == 1 else numbers
+
+
+def as_yaml(value: Any) -> Any:
+    """Return the list or the mapping that text in brackets spells."""
+    is_bracketed = isinstance(value, str) and value.lstrip().startswith(("[", "{"))
+    return parse_yaml(value, repr(value[:60])) if is_bracketed else value
+
+
+def _as_flag(value: Any) -> Any:
+    return checks.FLAG_WORDS.get(str(value).strip().casefold(), value)
 
 
 def check_spelling(name: str, value: Any) -> None:
@@ -61,8 +75,7 @@ def check_spelling(name: str, value: Any) -> None:
             checks.check_numbers(name, text)
 
 
-def _as_flag(value: Any) -> Any:
-    return checks.FLAG_WORDS.get(str(value).strip().casefold(), value)
+# Declaring settings
 
 
 def unchecked(name: str, value: Any) -> Any:
@@ -73,9 +86,9 @@ def unchecked(name: str, value: Any) -> Any:
 class Kind:
     """The type of a setting."""
 
-    #: From the setting's name and a value to that value in its proper type, or else an error.
+    #: This takes the setting's name and a value, and returns it in its proper type or raises.
     check: Callable[[str, Any], Any]
-    #: From text to a value. None if the text is the value.
+    #: This turns text into a value. It is None if the text itself is the value.
     parse: Callable[[Any], Any] | None = as_number
     #: What follows its flag: a name for each word, with ... for any more.
     words: tuple[str, ...] = ("X",)
@@ -93,15 +106,17 @@ NOT_NEGATIVE = Kind(partial(checks.number, least=0))
 
 @dataclass(frozen=True)
 class Setting:
+    """The declaration of one setting: its type, its help text, its default and its unit."""
+
     kind: Kind
     help: str = ""
     default: Any = None
     unit: Literal["time", "1/time²"] | None = None
-    #: False if a value worked out for one method would not suit another.
+    #: This is False if a value worked out for one method would not suit another.
     suits_any_method: bool = True
 
     def parse(self, name: str, value: Any) -> Any:
-        """The value that text spells. "None" leaves the setting unset."""
+        """Return the value that text spells. The text "None" leaves the setting unset."""
         if value is None or self.kind.parse is None:
             return value
         if isinstance(value, str) and value.strip() in ("", "None"):
@@ -111,7 +126,7 @@ class Setting:
         return self.kind.parse(value)
 
     def read(self, name: str, value: Any) -> Any:
-        """`value` parsed and checked, or the default if it is unset."""
+        """Return `value` parsed and checked, or the default if it is unset."""
         value = self.parse(name, value)
         value = self.default if value is None else value
         return None if value is None else self.kind.check(name, value)
@@ -141,7 +156,7 @@ class Settings:
 
     @classmethod
     def among(cls, values: Mapping[str, Any], **others: Any) -> Self:
-        """From those of the values that concern it."""
+        """Make an instance from those of the values that it declares."""
         return cls(**given(values, *cls.declared()), **others)
 
     @property
@@ -150,7 +165,7 @@ class Settings:
 
 
 def given(values: Mapping[str, Any], *names: str) -> dict[str, Any]:
-    """Those of the named values that are set."""
+    """Return those of the named values that are set."""
     return {name: values[name] for name in names if values.get(name) is not None}
 
 
@@ -159,12 +174,63 @@ def without_none(values: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def parsed(values: Mapping[str, Any], known: Mapping[str, Setting]) -> dict[str, Any]:
-    """The values that are set, with text parsed. An unknown name is refused."""
+    """Return the values that are set, with text parsed. An unknown name is refused."""
     found = {
         checks.choice("setting", name, known): known[name].parse(name, value)
         for name, value in values.items()
     }
     return without_none(found)
+
+
+def check_keys(
+    given: Any, subject: str, known: Collection[str], required: Collection[str] = ()
+) -> dict[str, Any]:
+    if not isinstance(given, Mapping):
+        raise InputError(f"{subject} is {given!r}. Give `name: value` pairs: {listing(known, 30)}.")
+    for key in given:
+        if key not in known:
+            raise InputError(f"{subject}: {unknown('key', key, known)}")
+    if absent := [key for key in required if key not in given]:
+        raise InputError(f"{subject} lacks {listing(absent)}. Add it.")
+    return dict(given)
+
+
+# Files of settings
+
+
+def read_yaml(path: PathLike) -> dict[str, Any]:
+    """Return the file's settings, by name."""
+    try:
+        with user_path(path).open("rb") as file:
+            content = file.read(limits.MAX_SETTINGS_BYTES + 1)
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror}. Check the name.") from None
+    settings = parse_yaml(content, str(path))
+    if not isinstance(settings, dict):
+        raise InputError(f"{path} holds no settings. Write one on each line, as `name: value`.")
+    return settings
+
+
+def write_yaml(settings: Mapping[str, Any], path: PathLike, comment: str) -> None:
+    from ruamel.yaml import YAML, emitter
+
+    class Emitter(emitter.Emitter):
+        def choose_scalar_style(self) -> Any:
+            if self.event.tag == f"{_TAG}str" and not self.event.value.isprintable():
+                return '"'
+            is_quoted = self.event.tag == f"{_TAG}str" and _QUOTED.fullmatch(self.event.value)
+            return super().choose_scalar_style() or ("'" if is_quoted else "")
+
+    yaml, text = YAML(typ="safe", pure=True), io.StringIO()
+    yaml.Emitter, yaml.width = Emitter, 96
+    yaml.representer.sort_base_mapping_type_on_output = False
+    for name, value in plain(settings).items():  # a line for each, and short lists within it
+        yaml.representer.default_flow_style = None if isinstance(value, list | dict) else False
+        yaml.dump({name: value}, text)
+    content = f"# {comment}\n{text.getvalue()}".encode()
+    limits.check_settings_size(str(path), len(content))  # or it could not be read again
+    with replacing(path) as scratch:
+        scratch.write_bytes(content)
 
 
 def parse_yaml(text: str | bytes, subject: str) -> Any:
@@ -217,7 +283,7 @@ def _inspect(root: Any, subject: str) -> None:
         elif node.id == "mapping":
             if any(key.id != "scalar" for key, _ in node.value):
                 raise InputError(f"{place} has a name in brackets. Write it as `name: value`.")
-            _check_spelling(node.value)
+            _check_typed_numbers(node.value)
             waiting += [(item, depth + 1) for pair in node.value for item in pair]
 
 
@@ -228,8 +294,8 @@ def _too_deep(place: str) -> LimitError:
     )
 
 
-def _check_spelling(pairs: list[tuple[Any, Any]]) -> None:
-    """Once it is parsed, [2,500] cannot be told from [2, 500], nor 1.000 from 1."""
+def _check_typed_numbers(pairs: list[tuple[Any, Any]]) -> None:
+    """Refuse doubtful numbers now, as after parsing [2,500] is like [2, 500], and 1.000 like 1."""
     for key, value in pairs:
         is_list = value.id == "sequence"
         check = checks.check_numbers if is_list and value.flow_style else checks.check_value
@@ -242,7 +308,10 @@ def _check_spelling(pairs: list[tuple[Any, Any]]) -> None:
 
 
 def _as_typed(nodes: list[Any]) -> str:
-    """With a space after a comma only if the file has one, and _ for what is quoted or nested."""
+    """Join values with a space after a comma only where the file has one.
+
+    An underscore stands for a value that is quoted or nested.
+    """
     text, end = "", None
     for node in nodes:
         if end is not None:
@@ -250,57 +319,3 @@ def _as_typed(nodes: list[Any]) -> str:
         text += node.value[:100] if node.id == "scalar" and not node.style else "_"
         end = node.end_mark.index
     return text
-
-
-def as_yaml(value: Any) -> Any:
-    """The list or the mapping that text in brackets spells."""
-    is_bracketed = isinstance(value, str) and value.lstrip().startswith(("[", "{"))
-    return parse_yaml(value, repr(value[:60])) if is_bracketed else value
-
-
-def read_yaml(path: PathLike) -> dict[str, Any]:
-    """The file's settings, by name."""
-    try:
-        with user_path(path).open("rb") as file:
-            content = file.read(limits.MAX_SETTINGS_BYTES + 1)
-    except OSError as error:
-        raise InputError(f"Cannot read {path}: {error.strerror}. Check the name.") from None
-    settings = parse_yaml(content, str(path))
-    if not isinstance(settings, dict):
-        raise InputError(f"{path} holds no settings. Write one on each line, as `name: value`.")
-    return settings
-
-
-def write_yaml(settings: Mapping[str, Any], path: PathLike, comment: str) -> None:
-    from ruamel.yaml import YAML, emitter
-
-    class Emitter(emitter.Emitter):
-        def choose_scalar_style(self) -> Any:
-            if self.event.tag == f"{_TAG}str" and not self.event.value.isprintable():
-                return '"'
-            is_quoted = self.event.tag == f"{_TAG}str" and _QUOTED.fullmatch(self.event.value)
-            return super().choose_scalar_style() or ("'" if is_quoted else "")
-
-    yaml, text = YAML(typ="safe", pure=True), io.StringIO()
-    yaml.Emitter, yaml.width = Emitter, 96
-    yaml.representer.sort_base_mapping_type_on_output = False
-    for name, value in plain(settings).items():  # a line for each, and short lists within it
-        yaml.representer.default_flow_style = None if isinstance(value, list | dict) else False
-        yaml.dump({name: value}, text)
-    content = f"# {comment}\n{text.getvalue()}".encode()
-    limits.check_settings_size(str(path), len(content))  # or it could not be read again
-    with replacing(path) as scratch:
-        scratch.write_bytes(content)
-
-
-def check_keys(
-    given: Any, subject: str, known: Collection[str], required: Collection[str] = ()
-) -> dict[str, Any]:
-    if not isinstance(given, Mapping):
-        raise InputError(f"{subject} is {given!r}. Give `name: value` pairs: {listing(known, 30)}.")
-    for key in given:
-        if key not in known:
-            raise InputError(f"{subject}: {unknown('key', key, known)}")
-    if absent := [key for key in required if key not in given]:
-        raise InputError(f"{subject} lacks {listing(absent)}. Add it.")
-    return dict(given)

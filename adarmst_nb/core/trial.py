@@ -11,7 +11,6 @@ from numpy.typing import ArrayLike
 
 from adarmst_nb.core.arrays import Bools, Floats, Ints
 from adarmst_nb.core.calendar import Calendar, Timeline, Undated
-from adarmst_nb.core.checks import one_each
 from adarmst_nb.core.errors import InputError, listing, unknown
 from adarmst_nb.core.estimand import Estimand
 from adarmst_nb.core.notes import Note, plain, sentences, stored_as
@@ -23,14 +22,17 @@ from adarmst_nb.core.patients import (
     checked_subgroups,
     checked_times,
     label_of,
+    one_each,
     order_arms,
     pooled,
     positions_of,
 )
 from adarmst_nb.core.times import YEARS_PER_UNIT, days_in, unit_label
 
-#: With fewer events than this, no test here can be relied on, unless their split is this unlikely.
-FEW_EVENTS, _LOPSIDED = 10, 0.025
+#: With fewer events than this, no test here can be relied on.
+FEW_EVENTS = 10
+# The exception is a split of the events between the arms that is at least this unlikely.
+_LOPSIDED = 0.025
 
 
 class Deviation(NamedTuple):
@@ -50,18 +52,19 @@ class Source:
     coded_reading: Mapping[str, Note] = stored_as("reading", default_factory=dict)
     #: The repairs that were made, and the rows that were left out.
     coded_notes: tuple[Note, ...] = stored_as("notes", default=())
+    #: Whether the patients were reconstructed from published curves.
     reconstructed: bool = False
-    #: Those of the notes that change what an answer means. A verdict ends with them.
+    #: The notes that change what an answer means. A verdict ends with them.
     cautions: tuple[Note, ...] = ()
-    #: Such as "Overall survival", where the data leave no doubt of it.
+    #: The endpoint's name, such as "Overall survival", where the data leave no doubt of it.
     endpoint: str | None = None
-    #: True for an endpoint, such as the duration of response, that only responders have.
+    #: Whether only responders have the endpoint, as with the duration of response.
     responders_only: bool = False
 
     # JSON leaves out the fields below.
     #: Where the user left the intention to treat.
     deviations: Mapping[str, Deviation] = field(default_factory=dict, compare=False)
-    #: Such as "recovery", where the endpoint's name says that a shorter time is better.
+    #: The event, such as "recovery", if the endpoint's name says that a shorter time is better.
     good_event: str | None = field(default=None, compare=False)
     #: The value of PARAMCD that was chosen.
     endpoint_code: str | None = field(default=None, compare=False)
@@ -129,26 +132,6 @@ class TrialSummary:
         )
 
 
-def are_few(events: Sequence[int], patients: Sequence[int]) -> bool:
-    """Tell whether the arms' events are too few for any test to be relied on.
-
-    Nine against none are not, since the exact binomial test bears a finding out.
-    """
-    from scipy.special import bdtr  # which reading a file need not load
-
-    total, shares = sum(events), [count / sum(patients) for count in patients]
-    return total < FEW_EVENTS and bool(bdtr(events, total, shares).min() > _LOPSIDED)
-
-
-def are_enough(events: Any, *, in_each_arm: bool = False) -> Any:
-    """Tell whether the arms' events give a look or a subgroup a test. They may be arrays.
-
-    This makes no exception for a lopsided split, as those tests are made many times over.
-    """
-    control, treatment = events
-    return (control + treatment >= FEW_EVENTS) & ((control * treatment > 0) | (not in_each_arm))
-
-
 class Trial:
     """Right-censored times to an event in a control arm and a treatment arm.
 
@@ -177,7 +160,17 @@ class Trial:
     entry : array_like, optional
         When each patient entered, for `cut`: dates, or numbers in the unit of `time`.
     source : Source, optional
-        Filled in by `read_trial`.
+        Where the data came from. `read_trial` fills this in.
+
+    Attributes
+    ----------
+    labels : (str, str)
+        The names of the control arm and of the treatment arm.
+    time_unit : str or None
+        The unit of the times, if it is known.
+    source : Source
+        How the data were read: its `reading` has what was read as what, and its `notes` the
+        repairs that were made and the rows that were left out.
 
     Examples
     --------
@@ -209,8 +202,10 @@ class Trial:
             )
         control_value, treatment_value = order_arms(list(pd.unique(arms)), control)
 
-        if not isinstance(entry, Calendar | Undated):
-            entry = Undated() if entry is None else Calendar.of(entry, len(times))
+        if entry is None:
+            entry = Undated()
+        elif not isinstance(entry, Calendar | Undated):
+            entry = Calendar.of(one_each("entry", entry), len(times))
         self.patients = Patients(
             checked_times(times),
             checked_events(events),
@@ -225,7 +220,7 @@ class Trial:
         self.source = source or Source()
 
     def __setattr__(self, name: str, value: Any) -> None:
-        # The methods remember what they have worked out for a trial.
+        # The methods remember what they have worked out for a trial, so its patients must stay.
         if name in ("time", "event", "arm", "n", "events", *vars(self).keys() & {"patients"}):
             raise AttributeError(
                 f"A trial's {name} cannot be changed. Make a new one, as in "
@@ -302,7 +297,13 @@ class Trial:
     def with_baseline(
         self, *, strata: Columns | None = None, covariates: Columns | None = None
     ) -> "Trial":
-        """Return the same patients with these strata and covariates, or with neither."""
+        """Return the same patients with these strata and covariates, or with neither.
+
+        Parameters
+        ----------
+        strata, covariates : DataFrame, mapping of columns or array_like, optional
+            These take the place of the trial's own.
+        """
         strata = checked_baseline("stratum", strata, len(self))
         covariates = checked_baseline("covariate", covariates, len(self))
         return self._with(replace(self.patients, strata=strata, covariates=covariates))
@@ -312,7 +313,13 @@ class Trial:
         return self._with(replace(self.patients, subgroups=checked_subgroups(subgroups, len(self))))
 
     def in_unit(self, unit: str) -> "Trial":
-        """The same trial in hours, days, weeks, months or years. A year is 365.25 days."""
+        """Return the same trial with its times in another unit.
+
+        Parameters
+        ----------
+        unit : {"hours", "days", "weeks", "months", "years"}
+            A year is 365.25 days, and a month is a twelfth of that.
+        """
         old, new = self.time_unit, unit_label(str(unit))
         if old == new:
             return self
@@ -329,15 +336,28 @@ class Trial:
         return trial
 
     def subset(self, rows: ArrayLike) -> "Trial":
-        """The patients for whom `rows` is True. It has a value for each, in the trial's order."""
+        """Return a trial of some of the patients.
+
+        Parameters
+        ----------
+        rows : array_like of bool
+            Whether to keep each patient, in the trial's order.
+        """
         patients = self.patients.take(positions_of(rows, len(self)))
         order_arms(list(np.unique(patients.arm)))  # which refuses a single arm
         return self._with(patients)
 
     def cut(self, date: object = None, *, events: int | None = None) -> "Trial":
-        """The trial as it stood at the end of `date`, or of the day of that many `events`.
+        """Return the trial as it stood at a cut-off, given by its date or by its number of events.
 
         Later events are censored, and patients who entered later are left out, with a note.
+
+        Parameters
+        ----------
+        date : date, str or float, optional
+            The cut-off: a date such as "2024-01-31", or a time if `entry` was given as numbers.
+        events : int, optional
+            Cut at the end of the day on which the trial reached this many events.
 
         Examples
         --------
@@ -361,7 +381,13 @@ class Trial:
         return self._with(patients.take(np.flatnonzero(has_entered)), source)
 
     def pool_strata(self, smallest: int) -> "Trial":
-        """The same trial, with strata of under `smallest` patients in an arm merged into one."""
+        """Return the same trial with its small strata merged into one.
+
+        Parameters
+        ----------
+        smallest : int
+            A stratum is merged if one of its arms has fewer patients than this.
+        """
         if self.patients.strata is None:
             raise InputError("The trial has no strata to pool. Name some with strata=.")
         strata, note = pooled(self.patients.strata, self.arm, smallest)
@@ -370,14 +396,14 @@ class Trial:
         return self._with(replace(self.patients, strata=strata), self.source.noting(note))
 
     def to_frame(self) -> pd.DataFrame:
-        """One row a patient: time, event (0/1), arm (0 control), and its other columns."""
+        """Return a row for each patient: time, event (0/1), arm (0 control) and other columns."""
         core = {"time": self.time, "event": self.event.astype(int), "arm": self.arm.astype(int)}
         others = self.strata, self.covariates, self.subgroups
         frame = pd.concat([pd.DataFrame(core), *others], axis="columns")
         return frame.loc[:, ~frame.columns.duplicated()]
 
     def describe(self) -> dict[str, Any]:
-        """The trial in JSON types, without its patients. Pairs are (control, treatment)."""
+        """Return the trial in JSON types, without its patients. Pairs are (control, treatment)."""
         return self.summary.to_dict()
 
     def __repr__(self) -> str:
@@ -400,10 +426,30 @@ def timeline_of(trial: Trial) -> Timeline:
 
 
 def cutoff_of(trial: Trial, date: object, events: object) -> float:
-    """On the trial's calendar."""
+    """Return the cut-off on the trial's calendar, from its date or from its number of events."""
     if (date is None) == (events is None):
         raise InputError("Give either the date of the cut-off or its number of events.")
     timeline = timeline_of(trial)
     if date is None:
         return timeline.date_of_event(events, trial.event)
     return timeline.calendar.date_of("The cut-off", date)
+
+
+def are_few(events: Sequence[int], patients: Sequence[int]) -> bool:
+    """Tell whether the arms' events are too few for any test to be relied on.
+
+    Nine against none are not, since the exact binomial test bears a finding out.
+    """
+    from scipy.special import bdtr  # which reading a file need not load
+
+    total, shares = sum(events), [count / sum(patients) for count in patients]
+    return total < FEW_EVENTS and bool(bdtr(events, total, shares).min() > _LOPSIDED)
+
+
+def are_enough(events: Any, *, in_each_arm: bool = False) -> Any:
+    """Tell whether the arms' events give a look or a subgroup a test. They may be arrays.
+
+    This makes no exception for a lopsided split, as those tests are made many times over.
+    """
+    control, treatment = events
+    return (control + treatment >= FEW_EVENTS) & ((control * treatment > 0) | (not in_each_arm))

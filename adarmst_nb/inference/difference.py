@@ -1,4 +1,8 @@
-"""What the methods that estimate an RMST difference share, at a fixed tau or a chosen one."""
+"""The base classes of the methods that estimate an RMST difference.
+
+Each adds to the one before: `RmstDifference` has any span, `TauSearch` a range of tau, `Adaptive` a
+search for the best criterion, and `Penalised` a penalty that draws tau towards a guess.
+"""
 
 import math
 from abc import abstractmethod
@@ -20,7 +24,7 @@ from adarmst_nb.core.times import YEARS_PER_UNIT
 from adarmst_nb.core.trial import FEW_EVENTS, Trial
 from adarmst_nb.engine.fit import Fits
 from adarmst_nb.engine.hazards import logrank_terms
-from adarmst_nb.inference.level import BatchInference, BatchResults, HypothesisTest, Inference, sole
+from adarmst_nb.inference.level import BatchInference, BatchResults, HypothesisTest, sole
 from adarmst_nb.inference.prepared import STRATA_COLUMN, Part, TrialBatch, gathered, prepare
 from adarmst_nb.inference.procedure import (
     CURRENT_RULES,
@@ -29,22 +33,31 @@ from adarmst_nb.inference.procedure import (
     Population,
     Procedure,
 )
-from adarmst_nb.inference.search import CALIBRATED, RANGE, Computing, Sampler, Search, null_draws
+from adarmst_nb.inference.search import (
+    CALIBRATED,
+    RANGE,
+    Computing,
+    Sampler,
+    Search,
+    calibration,
+    null_draws,
+)
 from adarmst_nb.inference.sequential import InterimStatistic, MaximumStatistic
 
 #: Arms are unequal if one has this many times the patients of the other.
 UNEQUAL_ARMS = 1.2
 # In large samples, this many taus stand for a continuous range.
 _N_TAUS = 40
-# With this many, the Monte Carlo error of a corrected estimate is about 2% of its standard error.
+# These give a corrected estimate a Monte Carlo error of about 2% of its standard error.
 _RESAMPLES_TO_CORRECT = 2000
-
 # A verdict is in doubt within this many Monte Carlo errors of the level.
 _CLOSE = 2.5
 
 
 @dataclass(frozen=True, kw_only=True)
 class RmstDifference(Procedure):
+    """A method that estimates the difference between the arms' RMSTs over some span of time."""
+
     measure = RMST_DIFFERENCE
 
     def true_effect(self, population: Population, starts: Floats, taus: Floats) -> Floats:
@@ -53,7 +66,7 @@ class RmstDifference(Procedure):
     @property
     @abstractmethod
     def span_end(self) -> float:
-        """The latest tau that its options allow; infinity if only the follow-up limits it."""
+        """The latest tau that its options allow, or infinity if only the follow-up limits it."""
 
     def analysed(self, trial: Trial) -> Trial:
         if self.has_first_rules:
@@ -84,7 +97,10 @@ class RmstDifference(Procedure):
         return [Note("strata_left_out", shortest=shortest)]
 
     def parts_of(self, trials: TrialBatch) -> Iterator[Part]:
-        """`analysed`, for a batch. Each part has just the covariates that the method uses."""
+        """Do for a batch what `analysed` does for a trial, which may split it into parts.
+
+        Each part has just the covariates that the method uses.
+        """
         if trials.covariates is not None and not self.uses_covariates:
             trials = replace(trials, covariates=None)
         if self.has_first_rules:
@@ -98,10 +114,10 @@ class RmstDifference(Procedure):
 
     @abstractmethod
     def run_part(self, trials: TrialBatch, seeds: Ints) -> BatchResults:
-        """`run_batch`, in one of the `parts_of` a batch."""
+        """Do the work of `run_batch` in one of the `parts_of` a batch."""
 
     def fits_of(self, trials: TrialBatch) -> tuple[Fits, Bools]:
-        """Of one of the `parts_of` a batch, and whether each trial can have an RMST difference."""
+        """Return the fits of one part, and whether each trial can have an RMST difference."""
         fits, has_events = trials.adjusted
         return fits, has_events & (fits.limits > 0)
 
@@ -112,7 +128,7 @@ class RmstDifference(Procedure):
 
 @dataclass(frozen=True, kw_only=True)
 class TauSearch(RmstDifference):
-    """Tau is sought within a range."""
+    """A method that chooses the restriction time, tau, from the data, within a range."""
 
     tau_range: tuple[float, float] | None = setting(
         RANGE, "earliest and latest tau; by default 5% to 100% of the follow-up limit", unit="time"
@@ -132,7 +148,7 @@ class TauSearch(RmstDifference):
         return self.search(Context()).tau_range[1]
 
     def search(self, context: Context) -> Search:
-        """By default over the whole range, and with no penalty."""
+        """Return the search for tau. By default it covers the whole range, with no penalty."""
         ends = self.own_range or context.default_range
         if ends is None:
             raise InputError(
@@ -142,7 +158,10 @@ class TauSearch(RmstDifference):
         return Search(ends, 0.0, sum(ends) / 2)
 
     def search_in(self, trial: Trial) -> Search:
-        """With notes on how it fits the follow-up. One that lies wholly past it is refused."""
+        """Return the search, with notes on how it fits the follow-up.
+
+        A range that lies wholly past the follow-up is refused.
+        """
         trial = self.analysed(trial)
         prepared = prepare(trial)
         limit, search = prepared.limit, self.search(Context.of(trial))
@@ -167,14 +186,17 @@ class TauSearch(RmstDifference):
         return Sampler(fits, objective, search.points, seeds, tails=tails, widens=widens)
 
     def tails(self, arm_sizes: Sequence[int]) -> int:
-        """The smaller arm skews z, so that one critical value would put most errors on one side."""
+        """Return 2 if benefit and harm are to be calibrated apart, and otherwise 1.
+
+        A smaller arm skews z, so that one critical value would put most errors on one side.
+        """
         is_skewed = max(arm_sizes) >= UNEQUAL_ARMS * min(arm_sizes)
         return self.level.sides if is_skewed and not self.has_first_rules else 1
 
     def corrected_estimate(
         self, trial: Trial, result: Result, computing: Computing
     ) -> float | None:
-        """The result's own, if it takes resamples. Otherwise some are drawn now."""
+        """Return the result's own, if the method takes resamples, or else draw some now."""
         if isinstance(result, AdaptiveResult) and "n_resamples" in self.declared():
             return result.corrected_estimate
         trial = self.analysed(trial)
@@ -204,34 +226,210 @@ class TauSearch(RmstDifference):
         return differences_at(population, taus, search.penalty * (taus - search.tau_guess) ** 2)
 
 
+@dataclass(frozen=True, kw_only=True)
+class Adaptive(TauSearch):
+    """A method whose tau maximises the criterion z²/n, less any penalty."""
+
+    #: A few words that tell the method from the others in a menu.
+    hint: ClassVar[str]
+
+    @abstractmethod
+    def with_tests(self, result: AdaptiveResult, sampler: Sampler) -> AdaptiveResult:
+        """Run each of the method's tests on a single trial, and return its result with them."""
+
+    @abstractmethod
+    def test_batch(self, sampler: Sampler) -> BatchInference:
+        """Run the chosen test on a batch of trials."""
+
+    def run_part(self, trials: TrialBatch, seeds: Ints) -> BatchResults:
+        fits, is_estimable = self.fits_of(trials)
+        sampler = self.sampler_of(fits, self.search(Context()), seeds.tolist())
+        best = sampler.best
+        inference = BatchInference() if self.draws == 0 else self.test_batch(sampler)
+        z = best.effect / np.sqrt(best.variance)
+        chosen = BatchResults(z, estimate=best.effect, start=best.start, tau=best.tau)
+        return chosen._replace(**inference._asdict()).only(is_estimable)
+
+    def interim_statistic(self) -> InterimStatistic:
+        if self.test != CALIBRATED:
+            return super().interim_statistic()
+        search = self.search(Context())
+        return MaximumStatistic(
+            self.level,
+            lambda fits, seeds: self.sampler_of(fits, search, seeds),
+            self.draws or 0,
+            self.parts_of,
+            has_bonferroni_bound=not self.has_first_rules,
+        )
+
+    def compute(self, trial: Trial, computing: Computing) -> AdaptiveResult:
+        search = self.search_in(trial)
+        sampler = self.sampler(trial, search, computing)
+        best = sampler.best
+        if math.isnan(sole(best.tau)):
+            raise no_variance(trial, "at any tau that was tried")
+        effect, error = sole(best.effect), math.sqrt(sole(best.variance))
+        used = self.settings | given(search.settings, *self.declared()) | {"seed": computing.seed}
+        result = self.result(
+            AdaptiveResult,
+            trial,
+            settings=used,
+            notes=search.notes,
+            start=sole(best.start),
+            tau=sole(best.tau),
+            estimate=effect,
+            standard_error=error,
+            statistic=effect / error,
+            criterion=sole(best.criterion),
+        )
+        result = self.with_tests(result, sampler)
+        interval, pvalue, pvalue_error = (getattr(result, name) for name in self.test.fields)
+        result = replace(
+            result, confidence_interval=interval, pvalue=pvalue, pvalue_error=pvalue_error
+        )
+        if result.trial.has_few_events:
+            return result  # which has a note that no test can be relied on
+        return result.noting(*self._caveats(result, trial))
+
+    def _caveats(self, result: AdaptiveResult, trial: Trial) -> Iterator[Note]:
+        events = np.count_nonzero(trial.event & (trial.time < result.tau))
+        if events < FEW_EVENTS:
+            yield Note("few_events_by_tau", events=int(events))
+        if not all(test.allows_for_search for test in self.tests):
+            yield Note("uncorrected_test")
+        yield from self.disagreement(result)
+        alpha = self.level.alpha
+        for test, finding in zip(self.tests, result.findings.values(), strict=True):
+            pvalue, error = finding.pvalue, finding.monte_carlo_error
+            if pvalue is not None and error and abs(pvalue - alpha) < _CLOSE * error:
+                yield Note("near_the_level", test=test.label, alpha=alpha, option=test.draws)
+
+    def disagreement(self, result: Result) -> list[Note]:
+        """Return a note if just one of the method's tests rejects."""
+        return []
+
+
+def _checked_penalty(name: str, penalty: Any) -> float | str:
+    if not isinstance(penalty, str):
+        return checks.number(name, penalty, least=0)
+    if penalty != "paper":
+        raise InputError(
+            f"{name} is {penalty!r}. Give a number of 0 or more, or 'paper'.{hint_for(penalty)}"
+        )
+    return penalty
+
+
+@dataclass(frozen=True, kw_only=True)
+class Penalised(Adaptive):
+    """A method that draws tau towards a guess. It has the calibrated test and the paper's."""
+
+    uses_covariates = True
+    #: The default penalty, times the squared width of the range.
+    penalty_scale: ClassVar[float]
+    #: Why the tests can disagree, by the name of the one that rejects.
+    why_only: ClassVar[dict[str, Note]]
+
+    penalty: float | str | None = setting(
+        Kind(_checked_penalty),
+        "pull towards the guess: a number, or 'paper'",
+        unit="1/time²",
+        suits_any_method=False,
+    )
+    tau_guess: float | None = setting(
+        NUMBER,
+        "tau that the penalty pulls towards; by default the middle",
+        unit="time",
+        suits_any_method=False,
+    )
+    n_calibrations: int = null_draws()
+
+    @classmethod
+    def plain_test(cls) -> HypothesisTest:
+        return cls.tests[-1]  # as in the paper's study
+
+    def search(self, context: Context) -> Search:
+        search = super().search(context)
+        low, high = search.tau_range
+        guess = search.tau_guess if self.tau_guess is None else self.tau_guess
+        if not low <= guess <= high:
+            raise InputError(f"tau_guess is {guess:g}. Give a time from {low:g} to {high:g}.")
+        return replace(search, penalty=self._penalty(high - low, context), tau_guess=guess)
+
+    def _penalty(self, width: float, context: Context) -> float:
+        if isinstance(self.penalty, float):
+            return self.penalty
+        default = self.penalty_scale / width**2 if width else 0.0
+        if self.penalty is None:
+            return default
+        if context.population:
+            raise InputError("A scenario has no unit of time, so give the penalty as a number.")
+        if context.time_unit not in YEARS_PER_UNIT:
+            raise InputError(
+                "The paper's penalty depends on the unit of time. Give it, as in "
+                f"time_unit='months'; the units known are {', '.join(YEARS_PER_UNIT)}."
+            )
+        return default * YEARS_PER_UNIT[context.time_unit] ** 2
+
+    @abstractmethod
+    def with_papers_test(self, result: AdaptiveResult, sampler: Sampler) -> AdaptiveResult:
+        """Run the paper's test on a single trial, and return its result with that test."""
+
+    @abstractmethod
+    def papers_test(self, sampler: Sampler) -> BatchInference:
+        """Run the paper's test on a batch of trials."""
+
+    def with_tests(self, result: AdaptiveResult, sampler: Sampler) -> AdaptiveResult:
+        if sampler.objective.penalty:
+            alone = replace(sampler, objective=sampler.objective._replace(penalty=0.0)).best
+            tau, effect = sole(alone.tau), sole(alone.effect)
+            result = replace(result, unpenalised_tau=tau, unpenalised_estimate=effect)
+        result = self.with_papers_test(result, sampler)
+        if not self.n_calibrations:
+            return result
+        return calibration(sampler, self.n_calibrations, self.level).added_to(result, self.level)
+
+    def test_batch(self, sampler: Sampler) -> BatchInference:
+        if self.test == CALIBRATED:
+            return calibration(sampler, self.n_calibrations, self.level).inference
+        return self.papers_test(sampler)
+
+    def disagreement(self, result: Result) -> list[Note]:
+        ours, papers = result.findings.values()
+        if ours.pvalue is None or papers.pvalue is None or ours.rejects == papers.rejects:
+            return []
+        why = self.why_only[ours.test if ours.rejects else papers.test]
+        return [Note("tests_disagree", ours=ours, papers=papers, why=why)]
+
+
 def differences_at(
     population: Population, taus: Floats, penalty: Floats | float = 0
 ) -> LargeSample:
+    """Return the large-sample distribution of the RMST differences at those taus."""
     covariance = population.covariance(np.minimum.outer(taus, taus), np.maximum.outer(taus, taus))
     return LargeSample(population.effect(taus), covariance, penalty)
 
 
 def in_windows(differences: LargeSample, starts: Ints, ends: Ints) -> LargeSample:
-    """From the differences at several times, those in the windows between pairs of them."""
+    """Turn the differences at several times into those in the windows between pairs of them."""
     each = np.eye(len(differences.means))
     contrasts = each[ends] - each[starts]
     covariance = contrasts @ differences.covariance @ contrasts.T
     return LargeSample(contrasts @ differences.means, covariance)
 
 
-# Why a statistic has no variance on a trial, and what would give an answer.
+# Why a statistic has no variance on a trial, and what would give an answer
 #
 # A curve has variance from its first event that leaves a patient at risk, until it reaches 0.
 
 
 def no_variance(trial: Trial, where: str, start: float = 0.0) -> NotEstimableError:
-    """The error for an RMST difference from `start`. `where` says which were tried."""
+    """Return the error for an RMST difference from `start`. `where` says which were tried."""
     cause, remedy = _cause_and_remedy(trial, start)
     return NotEstimableError(f"The RMST difference has no variance {where}, since {cause}.", remedy)
 
 
 def other_way(trial: Trial) -> str:
-    """Advice to use those analyses that do have variance."""
+    """Return advice to use those analyses that do have variance."""
     works = {
         "the plain log-rank test": _logrank_varies(trial),
         "the RMST difference": _varies(trial),
@@ -290,160 +488,3 @@ def _logrank_varies(trial: Trial) -> bool:
 
 def _is_stratified(trial: Trial) -> bool:
     return len(prepare(trial).stratum_names) > 1
-
-
-@dataclass(frozen=True, kw_only=True)
-class Adaptive(TauSearch):
-    """Tau maximises the criterion, less any penalty."""
-
-    #: A few words that tell it from the others in a menu.
-    hint: ClassVar[str]
-    result_type: ClassVar[type[AdaptiveResult]] = AdaptiveResult
-
-    @abstractmethod
-    def infer(self, sampler: Sampler) -> Iterator[Inference]:
-        """Run each of the tests on a single trial."""
-
-    @abstractmethod
-    def tested(self, sampler: Sampler) -> BatchInference:
-        """Run the chosen test on a batch of trials."""
-
-    def run_part(self, trials: TrialBatch, seeds: Ints) -> BatchResults:
-        fits, is_estimable = self.fits_of(trials)
-        sampler = self.sampler_of(fits, self.search(Context()), seeds.tolist())
-        best = sampler.best
-        tested = BatchInference() if self.draws == 0 else self.tested(sampler)
-        z = best.effect / np.sqrt(best.variance)
-        chosen = BatchResults(z, estimate=best.effect, start=best.start, tau=best.tau)
-        return chosen._replace(**tested._asdict()).only(is_estimable)
-
-    def interim_statistic(self) -> InterimStatistic:
-        if self.test != CALIBRATED:
-            return super().interim_statistic()
-        search = self.search(Context())
-        return MaximumStatistic(
-            self.level,
-            lambda fits, seeds: self.sampler_of(fits, search, seeds),
-            self.draws or 0,
-            self.parts_of,
-            has_bonferroni_bound=not self.has_first_rules,
-        )
-
-    def compute(self, trial: Trial, computing: Computing) -> AdaptiveResult:
-        search = self.search_in(trial)
-        sampler = self.sampler(trial, search, computing)
-        tau, effect = sole(sampler.best.tau), sole(sampler.best.effect)
-        if math.isnan(tau):
-            raise no_variance(trial, "at any tau that was tried")
-        error, notes = math.sqrt(sole(sampler.best.variance)), list(search.notes)
-        fields: dict[str, Any] = {
-            "estimate": effect,
-            "standard_error": error,
-            "statistic": effect / error,
-        }
-        if search.penalty:
-            alone = replace(sampler, objective=sampler.objective._replace(penalty=0.0)).best
-            fields["unpenalised_tau"] = sole(alone.tau)
-            fields["unpenalised_estimate"] = sole(alone.effect)
-        for inference in self.infer(sampler):
-            fields |= inference.fields
-            notes += inference.notes
-        used = self.settings | given(search.settings, *self.declared()) | {"seed": computing.seed}
-        result = self.result(
-            self.result_type,
-            trial,
-            settings=used,
-            notes=notes,
-            tau=tau,
-            criterion=sole(sampler.best.criterion),
-            **fields,
-        )
-        if result.trial.has_few_events:
-            return result  # which has a note that no test can be relied on
-        return replace(result, coded_notes=(*result.coded_notes, *self._caveats(result, trial)))
-
-    def _caveats(self, result: AdaptiveResult, trial: Trial) -> Iterator[Note]:
-        events = np.count_nonzero(trial.event & (trial.time < result.tau))
-        if events < FEW_EVENTS:
-            yield Note("few_events_by_tau", events=int(events))
-        if not all(test.allows_for_search for test in self.tests):
-            yield Note("uncorrected_test")
-        yield from self.disagreement(result)
-        alpha = self.level.alpha
-        for test, finding in zip(self.tests, result.findings.values(), strict=True):
-            pvalue, error = finding.pvalue, finding.monte_carlo_error
-            if pvalue is not None and error and abs(pvalue - alpha) < _CLOSE * error:
-                yield Note("near_the_level", test=test.label, alpha=alpha, option=test.draws)
-
-    def disagreement(self, result: Result) -> list[Note]:
-        """Return a note if just one of the method's tests rejects."""
-        return []
-
-
-def _checked_penalty(name: str, penalty: Any) -> float | str:
-    if not isinstance(penalty, str):
-        return checks.number(name, penalty, least=0)
-    if penalty != "paper":
-        raise InputError(
-            f"{name} is {penalty!r}. Give a number of 0 or more, or 'paper'.{hint_for(penalty)}"
-        )
-    return penalty
-
-
-@dataclass(frozen=True, kw_only=True)
-class Penalised(Adaptive):
-    """Tau is drawn towards a guess. The tests are the calibrated one, and then the paper's."""
-
-    uses_covariates = True
-    #: The default penalty, times the squared width of the range.
-    penalty_scale: ClassVar[float]
-    #: Why the tests can disagree, by the name of the one that rejects.
-    why_only: ClassVar[dict[str, Note]]
-
-    penalty: float | str | None = setting(
-        Kind(_checked_penalty),
-        "pull towards the guess: a number, or 'paper'",
-        unit="1/time²",
-        suits_any_method=False,
-    )
-    tau_guess: float | None = setting(
-        NUMBER,
-        "tau that the penalty pulls towards; by default the middle",
-        unit="time",
-        suits_any_method=False,
-    )
-    n_calibrations: int = null_draws()
-
-    @classmethod
-    def plain_test(cls) -> HypothesisTest:
-        return cls.tests[-1]  # as in the paper's study
-
-    def search(self, context: Context) -> Search:
-        search = super().search(context)
-        low, high = search.tau_range
-        guess = search.tau_guess if self.tau_guess is None else self.tau_guess
-        if not low <= guess <= high:
-            raise InputError(f"tau_guess is {guess:g}. Give a time from {low:g} to {high:g}.")
-        return replace(search, penalty=self._penalty(high - low, context), tau_guess=guess)
-
-    def _penalty(self, width: float, context: Context) -> float:
-        if isinstance(self.penalty, float):
-            return self.penalty
-        default = self.penalty_scale / width**2 if width else 0.0
-        if self.penalty is None:
-            return default
-        if context.population:
-            raise InputError("A scenario has no unit of time, so give the penalty as a number.")
-        if context.time_unit not in YEARS_PER_UNIT:
-            raise InputError(
-                "The paper's penalty depends on the unit of time. Give it, as in "
-                f"time_unit='months'; the units known are {', '.join(YEARS_PER_UNIT)}."
-            )
-        return default * YEARS_PER_UNIT[context.time_unit] ** 2
-
-    def disagreement(self, result: Result) -> list[Note]:
-        ours, papers = result.findings.values()
-        if ours.pvalue is None or papers.pvalue is None or ours.rejects == papers.rejects:
-            return []
-        why = self.why_only[ours.test if ours.rejects else papers.test]
-        return [Note("tests_disagree", ours=ours, papers=papers, why=why)]

@@ -21,17 +21,21 @@ from adarmst_nb.core.files import replacing
 from adarmst_nb.engine.jit import CACHE_FOLDER
 from adarmst_nb.inference.level import Level
 
-#: Integration points, as a power of 2: for one analysis, and for each trial of a simulation.
+# The number of integration points, as a power of 2: for one analysis, and for each simulated trial.
 _PRECISE, _QUICK = 15, 9
+# Two z statistics that are this close are equal.
 _EQUAL_Z = 1e-9
 # The draws of this many trials stay in the processor's cache.
 _AT_ONCE = 16
-# That bounds a file of points at 3 MB, and all of them together at 20 MB.
+# This limit bounds a file of points at 3 MB, and all of them together at 20 MB.
 _MOST_DIMENSIONS_KEPT = 11
 
 
 def sobol_points(dimension: int, precision: int) -> Floats:
-    """They are kept on disk, since loading scipy.stats for them is a third of a command's time."""
+    """Return fixed Sobol' points.
+
+    They are kept on disk, since loading scipy.stats for them is a third of a command's time.
+    """
     path = Path(CACHE_FOLDER, f"sobol-{scipy.__version__}-{dimension}-{precision}.npz")
     # The archive has a checksum, and a damaged one can raise any error at all.
     with suppress(Exception), path.open("rb") as file, np.load(file) as kept:
@@ -45,23 +49,23 @@ def sobol_points(dimension: int, precision: int) -> Floats:
 
 @lru_cache(maxsize=8)
 def _points(dimension: int, precision: int) -> tuple[Floats, Floats]:
-    """Uniform values, and for each of them a column of standard normal ones."""
+    """Return uniform values, and for each of them a column of standard normal ones."""
     uniform = sobol_points(dimension + 1, precision).T.clip(1e-12, 1 - 1e-12)
     return uniform[0], np.ascontiguousarray(ndtri(uniform[1:]))
 
 
 class Maxima(NamedTuple):
-    """In each trial, the most extreme of some estimates in standard errors, or the first of equals.
+    """The most extreme of several z statistics in each trial, or the first of equals.
 
-    Any without variance is skipped. If all are, the rest is NaN.
+    An estimate without variance is skipped. If all are skipped, the numbers are NaN.
     """
 
-    #: The z of each estimate; NaN if it was skipped.
+    #: The z of each estimate, or NaN if it was skipped.
     components: Floats
     best: Ints
     z: Floats
     pvalue: Floats
-    #: NaN unless it was asked for.
+    #: The critical value of the maximum, which is NaN unless it was asked for.
     critical_value: Floats
 
     @property
@@ -73,7 +77,7 @@ class Maxima(NamedTuple):
 def gaussian_maxima(
     estimates: Floats, covariance: Floats, level: Level, *, is_quick: bool, with_critical: bool
 ) -> Maxima:
-    """The first axis is the trial."""
+    """Test the most extreme of each trial's estimates. Trials run along the first axis."""
     variance = np.diagonal(covariance, axis1=1, axis2=2)
     varies = variance > 0
     scale = np.sqrt(np.where(varies, variance, np.nan))
@@ -96,7 +100,7 @@ def gaussian_maxima(
 
 
 class _Tail:
-    """Of the maximum under the null hypothesis, for each of some correlation matrices."""
+    """The tail of the maximum under the null hypothesis, for each of some correlation matrices."""
 
     def __init__(self, correlation: Floats, level: Level, is_quick: bool) -> None:
         values, vectors = np.linalg.eigh(correlation)
@@ -113,7 +117,7 @@ class _Tail:
         self._level = level
 
     def critical_value(self) -> Floats:
-        """The effective count changes so slowly that a few substitutions settle it."""
+        """Find the critical value by a few substitutions, as the effective count changes slowly."""
         value, tolerance = np.full(len(self._slopes), self._level.critical_z), 10 / len(self._depth)
         is_open = np.ones(len(value), dtype=bool)
         for _ in range(20):
@@ -125,7 +129,7 @@ class _Tail:
         return value
 
     def effective_count(self, threshold: Floats) -> Floats:
-        """How many separate tests the statistics amount to, at this threshold."""
+        """Return how many separate tests the statistics amount to, at this threshold."""
         threshold = threshold[:, None, None]
         draws = self._slopes * -ndtri((1 - self._depth) * ndtr(-threshold))
         draws += self._residuals

@@ -10,7 +10,7 @@ from adarmst_nb.core.trial import Trial
 from adarmst_nb.inference.level import Level
 from adarmst_nb.inference.prepared import prepare
 
-# A curve this close to a level sits at it.
+# A curve this close to a level is taken to sit at it.
 _ROUNDING = 1e-9
 
 
@@ -20,7 +20,7 @@ def kaplan_meier(
     confidence_level: float = Level.confidence_level,
     weights: Floats | None = None,
 ) -> pd.DataFrame:
-    """A row for each distinct time, with the survival just after it and a log-log interval.
+    """Return a row for each distinct time, with the survival just after it and a log-log interval.
 
     With weights, the variance is that of Xie and Liu (2005), and the counts are still of patients.
     """
@@ -47,7 +47,7 @@ def kaplan_meier(
 def arm_curves(
     trial: Trial, confidence_level: float = Level.confidence_level
 ) -> list[pd.DataFrame]:
-    """The curves of control and of treatment.
+    """Return the curves of control and of treatment.
 
     Where the allocation differs between the strata, each arm is weighted to the whole trial's mix
     of them. Otherwise the arm that had the sicker patients would look the worse for that alone.
@@ -72,7 +72,7 @@ def survival_at(curve: pd.DataFrame, times: ArrayLike) -> Floats:
 
 
 def point_at(curve: pd.DataFrame, time: float) -> pd.Series | None:
-    """The survival, its interval and its variance. None if the curve is not known that far."""
+    """Return the survival, its interval and its variance, or None if the curve ends too early."""
     last = curve.iloc[-1]
     if last["survival"] > 0 and not reaches(last["time"], time):
         return None
@@ -87,9 +87,9 @@ def median(curve: pd.DataFrame) -> float | None:
 
 
 def quantile(curve: pd.DataFrame, share: float, column: str = "survival") -> float | None:
-    """When that share has had the event, by the curve or by an end of its interval.
+    """Return the time by which that share has had the event, by the curve or a confidence limit.
 
-    As in R: where the curve sits at exactly that level, it is the middle of the flat stretch.
+    As in R, where the curve sits at exactly that level, this is the middle of the flat stretch.
     """
     if column != "survival":
         curve = curve[curve["survival"] > 0]  # at 0 there is no interval
@@ -101,7 +101,7 @@ def quantile(curve: pd.DataFrame, share: float, column: str = "survival") -> flo
 
 
 def risk_table(curve: pd.DataFrame, times: ArrayLike) -> pd.DataFrame:
-    """At each time t: patients with time ≥ t, and those censored or with an event before t."""
+    """Count, at each time t, the patients with time ≥ t, and the censorings and events before t."""
     rows_before = np.searchsorted(curve["time"].to_numpy(), np.asarray(times), side="left")
     table = {"at_risk": np.append(curve["at_risk"], 0)}
     table |= {name: np.append(0, curve[name].cumsum()) for name in ("censored", "events")}

@@ -1,4 +1,4 @@
-"""The level of an analysis, the tests that a method can have, and what a test finds."""
+"""The level of an analysis, the tests that a method can have, and the numbers that they give."""
 
 import math
 from dataclasses import dataclass
@@ -10,7 +10,6 @@ from scipy.special import ndtr, ndtri
 
 from adarmst_nb.core import checks
 from adarmst_nb.core.arrays import Floats
-from adarmst_nb.core.notes import Note
 from adarmst_nb.core.results import Interval
 from adarmst_nb.core.settings import Kind, Settings, setting
 
@@ -19,39 +18,37 @@ Ends: TypeAlias = tuple[Floats, Floats]
 
 #: The sign of z that counts as evidence. "greater" means that treatment does better.
 DIRECTIONS = {"two-sided": 0, "greater": 1, "less": -1}
+#: The fields of a result that hold the paper's test.
+PAPER_FIELDS = ("paper_interval", "paper_pvalue", "paper_pvalue_error")
 # 1 − 0.95 is not quite 0.05, and a resampled p-value can be exactly that.
 _ROUNDING = 1e-12
 
 
-PAPER_FIELDS = ("paper_interval", "paper_pvalue", "paper_pvalue_error")
-
-
-class BatchInference(NamedTuple):
-    """The part of the `BatchResults` in which one method's tests differ."""
-
-    pvalue: Any = np.nan
-    low: Any = np.nan
-    high: Any = np.nan
-
-
 class BatchResults(NamedTuple):
-    """Each has a number for each trial, or one for all. What the test does not give is NaN."""
+    """One method's results in a batch of trials. A real trial is a batch of one.
 
-    #: A z, which is positive if treatment does better. NaN where the trial has no answer at all.
+    Each field has a number for each trial, or one for them all. What the method does not give is
+    NaN.
+    """
+
+    #: The z statistic, which is positive if treatment does better, and NaN if there is no answer.
     statistic: Any
     pvalue: Any = np.nan
     estimate: Any = np.nan
+    #: The ends of the confidence interval.
     low: Any = np.nan
     high: Any = np.nan
+    #: The start and the end of the time that the estimate covers.
     start: Any = np.nan
     tau: Any = np.nan
 
     def only(self, is_answered: Any) -> "BatchResults":
+        """Return the same results, with the other trials marked as having no answer."""
         return self._replace(statistic=np.where(is_answered, self.statistic, np.nan))
 
     @property
     def fields(self) -> dict[str, Any]:
-        """Those of a single trial's result."""
+        """A single trial's numbers, as keywords for its `Result`."""
         return {
             "statistic": sole(self.statistic),
             "estimate": sole(self.estimate),
@@ -60,8 +57,19 @@ class BatchResults(NamedTuple):
         }
 
 
+class BatchInference(NamedTuple):
+    """One test's p-value and confidence interval in each trial of a batch.
+
+    These are the fields of `BatchResults` in which the tests of one method differ.
+    """
+
+    pvalue: Any = np.nan
+    low: Any = np.nan
+    high: Any = np.nan
+
+
 def sole(values: Any) -> float:
-    """The number of a batch of one."""
+    """Return the single number of a batch of one."""
     return float(np.asarray(values).item())
 
 
@@ -69,8 +77,18 @@ def interval_of(low: Any, high: Any) -> Interval:
     return Interval(sole(low), sole(high))
 
 
+def as_ratio(benefit: BatchResults, *, better_if_low: bool) -> BatchResults:
+    """Return a ratio's results from those of its logarithm, signed so that benefit is positive."""
+    sign = -1.0 if better_if_low else 1.0
+    with np.errstate(over="ignore"):
+        low, high = np.sort(np.exp(sign * np.array([benefit.low, benefit.high])), axis=0)
+    return benefit._replace(estimate=np.exp(sign * benefit.estimate), low=low, high=high)
+
+
 @dataclass(frozen=True)
 class Level(Settings):
+    """The confidence level and the alternative, and the normal tests and intervals they define."""
+
     confidence_level: float = setting(
         Kind(partial(checks.proportion, example=0.9)), "one less the level of the tests", 0.95
     )
@@ -98,18 +116,18 @@ class Level(Settings):
 
     @property
     def two_sided(self) -> "Level":
-        """That whose intervals share an end with this one's: 95% for a one-sided 97.5%."""
+        """The level whose intervals share an end with this one's: 95% for a one-sided 97.5%."""
         if self.direction and self.alpha < 0.5:
             return Level(round(1 - 2 * self.alpha, 12))
         return Level(self.confidence_level)
 
     @property
     def for_benefit(self) -> "Level":
-        """The side of this one that shows a benefit: a one-sided 2.5% for a two-sided 5%."""
+        """The side of this level that shows a benefit: a one-sided 2.5% for a two-sided 5%."""
         return Level(round(1 - self.alpha / self.sides, 12), "greater")
 
     def evidence(self, z: Any) -> Any:
-        """z, turned so that more is further from the null hypothesis."""
+        """Return z, signed so that a larger value is further from the null hypothesis."""
         return self.direction * z if self.direction else abs(z)
 
     def pvalues(self, z: Any) -> Floats:
@@ -122,57 +140,44 @@ class Level(Settings):
         return pvalue <= self.alpha + _ROUNDING
 
     def tail_count(self, n_draws: Any) -> Any:
-        """The test rejects if fewer than this many null draws reach the observed statistic."""
+        """Return a count such that the test rejects if fewer null draws reach the data."""
         return np.floor((self.alpha + _ROUNDING) * (n_draws + 1)).astype(int)
 
     def between(self, low: Any, high: Any) -> Ends:
-        """The intervals, open at the end that a one-sided analysis does not bound."""
+        """Return the intervals, open at the end that a one-sided analysis does not bound."""
         return (
             np.where(self.direction < 0, -np.inf, low),
             np.where(self.direction > 0, np.inf, high),
         )
 
     def band(self, estimates: Any, margins: Any, spans: Any) -> Ends:
-        """Within ±`spans`: no arm can gain more time than the span that is counted."""
+        """Return intervals within ±`spans`, since no arm can gain more time than is counted."""
         low, high = (np.clip(estimates + side * margins, -spans, spans) for side in (-1, 1))
         return self.between(low, high)
 
     def around(self, estimate: float, margin: float, span: float) -> Interval:
-        """`band`, for one estimate."""
+        """Return the `band` of one estimate."""
         return interval_of(*self.band(estimate, margin, span))
 
     def wald(self, estimates: Any, standard_errors: Any, spans: Any) -> BatchResults:
-        """What follows from normal estimates."""
+        """Return the Wald tests and intervals of normal estimates."""
         z = estimates / standard_errors
         low, high = self.band(estimates, self.critical_z * standard_errors, spans)
         return BatchResults(z, self.pvalues(z), estimates, low, high)
 
     def ratio(self, log_ratios: Any, standard_errors: Any, *, better_if_low: bool) -> BatchResults:
-        """What follows for ratios whose logarithms are normal."""
+        """Return the Wald tests and intervals of ratios whose logarithms are normal."""
         benefit = self.wald(-log_ratios if better_if_low else log_ratios, standard_errors, math.inf)
         return as_ratio(benefit, better_if_low=better_if_low)
 
 
-def as_ratio(benefit: BatchResults, *, better_if_low: bool) -> BatchResults:
-    """From the answers for its logarithm, which is signed so that a benefit is positive."""
-    sign = -1.0 if better_if_low else 1.0
-    with np.errstate(over="ignore"):
-        low, high = np.sort(np.exp(sign * np.array([benefit.low, benefit.high])), axis=0)
-    return benefit._replace(estimate=np.exp(sign * benefit.estimate), low=low, high=high)
-
-
-def draws_for(in_tail: int, tail: float) -> int:
-    """With this many draws, a test at the level `tail` rejects unless `in_tail` reach the data."""
-    return math.ceil(in_tail / tail - 1e-6) - 1
-
-
 @dataclass(frozen=True, kw_only=True)
 class HypothesisTest:
-    """The defaults are those of a method's only test."""
+    """One of a method's tests. The defaults suit a method that has only one."""
 
     name: str = "standard"
-    #: The fields of a result that hold its interval, its p-value and that p-value's error. The
-    #: usual ones repeat those of the test that was chosen.
+    #: The fields of a result that hold the test's interval, its p-value and that p-value's error.
+    #: The default fields always repeat those of the test that was chosen.
     fields: tuple[str, str, str] = ("confidence_interval", "pvalue", "pvalue_error")
     #: The option that counts its random draws, and how many each trial of a study takes.
     draws: str | None = None
@@ -189,21 +194,18 @@ class HypothesisTest:
     trusts_variance: bool = False
     #: Whether its interval is for the effect at the population's best tau, or at the tau used.
     covers_best_tau: bool = False
-
-    #: Its name in a table, where the method has several tests.
+    #: The test's name in a table, where the method has several.
     label: str = ""
 
     def tail(self, level: Level) -> float:
-        """It rejects if at most this share of the draws lie beyond the data."""
+        """Return the largest share of draws beyond the data at which the test rejects."""
         return level.alpha / (level.sides if self.doubles_tail else 1)
 
     def least_draws(self, level: Level) -> int:
-        """With fewer, it could never reject."""
+        """Return the fewest draws with which the test could reject."""
         return draws_for(1, self.tail(level))
 
 
-class Inference(NamedTuple):
-    """What a test adds to a result."""
-
-    fields: dict[str, Any]
-    notes: list[Note]
+def draws_for(in_tail: int, tail: float) -> int:
+    """Return how many draws make a test at the level `tail` reject unless `in_tail` reach it."""
+    return math.ceil(in_tail / tail - 1e-6) - 1

@@ -1,4 +1,8 @@
-"""Trials made ready for the kernels: their strata and covariates, checked and as numbers."""
+"""Trials made ready for the kernels, with their strata and covariates checked and as numbers.
+
+Simulated trials come as a `TrialBatch`. `prepare` gives a real trial's `PreparedTrial`, which holds
+a batch of one.
+"""
 
 import contextlib
 import math
@@ -22,234 +26,45 @@ from adarmst_nb.core.trial import Trial
 from adarmst_nb.engine.fit import Fits
 from adarmst_nb.engine.layout import arrange
 
-#: With fewer events than this for each column, adjustment is refused; with under twice, noted.
-LEAST_EVENTS_PER_COLUMN = 5
-# A column is redundant if the others leave less than this share of its variance.
-_REDUNDANT = 1e-7
-
-#: The most that the chance of refusing a randomised trial's covariates can be.
-FALSE_ALARM = 1e-6
-# The standard deviation of the share on treatment, with 1:4 in some strata and 4:1 in the others.
-_WIDEST_DESIGN = 0.3
+#: The name of the covariate that stands for the strata.
+STRATA_COLUMN = "the strata"
+# A span that runs to the end of follow-up keeps its strata if they all reach this share of it.
+_NEARLY_ALL = 0.9
+# In a group of m patients, Greenwood's variance is too small by a share of about 1 / m.
+_SMALL_GROUP = 15
 # The data contradict one allocation in all the strata if their p-value is below this.
 _UNEVEN = 0.001
 
-# A span that runs to the end of follow-up keeps its strata if they all reach this share of it.
-_NEARLY_ALL = 0.9
+# Adjustment is refused with fewer events than this for each column, and noted with under twice.
+_LEAST_EVENTS_PER_COLUMN = 5
+# A column is redundant if the others leave less than this share of its variance.
+_REDUNDANT = 1e-7
 
-#: Some trials of a batch: which they are, and they as a batch of their own.
+#: The covariates or strata of a randomised trial are refused with at most this chance.
+FALSE_ALARM = 1e-6
+# The standard deviation of the share on treatment, with 1:4 in some strata and 4:1 in the others.
+_WIDEST_DESIGN = 0.3
+
+#: A part of a batch: which of its trials are in it, and those trials as a batch of their own.
 Part: TypeAlias = tuple[Bools, "TrialBatch"]
-_SHARED = ("arm", "stratum")
 _Found = TypeVar("_Found", bound=tuple)
-
-# In a group of m patients, Greenwood's variance is too small by a share of about 1 / m.
-_SMALL_GROUP = 15
-#: The name of the covariate that stands for the strata.
-STRATA_COLUMN = "the strata"
-
-
-class DesignMatrix(NamedTuple):
-    values: Floats
-    #: The covariate that each column comes from.
-    names: list[str]
-    notes: list[Note]
-
-
-def design_matrix(covariates: pd.DataFrame, group: Ints, events: int) -> DesignMatrix:
-    """The columns that add something within each `group` (stratum and arm)."""
-    columns: dict[str, Floats] = {}
-    owners: dict[str, str] = {}
-    notes = []
-    for name, values in covariates.items():
-        encoded = _encoded(str(name), values, events)
-        if not encoded:
-            notes.append(Note("constant_covariate", name=name))
-        columns |= encoded
-        owners |= dict.fromkeys(encoded, str(name))
-    matrix = np.empty((len(group), len(columns)))
-    for j, column in enumerate(columns.values()):
-        matrix[:, j] = column
-    matrix = standardised(matrix)
-
-    (is_new,) = adds_something(matrix[None], group)
-    if not is_new.all():
-        redundant = [name for name, new in zip(columns, is_new, strict=True) if not new]
-        notes.append(Note("collinear_covariates", names=tuple(redundant)))
-    n_columns = int(is_new.sum())
-    _refuse_too_many("The covariates need", n_columns, events)
-    if events < 2 * LEAST_EVENTS_PER_COLUMN * n_columns:
-        notes.append(Note("many_covariates", events=events, columns=n_columns))
-    return DesignMatrix(matrix[:, is_new], list(compress(owners.values(), is_new)), notes)
-
-
-def _encoded(name: str, values: pd.Series, events: int) -> dict[str, Floats]:
-    """A number as it is, a category as an indicator of each level but the first."""
-    if pd.api.types.is_numeric_dtype(values):
-        column = values.to_numpy(dtype=float)
-        return {name: column} if np.ptp(column) > 1e-13 * np.abs(column).max() else {}
-    codes, labels = levels_of(values)
-    _refuse_too_many(f"As a category, the covariate {name!r} needs", len(labels) - 1, events)
-    return {f"{name} = {label}": (codes == i) * 1.0 for i, label in enumerate(labels) if i}
-
-
-def _refuse_too_many(subject: str, n_columns: int, events: int) -> None:
-    if are_too_many(n_columns, events):
-        raise NotEstimableError(
-            f"{subject} {n_columns} columns, and {events} events support at most "
-            f"{events // LEAST_EVENTS_PER_COLUMN}.",
-            "Use fewer covariates, or merge categories.",
-        )
-
-
-def are_too_many(n_columns: Any, events: Any) -> Any:
-    return events < LEAST_EVENTS_PER_COLUMN * n_columns
-
-
-def standardised(matrix: Floats) -> Floats:
-    """The last two axes are the patients and the columns."""
-    # Sorted, so that rounding does not depend on the order of the rows.
-    ordered = np.sort(np.ascontiguousarray(matrix.swapaxes(-1, -2)))
-    return (matrix - ordered.mean(axis=-1)[..., None, :]) / ordered.std(axis=-1)[..., None, :]
-
-
-def adds_something(matrices: Floats, group: Ints) -> Bools:
-    """For each trial, which columns are not explained by the groups and the columns before them."""
-    sizes = np.maximum(np.bincount(group), 1)
-    groups = group + len(sizes) * np.arange(len(matrices))[:, None]  # no two trials share one
-    basis: list[Floats] = []
-    is_new = np.zeros((len(matrices), matrices.shape[2]), dtype=bool)
-    for j, column in enumerate(np.moveaxis(matrices, 2, 0)):
-        rest = column - np.bincount(groups.ravel(), column.ravel())[groups] / sizes[group]
-        for direction in basis:
-            rest -= np.vecdot(rest, direction)[:, None] * direction
-        square = np.vecdot(rest, rest)
-        is_new[:, j] = square > _REDUNDANT * len(group)
-        basis.append(rest / np.sqrt(np.where(is_new[:, j], square, np.inf))[:, None])
-    return is_new
-
-
-# Whether randomisation could have made the arms differ as they do at baseline.
-#
-# A patient's arm is a coin toss, whose variance is at most 1/4 however the coin is weighted. So the
-# chi-square statistic of k columns, taken with that variance, has a tail within Chernoff's bound for
-# k normal variables. Unlike the chi-square tail itself, that holds with rare categories, skewed
-# values and few patients.
-
-
-def objection_to_covariates(design: DesignMatrix, arm: Ints, stratum: Ints) -> str | None:
-    chance, names = least_likely(design, arm, stratum)
-    if chance >= FALSE_ALARM:
-        return None
-    subject = "The covariate {} differs" if len(names) == 1 else "Together, {} differ"
-    return (
-        f"{subject.format(listing(names))} between the arms by far more than chance allows in a "
-        "randomised trial. Adjusting for what was recorded after randomisation, such as the dose "
-        "received, distorts the effect: keep only baseline variables in covariates=. If groups "
-        "of patients were randomised in different ratios, name them in strata=."
-    )
-
-
-def least_likely(design: DesignMatrix, arm: Ints, stratum: Ints) -> tuple[float, list[str]]:
-    """The covariate that differs most, or all of them; and a bound on the chance of so much."""
-    names = list(dict.fromkeys(design.names))
-    sets = [[name] for name in names] + ([names] if len(names) > 1 else [])
-    values = pd.DataFrame(design.values)
-    chances = []
-    for columns in (values, values.rank()):  # an outlier can hide a difference in the values
-        score, variance = _score(columns, arm, stratum)
-        for each in sets:
-            own = np.isin(design.names, each)
-            statistic = score[own] @ np.linalg.pinv(variance[np.ix_(own, own)]) @ score[own]
-            chances.append((_tail_bound(float(statistic), own.sum()) * 2 * len(sets), each))
-    # Name one covariate, rather than all, if it is enough.
-    alone = [(chance, each) for chance, each in chances if chance < FALSE_ALARM and len(each) == 1]
-    return min(alone or chances, default=(1.0, []))
-
-
-def objection_to_strata(arm: Ints, stratum: Ints) -> str | None:
-    """Allocation may differ by stratum, so only strata that all but tell the arm are refused."""
-    shares = _shares_beyond(_WIDEST_DESIGN, arm, stratum)
-    if shares is None:
-        return None
-    return (
-        f"The strata all but reveal the arm: {shares}. Stratifying by what was recorded after "
-        "randomisation, such as the treatment received, distorts the effect: keep only baseline "
-        "variables in strata=."
-    )
-
-
-def is_allocation_even(arm: Ints, stratum: Ints) -> bool:
-    """Whether the data allow one share on treatment in every stratum, by the chi-square test."""
-    sizes, share = np.bincount(stratum), arm.mean()
-    if len(sizes) == 1 or share in (0, 1):
-        return True
-    excess = np.bincount(stratum, arm) - share * sizes
-    statistic = np.sum(excess**2 / sizes) / (share * (1 - share))
-    return bool(chdtrc(len(sizes) - 1, statistic) >= _UNEVEN)
-
-
-def allocation_note(arm: Ints, stratum: Ints) -> Note | None:
-    shares = _shares_beyond(0.0, arm, stratum)
-    return shares and Note("uneven_allocation", shares=shares)
-
-
-def _shares_beyond(planned: float, arm: Ints, stratum: Ints) -> Note | None:
-    """The strata's shares on treatment, if chance cannot explain their spread past `planned`."""
-    sizes = np.bincount(stratum)
-    if len(sizes) == 1:
-        return None
-    shares = np.bincount(stratum, arm) / sizes
-    excess = max(np.std(shares[stratum]) - planned, 0.0)
-    if _tail_bound(len(arm) * excess**2 / _coin_variance(len(arm)), len(sizes) - 1) >= FALSE_ALARM:
-        return None
-    return Note("treated_shares", least=float(shares.min()), most=float(shares.max()))
-
-
-def _score(columns: pd.DataFrame, arm: Ints, stratum: Ints) -> tuple[Floats, Floats]:
-    """The treated patients' excess over their strata's means, and the most its variance can be."""
-    centred = (columns - columns.groupby(stratum).transform("mean")).to_numpy()
-    weights = _coin_variance(np.bincount(stratum))[stratum]
-    return arm @ centred, (centred.T * weights) @ centred
-
-
-def _coin_variance(size: Any) -> Any:
-    """A little over 1/4, as it is when the sizes of the arms were fixed beforehand."""
-    return size / np.maximum(size - 1, 1) / 4
-
-
-def _tail_bound(statistic: float, k: int) -> float:
-    ratio = max(statistic / k, 1.0)
-    return math.exp(k / 2 * (1 + math.log(ratio) - ratio))
-
-
-# When a stratum ends before the span does, and whether the strata can then become covariates.
-#
-# Adjusting for them as covariates estimates the same marginal difference, and keeps the follow-up.
-
-
-def ends_early(stratified_limit: Any, whole_limit: Any, end: float) -> Any:
-    """Whether the strata cut short a span that ends at `end`. The limits may be arrays."""
-    needed = np.where(reaches(whole_limit, end), end, _NEARLY_ALL * whole_limit)
-    return np.logical_not(reaches(stratified_limit, needed))
-
-
-def can_be_covariates(arm: Ints, stratum: Ints) -> bool:
-    """It needs one allocation in all the strata. Matched pairs are no baseline variable."""
-    return bool(np.bincount(stratum).max() > 2) and is_allocation_even(arm, stratum)
 
 
 @dataclass(frozen=True)
 class TrialBatch:
-    """They are randomised, and share `arm` and `stratum`. The rest has a row for each trial."""
+    """Several randomised trials of the same size, held as arrays so that kernels take them at once.
+
+    The trials share `arm` and `stratum`. Every other array has a row for each trial.
+    """
 
     time: Floats
     event: Bools
     arm: Ints
-    #: From 0, with none left out; None if there are no strata.
+    #: Each patient's stratum, from 0 with no number left out, or None if there are no strata.
     stratum: Ints | None = None
-    #: By trial, patient and covariate; None if there are none.
+    #: The covariates by trial, patient and column, or None if there are none.
     covariates: Floats | None = None
-    #: When each patient entered, in the unit of `time`; None if that is not known.
+    #: When each patient entered, in the unit of `time`, or None if that is not known.
     entry: Floats | None = None
 
     def __len__(self) -> int:
@@ -266,7 +81,7 @@ class TrialBatch:
         )
 
     def only(self, number: int, patients: Bools) -> "TrialBatch":
-        """Those patients of one trial, as a batch of one."""
+        """Return those patients of one trial, as a batch of one."""
         stratum = self.stratum
         if stratum is not None:
             stratum = np.unique(stratum[patients], return_inverse=True)[1]
@@ -276,33 +91,6 @@ class TrialBatch:
     def among(self, wanted: Bools) -> "TrialBatch":
         """Return the wanted trials as a batch of their own."""
         return self if wanted.all() else self._each_column(lambda column: column[wanted])
-
-    def _each_column(self, change: Callable[[Any], Any]) -> Self:
-        """Apply a change to each column that has a row for every trial."""
-        columns = {f.name: getattr(self, f.name) for f in fields(self) if f.name not in _SHARED}
-        return replace(self, **{k: change(v) for k, v in columns.items() if v is not None})
-
-    def reaching(self, end: float, *, can_adjust: bool) -> Iterator[Part]:
-        """The batch in parts, in none of which a stratum cuts short a span that ends at `end`.
-
-        `PreparedTrial.reaching` does the same for a real trial.
-        """
-        if self.stratum is None or not can_be_covariates(self.arm, self.stratum):
-            yield np.ones(len(self), dtype=bool), self
-            return
-        pooled = replace(self, stratum=None)
-        is_short = ends_early(self.unadjusted.limits, pooled.unadjusted.limits, end)
-        indicators = np.eye(self.stratum.max() + 1)[self.stratum, 1:]
-        columns = [np.broadcast_to(indicators, (len(self), *indicators.shape))]
-        covariates = np.dstack(columns if self.covariates is None else [self.covariates, *columns])
-        is_adjusted = can_adjust & ~are_too_many(covariates.shape[2], self.event.sum(axis=1))
-        for wanted, trials in (
-            (~is_short, self),
-            (is_short & is_adjusted, replace(pooled, covariates=covariates)),
-            (is_short & ~is_adjusted, pooled),
-        ):
-            if wanted.any():
-                yield wanted, trials.among(wanted)
 
     def without_baseline(self) -> Self:
         if self.stratum is None and self.covariates is None:
@@ -315,45 +103,106 @@ class TrialBatch:
 
     @cached_property
     def unadjusted(self) -> Fits:
-        """With the strata, but without the covariates."""
+        """The fits with the strata, but without the covariates."""
         return self.fits()
 
     @cached_property
     def adjusted(self) -> tuple[Fits, Bools]:
-        """With both, and whether each trial has the events that its covariates need."""
+        """The fits with the covariates too, and whether each trial has the events for them."""
         if self.covariates is None:
             return self.unadjusted, np.ones(len(self), dtype=bool)
-        values, is_new = self._standardised
-        return self.fits(values), ~are_too_many(is_new.sum(axis=1), self.event.sum(axis=1))
+        values, is_new = self._design
+        return self.fits(values), ~_are_too_many(is_new.sum(axis=1), self.event.sum(axis=1))
 
     def with_sorted_entry(self) -> tuple[Fits, Floats]:
-        """`adjusted` for a batch of one, and its patients' entries in the order that it has."""
+        """Return the adjusted fits of a batch of one, and its entries in the order of the fits."""
         assert self.entry is not None
-        covariates = [] if self.covariates is None else [self._standardised[0]]
+        covariates = [] if self.covariates is None else [self._design[0]]
         columns = np.concatenate([*covariates, self.entry[..., None]], axis=-1)
         with_entry = self.fits(columns)
-        ordered = with_entry.covariates
-        assert ordered is not None
-        fits = Fits(
-            with_entry.batch, np.ascontiguousarray(ordered[..., :-1]) if covariates else None
-        )
-        return fits, ordered[0, :, -1]
+        assert with_entry.covariates is not None
+        values, entry = with_entry.covariates[..., :-1], with_entry.covariates[0, :, -1]
+        return Fits(with_entry.batch, np.ascontiguousarray(values) if covariates else None), entry
 
     @cached_property
-    def _standardised(self) -> tuple[Floats, Bools]:
-        assert self.covariates is not None
-        values = standardised(self.covariates)
-        is_new = adds_something(values, 2 * self._stratum + self.arm)
-        values *= is_new[:, None]  # the kernels pass over a column of zeros
-        return values, is_new
+    def is_allocation_even(self) -> bool:
+        """Whether the chi-square test allows one share on treatment in every stratum."""
+        sizes, share = np.bincount(self._stratum), self.arm.mean()
+        if len(sizes) == 1 or share in (0, 1):
+            return True
+        excess = np.bincount(self._stratum, self.arm) - share * sizes
+        statistic = np.sum(excess**2 / sizes) / (share * (1 - share))
+        return bool(chdtrc(len(sizes) - 1, statistic) >= _UNEVEN)
+
+    @property
+    def whole_limits(self) -> Floats:
+        """Each trial's follow-up limit without the strata."""
+        return (self._unstratified if self._stratum.any() else self).unadjusted.limits
+
+    def ends_early(self, end: float) -> Bools:
+        """Tell in which trials a stratum cuts short a span that ends at `end`."""
+        whole = self.whole_limits
+        needed = np.where(reaches(whole, end), end, _NEARLY_ALL * whole)
+        return ~reaches(self.unadjusted.limits, needed)
+
+    def must_leave_strata(self, end: float) -> Bools:
+        """Tell which trials must stop stratifying to reach `end`, and can do so.
+
+        With one allocation in all the strata, an analysis that has them as covariates estimates the
+        same marginal difference, and keeps the follow-up. Matched pairs are no such covariate.
+        """
+        stratum = self._stratum
+        if stratum.any() and np.bincount(stratum).max() > 2 and self.is_allocation_even:
+            return self.ends_early(end)
+        return np.zeros(len(self), dtype=bool)
+
+    def reaching(self, end: float, *, can_adjust: bool) -> Iterator[Part]:
+        """Yield the batch in parts, in none of which a stratum cuts short a span up to `end`.
+
+        A trial that `must_leave_strata` has them as covariates instead, if the method and the
+        events allow for so many. `PreparedTrial.reaching` does the same for a real trial.
+        """
+        is_short = self.must_leave_strata(end)
+        if not is_short.any():
+            yield ~is_short, self
+            return
+        indicators = np.eye(self._stratum.max() + 1)[self._stratum, 1:]
+        columns = [np.broadcast_to(indicators, (len(self), *indicators.shape))]
+        covariates = np.dstack(columns if self.covariates is None else [self.covariates, *columns])
+        is_adjusted = can_adjust & ~_are_too_many(covariates.shape[2], self.event.sum(axis=1))
+        for wanted, trials in (
+            (~is_short, self),
+            (is_short & is_adjusted, replace(self._unstratified, covariates=covariates)),
+            (is_short & ~is_adjusted, self._unstratified),
+        ):
+            if wanted.any():
+                yield wanted, trials.among(wanted)
+
+    def _each_column(self, change: Callable[[Any], Any]) -> Self:
+        """Apply a change to each column that has a row for every trial."""
+        shared = ("arm", "stratum")
+        columns = {f.name: getattr(self, f.name) for f in fields(self) if f.name not in shared}
+        return replace(self, **{k: change(v) for k, v in columns.items() if v is not None})
 
     @property
     def _stratum(self) -> Ints:
         return np.zeros(len(self.arm), dtype=int) if self.stratum is None else self.stratum
 
+    @cached_property
+    def _unstratified(self) -> Self:
+        return replace(self, stratum=None)
+
+    @cached_property
+    def _design(self) -> tuple[Floats, Bools]:
+        assert self.covariates is not None
+        values = _standardised(self.covariates)
+        is_new = _adds_something(values, 2 * self._stratum + self.arm)
+        values *= is_new[:, None]  # the kernels pass over a column of zeros
+        return values, is_new
+
 
 def gathered(parts: Iterable[Part], work: Callable[[Bools, TrialBatch], _Found]) -> _Found:
-    """The named tuples that `work` gives for the parts of a batch, as one for the whole batch."""
+    """Run `work` on each part of a batch, and join the named tuples that it returns into one."""
     found = [(wanted, work(wanted, trials)) for wanted, trials in parts]
     wanted, first = found[0]
     if len(found) == 1:
@@ -366,7 +215,10 @@ def gathered(parts: Iterable[Part], work: Callable[[Bools, TrialBatch], _Found])
 
 
 class PreparedTrial:
-    """It holds no reference to its trial, which can then be freed."""
+    """What all methods need of one real trial: its fits, its follow-up limit and its checks.
+
+    Each is worked out once. It holds no reference to the `Trial`, which can therefore be freed.
+    """
 
     def __init__(self, trial: Trial) -> None:
         self._patients = patients = trial.patients
@@ -383,28 +235,29 @@ class PreparedTrial:
         self._versions: dict[bool, Trial] = {}
         self._n_events = sum(patients.events)
 
-    @property
-    def small_strata_notes(self) -> list[Note]:
-        count, smaller_arm = len(self.stratum_names), min(self._patients.n)
-        if count == 1 or smaller_arm >= _SMALL_GROUP * count:
-            return []
-        advice = _offer_pooling(0, count)
-        return [Note("small_strata", strata=count, patients=smaller_arm / count, advice=advice)]
+    def require_events(self) -> None:
+        if not self._n_events:
+            raise NotEstimableError(
+                "There are no events, so the arms cannot be compared.",
+                "Check how events are coded.",
+            )
 
-    @property
-    def limit(self) -> float:
-        """The follow-up limit: the largest tau at which every RMST is known."""
-        limit = float(self.unadjusted.limits[0])
-        if limit == -np.inf:
-            lacking = [name for name, own in self._stratum_limits.items() if own == -np.inf]
-            raise NotEstimableError(
-                f"One arm is empty in the stratum {listing(lacking)}.", str(self._remedy(0))
-            )
-        if limit == 0:
-            raise NotEstimableError(
-                "An arm has no follow-up past time 0.", "Check the time column."
-            )
-        return limit
+    def require_balance(self, *, with_covariates: bool = True) -> None:
+        """Refuse strata or covariates that reveal the arm."""
+        objection = objection_to_strata(self._patients.arm, self.stratum)
+        if with_covariates:
+            objection = objection or self._imbalance
+        if objection:
+            raise InputError(objection)
+
+    @cached_property
+    def _imbalance(self) -> str | None:
+        if self.has_covariates:
+            with contextlib.suppress(NotEstimableError):  # too many: no method adjusts for them
+                return _objection_to_covariates(self._design, self._patients.arm, self.stratum)
+        return None
+
+    # The covariates
 
     @cached_property
     def adjusted(self) -> Fits:
@@ -413,7 +266,7 @@ class PreparedTrial:
 
     @property
     def covariate_values(self) -> Floats:
-        """By patient and column, with each category as a column of its own."""
+        """The covariates by patient and column, with a column for each category."""
         return self._design.values
 
     @property
@@ -421,24 +274,62 @@ class PreparedTrial:
         return self._design.notes
 
     @cached_property
+    def _design(self) -> "DesignMatrix":
+        if self._patients.covariates is None:
+            return DesignMatrix(np.empty((len(self.stratum), 0)), [], [])
+        group = 2 * self.stratum + self._patients.arm
+        return design_matrix(self._patients.covariates, group, self._n_events)
+
+    # The strata
+
+    @property
+    def is_allocation_even(self) -> bool:
+        return self.batch.is_allocation_even
+
+    @cached_property
     def allocation_notes(self) -> list[Note]:
-        note = allocation_note(self._patients.arm, self.stratum)
-        return [note] if note else []
+        shares = _shares_beyond(0.0, self._patients.arm, self.stratum)
+        return [Note("uneven_allocation", shares=shares)] if shares else []
 
-    def require_balance(self, *, with_covariates: bool = True) -> None:
-        """Refuse strata or covariates that reveal the arm."""
-        objection = objection_to_strata(self._patients.arm, self.stratum)
-        if with_covariates:
-            objection = objection or self._objection_to_covariates
-        if objection:
-            raise InputError(objection)
+    @property
+    def small_strata_notes(self) -> list[Note]:
+        count, smaller_arm = len(self.stratum_names), min(self._patients.n)
+        if count == 1 or smaller_arm >= _SMALL_GROUP * count:
+            return []
+        advice = self._pooling(0)
+        return [Note("small_strata", strata=count, patients=smaller_arm / count, advice=advice)]
 
-    def require_events(self) -> None:
-        if not self._n_events:
+    def _pooling(self, smaller_arm: int) -> Note:
+        """Return advice on how to be rid of a stratum whose smaller arm has so many patients."""
+        if len(self.stratum_names) == 2:
+            return Note("drop_the_strata")
+        return Note("pool_the_strata", smallest=max(_SMALL_GROUP, smaller_arm + 1))
+
+    # The follow-up
+
+    @property
+    def limit(self) -> float:
+        """The follow-up limit, which is the largest tau at which every RMST is known."""
+        limit = float(self.unadjusted.limits[0])
+        if limit == -np.inf:
+            lacking = compress(self.stratum_names, self.unadjusted.stratum_limits[0] == -np.inf)
+            remedy = self._pooling(0) if self.is_allocation_even else Note("drop_the_stratum")
             raise NotEstimableError(
-                "There are no events, so the arms cannot be compared.",
-                "Check how events are coded.",
+                f"One arm is empty in the stratum {listing(lacking)}.", str(remedy)
             )
+        if limit == 0:
+            raise NotEstimableError(
+                "An arm has no follow-up past time 0.", "Check the time column."
+            )
+        return limit
+
+    @property
+    def whole_limit(self) -> float:
+        """The follow-up limit without the strata."""
+        return float(self.batch.whole_limits[0])
+
+    def reaches(self, tau: float) -> bool:
+        return reaches(self.limit, tau)
 
     def refuse_past_follow_up(
         self, subject: str, tau: float, error: type[NotEstimableError] = NotEstimableError
@@ -451,32 +342,18 @@ class PreparedTrial:
                 " ".join([remedy, *sentences(self.limit_notes)]),
             )
 
-    def reaches(self, tau: float) -> bool:
-        return reaches(self.limit, tau)
-
-    @cached_property
-    def is_allocation_even(self) -> bool:
-        return is_allocation_even(self._patients.arm, self.stratum)
-
-    @cached_property
-    def whole_limit(self) -> float:
-        """The follow-up limit without the strata."""
-        is_stratified = len(self.stratum_names) > 1
-        batch = self.batch.without_baseline() if is_stratified else self.batch
-        return float(batch.unadjusted.limits[0])
-
     def ends_early(self, end: float = math.inf) -> bool:
-        """Whether a stratum cuts short a span that ends at `end`."""
-        return bool(ends_early(self.unadjusted.limits[0], self.whole_limit, end))
+        """Tell whether a stratum cuts short a span that ends at `end`."""
+        return bool(self.batch.ends_early(end)[0])
 
     def reaching(self, trial: Trial, end: float, *, can_adjust: bool) -> Trial:
-        """Its own `trial`, with the strata as covariates if one of them ends before `end`.
+        """Return its own `trial`, with the strata as covariates if one of them ends before `end`.
 
         If the method or the events do not allow for so many covariates, the strata are left out.
         """
-        if not (self.ends_early(end) and can_be_covariates(trial.arm, self.stratum)):
+        if not self.batch.must_leave_strata(end)[0]:
             return trial
-        adjusts = can_adjust and not are_too_many(
+        adjusts = can_adjust and not _are_too_many(
             self.covariate_values.shape[1] + len(self.stratum_names) - 1, self._n_events
         )
         if adjusts not in self._versions:
@@ -490,58 +367,33 @@ class PreparedTrial:
     @property
     def shortest_stratum(self) -> Note:
         """A note that names the stratum whose follow-up ends first."""
-        name, limit = min(self._stratum_limits.items(), key=lambda each: each[1])
+        name, limit = self.stratum_names[self._shortest], float(self.unadjusted.limits[0])
         if limit < 0:
             return Note("stratum_lacks_an_arm", name=name)
-        return Note("stratum_ends", name=name, limit=float(limit))
+        return Note("stratum_ends", name=name, limit=limit)
 
     @cached_property
     def limit_notes(self) -> list[Note]:
-        """Names the stratum, if one cuts the follow-up limit short."""
+        """A note that names the stratum which cuts the follow-up limit short, if one does."""
         if not self.ends_early():
             return []
-        shortest = min(self._stratum_limits, key=self._stratum_limits.__getitem__)
-        members = self.stratum == self.stratum_names.index(shortest)
         advice = Note("cannot_pass_stratum")
         if self.is_allocation_even:
-            advice = self._remedy(int(np.bincount(self._patients.arm[members]).min()))
-        whole, limit = self.whole_limit, self.limit
-        return [Note("stratum_cuts_limit", name=shortest, whole=whole, limit=limit, advice=advice)]
-
-    def _remedy(self, smaller_arm: int) -> Note:
-        if self.is_allocation_even:
-            return _offer_pooling(smaller_arm, len(self.stratum_names))
-        return Note("drop_the_stratum")
+            arms = self._patients.arm[self.stratum == self._shortest]
+            advice = self._pooling(int(np.bincount(arms).min()))
+        name, whole, limit = self.stratum_names[self._shortest], self.whole_limit, self.limit
+        return [Note("stratum_cuts_limit", name=name, whole=whole, limit=limit, advice=advice)]
 
     @property
-    def _stratum_limits(self) -> dict[str, float]:
-        return dict(zip(self.stratum_names, self.unadjusted.stratum_limits[0], strict=True))
-
-    @cached_property
-    def _objection_to_covariates(self) -> str | None:
-        if self.has_covariates:
-            with contextlib.suppress(NotEstimableError):  # too many: no method adjusts for them
-                return objection_to_covariates(self._design, self._patients.arm, self.stratum)
-        return None
-
-    @cached_property
-    def _design(self) -> DesignMatrix:
-        if self._patients.covariates is None:
-            return DesignMatrix(np.empty((len(self.stratum), 0)), [], [])
-        group = 2 * self.stratum + self._patients.arm
-        return design_matrix(self._patients.covariates, group, self._n_events)
-
-
-def _offer_pooling(smaller_arm: int, n_strata: int) -> Note:
-    if n_strata == 2:
-        return Note("drop_the_strata")
-    return Note("pool_the_strata", smallest=max(_SMALL_GROUP, smaller_arm + 1))
+    def _shortest(self) -> int:
+        return int(self.unadjusted.stratum_limits[0].argmin())
 
 
 _PREPARED: WeakKeyDictionary[Trial, PreparedTrial] = WeakKeyDictionary()
 
 
 def prepare(trial: Trial) -> PreparedTrial:
+    """Return the trial's `PreparedTrial`, which is kept for as long as the trial is."""
     if not isinstance(trial, Trial):
         raise InputError(
             f"Expected a Trial, not a {type(trial).__name__}. Make one with read_trial or Trial."
@@ -549,3 +401,167 @@ def prepare(trial: Trial) -> PreparedTrial:
     if trial not in _PREPARED:
         _PREPARED[trial] = PreparedTrial(trial)
     return _PREPARED[trial]
+
+
+# Covariates as columns of numbers
+
+
+class DesignMatrix(NamedTuple):
+    """A trial's covariates as numbers, with a row for each patient."""
+
+    values: Floats
+    #: The covariate that each column comes from.
+    names: list[str]
+    notes: list[Note]
+
+
+def design_matrix(covariates: pd.DataFrame, group: Ints, events: int) -> DesignMatrix:
+    """Return the standardised columns that add something within each `group` (stratum and arm)."""
+    columns: dict[str, Floats] = {}
+    owners: dict[str, str] = {}
+    notes = []
+    for name, values in covariates.items():
+        encoded = _encoded(str(name), values, events)
+        if not encoded:
+            notes.append(Note("constant_covariate", name=name))
+        columns |= encoded
+        owners |= dict.fromkeys(encoded, str(name))
+    matrix = np.empty((len(group), len(columns)))
+    for j, column in enumerate(columns.values()):
+        matrix[:, j] = column
+    matrix = _standardised(matrix)
+
+    (is_new,) = _adds_something(matrix[None], group)
+    if not is_new.all():
+        redundant = [name for name, new in zip(columns, is_new, strict=True) if not new]
+        notes.append(Note("collinear_covariates", names=tuple(redundant)))
+    n_columns = int(is_new.sum())
+    _refuse_too_many("The covariates need", n_columns, events)
+    if events < 2 * _LEAST_EVENTS_PER_COLUMN * n_columns:
+        notes.append(Note("many_covariates", events=events, columns=n_columns))
+    return DesignMatrix(matrix[:, is_new], list(compress(owners.values(), is_new)), notes)
+
+
+def _encoded(name: str, values: pd.Series, events: int) -> dict[str, Floats]:
+    """Return a number as it is, and a category as an indicator of each level but the first."""
+    if pd.api.types.is_numeric_dtype(values):
+        column = values.to_numpy(dtype=float)
+        return {name: column} if np.ptp(column) > 1e-13 * np.abs(column).max() else {}
+    codes, labels = levels_of(values)
+    _refuse_too_many(f"As a category, the covariate {name!r} needs", len(labels) - 1, events)
+    return {f"{name} = {label}": (codes == i) * 1.0 for i, label in enumerate(labels) if i}
+
+
+def _refuse_too_many(subject: str, n_columns: int, events: int) -> None:
+    if _are_too_many(n_columns, events):
+        raise NotEstimableError(
+            f"{subject} {n_columns} columns, and {events} events support at most "
+            f"{events // _LEAST_EVENTS_PER_COLUMN}.",
+            "Use fewer covariates, or merge categories.",
+        )
+
+
+def _are_too_many(n_columns: Any, events: Any) -> Any:
+    return events < _LEAST_EVENTS_PER_COLUMN * n_columns
+
+
+def _standardised(matrix: Floats) -> Floats:
+    """Centre and scale each column. The last two axes are the patients and the columns."""
+    # Sorted, so that rounding does not depend on the order of the rows.
+    ordered = np.sort(np.ascontiguousarray(matrix.swapaxes(-1, -2)))
+    return (matrix - ordered.mean(axis=-1)[..., None, :]) / ordered.std(axis=-1)[..., None, :]
+
+
+def _adds_something(matrices: Floats, group: Ints) -> Bools:
+    """Tell, for each trial, which columns the groups and the earlier columns do not explain."""
+    sizes = np.maximum(np.bincount(group), 1)
+    groups = group + len(sizes) * np.arange(len(matrices))[:, None]  # no two trials share one
+    basis: list[Floats] = []
+    is_new = np.zeros((len(matrices), matrices.shape[2]), dtype=bool)
+    for j, column in enumerate(np.moveaxis(matrices, 2, 0)):
+        rest = column - np.bincount(groups.ravel(), column.ravel())[groups] / sizes[group]
+        for direction in basis:
+            rest -= np.vecdot(rest, direction)[:, None] * direction
+        square = np.vecdot(rest, rest)
+        is_new[:, j] = square > _REDUNDANT * len(group)
+        basis.append(rest / np.sqrt(np.where(is_new[:, j], square, np.inf))[:, None])
+    return is_new
+
+
+# Whether randomisation could have made the arms differ as they do at baseline
+#
+# A patient's arm is a coin toss, whose variance is at most 1/4 however the coin is weighted. So the
+# chi-square statistic of k columns, taken with that variance, has a tail within Chernoff's bound
+# for k normal variables. Unlike the chi-square tail itself, that holds with rare categories, skewed
+# values and few patients.
+
+
+def _objection_to_covariates(design: DesignMatrix, arm: Ints, stratum: Ints) -> str | None:
+    chance, names = least_likely(design, arm, stratum)
+    if chance >= FALSE_ALARM:
+        return None
+    subject = "The covariate {} differs" if len(names) == 1 else "Together, {} differ"
+    return (
+        f"{subject.format(listing(names))} between the arms by far more than chance allows in a "
+        "randomised trial. Adjusting for what was recorded after randomisation, such as the dose "
+        "received, distorts the effect: keep only baseline variables in covariates=. If groups "
+        "of patients were randomised in different ratios, name them in strata=."
+    )
+
+
+def least_likely(design: DesignMatrix, arm: Ints, stratum: Ints) -> tuple[float, list[str]]:
+    """Return a bound on the chance of the worst imbalance, and the covariates that have it."""
+    names = list(dict.fromkeys(design.names))
+    sets = [[name] for name in names] + ([names] if len(names) > 1 else [])
+    values = pd.DataFrame(design.values)
+    chances = []
+    for columns in (values, values.rank()):  # an outlier can hide a difference in the values
+        score, variance = _score(columns, arm, stratum)
+        for each in sets:
+            own = np.isin(design.names, each)
+            statistic = score[own] @ np.linalg.pinv(variance[np.ix_(own, own)]) @ score[own]
+            chances.append((_tail_bound(float(statistic), own.sum()) * 2 * len(sets), each))
+    # Name one covariate, rather than all, if it is enough.
+    alone = [(chance, each) for chance, each in chances if chance < FALSE_ALARM and len(each) == 1]
+    return min(alone or chances, default=(1.0, []))
+
+
+def objection_to_strata(arm: Ints, stratum: Ints) -> str | None:
+    """Object only to strata that all but tell the arm, since allocation may differ by stratum."""
+    shares = _shares_beyond(_WIDEST_DESIGN, arm, stratum)
+    if shares is None:
+        return None
+    return (
+        f"The strata all but reveal the arm: {shares}. Stratifying by what was recorded after "
+        "randomisation, such as the treatment received, distorts the effect: keep only baseline "
+        "variables in strata=."
+    )
+
+
+def _shares_beyond(planned: float, arm: Ints, stratum: Ints) -> Note | None:
+    """Return the strata's shares on treatment, if they spread too far past `planned` for chance."""
+    sizes = np.bincount(stratum)
+    if len(sizes) == 1:
+        return None
+    shares = np.bincount(stratum, arm) / sizes
+    excess = max(np.std(shares[stratum]) - planned, 0.0)
+    if _tail_bound(len(arm) * excess**2 / _coin_variance(len(arm)), len(sizes) - 1) >= FALSE_ALARM:
+        return None
+    return Note("treated_shares", least=float(shares.min()), most=float(shares.max()))
+
+
+def _score(columns: pd.DataFrame, arm: Ints, stratum: Ints) -> tuple[Floats, Floats]:
+    """Return the treated patients' excess over their strata's means, and its largest variance."""
+    centred = (columns - columns.groupby(stratum).transform("mean")).to_numpy()
+    weights = _coin_variance(np.bincount(stratum))[stratum]
+    return arm @ centred, (centred.T * weights) @ centred
+
+
+def _coin_variance(size: Any) -> Any:
+    """Return a little over 1/4: the variance of a patient's arm if the arms' sizes are fixed."""
+    return size / np.maximum(size - 1, 1) / 4
+
+
+def _tail_bound(statistic: float, k: int) -> float:
+    ratio = max(statistic / k, 1.0)
+    return math.exp(k / 2 * (1 + math.log(ratio) - ratio))

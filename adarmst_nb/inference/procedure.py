@@ -25,48 +25,44 @@ from adarmst_nb.inference.prepared import TrialBatch, prepare
 from adarmst_nb.inference.search import DRAW_COUNT, Computing, Search, default_range
 from adarmst_nb.inference.sequential import InterimStatistic
 
+#: The editions of the rules that an analysis follows. A stored plan or checkpoint keeps the edition
+#: under which it was written. In the first edition:
+#:
+#: - a fixed RMST and an interaction have the Wald test;
+#: - a calibrated test has one critical value for both sides, and its interval is never widened;
+#: - a span ends with its shortest stratum;
+#: - the hazard ratio ignores the covariates, and a subgroup ignores the strata too;
+#: - a look or a hypothesis has no test if an arm has no event;
+#: - any crossing may stop the trial, and a look that spends too little for its draws has no bound;
+#: - a hypothesis that is rejected for harm passes its level on.
 FIRST_RULES, CURRENT_RULES = 1, 2
-
-#: From a stratum's event times, and its pooled survival just before them, to rows of weights.
-Weighing: TypeAlias = Callable[[Floats, Floats], Floats]
 
 IGNORES_COVARIATES = Note("ignores_covariates")
 # A trial this large gives the drift of z to within 0.003.
 _HUGE_TRIAL = 100_000
 
-AnyResult = TypeVar("AnyResult", bound=Result)
+#: A function from a stratum's event times, and its pooled survival just before, to rows of weights.
+Weighing: TypeAlias = Callable[[Floats, Floats], Floats]
+_Result = TypeVar("_Result", bound=Result)
 AnyProcedure = TypeVar("AnyProcedure", bound="Procedure")
 
 
-# The editions of the rules that an analysis follows.
-#
-# A stored plan or checkpoint keeps the edition under which it was written. In the first edition:
-#
-# - a fixed RMST and an interaction have the Wald test;
-# - a calibrated test has one critical value for both sides, and its interval is never widened;
-# - a span ends with its shortest stratum;
-# - the hazard ratio ignores the covariates, and a subgroup ignores the strata too;
-# - a look or a hypothesis has no test if an arm has no event;
-# - any crossing may stop the trial, and a look that spends too little for its draws has no bound;
-# - a hypothesis that is rejected for harm passes its level on.
-
-
 class Population(Hashable, Protocol):
-    """The truth of a scenario. A variance is n times that of the estimate."""
+    """The true survival in a scenario. A variance here is n times that of the estimate."""
 
     def effect(self, taus: ArrayLike) -> Floats:
-        """The RMST difference."""
+        """Return the true RMST difference at each tau."""
 
     def covariance(self, earlier: Floats, later: Floats) -> Floats:
-        """Of its estimates at pairs of taus."""
+        """Return the covariance of the estimated differences at pairs of taus."""
 
     def logrank(self, weigh: Weighing) -> tuple[Floats, Floats]:
-        """The mean and the covariance of the weighted scores, for each patient randomised."""
+        """Return the mean and the covariance of the weighted scores, per patient randomised."""
 
     def best_tau(self, search: Search, direction: int) -> float: ...
 
     def likely_limit(self, n: int) -> float:
-        """The median follow-up limit of trials of this size."""
+        """Return the median follow-up limit of trials of this size."""
 
     def refuse_past_end(self, subject: str, tau: float) -> None: ...
 
@@ -75,7 +71,7 @@ class Population(Hashable, Protocol):
 
 @dataclass(frozen=True, kw_only=True)
 class Context:
-    """Whatever a default may depend on. What is not known is None."""
+    """The facts about a trial that a method's defaults may depend on. What is unknown is None."""
 
     n: int | None = None
     time_unit: str | None = None
@@ -100,7 +96,7 @@ class LargeSample:
 
     means: Floats
     covariance: Floats
-    #: What each is penalised, on the scale z²/n.
+    #: The penalty on each estimate, on the scale z²/n.
     penalty: Floats | float = 0.0
 
 
@@ -113,7 +109,7 @@ class Procedure(Settings, ABC):
 
     name: ClassVar[str]
     title: ClassVar[str]
-    #: The first gives the answer by default.
+    #: The method's tests, of which the first gives the answer by default.
     tests: ClassVar[tuple[HypothesisTest, ...]] = (HypothesisTest(),)
     uses_covariates: ClassVar[bool] = False
     #: What it estimates, if anything; its value if the arms are alike; and which way is a benefit.
@@ -122,33 +118,21 @@ class Procedure(Settings, ABC):
     better_if_low: ClassVar[bool] = False
 
     level: Level = field(default_factory=Level)
-    #: That of the test which gives the answer; None for the default.
+    #: The name of the test that gives the answer, or None for the default.
     test_name: str | None = None
     rules: int = CURRENT_RULES
 
     @classmethod
     def of(cls, settings: Mapping[str, Any]) -> Self:
-        """With those of the settings that concern it. Another method's test does not."""
+        """Make the method from those of the settings that concern it, ignoring another's test."""
         test = next((each.name for each in cls.tests if each.name == settings.get("test")), None)
         level, rules = Level.among(settings), settings.get("rules") or CURRENT_RULES
         return cls.among(settings, level=level, test_name=test, rules=rules)
 
     @property
-    def test(self) -> HypothesisTest:
-        """The one that gives the answer."""
-        if self.test_name is None:
-            return self.tests[0]
-        tests = {each.name: each for each in self.tests}
-        return tests[checks.choice("test", self.test_name, tests)]
-
-    @classmethod
-    def plain_test(cls) -> HypothesisTest:
-        """The one that goes by the method's plain name in a study."""
-        return cls.tests[0]
-
-    @property
-    def has_first_rules(self) -> bool:
-        return self.rules == FIRST_RULES
+    def all_settings(self) -> dict[str, Any]:
+        """Its name, its test, its options and its level: the settings that would make it again."""
+        return {"method": self.name, "test": self.test.name} | self.settings | self.level.settings
 
     @property
     def heading(self) -> str:
@@ -156,15 +140,15 @@ class Procedure(Settings, ABC):
         return f"{self.title} ({self.name})"
 
     @property
-    def all_settings(self) -> dict[str, Any]:
-        """Its name, its test, its options and its level: the settings that would make it again."""
-        return {"method": self.name, "test": self.test.name} | self.settings | self.level.settings
-
-    # Specify and resolve
+    def has_first_rules(self) -> bool:
+        return self.rules == FIRST_RULES
 
     def resolve(self, context: Context) -> Self:
-        """The same method with the defaults that follow from the context filled in."""
+        """Return the same method, with the defaults that follow from the context filled in."""
         return self
+
+    def context(self, trial: Trial) -> Context:
+        return Context.of(self.analysed(trial))
 
     def check_plan(self) -> None:
         """Refuse options that leave open what a plan must fix."""
@@ -177,8 +161,28 @@ class Procedure(Settings, ABC):
 
     @property
     def fixed_tau(self) -> float | None:
-        """A time that follow-up has to reach, for it to give an answer."""
+        """The time that follow-up has to reach for the method to give an answer, if any."""
         return None
+
+    @property
+    def last_time(self) -> float:
+        """The time after which events do not matter to the method, once it is resolved."""
+        return self.fixed_tau or math.inf
+
+    # Its tests
+
+    @property
+    def test(self) -> HypothesisTest:
+        """The test that gives the answer."""
+        if self.test_name is None:
+            return self.tests[0]
+        tests = {each.name: each for each in self.tests}
+        return tests[checks.choice("test", self.test_name, tests)]
+
+    @classmethod
+    def plain_test(cls) -> HypothesisTest:
+        """Return the test that goes by the method's plain name in a simulation study."""
+        return cls.tests[0]
 
     @property
     def allowed_loss(self) -> float | None:
@@ -187,26 +191,26 @@ class Procedure(Settings, ABC):
 
     @property
     def test_level(self) -> Level:
-        """That by which its p-value is judged. A test of non-inferiority is one-sided."""
+        """The level by which its p-value is judged. A test of non-inferiority is one-sided."""
         return self.level.for_benefit if self.allowed_loss else self.level
 
     @property
-    def last_time(self) -> float:
-        """Once it is resolved, the time after which events do not matter to it."""
-        return self.fixed_tau or math.inf
+    def needs_events_in_each_arm(self) -> bool:
+        """Whether an arm with no event leaves a look, or one of several hypotheses, untested."""
+        return self.test.needs_events_in_each_arm or self.has_first_rules
 
     @classmethod
     def draw_counts(cls) -> list[str]:
-        """The options that count random draws."""
+        """Return the names of the options that count random draws."""
         return [name for name, each in cls.declared().items() if each.kind is DRAW_COUNT]
 
     def draws_of(self, test: HypothesisTest) -> int | None:
-        """How many random draws the test takes; None if it needs none."""
+        """Return how many random draws the test takes, or None if it needs none."""
         return getattr(self, test.draws) if test.draws else None
 
     @property
     def draws(self) -> int | None:
-        """How many random draws the chosen test takes; None if it needs none."""
+        """The number of random draws that the chosen test takes, or None if it needs none."""
         return self.draws_of(self.test)
 
     def could_reject(self, result: Result | None = None) -> bool:
@@ -221,35 +225,14 @@ class Procedure(Settings, ABC):
                 f"{self.test.least_draws(self.level)} or more."
             )
 
-    # Run
+    # Running it on one trial
 
     @stage("Analysing")
     def run(self, trial: Trial, computing: Computing | None = None) -> Any:
-        """Its `Result`. A `NotEstimableError` means that these data give it no answer."""
+        """Return the method's `Result`, or raise `NotEstimableError` if these data give none."""
         computing = computing or Computing()
         self.check_trial(trial, computing)
         return self.as_asked(self.compute(self.analysed(trial), computing), trial)
-
-    def as_asked(self, result: AnyResult, trial: Trial) -> AnyResult:
-        """A result for `analysed(trial)`, as one for the trial itself."""
-        if not (notes := self.baseline_notes(trial)):
-            return result
-        return replace(result, trial=trial.summary, coded_notes=(*notes, *result.coded_notes))
-
-    def baseline_notes(self, trial: Trial) -> list[Note]:
-        """How `analysed` changes the trial, if it does."""
-        return []
-
-    def analysed(self, trial: Trial) -> Trial:
-        """The trial with the strata and the covariates that the method works with."""
-        return trial
-
-    def is_cut_short_by_its_rules(self, trial: Trial) -> bool:
-        """Tell whether a stratum ends its span, where the current rules would go on."""
-        return False
-
-    def context(self, trial: Trial) -> Context:
-        return Context.of(self.analysed(trial))
 
     def check_trial(self, trial: Trial, computing: Computing) -> None:
         prepare(trial).require_events()
@@ -258,58 +241,11 @@ class Procedure(Settings, ABC):
 
     @abstractmethod
     def compute(self, trial: Trial, computing: Computing) -> Result:
-        """End with `self.result`."""
-
-    def run_batch(self, trials: TrialBatch, seeds: Ints) -> BatchResults:
-        """What `run` would find in each simulated trial, given a seed for its draws.
-
-        The method is resolved. This takes the trials one by one, which is many times slower than
-        the kernels for a whole batch that each of the package's methods uses instead.
-        """
-        rows = np.full((len(trials), len(BatchResults._fields)), np.nan)
-        for number, seed in enumerate(seeds.tolist()):
-            computing = Computing(seed, workers=1, is_quick=True, checks_balance=False)
-            with contextlib.suppress(NotEstimableError):
-                result = self.run(trials[number], computing)
-                found = self.primary_finding(result)
-                ends = (*(found.interval or (None, None)), *(found.window or (None, None)))
-                rows[number] = result.statistic, found.pvalue, found.estimate, *ends
-        return BatchResults(*rows.T)
-
-    def interim_statistic(self) -> InterimStatistic:
-        """How it is tested at repeated looks, once it is resolved. By default it cannot be."""
-        which = f"The {self.test.label} test of" if self.test.label else "The method"
-        raise InputError(
-            f"{which} {self.name} cannot have interim looks, since no bounds are known to keep its "
-            "level. Choose logrank, mwlr, rmst, window, or the calibrated test of ct or dt."
-        )
-
-    def schedule(self, looks: Looks) -> Schedule:
-        """Return those looks with the method's level, and its rule for stopping early."""
-        return Schedule(looks, self.level, waits_for_late_benefit=not self.has_first_rules)
-
-    @property
-    def needs_events_in_each_arm(self) -> bool:
-        """Whether an arm with no event leaves a look, or one of several hypotheses, untested."""
-        return self.test.needs_events_in_each_arm or self.has_first_rules
-
-    def trial_notes(self, trial: Trial) -> list[Note]:
-        """Return what every result of this method has to say of the trial."""
-        notes = [
-            Note("arm_without_events", arm=label)
-            for label, events in zip(trial.labels, trial.events, strict=True)
-            if self.test.needs_events_in_each_arm and not events
-        ]
-        if are_few(trial.events, trial.n):
-            notes.append(Note("few_events", events=sum(trial.events)))
-        prepared = prepare(trial)
-        if prepared.has_covariates:
-            notes += prepared.covariate_notes if self.uses_covariates else [IGNORES_COVARIATES]
-        return notes + prepared.allocation_notes
+        """Analyse a trial that has been checked, and return what `self.result` makes of it."""
 
     def result(
         self,
-        kind: type[AnyResult],
+        kind: type[_Result],
         trial: Trial,
         *,
         statistic: float,
@@ -318,15 +254,13 @@ class Procedure(Settings, ABC):
         start: float = 0.0,
         tau: float | None = None,
         **numbers: Any,
-    ) -> AnyResult:
-        """A result with these fields. `statistic` is a z, and positive if treatment does better.
+    ) -> _Result:
+        """Return a result of that kind. `statistic` is a z, positive if treatment does better.
 
-        `settings` are those that were used, if they are not the options as given.
+        `settings` are those that were used, if they differ from the options as given. Any other
+        keyword is a field of `kind`.
         """
         level = self.level.settings if self.measure else {"alternative": self.level.alternative}
-        for usual, own in zip(HypothesisTest.fields, self.test.fields, strict=True):
-            if own in numbers:
-                numbers[usual] = numbers[own]
         return kind(
             method=self.name,
             test=self.test.name,
@@ -342,29 +276,45 @@ class Procedure(Settings, ABC):
             **numbers,
         )
 
+    def trial_notes(self, trial: Trial) -> list[Note]:
+        """Return what every result of this method has to say of the trial."""
+        notes = [
+            Note("arm_without_events", arm=label)
+            for label, events in zip(trial.labels, trial.events, strict=True)
+            if self.test.needs_events_in_each_arm and not events
+        ]
+        if are_few(trial.events, trial.n):
+            notes.append(Note("few_events", events=sum(trial.events)))
+        prepared = prepare(trial)
+        if prepared.has_covariates:
+            notes += prepared.covariate_notes if self.uses_covariates else [IGNORES_COVARIATES]
+        return notes + prepared.allocation_notes
+
+    def analysed(self, trial: Trial) -> Trial:
+        """Return the trial with the strata and the covariates that the method works with."""
+        return trial
+
+    def baseline_notes(self, trial: Trial) -> list[Note]:
+        """Return notes on how `analysed` changes the trial, if it does."""
+        return []
+
+    def as_asked(self, result: _Result, trial: Trial) -> _Result:
+        """Turn a result for `analysed(trial)` into one for the trial itself."""
+        if not (notes := self.baseline_notes(trial)):
+            return result
+        return replace(result, trial=trial.summary, coded_notes=(*notes, *result.coded_notes))
+
+    def is_cut_short_by_its_rules(self, trial: Trial) -> bool:
+        """Tell whether a stratum ends its span, where the current rules would go on."""
+        return False
+
     def corrected_estimate(
         self, trial: Trial, result: Result, computing: Computing
     ) -> float | None:
-        """Its estimate less the bias of any search that it makes."""
+        """Return the estimate less the bias of the method's search, or None if it makes none."""
         return None
 
-    def side_of(self, low: Any, high: Any) -> Any:
-        """1 if an interval shows a benefit, −1 if harm, and 0 if neither. It takes arrays too."""
-        side = np.where(low > self.no_effect, 1, np.where(high < self.no_effect, -1, 0))
-        return -side if self.better_if_low else side
-
-    def rejects(self, pvalue: Any, low: Any, high: Any) -> Any:
-        """The one rule for trials and studies: the p-value decides, or else the interval."""
-        by_interval = self.side_of(low, high) != 0
-        return np.where(np.isnan(pvalue), by_interval, self.test_level.rejects(pvalue))
-
-    def direction(self, lean: Any, pvalue: Any, low: Any, high: Any) -> Any:
-        """Which way a test points, given the sign of its statistic. It takes arrays too."""
-        if self.allowed_loss:  # the sign is then that against the margin
-            return lean
-        # The interval of a resampling test need not lie around the estimate.
-        side = self.side_of(low, high) * self.rejects(pvalue, low, high)
-        return np.where(side != 0, side, lean)
+    # What its tests find
 
     def findings_of(self, result: Result) -> dict[str, Finding]:
         return {test.name: self.finding(test, result) for test in self.tests}
@@ -390,18 +340,72 @@ class Procedure(Settings, ABC):
             label=test.label,
         )
 
-    # In a population
+    def rejects(self, pvalue: Any, low: Any, high: Any) -> Any:
+        """Tell whether a test rejects, by its p-value or else its interval. It takes arrays too.
+
+        This is the one rule for real trials and for simulated ones.
+        """
+        by_interval = self.side_of(low, high) != 0
+        return np.where(np.isnan(pvalue), by_interval, self.test_level.rejects(pvalue))
+
+    def direction(self, lean: Any, pvalue: Any, low: Any, high: Any) -> Any:
+        """Return which way a test points, given its statistic's sign. It takes arrays too."""
+        if self.allowed_loss:  # the sign is then that against the margin
+            return lean
+        # The interval of a resampling test need not lie around the estimate.
+        side = self.side_of(low, high) * self.rejects(pvalue, low, high)
+        return np.where(side != 0, side, lean)
+
+    def side_of(self, low: Any, high: Any) -> Any:
+        """Return 1 if an interval shows a benefit, −1 if harm, or else 0. It takes arrays too."""
+        side = np.where(low > self.no_effect, 1, np.where(high < self.no_effect, -1, 0))
+        return -side if self.better_if_low else side
+
+    # With interim looks
+
+    def interim_statistic(self) -> InterimStatistic:
+        """Return the resolved method's statistic for interim looks. By default it has none."""
+        which = f"The {self.test.label} test of" if self.test.label else "The method"
+        raise InputError(
+            f"{which} {self.name} cannot have interim looks, since no bounds are known to keep its "
+            "level. Choose logrank, mwlr, rmst, window, or the calibrated test of ct or dt."
+        )
+
+    def schedule(self, looks: Looks) -> Schedule:
+        """Return those looks with the method's level, and its rule for stopping early."""
+        return Schedule(looks, self.level, waits_for_late_benefit=not self.has_first_rules)
+
+    # In simulations and designs
+
+    def run_batch(self, trials: TrialBatch, seeds: Ints) -> BatchResults:
+        """Return what `run` would find in each simulated trial, given a seed for its draws.
+
+        The method is resolved. This takes the trials one by one, which is many times slower than
+        the kernels for a whole batch that each of the package's methods uses instead.
+        """
+        rows = np.full((len(trials), len(BatchResults._fields)), np.nan)
+        for number, seed in enumerate(seeds.tolist()):
+            computing = Computing(seed, workers=1, is_quick=True, checks_balance=False)
+            with contextlib.suppress(NotEstimableError):
+                result = self.run(trials[number], computing)
+                found = self.primary_finding(result)
+                ends = (*(found.interval or (None, None)), *(found.window or (None, None)))
+                rows[number] = result.statistic, found.pvalue, found.estimate, *ends
+        return BatchResults(*rows.T)
 
     def large_sample(self, population: Population, n: int) -> LargeSample:
-        """Where the search for a sample size starts. By default, z in one huge trial."""
+        """Return the normal approximation from which the search for a sample size starts.
+
+        By default, this comes from the method's z in one huge trial.
+        """
         return LargeSample(np.array([_drift(self, population)]), np.ones((1, 1)))
 
     def best_tau(self, population: Population) -> float:
-        """The tau that it would choose with endless patients, if it chooses one."""
+        """Return the tau that the method would choose with endless patients, or else NaN."""
         return math.nan
 
     def true_effect(self, population: Population, starts: Floats, taus: Floats) -> Floats:
-        """What its interval in each window should cover; NaN if that is not known."""
+        """Return what the interval in each window should cover, or NaN if that is not known."""
         return np.full(len(taus), math.nan)
 
 

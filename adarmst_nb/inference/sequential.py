@@ -1,4 +1,4 @@
-"""A method under repeated looks: its statistic at each, and the bound that this has to cross."""
+"""Group-sequential tests: a method's statistic at each look, and the bound that it has to cross."""
 
 import math
 from abc import ABC, abstractmethod
@@ -18,66 +18,74 @@ from adarmst_nb.engine.resampling import Optima
 from adarmst_nb.inference.level import Level, draws_for
 from adarmst_nb.inference.looks import Schedule, normal_bound
 from adarmst_nb.inference.prepared import Part, TrialBatch, gathered
-from adarmst_nb.inference.search import Computing, Sampler, least_penalty, on_the_side
+from adarmst_nb.inference.search import (
+    TIE_WITH_DATA,
+    Computing,
+    Sampler,
+    least_penalty,
+    on_the_side,
+)
 
 # A repeated p-value is sought between these, by halving the gap between their logarithms.
 _LEAST_P, _MOST_P, _HALVINGS = 1e-12, 0.999, 30
-
-# However little a look spends, this share of the usual number of draws lies beyond its bound,
+# However little alpha a look spends, this share of the usual number of draws lies beyond its bound,
 # unless that would take more than so many times the usual number.
 _IN_TAIL, _MOST_TIMES = 0.004, 25
-# A null draw that repeats the data must count as reaching the observed maximum.
-_ROUNDING = 1e-9
 # A maximum's bound is above that of a single z. This much is left for the noise of the draws.
 _SLACK = 0.3
 
 
 class LookStatistics(NamedTuple):
-    """Of each trial of a batch, at one look. What the method does not give is NaN."""
+    """The test statistics of a batch of trials at one interim look.
 
-    #: Positive if treatment does better, and NaN if there can be no test.
+    Each field has a number for each trial, or one for all. What the method does not give is NaN.
+    """
+
+    #: The z statistic, which is positive if treatment does better, and NaN if there can be no test.
     z: Any
-    #: In any unit. Its ratios give the correlation of the looks.
+    #: The statistical information, in any unit. Its ratios give the correlation of the looks.
     information: Any = np.nan
     estimate: Any = np.nan
     standard_error: Any = np.nan
     start: Any = np.nan
     tau: Any = np.nan
-    #: What a penalty has taken off the square of z.
+    #: What the penalty on tau has taken off the square of z.
     charge: Any = 0.0
 
 
 @dataclass(frozen=True, kw_only=True)
 class SpendingStep:
-    """One look at one trial."""
+    """One look at one trial: its statistic, its efficacy bound, and the alpha spent so far."""
 
-    #: On the clock of the patients' entry.
+    #: The cut-off, on the same clock as the patients' entry.
     date: float
     patients: int
-    #: Of the trial, for spending. It is 1 at the final look.
+    #: The information fraction by which alpha is spent. It is 1 at the final look.
     share: float
     z: float
     information: float
     bound: float = math.inf
-    #: The alpha of this look and those before it.
+    #: The cumulative alpha of this look and those before it.
     spent: float = 0.0
 
 
 class NullDistribution(Protocol):
-    """How the statistic behaves over the looks so far, if there is no effect."""
+    """The joint distribution of a statistic over the looks so far, if treatment has no effect."""
 
     def bound(self, earlier: Sequence[float], alpha: float) -> tuple[float, float]:
-        """That of the look after the `earlier` bounds, and how much of `alpha` it spends."""
+        """Return the next bound after the `earlier` ones, and how much of `alpha` it spends."""
 
     def pvalue(self, z: float) -> float:
-        """At the latest look, as if it were the only one."""
+        """Return the nominal p-value at the latest look, as if that were the only one."""
 
     def reaches(self, z: float) -> bool:
-        """Whether it is known as far out as that."""
+        """Tell whether the distribution is known as far out as that z."""
 
 
 @dataclass(frozen=True)
 class InterimStatistic(ABC):
+    """How a method is tested at interim looks: its statistic, and that statistic's bounds."""
+
     level: Level
 
     @abstractmethod
@@ -87,21 +95,24 @@ class InterimStatistic(ABC):
     def null_distribution(
         self, steps: Sequence[SpendingStep], trial: TrialBatch, alpha: float, computing: Computing
     ) -> NullDistribution:
-        """`trial` is a batch of one, as it stands at the last step, which may spend `alpha`."""
+        """Return the statistic's null distribution over these looks.
+
+        `trial` is a batch of one, as it stands at the last of them, which may spend `alpha`.
+        """
 
     @abstractmethod
     def limits(self, allowance: Floats, newly: Floats) -> tuple[Floats, Floats]:
-        """Between these lies the bound of a look, so that few simulated trials need their own."""
+        """Return limits on a look's bound, so that few simulated trials need their own bound."""
 
     def interval(self, trial: TrialBatch, observed: LookStatistics, bound: float) -> Interval:
-        """The repeated interval for the RMST difference, in a batch of one."""
+        """Return the repeated confidence interval for the RMST difference, in a batch of one."""
         # The multiple of the standard error at which z, less the penalty's charge, meets the bound.
         multiple = math.sqrt(max(bound * abs(bound) + observed.charge, 0.0))
         span = observed.tau - observed.start
         return self.level.around(observed.estimate, multiple * observed.standard_error, span)
 
     def ignores_the_unfollowed(self, trials: TrialBatch) -> bool:
-        """Whether a patient who is censored at time 0 counts for nothing."""
+        """Tell whether a patient who is censored at time 0 counts for nothing."""
         return False
 
     def with_bound(
@@ -112,22 +123,21 @@ class InterimStatistic(ABC):
         trial: TrialBatch,
         computing: Computing,
     ) -> tuple[SpendingStep, NullDistribution | None]:
-        """With its bound. A look without a test spends nothing, which leaves more for the next."""
+        """Return the step with its bound, and the null distribution that gave it.
+
+        A look without a test spends nothing, which leaves more for the next.
+        """
         spent = earlier[-1].spent if earlier else 0.0
         if math.isnan(step.z):
             return replace(step, spent=spent), None
-        tested, alpha = with_a_test(earlier), float(schedule.allowance(step.share)) - spent
+        tested, alpha = _with_a_test(earlier), float(schedule.allowance(step.share)) - spent
         null = self.null_distribution([*tested, step], trial, alpha, computing)
         bound, used = null.bound([each.bound for each in tested], alpha)
         return replace(step, bound=bound, spent=spent + used), null
 
 
-def with_a_test(steps: Sequence[SpendingStep]) -> list[SpendingStep]:
-    return [step for step in steps if not math.isnan(step.z)]
-
-
 def last_bound(null: NullDistribution, schedule: Schedule, shares: Sequence[float]) -> float:
-    """With every earlier one worked out afresh."""
+    """Return the bound at the last of these looks, with every earlier one worked out afresh."""
     bounds: list[float] = []
     spent = 0.0
     for share in shares:
@@ -139,9 +149,9 @@ def last_bound(null: NullDistribution, schedule: Schedule, shares: Sequence[floa
 def repeated_pvalue(
     null: NullDistribution, schedule: Schedule, steps: Sequence[SpendingStep]
 ) -> float:
-    """The least level of the whole trial at which the last of the steps would cross its bound."""
-    evidence, shares = schedule.level.evidence(steps[-1].z), [s.share for s in with_a_test(steps)]
-    # It keeps to the side of the level that the bound as used puts it on.
+    """Return the least level of the whole trial at which the last step would cross its bound."""
+    evidence, shares = schedule.level.evidence(steps[-1].z), [s.share for s in _with_a_test(steps)]
+    # The p-value stays on the side of the level where the bound that was used puts it.
     alpha = schedule.level.alpha
     low, high = (_LEAST_P, alpha) if evidence > steps[-1].bound else (alpha * (1 + 1e-6), _MOST_P)
     for _ in range(_HALVINGS):
@@ -151,14 +161,21 @@ def repeated_pvalue(
     return 1.0 if high == _MOST_P else high
 
 
-def lone_bound(alpha: Floats, level: Level) -> Floats:
-    """That of a normal z which is tested once."""
+def _with_a_test(steps: Sequence[SpendingStep]) -> list[SpendingStep]:
+    return [step for step in steps if not math.isnan(step.z)]
+
+
+def _lone_bound(alpha: Floats, level: Level) -> Floats:
+    """Return the bound of a normal z that is tested only once."""
     return -ndtri(np.maximum(alpha, 0.0) / level.sides)
+
+
+# A single z, which is normal and has independent increments
 
 
 @dataclass(frozen=True)
 class NormalNull:
-    """That of a z with independent increments."""
+    """The null distribution of a z with independent increments."""
 
     level: Level
     information: tuple[float, ...]
@@ -176,10 +193,12 @@ class NormalNull:
 
 @dataclass(frozen=True)
 class NormalStatistic(InterimStatistic):
+    """A z that is normal and has independent increments, such as the log-rank statistic."""
+
     measure: Callable[[TrialBatch], LookStatistics]
     #: Whether the patients' numbers weigh the strata, or their covariates adjust the estimate.
     counts_patients: bool
-    #: From a batch of one and a bound to the repeated interval, if that is not Wald's.
+    #: A function from a batch of one and a bound to the repeated interval, if that is not Wald's.
     interval_at: Callable[[TrialBatch, float], Interval] | None = None
 
     def interval(self, trial: TrialBatch, observed: LookStatistics, bound: float) -> Interval:
@@ -196,26 +215,28 @@ class NormalStatistic(InterimStatistic):
         return NormalNull(self.level, tuple(step.information for step in steps))
 
     def limits(self, allowance: Floats, newly: Floats) -> tuple[Floats, Floats]:
-        return lone_bound(allowance, self.level), lone_bound(newly, self.level)
+        return _lone_bound(allowance, self.level), _lone_bound(newly, self.level)
 
     def ignores_the_unfollowed(self, trials: TrialBatch) -> bool:
         return not self.counts_patients or trials.without_baseline() is trials
 
 
-# Bounds for a maximum over tau, from null draws that are joint across the looks.
+# A maximum over tau, with bounds from null draws that are joint across the looks
 #
-# Its reach grows from look to look, so it has no independent increments. Each null draw is made from
-# the current data, and then cut back to the date of each earlier look.
+# Its reach grows from look to look, so it has no independent increments. Each null draw is made
+# from the current data, and then cut back to the date of each earlier look.
 
 
 @dataclass(frozen=True)
 class DrawnNull:
+    """The null distribution of a maximum, as given by random draws."""
+
     level: Level
-    #: By look and draw. Minus infinity where a draw has no estimable tau.
+    #: The statistic by look and draw. It is minus infinity where a draw has no estimable tau.
     evidence: Floats
-    #: How many spans the maximum is over, for Bonferroni's bound; None for no such bound.
+    #: The number of spans in the maximum, for Bonferroni's bound, or None for no such bound.
     n_spans: int | None
-    #: 2 if the draws count only on the side of the latest z, which has half of the level.
+    #: This is 2 if the draws count only on the side of the latest z, which has half of the level.
     tails: int = 1
 
     def bound(self, earlier: Sequence[float], alpha: float) -> tuple[float, float]:
@@ -230,7 +251,7 @@ class DrawnNull:
         if not (self.n_spans and alpha > 0):
             return math.inf, 0.0
         # Not one draw may cross. The highest of them guards against a tail that is not normal.
-        bonferroni = float(lone_bound(np.array(alpha / self.n_spans), self.level))
+        bonferroni = float(_lone_bound(np.array(alpha / self.n_spans), self.level))
         return float(values.max(initial=bonferroni)), alpha
 
     def pvalue(self, z: float) -> float:
@@ -250,7 +271,7 @@ class MaximumStatistic(InterimStatistic):
     """The maximum over the spans that a method searches, with bounds from joint null draws."""
 
     sampler_of: Callable[[Fits, Sequence[int]], Sampler]
-    #: The usual number.
+    #: The usual number of null draws. A look that spends little alpha takes more.
     draws: int
     parts_of: Callable[[TrialBatch], Iterator[Part]]
     has_bonferroni_bound: bool
@@ -263,14 +284,14 @@ class MaximumStatistic(InterimStatistic):
         sampler = self.sampler_of(fits, [])
         best, objective = sampler.best, sampler.objective
         z = (self.level.direction or np.sign(best.effect)) * self._evidence(best, sampler)
+        beyond_least = penalty(best.tau, objective) - least_penalty(best.limit, sampler)
         return LookStatistics(
             np.where(has_events & (best.limit > 0) & ~np.isnan(best.tau), z, np.nan),
             estimate=best.effect,
             standard_error=np.sqrt(best.variance),
             start=best.start,
             tau=best.tau,
-            charge=objective.n
-            * (penalty(best.tau, objective) - least_penalty(best.limit, sampler)),
+            charge=objective.n * beyond_least,
         )
 
     def null_distribution(
@@ -287,20 +308,20 @@ class MaximumStatistic(InterimStatistic):
             null = then.optima(count, null=True, cut=cut)
             evidence.append(on_the_side(self._evidence(null, then), null, side, 0.0)[0])
         n_spans = sampler.n_spans if self.has_bonferroni_bound else None
-        return DrawnNull(self.level, np.array(evidence) + _ROUNDING, n_spans, sampler.tails)
+        return DrawnNull(self.level, np.array(evidence) + TIE_WITH_DATA, n_spans, sampler.tails)
 
     def limits(self, allowance: Floats, newly: Floats) -> tuple[Floats, Floats]:
-        return lone_bound(allowance, self.level) - _SLACK, np.full(newly.shape, math.inf)
+        return _lone_bound(allowance, self.level) - _SLACK, np.full(newly.shape, math.inf)
 
     def _evidence(self, optima: Optima, sampler: Sampler) -> Floats:
-        """The penalised maximum, as a z. No look is charged for falling short of the guess."""
+        """Return the penalised maximum as a z. No look pays for falling short of the guess."""
         squared = sampler.objective.n * (optima.criterion + least_penalty(optima.limit, sampler))
         z = np.copysign(np.sqrt(np.abs(squared)), squared)
         return z if self.level.direction else np.where(np.isfinite(z), np.maximum(z, 0.0), z)
 
 
 def draws_at(alpha: float, usual: int) -> int:
-    """For a look that may spend `alpha`: so many that it is a whole number of ranks."""
+    """Return the number of draws for a look, such that its `alpha` is a whole number of ranks."""
     in_tail = math.ceil(max(alpha * (usual + 1), _IN_TAIL * usual) - 1e-6)
     in_tail = min(in_tail, math.floor(alpha * _MOST_TIMES * usual))
     return draws_for(in_tail, alpha) if in_tail > 0 else usual

@@ -18,95 +18,15 @@ from adarmst_nb.engine.hazards import log_hazard_ratios
 from adarmst_nb.inference.difference import other_way
 from adarmst_nb.inference.kaplan_meier import kaplan_meier, survival_at
 from adarmst_nb.inference.level import BatchResults, Level, as_ratio, sole
-from adarmst_nb.inference.prepared import TrialBatch, gathered, prepare
+from adarmst_nb.inference.prepared import TrialBatch, prepare
 from adarmst_nb.inference.procedure import IGNORES_COVARIATES, LargeSample, Population, Procedure
 from adarmst_nb.inference.search import Computing
 from adarmst_nb.methods.logrank import Logrank
 
 # With less than this share of its variance left, the trend cannot be told from the ratio itself.
 _NO_TREND = 1e-9
-
 # The bound on an infinite log hazard ratio is sought within this of 0.
 _WIDEST = 60.0
-
-
-def trend_chi_square(trial: Trial) -> float | None:
-    """Grambsch and Therneau's (1994) check that the hazard ratio stays the same over time.
-
-    It is the score test, on one degree of freedom, for a log ratio that changes with pooled
-    survival. None if the events leave no room for a trend.
-    """
-    if math.isnan(log_ratio := log_hazard_ratios(prepare(trial).unadjusted)[0].item()):
-        return None
-    time, is_treated, expected = event_chances(trial, math.exp(log_ratio))
-    clock = survival_at(kaplan_meier(trial.time, trial.event), np.nextafter(time, -np.inf))
-    variance = expected * (1 - expected)
-    centred = clock - np.average(clock, weights=variance)
-    if (information := variance @ centred**2) <= _NO_TREND * variance.sum():
-        return None
-    return float((centred @ (is_treated - expected)) ** 2 / information)
-
-
-def adjusted_for_covariates(trial: Trial, log_ratio: float, error: float) -> tuple[float, float]:
-    """The same marginal log hazard ratio, less the part that chance imbalance at baseline explains.
-
-    This is the adjustment of an RMST in docs/methods.md, with the score residuals as influences.
-    """
-    prepared = prepare(trial)
-    group, influence = 2 * prepared.stratum + trial.arm, np.empty(len(trial))
-    for each in np.unique(prepared.stratum):
-        members = prepared.stratum == each
-        influence[members] = error**2 * _score_residuals(trial, members, math.exp(log_ratio))
-    share = np.bincount(prepared.stratum)[prepared.stratum] / len(trial)
-    weight = (2 * trial.arm - 1) * share / np.bincount(group)[group]
-    # A stratum that lacks an arm compares nothing.
-    weight[np.isin(group ^ 1, group, invert=True)] = 0.0
-    # Sorted, so that rounding does not depend on the order of the rows.
-    order = np.lexsort([*prepared.covariate_values.T, influence, group])
-    values = pd.DataFrame(prepared.covariate_values[order])
-    group, weight, influence = group[order], weight[order], influence[order]
-    spread = weight[:, None] * (values - values.groupby(group).transform("mean")).to_numpy()
-    slopes, *_ = np.linalg.lstsq(spread, influence)
-    explained = np.sum((spread @ slopes) ** 2) / np.sum(influence**2)
-    freedom = len(trial) - len(np.unique(group))
-    shrinkage = math.sqrt(1 - explained) * freedom / (freedom - len(slopes))
-    return log_ratio - float(weight @ values.to_numpy() @ slopes), error * shrinkage
-
-
-def event_chances(trial: Trial, hazard_ratio: float) -> Floats:
-    """Three rows: each event's time, its arm, and the model's chance that this was treatment."""
-    stratum = prepare(trial).stratum
-    return np.hstack([_at_events(trial, stratum == s, hazard_ratio) for s in np.unique(stratum)])
-
-
-def _score_residuals(trial: Trial, members: Bools, hazard_ratio: float) -> Floats:
-    """Each patient's part in the score of one stratum."""
-    time, event, arm = trial.time[members], trial.event[members], trial.arm[members]
-    event_times, _, expected = _at_events(trial, members, hazard_ratio)
-    n_passed, residuals = np.searchsorted(event_times, time, side="right"), np.empty(len(time))
-    for own, sign in ((0, -1), (1, 1)):
-        at_risk = np.sum(arm == own) - np.searchsorted(np.sort(time[arm == own]), event_times)
-        exposure = np.cumsum(np.append(0, expected * (1 - expected) / np.maximum(at_risk, 1)))
-        residuals[arm == own] = -sign * exposure[n_passed[arm == own]]
-    first_of_ties = np.searchsorted(event_times, time[event])
-    residuals[event] += arm[event] - expected[first_of_ties]
-    return residuals
-
-
-def _at_events(trial: Trial, members: Bools, hazard_ratio: float) -> Floats:
-    """`event_chances`, in one stratum and in order of time."""
-    order = np.argsort(trial.time[members & trial.event], kind="stable")
-    time, arm = (each[members & trial.event][order] for each in (trial.time, trial.arm))
-    first, end = (np.searchsorted(time, time, side) for side in ("left", "right"))
-    gone = (np.arange(len(time)) - first) / (end - first)  # Efron's share of the tied events
-
-    def at_risk(own: int) -> Floats:
-        times = np.sort(trial.time[members & (trial.arm == own)])
-        events = np.append(0, np.cumsum(arm == own))
-        return len(times) - np.searchsorted(times, time) - gone * (events[end] - events[first])
-
-    treated = hazard_ratio * at_risk(1)
-    return np.array([time, arm, treated / (at_risk(0) + treated)])
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -131,16 +51,17 @@ class Cox(Procedure):
         if math.isnan(log_ratio):
             return self._with_events_in_one_arm(trial)
         if prepare(trial).covariate_values.size:
-            log_ratio, error = adjusted_for_covariates(trial, log_ratio, error)
+            log_ratio, error = _adjusted_for_covariates(trial, log_ratio, error)
         ratio = self.level.ratio(log_ratio, error, better_if_low=self.better_if_low)
         return self.result(Result, trial, standard_error=error, **ratio.fields)
 
     def _with_events_in_one_arm(self, trial: Trial) -> Result:
-        """The partial likelihood is then the chance of just that, so it gives an exact bound.
+        """Return an exact bound on a hazard ratio that is estimated as 0 or infinite.
 
-        The usual chi-square cut-off for a profile interval would be too liberal here.
+        The partial likelihood is then the chance that all the events fall in one arm. The usual
+        chi-square cut-off for a profile interval would be too liberal here.
         """
-        _, arms, chances = event_chances(trial, 1.0)
+        _, arms, chances = _event_chances(trial, 1.0)
         compares = (chances > 0) & (chances < 1)
         if self.has_first_rules or not compares.any():
             raise NotEstimableError(
@@ -148,11 +69,11 @@ class Cox(Procedure):
                 "infinite.",
                 other_way(trial),
             )
-        side = -1 if arms[compares].any() else 1  # that of the benefit
-        odds = (chances[compares] / (1 - chances[compares])) ** side  # of the arm without events
+        side = -1 if arms[compares].any() else 1  # the sign of the benefit
+        odds = (chances[compares] / (1 - chances[compares])) ** side  # for the arm with no event
 
         def log_chance(size: float) -> float:
-            """If that arm's log hazard is lower by `size`."""
+            """Return the log chance of these arms, if that arm's log hazard is lower by `size`."""
             return -float(np.log1p(odds * math.exp(-size)).sum())
 
         tail = math.log(self.level.alpha / self.level.sides)
@@ -169,17 +90,13 @@ class Cox(Procedure):
 
     def run_batch(self, trials: TrialBatch, seeds: Ints) -> BatchResults:
         found = self.level.ratio(*log_hazard_ratios(trials.unadjusted), better_if_low=True)
-        if self.has_first_rules:
+        # The kernel neither adjusts for covariates nor bounds an infinite ratio.
+        is_left = np.isnan(found.statistic) | (trials.covariates is not None)
+        if self.has_first_rules or not is_left.any():
             return found
-        is_plain = ~np.isnan(found.statistic) & (trials.covariates is None)
-
-        def in_part(wanted: Bools, part: TrialBatch) -> BatchResults:
-            if wanted is is_plain:
-                return BatchResults(*(np.broadcast_to(each, len(trials))[wanted] for each in found))
-            return Procedure.run_batch(self, part, seeds[wanted])
-
-        parts = [(each, trials.among(each)) for each in (is_plain, ~is_plain) if each.any()]
-        return gathered(parts, in_part)
+        numbers = np.array(np.broadcast_arrays(*found))
+        numbers[:, is_left] = super().run_batch(trials.among(is_left), seeds[is_left])
+        return BatchResults(*numbers)
 
     def large_sample(self, population: Population, n: int) -> LargeSample:
         return Logrank().large_sample(population, n)  # which is its score test
@@ -191,7 +108,7 @@ def cox_test(
     confidence_level: float = Level.confidence_level,
     alternative: str = Level.alternative,
 ) -> Result:
-    """The hazard ratio of treatment to control, with Efron's handling of ties and a Wald test.
+    """Estimate the hazard ratio of treatment to control, with Efron's ties and a Wald test.
 
     Parameters
     ----------
@@ -199,6 +116,7 @@ def cox_test(
         Each stratum has its own baseline hazard. Covariates remove chance imbalance and add
         precision, and the ratio stays marginal: it is not the coefficient of a model with them.
     confidence_level : float
+        The coverage of the intervals, which is one less the level of the test.
     alternative : {"two-sided", "greater", "less"}
         "greater" tests whether treatment does better: a hazard ratio below 1.
 
@@ -215,3 +133,82 @@ def cox_test(
     1.018
     """
     return Cox(level=Level(confidence_level, alternative)).run(trial)
+
+
+def trend_chi_square(trial: Trial) -> float | None:
+    """Return Grambsch and Therneau's (1994) check that the hazard ratio is constant over time.
+
+    It is the score test, on one degree of freedom, for a log ratio that changes with pooled
+    survival. The value is None if the events leave no room for a trend.
+    """
+    if math.isnan(log_ratio := log_hazard_ratios(prepare(trial).unadjusted)[0].item()):
+        return None
+    time, is_treated, expected = _event_chances(trial, math.exp(log_ratio))
+    clock = survival_at(kaplan_meier(trial.time, trial.event), np.nextafter(time, -np.inf))
+    variance = expected * (1 - expected)
+    centred = clock - np.average(clock, weights=variance)
+    if (information := variance @ centred**2) <= _NO_TREND * variance.sum():
+        return None
+    return float((centred @ (is_treated - expected)) ** 2 / information)
+
+
+def _adjusted_for_covariates(trial: Trial, log_ratio: float, error: float) -> tuple[float, float]:
+    """Return the marginal log hazard ratio less what chance imbalance explains, and its error.
+
+    This is the adjustment of an RMST in docs/methods.md, with the score residuals as influences.
+    """
+    prepared = prepare(trial)
+    group, influence = 2 * prepared.stratum + trial.arm, np.empty(len(trial))
+    for each in np.unique(prepared.stratum):
+        members = prepared.stratum == each
+        influence[members] = error**2 * _score_residuals(trial, members, math.exp(log_ratio))
+    share = np.bincount(prepared.stratum)[prepared.stratum] / len(trial)
+    weight = (2 * trial.arm - 1) * share / np.bincount(group)[group]
+    # A stratum that lacks an arm compares nothing.
+    weight[np.isin(group ^ 1, group, invert=True)] = 0.0
+    # Sorted, so that rounding does not depend on the order of the rows.
+    order = np.lexsort([*prepared.covariate_values.T, influence, group])
+    values = pd.DataFrame(prepared.covariate_values[order])
+    group, weight, influence = group[order], weight[order], influence[order]
+    spread = weight[:, None] * (values - values.groupby(group).transform("mean")).to_numpy()
+    slopes, *_ = np.linalg.lstsq(spread, influence)
+    explained = np.sum((spread @ slopes) ** 2) / np.sum(influence**2)
+    freedom = len(trial) - len(np.unique(group))
+    shrinkage = math.sqrt(1 - explained) * freedom / (freedom - len(slopes))
+    return log_ratio - float(weight @ values.to_numpy() @ slopes), error * shrinkage
+
+
+def _score_residuals(trial: Trial, members: Bools, hazard_ratio: float) -> Floats:
+    """Return each patient's part in the score of one stratum."""
+    time, event, arm = trial.time[members], trial.event[members], trial.arm[members]
+    event_times, _, expected = _at_events(trial, members, hazard_ratio)
+    n_passed, residuals = np.searchsorted(event_times, time, side="right"), np.empty(len(time))
+    for own, sign in ((0, -1), (1, 1)):
+        at_risk = np.sum(arm == own) - np.searchsorted(np.sort(time[arm == own]), event_times)
+        exposure = np.cumsum(np.append(0, expected * (1 - expected) / np.maximum(at_risk, 1)))
+        residuals[arm == own] = -sign * exposure[n_passed[arm == own]]
+    first_of_ties = np.searchsorted(event_times, time[event])
+    residuals[event] += arm[event] - expected[first_of_ties]
+    return residuals
+
+
+def _event_chances(trial: Trial, hazard_ratio: float) -> Floats:
+    """Return three rows: each event's time, its arm, and the model's chance of treatment."""
+    stratum = prepare(trial).stratum
+    return np.hstack([_at_events(trial, stratum == s, hazard_ratio) for s in np.unique(stratum)])
+
+
+def _at_events(trial: Trial, members: Bools, hazard_ratio: float) -> Floats:
+    """Return the `_event_chances` of one stratum, in order of time."""
+    order = np.argsort(trial.time[members & trial.event], kind="stable")
+    time, arm = (each[members & trial.event][order] for each in (trial.time, trial.arm))
+    first, end = (np.searchsorted(time, time, side) for side in ("left", "right"))
+    gone = (np.arange(len(time)) - first) / (end - first)  # Efron's share of the tied events
+
+    def at_risk(own: int) -> Floats:
+        times = np.sort(trial.time[members & (trial.arm == own)])
+        events = np.append(0, np.cumsum(arm == own))
+        return len(times) - np.searchsorted(times, time) - gone * (events[end] - events[first])
+
+    treated = hazard_ratio * at_risk(1)
+    return np.array([time, arm, treated / (at_risk(0) + treated)])

@@ -1,21 +1,19 @@
 """Adaptive RMST over every tau in a range."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import ClassVar
 
 from adarmst_nb.core.notes import Note
+from adarmst_nb.core.results import AdaptiveResult
 from adarmst_nb.inference.difference import Penalised
-from adarmst_nb.inference.level import BatchInference, Inference
+from adarmst_nb.inference.level import BatchInference
 from adarmst_nb.inference.search import (
     BOOTSTRAP,
     CALIBRATED,
     Sampler,
-    bootstrap,
-    calibrate,
-    calibration,
     percentiles,
     resamples,
+    with_bootstrap,
 )
 
 
@@ -33,13 +31,10 @@ class ContinuousTau(Penalised):
 
     n_resamples: int = resamples()
 
-    def infer(self, sampler: Sampler) -> Iterator[Inference]:
-        if self.n_resamples:
-            yield bootstrap(sampler, self.n_resamples, self.level)
-        if self.n_calibrations:
-            yield calibrate(sampler, self.n_calibrations, self.level)
+    def with_papers_test(self, result: AdaptiveResult, sampler: Sampler) -> AdaptiveResult:
+        if not self.n_resamples:
+            return result
+        return with_bootstrap(result, sampler, self.n_resamples, self.level)
 
-    def tested(self, sampler: Sampler) -> BatchInference:
-        if self.test == CALIBRATED:
-            return calibration(sampler, self.n_calibrations, self.level).tested
+    def papers_test(self, sampler: Sampler) -> BatchInference:
         return percentiles(sampler.optima(self.n_resamples, null=False).effect, self.level)

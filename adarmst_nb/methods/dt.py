@@ -1,7 +1,6 @@
 """Adaptive RMST over a grid of taus."""
 
 import math
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import ClassVar
 
@@ -9,14 +8,13 @@ import numpy as np
 
 from adarmst_nb.core.errors import InputError
 from adarmst_nb.core.notes import Note
+from adarmst_nb.core.results import AdaptiveResult
 from adarmst_nb.core.settings import Kind, as_number_or_numbers, setting
 from adarmst_nb.inference.difference import Penalised
 from adarmst_nb.inference.level import (
     PAPER_FIELDS,
     BatchInference,
-    BatchResults,
     HypothesisTest,
-    Inference,
     interval_of,
     sole,
 )
@@ -25,8 +23,6 @@ from adarmst_nb.inference.search import (
     CALIBRATED,
     Sampler,
     Search,
-    calibrate,
-    calibration,
     checked_grid,
 )
 
@@ -93,22 +89,14 @@ class GridTau(Penalised):
         if isinstance(self.grid, tuple) and len(self.grid) == 1:
             raise InputError("A grid of one time is a fixed analysis. Give dt two times or more.")
 
-    def infer(self, sampler: Sampler) -> Iterator[Inference]:
-        wald = self._wald(sampler)
-        interval = interval_of(wald.low, wald.high)
-        yield Inference({"paper_interval": interval, "paper_pvalue": sole(wald.pvalue)}, [])
-        if self.n_calibrations:
-            yield calibrate(sampler, self.n_calibrations, self.level)
+    def with_papers_test(self, result: AdaptiveResult, sampler: Sampler) -> AdaptiveResult:
+        pvalue, low, high = self.papers_test(sampler)
+        return replace(result, paper_interval=interval_of(low, high), paper_pvalue=sole(pvalue))
 
-    def tested(self, sampler: Sampler) -> BatchInference:
-        if self.test == CALIBRATED:
-            return calibration(sampler, self.n_calibrations, self.level).tested
-        wald = self._wald(sampler)
-        return BatchInference(wald.pvalue, wald.low, wald.high)
-
-    def _wald(self, sampler: Sampler) -> BatchResults:
+    def papers_test(self, sampler: Sampler) -> BatchInference:
         best = sampler.best
-        return self.level.wald(best.effect, np.sqrt(best.variance), best.tau)
+        wald = self.level.wald(best.effect, np.sqrt(best.variance), best.tau)
+        return BatchInference(wald.pvalue, wald.low, wald.high)
 
 
 def default_grid_size(n: int | None) -> int:

@@ -28,7 +28,7 @@ JOINT_NORMAL = HypothesisTest(trusts_variance=True)
 
 @dataclass(frozen=True, kw_only=True)
 class BestOfSeveralTaus(TauSearch):
-    """As in the paper: equally spaced taus over the part of the range that was followed."""
+    """The paper's comparator, with equally spaced taus over the part of the range followed."""
 
     name = "hctu"
     title = "RMST, best of several taus"
@@ -66,18 +66,18 @@ class BestOfSeveralTaus(TauSearch):
     def _best(
         self, fits: Fits, taus: Floats, is_quick: bool
     ) -> tuple[BatchResults, Floats, Maxima]:
-        """`taus` has a row for each trial. The second value is the estimates' standard errors."""
+        """Return the results at each trial's best tau, their standard errors, and the maxima.
+
+        `taus` has a row for each trial.
+        """
         effects, covariance = fits.jointly_at(taus)
         maxima = gaussian_maxima(
             effects, covariance, self.level, is_quick=is_quick, with_critical=True
         )
         best = np.arange(len(fits)), maxima.best
         effect, error, tau = effects[best], np.sqrt(covariance[*best, maxima.best]), taus[best]
-        found: Any = (
-            maxima.z,
-            maxima.pvalue,
-            *self.level.band(effect, maxima.critical_value * error, tau),
-        )
+        ends = self.level.band(effect, maxima.critical_value * error, tau)
+        found: Any = maxima.z, maxima.pvalue, *ends
         is_empty = Mover.of(fits, 0.0, taus[:, -1]).has_an_arm_without_events & ~np.isnan(maxima.z)
         if is_empty.any() and not self.has_first_rules:
             found = np.where(is_empty, self._by_bonferroni(fits, tau, taus.shape[1]), found)
@@ -85,7 +85,7 @@ class BestOfSeveralTaus(TauSearch):
         return BatchResults(z, pvalue, effect, low, high, start=0.0, tau=tau), error, maxima
 
     def _by_bonferroni(self, fits: Fits, tau: Floats, count: int) -> tuple[Floats, ...]:
-        """For an arm with no event, whose variance of 0 the normal distribution would believe."""
+        """Test a trial with no event in an arm, whose variance of 0 a normal test would trust."""
         each = replace(self.level, confidence_level=1 - self.level.alpha / count)
         mover = Mover.of(fits, 0.0, tau)
         z, ends = mover.infer(0.0).z, each.between(*mover.interval(each.critical_z))
@@ -93,7 +93,7 @@ class BestOfSeveralTaus(TauSearch):
 
 
 def _taus(search: Search, limits: Floats | float) -> Floats:
-    """Along a last axis, for each follow-up limit."""
+    """Return the taus for each follow-up limit, along a last axis."""
     low, high = search.tau_range
     last = np.clip(limits, low, high)[..., None]
     taus = low + np.arange(N_TAUS) * ((last - low) / (N_TAUS - 1))
@@ -115,8 +115,9 @@ def rmst_grid_test(
     trial : Trial
         Its strata are used. Its covariates are not.
     taus : sequence of float
-        None may lie past the follow-up limit.
+        The restriction times. None of them may lie past the follow-up limit.
     confidence_level : float
+        The coverage of the intervals, which is one less the level of the test.
     alternative : {"two-sided", "greater", "less"}
         "greater" tests whether treatment does better.
 

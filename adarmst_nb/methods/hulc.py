@@ -1,7 +1,6 @@
-"""Adaptive RMST without a penalty. Its interval is the hull of the estimates from a few folds."""
+"""Adaptive RMST without a penalty, whose interval is the hull of the estimates from a few folds."""
 
 import math
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -9,18 +8,16 @@ import numpy as np
 from adarmst_nb.core.arrays import Floats
 from adarmst_nb.core.errors import NotEstimableError
 from adarmst_nb.core.notes import Note
+from adarmst_nb.core.results import AdaptiveResult
 from adarmst_nb.core.settings import FLAG, setting
 from adarmst_nb.engine.layout import parts_of
 from adarmst_nb.inference.difference import Adaptive
-from adarmst_nb.inference.level import BatchInference, HypothesisTest, Inference, interval_of
+from adarmst_nb.inference.level import BatchInference, HypothesisTest, interval_of
 from adarmst_nb.inference.procedure import Context
 from adarmst_nb.inference.search import Sampler, Search
 
 HULL = HypothesisTest(
-    has_pvalue=False,
-    name="paper",
-    covers_best_tau=True,
-    needs_events_in_each_arm=True,
+    name="paper", has_pvalue=False, needs_events_in_each_arm=True, covers_best_tau=True
 )
 
 
@@ -45,10 +42,10 @@ class ConvexHull(Adaptive):
         exact = round(1 - math.log2(self.level.alpha), 9)
         return max(2, math.ceil(exact) if self.conservative else math.floor(exact))
 
-    def tested(self, sampler: Sampler) -> BatchInference:
+    def test_batch(self, sampler: Sampler) -> BatchInference:
         return _hull(_fold_effects(sampler, self.n_folds))
 
-    def infer(self, sampler: Sampler) -> Iterator[Inference]:
+    def with_tests(self, result: AdaptiveResult, sampler: Sampler) -> AdaptiveResult:
         n_folds = self.n_folds
         effects = _fold_effects(sampler, n_folds)
         if n_failed := np.count_nonzero(np.isnan(effects)):
@@ -57,11 +54,10 @@ class ConvexHull(Adaptive):
             if np.isnan(_fold_effects(from_zero, n_folds)).any():
                 advice = Note("too_few_early_events")
             note = Note("failed_folds", failed=int(n_failed), folds=n_folds, advice=advice)
-            yield Inference({}, [note])
-            return
+            return result.noting(note)
         note = Note("hull_coverage", folds=n_folds, coverage=1 - 2.0 ** (1 - n_folds))
         hull = _hull(effects)
-        yield Inference({"confidence_interval": interval_of(hull.low, hull.high)}, [note])
+        return replace(result, confidence_interval=interval_of(hull.low, hull.high)).noting(note)
 
 
 def _hull(effects: Floats) -> BatchInference:
@@ -69,7 +65,7 @@ def _hull(effects: Floats) -> BatchInference:
 
 
 def _fold_effects(sampler: Sampler, n_folds: int) -> Floats:
-    """By fold and trial; NaN where a fold has no estimable tau."""
+    """Return the effect by fold and trial, which is NaN where a fold has no estimable tau."""
     # Shuffle within each stratum and arm, then deal, so that every fold is a small trial.
     fits, batch = sampler.fits, sampler.fits.batch
     stratum = np.repeat(np.arange(len(batch.weights)), np.diff(batch.first_patient))

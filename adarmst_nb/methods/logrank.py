@@ -1,4 +1,4 @@
-"""The log-rank test with Fleming-Harrington weights, and what all weighted log-rank tests share."""
+"""The log-rank test with Fleming-Harrington weights, and what weighted log-rank tests share."""
 
 from abc import abstractmethod
 from dataclasses import dataclass
@@ -25,10 +25,10 @@ from adarmst_nb.inference.sequential import InterimStatistic, LookStatistics, No
 class WeightedLogrank(Procedure):
     @abstractmethod
     def weigh(self, time: Floats, survival: Floats) -> Floats:
-        """The weight of each event time of a stratum, whose pooled survival just before is given.
+        """Return the weight of each event time of a stratum, given the survival just before it.
 
-        Times run along the last axis, with a row for each trial if there are several. A test that
-        combines several sets of weights returns them along a first axis.
+        That survival is pooled over both arms. Times run along the last axis, with a row for each
+        trial if there are several. Several sets of weights are returned along a first axis.
         """
 
     @property
@@ -53,7 +53,10 @@ class WeightedLogrank(Procedure):
         return LookStatistics(_standardised(scores, covariance), covariance[:, 0, 0])
 
     def scores(self, fits: Fits) -> tuple[Floats, Floats]:
-        """Expected less observed events under treatment, by trial and weight; their covariance."""
+        """Return the weighted scores, by trial and weight, and their covariance.
+
+        A score sums the expected less the observed events under treatment.
+        """
         time, survival, shortfall, variance = logrank_terms(fits)
         strata = [slice(*ends) for ends in pairwise(fits.batch.first_patient)]
         parts = [self._rows(time[:, each], survival[:, each]) for each in strata]
@@ -62,7 +65,7 @@ class WeightedLogrank(Procedure):
         return np.vecdot(weight, shortfall[:, None]), covariance
 
     def scores_in(self, trial: Trial) -> tuple[Floats, Floats]:
-        """`scores` for a single trial, which is refused if they do not vary."""
+        """Return the `scores` of a single trial, which is refused if they do not vary."""
         fits = prepare(trial).unadjusted
         scores, covariance = self.scores(fits)
         if not covariance.any():
@@ -122,7 +125,7 @@ class Logrank(WeightedLogrank):
 
 
 def late_weighted_z(trials: TrialBatch) -> Floats:
-    """That of Fleming-Harrington(0, 1), which turns negative when an early benefit reverses."""
+    """Return the Fleming-Harrington(0, 1) z, which turns negative if an early benefit reverses."""
     return Logrank(gamma=1).at_look(trials).z
 
 
@@ -133,7 +136,7 @@ def logrank_test(
     *,
     alternative: str = Level.alternative,
 ) -> Result:
-    """The log-rank test, weighted by S^rho (1 − S)^gamma for the pooled survival S.
+    """Run the log-rank test, weighted by S^rho (1 − S)^gamma for the pooled survival S.
 
     Parameters
     ----------

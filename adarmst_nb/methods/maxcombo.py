@@ -25,7 +25,7 @@ Weights: TypeAlias = Sequence[Sequence[float]]
 
 
 def _as_pairs(value: Any) -> Any:
-    """From text such as "0,0 0,1", or its words."""
+    """Return the pairs that text such as "0,0 0,1", or a list of its words, spells."""
     if isinstance(value, list) and all(isinstance(word, str) for word in value):
         value = " ".join(value)
     if not isinstance(value, str):
@@ -90,14 +90,14 @@ class MaxCombo(WeightedLogrank):
 def maxcombo_test(
     trial: Trial, weights: Weights = MaxCombo.weights, *, alternative: str = Level.alternative
 ) -> MaximumResult:
-    """The most extreme of several weighted log-rank tests, allowing for their correlation.
+    """Test the most extreme of several weighted log-rank statistics, allowing for correlation.
 
     Parameters
     ----------
     trial : Trial
         Its strata are used. Its covariates are not.
     weights : sequence of (rho, gamma)
-        As in `logrank_test`.
+        The Fleming-Harrington weights, as `logrank_test` takes them.
     alternative : {"two-sided", "greater", "less"}
         "greater" tests whether treatment does better.
 

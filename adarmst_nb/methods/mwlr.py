@@ -38,7 +38,7 @@ class ModestLogrank(WeightedLogrank):
 def modest_logrank_test(
     trial: Trial, t_star: float | None = None, *, alternative: str = Level.alternative
 ) -> Result:
-    """The log-rank test with the weight 1 / max(S(t−), S(t_star−)), for the pooled survival S.
+    """Run the log-rank test with the weight 1 / max(S(t−), S(t_star−)), for the pooled survival S.
 
     It gains power if the effect is delayed. Unlike weights that start at 0, these favour a
     treatment whose survival is nowhere higher no more often than the level allows.

@@ -26,7 +26,7 @@ from adarmst_nb.methods.oracle import Oracle
 from adarmst_nb.methods.rmst import FixedRmst
 from adarmst_nb.methods.window import AdaptiveWindow
 
-#: In the order of the table.
+#: The methods by name, in the order of the table that compares them.
 PROCEDURES: dict[str, type[Procedure]] = {
     procedure.name: procedure
     for procedure in (
@@ -42,18 +42,31 @@ PROCEDURES: dict[str, type[Procedure]] = {
         AdaptiveWindow,
     )
 }
-#: These need the truth, which only a simulation knows.
+#: These methods need the true survival, which only a simulation knows.
 IN_STUDIES_ONLY: dict[str, type[Procedure]] = {"oracle": Oracle}
 DEFAULT_METHOD = AdaptiveWindow.name
 
 
+# The settings that an analysis takes
+
+
 def method_options() -> dict[str, Setting]:
-    """Those of every method. A name means the same to each method that has it."""
+    """Return the options of every method. A name means the same to each method that has it."""
     options: dict[str, Setting] = {}
     for procedure in PROCEDURES.values():
         for name, option in procedure.declared().items():
             options.setdefault(name, option)
     return options
+
+
+def analysis_settings() -> dict[str, Setting]:
+    choice = {
+        "method": Setting(TEXT, f"one of {'/'.join(PROCEDURES)}", DEFAULT_METHOD),
+        "test": Setting(
+            TEXT, "in place of the default test: paper for ct or dt, standard (Wald) for rmst"
+        ),
+    }
+    return choice | method_options() | Level.declared() | Computing.declared()
 
 
 def _times(name: str, value: Any) -> tuple[float, ...]:
@@ -72,54 +85,7 @@ TABLE_SETTINGS = {
 }
 
 
-def analysis_settings() -> dict[str, Setting]:
-    choice = {
-        "method": Setting(TEXT, f"one of {'/'.join(PROCEDURES)}", DEFAULT_METHOD),
-        "test": Setting(
-            TEXT, "in place of the default test: paper for ct or dt, standard (Wald) for rmst"
-        ),
-    }
-    return choice | method_options() | Level.declared() | Computing.declared()
-
-
-def procedure_named(name: str) -> type[Procedure]:
-    return PROCEDURES[checks.choice("method", name, PROCEDURES)]
-
-
-def method_in(settings: Mapping[str, Any]) -> str:
-    """The one that is named. Failing that, an option or a test of the paper's methods means ct."""
-    options = GridTau.declared().keys() - AdaptiveWindow.declared().keys()
-    is_papers = given(settings, *options) or settings.get("test") == ContinuousTau.plain_test().name
-    return settings.get("method") or (ContinuousTau.name if is_papers else DEFAULT_METHOD)
-
-
-def refuse_margin(procedure: type[Procedure], options: Mapping[str, Any]) -> None:
-    if options.get("margin") is None or "margin" in procedure.declared():
-        return
-    reason = (
-        "It chooses tau from the data, where the treatment looks best, and every loss is small at "
-        "an early tau. So it would claim non-inferiority far too often"
-        if issubclass(procedure, TauSearch)
-        else "A margin is a loss of time, which it does not estimate"
-    )
-    raise InputError(
-        f"The method {procedure.name} cannot take a margin. {reason}. Pass method='rmst', with a "
-        "tau that is fixed in advance."
-    )
-
-
-def refuse_ignored(procedure: type[Procedure], options: Mapping[str, Any]) -> None:
-    """For a method that runs alone, where another's option can only be a mistake."""
-    refuse_margin(procedure, options)
-    for name, value in parsed(options, method_options()).items():
-        # Asking for no penalty or no resamples is harmless where there are none.
-        is_zero = np.isscalar(value) and not value
-        if name not in procedure.declared() and not is_zero:
-            users = " or ".join(key for key, each in PROCEDURES.items() if name in each.declared())
-            raise InputError(
-                f"The method {procedure.name} does not use {name}=. Leave it out, or choose "
-                f"{users}."
-            )
+# From the settings to a method
 
 
 def procedure_for(settings: Mapping[str, Any]) -> Procedure:
@@ -146,3 +112,43 @@ def procedure_for(settings: Mapping[str, Any]) -> Procedure:
             f"{tests[name].draws} above 0{other}."
         )
     return procedure
+
+
+def method_in(settings: Mapping[str, Any]) -> str:
+    """Return the method that is named. Failing that, an option or test of the paper's means ct."""
+    options = GridTau.declared().keys() - AdaptiveWindow.declared().keys()
+    is_papers = given(settings, *options) or settings.get("test") == ContinuousTau.plain_test().name
+    return settings.get("method") or (ContinuousTau.name if is_papers else DEFAULT_METHOD)
+
+
+def procedure_named(name: str) -> type[Procedure]:
+    return PROCEDURES[checks.choice("method", name, PROCEDURES)]
+
+
+def refuse_ignored(procedure: type[Procedure], options: Mapping[str, Any]) -> None:
+    """Refuse another method's option, which can only be a mistake if this one runs alone."""
+    refuse_margin(procedure, options)
+    for name, value in parsed(options, method_options()).items():
+        # Asking for no penalty or no resamples is harmless where there are none.
+        is_zero = np.isscalar(value) and not value
+        if name not in procedure.declared() and not is_zero:
+            users = " or ".join(key for key, each in PROCEDURES.items() if name in each.declared())
+            raise InputError(
+                f"The method {procedure.name} does not use {name}=. Leave it out, or choose "
+                f"{users}."
+            )
+
+
+def refuse_margin(procedure: type[Procedure], options: Mapping[str, Any]) -> None:
+    if options.get("margin") is None or "margin" in procedure.declared():
+        return
+    reason = (
+        "It chooses tau from the data, where the treatment looks best, and every loss is small at "
+        "an early tau. So it would claim non-inferiority far too often"
+        if issubclass(procedure, TauSearch)
+        else "A margin is a loss of time, which it does not estimate"
+    )
+    raise InputError(
+        f"The method {procedure.name} cannot take a margin. {reason}. Pass method='rmst', with a "
+        "tau that is fixed in advance."
+    )

@@ -38,41 +38,8 @@ from adarmst_nb.inference.procedure import Context, LargeSample, Population
 from adarmst_nb.inference.search import Computing
 from adarmst_nb.inference.sequential import InterimStatistic, LookStatistics, NormalStatistic
 
-MOVER = HypothesisTest(
-    name="mover",
-)
-WALD = HypothesisTest(
-    needs_events_in_each_arm=True,
-    trusts_variance=True,
-)
-
-
-def check_margin(margin: float, start: float, tau: float | None, level: Level) -> None:
-    if tau is None:
-        raise InputError(
-            "A margin is a loss of time up to a tau that is fixed in advance. Give that too, as in "
-            "tau=36."
-        )
-    if margin >= tau - start:
-        raise InputError(
-            f"The margin is {margin:g}, but no more than {tau - start:g} can be lost in the time "
-            "that is counted. Give a smaller one, in the unit of tau."
-        )
-    if level.direction < 0:
-        raise InputError(
-            "A test for harm cannot show non-inferiority. Leave out alternative= or margin=."
-        )
-
-
-def against_margin(finding: Finding, result: MarginResult, one_sided: Level) -> Finding:
-    """The finding of the test for no difference, turned into that of non-inferiority."""
-    return replace(
-        finding,
-        pvalue=result.non_inferiority_pvalue,
-        rejects=bool(one_sided.rejects(result.non_inferiority_pvalue)),
-        direction=int(np.sign(result.estimate + result.margin)),
-        label=NON_INFERIORITY,
-    )
+MOVER = HypothesisTest(name="mover")
+WALD = HypothesisTest(needs_events_in_each_arm=True, trusts_variance=True)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -100,11 +67,31 @@ class FixedRmst(RmstDifference):
                 "Give a start before tau."
             )
         if self.margin:
-            check_margin(self.margin, self.window_start or 0.0, self.tau, self.level)
+            self._check_margin(self.margin)
+
+    def _check_margin(self, margin: float) -> None:
+        if self.tau is None:
+            raise InputError(
+                "A margin is a loss of time up to a tau that is fixed in advance. Give that too, "
+                "as in tau=36."
+            )
+        if margin >= (span := self.tau - self._start):
+            raise InputError(
+                f"The margin is {margin:g}, but no more than {span:g} can be lost in the time "
+                "that is counted. Give a smaller one, in the unit of tau."
+            )
+        if self.level.direction < 0:
+            raise InputError(
+                "A test for harm cannot show non-inferiority. Leave out alternative= or margin=."
+            )
 
     @property
     def test(self) -> HypothesisTest:
         return WALD if self.has_first_rules and self.test_name is None else super().test
+
+    @property
+    def _start(self) -> float:
+        return self.window_start or 0.0
 
     @property
     def span_end(self) -> float:
@@ -129,9 +116,11 @@ class FixedRmst(RmstDifference):
         if self.tau is None:
             raise InputError("A plan for rmst needs its restriction time. Give it, as in tau=36.")
 
+    # On one trial
+
     def compute(self, trial: Trial, computing: Computing) -> RmstResult:
         prepared, notes = prepare(trial), []
-        start, tau = self.window_start or 0.0, self.tau or prepared.limit
+        start, tau = self._start, self.tau or prepared.limit
         if self.tau is None:
             notes += [Note("tau_from_data"), *prepared.limit_notes]
         elif self._ends_with_a_stratum(prepared, tau):
@@ -145,13 +134,15 @@ class FixedRmst(RmstDifference):
                 f"The window starts at {start:g}, and the follow-up limit is {tau:g}.",
                 "Choose an earlier start, in the unit of the data.",
             )
-        effect, standard_error = _in(prepared.adjusted, start, tau)
+        effect, standard_error = _estimate_in(prepared.adjusted, start, tau)
         if standard_error == 0:
             span = f"from {start:g} to {tau:g}" if start else f"at tau = {tau:g}"
             raise no_variance(trial, span, start)
 
         plain, weights = prepared.unadjusted, prepared.unadjusted.batch.weights
-        arms = [_in(plain.reweighted(weights * only), start, tau) for only in ([-1, 0], [0, 1])]
+        arms = [
+            _estimate_in(plain.reweighted(weights * only), start, tau) for only in ([-1, 0], [0, 1])
+        ]
         mover = Mover.of(prepared.adjusted, start, tau) if self.test == MOVER else None
         times_lost = [(tau - start - rmst, error) for rmst, error in arms]
         ratio = self._ratio(arms, tau, RMST_RATIO, mover)
@@ -162,12 +153,8 @@ class FixedRmst(RmstDifference):
             notes.append(Note("only_difference_adjusted"))
         control, treatment = (self._arm(arm, *arms[arm], tau - start, mover) for arm in (0, 1))
         difference = _Difference(effect, standard_error, tau - start, mover)
-        of_margin: dict[str, Any] = {}
-        if self.margin:
-            pvalue = self.test_level.pvalue(sole(difference.z_against(-self.margin)))
-            of_margin = {"margin": self.margin, "non_inferiority_pvalue": pvalue}
-        return self.result(
-            MarginResult if self.margin else RmstResult,
+        result = self.result(
+            RmstResult,
             trial,
             settings={"tau": tau} | given(self.settings, "window_start", "margin"),
             notes=notes,
@@ -178,80 +165,22 @@ class FixedRmst(RmstDifference):
             ratio=ratio,
             rmtl_ratio=rmtl_ratio,
             standard_error=standard_error,
-            **difference.run_batch(self.level).fields,
-            **of_margin,
+            **difference.results(self.level).fields,
         )
+        if not self.margin:
+            return result
+        pvalue = self.test_level.pvalue(sole(difference.z_against(-self.margin)))
+        return MarginResult(**vars(result), margin=self.margin, non_inferiority_pvalue=pvalue)
 
     def _ends_with_a_stratum(self, prepared: PreparedTrial, tau: float) -> bool:
-        """A margin is never moved to a shorter span, over which any loss is smaller."""
+        """Tell whether unevenly allocated strata force the span to end before tau.
+
+        A margin is never moved to a shorter span, over which any loss is smaller.
+        """
         if self.margin or self.has_first_rules or prepared.is_allocation_even:
             return False
         is_followed = reaches(prepared.whole_limit, tau)
-        return (
-            is_followed
-            and (self.window_start or 0.0) < prepared.limit
-            and not prepared.reaches(tau)
-        )
-
-    def findings_of(self, result: Result) -> dict[str, Finding]:
-        finding = self.finding(self.test, result)  # the other test is not run
-        if isinstance(result, MarginResult):
-            finding = against_margin(finding, result, self.test_level)
-        return {finding.test: finding}
-
-    def run_part(self, trials: TrialBatch, seeds: Ints) -> BatchResults:
-        return self.run_at(self.tau or trials.adjusted[0].limits, trials)
-
-    def run_at(self, taus: Floats | float, trials: TrialBatch) -> BatchResults:
-        difference, is_estimable = self._difference(taus, trials)
-        found = difference.run_batch(self.level)
-        if self.margin:
-            z = difference.z_against(-self.margin)
-            found = found._replace(statistic=z, pvalue=self.test_level.pvalues(z))
-        return found._replace(start=self.window_start or 0.0, tau=taus).only(is_estimable)
-
-    def interim_statistic(self) -> InterimStatistic:
-        if self.tau is None:
-            raise InputError(
-                "With interim looks, rmst needs one tau for them all. Give it, as in tau=18."
-            )
-        if self.margin:
-            raise InputError(
-                "rmst cannot have both interim looks and a margin. Leave out one of the two."
-            )
-        interval_at = self._repeated_interval if self.test == MOVER else None
-        return NormalStatistic(
-            self.level, self._at_look, counts_patients=True, interval_at=interval_at
-        )
-
-    def _at_look(self, trials: TrialBatch) -> LookStatistics:
-        def in_part(_: Bools, part: TrialBatch) -> LookStatistics:
-            found, is_estimable = self._difference(self.tau or 0.0, part)
-            z, errors = np.where(is_estimable, [found.z_against(0.0), found.error], np.nan)
-            return LookStatistics(
-                z, errors**-2, found.effect, errors, self.window_start or 0.0, self.tau
-            )
-
-        return gathered(self.parts_of(trials), in_part)
-
-    def z_against(self, nulls: Floats, trial: Trial) -> Floats:
-        """The default test of each of those values for the difference, at a tau that is reached."""
-        assert self.tau is not None
-        fits = prepare(self.analysed(trial)).adjusted
-        return Mover.of(fits, self.window_start or 0.0, self.tau).infer(0.0, nulls).z
-
-    def _repeated_interval(self, trial: TrialBatch, bound: float) -> Interval:
-        ((_, part),) = self.parts_of(trial)
-        difference, _ = self._difference(self.tau or 0.0, part)
-        return interval_of(*difference.ends(self.level, max(bound, 0.0)))
-
-    def _difference(self, taus: Floats | float, trials: TrialBatch) -> tuple["_Difference", Bools]:
-        """With whether each trial has one."""
-        (fits, is_estimable), start = self.fits_of(trials), self.window_start or 0.0
-        effects, variances = fits.between(start, np.maximum(taus, start))
-        is_estimable &= reaches(fits.limits, taus) & (start < taus) & (variances > 0)
-        mover = Mover.of(fits, start, taus) if self.test == MOVER else None
-        return _Difference(effects, np.sqrt(variances), taus - start, mover), is_estimable
+        return is_followed and self._start < prepared.limit and not prepared.reaches(tau)
 
     def _arm(
         self, arm: int, rmst: float, error: float, span: float, mover: Mover | None
@@ -282,8 +211,76 @@ class FixedRmst(RmstDifference):
             sole(ratio.estimate), None, interval_of(ratio.low, ratio.high), sole(ratio.pvalue)
         )
 
+    def findings_of(self, result: Result) -> dict[str, Finding]:
+        finding = self.finding(self.test, result)  # the other test is not run
+        if isinstance(result, MarginResult):
+            finding = replace(
+                finding,
+                pvalue=result.non_inferiority_pvalue,
+                rejects=bool(self.test_level.rejects(result.non_inferiority_pvalue)),
+                direction=int(np.sign(result.estimate + result.margin)),
+                label=NON_INFERIORITY,
+            )
+        return {finding.test: finding}
+
+    def z_against(self, nulls: Floats, trial: Trial) -> Floats:
+        """Return the default test's z against each null value, at a tau that is reached."""
+        assert self.tau is not None
+        fits = prepare(self.analysed(trial)).adjusted
+        return Mover.of(fits, self._start, self.tau).infer(0.0, nulls).z
+
+    # With interim looks
+
+    def interim_statistic(self) -> InterimStatistic:
+        if self.tau is None:
+            raise InputError(
+                "With interim looks, rmst needs one tau for them all. Give it, as in tau=18."
+            )
+        if self.margin:
+            raise InputError(
+                "rmst cannot have both interim looks and a margin. Leave out one of the two."
+            )
+        interval_at = self._repeated_interval if self.test == MOVER else None
+        return NormalStatistic(
+            self.level, self._at_look, counts_patients=True, interval_at=interval_at
+        )
+
+    def _at_look(self, trials: TrialBatch) -> LookStatistics:
+        def in_part(_: Bools, part: TrialBatch) -> LookStatistics:
+            found, is_estimable = self._difference(self.tau or 0.0, part)
+            z, errors = np.where(is_estimable, [found.z_against(0.0), found.error], np.nan)
+            return LookStatistics(z, errors**-2, found.effect, errors, self._start, self.tau)
+
+        return gathered(self.parts_of(trials), in_part)
+
+    def _repeated_interval(self, trial: TrialBatch, bound: float) -> Interval:
+        ((_, part),) = self.parts_of(trial)
+        difference, _ = self._difference(self.tau or 0.0, part)
+        return interval_of(*difference.ends(self.level, max(bound, 0.0)))
+
+    # In simulations and designs
+
+    def run_part(self, trials: TrialBatch, seeds: Ints) -> BatchResults:
+        return self.run_at(self.tau or trials.adjusted[0].limits, trials)
+
+    def run_at(self, taus: Floats | float, trials: TrialBatch) -> BatchResults:
+        difference, is_estimable = self._difference(taus, trials)
+        found = difference.results(self.level)
+        if self.margin:
+            z = difference.z_against(-self.margin)
+            found = found._replace(statistic=z, pvalue=self.test_level.pvalues(z))
+        return found._replace(start=self._start, tau=taus).only(is_estimable)
+
+    def _difference(self, taus: Floats | float, trials: TrialBatch) -> tuple["_Difference", Bools]:
+        """Return the trials' differences, and whether each of them is estimable."""
+        (fits, is_estimable), start = self.fits_of(trials), self._start
+        effects, variances = fits.between(start, np.maximum(taus, start))
+        is_estimable &= reaches(fits.limits, taus) & (start < taus) & (variances > 0)
+        mover = Mover.of(fits, start, taus) if self.test == MOVER else None
+        return _Difference(effects, np.sqrt(variances), taus - start, mover), is_estimable
+
     def large_sample(self, population: Population, n: int) -> LargeSample:
-        times = np.array([self.window_start or 0.0, self.tau or population.likely_limit(n)])
+        times = np.array([self._start, self.tau or population.likely_limit(n)])
         if self.window_start:
             at_ends = differences_at(population, np.sort(times))
             form = in_windows(at_ends, np.array([0]), np.array([1]))
@@ -294,7 +291,7 @@ class FixedRmst(RmstDifference):
 
 @dataclass(frozen=True)
 class _Difference:
-    """That of each trial of a batch. Without `mover`, its test is Wald's."""
+    """The RMST difference in each trial of a batch. Without `mover`, its test is Wald's."""
 
     effect: Any
     error: Any
@@ -309,9 +306,15 @@ class _Difference:
             return level.band(self.effect, critical * self.error, self.span)
         return level.between(*self.mover.interval(critical))
 
-    def run_batch(self, level: Level) -> BatchResults:
+    def results(self, level: Level) -> BatchResults:
         z = self.z_against(0.0)
         return BatchResults(z, level.pvalues(z), self.effect, *self.ends(level, level.critical_z))
+
+
+def _estimate_in(fits: Fits, start: float, tau: float) -> tuple[float, float]:
+    """Return a single trial's estimate over that span, and its standard error."""
+    effect, variance = map(sole, fits.between(start, tau))
+    return effect, math.sqrt(variance)
 
 
 def rmst_test(
@@ -331,7 +334,7 @@ def rmst_test(
     trial : Trial
         Its strata and covariates are used. Each arm's RMST and the ratios use the strata only.
     tau : float, optional
-        By default, the follow-up limit.
+        The restriction time. By default, it is the follow-up limit.
     start : float
         Above 0, only the time from `start` to `tau` is counted: the *window mean*. Elsewhere this
         setting is called ``window_start``.
@@ -342,6 +345,7 @@ def rmst_test(
         "mover" keeps its level with few events and unequal arms, and if an arm has no event.
         "standard" is the Wald test, as in R's survRM2. The estimates are the same.
     confidence_level : float
+        The coverage of the intervals, which is one less the level of the test.
     alternative : {"two-sided", "greater", "less"}
         "greater" tests whether treatment does better.
 
@@ -363,8 +367,3 @@ def rmst_test(
     level = Level(confidence_level, alternative)
     span = {"tau": tau, "window_start": window_start, "margin": margin}
     return FixedRmst.among(span, level=level, test_name=test).run(trial)
-
-
-def _in(fits: Fits, start: float, tau: float) -> tuple[float, float]:
-    effect, variance = map(sole, fits.between(start, tau))
-    return effect, math.sqrt(variance)

@@ -1,8 +1,8 @@
 """The window of time in which the difference is clearest, with both of its ends chosen."""
 
 import math
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 from typing import ClassVar
 
 import numpy as np
@@ -10,14 +10,14 @@ import numpy as np
 from adarmst_nb.core.arrays import Floats
 from adarmst_nb.core.checks import Seed
 from adarmst_nb.core.notes import Note
-from adarmst_nb.core.results import WindowResult
+from adarmst_nb.core.results import AdaptiveResult, WindowResult
 from adarmst_nb.core.trial import Trial
 from adarmst_nb.engine.draws import Draws
 from adarmst_nb.engine.fit import Fits
 from adarmst_nb.engine.resampling import Optima
 from adarmst_nb.engine.windows import Family, clearest_windows, members, table_of_windows
 from adarmst_nb.inference.difference import Adaptive, differences_at, in_windows
-from adarmst_nb.inference.level import BatchInference, Inference, Level, sole
+from adarmst_nb.inference.level import BatchInference, Level, sole
 from adarmst_nb.inference.procedure import Context, LargeSample, Population
 from adarmst_nb.inference.search import (
     CALIBRATED,
@@ -28,15 +28,14 @@ from adarmst_nb.inference.search import (
     TauRange,
     calibration,
     holding_zero,
-    inference_of,
     null_draws,
     resamples,
 )
 
 
 @dataclass(frozen=True)
-class WindowSampler(Sampler):
-    """Repeats a trial's search for a window in random samples."""
+class _WindowSampler(Sampler):
+    """The search for a window in each trial of a batch, and in random samples of that trial."""
 
     family: Family = field(kw_only=True)
 
@@ -55,44 +54,46 @@ class AdaptiveWindow(Adaptive):
     hint = "both ends"
     tests = (CALIBRATED,)
     uses_covariates = True
-    result_type = WindowResult
-    #: docs/error-rates.md compares others. Later starts help a delayed effect, and cost elsewhere.
+    #: The windows that are tried. Later starts help a delayed effect, and cost power elsewhere.
+    #: docs/error-rates.md compares other families.
     family: ClassVar = Family(steps=20, latest_start=2 / 3)
 
     n_calibrations: int = null_draws()
     n_resamples: int = resamples()
 
-    def sampler_of(self, fits: Fits, search: Search, seeds: Sequence[int]) -> WindowSampler:
-        return WindowSampler(**vars(super().sampler_of(fits, search, seeds)), family=self.family)
+    def sampler_of(self, fits: Fits, search: Search, seeds: Sequence[int]) -> _WindowSampler:
+        return _WindowSampler(**vars(super().sampler_of(fits, search, seeds)), family=self.family)
 
-    def tested(self, sampler: Sampler) -> BatchInference:
-        return calibration(sampler, self.n_calibrations, self.level).tested
+    def test_batch(self, sampler: Sampler) -> BatchInference:
+        return calibration(sampler, self.n_calibrations, self.level).inference
 
-    def infer(self, sampler: Sampler) -> Iterator[Inference]:
+    def with_tests(self, result: AdaptiveResult, sampler: Sampler) -> WindowResult:
         found = None
         if self.n_calibrations:
             found = calibration(sampler, self.n_calibrations, self.level)
-            yield inference_of(found, sampler, self.n_calibrations, self.level)
+            result = found.added_to(result, self.level)
         if self.n_resamples:
             optima = sampler.optima(self.n_resamples, null=False)
-            yield Inference({"corrected_estimate": sampler.corrected(optima)}, [])
+            result = replace(result, corrected_estimate=sampler.corrected(optima))
         windows = table_of_windows(sampler.fits, sampler.objective, self.family)
-        table = self._with_intervals(windows, sampler.best, found)
-        yield Inference(
-            {"start": sole(sampler.best.start), "table": table}, _notes(windows, sampler)
+        _, last, _, _ = windows[:, -1]
+        if last < min(sampler.objective.high, sole(sampler.best.limit)):
+            result = result.noting(Note("windows_end_early", end=float(last)))
+        return WindowResult(
+            **vars(result), table=self._with_intervals(windows, sampler.best, found)
         )
 
     def _with_intervals(self, windows: Floats, best: Optima, found: Calibration | None) -> Floats:
-        """The columns of `WindowResult.windows`. One with no variance cannot be judged."""
+        """Return the columns of `WindowResult.windows`. One with no variance has no interval."""
         start, end, effect, variance = windows
         error = np.sqrt(variance)
         multiples = found.multiples if found else np.full((2, 1), np.nan)
-        rejects = found and self.level.rejects(found.tested.pvalue)
+        rejects = found and self.level.rejects(found.inference.pvalue)
         margins = multiples * np.where(error > 0, error, np.nan)
         low, high = holding_zero(effect, margins, end - start, self.level, unless=rejects)
         if found:
             is_chosen = (start == best.start) & (end == best.tau)
-            low[is_chosen], high[is_chosen] = found.tested.low, found.tested.high
+            low[is_chosen], high[is_chosen] = found.inference.low, found.inference.high
         return np.column_stack([start, end, effect, error, low, high])
 
     def best_tau(self, population: Population) -> float:
@@ -102,13 +103,6 @@ class AdaptiveWindow(Adaptive):
         low, high = self.search(Context()).tau_range
         times, places = members(self.family, low, high, max(population.likely_limit(n), low))
         return in_windows(differences_at(population, times), *places.T)
-
-
-def _notes(windows: Floats, sampler: Sampler) -> list[Note]:
-    _, last, _, _ = windows[:, -1]
-    if last >= min(sampler.objective.high, sole(sampler.best.limit)):
-        return []
-    return [Note("windows_end_early", end=float(last))]
 
 
 def adaptive_window(
@@ -125,19 +119,26 @@ def adaptive_window(
     """Find the window of time where the arms differ most clearly, and test the difference there.
 
     The effect in a window is the area between the survival curves from its start to its end. There
-    is no guess and no penalty. The trial's strata and covariates are used.
+    is no guess and no penalty.
 
     Parameters
     ----------
     trial : Trial
+        Its strata and covariates are used.
     tau_range : (float, float), optional
         Where a window may end. By default, 5% to 100% of the follow-up limit.
     n_calibrations : int, optional
-        Null draws, for the p-value and the intervals: 10,000 by default, 0 to skip.
+        The number of null draws, for the p-value and the intervals: 10,000 by default, 0 to skip.
     n_resamples : int, optional
-        Bootstrap resamples, for ``corrected_estimate``: 10,000 by default, 0 to skip.
-
-    The others are as in `adaptive_rmst`.
+        The number of bootstrap resamples, for ``corrected_estimate``: 10,000 by default, 0 to skip.
+    confidence_level : float
+        The coverage of the intervals, which is one less the level of the test.
+    alternative : {"two-sided", "greater", "less"}
+        "greater" tests whether treatment does better.
+    rng : int or numpy.random.Generator, optional
+        The seed of the random draws. The one that was used is in the result's ``settings``.
+    workers : int, optional
+        The number of threads, by default one for each core. The result does not depend on it.
 
     Returns
     -------
