@@ -1,4 +1,4 @@
-"""Methods run on their own, without a verdict: one adaptive method, or all of them side by side."""
+"""Methods run without a verdict, alone or side by side, and the export of their results."""
 
 from collections.abc import Iterable
 from typing import Any
@@ -22,7 +22,97 @@ from adarmst_nb.methods.ct import ContinuousTau
 from adarmst_nb.methods.hulc import ConvexHull
 from adarmst_nb.methods.registry import PROCEDURES, method_options, refuse_ignored
 
+#: The kinds of file that results can be exported to.
 SUFFIXES = (".csv", ".xlsx", ".json")
+
+
+def adaptive_rmst(
+    trial: Trial,
+    tau_range: TauRange = None,
+    *,
+    method: str = ContinuousTau.name,
+    test: str | None = None,
+    penalty: Penalty = None,
+    tau_guess: float | None = None,
+    grid: Grid = None,
+    n_resamples: int | None = None,
+    n_calibrations: int | None = None,
+    conservative: bool = ConvexHull.conservative,
+    confidence_level: float = Level.confidence_level,
+    alternative: str = Level.alternative,
+    rng: Seed = None,
+    workers: int | None = None,
+) -> AdaptiveResult:
+    """Choose tau from the data, and estimate the RMST difference there.
+
+    Tau maximises difference² / (n variance) − penalty (tau − tau_guess)², as in Sun, Schaubel
+    and Tchetgen Tchetgen (2025).
+
+    Parameters
+    ----------
+    trial : Trial
+        Its strata and covariates are used.
+    tau_range : (float, float), optional
+        Where to look for tau. By default, 5% to 100% of the follow-up limit.
+    method : {"ct", "dt", "hulc", "window"}
+        "ct" searches every tau, and "dt" a grid.
+        "hulc" has no penalty, and its interval is the hull of the estimates from a few folds.
+        "window" is `adaptive_window`.
+    test : {"calibrated", "paper"}, optional
+        For ct and dt: whose ``pvalue`` and ``confidence_interval`` the result has. The default,
+        the calibrated test, allows for the choice of tau. The paper's is the bootstrap for ct, and
+        for dt a Wald test that rejects too often.
+    penalty : float or "paper", optional
+        By default 0.032 (ct) or 0.08 (dt) over the squared width of the range. "paper"
+        multiplies that by the squared length of the trial's time unit in years.
+    tau_guess : float, optional
+        The tau that the penalty draws towards. By default, the middle of the range or grid.
+    grid : int or sequence of float, optional
+        For dt: how many equally spaced times, or the times. By default ⌊1.5 n^¼⌋.
+    n_resamples, n_calibrations : int, optional
+        Bootstrap resamples (ct) and null draws (ct, dt): 10,000 by default, 0 to skip.
+    conservative : bool
+        For hulc: round the number of folds up, so that coverage is at least the level.
+    confidence_level : float
+        The level of the interval. One less this is the level of the test.
+    alternative : {"two-sided", "greater", "less"}
+        "greater" tests whether treatment does better.
+    rng : int or numpy.random.Generator, optional
+        The seed of the random draws. The one that was used is in the result's ``settings``.
+    workers : int, optional
+        The number of threads, on which no result depends. By default there is one for each core.
+
+    Returns
+    -------
+    AdaptiveResult
+
+    Examples
+    --------
+    >>> import adarmst_nb as ada
+    >>> result = ada.adaptive_rmst(ada.load_example("colon"), (180, 2500), rng=1)
+    >>> result.estimate > 0, result.pvalue < 0.001
+    (True, True)
+    """
+    options = {
+        "tau_range": tau_range,
+        "penalty": penalty,
+        "tau_guess": tau_guess,
+        "grid": grid,
+        "n_resamples": n_resamples,
+        "n_calibrations": n_calibrations,
+        "conservative": conservative,
+    }
+    known = adaptive_procedures()
+    procedure = known[checks.choice("method", method, known)]
+    refuse_ignored(procedure, options)
+    level = Level(confidence_level, alternative)
+    configured = procedure.among(options, level=level, test_name=test)
+    return configured.run(trial, Computing.of(rng, workers))
+
+
+def adaptive_procedures() -> dict[str, type[Adaptive]]:
+    """Return the methods that `adaptive_rmst` can run, by name."""
+    return {name: each for name, each in PROCEDURES.items() if issubclass(each, Adaptive)}
 
 
 def compare(
@@ -43,12 +133,35 @@ def compare(
     workers: int | None = None,
     **options: Any,
 ) -> Comparison:
-    """Run every method.
+    """Run every method on a trial. Each option goes to the methods that use it.
 
-    `tau` is that of `rmst_test`, the other named arguments are those of `adaptive_rmst`, and
-    `options` are those of the other methods, such as ``t_star``. Each goes to the methods that use
-    it, as does a `test` of "paper" or "standard". A method that cannot run on these data has a
-    result whose numbers are None and whose note says why.
+    A method that cannot run on these data has a result whose numbers are None, and whose note
+    says why.
+
+    Parameters
+    ----------
+    trial : Trial
+        Its strata and covariates are used.
+    tau_range : (float, float), optional
+        Where the adaptive methods look for tau. By default, 5% to 100% of the follow-up limit.
+    tau : float, optional
+        The restriction time of the fixed analysis. By default it is the follow-up limit.
+    test : {"paper", "standard"}, optional
+        It replaces the default test of ct and dt, or that of rmst.
+    penalty, tau_guess, grid, conservative : optional
+        The options of ct, dt and hulc. See `adaptive_rmst`.
+    n_resamples, n_calibrations : int, optional
+        The numbers of bootstrap resamples and of null draws: 10,000 by default, or 0 to skip.
+    confidence_level : float
+        The level of the intervals. One less this is the level of the tests.
+    alternative : {"two-sided", "greater", "less"}
+        "greater" tests whether treatment does better.
+    rng : int or numpy.random.Generator, optional
+        The seed of the random draws. By default a fresh one is drawn, and recorded.
+    workers : int, optional
+        The number of threads, on which no result depends. By default there is one for each core.
+    **options
+        The options of the other methods, such as ``t_star``.
 
     Returns
     -------
@@ -85,18 +198,19 @@ def compare(
 def comparison_of(
     procedures: Iterable[Procedure], trial: Trial, computing: Computing, *known: Result
 ) -> Comparison:
-    """A method whose result is `known` is not run again."""
+    """Run the methods side by side. One whose result is `known` is not run again."""
     results = {result.method: result for result in known}
     return Comparison(
         {
-            each.name: results.get(each.name) or _tried(each, trial, computing)
+            each.name: results.get(each.name) or _result_or_reason(each, trial, computing)
             for each in procedures
         },
         trial.summary,
     )
 
 
-def _tried(procedure: Procedure, trial: Trial, computing: Computing) -> Result:
+def _result_or_reason(procedure: Procedure, trial: Trial, computing: Computing) -> Result:
+    """Run a method. If it cannot run on these data, return an empty result that says why."""
     try:
         return procedure.run(trial, computing)
     except RangePastFollowUpError:
@@ -110,97 +224,15 @@ def _tried(procedure: Procedure, trial: Trial, computing: Computing) -> Result:
         )
 
 
-def adaptive_procedures() -> dict[str, type[Adaptive]]:
-    return {name: each for name, each in PROCEDURES.items() if issubclass(each, Adaptive)}
-
-
-def adaptive_rmst(
-    trial: Trial,
-    tau_range: TauRange = None,
-    *,
-    method: str = ContinuousTau.name,
-    test: str | None = None,
-    penalty: Penalty = None,
-    tau_guess: float | None = None,
-    grid: Grid = None,
-    n_resamples: int | None = None,
-    n_calibrations: int | None = None,
-    conservative: bool = ConvexHull.conservative,
-    confidence_level: float = Level.confidence_level,
-    alternative: str = Level.alternative,
-    rng: Seed = None,
-    workers: int | None = None,
-) -> AdaptiveResult:
-    """Choose tau from the data, and estimate the RMST difference there.
-
-    Tau maximises difference² / (n variance) − penalty (tau − tau_guess)², as in Sun, Schaubel
-    and Tchetgen Tchetgen (2025). The trial's strata and covariates are used.
-
-    Parameters
-    ----------
-    trial : Trial
-    tau_range : (float, float), optional
-        Where to look for tau. By default, 5% to 100% of the follow-up limit.
-    method : {"ct", "dt", "hulc", "window"}
-        "ct" searches every tau, and "dt" a grid.
-        "hulc" has no penalty, and its interval is the hull of the estimates from a few folds.
-        "window" is `adaptive_window`.
-    test : {"calibrated", "paper"}, optional
-        For ct and dt: whose ``pvalue`` and ``confidence_interval`` the result has. The default,
-        the calibrated test, allows for the choice of tau. The paper's is the bootstrap for ct, and
-        for dt a Wald test that rejects too often.
-    penalty : float or "paper", optional
-        By default 0.032 (ct) or 0.08 (dt) over the squared width of the range. "paper"
-        multiplies that by the squared length of the trial's time unit in years.
-    tau_guess : float, optional
-        The tau that the penalty draws towards. By default, the middle of the range or grid.
-    grid : int or sequence of float, optional
-        For dt: how many equally spaced times, or the times. By default ⌊1.5 n^¼⌋.
-    n_resamples, n_calibrations : int, optional
-        Bootstrap resamples (ct) and null draws (ct, dt): 10,000 by default, 0 to skip.
-    conservative : bool
-        For hulc: round the number of folds up, so that coverage is at least the level.
-    confidence_level : float
-    alternative : {"two-sided", "greater", "less"}
-        "greater" tests whether treatment does better.
-    rng : int or numpy.random.Generator, optional
-        The seed used is in the result's ``settings``.
-    workers : int, optional
-        Threads; by default, one for each core. The result does not depend on it.
-
-    Returns
-    -------
-    AdaptiveResult
-
-    Examples
-    --------
-    >>> import adarmst_nb as ada
-    >>> result = ada.adaptive_rmst(ada.load_example("colon"), (180, 2500), rng=1)
-    >>> result.estimate > 0, result.pvalue < 0.001
-    (True, True)
-    """
-    options = {
-        "tau_range": tau_range,
-        "penalty": penalty,
-        "tau_guess": tau_guess,
-        "grid": grid,
-        "n_resamples": n_resamples,
-        "n_calibrations": n_calibrations,
-        "conservative": conservative,
-    }
-    known = adaptive_procedures()
-    procedure = known[checks.choice("method", method, known)]
-    refuse_ignored(procedure, options)
-    level = Level(confidence_level, alternative)
-    return procedure.among(options, level=level, test_name=test).run(
-        trial, Computing.of(rng, workers)
-    )
-
-
 def export(results: Result | Comparison, path: PathLike) -> None:
     """Write results as .csv, .xlsx or .json, with how the trial was read.
 
-    A table has a row for each method. JSON is ``Comparison.to_dict()``, which has the settings too.
+    Parameters
+    ----------
+    results : Result or Comparison
+        The result of one method, or those of several.
+    path : path
+        A table has a row for each method. JSON is ``Comparison.to_dict()``, with the settings.
 
     Examples
     --------
@@ -218,7 +250,7 @@ def export(results: Result | Comparison, path: PathLike) -> None:
 
 
 def checked_suffix(path: PathLike, trial: TrialSummary) -> str:
-    """That of a file for the results of `trial`, which must not be the trial's own."""
+    """Return the suffix of a file for a trial's results, and refuse the trial's own file."""
     target = user_path(path)
     if (suffix := target.suffix.lower()) not in SUFFIXES:
         raise InputError(f"Cannot write {target.name}. End its name in .csv, .xlsx or .json.")

@@ -28,7 +28,26 @@ def rmst_curve(
     rng: Seed = None,
     workers: int | None = None,
 ) -> pd.DataFrame:
-    """The RMST difference over a range of tau. The arguments are those of `adaptive_rmst`.
+    """Estimate the RMST difference at every tau of a range.
+
+    Parameters
+    ----------
+    trial : Trial
+        Its strata and covariates are used.
+    tau_range : (float, float), optional
+        By default, 5% to 100% of the follow-up limit.
+    penalty, tau_guess : optional
+        The criterion's penalty, and the tau that it draws towards. See `adaptive_rmst`.
+    n_calibrations : int, optional
+        The number of null draws behind the band: 10,000 by default, or 0 to skip.
+    confidence_level : float
+        The level of the intervals and of the band.
+    alternative : {"two-sided", "greater", "less"}
+        "greater" gives lower bounds alone, and "less" upper ones.
+    rng : int or numpy.random.Generator, optional
+        The seed of the random draws. By default a fresh one is drawn, and recorded.
+    workers : int, optional
+        The number of threads, on which no result depends. By default there is one for each core.
 
     Returns
     -------
@@ -56,7 +75,7 @@ def rmst_curve(
 
 
 def curve_behind(result: AdaptiveResult, trial: Trial) -> pd.DataFrame:
-    """The curve that a result's tau maximises, with the result's own band if it has one."""
+    """Return the curve that a result's tau maximises, with the result's own band if it has one."""
     settings = {"penalty": 0.0, **result.settings}
     low, high = settings["tau_range"]
     if low == high:  # a grid of one time
@@ -73,6 +92,7 @@ def curve_behind(result: AdaptiveResult, trial: Trial) -> pd.DataFrame:
 def _curve(
     procedure: ContinuousTau, trial: Trial, computing: Computing, band: float | None = None
 ) -> pd.DataFrame:
+    """Return the curve. Its `band`, a multiple of the standard error, is found if not given."""
     procedure.check_trial(trial, computing)
     level, search = procedure.level, procedure.search_in(trial)
     sampler = procedure.sampler(procedure.analysed(trial), search, computing)
@@ -94,7 +114,6 @@ def _curve(
         taus, effect, variance, objective
     )
     curve = pd.DataFrame(columns)
-    curve.attrs = (
-        search.settings | level.settings | {"n_calibrations": count, "seed": computing.seed}
-    )
+    draws = {"n_calibrations": count, "seed": computing.seed}
+    curve.attrs = search.settings | level.settings | draws
     return curve

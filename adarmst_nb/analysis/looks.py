@@ -1,4 +1,7 @@
-"""The looks that a trial has had, and their record: a sealed file that is only ever added to."""
+"""The looks that a trial has had, and their record: a sealed file that is only ever added to.
+
+`monitoring/interim.py` takes a look. These types lie below it, since `analyze` reports the last.
+"""
 
 import hashlib
 import json
@@ -26,44 +29,43 @@ from adarmst_nb.inference.procedure import Procedure
 from adarmst_nb.io.read import bundled_or_own
 from adarmst_nb.methods.logrank import late_weighted_z
 
-#: A final look before this share of the trial is a deviation from the plan.
-NEAR_THE_END = 0.95
 Decision: TypeAlias = Literal["continue", "benefit", "harm", "futility", "not shown"]
 
-# A final look with more than this share of its planned events is a deviation from the plan.
-_FAR_PAST_THE_END = 1.1
+#: A final look deviates from the plan unless it falls between these shares of the trial.
+NEAR_THE_END, _FAR_PAST_THE_END = 0.95, 1.1
 
-RECORD_FORMAT = 2
-#: Format 2 added these. They are left out if unset, so that no earlier look is rewritten.
+_RECORD_FORMAT = 2
+#: Format 2 added these fields. They are left out if unset, so that no earlier look is rewritten.
 _ADDED = ("late_z", "crossed_at")
 _ABOUT = "An adarmst_nb record of looks. Do not edit it: `adarmst interim` adds to it."
-_LOCK_WAIT = 30
 _RESTORE = "Restore it from a copy, as it was last written."
+#: A run waits this many seconds for another to let go of the record.
+_LOCK_WAIT = 30
 
 
 @dataclass(frozen=True, kw_only=True)
 class Look:
-    """As its record holds it. What the look does not give is None."""
+    """One interim or final look, as its record holds it. What the look does not give is None."""
 
     number: int
     cutoff: str
     patients: int
     events: int
-    #: Of the final events, or of the final time, up to 1.
+    #: The share of the final events, or of the final time, that it has reached, up to 1.
     share: float
     is_final: bool
-    #: Positive if treatment does better. An adaptive method's is its maximum, less any penalty.
+    #: z is positive if treatment does better. An adaptive method's is its penalised maximum.
     z: float | None = None
-    #: In any unit. Its ratios give the correlation of a log-rank or a fixed RMST statistic.
+    #: This may have any unit. Its ratios give the correlation of a log-rank or a fixed RMST z.
     information: float | None = None
     bound: float | None = None
     futility_bound: float | None = None
-    #: By this look and those before it.
+    #: The alpha that this look and those before it have spent.
     alpha_spent: float
-    #: "benefit" or "harm" if the trial ends with that bound crossed. Otherwise "futility",
-    #: "continue" or, at the final look, "not shown".
+    #: It is "benefit" or "harm" if the trial ends with that bound crossed. Otherwise it is
+    #: "futility", "continue" or, at the final look, "not shown".
     decision: Decision
-    #: As if there were no other look.
+    #: The p-value as if there were no other look.
     nominal_pvalue: float | None = None
     #: If no null draw reached z, the p-values are only the least that the draws can show.
     is_past_every_draw: bool = False
@@ -73,7 +75,7 @@ class Look:
     measure: str | None = None
     estimate: float | None = None
     interval: Interval | None = None
-    #: Of the patients as they stood at the cut-off, in whatever order, and of their file.
+    #: The hashes of the patients as they stood at the cut-off, and of their file.
     data_sha256: str
     file_sha256: str | None
     #: The late-weighted log-rank z, which must be positive for an early stop for benefit.
@@ -89,9 +91,22 @@ class Look:
     def ends_the_trial(self) -> bool:
         return self.is_final or self.decision in EFFECTS.values()
 
+    def check_patients(self, trial: Trial) -> None:
+        """Refuse a trial, as cut, whose patients are not those that this look had."""
+        if self.data_sha256 != patients_sha256(trial):
+            file = f", which has SHA-256 {self.file_sha256}" if self.file_sha256 else ""
+            raise InputError(
+                f"Look {self.number} is on record for {self.cutoff} with other data than these, "
+                f"and a look cannot be changed. Give the data that it had{file}."
+            )
+
+    def date_in(self, trial: Trial) -> float:
+        """Return the cut-off on the trial's calendar."""
+        return timeline_of(trial).calendar.date_of("The recorded cut-off", self.cutoff)
+
     @classmethod
     def of(cls, stored: Mapping[str, Any]) -> Self:
-        """From JSON, which has no infinity."""
+        """Read a look from JSON, which has None for an infinite end of an interval."""
         if not (ends := stored["interval"]):
             return cls(**stored)
         low, high = (
@@ -99,25 +114,10 @@ class Look:
         )
         return cls(**{**stored, "interval": Interval(low, high)})
 
-
-def patients_sha256(trial: Trial) -> str:
-    """It depends on neither the order of the rows nor the unit of the times."""
-    timeline, frame = timeline_of(trial), trial.with_subgroups(None).to_frame()
-    frame["time"] = np.round(trial.time * timeline.unit_length, 5)
-    frame.insert(0, "entry", timeline.calendar.entry, allow_duplicates=True)
-    rows = sorted(frame.to_csv(index=False, header=False, float_format="%.12g").splitlines())
-    return hashlib.sha256("\n".join(rows).encode(errors="replace")).hexdigest()
-
-
-def dated_batch(trial: Trial) -> TrialBatch:
-    """Return the trial as a batch of one, with its covariates and its patients' times of entry."""
-    prepared, timeline = prepare(trial), timeline_of(trial)
-    # Counted back from the end, so that any day which the times add is kept in a cut.
-    entry = timeline.end / timeline.unit_length - trial.time
-    covariates = prepared.covariate_values
-    return replace(
-        prepared.batch, covariates=covariates[None] if covariates.size else None, entry=entry[None]
-    )
+    def to_dict(self) -> dict[str, Any]:
+        """Return the look as its record stores it."""
+        stored = plain(self).items()
+        return {name: value for name, value in stored if name not in _ADDED or value is not None}
 
 
 @dataclass(frozen=True)
@@ -126,7 +126,7 @@ class Monitoring:
 
     procedure: Procedure
     planned: Looks
-    #: Up to the one in hand.
+    #: The looks that were taken, up to the one that is being reported.
     looks: tuple[Look, ...]
 
     @property
@@ -143,7 +143,7 @@ class Monitoring:
         return self.last.rejects and not self.crosses(self.last)
 
     def under_current_rules(self, trial: Trial) -> Iterator[Note]:
-        """Yield a note for each rule of a stored plan that makes the last look differ from today's."""
+        """Yield a note for each rule of a stored plan that would now be applied otherwise."""
         look = self.last
         if not self.procedure.has_first_rules:
             return
@@ -155,6 +155,7 @@ class Monitoring:
             yield Note("old_lack_of_bound")
 
     def repeated(self, nominal: Finding) -> Finding:
+        """Return the finding with the p-value and the interval that allow for the looks."""
         look, pvalue, direction = self.last, self.last.pvalue, int(np.sign(self.last.z or 0.0))
         if self.rests_on_an_earlier_look:
             pvalue = min(each.pvalue or 1.0 for each in self.looks if self.crosses(each))
@@ -170,20 +171,22 @@ class Monitoring:
         )
 
     def columns(self) -> dict[str, Any]:
-        """For an exported table."""
+        """Return the columns that the last look adds to an exported table."""
         look = self.last
         low, high = look.interval or (None, None)
-        repeated = {"pvalue": look.pvalue, "measure": look.measure, "low": low, "high": high}
-        usual = {
+        return {
             "look": look.number,
             "look_z": look.z,
             "bound": look.bound,
             "decision": look.decision,
+            "repeated_pvalue": look.pvalue,
+            "repeated_measure": look.measure,
+            "repeated_low": low,
+            "repeated_high": high,
         }
-        return usual | {f"repeated_{name}": value for name, value in repeated.items()}
 
     def deviations(self) -> dict[str, Deviation]:
-        """From the planned looks: what was planned, and what was done."""
+        """Return the ways in which the looks that were taken depart from the planned ones."""
         look, shares = self.last, np.array(planned_shares(self.planned))
         interim, found = look.number - look.is_final, dict[str, Deviation]()
         # By now the plan has had the nearest of its interim looks, or at the end all of them.
@@ -202,18 +205,40 @@ class Monitoring:
         return bool(self.schedule.level.evidence(look.z) > look.bound)
 
 
+def dated_batch(trial: Trial) -> TrialBatch:
+    """Return the trial as a batch of one, with its covariates and its patients' times of entry."""
+    prepared, timeline = prepare(trial), timeline_of(trial)
+    # Entry is counted back from the end, so that any day which the times add is kept in a cut.
+    entry = timeline.end / timeline.unit_length - trial.time
+    covariates = prepared.covariate_values
+    return replace(
+        prepared.batch, covariates=covariates[None] if covariates.size else None, entry=entry[None]
+    )
+
+
+def patients_sha256(trial: Trial) -> str:
+    """Return a hash of the patients that depends on neither their order nor the unit of time."""
+    timeline, frame = timeline_of(trial), trial.with_subgroups(None).to_frame()
+    frame["time"] = np.round(trial.time * timeline.unit_length, 5)
+    frame.insert(0, "entry", timeline.calendar.entry, allow_duplicates=True)
+    rows = sorted(frame.to_csv(index=False, header=False, float_format="%.12g").splitlines())
+    return hashlib.sha256("\n".join(rows).encode(errors="replace")).hexdigest()
+
+
 @dataclass(frozen=True)
 class Record:
-    #: None for the bundled example, whose looks are not kept.
+    """The looks that have been taken under one plan, as their file holds them."""
+
+    #: The bundled example has no file, and its looks are not kept.
     path: Path | None
     plan_sha256: str
-    #: The arms and the endpoint. Empty before the first look.
+    #: The arms, the endpoint and the population. Before the first look it is empty.
     subject: Mapping[str, str]
     looks: tuple[Look, ...]
 
     @classmethod
     def read(cls, path: Path | None, plan_sha256: str) -> Self:
-        """An empty one, if there is no such file yet."""
+        """Read a plan's record, which is empty if there is no such file yet."""
         if path is None or not is_file(path):
             return cls(path, plan_sha256, {}, ())
         stored = _sealed_contents(path)
@@ -225,6 +250,7 @@ class Record:
         return cls(path, plan_sha256, stored["subject"], tuple(map(Look.of, stored["looks"])))
 
     def check_subject(self, trial: Trial) -> None:
+        """Refuse a trial whose arms, endpoint or population are not those on record."""
         for name, found in _subject(trial).items():
             if (recorded := self.subject.get(name, found)) != found:
                 raise InputError(
@@ -233,19 +259,8 @@ class Record:
                     "record with record=."
                 )
 
-    def date_of(self, look: Look, trial: Trial) -> float:
-        return timeline_of(trial).calendar.date_of("The recorded cut-off", look.cutoff)
-
-    def check_patients(self, look: Look, sha256: str) -> None:
-        if look.data_sha256 != sha256:
-            file = f", which has SHA-256 {look.file_sha256}" if look.file_sha256 else ""
-            raise InputError(
-                f"Look {look.number} is on record for {look.cutoff} with other data than these, "
-                f"and a look cannot be changed. Give the data that it had{file}."
-            )
-
     def with_look(self, look: Look, trial: Trial) -> Self:
-        """It is saved whole or not at all."""
+        """Add a look to the file, whole or not at all, and return the longer record."""
         longer = replace(self, subject=_subject(trial), looks=(*self.looks, look))
         if self.path is None:
             return longer
@@ -261,22 +276,15 @@ class Record:
         return longer
 
     def _text(self) -> str:
-        looks = [
-            {
-                name: value
-                for name, value in plain(look).items()
-                if name not in _ADDED or value is not None
-            }
-            for look in self.looks
-        ]
-        version = RECORD_FORMAT if any(look.keys() & _ADDED for look in looks) else 1
+        looks = [look.to_dict() for look in self.looks]
+        version = _RECORD_FORMAT if any(look.keys() & _ADDED for look in looks) else 1
         held = {"format_version": version, "about": _ABOUT, "plan_sha256": self.plan_sha256}
         held |= {"subject": self.subject, "looks": looks, "fingerprints": _fingerprints(looks)}
         return json.dumps(held | {"sha256": digest(held)}, indent=2) + "\n"
 
 
 def record_path(plan: object, record: PathLike | None) -> Path | None:
-    """By default, beside the plan's file."""
+    """Return the path of a plan's record, which by default lies beside the plan's file."""
     if record:
         return user_path(record)
     if not isinstance(plan, str | os.PathLike):
@@ -285,20 +293,6 @@ def record_path(plan: object, record: PathLike | None) -> Path | None:
             "plan as a file, beside which the record then lies."
         )
     return user_path(plan).with_suffix(".looks.json") if bundled_or_own(plan) == plan else None
-
-
-def _locked(path: Path) -> AbstractContextManager[object]:
-    """The system lifts the lock when its holder ends, in whatever way. Its empty file may stay."""
-    import filelock  # which no other command need load
-
-    try:
-        # Anyone may open it, since the next look may be a colleague's.
-        return filelock.FileLock(f"{path.resolve()}.lock", mode=0o666).acquire(_LOCK_WAIT)
-    except filelock.Timeout:
-        raise InputError(
-            f"Another run has held the record {path} for {_LOCK_WAIT} seconds. Let it finish, or "
-            "end it, and run this look again."
-        ) from None
 
 
 def _subject(trial: Trial) -> dict[str, str]:
@@ -314,7 +308,22 @@ def _subject(trial: Trial) -> dict[str, str]:
     }
 
 
+def _locked(path: Path) -> AbstractContextManager[object]:
+    """Lock a record. The system lifts the lock however its holder ends. Its file may stay."""
+    import filelock  # which no other command need load
+
+    try:
+        # Anyone may open it, since the next look may be a colleague's.
+        return filelock.FileLock(f"{path.resolve()}.lock", mode=0o666).acquire(_LOCK_WAIT)
+    except filelock.Timeout:
+        raise InputError(
+            f"Another run has held the record {path} for {_LOCK_WAIT} seconds. Let it finish, or "
+            "end it, and run this look again."
+        ) from None
+
+
 def _sealed_contents(path: Path) -> dict[str, Any]:
+    """Return what a record's file holds, and refuse a file that was damaged or edited."""
     try:
         stored = json.loads(path.read_bytes())
     except OSError as error:
@@ -323,18 +332,19 @@ def _sealed_contents(path: Path) -> dict[str, Any]:
         stored = None
     if not (isinstance(stored, dict) and isinstance(stored.get("looks"), list)):
         raise InputError(f"{path} is not a record of looks, or it has been damaged. {_RESTORE}")
-    checks.format_version(f"The record {path}", stored.get("format_version"), RECORD_FORMAT)
+    checks.format_version(f"The record {path}", stored.get("format_version"), _RECORD_FORMAT)
     if stored.pop("sha256", None) != digest(stored):
-        raise InputError(f"The record {path} was edited{_where(stored)}. {_RESTORE}")
+        raise InputError(f"The record {path} was edited{_edited_looks(stored)}. {_RESTORE}")
     return stored
 
 
-def _where(stored: Mapping[str, Any]) -> str:
+def _edited_looks(stored: Mapping[str, Any]) -> str:
+    """Return the end of a message that names the looks whose fingerprints have changed."""
     then, now = str(stored.get("fingerprints")).split(), _fingerprints(stored["looks"]).split()
     numbers = [k + 1 for k in range(max(len(then), len(now))) if then[k : k + 1] != now[k : k + 1]]
     return f": see look {listing(numbers)}" if numbers else ""
 
 
 def _fingerprints(looks: list[Any]) -> str:
-    """A short hash of each look, so that an edit can be named."""
+    """Return a short hash of each look, so that an edit can be named."""
     return " ".join(digest(look)[:8] for look in looks)

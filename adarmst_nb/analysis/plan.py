@@ -1,8 +1,9 @@
-"""An analysis with every setting fixed in advance."""
+"""The plan of one analysis, which fixes every setting before the data are seen."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, fields
 from difflib import get_close_matches
+from functools import cached_property
 from typing import Any
 
 from adarmst_nb import text
@@ -18,7 +19,7 @@ from adarmst_nb.core.settings import COUNT, Setting, given, without_none
 from adarmst_nb.core.times import YEARS_PER_UNIT, standard_unit, unit_label
 from adarmst_nb.core.trial import Trial
 from adarmst_nb.inference.level import Level
-from adarmst_nb.inference.looks import LooksLike, looks_of
+from adarmst_nb.inference.looks import Looks, LooksLike, looks_of
 from adarmst_nb.inference.procedure import CURRENT_RULES, Context, Procedure
 from adarmst_nb.inference.search import Computing, Grid, Penalty, TauRange
 from adarmst_nb.io.options import CARRIED, READING
@@ -31,80 +32,6 @@ from adarmst_nb.methods.registry import (
     procedure_named,
     refuse_ignored,
 )
-
-
-@dataclass(frozen=True, kw_only=True)
-class Plan:
-    """Every setting of an analysis, each as an attribute. `analysis_plan` and `read_plan` make one.
-
-    Examples
-    --------
-    >>> import adarmst_nb as ada
-    >>> plan = ada.analysis_plan((180, 2500), method="ct", time_unit="days")
-    >>> round(plan.run(ada.load_example("colon")).tau)
-    1723
-    """
-
-    method: str
-    test: str
-    time_unit: str | None
-    tau_range: tuple[float, float] | None
-    penalty: float | None
-    tau_guess: float | None
-    grid: tuple[float, ...] | None
-    strata: tuple[str, ...]
-    pool_strata: int | None
-    covariates: tuple[str, ...]
-    confidence_level: float
-    alternative: str
-    n_resamples: int | None
-    n_calibrations: int | None
-    conservative: bool | None
-    seed: int
-    #: Every other setting, such as `tau`.
-    options: Mapping[str, Any] = field(default_factory=dict, hash=False)
-
-    def __getattr__(self, name: str) -> Any:
-        if name not in vars(self).get("options", ()):
-            raise AttributeError(f"The plan has no setting {name!r}.")
-        return self.options[name]
-
-    def to_dict(self) -> dict[str, Any]:
-        """The settings in JSON types. One that the method does not use is None, or absent."""
-        settings = plain(self)
-        options = settings.pop("options")
-        return settings | options | ({"looks": self.looks.to_dict()} if "looks" in options else {})
-
-    @property
-    def sha256(self) -> str:
-        """The hash of the settings. It shows that they are unchanged, not when they were fixed."""
-        return plan_file.sha256_of(self.to_dict())
-
-    def paragraph(self) -> str:
-        """A draft for the statistical analysis plan."""
-        return text.plans.plan_paragraph(self)
-
-    def write(self, path: PathLike) -> None:
-        """Save the plan as YAML. It never replaces a file."""
-        plan_file.write_settings(self.to_dict(), path)
-
-    def run(self, trial: Trial) -> Result:
-        """The planned method, on a trial read with the plan's strata and covariates."""
-        if "looks" in self.options:
-            raise InputError("This plan has looks, which a result ignores. Take each with interim.")
-        return analyze(trial, plan=self).result
-
-    def check_unit(self, trial: Trial) -> None:
-        """Refuse a trial whose times are not known to be in the plan's unit."""
-        check_unit(self.time_unit, trial)
-
-
-def plan_settings() -> dict[str, Setting]:
-    """The arguments of `analysis_plan`."""
-    data = given(READING, "time_unit", "pool_strata", *CARRIED)
-    size = {"n": Setting(COUNT, "planned patients, from which dt's grid follows")}
-    analysis = {name: each for name, each in analysis_settings().items() if name != "workers"}
-    return data | size | analysis | TABLE_SETTINGS
 
 
 def analysis_plan(
@@ -130,34 +57,44 @@ def analysis_plan(
     landmarks: Sequence[float] = (),
     looks: LooksLike = None,
     **options: Any,
-) -> Plan:
+) -> "Plan":
     """Fix an analysis before the data are seen, with every default worked out.
 
     Parameters
     ----------
     tau_range : (float, float)
-        For a method that searches for tau.
+        Where to look for tau. A method that searches for it needs this.
     time_unit : str
-        Needed if any option is a time. Data in another unit will be refused.
+        It is needed if any option is a time. Data in another unit will be refused.
     method : str, optional
         Any of those of `compare`. By default it is the adaptive window, or ct if an option that
         only ct or dt has is given.
     test : str, optional
         In place of the method's default test: "paper" for ct or dt, or "standard" for rmst.
+    penalty, tau_guess, grid : optional
+        The penalty on tau, the tau that it draws towards, and dt's grid. See `adaptive_rmst`.
     n : int, optional
         The planned number of patients, from which dt's default grid follows.
     strata, covariates, subgroups : sequence of str
         Names of columns.
     pool_strata : int, optional
         Strata with under this many patients in an arm will be merged.
+    confidence_level : float
+        The level of the intervals. One less this is the level of the test.
+    alternative : {"two-sided", "greater", "less"}
+        "greater" tests whether treatment does better.
+    n_resamples, n_calibrations : int, optional
+        The numbers of bootstrap resamples and of null draws, which are 10,000 by default.
+    conservative : bool
+        For hulc: round the number of folds up, so that coverage is at least the level.
+    seed : int
+        The seed of every random draw.
     landmarks : sequence of float
         Times at which the standard table gives the share that is free of the event.
     looks : Looks, optional
-        At numbers of events or at times. `interim` then takes each of them.
+        The looks, at numbers of events or at times. `interim` then takes each of them.
     **options
-        Those of the other methods, such as ``tau`` and ``margin`` for "rmst".
-
-    The others are as in `adaptive_rmst`, whose `rng` is `seed` here.
+        The options of the other methods, such as ``tau`` and ``margin`` for "rmst".
 
     Returns
     -------
@@ -215,12 +152,120 @@ def analysis_plan(
         "landmarks": times,
         "looks": planned,
     }
-    return plan_of(
-        settings | {"rules": CURRENT_RULES if plan_file.depends_on_rules(settings) else None}
-    )
+    rules = CURRENT_RULES if plan_file.depends_on_rules(settings) else None
+    return plan_of(settings | {"rules": rules})
+
+
+def plan_settings() -> dict[str, Setting]:
+    """Return the settings that `analysis_plan` takes, which are also the flags of its command."""
+    data = given(READING, "time_unit", "pool_strata", *CARRIED)
+    size = {"n": Setting(COUNT, "planned patients, from which dt's grid follows")}
+    analysis = {name: each for name, each in analysis_settings().items() if name != "workers"}
+    return data | size | analysis | TABLE_SETTINGS
+
+
+@dataclass(frozen=True, kw_only=True)
+class Plan:
+    """Every setting of one analysis. `analysis_plan` and `read_plan` make one.
+
+    Each setting of `analysis_plan` is an attribute, with its default worked out.
+
+    Attributes
+    ----------
+    method, test : str
+        The primary method, and its test.
+    time_unit : str or None
+        The unit of the plan's times.
+    strata, covariates, subgroups : tuple of str
+        The names of columns.
+    landmarks : tuple of float
+        The times at which the standard table gives the share that is free of the event.
+    looks : Looks or None
+        The interim and final looks.
+    seed : int
+        The seed of every random draw.
+
+    Examples
+    --------
+    >>> import adarmst_nb as ada
+    >>> plan = ada.analysis_plan((180, 2500), method="ct", time_unit="days")
+    >>> round(plan.run(ada.load_example("colon")).tau)
+    1723
+    """
+
+    method: str
+    test: str
+    time_unit: str | None
+    tau_range: tuple[float, float] | None
+    penalty: float | None
+    tau_guess: float | None
+    grid: tuple[float, ...] | None
+    strata: tuple[str, ...]
+    pool_strata: int | None
+    covariates: tuple[str, ...]
+    confidence_level: float
+    alternative: str
+    n_resamples: int | None
+    n_calibrations: int | None
+    conservative: bool | None
+    seed: int
+    #: This holds every other setting that is set, such as `tau`.
+    options: Mapping[str, Any] = field(default_factory=dict, hash=False)
+
+    def __getattr__(self, name: str) -> Any:
+        if name not in vars(self).get("options", ()):
+            raise AttributeError(f"The plan has no setting {name!r}.")
+        return self.options[name]
+
+    @property
+    def subgroups(self) -> tuple[str, ...]:
+        return self.options.get("subgroups", ())
+
+    @property
+    def landmarks(self) -> tuple[float, ...]:
+        return self.options.get("landmarks", ())
+
+    @property
+    def looks(self) -> Looks | None:
+        return self.options.get("looks")
+
+    @cached_property
+    def procedure(self) -> Procedure:
+        settings = self.to_dict()
+        return procedure_for(settings | {"rules": plan_file.rules_of(settings)})
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the settings in JSON types. One that the method does not use is None or absent."""
+        settings = plain(self)
+        options = settings.pop("options")
+        return settings | options | ({"looks": self.looks.to_dict()} if self.looks else {})
+
+    @property
+    def sha256(self) -> str:
+        """The hash of the settings. It shows that they are unchanged, not when they were fixed."""
+        return plan_file.sha256_of(self.to_dict())
+
+    def paragraph(self) -> str:
+        """Return a draft for the statistical analysis plan."""
+        return text.plans.plan_paragraph(self)
+
+    def write(self, path: PathLike) -> None:
+        """Save the plan as YAML. It never replaces a file."""
+        plan_file.write_settings(self.to_dict(), path)
+
+    def run(self, trial: Trial) -> Result:
+        """Run the planned method on a trial that was read with the plan's strata and covariates."""
+        if self.looks:
+            raise InputError("This plan has looks, which a result ignores. Take each with interim.")
+        return analyze(trial, plan=self).result
+
+    def check_unit(self, trial: Trial) -> None:
+        """Refuse a trial whose times are not known to be in the plan's unit."""
+        check_unit(self.time_unit, trial)
 
 
 def plan_of(settings: Mapping[str, Any]) -> Plan:
+    """Return the plan that has these settings, which have been checked and resolved."""
     others = {name: _frozen(value) for name, value in without_none(settings).items()}
     others |= without_none({"looks": looks_of(others.get("looks"))})
     named = {f.name: others.pop(f.name, None) for f in fields(Plan) if f.name != "options"}
@@ -232,7 +277,7 @@ def _frozen(value: Any) -> Any:
 
 
 def _unit(unit: str | None, procedure: Procedure, *, has_other_times: bool) -> str | None:
-    """Any unit will do, such as cycles, unless it looks like a slip for a usual one."""
+    """Return the plan's unit. Any will do, such as cycles, unless it looks like a misspelling."""
     options = procedure.declared()
     has_times = any(options[name].unit for name in given(procedure.settings, *options))
     if unit is None and not (has_times or has_other_times):
@@ -245,6 +290,7 @@ def _unit(unit: str | None, procedure: Procedure, *, has_other_times: bool) -> s
 
 
 def _names(option: str, names: Sequence[str]) -> tuple[str, ...]:
+    """Return the names of columns, from a list or from text with commas."""
     is_list = isinstance(names, Iterable) and not isinstance(names, Mapping)
     listed: list[Any] = list(names) if is_list else [names]
     listed = names.split(",") if isinstance(names, str) else listed

@@ -10,60 +10,75 @@ from adarmst_nb.core.errors import InputError, listing
 from adarmst_nb.core.notes import plain
 from adarmst_nb.core.settings import given, without_none
 from adarmst_nb.core.trial import Deviation, Trial
-from adarmst_nb.inference.search import checked_range
+from adarmst_nb.inference.looks import Looks, looks_of
+from adarmst_nb.inference.procedure import Procedure
+from adarmst_nb.inference.search import Computing, checked_range
 from adarmst_nb.io.options import CARRIED, READING
 from adarmst_nb.io.read import Data, load_trial
-from adarmst_nb.methods.registry import TABLE_SETTINGS, method_in, method_options, procedure_named
-
-
-@dataclass(frozen=True)
-class Adherence:
-    """How the settings that were used stand to those of a plan."""
-
-    sha256: str
-    deviations: Mapping[str, Deviation]
-    is_for_a_study: bool = False
-
-    def to_dict(self) -> dict[str, Any]:
-        deviations = {name: each._asdict() for name, each in self.deviations.items()}
-        return {"sha256": self.sha256, "deviations": plain(deviations)}
+from adarmst_nb.methods.registry import (
+    PROCEDURES,
+    TABLE_SETTINGS,
+    method_in,
+    method_options,
+    procedure_for,
+    procedure_named,
+)
 
 
 @dataclass(frozen=True)
 class Request:
+    """What an analysis is asked to do. A setting that the user gives overrides the plan's."""
+
     asked: Mapping[str, Any]
-    #: As a plan's file holds them; empty without a plan.
+    #: The settings as a plan's file holds them, and hashes them. Without a plan there are none.
     planned: Mapping[str, Any]
     #: The hash of a whole study's plan, if `planned` is one hypothesis's part of that.
     study_sha256: str | None = None
 
-    @cached_property
-    def settings(self) -> dict[str, Any]:
-        if not self.planned:
-            return dict(self.asked)
-        rules = plan_file.rules_of(self.planned, is_of_a_study=bool(self.study_sha256))
-        return self._still_planned() | dict(self.asked) | {"rules": rules}
+    @property
+    def is_part_of_a_study(self) -> bool:
+        return bool(self.study_sha256)
 
     @property
-    def method(self) -> str:
-        return method_in(self.settings)
+    def plan_sha256(self) -> str:
+        return self.study_sha256 or plan_file.sha256_of(self.planned)
+
+    @cached_property
+    def settings(self) -> dict[str, Any]:
+        """The settings that hold, whether they were planned or asked for."""
+        if not self.planned:
+            return dict(self.asked)
+        rules = plan_file.rules_of(self.planned, is_of_a_study=self.is_part_of_a_study)
+        return self._still_planned() | dict(self.asked) | {"rules": rules}
+
+    @cached_property
+    def procedure(self) -> Procedure:
+        """The primary method."""
+        return procedure_for(self._for_method(method_in(self.settings)))
+
+    @property
+    def procedures(self) -> tuple[Procedure, ...]:
+        """Every method, each with the settings that concern it."""
+        return tuple(each.of(self._for_method(name)) for name, each in PROCEDURES.items())
+
+    @property
+    def computing(self) -> Computing:
+        return Computing.among(self.settings)
 
     @property
     def landmarks(self) -> tuple[float, ...]:
         return TABLE_SETTINGS["landmarks"].read("landmarks", self.settings.get("landmarks")) or ()
 
-    def for_method(self, name: str) -> dict[str, Any]:
-        """A plan's test, penalty and guess were fixed for its own method, as the primary."""
-        planned_alone = {"test"} if name != self.method else set()
-        if not name == self.planned.get("method") == self.method:
-            planned_alone |= {
-                k for k, each in method_options().items() if not each.suits_any_method
-            }
-        kept = self.settings.keys() - (planned_alone - self.asked.keys())
-        return given(self.settings, *kept) | {"method": name}
+    @property
+    def looks(self) -> Looks | None:
+        """The interim and final looks that the plan has, if it has any."""
+        return looks_of(self.planned.get("looks"))
 
     def read(self, data: Data) -> Trial:
-        """The trial before any strata are pooled. A `Trial` must come with the plan's columns."""
+        """Return the trial before any strata are pooled. Refuse one that does not suit the plan.
+
+        A `Trial` is not read again, so it must come with the plan's columns.
+        """
         source = self.asked if isinstance(data, Trial) else self.settings
         trial = load_trial(data, **given(source, *READING.keys() - {"pool_strata"}))
         if event := trial.source.good_event:
@@ -84,18 +99,21 @@ class Request:
         return trial
 
     def once_read(self) -> Self:
-        """For the trial that `read` gave, or a cut of it."""
+        """Return the request for the trial that `read` gave, or for a cut of that trial."""
         of_the_file = READING.keys() - {"pool_strata", *CARRIED}
         return replace(self, asked={k: v for k, v in self.asked.items() if k not in of_the_file})
 
-    def adherence(self, resolved: Mapping[str, Any], as_read: Trial) -> Adherence | None:
-        """Against the resolved settings, since an override can change those that follow from it."""
+    def adherence(self, resolved: Mapping[str, Any], as_read: Trial) -> "Adherence | None":
+        """Compare what was used with what was planned, if there is a plan.
+
+        It takes the resolved settings, since an override can change those that follow from it.
+        """
         if not (planned := self.planned):
             return None
         used = plain(self.settings | dict(resolved) | columns_of(as_read))
         used["landmarks"] = list(self.landmarks)
         governed = (*planned, "pool_strata", *procedure_named(planned["method"]).declared())
-        if self.study_sha256:  # which fixes the tables too
+        if self.is_part_of_a_study:  # whose plan fixes the tables too
             governed += ("subgroups", "landmarks")
         deviations = {
             name: Deviation(planned.get(name), used.get(name))
@@ -105,11 +123,20 @@ class Request:
             and not _same(name, planned.get(name), used.get(name))
         }
         deviations |= as_read.source.deviations
-        sha256 = self.study_sha256 or plan_file.sha256_of(planned)
-        return Adherence(sha256, deviations, is_for_a_study=bool(self.study_sha256))
+        return Adherence(self.plan_sha256, deviations, is_for_a_study=self.is_part_of_a_study)
+
+    def _for_method(self, name: str) -> dict[str, Any]:
+        """Return one method's settings. A plan's test, penalty and guess suit only its primary."""
+        primary = method_in(self.settings)
+        unsuited = {"test"} if name != primary else set()
+        if not name == self.planned.get("method") == primary:
+            unsuited |= {key for key, each in method_options().items() if not each.suits_any_method}
+        kept = self.settings.keys() - (unsuited - self.asked.keys())
+        return given(self.settings, *kept) | {"method": name}
 
     def _still_planned(self) -> dict[str, Any]:
-        """Without those that an override makes impossible. The unit is checked, not applied."""
+        """Return the plan's settings, less those that an override makes impossible."""
+        # The plan's unit is checked against the data's, and never applied to them.
         asked, kept = self.asked, without_none({**self.planned, "time_unit": None})
         if _test_names(asked.get("method", kept["method"])) != _test_names(kept["method"]):
             del kept["test"]
@@ -124,7 +151,21 @@ class Request:
         return kept
 
 
+@dataclass(frozen=True)
+class Adherence:
+    """How the settings that were used stand to those of a plan."""
+
+    sha256: str
+    deviations: Mapping[str, Deviation]
+    is_for_a_study: bool = False
+
+    def to_dict(self) -> dict[str, Any]:
+        deviations = {name: each._asdict() for name, each in self.deviations.items()}
+        return {"sha256": self.sha256, "deviations": plain(deviations)}
+
+
 def check_unit(planned: str | None, trial: Trial) -> None:
+    """Refuse a trial whose times are not known to be in the planned unit."""
     if planned and trial.time_unit is None:
         raise InputError(
             f"The plan's time_unit is {planned}, and the data name no unit. If they are in "
@@ -138,20 +179,21 @@ def check_unit(planned: str | None, trial: Trial) -> None:
 
 
 def columns_of(trial: Trial) -> dict[str, list[str]]:
+    """Return the names of the trial's strata, covariates and subgroups, under those keys."""
     frames = {kind: getattr(trial, kind) for kind in CARRIED}
     return {kind: [] if frame is None else list(frame) for kind, frame in frames.items()}
 
 
 def _same_columns(some: Sequence[str], others: Sequence[str]) -> bool:
-    """Neither their order nor their case matters to an analysis."""
+    """Tell whether these are the same columns, in whatever order and case."""
     return sorted(map(str.casefold, some)) == sorted(map(str.casefold, others))
-
-
-def _test_names(method: str) -> list[str]:
-    return [test.name for test in procedure_named(method).tests]
 
 
 def _same(name: str, planned: Any, used: Any) -> bool:
     if name in CARRIED:
         return _same_columns(planned or (), used)
     return planned == used or (planned is None and used is False)
+
+
+def _test_names(method: str) -> list[str]:
+    return [test.name for test in procedure_named(method).tests]

@@ -1,8 +1,12 @@
-"""The figures of the standard table and of the subgroups. `text/tables.py` lays them out."""
+"""The figures of the standard table, of the subgroups, and of the adjustment for baseline.
+
+To add a row to the standard table, give `Survival` a field, work it out in `survival_of`, name it
+in `Survival.to_dict`, and lay it out in `text/tables.py`.
+"""
 
 import contextlib
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, NamedTuple, Self
@@ -13,10 +17,11 @@ from scipy.special import chdtrc
 
 from adarmst_nb.analysis.verdict import FollowUpCheck, check_follow_up
 from adarmst_nb.core.arrays import Bools
-from adarmst_nb.core.errors import NotEstimableError
+from adarmst_nb.core.errors import InputError, NotEstimableError
 from adarmst_nb.core.notes import Note, note_of, plain, stored_as
 from adarmst_nb.core.patients import label_of, levels_of
-from adarmst_nb.core.results import Estimate, Finding, Result, RmstResult
+from adarmst_nb.core.progress import stage
+from adarmst_nb.core.results import Estimate, Finding, Period, Result, RmstResult
 from adarmst_nb.core.times import reaches
 from adarmst_nb.core.trial import Trial, TrialSummary, are_enough, are_few
 from adarmst_nb.inference.kaplan_meier import (
@@ -35,20 +40,87 @@ from adarmst_nb.methods.cox import Cox, trend_chi_square
 from adarmst_nb.methods.logrank import Logrank
 from adarmst_nb.methods.rmst import WALD, FixedRmst
 
-QUARTILES = (0.25, 0.5, 0.75)
+_QUARTILES = (0.25, 0.5, 0.75)
 
-
-#: In each arm of a subgroup.
+#: A subgroup needs this many patients in each arm.
 FEWEST_PATIENTS = 5
-#: With fewer in an arm, a variance is too uncertain for a Wald test of interaction.
-PATIENTS_TO_TEST = 50
 TOO_SMALL = Note("subgroup_too_small")
-# The common difference is sought on a grid of this many values, and then on a finer one.
+#: With fewer patients in an arm, a variance is too uncertain for a Wald test of interaction.
+PATIENTS_TO_TEST = 50
+# The subgroups' common difference is sought on a grid of this many values, and then on a finer one.
 _GRID, _ROUNDS = 41, 2
 
 
+@dataclass(frozen=True, eq=False)
+class Tabulation:
+    """What a study report tabulates of one comparison, whether or not it has a primary test."""
+
+    trial: Trial
+    #: This analysis has the span of every RMST, the level of every interval, and the rules.
+    fixed: FixedRmst
+    landmarks: Sequence[float]
+    computing: Computing
+    #: The primary finding, if the RMST difference needs its interval: that is, if the primary
+    #: chose the span, or allows for looks.
+    finding: Finding | None = None
+    is_span_chosen: bool = False
+    #: The check of the whole follow-up takes this many null draws, and must agree with this result.
+    draws: int | None = None
+    primary: Result | None = None
+
+    @classmethod
+    def without_a_test(
+        cls, trial: Trial, planned: Procedure, landmarks: Sequence[float], computing: Computing
+    ) -> Self:
+        """Tabulate the whole follow-up, since the planned method gave no answer on these data."""
+        fixed = FixedRmst(level=planned.level.two_sided, rules=planned.rules)
+        return cls(trial, fixed, landmarks, computing)
+
+    @cached_property
+    def survival(self) -> "Survival":
+        return survival_of(self.trial, self.fixed, self.landmarks)
+
+    @cached_property
+    def subgroups(self) -> "Subgroups | None":
+        return subgroups_of(self.trial, self.fixed, self.finding)
+
+    @cached_property
+    def follow_up_check(self) -> FollowUpCheck | None:
+        return check_follow_up(self.trial, self.fixed, self.computing, self.draws, self.primary)
+
+    def secondary_finding(self, side: int) -> "SecondaryFinding | None":
+        """Return what these figures show of a benefit (1) or of harm (−1), if they show any."""
+        survival, check = self.survival, self.follow_up_check
+        if survival.trial.has_few_events:
+            return None
+        level, test = Level(survival.confidence_level), None
+        for result in (survival.cox, survival.logrank):
+            if result and level.rejects(result.pvalue) and side * (result.statistic or 0) > 0:
+                test = result
+        if check and any(each.direction == side for each in check.periods):
+            return SecondaryFinding(test, period=check.strongest(side))
+        if test or (check and check.whole.direction == side):
+            return SecondaryFinding(test)
+        for time, _, low, high in survival.landmark_differences:
+            if low is not None and high is not None and min(side * low, side * high) > 0:
+                return SecondaryFinding(landmark=time)
+        return None
+
+
+class SecondaryFinding(NamedTuple):
+    """What favours an arm, apart from the primary test. With no field set, it is the net effect."""
+
+    #: The log-rank test or, failing that, the Cox model.
+    test: Result | None = None
+    period: Period | None = None
+    landmark: float | None = None
+
+
+# The standard table
+
+
 class Quantile(NamedTuple):
-    """What is not reached is None."""
+    """A quantile of the time to the event, with its interval. What is not reached is None."""
 
     estimate: float | None
     low: float | None
@@ -66,6 +138,8 @@ class Landmark(NamedTuple):
 
 @dataclass(frozen=True)
 class ArmSurvival:
+    """The figures that the standard table takes from one arm's Kaplan-Meier curve."""
+
     quartiles: tuple[Quantile, ...]
     landmarks: tuple[Landmark, ...]
     #: The median of the reversed curve, on which a censored time is the event.
@@ -74,19 +148,21 @@ class ArmSurvival:
 
 @dataclass(frozen=True)
 class Survival:
-    """Intervals and p-values are two-sided. What cannot be estimated is None."""
+    """The figures of the standard table.
+
+    Its intervals and p-values are two-sided. What cannot be estimated is None.
+    """
 
     control: ArmSurvival
     treatment: ArmSurvival
     landmark_differences: tuple[Landmark, ...]
     rmst: RmstResult | None
     why_no_rmst: Note | None
-    #: In each arm, up to the RMST's tau, and whether they are enough for its interval.
-    events_by_tau: tuple[int, ...]
+    #: Whether the events up to the RMST's tau are enough for an interval.
     has_events_by_tau: bool
     cox: Result | None
     logrank: Result | None
-    #: Small if the hazards are not proportional.
+    #: This is small if the hazards are not proportional.
     proportional_hazards_pvalue: float | None
     confidence_level: float
     #: Whether the arms' curves are weighted to one mix of strata.
@@ -98,7 +174,7 @@ class Survival:
         return [n - events for n, events in zip(self.trial.n, self.trial.events, strict=True)]
 
     def to_dict(self) -> dict[str, Any]:
-        """In JSON types. Pairs are (control, treatment)."""
+        """Return the figures in JSON types. Pairs are (control, treatment)."""
         rmst, cox = self.rmst, self.cox
         arms = (rmst.control, rmst.treatment) if rmst else ()
         return plain(
@@ -121,11 +197,11 @@ class Survival:
 
 
 def survival_of(trial: Trial, fixed: FixedRmst, landmarks: Sequence[float]) -> Survival:
-    """`fixed` has the span of the RMST, and the level of every interval."""
+    """Work out the standard table, with the span and the level of the analysis `fixed`."""
     level = fixed.level
     curves = arm_curves(trial, level.confidence_level)
-    control, treatment = (_arm(trial, arm, curves[arm], landmarks) for arm in (0, 1))
-    cox, trend = if_estimable(Cox(level=level, rules=fixed.rules), trial), trend_chi_square(trial)
+    control, treatment = (_arm_survival(trial, arm, curves[arm], landmarks) for arm in (0, 1))
+    cox, trend = _if_estimable(Cox(level=level, rules=fixed.rules), trial), trend_chi_square(trial)
     try:
         rmst, why_no_rmst = fixed.run(trial), None
     except NotEstimableError as error:
@@ -135,13 +211,12 @@ def survival_of(trial: Trial, fixed: FixedRmst, landmarks: Sequence[float]) -> S
     return Survival(
         control,
         treatment,
-        landmark_differences=tuple(_difference(curves, time, level) for time in landmarks),
+        landmark_differences=tuple(_landmark_difference(curves, time, level) for time in landmarks),
         rmst=rmst,
         why_no_rmst=why_no_rmst,
-        events_by_tau=events,
         has_events_by_tau=not (are_few(events, trial.n) or lacks_an_arm),
         cox=cox,
-        logrank=if_estimable(Logrank(level=level), trial),
+        logrank=_if_estimable(Logrank(level=level), trial),
         proportional_hazards_pvalue=None if trend is None else float(chdtrc(1, trend)),
         confidence_level=level.confidence_level,
         are_weighted=are_curves_weighted(trial),
@@ -149,19 +224,21 @@ def survival_of(trial: Trial, fixed: FixedRmst, landmarks: Sequence[float]) -> S
     )
 
 
-def if_estimable(procedure: Procedure, trial: Trial) -> Any:
-    """Its result, or None. The trial, or the one that it is a part of, has been checked."""
+def _if_estimable(procedure: Procedure, trial: Trial) -> Any:
+    """Return a method's result, or None. The whole trial's balance has been checked already."""
     with contextlib.suppress(NotEstimableError):
         return procedure.run(trial, Computing(checks_balance=False))
     return None
 
 
-def _arm(trial: Trial, arm: int, curve: pd.DataFrame, landmarks: Sequence[float]) -> ArmSurvival:
+def _arm_survival(
+    trial: Trial, arm: int, curve: pd.DataFrame, landmarks: Sequence[float]
+) -> ArmSurvival:
     members = trial.arm == arm
     return ArmSurvival(
         tuple(
             Quantile(*(quantile(curve, share, line) for line in ("survival", "low", "high")))
-            for share in QUARTILES
+            for share in _QUARTILES
         ),
         tuple(_landmark(curve, time) for time in landmarks),
         median(kaplan_meier(trial.time[members], ~trial.event[members])),
@@ -176,7 +253,7 @@ def _landmark(curve: pd.DataFrame, time: float) -> Landmark:
     return Landmark(time, *point[["survival", "low", "high"]].tolist())
 
 
-def _difference(curves: list[pd.DataFrame], time: float, level: Level) -> Landmark:
+def _landmark_difference(curves: list[pd.DataFrame], time: float, level: Level) -> Landmark:
     control, treatment = (point_at(curve, time) for curve in curves)
     if control is None or treatment is None:
         return Landmark(time)
@@ -187,11 +264,14 @@ def _difference(curves: list[pd.DataFrame], time: float, level: Level) -> Landma
     return Landmark(time, estimate, *level.around(estimate, level.critical_z * error, 1.0))
 
 
+# The subgroups
+
+
 @dataclass(frozen=True)
 class Subgroup:
-    """Pairs are (control, treatment)."""
+    """The counts and the effects in one subgroup. Pairs are (control, treatment)."""
 
-    #: None for the patients whose value is missing.
+    #: It is None for the patients whose value is missing.
     value: str | None
     patients: tuple[int, ...]
     events: tuple[int, ...]
@@ -207,7 +287,7 @@ class Factor:
 
     name: str
     subgroups: tuple[Subgroup, ...]
-    #: Of tests that the effect is the same in those that have a value and an estimate.
+    #: These test that the effect is the same in the subgroups that have a value and an estimate.
     rmst_interaction_pvalue: float | None
     hazard_ratio_interaction_pvalue: float | None
     #: Whether the first is a Wald test on a subgroup so small that it rejects too often.
@@ -216,7 +296,7 @@ class Factor:
 
 @dataclass(frozen=True)
 class Subgroups:
-    """They are exploratory."""
+    """The exploratory analysis of the effect in every subgroup."""
 
     factors: tuple[Factor, ...]
     overall: Subgroup
@@ -235,25 +315,27 @@ class Subgroups:
         return [self.overall, *(each for factor in self.factors for each in factor.subgroups)]
 
 
-def subgroups_of(trial: Trial, fixed: FixedRmst, own: Finding | None) -> Subgroups | None:
-    """`fixed` has the span and the level, and `own` any other interval for the whole trial.
+def subgroups_of(trial: Trial, fixed: FixedRmst, finding: Finding | None) -> Subgroups | None:
+    """Estimate the effect in each of the trial's subgroups, or return None if it has none.
 
-    None if the trial carries no subgroups.
+    `fixed` has the span and the level. A `finding` gives the row of all the patients its interval.
     """
     if (columns := trial.subgroups) is None:
         return None
     whole = trial.with_subgroups(None)
     parent = whole.with_baseline() if fixed.has_first_rules else whole
-    members = {str(name): list(_members(column)) for name, column in columns.items()}
+    members = {str(name): list(_values_of(column)) for name, column in columns.items()}
     everyone = np.ones(len(whole), dtype=bool)
     if is_tau_latest := fixed.tau is None:
         groups = [everyone, *(rows for each in members.values() for _, rows in each)]
         large = [parent.subset(rows) for rows in groups if _is_large(parent, rows, fixed)]
         fixed = _at_latest_tau(fixed, large)
     overall, _ = _subgroup("All patients", whole, everyone, fixed)
-    if own and own.estimate is not None and own.interval and overall.rmst_difference:
-        error = overall.rmst_difference.standard_error
-        overall = replace(overall, rmst_difference=Estimate(own.estimate, error, own.interval))
+    if finding and finding.estimate is not None and finding.interval and overall.rmst_difference:
+        primary = Estimate(
+            finding.estimate, overall.rmst_difference.standard_error, finding.interval
+        )
+        overall = replace(overall, rmst_difference=primary)
     return Subgroups(
         tuple(_factor(name, each, parent, fixed) for name, each in members.items()),
         overall,
@@ -265,8 +347,8 @@ def subgroups_of(trial: Trial, fixed: FixedRmst, own: Finding | None) -> Subgrou
     )
 
 
-def _members(column: pd.Series) -> Iterator[tuple[str | None, Bools]]:
-    """Each value, in order, with its patients."""
+def _values_of(column: pd.Series) -> Iterator[tuple[str | None, Bools]]:
+    """Yield each value of a column, in order, with the patients who have it."""
     if isinstance(column.dtype, pd.CategoricalDtype):
         codes, labels = column.cat.codes.to_numpy(), [label_of(c) for c in column.cat.categories]
     else:
@@ -282,12 +364,14 @@ def _counts(trial: Trial, rows: Bools) -> tuple[int, ...]:
 
 
 def _is_large(trial: Trial, rows: Bools, fixed: FixedRmst) -> bool:
+    """Tell whether these rows have the patients and the events for any estimate."""
     events, in_each_arm = _counts(trial, rows & trial.event), fixed.test.needs_events_in_each_arm
     has_patients = min(_counts(trial, rows)) >= FEWEST_PATIENTS
     return has_patients and are_enough(events, in_each_arm=in_each_arm)
 
 
 def _at_latest_tau(fixed: FixedRmst, groups: list[Trial]) -> FixedRmst:
+    """Return the analysis at the latest tau that all the groups reach."""
     limits = (fixed.context(_without_covariates(each)).limit or 0.0 for each in groups)
     usable = [limit for limit in limits if limit > (fixed.window_start or 0.0)]
     return replace(fixed, tau=min(usable, default=None))
@@ -296,7 +380,7 @@ def _at_latest_tau(fixed: FixedRmst, groups: list[Trial]) -> FixedRmst:
 def _subgroup(
     value: str | None, trial: Trial, rows: Bools, fixed: FixedRmst
 ) -> tuple[Subgroup, Trial | None]:
-    """With its patients, as they were analysed."""
+    """Return a subgroup's figures and, unless it is too small, its patients as analysed."""
     counted = Subgroup(value, _counts(trial, rows), _counts(trial, rows & trial.event))
     if not _is_large(trial, rows, fixed):
         return replace(counted, why_no_rmst=TOO_SMALL), None
@@ -306,11 +390,11 @@ def _subgroup(
     except NotEstimableError:  # they only add precision, so it can do without them
         own = _without_covariates(own)
     why_no_rmst = _why_no_rmst(own, fixed)
-    difference = None if why_no_rmst else _estimate(if_estimable(fixed, own))
+    difference = None if why_no_rmst else _estimate(_if_estimable(fixed, own))
     found = replace(
         counted,
         rmst_difference=difference,
-        hazard_ratio=_estimate(if_estimable(Cox(level=fixed.level, rules=fixed.rules), own)),
+        hazard_ratio=_estimate(_if_estimable(Cox(level=fixed.level, rules=fixed.rules), own)),
         why_no_rmst=why_no_rmst or (None if difference else Note("subgroup_not_estimable")),
     )
     return found, own
@@ -337,6 +421,7 @@ def _estimate(result: Result | None) -> Estimate | None:
 def _factor(
     name: str, members: list[tuple[str | None, Bools]], trial: Trial, fixed: FixedRmst
 ) -> Factor:
+    """Return the subgroups of one column, with the tests of interaction."""
     found = [_subgroup(value, trial, rows, fixed) for value, rows in members]
     known = [(each, own) for each, own in found if each.value is not None and own is not None]
     differences = [(e, own) for each, own in known if (e := each.rmst_difference)]
@@ -354,9 +439,10 @@ def _factor(
 def _common_difference_pvalue(
     differences: Sequence[tuple[Estimate, Trial]], fixed: FixedRmst
 ) -> float | None:
-    """Each subgroup's own z against the common difference that fits best, squared and added up.
+    """Test for interaction by each subgroup's own z against the common difference that fits best.
 
-    With Wald's z that is the usual test, which many small subgroups make far too liberal.
+    The z are squared and added up. With Wald's z that is the usual test, which many small
+    subgroups make far too liberal.
     """
     if len(differences) < 2:
         return None
@@ -370,7 +456,7 @@ def _common_difference_pvalue(
 
 
 def _equality_pvalue(effects: Sequence[tuple[float, float | None]]) -> float | None:
-    """The Wald test, from independent estimates, each with its standard error."""
+    """Return the Wald p-value that independent estimates, each with its error, are all equal."""
     if len(effects) < 2:
         return None
     estimates, errors = np.array(effects, dtype=float).T
@@ -378,38 +464,60 @@ def _equality_pvalue(effects: Sequence[tuple[float, float | None]]) -> float | N
     return float(chdtrc(len(effects) - 1, np.sum(((estimates - common) / errors) ** 2)))
 
 
-@dataclass(frozen=True, eq=False)
-class Tabulation:
-    """What a study report tabulates of one comparison, whether or not it has a primary test."""
+# The adjustment for strata and covariates
 
-    trial: Trial
-    #: It has the span of every RMST, the level of every interval, and the rules.
-    fixed: FixedRmst
-    landmarks: Sequence[float]
-    computing: Computing
-    #: The finding of the primary analysis, if that chose the span or allows for looks.
-    own: Finding | None = None
-    is_span_chosen: bool = False
-    #: For the check of the whole follow-up: its null draws, and a result that it must agree with.
-    draws: int | None = None
-    primary: Result | None = None
 
-    @classmethod
-    def without_a_test(
-        cls, trial: Trial, planned: Procedure, landmarks: Sequence[float], computing: Computing
-    ) -> Self:
-        """Tabulate the whole follow-up, since the planned method gave no answer on these data."""
-        fixed = FixedRmst(level=planned.level.two_sided, rules=planned.rules)
-        return cls(trial, fixed, landmarks, computing)
+@dataclass(frozen=True)
+class Adjustment:
+    """What the strata and the covariates change."""
 
-    @cached_property
-    def survival(self) -> Survival:
-        return survival_of(self.trial, self.fixed, self.landmarks)
+    #: The result of the primary method without either.
+    unadjusted: Result
+    #: The RMST difference at one tau: with nothing, with the strata, and with the covariates too.
+    steps: dict[str, RmstResult]
+    #: The same difference in each stratum, and then in all of them, without covariates.
+    strata: dict[str, RmstResult]
+    cautions: list[Note]
 
-    @cached_property
-    def subgroups(self) -> Subgroups | None:
-        return subgroups_of(self.trial, self.fixed, self.own)
+    def variance_saved(self, step: RmstResult) -> float:
+        return 1.0 - (step.standard_error / self.steps["Unadjusted"].standard_error) ** 2
 
-    @cached_property
-    def follow_up_check(self) -> FollowUpCheck | None:
-        return check_follow_up(self.trial, self.fixed, self.computing, self.draws, self.primary)
+
+@stage("Analysing")
+def adjustment_of(
+    trial: Trial, primary: Procedure, computing: Computing, result: Result
+) -> Adjustment:
+    """Analyse the trial with and without its strata and covariates, over the result's span."""
+    # Its defaults are fixed first, as the longer follow-up without strata would change them.
+    primary = primary.resolve(primary.context(trial))
+    versions = {"Unadjusted": (bare := trial.with_baseline())}
+    if trial.strata is not None:
+        versions["Stratified"] = _without_covariates(trial)
+    if trial.covariates is not None:
+        versions["Adjusted for covariates"] = trial
+    try:
+        fixed = _over_common_span(versions.values(), primary, result)
+        steps = {name: fixed.run(version) for name, version in versions.items()}
+    except NotEstimableError as error:
+        caution = Note("steps_not_compared", error=note_of(error))
+        return Adjustment(primary.run(bare, computing), {}, {}, [caution])
+
+    prepared, strata, cautions = prepare(trial), {}, []
+    if trial.strata is not None:
+        for number, name in enumerate(prepared.stratum_names):
+            try:
+                members = bare.subset(prepared.stratum == number)
+                strata[f"{name} (n = {len(members):,})"] = fixed.run(members)
+            except InputError as error:
+                cautions.append(Note("stratum_not_shown", name=name, error=str(error)))
+        strata["All strata"] = steps["Stratified"]
+    return Adjustment(primary.run(bare, computing), steps, strata, cautions)
+
+
+def _over_common_span(versions: Iterable[Trial], primary: Procedure, result: Result) -> FixedRmst:
+    """Return a fixed analysis of as much of the result's span as every version reaches."""
+    asked = FixedRmst(tau=result.tau, rules=primary.rules, level=primary.level)
+    tau = min(result.tau or math.inf, *(prepare(asked.analysed(each)).limit for each in versions))
+    test = primary.test.name if isinstance(primary, FixedRmst) else None
+    start = result.start if result.start < tau else 0
+    return replace(asked, tau=tau, window_start=start, test_name=test)

@@ -1,10 +1,11 @@
-"""The rules of the verdict.
+"""The rules of the verdict, which `text/verdict.py` puts into words.
 
 The primary test alone decides whether there is a finding. The check of the whole follow-up decides
-whether that finding may name a winner.
+whether that finding may name a winner. `Evidence.kind` brings the two together.
 """
 
 import contextlib
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -14,11 +15,11 @@ import numpy as np
 
 from adarmst_nb.analysis.looks import Monitoring
 from adarmst_nb.core.errors import NotEstimableError
-from adarmst_nb.core.estimand import RMST_DIFFERENCE
+from adarmst_nb.core.estimand import HAZARD_RATIO, RMST_DIFFERENCE
 from adarmst_nb.core.notes import Note
 from adarmst_nb.core.progress import stage
 from adarmst_nb.core.results import Finding, Period, Result, WindowResult
-from adarmst_nb.core.trial import Trial, are_few
+from adarmst_nb.core.trial import Trial, are_enough, are_few
 from adarmst_nb.inference.difference import TauSearch
 from adarmst_nb.inference.level import Level
 from adarmst_nb.inference.prepared import STRATA_COLUMN, prepare
@@ -27,134 +28,30 @@ from adarmst_nb.inference.search import CALIBRATED, DEFAULT_DRAWS, Computing
 from adarmst_nb.methods.rmst import MOVER, WALD, FixedRmst
 from adarmst_nb.methods.window import AdaptiveWindow
 
-# Neither fewer draws nor a stricter level for the primary test may make harm easier to miss.
-_FEWEST_DRAWS, _HIGHEST_CONFIDENCE = 999, Level.confidence_level
-
 VerdictKind: TypeAlias = Literal["benefit", "harm", "mixed", "unclear", "non-inferior"]
 
 # A period of the opposite effect makes the verdict mixed if it is this share of the finding's size.
 _NOTABLE_SHARE = 0.1
-
-
-@dataclass(frozen=True)
-class FollowUpCheck:
-    """What the whole follow-up shows, whichever method gave the answer."""
-
-    #: Where benefit or harm is established. Their intervals hold together.
-    periods: tuple[Period, ...]
-    #: The net effect, with an ordinary interval.
-    whole: Period
-    #: "strata" and "covariates", if there are too many of them for the events.
-    ignores: tuple[str, ...]
-    #: Whether it ends early with a stratum, as it must where the allocation differs between them.
-    ends_with_a_stratum: bool
-    #: The strata that it does without, as they would end it far earlier than that.
-    left_out: tuple[str, ...]
-    search: WindowResult = field(compare=False, repr=False)
-
-    def contradicts(self, direction: int) -> bool:
-        return bool(self.established(-direction))
-
-    def established(self, direction: int) -> list[Period]:
-        """The periods, and then the net effect, whose intervals show that direction."""
-        return [each for each in (*self.periods, self.whole) if each.direction == direction]
-
-    def strongest(self, direction: int) -> Period | None:
-        """The established period in that direction; failing that, the window that leans most."""
-        shown = [each for each in self.periods if each.direction == direction]
-        if shown:
-            return max(shown, key=lambda each: each.assured)
-        return self.search.leaning_most(direction)
-
-
-@stage("Analysing")
-def check_follow_up(
-    trial: Trial,
-    tabled: FixedRmst,
-    computing: Computing,
-    draws: int | None = None,
-    primary: Result | None = None,
-) -> FollowUpCheck | None:
-    """None with too few events, or if no RMST difference can be estimated.
-
-    The net effect has the level and the test of the standard table's RMST, which is `tabled`.
-    """
-    if are_few(trial.events, trial.n):
-        return None
-    level = Level(min(tabled.level.confidence_level, _HIGHEST_CONFIDENCE))
-    draws = max(draws or DEFAULT_DRAWS, _FEWEST_DRAWS)
-    windows = AdaptiveWindow(n_calibrations=draws, n_resamples=0, level=level)
-    fixed = FixedRmst(level=tabled.level, test_name=tabled.test.name)
-    computing = replace(computing, checks_balance=False)  # the trial itself has been checked
-    kept, left_out = (trial, ()) if _shows_both(primary) else _without_short_strata(trial)
-    for version in _versions(kept):
-        with contextlib.suppress(NotEstimableError):
-            net, search = fixed.run(version, computing), primary
-            if not (version is trial and _is_result_of(windows, primary)):
-                search = windows.run(version, computing)
-            if _shows_both(primary) and not _shows_both(search):
-                search = primary  # its own range has finer steps, and the two must not disagree
-            assert isinstance(search, WindowResult)
-            ends = net.confidence_interval
-            whole = Period(0.0, net.tau, net.estimate, ends, fixed.level.confidence_level)
-            analysed = fixed.analysed(version)
-            is_short = prepare(analysed).ends_early()
-            ignored = _ignored(trial, analysed)
-            return FollowUpCheck(search.periods, whole, ignored, is_short, left_out, search)
-    return None
-
-
-def _without_short_strata(trial: Trial) -> tuple[Trial, tuple[str, ...]]:
-    """Where strata cannot become covariates, one that ends early would hide all later harm.
-
-    So those are kept which hold the most follow-up before the first of them ends.
-    """
-    prepared = prepare(trial)
-    if prepared.is_allocation_even or not prepared.ends_early():
-        return trial, ()
-    limits = prepared.unadjusted.stratum_limits[0]
-    own = limits[prepared.stratum]
-    end = max(np.unique(limits), key=lambda end: np.minimum(trial.time, end)[own >= end].sum())
-    if end <= 0 or (own >= end).all() or are_few((kept := trial.subset(own >= end)).events, kept.n):
-        return trial, ()
-    return kept, tuple(np.compress(limits < end, prepared.stratum_names).tolist())
-
-
-def _versions(trial: Trial) -> Iterator[Trial]:
-    """As adjusted as can be. Strata that only cost follow-up, as matched pairs do, are left out."""
-    with contextlib.suppress(NotEstimableError):
-        prepared = prepare(FixedRmst().analysed(trial))
-        if prepared.ends_early() and prepared.is_allocation_even:
-            trial = trial.with_baseline(covariates=trial.covariates)
-    yield trial
-    if trial.covariates is not None:
-        yield trial.with_baseline(strata=trial.strata)
-
-
-def _ignored(trial: Trial, analysed: Trial) -> tuple[str, ...]:
-    used = analysed.estimand
-    is_kept = {
-        "strata": bool(used.strata) or STRATA_COLUMN in used.covariates,
-        "covariates": bool({*used.covariates} - {STRATA_COLUMN}),
-    }
-    return tuple(kind for kind in trial.estimand.baseline if not is_kept[kind])
-
-
-def _is_result_of(windows: AdaptiveWindow, result: Result | None) -> bool:
-    own = result and result.procedure
-    return (
-        isinstance(own, AdaptiveWindow) and replace(own, n_resamples=0, test_name=None) == windows
-    )
-
-
-def _shows_both(result: Result | None) -> bool:
-    periods = result.periods if isinstance(result, WindowResult) else ()
-    return {each.direction for each in periods} == {1, -1}
+# Neither fewer draws nor a stricter level for the primary test may make harm easier to miss.
+_FEWEST_DRAWS, _HIGHEST_CONFIDENCE = 999, Level.confidence_level
 
 
 @dataclass(frozen=True)
 class Verdict:
     """The answer of an analysis.
+
+    Attributes
+    ----------
+    kind : {"benefit", "harm", "mixed", "unclear", "non-inferior"}
+        It is "benefit" or "harm" if the primary test rejects and the whole follow-up bears that
+        out, and "mixed" if it does not. It is "unclear" if the test does not reject or cannot be
+        relied on, and "non-inferior" if a margin is excluded but superiority is not shown.
+    opening : str
+        The first paragraph, which is the answer.
+    explanation : tuple of str
+        The paragraphs that explain the answer.
+    cautions : tuple of str
+        A paragraph for each caution about the data.
 
     Examples
     --------
@@ -164,13 +61,8 @@ class Verdict:
     ('unclear', 'The data do not show a difference')
     """
 
-    #: "benefit" or "harm" if the primary test rejects and the whole follow-up bears that out, and
-    #: "mixed" if it does not. "unclear" if the test does not reject, or cannot be relied on.
-    #: "non-inferior" if a margin is excluded, but superiority is not shown.
     kind: VerdictKind
     opening: str
-    """The first paragraph, which is the answer. The others explain it."""
-    #: The paragraphs that explain it, and then one for each caution about the data.
     explanation: tuple[str, ...]
     cautions: tuple[str, ...]
 
@@ -195,10 +87,10 @@ class Evidence:
     trial: Trial
     procedure: Procedure
     result: Result
-    #: It allows for any looks.
+    #: The primary finding, which allows for any looks.
     finding: Finding
     why_no_test: Note | None
-    check: FollowUpCheck | None
+    check: "FollowUpCheck | None"
     #: If the level is shared with other looks, they decide.
     monitoring: Monitoring | None
     #: If the level is shared with other hypotheses, this decides.
@@ -222,7 +114,7 @@ class Evidence:
 
     @property
     def side(self) -> int:
-        """1 if the primary analysis shows a benefit, −1 if it shows harm, and otherwise 0."""
+        """The side that the primary analysis shows: 1 for benefit, −1 for harm, 0 for neither."""
         if not self.procedure.allowed_loss:
             return self.finding.direction * self.rejects
         if self.adjusted_pvalue is not None:
@@ -231,6 +123,7 @@ class Evidence:
 
     @property
     def side_of_interval(self) -> int:
+        """The side that the primary's interval shows, whatever its p-value is."""
         ends = self.finding.interval
         return int(self.procedure.side_of(*ends)) if ends else 0
 
@@ -243,7 +136,7 @@ class Evidence:
 
     @cached_property
     def opposite_period(self) -> Period | None:
-        """The largest that is established, if it is too large for the finding to stand alone."""
+        """The largest established period against the finding, if it is too large to pass over."""
         if not (check := self.check):
             return None
         least = self.procedure.allowed_loss or 0.0
@@ -257,6 +150,12 @@ class Evidence:
         return max(periods, key=lambda each: abs(each.estimate), default=None)
 
     @property
+    def smaller_period(self) -> Period | None:
+        """The largest established period against a finding that names a winner all the same."""
+        periods = self.check.established(-self.side) if self.check else []
+        return max(periods, key=lambda each: abs(each.estimate), default=None)
+
+    @property
     def leans_back(self) -> bool:
         """Whether the net effect fails to have the sign of the finding."""
         check = self.check
@@ -267,6 +166,13 @@ class Evidence:
         """Whether a bound is crossed, but the trial has to go on."""
         monitoring = self.monitoring
         return bool(monitoring and monitoring.last.rejects and not monitoring.last.ends_the_trial)
+
+    @property
+    def is_at_the_edge(self) -> bool:
+        """Whether the interval and the p-value disagree, as they can at the edge of the level."""
+        is_comparable = self.has_own_span or self.result.measure == HAZARD_RATIO
+        agree = bool(self.side_of_interval) == self.finding.rejects
+        return is_comparable and self.finding.interval is not None and not agree
 
     @property
     def alone(self) -> Finding:
@@ -314,3 +220,160 @@ class Evidence:
             return finding.rejects != alone.rejects
         scaled = decisive * finding.pvalue / alone.pvalue
         return decisive < 1 and bool(procedure.level.rejects(scaled)) != self.rejects
+
+
+def why_no_test(
+    trial: Trial, procedure: Procedure, result: Result, *, has_looks: bool, is_one_of_many: bool
+) -> Note | None:
+    """Return what keeps the primary test from being relied on, if anything does."""
+    last_time = (procedure.fixed_tau and result.tau) or procedure.last_time
+    events, estimand = trial.patients.events_by(last_time), trial.estimand
+    if events != trial.events:
+        estimand = estimand.between(0.0, last_time)
+    is_strict = has_looks or (is_one_of_many and procedure.has_first_rules)
+    if not are_enough(events) if is_strict else are_few(events, trial.n):
+        return Note("too_few_to_test", estimand=estimand, events=sum(events))
+    rule = None
+    if procedure.test.needs_events_in_each_arm:
+        rule = Note("test_needs_each_arm")
+    elif procedure.has_first_rules and (has_looks or is_one_of_many):
+        rule = Note("plan_needs_each_arm")
+    if rule and 0 in events:
+        return Note("no_events_in_arm", estimand=estimand, arm=events.index(0), rule=rule)
+    if has_looks and last_time < procedure.last_time:
+        return Note("tau_not_reached")
+    finding = procedure.primary_finding(result)
+    is_unbounded = finding.interval and not any(map(math.isfinite, finding.interval))
+    is_absent = finding.interval is None and finding.pvalue is None
+    if is_unbounded or is_absent or not procedure.could_reject(result):
+        return Note("too_few_draws_to_test") if procedure.test.draws else Note("no_test")
+    return None
+
+
+# The check of the whole follow-up
+
+
+@dataclass(frozen=True)
+class FollowUpCheck:
+    """What the whole follow-up shows, whichever method gave the answer."""
+
+    #: The periods in which benefit or harm is established. Their intervals hold together.
+    periods: tuple[Period, ...]
+    #: The net effect, with an ordinary interval.
+    whole: Period
+    #: It ignores the "strata" or the "covariates" if there are too many of them for the events.
+    ignores: tuple[str, ...]
+    #: Whether it ends early with a stratum, as it must where the allocation differs between them.
+    ends_with_a_stratum: bool
+    #: The strata that it does without, as they would end it far earlier than that.
+    left_out: tuple[str, ...]
+    #: The adaptive window that found the periods.
+    search: WindowResult = field(compare=False, repr=False)
+
+    def contradicts(self, direction: int) -> bool:
+        """Tell whether an effect in the other direction is established."""
+        return bool(self.established(-direction))
+
+    def established(self, direction: int) -> list[Period]:
+        """Return the periods, and then the net effect, whose intervals show that direction."""
+        return [each for each in (*self.periods, self.whole) if each.direction == direction]
+
+    def strongest(self, direction: int) -> Period | None:
+        """Return the surest period in that direction, or else the window that leans most."""
+        shown = [each for each in self.periods if each.direction == direction]
+        if shown:
+            return max(shown, key=lambda each: each.assured)
+        return self.search.leaning_most(direction)
+
+
+@stage("Analysing")
+def check_follow_up(
+    trial: Trial,
+    tabled: FixedRmst,
+    computing: Computing,
+    draws: int | None = None,
+    primary: Result | None = None,
+) -> FollowUpCheck | None:
+    """Search the whole follow-up for periods of benefit and harm, and estimate the net effect.
+
+    The net effect has the level and the test of `tabled`, which is the standard table's RMST.
+    Return None with too few events, or if no RMST difference can be estimated.
+    """
+    if are_few(trial.events, trial.n):
+        return None
+    level = Level(min(tabled.level.confidence_level, _HIGHEST_CONFIDENCE))
+    draws = max(draws or DEFAULT_DRAWS, _FEWEST_DRAWS)
+    windows = AdaptiveWindow(n_calibrations=draws, n_resamples=0, level=level)
+    fixed = FixedRmst(level=tabled.level, test_name=tabled.test.name)
+    computing = replace(computing, checks_balance=False)  # the trial itself has been checked
+    kept, left_out = (trial, ()) if _shows_both(primary) else _without_short_strata(trial)
+    for version in _versions(kept):
+        with contextlib.suppress(NotEstimableError):
+            net, search = fixed.run(version, computing), primary
+            if not (version is trial and _is_result_of(windows, primary)):
+                search = windows.run(version, computing)
+            if _shows_both(primary) and not _shows_both(search):
+                search = primary  # its own range has finer steps, and the two must not disagree
+            assert isinstance(search, WindowResult)
+            ends = net.confidence_interval
+            whole = Period(0.0, net.tau, net.estimate, ends, fixed.level.confidence_level)
+            analysed = fixed.analysed(version)
+            is_short = prepare(analysed).ends_early()
+            ignored = _ignored(trial, analysed)
+            return FollowUpCheck(search.periods, whole, ignored, is_short, left_out, search)
+    return None
+
+
+def _without_short_strata(trial: Trial) -> tuple[Trial, tuple[str, ...]]:
+    """Return the trial without the strata that end too early, and the names of those strata.
+
+    Where strata cannot become covariates, one that ends early would hide all later harm. So those
+    are kept which hold the most follow-up before the first of them ends.
+    """
+    prepared = prepare(trial)
+    if prepared.is_allocation_even or not prepared.ends_early():
+        return trial, ()
+    limits = prepared.unadjusted.stratum_limits[0]
+    own = limits[prepared.stratum]
+    end = max(np.unique(limits), key=lambda end: np.minimum(trial.time, end)[own >= end].sum())
+    if end <= 0 or (own >= end).all() or are_few((kept := trial.subset(own >= end)).events, kept.n):
+        return trial, ()
+    return kept, tuple(np.compress(limits < end, prepared.stratum_names).tolist())
+
+
+def _versions(trial: Trial) -> Iterator[Trial]:
+    """Yield the trial as adjusted as it can be, and then without its covariates.
+
+    Strata that only cost follow-up, as matched pairs do, are left out.
+    """
+    with contextlib.suppress(NotEstimableError):
+        prepared = prepare(FixedRmst().analysed(trial))
+        if prepared.ends_early() and prepared.is_allocation_even:
+            trial = trial.with_baseline(covariates=trial.covariates)
+    yield trial
+    if trial.covariates is not None:
+        yield trial.with_baseline(strata=trial.strata)
+
+
+def _ignored(trial: Trial, analysed: Trial) -> tuple[str, ...]:
+    """Return which of "strata" and "covariates" the trial has, but was analysed without."""
+    used = analysed.estimand
+    is_kept = {
+        "strata": bool(used.strata) or STRATA_COLUMN in used.covariates,
+        "covariates": bool({*used.covariates} - {STRATA_COLUMN}),
+    }
+    return tuple(kind for kind in trial.estimand.baseline if not is_kept[kind])
+
+
+def _is_result_of(windows: AdaptiveWindow, result: Result | None) -> bool:
+    """Tell whether the primary result is already that of this search, which then need not run."""
+    own = result and result.procedure
+    return (
+        isinstance(own, AdaptiveWindow) and replace(own, n_resamples=0, test_name=None) == windows
+    )
+
+
+def _shows_both(result: Result | None) -> bool:
+    """Tell whether a result establishes both a period of benefit and one of harm."""
+    periods = result.periods if isinstance(result, WindowResult) else ()
+    return {each.direction for each in periods} == {1, -1}

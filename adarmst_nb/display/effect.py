@@ -38,39 +38,29 @@ from adarmst_nb.display.figures import (
     wrapped,
 )
 from adarmst_nb.text.results import labelled, shown_findings
+from adarmst_nb.text.words import difference_label, difference_name
 
+# The colours of z span at least this much on each side, so that chance alone looks pale.
 _SMALLEST_SCALE = 4.0
-
-
-def draw_windows(axes: Axes, result: WindowResult) -> None:
-    windows, unit = result.windows, result.trial.time_unit
-    z = windows["estimate"] / windows["standard_error"].replace(0, np.nan)
-    cells = windows.assign(z=z).pivot(index="start", columns="end", values="z")
-    reach, half = max(_SMALLEST_SCALE, z.abs().max()), cells.index[1] / 2
-    edges = (np.append(times - half, times[-1] + half) for times in (cells.columns, cells.index))
-    mesh = axes.pcolormesh(*edges, cells, cmap=HARM_TO_BENEFIT, vmin=-reach, vmax=reach)
-    axes.figure.colorbar(mesh, ax=axes, label="z; above 0 favours treatment")
-    shown = windows[(windows["low"] > 0) | (windows["high"] < 0)]
-    dots: dict[str, Any] = {
-        "color": "white",
-        "markeredgecolor": INK,
-        "markeredgewidth": 0.5,
-        "markersize": 4,
-    }
-    axes.plot(shown["end"], shown["start"], "o", label="Interval excludes 0", **dots)
-    star: dict[str, Any] = {"color": INK, "markeredgecolor": "white", "markersize": 14}
-    axes.plot(result.tau, result.start, "*", label="Chosen window", **star)
-    axes.set(
-        xlabel=fmt.with_unit("End of the window", unit), ylabel=fmt.with_unit("Its start", unit)
-    )
-    legend_above(axes)
 
 
 @plot
 def effect_plot(trial: Trial, result: AdaptiveResult) -> tuple[Figure, str]:
-    """The RMST difference and the criterion against tau, with the tau that `result` chose.
+    """Plot the RMST difference and the criterion against tau, with the tau that was chosen.
 
-    For the adaptive window, it is a map of z in every window.
+    For the adaptive window, the plot is a map of z in every window.
+
+    Parameters
+    ----------
+    trial : Trial
+        The patients who were analysed.
+    result : AdaptiveResult
+        The result of an adaptive method on that trial.
+
+    Returns
+    -------
+    Plot
+        A notebook shows it, and its ``figure`` can be changed or saved.
 
     Examples
     --------
@@ -89,13 +79,14 @@ def effect_plot(trial: Trial, result: AdaptiveResult) -> tuple[Figure, str]:
     curve = curve_behind(result, trial)
     draw_effect(above, curve, result)
     draw_criterion(below, curve, result)
-    chosen = f"The chosen tau is {fmt.number(result.tau)}."
-    return figure, f"The RMST difference and the criterion against tau. {chosen}"
+    name, tau = difference_name(result.estimand), fmt.number(result.tau)
+    return figure, f"The {name} and the criterion against tau. The chosen tau is {tau}."
 
 
 def draw_effect(
     axes: Axes, curve: pd.DataFrame, result: AdaptiveResult, fixed: RmstResult | None = None
 ) -> None:
+    """Draw the RMST difference against tau, with its bands, the chosen tau and any fixed one."""
     level = fmt.percent(result.settings["confidence_level"])
     bands = {
         "band_": (0.13, f"{level} band, all taus at once"),
@@ -112,11 +103,12 @@ def draw_effect(
     if fixed is not None and not fixed.start:  # a window is not a point of this curve
         axes.plot(fixed.tau, fixed.estimate, "s", color=VERMILION, label="Fixed tau")
     axes.axhline(0, **GUIDE)
-    axes.set_ylabel(fmt.with_unit("RMST difference", result.trial.time_unit))
+    axes.set_ylabel(difference_label(result.estimand))
     legend_above(axes)
 
 
 def draw_criterion(axes: Axes, curve: pd.DataFrame, result: AdaptiveResult) -> None:
+    """Draw the criterion against tau, with and without its penalty."""
     finite = curve.replace(-np.inf, np.nan)
     axes.plot(finite.tau, finite.criterion, color=GREY, linestyle="--", label="Without penalty")
     if result.settings.get("penalty"):
@@ -131,9 +123,38 @@ def draw_criterion(axes: Axes, curve: pd.DataFrame, result: AdaptiveResult) -> N
     legend_above(axes)
 
 
+def draw_windows(axes: Axes, result: WindowResult) -> None:
+    """Draw a map of z in every window, with a star on the chosen one."""
+    windows, unit = result.windows, result.trial.time_unit
+    z = windows["estimate"] / windows["standard_error"].replace(0, np.nan)
+    cells = windows.assign(z=z).pivot(index="start", columns="end", values="z")
+    reach, half = max(_SMALLEST_SCALE, z.abs().max()), cells.index[1] / 2
+    edges = (np.append(times - half, times[-1] + half) for times in (cells.columns, cells.index))
+    mesh = axes.pcolormesh(*edges, cells, cmap=HARM_TO_BENEFIT, vmin=-reach, vmax=reach)
+    axes.figure.colorbar(mesh, ax=axes, label="z; above 0 favours treatment")
+    shown = windows[(windows["low"] > 0) | (windows["high"] < 0)]
+    dots: dict[str, Any] = {"color": "white", "mec": INK, "mew": 0.5, "ms": 4}
+    axes.plot(shown["end"], shown["start"], "o", label="Interval excludes 0", **dots)
+    star: dict[str, Any] = {"color": INK, "mec": "white", "ms": 14}
+    axes.plot(result.tau, result.start, "*", label="Chosen window", **star)
+    axes.set_xlabel(fmt.with_unit("End of the window", unit))
+    axes.set_ylabel(fmt.with_unit("Its start", unit))
+    legend_above(axes)
+
+
 @plot
 def forest_plot(results: Mapping[str, Result]) -> tuple[Figure, str]:
-    """Every RMST difference among the results with its intervals, under the result's key.
+    """Plot every RMST difference among the results, with its intervals.
+
+    Parameters
+    ----------
+    results : Comparison or mapping
+        The results, each under the name that its row will have.
+
+    Returns
+    -------
+    Plot
+        A notebook shows it, and its ``figure`` can be changed or saved.
 
     Examples
     --------
@@ -169,14 +190,15 @@ def forest_plot(results: Mapping[str, Result]) -> tuple[Figure, str]:
     axes.plot(estimates, places, "o", color=INK)
     axes.axvline(0, **GUIDE)
     axes.set(xlim=(left, right), ylim=(len(rows) - 0.4, by_width(-0.6, -0.9)))
-    measure = fmt.with_unit(RMST_DIFFERENCE, rows[0][1].trial.time_unit)
+    estimand = rows[0][1].estimand
+    measure = difference_label(estimand)
     axes.set_xlabel(by_width("; ", ";\n").join([measure, "right of 0 favours treatment"]))
     axes.spines["left"].set_visible(False)
     if is_narrow():
         _label_above(axes, labels)
     else:
         _label_sides(axes, labels, spans)
-    return figure, f"Forest plot of {len(rows)} RMST differences with their intervals."
+    return figure, f"Forest plot of {len(rows)} {difference_name(estimand)}s with their intervals."
 
 
 def _label_sides(axes: Axes, left: list[str], right: list[str]) -> None:
@@ -195,6 +217,7 @@ def _label_above(axes: Axes, labels: list[str]) -> None:
 
 
 def _padded(points: list[float], intervals: Sequence[Interval | None]) -> tuple[float, float]:
+    """Return limits a little beyond the points and the finite ends of the intervals."""
     values = points + [end for ends in intervals if ends for end in ends if np.isfinite(end)]
     margin = 0.08 * (max(values) - min(values)) or 1.0
     return min(values) - margin, max(values) + margin
@@ -202,7 +225,17 @@ def _padded(points: list[float], intervals: Sequence[Interval | None]) -> tuple[
 
 @plot
 def bootstrap_plot(result: AdaptiveResult) -> tuple[Figure, str]:
-    """Where the bootstrap resamples of ct put tau and the effect.
+    """Plot the tau and the effect that ct finds in each bootstrap resample.
+
+    Parameters
+    ----------
+    result : AdaptiveResult
+        A result of ct that has bootstrap resamples.
+
+    Returns
+    -------
+    Plot
+        A notebook shows it, and its ``figure`` can be changed or saved.
 
     Examples
     --------
@@ -211,11 +244,7 @@ def bootstrap_plot(result: AdaptiveResult) -> tuple[Figure, str]:
     The chosen tau and the RMST difference in 10,000 bootstrap resamples.
     """
     require_adaptive(result)
-    taus, effects, unit = (
-        result.bootstrap_taus,
-        result.bootstrap_estimates,
-        result.trial.time_unit,
-    )
+    taus, effects, estimand = result.bootstrap_taus, result.bootstrap_estimates, result.estimand
     if taus is None or effects is None:
         raise InputError("This result has no bootstrap. Use ct, with n_resamples above 0.")
     figure = new_figure(by_width(4.2, 3.4))
@@ -229,8 +258,9 @@ def bootstrap_plot(result: AdaptiveResult) -> tuple[Figure, str]:
     )
     joint.plot(result.tau, result.estimate, "o", color=INK, mec="white", ms=8, label="This trial")
     joint.axhline(0, **GUIDE)
-    joint.set(xlabel=fmt.with_unit("Chosen tau", unit), ylabel=fmt.with_unit(RMST_DIFFERENCE, unit))
-    # Clear of the resamples, which fan out from 0, and framed, or its dot would pass for data.
+    joint.set(xlabel=fmt.with_unit("Chosen tau", estimand.time_unit))
+    joint.set(ylabel=difference_label(estimand))
+    # The legend avoids the resamples, which fan out from 0. Unframed, its dot would pass for data.
     is_harm = -effects.min() > effects.max()
     joint.legend(loc="lower left" if is_harm else "upper left", frameon=True, framealpha=1)
     bars: dict[str, Any] = {"histtype": "stepfilled", "color": SKY, "alpha": 0.75, "linewidth": 0}
@@ -238,8 +268,10 @@ def bootstrap_plot(result: AdaptiveResult) -> tuple[Figure, str]:
     side.hist(effects, _bins(effects), orientation="horizontal", **bars)
     top.axis("off")
     side.axis("off")
-    return figure, f"The chosen tau and the RMST difference in {len(taus):,} bootstrap resamples."
+    name = difference_name(estimand)
+    return figure, f"The chosen tau and the {name} in {len(taus):,} bootstrap resamples."
 
 
 def _bins(values: np.ndarray) -> int:
+    """Return the number of a histogram's bins, which is one if the values are all alike."""
     return 60 if np.ptp(values) > 1e-9 * np.abs(values).max() else 1

@@ -1,7 +1,5 @@
 """The sections of a report for a monitoring committee."""
 
-from typing import Any
-
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -33,6 +31,8 @@ from adarmst_nb.text.blocks import (
     Block,
     Blocks,
     answer_box,
+    caption,
+    caution,
     heading,
     notes,
     paragraph,
@@ -54,8 +54,7 @@ def title(interim: Interim, text: str | None = None) -> Block:
 
 
 def decision(interim: Interim) -> Block:
-    cautions = (paragraph(each, style="caution") for each in interim.cautions())
-    return sum(cautions, answer_box([" ".join(interim.decision())]))
+    return Blocks([answer_box([" ".join(interim.decision())]), *map(caution, interim.cautions())])
 
 
 def answer(interim: Interim) -> Block:
@@ -65,9 +64,10 @@ def answer(interim: Interim) -> Block:
 def survival(interim: Interim) -> Block:
     if interim.analysis:
         return trial_report.survival(interim.analysis)
-    words = "Kaplan-Meier curves with pointwise 95% intervals.", weighting_words(interim.trial)
-    caption = paragraph(*words, style="caption")
-    return survival_plot(interim.trial) + caption
+    key = caption(
+        "Kaplan-Meier curves with pointwise 95% intervals.", weighting_words(interim.trial)
+    )
+    return survival_plot(interim.trial) + key
 
 
 def standard_table(interim: Interim) -> Block:
@@ -81,22 +81,23 @@ def reading(interim: Interim) -> Block:
 
 
 def looks(found: Analysis | Interim) -> Block:
-    """Empty for an analysis that had none."""
+    """Return the table and the plot of the looks, or nothing for an analysis that had none."""
     if (monitoring := found.monitoring) is None:
         return Blocks()
-    decision = paragraph(*decision_of(found)) if isinstance(found, Analysis) else Blocks()
-    caption = paragraph(
+    block = heading("Looks and bounds")
+    if isinstance(found, Analysis):  # a committee's report has opened with the decision
+        block += paragraph(*decision_of(monitoring, found))
+    key = caption(
         "Dotted lines mark the planned looks. A bound is set when its look is taken, from what the "
         "trial has really reached, and is never changed. The curve is the most that an interim "
-        "look may have spent.",
-        style="caption",
+        "look may have spent."
     )
-    table = looks_table(monitoring)
-    return heading("Looks and bounds") + decision + table + monitoring_plot(monitoring) + caption
+    return block + looks_table(monitoring) + _monitoring_plot(monitoring) + key
 
 
 @plot
-def monitoring_plot(monitoring: Monitoring) -> tuple[Figure, str]:
+def _monitoring_plot(monitoring: Monitoring) -> tuple[Figure, str]:
+    """Plot z against its bounds, and beside that the alpha that has been spent."""
     schedule, taken = monitoring.schedule, monitoring.looks
     figure = new_figure(by_width(3.3, 6))
     left, right = figure.subplots(*by_width((1, 2), (2, 1)))
@@ -126,15 +127,11 @@ def monitoring_plot(monitoring: Monitoring) -> tuple[Figure, str]:
 def draw_bounds(
     axes: Axes, places: ArrayLike, bounds: ArrayLike, futility: ArrayLike, level: Level
 ) -> None:
-    """A bound that is not finite is left out."""
+    """Draw the bounds for benefit, harm and futility. One that is not finite is left out."""
     for side in [level.direction] if level.direction else [1, -1]:
         name, marker = ("Benefit", "^") if side > 0 else ("Harm", "v")
-        style: dict[str, Any] = {
-            "color": DIRECTION_COLOURS[side],
-            "marker": marker,
-            "markersize": 7,
-        }
-        axes.plot(places, side * _finite(bounds), linestyle="--", label=f"{name} bound", **style)
+        heights, colour = side * _finite(bounds), DIRECTION_COLOURS[side]
+        axes.plot(places, heights, f"{marker}--", color=colour, ms=7, label=f"{name} bound")
     if np.isfinite(futility).any():
         heights = (level.direction or 1) * _finite(futility)
         axes.plot(places, heights, "s--", color=ORANGE, label="Futility bound")

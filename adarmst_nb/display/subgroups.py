@@ -27,44 +27,44 @@ from adarmst_nb.display.figures import (
     wrapped,
 )
 from adarmst_nb.efficacy.analyze import Hypothesis
-from adarmst_nb.text.blocks import Block, Blocks, paragraph
+from adarmst_nb.text.blocks import Block, Blocks, caption
 from adarmst_nb.text.tables import subgroup_header, subgroup_rows, subgroup_title
-from adarmst_nb.text.words import arm_names
+from adarmst_nb.text.words import difference_name, favoured
 
-Row = tuple[Subgroup | None, list[str]]
+_Row = tuple[Subgroup | None, list[str]]
 
 # With more rows than this, a figure would not fit on a page.
 _MOST_ROWS = 30
-# In inches: a line of text, and what lies above and below the rows.
+# These are the inches of a line of text, and of what lies above and below the rows.
 _LINE, _TOP, _BOTTOM = 0.15, 0.4, 0.55
-# As shares of the width: the middles of the columns of numbers, and the edges of the two panels.
+# The middles of the columns of numbers, and the edges of the two panels, are shares of the width.
 _COLUMNS = (0.25, 0.34, 0.475, 0.785)
 _PANELS, _NARROW_PANELS = ((0.575, 0.695), (0.875, 0.985)), ((0.04, 0.47), (0.54, 0.96))
-# The most letters on a line of each column.
+# A line of each column holds at most this many letters.
 _LETTERS, _NARROW_LETTERS = (20, 9, 9, 21, 20), (44, 21, 21, 26, 26)
 _RATIO_TICKS = (1.05, 1.1, 1.25, 1.5, 2, 4, 10, 100)
 _TEXT: dict[str, Any] = {"size": 8.1, "va": "center"}
 
 
 def subgroups(analysis: Analysis | Hypothesis) -> Block:
-    """The forest plot, and the same rows as a table that can be copied."""
+    """Return the table of the subgroups, which can be copied, and then its forest plot."""
     if (found := analysis.subgroups) is None:
         return Blocks()
     table, rows = analysis.tables()[-1], list(subgroup_rows(found))
     if not (found.overall.rmst_difference or found.overall.hazard_ratio):
         return table  # there is nothing to draw
-    plots = [subgroup_plot(found, part) for part in in_parts(rows, _MOST_ROWS)]
-    caption = paragraph(
-        f"An RMST difference above 0, or a hazard ratio below 1, favours "
-        f"{arm_names(found.trial.estimand)[1]}. A dotted line is the estimate in all patients, and an arrow "
-        "an interval that runs off the scale. The table's footnote applies here too.",
-        style="caption",
+    plots = [_subgroup_plot(found, part) for part in in_parts(rows, _MOST_ROWS)]
+    estimand = found.trial.estimand
+    key = caption(
+        f"An {difference_name(estimand)} above 0, or a hazard ratio below 1, favours "
+        f"{favoured(estimand, 1)}. A dotted line is the estimate in all patients, and an arrow an "
+        "interval that runs off the scale. The table's footnote applies here too."
     )
-    return table + sum(plots, Blocks()) + caption
+    return Blocks([table, *plots, key])
 
 
 @plot
-def subgroup_plot(found: Subgroups, rows: Sequence[Row]) -> tuple[Figure, str]:
+def _subgroup_plot(found: Subgroups, rows: Sequence[_Row]) -> tuple[Figure, str]:
     rows = [(each, _wrapped(cells)) for each, cells in rows]
     edges = np.append(0, np.cumsum([_height(*row) for row in rows]))
     height = _TOP + _LINE * edges[-1] + _BOTTOM
@@ -88,6 +88,7 @@ def subgroup_plot(found: Subgroups, rows: Sequence[Row]) -> tuple[Figure, str]:
 
 
 def _wrapped(cells: list[str]) -> list[str]:
+    """Break the cells of a row to fit their columns."""
     name, *numbers = cells
     letters = by_width(_LETTERS, _NARROW_LETTERS)
     fitted = [wrapped(name, letters[0])]
@@ -97,14 +98,14 @@ def _wrapped(cells: list[str]) -> list[str]:
 
 
 def _height(subgroup: Subgroup | None, cells: list[str]) -> float:
-    """In lines. A narrow row has its name, counts, estimates and intervals below one another."""
+    """Return a row's height in lines. On a phone its parts lie below one another."""
     name, *numbers = (cell.count("\n") + 1 for cell in cells)
     if is_narrow():
         return name + max(numbers) + (2.4 if subgroup else 0.6)
     return max(name, *numbers) + 0.5
 
 
-def _write_wide(sheet: Axes, header: list[str], rows: Sequence[Row], edges: Floats) -> None:
+def _write_wide(sheet: Axes, header: list[str], rows: Sequence[_Row], edges: Floats) -> None:
     lines = [(-1.3, [wrapped(each, 16) for each in header], "bold")]
     for (each, cells), (top, bottom) in zip(rows, pairwise(edges), strict=True):
         lines.append(((top + bottom) / 2, cells, "normal"))
@@ -117,7 +118,7 @@ def _write_wide(sheet: Axes, header: list[str], rows: Sequence[Row], edges: Floa
     sheet.axhline(0, color=INK, linewidth=0.8, clip_on=False)
 
 
-def _write_narrow(sheet: Axes, header: list[str], rows: Sequence[Row], edges: Floats) -> None:
+def _write_narrow(sheet: Axes, header: list[str], rows: Sequence[_Row], edges: Floats) -> None:
     style: dict[str, Any] = {"size": 8.5, "va": "top", "bbox": {"color": "white", "pad": 0}}
     middles = [sum(ends) / 2 for ends in _NARROW_PANELS]
     for x, heading in zip(middles, header[3:], strict=True):
@@ -131,13 +132,10 @@ def _write_narrow(sheet: Axes, header: list[str], rows: Sequence[Row], edges: Fl
 
 
 def _draw_panel(
-    axes: Axes,
-    found: Subgroups,
-    members: list[Subgroup | None],
-    places: Floats,
-    *,
-    is_ratio: bool,
+    axes: Axes, found: Subgroups, members: list[Subgroup | None], places: Floats, *, is_ratio: bool
 ) -> None:
+    """Draw the intervals of the RMST differences or, on a log scale, of the hazard ratios."""
+
     def effect(each: Subgroup | None) -> Estimate | None:
         if each is None:
             return None
@@ -173,7 +171,7 @@ def _draw_panel(
 
 
 def _limits(values: Floats) -> tuple[float, float]:
-    """Around 0 and every estimate. One wide interval is cut, so that the others can be seen."""
+    """Return limits around 0 and every estimate. A wide interval is cut, so that others show."""
     if not len(values):
         return -1.0, 1.0
     # What is infinite stands at its row's farthest finite value, and is drawn as an arrow.

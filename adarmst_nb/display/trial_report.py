@@ -4,20 +4,22 @@ from dataclasses import replace
 
 import pandas as pd
 
-from adarmst_nb.analysis.adjustment import Adjustment
 from adarmst_nb.analysis.analyze import Analysis
+from adarmst_nb.analysis.tables import Adjustment
 from adarmst_nb.core import formatting as fmt
 from adarmst_nb.core.estimand import RMST_DIFFERENCE
 from adarmst_nb.core.notes import sentences
 from adarmst_nb.core.results import AdaptiveResult, Comparison, RmstResult, WindowResult
 from adarmst_nb.display.effect import bootstrap_plot, effect_plot, forest_plot
 from adarmst_nb.display.subgroups import subgroups
-from adarmst_nb.display.survival import survival_plot
+from adarmst_nb.display.survival import RISK_TABLE_KEY, TICKS_KEY, survival_plot
 from adarmst_nb.inference.level import Level
 from adarmst_nb.text.blocks import (
     Block,
     Blocks,
     answer_box,
+    caption,
+    caution,
     heading,
     notes,
     paragraph,
@@ -33,7 +35,13 @@ from adarmst_nb.text.results import (
     result_rows,
     tabled_findings,
 )
-from adarmst_nb.text.words import span_cell, trial_rows, weighting_words
+from adarmst_nb.text.words import (
+    difference_name,
+    event_words,
+    span_cell,
+    trial_rows,
+    weighting_words,
+)
 
 _NOMINAL = "These are nominal: they do not allow for the looks, as those of the answer do."
 
@@ -45,13 +53,12 @@ def title(analysis: Analysis, text: str | None = None) -> Block:
 
 
 def answer(analysis: Analysis) -> Block:
-    """The verdict's opening, with what must be read beside it."""
+    """Return the verdict's opening, with what must be read beside it."""
     block = answer_box([analysis.verdict.opening])
     for note in analysis.result.trial.coded_notes:
         if note.code != "responders_only":  # with which the opening starts
-            block += paragraph(str(note), style="caution")
-    status = analysis.plan_status()
-    return block + paragraph(*status, style="caution" if analysis.deviations else "")
+            block += caution(str(note))
+    return block + (caution if analysis.deviations else paragraph)(*analysis.plan_status())
 
 
 def main_results(analysis: Analysis) -> Block:
@@ -59,7 +66,7 @@ def main_results(analysis: Analysis) -> Block:
 
 
 def explanation(analysis: Analysis) -> Block:
-    """The rest of the verdict, with the notes of the primary analysis."""
+    """Return the rest of the verdict, with the notes of the primary analysis."""
     return paragraphs(analysis.verdict.explanation) + notes(analysis.result.notes)
 
 
@@ -71,18 +78,15 @@ def survival(analysis: Analysis) -> Block:
     trial, result = analysis.trial, analysis.result
     level = Level.among(analysis.settings).two_sided.confidence_level
     tau = result.tau if result.measure == RMST_DIFFERENCE else None
-    is_plain = trial.strata is None and trial.covariates is None
-    difference = RMST_DIFFERENCE if is_plain else f"unadjusted {RMST_DIFFERENCE}"
+    difference = "unadjusted " * bool(trial.estimand.baseline) + difference_name(trial.estimand)
     span = "within the window" if result.start else "up to tau"
-    return survival_plot(trial, tau, result.start, confidence_level=level) + paragraph(
+    return survival_plot(trial, tau, result.start, confidence_level=level) + caption(
         f"Kaplan-Meier curves with pointwise {fmt.percent(level)} intervals.",
-        "A tick marks a censored time.",
+        TICKS_KEY,
         weighting_words(trial),
         f"The shaded area between them, {span}, is the {difference}." if tau else "",
-        "Patients at risk at a time t have a time of t or more; censored times and events are "
-        "counted before t.",
+        RISK_TABLE_KEY,
         "Shading where the control curve is the higher counts as negative." if tau else "",
-        style="caption",
     )
 
 
@@ -91,68 +95,64 @@ def standard_table(analysis: Analysis) -> Block:
 
 
 def exploratory_subgroups(analysis: Analysis) -> Block:
-    return (
-        heading("Subgroups (exploratory)") + subgroups(analysis) if analysis.subgroups else Blocks()
-    )
+    if analysis.subgroups is None:
+        return Blocks()
+    return heading("Subgroups (exploratory)") + subgroups(analysis)
 
 
 def primary(analysis: Analysis) -> Block:
     block = table([("Method", analysis.result.title), *result_rows(analysis.result)])
-    return block + paragraph(_NOMINAL if analysis.monitoring else "", style="caption")
+    return block + caption(_NOMINAL if analysis.monitoring else "")
 
 
 def choice_of_tau(analysis: Analysis) -> Block:
-    if not isinstance(analysis.result, AdaptiveResult) or analysis.result.trial.has_few_events:
+    """Return the plot of the primary's search, whether that was for a tau or for a window."""
+    result = analysis.result
+    if not isinstance(result, AdaptiveResult) or result.trial.has_few_events:
         return Blocks()
-    if isinstance(analysis.result, WindowResult):
-        return _choice_of_window(analysis, analysis.result)
-    caption = paragraph(
-        "Above: the RMST difference at each tau. Only the wider band allows for looking at every "
-        "tau. Below: the criterion, which is the squared z statistic over the number of patients. "
-        "The chosen tau maximises it, less any penalty for distance from the guess.",
-        style="caption",
+    plot, words = effect_plot(analysis.trial, result), event_words(result.estimand)
+    if isinstance(result, WindowResult):
+        key = caption(
+            "Each cell is a window of time, coloured by z: the difference in that window over its "
+            f"standard error. The bottom row starts at 0, and so holds the ordinary {words.mean} "
+            "at each tau. The intervals hold for all the windows at once."
+        )
+        return heading("The choice of the window") + plot + key
+    key = caption(
+        f"Above: the {difference_name(result.estimand)} at each tau. Only the wider band allows "
+        "for looking at every tau. Below: the criterion, which is the squared z statistic over the "
+        "number of patients. The chosen tau maximises it, less any penalty for distance from the "
+        "guess."
     )
-    return heading("The choice of tau") + effect_plot(analysis.trial, analysis.result) + caption
-
-
-def _choice_of_window(analysis: Analysis, result: WindowResult) -> Block:
-    caption = paragraph(
-        "Each cell is a window of time, coloured by z: the difference in that window over its "
-        "standard error. The bottom row starts at 0, and so holds the ordinary RMST at each tau. "
-        "The intervals hold for all the windows at once.",
-        style="caption",
-    )
-    return heading("The choice of the window") + effect_plot(analysis.trial, result) + caption
+    return heading("The choice of tau") + plot + key
 
 
 def stability_of_tau(analysis: Analysis) -> Block:
-    chose_tau = isinstance(analysis.result, AdaptiveResult)
-    if (
-        not chose_tau
-        or isinstance(analysis.result, WindowResult)
-        or analysis.result.trial.has_few_events
-    ):
+    """Return the bootstrap of tau, if the primary chose one."""
+    primary = analysis.result
+    chose_tau = isinstance(primary, AdaptiveResult) and not isinstance(primary, WindowResult)
+    if not chose_tau or primary.trial.has_few_events:
         return Blocks()
     block = heading("How stable that choice is")
     for name, result in analysis.comparison.items():
         if isinstance(result, AdaptiveResult) and result.tau_interval:
             ends = fmt.in_units(fmt.interval(result.tau_interval), analysis.trial.time_unit)
-            caption = paragraph(
+            key = caption(
                 "Each dot is a resample of the patients, with tau chosen afresh by the method "
                 f"{name}. The middle {fmt.percent(result.settings['confidence_level'])} of these "
                 f"taus run from {ends}. That is a valid interval for the best tau only if the "
-                "treatment has an effect.",
-                style="caption",
+                "treatment has an effect."
             )
-            return block + bootstrap_plot(result) + caption
+            return block + bootstrap_plot(result) + key
     return block + paragraph("There are no bootstrap resamples to show.")
 
 
 def adjustment(analysis: Analysis) -> Block:
+    """Return what the strata and the covariates change, if the trial has any."""
     if (found := analysis.adjustment) is None:
         return Blocks()
-    block = heading("Strata and covariates") + _precision(found)
-    block += paragraph(*sentences(found.cautions), style="caution")
+    block = heading("Strata and covariates") + _gain_in_precision(found)
+    block += caution(*sentences(found.cautions))
     results = {"As run": analysis.result, "Unadjusted": found.unadjusted}
     header, rows = comparison_rows(results)
     names = [labelled(kind, each) for kind in results for each in tabled_findings(results[kind])]
@@ -160,15 +160,14 @@ def adjustment(analysis: Analysis) -> Block:
     cells = pd.DataFrame(rows, columns=header).assign(Method=names)
     block += table(cells.loc[:, cells.ne("").any()])
     if found.strata and not analysis.result.trial.has_few_events:
-        block += forest_plot(found.strata) + paragraph(
-            "The RMST difference in each stratum, without covariates. These intervals treat tau "
-            "as fixed, so they are descriptive.",
-            style="caption",
+        block += forest_plot(found.strata) + caption(
+            f"The {difference_name(analysis.trial.estimand)} in each stratum, without covariates. "
+            "These intervals treat tau as fixed, so they are descriptive."
         )
     return block
 
 
-def _precision(found: Adjustment) -> Block:
+def _gain_in_precision(found: Adjustment) -> Block:
     if not found.steps:
         return Blocks()
     rows = [
@@ -180,8 +179,8 @@ def _precision(found: Adjustment) -> Block:
     place = "in one common window" if common.start else "at one common tau"
     return (
         paragraph(
-            f"The precision of the RMST difference is compared {place}: {span}. Each row "
-            "estimates the same marginal difference. This goes beyond the paper."
+            f"The precision of the {difference_name(common.estimand)} is compared {place}: {span}. "
+            "Each row estimates the same marginal difference. This goes beyond the paper."
         )
         + table_title("What the strata and covariates gain in precision")
         + table(rows, ["Analysis", "Difference", "Standard error", "Variance saved"])
@@ -189,8 +188,9 @@ def _precision(found: Adjustment) -> Block:
 
 
 def methods(comparison: Comparison) -> Block:
+    """Return every method's row, their forest plot, and the details of the fixed analysis."""
     header, rows = comparison_rows(comparison)
-    block = table(rows, header) + paragraph(*comparison_key(comparison), style="caption")
+    block = table(rows, header) + caption(*comparison_key(comparison))
     if comparison.trial.has_few_events:
         return block
     if any(result.measure == RMST_DIFFERENCE for result in comparison.values()):

@@ -1,27 +1,33 @@
-"""A whole study under its plan: every hypothesis, at one level for them all."""
+"""A whole study under its plan: every hypothesis, at one level for them all.
+
+`analyze_efficacy` reads a trial for each hypothesis, tests each alone as `analyze` would, and then
+adjusts their p-values together (family.py).
+"""
 
 import contextlib
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, Self
+from typing import Any, Literal, Self
 
 import numpy as np
 import pandas as pd
 
 from adarmst_nb import text
 from adarmst_nb.analysis import plan_file
-from adarmst_nb.analysis.analyze import Analysis, PlanLike, analysis_of, asked_of
+from adarmst_nb.analysis.analyze import Analysis, analysis_of, settings_asked
 from adarmst_nb.analysis.compare import checked_suffix
+from adarmst_nb.analysis.plan_file import PlanLike
 from adarmst_nb.analysis.request import Adherence, Request, columns_of
 from adarmst_nb.analysis.tables import Subgroups, Survival, Tabulation
-from adarmst_nb.analysis.verdict import FollowUpCheck, Verdict
+from adarmst_nb.analysis.verdict import Verdict, VerdictKind
 from adarmst_nb.core import formatting as fmt
 from adarmst_nb.core.checks import Seed
 from adarmst_nb.core.errors import AmbiguousInputError, InputError, NotEstimableError, listing
 from adarmst_nb.core.estimand import RMST_DIFFERENCE
 from adarmst_nb.core.files import PathLike
-from adarmst_nb.core.notes import Printable, plain
+from adarmst_nb.core.notes import Note, Printable, plain
 from adarmst_nb.core.progress import stage
 from adarmst_nb.core.results import Finding, Result
 from adarmst_nb.core.settings import given
@@ -30,15 +36,147 @@ from adarmst_nb.core.trial import Deviation, Trial, are_enough, are_few
 from adarmst_nb.efficacy.family import HypothesisFamily, PlannedHypothesis
 from adarmst_nb.efficacy.plan import EfficacyPlan, require_pvalue
 from adarmst_nb.inference.procedure import FIRST_RULES, Procedure
-from adarmst_nb.inference.search import Computing
 from adarmst_nb.io.export import write_json, write_table
 from adarmst_nb.io.options import CARRIED, READING, comma_separated
 from adarmst_nb.io.read import OpenData, bundled_or_own
-from adarmst_nb.methods.registry import procedure_for
 
 #: The version of what `Efficacy.to_dict` and `Efficacy.export` give.
-EFFICACY_FORMAT = 1
+_EFFICACY_FORMAT = 1
+#: These settings cannot override a study's plan.
 _ONLY_BY_THE_PLAN = ("paramcd", "control", "treatment", "convert_to")
+
+
+@stage("Analysing")
+def analyze_efficacy(
+    data: PathLike | pd.DataFrame, plan: PathLike | PlanLike, *, rng: Seed = None, **settings: Any
+) -> "Efficacy":
+    """Test every hypothesis of a study's plan.
+
+    Parameters
+    ----------
+    data : path, DataFrame, or "colon_adtte"
+        It has a row for each patient and endpoint, as CDISC's ADTTE does.
+    plan : path, EfficacyPlan, or "colon_plan"
+        The plan of the whole study.
+    rng : int or numpy.random.Generator, optional
+        Another name for ``seed``. Without either, the seed is the plan's.
+    **settings
+        The settings of `analyze`. Those of `read_trial`, such as ``adsl``, say how to read the
+        data. Any other applies to every hypothesis, and is a deviation from the plan.
+
+    Returns
+    -------
+    Efficacy
+
+    Examples
+    --------
+    >>> import adarmst_nb as ada
+    >>> efficacy = ada.analyze_efficacy("colon_adtte", "colon_plan")
+    >>> efficacy.to_frame()["verdict"].tolist()
+    ['unclear', 'unclear', 'benefit', 'unclear']
+    """
+    asked, study = settings_asked(settings, rng), _study_plan(plan)
+    if fixed := [f"{name}=" for name in _ONLY_BY_THE_PLAN if name in asked]:
+        raise InputError(
+            f"A study's plan names the endpoints, the arms and the unit. Leave out "
+            f"{fmt.joined(fixed)}."
+        )
+    planned = given(vars(study), "population", "arm")
+    reading = planned | given(asked, *READING.keys() - {"pool_strata"})
+    source = _StudyData(OpenData.of(bundled_or_own(data), reading), reading)
+    trials = source.trials(study.hypotheses)
+
+    overrides = given(asked, *asked.keys() - READING.keys(), "pool_strata")
+    pairs = zip(study.hypotheses, trials, strict=True)
+    hypotheses = _sharing_the_level(
+        study.family, [Hypothesis.tested(*pair, overrides, study.sha256) for pair in pairs]
+    )
+    by_endpoint = {
+        endpoint: [each.trial for each in hypotheses if each.planned.endpoint == endpoint]
+        + source.other_arms(study.hypotheses, endpoint)
+        for endpoint in dict.fromkeys(each.endpoint for each in study.hypotheses)
+    }
+    adherence = Adherence(study.sha256, _deviations(study, asked, hypotheses), is_for_a_study=True)
+    return Efficacy(study, {each.name: each for each in hypotheses}, by_endpoint, adherence)
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Efficacy(Printable):
+    """The results of a whole study. It prints as the command does.
+
+    Attributes
+    ----------
+    plan : EfficacyPlan
+        The plan that was run.
+    hypotheses : mapping
+        The hypotheses by name. Each has its ``pvalue``, ``adjusted_pvalue``, ``verdict``,
+        ``survival`` and ``analysis``. The last is None if its method could give no answer.
+
+    Examples
+    --------
+    >>> import adarmst_nb as ada
+    >>> first = ada.analyze_efficacy("colon_adtte", "colon_plan").hypotheses["H1"]
+    >>> first.verdict.kind, round(first.pvalue, 3), round(first.adjusted_pvalue, 3)
+    ('unclear', 0.023, 0.068)
+    """
+
+    plan: EfficacyPlan
+    hypotheses: Mapping[str, "Hypothesis"]
+    #: Each endpoint has trials that, between them, hold every arm of the plan.
+    trials: Mapping[str | None, Sequence[Trial]]
+    _adherence: Adherence
+
+    @property
+    def deviations(self) -> Mapping[str, Deviation]:
+        """The planned and the used value of each setting that departs from the plan."""
+        return self._adherence.deviations
+
+    @property
+    def population_notes(self) -> list[Note]:
+        # A patient of the population should have a row for every endpoint.
+        sizes: dict[str, dict[str | None, int]] = defaultdict(dict)
+        for each in self.hypotheses.values():
+            for arm, n in zip(each.trial.labels, each.trial.n, strict=True):
+                sizes[arm][each.planned.endpoint] = n
+        uneven = (arm for arm in sizes if len(set(sizes[arm].values())) > 1)
+        return [Note("arm_size_differs", arm=arm, by_endpoint=sizes[arm]) for arm in uneven]
+
+    def plan_status(self) -> list[str]:
+        """Return sentences that say whether the plan was followed."""
+        return text.analysis.plan_status(self._adherence)
+
+    @stage("Analysing")
+    def to_dict(self) -> dict[str, Any]:
+        """Return the plan's hash and every hypothesis, in JSON types."""
+        return {
+            "format_version": _EFFICACY_FORMAT,
+            "plan": self._adherence.to_dict(),
+            "multiplicity": self.plan.multiplicity,
+            "hypotheses": [each.to_dict() for each in self.hypotheses.values()],
+        }
+
+    @stage("Analysing")
+    def to_frame(self) -> pd.DataFrame:
+        """Return a row for each hypothesis."""
+        return pd.DataFrame(each.to_row() for each in self.hypotheses.values()).set_index("name")
+
+    def export(self, path: PathLike) -> None:
+        """Write `to_dict` as .json, or `to_frame` as .csv or .xlsx."""
+        trial = next(iter(self.hypotheses.values())).trial
+        if checked_suffix(path, trial.summary) == ".json":
+            write_json(self.to_dict(), path)
+        else:
+            stamps = {"plan": " ".join(self.plan_status()), "format_version": _EFFICACY_FORMAT}
+            write_table(self.to_frame().assign(**stamps), path)
+
+    @stage("Analysing")
+    def in_full(self) -> "text.blocks.Block":
+        """Return what it prints, and then each hypothesis's verdict and tables."""
+        return text.efficacy.in_full(self)
+
+    @stage("Analysing")
+    def _blocks(self) -> "text.blocks.Block":
+        return text.efficacy.in_short(self)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -48,12 +186,11 @@ class Hypothesis:
     planned: PlannedHypothesis
     trial: Trial
     request: Request
-    procedure: Procedure
-    #: None if the planned method can give no answer on these data. `failure` then says why.
+    #: It is None if the planned method can give no answer on these data. `failure` then says why.
     analysis: Analysis | None = None
     failure: NotEstimableError | None = None
     adjusted_pvalue: float = 1.0
-    #: False if no share of the level came to it, as after a failure in a fixed sequence.
+    #: It is False if no share of the level came to it, as after a failure in a fixed sequence.
     is_reached: bool = True
     #: Whether it is rejected only because a stored plan lets a finding of harm pass its level on.
     has_level_from_harm: bool = False
@@ -65,9 +202,8 @@ class Hypothesis:
         """Test a hypothesis on its own, under the study's plan with that hash."""
         asked = {k: v for k, v in overrides.items() if not (k == "margin" and planned.follows)}
         request = Request(asked | columns_of(trial), planned.analysis, sha256)
-        procedure = procedure_for(request.settings)
-        require_pvalue(procedure)
-        untested = cls(planned=planned, trial=trial, request=request, procedure=procedure)
+        require_pvalue(request.procedure)
+        untested = cls(planned=planned, trial=trial, request=request)
         try:
             analysis = analysis_of(trial, request)
         except NotEstimableError as error:
@@ -79,6 +215,10 @@ class Hypothesis:
         return self.planned.name
 
     @property
+    def procedure(self) -> Procedure:
+        return self.request.procedure
+
+    @property
     def subject(self) -> str:
         """A name such as "Overall survival, Drug against Placebo"."""
         return text.efficacy.subject(self)
@@ -87,6 +227,17 @@ class Hypothesis:
     def has_test(self) -> bool:
         """Whether there is a test to rely on. Without one, its p-value counts as 1."""
         return self.analysis is not None and not self.analysis.why_no_test
+
+    @property
+    def outcome(self) -> VerdictKind | Literal["no test", "not reached"]:
+        """The kind of its verdict, if it has a test and the plan's testing came as far as that."""
+        if not self.has_test:
+            return "no test"
+        return self.verdict.kind if self.is_reached else "not reached"
+
+    @property
+    def method_notes(self) -> tuple[Note, ...]:
+        return self.analysis.result.coded_notes if self.analysis else ()
 
     @property
     def finding(self) -> Finding:
@@ -139,7 +290,7 @@ class Hypothesis:
 
     @property
     def estimate(self) -> Result | None:
-        """What estimates its effect, even without a test: the planned method, or else the table."""
+        """The result that estimates its effect: the planned method's, or else the table's."""
         if self.analysis and self.analysis.result.measure:
             return self.analysis.result
         if self.procedure.measure == RMST_DIFFERENCE:
@@ -159,13 +310,8 @@ class Hypothesis:
     def tabulation(self) -> Tabulation:
         if self.analysis:
             return self.analysis.tabulation
-        landmarks, computing = self.request.landmarks, Computing.among(self.request.settings)
+        landmarks, computing = self.request.landmarks, self.request.computing
         return Tabulation.without_a_test(self.trial, self.procedure, landmarks, computing)
-
-    @property
-    def second_look(self) -> FollowUpCheck | None:
-        """The check of the whole follow-up, as in an `Analysis`."""
-        return self.tabulation.follow_up_check
 
     @property
     def survival(self) -> Survival:
@@ -180,12 +326,12 @@ class Hypothesis:
 
     def to_dict(self) -> dict[str, Any]:
         analysis = self.analysis
-        return self._outcome | plain(
+        return self._test_columns | plain(
             {
                 "verdict": self.verdict.to_dict(),
                 "settings": analysis and analysis.settings,
                 "finding": analysis and analysis.primary,
-                "second_look": self.second_look,
+                "second_look": self.tabulation.follow_up_check,
                 "survival": self.survival.to_dict(),
                 "subgroups": self.subgroups,
                 "trial": self.trial.describe(),
@@ -200,7 +346,7 @@ class Hypothesis:
             found = replace(found, tau=result.tau, estimate=estimate)
         low, high = found.interval or (None, None)
         ratio, ratio_low, ratio_high = self.survival.to_dict()["hazard_ratio"] or [None] * 3
-        return self._outcome | {
+        return self._test_columns | {
             "pvalue_sides": procedure.test_level.sides,
             "method": found.method,
             "tau": found.tau,
@@ -217,7 +363,7 @@ class Hypothesis:
         }
 
     @property
-    def _outcome(self) -> dict[str, Any]:
+    def _test_columns(self) -> dict[str, Any]:
         return {
             "name": self.name,
             "endpoint": self.planned.endpoint,
@@ -233,14 +379,62 @@ class Hypothesis:
         return f"{self.name}: {self.subject}\n\n{self.verdict.text}"
 
 
+def _study_plan(plan: Any) -> EfficacyPlan:
+    if not plan_file.is_for_a_study(settings := plan_file.settings_of(plan)):
+        raise InputError(
+            "This needs the plan of a whole study. Write one with `adarmst plan study.yaml`, or "
+            "with efficacy_plan."
+        )
+    return EfficacyPlan.of(settings)
+
+
+def _sharing_the_level(family: HypothesisFamily, alone: list[Hypothesis]) -> list[Hypothesis]:
+    """Share the study's level among hypotheses that have each been tested alone."""
+    if not any(each.analysis for each in alone):
+        raise NotEstimableError(
+            "No hypothesis can be tested.", f"In {alone[0].name}: {alone[0].failure}"
+        )
+    pvalues, rejects = [each.pvalue_to_adjust for each in alone], alone[0].procedure.level.rejects
+    leans_to_harm = np.array([each.leans_towards_harm for each in alone])
+    passes_nothing = leans_to_harm & (family.rules != FIRST_RULES)
+    adjusted = family.adjusted(pvalues, passes_nothing)
+    from_harm = rejects(adjusted) & ~rejects(family.adjusted(pvalues, leans_to_harm))
+    reached, together = family.reached(rejects(adjusted), passes_nothing), []
+    for i, each in enumerate(alone):
+        shared = {"adjusted_pvalue": adjusted[i].item(), "has_level_from_harm": from_harm[i].item()}
+        analysis = each.analysis
+        if analysis and not (len(alone) == 1 and adjusted[i] == pvalues[i]):
+            analysis = replace(analysis, **shared)
+        together.append(replace(each, analysis=analysis, is_reached=reached[i], **shared))
+    return together
+
+
+def _deviations(
+    study: EfficacyPlan, asked: Mapping[str, Any], hypotheses: Sequence[Hypothesis]
+) -> dict[str, Deviation]:
+    """Return the deviations from the plan. One that every hypothesis has is listed once."""
+    found = {
+        name: Deviation(getattr(study, name), used)
+        for name, used in given(asked, "population", "arm").items()
+        if str(used).casefold() != (getattr(study, name) or "").casefold()
+    }
+    for each in hypotheses:
+        for name, pair in each.deviations.items():
+            is_common = all(other.deviations.get(name) == pair for other in hypotheses)
+            found[name if is_common else f"{name} of {each.name}"] = pair
+    return found
+
+
 @dataclass(frozen=True)
-class StudyData:
+class _StudyData:
+    """A study's data, which are opened once and give a trial for each hypothesis."""
+
     data: OpenData
-    #: Keywords of `read_trial`, for every hypothesis. They override its own columns.
+    #: These keywords of `read_trial` hold for every hypothesis, and override its own columns.
     reading: Mapping[str, Any]
 
     def trials(self, hypotheses: Sequence[PlannedHypothesis]) -> list[Trial]:
-        """One error names all that the plan has and the data lack."""
+        """Return each hypothesis's trial. One error names all that the data lack of the plan."""
         trials, errors = [], []
         lacks = [lack for each in hypotheses for lack in self._lacking_columns(each)]
         for each in hypotheses:
@@ -263,12 +457,12 @@ class StudyData:
     def other_arms(
         self, hypotheses: Sequence[PlannedHypothesis], endpoint: str | None
     ) -> list[Trial]:
-        """For the curves: the plan's arms that have this endpoint, but are not compared on it."""
+        """Return trials of the arms that have this endpoint but no test on it, for the curves."""
         own = [each for each in hypotheses if each.endpoint == endpoint]
-        arms = dict.fromkeys(arm for each in hypotheses for arm in (each.control, each.treatment))
+        arms = dict.fromkeys(arm for each in hypotheses for arm in each.arms)
         keywords = self._keywords(own[0]) | dict.fromkeys(CARRIED, ())
         trials = []
-        for arm in (arm for arm in arms if not any(arm in each.subject[1:] for each in own)):
+        for arm in (arm for arm in arms if not any(arm in each.arms for each in own)):
             with contextlib.suppress(AmbiguousInputError):
                 trials.append(self._trial(own[0], keywords | {"treatment": arm}))
         return trials
@@ -278,8 +472,7 @@ class StudyData:
         return given(each.analysis, *CARRIED) | dict(self.reading) | rows
 
     def _trial(self, each: PlannedHypothesis, keywords: dict[str, Any]) -> Trial:
-        unit = each.analysis["time_unit"]
-        return self.data.trial(keywords | {"convert_to": standard_unit(unit)})
+        return self.data.trial(keywords | {"convert_to": standard_unit(each.plan.time_unit or "")})
 
     def _lacking_columns(self, each: PlannedHypothesis) -> list[str]:
         keywords = self._keywords(each)
@@ -295,6 +488,7 @@ class StudyData:
 
 
 def _lacking_values(each: PlannedHypothesis, error: InputError) -> list[str]:
+    """Return a line for the endpoint or each arm that, by this error, the data lack."""
     questions = error.questions if isinstance(error, AmbiguousInputError) else {}
     if "paramcd" in questions:
         found = listing(questions["paramcd"])
@@ -310,162 +504,3 @@ def _lacking_values(each: PlannedHypothesis, error: InputError) -> list[str]:
         for role in ("control", "treatment")
         if role in questions
     ]
-
-
-@dataclass(frozen=True, repr=False, eq=False)
-class Efficacy(Printable):
-    """What `analyze_efficacy` returns. It prints as the command does.
-
-    Examples
-    --------
-    >>> import adarmst_nb as ada
-    >>> first = ada.analyze_efficacy("colon_adtte", "colon_plan").hypotheses["H1"]
-    >>> first.verdict.kind, round(first.pvalue, 3), round(first.adjusted_pvalue, 3)
-    ('unclear', 0.023, 0.068)
-    """
-
-    plan: EfficacyPlan
-    #: By name. Each has its `analysis`, `pvalue`, `adjusted_pvalue`, `verdict` and `survival`.
-    hypotheses: Mapping[str, Hypothesis]
-    #: For each endpoint, trials that between them hold every arm of the plan.
-    trials: Mapping[str | None, Sequence[Trial]]
-    _adherence: Adherence
-
-    @property
-    def deviations(self) -> Mapping[str, Deviation]:
-        """For each setting that departs from the plan: what was planned, and what was used."""
-        return self._adherence.deviations
-
-    def plan_status(self) -> list[str]:
-        """Whether the plan was followed, in sentences."""
-        return text.analysis.plan_status(self._adherence)
-
-    @stage("Analysing")
-    def to_dict(self) -> dict[str, Any]:
-        """The plan's hash and every hypothesis, in JSON types."""
-        return {
-            "format_version": EFFICACY_FORMAT,
-            "plan": self._adherence.to_dict(),
-            "multiplicity": self.plan.multiplicity,
-            "hypotheses": [each.to_dict() for each in self.hypotheses.values()],
-        }
-
-    @stage("Analysing")
-    def to_frame(self) -> pd.DataFrame:
-        """A row for each hypothesis."""
-        return pd.DataFrame(each.to_row() for each in self.hypotheses.values()).set_index("name")
-
-    def export(self, path: PathLike) -> None:
-        """Write `to_dict` as .json, or `to_frame` as .csv or .xlsx."""
-        trial = next(iter(self.hypotheses.values())).trial
-        if checked_suffix(path, trial.summary) == ".json":
-            write_json(self.to_dict(), path)
-        else:
-            stamps = {"plan": " ".join(self.plan_status()), "format_version": EFFICACY_FORMAT}
-            write_table(self.to_frame().assign(**stamps), path)
-
-    @stage("Analysing")
-    def in_full(self) -> "text.blocks.Block":
-        """What it prints, and then each hypothesis's verdict and tables."""
-        return text.efficacy.in_full(self)
-
-    @stage("Analysing")
-    def _blocks(self) -> "text.blocks.Block":
-        return text.efficacy.in_short(self)
-
-
-@stage("Analysing")
-def analyze_efficacy(
-    data: PathLike | pd.DataFrame, plan: PathLike | PlanLike, *, rng: Seed = None, **settings: Any
-) -> Efficacy:
-    """Test every hypothesis of a study's plan.
-
-    Parameters
-    ----------
-    data : path, DataFrame, or "colon_adtte"
-        It has a row for each patient and endpoint, as CDISC's ADTTE does.
-    plan : path, EfficacyPlan, or "colon_plan"
-    rng, **settings
-        As in `analyze`. Those of reading, such as ``adsl``, say how to read the data. Any other
-        applies to every hypothesis, and is a deviation from the plan.
-
-    Returns
-    -------
-    Efficacy
-
-    Examples
-    --------
-    >>> import adarmst_nb as ada
-    >>> efficacy = ada.analyze_efficacy("colon_adtte", "colon_plan")
-    >>> efficacy.to_frame()["verdict"].tolist()
-    ['unclear', 'unclear', 'benefit', 'unclear']
-    """
-    asked, study = asked_of(settings, rng), _study_plan(plan)
-    if fixed := [f"{name}=" for name in _ONLY_BY_THE_PLAN if name in asked]:
-        raise InputError(
-            f"A study's plan names the endpoints, the arms and the unit. Leave out "
-            f"{fmt.joined(fixed)}."
-        )
-    planned = given(vars(study), "population", "arm")
-    reading = planned | given(asked, *READING.keys() - {"pool_strata"})
-    source = StudyData(OpenData.of(bundled_or_own(data), reading), reading)
-    trials = source.trials(study.hypotheses)
-
-    overrides = given(asked, *asked.keys() - READING.keys(), "pool_strata")
-    pairs = zip(study.hypotheses, trials, strict=True)
-    hypotheses = _together(
-        study.family, [Hypothesis.tested(*pair, overrides, study.sha256) for pair in pairs]
-    )
-    by_endpoint = {
-        endpoint: [each.trial for each in hypotheses if each.planned.endpoint == endpoint]
-        + source.other_arms(study.hypotheses, endpoint)
-        for endpoint in dict.fromkeys(each.endpoint for each in study.hypotheses)
-    }
-    adherence = Adherence(study.sha256, _deviations(study, asked, hypotheses), is_for_a_study=True)
-    return Efficacy(study, {each.name: each for each in hypotheses}, by_endpoint, adherence)
-
-
-def _together(family: HypothesisFamily, alone: list[Hypothesis]) -> list[Hypothesis]:
-    """Share the study's level among hypotheses that have each been tested alone."""
-    if not any(each.analysis for each in alone):
-        raise NotEstimableError(
-            "No hypothesis can be tested.", f"In {alone[0].name}: {alone[0].failure}"
-        )
-    pvalues, rejects = [each.pvalue_to_adjust for each in alone], alone[0].procedure.level.rejects
-    leans_to_harm = np.array([each.leans_towards_harm for each in alone])
-    passes_nothing = leans_to_harm & (family.rules != FIRST_RULES)
-    adjusted = family.adjusted(pvalues, passes_nothing)
-    from_harm = rejects(adjusted) & ~rejects(family.adjusted(pvalues, leans_to_harm))
-    reached, together = family.reached(rejects(adjusted), passes_nothing), []
-    for i, each in enumerate(alone):
-        shared = {"adjusted_pvalue": adjusted[i].item(), "has_level_from_harm": from_harm[i].item()}
-        analysis = each.analysis
-        if analysis and not (len(alone) == 1 and adjusted[i] == pvalues[i]):
-            analysis = replace(analysis, **shared)
-        together.append(replace(each, analysis=analysis, is_reached=reached[i], **shared))
-    return together
-
-
-def _study_plan(plan: Any) -> EfficacyPlan:
-    if not plan_file.is_for_a_study(settings := plan_file.settings_of(plan)):
-        raise InputError(
-            "This needs the plan of a whole study. Write one with `adarmst plan study.yaml`, or "
-            "with efficacy_plan."
-        )
-    return EfficacyPlan.of(settings)
-
-
-def _deviations(
-    study: EfficacyPlan, asked: Mapping[str, Any], hypotheses: Sequence[Hypothesis]
-) -> dict[str, Deviation]:
-    """One that is the same in every hypothesis is listed once."""
-    found = {
-        name: Deviation(getattr(study, name), used)
-        for name, used in given(asked, "population", "arm").items()
-        if str(used).casefold() != (getattr(study, name) or "").casefold()
-    }
-    for each in hypotheses:
-        for name, pair in each.deviations.items():
-            is_common = all(other.deviations.get(name) == pair for other in hypotheses)
-            found[name if is_common else f"{name} of {each.name}"] = pair
-    return found

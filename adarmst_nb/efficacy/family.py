@@ -1,4 +1,4 @@
-"""The hypotheses of a study, and how they share its level."""
+"""The hypotheses of a study, and how they share its level by the graphs of Bretz and others."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -7,101 +7,69 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
+from adarmst_nb.analysis.plan import Plan, plan_of
 from adarmst_nb.analysis.plan_file import rules_of
 from adarmst_nb.core import checks
 from adarmst_nb.core.arrays import Bools, Floats
 from adarmst_nb.core.errors import InputError, listing
 
-# Shares that fall short of 1 by no more than this are meant to add up to 1.
-_ROUNDING = 1e-15
-
 _MULTIPLICITY = ("holm", "sequence", "graph")
-# Shares add up to 1 if their sum is between these, so that three weights of 0.33 will do.
+# A plan's shares add up to 1 if their sum is between these, so that three of 0.33 will do.
 _NEARLY_ALL, _ALL = 0.98, 1 + 1e-9
-
-
-@dataclass(frozen=True, eq=False)
-class Graph:
-    #: The share of the level with which each hypothesis starts.
-    weights: Floats
-    #: The share of what it has that a rejected hypothesis (row) passes to another (column).
-    passes: Floats
-
-    @classmethod
-    def sequence(cls, count: int) -> Self:
-        return cls(np.eye(count)[0], np.eye(count, k=1))
-
-    @classmethod
-    def holm(cls, count: int) -> Self:
-        return cls(np.full(count, 1 / count), (1 - np.eye(count)) / max(count - 1, 1))
-
-    def adjusted(self, pvalues: ArrayLike) -> Floats:
-        """For each hypothesis, the lowest level of the whole family at which it is rejected."""
-        pvalues = np.asarray(pvalues, dtype=float)
-        weights, adjusted, level = self.weights, np.ones(len(pvalues)), 0.0
-        lost = 1 - self.passes.sum(axis=1)  # the last column: what each passes to no other
-        passes = np.column_stack([self.passes, np.where(lost > _ROUNDING, lost, 0.0)])
-        while len(funded := np.flatnonzero(weights > 0)):
-            needed = pvalues[funded] / weights[funded]
-            level, place = max(level, needed.min()), funded[needed.argmin()]
-            adjusted[place] = min(level, 1.0)
-            weights, passes = _without(place, weights, passes)
-        return adjusted
-
-    def passing_nothing_from(self, hypotheses: Bools) -> "Graph":
-        return Graph(self.weights, np.where(hypotheses[:, None], 0.0, self.passes))
-
-
-def _without(rejected: int, weights: Floats, passes: Floats) -> tuple[Floats, Floats]:
-    """Its weight goes to the others, and each path through it becomes an edge."""
-    onward, inward = passes[rejected], passes[:, rejected]
-    weights = weights + weights[rejected] * onward[:-1]
-    passes = passes + np.outer(inward, onward)
-    np.fill_diagonal(passes, 0)
-    weights[rejected] = passes[rejected] = passes[:, rejected] = 0
-    # What does not come straight back is added up. To subtract from 1 would lose a tiny edge.
-    kept = passes.sum(axis=1, keepdims=True)
-    passes[kept[:, 0] == 0, -1] = 1
-    return weights, passes / np.where(kept > 0, kept, 1.0)
+# What a hypothesis fails to pass on is only rounding error if it is no more than this.
+_ROUNDING = 1e-15
 
 
 @dataclass(frozen=True, kw_only=True)
 class PlannedHypothesis:
+    """One comparison of two arms on one endpoint, as a study's plan fixes it."""
+
     name: str
-    #: None for data that hold just one.
+    #: It is None for data that hold just one endpoint.
     endpoint: str | None = None
     treatment: str
     control: str
-    #: The settings of a `Plan`.
+    #: The settings of its analysis, as they are stored and hashed. `plan` has them as a `Plan`.
     analysis: Mapping[str, Any]
-    #: In a graph: its share of the level, and the share of that which it passes to each other.
+    #: In a graph, it starts with this share of the level, and passes these shares of it on.
     weight: float | None = None
     passes: Mapping[str, float] | None = None
-    #: For a test of superiority that comes after all the others: its test of non-inferiority.
+    #: A test of superiority that comes after all the others names its test of non-inferiority.
     follows: str | None = None
 
     @property
     def subject(self) -> tuple[str | None, str, str]:
         return self.endpoint, self.treatment, self.control
 
+    @property
+    def arms(self) -> tuple[str, str]:
+        return self.control, self.treatment
+
+    @property
+    def plan(self) -> Plan:
+        return plan_of({**self.analysis, "rules": rules_of(self.analysis, is_of_a_study=True)})
+
 
 @dataclass(frozen=True)
 class HypothesisFamily:
+    """The hypotheses that share a study's level, and the way in which they share it."""
+
     multiplicity: str
-    #: Those that follow another come last.
+    #: Any hypotheses that follow another come last.
     hypotheses: tuple[PlannedHypothesis, ...]
 
     @property
     def first(self) -> list[PlannedHypothesis]:
-        """Those that do not wait for all the others."""
+        """The hypotheses that do not wait for all the others."""
         return [each for each in self.hypotheses if not each.follows]
 
     @property
     def rules(self) -> int:
-        return rules_of(self.hypotheses[0].analysis, is_of_a_study=True)
+        """The edition of the rules, which is the same for every hypothesis."""
+        return self.hypotheses[0].plan.rules
 
     def adjusted(self, pvalues: Sequence[float], passes_nothing: Bools) -> Floats:
-        """Those that pass nothing on, as a finding of harm does, keep the rest waiting."""
+        """Adjust the p-values. A hypothesis that passes nothing on keeps later ones waiting."""
         count = len(self.first)
         first = self.graph().passing_nothing_from(passes_nothing[:count]).adjusted(pvalues[:count])
         if not (later := pvalues[count:]):
@@ -113,7 +81,7 @@ class HypothesisFamily:
         )
 
     def reached(self, is_rejected: Bools, passes_nothing: Bools) -> list[bool]:
-        """Whether each had a share of the level, once the rejected ones had passed theirs on."""
+        """Tell whether each had a share of the level, once the rejected had passed theirs on."""
         # With a p-value of 0, a hypothesis is rejected exactly if any share comes to it.
         pvalues = np.where(is_rejected, 0.0, 1.0)
         with_zero = np.where(np.eye(len(pvalues)), 0.0, pvalues)
@@ -122,8 +90,8 @@ class HypothesisFamily:
             for i, row in enumerate(with_zero)
         ]
 
-    def graph(self) -> Graph:
-        """That of the first hypotheses."""
+    def graph(self) -> "Graph":
+        """Return the graph of the first hypotheses."""
         first = self.first
         if self.multiplicity != "graph":
             return (Graph.holm if self.multiplicity == "holm" else Graph.sequence)(len(first))
@@ -131,6 +99,7 @@ class HypothesisFamily:
         return Graph(np.array([each.weight or 0.0 for each in first]), np.array(passes))
 
     def check(self) -> None:
+        """Refuse a repeated hypothesis, and shares of the level that make no sound test."""
         checks.choice("multiplicity", self.multiplicity, _MULTIPLICITY)
         names = [each.name for each in self.hypotheses]
         checks.distinct("hypothesis", names, "Give each its own name.")
@@ -170,3 +139,50 @@ class HypothesisFamily:
                 f"No share of the level can ever reach {listing(starved)}. Give each a weight, or "
                 "name it in the passes of a hypothesis that has a share."
             )
+
+
+@dataclass(frozen=True, eq=False)
+class Graph:
+    """A graphical test of several hypotheses, such as Holm's method or a fixed sequence."""
+
+    #: The share of the level with which each hypothesis starts.
+    weights: Floats
+    #: The share of what it has that a rejected hypothesis (row) passes to another (column).
+    passes: Floats
+
+    @classmethod
+    def sequence(cls, count: int) -> Self:
+        return cls(np.eye(count)[0], np.eye(count, k=1))
+
+    @classmethod
+    def holm(cls, count: int) -> Self:
+        return cls(np.full(count, 1 / count), (1 - np.eye(count)) / max(count - 1, 1))
+
+    def adjusted(self, pvalues: ArrayLike) -> Floats:
+        """Return the lowest level of the whole family at which each hypothesis is rejected."""
+        pvalues = np.asarray(pvalues, dtype=float)
+        weights, adjusted, level = self.weights, np.ones(len(pvalues)), 0.0
+        lost = 1 - self.passes.sum(axis=1)  # the last column: what each passes to no other
+        passes = np.column_stack([self.passes, np.where(lost > _ROUNDING, lost, 0.0)])
+        while len(funded := np.flatnonzero(weights > 0)):
+            needed = pvalues[funded] / weights[funded]
+            level, place = max(level, needed.min()), funded[needed.argmin()]
+            adjusted[place] = min(level, 1.0)
+            weights, passes = _without(place, weights, passes)
+        return adjusted
+
+    def passing_nothing_from(self, hypotheses: Bools) -> "Graph":
+        return Graph(self.weights, np.where(hypotheses[:, None], 0.0, self.passes))
+
+
+def _without(rejected: int, weights: Floats, passes: Floats) -> tuple[Floats, Floats]:
+    """Take a hypothesis out. Its weight goes on, and each path through it becomes an edge."""
+    onward, inward = passes[rejected], passes[:, rejected]
+    weights = weights + weights[rejected] * onward[:-1]
+    passes = passes + np.outer(inward, onward)
+    np.fill_diagonal(passes, 0)
+    weights[rejected] = passes[rejected] = passes[:, rejected] = 0
+    # What does not come straight back is added up. To subtract from 1 would lose a tiny edge.
+    kept = passes.sum(axis=1, keepdims=True)
+    passes[kept[:, 0] == 0, -1] = 1
+    return weights, passes / np.where(kept > 0, kept, 1.0)

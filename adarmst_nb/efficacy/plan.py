@@ -1,4 +1,4 @@
-"""A plan for a whole study: its population, endpoints, comparisons and subgroups."""
+"""The plan of a whole study: its population, its hypotheses, and the analysis of each."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -17,234 +17,16 @@ from adarmst_nb.core.patients import label_of
 from adarmst_nb.core.settings import check_keys, given, parsed, without_none
 from adarmst_nb.efficacy.family import HypothesisFamily, PlannedHypothesis
 from adarmst_nb.inference.procedure import CURRENT_RULES, Procedure
-from adarmst_nb.io.read import bundled_or_own
 from adarmst_nb.methods.registry import method_in, method_options, procedure_for, procedure_named
-
-#: These are the same for every hypothesis.
-_OF_THE_STUDY = ("time_unit", "confidence_level", "alternative", "seed")
-_OF_A_HYPOTHESIS = ("endpoint", "treatment", "control", "weight", "passes")
 
 #: The keywords of `efficacy_plan` that `analysis_plan` lacks.
 STUDY_KEYS = (
-    "population",
-    "arm",
-    "control",
-    "treatments",
-    "endpoints",
-    "hypotheses",
-    "multiplicity",
-)
-
-
-def hypotheses_of(
-    control: Any, treatments: Any, endpoints: Any, listed: Any, settings: Mapping[str, Any]
-) -> Iterator[PlannedHypothesis]:
-    """The arguments are those of `efficacy_plan`."""
-    own_settings = [name for name in plan_settings() if name not in _OF_THE_STUDY]
-    by_endpoint = {
-        name: check_keys(own or {}, f"The endpoint {name}", own_settings)
-        for name, own in _named("endpoints", endpoints).items()
-    }
-    arms = list(_named("treatments", treatments))
-    described = _listed(listed) if listed else _every_pair(list(by_endpoint), arms)
-    limits.check_count("The number of hypotheses", len(described), limits.MAX_HYPOTHESES)
-    planned = []
-    for name, each in described.items():
-        own = check_keys(each, f"The hypothesis {name}", [*_OF_A_HYPOTHESIS, *own_settings])
-        try:
-            endpoint = _among("endpoint", own.get("endpoint"), list(by_endpoint))
-            layers = settings, by_endpoint.get(endpoint or "", {}), own
-            planned.append(_hypothesis(name, endpoint, control, arms, layers))
-        except InputError as error:
-            raise InputError(f"In {name}: {error}") from None
-    _refuse_unused(planned, list(by_endpoint), arms, settings)
-    yield from planned
-    yield from _of_superiority(planned)
-
-
-def _named(key: str, value: Any) -> dict[str, Any]:
-    """From a name, a list of names, or a mapping from each to its settings."""
-    if isinstance(value, Mapping | list | tuple):
-        limits.check_count(f"The number of {key}", len(value), limits.MAX_HYPOTHESES)
-    if value is None or isinstance(value, Mapping):
-        return {_label(key, name): own for name, own in (value or {}).items()}
-    names = [_label(key, each) for each in (value if isinstance(value, list | tuple) else [value])]
-    if names:
-        checks.distinct(key.removesuffix("s"), names, "Name each once.")
-    return dict.fromkeys(names)
-
-
-def _label(key: str, value: Any) -> str:
-    if not isinstance(value, str | int | float) or not label_of(value).strip():
-        raise InputError(f"{key} holds {value!r}. Give a name, as the data spell it.")
-    return label_of(value).strip()
-
-
-def _listed(hypotheses: Any) -> dict[str, Any]:
-    if isinstance(hypotheses, list | tuple):
-        return {f"H{number}": each for number, each in enumerate(hypotheses, start=1)}
-    return _named("hypotheses", hypotheses)
-
-
-def _every_pair(endpoints: Sequence[str | None], arms: Sequence[str]) -> dict[str, Any]:
-    if not arms:
-        raise InputError("The plan compares nothing. Name its treatments, or list its hypotheses.")
-    return _listed([{"endpoint": e, "treatment": arm} for e in endpoints or [None] for arm in arms])
-
-
-def _among(key: str, value: Any, known: Sequence[str]) -> str | None:
-    """It may be left out if there is no choice."""
-    if value is None and len(known) > 1:
-        raise InputError(f"There is no {key}. Choose from: {listing(known)}.")
-    if value is None:
-        return known[0] if known else None
-    return checks.choice(key, _label(key, value), known) if known else _label(key, value)
-
-
-def _hypothesis(
-    name: str,
-    endpoint: str | None,
-    control: Any,
-    arms: Sequence[str],
-    layers: Sequence[Mapping[str, Any]],
-) -> PlannedHypothesis:
-    own = layers[-1]
-    treatment, control = (
-        _among("treatment", own.get("treatment"), arms),
-        own.get("control", control),
-    )
-    if treatment is None or control is None or treatment == _label("control", control):
-        raise InputError("A comparison needs two arms. Name a treatment, and a different control.")
-    passes = own.get("passes") or {}
-    if not isinstance(passes, Mapping):  # names alone share alike
-        passes = dict.fromkeys(names := _named("passes", passes), 1 / len(names))
-    share = partial(checks.share, least=0)
-    return PlannedHypothesis(
-        name=name,
-        endpoint=endpoint,
-        treatment=treatment,
-        control=_label("control", control),
-        analysis=_analysis(layers),
-        weight=None if own.get("weight") is None else share("weight", own["weight"]),
-        passes={_label("passes", k): share("A share of passes", v) for k, v in passes.items()}
-        or None,
-    )
-
-
-def _analysis(layers: Sequence[Mapping[str, Any]]) -> dict[str, Any]:
-    """Each layer overrides the last. One that changes the method inherits only what that uses."""
-    known, settings = plan_settings(), dict[str, Any]()
-    for layer in layers:
-        if layer.get("method", settings.get("method")) != settings.get("method"):
-            settings = {k: v for k, v in settings.items() if _is_inherited(k, layer)}
-        settings |= {name: value for name, value in layer.items() if name in known}
-    settings = parsed(settings, known)
-    of_tables = {}
-    if "tau" in settings and not _estimates_rmst(settings):
-        of_tables["tau"] = known["tau"].read("tau", settings.pop("tau"))
-    fixed = without_none(analysis_plan(**settings).to_dict()) | of_tables
-    fixed["rules"] = CURRENT_RULES
-    require_pvalue(procedure_for(fixed))
-    return fixed
-
-
-def _is_inherited(name: str, layer: Mapping[str, Any]) -> bool:
-    """By a layer that changes the method."""
-    if name == "margin":  # so that it is refused, and not lost
-        return True
-    if name == "tau" and not _estimates_rmst(layer):  # for the tables
-        return True
-    is_of_a_method = name in (*method_options(), "test", "n")
-    return not is_of_a_method or name in procedure_named(method_in(layer)).declared()
-
-
-def _estimates_rmst(settings: Mapping[str, Any]) -> bool:
-    return procedure_named(method_in(settings)).measure == RMST_DIFFERENCE
-
-
-def require_pvalue(procedure: Procedure) -> None:
-    if not procedure.test.has_pvalue:
-        raise InputError(
-            f"{procedure.name} gives no p-value, so it cannot share a level with "
-            "other tests. Choose another method."
-        )
-
-
-def _refuse_unused(
-    planned: Sequence[PlannedHypothesis],
-    endpoints: Sequence[str],
-    arms: Sequence[str],
-    settings: Mapping[str, Any],
-) -> None:
-    unused = [name for name in endpoints if name not in {each.endpoint for each in planned}]
-    unused += [arm for arm in arms if not any(arm in each.subject[1:] for each in planned)]
-    options = given(settings, *method_options())
-    unused += [name for name in options if not any(name in each.analysis for each in planned)]
-    if unused:
-        raise InputError(f"No hypothesis uses {listing(unused)}. Add one, or take that out.")
-
-
-def _of_superiority(planned: Sequence[PlannedHypothesis]) -> Iterator[PlannedHypothesis]:
-    """One for each margin, unless the team has placed it among the others."""
-    placed = {each.subject for each in planned if "margin" not in each.analysis}
-    for each in planned:
-        if each.subject not in placed:
-            placed.add(each.subject)
-            analysis = {name: value for name, value in each.analysis.items() if name != "margin"}
-            name = f"{each.name} superiority"
-            yield replace(
-                each, name=name, analysis=analysis, weight=None, passes=None, follows=each.name
-            )
-
-
-@dataclass(frozen=True, kw_only=True)
-class EfficacyPlan:
-    """What `efficacy_plan` makes, and `analyze_efficacy` runs.
-
-    Examples
-    --------
-    >>> import adarmst_nb as ada
-    >>> plan = ada.read_plan("colon_plan")
-    >>> plan.multiplicity, plan.hypotheses[0].endpoint, plan.hypotheses[0].treatment
-    ('holm', 'OS', 'Lev+5FU')
-    """
-
-    population: str | None
-    arm: str | None
-    multiplicity: str
-    hypotheses: tuple[PlannedHypothesis, ...]
-
-    @classmethod
-    def of(cls, settings: Mapping[str, Any]) -> Self:
-        """From what `to_dict` gives."""
-        return cls(
-            population=settings.get("population"),
-            arm=settings.get("arm"),
-            multiplicity=settings["multiplicity"],
-            hypotheses=tuple(PlannedHypothesis(**each) for each in settings["hypotheses"]),
-        )
-
-    def to_dict(self) -> dict[str, Any]:
-        """The settings in JSON types. One that is not set is absent."""
-        settings = without_none(plain(self))
-        return settings | {"hypotheses": [without_none(each) for each in settings["hypotheses"]]}
-
-    @property
-    def sha256(self) -> str:
-        """The hash of the settings. It shows that they are unchanged, not when they were fixed."""
-        return plan_file.sha256_of(self.to_dict())
-
-    def paragraph(self) -> str:
-        """A draft for the statistical analysis plan."""
-        return "\n\n".join(text.plans.study_paragraphs(self))
-
-    @property
-    def family(self) -> HypothesisFamily:
-        return HypothesisFamily(self.multiplicity, self.hypotheses)
-
-    def write(self, path: PathLike) -> None:
-        """Save the plan as YAML. It never replaces a file."""
-        plan_file.write_settings(self.to_dict(), path)
+    "population", "arm", "control", "treatments", "endpoints", "hypotheses", "multiplicity",
+)  # fmt: skip
+#: These settings are the same for every hypothesis.
+_OF_THE_STUDY = ("time_unit", "confidence_level", "alternative", "seed")
+#: A hypothesis has these keys beside its settings.
+_OF_A_HYPOTHESIS = ("endpoint", "treatment", "control", "weight", "passes")
 
 
 def efficacy_plan(
@@ -258,15 +40,17 @@ def efficacy_plan(
     population: str | None = None,
     arm: str | None = None,
     **settings: Any,
-) -> EfficacyPlan:
+) -> "EfficacyPlan":
     """Fix the analysis of a whole study before the data are seen.
 
     Parameters
     ----------
     time_unit : str
-        That of the plan's times and of the results. The data are converted to it.
-    control, treatments
-        The arms, as the data spell them.
+        The unit of the plan's times and of the results. The data are converted to it.
+    control : str or number
+        The control arm, as the data spell it.
+    treatments : sequence
+        The arms that are compared with it.
     endpoints : sequence or mapping
         Values of PARAMCD. A mapping gives each one settings of its own, such as its ``tau``.
     hypotheses : sequence or mapping, optional
@@ -278,7 +62,7 @@ def efficacy_plan(
     population, arm : str, optional
         The columns with the population's flag and with the arm.
     **settings
-        Those of `analysis_plan`, for every hypothesis that does not set its own.
+        The settings of `analysis_plan`, for every hypothesis that does not set its own.
 
     Returns
     -------
@@ -301,15 +85,80 @@ def efficacy_plan(
         if not (isinstance(value, str) and value.strip()):
             raise InputError(f"{name} is {value!r}. Give one name.")
     shared = settings | {"time_unit": time_unit}
-    planned = tuple(hypotheses_of(control, treatments, endpoints, hypotheses, shared))
-    HypothesisFamily(multiplicity, planned).check()
-    return EfficacyPlan(
-        population=population, arm=arm, multiplicity=multiplicity, hypotheses=planned
-    )
+    planned = tuple(_hypotheses_of(control, treatments, endpoints, hypotheses, shared))
+    plan = EfficacyPlan(population, arm, multiplicity, planned)
+    plan.family.check()
+    return plan
+
+
+@dataclass(frozen=True)
+class EfficacyPlan:
+    """The plan of a whole study, which `efficacy_plan` makes and `analyze_efficacy` runs.
+
+    Attributes
+    ----------
+    population, arm : str or None
+        The columns with the population's flag and with the arm.
+    multiplicity : {"holm", "sequence", "graph"}
+        How the hypotheses share the level.
+    hypotheses : tuple
+        Each has a ``name``, an ``endpoint``, a ``treatment``, a ``control``, and the settings of
+        its ``analysis``. In a graph it has a ``weight`` and ``passes`` too.
+
+    Examples
+    --------
+    >>> import adarmst_nb as ada
+    >>> plan = ada.read_plan("colon_plan")
+    >>> plan.multiplicity, plan.hypotheses[0].endpoint, plan.hypotheses[0].treatment
+    ('holm', 'OS', 'Lev+5FU')
+    """
+
+    population: str | None
+    arm: str | None
+    multiplicity: str
+    hypotheses: tuple[PlannedHypothesis, ...]
+
+    @classmethod
+    def of(cls, settings: Mapping[str, Any]) -> Self:
+        """Return the plan whose `to_dict` gives these settings."""
+        planned = tuple(PlannedHypothesis(**each) for each in settings["hypotheses"])
+        population, arm = settings.get("population"), settings.get("arm")
+        return cls(population, arm, settings["multiplicity"], planned)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the settings in JSON types. One that is not set is absent."""
+        settings = without_none(plain(self))
+        return settings | {"hypotheses": [without_none(each) for each in settings["hypotheses"]]}
+
+    @property
+    def sha256(self) -> str:
+        """The hash of the settings. It shows that they are unchanged, not when they were fixed."""
+        return plan_file.sha256_of(self.to_dict())
+
+    def paragraph(self) -> str:
+        """Return a draft for the statistical analysis plan."""
+        return "\n\n".join(text.plans.study_paragraphs(self))
+
+    @property
+    def family(self) -> HypothesisFamily:
+        return HypothesisFamily(self.multiplicity, self.hypotheses)
+
+    def write(self, path: PathLike) -> None:
+        """Save the plan as YAML. It never replaces a file."""
+        plan_file.write_settings(self.to_dict(), path)
 
 
 def read_plan(path: PathLike) -> Plan | EfficacyPlan:
     """Read a `Plan`, or a whole study's `EfficacyPlan`, and refuse one that was edited.
+
+    Parameters
+    ----------
+    path : path, "colon_plan" or "interim_plan"
+        A file that ``write`` or ``adarmst plan`` wrote.
+
+    Returns
+    -------
+    Plan or EfficacyPlan
 
     Examples
     --------
@@ -319,5 +168,174 @@ def read_plan(path: PathLike) -> Plan | EfficacyPlan:
     >>> ada.read_plan("plan.yaml") == plan
     True
     """
-    settings = plan_file.read_settings(bundled_or_own(path))
+    settings = plan_file.read_settings(path)
     return EfficacyPlan.of(settings) if plan_file.is_for_a_study(settings) else plan_of(settings)
+
+
+# From a study's description to its hypotheses
+
+
+def _hypotheses_of(
+    control: Any, treatments: Any, endpoints: Any, listed: Any, settings: Mapping[str, Any]
+) -> Iterator[PlannedHypothesis]:
+    """Yield the hypotheses that the arguments of `efficacy_plan` describe."""
+    own_settings = [name for name in plan_settings() if name not in _OF_THE_STUDY]
+    by_endpoint = {
+        name: check_keys(own or {}, f"The endpoint {name}", own_settings)
+        for name, own in _named("endpoints", endpoints).items()
+    }
+    arms = list(_named("treatments", treatments))
+    described = _listed(listed) if listed else _every_pair(list(by_endpoint), arms)
+    limits.check_count("The number of hypotheses", len(described), limits.MAX_HYPOTHESES)
+    planned = []
+    for name, each in described.items():
+        own = check_keys(each, f"The hypothesis {name}", [*_OF_A_HYPOTHESIS, *own_settings])
+        try:
+            endpoint = _among("endpoint", own.get("endpoint"), list(by_endpoint))
+            layers = settings, by_endpoint.get(endpoint or "", {}), own
+            planned.append(_hypothesis(name, endpoint, control, arms, layers))
+        except InputError as error:
+            raise InputError(f"In {name}: {error}") from None
+    _refuse_unused(planned, list(by_endpoint), arms, settings)
+    yield from planned
+    yield from _of_superiority(planned)
+
+
+def _hypothesis(
+    name: str,
+    endpoint: str | None,
+    control: Any,
+    arms: Sequence[str],
+    layers: Sequence[Mapping[str, Any]],
+) -> PlannedHypothesis:
+    """Return one hypothesis. The `layers` are the study's, its endpoint's and its own settings."""
+    own = layers[-1]
+    treatment = _among("treatment", own.get("treatment"), arms)
+    control = own.get("control", control)
+    if treatment is None or control is None or treatment == _label("control", control):
+        raise InputError("A comparison needs two arms. Name a treatment, and a different control.")
+    passes = own.get("passes") or {}
+    if not isinstance(passes, Mapping):  # names alone share alike
+        passes = dict.fromkeys(names := _named("passes", passes), 1 / len(names))
+    share = partial(checks.share, least=0)
+    return PlannedHypothesis(
+        name=name,
+        endpoint=endpoint,
+        treatment=treatment,
+        control=_label("control", control),
+        analysis=_analysis(layers),
+        weight=None if own.get("weight") is None else share("weight", own["weight"]),
+        passes={_label("passes", k): share("A share of passes", v) for k, v in passes.items()}
+        or None,
+    )
+
+
+def _analysis(layers: Sequence[Mapping[str, Any]]) -> dict[str, Any]:
+    """Return the settings of one hypothesis, in which each layer overrides the last.
+
+    A layer that changes the method inherits only the settings which that method uses.
+    """
+    known, settings = plan_settings(), dict[str, Any]()
+    for layer in layers:
+        if layer.get("method", settings.get("method")) != settings.get("method"):
+            settings = {k: v for k, v in settings.items() if _is_inherited(k, layer)}
+        settings |= {name: value for name, value in layer.items() if name in known}
+    settings = parsed(settings, known)
+    of_tables = {}
+    if "tau" in settings and not _estimates_rmst(settings):
+        of_tables["tau"] = known["tau"].read("tau", settings.pop("tau"))
+    fixed = without_none(analysis_plan(**settings).to_dict()) | of_tables
+    fixed["rules"] = CURRENT_RULES
+    require_pvalue(procedure_for(fixed))
+    return fixed
+
+
+def _is_inherited(name: str, layer: Mapping[str, Any]) -> bool:
+    """Tell whether a layer that changes the method inherits this setting."""
+    if name == "margin":  # so that it is refused, and not lost
+        return True
+    if name == "tau" and not _estimates_rmst(layer):  # for the tables
+        return True
+    is_of_a_method = name in (*method_options(), "test", "n")
+    return not is_of_a_method or name in procedure_named(method_in(layer)).declared()
+
+
+def _estimates_rmst(settings: Mapping[str, Any]) -> bool:
+    return procedure_named(method_in(settings)).measure == RMST_DIFFERENCE
+
+
+def require_pvalue(procedure: Procedure) -> None:
+    """Refuse a method that has no p-value to adjust."""
+    if not procedure.test.has_pvalue:
+        raise InputError(
+            f"{procedure.name} gives no p-value, so it cannot share a level with "
+            "other tests. Choose another method."
+        )
+
+
+def _refuse_unused(
+    planned: Sequence[PlannedHypothesis],
+    endpoints: Sequence[str],
+    arms: Sequence[str],
+    settings: Mapping[str, Any],
+) -> None:
+    """Refuse an endpoint, an arm or an option that no hypothesis uses."""
+    unused = [name for name in endpoints if name not in {each.endpoint for each in planned}]
+    unused += [arm for arm in arms if not any(arm in each.arms for each in planned)]
+    options = given(settings, *method_options())
+    unused += [name for name in options if not any(name in each.analysis for each in planned)]
+    if unused:
+        raise InputError(f"No hypothesis uses {listing(unused)}. Add one, or take that out.")
+
+
+def _of_superiority(planned: Sequence[PlannedHypothesis]) -> Iterator[PlannedHypothesis]:
+    """Yield a test of superiority for each margin, unless the plan lists one already."""
+    placed = {each.subject for each in planned if "margin" not in each.analysis}
+    for each in planned:
+        if each.subject not in placed:
+            placed.add(each.subject)
+            analysis = {name: value for name, value in each.analysis.items() if name != "margin"}
+            name = f"{each.name} superiority"
+            yield replace(
+                each, name=name, analysis=analysis, weight=None, passes=None, follows=each.name
+            )
+
+
+def _every_pair(endpoints: Sequence[str | None], arms: Sequence[str]) -> dict[str, Any]:
+    if not arms:
+        raise InputError("The plan compares nothing. Name its treatments, or list its hypotheses.")
+    return _listed([{"endpoint": e, "treatment": arm} for e in endpoints or [None] for arm in arms])
+
+
+def _listed(hypotheses: Any) -> dict[str, Any]:
+    """Return the hypotheses by name. Those of a list are H1, H2 and so on."""
+    if isinstance(hypotheses, list | tuple):
+        return {f"H{number}": each for number, each in enumerate(hypotheses, start=1)}
+    return _named("hypotheses", hypotheses)
+
+
+def _named(key: str, value: Any) -> dict[str, Any]:
+    """Return settings by name, from one name, a list of names, or such a mapping."""
+    if isinstance(value, Mapping | list | tuple):
+        limits.check_count(f"The number of {key}", len(value), limits.MAX_HYPOTHESES)
+    if value is None or isinstance(value, Mapping):
+        return {_label(key, name): own for name, own in (value or {}).items()}
+    names = [_label(key, each) for each in (value if isinstance(value, list | tuple) else [value])]
+    if names:
+        checks.distinct(key.removesuffix("s"), names, "Name each once.")
+    return dict.fromkeys(names)
+
+
+def _among(key: str, value: Any, known: Sequence[str]) -> str | None:
+    """Return the known name that a value gives. It may be left out if there is no choice."""
+    if value is None and len(known) > 1:
+        raise InputError(f"There is no {key}. Choose from: {listing(known)}.")
+    if value is None:
+        return known[0] if known else None
+    return checks.choice(key, _label(key, value), known) if known else _label(key, value)
+
+
+def _label(key: str, value: Any) -> str:
+    if not isinstance(value, str | int | float) or not label_of(value).strip():
+        raise InputError(f"{key} holds {value!r}. Give a name, as the data spell it.")
+    return label_of(value).strip()

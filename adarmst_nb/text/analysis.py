@@ -1,5 +1,7 @@
 """What an analysis and an interim look show of themselves, in a terminal and in a notebook."""
 
+import pandas as pd
+
 from adarmst_nb.analysis.analyze import Analysis
 from adarmst_nb.analysis.looks import Monitoring
 from adarmst_nb.analysis.request import Adherence
@@ -15,12 +17,14 @@ from adarmst_nb.text.results import (
     comparison_header,
     comparison_summary,
     finding_cells,
+    labelled,
     meaning,
     outside_its_interval,
+    results_table,
 )
 from adarmst_nb.text.tables import subgroup_table, survival_table
 from adarmst_nb.text.verdict import CAUTION, old_rule_clause
-from adarmst_nb.text.words import arm_names, trial_rows
+from adarmst_nb.text.words import arm_names, difference_name, trial_rows
 
 _THE_REST = "For every method, and how the answer came about, add --all or call .in_full()."
 _NO_PLAN = (
@@ -70,7 +74,7 @@ def tables(tabulation: Tabulation, *, is_brief: bool = False) -> list[TitledTabl
     """Return the standard table and any of subgroups. A brief one leaves out its methods."""
     chosen, subgroups = tabulation.is_span_chosen, tabulation.subgroups
     standard = survival_table(
-        tabulation.survival, tabulation.own, is_span_chosen=chosen, is_brief=is_brief
+        tabulation.survival, tabulation.finding, is_span_chosen=chosen, is_brief=is_brief
     )
     return [standard, subgroup_table(subgroups, is_span_chosen=chosen)] if subgroups else [standard]
 
@@ -85,16 +89,15 @@ def main_results(analysis: Analysis) -> TitledTable:
             finding = Finding(method=result.method)
         precision = fmt.Precision.of(result.estimate, finding.interval)
         is_usual = finding.label in ("", CALIBRATED.label)
-        name = ", ".join(
-            [result.title, *["primary"] * is_primary, *[finding.label] * (not is_usual)]
-        )
+        name = f"{result.title}, primary" if is_primary else result.title
+        name = name if is_usual else labelled(name, finding)
         rows.append([name, *finding_cells(result, finding, precision)])
         footnotes += [] if is_usual else [meaning(finding, result)]
         footnotes += [] if is_primary else [outside_its_interval(finding)]
     unit = f", in {trial.time_unit}" if trial.time_unit else ""
     key = (
-        "Only the first row decides. An estimate is the RMST difference up to tau, or between two "
-        f"times{unit}. HR is the hazard ratio."
+        f"Only the first row decides. An estimate is the {difference_name(trial.estimand)} up to "
+        f"tau, or between two times{unit}. HR is the hazard ratio."
     )
     header = comparison_header(analysis.main_comparison.values())
     return TitledTable(rows, header, footnotes=[key, *footnotes])
@@ -120,20 +123,24 @@ def plan_status(adherence: Adherence | None, monitoring: Monitoring | None = Non
 
 
 def _looks(analysis: Analysis) -> Block:
-    if analysis.monitoring is None:
+    if (monitoring := analysis.monitoring) is None:
         return Blocks()
-    return paragraph(*decision_of(analysis)) + looks_table(analysis.monitoring)
+    return paragraph(*decision_of(monitoring, analysis)) + looks_table(monitoring)
 
 
-def decision_of(found: Analysis | Interim) -> list[str]:
-    """State the decision of the last look, with whatever in its verdict qualifies that."""
-    analysis, monitoring = found.analysis if isinstance(found, Interim) else found, found.monitoring
-    assert monitoring is not None
-    if analysis is None:
-        return decision(monitoring)
-    is_mixed = monitoring.last.ends_the_trial and analysis.evidence.kind == "mixed"
-    qualification = ", with a mixed verdict" * is_mixed + old_rule_clause(analysis.evidence)
-    return decision(monitoring, qualification)
+def exported_table(analysis: Analysis) -> pd.DataFrame:
+    """Return a row for each method, with the primary test, the plan, any look and the verdict."""
+    primary, verdict, monitoring = analysis.primary, analysis.verdict, analysis.monitoring
+    return results_table(analysis.comparison).assign(
+        primary=f"{primary.method}, {primary.test}",
+        plan=" ".join(analysis.plan_status()),
+        **(monitoring.columns() if monitoring else {}),
+        verdict=verdict.kind,
+        verdict_text=" ".join(verdict.paragraphs),
+    )
+
+
+# An interim look
 
 
 def interim_summary(interim: Interim) -> Block:
@@ -144,6 +151,15 @@ def interim_summary(interim: Interim) -> Block:
     return words + looks_table(interim.monitoring) + remarks
 
 
+def decision_of(monitoring: Monitoring, analysis: Analysis | None) -> list[str]:
+    """State the decision of the last look, with whatever in its verdict qualifies that."""
+    if analysis is None:
+        return decision(monitoring)
+    is_mixed = monitoring.last.ends_the_trial and analysis.evidence.kind == "mixed"
+    qualification = ", with a mixed verdict" * is_mixed + old_rule_clause(analysis.evidence)
+    return decision(monitoring, qualification)
+
+
 def interim_cautions(interim: Interim) -> list[str]:
     """Say what must be read beside a look's decision."""
     treatment = arm_names(interim.trial.estimand)[1]
@@ -152,7 +168,7 @@ def interim_cautions(interim: Interim) -> list[str]:
         "decision does not weigh. Read what the data show before acting on it."
         for side in interim.unweighed_effects
     ]
-    return [*findings, *sentences(interim.doubts), *departures(interim.monitoring)]
+    return [*findings, *sentences(interim.doubts()), *departures(interim.monitoring)]
 
 
 def interim_status(interim: Interim) -> list[str]:

@@ -17,10 +17,10 @@ import pandas as pd
 
 from adarmst_nb.core import formatting as fmt
 
-LINE_WIDTH = 100
+_LINE_WIDTH = 100
 # A cell no longer than this holds a number or an interval, and is never broken.
 _SHORT_CELL = 18
-# The characters that fit across a table.
+# This many characters fit across a table.
 _ON_A_PHONE, _ON_PAPER = 44, 92
 # A browser would break a line within 3.48e-09, or 2024-01-31.
 _UNBROKEN = re.compile(r"\de-\d+|\d{4}-\d\d-\d\d")
@@ -46,7 +46,7 @@ class Block(ABC):
         return Blocks([self, other])
 
     def __repr__(self) -> str:
-        return self.wrapped(LINE_WIDTH)
+        return self.wrapped(_LINE_WIDTH)
 
     def _repr_html_(self) -> str:
         return self.html
@@ -68,7 +68,7 @@ class Blocks(Block):
 
 
 @dataclass(frozen=True, repr=False)
-class SectionHeading(Block):
+class _Heading(Block):
     content: str
     level: int
 
@@ -98,7 +98,7 @@ class Paragraph(Block):
 
 
 @dataclass(frozen=True, repr=False)
-class NoteList(Block):
+class _NoteList(Block):
     items: Sequence[str]
 
     @property
@@ -124,7 +124,7 @@ class TitledTable(Block):
     @property
     def html(self) -> str:
         title = f'<p class="title">{escape(self.title)}</p>' if self.title else ""
-        return title + self._grid + paragraph(*self.footnotes, style="caption").html
+        return title + self._grid + caption(*self.footnotes).html
 
     def wrapped(self, width: int) -> str:
         rows = [self.header, *self.rows] if self.header else self.rows
@@ -156,7 +156,7 @@ class TitledTable(Block):
 
     @property
     def _least_width(self) -> int:
-        """The characters that it needs across, with each cell wrapped as far as it may be."""
+        """The characters that the table needs across, with each cell wrapped as far as it may."""
 
         def longest_word(text: str) -> int:
             return max(map(len, text.split()), default=0)
@@ -175,14 +175,18 @@ def escape(text: object) -> str:
     return html.escape(fmt.encodable(str(text))).replace("$", "<span>$</span>")
 
 
+# The functions that make blocks
+
+
 def heading(text: str, level: int = 2) -> Block:
     """Make a heading.
 
     Parameters
     ----------
     text : str
+        The words of the heading.
     level : int
-        From 1, for the title of a page, to 6.
+        It runs from 1, for the title of a page, to 6.
 
     Returns
     -------
@@ -194,7 +198,7 @@ def heading(text: str, level: int = 2) -> Block:
     >>> heading("A < B", 1).html
     '<h1>A &lt; B</h1>'
     """
-    return SectionHeading(text, level)
+    return _Heading(text, level)
 
 
 def paragraph(*sentences: str, style: str = "") -> Block:
@@ -229,12 +233,23 @@ def answer_box(texts: Iterable[str]) -> Block:
     return Blocks(map(paragraph, texts), "answer")
 
 
+def caption(*sentences: str) -> Block:
+    """Make the paragraph that goes below a plot or a table."""
+    return paragraph(*sentences, style="caption")
+
+
+def caution(*sentences: str) -> Block:
+    """Make a paragraph that a report sets apart as a warning."""
+    return paragraph(*sentences, style="caution")
+
+
 def notes(items: Iterable[object]) -> Block:
     """Make a list with a bullet for each item.
 
     Parameters
     ----------
     items : iterable of str
+        The text of each item.
 
     Returns
     -------
@@ -246,7 +261,7 @@ def notes(items: Iterable[object]) -> Block:
     - One.
     - Two.
     """
-    return NoteList([str(item) for item in items])
+    return _NoteList([str(item) for item in items])
 
 
 def table(rows: pd.DataFrame | Iterable[Sequence[Any]], header: Sequence[str] = ()) -> TitledTable:
@@ -257,7 +272,7 @@ def table(rows: pd.DataFrame | Iterable[Sequence[Any]], header: Sequence[str] = 
     rows : DataFrame or iterable of sequences
         A data frame's index is shown if it has a name.
     header : sequence of str, optional
-        By default, a data frame's columns.
+        The headings, which by default are a data frame's columns.
 
     Returns
     -------

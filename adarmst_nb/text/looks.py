@@ -33,12 +33,6 @@ ONLY_NOMINAL = (
 )
 
 
-def spending_words(looks: Looks) -> str:
-    """Name the spending function of those looks."""
-    gamma = "" if looks.gamma is None else f" with gamma = {looks.gamma:g}"
-    return _SPENDING[looks.spending] + gamma
-
-
 def decision(monitoring: Monitoring, qualification: str = "") -> list[str]:
     """State the decision of the last look. The first sentence ends with the `qualification`."""
     look, alpha = monitoring.last, monitoring.schedule.level.alpha
@@ -126,11 +120,19 @@ def allowance_words(monitoring: Monitoring, estimand: Estimand) -> Iterator[str]
         yield f"After a stop for futility, the plain estimate leans against {hoped_for}."
 
 
+def spending_words(looks: Looks) -> str:
+    """Name the spending function of those looks."""
+    gamma = "" if looks.gamma is None else f" with gamma = {looks.gamma:g}"
+    return _SPENDING[looks.spending] + gamma
+
+
 def looks_table(monitoring: Monitoring) -> TitledTable:
     """Return a column for each look so far. A row that would be empty is left out."""
     level, looks = monitoring.schedule.level, monitoring.looks
     pvalue = headings(level.settings)[1].lower()
     whole, reached = ("events", "Information") if monitoring.planned.events else ("time", "Time")
+    # The late-weighted z matters only where a trial could stop early for benefit.
+    late_z = [None if each.is_final or level.direction < 0 else each.late_z for each in looks]
     cells = {
         "Look": [f"{each.number}{', final' * each.is_final}" for each in looks],
         "Cut-off": [each.cutoff for each in looks],
@@ -140,7 +142,7 @@ def looks_table(monitoring: Monitoring) -> TitledTable:
         "Alpha spent": [fmt.alpha(each.alpha_spent) for each in looks],
         "z": ["No test" if each.z is None else fmt.bound(each.z) for each in looks],
         "Bound": [_bound(each, level) for each in looks],
-        "Late-weighted z": [_late_z(each, level) for each in looks],
+        "Late-weighted z": ["" if z is None else fmt.bound(z) for z in late_z],
         "Futility bound": [_futility_bound(each, level) for each in looks],
         f"Nominal {pvalue}": [fmt.pvalue(each.nominal_pvalue) for each in looks],
         f"Repeated {pvalue}": [fmt.pvalue(each.pvalue) for each in looks],
@@ -153,6 +155,7 @@ def looks_table(monitoring: Monitoring) -> TitledTable:
             "z is that of the span which was chosen from the data, less any penalty, and is "
             "positive if treatment does better there. Its bounds allow for that choice."
         )
+    has_late_z = any(z is not None for z in late_z)
     footnotes = [
         f"{reached} reached is the share of the final {whole}, by which the level, alpha, is spent "
         f"under {spending_words(monitoring.planned)}.",
@@ -160,11 +163,10 @@ def looks_table(monitoring: Monitoring) -> TitledTable:
         "The repeated p-value is the least level of the whole trial at which that look would cross "
         "its bound.",
         "An early stop for benefit also needs a positive late-weighted log-rank z. Without one, "
-        "the crossing stands and the trial goes on." * any(cells["Late-weighted z"]),
+        "the crossing stands and the trial goes on." * has_late_z,
     ]
-    return TitledTable(
-        rows, header, f"The looks, with {method_words(monitoring.procedure)}", footnotes
-    )
+    title = f"The looks, with {method_words(monitoring.procedure)}"
+    return TitledTable(rows, header, title, footnotes)
 
 
 def _decision_cell(look: Look, crosses: bool) -> str:
@@ -173,11 +175,6 @@ def _decision_cell(look: Look, crosses: bool) -> str:
     if look.rejects and not crosses:
         return f"Crossed at look {look.crossed_at}"
     return _DECISIONS[look.decision]
-
-
-def _late_z(look: Look, level: Level) -> str:
-    matters = not look.is_final and level.direction >= 0
-    return fmt.bound(look.late_z) if look.late_z is not None and matters else ""
 
 
 def _bound(look: Look, level: Level) -> str:

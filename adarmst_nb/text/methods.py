@@ -17,7 +17,7 @@ from adarmst_nb.methods.ct import ContinuousTau
 from adarmst_nb.methods.dt import UNCORRECTED, GridTau
 from adarmst_nb.methods.hctu import JOINT_NORMAL, N_TAUS, BestOfSeveralTaus
 from adarmst_nb.methods.hulc import HULL, ConvexHull
-from adarmst_nb.methods.logrank import WeightedLogrank
+from adarmst_nb.methods.logrank import Logrank, WeightedLogrank
 from adarmst_nb.methods.maxcombo import MaxCombo
 from adarmst_nb.methods.mwlr import LARGEST_WEIGHT, ModestLogrank
 from adarmst_nb.methods.oracle import Oracle
@@ -28,6 +28,7 @@ from adarmst_nb.text.words import (
     arm_names,
     capitalised,
     comparison_name,
+    continuing,
     difference_words,
     favoured,
     span_words,
@@ -74,9 +75,16 @@ def description(method: type[Procedure], test: HypothesisTest) -> str:
 
 def method_words(procedure: Procedure) -> str:
     """Name a method within a sentence, as in "the log-rank test"."""
-    title = procedure.heading.removesuffix(f" ({procedure.name})")
+    return f"the {method_name(procedure)}"
+
+
+def method_name(procedure: Procedure) -> str:
+    """Return a method's title in lower case, unless it starts with a name or an abbreviation."""
+    if isinstance(procedure, Logrank) and (procedure.rho or procedure.gamma):
+        return procedure.heading  # which has the weights
+    title = procedure.title
     is_plain_word = title.split()[0][1:].islower() and not isinstance(procedure, Cox)
-    return f"the {title[0].lower() if is_plain_word else title[0]}{title[1:]}"
+    return continuing(title) if is_plain_word else title
 
 
 def interval_words(level: Level) -> str:
@@ -123,6 +131,7 @@ def scope_words(procedure: Procedure, result: Result) -> str:
 
 
 def _search_words(procedure: TauSearch, result: Result) -> str:
+    """Say how a span was chosen from the data."""
     merit = "clearest"
     if _is_wrong_way(procedure, result):
         merit = "least unfavourable" if procedure.level.direction > 0 else "least favourable"
@@ -185,6 +194,7 @@ def bias_words(procedure: Procedure, result: Result, corrected: float | None) ->
 
 
 def _is_wrong_way(procedure: Procedure, result: Result) -> bool:
+    """Tell whether the estimate lies on the side that a one-sided test does not look for."""
     return procedure.level.direction * (result.estimate or 0.0) < 0
 
 
@@ -192,7 +202,7 @@ def _had_no_choice(result: Result) -> bool:
     return len(result.settings.get("grid", ())) == 1
 
 
-# In a plan. Square brackets mark what only the study team can fill in.
+# In a plan, where square brackets mark what only the study team can fill in
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -202,7 +212,7 @@ class PlanWords:
     variable: str = "the time from randomisation to [the event]"
     summary: str = "[the measure of effect to be reported with the test]."
     estimator: str
-    #: A format string that takes the names of the strata.
+    #: This is a format string, which takes the names of the strata.
     stratified: str = "It is stratified by {strata}."
 
 
@@ -219,9 +229,8 @@ def plan_words(procedure: Procedure, unit: str | None) -> PlanWords:
                     " If only one arm has events, the test and the interval come from the partial "
                     "likelihood of that."
                 )
-            return PlanWords(
-                summary="the hazard ratio of treatment to control.", estimator=estimator
-            )
+            summary = "the hazard ratio of treatment to control."
+            return PlanWords(summary=summary, estimator=estimator)
         case ModestLogrank(t_star=t_star):
             until = f"at {LARGEST_WEIGHT}" if t_star is None else f"after {t_star:g} {unit}"
             return PlanWords(
@@ -256,6 +265,7 @@ def _rmst_plan_words(procedure: RmstDifference, unit: str | None) -> PlanWords:
 
 
 def _planned_span(procedure: RmstDifference, unit: str | None) -> str:
+    """Say what span a plan fixes, or how it will be chosen."""
     if isinstance(procedure, FixedRmst):
         where = "each arm and any stratum" if procedure.has_first_rules else "each arm"
         words = f"Tau is {procedure.tau:g} {unit}, which follow-up must reach in {where}."
@@ -295,6 +305,7 @@ def _planned_span(procedure: RmstDifference, unit: str | None) -> str:
 
 
 def _short_strata_words(procedure: RmstDifference) -> str:
+    """Say what a plan does if a stratum's follow-up ends before the span does."""
     if procedure.has_first_rules:
         return ""
     instead = "are left out"

@@ -1,7 +1,7 @@
 """The wording of every note that a trial or an analysis can carry."""
 
 import importlib
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from string import Formatter
 from typing import Any, TypeAlias
 
@@ -12,7 +12,7 @@ from adarmst_nb.core.notes import Note
 from adarmst_nb.core.times import with_length
 from adarmst_nb.text.words import arm_names, event_words, time_words
 
-#: By its code, each note's format string, or a function that takes its facts.
+#: Each note's code maps to its format string, or to a function that takes its facts.
 Wordings: TypeAlias = dict[str, str | Callable[..., str]]
 
 #: A format string may use these beside Python's own formats, as in "{limit:number}".
@@ -61,6 +61,11 @@ def _had_the_event(estimand: Estimand) -> str:
     return f"{event_words(estimand).event} in the first {until}"
 
 
+def _arm_size_differs(arm: str, by_endpoint: Mapping[str | None, int]) -> str:
+    counts = fmt.joined(f"{n:,} for {endpoint}" for endpoint, n in by_endpoint.items())
+    return f"The arm {arm} has different numbers of patients by endpoint: {counts}."
+
+
 NOTES: Wordings = {
     "said": "{words}",
     # The trial
@@ -74,6 +79,7 @@ NOTES: Wordings = {
     "on.",
     "arm_without_events": "The arm {arm!r} has no events, so this test and its interval are not "
     "valid.",
+    "arm_size_differs": _arm_size_differs,
     "not_estimable": lambda cause, remedy: f"{cause} {remedy}".strip(),
     # Strata
     "strata_pooled": "So that every stratum has {smallest} patients in each arm, these were "

@@ -4,25 +4,22 @@ Square brackets mark what only the study team can fill in.
 """
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
-from typing import Any
+from collections.abc import Iterator
 
 import numpy as np
 
-from adarmst_nb.analysis.plan import Plan, plan_of
-from adarmst_nb.analysis.plan_file import rules_of
+from adarmst_nb.analysis.plan import Plan
 from adarmst_nb.core import formatting as fmt
 from adarmst_nb.core.estimand import RMST_DIFFERENCE
 from adarmst_nb.efficacy.family import HypothesisFamily, PlannedHypothesis
 from adarmst_nb.efficacy.plan import EfficacyPlan
 from adarmst_nb.inference.level import Level
 from adarmst_nb.inference.looks import Schedule, planned_shares, points_of
-from adarmst_nb.inference.procedure import FIRST_RULES, Procedure
+from adarmst_nb.inference.procedure import FIRST_RULES
 from adarmst_nb.inference.sequential import InterimStatistic, MaximumStatistic
-from adarmst_nb.methods.registry import procedure_for
 from adarmst_nb.methods.rmst import WALD
 from adarmst_nb.text.looks import spending_words
-from adarmst_nb.text.methods import PlanWords, plan_words, planned_test
+from adarmst_nb.text.methods import plan_words, planned_test
 
 _EARLY_STOPS = (
     "The trial may stop early for benefit only if the late-weighted log-rank z, "
@@ -47,27 +44,27 @@ _RULES = {
 
 def plan_paragraph(plan: Plan) -> str:
     """Return a draft of the statistical analysis plan of one comparison."""
-    procedure = procedure_for(plan.to_dict() | {"rules": rules_of(plan.to_dict())})
-    words = plan_words(procedure, plan.time_unit)
     parts = [
         "Estimand (ICH E9(R1)). Population: [the randomised patients]. Treatments: [treatment] "
-        f"against [control]. {estimand_text(words)}",
-        f"Analysis. {analysis_text(plan, words)} {planned_test(procedure, plan.time_unit)}",
-        looks_text(plan, procedure),
-        tables_text(plan, procedure),
-        identity_text(plan.seed, plan.sha256),
+        f"against [control]. {_estimand_text(plan)}",
+        f"Analysis. {_analysis_text(plan)} {planned_test(plan.procedure, plan.time_unit)}",
+        _looks_text(plan),
+        _tables_text(plan),
+        _identity_text(plan.seed, plan.sha256),
     ]
     return "\n\n".join(filter(None, parts))
 
 
-def estimand_text(words: PlanWords) -> str:
+def _estimand_text(plan: Plan) -> str:
+    words = plan_words(plan.procedure, plan.time_unit)
     return (
         f"Variable: {words.variable}. Intercurrent events: [the strategy for each]. "
         f"Population-level summary: {words.summary}"
     )
 
 
-def analysis_text(plan: Plan, words: PlanWords) -> str:
+def _analysis_text(plan: Plan) -> str:
+    words = plan_words(plan.procedure, plan.time_unit)
     analysis = [words.estimator]
     if plan.strata:
         analysis.append(words.stratified.format(strata=fmt.joined(plan.strata)))
@@ -80,11 +77,11 @@ def analysis_text(plan: Plan, words: PlanWords) -> str:
     return " ".join(analysis)
 
 
-def looks_text(plan: Plan, procedure: Procedure) -> str:
-    """Empty if it has no looks."""
-    if not (looks := plan.options.get("looks")):
+def _looks_text(plan: Plan) -> str:
+    """Describe the plan's looks, if it has any."""
+    if not (looks := plan.looks):
         return ""
-    schedule = procedure.schedule(looks)
+    schedule = plan.procedure.schedule(looks)
     *interim, final = (f"{point:,.12g}" for point in points_of(looks))
     unit = "events" if looks.events else f"{plan.time_unit} from the first patient's entry"
     when = f"Interim looks are at {fmt.joined(interim)} {unit}, and the" if interim else "The"
@@ -98,7 +95,7 @@ def looks_text(plan: Plan, procedure: Procedure) -> str:
         f"If the looks come as planned, that is {spent} in all by each in turn." * bool(interim),
         "The final look spends whatever is left, and a look at which no test can be made spends "
         "nothing.",
-        _bounds_text(procedure.interim_statistic()),
+        _bounds_text(plan.procedure.interim_statistic()),
         _EARLY_STOPS * (schedule.waits_for_late_benefit and schedule.level.direction >= 0),
         _futility_text(schedule),
         "The p-value and the interval are the repeated ones, which allow for the looks. [The "
@@ -130,9 +127,8 @@ def _futility_text(schedule: Schedule) -> str:
     bounds = np.ravel(schedule.looks.futility or []) * (schedule.level.direction or 1)
     if not len(bounds):
         return ""
-    listed = (
-        fmt.joined(f"{z:zg}" for z in bounds) + " in turn" if bounds.std() else f"{bounds[0]:zg}"
-    )
+    shown = [f"{z:zg}" for z in bounds]
+    listed = f"{fmt.joined(shown)} in turn" if bounds.std() else shown[0]
     side = "above" if schedule.level.direction < 0 else "below"
     return (
         f"The trial may stop for futility at an interim look whose z is {side} {listed}. That rule "
@@ -140,18 +136,18 @@ def _futility_text(schedule: Schedule) -> str:
     )
 
 
-def tables_text(plan: Plan, procedure: Procedure) -> str:
-    """Empty if it names neither landmarks nor subgroups."""
+def _tables_text(plan: Plan) -> str:
+    """Describe the plan's landmarks and subgroups, if it has any."""
     sentences = []
-    if times := plan.options.get("landmarks"):
+    if plan.landmarks:
         sentences.append(
             "Each arm's Kaplan-Meier estimate, and their difference, are given at "
-            f"{fmt.setting(times)} {plan.time_unit}."
+            f"{fmt.setting(plan.landmarks)} {plan.time_unit}."
         )
-    if columns := plan.options.get("subgroups"):
-        is_first = procedure.has_first_rules
+    if columns := plan.subgroups:
+        is_first = plan.procedure.has_first_rules
         baseline = "without strata or covariates" if is_first else "with any strata and covariates"
-        is_wald = is_first or procedure.test == WALD
+        is_wald = is_first or plan.procedure.test == WALD
         sentences.append(
             f"The RMST difference and the hazard ratio are shown in the subgroups of "
             f"{fmt.joined(columns)}, at one tau and {baseline}, with {'Wald ' * is_wald}tests of "
@@ -160,44 +156,45 @@ def tables_text(plan: Plan, procedure: Procedure) -> str:
     return " ".join(sentences)
 
 
-def identity_text(seed: int, sha256: str) -> str:
+def _identity_text(seed: int, sha256: str) -> str:
     return (
         f"The analysis uses adarmst_nb with seed {seed}, under the plan with SHA-256 {sha256}. "
         "The hash shows that the plan is unchanged, not when it was written."
     )
 
 
+# The plan of a whole study
+
+
 def study_paragraphs(plan: EfficacyPlan) -> Iterator[str]:
     """Yield a draft of the statistical analysis plan of a whole study."""
     family, population, arm = plan.family, plan.population, plan.arm
-    common = family.hypotheses[0].analysis
-    patients = (
-        f"the patients that {population} marks" if population else "every patient in the data"
-    )
+    common = family.hypotheses[0].plan
+    who = f"the patients that {population} marks" if population else "every patient in the data"
     by_arm = f", in the arm that {arm} gives" if arm else ""
-    yield f"Population. The analysis is of {patients}{by_arm}: [the definition of that population]."
+    yield f"Population. The analysis is of {who}{by_arm}: [the definition of that population]."
     yield " ".join(["Hypotheses.", *map(_hypothesis, family.first)])
-    yield " ".join(["Multiplicity.", *sharing_sentences(family, Level.among(common))])
+    yield " ".join(["Multiplicity.", *_multiplicity_sentences(family, common.procedure.level)])
     alike = defaultdict(list)
     for each in family.first:
-        alike[_analysis({**each.analysis, "rules": family.rules})].append(each.name)
+        alike[_hypothesis_analysis(each.plan)].append(each.name)
     for text, names in alike.items():
         yield f"Estimand (ICH E9(R1)) and analysis of {fmt.joined(names)}. {text}"
     yield (
         "Tables. Each comparison has each arm's patients, events, quartiles, median follow-up and "
         "RMST, with the hazard ratio, the log-rank test and a check of proportional hazards. These "
-        f"are descriptive. Times are in {common['time_unit']}."
+        f"are descriptive. Times are in {common.time_unit}."
     )
-    yield identity_text(common["seed"], plan.sha256)
+    yield _identity_text(common.seed, plan.sha256)
 
 
 def _hypothesis(each: PlannedHypothesis) -> str:
-    aim = ", for non-inferiority" if "margin" in each.analysis else ""
+    aim = ", for non-inferiority" if each.plan.procedure.allowed_loss else ""
     endpoint = f" on {each.endpoint}" if each.endpoint else ""
     return f"{each.name}: {each.treatment} against {each.control}{endpoint}{aim}."
 
 
-def sharing_sentences(family: HypothesisFamily, level: Level) -> Iterator[str]:
+def _multiplicity_sentences(family: HypothesisFamily, level: Level) -> Iterator[str]:
     sides = "one-sided" if level.direction else "two-sided"
     yield (
         f"The chance of rejecting any true null hypothesis is held at {fmt.percent(level.alpha)}, "
@@ -205,7 +202,7 @@ def sharing_sentences(family: HypothesisFamily, level: Level) -> Iterator[str]:
     )
     yield _RULES[family.multiplicity]
     if family.multiplicity == "graph":
-        yield from map(_node, family.first)
+        yield from map(_share_in_graph, family.first)
     if later := [each.follows for each in family.hypotheses if each.follows]:
         how = MULTIPLICITY["sequence" if family.multiplicity == "sequence" else "holm"]
         yield (
@@ -216,26 +213,20 @@ def sharing_sentences(family: HypothesisFamily, level: Level) -> Iterator[str]:
     if not level.direction:
         passing = "" if family.rules == FIRST_RULES else ", but passes none of its level on"
         yield f"A test that shows harm counts as rejected{passing}."
-        if any("margin" in each.analysis for each in family.hypotheses):
+        if any(each.plan.procedure.allowed_loss for each in family.hypotheses):
             yield "The one-sided p-value of a test of non-inferiority is doubled first."
 
 
-def _node(each: PlannedHypothesis) -> str:
+def _share_in_graph(each: PlannedHypothesis) -> str:
     shares = [f"{fmt.percent(share)} to {name}" for name, share in (each.passes or {}).items()]
     passes = fmt.joined(shares) or "nothing on"
     share = fmt.percent(each.weight or 0)
     return f"{each.name} starts with {share} of the level, and passes {passes}."
 
 
-def _analysis(settings: Mapping[str, Any]) -> str:
-    plan, procedure = plan_of(settings), procedure_for(settings)
-    words, unit = plan_words(procedure, plan.time_unit), plan.time_unit
-    parts = [
-        estimand_text(words),
-        analysis_text(plan, words),
-        planned_test(procedure, unit, is_one_of_many=True),
-        tables_text(plan, procedure),
-    ]
-    if "tau" in plan.options and procedure.measure != RMST_DIFFERENCE:
-        parts.append(f"The tables give the RMST up to {plan.tau:g} {unit}.")
+def _hypothesis_analysis(plan: Plan) -> str:
+    test = planned_test(plan.procedure, plan.time_unit, is_one_of_many=True)
+    parts = [_estimand_text(plan), _analysis_text(plan), test, _tables_text(plan)]
+    if "tau" in plan.options and plan.procedure.measure != RMST_DIFFERENCE:
+        parts.append(f"The tables give the RMST up to {plan.tau:g} {plan.time_unit}.")
     return " ".join(filter(None, parts))

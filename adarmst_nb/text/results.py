@@ -1,8 +1,9 @@
 """The result of one method, and a comparison of several, as tables and notes."""
 
 import math
+from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
-from typing import Any
+from typing import Any, TypeVar
 
 import pandas as pd
 
@@ -25,9 +26,19 @@ from adarmst_nb.inference.level import Level
 from adarmst_nb.inference.search import BOOTSTRAP
 from adarmst_nb.methods.hulc import ConvexHull
 from adarmst_nb.text.blocks import Block, TitledTable, notes
-from adarmst_nb.text.words import Rows, arm_names, span_cell, trial_rows
+from adarmst_nb.text.words import (
+    Rows,
+    arm_names,
+    difference_name,
+    event_words,
+    rmst_in_full,
+    span_cell,
+    trial_rows,
+)
 
-#: What the label of a test means.
+_Item = TypeVar("_Item")
+
+#: What the label of each test means.
 _MEANINGS = {
     "calibrated": "allows for having chosen tau from the data",
     "bootstrap": "the paper's test for continuous tau, which is valid but often less powerful",
@@ -42,62 +53,14 @@ def summary(result: Result) -> Block:
     return table + notes(result_notes(result))
 
 
-def result_notes(result: Result) -> list[str]:
-    """Return all that must be read beside one result."""
-    return [*meanings(result), *sentences(result.trial.coded_notes), *result.notes]
-
-
-def comparison_summary(comparison: Comparison) -> Block:
-    """Return what a comparison shows of itself: the trial, a row for each test, and the notes."""
-    trial, (header, rows) = comparison.trial, comparison_rows(comparison)
-    seeds = {result.settings.get("seed") for result in comparison.values()} - {None}
-    reading = trial_rows(trial) + [("Seed", str(seed)) for seed in seeds]
-    remarks = [*comparison_key(comparison), *trial.coded_notes, *method_notes(comparison)]
-    return TitledTable(reading) + TitledTable(rows, header) + notes(remarks)
-
-
-def shown_findings(result: Result) -> list[Finding]:
-    """Those of the tests that were run. If none was, one row still shows the estimate."""
-    findings = list(result.findings.values()) or [
-        Finding(method=result.method, interval=result.confidence_interval, pvalue=result.pvalue)
-    ]
-    return [each for each in findings if each.interval or each.pvalue is not None] or findings[-1:]
-
-
-def precision_of(result: Result) -> fmt.Precision:
-    """That in which its estimate and all its intervals are written."""
-    return fmt.Precision.of(result.estimate, *(each.interval for each in shown_findings(result)))
-
-
-def tabled_findings(result: Result) -> list[Finding]:
-    """For a table of several tests, which on very few events would only contradict one another."""
-    if not result.trial.has_few_events:
-        return shown_findings(result)
-    return [Finding(method=result.method)]
-
-
-def labelled(name: str, finding: Finding) -> str:
-    return f"{name}, {finding.label}" if finding.label else name
-
-
-def headings(settings: Mapping[str, Any]) -> tuple[str, str]:
-    """Of an interval and of a p-value."""
-    level, alternative = settings.get("confidence_level"), settings.get("alternative")
-    return (
-        f"{fmt.percent(level)} interval" if level else "Interval",
-        "One-sided p" if alternative in ("greater", "less") else "p",
-    )
-
-
 def result_rows(result: Result) -> Rows:
-    unit = result.trial.time_unit
-    estimate_unit = unit if result.measure == RMST_DIFFERENCE else None
+    """Return the span, the estimate, the tests and the details of a result."""
+    precision, measure, unit = precision_of(result), result.measure or "", None
+    if measure == RMST_DIFFERENCE:
+        measure, unit = difference_name(result.estimand), result.trial.time_unit
     rows = [
         ("Window" if result.start else "Restriction time, tau", span_cell(result.estimand)),
-        (
-            result.measure or "",
-            fmt.in_units(precision_of(result).number(result.estimate), estimate_unit),
-        ),
+        (measure, fmt.in_units(precision.number(result.estimate), unit)),
     ]
     interval, pvalue = headings(result.settings)
     findings = shown_findings(result)
@@ -105,7 +68,7 @@ def result_rows(result: Result) -> Rows:
         error = finding.monte_carlo_error
         error_text = f" (Monte Carlo error {error:.1g})" if error else ""
         rows += [
-            (labelled(interval, finding), precision_of(result).interval(finding.interval)),
+            (labelled(interval, finding), precision.interval(finding.interval)),
             (labelled(pvalue, finding), fmt.pvalue(finding.pvalue) + error_text),
         ]
     if result.estimate is None:
@@ -119,10 +82,11 @@ def details(result: Result) -> Rows:
         return _search_rows(result)
     if not isinstance(result, RmstResult):
         return []
+    mean = event_words(result.estimand).mean
     parts = {
-        "RMST, control": result.control,
-        "RMST, treatment": result.treatment,
-        "RMST ratio": result.ratio,
+        f"{mean}, control": result.control,
+        f"{mean}, treatment": result.treatment,
+        f"{mean} ratio": result.ratio,
         "Ratio of time lost (RMTL)": result.rmtl_ratio,
     }
     rows = [(name, _in_words(part)) for name, part in parts.items() if part is not None]
@@ -130,10 +94,6 @@ def details(result: Result) -> Rows:
         return rows
     superiority = f"{headings(result.settings)[1]}, for no difference", fmt.pvalue(result.pvalue)
     return [("Margin", _margin(result)), superiority, *rows]
-
-
-def _margin(result: MarginResult) -> str:
-    return fmt.in_units(f"{result.margin:g}", result.trial.time_unit)
 
 
 def _search_rows(result: AdaptiveResult) -> Rows:
@@ -153,7 +113,155 @@ def _search_rows(result: AdaptiveResult) -> Rows:
     return [*rows, ("Seed", str(settings["seed"]))]
 
 
-def meanings(*results: Result) -> list[str]:
+def _in_words(part: Estimate) -> str:
+    test = "" if part.pvalue is None else f", {fmt.p_equals(part.pvalue)}"
+    return fmt.with_interval(part.estimate, part.confidence_interval) + test
+
+
+def _margin(result: MarginResult) -> str:
+    return fmt.in_units(f"{result.margin:g}", result.trial.time_unit)
+
+
+def result_notes(result: Result) -> list[str]:
+    """Return all that must be read beside one result."""
+    return [*_meanings(result), *sentences(result.trial.coded_notes), *result.notes]
+
+
+# Several methods
+
+
+def comparison_summary(comparison: Comparison) -> Block:
+    """Return what a comparison shows of itself: the trial, a row for each test, and the notes."""
+    trial, (header, rows) = comparison.trial, comparison_rows(comparison)
+    seeds = {result.settings.get("seed") for result in comparison.values()} - {None}
+    reading = trial_rows(trial) + [("Seed", str(seed)) for seed in seeds]
+    remarks = [*comparison_key(comparison), *trial.coded_notes, *method_notes(comparison)]
+    return TitledTable(reading) + TitledTable(rows, header) + notes(remarks)
+
+
+def comparison_rows(results: Mapping[str, Result]) -> tuple[list[str], list[list[str]]]:
+    """Return the header, and a row for each finding of each method."""
+    rows = []
+    for result in results.values():
+        for finding in tabled_findings(result):
+            *cells, pvalue = finding_cells(result, finding, precision_of(result))
+            error = f" ({finding.monte_carlo_error:.1g})" if finding.monte_carlo_error else ""
+            rows.append([labelled(result.title, finding), *cells, pvalue + error])
+    return comparison_header(results.values()), rows
+
+
+def comparison_header(results: Iterable[Result]) -> list[str]:
+    """Return the header, with the level of the result whose settings say the most."""
+    every = (result.settings for result in results)
+    settings = max(every, key=lambda each: ("confidence_level" in each, bool(each)), default={})
+    return ["Method", "Tau", "Estimate", *headings(settings)]
+
+
+def comparison_key(comparison: Comparison) -> list[str]:
+    """Say how to read the table of a comparison."""
+    unit = comparison.trial.time_unit or "the unit of the data"
+    key = [
+        f"Estimates are differences in {rmst_in_full(comparison.trial.estimand)} up to tau, in "
+        f"{unit}: treatment minus control. HR is the hazard ratio."
+    ]
+    if any(result.start for result in comparison.values()):
+        key.append("Two times in place of tau are a window: the difference is that between them.")
+    if comparison.trial.has_few_events:
+        return [*key, "With so few events, the table leaves out every interval and p-value."]
+    return [
+        *key,
+        *_leanings(comparison),
+        *_meanings(*comparison.values()),
+        "A figure in brackets is the Monte Carlo error of a resampled p-value.",
+    ]
+
+
+def _leanings(comparison: Comparison) -> Iterator[str]:
+    """Say which arm each test without an estimate favours, as its row does not show that."""
+    bare = {name: each.statistic for name, each in comparison.items() if not each.measure}
+    for arm, sign in zip(arm_names(comparison.trial.estimand), (-1, 1), strict=True):
+        if names := [name for name, z in bare.items() if z and sign * z > 0]:
+            yield f"Tests without an estimate that lean towards {arm}: {fmt.joined(names)}."
+
+
+def method_notes(results: Mapping[str, Result]) -> list[str]:
+    """Return each distinct note once, after the methods that it concerns."""
+    return merged_notes({name: result.coded_notes for name, result in results.items()})
+
+
+def merged_notes(by_name: Mapping[str, Iterable[Note]]) -> list[str]:
+    """Return each distinct note once, after the names of those that carry it."""
+    owners = owners_of({name: sentences(own) for name, own in by_name.items()})
+    return [f"{', '.join(names)}: {note}" for note, names in owners.items()]
+
+
+def owners_of(by_name: Mapping[str, Iterable[_Item]]) -> dict[_Item, list[str]]:
+    """Return each distinct item, with the names under which it is found."""
+    owners = defaultdict(list)
+    for name, items in by_name.items():
+        for item in items:
+            owners[item].append(name)
+    return owners
+
+
+def results_table(results: Comparison) -> pd.DataFrame:
+    """Return a row for each method, with how the trial was read, as a file of results has it."""
+    reading = {f"trial: {name.lower()}": words for name, words in trial_rows(results.trial)}
+    return results.to_frame().assign(
+        seed=[str(result.settings.get("seed", "")) for result in results.values()],
+        **reading | {"trial: notes": " ".join(sentences(results.trial.coded_notes))},
+        format_version=RESULTS_FORMAT,
+    )
+
+
+# The findings of a result
+
+
+def shown_findings(result: Result) -> list[Finding]:
+    """Return the findings of the tests that were run or, if none was, one for the estimate."""
+    findings = list(result.findings.values()) or [
+        Finding(method=result.method, interval=result.confidence_interval, pvalue=result.pvalue)
+    ]
+    return [each for each in findings if each.interval or each.pvalue is not None] or findings[-1:]
+
+
+def tabled_findings(result: Result) -> list[Finding]:
+    """Return the findings for a table of several tests, which few events would set at odds."""
+    if not result.trial.has_few_events:
+        return shown_findings(result)
+    return [Finding(method=result.method)]
+
+
+def precision_of(result: Result) -> fmt.Precision:
+    """Return the precision in which a result's estimate and all its intervals are written."""
+    return fmt.Precision.of(result.estimate, *(each.interval for each in shown_findings(result)))
+
+
+def headings(settings: Mapping[str, Any]) -> tuple[str, str]:
+    """Return the headings of an interval and of a p-value."""
+    level, alternative = settings.get("confidence_level"), settings.get("alternative")
+    return (
+        f"{fmt.percent(level)} interval" if level else "Interval",
+        "One-sided p" if alternative in ("greater", "less") else "p",
+    )
+
+
+def labelled(name: str, finding: Finding) -> str:
+    return f"{name}, {finding.label}" if finding.label else name
+
+
+def finding_cells(result: Result, finding: Finding, precision: fmt.Precision) -> list[str]:
+    """Return the span, the estimate, the interval and the p-value of a finding."""
+    ratio = "HR " if result.measure == HAZARD_RATIO else ""
+    return [
+        fmt.span(result.start, result.tau),
+        ratio + precision.number(result.estimate) if result.settings else "not available",
+        precision.interval(finding.interval),
+        fmt.pvalue(finding.pvalue),
+    ]
+
+
+def _meanings(*results: Result) -> list[str]:
     """Say what the label of each test means, and why an interval may miss its estimate."""
     run = [
         (each, result) for result in results for each in tabled_findings(result) if each.interval
@@ -189,87 +297,4 @@ def outside_its_interval(finding: Finding) -> str:
     return (
         f"The estimate of {labelled(finding.method, finding)} lies outside its interval, because "
         f"that interval gathers the estimates of {samples}, each of which chooses its own tau."
-    )
-
-
-def _in_words(part: Estimate) -> str:
-    test = "" if part.pvalue is None else f", {fmt.p_equals(part.pvalue)}"
-    return fmt.with_interval(part.estimate, part.confidence_interval) + test
-
-
-def comparison_rows(results: Mapping[str, Result]) -> tuple[list[str], list[list[str]]]:
-    """The header, and a row for each finding of each method."""
-    rows = []
-    for result in results.values():
-        for finding in tabled_findings(result):
-            *cells, pvalue = finding_cells(result, finding, precision_of(result))
-            error = f" ({finding.monte_carlo_error:.1g})" if finding.monte_carlo_error else ""
-            rows.append([labelled(result.title, finding), *cells, pvalue + error])
-    return comparison_header(results.values()), rows
-
-
-def comparison_header(results: Iterable[Result]) -> list[str]:
-    every = (result.settings for result in results)
-    settings = max(every, key=lambda each: ("confidence_level" in each, bool(each)), default={})
-    return ["Method", "Tau", "Estimate", *headings(settings)]
-
-
-def finding_cells(result: Result, finding: Finding, precision: fmt.Precision) -> list[str]:
-    """Its span, its estimate, its interval and its p-value."""
-    ratio = "HR " if result.measure == HAZARD_RATIO else ""
-    return [
-        fmt.span(result.start, result.tau),
-        ratio + precision.number(result.estimate) if result.settings else "not available",
-        precision.interval(finding.interval),
-        fmt.pvalue(finding.pvalue),
-    ]
-
-
-def comparison_key(comparison: Comparison) -> list[str]:
-    """How to read the table."""
-    unit = comparison.trial.time_unit or "the unit of the data"
-    key = [
-        f"Estimates are differences in restricted mean survival time (RMST) up to tau, in {unit}: "
-        "treatment minus control. HR is the hazard ratio."
-    ]
-    if any(result.start for result in comparison.values()):
-        key.append("Two times in place of tau are a window: the difference is that between them.")
-    if comparison.trial.has_few_events:
-        return [*key, "With so few events, the table leaves out every interval and p-value."]
-    return [
-        *key,
-        *_leanings(comparison),
-        *meanings(*comparison.values()),
-        "A figure in brackets is the Monte Carlo error of a resampled p-value.",
-    ]
-
-
-def _leanings(comparison: Comparison) -> Iterator[str]:
-    """A row with a p-value alone does not show which arm it favours."""
-    bare = {name: each.statistic for name, each in comparison.items() if not each.measure}
-    for arm, sign in zip(arm_names(comparison.trial.estimand), (-1, 1), strict=True):
-        if names := [name for name, z in bare.items() if z and sign * z > 0]:
-            yield f"Tests without an estimate that lean towards {arm}: {fmt.joined(names)}."
-
-
-def method_notes(results: Mapping[str, Result]) -> list[str]:
-    """Each distinct note once, after the methods that it concerns."""
-    return merged_notes({name: result.coded_notes for name, result in results.items()})
-
-
-def merged_notes(by_name: Mapping[str, Iterable[Note]]) -> list[str]:
-    owners: dict[str, list[str]] = {}
-    for name, own in by_name.items():
-        for note in own:
-            owners.setdefault(str(note), []).append(name)
-    return [f"{', '.join(names)}: {note}" for note, names in owners.items()]
-
-
-def results_table(results: Comparison) -> pd.DataFrame:
-    """Return a row for each method, with how the trial was read, as a file of results has it."""
-    reading = {f"trial: {name.lower()}": words for name, words in trial_rows(results.trial)}
-    return results.to_frame().assign(
-        seed=[str(result.settings.get("seed", "")) for result in results.values()],
-        **reading | {"trial: notes": " ".join(sentences(results.trial.coded_notes))},
-        format_version=RESULTS_FORMAT,
     )

@@ -1,6 +1,7 @@
 """The verdict in words: an opening of about three sentences, and then what explains it.
 
-Every difference is treatment minus control, with the sign that it has in the tables.
+`analysis/verdict.py` has decided what there is to say. Every difference is treatment minus control,
+with the sign that it has in the tables.
 """
 
 import math
@@ -24,6 +25,7 @@ from adarmst_nb.text.methods import (
     bias_words,
     effect_words,
     interval_words,
+    method_name,
     method_words,
     scope_words,
 )
@@ -32,9 +34,10 @@ from adarmst_nb.text.tables import time_precision
 from adarmst_nb.text.words import (
     EVENT_WORDS,
     arm_names,
+    benefit_words,
     capitalised,
+    continuing,
     difference_words,
-    event_words,
     favoured,
     measure_words,
     span_words,
@@ -68,7 +71,7 @@ def verdict_without_a_test(
 ) -> Verdict:
     """Say why the planned method gave no answer, and what the data show all the same."""
     words = _DataWords(tabulation, monitoring)
-    first = f"The planned test cannot be made: {_continuing(cause)}"
+    first = f"The planned test cannot be made: {continuing(cause)}"
     return words.verdict("unclear", [first, words.secondary(EFFECTS)], [remedy])
 
 
@@ -87,9 +90,13 @@ def without_strata_words(check: FollowUpCheck) -> str:
 
 
 class _DataWords:
-    """What is said of the whole follow-up, the hazard ratio and the medians."""
+    """What a verdict says of the whole follow-up, the hazard ratio and the medians.
+
+    It remembers what the opening has said so far, so that nothing is defined or stated twice.
+    """
 
     def __init__(self, tabulation: Tabulation, monitoring: Monitoring | None) -> None:
+        self.tabulation = tabulation
         self.check, self.survival = tabulation.follow_up_check, tabulation.survival
         self.trial, self.monitoring = self.survival.trial, monitoring
         self.estimand = self.trial.estimand
@@ -97,30 +104,27 @@ class _DataWords:
         self.nominal = "nominal " if monitoring else ""
         #: The spans whose differences the opening has given so far.
         self.stated: list[tuple[float, float]] = []
-        #: Whether it has said what a difference is a difference of.
+        #: Whether the opening has said yet what a difference is a difference of.
         self.has_named_the_measure = False
         #: Whether the primary's interval, being one-sided, has another level than the table's.
         self.has_other_level = False
 
     def verdict(self, kind: VerdictKind, answer: list[str], explanation: Iterable[str]) -> Verdict:
+        """Put the context after the answer, and gather the paragraphs into a verdict."""
         answer, context = list(filter(None, answer)), self._context()
         if len(answer) > 1 and len(context) > 1:
-            context = [f"{context[0]}; {_continuing(context[1])}"]
+            context = [f"{context[0]}; {continuing(context[1])}"]
         if self.trial.source.responders_only:
-            answer = [
-                str(Note("responders_only")),
-                f"Among them, {_continuing(answer[0])}",
-                *answer[1:],
-            ]
+            answer[:1] = str(Note("responders_only")), f"Among them, {continuing(answer[0])}"
         opening = [*answer, *(f"{each}." for each in context), self._endpoint()]
         first, *others = (
-            " ".join(filter(None, each)) for each in (opening, explanation, self._check())
+            " ".join(filter(None, each)) for each in (opening, explanation, self._follow_up_check())
         )
         cautions = tuple(f"{CAUTION}{each}" for each in self.trial.source.cautions)
         return Verdict(kind, first, tuple(filter(None, others)), cautions)
 
     def numbers(self, estimate: float, ends: Interval | None, interval_name: str) -> str:
-        """Such as "difference -2.3 months, 95% interval -3.6 to -1.0"."""
+        """Return a phrase such as "difference -2.3 months, 95% interval -3.6 to -1.0"."""
         precision = fmt.Precision.of(estimate, ends)
         name = "difference"
         if not self.has_named_the_measure:
@@ -129,64 +133,56 @@ class _DataWords:
         return f"{difference}, {interval_name} {precision.interval(ends)}" if ends else difference
 
     def period(self, period: Period) -> str:
-        """Its span, with its numbers in brackets."""
+        """Return a period's span, with its numbers in brackets."""
         self.stated.append((period.start, period.end))
         level = self.nominal + interval_words(Level(period.confidence_level))
         return f"{self._span(period)} ({self.numbers(period.estimate, period.interval, level)})"
 
-    def in_opening(self, period: Period) -> str:
-        """A period that is the whole follow-up has the net effect's interval, as in the tables."""
+    def period_in_opening(self, period: Period) -> str:
         assert self.check is not None
+        # A period that is the whole follow-up has the net effect's interval, as in the tables.
         whole = self.check.whole
         is_whole = (period.start, period.end, period.direction) == (0, whole.end, whole.direction)
         return self.period(whole if is_whole else period)
 
     def secondary(self, sides: Iterable[int]) -> str:
-        """What the other comparisons of a short answer show in those directions, if anything."""
-        clauses = [clause for side in sides if (clause := self._found(side))]
+        """Say what the other figures of a short answer show in those directions, if anything."""
+        clauses = [clause for side in sides if (clause := self._secondary_clause(side))]
         return f"As a secondary finding, {', and '.join(clauses)}." if clauses else ""
 
-    def _found(self, side: int) -> str:
-        survival, arm = self.survival, favoured(self.estimand, side)
-        if self.trial.has_few_events:
+    def _secondary_clause(self, side: int) -> str:
+        if (found := self.tabulation.secondary_finding(side)) is None:
             return ""
-        level, test = Level(survival.confidence_level), ""
-        for name, result in (("Cox model", survival.cox), ("log-rank test", survival.logrank)):
-            if result and level.rejects(result.pvalue) and side * (result.statistic or 0) > 0:
-                test = (
-                    f"the {name} favours {arm} ({self.nominal}{fmt.p_equals(result.pvalue or 0)})"
-                )
-        if self.check and any(each.direction == side for each in self.check.periods):
-            period = self.check.strongest(side)
-            assert period is not None
+        arm, test = favoured(self.estimand, side), ""
+        if found.test:
+            name = "Cox model" if found.test is self.survival.cox else "log-rank test"
+            pvalue = fmt.p_equals(found.test.pvalue or 0)
+            test = f"the {name} favours {arm} ({self.nominal}{pvalue})"
+        if found.period:
             subject = f"{test}, as does the difference" if test else f"{arm} does better"
-            return f"{subject} {self.in_opening(period)}"
-        if test or (self.check and self.check.whole.direction == side):
-            return test or f"{arm} does better over the whole follow-up"
-        for time, _, low, high in survival.landmark_differences:
-            if low is not None and high is not None and min(side * low, side * high) > 0:
-                return f"{arm} does better at {time_words(f'{time:g}', self.estimand)}"
-        return ""
+            return f"{subject} {self.period_in_opening(found.period)}"
+        if found.landmark:
+            return f"{arm} does better at {time_words(f'{found.landmark:g}', self.estimand)}"
+        return test or f"{arm} does better over the whole follow-up"
 
     def _span(self, period: Period) -> str:
         assert self.check is not None
         if period is not self.check.whole or self.check.left_out:
-            return span_words(
-                self.estimand.between(period.start, period.end)
-            ) + without_strata_words(self.check)
+            span = span_words(self.estimand.between(period.start, period.end))
+            return span + without_strata_words(self.check)
         length = time_words(fmt.number(period.end), self.estimand)
         if self.check.ends_with_a_stratum:
             return f"over the {length} that every stratum reaches"
         return f"over the whole {length}"
 
     def _context(self) -> list[str]:
-        """Sentences without their full stops."""
+        """Return the sentences that follow the answer, without their full stops."""
         if self.trial.has_few_events:
             return []
         parts = ", and ".join(filter(None, [self._hazard_ratio(), self._medians()]))
-        return list(filter(None, [self._whole(), capitalised(parts)]))
+        return list(filter(None, [self._net_effect(), capitalised(parts)]))
 
-    def _whole(self) -> str:
+    def _net_effect(self) -> str:
         if self.check is None or (0.0, (whole := self.check.whole).end) in self.stated:
             return ""
         precision, span = fmt.Precision.of(whole.estimate, whole.interval), self._span(whole)
@@ -232,14 +228,14 @@ class _DataWords:
         return f"the median is {treatment} on {self.treatment} and {control} on {self.control}"
 
     def _endpoint(self) -> str:
-        """Its name, unless the words for a difference have said it."""
+        """Name the endpoint, unless the words for a difference have done so."""
         endpoint = self.estimand.endpoint
         if not endpoint or (endpoint in EVENT_WORDS and self.has_named_the_measure):
             return ""
         name = endpoint.lower() if endpoint in EVENT_WORDS else f'"{endpoint}"'
         return f"The endpoint is {name}."
 
-    def _check(self) -> Iterator[str]:
+    def _follow_up_check(self) -> Iterator[str]:
         if (check := self.check) is None:
             if not self.trial.has_few_events:
                 yield "The whole follow-up could not be checked for periods of benefit and harm."
@@ -263,7 +259,7 @@ class _DataWords:
 
 
 class _PrimaryWords(_DataWords):
-    """What is said of the primary test."""
+    """What a verdict says of the primary test."""
 
     def __init__(self, analysis: Analysis) -> None:
         super().__init__(analysis.tabulation, analysis.monitoring)
@@ -273,7 +269,7 @@ class _PrimaryWords(_DataWords):
         self.has_other_level = bool(self.procedure.level.direction)
 
     def answer(self) -> list[str]:
-        """The first sentence, without its full stop, and any that must follow it at once."""
+        """Return the first sentence, without its full stop, and any that must follow it at once."""
         evidence = self.evidence
         if evidence.why_no_test:
             return self._cannot_tell()
@@ -284,45 +280,43 @@ class _PrimaryWords(_DataWords):
         elif evidence.kind == "mixed":
             answer = [self._mixed(self._finds())]
         else:
-            answer = [self._winner(), self._smaller_period(-evidence.side)]
+            answer = [self._winner(), self._smaller_period()]
         return [*answer, outside_its_interval(self.finding)]
 
     def explanation(self) -> Iterator[str]:
-        """How the primary test's numbers came about, and what they do not say."""
+        """Say how the primary test's numbers came about, and what they do not show."""
         evidence, procedure, result = self.evidence, self.procedure, self.result
         if evidence.why_no_test:
             return
-        monitoring = self.monitoring
-        yield f"The primary analysis is {method_words(procedure)}. {effect_words(procedure, result)}."
+        yield f"The primary analysis is {method_words(procedure)}."
+        yield f"{effect_words(procedure, result)}."
         yield scope_words(procedure, result)
         yield basis_words(procedure)
         yield bias_words(procedure, result, self.analysis.corrected_estimate)
         if isinstance(result, MarginResult):
             yield self._worst_loss()
-        elif evidence.has_own_span or result.measure == HAZARD_RATIO:
-            agree = bool(evidence.side_of_interval) == self.finding.rejects
-            yield "" if agree or not self.finding.interval else _AT_THE_EDGE
+        elif evidence.is_at_the_edge:
+            yield _AT_THE_EDGE
         if evidence.adjusted_pvalue is not None:
             doubled = procedure.test_level.sides < procedure.level.sides
             yield (
                 f"The adjusted p-value allows for the other hypotheses{', is doubled,' * doubled} "
                 f"and is judged at {fmt.percent(procedure.level.alpha)}. No interval is adjusted."
             )
-        yield from allowance_words(monitoring, self.estimand) if monitoring else ()
-        yield str(IGNORES_COVARIATES) * (IGNORES_COVARIATES in result.coded_notes)
+        if self.monitoring:
+            yield from allowance_words(self.monitoring, self.estimand)
+        if IGNORES_COVARIATES in result.coded_notes:
+            yield str(IGNORES_COVARIATES)
 
     def _winner(self) -> str:
-        side = self.evidence.side
-        favour = (
-            f"The data favour {favoured(self.estimand, side)} over {favoured(self.estimand, -side)}"
-        )
+        side, estimand = self.evidence.side, self.estimand
+        favour = f"The data favour {favoured(estimand, side)} over {favoured(estimand, -side)}"
         if not self.evidence.has_own_span:
-            return f"{favour} ({self._test()})"
+            return f"{favour} ({self._test_and_pvalues()})"
         self.has_named_the_measure = True
-        did = f"{event_words(self.estimand).verb} {'longer' if side > 0 else 'a shorter time'}"
         return (
-            f"{favour}: {self._own_span()}, patients on {self.treatment} {did} on average "
-            f"({self._own_numbers()})"
+            f"{favour}: {self._own_span()}, patients on {self.treatment} "
+            f"{benefit_words(estimand, side)} on average ({self._own_numbers()})"
         )
 
     def _finds(self) -> str:
@@ -334,7 +328,7 @@ class _PrimaryWords(_DataWords):
     def _mixed(self, finding: str) -> str:
         evidence, monitoring = self.evidence, self.monitoring
         if period := evidence.opposite_period:
-            against = f"there is {EFFECTS[period.direction]} {self.in_opening(period)}"
+            against = f"there is {EFFECTS[period.direction]} {self.period_in_opening(period)}"
         elif evidence.leans_back:
             against = "the whole follow-up leans the other way"
         else:
@@ -342,12 +336,10 @@ class _PrimaryWords(_DataWords):
             against = reason_to_go_on(monitoring)
         return f"The answer is mixed{' so far' * evidence.is_too_early}: {finding}, but {against}"
 
-    def _smaller_period(self, side: int) -> str:
-        periods = self.check.established(side) if self.check else []
-        if not periods:
+    def _smaller_period(self) -> str:
+        if (period := self.evidence.smaller_period) is None:
             return ""
-        period = max(periods, key=lambda each: abs(each.estimate))
-        return f"There is a far smaller {EFFECTS[side]} {self.period(period)}."
+        return f"There is a far smaller {EFFECTS[period.direction]} {self.period(period)}."
 
     def _not_shown(self) -> list[str]:
         claim = _NOT_SHOWN[self.procedure.level.direction]
@@ -357,24 +349,25 @@ class _PrimaryWords(_DataWords):
         if self.evidence.has_own_span and not is_chosen:
             claim += f" {self._own_span()} ({self._own_numbers()})"
         else:
-            claim += f" ({self._test()})"
+            claim += f" ({self._test_and_pvalues()})"
         secondary = self._other_findings()
         others_differ = secondary or self.evidence.alone.rejects
         subject = "the primary test does" if others_differ else "the data do"
         return [self._allowing(f"{subject} not show {claim}"), secondary]
 
     def _other_findings(self) -> str:
-        """A benefit that the looks or the other hypotheses have undone is not claimed again."""
+        """Say what else favours an arm, when the primary test shows nothing."""
         alone = self.evidence.alone
+        # A benefit that the looks or the other hypotheses have undone is not claimed again.
         sides = [-1] if alone.rejects and alone.direction > 0 else EFFECTS
         if (found := self.secondary(sides)) or alone.rejects or self.trial.has_few_events:
             return found
         ct = self.analysis.main_comparison[ContinuousTau.name].finding
         if not (ct.rejects and ct.tau and ct.pvalue):
             return ""
+        arm, span = favoured(self.estimand, ct.direction), self.estimand.between(0, ct.tau)
         return (
-            f"As a secondary finding, the adaptive RMST (ct) favours "
-            f"{favoured(self.estimand, ct.direction)} {span_words(self.estimand.between(0, ct.tau))} "
+            f"As a secondary finding, the adaptive RMST (ct) favours {arm} {span_words(span)} "
             f"({self.nominal}{fmt.p_equals(ct.pvalue)})."
         )
 
@@ -406,11 +399,11 @@ class _PrimaryWords(_DataWords):
         )
         said = evidence.side_of_interval
         if evidence.side:
-            return [shown, self._superiority(), self._smaller_period(-evidence.side)]
+            return [shown, self._superiority(), self._smaller_period()]
         return [shown, self._superiority(), self.secondary(s for s in EFFECTS if s != said)]
 
     def _finds_harm_despite(self, result: MarginResult, margin: str) -> str:
-        """The primary's p-value is against the margin, and so would mislead here."""
+        # The primary's p-value is against the margin, and so would mislead here.
         level = interval_words(self.procedure.level)
         numbers = self.numbers(result.estimate, self.finding.interval, level)
         return (
@@ -440,7 +433,7 @@ class _PrimaryWords(_DataWords):
         return f"The worst difference that its interval allows is {worst}."
 
     def _allowing(self, clause: str) -> str:
-        """Says so if the test would have rejected, had it stood alone."""
+        """Start a sentence with the clause, and say if the test alone would have differed."""
         if self.evidence.rejects == self.evidence.alone.rejects:
             return capitalised(clause)
         others = "the looks" if self.monitoring else "the other hypotheses"
@@ -457,8 +450,8 @@ class _PrimaryWords(_DataWords):
         numbers = self.numbers(self.result.estimate or 0.0, self.finding.interval, level)
         return "; ".join(filter(None, [numbers, self._pvalues()]))
 
-    def _test(self) -> str:
-        return f"{method_words(self.procedure).removeprefix('the ')}, {self._pvalues()}"
+    def _test_and_pvalues(self) -> str:
+        return f"{method_name(self.procedure)}, {self._pvalues()}"
 
     def _pvalues(self) -> str:
         if self.finding.pvalue is None:
@@ -470,8 +463,3 @@ class _PrimaryWords(_DataWords):
         if monitoring and monitoring.rests_on_an_earlier_look:
             words += " at an earlier look"
         return words if adjusted is None else f"{words}, adjusted {fmt.p_equals(adjusted)}"
-
-
-def _continuing(sentence: str) -> str:
-    """To follow a colon or a semicolon. Every sentence that comes here starts with a plain word."""
-    return sentence[0].lower() + sentence[1:]

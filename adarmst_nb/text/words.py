@@ -1,4 +1,7 @@
-"""How a sentence speaks of a trial and of its estimand: the arms, the endpoint and the span."""
+"""How a sentence speaks of a trial and of its estimand: the arms, the endpoint and the span.
+
+Every other sentence about an effect takes these words, so a new kind of estimand is worded here.
+"""
 
 from dataclasses import dataclass
 
@@ -21,7 +24,6 @@ from adarmst_nb.inference.kaplan_meier import are_curves_weighted
 #: The rows of a table that has a name and a text in each.
 Rows = list[tuple[str, str]]
 
-
 WEIGHTED_CURVES = (
     "The allocation differs between the strata, so each arm's curve is weighted to the same mix of "
     "them."
@@ -40,6 +42,9 @@ class EventWords:
     axis: str
     #: What a patient with the event did.
     event: str = "had the event"
+    #: The name of the mean that the arms are compared by, in short and in full.
+    mean: str = "RMST"
+    mean_in_full: str = "restricted mean survival time"
 
 
 def _free(state: str, axis: str, event: str = EventWords.event) -> EventWords:
@@ -69,6 +74,11 @@ def event_words(estimand: Estimand) -> EventWords:
 def arm_names(estimand: Estimand) -> list[str]:
     """Return control and treatment as a sentence names them, such as "arm 1" for a bare code."""
     return [f"arm {label}" if label.isdigit() else label for label in estimand.arms]
+
+
+def arm_heading(label: str) -> str:
+    """Return an arm as a table names it, such as "Arm 1" for a bare code."""
+    return f"Arm {label}" if label.isdigit() else label
 
 
 def comparison_name(estimand: Estimand) -> str:
@@ -101,13 +111,35 @@ def span_cell(estimand: Estimand) -> str:
 
 def rmst_name(estimand: Estimand) -> str:
     """Return a name for a row, such as "RMST up to 12 months"."""
-    return f"RMST {'from' if estimand.start else 'up to'} {span_cell(estimand)}"
+    preposition = "from" if estimand.start else "up to"
+    return f"{event_words(estimand).mean} {preposition} {span_cell(estimand)}"
+
+
+def rmst_in_full(estimand: Estimand) -> str:
+    """Return a name such as "restricted mean survival time (RMST)"."""
+    words = event_words(estimand)
+    return f"{words.mean_in_full} ({words.mean})"
+
+
+def difference_name(estimand: Estimand) -> str:
+    """Return the name of the effect, such as "RMST difference"."""
+    return f"{event_words(estimand).mean} difference"
+
+
+def difference_label(estimand: Estimand) -> str:
+    """Return the name of the effect with its unit, for an axis or a column."""
+    return fmt.with_unit(difference_name(estimand), estimand.time_unit)
 
 
 def measure_words(estimand: Estimand) -> str:
     """Say what an RMST difference is, as in "mean time alive, Drug minus Placebo"."""
     control, treatment = arm_names(estimand)
     return f"mean time {event_words(estimand).state}, {treatment} minus {control}"
+
+
+def benefit_words(estimand: Estimand, side: int) -> str:
+    """Say what a benefit (1) or harm (−1) was to the patients, as in "lived longer"."""
+    return f"{event_words(estimand).verb} {'longer' if side > 0 else 'a shorter time'}"
 
 
 def difference_words(span: str, estimate: str, estimand: Estimand) -> str:
@@ -117,13 +149,18 @@ def difference_words(span: str, estimate: str, estimand: Estimand) -> str:
 
 
 def capitalised(phrase: str) -> str:
-    """Return a phrase as the start of a sentence. `str.capitalize` would lower its other letters."""
+    """Return a phrase as the start of a sentence. `str.capitalize` would lower the rest of it."""
     return phrase[0].upper() + phrase[1:]
 
 
-def weighting_words(trial: Trial) -> str:
-    """Return a sentence if the trial's curves are weighted, and otherwise nothing."""
-    return WEIGHTED_CURVES * are_curves_weighted(trial)
+def continuing(sentence: str) -> str:
+    """Return a sentence that starts with a plain word as it would follow a colon."""
+    return sentence[0].lower() + sentence[1:]
+
+
+def weighting_words(*trials: Trial) -> str:
+    """Return a sentence if any trial's curves are weighted, and otherwise nothing."""
+    return WEIGHTED_CURVES * any(map(are_curves_weighted, trials))
 
 
 def trial_rows(trial: TrialSummary, *, with_counts: bool = True) -> Rows:
@@ -147,7 +184,8 @@ def trial_rows(trial: TrialSummary, *, with_counts: bool = True) -> Rows:
 
 def _endpoint_row(source: Source) -> dict[str, str]:
     """Put the endpoint's name before the rows that were chosen for it, unless those give it."""
-    name, chosen = source.endpoint, source.reading.get("Endpoint")
-    if not name or name.casefold() in (chosen or "").casefold():
+    name, chosen = source.endpoint, source.coded_reading.get("Endpoint")
+    facts = chosen.facts.values() if chosen else ()
+    if not name or any(name.casefold() in str(fact).casefold() for fact in facts):
         return {}
     return {"Endpoint": f"{name} ({chosen})" if chosen else name}
