@@ -28,7 +28,7 @@ from adarmst_nb.core import limits
 SIZES = (100_000, 1_000_000)
 #: Linear growth is 10. A quadratic step would give about 100.
 MOST_GROWTH = 15
-#: For a CSV file, in multiples of the time that `pandas.read_csv` takes.
+#: A CSV file may take this many times as long as `pandas.read_csv` does.
 MOST_TIMES_PANDAS = 5
 MEMORY_CAP = 1_000_000_000
 MOST_SECONDS = 2
@@ -48,7 +48,7 @@ def trial_frame(rows: int) -> pd.DataFrame:
 
 
 def adtte_frame(rows: int) -> pd.DataFrame:
-    """As CDISC has it, with text and dates."""
+    """Return the trial as CDISC has it, with text and dates."""
     plain, rng = trial_frame(rows), np.random.default_rng(2)
     start, days = (
         np.datetime64("2021-01-01") + rng.integers(0, 700, rows),
@@ -94,7 +94,7 @@ def write_packed(path: Path) -> None:
 
 
 def write_sheet(path: Path, rows: int) -> None:
-    """A workbook of `rows` full rows, and one cell in the far corner."""
+    """Write a workbook of `rows` full rows, and one cell in the far corner."""
     trial_frame(4).to_excel(seed := path.with_name("seed.xlsx"))
     row = b"<row>" + b"<c><v>1</v></c>" * 3 + b"</row>"
     corner = b'<row r="1048576"><c r="XFD1048576"><v>1</v></c></row>'
@@ -105,7 +105,7 @@ def write_sheet(path: Path, rows: int) -> None:
 
 
 def write_r_strings(path: Path) -> None:
-    """An .rds file of one character vector, which is the slowest kind to parse."""
+    """Write an .rds file of one character vector, which is the slowest kind to parse."""
     start = b"X\n" + struct.pack(">5i", 2, 0x40000, 0x20300, 16, TOO_MANY)
     path.write_bytes(gzip.compress(start + (struct.pack(">2i", 0x40009, 1) + b"A") * TOO_MANY, 1))
 
@@ -139,7 +139,7 @@ def peak_megabytes() -> float:
 
 
 def read_once(path: str) -> None:
-    """In a process of its own, print the processor time and the memory that a reading adds."""
+    """Print the processor time and the memory that a reading adds to a new process."""
     before, started = peak_megabytes(), time.process_time()
     try:
         outcome = f"{len(read_trial(path))} patients"
@@ -158,7 +158,7 @@ def measure(path: Path, capped: bool = False) -> tuple[str, float, float]:
 
 
 def keeps_up_with_pandas(path: Path) -> bool:
-    """The least of fifteen alternating runs of each, in one process."""
+    """Compare the least of fifteen alternating runs of each reader, in one process."""
     frame_of, dialect = AGAINST_PANDAS[path.name]
     frame_of(SIZES[1]).to_csv(path, index=False, **dialect)
 

@@ -1,8 +1,8 @@
-"""What a single cell or heading says: whether it is missing, and what kind of column it names."""
+"""What a single cell says, and what the name of a column says about its role, endpoint and unit."""
 
 import re
 import unicodedata
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from decimal import Decimal
 from functools import cache, lru_cache
@@ -17,26 +17,25 @@ from adarmst_nb.core.checks import FLAG_WORDS
 from adarmst_nb.core.patients import label_of
 from adarmst_nb.core.times import standard_unit
 
-MISSING_MARKS = frozenset({
+_MISSING_MARKS = frozenset({
     "", ".", "-", "--", "–", "—", "?", "na", "n/a", "n.a.", "<na>", "nan", "nat", "null", "\\n",
     "#n/a", "#null!", "#value!", "#div/0!", "#ref!", "#name?", "#num!",
 })  # fmt: skip
-#: Missing as a time, a status or an arm, but a category like any other in a baseline column.
-UNKNOWN_WORDS = frozenset({
+#: These are missing as a time, a status or an arm, but are categories in a baseline column.
+_UNKNOWN_WORDS = frozenset({
     "missing", "unknown", "unk", "nk", "nd", "not available",
     "[unknown]", "[not available]", "[not applicable]", "[not evaluated]", "[discrepancy]",
 })  # fmt: skip
-#: Stands for a workbook's formula that has no saved value.
+_MISSING_OR_UNKNOWN = _MISSING_MARKS | _UNKNOWN_WORDS
+#: This stands for a workbook's formula that has no saved value.
 UNCALCULATED = "#UNCALCULATED!"
-
-_MISSING_OR_UNKNOWN = MISSING_MARKS | UNKNOWN_WORDS
 _INVISIBLE = re.compile(r"\x1b\[[\d;]*m|[\x00-\x08\x0e-\x1f\x7f\u200b\u200e\u200f\ufeff]")
 #: Three digits after a comma may be thousands, so such a number is left as it is written.
 _NUMBER = re.compile(r"[-+]?[0-9]+((\.[0-9]+)?(e[-+][0-9]{1,3})?|,[0-9]{1,2})")
 
 
 def text_of(cell: object) -> str:
-    """The cell as a person sees it, without stray spaces or invisible characters."""
+    """Return the cell as a person sees it, without stray spaces or invisible characters."""
     text = cell if isinstance(cell, str) else label_of(cell)
     if not (text.isascii() and text.isprintable()):
         text = unicodedata.normalize("NFC", _INVISIBLE.sub("", text))
@@ -44,12 +43,12 @@ def text_of(cell: object) -> str:
 
 
 def folded(cell: object) -> str:
-    """The cell's text in lower case, with full-width letters and digits made plain."""
+    """Return the cell's text in lower case, with full-width letters and digits made plain."""
     return unicodedata.normalize("NFKC", text_of(cell)).casefold()
 
 
 def label_key(cell: object) -> str:
-    """Equal for labels that differ only in case, spaces or a final point, and for 1 and 01.00."""
+    """Return a key that ignores case, spaces and a final point, and equates 1 with 01.00."""
     key = folded(cell).replace(" ", "").removesuffix(".")
     if not _NUMBER.fullmatch(key):
         return key
@@ -58,20 +57,21 @@ def label_key(cell: object) -> str:
 
 
 def is_missing(cell: object) -> bool:
-    return bool(pd.isna(cell)) or folded(cell) in MISSING_MARKS
+    return bool(pd.isna(cell)) or folded(cell) in _MISSING_MARKS
 
 
 def is_unknown(cell: object) -> bool:
+    """Tell whether a cell is missing, or holds a word such as "unknown"."""
     return bool(pd.isna(cell)) or folded(cell) in _MISSING_OR_UNKNOWN
 
 
 def flag_of(cell: object) -> bool | None:
-    """True for 1, yes or TRUE, False for their opposites, and None for anything else."""
+    """Return True for 1, yes or TRUE, False for their opposites, and None for anything else."""
     return FLAG_WORDS.get(label_key(cell))
 
 
 def identifiers(column: pd.Series) -> pd.Series:
-    """`text_of` for a column in which every cell differs, and nearly all are tidy already."""
+    """Apply `text_of` quickly to a column whose cells all differ, and are nearly all tidy."""
     if infer_dtype(column) not in ("string", "integer"):
         column = map_cells(column, text_of)
     text = column.astype("string[pyarrow]")
@@ -86,17 +86,20 @@ def map_cells(column: pd.Series, function: Callable[[Any], object]) -> pd.Series
     return pd.Series(results[codes], index=column.index, name=column.name, dtype=object)
 
 
+# The usual names of columns. A name is compared with them without its case, its punctuation, any
+# text in brackets, its unit and its endpoint.
+
+
 def _names(text: str) -> tuple[str, ...]:
     return tuple(text.split())
 
 
-# Names are compared without case, punctuation, bracketed text, a unit or an endpoint.
 TIME = _names("""
     time t aval tte futime stime survtime obstime eventtime time_to_event surv survival
     survival_time follow_up follow_up_time fu duration lenfol""")
 EVENT = _names("event events delta failure fail failed observed event_observed evt")
 STATUS = _names("status stat fustat outcome event_status survival_status")
-#: Flags in which 1 may well mean that there was no event.
+#: Under these names, 1 may well mean that there was no event.
 CENSORING = _names("""
     cnsr censor censored censoring cens censor_status censoring_status alive survived survival
     event_free""")
@@ -117,26 +120,27 @@ SUBJECT = _names("""
 SITE = _names("siteid site centre center")
 ADAM_ENDPOINT = _names("paramcd param")
 ENDPOINT = (*ADAM_ENDPOINT, "endpoint", "etype")
-UNIT = _names("avalu time_unit time_units")
+UNIT = _names("time_unit time_units")
 POPULATION = _names("""
     ittfl fasfl randfl mittfl saffl pprotfl efffl itt mitt fas pp per_protocol safety filter_$""")
-#: Never offered as the time, the status or the arm.
-BASELINE = _names("age sex gender male female race height weight bmi stage grade")
+FREQUENCY = _names("freq frequency fweight count n")
+#: These are never offered as the time, the status or the arm.
+CHARACTERISTICS = _names("age sex gender male female race height weight bmi stage grade")
 
-#: ADaM's treatment columns, best first. Planned treatment is what a randomised comparison uses.
+#: ADaM's treatment columns are listed best first. A randomised comparison uses the planned ones.
 PLANNED_ARM = (("trtp", "trt01p"), ("arm",), ("armcd",), ("trtpn", "trt01pn"))
 ACTUAL_ARM = (("trta", "trt01a"), ("actarm",), ("actarmcd",), ("trtan", "trt01an"))
-AS_TREATED = sum(ACTUAL_ARM, ())
+AS_PLANNED, AS_TREATED = sum(PLANNED_ARM, ()), sum(ACTUAL_ARM, ())
 
 ENDPOINT_ABBREVIATIONS = _names("os pfs dfs efs rfs dss ttp ttf pfi dfi")
-#: Words that name an event, with the endpoint that each belongs to.
-EVENT_WORDS = {
+#: Each of these words names an endpoint, or an event that belongs to one.
+ENDPOINT_OF = {
+    **{word: word for word in ENDPOINT_ABBREVIATIONS},
     **dict.fromkeys(("death", "dead", "died", "deceased", "vital"), "os"),
     **dict.fromkeys(("relapse", "relapsed", "recurrence", "recur", "recurred"), "relapse"),
     **dict.fromkeys(("progression", "progressed", "prog"), "progression"),
 }
-ENDPOINT_OF = {word: word for word in ENDPOINT_ABBREVIATIONS} | EVENT_WORDS
-#: Dates of events whose names cannot be taken apart.
+#: These are dates of events, though their names cannot be taken apart.
 _DATED = {
     **dict.fromkeys(_names("dthdt dthdtc dthdate deathdt deathdate dateofdeath dod diedon"), "os"),
     **dict.fromkeys(_names("pddt pddate progdt"), "progression"),
@@ -144,16 +148,29 @@ _DATED = {
 _SPELLED_OUT = re.compile(r"\b(o)verall survival|\b([pder])\w+ (f)ree survival")
 _FILLER = {"at", "code", "flag", "in", "ind", "indicator", "is", "of", "to"}
 _DATE_WORDS = {"date", "dt"}
-#: Before a unit, these name a moment or a rate: "by week 24", "per day".
-_NOT_OF_THE_TIMES = {"after", "at", "by", "every", "per", "within"}
-_COUNTS = {"one", "two", "three", "four", "five", "six", "ten", "twelve"}
 _BRACKETED = re.compile(r"[(\[](.*?)(?:[)\]]|$)")
+
+
+# A name that is not a usual one may still suggest a role.
+# These parts are also found inside a word, as in "rfstime" and "pstat", but not in "statin".
+_TIME_PART = "(?<!cen)times?|surv(?:ival)?(?!ey)|duration|days|weeks|months|years|day$|^tte$|^tt"
+_STATUS_PART = "status|stat(?![a-z])|(?<!pr)events?|cens(?:or(?:ed|ing)?)?|cnsr|delta|^evt$"
+_ENTRY_PART = (
+    "t?start|entry|trunc(?:ation|ated)?|^enter$|^tin$|^from$|^begin$|^left$|^lower$|^t0$|^time0$"
+)
+_EXIT_PART = "t?stop|exit|^end$|^t?out$|^right$|^upper$"
+#: Some spans of time are known at baseline, such as "pack_years" and "months_since_diagnosis".
+_HISTORY = "^age$|pack|smok|gest|thromb|^protime$|symptom|diag|disease|educ|prior"
+_ROLE_PART = re.compile("|".join((_ENTRY_PART, _EXIT_PART, _TIME_PART, _STATUS_PART)))
+#: "t2" goes with "d2", and "t_os" with "d_os". "T_stage" is no time.
+_INITIAL = re.compile(rf"([td]) ?(|[1-9]\d*|{'|'.join(ENDPOINT_OF)})")
 
 
 @dataclass(frozen=True)
 class Name:
     """A column's name taken apart: "OS_time (months)" has the stem "time"."""
 
+    text: str
     stem: str
     words: tuple[str, ...]
     #: The words that are no unit, no filler and not "date".
@@ -163,7 +180,12 @@ class Name:
     has_date: bool
 
     def among(self, usual: Iterable[str]) -> bool:
+        """Tell whether the name has the stem of one of these."""
         return self.stem in _stems(tuple(usual))
+
+    def is_plainly(self, usual: Iterable[str]) -> bool:
+        """Tell whether it is one of these names, with no unit, date or endpoint added."""
+        return self.among(usual) and not (self.has_unit or self.has_date or self.endpoint)
 
     @property
     def is_time(self) -> bool:
@@ -175,7 +197,7 @@ class Name:
             return self.among(TIME)
         if self.has_unit:  # "months" or "days_to_death", but not the "year" of entry
             return bool(self.endpoint) or self.words[0].endswith("s")
-        return self.words[:1] != () and self.words[0] in ENDPOINT_ABBREVIATIONS
+        return bool(self.words) and self.words[0] in ENDPOINT_ABBREVIATIONS
 
     @property
     def is_event(self) -> bool:
@@ -185,8 +207,7 @@ class Name:
 
     @property
     def is_arm(self) -> bool:
-        adam = (name for tier in PLANNED_ARM + ACTUAL_ARM for name in tier)
-        return self.is_plainly((*ARM, *adam))
+        return self.is_plainly(ARM + AS_PLANNED + AS_TREATED)
 
     @property
     def is_start(self) -> bool:
@@ -198,15 +219,50 @@ class Name:
 
     @property
     def dated_event(self) -> str | None:
-        """The endpoint of a name such as "death_date"; "" for "event_date"."""
+        """The endpoint of a name such as "death_date". That of "event_date" is ""."""
         if kind := _DATED.get("".join(self.words)):
             return kind
         dates_one = self.has_date and (self.among(("event",)) or (not self.stem and self.endpoint))
         return (self.endpoint or "") if dates_one else None
 
-    def is_plainly(self, usual: Iterable[str]) -> bool:
-        """Whether it is one of these names, with no unit, date or endpoint added."""
-        return self.among(usual) and not (self.has_unit or self.has_date or self.endpoint)
+    @property
+    def initial(self) -> re.Match[str] | None:
+        """The letter and the rest of a name such as "t2" or "d_os"."""
+        return _INITIAL.fullmatch(" ".join(self.words))
+
+    @property
+    def suggests_time(self) -> bool:
+        """Whether a column of numbers with this name is likely to hold times to some event."""
+        if self.has_date or self.suggests_entry:
+            return False
+        has_unit = any(standard_unit(word) and word.endswith("s") for word in self.words)
+        is_span = has_unit or self._has(_TIME_PART) or self._has_initial("t")
+        is_history = self._has(_HISTORY) and "to" not in self.words
+        return self.is_time or self.suggests_exit or (is_span and not is_history)
+
+    @property
+    def suggests_status(self) -> bool:
+        return self._has(_STATUS_PART) or self._has_initial("d")
+
+    @property
+    def suggests_event(self) -> bool:
+        """Whether it is like "mi_event" or "pstat", and unlike "smoking_status"."""
+        return self.suggests_status and {"status", "stat"}.isdisjoint(self.words)
+
+    @property
+    def suggests_entry(self) -> bool:
+        return self._has(_ENTRY_PART) or self.words in (("t", "in"), ("time", "in"), ("age", "in"))
+
+    @property
+    def suggests_exit(self) -> bool:
+        """Whether it is like "tstop" or "age_exit", and unlike "end_diastolic_volume"."""
+        return self._has(_EXIT_PART) and topic(self.text) in ("", "t", "age")
+
+    def _has(self, pattern: str) -> bool:
+        return any(re.search(pattern, word) for word in self.gist)
+
+    def _has_initial(self, letter: str) -> bool:
+        return bool(self.initial and self.initial[1] == letter)
 
 
 @lru_cache(maxsize=2 * limits.MAX_COLUMNS)
@@ -215,6 +271,7 @@ def parse(name: str) -> Name:
     units = {word for word in words if standard_unit(word) and len(words) + len(word) > 2}
     gist = [word for word in words if word not in units | _FILLER | _DATE_WORDS]
     return Name(
+        text=name,
         stem="".join(word for word in gist if word not in ENDPOINT_OF),
         words=words,
         gist=tuple(gist),
@@ -224,27 +281,57 @@ def parse(name: str) -> Name:
     )
 
 
+@lru_cache(maxsize=4096)
+def topic(name: str) -> str:
+    """Return what is left of a name without its role: "p" for both "ptime" and "pstat"."""
+    if initial := parse(name).initial:
+        return ENDPOINT_OF.get(initial[2], initial[2])
+    # The topic may be in a qualifier, as in "Time (PFS)", but not in a legend such as "(1 = dead)".
+    qualified = name if re.search(r"[\d/=]", name) else " ".join(words_of(name))
+    return _topic_of(parse(name).gist) or _topic_of(parse(qualified).gist)
+
+
+def _topic_of(words: Sequence[str]) -> str:
+    pieces = ([word] if word in ENDPOINT_OF else _ROLE_PART.split(word) for word in words)
+    return "".join(dict.fromkeys(ENDPOINT_OF.get(part, part) for parts in pieces for part in parts))
+
+
+def words_of(text: str) -> tuple[str, ...]:
+    """Split text into words in lower case, with "os" for "overall survival" and so on."""
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z]{3})", " ", text)
+    plain = " ".join(re.findall(r"[^\W_]+", folded(spaced)))
+    abbreviated = _SPELLED_OUT.sub(lambda match: "".join(match.groups("")) + "s", plain)
+    return tuple(abbreviated.split())
+
+
 @cache
 def _stems(usual: tuple[str, ...]) -> frozenset[str]:
     return frozenset(parse(name).stem for name in usual)
 
 
 def columns_called(columns: Iterable[str], usual: Iterable[str]) -> list[str]:
-    """The columns that have one of these names, in the order of the names."""
+    """Return the columns that have one of these names, in the order of the names."""
     usual = tuple(usual)
     found = [column for column in columns if parse(column).is_plainly(usual)]
     return list(dict.fromkeys(c for name in usual for c in found if parse(c).among([name])))
 
 
 def names_a_trial(header: Iterable[object]) -> bool:
-    """Whether these cells name a time, and a status or an arm."""
+    """Tell whether these cells name a time, and a status or an arm."""
     names = [parse(text_of(cell)) for cell in header]
     others = [name for name in names if not (name.is_time or name.is_end)]
     return len(others) < len(names) and any(name.is_event or name.is_arm for name in others)
 
 
+# A name may give the unit of the times.
+
+#: Before a unit, these name a moment or a rate: "by week 24", "per day".
+_NOT_OF_THE_TIMES = {"after", "at", "by", "every", "per", "within"}
+_COUNTS = {"one", "two", "three", "four", "five", "six", "ten", "twelve"}
+
+
 def unit_in(text: str) -> str | None:
-    """The unit in "time_days" or "OS (months)"; not in "2-year survival" or "death by week 24"."""
+    """Return the unit in "time_days" or "OS (months)". "2-year survival" has none."""
     if unit := _bracketed_unit(text):
         return unit
     words = words_of(text)
@@ -254,7 +341,7 @@ def unit_in(text: str) -> str | None:
 
 
 def unit_in_title(text: str) -> str | None:
-    """As `unit_in`, for prose such as ADaM's PARAM, in which "days" may be part of the event."""
+    """Return the unit in prose such as ADaM's PARAM, where "days" may be part of the event."""
     words = words_of(text)
     if unit := _bracketed_unit(text):
         return unit
@@ -277,10 +364,3 @@ def _is_of_the_times(words: tuple[str, ...], position: int) -> bool:
     if len(word) == 1:  # "time_d", but not "vitamin D" or "H. pylori"
         return not after and len(words) <= 2 and (not before or parse(before[0]).is_time)
     return word.endswith("s") or not any(each.isdigit() or each == "of" for each in after)
-
-
-def words_of(text: str) -> tuple[str, ...]:
-    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z]{3})", " ", text)
-    plain = " ".join(re.findall(r"[^\W_]+", folded(spaced)))
-    abbreviated = _SPELLED_OUT.sub(lambda match: "".join(match.groups("")) + "s", plain)
-    return tuple(abbreviated.split())

@@ -1,4 +1,4 @@
-"""CSV, TSV and other text."""
+"""Reading CSV, TSV and other text: its encoding, its separator and its rows."""
 
 import csv
 import io
@@ -11,17 +11,10 @@ import pandas as pd
 
 from adarmst_nb.core import limits
 from adarmst_nb.core.errors import AmbiguousInputError, InputError, NoTableError
+from adarmst_nb.core.notes import Note
 from adarmst_nb.io.cells import SUBJECT, flag_of, names_a_trial, parse
-from adarmst_nb.io.options import ALIGNED, DECIMAL_MARKS, SEPARATORS, Dialect, ask_for_encoding
-from adarmst_nb.io.table import (
-    SEARCHED_ROWS,
-    Table,
-    ask,
-    find_heading,
-    grid_of,
-    rows_named,
-    table_of,
-)
+from adarmst_nb.io.options import ALIGNED, DECIMAL_MARKS, SEPARATORS, Dialect, ask, ask_for_encoding
+from adarmst_nb.io.table import SEARCHED_ROWS, Table, find_heading, grid_of, rows_named, table_of
 from adarmst_nb.io.values import is_number
 
 SPACES = SEPARATORS["space"]
@@ -39,8 +32,25 @@ _MARKS = r"[\t;|,]"
 _SAMPLE_CHARACTERS, _LONGEST_LINE, _TITLE_LINES = 1_000_000, 100_000, 20
 
 
-def decode(data: bytes, encoding: str | None = None) -> tuple[str, list[str]]:
-    """The text with "\\n" for every line end, and a note if its code page was guessed."""
+def read_text(data: bytes, dialect: Dialect) -> dict[str, Table]:
+    text, is_guess = decode(data, dialect.encoding)
+    is_aligned = dialect.separator == ALIGNED
+    separator = SPACES if is_aligned else dialect.separator or _sniffed(text)
+    try:
+        table = _aligned(text) if is_aligned else _separated(text, separator, dialect.decimal)
+    except NoTableError as error:
+        if dialect.separator or not text.strip():
+            raise
+        request = "If the file has one, name what parts its cells"
+        raise ask(str(error), "separator", [*SEPARATORS, ALIGNED], request) from error
+    if is_guess:
+        table.note(Note("reading.guessed_encoding"))
+    table.usual_decimal = "point" if separator == "," else None
+    return {"": table}
+
+
+def decode(data: bytes, encoding: str | None = None) -> tuple[str, bool]:
+    """Return the text with "\\n" for every line end, and whether its code page was guessed."""
     used = encoding or ("ascii" if data.isascii() else _detected(data))
     if used is None:
         raise UnicodeError("it holds other bytes")
@@ -51,15 +61,11 @@ def decode(data: bytes, encoding: str | None = None) -> tuple[str, list[str]]:
         raise ask_for_encoding(encoding) from None
     if is_guess and (_OTHER_SCRIPT.search(data) or text != _decoded(data, "cp1252", "replace")):
         raise ask_for_encoding(None, used)
-    note = (
-        "The file is not UTF-8. It was read as cp1252: check the labels, and give the encoding if "
-        "they are wrong."
-    )
-    return text.removeprefix("\ufeff").removesuffix("\x1a").replace("\0", ""), [note] * is_guess
+    return text.removeprefix("\ufeff").removesuffix("\x1a").replace("\0", ""), is_guess
 
 
 def _decoded(data: bytes, encoding: str, errors: str = "strict") -> str:
-    """Like `bytes.decode`, but every kind of line end becomes "\\n"."""
+    """Decode the bytes, and turn every kind of line end into "\\n"."""
     return io.TextIOWrapper(io.BytesIO(data), encoding, errors).read()
 
 
@@ -73,7 +79,7 @@ def _detected(data: bytes) -> str | None:
 
 
 def split_rows(text: str, separator: str) -> Iterator[tuple[int, list[str]]]:
-    """Each row's number and its cells."""
+    """Yield each row's number and its cells."""
     lines: Iterator[str] = io.StringIO(text)
     if separator == SPACES:
         lines = (line.expandtabs().strip() + "\n" for line in lines)
@@ -86,24 +92,8 @@ def split_rows(text: str, separator: str) -> Iterator[tuple[int, list[str]]]:
         raise _misquoted(number + 1) from error
 
 
-def read_text(data: bytes, dialect: Dialect) -> dict[str, Table]:
-    text, notes = decode(data, dialect.encoding)
-    is_aligned = dialect.separator == ALIGNED
-    separator = SPACES if is_aligned else dialect.separator or _sniffed(text)
-    try:
-        table = _aligned(text) if is_aligned else _separated(text, separator, dialect.decimal)
-    except NoTableError as error:
-        if dialect.separator or not text.strip():
-            raise
-        request = "If the file has one, name what parts its cells"
-        raise ask(str(error), "separator", [*SEPARATORS, ALIGNED], request) from error
-    table.notes += notes
-    table.usual_decimal = "point" if separator == "," else None
-    return {"": table}
-
-
 def _sniffed(text: str) -> str:
-    """By a header with familiar names, or else by lines that are neither titles nor notes."""
+    """Find the separator from a header with usual names, or else from the middle lines."""
     masked = re.sub(
         r'"[^"]*"', lambda cell: re.sub(_MARKS, " ", cell[0]), text[:_SAMPLE_CHARACTERS]
     )
@@ -122,18 +112,17 @@ def _sniffed(text: str) -> str:
 
 
 def _separated(text: str, separator: str, decimal: str | None) -> Table:
-    """The first rows are read as they were typed, to find the header, and the rest by pandas."""
+    """Read the first rows as they were typed, to find the header, and leave the rest to pandas."""
     lines = text.count("\n") + (not text.endswith("\n"))
     rows = _first_rows(text, separator)
     width = max(*map(len, rows.values()), *map(len, _last_rows(text, separator)), 0)
     limits.check_shape(lines - 1, width)  # the header is not counted
     heading = find_heading(top := grid_of(rows.items()))
-    notes = []
-    if _has_row_names(*takewhile(any, islice(rows.values(), heading.header - 1, None))):
+    from_header = takewhile(any, islice(rows.values(), heading.header - 1, None))
+    if has_row_names := _has_row_names(*from_header):
         for number in (heading.header, *heading.units):
             rows[number].insert(0, "")
         top = grid_of(rows.items())
-        notes.append("The header is one name short, so the first column was read as row names.")
     sample = top.loc[heading.last + 1 :]
     subjects = [c for c, name in top.loc[heading.header].items() if parse(str(name)).among(SUBJECT)]
     evident = _evident_mark(sample.drop(columns=subjects), separator)
@@ -142,22 +131,24 @@ def _separated(text: str, separator: str, decimal: str | None) -> Table:
     named = len(rows[heading.header])
     body = _rows_after(heading.last, text, separator, width, mark, as_typed)
     table = table_of(top, heading, body)
+    if has_row_names:
+        table.note(Note("reading.row_names"))
     # pandas fills a short row with blanks, and lets a stray quotation mark swallow rows.
     patients = body.loc[table.frame.index] if len(body) > len(table.frame) else body
     may_be_short = patients[named - 1].hasnans and (
         separator == SPACES or text.count(separator) != (named - 1) * lines
     )
     is_long = patients.loc[:, named:].count().any()
-    if may_be_short or is_long or heading.last + len(body) != lines:
-        notes += _check_rows(text, separator, named, patients.index)
-    table.notes += notes
+    is_doubtful = may_be_short or is_long or heading.last + len(body) != lines
+    if is_doubtful and (short := _short_rows(text, separator, named, patients.index)):
+        table.note(Note("reading.short_rows", rows=short))
     return table
 
 
 def _rows_after(
     last: int, text: str, separator: str, width: int, mark: str, as_typed: list[int]
 ) -> pd.DataFrame:
-    """Every row after the `last` of the heading, under its number in the file."""
+    """Return every row after the `last` of the heading, under its number in the file."""
     try:
         # In a long column, numbers may end up among text, as they do in a workbook.
         with warnings.catch_warnings(action="ignore", category=pd.errors.DtypeWarning):
@@ -182,7 +173,7 @@ def _rows_after(
 
 
 def _aligned(text: str) -> Table:
-    """Columns that are lined up with spaces, as R, SAS and pandas print a table."""
+    """Read columns that are lined up with spaces, as R, SAS and pandas print a table."""
     limits.check_shape(text.count("\n") - 1)
     lines = text.split("\n")
     header = find_heading(grid_of(_first_rows(text, SPACES).items())).header
@@ -212,22 +203,25 @@ def _first_rows(text: str, separator: str) -> dict[int, list[str]]:
 
 
 def _last_rows(text: str, separator: str) -> list[list[str]]:
-    """A note there may have more cells than the table. The first may start within quotes."""
+    """Split the last rows, where a note may have more cells than the table.
+
+    Quotation marks are ignored, since the first of these rows may start within them.
+    """
     lines = text[-_SAMPLE_CHARACTERS:].replace('"', "").rsplit("\n", SEARCHED_ROWS)[-SEARCHED_ROWS:]
     return [line.split(None if separator == SPACES else separator) for line in lines]
 
 
 def _evident_mark(patients: pd.DataFrame, separator: str) -> str:
-    """The decimal mark: a point beside commas, or else the one that cannot part thousands here."""
+    """Return the decimal mark: a point beside commas, or else one that cannot part thousands."""
     cells = map(str, patients.to_numpy().ravel())
     shown = {match[1] for cell in cells if (match := _SURELY_DECIMAL.fullmatch(cell))}
     return "." if separator == "," else shown.pop() if len(shown) == 1 else _NO_MARK
 
 
 def _kept_as_typed(sample: pd.DataFrame, subjects: list[int], mark: str) -> list[int]:
-    """The columns that pandas might take for numbers or flags, though they are no plain numbers.
+    """Return the columns that pandas might wrongly take for plain numbers or for flags.
 
-    A patient's 007 or 1.10 is no plain number.
+    A patient's identifier such as 007 or 1.10 is no plain number.
     """
     kept = []
     for column, cells in sample.items():
@@ -240,7 +234,7 @@ def _kept_as_typed(sample: pd.DataFrame, subjects: list[int], mark: str) -> list
 
 
 def _has_row_names(header: list[str], *rows: list[str]) -> bool:
-    """R's write.table starts each row with a name, and gives that column no heading."""
+    """Tell whether each row starts with a name that has no heading, as R's write.table has it."""
     first = [row[0] for row in rows if len(row) == len(header) + 1 and row[0] and row[-1]]
     if len(first) <= len(rows) / 2:  # the rest may be notes
         return False
@@ -249,8 +243,8 @@ def _has_row_names(header: list[str], *rows: list[str]) -> bool:
     return counts_rows or (len(set(first)) == len(first) and not any(map(is_number, first)))
 
 
-def _check_rows(text: str, separator: str, width: int, patients: pd.Index) -> list[str]:
-    """Refuse rows whose cells may have slipped into the wrong columns, and note short ones."""
+def _short_rows(text: str, separator: str, width: int, patients: pd.Index) -> list[int]:
+    """Return the rows that lack cells. Refuse any whose cells may be in the wrong columns."""
     long, short, number = [], [], 0
     for number, cells in split_rows(text, separator):
         if number not in patients:
@@ -274,8 +268,7 @@ def _check_rows(text: str, separator: str, width: int, patients: pd.Index) -> li
         raise _too_long(long, separator)
     if short == [number] and not text.endswith("\n"):
         raise InputError(f"The file is cut off in row {number}. Save or copy it again.")
-    note = f"Cells are lacking in {rows_named(short)}. The last columns were read as empty."
-    return [note] if short else []
+    return short
 
 
 def _too_long(rows: list[int], separator: str) -> InputError:

@@ -1,57 +1,264 @@
-"""Naming the endpoint from what a file says. Where it leaves any doubt, there is no name."""
+"""The endpoint: which statuses count as its event, what it is called, and what competes with it."""
 
 import re
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from typing import Literal
 
-import numpy as np
 import pandas as pd
 
+from adarmst_nb.core import estimand
 from adarmst_nb.core.errors import InputError
-from adarmst_nb.core.estimand import (
-    DISEASE_FREE,
-    EVENT_FREE,
-    PROGRESSION,
-    PROGRESSION_FREE,
-    RECURRENCE,
-    RECURRENCE_FREE,
-    RELAPSE,
-    RELAPSE_FREE,
-    SURVIVAL,
-)
+from adarmst_nb.core.notes import Note
 from adarmst_nb.io.cells import (
+    CENSORING,
     END,
     ENDPOINT,
     ENDPOINT_OF,
     EVENT,
-    LAST_CONTACT,
     START,
     STATUS,
     TIME,
-    columns_called,
     flag_of,
     folded,
+    label_key,
     map_cells,
     parse,
-    text_of,
+    topic,
     words_of,
 )
-from adarmst_nb.io.outcome import is_cnsr, outcome_in, read_events, says_censored
-from adarmst_nb.io.roles import ColumnSample, Roles, suggests_time, topic
-from adarmst_nb.io.table import Table, ask, counted, rows_named, tally
-from adarmst_nb.io.values import days_in_columns, rough_numbers
+from adarmst_nb.io.options import ask, comma_separated
+from adarmst_nb.io.table import Table, explained_codes, label_counts, rows_named, tally
+from adarmst_nb.io.values import has_censoring_marks, is_number, rough_numbers, split_time
+
+_Outcome = Literal["event", "censored"]
+
+#: A status is compared with these words without its spaces and punctuation.
+_EVENT_WORDS = re.compile(
+    "event|dead|death|died|deceased|failed|failure|progressed|progression|relapsed?|recurred"
+    "|recurrence|(un|not)censored"
+)
+_CENSORED_WORDS = re.compile(
+    "censor(ed|ing)?|alive|living|survived|(event|disease|progression)free"
+    "|no(event|progression|relapse|recurrence)"
+)
+_LEFT_THE_STUDY = re.compile(r"withdr|ongoing|complet|end of|discontinu|drop|cut.?off|admin|ltfu")
+_NO_EVENT = re.compile(r"cens|alive|living|lost|\bfree\b|\b(no|not|without) [a-z]")
+#: cBioPortal writes "1:DEAD WITH TUMOR", and its 1 is always the event.
+_CBIOPORTAL = re.compile(r"([01]):\D")
+#: A column with more numbers than this holds a count or a measurement.
+_MOST_CODES = 5
+
+
+def read_events(
+    table: Table, time: str | None, status: str | None, event_value: object
+) -> pd.Series:
+    """Return who had the event, by the status or else by the + that marks a censored time."""
+    if status is None:
+        if event_value is not None:
+            raise InputError("event_value= needs a status column. Pass event=, or leave it out.")
+        table.read_as("Event", Note("reading.unmarked_times", column=time))
+        return _unmarked(table.cells(str(time)))
+    events = read_status(table, status, event_value)
+    if time is not None:
+        _check_against_marks(table, time, status, events)
+    return events
+
+
+def read_status(table: Table, name: str, event_value: object = None) -> pd.Series:
+    """Return True for an event, False for a censored time and NA where the status is missing."""
+    status = table.labels(name)
+    values = table.choices["event_value"] = sorted(status.cat.categories)
+    if event_value is None:
+        events = _evident_events(table, name, status, values)
+    else:
+        events = _given_events(table, name, status, values, event_value)
+    censored = [value for value in values if value not in events]
+    table.read_as("Event", Note("reading.statuses", column=name, values=events))
+    table.read_as("Censored", Note("reading.statuses", column=name, values=censored))
+    return status.isin(events).astype("boolean").mask(status.isna())
+
+
+def _check_against_marks(table: Table, time: str, name: str, events: pd.Series) -> None:
+    times = table.cells(time)
+    if times.dtype.kind != "O" or not has_censoring_marks(times.tolist()):
+        return
+    marked = _unmarked(times)
+    if (clash := events.ne(marked).fillna(False)).any():
+        raise InputError(
+            f"The + marks in {time} disagree with {name} in {rows_named(clash.index[clash])}. "
+            "Correct one of them."
+        )
+
+
+def _unmarked(times: pd.Series) -> pd.Series:
+    return map_cells(times, lambda cell: not split_time(cell).censored).astype("boolean")
+
+
+def _given_events(
+    table: Table, name: str, status: pd.Series, values: list[str], event_value: object
+) -> list[str]:
+    wanted = comma_separated(event_value, lambda text: table.match(name, values, text))
+    matches = [table.match(name, values, value) for value in wanted]
+    if None in matches or not matches:
+        problem = f"event_value={event_value!r} is not in {name}, which holds {tally(status)}."
+        raise ask(problem, "event_value", values, "Name the value that marks an event")
+    chosen = [value for value in values if value in matches]
+    is_one_flag = len(set(map(flag_of, values))) == 1 and flag_of(values[0]) is not None
+    are_all_events = is_one_flag or all(_outcome_in(value) == "event" for value in values)
+    if chosen == values and len(values) > 1 and not are_all_events:
+        raise ask(
+            f"event_value= marks every value of {name} as an event, so nobody would be censored. "
+            f"It holds {tally(status)}. If everyone did have an event, give a status that is 1 "
+            "throughout.",
+            "event_value",
+            values,
+            "Otherwise name only those that mark an event",
+            _likely_events(name, values),
+        )
+    return chosen
+
+
+def _evident_events(table: Table, name: str, status: pd.Series, values: list[str]) -> list[str]:
+    outcomes = {value: outcome_of(value) or _outcome_of_code(name, value) for value in values}
+    doubt = _doubt(table, name, outcomes)
+    if doubt is None:
+        return [value for value in values if outcomes[value] == "event"]
+    # With more than two values, the event may be every value but one.
+    all_but_one = [",".join(v for v in values if v != left_out) for left_out in values]
+    choices = values + all_but_one * (2 < len(values) < 6 and "," not in "".join(values))
+    request = "Name the value that marks an event"
+    request += " (or several, with commas)" if len(values) > 2 else ""
+    hints = _likely_events(name, values)
+    raise ask(f"{name} holds {tally(status)}. {doubt}", "event_value", choices, request, hints)
+
+
+def _likely_events(name: str, values: list[str]) -> list[str]:
+    """Return the values that may mark an event: not "alive", and not 0 beside 1 and 2.
+
+    The highest of several codes comes first, as it is most often death.
+    """
+    if len(values) > _MOST_CODES and all(map(is_number, values)):
+        return []
+    likely = [value for value in values if not _says_censored(value)] or values
+    if len(values) <= 2:
+        return likely
+    if not _may_be_inverted(name):
+        likely = [value for value in likely if flag_of(value) is not False]
+    likely = sorted(likely, key=lambda value: (_outcome_in(value) == "event", value), reverse=True)
+    is_listable = 1 < len(likely) < len(values) and "," not in "".join(likely)
+    return likely + [",".join(sorted(likely))] * is_listable
+
+
+def _doubt(table: Table, name: str, outcomes: dict[str, _Outcome | None]) -> str | None:
+    """Return the reason to ask about these outcomes of a column's values, if there is one."""
+    # Yes, Y and 1 are one value.
+    distinct = {label_key(v) if flag_of(v) is None else flag_of(v) for v in outcomes}
+    if distinct == {True, "2"}:
+        return "Codes 1 and 2 are used both ways."
+    if len(distinct) > 2 and not _is_cnsr(name):
+        return "A status needs two values, and this one has more."
+    if None in outcomes.values():
+        if all(isinstance(value, bool) for value in distinct):
+            return "Under such a name, the flag is used both ways."
+        return "It is not evident which is the event."
+    if len(distinct) > 1 and len(set(outcomes.values())) == 1:
+        return "It is not evident which is the event."
+    if list(outcomes) == ["1"] and parse(name).among(STATUS):
+        return "In a status coded 1 and 2, that would be no event at all."
+    return _contradiction(table, name, outcomes)
+
+
+def _contradiction(table: Table, name: str, outcomes: dict[str, _Outcome | None]) -> str | None:
+    """Return what the heading or a remark says against the usual reading of the codes."""
+    heading = table.heading(name)
+    for text in (heading, *table.remarks):
+        for code, meaning in explained_codes(text):
+            if code in outcomes and _outcome_in(meaning) not in (None, outcomes[code]):
+                return f"The file also says {text!r}."
+    rests_on_name = any(outcome_of(value) is None for value in outcomes)
+    is_usual = not (_is_cnsr(name) or _may_be_inverted(name))
+    warns = _NO_EVENT.search(folded(heading)) and not explained_codes(heading)
+    if rests_on_name and is_usual and warns:
+        return f"Under the heading {heading!r}, the flag is used both ways."
+    return None
+
+
+def outcome_of(cell: object) -> _Outcome | None:
+    """Return what a word such as "Dead" or "0:LIVING" says, whatever its column is called."""
+    parts = re.sub(r"^\d+ ?[:=]", "", folded(cell)).split("/")
+    words = [re.sub(r"[\W_]", "", part) for part in parts]
+    if all(map(_EVENT_WORDS.fullmatch, words)):
+        return "event"
+    return "censored" if all(map(_CENSORED_WORDS.fullmatch, words)) else None
+
+
+def _outcome_in(meaning: str) -> _Outcome | None:
+    """Return what a phrase such as "patient died" or "still alive" says."""
+    if plain := outcome_of(meaning):
+        return plain
+    if _NO_EVENT.search(folded(meaning)):
+        return "censored"
+    return "event" if "event" in map(outcome_of, meaning.split()) else None
+
+
+def _outcome_of_code(name: str, value: str) -> _Outcome | None:
+    """Return what a number or a yes/no says, which depends on the name of its column."""
+    flag = flag_of(value)
+    if (coded := _CBIOPORTAL.match(value)) and name.endswith("_STATUS"):
+        return "event" if coded[1] == "1" else "censored"
+    if _is_cnsr(name):
+        if flag is False:
+            return "event"
+        return "censored" if flag or label_key(value).isdecimal() else None
+    if flag is None:
+        return None
+    if _may_be_inverted(name):
+        # "Censored: yes" is plain English, but 1 and TRUE are used both ways.
+        is_in_words = label_key(value) in ("yes", "no", "y", "n")
+        if is_in_words and parse(name).words in (("censored",), ("alive",)):
+            return "censored" if flag else "event"
+        return None
+    return "event" if flag else "censored"
+
+
+def _says_censored(value: str) -> bool:
+    return _outcome_in(value) == "censored" or bool(_LEFT_THE_STUDY.search(folded(value)))
+
+
+def _is_cnsr(name: str) -> bool:
+    """Tell whether this is ADaM's own CNSR. Published files use such as OS_CNSR both ways."""
+    return name.casefold() == "cnsr"
+
+
+def _may_be_inverted(name: str) -> bool:
+    """Tell whether, under this name, 1 may mean that there was no event."""
+    parsed = parse(name)
+    # Cancer registries code vital status as 1 for alive.
+    is_doubtful = not {"free", "no", "non", "not", "vital"}.isdisjoint(parsed.words)
+    speaks_of_censoring = "cnsr" in folded(name) or parsed.among(CENSORING)
+    return bool(_NO_EVENT.search(folded(name))) or is_doubtful or speaks_of_censoring
+
+
+# The endpoint is named from what the file says. Where that leaves any doubt, it has no name.
 
 _BY_WORD = {
-    **{word: SURVIVAL for word, kind in ENDPOINT_OF.items() if kind == "os"},
-    **dict.fromkeys(("relapse", "relapsed"), RELAPSE),
-    **dict.fromkeys(("recurrence", "recur", "recurred"), RECURRENCE),
-    **dict.fromkeys(("ttp", "progression", "progressed"), PROGRESSION),
-    "pfs": PROGRESSION_FREE,
-    "dfs": DISEASE_FREE,
-    "efs": EVENT_FREE,
-    "rfs": RELAPSE_FREE,
+    **{word: estimand.SURVIVAL for word, kind in ENDPOINT_OF.items() if kind == "os"},
+    **dict.fromkeys(("relapse", "relapsed"), estimand.RELAPSE),
+    **dict.fromkeys(("recurrence", "recur", "recurred"), estimand.RECURRENCE),
+    **dict.fromkeys(("ttp", "progression", "progressed"), estimand.PROGRESSION),
+    "pfs": estimand.PROGRESSION_FREE,
+    "dfs": estimand.DISEASE_FREE,
+    "efs": estimand.EVENT_FREE,
+    "rfs": estimand.RELAPSE_FREE,
 }
-#: What a word stands for if it may narrow or widen the event, as in "cardiac death".
+#: A word stands for this if it may narrow or widen the event, as in "cardiac death".
 _OTHER = "other"
+#: These words are in the usual names of columns, and say nothing of the endpoint.
+_PLAIN = {
+    *(word for name in (*TIME, *EVENT, *STATUS, *START, *END) for word in name.split("_")),
+    *("cnsr", "censor", "censored", "from", "until", "analysis", "value", "yes", "y", "true"),
+}
 _OF_RESPONDERS = re.compile(
     r"\b(i?dor|doc?r|durresp)(inv|irc|bicr)?\b|\b(response|remission) duration"
     r"|\bduration (of )?(\w+ ){0,3}(response|remission|cr|clinical benefit)\b|\bresponders\b"
@@ -61,88 +268,40 @@ _GOOD_EVENT = re.compile(
     r"(?P<event>response|remission|recovery|discharge|healing|resolution|improvement|eradication"
     r"|cure|clearance|pregnancy|engraftment|extubation)\b"
 )
-_PLAIN = {word for name in (*TIME, *EVENT, *STATUS, *START, *END) for word in name.split("_")} | {
-    "cnsr",
-    "censor",
-    "censored",
-    "from",
-    "until",
-    "analysis",
-    "value",
-    "yes",
-    "y",
-    "true",
-}
-
-_SAYS_DEATH = r"\b(dead|death|died|deceased|mortality)\b"
-_NO_DEATH = re.compile(
-    rf"\b(no|not|without|free (of|from))\b[^,;(]*{_SAYS_DEATH}|{_SAYS_DEATH}(.free\b| (\w+ ){{0,2}}not \w+ed)"
-)
-#: Overall survival, and the endpoints that count a death as an event.
-_COUNT_DEATHS = {"os", "pfs", "dfs", "efs", "rfs"}
-#: Mortality without relapse, or from the treatment.
-_OTHER_DEATHS = ("nrm", "trm")
-_TIME_FREE = "the time that patients spent free of"
-
-_DEATH = "os"
-#: The events that end an endpoint, where they are not just its own.
-_ENDED_BY = {
-    "dss": (_DEATH,),
-    "ttp": ("progression",),
-    **dict.fromkeys(("pfs", "dfs", "efs", "rfs"), (_DEATH, "progression", "relapse")),
-}
 
 
-def is_of_responders(table: Table, roles: Roles) -> bool:
-    """Whether the endpoint is one that only patients who responded have."""
-    return any(map(_OF_RESPONDERS.search, _titles(table, roles)))
-
-
-def good_event_of(table: Table, roles: Roles) -> str | None:
-    """The event, if the endpoint's name says that it is one to hope for, as recovery is."""
-    matches = filter(None, map(_GOOD_EVENT.search, _titles(table, roles)))
-    return next((match["event"] for match in matches), None)
-
-
-def _titles(table: Table, roles: Roles) -> list[str]:
-    """All that the file calls the endpoint, in lower-case words."""
-    headings = [table.heading(name) for name in filter(None, [*roles.time, roles.event])]
-    titles = filter(None, (_only_value(table, usual) for usual in ENDPOINT))
-    return [" ".join(words_of(text.replace("DoR", "DOR"))) for text in (*headings, *titles)]
-
-
-def endpoint_of(table: Table, roles: Roles, events: pd.Series) -> str | None:
-    """One of `core.endpoints`, or else the title that an ADaM file gives."""
+def endpoint_of(table: Table, time: str | None, event: str | None, events: pd.Series) -> str | None:
+    """Return the name that `core.estimand` has for the endpoint, or else its title in ADaM."""
     status, labels = pd.Series(), []
-    if roles.event:  # one row of each status tells all that they do
-        each = replace(table.unrecorded(), frame=table.frame.drop_duplicates(roles.event))
-        status, events = each.labels(roles.event), events[each.frame.index]
+    if event:  # one row of each status tells all that they do
+        each = replace(table.scratch(), frame=table.frame.drop_duplicates(event))
+        status, events = each.labels(event), events[each.frame.index]
         labels = list(status[events].unique())
-        if _is_redefined(each, roles.event, events, labels):
+        if _is_redefined(each, event, events, labels):
             return None
-    columns = filter(None, [None if roles.event_dates else roles.time[-1], roles.event])
+    columns = filter(None, [time, event])
     said = set().union(*(_said(name) | _said(table.descriptions.get(name, "")) for name in columns))
-    title = _only_value(table, "param")
-    if parameter := title or _only_value(table, "paramcd"):
+    title = table.only_value("param")
+    if parameter := title or table.only_value("paramcd"):
         if _OTHER in _said(parameter) or len(_said(parameter)) != 1:
             return None if said - {_OTHER} else title
         said |= _said(parameter)
     by_labels = set().union(*map(_said, labels))
-    if not said or said == {SURVIVAL}:
+    if not said or said == {estimand.SURVIVAL}:
         said |= by_labels
     if len(said) != 1 or _OTHER in said:
         return None
     (endpoint,) = said
-    if endpoint == RELAPSE_FREE and "recurrence" in (title or "").casefold():
-        return RECURRENCE_FREE
-    is_plain = roles.event is None or is_cnsr(roles.event)  # ADaM's codes are reasons to censor
-    if endpoint == SURVIVAL and not is_plain and _censors_deaths(status, events):
+    if endpoint == estimand.RELAPSE_FREE and "recurrence" in (title or "").casefold():
+        return estimand.RECURRENCE_FREE
+    is_plain = event is None or _is_cnsr(event)  # ADaM's codes are reasons to censor
+    if endpoint == estimand.SURVIVAL and not is_plain and _censors_deaths(status, events):
         return None
     return endpoint
 
 
 def _said(text: str) -> set[str]:
-    """The endpoints that a heading or a label speaks of. Codes and units say nothing."""
+    """Return the endpoints that a heading or a label speaks of. Codes and units say nothing."""
     if "=" in text:  # as in "status (0 = alive, 1 = dead)", whose labels speak for themselves
         text = text.partition("(")[0]
     gist = parse(" ".join(words_of(text))).gist  # with what is in brackets
@@ -151,76 +310,89 @@ def _said(text: str) -> set[str]:
     }
 
 
-def _only_value(table: Table, usual: str) -> str | None:
-    for name in columns_called(table.columns, [usual]):
-        if len(values := table.frame[name].dropna().unique()) == 1:
-            return text_of(values[0]) or None
-    return None
-
-
 def _is_redefined(table: Table, status: str, events: pd.Series, labels: list[str]) -> bool:
-    """Whether the user has counted as events what the file does not, or the other way round."""
-    if any(map(says_censored, labels)):
+    """Tell whether the user counts as events what the file does not, or the other way round."""
+    if any(map(_says_censored, labels)):
         return True
     try:
-        return bool(read_events(table.unrecorded(), status, None).ne(events).any())
+        return bool(read_status(table.scratch(), status).ne(events).any())
     except InputError:
         return False  # the file does not say
 
 
 def _censors_deaths(status: pd.Series, events: pd.Series) -> bool:
-    """It may, if a censored status is one of several and does not say that it is no event."""
+    """Tell whether a censored status is a death, or is one of several and does not deny it."""
     censored = status[~events].unique()
-    unclear = [label for label in censored if not says_censored(label)]
-    if any(SURVIVAL in _said(label) for label in unclear):
+    unclear = [label for label in censored if not _says_censored(label)]
+    if any(estimand.SURVIVAL in _said(label) for label in unclear):
         return True
     return len(censored) > 1 and bool(unclear)
 
 
+def is_of_responders(table: Table, columns: Sequence[str]) -> bool:
+    """Tell whether these columns are of an endpoint that only patients who responded have."""
+    return any(map(_OF_RESPONDERS.search, _titles(table, columns)))
+
+
+def good_event_of(table: Table, columns: Sequence[str]) -> str | None:
+    """Return the event of these columns if its name says that it is good, as recovery is."""
+    matches = filter(None, map(_GOOD_EVENT.search, _titles(table, columns)))
+    return next((match["event"] for match in matches), None)
+
+
+def _titles(table: Table, columns: Sequence[str]) -> list[str]:
+    """Return all that the file calls the endpoint, as words in lower case."""
+    texts = filter(None, [*map(table.heading, columns), *map(table.only_value, ENDPOINT)])
+    return [" ".join(words_of(text.replace("DoR", "DOR"))) for text in texts]
+
+
+# The methods censor a competing event, which changes what their answer means.
+
+_SAYS_DEATH = r"\b(dead|death|died|deceased|mortality)\b"
+_NO_DEATH = re.compile(
+    rf"\b(no|not|without|free (of|from))\b[^,;(]*{_SAYS_DEATH}"
+    rf"|{_SAYS_DEATH}(.free\b| (\w+ ){{0,2}}not \w+ed)"
+)
+#: These endpoints count a death as an event.
+_COUNT_DEATHS = {"os", "pfs", "dfs", "efs", "rfs"}
+#: These stand for mortality without relapse, and for that from the treatment.
+_OTHER_DEATHS = ("nrm", "trm")
+
+
 def caution_on_competing_events(
-    table: Table, time: str, status: str | None, events: pd.Series
+    table: Table, time: str, status: str | None, events: pd.Series, names: Iterable[str | None]
 ) -> None:
-    censored = events.eq(False)
-    caution = status and _other_statuses(table, status, censored)
-    about = words_of(" ".join([time, status or "", table.reading.get("Endpoint", "")]))
+    """Add a caution if a competing event seems to be censored. The endpoint goes by `names`."""
+    caution = _other_statuses(table, status, ~events) if status else None
+    about = words_of(" ".join(filter(None, [time, status, *names])))
     if not caution and _COUNT_DEATHS.isdisjoint(about):
-        caution = _deaths_elsewhere(table, time, status, censored)
+        caution = _deaths_elsewhere(table, time, status, ~events)
     if caution:
         table.caution(caution)
 
 
-def _other_statuses(table: Table, name: str, censored: pd.Series) -> str | None:
+def _other_statuses(table: Table, name: str, censored: pd.Series) -> Note | None:
+    """Look for a censored status that is, or may be, another kind of event."""
     status = table.labels(name)
-    values = sorted(status[censored].unique())
-    if others := [value for value in values if _is_death(value) or outcome_in(value) == "event"]:
-        wanted = " or ".join(sorted(status[~censored].unique())) or "the event"
-        return (
-            f"Where {name} is {tally(status[status.isin(others)])}, the time was censored. So this "
-            f"is not {_TIME_FREE} {wanted}, but the time if nothing else could happen first. "
-            "For the time free of them all, count them all as events."
-        )
-    unclear = [each for each in values if not says_censored(each) and flag_of(each) is not False]
-    if len(values) > 1 and unclear and not is_cnsr(name):
-        return (
-            f"Where {name} is {tally(status[status.isin(unclear)])}, the time was censored. If "
-            f"that stands for a competing event, such as death, this is not {_TIME_FREE} the event."
-        )
+    counts = label_counts(status[censored])
+    if others := {v: n for v, n in counts.items() if _is_death(v) or _outcome_in(v) == "event"}:
+        events = sorted(status[~censored].unique())
+        return Note("reading.competing_status", column=name, counts=others, events=events)
+    unclear = {v: n for v, n in counts.items() if not _says_censored(v) and flag_of(v) is not False}
+    if len(counts) > 1 and unclear and not _is_cnsr(name):
+        return Note("reading.unclear_status", column=name, counts=unclear)
     return None
 
 
 def _deaths_elsewhere(
     table: Table, time: str, status: str | None, censored: pd.Series
-) -> str | None:
-    """Deaths that another column records, at the very time that is censored."""
+) -> Note | None:
+    """Look for deaths that another column records, at the very time that is censored."""
     for name in table.columns:
         if name == status or (died := _deaths_in(table, name)) is None:
             continue
         if count := int((died & censored & _at_once(table, name, time)).sum()):
-            return (
-                f"{name} records a death for {counted(count, 'censored patient')}. If death is why "
-                f"they are censored, this is not {_TIME_FREE} the event, but the time if nobody "
-                "could die first."
-            )
+            return Note("reading.censored_deaths", column=name, count=count)
     return None
 
 
@@ -228,7 +400,7 @@ def _deaths_in(table: Table, name: str) -> pd.Series | None:
     parsed = parse(name)
     if (parsed.is_event and parsed.endpoint == "os") or parsed.among(_OTHER_DEATHS):
         try:
-            return read_events(table.unrecorded(), name, None).fillna(False)
+            return read_status(table.scratch(), name).fillna(False)
         except InputError:
             return None  # the column is only a hint here
     if parsed.is_event or parsed.among(["evntdesc", "cnsdtdsc"]):
@@ -237,11 +409,11 @@ def _deaths_in(table: Table, name: str) -> pd.Series | None:
 
 
 def _at_once(table: Table, deaths: str, time: str) -> pd.Series | bool:
-    """Whether the time of death is `time`. It is, unless the file has another for it."""
+    """Tell for each row whether death was at `time`. It was, unless the file has another for it."""
     own = [
         name
         for name in table.columns
-        if name not in (time, deaths) and suggests_time(name)
+        if name not in (time, deaths) and parse(name).suggests_time
         if parse(name).is_time or topic(name) in ("os", "d")
     ]
     times = pd.DataFrame({name: rough_numbers(table.frame[name]) for name in own})
@@ -250,80 +422,3 @@ def _at_once(table: Table, deaths: str, time: str) -> pd.Series | bool:
 
 def _is_death(cell: object) -> bool:
     return bool(re.search(_SAYS_DEATH, folded(cell))) and not _NO_DEATH.search(folded(cell))
-
-
-def time_columns(
-    table: Table, roles: Roles, named_end: str | None, events: pd.Series | None, order: str | None
-) -> tuple[str, ...]:
-    """A time, or a start and an end, which may be a new column. Empty while they are in doubt."""
-    if len(roles.time) < 2 or not parse(roles.time[1]).among(LAST_CONTACT):
-        return roles.time
-    if events is None or roles.event is None:
-        return ()
-    start, last_contact = roles.time
-    had_event = events.fillna(False)
-    dates = _dates_of_the_event(table, roles, named_end, had_event)
-    _ask_about_other_dates(table, [*roles.columns, *roles.event_dates], had_event)
-    if not dates:
-        return roles.time
-    days = pd.concat(days_in_columns(table, dates, order), axis="columns", keys=dates)
-    for name in dates:
-        clash = days[name].notna() & ~events.fillna(True)
-        if clash.any() and not _may_censor(name, roles.event):
-            problem = (
-                f"{name} has a date in {rows_named(clash.index[clash])}, where the status is "
-                "censored. Correct one of them."
-            )
-            raise table.ask_to_ignore(name, problem, "If it is the date of something else")
-    first = days.fillna(np.inf).idxmin(axis="columns").where(had_event | days.notna().any(axis=1))
-    ends = table.cells(last_contact).astype(object)
-    for name in dates:
-        ends = ends.mask(first.eq(name).fillna(False), table.cells(name).astype(object))
-    name = f"({', '.join(dates)} or else {last_contact})"
-    table.frame = table.frame.assign(**{name: ends})
-    return start, name
-
-
-def _dates_of_the_event(
-    table: Table, roles: Roles, named_end: str | None, had_event: pd.Series
-) -> list[str]:
-    """Those of the endpoint that the status names, by its heading or by a label such as "dead"."""
-    status = str(roles.event)
-    said = {parse(label).endpoint for label in table.labels(status)[had_event].unique()}
-    endpoint = parse(status).endpoint or (said.pop() if len(said) == 1 else None)
-    kinds = {name: parse(name).dated_event for name in roles.event_dates}
-    if endpoint:
-        own = (None, "", endpoint, *_ENDED_BY.get(endpoint, ()))
-        return [name for name, kind in kinds.items() if kind in own]
-    if named_end in kinds:
-        return [str(named_end)]
-    plain = [name for name, kind in kinds.items() if kind in ("", _DEATH)]
-    if len(plain) == len(kinds) <= 1 or (named_end and not plain):
-        return plain
-    problem = f"It is not evident which date is that of an event in {status}."
-    raise ask(problem, "end", [*kinds, *[roles.time[1]] * (not plain)], "Name it")
-
-
-def _may_censor(date: str, status: str) -> bool:
-    """A death from another cause does, under a status such as "dss_event" or "cv_death"."""
-    parsed = parse(status)
-    is_of_one_cause = parsed.endpoint == "dss" or (
-        parsed.endpoint == _DEATH and not parsed.is_event
-    )
-    return is_of_one_cause and parse(date).dated_event == _DEATH
-
-
-def _ask_about_other_dates(table: Table, used: list[str], had_event: pd.Series) -> None:
-    """A date that only patients with an event have may be that of the event, by whatever name."""
-    if had_event.all():
-        return
-    sample = table.ends()
-    for name in table.columns:
-        if name in used or not ColumnSample(sample, name).looks_like_dates:
-            continue
-        if not (table.unrecorded().labels(name).notna() & ~had_event).any():
-            problem = (
-                f"Only patients with an event have a date in {name}. If the event is on that date, "
-                f"pass end={name!r}."
-            )
-            raise table.ask_to_ignore(name, problem, "Otherwise")

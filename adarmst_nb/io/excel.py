@@ -1,4 +1,4 @@
-"""Excel and OpenDocument workbooks."""
+"""Reading Excel and OpenDocument workbooks."""
 
 import io
 import re
@@ -17,13 +17,13 @@ from adarmst_nb.io.table import Table, find_heading, grid_of, refuse_uncalculate
 
 _STATED_CORNER = re.compile(rb'<(?:\w+:)?dimension ref="\w+:([A-Z]+)(\d+)"')
 _FILLED_CELL = re.compile(rb'c r="([A-Z]+)(\d+)"[^>]*(?<!/)><(?!/)')
-#: The end of a formula, and the value that was saved with it.
+#: This matches the end of a formula, and the value that was saved with it.
 _SAVED = re.compile(rb"(?:</f>|<f [^>]*/>)(?:<v>([^<]*))?")
 _CHUNK_BYTES = 1 << 20
 
 
 def read_workbook(data: bytes, _: Dialect) -> dict[str, Table | InputError]:
-    """Every sheet that is not blank, by name: its table, or why it has none."""
+    """Return the table of every sheet that is not blank, or why it has none, by name."""
     tables: dict[str, Table | InputError] = {}
     for name, grid in grids_in(data).items():
         try:
@@ -34,7 +34,7 @@ def read_workbook(data: bytes, _: Dialect) -> dict[str, Table | InputError]:
 
 
 def grids_in(data: bytes) -> dict[str, pd.DataFrame]:
-    """The cells of every sheet that is not blank, by name."""
+    """Return the cells of every sheet that is not blank, by name."""
     from python_calamine import CalamineWorkbook, SheetTypeEnum
 
     uncalculated = {}
@@ -64,7 +64,7 @@ def _marked(rows: list[list[Any]], uncalculated: list[tuple[int, int]]) -> list[
 
 
 def _table(grid: pd.DataFrame) -> Table:
-    """A formula with no value is an error only where it is used, or if it hides the table."""
+    """Find a sheet's table. A formula with no value is an error here only if it hides that."""
     try:
         table = table_of(grid, find_heading(grid))
     except NoTableError:
@@ -83,7 +83,7 @@ def _worksheets(archive: zipfile.ZipFile) -> Iterator[IO[bytes]]:
 
 
 def _was_never_calculated(archive: zipfile.ZipFile) -> bool:
-    """Libraries save a formula with no value, or with 0 and a request to calculate on loading."""
+    """Tell whether no formula has a value. Some libraries save 0, and ask for a calculation."""
     if "xl/workbook.xml" not in archive.namelist():
         return False
     is_pending = b'fullCalcOnLoad="1"' in archive.read("xl/workbook.xml")
@@ -92,7 +92,7 @@ def _was_never_calculated(archive: zipfile.ZipFile) -> bool:
 
 
 def _formulas(data: bytes) -> dict[str, list[tuple[int, int]]]:
-    """For each sheet, the row and the column of each formula, counting from 0."""
+    """Return the row and the column of each formula, counting from 0, for each sheet."""
     from openpyxl import load_workbook
 
     return {
@@ -107,7 +107,7 @@ def _formulas(data: bytes) -> dict[str, list[tuple[int, int]]]:
 
 
 def _check_size(archive: zipfile.ZipFile) -> None:
-    """The reader sets aside memory for a sheet's whole rectangle, however few cells are filled."""
+    """Refuse too large a sheet. The reader sets aside its whole rectangle, however empty."""
     limits.check_unpacked_size(sum(member.file_size for member in archive.infolist()))
     for sheet in _worksheets(archive):
         _check_extent(sheet)

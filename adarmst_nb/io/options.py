@@ -1,63 +1,39 @@
-"""The settings with which a trial is read."""
+"""The options with which a trial is read, and the questions that ask the user to set them."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ParamSpec, TypeVar
 
 from adarmst_nb.core.errors import AmbiguousInputError, InputError, unknown
-from adarmst_nb.core.settings import COUNT, FLAG, TEXT, Kind, Setting, as_yaml, unchecked
+from adarmst_nb.core.settings import COUNT, FLAG, TEXT, Kind, Settings, as_yaml, setting, unchecked
 from adarmst_nb.io.cells import folded
-from adarmst_nb.io.table import ask
 
-_COLUMNS = Kind(unchecked, as_yaml, ("COLUMN", "..."), blank=[])
-BASELINE = ("strata", "covariates")
-#: The options that name columns for a trial to carry.
-CARRIED = (*BASELINE, "subgroups")
-#: The options that each name one column.
+#: Each of these options names the one column that has that role.
 ROLES = ("time", "start", "end", "event", "arm")
+#: These options name baseline columns, which a trial carries.
+BASELINE = ("strata", "covariates")
+CARRIED = (*BASELINE, "subgroups")
+
+DATE_ORDERS = ("dmy", "mdy", "ymd")
 DECIMAL_MARKS = {"point": ".", "comma": ","}
-#: The least likely to occur inside a cell comes first.
+#: The mark that is least likely to occur inside a cell comes first.
 SEPARATORS = {"tab": "\t", "semicolon": ";", "bar": "|", "comma": ",", "space": " "}
-#: In place of a separator, for columns that are lined up with spaces.
+#: This stands in place of a separator where the columns are lined up with spaces.
 ALIGNED = "aligned"
 _USUAL_ENCODINGS = ("cp1252", "cp1250", "cp1251", "shift_jis", "gbk", "cp949", "big5")
+#: A question shows at most this many answers as examples.
+MOST_HINTS = 3
 
-#: The keywords of `read_trial`, and `pool_strata`.
-READING = {
-    "time": Setting(TEXT, "column with the time to the event or to censoring"),
-    "event": Setting(TEXT, "column that tells an event from a censored time"),
-    "arm": Setting(TEXT, "column with the arm"),
-    "control": Setting(TEXT, "label of the control arm"),
-    "treatment": Setting(TEXT, "label of the treatment arm, where there are several"),
-    "event_value": Setting(TEXT, "value that marks an event; separate several with commas"),
-    "paramcd": Setting(TEXT, "endpoint to analyse, where the file holds several"),
-    "time_unit": Setting(TEXT, "unit of the times, such as days or months"),
-    "strata": Setting(_COLUMNS, "columns to stratify by"),
-    "covariates": Setting(_COLUMNS, "baseline columns to adjust for"),
-    "sheet": Setting(TEXT, "sheet of a workbook, or data frame of an R file"),
-    "population": Setting(TEXT, "flag column, such as ITTFL, that marks the patients to keep"),
-    "start": Setting(TEXT, "column with the start date, in place of a time"),
-    "end": Setting(TEXT, "column with the date of the event or of censoring"),
-    "date_order": Setting(TEXT, "dmy, mdy or ymd, where the dates could be read in two ways"),
-    "decimal": Setting(TEXT, "point or comma, where the numbers could be read in two ways"),
-    "drop_missing": Setting(
-        FLAG, "leave out patients with no row, a missing value or a negative time", False
-    ),
-    "add_day": Setting(FLAG, "add a day to a time from dates, as ADaM programs do", False),
-    "encoding": Setting(TEXT, "encoding of the file's text, such as shift_jis or gbk"),
-    "subgroups": Setting(_COLUMNS, "columns whose subgroups are explored"),
-    "adsl": Setting(Kind(unchecked, None, ("FILE",)), "second file, with a row for each subject"),
-    "convert_to": Setting(TEXT, "unit in which every time is given and shown, such as months"),
-    "entry": Setting(TEXT, "column with the date of entry, if it is not STARTDT or RANDDT"),
-    "separator": Setting(TEXT, "comma, semicolon, tab, bar, space or aligned, in a text file"),
-    "ignore": Setting(_COLUMNS, "columns to leave unread"),
-    "pool_strata": Setting(COUNT, "merge strata with under this many patients in an arm"),
-}
+_COLUMNS = Kind(unchecked, as_yaml, ("COLUMN", "..."), blank=[])
+_FILE = Kind(unchecked, None, ("FILE",))
+
+_Arguments = ParamSpec("_Arguments")
+_Answer = TypeVar("_Answer")
 
 
 @dataclass(frozen=True)
 class Dialect:
-    """What the user tells of how a file is written."""
+    """What the user says about how a file is written."""
 
     encoding: str | None = None
     #: One of the marks in `SEPARATORS`, or `ALIGNED`.
@@ -65,23 +41,143 @@ class Dialect:
     #: A key of `DECIMAL_MARKS`.
     decimal: str | None = None
 
-    @classmethod
-    def of(cls, encoding: Any, separator: Any, decimal: Any) -> "Dialect":
-        encoding = unless_blank(encoding)
-        try:
-            "a".encode("ascii" if encoding is None else encoding)
-        except (LookupError, TypeError, ValueError):
-            problem = f"Unknown encoding {encoding!r}."
-            raise ask(problem, "encoding", _USUAL_ENCODINGS, "Give a name") from None
-        name = _named("separator", separator, SEPARATORS | {ALIGNED: ALIGNED})
-        mark = name and SEPARATORS.get(name, name)
-        return cls(encoding, mark, _named("decimal", decimal, DECIMAL_MARKS))
+
+@dataclass(frozen=True)
+class ReadingOptions(Settings):
+    """The keywords of `read_trial`, in its order, and the `pool_strata` of `load_trial`."""
+
+    time: object = setting(TEXT, "column with the time to the event or to censoring")
+    event: object = setting(TEXT, "column that tells an event from a censored time")
+    arm: object = setting(TEXT, "column with the arm")
+    control: object = setting(TEXT, "label of the control arm")
+    treatment: object = setting(TEXT, "label of the treatment arm, where there are several")
+    event_value: object = setting(TEXT, "value that marks an event; separate several with commas")
+    paramcd: object = setting(TEXT, "endpoint to analyse, where the file holds several")
+    time_unit: str | None = setting(TEXT, "unit of the times, such as days or months")
+    strata: object = setting(_COLUMNS, "columns to stratify by")
+    covariates: object = setting(_COLUMNS, "baseline columns to adjust for")
+    sheet: object = setting(TEXT, "sheet of a workbook, or data frame of an R file")
+    population: object = setting(
+        TEXT, "flag column, such as ITTFL, that marks the patients to keep"
+    )
+    start: object = setting(TEXT, "column with the start date, in place of a time")
+    end: object = setting(TEXT, "column with the date of the event or of censoring")
+    date_order: str | None = setting(
+        TEXT, "dmy, mdy or ymd, where the dates could be read in two ways"
+    )
+    decimal: str | None = setting(
+        TEXT, "point or comma, where the numbers could be read in two ways"
+    )
+    drop_missing: bool = setting(
+        FLAG, "leave out patients with no row, a missing value or a negative time", False
+    )
+    add_day: bool = setting(FLAG, "add a day to a time from dates, as ADaM programs do", False)
+    encoding: str | None = setting(TEXT, "encoding of the file's text, such as shift_jis or gbk")
+    subgroups: object = setting(_COLUMNS, "columns whose subgroups are explored")
+    adsl: object = setting(_FILE, "second file, with a row for each subject")
+    convert_to: str | None = setting(
+        TEXT, "unit in which every time is given and shown, such as months"
+    )
+    entry: object = setting(TEXT, "column with the date of entry, if it is not STARTDT or RANDDT")
+    separator: str | None = setting(
+        TEXT, "comma, semicolon, tab, bar, space or aligned, in a text file"
+    )
+    ignore: object = setting(_COLUMNS, "columns to leave unread")
+    pool_strata: object = setting(COUNT, "merge strata with under this many patients in an arm")
+
+    def __post_init__(self) -> None:
+        # Unlike other settings, these are not parsed as YAML: a column may be called "[x]".
+        values = {name: unless_blank(value) for name, value in self.settings.items()}
+        values |= {
+            "time_unit": unit_name(self.time_unit),
+            "date_order": _one_of("date_order", self.date_order, DATE_ORDERS),
+            "add_day": READING["add_day"].read("add_day", self.add_day),
+            "drop_missing": READING["drop_missing"].read("drop_missing", self.drop_missing),
+            "encoding": _known_encoding(values["encoding"]),
+            "separator": _separator_mark(self.separator),
+            "decimal": _name_of_mark("decimal", self.decimal, DECIMAL_MARKS),
+        }
+        vars(self).update(values)  # though the class is frozen
+
+    @property
+    def dialect(self) -> Dialect:
+        return Dialect(self.encoding, self.separator, self.decimal)
 
 
-def _named(option: str, value: Any, marks: Mapping[str, str]) -> str | None:
-    """The name of a mark, which the user may give as a name or as the mark itself."""
+READING = ReadingOptions.declared()
+
+
+def unless_blank(value: Any) -> Any:
+    """Return None for an empty field of a form or an empty flag, and any other value as it is."""
+    return None if isinstance(value, str) and not value.strip() else value
+
+
+def unit_name(value: object) -> str | None:
+    if value is not None and not isinstance(value, str):
+        raise InputError(f"time_unit={value!r} is not a name. Pass one such as 'months'.")
+    return (value or "").strip() or None
+
+
+def comma_separated(value: object, is_one: Callable[[str], object]) -> list[object]:
+    """Return the items of a list, or of text with commas unless it `is_one` item as it stands."""
+    if isinstance(value, str):
+        return [value] if is_one(value) else [s.strip() for s in value.split(",") if s.strip()]
+    if value is None:
+        return []
+    if isinstance(value, Iterable):
+        return [item for entry in value for item in comma_separated(entry, is_one)]
+    return [value]
+
+
+def _one_of(option: str, value: object, choices: Sequence[str]) -> str | None:
+    """Return the choice that `value` spells, or None if the option is not set."""
+    if unless_blank(value) is None:
+        return None
+    if folded(value) not in choices:
+        raise unknown(option, value, choices)
+    return folded(value)
+
+
+def _name_of_mark(option: str, value: Any, marks: Mapping[str, str]) -> str | None:
+    """Return the name of a mark, which the user may give as a name or as the mark itself."""
     by_mark = (name for name, mark in marks.items() if mark == value)
-    return next(by_mark, None) or one_of(option, value, list(marks))
+    return next(by_mark, None) or _one_of(option, value, list(marks))
+
+
+def _separator_mark(value: object) -> str | None:
+    name = _name_of_mark("separator", value, SEPARATORS | {ALIGNED: ALIGNED})
+    return name and SEPARATORS.get(name, name)
+
+
+def _known_encoding(encoding: Any) -> str | None:
+    try:
+        "a".encode("ascii" if encoding is None else encoding)
+    except (LookupError, TypeError, ValueError):
+        problem = f"Unknown encoding {encoding!r}."
+        raise ask(problem, "encoding", _USUAL_ENCODINGS, "Give a name") from None
+    return encoding
+
+
+def ask(
+    problem: str,
+    option: str,
+    choices: Sequence[str],
+    request: str = "Choose one",
+    hints: Sequence[str] | None = None,
+) -> AmbiguousInputError:
+    """Return the error for a file that can be read in several ways, which `option` settles.
+
+    The message shows the first `hints`, which are the choices that could well be right.
+    """
+    hints = choices if hints is None else hints
+    examples = " or ".join(f"{option}={hint!r}" for hint in hints[:MOST_HINTS])
+    if not hints:
+        remedy = f"{request} with {option}=."
+    elif len(hints) == len(choices) <= MOST_HINTS:
+        remedy = f"{request}: {examples}."
+    else:
+        remedy = f"{request}, as in {examples}."
+    return AmbiguousInputError(f"{problem} {remedy}", option, choices)
 
 
 def ask_for_encoding(tried: str | None, guess: str = "") -> AmbiguousInputError:
@@ -95,32 +191,42 @@ def ask_for_encoding(tried: str | None, guess: str = "") -> AmbiguousInputError:
     )
 
 
-def unless_blank(value: Any) -> Any:
-    """An empty field of a form, or an empty flag, is an option that is not set."""
-    return None if isinstance(value, str) and not value.strip() else value
+class OpenQuestions:
+    """The questions so far. Reading goes on with every step that does not need their answers."""
 
+    def __init__(self) -> None:
+        self._asked: dict[str, AmbiguousInputError] = {}
 
-def one_of(option: str, value: object, choices: Sequence[str]) -> str | None:
-    """The choice that `value` spells; None if the option is not set."""
-    if unless_blank(value) is None:
-        return None
-    if folded(value) not in choices:
-        raise unknown(option, value, choices)
-    return folded(value)
+    def __iter__(self) -> Iterator[str]:
+        """Yield the options that the questions are about."""
+        return iter(self._asked)
 
+    def add(self, question: AmbiguousInputError) -> None:
+        self._asked.setdefault(question.option, question)
 
-def unit_name(value: object) -> str | None:
-    if value is not None and not isinstance(value, str):
-        raise InputError(f"time_unit={value!r} is not a name. Pass one such as 'months'.")
-    return (value or "").strip() or None
+    def attempt(
+        self,
+        step: Callable[_Arguments, _Answer],
+        *args: _Arguments.args,
+        **kwargs: _Arguments.kwargs,
+    ) -> _Answer | None:
+        """Return what `step` returns. If it raises a question, keep that and return None."""
+        try:
+            return step(*args, **kwargs)
+        except AmbiguousInputError as question:
+            self.add(question)
+            return None
 
-
-def comma_separated(value: object, is_one: Callable[[str], object]) -> list[object]:
-    """The items of a list, or of text with commas unless it `is_one` item as it stands."""
-    if isinstance(value, str):
-        return [value] if is_one(value) else [s.strip() for s in value.split(",") if s.strip()]
-    if value is None:
-        return []
-    if isinstance(value, Iterable):
-        return [item for entry in value for item in comma_separated(entry, is_one)]
-    return [value]
+    def raise_any(self) -> None:
+        """Raise one error that asks all the questions, if there are any."""
+        if not self._asked:
+            return
+        first, *others = questions = self._asked.values()
+        if not others:
+            raise first
+        listed = "".join(f"\n{n}. {question}" for n, question in enumerate(questions, start=1))
+        error = AmbiguousInputError(
+            f"The data leave {len(questions)} questions open.{listed}", first.option, first.choices
+        )
+        error.questions = {question.option: question.choices for question in questions}
+        raise error

@@ -1,62 +1,72 @@
-"""Who is analysed: one endpoint and one population, each patient once, by intention to treat."""
+"""Who is compared: the rows of one endpoint, one population and two arms, by intention to treat."""
 
 import re
 from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from adarmst_nb.core import formatting as fmt
 from adarmst_nb.core.errors import AmbiguousInputError, InputError, listing
-from adarmst_nb.io.baselines import Subjects, column_meant
+from adarmst_nb.core.notes import Note
+from adarmst_nb.core.patients import evident_control, names_a_control
+from adarmst_nb.core.trial import Deviation
 from adarmst_nb.io.cells import (
     ADAM_ENDPOINT,
+    ARM,
+    AS_PLANNED,
     AS_TREATED,
     ENDPOINT,
+    FREQUENCY,
     POPULATION,
     SITE,
     SUBJECT,
-    columns_called,
     flag_of,
     folded,
     identifiers,
+    is_missing,
     is_unknown,
     label_key,
     map_cells,
     parse,
     text_of,
+    words_of,
 )
-from adarmst_nb.io.options import comma_separated
-from adarmst_nb.io.roles import MOST_ARMS, suggests_entry, suggests_time
-from adarmst_nb.io.table import Table, ask, counted, refuse_uncalculated, rows_named, tally
-from adarmst_nb.io.values import calendar_days, is_number
+from adarmst_nb.io.options import OpenQuestions, ask
+from adarmst_nb.io.table import (
+    Table,
+    counted,
+    explained_codes,
+    label_counts,
+    refuse_uncalculated,
+    rows_named,
+    tally,
+)
+from adarmst_nb.io.values import counts_rows, is_number, rough_numbers
 
 #: ADaM's flags end in FL or FN. Sponsors name their own populations, so the other flags are listed.
 _FLAG = re.compile(r"\w{2,}f[ln]", re.IGNORECASE)
 _OTHER_FLAG = re.compile(r"dth|death|dis|dsr|abl|aocc|m?crit|trtem|ontrt|lvot", re.IGNORECASE)
 _ANALYSIS = re.compile(r"anl\d\d", re.IGNORECASE)
 
-#: Rows whose agreement is less likely than this are taken to be about one person.
-_BEYOND_CHANCE = 1e-6
 
-_DEVIATION = "This is a deviation from intention to treat."
-_MOST_LISTED = 100
+class ChosenEndpoint(NamedTuple):
+    """The endpoint whose rows are kept, such as PARAMCD, "OS" and "Overall Survival"."""
 
-
-def drop_columns(table: Table, ignore: object) -> None:
-    named = comma_separated(ignore, table.columns.__contains__)
-    table.ignored = list(dict.fromkeys(table.find(name, "ignore") for name in named))
-    if table.ignored:
-        table.frame = table.frame.drop(columns=table.ignored)
-        table.reading["Ignored"] = ", ".join(table.ignored)
+    column: str
+    code: str
+    title: str | None
 
 
-def select_endpoint(table: Table, paramcd: object, taken: Collection[str]) -> str | None:
-    """Keep one endpoint's rows, and any that name none. Returns the column of endpoints."""
+def select_endpoint(table: Table, paramcd: object, taken: Collection[str]) -> ChosenEndpoint | None:
+    """Keep the rows of one endpoint, and any that name none. The `taken` columns have roles."""
     # Outside ADaM, "endpoint" may be the status, or the kind of event that each patient had.
-    name = next((c for c in columns_called(table.columns, ENDPOINT) if c not in taken), None)
+    name = next((c for c in table.called(*ENDPOINT) if c not in taken), None)
     if name and paramcd is None and not parse(name).among(ADAM_ENDPOINT):
-        name = None if _has_one_row_each(table) else name
+        subjects = table.called(*SUBJECT)
+        if subjects and table.frame[subjects[0]].is_unique:
+            return None
     if name is None:
         if paramcd is not None:
             raise InputError("There is no PARAMCD column to choose from. Leave out paramcd=.")
@@ -71,63 +81,55 @@ def select_endpoint(table: Table, paramcd: object, taken: Collection[str]) -> st
     chosen = found[0] if paramcd is None else table.match(name, found, paramcd)
     if chosen is None:
         raise ask(f"{name} has no {paramcd!r}, only {listing(found)}.", "paramcd", found)
-    table.keep(endpoints.isna() | (endpoints == chosen), f"whose {name} is not {chosen}")
-    table.reading["Endpoint"], table.endpoint_code = f"{name} is {chosen}", chosen
-    for long_name in set(columns_called(table.columns, ["param"])) - {name}:
-        if len(titles := table.frame[long_name].dropna().unique()) == 1:
-            table.reading["Endpoint"] += f": {text_of(titles[0])}"
-    return name
+    is_kept = endpoints.isna() | (endpoints == chosen)
+    table.keep(is_kept, Note("reading.other_endpoints", column=name, code=chosen))
+    title = None if parse(name).among(["param"]) else table.only_value("param")
+    table.read_as("Endpoint", Note("reading.endpoint", column=name, code=chosen, title=title))
+    table.record(endpoint_code=chosen)
+    return ChosenEndpoint(name, chosen, title)
 
 
-def select_population(table: Table, population: object) -> list[str]:
-    """Keep the rows that every chosen flag marks. Returns the flags' columns."""
-    flags = [
-        _flag_column(table, str(f)) for f in comma_separated(population, table.columns.__contains__)
-    ]
+def select_population(table: Table, population: object) -> None:
+    """Keep the rows that every chosen flag marks."""
+    flags = [_flag_column(table, str(name)) for name in table.names_in(population)]
     refuse_uncalculated(table.frame[flags])
     for name in flags:
-        if not _is_flag(table, name):
+        if not is_flag(table, name):
             raise InputError(
                 f"{name} is not a population flag: it holds {tally(table.labels(name))}. Pass "
                 "population= a column of Y and N, or of 1 and 0."
             )
         if not (marked := marked_by(table, name)).any():
             raise InputError(f"{name} marks no patient. Pass population= another flag.")
-        table.keep(marked, f"that {name} does not mark")
+        table.keep(marked, Note("reading.unmarked", flag=name))
     if flags:
-        table.population_flags = tuple(flags)
-        table.reading["Population"] = f"marked by {' and '.join(flags)}"
-    return flags
+        table.record(population_flags=tuple(flags))
+        table.read_as("Population", Note("reading.population", flags=flags))
+
+
+def _flag_column(table: Table, name: str) -> str:
+    """Return the column that is meant by "ITTFL", or by "ITT"."""
+    abbreviated = table.called(f"{name}fl".casefold())
+    if abbreviated and name not in table.columns:
+        return abbreviated[0]
+    return table.find(name, "population")
 
 
 def note_unused_flags(table: Table) -> None:
-    """Say what the flags would do: all of them if no population was chosen, else ADaM's ANLzzFL."""
-    is_chosen = "Population" in table.reading
+    """Note the rows that a flag would leave out. Beside a chosen population, only ANLzzFL count."""
+    is_chosen = bool(table.source.population_flags)
     flags = [name for name in population_flags(table) if not is_chosen or _ANALYSIS.match(name)]
-    unmarked = {name: int((~marked_by(table, name)).sum()) for name in flags}
-    counts = [f"{counted(n, 'row')} that {name} does not mark" for name, n in unmarked.items() if n]
-    if counts:
-        opening = "The" if is_chosen else "No population was chosen, so the"
-        table.note(f"{opening} analysis includes {fmt.joined(counts)}.")
+    counts = {name: int((~marked_by(table, name)).sum()) for name in flags}
+    if unmarked := {name: count for name, count in counts.items() if count}:
+        table.note(Note("reading.flags_unused", unmarked=unmarked, has_population=is_chosen))
 
 
 def population_flags(table: Table) -> list[str]:
-    """The columns that seem to mark whom to analyse."""
-    usual = columns_called(table.columns, POPULATION)
+    """Return the columns that seem to mark whom to analyse."""
+    usual = table.called(*POPULATION)
     by_adam = [n for n in table.columns if _FLAG.fullmatch(n) and not _OTHER_FLAG.match(n)]
     described = [name for name in table.columns if "population" in folded(table.heading(name))]
-    return [name for name in dict.fromkeys(usual + by_adam + described) if _is_flag(table, name)]
-
-
-def possible_populations(table: Table) -> list[str]:
-    """Those that seem to be, and then any other column of yes and no that has no role."""
-    sample = table.ends()
-    flags = [n for n in table.columns if _is_flag(sample, n) and marked_by(sample, n).any()]
-    return [
-        name
-        for name in dict.fromkeys(population_flags(table) + flags)
-        if name not in table.roles.values()
-    ]
+    return [name for name in dict.fromkeys(usual + by_adam + described) if is_flag(table, name)]
 
 
 def marked_by(table: Table, name: str) -> pd.Series:
@@ -135,31 +137,169 @@ def marked_by(table: Table, name: str) -> pd.Series:
 
 
 def _flags(table: Table, name: str) -> pd.Series:
-    """By what a cell says, or else by its code: SPSS labels its filter "Selected"."""
+    """Read each flag from its label, or else from its code: SPSS labels its filter "Selected"."""
     flags = map_cells(table.cells(name), flag_of)
     return flags.where(flags.notna(), map_cells(table.frame[name], flag_of))
 
 
-def _is_flag(table: Table, name: str) -> bool:
-    return bool((_flags(table, name).notna() | table.unrecorded().labels(name).isna()).all())
+def is_flag(table: Table, name: str) -> bool:
+    return bool((_flags(table, name).notna() | table.scratch().labels(name).isna()).all())
 
 
-def _flag_column(table: Table, name: str) -> str:
-    """The column meant by "ITTFL", or by "ITT"."""
-    abbreviated = columns_called(table.columns, [f"{name}fl".casefold()])
-    if abbreviated and name not in table.columns:
-        return abbreviated[0]
-    return table.find(name, "population")
+def keep_stset_rows(table: Table, time: tuple[str, ...]) -> None:
+    """Keep the rows that Stata's stset uses, if the time is its own."""
+    if (stset := table.stset) and time == (stset.time,) and stset.used in table.frame:
+        is_used = map_cells(table.frame[stset.used], flag_of).ne(False)
+        table.keep(is_used, Note("reading.outside_stset", column=stset.used))
 
 
-def _has_one_row_each(table: Table) -> bool:
-    subjects = columns_called(table.columns, SUBJECT)
-    return bool(subjects) and table.frame[subjects[0]].is_unique
+# The two arms, and which of them is the control.
+
+#: A column with more values than this is not offered as the arm.
+MOST_ARMS = 5
+_ADAM_CODES = re.compile(r"(trt\d*[pa]|(act)?arm)n|(act)?armcd", re.IGNORECASE)
+#: In a CSV file that `export` wrote, this keeps a label such as "+ Drug" from running as a formula.
+_GUARD = re.compile(r"^'(?=[-+=@])")
+
+
+def select_arms(
+    table: Table, name: str, control: object, treatment: object, questions: OpenQuestions
+) -> tuple[pd.Series, str | None]:
+    """Keep the rows of two arms, and any that name none. Return their labels, and the control."""
+    twin = _take_labels_from_twin(table, name)
+    # An arm may be called NA, if the user or a value label says so.
+    stated = [control, treatment, "NA" if "NA" in table.codes(name).values() else None]
+    arms = table.labels(name, present=[label for label in stated if label is not None])
+    labels = sorted(arms.cat.categories)
+    table.choices |= {"control": labels, "treatment": labels}
+    found = f"{name} holds {tally(arms) or 'nothing'}."
+    if len(labels) < 2:
+        raise InputError(f"{found} A comparison needs two arms: check the column, or pass arm=.")
+
+    def labelled(option: str, wanted: object) -> str | None:
+        label = None if wanted is None else table.match(name, labels, wanted)
+        if wanted is not None and label is None:
+            questions.add(ask(f"No arm is called {wanted!r}. {found}", option, labels))
+        return label
+
+    first, second = labelled("control", control), labelled("treatment", treatment)
+    if first is not None and first == second:
+        raise InputError(f"control= and treatment= are both {first!r}. Name two different arms.")
+    if control is None:
+        others = [label for label in labels if label != second]
+        first = others[0] if len(others) == 1 else _evident_control(table, name, labels, twin)
+        if first not in others:
+            first, problem = None, f"{found} None of them is evidently the control."
+            if treatment is None or len(labels) > 2:
+                questions.add(ask(problem, "control", others, "Name the control arm"))
+    if treatment is None:
+        others = [label for label in labels if label != first]
+        second = others[0]
+        if len(labels) > 2:
+            problem = f"{found} Only one can be compared with the control, {first!r}."
+            problem = problem if first else "Only one arm can be compared with the control."
+            hints = others if first else others[::-1]
+            questions.add(ask(problem, "treatment", others, "Name the treatment arm", hints))
+    if "control" in questions or "treatment" in questions:
+        return arms, None
+    compared = arms.isna() | arms.isin([first, second])
+    table.keep(compared, Note("reading.other_arms", counts=label_counts(arms[~compared])))
+    table.record(arm_columns=(name, twin) if twin else (name,))
+    table.read_as("Arm", Note("reading.arm", column=name, names_in=twin))
+    return arms[compared], first
+
+
+def _take_labels_from_twin(table: Table, name: str) -> str | None:
+    """Label an arm's bare codes from a column that spells them out, and return that column."""
+    # A sample comes first, since one word in it saves reading the whole column.
+    cells = (cell for rows in (table.sample(), table) for cell in _distinct(rows, name))
+    if table.codes(name) or not all(map(is_number, cells)):
+        return None
+    for other in _spelt_out(table, name):
+        both = table.frame[[name, other]].drop_duplicates()
+        pairs = {
+            (label_key(code), _GUARD.sub("", text_of(label)))
+            for code, label in both.itertuples(index=False)
+            if not is_missing(code) and not pd.isna(label)
+        }
+        labels = dict(pairs)
+        is_one_to_one = len(pairs) == len(labels) == len(set(map(label_key, labels.values())))
+        is_whole = labels.keys() == set(map(label_key, _distinct(table, name)))
+        if is_one_to_one and is_whole and labels.keys().isdisjoint(labels.values()):
+            table.value_labels[name] = labels
+            return other
+    return None
+
+
+def _spelt_out(table: Table, name: str) -> list[str]:
+    """Return the other columns that may hold the names of the arms."""
+    sample = table.sample()
+    found = table.called("label") if table.is_reconstructed else []
+    for other in table.columns:
+        if other == name or table.frame[other].dtype.kind != "O":
+            continue
+        words = [text_of(c) for c in _distinct(sample, other) if flag_of(c) is None]
+        is_about_arms = parse(other).is_arm or any(map(names_a_control, words))
+        if is_about_arms and words and not any(map(is_number, words)):
+            found.append(other)
+    return found
+
+
+def _distinct(table: Table, name: str) -> list[object]:
+    return [cell for cell in table.frame[name].unique() if not is_missing(cell)]
+
+
+def _evident_control(table: Table, name: str, labels: list[str], twin: str | None) -> str | None:
+    """Return the control that the labels show, if they do.
+
+    A code of 0 says less than a name does: a heading, a note or another column outranks it.
+    """
+    codes, control = table.codes(name), evident_control(labels)
+    if twin and codes.keys() == {"0", "1"} and (table.is_reconstructed or control is None):
+        control = "0"
+    if control is None or flag_of(control) is None:
+        return control
+    heading = table.heading(name)
+    explained = [pair for text in (heading, *table.remarks) for pair in explained_codes(text)]
+    one_is_control = any(code == "1" and names_a_control(meaning) for code, meaning in explained)
+    words = [] if explained_codes(heading) else words_of(heading)
+    is_control_flag = any(map(names_a_control, words))
+    # ADaM's codes only put the arms in order.
+    is_only_order = _ADAM_CODES.fullmatch(name) and _spelt_out(table, name)
+    if one_is_control or is_control_flag or is_only_order:
+        return None
+    if twin:
+        return codes["0"]
+    return None if _treated_as_controls(table, name) else control
+
+
+def _treated_as_controls(table: Table, name: str) -> bool:
+    """Tell whether, by another column, most of those with a code of 1 had a control treatment."""
+    is_one = map_cells(table.frame[name], flag_of).eq(True)
+    for other in _spelt_out(table, name):
+        had_it = map_cells(table.frame[other], lambda c: names_a_control(text_of(c))).eq(True)
+        if had_it[is_one].mean() > 0.5 > had_it[~is_one].mean():
+            return True
+    return False
+
+
+# Each patient counts once.
+
+#: Rows whose agreement is less likely than this are taken to be about one person.
+_BEYOND_CHANCE = 1e-6
+_WEIGHT = "(weights?|wgts?|wts?|w)"
+_FOR_ANALYSIS = re.compile(
+    rf"s?ip[tc]?w.*|smrw?|sw|propensity(score)?|pscore|(samp|surv|svy|case|ipt?|ps).*{_WEIGHT}"
+)
+#: Such a weight is most often the patient's own.
+_PERHAPS = re.compile(r"(?!.*(birth|body|loss|gain|change|tumou?r)).*(weights?|wgts?|wts?)|w")
+#: Case weights average about 1 or 2. No adult weighs so little, in any unit.
+_HEAVIEST = 6
 
 
 def refuse_repeated_subjects(table: Table, arm: str | None) -> None:
-    """Sites, and outside ADaM arms, may number their patients alike."""
-    name = next(iter(columns_called(table.columns, SUBJECT)), None)
+    """Refuse a patient with two rows. Sites, and outside ADaM arms, may number theirs alike."""
+    name = next(iter(table.called(*SUBJECT)), None)
     if name is None or (keys := _repeated_keys(table, name)).empty:
         return
     if _are_intervals(table, keys):
@@ -191,14 +331,14 @@ def refuse_repeated_subjects(table: Table, arm: str | None) -> None:
 
 
 def _repeated_keys(table: Table, name: str) -> pd.DataFrame:
-    """The subject and the site, in the rows that share them with another."""
+    """Return the subject and the site of each row that shares them with another."""
     cells = table.frame[name]
     subjects = cells if cells.dtype.kind in "iuf" else identifiers(cells)
     # Most files are sorted by patient, which shows far sooner that none is repeated.
     is_sorted = not subjects.hasnans and (subjects.array[:-1] < subjects.array[1:]).all()
     candidates = subjects.head(0) if is_sorted else subjects[subjects.duplicated(keep=False)]
     keys = map_cells(candidates, lambda c: None if is_unknown(c) else text_of(c)).dropna()
-    sites = [] if parse(name).among(["usubjid"]) else columns_called(table.columns, SITE)
+    sites = [] if parse(name).among(["usubjid"]) else table.called(*SITE)
     return _repeated(keys.to_frame().join(table.frame[sites]))
 
 
@@ -207,7 +347,7 @@ def _repeated(keys: pd.DataFrame) -> pd.DataFrame:
 
 
 def _may_part(keys: pd.DataFrame, cells: pd.Series) -> bool:
-    """Whether these cells could be arms that number their patients alike."""
+    """Tell whether these cells could be arms that number their patients alike."""
     return cells.nunique() <= MOST_ARMS and _repeated(keys.assign(_arm=cells)).empty
 
 
@@ -217,20 +357,20 @@ def _picks_one_each(keys: pd.DataFrame, marked: pd.Series) -> bool:
 
 
 def _are_intervals(table: Table, keys: pd.DataFrame) -> bool:
-    """Whether most later rows of a subject start where one of its rows stops."""
+    """Tell whether most later rows of a subject start where one of its rows stops."""
     subjects = list(keys.itertuples(index=False))
 
     def moments(column: str) -> set[tuple[object, ...]]:
         times = map_cells(table.frame.loc[keys.index, column], label_key)
         return set(zip(subjects, times, strict=True))
 
-    starts = [moments(name) for name in table.columns if suggests_entry(name)]
-    stops = [moments(name) for name in table.columns if starts and suggests_time(name)]
+    starts = [moments(name) for name in table.columns if parse(name).suggests_entry]
+    stops = [moments(name) for name in table.columns if starts and parse(name).suggests_time]
     return any(len(a & b) > keys.duplicated().sum() / 2 for a in starts for b in stops)
 
 
 def _agree(table: Table, keys: pd.DataFrame) -> bool:
-    """Whether some column, such as age, is the same in all of a subject's rows."""
+    """Tell whether some column, such as age, is the same in all of a subject's rows."""
     subjects = keys.groupby(list(keys), dropna=False, observed=True).ngroup()
     repeats = len(keys) - subjects.nunique()
     for _, cells in table.frame.loc[keys.index].drop(columns=list(keys)).items():
@@ -241,122 +381,142 @@ def _agree(table: Table, keys: pd.DataFrame) -> bool:
     return False
 
 
-# Intention to treat: every randomised patient, in the planned arm, from randomisation.
-#
-# The user may ask for less. That is then recorded as a deviation.
+def ask_about_weights(table: Table, used: Collection[str]) -> None:
+    """Ask about an unused column that may hold weights or counts, which no method takes."""
+    if table.weighted_by in table.columns:
+        raise _weights_question(table, str(table.weighted_by), "is what SPSS weights the cases by")
+    is_tnm = len(table.called("n", "m")) == 2  # then N is a stage
+    for name in table.columns:
+        stem = parse(name).stem
+        is_count = stem in FREQUENCY and not (is_tnm and stem == "n")
+        is_weight = _FOR_ANALYSIS.fullmatch(stem)
+        if name in used or not (is_count or is_weight or _PERHAPS.fullmatch(stem)):
+            continue
+        values = rough_numbers(table.frame[name]).dropna()
+        if values.nunique() < 2 or values.min() < 0:
+            continue
+        if is_count and (values % 1 == 0).all() and not counts_rows(values):
+            # Among a patient's other columns, "count" and "n" are far more often measurements.
+            if stem not in ("count", "n") or len(table.columns) == len(used) + 1:
+                raise _weights_question(table, name, "may say how many patients a row stands for")
+            table.caution(Note("reading.count_unused", column=name))
+        if not is_count and (is_weight or values.median() <= _HEAVIEST):
+            raise _weights_question(table, name, "may hold weights for the patients")
+
+
+def _weights_question(table: Table, name: str, reason: str) -> AmbiguousInputError:
+    problem = f"{name} {reason}, but the methods count each row once, and remove no confounding."
+    return table.ask_to_ignore(name, problem, "If each row is one randomised patient")
+
+
+# By intention to treat, every randomised patient is analysed, in the planned arm. The user may ask
+# for less, which is then recorded as a deviation.
+
+#: A "group" may be a cohort, and so says nothing of the randomisation.
+_RANDOMISED_ARM = (*AS_PLANNED, *(name for name in ARM if name not in ("group", "grp")))
+_MOST_LISTED = 100
+
+
+@dataclass(frozen=True)
+class Subjects:
+    """A table that says who is in the trial: ADSL, or the data with all their endpoints."""
+
+    table: Table
+    #: What messages call that table.
+    name: str
+    #: The subject in each of its rows.
+    ids: pd.Series
+    #: For each row of the data, a row of that table with the same subject.
+    rows: pd.Series
+
+    @classmethod
+    def of_all_endpoints(cls, table: Table) -> "Subjects | None":
+        """Return those who have a row of any endpoint, or None if no column identifies them."""
+        for name in table.called(*SUBJECT):
+            ids = identifiers(table.frame[name])
+            return cls(table, "the other endpoints", ids, ids.index.to_series())
+        return None
+
+    def cells_for(self, data: Table, column: str) -> pd.Series:
+        """Return the subject's cell in one of these columns, for each row of the data."""
+        return self.table.cells(column).loc[self.rows.loc[data.frame.index]]
 
 
 def check_arm(table: Table, arm: str, adsl: Subjects | None, *, is_named: bool) -> None:
-    """Any arm but the planned one must be asked for by name."""
+    """Ask about any arm but the planned one, unless the user has named it."""
     is_actual = parse(arm).among(AS_TREATED)
-    source = adsl if adsl and adsl.planned_arm else Subjects(table, "the data")
-    column = source.planned_arm
-    if column and (source is adsl or is_actual):
-        planned = source.table.cells(column)
-        planned = planned.loc[source.rows_for(table)] if source is adsl else planned
-        differs = _differs(table.cells(arm), planned) & table.unrecorded().labels(arm).notna()
-        if not differs.any():
-            return
-        problem = (
-            f"{arm} differs from the planned arm, {column} of {source.name}, for "
-            f"{counted(differs.sum(), 'patient')}."
-        )
-        remedy = f"Correct {rows_named(differs.index[differs])}, or pass arm={column!r}."
-    elif is_actual:
-        problem = f"{arm} is the actual treatment, and the data have no planned one."
-        remedy = "Add the planned arm, or give a file that has it with adsl=."
-    else:
+    if adsl and (column := _planned_arm(adsl.table)):
+        planned, place = adsl.cells_for(table, column), adsl.name
+    elif not is_actual:
         return
+    elif column := _planned_arm(table):
+        planned, place = table.cells(column), "the data"
+    if column:
+        differs = _differs(table.cells(arm), planned) & table.scratch().labels(arm).notna()
+        if not (count := int(differs.sum())):
+            return
+        problem = Note("reading.arm_differs", arm=arm, planned=column, file=place, count=count)
+        remedy = f"Correct {rows_named(differs.index[differs])}, or pass arm={column!r}."
+    else:
+        problem = Note("reading.no_planned_arm", arm=arm)
+        remedy = "Add the planned arm, or give a file that has it with adsl=."
     if not is_named:
         message = f"{problem} {remedy} To analyse by {arm} even so, pass arm={arm!r}."
         raise AmbiguousInputError(message, "arm", list(filter(None, [column, arm])))
     if re.fullmatch(r"trt\d*pn?", arm.casefold()):  # as planned, perhaps for a later period
         table.note(problem)
         return
-    table.deviations["arm"] = "the planned treatment", arm
-    table.caution(f"Patients are analysed as treated. {problem} {_DEVIATION}")
-
-
-def members_without_a_row(
-    table: Table, arm: str, with_a_row: pd.DataFrame, subjects: Subjects, flags: Sequence[str]
-) -> list[str]:
-    """Those who have no row of the endpoint, and are not known to be outside the comparison."""
-    everyone, keys = subjects.table, subjects.keys(table)
-    if keys is None or everyone.frame is with_a_row:
-        return []
-    ours, theirs = identifiers(with_a_row[keys[0]]), identifiers(everyone.frame[keys[1]])
-    is_absent = ~theirs.isin(ours) & theirs.notna()
-    for flag in filter(None, (column_meant(everyone, flag) for flag in flags)):
-        is_absent &= marked_by(everyone, flag)
-    if planned := subjects.planned_arm or column_meant(everyone, arm):
-        arms = map_cells(everyone.cells(planned), label_key)
-        by_subject = arms.groupby(theirs).first()
-        analysed = ours[table.frame.index].map(by_subject)
-        is_absent &= arms.isin(_commonest(analysed, _keys(table.cells(arm))))
-    return list(theirs[is_absent].unique())
-
-
-def leave_out(table: Table, absent: Sequence[str], subjects: Subjects, drop_missing: bool) -> None:
-    if not absent:
-        return
-    who = f"no row of this endpoint for {counted(len(absent), 'patient')} of the population"
-    if not drop_missing:
-        raise AmbiguousInputError(
-            f"The data have {who}, by {subjects.name}: {listing(absent, _MOST_LISTED)}. Add a row "
-            "for each, or name the right population. To analyse without them, pass "
-            "drop_missing=True.",
-            "drop_missing",
-            ["true"],
-        )
-    table.caution(f"The data have {who}, who were left out: {listing(absent, 5)}. {_DEVIATION}")
-
-
-def check_origin(table: Table, time: Sequence[str], date_order: str | None) -> None:
-    """Say so if the times count from another day than that of randomisation."""
-    in_adam = ["startdt", "startdtm"] * parse(time[0]).among(["aval"])
-    starts = time[:-1] or columns_called(table.columns, in_adam)
-    randomised = [name for name in table.columns if _dates_randomisation(name)]
-    if not (starts and randomised) or starts[0] in randomised:
-        return
-    try:
-        first, second = calendar_days(table.unrecorded(), [starts[0], randomised[0]], date_order)
-    except InputError:
-        table.note(
-            f"{starts[0]} could not be compared with {randomised[0]}, for lack of full dates."
-        )
-        return
-    if len(gaps := (first - second).abs().loc[lambda days: days > 0]):
-        table.caution(
-            f"The times count from {starts[0]}, which differs from the date of randomisation, "
-            f"{randomised[0]}, for {counted(len(gaps), 'patient')}, by up to "
-            f"{counted(int(gaps.max()), 'day')}."
-        )
-
-
-def _dates_randomisation(name: str) -> bool:
-    parsed = parse(name)
-    is_date = parsed.has_date or parsed.among(["randdt", "randdtm"])
-    return parsed.is_start and parsed.stem.startswith("rand") and is_date
+    table.deviate("arm", Deviation("the planned treatment", arm))
+    table.caution(Note("reading.as_treated", evidence=problem))
 
 
 def note_actual_treatment(table: Table, arm: str) -> None:
-    """Say so where the treatment that patients had is not the one that was planned."""
-    if parse(arm).among(AS_TREATED) or "arm" in table.deviations:
+    """Note where the treatment that patients had is not the one that was planned."""
+    if parse(arm).among(AS_TREATED) or "arm" in table.source.deviations:
         return
     # TRT02A goes with TRT02P.
     own = [re.sub(r"^(trt\d*)p", r"\1a", arm.casefold())] if arm.casefold()[:3] == "trt" else []
-    others = (name for name in table.columns if name != arm)
-    for other in columns_called(others, [*own, *AS_TREATED]):
+    for other in (name for name in table.called(*own, *AS_TREATED) if name != arm):
         if differing := int(_differs(table.cells(other), table.cells(arm)).sum()):
-            table.note(
-                f"Patients are analysed as planned, by {arm}. The actual treatment, {other}, "
-                f"differs in {counted(differing, 'row')}."
-            )
+            table.note(Note("reading.as_planned", arm=arm, actual=other, count=differing))
             return
 
 
+def members_without_a_row(
+    table: Table, arm: str, subjects: Subjects, endpoint_rows: pd.Index
+) -> list[str]:
+    """Return those who have no row of the endpoint, unless they are outside the comparison."""
+    everyone, ids = subjects.table, subjects.ids
+    with_a_row = ids.loc[subjects.rows.loc[endpoint_rows]].set_axis(endpoint_rows)
+    is_absent = ~ids.isin(with_a_row) & ids.notna()
+    for flag in filter(None, map(everyone.column_meant, table.source.population_flags)):
+        is_absent &= marked_by(everyone, flag)
+    if planned := _planned_arm(everyone) or everyone.column_meant(arm):
+        arms = map_cells(everyone.cells(planned), label_key)
+        analysed = with_a_row.loc[table.frame.index].map(arms.groupby(ids).first())
+        is_absent &= arms.isin(_commonest(analysed, _keys(table.cells(arm))))
+    return list(ids[is_absent].unique())
+
+
+def leave_out(table: Table, absent: Sequence[str], listed_in: str, drop_missing: bool) -> None:
+    """Ask about the members who have no row, unless they may be left out."""
+    if not drop_missing:
+        raise AmbiguousInputError(
+            f"The data have no row of this endpoint for {counted(len(absent), 'patient')} of the "
+            f"population, by {listed_in}: {listing(absent, _MOST_LISTED)}. Add a row for each, or "
+            "name the right population. To analyse without them, pass drop_missing=True.",
+            "drop_missing",
+            ["true"],
+        )
+    table.caution(Note("reading.members_left_out", subjects=absent))
+
+
+def _planned_arm(table: Table) -> str | None:
+    return next(iter(table.called(*_RANDOMISED_ARM)), None)
+
+
 def _differs(arms: pd.Series, planned: pd.Series) -> pd.Series:
-    """By position. The planned arms may be spelt in another way, or coded."""
+    """Compare the arms with the planned ones by position. Those may be coded or spelt otherwise."""
     ours, theirs = _keys(arms), _keys(planned).set_axis(arms.index)
     is_shared = theirs.isin([label for label in ours.unique() if not is_number(label)])
     return ours != theirs.where(is_shared, _commonest(ours, theirs))
@@ -367,5 +527,5 @@ def _keys(cells: pd.Series) -> pd.Series:
 
 
 def _commonest(values: pd.Series, groups: pd.Series) -> pd.Series:
-    """For each row, the commonest value in its group."""
+    """Return for each row the commonest value in its group."""
     return values.groupby(groups).transform(lambda group: group.mode(dropna=False)[0])

@@ -1,4 +1,4 @@
-"""R's .rda and .rds files, once unpacked.
+"""Reading R's .rda and .rds files, once unpacked.
 
 Only data frames are converted, since a workspace may hold objects that rdata cannot convert.
 """
@@ -7,7 +7,7 @@ import re
 import warnings
 from collections.abc import Callable, Iterator
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -19,18 +19,25 @@ from adarmst_nb.io.options import Dialect
 from adarmst_nb.io.table import Table
 
 _SECONDS_IN = {"secs": 1, "mins": 60, "hours": 3600, "days": 86_400, "weeks": 604_800}
-#: The start of a character vector: its type, its length, and the type of its first string.
+#: A character vector starts with its type, its length, and the type of its first string.
 _STRINGS = re.compile(rb"\x10(?<=\0\0[\0-\3]\x10)(.{4})\0[\0-\4][\0\x40\x80]\x09", re.DOTALL)
+_ATTRIBUTES = {
+    "names", "class", "levels", "label", "units", "type", "tzone", "na_values", "na_range",
+}  # fmt: skip
 
-#: An object as rdata parses it, and what turns one into Python values.
-Node = Any
-Convert = Callable[[Node], Any]
-#: A name, the cells, and the attributes.
-Column = tuple[str, pd.Series, dict[str, Any]]
+#: A node is an object as rdata parses it, which can then be converted into Python values.
+_Node = Any
+_Convert = Callable[[_Node], Any]
+
+
+class _Column(NamedTuple):
+    name: str
+    cells: pd.Series
+    attributes: dict[str, Any]
 
 
 def read_r(data: bytes, dialect: Dialect) -> dict[str, Table]:
-    """Every data frame in the file, by name."""
+    """Return every data frame in the file, by name."""
     import rdata
 
     # Strings are slow to parse, so too many are refused first.
@@ -65,7 +72,7 @@ def _parsed(data: bytes) -> Any:
         ) from error
 
 
-def _tables(node: Node, name: str, convert: Convert) -> Iterator[tuple[str, Table]]:
+def _tables(node: _Node, name: str, convert: _Convert) -> Iterator[tuple[str, Table]]:
     if node.info.type.name == "LIST":
         for key, item in _pairs(node, convert):
             yield from _tables(item, key, convert)
@@ -79,26 +86,15 @@ def _tables(node: Node, name: str, convert: Convert) -> Iterator[tuple[str, Tabl
                 yield from _tables(item, f"{name}${key}" if name else str(key), convert)
 
 
-def _pairs(node: Node, convert: Convert) -> Iterator[tuple[str, Node]]:
+def _pairs(node: _Node, convert: _Convert) -> Iterator[tuple[str, _Node]]:
     while node is not None and node.info.type.name == "LIST":
         yield str(convert(node.tag)) if node.tag else "", node.value[0]
         node = node.value[1]
 
 
-def _attributes(node: Node, convert: Convert) -> dict[str, Any]:
-    wanted = {
-        "names",
-        "class",
-        "levels",
-        "label",
-        "units",
-        "type",
-        "tzone",
-        "na_values",
-        "na_range",
-    }
+def _attributes(node: _Node, convert: _Convert) -> dict[str, Any]:
     items = dict(_pairs(node.attributes, convert))
-    attributes = {key: convert(item) for key, item in items.items() if key in wanted}
+    attributes = {key: convert(item) for key, item in items.items() if key in _ATTRIBUTES}
     if "labels" in items:
         codes = map(label_key, np.atleast_1d(convert(items["labels"])).tolist())
         meanings = _attributes(items["labels"], convert).get("names", ())
@@ -106,19 +102,19 @@ def _attributes(node: Node, convert: Convert) -> dict[str, Any]:
     return attributes
 
 
-def _table(keys: list[str], nodes: list[Node], convert: Convert) -> Table:
+def _table(keys: list[str], nodes: list[_Node], convert: _Convert) -> Table:
     # A list column has no single cell in a row.
     vectors = [(k, n) for k, n in zip(keys, nodes, strict=True) if n.info.type.name != "VEC"]
     limits.check_shape(min((len(node.value) for _, node in vectors), default=0), len(vectors))
-    columns: list[Column] = []
+    columns: list[_Column] = []
     for key, node in vectors:
         values, attributes = convert(node), _attributes(node, convert)
         if _is_surv(attributes):
             columns += _surv_columns(key, np.asarray(values), attributes)
         elif values.ndim == 1:
-            columns.append((key, _without_user_missing(values, attributes), attributes))
-    frame = pd.DataFrame({position: cells for position, (_, cells, _) in enumerate(columns)})
-    table = Table.from_frame(frame.set_axis([key for key, *_ in columns], axis="columns"))
+            columns.append(_Column(key, _without_user_missing(values, attributes), attributes))
+    frame = pd.DataFrame({position: column.cells for position, column in enumerate(columns)})
+    table = Table.from_frame(frame.set_axis([column.name for column in columns], axis="columns"))
     # haven brings these labels from SAS, Stata and SPSS.
     for name, (*_, attributes) in zip(table.columns, columns, strict=True):
         if "label" in attributes:
@@ -133,19 +129,19 @@ def _is_surv(attributes: dict[str, Any]) -> bool:
     return "Surv" in attributes.get("class", ())
 
 
-def _surv_columns(key: str, matrix: np.ndarray, attributes: dict[str, Any]) -> list[Column]:
-    """The times as R prints them, with 4+ for a censored one, and any times of entry."""
+def _surv_columns(key: str, matrix: np.ndarray, attributes: dict[str, Any]) -> list[_Column]:
+    """Return any times of entry, and the times as R prints them, with 4+ for a censored one."""
     *entries, times, statuses = matrix.T.tolist()
     marks = {0: "+", 1: ""}
     marked = [
         f"{t}{marks[s]}" if s in marks else None for t, s in zip(times, statuses, strict=True)
     ]
-    starts: list[Column] = [(f"{key}_start", pd.Series(each), {}) for each in entries]
-    return [*starts, (key, pd.Series(marked, dtype=object), attributes)]
+    starts = [_Column(f"{key}_start", pd.Series(each), {}) for each in entries]
+    return [*starts, _Column(key, pd.Series(marked, dtype=object), attributes)]
 
 
 def _without_user_missing(values: Any, attributes: dict[str, Any]) -> pd.Series:
-    """haven keeps the codes that SPSS declares missing, such as 999, as they are."""
+    """Blank the codes that SPSS declares missing, such as 999, which haven keeps as they are."""
     cells = pd.Series(_cells(values, attributes))
     if "na_values" in attributes:
         cells = cells.mask(cells.isin(np.asarray(attributes["na_values"]).tolist()))
@@ -181,7 +177,7 @@ def _floats(numbers: Any) -> np.ndarray:
 
 
 def _durations(numbers: Any, unit: str) -> np.ndarray:
-    """pandas 2 would fail on a date such as 9999-12-31, and now and then on a missing one."""
+    """Convert with NumPy, as pandas 2 fails on 9999-12-31, and may on a missing date."""
     microseconds = np.round(_floats(numbers) * _SECONDS_IN[unit] * 1e6)
     known = np.abs(microseconds) < 2**62
     durations = np.where(known, microseconds, 0).astype("timedelta64[us]")

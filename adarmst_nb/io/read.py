@@ -1,4 +1,4 @@
-"""From a file or a data frame to a `Trial`."""
+"""The functions that read a trial: from a file, from a data frame or from an example."""
 
 import copy
 import os
@@ -18,24 +18,24 @@ from adarmst_nb.core.notes import Note
 from adarmst_nb.core.progress import stage
 from adarmst_nb.core.settings import given, parsed
 from adarmst_nb.core.times import unit_label
-from adarmst_nb.core.trial import Source, Trial
-from adarmst_nb.io.baselines import Subjects, column_meant
-from adarmst_nb.io.cells import ENDPOINT, columns_called
+from adarmst_nb.core.trial import Trial
+from adarmst_nb.io.cells import ENDPOINT
 from adarmst_nb.io.formats import File, open_table
 from adarmst_nb.io.options import (
     CARRIED,
     READING,
     Dialect,
+    ReadingOptions,
     comma_separated,
     unit_name,
     unless_blank,
 )
-from adarmst_nb.io.reader import Instructions, trial_in
+from adarmst_nb.io.reader import trial_in
 from adarmst_nb.io.table import Table
 
 EXAMPLES = ("colon", "veteran", "pancreatic")
 #: These names stand for bundled files, which are read as any other is.
-EXAMPLE_FILES = {
+_EXAMPLE_FILES = {
     "colon_adtte": "colon_adtte.csv",
     "colon_plan": "colon_plan.yaml",
     "simulated_adtte": "simulated_adtte.csv",
@@ -44,12 +44,12 @@ EXAMPLE_FILES = {
 _ENDPOINTS = {"colon": RECURRENCE, "veteran": SURVIVAL}
 
 PANCREATIC_FILE = "pancreatic_cancer_original.rda"
-PANCREATIC_SHA256 = "00954d530293869b122e02b2d98a4cd8f6b4d3f7497399e207bde49097261618"
+_PANCREATIC_SHA256 = "00954d530293869b122e02b2d98a4cd8f6b4d3f7497399e207bde49097261618"
 PANCREATIC_URL = (
     "https://raw.githubusercontent.com/Jinghao-Sun/AdaRMST/"
     f"9d721a22c4ecea61b37a2f03171481d4820d65a0/data/{PANCREATIC_FILE}"
 )
-#: After an error from the server or a dropped connection. pooch waits 1, 2 and 3 seconds.
+#: After an error from the server or a dropped connection, pooch waits 1, 2 and 3 seconds.
 _RETRIES = 3
 
 Data: TypeAlias = PathLike | pd.DataFrame | Trial
@@ -173,48 +173,42 @@ def read_trial(
 
 @dataclass(frozen=True)
 class OpenData:
-    """A table that is opened once, and from which several trials may be read."""
+    """A table that is opened once, with any ADSL, and from which several trials may be read."""
 
     table: Table
-    name: str | None
-    sha256: str | None
-    adsl: "OpenData | None" = None
+    adsl: Table | None
 
     @classmethod
     def of(cls, source: object, keywords: Mapping[str, Any]) -> "OpenData":
-        """The keywords are those of `read_trial`."""
-        given, adsl = Instructions.of(keywords), unless_blank(keywords.get("adsl"))
-        data = _open(source, given.sheet, given.dialect)
-        return data if adsl is None else replace(data, adsl=_open(adsl, None, given.dialect))
+        """Open a file or a data frame, with the keywords of `read_trial`."""
+        options = ReadingOptions.among(keywords)
+        table = _open(source, options.sheet, options.dialect)
+        adsl = None if options.adsl is None else _open(options.adsl, None, options.dialect)
+        return cls(table, adsl)
 
     @property
-    def tables(self) -> list[Table]:
-        return [self.table, *(self.adsl.tables if self.adsl else ())]
+    def name(self) -> str | None:
+        return self.table.source.name
 
     @property
     def has_endpoints(self) -> bool:
-        return bool(columns_called(self.table.columns, ENDPOINT))
+        return bool(self.table.called(*ENDPOINT))
 
     def has_column(self, name: str) -> bool:
-        return any(column_meant(table, name) for table in self.tables)
+        return any(table.column_meant(name) for table in (self.table, self.adsl) if table)
 
     def trial(self, keywords: Mapping[str, Any]) -> Trial:
-        table = self.table.copy()  # reading leaves its record there
-        subjects = None
-        if adsl := self.adsl:
-            subjects = Subjects(adsl.table, adsl.name or "the second table")
-            table.reading |= {"Second file's SHA-256": adsl.sha256} if adsl.sha256 else {}
-        trial = trial_in(table, Instructions.of(keywords), Source(self.name, self.sha256), subjects)
-        unit = unless_blank(keywords.get("convert_to"))
-        return trial.in_unit(unit) if unit else trial
+        """Read one trial, with the keywords of `read_trial`."""
+        options = ReadingOptions.among(keywords)
+        trial = trial_in(self.table.scratch(), options, self.adsl)
+        return trial.in_unit(options.convert_to) if options.convert_to else trial
 
 
-def _open(source: object, sheet: object, dialect: Dialect) -> OpenData:
-    name = sha256 = None
+def _open(source: object, sheet: object, dialect: Dialect) -> Table:
     if isinstance(source, str | os.PathLike | File):
         file = source if isinstance(source, File) else File.at(user_path(source))
         table = open_table(file, sheet, dialect)
-        name, sha256 = encodable(file.name), file.sha256
+        table.record(name=encodable(file.name), sha256=file.sha256)
     else:
         frame = source.to_pandas() if hasattr(source, "to_pandas") else source  # Polars, Arrow
         if not isinstance(frame, pd.DataFrame):
@@ -225,7 +219,86 @@ def _open(source: object, sheet: object, dialect: Dialect) -> OpenData:
         table = Table.from_frame(frame)
     if table.frame.empty:
         raise InputError("The table has no patients. Give one row for each under the header.")
-    return OpenData(table, name, sha256)
+    return table
+
+
+def load_trial(data: Data, **settings: Any) -> Trial:
+    """Read a trial as the command does.
+
+    Parameters
+    ----------
+    data : path, DataFrame, Trial, or "colon", "veteran", "pancreatic" or "colon_adtte"
+        The patients, or the name of an example.
+    **settings
+        The keywords of `read_trial`, and ``pool_strata``. Of a `Trial`, ``strata``,
+        ``covariates`` and ``subgroups`` pick among the columns that it carries.
+
+    Returns
+    -------
+    Trial
+
+    Examples
+    --------
+    >>> import adarmst_nb as ada
+    >>> list(ada.load_trial("colon", strata="extent", pool_strata=15).strata)
+    ['extent (pooled)']
+    """
+    options = parsed(settings, READING)
+    smallest = options.pop("pool_strata", None)
+    if isinstance(data, Trial) or is_example(data):
+        trial = _already_read(data, options)
+    else:
+        trial = read_trial(bundled_or_own(data), **options)
+    return trial.pool_strata(smallest) if smallest else trial
+
+
+def _already_read(data: Any, options: dict[str, Any]) -> Trial:
+    """Return a trial or an example, with those few options that can still apply to it."""
+    baseline = given(options, *CARRIED)
+    is_trial = isinstance(data, Trial)
+    subject = "A Trial" if is_trial else f"The example {data}"
+    for name, value in options.items():
+        is_set = value is not False and unless_blank(value) is not None
+        if is_set and name not in (*CARRIED, "time_unit", "convert_to"):
+            raise InputError(f"{subject} is read in one way only. Leave out {name}=.")
+    trial = _with_columns(data, baseline) if is_trial else load_example(data, **baseline)
+    unit = unit_name(options.get("time_unit"))
+    unit = unit and unit_label(unit)
+    if unit and trial.time_unit is None:
+        trial = copy.copy(trial)
+        trial.time_unit = unit
+    if unit and trial.time_unit != unit:
+        raise InputError(
+            f"{subject} is in {trial.time_unit}. Leave out time_unit=, or pass convert_to={unit!r}."
+        )
+    return trial.in_unit(options["convert_to"]) if options.get("convert_to") else trial
+
+
+def _with_columns(trial: Trial, baseline: dict[str, Any]) -> Trial:
+    """Return the trial with the strata, covariates and subgroups picked from what it carries."""
+    if not baseline:
+        return trial
+    frames = {kind: getattr(trial, kind) for kind in CARRIED}
+    chosen = dict(frames)
+    for kind, value in baseline.items():
+        # A stratum and a covariate may share a name, and then each kind keeps its own.
+        carried = {**_columns(*frames.values()), **_columns(frames[kind])}
+        names = comma_separated(value, carried.__contains__)
+        if absent := [name for name in names if name not in carried]:
+            raise InputError(
+                f"The trial does not carry {listing(absent)}. Read it with those {kind}, or give "
+                "the file in its place."
+            )
+        chosen[kind] = pd.DataFrame({name: carried[name] for name in names})
+    subgroups = chosen.pop("subgroups")
+    return trial.with_baseline(**chosen).with_subgroups(subgroups)
+
+
+def _columns(*frames: pd.DataFrame | None) -> dict[object, pd.Series]:
+    return {name: frame[name] for frame in frames if frame is not None for name in frame}
+
+
+# The examples.
 
 
 def load_example(
@@ -272,34 +345,51 @@ def load_example(
             "The pancreatic example has no baseline variables. Leave out strata=, covariates= and "
             "subgroups=."
         )
-    trial = read_trial(_pancreatic_file(), time="X", event="delta", arm="A", time_unit="months")
-    trial.labels = ("Gemcitabine", "nab-Paclitaxel + gemcitabine")
-    arms = f"column A, where 0 is {trial.labels[0]} and 1 is {trial.labels[1]}"
-    reading = {
-        **trial.source.coded_reading,
-        "Arm": Note("said", words=arms),
-        "Time unit": Note("said", words="months"),
-    }
-    trial.source = replace(
-        trial.source, coded_reading=reading, reconstructed=True, endpoint=DISEASE_FREE
-    )
-    return trial
+    return _pancreatic_trial()
+
+
+def is_example(data: object) -> bool:
+    """Tell whether `data` names an example, and no file of the user's."""
+    return isinstance(data, str) and data in EXAMPLES and not Path(data).is_file()
 
 
 def bundled_or_own(source: Any) -> Any:
-    """The bundled file that `source` names, unless the user has one of that name."""
-    is_bundled = isinstance(source, str) and source in EXAMPLE_FILES and not is_file(source)
-    return bundled("data") / EXAMPLE_FILES[source] if is_bundled else source
+    """Return the bundled file that `source` names, unless the user has one of that name."""
+    is_bundled = isinstance(source, str) and source in _EXAMPLE_FILES and not is_file(source)
+    return bundled("data") / _EXAMPLE_FILES[source] if is_bundled else source
+
+
+def _pancreatic_trial() -> Trial:
+    trial = read_trial(_pancreatic_file(), time="X", event="delta", arm="A", time_unit="months")
+    trial.labels = ("Gemcitabine", "nab-Paclitaxel + gemcitabine")
+    reading = {
+        "Arm": Note("reading.coded_arm", column="A", labels=trial.labels),
+        "Time unit": Note("reading.unit", unit=trial.time_unit),
+    }
+    source = trial.source.noting(reading=reading)
+    trial.source = replace(source, reconstructed=True, endpoint=DISEASE_FREE)
+    return trial
 
 
 def why_no_pancreatic_data() -> str:
-    """A sentence, or "" if `load_example` would find them whole, with no download."""
+    """Return the reason that `load_example` would not find them whole on this machine, or ""."""
     path = _in_the_users_folder() or _cache() / PANCREATIC_FILE
     if not is_file(path):
         return "The pancreatic data are not on this machine."
-    if sha256_of_file(path) != PANCREATIC_SHA256:
+    if sha256_of_file(path) != _PANCREATIC_SHA256:
         return f"The pancreatic data in {path} are damaged or unreadable: delete that file."
     return ""
+
+
+def _pancreatic_file() -> Path:
+    if (path := _in_the_users_folder()) is None:
+        return _cached_or_downloaded()
+    if sha256_of_file(path) != _PANCREATIC_SHA256:
+        raise InputError(
+            f"{path} is not the published file: its SHA-256 differs. "
+            f"Replace it with {PANCREATIC_URL}"
+        )
+    return path
 
 
 def _in_the_users_folder() -> Path | None:
@@ -313,17 +403,6 @@ def _cache() -> Path:
     return pooch.os_cache("adarmst_nb")
 
 
-def _pancreatic_file() -> Path:
-    if (path := _in_the_users_folder()) is None:
-        return _cached_or_downloaded()
-    if sha256_of_file(path) != PANCREATIC_SHA256:
-        raise InputError(
-            f"{path} is not the published file: its SHA-256 differs. "
-            f"Replace it with {PANCREATIC_URL}"
-        )
-    return path
-
-
 def _cached_or_downloaded() -> Path:
     import pooch
 
@@ -331,7 +410,7 @@ def _cached_or_downloaded() -> Path:
     store = pooch.Pooch(
         cache,
         base_url="",
-        registry={PANCREATIC_FILE: PANCREATIC_SHA256},
+        registry={PANCREATIC_FILE: _PANCREATIC_SHA256},
         urls={PANCREATIC_FILE: PANCREATIC_URL},
         retry_if_failed=_RETRIES,
     )
@@ -343,80 +422,3 @@ def _cached_or_downloaded() -> Path:
             f"({type(error).__name__}). Fetch {PANCREATIC_URL} and put it in {cache}, "
             "or in a folder that the environment variable ADARMST_DATA_DIR names."
         ) from error
-
-
-def load_trial(data: Data, **settings: Any) -> Trial:
-    """Read a trial as the command does.
-
-    Parameters
-    ----------
-    data : path, DataFrame, Trial, or "colon", "veteran", "pancreatic" or "colon_adtte"
-    **settings
-        The keywords of `read_trial`, and ``pool_strata``. Of a `Trial`, ``strata``,
-        ``covariates`` and ``subgroups`` pick among the columns that it carries.
-
-    Returns
-    -------
-    Trial
-
-    Examples
-    --------
-    >>> import adarmst_nb as ada
-    >>> list(ada.load_trial("colon", strata="extent", pool_strata=15).strata)
-    ['extent (pooled)']
-    """
-    options = parsed(settings, READING)
-    smallest = options.pop("pool_strata", None)
-    if isinstance(data, Trial) or is_example(data):
-        trial = _already_read(data, options)
-    else:
-        trial = read_trial(bundled_or_own(data), **options)
-    return trial.pool_strata(smallest) if smallest else trial
-
-
-def is_example(data: object) -> bool:
-    return isinstance(data, str) and data in EXAMPLES and not Path(data).is_file()
-
-
-def _already_read(data: Any, options: dict[str, Any]) -> Trial:
-    baseline = given(options, *CARRIED)
-    is_trial = isinstance(data, Trial)
-    subject = "A Trial" if is_trial else f"The example {data}"
-    for name, value in options.items():
-        is_set = value is not False and unless_blank(value) is not None
-        if is_set and name not in (*CARRIED, "time_unit", "convert_to"):
-            raise InputError(f"{subject} is read in one way only. Leave out {name}=.")
-    trial = _with_columns(data, baseline) if is_trial else load_example(data, **baseline)
-    unit = unit_name(options.get("time_unit"))
-    unit = unit and unit_label(unit)
-    if unit and trial.time_unit is None:
-        trial = copy.copy(trial)
-        trial.time_unit = unit
-    if unit and trial.time_unit != unit:
-        raise InputError(
-            f"{subject} is in {trial.time_unit}. Leave out time_unit=, or pass convert_to={unit!r}."
-        )
-    return trial.in_unit(options["convert_to"]) if options.get("convert_to") else trial
-
-
-def _with_columns(trial: Trial, baseline: dict[str, Any]) -> Trial:
-    if not baseline:
-        return trial
-    frames = {kind: getattr(trial, kind) for kind in CARRIED}
-    chosen = dict(frames)
-    for kind, value in baseline.items():
-        # A stratum and a covariate may share a name, and then each kind keeps its own.
-        carried = {**_columns(*frames.values()), **_columns(frames[kind])}
-        names = comma_separated(value, carried.__contains__)
-        if absent := [name for name in names if name not in carried]:
-            raise InputError(
-                f"The trial does not carry {listing(absent)}. Read it with those {kind}, or give "
-                "the file in its place."
-            )
-        chosen[kind] = pd.DataFrame({name: carried[name] for name in names})
-    subgroups = chosen.pop("subgroups")
-    return trial.with_baseline(**chosen).with_subgroups(subgroups)
-
-
-def _columns(*frames: pd.DataFrame | None) -> dict[object, pd.Series]:
-    return {name: frame[name] for frame in frames if frame is not None for name in frame}

@@ -1,24 +1,23 @@
-"""Which column is the time, which the status and which the arm."""
+"""Which column is the time, which the status and which the arm: by its name, or by its values."""
 
 import re
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
-from typing import NamedTuple
+from functools import cached_property
 
 import pandas as pd
 
 from adarmst_nb.core import formatting as fmt
 from adarmst_nb.core.errors import AmbiguousInputError, InputError, listing
+from adarmst_nb.core.notes import Note
 from adarmst_nb.core.patients import names_a_control
-from adarmst_nb.core.times import standard_unit
-from adarmst_nb.io.arms import select_arms
+from adarmst_nb.core.settings import given
 from adarmst_nb.io.cells import (
     ACTUAL_ARM,
     ARM,
-    BASELINE,
+    CHARACTERISTICS,
     ENDPOINT_ABBREVIATIONS,
     ENDPOINT_OF,
     LAST_CONTACT,
@@ -27,38 +26,33 @@ from adarmst_nb.io.cells import (
     SUBJECT,
     columns_called,
     flag_of,
+    is_missing,
     is_unknown,
     label_key,
     map_cells,
     parse,
     text_of,
+    topic,
     words_of,
 )
-from adarmst_nb.io.options import unless_blank
-from adarmst_nb.io.outcome import has_censoring_marks, outcome_of, read_events, split_time
-from adarmst_nb.io.table import MOST_HINTS, OpenQuestions, Table, ask
-from adarmst_nb.io.values import is_day_number, is_number, rough_numbers
-
-# These are also found inside a word, as in "rfstime", "pstat" and "tstart", but not in "statin".
-_TIME = "(?<!cen)times?|surv(?:ival)?(?!ey)|duration|days|weeks|months|years|day$|^tte$|^tt"
-_STATUS = "status|stat(?![a-z])|(?<!pr)events?|cens(?:or(?:ed|ing)?)?|cnsr|delta|^evt$"
-_ENTRY = (
-    "t?start|entry|trunc(?:ation|ated)?|^enter$|^tin$|^from$|^begin$|^left$|^lower$|^t0$|^time0$"
+from adarmst_nb.io.endpoint import outcome_of, read_status
+from adarmst_nb.io.options import MOST_HINTS, ROLES, OpenQuestions, ReadingOptions, ask
+from adarmst_nb.io.population import MOST_ARMS, select_arms
+from adarmst_nb.io.table import Table, rows_named
+from adarmst_nb.io.values import (
+    counts_rows,
+    has_censoring_marks,
+    is_day_number,
+    is_number,
+    rough_numbers,
+    split_time,
 )
-_EXIT = "t?stop|exit|^end$|^t?out$|^right$|^upper$"
-#: Spans of time that are known at baseline, such as "pack_years" and "months_since_diagnosis".
-_HISTORY = "^age$|pack|smok|gest|thromb|^protime$|symptom|diag|disease|educ|prior"
-_ROLE = re.compile("|".join((_ENTRY, _EXIT, _TIME, _STATUS)))
-#: "t2" goes with "d2", and "t_os" with "d_os". "T_stage" is no time.
-_INITIAL = re.compile(rf"([td]) ?(|[1-9]\d*|{'|'.join(ENDPOINT_OF)})")
 
 #: A column with more distinct values than this is no status, and no arm unless it is named so.
 _MOST_CODES = 12
-#: With more than this, it is not even offered as the arm.
-MOST_ARMS = 5
+#: A column is mostly filled if more than this share of its cells are.
 _MOSTLY = 0.75
 _ROW_NAMES = re.compile(r"row ?names?|column 1|unnamed: 0|index|seqno|obs|x", re.IGNORECASE)
-
 _WHAT = {
     "time": "the time",
     "start": "the start date",
@@ -68,378 +62,33 @@ _WHAT = {
 }
 
 
-@lru_cache(maxsize=4096)
-def topic(name: str) -> str:
-    """What is left of a name without its role: "p" for both "ptime" and "pstat"."""
-    if initial := _initial(name):
-        return ENDPOINT_OF.get(initial[2], initial[2])
-    # As in "Time (PFS)" or "Status, death", but not in a legend such as "(1 = dead)".
-    qualified = name if re.search(r"[\d/=]", name) else " ".join(words_of(name))
-    return _topic_of(parse(name).gist) or _topic_of(parse(qualified).gist)
-
-
-def _topic_of(words: Sequence[str]) -> str:
-    parts = [p for word in words for p in ([word] if word in ENDPOINT_OF else _ROLE.split(word))]
-    return "".join(dict.fromkeys(ENDPOINT_OF.get(part, part) for part in parts))
-
-
-def suggests_time(name: str) -> bool:
-    """Whether a column of numbers with this name is likely to hold times to some event."""
-    parsed = parse(name)
-    if parsed.has_date or suggests_entry(name):
-        return False
-    has_unit = any(standard_unit(word) and word.endswith("s") for word in parsed.words)
-    is_span = has_unit or _has(name, _TIME) or _has_initial(name, "t")
-    is_history = _has(name, _HISTORY) and "to" not in parsed.words
-    return parsed.is_time or suggests_exit(name) or (is_span and not is_history)
-
-
-def suggests_status(name: str) -> bool:
-    return _has(name, _STATUS) or _has_initial(name, "d")
-
-
-def suggests_event(name: str) -> bool:
-    """As "mi_event" and "pstat" do, but not "smoking_status"."""
-    return suggests_status(name) and {"status", "stat"}.isdisjoint(parse(name).words)
-
-
-def suggests_entry(name: str) -> bool:
-    return _has(name, _ENTRY) or parse(name).words in (("t", "in"), ("time", "in"), ("age", "in"))
-
-
-def suggests_exit(name: str) -> bool:
-    """As "tstop" and "age_exit" do, but not "end_diastolic_volume"."""
-    return _has(name, _EXIT) and topic(name) in ("", "t", "age")
-
-
-def named_alike(name: str, fellows: Sequence[str], others: Sequence[str]) -> list[str]:
-    """Those of the `others` whose names tie them to `name`, and to none of its `fellows`."""
-    endpoint, taken = parse(name).endpoint, {topic(name), *map(topic, fellows)}
-    # Of "t1", "t2", "d1", "d2" and "d3", it is "d3" that goes with "t2".
-    numbers = [{each for each in side if each.isdigit()} for side in (taken, map(topic, others))]
-    if not topic(name) or (topic(name).isdigit() and numbers[0] != numbers[1]):
-        return []
-    return [other for other in others if topic(other) == topic(name)] or [
-        other
-        for other in others
-        if endpoint and parse(other).endpoint == endpoint and topic(other) not in taken
-    ]
-
-
-def status_for(time: str, times: Sequence[str], statuses: Sequence[str]) -> str | None:
-    """The status that evidently goes with `time`, among a file's times and statuses."""
-    if alike := named_alike(time, times, statuses):
-        return alike[0] if len(alike) == 1 else None
-    return statuses[0] if len(statuses) == 1 and _go_together(time, statuses[0], times) else None
-
-
-def are_of_different_endpoints(time_heading: str, status_heading: str) -> bool:
-    """As "pfs_days" and "dfs_status" are, or "Time to relapse" and "Died"."""
-    headings = (re.sub(r"\d ?[=:].*", "", each) for each in (time_heading, status_heading))
-    # Death from the disease has the same time as death from any cause.
-    same = ENDPOINT_OF | {"dss": "os"}
-    ours, theirs = ({same[word] for word in words_of(h) if word in same} for h in headings)
-    if not (ours and theirs and ours.isdisjoint(theirs)):
-        return False
-    return {"os"} in (ours, theirs) or ours | theirs <= set(ENDPOINT_ABBREVIATIONS)
-
-
-def times_for(status: str, times: Sequence[str], statuses: Sequence[str]) -> list[str]:
-    """The times that `status` may go with, unasked."""
-    return named_alike(status, statuses, times) or [
-        time for time in times if _go_together(time, status, times)
-    ]
-
-
-def likely_statuses(
-    time: str | None, times: Sequence[str], statuses: Sequence[str], flags: Sequence[str]
-) -> list[str]:
-    """A guess that is good enough for a hint: "death" for "dtime", and for "futime".
-
-    `flags` are other columns that could be a status. With no `time`, there is a guess for each of
-    the `times`, in their order.
-    """
-    if time is None:
-        guesses = (g for each in times for g in likely_statuses(each, times, statuses, flags))
-        return list(dict.fromkeys(guesses))
-    if alike := named_alike(time, times, statuses):
-        return alike
-    own, others = topic(time), {topic(other) for other in times} - {topic(time)}
-    free = [status for status in statuses if topic(status) not in others]
-    # The time with a usual name has the first claim to a status.
-    yields = not parse(time).is_time and any(parse(other).is_time for other in times)
-    by_initial = [name for name in free if own and name.casefold().startswith(own)]
-    by_initial = by_initial or [name for name in flags if own and name.casefold().startswith(own)]
-    return by_initial or ([] if yields and len(free) < 2 else free)
-
-
-def _go_together(time: str, status: str, times: Sequence[str]) -> bool:
-    """For names that are not alike. A plain "time" is that of a plain "status"."""
-    if any(topic(other) != topic(time) for other in times):
-        is_main = all(topic(other) == topic(time) for other in times if parse(other).is_time)
-        return is_main and not topic(time) and not topic(status)
-    endpoints = {parse(name).endpoint or ENDPOINT_OF.get(topic(name)) for name in (time, status)}
-    return None in endpoints or len(endpoints) == 1
-
-
-def _has(name: str, pattern: str) -> bool:
-    return any(re.search(pattern, word) for word in parse(name).gist)
-
-
-def _initial(name: str) -> re.Match[str] | None:
-    return _INITIAL.fullmatch(" ".join(parse(name).words))
-
-
-def _has_initial(name: str, letter: str) -> bool:
-    return bool((initial := _initial(name)) and initial[1] == letter)
-
-
-class Stset(NamedTuple):
-    time: str
-    event: str
-    #: These two may have been dropped from the file.
-    entry: str
-    used: str
-
-
-def stset_of(table: Table) -> Stset | None:
-    """R's read.csv puts an X before each name."""
-    for prefix in ("", "X"):
-        stset = Stset(*(prefix + name for name in ("_t", "_d", "_t0", "_st")))
-        if stset.time in table.frame and stset.event in table.frame:
-            return stset
-    return None
-
-
-def keep_used_rows(table: Table, time: tuple[str, ...]) -> None:
-    """Where the time is that of stset, so is the choice of rows."""
-    if (stset := stset_of(table)) and time == (stset.time,) and stset.used in table.frame:
-        is_used = map_cells(table.frame[stset.used], flag_of).ne(False)
-        table.keep(is_used, f"that stset excludes, where {stset.used} is 0")
-
-
-class ColumnSample:
-    """Some of the cells of a column."""
-
-    def __init__(self, table: Table, name: str) -> None:
-        self._table, self.name = table, name
-
-    @cached_property
-    def values(self) -> list[object]:
-        return [cell for cell in self._table.cells(self.name).unique() if not is_unknown(cell)]
-
-    @property
-    def is_coded(self) -> bool:
-        return 0 < len(self.values) <= _MOST_CODES
-
-    @property
-    def is_mostly_filled(self) -> bool:
-        return self._table.labels(self.name).notna().mean() > _MOSTLY
-
-    @property
-    def is_complete(self) -> bool:
-        return bool(self._table.labels(self.name).notna().all())
-
-    @property
-    def holds_flags(self) -> bool:
-        return all(flag_of(value) is not None for value in self.values)
-
-    @property
-    def holds_small_codes(self) -> bool:
-        return all(flag_of(value) is not None or label_key(value) == "2" for value in self.values)
-
-    @cached_property
-    def holds_dates(self) -> bool:
-        """Or at least not times on study, as a column of small numbers does."""
-        is_small = (is_number(value) and not is_day_number(value) for value in self.values)
-        return bool(self.values) and not any(is_small)
-
-    @property
-    def looks_like_dates(self) -> bool:
-        return self.holds_dates and all(re.search(r"\d.*\d.*\d", text_of(v)) for v in self.values)
-
-    @cached_property
-    def holds_times(self) -> bool:
-        if self._table.frame[self.name].dtype.kind == "m" or self.name in self._table.surv_columns:
-            return True
-        numbers = sum(is_number(split_time(value).amount) for value in self.values)
-        return numbers > len(self.values) / 2 and not self.holds_small_codes
-
-    @cached_property
-    def holds_spans(self) -> bool:
-        """Times that are no dates, and never negative."""
-        has_minus = any(re.match(r"[-−][.,\d]", text_of(value)) for value in self.values)
-        return self.holds_times and not self.holds_dates and not has_minus
-
-    @property
-    def varies_as_times_do(self) -> bool:
-        """Unlike a stage or a grade."""
-        return self.holds_times and len(self.values) > min(MOST_ARMS, len(self._table.frame) // 2)
-
-    @property
-    def names_a_control(self) -> bool:
-        return any(names_a_control(text_of(value)) for value in self.values)
-
-    @cached_property
-    def role_by_name(self) -> str | None:
-        """One of "time", "event" and "arm", or "other" for such as an identifier or age."""
-        name, parsed = self.name, parse(self.name)
-        is_row_name = _ROW_NAMES.fullmatch(name) and counts_rows(self._table.frame[name].head(100))
-        is_identifier = parsed.among(SUBJECT + SITE) or "id" in parsed.words
-        is_baseline = parsed.among(BASELINE) or not (parsed.gist or parsed.is_time)
-        is_moment = parsed.has_date or suggests_entry(name)
-        if is_row_name or is_identifier or is_baseline or is_moment:
-            return "other"
-        if suggests_time(name) and self.holds_times:
-            return "time"
-        return "arm" if parsed.is_arm else "event" if parsed.is_event else None
-
-
-class Columns:
-    """The candidates for each role. A column that is `taken` for one is no longer among them."""
-
-    def __init__(self, table: Table, taken: dict[str, str]) -> None:
-        self._table, self._taken = table, taken
-        ends = table.ends()
-        self._samples = {name: ColumnSample(ends, name) for name in table.columns}
-        lower_case = {name.casefold() for name in table.columns}
-        self.is_adam = bool(columns_called(table.columns, ["cnsr"])) and (
-            bool({"adt", "adtm"} & lower_case) or bool(columns_called(table.columns, ["aval"]))
-        )
-
-    def __getitem__(self, name: str) -> ColumnSample:
-        return self._samples[name]
-
-    @property
-    def free(self) -> list[str]:
-        return [name for name in self._table.columns if name not in self._taken.values()]
-
-    def usual_times(self) -> list[str]:
-        """Those that are evidently times, as "time", "stop" and a column with "4+" are."""
-        named = [name for name in self.free if parse(name).is_time and self[name].values]
-        named = [name for name in named if self[name].holds_times or not parse(name).is_event]
-        named = [name for name in named if self[name].holds_times] or named
-        exits = [n for n in self.free if suggests_exit(n) and not topic(n)]
-        found = named or [name for name in exits if self[name].holds_spans]
-        found = found or [
-            n for n in self.free if has_censoring_marks(self[n].values) and self[n].holds_times
-        ]
-        return self._distinct(found + [n for n in self.free if n in self._table.surv_columns])
-
-    def times(self) -> list[str]:
-        """Also those such as "rfstime", which seem to hold the time to some event."""
-        suggested = [n for n in self.free if suggests_time(n) and self[n].varies_as_times_do]
-        return self._distinct(self.usual_times() + self._spans(suggested))
-
-    def possible_times(self) -> list[str]:
-        """By their values alone, those with the most first."""
-        fewest = min(_MOST_CODES, len(self._table.frame) // 2)
-        found = self._spans(name for name in self.free if len(self[name].values) > fewest)
-        return sorted(found, key=lambda name: -len(self[name].values))
-
-    def starts(self) -> list[str]:
-        return self._dates([name for name in self.free if parse(name).is_start], "startdt")
-
-    def ends(self) -> list[str]:
-        return self._dates([name for name in self.free if parse(name).is_end], "adt")
-
-    def statuses(self, times: list[str]) -> list[str]:
-        """Those with a usual name or with words such as "dead", and those named like a time."""
-        free = [name for name in self.free if name not in times]
-        named = [name for name in free if parse(name).is_event]
-        found = [name for name in named if self[name].is_coded] or named
-        found = found or [
-            n for n in free if self[n].is_coded and any(map(outcome_of, self[n].values))
-        ]
-        flags = [name for name in free if self[name].is_coded and self[name].holds_small_codes]
-        topics = set(map(topic, times))
-        for name in flags:
-            own, is_suggested = topic(name), suggests_status(name)
-            is_alike = own in topics and (is_suggested or (own and not parse(name).is_arm))
-            # A plain "status" is that of the trial. Beside "death", "mi_event" may as well be.
-            is_rival = suggests_event(name) and all(map(topic, found))
-            if is_alike or (is_rival and (found or len(times) > 1)):
-                found = [*found, name]
-        return self._distinct(found)
-
-    def possible_statuses(self) -> list[str]:
-        """By their values alone, flags first."""
-        found = [n for n in self.free if self[n].is_coded and self[n].holds_small_codes]
-        found = [name for name in found if self[name].role_by_name in (None, "event")]
-        return sorted(found, key=lambda name: (not self[name].holds_flags, len(self[name].values)))
-
-    def arms(self) -> list[str]:
-        """Those with a usual name, or else with a placebo."""
-        named = [name for name in self.free if parse(name).is_arm]
-        tiers = [columns_called(named, tier) for tier in PLANNED_ARM + ACTUAL_ARM]
-        if self.is_adam or not columns_called(named, set(ARM) - {"arm"}):
-            named = next(filter(None, tiers), named)
-        if named:
-            return self._distinct(named)
-        coded = [name for name in self.free if self[name].is_coded and len(self[name].values) > 1]
-        with_control = [name for name in coded if self[name].names_a_control]
-        # "Standard" could be a risk group, but a placebo is always an arm.
-        with_placebo = [n for n in with_control if "placebo" in str(self[n].values).casefold()]
-        return self._distinct(with_placebo or (with_control if len(self.free) == 1 else []))
-
-    def possible_arms(self) -> list[str]:
-        """By their values alone, those with a control or with the fewest first."""
-        statuses = self.statuses(self.times())
-        found = [n for n in self.free if 1 < len(self[n].values) <= MOST_ARMS and n not in statuses]
-        found = [name for name in found if self[name].role_by_name in (None, "arm")]
-        return sorted(found, key=lambda n: (not self[n].names_a_control, len(self[n].values)))
-
-    def _spans(self, found: Iterable[str]) -> list[str]:
-        return [n for n in found if self[n].role_by_name in (None, "time") and self[n].holds_spans]
-
-    def _dates(self, named: list[str], in_adam: str) -> list[str]:
-        found = [name for name in named if self[name].holds_dates]
-        standard = columns_called(found, [in_adam, f"{in_adam}m"] * self.is_adam)
-        return standard[:1] or self._distinct(found)
-
-    def _distinct(self, found: list[str]) -> list[str]:
-        """Of columns that are copies of one another, the first."""
-        kept: list[str] = []
-        for name in found:
-            if not any(self._is_copy(name, other) for other in kept):
-                kept.append(name)
-        return kept
-
-    def _is_copy(self, name: str, other: str) -> bool:
-        cells, others = self._table.frame[name], self._table.frame[other]
-        if name in self._table.surv_columns and other not in self._table.surv_columns:
-            amounts = map_cells(cells, lambda cell: split_time(cell).amount)
-            return rough_numbers(amounts).equals(rough_numbers(others))
-        return len(self[name].values) == len(self[other].values) and cells.equals(others)
-
-
-def counts_rows(cells: pd.Series) -> bool:
-    """Whether they rise by 1 or more in every row, as the numbers of rows do."""
-    return bool((pd.to_numeric(cells, errors="coerce").diff().iloc[1:] >= 1).all())
-
-
 @dataclass(frozen=True)
 class Roles:
-    """The columns. A role has none while it is an open question."""
+    """The columns that have a role. A role has none while it is an open question."""
 
     #: A time, or a start date and an end date.
     time: tuple[str, ...]
-    #: Also None where the time itself marks censoring, as in "4+".
+    #: The status. It is also None where the time itself marks censoring, as in "4+".
     event: str | None
     arm: str | None
     #: The dates of events, such as death, that stand beside a date of last contact.
     event_dates: tuple[str, ...] = ()
 
     @property
+    def outcome(self) -> list[str]:
+        """The columns of the time and of the status."""
+        return [*self.time, *filter(None, [self.event])]
+
+    @property
     def columns(self) -> list[str]:
-        return [*self.time, *filter(None, [self.event, self.arm])]
+        return [*self.outcome, *filter(None, [self.arm])]
 
 
 def chosen_columns(
-    table: Table, given: Mapping[str, object], questions: OpenQuestions
+    table: Table, options: ReadingOptions, questions: OpenQuestions
 ) -> dict[str, str]:
-    """The columns that the user named for time, start, end, event and arm."""
-    named = {role: name for role, name in given.items() if unless_blank(name) is not None}
+    """Return the columns that the user named for time, start, end, event and arm."""
+    named = given(options.settings, *ROLES)
     if "time" in named and named.keys() & {"start", "end"}:
         raise InputError("Pass either time=, or start= and end=, but not both.")
     found = {role: questions.attempt(table.find, name, role) for role, name in named.items()}
@@ -447,6 +96,51 @@ def chosen_columns(
     if len(set(chosen.values())) < len(chosen):
         raise InputError(f"One column has two roles in {chosen}. Name a different one for each.")
     return chosen
+
+
+def stack_arms(table: Table, chosen: Mapping[str, str]) -> None:
+    """Turn a column of statuses for each arm, as GraphPad Prism has, into an arm and a status.
+
+    Nothing is changed if the table or the user names an arm or a status.
+    """
+    if chosen.keys() & {"event", "arm"} or any(parse(name).is_event for name in table.columns):
+        return
+    sample = table.sample()
+    gapped = [name for name in table.columns if _is_flag_with_gaps(sample, name)]
+    gapped = [name for name in gapped if _is_flag_with_gaps(table, name)]
+    if any(parse(name).is_arm for name in table.columns if name not in gapped):
+        return
+    flags = pd.DataFrame({name: map_cells(table.frame[name], flag_of) for name in gapped})
+    flags = flags.astype(float).dropna(axis="columns", how="all")
+    names, filled = list(flags), flags.count(axis="columns")
+    if len(names) < 2 or (filled == 1).mean() <= 0.5:
+        return
+    if (shared := filled > 1).any():
+        raise InputError(
+            f"The columns {listing(names)} seem to be arms, but more than one has a status in "
+            f"{rows_named(shared.index[shared])}. Give each patient a row, or pass event= and arm=."
+        )
+    arm = flags.notna().idxmax(axis="columns").where(filled == 1)
+    table.frame = table.frame.drop(columns=names).assign(arm=arm, status=flags.max(axis="columns"))
+    table.value_labels["status"] = {"0": "censored", "1": "event"}
+    table.note(Note("reading.stacked_arms", columns=names))
+
+
+def _is_flag_with_gaps(table: Table, name: str) -> bool:
+    cells = table.frame[name].unique()
+    filled = [cell for cell in cells if not is_missing(cell)]
+    return len(filled) < len(cells) and all(flag_of(cell) is not None for cell in filled)
+
+
+def baseline_columns(table: Table, option: str, value: object, roles: Roles) -> list[str]:
+    """Return the columns that `strata`, `covariates` or `subgroups` names."""
+    found = [table.find(name, option) for name in table.names_in(value)]
+    for name in found:
+        if name in roles.columns:
+            raise InputError(
+                f"{name} is the time, the status or the arm. Take it out of {option}=."
+            )
+    return found
 
 
 def find_roles(table: Table, chosen: Mapping[str, str], questions: OpenQuestions) -> Roles:
@@ -459,11 +153,11 @@ def find_roles(table: Table, chosen: Mapping[str, str], questions: OpenQuestions
 
 
 class _Finder:
-    """Gives each role a column that no other role has taken."""
+    """The search that gives each role a column that no other role has taken."""
 
     def __init__(self, table: Table, chosen: dict[str, str], questions: OpenQuestions) -> None:
         self.table, self.chosen, self.questions = table, chosen, questions
-        self.columns = Columns(table, chosen)
+        self.columns = _Candidates(table, chosen)
         self.event_dates: list[str] = []
 
     def time(self) -> tuple[str, ...]:
@@ -497,7 +191,7 @@ class _Finder:
                 f"With several times, {listing(times)}, a status is not paired with "
                 f"{repr(time) if time else 'one of them'} by default."
             )
-            hints = likely_statuses(time, times, statuses, possible)
+            hints = _likely_statuses(time, times, statuses, possible)
             self._ask(problem, "event", hints, statuses + possible)
         elif time and len(statuses) == 1:
             problem = f"{time!r} and {statuses[0]!r} seem to be about different endpoints."
@@ -529,9 +223,11 @@ class _Finder:
         """Ask if the time and the status are of different endpoints, even if both were named."""
         times = [*self.columns.times(), time]
         statuses = [*self.columns.statuses(times), status]
-        own, its_times = named_alike(time, times, statuses), named_alike(status, statuses, times)
+        own, its_times = _named_alike(time, times, statuses), _named_alike(status, statuses, times)
         each_has_another = own and its_times and status not in own and time not in its_times
-        if each_has_another or are_of_different_endpoints(*map(self.table.heading, (time, status))):
+        if each_has_another or _are_of_different_endpoints(
+            *map(self.table.heading, (time, status))
+        ):
             problem = (
                 f"{time!r} and {status!r} seem to be about different endpoints. If they do go "
                 "together, rename one of them."
@@ -551,17 +247,17 @@ class _Finder:
         return bool(columns.starts() and columns.ends() and not has_time)
 
     def _stated_time(self) -> list[str]:
-        """The time that the format names."""
-        if (stset := stset_of(self.table)) and self.chosen.get("event") in (None, stset.event):
+        """Return the time that Stata's stset or ADaM names."""
+        if (stset := self.table.stset) and self.chosen.get("event") in (None, stset.event):
             return [stset.time]
         return columns_called(self.columns.usual_times(), ["aval"] * self.columns.is_adam)
 
     def _evident_times(self) -> list[str]:
-        """One time, if nothing speaks for another. Otherwise all those that could be meant."""
+        """Return one time if nothing speaks for another, and else all that could be meant."""
         usual, times = self.columns.usual_times(), self.columns.times()
         statuses = self.columns.statuses(times)
         if event := self.chosen.get("event"):
-            own = times_for(event, times, statuses)
+            own = _times_for(event, times, statuses)
             sure = [time for time in own if time in usual or topic(time) == topic(event) != ""]
         elif len(set(map(topic, times))) > 1:
             paired = [time for time in times if self._status(time, times, statuses)]
@@ -571,7 +267,7 @@ class _Finder:
         return sure or times * (len(times) > 1)
 
     def _times_beside(self, time: str | None) -> list[str]:
-        """`time`, and every other column that a status could be about."""
+        """Return `time`, and every other column that a status could be about."""
         if time is None:
             return self.columns.times()
         others = [name for name in self.columns.times() if self.columns[name].varies_as_times_do]
@@ -582,8 +278,8 @@ class _Finder:
         return [time, *others]
 
     def _status(self, time: str, times: list[str], statuses: list[str]) -> str | None:
-        """The column that evidently tells events from censored times. It may be `time` itself."""
-        if (stset := stset_of(self.table)) and time == stset.time:
+        """Return the column that evidently is the status of `time`. It may be `time` itself."""
+        if (stset := self.table.stset) and time == stset.time:
             return stset.event
         if self.columns.is_adam and re.match("aval|adtm?$", time, re.IGNORECASE):
             return next(iter(columns_called(self.columns.free, ["cnsr"])), None)
@@ -592,14 +288,13 @@ class _Finder:
         may_be_marked = time in self.table.columns and not any(parse(n).is_event for n in statuses)
         if may_be_marked and has_censoring_marks(self.table.cells(time)):
             return time
-        status, heading = status_for(time, times, statuses), self.table.heading
-        return (
-            None
-            if status and are_of_different_endpoints(heading(time), heading(status))
-            else status
-        )
+        status, heading = _status_for(time, times, statuses), self.table.heading
+        if status and _are_of_different_endpoints(heading(time), heading(status)):
+            return None
+        return status
 
     def _pick(self, role: str, found: list[str], possible: Sequence[str]) -> str | None:
+        """Give a role the one column that was `found`. With none or several, ask."""
         if self._is_given(role):
             return self.chosen.get(role)
         if len(found) == 1:
@@ -623,20 +318,287 @@ class _Finder:
         hints = [name for name in likely if self.columns[name].is_mostly_filled]
         choices = list(dict.fromkeys([*hints, *likely, *others])) or self.columns.free
         question = ask(problem, role, choices, request, hints)
-        message = " ".join([str(question), *self._sequels(role, hints[:MOST_HINTS])])
+        message = " ".join([str(question), *self._next_questions(role, hints[:MOST_HINTS])])
         self.questions.add(AmbiguousInputError(message, role, choices))
 
-    def _sequels(self, role: str, hints: Sequence[str]) -> list[str]:
-        """What would be asked next, so that the user can answer that too."""
+    def _next_questions(self, role: str, hints: Sequence[str]) -> list[str]:
+        """Say what would be asked next, so that the user can answer that too."""
         needing = defaultdict(list)
         for name in hints:
-            table, later = self.table.unrecorded(), OpenQuestions()
+            table, later = self.table.scratch(), OpenQuestions()
             with suppress(InputError):
                 if role == "event":
-                    later.attempt(read_events, table, name, None)
+                    later.attempt(read_status, table, name)
                 if role == "arm":
                     select_arms(table, name, None, None, later)
             gaps = ["drop_missing"] if table.labels(name).isna().any() else []
             if options := fmt.joined(f"{option}=" for option in (*later, *gaps)):
                 needing[options].append(repr(name))
         return [f"{fmt.joined(names)} would also need {each}." for each, names in needing.items()]
+
+
+class ColumnSample:
+    """What a sample of a column's cells shows about it."""
+
+    def __init__(self, table: Table, name: str) -> None:
+        self._table, self.name = table, name
+
+    @cached_property
+    def values(self) -> list[object]:
+        return [cell for cell in self._table.cells(self.name).unique() if not is_unknown(cell)]
+
+    @property
+    def is_coded(self) -> bool:
+        return 0 < len(self.values) <= _MOST_CODES
+
+    @property
+    def is_mostly_filled(self) -> bool:
+        return self._table.labels(self.name).notna().mean() > _MOSTLY
+
+    @property
+    def is_complete(self) -> bool:
+        return bool(self._table.labels(self.name).notna().all())
+
+    @property
+    def holds_flags(self) -> bool:
+        return all(flag_of(value) is not None for value in self.values)
+
+    @property
+    def holds_small_codes(self) -> bool:
+        return all(flag_of(value) is not None or label_key(value) == "2" for value in self.values)
+
+    @cached_property
+    def holds_dates(self) -> bool:
+        """Whether it holds dates, or at least no small number that could be a time on study."""
+        is_small = (is_number(value) and not is_day_number(value) for value in self.values)
+        return bool(self.values) and not any(is_small)
+
+    @property
+    def looks_like_dates(self) -> bool:
+        return self.holds_dates and all(re.search(r"\d.*\d.*\d", text_of(v)) for v in self.values)
+
+    @cached_property
+    def holds_times(self) -> bool:
+        if self._table.frame[self.name].dtype.kind == "m" or self.name in self._table.surv_columns:
+            return True
+        numbers = sum(is_number(split_time(value).amount) for value in self.values)
+        return numbers > len(self.values) / 2 and not self.holds_small_codes
+
+    @cached_property
+    def holds_spans(self) -> bool:
+        """Whether it holds times that are no dates, and are never negative."""
+        has_minus = any(re.match(r"[-−][.,\d]", text_of(value)) for value in self.values)
+        return self.holds_times and not self.holds_dates and not has_minus
+
+    @property
+    def varies_as_times_do(self) -> bool:
+        """Whether it has more values than a stage or a grade would."""
+        return self.holds_times and len(self.values) > min(MOST_ARMS, len(self._table.frame) // 2)
+
+    @property
+    def names_a_control(self) -> bool:
+        return any(names_a_control(text_of(value)) for value in self.values)
+
+    @cached_property
+    def role_by_name(self) -> str | None:
+        """The role that its name gives it, which is "other" for an identifier or an age."""
+        name, parsed = self.name, parse(self.name)
+        is_row_name = _ROW_NAMES.fullmatch(name) and counts_rows(self._table.frame[name].head(100))
+        is_identifier = parsed.among(SUBJECT + SITE) or "id" in parsed.words
+        is_baseline = parsed.among(CHARACTERISTICS) or not (parsed.gist or parsed.is_time)
+        is_moment = parsed.has_date or parsed.suggests_entry
+        if is_row_name or is_identifier or is_baseline or is_moment:
+            return "other"
+        if parsed.suggests_time and self.holds_times:
+            return "time"
+        return "arm" if parsed.is_arm else "event" if parsed.is_event else None
+
+
+class _Candidates:
+    """The candidates for each role. A column that is `taken` for one is no longer among them."""
+
+    def __init__(self, table: Table, taken: dict[str, str]) -> None:
+        self._table, self._taken = table, taken
+        sample = table.sample()
+        self._samples = {name: ColumnSample(sample, name) for name in table.columns}
+        lower_case = {name.casefold() for name in table.columns}
+        has_adam_time = {"adt", "adtm"} & lower_case or table.called("aval")
+        self.is_adam = bool(table.called("cnsr") and has_adam_time)
+
+    def __getitem__(self, name: str) -> ColumnSample:
+        return self._samples[name]
+
+    @property
+    def free(self) -> list[str]:
+        return [name for name in self._table.columns if name not in self._taken.values()]
+
+    def usual_times(self) -> list[str]:
+        """Return the columns that are evidently times, as "time" and one with "4+" are."""
+        named = [name for name in self.free if parse(name).is_time and self[name].values]
+        named = [name for name in named if self[name].holds_times or not parse(name).is_event]
+        named = [name for name in named if self[name].holds_times] or named
+        exits = [n for n in self.free if parse(n).suggests_exit and not topic(n)]
+        found = named or [name for name in exits if self[name].holds_spans]
+        found = found or [
+            n for n in self.free if has_censoring_marks(self[n].values) and self[n].holds_times
+        ]
+        return self._distinct(found + [n for n in self.free if n in self._table.surv_columns])
+
+    def times(self) -> list[str]:
+        """Return also those such as "rfstime", which seem to hold the time to some event."""
+        suggested = [n for n in self.free if parse(n).suggests_time and self[n].varies_as_times_do]
+        return self._distinct(self.usual_times() + self._spans(suggested))
+
+    def possible_times(self) -> list[str]:
+        """Judge by the values alone, and put the column with the most values first."""
+        fewest = min(_MOST_CODES, len(self._table.frame) // 2)
+        found = self._spans(name for name in self.free if len(self[name].values) > fewest)
+        return sorted(found, key=lambda name: -len(self[name].values))
+
+    def starts(self) -> list[str]:
+        return self._dates([name for name in self.free if parse(name).is_start], "startdt")
+
+    def ends(self) -> list[str]:
+        return self._dates([name for name in self.free if parse(name).is_end], "adt")
+
+    def statuses(self, times: list[str]) -> list[str]:
+        """Return those with a usual name, with words such as "dead", or named like a time."""
+        free = [name for name in self.free if name not in times]
+        named = [name for name in free if parse(name).is_event]
+        found = [name for name in named if self[name].is_coded] or named
+        found = found or [
+            n for n in free if self[n].is_coded and any(map(outcome_of, self[n].values))
+        ]
+        flags = [name for name in free if self[name].is_coded and self[name].holds_small_codes]
+        topics = set(map(topic, times))
+        for name in flags:
+            own, is_suggested = topic(name), parse(name).suggests_status
+            is_alike = own in topics and (is_suggested or (own and not parse(name).is_arm))
+            # A plain "status" is that of the trial. Beside "death", "mi_event" may as well be.
+            is_rival = parse(name).suggests_event and all(map(topic, found))
+            if is_alike or (is_rival and (found or len(times) > 1)):
+                found = [*found, name]
+        return self._distinct(found)
+
+    def possible_statuses(self) -> list[str]:
+        """Judge by the values alone, and put the flags first."""
+        found = [n for n in self.free if self[n].is_coded and self[n].holds_small_codes]
+        found = [name for name in found if self[name].role_by_name in (None, "event")]
+        return sorted(found, key=lambda name: (not self[name].holds_flags, len(self[name].values)))
+
+    def arms(self) -> list[str]:
+        """Return the columns with a usual name, or else those with a placebo."""
+        named = [name for name in self.free if parse(name).is_arm]
+        tiers = [columns_called(named, tier) for tier in PLANNED_ARM + ACTUAL_ARM]
+        if self.is_adam or not columns_called(named, set(ARM) - {"arm"}):
+            named = next(filter(None, tiers), named)
+        if named:
+            return self._distinct(named)
+        coded = [name for name in self.free if self[name].is_coded and len(self[name].values) > 1]
+        with_control = [name for name in coded if self[name].names_a_control]
+        # "Standard" could be a risk group, but a placebo is always an arm.
+        with_placebo = [n for n in with_control if "placebo" in str(self[n].values).casefold()]
+        return self._distinct(with_placebo or (with_control if len(self.free) == 1 else []))
+
+    def possible_arms(self) -> list[str]:
+        """Judge by the values alone, and put first those with a control or the fewest values."""
+        statuses = self.statuses(self.times())
+        found = [n for n in self.free if 1 < len(self[n].values) <= MOST_ARMS and n not in statuses]
+        found = [name for name in found if self[name].role_by_name in (None, "arm")]
+        return sorted(found, key=lambda n: (not self[n].names_a_control, len(self[n].values)))
+
+    def _spans(self, found: Iterable[str]) -> list[str]:
+        return [n for n in found if self[n].role_by_name in (None, "time") and self[n].holds_spans]
+
+    def _dates(self, named: list[str], in_adam: str) -> list[str]:
+        found = [name for name in named if self[name].holds_dates]
+        standard = columns_called(found, [in_adam, f"{in_adam}m"] * self.is_adam)
+        return standard[:1] or self._distinct(found)
+
+    def _distinct(self, found: list[str]) -> list[str]:
+        """Keep only the first of any columns that are copies of one another."""
+        kept: list[str] = []
+        for name in found:
+            if not any(self._is_copy(name, other) for other in kept):
+                kept.append(name)
+        return kept
+
+    def _is_copy(self, name: str, other: str) -> bool:
+        cells, others = self._table.frame[name], self._table.frame[other]
+        if name in self._table.surv_columns and other not in self._table.surv_columns:
+            amounts = map_cells(cells, lambda cell: split_time(cell).amount)
+            return rough_numbers(amounts).equals(rough_numbers(others))
+        return len(self[name].values) == len(self[other].values) and cells.equals(others)
+
+
+# A time and a status are paired by their names.
+
+
+def _named_alike(name: str, fellows: Sequence[str], others: Sequence[str]) -> list[str]:
+    """Return those of the `others` whose names tie them to `name`, and to none of its `fellows`."""
+    endpoint, taken = parse(name).endpoint, {topic(name), *map(topic, fellows)}
+    # Of "t1", "t2", "d1", "d2" and "d3", it is "d3" that goes with "t2".
+    numbers = [{each for each in side if each.isdigit()} for side in (taken, map(topic, others))]
+    if not topic(name) or (topic(name).isdigit() and numbers[0] != numbers[1]):
+        return []
+    return [other for other in others if topic(other) == topic(name)] or [
+        other
+        for other in others
+        if endpoint and parse(other).endpoint == endpoint and topic(other) not in taken
+    ]
+
+
+def _status_for(time: str, times: Sequence[str], statuses: Sequence[str]) -> str | None:
+    """Return the status that evidently goes with `time`, among a file's times and statuses."""
+    if alike := _named_alike(time, times, statuses):
+        return alike[0] if len(alike) == 1 else None
+    return statuses[0] if len(statuses) == 1 and _go_together(time, statuses[0], times) else None
+
+
+def _times_for(status: str, times: Sequence[str], statuses: Sequence[str]) -> list[str]:
+    """Return the times that `status` may go with, unasked."""
+    return _named_alike(status, statuses, times) or [
+        time for time in times if _go_together(time, status, times)
+    ]
+
+
+def _likely_statuses(
+    time: str | None, times: Sequence[str], statuses: Sequence[str], flags: Sequence[str]
+) -> list[str]:
+    """Guess well enough for a hint: "death" for "dtime", and for "futime".
+
+    `flags` are other columns that could be a status. With no `time`, there is a guess for each of
+    the `times`, in their order.
+    """
+    if time is None:
+        guesses = (g for each in times for g in _likely_statuses(each, times, statuses, flags))
+        return list(dict.fromkeys(guesses))
+    if alike := _named_alike(time, times, statuses):
+        return alike
+    own, others = topic(time), {topic(other) for other in times} - {topic(time)}
+    free = [status for status in statuses if topic(status) not in others]
+    # The time with a usual name has the first claim to a status.
+    yields = not parse(time).is_time and any(parse(other).is_time for other in times)
+    by_initial = [name for name in free if own and name.casefold().startswith(own)]
+    by_initial = by_initial or [name for name in flags if own and name.casefold().startswith(own)]
+    return by_initial or ([] if yields and len(free) < 2 else free)
+
+
+def _go_together(time: str, status: str, times: Sequence[str]) -> bool:
+    """Pair names that are not alike. A plain "time" is that of a plain "status"."""
+    if any(topic(other) != topic(time) for other in times):
+        is_main = all(topic(other) == topic(time) for other in times if parse(other).is_time)
+        return is_main and not topic(time) and not topic(status)
+    endpoints = {parse(name).endpoint or ENDPOINT_OF.get(topic(name)) for name in (time, status)}
+    return None in endpoints or len(endpoints) == 1
+
+
+def _are_of_different_endpoints(time_heading: str, status_heading: str) -> bool:
+    """Tell whether the headings clash, as "pfs_days" and "dfs_status" do."""
+    headings = (re.sub(r"\d ?[=:].*", "", each) for each in (time_heading, status_heading))
+    # Death from the disease has the same time as death from any cause.
+    same = ENDPOINT_OF | {"dss": "os"}
+    ours, theirs = ({same[word] for word in words_of(h) if word in same} for h in headings)
+    if not (ours and theirs and ours.isdisjoint(theirs)):
+        return False
+    return {"os"} in (ours, theirs) or ours | theirs <= set(ENDPOINT_ABBREVIATIONS)

@@ -1,4 +1,4 @@
-"""How far a file can be read with some options, and what else each option could be."""
+"""How far a file can be read with some options, and what else each option could be set to."""
 
 from collections.abc import Mapping
 from contextlib import suppress
@@ -8,15 +8,16 @@ from typing import Any
 import pandas as pd
 
 from adarmst_nb.core.errors import InputError
+from adarmst_nb.core.settings import given
 from adarmst_nb.core.times import YEARS_PER_UNIT
-from adarmst_nb.core.trial import Source, Trial
-from adarmst_nb.io.baselines import possible_baselines
+from adarmst_nb.core.trial import Trial
+from adarmst_nb.io.cells import AS_TREATED, is_unknown
 from adarmst_nb.io.formats import File, open_table
-from adarmst_nb.io.options import BASELINE, DECIMAL_MARKS, ROLES
-from adarmst_nb.io.population import possible_populations
-from adarmst_nb.io.reader import Instructions, trial_in
+from adarmst_nb.io.options import BASELINE, DATE_ORDERS, DECIMAL_MARKS, ROLES, ReadingOptions
+from adarmst_nb.io.population import is_flag, marked_by, population_flags
+from adarmst_nb.io.reader import trial_in
 from adarmst_nb.io.table import Table
-from adarmst_nb.io.values import DATE_ORDERS
+from adarmst_nb.io.values import is_number
 
 _FIRST_ROWS = 5
 _OF_ANY_FILE = {
@@ -25,11 +26,13 @@ _OF_ANY_FILE = {
     "date_order": list(DATE_ORDERS),
     "decimal": list(DECIMAL_MARKS),
 }
+#: These columns of ADaM's are about the outcome, or the treatment that was actually given.
+_NOT_AT_BASELINE = (*AS_TREATED, "adt", "evntdesc", "cnsdtdsc", "srcdom", "srcvar", "srcseq")
 
 
 @dataclass(frozen=True, eq=False)
 class Survey:
-    """It is empty if the file holds no table that can be opened."""
+    """What a form needs to know of a table. It is empty if the file has none that opens."""
 
     #: The first of the rows that are kept, under the numbers that they have in the file.
     first_rows: pd.DataFrame = field(default_factory=pd.DataFrame)
@@ -41,16 +44,16 @@ class Survey:
 
 
 def survey_file(file: File, options: Mapping[str, Any]) -> Survey:
-    """Whether or not `read_trial` would accept the file with these options."""
+    """Survey a file, whether or not `read_trial` would accept it with these options."""
     try:
-        given = Instructions.of(options)
-        table = open_table(file, given.sheet, given.dialect)
+        checked = ReadingOptions.among(options)
+        table = open_table(file, checked.sheet, checked.dialect)
     except InputError:
         return Survey()
     with suppress(InputError):
-        trial_in(table, given, Source())  # for the record that it leaves in the table
+        trial_in(table, checked)  # for the record that it leaves in the table
     choices = _OF_ANY_FILE | dict.fromkeys(ROLES, table.columns) | table.choices
-    return _survey(table, choices | {"population": possible_populations(table)})
+    return _survey(table, choices | {"population": _possible_populations(table)})
 
 
 def survey_trial(trial: Trial) -> Survey:
@@ -60,5 +63,39 @@ def survey_trial(trial: Trial) -> Survey:
 
 
 def _survey(table: Table, choices: dict[str, list[str]]) -> Survey:
-    choices = choices | dict.fromkeys(BASELINE, possible_baselines(table))
+    choices = choices | dict.fromkeys(BASELINE, _possible_baselines(table))
     return Survey(table.frame.head(_FIRST_ROWS), len(table.frame), table.roles, choices)
+
+
+def _possible_populations(table: Table) -> list[str]:
+    """Return the population flags, and then any other column of yes and no that has no role."""
+    sample = table.sample()
+    flags = [n for n in table.columns if is_flag(sample, n) and marked_by(sample, n).any()]
+    return [
+        name
+        for name in dict.fromkeys(population_flags(table) + flags)
+        if name not in table.roles.values()
+    ]
+
+
+def _possible_baselines(table: Table) -> list[str]:
+    """Return the columns that vary, and are not the time, the status or the arm in disguise."""
+    sample = table.sample().frame
+    unsuited = [*table.roles.values(), *table.called(*_NOT_AT_BASELINE)]
+    told = [sample[name] for name in given(table.roles, "event", "arm").values()]
+
+    def gives_away(cells: pd.Series, other: pd.Series) -> bool:
+        pairs = pd.concat([cells, other], axis="columns").drop_duplicates()
+        if other.nunique() < 2 or not pairs.iloc[:, 0].is_unique:
+            return False
+        # A measurement may differ for every patient, and so tell anything.
+        values = [cell for cell in cells.unique() if not is_unknown(cell)]
+        return len(values) <= other.nunique() or not any(map(is_number, values))
+
+    return [
+        name
+        for name in table.columns
+        if name not in unsuited
+        and table.frame[name].nunique() > 1
+        and not any(gives_away(sample[name], other) for other in told)
+    ]

@@ -1,22 +1,24 @@
-"""A file's table: finding it among the cells, and recording what is asked and done to it."""
+"""A file's table: its columns, the record of how they are read, and finding it among the cells."""
 
 import re
 from collections import defaultdict
-from collections.abc import Callable, Collection, Hashable, Iterable, Iterator, Sequence
-from copy import deepcopy
+from collections.abc import Collection, Hashable, Iterable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from datetime import date, timedelta
 from functools import lru_cache
 from itertools import takewhile
-from typing import ParamSpec, TypeVar
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from adarmst_nb.core import limits
 from adarmst_nb.core.errors import AmbiguousInputError, InputError, NoTableError, listing, unknown
+from adarmst_nb.core.notes import Note
 from adarmst_nb.core.patients import label_of
 from adarmst_nb.core.times import standard_unit
+from adarmst_nb.core.trial import Deviation, Source
 from adarmst_nb.io.cells import (
     UNCALCULATED,
     columns_called,
@@ -29,14 +31,11 @@ from adarmst_nb.io.cells import (
     names_a_trial,
     text_of,
 )
+from adarmst_nb.io.options import ask, comma_separated
 
-MOST_HINTS = 3
-
-Arguments = ParamSpec("Arguments")
-Answer = TypeVar("Answer")
-
+#: A sample has this many rows from each end of the table.
 _SAMPLE_ROWS = 500
-#: Not 1.000, which may be a thousand.
+#: 1.0 is a whole number, but 1.000 may be a thousand.
 _WHOLE = re.compile(r"-?[0-9]+\.(0|00|0000+)")
 _CODE_AND_MEANING = re.compile(r"(?<![\w.])(\d+) ?[=:] ?([^\W\d].*?)(?= \d+ ?[=:]|[,;/)\]]|$)")
 _MEANING_AND_CODE = re.compile(r"([^\W\d][\w -]*?) ?= ?(\d+)\b")
@@ -45,76 +44,14 @@ _CODE_IN_PROSE = re.compile(
     re.IGNORECASE,
 )
 
-#: How far from the top the header may be, and how far from the bottom the last patient.
-SEARCHED_ROWS = 200
-_NUMBER = re.compile(r"[-+−]?[.,]?\d[\d.,' ]*(e[-+]?\d+)? ?\+?")
-_DATE = re.compile(r"\d{1,4}[-/. ]?([a-z]{3,9}[-/. ]?|\d\d?[-/.])\d{1,4}([ t:].*)?")
-_RULE = re.compile(r"[-=_:+ ]{3,}|```\w*")
-_ANNOTATION = re.compile(r"[(\[].*[)\]]|[-–—]+")
-_SUMMARY = re.compile(r"(grand )?(totals?|sum|mean|average|median|count|n)( ?[:=].*)?")
-_NOTE = re.compile(r"[*†] ?[^\W\d]|# |(notes?|source|key|legend)\b")
 
-#: The cells of a row that are not blank, by column.
-Row = dict[int, object]
+class Stset(NamedTuple):
+    """The columns that Stata's stset adds. The last two may have been dropped from the file."""
 
-
-def ask(
-    problem: str,
-    option: str,
-    choices: Sequence[str],
-    request: str = "Choose one",
-    hints: Sequence[str] | None = None,
-) -> AmbiguousInputError:
-    """The error for a file that can be read in several ways, with the option that settles it.
-
-    The message shows the first `hints`, which are the choices that could well be right.
-    """
-    hints = choices if hints is None else hints
-    examples = " or ".join(f"{option}={hint!r}" for hint in hints[:MOST_HINTS])
-    if not hints:
-        remedy = f"{request} with {option}=."
-    elif len(hints) == len(choices) <= MOST_HINTS:
-        remedy = f"{request}: {examples}."
-    else:
-        remedy = f"{request}, as in {examples}."
-    return AmbiguousInputError(f"{problem} {remedy}", option, choices)
-
-
-class OpenQuestions:
-    """Reading goes on past a question, with every step that does not need its answer."""
-
-    def __init__(self) -> None:
-        self._asked: dict[str, AmbiguousInputError] = {}
-
-    def __iter__(self) -> Iterator[str]:
-        """The options that they are about."""
-        return iter(self._asked)
-
-    def add(self, question: AmbiguousInputError) -> None:
-        self._asked.setdefault(question.option, question)
-
-    def attempt(
-        self, step: Callable[Arguments, Answer], *args: Arguments.args, **kwargs: Arguments.kwargs
-    ) -> Answer | None:
-        """What `step` returns, or None if it has a question."""
-        try:
-            return step(*args, **kwargs)
-        except AmbiguousInputError as question:
-            self.add(question)
-            return None
-
-    def raise_any(self) -> None:
-        if not self._asked:
-            return
-        first, *others = questions = self._asked.values()
-        if not others:
-            raise first
-        listed = "".join(f"\n{n}. {question}" for n, question in enumerate(questions, start=1))
-        error = AmbiguousInputError(
-            f"The data leave {len(questions)} questions open.{listed}", first.option, first.choices
-        )
-        error.questions = {question.option: question.choices for question in questions}
-        raise error
+    time: str
+    event: str
+    entry: str
+    used: str
 
 
 @dataclass
@@ -136,14 +73,8 @@ class Table:
     remarks: list[str] = field(default_factory=list)
     #: The decimal mark that the format implies, where the numbers themselves do not show it.
     usual_decimal: str | None = None
-    #: These end up in the trial's `Source`.
-    reading: dict[str, str] = field(default_factory=dict)
-    notes: list[str] = field(default_factory=list)
-    cautions: list[str] = field(default_factory=list)
-    deviations: dict[str, tuple[object, object]] = field(default_factory=dict)
-    endpoint_code: str | None = None
-    arm_columns: tuple[str, ...] = ()
-    population_flags: tuple[str, ...] = ()
+    #: The record of the reading so far, which becomes the trial's.
+    source: Source = field(default_factory=Source)
     #: The column that each of time, start, end, event and arm was given.
     roles: dict[str, str] = field(default_factory=dict)
     #: What an option such as `control` could be set to, whether or not it had to be.
@@ -151,10 +82,10 @@ class Table:
 
     @classmethod
     def from_frame(cls, frame: pd.DataFrame) -> "Table":
-        """A data frame's cells, with its rows numbered from 1."""
+        """Make a table of a data frame's cells, with its rows numbered from 1."""
         if any(name is not None and name not in frame for name in frame.index.names):
             frame = frame.reset_index(allow_duplicates=True)
-        frame = frame.set_axis(column_names(frame.columns), axis="columns")
+        frame = frame.set_axis(_column_names(frame.columns), axis="columns")
         frame = frame.set_axis(pd.RangeIndex(1, len(frame) + 1))
         for name, column in frame.items():
             if column.dtype.kind in "SU":  # Arrow's text
@@ -169,26 +100,37 @@ class Table:
 
     @property
     def is_reconstructed(self) -> bool:
-        flags = columns_called(self.columns, ["reconstructed"])
+        flags = self.called("reconstructed")
         return any(flag_of(cell) for name in flags for cell in self.frame[name].unique())
 
-    def copy(self) -> "Table":
-        """The cells are shared, since reading replaces a column and never writes into it."""
-        return deepcopy(self, {id(self.frame): self.frame.copy(deep=False)})
+    @property
+    def stset(self) -> Stset | None:
+        """The columns of Stata's stset, if the table has them."""
+        for prefix in ("", "X"):  # R's read.csv puts an X before each name
+            stset = Stset(*(prefix + name for name in ("_t", "_d", "_t0", "_st")))
+            if stset.time in self.frame and stset.event in self.frame:
+                return stset
+        return None
 
-    def unrecorded(self) -> "Table":
-        """A copy, for a trial reading that leaves no record."""
-        labels = dict(self.value_labels)
-        return replace(self, value_labels=labels, reading={}, notes=[], cautions=[], choices={})
+    def scratch(self) -> "Table":
+        """Return a copy whose reading leaves no record here.
 
-    def ends(self) -> "Table":
-        """As `unrecorded`, with some rows from each end: the table may be sorted by arm."""
+        The frame is shared, since reading replaces it and never writes into it.
+        """
+        return replace(self, value_labels=dict(self.value_labels), choices=dict(self.choices))
+
+    def sample(self) -> "Table":
+        """Return a scratch copy with rows from both ends, as the table may be sorted by arm."""
         top, rest = self.frame.iloc[:_SAMPLE_ROWS], self.frame.iloc[_SAMPLE_ROWS:]
         sample = pd.concat([top, rest.tail(_SAMPLE_ROWS)]) if len(rest) else top
-        return replace(self.unrecorded(), frame=sample)
+        return replace(self.scratch(), frame=sample)
+
+    def names_in(self, value: object) -> list[object]:
+        """Return the names that an option lists. A column's own name may have commas in it."""
+        return comma_separated(value, self.columns.__contains__)
 
     def find(self, name: object, option: str) -> str:
-        """The column that the user means by `name`, whatever its case, or by its description."""
+        """Return the column that the user means by `name`, in any case or by its description."""
         if name in self.columns:
             return str(name)
         matches = [column for column in self.columns if _name_key(column) == _name_key(name)]
@@ -201,16 +143,34 @@ class Table:
             raise ask(f"{name!r} could be any of the columns {listing(matches)}.", option, matches)
         return matches[0]
 
+    def column_meant(self, name: object) -> str | None:
+        """Return what `find` finds, or None in place of a question. "ITT" may stand for ITTFL."""
+        for spelling in (name, f"{name}FL"):
+            with suppress(AmbiguousInputError):
+                return self.find(spelling, "")
+        return None
+
+    def called(self, *usual: str) -> list[str]:
+        """Return the columns that have one of these usual names, in the order of the names."""
+        return columns_called(self.columns, usual)
+
+    def only_value(self, usual: str) -> str | None:
+        """Return the text of the column with this usual name, if it is the same in every row."""
+        for name in self.called(usual):
+            if len(values := self.frame[name].dropna().unique()) == 1:
+                return text_of(values[0]) or None
+        return None
+
     def heading(self, name: str) -> str:
-        """All that the file says about a column: its name and its description."""
+        """Return all that the file says about a column: its name and its description."""
         return f"{name} ({self.descriptions[name]})" if self.descriptions.get(name) else name
 
     def codes(self, name: str) -> dict[str, str]:
-        """What a column's codes stand for, by its value labels or by a legend in its heading."""
-        return self.value_labels.get(name) or dict(legend(self.heading(name)))
+        """Return what a column's codes stand for, by its value labels or a legend in its name."""
+        return self.value_labels.get(name) or dict(_legend(self.heading(name)))
 
     def cells(self, name: str) -> pd.Series:
-        """A column, with each code replaced by what it stands for."""
+        """Return a column, with each code replaced by what it stands for."""
         if codes := self.codes(name):
             return map_cells(self.frame[name], lambda cell: codes.get(label_key(cell), cell))
         return self.frame[name]
@@ -218,7 +178,7 @@ class Table:
     def labels(
         self, name: str, *, keep_unknown: bool = False, present: Collection[object] = ()
     ) -> pd.Series:
-        """A column as categories, with each label in its commonest spelling.
+        """Return a column as categories, with each label in its commonest spelling.
 
         The labels in `present` are not missing, whatever they say.
         """
@@ -238,12 +198,12 @@ class Table:
             label = key if is_flag or _WHOLE.fullmatch(text_of(same[0])) else text_of(same[0])
             label_for |= dict.fromkeys(same, label)
             if len(set(map(label_of, same))) > 1:
-                self.note(f"In {name}, {listing(same)} were read as one: {label!r}.")
+                self.note(Note("reading.spellings", column=name, spellings=same, label=label))
         labels = pd.Categorical(pd.array([*map(label_for.get, distinct.tolist()), None], object))
         return pd.Series(labels[codes], cells.index, name=name)
 
     def match(self, name: str, labels: Sequence[str], wanted: object) -> str | None:
-        """The label of a column that the user means by `wanted`, which may be its code."""
+        """Return the label of a column that the user means by `wanted`, which may be its code."""
         by_key = {label_key(label): label for label in labels}
         key = label_key(wanted)
         if found := by_key.get(key) or by_key.get(label_key(self.codes(name).get(key, key))):
@@ -254,30 +214,42 @@ class Table:
         return None if flag_of(wanted) is None else next(same_flag, None)
 
     def ask_to_ignore(self, name: str, problem: str, condition: str) -> AmbiguousInputError:
-        """The question about a column that would make the answer wrong, if it is what it seems."""
+        """Return the question about a column that, if it is what it seems, spoils the answer."""
         answer = ",".join([*self.ignored, name])
         return AmbiguousInputError(
             f"{problem} {condition}, pass ignore={answer!r}.", "ignore", [answer]
         )
 
-    def keep(self, rows: pd.Series, why_not: str) -> None:
-        """Keep these rows. The others are never left out without a note."""
+    def keep(self, rows: pd.Series, reason: Note) -> None:
+        """Keep these rows, and note the reason for leaving out any others."""
         if left_out := int((~rows).sum()):
-            self.note(f"Left out {counted(left_out, 'row')} {why_not}.")
+            self.note(Note("reading.left_out", count=left_out, reason=reason))
             self.frame = self.frame[rows]
 
-    def note(self, sentence: str) -> None:
-        if sentence not in self.notes:
-            self.notes.append(sentence)
+    def record(self, **fields: Any) -> None:
+        """Set these fields of the source."""
+        self.source = replace(self.source, **fields)
 
-    def caution(self, sentence: str) -> None:
-        """A note that changes what the answer means."""
-        self.note(sentence)
-        self.cautions.append(sentence)
+    def read_as(self, heading: str, note: Note) -> None:
+        """Record what was read as the "Time", as the "Arm" and so on."""
+        self.source = self.source.noting(reading={heading: note})
+
+    def note(self, note: Note) -> None:
+        if note not in self.source.coded_notes:
+            self.source = self.source.noting(note)
+
+    def caution(self, note: Note) -> None:
+        """Add a note that changes what the answer means."""
+        self.note(note)
+        self.record(cautions=(*self.source.cautions, note))
+
+    def deviate(self, name: str, deviation: Deviation) -> None:
+        """Record a deviation from intention to treat."""
+        self.record(deviations={**self.source.deviations, name: deviation})
 
 
-def column_names(header: Iterable[object]) -> list[str]:
-    """Tidy names that all differ, for the cells of a header."""
+def _column_names(header: Iterable[object]) -> list[str]:
+    """Return tidy names for the cells of a header, no two of them alike."""
     names: dict[str, None] = {}
     for position, cell in enumerate(header, start=1):
         parts = cell if isinstance(cell, tuple) else [cell]
@@ -289,15 +261,25 @@ def column_names(header: Iterable[object]) -> list[str]:
     return list(names)
 
 
-def legend(text: str) -> list[tuple[str, str]]:
-    """The codes that a text such as "0 = alive, 1 = dead" explains, each with its meaning."""
+def _plain_cell(cell: object) -> object:
+    if isinstance(cell, bytes):
+        return cell.decode(errors="backslashreplace")
+    return cell if isinstance(cell, Hashable) and not isinstance(cell, tuple) else str(cell)
+
+
+def _name_key(name: object) -> str:
+    return re.sub(r"[\s_.-]", "", folded(name))
+
+
+def _legend(text: str) -> list[tuple[str, str]]:
+    """Return the codes that a text such as "0 = alive, 1 = dead" explains, with their meanings."""
     pairs = _CODE_AND_MEANING.findall(text) or [p[::-1] for p in _MEANING_AND_CODE.findall(text)]
     return [(code, meaning.strip(" .")) for code, meaning in pairs]
 
 
 def explained_codes(text: str) -> list[tuple[str, str]]:
-    """`legend`, and also prose such as "1 if censored", which can warn but cannot label a code."""
-    return legend(text) + _CODE_IN_PROSE.findall(text)
+    """Return also the codes in prose such as "1 if censored", which can warn but cannot label."""
+    return _legend(text) + _CODE_IN_PROSE.findall(text)
 
 
 def refuse_uncalculated(cells: pd.DataFrame) -> None:
@@ -309,36 +291,52 @@ def refuse_uncalculated(cells: pd.DataFrame) -> None:
         )
 
 
+# Messages name rows and labels alike, whether they are errors here or notes in the text layer.
+
+
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 def rows_named(rows: Iterable[int]) -> str:
-    """Such as "row 4" or "rows 4, 9"."""
+    """Write the numbers of rows as "row 4" or "rows 4, 9"."""
     rows = list(rows)
     return f"{'row' if len(rows) == 1 else 'rows'} {listing(rows)}"
 
 
-def tally(labels: pd.Series) -> str:
-    """Such as "'A' (5 rows), 'B' (4 rows)"."""
-    counts = labels.value_counts().sort_index().loc[lambda counts: counts > 0]
-    shown = ", ".join(f"{label!r} ({counted(n, 'row')})" for label, n in counts.head(10).items())
+def label_counts(labels: pd.Series) -> dict[str, int]:
+    """Return the number of rows with each label that occurs, in the order of the labels."""
+    counts = labels.value_counts().sort_index()
+    return counts[counts > 0].to_dict()
+
+
+def tally(labels: pd.Series | Mapping[str, int]) -> str:
+    """Write a column's labels, or their `label_counts`, as "'A' (5 rows), 'B' (4 rows)"."""
+    counts = list((labels if isinstance(labels, Mapping) else label_counts(labels)).items())
+    shown = ", ".join(f"{label!r} ({counted(n, 'row')})" for label, n in counts[:10])
     return shown if len(counts) <= 10 else f"{shown} and {len(counts) - 10:,} more"
 
 
-def _name_key(name: object) -> str:
-    return re.sub(r"[\s_.-]", "", folded(name))
+def excerpt(texts: Iterable[str], most: int = 80) -> str:
+    """Quote the start of these lines."""
+    text = " / ".join(texts)
+    return repr(text if len(text) <= most else f"{text[:most]}...")
 
 
-def _plain_cell(cell: object) -> object:
-    if isinstance(cell, bytes):
-        return cell.decode(errors="backslashreplace")
-    return cell if isinstance(cell, Hashable) and not isinstance(cell, tuple) else str(cell)
+# Finding the table among the cells of a sheet or a text file. A grid is a data frame of the cells
+# as they were saved, missing where they are blank, and indexed by the number of the row.
 
+#: The header is sought this far from the top, and the last patient this far from the bottom.
+SEARCHED_ROWS = 200
+_NUMBER = re.compile(r"[-+−]?[.,]?\d[\d.,' ]*(e[-+]?\d+)? ?\+?")
+_DATE = re.compile(r"\d{1,4}[-/. ]?([a-z]{3,9}[-/. ]?|\d\d?[-/.])\d{1,4}([ t:].*)?")
+_RULE = re.compile(r"[-=_:+ ]{3,}|```\w*")
+_ANNOTATION = re.compile(r"[(\[].*[)\]]|[-–—]+")
+_SUMMARY = re.compile(r"(grand )?(totals?|sum|mean|average|median|count|n)( ?[:=].*)?")
+_NOTE = re.compile(r"[*†] ?[^\W\d]|# |(notes?|source|key|legend)\b")
 
-# Finding the table among the cells of a sheet or a text file.
-#
-# A grid is a data frame of cells as they were saved, missing where blank, indexed by row number.
+#: A row holds those of its cells that are not blank, by column.
+_Row = dict[int, object]
 
 
 @dataclass(frozen=True)
@@ -357,7 +355,7 @@ class Heading:
 
 
 def grid_of(rows: Iterable[tuple[int, Sequence[object]]]) -> pd.DataFrame:
-    """The grid of these numbered rows, less the blank ones."""
+    """Return the grid of these numbered rows, less the blank ones."""
     cells = {
         number: [None if isinstance(cell, str) and not cell.strip() else cell for cell in row]
         for number, row in rows
@@ -390,7 +388,7 @@ def find_heading(grid: pd.DataFrame) -> Heading:
 
 
 def table_of(grid: pd.DataFrame, heading: Heading, body: pd.DataFrame | None = None) -> Table:
-    """The patients under a heading, with a note on every other row.
+    """Return the patients under a heading, with a note on every other row.
 
     `body` has the rows under the heading, where the grid holds only the first of them.
     """
@@ -402,7 +400,7 @@ def table_of(grid: pd.DataFrame, heading: Heading, body: pd.DataFrame | None = N
     below = sorted(takewhile(lambda n: _is_note(bottom[n], heading.usual), reversed(bottom)))
     body = body.iloc[: len(body) - len(below)]
     header = grid.loc[heading.header].reindex(body.columns)
-    names = pd.Series(column_names(header), index=body.columns)
+    names = pd.Series(_column_names(header), index=body.columns)
     used = [column for column in body if pd.notna(header[column]) or body[column].count()]
     table = Table(body[used].set_axis(list(names[used]), axis="columns"))
     # A full row of words right above the names describes the columns, as a row of units does.
@@ -410,24 +408,24 @@ def table_of(grid: pd.DataFrame, heading: Heading, body: pd.DataFrame | None = N
     captions = [n for n in heading.above[-1:] if grid.loc[n].notna().equals(is_named)]
     for row in _rows(grid.loc[captions + heading.units]).values():
         table.descriptions |= {names[column]: text_of(cell) for column, cell in row.items()}
-    for rows, place in (
-        (_rows(grid.loc[heading.above]), "above the header"),
-        (_rows(grid.loc[heading.units]), "under the header"),
-        ({number: bottom[number] for number in below}, "below the table"),
+    for place, rows in (
+        (Note("reading.above_header"), _rows(grid.loc[heading.above])),
+        (Note("reading.under_header"), _rows(grid.loc[heading.units])),
+        (Note("reading.below_table"), {number: bottom[number] for number in below}),
     ):
-        texts = [_text(row) for row in rows.values()]
-        table.remarks += texts
-        if texts:
-            table.note(f"Not read as patients: {rows_named(rows)}, {place} ({_excerpt(texts)}).")
+        if texts := [_text(row) for row in rows.values()]:
+            table.remarks += texts
+            table.note(Note("reading.not_patients", rows=list(rows), place=place, texts=texts))
     repeats = body
     for column, name in header.dropna().items():
         repeats = repeats[repeats[column] == name]
-    table.keep(pd.Series(~body.index.isin(repeats.index), body.index), "with the header again")
+    is_patient = pd.Series(~body.index.isin(repeats.index), body.index)
+    table.keep(is_patient, Note("reading.header_again"))
     return table
 
 
-def _find_header(rows: dict[int, Row]) -> int:
-    """The fullest row of words, preferably with familiar names and with patients right under it."""
+def _find_header(rows: dict[int, _Row]) -> int:
+    """Return the fullest row of words, preferably with usual names and patients right under it."""
     width = max((len(row) for row in rows.values() if _has_value(row)), default=2)
     unruled = {number: row for number, row in rows.items() if not _RULE.fullmatch(_text(row))}
     merits = {}
@@ -441,19 +439,19 @@ def _find_header(rows: dict[int, Row]) -> int:
             merits[number] = (familiar, not _has_value(row), fullness, _has_value(following))
     if not merits and max(map(len, rows.values())) == 1:
         raise NoTableError(
-            f"Found just one column, which starts {_excerpt(map(_text, rows.values()))}. A trial "
+            f"Found just one column, which starts {excerpt(map(_text, rows.values()))}. A trial "
             "needs a time, a status and an arm, each in its own column. In a spreadsheet, use Text "
             "to Columns."
         )
     if not merits:
         raise NoTableError(
-            f"Found no row of column names. The file starts {_excerpt(map(_text, rows.values()))}. "
+            f"Found no row of column names. The file starts {excerpt(map(_text, rows.values()))}. "
             "Put a header such as time,event,arm above the patients."
         )
     return max(merits, key=merits.__getitem__)
 
 
-def _rows(grid: pd.DataFrame) -> dict[int, Row]:
+def _rows(grid: pd.DataFrame) -> dict[int, _Row]:
     return {
         number: {column: cell for column, cell in enumerate(cells) if not pd.isna(cell)}
         for number, cells in zip(grid.index, grid.to_numpy(object), strict=True)
@@ -462,7 +460,7 @@ def _rows(grid: pd.DataFrame) -> dict[int, Row]:
 
 @lru_cache(maxsize=4096, typed=True)
 def _shape(cell: object) -> str:
-    """The same for cells that belong in one column, such as any two numbers, or P01 and P17."""
+    """Return a shape that the cells of one column share, as any two numbers do, or P01 and P17."""
     text = folded(cell)
     if isinstance(cell, date) or _DATE.fullmatch(text):
         return "<date>"
@@ -471,12 +469,12 @@ def _shape(cell: object) -> str:
     return re.sub(r"[\d.,]*\d", "0", text)
 
 
-def _has_value(row: Row) -> bool:
+def _has_value(row: _Row) -> bool:
     shapes = [_shape(cell) for cell in row.values()]
     return any(s in ("<number>", "<date>") or (s[0:1] == "0" and _is_unit(s[1:])) for s in shapes)
 
 
-def _usual_shapes(records: list[Row]) -> set[tuple[int, str]]:
+def _usual_shapes(records: list[_Row]) -> set[tuple[int, str]]:
     patients = [row for row in records if not _is_labelled_note(row)] or records
     # Notes with a number in them come last, and are shorter than a patient's row.
     shortest = np.median([len(row) for row in patients]) if patients else 0
@@ -485,11 +483,11 @@ def _usual_shapes(records: list[Row]) -> set[tuple[int, str]]:
     }
 
 
-def _fits(row: Row, usual: set[tuple[int, str]]) -> list[bool]:
+def _fits(row: _Row, usual: set[tuple[int, str]]) -> list[bool]:
     return [is_unknown(cell) or (column, _shape(cell)) in usual for column, cell in row.items()]
 
 
-def _is_units_row(row: Row, usual: set[tuple[int, str]]) -> bool:
+def _is_units_row(row: _Row, usual: set[tuple[int, str]]) -> bool:
     if _has_value(row):
         return False
     over_numbers = (cell for column, cell in row.items() if (column, "<number>") in usual)
@@ -500,27 +498,22 @@ def _is_unit(cell: object) -> bool:
     return standard_unit(text_of(cell)) is not None
 
 
-def _is_annotation(row: Row) -> bool:
+def _is_annotation(row: _Row) -> bool:
     texts = [text_of(cell) for cell in row.values()]
     return all(_ANNOTATION.fullmatch(text) or _RULE.fullmatch(text) for text in texts)
 
 
-def _is_note(row: Row, usual: set[tuple[int, str]]) -> bool:
+def _is_note(row: _Row, usual: set[tuple[int, str]]) -> bool:
     fits = _fits(row, usual)
     return not any(fits) or (_is_labelled_note(row) and not fits[0])
 
 
-def _is_labelled_note(row: Row) -> bool:
+def _is_labelled_note(row: _Row) -> bool:
     first = folded(next(iter(row.values())))
     if first == "n":  # more often "no" than a count
         return len(row) <= 3 and "=" in _text(row)
     return bool(_SUMMARY.fullmatch(first) or _NOTE.match(f"{first} "))
 
 
-def _text(row: Row) -> str:
+def _text(row: _Row) -> str:
     return " ".join(map(text_of, row.values()))
-
-
-def _excerpt(texts: Iterable[str], most: int = 80) -> str:
-    text = " / ".join(texts)
-    return repr(text if len(text) <= most else f"{text[:most]}...")

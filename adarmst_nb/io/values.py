@@ -1,21 +1,24 @@
-"""Columns of numbers and columns of dates, however they are written."""
+"""The values in a column, however they are written: numbers, times, categories and dates."""
 
 import re
-from collections.abc import Sequence
-from datetime import date
+from collections.abc import Iterable, Sequence
+from datetime import date, timedelta
 from decimal import Decimal
 from itertools import filterfalse
 from numbers import Real
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from adarmst_nb.core.errors import InputError, listing
-from adarmst_nb.io.cells import folded, is_unknown, map_cells, text_of
-from adarmst_nb.io.options import DECIMAL_MARKS
-from adarmst_nb.io.table import Table, ask, rows_named
+from adarmst_nb.core.notes import Note
+from adarmst_nb.core.times import standard_unit
+from adarmst_nb.io.cells import folded, is_unknown, label_key, map_cells, text_of
+from adarmst_nb.io.options import DATE_ORDERS, DECIMAL_MARKS, ask
+from adarmst_nb.io.table import Table, rows_named
 
-#: With each decimal mark, the marks that part thousands.
+#: Each decimal mark goes with certain marks that part thousands.
 _MARKS = {"point": (".", "[, '’]"), "comma": (",", "[. '’]")}
 #: pandas would drop those wherever they stand, and so read 1,5 as 15.
 _PATTERNS = {
@@ -24,35 +27,19 @@ _PATTERNS = {
     for name, (mark, thousands) in _MARKS.items()
 }
 _ANY_NUMBER = re.compile("|".join(_PATTERNS.values()))
-
-DATE_ORDERS = ("dmy", "mdy", "ymd")
-
-#: Day numbers of Excel, SAS and R for recent decades fall in here; times on study do not.
-_SERIAL_DAYS = (10_000, 80_000)
-#: Databases write 1900-01-01 or 9999-12-31 for no date.
-_PLACEHOLDER = r"(1899|9999|2999|0001)\D|1900.01.01|.*\D(1899|1900|9999|2999)\b"
-_EPOCH = pd.Timestamp("1970-01-01")
-#: A year outside these is a slip.
-_EARLIEST, _LATEST = pd.Timestamp("1900-01-02"), pd.Timestamp("2119-01-01")
-#: pandas would complete "March 2020", so a date must have three fields. A clock may follow.
-_FULL_DATE = (
-    r"^(?P<date>\d{8}|\d\d?[a-z]{3}\d{2,4}|\w+[-/., ]+\w+[-/., ]+\w+?)"
-    r"(?:[ t:](?P<clock>\d\d?:\d\d(?::[\d.]+)?(?: ?[ap]m)?) ?"
-    r"(?:z|utc|(?P<sign>[-+])(?P<hours>\d\d):?(?P<minutes>\d\d)?)?)?$"
-)
-#: Only in a date such as 01/02/2024 does the order of the fields matter.
-_FIRST_FIELD = r"^(\d\d?)[-/., ]+\d\d?[-/., ]"
+#: A time may be followed by its unit, and by a + that marks it as censored.
+_SUFFIXED = re.compile(r"(.*?\d) ?(\+?) ?([a-z]*\.?) ?(\+?)")
 
 
 def is_number(cell: object) -> bool:
-    """Whether the cell holds a number, with either decimal mark."""
+    """Tell whether the cell holds a number, with either decimal mark."""
     if isinstance(cell, str):
         return bool(_ANY_NUMBER.fullmatch(folded(cell)))
     return isinstance(cell, Real | Decimal) and not isinstance(cell, bool) and not pd.isna(cell)
 
 
 def parse_numbers(cells: pd.Series, decimal: str) -> pd.Series:
-    """As floats with this decimal mark: NaN for a missing value, and infinite for any other."""
+    """Return floats, read with this decimal mark: NaN where missing, and infinity for no number."""
     if cells.dtype.kind in "iuf":
         return cells.astype(float)
     text = cells.astype("string[pyarrow]")
@@ -69,7 +56,7 @@ def parse_numbers(cells: pd.Series, decimal: str) -> pd.Series:
 
 
 def to_numbers(cells: pd.Series, table: Table, decimal: str | None) -> pd.Series:
-    """These cells of `table` as floats, NaN where missing. Any other cell is an error."""
+    """Return these cells of `table` as floats, NaN where missing. Refuse any other cell."""
     numbers = parse_numbers(cells, decimal) if decimal else _in_evident_mark(cells, table)
     if (wrong := np.isinf(numbers)).any():
         raise InputError(
@@ -80,15 +67,20 @@ def to_numbers(cells: pd.Series, table: Table, decimal: str | None) -> pd.Series
 
 
 def rough_numbers(cells: pd.Series) -> pd.Series:
-    """For a column that is only a hint, and must not stop the reading: NaN for any other cell."""
+    """Return floats, with NaN for no number. A column that is only a hint must raise no error."""
     numbers = min((parse_numbers(cells, mark) for mark in DECIMAL_MARKS), key=_faults)
     return numbers.mask(np.isinf(numbers))
 
 
 def narrowed(numbers: pd.Series) -> pd.Series:
-    """As integers, if they all are."""
+    """Return the numbers as integers, if they all are whole."""
     are_whole = ((numbers % 1 == 0) & (numbers.abs() < 2**53)).all()
     return numbers.astype(int) if are_whole else numbers
+
+
+def counts_rows(cells: pd.Series) -> bool:
+    """Tell whether the cells rise by 1 or more in every row, as the numbers of rows do."""
+    return bool((pd.to_numeric(cells, errors="coerce").diff().iloc[1:] >= 1).all())
 
 
 def _in_evident_mark(cells: pd.Series, table: Table) -> pd.Series:
@@ -116,16 +108,139 @@ def _tidied(cell: str) -> str | None:
     return None if is_unknown(text) or text == "none" else text.replace("−", "-").removeprefix("+")
 
 
+class TimeCell(NamedTuple):
+    """A cell such as "4+" or "12 months", taken apart."""
+
+    amount: object
+    censored: bool = False
+    unit: str | None = None
+
+
+def split_time(cell: object) -> TimeCell:
+    if isinstance(cell, timedelta):
+        return TimeCell(cell / timedelta(days=1), unit="days")
+    if isinstance(cell, str) and (parts := _SUFFIXED.fullmatch(folded(cell))):
+        amount, mark, word, last_mark = parts.groups()
+        if not word or standard_unit(word):
+            return TimeCell(amount, bool(mark or last_mark), standard_unit(word))
+    return TimeCell(cell)
+
+
+def has_censoring_marks(cells: Iterable[object]) -> bool:
+    return any(isinstance(c, str) and "+" in c and split_time(c).censored for c in cells)
+
+
+# A baseline column holds either numbers or categories.
+
+#: With more distinct numbers than this, a word among them is a slip, not a category like "4a".
+_MOST_NUMBERED_CATEGORIES = 10
+_WITH_UNIT = re.compile(r"([-+]?[\d.,]*\d) ?([^\d\s.,]\S*)")
+_NO_ANSWER = re.compile(
+    r"missing|unknown|refus|declin|\bnot? [a-z]+ed\b|not (done|appl|avail)|\bknow"
+)
+_REGIONS = {"EU", "ROW", "RoW", "APAC", "EMEA", "LATAM"}
+_NORTH_AMERICA = re.compile(r"(?i:n(orth)?\W* ?am|united states|canada)|^(USA?|Americas?)\b")
+
+
+def read_baseline(table: Table, name: str, decimal: str | None) -> pd.Series:
+    """Return a column as numbers, or as labels if it is a factor or holds words."""
+    cells = _unless_few_labels(table, name)
+    if cells.dtype.kind in "iuf":
+        return narrowed(to_numbers(cells, table, decimal))
+    if not isinstance(cells.dtype, pd.CategoricalDtype):
+        cells = _without_their_unit(cells)
+        numeric = [is_number(cell) for cell in cells.unique() if not is_unknown(cell)]
+        if all(numeric) or sum(numeric) > _MOST_NUMBERED_CATEGORIES:
+            return narrowed(to_numbers(cells, table, decimal))
+    present = ["NA"] * _has_north_america(table, name)
+    return table.labels(name, keep_unknown=True, present=present).astype(object)
+
+
+def read_factor(table: Table, name: str, decimal: str | None) -> pd.Series:
+    """Return a baseline column whose values are in the order that the file gives, if it does."""
+    values = read_baseline(table, name, decimal)
+    if values.dtype.kind == "O" and table.frame[name][values.isna()].isin(["NA"]).any():
+        table.note(Note("reading.na_is_missing", column=name))
+    codes = table.frame[order_column(table, name) or name]
+    if isinstance(codes.dtype, pd.CategoricalDtype):
+        codes = codes.cat.codes
+    ranks = pd.to_numeric(codes, errors="coerce").groupby(values).min()
+    if ranks.isna().any():
+        return values
+    return values.astype(pd.CategoricalDtype(ranks.sort_values(kind="stable").index))
+
+
+def order_column(table: Table, name: str) -> str | None:
+    """Return the column that puts this one's values in order, as AGEGR1N does for AGEGR1."""
+    return f"{name}N" if f"{name}N" in table.columns else None
+
+
+def _unless_few_labels(table: Table, name: str) -> pd.Series:
+    """Apply a column's value labels, unless most values have none, as with "90 or older"."""
+    cells, codes = table.frame[name], table.value_labels.get(name)
+    keys = set(map(label_key, cells.dropna().unique())) if codes else set()
+    if not codes or cells.dtype.kind not in "iuf" or len(keys & codes.keys()) >= len(keys) / 2:
+        return table.cells(name)
+    labels = {key: codes[key] for key in sorted(keys & codes.keys())}
+    absent = [
+        k for k, text in labels.items() if is_unknown(text) or _NO_ANSWER.search(folded(text))
+    ]
+    if kept := {key: text for key, text in labels.items() if key not in absent}:
+        table.note(Note("reading.labels_unused", column=name, labels=kept))
+    return cells.mask(map_cells(cells, label_key).isin(absent))
+
+
+def _without_their_unit(cells: pd.Series) -> pd.Series:
+    """Strip the unit from measurements such as "70.5 kg". A few doses stay categories."""
+    parts = {
+        cell: _WITH_UNIT.fullmatch(text_of(cell)) for cell in cells.unique() if not is_unknown(cell)
+    }
+    units = {match and match[2].casefold() for match in parts.values()}
+    are_few = len(parts) <= min(_MOST_NUMBERED_CATEGORIES, len(cells) / 2)
+    if len(units) != 1 or None in units or are_few:
+        return cells
+    return map_cells(cells, lambda cell: (match := parts.get(cell)) and match[1])
+
+
+def _has_north_america(table: Table, name: str) -> bool:
+    """Tell whether NA stands among regions, none of which is North America by another name."""
+    labels = {text_of(cell) for cell in table.cells(name).dropna().unique()}
+    is_region = re.search("region|geo|continent", folded(table.heading(name))) or _REGIONS & labels
+    if "NA" not in labels or not is_region or any(map(_NORTH_AMERICA.search, labels)):
+        return False
+    table.note(Note("reading.na_is_region", column=name))
+    return True
+
+
+# Dates are read as numbers of days.
+
+#: Day numbers of Excel, SAS and R for recent decades fall in here; times on study do not.
+_SERIAL_DAYS = (10_000, 80_000)
+#: Databases write 1900-01-01 or 9999-12-31 for no date.
+_PLACEHOLDER = r"(1899|9999|2999|0001)\D|1900.01.01|.*\D(1899|1900|9999|2999)\b"
+_EPOCH = pd.Timestamp("1970-01-01")
+#: A year outside these is a slip.
+_EARLIEST, _LATEST = pd.Timestamp("1900-01-02"), pd.Timestamp("2119-01-01")
+#: pandas would complete "March 2020", so a date must have three fields. A clock may follow.
+_FULL_DATE = (
+    r"^(?P<date>\d{8}|\d\d?[a-z]{3}\d{2,4}|\w+[-/., ]+\w+[-/., ]+\w+?)"
+    r"(?:[ t:](?P<clock>\d\d?:\d\d(?::[\d.]+)?(?: ?[ap]m)?) ?"
+    r"(?:z|utc|(?P<sign>[-+])(?P<hours>\d\d):?(?P<minutes>\d\d)?)?)?$"
+)
+#: Only in a date such as 01/02/2024 does the order of the fields matter.
+_FIRST_FIELD = r"^(\d\d?)[-/., ]+\d\d?[-/., ]"
+
+
 def days_in_columns(
     table: Table, names: Sequence[str], order: str | None, *, in_utc: bool = False
 ) -> list[pd.Series]:
-    """Each column as days, NaN where a date is missing. They count from one day, whichever."""
+    """Return each column as days from some common origin, NaN where a date is missing."""
     columns = [table.cells(name) for name in names]
     return _serial_days(columns) or _days(table, columns, order, in_utc)
 
 
 def calendar_days(table: Table, names: Sequence[str], order: str | None) -> list[pd.Series]:
-    """Each column as whole days from 1970, NaN where a date is missing."""
+    """Return each column as whole days from 1970, NaN where a date is missing."""
     columns = [table.cells(name) for name in names]
     if columns[0].notna().any() and _serial_days(columns[:1]):
         raise InputError(
@@ -136,13 +251,13 @@ def calendar_days(table: Table, names: Sequence[str], order: str | None) -> list
 
 
 def is_day_number(cell: object) -> bool:
-    """Whether a number is a date: 43831 to a spreadsheet, or 20200101."""
+    """Tell whether a number is a date, as 43831 is to a spreadsheet, and as 20200101 is."""
     whole = re.fullmatch(r"(\d{5})(\.\d*)?|(19|20)\d\d[01]\d[0-3]\d", text_of(cell))
     return bool(whole and (not whole[1] or _SERIAL_DAYS[0] <= int(whole[1]) <= _SERIAL_DAYS[1]))
 
 
 def _serial_days(columns: Sequence[pd.Series]) -> list[pd.Series]:
-    """Empty unless they all hold day numbers."""
+    """Return the columns as numbers if they all hold day numbers, and otherwise nothing."""
     if not all(map(is_day_number, filterfalse(is_unknown, columns[0].head(100)))):
         return []
     serials = [parse_numbers(column, "point") for column in columns]
@@ -152,7 +267,7 @@ def _serial_days(columns: Sequence[pd.Series]) -> list[pd.Series]:
 def _days(
     table: Table, columns: Sequence[pd.Series], order: str | None, in_utc: bool = False
 ) -> list[pd.Series]:
-    """From 1970, in the one order of day, month and year that fits every cell."""
+    """Return days from 1970, in the one order of day, month and year that fits every cell."""
     for column in columns:
         _refuse_half_converted(column)
     orders = [order] if order else DATE_ORDERS
@@ -183,19 +298,19 @@ def _days(
         by_code = np.append(readings[best], np.nan)
         days.append(pd.Series(by_code[codes], column.index, name=column.name))
     if len(possible) == 1 and not order:
-        table.reading["Date order"] = best
+        table.read_as("Date order", Note("reading.date_order", order=best))
     return days
 
 
 def _readings(
     column: pd.Series, distinct: pd.Series, orders: Sequence[str], in_utc: bool
 ) -> pd.DataFrame:
-    """The days of a column's distinct cells in each order: infinite for one that is no date."""
+    """Return the days of a column's distinct cells in each order, with infinity for no date."""
     text = map_cells(distinct, lambda cell: None if is_unknown(cell) else folded(cell))
     parts = text.str.extract(_FULL_DATE)
     written = (parts["date"] + " " + parts["clock"].fillna("")).str.strip()
     first = text.str.extract(_FIRST_FIELD)[0].astype(float)
-    usual = _parsed(written.where(first.isna()))
+    usual = _timestamps(written.where(first.isna()))
     is_placeholder = text.str.match(_PLACEHOLDER, na=False)
     if is_placeholder.any():
         wrong = column[column.isin(distinct[is_placeholder])]
@@ -208,7 +323,7 @@ def _readings(
     offset = np.where(parts["sign"].eq("-").fillna(False), -1, 1) * (hours + minutes / 60) / 24
     readings = {}
     for order in orders:
-        dates = _parsed(written.where(first.notna()), order) if first.count() else usual
+        dates = _timestamps(written.where(first.notna()), order) if first.count() else usual
         # pandas takes the order for a preference, and leaves it where a date does not fit.
         field = {"dmy": dates.dt.day, "mdy": dates.dt.month, "ymd": dates.dt.year % 100}[order]
         dates = dates.where(field == first, usual)
@@ -218,7 +333,7 @@ def _readings(
     return pd.DataFrame(readings)
 
 
-def _parsed(text: pd.Series, order: str = "") -> pd.Series:
+def _timestamps(text: pd.Series, order: str = "") -> pd.Series:
     dates = pd.to_datetime(
         text, format="mixed", dayfirst=order == "dmy", yearfirst=order == "ymd", errors="coerce"
     )
@@ -226,7 +341,7 @@ def _parsed(text: pd.Series, order: str = "") -> pd.Series:
 
 
 def _refuse_half_converted(column: pd.Series) -> None:
-    """A spreadsheet set to the other order swaps the dates it can, and leaves the rest as text."""
+    """Refuse the work of a spreadsheet that swapped the dates it could, and left others as text."""
     if column.dtype != object:
         return
     cells = column.dropna().unique()

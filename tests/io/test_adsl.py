@@ -6,6 +6,7 @@ import pytest
 from samples import adtte
 
 from adarmst_nb import InputError, read_trial
+from adarmst_nb.io.read import OpenData
 
 WHOLE = adtte(1, 30).assign(ITTFL=(["Y"] * 27 + ["N"] * 3) * 2, AGE=list(range(40, 70)) * 2)
 SUBJECTS = ["USUBJID", "TRT01P", "ITTFL", "SEX", "AGE"]
@@ -46,6 +47,12 @@ def test_two_files_in_any_order_give_the_trial_of_one(tmp_path):
 def test_a_subject_who_is_missing_or_repeated_is_an_error(events, adsl, message):
     with pytest.raises(InputError, match=message):
         read_trial(events, adsl=adsl, **OPTIONS)
+
+
+def test_a_join_leaves_the_open_table_as_it_was():
+    data = OpenData.of(EVENTS, {"adsl": ADSL})
+    assert data.trial(OPTIONS).source == data.trial(OPTIONS).source
+    assert data.table.columns == list(EVENTS)
 
 
 def test_a_column_that_differs_is_a_question(asked):

@@ -3,7 +3,6 @@ from pathlib import Path
 from adarmst_nb.io import cells
 from adarmst_nb.io.formats import FORMATS
 from adarmst_nb.io.options import READING
-from adarmst_nb.io.reader import FREQUENCY
 
 PAGE = (Path(__file__).parents[2] / "docs/input-files.md").read_text(encoding="utf-8")
 
@@ -13,5 +12,5 @@ def test_the_manual_lists_every_format_name_and_option():
     words += [name for name in READING if name != "pool_strata"]
     words += cells.TIME + cells.EVENT + cells.STATUS + cells.CENSORING + cells.ARM
     words += cells.START + cells.END + cells.SUBJECT + cells.ENDPOINT + cells.POPULATION
-    words += FREQUENCY
+    words += cells.FREQUENCY
     assert [word for word in words if f"`{word}`" not in PAGE] == []

@@ -65,6 +65,11 @@ def test_elsewhere_na_is_missing(tiny, save, asked, name, values):
     assert f"{name} is missing in row 2" in str(asked("drop_missing", path, strata=name))
 
 
+def test_na_in_a_subgroup_is_noted(tiny):
+    (note,) = read_trial(tiny.assign(sex=["NA", *"FMF" * 3]), subgroups="sex").source.notes
+    assert "NA was read as missing" in note
+
+
 def test_a_unit_beside_each_measurement(tiny):
     frame = tiny.assign(weight=[f"{60.5 + i} kg" for i in range(10)], dose=["5 mg", "10 mg"] * 5)
     found = read_trial(frame, covariates=["weight", "dose"]).covariates

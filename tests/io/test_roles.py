@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 
 from adarmst_nb import InputError, read_trial
+from adarmst_nb.core.notes import Note
 from adarmst_nb.core.patients import evident_control
 from adarmst_nb.io.options import READING
 
@@ -195,10 +196,11 @@ def test_adtte_is_analysed_as_planned(adtte, assert_tiny):
         "Event": "CNSR is 0",
         "Censored": "CNSR is 1",
     }
-    assert trial.source.notes == (
-        "Left out 10 rows whose PARAMCD is not OS.",
-        "Patients are analysed as planned, by TRTP. The actual treatment, TRTA, differs in 1 row.",
-        "No population was chosen, so the analysis includes 2 rows that SAFFL does not mark.",
+    other_endpoints = Note("reading.other_endpoints", column="PARAMCD", code="OS")
+    assert trial.source.coded_notes == (
+        Note("reading.left_out", count=10, reason=other_endpoints),
+        Note("reading.as_planned", arm="TRTP", actual="TRTA", count=1),
+        Note("reading.flags_unused", unmarked={"SAFFL": 2}, has_population=False),
     )
 
 

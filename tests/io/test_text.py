@@ -159,6 +159,12 @@ def test_a_blank_in_aligned_text_stays_in_its_column(tiny, save, asked):
     )
 
 
+def test_a_short_row_is_noted(tiny, save, assert_tiny):
+    trial = read_trial(save(tiny.assign(age=60).to_csv(index=False).replace(",60\n", "\n", 1)))
+    assert_tiny(trial)
+    assert "Cells are lacking in row 2." in trial.source.notes[0]
+
+
 @pytest.mark.parametrize("name", ["write_table.txt", "printed.txt"])
 def test_text_from_r(files, assert_tiny, name):
     assert_tiny(read_trial(files / name))

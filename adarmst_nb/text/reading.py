@@ -1,0 +1,140 @@
+"""The wording of how a file was read: the rows of its reading, its notes and its cautions."""
+
+from collections.abc import Mapping, Sequence
+
+from adarmst_nb.core import formatting as fmt
+from adarmst_nb.core.errors import listing
+from adarmst_nb.io.table import counted, excerpt, rows_named, tally
+from adarmst_nb.text.notes import Wordings
+
+_DEVIATION = "This is a deviation from intention to treat."
+_TIME_FREE = "the time that patients spent free of"
+
+
+def _flags_unused(unmarked: Mapping[str, int], has_population: bool) -> str:
+    rows = [f"{counted(n, 'row')} that {flag} does not mark" for flag, n in unmarked.items()]
+    opening = "The" if has_population else "No population was chosen, so the"
+    return f"{opening} analysis includes {fmt.joined(rows)}."
+
+
+def _labels_unused(column: str, labels: Mapping[str, str]) -> str:
+    pairs = listing(f"{code} = {label}" for code, label in labels.items())
+    return f"{column} was read as numbers, though it has a label for {pairs}."
+
+
+def _competing_status(column: str, counts: Mapping[str, int], events: Sequence[str]) -> str:
+    return (
+        f"Where {column} is {tally(counts)}, the time was censored. So this is not {_TIME_FREE} "
+        f"{' or '.join(events) or 'the event'}, but the time if nothing else could happen first. "
+        "For the time free of them all, count them all as events."
+    )
+
+
+NOTES: Wordings = {
+    # The rows of the reading
+    "reading.sheet": "{name}",
+    "reading.joined": lambda columns, file, key: (
+        f"{fmt.joined(columns) or 'no column'} from {file}, joined by {key}"
+    ),
+    "reading.sha256": "{sha256}",
+    "reading.ignored": lambda columns: ", ".join(columns),
+    "reading.endpoint": lambda column, code, title: (
+        f"{column} is {code}: {title}" if title else f"{column} is {code}"
+    ),
+    "reading.population": lambda flags: f"marked by {' and '.join(flags)}",
+    "reading.arm": lambda column, names_in: (
+        f"column {column}, with the names in {names_in}" if names_in else f"column {column}"
+    ),
+    "reading.coded_arm": "column {column}, where 0 is {labels[0]} and 1 is {labels[1]}",
+    "reading.column": "column {column}",
+    "reading.dates": lambda start, end, add_day: f"{end} minus {start}" + ", plus a day" * add_day,
+    "reading.date_order": "{order}",
+    "reading.unit": "{unit}",
+    "reading.unit_given": "{unit}, as given",
+    "reading.unit_of_dates": "{unit:length}",
+    "reading.unit_found": "{unit}, from {place}",
+    "reading.statuses": lambda column, values: (
+        f"{column} is {' or '.join(values)}" if values else "none"
+    ),
+    "reading.unmarked_times": "no + after the time in {column}",
+    # The places, other than a column, where a file gives its unit
+    "reading.cells": "the cells of {column}",
+    "reading.heading": "the heading of {column}",
+    "reading.pair_of_dates": "{start} and {end}",
+    # The layout of the file
+    "reading.guessed_encoding": "The file is not UTF-8. It was read as cp1252: check the labels, "
+    "and give the encoding if they are wrong.",
+    "reading.row_names": "The header is one name short, so the first column was read as row names.",
+    "reading.short_rows": lambda rows: (
+        f"Cells are lacking in {rows_named(rows)}. The last columns were read as empty."
+    ),
+    "reading.not_patients": lambda rows, place, texts: (
+        f"Not read as patients: {rows_named(rows)}, {place} ({excerpt(texts)})."
+    ),
+    "reading.above_header": "above the header",
+    "reading.under_header": "under the header",
+    "reading.below_table": "below the table",
+    "reading.stacked_arms": "The columns {columns:listing} were read as arms, each with its "
+    "patients' statuses.",
+    "reading.in_second_file": "In {file}: {note}",
+    # The values in a column
+    "reading.spellings": "In {column}, {spellings:listing} were read as one: {label!r}.",
+    "reading.na_is_missing": "In {column}, NA was read as missing. If it is a value, spell it in "
+    "full.",
+    "reading.na_is_region": "In {column}, NA was read as a region. If it means missing, empty "
+    "those cells.",
+    "reading.labels_unused": _labels_unused,
+    "reading.no_day_added": "The time is {end} minus {start}, with no day added. ADaM programs "
+    "usually add one: the option add_day does so too.",
+    # The rows that were left out, and the reasons
+    "reading.left_out": lambda count, reason: f"Left out {counted(count, 'row')} {reason}.",
+    "reading.header_again": "with the header again",
+    "reading.other_endpoints": "whose {column} is not {code}",
+    "reading.unmarked": "that {flag} does not mark",
+    "reading.outside_stset": "that stset excludes, where {column} is 0",
+    "reading.other_arms": lambda counts: f"in other arms: {tally(counts)}",
+    "reading.faulty": "because {faults}",
+    "reading.faults": lambda faults: "; ".join(
+        f"{fault} in {rows_named(rows)}" for fault, rows in faults
+    ),
+    "reading.no_time": "the time is missing",
+    "reading.no_status": "the status is missing",
+    "reading.no_arm": "the arm is missing",
+    "reading.no_value": "{column} is missing",
+    "reading.negative_time": "the time is negative",
+    # Intention to treat
+    "reading.flags_unused": _flags_unused,
+    "reading.as_planned": lambda arm, actual, count: (
+        f"Patients are analysed as planned, by {arm}. The actual treatment, {actual}, differs in "
+        f"{counted(count, 'row')}."
+    ),
+    "reading.as_treated": "Patients are analysed as treated. {evidence} " + _DEVIATION,
+    "reading.arm_differs": lambda arm, planned, file, count: (
+        f"{arm} differs from the planned arm, {planned} of {file}, for {counted(count, 'patient')}."
+    ),
+    "reading.no_planned_arm": "{arm} is the actual treatment, and the data have no planned one.",
+    "reading.members_left_out": lambda subjects: (
+        f"The data have no row of this endpoint for {counted(len(subjects), 'patient')} of the "
+        f"population, who were left out: {listing(subjects, 5)}. {_DEVIATION}"
+    ),
+    "reading.origin_differs": lambda start, randomised, count, days: (
+        f"The times count from {start}, which differs from the date of randomisation, "
+        f"{randomised}, for {counted(count, 'patient')}, by up to {counted(days, 'day')}."
+    ),
+    "reading.origin_unchecked": "{start} could not be compared with {randomised}, for lack of "
+    "full dates.",
+    # What the methods assume
+    "reading.count_unused": "{column} may say how many patients a row stands for. It was not "
+    "used: each row counts as one patient.",
+    "reading.good_event": "A positive difference means a longer time to the event. If {event} is "
+    "a good event, then benefit and harm are the other way round.",
+    "reading.competing_status": _competing_status,
+    "reading.unclear_status": lambda column, counts: (
+        f"Where {column} is {tally(counts)}, the time was censored. If that stands for a competing "
+        f"event, such as death, this is not {_TIME_FREE} the event."
+    ),
+    "reading.censored_deaths": lambda column, count: (
+        f"{column} records a death for {counted(count, 'censored patient')}. If death is why they "
+        f"are censored, this is not {_TIME_FREE} the event, but the time if nobody could die first."
+    ),
+}
