@@ -79,18 +79,36 @@ def difference(trial, tau, start=0):
     if trial.covariates is None:
         return effect, variance
 
+    influence = np.empty(len(trial))
+    for rows, weight in groups(trial):
+        influence[rows] = weight * influences(trial.time[rows], trial.event[rows], tau, start)
+    return adjusted(trial, effect, variance, influence)
+
+
+def adjusted(trial, effect, variance, influence):
+    """Adjust an effect and its variance for the covariates, given each patient's influence."""
     x = trial.covariates.to_numpy(dtype=float)
     imbalance = spread = covariance = 0.0
     for rows, weight in groups(trial):
         centred, size = x[rows] - x[rows].mean(axis=0), rows.sum()
-        influence = influences(trial.time[rows], trial.event[rows], tau, start)
         imbalance = imbalance + weight * x[rows].mean(axis=0)
         spread = spread + weight**2 * centred.T @ centred / size**2
-        covariance = covariance + weight**2 * centred.T @ influence / size
+        covariance = covariance + weight * centred.T @ influence[rows] / size
     slope = np.linalg.solve(spread, covariance)
     freedom = len(trial) - len(groups(trial))
     inflation = (freedom / (freedom - x.shape[1])) ** 2
     return effect - slope @ imbalance, (variance - slope @ covariance) * inflation
+
+
+def cox_score(trial, hazard_ratio, weight):
+    """Return the score of the partial likelihood with weighted patients. It assumes no ties."""
+    score, risk = 0.0, weight * hazard_ratio**trial.arm
+    for stratum in strata_of(trial):
+        for i in np.flatnonzero(stratum & trial.event):
+            at_risk = stratum & (trial.time >= trial.time[i])
+            expected = np.average(trial.arm[at_risk], weights=risk[at_risk])
+            score += weight[i] * (trial.arm[i] - expected)
+    return score
 
 
 def criterion(trial, tau, penalty=0.0, guess=0.0, direction=0):

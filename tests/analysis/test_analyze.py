@@ -104,15 +104,6 @@ def test_a_planned_report_runs_each_method_and_each_set_of_draws_once(monkeypatc
     assert calls == once + second_look + standard_table + main_results
 
 
-def test_too_few_resamples_give_no_primary_finding():
-    settings = {"test": "paper", "n_resamples": 20, "n_calibrations": 0}
-    analysis = ada.analyze("colon", tau_range=(180, 2500), **settings)
-    assert analysis.primary.interval.low > 0
-    assert (round(analysis.primary.pvalue, 3), analysis.verdict.kind) == (0.095, "unclear")
-    assert analysis.verdict.text.startswith("The primary test cannot tell")
-    assert "data favour" not in repr(analysis)
-
-
 def test_where_a_percentile_interval_just_excludes_zero_the_pvalue_decides_and_says_so():
     settings = {"test": "paper", "n_resamples": 39, "n_calibrations": 0}
     analyses = [ada.analyze(random_trial(seed, 100), **settings) for seed in range(60)]

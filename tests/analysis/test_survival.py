@@ -1,18 +1,17 @@
 """The standard table, against R and against cases worked out in full."""
 
 import json
-import subprocess
 
 import numpy as np
 import pandas as pd
 import pytest
-from commands import ADARMST
 from hypothesis import given, settings
 from pytest import approx
 from samples import random_trial, seeds, small_trials, tiny
 
 import adarmst_nb as ada
 from adarmst_nb.analysis.tables import survival_of
+from adarmst_nb.cli import main
 from adarmst_nb.display import survival_plot
 from adarmst_nb.methods.cox import trend_chi_square
 from adarmst_nb.methods.rmst import FixedRmst
@@ -63,11 +62,11 @@ def test_every_figure_is_that_of_r(name, shared, efficacy_reference):
     assert found["proportional_hazards_pvalue"] == approx(ZPH[name], abs=1e-7)
 
 
-def test_the_command_gives_them_as_json(shared, efficacy_reference, reference):
-    path = shared / "data/trials/veteran.csv"
+def test_the_command_gives_them_as_json(shared, efficacy_reference, reference, capsys):
+    path = str(shared / "data/trials/veteran.csv")
     words = ["analyze", path, "--landmarks", "365", "90", "--method", "rmst", "--tau", "365"]
-    done = subprocess.run([*ADARMST, *words, "--json"], capture_output=True, check=True)
-    found, r = json.loads(done.stdout)["survival"], reference["veteran"]
+    assert main([*words, "--json"]) == 0
+    found, r = json.loads(capsys.readouterr().out)["survival"], reference["veteran"]
     assert_as_in_r(found["treatment"], efficacy_reference["trials"]["veteran"]["treatment"])
     assert (found["patients"], found["events"], found["censored"]) == (r["n"], r["events"], [5, 4])
     assert found["hazard_ratio"][0] == approx(np.exp(r["cox_efron"]["log_hr"]), abs=1e-6)

@@ -11,6 +11,7 @@ import pytest
 import yaml
 from pytest import approx
 from samples import STORED
+from scipy.stats import chi2_contingency
 
 import adarmst_nb as ada
 from adarmst_nb import display
@@ -134,6 +135,14 @@ def test_with_uneven_allocation_the_span_ends_with_the_shortest_stratum():
         ada.rmst_test(trial, 24, margin=1)  # which is easier to exclude over a shorter span
 
 
+@pytest.mark.parametrize(("share", "tau"), [(0.39, 24), (0.38, 8)])
+def test_the_allocation_is_uneven_if_pearsons_p_is_below_a_thousandth(share, tau):
+    trial = with_a_late_site((share, 1 - share), n=(100, 100))
+    pearson = chi2_contingency(pd.crosstab(trial.strata.site, trial.arm), correction=False)
+    assert (pearson.pvalue < 0.001) == (tau == 8)
+    assert ada.rmst_test(trial, 24).tau == tau
+
+
 @pytest.mark.parametrize("settings", [{}, {"method": "ct"}, {"method": "rmst", "tau": 18}])
 def test_a_short_stratum_with_its_own_allocation_does_not_hide_late_harm(settings):
     harmful = scenario_of("late_harm")
@@ -184,7 +193,9 @@ def test_36_events_against_none_is_a_finding(files, method, control, kind):
     ids=str,
 )
 def test_a_test_that_needs_events_in_each_arm_says_so_and_names_the_harm(files, settings):
-    verdict = ada.analyze(files / "no_control_events.csv", **settings, **QUICK).verdict
+    analysis = ada.analyze(files / "no_control_events.csv", **settings, **QUICK)
+    verdict = analysis.verdict
+    assert analysis.trial.labels[analysis.why_no_test.facts["arm"]] == "Placebo"
     assert verdict.kind == "unclear"
     assert verdict.text.startswith("The primary test cannot tell")
     assert "the log-rank test favours Placebo" in verdict.opening
@@ -202,6 +213,14 @@ def test_under_ten_events_are_a_finding_only_if_the_exact_test_agrees(
     trial = ada.Trial(time, time < 24, np.arange(len(time)) < n_treated)
     verdict = ada.analyze(trial, method=method, **QUICK).verdict
     assert (verdict.kind, "cannot tell" in verdict.opening) == (kind, kind == "unclear")
+
+
+def test_nine_events_against_none_are_a_finding_in_the_plan_of_a_study_too():
+    time = np.append(np.arange(1, 10), np.full(51, 24))
+    data = pd.DataFrame({"time": time, "event": time < 24, "arm": np.repeat(["B", "A"], 30)})
+    plan = ada.efficacy_plan(control="A", treatments="B", method="logrank", time_unit="days")
+    found = ada.analyze_efficacy(data, plan, time_unit="days")
+    assert found.hypotheses["H1"].verdict.kind == "harm"
 
 
 def test_a_subgroup_with_no_event_in_an_arm_has_its_estimates(files):

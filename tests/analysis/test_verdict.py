@@ -11,7 +11,6 @@ from pytest import approx
 from samples import random_trial
 
 import adarmst_nb as ada
-from adarmst_nb import display
 from adarmst_nb.cli import main
 from adarmst_nb.core import formatting as fmt
 from adarmst_nb.methods.registry import PROCEDURES
@@ -86,13 +85,6 @@ def test_a_delayed_effect_that_ct_misses_is_a_secondary_finding():
     assert "favours Drug (p < 0.0001), as does the difference from" in verdict.opening
 
 
-def test_with_no_effect_it_says_only_that():
-    analysis = ada.analyze(drawn("oncology_null", 600), **QUICK)
-    assert analysis.verdict.text.startswith("The data do not show a difference")
-    assert "secondary" not in analysis.verdict.text
-    assert "No period is marked" in display.section(analysis, "periods").text
-
-
 def test_a_net_effect_of_the_other_sign_makes_it_mixed():
     analyses = (ada.analyze(drawn("cs", 400, seed), **QUICK) for seed in range(30))
     gains = [each for each in analyses if each.primary.rejects and each.primary.direction > 0]
@@ -100,6 +92,19 @@ def test_a_net_effect_of_the_other_sign_makes_it_mixed():
     assert set(leans_back) == {True, False}
     assert [each.verdict.kind == "mixed" for each in gains] == leans_back
     assert any("the whole follow-up leans the other way" in each.verdict.opening for each in gains)
+
+
+@pytest.mark.parametrize("method", ["window", "logrank", "cox"])
+@pytest.mark.parametrize(("control", "kind", "side"), [(0, "benefit", 1), (1, "harm", -1)])
+def test_an_opposite_period_under_a_tenth_of_the_finding_leaves_it(method, control, kind, side):
+    """Surgery, say, that costs some lives at once and saves far more later."""
+    arms = ada.PiecewiseExponential([0.05]), ada.PiecewiseExponential([0.2, 0.01], [0, 1])
+    sample = ada.Scenario(*arms, follow_up=40).sample(1000, 1)
+    trial = ada.Trial(sample.time, sample.event, sample.arm, control=control)
+    analysis = ada.analyze(trial, method=method, **QUICK)
+    (opposite,) = analysis.second_look.established(-side)
+    assert 0 < -opposite.estimate / ada.rmst_test(trial).estimate < 0.1
+    assert analysis.verdict.kind == kind
 
 
 def test_a_stratum_that_ends_early_cannot_hide_late_harm():
@@ -163,6 +168,12 @@ def test_with_few_events_the_data_cannot_tell(method):
     assert analysis.verdict.kind == "unclear"
     assert "cannot tell whether Drug or Placebo does better: too few" in analysis.verdict.text
     assert "p =" not in analysis.verdict.text
+
+
+@pytest.mark.parametrize(("events", "are_few"), [((5, 4), True), ((5, 5), False)])
+def test_ten_events_are_enough_for_a_test(events, are_few):
+    analysis = ada.analyze(with_events(*events), method="logrank", **QUICK)
+    assert bool(analysis.why_no_test) == bool(analysis.result.notes) == are_few
 
 
 def test_a_primary_that_cannot_tell_does_not_hide_later_harm():

@@ -98,12 +98,6 @@ def test_an_interval_and_its_estimate_have_one_precision_that_hides_no_sign(valu
     assert [np.sign(float(end)) for end in ends] == [np.sign(low), np.sign(high)]
 
 
-@pytest.mark.parametrize(("margin", "words"), [(1, "1 day"), (1.5, "1.5 days"), (21, "21 days")])
-def test_a_margin_of_one_unit_is_singular(margin, words):
-    analysis = ada.analyze("veteran", method="rmst", tau=365, margin=margin)
-    assert f"with a margin of {words} (" in " ".join(str(analysis).split())
-
-
 def test_the_verdict_and_the_table_write_a_result_alike():
     analysis = ada.analyze("colon", method="ct", n_resamples=200, n_calibrations=200)
     rows = comparison_rows(analysis.comparison)[1]

@@ -90,6 +90,13 @@ def test_a_drawn_bound_worked_in_full():
     assert over_ten.bound([5], 1e-20) == approx((9.505, 1e-20), rel=1e-4)
 
 
+def test_a_drawn_bound_for_one_of_two_sides_worked_in_full():
+    """Nineteen draws and the trial make twenty ranks. The ten on the other side count as 0."""
+    null = DrawnNull(Level(), np.array([[9, 8, 7, 6, 5, 4, 3, 2, 1] + [0.0] * 10]), None, tails=2)
+    assert null.bound([], 0.25) == (8, 0.2)  # two ranks on this side, and as many on the other
+    assert null.pvalue(-8.5) == 0.2
+
+
 @pytest.mark.parametrize(
     ("alpha", "draws"), [(0.025, 10_039), (0.001, 39_999), (1e-4, 249_999), (1e-7, 10_000)]
 )

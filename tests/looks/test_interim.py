@@ -6,6 +6,7 @@ import subprocess
 from pathlib import Path
 
 import numpy as np
+import oracle
 import pandas as pd
 import pytest
 from commands import ADARMST
@@ -82,6 +83,33 @@ def test_the_repeated_p_value_and_interval_worked_out():
     rho = fits[1].standard_error / fits[0].standard_error
     normal = stats.multivariate_normal(cov=[[1, rho], [rho, 1]], abseps=1e-8, seed=1)
     assert 1 - normal.cdf([first.bound, second.bound]) == approx(second.alpha_spent, abs=1e-6)
+
+
+@pytest.mark.parametrize("guess", [60, 700], ids=["within follow-up", "past it"])
+def test_the_repeated_interval_of_ct_allows_for_the_penalty_as_its_z_does(guess):
+    planned("ct", penalty=1e-7, tau_guess=guess)
+    found = look(dated_adtte(STRONG), 100)
+    trial, tau, now = found.trial, found.analysis.result.tau, found.look
+    effect, variance = oracle.difference(trial, tau)
+    # No look is charged for the part of the way to the guess that follow-up has yet to cover.
+    out_of_reach = max(guess - oracle.limit(trial), 0)
+    charge = len(trial) * 1e-7 * ((tau - guess) ** 2 - out_of_reach**2)
+    assert now.z**2 == approx(effect**2 / variance - charge)
+    # Against the value at the interval's end, z would just meet the bound.
+    assert (effect - now.interval.low) ** 2 / variance - charge == approx(now.bound**2)
+
+
+@pytest.mark.parametrize(("rho", "gamma"), [(1, 0), (0, 1)])
+def test_the_information_of_a_weighted_log_rank_test_is_the_variance_of_its_score(rho, gamma):
+    planned(rho=rho, gamma=gamma)
+    found = look(dated_adtte(NULL), 100)
+    trial, before, variance = found.trial, 1.0, 0.0
+    for time, at_risk, dying, after in oracle.steps(trial.time, trial.event):
+        weight, share = before**rho * (1 - before) ** gamma, trial.arm[trial.time >= time].mean()
+        spread = (at_risk - dying) / max(at_risk - 1, 1)
+        variance += weight**2 * dying * share * (1 - share) * spread
+        before = after
+    assert found.look.information == approx(variance)
 
 
 def test_a_log_rank_look_gives_a_repeated_interval_for_the_hazard_ratio():
@@ -163,6 +191,15 @@ def test_futility_is_not_binding():
     assert "leans against Drug" in ada.analyze(data, plan="plan.yaml").verdict.text
 
 
+@pytest.mark.parametrize(
+    ("scenario", "decision"), [("oncology_ph", "futility"), (HARM, "continue")]
+)
+def test_a_test_for_harm_is_futile_when_the_drug_does_better(scenario, decision):
+    planned(looks=ada.Looks([50, 400], futility=0), alternative="less")
+    now = look(dated_adtte(scenario), 50).look
+    assert (now.decision, now.z > 0) == (decision, decision == "futility")
+
+
 def test_looks_at_dates_spend_by_time():
     planned(looks=ada.Looks(times=[365, 730]), time_unit="days")
     data = dated_adtte(NULL)
@@ -184,6 +221,15 @@ def test_a_look_without_a_test_spends_nothing(method, events, why):
     sections = ("decision", "looks", "answer", "periods", "survival", "standard table", "reading")
     assert "no test can be made" in " ".join(display.section(early, s).text for s in sections)
     assert look(data, 100).look.bound == look(data, 100, record="alone.json").look.bound
+
+
+@pytest.mark.parametrize(("events", "is_tested"), [(9, False), (10, True)])
+def test_a_look_needs_ten_events_however_lopsided_they_are(events, is_tested):
+    planned(looks=ada.Looks([10, 20]))
+    arm = np.arange(60) >= 30
+    trial = ada.Trial(np.arange(1, 61), ~arm, arm, entry=np.zeros(60))
+    now = look(trial, events).look
+    assert (now.events, now.z is not None) == (events, is_tested)
 
 
 def test_a_look_that_spends_too_little_for_its_draws_has_bonferronis_bound():

@@ -16,6 +16,16 @@ def has_note(result, words):
     return any(words in note for note in result.notes)
 
 
+def facts_of(result, code):
+    """Return the facts of the note with that code, or None if the result has no such note."""
+    return next((note.facts for note in result.coded_notes if note.code == code), None)
+
+
+def with_arms_of(trial, control, treatment):
+    """Return the first so many patients of each arm, in a trial whose arms alternate."""
+    return trial.subset(np.arange(len(trial)) // 2 < np.where(trial.arm, treatment, control))
+
+
 def test_defaults_follow_the_range_as_given_even_past_follow_up():
     ct, dt = (ada.adaptive_rmst(TRIAL, (1, 21), method=method) for method in ("ct", "dt"))
     assert (ct.settings["penalty"], ct.settings["tau_guess"]) == approx((0.032 / 400, 11))
@@ -69,11 +79,12 @@ def test_the_calibrated_interval_excludes_zero_exactly_when_the_test_rejects(
     assert (low > 0 or high < 0) == (result.calibrated_pvalue <= round(1 - level, 9))
 
 
-def test_the_monte_carlo_errors_match_the_spread_over_seeds():
-    trial = random_trial(3, 60, ratio=0.8)
+@pytest.mark.parametrize("n_treated", [30, 20], ids=["equal arms", "sides calibrated apart"])
+def test_the_monte_carlo_errors_match_the_spread_over_seeds(n_treated):
+    trial = with_arms_of(random_trial(3, 60, ratio=0.8), 30, n_treated)
     options = {"n_resamples": 400, "n_calibrations": 400, "workers": 1}
     runs = [ada.adaptive_rmst(trial, rng=seed, **options) for seed in range(200)]
-    for field in ("pvalue", "calibrated_pvalue"):
+    for field in ("paper_pvalue", "calibrated_pvalue"):
         stated = np.mean([getattr(run, f"{field}_error") for run in runs])
         assert np.std([getattr(run, field) for run in runs]) == approx(stated, rel=0.2)
 
@@ -82,12 +93,36 @@ def test_a_verdict_within_monte_carlo_error_has_a_note():
     trial = random_trial(3, 60, ratio=0.8)
     pvalue = ada.adaptive_rmst(trial, rng=1).calibrated_pvalue
     assert has_note(ada.adaptive_rmst(trial, confidence_level=1 - pvalue, rng=1), "another seed")
-    assert not has_note(ada.adaptive_rmst(trial, confidence_level=0.9999, rng=1), "another seed")
+    for far_level in (0.9999, 0.01):  # alpha is far below the p-value, and then far above it
+        result = ada.adaptive_rmst(trial, confidence_level=far_level, rng=1)
+        assert not has_note(result, "another seed")
 
 
 def test_the_bootstrap_pvalue_counts_the_observed_sample():
     result = ada.adaptive_rmst(random_trial(1, 400, ratio=0.2), n_resamples=99, rng=1)
     assert result.paper_pvalue == approx(2 / 100)
+
+
+@pytest.mark.parametrize(("n_treated", "tails"), [(119, 1), (120, 2)])
+def test_the_sides_are_calibrated_apart_from_a_ratio_of_six_to_five(n_treated, tails):
+    """No null draw reaches so large an effect, so the trial is alone in its tail."""
+    trial = with_arms_of(random_trial(1, 400, ratio=0.2), 100, n_treated)
+    result = ada.adaptive_rmst(trial, n_resamples=0, n_calibrations=99, rng=1)
+    assert result.pvalue == approx(tails / 100)
+
+
+def test_the_interval_for_tau_leaves_half_of_alpha_in_each_tail_of_the_resamples():
+    result = ada.adaptive_rmst(TRIAL, confidence_level=0.8, n_resamples=1001, rng=1)
+    assert result.tau_interval == approx(np.sort(result.bootstrap_taus)[[100, 900]])
+
+
+@pytest.mark.parametrize(
+    ("tau", "facts"), [(9.5, {"events": 9}), (10, {"events": 9}), (10.5, None)]
+)
+def test_a_tau_with_under_ten_events_before_it_has_a_note(tau, facts):
+    trial = ada.Trial(np.arange(1, 41), np.ones(40), np.arange(40) % 2)
+    result = ada.adaptive_rmst(trial, method="dt", grid=[tau], n_calibrations=0)
+    assert facts_of(result, "few_events_by_tau") == facts
 
 
 @pytest.mark.parametrize("method", ["ct", "dt"])
@@ -113,6 +148,20 @@ def test_resamples_without_a_tau_are_counted():
     result = ada.adaptive_rmst(tiny(), (7, 8), n_resamples=500, rng=1)
     assert result.n_failed_resamples == 500 - len(result.bootstrap_taus) > 0
     assert has_note(result, f"{result.n_failed_resamples} of 500")
+
+
+def test_only_the_draws_with_a_tau_count_towards_a_test():
+    """Many draws end before the range starts, and none that is left reaches so large an effect."""
+    trial = random_trial(1, 400, ratio=0.2)
+    limit = ada.rmst_test(trial).tau
+    options = {"tau_range": (0.999 * limit, limit), "penalty": 0, "n_calibrations": 500, "rng": 1}
+    analysis = ada.analyze(trial, test="paper", n_resamples=39, **options)
+    result = analysis.result
+    n_left = 500 - facts_of(result, "failed_null_draws")["failed"]
+    assert result.calibrated_pvalue == approx(1 / (n_left + 1))
+    # All 39 resamples would just have been enough to reject.
+    assert result.paper_pvalue == approx(2 / (40 - result.n_failed_resamples))
+    assert analysis.why_no_test.code == "too_few_draws_to_test"
 
 
 @pytest.mark.parametrize(

@@ -161,11 +161,23 @@ def test_the_bound_on_an_infinite_hazard_ratio_is_the_binomial_one():
     """With so many at risk, each event falls on treatment with all but the same chance."""
     arm = np.repeat([0, 1], [30_000, 90_000])
     event = np.arange(120_000) >= 120_000 - 12
-    found = ada.cox_test(ada.Trial(np.where(event, np.arange(120_000) / 2e5, 1), event, arm))
+    trial = ada.Trial(np.where(event, np.arange(120_000) / 2e5, 1), event, arm)
+    found = ada.cox_test(trial)
     share = stats.binomtest(12, 12).proportion_ci().low
     assert found.estimate == found.confidence_interval.high == np.inf
     assert found.confidence_interval.low == approx(share / (1 - share) / 3, rel=1e-3)
     assert found.pvalue == approx(2 * 0.75**12, rel=1e-3)
+    one_sided = ada.cox_test(trial, alternative="less", confidence_level=0.975)
+    assert one_sided.confidence_interval == approx(found.confidence_interval)
+
+
+def test_with_no_event_in_an_arm_hctu_is_the_fixed_test_with_bonferronis_correction():
+    time = np.append(np.arange(1, 13), np.full(48, TAU))
+    trial = ada.Trial(time, time < TAU, np.arange(60) >= 30)
+    found = ada.rmst_grid_test(trial, [6, 12, 18])
+    fixed = ada.rmst_test(trial, found.tau, confidence_level=1 - 0.05 / 3)
+    assert found.pvalue == approx(3 * fixed.pvalue)
+    assert found.confidence_interval == approx(fixed.confidence_interval)
 
 
 def test_covariates_sharpen_the_same_marginal_hazard_ratio():

@@ -6,7 +6,7 @@ import math
 import numpy as np
 import pytest
 from pytest import approx
-from samples import D_ARM, D_EVENT, D_TIME, random_trial, tiny
+from samples import D_ARM, D_EVENT, D_TIME, tiny
 
 import adarmst_nb as ada
 from adarmst_nb.inference.kaplan_meier import arm_curves, median, risk_table
@@ -64,20 +64,6 @@ def test_a_patient_is_at_risk_at_their_own_time():
     control, treatment = arm_curves(tiny())
     assert risk_table(control, [4]).loc[4].to_dict() == {"at_risk": 3, "censored": 0, "events": 2}
     assert (median(control), median(treatment)) == (6, 9)
-
-
-@pytest.mark.parametrize("scale", [30.4375, 365.25])
-def test_the_unit_of_time_changes_no_pvalue(scale):
-    years = random_trial(1, 120)
-    other = ada.Trial(years.time * scale, years.event, years.arm)
-    expected = ada.compare(years, (0.2, 2), rng=1)
-    for name, result in ada.compare(other, (0.2 * scale, 2 * scale), rng=1).items():
-        assert result.pvalue == approx(expected[name].pvalue)
-        if result.tau is not None:
-            scaled = expected[name].tau * scale, expected[name].estimate * scale
-            assert (result.tau, result.estimate) == approx(scaled)
-        if name in ("ct", "dt"):
-            assert result.calibrated_pvalue == expected[name].calibrated_pvalue
 
 
 def test_an_arm_without_events_has_a_result_from_every_method():

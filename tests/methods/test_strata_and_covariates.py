@@ -1,4 +1,5 @@
 import numpy as np
+import oracle
 import pandas as pd
 import pytest
 from hypothesis import given, settings
@@ -36,6 +37,20 @@ def test_rescaling_or_shifting_a_covariate_changes_nothing(seed, scale, shift):
     pd.testing.assert_frame_equal(one, other, rtol=1e-6)
 
 
+@pytest.mark.parametrize("n_strata", [0, 2])
+def test_the_adjusted_hazard_ratio_is_that_of_the_oracle(n_strata):
+    trial = random_trial(1, 40, n_strata=n_strata, n_covariates=2)
+    plain, found = ada.cox_test(trial.with_baseline(strata=trial.strata)), ada.cox_test(trial)
+    nudges = 1 + 1e-20j * np.eye(len(trial))
+    residuals = np.array([oracle.cox_score(trial, plain.estimate, w) for w in nudges]).imag / 1e-20
+    influence = plain.standard_error**2 * residuals
+    robust = influence @ influence
+    log_ratio, variance = oracle.adjusted(trial, np.log(plain.estimate), robust, influence)
+    assert np.log(found.estimate) == approx(log_ratio)
+    # The model's variance falls by the same share as the robust one.
+    assert (found.standard_error / plain.standard_error) ** 2 == approx(variance / robust)
+
+
 def test_a_category_is_its_indicators():
     grade = np.array(["low", "mid", "high"])[np.arange(200) % 3]
     by_name = ada.rmst_test(TRIAL.with_baseline(covariates={"grade": grade}), 1)
@@ -61,9 +76,15 @@ def test_a_missing_covariate_names_the_patient():
         TRIAL.with_baseline(covariates={"age": np.where(np.arange(200) == 2, np.nan, AGE)})
 
 
-def test_too_many_covariates_for_the_events():
-    with pytest.raises(ada.InputError, match="events support at most"):
-        ada.rmst_test(random_trial(1, 40, n_covariates=12))
+def test_each_covariate_needs_five_events():
+    trial = random_trial(1, 40, n_covariates=3)
+    enough, too_few = (
+        ada.Trial(trial.time, np.arange(40) < events, trial.arm, covariates=trial.covariates)
+        for events in (15, 14)
+    )
+    assert ada.rmst_test(enough).estimate != ada.rmst_test(enough.with_baseline()).estimate
+    with pytest.raises(ada.InputError, match="14 events support at most 2"):
+        ada.rmst_test(too_few)
 
 
 def test_methods_that_ignore_covariates_say_so():
@@ -87,9 +108,11 @@ def test_a_stratum_that_cuts_follow_up_short_is_named():
     assert "'site = Oslo' ends at 0.4" in ada.rmst_test(trial).notes[0]
 
 
-@pytest.mark.parametrize(("n_strata", "is_noted"), [(4, False), (10, True)])
-def test_small_strata_come_with_a_warning_for_the_wald_test(n_strata, is_noted):
-    notes = ada.rmst_test(random_trial(1, 200, n_strata=n_strata), 0.3, test="standard").notes
+@pytest.mark.parametrize(("n_treated", "is_noted"), [(60, False), (59, True)])
+def test_the_wald_test_warns_if_an_arm_has_under_fifteen_patients_a_stratum(n_treated, is_noted):
+    trial = random_trial(1, 200, n_strata=4)
+    trial = trial.subset((trial.arm == 0) | (np.arange(200) // 2 < n_treated))
+    notes = ada.rmst_test(trial, 0.3, test="standard").notes
     assert any("too small" in note for note in notes) == is_noted
 
 
