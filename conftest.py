@@ -7,7 +7,6 @@ import pytest
 from outside import SHARED, missing
 
 from adarmst_nb.io.read import why_no_pancreatic_data
-from adarmst_nb.reports.gallery import PANCREATIC
 
 
 @pytest.fixture(autouse=True)
@@ -22,8 +21,8 @@ def pytest_configure():
 
 
 def pytest_runtest_setup(item):
-    """Before nbval starts a kernel, which would download the data."""
-    if item.path.name == f"{PANCREATIC}.ipynb":
+    """Find the pancreatic data before nbval starts a kernel, which would download them."""
+    if item.path.name == "pancreatic_reanalysis.ipynb":
         os.environ.setdefault("ADARMST_DATA_DIR", str(SHARED / "data"))
         if reason := why_no_pancreatic_data():
             missing(f"{reason} Name their folder in ADARMST_DATA_DIR.")

@@ -10,7 +10,7 @@ from own_methods import DeathsBy, LateLogrank
 
 import adarmst_nb as ada
 from adarmst_nb.core.files import bundled
-from adarmst_nb.core.plot_files import FOR_PHONES
+from adarmst_nb.display.report_kernel import FOR_PHONES
 from adarmst_nb.engine.draws import available_cores
 from adarmst_nb.methods.registry import PROCEDURES
 

@@ -11,7 +11,7 @@ from adarmst_nb.analysis.analyze import every_setting
 from adarmst_nb.core.files import bundled
 from adarmst_nb.monitoring.interim import LOOK_SETTINGS, interim_settings
 from adarmst_nb.reports.kernel import execute
-from adarmst_nb.reports.template import declared, parameter_line, read_template
+from adarmst_nb.reports.template import declared_parameters, parameter_line, read_template
 
 #: The templates that have an executed copy, and parameters small enough for nbval.
 STUDIES = {
@@ -32,9 +32,9 @@ SETTINGS = {"trial_report": every_setting(), "interim_report": LOOK_SETTINGS | i
 
 
 def parameters_of(template):
-    """Its own lines, and then one for each setting."""
+    """Return a template's parameters cell: its own lines, and then one for each setting."""
     settings = SETTINGS[template]
-    lines = declared(read_template(template))
+    lines = declared_parameters(read_template(template))
     own = [line for name, line in lines.items() if name not in settings]
     return "\n".join(own + [parameter_line(name, each) for name, each in settings.items()])
 
@@ -50,7 +50,8 @@ if __name__ == "__main__":
     sources |= {name: read_template(name) for name in STUDIES}
     for name in sys.argv[1:] or sources:
         # The demo makes pages of the stored studies.
-        notebook = execute(sources[name], STUDIES.get(name, {}), name, for_phones=name in STUDIES)
+        parameters = STUDIES.get(name, {})
+        notebook, _ = execute(sources[name], parameters, name, for_phones=name in STUDIES)
         notebook.metadata = {key: notebook.metadata[key] for key in ("kernelspec", "language_info")}
         for number, cell in enumerate(notebook.cells, start=1):
             cell.id, cell.metadata = f"cell-{number}", {"tags": cell.metadata.get("tags", [])}

@@ -11,6 +11,7 @@ from samples import STORED
 
 import adarmst_nb as ada
 from adarmst_nb.cli import main
+from adarmst_nb.display.report_kernel import HANDOVER_TYPE
 from adarmst_nb.inference.procedure import Procedure
 
 STUDY = """
@@ -165,14 +166,16 @@ def test_a_fixed_tau_from_the_design_through_the_plan_to_the_report(run, tmp_pat
     assert "Over the first 1,826 days" in page
     assert "follow exactly" in page
     assert "chosen from the data, as" not in page
-    assert "pickle" not in (tmp_path / "report.ipynb").read_text(encoding="utf-8")
+    assert HANDOVER_TYPE not in (tmp_path / "report.ipynb").read_text(encoding="utf-8")
 
 
 def test_a_report_is_computed_in_its_notebook_alone(run, monkeypatch):
     line = "analyze veteran --json --method mwlr --t-star 90 --strata celltype"
     expected = run(line)
     monkeypatch.setattr(Procedure, "run", lambda *_: pytest.fail("the command ran a method too"))
-    assert run(f"{line} -o report.html") == expected
+    assert run(f"{line} --figures plots -o table.json") == expected
+    assert json.loads(Path("table.json").read_text()) == json.loads(expected)
+    assert any(Path("plots").glob("*.png"))
 
 
 def test_the_primary_of_a_design_has_the_test_that_analyze_would_use(run):
@@ -184,6 +187,13 @@ def test_the_primary_of_a_design_has_the_test_that_analyze_would_use(run):
 def test_display_needs_no_import_of_its_own():
     code = "import adarmst_nb as ada; print(ada.display.heading('A'))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "A"
+
+
+def test_what_a_reports_kernel_imports_stays_clear_of_nbformat():
+    modules = ["cli.analyze", "cli.notebooks", "cli.reconstruct", "reports.parameters"]
+    imports = ", ".join(f"adarmst_nb.{name}" for name in [*modules, "display.sections"])
+    code = f"import sys, {imports}; print('nbformat' in sys.modules)"
+    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "False"
 
 
 def test_importing_the_package_loads_nothing_heavy():

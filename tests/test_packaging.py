@@ -16,7 +16,7 @@ from commands import ADARMST
 from legibility import faults
 
 from adarmst_nb import engine
-from adarmst_nb.core.plot_files import FOR_PHONES
+from adarmst_nb.display.report_kernel import FOR_PHONES
 from adarmst_nb.reports.template import template_names
 
 ROOT = Path(__file__).resolve().parent.parent

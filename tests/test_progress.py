@@ -84,7 +84,8 @@ def test_a_notebook_gets_the_line_and_keeps_no_trace_of_it():
     watched = "import sys; seen = []; sys.stderr.write = seen.append\n"
     work = "with progress.stage('Working'): time.sleep(0.3)\n"
     cells = [START + work, watched + work + "any('Working' in text for text in seen)"]
-    first, second = execute(new_notebook(cells=list(map(new_code_cell, cells))), {}, "x").cells
+    executed, _ = execute(new_notebook(cells=list(map(new_code_cell, cells))), {}, "x")
+    first, second = executed.cells
     assert (first.outputs, second.outputs[0].data["text/plain"]) == ([], "True")
 
 

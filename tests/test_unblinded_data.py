@@ -14,6 +14,8 @@ from samples import dated_adtte
 
 import adarmst_nb as ada
 from adarmst_nb.cli import main
+from adarmst_nb.core.errors import ReportError
+from adarmst_nb.reports import runner
 
 KILL = "import os, signal\ndie = lambda *_, **__: os.killpg(0, signal.SIGKILL)\n"
 #: Both runs have read the record before either adds to it, and each is slow to put it in place.
@@ -102,10 +104,10 @@ def test_a_report_killed_once_its_notebook_has_run():
 
 def test_a_workbench_killed_as_it_reads_a_compressed_upload():
     printed = killed(
-        "import gzip, pandas\nfrom adarmst_nb.widgets import snapshot, source\n"
+        "import gzip, pandas\nfrom adarmst_nb.widgets import source\n"
         "pandas.read_csv = lambda *_, **__: die(print('reading', flush=True))\n"
         "packed = gzip.compress(open('adtte.csv', 'rb').read())\n"
-        "source.DataSource(snapshot.Snapshot.of_upload('a.csv.gz', packed)).read()"
+        "source.DataSource(source.OpenedFile.of_upload('a.csv.gz', packed)).read()"
     )
     assert (printed, temporary_files()) == ("reading\n", [])
 
@@ -131,6 +133,39 @@ def test_an_interim_report_is_replaced_only_by_one_of_the_same_data(name, capsys
     assert main([*line, "-p", "data", "other.csv"]) == 2
     assert f"{name} is an interim report of other data" in capsys.readouterr().err
     assert Path(name).read_bytes() == before
+
+
+def test_a_notebook_that_only_prints_a_look_replaces_its_own_report_alone(capsys):
+    look = "ada.interim('adtte.csv', plan='plan.yaml', events=100)"
+    mine = save_notebook("mine.ipynb", f"import adarmst_nb as ada\n{look}")
+    line = ["report", mine, "-o", "a.html"]
+    assert main(line) == main(line) == 0
+    assert main(["report", save_notebook("other.ipynb", "1"), "-o", "a.html"]) == 2
+    assert "a.html is an interim report" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    "output", ["-o look.pdf", "-o adtte.csv/look.html", "-o mine.html", "--figures adtte.csv"]
+)
+def test_an_output_that_cannot_be_written_is_refused_before_the_look_is_recorded(output):
+    save_notebook("mine.ipynb", "1")
+    assert main(f"interim adtte.csv --plan plan.yaml --events 100 {output}".split()) == 2
+    assert not Path("plan.looks.json").exists()
+
+
+def test_a_look_whose_report_fails_is_on_record_and_gets_its_report_later(monkeypatch, capsys):
+    def die(*_, **__):
+        raise ReportError("Python died.")
+
+    line = ["interim", "adtte.csv", "--plan", "plan.yaml", "--events", "100", "-o", "look.html"]
+    with monkeypatch.context() as patch:
+        patch.setattr(runner, "execute", die)
+        assert main(line) == 1
+    assert "Look 1 is on record in plan.looks.json" in capsys.readouterr().err
+    record = Path("plan.looks.json").read_bytes()
+    assert main(line) == 0
+    assert Path("plan.looks.json").read_bytes() == record
+    assert json.loads(record)["looks"][0]["data_sha256"] in Path("look.html").read_text("utf-8")
 
 
 def test_the_figures_of_a_look_are_replaced_only_by_those_of_the_same_data(capsys):

@@ -1,4 +1,9 @@
-"""The `adarmst` command. Each subcommand is a module with `add_arguments` and `run`."""
+"""The `adarmst` command: its entry point, how it stops, and how settings become flags.
+
+This module loads no library, so that Ctrl-C is handled before numpy starts to load. The subcommands
+are in the modules beside it. Where several share a module, each imports for itself whatever the
+others do not need.
+"""
 
 import argparse
 import atexit
@@ -6,76 +11,97 @@ import gc
 import importlib
 import io
 import os
+import re
+import shlex
+import signal
 import sys
-from collections.abc import Iterator, Sequence
+import threading
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager, nullcontext
+from typing import TYPE_CHECKING, Any, NoReturn
 
 from adarmst_nb import __version__
-from adarmst_nb.cli.stopping import stop_at_once, stopping_tidily
 from adarmst_nb.core.errors import InputError, ReportError
 
-COMMANDS = {
-    "demo": "write a gallery of example reports, offline",
-    "analyze": "compare the arms of a trial with every method",
-    "report": "run a notebook template into an HTML report",
-    "reconstruct": "turn a digitised Kaplan-Meier figure into patients and a report",
-    "simulate": "run a simulation study from a YAML file",
-    "design": "size a trial from a YAML file",
-    "plan": "fix an analysis in advance, in a file with a hash",
-    "interim": "take a look at a running trial, and report to its monitoring committee",
-    "lab": "open the workbench in JupyterLab",
-    "validate": "check this installation against known answers",
+if TYPE_CHECKING:
+    from adarmst_nb.core.settings import Setting
+
+#: Each subcommand's module and summary. There, `add_<name>` declares its arguments and what to run.
+_COMMANDS = {
+    "demo": ("notebooks", "write a gallery of example reports, offline"),
+    "analyze": ("analyze", "compare the arms of a trial with every method"),
+    "report": ("notebooks", "run a notebook template into an HTML report"),
+    "reconstruct": (
+        "reconstruct",
+        "turn a digitised Kaplan-Meier figure into patients and a report",
+    ),
+    "simulate": ("simulate", "run a simulation study from a YAML file"),
+    "design": ("simulate", "size a trial from a YAML file"),
+    "plan": ("plan", "fix an analysis in advance, in a file with a hash"),
+    "interim": (
+        "analyze",
+        "take a look at a running trial, and report to its monitoring committee",
+    ),
+    "lab": ("notebooks", "open the workbench in JupyterLab"),
+    "validate": ("notebooks", "check this installation against known answers"),
 }
-BAD_INPUT, FAILED, INTERRUPTED = 2, 1, 130
+_FAILED, _BAD_INPUT, _INTERRUPTED = 1, 2, 130
+
+_SIGNALS = [
+    getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, name)
+]
+_RETRY_SECONDS = 0.05
+
+#: A keyword argument in an error's message, such as control='A'.
+_KEYWORD = re.compile(r"\b([a-z_]+)=(?:'([^']*)'|\"([^\"]*)\"|(True)|(-?\d+(?:\.\d+)?))?")
 
 
-def build_parser(commands: Sequence[str] = tuple(COMMANDS)) -> argparse.ArgumentParser:
-    """Only the named `commands` are imported, so that the others cost nothing."""
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run a subcommand, and return its exit status.
+
+    Without `argv` this is the program itself, and so it takes charge of the signals.
+    """
+    is_program = argv is None
+    if is_program:
+        _stop_at_once()
+        _speed_up_imports()
+    argv = sys.argv[1:] if argv is None else argv
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # a label in any script, on any console
+    try:
+        with _flushing_output():
+            arguments = _parser(argv[:1]).parse_args(argv)
+            with _stopping_tidily() if is_program else nullcontext():
+                return arguments.run(arguments) or 0
+    except InputError as error:
+        return _fail(_in_flags(str(error), vars(arguments)), _BAD_INPUT)
+    except BrokenPipeError:
+        return _FAILED
+    except (ReportError, OSError) as error:
+        return _fail(str(error), _FAILED)
+    except KeyboardInterrupt:
+        return _fail("Interrupted.", _INTERRUPTED)
+
+
+def _parser(commands: Collection[str]) -> argparse.ArgumentParser:
+    """Return a parser that lists every subcommand, but loads only the named ones."""
     parser = argparse.ArgumentParser(
         prog="adarmst", description="Adaptive restricted mean survival time for two-arm trials."
     )
     parser.add_argument("--version", action="version", version=f"adarmst_nb {__version__}")
     subparsers = parser.add_subparsers(dest="command", metavar="COMMAND", required=True)
-    for name, summary in COMMANDS.items():
+    for name, (module, summary) in _COMMANDS.items():
         description = f"{summary[0].upper()}{summary[1:]}."
         subparser = subparsers.add_parser(
             name, help=summary, description=description, allow_abbrev=False
         )
         if name in commands:
-            module = importlib.import_module(f"{__name__}.{name}")
-            module.add_arguments(subparser)
-            subparser.set_defaults(run=module.run)
+            getattr(importlib.import_module(f"{__name__}.{module}"), f"add_{name}")(subparser)
     return parser
 
 
-def main(argv: Sequence[str] | None = None) -> int:
-    """Without `argv` this is the program itself, and so it takes charge of the signals."""
-    is_program = argv is None
-    if is_program:
-        stop_at_once()
-        _lighten_imports()
-    argv = sys.argv[1:] if argv is None else argv
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(errors="backslashreplace")  # a label in any script, on any console
-    try:
-        with _flushed_output():
-            arguments = build_parser(argv[:1]).parse_args(argv)
-            with stopping_tidily() if is_program else nullcontext():
-                return arguments.run(arguments) or 0
-    except InputError as error:
-        from adarmst_nb.cli.flags import in_flags
-
-        return _fail(in_flags(str(error), vars(arguments)), BAD_INPUT)
-    except BrokenPipeError:
-        return FAILED
-    except (ReportError, OSError) as error:
-        return _fail(str(error), FAILED)
-    except KeyboardInterrupt:
-        return _fail("Interrupted.", INTERRUPTED)
-
-
-def _lighten_imports() -> None:
-    """Loading the libraries is most of a short command's time."""
+def _speed_up_imports() -> None:
+    """Shorten the loading of the libraries, which is most of a short command's time."""
     gc.set_threshold(50_000)  # their many objects are not garbage
     atexit.register(gc.freeze)  # nor need they be searched as Python exits
     # jsonschema would spend seconds on this optional parser of IRIs, which no notebook needs.
@@ -83,8 +109,8 @@ def _lighten_imports() -> None:
 
 
 @contextmanager
-def _flushed_output() -> Iterator[None]:
-    """A closed pipe or a full disk fails here, and not noisily as Python exits."""
+def _flushing_output() -> Iterator[None]:
+    """Make a closed pipe or a full disk fail here, and not noisily as Python exits."""
     try:
         yield
     finally:
@@ -98,3 +124,106 @@ def _flushed_output() -> Iterator[None]:
 def _fail(message: str, status: int) -> int:
     print(f"adarmst: {message}", file=sys.stderr)
     return status
+
+
+# Stopping on Ctrl-C or `kill`, with no traceback and no scratch file left behind
+
+
+def _stop_at_once() -> None:
+    """Make a signal end the process outright, since an exception is mangled inside an import."""
+    _on_signal(lambda number, _: _exit(number))
+
+
+@contextmanager
+def _stopping_tidily() -> Iterator[None]:
+    """Make a signal unwind the block, which clears up as it goes, and then end the process."""
+    import logging  # not at the top, where it would delay `_stop_at_once`
+
+    received: list[int] = []
+
+    def unwind(number: int, _: object) -> NoReturn:
+        received.append(number)
+        logging.disable()  # Dask would log the tracebacks of what is cut short
+        raise KeyboardInterrupt
+
+    def try_again(unraisable: Any) -> None:
+        # Python drops an exception in a callback from C, as when numba compiles.
+        if received and unraisable.exc_type is KeyboardInterrupt:
+            threading.Timer(_RETRY_SECONDS, os.kill, [os.getpid(), received[0]]).start()
+        elif not received:
+            usual_hook(unraisable)
+
+    usual_hook, sys.unraisablehook = sys.unraisablehook, try_again
+    _on_signal(unwind)
+    try:
+        yield
+    finally:
+        _stop_at_once()
+        if received:  # whatever error a library has made of it
+            _exit(received[0])
+
+
+def _on_signal(handler: Callable[[int, Any], None]) -> None:
+    for number in _SIGNALS:
+        if signal.getsignal(number) is not signal.SIG_IGN:  # as under nohup
+            signal.signal(number, handler)
+
+
+def _exit(number: int) -> NoReturn:
+    try:
+        os.write(2, b"adarmst: Interrupted.\n")
+    finally:
+        os._exit(128 + number)
+
+
+# Settings as flags: `tau_range` is `--tau-range`
+
+
+def add_flags(
+    parser: argparse.ArgumentParser, title: str, settings: Mapping[str, "Setting"]
+) -> None:
+    """Add a titled group of flags, with one for each setting."""
+    group = parser.add_argument_group(title)
+    for name, each in settings.items():
+        # Python's functions call the seed `rng`.
+        spellings = [_flag(name), "--rng"] if name == "seed" else [_flag(name)]
+        text, words = each.description.replace("%", "%%"), each.kind.words
+        if not words:
+            group.add_argument(*spellings, help=text, action="store_const", const=True)
+        elif words[-1] == "...":
+            group.add_argument(*spellings, help=text, nargs="+", metavar=words[0])
+        else:
+            group.add_argument(*spellings, help=text, nargs=len(words), metavar=words)
+
+
+def add_figures_flag(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--figures", metavar="DIR", help="save each plot as PDF and 300 dpi PNG")
+
+
+def flags_given(arguments: argparse.Namespace, *names: str) -> dict[str, Any]:
+    """Return the text of those named flags that were given.
+
+    A single word is taken out of its list, since it may be a count, or a list with commas.
+    """
+    return {
+        name: value[0] if isinstance(value, list) and len(value) == 1 else value
+        for name in names
+        if (value := vars(arguments).get(name)) is not None
+    }
+
+
+def _in_flags(message: str, flags: Collection[str]) -> str:
+    """Return an error's message with each keyword as its flag: `control='A'` as `--control A`."""
+
+    def as_flag(match: re.Match[str]) -> str:
+        name, *values = match.groups()
+        if name not in flags:
+            return match[0]
+        value = next((value for value in values if value is not None), "True")
+        return _flag(name) if value == "True" else f"{_flag(name)} {shlex.quote(value)}"
+
+    return _KEYWORD.sub(as_flag, message)
+
+
+def _flag(name: str) -> str:
+    return "--" + name.replace("_", "-")

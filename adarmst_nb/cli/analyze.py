@@ -1,7 +1,8 @@
-"""adarmst analyze"""
+"""The subcommands that analyse a trial: `analyze` once it has ended, and `interim` as it runs."""
 
 import argparse
 import json
+import re
 import sys
 from pathlib import Path
 from typing import Any
@@ -11,15 +12,15 @@ from adarmst_nb.analysis import plan_file
 from adarmst_nb.analysis.analyze import every_setting
 from adarmst_nb.analysis.compare import SUFFIXES
 from adarmst_nb.analysis.looks import record_path
-from adarmst_nb.cli.flags import add_figures_flag, add_flags, settings_of
-from adarmst_nb.core.errors import InputError
+from adarmst_nb.cli import add_figures_flag, add_flags, flags_given
+from adarmst_nb.core.errors import InputError, ReportError
 from adarmst_nb.core.files import REPORT_SUFFIXES, check_outputs
 from adarmst_nb.core.progress import stage
 from adarmst_nb.io.options import READING
 from adarmst_nb.methods.registry import TABLE_SETTINGS, analysis_settings
 
 
-def add_arguments(parser: argparse.ArgumentParser) -> None:
+def add_analyze(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "data", metavar="FILE", help="the trial, or colon, veteran, pancreatic or colon_adtte"
     )
@@ -43,29 +44,35 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add_flags(parser, "reading the file", READING)
     add_flags(parser, "analysis", analysis_settings() | TABLE_SETTINGS)
+    parser.set_defaults(run=_analyze)
 
 
-def run(arguments: argparse.Namespace) -> None:
+def _analyze(arguments: argparse.Namespace) -> None:
     output, figures = arguments.output, arguments.figures
     suffix = Path(output or "").suffix.lower()
     record = arguments.plan and record_path(arguments.plan, arguments.record)
-    check_outputs(output, record=record, **settings_of(arguments, "data", "plan", "adsl"))
+    check_outputs(output, record=record, **flags_given(arguments, "data", "plan", "adsl"))
     if output and suffix not in REPORT_SUFFIXES + SUFFIXES:
         raise InputError(
             f"Cannot write {output}. End its name in .html, .docx, .csv, .xlsx or .json."
         )
-    settings = settings_of(arguments, "data", "plan", "record", *every_setting())
+    report, table = (output, None) if suffix in REPORT_SUFFIXES else (None, output)
+    settings = flags_given(arguments, "data", "plan", "record", *every_setting())
+    wanted = {"as_json": arguments.json, "in_full": arguments.all, "table": table}
     is_study = plan_file.is_for_a_study(plan_file.settings_of(arguments.plan))
-    report = output if suffix in REPORT_SUFFIXES else None
-    found = _reported(settings, is_study, report, figures) if report or figures else None
-    with stage("Analysing"):
-        found = found or (ada.analyze_efficacy if is_study else ada.analyze)(**settings)
-        if arguments.json:
-            text = json.dumps(found.to_dict(), indent=2)
-        else:
-            text = str(found.in_full() if arguments.all else found)
-        if output and not report:
-            found.export(output)
+
+    if report or figures:
+        from adarmst_nb.reports.runner import ReportJob
+
+        # The report's notebook makes the analysis, so that it is not made twice.
+        job = ReportJob(
+            "efficacy_report" if is_study else "trial_report", report, settings, figures
+        )
+        text = job.run(present, "efficacy" if is_study else "analysis", **wanted)
+    else:
+        with stage("Analysing"):
+            analysis = (ada.analyze_efficacy if is_study else ada.analyze)(**settings)
+            text = present(analysis, **wanted)
     print(text)
     if output:
         print(f"Wrote {output}", file=sys.stderr)
@@ -73,11 +80,55 @@ def run(arguments: argparse.Namespace) -> None:
         print(f"Wrote the figures in {figures}", file=sys.stderr)
 
 
-def _reported(
-    settings: dict[str, Any], is_study: bool, report: str | None, figures: str | None
-) -> Any:
-    """The analysis, as the report's notebook made it. Figures alone need that notebook too."""
-    from adarmst_nb.reports.runner import report_and_fetch
+def present(result: Any, *, as_json: bool, in_full: bool = False, table: str | None = None) -> str:
+    """Return the text to print for an analysis, a study or a look, and export any table."""
+    if as_json:
+        text = json.dumps(result.to_dict(), indent=2)
+    else:
+        text = str(result.in_full() if in_full else result)
+    if table:
+        result.export(table)
+    return text
 
-    template, name = ("efficacy_report", "efficacy") if is_study else ("trial_report", "analysis")
-    return report_and_fetch(template, report, settings, name, figures)
+
+def add_interim(parser: argparse.ArgumentParser) -> None:
+    from adarmst_nb.monitoring.interim import LOOK_SETTINGS, interim_settings
+
+    parser.add_argument("data", metavar="FILE", help="the trial, with its dates of entry")
+    parser.add_argument("--plan", metavar="FILE", required=True, help="a plan that has looks")
+    parser.add_argument(
+        "-o", "--output", help="the report (.html, .docx); by default, interim-DATE.html"
+    )
+    parser.add_argument("--json", action="store_true", help="print JSON in place of the table")
+    add_figures_flag(parser)
+    add_flags(parser, "the look", LOOK_SETTINGS)
+    add_flags(parser, "reading the file", interim_settings())
+    parser.set_defaults(run=_interim)
+
+
+def _interim(arguments: argparse.Namespace) -> None:
+    from adarmst_nb.monitoring.interim import LOOK_SETTINGS, interim_settings
+    from adarmst_nb.reports.runner import ReportJob
+
+    settings = flags_given(arguments, "data", "plan", *LOOK_SETTINGS, *interim_settings())
+    if ("cutoff" in settings) == ("events" in settings):
+        raise InputError("Say where to cut the data, with either --cutoff DATE or --events N.")
+    when = re.sub(r"[^\w-]", "", settings.get("cutoff") or f"{settings['events']}-events")
+    output = arguments.output or f"interim-{when}.html"
+
+    # A look cannot be undone, so the job checks its outputs before the look is recorded.
+    job = ReportJob("interim_report", output, settings, arguments.figures)
+    interim = ada.interim(**job.parameters)
+    try:
+        job.run()  # the template finds the look on record, and only draws it
+    except (InputError, ReportError, OSError) as error:
+        if interim.record is None:  # the bundled example keeps no record
+            raise
+        kind = InputError if isinstance(error, InputError) else ReportError
+        raise kind(
+            f"{error}\nLook {interim.look.number} is on record in {interim.record}, but its report "
+            "was not written. To get it, put that right and run the same look again, which leaves "
+            "the record as it is."
+        ) from None
+    print(present(interim, as_json=arguments.json))
+    print(f"Wrote {output}", file=sys.stderr)

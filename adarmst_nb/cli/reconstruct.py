@@ -1,17 +1,21 @@
-"""adarmst reconstruct"""
+"""The subcommand `reconstruct`, which turns a digitised Kaplan-Meier figure into patients."""
 
 import argparse
 import sys
 from pathlib import Path
 
+import pandas as pd
+
 import adarmst_nb as ada
-from adarmst_nb.cli.flags import add_flags, settings_of
+from adarmst_nb.cli import add_flags, flags_given
 from adarmst_nb.core.errors import InputError
 from adarmst_nb.core.files import REPORT_SUFFIXES, check_outputs
 from adarmst_nb.core.settings import given
 from adarmst_nb.io.options import READING
 from adarmst_nb.methods.registry import analysis_settings
-from adarmst_nb.text.blocks import paragraph
+from adarmst_nb.reconstruction.published import named_after
+from adarmst_nb.reconstruction.trial import Reconstruction
+from adarmst_nb.text.reconstruction import printout
 
 _FIGURE = ("curves", "at_risk", "events", "n", "medians", "hazard_ratio", "scale", "join")
 _ARMS = ("control", "treatment", "time_unit")
@@ -21,7 +25,7 @@ _ANALYSIS = (
 )  # fmt: skip
 
 
-def add_arguments(parser: argparse.ArgumentParser) -> None:
+def add_reconstruct(parser: argparse.ArgumentParser) -> None:
     curves = parser.add_argument(
         "curves",
         nargs="+",
@@ -57,13 +61,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--n-redraws", type=int, metavar="N", help="redraws in the report; by default 40"
     )
+    parser.set_defaults(run=_reconstruct)
 
 
-def run(arguments: argparse.Namespace) -> None:
-    from adarmst_nb.display import reconstruction as show
-    from adarmst_nb.reconstruction.published import named_after
-    from adarmst_nb.reports.runner import report_and_fetch
-
+def _reconstruct(arguments: argparse.Namespace) -> None:
     if arguments.at_risk and not arguments.curves:
         arguments.at_risk, arguments.curves = arguments.at_risk[:1], arguments.at_risk[1:]
     if not arguments.curves:
@@ -72,22 +73,27 @@ def run(arguments: argparse.Namespace) -> None:
     is_report = output.suffix.lower() in REPORT_SUFFIXES
     if arguments.output and not is_report and output.suffix.lower() not in (".csv", ".xlsx"):
         raise InputError(f"Cannot write {output}. End its name in .html, .csv or .xlsx.")
-    analysis = settings_of(arguments, *_ANALYSIS) | given(vars(arguments), "n_redraws")
+    analysis = flags_given(arguments, *_ANALYSIS) | given(vars(arguments), "n_redraws")
     if analysis and not is_report:
         raise InputError(f"Only the report uses {next(iter(analysis))}=. Add -o report.html.")
-    described = given(vars(arguments), *_FIGURE) | settings_of(arguments, *_ARMS)
+    described = given(vars(arguments), *_FIGURE) | flags_given(arguments, *_ARMS)
     figure = ada.PublishedFigure(**described)
     check_outputs(arguments.output, figure=figure.files)
 
     if is_report:
-        found = report_and_fetch("reconstruction", output, described | analysis, "reconstruction")
-    else:
-        found = figure.reconstruct()
-    published = found.against(figure.medians, figure.hazard_ratio)
-    if is_report:
+        from adarmst_nb.reports.runner import ReportJob
+
+        job = ReportJob("reconstruction", output, described | analysis)
+        text = job.run(present, "reconstruction", "published")
         print(f"Wrote {output} and {Path(named_after(output))}", file=sys.stderr)
-    elif figure.write_patients(found, arguments.output):
-        print(f"Wrote {output}", file=sys.stderr)
-    print(found, show.counts(found), show.against(found, published), sep="\n\n")
-    if caution := show.disagreement(found, published).text:
-        print(f"\n{paragraph(caution)}")
+    else:
+        reconstruction = figure.reconstruct()
+        text = present(reconstruction, reconstruction.against(figure.medians, figure.hazard_ratio))
+        if figure.write_patients(reconstruction, arguments.output):
+            print(f"Wrote {output}", file=sys.stderr)
+    print(text)
+
+
+def present(reconstruction: Reconstruction, published: pd.DataFrame) -> str:
+    """Return the text to print for a reconstruction and its check against the publication."""
+    return str(printout(reconstruction, published))

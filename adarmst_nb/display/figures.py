@@ -1,4 +1,4 @@
-"""The one style of every plot, and how a figure becomes part of a page."""
+"""What every plot shares: its style, how its figure becomes part of a page, and its layout."""
 
 import base64
 import functools
@@ -13,7 +13,6 @@ import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextvars import ContextVar
 from dataclasses import dataclass
-from functools import cache
 from itertools import cycle, islice
 from typing import Any, ParamSpec, TypeVar
 
@@ -27,26 +26,29 @@ from matplotlib.text import Text
 from matplotlib.ticker import PercentFormatter
 
 from adarmst_nb.core import formatting as fmt
-from adarmst_nb.core.plot_files import DOTS_PER_INCH, DRAWN, FOR_PHONES, WITH_PLOT_FILES
+from adarmst_nb.display.report_kernel import FOR_PHONES, HANDOVER, WITH_PLOT_FILES
 from adarmst_nb.simulation.catalogue import SCENARIO_MEANINGS
 from adarmst_nb.text.blocks import Block
 
 # Okabe and Ito's colours, which readers with any colour vision can tell apart.
 BLUE, VERMILION, GREEN, ORANGE = "#0072B2", "#D55E00", "#009E73", "#E69F00"
 PURPLE, SKY, INK, GREY = "#CC79A7", "#56B4E9", "#222222", "#777777"
-#: Control, then treatment. The dashes tell them apart in black and white.
+#: The lines of control and of treatment. The dashes tell them apart in black and white.
 ARM_STYLES: tuple[dict[str, Any], ...] = (
     {"color": VERMILION, "linestyle": (0, (4, 1.2))},
     {"color": BLUE, "linestyle": "-"},
 )
-#: Benefit and harm, and a scale that runs from harm to benefit.
+#: The colours of benefit and of harm, and a scale that runs from harm to benefit.
 DIRECTION_COLOURS, HARM_TO_BENEFIT = {1: "#1B7837", -1: "#762A83"}, "PRGn"
+#: The style of a reference line, such as that at zero.
 GUIDE: dict[str, Any] = {"color": GREY, "linewidth": 0.8, "zorder": 0}
-#: In inches. At these, type of 8 points is 10 px or more on A4 and on a phone.
-WIDTH, NARROW_WIDTH = 7.6, 3.9
-# In inches: a letter, a legend's handle with its gaps, and what lies left of the axes.
+
+#: A figure's widths in inches, at which type of 8 points is 10 px or more on A4 and on a phone.
+WIDTH, _NARROW_WIDTH = 7.6, 3.9
+#: The inches taken by a letter, by a legend's handle with its gaps, and to the left of the axes.
 _LETTER, _HANDLE, _MARGIN = 0.072, 0.5, 0.75
 _PHONE = "screen and (max-width: 46rem)"  # as in report.css
+_DOTS_PER_INCH = 300
 
 _STYLE: dict[Any, Any] = {
     **dict.fromkeys(("figure.facecolor", "axes.facecolor", "patch.edgecolor"), "white"),
@@ -82,36 +84,6 @@ Arguments = ParamSpec("Arguments")
 Choice = TypeVar("Choice")
 
 
-def save_if_asked(figure: Figure, address: str) -> None:
-    """`address` is that of its drawing in the page, by which the report will find the files."""
-    if not os.environ.get(WITH_PLOT_FILES):
-        return
-    for text in figure.findobj(Text):
-        if not text.get_text().isascii():  # a browser finds its own fonts, but a file cannot
-            others = filter(None, map(_family_with, text.get_text()))
-            text.set_fontfamily(list(dict.fromkeys(["DejaVu Sans", *others])))
-    png, pdf = io.BytesIO(), io.BytesIO()
-    figure.set_layout_engine("none")  # it has been laid out
-    with mpl.rc_context({"pdf.fonttype": 42}), warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        figure.savefig(png, format="png", dpi=DOTS_PER_INCH)
-        figure.savefig(pdf, format="pdf", dpi=DOTS_PER_INCH, metadata={"CreationDate": None})
-    DRAWN[address] = {".png": png.getvalue(), ".pdf": pdf.getvalue()}
-
-
-@cache
-def _family_with(character: str) -> str | None:
-    """An installed font that has it, if the usual one does not."""
-    fonts = sorted(
-        font_manager.fontManager.ttflist, key=lambda font: (font.name != "DejaVu Sans", font.name)
-    )
-    for font in fonts if character.isprintable() else ():
-        is_plain = font.style == "normal" and "Last Resort" not in font.name
-        if is_plain and font_manager.get_font(font.fname).get_char_index(ord(character)):
-            return font.name
-    return None
-
-
 @dataclass(frozen=True, repr=False)
 class Plot(Block):
     """A finished plot, whose `figure` can be changed or saved. As text, it is its description."""
@@ -137,8 +109,8 @@ def plot(draw: Callable[Arguments, tuple[Figure, str]]) -> Callable[Arguments, P
     @functools.wraps(draw)
     def styled(*args: Arguments.args, **kwargs: Arguments.kwargs) -> Plot:
         drawing = functools.partial(draw, *args, **kwargs)
-        figure, description, address = _drawn(drawing, narrow=False)
-        tag = f'<img class="plot" alt="{html.escape(description)}" src="{address}">'
+        figure, description, url = _drawn(drawing, narrow=False)
+        tag = f'<img class="plot" alt="{html.escape(description)}" src="{url}">'
         if os.environ.get(FOR_PHONES):
             narrow = _drawn(drawing, narrow=True)[2]
             tag = f'<picture><source media="{_PHONE}" srcset="{narrow}">{tag}</picture>'
@@ -148,7 +120,7 @@ def plot(draw: Callable[Arguments, tuple[Figure, str]]) -> Callable[Arguments, P
 
 
 def _drawn(draw: Callable[[], tuple[Figure, str]], *, narrow: bool) -> tuple[Figure, str, str]:
-    """The figure, its description, and its drawing as an address."""
+    """Draw a figure, and return it with its description and its SVG as a data URL."""
     svg, token = io.StringIO(), _IS_NARROW.set(narrow)
     try:
         with _DRAWING, mpl.rc_context(_STYLE), warnings.catch_warnings():
@@ -156,22 +128,53 @@ def _drawn(draw: Callable[[], tuple[Figure, str]], *, narrow: bool) -> tuple[Fig
             figure, description = draw()
             figure.savefig(svg, format="svg", dpi=150, metadata={"Date": None, "Creator": None})
             encoded = base64.b64encode(_compact(_NOT_IN_XML.sub(" ", svg.getvalue())).encode())
-            address = f"data:image/svg+xml;base64,{encoded.decode()}"
-            if not narrow:
-                save_if_asked(figure, address)
+            url = f"data:image/svg+xml;base64,{encoded.decode()}"
+            if not narrow and os.environ.get(WITH_PLOT_FILES):
+                HANDOVER.plot_files[url] = _as_files(figure)
     finally:
         _IS_NARROW.reset(token)
-    return figure, description, address
+    return figure, description, url
 
 
 def _compact(svg: str) -> str:
-    """Without indents, and with shapes to a hundredth of a point."""
+    """Return the SVG without indents, and with its shapes to a hundredth of a point."""
     svg = _PATH.sub(lambda path: _SPARE_DIGITS.sub("", path[0]).replace(" \n", " "), svg)
     return re.sub(r">\n +<", "><", svg)
 
 
+def _as_files(figure: Figure) -> dict[str, bytes]:
+    """Return the content of a PNG and of a PDF of the figure, by their suffixes."""
+    for text in figure.findobj(Text):
+        if not text.get_text().isascii():  # a browser finds its own fonts, but a file cannot
+            others = filter(None, map(_family_with, text.get_text()))
+            text.set_fontfamily(list(dict.fromkeys(["DejaVu Sans", *others])))
+    png, pdf = io.BytesIO(), io.BytesIO()
+    figure.set_layout_engine("none")  # it has been laid out
+    with mpl.rc_context({"pdf.fonttype": 42}), warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        figure.savefig(png, format="png", dpi=_DOTS_PER_INCH)
+        figure.savefig(pdf, format="pdf", dpi=_DOTS_PER_INCH, metadata={"CreationDate": None})
+    return {".png": png.getvalue(), ".pdf": pdf.getvalue()}
+
+
+@functools.cache
+def _family_with(character: str) -> str | None:
+    """Return the name of an installed font that has the character, the usual one if it does."""
+    fonts = sorted(
+        font_manager.fontManager.ttflist, key=lambda font: (font.name != "DejaVu Sans", font.name)
+    )
+    for font in fonts if character.isprintable() else ():
+        is_plain = font.style == "normal" and "Last Resort" not in font.name
+        if is_plain and font_manager.get_font(font.fname).get_char_index(ord(character)):
+            return font.name
+    return None
+
+
+# Laying a figure out, for a page or for a phone
+
+
 def is_narrow() -> bool:
-    """Whether the drawing in hand is that for a phone."""
+    """Tell whether the figure that is being drawn is the one for a phone."""
     return _IS_NARROW.get()
 
 
@@ -180,7 +183,7 @@ def by_width(wide: Choice, narrow: Choice) -> Choice:
 
 
 def new_figure(height: float) -> Figure:
-    return Figure(figsize=(by_width(WIDTH, NARROW_WIDTH), height), layout="constrained")
+    return Figure(figsize=(by_width(WIDTH, _NARROW_WIDTH), height), layout="constrained")
 
 
 def heatmap(cells: pd.DataFrame, **options: Any) -> None:
@@ -189,8 +192,8 @@ def heatmap(cells: pd.DataFrame, **options: Any) -> None:
     seaborn.heatmap(cells, **options)
 
 
-def legend_columns(labels: Sequence[str], inches: float) -> int:
-    """As many as fit in that width."""
+def _legend_columns(labels: Sequence[str], inches: float) -> int:
+    """Return the most columns of a legend that fit in that width."""
     lengths = [max(map(len, label.split("\n"))) for label in labels]
     for count in range(len(labels), 1, -1):
         columns = np.array_split(lengths, count)
@@ -200,15 +203,15 @@ def legend_columns(labels: Sequence[str], inches: float) -> int:
 
 
 def legend_above(axes: Axes, inches: float | None = None, **style: Any) -> None:
-    """By default it may be as wide as the figure."""
-    inches = inches or by_width(WIDTH, NARROW_WIDTH) - _MARGIN
-    columns = legend_columns(axes.get_legend_handles_labels()[1], inches)
+    """Put a legend above the axes. By default it may be as wide as the figure."""
+    inches = inches or by_width(WIDTH, _NARROW_WIDTH) - _MARGIN
+    columns = _legend_columns(axes.get_legend_handles_labels()[1], inches)
     place: dict[str, Any] = {"loc": "lower left", "bbox_to_anchor": (0, 1), "borderaxespad": 0}
     axes.legend(ncols=columns, columnspacing=1, **place, **style)
 
 
 def in_parts(items: Sequence[Choice], most: int) -> list[Sequence[Choice]]:
-    """The columns of a chart, in as few even parts as have no more than `most` each."""
+    """Split the columns of a chart into the fewest even parts that have at most `most` each."""
     size = math.ceil(len(items) / math.ceil(len(items) / most))
     return [items[start : start + size] for start in range(0, len(items), size)]
 
@@ -227,6 +230,7 @@ def scenario_title(name: str, width: int = 30) -> str:
 
 
 def panels(titles: Sequence[str], height: float, **shared: Any) -> tuple[Figure, list[Axes]]:
+    """Return a figure with a panel for each scenario, in rows of that height."""
     count = len(titles)
     n_columns = by_width(2 if count == 4 else min(3, count), 1 if count <= 4 else 2)
     n_rows = math.ceil(count / n_columns)
@@ -250,7 +254,7 @@ def label_panels(figure: Figure, x: str, y: str) -> None:
         for handle, label in zip(*axes.get_legend_handles_labels(), strict=True):
             entries.setdefault(label, handle)
     handles, labels = list(entries.values()), list(entries)
-    columns = legend_columns(labels, figure.get_figwidth() - 0.3)
+    columns = _legend_columns(labels, figure.get_figwidth() - 0.3)
     figure.legend(handles, labels, loc="outside upper center", ncols=columns, columnspacing=1)
 
 
@@ -263,7 +267,7 @@ def line_styles() -> Iterator[dict[str, Any]]:
 def draw_rates(
     axes: Axes, lines: Iterable[tuple[Any, pd.DataFrame]], x: str, y: str, first_style: int = 0
 ) -> None:
-    """A line for each group of rows, with bars of two Monte Carlo errors."""
+    """Draw a line for each group of rows, with bars of two Monte Carlo errors."""
     for (label, rows), style in zip(lines, islice(line_styles(), first_style, None), strict=False):
         # The space keeps a label that starts with an underscore in the legend.
         name = " " + wrapped(str(label), 34)

@@ -26,9 +26,9 @@ from adarmst_nb.display import (
     simulation_study,
     trial_design,
     trial_report,
-    validation,
 )
 from adarmst_nb.display.interim_report import looks
+from adarmst_nb.display.report_kernel import HANDOVER
 from adarmst_nb.display.scenarios import (
     assumptions,
     true_criterion_plot,
@@ -42,6 +42,7 @@ from adarmst_nb.reconstruction.trial import Reconstruction, Sensitivity
 from adarmst_nb.simulation.study import Study
 from adarmst_nb.studies.grid import GridStudy
 from adarmst_nb.studies.penalty import PenaltyStudy
+from adarmst_nb.text import validation
 from adarmst_nb.text.blocks import Block
 from adarmst_nb.text.blocks import heading as heading
 from adarmst_nb.text.blocks import notes as notes
@@ -49,6 +50,7 @@ from adarmst_nb.text.blocks import paragraph as paragraph
 from adarmst_nb.text.blocks import table as table
 from adarmst_nb.validation.suite import Validation
 
+#: The function that makes each section, by the type of its subject and then by its name.
 SECTIONS: dict[type, dict[str, Callable[..., Block]]] = {
     Analysis: {
         "title": trial_report.title,
@@ -144,16 +146,21 @@ _LIBRARIES = ("numpy", "scipy", "pandas", "numba", "matplotlib")
 
 
 def section(subject: object, name: str, *more: Any) -> Block:
-    """A section of a bundled report: its sentences, tables and plots.
+    """Return a section of a bundled report, with its sentences, tables and plots.
 
     Parameters
     ----------
-    subject
-        What it shows, such as an `Analysis`, a `Study` or a `Design`.
+    subject : object
+        The result that it shows, such as an `Analysis`, a `Study` or a `Design`.
     name : str
-        Such as "answer". The manual's page on templates lists them.
+        The section's name, such as "answer". The manual's page on templates lists them.
     *more
-        What else that section shows.
+        Anything else that the section shows.
+
+    Returns
+    -------
+    Block
+        A notebook shows it, and ``+`` joins it to other blocks.
 
     Examples
     --------
@@ -163,6 +170,8 @@ def section(subject: object, name: str, *more: Any) -> Block:
     p       0.93
     z       -0.0907
     """
+    if isinstance(subject, Interim):  # so that this look's report replaces no other look's
+        HANDOVER.look_hashes |= {subject.plan_sha256, subject.look.data_sha256}
     for kind, named in SECTIONS.items():
         if isinstance(subject, kind):
             return named[checks.choice("section", name, named)](subject, *more)
@@ -172,7 +181,18 @@ def section(subject: object, name: str, *more: Any) -> Block:
 
 
 def provenance(parameters: Mapping[str, Any], trial: Trial | None = None) -> Block:
-    """What it takes to repeat a report: versions, parameters and the input's SHA-256.
+    """Return what it takes to repeat a report: versions, parameters and the input's SHA-256.
+
+    Parameters
+    ----------
+    parameters : mapping
+        The report's parameters. Those that are None are left out.
+    trial : Trial, optional
+        The trial whose file is to be named.
+
+    Returns
+    -------
+    Block
 
     Examples
     --------

@@ -1,4 +1,4 @@
-"""What the workbench shows."""
+"""The text, tables and plots that the workbench's three tabs show."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -27,13 +27,13 @@ from adarmst_nb.simulation.study import Study
 from adarmst_nb.simulation.truth import true_curve
 from adarmst_nb.text.blocks import Block, Blocks, answer_box, paragraph, table
 from adarmst_nb.text.results import comparison_rows
-from adarmst_nb.text.verdict import CAUTION
 from adarmst_nb.text.words import trial_rows
 
 _PREVIEW_COLUMNS, _CELL_WIDTH = 10, 24
 
 
 def numbers(analysis: Analysis, fixed: RmstResult | None) -> Block:
+    """Return the verdict's opening and cautions, what was analysed, and the table of results."""
     results = {each.method: each for each in (analysis.result, fixed) if each}
     header, rows = comparison_rows(results)
     unit = analysis.trial.time_unit or "time units"
@@ -47,7 +47,7 @@ def numbers(analysis: Analysis, fixed: RmstResult | None) -> Block:
 
 
 def _subject(trial: Trial) -> Block:
-    """What was analysed, in a line."""
+    """Say in one line what was analysed."""
     rows, (control, treatment) = dict(trial_rows(trial.summary)), trial.labels
     event = rows.get("Event")
     facts = {
@@ -62,16 +62,16 @@ def _subject(trial: Trial) -> Block:
 
 
 def details(analysis: Analysis) -> Block:
-    words = [each for each in analysis.verdict.paragraphs[1:] if not each.startswith(CAUTION)]
+    """Return the rest of the verdict, and the details of the method's result."""
     facts = [f"{name}: {text}." for name, text in analysis.result.details()]
-    explanation = sum((paragraph(each, style="caption") for each in words), Blocks())
+    explanation = Blocks(paragraph(each, style="caption") for each in analysis.verdict.explanation)
     return explanation + paragraph(
         *facts, "A figure in brackets is a Monte Carlo error.", style="caption"
     )
 
 
 def first_rows(survey: Survey, options: Mapping[str, Any], *, is_read: bool) -> Block:
-    """The columns in use. Until the file is read, others follow, for the user to choose among."""
+    """Preview the columns in use and, until the file is read, others to choose among."""
     if not survey.n_rows:
         return Blocks()
     columns = list(survey.first_rows)
@@ -96,6 +96,7 @@ def _cell(value: object) -> str:
 
 @plot
 def live_plot(analysis: Analysis, fixed: RmstResult | None) -> tuple[Figure, str]:
+    """Draw the survival curves beside the search for tau or for a window."""
     trial, result = analysis.trial, analysis.result
     assert isinstance(result, AdaptiveResult)
     # Fixed margins: a computed layout would double the time, and make the axes jump.
@@ -134,6 +135,7 @@ def _scenario_plot(scenario: Scenario, tau_range: TauRange) -> tuple[Figure, str
 
 
 def scenario_view(scenario: Scenario, tau_range: TauRange) -> Block:
+    """Return a scenario's true curves, and a sentence on its best tau."""
     curve = true_curve(scenario, tau_range).set_index("tau")
     best, span = curve.attrs["best_tau"], fmt.interval([curve.index[0], curve.index[-1]])
     sentences = [
@@ -146,6 +148,7 @@ def scenario_view(scenario: Scenario, tau_range: TauRange) -> Block:
 
 
 def power_table(study: Study) -> Block:
+    """Return how often each method shows benefit and harm."""
     rows = [
         [
             row.method,

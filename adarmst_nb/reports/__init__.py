@@ -1,1 +1,1 @@
-"""Notebook templates run into HTML reports."""
+"""Reports: a notebook template is run in a kernel, and becomes an HTML page or a Word file."""

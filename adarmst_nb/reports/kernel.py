@@ -1,13 +1,15 @@
-"""Running a notebook with papermill, in this environment's Python."""
+"""Running a notebook with papermill, in a kernel of this environment's Python.
 
-import base64
+The kernel's own side of this is in `display/report_kernel.py`.
+"""
+
 import logging
 import os
-import pickle
 import sys
 import tempfile
-from collections.abc import Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import nullcontext
+from itertools import groupby
 from pathlib import Path
 from typing import Any
 
@@ -16,80 +18,89 @@ import papermill
 from jupyter_client.kernelspec import KernelSpecManager
 from jupyter_client.manager import AsyncKernelManager
 from nbclient.exceptions import DeadKernelError
+from nbformat import NotebookNode
 from papermill.engines import NBClientEngine
 
 from adarmst_nb.core import errors
 from adarmst_nb.core.errors import InputError, ReportError
-from adarmst_nb.core.plot_files import FOR_PHONES, WITH_PLOT_FILES, PlotFiles
 from adarmst_nb.core.progress import stage
-from adarmst_nb.reports import in_kernel
-from adarmst_nb.reports.streams import settled
+from adarmst_nb.display.report_kernel import (
+    FOR_PHONES,
+    HANDOVER_TYPE,
+    WITH_PLOT_FILES,
+    Handover,
+    after_last_cell,
+    before_first_cell,
+)
 
-_PYTHON = {"kernel_name": "python3", "language": "python"}
-# A longer path than this does not fit in the address of a local socket.
+_KERNEL = "python3"
+#: A longer path than this does not fit in the address of a local socket.
 _LONGEST_SOCKET_FOLDER = 80
-_IN_KERNEL = f"__import__('importlib').import_module({in_kernel.__name__!r})"
-# Seconds to wait for a cell's last output, which may hold millions of patients.
+#: The seconds to wait for a cell's last output, which may hold the files of many plots.
 _OUTPUT_WAIT = 120
 
 
 def execute(
-    notebook: nbformat.NotebookNode,
+    notebook: NotebookNode,
     parameters: Mapping[str, Any],
     name: str,
     *,
     for_phones: bool = False,
     with_plot_files: bool = False,
-) -> nbformat.NotebookNode:
-    """`for_phones` has each plot drawn a second time, narrow. `with_plot_files` has it saved."""
+    reply: str = "None",
+) -> tuple[NotebookNode, Handover]:
+    """Run a notebook, and return its executed copy and what its kernel handed over.
+
+    `for_phones` has each plot drawn a second time, narrow, and `with_plot_files` has it saved as
+    PNG and PDF. `reply` is an expression for the kernel to evaluate after the last cell.
+    """
     # The errors are reported below, without a traceback.
     logging.getLogger("papermill").setLevel(logging.CRITICAL)
     # papermill's whole run would fail on an error that a cell is tagged to expect.
     prepared = papermill.execute_notebook(
-        notebook, None, dict(parameters), prepare_only=True, **_PYTHON
+        notebook, None, dict(parameters), prepare_only=True, kernel_name=_KERNEL, language="python"
     )
     prepared.metadata.papermill.input_path = name  # in place of a second copy of the notebook
-    variables = {FOR_PHONES: "1"} if for_phones else {}
-    variables |= {WITH_PLOT_FILES: "1"} if with_plot_files else {}
-    executed = _run(prepared, name, variables)
+    last = nbformat.v4.new_code_cell(source_of_call(after_last_cell, reply))
+    last.metadata.update(tags=[], papermill={})
+    prepared.cells.append(last)
+
+    requests = {FOR_PHONES: for_phones, WITH_PLOT_FILES: with_plot_files}
+    executed = _run(prepared, name, {variable: "1" for variable in requests if requests[variable]})
     for cell in executed.cells:
         if cell.cell_type == "code":
             _require_success(cell, name)
-            cell.outputs = list(settled(cell.outputs))
-    return executed
+            cell.outputs = list(_final_outputs(cell.outputs))
+    shown = (output.get("data", {}) for output in executed.cells.pop().outputs)
+    handover = next(data[HANDOVER_TYPE] for data in shown if HANDOVER_TYPE in data)
+    return executed, Handover.from_json(handover)
 
 
-def handing_over(name: str | None) -> nbformat.NotebookNode:
-    """A last cell, which sends what the notebook called `name`, and the files of its plots."""
-    return nbformat.v4.new_code_cell(f"{_IN_KERNEL}.hand_over({name})")
+def source_of_call(function: Callable[..., Any], *expressions: str, **literals: Any) -> str:
+    """Return the source of a call to a module's function, which adds no name to a notebook."""
+    module = f"__import__('importlib').import_module({function.__module__!r})"
+    arguments = [*expressions, *(f"{name}={value!a}" for name, value in literals.items())]
+    return f"{module}.{function.__name__}({', '.join(arguments)})"
 
 
-def handed_over(cell: nbformat.NotebookNode) -> tuple[Any, PlotFiles]:
-    shown = (each.data for each in cell.outputs if each.output_type == "display_data")
-    text = next(data[in_kernel.PICKLED] for data in shown if in_kernel.PICKLED in data)
-    return pickle.loads(base64.b64decode(text))
-
-
-def _run(
-    notebook: nbformat.NotebookNode, name: str, variables: dict[str, str]
-) -> nbformat.NotebookNode:
-    is_watched = sys.stderr.isatty()
+def _run(notebook: NotebookNode, name: str, environment: dict[str, str]) -> NotebookNode:
+    is_terminal = sys.stderr.isatty()
     # papermill's bar is for a terminal. In a notebook, a clock takes its place.
-    clock = nullcontext() if is_watched else stage(f"Running {name}")
+    clock = nullcontext() if is_terminal else stage(f"Running {name}")
     with clock, tempfile.TemporaryDirectory() as sockets:
         try:
             return NBClientEngine.execute_notebook(
                 notebook,
-                _PYTHON["kernel_name"],
-                progress_bar=is_watched and {"desc": name, "leave": False},
-                stderr_file=sys.stderr if is_watched else None,
+                _KERNEL,
+                progress_bar=is_terminal and {"desc": name, "leave": False},
+                stderr_file=sys.stderr if is_terminal else None,
                 iopub_timeout=_OUTPUT_WAIT,
                 extra_arguments=[
                     # Under load, the kernel would log the interrupt that shuts it down.
                     "--IPKernelApp.log_level=CRITICAL",
-                    f"--IPKernelApp.code_to_run={_IN_KERNEL}.prepare()",
+                    f"--IPKernelApp.code_to_run={source_of_call(before_first_cell)}",
                 ],
-                kernel_manager_class=_manager_class(sockets, variables),
+                kernel_manager_class=_manager_class(sockets, environment),
             )
         except DeadKernelError:
             raise ReportError(
@@ -97,7 +108,9 @@ def _run(
             ) from None
 
 
-def _manager_class(sockets: str, variables: dict[str, str]) -> type[AsyncKernelManager]:
+def _manager_class(sockets: str, environment: dict[str, str]) -> type[AsyncKernelManager]:
+    """Return a manager whose kernel has its sockets in that folder, and those variables too."""
+
     class Manager(AsyncKernelManager):
         def __init__(self, **options: Any) -> None:
             # Without folders to look in, a user's own "python3" kernel cannot win.
@@ -107,12 +120,13 @@ def _manager_class(sockets: str, variables: dict[str, str]) -> type[AsyncKernelM
             super().__init__(**options)
 
         async def start_kernel(self, **options: Any) -> None:  # type: ignore[override]
-            await super().start_kernel(**options | {"env": variables | dict(os.environ)})
+            await super().start_kernel(**options | {"env": environment | dict(os.environ)})
 
     return Manager
 
 
-def _require_success(cell: nbformat.NotebookNode, name: str) -> None:
+def _require_success(cell: NotebookNode, name: str) -> None:
+    """Raise a cell's error again in this process, unless the cell is tagged to expect one."""
     if "raises-exception" in cell.metadata.tags:
         return
     raised = [(each.ename, each.evalue) for each in cell.outputs if each.output_type == "error"]
@@ -124,3 +138,15 @@ def _require_success(cell: nbformat.NotebookNode, name: str) -> None:
     if issubclass(getattr(errors, kind, Exception), InputError):
         raise InputError(f"{message}\n({place})")
     raise ReportError(f"{kind}: {message}\n({place})")
+
+
+def _final_outputs(outputs: Iterable[NotebookNode]) -> Iterator[NotebookNode]:
+    """Yield a cell's outputs with each redrawn line as it ended, so a wiped bar leaves nothing."""
+    for stream, run in groupby(outputs, key=lambda output: output.get("name")):
+        if stream is None:
+            yield from run
+            continue
+        printed = "".join(output.text for output in run)  # a line may come in several pieces
+        text = "\n".join(line.rstrip("\r").rpartition("\r")[2] for line in printed.split("\n"))
+        if text.strip() or text == printed:
+            yield nbformat.v4.new_output("stream", name=stream, text=text)

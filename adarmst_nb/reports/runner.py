@@ -1,4 +1,4 @@
-"""From a template and its parameters to a report."""
+"""From a template and its parameters to a report's files, without replacing what must be kept."""
 
 import contextlib
 import hashlib
@@ -6,12 +6,14 @@ import io
 import json
 import re
 import zipfile
-from collections.abc import Mapping
+from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
 import nbformat
+from bs4 import BeautifulSoup
+from nbformat import NotebookNode
 
 from adarmst_nb.core.errors import InputError
 from adarmst_nb.core.files import (
@@ -19,25 +21,39 @@ from adarmst_nb.core.files import (
     WORD_SUFFIX,
     PathLike,
     check_outputs,
+    is_file,
     replacing,
     user_path,
 )
 from adarmst_nb.core.formatting import encodable
-from adarmst_nb.core.plot_files import PlotFiles
 from adarmst_nb.core.settings import given
-from adarmst_nb.reports.figures import check_folder, figure_files
-from adarmst_nb.reports.kernel import execute, handed_over, handing_over
-from adarmst_nb.reports.page import page_maker
-from adarmst_nb.reports.patients import arrange_patient_file
-from adarmst_nb.reports.template import checked, read_template, template_file
-
-_MARK = "adarmst_nb_report"
-#: How an interim report states its patients and its plan: as a page, a notebook or Word's XML.
-_OF_A_LOOK = re.compile(
-    rb"(?s)(?:of the patients, as cut|look is under the plan with SHA-256).{1,999}?([0-9a-f]{64})"
+from adarmst_nb.display.report_kernel import Handover
+from adarmst_nb.io.options import unless_blank
+from adarmst_nb.reports.kernel import execute, source_of_call
+from adarmst_nb.reports.template import (
+    checked_parameters,
+    declared_parameters,
+    read_template,
+    tagged_cell,
+    template_file,
 )
+
+#: The parameters that name a file which no output may replace.
+_INPUTS = ("data", "adsl", "plan", "checkpoint", "record")
+#: The tag of the cell in which papermill sets the parameters.
+_INJECTED = "injected-parameters"
+#: The key in an executed notebook's metadata for the hash of its cells, which shows any edit.
+_FINGERPRINT = "adarmst_nb_report"
+#: The most words of a plot's title that go into the names of its files.
+_MOST_WORDS = 14
+
 #: A plot does not name its look, so this file beside the plots holds the look's hashes.
 _LOOK_FILE = "look.sha256"
+#: A stored format: the words before the hashes of the patients and of the plan, in the interim
+#: reports that users hold as HTML, Word or notebooks. It is used only on such existing files.
+_STORED_LOOK_HASH = re.compile(
+    r"(?s)(?:of the patients, as cut|look is under the plan with SHA-256).{1,999}?([0-9a-f]{64})"
+)
 
 
 def run_report(
@@ -56,7 +72,7 @@ def run_report(
     template : str or path
         The name of a bundled template, such as "trial_report", or the path of a notebook.
     output : path
-        Ends in .html or .docx.
+        The report's file, whose name ends in .html or .docx.
     parameters : mapping, optional
         Values for the names in the template's parameters cell.
     figures : path, optional
@@ -73,104 +89,183 @@ def run_report(
     >>> ada.run_report("trial_report", "veteran.html", {"data": "veteran"}).name
     'veteran.html'
     """
-    report_and_fetch(template, output, parameters or {}, None, figures)
+    ReportJob(template, output, parameters or {}, figures).run()
     return user_path(output)
 
 
-def report_and_fetch(
-    template: PathLike,
-    output: PathLike | None,
-    parameters: Mapping[str, Any],
-    name: str | None,
-    figures: PathLike | None = None,
-) -> Any:
-    """`run_report`, and what the notebook called `name`, which then need not be computed again.
+class ReportJob:
+    """A report that is ready to run. Making one checks the parameters and the outputs.
 
     Without an `output`, only the figures are written.
     """
-    report = None if output is None else user_path(output)
-    if report and report.suffix.lower() not in REPORT_SUFFIXES:
-        raise InputError(f"Cannot write a report as {report.name}. End its name in .html or .docx.")
-    notebook = read_template(source := template_file(template))
-    values = checked(notebook, parameters)
-    inputs = {"template": source} | given(values, "data", "adsl", "plan", "checkpoint", "record")
-    if report:
-        check_outputs(report, copy := report.with_suffix(".ipynb"), **inputs)
-        arrange_patient_file(notebook, values, report, copy)
-        _refuse_users_notebook(copy)
-    if figures:
-        check_folder(figures)
-    is_word = report is not None and report.suffix.lower() == WORD_SUFFIX
-    with_plot_files = is_word or bool(figures)
-    last = [handing_over(name)] if name or with_plot_files else []
-    notebook.cells += last
-    with ThreadPoolExecutor(1) as pool:
-        maker = pool.submit(page_maker, source.parent)  # while this process would only wait
-        executed = execute(
-            notebook, values, source.stem, for_phones=not is_word, with_plot_files=with_plot_files
-        )
-    found, drawn = handed_over(executed.cells.pop()) if last else (None, {})
-    executed.metadata[_MARK] = _fingerprint(executed)
-    page = encodable(maker.result()(executed))
-    look_hashes = set(_OF_A_LOOK.findall(page.encode()))
-    files = {}
-    if figures:
-        look_file = user_path(figures) / _LOOK_FILE
-        _refuse_other_figures(look_file, look_hashes)
-        files = figure_files(page, drawn, figures)
-        if look_hashes:
-            files[look_file] = b"\n".join(sorted(look_hashes))
-    if report:
-        for path in (report, copy):
-            _refuse_other_look(path, look_hashes)
-        files[report] = _as_word(page, drawn) if is_word else page.encode()
-        files[copy] = encodable(f"{nbformat.writes(executed)}\n").encode()
-    check_outputs(*files, **inputs)
-    with contextlib.ExitStack() as all_or_none:
-        for path, content in files.items():
-            all_or_none.enter_context(replacing(path)).write_bytes(content)
-    return found
+
+    def __init__(
+        self,
+        template: PathLike,
+        output: PathLike | None,
+        parameters: Mapping[str, Any],
+        figures: PathLike | None = None,
+    ) -> None:
+        self._report = report = None if output is None else user_path(output)
+        self._figures = user_path(figures) if figures else None
+        if report and report.suffix.lower() not in REPORT_SUFFIXES:
+            raise InputError(
+                f"Cannot write a report as {report.name}. End its name in .html or .docx."
+            )
+        self._template = template_file(template)
+        self._notebook = read_template(self._template)
+        self.parameters = checked_parameters(self._notebook, parameters)
+        self._inputs = {"template": self._template} | given(self.parameters, *_INPUTS)
+        if report:
+            check_outputs(report, _notebook_beside(report), **self._inputs)
+            _arrange_patient_file(self._notebook, self.parameters, report)
+            _refuse_users_notebook(_notebook_beside(report))
+        if figures:
+            if is_file(figures):
+                raise InputError(f"{figures} is a file. Give the name of a folder for the figures.")
+            check_outputs(user_path(figures) / "figure-01.png")
+
+    def run(self, function: Callable[..., Any] | None = None, *names: str, **options: Any) -> Any:
+        """Run the notebook, and write all of the files or none.
+
+        The kernel then calls any `function` with the notebook's variables of those `names`, and
+        with the `options`. Its result, which must be in JSON types, is returned.
+        """
+        report, figures = self._report, self._figures
+        is_word = report is not None and report.suffix.lower() == WORD_SUFFIX
+        with ThreadPoolExecutor(1) as pool:
+            exporter = pool.submit(_load_exporter, self._template.parent)
+            executed, handover = execute(
+                self._notebook,
+                self.parameters,
+                self._template.stem,
+                for_phones=not is_word,
+                with_plot_files=is_word or figures is not None,
+                reply=source_of_call(function, *names, **options) if function else "None",
+            )
+        executed.metadata[_FINGERPRINT] = _fingerprint(executed)
+        page = encodable(exporter.result()(executed))
+        _refuse_other_looks(report, figures, handover, page)
+
+        files = dict(_figure_files(figures, page, handover)) if figures else {}
+        if report:
+            files[report] = _as_word(page, handover) if is_word else page.encode()
+            files[_notebook_beside(report)] = encodable(f"{nbformat.writes(executed)}\n").encode()
+        check_outputs(*files, **self._inputs)
+        with contextlib.ExitStack() as all_or_none:
+            for path, content in files.items():
+                all_or_none.enter_context(replacing(path)).write_bytes(content)
+        return handover.reply
 
 
-def _refuse_other_look(path: Path, look_hashes: set[bytes]) -> None:
-    """A committee's papers may be the only trace of what it saw."""
-    content = path.read_bytes() if path.is_file() else b""
-    with contextlib.suppress(zipfile.BadZipFile, KeyError):
-        content = zipfile.ZipFile(io.BytesIO(content)).read("word/document.xml")
-    if set(_OF_A_LOOK.findall(content)) - look_hashes:
-        raise InputError(
-            f"{path} is an interim report of other data or of another plan, and is not replaced. "
-            "Run this again with another name for the report. A look that is on record is then "
-            "only shown again."
-        )
+# The files of a report
 
 
-def _refuse_other_figures(look_file: Path, look_hashes: set[bytes]) -> None:
-    if look_file.is_file() and set(look_file.read_bytes().split()) - look_hashes:
-        raise InputError(
-            f"{look_file.parent} has the figures of an interim report of other data or of "
-            "another plan, and they are not replaced. Run this again with another folder for the "
-            "figures."
-        )
+def _notebook_beside(report: Path) -> Path:
+    return report.with_suffix(".ipynb")
 
 
-def _as_word(page: str, drawn: PlotFiles) -> bytes:
+def _load_exporter(folder: Path) -> Callable[[NotebookNode], str]:
+    """Load nbconvert, which is slow, on a thread while this process waits for the kernel."""
+    from adarmst_nb.reports.page import PageExporter
+
+    return PageExporter(folder).page
+
+
+def _as_word(page: str, handover: Handover) -> bytes:
     from adarmst_nb.reports.word import word_document  # which an HTML report need not load
 
-    return word_document(page, drawn)
+    return word_document(page, handover.plot_files)
 
 
-def _fingerprint(notebook: nbformat.NotebookNode) -> str:
-    return hashlib.sha256(json.dumps([cell.source for cell in notebook.cells]).encode()).hexdigest()
+def _figure_files(folder: Path, page: str, handover: Handover) -> Iterator[tuple[Path, bytes]]:
+    """Yield each file for the figures' folder, with its content, in the order of the page."""
+    for number, image in enumerate(BeautifulSoup(page, "html.parser").select("img.plot"), start=1):
+        title = str(image["alt"]).partition(". ")[0]  # the rest may hold results
+        words = re.findall(r"[a-z0-9]+", title.lower())[:_MOST_WORDS]
+        stem = "-".join([f"figure-{number:02}", *words])[:100]
+        for suffix, content in handover.plot_files.get(str(image["src"]), {}).items():
+            yield folder / f"{stem}{suffix}", content
+    if handover.look_hashes:
+        yield folder / _LOOK_FILE, "\n".join(sorted(handover.look_hashes)).encode()
+
+
+def _arrange_patient_file(notebook: NotebookNode, parameters: dict[str, Any], report: Path) -> None:
+    """Name a reconstruction's file of patients after the report, unless the user has named it.
+
+    That file is then checked with the other outputs. A user's copy of the template is treated
+    alike, and any other notebook is left as it is.
+    """
+    if not any(".write_patients(" in cell.source for cell in notebook.cells):
+        return
+    from adarmst_nb.reconstruction.published import (
+        ENDING,
+        EXAMPLE,
+        SHARED_NAME,
+        PublishedFigure,
+        named_after,
+    )
+
+    patients, declared = parameters.get("patients"), declared_parameters(notebook)
+    if "patients" not in parameters and SHARED_NAME in declared.get("patients", ""):
+        patients = named_after(report)
+        if parameters or not (earlier := tagged_cell(notebook, _INJECTED)):
+            parameters["patients"] = patients
+        # An executed notebook runs again with its own parameters, which any value would displace.
+        elif ENDING in declared_parameters(notebook, _INJECTED).get("patients", ENDING):
+            earlier.source += f"\npatients = {patients!r}"
+    figure = PublishedFigure(parameters.get("curves") or EXAMPLE, at_risk=parameters.get("at_risk"))
+    check_outputs(report, _notebook_beside(report), unless_blank(patients), figure=figure.files)
+
+
+# The files that a report must not replace
 
 
 def _refuse_users_notebook(path: Path) -> None:
+    """Refuse to replace any notebook but one that a report wrote and that nobody has edited."""
     if not path.is_file():
         return
     with contextlib.suppress(InputError):
-        if (notebook := read_template(path)).metadata.get(_MARK) == _fingerprint(notebook):
+        if (notebook := read_template(path)).metadata.get(_FINGERPRINT) == _fingerprint(notebook):
             return
     raise InputError(
         f"The executed notebook would replace {path}, which is yours or has your edits. Give the "
         "report another name."
     )
+
+
+def _fingerprint(notebook: NotebookNode) -> str:
+    return hashlib.sha256(json.dumps([cell.source for cell in notebook.cells]).encode()).hexdigest()
+
+
+def _refuse_other_looks(
+    report: Path | None, figures: Path | None, handover: Handover, page: str
+) -> None:
+    """Refuse to replace another look's papers, which may be the only trace a committee has."""
+
+    def has_other_look(path: Path) -> bool:
+        others = _stored_look_hashes(path) - handover.look_hashes
+        # A user's notebook may print a look, and so state a hash that no section has noted.
+        return any(each not in page for each in others)
+
+    if figures and has_other_look(figures / _LOOK_FILE):
+        raise InputError(
+            f"{figures} has the figures of an interim report of other data or of another plan, "
+            "and they are not replaced. Run this again with another folder for the figures."
+        )
+    for path in (report, _notebook_beside(report)) if report else ():
+        if has_other_look(path):
+            raise InputError(
+                f"{path} is an interim report of other data or of another plan, and is not "
+                "replaced. Run this again with another name for the report. A look that is on "
+                "record is then only shown again."
+            )
+
+
+def _stored_look_hashes(path: Path) -> set[str]:
+    """Return the hashes of any look that an existing report, notebook or look file is of."""
+    content = path.read_bytes() if path.is_file() else b""
+    with contextlib.suppress(zipfile.BadZipFile, KeyError):
+        content = zipfile.ZipFile(io.BytesIO(content)).read("word/document.xml")
+    text = content.decode(errors="replace")
+    return set(text.split() if path.name == _LOOK_FILE else _STORED_LOOK_HASH.findall(text))

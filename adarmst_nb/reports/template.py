@@ -1,4 +1,4 @@
-"""A template: finding it, and checking its parameters before the run."""
+"""A template before it runs: finding and reading it, and checking the parameters for it."""
 
 import ast
 import json
@@ -7,12 +7,13 @@ from pathlib import Path
 from typing import Any
 
 import nbformat
+from nbformat import NotebookNode
 
 from adarmst_nb.core.errors import InputError, unknown
 from adarmst_nb.core.files import PathLike, bundled, user_path
 from adarmst_nb.core.settings import Setting
 from adarmst_nb.methods.registry import method_options
-from adarmst_nb.reports.settings import typed
+from adarmst_nb.reports.parameters import typed
 
 
 def template_names() -> list[str]:
@@ -20,7 +21,7 @@ def template_names() -> list[str]:
 
 
 def template_file(template: PathLike) -> Path:
-    """A bundled template by name, or a notebook by its path."""
+    """Return the file of a bundled template, given its name, or of a notebook, given its path."""
     if str(template) in template_names():
         return bundled("templates") / f"{template}.ipynb"
     if (path := user_path(template)).suffix != ".ipynb":
@@ -28,7 +29,7 @@ def template_file(template: PathLike) -> Path:
     return path
 
 
-def read_template(template: PathLike) -> nbformat.NotebookNode:
+def read_template(template: PathLike) -> NotebookNode:
     path = template_file(template)
     try:
         return nbformat.read(path, as_version=4)
@@ -38,13 +39,13 @@ def read_template(template: PathLike) -> nbformat.NotebookNode:
         raise InputError(f"{path} is not a Jupyter notebook. Save it from JupyterLab.") from None
 
 
-def tagged(notebook: nbformat.NotebookNode, tag: str) -> nbformat.NotebookNode | None:
+def tagged_cell(notebook: NotebookNode, tag: str) -> NotebookNode | None:
     return next((cell for cell in notebook.cells if tag in cell.metadata.get("tags", ())), None)
 
 
-def declared(notebook: nbformat.NotebookNode, tag: str = "parameters") -> dict[str, str]:
-    """Each name that the cell with that tag sets, with its line."""
-    source = cell.source if (cell := tagged(notebook, tag)) else ""
+def declared_parameters(notebook: NotebookNode, tag: str = "parameters") -> dict[str, str]:
+    """Return each name that the cell with that tag sets, with its line of source."""
+    source = cell.source if (cell := tagged_cell(notebook, tag)) else ""
     try:
         nodes = list(ast.walk(ast.parse(source)))
     except SyntaxError as error:
@@ -53,36 +54,34 @@ def declared(notebook: nbformat.NotebookNode, tag: str = "parameters") -> dict[s
     return {name.id: source.splitlines()[name.lineno - 1] for name in stores}
 
 
-def accepted(notebook: nbformat.NotebookNode) -> dict[str, str]:
-    """As `declared`. A template that lets its user pick the method takes every method's options."""
-    lines = declared(notebook)
-    options = method_options() if "method" in lines else {}
-    return lines | {
-        name: parameter_line(name, options[name]) for name in options if name not in lines
-    }
+def accepted_parameters(notebook: NotebookNode) -> dict[str, str]:
+    """Return the declared parameters and, if `method` is among them, every method's options."""
+    lines = declared_parameters(notebook)
+    if "method" in lines:
+        for name, option in method_options().items():
+            lines.setdefault(name, parameter_line(name, option))
+    return lines
 
 
 def parameter_line(name: str, setting: Setting) -> str:
     return f"{name} = None  # {setting.description}"
 
 
-def checked(notebook: nbformat.NotebookNode, parameters: Mapping[str, Any]) -> dict[str, Any]:
-    """The parameters in JSON types. papermill would only warn of an unknown one."""
-    known = accepted(notebook)
+def checked_parameters(notebook: NotebookNode, parameters: Mapping[str, Any]) -> dict[str, Any]:
+    """Return the parameters in JSON types. Refuse an unknown one, of which papermill only warns."""
+    known = accepted_parameters(notebook)
+    if parameters and not known:
+        raise InputError("The notebook takes no parameters. Tag a cell `parameters` to add some.")
     for name in parameters:
-        if not known:
-            raise InputError(
-                "The notebook takes no parameters. Tag a cell `parameters` to add some."
-            )
         if name not in known:
             raise unknown("parameter", name, known)
     try:
-        return json.loads(json.dumps(typed(parameters), default=_listed))
+        return json.loads(json.dumps(typed(parameters), default=_as_json))
     except TypeError as error:
         raise InputError(f"{error}. Give numbers, text, lists or dictionaries.") from None
 
 
-def _listed(value: Any) -> Any:
+def _as_json(value: Any) -> Any:
     if isinstance(value, Path):
         return str(value)
     if hasattr(value, "tolist"):

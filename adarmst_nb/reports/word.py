@@ -4,26 +4,69 @@ import base64
 import io
 import re
 from collections import Counter
+from collections.abc import Sequence
+from datetime import UTC, datetime
+from itertools import zip_longest
+from typing import Any
 
+import docx
+import numpy as np
 from bs4 import BeautifulSoup, Tag
 from bs4.element import NavigableString, PageElement
+from docx.document import Document
+from docx.enum.style import WD_STYLE_TYPE
+from docx.enum.text import WD_ALIGN_PARAGRAPH
 from docx.image.exceptions import UnrecognizedImageError
-from docx.shared import Emu, Pt
+from docx.oxml import OxmlElement
+from docx.oxml.ns import qn
+from docx.shared import Emu, Mm, Pt, RGBColor
 from docx.text.paragraph import Paragraph
+from docx.text.run import Run
 
-from adarmst_nb.core.plot_files import PlotFiles
-from adarmst_nb.reports import word_styles as styles
-from adarmst_nb.reports.word_tables import add_table
+from adarmst_nb.display.report_kernel import PlotFiles
 
+# A user restyles a report by these names.
+_ANSWER, _CAUTION, _FOOTNOTE, _CODE = "Answer", "Caution", "Table Footnote", "Code"
+_CELL, _HEADER_CELL, _FIGURE, _TABLE = "Table Text", "Table Heading", "Figure", "Report Table"
+#: The size of each style's type, and the space before and after it, in points.
+_SIZES = {
+    "Normal": (10, 0, 6),
+    "Title": (18, 0, 10),
+    "Heading 1": (13, 16, 5),
+    "Heading 2": (11, 12, 4),
+    "Caption": (9.5, 10, 4),
+    _ANSWER: (10, 8, 6),
+    _CAUTION: (10, 6, 6),
+    _FOOTNOTE: (8, 4, 10),
+    _CELL: (8.5, 1.5, 1.5),
+    _HEADER_CELL: (8.5, 1.5, 1.5),
+    _FIGURE: (10, 0, 0),
+    _CODE: (8.5, 0, 6),
+}
+#: The colour of the bar to the left of a paragraph that is set apart.
+_BARS = {_ANSWER: "0072B2", _CAUTION: "E69F00"}
+
+# The style for each tag and class of the page.
 _HEADINGS = {"h1": "Title", **{f"h{level}": f"Heading {level - 1}" for level in range(2, 7)}}
-_CLASSES = {"answer": styles.ANSWER, "caution": styles.CAUTION, "caption": styles.FOOTNOTE}
+_CLASSES = {"answer": _ANSWER, "caution": _CAUTION, "caption": _FOOTNOTE}
 _LISTS = {"ul": "List Bullet", "ol": "List Number"}
 _BLOCKS = [*_HEADINGS, *_LISTS, "div", "p", "pre", "table", "img", "picture", "blockquote"]
 
+_A4, _MARGIN = (Mm(210), Mm(297)), Mm(20)
+_TEXT_WIDTH, _TALLEST = _A4[0] - 2 * _MARGIN, Mm(205)
+#: The characters across a page, and in the longest cell that had best stay on one line.
+_PAGE_CHARACTERS, _SHORT_CELL = 108, 26
+#: A table with more rows than this may go on to the next page.
+_KEPT_WHOLE = 28
 
-def word_document(page: str, drawn: PlotFiles) -> bytes:
+_MINUS = re.compile(r"(?<= )-(?=\d)|(?<= \()-(?=\d)")
+_NOT_IN_XML = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
+
+
+def word_document(page: str, plot_files: PlotFiles) -> bytes:
+    """Return the content of a Word file for a page, with each plot as its PNG."""
     soup = BeautifulSoup(page, "html.parser")
-    writer = _Writer(drawn)
+    writer = _Writer(plot_files)
     writer.document.core_properties.title = _text(soup.select("title")[0])[:255]
     writer.write(soup.select("main")[0], None)
     writer.document.save(content := io.BytesIO())
@@ -31,10 +74,12 @@ def word_document(page: str, drawn: PlotFiles) -> bytes:
 
 
 class _Writer:
-    def __init__(self, drawn: PlotFiles) -> None:
-        self.document, self._drawn = styles.new_document(), drawn
+    """A walk over a page's elements, which adds each to a new document."""
+
+    def __init__(self, plot_files: PlotFiles) -> None:
+        self.document, self._plot_files = _new_document(), plot_files
         self._counts: Counter[str] = Counter()
-        #: That of the next table: its own, or else the last heading.
+        #: The title of the next table, which is its own or else the last heading.
         self._title = ""
 
     def write(self, element: Tag, style: str | None) -> None:
@@ -50,18 +95,17 @@ class _Writer:
         elif element.name == "img":
             self._figure(element)
         elif element.name == "pre":
-            self.document.add_paragraph(styles.xml_text(element.get_text()), styles.CODE)
+            self.document.add_paragraph(_xml_text(element.get_text()), _CODE)
         elif element.name not in ("script", "style"):
             self._children(element, _LISTS.get(element.name, style))
 
     def _children(self, element: Tag, style: str | None) -> None:
-        """What lies between the blocks makes a paragraph."""
+        """Write an element's blocks, with a paragraph for whatever lies between them."""
         inline: list[PageElement] = []
         for child in element.children:
-            is_block = isinstance(child, Tag) and (
+            if isinstance(child, Tag) and (
                 child.name in (*_BLOCKS, "li", "script", "style") or child.find(_BLOCKS)
-            )
-            if is_block and isinstance(child, Tag):
+            ):
                 self._paragraph(inline, style)
                 inline = []
                 self.write(child, style)
@@ -78,19 +122,18 @@ class _Writer:
         if is_after_table and style in (None, *_LISTS.values()):
             paragraph.paragraph_format.space_before = Pt(8)
         for place, string in enumerate(strings):
-            text = re.sub(r"[ \t\r\n]+", " ", styles.xml_text(string))
-            run = styles.add_text(paragraph, text if place else text.lstrip())
+            text = re.sub(r"[ \t\r\n]+", " ", _xml_text(string))
+            run = _add_text(paragraph, text if place else text.lstrip())
             around = {parent.name for parent in string.parents}
             run.bold = bool(around & {"b", "strong"}) or None
             run.italic = bool(around & {"i", "em"}) or None
 
-    def _caption(self, kind: str, title: str) -> Paragraph:
-        """With a number that Word can update, and list in a table of contents."""
+    def _caption(self, kind: str, title: str) -> None:
+        """Add a caption whose number Word can update, and list in a table of contents."""
         self._counts[kind] += 1
         caption = self.document.add_paragraph(f"{kind} ", "Caption")
-        styles.add_field(caption, f"SEQ {kind} \\* ARABIC", str(self._counts[kind]))
+        _add_field(caption, f"SEQ {kind} \\* ARABIC", str(self._counts[kind]))
         caption.add_run(f". {title}")
-        return caption
 
     def _table(self, table: Tag) -> None:
         rows = [[_text(cell) for cell in row.find_all(["th", "td"])] for row in table.select("tr")]
@@ -98,20 +141,20 @@ class _Writer:
             self._caption("Table", self._title)
             has_footnote = table.css.closest(".table:has(+ .caption)") is not None
             header_rows = len(table.select("thead tr"))
-            add_table(self.document, rows, header_rows, has_footnote=has_footnote)
+            _add_table(self.document, rows, header_rows, has_footnote=has_footnote)
 
     def _figure(self, image: Tag) -> None:
-        address, title = str(image.get("src", "")), styles.xml_text(str(image.get("alt", "")))
-        png = self._drawn.get(address, {}).get(".png")
+        address, title = str(image.get("src", "")), _xml_text(str(image.get("alt", "")))
+        png = self._plot_files.get(address, {}).get(".png")
         self._caption("Figure", title.removesuffix(".") or self._title)
-        paragraph = self.document.add_paragraph(style=styles.FIGURE)
+        paragraph = self.document.add_paragraph(style=_FIGURE)
         try:
             content = png or base64.b64decode(address.partition(",")[2])
             picture = paragraph.add_run().add_picture(io.BytesIO(content))
         except (UnrecognizedImageError, ValueError):
             paragraph.add_run("Word cannot show this image. Give it as a PNG or a JPEG.")
             return
-        scale = min(1.0, styles.TEXT_WIDTH / picture.width, styles.TALLEST / picture.height)
+        scale = min(1.0, _TEXT_WIDTH / picture.width, _TALLEST / picture.height)
         picture.width, picture.height = (
             Emu(round(scale * side)) for side in (picture.width, picture.height)
         )
@@ -121,10 +164,147 @@ class _Writer:
 
 
 def _strings(part: PageElement) -> list[NavigableString]:
-    """Without comments."""
+    """Return the pieces of text in a part of the page, without its comments."""
     every = part.descendants if isinstance(part, Tag) else [part]
     return [each for each in every if type(each) is NavigableString]
 
 
 def _text(element: Tag) -> str:
-    return styles.xml_text(" ".join(element.get_text().split()))
+    return _xml_text(" ".join(element.get_text().split()))
+
+
+# Tables
+
+
+def _add_table(
+    document: Document, rows: Sequence[Sequence[str]], header_rows: int, *, has_footnote: bool
+) -> None:
+    """Add a table that Word can edit, and that repeats its header on each page."""
+    columns = list(zip_longest(*rows, fillvalue=""))
+    widths = [Emu(round(share * _TEXT_WIDTH)) for share in _column_shares(columns, header_rows)]
+    table = document.add_table(len(rows), len(columns), _TABLE)
+    table.autofit = False
+    for column, width in zip(table.columns, widths, strict=True):
+        column.width = width
+    written = document.element.body.tbl_lst[-1].tr_lst
+    # By name, each would be looked up afresh for every cell.
+    ids = [document.styles[name].style_id for name in (_CELL, _HEADER_CELL)]
+    for number, (row, texts) in enumerate(zip(table.rows, zip(*columns, strict=True), strict=True)):
+        is_header = number < header_rows
+        is_kept = is_header or number == len(rows) - 2 or len(rows) <= _KEPT_WHOLE
+        is_kept = has_footnote if number == len(rows) - 1 else is_kept
+        marks = ["w:cantSplit", "w:tblHeader"] if is_header else ["w:cantSplit"]
+        written[number].get_or_add_trPr().extend(map(_xml, marks))
+        for cell, text, width in zip(row.cells, texts, widths, strict=True):
+            cell.width, paragraph = width, cell.paragraphs[0]
+            if len(text) > _SHORT_CELL:
+                _add_text(paragraph, text)
+            else:  # it will not wrap, and so can keep its plain minus signs
+                paragraph.add_run(text)
+            paragraph.paragraph_format.element.style = ids[is_header]
+            paragraph.paragraph_format.keep_with_next = is_kept
+
+
+def _column_shares(columns: Sequence[Sequence[str]], header_rows: int) -> list[float]:
+    """Give each column the width that it needs, and the rest to those that would wrap."""
+
+    def least(text: str, may_wrap: bool) -> int:
+        is_whole = len(text) <= _SHORT_CELL and not may_wrap
+        return len(text) if is_whole else min(max(map(len, text.split()), default=0), _SHORT_CELL)
+
+    needed = np.array(
+        [2 + max(least(t, i < header_rows) for i, t in enumerate(c)) for c in columns]
+    )
+    wanted = np.array([2 + max(map(len, column)) for column in columns]) - needed
+    spare = min(max(_PAGE_CHARACTERS - needed.sum(), 0), wanted.sum())
+    widths = needed + spare * wanted / max(wanted.sum(), 1)
+    return (widths / widths.sum()).tolist()
+
+
+# The styles, and Word's XML
+
+
+def _new_document() -> Document:
+    """Return an empty document with the styles of a report, and numbered pages."""
+    document = docx.Document()
+    section, properties = document.sections[0], document.core_properties
+    section.page_width, section.page_height = _A4
+    section.left_margin = section.right_margin = _MARGIN
+    section.top_margin = section.bottom_margin = _MARGIN
+    properties.author = properties.comments = ""
+    properties.created = properties.modified = datetime.now(UTC)
+    for name, sizes in _SIZES.items():
+        _paragraph_style(document, name, *sizes)
+    _table_style(document)
+    footer = section.footer.paragraphs[0]
+    footer.alignment = WD_ALIGN_PARAGRAPH.CENTER
+    _add_field(footer, "PAGE", "1")
+    return document
+
+
+def _paragraph_style(
+    document: Document, name: str, size: float, before: float, after: float
+) -> None:
+    style: Any
+    if name in document.styles:
+        style = document.styles[name]
+    else:
+        style = document.styles.add_style(name, WD_STYLE_TYPE.PARAGRAPH)
+        style.base_style = document.styles["Normal"]
+    for themed in style.element.xpath("w:rPr/w:rFonts | w:pPr/w:pBdr"):
+        themed.getparent().remove(themed)
+    if name in _BARS:  # first, since the order of a paragraph's properties is fixed
+        bar = _xml("w:left", val="single", sz="18", space="6", color=_BARS[name])
+        style.element.get_or_add_pPr().append(_xml("w:pBdr", bar))
+    style.font.name = "Courier New" if name == _CODE else "Arial"
+    style.font.size, style.font.color.rgb = Pt(size), RGBColor(0, 0, 0)
+    layout = style.paragraph_format
+    layout.space_before, layout.space_after, layout.line_spacing = Pt(before), Pt(after), 1.05
+    if name in ("Title", _HEADER_CELL):
+        style.font.bold = True
+    if name in ("Caption", _FIGURE):
+        layout.keep_with_next = True
+    if name == _FOOTNOTE:
+        layout.keep_together = True
+
+
+def _table_style(document: Document) -> None:
+    """Add the style that rules a table above and below, and faintly between its rows."""
+    style = document.styles.add_style(_TABLE, WD_STYLE_TYPE.TABLE)
+    rules = {"top": ("8", "000000"), "bottom": ("8", "000000"), "insideH": ("2", "BBBBBB")}
+    borders = (_xml(f"w:{k}", val="single", sz=sz, color=c) for k, (sz, c) in rules.items())
+    margins = (_xml(f"w:{side}", w="60", type="dxa") for side in ("left", "right"))
+    parts = _xml("w:tblBorders", *borders), _xml("w:tblCellMar", *margins)
+    style.element.append(_xml("w:tblPr", *parts))
+
+
+def _xml(tag: str, *children: Any, **attributes: str) -> Any:
+    """Return an element of Word's XML, for what python-docx has no call for."""
+    made = OxmlElement(tag, {qn(f"w:{name}"): value for name, value in attributes.items()})
+    made.extend(children)
+    return made
+
+
+def _add_field(paragraph: Paragraph, instruction: str, value: str) -> None:
+    """Add a value that Word keeps up to date."""
+    code = _xml("w:instrText")
+    code.text = instruction
+    begin, separate, end = (_xml("w:fldChar", fldCharType=k) for k in ("begin", "separate", "end"))
+    for part in (begin, code, separate):
+        paragraph.add_run().element.append(part)
+    paragraph.add_run(value)
+    paragraph.add_run().element.append(end)
+
+
+def _add_text(paragraph: Paragraph, text: str) -> Run:
+    """Add text that cannot break after a minus sign, which would make a number seem positive."""
+    first, *others = _MINUS.split(text)
+    run = paragraph.add_run(first)
+    for rest in others:
+        run.element.append(_xml("w:noBreakHyphen"))
+        run.add_text(rest)
+    return run
+
+
+def _xml_text(text: str) -> str:
+    return _NOT_IN_XML.sub("\ufffd", text)

@@ -1,6 +1,11 @@
-"""The tab whose numbers and plots follow the sliders."""
+"""The Analysis tab, whose results follow the sliders, with its buttons that save them."""
 
+import base64
+import hashlib
 import math
+import shlex
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -9,16 +14,32 @@ import ipywidgets as w
 from adarmst_nb.analysis.compare import adaptive_procedures
 from adarmst_nb.core import formatting as fmt
 from adarmst_nb.core.errors import AmbiguousInputError
+from adarmst_nb.core.settings import write_yaml
+from adarmst_nb.core.trial import Trial
 from adarmst_nb.display import workbench as shown
 from adarmst_nb.inference.level import DIRECTIONS
-from adarmst_nb.text.blocks import notes, paragraph
+from adarmst_nb.inference.search import Computing
+from adarmst_nb.io.read import is_example
+from adarmst_nb.reports.runner import run_report
+from adarmst_nb.text.blocks import escape, notes
 from adarmst_nb.text.results import result_notes
-from adarmst_nb.widgets.form import Field, Form
-from adarmst_nb.widgets.labels import LABELS, in_controls
-from adarmst_nb.widgets.parts import COMPILES, complaint, mark, named, notice, side_by_side
-from adarmst_nb.widgets.session import Answer, Session, SessionState
-from adarmst_nb.widgets.take_away import TakeAway
-from adarmst_nb.widgets.view import DRAWS, View
+from adarmst_nb.widgets.controls import (
+    COMPILES,
+    LABELS,
+    Field,
+    Form,
+    caption,
+    code,
+    error_notice,
+    in_controls,
+    keywords,
+    mark,
+    named,
+    notice,
+    side_by_side,
+)
+from adarmst_nb.widgets.session import DRAWS, Session, SessionState, View
+from adarmst_nb.widgets.store import Worker, result_or_error
 
 _METHODS = {f"{name}: {each.hint}": name for name, each in adaptive_procedures().items()}
 _LEVELS = {"80%": 0.8, "90%": 0.9, "95%": 0.95, "97.5%": 0.975, "99%": 0.99}
@@ -46,14 +67,14 @@ _CONTROLS: dict[str, tuple[Any, dict[str, Any] | None]] = {
 class AnalysisTab:
     def __init__(self, session: Session, folder: Path) -> None:
         self.form = Form(list(_CONTROLS), session.adjust, session.lock)
-        self.take_away = TakeAway(session, folder)
+        self.export = ExportButtons(session, folder)
         self.status, self.message, self.numbers, self.plots, self.remarks = (
             named(w.HTML(), name)
             for name in ("status", "analysis-message", "numbers", "plots", "remarks")
         )
-        warning = w.HTML(paragraph(_EXPLORATORY, style="caption").html)
+        warning = w.HTML(caption(_EXPLORATORY))
         self.widget = side_by_side(
-            [*self.form.slots.values(), warning, self.take_away.widget, self.remarks],
+            [*self.form.slots.values(), warning, self.export.widget, self.remarks],
             [self.status, self.message, self.numbers, self.plots],
         )
         session.watch(self._show)
@@ -64,19 +85,19 @@ class AnalysisTab:
         is_old[self.plots] = not state.has_current_plot
         for part in filter(is_old.get, is_old):
             mark(part, "old", True)
-        if state.answer:
-            self.numbers.value, self.remarks.value = (
-                state.answer.numbers.html,
-                _remarks(state.answer),
-            )
+        if answer := state.answer:
+            remarks = notes(map(in_controls, result_notes(answer.analysis.result)))
+            self.numbers.value = answer.numbers.html
+            self.remarks.value = (remarks + shown.details(answer.analysis)).html
         self.plots.value = state.plot[1].html if state.plot else ""
-        self.status.value, self.message.value = _status(state), complaint(state.analysis_error)
+        self.status.value, self.message.value = _status(state), error_notice(state.analysis_error)
         for part, is_so in is_old.items():
             mark(part, "old", is_so)
         self.form.show(_fields(state.view) if state.view else {})
 
 
 def _fields(view: View) -> dict[str, Field]:
+    """Describe the controls that apply to a view."""
     decimals = max(0, -round(math.log10(view.scale.step)))
     scale = {"max": view.scale.end, "step": view.scale.step, "readout_format": f".{decimals}f"}
     fields = {}
@@ -88,6 +109,7 @@ def _fields(view: View) -> dict[str, Field]:
 
 
 def _status(state: SessionState) -> str:
+    """Return the notice that says what is shown, and whether it is current."""
     name, answer = state.source.name, state.answer
     if state.current_answer:
         if state.has_current_plot or state.analysis_error:
@@ -109,6 +131,126 @@ def _status(state: SessionState) -> str:
     return notice("busy", f"{'Analysing' if state.view else 'Reading'} {name}…{old or COMPILES}")
 
 
-def _remarks(answer: Answer) -> str:
-    result = answer.analysis.result
-    return (notes(map(in_controls, result_notes(result))) + shown.details(answer.analysis)).html
+# Saving a view as a report, a parameter file or a Python call
+
+
+class ExportButtons:
+    """The three buttons, and the link or the code that the last one gave."""
+
+    def __init__(self, session: Session, folder: Path) -> None:
+        self._session, self.worker = session, Worker()
+        self._is_busy = False
+        #: The view that was on screen when a button last finished, and the HTML that it gave.
+        self._given: tuple[View | None, str] = None, ""
+        self.output = named(w.HTML(), "export")
+        makers: dict[str, Callable[[View], str]] = {
+            "HTML report": lambda view: _link(write_report(view, folder)),
+            "Parameter file": lambda view: _link(write_parameters(view, folder)),
+            "Python call": lambda view: code(python_call(view, folder)),
+        }
+        self.buttons = {
+            name: w.Button(description=name, layout={"width": "32%"}) for name in makers
+        }
+        for name, button in self.buttons.items():
+            button.on_click(partial(self._clicked, makers[name]))
+        self.widget = w.VBox([w.HBox(list(self.buttons.values())), self.output])
+        session.watch(self._show)
+
+    def _show(self, state: SessionState) -> None:
+        for button in self.buttons.values():
+            button.disabled = self._is_busy or state.current_answer is None
+        if self._given[0] != state.view:
+            self._given = None, ""
+        self.output.value = notice("busy", "Working…") if self._is_busy else self._given[1]
+
+    def _clicked(self, make: Callable[[View], str], _: Any) -> None:
+        with self._session.lock:
+            if (answer := self._session.state.current_answer) and not self._is_busy:
+                self._is_busy = True
+                self._show(self._session.state)
+                self.worker.submit(partial(self._make, make, answer.view))
+
+    def _make(self, make: Callable[[View], str], view: View) -> None:
+        made = result_or_error(lambda: make(view) + _about_the_data(view))
+        html = error_notice(made) if isinstance(made, Exception) else made
+        with self._session.lock:
+            state = self._session.state
+            if view != state.view:
+                old = f"This is of {view.source.name} as it was set when you clicked, not as now."
+                html += notice("old", old)
+            self._is_busy, self._given = False, (state.view, html)
+            self._show(state)
+
+
+def _about_the_data(view: View) -> str:
+    """Return a warning if the saved copy of the data may not be what the user expects."""
+    if isinstance(view.source.data, Trial) and view.source.data.source.reading:
+        return notice(
+            "warning",
+            f"This uses a saved copy of the patients, and so does not say how {view.source.name} "
+            "was read or whom that left out. To keep that, open the file under Data.",
+        )
+    if not (view.source.file and view.source.file.has_changed):
+        return ""
+    return notice(
+        "warning",
+        f"{view.source.name} has changed on disk since it was read. This uses a saved copy of the "
+        "data on screen. For the file as it is now, press “Read it again” under Data.",
+    )
+
+
+def _link(path: Path) -> str:
+    address = f"data:application/octet-stream;base64,{base64.b64encode(path.read_bytes()).decode()}"
+    link = f'<a download="{path.name}" href="{address}">Download it</a>'
+    return f'<p class="caption">Saved as {escape(path.as_posix())}. {link}.</p>'
+
+
+def write_parameters(view: View, folder: Path) -> Path:
+    """Write the view's parameters for `adarmst report trial_report -f`."""
+    parameters = _parameters(view, folder)
+    path = _path_for(view, parameters, folder).with_suffix(".yaml")
+    command = ["adarmst", "report", "trial_report", "-f", path.as_posix(), "-o", "report.html"]
+    write_yaml(parameters, path, shlex.join(command))
+    return path
+
+
+def write_report(view: View, folder: Path) -> Path:
+    """Write the view's report. If its file changes meanwhile, do so again from a saved copy."""
+    parameters = _parameters(view, folder)
+    path = _path_for(view, parameters, folder).with_suffix(".html")
+    try:
+        run_report("trial_report", path, parameters)
+    finally:
+        if was_disturbed := _parameters(view, folder) != parameters:
+            path.unlink(missing_ok=True)
+            path.with_suffix(".ipynb").unlink(missing_ok=True)
+    return write_report(view, folder) if was_disturbed else path
+
+
+def python_call(view: View, folder: Path) -> str:
+    """Return Python that gives the view's numbers."""
+    reading = view.source.saved_parameters(folder)
+    data, smallest = reading.pop("data"), reading.pop("pool_strata", None)
+    reader = "load_example" if is_example(data) else "read_trial"
+    pooling = f".pool_strata({smallest})" if smallest else ""
+    lines = [
+        "import adarmst_nb as ada\n",
+        f"trial = ada.{reader}({data!r}{keywords(reading)}){pooling}",
+        f"result = ada.adaptive_rmst(trial{keywords(view.settings)}, rng={Computing.seed})",
+    ]
+    if span := view.fixed_span:
+        start = {"start": span["window_start"]} if "window_start" in span else {}
+        lines.append(f"fixed = ada.rmst_test(trial, {span['tau']!r}{keywords(start | view.level)})")
+    return "\n".join(lines)
+
+
+def _parameters(view: View, folder: Path) -> dict[str, Any]:
+    """Return the parameters of `trial_report` that give the view's numbers."""
+    reading = view.source.saved_parameters(folder)
+    return reading | view.settings | view.fixed_span | {"seed": Computing.seed}
+
+
+def _path_for(view: View, parameters: dict[str, Any], folder: Path) -> Path:
+    """Return a path that is named after the settings, so that it replaces no other view's file."""
+    identity = hashlib.sha256(repr((parameters, view.trial.source.sha256)).encode())
+    return folder / f"view-{identity.hexdigest()[:8]}"

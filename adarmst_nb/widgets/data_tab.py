@@ -1,5 +1,6 @@
-"""The tab that picks a trial, and settles how its file is read."""
+"""The Data tab, which picks a trial and settles how its file is read."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import ipywidgets as w
@@ -7,29 +8,45 @@ import ipywidgets as w
 from adarmst_nb.core.limits import MAX_UPLOAD_BYTES
 from adarmst_nb.core.notes import sentences
 from adarmst_nb.display import workbench as shown
-from adarmst_nb.io.options import BASELINE
+from adarmst_nb.io.options import BASELINE, READING
 from adarmst_nb.io.read import EXAMPLES
-from adarmst_nb.text.blocks import notes, paragraph, table
+from adarmst_nb.text.blocks import notes, table
 from adarmst_nb.text.words import trial_rows
-from adarmst_nb.widgets.data_fields import OPTIONS, data_fields
-from adarmst_nb.widgets.form import Field, Form
-from adarmst_nb.widgets.labels import in_controls
-from adarmst_nb.widgets.parts import complaint, control, mark, named, notice, side_by_side
+from adarmst_nb.widgets.controls import (
+    LABELS,
+    Checkboxes,
+    Field,
+    Form,
+    caption,
+    control,
+    controls_in,
+    error_notice,
+    in_controls,
+    mark,
+    named,
+    notice,
+    side_by_side,
+)
 from adarmst_nb.widgets.session import Reading, Session, SessionState
-from adarmst_nb.widgets.snapshot import Snapshot, pasted_path
+from adarmst_nb.widgets.source import DataSource, OpenedFile, pasted_path
 
 _UPLOAD_HELP = (
     f"An upload may have {MAX_UPLOAD_BYTES / 1e6:g} MB, or 10 MB if Jupyter was not started with "
     "“adarmst lab”. For a larger file, type its path."
 )
-_EXAMPLES = {"options": ["", *EXAMPLES]}
 _BESIDE_THE_TABLE = ("population", *BASELINE, "pool_strata")
+
+#: The reading options that have a control, in the order of the screen.
+_OPTIONS = [name for name in LABELS if name in READING]
+_DATES = {"start", "end", "date_order", "add_day"}
+_RARE = {*_DATES, "decimal", "encoding"}
+_FLAGS = ("add_day", "drop_missing")
 
 
 class DataTab:
     def __init__(self, session: Session) -> None:
         self._session = session
-        self.form = Form(["example", *OPTIONS], self._changed, session.lock)
+        self.form = Form(["example", *_OPTIONS], self._changed, session.lock)
         self.upload = named(w.FileUpload(description="Upload a file"), "upload")
         self.read_again = w.Button(description="Read it again", layout={"width": "49%"})
         self.path = control(w.Text, "Or a file's path", "path", continuous_update=False)
@@ -41,9 +58,8 @@ class DataTab:
         slots, self.upload.layout.width = dict(self.form.slots), "49%"
         beside = [slots.pop(name) for name in _BESIDE_THE_TABLE]
         pickers = [slots.pop("example"), self.path, w.HBox([self.upload, self.read_again])]
-        help_text = w.HTML(paragraph(_UPLOAD_HELP, style="caption").html)
         self.widget = side_by_side(
-            [*pickers, help_text, *slots.values(), self.show_all],
+            [*pickers, w.HTML(caption(_UPLOAD_HELP)), *slots.values(), self.show_all],
             [self.status, self.message, self.reading, *beside, self.preview],
         )
         self.upload.observe(self._uploaded, "value")
@@ -69,13 +85,15 @@ class DataTab:
         if file and file.origin == path:
             self._session.read_again()
         else:
-            self._session.open(Snapshot.of_file(path))
+            self._session.open(OpenedFile.of_path(path))
 
     def _uploaded(self, change: Any) -> None:
         if change.new:
             self.path.value = ""
             self.upload.value = ()  # frees the memory, and lets the same file be picked again
-            self._session.open(Snapshot.of_upload(change.new[0]["name"], change.new[0]["content"]))
+            self._session.open(
+                OpenedFile.of_upload(change.new[0]["name"], change.new[0]["content"])
+            )
 
     def _show(self, state: SessionState) -> None:
         source, error = state.source, state.data_error
@@ -83,9 +101,9 @@ class DataTab:
         reading = (
             state.reading if state.reading and state.reading.source.data == source.data else None
         )
-        fields = data_fields(source, reading, show_all=self.show_all.value) if reading else {}
+        fields = _fields(source, reading, show_all=self.show_all.value) if reading else {}
         example = source.data if isinstance(source.data, str) else ""
-        fields["example"] = Field(w.Dropdown, "Example", example, _EXAMPLES)
+        fields["example"] = Field(w.Dropdown, "Example", example, {"options": ["", *EXAMPLES]})
         self.form.show(fields, getattr(error, "questions", ()))
         self.read_again.disabled = not (source.file and source.file.origin)
         self.show_all.layout.display = None if "time" in fields else "none"
@@ -95,7 +113,7 @@ class DataTab:
         else:
             outcome = "Not yet read as a trial:" if error else "Read"
             self.status.value = notice("current", f"{outcome} {source.name}.")
-        self.message.value = complaint(error)
+        self.message.value = error_notice(error)
         for part in (self.reading, self.preview):
             mark(part, "old", state.current_reading is None)
         if reading is not self._described:
@@ -104,10 +122,53 @@ class DataTab:
 
 
 def _described(reading: Reading) -> tuple[str, str]:
-    """How the trial was read, and its first rows."""
+    """Return HTML that says how the trial was read, and HTML of its first rows."""
     survey, options = reading.survey, reading.source.options
     if isinstance(reading.found, Exception):
         return "", shown.first_rows(survey, options, is_read=False).html
     trial = reading.found[0].summary
     understood = table(trial_rows(trial)) + notes(map(in_controls, sentences(trial.coded_notes)))
     return understood.html, shown.first_rows(survey, options, is_read=True).html
+
+
+def _fields(source: DataSource, reading: Reading, *, show_all: bool) -> dict[str, Field]:
+    """Return the controls to offer. `reading` is of these data, maybe under older options."""
+    choices: dict[str, Sequence[Any]] = {**reading.asked, **reading.survey.choices}
+    offered = {name for name, each in choices.items() if each}
+    if source.file and reading.survey.n_rows:
+        offered |= {*_FLAGS, "encoding"}
+    if source.options.get("strata"):
+        offered.add("pool_strata")
+    if not show_all:
+        needed = _DATES if "start" in reading.survey.roles else set()
+        may_be_garbled = not all(str(word).isascii() for each in choices.values() for word in each)
+        offered -= _RARE - needed - ({"encoding"} if may_be_garbled else set())
+    offered |= reading.asked.keys() | (source.options.keys() - {"pool_strata"})
+    if isinstance(reading.found, Exception):
+        offered |= controls_in(str(reading.found))
+    return {
+        name: _field(name, source.options.get(name), choices.get(name, ()))
+        for name in _OPTIONS
+        if name in offered
+    }
+
+
+def _field(name: str, value: Any, choices: Sequence[Any]) -> Field:
+    """Describe an option's control. Its value is always among the choices, so it can be undone."""
+    label = LABELS[name]
+    if name in _FLAGS:
+        return Field(w.Checkbox, label, bool(value))
+    if name == "encoding":
+        details = {"placeholder": "automatic", "continuous_update": False}
+        return Field(w.Text, label, value or "", details)
+    if name == "pool_strata":
+        details = {"max": 1000, "tooltip": "Patients in an arm; 0 for no pooling"}
+        return Field(w.BoundedIntText, label, value or 0, details)
+    if name in (*BASELINE, "population", "event_value", "ignore"):
+        ticked = value or []
+        return Field(
+            Checkboxes, label, ticked, {"options": list(dict.fromkeys([*choices, *ticked]))}
+        )
+    listed = dict.fromkeys([*choices, value] if value else choices)
+    options = [("automatic", ""), *((str(each), each) for each in listed)]
+    return Field(w.Dropdown, label, value or "", {"options": options})

@@ -1,29 +1,48 @@
-"""The tab for asking what would happen in another trial."""
+"""The Scenarios tab, which shows the truth in a scenario that the user types, and its power."""
 
-from typing import Any
+import re
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any, ClassVar
+from weakref import WeakSet
 
 import ipywidgets as w
 
-from adarmst_nb.display.figures import scenario_title
-from adarmst_nb.simulation.catalogue import PAPER_SCENARIOS
-from adarmst_nb.text.blocks import paragraph
-from adarmst_nb.widgets.experiment import Simulator, SimulatorState
-from adarmst_nb.widgets.form import Field, Form
-from adarmst_nb.widgets.labels import LABELS
-from adarmst_nb.widgets.parts import (
+from adarmst_nb.core import checks
+from adarmst_nb.core.errors import InputError
+from adarmst_nb.core.settings import as_numbers
+from adarmst_nb.display import workbench as shown
+from adarmst_nb.inference.search import Computing
+from adarmst_nb.simulation.catalogue import PAPER_SCENARIOS, SCENARIO_MEANINGS
+from adarmst_nb.simulation.distributions import PAPER_RANGE, PiecewiseExponential
+from adarmst_nb.simulation.runner import simulate
+from adarmst_nb.simulation.scenario import Scenario
+from adarmst_nb.text.blocks import Block
+from adarmst_nb.widgets.controls import (
     COMPILES,
+    LABELS,
+    Field,
+    Form,
+    caption,
     code,
-    complaint,
     control,
+    error_notice,
+    keywords,
     mark,
     named,
     notice,
+    quoted,
     side_by_side,
 )
+from adarmst_nb.widgets.store import Store, Worker
+
+_METHODS = ["ct_calibrated", "dt_calibrated", "ct", "window", "rmst", "logrank", "maxcombo"]
+_DRAWS = {"n_resamples": 399, "n_calibrations": 399}
 
 _HELP = "Give a hazard (events a year) for each start time, with spaces between them."
-_PRESETS = {" ".join(scenario_title(name).split()): name for name in PAPER_SCENARIOS}
+_PRESETS = {f"{name}: {SCENARIO_MEANINGS[name]}": name for name in PAPER_SCENARIOS}
 _TYPED = {"continuous_update": False}
+#: Each control's class and arguments.
 _CONTROLS: dict[str, tuple[Any, dict[str, Any]]] = {
     "preset": (w.Dropdown, {"options": {"your own": ""} | _PRESETS}),
     "change_points": (w.Text, _TYPED),
@@ -38,6 +57,178 @@ _CONTROLS: dict[str, tuple[Any, dict[str, Any]]] = {
 _LABELS = LABELS | {"tau_range": f"{LABELS['tau_range']} (years)"}
 
 
+# The state behind the tab, and every action on it
+
+
+@dataclass(frozen=True)
+class ScenarioSettings:
+    """The value of each control. The first three are text, as it was typed."""
+
+    change_points: str
+    control_rates: str
+    treatment_rates: str
+    dropout_rate: float
+    follow_up: float
+    tau_range: tuple[float, float] = PAPER_RANGE
+    n: int = 300
+    n_trials: int = 1000
+
+    def scenario(self) -> Scenario:
+        points = self._numbers("change_points")
+        if points[0] != 0 or sorted(set(points)) != list(points):
+            raise InputError(f"Under {quoted('change_points')}, give rising times that start at 0.")
+        arms = [self._arm(name, points) for name in ("control_rates", "treatment_rates")]
+        # The mark holds only for the paper's own hazards, which then get the paper's grid.
+        return Scenario(
+            *arms, dropout_rate=self.dropout_rate, follow_up=self.follow_up, is_from_paper=True
+        )
+
+    @property
+    def preset(self) -> str:
+        """The paper's scenario that the controls hold, if they hold one."""
+        held = vars(self).items()
+        return next((n for n in PAPER_SCENARIOS if _preset_values(n).items() <= held), "")
+
+    @property
+    def options(self) -> dict[str, Any]:
+        """The keywords of `simulate`."""
+        own = {"n": self.n, "methods": _METHODS, "n_trials": self.n_trials}
+        return own | {"tau_range": self.tau_range} | _DRAWS | {"rng": Computing.seed}
+
+    def python_call(self) -> str:
+        """Return Python that runs the same simulation."""
+        scenario = self.preset or self.scenario().to_dict()
+        call = f"ada.simulate({scenario!r}{keywords(self.options)})"
+        return f"import adarmst_nb as ada\n\nstudy = {call}"
+
+    def _numbers(self, name: str) -> tuple[float, ...]:
+        text = getattr(self, name)
+        if doubtful := re.search(r"\S*\d,\d\S*", text):
+            raise InputError(
+                f"Under {quoted(name)}, {doubtful[0]!r} could be one number or several. Write "
+                "decimals with a point, and put spaces between the numbers: 0.5 1.5"
+            )
+        return checks.numbers(quoted(name), as_numbers(text), least=0)
+
+    def _arm(self, name: str, points: tuple[float, ...]) -> PiecewiseExponential:
+        rates = self._numbers(name)
+        if len(rates) != len(points):
+            raise InputError(
+                f"Give as many numbers under {quoted(name)} as under {quoted('change_points')}: "
+                f"there are {len(rates)} and {len(points)}."
+            )
+        # A scenario's random numbers follow from how it is written, so write it in one way.
+        changes = [i for i, rate in enumerate(rates) if i == 0 or rate != rates[i - 1]]
+        return PiecewiseExponential([rates[i] for i in changes], [points[i] for i in changes])
+
+
+def _preset_values(name: str) -> dict[str, Any]:
+    """Return the values that one of the paper's scenarios puts in the controls."""
+    described = PAPER_SCENARIOS[name].to_dict()
+    points = described["treatment"]["change_points"]
+    lists = {
+        "change_points": points,
+        "control_rates": described["control"]["rates"] * len(points),
+        "treatment_rates": described["treatment"]["rates"],
+    }
+    typed = {key: "  ".join(f"{value:g}" for value in values) for key, values in lists.items()}
+    return typed | {key: described[key] for key in ("dropout_rate", "follow_up")}
+
+
+@dataclass(frozen=True, eq=False)
+class _Run:
+    """The simulation that one press of the button starts. It stops once the state drops it."""
+
+    settings: ScenarioSettings
+
+
+@dataclass(frozen=True)
+class SimulatorState:
+    """What the user has asked for, and the latest results."""
+
+    settings: ScenarioSettings
+    # Each of these three is paired with its settings, which may be earlier ones.
+    truth: tuple[ScenarioSettings, Block] | None = None
+    power: tuple[ScenarioSettings, Block] | None = None
+    failure: tuple[ScenarioSettings, Exception] | None = None
+    run: _Run | None = None
+    #: The number of trials that the last run has finished.
+    done: int = 0
+    was_cancelled: bool = False
+
+    @property
+    def error(self) -> Exception | None:
+        return self.failure[1] if self.failure and self.failure[0] == self.settings else None
+
+
+class Simulator(Store[SimulatorState]):
+    """The user's actions, which redraw the scenario, and start and stop its simulation."""
+
+    _all: ClassVar[WeakSet["Simulator"]] = WeakSet()
+
+    def __init__(self) -> None:
+        super().__init__(SimulatorState(ScenarioSettings(**_preset_values("tran"))))
+        for earlier in list(self._all):  # running the cell again takes away its Cancel button
+            earlier.cancel()
+        self._all.add(self)
+        self._plotter, self._runner = Worker(), Worker()
+        self._plotter.submit(self._draw)
+
+    def adjust(self, control: str, value: Any) -> None:
+        """Set a control, or the "preset". A simulation of the earlier settings stops."""
+        changes = {control: value}
+        if control == "preset":
+            changes = _preset_values(value) if value else {}
+        with self.lock:
+            settings = replace(self.state.settings, **changes)
+            if settings != self.state.settings:
+                was_running = self.state.run is not None
+                self.update(settings=settings, run=None, was_cancelled=was_running)
+                self._plotter.submit(self._draw)
+
+    def start(self) -> None:
+        with self.lock:
+            if self.state.run is None:
+                run = _Run(self.state.settings)
+                self.update(run=run, done=0, was_cancelled=False)
+                self._runner.submit(partial(self._simulate, run))
+
+    def cancel(self) -> None:
+        with self.lock:
+            if self.state.run:
+                self.update(run=None, was_cancelled=True)
+
+    def wait(self) -> None:
+        """Wait until nothing more will change."""
+        self._plotter.wait()
+        self._runner.wait()
+
+    def _draw(self) -> None:
+        settings = self.state.settings
+
+        def work() -> tuple[ScenarioSettings, Block]:
+            return settings, shown.scenario_view(settings.scenario(), settings.tau_range)
+
+        self.compute("truth", settings, work, lambda now: now.settings == settings)
+
+    def _simulate(self, run: _Run) -> None:
+        def report(done: int, _: int) -> None:
+            with self.lock:
+                if self.state.run is not run:
+                    raise InterruptedError
+                self.update(done=done)
+
+        def work() -> tuple[ScenarioSettings, Block]:
+            report(0, 0)
+            study = simulate(run.settings.scenario(), **run.settings.options, progress=report)
+            return run.settings, shown.power_table(study)
+
+        self.compute("power", run.settings, work, lambda now: now.run is run, run=None)
+
+
+# The tab itself
+
+
 class ScenarioTab:
     def __init__(self, simulator: Simulator) -> None:
         self.form = Form(list(_CONTROLS), simulator.adjust, simulator.lock)
@@ -49,7 +240,7 @@ class ScenarioTab:
             for name in ("scenario-status", "scenario-message", "truth", "power", "power-call")
         )
         preset, *others = self.form.slots.values()
-        help_text = w.HTML(paragraph(_HELP, style="caption").html)
+        help_text = w.HTML(caption(_HELP))
         self.widget = side_by_side(
             [preset, help_text, *others, w.HBox([self.run, self.cancel]), self.progress, self.call],
             [self.status, self.message, self.truth, self.power],
@@ -59,7 +250,7 @@ class ScenarioTab:
         simulator.watch(self._show)
 
     def _show(self, state: SimulatorState) -> None:
-        values = vars(state.experiment) | {"preset": state.experiment.preset}
+        values = vars(state.settings) | {"preset": state.settings.preset}
         self.form.show(
             {
                 name: Field(kind, _LABELS[name], values[name], details)
@@ -68,29 +259,29 @@ class ScenarioTab:
         )
         self.run.disabled = bool(state.run or state.error)
         self.cancel.disabled = state.run is None
-        self.progress.value = state.done / state.experiment.n_trials if state.run else 0
-        self.status.value, self.message.value = _status(state), complaint(state.error)
+        self.progress.value = state.done / state.settings.n_trials if state.run else 0
+        self.status.value, self.message.value = _status(state), error_notice(state.error)
         for part, result in ((self.truth, state.truth), (self.power, state.power)):
             part.value = result[1].html if result else ""
-            mark(part, "old", bool(result and result[0] != state.experiment))
-        is_current = state.power and state.power[0] == state.experiment
-        self.call.value = _repeat(state.experiment.python_call()) if is_current else ""
+            mark(part, "old", bool(result and result[0] != state.settings))
+        if state.power and state.power[0] == state.settings:
+            call = state.settings.python_call()
+            self.call.value = caption("This gives the same figures:") + code(call)
+        else:
+            self.call.value = ""
 
 
 def _status(state: SimulatorState) -> str:
+    """Return the notice that says what is shown, and whether it is current."""
     results = {"plots are": state.truth, "table is": state.power}
-    old = [name for name, each in results.items() if each and each[0] != state.experiment]
+    old = [name for name, each in results.items() if each and each[0] != state.settings]
     faded = "".join(f" The faded {name} of earlier settings." for name in old)
     if state.error:
         return notice("old", f"No result under these settings.{faded}")
     if state.run:
-        count = f"Simulated {state.done:,} of {state.experiment.n_trials:,}…"
+        count = f"Simulated {state.done:,} of {state.settings.n_trials:,}…"
         return notice("busy", f"{count}{'' if state.done else COMPILES}{faded}")
-    if not state.truth or state.truth[0] != state.experiment:
+    if not state.truth or state.truth[0] != state.settings:
         return notice("busy", f"Drawing the scenario…{faded}")
     opening = f"Cancelled after {state.done:,} trials." if state.was_cancelled else ""
     return notice("current", (opening + faded).strip() or "This is the result of these settings.")
-
-
-def _repeat(call: str) -> str:
-    return paragraph("This gives the same figures:", style="caption").html + code(call)

@@ -1,43 +1,186 @@
-"""The state behind the Data and Analysis tabs, and every action on it. It knows of no widget.
+"""The state behind the Data and Analysis tabs, and every action on it. It makes no widget.
 
 A result carries what it was computed from. So it is current exactly when that equals the state.
 """
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
 
-from adarmst_nb.analysis.analyze import Analysis
+from adarmst_nb.analysis.analyze import Analysis, analyze
+from adarmst_nb.analysis.compare import adaptive_procedures
+from adarmst_nb.core.errors import InputError
 from adarmst_nb.core.results import RmstResult
+from adarmst_nb.core.settings import given
 from adarmst_nb.core.trial import Trial
 from adarmst_nb.display import workbench as shown
+from adarmst_nb.inference.level import Level
+from adarmst_nb.inference.prepared import prepare
+from adarmst_nb.inference.search import default_range
 from adarmst_nb.io.options import BASELINE
 from adarmst_nb.io.survey import Survey
+from adarmst_nb.methods.dt import default_grid_size
+from adarmst_nb.methods.registry import DEFAULT_METHOD
+from adarmst_nb.methods.rmst import FixedRmst
 from adarmst_nb.text.blocks import Block
-from adarmst_nb.widgets.latest import Latest, Store, outcome
-from adarmst_nb.widgets.snapshot import Snapshot
-from adarmst_nb.widgets.source import DataSource
-from adarmst_nb.widgets.view import Choices, TimeScale, View
+from adarmst_nb.widgets.controls import quoted, rounded
+from adarmst_nb.widgets.source import DataSource, OpenedFile
+from adarmst_nb.widgets.store import Store, Worker, result_or_error
 
-#: These leave the endpoint and its unit as they are, so the times that were chosen still hold.
+#: The numbers of random draws on offer. The first is few enough to keep up with a slider.
+DRAWS = (4000, 10_000, 100_000)
+#: These options leave the endpoint and its unit as they are, so the chosen times still hold.
 _SAME_TRIAL = (*BASELINE, "pool_strata", "drop_missing")
+
+
+# What is to be analysed
+
+
+@dataclass(frozen=True)
+class TimeScale:
+    """The times that a slider can take: multiples of a step, within follow-up."""
+
+    step: float
+    #: The ends of the default range, in round numbers.
+    start: float
+    end: float
+
+    @classmethod
+    def of(cls, trial: Trial) -> "TimeScale":
+        limit = prepare(FixedRmst().analysed(trial)).limit
+        unit = 10.0 ** math.floor(math.log10(limit / 50))
+        end = rounded(math.floor(limit / unit + 1e-9) * unit)
+        start = rounded(max(1, round(default_range(end)[0] / unit)) * unit)
+        return cls(min(unit, 1.0), start, end)  # so that a time such as 1,826 days can be typed
+
+    def nearest(self, time: float) -> float:
+        return min(max(rounded(round(time / self.step) * self.step), 0.0), self.end)
+
+
+@dataclass(frozen=True)
+class Choices:
+    """What the user has set. A time or a grid of None follows the trial."""
+
+    method: str = DEFAULT_METHOD
+    confidence_level: float = Level.confidence_level
+    alternative: str = Level.alternative
+    draws: int = DRAWS[0]
+    range_start: float | None = None
+    range_end: float | None = None
+    grid: int | None = None
+    #: The penalty, as a multiple of the method's default.
+    penalty_multiple: float = 1.0
+    tau_guess: float | None = None
+    #: The tau of a fixed analysis to show beside the adaptive one, or None for no such analysis.
+    tau: float | None = None
+    window_start: float | None = None
+
+    def for_another_trial(self) -> "Choices":
+        return Choices(self.method, self.confidence_level, self.alternative, self.draws)
+
+
+@dataclass(frozen=True)
+class View:
+    """The choices as they apply to one trial. Strata may shorten a time, and never alter it."""
+
+    source: DataSource
+    trial: Trial
+    scale: TimeScale
+    choices: Choices
+
+    @property
+    def tau_range(self) -> tuple[float, float]:
+        start, end, scale = self.choices.range_start, self.choices.range_end, self.scale
+        start = scale.start if start is None else start
+        return scale.nearest(start), scale.nearest(scale.end if end is None else end)
+
+    @property
+    def controls(self) -> dict[str, Any]:
+        """The value of each control that applies."""
+        choices = self.choices
+        own = adaptive_procedures()[choices.method].declared()
+        values: dict[str, Any] = {"tau_range": self.tau_range}
+        if "penalty" in own:
+            values["penalty_multiple"] = choices.penalty_multiple
+        if "grid" in own:
+            values["grid"] = choices.grid or default_grid_size(len(self.trial))
+        if "tau_guess" in own:
+            values["has_guess"] = choices.tau_guess is not None
+            if choices.tau_guess is not None:
+                values["tau_guess"] = self.scale.nearest(choices.tau_guess)
+        values["has_tau"] = choices.tau is not None
+        if choices.tau is not None:
+            values["tau"] = max(self.scale.step, self.scale.nearest(choices.tau))
+            values["window_start"] = self.scale.nearest(choices.window_start or 0)
+        return values | given(vars(choices), "method", "draws", *Level.declared())
+
+    def adjusted(self, control: str, value: Any) -> "View":
+        """Return the view with a control's new value, unless that control does not apply."""
+        if self.controls.get(control, value) == value:
+            return self
+        changes = {control: value}
+        if control == "tau_range":
+            ends = zip(("range_start", "range_end"), value, self.tau_range, strict=True)
+            changes = {name: new for name, new, old in ends if self.scale.nearest(new) != old}
+        elif name := {"has_guess": "tau_guess", "has_tau": "tau"}.get(control):
+            changes = {name: sum(self.tau_range) / 2 if value else None}
+        return replace(self, choices=replace(self.choices, **changes))
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """The settings of `analyze`, without those that the method ignores."""
+        choices, procedure = self.choices, adaptive_procedures()[self.choices.method]
+        own = given(self.controls, "grid", "tau_guess")
+        own |= dict.fromkeys(("n_resamples", "n_calibrations"), choices.draws)
+        if choices.penalty_multiple != 1:
+            default = procedure(tau_range=self.tau_range).search_in(self.trial).penalty
+            own["penalty"] = float(f"{choices.penalty_multiple * default:.3g}")
+        named = {"method": choices.method, "tau_range": list(self.tau_range)}
+        return named | given(own, *procedure.declared()) | self.level
+
+    @property
+    def level(self) -> dict[str, Any]:
+        return given(vars(self.choices), *Level.declared())
+
+    @property
+    def fixed_span(self) -> dict[str, Any]:
+        """The settings of the fixed analysis, which are empty if there is none."""
+        span = given(self.controls, "tau", "window_start")
+        return span if span.get("window_start") else given(span, "tau")
+
+    def analyse(self) -> tuple[Analysis, RmstResult | None]:
+        """Return the adaptive analysis, and the result of any fixed one."""
+        if len(set(self.tau_range)) == 1:
+            raise InputError(f"The two ends of {quoted('tau_range')} are together. Part them.")
+        analysis = analyze(self.trial, **self.settings)
+        if not self.fixed_span:
+            return analysis, None
+        fixed = analyze(self.trial, method=FixedRmst.name, **self.fixed_span, **self.level).result
+        assert isinstance(fixed, RmstResult)
+        return analysis, fixed
+
+
+# What has been found so far, and the work that finds it
 
 
 @dataclass(frozen=True, eq=False)
 class Reading:
-    """What came of reading a source."""
+    """The result of reading a source."""
 
     source: DataSource
     survey: Survey
-    #: The trial, or why there is none.
+    #: The trial with the scale of its sliders, or the error that stopped the reading.
     found: tuple[Trial, TimeScale] | Exception
     #: Each option that the reader has asked about since the file was opened, with its choices.
     asked: Mapping[str, tuple[Any, ...]] = field(default_factory=dict)
 
 
 @dataclass(frozen=True, eq=False)
-class Answer:
+class ViewResult:
+    """The analysis of a view, with its verdict and table ready to show."""
+
     view: View
     analysis: Analysis
     fixed: RmstResult | None
@@ -46,13 +189,15 @@ class Answer:
 
 @dataclass(frozen=True)
 class SessionState:
+    """What the user has asked for, and the latest result of each step."""
+
     source: DataSource
     choices: Choices = field(default_factory=Choices)
-    #: The last of each that was finished, which may be of an earlier source or view.
+    # Each of these may be of an earlier source or view.
     reading: Reading | None = None
-    answer: Answer | None = None
+    answer: ViewResult | None = None
     plot: tuple[View, Block] | None = None
-    refusal: tuple[View, Exception] | None = None
+    failure: tuple[View, Exception] | None = None
 
     @property
     def current_reading(self) -> Reading | None:
@@ -60,14 +205,14 @@ class SessionState:
 
     @property
     def view(self) -> View | None:
-        """None until the source has been read as a trial."""
+        """The view that is asked for, or None until the source has been read as a trial."""
         reading = self.current_reading
         if reading is None or isinstance(reading.found, Exception):
             return None
         return View(self.source, *reading.found, self.choices)
 
     @property
-    def current_answer(self) -> Answer | None:
+    def current_answer(self) -> ViewResult | None:
         return self.answer if self.answer and self.answer.view == self.view else None
 
     @property
@@ -77,7 +222,7 @@ class SessionState:
 
     @property
     def analysis_error(self) -> Exception | None:
-        return self.refusal[1] if self.refusal and self.refusal[0] == self.view else None
+        return self.failure[1] if self.failure and self.failure[0] == self.view else None
 
     @property
     def has_current_plot(self) -> bool:
@@ -85,13 +230,16 @@ class SessionState:
 
 
 class Session(Store[SessionState]):
+    """The user's actions, after each of which the data are read, analysed and drawn as needed."""
+
     def __init__(self, source: DataSource) -> None:
         super().__init__(SessionState(source))
-        # Apart, so that a new file never waits for an analysis, nor the numbers for a plot.
-        self._reader, self._analyst, self._artist = Latest(), Latest(), Latest()
+        # With a worker each, a new file never waits for an analysis, nor the numbers for a plot.
+        self._reader, self._analyser, self._plotter = Worker(), Worker(), Worker()
         self._reader.submit(self._read)
 
-    def open(self, data: Snapshot | str) -> None:
+    def open(self, data: OpenedFile | str) -> None:
+        """Open a file or an example."""
         with self.lock:
             self._change_source(DataSource.of(data), keep_times=False)
 
@@ -100,7 +248,7 @@ class Session(Store[SessionState]):
         with self.lock:
             source = self.state.source
             if source.file and source.file.origin:
-                again = Snapshot.of_file(source.file.origin)
+                again = OpenedFile.of_path(source.file.origin)
                 is_same = again.sha256 == source.file.sha256
                 self._change_source(replace(source, data=again), keep_times=is_same)
 
@@ -115,11 +263,11 @@ class Session(Store[SessionState]):
         with self.lock:
             if view := self.state.view:
                 self.update(choices=view.adjusted(control, value).choices)
-                self._analyst.submit(self._analyse)
+                self._analyser.submit(self._analyse)
 
     def wait(self) -> None:
-        """Until nothing more will change."""
-        for worker in (self._reader, self._analyst, self._artist):
+        """Wait until nothing more will change."""
+        for worker in (self._reader, self._analyser, self._plotter):
             worker.wait()
 
     def _change_source(self, source: DataSource, *, keep_times: bool) -> None:
@@ -134,40 +282,43 @@ class Session(Store[SessionState]):
             with self.lock:
                 if self.state.source == state.source:
                     self.update(reading=reading)
-        self._analyst.submit(self._analyse)
+        self._analyser.submit(self._analyse)
 
     def _analyse(self) -> None:
         state = self.state
         if (view := state.view) is None or state.analysis_error:
             return
+
+        def analyse() -> ViewResult:
+            analysis, fixed = view.analyse()
+            return ViewResult(view, analysis, fixed, shown.numbers(analysis, fixed))
+
         if state.current_answer is None:
-            self.keep("answer", view, partial(_answer_to, view), lambda now: now.view == view)
-        self._artist.submit(self._draw)
+            self.compute("answer", view, analyse, lambda now: now.view == view)
+        self._plotter.submit(self._draw)
 
     def _draw(self) -> None:
         state = self.state
         if (answer := state.current_answer) is None or state.has_current_plot:
             return
-        self.keep("plot", answer.view, partial(_plot_of, answer), lambda now: now.answer is answer)
+
+        def draw() -> tuple[View, Block]:
+            return answer.view, shown.live_plot(answer.analysis, answer.fixed)
+
+        self.compute("plot", answer.view, draw, lambda now: now.answer is answer)
 
 
 def _reading_of(source: DataSource, before: Reading | None) -> Reading:
+    """Read a source. The questions that were asked before about the same data are remembered."""
+
     def read() -> tuple[Trial, TimeScale]:
         trial = source.read()
         return trial, TimeScale.of(trial)
 
-    found = outcome(read)
-    survey = outcome(partial(source.survey, None if isinstance(found, Exception) else found[0]))
-    is_same_file = before is not None and before.source.data == source.data
-    asked = dict(before.asked) if before and is_same_file else {}
+    found = result_or_error(read)
+    survey = result_or_error(
+        partial(source.survey, None if isinstance(found, Exception) else found[0])
+    )
+    asked = dict(before.asked) if before and before.source.data == source.data else {}
     asked |= getattr(found, "questions", {})
     return Reading(source, Survey() if isinstance(survey, Exception) else survey, found, asked)
-
-
-def _answer_to(view: View) -> Answer:
-    analysis, fixed = view.analyse()
-    return Answer(view, analysis, fixed, shown.numbers(analysis, fixed))
-
-
-def _plot_of(answer: Answer) -> tuple[View, Block]:
-    return answer.view, shown.live_plot(answer.analysis, answer.fixed)

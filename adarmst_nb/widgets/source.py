@@ -1,15 +1,20 @@
 """The workbench's data: a file, an example or a given trial, and the choices made in reading it."""
 
 import hashlib
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
+from urllib.parse import urlsplit
+from urllib.request import url2pathname
 
 import numpy as np
 import pandas as pd
 
-from adarmst_nb.core.files import bundled, replacing
+from adarmst_nb.core.errors import LimitError
+from adarmst_nb.core.files import bundled, is_file, replacing, sha256_of_file, user_path
+from adarmst_nb.core.limits import MAX_UPLOAD_BYTES
 from adarmst_nb.core.settings import given
 from adarmst_nb.core.trial import Trial
 from adarmst_nb.inference.prepared import prepare
@@ -17,7 +22,6 @@ from adarmst_nb.io.formats import File
 from adarmst_nb.io.options import BASELINE, READING, ROLES
 from adarmst_nb.io.read import load_trial
 from adarmst_nb.io.survey import Survey, survey_file, survey_trial
-from adarmst_nb.widgets.snapshot import Snapshot, folder_for
 
 #: The options that mean nothing once another has changed.
 _UNDOES = {
@@ -32,15 +36,65 @@ _UNDOES = {
 _RIVALS = (ROLES, ("control", "treatment"))
 
 
+_QUOTES = "\"'“”‘’"
+
+
+@dataclass(frozen=True, eq=False)
+class OpenedFile:
+    """A user's file as it was when the workbench opened it. Later changes to it have no effect."""
+
+    name: str
+    #: Its path on disk, or None for an upload.
+    origin: Path | None
+    #: The copy in memory, which is empty if there is an `error`.
+    copy: File
+    error: Exception | None = None
+
+    @classmethod
+    def of_upload(cls, name: str, content: bytes | memoryview) -> Self:
+        plain_name = Path(name).name.lstrip(".") or "upload"
+        if len(content) <= MAX_UPLOAD_BYTES:
+            return cls(name, None, File(plain_name, bytes(content)))
+        error = LimitError(
+            f"{name} is past the limit of {MAX_UPLOAD_BYTES / 1e6:g} MB for an upload. Type its "
+            "path instead."
+        )
+        return cls(name, None, File(plain_name, b""), error)
+
+    @classmethod
+    def of_path(cls, origin: Path) -> Self:
+        try:
+            return cls(origin.name, origin, File.at(origin))
+        except (OSError, ValueError) as error:
+            return cls(origin.name, origin, File(origin.name, b""), error)
+
+    @property
+    def sha256(self) -> str | None:
+        return None if self.error else self.copy.sha256
+
+    @property
+    def has_changed(self) -> bool:
+        """Whether the file on disk is now another, or is gone."""
+        return self.origin is not None and sha256_of_file(self.origin) != self.sha256
+
+    def on_disk(self, folder: Path) -> Path:
+        """Return a file with this content: the original if unchanged, or a copy in `folder`."""
+        if self.origin and not self.has_changed:
+            return self.origin
+        return _save(self.copy.content, self.copy.name, folder)
+
+
 @dataclass(frozen=True)
 class DataSource:
+    """Data, and the options with which they are read."""
+
     #: A file, the name of an example, or a trial made in Python.
-    data: Snapshot | str | Trial
-    #: Keywords of `read_trial`, and `pool_strata`.
+    data: OpenedFile | str | Trial
+    #: The keywords of `read_trial`, and `pool_strata`.
     options: Mapping[str, Any] = field(default_factory=dict)
 
     @classmethod
-    def of(cls, data: Snapshot | str | Trial) -> "DataSource":
+    def of(cls, data: OpenedFile | str | Trial) -> "DataSource":
         baseline = data.estimand.baseline if isinstance(data, Trial) else {}
         return cls(data, {kind: list(names) for kind, names in baseline.items()})
 
@@ -51,11 +105,11 @@ class DataSource:
         return self.file.name if self.file else f"the example {self.data}"
 
     @property
-    def file(self) -> Snapshot | None:
-        return self.data if isinstance(self.data, Snapshot) else None
+    def file(self) -> OpenedFile | None:
+        return self.data if isinstance(self.data, OpenedFile) else None
 
     def choose(self, option: str, value: Any) -> "DataSource":
-        """The source with an option set, and without those that it undoes. Blank unsets it."""
+        """Return the source with an option set, or unset if blank, and without those it undoes."""
         rivals = {name for group in _RIVALS if option in group for name in group}
         undone = {option, *_UNDOES.get(option, ())}
         undone |= {name for name in rivals if self.options.get(name) == value}
@@ -63,9 +117,9 @@ class DataSource:
         return replace(self, options=kept | ({option: value} if value else {}))
 
     def read(self) -> Trial:
-        """A trial that can be analysed, or else an error."""
-        if self.file and self.file.fault:
-            raise self.file.fault
+        """Read the trial, and refuse one that cannot be analysed."""
+        if self.file and self.file.error:
+            raise self.file.error
         none_chosen: dict[str, Any] = {name: [] for name in BASELINE}
         data: Any = self.file.copy if self.file else self.data
         trial = load_trial(data, **none_chosen | self._keywords())
@@ -74,8 +128,8 @@ class DataSource:
         return trial
 
     def survey(self, trial: Trial | None) -> Survey:
-        """`trial` is what `read` gave, if anything."""
-        if isinstance(self.data, Snapshot):
+        """Return the choices that the data offer. `trial` is what `read` gave, if anything."""
+        if isinstance(self.data, OpenedFile):
             return survey_file(self.data.copy, self.options)
         if isinstance(self.data, Trial):
             return survey_trial(self.data)
@@ -84,20 +138,21 @@ class DataSource:
         survey = survey_file(File.at(path), {})  # an example is read in one way only
         return replace(survey, choices=given(survey.choices, *BASELINE))
 
-    def kept(self, folder: Path) -> dict[str, Any]:
-        """Parameters that read this trial again. Data with no lasting file get one in `folder`."""
+    def saved_parameters(self, folder: Path) -> dict[str, Any]:
+        """Return parameters that read this trial again, and save it in `folder` if need be."""
         if isinstance(self.data, Trial):
-            return _saved(self.data, folder) | self._keywords()
-        data = self.file.kept(folder).as_posix() if self.file else self.data
+            return _save_trial(self.data, folder) | self._keywords()
+        data = self.file.on_disk(folder).as_posix() if self.file else self.data
         return {"data": data, **self._keywords()}
 
     def _keywords(self) -> dict[str, Any]:
-        """A size to pool under is remembered while there are no strata, and not used."""
+        """Return the options in use. Without strata, `pool_strata` is remembered but not used."""
         unused = () if self.options.get("strata") else ("pool_strata",)
         return {name: value for name, value in self.options.items() if name not in unused}
 
 
-def _saved(trial: Trial, folder: Path) -> dict[str, Any]:
+def _save_trial(trial: Trial, folder: Path) -> dict[str, Any]:
+    """Save a trial that was made in Python, and return the parameters that read it."""
     frame = trial.to_frame().assign(arm=np.take(trial.labels, trial.arm))
     if trial.source.reconstructed:
         frame["reconstructed"] = True
@@ -106,9 +161,24 @@ def _saved(trial: Trial, folder: Path) -> dict[str, Any]:
     # Unlike CSV, Parquet can say that a column of digits is a category.
     words = [name for name in frame if not pd.api.types.is_numeric_dtype(frame[name])]
     content = frame.astype(dict.fromkeys(words, "category")).to_parquet()
-    path = folder_for(folder, hashlib.sha256(content).hexdigest()) / "trial.parquet"
-    with replacing(path) as scratch:
-        scratch.write_bytes(content)
+    path = _save(content, "trial.parquet", folder)
     roles = {"time": "time", "event": "event", "event_value": "1", "arm": "arm"}
     unit = {"time_unit": trial.time_unit} if trial.time_unit else {}
     return {"data": path.as_posix(), **roles, "control": trial.labels[0], **unit}
+
+
+def _save(content: bytes, name: str, folder: Path) -> Path:
+    """Write a file in a subfolder that is named after its content, so that it replaces no other."""
+    path = folder / f"data-{hashlib.sha256(content).hexdigest()[:8]}" / name
+    with replacing(path) as scratch:
+        scratch.write_bytes(content)
+    return path
+
+
+def pasted_path(text: str) -> Path:
+    """Return the path in text that was copied from a file manager, a terminal or a browser."""
+    bare = text.strip().strip(_QUOTES).strip()
+    if bare.startswith("file://"):
+        bare = url2pathname(urlsplit(bare).path)
+    spellings = (text, bare, re.sub(r"\\(\W)", r"\1", bare))
+    return user_path(next(filter(is_file, spellings), bare)).absolute()

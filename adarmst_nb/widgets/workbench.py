@@ -9,9 +9,7 @@ from adarmst_nb.core.trial import Trial
 from adarmst_nb.inference.prepared import prepare
 from adarmst_nb.widgets.analysis_tab import AnalysisTab
 from adarmst_nb.widgets.data_tab import DataTab
-from adarmst_nb.widgets.experiment import Simulator
-from adarmst_nb.widgets.parts import style_sheet
-from adarmst_nb.widgets.scenario_tab import ScenarioTab
+from adarmst_nb.widgets.scenario_tab import ScenarioTab, Simulator
 from adarmst_nb.widgets.session import Session
 from adarmst_nb.widgets.source import DataSource
 
@@ -27,7 +25,8 @@ class Workbench(w.VBox):
             titles=["Data", "Analysis", "Scenarios"],
             selected_index=0 if trial is None else 1,
         )
-        super().__init__([style_sheet(), tabs])
+        rules = Path(__file__).with_name("workbench.css").read_text(encoding="utf-8")
+        super().__init__([w.HTML(f"<style>{rules}</style>", layout={"display": "none"}), tabs])
         self.add_class("adarmst")
 
     def __repr__(self) -> str:
@@ -35,7 +34,7 @@ class Workbench(w.VBox):
 
 
 def explore(trial: Trial | None = None, *, folder: PathLike = "workbench_output") -> w.Widget:
-    """The workbench, for a notebook: analyse a trial under sliders, and try out scenarios.
+    """Open the workbench in a notebook, to analyse a trial under sliders and try out scenarios.
 
     Parameters
     ----------
@@ -43,6 +42,11 @@ def explore(trial: Trial | None = None, *, folder: PathLike = "workbench_output"
         Without one, it opens on the choice of an example or a file.
     folder : path
         Where its buttons save reports and parameter files, with the data that those need.
+
+    Returns
+    -------
+    ipywidgets.Widget
+        A notebook shows it when it is the last value of a cell.
 
     Examples
     --------

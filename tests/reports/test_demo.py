@@ -13,8 +13,10 @@ import adarmst_nb as ada
 from adarmst_nb.cli import main
 from adarmst_nb.io.read import PANCREATIC_FILE
 from adarmst_nb.reports import demo
-from adarmst_nb.reports.gallery import GALLERY, PANCREATIC
-from adarmst_nb.reports.template import checked, read_template, template_names
+from adarmst_nb.reports.demo import GALLERY
+from adarmst_nb.reports.template import checked_parameters, read_template, template_names
+
+PANCREATIC = "pancreatic_reanalysis"
 
 
 @pytest.fixture
@@ -23,7 +25,7 @@ def runs(tmp_path, monkeypatch):
     asked = {}
 
     def record(template, output, parameters, figures=None):
-        asked[template] = checked(read_template(template), parameters)
+        asked[template] = checked_parameters(read_template(template), parameters)
         Path(output).parent.mkdir(exist_ok=True)
         Path(output).touch()
 

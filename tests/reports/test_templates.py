@@ -19,13 +19,12 @@ from samples import random_trial
 import adarmst_nb as ada
 from adarmst_nb import display
 from adarmst_nb.core.files import bundled
-from adarmst_nb.core.plot_files import FOR_PHONES
 from adarmst_nb.display.figures import WIDTH, new_figure, plot
+from adarmst_nb.display.report_kernel import FOR_PHONES
 from adarmst_nb.inference.level import Level
 from adarmst_nb.inference.search import Computing
-from adarmst_nb.reports.page import page as whole_page
-from adarmst_nb.reports.page import page_maker
-from adarmst_nb.reports.template import declared, read_template, template_names
+from adarmst_nb.reports.page import PageExporter, whole_page
+from adarmst_nb.reports.template import declared_parameters, read_template, template_names
 
 SCRIPT, FORMULA = "<script>alert(1)</script>", "$a_$"
 OWN = {SCRIPT: {"like": "ph", "treatment": {"shape": 1.3, "scale": 3, "cured": 0.2}}, "_b": "null"}
@@ -68,7 +67,7 @@ def test_a_template_has_no_outputs_no_functions_and_explained_parameters(name):
         if cell.cell_type == "code":
             assert not cell.outputs
             assert not any(isinstance(n, ast.FunctionDef) for n in ast.walk(ast.parse(cell.source)))
-    for line in declared(notebook).values():
+    for line in declared_parameters(notebook).values():
         assert "  # " in line
         ast.literal_eval(ast.parse(line).body[0].value)
 
@@ -98,16 +97,16 @@ def test_a_reports_parameters_follow_from_the_settings(name):
     assert read_template(name).cells[0].source == parameters_of(name)
 
 
-def test_a_notebook_may_use_a_settings_name_for_something_else():
-    own = {"weights": "1 2", "gamma": "", "method": "mine", "test": 3, "alternative": "b"}
-    assert ada.Parameters(own) == own
+def test_every_setting_is_typed_and_other_names_are_not():
+    text = {"n_resamples": "1e3", "tau_range": "3 9", "seed": "None", "margin": "2", "own": "2"}
+    assert repr(list(ada.Parameters(text).values())) == "[1000, [3, 9], None, 2.0, '2']"
+    assert ada.Parameters({"weights": "[[0, 0], [0, 1]]"}).weights == [[0, 0], [0, 1]]
 
 
-def test_parameters_are_typed_and_their_range_is_left_to_the_methods():
-    text = {"tau": "0", "grid": "1", "n_resamples": "1e3", "tau_range": "9 3", "seed": "None"}
-    assert repr(list(ada.Parameters(text).values())) == "[0, 1, 1000, [9, 3], None]"
-    with pytest.raises(ada.InputError, match="seed is 'x'"):
-        ada.Parameters({"seed": "x"})
+@pytest.mark.parametrize(("name", "value"), [("seed", "x"), ("tau", "0"), ("gamma", -4)])
+def test_a_setting_with_a_bad_value_is_refused(name, value):
+    with pytest.raises(ada.InputError, match=f"{name} is"):
+        ada.Parameters({name: value})
 
 
 @pytest.mark.parametrize("name", RUNS)
@@ -123,7 +122,7 @@ def test_a_study_report(name, tmp_path, page, monkeypatch):
 
 def test_the_stored_reanalysis_can_be_read(tmp_path, page):
     notebook = read_template(bundled("notebooks") / "pancreatic_reanalysis.ipynb")
-    (report := tmp_path / "stored.html").write_text(page_maker()(notebook), encoding="utf-8")
+    (report := tmp_path / "stored.html").write_text(PageExporter().page(notebook), encoding="utf-8")
     assert faults(page, report) == []
 
 
@@ -164,7 +163,7 @@ def run_papermill(name, folder, *words):
     ]
     variables = os.environ | {FOR_PHONES: "1"}
     subprocess.run([*command, *words], cwd=folder, env=variables, check=True, capture_output=True)
-    page = page_maker()(nbformat.read(folder / "out.ipynb", 4))
+    page = PageExporter().page(nbformat.read(folder / "out.ipynb", 4))
     assert_finished(page)
     return page
 

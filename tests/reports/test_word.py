@@ -16,9 +16,8 @@ from samples import adtte
 
 import adarmst_nb as ada
 from adarmst_nb.cli import main
-from adarmst_nb.core.plot_files import FOR_PHONES
-from adarmst_nb.reports.page import page as whole_page
-from adarmst_nb.reports.page import page_maker
+from adarmst_nb.display.report_kernel import FOR_PHONES
+from adarmst_nb.reports.page import PageExporter, whole_page
 from adarmst_nb.reports.template import read_template
 from adarmst_nb.reports.word import word_document
 
@@ -115,7 +114,7 @@ def test_the_trial_report_in_word_is_that_of_its_own_notebook(tmp_path):
     flags = "--method rmst --tau 365 --margin 60 --landmarks 90 --subgroups celltype"
     run(tmp_path, "analyze", "veteran", *f"{flags} {QUICK} -o trial.docx".split())
     document = docx.Document(tmp_path / "trial.docx")
-    assert_alike(document, page_maker()(read_template(tmp_path / "trial.ipynb")))
+    assert_alike(document, PageExporter().page(read_template(tmp_path / "trial.ipynb")))
     names = [row.cells[0].text for table in document.tables for row in table.rows]
     assert {"Overall survival at 90 days (%)", "celltype: adeno", "Margin"} <= set(names)
 

@@ -24,7 +24,7 @@ class Screen:
 
     def wait(self):
         self.session.wait()
-        self.analysis.take_away.worker.wait()
+        self.analysis.export.worker.wait()
         self.simulator.wait()
 
     def upload(self, name, content):
@@ -41,9 +41,9 @@ class Screen:
         self.wait()
 
     def press(self, name):
-        self.analysis.take_away.buttons[name].click()
+        self.analysis.export.buttons[name].click()
         self.wait()
-        return self.analysis.take_away.output.value
+        return self.analysis.export.output.value
 
 
 def values_of(tab):

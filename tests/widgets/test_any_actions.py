@@ -24,7 +24,7 @@ from adarmst_nb.display import workbench as shown
 from adarmst_nb.inference.prepared import prepare
 from adarmst_nb.methods.rmst import FixedRmst
 from adarmst_nb.text.blocks import paragraph
-from adarmst_nb.widgets.ticks import Ticks
+from adarmst_nb.widgets.controls import Checkboxes
 
 
 def trial_file(seed, n, unit):
@@ -51,7 +51,7 @@ def pick(items, place):
 
 def work(control, place, other):
     """Send one of the values that a control can take, with a slider's rounding error."""
-    if isinstance(control, Ticks):
+    if isinstance(control, Checkboxes):
         control = pick(control.boxes.values(), place)
     if isinstance(control, w.Checkbox):
         control.value = not control.value
@@ -181,9 +181,7 @@ class User(RuleBasedStateMachine):
             if self.checked is self.screen.session.state:
                 return
             self.checked = self.screen.session.state
-            assert all(
-                each.disabled == is_old(tab.numbers) for each in tab.take_away.buttons.values()
-            )
+            assert all(each.disabled == is_old(tab.numbers) for each in tab.export.buttons.values())
             if is_old(tab.numbers):
                 assert is_old(tab.plots)
                 assert "old one" in tab.status.value or not tab.numbers.value

@@ -269,12 +269,12 @@ def test_a_file_that_changes_on_disk_is_reported_as_on_screen_until_it_is_read_a
     shutil.copyfile(second, file)
     report = browser.report()
     assert all(escape(figure) in report for figure in figures_of(on_screen))
-    expect(browser["take-away"]).to_contain_text("my trial.csv has changed on disk")
+    expect(browser["export"]).to_contain_text("my trial.csv has changed on disk")
 
     browser.tab("Data")
     browser["path"].locator("input").press("Enter")
     browser.expect_result(file, "50 – 990")
-    expect(browser["take-away"]).to_have_text("")
+    expect(browser["export"]).to_have_text("")
 
 
 def test_a_simulation_is_cancelled_repeated_and_outdated(browser):

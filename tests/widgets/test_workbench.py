@@ -11,17 +11,16 @@ import pytest
 from widgets.screen import AMBIGUOUS, DRAWS, TRIAL, Screen, figures_of, is_old, shows, values_of
 
 import adarmst_nb as ada
+from adarmst_nb.cli.notebooks import _copy_notebooks
 from adarmst_nb.core.limits import MAX_UPLOAD_BYTES
 from adarmst_nb.core.settings import read_yaml
 from adarmst_nb.display import workbench as shown
 from adarmst_nb.text.blocks import paragraph
-from adarmst_nb.widgets import experiment, keepsakes
-from adarmst_nb.widgets.lab import copy_notebooks
-from adarmst_nb.widgets.labels import LABELS, in_controls
-from adarmst_nb.widgets.latest import Latest
-from adarmst_nb.widgets.snapshot import Snapshot, pasted_path
-from adarmst_nb.widgets.source import DataSource
-from adarmst_nb.widgets.view import Choices, TimeScale, View
+from adarmst_nb.widgets import analysis_tab, scenario_tab
+from adarmst_nb.widgets.controls import LABELS, in_controls
+from adarmst_nb.widgets.session import Choices, TimeScale, View
+from adarmst_nb.widgets.source import DataSource, OpenedFile, pasted_path
+from adarmst_nb.widgets.store import Worker
 
 PYTHON_WORDS = re.compile(r"\b[a-z_]+=|drop_missing|pool_strata|tau_range|tau_guess|n_calibrations")
 
@@ -48,34 +47,37 @@ def view_of(source, **choices):
 
 def test_requests_build_no_backlog():
     started, release, ran = threading.Event(), threading.Event(), []
-    latest = Latest()
-    latest.submit(lambda: (started.set(), release.wait()))
+    worker = Worker()
+    worker.submit(lambda: (started.set(), release.wait()))
     started.wait()
     for number in range(100):
-        latest.submit(lambda number=number: ran.append(number))
+        worker.submit(lambda number=number: ran.append(number))
     release.set()
-    assert latest.wait()
+    assert worker.wait()
     assert ran == [99]
 
 
 @pytest.mark.parametrize("method", ["ct", "dt", "hulc", "window"])
 @pytest.mark.parametrize("origin", ["example", "upload", "python"])
-def test_what_is_taken_away_reproduces_the_view(tmp_path, origin, method):
+def test_what_is_saved_reproduces_the_view(tmp_path, origin, method):
     graded = TRIAL.with_baseline(
         strata=TRIAL.strata, covariates={"grade": np.take(["1", "2", "10"], np.arange(120) % 3)}
     )
     graded.source = replace(graded.source, endpoint="Overall survival")
     source = {
         "example": DataSource("veteran", {"strata": ["celltype"], "pool_strata": 10}),
-        "upload": DataSource(Snapshot.of_upload("a b.csv", AMBIGUOUS), {"control": "B"}),
+        "upload": DataSource(OpenedFile.of_upload("a b.csv", AMBIGUOUS), {"control": "B"}),
         "python": DataSource.of(graded),
     }[origin]
     middle = sum(view_of(source).tau_range) / 3
     times = {"tau_guess": middle, "tau": middle, "window_start": middle / 2 * (method == "window")}
     view = view_of(source, method=method, penalty_multiple=3, confidence_level=0.9, **times)
 
-    analysis, namespace = ada.analyze(**read_yaml(keepsakes.write_parameters(view, tmp_path))), {}
-    exec(keepsakes.python_call(view, tmp_path), namespace)
+    analysis, namespace = (
+        ada.analyze(**read_yaml(analysis_tab.write_parameters(view, tmp_path))),
+        {},
+    )
+    exec(analysis_tab.python_call(view, tmp_path), namespace)
     on_screen, fixed = view.analyse()
     assert analysis.verdict == on_screen.verdict
     assert analysis.result == namespace["result"] == on_screen.result
@@ -99,14 +101,14 @@ def test_a_parameter_file_works_from_any_folder(tmp_path, monkeypatch, is_upload
 
 def test_a_file_that_changes_while_its_report_is_made_does_not_get_into_it(tmp_path, monkeypatch):
     (file := tmp_path / "a.csv").write_bytes(AMBIGUOUS)
-    view = view_of(DataSource(Snapshot.of_file(file), {"control": "B"}))
+    view = view_of(DataSource(OpenedFile.of_path(file), {"control": "B"}))
 
     def report_the_data(_, path, parameters):
         file.write_text("other data")
         path.write_bytes(Path(parameters["data"]).read_bytes())
 
-    monkeypatch.setattr(keepsakes, "run_report", report_the_data)
-    path = keepsakes.write_report(view, tmp_path)
+    monkeypatch.setattr(analysis_tab, "run_report", report_the_data)
+    path = analysis_tab.write_report(view, tmp_path)
     assert (path.read_bytes(), list(tmp_path.glob("*.html"))) == (AMBIGUOUS, [path])
 
 
@@ -120,7 +122,7 @@ def test_refused_settings_leave_a_marked_result_that_cannot_be_saved(screen):
     assert (tab.message.value, is_old(tab.numbers)) == ("", False)
     assert "tau_range=[200.0, 500.0]" in screen.press("Python call")
     screen.set(tab, method="dt")
-    assert tab.take_away.output.value == ""
+    assert tab.export.output.value == ""
 
 
 def test_a_question_is_no_error_and_is_settled_with_the_control_that_it_names(screen):
@@ -310,7 +312,7 @@ def test_cancel_stops_a_simulation_that_was_started_twice(screen, monkeypatch):
 
         return ada.simulate(scenario, **options, progress=click_and_report)
 
-    monkeypatch.setattr(experiment, "simulate", simulate)
+    monkeypatch.setattr(scenario_tab, "simulate", simulate)
     screen.set(tab, n=50)
     tab.run.click()
     screen.wait()
@@ -336,7 +338,7 @@ def test_a_scenario_claims_no_more_than_it_shows(screen, values, words):
 
 
 def test_copying_the_notebooks_keeps_the_users_edits(tmp_path):
-    assert tmp_path / "workbench.ipynb" in copy_notebooks(tmp_path)
+    assert tmp_path / "workbench.ipynb" in _copy_notebooks(tmp_path)
     (tmp_path / "workbench.ipynb").write_text("mine")
-    assert copy_notebooks(tmp_path) == []
+    assert _copy_notebooks(tmp_path) == []
     assert (tmp_path / "workbench.ipynb").read_text() == "mine"
