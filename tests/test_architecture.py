@@ -1,13 +1,18 @@
 """What docs/architecture.md says of the source. import-linter checks the layers and cycles."""
 
 import ast
+import inspect
 import re
 from collections import Counter
 from pathlib import Path
+from string import Formatter
+
+import pytest
 
 import adarmst_nb as ada
 from adarmst_nb.methods.registry import analysis_settings
 from adarmst_nb.simulation.method import study_names
+from adarmst_nb.text.notes import wording_of
 
 PACKAGE = Path(ada.__file__).parent
 MODULES = {
@@ -83,3 +88,37 @@ def test_a_part_that_counts_no_references_returns_no_array():
     holders = re.compile(r"Floats|Ints|Bools|Layout|Sample|Stream|Bounds")
     assert len(parts) > 20
     assert [node.name for node in parts if holders.search(ast.unparse(node.returns))] == []
+
+
+def facts_needed(wording):
+    if callable(wording):
+        return set(inspect.signature(wording).parameters)
+    return {re.match(r"\w+", name)[0] for _, name, _, _ in Formatter().parse(wording) if name}
+
+
+def test_every_note_has_a_wording_that_takes_just_its_facts():
+    """Some notes are so rare that no other test would find a slip in one."""
+    made = [call for _, call in nodes(ast.Call) if ast.unparse(call.func) == "Note"]
+    for call in made:
+        (code,) = map(ast.literal_eval, call.args)
+        assert facts_needed(wording_of(code)) == {each.arg for each in call.keywords}, code
+    worded = {
+        key.value
+        for _, node in nodes(ast.AnnAssign)
+        if ast.unparse(node.target) == "NOTES"
+        for key in node.value.keys
+    }
+    assert worded == {call.args[0].value for call in made}
+
+
+PUBLIC = {name: getattr(each, name) for each in (ada, ada.display) for name in each.__all__}
+
+
+@pytest.mark.parametrize("name", [name for name in PUBLIC if inspect.isfunction(PUBLIC[name])])
+def test_a_public_function_documents_each_parameter_and_has_an_example(name):
+    docstring = inspect.getdoc(PUBLIC[name])
+    section = re.search(r"Parameters\n-+\n(.*?)\n\w+\n-+\n", docstring, re.DOTALL)
+    entries = re.findall(r"^\S[^:\n]*", section[1] if section else "", re.MULTILINE)
+    described = set(re.findall(r"\w+", " ".join(entries)))
+    assert set(inspect.signature(PUBLIC[name]).parameters) - described == set()
+    assert ">>>" in docstring

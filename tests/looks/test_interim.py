@@ -19,7 +19,7 @@ from scipy import stats
 import adarmst_nb as ada
 from adarmst_nb import display
 from adarmst_nb.cli import main
-from adarmst_nb.core.plot_files import FOR_PHONES
+from adarmst_nb.display.report_kernel import FOR_PHONES
 from adarmst_nb.monitoring import interim as interim_module
 
 ONE_SIDED = {"confidence_level": 0.975, "alternative": "greater"}

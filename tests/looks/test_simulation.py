@@ -14,7 +14,7 @@ from scipy import stats
 
 import adarmst_nb as ada
 from adarmst_nb import display, text
-from adarmst_nb.core.plot_files import FOR_PHONES
+from adarmst_nb.display.report_kernel import FOR_PHONES
 from adarmst_nb.simulation.catalogue import scenario_of
 from adarmst_nb.simulation.method import method_of
 from adarmst_nb.simulation.monitoring import cell_with

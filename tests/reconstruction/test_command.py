@@ -9,7 +9,7 @@ from legibility import faults
 import adarmst_nb as ada
 from adarmst_nb.cli import main
 from adarmst_nb.core.notes import Note
-from adarmst_nb.core.plot_files import FOR_PHONES
+from adarmst_nb.display.report_kernel import FOR_PHONES
 
 LABEL = "<b>$a_$</b>"
 CURVES = ["Placebo=a.csv", f"{LABEL}=b.csv", "--at-risk", "risk.txt"]
