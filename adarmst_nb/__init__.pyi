@@ -59,7 +59,7 @@ from .studies.grid import grid_study as grid_study
 from .studies.paper import paper_study as paper_study
 from .studies.penalty import penalty_study as penalty_study
 from .studies.penalty import power_by_penalty as power_by_penalty
-from .validation.suite import validate as validate
+from .studies.validation import validate as validate
 from .widgets.workbench import explore as explore
 
 __version__: str

@@ -6,12 +6,12 @@ from scipy.stats import norm
 
 from adarmst_nb.cli import main
 from adarmst_nb.inference import looks
-from adarmst_nb.validation import suite
+from adarmst_nb.studies import validation as suite
 
 # The known answers need no random draws, and so no half a minute of compiling the edited kernels.
 WITHOUT_DRAWS = """
 from adarmst_nb.cli import main
-from adarmst_nb.validation import suite
+from adarmst_nb.studies import validation as suite
 
 suite._invariances = suite._type_one_error = suite._error_at_the_margin = lambda *_: ()
 suite._error_over_looks = suite._invariances

@@ -270,10 +270,6 @@ class FollowUpCheck:
     #: The adaptive window that found the periods.
     search: WindowResult = field(compare=False, repr=False)
 
-    def contradicts(self, direction: int) -> bool:
-        """Tell whether an effect in the other direction is established."""
-        return bool(self.established(-direction))
-
     def established(self, direction: int) -> list[Period]:
         """Return the periods, and then the net effect, whose intervals show that direction."""
         return [each for each in (*self.periods, self.whole) if each.direction == direction]

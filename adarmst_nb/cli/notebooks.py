@@ -15,7 +15,7 @@ from adarmst_nb.core.errors import InputError, ReportError
 from adarmst_nb.core.files import bundled, check_outputs, replacing, user_path
 
 if TYPE_CHECKING:
-    from adarmst_nb.validation.suite import Validation
+    from adarmst_nb.studies.validation import Validation
 
 #: Jupyter drops an upload over 10 MB without a word. Up to this size, the workbench gets to see it.
 _WEBSOCKET_BYTES = 1_000_000_000

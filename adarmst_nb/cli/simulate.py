@@ -58,20 +58,7 @@ def _simulate(arguments: argparse.Namespace) -> None:
         stamps = {"seed": study.settings["seed"], "format_version": SUMMARY_FORMAT}
         write_table(study.summary().assign(**stamps), output)
         print(f"Wrote {output}", file=sys.stderr)
-    print(study)
-    if "looks" in options:
-        print(f"\n{_looks_text(study)}")
-
-
-def _looks_text(study: "ada.Study") -> str:
-    from adarmst_nb.simulation.measures import look_table
-
-    rows = study.by_look().to_dict("records")
-    header, cells = look_table(rows)
-    named = [
-        [r["scenario"], f"{r['n']:,}", r["method"], *c] for r, c in zip(rows, cells, strict=True)
-    ]
-    return repr(text.blocks.TitledTable([["Scenario", "n", "Method", *header], *named]))
+    print(text.simulation.summary_and_looks(study))
 
 
 def add_design(parser: argparse.ArgumentParser) -> None:

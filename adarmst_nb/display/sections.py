@@ -42,13 +42,13 @@ from adarmst_nb.reconstruction.trial import Reconstruction, Sensitivity
 from adarmst_nb.simulation.study import Study
 from adarmst_nb.studies.grid import GridStudy
 from adarmst_nb.studies.penalty import PenaltyStudy
+from adarmst_nb.studies.validation import Validation
 from adarmst_nb.text import validation
 from adarmst_nb.text.blocks import Block
 from adarmst_nb.text.blocks import heading as heading
 from adarmst_nb.text.blocks import notes as notes
 from adarmst_nb.text.blocks import paragraph as paragraph
 from adarmst_nb.text.blocks import table as table
-from adarmst_nb.validation.suite import Validation
 
 #: The function that makes each section, by the type of its subject and then by its name.
 SECTIONS: dict[type, dict[str, Callable[..., Block]]] = {

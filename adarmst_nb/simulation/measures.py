@@ -1,7 +1,7 @@
 """The performance measures of a method over simulated trials, with their Monte Carlo errors."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple, NotRequired, TypeAlias, TypedDict, cast
@@ -11,7 +11,6 @@ import pandas as pd
 import scipy
 from numpy.typing import ArrayLike
 
-from adarmst_nb import text
 from adarmst_nb.core.arrays import Bools, Floats
 from adarmst_nb.simulation.cell import FIELDS, Cell, ResolvedMethod
 from adarmst_nb.simulation.monitoring import MonitoredCell
@@ -211,9 +210,3 @@ def clearly_above(shares: ArrayLike, n_trials: ArrayLike, true_share: float) -> 
     """
     most = scipy.stats.binom.isf(scipy.stats.norm.sf(3), n_trials, true_share)
     return np.rint(np.multiply(shares, n_trials)) > most
-
-
-def look_table(rows: Sequence[LookRow]) -> tuple[Sequence[str], Sequence[Sequence[str]]]:
-    """Return the header and the cells of the table of looks, for `adarmst simulate`."""
-    table = text.simulation.look_table(rows)
-    return table.header, table.rows

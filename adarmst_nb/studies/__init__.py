@@ -1,1 +1,1 @@
-"""The studies behind the reports: the paper's, and those of the grid and the penalty."""
+"""The computations behind the study reports, and the checks of an installation."""

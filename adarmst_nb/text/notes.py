@@ -67,7 +67,6 @@ def _arm_size_differs(arm: str, by_endpoint: Mapping[str | None, int]) -> str:
 
 
 NOTES: Wordings = {
-    "said": "{words}",
     # The trial
     "reconstructed": "These data were reconstructed from published curves. They are not the "
     "patients' records.",

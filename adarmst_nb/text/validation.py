@@ -1,8 +1,8 @@
 """The outcome of the checks that an installation runs on itself."""
 
 from adarmst_nb import __version__
+from adarmst_nb.studies.validation import Validation
 from adarmst_nb.text.blocks import Block, Blocks, heading, notes, paragraph, table
-from adarmst_nb.validation.suite import Validation
 
 
 def summary(validation: Validation) -> Block:

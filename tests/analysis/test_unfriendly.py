@@ -262,7 +262,7 @@ def test_early_harm_under_a_margin_names_the_margin_and_not_its_p_value():
 def test_a_harm_within_the_margin_is_named_and_leaves_non_inferiority():
     worse = {"like": "oncology_ph", "treatment": {"hazard_ratio": 1.1}}
     analysis = ada.analyze(scenario_of(worse).sample(20_000, 1), method="rmst", tau=6, margin=2)
-    assert analysis.second_look.contradicts(1)
+    assert analysis.second_look.established(-1)
     assert analysis.verdict.kind == "non-inferior"
     assert "does worse" in analysis.verdict.opening
 
@@ -276,7 +276,7 @@ def test_an_unclear_opening_names_the_hazard_ratio_and_its_log_rank_test(publish
 
 def test_a_tiny_period_of_the_other_sign_is_named_but_is_not_mixed(published):
     analysis = published["ALTTO(c)_2A"]
-    assert analysis.second_look.contradicts(1)
+    assert analysis.second_look.established(-1)
     assert analysis.verdict.kind == "benefit"
     assert "a far smaller harm" in analysis.verdict.opening
 

@@ -190,7 +190,7 @@ def test_a_period_that_is_not_established_is_not_worded_as_if_it_were():
     trials = (drawn("late_harm", 200, seed) for seed in range(100))
     analyses = [ada.analyze(trial, method="rmst", tau=6, **QUICK) for trial in trials]
     mixed = [each for each in analyses if each.verdict.kind == "mixed"]
-    is_established = [each.second_look.contradicts(1) for each in mixed]
+    is_established = [bool(each.second_look.established(-1)) for each in mixed]
     assert set(is_established) == {True, False}
     assert ["there is harm" in each.verdict.opening for each in mixed] == is_established
 

@@ -1,1 +1,0 @@
-"""Checks that an installed package can run on itself."""
