@@ -6,7 +6,7 @@ import pandas as pd
 from adarmst_nb.core.checks import Seed
 from adarmst_nb.core.progress import stage
 from adarmst_nb.core.results import AdaptiveResult
-from adarmst_nb.core.trial import Trial
+from adarmst_nb.core.trial import Trial, without_covariates
 from adarmst_nb.engine.optimum import criteria
 from adarmst_nb.inference.level import Level, sole
 from adarmst_nb.inference.procedure import Procedure
@@ -82,8 +82,8 @@ def curve_behind(result: AdaptiveResult, trial: Trial) -> pd.DataFrame:
         settings |= {"tau_range": None, "tau_guess": None}
     assert isinstance(result.procedure, Procedure)
     trial, settings["rules"] = result.procedure.analysed(trial), result.procedure.rules
-    if trial.covariates is not None and not result.procedure.uses_covariates:
-        trial = trial.with_baseline(strata=trial.strata)
+    if not result.procedure.uses_covariates:
+        trial = without_covariates(trial)
     band = None if "grid" in settings else result.band_multiple
     return _curve(ContinuousTau.of(settings), trial, Computing.among(settings), band)
 

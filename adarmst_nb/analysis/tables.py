@@ -23,7 +23,7 @@ from adarmst_nb.core.patients import label_of, levels_of
 from adarmst_nb.core.progress import stage
 from adarmst_nb.core.results import Estimate, Finding, Period, Result, RmstResult
 from adarmst_nb.core.times import reaches
-from adarmst_nb.core.trial import Trial, TrialSummary, are_enough, are_few
+from adarmst_nb.core.trial import Trial, TrialSummary, are_enough, are_few, without_covariates
 from adarmst_nb.inference.kaplan_meier import (
     are_curves_weighted,
     arm_curves,
@@ -372,7 +372,7 @@ def _is_large(trial: Trial, rows: Bools, fixed: FixedRmst) -> bool:
 
 def _at_latest_tau(fixed: FixedRmst, groups: list[Trial]) -> FixedRmst:
     """Return the analysis at the latest tau that all the groups reach."""
-    limits = (fixed.context(_without_covariates(each)).limit or 0.0 for each in groups)
+    limits = (fixed.context(without_covariates(each)).limit or 0.0 for each in groups)
     usable = [limit for limit in limits if limit > (fixed.window_start or 0.0)]
     return replace(fixed, tau=min(usable, default=None))
 
@@ -388,7 +388,7 @@ def _subgroup(
     try:
         _ = prepare(own).covariate_values
     except NotEstimableError:  # they only add precision, so it can do without them
-        own = _without_covariates(own)
+        own = without_covariates(own)
     why_no_rmst = _why_no_rmst(own, fixed)
     difference = None if why_no_rmst else _estimate(_if_estimable(fixed, own))
     found = replace(
@@ -398,10 +398,6 @@ def _subgroup(
         why_no_rmst=why_no_rmst or (None if difference else Note("subgroup_not_estimable")),
     )
     return found, own
-
-
-def _without_covariates(trial: Trial) -> Trial:
-    return trial if trial.covariates is None else trial.with_baseline(strata=trial.strata)
 
 
 def _why_no_rmst(trial: Trial, fixed: FixedRmst) -> Note | None:
@@ -492,7 +488,7 @@ def adjustment_of(
     primary = primary.resolve(primary.context(trial))
     versions = {"Unadjusted": (bare := trial.with_baseline())}
     if trial.strata is not None:
-        versions["Stratified"] = _without_covariates(trial)
+        versions["Stratified"] = without_covariates(trial)
     if trial.covariates is not None:
         versions["Adjusted for covariates"] = trial
     try:

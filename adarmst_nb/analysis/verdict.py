@@ -19,7 +19,7 @@ from adarmst_nb.core.estimand import HAZARD_RATIO, RMST_DIFFERENCE
 from adarmst_nb.core.notes import Note
 from adarmst_nb.core.progress import stage
 from adarmst_nb.core.results import Finding, Period, Result, WindowResult
-from adarmst_nb.core.trial import Trial, are_enough, are_few
+from adarmst_nb.core.trial import Trial, are_enough, are_few, without_covariates
 from adarmst_nb.inference.difference import TauSearch
 from adarmst_nb.inference.level import Level
 from adarmst_nb.inference.prepared import STRATA_COLUMN, prepare
@@ -348,7 +348,7 @@ def _versions(trial: Trial) -> Iterator[Trial]:
             trial = trial.with_baseline(covariates=trial.covariates)
     yield trial
     if trial.covariates is not None:
-        yield trial.with_baseline(strata=trial.strata)
+        yield without_covariates(trial)
 
 
 def _ignored(trial: Trial, analysed: Trial) -> tuple[str, ...]:

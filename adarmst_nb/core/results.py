@@ -11,7 +11,6 @@ import pandas as pd
 
 from adarmst_nb import text
 from adarmst_nb.core.arrays import Floats
-from adarmst_nb.core.errors import InputError, NotEstimableError
 from adarmst_nb.core.estimand import Estimand
 from adarmst_nb.core.notes import Note, Printable, plain, sentences, stored_as
 from adarmst_nb.core.trial import TrialSummary
@@ -301,21 +300,6 @@ class AdaptiveResult(Result):
     bootstrap_taus: Floats | None = field(default=None, compare=False)
     bootstrap_estimates: Floats | None = field(default=None, compare=False)
     band_multiple: float | None = field(default=None, compare=False)
-
-
-def require_adaptive(result: object) -> None:
-    """Refuse a result that has no choice of tau to plot.
-
-    That includes the bare result which a comparison holds where a method failed.
-    """
-    if isinstance(result, AdaptiveResult):
-        return
-    remedy = "Give an adaptive method's result that has an estimate."
-    if not isinstance(result, Result):
-        raise InputError(f"A {type(result).__name__} is not a result. {remedy}")
-    if result.estimate is None and result.pvalue is None:
-        raise NotEstimableError(f"{result.method} gave no estimate.", " ".join(result.notes))
-    raise InputError(f"This plot cannot show {result.method}. {remedy}")
 
 
 @dataclass(frozen=True)

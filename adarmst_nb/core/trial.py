@@ -110,12 +110,10 @@ class TrialSummary:
     @property
     def coded_notes(self) -> list[Note]:
         """What every result on this trial has to say of its data."""
-        source = self.source
-        return [
-            *[Note("reconstructed")] * source.reconstructed,
-            *[Note("responders_only")] * source.responders_only,
-            *source.coded_notes,
-        ]
+        notes = [Note("reconstructed")] if self.source.reconstructed else []
+        if self.source.responders_only:
+            notes.append(Note("responders_only"))
+        return [*notes, *self.source.coded_notes]
 
     def to_dict(self) -> dict[str, Any]:
         estimand = self.estimand
@@ -417,6 +415,11 @@ class Trial:
         trial = copy.copy(self)
         vars(trial).update(patients=patients, source=source or self.source)
         return trial
+
+
+def without_covariates(trial: Trial) -> Trial:
+    """Return the trial with its strata alone. One that has no covariates is itself returned."""
+    return trial if trial.patients.covariates is None else trial.with_baseline(strata=trial.strata)
 
 
 def timeline_of(trial: Trial) -> Timeline:

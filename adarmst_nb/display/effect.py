@@ -10,16 +10,9 @@ from matplotlib.figure import Figure
 
 from adarmst_nb.analysis.curve import curve_behind
 from adarmst_nb.core import formatting as fmt
-from adarmst_nb.core.errors import InputError
+from adarmst_nb.core.errors import InputError, NotEstimableError
 from adarmst_nb.core.estimand import RMST_DIFFERENCE
-from adarmst_nb.core.results import (
-    AdaptiveResult,
-    Interval,
-    Result,
-    RmstResult,
-    WindowResult,
-    require_adaptive,
-)
+from adarmst_nb.core.results import AdaptiveResult, Interval, Result, RmstResult, WindowResult
 from adarmst_nb.core.trial import Trial
 from adarmst_nb.display.figures import (
     BLUE,
@@ -69,7 +62,7 @@ def effect_plot(trial: Trial, result: AdaptiveResult) -> tuple[Figure, str]:
     >>> effect_plot(trial, ada.adaptive_rmst(trial, (180, 2500), rng=1))
     The RMST difference and the criterion against tau. The chosen tau is 1,723.
     """
-    require_adaptive(result)
+    _require_adaptive(result)
     if isinstance(result, WindowResult):
         figure = new_figure(by_width(5.0, 3.6))
         draw_windows(figure.subplots(), result)
@@ -243,7 +236,7 @@ def bootstrap_plot(result: AdaptiveResult) -> tuple[Figure, str]:
     >>> bootstrap_plot(ada.adaptive_rmst(ada.load_example("colon"), rng=1))
     The chosen tau and the RMST difference in 10,000 bootstrap resamples.
     """
-    require_adaptive(result)
+    _require_adaptive(result)
     taus, effects, estimand = result.bootstrap_taus, result.bootstrap_estimates, result.estimand
     if taus is None or effects is None:
         raise InputError("This result has no bootstrap. Use ct, with n_resamples above 0.")
@@ -270,6 +263,21 @@ def bootstrap_plot(result: AdaptiveResult) -> tuple[Figure, str]:
     side.axis("off")
     name = difference_name(estimand)
     return figure, f"The chosen tau and the {name} in {len(taus):,} bootstrap resamples."
+
+
+def _require_adaptive(result: object) -> None:
+    """Refuse a result that has no choice of tau to plot.
+
+    That includes the bare result which a comparison holds where a method failed.
+    """
+    if isinstance(result, AdaptiveResult):
+        return
+    remedy = "Give an adaptive method's result that has an estimate."
+    if not isinstance(result, Result):
+        raise InputError(f"A {type(result).__name__} is not a result. {remedy}")
+    if result.estimate is None and result.pvalue is None:
+        raise NotEstimableError(f"{result.method} gave no estimate.", " ".join(result.notes))
+    raise InputError(f"This plot cannot show {result.method}. {remedy}")
 
 
 def _bins(values: np.ndarray) -> int:

@@ -10,7 +10,7 @@ from adarmst_nb.display.figures import GUIDE, ORANGE, draw_rates, label_panels, 
 from adarmst_nb.display.scenarios import assumptions, true_criterion_plot
 from adarmst_nb.methods.dt import default_grid_size
 from adarmst_nb.studies.grid import CRITERION_SLACK, LEAST_POWER, POWER_SLACK, GridStudy
-from adarmst_nb.text.blocks import Block, Blocks, paragraph, table
+from adarmst_nb.text.blocks import Block, Blocks, caption, caution, paragraph, table
 from adarmst_nb.text.words import trial_rows
 
 _TESTS = {"calibrated": "Calibrated test", "wald": "Uncorrected Wald test"}
@@ -34,8 +34,8 @@ def answer(study: GridStudy) -> Block:
     )
     if study.can_choose:
         block += _flags(study, size)
-        block += paragraph(split if harm > study.highest_level else "", style="caution")
-    return block + paragraph(_short_coverage(study), style="caution")
+        block += caution(split if harm > study.highest_level else "")
+    return block + caution(_short_coverage(study))
 
 
 def _why_no_choice(study: GridStudy) -> str:
@@ -88,7 +88,7 @@ def results(study: GridStudy) -> Block:
         [size, *(fmt.rate(row[c]) for c in columns.values())]
         for size, row in study.table.iterrows()
     ]
-    caption = paragraph(
+    key = caption(
         f"The shaded band is the paper's rule of one to two times the fourth root of n: {low:.1f} "
         f"to {high:.1f}. Bars are two Monte Carlo errors. Grey lines mark the nominal rates, and "
         "the power of the calibrated test over continuous tau. The Wald interval aims at the "
@@ -96,9 +96,8 @@ def results(study: GridStudy) -> Block:
         "one. The criterion lost is how far z² at the best grid point falls short of that at the "
         "best continuous tau, in the population.",
         "A denser grid can lose more, since the penalty may prefer one of its added points.",
-        style="caption",
     )
-    return _grid_plot(study) + caption + table(rows, ["Points", *columns])
+    return _grid_plot(study) + key + table(rows, ["Points", *columns])
 
 
 @plot
@@ -159,7 +158,7 @@ def _recommended_grid(study: GridStudy) -> Block:
             f"{100 * study.table['calibrated_power_error'].max():.1f} percentage points.",
         )
         + _flags(study, size)
-        + paragraph(reuse if study.trial else "", style="caution")
+        + caution(reuse if study.trial else "")
     )
 
 
@@ -179,7 +178,7 @@ def _advice_on_wald(study: GridStudy) -> Block:
     level = f"With {_points(inflated)}, the Wald test's type I error is over {bound}."
     if not kept:
         level = f"No grid keeps the Wald test at its level: on each it rejects more than {bound}."
-    block = paragraph(level if inflated else "", _short_coverage(study), style="caution")
+    block = caution(level if inflated else "", _short_coverage(study))
     if sound := [size for size in kept if size not in short]:
         block += paragraph(
             f"With {_points(sound)}, the Wald test's type I error and coverage are no more than "

@@ -40,7 +40,7 @@ from adarmst_nb.text.blocks import (
     table,
 )
 from adarmst_nb.text.looks import looks_table
-from adarmst_nb.text.words import comparison_name, trial_rows, weighting_words
+from adarmst_nb.text.words import comparison_name, only_if, trial_rows, weighting_words
 
 
 def title(interim: Interim, text: str | None = None) -> Block:
@@ -48,8 +48,10 @@ def title(interim: Interim, text: str | None = None) -> Block:
     which = "Final look" if look.is_final else f"Interim look {look.number}"
     return heading(text or f"{which}: {comparison_name(estimand)}", 1) + paragraph(
         f"{estimand.endpoint_name}, up to {look.cutoff}.",
-        "This report shows the arms unblinded, and is for the monitoring committee alone."
-        * (not look.is_final),
+        only_if(
+            not look.is_final,
+            "This report shows the arms unblinded, and is for the monitoring committee alone.",
+        ),
     )
 
 

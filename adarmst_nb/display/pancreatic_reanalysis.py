@@ -14,9 +14,9 @@ from adarmst_nb.core.results import EFFECTS, AdaptiveResult, Comparison, Finding
 from adarmst_nb.inference.kaplan_meier import arm_curves, median
 from adarmst_nb.inference.level import Level
 from adarmst_nb.inference.search import BOOTSTRAP
-from adarmst_nb.text.blocks import Block, answer_box, paragraph, table
+from adarmst_nb.text.blocks import Block, answer_box, caution, paragraph, table
 from adarmst_nb.text.results import result_rows
-from adarmst_nb.text.words import trial_rows
+from adarmst_nb.text.words import only_if, trial_rows
 
 #: These are the trial's own results (Tempero et al. 2023), as the paper quotes them.
 _PUBLISHED = {
@@ -38,18 +38,17 @@ def answer(paper: Analysis, default: Analysis) -> Block:
         f"{_p(weak)} with the penalty that it used here, and {_p(usual)} with that of its "
         f"simulations, under which the calibrated test gives {_p(default.primary.pvalue)}."
     )
-    caution = paragraph(
+    warning = caution(
         str(Note("reconstructed")),
         "The trial was chosen for reanalysis after its curves were known, and no p-value allows "
         "for that. The result does not overturn the trial's own.",
-        style="caution",
     )
     return (
         answer_box([paper.verdict.opening])
         + paragraph(paper.verdict.paragraphs[1])
         + others
         + _hulc_against_the_paper(paper)
-        + caution
+        + warning
     )
 
 
@@ -92,9 +91,10 @@ def hulc_by_seed(paper: Analysis, splits: Sequence[Result]) -> Block:
     return table(rows, ["Split", "hulc's interval (months)", "Verdict"]) + paragraph(
         f"Of {len(splits):,} further random splits of the same patients, the interval excludes 0 "
         f"in {rejecting:,}, and does not in {len(splits) - rejecting:,}.",
-        "So hulc's verdict on this trial turns on the seed, and neither row is a mistake."
-        if 0 < rejecting < len(splits)
-        else "",
+        only_if(
+            0 < rejecting < len(splits),
+            "So hulc's verdict on this trial turns on the seed, and neither row is a mistake.",
+        ),
     )
 
 

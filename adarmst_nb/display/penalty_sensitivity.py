@@ -36,7 +36,16 @@ from adarmst_nb.studies.penalty import (
     choose_penalty,
     rescaled,
 )
-from adarmst_nb.text.blocks import Block, answer_box, notes, paragraph, paragraphs, table
+from adarmst_nb.text.blocks import (
+    Block,
+    answer_box,
+    caption,
+    caution,
+    notes,
+    paragraph,
+    paragraphs,
+    table,
+)
 from adarmst_nb.text.results import result_rows
 from adarmst_nb.text.words import trial_rows
 
@@ -52,8 +61,8 @@ def answer(study: PenaltyStudy) -> Block:
     """Say whether the finding depends on the settings, and give the reference verdict."""
     rows, unit = study.table, study.reference.trial.time_unit
     if study.reference.trial.has_few_events:
-        caution = "With so few events, none of the findings below can be relied on."
-        return answer_box(study.verdict.paragraphs) + paragraph(caution, style="caution")
+        warning = "With so few events, none of the findings below can be relied on."
+        return answer_box(study.verdict.paragraphs) + caution(warning)
     is_firm = rows["calibrated_shows"].nunique() == 1
     taus, effects = (
         fmt.in_units(fmt.interval((rows[c].min(), rows[c].max())), unit)
@@ -70,11 +79,10 @@ def answer(study: PenaltyStudy) -> Block:
     first, *others = study.verdict.paragraphs
     block += paragraph("This is the verdict with the reference settings.", first)
     block += paragraphs(others)
-    return block + paragraph(
+    return block + caution(
         "Do not choose the penalty or the guess from this trial's results. A setting picked after "
         "seeing them makes every p-value here too small. Fix both beforehand, in a plan.",
         *sentences(study.reference.trial.coded_notes),
-        style="caution",
     )
 
 
@@ -109,18 +117,16 @@ def recommendation(study: PenaltyStudy, summary: pd.DataFrame) -> Block:
         if chosen
         else "With no penalty, the guess plays no part, and the unit of time does not matter."
     )
-    block += _power_table(choice, labels) + paragraph(
+    block += _power_table(choice, labels) + caption(
         "The calibrated test's power to show benefit, over the paper's eight scenarios with an "
         f"effect, in {summary['n_trials'].max():,} trials of {choice.n:,} patients each. The "
         "paper's penalties are rescaled to this range. If you expect one shape of effect, compare "
-        "the penalties in that scenario.",
-        style="caption",
+        "the penalties in that scenario."
     )
     if not choice.n / 2 <= n <= 2 * choice.n:
-        block += paragraph(
+        block += caution(
             f"This trial has {n:,} patients, and the simulated ones {choice.n:,}. A penalty pulls "
-            "harder against chance in a larger trial, so another may do better at this size.",
-            style="caution",
+            "harder against chance in a larger trial, so another may do better at this size."
         )
     return block
 
@@ -139,7 +145,7 @@ def _why_chosen(choice: PenaltyChoice, labels: dict[float, str]) -> str:
 def _power_table(choice: PenaltyChoice, labels: dict[float, str]) -> Block:
     rows = [
         [
-            labels[penalty] + " (default)" * (penalty == PAPER_DEFAULT),
+            labels[penalty] + (" (default)" if penalty == PAPER_DEFAULT else ""),
             *map(fmt.rate, (mean, least)),
             f"{100 * shortfall:.1f}" + (f" ({100 * error:.1f})" if error > 0 else ""),
         ]
@@ -156,11 +162,10 @@ def reference(study: PenaltyStudy) -> Block:
 
 def paths(study: PenaltyStudy) -> Block:
     """Plot the results against each setting in turn."""
-    return _path_plot(study) + paragraph(
+    return _path_plot(study) + caption(
         "One setting changes while the other stays at its dotted line. Bars are each test's "
         "interval, and the grey line below is the level. Every analysis uses the same random "
-        "draws, so the differences are not noise. The settings are not drawn to scale.",
-        style="caption",
+        "draws, so the differences are not noise. The settings are not drawn to scale."
     )
 
 
@@ -220,9 +225,9 @@ def flips(study: PenaltyStudy) -> Block:
             ]
             change = f"flips {fmt.joined(gaps)}" if gaps else "does not flip"
             remarks.append(f"As {words} alone changes, the {test} finding {change}.")
-    caption = "Green and ▲ mark a significant benefit, purple and ▼ significant harm."
+    key = "Green and ▲ mark a significant benefit, purple and ▼ significant harm."
     scope = "In the list, the other setting stays at its reference value."
-    return heat_map(study) + paragraph(caption, scope, style="caption") + notes(remarks)
+    return heat_map(study) + caption(key, scope) + notes(remarks)
 
 
 @plot
@@ -264,13 +269,12 @@ def power(summary: pd.DataFrame, study: PenaltyStudy | None = None) -> Block:
         index="scenario", columns="penalty", values="benefit_rate"
     )
     change = 100 * (rates[PAPER_PENALTIES[-1]] - rates[0])
-    return power_plot(summary, study) + paragraph(
+    return power_plot(summary, study) + caption(
         f"Each point has {summary['n_trials'].max():,} simulated trials, and bars are two Monte "
         f"Carlo errors. At n = {first['n'].min():,}, going from no penalty to the largest changes "
         f"the calibrated test's power by between {change.min():+.0f} points (in {change.idxmin()}) "
         f"and {change.max():+.0f} (in {change.idxmax()}).",
         f"At any one point, at most {summary['harm_rate'].max():.1%} of trials show harm.",
-        style="caption",
     )
 
 

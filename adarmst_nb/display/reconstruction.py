@@ -19,10 +19,7 @@ from adarmst_nb.display.figures import (
     wrapped,
 )
 from adarmst_nb.reconstruction.trial import Reconstruction, Sensitivity
-from adarmst_nb.text.blocks import Block, notes, paragraph, table
-from adarmst_nb.text.reconstruction import against as against
-from adarmst_nb.text.reconstruction import counts as counts
-from adarmst_nb.text.reconstruction import disagreement as disagreement
+from adarmst_nb.text.blocks import Block, caption, notes, paragraph, table
 from adarmst_nb.text.reconstruction import redraw_labels, spread_table, stability
 from adarmst_nb.text.words import trial_rows
 
@@ -39,12 +36,11 @@ def reading(reconstruction: Reconstruction) -> Block:
 def fit(reconstruction: Reconstruction) -> Block:
     """Show how closely the reconstructed curves follow the digitised points."""
     largest = max(arm.residuals()["residual"].abs().max() for arm in reconstruction.arms.values())
-    return _fit_plot(reconstruction) + paragraph(
+    return _fit_plot(reconstruction) + caption(
         "Above: each reconstructed curve over the digitised points. Below: how far each point is "
         "above its curve, where a point on the edge of a step counts as on it. The largest "
         f"distance is {100 * largest:.2f} percentage points. A run of points on one side of 0 "
-        "suggests a wrong count or a badly calibrated axis.",
-        style="caption",
+        "suggests a wrong count or a badly calibrated axis."
     )
 
 
@@ -103,16 +99,15 @@ def verdict(sensitivity: Sensitivity) -> Block:
 def spread(sensitivity: Sensitivity) -> Block:
     """Show the spread of tau, the effect and the p-value over the redraws."""
     unit = sensitivity.result.trial.time_unit
-    caption = paragraph(
+    key = caption(
         f"Tau and the difference are in {unit}." if unit else "",
         "Each redraw adds fresh click error to the points and draws the times that the figure "
         "does not show, keeping every published count. The black line is the reconstruction. The "
         "redraws are tested with one seed, so their p-values can differ by less than their Monte "
         "Carlo error. The spread is not a confidence interval, and it does not show an error in "
         "the axes or in the published counts.",
-        style="caption",
     )
-    return verdict(sensitivity) + spread_table(sensitivity) + _spread_plot(sensitivity) + caption
+    return verdict(sensitivity) + spread_table(sensitivity) + _spread_plot(sensitivity) + key
 
 
 @plot

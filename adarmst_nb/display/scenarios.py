@@ -25,7 +25,7 @@ from adarmst_nb.inference.search import TauRange
 from adarmst_nb.simulation.distributions import Distribution, PiecewiseExponential, Weibull
 from adarmst_nb.simulation.scenario import Scenario
 from adarmst_nb.simulation.truth import true_curve, truth_of
-from adarmst_nb.text.blocks import Block, paragraph, table
+from adarmst_nb.text.blocks import Block, caption, table
 
 _Named = Mapping[str, Scenario]
 _ARMS = ("Control", "Treatment")
@@ -39,15 +39,14 @@ def assumptions(scenarios: _Named, unit: str | None = None) -> Block:
         for name, each in scenarios.items()
     ]
     header = ["Scenario", "Control hazard", "Treatment hazard"]
-    caption = paragraph(
+    key = caption(
         "A hazard is the rate of events among the patients still at risk.",
         "" if unit else "Times and rates share one unit of time, which time_unit can name.",
-        style="caption",
     )
     if len(set(conduct.values())) == 1:
-        return table(rows, header) + table([["Conduct", next(iter(conduct.values()))]]) + caption
+        return table(rows, header) + table([["Conduct", next(iter(conduct.values()))]]) + key
     rows = [[*row, conduct[name]] for row, name in zip(rows, conduct, strict=True)]
-    return table(rows, [*header, "Conduct"]) + caption
+    return table(rows, [*header, "Conduct"]) + key
 
 
 def _time(value: float, unit: str | None) -> str:

@@ -49,6 +49,7 @@ from adarmst_nb.text.blocks import heading as heading
 from adarmst_nb.text.blocks import notes as notes
 from adarmst_nb.text.blocks import paragraph as paragraph
 from adarmst_nb.text.blocks import table as table
+from adarmst_nb.text.reconstruction import against, counts, disagreement
 
 #: The function that makes each section, by the type of its subject and then by its name.
 SECTIONS: dict[type, dict[str, Callable[..., Block]]] = {
@@ -96,9 +97,9 @@ SECTIONS: dict[type, dict[str, Callable[..., Block]]] = {
     Reconstruction: {
         "reading": reconstruction.reading,
         "fit": reconstruction.fit,
-        "counts": reconstruction.counts,
-        "published": reconstruction.against,
-        "disagreement": reconstruction.disagreement,
+        "counts": counts,
+        "published": against,
+        "disagreement": disagreement,
         "patients": reconstruction.patients,
     },
     Sensitivity: {"answer": reconstruction.verdict, "spread": reconstruction.spread},

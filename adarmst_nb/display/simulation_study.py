@@ -15,7 +15,8 @@ from adarmst_nb.simulation.measures import clearly_above
 from adarmst_nb.simulation.method import meaning_of, method_of
 from adarmst_nb.simulation.study import Study
 from adarmst_nb.studies.paper import PAPER_TRIALS, TAU_MEASURES, TAU_TOLERANCE, tau_tables
-from adarmst_nb.text.blocks import Block, Blocks, heading, notes, paragraph, table
+from adarmst_nb.text.blocks import Block, Blocks, caption, caution, heading, notes, paragraph, table
+from adarmst_nb.text.words import only_if
 
 
 def method_key(names: list[str]) -> Block:
@@ -87,7 +88,7 @@ def _other_direction(study: Study, summary: pd.DataFrame, effect: str) -> Block:
         for row in rows.drop_duplicates("scenario").to_dict("records")
     ]
     sentence = f"Some trials show {effect} instead: {fmt.joined(most)}."
-    return paragraph(sentence if most else "", style="caution")
+    return caution(sentence if most else "")
 
 
 def methods(study: Study) -> Block:
@@ -136,23 +137,23 @@ def _rate_plots(summary: pd.DataFrame, measure: str, centre: float | None = None
 def power(study: Study) -> Block:
     """Plot the rejection rates, and each direction apart if some trials show harm."""
     summary = study.summary()
-    block = _rate_plots(summary, "rejection_rate") + paragraph(
+    block = _rate_plots(summary, "rejection_rate") + caption(
         "The percentage of trials that reject: the type I error where there is no effect, and the "
         f"power elsewhere. {_largest_error(summary, 'rejection_rate')}",
-        "With a margin it is instead a type I error where the true loss is the margin or more."
-        * bool(study.margins),
-        style="caption",
+        only_if(
+            study.margins,
+            "With a margin it is instead a type I error where the true loss is the margin or more.",
+        ),
     )
     if _showing(study, summary, "harm").empty:
         most = summary["harm_rate"].max()
         words = f"In any one cell, at most {fmt.rate(most)} of trials show harm."
-        return block + paragraph(words if most else "No trial shows harm.", style="caption")
+        return block + caption(words if most else "No trial shows harm.")
     for effect in EFFECTS.values():
         block += heading(f"Trials that show {effect}", 3) + _rate_plots(summary, f"{effect}_rate")
-    return block + paragraph(
+    return block + caption(
         "A trial that rejects counts once, in the direction of the test's own finding. A check "
-        "of its whole follow-up may show the opposite as well.",
-        style="caption",
+        "of its whole follow-up may show the opposite as well."
     )
 
 
@@ -167,14 +168,13 @@ def coverage(study: Study) -> Block:
     words = {"best tau": "the population's best tau", "tau used": "the tau used in each trial"}
     return _rate_plots(
         pd.concat([summary, both]), "coverage", study.settings["confidence_level"]
-    ) + paragraph(
+    ) + caption(
         "The percentage of intervals that cover the true effect; orange is too few.",
         *(
             f"For {fmt.joined(names)}, that is the effect at {words[key]}."
             for key, names in targets.items()
         ),
         _largest_error(summary, "coverage"),
-        style="caption",
     )
 
 

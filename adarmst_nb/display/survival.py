@@ -44,6 +44,7 @@ from adarmst_nb.text.words import (
     arm_names,
     difference_name,
     event_words,
+    only_if,
     span_words,
     time_words,
     weighting_words,
@@ -260,8 +261,12 @@ def periods(analysis: Analysis | Interim) -> Block:
     adjusted = fmt.joined(estimand.baseline)
     key = caption(
         marked if check.periods else unmarked,
-        f"The figures allow for the {adjusted}, so the areas may differ a little." * bool(adjusted),
-        f"They are{without_strata_words(check)}, which the curves include." * bool(check.left_out),
+        only_if(
+            adjusted, f"The figures allow for the {adjusted}, so the areas may differ a little."
+        ),
+        only_if(
+            check.left_out, f"They are{without_strata_words(check)}, which the curves include."
+        ),
         weighting_words(analysis.trial),
         "These intervals do not allow for the looks." if analysis.monitoring else "",
     )

@@ -36,7 +36,17 @@ from adarmst_nb.simulation.measures import BENEFIT, CENTRAL_SHARE, HARM, Expecte
 from adarmst_nb.simulation.method import meaning_of
 from adarmst_nb.simulation.scenario import NO_EFFECT
 from adarmst_nb.simulation.truth import expected_events
-from adarmst_nb.text.blocks import Block, Blocks, heading, notes, paragraph, table, table_title
+from adarmst_nb.text.blocks import (
+    Block,
+    Blocks,
+    caption,
+    caution,
+    heading,
+    notes,
+    paragraph,
+    table,
+    table_title,
+)
 from adarmst_nb.text.design import (
     cautions_on,
     counted_in,
@@ -46,7 +56,9 @@ from adarmst_nb.text.design import (
     stopping_words,
 )
 from adarmst_nb.text.looks import spending_words
+from adarmst_nb.text.methods import sides_words
 from adarmst_nb.text.simulation import look_table
+from adarmst_nb.text.words import only_if
 
 # Follow-up to a tau is thin if it is less likely than this, or an arm has fewer at risk there.
 _LIKELY, _ENOUGH_AT_RISK = 0.9, 10
@@ -60,8 +72,7 @@ def _level(design: Design) -> Level:
 
 def _test(design: Design) -> str:
     level = _level(design)
-    sides = "one-sided" if level.direction else "two-sided"
-    return f"{sides} test at the {fmt.percent(level.alpha)} level"
+    return f"{sides_words(level)} test at the {fmt.percent(level.alpha)} level"
 
 
 # The answer
@@ -77,11 +88,9 @@ def answer(design: Design, unit: str | None = None) -> Block:
     if margin := size.settings.get("margin"):
         primary += f" and a margin of {fmt.in_units(f'{margin:g}', unit)}"
     where = "the scenario that is hardest for it" if size.is_event_driven else "every scenario"
-    stops = (
-        f"On average they stopped at {stopping_words(size.expected, unit)}."
-        if size.expected
-        else ""
-    )
+    stops = ""
+    if size.expected:
+        stops = f"On average they stopped at {stopping_words(size.expected, unit)}."
     block = _scenario_key(design) + paragraph(
         f"With {primary}, {size_words(size)} {'were meant to ' if size.falls_short else ''}give "
         f"{fmt.percent(design.settings['power'])} power {_to_show(design, method)}, for a "
@@ -89,17 +98,18 @@ def answer(design: Design, unit: str | None = None) -> Block:
         f"In fresh trials of the scenario that needs that many, the power was {size.power:.0%} "
         f"(Monte Carlo error {100 * size.power_error:.1f} points).",
         stops,
-        "An earlier check fell short, so it was repeated with more trials." * bool(size.n_retries),
+        only_if(
+            size.n_retries, "An earlier check fell short, so it was repeated with more trials."
+        ),
         f"For that power in {where}, {fmt.joined(others)}." if others else "",
         f"Each size rests on {'at least' if size.looks else 'about'} "
         f"{design.settings['n_trials']:,} simulated trials.",
         style="answer",
     )
     unsized = fmt.joined(name for name, each in design.sizes[method].items() if not each)
-    block += paragraph(
+    block += caution(
         f"In {unsized}, no size was found that gives {method} that power." if unsized else "",
         *cautions_on(design, method, unit),
-        style="caution",
     )
     return block + _advice(design)
 
@@ -117,7 +127,7 @@ def _advice(design: Design) -> Block:
     if any(note.facts.get("guess") for note in advice):
         key.append("tau_guess stands for the tau that the penalty pulls towards")
     lead = f"Here {'; '.join(key)}." if key else ""
-    return paragraph("Far fewer patients could do.", lead, *sentences(advice), style="caution")
+    return caution("Far fewer patients could do.", lead, *sentences(advice))
 
 
 def _scenario_key(design: Design) -> Block:
@@ -195,7 +205,7 @@ def sizes(design: Design, unit: str | None = None) -> Block:
     return (
         method_key([method.name for method in design.methods.values()])
         + size_table(design)
-        + paragraph(*size_key(design, unit), style="caption")
+        + caption(*size_key(design, unit))
         + _trade_off(design)
         + table(details, header)
     )
@@ -234,12 +244,11 @@ def power(design: Design, curves: pd.DataFrame) -> Block:
     least = {e: curves[f"{e}_rate"] - 2 * curves[f"{e}_rate_error"] for e in EFFECTS.values()}
     shown = [effect for effect, rates in least.items() if rates.max() > alpha]
     first, *others = (power_plot(design, curves, each) for each in shown or [EFFECTS[BENEFIT]])
-    return sum(others, first) + paragraph(
+    return sum(others, first) + caption(
         "Points are simulated, and their bars are two Monte Carlo errors. A ring marks each size "
         "in the table. The line goes through the ring, which rests on the most trials, and the "
         "point above or below it is that size's check. If the check disagrees with the size, the "
-        "line follows the check.",
-        style="caption",
+        "line follows the check."
     )
 
 
@@ -307,11 +316,11 @@ def reach(design: Design, least: pd.DataFrame, unit: str | None = None) -> Block
         "At risk, treatment",
         "Chance that both arms reach it",
     ]
-    caption = (
+    key = (
         f"Expected numbers among {design.size.n:,} patients. Each figure is that of the scenario "
-        f"in which it is lowest{', at the final look' * bool(design.size.looks)}."
+        f"in which it is lowest{', at the final look' if design.size.looks else ''}."
     )
-    return _far_end(design, least, unit) + table(rows, header) + paragraph(caption, style="caption")
+    return _far_end(design, least, unit) + table(rows, header) + caption(key)
 
 
 def _far_end(design: Design, least: pd.DataFrame, unit: str | None) -> Block:
@@ -345,11 +354,10 @@ def type_one_error(design: Design, summary: pd.DataFrame) -> Block:
     """State the simulated type I error, from `Design.type_one_error`."""
     if summary.empty:
         lacking = "loses the margin" if design.size.aim == NON_INFERIORITY else "has no effect"
-        return paragraph(
+        return caution(
             f"The type I error was not simulated. If treatment {lacking}, the final events are "
             "expected before any patient is followed to the earliest tau that the method can use. "
-            "Such a trial would often end with no test. Choose an earlier tau, or more events.",
-            style="caution",
+            "Such a trial would often end with no test. Choose an earlier tau, or more events."
         )
     row = summary.iloc[0]
     rate, error = row["rejection_rate"], row["rejection_rate_error"]
@@ -358,7 +366,7 @@ def type_one_error(design: Design, summary: pd.DataFrame) -> Block:
         f"In {row['n_trials']:,} simulated trials of {row['n']:,} patients with {row['scenario']}, "
         f"{row['method']} rejected {rate:.1%} (Monte Carlo error {100 * error:.1f} points), as a "
         f"{_test(design)}{_over_the_looks(design.size)}.",
-        "Each trial set its own bounds, and none stopped for futility." * bool(design.size.looks),
+        only_if(design.size.looks, "Each trial set its own bounds, and none stopped for futility."),
         "That is more than two errors above the level." if is_inflated else "",
         style="caution" if is_inflated else "",
     )
@@ -383,14 +391,11 @@ def timeline(design: Design, unit: str | None = None) -> Block:
     return (
         heading("Patients and events over time")
         + timeline_plot(design, unit)
-        + paragraph(
+        + caption(
             f"Expected numbers among {size.n:,} patients.",
             f"From the start of entry, the final analysis is expected at {ends}.",
-            style="caption",
         )
-        + paragraph(
-            f"In {unreached}, they would not have the events." * bool(unreached), style="caution"
-        )
+        + caution(f"In {unreached}, they would not have the events." if unreached else "")
     )
 
 
@@ -424,8 +429,9 @@ def looks(design: Design, by_look: pd.DataFrame, unit: str | None = None) -> Blo
         f"A look is an analysis at which the trial may stop. These are for {design.method} with "
         f"{design.size.n:,} patients. They share the level under "
         f"{spending_words(planned)}.",
-        "Trials here stop when they are futile, though a real one need not."
-        * bool(planned.futility),
+        only_if(
+            planned.futility, "Trials here stop when they are futile, though a real one need not."
+        ),
     )
     groups = {str(name): rows for name, rows in by_look.groupby("scenario", sort=False)}
     for name, rows in groups.items():
@@ -433,16 +439,15 @@ def looks(design: Design, by_look: pd.DataFrame, unit: str | None = None) -> Blo
     first = next(iter(groups))
     return (
         block
-        + paragraph(
+        + caption(
             f"Time counts from the start of entry, and {CENTRAL_SHARE:.0%} of the looks fall in "
             "its range. Follow-up reaches is the median of the latest time at which both curves "
             "are known. These, the events and the patients are as if no trial stopped. The last "
             "columns are the shares of all trials that stop at that look. A bound is the usual "
-            "one: a real look sets its own, and one that can make no test has none.",
-            style="caption",
+            "one: a real look sets its own, and one that can make no test has none."
         )
         + bounds_plot(planned, level, groups[first]["bound"].tolist(), unit)
-        + paragraph(f"The bounds in {first}.", style="caption")
+        + caption(f"The bounds in {first}.")
         + paragraph(f"To fix these looks, add {_flags(planned)} to adarmst plan.")
     )
 
@@ -455,7 +460,7 @@ def _shortfall(design: Design, name: str, rows: pd.DataFrame) -> Block:
     measured = Measured(rows[rate].sum(), math.hypot(*rows[f"{rate}_error"]))
     power = own.settings["power"]
     words = f"In {name}, that is short of the {fmt.percent(power)} power that was sought."
-    return paragraph(words if is_short(measured, power) else "", style="caution")
+    return caution(words if is_short(measured, power) else "")
 
 
 def _stopping(name: str, rows: pd.DataFrame, unit: str | None) -> Block:

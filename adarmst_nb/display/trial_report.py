@@ -78,7 +78,9 @@ def survival(analysis: Analysis) -> Block:
     trial, result = analysis.trial, analysis.result
     level = Level.among(analysis.settings).two_sided.confidence_level
     tau = result.tau if result.measure == RMST_DIFFERENCE else None
-    difference = "unadjusted " * bool(trial.estimand.baseline) + difference_name(trial.estimand)
+    difference = difference_name(trial.estimand)
+    if trial.estimand.baseline:
+        difference = f"unadjusted {difference}"
     span = "within the window" if result.start else "up to tau"
     return survival_plot(trial, tau, result.start, confidence_level=level) + caption(
         f"Kaplan-Meier curves with pointwise {fmt.percent(level)} intervals.",

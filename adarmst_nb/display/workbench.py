@@ -25,7 +25,7 @@ from adarmst_nb.simulation.method import meaning_of
 from adarmst_nb.simulation.scenario import Scenario
 from adarmst_nb.simulation.study import Study
 from adarmst_nb.simulation.truth import true_curve
-from adarmst_nb.text.blocks import Block, Blocks, answer_box, paragraph, table
+from adarmst_nb.text.blocks import Block, Blocks, answer_box, caption, paragraph, table
 from adarmst_nb.text.results import comparison_rows
 from adarmst_nb.text.words import trial_rows
 
@@ -52,22 +52,20 @@ def _subject(trial: Trial) -> Block:
     event = rows.get("Event")
     facts = {
         "Data": rows.get("Data", "from Python"),
-        "Endpoint": rows.get("Endpoint") or ("not named" + f" ({event})" * bool(event)),
+        "Endpoint": rows.get("Endpoint") or (f"not named ({event})" if event else "not named"),
         "Treatment": treatment,
         "Control": control,
         "Population": f"{rows.get('Population', 'none chosen')} ({len(trial):,} patients)",
         **{name: rows.get(name, "none") for name in ("Strata", "Covariates")},
     }
-    return paragraph(*(f"{name}: {fact}." for name, fact in facts.items()), style="caption")
+    return caption(*(f"{name}: {fact}." for name, fact in facts.items()))
 
 
 def details(analysis: Analysis) -> Block:
     """Return the rest of the verdict, and the details of the method's result."""
     facts = [f"{name}: {text}." for name, text in analysis.result.details()]
-    explanation = Blocks(paragraph(each, style="caption") for each in analysis.verdict.explanation)
-    return explanation + paragraph(
-        *facts, "A figure in brackets is a Monte Carlo error.", style="caption"
-    )
+    explanation = Blocks(caption(each) for each in analysis.verdict.explanation)
+    return explanation + caption(*facts, "A figure in brackets is a Monte Carlo error.")
 
 
 def first_rows(survey: Survey, options: Mapping[str, Any], *, is_read: bool) -> Block:
@@ -80,11 +78,9 @@ def first_rows(survey: Survey, options: Mapping[str, Any], *, is_read: bool) -> 
     wanted = dict.fromkeys(name for name in used + ([] if is_read else columns) if name in columns)
     shown = list(wanted)[: len(wanted) if is_read else _PREVIEW_COLUMNS]
     rows = survey.first_rows[shown].astype(object).map(_cell)
-    caption = f"The first of the {survey.n_rows:,} rows "
-    caption += (
-        "in use:" if is_read else f"kept so far, in {len(shown)} of {len(columns):,} columns:"
-    )
-    return paragraph(caption, style="caption") + table(rows.itertuples(), ["Row", *shown])
+    key = f"The first of the {survey.n_rows:,} rows "
+    key += "in use:" if is_read else f"kept so far, in {len(shown)} of {len(columns):,} columns:"
+    return caption(key) + table(rows.itertuples(), ["Row", *shown])
 
 
 def _cell(value: object) -> str:
@@ -160,9 +156,8 @@ def power_table(study: Study) -> Block:
     ]
     header = ["Method", "Shows benefit (error)", "Shows harm (error)", "What it is"]
     settings = study.settings
-    return table(rows, header) + paragraph(
+    return table(rows, header) + caption(
         f"From {settings['n_trials']:,} trials of {settings['n'][0]:,} patients, with seed",
         f"{settings['seed']}. Each test is {settings['alternative']} at",
         f"{fmt.percent(1 - settings['confidence_level'])}. Monte Carlo errors are in brackets.",
-        style="caption",
     )

@@ -200,7 +200,9 @@ def _in_index(entry: _Entry) -> str:
 def _how_to_run(entry: _Entry) -> str:
     """Return HTML that says where the page came from, with the command that makes it afresh."""
     if entry.why_stored:
-        download = "downloads the data if need be, and " * (entry.example.template == _PANCREATIC)
+        download = (
+            "downloads the data if need be, and " if entry.example.template == _PANCREATIC else ""
+        )
         words = paragraph(
             "This is a stored run, which came with the package.",
             entry.why_stored,

@@ -109,9 +109,10 @@ def plan_status(adherence: Adherence | None, monitoring: Monitoring | None = Non
         return [_NO_PLAN]
     verb = "deviate from" if adherence.deviations else "follow exactly"
     scope = " This plan does not name the endpoint, the arms or the population."
+    scope = "" if adherence.is_for_a_study else scope
     status = [
         f"The settings {verb} the plan with SHA-256 {adherence.sha256}. The hash shows that the "
-        f"plan is unchanged, not when it was written.{scope * (not adherence.is_for_a_study)}",
+        f"plan is unchanged, not when it was written.{scope}",
         *(
             f"Deviation: {name} is {fmt.setting(used)}, where the plan has {fmt.setting(planned)}."
             for name, (planned, used) in adherence.deviations.items()
@@ -119,7 +120,9 @@ def plan_status(adherence: Adherence | None, monitoring: Monitoring | None = Non
     ]
     if monitoring is None:
         return status
-    return [*status, *[IF_BLIND] * bool(monitoring.deviations()), ONLY_NOMINAL]
+    if monitoring.deviations():
+        status.append(IF_BLIND)
+    return [*status, ONLY_NOMINAL]
 
 
 def _looks(analysis: Analysis) -> Block:
@@ -156,8 +159,8 @@ def decision_of(monitoring: Monitoring, analysis: Analysis | None) -> list[str]:
     if analysis is None:
         return decision(monitoring)
     is_mixed = monitoring.last.ends_the_trial and analysis.evidence.kind == "mixed"
-    qualification = ", with a mixed verdict" * is_mixed + old_rule_clause(analysis.evidence)
-    return decision(monitoring, qualification)
+    mixed = ", with a mixed verdict" if is_mixed else ""
+    return decision(monitoring, mixed + old_rule_clause(analysis.evidence))
 
 
 def interim_cautions(interim: Interim) -> list[str]:

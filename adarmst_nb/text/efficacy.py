@@ -9,7 +9,7 @@ from adarmst_nb.core.estimand import HAZARD_RATIO, RMST_DIFFERENCE
 from adarmst_nb.core.results import MarginResult
 from adarmst_nb.efficacy.analyze import Efficacy, Hypothesis
 from adarmst_nb.text.blocks import Block, Blocks, TitledTable, notes, paragraph, paragraphs
-from adarmst_nb.text.methods import interval_words
+from adarmst_nb.text.methods import interval_words, sides_words
 from adarmst_nb.text.plans import MULTIPLICITY
 from adarmst_nb.text.results import merged_notes
 from adarmst_nb.text.verdict import verdict_without_a_test
@@ -125,7 +125,7 @@ def overview_table(efficacy: Efficacy) -> TitledTable:
             *_estimate_cells(each),
             fmt.pvalue(each.pvalue),
             fmt.pvalue(each.adjusted_pvalue),
-            _CELLS[each.outcome] + f"; {_SIGN_OF_HARM}" * each.has_a_sign_of_harm,
+            _CELLS[each.outcome] + (f"; {_SIGN_OF_HARM}" if each.has_a_sign_of_harm else ""),
         ]
         for each in hypotheses
     ]
@@ -169,7 +169,7 @@ def _footnotes(hypotheses: Sequence[Hypothesis], multiplicity: str) -> Iterator[
     procedures = [each.procedure for each in hypotheses]
     level, measures = procedures[0].level, {each.measure for each in procedures}
     yield (
-        f"The p-values are {'one' if level.direction else 'two'}-sided, and are adjusted by "
+        f"The p-values are {sides_words(level)}, and are adjusted by "
         f"{MULTIPLICITY[multiplicity]}. A hypothesis is rejected if its adjusted p is "
         f"{level.alpha:.4g} or less. The intervals are not adjusted."
     )

@@ -12,7 +12,7 @@ from adarmst_nb.inference.sequential import MaximumStatistic
 from adarmst_nb.text.blocks import TitledTable
 from adarmst_nb.text.methods import interval_words, method_words
 from adarmst_nb.text.results import headings
-from adarmst_nb.text.words import favoured
+from adarmst_nb.text.words import favoured, only_if
 
 _DECISIONS = {
     "continue": "Continue",
@@ -134,7 +134,7 @@ def looks_table(monitoring: Monitoring) -> TitledTable:
     # The late-weighted z matters only where a trial could stop early for benefit.
     late_z = [None if each.is_final or level.direction < 0 else each.late_z for each in looks]
     cells = {
-        "Look": [f"{each.number}{', final' * each.is_final}" for each in looks],
+        "Look": [f"{each.number}{', final' if each.is_final else ''}" for each in looks],
         "Cut-off": [each.cutoff for each in looks],
         "Patients": [f"{each.patients:,}" for each in looks],
         "Events": [f"{each.events:,}" for each in looks],
@@ -162,8 +162,11 @@ def looks_table(monitoring: Monitoring) -> TitledTable:
         z_words,
         "The repeated p-value is the least level of the whole trial at which that look would cross "
         "its bound.",
-        "An early stop for benefit also needs a positive late-weighted log-rank z. Without one, "
-        "the crossing stands and the trial goes on." * has_late_z,
+        only_if(
+            has_late_z,
+            "An early stop for benefit also needs a positive late-weighted log-rank z. Without "
+            "one, the crossing stands and the trial goes on.",
+        ),
     ]
     title = f"The looks, with {method_words(monitoring.procedure)}"
     return TitledTable(rows, header, title, footnotes)

@@ -56,6 +56,10 @@ _TEST_DESCRIPTIONS = {
     UNCORRECTED: "the paper's uncorrected Wald test",
     WALD: "the Wald test",
 }
+_OF_HAZARDS = (
+    "That test compares the hazards over the whole follow-up, and does not say by how much or when "
+    "survival differs."
+)
 _BASES = {
     CALIBRATED: "The interval and the p-value are calibrated: they allow for that choice.",
     BOOTSTRAP: "The interval and the p-value come from the bootstrap, which repeats that choice.",
@@ -92,6 +96,10 @@ def interval_words(level: Level) -> str:
     return f"{fmt.percent(level.confidence_level)} interval"
 
 
+def sides_words(level: Level) -> str:
+    return "one-sided" if level.direction else "two-sided"
+
+
 # In a verdict
 
 
@@ -115,14 +123,13 @@ def scope_words(procedure: Procedure, result: Result) -> str:
                 "If the hazards are not proportional, that ratio is an average which depends on "
                 "the length of follow-up."
             )
-        case WeightedLogrank():
+        case WeightedLogrank(ignores_early_events=True):
             return (
-                "That test compares the hazards over the whole follow-up, and does not say by how "
-                "much or when survival differs."
-            ) + procedure.ignores_early_events * (
-                " With weights that stress late events, it can favour an arm whose survival is "
-                "nowhere higher."
+                f"{_OF_HAZARDS} With weights that stress late events, it can favour an arm whose "
+                "survival is nowhere higher."
             )
+        case WeightedLogrank():
+            return _OF_HAZARDS
         case FixedRmst(tau=None):
             return "No tau was given, so that span is the longest that follow-up allows."
         case TauSearch():
@@ -240,7 +247,9 @@ def plan_words(procedure: Procedure, unit: str | None) -> PlanWords:
     options = [
         f"{name} {fmt.setting(value)}" for name, value in procedure.settings.items() if value
     ]
-    return PlanWords(estimator=compared + f", with {fmt.joined(options)}" * bool(options) + ".")
+    return PlanWords(
+        estimator=f"{compared}, with {fmt.joined(options)}." if options else f"{compared}."
+    )
 
 
 def _rmst_plan_words(procedure: RmstDifference, unit: str | None) -> PlanWords:
@@ -295,7 +304,7 @@ def _planned_span(procedure: RmstDifference, unit: str | None) -> str:
     if search.grid:
         candidates = f"among {fmt.joined(f'{time:.6g}' for time in search.grid)}"
     square = "signed squared difference" if direction else "squared difference"
-    cost = f", less {search.penalty:.6g} × (tau − {search.tau_guess:g})²" * bool(search.penalty)
+    cost = f", less {search.penalty:.6g} × (tau − {search.tau_guess:g})²" if search.penalty else ""
     return (
         f"Tau is chosen from the data, {candidates} {unit} and within follow-up, to maximise the "
         f"{square} over n times its variance{cost} (Sun, Schaubel and Tchetgen Tchetgen 2025). The "

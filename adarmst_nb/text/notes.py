@@ -10,7 +10,7 @@ from adarmst_nb.core.errors import listing
 from adarmst_nb.core.estimand import Estimand
 from adarmst_nb.core.notes import Note
 from adarmst_nb.core.times import with_length
-from adarmst_nb.text.words import arm_names, event_words, time_words
+from adarmst_nb.text.words import arm_names, event_words, only_if, time_words
 
 #: Each note's code maps to its format string, or to a function that takes its facts.
 Wordings: TypeAlias = dict[str, str | Callable[..., str]]
@@ -121,7 +121,9 @@ NOTES: Wordings = {
     "confirmatory analysis fixes the range beforehand.",
     "range_cut": lambda limit, is_guess_past: (
         f"The range runs past the follow-up limit, so tau was sought up to {fmt.number(limit)}."
-        + " So does tau_guess: the penalty draws tau to the end of follow-up." * is_guess_past
+        + only_if(
+            is_guess_past, " So does tau_guess: the penalty draws tau to the end of follow-up."
+        )
     ),
     "guess_moved": "tau_guess was moved from {wanted:g} to the grid point {guess:g}.",
     "taus_left_out": "Taus that come before any event were left out.",
@@ -176,11 +178,11 @@ NOTES: Wordings = {
     "stratum",
     "old_calibration": lambda rejects: (
         "the plan predates the test that gives each side half of the level, which would "
-        f"{'not ' * rejects}reject"
+        f"{'not reject' if rejects else 'reject'}"
     ),
     "wald_differs": lambda rejects: (
         "this is the Wald test, and the default one, which is valid with few events, would "
-        f"{'not ' * rejects}reject"
+        f"{'not reject' if rejects else 'reject'}"
     ),
     # Why a subgroup has no RMST difference. The table has these as cells.
     "subgroup_too_small": "Too small",

@@ -19,7 +19,8 @@ from adarmst_nb.inference.procedure import FIRST_RULES
 from adarmst_nb.inference.sequential import InterimStatistic, MaximumStatistic
 from adarmst_nb.methods.rmst import WALD
 from adarmst_nb.text.looks import spending_words
-from adarmst_nb.text.methods import plan_words, planned_test
+from adarmst_nb.text.methods import plan_words, planned_test, sides_words
+from adarmst_nb.text.words import only_if
 
 _EARLY_STOPS = (
     "The trial may stop early for benefit only if the late-weighted log-rank z, "
@@ -92,11 +93,11 @@ def _looks_text(plan: Plan) -> str:
         f"The level above is that of all the looks together. It is spent under "
         f"{spending_words(looks)}, by the share of the final "
         f"{'events' if looks.events else 'time'} that a look has really reached.",
-        f"If the looks come as planned, that is {spent} in all by each in turn." * bool(interim),
+        only_if(interim, f"If the looks come as planned, that is {spent} in all by each in turn."),
         "The final look spends whatever is left, and a look at which no test can be made spends "
         "nothing.",
         _bounds_text(plan.procedure.interim_statistic()),
-        _EARLY_STOPS * (schedule.waits_for_late_benefit and schedule.level.direction >= 0),
+        _EARLY_STOPS if schedule.waits_for_late_benefit and schedule.level.direction >= 0 else "",
         _futility_text(schedule),
         "The p-value and the interval are the repeated ones, which allow for the looks. [The "
         "monitoring committee] recommends whether to stop, and [who] alone sees the interim "
@@ -112,15 +113,18 @@ def _bounds_text(statistic: InterimStatistic) -> str:
             "integration from the information at that look and the earlier bounds as they were "
             "used."
         )
-    return (
+    words = (
         "A look's z is the maximum, less any penalty. Its bound comes from trials drawn under the "
         "null hypothesis from that look's data, each of which is also cut at the earlier looks' "
         "dates. The share of them that cross it, having crossed no earlier bound as that was used, "
         "is the alpha newly spent. A look that spends little takes more draws."
-    ) + statistic.has_bonferroni_bound * (
-        " If it spends too little even for those, its bound is Bonferroni's over the spans that "
-        "are searched, or the highest of the draws if that is higher."
     )
+    if statistic.has_bonferroni_bound:
+        words += (
+            " If it spends too little even for those, its bound is Bonferroni's over the spans "
+            "that are searched, or the highest of the draws if that is higher."
+        )
+    return words
 
 
 def _futility_text(schedule: Schedule) -> str:
@@ -147,10 +151,10 @@ def _tables_text(plan: Plan) -> str:
     if columns := plan.subgroups:
         is_first = plan.procedure.has_first_rules
         baseline = "without strata or covariates" if is_first else "with any strata and covariates"
-        is_wald = is_first or plan.procedure.test == WALD
+        tests = "Wald tests" if is_first or plan.procedure.test == WALD else "tests"
         sentences.append(
             f"The RMST difference and the hazard ratio are shown in the subgroups of "
-            f"{fmt.joined(columns)}, at one tau and {baseline}, with {'Wald ' * is_wald}tests of "
+            f"{fmt.joined(columns)}, at one tau and {baseline}, with {tests} of "
             "interaction. They are exploratory."
         )
     return " ".join(sentences)
@@ -195,10 +199,9 @@ def _hypothesis(each: PlannedHypothesis) -> str:
 
 
 def _multiplicity_sentences(family: HypothesisFamily, level: Level) -> Iterator[str]:
-    sides = "one-sided" if level.direction else "two-sided"
     yield (
         f"The chance of rejecting any true null hypothesis is held at {fmt.percent(level.alpha)}, "
-        f"{sides}, by {MULTIPLICITY[family.multiplicity]}."
+        f"{sides_words(level)}, by {MULTIPLICITY[family.multiplicity]}."
     )
     yield _RULES[family.multiplicity]
     if family.multiplicity == "graph":
@@ -207,7 +210,7 @@ def _multiplicity_sentences(family: HypothesisFamily, level: Level) -> Iterator[
         how = MULTIPLICITY["sequence" if family.multiplicity == "sequence" else "holm"]
         yield (
             f"Superiority is tested next for {fmt.joined(later)}"
-            + f", by {how}" * (len(later) > 1)
+            + (f", by {how}" if len(later) > 1 else "")
             + ", but only if every hypothesis above is rejected."
         )
     if not level.direction:

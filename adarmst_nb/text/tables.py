@@ -30,6 +30,7 @@ from adarmst_nb.text.words import (
     difference_label,
     difference_name,
     event_words,
+    only_if,
     rmst_name,
     span_words,
     time_words,
@@ -161,8 +162,9 @@ def _footnotes(survival: Survival, finding: Finding | None, is_span_chosen: bool
         yield "Its span was chosen from the data, and its difference has the primary's interval."
     if finding:
         is_one_sided = finding.interval and not all(map(math.isfinite, finding.interval))
-        kinds = ["one-sided"] * bool(is_one_sided) + [REPEATED] * (finding.label == REPEATED)
-        yield f"The interval of its difference is {fmt.joined(kinds)}." if kinds else ""
+        holds = {"one-sided": is_one_sided, REPEATED: finding.label == REPEATED}
+        if kinds := [kind for kind in holds if holds[kind]]:
+            yield f"The interval of its difference is {fmt.joined(kinds)}."
         yield outside_its_interval(finding)
     if survival.why_no_rmst:
         yield f"It cannot be estimated: {survival.why_no_rmst}"
@@ -170,7 +172,8 @@ def _footnotes(survival: Survival, finding: Finding | None, is_span_chosen: bool
         yield "Its difference has no interval, for want of events in that span."
     if strata := fmt.joined(trial.estimand.strata):
         yield f"The {words.mean}, the hazard ratio and the tests allow for the strata of {strata}."
-    yield WEIGHTED_CURVES * survival.are_weighted
+    if survival.are_weighted:
+        yield WEIGHTED_CURVES
     if covariates := fmt.joined(trial.estimand.covariates):
         adjusted = []
         if not finding or PROCEDURES[finding.method].uses_covariates:
@@ -275,7 +278,9 @@ def _subgroup_footnotes(subgroups: Subgroups, is_span_chosen: bool) -> Iterator[
             f"subgroup has under {PATIENTS_TO_TEST} patients in an arm."
         )
     if small := [each for each in subgroups.every if each.why_no_rmst == TOO_SMALL]:
-        empty = "no event or " * any(0 in each.events and are_enough(each.events) for each in small)
+        empty = only_if(
+            any(0 in each.events and are_enough(each.events) for each in small), "no event or "
+        )
         yield (
             f"{TOO_SMALL}: under {FEW_EVENTS} events, or an arm with {empty}under "
             f"{FEWEST_PATIENTS} patients."

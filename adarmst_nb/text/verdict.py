@@ -28,6 +28,7 @@ from adarmst_nb.text.methods import (
     method_name,
     method_words,
     scope_words,
+    sides_words,
 )
 from adarmst_nb.text.results import outside_its_interval
 from adarmst_nb.text.tables import time_precision
@@ -101,7 +102,8 @@ class _DataWords:
         self.trial, self.monitoring = self.survival.trial, monitoring
         self.estimand = self.trial.estimand
         self.control, self.treatment = arm_names(self.estimand)
-        self.nominal = "nominal " if monitoring else ""
+        #: Under looks, these words go before every interval and p-value.
+        self.nominal, self.repeated = ("nominal ", "repeated ") if monitoring else ("", "")
         #: The spans whose differences the opening has given so far.
         self.stated: list[tuple[float, float]] = []
         #: Whether the opening has said yet what a difference is a difference of.
@@ -200,11 +202,11 @@ class _DataWords:
             return ""
         ends, kind = cox.confidence_interval, self.nominal
         if monitoring and monitoring.last.measure == HAZARD_RATIO and monitoring.last.interval:
-            ends, kind = monitoring.last.interval, "repeated "
+            ends, kind = monitoring.last.interval, self.repeated
         precision = fmt.Precision.of(cox.estimate, ends)
         if 0 < cox.estimate < math.inf:
             level = interval_words(Level(self.survival.confidence_level))
-            name = f"{kind}interval " if kind else f"{level} " * self.has_other_level
+            name = f"{kind}interval " if kind else f"{level} " if self.has_other_level else ""
             interval = name + precision.interval(ends)
             return f"the hazard ratio is {precision.number(cox.estimate)} ({interval})"
         limit, end = ("least", ends.low) if cox.estimate else ("most", ends.high)
@@ -244,7 +246,8 @@ class _DataWords:
         lacking = [
             name for s, name in EFFECTS.items() if all(p.direction != s for p in check.periods)
         ]
-        found += [f"no period of {' or '.join(lacking)}"] * bool(lacking)
+        if lacking:
+            found.append(f"no period of {' or '.join(lacking)}")
         listed = fmt.joined(found)
         yield f"For {self.treatment}, a check of the whole follow-up establishes {listed}."
         if check.periods:
@@ -298,9 +301,9 @@ class _PrimaryWords(_DataWords):
         elif evidence.is_at_the_edge:
             yield _AT_THE_EDGE
         if evidence.adjusted_pvalue is not None:
-            doubled = procedure.test_level.sides < procedure.level.sides
+            doubled = ", is doubled," if procedure.test_level.sides < procedure.level.sides else ""
             yield (
-                f"The adjusted p-value allows for the other hypotheses{', is doubled,' * doubled} "
+                f"The adjusted p-value allows for the other hypotheses{doubled} "
                 f"and is judged at {fmt.percent(procedure.level.alpha)}. No interval is adjusted."
             )
         if self.monitoring:
@@ -334,7 +337,8 @@ class _PrimaryWords(_DataWords):
         else:
             assert monitoring is not None
             against = reason_to_go_on(monitoring)
-        return f"The answer is mixed{' so far' * evidence.is_too_early}: {finding}, but {against}"
+        mixed = "mixed so far" if evidence.is_too_early else "mixed"
+        return f"The answer is {mixed}: {finding}, but {against}"
 
     def _smaller_period(self) -> str:
         if (period := self.evidence.smaller_period) is None:
@@ -413,13 +417,12 @@ class _PrimaryWords(_DataWords):
 
     def _superiority(self) -> str:
         evidence, side = self.evidence, self.evidence.side_of_interval
-        sides = "one-sided" if self.procedure.level.direction else "two-sided"
-        pvalue = f"{sides} {fmt.p_equals(self.result.pvalue or 0.0)}"
+        pvalue = f"{sides_words(self.procedure.level)} {fmt.p_equals(self.result.pvalue or 0.0)}"
         worse = f"{self.treatment} does worse than {self.control}"
         if evidence.adjusted_pvalue is not None:
             return f"The whole interval lies below 0, a sign that {worse}." if side < 0 else ""
         if side < 0:
-            within = ", by less than the margin" * evidence.rejects
+            within = ", by less than the margin" if evidence.rejects else ""
             return f"They show that {worse} ({pvalue}){within}."
         if not evidence.rejects:
             return ""
@@ -443,10 +446,10 @@ class _PrimaryWords(_DataWords):
         start, tau = self.result.window or (0.0, 0.0)
         self.stated.append((start, tau))
         is_cut = tau < (self.procedure.fixed_tau or 0)
-        return span_words(self.result.estimand) + " (where a stratum ends)" * is_cut
+        return span_words(self.result.estimand) + (" (where a stratum ends)" if is_cut else "")
 
     def _own_numbers(self) -> str:
-        level = "repeated " * bool(self.nominal) + interval_words(self.procedure.level)
+        level = self.repeated + interval_words(self.procedure.level)
         numbers = self.numbers(self.result.estimate or 0.0, self.finding.interval, level)
         return "; ".join(filter(None, [numbers, self._pvalues()]))
 
@@ -457,9 +460,8 @@ class _PrimaryWords(_DataWords):
         if self.finding.pvalue is None:
             return ""
         monitoring, adjusted = self.monitoring, self.evidence.adjusted_pvalue
-        words = "repeated " * bool(monitoring)
-        words += "one-sided " * bool(self.procedure.test_level.direction)
-        words += fmt.p_equals(self.finding.pvalue)
+        sides = "one-sided " if self.procedure.test_level.direction else ""
+        words = f"{self.repeated}{sides}{fmt.p_equals(self.finding.pvalue)}"
         if monitoring and monitoring.rests_on_an_earlier_look:
             words += " at an earlier look"
         return words if adjusted is None else f"{words}, adjusted {fmt.p_equals(adjusted)}"

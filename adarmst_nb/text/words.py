@@ -158,9 +158,14 @@ def continuing(sentence: str) -> str:
     return sentence[0].lower() + sentence[1:]
 
 
+def only_if(condition: object, words: str) -> str:
+    """Return the words if the condition holds, or else "", which a paragraph leaves out."""
+    return words if condition else ""
+
+
 def weighting_words(*trials: Trial) -> str:
     """Return a sentence if any trial's curves are weighted, and otherwise nothing."""
-    return WEIGHTED_CURVES * any(map(are_curves_weighted, trials))
+    return WEIGHTED_CURVES if any(map(are_curves_weighted, trials)) else ""
 
 
 def trial_rows(trial: TrialSummary, *, with_counts: bool = True) -> Rows:
