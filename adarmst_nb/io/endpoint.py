@@ -28,8 +28,17 @@ from adarmst_nb.io.cells import (
     words_of,
 )
 from adarmst_nb.io.options import ask, comma_separated
-from adarmst_nb.io.table import Table, explained_codes, label_counts, rows_named, tally
-from adarmst_nb.io.values import has_censoring_marks, is_number, rough_numbers, split_time
+from adarmst_nb.io.table import (
+    Table,
+    explained_codes,
+    has_censoring_marks,
+    is_number,
+    label_counts,
+    rough_numbers,
+    rows_named,
+    split_time,
+    tally,
+)
 
 _Outcome = Literal["event", "censored"]
 
@@ -60,8 +69,14 @@ def read_events(
         table.read_as("Event", Note("reading.unmarked_times", column=time))
         return _unmarked(table.cells(str(time)))
     events = read_status(table, status, event_value)
-    if time is not None:
-        _check_against_marks(table, time, status, events)
+    times = table.cells(time) if time else None
+    if times is not None and times.dtype.kind == "O" and has_censoring_marks(times.tolist()):
+        clash = events.ne(_unmarked(times)).fillna(False)
+        if clash.any():
+            raise InputError(
+                f"The + marks in {time} disagree with {status} in "
+                f"{rows_named(clash.index[clash])}. Correct one of them."
+            )
     return events
 
 
@@ -70,25 +85,15 @@ def read_status(table: Table, name: str, event_value: object = None) -> pd.Serie
     status = table.labels(name)
     values = table.choices["event_value"] = sorted(status.cat.categories)
     if event_value is None:
-        events = _evident_events(table, name, status, values)
+        events, doubt = _evident_events(table, status)
+        if doubt:
+            raise _event_question(f"{name} holds {tally(status)}. {doubt}", name, values)
     else:
         events = _given_events(table, name, status, values, event_value)
     censored = [value for value in values if value not in events]
     table.read_as("Event", Note("reading.statuses", column=name, values=events))
     table.read_as("Censored", Note("reading.statuses", column=name, values=censored))
     return status.isin(events).astype("boolean").mask(status.isna())
-
-
-def _check_against_marks(table: Table, time: str, name: str, events: pd.Series) -> None:
-    times = table.cells(time)
-    if times.dtype.kind != "O" or not has_censoring_marks(times.tolist()):
-        return
-    marked = _unmarked(times)
-    if (clash := events.ne(marked).fillna(False)).any():
-        raise InputError(
-            f"The + marks in {time} disagree with {name} in {rows_named(clash.index[clash])}. "
-            "Correct one of them."
-        )
 
 
 def _unmarked(times: pd.Series) -> pd.Series:
@@ -119,18 +124,20 @@ def _given_events(
     return chosen
 
 
-def _evident_events(table: Table, name: str, status: pd.Series, values: list[str]) -> list[str]:
+def _evident_events(table: Table, status: pd.Series) -> tuple[list[str], str | None]:
+    """Return the labels of a status that seem to mark an event, and any reason to doubt them."""
+    name, values = str(status.name), sorted(status.cat.categories)
     outcomes = {value: outcome_of(value) or _outcome_of_code(name, value) for value in values}
-    doubt = _doubt(table, name, outcomes)
-    if doubt is None:
-        return [value for value in values if outcomes[value] == "event"]
+    return [value for value in values if outcomes[value] == "event"], _doubt(table, name, outcomes)
+
+
+def _event_question(problem: str, name: str, values: list[str]) -> InputError:
     # With more than two values, the event may be every value but one.
     all_but_one = [",".join(v for v in values if v != left_out) for left_out in values]
     choices = values + all_but_one * (2 < len(values) < 6 and "," not in "".join(values))
     request = "Name the value that marks an event"
     request += " (or several, with commas)" if len(values) > 2 else ""
-    hints = _likely_events(name, values)
-    raise ask(f"{name} holds {tally(status)}. {doubt}", "event_value", choices, request, hints)
+    return ask(problem, "event_value", choices, request, _likely_events(name, values))
 
 
 def _likely_events(name: str, values: list[str]) -> list[str]:
@@ -158,11 +165,9 @@ def _doubt(table: Table, name: str, outcomes: dict[str, _Outcome | None]) -> str
         return "Codes 1 and 2 are used both ways."
     if len(distinct) > 2 and not _is_cnsr(name):
         return "A status needs two values, and this one has more."
-    if None in outcomes.values():
-        if all(isinstance(value, bool) for value in distinct):
-            return "Under such a name, the flag is used both ways."
-        return "It is not evident which is the event."
-    if len(distinct) > 1 and len(set(outcomes.values())) == 1:
+    if None in outcomes.values() and all(isinstance(value, bool) for value in distinct):
+        return "Under such a name, the flag is used both ways."
+    if None in outcomes.values() or (len(distinct) > 1 and len(set(outcomes.values())) == 1):
         return "It is not evident which is the event."
     if list(outcomes) == ["1"] and parse(name).among(STATUS):
         return "In a status coded 1 and 2, that would be no event at all."
@@ -277,7 +282,9 @@ def endpoint_of(table: Table, time: str | None, event: str | None, events: pd.Se
         each = replace(table.scratch(), frame=table.frame.drop_duplicates(event))
         status, events = each.labels(event), events[each.frame.index]
         labels = list(status[events].unique())
-        if _is_redefined(each, event, events, labels):
+        usual, doubt = _evident_events(each, status)
+        # The user may count as events what the file does not, or the other way round.
+        if any(map(_says_censored, labels)) or not (doubt or set(labels) == set(usual)):
             return None
     columns = filter(None, [time, event])
     said = set().union(*(_said(name) | _said(table.descriptions.get(name, "")) for name in columns))
@@ -308,16 +315,6 @@ def _said(text: str) -> set[str]:
     return {
         _BY_WORD.get(word, _OTHER) for word in gist if not word.isdigit() and word not in _PLAIN
     }
-
-
-def _is_redefined(table: Table, status: str, events: pd.Series, labels: list[str]) -> bool:
-    """Tell whether the user counts as events what the file does not, or the other way round."""
-    if any(map(_says_censored, labels)):
-        return True
-    try:
-        return bool(read_status(table.scratch(), status).ne(events).any())
-    except InputError:
-        return False  # the file does not say
 
 
 def _censors_deaths(status: pd.Series, events: pd.Series) -> bool:
@@ -399,10 +396,9 @@ def _deaths_elsewhere(
 def _deaths_in(table: Table, name: str) -> pd.Series | None:
     parsed = parse(name)
     if (parsed.is_event and parsed.endpoint == "os") or parsed.among(_OTHER_DEATHS):
-        try:
-            return read_status(table.scratch(), name).fillna(False)
-        except InputError:
-            return None  # the column is only a hint here
+        status = table.scratch().labels(name)
+        deaths, doubt = _evident_events(table, status)
+        return None if doubt else status.isin(deaths)
     if parsed.is_event or parsed.among(["evntdesc", "cnsdtdsc"]):
         return map_cells(table.cells(name), _is_death).eq(True)
     return None

@@ -1,7 +1,7 @@
 """The file formats, and opening the table in a file. The ending of its name tells its format.
 
 To add a format, write a function from its bytes to its tables, and list it in `FORMATS` at the end
-of this file. Text, workbooks and R files have modules of their own.
+of this file. Text and workbooks are read in `grids.py`.
 """
 
 import codecs
@@ -11,30 +11,29 @@ import io
 import json
 import lzma
 import math
+import re
+import warnings
 import zipfile
 import zlib
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import accumulate
 from pathlib import Path, PurePath
-from typing import Any
+from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 from pandas.io.common import extension_to_compression, get_handle
 
 from adarmst_nb.core import limits
 from adarmst_nb.core.errors import InputError, NoTableError, listing
-from adarmst_nb.core.files import PathLike, user_path
 from adarmst_nb.core.notes import Note
-from adarmst_nb.io.cells import is_missing, label_key, map_cells, names_a_trial, text_of
-from adarmst_nb.io.delimited import decode, read_text
-from adarmst_nb.io.excel import read_workbook
-from adarmst_nb.io.options import Dialect, ask, ask_for_encoding
-from adarmst_nb.io.r import read_r
+from adarmst_nb.io.cells import label_key, names_a_trial
+from adarmst_nb.io.grids import decode, read_text, read_workbook
+from adarmst_nb.io.options import ReadingOptions, ask, ask_for_encoding
 from adarmst_nb.io.table import Table, counted
-from adarmst_nb.io.values import narrowed, to_numbers
 
 #: People give such files in place of the numbers that they show.
 _DOCUMENTS = {
@@ -85,26 +84,27 @@ class Format:
 
     name: str
     suffixes: tuple[str, ...]
-    read: Callable[[bytes, Dialect], _Tables]
+    read: Callable[[bytes, ReadingOptions], _Tables]
 
 
-def open_table(file: File, sheet: object, dialect: Dialect) -> Table:
-    """Return the table called `sheet`, or else the only one that looks like a trial."""
+def open_table(file: File, options: ReadingOptions) -> Table:
+    """Return the table that `options.sheet` names, or else the only one that looks like a trial."""
     format_, data = content_of(file)
     with reading(file, format_.name):
-        tables = format_.read(data, dialect)
-    names = list(tables)
+        tables = format_.read(data, options)
+    names, sheet = list(tables), options.sheet
     if sheet is None:
         chosen = [name for name in names if _may_be_trial(tables[name])] or names
-        problem = f"{file.name} holds several tables: {listing(chosen)}."
+        if len(chosen) > 1:
+            raise ask(f"{file.name} holds several tables: {listing(chosen)}.", "sheet", chosen)
     elif names == [""]:
         raise InputError(f"{file.name} has no sheets. Leave out sheet=.")
     else:
         chosen = [name for name in names if name == sheet]
         chosen = chosen or [name for name in names if label_key(name) == label_key(sheet)]
-        problem = f"{file.name} has no table called {sheet!r}, only {listing(names)}."
-    if len(chosen) != 1:
-        raise ask(problem, "sheet", chosen or names)
+        if len(chosen) != 1:
+            problem = f"{file.name} has no table called {sheet!r}, only {listing(names)}."
+            raise ask(problem, "sheet", chosen or names)
     table = tables[chosen[0]]
     if isinstance(table, InputError):
         raise table
@@ -119,30 +119,6 @@ def _may_be_trial(table: Table | InputError) -> bool:
     if isinstance(table, InputError):
         return not isinstance(table, NoTableError)
     return names_a_trial(table.columns)
-
-
-def read_table(path: PathLike) -> pd.DataFrame:
-    """Return a file's table, under the column names that `read_trial` takes, by row number.
-
-    Value labels are applied. A column becomes numbers only if it can be read in just one way.
-    """
-    table = open_table(File.at(user_path(path)), None, Dialect())
-    return pd.DataFrame({name: _typed(table, name) for name in table.columns})
-
-
-def _typed(table: Table, name: str) -> pd.Series:
-    cells = table.cells(name)
-    if not pd.api.types.is_string_dtype(cells.dtype):
-        return cells
-    with suppress(InputError):
-        return narrowed(to_numbers(cells, table, None))
-    return map_cells(cells, _tidied).infer_objects()
-
-
-def _tidied(cell: object) -> object:
-    if isinstance(cell, str):
-        return None if is_missing(cell) else text_of(cell)
-    return cell
 
 
 def content_of(file: File) -> tuple[Format, bytes]:
@@ -214,24 +190,7 @@ _CARD = 80
 _WEIGHT_INDEX = slice(76, 80)
 
 
-def _read_sas(data: bytes, dialect: Dialect) -> dict[str, Table]:
-    return {"": _labelled_table(*_read_whole("read_sas7bdat", data, dialect.encoding))}
-
-
-def _read_stata(data: bytes, dialect: Dialect) -> dict[str, Table]:
-    return {"": _labelled_table(*_read_whole("read_dta", data, dialect.encoding))}
-
-
-def _read_spss(data: bytes, dialect: Dialect) -> dict[str, Table]:
-    frame, metadata = _read_whole("read_sav", data, dialect.encoding)
-    table = _labelled_table(frame, metadata)
-    fields = (math.ceil(metadata.variable_storage_width[name] / 8) for name in frame)
-    by_field = dict(zip(accumulate(fields, initial=1), table.columns, strict=False))
-    table.weighted_by = by_field.get(int.from_bytes(data[_WEIGHT_INDEX], "little"))
-    return {"": table}
-
-
-def _read_transport(data: bytes, dialect: Dialect) -> dict[str, Table]:
+def _read_transport(data: bytes, options: ReadingOptions) -> _Tables:
     """Read a SAS transport file, which states neither its encoding nor its number of rows."""
     _, layout = _readstat("read_xport", data, "latin1", metadataonly=True)
     start = data.find(b"HEADER RECORD*******OBS") + _CARD
@@ -242,20 +201,26 @@ def _read_transport(data: bytes, dialect: Dialect) -> dict[str, Table]:
     if len(data) % _CARD or data[len(data) - spare_bytes :].strip(b" \0"):
         raise EOFError("it ends within a row")
     # Told that it is UTF-8, the reader allows for a text that SAS cut off within a character.
-    return {"": _labelled_table(*_readstat("read_xport", data, dialect.encoding or "utf-8"))}
+    return {"": _labelled_table(*_readstat("read_xport", data, options.encoding or "utf-8"))}
 
 
-def _read_whole(reader: str, data: bytes, encoding: str | None) -> tuple[pd.DataFrame, Any]:
-    _, stated = _readstat(reader, data, encoding, metadataonly=True)
+def _read_labelled(reader: str, data: bytes, options: ReadingOptions) -> _Tables:
+    """Read a SAS, Stata or SPSS file with the function of pyreadstat that `reader` names."""
+    _, stated = _readstat(reader, data, options.encoding, metadataonly=True)
     limits.check_shape(stated.number_rows or 0, stated.number_columns)
     # Some files do not state their rows. One row past the limits is enough to refuse them.
     most_rows = min(limits.MAX_ROWS, limits.MAX_CELLS // max(stated.number_columns, 1))
     row_limit = 0 if stated.number_rows else most_rows + 1
-    frame, metadata = _readstat(reader, data, encoding, row_limit=row_limit)
+    frame, metadata = _readstat(reader, data, options.encoding, row_limit=row_limit)
     limits.check_shape(*frame.shape)
     if len(frame) < (stated.number_rows or 0):
         raise EOFError(f"it has {len(frame):,} of its {stated.number_rows:,} rows")
-    return frame, metadata
+    table = _labelled_table(frame, metadata)
+    if reader == "read_sav":
+        fields = (math.ceil(metadata.variable_storage_width[name] / 8) for name in frame)
+        by_field = dict(zip(accumulate(fields, initial=1), table.columns, strict=False))
+        table.weighted_by = by_field.get(int.from_bytes(data[_WEIGHT_INDEX], "little"))
+    return {"": table}
 
 
 def _labelled_table(frame: pd.DataFrame, metadata: Any) -> Table:
@@ -268,13 +233,13 @@ def _labelled_table(frame: pd.DataFrame, metadata: Any) -> Table:
     return table
 
 
-def _readstat(reader: str, data: bytes, encoding: str | None, **options: Any) -> tuple[Any, Any]:
+def _readstat(reader: str, data: bytes, encoding: str | None, **keywords: Any) -> tuple[Any, Any]:
     # pandas reads the zeros of a transport file as 5.4e-79, and so loses every event.
     import pyreadstat
 
     for_iconv = encoding and codecs.lookup(encoding).name.replace("_", "-")
     try:
-        return getattr(pyreadstat, reader)(io.BytesIO(data), encoding=for_iconv, **options)
+        return getattr(pyreadstat, reader)(io.BytesIO(data), encoding=for_iconv, **keywords)
     except (UnicodeError, pyreadstat.ReadstatError) as error:
         if isinstance(error, UnicodeError) or "encoding" in str(error):
             raise ask_for_encoding(encoding) from error
@@ -288,10 +253,10 @@ _DSJC_PREFIX = b"\x1f\x8b\x08\0\0\0\0\0\x78"
 _ZLIB_OR_GZIP = 32 + zlib.MAX_WBITS
 
 
-def _read_json(data: bytes, dialect: Dialect) -> dict[str, Table]:
+def _read_json(data: bytes, options: ReadingOptions) -> _Tables:
     """Read one document, or one on each line."""
     limits.check_unpacked_size(len(data))
-    text = decode(data, dialect.encoding)[0].strip()
+    text = decode(data, options.encoding)[0].strip()
     first, end = json.JSONDecoder().raw_decode(text)
     later = [json.loads(line) for line in text[end:].split("\n") if line.strip()]
     if isinstance(first, dict) and (tables := dict(_data_sets(first, later))):
@@ -306,14 +271,14 @@ def _read_json(data: bytes, dialect: Dialect) -> dict[str, Table]:
     return {"": Table.from_frame(pd.DataFrame(records))}
 
 
-def _read_compressed_json(data: bytes, dialect: Dialect) -> dict[str, Table]:
+def _read_compressed_json(data: bytes, options: ReadingOptions) -> _Tables:
     stream = data[len(_DSJC_PREFIX) - 1 :] if data.startswith(_DSJC_PREFIX) else data
     unpacker = zlib.decompressobj(_ZLIB_OR_GZIP)
     content = unpacker.decompress(stream, limits.MAX_UNPACKED_BYTES + 1)
     limits.check_unpacked_size(len(content))
     if not unpacker.eof:
         raise EOFError("it ends early")
-    return _read_json(content, dialect)
+    return _read_json(content, options)
 
 
 def _data_sets(document: dict[str, Any], later: list[Any]) -> Iterator[tuple[str, Table]]:
@@ -344,10 +309,10 @@ def _data_set_table(about: dict[str, Any], columns: list[dict[str, Any]], rows: 
     return table
 
 
-# Parquet and R.
+# Parquet.
 
 
-def _read_parquet(data: bytes, _: Dialect) -> _Tables:
+def _read_parquet(data: bytes, _: ReadingOptions) -> _Tables:
     from pyarrow.parquet import ParquetFile
 
     parquet = ParquetFile(io.BytesIO(data))
@@ -358,10 +323,165 @@ def _read_parquet(data: bytes, _: Dialect) -> _Tables:
     return {"": Table.from_frame(parquet.read(use_threads=False).to_pandas())}
 
 
-def _read_packed_r(data: bytes, dialect: Dialect) -> _Tables:
-    """Unpack an R file here, as rdata would unpack any amount. Its name shows no compression."""
-    compression = {b"\x1f\x8b": "gzip", b"BZ": "bz2", b"\xfd7": "xz"}.get(data[:2])
-    return read_r(_unpacked(data, compression) if compression else data, dialect)
+# R's .rda and .rds files. Only data frames are converted, since a workspace may hold objects that
+# rdata cannot convert.
+
+_SECONDS_IN = {"secs": 1, "mins": 60, "hours": 3600, "days": 86_400, "weeks": 604_800}
+#: A character vector starts with its type, its length, and the type of its first string.
+_STRINGS = re.compile(rb"\x10(?<=\0\0[\0-\3]\x10)(.{4})\0[\0-\4][\0\x40\x80]\x09", re.DOTALL)
+_ATTRIBUTES = {
+    "names", "class", "levels", "label", "units", "type", "tzone", "na_values", "na_range",
+}  # fmt: skip
+
+#: A node is an object as rdata parses it, which can then be converted into Python values.
+_Node = Any
+_Convert = Callable[[_Node], Any]
+
+
+class _RColumn(NamedTuple):
+    name: str
+    cells: pd.Series
+    attributes: dict[str, Any]
+
+
+def _read_r(data: bytes, options: ReadingOptions) -> _Tables:
+    """Return every data frame in the file, by name."""
+    import rdata
+
+    # The name shows no compression, and rdata would unpack any amount.
+    if compression := {b"\x1f\x8b": "gzip", b"BZ": "bz2", b"\xfd7": "xz"}.get(data[:2]):
+        data = _unpacked(data, compression)
+    # Strings are slow to parse, so too many are refused first.
+    for strings in _STRINGS.finditer(data):
+        limits.check_shape(int.from_bytes(strings[1]))
+    # rdata warns of every class that it has no constructor for.
+    with warnings.catch_warnings(action="ignore", category=UserWarning):
+        try:
+            parsed = rdata.parser.parse_data(data)
+        except (NotImplementedError, RecursionError, ValueError) as error:
+            if isinstance(error, ValueError) and "RObjectType" not in str(error):
+                raise
+            raise InputError(
+                "The R file holds an object that only R can read, such as a fitted model or a "
+                'function. Save the data frame alone, as in saveRDS(trial, "trial.rds").'
+            ) from error
+        convert = partial(
+            rdata.conversion.convert,
+            constructor_dict={},
+            default_encoding=options.encoding or parsed.extra.encoding or "utf-8",
+        )
+        tables = dict(_data_frames(parsed.object, "", convert))
+    if not tables:
+        raise InputError("The R file holds no data frame. Save the patients as one.")
+    return tables
+
+
+def _data_frames(node: _Node, name: str, convert: _Convert) -> Iterator[tuple[str, Table]]:
+    if node.info.type.name == "LIST":
+        for key, item in _pairs(node, convert):
+            yield from _data_frames(item, key, convert)
+    elif node.info.type.name == "VEC":
+        attributes = _attributes(node, convert)
+        keys = attributes.get("names", range(1, len(node.value) + 1))
+        if "data.frame" in attributes.get("class", ()):
+            yield name, _data_frame(list(keys), node.value, convert)
+        elif "class" not in attributes:  # a plain list, not a fitted model
+            for key, item in zip(keys, node.value, strict=True):
+                yield from _data_frames(item, f"{name}${key}" if name else str(key), convert)
+
+
+def _pairs(node: _Node, convert: _Convert) -> Iterator[tuple[str, _Node]]:
+    while node is not None and node.info.type.name == "LIST":
+        yield str(convert(node.tag)) if node.tag else "", node.value[0]
+        node = node.value[1]
+
+
+def _attributes(node: _Node, convert: _Convert) -> dict[str, Any]:
+    items = dict(_pairs(node.attributes, convert))
+    attributes = {key: convert(item) for key, item in items.items() if key in _ATTRIBUTES}
+    if "labels" in items:
+        codes = map(label_key, np.atleast_1d(convert(items["labels"])).tolist())
+        meanings = _attributes(items["labels"], convert).get("names", ())
+        attributes["labels"] = dict(zip(codes, map(str, meanings), strict=False))
+    return attributes
+
+
+def _data_frame(keys: list[str], nodes: list[_Node], convert: _Convert) -> Table:
+    # A list column has no single cell in a row.
+    vectors = [(k, n) for k, n in zip(keys, nodes, strict=True) if n.info.type.name != "VEC"]
+    limits.check_shape(min((len(node.value) for _, node in vectors), default=0), len(vectors))
+    columns: list[_RColumn] = []
+    for key, node in vectors:
+        values, attributes = convert(node), _attributes(node, convert)
+        if "Surv" in attributes.get("class", ()):
+            columns += _surv_columns(key, np.asarray(values), attributes)
+        elif values.ndim == 1:
+            columns.append(_RColumn(key, _without_user_missing(values, attributes), attributes))
+    frame = pd.DataFrame({position: column.cells for position, column in enumerate(columns)})
+    table = Table.from_frame(frame.set_axis([column.name for column in columns], axis="columns"))
+    # haven brings these labels from SAS, Stata and SPSS.
+    for name, (*_, attributes) in zip(table.columns, columns, strict=True):
+        if "label" in attributes:
+            table.descriptions[name] = " ".join(map(str, np.asarray(attributes["label"])))
+        table.value_labels[name] = attributes.get("labels", {})
+        if "Surv" in attributes.get("class", ()):
+            table.surv_columns[name] = str(attributes["type"][0])
+    return table
+
+
+def _surv_columns(key: str, matrix: np.ndarray, attributes: dict[str, Any]) -> list[_RColumn]:
+    """Return any times of entry, and the times as R prints them, with 4+ for a censored one."""
+    *entries, times, statuses = matrix.T.tolist()
+    marks = {0: "+", 1: ""}
+    marked = [
+        f"{t}{marks[s]}" if s in marks else None for t, s in zip(times, statuses, strict=True)
+    ]
+    starts = [_RColumn(f"{key}_start", pd.Series(each), {}) for each in entries]
+    return [*starts, _RColumn(key, pd.Series(marked, dtype=object), attributes)]
+
+
+def _without_user_missing(values: Any, attributes: dict[str, Any]) -> pd.Series:
+    """Blank the codes that SPSS declares missing, such as 999, which haven keeps as they are."""
+    cells = pd.Series(_r_cells(values, attributes))
+    if "na_values" in attributes:
+        cells = cells.mask(cells.isin(np.asarray(attributes["na_values"]).tolist()))
+    if "na_range" in attributes:
+        is_within = cells.dropna().between(*np.asarray(attributes["na_range"]).tolist())
+        cells = cells.mask(is_within.reindex(cells.index, fill_value=False))
+    return cells
+
+
+def _r_cells(values: Any, attributes: dict[str, Any]) -> Any:
+    classes = set(attributes.get("class", ()))
+    if "factor" in classes:
+        return pd.Categorical(np.array([None, *attributes["levels"]])[np.ma.filled(values, 0)])
+    if "Date" in classes:
+        return np.datetime64(0, "us") + _durations(values, "days")
+    if "POSIXct" in classes:  # R shows one that names no zone in the machine's own
+        zone = next(iter(attributes.get("tzone", ())), "") or "tzlocal()"
+        moments = pd.Series(np.datetime64(0, "us") + _durations(values, "secs"))
+        return moments.dt.tz_localize("UTC").dt.tz_convert(str(zone))
+    if "difftime" in classes:
+        return _durations(values, attributes["units"][0])
+    if "integer64" in classes:  # integers kept in the bits of doubles
+        return _floats(np.ma.masked_equal(np.asarray(values).view(np.int64), -(2**63)))
+    if np.ma.is_masked(values):
+        return pd.Series(values.data, dtype=object).mask(values.mask, None)
+    values = np.asarray(values)
+    return np.where(np.isnan(values), np.nan, values) if values.dtype.kind == "f" else values
+
+
+def _floats(numbers: Any) -> np.ndarray:
+    values = np.ma.filled(np.ma.asarray(numbers).astype(float), np.nan)
+    return np.where(np.isfinite(values), values, np.nan)  # R's NA is a NaN that signals
+
+
+def _durations(numbers: Any, unit: str) -> np.ndarray:
+    """Convert with NumPy, as pandas 2 fails on 9999-12-31, and may on a missing date."""
+    microseconds = np.round(_floats(numbers) * _SECONDS_IN[unit] * 1e6)
+    known = np.abs(microseconds) < 2**62
+    durations = np.where(known, microseconds, 0).astype("timedelta64[us]")
+    return np.where(known, durations, np.timedelta64("NaT", "us"))
 
 
 TEXT = Format("text", (".csv", ".tsv", ".txt"), read_text)
@@ -370,11 +490,11 @@ JSON = Format("JSON", (".json", ".ndjson", ".jsonl"), _read_json)
 FORMATS = (
     TEXT,
     WORKBOOK,
-    Format("a SAS data set", (".sas7bdat",), _read_sas),
+    Format("a SAS data set", (".sas7bdat",), partial(_read_labelled, "read_sas7bdat")),
     Format("a SAS transport file", (".xpt",), _read_transport),
-    Format("an R file", (".rds", ".rda", ".rdata"), _read_packed_r),
-    Format("a Stata file", (".dta",), _read_stata),
-    Format("an SPSS file", (".sav", ".zsav"), _read_spss),
+    Format("an R file", (".rds", ".rda", ".rdata"), _read_r),
+    Format("a Stata file", (".dta",), partial(_read_labelled, "read_dta")),
+    Format("an SPSS file", (".sav", ".zsav"), partial(_read_labelled, "read_sav")),
     Format("a Parquet file", (".parquet", ".pq"), _read_parquet),
     JSON,
     Format("compressed Dataset-JSON", (".dsjc",), _read_compressed_json),

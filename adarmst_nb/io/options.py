@@ -1,6 +1,6 @@
 """The options with which a trial is read, and the questions that ask the user to set them."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any, ParamSpec, TypeVar
 
@@ -32,19 +32,11 @@ _Answer = TypeVar("_Answer")
 
 
 @dataclass(frozen=True)
-class Dialect:
-    """What the user says about how a file is written."""
-
-    encoding: str | None = None
-    #: One of the marks in `SEPARATORS`, or `ALIGNED`.
-    separator: str | None = None
-    #: A key of `DECIMAL_MARKS`.
-    decimal: str | None = None
-
-
-@dataclass(frozen=True)
 class ReadingOptions(Settings):
-    """The keywords of `read_trial`, in its order, and the `pool_strata` of `load_trial`."""
+    """The keywords of `read_trial`, in its order, and the `pool_strata` of `load_trial`.
+
+    Once they are checked, `separator` is the mark itself, and `decimal` is the mark's name.
+    """
 
     time: object = setting(TEXT, "column with the time to the event or to censoring")
     event: object = setting(TEXT, "column that tells an event from a censored time")
@@ -88,20 +80,17 @@ class ReadingOptions(Settings):
     def __post_init__(self) -> None:
         # Unlike other settings, these are not parsed as YAML: a column may be called "[x]".
         values = {name: unless_blank(value) for name, value in self.settings.items()}
+        separator = _one_of("separator", self.separator, [*SEPARATORS, ALIGNED])
         values |= {
             "time_unit": unit_name(self.time_unit),
             "date_order": _one_of("date_order", self.date_order, DATE_ORDERS),
             "add_day": READING["add_day"].read("add_day", self.add_day),
             "drop_missing": READING["drop_missing"].read("drop_missing", self.drop_missing),
             "encoding": _known_encoding(values["encoding"]),
-            "separator": _separator_mark(self.separator),
-            "decimal": _name_of_mark("decimal", self.decimal, DECIMAL_MARKS),
+            "separator": separator and SEPARATORS.get(separator, separator),
+            "decimal": _one_of("decimal", self.decimal, DECIMAL_MARKS),
         }
         vars(self).update(values)  # though the class is frozen
-
-    @property
-    def dialect(self) -> Dialect:
-        return Dialect(self.encoding, self.separator, self.decimal)
 
 
 READING = ReadingOptions.declared()
@@ -129,24 +118,16 @@ def comma_separated(value: object, is_one: Callable[[str], object]) -> list[obje
     return [value]
 
 
-def _one_of(option: str, value: object, choices: Sequence[str]) -> str | None:
-    """Return the choice that `value` spells, or None if the option is not set."""
+def _one_of(option: str, value: object, choices: Collection[str]) -> str | None:
+    """Return the choice that `value` spells, or None if it is not set. ";" spells "semicolon"."""
+    for name, mark in (SEPARATORS | DECIMAL_MARKS).items():
+        if name in choices and mark == value:
+            return name
     if unless_blank(value) is None:
         return None
     if folded(value) not in choices:
         raise unknown(option, value, choices)
     return folded(value)
-
-
-def _name_of_mark(option: str, value: Any, marks: Mapping[str, str]) -> str | None:
-    """Return the name of a mark, which the user may give as a name or as the mark itself."""
-    by_mark = (name for name, mark in marks.items() if mark == value)
-    return next(by_mark, None) or _one_of(option, value, list(marks))
-
-
-def _separator_mark(value: object) -> str | None:
-    name = _name_of_mark("separator", value, SEPARATORS | {ALIGNED: ALIGNED})
-    return name and SEPARATORS.get(name, name)
 
 
 def _known_encoding(encoding: Any) -> str | None:
@@ -191,18 +172,11 @@ def ask_for_encoding(tried: str | None, guess: str = "") -> AmbiguousInputError:
     )
 
 
-class OpenQuestions:
-    """The questions so far. Reading goes on with every step that does not need their answers."""
-
-    def __init__(self) -> None:
-        self._asked: dict[str, AmbiguousInputError] = {}
-
-    def __iter__(self) -> Iterator[str]:
-        """Yield the options that the questions are about."""
-        return iter(self._asked)
+class OpenQuestions(dict[str, AmbiguousInputError]):
+    """The questions so far, by option. Reading goes on with the steps that need no answer."""
 
     def add(self, question: AmbiguousInputError) -> None:
-        self._asked.setdefault(question.option, question)
+        self.setdefault(question.option, question)
 
     def attempt(
         self,
@@ -219,9 +193,9 @@ class OpenQuestions:
 
     def raise_any(self) -> None:
         """Raise one error that asks all the questions, if there are any."""
-        if not self._asked:
+        if not self:
             return
-        first, *others = questions = self._asked.values()
+        first, *others = questions = self.values()
         if not others:
             raise first
         listed = "".join(f"\n{n}. {question}" for n, question in enumerate(questions, start=1))

@@ -1,7 +1,7 @@
 """Who is compared: the rows of one endpoint, one population and two arms, by intention to treat."""
 
 import re
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -19,6 +19,7 @@ from adarmst_nb.io.cells import (
     AS_TREATED,
     ENDPOINT,
     FREQUENCY,
+    LAST_CONTACT,
     POPULATION,
     SITE,
     SUBJECT,
@@ -37,13 +38,16 @@ from adarmst_nb.io.options import OpenQuestions, ask
 from adarmst_nb.io.table import (
     Table,
     counted,
+    counts_rows,
     explained_codes,
+    is_number,
     label_counts,
+    order_column,
     refuse_uncalculated,
+    rough_numbers,
     rows_named,
     tally,
 )
-from adarmst_nb.io.values import counts_rows, is_number, rough_numbers
 
 #: ADaM's flags end in FL or FN. Sponsors name their own populations, so the other flags are listed.
 _FLAG = re.compile(r"\w{2,}f[ln]", re.IGNORECASE)
@@ -63,14 +67,14 @@ def select_endpoint(table: Table, paramcd: object, taken: Collection[str]) -> Ch
     """Keep the rows of one endpoint, and any that name none. The `taken` columns have roles."""
     # Outside ADaM, "endpoint" may be the status, or the kind of event that each patient had.
     name = next((c for c in table.called(*ENDPOINT) if c not in taken), None)
-    if name and paramcd is None and not parse(name).among(ADAM_ENDPOINT):
-        subjects = table.called(*SUBJECT)
-        if subjects and table.frame[subjects[0]].is_unique:
-            return None
     if name is None:
         if paramcd is not None:
             raise InputError("There is no PARAMCD column to choose from. Leave out paramcd=.")
         return None
+    if paramcd is None and not parse(name).among(ADAM_ENDPOINT):
+        subjects = table.called(*SUBJECT)
+        if subjects and table.frame[subjects[0]].is_unique:
+            return None
     refuse_uncalculated(table.frame[[name]])
     endpoints = table.labels(name)
     found = table.choices["paramcd"] = sorted(endpoints.cat.categories)
@@ -172,14 +176,15 @@ def select_arms(
     arms = table.labels(name, present=[label for label in stated if label is not None])
     labels = sorted(arms.cat.categories)
     table.choices |= {"control": labels, "treatment": labels}
-    found = f"{name} holds {tally(arms) or 'nothing'}."
     if len(labels) < 2:
-        raise InputError(f"{found} A comparison needs two arms: check the column, or pass arm=.")
+        raise InputError(
+            f"{_holding(arms)} A comparison needs two arms: check the column, or pass arm=."
+        )
 
     def labelled(option: str, wanted: object) -> str | None:
         label = None if wanted is None else table.match(name, labels, wanted)
         if wanted is not None and label is None:
-            questions.add(ask(f"No arm is called {wanted!r}. {found}", option, labels))
+            questions.add(ask(f"No arm is called {wanted!r}. {_holding(arms)}", option, labels))
         return label
 
     first, second = labelled("control", control), labelled("treatment", treatment)
@@ -189,14 +194,15 @@ def select_arms(
         others = [label for label in labels if label != second]
         first = others[0] if len(others) == 1 else _evident_control(table, name, labels, twin)
         if first not in others:
-            first, problem = None, f"{found} None of them is evidently the control."
+            first = None
             if treatment is None or len(labels) > 2:
+                problem = f"{_holding(arms)} None of them is evidently the control."
                 questions.add(ask(problem, "control", others, "Name the control arm"))
     if treatment is None:
         others = [label for label in labels if label != first]
         second = others[0]
         if len(labels) > 2:
-            problem = f"{found} Only one can be compared with the control, {first!r}."
+            problem = f"{_holding(arms)} Only one can be compared with the control, {first!r}."
             problem = problem if first else "Only one arm can be compared with the control."
             hints = others if first else others[::-1]
             questions.add(ask(problem, "treatment", others, "Name the treatment arm", hints))
@@ -207,6 +213,10 @@ def select_arms(
     table.record(arm_columns=(name, twin) if twin else (name,))
     table.read_as("Arm", Note("reading.arm", column=name, names_in=twin))
     return arms[compared], first
+
+
+def _holding(arms: pd.Series) -> str:
+    return f"{arms.name} holds {tally(arms) or 'nothing'}."
 
 
 def _take_labels_from_twin(table: Table, name: str) -> str | None:
@@ -529,3 +539,103 @@ def _keys(cells: pd.Series) -> pd.Series:
 def _commonest(values: pd.Series, groups: pd.Series) -> pd.Series:
     """Return for each row the commonest value in its group."""
     return values.groupby(groups).transform(lambda group: group.mode(dropna=False)[0])
+
+
+# A second table may have a row for each subject, as CDISC's ADSL has.
+
+
+def join_adsl(table: Table, adsl: Table, wanted: Iterable[object]) -> Subjects:
+    """Bring in the columns that the `wanted` options name, and return who is in the trial."""
+    subjects = _matched(table, adsl)
+    brought = []
+    for column in _needed_columns(table, adsl, wanted):
+        if (own := table.column_meant(column)) is None:
+            brought.append(column)
+            for each in filter(None, [column, order_column(adsl, column)]):
+                _bring(table, subjects, each)
+        elif not parse(column).is_start:  # two programs write one date in two ways
+            _compare(table, own, subjects.cells_for(table, column), subjects.name)
+    file, key = subjects.name, subjects.rows.name
+    table.read_as("Second file", Note("reading.joined", columns=brought, file=file, key=key))
+    if sha256 := adsl.source.sha256:
+        table.read_as("Second file's SHA-256", Note("reading.sha256", sha256=sha256))
+    for note in adsl.source.coded_notes:
+        table.note(Note("reading.in_second_file", file=file, note=note))
+    return subjects
+
+
+def _matched(table: Table, adsl: Table) -> Subjects:
+    """Match the two tables by subject. Refuse a subject whom ADSL lacks or repeats."""
+    name = adsl.source.name or "the second table"
+    for usual in SUBJECT:
+        if (ours := table.called(usual)) and (theirs := adsl.called(usual)):
+            break
+    else:
+        raise InputError(
+            f"The data and {name} share no column that identifies a subject. Call it USUBJID in "
+            "both."
+        )
+    key, known = ours[0], _subject_ids(adsl, theirs[0], name)
+    if len(repeated := known[known.duplicated(keep=False)]):
+        raise InputError(
+            f"{key} {listing(repeated.unique(), 5)} occurs more than once in {name}, in "
+            f"{rows_named(repeated.index)}. Keep one row for each subject there."
+        )
+    in_data = _subject_ids(table, key, "the data")
+    rows = in_data.map(pd.Series(known.index, known))
+    if len(absent := in_data[rows.isna()].unique()):
+        raise InputError(
+            f"{name} lacks {counted(len(absent), 'subject')} of the data: {key} "
+            f"{listing(absent, 5)}. Add each one there, spelt as in the data."
+        )
+    return Subjects(adsl, name, known, rows)
+
+
+def _subject_ids(table: Table, key: str, name: str) -> pd.Series:
+    subjects = map_cells(table.frame[key], lambda cell: None if is_missing(cell) else text_of(cell))
+    if subjects.isna().any():
+        blank = rows_named(subjects.index[subjects.isna()])
+        raise InputError(f"{key} is missing in {blank} of {name}. Fill it in, to join the files.")
+    return subjects
+
+
+def _needed_columns(table: Table, adsl: Table, wanted: Iterable[object]) -> list[str]:
+    """Return the columns of ADSL that were asked for, its arm, and the dates that the time needs.
+
+    The others stay out, or a flag or a date of death there might be taken for the outcome.
+    """
+    asked = [name for option in wanted for name in adsl.names_in(option)]
+    columns = [column for name in asked if (column := adsl.column_meant(name))]
+    has_arm = any(parse(c).is_arm and not parse(c).among(AS_TREATED) for c in table.columns)
+    columns += [c for c in adsl.columns if parse(c).is_arm and (c in table.columns or not has_arm)]
+    if table.called("startdt", "startdtm"):
+        columns += adsl.called("randdt")
+    if any(parse(column).among(LAST_CONTACT) for column in columns):
+        columns += [c for c in adsl.columns if parse(c).dated_event is not None]
+    return list(dict.fromkeys(columns))
+
+
+def _bring(table: Table, subjects: Subjects, column: str) -> None:
+    if column in table.columns:
+        return
+    adsl = subjects.table
+    table.frame = table.frame.copy(deep=False)  # other readings share the frame
+    table.frame[column] = adsl.frame[column].loc[subjects.rows].set_axis(table.frame.index)
+    if column in adsl.descriptions:
+        table.descriptions = table.descriptions | {column: adsl.descriptions[column]}
+    if column in adsl.value_labels:
+        table.value_labels[column] = adsl.value_labels[column]
+
+
+def _compare(table: Table, column: str, theirs: pd.Series, name: str) -> None:
+    """Ask about a column that both tables have, if they disagree."""
+
+    def keys(cells: pd.Series) -> pd.Series:
+        return map_cells(cells, lambda c: None if is_missing(c) else label_key(c)).fillna("")
+
+    if (differs := keys(table.cells(column)).ne(keys(theirs).to_numpy())).any():
+        problem = (
+            f"{column} differs between the data and {name}, in "
+            f"{rows_named(differs.index[differs])} of the data. Correct one of them."
+        )
+        raise table.ask_to_ignore(column, problem, f"To use that of {name}")

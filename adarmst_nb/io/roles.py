@@ -38,13 +38,14 @@ from adarmst_nb.io.cells import (
 from adarmst_nb.io.endpoint import outcome_of, read_status
 from adarmst_nb.io.options import MOST_HINTS, ROLES, OpenQuestions, ReadingOptions, ask
 from adarmst_nb.io.population import MOST_ARMS, select_arms
-from adarmst_nb.io.table import Table, rows_named
-from adarmst_nb.io.values import (
+from adarmst_nb.io.table import (
+    Table,
     counts_rows,
     has_censoring_marks,
     is_day_number,
     is_number,
     rough_numbers,
+    rows_named,
     split_time,
 )
 
@@ -211,7 +212,7 @@ class _Finder:
         if named in contacts:
             contacts, dated = [named], [name for name in dated if name != named]
         else:  # a date that every patient has may be the end itself
-            dated = [n for n in dated if n not in contacts and not self.columns[n].is_complete]
+            dated = [n for n in dated if n not in contacts and self.columns[n].share_filled < 1]
             if named not in dated and set(ends) != {*contacts, *dated}:
                 return
         if len(contacts) != 1 or "end" in self.questions:
@@ -315,7 +316,7 @@ class _Finder:
         request: str = "Name it",
     ) -> None:
         # A time that only some patients have, such as that of a relapse, cannot be the one.
-        hints = [name for name in likely if self.columns[name].is_mostly_filled]
+        hints = [name for name in likely if self.columns[name].share_filled > _MOSTLY]
         choices = list(dict.fromkeys([*hints, *likely, *others])) or self.columns.free
         question = ask(problem, role, choices, request, hints)
         message = " ".join([str(question), *self._next_questions(role, hints[:MOST_HINTS])])
@@ -352,12 +353,8 @@ class ColumnSample:
         return 0 < len(self.values) <= _MOST_CODES
 
     @property
-    def is_mostly_filled(self) -> bool:
-        return self._table.labels(self.name).notna().mean() > _MOSTLY
-
-    @property
-    def is_complete(self) -> bool:
-        return bool(self._table.labels(self.name).notna().all())
+    def share_filled(self) -> float:
+        return self._table.labels(self.name).notna().mean()
 
     @property
     def holds_flags(self) -> bool:

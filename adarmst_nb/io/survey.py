@@ -15,9 +15,8 @@ from adarmst_nb.io.cells import AS_TREATED, is_unknown
 from adarmst_nb.io.formats import File, open_table
 from adarmst_nb.io.options import BASELINE, DATE_ORDERS, DECIMAL_MARKS, ROLES, ReadingOptions
 from adarmst_nb.io.population import is_flag, marked_by, population_flags
-from adarmst_nb.io.reader import trial_in
-from adarmst_nb.io.table import Table
-from adarmst_nb.io.values import is_number
+from adarmst_nb.io.read import trial_in
+from adarmst_nb.io.table import Table, is_number
 
 _FIRST_ROWS = 5
 _OF_ANY_FILE = {
@@ -47,7 +46,7 @@ def survey_file(file: File, options: Mapping[str, Any]) -> Survey:
     """Survey a file, whether or not `read_trial` would accept it with these options."""
     try:
         checked = ReadingOptions.among(options)
-        table = open_table(file, checked.sheet, checked.dialect)
+        table = open_table(file, checked)
     except InputError:
         return Survey()
     with suppress(InputError):

@@ -1,20 +1,19 @@
-"""A file's table: its columns, the record of how they are read, and finding it among the cells."""
+"""A file's table: its columns, the values in them, and the record of how they are read."""
 
 import re
 from collections import defaultdict
 from collections.abc import Collection, Hashable, Iterable, Mapping, Sequence
-from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from datetime import date, timedelta
-from functools import lru_cache
-from itertools import takewhile
+from decimal import Decimal
+from itertools import filterfalse
+from numbers import Real
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from adarmst_nb.core import limits
-from adarmst_nb.core.errors import AmbiguousInputError, InputError, NoTableError, listing, unknown
+from adarmst_nb.core.errors import AmbiguousInputError, InputError, listing, unknown
 from adarmst_nb.core.notes import Note
 from adarmst_nb.core.patients import label_of
 from adarmst_nb.core.times import standard_unit
@@ -28,10 +27,9 @@ from adarmst_nb.io.cells import (
     is_unknown,
     label_key,
     map_cells,
-    names_a_trial,
     text_of,
 )
-from adarmst_nb.io.options import ask, comma_separated
+from adarmst_nb.io.options import DATE_ORDERS, DECIMAL_MARKS, ask, comma_separated
 
 #: A sample has this many rows from each end of the table.
 _SAMPLE_ROWS = 500
@@ -85,7 +83,7 @@ class Table:
         """Make a table of a data frame's cells, with its rows numbered from 1."""
         if any(name is not None and name not in frame for name in frame.index.names):
             frame = frame.reset_index(allow_duplicates=True)
-        frame = frame.set_axis(_column_names(frame.columns), axis="columns")
+        frame = frame.set_axis(column_names(frame.columns), axis="columns")
         frame = frame.set_axis(pd.RangeIndex(1, len(frame) + 1))
         for name, column in frame.items():
             if column.dtype.kind in "SU":  # Arrow's text
@@ -131,12 +129,7 @@ class Table:
 
     def find(self, name: object, option: str) -> str:
         """Return the column that the user means by `name`, in any case or by its description."""
-        if name in self.columns:
-            return str(name)
-        matches = [column for column in self.columns if _name_key(column) == _name_key(name)]
-        described = (c for c, text in self.descriptions.items() if text == name)
-        matches = matches or [column for column in described if column in self.columns]
-        if not matches:
+        if not (matches := self._matches(name)):
             message = f"{unknown('column', name, self.columns)} Correct {option}=."
             raise AmbiguousInputError(message, option, self.columns)
         if len(matches) > 1:
@@ -145,10 +138,16 @@ class Table:
 
     def column_meant(self, name: object) -> str | None:
         """Return what `find` finds, or None in place of a question. "ITT" may stand for ITTFL."""
-        for spelling in (name, f"{name}FL"):
-            with suppress(AmbiguousInputError):
-                return self.find(spelling, "")
-        return None
+        by_spelling = map(self._matches, (name, f"{name}FL"))
+        return next((matches[0] for matches in by_spelling if len(matches) == 1), None)
+
+    def _matches(self, name: object) -> list[str]:
+        if name in self.columns:
+            return [str(name)]
+        alike = [column for column in self.columns if _name_key(column) == _name_key(name)]
+        return alike or [
+            c for c, text in self.descriptions.items() if text == name and c in self.frame
+        ]
 
     def called(self, *usual: str) -> list[str]:
         """Return the columns that have one of these usual names, in the order of the names."""
@@ -248,7 +247,7 @@ class Table:
         self.record(deviations={**self.source.deviations, name: deviation})
 
 
-def _column_names(header: Iterable[object]) -> list[str]:
+def column_names(header: Iterable[object]) -> list[str]:
     """Return tidy names for the cells of a header, no two of them alike."""
     names: dict[str, None] = {}
     for position, cell in enumerate(header, start=1):
@@ -317,203 +316,345 @@ def tally(labels: pd.Series | Mapping[str, int]) -> str:
     return shown if len(counts) <= 10 else f"{shown} and {len(counts) - 10:,} more"
 
 
-def excerpt(texts: Iterable[str], most: int = 80) -> str:
+def excerpt(texts: Iterable[str]) -> str:
     """Quote the start of these lines."""
     text = " / ".join(texts)
-    return repr(text if len(text) <= most else f"{text[:most]}...")
+    return repr(text if len(text) <= 80 else f"{text[:80]}...")
 
 
-# Finding the table among the cells of a sheet or a text file. A grid is a data frame of the cells
-# as they were saved, missing where they are blank, and indexed by the number of the row.
+# Numbers and times are read however they are written.
 
-#: The header is sought this far from the top, and the last patient this far from the bottom.
-SEARCHED_ROWS = 200
-_NUMBER = re.compile(r"[-+−]?[.,]?\d[\d.,' ]*(e[-+]?\d+)? ?\+?")
-_DATE = re.compile(r"\d{1,4}[-/. ]?([a-z]{3,9}[-/. ]?|\d\d?[-/.])\d{1,4}([ t:].*)?")
-_RULE = re.compile(r"[-=_:+ ]{3,}|```\w*")
-_ANNOTATION = re.compile(r"[(\[].*[)\]]|[-–—]+")
-_SUMMARY = re.compile(r"(grand )?(totals?|sum|mean|average|median|count|n)( ?[:=].*)?")
-_NOTE = re.compile(r"[*†] ?[^\W\d]|# |(notes?|source|key|legend)\b")
-
-#: A row holds those of its cells that are not blank, by column.
-_Row = dict[int, object]
-
-
-@dataclass(frozen=True)
-class Heading:
-    """The rows above the patients, by their numbers."""
-
-    above: list[int]
-    header: int
-    units: list[int]
-    #: What the patients' cells look like, by column.
-    usual: set[tuple[int, str]]
-
-    @property
-    def last(self) -> int:
-        return max([self.header, *self.units])
+#: Each decimal mark goes with certain marks that part thousands.
+_MARKS = {"point": (".", "[, '’]"), "comma": (",", "[. '’]")}
+#: pandas would drop those wherever they stand, and so read 1,5 as 15.
+_PATTERNS = {
+    name: rf"[-+−]?(([1-9][0-9]{{0,2}}({thousands}[0-9]{{3}})+|[0-9]+)([{mark}][0-9]*)?"
+    rf"|[{mark}][0-9]+)(e[-+]?[0-9]+)?"
+    for name, (mark, thousands) in _MARKS.items()
+}
+_ANY_NUMBER = re.compile("|".join(_PATTERNS.values()))
+#: A time may be followed by its unit, and by a + that marks it as censored.
+_SUFFIXED = re.compile(r"(.*?\d) ?(\+?) ?([a-z]*\.?) ?(\+?)")
 
 
-def grid_of(rows: Iterable[tuple[int, Sequence[object]]]) -> pd.DataFrame:
-    """Return the grid of these numbered rows, less the blank ones."""
-    cells = {
-        number: [None if isinstance(cell, str) and not cell.strip() else cell for cell in row]
-        for number, row in rows
-    }
-    width = max(map(len, cells.values()), default=0)
-    limits.check_shape(len(cells) - 1, width)
-    padded = [row + [None] * (width - len(row)) for row in cells.values()]
-    return pd.DataFrame(padded, list(cells), dtype=object).dropna(how="all")
+def is_number(cell: object) -> bool:
+    """Tell whether the cell holds a number, with either decimal mark."""
+    if isinstance(cell, str):
+        return bool(_ANY_NUMBER.fullmatch(folded(cell)))
+    return isinstance(cell, Real | Decimal) and not isinstance(cell, bool) and not pd.isna(cell)
 
 
-def find_heading(grid: pd.DataFrame) -> Heading:
-    """Tell the header from titles and from a row of units."""
-    if grid.empty:
-        raise NoTableError("The file is empty. Save the table again.")
-    top = _rows(grid.head(SEARCHED_ROWS))
-    header = _find_header(top)
-    after = {number: row for number, row in top.items() if number > header}
-    # A table of subjects may hold nothing but words.
-    records = [row for row in after.values() if _has_value(row)] or list(after.values())
-    usual = _usual_shapes(records)
-    units = list(takewhile(lambda number: _is_units_row(after[number], usual), after))
-    above = [number for number in top if number < header]
-    for number in above:
-        if len(top[number]) > 2 and _has_value(top[number]) and all(_fits(top[number], usual)):
-            raise InputError(
-                f"Row {number} looks like a patient, but is above the column names in row "
-                f"{header}. Put the column names first."
-            )
-    return Heading(above, header, units, usual)
+def parse_numbers(cells: pd.Series, decimal: str) -> pd.Series:
+    """Return floats, read with this decimal mark: NaN where missing, and infinity for no number."""
+    if cells.dtype.kind in "iuf":
+        return cells.astype(float)
+    text = cells.astype("string[pyarrow]")
+    is_tidy = text.str.fullmatch(r"[0-9][0-9.,]*").fillna(True)
+    text[~is_tidy] = map_cells(text[~is_tidy], _tidied)
+    mark, thousands = _MARKS[decimal]
+    if cells.dtype == object and pd.api.types.infer_dtype(cells) != "string":
+        # A workbook's true numbers, among its text, have just been written with a point.
+        is_text = cells.map(type).eq(str)
+        text = text.where(is_text, text.str.replace(".", mark))
+    plain = text.where(text.str.fullmatch(_PATTERNS[decimal]).fillna(True), "inf")
+    plain = plain.str.replace(thousands, "", regex=True).str.replace(mark, ".")
+    return plain.astype("float64[pyarrow]").astype(float)
 
 
-def table_of(grid: pd.DataFrame, heading: Heading, body: pd.DataFrame | None = None) -> Table:
-    """Return the patients under a heading, with a note on every other row.
-
-    `body` has the rows under the heading, where the grid holds only the first of them.
-    """
-    body = grid.loc[heading.last + 1 :] if body is None else body
-    sparse = _rows(body[body.iloc[:, 1:].isna().all(axis="columns")])
-    if blank := [number for number, row in sparse.items() if not _text(row)]:
-        body = body.drop(blank)
-    bottom = _rows(body.tail(SEARCHED_ROWS))
-    below = sorted(takewhile(lambda n: _is_note(bottom[n], heading.usual), reversed(bottom)))
-    body = body.iloc[: len(body) - len(below)]
-    header = grid.loc[heading.header].reindex(body.columns)
-    names = pd.Series(_column_names(header), index=body.columns)
-    used = [column for column in body if pd.notna(header[column]) or body[column].count()]
-    table = Table(body[used].set_axis(list(names[used]), axis="columns"))
-    # A full row of words right above the names describes the columns, as a row of units does.
-    is_named = grid.loc[heading.header].notna()
-    captions = [n for n in heading.above[-1:] if grid.loc[n].notna().equals(is_named)]
-    for row in _rows(grid.loc[captions + heading.units]).values():
-        table.descriptions |= {names[column]: text_of(cell) for column, cell in row.items()}
-    for place, rows in (
-        (Note("reading.above_header"), _rows(grid.loc[heading.above])),
-        (Note("reading.under_header"), _rows(grid.loc[heading.units])),
-        (Note("reading.below_table"), {number: bottom[number] for number in below}),
-    ):
-        if texts := [_text(row) for row in rows.values()]:
-            table.remarks += texts
-            table.note(Note("reading.not_patients", rows=list(rows), place=place, texts=texts))
-    repeats = body
-    for column, name in header.dropna().items():
-        repeats = repeats[repeats[column] == name]
-    is_patient = pd.Series(~body.index.isin(repeats.index), body.index)
-    table.keep(is_patient, Note("reading.header_again"))
-    return table
-
-
-def _find_header(rows: dict[int, _Row]) -> int:
-    """Return the fullest row of words, preferably with usual names and patients right under it."""
-    width = max((len(row) for row in rows.values() if _has_value(row)), default=2)
-    unruled = {number: row for number, row in rows.items() if not _RULE.fullmatch(_text(row))}
-    merits = {}
-    for (number, row), following in zip(unruled.items(), [*unruled.values(), {}][1:], strict=True):
-        cells = list(row.values())
-        familiar = names_a_trial(cell for cell in cells if _shape(cell) != "<number>")
-        only_words = not _has_value(row) and not any(map(is_missing, cells))
-        if len(cells) > 1 and (familiar or (only_words and not _is_annotation(row))):
-            # One name may be lacking, above a column of row names.
-            fullness = min(len(set(cells)), width - 1)
-            merits[number] = (familiar, not _has_value(row), fullness, _has_value(following))
-    if not merits and max(map(len, rows.values())) == 1:
-        raise NoTableError(
-            f"Found just one column, which starts {excerpt(map(_text, rows.values()))}. A trial "
-            "needs a time, a status and an arm, each in its own column. In a spreadsheet, use Text "
-            "to Columns."
+def to_numbers(cells: pd.Series, table: Table, decimal: str | None) -> pd.Series:
+    """Return these cells of `table` as floats, NaN where missing. Refuse any other cell."""
+    numbers = parse_numbers(cells, decimal) if decimal else _in_evident_mark(cells, table)
+    if (wrong := np.isinf(numbers)).any():
+        raise InputError(
+            f"In {cells.name}, {rows_named(cells.index[wrong])} must hold a finite number, not "
+            f"{listing(map(text_of, cells[wrong].unique()), 5)}. Correct the file."
         )
-    if not merits:
-        raise NoTableError(
-            f"Found no row of column names. The file starts {excerpt(map(_text, rows.values()))}. "
-            "Put a header such as time,event,arm above the patients."
-        )
-    return max(merits, key=merits.__getitem__)
+    return numbers
 
 
-def _rows(grid: pd.DataFrame) -> dict[int, _Row]:
-    return {
-        number: {column: cell for column, cell in enumerate(cells) if not pd.isna(cell)}
-        for number, cells in zip(grid.index, grid.to_numpy(object), strict=True)
-    }
+def rough_numbers(cells: pd.Series) -> pd.Series:
+    """Return floats, with NaN for no number. A column that is only a hint must raise no error."""
+    numbers = min((parse_numbers(cells, mark) for mark in DECIMAL_MARKS), key=_faults)
+    return numbers.mask(np.isinf(numbers))
 
 
-@lru_cache(maxsize=4096, typed=True)
-def _shape(cell: object) -> str:
-    """Return a shape that the cells of one column share, as any two numbers do, or P01 and P17."""
+def narrowed(numbers: pd.Series) -> pd.Series:
+    """Return the numbers as integers, if they all are whole."""
+    are_whole = ((numbers % 1 == 0) & (numbers.abs() < 2**53)).all()
+    return numbers.astype(int) if are_whole else numbers
+
+
+def counts_rows(cells: pd.Series) -> bool:
+    """Tell whether the cells rise by 1 or more in every row, as the numbers of rows do."""
+    return bool((pd.to_numeric(cells, errors="coerce").diff().iloc[1:] >= 1).all())
+
+
+def _in_evident_mark(cells: pd.Series, table: Table) -> pd.Series:
+    point, comma = (parse_numbers(cells, mark) for mark in DECIMAL_MARKS)
+    if _faults(point) or _faults(comma) or point.equals(comma):
+        return min(point, comma, key=_faults)
+    differing = cells[point.ne(comma) & point.notna()]
+    if table.usual_decimal == "point" and not differing.astype(str).str.contains(",").any():
+        return point
+    row = differing.index[0]
+    raise ask(
+        f"In {cells.name}, {cells[row]!r} in row {row} could be {point[row]:g} or {comma[row]:g}.",
+        "decimal",
+        list(DECIMAL_MARKS),
+        "Name the decimal mark",
+    )
+
+
+def _faults(numbers: pd.Series) -> int:
+    return int(np.isinf(numbers).sum())
+
+
+def _tidied(cell: str) -> str | None:
     text = folded(cell)
-    if isinstance(cell, date) or _DATE.fullmatch(text):
-        return "<date>"
-    if isinstance(cell, timedelta) or _NUMBER.fullmatch(text):
-        return "<number>"
-    return re.sub(r"[\d.,]*\d", "0", text)
+    return None if is_unknown(text) or text == "none" else text.replace("−", "-").removeprefix("+")
 
 
-def _has_value(row: _Row) -> bool:
-    shapes = [_shape(cell) for cell in row.values()]
-    return any(s in ("<number>", "<date>") or (s[0:1] == "0" and _is_unit(s[1:])) for s in shapes)
+class TimeCell(NamedTuple):
+    """A cell such as "4+" or "12 months", taken apart."""
+
+    amount: object
+    censored: bool = False
+    unit: str | None = None
 
 
-def _usual_shapes(records: list[_Row]) -> set[tuple[int, str]]:
-    patients = [row for row in records if not _is_labelled_note(row)] or records
-    # Notes with a number in them come last, and are shorter than a patient's row.
-    shortest = np.median([len(row) for row in patients]) if patients else 0
-    return {
-        (c, _shape(cell)) for row in patients if len(row) >= shortest for c, cell in row.items()
+def split_time(cell: object) -> TimeCell:
+    if isinstance(cell, timedelta):
+        return TimeCell(cell / timedelta(days=1), unit="days")
+    if isinstance(cell, str) and (parts := _SUFFIXED.fullmatch(folded(cell))):
+        amount, mark, word, last_mark = parts.groups()
+        if not word or standard_unit(word):
+            return TimeCell(amount, bool(mark or last_mark), standard_unit(word))
+    return TimeCell(cell)
+
+
+def has_censoring_marks(cells: Iterable[object]) -> bool:
+    return any(isinstance(c, str) and "+" in c and split_time(c).censored for c in cells)
+
+
+# A baseline column holds either numbers or categories.
+
+#: With more distinct numbers than this, a word among them is a slip, not a category like "4a".
+_MOST_NUMBERED_CATEGORIES = 10
+_WITH_UNIT = re.compile(r"([-+]?[\d.,]*\d) ?([^\d\s.,]\S*)")
+_NO_ANSWER = re.compile(
+    r"missing|unknown|refus|declin|\bnot? [a-z]+ed\b|not (done|appl|avail)|\bknow"
+)
+_REGIONS = {"EU", "ROW", "RoW", "APAC", "EMEA", "LATAM"}
+_NORTH_AMERICA = re.compile(r"(?i:n(orth)?\W* ?am|united states|canada)|^(USA?|Americas?)\b")
+
+
+def read_baseline(table: Table, name: str, decimal: str | None) -> pd.Series:
+    """Return a column as numbers, or as labels if it is a factor or holds words."""
+    cells = _unless_few_labels(table, name)
+    if cells.dtype.kind in "iuf":
+        return narrowed(to_numbers(cells, table, decimal))
+    if not isinstance(cells.dtype, pd.CategoricalDtype):
+        cells = _without_their_unit(cells)
+        numeric = [is_number(cell) for cell in cells.unique() if not is_unknown(cell)]
+        if all(numeric) or sum(numeric) > _MOST_NUMBERED_CATEGORIES:
+            return narrowed(to_numbers(cells, table, decimal))
+    present = ["NA"] * _has_north_america(table, name)
+    return table.labels(name, keep_unknown=True, present=present).astype(object)
+
+
+def read_factor(table: Table, name: str, decimal: str | None) -> pd.Series:
+    """Return a baseline column whose values are in the order that the file gives, if it does."""
+    values = read_baseline(table, name, decimal)
+    if values.dtype.kind == "O" and table.frame[name][values.isna()].isin(["NA"]).any():
+        table.note(Note("reading.na_is_missing", column=name))
+    codes = table.frame[order_column(table, name) or name]
+    if isinstance(codes.dtype, pd.CategoricalDtype):
+        codes = codes.cat.codes
+    ranks = pd.to_numeric(codes, errors="coerce").groupby(values).min()
+    if ranks.isna().any():
+        return values
+    return values.astype(pd.CategoricalDtype(ranks.sort_values(kind="stable").index))
+
+
+def order_column(table: Table, name: str) -> str | None:
+    """Return the column that puts this one's values in order, as AGEGR1N does for AGEGR1."""
+    return f"{name}N" if f"{name}N" in table.columns else None
+
+
+def _unless_few_labels(table: Table, name: str) -> pd.Series:
+    """Apply a column's value labels, unless most values have none, as with "90 or older"."""
+    cells, codes = table.frame[name], table.value_labels.get(name)
+    keys = set(map(label_key, cells.dropna().unique())) if codes else set()
+    if not codes or cells.dtype.kind not in "iuf" or len(keys & codes.keys()) >= len(keys) / 2:
+        return table.cells(name)
+    labels = {key: codes[key] for key in sorted(keys & codes.keys())}
+    absent = [
+        k for k, text in labels.items() if is_unknown(text) or _NO_ANSWER.search(folded(text))
+    ]
+    if kept := {key: text for key, text in labels.items() if key not in absent}:
+        table.note(Note("reading.labels_unused", column=name, labels=kept))
+    return cells.mask(map_cells(cells, label_key).isin(absent))
+
+
+def _without_their_unit(cells: pd.Series) -> pd.Series:
+    """Strip the unit from measurements such as "70.5 kg". A few doses stay categories."""
+    parts = {
+        cell: _WITH_UNIT.fullmatch(text_of(cell)) for cell in cells.unique() if not is_unknown(cell)
     }
+    units = {match and match[2].casefold() for match in parts.values()}
+    are_few = len(parts) <= min(_MOST_NUMBERED_CATEGORIES, len(cells) / 2)
+    if len(units) != 1 or None in units or are_few:
+        return cells
+    return map_cells(cells, lambda cell: (match := parts.get(cell)) and match[1])
 
 
-def _fits(row: _Row, usual: set[tuple[int, str]]) -> list[bool]:
-    return [is_unknown(cell) or (column, _shape(cell)) in usual for column, cell in row.items()]
-
-
-def _is_units_row(row: _Row, usual: set[tuple[int, str]]) -> bool:
-    if _has_value(row):
+def _has_north_america(table: Table, name: str) -> bool:
+    """Tell whether NA stands among regions, none of which is North America by another name."""
+    labels = {text_of(cell) for cell in table.cells(name).dropna().unique()}
+    is_region = re.search("region|geo|continent", folded(table.heading(name))) or _REGIONS & labels
+    if "NA" not in labels or not is_region or any(map(_NORTH_AMERICA.search, labels)):
         return False
-    over_numbers = (cell for column, cell in row.items() if (column, "<number>") in usual)
-    return _is_annotation(row) or any(map(_is_unit, over_numbers))
+    table.note(Note("reading.na_is_region", column=name))
+    return True
 
 
-def _is_unit(cell: object) -> bool:
-    return standard_unit(text_of(cell)) is not None
+# Dates are read as numbers of days.
+
+#: Day numbers of Excel, SAS and R for recent decades fall in here; times on study do not.
+_SERIAL_DAYS = (10_000, 80_000)
+#: Databases write 1900-01-01 or 9999-12-31 for no date.
+_PLACEHOLDER = r"(1899|9999|2999|0001)\D|1900.01.01|.*\D(1899|1900|9999|2999)\b"
+_EPOCH = pd.Timestamp("1970-01-01")
+#: A year outside these is a slip.
+_EARLIEST, _LATEST = pd.Timestamp("1900-01-02"), pd.Timestamp("2119-01-01")
+#: pandas would complete "March 2020", so a date must have three fields. A clock may follow.
+_FULL_DATE = (
+    r"^(?P<date>\d{8}|\d\d?[a-z]{3}\d{2,4}|\w+[-/., ]+\w+[-/., ]+\w+?)"
+    r"(?:[ t:](?P<clock>\d\d?:\d\d(?::[\d.]+)?(?: ?[ap]m)?) ?"
+    r"(?:z|utc|(?P<sign>[-+])(?P<hours>\d\d):?(?P<minutes>\d\d)?)?)?$"
+)
+#: Only in a date such as 01/02/2024 does the order of the fields matter.
+_FIRST_FIELD = r"^(\d\d?)[-/., ]+\d\d?[-/., ]"
 
 
-def _is_annotation(row: _Row) -> bool:
-    texts = [text_of(cell) for cell in row.values()]
-    return all(_ANNOTATION.fullmatch(text) or _RULE.fullmatch(text) for text in texts)
+def days_in_columns(
+    table: Table, names: Sequence[str], order: str | None, *, in_utc: bool = False
+) -> list[pd.Series]:
+    """Return each column as days from some common origin, NaN where a date is missing."""
+    columns = [table.cells(name) for name in names]
+    return _serial_days(columns) or _days(table, columns, order, in_utc)
 
 
-def _is_note(row: _Row, usual: set[tuple[int, str]]) -> bool:
-    fits = _fits(row, usual)
-    return not any(fits) or (_is_labelled_note(row) and not fits[0])
+def calendar_days(table: Table, names: Sequence[str], order: str | None) -> list[pd.Series]:
+    """Return each column as whole days from 1970, NaN where a date is missing."""
+    columns = [table.cells(name) for name in names]
+    if columns[0].notna().any() and _serial_days(columns[:1]):
+        raise InputError(
+            f"{names[0]} holds day numbers, and programs count those from different days. Write "
+            "them as dates, as in 2024-01-31."
+        )
+    return [np.floor(days) for days in _days(table, columns, order)]
 
 
-def _is_labelled_note(row: _Row) -> bool:
-    first = folded(next(iter(row.values())))
-    if first == "n":  # more often "no" than a count
-        return len(row) <= 3 and "=" in _text(row)
-    return bool(_SUMMARY.fullmatch(first) or _NOTE.match(f"{first} "))
+def is_day_number(cell: object) -> bool:
+    """Tell whether a number is a date, as 43831 is to a spreadsheet, and as 20200101 is."""
+    whole = re.fullmatch(r"(\d{5})(\.\d*)?|(19|20)\d\d[01]\d[0-3]\d", text_of(cell))
+    return bool(whole and (not whole[1] or _SERIAL_DAYS[0] <= int(whole[1]) <= _SERIAL_DAYS[1]))
 
 
-def _text(row: _Row) -> str:
-    return " ".join(map(text_of, row.values()))
+def _serial_days(columns: Sequence[pd.Series]) -> list[pd.Series]:
+    """Return the columns as numbers if they all hold day numbers, and otherwise nothing."""
+    if not all(map(is_day_number, filterfalse(is_unknown, columns[0].head(100)))):
+        return []
+    serials = [parse_numbers(column, "point") for column in columns]
+    return serials if all(days.dropna().between(*_SERIAL_DAYS).all() for days in serials) else []
+
+
+def _days(
+    table: Table, columns: Sequence[pd.Series], order: str | None, in_utc: bool = False
+) -> list[pd.Series]:
+    """Return days from 1970, in the one order of day, month and year that fits every cell."""
+    for column in columns:
+        _refuse_half_converted(column)
+    orders = [order] if order else DATE_ORDERS
+    factors = [pd.factorize(column) for column in columns]
+    by_column = [
+        _readings(column, pd.Series(cells), orders, in_utc)
+        for column, (_, cells) in zip(columns, factors, strict=True)
+    ]
+    faults = np.isinf(pd.concat(by_column)).sum()
+    best, possible = faults.idxmin(), list(faults.index[faults == 0])
+    days = []
+    for column, (codes, cells), readings in zip(columns, factors, by_column, strict=True):
+        if len(wrong := cells[np.isinf(readings[best])]):
+            raise InputError(
+                f"In {column.name}, {rows_named(column.index[column.isin(wrong)])} must hold a "
+                f"full date{f' in the order {order}' if order else ''}, not {listing(wrong, 5)}. "
+                "Write dates as 2024-01-31."
+            )
+        if len(doubtful := cells[readings[possible].sub(readings[best], axis=0).any(axis=1)]):
+            differing = column[column.isin(doubtful)]
+            raise ask(
+                f"In {column.name}, {differing.iloc[0]!r} in row {differing.index[0]} can be read "
+                "as more than one date, and no other row settles it.",
+                "date_order",
+                possible,
+                "Give the order of day, month and year",
+            )
+        by_code = np.append(readings[best], np.nan)
+        days.append(pd.Series(by_code[codes], column.index, name=column.name))
+    if len(possible) == 1 and not order:
+        table.read_as("Date order", Note("reading.date_order", order=best))
+    return days
+
+
+def _readings(
+    column: pd.Series, distinct: pd.Series, orders: Sequence[str], in_utc: bool
+) -> pd.DataFrame:
+    """Return the days of a column's distinct cells in each order, with infinity for no date."""
+    text = map_cells(distinct, lambda cell: None if is_unknown(cell) else folded(cell))
+    parts = text.str.extract(_FULL_DATE)
+    written = (parts["date"] + " " + parts["clock"].fillna("")).str.strip()
+    first = text.str.extract(_FIRST_FIELD)[0].astype(float)
+    usual = _timestamps(written.where(first.isna()))
+    is_placeholder = text.str.match(_PLACEHOLDER, na=False)
+    if is_placeholder.any():
+        wrong = column[column.isin(distinct[is_placeholder])]
+        raise InputError(
+            f"In {column.name}, {listing(map(text_of, wrong.unique()), 5)} in "
+            f"{rows_named(wrong.index)} seems to stand in for a date that is not known. Give the "
+            "true date, or leave the cell empty."
+        )
+    hours, minutes = (parts[each].astype(float).fillna(0) for each in ("hours", "minutes"))
+    offset = np.where(parts["sign"].eq("-").fillna(False), -1, 1) * (hours + minutes / 60) / 24
+    readings = {}
+    for order in orders:
+        dates = _timestamps(written.where(first.notna()), order) if first.count() else usual
+        # pandas takes the order for a preference, and leaves it where a date does not fit.
+        field = {"dmy": dates.dt.day, "mdy": dates.dt.month, "ymd": dates.dt.year % 100}[order]
+        dates = dates.where(field == first, usual)
+        days = (dates.where(dates.between(_EARLIEST, _LATEST)) - _EPOCH) / pd.Timedelta(days=1)
+        days -= offset * in_utc
+        readings[order] = days.mask(days.isna() & text.notna(), np.inf)
+    return pd.DataFrame(readings)
+
+
+def _timestamps(text: pd.Series, order: str = "") -> pd.Series:
+    dates = pd.to_datetime(
+        text, format="mixed", dayfirst=order == "dmy", yearfirst=order == "ymd", errors="coerce"
+    )
+    return dates.astype("datetime64[us]")
+
+
+def _refuse_half_converted(column: pd.Series) -> None:
+    """Refuse the work of a spreadsheet that swapped the dates it could, and left others as text."""
+    if column.dtype != object:
+        return
+    cells = column.dropna().unique()
+    days = [cell.day for cell in cells if isinstance(cell, date)]
+    texts = [cell for cell in cells if isinstance(cell, str) and re.match(_FIRST_FIELD, cell)]
+    if days and texts and max(days) <= 12:
+        raise InputError(
+            f"{column.name} mixes true dates with text such as {texts[0]!r}, so the spreadsheet "
+            "may have swapped day and month. Import the dates again, all as text."
+        )

@@ -23,12 +23,14 @@ from adarmst_nb.io.cells import (
 )
 from adarmst_nb.io.options import OpenQuestions, ReadingOptions, ask
 from adarmst_nb.io.roles import ColumnSample, Roles
-from adarmst_nb.io.table import Table, rows_named, tally
-from adarmst_nb.io.values import (
+from adarmst_nb.io.table import (
+    Table,
     calendar_days,
     days_in_columns,
     rough_numbers,
+    rows_named,
     split_time,
+    tally,
     to_numbers,
 )
 
@@ -327,6 +329,7 @@ def _one_unit(units: pd.Series, place: Note) -> _Evidence:
 _MOSTLY = 0.9
 #: A name may add these to "entry" and still be about the patient, and not a dose or a weight.
 _OF_THE_PATIENT = ("", "t", "study", "delayed", "late", "left", "risk", "obs", "fu", "followup")
+_NO_ENTRY = Undated(f"{Undated.reason} Or name the column with entry=.")
 
 
 def calendar_in(
@@ -342,7 +345,7 @@ def calendar_in(
     else:
         start, end = entry or time[0], time[1]
     if start is None:
-        return Undated(f"{Undated.reason} Or name the column with entry=.")
+        return _NO_ENTRY
     try:
         columns = calendar_days(table.scratch(), [start, *filter(None, [end])], date_order)
         first, *last = (_complete(days).to_numpy() for days in columns)
@@ -415,7 +418,8 @@ def _refuse_delayed_entry(table: Table, time: str, times: pd.Series) -> None:
             continue
         # The first of two times, as to progression and to death, often equals the second.
         is_earlier = entries < times if topic(name) == "1" else ~(entries > times)
-        share = is_earlier[late].mean()
+        if not is_stated and is_earlier[late].mean() < (1 if topic(name) == "1" else _MOSTLY):
+            continue
         problem = (
             f"{name} is above 0 in {rows_named(late.index[late])}, so patients seem to come under "
             f"observation late, between 0 and {time}. The methods do not allow for such delayed "
@@ -423,8 +427,7 @@ def _refuse_delayed_entry(table: Table, time: str, times: pd.Series) -> None:
         )
         if is_stated:
             raise InputError(problem)
-        if share >= (1 if topic(name) == "1" else _MOSTLY):
-            raise table.ask_to_ignore(name, problem, "If it is no time of entry on the same clock")
+        raise table.ask_to_ignore(name, problem, "If it is no time of entry on the same clock")
 
 
 def _may_be_entry(table: Table, name: str, time: str) -> bool:

@@ -17,12 +17,12 @@ import numpy as np
 from adarmst_nb.core.arrays import Floats
 from adarmst_nb.core.notes import Note
 from adarmst_nb.io.cells import flag_of, folded, is_missing, label_key, parse
+from adarmst_nb.io.table import is_number
 from adarmst_nb.reconstruction.risk_tables import RiskTable, table_beside_points
 from adarmst_nb.reconstruction.sheets import (
     Row,
     Sheet,
     filled,
-    is_number,
     names_at_risk,
     names_risk_time,
     names_time,

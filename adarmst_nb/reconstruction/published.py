@@ -20,9 +20,10 @@ from adarmst_nb.core.files import (
     user_path,
 )
 from adarmst_nb.core.settings import as_items, as_number, as_yaml, check_spelling, given
+from adarmst_nb.io.cells import text_of
 from adarmst_nb.io.export import write_table
-from adarmst_nb.io.formats import read_table
-from adarmst_nb.io.options import unless_blank
+from adarmst_nb.io.formats import File, open_table
+from adarmst_nb.io.options import ReadingOptions, unless_blank
 from adarmst_nb.reconstruction.trial import Reconstruction, reconstruct_trial
 
 ENDING = "_patients.csv"
@@ -175,5 +176,6 @@ def _holds(file: Path, patients: pd.DataFrame) -> bool:
     """Tell whether the file holds these patients. Two workbooks of one table differ in bytes."""
     with tempfile.TemporaryDirectory() as folder, suppress(InputError):
         write_table(patients, fresh := Path(folder, file.name))
-        return read_table(file).equals(read_table(fresh))
+        old, new = (open_table(File.at(each), ReadingOptions()).frame for each in (file, fresh))
+        return old.map(text_of).equals(new.map(text_of))
     return False

@@ -9,11 +9,11 @@ from typing import NamedTuple
 from adarmst_nb.core.errors import listing
 from adarmst_nb.core.notes import Note
 from adarmst_nb.io.cells import folded, is_missing, label_key, unit_in
+from adarmst_nb.io.table import is_number
 from adarmst_nb.reconstruction.sheets import (
     Row,
     Sheet,
     filled,
-    is_number,
     names_at_risk,
     names_risk_time,
     names_time,

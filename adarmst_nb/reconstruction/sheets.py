@@ -22,13 +22,10 @@ from adarmst_nb.core.errors import AmbiguousInputError, InputError, LimitError
 from adarmst_nb.core.formatting import encodable
 from adarmst_nb.core.notes import Note
 from adarmst_nb.io.cells import folded, is_missing, text_of, unit_in
-from adarmst_nb.io.delimited import SPACES, decode, split_rows
-from adarmst_nb.io.excel import grids_in
 from adarmst_nb.io.formats import JSON, TEXT, WORKBOOK, File, content_of, document_kind, reading
-from adarmst_nb.io.options import DECIMAL_MARKS, Dialect
-from adarmst_nb.io.table import SEARCHED_ROWS, Table
-from adarmst_nb.io.values import is_number as is_numeral
-from adarmst_nb.io.values import parse_numbers
+from adarmst_nb.io.grids import SEARCHED_ROWS, SPACES, decode, grids_in, split_rows
+from adarmst_nb.io.options import DECIMAL_MARKS, ReadingOptions
+from adarmst_nb.io.table import Table, parse_numbers
 
 #: A file of this size holds far more points than a figure has pixels.
 _MAX_FILE_BYTES = 20_000_000
@@ -101,7 +98,13 @@ class Sheet:
 def file_sheets(file: File) -> list[Sheet]:
     """Return each sheet of a workbook, each data frame of an R file, or a file's only sheet."""
     path = PurePath(file.name)
-    _check_kind(file)
+    if kind := document_kind(path):
+        raise InputError(f"{file.name} is {kind}, not a table of numbers. {_DIGITISE}")
+    if len(file.content) > _MAX_FILE_BYTES:
+        raise LimitError(
+            f"{file.name} is past the limit of {_MAX_FILE_BYTES / 1e6:g} MB for a figure's points. "
+            "Check that it is the digitiser's export."
+        )
     if path.suffix.lower() == ".tar":
         with reading(file, "a project of WebPlotDigitizer"):
             archive = tarfile.TarFile(fileobj=io.BytesIO(file.content))
@@ -124,7 +127,7 @@ def file_sheets(file: File) -> list[Sheet]:
                 )
                 for name, grid in grids.items()
             ]
-        tables = format_.read(data, Dialect())
+        tables = format_.read(data, ReadingOptions())
     return [
         frame_sheet(table.frame, name.split("$")[-1] or path.stem, f"{path.name} {name}".strip())
         for name, table in tables.items()
@@ -155,16 +158,6 @@ def frame_sheet(frame: pd.DataFrame, name: str, place: str) -> Sheet:
     unnamed = isinstance(frame.columns, pd.RangeIndex)
     rows = [[] if unnamed else list(frame.columns), *frame.astype(object).to_numpy().tolist()]
     return Sheet(name, place, _tidied(enumerate(rows)))
-
-
-def _check_kind(file: File) -> None:
-    if kind := document_kind(PurePath(file.name)):
-        raise InputError(f"{file.name} is {kind}, not a table of numbers. {_DIGITISE}")
-    if len(file.content) > _MAX_FILE_BYTES:
-        raise LimitError(
-            f"{file.name} is past the limit of {_MAX_FILE_BYTES / 1e6:g} MB for a figure's points. "
-            "Check that it is the digitiser's export."
-        )
 
 
 def _decoded(data: bytes, path: PurePath) -> tuple[str, list[Note]]:
@@ -203,10 +196,6 @@ def _tidied(rows: Iterable[tuple[int, Sequence[object]]]) -> list[Row]:
 def filled(cells: Iterable[str]) -> list[str]:
     """Return the cells that are neither blank nor marked as missing."""
     return [cell for cell in cells if not is_missing(cell)]
-
-
-def is_number(cell: str) -> bool:
-    return bool(cell) and is_numeral(cell)
 
 
 def names_time(heading: str) -> bool:

@@ -8,7 +8,7 @@ import pandas as pd
 from adarmst_nb.core import formatting as fmt
 from adarmst_nb.core.estimand import HAZARD_RATIO
 from adarmst_nb.core.notes import Note
-from adarmst_nb.io.table import rows_named
+from adarmst_nb.io.table import counted, excerpt, rows_named
 from adarmst_nb.reconstruction.arm import ArmReconstruction
 from adarmst_nb.reconstruction.sheets import Row
 from adarmst_nb.reconstruction.trial import Reconstruction, Sensitivity
@@ -165,18 +165,13 @@ def _evidence(with_risk_table: list[str], with_events: list[str], with_marks: li
 
 
 def _rows_unused(place: str, rows: Sequence[Row]) -> str:
-    content = " / ".join(" ".join(filter(None, cells)) for _, cells in rows)
-    shown = content if len(content) <= 80 else f"{content[:80]}..."
-    return f"Not used from {place}: {rows_named(number for number, _ in rows)} ({shown!r})."
+    content = excerpt(" ".join(filter(None, cells)) for _, cells in rows)
+    return f"Not used from {place}: {rows_named(number for number, _ in rows)} ({content})."
 
 
 def _blank_risk_times(times: Sequence[float]) -> str:
     listed = ", ".join(f"{time:g}" for time in times)
     return f"Risk times with no number at risk were not used: {listed}."
-
-
-def _points(count: int) -> str:
-    return "1 point" if count == 1 else f"{count:,} points"
 
 
 _AS_STEPS = "so the curve was taken to fall at each point and not before (join='steps')."
@@ -205,22 +200,22 @@ NOTES: Wordings = {
     "reconstruction.read_as_incidence": "The curve rises, so it was read as cumulative incidence: "
     "1 − survival.",
     "reconstruction.negative_times": lambda count: (
-        f"Moved {_points(count)} from a negative time to time 0."
+        f"Moved {counted(count, 'point')} from a negative time to time 0."
     ),
     "reconstruction.heights_clipped": lambda count: (
-        f"Moved {_points(count)} from above 1 or below 0 to that limit."
+        f"Moved {counted(count, 'point')} from above 1 or below 0 to that limit."
     ),
     "reconstruction.repeats_removed": lambda count: (
-        f"Removed {_points(count)} that repeated another."
+        f"Removed {counted(count, 'point')} that repeated another."
     ),
     "reconstruction.points_sorted": "The points were sorted along the curve.",
     "reconstruction.rises": lambda count, largest, time: (
-        f"Repaired a rise at {_points(count)} by averaging with the neighbours; the largest was "
-        f"{largest:.2g}, at time {time:.4g}."
+        f"Repaired a rise at {counted(count, 'point')} by averaging with the neighbours; the "
+        f"largest was {largest:.2g}, at time {time:.4g}."
     ),
     "reconstruction.steps_back": lambda count, largest: (
-        f"Repaired a step back in time at {_points(count)} by averaging with the neighbours; the "
-        f"largest was {largest:.2g}."
+        f"Repaired a step back in time at {counted(count, 'point')} by averaging with the "
+        f"neighbours; the largest was {largest:.2g}."
     ),
     "reconstruction.start_added": "The start (0, 1) was added before the first point ({time:.4g}, "
     "{survival:.4g}).",

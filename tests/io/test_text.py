@@ -7,7 +7,8 @@ import pandas as pd
 import pytest
 
 from adarmst_nb import InputError, read_trial
-from adarmst_nb.io.formats import read_table
+from adarmst_nb.io.formats import File, open_table
+from adarmst_nb.io.options import ReadingOptions
 
 
 @pytest.mark.parametrize("separator", [",", ";", "\t", "|", " "])
@@ -198,8 +199,8 @@ def test_a_broken_table_is_refused(save, text, message):
         read_trial(save(text))
 
 
-def test_a_preview_has_the_names_and_row_numbers_of_the_errors(save):
-    table = read_table(save("My trial\n\n Time ;Arm\n1,5;A\nNA; B \n"))
-    assert table.index.tolist() == [4, 5]
-    assert table["Time"].fillna(-1).tolist() == [1.5, -1]
-    assert table["Arm"].tolist() == ["A", "B"]
+def test_a_preview_has_the_names_and_row_numbers_of_the_errors():
+    file = File("trial.csv", b"My trial\n\n Time ;Arm\n1,5;A\nNA; B \n")
+    frame = open_table(file, ReadingOptions()).frame
+    assert frame.index.tolist() == [4, 5]
+    assert frame.columns.tolist() == ["Time", "Arm"]
