@@ -1,6 +1,6 @@
 """The options with which a trial is read, and the questions that ask the user to set them."""
 
-from collections.abc import Callable, Collection, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, ParamSpec, TypeVar
 
@@ -172,11 +172,18 @@ def ask_for_encoding(tried: str | None, guess: str = "") -> AmbiguousInputError:
     )
 
 
-class OpenQuestions(dict[str, AmbiguousInputError]):
-    """The questions so far, by option. Reading goes on with the steps that need no answer."""
+class OpenQuestions:
+    """The questions so far. Reading goes on with every step that does not need their answers."""
+
+    def __init__(self) -> None:
+        self._asked: dict[str, AmbiguousInputError] = {}
+
+    def __iter__(self) -> Iterator[str]:
+        """Yield the options that the questions are about."""
+        return iter(self._asked)
 
     def add(self, question: AmbiguousInputError) -> None:
-        self.setdefault(question.option, question)
+        self._asked.setdefault(question.option, question)
 
     def attempt(
         self,
@@ -193,9 +200,9 @@ class OpenQuestions(dict[str, AmbiguousInputError]):
 
     def raise_any(self) -> None:
         """Raise one error that asks all the questions, if there are any."""
-        if not self:
+        if not self._asked:
             return
-        first, *others = questions = self.values()
+        first, *others = questions = self._asked.values()
         if not others:
             raise first
         listed = "".join(f"\n{n}. {question}" for n, question in enumerate(questions, start=1))
