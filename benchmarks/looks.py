@@ -21,7 +21,7 @@ import adarmst_nb as ada
 from adarmst_nb.inference.looks import Schedule
 from adarmst_nb.inference.sequential import DrawnNull
 from adarmst_nb.simulation.catalogue import scenario_of
-from adarmst_nb.simulation.monitoring import cuts_at
+from adarmst_nb.simulation.cell import cuts_at
 from adarmst_nb.simulation.truth import truth_of
 
 N, TAU_RANGE = SETTINGS["oncology"]
@@ -65,7 +65,7 @@ def off_plan(share):
         events = [round(share * count) for count in looks.events]
         return cuts_at(dataclasses.replace(looks, events=events), *others)
 
-    return nullcontext() if share == 1 else patch("adarmst_nb.simulation.monitoring.cuts_at", cuts)
+    return nullcontext() if share == 1 else patch("adarmst_nb.simulation.cell.cuts_at", cuts)
 
 
 def bonferroni():

@@ -35,6 +35,7 @@ from adarmst_nb.inference.search import Computing, Grid, TauRange
 from adarmst_nb.methods.dt import GridTau
 from adarmst_nb.methods.registry import DEFAULT_METHOD, PROCEDURES, method_in, method_options
 from adarmst_nb.simulation.catalogue import ScenarioLike, Scenarios, scenario_of, scenarios_of
+from adarmst_nb.simulation.cell import Cell
 from adarmst_nb.simulation.distributions import with_hazard_ratio
 from adarmst_nb.simulation.method import (
     Method,
@@ -43,7 +44,6 @@ from adarmst_nb.simulation.method import (
     name_in_a_study,
     refuse_unused,
 )
-from adarmst_nb.simulation.monitoring import cell_with
 from adarmst_nb.simulation.runner import simulate
 from adarmst_nb.simulation.scenario import Scenario
 from adarmst_nb.simulation.truth import at_size, truth_of
@@ -126,7 +126,7 @@ class Design(Printable):
         found = {}
         for name, scenario in self.scenarios.items():
             with contextlib.suppress(InputError):
-                found[name] = self._candidate(scenario).as_sized
+                found[name] = at_size(*self._candidate(scenario))
         return found
 
     def reached(self, method: str) -> dict[str, SampleSize]:
@@ -251,10 +251,10 @@ class Design(Printable):
         if null.events:  # with no effect, fewer may ever come
             target = DesignTarget(null, looks, n)
             null, _, looks = target.at(min(null.events, target.largest))
-        candidate, arguments = Candidate(null, n, looks), _arguments(method, self.settings)
-        procedure = candidate.resolve(method, self.settings).procedure
+        cell = Cell.of(null, n, [method], self.settings, looks)
+        procedure, arguments = cell.methods[0].procedure, _arguments(method, self.settings)
         if procedure.allowed_loss:
-            worse = at_the_margin(candidate.as_sized, procedure)
+            worse = at_the_margin(cell.scenario, procedure)
             # Its follow-up is not taken, as the last bits would seed other trials elsewhere.
             null = replace(null, treatment=worse.treatment, name=worse.name)
         if looks:
@@ -343,7 +343,10 @@ def design_trial(
     n = n if n is None else checks.whole_number("n", n, least=2, most=limits.MAX_ROWS)
     planned, primary = looks_of(as_yaml(looks)), _primary(method, test, options)
     if methods is _DEFAULT_METHODS:
-        listed = _default_methods(primary, planned)
+        if primary and (planned or "margin" in primary.options):
+            listed = []  # with a margin, other methods would be sized to show something else
+        elif planned:
+            listed = methods_of(_DEFAULT_WITH_LOOKS)
     if primary:
         listed = [primary, *(each for each in listed if each.label != primary.label)]
 
@@ -368,7 +371,7 @@ def design_trial(
     refuse_unused(listed, settings)
     for target in targets:  # so that a mistake is refused at once
         largest = target.at(target.largest)
-        cell_with(largest.looks, largest.scenario, largest.n, listed, settings)
+        Cell.of(largest.scenario, largest.n, listed, settings, largest.looks)
 
     design = _sized(named, listed, settings, has_primary=primary is not None)
     if tau_range is None:  # no method needs one, but a report shows it
@@ -389,13 +392,6 @@ def _primary(method: str | None, test: str | None, options: Mapping[str, Any]) -
     if checks.label("method", method) in PROCEDURES or test:
         method = name_in_a_study(method, test)  # where "ct" alone would mean the paper's test
     return Method(method, **parsed(options, method_options()))
-
-
-def _default_methods(primary: Method | None, looks: Looks | None) -> list[Method]:
-    # With a margin, other methods would be sized to show something else.
-    if primary and (looks or "margin" in primary.options):
-        return []
-    return methods_of(_DEFAULT_WITH_LOOKS if looks else _DEFAULT_METHODS)
 
 
 def _default_range(target: DesignTarget, methods: Sequence[Method]) -> tuple[float, float] | None:
@@ -419,9 +415,16 @@ def _sized(
     has_primary: bool,
 ) -> Design:
     """Size every method in every scenario. No other method may take a primary one's place."""
-    first = methods[0]
-    if n := _patients_for_all(first, scenarios, settings):
-        settings = {**settings, "n": n}
+    by_events = {is_event_driven(each, settings.get("looks")) for each in scenarios.values()}
+    if len(by_events) > 1:
+        raise InputError("Only some scenarios end at a number of events. Make them alike in that.")
+    first, n = methods[0], None
+    if by_events == {True} and len(scenarios) > 1 and "n" not in settings:
+        # The scenario that needs the most events may need few patients, so its size might not
+        # serve the others. The events are sought among the most patients that any needs.
+        alone, _ = _sizes_of(first, scenarios, settings)
+        if n := max((size.n for size in alone.values() if size), default=None):
+            settings = {**settings, "n": n}
     sizes, notes = {}, []
     for method in methods:
         sizes[method.label], failures = _sizes_of(method, scenarios, settings)
@@ -432,22 +435,6 @@ def _sized(
     if n:
         notes.append(Note("design.patients_fixed", n=n, method=first.label))
     return Design(scenarios, {m.label: m for m in methods}, sizes, tuple(notes), settings)
-
-
-def _patients_for_all(
-    method: Method, scenarios: Mapping[str, Scenario], settings: DesignSettings
-) -> int | None:
-    """Return the patients among whom to seek the events, if several scenarios leave that open.
-
-    The scenario that needs the most events may need few patients, so one size might not serve all.
-    """
-    by_events = {is_event_driven(each, settings.get("looks")) for each in scenarios.values()}
-    if len(by_events) > 1:
-        raise InputError("Only some scenarios end at a number of events. Make them alike in that.")
-    if "n" in settings or by_events != {True} or len(scenarios) == 1:
-        return None
-    sizes, _ = _sizes_of(method, scenarios, settings)
-    return max((size.n for size in sizes.values() if size), default=None)
 
 
 def _sizes_of(

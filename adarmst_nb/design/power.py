@@ -1,9 +1,9 @@
-"""The power of one method in a trial of one size: by simulation, and in large samples."""
+"""The power of one method in a trial of one size, by simulation."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 import pandas as pd
@@ -20,21 +20,12 @@ from adarmst_nb.inference.looks import Looks, LooksLike, looks_of
 from adarmst_nb.inference.search import Computing, Grid, TauRange
 from adarmst_nb.methods.rmst import FixedRmst
 from adarmst_nb.simulation.catalogue import ScenarioLike, scenario_of
-from adarmst_nb.simulation.cell import ResolvedMethod
-from adarmst_nb.simulation.measures import (
-    BENEFIT,
-    EITHER,
-    HARM,
-    ExpectedEnd,
-    LookRow,
-    Rates,
-    mean,
-)
-from adarmst_nb.simulation.method import Method, MethodLike, SharedOptions, method_of, with_margin
-from adarmst_nb.simulation.monitoring import MonitoredCell, cell_with
+from adarmst_nb.simulation.cell import Cell
+from adarmst_nb.simulation.method import Method, MethodLike, SharedOptions, method_of
 from adarmst_nb.simulation.runner import on_threads, run_cells, simulate
 from adarmst_nb.simulation.scenario import Scenario
-from adarmst_nb.simulation.truth import at_size, truth_of
+from adarmst_nb.simulation.study import BENEFIT, EITHER, HARM, ExpectedEnd, LookRow, Rates, mean
+from adarmst_nb.simulation.truth import truth_of
 
 # A test is run with enough draws for the first number to lie in its tail. Its draws are then
 # thinned to those for the second.
@@ -46,8 +37,8 @@ _SAFELY_AT_RISK = 12
 _MORE_TRIALS = 5
 # The typical bounds average so many trials' sets of them that their error is the lesser one.
 _TRIALS_FOR_A_SET, _FEWEST_SETS, _MOST_SETS = 125, 2, 16
-
-_NORMAL_DRAWS = 8000
+# Each of those trials takes this many null draws or more.
+_DRAWS_FOR_BOUNDS = 4000
 
 
 class Candidate(NamedTuple):
@@ -57,13 +48,8 @@ class Candidate(NamedTuple):
     n: int
     looks: Looks | None
 
-    @property
-    def as_sized(self) -> Scenario:
-        """The scenario with the entry and the follow-up that this trial is expected to have."""
-        return at_size(self.scenario, self.n, self.looks)
-
-    def resolve(self, method: Method, shared: SharedOptions) -> ResolvedMethod:
-        return ResolvedMethod.of(method, self.as_sized, self.n, shared)
+    def cell(self, method: Method, shared: SharedOptions) -> Cell:
+        return Cell.of(self.scenario, self.n, [method], shared, self.looks)
 
 
 @dataclass(frozen=True)
@@ -73,6 +59,11 @@ class OperatingCharacteristics:
     rates: Rates
     by_look: tuple[LookRow, ...] = ()
     expected: ExpectedEnd | None = None
+
+    @property
+    def direction(self) -> int:
+        """The direction that more of the trials show."""
+        return max((BENEFIT, HARM), key=self.rates.__getitem__)
 
     def curve_row(self, n: int) -> dict[str, float]:
         """Return the rates as a row of `power_curve`."""
@@ -138,7 +129,7 @@ def power_curve(
     n_trials = checks.whole_number("n_trials", n_trials, least=1, most=MAX_TRIALS)
     sizes = [checks.whole_number("n", size) for size in checks.numbers("n", n)]
     candidates = [Candidate(scenario_of(scenario), size, looks_of(looks)) for size in sizes]
-    chosen = with_margin(method_of(method), margin)
+    chosen = method_of(method, margin)
     curve = pd.DataFrame(
         simulate_candidate(each, chosen, shared, n_trials, computing).curve_row(each.n)
         for each in candidates
@@ -147,23 +138,22 @@ def power_curve(
     return curve
 
 
+# Simulated trials, with short cuts that a plain study does not take
+
+
 def simulate_candidate(
     candidate: Candidate, method: Method, shared: SharedOptions, n_trials: int, computing: Computing
 ) -> OperatingCharacteristics:
-    """Simulate one method in a candidate, with short cuts that a plain study does not take."""
-    simulation = _with_looks if candidate.looks else _without_looks
-    return simulation(candidate, method, shared, n_trials, computing)
+    """Simulate one method in a candidate.
 
-
-# Simulated trials with one analysis
-
-
-def _without_looks(
-    candidate: Candidate, method: Method, shared: SharedOptions, n_trials: int, computing: Computing
-) -> OperatingCharacteristics:
-    """Give each test few draws and extrapolate, with a fixed-tau estimate as control variate."""
+    Without looks, each test has few draws, from which its power is extrapolated. A fixed-tau
+    estimate serves as a control variate.
+    """
+    cell = candidate.cell(method, shared)
+    if cell.looks:
+        return _with_looks(cell, n_trials, computing)
     scenario, n, _ = candidate
-    resolved = candidate.resolve(method, shared)
+    [resolved] = cell.methods
     procedure, test = resolved.procedure, resolved.procedure.test
     tail, methods = test.tail(procedure.level), [method]
     if isinstance(procedure, TauSearch) and method.is_calibrated:
@@ -172,7 +162,7 @@ def _without_looks(
     open_draws = None if test.draws in method.options else test.draws
     if open_draws:
         options[open_draws] = draws_for(_MORE, tail)
-    if tau := _safe_tau(candidate, resolved):
+    if tau := _safe_tau(cell):
         methods += [Method(FixedRmst.name, "control variate", tau=tau, adjusted=resolved.adjusted)]
     trials = simulate(scenario, n, methods, n_trials=n_trials, **options).to_frame()
 
@@ -184,16 +174,16 @@ def _without_looks(
         parts = procedure.rejects(pvalue, low, high).astype(float)
     counted = {EITHER: parts} | {side: parts * (direction == side) for side in (BENEFIT, HARM)}
     if tau:
-        error = trials["estimate"][n_trials:].to_numpy() - truth_of(candidate.as_sized).effect(tau)
+        error = trials["estimate"][n_trials:].to_numpy() - truth_of(cell.scenario).effect(tau)
         counted = {side: _less_control_variate(each, error) for side, each in counted.items()}
     return OperatingCharacteristics({side: mean(each) for side, each in counted.items()})
 
 
-def _safe_tau(candidate: Candidate, method: ResolvedMethod) -> float | None:
+def _safe_tau(cell: Cell) -> float | None:
     """Return the tau nearest the method's own that follow-up is all but sure to reach."""
-    truth = truth_of(candidate.as_sized)
+    truth, method = truth_of(cell.scenario), cell.methods[0]
     times = truth.times[1::20]
-    at_risk = truth.group_sizes(candidate.n) * truth.at_risk(times)
+    at_risk = truth.group_sizes(cell.n) * truth.at_risk(times)
     safe = times[at_risk.min(axis=(0, 1)) >= _SAFELY_AT_RISK]
     own = method.procedure.fixed_tau or method.best_tau
     return float(np.fmin(own, safe[-1])) if len(safe) else None
@@ -218,18 +208,11 @@ def extrapolated(tail_pvalues: Floats, tail: float) -> Floats:
     return (_MORE * (beyond < _MORE) - _FEWER * when_thinned) / (_MORE - _FEWER)
 
 
-# Simulated trials with looks
-
-
-def _with_looks(
-    candidate: Candidate, method: Method, shared: SharedOptions, n_trials: int, computing: Computing
-) -> OperatingCharacteristics:
+def _with_looks(cell: Cell, n_trials: int, computing: Computing) -> OperatingCharacteristics:
     """Let all the trials share the typical bounds, if those come from null draws.
 
     Such bounds are costly, and vary little between trials.
     """
-    cell = cell_with(candidate.looks, candidate.scenario, candidate.n, [method], shared)
-    assert isinstance(cell, MonitoredCell)
     bounds = _typical_bounds(cell, n_trials, computing)
     if cell.methods[0].procedure.draws:
         cell = replace(cell, fixed_bounds=bounds)
@@ -239,59 +222,24 @@ def _with_looks(
     rows = replicates.by_look()
     for row, bound in zip(rows, bounds, strict=True):
         row["bound"] = bound
-    return OperatingCharacteristics(replicates.rates(), tuple(rows), replicates.expected_end())
+    expected = {name: each.value for name, each in replicates.at_the_end().items()}
+    return OperatingCharacteristics(replicates.rates(), tuple(rows), cast(ExpectedEnd, expected))
 
 
-def _typical_bounds(cell: MonitoredCell, n_trials: int, computing: Computing) -> list[float]:
+def _typical_bounds(cell: Cell, n_trials: int, computing: Computing) -> list[float]:
     """Return the mean bounds of a few other trials. A look at which most make no test has none."""
+    [method] = cell.methods
+    if option := method.procedure.test.draws:
+        draws: dict[str, Any] = {option: max(method.procedure.draws or 0, _DRAWS_FOR_BOUNDS)}
+        method = replace(method, procedure=replace(method.procedure, **draws))
+        cell = replace(cell, methods=(method,))
+
+    def bounds_of(trial: int) -> Floats:
+        [monitor] = cell.monitors(*cell.draw(computing.seed + 1, range(trial, trial + 1)))
+        return monitor.bounds_of_only_trial()
+
     count = min(max(n_trials // _TRIALS_FOR_A_SET, _FEWEST_SETS), _MOST_SETS)
-    jobs = [partial(cell.bounds, cell.methods[0], computing.seed + 1, i) for i in range(count)]
-    found = dict(on_threads(jobs, computing.workers))
+    found = dict(on_threads([partial(bounds_of, i) for i in range(count)], computing.workers))
     by_look = np.column_stack([found[i] for i in range(count)])
     finite = [bounds[np.isfinite(bounds)] for bounds in by_look]
     return [float(bounds.mean()) if 2 * len(bounds) >= count else np.inf for bounds in finite]
-
-
-# The large-sample approximation
-
-
-class NormalStatistics(NamedTuple):
-    """The z statistics that a method picks among, as they are distributed in large samples."""
-
-    #: Their means, over √n.
-    drift: Floats
-    correlation: Floats
-    #: What each is penalised, on the scale z²/n.
-    penalty: Floats
-
-
-def normal_statistics(candidate: Candidate, method: ResolvedMethod) -> NormalStatistics:
-    """Standardise a method's large-sample estimates, and drop any that does not vary."""
-    form = method.procedure.large_sample(truth_of(candidate.as_sized, method.adjusted), candidate.n)
-    varies = np.diag(form.covariance) > 0
-    scale = np.sqrt(np.diag(form.covariance)[varies])
-    correlation = form.covariance[varies][:, varies] / np.outer(scale, scale)
-    penalty = np.broadcast_to(form.penalty, varies.shape)
-    return NormalStatistics(form.means[varies] / scale, correlation, penalty[varies])
-
-
-def approximate_power(candidate: Candidate, method: ResolvedMethod, direction: int) -> float:
-    """Return the large-sample power in a direction, as if there were only the final look.
-
-    A test that allows for a search is taken for a calibrated one, which may overstate it.
-    """
-    procedure, level, n = method.procedure, method.procedure.test_level, candidate.n
-    drift, correlation, penalty = normal_statistics(candidate, method)
-    values, vectors = np.linalg.eigh(correlation)
-    # The draws are the same at every n, so that power moves smoothly.
-    normal = np.random.default_rng(0).standard_normal((len(values), _NORMAL_DRAWS // 2)).T
-    noise = np.vstack([normal, -normal]) @ (vectors * np.sqrt(values.clip(0))) @ vectors.T
-    z = noise + np.sqrt(n) * drift
-    null_criteria, criteria = (level.evidence(x) * np.abs(x) - n * penalty for x in (noise, z))
-    chosen = z[np.arange(len(z)), criteria.argmax(axis=1)]
-    if len(values) == 1 or not procedure.test.allows_for_search:
-        rejects = level.evidence(chosen) > level.critical_z
-    else:
-        rejects = criteria.max(axis=1) > np.quantile(null_criteria.max(axis=1), 1 - level.alpha)
-    reached = truth_of(candidate.as_sized).chance_of_reaching(procedure.fixed_tau or 0, n)[0]
-    return float(np.mean(rejects & (direction * chosen >= 0)) * reached)

@@ -18,42 +18,32 @@ from scipy.special import ndtri
 from adarmst_nb import text
 from adarmst_nb.core import checks
 from adarmst_nb.core import formatting as fmt
+from adarmst_nb.core.arrays import Floats
 from adarmst_nb.core.checks import Seed
 from adarmst_nb.core.errors import InputError, NotEstimableError, RangePastFollowUpError
 from adarmst_nb.core.limits import MAX_TRIALS
-from adarmst_nb.core.notes import Note, Printable, plain
+from adarmst_nb.core.notes import Printable, plain
 from adarmst_nb.core.progress import stage
 from adarmst_nb.core.results import EFFECTS, NON_INFERIORITY
 from adarmst_nb.core.settings import without_none
-from adarmst_nb.design.power import (
-    Candidate,
-    OperatingCharacteristics,
-    approximate_power,
-    normal_statistics,
-    simulate_candidate,
-)
+from adarmst_nb.design.power import Candidate, OperatingCharacteristics, simulate_candidate
 from adarmst_nb.inference.level import Level
 from adarmst_nb.inference.looks import Looks, LooksLike, ending_at, looks_of
 from adarmst_nb.inference.search import Computing, Grid, TauRange
 from adarmst_nb.simulation.catalogue import ScenarioLike, scenario_of
-from adarmst_nb.simulation.measures import BENEFIT, EITHER, HARM, ExpectedEnd, LookRow, Measured
-from adarmst_nb.simulation.method import (
-    Method,
-    MethodLike,
-    SharedOptions,
-    method_of,
-    refuse_unused,
-    with_margin,
-)
+from adarmst_nb.simulation.cell import Cell
+from adarmst_nb.simulation.method import Method, MethodLike, SharedOptions, method_of, refuse_unused
 from adarmst_nb.simulation.scenario import Scenario
+from adarmst_nb.simulation.study import BENEFIT, EITHER, ExpectedEnd, LookRow, Measured
 from adarmst_nb.simulation.truth import MOST_OF_THE_EVENTS, events_by, planned_events, truth_of
 
 DEFAULT_POWER, DEFAULT_TRIALS = 0.8, 8000
 _MIN_SIZE, _MAX_SIZE = 20, 50_000
-# If more trials than this show the opposite effect, the two directions are counted apart.
-_NOTABLE_RATE = 0.02
+#: If more trials than this show the opposite effect, the two directions are counted apart.
+NOTABLE_RATE = 0.02
 # Power may fall again as events accrue, so this many numbers of them are tried, in rising order.
 _EVENT_COUNTS_TRIED = 12
+_NORMAL_DRAWS = 8000
 
 # Each round of the search uses this share of the trials, and may be run this often.
 _ROUNDS, _MOST_REPEATS = (0.03, 0.12, 0.7), 8
@@ -136,20 +126,7 @@ class SampleSize(Printable):
 
     def cautions(self, unit: str | None = None) -> list[str]:
         """Return what the power does not say, in sentences. `unit` is the unit of time."""
-        notes = []
-        if self.falls_short:
-            notes.append(Note("design.failed_check", size=self))
-        elif self.overshoots:
-            notes.append(Note("design.above_target", size=self))
-        if self.direction == HARM and self.settings["alternative"] == Level.alternative:
-            notes.append(Note("design.sized_for_harm", size=self))
-        if self.ends_before_full:
-            notes.append(Note("design.ends_before_full", size=self))
-        if self.opposite_rate > _NOTABLE_RATE:
-            notes.append(Note("design.finds_opposite", size=self))
-        if self.direction * self.net_effect < -self.settings.get("margin", 0):
-            notes.append(Note("design.net_effect_differs", size=self, unit=unit))
-        return [str(note) for note in notes]
+        return text.design.cautions(self, unit)
 
     def to_dict(self) -> dict[str, Any]:
         """Return the result in JSON types."""
@@ -219,7 +196,7 @@ def sample_size(
     >>> 300 < ada.sample_size("tran", "ct_calibrated", n_trials=2000, rng=1).n < 400
     True
     """
-    scenario, method = scenario_of(scenario), with_margin(method_of(method), margin)
+    scenario, method = scenario_of(scenario), method_of(method, margin)
     n_trials = checks.whole_number("n_trials", n_trials, least=200, most=MAX_TRIALS)
     computing = Computing.of(rng, workers)
     shared = {
@@ -231,21 +208,17 @@ def sample_size(
     }
     refuse_unused([method], shared)
     target = DesignTarget(scenario, looks_of(looks), n if n is None else sum(scenario.arm_sizes(n)))
-    _refuse_hopeless(target.at(target.largest), method, shared, power)
+    _refuse_hopeless(target.at(target.largest).cell(method, shared), power)
     return _SizeSearch(target, method, shared, power, n_trials, computing).run()
 
 
-def _refuse_hopeless(
-    largest: Candidate, method: Method, shared: SharedOptions, power: float
-) -> None:
+def _refuse_hopeless(largest: Cell, power: float) -> None:
     """Refuse, before any trial is simulated, a design that no size could serve."""
-    resolved = largest.resolve(method, shared)
-    procedure, level = resolved.procedure, resolved.procedure.level
-    if largest.looks:
-        procedure.interim_statistic()  # which refuses a method that cannot have looks
+    [method] = largest.methods
+    procedure, level = method.procedure, method.procedure.level
     if not level.alpha < checks.proportion("power", power, example=0.8):
         raise InputError(f"power is {power}, no more than the test's level. Give one such as 0.8.")
-    drift = normal_statistics(largest, resolved).drift
+    drift, _, _ = _normal_statistics(largest)
     if procedure.allowed_loss and not np.any(drift > 1e-9):
         raise NotEstimableError(
             f"The scenario's true loss is the margin, {procedure.allowed_loss:g}, or more, so no "
@@ -327,7 +300,45 @@ def _most_events(scenario: Scenario, n: int) -> int:
     return int(MOST_OF_THE_EVENTS * events_by(scenario, n, math.inf))
 
 
-# The search
+# The large-sample approximation
+
+
+def _normal_statistics(cell: Cell) -> tuple[Floats, Floats, Floats]:
+    """Describe, in large samples, the z statistics that the cell's method picks among.
+
+    Return their means over √n, their correlations, and their penalties on the scale z²/n. Any
+    statistic that does not vary is dropped.
+    """
+    [method] = cell.methods
+    form = method.procedure.large_sample(truth_of(cell.scenario, method.adjusted), cell.n)
+    varies = np.diag(form.covariance) > 0
+    scale = np.sqrt(np.diag(form.covariance)[varies])
+    correlation = form.covariance[varies][:, varies] / np.outer(scale, scale)
+    penalty = np.broadcast_to(form.penalty, varies.shape)
+    return form.means[varies] / scale, correlation, penalty[varies]
+
+
+def _approximate_power(cell: Cell, direction: int) -> float:
+    """Return the large-sample power in a direction, as if there were only the final look.
+
+    A test that allows for a search is taken for a calibrated one, which may overstate it.
+    """
+    procedure, n = cell.methods[0].procedure, cell.n
+    level = procedure.test_level
+    drift, correlation, penalty = _normal_statistics(cell)
+    values, vectors = np.linalg.eigh(correlation)
+    # The draws are the same at every n, so that power moves smoothly.
+    normal = np.random.default_rng(0).standard_normal((len(values), _NORMAL_DRAWS // 2)).T
+    noise = np.vstack([normal, -normal]) @ (vectors * np.sqrt(values.clip(0))) @ vectors.T
+    z = noise + np.sqrt(n) * drift
+    null_criteria, criteria = (level.evidence(x) * np.abs(x) - n * penalty for x in (noise, z))
+    chosen = z[np.arange(len(z)), criteria.argmax(axis=1)]
+    if len(values) == 1 or not procedure.test.allows_for_search:
+        rejects = level.evidence(chosen) > level.critical_z
+    else:
+        rejects = criteria.max(axis=1) > np.quantile(null_criteria.max(axis=1), 1 - level.alpha)
+    reached = truth_of(cell.scenario).chance_of_reaching(procedure.fixed_tau or 0, n)[0]
+    return float(np.mean(rejects & (direction * chosen >= 0)) * reached)
 
 
 class ApproximateSize(NamedTuple):
@@ -349,10 +360,10 @@ def approximate_size(
         if looks and looks.events and len(looks) > _most_events(scenario, n):
             return _probit(0.0)
         try:
-            resolved = candidate.resolve(method, shared)
+            cell = candidate.cell(method, shared)
         except RangePastFollowUpError:  # so small a trial ends before tau
             return _probit(0.0)
-        return _probit(approximate_power(candidate, resolved, direction))
+        return _probit(_approximate_power(cell, direction))
 
     goal, root, upper_ends = _probit(power), math.log(_MIN_SIZE), [math.log(target.largest)]
     if target.n:
@@ -370,34 +381,12 @@ def _probit(power: float) -> float:
     return float(ndtri(np.clip(power, 1e-4, 1 - 1e-4)))
 
 
-@dataclass(frozen=True)
-class _CheckedSize:
-    """The size at which a search ended, and how it fared in fresh trials."""
-
-    start: ApproximateSize
-    log_size: float
-    check: OperatingCharacteristics
-    #: The direction whose rejections the search counted as power, which may be either.
-    counted: int
-    n_retries: int = 0
-
-    @property
-    def power(self) -> Measured:
-        return self.check.rates[self.counted]
-
-    @property
-    def direction(self) -> int:
-        """The direction that was counted, or else that which most trials show."""
-        return self.counted or max(EFFECTS, key=self.check.rates.__getitem__)
-
-    @property
-    def opposite_rate(self) -> float:
-        return max(self.check.rates[-self.direction].value, 0.0)
+# The search by simulation
 
 
 @dataclass
 class _SizeSearch:
-    """The search by simulation for one method's size in one scenario."""
+    """The search for one method's size in one scenario."""
 
     target: DesignTarget
     method: Method
@@ -411,25 +400,44 @@ class _SizeSearch:
         self._highest = math.log(self.target.largest)
 
     def run(self) -> SampleSize:
-        """Count either direction as power, unless the trials find both."""
-        found = self._search(EITHER)
-        if found is None:
-            raise self._out_of_reach()
-        if found.opposite_rate > _NOTABLE_RATE:
-            found = self._search(found.direction) or self._search(-found.direction)
-        if found is None:
+        if size := self._size(EITHER):
+            return size
+        n, looks = self.target.n, self.target.looks
+        limit = f"any number of events among {n:,}" if n else f"{self.target.largest:,}"
+        remedies = ["more patients"] * bool(n) + ["another method", "other taus"]
+        remedies += ["a milder rule for futility"] * bool(looks and looks.futility)
+        raise NotEstimableError(
+            f"{self.method.label} does not reach {fmt.percent(self.power)} power with {limit} "
+            "patients.",
+            f"Choose {', '.join(remedies)} or a lower power.",
+        )
+
+    def _size(self, counted: int) -> SampleSize | None:
+        """Find and check the size, if any will do. `counted` is the direction of its power."""
+        start = approximate_size(self.target, self.method, self.shared, self.power, counted)
+        if start is None or (log_size := self._corrected(start, counted)) is None:
+            return None
+        check = self._simulate(log_size, _CHECK_WITH_LOOKS if self.target.looks else _CHECK)
+        if counted == EITHER and check.rates[-check.direction].value > NOTABLE_RATE:
+            if size := self._size(check.direction) or self._size(-check.direction):
+                return size
             raise NotEstimableError(
                 f"{self.method.label} finds benefit in some trials and harm in others, and neither "
                 f"in {fmt.percent(self.power)}.",
                 "To size for benefit alone, set alternative to greater.",
             )
-        return self._result(self._retried(found))
+        # The first check is small, and may fail by chance. The size moves only if a larger fails.
+        n_retries = 0
+        while n_retries < _MOST_RETRIES and is_short(check.rates[counted], self.power):
+            if n_retries:
+                step = self._step(check.rates[counted].value, start.slope)
+                log_size = min(log_size + step, self._highest)
+            check = self._simulate(log_size, max(_RETRY, _FEWEST_IN_RETRY / self.n_trials))
+            n_retries += 1
+        return self._result(start, log_size, check, counted, n_retries)
 
-    def _search(self, counted: int) -> _CheckedSize | None:
-        """Correct the approximate size and check it. Return None if no size is large enough."""
-        start = approximate_size(self.target, self.method, self.shared, self.power, counted)
-        if start is None:
-            return None
+    def _corrected(self, start: ApproximateSize, counted: int) -> float | None:
+        """Return the log of the size after the rounds, or None if it passes the largest."""
         log_size, lowest, roots = start.log_size, math.log(_MIN_SIZE), []
         for share in _ROUNDS:
             for _ in range(_MOST_REPEATS):
@@ -441,24 +449,7 @@ class _SizeSearch:
                 if abs(reached - self.power) < max(3 * error, 0.03) or log_size == lowest:
                     break
             roots.append(log_size)
-        log_size = float(np.average(roots[1:], weights=_ROUNDS[1:]))
-        check = self._simulate(log_size, _CHECK_WITH_LOOKS if self.target.looks else _CHECK)
-        return _CheckedSize(start, log_size, check, counted)
-
-    def _retried(self, found: _CheckedSize) -> _CheckedSize:
-        """Repeat a check that falls short.
-
-        The first check is small, and may fail by chance. The size moves only if a larger one fails.
-        """
-        share = max(_RETRY, _FEWEST_IN_RETRY / self.n_trials)
-        while found.n_retries < _MOST_RETRIES and is_short(found.power, self.power):
-            log_size = found.log_size
-            if found.n_retries:
-                step = self._step(found.power.value, found.start.slope)
-                log_size = min(log_size + step, self._highest)
-            check = self._simulate(log_size, share)
-            found = replace(found, log_size=log_size, check=check, n_retries=found.n_retries + 1)
-        return found
+        return float(np.average(roots[1:], weights=_ROUNDS[1:]))
 
     def _step(self, reached: float, slope: float) -> float:
         """Return Newton's step in the log of the size, from a size that reached this power."""
@@ -474,21 +465,17 @@ class _SizeSearch:
         except RangePastFollowUpError:  # so small a trial ends before tau
             return OperatingCharacteristics(dict.fromkeys((EITHER, *EFFECTS), Measured(0.0, 0.0)))
 
-    def _out_of_reach(self) -> NotEstimableError:
-        n, looks = self.target.n, self.target.looks
-        limit = f"any number of events among {n:,}" if n else f"{self.target.largest:,}"
-        remedies = ["more patients"] * bool(n) + ["another method", "other taus"]
-        remedies += ["a milder rule for futility"] * bool(looks and looks.futility)
-        return NotEstimableError(
-            f"{self.method.label} does not reach {fmt.percent(self.power)} power with {limit} "
-            "patients.",
-            f"Choose {', '.join(remedies)} or a lower power.",
-        )
-
-    def _result(self, found: _CheckedSize) -> SampleSize:
-        chosen = self.target.at(self.target.rounded(found.log_size))
-        n, scenario, truth = chosen.n, chosen.as_sized, truth_of(chosen.as_sized)
-        procedure = chosen.resolve(self.method, self.shared).procedure
+    def _result(
+        self,
+        start: ApproximateSize,
+        log_size: float,
+        check: OperatingCharacteristics,
+        counted: int,
+        n_retries: int,
+    ) -> SampleSize:
+        cell = self.target.at(self.target.rounded(log_size)).cell(self.method, self.shared)
+        n, scenario, truth = cell.n, cell.scenario, truth_of(cell.scenario)
+        procedure, direction = cell.methods[0].procedure, counted or check.direction
         draws = procedure.draw_counts()  # the size is for endless ones
         used = {
             name: value
@@ -501,19 +488,19 @@ class _SizeSearch:
             n=n,
             arm_sizes=scenario.arm_sizes(n),
             events=scenario.events or n * truth.event_share(),
-            power=float(np.clip(found.power.value, 0, 1)),
-            power_error=found.power.error,
-            approximate_n=self.target.n or self.target.rounded(found.start.log_size),
+            power=float(np.clip(check.rates[counted].value, 0, 1)),
+            power_error=check.rates[counted].error,
+            approximate_n=self.target.n or self.target.rounded(start.log_size),
             settings=used | procedure.level.settings | asked | without_none({"n": self.target.n}),
-            direction=found.direction,
-            opposite_rate=found.opposite_rate,
+            direction=direction,
+            opposite_rate=max(check.rates[-direction].value, 0.0),
             net_effect=float(truth.effect(truth.likely_limit(n))),
-            check=found.check.curve_row(n),
-            n_retries=found.n_retries,
+            check=check.curve_row(n),
+            n_retries=n_retries,
             duration=scenario.duration,
             ends_before_full=scenario.follow_up < 0,
             is_event_driven=scenario.events is not None,
-            looks=chosen.looks,
-            by_look=found.check.by_look,
-            expected=found.check.expected,
+            looks=cell.looks,
+            by_look=check.by_look,
+            expected=check.expected,
         )

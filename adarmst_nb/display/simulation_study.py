@@ -11,11 +11,11 @@ from adarmst_nb.core.results import EFFECTS
 from adarmst_nb.display.figures import by_width, heatmap, in_parts, new_figure, plot, wrapped
 from adarmst_nb.inference.level import Level
 from adarmst_nb.methods.registry import IN_STUDIES_ONLY
-from adarmst_nb.simulation.measures import clearly_above
-from adarmst_nb.simulation.method import meaning_of, method_of
-from adarmst_nb.simulation.study import Study
+from adarmst_nb.simulation.method import method_of
+from adarmst_nb.simulation.study import Study, clearly_above
 from adarmst_nb.studies.paper import PAPER_TRIALS, TAU_MEASURES, TAU_TOLERANCE, tau_tables
 from adarmst_nb.text.blocks import Block, Blocks, caption, caution, heading, notes, paragraph, table
+from adarmst_nb.text.simulation import meaning_of
 from adarmst_nb.text.words import only_if
 
 

@@ -32,9 +32,8 @@ from adarmst_nb.display.simulation_study import method_key
 from adarmst_nb.inference.level import Level
 from adarmst_nb.inference.looks import Looks, Schedule, planned_shares, points_of
 from adarmst_nb.simulation.catalogue import SCENARIO_MEANINGS
-from adarmst_nb.simulation.measures import BENEFIT, CENTRAL_SHARE, HARM, ExpectedEnd, Measured
-from adarmst_nb.simulation.method import meaning_of
 from adarmst_nb.simulation.scenario import NO_EFFECT
+from adarmst_nb.simulation.study import BENEFIT, CENTRAL_SHARE, HARM, ExpectedEnd, Measured
 from adarmst_nb.simulation.truth import expected_events
 from adarmst_nb.text.blocks import (
     Block,
@@ -57,7 +56,7 @@ from adarmst_nb.text.design import (
 )
 from adarmst_nb.text.looks import spending_words
 from adarmst_nb.text.methods import sides_words
-from adarmst_nb.text.simulation import look_table
+from adarmst_nb.text.simulation import look_table, meaning_of
 from adarmst_nb.text.words import only_if
 
 # Follow-up to a tau is thin if it is less likely than this, or an arm has fewer at risk there.

@@ -21,12 +21,12 @@ from adarmst_nb.inference.kaplan_meier import arm_curves
 from adarmst_nb.inference.search import TauRange
 from adarmst_nb.io.options import BASELINE, ROLES
 from adarmst_nb.io.survey import Survey
-from adarmst_nb.simulation.method import meaning_of
 from adarmst_nb.simulation.scenario import Scenario
 from adarmst_nb.simulation.study import Study
 from adarmst_nb.simulation.truth import true_curve
 from adarmst_nb.text.blocks import Block, Blocks, answer_box, caption, paragraph, table
 from adarmst_nb.text.results import comparison_rows
+from adarmst_nb.text.simulation import meaning_of
 from adarmst_nb.text.words import trial_rows
 
 _PREVIEW_COLUMNS, _CELL_WIDTH = 10, 24

@@ -3,7 +3,8 @@
 import hashlib
 import json
 import math
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -12,16 +13,23 @@ import numpy as np
 from adarmst_nb.core import checks
 from adarmst_nb.core.arrays import Bools, Floats, Ints
 from adarmst_nb.core.settings import without_none
+from adarmst_nb.core.trial import are_enough
 from adarmst_nb.engine.randoms import randoms_of
 from adarmst_nb.inference.looks import Looks
 from adarmst_nb.inference.prepared import TrialBatch
 from adarmst_nb.inference.procedure import Procedure
+from adarmst_nb.inference.search import Computing
+from adarmst_nb.inference.sequential import LookStatistics, SpendingStep
+from adarmst_nb.methods.logrank import late_weighted_z
 from adarmst_nb.simulation.method import Method, SharedOptions, procedure_of
-from adarmst_nb.simulation.scenario import Scenario, cut_at_events, trials_of
-from adarmst_nb.simulation.truth import at_size, truth_of
+from adarmst_nb.simulation.scenario import Cut, Scenario, cut_at_events, date_of_event, trials_of
+from adarmst_nb.simulation.truth import at_size, looks_in, truth_of
 
 #: The numbers in the record of each analysis. One that the method does not give is NaN.
 FIELDS = ("tau", "estimate", "low", "high", "pvalue", "window_start", "direction")
+# With looks, it goes on to say how the trial ended. Then it has these for each look, whether or not
+# the trial got that far.
+_ENDING, _AT_A_LOOK = ("look", "rejects", "futile"), ("time", "patients", "events", "reach")
 
 # A batch is large enough that Python's share is small, yet its arrays stay near the cache.
 _PATIENTS_PER_BATCH, _LARGEST_BATCH = 120_000, 500
@@ -70,7 +78,7 @@ class ResolvedMethod:
 
 @dataclass(frozen=True)
 class Cell:
-    """One scenario at one size, and the methods that analyse each of its trials once."""
+    """One scenario at one size, and the methods that analyse each of its trials."""
 
     #: The scenario with the entry and the follow-up that are expected at this size.
     scenario: Scenario
@@ -78,6 +86,10 @@ class Cell:
     methods: tuple[ResolvedMethod, ...]
     #: A hash of the scenario as it was given, which seeds its trials.
     identity: int
+    #: Any looks, at numbers of events or at times.
+    looks: Looks | None
+    #: Bounds that stand in for each trial's own at those looks, to save time.
+    fixed_bounds: Sequence[float] | None = None
 
     @classmethod
     def of(
@@ -92,11 +104,19 @@ class Cell:
         n = sum(scenario.arm_sizes(n))
         sized = at_size(scenario, n, looks)
         resolved = tuple(ResolvedMethod.of(method, sized, n, shared) for method in methods)
-        return cls(sized, n, resolved, _identity(scenario))
+        if looks:
+            for method in resolved:
+                method.procedure.interim_statistic()  # which refuses one that cannot have looks
+        unlabelled = replace(scenario, name=None, is_from_paper=False).to_dict()
+        digest = hashlib.sha256(json.dumps(unlabelled, sort_keys=True).encode()).digest()
+        return cls(sized, n, resolved, int.from_bytes(digest[:8]), looks_in(scenario, n, looks))
 
     @property
-    def fields(self) -> tuple[str, ...]:
-        return FIELDS
+    def fields(self) -> list[str]:
+        if not self.looks:
+            return list(FIELDS)
+        looks = range(1, len(self.looks) + 1)
+        return [*FIELDS, *_ENDING, *(f"{name}_{look}" for look in looks for name in _AT_A_LOOK)]
 
     def batches(self, is_done: Bools) -> list[range]:
         """Split the trials that are not yet done into batches. The split changes no result."""
@@ -114,7 +134,7 @@ class Cell:
             for first in range(start, end, size)
         ]
 
-    def draw(self, seed: int, numbers: range, to_the_end: bool = False) -> tuple[TrialBatch, Ints]:
+    def draw(self, seed: int, numbers: range) -> tuple[TrialBatch, Ints]:
         """Return the numbered trials, as `trials_of` gives them, and a seed for analysing each.
 
         A trial's random stream follows from the seed, the scenario, n and its number alone. So no
@@ -122,25 +142,34 @@ class Cell:
         """
         shape = self.n, len(self.scenario.covariate_hazard_ratios)
         randoms, seeds = randoms_of((seed, self.identity, self.n), numbers, *shape)
-        return trials_of(self.scenario, randoms, to_the_end=to_the_end), seeds
+        return trials_of(self.scenario, randoms, to_the_end=bool(self.looks)), seeds
 
     def run(self, seed: int, numbers: range) -> Floats:
         """Simulate the numbered trials, and return an array over them, the methods and `fields`."""
         trials, seeds = self.draw(seed, numbers)
+        if self.looks:
+            monitors = self.monitors(trials, seeds)
+            return np.stack([each.records(self.fixed_bounds) for each in monitors], axis=1)
         if self.scenario.events:
             trials = cut_at_events(self.scenario, trials).trials
         bare = trials.without_baseline()
         each = [m.records(trials if m.adjusted else bare, seeds) for m in self.methods]
         return np.stack(each, axis=1)
 
-    def rejects(self, method: ResolvedMethod, records: Floats) -> Bools:
-        """Tell in which trials a method rejects, from its records."""
-        _, _, low, high, pvalue, _, _ = records.T
-        return method.procedure.rejects(pvalue, low, high)
+    def monitors(self, trials: TrialBatch, seeds: Ints) -> "list[Monitor]":
+        """Return a monitor of the trials for each method. Those that adjust alike share cuts."""
+        assert self.looks
+        cuts = {}
+        for adjusted in {method.adjusted for method in self.methods}:
+            analysed = trials if adjusted else trials.without_baseline()
+            cuts[adjusted] = cuts_at(self.looks, analysed, self.scenario.visit_interval)
+        return [Monitor(m.procedure, self.looks, cuts[m.adjusted], seeds) for m in self.methods]
 
     def restored(self, seed: int, first: int, saved: Floats) -> Floats:
         """Return a saved batch as `run` would, with the directions that older checkpoints lack."""
-        records = saved.reshape(-1, len(self.methods), len(FIELDS)).copy()
+        records = saved.reshape(-1, len(self.methods), len(self.fields)).copy()
+        if self.looks:  # a checkpoint with looks has always had them
+            return records
         again = []
         for i, method in enumerate(self.methods):
             _, estimate, low, high, pvalue, _, direction = records[:, i].T  # views, not copies
@@ -157,7 +186,115 @@ class Cell:
         return records
 
 
-def _identity(scenario: Scenario) -> int:
-    unlabelled = replace(scenario, name=None, is_from_paper=False)
-    described = json.dumps(unlabelled.to_dict(), sort_keys=True)
-    return int.from_bytes(hashlib.sha256(described.encode()).digest()[:8])
+# Group sequential trials, each of which stops at the first look that allows it
+
+
+def cuts_at(looks: Looks, trials: TrialBatch, visit_interval: float | None) -> list[Cut]:
+    """Return the trials as they stand at each look."""
+    dates = [date_of_event(trials, count) for count in looks.events or ()]
+    dates += [np.full(len(trials), time) for time in looks.times or ()]
+    return [Cut.of(trials, each, visit_interval) for each in dates]
+
+
+class Monitor:
+    """One method as it monitors a batch of trials. Looks are numbered from 0."""
+
+    def __init__(self, procedure: Procedure, looks: Looks, cuts: list[Cut], seeds: Ints) -> None:
+        self.procedure, self.cuts, self.seeds = procedure, cuts, seeds
+        self.statistic, self.schedule = procedure.interim_statistic(), procedure.schedule(looks)
+        interim = [self.schedule.share(c.trials.event.sum(axis=1), c.dates) for c in cuts[:-1]]
+        #: The information fractions, by look and trial.
+        self.shares = np.array([*interim, np.ones(len(seeds))])
+        #: The statistics of the looks so far.
+        self.observed: list[LookStatistics] = []
+        #: For each trial, the looks whose bounds it has needed so far.
+        self.steps: dict[int, list[SpendingStep]] = defaultdict(list)
+
+    def records(self, fixed_bounds: Sequence[float] | None) -> Floats:
+        """Take the looks in turn, and return an array over the trials and the cell's fields.
+
+        The results are those of the last look that a trial takes, less any interval and p-value.
+        """
+        last_look, at_last = np.zeros(len(self.seeds), dtype=int), self._no_statistics()
+        stops, has_crossed, is_futile = np.zeros((3, len(self.seeds)), dtype=bool)
+        for look, share in enumerate(self.shares):
+            goes_on = ~(stops | is_futile)
+            if look:
+                goes_on &= self.shares[look - 1] < 1
+            observed = self._observe(look, goes_on)
+            crosses = goes_on & self._crosses(look, goes_on, fixed_bounds)
+            has_crossed |= crosses
+            if crosses.any():
+                late_z = late_weighted_z(self.cuts[look].trials)
+                stops |= crosses & ~self.schedule.goes_on_despite(observed.z, late_z, share)
+            is_futile |= goes_on & ~has_crossed & self.schedule.is_futile(observed.z, share)
+            last_look[goes_on], at_last[:, goes_on] = look, np.array(observed)[:, goes_on]
+
+        last = LookStatistics(*at_last)
+        # A crossing that could not stop the trial was for benefit, and it stands.
+        direction = np.where(has_crossed & ~stops, 1.0, np.sign(last.z))
+        columns = [last.tau, last.estimate, np.nan, np.nan, np.nan, last.start, direction]
+        columns += [last_look + 1, has_crossed, is_futile]
+        for cut in self.cuts:
+            columns += [cut.dates, cut.has_entered.sum(axis=1), cut.trials.event.sum(axis=1)]
+            trials = cut.trials if self.procedure.has_first_rules else cut.trials.without_baseline()
+            columns.append(np.maximum(trials.unadjusted.limits, 0.0))
+        return np.column_stack(np.broadcast_arrays(*columns))
+
+    def bounds_of_only_trial(self) -> Floats:
+        """Return the bound at every look, in a batch of one."""
+        for look in range(len(self.cuts)):
+            self._observe(look, np.array([True]))
+        return np.array([self._bound(look, 0) for look in range(len(self.cuts))])
+
+    def _no_statistics(self) -> Floats:
+        return np.full((len(LookStatistics._fields), len(self.seeds)), np.nan)
+
+    def _observe(self, look: int, wanted: Bools) -> LookStatistics:
+        """Compute and keep the statistics of the next look, in the wanted trials at least."""
+        cut, found = self.cuts[look], self._no_statistics()
+        batches: Iterable[tuple[slice, TrialBatch]] = [(slice(None), cut.trials)]
+        if not (cut.has_entered.all() or self.statistic.ignores_the_unfollowed(cut.trials)):
+            numbers = np.flatnonzero(wanted & cut.has_entered.any(axis=1)).tolist()
+            batches = ((slice(i, i + 1), cut.alone(i)) for i in numbers)
+        for place, trials in batches:
+            # A trial without an answer may divide by zero on the way. Its z is NaN.
+            with np.errstate(divide="ignore", invalid="ignore"):
+                for row, values in zip(found, self.statistic.at_look(trials), strict=True):
+                    row[place] = values
+        events = [cut.trials.event[:, cut.trials.arm == arm].sum(axis=1) for arm in (0, 1)]
+        has_test = are_enough(np.array(events), in_each_arm=self.procedure.needs_events_in_each_arm)
+        found[:, ~has_test] = np.nan  # as at a real look
+        self.observed.append(LookStatistics(*found))
+        return self.observed[-1]
+
+    def _crosses(self, look: int, wanted: Bools, fixed_bounds: Sequence[float] | None) -> Bools:
+        """Tell which trials cross. A bound is costly, so it is found only where it could decide."""
+        evidence = self.schedule.level.evidence(self.observed[look].z)
+        if fixed_bounds is not None:
+            return evidence > fixed_bounds[look]
+        allowances = self.schedule.allowance(self.shares)
+        increments = np.diff(allowances, axis=0, prepend=0.0)
+        lowest, highest = self.statistic.limits(allowances[look], increments[look])
+        crosses = evidence > highest
+        for trial in np.flatnonzero(wanted & (evidence > lowest) & ~crosses).tolist():
+            crosses[trial] = evidence[trial] > self._bound(look, trial)
+        return crosses
+
+    def _bound(self, look: int, trial: int) -> float:
+        """Return a trial's bound at a look, after finding those of its earlier looks."""
+        steps, computing = self.steps[trial], Computing(int(self.seeds[trial]), workers=1)
+        for each in range(len(steps), look + 1):
+            cut, observed = self.cuts[each], self.observed[each]
+            step = SpendingStep(
+                date=float(cut.dates[trial]),
+                patients=int(cut.has_entered[trial].sum()),
+                share=float(self.shares[each, trial]),
+                z=float(observed.z[trial]),
+                information=float(observed.information[trial]),
+            )
+            judged = self.statistic.with_bound(
+                self.schedule, steps, step, cut.alone(trial), computing
+            )
+            steps.append(judged[0])
+        return steps[look].bound

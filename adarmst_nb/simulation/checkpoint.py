@@ -51,33 +51,26 @@ class Checkpoint:
 
     def __init__(self, path: PathLike) -> None:
         self._path = user_path(path)
-        self._saved = _upgraded(_load(self._path), self._path) if is_file(self._path) else None
-
-    @property
-    def seed(self) -> int | None:
-        return self._saved.settings["seed"] if self._saved else None
-
-    @property
-    def rules(self) -> int:
-        """The edition of the rules under which the study was begun."""
-        return self._saved.settings.get(_RULES, CURRENT_RULES) if self._saved else CURRENT_RULES
-
-    @property
-    def batches(self) -> _Batches:
-        """The batches that were finished before this run."""
-        return self._saved.batches if self._saved else {}
+        self._is_new = not is_file(self._path)
+        self._saved = _SavedStudy(CHECKPOINT_FORMAT, {}, {})
+        if not self._is_new:
+            self._saved = _upgraded(_load(self._path), self._path)
+        #: The batches that were finished before this run.
+        self.batches = self._saved.batches
+        #: The seed, and the edition of the rules, with which the study was begun.
+        self.seed: int | None = self._saved.settings.get("seed")
+        self.rules: int = self._saved.settings.get(_RULES, CURRENT_RULES)
 
     def as_begun(self, scenario: Scenario) -> Scenario:
         """Give a scenario the range and grid of its finished trials, so that the rest match."""
-        if self._saved and _BY_HAZARDS in self._saved.settings:
+        if _BY_HAZARDS in self._saved.settings:
             return replace(scenario, is_from_paper=True)
         return scenario
 
     def begin(self, settings: Mapping[str, Any]) -> None:
         """Start the file if there is none, and refuse one that was made with other settings."""
-        if self._saved is None:
-            self._saved = _SavedStudy(CHECKPOINT_FORMAT, dict(settings), {})
-            _write(self._path, self._saved)
+        if self._is_new:
+            _write(self._path, replace(self._saved, settings=dict(settings)))
             return
         stored = self._saved.settings
         if self.rules == FIRST_RULES:  # under which "rmst" meant the Wald test
@@ -101,7 +94,6 @@ class Checkpoint:
     @contextmanager
     def saving(self) -> Iterator[Callable[[int, int, Floats], None]]:
         """Yield a function that saves a batch, or holds it while another program locks the file."""
-        assert self._saved
         check_outputs(self._path)
         if self._saved.version != CHECKPOINT_FORMAT:
             _write(self._path, self._saved)  # a file never mixes two formats

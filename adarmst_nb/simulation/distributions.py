@@ -27,7 +27,7 @@ class Distribution(ABC):
     def __post_init__(self) -> None:
         if checks.number("cured", self.cured, least=0) >= 1:
             raise InputError(f"cured is {self.cured}. Give a share below 1, such as 0.2.")
-        self._settle(cured=float(self.cured))
+        vars(self).update(cured=float(self.cured))  # the checked value, though the class is frozen
 
     def survival(self, time: ArrayLike) -> Floats:
         """Return the chance of being free of the event at each time."""
@@ -43,9 +43,6 @@ class Distribution(ABC):
         uncured = (survival - self.cured) / (1.0 - self.cured) if self.cured else survival
         with np.errstate(divide="ignore", over="ignore"):
             return self._time_at_hazard(-np.log(np.maximum(uncured, 0.0)))
-
-    def _settle(self, **values: Any) -> None:
-        vars(self).update(values)  # the checked values, though the class is frozen
 
     @abstractmethod
     def _cumulative_hazard(self, time: Floats) -> Floats: ...
@@ -90,7 +87,7 @@ class PiecewiseExponential(Distribution):
                 f"There are {len(rates)} rates and {len(points)} change_points. Give the time at "
                 "which each rate starts, and write decimals with a point."
             )
-        self._settle(rates=rates, change_points=points)
+        vars(self).update(rates=rates, change_points=points)
 
     def _pieces(self) -> tuple[Floats, Floats, Floats]:
         """Return each piece's start, its rate, and the cumulative hazard at its start."""
@@ -143,7 +140,7 @@ class Weibull(Distribution):
     def __post_init__(self) -> None:
         super().__post_init__()
         shape = checks.ratio("shape", self.shape, most=MAX_WEIBULL_SHAPE)
-        self._settle(shape=shape, scale=checks.number("scale", self.scale, above=0))
+        vars(self).update(shape=shape, scale=checks.number("scale", self.scale, above=0))
 
     def _cumulative_hazard(self, time: Floats) -> Floats:
         with np.errstate(over="ignore"):

@@ -4,7 +4,6 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
-from adarmst_nb import text
 from adarmst_nb.core import checks
 from adarmst_nb.core.errors import InputError, listing
 from adarmst_nb.core.notes import plain
@@ -39,11 +38,6 @@ def name_in_a_study(method: str, test: str | None) -> str:
     chosen = procedure_for({"method": method, "test": test})
     wanted = type(chosen), chosen.test
     return next(name for name, each in study_names().items() if each == wanted)
-
-
-def meaning_of(name: str) -> str:
-    """Say what a name in a study stands for."""
-    return text.methods.description(*study_names()[name])
 
 
 @dataclass(frozen=True, init=False)
@@ -122,26 +116,26 @@ def procedure_of(method: Method, shared: SharedOptions) -> Procedure:
     return procedure.of(options | {"test": None if is_default else test.name})
 
 
-def with_margin(method: Method, margin: float | None) -> Method:
-    """Give a method the margin, under the same label, unless it has a margin of its own."""
+def method_of(method: MethodLike, margin: float | None = None) -> Method:
+    """Make a method from its name, or from a dictionary as in a YAML file.
+
+    It takes the margin, under the same label, unless it has a margin of its own.
+    """
+    if isinstance(method, Mapping):
+        if "name" not in method:
+            raise InputError("A method with options needs its name, as in {name: dt, grid: 4}.")
+        method = Method(**{str(key): value for key, value in method.items()})
+    elif not isinstance(method, Method):
+        method = Method(method)
     if margin is None:
         return method
     return Method(method.name, method.label, **{"margin": margin, **method.options})
 
 
-def method_of(description: MethodLike) -> Method:
-    """Make a method from its name, or from a dictionary as in a YAML file."""
-    if isinstance(description, Mapping):
-        if "name" not in description:
-            raise InputError("A method with options needs its name, as in {name: dt, grid: 4}.")
-        return Method(**{str(key): value for key, value in description.items()})
-    return description if isinstance(description, Method) else Method(description)
-
-
-def methods_of(descriptions: Methods) -> list[Method]:
+def methods_of(descriptions: Methods, margin: float | None = None) -> list[Method]:
     """Make a list of methods from one description or several."""
     listed: Any = descriptions if isinstance(descriptions, list | tuple) else [descriptions]
-    methods = [method_of(description) for description in listed]
+    methods = [method_of(description, margin) for description in listed]
     checks.distinct("method", [method.label for method in methods], "Give each its own label.")
     return methods
 

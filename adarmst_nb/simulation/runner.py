@@ -24,10 +24,8 @@ from adarmst_nb.inference.search import Computing, Grid, TauRange
 from adarmst_nb.simulation.catalogue import Scenarios, scenarios_of
 from adarmst_nb.simulation.cell import Cell
 from adarmst_nb.simulation.checkpoint import Checkpoint
-from adarmst_nb.simulation.measures import Replicates
-from adarmst_nb.simulation.method import Methods, methods_of, refuse_unused, with_margin
-from adarmst_nb.simulation.monitoring import cell_with
-from adarmst_nb.simulation.study import Study
+from adarmst_nb.simulation.method import Methods, methods_of, refuse_unused
+from adarmst_nb.simulation.study import Replicates, Study
 
 _Jobs: TypeAlias = Sequence[Callable[[], Floats]]
 #: Each job's place in the list and its result, as it finishes. Closing it cancels the rest.
@@ -117,7 +115,7 @@ def simulate(
         "alternative": alternative,
     }
     named, planned = scenarios_of(scenarios), looks_of(looks)
-    configured = [with_margin(method, margin) for method in methods_of(methods)]
+    configured = methods_of(methods, margin)
     listed = [n] if np.isscalar(n) else n
     sizes = [checks.whole_number("n", size) for size in checks.numbers("n", listed)]
     checks.distinct("size", sizes, "Give each n once.")
@@ -133,7 +131,7 @@ def simulate(
     store = None if checkpoint is None else Checkpoint(checkpoint)
     chosen = [store.as_begun(each) if store else each for each in named.values()]
     ruled = shared | {"rules": store and store.rules}
-    cells = [cell_with(planned, each, size, configured, ruled) for each in chosen for size in sizes]
+    cells = [Cell.of(each, size, configured, ruled, planned) for each in chosen for size in sizes]
     computing = Computing.of(store.seed if store and rng is None else rng, workers)
     settings = plain(shared) | {
         "scenarios": [scenario.to_dict() for scenario in chosen],
@@ -159,15 +157,11 @@ def run_cells(
     """Run the trials that the checkpoint lacks, and return each method's results in each cell."""
     records = np.empty((len(cells), n_trials, len(cells[0].methods), len(cells[0].fields)))
     is_done = np.zeros(records.shape[:2], dtype=bool)
-
-    def keep(place: int, first: int, values: Floats) -> int:
+    for (place, first), saved in (store.batches if store else {}).items():
+        values = cells[place].restored(computing.seed, first, saved)
         records[place, first : first + len(values)] = values
         is_done[place, first : first + len(values)] = True
-        return len(values)
-
-    done = 0
-    for (place, first), values in (store.batches if store else {}).items():
-        done += keep(place, first, cells[place].restored(computing.seed, first, values))
+    done = int(is_done.sum())
     batches = [(i, trials) for i, cell in enumerate(cells) for trials in cell.batches(is_done[i])]
     jobs = [partial(cells[place].run, computing.seed, trials) for place, trials in batches]
     finished = (
@@ -182,7 +176,8 @@ def run_cells(
             place, trials = batches[job]
             if save:
                 save(place, trials.start, values)
-            work.done = done = done + keep(place, trials.start, values)
+            records[place, trials.start : trials.stop] = values
+            work.done = done = done + len(trials)
             if progress:
                 progress(done, is_done.size)
     return tuple(

@@ -1,7 +1,7 @@
 """A scenario says how patients arrive, fare and leave. Simulated trials are drawn from it."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass, fields, replace
 from typing import Any, Self
 
@@ -150,7 +150,9 @@ class Scenario:
         if (visits := self.visit_interval) is not None:
             checked["visit_interval"] = checks.number("visit_interval", visits, above=0)
         for name in ("strata_hazard_ratios", "covariate_hazard_ratios"):
-            checked[name] = _checked_ratios(name, checked[name])
+            if not checks.is_empty(ratios := checked[name]):
+                ratios = checks.numbers(name, ratios, checks.ratio, longest=MAX_FACTORS)
+            checked[name] = tuple(ratios)
         checks.label("name", self.name)
         is_marked = checks.flag("is_from_paper", self.is_from_paper)
         checked["is_from_paper"] = is_marked and self.arms in PAPER_ARMS.values()
@@ -231,12 +233,6 @@ def _checked_accrual(rates: Any, change_points: Any) -> tuple[Sequence[float], S
     return rates, points
 
 
-def _checked_ratios(name: str, ratios: Any) -> Sequence[float]:
-    if checks.is_empty(ratios):
-        return ()
-    return checks.numbers(name, ratios, checks.ratio, longest=MAX_FACTORS)
-
-
 def with_accrual_time(scenario: Scenario, n: int) -> Scenario:
     """Give a scenario whose accrual is open the time that its rates take to reach `n` patients."""
     accrual = scenario.accrual
@@ -313,14 +309,6 @@ class Cut:
     def alone(self, number: int) -> TrialBatch:
         """Return one trial, with only the patients who have entered, as a batch of one."""
         return self.trials.only(number, self.has_entered[number])
-
-    def batches(self, wanted: Bools) -> Iterator[tuple[slice, TrialBatch]]:
-        """Yield the wanted trials at least, with their places, and only patients who entered."""
-        if self.has_entered.all():
-            yield slice(None), self.trials
-            return
-        for number in np.flatnonzero(wanted & self.has_entered.any(axis=1)).tolist():
-            yield slice(number, number + 1), self.alone(number)
 
 
 def cut_at_events(scenario: Scenario, trials: TrialBatch) -> Cut:

@@ -75,7 +75,7 @@ class Truth:
 
     def effect(self, taus: ArrayLike) -> Floats:
         """Return the RMST difference at each tau."""
-        return self._at(self._effect, taus)
+        return np.interp(np.asarray(taus, dtype=float), self.times, self._effect)
 
     def covariance(self, earlier: Floats, later: Floats) -> Floats:
         """Return the covariance of the estimates at pairs of taus."""
@@ -86,8 +86,8 @@ class Truth:
         each = one * other * m0 - (one + other) * m1 + m2
         return each.mean(axis=0).sum(axis=0) - self._explained[start] * self._explained[end]
 
-    def variance(self, taus: ArrayLike) -> Floats:
-        return self._at(self._variance, taus)
+    def variance(self, taus: Floats) -> Floats:
+        return np.interp(taus, self.times, self._variance)
 
     def criteria(self, taus: Floats, search: Search, direction: int = 0) -> Floats:
         """Return the criterion at each tau in two rows: without the penalty, and with it."""
@@ -184,9 +184,6 @@ class Truth:
 
     def _step_of(self, taus: Floats) -> np.ndarray:
         return np.searchsorted(self.times[1:], taus, side="right")
-
-    def _at(self, values: Floats, taus: ArrayLike) -> Floats:
-        return np.interp(np.asarray(taus, dtype=float), self.times, values)
 
 
 @lru_cache(maxsize=16)

@@ -20,10 +20,10 @@ from adarmst_nb.inference.search import CALIBRATED, Computing, TauRange
 from adarmst_nb.methods.ct import ContinuousTau
 from adarmst_nb.methods.dt import GridTau, default_grid_size
 from adarmst_nb.simulation.catalogue import ScenarioLike, fit_scenario, scenario_of
-from adarmst_nb.simulation.measures import rate
 from adarmst_nb.simulation.method import Method
 from adarmst_nb.simulation.runner import simulate
 from adarmst_nb.simulation.scenario import Scenario
+from adarmst_nb.simulation.study import rate
 from adarmst_nb.simulation.truth import Truth, truth_of
 
 #: A grid is as good as the best if it loses no more power and criterion than these shares.

@@ -22,9 +22,9 @@ from adarmst_nb.inference.search import Penalty, TauRange
 from adarmst_nb.methods.ct import ContinuousTau
 from adarmst_nb.simulation.catalogue import PAPER_SCENARIOS
 from adarmst_nb.simulation.distributions import PAPER_RANGE
-from adarmst_nb.simulation.measures import mean
 from adarmst_nb.simulation.method import Method
 from adarmst_nb.simulation.runner import simulate
+from adarmst_nb.simulation.study import mean
 
 #: A penalty times the squared width of its range is the same in any unit of time.
 _PAPER_SQUARE = (PAPER_RANGE[1] - PAPER_RANGE[0]) ** 2

@@ -135,16 +135,11 @@ def _guarded(section: Iterator[Check]) -> Iterator[Check]:
         )
 
 
-def _exact(name: str, source: str, expected: float, observed: float | None) -> Check:
+def _exact(name: str, source: str, expected: float | None, observed: float | None) -> Check:
     """Make the check of a closed form, which only rounding can disturb."""
-    return Check(name, source, expected, observed, 1e-7 * abs(expected) + 1e-12)
-
-
-def _reached(name: str, source: str, expected: float | None, observed: float | None) -> Check:
-    """Make the check of a time that a curve may never reach."""
-    if expected is None:
+    if expected is None:  # a time that the curve never reaches
         return Check(f"{name} is not reached (1 if so)", source, 1, float(observed is None), 0)
-    return _exact(name, source, expected, observed)
+    return Check(name, source, expected, observed, 1e-7 * abs(expected) + 1e-12)
 
 
 # Against R.
@@ -172,16 +167,14 @@ def _fixed_rmst(name: str, trial: Trial, r: Mapping[str, Any]) -> Iterator[Check
     yield _exact(f"{name}: follow-up limit", _SURVRM2, r["follow_up_limit"], rmst_test(trial).tau)
     for at in r["rmst"]:
         found = rmst_test(trial, at["tau"], test="standard")
+        ratio, lost = found.ratio, found.rmtl_ratio
         pairs: dict[str, tuple[float, Any]] = {
             "control RMST": (at["control"][0], found.control.estimate),
             "its standard error": (at["control"][1], found.control.standard_error),
             "difference": (at["difference"][0], found.estimate),
             "its p": (at["difference"][3], found.pvalue),
-            "p of the RMST ratio": (at["ratio"][3], found.ratio and found.ratio.pvalue),
-            "ratio of time lost": (
-                at["rmtl_ratio"][0],
-                found.rmtl_ratio and found.rmtl_ratio.estimate,
-            ),
+            "p of the RMST ratio": (at["ratio"][3], ratio and ratio.pvalue),
+            "ratio of time lost": (at["rmtl_ratio"][0], lost and lost.estimate),
         }
         for quantity, pair in pairs.items():
             yield _exact(f"{name}, tau {at['tau']:g}: {quantity}", _SURVRM2, *pair)
@@ -242,12 +235,12 @@ def _arm(name: str, found: ArmSurvival, r: Mapping[str, Any]) -> Iterator[Check]
     parts = ("", ", lower limit", ", upper limit")
     for number, pair in enumerate(zip(r["quartiles"], found.quartiles, strict=True), start=1):
         for part, *values in zip(parts, *pair, strict=True):
-            yield _reached(f"{name}: quartile {number}{part}", _SURVIVAL, *values)
+            yield _exact(f"{name}: quartile {number}{part}", _SURVIVAL, *values)
     for (time, *expected), landmark in zip(r["landmarks"], found.landmarks, strict=True):
         for part, share, observed in zip(parts, expected, landmark[1:], strict=True):
             yield _exact(f"{name}: survival at {time}{part}", _SURVIVAL, share, observed)
     follow_up = r["median_follow_up"], found.median_follow_up
-    yield _reached(f"{name}: median follow-up", _SURVIVAL, *follow_up)
+    yield _exact(f"{name}: median follow-up", _SURVIVAL, *follow_up)
 
 
 def _factor(name: str, found: Factor, r: Mapping[str, Any]) -> Iterator[Check]:
@@ -305,12 +298,8 @@ def _worked_cases() -> Iterator[Check]:
 
     found = rmst_test(_trial("0 1 2 3", "1 5+"), 4)
     yield _exact("RMST of 0, 1, 2, 3 up to 4", "The mean, 6/4", 6 / 4, found.control.estimate)
-    yield _exact(
-        "Its standard error",
-        "√(1.5² + 0.5² + 0.5² + 1.5²) / 4",
-        math.sqrt(5) / 4,
-        found.control.standard_error,
-    )
+    error = found.control.standard_error
+    yield _exact("Its standard error", "√(1.5² + 0.5² + 0.5² + 1.5²) / 4", math.sqrt(5) / 4, error)
 
     found = rmst_test(_trial("5+ " * 10, "1 2 5+"), 4)
     yield _exact(
@@ -344,7 +333,7 @@ def _worked_study_report() -> Iterator[Check]:
     survival = analyze(trial, method="logrank", landmarks=[2]).survival
     medians = survival.control.quartiles[1].estimate, survival.treatment.quartiles[1].estimate
     yield _exact("Median of 1, 2, 4, 6", "The curve is at 1/2 from 2 to 4", 3.0, medians[0])
-    yield _reached("Median of 1, 3+, 5+, 7+", "The curve stays at 3/4", None, medians[1])
+    yield _exact("Median of 1, 3+, 5+, 7+", "The curve stays at 3/4", None, medians[1])
     _, difference, low, _ = survival.landmark_differences[0]
     yield _exact("Their difference at 2", "3/4 − 1/2", 1 / 4, difference)
     error = math.sqrt(3 / 64 + 1 / 16)

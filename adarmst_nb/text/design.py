@@ -6,8 +6,9 @@ from adarmst_nb.core import formatting as fmt
 from adarmst_nb.core.notes import Note
 from adarmst_nb.core.results import EFFECTS, NON_INFERIORITY
 from adarmst_nb.design.design import Design
-from adarmst_nb.design.size import SampleSize
-from adarmst_nb.simulation.measures import BENEFIT, HARM, ExpectedEnd
+from adarmst_nb.design.size import NOTABLE_RATE, SampleSize
+from adarmst_nb.inference.level import Level
+from adarmst_nb.simulation.study import BENEFIT, HARM, ExpectedEnd
 from adarmst_nb.text.blocks import Block, TitledTable, notes
 from adarmst_nb.text.notes import Wordings
 from adarmst_nb.text.simulation import look_table
@@ -44,11 +45,7 @@ def design_summary(design: Design) -> Block:
 def size_table(design: Design) -> TitledTable:
     """Show each method's size in each scenario, and in its worst case."""
     rows = [
-        [
-            label,
-            *(_marked([size]) for size in sizes.values()),
-            _marked(sizes.values()),
-        ]
+        [label, *(_marked([size]) for size in sizes.values()), _marked(sizes.values())]
         for label, sizes in design.sizes.items()
     ]
     return TitledTable(rows, ["Method", *design.scenarios, "Worst case"])
@@ -75,22 +72,56 @@ def size_key(design: Design, unit: str | None = None) -> list[str]:
     among = f"among {size.n:,} patients" if size.seeks_events else "together"
     aims = {each.aim for label in design.methods for each in design.reached(label).values()}
     mark = "otherwise" if NON_INFERIORITY in aims else "as for harm"
+    over = " over all looks" if size.looks else ""
     key = [
         f"{counted_in(size).capitalize()} in both arms {among}, for "
-        f"{fmt.percent(settings['power'])} power{' over all looks' * bool(size.looks)}. "
-        f"Seed {settings['seed']}.",
+        f"{fmt.percent(settings['power'])} power{over}. Seed {settings['seed']}.",
         f"Sizes are to show benefit, except where one is marked {mark}.",
     ]
     if tau := settings["tau"]:
         key.append(f"The fixed tau is {fmt.in_units(str(tau), unit)}.")
-    cautions = (each for label in design.methods for each in cautions_on(design, label, unit))
-    return [*key, *design.notes, *cautions]
+    warnings = (each for label in design.methods for each in cautions_on(design, label, unit))
+    return [*key, *design.notes, *warnings]
 
 
 def cautions_on(design: Design, method: str, unit: str | None) -> list[str]:
     """Return the cautions on one method's sizes, each with its scenario."""
     sizes = design.reached(method).items()
     return [f"In {name}, {caution}" for name, size in sizes for caution in size.cautions(unit)]
+
+
+def cautions(size: SampleSize, unit: str | None) -> list[str]:
+    """Return what a size's power does not say."""
+    target, opposite = fmt.percent(size.settings["power"]), EFFECTS[-size.direction]
+    check = f"fresh trials of {size_words(size)} had {size.power:.0%} power, not {target}."
+    said = []
+    if size.falls_short:
+        said.append(
+            f"failed the check of its size: {check} Do not use it. Run it again with more trials."
+        )
+    elif size.overshoots:
+        said.append(f"may need fewer {counted_in(size)}: {check}")
+    if size.direction == HARM and size.settings["alternative"] == Level.alternative:
+        said.append(
+            "is sized to show harm, which is what it mostly finds. With alternative set to "
+            "greater, only benefit would count."
+        )
+    if size.ends_before_full:
+        said.append(
+            f"is expected to have its events before all {size.n:,} patients have entered, so fewer "
+            "would do."
+        )
+    if size.opposite_rate > NOTABLE_RATE:
+        said.append(
+            f"finds {opposite} instead in {size.opposite_rate:.0%} of trials, which the power does "
+            "not count."
+        )
+    if size.direction * size.net_effect < -size.settings.get("margin", 0):
+        said.append(
+            f"shows {size.aim}, but the true net effect over the whole follow-up is {opposite}: an "
+            f"RMST difference of {fmt.in_units(fmt.number(size.net_effect), unit)}."
+        )
+    return [f"{size.method} {words}" for words in said]
 
 
 def counted_in(size: SampleSize) -> str:
@@ -116,19 +147,6 @@ def stopping_words(expected: ExpectedEnd, unit: str | None = None) -> str:
 # Notes
 
 
-def _check_words(size: SampleSize) -> str:
-    target = fmt.percent(size.settings["power"])
-    return f"fresh trials of {size_words(size)} had {size.power:.0%} power, not {target}."
-
-
-def _net_effect_differs(size: SampleSize, unit: str | None) -> str:
-    return (
-        f"{size.method} shows {size.aim}, but the true net effect over the whole follow-up is "
-        f"{EFFECTS[-size.direction]}: an RMST difference of "
-        f"{fmt.in_units(fmt.number(size.net_effect), unit)}."
-    )
-
-
 def _may_need_fewer(size: SampleSize, rivals: Mapping[str, float], guess: Note | None) -> str:
     needs = [f"{name} would need about {n:,.0f}" for name, n in rivals.items()]
     needs += [str(guess)] if guess else []
@@ -139,23 +157,6 @@ def _may_need_fewer(size: SampleSize, rivals: Mapping[str, float], guess: Note |
 
 
 NOTES: Wordings = {
-    # Cautions on a size
-    "design.failed_check": lambda size: (
-        f"{size.method} failed the check of its size: {_check_words(size)} Do not use it. Run it "
-        "again with more trials."
-    ),
-    "design.above_target": lambda size: (
-        f"{size.method} may need fewer {counted_in(size)}: {_check_words(size)}"
-    ),
-    "design.sized_for_harm": "{size.method} is sized to show harm, which is what it mostly finds. "
-    "With alternative set to greater, only benefit would count.",
-    "design.ends_before_full": "{size.method} is expected to have its events before all {size.n:,} "
-    "patients have entered, so fewer would do.",
-    "design.finds_opposite": lambda size: (
-        f"{size.method} finds {EFFECTS[-size.direction]} instead in {size.opposite_rate:.0%} of "
-        "trials, which the power does not count."
-    ),
-    "design.net_effect_differs": _net_effect_differs,
     # Notes on a design
     "design.no_size": "In {scenario}: {reason}",
     "design.patients_fixed": "With {n:,} patients, {method} can reach the power by the end of "

@@ -1,13 +1,19 @@
-"""A simulation study, as tables."""
+"""A simulation study, in tables and words."""
 
 from collections.abc import Sequence
 
 import pandas as pd
 
 from adarmst_nb.core import formatting as fmt
-from adarmst_nb.simulation.measures import CENTRAL_SHARE, LookRow
-from adarmst_nb.simulation.study import Study
+from adarmst_nb.simulation.method import study_names
+from adarmst_nb.simulation.study import CENTRAL_SHARE, LookRow, Study
 from adarmst_nb.text.blocks import Block, TitledTable, paragraph
+from adarmst_nb.text.methods import description
+
+
+def meaning_of(name: str) -> str:
+    """Say what a method's name in a study stands for."""
+    return description(*study_names()[name])
 
 
 def summary(study: Study) -> Block:

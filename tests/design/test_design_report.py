@@ -11,7 +11,7 @@ from adarmst_nb import display
 from adarmst_nb.design.power import OperatingCharacteristics
 from adarmst_nb.display.trial_design import power_plot
 from adarmst_nb.simulation.catalogue import scenarios_of
-from adarmst_nb.simulation.measures import Measured
+from adarmst_nb.simulation.study import Measured
 
 FADING = {
     "control": {"rates": [0.06]},

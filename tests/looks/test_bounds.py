@@ -14,7 +14,7 @@ from adarmst_nb.inference.search import Computing
 from adarmst_nb.inference.sequential import DrawnNull, SpendingStep, draws_at
 from adarmst_nb.methods.registry import procedure_for
 from adarmst_nb.simulation.catalogue import scenario_of
-from adarmst_nb.simulation.monitoring import cell_with
+from adarmst_nb.simulation.cell import Cell
 from adarmst_nb.simulation.scenario import Cut
 
 ONE_SIDED = {"confidence_level": 0.975, "alternative": "greater"}
@@ -122,8 +122,8 @@ def test_joint_draws_behave_as_real_trials_without_an_effect_do(method, changes)
         "grid": 6,
     }
     statistic = procedure_for(settings).interim_statistic()
-    cell = cell_with(ada.Looks(times=dates), scenario, 300, [ada.Method("logrank")], {})
-    trials, _ = cell._followed_to_the_end(1, range(1500))
+    cell = Cell.of(scenario, 300, [ada.Method("logrank")], {}, ada.Looks(times=dates))
+    trials, _ = cell.draw(1, range(1500))
     cuts = [Cut.of(trials, np.full(1500, date), scenario.visit_interval) for date in dates]
     real = np.array([[statistic.at_look(cut.alone(i)).z[0] for i in range(1500)] for cut in cuts])
 

@@ -12,8 +12,8 @@ from samples import STORED, dated_adtte
 import adarmst_nb as ada
 from adarmst_nb.inference.looks import Schedule
 from adarmst_nb.simulation.catalogue import scenario_of
+from adarmst_nb.simulation.cell import Cell
 from adarmst_nb.simulation.method import Method
-from adarmst_nb.simulation.monitoring import cell_with
 
 ONE_SIDED = {"confidence_level": 0.975, "alternative": "greater"}
 LOOKS = ada.Looks([300, 450, 600])
@@ -99,8 +99,8 @@ def test_few_trials_with_late_harm_stop_early_and_the_rejections_are_the_same(mo
 def test_a_simulated_trial_ends_where_a_real_one_would():
     fading = scenario_of({"like": "oncology_early", "follow_up": 60})
     looks = ada.Looks([170, 255, 340], spending="pocock")
-    cell = cell_with(looks, fading, 600, [Method("rmst", tau=9)], {})
-    trials, _ = cell._followed_to_the_end(1, range(25))
+    cell = Cell.of(fading, 600, [Method("rmst", tau=9)], {}, looks)
+    trials, _ = cell.draw(1, range(25))
     records = dict(zip(cell.fields, cell.run(1, range(25))[:, 0].T, strict=True))
     plan, waited = ada.analysis_plan(method="rmst", tau=9, time_unit="months", looks=looks), 0
     for number in range(25):

@@ -16,8 +16,8 @@ import adarmst_nb as ada
 from adarmst_nb import display, text
 from adarmst_nb.display.report_kernel import FOR_PHONES
 from adarmst_nb.simulation.catalogue import scenario_of
+from adarmst_nb.simulation.cell import Cell
 from adarmst_nb.simulation.method import method_of
-from adarmst_nb.simulation.monitoring import cell_with
 
 ONE_SIDED = {"confidence_level": 0.975, "alternative": "greater"}
 LOOKS, SHARES = ada.Looks([170, 255, 340]), ada.Looks(information=[0.5, 0.75, 1])
@@ -197,9 +197,9 @@ def test_a_study_decides_as_a_real_trial_would(method, options, tmp_path):
         }
     )
     looks = ada.Looks([60, 100, 140], spending="pocock", futility=0.3)
-    cell = cell_with(looks, scenario, 240, [method_of({"name": method, **options})], ONE_SIDED)
+    cell = Cell.of(scenario, 240, [method_of({"name": method, **options})], ONE_SIDED, looks)
     records = pd.DataFrame(cell.run(1, range(12))[:, 0], columns=cell.fields)
-    trials, seeds = cell._followed_to_the_end(1, range(12))
+    trials, seeds = cell.draw(1, range(12))
     for number, row in records.iterrows():
         seed, record = int(seeds[number]), tmp_path / f"{number}.json"
         settings = (

@@ -10,8 +10,8 @@ from pytest import approx
 
 import adarmst_nb as ada
 from adarmst_nb.core.files import bundled
-from adarmst_nb.simulation.measures import clearly_above
 from adarmst_nb.simulation.method import study_names
+from adarmst_nb.simulation.study import clearly_above
 from adarmst_nb.studies.paper import tau_tables
 
 
