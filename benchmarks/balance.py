@@ -46,7 +46,7 @@ def randomised():
         for n, (shares, size), is_blocked in product(SIZES, ALLOCATIONS, (True, False)):
             for _ in range(N_TRIALS):
                 arm, stratum = randomise(rng, n, shares, size, is_blocked)
-                refused += bool(prepared.objection_to_strata(arm, stratum))
+                refused += bool(prepared.shares_beyond(prepared.WIDEST_DESIGN, arm, stratum))
                 chances.append(chance_of(draw(rng, n), arm, stratum))
         refused += np.count_nonzero(np.less(chances, prepared.FALSE_ALARM))
         print_row(name, f"{len(chances):,}", refused, f"{min(chances):.1g}")

@@ -183,7 +183,7 @@ class Analysis(Printable):
     @property
     def primary(self) -> Finding:
         """The finding of the one test that gives the answer. It allows for any looks."""
-        alone = self.procedure.primary_finding(self.result)
+        alone = self.result.finding
         return self.monitoring.repeated(alone) if self.monitoring else alone
 
     @cached_property

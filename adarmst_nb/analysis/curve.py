@@ -8,7 +8,7 @@ from adarmst_nb.core.progress import stage
 from adarmst_nb.core.results import AdaptiveResult
 from adarmst_nb.core.trial import Trial, without_covariates
 from adarmst_nb.engine.optimum import criteria
-from adarmst_nb.inference.level import Level, sole
+from adarmst_nb.inference.level import Level, scalar
 from adarmst_nb.inference.procedure import Procedure
 from adarmst_nb.inference.search import Computing, Penalty, TauRange, band_multiple
 from adarmst_nb.methods.ct import ContinuousTau
@@ -97,7 +97,7 @@ def _curve(
     level, search = procedure.level, procedure.search_in(trial)
     sampler = procedure.sampler(procedure.analysed(trial), search, computing)
     objective, (low, high) = sampler.objective, search.tau_range
-    taus = np.linspace(low, max(low, min(high, sole(sampler.best.limit))), _N_POINTS)
+    taus = np.linspace(low, max(low, min(high, scalar(sampler.best.limit))), _N_POINTS)
     taus = np.union1d(taus, np.nan_to_num(sampler.best.tau, nan=low))
     (effect,), (variance,) = sampler.fits.at(taus)
     error = np.sqrt(variance)
@@ -105,7 +105,7 @@ def _curve(
 
     count = procedure.n_calibrations
     if count and band is None:
-        band = sole(band_multiple(sampler.optima(count, null=True), len(trial), level))
+        band = scalar(band_multiple(sampler.optima(count, null=True), len(trial), level))
     for prefix, multiple in (("", level.critical_z), ("band_", band)):
         if multiple is not None:
             ends = level.band(effect, multiple * error, taus)

@@ -22,7 +22,7 @@ from adarmst_nb.core.files import PathLike, is_file, replacing, user_path
 from adarmst_nb.core.notes import Note, plain
 from adarmst_nb.core.results import EFFECTS, REPEATED, Finding, Interval
 from adarmst_nb.core.trial import Deviation, Trial, timeline_of
-from adarmst_nb.inference.level import sole
+from adarmst_nb.inference.level import scalar
 from adarmst_nb.inference.looks import Looks, Schedule, planned_shares
 from adarmst_nb.inference.prepared import TrialBatch, prepare
 from adarmst_nb.inference.procedure import Procedure
@@ -148,7 +148,7 @@ class Monitoring:
         if not self.procedure.has_first_rules:
             return
         if look.decision == "benefit" and not look.is_final:
-            late_z = sole(late_weighted_z(dated_batch(trial)))
+            late_z = scalar(late_weighted_z(dated_batch(trial)))
             if not late_z > 0:
                 yield Note("old_early_stop", late_z=late_z)
         if look.bound is None and look.is_past_every_draw:
@@ -210,7 +210,7 @@ def dated_batch(trial: Trial) -> TrialBatch:
     prepared, timeline = prepare(trial), timeline_of(trial)
     # Entry is counted back from the end, so that any day which the times add is kept in a cut.
     entry = timeline.end / timeline.unit_length - trial.time
-    covariates = prepared.covariate_values
+    covariates = prepared.design.values
     return replace(
         prepared.batch, covariates=covariates[None] if covariates.size else None, entry=entry[None]
     )

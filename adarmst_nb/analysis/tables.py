@@ -386,7 +386,7 @@ def _subgroup(
         return replace(counted, why_no_rmst=TOO_SMALL), None
     own = trial if rows.all() else trial.subset(rows)
     try:
-        _ = prepare(own).covariate_values
+        _ = prepare(own).design.values
     except NotEstimableError:  # they only add precision, so it can do without them
         own = without_covariates(own)
     why_no_rmst = _why_no_rmst(own, fixed)

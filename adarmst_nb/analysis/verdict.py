@@ -177,7 +177,7 @@ class Evidence:
     @property
     def alone(self) -> Finding:
         """What the test finds if it shares its level with no other look or hypothesis."""
-        return self.procedure.primary_finding(self.result)
+        return self.result.finding
 
     def under_current_rules(self) -> Iterator[Note]:
         """Yield a note for each way in which today's defaults would have answered otherwise."""
@@ -242,7 +242,7 @@ def why_no_test(
         return Note("no_events_in_arm", estimand=estimand, arm=events.index(0), rule=rule)
     if has_looks and last_time < procedure.last_time:
         return Note("tau_not_reached")
-    finding = procedure.primary_finding(result)
+    finding = result.finding
     is_unbounded = finding.interval and not any(map(math.isfinite, finding.interval))
     is_absent = finding.interval is None and finding.pvalue is None
     if is_unbounded or is_absent or not procedure.could_reject(result):

@@ -13,7 +13,7 @@ from adarmst_nb.core.notes import Note
 from adarmst_nb.core.results import EFFECTS, AdaptiveResult, Comparison, Finding, Result
 from adarmst_nb.inference.kaplan_meier import arm_curves, median
 from adarmst_nb.inference.level import Level
-from adarmst_nb.inference.search import BOOTSTRAP
+from adarmst_nb.methods.ct import BOOTSTRAP
 from adarmst_nb.text.blocks import Block, answer_box, caution, paragraph, table
 from adarmst_nb.text.results import result_rows
 from adarmst_nb.text.words import only_if, trial_rows

@@ -75,7 +75,13 @@ def analyze_efficacy(
     >>> efficacy.to_frame()["verdict"].tolist()
     ['unclear', 'unclear', 'benefit', 'unclear']
     """
-    asked, study = settings_asked(settings, rng), _study_plan(plan)
+    asked, stored = settings_asked(settings, rng), plan_file.settings_of(plan)
+    if not plan_file.is_for_a_study(stored):
+        raise InputError(
+            "This needs the plan of a whole study. Write one with `adarmst plan study.yaml`, or "
+            "with efficacy_plan."
+        )
+    study = EfficacyPlan.of(stored)
     if fixed := [f"{name}=" for name in _ONLY_BY_THE_PLAN if name in asked]:
         raise InputError(
             f"A study's plan names the endpoints, the arms and the unit. Leave out "
@@ -83,17 +89,16 @@ def analyze_efficacy(
         )
     planned = given(vars(study), "population", "arm")
     reading = planned | given(asked, *READING.keys() - {"pool_strata"})
-    source = _StudyData(OpenData.of(bundled_or_own(data), reading), reading)
-    trials = source.trials(study.hypotheses)
+    source = _StudyData(OpenData.of(bundled_or_own(data), reading), reading, study.hypotheses)
 
     overrides = given(asked, *asked.keys() - READING.keys(), "pool_strata")
-    pairs = zip(study.hypotheses, trials, strict=True)
+    pairs = zip(study.hypotheses, source.trials(), strict=True)
     hypotheses = _sharing_the_level(
         study.family, [Hypothesis.tested(*pair, overrides, study.sha256) for pair in pairs]
     )
     by_endpoint = {
         endpoint: [each.trial for each in hypotheses if each.planned.endpoint == endpoint]
-        + source.other_arms(study.hypotheses, endpoint)
+        + source.other_arms(endpoint)
         for endpoint in dict.fromkeys(each.endpoint for each in study.hypotheses)
     }
     adherence = Adherence(study.sha256, _deviations(study, asked, hypotheses), is_for_a_study=True)
@@ -379,15 +384,6 @@ class Hypothesis:
         return f"{self.name}: {self.subject}\n\n{self.verdict.text}"
 
 
-def _study_plan(plan: Any) -> EfficacyPlan:
-    if not plan_file.is_for_a_study(settings := plan_file.settings_of(plan)):
-        raise InputError(
-            "This needs the plan of a whole study. Write one with `adarmst plan study.yaml`, or "
-            "with efficacy_plan."
-        )
-    return EfficacyPlan.of(settings)
-
-
 def _sharing_the_level(family: HypothesisFamily, alone: list[Hypothesis]) -> list[Hypothesis]:
     """Share the study's level among hypotheses that have each been tested alone."""
     if not any(each.analysis for each in alone):
@@ -432,12 +428,13 @@ class _StudyData:
     data: OpenData
     #: These keywords of `read_trial` hold for every hypothesis, and override its own columns.
     reading: Mapping[str, Any]
+    hypotheses: Sequence[PlannedHypothesis]
 
-    def trials(self, hypotheses: Sequence[PlannedHypothesis]) -> list[Trial]:
+    def trials(self) -> list[Trial]:
         """Return each hypothesis's trial. One error names all that the data lack of the plan."""
         trials, errors = [], []
-        lacks = [lack for each in hypotheses for lack in self._lacking_columns(each)]
-        for each in hypotheses:
+        lacks = [lack for each in self.hypotheses for lack in self._lacking_columns(each)]
+        for each in self.hypotheses:
             try:
                 trials.append(self._trial(each, self._keywords(each)))
             except InputError as error:
@@ -454,12 +451,10 @@ class _StudyData:
             raise errors[0]
         return trials
 
-    def other_arms(
-        self, hypotheses: Sequence[PlannedHypothesis], endpoint: str | None
-    ) -> list[Trial]:
+    def other_arms(self, endpoint: str | None) -> list[Trial]:
         """Return trials of the arms that have this endpoint but no test on it, for the curves."""
-        own = [each for each in hypotheses if each.endpoint == endpoint]
-        arms = dict.fromkeys(arm for each in hypotheses for arm in each.arms)
+        own = [each for each in self.hypotheses if each.endpoint == endpoint]
+        arms = dict.fromkeys(arm for each in self.hypotheses for arm in each.arms)
         keywords = self._keywords(own[0]) | dict.fromkeys(CARRIED, ())
         trials = []
         for arm in (arm for arm in arms if not any(arm in each.arms for each in own)):

@@ -71,14 +71,13 @@ class HypothesisFamily:
     def adjusted(self, pvalues: Sequence[float], passes_nothing: Bools) -> Floats:
         """Adjust the p-values. A hypothesis that passes nothing on keeps later ones waiting."""
         count = len(self.first)
-        first = self.graph().passing_nothing_from(passes_nothing[:count]).adjusted(pvalues[:count])
+        first = self.graph().adjusted(pvalues[:count], passes_nothing[:count])
         if not (later := pvalues[count:]):
             return first
         graph = (Graph.sequence if self.multiplicity == "sequence" else Graph.holm)(len(later))
-        own = graph.passing_nothing_from(passes_nothing[count:]).adjusted(later)
-        return np.append(
-            first, np.maximum(1.0 if passes_nothing[:count].any() else first.max(), own)
-        )
+        own = graph.adjusted(later, passes_nothing[count:])
+        least = 1.0 if passes_nothing[:count].any() else first.max()
+        return np.append(first, np.maximum(least, own))
 
     def reached(self, is_rejected: Bools, passes_nothing: Bools) -> list[bool]:
         """Tell whether each had a share of the level, once the rejected had passed theirs on."""
@@ -158,21 +157,19 @@ class Graph:
     def holm(cls, count: int) -> Self:
         return cls(np.full(count, 1 / count), (1 - np.eye(count)) / max(count - 1, 1))
 
-    def adjusted(self, pvalues: ArrayLike) -> Floats:
+    def adjusted(self, pvalues: ArrayLike, passes_nothing: ArrayLike = False) -> Floats:
         """Return the lowest level of the whole family at which each hypothesis is rejected."""
         pvalues = np.asarray(pvalues, dtype=float)
         weights, adjusted, level = self.weights, np.ones(len(pvalues)), 0.0
-        lost = 1 - self.passes.sum(axis=1)  # the last column: what each passes to no other
-        passes = np.column_stack([self.passes, np.where(lost > _ROUNDING, lost, 0.0)])
+        passes = np.where(np.reshape(passes_nothing, (-1, 1)), 0.0, self.passes)
+        lost = 1 - passes.sum(axis=1)  # the last column: what each passes to no other
+        passes = np.column_stack([passes, np.where(lost > _ROUNDING, lost, 0.0)])
         while len(funded := np.flatnonzero(weights > 0)):
             needed = pvalues[funded] / weights[funded]
             level, place = max(level, needed.min()), funded[needed.argmin()]
             adjusted[place] = min(level, 1.0)
             weights, passes = _without(place, weights, passes)
         return adjusted
-
-    def passing_nothing_from(self, hypotheses: Bools) -> "Graph":
-        return Graph(self.weights, np.where(hypotheses[:, None], 0.0, self.passes))
 
 
 def _without(rejected: int, weights: Floats, passes: Floats) -> tuple[Floats, Floats]:

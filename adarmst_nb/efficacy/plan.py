@@ -85,7 +85,7 @@ def efficacy_plan(
         if not (isinstance(value, str) and value.strip()):
             raise InputError(f"{name} is {value!r}. Give one name.")
     shared = settings | {"time_unit": time_unit}
-    planned = tuple(_hypotheses_of(control, treatments, endpoints, hypotheses, shared))
+    planned = _hypotheses_of(control, treatments, endpoints, hypotheses, shared)
     plan = EfficacyPlan(population, arm, multiplicity, planned)
     plan.family.check()
     return plan
@@ -177,15 +177,22 @@ def read_plan(path: PathLike) -> Plan | EfficacyPlan:
 
 def _hypotheses_of(
     control: Any, treatments: Any, endpoints: Any, listed: Any, settings: Mapping[str, Any]
-) -> Iterator[PlannedHypothesis]:
-    """Yield the hypotheses that the arguments of `efficacy_plan` describe."""
+) -> tuple[PlannedHypothesis, ...]:
+    """Return the hypotheses that the arguments of `efficacy_plan` describe."""
     own_settings = [name for name in plan_settings() if name not in _OF_THE_STUDY]
     by_endpoint = {
         name: check_keys(own or {}, f"The endpoint {name}", own_settings)
         for name, own in _named("endpoints", endpoints).items()
     }
     arms = list(_named("treatments", treatments))
-    described = _listed(listed) if listed else _every_pair(list(by_endpoint), arms)
+    names: Sequence[str | None] = list(by_endpoint)
+    listed = listed or [{"endpoint": e, "treatment": arm} for e in names or [None] for arm in arms]
+    if not listed:
+        raise InputError("The plan compares nothing. Name its treatments, or list its hypotheses.")
+    if isinstance(listed, list | tuple):
+        described = {f"H{number}": each for number, each in enumerate(listed, start=1)}
+    else:
+        described = _named("hypotheses", listed)
     limits.check_count("The number of hypotheses", len(described), limits.MAX_HYPOTHESES)
     planned = []
     for name, each in described.items():
@@ -197,8 +204,7 @@ def _hypotheses_of(
         except InputError as error:
             raise InputError(f"In {name}: {error}") from None
     _refuse_unused(planned, list(by_endpoint), arms, settings)
-    yield from planned
-    yield from _of_superiority(planned)
+    return *planned, *_of_superiority(planned)
 
 
 def _hypothesis(
@@ -268,8 +274,8 @@ def require_pvalue(procedure: Procedure) -> None:
     """Refuse a method that has no p-value to adjust."""
     if not procedure.test.has_pvalue:
         raise InputError(
-            f"{procedure.name} gives no p-value, so it cannot share a level with "
-            "other tests. Choose another method."
+            f"{procedure.name} gives no p-value, so it cannot share a level with other tests. "
+            "Choose another method."
         )
 
 
@@ -299,19 +305,6 @@ def _of_superiority(planned: Sequence[PlannedHypothesis]) -> Iterator[PlannedHyp
             yield replace(
                 each, name=name, analysis=analysis, weight=None, passes=None, follows=each.name
             )
-
-
-def _every_pair(endpoints: Sequence[str | None], arms: Sequence[str]) -> dict[str, Any]:
-    if not arms:
-        raise InputError("The plan compares nothing. Name its treatments, or list its hypotheses.")
-    return _listed([{"endpoint": e, "treatment": arm} for e in endpoints or [None] for arm in arms])
-
-
-def _listed(hypotheses: Any) -> dict[str, Any]:
-    """Return the hypotheses by name. Those of a list are H1, H2 and so on."""
-    if isinstance(hypotheses, list | tuple):
-        return {f"H{number}": each for number, each in enumerate(hypotheses, start=1)}
-    return _named("hypotheses", hypotheses)
 
 
 def _named(key: str, value: Any) -> dict[str, Any]:

@@ -8,24 +8,25 @@ import math
 from abc import abstractmethod
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, ClassVar, Self
 
 import numpy as np
 
 from adarmst_nb.core import checks
 from adarmst_nb.core.arrays import Bools, Floats, Ints
-from adarmst_nb.core.checks import hint_for
 from adarmst_nb.core.errors import InputError, NotEstimableError, RangePastFollowUpError
 from adarmst_nb.core.estimand import RMST_DIFFERENCE
 from adarmst_nb.core.notes import Note
 from adarmst_nb.core.results import AdaptiveResult, Result
 from adarmst_nb.core.settings import NUMBER, Kind, given, setting
-from adarmst_nb.core.times import YEARS_PER_UNIT
+from adarmst_nb.core.times import YEARS_PER_UNIT, reaches
 from adarmst_nb.core.trial import FEW_EVENTS, Trial
 from adarmst_nb.engine.fit import Fits
 from adarmst_nb.engine.hazards import logrank_terms
-from adarmst_nb.inference.level import BatchInference, BatchResults, HypothesisTest, sole
-from adarmst_nb.inference.prepared import STRATA_COLUMN, Part, TrialBatch, gathered, prepare
+from adarmst_nb.engine.optimum import penalty
+from adarmst_nb.inference.level import BatchResults, HypothesisTest, scalar
+from adarmst_nb.inference.prepared import STRATA_COLUMN, Part, TrialBatch, prepare, run_in_parts
 from adarmst_nb.inference.procedure import (
     CURRENT_RULES,
     Context,
@@ -42,7 +43,7 @@ from adarmst_nb.inference.search import (
     calibration,
     null_draws,
 )
-from adarmst_nb.inference.sequential import InterimStatistic, MaximumStatistic
+from adarmst_nb.inference.sequential import InterimStatistic, LookStatistics, MaximumStatistic
 
 #: Arms are unequal if one has this many times the patients of the other.
 UNEQUAL_ARMS = 1.2
@@ -63,15 +64,10 @@ class RmstDifference(Procedure):
     def true_effect(self, population: Population, starts: Floats, taus: Floats) -> Floats:
         return population.effect(taus) - population.effect(starts)
 
-    @property
-    @abstractmethod
-    def span_end(self) -> float:
-        """The latest tau that its options allow, or infinity if only the follow-up limits it."""
-
     def analysed(self, trial: Trial) -> Trial:
         if self.has_first_rules:
             return trial
-        return prepare(trial).reaching(trial, self.span_end, can_adjust=self.uses_covariates)
+        return prepare(trial).reaching(trial, self.last_time, can_adjust=self.uses_covariates)
 
     def is_cut_short_by_its_rules(self, trial: Trial) -> bool:
         return self.analysed(trial) is not replace(self, rules=CURRENT_RULES).analysed(trial)
@@ -104,11 +100,11 @@ class RmstDifference(Procedure):
         if trials.covariates is not None and not self.uses_covariates:
             trials = replace(trials, covariates=None)
         if self.has_first_rules:
-            return iter([(np.ones(len(trials), dtype=bool), trials)])
-        return trials.reaching(self.span_end, can_adjust=self.uses_covariates)
+            return trials.whole()
+        return trials.reaching(self.last_time, can_adjust=self.uses_covariates)
 
     def run_batch(self, trials: TrialBatch, seeds: Ints) -> BatchResults:
-        return gathered(
+        return run_in_parts(
             self.parts_of(trials), lambda wanted, part: self.run_part(part, seeds[wanted])
         )
 
@@ -140,12 +136,13 @@ class TauSearch(RmstDifference):
         return self.tau_range
 
     @property
-    def span_end(self) -> float:
+    def last_time(self) -> float:
         return self.own_range[1] if self.own_range else math.inf
 
-    @property
-    def last_time(self) -> float:
-        return self.search(Context()).tau_range[1]
+    @cached_property
+    def resolved_search(self) -> Search:
+        """The search of a method that has been resolved, and so needs no context."""
+        return self.search(Context())
 
     def search(self, context: Context) -> Search:
         """Return the search for tau. By default it covers the whole range, with no penalty."""
@@ -169,7 +166,7 @@ class TauSearch(RmstDifference):
             "The range of tau starts at", search.earliest, RangePastFollowUpError
         )
         notes = [] if self.own_range else [Note("range_from_data")]
-        if not prepared.reaches(search.tau_range[1]):
+        if not reaches(limit, search.tau_range[1]):
             is_guess_past = bool(search.penalty and search.tau_guess > limit)
             notes.append(Note("range_cut", limit=limit, is_guess_past=is_guess_past))
         if search.tau_range[1] >= limit:
@@ -201,8 +198,7 @@ class TauSearch(RmstDifference):
             return result.corrected_estimate
         trial = self.analysed(trial)
         sampler = self.sampler(trial, self.search_in(trial), computing)
-        resampled = sampler.optima(_RESAMPLES_TO_CORRECT, null=False)
-        return sampler.corrected(resampled)
+        return sampler.corrected(sampler.optima(_RESAMPLES_TO_CORRECT, null=False))
 
     def resolve(self, context: Context) -> Self:
         search = self.search(context)
@@ -214,14 +210,12 @@ class TauSearch(RmstDifference):
         return replace(self, **resolved)
 
     def best_tau(self, population: Population) -> float:
-        return population.best_tau(self.search(Context()), self.level.direction)
+        return population.best_tau(self.resolved_search, self.level.direction)
 
     def large_sample(self, population: Population, n: int) -> LargeSample:
-        search, limit = self.search(Context()), population.likely_limit(n)
+        search, limit = self.resolved_search, population.likely_limit(n)
         low, high = search.tau_range
-        taus = (
-            search.points if search.grid else np.linspace(low, np.clip(limit, low, high), _N_TAUS)
-        )
+        taus = np.array(search.grid or np.linspace(low, np.clip(limit, low, high), _N_TAUS))
         taus = np.unique(taus[taus <= max(limit, taus[0])])
         return differences_at(population, taus, search.penalty * (taus - search.tau_guess) ** 2)
 
@@ -237,50 +231,69 @@ class Adaptive(TauSearch):
     def with_tests(self, result: AdaptiveResult, sampler: Sampler) -> AdaptiveResult:
         """Run each of the method's tests on a single trial, and return its result with them."""
 
-    @abstractmethod
-    def test_batch(self, sampler: Sampler) -> BatchInference:
-        """Run the chosen test on a batch of trials."""
+    def papers_test(self, sampler: Sampler) -> BatchResults:
+        """Run the paper's test on a batch of trials, if the method has one."""
+        raise NotImplementedError
 
     def run_part(self, trials: TrialBatch, seeds: Ints) -> BatchResults:
         fits, is_estimable = self.fits_of(trials)
-        sampler = self.sampler_of(fits, self.search(Context()), seeds.tolist())
+        sampler = self.sampler_of(fits, self.resolved_search, seeds.tolist())
+        if self.draws == 0:
+            tested = BatchResults()
+        elif self.test == CALIBRATED:
+            tested = calibration(sampler, self.draws or 0, self.level).results
+        else:
+            tested = self.papers_test(sampler)
         best = sampler.best
-        inference = BatchInference() if self.draws == 0 else self.test_batch(sampler)
-        z = best.effect / np.sqrt(best.variance)
-        chosen = BatchResults(z, estimate=best.effect, start=best.start, tau=best.tau)
-        return chosen._replace(**inference._asdict()).only(is_estimable)
+        z = np.where(is_estimable, best.effect / np.sqrt(best.variance), np.nan)
+        return tested._replace(statistic=z, estimate=best.effect, start=best.start, tau=best.tau)
 
     def interim_statistic(self) -> InterimStatistic:
         if self.test != CALIBRATED:
             return super().interim_statistic()
-        search = self.search(Context())
+        search = self.resolved_search
         return MaximumStatistic(
             self.level,
-            lambda fits, seeds: self.sampler_of(fits, search, seeds),
-            self.draws or 0,
+            self._at_look,
             self.parts_of,
+            sampler_of=lambda fits, seeds: self.sampler_of(fits, search, seeds),
+            draws=self.draws or 0,
             has_bonferroni_bound=not self.has_first_rules,
+        )
+
+    def _at_look(self, trials: TrialBatch) -> LookStatistics:
+        fits, has_events = trials.adjusted
+        sampler = self.sampler_of(fits, self.resolved_search, [])
+        best, objective = sampler.best, sampler.objective
+        z = (self.level.direction or np.sign(best.effect)) * sampler.penalised_z(best)
+        return LookStatistics(
+            np.where(has_events & (best.limit > 0) & ~np.isnan(best.tau), z, np.nan),
+            estimate=best.effect,
+            standard_error=np.sqrt(best.variance),
+            start=best.start,
+            tau=best.tau,
+            charge=objective.n * (penalty(best.tau, objective) - sampler.least_penalty(best.limit)),
         )
 
     def compute(self, trial: Trial, computing: Computing) -> AdaptiveResult:
         search = self.search_in(trial)
         sampler = self.sampler(trial, search, computing)
         best = sampler.best
-        if math.isnan(sole(best.tau)):
+        if math.isnan(scalar(best.tau)):
             raise no_variance(trial, "at any tau that was tried")
-        effect, error = sole(best.effect), math.sqrt(sole(best.variance))
+        effect, error = scalar(best.effect), math.sqrt(scalar(best.variance))
         used = self.settings | given(search.settings, *self.declared()) | {"seed": computing.seed}
         result = self.result(
             AdaptiveResult,
             trial,
             settings=used,
             notes=search.notes,
-            start=sole(best.start),
-            tau=sole(best.tau),
+            start=scalar(best.start),
+            tau=scalar(best.tau),
             estimate=effect,
             standard_error=error,
             statistic=effect / error,
-            criterion=sole(best.criterion),
+            criterion=scalar(best.criterion),
         )
         result = self.with_tests(result, sampler)
         interval, pvalue, pvalue_error = (getattr(result, name) for name in self.test.fields)
@@ -309,14 +322,14 @@ class Adaptive(TauSearch):
         return []
 
 
-def _checked_penalty(name: str, penalty: Any) -> float | str:
-    if not isinstance(penalty, str):
-        return checks.number(name, penalty, least=0)
-    if penalty != "paper":
+def _checked_penalty(name: str, value: Any) -> float | str:
+    if not isinstance(value, str):
+        return checks.number(name, value, least=0)
+    if value != "paper":
         raise InputError(
-            f"{name} is {penalty!r}. Give a number of 0 or more, or 'paper'.{hint_for(penalty)}"
+            f"{name} is {value!r}. Give a number of 0 or more, or 'paper'.{checks.hint_for(value)}"
         )
-    return penalty
+    return value
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -370,28 +383,14 @@ class Penalised(Adaptive):
             )
         return default * YEARS_PER_UNIT[context.time_unit] ** 2
 
-    @abstractmethod
-    def with_papers_test(self, result: AdaptiveResult, sampler: Sampler) -> AdaptiveResult:
-        """Run the paper's test on a single trial, and return its result with that test."""
-
-    @abstractmethod
-    def papers_test(self, sampler: Sampler) -> BatchInference:
-        """Run the paper's test on a batch of trials."""
-
     def with_tests(self, result: AdaptiveResult, sampler: Sampler) -> AdaptiveResult:
         if sampler.objective.penalty:
             alone = replace(sampler, objective=sampler.objective._replace(penalty=0.0)).best
-            tau, effect = sole(alone.tau), sole(alone.effect)
+            tau, effect = scalar(alone.tau), scalar(alone.effect)
             result = replace(result, unpenalised_tau=tau, unpenalised_estimate=effect)
-        result = self.with_papers_test(result, sampler)
         if not self.n_calibrations:
             return result
         return calibration(sampler, self.n_calibrations, self.level).added_to(result, self.level)
-
-    def test_batch(self, sampler: Sampler) -> BatchInference:
-        if self.test == CALIBRATED:
-            return calibration(sampler, self.n_calibrations, self.level).inference
-        return self.papers_test(sampler)
 
     def disagreement(self, result: Result) -> list[Note]:
         ours, papers = result.findings.values()

@@ -75,7 +75,12 @@ class Maxima(NamedTuple):
 
 
 def gaussian_maxima(
-    estimates: Floats, covariance: Floats, level: Level, *, is_quick: bool, with_critical: bool
+    estimates: Floats,
+    covariance: Floats,
+    level: Level,
+    *,
+    is_quick: bool,
+    with_critical: bool = False,
 ) -> Maxima:
     """Test the most extreme of each trial's estimates. Trials run along the first axis."""
     variance = np.diagonal(covariance, axis1=1, axis2=2)

@@ -18,8 +18,6 @@ Ends: TypeAlias = tuple[Floats, Floats]
 
 #: The sign of z that counts as evidence. "greater" means that treatment does better.
 DIRECTIONS = {"two-sided": 0, "greater": 1, "less": -1}
-#: The fields of a result that hold the paper's test.
-PAPER_FIELDS = ("paper_interval", "paper_pvalue", "paper_pvalue_error")
 # 1 − 0.95 is not quite 0.05, and a resampled p-value can be exactly that.
 _ROUNDING = 1e-12
 
@@ -32,7 +30,7 @@ class BatchResults(NamedTuple):
     """
 
     #: The z statistic, which is positive if treatment does better, and NaN if there is no answer.
-    statistic: Any
+    statistic: Any = np.nan
     pvalue: Any = np.nan
     estimate: Any = np.nan
     #: The ends of the confidence interval.
@@ -47,34 +45,28 @@ class BatchResults(NamedTuple):
         return self._replace(statistic=np.where(is_answered, self.statistic, np.nan))
 
     @property
+    def interval(self) -> Interval:
+        """A single trial's interval."""
+        return interval_of(self.low, self.high)
+
+    @property
     def fields(self) -> dict[str, Any]:
         """A single trial's numbers, as keywords for its `Result`."""
         return {
-            "statistic": sole(self.statistic),
-            "estimate": sole(self.estimate),
-            "confidence_interval": interval_of(self.low, self.high),
-            "pvalue": sole(self.pvalue),
+            "statistic": scalar(self.statistic),
+            "estimate": scalar(self.estimate),
+            "confidence_interval": self.interval,
+            "pvalue": scalar(self.pvalue),
         }
 
 
-class BatchInference(NamedTuple):
-    """One test's p-value and confidence interval in each trial of a batch.
-
-    These are the fields of `BatchResults` in which the tests of one method differ.
-    """
-
-    pvalue: Any = np.nan
-    low: Any = np.nan
-    high: Any = np.nan
-
-
-def sole(values: Any) -> float:
-    """Return the single number of a batch of one."""
+def scalar(values: Any) -> float:
+    """Return the number in an array that holds just one, as for a single trial."""
     return float(np.asarray(values).item())
 
 
 def interval_of(low: Any, high: Any) -> Interval:
-    return Interval(sole(low), sole(high))
+    return Interval(scalar(low), scalar(high))
 
 
 def as_ratio(benefit: BatchResults, *, better_if_low: bool) -> BatchResults:
@@ -125,6 +117,9 @@ class Level(Settings):
     def for_benefit(self) -> "Level":
         """The side of this level that shows a benefit: a one-sided 2.5% for a two-sided 5%."""
         return Level(round(1 - self.alpha / self.sides, 12), "greater")
+
+    def at_alpha(self, alpha: float) -> "Level":
+        return Level(1 - alpha, self.alternative)
 
     def evidence(self, z: Any) -> Any:
         """Return z, signed so that a larger value is further from the null hypothesis."""

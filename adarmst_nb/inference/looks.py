@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, fields, replace
 from functools import lru_cache
-from typing import Any, Self, TypeAlias
+from typing import Any, TypeAlias
 
 import gsdesign
 import numpy as np
@@ -100,7 +100,7 @@ class Looks:
             raise InputError(
                 f"The looks' information ends at {points[-1]:g}. End it in 1, the final analysis."
             )
-        Spending(self.spending, self.gamma)
+        _check_spending(self.spending, self.gamma)
         vars(self).update(  # the checked values, though the class is frozen
             {name: points},
             gamma=None if self.gamma is None else float(self.gamma),
@@ -167,34 +167,26 @@ def _checked_futility(futility: Any, n_interim: int) -> tuple[float, ...] | None
     return values * (n_interim // len(values))
 
 
-@dataclass(frozen=True)
-class Spending:
-    """An alpha-spending function."""
+def _check_spending(spending: str, gamma: float | None) -> None:
+    checks.choice("spending function", spending, SPENDING_FUNCTIONS)
+    if spending != HWANG_SHIH_DECANI:
+        if gamma is not None:
+            raise InputError(f"Only {HWANG_SHIH_DECANI} spending has a gamma. Leave it out.")
+    elif gamma is None or abs(checks.number("gamma", gamma)) > _LARGEST_GAMMA:
+        raise InputError(
+            f"{HWANG_SHIH_DECANI} spending needs its gamma, from -{_LARGEST_GAMMA} to "
+            f"{_LARGEST_GAMMA}. Give one: -4 is near O'Brien-Fleming, and 1 near Pocock."
+        )
 
-    name: str
-    gamma: float | None
 
-    def __post_init__(self) -> None:
-        checks.choice("spending function", self.name, SPENDING_FUNCTIONS)
-        if self.name != HWANG_SHIH_DECANI:
-            if self.gamma is not None:
-                raise InputError(f"Only {HWANG_SHIH_DECANI} spending has a gamma. Leave it out.")
-        elif self.gamma is None or abs(checks.number("gamma", self.gamma)) > _LARGEST_GAMMA:
-            raise InputError(
-                f"{HWANG_SHIH_DECANI} spending needs its gamma, from -{_LARGEST_GAMMA} to "
-                f"{_LARGEST_GAMMA}. Give one: -4 is near O'Brien-Fleming, and 1 near Pocock."
-            )
-
-    def by(self, share: Any, alpha: float) -> Any:
-        """Return how much of a one-sided `alpha` may be spent by that share of the trial."""
-        share = np.clip(share, 1e-12, 1.0)
-        if self.name == OBRIEN_FLEMING:
-            return 2 * ndtr(ndtri(alpha / 2) / np.sqrt(share))
-        if self.name == POCOCK:
-            return alpha * np.log1p((math.e - 1) * share)
-        if not self.gamma:
-            return alpha * share
-        return alpha * np.expm1(-self.gamma * share) / math.expm1(-self.gamma)
+def spent_by(share: Any, alpha: float, spending: str, gamma: float | None) -> Any:
+    """Return how much of a one-sided `alpha` may be spent by that share of the trial."""
+    share = np.clip(share, 1e-12, 1.0)
+    if spending == OBRIEN_FLEMING:
+        return 2 * ndtr(ndtri(alpha / 2) / np.sqrt(share))
+    if spending == POCOCK:
+        return alpha * np.log1p((math.e - 1) * share)
+    return alpha * np.expm1(-gamma * share) / math.expm1(-gamma) if gamma else alpha * share
 
 
 @dataclass(frozen=True)
@@ -206,10 +198,6 @@ class Schedule:
     #: Whether a stop for benefit before the end also needs a positive late-weighted z.
     waits_for_late_benefit: bool = True
 
-    @property
-    def spending(self) -> Spending:
-        return Spending(self.looks.spending, self.looks.gamma)
-
     def share(self, events: Any, elapsed: Any) -> Any:
         """Return how far the trial has come, as a share of its final events or time, up to 1."""
         reached = events if self.looks.events else elapsed
@@ -217,11 +205,8 @@ class Schedule:
 
     def allowance(self, share: Any) -> Any:
         """Return the alpha that may be spent by then. Each side of a two-sided test has half."""
-        sides = self.level.sides
-        return sides * self.spending.by(share, self.level.alpha / sides)
-
-    def at_alpha(self, alpha: float) -> Self:
-        return replace(self, level=replace(self.level, confidence_level=1 - alpha))
+        sides, looks = self.level.sides, self.looks
+        return sides * spent_by(share, self.level.alpha / sides, looks.spending, looks.gamma)
 
     def futility_bound(self, share: Any) -> Any:
         """Return the bound of the nearest planned interim look, or minus infinity if none."""
@@ -275,7 +260,8 @@ def spending_bounds(
         raise InputError(
             f"information ends at {shares[-1]:g}. Give shares of the final information, up to 1."
         )
-    spent = Spending(spending, gamma).by(shares, checks.proportion("alpha", alpha, example=0.025))
+    _check_spending(spending, gamma)
+    spent = spent_by(shares, checks.proportion("alpha", alpha, example=0.025), spending, gamma)
     bounds: tuple[float, ...] = ()
     for look, newly in enumerate(np.diff(spent, prepend=0.0), start=1):
         bounds += (normal_bound(shares[:look], bounds, float(newly)),)

@@ -7,7 +7,7 @@ a batch of one.
 import contextlib
 import math
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import compress
 from typing import Any, NamedTuple, Self, TypeAlias, TypeVar
@@ -21,6 +21,7 @@ from adarmst_nb.core.arrays import Bools, Floats, Ints
 from adarmst_nb.core.errors import InputError, NotEstimableError, listing
 from adarmst_nb.core.notes import Note, sentences
 from adarmst_nb.core.patients import levels_of, number_strata
+from adarmst_nb.core.settings import given
 from adarmst_nb.core.times import reaches
 from adarmst_nb.core.trial import Trial
 from adarmst_nb.engine.fit import Fits
@@ -42,8 +43,8 @@ _REDUNDANT = 1e-7
 
 #: The covariates or strata of a randomised trial are refused with at most this chance.
 FALSE_ALARM = 1e-6
-# The standard deviation of the share on treatment, with 1:4 in some strata and 4:1 in the others.
-_WIDEST_DESIGN = 0.3
+#: The standard deviation of the share on treatment, with 1:4 in some strata and 4:1 in the others.
+WIDEST_DESIGN = 0.3
 
 #: A part of a batch: which of its trials are in it, and those trials as a batch of their own.
 Part: TypeAlias = tuple[Bools, "TrialBatch"]
@@ -156,6 +157,10 @@ class TrialBatch:
             return self.ends_early(end)
         return np.zeros(len(self), dtype=bool)
 
+    def whole(self) -> Iterator[Part]:
+        """Yield the batch as its only part."""
+        yield np.ones(len(self), dtype=bool), self
+
     def reaching(self, end: float, *, can_adjust: bool) -> Iterator[Part]:
         """Yield the batch in parts, in none of which a stratum cuts short a span up to `end`.
 
@@ -164,7 +169,7 @@ class TrialBatch:
         """
         is_short = self.must_leave_strata(end)
         if not is_short.any():
-            yield ~is_short, self
+            yield from self.whole()
             return
         indicators = np.eye(self._stratum.max() + 1)[self._stratum, 1:]
         columns = [np.broadcast_to(indicators, (len(self), *indicators.shape))]
@@ -180,9 +185,8 @@ class TrialBatch:
 
     def _each_column(self, change: Callable[[Any], Any]) -> Self:
         """Apply a change to each column that has a row for every trial."""
-        shared = ("arm", "stratum")
-        columns = {f.name: getattr(self, f.name) for f in fields(self) if f.name not in shared}
-        return replace(self, **{k: change(v) for k, v in columns.items() if v is not None})
+        columns = given(vars(self), "time", "event", "covariates", "entry")
+        return replace(self, **{name: change(column) for name, column in columns.items()})
 
     @property
     def _stratum(self) -> Ints:
@@ -201,7 +205,7 @@ class TrialBatch:
         return values, is_new
 
 
-def gathered(parts: Iterable[Part], work: Callable[[Bools, TrialBatch], _Found]) -> _Found:
+def run_in_parts(parts: Iterable[Part], work: Callable[[Bools, TrialBatch], _Found]) -> _Found:
     """Run `work` on each part of a batch, and join the named tuples that it returns into one."""
     found = [(wanted, work(wanted, trials)) for wanted, trials in parts]
     wanted, first = found[0]
@@ -232,6 +236,7 @@ class PreparedTrial:
             patients.time[None], patients.event[None], patients.arm, self.stratum
         )
         self.unadjusted = self.batch.unadjusted
+        self.is_allocation_even = self.batch.is_allocation_even
         self._versions: dict[bool, Trial] = {}
         self._n_events = sum(patients.events)
 
@@ -244,37 +249,40 @@ class PreparedTrial:
 
     def require_balance(self, *, with_covariates: bool = True) -> None:
         """Refuse strata or covariates that reveal the arm."""
-        objection = objection_to_strata(self._patients.arm, self.stratum)
-        if with_covariates:
-            objection = objection or self._imbalance
-        if objection:
-            raise InputError(objection)
+        # Strata must all but tell the arm to be refused, since allocation may differ by stratum.
+        if shares := shares_beyond(WIDEST_DESIGN, self._patients.arm, self.stratum):
+            raise InputError(
+                f"The strata all but reveal the arm: {shares}. Stratifying by what was recorded "
+                "after randomisation, such as the treatment received, distorts the effect: keep "
+                "only baseline variables in strata=."
+            )
+        if with_covariates and (names := self._unbalanced_covariates):
+            subject = "The covariate {} differs" if len(names) == 1 else "Together, {} differ"
+            raise InputError(
+                f"{subject.format(listing(names))} between the arms by far more than chance allows "
+                "in a randomised trial. Adjusting for what was recorded after randomisation, such "
+                "as the dose received, distorts the effect: keep only baseline variables in "
+                "covariates=. If groups of patients were randomised in different ratios, name them "
+                "in strata=."
+            )
 
     @cached_property
-    def _imbalance(self) -> str | None:
+    def _unbalanced_covariates(self) -> list[str]:
         if self.has_covariates:
             with contextlib.suppress(NotEstimableError):  # too many: no method adjusts for them
-                return _objection_to_covariates(self._design, self._patients.arm, self.stratum)
-        return None
+                chance, names = least_likely(self.design, self._patients.arm, self.stratum)
+                return names if chance < FALSE_ALARM else []
+        return []
 
     # The covariates
 
     @cached_property
     def adjusted(self) -> Fits:
-        values = self._design.values
+        values = self.design.values
         return self.batch.fits(values[None]) if values.size else self.unadjusted
 
-    @property
-    def covariate_values(self) -> Floats:
-        """The covariates by patient and column, with a column for each category."""
-        return self._design.values
-
-    @property
-    def covariate_notes(self) -> list[Note]:
-        return self._design.notes
-
     @cached_property
-    def _design(self) -> "DesignMatrix":
+    def design(self) -> "DesignMatrix":
         if self._patients.covariates is None:
             return DesignMatrix(np.empty((len(self.stratum), 0)), [], [])
         group = 2 * self.stratum + self._patients.arm
@@ -282,13 +290,9 @@ class PreparedTrial:
 
     # The strata
 
-    @property
-    def is_allocation_even(self) -> bool:
-        return self.batch.is_allocation_even
-
     @cached_property
     def allocation_notes(self) -> list[Note]:
-        shares = _shares_beyond(0.0, self._patients.arm, self.stratum)
+        shares = shares_beyond(0.0, self._patients.arm, self.stratum)
         return [Note("uneven_allocation", shares=shares)] if shares else []
 
     @property
@@ -323,18 +327,10 @@ class PreparedTrial:
             )
         return limit
 
-    @property
-    def whole_limit(self) -> float:
-        """The follow-up limit without the strata."""
-        return float(self.batch.whole_limits[0])
-
-    def reaches(self, tau: float) -> bool:
-        return reaches(self.limit, tau)
-
     def refuse_past_follow_up(
         self, subject: str, tau: float, error: type[NotEstimableError] = NotEstimableError
     ) -> None:
-        if not self.reaches(tau):
+        if not reaches(self.limit, tau):
             remedy = "Choose times up to that limit, in the unit of the data."
             raise error(
                 f"{subject} {tau:g}, past the follow-up limit of {self.limit:.9g}, after which an "
@@ -354,7 +350,7 @@ class PreparedTrial:
         if not self.batch.must_leave_strata(end)[0]:
             return trial
         adjusts = can_adjust and not _are_too_many(
-            self.covariate_values.shape[1] + len(self.stratum_names) - 1, self._n_events
+            self.design.values.shape[1] + len(self.stratum_names) - 1, self._n_events
         )
         if adjusts not in self._versions:
             covariates = trial.covariates
@@ -381,8 +377,8 @@ class PreparedTrial:
         if self.is_allocation_even:
             arms = self._patients.arm[self.stratum == self._shortest]
             advice = self._pooling(int(np.bincount(arms).min()))
-        name, whole, limit = self.stratum_names[self._shortest], self.whole_limit, self.limit
-        return [Note("stratum_cuts_limit", name=name, whole=whole, limit=limit, advice=advice)]
+        name, whole = self.stratum_names[self._shortest], float(self.batch.whole_limits[0])
+        return [Note("stratum_cuts_limit", name=name, whole=whole, limit=self.limit, advice=advice)]
 
     @property
     def _shortest(self) -> int:
@@ -407,7 +403,7 @@ def prepare(trial: Trial) -> PreparedTrial:
 
 
 class DesignMatrix(NamedTuple):
-    """A trial's covariates as numbers, with a row for each patient."""
+    """A trial's covariates as numbers, with a row for each patient and a column for a category."""
 
     values: Floats
     #: The covariate that each column comes from.
@@ -426,15 +422,11 @@ def design_matrix(covariates: pd.DataFrame, group: Ints, events: int) -> DesignM
             notes.append(Note("constant_covariate", name=name))
         columns |= encoded
         owners |= dict.fromkeys(encoded, str(name))
-    matrix = np.empty((len(group), len(columns)))
-    for j, column in enumerate(columns.values()):
-        matrix[:, j] = column
-    matrix = _standardised(matrix)
+    matrix = _standardised(np.column_stack([np.empty((len(group), 0)), *columns.values()]))
 
     (is_new,) = _adds_something(matrix[None], group)
     if not is_new.all():
-        redundant = [name for name, new in zip(columns, is_new, strict=True) if not new]
-        notes.append(Note("collinear_covariates", names=tuple(redundant)))
+        notes.append(Note("collinear_covariates", names=tuple(compress(columns, ~is_new))))
     n_columns = int(is_new.sum())
     _refuse_too_many("The covariates need", n_columns, events)
     if events < 2 * _LEAST_EVENTS_PER_COLUMN * n_columns:
@@ -496,19 +488,6 @@ def _adds_something(matrices: Floats, group: Ints) -> Bools:
 # values and few patients.
 
 
-def _objection_to_covariates(design: DesignMatrix, arm: Ints, stratum: Ints) -> str | None:
-    chance, names = least_likely(design, arm, stratum)
-    if chance >= FALSE_ALARM:
-        return None
-    subject = "The covariate {} differs" if len(names) == 1 else "Together, {} differ"
-    return (
-        f"{subject.format(listing(names))} between the arms by far more than chance allows in a "
-        "randomised trial. Adjusting for what was recorded after randomisation, such as the dose "
-        "received, distorts the effect: keep only baseline variables in covariates=. If groups "
-        "of patients were randomised in different ratios, name them in strata=."
-    )
-
-
 def least_likely(design: DesignMatrix, arm: Ints, stratum: Ints) -> tuple[float, list[str]]:
     """Return a bound on the chance of the worst imbalance, and the covariates that have it."""
     names = list(dict.fromkeys(design.names))
@@ -526,19 +505,7 @@ def least_likely(design: DesignMatrix, arm: Ints, stratum: Ints) -> tuple[float,
     return min(alone or chances, default=(1.0, []))
 
 
-def objection_to_strata(arm: Ints, stratum: Ints) -> str | None:
-    """Object only to strata that all but tell the arm, since allocation may differ by stratum."""
-    shares = _shares_beyond(_WIDEST_DESIGN, arm, stratum)
-    if shares is None:
-        return None
-    return (
-        f"The strata all but reveal the arm: {shares}. Stratifying by what was recorded after "
-        "randomisation, such as the treatment received, distorts the effect: keep only baseline "
-        "variables in strata=."
-    )
-
-
-def _shares_beyond(planned: float, arm: Ints, stratum: Ints) -> Note | None:
+def shares_beyond(planned: float, arm: Ints, stratum: Ints) -> Note | None:
     """Return the strata's shares on treatment, if they spread too far past `planned` for chance."""
     sizes = np.bincount(stratum)
     if len(sizes) == 1:

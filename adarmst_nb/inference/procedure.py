@@ -166,7 +166,7 @@ class Procedure(Settings, ABC):
 
     @property
     def last_time(self) -> float:
-        """The time after which events do not matter to the method, once it is resolved."""
+        """The time after which events do not matter to it, or infinity if its options set none."""
         return self.fixed_tau or math.inf
 
     # Its tests
@@ -232,7 +232,10 @@ class Procedure(Settings, ABC):
         """Return the method's `Result`, or raise `NotEstimableError` if these data give none."""
         computing = computing or Computing()
         self.check_trial(trial, computing)
-        return self.as_asked(self.compute(self.analysed(trial), computing), trial)
+        result = self.compute(self.analysed(trial), computing)
+        if notes := self.baseline_notes(trial):
+            return replace(result, trial=trial.summary, coded_notes=(*notes, *result.coded_notes))
+        return result
 
     def check_trial(self, trial: Trial, computing: Computing) -> None:
         prepare(trial).require_events()
@@ -287,7 +290,7 @@ class Procedure(Settings, ABC):
             notes.append(Note("few_events", events=sum(trial.events)))
         prepared = prepare(trial)
         if prepared.has_covariates:
-            notes += prepared.covariate_notes if self.uses_covariates else [IGNORES_COVARIATES]
+            notes += prepared.design.notes if self.uses_covariates else [IGNORES_COVARIATES]
         return notes + prepared.allocation_notes
 
     def analysed(self, trial: Trial) -> Trial:
@@ -297,12 +300,6 @@ class Procedure(Settings, ABC):
     def baseline_notes(self, trial: Trial) -> list[Note]:
         """Return notes on how `analysed` changes the trial, if it does."""
         return []
-
-    def as_asked(self, result: _Result, trial: Trial) -> _Result:
-        """Turn a result for `analysed(trial)` into one for the trial itself."""
-        if not (notes := self.baseline_notes(trial)):
-            return result
-        return replace(result, trial=trial.summary, coded_notes=(*notes, *result.coded_notes))
 
     def is_cut_short_by_its_rules(self, trial: Trial) -> bool:
         """Tell whether a stratum ends its span, where the current rules would go on."""
@@ -318,10 +315,6 @@ class Procedure(Settings, ABC):
 
     def findings_of(self, result: Result) -> dict[str, Finding]:
         return {test.name: self.finding(test, result) for test in self.tests}
-
-    def primary_finding(self, result: Result) -> Finding:
-        """Return the finding of the test that gives the answer."""
-        return result.findings[self.test.name]
 
     def finding(self, test: HypothesisTest, result: Result) -> Finding:
         interval, pvalue, error = (getattr(result, name, None) for name in test.fields)
@@ -388,7 +381,7 @@ class Procedure(Settings, ABC):
             computing = Computing(seed, workers=1, is_quick=True, checks_balance=False)
             with contextlib.suppress(NotEstimableError):
                 result = self.run(trials[number], computing)
-                found = self.primary_finding(result)
+                found = result.finding
                 ends = (*(found.interval or (None, None)), *(found.window or (None, None)))
                 rows[number] = result.statistic, found.pvalue, found.estimate, *ends
         return BatchResults(*rows.T)

@@ -1,8 +1,4 @@
-"""The search for tau, and the tests that allow for it: calibration and the paper's bootstrap.
-
-Both tests repeat the whole search in random samples of the trial. Calibration draws them under the
-null hypothesis, and the bootstrap from the trial as it is.
-"""
+"""The search for tau, and the calibrated test, which repeats it in draws under the null."""
 
 import math
 from collections.abc import Sequence
@@ -27,15 +23,7 @@ from adarmst_nb.engine.fit import Fits
 from adarmst_nb.engine.mover import Mover
 from adarmst_nb.engine.optimum import Objective, penalty
 from adarmst_nb.engine.resampling import Optima, optima
-from adarmst_nb.inference.level import (
-    PAPER_FIELDS,
-    BatchInference,
-    Ends,
-    HypothesisTest,
-    Level,
-    interval_of,
-    sole,
-)
+from adarmst_nb.inference.level import BatchResults, Ends, HypothesisTest, Level, scalar
 
 TauRange: TypeAlias = Sequence[float] | None
 Grid: TypeAlias = int | Sequence[float] | None
@@ -56,18 +44,6 @@ CALIBRATED = HypothesisTest(
     draws="n_calibrations",
     draws_in_study=999,  # so that 5% is a whole number of ranks
     label="calibrated",
-)
-
-BOOTSTRAP = HypothesisTest(
-    name="paper",
-    fields=PAPER_FIELDS,
-    draws="n_resamples",
-    draws_in_study=1000,  # as in the paper
-    failed_draws="n_failed_resamples",
-    doubles_tail=True,
-    needs_events_in_each_arm=True,
-    covers_best_tau=True,
-    label="bootstrap",
 )
 
 
@@ -112,7 +88,7 @@ def resamples() -> Any:
 
 @dataclass(frozen=True)
 class Computing(Settings):
-    """How any method is computed, as opposed to what it computes."""
+    """The options of a run that belong to no method, such as its seed and its threads."""
 
     seed: int = setting(COUNT, "seed of the random draws", 2025)
     workers: int | None = setting(
@@ -207,6 +183,19 @@ class Sampler:
         stream = Stream(self.fits.batch, UNDER_NULL if null else RESAMPLED, keys, cut)
         return self.search(Draws(stream, self.fits.covariates, count, self.workers))
 
+    def least_penalty(self, limits: Floats) -> Floats:
+        """Return the penalty at the tau nearest the guess that follow-up reaches."""
+        nearest = np.clip(limits * (1 + TIE_TOLERANCE), self.objective.low, self.objective.guess)
+        if len(self.grid):
+            nearest = self.grid[np.searchsorted(self.grid[1:], nearest, side="right")]
+        return penalty(nearest, self.objective)
+
+    def penalised_z(self, optima: Optima) -> Floats:
+        """Return the penalised maximum as a z. No look pays for falling short of the guess."""
+        squared = self.objective.n * (optima.criterion + self.least_penalty(optima.limit))
+        z = np.copysign(np.sqrt(np.abs(squared)), squared)
+        return z if self.objective.direction else np.where(np.isfinite(z), np.maximum(z, 0.0), z)
+
     def corrected(self, resampled: Optima) -> float | None:
         """Return a single trial's estimate, less its selection bias.
 
@@ -218,7 +207,7 @@ class Sampler:
             return None
         starts, taus = resampled.start[is_estimable], resampled.tau[is_estimable]
         in_data = self.fits.at(taus)[0] - (self.fits.at(starts)[0] if starts.any() else 0.0)
-        effect, variance = sole(self.best.effect), sole(self.best.variance)
+        effect, variance = scalar(self.best.effect), scalar(self.best.variance)
         # In standard errors, or a few resamples with a long span would swamp a short one's effect.
         scale = np.sqrt(variance / resampled.variance[is_estimable])
         gaps = (resampled.effect[is_estimable] - in_data) * scale
@@ -233,7 +222,7 @@ class Sampler:
 class Calibration(NamedTuple):
     """The calibrated test of each trial of a batch."""
 
-    inference: BatchInference
+    results: BatchResults
     #: The multiple of the standard error that covers the effect in every span at once.
     band_multiple: Floats
     #: The same for the lower and for the upper ends, which differ if the tails are apart.
@@ -246,7 +235,7 @@ class Calibration(NamedTuple):
 
     def added_to(self, result: AdaptiveResult, level: Level) -> AdaptiveResult:
         """Return a single trial's result with this test."""
-        pvalue, used = sole(self.inference.pvalue), int(self.n_used[0])
+        pvalue, used = scalar(self.results.pvalue), int(self.n_used[0])
         if used < self.n_draws:
             result = result.noting(Note("failed_null_draws", failed=self.n_draws - used))
         if level.tail_count(used) < self.tails:
@@ -255,8 +244,8 @@ class Calibration(NamedTuple):
             result,
             calibrated_pvalue=pvalue,
             calibrated_pvalue_error=math.sqrt(pvalue * (self.tails - pvalue) / max(used, 1)),
-            calibrated_interval=interval_of(self.inference.low, self.inference.high),
-            band_multiple=sole(self.band_multiple),
+            calibrated_interval=self.results.interval,
+            band_multiple=scalar(self.band_multiple),
         )
 
 
@@ -268,8 +257,8 @@ def calibration(sampler: Sampler, count: int, level: Level) -> Calibration:
     if len(sampler.fits.batch.weights) > 1:
         # The limit is then the shortest of several, and a null draw nearly always shortens it.
         # Short of the guess, that would penalise the draws more than the data.
-        maxima += least_penalty(null.limit, sampler)
-        maxima -= least_penalty(observed.limit, sampler)[:, None]
+        maxima += sampler.least_penalty(null.limit)
+        maxima -= sampler.least_penalty(observed.limit)[:, None]
     counts, tails = _n_estimable(null), sampler.tails
     rivals = on_the_side(maxima, null, observed.effect[:, None] * (tails - 1))
     n_beyond = np.count_nonzero(rivals >= observed.criterion[:, None], axis=1)
@@ -287,11 +276,12 @@ def calibration(sampler: Sampler, count: int, level: Level) -> Calibration:
     # The penalty's share of the multiple grows with n, so the interval would never shrink.
     margins = np.where(rejects, np.minimum(own, together), own) * np.sqrt(observed.variance)
     span = observed.tau - observed.start
-    ends = holding_zero(observed.effect, margins, span, level, unless=rejects)
+    low, high = holding_zero(observed.effect, margins, span, level, unless=rejects)
     if sampler.widens:
-        ends = _widened(*ends, sampler, level)
+        low, high = _widened(low, high, sampler, level)
     band = together[0] if tails == 1 else band_multiple(null, n, level)
-    return Calibration(BatchInference(pvalue, *ends), band, together, counts, count, tails)
+    results = BatchResults(pvalue=pvalue, low=low, high=high)
+    return Calibration(results, band, together, counts, count, tails)
 
 
 def band_multiple(null: Optima, n: float, level: Level) -> Floats:
@@ -316,15 +306,6 @@ def holding_zero(effect: Floats, margins: Floats, span: Any, level: Level, *, un
 def on_the_side(values: Floats, null: Optima, side: Any, elsewhere: float = -np.inf) -> Floats:
     """Keep the values of the draws whose effect has that sign. A side of 0 keeps them all."""
     return np.where(side * null.effect < 0, elsewhere, values)
-
-
-def least_penalty(limits: Floats, sampler: Sampler) -> Floats:
-    """Return the penalty at the tau nearest the guess that follow-up reaches."""
-    objective, grid = sampler.objective, sampler.grid
-    nearest = np.clip(limits * (1 + TIE_TOLERANCE), objective.low, objective.guess)
-    if len(grid):
-        nearest = grid[np.searchsorted(grid[1:], nearest, side="right")]
-    return penalty(nearest, objective)
 
 
 def _widened(low: Floats, high: Floats, sampler: Sampler, level: Level) -> Ends:
@@ -355,53 +336,3 @@ def _as_multiple(criterion: Floats, n: float, level: Level) -> Floats:
     """Return the z that gives this unpenalised criterion. Only a one-sided z can be negative."""
     z = np.copysign(np.sqrt(n * np.abs(criterion)), criterion)
     return z if level.direction else np.maximum(z, 0.0)
-
-
-# The paper's bootstrap test
-
-
-def percentiles(effects: Floats, level: Level) -> BatchInference:
-    """Return the percentile test of each trial's row of resampled effects, leaving out any NaN."""
-    counts, each_side = np.count_nonzero(~np.isnan(effects), axis=1), BOOTSTRAP.tail(level)
-    ends = np.full((2, len(effects)), np.nan)
-    for count in np.unique(counts[counts > 0]):  # np.nanquantile would loop over the trials
-        alike = effects[counts == count]
-        kept = alike[~np.isnan(alike)].reshape(-1, count)
-        ends[:, counts == count] = np.quantile(kept, [each_side, 1 - each_side], axis=1)
-    found = np.minimum(1.0, level.sides * _tail(effects, level)), *level.between(*ends)
-    return BatchInference(*np.where(counts > 0, found, np.nan))
-
-
-def with_bootstrap(
-    result: AdaptiveResult, sampler: Sampler, count: int, level: Level
-) -> AdaptiveResult:
-    """Return a single trial's result with its `percentiles`, and the resamples behind them."""
-    optima = sampler.optima(count, null=False)
-    taus, effects = (values[~np.isnan(optima.tau)] for values in (optima.tau, optima.effect))
-    n_failed = count - len(taus)
-    result = replace(result, n_failed_resamples=n_failed)
-    if n_failed:
-        result = result.noting(Note("failed_resamples", failed=n_failed, count=count))
-    if not len(taus):
-        return result
-    if len(taus) < BOOTSTRAP.least_draws(level):
-        result = result.noting(Note("too_few_resamples", count=len(taus)))
-
-    found, tail = percentiles(optima.effect, level), sole(_tail(optima.effect, level))
-    return replace(
-        result,
-        paper_interval=interval_of(found.low, found.high),
-        tau_interval=interval_of(*np.quantile(taus, [level.alpha / 2, 1 - level.alpha / 2])),
-        paper_pvalue=sole(found.pvalue),
-        paper_pvalue_error=level.sides * math.sqrt(tail * (1 - tail) / len(effects)),
-        corrected_estimate=sampler.corrected(optima),
-        bootstrap_taus=taus,
-        bootstrap_estimates=effects,
-    )
-
-
-def _tail(effects: Floats, level: Level) -> Floats:
-    """Return the share of each row that lies beyond zero, with the data counted among it."""
-    below, above = (np.count_nonzero(side * effects <= 0, axis=1) for side in (1, -1))
-    beyond_zero = {0: np.minimum(below, above), 1: below, -1: above}[level.direction]
-    return (1 + beyond_zero) / (np.count_nonzero(~np.isnan(effects), axis=1) + 1)

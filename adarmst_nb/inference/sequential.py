@@ -1,10 +1,9 @@
 """Group-sequential tests: a method's statistic at each look, and the bound that it has to cross."""
 
 import math
-from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from scipy.special import ndtri
@@ -13,18 +12,10 @@ from adarmst_nb.core.arrays import Floats
 from adarmst_nb.core.results import Interval
 from adarmst_nb.engine.draws import UNCUT, cut_after
 from adarmst_nb.engine.fit import Fits
-from adarmst_nb.engine.optimum import penalty
-from adarmst_nb.engine.resampling import Optima
 from adarmst_nb.inference.level import Level, draws_for
 from adarmst_nb.inference.looks import Schedule, normal_bound
-from adarmst_nb.inference.prepared import Part, TrialBatch, gathered
-from adarmst_nb.inference.search import (
-    TIE_WITH_DATA,
-    Computing,
-    Sampler,
-    least_penalty,
-    on_the_side,
-)
+from adarmst_nb.inference.prepared import Part, TrialBatch, run_in_parts
+from adarmst_nb.inference.search import TIE_WITH_DATA, Computing, Sampler, on_the_side
 
 # A repeated p-value is sought between these, by halving the gap between their logarithms.
 _LEAST_P, _MOST_P, _HALVINGS = 1e-12, 0.999, 30
@@ -69,29 +60,51 @@ class SpendingStep:
     spent: float = 0.0
 
 
-class NullDistribution(Protocol):
-    """The joint distribution of a statistic over the looks so far, if treatment has no effect."""
-
-    def bound(self, earlier: Sequence[float], alpha: float) -> tuple[float, float]:
-        """Return the next bound after the `earlier` ones, and how much of `alpha` it spends."""
-
-    def pvalue(self, z: float) -> float:
-        """Return the nominal p-value at the latest look, as if that were the only one."""
-
-    def reaches(self, z: float) -> bool:
-        """Tell whether the distribution is known as far out as that z."""
+#: The joint distribution of a statistic over the looks so far, if treatment has no effect.
+NullDistribution: TypeAlias = "NormalNull | DrawnNull"
 
 
 @dataclass(frozen=True)
-class InterimStatistic(ABC):
-    """How a method is tested at interim looks: its statistic, and that statistic's bounds."""
+class NormalNull:
+    """The null distribution of a z with independent increments."""
 
     level: Level
+    information: tuple[float, ...]
 
-    @abstractmethod
-    def at_look(self, trials: TrialBatch) -> LookStatistics: ...
+    def bound(self, earlier: Sequence[float], alpha: float) -> tuple[float, float]:
+        """Return the next bound after the `earlier` ones, and how much of `alpha` it spends."""
+        information, alpha = self.information[: len(earlier) + 1], max(alpha, 0.0)
+        return normal_bound(information, tuple(earlier), alpha / self.level.sides), alpha
 
-    @abstractmethod
+    def pvalue(self, z: float) -> float:
+        """Return the nominal p-value at the latest look, as if that were the only one."""
+        return self.level.pvalue(z)
+
+    def reaches(self, z: float) -> bool:
+        """Tell whether the distribution is known as far out as that z."""
+        return True
+
+
+@dataclass(frozen=True)
+class InterimStatistic:
+    """How a method is tested at interim looks: its statistic, and that statistic's bounds.
+
+    These bounds are for a z that is normal and has independent increments, such as the log-rank
+    statistic. `MaximumStatistic` has others.
+    """
+
+    level: Level
+    #: A function that gives the statistic in one of the `parts_of` a batch.
+    measure: Callable[[TrialBatch], LookStatistics]
+    parts_of: Callable[[TrialBatch], Iterator[Part]] = TrialBatch.whole
+    #: Whether the patients' numbers weigh the strata, or their covariates adjust the estimate.
+    counts_patients: bool = True
+    #: A function from a batch of one and a bound to the repeated interval, if that is not Wald's.
+    interval_at: Callable[[TrialBatch, float], Interval] | None = None
+
+    def at_look(self, trials: TrialBatch) -> LookStatistics:
+        return run_in_parts(self.parts_of(trials), lambda _, part: self.measure(part))
+
     def null_distribution(
         self, steps: Sequence[SpendingStep], trial: TrialBatch, alpha: float, computing: Computing
     ) -> NullDistribution:
@@ -99,13 +112,17 @@ class InterimStatistic(ABC):
 
         `trial` is a batch of one, as it stands at the last of them, which may spend `alpha`.
         """
+        return NormalNull(self.level, tuple(step.information for step in steps))
 
-    @abstractmethod
     def limits(self, allowance: Floats, newly: Floats) -> tuple[Floats, Floats]:
         """Return limits on a look's bound, so that few simulated trials need their own bound."""
+        return _lone_bound(allowance, self.level), _lone_bound(newly, self.level)
 
     def interval(self, trial: TrialBatch, observed: LookStatistics, bound: float) -> Interval:
         """Return the repeated confidence interval for the RMST difference, in a batch of one."""
+        if self.interval_at:
+            ((_, part),) = self.parts_of(trial)
+            return self.interval_at(part, bound)
         # The multiple of the standard error at which z, less the penalty's charge, meets the bound.
         multiple = math.sqrt(max(bound * abs(bound) + observed.charge, 0.0))
         span = observed.tau - observed.start
@@ -113,7 +130,7 @@ class InterimStatistic(ABC):
 
     def ignores_the_unfollowed(self, trials: TrialBatch) -> bool:
         """Tell whether a patient who is censored at time 0 counts for nothing."""
-        return False
+        return not self.counts_patients or trials.without_baseline() is trials
 
     def with_bound(
         self,
@@ -122,7 +139,7 @@ class InterimStatistic(ABC):
         step: SpendingStep,
         trial: TrialBatch,
         computing: Computing,
-    ) -> tuple[SpendingStep, NullDistribution | None]:
+    ) -> tuple[SpendingStep, "NullDistribution | None"]:
         """Return the step with its bound, and the null distribution that gave it.
 
         A look without a test spends nothing, which leaves more for the next.
@@ -150,14 +167,14 @@ def repeated_pvalue(
     null: NullDistribution, schedule: Schedule, steps: Sequence[SpendingStep]
 ) -> float:
     """Return the least level of the whole trial at which the last step would cross its bound."""
-    evidence, shares = schedule.level.evidence(steps[-1].z), [s.share for s in _with_a_test(steps)]
+    level, alpha = schedule.level, schedule.level.alpha
+    evidence, shares = level.evidence(steps[-1].z), [step.share for step in _with_a_test(steps)]
     # The p-value stays on the side of the level where the bound that was used puts it.
-    alpha = schedule.level.alpha
     low, high = (_LEAST_P, alpha) if evidence > steps[-1].bound else (alpha * (1 + 1e-6), _MOST_P)
     for _ in range(_HALVINGS):
         middle = math.sqrt(low * high)
-        crosses = evidence > last_bound(null, schedule.at_alpha(middle), shares)
-        low, high = (low, middle) if crosses else (middle, high)
+        bound = last_bound(null, replace(schedule, level=level.at_alpha(middle)), shares)
+        low, high = (low, middle) if evidence > bound else (middle, high)
     return 1.0 if high == _MOST_P else high
 
 
@@ -170,57 +187,6 @@ def _lone_bound(alpha: Floats, level: Level) -> Floats:
     return -ndtri(np.maximum(alpha, 0.0) / level.sides)
 
 
-# A single z, which is normal and has independent increments
-
-
-@dataclass(frozen=True)
-class NormalNull:
-    """The null distribution of a z with independent increments."""
-
-    level: Level
-    information: tuple[float, ...]
-
-    def bound(self, earlier: Sequence[float], alpha: float) -> tuple[float, float]:
-        information, alpha = self.information[: len(earlier) + 1], max(alpha, 0.0)
-        return normal_bound(information, tuple(earlier), alpha / self.level.sides), alpha
-
-    def pvalue(self, z: float) -> float:
-        return self.level.pvalue(z)
-
-    def reaches(self, z: float) -> bool:
-        return True
-
-
-@dataclass(frozen=True)
-class NormalStatistic(InterimStatistic):
-    """A z that is normal and has independent increments, such as the log-rank statistic."""
-
-    measure: Callable[[TrialBatch], LookStatistics]
-    #: Whether the patients' numbers weigh the strata, or their covariates adjust the estimate.
-    counts_patients: bool
-    #: A function from a batch of one and a bound to the repeated interval, if that is not Wald's.
-    interval_at: Callable[[TrialBatch, float], Interval] | None = None
-
-    def interval(self, trial: TrialBatch, observed: LookStatistics, bound: float) -> Interval:
-        if self.interval_at is None:
-            return super().interval(trial, observed, bound)
-        return self.interval_at(trial, bound)
-
-    def at_look(self, trials: TrialBatch) -> LookStatistics:
-        return self.measure(trials)
-
-    def null_distribution(
-        self, steps: Sequence[SpendingStep], trial: TrialBatch, alpha: float, computing: Computing
-    ) -> NullDistribution:
-        return NormalNull(self.level, tuple(step.information for step in steps))
-
-    def limits(self, allowance: Floats, newly: Floats) -> tuple[Floats, Floats]:
-        return _lone_bound(allowance, self.level), _lone_bound(newly, self.level)
-
-    def ignores_the_unfollowed(self, trials: TrialBatch) -> bool:
-        return not self.counts_patients or trials.without_baseline() is trials
-
-
 # A maximum over tau, with bounds from null draws that are joint across the looks
 #
 # Its reach grows from look to look, so it has no independent increments. Each null draw is made
@@ -229,7 +195,7 @@ class NormalStatistic(InterimStatistic):
 
 @dataclass(frozen=True)
 class DrawnNull:
-    """The null distribution of a maximum, as given by random draws."""
+    """The null distribution of a maximum, from random draws. It has `NormalNull`'s methods."""
 
     level: Level
     #: The statistic by look and draw. It is minus infinity where a draw has no estimable tau.
@@ -266,33 +232,14 @@ class DrawnNull:
         return bool(self.evidence[-1].max() >= self.level.evidence(z))
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class MaximumStatistic(InterimStatistic):
     """The maximum over the spans that a method searches, with bounds from joint null draws."""
 
     sampler_of: Callable[[Fits, Sequence[int]], Sampler]
     #: The usual number of null draws. A look that spends little alpha takes more.
     draws: int
-    parts_of: Callable[[TrialBatch], Iterator[Part]]
     has_bonferroni_bound: bool
-
-    def at_look(self, trials: TrialBatch) -> LookStatistics:
-        return gathered(self.parts_of(trials), lambda _, part: self._at_look(part))
-
-    def _at_look(self, trials: TrialBatch) -> LookStatistics:
-        fits, has_events = trials.adjusted
-        sampler = self.sampler_of(fits, [])
-        best, objective = sampler.best, sampler.objective
-        z = (self.level.direction or np.sign(best.effect)) * self._evidence(best, sampler)
-        beyond_least = penalty(best.tau, objective) - least_penalty(best.limit, sampler)
-        return LookStatistics(
-            np.where(has_events & (best.limit > 0) & ~np.isnan(best.tau), z, np.nan),
-            estimate=best.effect,
-            standard_error=np.sqrt(best.variance),
-            start=best.start,
-            tau=best.tau,
-            charge=objective.n * beyond_least,
-        )
 
     def null_distribution(
         self, steps: Sequence[SpendingStep], trial: TrialBatch, alpha: float, computing: Computing
@@ -306,18 +253,15 @@ class MaximumStatistic(InterimStatistic):
             then = replace(sampler, objective=sampler.objective._replace(n=float(step.patients)))
             cut = UNCUT if step is steps[-1] else cut_after(fits.batch, step.date - entry)
             null = then.optima(count, null=True, cut=cut)
-            evidence.append(on_the_side(self._evidence(null, then), null, side, 0.0)[0])
+            evidence.append(on_the_side(then.penalised_z(null), null, side, 0.0)[0])
         n_spans = sampler.n_spans if self.has_bonferroni_bound else None
         return DrawnNull(self.level, np.array(evidence) + TIE_WITH_DATA, n_spans, sampler.tails)
 
     def limits(self, allowance: Floats, newly: Floats) -> tuple[Floats, Floats]:
         return _lone_bound(allowance, self.level) - _SLACK, np.full(newly.shape, math.inf)
 
-    def _evidence(self, optima: Optima, sampler: Sampler) -> Floats:
-        """Return the penalised maximum as a z. No look pays for falling short of the guess."""
-        squared = sampler.objective.n * (optima.criterion + least_penalty(optima.limit, sampler))
-        z = np.copysign(np.sqrt(np.abs(squared)), squared)
-        return z if self.level.direction else np.where(np.isfinite(z), np.maximum(z, 0.0), z)
+    def ignores_the_unfollowed(self, trials: TrialBatch) -> bool:
+        return False  # the criterion divides by the number of patients
 
 
 def draws_at(alpha: float, usual: int) -> int:

@@ -17,7 +17,7 @@ from adarmst_nb.core.trial import Trial
 from adarmst_nb.engine.hazards import log_hazard_ratios
 from adarmst_nb.inference.difference import other_way
 from adarmst_nb.inference.kaplan_meier import kaplan_meier, survival_at
-from adarmst_nb.inference.level import BatchResults, Level, as_ratio, sole
+from adarmst_nb.inference.level import BatchResults, Level, as_ratio, scalar
 from adarmst_nb.inference.prepared import TrialBatch, prepare
 from adarmst_nb.inference.procedure import IGNORES_COVARIATES, LargeSample, Population, Procedure
 from adarmst_nb.inference.search import Computing
@@ -44,13 +44,14 @@ class Cox(Procedure):
         return trial
 
     def baseline_notes(self, trial: Trial) -> list[Note]:
-        return [IGNORES_COVARIATES] * (self.has_first_rules and prepare(trial).has_covariates)
+        is_ignoring = self.has_first_rules and prepare(trial).has_covariates
+        return [IGNORES_COVARIATES] if is_ignoring else []
 
     def compute(self, trial: Trial, computing: Computing) -> Result:
-        log_ratio, error = map(sole, log_hazard_ratios(prepare(trial).unadjusted))
+        log_ratio, error = map(scalar, log_hazard_ratios(prepare(trial).unadjusted))
         if math.isnan(log_ratio):
             return self._with_events_in_one_arm(trial)
-        if prepare(trial).covariate_values.size:
+        if prepare(trial).design.values.size:
             log_ratio, error = _adjusted_for_covariates(trial, log_ratio, error)
         ratio = self.level.ratio(log_ratio, error, better_if_low=self.better_if_low)
         return self.result(Result, trial, standard_error=error, **ratio.fields)
@@ -81,12 +82,8 @@ class Cox(Procedure):
         z = side * max(-ndtri_exp(log_chance(0.0)), 0.0)
         ends = self.level.between(*sorted([side * bound, side * math.inf]))
         found = BatchResults(z, self.level.pvalues(z), side * math.inf, *ends)
-        return self.result(
-            Result,
-            trial,
-            notes=[Note("events_in_one_arm")],
-            **as_ratio(found, better_if_low=True).fields,
-        )
+        ratio = as_ratio(found, better_if_low=True)
+        return self.result(Result, trial, notes=[Note("events_in_one_arm")], **ratio.fields)
 
     def run_batch(self, trials: TrialBatch, seeds: Ints) -> BatchResults:
         found = self.level.ratio(*log_hazard_ratios(trials.unadjusted), better_if_low=True)
@@ -167,8 +164,8 @@ def _adjusted_for_covariates(trial: Trial, log_ratio: float, error: float) -> tu
     # A stratum that lacks an arm compares nothing.
     weight[np.isin(group ^ 1, group, invert=True)] = 0.0
     # Sorted, so that rounding does not depend on the order of the rows.
-    order = np.lexsort([*prepared.covariate_values.T, influence, group])
-    values = pd.DataFrame(prepared.covariate_values[order])
+    order = np.lexsort([*prepared.design.values.T, influence, group])
+    values = pd.DataFrame(prepared.design.values[order])
     group, weight, influence = group[order], weight[order], influence[order]
     spread = weight[:, None] * (values - values.groupby(group).transform("mean")).to_numpy()
     slopes, *_ = np.linalg.lstsq(spread, influence)

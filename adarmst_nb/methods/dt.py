@@ -11,24 +11,13 @@ from adarmst_nb.core.notes import Note
 from adarmst_nb.core.results import AdaptiveResult
 from adarmst_nb.core.settings import Kind, as_number_or_numbers, setting
 from adarmst_nb.inference.difference import Penalised
-from adarmst_nb.inference.level import (
-    PAPER_FIELDS,
-    BatchInference,
-    HypothesisTest,
-    interval_of,
-    sole,
-)
+from adarmst_nb.inference.level import BatchResults, HypothesisTest, scalar
 from adarmst_nb.inference.procedure import Context
-from adarmst_nb.inference.search import (
-    CALIBRATED,
-    Sampler,
-    Search,
-    checked_grid,
-)
+from adarmst_nb.inference.search import CALIBRATED, Sampler, Search, checked_grid
 
 UNCORRECTED = HypothesisTest(
     name="paper",
-    fields=PAPER_FIELDS,
+    fields=("paper_interval", "paper_pvalue", "paper_pvalue_error"),
     needs_events_in_each_arm=True,
     trusts_variance=True,
     allows_for_search=False,
@@ -89,14 +78,14 @@ class GridTau(Penalised):
         if isinstance(self.grid, tuple) and len(self.grid) == 1:
             raise InputError("A grid of one time is a fixed analysis. Give dt two times or more.")
 
-    def with_papers_test(self, result: AdaptiveResult, sampler: Sampler) -> AdaptiveResult:
-        pvalue, low, high = self.papers_test(sampler)
-        return replace(result, paper_interval=interval_of(low, high), paper_pvalue=sole(pvalue))
-
-    def papers_test(self, sampler: Sampler) -> BatchInference:
+    def papers_test(self, sampler: Sampler) -> BatchResults:
         best = sampler.best
-        wald = self.level.wald(best.effect, np.sqrt(best.variance), best.tau)
-        return BatchInference(wald.pvalue, wald.low, wald.high)
+        return self.level.wald(best.effect, np.sqrt(best.variance), best.tau)
+
+    def with_tests(self, result: AdaptiveResult, sampler: Sampler) -> AdaptiveResult:
+        wald = self.papers_test(sampler)
+        result = replace(result, paper_interval=wald.interval, paper_pvalue=scalar(wald.pvalue))
+        return super().with_tests(result, sampler)
 
 
 def default_grid_size(n: int | None) -> int:

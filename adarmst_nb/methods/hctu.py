@@ -17,9 +17,8 @@ from adarmst_nb.engine.fit import Fits
 from adarmst_nb.engine.mover import Mover
 from adarmst_nb.inference.difference import TauSearch, no_variance
 from adarmst_nb.inference.gaussian_maximum import Maxima, gaussian_maxima
-from adarmst_nb.inference.level import BatchResults, HypothesisTest, Level, sole
+from adarmst_nb.inference.level import BatchResults, HypothesisTest, Level, scalar
 from adarmst_nb.inference.prepared import TrialBatch, prepare
-from adarmst_nb.inference.procedure import Context
 from adarmst_nb.inference.search import Computing, Search, checked_grid
 
 N_TAUS = 10
@@ -34,15 +33,15 @@ class BestOfSeveralTaus(TauSearch):
     title = "RMST, best of several taus"
     tests = (JOINT_NORMAL,)
 
-    def compute(self, trial: Trial, computing: Computing) -> MaximumResult:
-        return self.at(self.search_in(trial).grid, trial, computing)
+    #: Taus to test in place of the equally spaced ones.
+    taus: tuple[float, ...] = ()
 
     def search_in(self, trial: Trial) -> Search:
         search = super().search_in(trial)
         return replace(search, grid=tuple(_taus(search, prepare(trial).limit).tolist()))
 
-    def at(self, taus: tuple[float, ...], trial: Trial, computing: Computing) -> MaximumResult:
-        prepared = prepare(trial)
+    def compute(self, trial: Trial, computing: Computing) -> MaximumResult:
+        prepared, taus = prepare(trial), self.taus or self.search_in(trial).grid
         prepared.refuse_past_follow_up("tau is", taus[-1])
         found, error, maxima = self._best(prepared.unadjusted, np.array([taus]), computing.is_quick)
         if np.isnan(found.statistic).all():
@@ -52,14 +51,14 @@ class BestOfSeveralTaus(TauSearch):
             trial,
             settings={"taus": taus},
             notes=[Note("taus_left_out")] if None in maxima.listed else [],
-            standard_error=sole(error),
-            tau=sole(found.tau),
+            standard_error=scalar(error),
+            tau=scalar(found.tau),
             components=maxima.listed,
             **found.fields,
         )
 
     def run_part(self, trials: TrialBatch, seeds: Ints) -> BatchResults:
-        (fits, is_estimable), search = self.fits_of(trials), self.search(Context())
+        (fits, is_estimable), search = self.fits_of(trials), self.resolved_search
         found = self._best(fits, _taus(search, fits.limits), is_quick=True)[0]
         return found.only(is_estimable & reaches(fits.limits, search.earliest))
 
@@ -86,7 +85,7 @@ class BestOfSeveralTaus(TauSearch):
 
     def _by_bonferroni(self, fits: Fits, tau: Floats, count: int) -> tuple[Floats, ...]:
         """Test a trial with no event in an arm, whose variance of 0 a normal test would trust."""
-        each = replace(self.level, confidence_level=1 - self.level.alpha / count)
+        each = self.level.at_alpha(self.level.alpha / count)
         mover = Mover.of(fits, 0.0, tau)
         z, ends = mover.infer(0.0).z, each.between(*mover.interval(each.critical_z))
         return z, np.minimum(count * each.pvalues(z), 1.0), *ends
@@ -136,8 +135,5 @@ def rmst_grid_test(
     times = checked_grid("taus", taus)
     if not isinstance(times, tuple) or len(times) > MAX_TIMES:
         raise InputError(f"Give taus as a list of 1 to {MAX_TIMES} times, such as [6, 12, 24].")
-    procedure = BestOfSeveralTaus(
-        tau_range=(0.0, times[-1]), level=Level(confidence_level, alternative)
-    )
-    procedure.check_trial(trial, Computing())
-    return procedure.as_asked(procedure.at(times, procedure.analysed(trial), Computing()), trial)
+    level = Level(confidence_level, alternative)
+    return BestOfSeveralTaus(taus=times, tau_range=(0.0, times[-1]), level=level).run(trial)

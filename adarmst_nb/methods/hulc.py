@@ -12,7 +12,7 @@ from adarmst_nb.core.results import AdaptiveResult
 from adarmst_nb.core.settings import FLAG, setting
 from adarmst_nb.engine.layout import parts_of
 from adarmst_nb.inference.difference import Adaptive
-from adarmst_nb.inference.level import BatchInference, HypothesisTest, interval_of
+from adarmst_nb.inference.level import BatchResults, HypothesisTest
 from adarmst_nb.inference.procedure import Context
 from adarmst_nb.inference.search import Sampler, Search
 
@@ -42,7 +42,7 @@ class ConvexHull(Adaptive):
         exact = round(1 - math.log2(self.level.alpha), 9)
         return max(2, math.ceil(exact) if self.conservative else math.floor(exact))
 
-    def test_batch(self, sampler: Sampler) -> BatchInference:
+    def papers_test(self, sampler: Sampler) -> BatchResults:
         return _hull(_fold_effects(sampler, self.n_folds))
 
     def with_tests(self, result: AdaptiveResult, sampler: Sampler) -> AdaptiveResult:
@@ -56,12 +56,11 @@ class ConvexHull(Adaptive):
             note = Note("failed_folds", failed=int(n_failed), folds=n_folds, advice=advice)
             return result.noting(note)
         note = Note("hull_coverage", folds=n_folds, coverage=1 - 2.0 ** (1 - n_folds))
-        hull = _hull(effects)
-        return replace(result, confidence_interval=interval_of(hull.low, hull.high)).noting(note)
+        return replace(result, confidence_interval=_hull(effects).interval).noting(note)
 
 
-def _hull(effects: Floats) -> BatchInference:
-    return BatchInference(low=effects.min(axis=0), high=effects.max(axis=0))
+def _hull(effects: Floats) -> BatchResults:
+    return BatchResults(low=effects.min(axis=0), high=effects.max(axis=0))
 
 
 def _fold_effects(sampler: Sampler, n_folds: int) -> Floats:

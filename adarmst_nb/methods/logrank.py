@@ -14,11 +14,11 @@ from adarmst_nb.core.trial import Trial
 from adarmst_nb.engine.fit import Fits
 from adarmst_nb.engine.hazards import logrank_terms
 from adarmst_nb.inference.difference import other_way
-from adarmst_nb.inference.level import BatchResults, Level, sole
+from adarmst_nb.inference.level import BatchResults, Level, scalar
 from adarmst_nb.inference.prepared import TrialBatch, prepare
 from adarmst_nb.inference.procedure import LargeSample, Population, Procedure
 from adarmst_nb.inference.search import Computing
-from adarmst_nb.inference.sequential import InterimStatistic, LookStatistics, NormalStatistic
+from adarmst_nb.inference.sequential import InterimStatistic, LookStatistics
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -38,7 +38,7 @@ class WeightedLogrank(Procedure):
 
     def compute(self, trial: Trial, computing: Computing) -> Result:
         scores, covariance = self.scores_in(trial)
-        z = sole(_standardised(scores, covariance))
+        z = scalar(_standardised(scores, covariance))
         return self.result(Result, trial, statistic=z, pvalue=self.level.pvalue(z))
 
     def run_batch(self, trials: TrialBatch, seeds: Ints) -> BatchResults:
@@ -46,7 +46,7 @@ class WeightedLogrank(Procedure):
         return BatchResults(z, self.level.pvalues(z))
 
     def interim_statistic(self) -> InterimStatistic:
-        return NormalStatistic(self.level, self.at_look, counts_patients=False)
+        return InterimStatistic(self.level, self.at_look, counts_patients=False)
 
     def at_look(self, trials: TrialBatch) -> LookStatistics:
         scores, covariance = self.scores(trials.unadjusted)

@@ -13,8 +13,8 @@ from adarmst_nb.core.notes import Note
 from adarmst_nb.core.results import MaximumResult
 from adarmst_nb.core.settings import Kind, as_numbers, setting
 from adarmst_nb.core.trial import Trial
-from adarmst_nb.inference.gaussian_maximum import Maxima, gaussian_maxima
-from adarmst_nb.inference.level import BatchResults, Level, sole
+from adarmst_nb.inference.gaussian_maximum import gaussian_maxima
+from adarmst_nb.inference.level import BatchResults, Level, scalar
 from adarmst_nb.inference.prepared import TrialBatch
 from adarmst_nb.inference.procedure import Procedure
 from adarmst_nb.inference.search import Computing
@@ -61,26 +61,19 @@ class MaxCombo(WeightedLogrank):
         return Procedure.interim_statistic(self)  # a maximum has no independent increments
 
     def compute(self, trial: Trial, computing: Computing) -> MaximumResult:
-        maxima, notes = self._maxima(*self.scores_in(trial), computing.is_quick), []
-        if None in maxima.listed:
-            notes.append(Note("weight_left_out"))
+        maxima = gaussian_maxima(*self.scores_in(trial), self.level, is_quick=computing.is_quick)
         return self.result(
             MaximumResult,
             trial,
-            notes=notes,
-            statistic=sole(maxima.z),
-            pvalue=sole(maxima.pvalue),
+            notes=[Note("weight_left_out")] if None in maxima.listed else [],
+            statistic=scalar(maxima.z),
+            pvalue=scalar(maxima.pvalue),
             components=maxima.listed,
         )
 
     def run_batch(self, trials: TrialBatch, seeds: Ints) -> BatchResults:
-        maxima = self._maxima(*self.scores(trials.unadjusted), is_quick=True)
+        maxima = gaussian_maxima(*self.scores(trials.unadjusted), self.level, is_quick=True)
         return BatchResults(maxima.z, maxima.pvalue)
-
-    def _maxima(self, scores: Floats, covariance: Floats, is_quick: bool) -> Maxima:
-        return gaussian_maxima(
-            scores, covariance, self.level, is_quick=is_quick, with_critical=False
-        )
 
     @property
     def ignores_early_events(self) -> bool:

@@ -32,7 +32,7 @@ class Oracle(TauSearch):
         return replace(resolved, true_tau=TauSearch.best_tau(resolved, context.population))
 
     @property
-    def span_end(self) -> float:
+    def last_time(self) -> float:
         return self.true_tau
 
     def best_tau(self, population: Population) -> float:

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 
@@ -24,19 +24,11 @@ from adarmst_nb.core.trial import Trial
 from adarmst_nb.engine.fit import Fits
 from adarmst_nb.engine.mover import RMST_RATIO, TIME_LOST_RATIO, Mover
 from adarmst_nb.inference.difference import RmstDifference, differences_at, in_windows, no_variance
-from adarmst_nb.inference.level import (
-    BatchResults,
-    Ends,
-    HypothesisTest,
-    Level,
-    as_ratio,
-    interval_of,
-    sole,
-)
-from adarmst_nb.inference.prepared import PreparedTrial, TrialBatch, gathered, prepare
+from adarmst_nb.inference.level import BatchResults, HypothesisTest, Level, as_ratio, scalar
+from adarmst_nb.inference.prepared import PreparedTrial, TrialBatch, prepare
 from adarmst_nb.inference.procedure import Context, LargeSample, Population
 from adarmst_nb.inference.search import Computing
-from adarmst_nb.inference.sequential import InterimStatistic, LookStatistics, NormalStatistic
+from adarmst_nb.inference.sequential import InterimStatistic, LookStatistics
 
 MOVER = HypothesisTest(name="mover")
 WALD = HypothesisTest(needs_events_in_each_arm=True, trusts_variance=True)
@@ -66,10 +58,8 @@ class FixedRmst(RmstDifference):
                 f"The window starts at {self.window_start:g} and ends at tau = {self.tau:g}. "
                 "Give a start before tau."
             )
-        if self.margin:
-            self._check_margin(self.margin)
-
-    def _check_margin(self, margin: float) -> None:
+        if not (margin := self.margin):
+            return
         if self.tau is None:
             raise InputError(
                 "A margin is a loss of time up to a tau that is fixed in advance. Give that too, "
@@ -92,10 +82,6 @@ class FixedRmst(RmstDifference):
     @property
     def _start(self) -> float:
         return self.window_start or 0.0
-
-    @property
-    def span_end(self) -> float:
-        return self.tau or math.inf
 
     @property
     def allowed_loss(self) -> float | None:
@@ -134,16 +120,12 @@ class FixedRmst(RmstDifference):
                 f"The window starts at {start:g}, and the follow-up limit is {tau:g}.",
                 "Choose an earlier start, in the unit of the data.",
             )
-        effect, standard_error = _estimate_in(prepared.adjusted, start, tau)
-        if standard_error == 0:
+        difference = _Difference(self, prepared.adjusted, tau)
+        if difference.error == 0:
             span = f"from {start:g} to {tau:g}" if start else f"at tau = {tau:g}"
             raise no_variance(trial, span, start)
 
-        plain, weights = prepared.unadjusted, prepared.unadjusted.batch.weights
-        arms = [
-            _estimate_in(plain.reweighted(weights * only), start, tau) for only in ([-1, 0], [0, 1])
-        ]
-        mover = Mover.of(prepared.adjusted, start, tau) if self.test == MOVER else None
+        arms, mover = _each_arm(prepared.unadjusted, start, tau), difference.mover
         times_lost = [(tau - start - rmst, error) for rmst, error in arms]
         ratio = self._ratio(arms, tau, RMST_RATIO, mover)
         rmtl_ratio = self._ratio(times_lost, tau, TIME_LOST_RATIO, mover)
@@ -152,7 +134,6 @@ class FixedRmst(RmstDifference):
         if prepared.has_covariates:
             notes.append(Note("only_difference_adjusted"))
         control, treatment = (self._arm(arm, *arms[arm], tau - start, mover) for arm in (0, 1))
-        difference = _Difference(effect, standard_error, tau - start, mover)
         result = self.result(
             RmstResult,
             trial,
@@ -164,12 +145,12 @@ class FixedRmst(RmstDifference):
             treatment=treatment,
             ratio=ratio,
             rmtl_ratio=rmtl_ratio,
-            standard_error=standard_error,
-            **difference.results(self.level).fields,
+            standard_error=scalar(difference.error),
+            **difference.results(self.level.critical_z).fields,
         )
         if not self.margin:
             return result
-        pvalue = self.test_level.pvalue(sole(difference.z_against(-self.margin)))
+        pvalue = self.test_level.pvalue(scalar(difference.z_against(-self.margin)))
         return MarginResult(**vars(result), margin=self.margin, non_inferiority_pvalue=pvalue)
 
     def _ends_with_a_stratum(self, prepared: PreparedTrial, tau: float) -> bool:
@@ -179,8 +160,8 @@ class FixedRmst(RmstDifference):
         """
         if self.margin or self.has_first_rules or prepared.is_allocation_even:
             return False
-        is_followed = reaches(prepared.whole_limit, tau)
-        return is_followed and self._start < prepared.limit and not prepared.reaches(tau)
+        is_followed = reaches(scalar(prepared.batch.whole_limits), tau)
+        return is_followed and self._start < prepared.limit and not reaches(prepared.limit, tau)
 
     def _arm(
         self, arm: int, rmst: float, error: float, span: float, mover: Mover | None
@@ -207,9 +188,7 @@ class FixedRmst(RmstDifference):
         else:
             error = math.hypot(control_error / control, treatment_error / treatment)
             ratio = self.level.ratio(log_ratio, error, better_if_low=better_if_low)
-        return Estimate(
-            sole(ratio.estimate), None, interval_of(ratio.low, ratio.high), sole(ratio.pvalue)
-        )
+        return Estimate(scalar(ratio.estimate), None, ratio.interval, scalar(ratio.pvalue))
 
     def findings_of(self, result: Result) -> dict[str, Finding]:
         finding = self.finding(self.test, result)  # the other test is not run
@@ -241,22 +220,16 @@ class FixedRmst(RmstDifference):
                 "rmst cannot have both interim looks and a margin. Leave out one of the two."
             )
         interval_at = self._repeated_interval if self.test == MOVER else None
-        return NormalStatistic(
-            self.level, self._at_look, counts_patients=True, interval_at=interval_at
-        )
+        return InterimStatistic(self.level, self._at_look, self.parts_of, interval_at=interval_at)
 
     def _at_look(self, trials: TrialBatch) -> LookStatistics:
-        def in_part(_: Bools, part: TrialBatch) -> LookStatistics:
-            found, is_estimable = self._difference(self.tau or 0.0, part)
-            z, errors = np.where(is_estimable, [found.z_against(0.0), found.error], np.nan)
-            return LookStatistics(z, errors**-2, found.effect, errors, self._start, self.tau)
-
-        return gathered(self.parts_of(trials), in_part)
+        found, is_estimable = self._difference(self.last_time, trials)
+        z, errors = np.where(is_estimable, [found.z_against(0.0), found.error], np.nan)
+        return LookStatistics(z, errors**-2, found.effect, errors, self._start, self.tau)
 
     def _repeated_interval(self, trial: TrialBatch, bound: float) -> Interval:
-        ((_, part),) = self.parts_of(trial)
-        difference, _ = self._difference(self.tau or 0.0, part)
-        return interval_of(*difference.ends(self.level, max(bound, 0.0)))
+        difference, _ = self._difference(self.last_time, trial)
+        return difference.results(max(bound, 0.0)).interval
 
     # In simulations and designs
 
@@ -265,7 +238,7 @@ class FixedRmst(RmstDifference):
 
     def run_at(self, taus: Floats | float, trials: TrialBatch) -> BatchResults:
         difference, is_estimable = self._difference(taus, trials)
-        found = difference.results(self.level)
+        found = difference.results(self.level.critical_z)
         if self.margin:
             z = difference.z_against(-self.margin)
             found = found._replace(statistic=z, pvalue=self.test_level.pvalues(z))
@@ -273,11 +246,10 @@ class FixedRmst(RmstDifference):
 
     def _difference(self, taus: Floats | float, trials: TrialBatch) -> tuple["_Difference", Bools]:
         """Return the trials' differences, and whether each of them is estimable."""
-        (fits, is_estimable), start = self.fits_of(trials), self._start
-        effects, variances = fits.between(start, np.maximum(taus, start))
-        is_estimable &= reaches(fits.limits, taus) & (start < taus) & (variances > 0)
-        mover = Mover.of(fits, start, taus) if self.test == MOVER else None
-        return _Difference(effects, np.sqrt(variances), taus - start, mover), is_estimable
+        fits, is_estimable = self.fits_of(trials)
+        found = _Difference(self, fits, taus)
+        is_followed = reaches(fits.limits, taus) & (self._start < taus)
+        return found, is_estimable & is_followed & (found.error > 0)
 
     def large_sample(self, population: Population, n: int) -> LargeSample:
         times = np.array([self._start, self.tau or population.likely_limit(n)])
@@ -289,32 +261,33 @@ class FixedRmst(RmstDifference):
         return replace(form, means=form.means + (self.margin or 0.0))
 
 
-@dataclass(frozen=True)
 class _Difference:
-    """The RMST difference in each trial of a batch. Without `mover`, its test is Wald's."""
+    """The RMST difference in each trial of a batch. Without a `mover`, its test is Wald's."""
 
-    effect: Any
-    error: Any
-    span: Any
-    mover: Mover | None
+    def __init__(self, method: FixedRmst, fits: Fits, taus: Floats | float) -> None:
+        start = method.window_start or 0.0
+        self.effect, variance = fits.between(start, np.maximum(taus, start))
+        self.error, self.span, self.level = np.sqrt(variance), taus - start, method.level
+        self.mover = Mover.of(fits, start, taus) if method.test == MOVER else None
 
-    def z_against(self, null: float) -> Any:
+    def z_against(self, null: float | Floats) -> Floats:
         return self.mover.infer(0.0, null).z if self.mover else (self.effect - null) / self.error
 
-    def ends(self, level: Level, critical: float) -> Ends:
-        if self.mover is None:
-            return level.band(self.effect, critical * self.error, self.span)
-        return level.between(*self.mover.interval(critical))
-
-    def results(self, level: Level) -> BatchResults:
+    def results(self, critical: float) -> BatchResults:
+        """Return the test of no difference, and the interval with that critical value."""
+        if self.mover:
+            ends = self.level.between(*self.mover.interval(critical))
+        else:
+            ends = self.level.band(self.effect, critical * self.error, self.span)
         z = self.z_against(0.0)
-        return BatchResults(z, level.pvalues(z), self.effect, *self.ends(level, level.critical_z))
+        return BatchResults(z, self.level.pvalues(z), self.effect, *ends)
 
 
-def _estimate_in(fits: Fits, start: float, tau: float) -> tuple[float, float]:
-    """Return a single trial's estimate over that span, and its standard error."""
-    effect, variance = map(sole, fits.between(start, tau))
-    return effect, math.sqrt(variance)
+def _each_arm(fits: Fits, start: float, tau: float) -> list[tuple[float, float]]:
+    """Return the RMST and its standard error in a single trial's control and treatment arms."""
+    arms = (fits.reweighted(fits.batch.weights * only) for only in ([-1, 0], [0, 1]))
+    found = (arm.between(start, tau) for arm in arms)
+    return [(scalar(rmst), math.sqrt(scalar(variance))) for rmst, variance in found]
 
 
 def rmst_test(

@@ -17,8 +17,8 @@ from adarmst_nb.engine.fit import Fits
 from adarmst_nb.engine.resampling import Optima
 from adarmst_nb.engine.windows import Family, clearest_windows, members, table_of_windows
 from adarmst_nb.inference.difference import Adaptive, differences_at, in_windows
-from adarmst_nb.inference.level import BatchInference, Level, sole
-from adarmst_nb.inference.procedure import Context, LargeSample, Population
+from adarmst_nb.inference.level import Level, scalar
+from adarmst_nb.inference.procedure import LargeSample, Population
 from adarmst_nb.inference.search import (
     CALIBRATED,
     Calibration,
@@ -64,9 +64,6 @@ class AdaptiveWindow(Adaptive):
     def sampler_of(self, fits: Fits, search: Search, seeds: Sequence[int]) -> _WindowSampler:
         return _WindowSampler(**vars(super().sampler_of(fits, search, seeds)), family=self.family)
 
-    def test_batch(self, sampler: Sampler) -> BatchInference:
-        return calibration(sampler, self.n_calibrations, self.level).inference
-
     def with_tests(self, result: AdaptiveResult, sampler: Sampler) -> WindowResult:
         found = None
         if self.n_calibrations:
@@ -77,7 +74,7 @@ class AdaptiveWindow(Adaptive):
             result = replace(result, corrected_estimate=sampler.corrected(optima))
         windows = table_of_windows(sampler.fits, sampler.objective, self.family)
         _, last, _, _ = windows[:, -1]
-        if last < min(sampler.objective.high, sole(sampler.best.limit)):
+        if last < min(sampler.objective.high, scalar(sampler.best.limit)):
             result = result.noting(Note("windows_end_early", end=float(last)))
         return WindowResult(
             **vars(result), table=self._with_intervals(windows, sampler.best, found)
@@ -88,19 +85,19 @@ class AdaptiveWindow(Adaptive):
         start, end, effect, variance = windows
         error = np.sqrt(variance)
         multiples = found.multiples if found else np.full((2, 1), np.nan)
-        rejects = found and self.level.rejects(found.inference.pvalue)
+        rejects = found and self.level.rejects(found.results.pvalue)
         margins = multiples * np.where(error > 0, error, np.nan)
         low, high = holding_zero(effect, margins, end - start, self.level, unless=rejects)
         if found:
             is_chosen = (start == best.start) & (end == best.tau)
-            low[is_chosen], high[is_chosen] = found.inference.low, found.inference.high
+            low[is_chosen], high[is_chosen] = found.results.low, found.results.high
         return np.column_stack([start, end, effect, error, low, high])
 
     def best_tau(self, population: Population) -> float:
         return math.nan  # its grid follows each trial's follow-up, so it has no fixed target
 
     def large_sample(self, population: Population, n: int) -> LargeSample:
-        low, high = self.search(Context()).tau_range
+        low, high = self.resolved_search.tau_range
         times, places = members(self.family, low, high, max(population.likely_limit(n), low))
         return in_windows(differences_at(population, times), *places.T)
 

@@ -34,7 +34,7 @@ from adarmst_nb.core.notes import Note, Printable, plain
 from adarmst_nb.core.progress import stage
 from adarmst_nb.core.settings import COUNT, FLAG, TEXT, Setting, given, parsed
 from adarmst_nb.core.trial import Trial, cutoff_of, timeline_of
-from adarmst_nb.inference.level import interval_of, sole
+from adarmst_nb.inference.level import scalar
 from adarmst_nb.inference.looks import Schedule
 from adarmst_nb.inference.search import Computing
 from adarmst_nb.inference.sequential import (
@@ -151,8 +151,12 @@ def interim(
             look = with_its_test(look, kept.looks, trial, statistic, schedule, computing)
         kept = kept.with_look(look, trial)
     monitoring = Monitoring(procedure, request.looks, kept.looks[: look.number])
-    analysis = analysis and analysis.at_look(monitoring)
-    return Interim(trial, monitoring, analysis, kept.path, kept.plan_sha256, failure, computing)
+    if analysis:
+        analysis = analysis.at_look(monitoring)
+        tabulation = analysis.tabulation
+    else:
+        tabulation = Tabulation.without_a_test(trial, procedure, (), computing)
+    return Interim(trial, monitoring, analysis, kept.path, kept.plan_sha256, failure, tabulation)
 
 
 def interim_settings() -> dict[str, Setting]:
@@ -191,7 +195,7 @@ class Interim(Printable):
     plan_sha256: str
     #: Why the planned method can give no answer, if it cannot.
     failure: NotEstimableError | None
-    computing: Computing
+    tabulation: Tabulation
 
     @property
     def look(self) -> Look:
@@ -212,16 +216,10 @@ class Interim(Printable):
         cause = self.failure.cause  # the plan forbids its remedy
         return text.verdict.verdict_without_a_test(self.tabulation, cause, "", self.monitoring)
 
-    @cached_property
-    def tabulation(self) -> Tabulation:
-        if self.analysis:
-            return self.analysis.tabulation
-        return Tabulation.without_a_test(self.trial, self.monitoring.procedure, (), self.computing)
-
     @property
     def unweighed_effects(self) -> list[int]:
         # The whole follow-up establishes these directions, and the decision is at odds with them.
-        decision, check = self.look.decision, self.tabulation.follow_up_check
+        decision, check = self.look.decision, self.second_look
         at_odds = {-1: decision != "harm", 1: decision in ("harm", "futility")}
         return [side for side in at_odds if at_odds[side] and check and check.established(side)]
 
@@ -262,7 +260,7 @@ class Interim(Printable):
                 "decision": self.look.decision,
                 "looks": self.monitoring.looks,
                 "verdict": self.verdict.to_dict(),
-                "second_look": self.tabulation.follow_up_check,
+                "second_look": self.second_look,
                 "cautions": self.cautions(),
                 "plan": {"sha256": self.plan_sha256},
                 "trial": self.trial.describe(),
@@ -402,15 +400,15 @@ def with_its_test(
 ) -> Look:
     """Return the look with its z, its bound, its decision and its repeated inference."""
     batch = dated_batch(trial)
-    observed = LookStatistics(*map(sole, statistic.at_look(batch)))
+    observed = LookStatistics(*map(scalar, statistic.at_look(batch)))
     if math.isnan(observed.z):
         return look
-    look = replace(look, **plain({"z": observed.z, "information": observed.information}))
+    look = replace(look, z=plain(observed.z), information=plain(observed.information))
     *steps, step = (_step(each, trial) for each in (*earlier, look))
     step, null = statistic.with_bound(schedule, steps, step, batch, computing)
     assert null is not None
     decision, crossed_at = look.decision, look.crossed_at
-    late_z = sole(late_weighted_z(batch)) if schedule.waits_for_late_benefit else math.nan
+    late_z = scalar(late_weighted_z(batch)) if schedule.waits_for_late_benefit else math.nan
     if schedule.level.evidence(step.z) > step.bound:
         if schedule.goes_on_despite(step.z, late_z, step.share):
             crossed_at = crossed_at or look.number
@@ -418,10 +416,11 @@ def with_its_test(
             decision = "benefit" if step.z > 0 else "harm"
     elif schedule.is_futile(step.z, step.share) and not crossed_at:
         decision = "futility"
-    limits = {"bound": step.bound, "futility_bound": float(schedule.futility_bound(step.share))}
     look = replace(
         look,
-        **plain(limits | {"late_z": late_z}),
+        bound=plain(step.bound),
+        futility_bound=plain(float(schedule.futility_bound(step.share))),
+        late_z=plain(late_z),
         crossed_at=crossed_at,
         alpha_spent=step.spent,
         decision=decision,
@@ -451,8 +450,7 @@ def _with_hazard_ratio(
         bound = last_bound(null, schedule, [_spending_share(each) for each in looks])
         error = cox.standard_error * bound / level.critical_z
         found = level.ratio(math.log(cox.estimate), error, better_if_low=True)
-        interval = interval_of(found.low, found.high)
-        return replace(look, measure=HAZARD_RATIO, estimate=cox.estimate, interval=interval)
+        return replace(look, measure=HAZARD_RATIO, estimate=cox.estimate, interval=found.interval)
     return look
 
 

@@ -11,9 +11,9 @@ from adarmst_nb.core.results import AdaptiveResult, Result, WindowResult
 from adarmst_nb.inference.difference import UNEQUAL_ARMS, RmstDifference, TauSearch
 from adarmst_nb.inference.level import HypothesisTest, Level
 from adarmst_nb.inference.procedure import Context, Procedure
-from adarmst_nb.inference.search import BOOTSTRAP, CALIBRATED
+from adarmst_nb.inference.search import CALIBRATED
 from adarmst_nb.methods.cox import Cox
-from adarmst_nb.methods.ct import ContinuousTau
+from adarmst_nb.methods.ct import BOOTSTRAP, ContinuousTau
 from adarmst_nb.methods.dt import UNCORRECTED, GridTau
 from adarmst_nb.methods.hctu import JOINT_NORMAL, N_TAUS, BestOfSeveralTaus
 from adarmst_nb.methods.hulc import HULL, ConvexHull

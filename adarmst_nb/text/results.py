@@ -23,7 +23,7 @@ from adarmst_nb.core.results import (
     RmstResult,
 )
 from adarmst_nb.inference.level import Level
-from adarmst_nb.inference.search import BOOTSTRAP
+from adarmst_nb.methods.ct import BOOTSTRAP
 from adarmst_nb.methods.hulc import ConvexHull
 from adarmst_nb.text.blocks import Block, TitledTable, notes
 from adarmst_nb.text.words import (

@@ -9,7 +9,7 @@ from scipy import stats
 
 import adarmst_nb as ada
 from adarmst_nb.inference.level import Level
-from adarmst_nb.inference.looks import Spending
+from adarmst_nb.inference.looks import spent_by
 from adarmst_nb.inference.search import Computing
 from adarmst_nb.inference.sequential import DrawnNull, SpendingStep, draws_at
 from adarmst_nb.methods.registry import procedure_for
@@ -29,7 +29,7 @@ def test_bounds_and_spending_equal_rpact(sequential_reference):
     for r in sequential_reference["bounds"]:
         found = ada.spending_bounds(r["information"], 0.025, r["spending"], r["gamma"])
         assert found == approx(r["z"], abs=1e-6)
-        spent = Spending(r["spending"], r["gamma"]).by(r["information"], 0.025)
+        spent = spent_by(r["information"], 0.025, r["spending"], r["gamma"])
         assert spent == approx(r["alpha_spent"], abs=1e-7)
 
 
