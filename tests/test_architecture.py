@@ -23,7 +23,6 @@ MODULES = {
 ABOUT_GIVEN_METHODS = (
     "methods/",
     "studies/",
-    "validation/",
     "display/pancreatic_reanalysis.py",
     "display/simulation_study.py",
 )

@@ -97,11 +97,11 @@ def test_a_planned_report_runs_each_method_and_each_set_of_draws_once(monkeypatc
     assert calls == {"window": 1, "draws": 2}
     report(analysis), analysis.to_dict(), repr(analysis)
     del calls["data"]
-    second_look = Counter(window=1, rmst=1, draws=1)
+    follow_up_check = Counter(window=1, rmst=1, draws=1)
     standard_table = Counter(rmst=1, cox=1, logrank=1)
     main_results = Counter(ct=1, cox=1, logrank=1, draws=1)
     once = Counter(dict.fromkeys(PROCEDURES, 1) | {"draws": 5})
-    assert calls == once + second_look + standard_table + main_results
+    assert calls == once + follow_up_check + standard_table + main_results
 
 
 def test_where_a_percentile_interval_just_excludes_zero_the_pvalue_decides_and_says_so():

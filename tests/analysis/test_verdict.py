@@ -118,7 +118,7 @@ def test_a_stratum_that_ends_early_cannot_hide_late_harm():
 
 
 @pytest.mark.parametrize("settings", [{"confidence_level": 0.999}, {"n_calibrations": 19}], ids=str)
-def test_no_setting_of_the_primary_weakens_the_second_look(settings):
+def test_no_setting_of_the_primary_weakens_the_check_of_the_follow_up(settings):
     search = ada.analyze(drawn("late_harm", 800), **QUICK | settings).second_look.search
     assert (search.settings["confidence_level"], search.settings["n_calibrations"]) == (0.95, 999)
 

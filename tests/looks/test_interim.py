@@ -149,7 +149,6 @@ def test_every_number_and_sentence_agrees_with_the_decision(
             assert now.estimate == approx(found.analysis.result.estimate)
         warning = "estimate of the effect's size leans high"
         assert (warning in found.verdict.text) == (now.rejects and not now.is_final)
-        assert "second look" not in str(found)
         if now.rejects:
             break
     assert (now.decision, found.verdict.kind) == (decision, kind)

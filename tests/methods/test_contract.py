@@ -37,7 +37,7 @@ def analysed(trial, procedure, test, scale=1.0, **settings):
         settings[name] = {"time": times, "1/time²": 0.01 / scale**2, None: None}[option.unit]
     if "window_start" in settings:
         settings |= {"window_start": 0.1 * scale, "margin": None}  # a margin has its own tests
-    settings["n_calibrations"] = 999  # the verdict's second look takes these, whatever the method
+    settings["n_calibrations"] = 999  # the check of the follow-up takes these, whatever the method
     settings |= {each.draws: 999 for each in procedure.tests if each.draws}
     return ada.analyze(trial, method=procedure.name, test=test.name, **settings)
 
