@@ -339,7 +339,7 @@ class _Reader:
     def gather_columns(self, adsl: Table | None) -> None:
         """Drop the ignored columns, join ADSL's, and look up those that the user named."""
         table, options = self.table, self.options
-        self.attempt(_drop_columns, table, options.ignore)
+        self.attempt(table.ignore, options.ignore)
         named = [getattr(options, name) for name in (*ROLES, "population", "entry", *CARRIED)]
         self.adsl = population.join_adsl(table, adsl, named) if adsl else None
         self.chosen = roles.chosen_columns(table, options, self.questions)
@@ -500,13 +500,6 @@ class _Reader:
     def _kept(self, values: pd.Series | None) -> pd.Series:
         assert values is not None  # no question is open
         return values.reindex(self.table.frame.index)
-
-
-def _drop_columns(table: Table, ignore: object) -> None:
-    table.ignored = list(dict.fromkeys(table.find(n, "ignore") for n in table.names_in(ignore)))
-    if table.ignored:
-        table.frame = table.frame.drop(columns=table.ignored)
-        table.read_as("Ignored", Note("reading.ignored", columns=table.ignored))
 
 
 def _refuse_blank_censoring(time: pd.Series, events: pd.Series) -> None:

@@ -212,6 +212,13 @@ class Table:
         same_flag = (label for label in labels if flag_of(label) == flag_of(wanted))
         return None if flag_of(wanted) is None else next(same_flag, None)
 
+    def ignore(self, names: object) -> None:
+        """Drop the columns that the user said to leave unread."""
+        self.ignored = list(dict.fromkeys(self.find(n, "ignore") for n in self.names_in(names)))
+        if self.ignored:
+            self.frame = self.frame.drop(columns=self.ignored)
+            self.read_as("Ignored", Note("reading.ignored", columns=self.ignored))
+
     def ask_to_ignore(self, name: str, problem: str, condition: str) -> AmbiguousInputError:
         """Return the question about a column that, if it is what it seems, spoils the answer."""
         answer = ",".join([*self.ignored, name])

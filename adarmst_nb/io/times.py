@@ -348,11 +348,15 @@ def calendar_in(
         return _NO_ENTRY
     try:
         columns = calendar_days(table.scratch(), [start, *filter(None, [end])], date_order)
-        first, *last = (_complete(days).to_numpy() for days in columns)
+        for days in columns:
+            if days.hasnans:
+                blank = rows_named(days.index[days.isna()])
+                raise InputError(f"{days.name} is missing in {blank}. Fill it in.")
     except InputError as error:
         if entry:
             raise
         return Undated(str(error))
+    first, *last = (days.to_numpy() for days in columns)
     return Calendar(first, is_dated=True, end=last[0] if last else None)
 
 
@@ -364,14 +368,6 @@ def _entry_column(table: Table) -> str | None:
 
 def _first(table: Table, names: tuple[str, ...]) -> str | None:
     return next((c for name in names for c in table.columns if c.casefold() == name), None)
-
-
-def _complete(days: pd.Series) -> pd.Series:
-    if days.isna().any():
-        raise InputError(
-            f"{days.name} is missing in {rows_named(days.index[days.isna()])}. Fill it in."
-        )
-    return days
 
 
 def check_origin(table: Table, time: Sequence[str], date_order: str | None) -> None:

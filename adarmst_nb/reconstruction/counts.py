@@ -47,10 +47,6 @@ class Counts:
         """Return, for each rank, the start and the end of the interval in which it leaves."""
         return np.repeat(self.times, self.leaving), np.repeat(self.ends, self.leaving)
 
-    def name_interval(self, k: int) -> str:
-        start, end = self.times[k], self.ends[k]
-        return f"between times {start:g} and {end:g}" if end < np.inf else f"after time {start:g}"
-
 
 def published_counts(
     risk_times: ArrayLike | None, at_risk: ArrayLike | None, n: object, events: object
@@ -78,8 +74,8 @@ def published_counts(
         raise InputError(f"The arm has {counts.n:,} patients. Give from 1 to {MAX_ROWS:,}.")
     for k in np.flatnonzero(counts.leaving < 0):
         raise InputError(
-            f"The number at risk rises from {numbers[k]} to {numbers[k + 1]} "
-            f"{counts.name_interval(int(k))}. It can only fall: check the risk table."
+            f"The number at risk rises from {numbers[k]} to {numbers[k + 1]} between times "
+            f"{times[k]:g} and {times[k + 1]:g}. It can only fall: check the risk table."
         )
     if total is not None and total > counts.n:
         raise InputError(

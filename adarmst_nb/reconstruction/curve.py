@@ -140,8 +140,11 @@ def _refuse_strays(x: Floats, y: Floats) -> None:
 
 def _repaired(x: Floats, y: Floats, n: int, join: Join | None, notes: list[Note]) -> Curve:
     clicks = np.column_stack([x, y])
-    x, y = _within_axes(x, y, notes)
-    x, y = _in_order(x, y, notes)
+    if early := np.count_nonzero(x < 0):
+        notes.append(Note("reconstruction.negative_times", count=early))
+    if outside := np.count_nonzero((y < 0) | (y > 1)):
+        notes.append(Note("reconstruction.heights_clipped", count=outside))
+    x, y = _in_order(np.maximum(x, 0.0), np.clip(y, 0.0, 1.0), notes)
     if join is None:
         join, reason = _guess_join(x, y, n)
         notes.append(reason)
@@ -150,14 +153,6 @@ def _repaired(x: Floats, y: Floats, n: int, join: Join | None, notes: list[Note]
         notes.append(Note("reconstruction.start_added", time=x[0], survival=y[0]))
         x, y = np.insert(x, 0, 0.0), np.insert(y, 0, 1.0)
     return Curve(x, y, join, clicks, tuple(notes))
-
-
-def _within_axes(x: Floats, y: Floats, notes: list[Note]) -> tuple[Floats, Floats]:
-    if early := np.count_nonzero(x < 0):
-        notes.append(Note("reconstruction.negative_times", count=early))
-    if outside := np.count_nonzero((y < 0) | (y > 1)):
-        notes.append(Note("reconstruction.heights_clipped", count=outside))
-    return np.maximum(x, 0.0), np.clip(y, 0.0, 1.0)
 
 
 def _in_order(x: Floats, y: Floats, notes: list[Note]) -> tuple[Floats, Floats]:

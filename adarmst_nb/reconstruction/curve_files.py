@@ -161,7 +161,8 @@ class _BlockReader:
         others = [c for c in own if _OTHER_HEADING.fullmatch(folded(self.header[c]))]
         if len(own) - len(others) < 2:  # then they are curves, such as Lower and Upper
             others = []
-        texts = [c for c in own if c not in others and self._holds_labels(c)]
+        may_be_labels = own if len(self.columns) > 2 else []
+        texts = [c for c in may_be_labels if c not in others and self._holds_labels(c)]
         numbers = [c for c in own if c not in texts + others]
         arm = self._arm_column(texts, numbers)
         self._note_unused(sorted(c for c in texts + others if c != arm))
@@ -308,8 +309,6 @@ class _BlockReader:
 
     def _holds_labels(self, column: int) -> bool:
         cells = [cells[column] for _, cells in self.block.body]
-        if len(self.columns) < 3:
-            return False
         are_codes = parse(self.header[column]).is_arm and len(set(cells)) <= len(cells) / 2
         return (are_codes and all(map(str.isdecimal, cells))) or not any(map(is_number, cells))
 

@@ -44,16 +44,16 @@ class FigureReader:
         else:
             sources = curves if isinstance(curves, list | tuple) else [curves]
             found = [points for source in sources for points in self._points_in(source)]
-        keys = [label_key(points.name) for points in found]
-        if len(set(keys)) < len(keys):
+        names = {label_key(points.name): points.name for points in found}
+        if len(names) < len(found):
             raise InputError(
                 f"Two curves have one name among {listing(points.name for points in found)}. "
                 "Name each after its arm."
             )
         for points in found:
             owner = _MARKS.fullmatch(points.name)
-            if owner and label_key(owner[1]) in keys:
-                self.marks[found[keys.index(label_key(owner[1]))].name] = points.time
+            if owner and label_key(owner[1]) in names:
+                self.marks[names[label_key(owner[1])]] = points.time
             else:
                 self.curves[points.name] = points
 

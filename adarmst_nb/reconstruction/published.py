@@ -108,7 +108,22 @@ class PublishedFigure:
         if (path := unless_blank(path)) is None:
             return None
         check_outputs(path, figure=self.files)
-        return _save_patients(reconstruction.to_frame(), path)
+        patients, target = reconstruction.to_frame(), user_path(path)
+        is_unedited = target.exists() and _receipt_for(target).exists()
+        if target.exists() and (path == SHARED_NAME or not is_unedited):
+            if _holds(target, patients):
+                return target
+            why = "holds other patients" if is_unedited else "holds something else, or your edits"
+            raise InputError(
+                f"Writing the patients would replace {target}, which {why}. Move it, or give "
+                "another name."
+            )
+        write_table(patients, target)
+        with suppress(OSError):
+            receipt = _receipt_for(target)
+            receipt.parent.mkdir(parents=True, exist_ok=True)
+            receipt.touch()
+        return target
 
 
 def _listed(value: Any) -> list[Any]:
@@ -141,26 +156,6 @@ def _number(value: Any) -> Any:
 def named_after(report: Path) -> str:
     """Return the file of a report's patients, with its folder so that it is not `SHARED_NAME`."""
     return f"{report.parent.as_posix().rstrip('/')}/{report.stem}{ENDING}"
-
-
-def _save_patients(patients: pd.DataFrame, path: PathLike) -> Path:
-    target = user_path(path)
-    if target.exists():
-        is_unedited = _receipt_for(target).exists()
-        if path == SHARED_NAME or not is_unedited:
-            if _holds(target, patients):
-                return target
-            why = "holds other patients" if is_unedited else "holds something else, or your edits"
-            raise InputError(
-                f"Writing the patients would replace {target}, which {why}. Move it, or give "
-                "another name."
-            )
-    write_table(patients, target)
-    with suppress(OSError):
-        receipt = _receipt_for(target)
-        receipt.parent.mkdir(parents=True, exist_ok=True)
-        receipt.touch()
-    return target
 
 
 def _receipt_for(file: Path) -> Path:
