@@ -12,7 +12,7 @@ from adarmst_nb.display.figures import by_width, heatmap, in_parts, new_figure, 
 from adarmst_nb.inference.level import Level
 from adarmst_nb.methods.registry import IN_STUDIES_ONLY
 from adarmst_nb.simulation.method import method_of
-from adarmst_nb.simulation.study import Study, clearly_above
+from adarmst_nb.simulation.study import Study, clearly_above, exceeds
 from adarmst_nb.studies.paper import PAPER_TRIALS, TAU_MEASURES, TAU_TOLERANCE, tau_tables
 from adarmst_nb.text.blocks import Block, Blocks, caption, caution, heading, notes, paragraph, table
 from adarmst_nb.text.simulation import meaning_of
@@ -75,9 +75,8 @@ def _nulls(study: Study) -> list[str]:
 
 def _showing(study: Study, rows: pd.DataFrame, effect: str) -> pd.DataFrame:
     """Return the rows with an effect in which more trials show this one than chance explains."""
-    least = rows[f"{effect}_rate"] - 2 * rows[f"{effect}_rate_error"]
     alpha = Level(study.settings["confidence_level"]).alpha
-    return rows[(least > alpha) & ~rows["scenario"].isin(_nulls(study))]
+    return rows[exceeds(rows, f"{effect}_rate", alpha) & ~rows["scenario"].isin(_nulls(study))]
 
 
 def _other_direction(study: Study, summary: pd.DataFrame, effect: str) -> Block:

@@ -33,7 +33,7 @@ from adarmst_nb.inference.level import Level
 from adarmst_nb.inference.looks import Looks, Schedule, planned_shares, points_of
 from adarmst_nb.simulation.catalogue import SCENARIO_MEANINGS
 from adarmst_nb.simulation.scenario import NO_EFFECT
-from adarmst_nb.simulation.study import BENEFIT, CENTRAL_SHARE, HARM, ExpectedEnd, Measured
+from adarmst_nb.simulation.study import BENEFIT, CENTRAL_SHARE, HARM, ExpectedEnd, Measured, exceeds
 from adarmst_nb.simulation.truth import expected_events
 from adarmst_nb.text.blocks import (
     Block,
@@ -240,8 +240,9 @@ def _trade_off(design: Design) -> Block:
 def power(design: Design, curves: pd.DataFrame) -> Block:
     """Plot `Design.power_curves`, in each direction that more trials find than chance would."""
     alpha = Level.among(design.settings).alpha
-    least = {e: curves[f"{e}_rate"] - 2 * curves[f"{e}_rate_error"] for e in EFFECTS.values()}
-    shown = [effect for effect, rates in least.items() if rates.max() > alpha]
+    shown = [
+        effect for effect in EFFECTS.values() if exceeds(curves, f"{effect}_rate", alpha).any()
+    ]
     first, *others = (power_plot(design, curves, each) for each in shown or [EFFECTS[BENEFIT]])
     return sum(others, first) + caption(
         "Points are simulated, and their bars are two Monte Carlo errors. A ring marks each size "
@@ -360,7 +361,7 @@ def type_one_error(design: Design, summary: pd.DataFrame) -> Block:
         )
     row = summary.iloc[0]
     rate, error = row["rejection_rate"], row["rejection_rate_error"]
-    is_inflated = rate - 2 * error > _level(design).alpha
+    is_inflated = exceeds(summary, "rejection_rate", _level(design).alpha).iloc[0]
     return paragraph(
         f"In {row['n_trials']:,} simulated trials of {row['n']:,} patients with {row['scenario']}, "
         f"{row['method']} rejected {rate:.1%} (Monte Carlo error {100 * error:.1f} points), as a "

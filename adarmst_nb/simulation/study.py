@@ -277,6 +277,11 @@ def _root_mean_square(values: Floats) -> Measured:
     return Measured(root, square.error / (2 * root) if root else 0.0)
 
 
+def exceeds(rows: pd.DataFrame, rate: str, level: float) -> pd.Series:
+    """Tell in which rows of a summary that rate is over two Monte Carlo errors above the level."""
+    return rows[rate] - 2 * rows[f"{rate}_error"] > level
+
+
 def clearly_above(shares: ArrayLike, n_trials: ArrayLike, true_share: float) -> Bools:
     """Tell which shares are as rare by chance as three standard errors above the true one.
 
