@@ -233,11 +233,12 @@ def order_arms(values: Sequence[object], control: object = None) -> tuple[object
     labels = [label_of(value) for value in values]
     if control is None:
         matches = [label == evident_control(labels) for label in labels]
-        problem = f"Neither arm is evidently the control: {listing(values)}."
     else:
         matches = [value == control or label_of(value) == label_of(control) for value in values]
-        problem = f"No arm is called {control!r}. The arms are {listing(values)}."
     if sum(matches) != 1:
+        problem = f"No arm is called {control!r}. The arms are {listing(values)}."
+        if control is None:
+            problem = f"Neither arm is evidently the control: {listing(values)}."
         raise AmbiguousInputError(
             f"{problem} Name the control arm, as in control={labels[0]!r}.", "control", labels
         )

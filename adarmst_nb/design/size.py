@@ -404,8 +404,11 @@ class _SizeSearch:
             return size
         n, looks = self.target.n, self.target.looks
         limit = f"any number of events among {n:,}" if n else f"{self.target.largest:,}"
-        remedies = ["more patients"] * bool(n) + ["another method", "other taus"]
-        remedies += ["a milder rule for futility"] * bool(looks and looks.futility)
+        remedies = ["another method", "other taus"]
+        if n:
+            remedies.insert(0, "more patients")
+        if looks and looks.futility:
+            remedies.append("a milder rule for futility")
         raise NotEstimableError(
             f"{self.method.label} does not reach {fmt.percent(self.power)} power with {limit} "
             "patients.",

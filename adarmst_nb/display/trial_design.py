@@ -240,9 +240,7 @@ def _trade_off(design: Design) -> Block:
 def power(design: Design, curves: pd.DataFrame) -> Block:
     """Plot `Design.power_curves`, in each direction that more trials find than chance would."""
     alpha = Level.among(design.settings).alpha
-    shown = [
-        effect for effect in EFFECTS.values() if exceeds(curves, f"{effect}_rate", alpha).any()
-    ]
+    shown = [each for each in EFFECTS.values() if exceeds(curves, f"{each}_rate", alpha).any()]
     first, *others = (power_plot(design, curves, each) for each in shown or [EFFECTS[BENEFIT]])
     return sum(others, first) + caption(
         "Points are simulated, and their bars are two Monte Carlo errors. A ring marks each size "

@@ -251,7 +251,7 @@ class _Finder:
         """Return the time that Stata's stset or ADaM names."""
         if (stset := self.table.stset) and self.chosen.get("event") in (None, stset.event):
             return [stset.time]
-        return columns_called(self.columns.usual_times(), ["aval"] * self.columns.is_adam)
+        return columns_called(self.columns.usual_times(), ["aval"] if self.columns.is_adam else [])
 
     def _evident_times(self) -> list[str]:
         """Return one time if nothing speaks for another, and else all that could be meant."""
@@ -509,7 +509,7 @@ class _Candidates:
 
     def _dates(self, named: list[str], in_adam: str) -> list[str]:
         found = [name for name in named if self[name].holds_dates]
-        standard = columns_called(found, [in_adam, f"{in_adam}m"] * self.is_adam)
+        standard = columns_called(found, [in_adam, f"{in_adam}m"] if self.is_adam else [])
         return standard[:1] or self._distinct(found)
 
     def _distinct(self, found: list[str]) -> list[str]:

@@ -465,7 +465,7 @@ def read_baseline(table: Table, name: str, decimal: str | None) -> pd.Series:
         numeric = [is_number(cell) for cell in cells.unique() if not is_unknown(cell)]
         if all(numeric) or sum(numeric) > _MOST_NUMBERED_CATEGORIES:
             return narrowed(to_numbers(cells, table, decimal))
-    present = ["NA"] * _has_north_america(table, name)
+    present = ["NA"] if _has_north_america(table, name) else []
     return table.labels(name, keep_unknown=True, present=present).astype(object)
 
 

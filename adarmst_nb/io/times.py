@@ -174,7 +174,7 @@ def _dates_of_the_event(
     if len(plain) == len(kinds) <= 1 or (named_end and not plain):
         return plain
     problem = f"It is not evident which date is that of an event in {status}."
-    raise ask(problem, "end", [*kinds, *[roles.time[1]] * (not plain)], "Name it")
+    raise ask(problem, "end", list(kinds) if plain else [*kinds, roles.time[1]], "Name it")
 
 
 def _may_censor(date: str, status: str) -> bool:
@@ -372,7 +372,7 @@ def _first(table: Table, names: tuple[str, ...]) -> str | None:
 
 def check_origin(table: Table, time: Sequence[str], date_order: str | None) -> None:
     """Add a caution if the times count from another day than that of randomisation."""
-    in_adam = ["startdt", "startdtm"] * parse(time[0]).among(["aval"])
+    in_adam = ["startdt", "startdtm"] if parse(time[0]).among(["aval"]) else []
     starts = time[:-1] or table.called(*in_adam)
     randomised = [name for name in table.columns if _dates_randomisation(name)]
     if not (starts and randomised) or starts[0] in randomised:

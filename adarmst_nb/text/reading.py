@@ -47,7 +47,9 @@ NOTES: Wordings = {
     ),
     "reading.coded_arm": "column {column}, where 0 is {labels[0]} and 1 is {labels[1]}",
     "reading.column": "column {column}",
-    "reading.dates": lambda start, end, add_day: f"{end} minus {start}" + ", plus a day" * add_day,
+    "reading.dates": lambda start, end, add_day: (
+        f"{end} minus {start}, plus a day" if add_day else f"{end} minus {start}"
+    ),
     "reading.date_order": "{order}",
     "reading.unit": "{unit}",
     "reading.unit_given": "{unit}, as given",
