@@ -36,6 +36,15 @@ def test_the_fixed_rmst_size_has_a_closed_form():
     assert (size.n, size.approximate_n) == approx((n, n), rel=0.05)
 
 
+def test_a_penalty_that_holds_tau_at_the_guess_gives_the_size_of_that_fixed_tau():
+    held = ada.Method("dt_calibrated", grid=[0.5, 1, 3], tau_guess=0.5, penalty=100)
+    adaptive, fixed = (
+        ada.sample_size("ph", method, n_trials=200, rng=1).approximate_n
+        for method in (held, ada.Method("rmst", tau=0.5))
+    )
+    assert adaptive == approx(fixed, rel=0.05)
+
+
 def test_an_adaptive_size_gives_its_power_in_other_trials():
     scenario = {"like": "tran", "accrual_time": 2, "follow_up": 1.5, "allocation": 2}
     options = {"alternative": "greater", "confidence_level": 0.975}

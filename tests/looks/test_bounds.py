@@ -88,6 +88,8 @@ def test_a_drawn_bound_worked_in_full():
     over_ten = DrawnNull(null.level, null.evidence, 10)
     assert over_ten.bound([5], 0.09) == (8, 0.09)  # the highest draw that has not yet crossed
     assert over_ten.bound([5], 1e-20) == approx((9.505, 1e-20), rel=1e-4)
+    # Past every draw, the p-value is Bonferroni's too, and so agrees with that bound.
+    assert over_ten.pvalue(stats.norm.isf(1e-21)) == approx(1e-20, rel=1e-6, abs=0)
 
 
 def test_a_drawn_bound_for_one_of_two_sides_worked_in_full():

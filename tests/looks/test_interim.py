@@ -69,6 +69,13 @@ def test_bounds_follow_the_events_really_seen():
     assert taken[1].z == approx(ada.logrank_test(ada.read_trial(data).cut(events=170)).statistic)
 
 
+def test_each_side_of_a_two_sided_trial_spends_half_of_alpha():
+    planned(confidence_level=0.95, alternative="two-sided")
+    first = look(dated_adtte(NULL), 100).look
+    one_side = 2 * stats.norm.sf(stats.norm.isf(0.025 / 2) / first.share**0.5)
+    assert (first.bound, first.alpha_spent) == approx((stats.norm.isf(one_side), 2 * one_side))
+
+
 def test_the_repeated_p_value_and_interval_worked_out():
     planned("rmst", test="standard")
     data = dated_adtte("oncology_ph")
@@ -188,6 +195,8 @@ def test_futility_is_not_binding():
         look(data, k, plan="plain.yaml").look.bound for k in (100, 150)
     ]
     assert "leans against Drug" in ada.analyze(data, plan="plan.yaml").verdict.text
+    last = look(data, 200).look  # which ends the trial anyway, and so has no bound for futility
+    assert (last.z < 0, last.decision, last.futility_bound) == (True, "not shown", None)
 
 
 @pytest.mark.parametrize(

@@ -98,6 +98,14 @@ def test_a_verdict_within_monte_carlo_error_has_a_note():
         assert not has_note(result, "another seed")
 
 
+def test_the_correction_for_selection_never_turns_an_estimate_round():
+    """A one-sided search can end at a tiny benefit, which is less than its bias."""
+    options = {"alternative": "greater", "n_calibrations": 0, "n_resamples": 200, "rng": 1}
+    results = [ada.adaptive_rmst(random_trial(seed, ratio=1), **options) for seed in range(60)]
+    kept = [each.corrected_estimate / each.estimate for each in results if each.estimate > 0]
+    assert min(kept) == 0 < max(kept) <= 1
+
+
 def test_the_bootstrap_pvalue_counts_the_observed_sample():
     result = ada.adaptive_rmst(random_trial(1, 400, ratio=0.2), n_resamples=99, rng=1)
     assert result.paper_pvalue == approx(2 / 100)

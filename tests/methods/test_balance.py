@@ -11,6 +11,7 @@ from scipy.stats import binom
 
 import adarmst_nb as ada
 from adarmst_nb.cli import main
+from adarmst_nb.inference.prepared import DesignMatrix, least_likely
 
 COLON = INPUTS / "colon_near_arm_covariate.csv"
 QUICK = {"n_resamples": 0, "n_calibrations": 99, "rng": 1}
@@ -70,8 +71,6 @@ def test_allocation_may_differ_by_stratum():
 
 @pytest.mark.parametrize("share", [0.5, 0.9])
 def test_the_bound_holds_over_every_allocation_of_a_small_trial(share):
-    from adarmst_nb.inference.prepared import DesignMatrix, least_likely
-
     # Patients with one value are alike, so only how many of them are treated matters.
     sizes = (2, 16)
     design = DesignMatrix(np.repeat([[1.0], [0.0]], sizes, axis=0), ["rare"], [])
@@ -84,6 +83,15 @@ def test_the_bound_holds_over_every_allocation_of_a_small_trial(share):
     bound, chance = pd.DataFrame(rows).sort_values(0).to_numpy().T
     assert chance.sum() == approx(1)
     assert (chance.cumsum() <= bound + 1e-12).all()
+
+
+def test_the_bound_holds_in_matched_pairs():
+    """One of each pair has the flag, and one is treated, by the toss of a coin."""
+    pair, flag = np.repeat(np.arange(16), 2), np.tile([0, 1], 16)
+    design = DesignMatrix(1.0 * flag[:, None], ["flag"], [])
+    for n_alike in range(9, 17):
+        arm = np.where(pair < n_alike, flag, 1 - flag)
+        assert least_likely(design, arm, pair)[0] >= 2 * binom.sf(n_alike - 1, 16, 0.5)
 
 
 def test_a_rare_category_wholly_in_the_small_arm_is_chance():

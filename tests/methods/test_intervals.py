@@ -30,6 +30,15 @@ def test_the_calibrated_interval_covers_the_effect_at_the_chosen_tau(method, alt
     assert 0.8 - 3.5 * error < covered < 0.9
 
 
+def test_far_from_the_guess_an_interval_that_rejects_is_no_wider_than_the_band():
+    trial, penalty = random_trial(1, 2000, ratio=0.4), 0.01
+    result = ada.adaptive_rmst(trial, (0.1, 3), tau_guess=0.1, penalty=penalty, rng=1)
+    multiple = (result.estimate - result.confidence_interval.low) / result.standard_error
+    assert multiple == approx(result.band_multiple)
+    # Without the cap, the penalty's share alone would make the multiple larger.
+    assert np.sqrt(len(trial) * penalty) * (result.tau - 0.1) > multiple > 1.96
+
+
 @pytest.mark.parametrize(("conservative", "n_folds"), [(False, 5), (True, 6)])
 def test_hulcs_limits_are_the_extreme_estimates_of_its_folds(conservative, n_folds, monkeypatch):
     folds, among = [], Fits.among

@@ -108,6 +108,24 @@ def test_a_stratum_that_cuts_follow_up_short_is_named():
     assert "'site = Oslo' ends at 0.4" in ada.rmst_test(trial).notes[0]
 
 
+@pytest.mark.parametrize(("end", "tau"), [(36, 36), (35.9, 40)])
+def test_strata_are_kept_if_they_all_reach_nine_tenths_of_the_follow_up(end, tau):
+    """The last patient in each arm is censored: at 40 in one stratum, and at `end` in the other."""
+    steps = np.tile(np.arange(1, 21) / 20, 4)
+    site, arm = np.repeat([0, 1], 40), np.tile(np.repeat([0, 1], 20), 2)
+    trial = ada.Trial(steps * np.where(site, end, 40), steps < 1, arm, strata={"site": site})
+    assert ada.rmst_test(trial).tau == tau
+
+
+def test_with_strata_a_guess_past_the_follow_up_leaves_the_level_as_it_is():
+    """A null draw has less follow-up than the trial, and must not pay more penalty for that."""
+    scenario = {"like": "oncology_null", "strata_hazard_ratios": [0.9, 1.1]}
+    method = ada.Method("ct_calibrated", tau_range=(2, 100), tau_guess=100, penalty=1e-3)
+    study = ada.simulate([scenario], 300, method, n_trials=1000, n_calibrations=99, rng=1)
+    rate = (study.to_frame()["pvalue"] <= 0.2).mean()
+    assert rate == approx(0.2, abs=3.5 * np.sqrt(0.16 / 1000))
+
+
 @pytest.mark.parametrize(("n_treated", "is_noted"), [(60, False), (59, True)])
 def test_the_wald_test_warns_if_an_arm_has_under_fifteen_patients_a_stratum(n_treated, is_noted):
     trial = random_trial(1, 200, n_strata=4)
