@@ -50,7 +50,7 @@ def rejections(trial, rng):
     fits, layout = sampler.fits, layout_of(sampler.fits.batch, 0)
 
     def maximum(cells):
-        drawn = replace(fits, block=fits.batch._replace(cells=cells[None].astype(Index)))
+        drawn = replace(fits, batch=fits.batch._replace(cells=cells[None].astype(Index)))
         return replace(sampler, fits=drawn).best.criterion.item()
 
     others = (max(map(maximum, draws(layout, rng))) for draws in (permuted, from_pooled_curve))

@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, settings
 from outside import SHARED, missing
-from own_methods import DeathsBy, LateLogrank
+from own_methods import DeathsBy, LateLogrank, Milestone
 
 import adarmst_nb as ada
 from adarmst_nb.core.files import bundled
@@ -88,8 +88,8 @@ def page(chromium):
 
 @pytest.fixture
 def own_methods(monkeypatch):
-    """Registers two methods for the length of a test."""
-    for procedure in (LateLogrank, DeathsBy):
+    """Registers these methods for the length of a test."""
+    for procedure in (LateLogrank, DeathsBy, Milestone):
         monkeypatch.setitem(PROCEDURES, procedure.name, procedure)
 
 

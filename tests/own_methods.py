@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from adarmst_nb.core.errors import NotEstimableError
 from adarmst_nb.core.results import Result
 from adarmst_nb.core.settings import NOT_NEGATIVE, POSITIVE, setting
+from adarmst_nb.inference.kaplan_meier import arm_curves, point_at
 from adarmst_nb.inference.procedure import Procedure
 from adarmst_nb.methods.logrank import WeightedLogrank
 
@@ -40,3 +41,20 @@ class DeathsBy(Procedure):
             raise NotEstimableError("All the patients of each arm fare alike.")
         z = float(shares[0] - shares[1]) / math.sqrt(variance)
         return self.result(Result, trial, statistic=z, pvalue=self.level.pvalue(z))
+
+
+@dataclass(frozen=True, kw_only=True)
+class Milestone(Procedure):
+    name = "milestone"
+    title = "Test of survival at a milestone"
+    measure = "Survival difference"
+
+    milestone: float = setting(POSITIVE, "time at which survival is compared", 1, unit="time")
+
+    def compute(self, trial, computing):
+        control, treatment = (point_at(curve, self.milestone) for curve in arm_curves(trial))
+        if control is None or treatment is None or not control.variance + treatment.variance:
+            raise NotEstimableError("Survival cannot be compared then.", "Change milestone=.")
+        error = (control.variance + treatment.variance) ** 0.5
+        wald = self.level.wald(treatment.survival - control.survival, error, 1)
+        return self.result(Result, trial, tau=self.milestone, standard_error=error, **wald.fields)

@@ -126,9 +126,10 @@ def analysis_plan(
     procedure.check_plan()
     if n is not None and not procedure.depends_on_size:
         raise InputError("Only the default grid of dt uses n=. Leave it out.")
-    if covariates and not procedure.uses_covariates:
+    if (strata and not procedure.uses_strata) or (covariates and not procedure.uses_covariates):
+        unused = "strata" if strata and not procedure.uses_strata else "covariates"
         raise InputError(
-            f"{procedure.name} cannot adjust for covariates. Leave them out, or choose a method "
+            f"{procedure.name} cannot adjust for {unused}. Leave them out, or choose a method "
             "that can, such as rmst or window."
         )
     if pool_strata is not None and not strata:

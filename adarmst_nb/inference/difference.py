@@ -60,6 +60,7 @@ class RmstDifference(Procedure):
     """A method that estimates the difference between the arms' RMSTs over some span of time."""
 
     measure = RMST_DIFFERENCE
+    uses_strata = True
 
     def true_effect(self, population: Population, starts: Floats, taus: Floats) -> Floats:
         return population.effect(taus) - population.effect(starts)
@@ -427,7 +428,7 @@ def no_variance(trial: Trial, where: str, start: float = 0.0) -> NotEstimableErr
     return NotEstimableError(f"The RMST difference has no variance {where}, since {cause}.", remedy)
 
 
-def other_way(trial: Trial) -> str:
+def other_method_advice(trial: Trial) -> str:
     """Return advice to use those analyses that do have variance."""
     works = {
         "the plain log-rank test": _logrank_varies(trial),
@@ -460,11 +461,13 @@ def _cause_and_remedy(trial: Trial, start: float) -> tuple[str, str]:
         )
         return cause, "Analyse without strata, or with fewer and larger ones."
     if (trial.time[trial.event] >= limit).all():
-        return f"no event comes before the follow-up limit of {limit:.9g}", other_way(trial)
+        return f"no event comes before the follow-up limit of {limit:.9g}", other_method_advice(
+            trial
+        )
     return (
         "any curve that falls does so from 1 to 0 in one step: all of its patients at risk have "
         "the event at the same time",
-        other_way(trial),
+        other_method_advice(trial),
     )
 
 

@@ -111,6 +111,8 @@ class Procedure(Settings, ABC):
     title: ClassVar[str]
     #: The method's tests, of which the first gives the answer by default.
     tests: ClassVar[tuple[HypothesisTest, ...]] = (HypothesisTest(),)
+    #: Whether it allows for a trial's strata and covariates. If not, its result says so.
+    uses_strata: ClassVar[bool] = False
     uses_covariates: ClassVar[bool] = False
     #: What it estimates, if anything; its value if the arms are alike; and which way is a benefit.
     measure: ClassVar[str | None] = None
@@ -288,6 +290,8 @@ class Procedure(Settings, ABC):
         ]
         if are_few(trial.events, trial.n):
             notes.append(Note("few_events", events=sum(trial.events)))
+        if trial.estimand.strata and not self.uses_strata:
+            notes.append(Note("ignores_strata"))
         prepared = prepare(trial)
         if prepared.has_covariates:
             notes += prepared.design.notes if self.uses_covariates else [IGNORES_COVARIATES]

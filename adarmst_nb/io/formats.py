@@ -108,6 +108,7 @@ def open_table(file: File, options: ReadingOptions) -> Table:
     table = tables[chosen[0]]
     if isinstance(table, InputError):
         raise table
+    limits.check_shape(*table.frame.shape)  # most readers have also done so, before the work
     if len(names) > 1:
         table.read_as("Sheet", Note("reading.sheet", name=chosen[0]))
         table.choices["sheet"] = names

@@ -127,7 +127,7 @@ def time_columns(
 ) -> tuple[str, ...]:
     """Return the time, or the start and the end, or nothing while they are in doubt.
 
-    The end may be a new column, which has the date of the event or else that of last contact.
+    This may add a column for the end, with the date of the event or else that of last contact.
     """
     if len(roles.time) < 2 or not parse(roles.time[1]).among(LAST_CONTACT):
         return roles.time
@@ -325,8 +325,9 @@ def _one_unit(units: pd.Series, place: Note) -> _Evidence:
 
 # Each patient enters on a date, at randomisation, and is followed from then.
 
-#: With staggered entry on a calendar, many a time on study is shorter than the time of entry.
-_MOSTLY = 0.9
+#: Entry is delayed if it comes before the time in this share of the rows. With staggered entry on a
+#: calendar, many a time on study is shorter than the time of entry.
+_SHARE_ENTERING_FIRST = 0.9
 #: A name may add these to "entry" and still be about the patient, and not a dose or a weight.
 _OF_THE_PATIENT = ("", "t", "study", "delayed", "late", "left", "risk", "obs", "fu", "followup")
 _NO_ENTRY = Undated(f"{Undated.reason} Or name the column with entry=.")
@@ -413,8 +414,10 @@ def _refuse_delayed_entry(table: Table, time: str, times: pd.Series) -> None:
         if not (late.any() and (is_stated or is_staggered)):
             continue
         # The first of two times, as to progression and to death, often equals the second.
-        is_earlier = entries < times if topic(name) == "1" else ~(entries > times)
-        if not is_stated and is_earlier[late].mean() < (1 if topic(name) == "1" else _MOSTLY):
+        is_first_of_two = topic(name) == "1"  # as in "time1"
+        is_earlier = entries < times if is_first_of_two else ~(entries > times)
+        least = 1 if is_first_of_two else _SHARE_ENTERING_FIRST
+        if not is_stated and is_earlier[late].mean() < least:
             continue
         problem = (
             f"{name} is above 0 in {rows_named(late.index[late])}, so patients seem to come under "

@@ -13,9 +13,9 @@ from adarmst_nb.core.errors import NotEstimableError
 from adarmst_nb.core.estimand import HAZARD_RATIO
 from adarmst_nb.core.notes import Note
 from adarmst_nb.core.results import Result
-from adarmst_nb.core.trial import Trial
+from adarmst_nb.core.trial import Trial, without_covariates
 from adarmst_nb.engine.hazards import log_hazard_ratios
-from adarmst_nb.inference.difference import other_way
+from adarmst_nb.inference.difference import other_method_advice
 from adarmst_nb.inference.kaplan_meier import kaplan_meier, survival_at
 from adarmst_nb.inference.level import BatchResults, Level, as_ratio, scalar
 from adarmst_nb.inference.prepared import TrialBatch, prepare
@@ -36,12 +36,10 @@ class Cox(Procedure):
     measure = HAZARD_RATIO
     no_effect = 1.0
     better_if_low = True
-    uses_covariates = True
+    uses_strata = uses_covariates = True
 
     def analysed(self, trial: Trial) -> Trial:
-        if self.has_first_rules and prepare(trial).has_covariates:
-            return trial.with_baseline(strata=trial.strata)
-        return trial
+        return without_covariates(trial) if self.baseline_notes(trial) else trial
 
     def baseline_notes(self, trial: Trial) -> list[Note]:
         is_ignoring = self.has_first_rules and prepare(trial).has_covariates
@@ -68,7 +66,7 @@ class Cox(Procedure):
             raise NotEstimableError(
                 "An arm has no events while the other is at risk, so the hazard ratio is 0 or "
                 "infinite.",
-                other_way(trial),
+                other_method_advice(trial),
             )
         side = -1 if arms[compares].any() else 1  # the sign of the benefit
         odds = (chances[compares] / (1 - chances[compares])) ** side  # for the arm with no event
@@ -141,9 +139,9 @@ def trend_chi_square(trial: Trial) -> float | None:
     if math.isnan(log_ratio := log_hazard_ratios(prepare(trial).unadjusted)[0].item()):
         return None
     time, is_treated, expected = _event_chances(trial, math.exp(log_ratio))
-    clock = survival_at(kaplan_meier(trial.time, trial.event), np.nextafter(time, -np.inf))
+    survival = survival_at(kaplan_meier(trial.time, trial.event), np.nextafter(time, -np.inf))
     variance = expected * (1 - expected)
-    centred = clock - np.average(clock, weights=variance)
+    centred = survival - np.average(survival, weights=variance)
     if (information := variance @ centred**2) <= _NO_TREND * variance.sum():
         return None
     return float((centred @ (is_treated - expected)) ** 2 / information)
@@ -162,7 +160,8 @@ def _adjusted_for_covariates(trial: Trial, log_ratio: float, error: float) -> tu
     share = np.bincount(prepared.stratum)[prepared.stratum] / len(trial)
     weight = (2 * trial.arm - 1) * share / np.bincount(group)[group]
     # A stratum that lacks an arm compares nothing.
-    weight[np.isin(group ^ 1, group, invert=True)] = 0.0
+    other_arm = 2 * prepared.stratum + 1 - trial.arm
+    weight[np.isin(other_arm, group, invert=True)] = 0.0
     # Sorted, so that rounding does not depend on the order of the rows.
     order = np.lexsort([*prepared.design.values.T, influence, group])
     values = pd.DataFrame(prepared.design.values[order])
@@ -171,8 +170,8 @@ def _adjusted_for_covariates(trial: Trial, log_ratio: float, error: float) -> tu
     slopes, *_ = np.linalg.lstsq(spread, influence)
     explained = np.sum((spread @ slopes) ** 2) / np.sum(influence**2)
     freedom = len(trial) - len(np.unique(group))
-    shrinkage = math.sqrt(1 - explained) * freedom / (freedom - len(slopes))
-    return log_ratio - float(weight @ values.to_numpy() @ slopes), error * shrinkage
+    error_factor = math.sqrt(1 - explained) * freedom / (freedom - len(slopes))
+    return log_ratio - float(weight @ values.to_numpy() @ slopes), error * error_factor
 
 
 def _score_residuals(trial: Trial, members: Bools, hazard_ratio: float) -> Floats:

@@ -13,7 +13,7 @@ from adarmst_nb.core.settings import NOT_NEGATIVE, setting
 from adarmst_nb.core.trial import Trial
 from adarmst_nb.engine.fit import Fits
 from adarmst_nb.engine.hazards import logrank_terms
-from adarmst_nb.inference.difference import other_way
+from adarmst_nb.inference.difference import other_method_advice
 from adarmst_nb.inference.level import BatchResults, Level, scalar
 from adarmst_nb.inference.prepared import TrialBatch, prepare
 from adarmst_nb.inference.procedure import LargeSample, Population, Procedure
@@ -23,6 +23,10 @@ from adarmst_nb.inference.sequential import InterimStatistic, LookStatistics
 
 @dataclass(frozen=True, kw_only=True)
 class WeightedLogrank(Procedure):
+    """A test that adds up the events in excess of those expected, each with a weight."""
+
+    uses_strata = True
+
     @abstractmethod
     def weigh(self, time: Floats, survival: Floats) -> Floats:
         """Return the weight of each event time of a stratum, given the survival just before it.
@@ -75,7 +79,8 @@ class WeightedLogrank(Procedure):
                 else "no patient outlasts an event at which both arms are at risk"
             )
             raise NotEstimableError(
-                f"The log-rank statistic has no variance, since {cause}.", other_way(trial)
+                f"The log-rank statistic has no variance, since {cause}.",
+                other_method_advice(trial),
             )
         return scores, covariance
 

@@ -1,4 +1,4 @@
-"""The distribution of the time to the event in an arm, and the ways to describe one."""
+"""Distributions of the time to the event in an arm: how to describe one, and the paper's own."""
 
 import math
 from abc import ABC, abstractmethod
@@ -102,7 +102,7 @@ class PiecewiseExponential(Distribution):
     def _time_at_hazard(self, cumulative: Floats) -> Floats:
         times = np.array(cumulative, dtype=float, order="C")
         _invert(*self._pieces(), times.reshape(-1))
-        return times[()]
+        return times[()]  # a number, if a number was given
 
 
 @kernel
@@ -171,7 +171,7 @@ def arms_of(control: Any, treatment: Any) -> tuple[Distribution, Distribution]:
     keys = check_keys(treatment, "The treatment arm", (*ratios, "change_points"))
     if keys.keys() >= {*ratios}:
         raise InputError("hazard_ratio and hazard_ratios are one key. Leave out either.")
-    stated = keys.pop(ratios[0], keys.pop(ratios[1], None))
+    stated = keys.pop("hazard_ratio" if "hazard_ratio" in keys else "hazard_ratios")
     listed = [stated] if np.isscalar(stated) else stated
     multiples = checks.numbers("hazard_ratios", listed, checks.ratio, longest=MAX_PIECES)
     return control, _relative_to(control, multiples, **keys)
@@ -187,7 +187,7 @@ def _described(arm: str, description: Any) -> Distribution:
         )
     subject = f"The {arm} arm"
     known = ("rates", "change_points", "shape", "scale", "median", "cured")
-    keys = check_keys(description, subject, known + ("hazard_ratio",) * (arm == "treatment"))
+    keys = check_keys(description, subject, known if arm == "control" else (*known, "hazard_ratio"))
     if "median" in keys:
         return _with_median(**check_keys(keys, subject, ("median", "shape", "cured")))
     if keys.keys() & {"shape", "scale"}:

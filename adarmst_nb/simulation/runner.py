@@ -114,7 +114,7 @@ def simulate(
         "confidence_level": confidence_level,
         "alternative": alternative,
     }
-    named, planned = scenarios_of(scenarios), looks_of(looks)
+    by_name, planned_looks = scenarios_of(scenarios), looks_of(looks)
     configured = methods_of(methods, margin)
     listed = [n] if np.isscalar(n) else n
     sizes = [checks.whole_number("n", size) for size in checks.numbers("n", listed)]
@@ -122,16 +122,20 @@ def simulate(
     n_trials = checks.whole_number("n_trials", n_trials, least=1)
     if scheduler is not None and workers is not None:
         raise InputError("A cluster has its own workers. Leave out workers= or scheduler=.")
-    count = len(named) * len(sizes) * len(configured)
+    count = len(by_name) * len(sizes) * len(configured)
     limits.check_count("scenarios × n × methods", count, limits.MAX_COMBINATIONS)
-    count *= n_trials * len(planned or [1])
+    count *= n_trials * len(planned_looks or [1])
     limits.check_count("n_trials × scenarios × n × methods × looks", count, limits.MAX_ANALYSES)
     refuse_unused(configured, shared)
 
     store = None if checkpoint is None else Checkpoint(checkpoint)
-    chosen = [store.as_begun(each) if store else each for each in named.values()]
-    ruled = shared | {"rules": store and store.rules}
-    cells = [Cell.of(each, size, configured, ruled, planned) for each in chosen for size in sizes]
+    chosen = [store.as_begun(each) if store else each for each in by_name.values()]
+    with_rules = shared | {"rules": store and store.rules}
+    cells = [
+        Cell.of(each, size, configured, with_rules, planned_looks)
+        for each in chosen
+        for size in sizes
+    ]
     computing = Computing.of(store.seed if store and rng is None else rng, workers)
     settings = plain(shared) | {
         "scenarios": [scenario.to_dict() for scenario in chosen],
@@ -140,7 +144,7 @@ def simulate(
         "n_trials": n_trials,
         "seed": computing.seed,
     }
-    settings |= {"looks": planned.to_dict()} if planned else {}
+    settings |= {"looks": planned_looks.to_dict()} if planned_looks else {}
     if store:
         store.begin(settings)
     return Study(run_cells(cells, n_trials, computing, scheduler, store, progress), settings)
@@ -157,13 +161,15 @@ def run_cells(
     """Run the trials that the checkpoint lacks, and return each method's results in each cell."""
     records = np.empty((len(cells), n_trials, len(cells[0].methods), len(cells[0].fields)))
     is_done = np.zeros(records.shape[:2], dtype=bool)
-    for (place, first), saved in (store.batches if store else {}).items():
-        values = cells[place].restored(computing.seed, first, saved)
-        records[place, first : first + len(values)] = values
-        is_done[place, first : first + len(values)] = True
+    for (cell_number, first), saved in (store.batches if store else {}).items():
+        values = cells[cell_number].restored(computing.seed, first, saved)
+        records[cell_number, first : first + len(values)] = values
+        is_done[cell_number, first : first + len(values)] = True
     done = int(is_done.sum())
     batches = [(i, trials) for i, cell in enumerate(cells) for trials in cell.batches(is_done[i])]
-    jobs = [partial(cells[place].run, computing.seed, trials) for place, trials in batches]
+    jobs = [
+        partial(cells[cell_number].run, computing.seed, trials) for cell_number, trials in batches
+    ]
     finished = (
         on_threads(jobs, computing.workers) if scheduler is None else _on_cluster(jobs, scheduler)
     )
@@ -173,16 +179,16 @@ def run_cells(
         closing(finished),
     ):
         for job, values in finished:
-            place, trials = batches[job]
+            cell_number, trials = batches[job]
             if save:
-                save(place, trials.start, values)
-            records[place, trials.start : trials.stop] = values
+                save(cell_number, trials.start, values)
+            records[cell_number, trials.start : trials.stop] = values
             work.done = done = done + len(trials)
             if progress:
                 progress(done, is_done.size)
     return tuple(
-        Replicates(cell, method, records[place, :, i])
-        for place, cell in enumerate(cells)
+        Replicates(cell, method, records[cell_number, :, i])
+        for cell_number, cell in enumerate(cells)
         for i, method in enumerate(cell.methods)
     )
 
@@ -195,9 +201,9 @@ def on_threads(jobs: _Jobs, workers: int | None) -> _Finished:
     np.empty(_BYTES_TO_REUSE, dtype=np.uint8)
     pool = ThreadPoolExecutor(workers or available_cores())
     try:
-        places = {pool.submit(job): place for place, job in enumerate(jobs)}
-        for future in as_completed(places):
-            yield places.pop(future), future.result()
+        numbers = {pool.submit(job): number for number, job in enumerate(jobs)}
+        for future in as_completed(numbers):
+            yield numbers.pop(future), future.result()
     finally:
         pool.shutdown(cancel_futures=True)
 
@@ -213,11 +219,11 @@ def _on_cluster(jobs: _Jobs, scheduler: Any) -> _Finished:
     with _connected(distributed, scheduler) as client:
         if not client.nthreads():
             logging.getLogger(__name__).warning("Waiting for a worker: start `dask worker`.")
-        places = {client.submit(call, job, pure=False): place for place, job in enumerate(jobs)}
+        numbers = {client.submit(call, job, pure=False): number for number, job in enumerate(jobs)}
         try:
             # Unless it is given the loop, this looks for a default client.
-            for future in distributed.as_completed(list(places), loop=client.loop):
-                yield places.pop(future), future.result()
+            for future in distributed.as_completed(list(numbers), loop=client.loop):
+                yield numbers.pop(future), future.result()
         except (CancelledError, distributed.KilledWorker) as error:
             raise ConnectionError(
                 f"The cluster dropped the study ({type(error).__name__}). Check its logs, and that "
@@ -225,7 +231,7 @@ def _on_cluster(jobs: _Jobs, scheduler: Any) -> _Finished:
             ) from None
         finally:
             if client.status == "running":
-                client.cancel(list(places))
+                client.cancel(list(numbers))
 
 
 @contextmanager

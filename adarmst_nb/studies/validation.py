@@ -40,9 +40,9 @@ _LABELS = {"pvalue": "p", "paper_pvalue": "paper_p", "calibrated_pvalue": "calib
 
 # A figure that has no closed form is allowed one of these differences.
 #: R stops a Cox model's iterations early. Its figures for the tables are held to the finer limit.
-_COX, _COX_IN_TABLES = 1e-5, 1e-6
+_COX_TOLERANCE, _TABLED_COX_TOLERANCE = 1e-5, 1e-6
 #: These are numerical integrals: MaxCombo's p-value, a bound on z, and the events expected.
-_MAXCOMBO, _BOUND, _EVENTS = 0.003, 1e-4, 0.01
+_MAXCOMBO_TOLERANCE, _BOUND_TOLERANCE, _EVENTS_TOLERANCE = 0.003, 1e-4, 0.01
 #: A simulated type I error may miss its level by this many Monte Carlo errors.
 _ERRORS_ALLOWED = 3.5
 
@@ -157,10 +157,14 @@ def _against_r() -> Iterator[Check]:
         yield from _fixed_rmst(name, trial, r)
         yield from _hazard_tests(name, trial, r["logrank_chisq"], **r["cox_efron"])
         pvalue = maxcombo_test(trial).pvalue
-        yield Check(f"{name}: MaxCombo p", "R nph", r["maxcombo"]["pvalue"], pvalue, _MAXCOMBO)
+        yield Check(
+            f"{name}: MaxCombo p", "R nph", r["maxcombo"]["pvalue"], pvalue, _MAXCOMBO_TOLERANCE
+        )
         yield from _adaptive(name, trial, r)
-    stratified = figures["colon"]["stratified_by_node4"].values()
-    yield from _hazard_tests("colon by node4", load_example("colon", strata=["node4"]), *stratified)
+    r, trial = figures["colon"]["stratified_by_node4"], load_example("colon", strata=["node4"])
+    yield from _hazard_tests(
+        "colon by node4", trial, r["logrank_chisq"], r["cox_log_hr"], r["cox_se"]
+    )
 
 
 def _fixed_rmst(name: str, trial: Trial, r: Mapping[str, Any]) -> Iterator[Check]:
@@ -186,22 +190,23 @@ def _hazard_tests(
     z, cox = logrank_test(trial).statistic, cox_test(trial)
     yield _exact(f"{name}: log-rank chi-square", _SURVIVAL, chisq, z and z**2)
     observed = cox.estimate and math.log(cox.estimate)
-    yield Check(f"{name}: log hazard ratio", _SURVIVAL, log_hr, observed, _COX)
-    yield Check(f"{name}: its standard error", _SURVIVAL, se, cox.standard_error, _COX)
+    yield Check(f"{name}: log hazard ratio", _SURVIVAL, log_hr, observed, _COX_TOLERANCE)
+    yield Check(f"{name}: its standard error", _SURVIVAL, se, cox.standard_error, _COX_TOLERANCE)
 
 
 def _adaptive(name: str, trial: Trial, r: Mapping[str, Any]) -> Iterator[Check]:
+    results = {}
     for method, source, fields in (
         ("dt", "R AdaRMST", ("tau", "estimate", "pvalue")),
         ("ct", "Independent scan", ("tau", "estimate", "criterion")),
     ):
-        found = adaptive_rmst(
+        found = results[method] = adaptive_rmst(
             trial, r["tau_range"], method=method, test="paper", n_resamples=0, n_calibrations=0
         )
         for field in fields:
             label = f"{name}: {method}, {_LABELS.get(field, field)}"
             yield _exact(label, source, r[method][field], getattr(found, field))
-    shortfall = max(0.0, r["ct_R"]["criterion"] - found.criterion)
+    shortfall = max(0.0, r["ct_R"]["criterion"] - results["ct"].criterion)
     yield Check(f"{name}: ct, shortfall from R's criterion", "R AdaRMST", 0.0, shortfall, 1e-12)
 
 
@@ -215,7 +220,7 @@ def _tables_against_r() -> Iterator[Check]:
             yield from _arm(f"{name}, {arm}", getattr(survival, arm), r[arm])
         pvalues = r["proportional_hazards_p"], survival.proportional_hazards_pvalue
         yield Check(
-            f"{name}: check of proportional hazards, p", _SURVIVAL, *pvalues, _COX_IN_TABLES
+            f"{name}: check of proportional hazards, p", _SURVIVAL, *pvalues, _TABLED_COX_TOLERANCE
         )
     for name, r in figures["colon_adtte"].items():
         paramcd, treatment = name.split()
@@ -250,7 +255,7 @@ def _factor(name: str, found: Factor, r: Mapping[str, Any]) -> Iterator[Check]:
         yield _exact(f"{name} {value}: RMST difference", _SURVIVAL, expected["rmst"][0], observed)
         observed = math.log(ratio.estimate) if ratio else None
         label = f"{name} {value}: log hazard ratio"
-        yield Check(label, _SURVIVAL, expected["log_hr"][0], observed, _COX_IN_TABLES)
+        yield Check(label, _SURVIVAL, expected["log_hr"][0], observed, _TABLED_COX_TOLERANCE)
     pvalues = r["rmst_interaction_p"], found.rmst_interaction_pvalue
     yield _exact(f"{name}: interaction p", _SURVIVAL, *pvalues)
 
@@ -262,14 +267,16 @@ def _looks_against_r() -> Iterator[Check]:
         shares = fmt.joined(f"{share:.0%}" for share in r["information"])
         bounds = spending_bounds(r["information"], spending=r["spending"], gamma=r["gamma"])
         for look, pair in enumerate(zip(r["z"], bounds, strict=True), start=1):
-            yield Check(f"{r['spending']} at {shares}: bound {look}", _RPACT, *pair, _BOUND)
+            yield Check(
+                f"{r['spending']} at {shares}: bound {look}", _RPACT, *pair, _BOUND_TOLERANCE
+            )
     design = {"control": {"median": 12}, "accrual_rates": [10, 30], "accrual_change_points": [0, 6]}
     for r in figures["logrank_designs"]:
         scenario = design | {"treatment": {"hazard_ratio": r["hazard_ratio"]}}
         found = expected_events(scenario, 600, r["times"])["events"]
         for time, expected, observed in zip(r["times"], r["events"], found, strict=True):
             name = f"Hazard ratio {r['hazard_ratio']}: events expected by month {time:.1f}"
-            yield Check(name, _RPACT, expected, observed, _EVENTS)
+            yield Check(name, _RPACT, expected, observed, _EVENTS_TOLERANCE)
 
 
 # Small cases, worked out in full. The source of each check is its working.

@@ -5,13 +5,13 @@ from collections.abc import Iterator, Sequence
 
 from adarmst_nb.analysis.verdict import Verdict
 from adarmst_nb.core import formatting as fmt
-from adarmst_nb.core.estimand import HAZARD_RATIO, RMST_DIFFERENCE
+from adarmst_nb.core.estimand import RMST_DIFFERENCE
 from adarmst_nb.core.results import MarginResult
 from adarmst_nb.efficacy.analyze import Efficacy, Hypothesis
 from adarmst_nb.text.blocks import Block, Blocks, TitledTable, notes, paragraph, paragraphs
 from adarmst_nb.text.methods import interval_words, sides_words
 from adarmst_nb.text.plans import MULTIPLICITY
-from adarmst_nb.text.results import merged_notes
+from adarmst_nb.text.results import estimate_cell, merged_notes
 from adarmst_nb.text.verdict import verdict_without_a_test
 from adarmst_nb.text.words import comparison_name, rmst_in_full, rmst_name
 
@@ -156,9 +156,9 @@ def _estimate_cells(each: Hypothesis) -> tuple[str, str]:
         is_own = result is each.analysis.result
         ends = each.analysis.primary.interval if is_own else result.confidence_interval
     precision = fmt.Precision.of(result.estimate, ends)
-    estimate = precision.number(result.estimate)
-    if result.measure == HAZARD_RATIO:
-        return f"HR {estimate}", precision.interval(ends)
+    estimate = estimate_cell(result, precision)
+    if result.measure != RMST_DIFFERENCE:
+        return estimate, precision.interval(ends)
     estimate = fmt.in_units(estimate, each.trial.time_unit)
     if each.analysis is None or result is not each.analysis.result:
         estimate += f", up to {fmt.number(result.tau)}"

@@ -81,6 +81,7 @@ NOTES: Wordings = {
     "arm_size_differs": _arm_size_differs,
     "not_estimable": lambda cause, remedy: f"{cause} {remedy}".strip(),
     # Strata
+    "ignores_strata": "This method does not use the strata.",
     "strata_pooled": "So that every stratum has {smallest} patients in each arm, these were "
     "pooled: {strata:listing}.",
     "small_strata": "The {strata} strata average {patients:.0f} patients in an arm. That makes "

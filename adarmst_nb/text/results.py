@@ -252,13 +252,20 @@ def labelled(name: str, finding: Finding) -> str:
 
 def finding_cells(result: Result, finding: Finding, precision: fmt.Precision) -> list[str]:
     """Return the span, the estimate, the interval and the p-value of a finding."""
-    ratio = "HR " if result.measure == HAZARD_RATIO else ""
     return [
         fmt.span(result.start, result.tau),
-        ratio + precision.number(result.estimate) if result.settings else "not available",
+        estimate_cell(result, precision) if result.settings else "not available",
         precision.interval(finding.interval),
         fmt.pvalue(finding.pvalue),
     ]
+
+
+def estimate_cell(result: Result, precision: fmt.Precision) -> str:
+    """Write an estimate for a table of several methods, naming any but an RMST difference."""
+    estimate = precision.number(result.estimate)
+    if result.measure in (None, RMST_DIFFERENCE):
+        return estimate
+    return f"{'HR' if result.measure == HAZARD_RATIO else result.measure} {estimate}"
 
 
 def _meanings(*results: Result) -> list[str]:

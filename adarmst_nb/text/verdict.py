@@ -12,7 +12,7 @@ from adarmst_nb.analysis.looks import Monitoring
 from adarmst_nb.analysis.tables import Tabulation
 from adarmst_nb.analysis.verdict import Evidence, FollowUpCheck, Verdict, VerdictKind
 from adarmst_nb.core import formatting as fmt
-from adarmst_nb.core.estimand import HAZARD_RATIO
+from adarmst_nb.core.estimand import HAZARD_RATIO, RMST_DIFFERENCE
 from adarmst_nb.core.notes import Note, sentences
 from adarmst_nb.core.results import EFFECTS, Interval, MarginResult, Period
 from adarmst_nb.inference.difference import TauSearch
@@ -454,7 +454,10 @@ class _PrimaryWords(_DataWords):
         return "; ".join(filter(None, [numbers, self._pvalues()]))
 
     def _test_and_pvalues(self) -> str:
-        return f"{method_name(self.procedure)}, {self._pvalues()}"
+        parts, measure = [method_name(self.procedure), self._pvalues()], self.result.measure
+        if measure and measure not in (RMST_DIFFERENCE, HAZARD_RATIO):  # which the context gives
+            parts.insert(1, f"{measure.lower()} {fmt.number(self.result.estimate)}")
+        return ", ".join(parts)
 
     def _pvalues(self) -> str:
         if self.finding.pvalue is None:

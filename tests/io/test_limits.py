@@ -9,6 +9,8 @@ import pytest
 import adarmst_nb as ada
 from adarmst_nb.core import limits
 from adarmst_nb.core.errors import LimitError
+from adarmst_nb.io import formats
+from adarmst_nb.io.table import Table
 
 WRITERS = {
     "csv": lambda frame, path: frame.to_csv(path, index=False),
@@ -32,6 +34,16 @@ def test_the_shape_of_a_table(tiny, tmp_path, files, monkeypatch, suffix, limit,
     monkeypatch.setattr(limits, limit, value)
     with pytest.raises(LimitError, match=f"past the limit of {message}.* smaller file"):
         ada.read_trial(source)
+
+
+def test_a_new_format_is_held_to_the_limits_without_asking(tiny, tmp_path, monkeypatch):
+    own = formats.Format("a file of our own", (".own",), lambda *_: {"": Table.from_frame(tiny)})
+    monkeypatch.setattr(formats, "FORMATS", (*formats.FORMATS, own))
+    (path := tmp_path / "trial.own").write_text("anything")
+    assert len(ada.read_trial(path)) == len(tiny)
+    monkeypatch.setattr(limits, "MAX_ROWS", len(tiny) - 1)
+    with pytest.raises(LimitError, match="past the limit of 9 rows"):
+        ada.read_trial(path)
 
 
 @pytest.mark.parametrize("suffix", WRITERS)

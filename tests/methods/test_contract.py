@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 import pytest
-from own_methods import DeathsBy, LateLogrank
+from own_methods import DeathsBy, LateLogrank, Milestone
 from pytest import approx
 from samples import random_trial, reordered
 
@@ -14,7 +14,7 @@ from adarmst_nb.methods.registry import PROCEDURES
 
 EVERY = [
     pytest.param(procedure, test, id=f"{procedure.name}-{test.name}")
-    for procedure in (*PROCEDURES.values(), LateLogrank, DeathsBy)
+    for procedure in (*PROCEDURES.values(), LateLogrank, DeathsBy, Milestone)
     for test in procedure.tests
 ]
 pytestmark = [
@@ -57,8 +57,8 @@ def test_the_unit_of_time_changes_nothing_but_the_times(procedure, test, trial):
         years.direction,
         years.rejects,
     )
-    factor = 365.25 if years.tau else 1
     for name in ("tau", "estimate", "interval"):
+        factor = 365.25 if name == "tau" or procedure.measure == "RMST difference" else 1
         value = getattr(years, name)
         assert getattr(days, name) == (value and approx(factor * np.array(value)))
 
@@ -80,6 +80,15 @@ def test_swapping_the_arms_turns_the_finding_round(procedure, test, trial):
     if found.pvalue is not None:
         error = math.hypot(found.monte_carlo_error or 0, swapped.monte_carlo_error or 0)
         assert swapped.pvalue == approx(found.pvalue, abs=4 * error + 1e-9)
+
+
+def test_the_strata_change_the_result_or_a_note_says_that_they_do_not(procedure, test):
+    trial = random_trial(3, 200, n_strata=2)
+    stratified, plain = (
+        analysed(t, procedure, test).result for t in (trial, trial.with_baseline())
+    )
+    is_noted = "This method does not use the strata." in stratified.notes
+    assert is_noted == (stratified.statistic == plain.statistic)
 
 
 @pytest.mark.parametrize("alternative", ["two-sided", "greater", "less"])

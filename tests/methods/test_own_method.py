@@ -62,6 +62,17 @@ def test_one_with_no_large_sample_form_gets_the_size_of_the_textbook():
     assert size.n == approx(n, rel=0.06)  # 3.5 errors of the power, over its slope in log n
 
 
+def test_an_estimate_of_another_kind_is_named_and_unused_strata_are_noted():
+    analysis = ada.analyze(COLON, method="milestone", milestone=1826, landmarks=[1826])
+    (difference,) = analysis.survival.landmark_differences
+    assert analysis.primary.estimate == approx(difference.estimate)
+    assert f"survival difference {difference.estimate:.3f}, p " in analysis.verdict.opening
+    assert f"Survival difference {difference.estimate:.3f}" in str(analysis.main_results())
+    assert "does not use the strata" in str(analysis)
+    with pytest.raises(ada.InputError, match="milestone cannot adjust for strata"):
+        ada.analysis_plan(method="milestone", time_unit="days", strata=["node4"])
+
+
 def test_the_command_and_the_report_have_it(package_copy, tmp_path):
     shutil.copy(own_methods.__file__, package_copy / "methods" / "late.py")
     registry = package_copy / "methods" / "registry.py"
