@@ -37,13 +37,7 @@ from adarmst_nb.methods.registry import DEFAULT_METHOD, PROCEDURES, method_in, m
 from adarmst_nb.simulation.catalogue import ScenarioLike, Scenarios, scenario_of, scenarios_of
 from adarmst_nb.simulation.cell import Cell
 from adarmst_nb.simulation.distributions import with_hazard_ratio
-from adarmst_nb.simulation.method import (
-    Method,
-    Methods,
-    methods_of,
-    name_in_a_study,
-    refuse_unused,
-)
+from adarmst_nb.simulation.method import Method, Methods, methods_of, name_in_a_study, refuse_unused
 from adarmst_nb.simulation.runner import simulate
 from adarmst_nb.simulation.scenario import Scenario
 from adarmst_nb.simulation.truth import at_size, truth_of
