@@ -141,7 +141,7 @@ def sizes():
         n = search().n
         once = partial(ada.simulate, "ph", n, [method], n_trials=1000, rng=SEED)
         whole, part = in_turn([partial(seconds_of, work) for work in (search, once)], 3)
-        print_row(method, n, f"{whole:.1f}", f"{whole / part:.0f}")
+        print_row(method, n, f"{whole:.1f}", f"{whole / part:.1f}")
 
 
 def commands():
@@ -208,7 +208,7 @@ def reports():
     print_header("Command, with the kernels cached", "Seconds")
     commands = [
         ["analyze", "colon"],
-        *(["report", name, "-o", "x.html"] for name in template_names()),
+        *(["report", name, "-o", f"{name}.html"] for name in template_names()),
     ]
     with tempfile.TemporaryDirectory() as folder:
         for words in commands:

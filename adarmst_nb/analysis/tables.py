@@ -97,8 +97,8 @@ class Tabulation:
         for result in (survival.cox, survival.logrank):
             if result and level.rejects(result.pvalue) and side * (result.statistic or 0) > 0:
                 test = result
-        if check and any(each.direction == side for each in check.periods):
-            return SecondaryFinding(test, period=check.strongest(side))
+        if check and (period := check.strongest(side)):
+            return SecondaryFinding(test, period)
         if test or (check and check.whole.direction == side):
             return SecondaryFinding(test)
         for time, _, low, high in survival.landmark_differences:

@@ -275,11 +275,9 @@ class FollowUpCheck:
         return [each for each in (*self.periods, self.whole) if each.direction == direction]
 
     def strongest(self, direction: int) -> Period | None:
-        """Return the surest period in that direction, or else the window that leans most."""
+        """Return the surest period in that direction, if there is any."""
         shown = [each for each in self.periods if each.direction == direction]
-        if shown:
-            return max(shown, key=lambda each: each.assured)
-        return self.search.leaning_most(direction)
+        return max(shown, key=lambda each: each.assured, default=None)
 
 
 @stage("Analysing")

@@ -361,17 +361,12 @@ class WindowResult(AdaptiveResult):
     @cached_property
     def periods(self) -> tuple[Period, ...]:
         """A few windows that sum up where benefit and harm are established."""
-        return established_periods([self._period(row) for row in self.table.tolist()])
-
-    def leaning_most(self, direction: int) -> Period | None:
-        """Return the window with the largest z in that direction, if any leans that way."""
-        rows = self.windows.query("standard_error > 0")
-        z = direction * rows["estimate"] / rows["standard_error"]
-        return self._period(self.table[int(z.idxmax())].tolist()) if z.max() > 0 else None
-
-    def _period(self, row: list[float]) -> Period:
-        start, end, estimate, _, low, high = row
-        return Period(start, end, estimate, Interval(low, high), self.settings["confidence_level"])
+        level = self.settings["confidence_level"]
+        windows = [
+            Period(start, end, estimate, Interval(low, high), level)
+            for start, end, estimate, _, low, high in self.table.tolist()
+        ]
+        return established_periods(windows)
 
 
 @dataclass(frozen=True, repr=False, eq=False)

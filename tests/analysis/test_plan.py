@@ -222,3 +222,10 @@ def test_a_stratum_and_a_covariate_of_one_name_stay_apart():
 def test_a_plan_and_its_file_have_the_same_deviations(overrides):
     found = [ada.analyze("colon", plan=plan, **overrides).deviations for plan in (FIXED, KEPT_2)]
     assert set(found[0]) == set(found[1]) == overrides.keys() - {"n_resamples"}
+
+
+def test_a_plan_checks_a_trials_unit_on_request():
+    plan, colon = ada.analysis_plan((3, 36), time_unit="months"), ada.load_example("colon")
+    plan.check_unit(colon.in_unit("months"))
+    with pytest.raises(ada.InputError, match="the data are in days"):
+        plan.check_unit(colon)
