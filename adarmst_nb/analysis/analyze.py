@@ -85,7 +85,7 @@ def analyze(
     >>> analysis.verdict.opening.split(":")[0]
     'The data favour Lev+5FU over Observation'
     """
-    request = Request(settings_asked(settings, rng), {} if plan is None else settings_planned(plan))
+    request = Request(settings_asked(settings, rng), settings_planned(plan))
     if request.looks:
         kept = Record.read(record_path(plan, record), request.plan_sha256)
         return _at_the_last_look(data, request, kept)

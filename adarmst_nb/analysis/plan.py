@@ -126,12 +126,15 @@ def analysis_plan(
     procedure.check_plan()
     if n is not None and not procedure.depends_on_size:
         raise InputError("Only the default grid of dt uses n=. Leave it out.")
-    if (strata and not procedure.uses_strata) or (covariates and not procedure.uses_covariates):
-        unused = "strata" if strata and not procedure.uses_strata else "covariates"
-        raise InputError(
-            f"{procedure.name} cannot adjust for {unused}. Leave them out, or choose a method "
-            "that can, such as rmst or window."
-        )
+    for kind, names, is_used in (
+        ("strata", strata, procedure.uses_strata),
+        ("covariates", covariates, procedure.uses_covariates),
+    ):
+        if names and not is_used:
+            raise InputError(
+                f"{procedure.name} cannot adjust for {kind}. Leave them out, or choose a method "
+                "that can, such as rmst or window."
+            )
     if pool_strata is not None and not strata:
         raise InputError("There are no strata to pool. Name some, or leave out pool_strata=.")
     times = TABLE_SETTINGS["landmarks"].read("landmarks", landmarks) or None

@@ -72,7 +72,7 @@ class Request:
     @property
     def looks(self) -> Looks | None:
         """The interim and final looks that the plan has, if it has any."""
-        return looks_of(self.planned["looks"]) if "looks" in self.planned else None
+        return looks_of(self.planned.get("looks"))
 
     def read(self, data: Data) -> Trial:
         """Return the trial before any strata are pooled. Refuse one that does not suit the plan.

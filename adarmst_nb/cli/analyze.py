@@ -59,7 +59,7 @@ def _analyze(arguments: argparse.Namespace) -> None:
     report, table = (output, None) if suffix in REPORT_SUFFIXES else (None, output)
     settings = flags_given(arguments, "data", "plan", "record", *every_setting())
     wanted = {"as_json": arguments.json, "in_full": arguments.all, "table": table}
-    is_study = arguments.plan and plan_file.is_for_a_study(plan_file.settings_of(arguments.plan))
+    is_study = plan_file.is_for_a_study(plan_file.settings_of(arguments.plan))
 
     if report or figures:
         from adarmst_nb.reports.runner import ReportJob
