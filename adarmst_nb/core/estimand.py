@@ -13,6 +13,17 @@ RELAPSE_FREE, RECURRENCE_FREE = "Relapse-free survival", "Recurrence-free surviv
 RELAPSE, RECURRENCE, PROGRESSION = "Time to relapse", "Time to recurrence", "Time to progression"
 
 
+@dataclass(frozen=True)
+class Weighting:
+    """Where the case weights of an observational comparison come from."""
+
+    #: The name of the weights, if they were given.
+    column: str | None = None
+    #: Otherwise they are fitted to these columns, and stand for this one of `weighting.TARGETS`.
+    propensity: tuple[str, ...] = ()
+    target: str | None = None
+
+
 @dataclass(frozen=True, kw_only=True)
 class Estimand:
     """Two arms, compared on one endpoint over a span of time.
@@ -31,6 +42,10 @@ class Estimand:
     #: The columns that the comparison is stratified by, and those that it is adjusted for.
     strata: tuple[str, ...] = ()
     covariates: tuple[str, ...] = ()
+    #: With competing risks, the names of the event and then of each that competes with it. The
+    #: effect is then control's time lost to the event, less treatment's.
+    causes: tuple[str, ...] = ()
+    weighting: Weighting | None = None
     #: The span that is counted. Without a tau, it is the whole follow-up.
     start: float = 0.0
     tau: float | None = None

@@ -16,12 +16,14 @@ from adarmst_nb.core.arrays import Bools, Floats, Ints
 from adarmst_nb.core.calendar import Calendar, Undated
 from adarmst_nb.core.checks import whole_number
 from adarmst_nb.core.errors import AmbiguousInputError, InputError, listing
+from adarmst_nb.core.estimand import Weighting
 from adarmst_nb.core.notes import Note
 from adarmst_nb.core.times import merge_near_ties
+from adarmst_nb.core.weighting import CaseWeights
 
 Columns: TypeAlias = pd.DataFrame | pd.Series | Mapping[str, ArrayLike] | ArrayLike
 
-_MOST_SUBGROUPS = 30
+_MOST_SUBGROUPS, _MOST_CAUSES = 30, 20
 
 _CONTROL_NAMES = (
     "control", "ctrl", "placebo", "pbo", "sham", "observation", "obs", "standard",
@@ -52,6 +54,15 @@ class Patients:
     covariates: pd.DataFrame | None = None
     subgroups: pd.DataFrame | None = None
     calendar: Calendar | Undated = field(default_factory=Undated)
+    #: With competing risks, the number of the competing cause that ended follow-up, or else 0.
+    competing: Ints | None = None
+    #: What the file gives as the reason for each event or censoring, or "" if it gives none.
+    reasons: np.ndarray | None = None
+    #: With case weights: their origin, any that were given, and the columns that they should
+    #: balance, which include those that they are fitted to.
+    weighting: Weighting | None = None
+    given_weights: Floats | None = None
+    balance: pd.DataFrame | None = None
 
     def __post_init__(self) -> None:
         self.__setstate__({"time": merge_near_ties(self.time)})
@@ -99,17 +110,41 @@ class Patients:
         control, treatment = np.bincount(self.arm[self.event & (self.time <= time)], minlength=2)
         return int(control), int(treatment)
 
+    @cached_property
+    def competing_events(self) -> tuple[int, int]:
+        """The numbers of competing events on control and on treatment."""
+        control, treatment = np.bincount(self.arm[self.any_event & ~self.event], minlength=2)
+        return int(control), int(treatment)
+
+    @property
+    def any_event(self) -> Bools:
+        """Whether each patient had the event, or one that competes with it."""
+        return self.event if self.competing is None else self.event | (self.competing > 0)
+
+    @cached_property
+    def weights(self) -> CaseWeights | None:
+        """The case weights. Fitted ones are fitted to these very patients, as in a subgroup."""
+        if self.given_weights is not None:
+            return CaseWeights(self.given_weights)
+        if self.weighting is None:
+            return None
+        assert self.balance is not None
+        columns = self.balance[list(self.weighting.propensity)]
+        return CaseWeights.fit(columns, self.arm, str(self.weighting.target))
+
 
 # Checks on the columns
 
 
-def one_each(name: str, values: Any) -> np.ndarray:
+def one_each(name: str, values: Any, n: int | None = None) -> np.ndarray:
     """Return a column as an array, refusing one that does not have a value for each patient."""
     column = np.asarray(values)
     if column.dtype.kind == "U":  # numpy would have turned a NaN among text into "nan"
         column = np.asarray(values, dtype=object)
     if column.ndim != 1:
         raise InputError(f"{name} has {column.ndim} dimensions. Give one value for every patient.")
+    if n is not None and len(column) != n:
+        raise InputError(f"{name} has {len(column)} values for {n} patients. Give one for each.")
     _refuse_patients(
         pd.isna(column), f"{name} is missing", "Fill it in, or leave those patients out."
     )
@@ -133,6 +168,31 @@ def checked_events(values: np.ndarray) -> Bools:
         "Code an event as 1 and a censored time as 0, or use read_trial with event_value=.",
     )
     return is_event
+
+
+def checked_competing(values: np.ndarray, event: Bools) -> Ints:
+    codes = np.asarray(pd.to_numeric(values, errors="coerce"), dtype=float)
+    _refuse_patients(
+        ~np.isin(codes, range(_MOST_CAUSES)),
+        "competing is not 0 or the number of a cause",
+        "Code a competing event as 1 and all else as 0, or use read_trial with competing=.",
+    )
+    _refuse_patients(
+        event & (codes > 0), "There is both an event and a competing one", "Keep the first."
+    )
+    return codes.astype(np.int8)
+
+
+def checked_weights(values: np.ndarray, arm: Ints) -> Floats:
+    weights = np.asarray(pd.to_numeric(values, errors="coerce"), dtype=float)
+    remedy = "Give each patient a weight of 0 or more."
+    _refuse_patients(~np.isfinite(weights), "The weight is not a finite number", remedy)
+    _refuse_patients(weights < 0, "The weight is negative", remedy)
+    totals = np.bincount(arm, weights > 0)
+    if not totals.all():
+        whose = "" if not totals.any() else f" in the {'treatment' if totals[0] else 'control'} arm"
+        raise InputError(f"Every weight{whose} is 0, so nobody is compared. Check that column.")
+    return weights
 
 
 def checked_baseline(kind: str, columns: Columns | None, n: int) -> pd.DataFrame | None:

@@ -9,30 +9,37 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from adarmst_nb.core import checks
 from adarmst_nb.core.arrays import Bools, Floats, Ints
 from adarmst_nb.core.calendar import Calendar, Timeline, Undated
 from adarmst_nb.core.errors import InputError, listing, unknown
-from adarmst_nb.core.estimand import Estimand
+from adarmst_nb.core.estimand import Estimand, Weighting
 from adarmst_nb.core.notes import Note, plain, sentences, stored_as
 from adarmst_nb.core.patients import (
     Columns,
     Patients,
     checked_baseline,
+    checked_competing,
     checked_events,
     checked_subgroups,
     checked_times,
+    checked_weights,
     label_of,
     one_each,
     order_arms,
     pooled,
     positions_of,
 )
+from adarmst_nb.core.settings import without_none
 from adarmst_nb.core.times import YEARS_PER_UNIT, days_in, unit_label
+from adarmst_nb.core.weighting import TARGETS
 
 #: With fewer events than this, no test here can be relied on.
 FEW_EVENTS = 10
 # The exception is a split of the events between the arms that is at least this unlikely.
 _LOPSIDED = 0.025
+# The reason for which a patient is censored by `Trial.cut`.
+_CUT_OFF = "Still followed at the cut-off"
 
 
 class Deviation(NamedTuple):
@@ -98,6 +105,7 @@ class TrialSummary:
     n: tuple[int, int]
     events: tuple[int, int]
     source: Source
+    competing_events: tuple[int, int] = (0, 0)
 
     @property
     def time_unit(self) -> str | None:
@@ -117,6 +125,7 @@ class TrialSummary:
 
     def to_dict(self) -> dict[str, Any]:
         estimand = self.estimand
+        competing = {"causes": estimand.causes, "competing_events": self.competing_events}
         return plain(
             {
                 "labels": estimand.arms,
@@ -127,6 +136,8 @@ class TrialSummary:
                 "covariates": estimand.covariates,
                 "source": self.source,
             }
+            | (competing if estimand.causes else {})
+            | ({"weighting": estimand.weighting} if estimand.weighting else {})
         )
 
 
@@ -159,6 +170,21 @@ class Trial:
         When each patient entered, for `cut`: dates, or numbers in the unit of `time`.
     source : Source, optional
         Where the data came from. `read_trial` fills this in.
+    competing : array_like, optional
+        1 or True for a competing event, such as death before relapse. Several kinds are numbered
+        from 1. The methods then compare the time lost to the event, by its cumulative incidence.
+    causes : sequence of str, optional
+        The names of the event and of each kind of competing event, as in ("relapse", "death").
+    reasons : array_like of str, optional
+        Why each patient had the event or was censored, for the standard table to count.
+    case_weights : array_like, optional
+        Each patient's weight in an observational comparison. Those of weight 0 are left out.
+    propensity : DataFrame, mapping of columns or array_like, optional
+        Baseline variables to fit the weights to, by a logistic model of the arm.
+    propensity_target : {"all", "treated", "overlap"}, optional
+        Whom the fitted weights stand for. By default it is all the patients.
+    balance : DataFrame, mapping of columns or array_like, optional
+        Baseline variables whose balance is shown, besides those of `propensity`.
 
     Attributes
     ----------
@@ -166,6 +192,8 @@ class Trial:
         The names of the control arm and of the treatment arm.
     time_unit : str or None
         The unit of the times, if it is known.
+    causes : tuple of str
+        With competing risks, the names of the event and then of those that compete with it.
     source : Source
         How the data were read: its `reading` has what was read as what, and its `notes` the
         repairs that were made and the rows that were left out.
@@ -191,6 +219,13 @@ class Trial:
         subgroups: Columns | None = None,
         entry: ArrayLike | Calendar | Undated | None = None,
         source: Source | None = None,
+        competing: ArrayLike | None = None,
+        causes: Sequence[str] = (),
+        reasons: ArrayLike | None = None,
+        case_weights: ArrayLike | None = None,
+        propensity: Columns | None = None,
+        propensity_target: str | None = None,
+        balance: Columns | None = None,
     ) -> None:
         times, events, arms = one_each("time", time), one_each("event", event), one_each("arm", arm)
         if not len(times) == len(events) == len(arms):
@@ -204,7 +239,7 @@ class Trial:
             entry = Undated()
         elif not isinstance(entry, Calendar | Undated):
             entry = Calendar.of(one_each("entry", entry), len(times))
-        self.patients = Patients(
+        patients = Patients(
             checked_times(times),
             checked_events(events),
             (arms == treatment_value).astype(np.int8),
@@ -212,10 +247,18 @@ class Trial:
             covariates=checked_baseline("covariate", covariates, len(times)),
             subgroups=checked_subgroups(subgroups, len(times)),
             calendar=entry,
+            reasons=None if reasons is None else one_each("reasons", reasons, len(times)),
         )
+        if competing is not None:
+            codes = checked_competing(one_each("competing", competing, len(times)), patients.event)
+            patients = replace(patients, competing=codes)
+        self.causes = _named_causes(causes, patients.competing)
+        self.patients = _weighted(patients, case_weights, propensity, propensity_target, balance)
         self.labels = (label_of(control_value), label_of(treatment_value))
         self.time_unit = unit_label(time_unit) if time_unit else None
         self.source = source or Source()
+        if weightless := len(patients) - len(self.patients):
+            self.source = self.source.noting(Note("weightless", patients=weightless))
 
     def __setattr__(self, name: str, value: Any) -> None:
         # The methods remember what they have worked out for a trial, so its patients must stay.
@@ -243,6 +286,16 @@ class Trial:
     def arm(self) -> Ints:
         """Each patient's arm: 0 for control, and 1 for treatment."""
         return self.patients.arm
+
+    @property
+    def competing(self) -> Ints | None:
+        """Each patient's kind of competing event, from 1, or 0 for a patient who had none."""
+        return self.patients.competing
+
+    @property
+    def case_weights(self) -> Floats | None:
+        """A copy of each patient's weight, whether it was given or fitted."""
+        return None if (weights := self.patients.weights) is None else weights.values.copy()
 
     @property
     def strata(self) -> pd.DataFrame | None:
@@ -286,11 +339,15 @@ class Trial:
             time_unit=self.time_unit,
             strata=() if patients.strata is None else tuple(patients.strata),
             covariates=() if patients.covariates is None else tuple(patients.covariates),
+            causes=self.causes,
+            weighting=patients.weighting,
         )
 
     @property
     def summary(self) -> TrialSummary:
-        return TrialSummary(self.estimand, self.n, self.events, self.source)
+        return TrialSummary(
+            self.estimand, self.n, self.events, self.source, self.patients.competing_events
+        )
 
     def with_baseline(
         self, *, strata: Columns | None = None, covariates: Columns | None = None
@@ -304,7 +361,9 @@ class Trial:
         """
         strata = checked_baseline("stratum", strata, len(self))
         covariates = checked_baseline("covariate", covariates, len(self))
-        return self._with(replace(self.patients, strata=strata, covariates=covariates))
+        patients = replace(self.patients, strata=strata, covariates=covariates)
+        _refuse_weights_with_baseline(patients)
+        return self._with(patients)
 
     def with_subgroups(self, subgroups: Columns | None) -> "Trial":
         """Return the same trial with these columns as its subgroups."""
@@ -371,8 +430,12 @@ class Trial:
         shown, has_entered = timeline.calendar.shown(day), timeline.calendar.entry <= day
         if len(np.unique(self.arm[has_entered])) < 2:
             raise InputError(f"An arm has no patient who entered by {shown}. Give a later date.")
-        time, event, calendar = timeline.until(day, self.time, self.event)
-        patients = replace(self.patients, time=time, event=event, calendar=calendar)
+        time, is_whole, calendar = timeline.until(day, self.time, np.ones(len(self), dtype=bool))
+        patients = replace(self.patients, time=time, event=self.event & is_whole, calendar=calendar)
+        if patients.competing is not None:
+            patients = replace(patients, competing=patients.competing * is_whole)
+        if patients.reasons is not None:
+            patients = replace(patients, reasons=np.where(is_whole, patients.reasons, _CUT_OFF))
         later = int(np.count_nonzero(~has_entered))
         notes = [Note("entered_later", patients=later, date=shown)] if later else []
         source = self.source.noting(*notes, reading={"Cut-off": Note("cutoff", date=shown)})
@@ -396,9 +459,9 @@ class Trial:
     def to_frame(self) -> pd.DataFrame:
         """Return a row for each patient: time, event (0/1), arm (0 control) and other columns."""
         core = {"time": self.time, "event": self.event.astype(int), "arm": self.arm.astype(int)}
-        others = self.strata, self.covariates, self.subgroups
-        frame = pd.concat([pd.DataFrame(core), *others], axis="columns")
-        return frame.loc[:, ~frame.columns.duplicated()]
+        optional = without_none({"competing": self.competing, "case_weights": self.case_weights})
+        others = self.strata, self.covariates, self.subgroups, self.patients.balance
+        return _distinct_columns(pd.concat([pd.DataFrame(core | optional), *others], axis=1))
 
     def describe(self) -> dict[str, Any]:
         """Return the trial in JSON types, without its patients. Pairs are (control, treatment)."""
@@ -409,12 +472,92 @@ class Trial:
         parts = [f"{role} {label!r}: {events} events in {n}" for role, label, events, n in arms]
         parts += [f"time in {self.time_unit}"] if self.time_unit else []
         parts += [f"{kind} {listing(names)}" for kind, names in self.estimand.baseline.items()]
+        parts += [f"competing {listing(self.causes[1:])}"] if self.causes else []
+        parts += ["weighted"] if self.patients.weighting else []
         return f"Trial({'; '.join(parts)})"
 
     def _with(self, patients: Patients, source: Source | None = None) -> "Trial":
         trial = copy.copy(self)
         vars(trial).update(patients=patients, source=source or self.source)
         return trial
+
+
+def _distinct_columns(frame: pd.DataFrame) -> pd.DataFrame:
+    return frame.loc[:, ~frame.columns.duplicated()]
+
+
+def _named_causes(causes: Sequence[str], competing: Ints | None) -> tuple[str, ...]:
+    if competing is None:
+        if len(causes):
+            raise InputError("causes= names competing events. Mark those with competing=.")
+        return ()
+    count = max(int(competing.max()), 1)
+    if count == 1 and not len(causes):
+        return "the event", "the competing event"
+    if isinstance(causes, str) or len(causes) <= count:
+        raise InputError(
+            f"causes is {causes!r}. Give {count + 1} names: that of the event, and then one for "
+            "each kind of competing event."
+        )
+    return tuple(map(str, causes))
+
+
+def _weighted(
+    patients: Patients,
+    given: ArrayLike | None,
+    propensity: Columns | None,
+    target: str | None,
+    balance: Columns | None,
+) -> Patients:
+    """Return the patients with their case weights, less any whose weight is 0."""
+    fitted = checked_baseline("propensity column", propensity, len(patients))
+    shown = checked_baseline("balance column", balance, len(patients))
+    if target is not None and fitted is None:
+        raise InputError("propensity_target= is for fitted weights. Give propensity= with it.")
+    if given is not None and fitted is not None:
+        raise InputError(
+            "Weights are either given or fitted, so leave out case_weights= or propensity=. To "
+            "see how given weights balance some columns, name those in balance=."
+        )
+    if fitted is not None:
+        target = checks.choice("propensity_target", target or "all", TARGETS)
+        weighting, both = Weighting(None, tuple(fitted), target), pd.concat([fitted, shown], axis=1)
+        patients = replace(patients, weighting=weighting, balance=_distinct_columns(both))
+    elif given is not None:
+        weights = checked_weights(one_each("case_weights", given, len(patients)), patients.arm)
+        weighting = Weighting(str(getattr(given, "name", None) or "case_weights"))
+        patients = replace(patients, weighting=weighting, given_weights=weights, balance=shown)
+        patients = patients.take(np.flatnonzero(weights))
+    elif shown is not None:
+        raise InputError("balance= is for weights. Give case_weights= or propensity= with it.")
+    _refuse_weights_with_baseline(patients)
+    _ = patients.weights  # fitted now, so that arms which do not overlap are refused at once
+    return patients
+
+
+def _refuse_weights_with_baseline(patients: Patients) -> None:
+    for kind in ("strata", "covariates"):
+        if patients.weighting and getattr(patients, kind) is not None:
+            raise InputError(
+                f"Case weights cannot be combined with {kind}, whose use here assumes a randomised "
+                f"trial. Leave out {kind}=, and let the weights allow for those columns, as "
+                "propensity= does."
+            )
+
+
+def with_causes(trial: Trial, event: Sequence[int], competing: Sequence[int] = ()) -> Trial:
+    """Return a trial with competing risks as one whose event is any of those causes.
+
+    The causes are numbered as in `Trial.causes`. Any that is in neither list is censored.
+    """
+    if trial.competing is None:
+        return trial
+    cause = np.where(trial.patients.any_event, trial.competing, -1)
+    others = np.isin(cause, competing).astype(np.int8) if competing else None
+    other = trial._with(replace(trial.patients, event=np.isin(cause, event), competing=others))
+    names = (" or ".join(trial.causes[each] for each in group) for group in (event, competing))
+    other.causes = tuple(names) if competing else ()
+    return other
 
 
 def without_covariates(trial: Trial) -> Trial:

@@ -67,6 +67,8 @@ class TrialBatch:
     covariates: Floats | None = None
     #: When each patient entered, in the unit of `time`, or None if that is not known.
     entry: Floats | None = None
+    #: Whether each patient had a competing event, or None if there are no competing risks.
+    competing: Bools | None = None
 
     def __len__(self) -> int:
         return len(self.time)
@@ -79,6 +81,7 @@ class TrialBatch:
             strata=None if self.stratum is None else {"stratum": self.stratum + 1},
             covariates=None if self.covariates is None else pd.DataFrame(self.covariates[number]),
             entry=None if self.entry is None else self.entry[number],
+            competing=None if self.competing is None else self.competing[number],
         )
 
     def only(self, number: int, patients: Bools) -> "TrialBatch":
@@ -185,7 +188,7 @@ class TrialBatch:
 
     def _each_column(self, change: Callable[[Any], Any]) -> Self:
         """Apply a change to each column that has a row for every trial."""
-        columns = given(vars(self), "time", "event", "covariates", "entry")
+        columns = given(vars(self), "time", "event", "covariates", "entry", "competing")
         return replace(self, **{name: change(column) for name, column in columns.items()})
 
     @property

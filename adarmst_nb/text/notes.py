@@ -74,6 +74,7 @@ NOTES: Wordings = {
     "converted": "from {old:length} to {new:length}",
     "cutoff": "{date}",
     "entered_later": "Left out {patients:,} of the patients, who entered after {date}.",
+    "weightless": "Left out {patients:,} of the patients, whose weight is 0.",
     "few_events": "There are too few events, {events}, for an interval or a p-value to be relied "
     "on.",
     "arm_without_events": "The arm {arm!r} has no events, so this test and its interval are not "
