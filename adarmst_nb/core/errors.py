@@ -3,7 +3,7 @@
 All are defined here, since a notebook's kernel reports an error by the name of its class alone.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from difflib import get_close_matches
 
 
@@ -30,13 +30,21 @@ class AmbiguousInputError(InputError):
     """The input can be read in several ways: set `option` to one of `choices`.
 
     That is the first question. `questions` maps every option that must be set to its choices.
+    `alternatives` does so for other options, which answer one of those questions in its place.
     """
 
-    def __init__(self, message: str, option: str = "", choices: Sequence[object] = ()) -> None:
+    def __init__(
+        self,
+        message: str,
+        option: str = "",
+        choices: Sequence[object] = (),
+        alternatives: Mapping[str, tuple[object, ...]] | None = None,
+    ) -> None:
         super().__init__(message)
         self.option = option
         self.choices = tuple(choices)
         self.questions = {option: self.choices} if option else {}
+        self.alternatives = dict(alternatives or {})
 
 
 class NoTableError(InputError):

@@ -1,7 +1,7 @@
-"""The endpoint: which statuses count as its event, what it is called, and what competes with it."""
+"""The endpoint: which statuses count as its event, and what it is called."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Literal
 
@@ -24,7 +24,6 @@ from adarmst_nb.io.cells import (
     label_key,
     map_cells,
     parse,
-    topic,
     words_of,
 )
 from adarmst_nb.io.options import ask, comma_separated
@@ -33,8 +32,6 @@ from adarmst_nb.io.table import (
     explained_codes,
     has_censoring_marks,
     is_number,
-    label_counts,
-    rough_numbers,
     rows_named,
     split_time,
     tally,
@@ -60,7 +57,7 @@ _MOST_CODES = 5
 
 
 def read_events(
-    table: Table, time: str | None, status: str | None, event_value: object
+    table: Table, time: str | None, status: str | None, event_value: object, competing: object
 ) -> pd.Series:
     """Return who had the event, by the status or else by the + that marks a censored time."""
     if status is None:
@@ -68,7 +65,7 @@ def read_events(
             raise InputError("event_value= needs a status column. Pass event=, or leave it out.")
         table.read_as("Event", Note("reading.unmarked_times", column=time))
         return _unmarked(table.cells(str(time)))
-    events = read_status(table, status, event_value)
+    events = read_status(table, status, event_value, competing)
     times = table.cells(time) if time else None
     if times is not None and times.dtype.kind == "O" and has_censoring_marks(times.tolist()):
         clash = events.ne(_unmarked(times)).fillna(False)
@@ -80,12 +77,20 @@ def read_events(
     return events
 
 
-def read_status(table: Table, name: str, event_value: object = None) -> pd.Series:
+def read_status(
+    table: Table, name: str, event_value: object = None, competing: object = None
+) -> pd.Series:
     """Return True for an event, False for a censored time and NA where the status is missing."""
     status = table.labels(name)
     values = table.choices["event_value"] = sorted(status.cat.categories)
     if event_value is None:
-        events, doubt = _evident_events(table, status)
+        named = comma_separated(competing, lambda text: table.match(name, values, text))
+        others = {table.match(name, values, each) for each in named} - {None}
+        # Without the competing statuses, the rest may be plainly an event and a censoring.
+        rest = (
+            status.cat.remove_categories(list(others)) if len(values) - len(others) > 1 else status
+        )
+        events, doubt = evident_events(table, rest)
         if doubt:
             raise _event_question(f"{name} holds {tally(status)}. {doubt}", name, values)
     else:
@@ -110,7 +115,7 @@ def _given_events(
         raise ask(problem, "event_value", values, "Name the value that marks an event")
     chosen = [value for value in values if value in matches]
     is_one_flag = len(set(map(flag_of, values))) == 1 and flag_of(values[0]) is not None
-    are_all_events = is_one_flag or all(_outcome_in(value) == "event" for value in values)
+    are_all_events = is_one_flag or all(outcome_in(value) == "event" for value in values)
     if chosen == values and len(values) > 1 and not are_all_events:
         raise ask(
             f"event_value= marks every value of {name} as an event, so nobody would be censored. "
@@ -124,7 +129,7 @@ def _given_events(
     return chosen
 
 
-def _evident_events(table: Table, status: pd.Series) -> tuple[list[str], str | None]:
+def evident_events(table: Table, status: pd.Series) -> tuple[list[str], str | None]:
     """Return the labels of a status that seem to mark an event, and any reason to doubt them."""
     name, values = str(status.name), sorted(status.cat.categories)
     outcomes = {value: outcome_of(value) or _outcome_of_code(name, value) for value in values}
@@ -147,12 +152,12 @@ def _likely_events(name: str, values: list[str]) -> list[str]:
     """
     if len(values) > _MOST_CODES and all(map(is_number, values)):
         return []
-    likely = [value for value in values if not _says_censored(value)] or values
+    likely = [value for value in values if not says_censored(value)] or values
     if len(values) <= 2:
         return likely
     if not _may_be_inverted(name):
         likely = [value for value in likely if flag_of(value) is not False]
-    likely = sorted(likely, key=lambda value: (_outcome_in(value) == "event", value), reverse=True)
+    likely = sorted(likely, key=lambda value: (outcome_in(value) == "event", value), reverse=True)
     is_listable = 1 < len(likely) < len(values) and "," not in "".join(likely)
     return likely + [",".join(sorted(likely))] * is_listable
 
@@ -163,7 +168,7 @@ def _doubt(table: Table, name: str, outcomes: dict[str, _Outcome | None]) -> str
     distinct = {label_key(v) if flag_of(v) is None else flag_of(v) for v in outcomes}
     if distinct == {True, "2"}:
         return "Codes 1 and 2 are used both ways."
-    if len(distinct) > 2 and not _is_cnsr(name):
+    if len(distinct) > 2 and not is_cnsr(name):
         return "A status needs two values, and this one has more."
     if None in outcomes.values() and all(isinstance(value, bool) for value in distinct):
         return "Under such a name, the flag is used both ways."
@@ -179,10 +184,10 @@ def _contradiction(table: Table, name: str, outcomes: dict[str, _Outcome | None]
     heading = table.heading(name)
     for text in (heading, *table.remarks):
         for code, meaning in explained_codes(text):
-            if code in outcomes and _outcome_in(meaning) not in (None, outcomes[code]):
+            if code in outcomes and outcome_in(meaning) not in (None, outcomes[code]):
                 return f"The file also says {text!r}."
     rests_on_name = any(outcome_of(value) is None for value in outcomes)
-    is_usual = not (_is_cnsr(name) or _may_be_inverted(name))
+    is_usual = not (is_cnsr(name) or _may_be_inverted(name))
     warns = _NO_EVENT.search(folded(heading)) and not explained_codes(heading)
     if rests_on_name and is_usual and warns:
         return f"Under the heading {heading!r}, the flag is used both ways."
@@ -198,7 +203,7 @@ def outcome_of(cell: object) -> _Outcome | None:
     return "censored" if all(map(_CENSORED_WORDS.fullmatch, words)) else None
 
 
-def _outcome_in(meaning: str) -> _Outcome | None:
+def outcome_in(meaning: str) -> _Outcome | None:
     """Return what a phrase such as "patient died" or "still alive" says."""
     if plain := outcome_of(meaning):
         return plain
@@ -212,7 +217,7 @@ def _outcome_of_code(name: str, value: str) -> _Outcome | None:
     flag = flag_of(value)
     if (coded := _CBIOPORTAL.match(value)) and name.endswith("_STATUS"):
         return "event" if coded[1] == "1" else "censored"
-    if _is_cnsr(name):
+    if is_cnsr(name):
         if flag is False:
             return "event"
         return "censored" if flag or label_key(value).isdecimal() else None
@@ -227,11 +232,11 @@ def _outcome_of_code(name: str, value: str) -> _Outcome | None:
     return "event" if flag else "censored"
 
 
-def _says_censored(value: str) -> bool:
-    return _outcome_in(value) == "censored" or bool(_LEFT_THE_STUDY.search(folded(value)))
+def says_censored(value: str) -> bool:
+    return outcome_in(value) == "censored" or bool(_LEFT_THE_STUDY.search(folded(value)))
 
 
-def _is_cnsr(name: str) -> bool:
+def is_cnsr(name: str) -> bool:
     """Tell whether this is ADaM's own CNSR. Published files use such as OS_CNSR both ways."""
     return name.casefold() == "cnsr"
 
@@ -282,9 +287,9 @@ def endpoint_of(table: Table, time: str | None, event: str | None, events: pd.Se
         each = replace(table.scratch(), frame=table.frame.drop_duplicates(event))
         status, events = each.labels(event), events[each.frame.index]
         labels = list(status[events].unique())
-        usual, doubt = _evident_events(each, status)
+        usual, doubt = evident_events(each, status)
         # The user may count as events what the file does not, or the other way round.
-        if any(map(_says_censored, labels)) or not (doubt or set(labels) == set(usual)):
+        if any(map(says_censored, labels)) or not (doubt or set(labels) == set(usual)):
             return None
     columns = filter(None, [time, event])
     said = set().union(*(_said(name) | _said(table.descriptions.get(name, "")) for name in columns))
@@ -301,7 +306,7 @@ def endpoint_of(table: Table, time: str | None, event: str | None, events: pd.Se
     (endpoint,) = said
     if endpoint == estimand.RELAPSE_FREE and "recurrence" in (title or "").casefold():
         return estimand.RECURRENCE_FREE
-    is_plain = event is None or _is_cnsr(event)  # ADaM's codes are reasons to censor
+    is_plain = event is None or is_cnsr(event)  # ADaM's codes are reasons to censor
     if endpoint == estimand.SURVIVAL and not is_plain and _censors_deaths(status, events):
         return None
     return endpoint
@@ -320,7 +325,7 @@ def _said(text: str) -> set[str]:
 def _censors_deaths(status: pd.Series, events: pd.Series) -> bool:
     """Tell whether a censored status is a death, or is one of several and does not deny it."""
     censored = status[~events].unique()
-    unclear = [label for label in censored if not _says_censored(label)]
+    unclear = [label for label in censored if not says_censored(label)]
     if any(estimand.SURVIVAL in _said(label) for label in unclear):
         return True
     return len(censored) > 1 and bool(unclear)
@@ -341,80 +346,3 @@ def _titles(table: Table, columns: Sequence[str]) -> list[str]:
     """Return all that the file calls the endpoint, as words in lower case."""
     texts = filter(None, [*map(table.heading, columns), *map(table.only_value, ENDPOINT)])
     return [" ".join(words_of(text.replace("DoR", "DOR"))) for text in texts]
-
-
-# The methods censor a competing event, which changes what their answer means.
-
-_SAYS_DEATH = r"\b(dead|death|died|deceased|mortality)\b"
-_NO_DEATH = re.compile(
-    rf"\b(no|not|without|free (of|from))\b[^,;(]*{_SAYS_DEATH}"
-    rf"|{_SAYS_DEATH}(.free\b| (\w+ ){{0,2}}not \w+ed)"
-)
-#: These endpoints count a death as an event.
-_COUNT_DEATHS = {"os", "pfs", "dfs", "efs", "rfs"}
-#: These stand for mortality without relapse, and for that from the treatment.
-_OTHER_DEATHS = ("nrm", "trm")
-
-
-def caution_on_competing_events(
-    table: Table, time: str, status: str | None, events: pd.Series, names: Iterable[str | None]
-) -> None:
-    """Add a caution if a competing event seems to be censored. The endpoint goes by `names`."""
-    caution = _other_statuses(table, status, ~events) if status else None
-    about = words_of(" ".join(filter(None, [time, status, *names])))
-    if not caution and _COUNT_DEATHS.isdisjoint(about):
-        caution = _deaths_elsewhere(table, time, status, ~events)
-    if caution:
-        table.caution(caution)
-
-
-def _other_statuses(table: Table, name: str, censored: pd.Series) -> Note | None:
-    """Look for a censored status that is, or may be, another kind of event."""
-    status = table.labels(name)
-    counts = label_counts(status[censored])
-    if others := {v: n for v, n in counts.items() if _is_death(v) or _outcome_in(v) == "event"}:
-        events = sorted(status[~censored].unique())
-        return Note("reading.competing_status", column=name, counts=others, events=events)
-    unclear = {v: n for v, n in counts.items() if not _says_censored(v) and flag_of(v) is not False}
-    if len(counts) > 1 and unclear and not _is_cnsr(name):
-        return Note("reading.unclear_status", column=name, counts=unclear)
-    return None
-
-
-def _deaths_elsewhere(
-    table: Table, time: str, status: str | None, censored: pd.Series
-) -> Note | None:
-    """Look for deaths that another column records, at the very time that is censored."""
-    for name in table.columns:
-        if name == status or (died := _deaths_in(table, name)) is None:
-            continue
-        if count := int((died & censored & _at_once(table, name, time)).sum()):
-            return Note("reading.censored_deaths", column=name, count=count)
-    return None
-
-
-def _deaths_in(table: Table, name: str) -> pd.Series | None:
-    parsed = parse(name)
-    if (parsed.is_event and parsed.endpoint == "os") or parsed.among(_OTHER_DEATHS):
-        status = table.scratch().labels(name)
-        deaths, doubt = _evident_events(table, status)
-        return None if doubt else status.isin(deaths)
-    if parsed.is_event or parsed.among(["evntdesc", "cnsdtdsc"]):
-        return map_cells(table.cells(name), _is_death).eq(True)
-    return None
-
-
-def _at_once(table: Table, deaths: str, time: str) -> pd.Series | bool:
-    """Tell for each row whether death was at `time`. It was, unless the file has another for it."""
-    own = [
-        name
-        for name in table.columns
-        if name not in (time, deaths) and parse(name).suggests_time
-        if parse(name).is_time or topic(name) in ("os", "d")
-    ]
-    times = pd.DataFrame({name: rough_numbers(table.frame[name]) for name in own})
-    return times.empty or times.eq(rough_numbers(table.frame[time]), axis="index").any(axis=1)
-
-
-def _is_death(cell: object) -> bool:
-    return bool(re.search(_SAYS_DEATH, folded(cell))) and not _NO_DEATH.search(folded(cell))

@@ -332,6 +332,7 @@ _SECONDS_IN = {"secs": 1, "mins": 60, "hours": 3600, "days": 86_400, "weeks": 60
 _STRINGS = re.compile(rb"\x10(?<=\0\0[\0-\3]\x10)(.{4})\0[\0-\4][\0\x40\x80]\x09", re.DOTALL)
 _ATTRIBUTES = {
     "names", "class", "levels", "label", "units", "type", "tzone", "na_values", "na_range",
+    "states",
 }  # fmt: skip
 
 #: A node is an object as rdata parses it, which can then be converted into Python values.
@@ -427,17 +428,27 @@ def _data_frame(keys: list[str], nodes: list[_Node], convert: _Convert) -> Table
         table.value_labels[name] = attributes.get("labels", {})
         if "Surv" in attributes.get("class", ()):
             table.surv_columns[name] = str(attributes["type"][0])
+        if name in table.surv_columns and "states" in attributes:  # which are in the next column
+            table.surv_columns[name] = table.surv_columns[name].removeprefix("m")
+            table.states[name] = table.columns[table.columns.index(name) + 1]
     return table
 
 
 def _surv_columns(key: str, matrix: np.ndarray, attributes: dict[str, Any]) -> list[_RColumn]:
-    """Return any times of entry, and the times as R prints them, with 4+ for a censored one."""
+    """Return any times of entry, and the times as R prints them, with 4+ for a censored one.
+
+    With several states, the times are plain, and a further column has the states.
+    """
     *entries, times, statuses = matrix.T.tolist()
+    starts = [_RColumn(f"{key}_start", pd.Series(each), {}) for each in entries]
+    if "states" in attributes:
+        names = dict(enumerate(["censored", *map(str, attributes["states"])]))
+        states = _RColumn(f"{key}_state", pd.Series(statuses).map(names).astype(object), {})
+        return [*starts, _RColumn(key, pd.Series(_floats(times)), attributes), states]
     marks = {0: "+", 1: ""}
     marked = [
         f"{t}{marks[s]}" if s in marks else None for t, s in zip(times, statuses, strict=True)
     ]
-    starts = [_RColumn(f"{key}_start", pd.Series(each), {}) for each in entries]
     return [*starts, _RColumn(key, pd.Series(marked, dtype=object), attributes)]
 
 

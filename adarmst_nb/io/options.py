@@ -6,6 +6,7 @@ from typing import Any, ParamSpec, TypeVar
 
 from adarmst_nb.core.errors import AmbiguousInputError, InputError, unknown
 from adarmst_nb.core.settings import COUNT, FLAG, TEXT, Kind, Settings, as_yaml, setting, unchecked
+from adarmst_nb.core.weighting import TARGETS
 from adarmst_nb.io.cells import folded
 
 #: Each of these options names the one column that has that role.
@@ -13,6 +14,8 @@ ROLES = ("time", "start", "end", "event", "arm")
 #: These options name baseline columns, which a trial carries.
 BASELINE = ("strata", "covariates")
 CARRIED = (*BASELINE, "subgroups")
+#: These options say how weights are fitted, and what they are checked on.
+FITTING = ("propensity", "propensity_target", "balance")
 
 DATE_ORDERS = ("dmy", "mdy", "ymd")
 DECIMAL_MARKS = {"point": ".", "comma": ","}
@@ -75,6 +78,17 @@ class ReadingOptions(Settings):
         TEXT, "comma, semicolon, tab, bar, space or aligned, in a text file"
     )
     ignore: object = setting(_COLUMNS, "columns to leave unread")
+    competing: object = setting(
+        TEXT, "status of a competing event, such as death; separate several with commas"
+    )
+    censor_competing: bool = setting(FLAG, "censor competing events that are not named", False)
+    case_weights: object = setting(TEXT, "column with each patient's weight")
+    frequency: object = setting(TEXT, "column with the number of patients that a row stands for")
+    propensity: object = setting(_COLUMNS, "baseline columns to fit weights to")
+    propensity_target: str | None = setting(
+        TEXT, "whom fitted weights stand for: all (the default), treated or overlap"
+    )
+    balance: object = setting(_COLUMNS, "other baseline columns whose balance is shown")
     pool_strata: object = setting(COUNT, "merge strata with under this many patients in an arm")
 
     def __post_init__(self) -> None:
@@ -84,12 +98,13 @@ class ReadingOptions(Settings):
         values |= {
             "time_unit": unit_name(self.time_unit),
             "date_order": _one_of("date_order", self.date_order, DATE_ORDERS),
-            "add_day": READING["add_day"].read("add_day", self.add_day),
-            "drop_missing": READING["drop_missing"].read("drop_missing", self.drop_missing),
+            "propensity_target": _one_of("propensity_target", self.propensity_target, TARGETS),
             "encoding": _known_encoding(values["encoding"]),
             "separator": separator and SEPARATORS.get(separator, separator),
             "decimal": _one_of("decimal", self.decimal, DECIMAL_MARKS),
         }
+        flags = (name for name, each in READING.items() if each.kind is FLAG)
+        values |= {name: READING[name].read(name, getattr(self, name)) for name in flags}
         vars(self).update(values)  # though the class is frozen
 
 
@@ -210,4 +225,5 @@ class OpenQuestions:
             f"The data leave {len(questions)} questions open.{listed}", first.option, first.choices
         )
         error.questions = {question.option: question.choices for question in questions}
+        error.alternatives = {k: v for each in questions for k, v in each.alternatives.items()}
         raise error

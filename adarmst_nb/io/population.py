@@ -18,7 +18,6 @@ from adarmst_nb.io.cells import (
     AS_PLANNED,
     AS_TREATED,
     ENDPOINT,
-    FREQUENCY,
     LAST_CONTACT,
     POPULATION,
     SITE,
@@ -38,13 +37,11 @@ from adarmst_nb.io.options import OpenQuestions, ask
 from adarmst_nb.io.table import (
     Table,
     counted,
-    counts_rows,
     explained_codes,
     is_number,
     label_counts,
     order_column,
     refuse_uncalculated,
-    rough_numbers,
     rows_named,
     tally,
 )
@@ -297,14 +294,6 @@ def _treated_as_controls(table: Table, name: str) -> bool:
 
 #: Rows whose agreement is less likely than this are taken to be about one person.
 _BEYOND_CHANCE = 1e-6
-_WEIGHT = "(weights?|wgts?|wts?|w)"
-_FOR_ANALYSIS = re.compile(
-    rf"s?ip[tc]?w.*|smrw?|sw|propensity(score)?|pscore|(samp|surv|svy|case|ipt?|ps).*{_WEIGHT}"
-)
-#: Such a weight is most often the patient's own.
-_PERHAPS = re.compile(r"(?!.*(birth|body|loss|gain|change|tumou?r)).*(weights?|wgts?|wts?)|w")
-#: Case weights average about 1 or 2. No adult weighs so little, in any unit.
-_HEAVIEST = 6
 
 
 def refuse_repeated_subjects(table: Table, arm: str | None) -> None:
@@ -389,34 +378,6 @@ def _agree(table: Table, keys: pd.DataFrame) -> bool:
         if chance < _BEYOND_CHANCE and codes.groupby(subjects).nunique().max() == 1:
             return True
     return False
-
-
-def ask_about_weights(table: Table, used: Collection[str]) -> None:
-    """Ask about an unused column that may hold weights or counts, which no method takes."""
-    if table.weighted_by in table.columns:
-        raise _weights_question(table, str(table.weighted_by), "is what SPSS weights the cases by")
-    is_tnm = len(table.called("n", "m")) == 2  # then N is a stage
-    for name in table.columns:
-        stem = parse(name).stem
-        is_count = stem in FREQUENCY and not (is_tnm and stem == "n")
-        is_weight = _FOR_ANALYSIS.fullmatch(stem)
-        if name in used or not (is_count or is_weight or _PERHAPS.fullmatch(stem)):
-            continue
-        values = rough_numbers(table.frame[name]).dropna()
-        if values.nunique() < 2 or values.min() < 0:
-            continue
-        if is_count and (values % 1 == 0).all() and not counts_rows(values):
-            # Among a patient's other columns, "count" and "n" are far more often measurements.
-            if stem not in ("count", "n") or len(table.columns) == len(used) + 1:
-                raise _weights_question(table, name, "may say how many patients a row stands for")
-            table.caution(Note("reading.count_unused", column=name))
-        if not is_count and (is_weight or values.median() <= _HEAVIEST):
-            raise _weights_question(table, name, "may hold weights for the patients")
-
-
-def _weights_question(table: Table, name: str, reason: str) -> AmbiguousInputError:
-    problem = f"{name} {reason}, but the methods count each row once, and remove no confounding."
-    return table.ask_to_ignore(name, problem, "If each row is one randomised patient")
 
 
 # By intention to treat, every randomised patient is analysed, in the planned arm. The user may ask

@@ -11,9 +11,11 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, TypeAlias
 
+import numpy as np
 import pandas as pd
 
 from adarmst_nb.core import limits
+from adarmst_nb.core.calendar import Calendar
 from adarmst_nb.core.errors import AmbiguousInputError, InputError, listing, unknown
 from adarmst_nb.core.estimand import DISEASE_FREE, RECURRENCE, SURVIVAL
 from adarmst_nb.core.files import PathLike, bundled, is_file, sha256_of_file, user_path
@@ -24,8 +26,10 @@ from adarmst_nb.core.progress import stage
 from adarmst_nb.core.settings import given, parsed
 from adarmst_nb.core.times import unit_label
 from adarmst_nb.core.trial import Deviation, Trial
-from adarmst_nb.io import endpoint, population, roles, times
+from adarmst_nb.io import endpoint, population, roles, times, weights
+from adarmst_nb.io.causes import Cause, Outcomes, numbered
 from adarmst_nb.io.cells import ENDPOINT
+from adarmst_nb.io.deaths import Deaths
 from adarmst_nb.io.formats import File, open_table
 from adarmst_nb.io.options import (
     CARRIED,
@@ -90,6 +94,13 @@ def read_trial(
     entry: str | None = None,
     separator: str | None = None,
     ignore: Sequence[str] = (),
+    competing: object = None,
+    censor_competing: bool = False,
+    case_weights: str | None = None,
+    frequency: str | None = None,
+    propensity: Sequence[str] = (),
+    propensity_target: str | None = None,
+    balance: Sequence[str] = (),
 ) -> Trial:
     """Read a two-arm trial from a file or a data frame.
 
@@ -106,7 +117,7 @@ def read_trial(
     control, treatment : optional
         The labels or codes of the two arms. Patients in other arms are left out, with a note.
     event_value : optional
-        The status that marks an event, or a list of them. Every other status is censored.
+        The status that marks an event, or a list of them.
     paramcd : str, optional
         The endpoint to analyse, where the file holds several.
     time_unit : str, optional
@@ -134,7 +145,7 @@ def read_trial(
         Columns of categories, within each of which `analyze` also shows the effect.
     adsl : path or DataFrame, optional
         A second table, with one row for each subject. It says who was randomised to which arm,
-        and supplies the population flag, strata, covariates and subgroups that the first lacks.
+        and supplies the population flag, the weights and the baseline columns that the first lacks.
     convert_to : str, optional
         The unit to convert the times to, such as "months".
     entry : str, optional
@@ -144,6 +155,22 @@ def read_trial(
         What parts the cells of a text file, where that is not evident.
     ignore : sequence of str, optional
         Columns to leave unread, such as one that only looks like weights.
+    competing : optional
+        The status of a competing event, or a list of them, each of which is a cause of its own. It
+        may also be a column that flags one. A death that the status, EVNTDESC or CNSDTDSC shows
+        competes by default.
+    censor_competing : bool, default False
+        Censor every competing event that `competing` does not name, with a caution.
+    case_weights : str, optional
+        The column with each patient's weight, in an observational comparison.
+    frequency : str, optional
+        The column with the number of patients that each row stands for.
+    propensity : sequence of str, optional
+        Baseline columns to fit weights to, by a logistic model of the arm.
+    propensity_target : {"all", "treated", "overlap"}, optional
+        Whom the fitted weights stand for. By default it is all the patients.
+    balance : sequence of str, optional
+        Baseline columns whose balance is shown, besides those of `propensity`.
 
     Returns
     -------
@@ -265,7 +292,7 @@ def _already_read(data: Any, options: dict[str, Any]) -> Trial:
     subject = "A Trial" if is_trial else f"The example {data}"
     for name, value in options.items():
         is_set = value is not False and unless_blank(value) is not None
-        if is_set and name not in (*CARRIED, "time_unit", "convert_to"):
+        if is_set and value not in ([], ()) and name not in (*CARRIED, "time_unit", "convert_to"):
             raise InputError(f"{subject} is read in one way only. Leave out {name}=.")
     trial = _with_columns(data, baseline) if is_trial else load_example(data, **baseline)
     unit = unit_name(options.get("time_unit"))
@@ -306,7 +333,11 @@ def _with_columns(trial: Trial, baseline: dict[str, Any]) -> Trial:
 #: Reports show the rows of the reading in this order.
 _HEADINGS = (
     "Sheet", "Second file", "Second file's SHA-256", "Ignored", "Endpoint", "Population", "Arm",
-    "Time", "Date order", "Time unit", "Event", "Censored",
+    "Time", "Date order", "Time unit", "Event", "Competing", "Censored", "Weights", "Frequency",
+)  # fmt: skip
+_MAY_BE_IN_ADSL = (
+    *ROLES, "population", "entry", *CARRIED, "competing", "case_weights", "frequency", "propensity",
+    "balance",
 )  # fmt: skip
 
 
@@ -319,7 +350,9 @@ def trial_in(table: Table, options: ReadingOptions, adsl: Table | None = None) -
     reader.read_arms()
     reader.read_outcomes()
     reader.read_baselines()
+    reader.read_weights()
     reader.check_completeness()
+    reader.read_causes()
     reader.questions.raise_any()
     reader.describe()
     return reader.trial()
@@ -340,7 +373,7 @@ class _Reader:
         """Drop the ignored columns, join ADSL's, and look up those that the user named."""
         table, options = self.table, self.options
         self.attempt(table.ignore, options.ignore)
-        named = [getattr(options, name) for name in (*ROLES, "population", "entry", *CARRIED)]
+        named = [getattr(options, name) for name in _MAY_BE_IN_ADSL]
         self.adsl = population.join_adsl(table, adsl, named) if adsl else None
         self.chosen = roles.chosen_columns(table, options, self.questions)
         roles.stack_arms(table, self.chosen)
@@ -365,7 +398,18 @@ class _Reader:
         self.factors = self._baseline_columns("subgroups", options.subgroups)
         entry = options.entry
         self.entry = None if entry is None else self.attempt(table.find, entry, "entry")
-        self.used = [*self.roles.columns, *self.strata, *self.covariates, *self.factors]
+        self.propensity = self._baseline_columns("propensity", options.propensity)
+        self.balance = self._baseline_columns("balance", options.balance)
+        self.weight_column = self._one_column("case_weights", options.case_weights)
+        self.count_column = self._one_column("frequency", options.frequency)
+        if self.weight_column and self.weight_column == self.count_column:
+            raise InputError(
+                f"{self.count_column} holds either weights or counts. Leave out case_weights= or "
+                "frequency=."
+            )
+        self.measured = [*self.strata, *self.covariates, *self.propensity, *self.balance]
+        amounts = filter(None, [self.weight_column, self.count_column])
+        self.used = [*self.roles.columns, *self.measured, *self.factors, *amounts]
         # A formula without a value may be the very reason that a column was not found.
         is_lost = not {"time", "event", "arm"}.isdisjoint(self.questions)
         refuse_uncalculated(table.frame if is_lost else table.frame[self.used])
@@ -373,6 +417,11 @@ class _Reader:
 
     def _baseline_columns(self, option: str, value: object) -> list[str]:
         return self.attempt(roles.baseline_columns, self.table, option, value, self.roles) or []
+
+    def _one_column(self, option: str, value: object) -> str | None:
+        if len(self.table.names_in(value)) > 1:
+            raise InputError(f"{option}= takes the name of one column. Put the values in one.")
+        return next(iter(self._baseline_columns(option, value)), None)
 
     def read_arms(self) -> None:
         """Check that each patient has one row, in the planned arm, and keep two of the arms."""
@@ -393,8 +442,8 @@ class _Reader:
         self.events = self.times = self.time_unit = None
         time = self.roles.time[-1] if self.roles.time else None
         if status or (time and "event" not in self.questions):
-            value = options.event_value
-            self.events = self.attempt(endpoint.read_events, table, time, status, value)
+            values = options.event_value, options.competing
+            self.events = self.attempt(endpoint.read_events, table, time, status, *values)
         end, order = self.chosen.get("end"), options.date_order
         self.time_columns = (
             self.attempt(times.time_columns, table, self.roles, end, self.events, order) or ()
@@ -405,16 +454,35 @@ class _Reader:
             )
 
     def read_baselines(self) -> None:
-        """Read the strata, covariates and subgroups, and ask about what looks like weights."""
+        """Read the strata, the covariates, the subgroups and the columns that weights balance."""
         table, decimal = self.table, self.options.decimal
         self.baselines = {
-            name: self.attempt(read_baseline, table, name, decimal)
-            for name in (*self.strata, *self.covariates)
+            name: self.attempt(read_baseline, table, name, decimal) for name in self.measured
         }
         self.subgroups = {
             name: self.attempt(read_factor, table, name, decimal) for name in self.factors
         }
-        self.attempt(population.ask_about_weights, table, self.used)
+
+    def read_weights(self) -> None:
+        """Read the weights and the counts, and ask about any other column that looks like them."""
+        table, options = self.table, self.options
+        self.weights = self.counts = None
+        if self.count_column:
+            self.counts = self.attempt(
+                weights.read_counts, table, self.count_column, options.decimal
+            )
+        if name := self.weight_column:
+            self.weights = self.attempt(weights.read_weights, table, name, options.decimal)
+        elif self.propensity:
+            target = options.propensity_target or "all"
+            table.read_as("Weights", Note("reading.fitted", columns=self.propensity, target=target))
+        self.attempt(
+            weights.ask_about_unused,
+            table,
+            self.used,
+            has_weights=bool(table.names_in([options.case_weights, options.propensity])),
+            has_counts=bool(table.names_in(options.frequency)),
+        )
 
     def check_completeness(self) -> None:
         """Ask about patients who lack a row or a value, or leave them out if the user allows it."""
@@ -424,15 +492,20 @@ class _Reader:
         if self.times is not None and self.events is not None:
             _refuse_blank_censoring(self.times, self.events)
         table.record(responders_only=endpoint.is_of_responders(table, self.roles.outcome))
-        members, faults = len(table.frame), self._faults()
+        members, faults = self._patients(), self._faults()
         if self.roles.arm and self.control is not None and (subjects := self._subjects()):
             rows = self.endpoint_rows
             if absent := population.members_without_a_row(table, self.roles.arm, subjects, rows):
                 members += len(absent)
                 self.attempt(population.leave_out, table, absent, subjects.name, drop_missing)
         self.attempt(_keep_sound_rows, table, faults, drop_missing)
-        if (kept := len(table.frame)) < members:
+        if (kept := self._patients()) < members:
             table.deviate("the number of patients", Deviation(f"all {members:,} members", kept))
+
+    def _patients(self) -> int:
+        if self.counts is None:
+            return len(self.table.frame)
+        return int(self._kept(self.counts).fillna(1).sum())
 
     def _subjects(self) -> population.Subjects | None:
         """Return those who should each have a row, where the data show who they are."""
@@ -454,12 +527,29 @@ class _Reader:
             (Note("reading.no_time"), self.times),
             (Note("reading.no_status"), status),
             (Note("reading.no_arm"), self.arms),
+            (Note("reading.no_weight", column=self.weight_column), self.weights),
+            (Note("reading.no_count", column=self.count_column), self.counts),
             *((Note("reading.no_value", column=name), cells) for name, cells in columns.items()),
         ]
-        faults = [(fault, values.isna()) for fault, values in needed if values is not None]
+        faults = [
+            (fault, self._kept(values).isna()) for fault, values in needed if values is not None
+        ]
         if self.times is not None:
-            faults.append((Note("reading.negative_time"), self.times < 0))
+            faults.append((Note("reading.negative_time"), self._kept(self.times) < 0))
         return faults
+
+    def read_causes(self) -> None:
+        """Tell the competing events from the censored times."""
+        table, options = self.table, self.options
+        self.causes: list[Cause] = []
+        if self.events is None or not (self.has_its_rows and self.time_columns):
+            return
+        deaths = Deaths(table, self.time_columns, self.time_unit, self.all_endpoints, self.adsl)
+        titles = filter(None, [self.roles.time[-1], self.roles.event, *(self.endpoint or ())])
+        events = self._kept(self.events)
+        self.outcomes = Outcomes(table, self.roles.event, events, deaths, list(titles))
+        named, censor = options.competing, options.censor_competing
+        self.causes = self.attempt(self.outcomes.competing, named, censor=censor) or []
 
     def describe(self) -> None:
         """Name the endpoint, and note all that bears on what the comparison means."""
@@ -471,28 +561,45 @@ class _Reader:
         population.note_unused_flags(table)
         if good_event := endpoint.good_event_of(table, self.roles.outcome):
             table.caution(Note("reading.good_event", event=good_event))
-        endpoint.caution_on_competing_events(table, time, status, events, self.endpoint or ())
         # A last contact that stands beside the dates of events says nothing of the endpoint.
         name = endpoint.endpoint_of(table, None if self.roles.event_dates else time, status, events)
         table.record(endpoint=name, good_event=good_event, reconstructed=table.is_reconstructed)
 
     def trial(self) -> Trial:
         """Put the patients who were kept into a trial."""
-        table, rows, arms = self.table, self.table.frame.index, self._kept(self.arms)
+        table, options, arms = self.table, self.options, self._kept(self.arms)
         control, treatment = order_arms(arms.unique(), self.control)
-        baseline = pd.DataFrame(self.baselines, index=rows)
+        counts = 1 if self.counts is None else self._kept(self.counts).to_numpy(int)
+        positions = np.arange(len(arms)).repeat(counts)
+
+        def each(values: pd.Series | None) -> Any:
+            """Return a value for each patient, of whom a row may stand for several."""
+            return None if values is None else self._kept(values).take(positions)
+
+        def frame(columns: Mapping[str, pd.Series | None], names: list[str]) -> pd.DataFrame:
+            return pd.DataFrame(columns, table.frame.index)[names].take(positions)
+
+        entry = times.calendar_in(table, self.time_columns, self.entry, options.date_order)
         reading = table.source.coded_reading
         in_order = {heading: reading[heading] for heading in sorted(reading, key=_HEADINGS.index)}
+        names = [cause.name for cause in self.causes]
         trial = Trial(
-            self._kept(self.times),
-            self._kept(self.events).astype(bool),
-            arms == treatment,
+            each(self.times),
+            each(self._kept(self.events).astype(bool)),
+            each(arms == treatment),
             time_unit=self.time_unit,
-            strata=baseline[self.strata],
-            covariates=baseline[self.covariates],
-            subgroups=pd.DataFrame(self.subgroups, index=rows),
-            entry=times.calendar_in(table, self.time_columns, self.entry, self.options.date_order),
+            strata=frame(self.baselines, self.strata),
+            covariates=frame(self.baselines, self.covariates),
+            subgroups=frame(self.subgroups, list(self.subgroups)),
+            entry=entry.take(positions) if isinstance(entry, Calendar) else entry,
             source=replace(table.source, coded_reading=in_order),
+            competing=each(numbered(self.causes)) if names else None,
+            causes=names and [self.outcomes.event_name(table.source.endpoint), *names],
+            reasons=each(self.outcomes.reasons()),
+            case_weights=each(self.weights),
+            propensity=frame(self.baselines, self.propensity),
+            propensity_target=options.propensity_target,
+            balance=frame(self.baselines, self.balance),
         )
         trial.labels = str(control), str(treatment)
         return trial

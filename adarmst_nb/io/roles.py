@@ -285,7 +285,8 @@ class _Finder:
         if self.columns.is_adam and re.match("aval|adtm?$", time, re.IGNORECASE):
             return next(iter(columns_called(self.columns.free, ["cnsr"])), None)
         if time in self.table.surv_columns:
-            return time
+            status = self.table.states.get(time, time)
+            return status if status in self.table.columns else None
         may_be_marked = time in self.table.columns and not any(parse(n).is_event for n in statuses)
         if may_be_marked and has_censoring_marks(self.table.cells(time)):
             return time
@@ -439,7 +440,9 @@ class _Candidates:
         found = found or [
             n for n in self.free if has_censoring_marks(self[n].values) and self[n].holds_times
         ]
-        return self._distinct(found + [n for n in self.free if n in self._table.surv_columns])
+        # One with several states stands for its copies, since it says which of them compete.
+        survs = [name for name in self.free if name in self._table.surv_columns]
+        return self._distinct([n for n in survs if n in self._table.states] + found + survs)
 
     def times(self) -> list[str]:
         """Return also those such as "rfstime", which seem to hold the time to some event."""
@@ -522,7 +525,7 @@ class _Candidates:
 
     def _is_copy(self, name: str, other: str) -> bool:
         cells, others = self._table.frame[name], self._table.frame[other]
-        if name in self._table.surv_columns and other not in self._table.surv_columns:
+        if (name in self._table.surv_columns) != (other in self._table.surv_columns):
             amounts = map_cells(cells, lambda cell: split_time(cell).amount)
             return rough_numbers(amounts).equals(rough_numbers(others))
         return len(self[name].values) == len(self[other].values) and cells.equals(others)

@@ -63,6 +63,8 @@ class Table:
     value_labels: dict[str, dict[str, str]] = field(default_factory=dict)
     #: R's Surv columns, which hold both a time and a status, each with its type.
     surv_columns: dict[str, str] = field(default_factory=dict)
+    #: The statuses of R's multi-state Surv columns, by the column of their times.
+    states: dict[str, str] = field(default_factory=dict)
     #: The column by which SPSS weights the cases.
     weighted_by: str | None = None
     #: The columns that the user said to leave unread. They are no longer in the frame.

@@ -58,8 +58,8 @@ def read_times(
         )
     if (kind := table.surv_columns.get(name, "right")) not in ("right", "counting"):
         raise InputError(
-            f"{name} is a Surv column of type {kind!r}. The methods need right-censored times to "
-            "one kind of event: save a time and a status that is 1 for the event."
+            f"{name} is a Surv column of type {kind!r}. The methods need right-censored times: "
+            "save a time and a status that is 1 for the event."
         )
     if (read := questions.attempt(_from_column, table, name, options.decimal)) is None:
         return None, None

@@ -4,11 +4,17 @@ from collections.abc import Mapping, Sequence
 
 from adarmst_nb.core import formatting as fmt
 from adarmst_nb.core.errors import listing
+from adarmst_nb.core.notes import Note
+from adarmst_nb.io.deaths import LONG_AFTER_DAYS
 from adarmst_nb.io.table import counted, excerpt, rows_named, tally
 from adarmst_nb.text.notes import Wordings
 
 _DEVIATION = "This is a deviation from intention to treat."
-_TIME_FREE = "the time that patients spent free of"
+_TARGETS = {
+    "all": "all the patients",
+    "treated": "the treated",
+    "overlap": "the overlap of the arms",
+}
 
 
 def _flags_unused(unmarked: Mapping[str, int], has_population: bool) -> str:
@@ -22,11 +28,15 @@ def _labels_unused(column: str, labels: Mapping[str, str]) -> str:
     return f"{column} was read as numbers, though it has a label for {pairs}."
 
 
-def _competing_status(column: str, counts: Mapping[str, int], events: Sequence[str]) -> str:
+def _described(texts: Mapping[str, Sequence[str]]) -> str:
+    return " or ".join(f"{column} is {listing(values, 5)}" for column, values in texts.items())
+
+
+def _competing_censored(places: Sequence[Note]) -> str:
     return (
-        f"Where {column} is {tally(counts)}, the time was censored. So this is not {_TIME_FREE} "
-        f"{' or '.join(events) or 'the event'}, but the time if nothing else could happen first. "
-        "For the time free of them all, count them all as events."
+        f"The time was censored where {' and where '.join(map(str, places))}: if that competes "
+        "with the event, this is not the time that patients spent free of the event, but the time "
+        "if nothing else could happen first."
     )
 
 
@@ -59,6 +69,17 @@ NOTES: Wordings = {
         f"{column} is {' or '.join(values)}" if values else "none"
     ),
     "reading.unmarked_times": "no + after the time in {column}",
+    "reading.competing": lambda places: "; ".join(map(str, places)),
+    "reading.others": "the other rows where {rows}",
+    "reading.fitted": lambda columns, target: (
+        f"fitted to {fmt.joined(columns)}, to stand for {_TARGETS[target]}"
+    ),
+    "reading.frequency": "each row is as many patients as {column} says",
+    # The places where a file shows a competing event
+    "reading.described": _described,
+    "reading.dead_by": "{column} records a death",
+    "reading.marked": lambda column, code: f"{column} is {code}" if code else f"{column} is set",
+    "reading.nobody_died": "death, which no row shows",
     # The places, other than a column, where a file gives its unit
     "reading.cells": "the cells of {column}",
     "reading.heading": "the heading of {column}",
@@ -95,6 +116,7 @@ NOTES: Wordings = {
     "reading.unmarked": "that {flag} does not mark",
     "reading.outside_stset": "that stset excludes, where {column} is 0",
     "reading.other_arms": lambda counts: f"in other arms: {tally(counts)}",
+    "reading.no_patients": "where {column} is 0",
     "reading.faulty": "because {faults}",
     "reading.faults": lambda faults: "; ".join(
         f"{fault} in {rows_named(rows)}" for fault, rows in faults
@@ -102,6 +124,8 @@ NOTES: Wordings = {
     "reading.no_time": "the time is missing",
     "reading.no_status": "the status is missing",
     "reading.no_arm": "the arm is missing",
+    "reading.no_weight": "the weight in {column} is missing",
+    "reading.no_count": "the count in {column} is missing",
     "reading.no_value": "{column} is missing",
     "reading.negative_time": "the time is negative",
     # Intention to treat
@@ -126,17 +150,11 @@ NOTES: Wordings = {
     "reading.origin_unchecked": "{start} could not be compared with {randomised}, for lack of "
     "full dates.",
     # What the methods assume
-    "reading.count_unused": "{column} may say how many patients a row stands for. It was not "
-    "used: each row counts as one patient.",
     "reading.good_event": "A positive difference means a longer time to the event. If {event} is "
     "a good event, then benefit and harm are the other way round.",
-    "reading.competing_status": _competing_status,
-    "reading.unclear_status": lambda column, counts: (
-        f"Where {column} is {tally(counts)}, the time was censored. If that stands for a competing "
-        f"event, such as death, this is not {_TIME_FREE} the event."
-    ),
-    "reading.censored_deaths": lambda column, count: (
-        f"{column} records a death for {counted(count, 'censored patient')}. If death is why they "
-        f"are censored, this is not {_TIME_FREE} the event, but the time if nobody could die first."
+    "reading.competing_censored": _competing_censored,
+    "reading.late_deaths": lambda rows: (
+        f"Death came more than {LONG_AFTER_DAYS} days after the censored time in "
+        f"{rows_named(rows)}, so it was not read as a competing event there."
     ),
 }
