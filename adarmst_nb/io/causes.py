@@ -34,7 +34,9 @@ _FOLLOW_UP = re.compile(r"\b(last|lost|alive|end of|cut.?off)\b")
 _OF_ANOTHER_CAUSE = re.compile(r"\b(non|other|unrelated|not)")
 #: These are events, even as the only status beside the event.
 _OTHER_EVENT = re.compile(r"transplant|discharg|competing")
+_TIME_TO_DEATH = "Time to death"
 _EVENT_OF = {
+    _TIME_TO_DEATH: _DEATH,
     estimand.RELAPSE: "relapse",
     estimand.RECURRENCE: "recurrence",
     estimand.PROGRESSION: "progression",
@@ -85,6 +87,15 @@ class Outcomes:
         if chosen:
             self._record(chosen)
         return chosen
+
+    def endpoint_name(self, name: str | None) -> str | None:
+        """Return the endpoint's name. With a competing event, it is no kind of survival."""
+        if name and not counts_every_death([name]):
+            return name
+        said = endpoint.said_by(self._labels_of(self.events.fillna(False))) or {name}
+        if said == {estimand.SURVIVAL}:
+            return _TIME_TO_DEATH
+        return said.pop() if len(said) == 1 and said <= _EVENT_OF.keys() else None
 
     def event_name(self, endpoint_name: str | None) -> str:
         """Return what to call the event beside those that compete with it."""

@@ -298,7 +298,7 @@ def endpoint_of(table: Table, time: str | None, event: str | None, events: pd.Se
         if _OTHER in _said(parameter) or len(_said(parameter)) != 1:
             return None if said - {_OTHER} else title
         said |= _said(parameter)
-    by_labels = set().union(*map(_said, labels))
+    by_labels = said_by(labels)
     if not said or said == {estimand.SURVIVAL}:
         said |= by_labels
     if len(said) != 1 or _OTHER in said:
@@ -310,6 +310,11 @@ def endpoint_of(table: Table, time: str | None, event: str | None, events: pd.Se
     if endpoint == estimand.SURVIVAL and not is_plain and _censors_deaths(status, events):
         return None
     return endpoint
+
+
+def said_by(labels: Sequence[str]) -> set[str]:
+    """Return the endpoints that these statuses speak of."""
+    return set().union(*map(_said, labels))
 
 
 def _said(text: str) -> set[str]:

@@ -33,25 +33,34 @@ from adarmst_nb.io.deaths import Deaths
 from adarmst_nb.io.formats import File, open_table
 from adarmst_nb.io.options import (
     CARRIED,
+    FITTING,
     READING,
     ROLES,
     OpenQuestions,
     ReadingOptions,
     comma_separated,
     unit_name,
-    unless_blank,
 )
 from adarmst_nb.io.table import Table, read_baseline, read_factor, refuse_uncalculated, rows_named
 
-EXAMPLES = ("colon", "veteran", "pancreatic")
+EXAMPLES = ("colon", "veteran", "pbc", "rotterdam", "pancreatic")
 #: These names stand for bundled files, which are read as any other is.
 _EXAMPLE_FILES = {
     "colon_adtte": "colon_adtte.csv",
     "colon_plan": "colon_plan.yaml",
+    "relapse": "relapse.csv",
     "simulated_adtte": "simulated_adtte.csv",
     "interim_plan": "interim_plan.yaml",
 }
-_ENDPOINTS = {"colon": RECURRENCE, "veteran": SURVIVAL}
+_ENDPOINTS = {"colon": RECURRENCE, "veteran": SURVIVAL, "rotterdam": SURVIVAL}
+#: The options with which an example is read.
+PRESETS: dict[str, dict[str, Any]] = {
+    "pbc": {"event_value": "death", "competing": "transplant"},
+    "rotterdam": {
+        "control": "No hormone therapy",
+        "propensity": ["age", "meno", "grade", "nodes", "pgr"],
+    },
+}
 
 PANCREATIC_FILE = "pancreatic_cancer_original.rda"
 _PANCREATIC_SHA256 = "00954d530293869b122e02b2d98a4cd8f6b4d3f7497399e207bde49097261618"
@@ -260,8 +269,8 @@ def load_trial(data: Data, **settings: Any) -> Trial:
 
     Parameters
     ----------
-    data : path, DataFrame, Trial, or "colon", "veteran", "pancreatic" or "colon_adtte"
-        The patients, or the name of an example.
+    data : path, DataFrame, Trial or str
+        The patients, or the name of an example: one of `load_example`, "colon_adtte" or "relapse".
     **settings
         The keywords of `read_trial`, and ``pool_strata``. Of a `Trial`, ``strata``,
         ``covariates`` and ``subgroups`` pick among the columns that it carries.
@@ -287,13 +296,15 @@ def load_trial(data: Data, **settings: Any) -> Trial:
 
 def _already_read(data: Any, options: dict[str, Any]) -> Trial:
     """Return a trial or an example, with those few options that can still apply to it."""
-    baseline = given(options, *CARRIED)
     is_trial = isinstance(data, Trial)
     subject = "A Trial" if is_trial else f"The example {data}"
+    columns = CARRIED if is_trial else (*CARRIED, *FITTING)
+    preset = {} if is_trial else PRESETS.get(data, {})
     for name, value in options.items():
-        is_set = value is not False and unless_blank(value) is not None
-        if is_set and value not in ([], ()) and name not in (*CARRIED, "time_unit", "convert_to"):
+        is_preset = comma_separated(value, bool) == [preset.get(name)]
+        if _is_set(value) and not is_preset and name not in (*columns, "time_unit", "convert_to"):
             raise InputError(f"{subject} is read in one way only. Leave out {name}=.")
+    baseline = given(options, *columns)
     trial = _with_columns(data, baseline) if is_trial else load_example(data, **baseline)
     unit = unit_name(options.get("time_unit"))
     unit = unit and unit_label(unit)
@@ -305,6 +316,10 @@ def _already_read(data: Any, options: dict[str, Any]) -> Trial:
             f"{subject} is in {trial.time_unit}. Leave out time_unit=, or pass convert_to={unit!r}."
         )
     return trial.in_unit(options["convert_to"]) if options.get("convert_to") else trial
+
+
+def _is_set(value: object) -> bool:
+    return value is not False and bool(comma_separated(value, lambda text: False))
 
 
 def _with_columns(trial: Trial, baseline: dict[str, Any]) -> Trial:
@@ -563,6 +578,7 @@ class _Reader:
             table.caution(Note("reading.good_event", event=good_event))
         # A last contact that stands beside the dates of events says nothing of the endpoint.
         name = endpoint.endpoint_of(table, None if self.roles.event_dates else time, status, events)
+        name = self.outcomes.endpoint_name(name) if self.causes else name
         table.record(endpoint=name, good_event=good_event, reconstructed=table.is_reconstructed)
 
     def trial(self) -> Trial:
@@ -651,20 +667,32 @@ def load_example(
     strata: Sequence[str] = (),
     covariates: Sequence[str] = (),
     subgroups: Sequence[str] = (),
+    propensity: Sequence[str] = (),
+    propensity_target: str | None = None,
+    balance: Sequence[str] = (),
 ) -> Trial:
     """Load an example trial.
 
     Parameters
     ----------
-    name : {"colon", "veteran", "pancreatic"}
+    name : {"colon", "veteran", "pbc", "rotterdam", "pancreatic"}
         "colon" is time to recurrence of colon cancer, and "veteran" time to death from lung
-        cancer; both are bundled. "pancreatic" is disease-free survival in NCT01964430,
+        cancer. "pbc" is time to death in liver disease, with which a transplant competes.
+        "rotterdam" is an observational study of hormone therapy for breast cancer, with fitted
+        weights. Those are bundled. "pancreatic" is disease-free survival in NCT01964430,
         reconstructed from the published curves. It is looked for in the folder that the
         environment variable ``ADARMST_DATA_DIR`` names, then in the user's cache, and is
         otherwise downloaded once.
     strata, covariates, subgroups : sequence of str, optional
         Baseline columns. "colon" has age, sex, obstruct, perfor, adhere, node4, extent and
-        surg; "veteran" has celltype, karno, diagtime, age and prior.
+        surg; "veteran" has celltype, karno, diagtime, age and prior; "pbc" has age, sex, stage,
+        edema and bili; "rotterdam" has age, meno, grade, nodes, pgr and size.
+    propensity : sequence of str, optional
+        Baseline columns to fit weights to. For "rotterdam", the default is all but size.
+    propensity_target : {"all", "treated", "overlap"}, optional
+        Whom the fitted weights stand for. By default it is all the patients.
+    balance : sequence of str, optional
+        Baseline columns whose balance is shown, besides those of `propensity`.
 
     Returns
     -------
@@ -677,17 +705,17 @@ def load_example(
     >>> trial.labels, trial.n, trial.time_unit
     (('Observation', 'Lev+5FU'), (315, 304), 'days')
     """
+    arguments = dict(locals())
+    options = {key: arguments[key] for key in (*CARRIED, *FITTING) if _is_set(arguments[key])}
     if name not in EXAMPLES:
         raise unknown("example", name, EXAMPLES)
     if name != "pancreatic":
-        path = bundled("data") / f"{name}.csv"
-        trial = read_trial(path, strata=strata, covariates=covariates, subgroups=subgroups)
-        trial.source = replace(trial.source, endpoint=_ENDPOINTS[name])
+        trial = read_trial(bundled("data") / f"{name}.csv", **PRESETS.get(name, {}) | options)
+        trial.source = replace(trial.source, endpoint=_ENDPOINTS.get(name, trial.source.endpoint))
         return trial
-    if strata or covariates or subgroups:
+    if options:
         raise InputError(
-            "The pancreatic example has no baseline variables. Leave out strata=, covariates= and "
-            "subgroups=."
+            f"The pancreatic example has no baseline variables. Leave out {next(iter(options))}=."
         )
     trial = read_trial(_pancreatic_file(), time="X", event="delta", arm="A", time_unit="months")
     trial.labels = ("Gemcitabine", "nab-Paclitaxel + gemcitabine")
