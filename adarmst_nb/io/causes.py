@@ -72,6 +72,9 @@ class Outcomes:
         chosen = _apart(cause for each in wanted for cause in self._called(each))
         found = _apart([*chosen, *self._found(chosen)])[len(chosen) :]
         found = [cause for cause in found if cause.rows.any()]
+        statuses = self._labels_of(self._censored)
+        offered = [*(cause.key for cause in (*chosen, *found)), *statuses * (len(statuses) > 1)]
+        self.table.choices["competing"] = list(dict.fromkeys(offered))
         if censor and found:
             places = [cause.place for cause in found]
             self.table.caution(Note("reading.competing_censored", places=places))
@@ -92,7 +95,7 @@ class Outcomes:
         """Return the endpoint's name. With a competing event, it is no kind of survival."""
         if name and not counts_every_death([name]):
             return name
-        said = endpoint.said_by(self._labels_of(self.events.fillna(False))) or {name}
+        said = endpoint.said_by(self._labels_of(self.events.fillna(False))) or {str(name)}
         if said == {estimand.SURVIVAL}:
             return _TIME_TO_DEATH
         return said.pop() if len(said) == 1 and said <= _EVENT_OF.keys() else None

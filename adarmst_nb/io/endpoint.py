@@ -142,6 +142,7 @@ def _event_question(problem: str, name: str, values: list[str]) -> InputError:
     choices = values + all_but_one * (2 < len(values) < 6 and "," not in "".join(values))
     request = "Name the value that marks an event"
     request += " (or several, with commas)" if len(values) > 2 else ""
+    problem += " A competing event is named with competing=." * (2 < len(values) <= _MOST_CODES)
     return ask(problem, "event_value", choices, request, _likely_events(name, values))
 
 

@@ -285,8 +285,8 @@ class _Finder:
         if self.columns.is_adam and re.match("aval|adtm?$", time, re.IGNORECASE):
             return next(iter(columns_called(self.columns.free, ["cnsr"])), None)
         if time in self.table.surv_columns:
-            status = self.table.states.get(time, time)
-            return status if status in self.table.columns else None
+            own = self.table.states.get(time, time)
+            return own if own in self.table.columns else None
         may_be_marked = time in self.table.columns and not any(parse(n).is_event for n in statuses)
         if may_be_marked and has_censoring_marks(self.table.cells(time)):
             return time
@@ -336,7 +336,11 @@ class _Finder:
             gaps = ["drop_missing"] if table.labels(name).isna().any() else []
             if options := fmt.joined(f"{option}=" for option in (*later, *gaps)):
                 needing[options].append(repr(name))
-        return [f"{fmt.joined(names)} would also need {each}." for each, names in needing.items()]
+        said = [f"{fmt.joined(names)} would also need {each}." for each, names in needing.items()]
+        deaths = [n for n in self.table.columns if parse(n).is_event and parse(n).endpoint == "os"]
+        if deaths and role in ("time", "event") and any(parse(n).endpoint != "os" for n in hints):
+            said.append(f"Any other event than {deaths[0]!r} may also need competing=.")
+        return said
 
 
 class ColumnSample:

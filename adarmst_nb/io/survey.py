@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import pandas as pd
@@ -11,12 +11,13 @@ from adarmst_nb.core.errors import InputError
 from adarmst_nb.core.settings import given
 from adarmst_nb.core.times import YEARS_PER_UNIT
 from adarmst_nb.core.trial import Trial
+from adarmst_nb.core.weighting import TARGETS
 from adarmst_nb.io.cells import AS_TREATED, is_unknown
 from adarmst_nb.io.formats import File, open_table
 from adarmst_nb.io.options import BASELINE, DATE_ORDERS, DECIMAL_MARKS, ROLES, ReadingOptions
 from adarmst_nb.io.population import is_flag, marked_by, population_flags
 from adarmst_nb.io.read import trial_in
-from adarmst_nb.io.table import Table, is_number
+from adarmst_nb.io.table import Table, is_number, rough_numbers
 
 _FIRST_ROWS = 5
 _OF_ANY_FILE = {
@@ -52,12 +53,18 @@ def survey_file(file: File, options: Mapping[str, Any]) -> Survey:
     with suppress(InputError):
         trial_in(table, checked)  # for the record that it leaves in the table
     choices = _OF_ANY_FILE | dict.fromkeys(ROLES, table.columns) | table.choices
-    return _survey(table, choices | {"population": _possible_populations(table)})
+    survey = _survey(table, choices | {"population": _possible_populations(table)})
+    baselines, sample = survey.choices["strata"], table.sample().frame
+    amounts = [name for name in baselines if rough_numbers(sample[name]).min() >= 0]
+    weights = dict.fromkeys(("case_weights", "frequency"), amounts)
+    fitting = {"propensity": baselines, "balance": baselines, "propensity_target": list(TARGETS)}
+    return replace(survey, choices={**survey.choices, **weights, **fitting})
 
 
 def survey_trial(trial: Trial) -> Survey:
     table = Table.from_frame(trial.to_frame().assign(arm=[trial.labels[a] for a in trial.arm]))
-    table.roles = {role: role for role in ("time", "event", "arm")}
+    roles = ("time", "event", "arm", "competing", "case_weights")
+    table.roles = {role: role for role in roles if role in table.columns}
     return _survey(table, {})
 
 

@@ -28,9 +28,13 @@ LABELS = {
     "convert_to": "Convert times to",
     "event": "Status column",
     "event_value": "Event value",
+    "competing": "Competing events",
+    "censor_competing": "Censor competing events",
     "arm": "Arm column",
     "control": "Control arm",
     "treatment": "Treatment arm",
+    "case_weights": "Weights column",
+    "frequency": "Counts column",
     "decimal": "Decimal mark",
     "encoding": "Encoding",
     "separator": "Separator",
@@ -39,6 +43,9 @@ LABELS = {
     "strata": "Strata",
     "covariates": "Covariates",
     "pool_strata": "Pool strata under",
+    "propensity": "Fit weights to",
+    "propensity_target": "Weights stand for",
+    "balance": "Show balance of",
     # Analysis
     "method": "Method",
     "tau_range": "Tau range",
@@ -112,6 +119,11 @@ def _control_in(match: re.Match[str]) -> str | None:
     """Return a keyword's control. A plain word such as "time" counts only before an equals sign."""
     name = match["name"] or ""
     return _CONTROL_OF.get(name) if match["sign"] or "_" in name else None
+
+
+def asked_by(error: object) -> dict[str, tuple[Any, ...]]:
+    """Return each option that could answer an error's questions, with its choices."""
+    return error.alternatives | error.questions if isinstance(error, AmbiguousInputError) else {}
 
 
 def notice(style: str, text: str) -> str:

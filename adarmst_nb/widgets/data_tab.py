@@ -8,7 +8,7 @@ import ipywidgets as w
 from adarmst_nb.core.limits import MAX_UPLOAD_BYTES
 from adarmst_nb.core.notes import sentences
 from adarmst_nb.display import workbench as shown
-from adarmst_nb.io.options import BASELINE, READING
+from adarmst_nb.io.options import BASELINE, FITTING, READING
 from adarmst_nb.io.read import EXAMPLES
 from adarmst_nb.text.blocks import notes, table
 from adarmst_nb.text.words import trial_rows
@@ -17,6 +17,7 @@ from adarmst_nb.widgets.controls import (
     Checkboxes,
     Field,
     Form,
+    asked_by,
     caption,
     control,
     controls_in,
@@ -34,13 +35,14 @@ _UPLOAD_HELP = (
     f"An upload may have {MAX_UPLOAD_BYTES / 1e6:g} MB, or 10 MB if Jupyter was not started with "
     "“adarmst lab”. For a larger file, type its path."
 )
-_BESIDE_THE_TABLE = ("population", *BASELINE, "pool_strata")
+_BESIDE_THE_TABLE = ("population", *BASELINE, "pool_strata", *FITTING)
 
 #: The reading options that have a control, in the order of the screen.
 _OPTIONS = [name for name in LABELS if name in READING]
 _DATES = {"start", "end", "date_order", "add_day"}
-_RARE = {*_DATES, "decimal", "encoding"}
-_FLAGS = ("add_day", "drop_missing")
+_RARE = {*_DATES, "decimal", "encoding", "case_weights", "frequency", "propensity"}
+_FLAGS = ("add_day", "drop_missing", "censor_competing")
+_LISTS = (*BASELINE, "population", "event_value", "competing", "ignore", "propensity", "balance")
 
 
 class DataTab:
@@ -104,7 +106,7 @@ class DataTab:
         fields = _fields(source, reading, show_all=self.show_all.value) if reading else {}
         example = source.data if isinstance(source.data, str) else ""
         fields["example"] = Field(w.Dropdown, "Example", example, {"options": ["", *EXAMPLES]})
-        self.form.show(fields, getattr(error, "questions", ()))
+        self.form.show(fields, asked_by(error))
         self.read_again.disabled = not (source.file and source.file.origin)
         self.show_all.layout.display = None if "time" in fields else "none"
 
@@ -136,14 +138,17 @@ def _fields(source: DataSource, reading: Reading, *, show_all: bool) -> dict[str
     choices: dict[str, Sequence[Any]] = {**reading.asked, **reading.survey.choices}
     offered = {name for name, each in choices.items() if each}
     if source.file and reading.survey.n_rows:
-        offered |= {*_FLAGS, "encoding"}
-    if source.options.get("strata"):
-        offered.add("pool_strata")
+        offered |= {"add_day", "drop_missing", "encoding"}
+    if "competing" in offered:
+        offered.add("censor_competing")
+    offered = (offered | {"pool_strata"}) - source.unused
+    if source.is_weighted:
+        offered -= set(BASELINE)
     if not show_all:
         needed = _DATES if "start" in reading.survey.roles else set()
         may_be_garbled = not all(str(word).isascii() for each in choices.values() for word in each)
         offered -= _RARE - needed - ({"encoding"} if may_be_garbled else set())
-    offered |= reading.asked.keys() | (source.options.keys() - {"pool_strata"})
+    offered |= reading.asked.keys() | (source.options.keys() - source.unused)
     if isinstance(reading.found, Exception):
         offered |= controls_in(str(reading.found))
     return {
@@ -164,11 +169,12 @@ def _field(name: str, value: Any, choices: Sequence[Any]) -> Field:
     if name == "pool_strata":
         details = {"max": 1000, "tooltip": "Patients in an arm; 0 for no pooling"}
         return Field(w.BoundedIntText, label, value or 0, details)
-    if name in (*BASELINE, "population", "event_value", "ignore"):
+    if name in _LISTS:
         ticked = value or []
         return Field(
             Checkboxes, label, ticked, {"options": list(dict.fromkeys([*choices, *ticked]))}
         )
     listed = dict.fromkeys([*choices, value] if value else choices)
-    options = [("automatic", ""), *((str(each), each) for each in listed)]
+    unset = "none" if name in ("case_weights", "frequency") else "automatic"
+    options = [(unset, ""), *((str(each), each) for each in listed)]
     return Field(w.Dropdown, label, value or "", {"options": options})

@@ -19,20 +19,20 @@ from adarmst_nb.display import workbench as shown
 from adarmst_nb.inference.level import Level
 from adarmst_nb.inference.prepared import prepare
 from adarmst_nb.inference.search import default_range
-from adarmst_nb.io.options import BASELINE
+from adarmst_nb.io.options import BASELINE, FITTING
 from adarmst_nb.io.survey import Survey
 from adarmst_nb.methods.dt import default_grid_size
 from adarmst_nb.methods.registry import DEFAULT_METHOD
 from adarmst_nb.methods.rmst import FixedRmst
 from adarmst_nb.text.blocks import Block
-from adarmst_nb.widgets.controls import quoted, rounded
+from adarmst_nb.widgets.controls import asked_by, quoted, rounded
 from adarmst_nb.widgets.source import DataSource, OpenedFile
 from adarmst_nb.widgets.store import Store, Worker, result_or_error
 
 #: The numbers of random draws on offer. The first is few enough to keep up with a slider.
 DRAWS = (4000, 10_000, 100_000)
 #: These options leave the endpoint and its unit as they are, so the chosen times still hold.
-_SAME_TRIAL = (*BASELINE, "pool_strata", "drop_missing")
+_SAME_TRIAL = (*BASELINE, *FITTING, "case_weights", "pool_strata", "drop_missing")
 
 
 # What is to be analysed
@@ -320,5 +320,5 @@ def _reading_of(source: DataSource, before: Reading | None) -> Reading:
         partial(source.survey, None if isinstance(found, Exception) else found[0])
     )
     asked = dict(before.asked) if before and before.source.data == source.data else {}
-    asked |= getattr(found, "questions", {})
+    asked |= asked_by(found)
     return Reading(source, Survey() if isinstance(survey, Exception) else survey, found, asked)

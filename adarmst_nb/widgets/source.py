@@ -19,8 +19,8 @@ from adarmst_nb.core.settings import given
 from adarmst_nb.core.trial import Trial
 from adarmst_nb.inference.prepared import prepare
 from adarmst_nb.io.formats import File
-from adarmst_nb.io.options import BASELINE, READING, ROLES
-from adarmst_nb.io.read import load_trial
+from adarmst_nb.io.options import BASELINE, FITTING, READING, ROLES
+from adarmst_nb.io.read import PRESETS, load_trial
 from adarmst_nb.io.survey import Survey, survey_file, survey_trial
 
 #: The options that mean nothing once another has changed.
@@ -29,11 +29,15 @@ _UNDOES = {
     "time": {"start", "end", "date_order", "add_day", "time_unit"},
     "start": {"time", "time_unit"},
     "end": {"time", "time_unit"},
-    "event": {"event_value"},
+    "paramcd": {"competing", "censor_competing"},
+    "event": {"event_value", "competing", "censor_competing"},
+    "event_value": {"competing", "censor_competing"},
+    "case_weights": {"propensity"},
+    "propensity": {"case_weights"},
     "arm": {"control", "treatment"},
 }
 #: No two options in a group can have one value.
-_RIVALS = (ROLES, ("control", "treatment"))
+_RIVALS = (ROLES, ("control", "treatment"), ("case_weights", "frequency"))
 
 
 _QUOTES = "\"'“”‘’"
@@ -96,7 +100,7 @@ class DataSource:
     @classmethod
     def of(cls, data: OpenedFile | str | Trial) -> "DataSource":
         baseline = data.estimand.baseline if isinstance(data, Trial) else {}
-        return cls(data, {kind: list(names) for kind, names in baseline.items()})
+        return cls(data, {kind: list(names) for kind, names in baseline.items()} | _fitted(data))
 
     @property
     def name(self) -> str:
@@ -108,13 +112,29 @@ class DataSource:
     def file(self) -> OpenedFile | None:
         return self.data if isinstance(self.data, OpenedFile) else None
 
+    @property
+    def is_weighted(self) -> bool:
+        if isinstance(self.data, Trial):
+            return self.data.estimand.weighting is not None
+        return bool(given(self.options, "case_weights", "propensity"))
+
+    @property
+    def unused(self) -> set[str]:
+        """The options that mean nothing without another. They are remembered until that is set."""
+        is_in_use = {
+            "pool_strata": self.options.get("strata"),
+            "propensity_target": self.options.get("propensity"),
+            "balance": self.is_weighted,
+        }
+        return {name for name, is_so in is_in_use.items() if not is_so}
+
     def choose(self, option: str, value: Any) -> "DataSource":
         """Return the source with an option set, or unset if blank, and without those it undoes."""
         rivals = {name for group in _RIVALS if option in group for name in group}
         undone = {option, *_UNDOES.get(option, ())}
         undone |= {name for name in rivals if self.options.get(name) == value}
         kept = {name: each for name, each in self.options.items() if name not in undone}
-        return replace(self, options=kept | ({option: value} if value else {}))
+        return replace(self, options=_fitted(self.data) | kept | ({option: value} if value else {}))
 
     def read(self) -> Trial:
         """Read the trial, and refuse one that cannot be analysed."""
@@ -135,8 +155,9 @@ class DataSource:
             return survey_trial(self.data)
         if not (path := bundled("data") / f"{self.data}.csv").is_file():
             return survey_trial(trial) if trial else Survey()
-        survey = survey_file(File.at(path), {})  # an example is read in one way only
-        return replace(survey, choices=given(survey.choices, *BASELINE))
+        survey = survey_file(File.at(path), PRESETS.get(self.data, {}))
+        offered = FITTING if self.is_weighted else BASELINE  # an example is read in one way only
+        return replace(survey, choices=given(survey.choices, *offered))
 
     def saved_parameters(self, folder: Path) -> dict[str, Any]:
         """Return parameters that read this trial again, and save it in `folder` if need be."""
@@ -146,14 +167,20 @@ class DataSource:
         return {"data": data, **self._keywords()}
 
     def _keywords(self) -> dict[str, Any]:
-        """Return the options in use. Without strata, `pool_strata` is remembered but not used."""
-        unused = () if self.options.get("strata") else ("pool_strata",)
-        return {name: value for name, value in self.options.items() if name not in unused}
+        """Return the options in use."""
+        return {name: value for name, value in self.options.items() if name not in self.unused}
+
+
+def _fitted(data: object) -> dict[str, Any]:
+    """Return the option by which an example fits its weights, unless the user picks others."""
+    return given(PRESETS.get(data, {}), "propensity") if isinstance(data, str) else {}
 
 
 def _save_trial(trial: Trial, folder: Path) -> dict[str, Any]:
     """Save a trial that was made in Python, and return the parameters that read it."""
     frame = trial.to_frame().assign(arm=np.take(trial.labels, trial.arm))
+    options = {"time": "time", "event": "event", "event_value": "1", "arm": "arm"}
+    options = options | _write_causes(trial, frame) | _write_weights(trial, frame)
     if trial.source.reconstructed:
         frame["reconstructed"] = True
     if trial.source.endpoint and "PARAM" not in frame:
@@ -162,9 +189,37 @@ def _save_trial(trial: Trial, folder: Path) -> dict[str, Any]:
     words = [name for name in frame if not pd.api.types.is_numeric_dtype(frame[name])]
     content = frame.astype(dict.fromkeys(words, "category")).to_parquet()
     path = _save(content, "trial.parquet", folder)
-    roles = {"time": "time", "event": "event", "event_value": "1", "arm": "arm"}
     unit = {"time_unit": trial.time_unit} if trial.time_unit else {}
-    return {"data": path.as_posix(), **roles, "control": trial.labels[0], **unit}
+    return {"data": path.as_posix(), **options, "control": trial.labels[0], **unit}
+
+
+def _write_causes(trial: Trial, frame: pd.DataFrame) -> dict[str, Any]:
+    """Name the causes and the reasons in the trial's frame, and return the options to read them."""
+    options: dict[str, Any] = {}
+    if trial.patients.reasons is not None:
+        frame["EVNTDESC"] = trial.patients.reasons
+        options["censor_competing"] = True  # a death that the trial censors stays censored
+    if trial.competing is not None:
+        cause = np.take(trial.causes, frame.pop("competing"))
+        frame["event"] = np.where(trial.patients.any_event, cause, "censored")
+        for name in set(trial.causes[1:]).difference(frame["event"]):
+            frame[name] = 0  # no status can show a cause that nobody had
+        options |= {"event_value": trial.causes[0], "competing": list(trial.causes[1:])}
+    return options
+
+
+def _write_weights(trial: Trial, frame: pd.DataFrame) -> dict[str, Any]:
+    """Leave only given weights in the trial's frame, and return the options to weight it."""
+    if (weighting := trial.estimand.weighting) is None:
+        return {}
+    weights, balance = frame.pop("case_weights"), trial.patients.balance
+    others = [] if balance is None else [c for c in balance if c not in weighting.propensity]
+    options: dict[str, Any] = {"balance": others} if others else {}
+    if weighting.column is None:
+        fitted = {"propensity": list(weighting.propensity), "propensity_target": weighting.target}
+        return options | fitted
+    frame[weighting.column] = weights
+    return options | {"case_weights": weighting.column}
 
 
 def _save(content: bytes, name: str, folder: Path) -> Path:

@@ -2,11 +2,13 @@ import threading
 import time
 from http.server import BaseHTTPRequestHandler, HTTPServer
 
+import make_examples
 import pandas as pd
 import pooch
 import pytest
 
 from adarmst_nb import InputError, load_example
+from adarmst_nb.core.files import bundled
 from adarmst_nb.io import read
 
 
@@ -21,6 +23,34 @@ def test_a_bundled_trial_is_the_reference_one(shared, name, covariates):
     trial = load_example(name, covariates=covariates)
     assert_same_patients(trial, shared / f"data/trials/{name}.csv")
     assert (trial.time_unit, trial.source.notes) == ("days", ())
+
+
+def test_pbc_is_the_reference_trial(shared):
+    trial, theirs = load_example("pbc"), pd.read_csv(shared / "data/trials/pbc_competing.csv")
+    assert (trial.causes, trial.source.endpoint) == (("death", "transplant"), "Time to death")
+    assert (trial.time.tolist(), trial.arm.tolist()) == (theirs.time.tolist(), theirs.arm.tolist())
+    assert trial.event.tolist() == theirs.status.eq("death").tolist()
+    assert trial.competing.tolist() == theirs.status.eq("transplant").tolist()
+
+
+def test_rotterdam_has_the_weights_that_r_fits(shared):
+    ours = load_example("rotterdam").to_frame().rename(columns={"case_weights": "iptw"})
+    theirs = pd.read_csv(shared / "data/trials/rotterdam_weighted.csv")
+    pd.testing.assert_frame_equal(ours, theirs, check_dtype=False, atol=1e-6, rtol=0)
+
+
+def test_an_example_takes_its_own_options_again_or_other_weights():
+    assert read.load_trial("pbc", event_value="death", competing=["transplant"]).n == (154, 158)
+    trial = load_example("rotterdam", propensity=["age"], balance=["size"], subgroups=["meno"])
+    assert list(trial.to_frame())[4:] == ["meno", "age", "size"]
+
+
+@pytest.mark.parametrize("name", ["pbc", "rotterdam", "relapse"])
+def test_the_script_makes_the_bundled_file(name):
+    made = getattr(make_examples, name)()
+    pd.testing.assert_frame_equal(
+        pd.read_csv(bundled("data") / f"{name}.csv"), made, check_dtype=False
+    )
 
 
 def test_an_unknown_example():

@@ -72,9 +72,10 @@ def test_other_kinds_of_surv_column(files, assert_tiny):
     assert_tiny(read_trial(files / "surv.rda", sheet="beside"))
     with pytest.raises(InputError, match="delayed entry"):
         read_trial(files / "surv.rda", sheet="late")
-    for sheet in ("interval", "mright"):
-        with pytest.raises(InputError, match=f"Surv column of type '{sheet}'"):
-            read_trial(files / "surv.rda", sheet=sheet)
+    with pytest.raises(InputError, match="Surv column of type 'interval'"):
+        read_trial(files / "surv.rda", sheet="interval")
+    trial = read_trial(files / "surv.rda", sheet="mright", event_value="relapse")
+    assert trial.causes == ("relapse", "death")
 
 
 @pytest.mark.parametrize(
@@ -100,7 +101,7 @@ def test_another_programs_archive_is_not_called_damaged(tmp_path):
 
 
 def test_one_label_does_not_make_age_a_category(inputs):
-    trial = read_trial(inputs / "age_one_label.sav", covariates=["age"])
+    trial = read_trial(inputs / "age_one_label.sav", covariates=["age"], ignore="count")
     assert trial.covariates["age"].tolist() == [50, 60, 70, 90, 55, 65, 75, 90]
 
 
@@ -181,7 +182,8 @@ P3\tDrug\t[Not Available]\t[Not Available]
 """
     path = save(text, "data.txt")
     assert "missing in row 9" in str(asked("drop_missing", path))
-    trial = read_trial(path, drop_missing=True)
+    assert "cannot be told from the dead" in str(asked("censor_competing", path, drop_missing=True))
+    trial = read_trial(path, drop_missing=True, censor_competing=True)
     assert (trial.n, trial.events, trial.time_unit) == ((2, 1), (1, 1), "months")
 
 

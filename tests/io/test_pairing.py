@@ -10,8 +10,8 @@ from adarmst_nb import InputError, read_trial
 
 
 def test_a_time_takes_the_status_that_is_named_like_it(inputs):
-    assert read_trial(inputs / "two_outcomes.csv", time="ptime").events == (2, 1)
-    assert read_trial(inputs / "two_outcomes.csv", event="pstat").time[0] == 4
+    assert read_trial(inputs / "two_outcomes.csv", time="ptime", competing="death").events == (2, 1)
+    assert read_trial(inputs / "two_outcomes.csv", event="pstat", competing="death").time[0] == 4
 
 
 def test_no_outcome_is_chosen_and_no_pair_is_made_by_default(inputs, asked):

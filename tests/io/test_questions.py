@@ -38,7 +38,7 @@ def test_a_time_with_the_status_of_another_endpoint(tiny, asked, time, status):
 )  # fmt: skip
 def test_names_that_may_well_go_together(tiny, assert_tiny, time, status):
     frame = tiny.rename(columns={"time": time, "event": status}).assign(os_status=[0, 1] * 5)
-    assert_tiny(read_trial(frame, time=time, event=status))
+    assert_tiny(read_trial(frame, time=time, event=status, censor_competing=True))
 
 
 @pytest.mark.parametrize("values", [(0, 1), (1, 2), ("Alive", "Dead"), ("A", "D")])
@@ -133,10 +133,12 @@ def test_an_unfamiliar_date_that_only_events_have(contacts, asked):
 
 
 @pytest.mark.parametrize("status", ["dss_event", "cv_death"])
-def test_a_death_from_another_cause_is_censored_at_its_date(contacts, status):
+def test_a_death_from_another_cause_competes_at_its_date(contacts, asked, status):
     frame = contacts.assign(died=[0, *contacts.died[1:]]).rename(columns={"died": status})
-    trial = read_trial(frame, event=status)
+    assert asked("competing", frame, event=status).choices == ("death_date",)
+    trial = read_trial(frame, event=status, competing="death_date")
     assert (trial.time.sum(), trial.events) == (1038, (2, 2))
+    assert trial.competing.nonzero()[0].tolist() == [0]
 
 
 def test_a_date_of_death_that_disagrees_with_the_status(contacts, asked):

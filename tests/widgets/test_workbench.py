@@ -84,6 +84,77 @@ def test_what_is_saved_reproduces_the_view(tmp_path, origin, method):
     assert analysis.comparison["rmst"] == namespace["fixed"] == fixed
 
 
+def read_again(screen, folder):
+    """The trial of the Python call that the workbench shows."""
+    call, namespace = analysis_tab.python_call(screen.session.state.view, folder), {}
+    exec("\n".join(call.splitlines()[:3]), namespace)
+    return namespace["trial"]
+
+
+def assert_same(trial, other):
+    assert trial.estimand == other.estimand
+    assert trial.to_frame().equals(other.to_frame())
+
+
+def test_a_question_on_a_competing_event_has_both_answers(screen, tmp_path):
+    frame = TRIAL.to_frame().eval("event = event + 2 * (event == 0) * (index % 2)")
+    screen.upload("a.csv", frame.to_csv(index=False).encode())
+    screen.wait()
+    screen.tick("event_value", "1")
+    message = text_of(screen.data.message)
+    assert "'2' under “Competing events”" in message
+    assert not PYTHON_WORDS.search(message)
+    screen.set(screen.data, censor_competing=True)
+    assert screen.session.state.view.trial.causes == ()
+    screen.set(screen.data, censor_competing=False)
+    screen.tick("competing", "2")
+    trial = screen.session.state.view.trial
+    assert trial.competing.tolist() == frame.event.eq(2).tolist()
+    assert_same(read_again(screen, tmp_path), trial)
+
+
+def test_a_question_on_weights_has_every_answer(screen, tmp_path):
+    frame = TRIAL.to_frame().assign(weight=[1, 2, 3] * 40, age=np.arange(120) % 7)
+    screen.upload("a.csv", frame.to_csv(index=False).encode())
+    screen.wait()
+    assert {"case_weights", "frequency", "ignore"} <= values_of(screen.data).keys()
+    screen.set(screen.data, frequency="weight")
+    assert len(screen.session.state.view.trial) == 240
+    screen.set(screen.data, case_weights="weight")
+    assert "strata" not in values_of(screen.data)
+    screen.tick("balance", "age")
+    assert screen.session.state.view.trial.case_weights.tolist() == frame.weight.tolist()
+    screen.data.show_all.value = True
+    screen.tick("propensity", "age")
+    screen.set(screen.data, propensity_target="treated")
+    trial = screen.session.state.view.trial
+    assert trial.estimand.weighting.target == "treated"
+    assert_same(read_again(screen, tmp_path), trial)
+
+
+def test_an_example_keeps_some_weights():
+    source = DataSource.of("rotterdam")
+    assert source.choose("propensity", []) == source
+    assert source.survey(None).choices.keys() == {"propensity", "propensity_target", "balance"}
+
+
+@pytest.mark.parametrize(
+    "columns",
+    [
+        {"competing": ~TRIAL.event * (np.arange(120) % 3), "causes": ["a, b", "Death", "c", "d"]},
+        {"competing": ~TRIAL.event * (np.arange(120) % 2)},
+        {"reasons": np.where(TRIAL.event, "Relapse", "Death")},
+        {"case_weights": np.linspace(1, 2, 120), "balance": TRIAL.covariates},
+        {"propensity": TRIAL.covariates, "propensity_target": "overlap", "balance": TRIAL.strata},
+    ],
+)
+def test_a_trial_from_python_is_saved_with_its_causes_and_weights(tmp_path, columns):
+    trial = ada.Trial(TRIAL.time, TRIAL.event, TRIAL.arm, **columns)
+    again = ada.load_trial(**DataSource.of(trial).saved_parameters(tmp_path))
+    assert_same(again, trial)
+    assert np.array_equal(again.patients.reasons, trial.patients.reasons)
+
+
 @pytest.mark.parametrize("is_upload", [False, True])
 def test_a_parameter_file_works_from_any_folder(tmp_path, monkeypatch, is_upload):
     (home := tmp_path / "my trials").mkdir()
