@@ -40,7 +40,10 @@ _DOUBTFUL = {
     "n": f"{_PATIENTS}|{_THOUSANDS_POINT}",
     "grid": r"\d(,\d{3}|\.000)",
     "grids": rf"\d,\d{{3}}|{_THOUSANDS_POINT}",
-    **dict.fromkeys(("dropout_rate", "covariate_hazard_ratios"), rf"(?!0,0$){_WITH_COMMA.pattern}"),
+    **dict.fromkeys(
+        ("dropout_rate", "competing_rate", "covariate_hazard_ratios"),
+        rf"(?!0,0$){_WITH_COMMA.pattern}",
+    ),
     **dict.fromkeys(("penalties", "tau_guesses", "strata_hazard_ratios"), r"0,\d+"),
     **dict.fromkeys(
         ("events", "n_trials", "n_resamples", "n_calibrations", "n_redraws"), _THOUSANDS_POINT

@@ -44,9 +44,11 @@ from adarmst_nb.simulation.truth import at_size, truth_of
 
 _DEFAULT_METHODS = ("window", "ct_calibrated", "logrank", "maxcombo", "rmst")
 _DEFAULT_WITH_LOOKS = ("window", "logrank")
+_DEFAULT_WITH_COMPETING = ("window", "ct_calibrated", "gray", "rmst")
 
 # The advice considers these methods even if the design did not ask for them.
 _RIVALS = ("window", "ct_calibrated", "logrank", "maxcombo")
+_RIVALS_WITH_COMPETING = ("gray",)
 # It also tries these values of tau_guess, as shares of the way through the range.
 _GUESSES = (0.1, 0.25, 0.75, 1.0)
 # It names those that need at most this share of the patients.
@@ -102,6 +104,11 @@ class Design(Printable):
         return sentences(self.coded_notes)
 
     @property
+    def has_competing(self) -> bool:
+        """Whether any scenario has a competing hazard."""
+        return any(each.has_competing for each in self.scenarios.values())
+
+    @property
     def method(self) -> str:
         """The method that the trial is sized for: the first to reach the power in any scenario."""
         return next(label for label, sizes in self.sizes.items() if any(sizes.values()))
@@ -126,6 +133,10 @@ class Design(Printable):
     def reached(self, method: str) -> dict[str, SampleSize]:
         # These are a method's sizes in the scenarios in which it reaches the power.
         return without_none(self.sizes[method])
+
+    def are_alike(self, one: Method, other: Method) -> bool:
+        # With competing risks, a test of the hazard and one of the incidence ask different things.
+        return not self.has_competing or one.is_cause_specific == other.is_cause_specific
 
     def worst_case(self, method: str) -> int | None:
         """Return the size that has the power in every scenario, if any has. It may be in events."""
@@ -170,7 +181,7 @@ class Design(Printable):
         if not self.size.looks:
             return pd.DataFrame()
         scenarios = [self.scenarios[name] for name in self.as_sized]
-        if all(each.control != each.treatment for each in scenarios):
+        if not any(each.has_no_effect for each in scenarios):
             scenarios.append(scenarios[0].under_null())
         method, rows = self.methods[self.method], []
         computing = Computing(self.settings["seed"], self.settings["workers"])
@@ -195,10 +206,10 @@ class Design(Printable):
     def type_one_error(self, method: str, n: int, n_trials: int = 4000) -> pd.DataFrame:
         """Simulate the design with no effect, and return the `Study.summary`.
 
-        Both arms are like the first scenario's control arm. With a margin, treatment is instead
-        worse by exactly that much. Any looks are those of `size`, less the rule for futility, which
-        need not be followed. There is no row if the final events are then expected before anybody
-        is followed to the earliest tau.
+        Both arms are like the first scenario's control arm, in any competing hazard too. With a
+        margin, treatment is instead worse by exactly that much. Any looks are those of `size`, less
+        the rule for futility, which need not be followed. There is no row if the final events are
+        then expected before anybody is followed to the earliest tau.
         """
         chosen = self.methods[checks.choice("method", method, self.methods)]
         try:
@@ -281,6 +292,7 @@ def design_trial(
     accrual_change_points: Sequence[float] | None = None,
     follow_up: float | None = None,
     dropout_rate: float | Sequence[float] | None = None,
+    competing_rate: float | Sequence[float] | None = None,
     allocation: float | None = None,
     tau: float | None = None,
     tau_range: TauRange = None,
@@ -310,6 +322,9 @@ def design_trial(
         named, the window and the log-rank test.
     accrual_time, accrual_rates, accrual_change_points, follow_up, dropout_rate, allocation
         As in `Scenario`, for each scenario that is not a dictionary with its own.
+    competing_rate
+        Likewise. If every scenario has one, Gray's test takes the place of the log-rank test and
+        MaxCombo among the default methods.
     tau, tau_range, grid, confidence_level, alternative, rng, workers
         As in `simulate`.
 
@@ -330,6 +345,7 @@ def design_trial(
         "accrual_change_points": as_numbers(accrual_change_points),
         "follow_up": follow_up,
         "dropout_rate": dropout_rate,
+        "competing_rate": competing_rate,
         "allocation": allocation,
     }
     named, listed = scenarios_of(scenarios, **without_none(conduct)), methods_of(methods)
@@ -341,6 +357,8 @@ def design_trial(
             listed = []  # with a margin, other methods would be sized to show something else
         elif planned:
             listed = methods_of(_DEFAULT_WITH_LOOKS)
+        elif all(each.has_competing for each in named.values()):
+            listed = methods_of(_DEFAULT_WITH_COMPETING)
     if primary:
         listed = [primary, *(each for each in listed if each.label != primary.label)]
 
@@ -458,11 +476,11 @@ def cheaper_designs(design: Design) -> list[Note]:
         return []  # no other method can show that
     if largest.looks or largest.is_event_driven:
         return []  # time and events count too, which the design's own table sets side by side
-    own, notes = design.reached(label), []
-    for rival in design.methods:
+    own, primary, notes = design.reached(label), design.methods[label], []
+    for rival, method in design.methods.items():
         sizes = design.reached(rival)
         shows_the_same = all(name in sizes and sizes[name].aim == own[name].aim for name in own)
-        if rival != label and shows_the_same:
+        if rival != label and shows_the_same and design.are_alike(primary, method):
             n = max(sizes[name].n for name in own)
             if n <= _FAR_FEWER * largest.n:
                 notes.append(Note("design.needs_fewer", rival=rival, n=n, size=largest))
@@ -470,7 +488,12 @@ def cheaper_designs(design: Design) -> list[Note]:
     # The approximation tends to give too few, so it must also beat its own figure for the design.
     enough = _FAR_FEWER * min(largest.n, largest.approximate_n)
     asked = {method.name for method in design.methods.values()}
-    rivals = {name: _approximate_n(design, Method(name)) for name in _RIVALS if name not in asked}
+    all_compete = all(each.has_competing for each in design.scenarios.values())
+    rivals = {
+        name: _approximate_n(design, Method(name))
+        for name in (*_RIVALS, *(_RIVALS_WITH_COMPETING if all_compete else ()))
+        if name not in asked and design.are_alike(primary, Method(name))
+    }
     rivals = {name: n for name, n in rivals.items() if n <= enough}
     guess = _better_guess(design, enough)
     if rivals or guess:

@@ -81,7 +81,7 @@ class SampleSize(Printable):
     direction: int = BENEFIT
     #: The share of the fresh trials that show the opposite.
     opposite_rate: float = 0.0
-    #: The true RMST difference over the whole follow-up.
+    #: The true RMST difference over the whole follow-up, or that in the time lost to the event.
     net_effect: float = 0.0
     #: The rates in the fresh trials, as a row of `power_curve`.
     check: Mapping[str, float] = field(default_factory=dict)
@@ -99,6 +99,8 @@ class SampleSize(Printable):
     by_look: tuple[LookRow, ...] = ()
     #: With looks, the mean ``patients``, ``events`` and ``duration`` of the fresh trials.
     expected: ExpectedEnd | None = None
+    #: With competing risks, the competing hazards as (control, treatment).
+    competing_rates: tuple[float, ...] | None = None
 
     @property
     def aim(self) -> str:
@@ -506,4 +508,7 @@ class _SizeSearch:
             looks=cell.looks,
             by_look=check.by_look,
             expected=check.expected,
+            competing_rates=tuple(scenario.competing_rates.tolist())
+            if scenario.has_competing
+            else None,
         )

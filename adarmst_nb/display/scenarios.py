@@ -26,6 +26,7 @@ from adarmst_nb.simulation.distributions import Distribution, PiecewiseExponenti
 from adarmst_nb.simulation.scenario import Scenario
 from adarmst_nb.simulation.truth import true_curve, truth_of
 from adarmst_nb.text.blocks import Block, caption, table
+from adarmst_nb.text.words import only_if
 
 _Named = Mapping[str, Scenario]
 _ARMS = ("Control", "Treatment")
@@ -39,14 +40,30 @@ def assumptions(scenarios: _Named, unit: str | None = None) -> Block:
         for name, each in scenarios.items()
     ]
     header = ["Scenario", "Control hazard", "Treatment hazard"]
+    if has_competing := _any_competing(scenarios):
+        header.append("Competing hazard")
+        for row, each in zip(rows, scenarios.values(), strict=True):
+            row.append(_competing(each, unit))
     key = caption(
         "A hazard is the rate of events among the patients still at risk.",
+        only_if(has_competing, "Here they are cause-specific: either event ends the time at risk."),
         "" if unit else "Times and rates share one unit of time, which time_unit can name.",
     )
     if len(set(conduct.values())) == 1:
         return table(rows, header) + table([["Conduct", next(iter(conduct.values()))]]) + key
     rows = [[*row, conduct[name]] for row, name in zip(rows, conduct, strict=True)]
     return table(rows, [*header, "Conduct"]) + key
+
+
+def _any_competing(scenarios: _Named) -> bool:
+    return any(each.has_competing for each in scenarios.values())
+
+
+def _competing(scenario: Scenario, unit: str | None) -> str:
+    control, treatment = (_rate(f"{rate:.3g}", unit) for rate in scenario.competing_rates)
+    if np.isscalar(scenario.competing_rate):
+        return f"{control} in both arms" if scenario.has_competing else "none"
+    return f"{control} on control, {treatment} on treatment"
 
 
 def _time(value: float, unit: str | None) -> str:
@@ -100,19 +117,21 @@ def _listed(values: ArrayLike) -> str:
 
 
 def _curves(scenario: Scenario) -> tuple[np.ndarray, np.ndarray]:
-    """Return times while anyone is likely to be at risk, and each arm's marginal survival."""
+    """Return times while anyone is likely to be at risk, and each arm's marginal curve."""
     truth = truth_of(scenario)
     end = truth.times[truth.at_risk(truth.times).max(axis=(0, 1)) >= 0.003][-1]
     times = np.linspace(0, end, 400)
     return times, truth.survival_at(times)
 
 
-def draw_true_survival(axes: Axes, scenario: Scenario) -> None:
+def draw_true_survival(axes: Axes, scenario: Scenario, as_incidence: bool) -> str:
+    """Draw each arm's survival or cumulative incidence, and return the name of the axis."""
     times, curves = _curves(scenario)
     for curve, label, style in zip(curves, _ARMS, ARM_STYLES, strict=True):
-        axes.plot(times, curve, label=label, **style)
+        axes.plot(times, 1 - curve if as_incidence else curve, label=label, **style)
     axes.set_ylim(0, 1.02)
     axes.yaxis.set_major_formatter(PercentFormatter(1))
+    return "Cumulative incidence" if as_incidence else "Free of the event"
 
 
 def draw_true_criterion(axes: Axes, scenario: Scenario, tau_range: TauRange) -> None:
@@ -125,10 +144,12 @@ def draw_true_criterion(axes: Axes, scenario: Scenario, tau_range: TauRange) -> 
 @plot
 def true_survival_plot(scenarios: _Named, unit: str | None = None) -> tuple[Figure, str]:
     figure, grid = panels(list(scenarios), 1.75, sharey=True)
+    has_competing = _any_competing(scenarios)
     for axes, scenario in zip(grid, scenarios.values(), strict=True):
-        draw_true_survival(axes, scenario)
-    label_panels(figure, fmt.with_unit("Time", unit), "Free of the event")
-    return figure, "The true survival curves of each scenario."
+        label = draw_true_survival(axes, scenario, has_competing)
+    label_panels(figure, fmt.with_unit("Time", unit), label)
+    shown = "cumulative incidence of the event in" if has_competing else "survival curves of"
+    return figure, f"The true {shown} each scenario."
 
 
 @plot
@@ -141,7 +162,8 @@ def true_hazard_plot(scenarios: _Named, unit: str | None = None) -> tuple[Figure
             axes.plot(times[:-1], hazard, drawstyle="steps-post", label=label, **style)
         axes.set_ylim(0, 1.1 * axes.get_ylim()[1])
     label_panels(figure, fmt.with_unit("Time", unit), _rate("Hazard", unit))
-    return figure, "The true hazards of each scenario."
+    shown = "cause-specific hazards of the event in" if _any_competing(scenarios) else "hazards of"
+    return figure, f"The true {shown} each scenario."
 
 
 @plot

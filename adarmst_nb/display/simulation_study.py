@@ -15,13 +15,13 @@ from adarmst_nb.simulation.method import method_of
 from adarmst_nb.simulation.study import Study, clearly_above, exceeds
 from adarmst_nb.studies.paper import PAPER_TRIALS, TAU_MEASURES, TAU_TOLERANCE, tau_tables
 from adarmst_nb.text.blocks import Block, Blocks, caption, caution, heading, notes, paragraph, table
-from adarmst_nb.text.simulation import meaning_of
+from adarmst_nb.text.simulation import TIME_LOST, meaning_of
 from adarmst_nb.text.words import only_if
 
 
-def method_key(names: list[str]) -> Block:
+def method_key(names: list[str], has_competing: bool) -> Block:
     """List what each method's short name stands for."""
-    return notes(f"{name}: {meaning_of(name)}." for name in dict.fromkeys(names))
+    return notes(f"{name}: {meaning_of(name, has_competing)}." for name in dict.fromkeys(names))
 
 
 def answer(study: Study) -> Block:
@@ -57,7 +57,25 @@ def answer(study: Study) -> Block:
             f"that of {listed}."
         )
     block = paragraph(*sentences, *against_margins, style="answer")
-    return block + _other_direction(study, summary, other)
+    return block + _other_direction(study, summary, other) + _competing_key(study)
+
+
+def _competing_key(study: Study) -> Block:
+    """Say what a competing hazard changes, and where treatment's differs from control's."""
+    differ = [name for name, s in study.scenarios.items() if len(set(s.competing_rates)) > 1]
+    alone = [n for n in differ if study.scenarios[n].control == study.scenarios[n].treatment]
+    return paragraph(only_if(study.has_competing, TIME_LOST)) + caution(
+        only_if(
+            differ,
+            f"In {fmt.joined(differ)}, the competing hazard differs between the arms. A higher one "
+            "lowers the event's incidence, which is no gain to the patients.",
+        ),
+        only_if(
+            alone,
+            f"In {fmt.joined(alone)}, nothing else differs, so the rate of a cause-specific test "
+            "there is a type I error.",
+        ),
+    )
 
 
 def _against_margins(study: Study, summary: pd.DataFrame) -> list[str]:
@@ -70,7 +88,7 @@ def _against_margins(study: Study, summary: pd.DataFrame) -> list[str]:
 
 
 def _nulls(study: Study) -> list[str]:
-    return [name for name, s in study.scenarios.items() if s.control == s.treatment]
+    return [name for name, s in study.scenarios.items() if s.has_no_effect]
 
 
 def _showing(study: Study, rows: pd.DataFrame, effect: str) -> pd.DataFrame:
@@ -91,7 +109,8 @@ def _other_direction(study: Study, summary: pd.DataFrame, effect: str) -> Block:
 
 
 def methods(study: Study) -> Block:
-    return method_key([method_of(method).name for method in study.settings["methods"]])
+    names = [method_of(method).name for method in study.settings["methods"]]
+    return method_key(names, study.has_competing)
 
 
 @plot
@@ -160,7 +179,8 @@ def coverage(study: Study) -> Block:
     """Plot the coverage of each method that gives an interval."""
     summary = study.summary().dropna(subset="coverage")
     if summary.empty:
-        return paragraph("None of these methods gives an interval for the RMST difference.")
+        effect = "difference in time lost" if study.has_competing else "RMST difference"
+        return paragraph(f"None of these methods gives an interval for the {effect}.")
     hctu = summary[summary["method"] == "hctu"]
     both = hctu.assign(method="hctu, at best tau", coverage=hctu["coverage_at_best_tau"])
     targets = summary.groupby("coverage_target", sort=False)["method"].unique()

@@ -56,7 +56,7 @@ from adarmst_nb.text.design import (
 )
 from adarmst_nb.text.looks import spending_words
 from adarmst_nb.text.methods import sides_words
-from adarmst_nb.text.simulation import look_table, meaning_of
+from adarmst_nb.text.simulation import TIME_LOST, look_table, meaning_of
 from adarmst_nb.text.words import only_if
 
 # Follow-up to a tau is thin if it is less likely than this, or an arm has fewer at risk there.
@@ -122,7 +122,7 @@ def _advice(design: Design) -> Block:
     if not (advice := cheaper_designs(design)):
         return Blocks()
     rivals = [name for note in advice for name in note.facts.get("rivals", ())]
-    key = [f"{name} stands for {meaning_of(name)}" for name in rivals]
+    key = [f"{name} stands for {meaning_of(name, design.has_competing)}" for name in rivals]
     if any(note.facts.get("guess") for note in advice):
         key.append("tau_guess stands for the tau that the penalty pulls towards")
     lead = f"Here {'; '.join(key)}." if key else ""
@@ -133,13 +133,16 @@ def _scenario_key(design: Design) -> Block:
     known = [
         f"{name} stands for {SCENARIO_MEANINGS[name]}"
         for name in design.scenarios
-        if name in SCENARIO_MEANINGS
+        if name in SCENARIO_MEANINGS and np.isscalar(design.scenarios[name].competing_rate)
     ]
-    return paragraph(f"Among the scenarios, {'; '.join(known)}." if known else "")
+    return paragraph(
+        only_if(known, f"Among the scenarios, {'; '.join(known)}."),
+        only_if(design.has_competing, TIME_LOST),
+    )
 
 
 def _explained(design: Design, label: str) -> str:
-    return f"{label} ({meaning_of(design.methods[label].name)})"
+    return f"{label} ({meaning_of(design.methods[label].name, design.has_competing)})"
 
 
 def _needs(design: Design, other: str) -> str:
@@ -202,7 +205,7 @@ def sizes(design: Design, unit: str | None = None) -> Block:
         for name, size in design.reached(label).items()
     ]
     return (
-        method_key([method.name for method in design.methods.values()])
+        method_key([method.name for method in design.methods.values()], design.has_competing)
         + size_table(design)
         + caption(*size_key(design, unit))
         + _trade_off(design)
@@ -221,15 +224,21 @@ def _check(size: SampleSize) -> str:
 def _trade_off(design: Design) -> Block:
     """Compare the first method, in each scenario, with the best other that shows the same."""
     method, counted, items = design.method, counted_in(design.size), []
+    alike = [
+        label
+        for label, each in design.methods.items()
+        if label != method and design.are_alike(design.methods[method], each)
+    ]
+    among = "the others" if len(alike) == len(design.methods) - 1 else "those with its hypothesis"
     for scenario, own in design.reached(method).items():
-        others = (sizes[scenario] for label, sizes in design.sizes.items() if label != method)
+        others = (design.sizes[label][scenario] for label in alike)
         if rivals := [size for size in others if size and size.aim == own.aim]:
             best = min(rivals, key=lambda size: size.amount)
             change = own.amount / best.amount - 1
             needs = f"{abs(change):.0%} {'more' if change > 0 else 'fewer'} {counted} than"
             needs = needs if round(change, 2) else f"about as many {counted} as"
             items.append(
-                f"In {scenario}, {method} needs {needs} the best of the others, {best.method}."
+                f"In {scenario}, {method} needs {needs} the best of {among}, {best.method}."
             )
     return paragraph("What the first method costs or saves:") + notes(items) if items else Blocks()
 
@@ -364,6 +373,10 @@ def type_one_error(design: Design, summary: pd.DataFrame) -> Block:
         f"In {row['n_trials']:,} simulated trials of {row['n']:,} patients with {row['scenario']}, "
         f"{row['method']} rejected {rate:.1%} (Monte Carlo error {100 * error:.1f} points), as a "
         f"{_test(design)}{_over_the_looks(design.size)}.",
+        only_if(
+            next(iter(design.scenarios.values())).has_competing,
+            "Both arms had the competing hazard of control.",
+        ),
         only_if(design.size.looks, "Each trial set its own bounds, and none stopped for futility."),
         "That is more than two errors above the level." if is_inflated else "",
         style="caution" if is_inflated else "",
@@ -391,6 +404,7 @@ def timeline(design: Design, unit: str | None = None) -> Block:
         + timeline_plot(design, unit)
         + caption(
             f"Expected numbers among {size.n:,} patients.",
+            only_if(design.has_competing, "Competing events are not counted."),
             f"From the start of entry, the final analysis is expected at {ends}.",
         )
         + caution(f"In {unreached}, they would not have the events." if unreached else "")

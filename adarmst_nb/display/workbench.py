@@ -26,7 +26,7 @@ from adarmst_nb.simulation.study import Study
 from adarmst_nb.simulation.truth import true_curve
 from adarmst_nb.text.blocks import Block, Blocks, answer_box, caption, paragraph, table
 from adarmst_nb.text.results import comparison_rows
-from adarmst_nb.text.simulation import meaning_of
+from adarmst_nb.text.simulation import TIME_LOST, meaning_of
 from adarmst_nb.text.words import trial_rows
 
 _PREVIEW_COLUMNS, _CELL_WIDTH = 10, 24
@@ -121,25 +121,29 @@ def live_plot(analysis: Analysis, fixed: RmstResult | None) -> tuple[Figure, str
 def _scenario_plot(scenario: Scenario, tau_range: TauRange) -> tuple[Figure, str]:
     figure = Figure(figsize=(8.8, 2.6), layout="constrained")
     survival, criterion = figure.subplots(1, 2)
-    draw_true_survival(survival, scenario)
+    label = draw_true_survival(survival, scenario, scenario.has_competing)
     draw_true_criterion(criterion, scenario, tau_range)
-    survival.set(xlabel="Time (years)", ylabel="Free of the event")
+    survival.set(xlabel="Time (years)", ylabel=label)
     criterion.set(xlabel="Restriction time, tau (years)", ylabel="Criterion, z²/n")
     survival.legend()
     criterion.legend()
-    return figure, "The scenario's true survival curves and criterion."
+    curves = "cumulative incidence" if scenario.has_competing else "survival curves"
+    return figure, f"The scenario's true {curves} and criterion."
 
 
 def scenario_view(scenario: Scenario, tau_range: TauRange) -> Block:
     """Return a scenario's true curves, and a sentence on its best tau."""
     curve = true_curve(scenario, tau_range).set_index("tau")
     best, span = curve.attrs["best_tau"], fmt.interval([curve.index[0], curve.index[-1]])
+    effect = "difference in time lost" if scenario.has_competing else "RMST difference"
     sentences = [
         f"From {span} years, the best tau is {fmt.number(best)}.",
-        f"The true RMST difference there is {fmt.number(curve['effect'][best])} years.",
+        f"The true {effect} there is {fmt.number(curve['effect'][best])} years.",
     ]
     if np.allclose(curve["effect"], 0):
-        sentences = [f"From {span} years the true RMST difference is 0, so no tau is the best."]
+        sentences = [f"From {span} years the true {effect} is 0, so no tau is the best."]
+    elif scenario.has_competing:
+        sentences.append("That is control's time lost to the event, minus treatment's.")
     return _scenario_plot(scenario, tau_range) + paragraph(*sentences)
 
 
@@ -150,7 +154,7 @@ def power_table(study: Study) -> Block:
             row.method,
             fmt.rate(row.benefit_rate, row.benefit_rate_error),
             fmt.rate(row.harm_rate, row.harm_rate_error),
-            meaning_of(row.method),
+            meaning_of(row.method, study.has_competing),
         ]
         for row in study.summary().itertuples()
     ]
@@ -160,4 +164,5 @@ def power_table(study: Study) -> Block:
         f"From {settings['n_trials']:,} trials of {settings['n'][0]:,} patients, with seed",
         f"{settings['seed']}. Each test is {settings['alternative']} at",
         f"{fmt.percent(1 - settings['confidence_level'])}. Monte Carlo errors are in brackets.",
+        TIME_LOST if study.has_competing else "",
     )

@@ -64,7 +64,7 @@ SETTINGS = {
     "n_trials": Setting(COUNT, "simulated trials"),
     "scenario": Setting(Kind(unchecked, as_yaml)),
     **dict.fromkeys(("scenarios", "methods"), Setting(Kind(unchecked, _as_names_or_yaml))),
-    **dict.fromkeys(("n", "dropout_rate"), Setting(_ONE_OR_MORE)),
+    **dict.fromkeys(("n", "dropout_rate", "competing_rate"), Setting(_ONE_OR_MORE)),
     **dict.fromkeys(("grids", "penalties", "tau_guesses"), Setting(_NUMBERS)),
     **dict.fromkeys(("power", "accrual_time", "follow_up", "allocation"), Setting(NUMBER)),
     **dict.fromkeys(("full_size", "strict"), Setting(FLAG)),

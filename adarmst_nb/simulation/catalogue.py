@@ -11,6 +11,7 @@ import scipy
 
 from adarmst_nb.core import checks
 from adarmst_nb.core.arrays import Bools, Floats
+from adarmst_nb.core.errors import InputError
 from adarmst_nb.core.settings import check_keys
 from adarmst_nb.core.trial import Trial
 from adarmst_nb.inference.prepared import prepare
@@ -102,7 +103,8 @@ def scenarios_of(descriptions: Scenarios, **conduct: Any) -> dict[str, Scenario]
 def fit_scenario(trial: Trial, n_pieces: int | None = None) -> Scenario:
     """Fit piecewise exponential arms, dropout in each arm and uniform entry to a trial.
 
-    Strata and covariates are not fitted. The fit follows the trial's noise as well as its effect.
+    Any competing events get one constant hazard in each arm. Strata and covariates are not fitted,
+    and case weights are refused. The fit follows the trial's noise as well as its effect.
 
     Parameters
     ----------
@@ -121,6 +123,11 @@ def fit_scenario(trial: Trial, n_pieces: int | None = None) -> Scenario:
     >>> scenario.treatment.survival(1826).round(1), scenario.control.survival(1826).round(1)
     (np.float64(0.6), np.float64(0.5))
     """
+    if trial.estimand.weighting:
+        raise InputError(
+            "A scenario is a randomised trial, so it cannot be fitted to one with case weights. "
+            "Describe its hazards yourself, with Scenario."
+        )
     prepared = prepare(trial.with_baseline())
     prepared.require_events()
     end = max(prepared.limit, trial.time.max()) * (1 + 1 / len(trial))
@@ -132,11 +139,14 @@ def fit_scenario(trial: Trial, n_pieces: int | None = None) -> Scenario:
     points = np.union1d(0.0, quantiles[quantiles < min(time.max() for time, _ in arms)])
 
     accruals = np.union1d(np.linspace(0, end, 101)[1:], end / len(trial))
-    fits = np.array([[_fit_dropout(*arm, accrual, end) for arm in arms] for accrual in accruals])
+    ended = [(time, trial.patients.any_event[trial.arm == i]) for i, (time, _) in enumerate(arms)]
+    fits = np.array([[_fit_dropout(*arm, accrual, end) for arm in ended] for accrual in accruals])
+    exposures = np.maximum(np.bincount(trial.arm, trial.time), 1e-300)
     best = fits[:, :, 1].sum(axis=1).argmin()
     return Scenario(
         *(_fit_hazard(*arm, points) for arm in arms),
         dropout_rate=tuple(fits[best, :, 0]),
+        competing_rate=tuple(trial.patients.competing_events / exposures),
         accrual_time=accruals[best],
         follow_up=end - accruals[best],
         allocation=trial.n[1] / trial.n[0],

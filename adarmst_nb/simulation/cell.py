@@ -12,6 +12,7 @@ import numpy as np
 
 from adarmst_nb.core import checks
 from adarmst_nb.core.arrays import Bools, Floats, Ints
+from adarmst_nb.core.errors import InputError
 from adarmst_nb.core.settings import without_none
 from adarmst_nb.core.trial import are_enough
 from adarmst_nb.engine.randoms import randoms_of
@@ -102,6 +103,11 @@ class Cell:
     ) -> Self:
         """Make a cell and check all of it, so that nothing is refused once the work has begun."""
         n = sum(scenario.arm_sizes(n))
+        if looks and scenario.has_competing:
+            raise InputError(
+                "Interim looks cannot be combined with competing risks. Leave out looks= or, to "
+                "censor the competing event, add competing_rate to dropout_rate in its place."
+            )
         sized = at_size(scenario, n, looks)
         resolved = tuple(ResolvedMethod.of(method, sized, n, shared) for method in methods)
         if looks:
@@ -140,7 +146,7 @@ class Cell:
         A trial's random stream follows from the seed, the scenario, n and its number alone. So no
         result depends on the rest of the study, or on where and when it is run.
         """
-        shape = self.n, len(self.scenario.covariate_hazard_ratios)
+        shape = self.n, self.scenario.n_normals
         randoms, seeds = randoms_of((seed, self.identity, self.n), numbers, *shape)
         return trials_of(self.scenario, randoms, to_the_end=bool(self.looks)), seeds
 

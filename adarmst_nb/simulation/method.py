@@ -6,6 +6,7 @@ from typing import Any, TypeAlias
 
 from adarmst_nb.core import checks
 from adarmst_nb.core.errors import InputError, listing
+from adarmst_nb.core.estimand import RMST_DIFFERENCE
 from adarmst_nb.core.notes import plain
 from adarmst_nb.core.settings import given
 from adarmst_nb.inference.level import HypothesisTest, Level
@@ -49,7 +50,7 @@ class Method:
     name : str
         "ct", "dt", "ct_calibrated", "dt_calibrated", "hulc", "window", "rmst", "logrank",
         "rmst_standard", "maxcombo", "mwlr", "hctu", "cox" or "oracle": the fixed analysis at the
-        true best tau.
+        true best tau. A scenario with a competing hazard also has "gray" and "finegray".
     label : str, optional
         Its name in the results. By default that is the name with the options.
     **options
@@ -90,6 +91,12 @@ class Method:
     @property
     def is_calibrated(self) -> bool:
         return study_names()[self.name][1].name == CALIBRATED.name
+
+    @property
+    def is_cause_specific(self) -> bool:
+        """Whether it compares the event's hazard, and not its incidence, under competing risks."""
+        procedure = study_names()[self.name][0]
+        return procedure.measure != RMST_DIFFERENCE and procedure.name not in ("gray", "finegray")
 
     @property
     def takes(self) -> list[str]:

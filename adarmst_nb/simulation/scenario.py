@@ -6,6 +6,7 @@ from dataclasses import KW_ONLY, dataclass, fields, replace
 from typing import Any, Self
 
 import numpy as np
+from scipy.special import log_ndtr
 
 from adarmst_nb.core import checks
 from adarmst_nb.core.arrays import Bools, Floats
@@ -20,6 +21,8 @@ from adarmst_nb.simulation.distributions import PAPER_ARMS, Distribution, arms_o
 
 #: The name of a scenario under the null hypothesis.
 NO_EFFECT = "no effect"
+# A competing hazard that never strikes, but keeps the analysis one of competing risks.
+_NEGLIGIBLE_RATE = 1e-100
 
 
 @dataclass(frozen=True)
@@ -80,6 +83,10 @@ class Scenario:
         ``{"hazard_ratio": 0.7}``.
     dropout_rate : float or (float, float)
         The hazard of loss to follow-up, in both arms or as (control, treatment).
+    competing_rate : float or (float, float)
+        The hazard of a competing event, such as death before relapse, in both arms or as (control,
+        treatment). `control` and `treatment` are then the event's cause-specific hazards, and the
+        effect is control's time lost to the event less treatment's.
     accrual_time : float
         Patients enter over this time: uniformly, or in proportion to `accrual_rates`.
     accrual_rates, accrual_change_points : sequence of float
@@ -94,7 +101,8 @@ class Scenario:
     visit_interval : float, optional
         An event is seen at the next visit, and a censored time is that of the last visit.
     strata_hazard_ratios : sequence of float
-        Equally common strata, each with this multiple of the hazard. Randomisation is stratified.
+        Equally common strata, each with this multiple of the event's hazard. Randomisation is
+        stratified.
     covariate_hazard_ratios : sequence of float
         Independent standard normal covariates, each with this hazard ratio per unit.
     name : str, optional
@@ -128,15 +136,13 @@ class Scenario:
     accrual_rates: Sequence[float] = ()
     accrual_change_points: Sequence[float] = ()
     events: int | None = None
+    competing_rate: float | Sequence[float] = 0.0
 
     def __post_init__(self) -> None:
         checked = vars(self)  # it takes the checked values, though the class is frozen
         checked["control"], checked["treatment"] = arms_of(*self.arms)
-        listed = [self.dropout_rate] * 2 if np.isscalar(self.dropout_rate) else self.dropout_rate
-        rates = checks.numbers("dropout_rate", listed, least=0)
-        if len(rates) != 2:
-            raise InputError("Give dropout_rate as one rate, or as those of control and treatment.")
-        checked["dropout_rate"] = rates[0] if rates[0] == rates[1] else rates
+        for name in ("dropout_rate", "competing_rate"):
+            checked[name] = _checked_rates(name, checked[name])
         checked["accrual_time"] = checks.number("accrual_time", self.accrual_time, least=0)
         checked["allocation"] = checks.number("allocation", self.allocation, above=0)
         checked["accrual_rates"], checked["accrual_change_points"] = _checked_accrual(
@@ -159,13 +165,33 @@ class Scenario:
 
         if self.duration == 0 and not (self.accrual_rates or self.events):
             raise InputError("Nobody is followed. Give a follow_up or an accrual_time above 0.")
-        for arm, rate in zip(self.arms, rates, strict=True):
+        for arm, rate in zip(self.arms, self.competing_rates + self.dropout_rate, strict=True):
             if self.duration == math.inf and not (rate or self.events) and arm.survival(1e300) > 0:
                 raise InputError("Some patients would be followed for ever. Give a follow_up.")
 
     @property
     def arms(self) -> tuple[Distribution, Distribution]:
         return self.control, self.treatment
+
+    @property
+    def competing_rates(self) -> Floats:
+        """The competing hazards on control and on treatment."""
+        return np.resize(self.competing_rate, 2)
+
+    @property
+    def has_competing(self) -> bool:
+        """Whether either arm has a competing hazard."""
+        return self.competing_rate != 0
+
+    @property
+    def has_no_effect(self) -> bool:
+        """Whether the arms are alike, in the event's hazard and in any competing one."""
+        return self.control == self.treatment and np.isscalar(self.competing_rate)
+
+    @property
+    def n_normals(self) -> int:
+        # A patient draws one for each covariate, and another for any competing event.
+        return len(self.covariate_hazard_ratios) + self.has_competing
 
     @property
     def accrual(self) -> Accrual:
@@ -195,16 +221,21 @@ class Scenario:
         # This is the chance of not having dropped out, in a row for each arm.
         return np.exp(-np.outer(np.resize(self.dropout_rate, 2), time))
 
+    def spared(self, time: Floats) -> Floats:
+        # This is the chance that the competing hazard alone would spare, in a row for each arm.
+        return np.exp(-np.outer(self.competing_rates, time))
+
     def under_null(self) -> "Scenario":
-        """Return the same trial of a treatment that does just what control does."""
-        return replace(self, treatment=self.control, name=NO_EFFECT)
+        """Return the same trial of a treatment that has control's hazards, competing or not."""
+        rate = self.competing_rates[0] or _NEGLIGIBLE_RATE * self.has_competing
+        return replace(self, treatment=self.control, competing_rate=rate, name=NO_EFFECT)
 
     def sample(self, n: int, rng: Seed = None) -> Trial:
         """Draw a trial of `n` patients in all."""
         n = sum(self.arm_sizes(n))
         is_stream = isinstance(rng, np.random.Generator)
         random = np.random.default_rng(rng if is_stream else checks.seed_of(rng))
-        randoms = randoms_from(random, n, len(self.covariate_hazard_ratios))
+        randoms = randoms_from(random, n, self.n_normals)
         trials = trials_of(with_accrual_time(self, n), randoms)
         if self.events is None:
             return trials[0]
@@ -214,6 +245,13 @@ class Scenario:
         """Return what differs from the defaults, in the form that YAML and `simulate` take."""
         changed = (f.name for f in fields(self) if getattr(self, f.name) != f.default)
         return plain({name: getattr(self, name) for name in changed})
+
+
+def _checked_rates(name: str, value: Any) -> float | Sequence[float]:
+    rates = checks.numbers(name, [value] * 2 if np.isscalar(value) else value, least=0)
+    if len(rates) != 2:
+        raise InputError(f"Give {name} as one rate, or as those of control and treatment.")
+    return rates[0] if rates[0] == rates[1] else rates
 
 
 def _checked_accrual(rates: Any, change_points: Any) -> tuple[Sequence[float], Sequence[float]]:
@@ -255,13 +293,16 @@ def trials_of(scenario: Scenario, randoms: Randoms, *, to_the_end: bool = False)
         stratum = np.arange(n) % len(ratios)
         risk = np.take(ratios, stratum)
     if ratios := scenario.covariate_hazard_ratios:
-        covariates = randoms.covariates
+        covariates = np.ascontiguousarray(randoms.covariates[..., : len(ratios)])
         risk = risk * np.exp(covariates @ np.log(ratios))
 
     levels = np.split(np.exp(randoms.event / -risk), sizes[:1], axis=1)
     dies = np.hstack([own.time_at(level) for own, level in zip(scenario.arms, levels, strict=True)])
     with np.errstate(divide="ignore"):
         drops_out = randoms.dropout / np.resize(scenario.dropout_rate, 2)[arm]
+        if scenario.has_competing:
+            competes = -log_ndtr(randoms.covariates[..., -1]) / scenario.competing_rates[arm]
+            is_competing, dies = competes < dies, np.minimum(dies, competes)
     is_uncut = to_the_end or scenario.events is not None
     before_the_last = scenario.accrual.before_the_last(randoms.entry)
     leaves = np.minimum(drops_out, math.inf if is_uncut else scenario.follow_up + before_the_last)
@@ -271,7 +312,11 @@ def trials_of(scenario: Scenario, randoms: Randoms, *, to_the_end: bool = False)
     if not (is_uncut or np.isfinite(time.max())):
         raise InputError("Some patients would be followed for ever. Give a follow_up.")
     entry = scenario.accrual_time - before_the_last
-    return TrialBatch(time, (dies <= leaves) & (dies < math.inf), arm, stratum, covariates, entry)
+    is_seen = (dies <= leaves) & (dies < math.inf)
+    trials = TrialBatch(time, is_seen, arm, stratum, covariates, entry)
+    if not scenario.has_competing:
+        return trials
+    return replace(trials, event=is_seen & ~is_competing, competing=is_seen & is_competing)
 
 
 def date_of_event(trials: TrialBatch, count: int) -> Floats:
@@ -304,7 +349,9 @@ class Cut:
         if visit_interval:
             followed = last_visit(followed, visit_interval)
         time = np.where(is_over, trials.time, np.maximum(followed, 0.0))
-        return cls(replace(trials, time=time, event=trials.event & is_over), dates, has_entered)
+        competing = None if trials.competing is None else trials.competing & is_over
+        trials = replace(trials, time=time, event=trials.event & is_over, competing=competing)
+        return cls(trials, dates, has_entered)
 
     def alone(self, number: int) -> TrialBatch:
         """Return one trial, with only the patients who have entered, as a batch of one."""

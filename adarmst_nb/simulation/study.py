@@ -49,6 +49,11 @@ class Study(Printable):
         return {str(each.cell.scenario.name): each.cell.scenario for each in self._replicates}
 
     @property
+    def has_competing(self) -> bool:
+        """Whether any scenario has a competing hazard."""
+        return any(each.has_competing for each in self.scenarios.values())
+
+    @property
     def margins(self) -> dict[str, float]:
         """The margin of each method that tests for non-inferiority, by its label."""
         methods = self._replicates[0].cell.methods

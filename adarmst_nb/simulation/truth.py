@@ -7,6 +7,7 @@ events over calendar time, and so the date at which an analysis is expected.
 import math
 from dataclasses import replace
 from functools import cached_property, lru_cache
+from typing import NamedTuple, Self
 
 import numpy as np
 import pandas as pd
@@ -14,7 +15,7 @@ import scipy
 from numpy.typing import ArrayLike
 
 from adarmst_nb.core import checks
-from adarmst_nb.core.arrays import Floats
+from adarmst_nb.core.arrays import Floats, Ints
 from adarmst_nb.core.errors import InputError, RangePastFollowUpError
 from adarmst_nb.core.times import reaches
 from adarmst_nb.core.trial import Trial
@@ -38,10 +39,32 @@ _LATEST_DATE = 1e12
 MOST_OF_THE_EVENTS = 0.98
 
 
+class _Term(NamedTuple):
+    """A term of a covariance: the sum over steps of a weight times two amounts left until tau."""
+
+    #: The two amounts from each time to the end.
+    one: Floats
+    other: Floats
+    #: The running sums of the weight: alone, times either amount, and times both.
+    sums: list[Floats]
+
+    @classmethod
+    def of(cls, weight: Floats, one: Floats, other: Floats) -> Self:
+        x, y = (each - np.diff(each, prepend=each[..., :1]) / 2 for each in (one, other))
+        return cls(one, other, [np.cumsum(weight * each, axis=-1) for each in (1, x, y, x * y)])
+
+    def at(self, start: Ints, end: Ints) -> Floats:
+        alone, with_one, with_other, with_both = (each[..., start] for each in self.sums)
+        one, other = self.one[..., start], self.other[..., end]
+        return one * other * alone - one * with_other - other * with_one + with_both
+
+
 class Truth:
     """The population of a scenario, as `inference.procedure.Population` describes it.
 
-    Arrays run over strata, arms and times. A variance is n times that of the estimate.
+    Arrays run over strata, arms and times. A variance is n times that of the estimate. With a
+    competing hazard, an arm's curve is 1 less the event's cumulative incidence, and `survival` is
+    the chance of being free of both events.
     """
 
     def __init__(self, scenario: Scenario, adjusted: bool) -> None:
@@ -54,19 +77,31 @@ class Truth:
         if visit := scenario.visit_interval:
             seen = middle = last_visit(self.times, visit)
         survival, with_covariate = _marginal_survival(scenario, seen)
+        to_come = survival = np.maximum(survival, 1e-100)
+        if scenario.has_competing:
+            to_come, with_covariate = _still_to_come(scenario, self.times, seen)
+            with_covariate = with_covariate - with_covariate[..., :1]
+            survival = np.maximum(survival * scenario.spared(seen), 1e-100)
         if not adjusted:
-            survival, with_covariate = survival.mean(axis=0, keepdims=True), 0.0 * with_covariate
-        self.survival = survival = np.maximum(survival, 1e-100)
+            survival, to_come = (each.mean(axis=0, keepdims=True) for each in (survival, to_come))
+            with_covariate = 0.0 * with_covariate
+        # An arm's curve is the incidence that is still to come, plus that which never does.
+        never = 1 - to_come[..., :1]
+        self.survival, self._curve = survival, to_come + never
+        self._incidence = -np.diff(to_come, prepend=to_come[..., :1])
         self._followed = np.maximum(scenario.followed(middle), 1e-100)
 
         # Areas are measured back from the end, where a large weight meets a small area.
-        area = scipy.integrate.cumulative_trapezoid(survival, self.times, initial=0)
-        self._effect = (area[:, 1] - area[:, 0]).mean(axis=0)
-        self._area = area[..., -1:] - area
-        inverse_share = 1.0 / scenario.shares[:, None]
-        greenwood = np.diff(1 / survival, prepend=1.0) / self._followed * inverse_share
-        within_step = self._area + np.diff(area, prepend=0.0) / 2
-        self._moments = [np.cumsum(greenwood * within_step**k, axis=-1) for k in range(3)]
+        area = scipy.integrate.cumulative_trapezoid(to_come, self.times, initial=0)
+        self._effect = np.diff(area + never * self.times, axis=1)[:, 0].mean(axis=0)
+        area, inverse_share = area[..., -1:] - area, 1.0 / scenario.shares[:, None]
+        inflation = inverse_share / self._followed
+        self._terms = [_Term.of(np.diff(1 / survival, prepend=1.0) * inflation, area, area)]
+        if scenario.has_competing:
+            mixed, square = (each * inflation for each in self._competing_weights(to_come))
+            time = np.broadcast_to(end - self.times, area.shape)
+            terms = (mixed, area, time), (mixed, time, area), (square, time, time)
+            self._terms += [_Term.of(*each) for each in terms]
         covariance = (
             scipy.integrate.cumulative_trapezoid(with_covariate, self.times, initial=0)
             * inverse_share
@@ -79,11 +114,8 @@ class Truth:
 
     def covariance(self, earlier: Floats, later: Floats) -> Floats:
         """Return the covariance of the estimates at pairs of taus."""
-        start = self._step_of(earlier)
-        m0, m1, m2 = (moment[..., start] for moment in self._moments)
-        end = self._step_of(later)
-        one, other = self._area[..., start], self._area[..., end]
-        each = one * other * m0 - (one + other) * m1 + m2
+        start, end = self._step_of(earlier), self._step_of(later)
+        each = np.sum([term.at(start, end) for term in self._terms], axis=0)
         return each.mean(axis=0).sum(axis=0) - self._explained[start] * self._explained[end]
 
     def variance(self, taus: Floats) -> Floats:
@@ -108,7 +140,7 @@ class Truth:
 
     def survival_at(self, times: Floats) -> Floats:
         """Return each arm's curve, averaged over the strata and the covariates."""
-        return self.survival[..., self._step_of(times)].mean(axis=0)
+        return self._curve[..., self._step_of(times)].mean(axis=0)
 
     def at_risk(self, taus: ArrayLike) -> Floats:
         """Return the share of each stratum and arm that is at risk at each tau."""
@@ -142,10 +174,13 @@ class Truth:
         """Return the expected events for each patient randomised."""
         return float(self._events().sum(axis=(1, 2)).mean())
 
-    def logrank(self, weigh: Weighing) -> tuple[Floats, Floats]:
-        """Return the mean and the covariance of the weighted scores, per patient randomised."""
-        events = self._events()
-        at_risk = self._before() * self._followed * self.scenario.shares[:, None]
+    def logrank(self, weigh: Weighing, *, of_incidence: bool = False) -> tuple[Floats, Floats]:
+        """Return the mean and the covariance of the weighted scores, per patient randomised.
+
+        With `of_incidence`, patients stay at risk after a competing event, as in Gray's test.
+        """
+        events, curve = self._events(), self._curve if of_incidence else self.survival
+        at_risk = _before(curve) * self._followed * self.scenario.shares[:, None]
         dying, everyone = events.sum(axis=1), at_risk.sum(axis=1)
         share, hazard = at_risk[:, 1] / everyone, dying / everyone
         pooled = np.cumprod(1 - np.insert(hazard[:, :-1], 0, 0, axis=1), axis=1)
@@ -174,13 +209,21 @@ class Truth:
     def _variance(self) -> Floats:
         return np.maximum(self.covariance(self.times, self.times), 0.0)
 
-    def _before(self) -> Floats:
-        """Return survival at the start of each step."""
-        return np.insert(self.survival[..., :-1], 0, 1.0, axis=-1)
+    def _competing_weights(self, to_come: Floats) -> tuple[Floats, Floats]:
+        """Return the weights of area × time, and of time², that join Greenwood's of area².
+
+        By the delta method, the hazard of a cause moves the time lost in proportion to the area
+        that is left, less the time that is left times that cause's height.
+        """
+        before, after = _before(self.survival), self.survival
+        drops = np.array([self._incidence, before - after - self._incidence])
+        heights = np.array([to_come - after, to_come]) / after
+        mean, square = ((drops * heights**k).sum(axis=0) for k in (1, 2))
+        return -mean / before, square - mean**2 / before
 
     def _events(self) -> Floats:
         """Return the events that are seen in each step, per patient randomised."""
-        return (self._before() - self.survival) * self._followed * self.scenario.shares[:, None]
+        return self._incidence * self._followed * self.scenario.shares[:, None]
 
     def _step_of(self, taus: Floats) -> np.ndarray:
         return np.searchsorted(self.times[1:], taus, side="right")
@@ -211,11 +254,24 @@ def _marginal_survival(scenario: Scenario, times: Floats) -> tuple[Floats, Float
     return survival, with_score
 
 
+def _still_to_come(scenario: Scenario, times: Floats, seen: Floats) -> Floats:
+    """Return `_marginal_survival` for the event's incidence from each seen time to the end."""
+    falls = -np.diff(_marginal_survival(scenario, times))
+    falls *= scenario.spared((times[1:] + times[:-1]) / 2)
+    to_come = np.cumsum(np.insert(falls[..., ::-1], 0, 0.0, axis=-1), axis=-1)[..., ::-1]
+    return np.apply_along_axis(lambda row: np.interp(seen, times, row), -1, to_come)
+
+
+def _before(curve: Floats) -> Floats:
+    """Return a curve at the start of each step."""
+    return np.insert(curve[..., :-1], 0, 1.0, axis=-1)
+
+
 def _horizon(scenario: Scenario) -> float:
     """Return the time at which follow-up ends, or an arm has as good as nobody left at risk."""
     times = np.geomspace(1e-9, 1e12, 2000)
     at_risk = _marginal_survival(scenario, times)[0].mean(axis=0) * scenario.followed(times)
-    gone = times[at_risk.min(axis=0) < _NOBODY]
+    gone = times[(at_risk * scenario.spared(times)).min(axis=0) < _NOBODY]
     return min(scenario.duration, float(gone[0] if len(gone) else times[-1]))
 
 
@@ -227,6 +283,8 @@ def true_curve(
     tau_guess: float | None = None,
 ) -> pd.DataFrame:
     """Return the true RMST difference along tau: the population's counterpart of `rmst_curve`.
+
+    With a competing hazard, the effect is control's time lost to the event less treatment's.
 
     Parameters
     ----------
@@ -267,7 +325,7 @@ def true_curve(
 def expected_events(scenario: ScenarioLike, n: int, times: ArrayLike) -> pd.DataFrame:
     """Return the patients who have entered, and the events that are expected, by each time.
 
-    The trial is taken to run on, whenever its analysis is.
+    The trial is taken to run on, whenever its analysis is. Competing events are not counted.
 
     Parameters
     ----------
@@ -301,9 +359,9 @@ def _events_by(scenario: Scenario, n: int, date: float) -> Floats:
     """Return the events that are expected in each arm by a date."""
     times = date * _SHARES_OF_A_DATE
     middle = (times[1:] + times[:-1]) / 2
+    dying = -np.diff(_marginal_survival(scenario, times)[0].mean(axis=0)) * scenario.spared(middle)
     if visit := scenario.visit_interval:
         middle = np.ceil(middle / visit) * visit
-    dying = -np.diff(_marginal_survival(scenario, times)[0].mean(axis=0))
     seen = scenario.retained(middle) * scenario.accrual.share_by(date - middle)
     return np.array(scenario.arm_sizes(n)) * (dying * seen).sum(axis=1)
 

@@ -8,7 +8,7 @@ import pandas as pd
 from adarmst_nb.core.files import bundled
 from adarmst_nb.core.settings import without_none
 from adarmst_nb.inference.level import Level
-from adarmst_nb.simulation.catalogue import PAPER_SCENARIOS, Scenarios
+from adarmst_nb.simulation.catalogue import PAPER_SCENARIOS, Scenarios, scenarios_of
 from adarmst_nb.simulation.distributions import PAPER_GRID, PAPER_RANGE
 from adarmst_nb.simulation.method import Method, Methods, methods_of
 from adarmst_nb.simulation.runner import simulate
@@ -40,7 +40,7 @@ def paper_study(
     ----------
     scenarios, methods
         As for `simulate`. None stands for the paper's nine scenarios, or for its methods together
-        with the calibrated tests.
+        with the calibrated tests. With a competing hazard, Gray's test takes the place of hulc.
     n : int or sequence of int
         The number of patients in both arms together.
     draws : int, optional
@@ -59,13 +59,16 @@ def paper_study(
     90
     """
     names = ["ct_calibrated", "dt_calibrated", *PAPER_METHODS]
-    if Level.among(options).direction:
+    scenarios = scenarios or list(PAPER_SCENARIOS)
+    competing = [each.has_competing for each in scenarios_of(scenarios).values()]
+    names += ["gray"] if all(competing) else []
+    if Level.among(options).direction or any(competing):
         names.remove("hulc")
     default = [Method(name, name.removesuffix("_standard")) for name in names]
     configured = methods_of(methods or default)
     counts = {name: draws for name in _DRAW_COUNTS if any(name in m.takes for m in configured)}
     options = counts | without_none(options)
-    return simulate(scenarios or list(PAPER_SCENARIOS), n, configured, **options)
+    return simulate(scenarios, n, configured, **options)
 
 
 def tau_tables(study: Study) -> pd.DataFrame:

@@ -117,9 +117,22 @@ def cautions(size: SampleSize, unit: str | None) -> list[str]:
             "not count."
         )
     if size.direction * size.net_effect < -size.settings.get("margin", 0):
+        effect = f"an RMST difference of {fmt.in_units(fmt.number(size.net_effect), unit)}"
+        if size.competing_rates:
+            amount = fmt.in_units(fmt.number(abs(size.net_effect)), unit)
+            change = "cuts" if size.net_effect > 0 else "raises"
+            effect = f"treatment {change} the time lost to the event by {amount}"
         said.append(
-            f"shows {size.aim}, but the true net effect over the whole follow-up is {opposite}: an "
-            f"RMST difference of {fmt.in_units(fmt.number(size.net_effect), unit)}."
+            f"shows {size.aim}, but the true net effect over the whole follow-up is {opposite}: "
+            f"{effect}."
+        )
+    control, treatment = size.competing_rates or (0, 0)
+    if size.direction * (treatment - control) > 0:
+        said.append(
+            f"is sized to show {size.aim} for the event alone, while treatment "
+            f"{'raises' if treatment > control else 'lowers'} the competing hazard. The verdict on "
+            "such a trial weighs the competing event too, and may be mixed. The power does not "
+            "allow for that."
         )
     return [f"{size.method} {words}" for words in said]
 

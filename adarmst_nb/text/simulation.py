@@ -5,15 +5,27 @@ from collections.abc import Sequence
 import pandas as pd
 
 from adarmst_nb.core import formatting as fmt
-from adarmst_nb.simulation.method import study_names
+from adarmst_nb.simulation.method import Method, study_names
 from adarmst_nb.simulation.study import CENTRAL_SHARE, LookRow, Study
 from adarmst_nb.text.blocks import Block, TitledTable, paragraph
 from adarmst_nb.text.methods import description
 
+TIME_LOST = (
+    "With a competing hazard, the time lost to the event takes the place of the RMST. It is the "
+    "area under the event's cumulative incidence. An effect is control's time lost minus "
+    "treatment's, and benefit and harm concern that event alone."
+)
 
-def meaning_of(name: str) -> str:
+
+def meaning_of(name: str, has_competing: bool = False) -> str:
     """Say what a method's name in a study stands for."""
-    return description(*study_names()[name])
+    words = description(*study_names()[name])
+    if not has_competing:
+        return words
+    if Method(name).is_cause_specific:
+        return f"{words}, on the cause-specific hazard"
+    words = words.replace("RMST difference", "difference in time lost")
+    return words.replace("adaptive RMST", "adaptive test of RMST").replace("RMST", "time lost")
 
 
 def summary(study: Study) -> Block:

@@ -65,6 +65,7 @@ LABELS = {
     "control_rates": "Control hazards",
     "treatment_rates": "Treatment hazards",
     "dropout_rate": "Dropout (a year)",
+    "competing_rate": "Competing hazard",
     "follow_up": "Follow-up (years)",
     "n": "Size (patients)",
     "n_trials": "Simulated trials",

@@ -39,7 +39,10 @@ from adarmst_nb.widgets.store import Store, Worker
 _METHODS = ["ct_calibrated", "dt_calibrated", "ct", "window", "rmst", "logrank", "maxcombo"]
 _DRAWS = {"n_resamples": 399, "n_calibrations": 399}
 
-_HELP = "Give a hazard (events a year) for each start time, with spaces between them."
+_HELP = (
+    "Give a hazard (events a year) for each start time, with spaces between them. A competing "
+    "hazard is one number, or those of control and treatment."
+)
 _PRESETS = {f"{name}: {SCENARIO_MEANINGS[name]}": name for name in PAPER_SCENARIOS}
 _TYPED = {"continuous_update": False}
 #: Each control's class and arguments.
@@ -48,6 +51,7 @@ _CONTROLS: dict[str, tuple[Any, dict[str, Any]]] = {
     "change_points": (w.Text, _TYPED),
     "control_rates": (w.Text, _TYPED),
     "treatment_rates": (w.Text, _TYPED),
+    "competing_rate": (w.Text, _TYPED),
     "dropout_rate": (w.FloatSlider, {"max": 2, "step": 0.05}),
     "follow_up": (w.FloatSlider, {"min": 0.5, "max": 10, "step": 0.5}),
     "tau_range": (w.FloatRangeSlider, {"max": 10}),
@@ -62,11 +66,12 @@ _LABELS = LABELS | {"tau_range": f"{LABELS['tau_range']} (years)"}
 
 @dataclass(frozen=True)
 class ScenarioSettings:
-    """The value of each control. The first three are text, as it was typed."""
+    """The value of each control. The first four are text, as it was typed."""
 
     change_points: str
     control_rates: str
     treatment_rates: str
+    competing_rate: str
     dropout_rate: float
     follow_up: float
     tau_range: tuple[float, float] = PAPER_RANGE
@@ -78,9 +83,16 @@ class ScenarioSettings:
         if points[0] != 0 or sorted(set(points)) != list(points):
             raise InputError(f"Under {quoted('change_points')}, give rising times that start at 0.")
         arms = [self._arm(name, points) for name in ("control_rates", "treatment_rates")]
+        competing = self._numbers("competing_rate") if self.competing_rate.strip() else (0,)
+        if len(competing) > 2:
+            raise InputError(f"Under {quoted('competing_rate')}, give one number or two.")
         # The mark holds only for the paper's own hazards, which then get the paper's grid.
         return Scenario(
-            *arms, dropout_rate=self.dropout_rate, follow_up=self.follow_up, is_from_paper=True
+            *arms,
+            dropout_rate=self.dropout_rate,
+            competing_rate=(competing[0], competing[-1]),
+            follow_up=self.follow_up,
+            is_from_paper=True,
         )
 
     @property
@@ -92,7 +104,8 @@ class ScenarioSettings:
     @property
     def options(self) -> dict[str, Any]:
         """The keywords of `simulate`."""
-        own = {"n": self.n, "methods": _METHODS, "n_trials": self.n_trials}
+        methods = [*_METHODS, "gray"] if self.scenario().has_competing else _METHODS
+        own = {"n": self.n, "methods": methods, "n_trials": self.n_trials}
         return own | {"tau_range": self.tau_range} | _DRAWS | {"rng": Computing.seed}
 
     def python_call(self) -> str:
@@ -130,6 +143,7 @@ def _preset_values(name: str) -> dict[str, Any]:
         "change_points": points,
         "control_rates": described["control"]["rates"] * len(points),
         "treatment_rates": described["treatment"]["rates"],
+        "competing_rate": [0],
     }
     typed = {key: "  ".join(f"{value:g}" for value in values) for key, values in lists.items()}
     return typed | {key: described[key] for key in ("dropout_rate", "follow_up")}
