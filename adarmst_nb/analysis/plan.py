@@ -4,6 +4,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, fields
 from difflib import get_close_matches
 from functools import cached_property
+from numbers import Real
 from typing import Any
 
 from adarmst_nb import text
@@ -12,17 +13,20 @@ from adarmst_nb.analysis.analyze import analyze
 from adarmst_nb.analysis.request import check_unit
 from adarmst_nb.core import checks
 from adarmst_nb.core.errors import InputError, unknown
+from adarmst_nb.core.estimand import Weighting
 from adarmst_nb.core.files import PathLike
 from adarmst_nb.core.notes import plain
+from adarmst_nb.core.patients import label_of
 from adarmst_nb.core.results import Result
 from adarmst_nb.core.settings import COUNT, Setting, given, without_none
 from adarmst_nb.core.times import YEARS_PER_UNIT, standard_unit, unit_label
 from adarmst_nb.core.trial import Trial
+from adarmst_nb.core.weighting import TARGETS
 from adarmst_nb.inference.level import Level
 from adarmst_nb.inference.looks import Looks, LooksLike, looks_of
 from adarmst_nb.inference.procedure import CURRENT_RULES, Context, Procedure
 from adarmst_nb.inference.search import Computing, Grid, Penalty, TauRange
-from adarmst_nb.io.options import CARRIED, READING
+from adarmst_nb.io.options import BASELINE, CARRIED, OF_THE_ESTIMAND, READING, comma_separated
 from adarmst_nb.methods.hulc import ConvexHull
 from adarmst_nb.methods.registry import (
     TABLE_SETTINGS,
@@ -56,6 +60,12 @@ def analysis_plan(
     subgroups: Sequence[str] = (),
     landmarks: Sequence[float] = (),
     looks: LooksLike = None,
+    competing: object = None,
+    censor_competing: bool = False,
+    case_weights: str | None = None,
+    propensity: Sequence[str] = (),
+    propensity_target: str | None = None,
+    balance: Sequence[str] = (),
     **options: Any,
 ) -> "Plan":
     """Fix an analysis before the data are seen, with every default worked out.
@@ -93,6 +103,10 @@ def analysis_plan(
         Times at which the standard table gives the share that is free of the event.
     looks : Looks, optional
         The looks, at numbers of events or at times. `interim` then takes each of them.
+    competing, censor_competing : optional
+        The competing events, and whether any others are censored, as in `read_trial`.
+    case_weights, propensity, propensity_target, balance : optional
+        The weights of an observational comparison, as in `read_trial`.
     **options
         The options of the other methods, such as ``tau`` and ``margin`` for "rmst".
 
@@ -155,14 +169,18 @@ def analysis_plan(
         "subgroups": _names("subgroups", subgroups) or None,
         "landmarks": times,
         "looks": planned,
+        "competing": _causes(competing) or None,
+        "censor_competing": checks.flag("censor_competing", censor_competing) or None,
+        **_weights(case_weights, propensity, propensity_target, balance),
     }
+    _refuse_unsupported(procedure, settings)
     rules = CURRENT_RULES if plan_file.depends_on_rules(settings) else None
     return plan_of(settings | {"rules": rules})
 
 
 def plan_settings() -> dict[str, Setting]:
     """Return the settings that `analysis_plan` takes, which are also the flags of its command."""
-    data = given(READING, "time_unit", "pool_strata", *CARRIED)
+    data = given(READING, "time_unit", "pool_strata", *CARRIED, *OF_THE_ESTIMAND)
     size = {"n": Setting(COUNT, "planned patients, from which dt's grid follows")}
     analysis = {name: each for name, each in analysis_settings().items() if name != "workers"}
     return data | size | analysis | TABLE_SETTINGS
@@ -186,6 +204,10 @@ class Plan:
         The times at which the standard table gives the share that is free of the event.
     looks : Looks or None
         The interim and final looks.
+    competing : tuple of str
+        The competing events.
+    weighting : Weighting or None
+        The ``column`` of the case weights, or else their ``propensity`` columns and ``target``.
     seed : int
         The seed of every random draw.
 
@@ -233,6 +255,16 @@ class Plan:
     def looks(self) -> Looks | None:
         return self.options.get("looks")
 
+    @property
+    def competing(self) -> tuple[str, ...]:
+        return self.options.get("competing", ())
+
+    @property
+    def weighting(self) -> Weighting | None:
+        column, columns = self.options.get("case_weights"), self.options.get("propensity", ())
+        target = self.options.get("propensity_target")
+        return Weighting(column, columns, target) if column or columns else None
+
     @cached_property
     def procedure(self) -> Procedure:
         settings = self.to_dict()
@@ -258,7 +290,7 @@ class Plan:
         plan_file.write_settings(self.to_dict(), path)
 
     def run(self, trial: Trial) -> Result:
-        """Run the planned method on a trial that was read with the plan's strata and covariates."""
+        """Run the planned method on a trial that was read with the plan's columns and causes."""
         if self.looks:
             raise InputError("This plan has looks, which a result ignores. Take each with interim.")
         return analyze(trial, plan=self).result
@@ -291,6 +323,64 @@ def _unit(unit: str | None, procedure: Procedure, *, has_other_times: bool) -> s
     if not standard_unit(unit) and get_close_matches(unit.casefold(), YEARS_PER_UNIT, cutoff=0.75):
         raise unknown("time unit", unit, YEARS_PER_UNIT)
     return unit_label(unit)
+
+
+def _causes(competing: object) -> tuple[str, ...]:
+    """Return the statuses of the competing events. One in a list may have a comma in it."""
+    is_list = isinstance(competing, list | tuple)
+    listed = comma_separated(competing, lambda _: is_list)
+    if isinstance(competing, bool | Mapping) or not all(
+        isinstance(each, str | Real) for each in listed
+    ):
+        raise InputError(f"competing is {competing!r}. Give statuses, as in competing='death'.")
+    return tuple(dict.fromkeys(filter(None, (label_of(each).strip() for each in listed))))
+
+
+def _weights(
+    column: str | None, propensity: Sequence[str], target: str | None, balance: Sequence[str]
+) -> dict[str, Any]:
+    """Return the settings of the case weights, with None for any that is not set."""
+    fitted = _names("propensity", propensity)
+    shown = tuple(name for name in _names("balance", balance) if name not in fitted)
+    if not isinstance(column, str | None):
+        raise InputError(f"case_weights is {column!r}. Give the name of one column.")
+    column = (column or "").strip() or None
+    if column and fitted:
+        raise InputError(
+            "Weights are either given or fitted. Leave out case_weights= or propensity=."
+        )
+    if target and not fitted:
+        raise InputError("propensity_target= is for fitted weights. Give propensity= with it.")
+    if shown and not (column or fitted):
+        raise InputError("balance= is for weights. Give case_weights= or propensity= with it.")
+    target = checks.choice("propensity_target", target or "all", TARGETS)
+    fitting = {"propensity": fitted, "propensity_target": target} if fitted else {}
+    return {"case_weights": column, **fitting, "balance": shown or None}
+
+
+def _refuse_unsupported(procedure: Procedure, settings: Mapping[str, Any]) -> None:
+    """Refuse now what would otherwise be refused only when the data come."""
+    if procedure.name in ("gray", "finegray") and not settings["competing"]:
+        raise InputError(
+            f"{procedure.name} is for competing risks. Name the competing event, as in "
+            "competing='death', or choose another method."
+        )
+    for option in given(settings, "competing", "case_weights", "propensity"):
+        kind = "competing risks" if option == "competing" else "case weights"
+        if settings["looks"]:
+            other = ", or pass censor_competing=True in its place" if option == "competing" else ""
+            raise InputError(
+                f"Interim looks cannot be combined with {kind}. Leave out the looks. Or else leave "
+                f"out {option}={other}."
+            )
+        if isinstance(procedure, ConvexHull):
+            raise InputError(f"hulc cannot be used with {kind}. Choose window, ct, dt or rmst.")
+        for baseline in BASELINE:
+            if option != "competing" and settings[baseline]:
+                raise InputError(
+                    f"Case weights cannot be combined with {baseline}. Leave out {baseline}=, and "
+                    "let the weights allow for those columns, as propensity= does."
+                )
 
 
 def _names(option: str, names: Sequence[str]) -> tuple[str, ...]:

@@ -17,6 +17,7 @@ from adarmst_nb.core.notes import plain
 from adarmst_nb.core.settings import check_keys, read_yaml, without_none, write_yaml
 from adarmst_nb.inference.procedure import CURRENT_RULES, FIRST_RULES
 from adarmst_nb.inference.search import CALIBRATED
+from adarmst_nb.io.options import OF_THE_ESTIMAND
 from adarmst_nb.io.read import bundled_or_own
 from adarmst_nb.methods.registry import TABLE_SETTINGS, analysis_settings
 
@@ -95,7 +96,7 @@ def read_settings(path: PathLike) -> dict[str, Any]:
     version = checks.format_version(subject, stored.get("format_version"), _PLAN_FORMAT)
     held = {name: value for name, value in stored.items() if name not in _SEALS}
     of_analysis = [*_FORMAT_1_KEYS, *analysis_settings(), *TABLE_SETTINGS, *_GOVERNED_BY_RULES]
-    known = ["format_version", *of_analysis, "rules", *_STUDY_KEYS, *_SEALS]
+    known = ["format_version", *of_analysis, *OF_THE_ESTIMAND, "rules", *_STUDY_KEYS, *_SEALS]
     if digest(held) != stored.get("sha256"):
         required = [*_FORMAT_1_KEYS, *_SEALS] if version == 1 else _SEALS
         check_keys(stored, subject, dict.fromkeys(known), required)

@@ -3,18 +3,20 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import permutations
 from typing import Any, Self
 
 from adarmst_nb.analysis import plan_file
 from adarmst_nb.core.errors import InputError, listing
+from adarmst_nb.core.estimand import Weighting
 from adarmst_nb.core.notes import plain
 from adarmst_nb.core.settings import given, without_none
 from adarmst_nb.core.trial import Deviation, Trial
 from adarmst_nb.inference.looks import Looks, looks_of
 from adarmst_nb.inference.procedure import Procedure
 from adarmst_nb.inference.search import Computing, checked_range
-from adarmst_nb.io.options import CARRIED, READING
-from adarmst_nb.io.read import Data, load_trial
+from adarmst_nb.io.options import CARRIED, OF_THE_ESTIMAND, READING
+from adarmst_nb.io.read import Data, is_example, load_trial
 from adarmst_nb.methods.registry import (
     PROCEDURES,
     TABLE_SETTINGS,
@@ -77,9 +79,12 @@ class Request:
     def read(self, data: Data) -> Trial:
         """Return the trial before any strata are pooled. Refuse one that does not suit the plan.
 
-        A `Trial` is not read again, so it must come with the plan's columns.
+        A `Trial` is not read again, so it must come with the plan's columns, causes and weights.
         """
         source = self.asked if isinstance(data, Trial) else self.settings
+        if is_example(data):  # whose causes cannot be changed, and so are checked as a Trial's are
+            fixed = {"competing", "censor_competing", "case_weights"} - self.asked.keys()
+            source = given(source, *source.keys() - fixed)
         trial = load_trial(data, **given(source, *READING.keys() - {"pool_strata"}))
         if event := trial.source.good_event:
             raise InputError(
@@ -96,6 +101,10 @@ class Request:
                     f"The plan has {kind} [{listing(planned)}], and the trial [{listing(found)}]. "
                     f"Read the trial with the plan's {kind}."
                 )
+        if self.looks:
+            _refuse_with_looks(trial)
+        if not self.is_part_of_a_study:  # which reads each trial under its plan, with any override
+            self._check_estimand(trial, source)
         return trial
 
     def once_read(self) -> Self:
@@ -118,12 +127,35 @@ class Request:
         deviations = {
             name: Deviation(planned.get(name), used.get(name))
             for name in governed
-            if name not in ("time_unit", "rules")
+            if name not in ("time_unit", "rules", *OF_THE_ESTIMAND)
             and (planned.get(name) is not None or name in self.asked)
             and not _same(name, planned.get(name), used.get(name))
         }
-        deviations |= as_read.source.deviations
+        deviations |= self._estimand_deviations(as_read) | dict(as_read.source.deviations)
         return Adherence(self.plan_sha256, deviations, is_for_a_study=self.is_part_of_a_study)
+
+    def _estimand_deviations(self, trial: Trial) -> dict[str, Deviation]:
+        """Compare the trial's causes and weights with the plan's, however it came by them."""
+        planned, used = self.planned, _estimand_of(trial, self.planned)
+        has_other_causes = _folded(used["competing"]) - _folded(planned.get("competing"))
+        # Looks can only censor a competing event, and a plan to censor may find none to.
+        if self.looks or (planned.get("censor_competing") and not has_other_causes):
+            used["censor_competing"] = planned.get("censor_competing")
+        return {
+            name: Deviation(planned.get(name), used[name] or None)
+            for name in OF_THE_ESTIMAND
+            if _folded(planned.get(name)) != _folded(used[name])
+        }
+
+    def _check_estimand(self, trial: Trial, read_with: Mapping[str, Any]) -> None:
+        """Refuse a trial that lacks the plan's causes or weights, unless that was asked for."""
+        for name, (planned, used) in self._estimand_deviations(trial).items():
+            is_added = name == "competing" and _folded(planned) < _folded(used)
+            if name in self.settings and name not in read_with and not is_added:
+                raise InputError(
+                    f"The plan has {name} [{listing(_listed(planned))}], and the trial "
+                    f"[{listing(_listed(used))}]. Read the trial with the plan's {name}."
+                )
 
     def _for_method(self, name: str) -> dict[str, Any]:
         """Return one method's settings. A plan's test, penalty and guess suit only its primary."""
@@ -148,6 +180,14 @@ class Request:
                 kept["grid"] = len(kept["grid"])
         if asked.get("strata") in ([], ()):
             kept.pop("pool_strata", None)
+        for one, other in permutations(("case_weights", "propensity")):
+            if asked.get(one):  # which takes the other's place
+                kept.pop(other, None)
+        weights = kept | dict(asked)
+        if not weights.get("propensity"):
+            kept.pop("propensity_target", None)
+            if not weights.get("case_weights"):
+                kept.pop("balance", None)
         return kept
 
 
@@ -182,6 +222,45 @@ def columns_of(trial: Trial) -> dict[str, list[str]]:
     """Return the names of the trial's strata, covariates and subgroups, under those keys."""
     frames = {kind: getattr(trial, kind) for kind in CARRIED}
     return {kind: [] if frame is None else list(frame) for kind, frame in frames.items()}
+
+
+def _estimand_of(trial: Trial, planned: Mapping[str, Any]) -> dict[str, Any]:
+    """Return the settings that give the trial's causes and weights, in a plan's terms."""
+    weighting, balance = trial.estimand.weighting or Weighting(), trial.patients.balance
+    names, keys = list(trial.causes[1:]), list(trial.source.competing_keys)
+    is_by_name = not keys or _folded(names) == _folded(planned.get("competing"))
+    cautions = {note.code for note in trial.source.cautions}
+    shown = [] if balance is None else list(balance)
+    return {
+        "competing": names if is_by_name else keys,
+        "censor_competing": "reading.competing_censored" in cautions,
+        "case_weights": weighting.column,
+        "propensity": list(weighting.propensity),
+        "propensity_target": weighting.target,
+        "balance": [name for name in shown if name not in weighting.propensity],
+    }
+
+
+def _refuse_with_looks(trial: Trial) -> None:
+    if trial.estimand.weighting:
+        raise InputError(
+            "Interim looks cannot be combined with case weights, since no bounds are known to keep "
+            "their level. Analyse a weighted comparison once, under a plan without looks."
+        )
+    if trial.causes:
+        raise InputError(
+            "Interim looks cannot be combined with competing risks, and these data have "
+            f"{listing(trial.causes[1:])} as competing. To go on with the cause-specific analysis, "
+            "which censors that, read them with censor_competing=True and no competing=."
+        )
+
+
+def _listed(value: Any) -> list[str]:
+    return list(value) if isinstance(value, list | tuple) else [str(value)] * bool(value)
+
+
+def _folded(value: Any) -> set[str]:
+    return {each.casefold() for each in _listed(value)}
 
 
 def _same_columns(some: Sequence[str], others: Sequence[str]) -> bool:

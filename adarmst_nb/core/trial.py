@@ -79,6 +79,8 @@ class Source:
     arm_columns: tuple[str, ...] = field(default=(), compare=False)
     #: The columns that marked the population.
     population_flags: tuple[str, ...] = field(default=(), compare=False)
+    #: The values of `competing=` that give the trial's competing events, whether named or found.
+    competing_keys: tuple[str, ...] = field(default=(), compare=False)
 
     @property
     def reading(self) -> dict[str, str]:

@@ -37,7 +37,7 @@ from adarmst_nb.efficacy.family import HypothesisFamily, PlannedHypothesis
 from adarmst_nb.efficacy.plan import EfficacyPlan, require_pvalue
 from adarmst_nb.inference.procedure import FIRST_RULES, Procedure
 from adarmst_nb.io.export import write_json, write_table
-from adarmst_nb.io.options import CARRIED, READING, comma_separated
+from adarmst_nb.io.options import CARRIED, OF_THE_ESTIMAND, READING, comma_separated
 from adarmst_nb.io.read import OpenData, bundled_or_own
 
 #: The version of what `Efficacy.to_dict` and `Efficacy.export` give.
@@ -62,7 +62,8 @@ def analyze_efficacy(
         Another name for ``seed``. Without either, the seed is the plan's.
     **settings
         The settings of `analyze`. Those of `read_trial`, such as ``adsl``, say how to read the
-        data. Any other applies to every hypothesis, and is a deviation from the plan.
+        data. Any other applies to every hypothesis, and is a deviation from the plan. So is
+        ``competing``, which applies to each endpoint that has such a cause.
 
     Returns
     -------
@@ -365,6 +366,8 @@ class Hypothesis:
             "hazard_ratio_high": ratio_high,
             "verdict": self.verdict.kind,
             "verdict_text": " ".join(self.verdict.paragraphs),
+            "competing": ", ".join(self.trial.causes[1:]) or None,
+            "weighted": self.trial.estimand.weighting is not None,
         }
 
     @property
@@ -464,16 +467,30 @@ class _StudyData:
 
     def _keywords(self, each: PlannedHypothesis) -> dict[str, Any]:
         rows = {"paramcd": each.endpoint, "control": each.control, "treatment": each.treatment}
-        return given(each.analysis, *CARRIED) | dict(self.reading) | rows
+        settings = Request(self.reading, each.analysis).settings
+        return given(settings, *CARRIED, *OF_THE_ESTIMAND) | dict(self.reading) | rows
 
     def _trial(self, each: PlannedHypothesis, keywords: dict[str, Any]) -> Trial:
-        return self.data.trial(keywords | {"convert_to": standard_unit(each.plan.time_unit or "")})
+        keywords = keywords | {"convert_to": standard_unit(each.plan.time_unit or "")}
+        if self.reading.get("competing") and each.endpoint not in self._with_the_asked_cause:
+            keywords["competing"] = each.analysis.get("competing")
+        return self.data.trial(keywords)
+
+    @cached_property
+    def _with_the_asked_cause(self) -> set[str | None]:
+        """The endpoints that an override of `competing` suits. If none, all are to refuse it."""
+        suited = set()
+        for each in self.hypotheses:
+            with contextlib.suppress(InputError):
+                self.data.trial(self._keywords(each) | {"censor_competing": True})
+                suited.add(each.endpoint)
+        return suited or {each.endpoint for each in self.hypotheses}
 
     def _lacking_columns(self, each: PlannedHypothesis) -> list[str]:
         keywords = self._keywords(each)
         lacks = [
             f"The column {name!r}, under {option}."
-            for option in ("population", "arm", *CARRIED)
+            for option in ("population", "arm", *CARRIED, "case_weights", "propensity", "balance")
             for name in comma_separated(keywords.get(option), self.data.has_column)
             if not self.data.has_column(str(name))
         ]

@@ -17,6 +17,7 @@ from adarmst_nb.core.patients import label_of
 from adarmst_nb.core.settings import check_keys, given, parsed, without_none
 from adarmst_nb.efficacy.family import HypothesisFamily, PlannedHypothesis
 from adarmst_nb.inference.procedure import CURRENT_RULES, Procedure
+from adarmst_nb.io.deaths import counts_every_death, is_death
 from adarmst_nb.methods.registry import method_in, method_options, procedure_for, procedure_named
 
 #: The keywords of `efficacy_plan` that `analysis_plan` lacks.
@@ -223,13 +224,18 @@ def _hypothesis(
     passes = own.get("passes") or {}
     if not isinstance(passes, Mapping):  # names alone share alike
         passes = dict.fromkeys(names := _named("passes", passes), 1 / len(names))
-    share = partial(checks.share, least=0)
+    share, analysis = partial(checks.share, least=0), _analysis(layers)
+    if counts_every_death([endpoint or ""]) and any(map(is_death, analysis.get("competing", ()))):
+        raise InputError(
+            f"Death is an event of {endpoint}, so it cannot compete. Put competing under only "
+            "those endpoints that have a competing event."
+        )
     return PlannedHypothesis(
         name=name,
         endpoint=endpoint,
         treatment=treatment,
         control=_label("control", control),
-        analysis=_analysis(layers),
+        analysis=analysis,
         weight=None if own.get("weight") is None else share("weight", own["weight"]),
         passes={_label("passes", k): share("A share of passes", v) for k, v in passes.items()}
         or None,

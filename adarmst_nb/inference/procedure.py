@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 from adarmst_nb.core import checks
 from adarmst_nb.core.arrays import Floats, Ints
 from adarmst_nb.core.errors import InputError, NotEstimableError
+from adarmst_nb.core.estimand import RMST_DIFFERENCE
 from adarmst_nb.core.notes import Note
 from adarmst_nb.core.progress import stage
 from adarmst_nb.core.results import Finding, Result
@@ -140,6 +141,11 @@ class Procedure(Settings, ABC):
     def heading(self) -> str:
         """The title of its results."""
         return f"{self.title} ({self.name})"
+
+    @property
+    def is_cause_specific(self) -> bool:
+        """Whether, with competing risks, it compares the event's hazard and not its incidence."""
+        return self.measure != RMST_DIFFERENCE and self.name not in ("gray", "finegray")
 
     @property
     def has_first_rules(self) -> bool:

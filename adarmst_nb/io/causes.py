@@ -89,6 +89,8 @@ class Outcomes:
             )
         if chosen:
             self._record(chosen)
+            keys = [*map(text_of, wanted), *(cause.key for cause in found if not censor)]
+            self.table.record(competing_keys=tuple(dict.fromkeys(keys)))
         return chosen
 
     def endpoint_name(self, name: str | None) -> str | None:

@@ -16,6 +16,8 @@ BASELINE = ("strata", "covariates")
 CARRIED = (*BASELINE, "subgroups")
 #: These options say how weights are fitted, and what they are checked on.
 FITTING = ("propensity", "propensity_target", "balance")
+#: These options say what is estimated where events compete or patients are weighted.
+OF_THE_ESTIMAND = ("competing", "censor_competing", "case_weights", *FITTING)
 
 DATE_ORDERS = ("dmy", "mdy", "ymd")
 DECIMAL_MARKS = {"point": ".", "comma": ","}

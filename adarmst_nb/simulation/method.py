@@ -6,7 +6,6 @@ from typing import Any, TypeAlias
 
 from adarmst_nb.core import checks
 from adarmst_nb.core.errors import InputError, listing
-from adarmst_nb.core.estimand import RMST_DIFFERENCE
 from adarmst_nb.core.notes import plain
 from adarmst_nb.core.settings import given
 from adarmst_nb.inference.level import HypothesisTest, Level
@@ -95,8 +94,7 @@ class Method:
     @property
     def is_cause_specific(self) -> bool:
         """Whether it compares the event's hazard, and not its incidence, under competing risks."""
-        procedure = study_names()[self.name][0]
-        return procedure.measure != RMST_DIFFERENCE and procedure.name not in ("gray", "finegray")
+        return study_names()[self.name][0]().is_cause_specific
 
     @property
     def takes(self) -> list[str]:

@@ -3,8 +3,9 @@
 A method that is not named here is described by its title and its options.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
+from adarmst_nb.analysis.plan import Plan
 from adarmst_nb.core import formatting as fmt
 from adarmst_nb.core.estimand import RMST_DIFFERENCE
 from adarmst_nb.core.results import AdaptiveResult, Result, WindowResult
@@ -31,6 +32,7 @@ from adarmst_nb.text.words import (
     continuing,
     difference_words,
     favoured,
+    only_if,
     span_words,
     time_words,
 )
@@ -216,19 +218,21 @@ def _had_no_choice(result: Result) -> bool:
 class PlanWords:
     """A method's part in the estimand and the estimator of an analysis plan."""
 
-    variable: str = "the time from randomisation to [the event]"
+    #: What follows the time to the event in the estimand's variable.
+    restriction: str = ""
     summary: str = "[the measure of effect to be reported with the test]."
     estimator: str
     #: This is a format string, which takes the names of the strata.
     stratified: str = "It is stratified by {strata}."
 
 
-def plan_words(procedure: Procedure, unit: str | None) -> PlanWords:
-    """Say what a method estimates, and how."""
+def plan_words(plan: Plan) -> PlanWords:
+    """Say what a plan's method estimates, and how."""
+    procedure, unit = plan.procedure, plan.time_unit
     compared = f"The arms are compared by {method_words(procedure)}"
     match procedure:
         case RmstDifference():
-            return _rmst_plan_words(procedure, unit)
+            return _rmst_plan_words(plan, procedure)
         case Cox():
             estimator = "A Cox model has the arm as its only term, and Efron's handling of ties."
             if not procedure.has_first_rules:
@@ -236,7 +240,8 @@ def plan_words(procedure: Procedure, unit: str | None) -> PlanWords:
                     " If only one arm has events, the test and the interval come from the partial "
                     "likelihood of that."
                 )
-            summary = "the hazard ratio of treatment to control."
+            kind = only_if(plan.competing, "cause-specific ")
+            summary = f"the {kind}hazard ratio of treatment to control."
             return PlanWords(summary=summary, estimator=estimator)
         case ModestLogrank(t_star=t_star):
             until = f"at {LARGEST_WEIGHT}" if t_star is None else f"after {t_star:g} {unit}"
@@ -252,24 +257,24 @@ def plan_words(procedure: Procedure, unit: str | None) -> PlanWords:
     )
 
 
-def _rmst_plan_words(procedure: RmstDifference, unit: str | None) -> PlanWords:
-    span = _planned_span(procedure, unit)
-    words = PlanWords(
-        variable=f"{PlanWords.variable}, restricted to tau",
-        summary="the difference in restricted mean survival time (RMST) up to tau, treatment "
-        f"minus control. {span}",
-        estimator="Each arm's RMST is the area under its Kaplan-Meier curve.",
+def _rmst_plan_words(plan: Plan, procedure: RmstDifference) -> PlanWords:
+    span = _planned_span(procedure, plan.time_unit)
+    in_window = isinstance(procedure, AdaptiveWindow) or procedure.settings.get("window_start")
+    where = "within the window" if in_window else "up to tau"
+    curve, sign = "Kaplan-Meier curve", "treatment minus control"
+    name, in_full = "RMST", "restricted mean survival time (RMST)"
+    if plan.competing:
+        name, in_full = "time lost", "the mean time lost to the event"
+        curve, sign = "Aalen-Johansen curve of cumulative incidence", "control minus treatment"
+    elif in_window:
+        name, in_full = "mean", "the mean time spent free of the event"
+    curve = f"{only_if(plan.weighting, 'weighted ')}{curve}{only_if(in_window, ' in the window')}"
+    return PlanWords(
+        restriction=", within a window of time" if in_window else ", restricted to tau",
+        summary=f"the difference in {in_full} {where}, {sign}. {span}",
+        estimator=f"Each arm's {name} is the area under its {curve}.",
         stratified="The difference is averaged over the strata of {strata}, weighted by their "
         f"shares of the patients.{_short_strata_words(procedure)}",
-    )
-    if not (isinstance(procedure, AdaptiveWindow) or procedure.settings.get("window_start")):
-        return words
-    return replace(
-        words,
-        variable=f"{PlanWords.variable}, within a window of time",
-        summary="the difference in the mean time spent free of the event within the window, "
-        f"treatment minus control. {span}",
-        estimator="Each arm's mean is the area under its Kaplan-Meier curve in the window.",
     )
 
 
@@ -330,8 +335,9 @@ def _short_strata_words(procedure: RmstDifference) -> str:
     return f"{words} Where the whole follow-up is shorter, a stratum needs nine tenths of that."
 
 
-def planned_test(procedure: Procedure, unit: str | None, *, is_one_of_many: bool = False) -> str:
+def planned_test(plan: Plan, *, is_one_of_many: bool = False) -> str:
     """Say how the method is tested. Among several hypotheses, its level gives way to theirs."""
+    procedure, unit = plan.procedure, plan.time_unit
     level, interval = procedure.level, interval_words(procedure.level)
     judged = f"The test is {_SIDEDNESS[level.direction]}, at the {fmt.percent(level.alpha)} level."
     if is_one_of_many:
@@ -356,13 +362,14 @@ def planned_test(procedure: Procedure, unit: str | None, *, is_one_of_many: bool
             f"{variant} hull of the estimates from random folds. A difference is declared if it "
             "excludes 0."
         )
-    return f"{judged} {_test_details(procedure, interval)}".strip()
+    return f"{judged} {_test_details(plan, interval)}".strip()
 
 
-def _test_details(procedure: Procedure, interval: str) -> str:
+def _test_details(plan: Plan, interval: str) -> str:
+    procedure = plan.procedure
     test, at_best = procedure.test, "for the difference at the population's best tau"
     if test == CALIBRATED:
-        return _calibration_details(procedure, interval)
+        return _calibration_details(plan, interval)
     if test == BOOTSTRAP:
         return (
             f"The p-value and the {interval}, {at_best}, come from {procedure.draws:,} bootstrap "
@@ -394,17 +401,29 @@ def _test_details(procedure: Procedure, interval: str) -> str:
     return ""
 
 
-def _calibration_details(procedure: Procedure, interval: str) -> str:
+def _calibration_details(plan: Plan, interval: str) -> str:
+    procedure = plan.procedure
     statistic, choice, covers = "maximum", "tau", "is for the difference at the chosen tau"
     if isinstance(procedure, AdaptiveWindow):
         statistic, choice = "most extreme z", "the window"
         covers = "holds for all the windows at once"
+    weighted = only_if(plan.weighting, "weighted ")
+    null = f"the {weighted}survival curves are equal"
+    if plan.competing:
+        null = (
+            f"the event's {weighted}cumulative incidence is the same in both arms, whatever that "
+            "of the competing event"
+        )
+    draws, standardised = "trials drawn under that hypothesis", ""
+    if has_multipliers := bool(plan.competing or plan.weighting):
+        draws = "multiplier draws from the joint normal distribution of the estimates"
+        standardised = " Each span's difference is standardised as in the test at a fixed tau."
     words = (
-        f"Its null hypothesis is that the survival curves are equal. It compares the {statistic} "
-        f"with those of {procedure.draws:,} trials drawn under that hypothesis, and so allows for "
-        f"the choice of {choice}. The {interval} {covers}."
+        f"Its null hypothesis is that {null}.{standardised} It compares the {statistic} with those "
+        f"of {procedure.draws:,} {draws}, and so allows for the choice of {choice}. The {interval} "
+        f"{covers}."
     )
-    if procedure.level.direction or procedure.has_first_rules:
+    if procedure.level.direction or procedure.has_first_rules or has_multipliers:
         return words
     return (
         f"{words} If one arm has {UNEQUAL_ARMS:g} times the patients of the other, or more, "

@@ -28,6 +28,15 @@ _EARLY_STOPS = (
     "rejection, the trial goes on, and the last look words the verdict."
 )
 
+_TARGETS = {
+    "all": "A patient's weight is 1 over the chance of that patient's own arm, so each arm stands "
+    "for the patients of both.",
+    "treated": "A treated patient's weight is 1, and a control's is the odds of treatment, so each "
+    "arm stands for the treated patients.",
+    "overlap": "A patient's weight is the chance of the other arm, so each arm stands for the "
+    "patients who could well have had either treatment.",
+}
+
 #: What a sentence calls each way of sharing the level.
 MULTIPLICITY = {
     "holm": "Holm's method",
@@ -45,10 +54,12 @@ _RULES = {
 
 def plan_paragraph(plan: Plan) -> str:
     """Return a draft of the statistical analysis plan of one comparison."""
+    population = "[the eligible patients]" if plan.weighting else "[the randomised patients]"
     parts = [
-        "Estimand (ICH E9(R1)). Population: [the randomised patients]. Treatments: [treatment] "
-        f"against [control]. {_estimand_text(plan)}",
-        f"Analysis. {_analysis_text(plan)} {planned_test(plan.procedure, plan.time_unit)}",
+        f"Estimand (ICH E9(R1)). Population: {population}. Treatments: [treatment] against "
+        f"[control]. {_estimand_text(plan)}",
+        f"Analysis. {_analysis_text(plan)} {planned_test(plan)}",
+        _verdict_text(plan),
         _looks_text(plan),
         _tables_text(plan),
         _identity_text(plan.seed, plan.sha256),
@@ -57,16 +68,26 @@ def plan_paragraph(plan: Plan) -> str:
 
 
 def _estimand_text(plan: Plan) -> str:
-    words = plan_words(plan.procedure, plan.time_unit)
+    words = plan_words(plan)
+    start = "[the start of follow-up, alike in both arms]" if plan.weighting else "randomisation"
+    intercurrent = []
+    if plan.competing:
+        intercurrent.append(
+            f"a competing event ({fmt.joined(plan.competing)}) rules the event out, and "
+            + ("ends the time at risk" if plan.procedure.is_cause_specific else "is not censored")
+        )
+    if "censor_competing" in plan.options:
+        intercurrent.append(f"any {only_if(plan.competing, 'other ')}competing event is censored")
+    intercurrent.append(f"[the strategy for each{only_if(intercurrent, ' of the others')}]")
     return (
-        f"Variable: {words.variable}. Intercurrent events: [the strategy for each]. "
-        f"Population-level summary: {words.summary}"
+        f"Variable: the time from {start} to [the event]{words.restriction}. Intercurrent events: "
+        f"{'; '.join(intercurrent)}. Population-level summary: {words.summary}"
     )
 
 
 def _analysis_text(plan: Plan) -> str:
-    words = plan_words(plan.procedure, plan.time_unit)
-    analysis = [words.estimator]
+    words = plan_words(plan)
+    analysis = [_weights_text(plan), words.estimator, _variance_text(plan)]
     if plan.strata:
         analysis.append(words.stratified.format(strata=fmt.joined(plan.strata)))
     if smallest := plan.pool_strata:
@@ -74,8 +95,61 @@ def _analysis_text(plan: Plan) -> str:
     if plan.covariates:
         analysis.append(f"It is adjusted for {fmt.joined(plan.covariates)}, and stays marginal.")
     within = "arm and stratum" if plan.strata else "arm"
-    analysis.append(f"Censoring is assumed to be independent of the event within each {within}.")
-    return " ".join(analysis)
+    events = f"the event{only_if(plan.competing, ', and of any that competes,')}"
+    analysis.append(f"Censoring is assumed to be independent of {events} within each {within}.")
+    return " ".join(filter(None, analysis))
+
+
+def _weights_text(plan: Plan) -> str:
+    """Say where any case weights come from, and whom they stand for."""
+    if not (weighting := plan.weighting):
+        return ""
+    origin = (
+        f"Patients have the weights in {weighting.column}, which are taken as fixed, and stand "
+        "for [the population that the weights represent]."
+    )
+    if weighting.target:
+        origin = (
+            "The propensity score is fitted by a logistic model of the arm on "
+            f"{fmt.joined(weighting.propensity)}. {_TARGETS[weighting.target]}"
+        )
+    columns = [*weighting.propensity, *plan.options.get("balance", ())]
+    balance = only_if(
+        columns, f", and the balance of {fmt.joined(columns)} before and after weighting"
+    )
+    return (
+        "The comparison is observational. It shows an effect of treatment only if the weights "
+        f"allow for all that bears on both the arm and the outcome. {origin} The report gives each "
+        f"arm's effective size{balance}."
+    )
+
+
+def _variance_text(plan: Plan) -> str:
+    """Say what competing risks or weights do to the test's hypothesis and its variance."""
+    procedure, weighting = plan.procedure, plan.weighting
+    fit = only_if(weighting and weighting.propensity, ", and includes the fit of the weights")
+    if procedure.measure == RMST_DIFFERENCE:
+        return only_if(
+            plan.competing or weighting, f"The variance is the infinitesimal jackknife's{fit}."
+        )
+    sentences = [
+        only_if(
+            plan.competing and procedure.is_cause_specific,
+            "That compares the cause-specific hazards, among patients who are free of every "
+            "event, and not the cumulative incidences.",
+        ),
+        only_if(weighting, f"It uses the weights. The variance is robust{fit}."),
+    ]
+    return " ".join(filter(None, sentences))
+
+
+def _verdict_text(plan: Plan) -> str:
+    return only_if(
+        plan.competing,
+        "A treatment can lower the incidence of the event by bringing on a competing one. So the "
+        "verdict also checks the time lost to the competing event, and the time free of every "
+        "event. If either shows harm, it claims no benefit.",
+    )
 
 
 def _looks_text(plan: Plan) -> str:
@@ -144,16 +218,22 @@ def _tables_text(plan: Plan) -> str:
     """Describe the plan's landmarks and subgroups, if it has any."""
     sentences = []
     if plan.landmarks:
+        estimate = "cumulative incidence" if plan.competing else "Kaplan-Meier estimate"
         sentences.append(
-            "Each arm's Kaplan-Meier estimate, and their difference, are given at "
-            f"{fmt.setting(plan.landmarks)} {plan.time_unit}."
+            f"Each arm's {only_if(plan.weighting, 'weighted ')}{estimate}, and their difference, "
+            f"are given at {fmt.setting(plan.landmarks)} {plan.time_unit}."
         )
     if columns := plan.subgroups:
         is_first = plan.procedure.has_first_rules
         baseline = "without strata or covariates" if is_first else "with any strata and covariates"
         tests = "Wald tests" if is_first or plan.procedure.test == WALD else "tests"
+        if plan.weighting:
+            baseline = f"with weights{only_if(plan.weighting.propensity, ' fitted within each')}"
+        effects = "RMST difference and the hazard ratio"
+        if plan.competing:
+            effects = "difference in time lost and the cause-specific hazard ratio"
         sentences.append(
-            f"The RMST difference and the hazard ratio are shown in the subgroups of "
+            f"The {effects} are shown in the subgroups of "
             f"{fmt.joined(columns)}, at one tau and {baseline}, with {tests} of "
             "interaction. They are exploratory."
         )
@@ -184,12 +264,30 @@ def study_paragraphs(plan: EfficacyPlan) -> Iterator[str]:
         alike[_hypothesis_analysis(each.plan)].append(each.name)
     for text, names in alike.items():
         yield f"Estimand (ICH E9(R1)) and analysis of {fmt.joined(names)}. {text}"
-    yield (
-        "Tables. Each comparison has each arm's patients, events, quartiles, median follow-up and "
-        "RMST, with the hazard ratio, the log-rank test and a check of proportional hazards. These "
-        f"are descriptive. Times are in {common.time_unit}."
+    yield " ".join(
+        [
+            "Tables.",
+            *_study_tables(family),
+            f"These are descriptive. Times are in {common.time_unit}.",
+        ]
     )
     yield _identity_text(common.seed, plan.sha256)
+
+
+def _study_tables(family: HypothesisFamily) -> Iterator[str]:
+    has_competing = {bool(each.plan.competing) for each in family.hypotheses}
+    if False in has_competing:
+        yield (
+            f"Each comparison {only_if(True in has_competing, 'without competing risks ')}has each "
+            "arm's patients, events, quartiles, median follow-up and RMST, with the hazard ratio, "
+            "the log-rank test and a check of proportional hazards."
+        )
+    if True in has_competing:
+        yield (
+            "Each comparison with competing risks has each arm's patients, events, cumulative "
+            "incidences and time lost to each cause, with Gray's test, and the cause-specific and "
+            "Fine-Gray hazard ratios."
+        )
 
 
 def _hypothesis(each: PlannedHypothesis) -> str:
@@ -228,8 +326,15 @@ def _share_in_graph(each: PlannedHypothesis) -> str:
 
 
 def _hypothesis_analysis(plan: Plan) -> str:
-    test = planned_test(plan.procedure, plan.time_unit, is_one_of_many=True)
-    parts = [_estimand_text(plan), _analysis_text(plan), test, _tables_text(plan)]
+    test = planned_test(plan, is_one_of_many=True)
+    parts = [
+        _estimand_text(plan),
+        _analysis_text(plan),
+        test,
+        _verdict_text(plan),
+        _tables_text(plan),
+    ]
     if "tau" in plan.options and plan.procedure.measure != RMST_DIFFERENCE:
-        parts.append(f"The tables give the RMST up to {plan.tau:g} {plan.time_unit}.")
+        mean = "time lost" if plan.competing else "RMST"
+        parts.append(f"The tables give the {mean} up to {plan.tau:g} {plan.time_unit}.")
     return " ".join(filter(None, parts))
