@@ -16,7 +16,7 @@ from adarmst_nb.core import estimand
 from adarmst_nb.core.errors import AmbiguousInputError, InputError, listing
 from adarmst_nb.core.notes import Note
 from adarmst_nb.io import endpoint
-from adarmst_nb.io.cells import flag_of, folded, is_missing, label_key, map_cells, text_of
+from adarmst_nb.io.cells import flag_of, folded, is_missing, label_key, map_cells, parse, text_of
 from adarmst_nb.io.deaths import Deaths, counts_every_death, is_death
 from adarmst_nb.io.options import comma_separated
 from adarmst_nb.io.table import Table, counted, is_number, rough_numbers, tally
@@ -151,8 +151,9 @@ class Outcomes:
 
     def _found(self, chosen: Sequence[Cause]) -> Iterator[Cause]:
         yield from self._in_status(chosen)
-        if _OWN_COLUMN in self.table.columns and self.status != _OWN_COLUMN:
-            yield from self._in_column(_OWN_COLUMN) or ()
+        for name in self.table.columns:
+            if _OWN_COLUMN in parse(name).words:
+                yield from self._in_column(name) or ()
         shows_deaths = any(map(is_death, self._labels_of(self._censored)))
         if shows_deaths or counts_every_death(self.titles):
             return
@@ -212,6 +213,8 @@ class Outcomes:
 
     def _in_column(self, name: str) -> list[Cause] | None:
         """Return the causes in a column of flags or of numbers from 1, if it is such a column."""
+        if name in self.table.roles.values():
+            return None
         if name in self.deaths.columns(besides=self.status, also=name):
             return [self._dead_by(name)]
         flags = map_cells(self.table.cells(name), flag_of).astype(float)
@@ -227,7 +230,7 @@ class Outcomes:
                 name,
                 codes.eq(kind) & self._censored,
                 Note("reading.marked", column=name, code=None if kinds == [1] else kind),
-                is_evident=True,
+                is_evident=name == _OWN_COLUMN,
             )
             for kind in kinds
         ]
@@ -248,7 +251,7 @@ class Outcomes:
                 text = texts[rows].iloc[0]
                 return [Cause(text, text, rows, Note("reading.described", texts={name: [text]}))]
         column = self.table.column_meant(wanted)
-        return self._in_column(column) if column and column != self.status else None
+        return self._in_column(column) if column else None
 
     def _called(self, wanted: object) -> list[Cause]:
         if causes := self._exactly(wanted):
@@ -362,9 +365,11 @@ def _is_word(label: str) -> bool:
 
 
 def _means_censored(label: str) -> bool:
-    if is_death(label) or _OTHER_EVENT.match(folded(label)):
+    # "New therapy without relapse" denies only the event, and "no relapse death" perhaps not death.
+    head = folded(label).split(" without ")[0]
+    if is_death(label) or _OTHER_EVENT.match(head) or re.fullmatch(r"not? \w+ death", head):
         return False
-    return flag_of(label) is False or endpoint.says_censored(label)
+    return flag_of(label) is False or endpoint.says_censored(head)
 
 
 def _names_an_event(label: str) -> bool:

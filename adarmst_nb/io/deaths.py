@@ -21,12 +21,12 @@ from adarmst_nb.io.cells import (
     topic,
     words_of,
 )
-from adarmst_nb.io.endpoint import evident_events
+from adarmst_nb.io.endpoint import evident_events, says_censored
 from adarmst_nb.io.population import Subjects
 from adarmst_nb.io.table import Table, days_in_columns, rough_numbers
 
 #: NRM and TRM stand for mortality without relapse, and for that from the treatment.
-_SAYS_DEATH = r"\b(dead|deaths?|died|deceased|mortality|nrm|trm)\b"
+_SAYS_DEATH = r"\b(dead|deaths?|died|deceased|mortality|suicide|nrm|trm)\b"
 _NO_DEATH = re.compile(
     rf"\b(no|not|without|free (of|from))\b[^,;(]*{_SAYS_DEATH}"
     rf"|{_SAYS_DEATH}(.free\b| (\w+ ){{0,2}}not (?!related|caused|attributed|associated)\w+ed)"
@@ -46,6 +46,10 @@ def is_death(cell: object) -> bool:
 def counts_every_death(titles: Iterable[str]) -> bool:
     """Tell whether an endpoint of these names has death from any cause among its events."""
     return any(_COUNTS_EVERY_DEATH.search(" ".join(words_of(title))) for title in titles)
+
+
+def _is_a_cause(label: str) -> bool:
+    return not (says_censored(label) or flag_of(label) is False or folded(label) == "none")
 
 
 @dataclass(frozen=True)
@@ -112,7 +116,10 @@ class Deaths:
             status = table.labels(name)
             deaths, doubt = evident_events(table, status)
             return None if doubt else status.isin(deaths)
-        if parsed.is_event and (died := map_cells(table.cells(name), is_death).eq(True)).any():
+        if parsed.endpoint == "os" and parsed.among(["cause"]):
+            return map_cells(table.labels(name), _is_a_cause).eq(True)
+        gives_reasons = parsed.is_event or {"competing", "reason"}.intersection(parsed.words)
+        if gives_reasons and (died := map_cells(table.cells(name), is_death).eq(True)).any():
             return died
         return None
 

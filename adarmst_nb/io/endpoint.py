@@ -48,7 +48,9 @@ _CENSORED_WORDS = re.compile(
     "censor(ed|ing)?|alive|living|survived|(event|disease|progression)free"
     "|no(event|progression|relapse|recurrence)"
 )
-_LEFT_THE_STUDY = re.compile(r"withdr|ongoing|complet|end of|discontinu|drop|cut.?off|admin|ltfu")
+_LEFT_THE_STUDY = re.compile(
+    r"withdr|ongoing|complet|end of|discontinu|drop|cut.?off|admin(\b|istrativ)|ltfu|moved|emigr"
+)
 _NO_EVENT = re.compile(r"cens|alive|living|lost|\bfree\b|\b(no|not|without) [a-z]")
 #: cBioPortal writes "1:DEAD WITH TUMOR", and its 1 is always the event.
 _CBIOPORTAL = re.compile(r"([01]):\D")
@@ -83,6 +85,8 @@ def read_status(
     """Return True for an event, False for a censored time and NA where the status is missing."""
     status = table.labels(name)
     values = table.choices["event_value"] = sorted(status.cat.categories)
+    if 2 < len(values) <= _MOST_CODES and not is_cnsr(name):
+        table.choices["competing"] = values
     if event_value is None:
         named = comma_separated(competing, lambda text: table.match(name, values, text))
         others = {table.match(name, values, each) for each in named} - {None}

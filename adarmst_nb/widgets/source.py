@@ -31,7 +31,6 @@ _UNDOES = {
     "end": {"time", "time_unit"},
     "paramcd": {"competing", "censor_competing"},
     "event": {"event_value", "competing", "censor_competing"},
-    "event_value": {"competing", "censor_competing"},
     "case_weights": {"propensity"},
     "propensity": {"case_weights"},
     "arm": {"control", "treatment"},

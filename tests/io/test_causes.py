@@ -91,6 +91,8 @@ def test_a_status_that_means_censoring_asks_nothing(statuses, event, others):
         (1, [0, 2], ("status 1", "status 2")),
         ("death", ["censored", "transplant"], ("death", "transplant")),
         ("death", ["alive", "relapse"], ("death", "relapse")),
+        ("relapse", ["alive", "no relapse death"], ("relapse", "no relapse death")),
+        ("relapse", ["alive", "surgery without relapse"], ("relapse", "surgery without relapse")),
         ("relapse", ["alive", "died after withdrawal"], ("relapse", "died after withdrawal")),
     ],
 )
@@ -138,6 +140,8 @@ def test_a_cause_that_is_unknown_or_is_the_event(statuses, tiny):
     frame = statuses("relapse", "censored", "death")
     with pytest.raises(InputError, match=r"Unknown cause 'deth'\. status holds 'censored'"):
         read_trial(frame, event_value="relapse", competing="deth")
+    with pytest.raises(InputError, match="Unknown cause 'arm'"):
+        read_trial(tiny.assign(arm=[0, 1] * 5), competing="arm")
     with pytest.raises(InputError, match="'relapse' is the event"):
         read_trial(frame, event_value="relapse", competing="relapse")
     with pytest.raises(InputError, match="'death' is the event"):
@@ -168,16 +172,31 @@ def test_deaths_in_another_column(inputs, tiny, asked):
     trial = read_trial(frame, time="ptime", competing=question.choices[0])
     assert trial.competing.tolist() == frame.eval("pstat == 0 and death == 1").tolist()
     assert read_trial(frame.eval("futime = futime + 1"), time="ptime").causes == ()
-    relapse = tiny.rename(columns={"event": "relapse"}).assign(pack_years=range(2, 12))
+    relapse = tiny.rename(columns={"event": "relapse"}).assign(pack_years=range(20, 30))
     for name, deaths in {
         "nrm": 1 - tiny.event,
         "status": np.take(["Dead", "Alive"], tiny.event),
     }.items():
-        frame = relapse.assign(**{name: deaths}, pack_years=0)
+        frame = relapse.assign(**{name: deaths})
         assert asked("competing", frame, event="relapse").choices == (name,)
         assert read_trial(frame, event="relapse", competing=name).causes == ("relapse", "death")
     composite = tiny.rename(columns={"event": "pfs_event"}).assign(death=1)
     assert read_trial(composite, event="pfs_event").causes == ()
+
+
+@pytest.mark.parametrize(
+    "column",
+    [
+        {"competing_event": [0, 1]},
+        {"censor_reason": ["Moved", "Died"]},
+        {"cause_of_death": [None, "stroke"]},
+    ],
+)
+def test_other_columns_that_show_a_competing_event(tiny, asked, column):
+    ((name, values),) = column.items()
+    frame = tiny.assign(**{name: np.repeat(values, 5)})
+    assert asked("competing", frame, event="event").choices == (name,)
+    assert codes(read_trial(frame, event="event", competing=name)) == [0, 0, 1, 1]
 
 
 def test_a_flag_of_another_event_can_be_named(tiny):

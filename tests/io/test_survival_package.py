@@ -138,7 +138,7 @@ def test_pbc_is_asked_about_once(tmp_path):
     assert list(error.questions) == ["control", "event_value", "drop_missing"]
     trial = read_trial(path, control=2, event_value=2, competing=1, drop_missing=True)
     assert (trial.n, trial.events) == ((154, 158), (60, 65))
-    assert "'1' (19 rows), the time was censored" in str(trial.source.cautions[0])
+    assert trial.summary.competing_events == (9, 10)
 
 
 if __name__ == "__main__":
