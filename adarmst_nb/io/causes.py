@@ -72,7 +72,7 @@ class Outcomes:
         chosen = _apart(cause for each in wanted for cause in self._called(each))
         found = _apart([*chosen, *self._found(chosen)])[len(chosen) :]
         found = [cause for cause in found if cause.rows.any()]
-        statuses = self._labels_of(self._censored)
+        statuses = self._others
         offered = [*(cause.key for cause in (*chosen, *found)), *statuses * (len(statuses) > 1)]
         self.table.choices["competing"] = list(dict.fromkeys(offered))
         if censor and found:
@@ -97,14 +97,14 @@ class Outcomes:
         """Return the endpoint's name. With a competing event, it is no kind of survival."""
         if name and not counts_every_death([name]):
             return name
-        said = endpoint.said_by(self._labels_of(self.events.fillna(False))) or {str(name)}
+        said = endpoint.said_by(self._event_labels) or {str(name)}
         if said == {estimand.SURVIVAL}:
             return _TIME_TO_DEATH
         return said.pop() if len(said) == 1 and said <= _EVENT_OF.keys() else None
 
     def event_name(self, endpoint_name: str | None) -> str:
         """Return what to call the event beside those that compete with it."""
-        labels = self._labels_of(self.events.fillna(False))
+        labels = self._event_labels
         if labels and all(map(_is_word, labels)):
             return " or ".join(labels)
         if endpoint_name in _EVENT_OF:
@@ -135,8 +135,17 @@ class Outcomes:
             return pd.Series(index=self.events.index, dtype="category")
         return self.table.scratch().labels(self.status)
 
+    @cached_property
+    def _event_labels(self) -> list[str]:
+        return self._labels_of(self.events.fillna(False))
+
+    @cached_property
+    def _others(self) -> list[str]:
+        """The statuses of those who did not have the event."""
+        return self._labels_of(self._censored)
+
     def _labels_of(self, rows: pd.Series) -> list[str]:
-        return sorted(self._labels[rows].dropna().unique())
+        return sorted(self._labels[rows].unique().dropna())
 
     @cached_property
     def _texts(self) -> dict[str, pd.Series]:
@@ -154,7 +163,7 @@ class Outcomes:
         for name in self.table.columns:
             if _OWN_COLUMN in parse(name).words:
                 yield from self._in_column(name) or ()
-        shows_deaths = any(map(is_death, self._labels_of(self._censored)))
+        shows_deaths = any(map(is_death, self._others))
         if shows_deaths or counts_every_death(self.titles):
             return
         if described := self._described_deaths():
@@ -165,14 +174,14 @@ class Outcomes:
 
     def _in_status(self, chosen: Sequence[Cause]) -> list[Cause]:
         taken = {cause.key for cause in chosen}
-        others = [label for label in self._labels_of(self._censored) if label not in taken]
+        others = [label for label in self._others if label not in taken]
         unclear = [label for label in others if not _means_censored(label)]
         if self.status in self.table.states.values():  # R's states compete by definition
             states = [label for label in others if label != "censored"]
             return [self._of_status(label, is_evident=True) for label in states]
         if endpoint.is_cnsr(str(self.status)):  # whose codes are reasons to censor
             unclear = list(filter(is_death, unclear))
-        events = self._labels_of(self.events.fillna(False))
+        events = self._event_labels
         if any(endpoint.outcome_of(label) == "censored" for label in events):
             return []  # the user has turned the status round, as for the time of follow-up
         unknown = [label for label in unclear if not _names_an_event(label)]
@@ -258,7 +267,7 @@ class Outcomes:
             return causes
         if folded(wanted) == _DEATH and (deaths := self._deaths_anywhere()):
             return deaths
-        choices = [cause.key for cause in self._found(())] or self._labels_of(self._censored)
+        choices = [cause.key for cause in self._found(())] or self._others
         holding = f"{self.status} holds {tally(self._labels)}. " if self.status else ""
         raise AmbiguousInputError(
             f"Unknown cause {str(wanted)!r}. {holding}Correct competing=, which takes statuses, or "
@@ -269,10 +278,10 @@ class Outcomes:
 
     def _deaths_anywhere(self) -> list[Cause]:
         """Return the deaths, by whatever the file has. A file may show that there were none."""
-        others = self._labels_of(self._censored)
+        others = self._others
         if labels := list(filter(is_death, others)):
             return list(map(self._of_status, labels))
-        events = self._labels_of(self.events.fillna(False))
+        events = self._event_labels
         if counts_every_death(self.titles) or any(map(is_death, events)):
             raise _is_the_event(_DEATH)
         if described := self._described_deaths():

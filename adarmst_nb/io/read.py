@@ -585,17 +585,19 @@ class _Reader:
         """Put the patients who were kept into a trial."""
         table, options, arms = self.table, self.options, self._kept(self.arms)
         control, treatment = order_arms(arms.unique(), self.control)
-        counts = 1 if self.counts is None else self._kept(self.counts).to_numpy(int)
-        positions = np.arange(len(arms)).repeat(counts)
+        rows: Any = slice(None)  # which copies nothing
+        entry = times.calendar_in(table, self.time_columns, self.entry, options.date_order)
+        if self.counts is not None:
+            rows = np.arange(len(arms)).repeat(self._kept(self.counts).to_numpy(int))
+            entry = entry.take(rows) if isinstance(entry, Calendar) else entry
 
         def each(values: pd.Series | None) -> Any:
             """Return a value for each patient, of whom a row may stand for several."""
-            return None if values is None else self._kept(values).take(positions)
+            return None if values is None else self._kept(values).iloc[rows]
 
         def frame(columns: Mapping[str, pd.Series | None], names: list[str]) -> pd.DataFrame:
-            return pd.DataFrame(columns, table.frame.index)[names].take(positions)
+            return pd.DataFrame(columns, table.frame.index)[names].iloc[rows]
 
-        entry = times.calendar_in(table, self.time_columns, self.entry, options.date_order)
         reading = table.source.coded_reading
         in_order = {heading: reading[heading] for heading in sorted(reading, key=_HEADINGS.index)}
         names = [cause.name for cause in self.causes]
@@ -607,7 +609,7 @@ class _Reader:
             strata=frame(self.baselines, self.strata),
             covariates=frame(self.baselines, self.covariates),
             subgroups=frame(self.subgroups, list(self.subgroups)),
-            entry=entry.take(positions) if isinstance(entry, Calendar) else entry,
+            entry=entry,
             source=replace(table.source, coded_reading=in_order),
             competing=each(numbered(self.causes)) if names else None,
             causes=names and [self.outcomes.event_name(table.source.endpoint), *names],
