@@ -74,7 +74,8 @@ def first_rows(survey: Survey, options: Mapping[str, Any], *, is_read: bool) -> 
         return Blocks()
     columns = list(survey.first_rows)
     chosen = (name for option in ("population", *BASELINE) for name in options.get(option, ()))
-    used = [*given(survey.roles, *ROLES).values(), *chosen]
+    amounts = given(options, "case_weights", "frequency").values()
+    used = [*given(survey.roles, *ROLES).values(), *amounts, *chosen]
     wanted = dict.fromkeys(name for name in used + ([] if is_read else columns) if name in columns)
     shown = list(wanted)[: len(wanted) if is_read else _PREVIEW_COLUMNS]
     rows = survey.first_rows[shown].astype(object).map(_cell)

@@ -43,9 +43,9 @@ LABELS = {
     "strata": "Strata",
     "covariates": "Covariates",
     "pool_strata": "Pool strata under",
-    "propensity": "Fit weights to",
+    "propensity": "Propensity",
     "propensity_target": "Weights stand for",
-    "balance": "Show balance of",
+    "balance": "Balance",
     # Analysis
     "method": "Method",
     "tau_range": "Tau range",

@@ -8,7 +8,7 @@ import ipywidgets as w
 from adarmst_nb.core.limits import MAX_UPLOAD_BYTES
 from adarmst_nb.core.notes import sentences
 from adarmst_nb.display import workbench as shown
-from adarmst_nb.io.options import BASELINE, FITTING, READING
+from adarmst_nb.io.options import BASELINE, READING
 from adarmst_nb.io.read import EXAMPLES
 from adarmst_nb.text.blocks import notes, table
 from adarmst_nb.text.words import trial_rows
@@ -35,7 +35,7 @@ _UPLOAD_HELP = (
     f"An upload may have {MAX_UPLOAD_BYTES / 1e6:g} MB, or 10 MB if Jupyter was not started with "
     "“adarmst lab”. For a larger file, type its path."
 )
-_BESIDE_THE_TABLE = ("population", *BASELINE, "pool_strata", *FITTING)
+_BESIDE_THE_TABLE = ("population", *BASELINE, "pool_strata", "propensity", "balance")
 
 #: The reading options that have a control, in the order of the screen.
 _OPTIONS = [name for name in LABELS if name in READING]
