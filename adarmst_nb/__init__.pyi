@@ -33,6 +33,8 @@ from .io.read import load_example as load_example
 from .io.read import load_trial as load_trial
 from .io.read import read_trial as read_trial
 from .methods.cox import cox_test as cox_test
+from .methods.gray import fine_gray_test as fine_gray_test
+from .methods.gray import gray_test as gray_test
 from .methods.hctu import rmst_grid_test as rmst_grid_test
 from .methods.logrank import logrank_test as logrank_test
 from .methods.maxcombo import maxcombo_test as maxcombo_test

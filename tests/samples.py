@@ -10,9 +10,13 @@ from pytest import approx
 import adarmst_nb as ada
 from adarmst_nb.efficacy.family import Graph
 from adarmst_nb.inference.prepared import TrialBatch
+from adarmst_nb.methods.registry import PROCEDURES
 from adarmst_nb.simulation.catalogue import scenario_of
 
 INPUTS, STORED = Path(__file__).parent / "inputs", Path(__file__).parent / "stored"
+
+#: The methods that apply to a trial without competing risks.
+PLAIN_METHODS = {name: each for name, each in PROCEDURES.items() if not each.needs_competing_risks}
 
 D_TIME = [1, 3, 4, 6, 8, 2, 5, 7, 9, 10]
 D_EVENT = [1, 1, 0, 1, 0, 1, 0, 1, 1, 0]

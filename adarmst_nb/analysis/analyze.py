@@ -22,7 +22,7 @@ from adarmst_nb.analysis.verdict import Evidence, FollowUpCheck, Verdict, why_no
 from adarmst_nb.core import checks
 from adarmst_nb.core.checks import Seed
 from adarmst_nb.core.errors import InputError, NotEstimableError, listing
-from adarmst_nb.core.estimand import RMST_DIFFERENCE
+from adarmst_nb.core.estimand import TIME_GAINED
 from adarmst_nb.core.files import PathLike
 from adarmst_nb.core.notes import Note, Printable, plain
 from adarmst_nb.core.progress import stage
@@ -38,6 +38,7 @@ from adarmst_nb.io.options import READING
 from adarmst_nb.io.read import Data
 from adarmst_nb.methods.cox import Cox
 from adarmst_nb.methods.ct import ContinuousTau
+from adarmst_nb.methods.gray import FineGray, Gray
 from adarmst_nb.methods.logrank import Logrank
 from adarmst_nb.methods.registry import TABLE_SETTINGS, analysis_settings
 from adarmst_nb.methods.rmst import FixedRmst
@@ -200,6 +201,7 @@ class Analysis(Printable):
             finding=self.primary,
             why_no_test=self.why_no_test,
             check=self.tabulation.follow_up_check,
+            competing=self.tabulation.competing_check,
             monitoring=self.monitoring,
             adjusted_pvalue=self.adjusted_pvalue,
             has_level_from_harm=self.has_level_from_harm,
@@ -218,7 +220,7 @@ class Analysis(Printable):
         # The tables cover the primary's span or, if it has none, that of the fixed analysis.
         asked = self._configured(FixedRmst)
         fixed = replace(asked, margin=None, level=asked.level.two_sided)
-        has_span = self.result.measure == RMST_DIFFERENCE
+        has_span = self.result.measure in TIME_GAINED
         if has_span:
             fixed = replace(fixed, tau=self.result.tau, window_start=self.result.start or None)
         chose_span = isinstance(self.procedure, TauSearch)
@@ -274,7 +276,10 @@ class Analysis(Printable):
         primary, fixed = self.procedure, self._configured(FixedRmst)
         # The standard table has the primary's span, so a tau that was asked for needs a row.
         asked = [fixed] if fixed.tau and isinstance(primary, TauSearch) else []
-        procedures = primary, ct, *asked, self._configured(Logrank), self._configured(Cox)
+        estimand = self.trial.estimand
+        test: type[Procedure] = Gray if estimand.causes and not estimand.weighting else Logrank
+        hazards = self._configured(test), self._configured(Cox), self._configured(FineGray)
+        procedures = primary, ct, *asked, *hazards
         return comparison_of(procedures, self.trial, self.computing, self.result)
 
     def _configured(self, kind: type[AnyProcedure]) -> AnyProcedure:
@@ -310,7 +315,7 @@ class Analysis(Printable):
         return text.analysis.in_full(self)
 
     def tables(self) -> "list[text.blocks.TitledTable]":
-        """Return the standard table, and then that of any subgroups, as they are printed."""
+        """Return the standard table, and then any of balance and of subgroups."""
         return text.analysis.tables(self.tabulation)
 
     def main_results(self) -> "text.blocks.TitledTable":

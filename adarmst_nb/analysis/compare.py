@@ -167,7 +167,8 @@ def compare(
     -------
     Comparison
         A mapping from "ct", "dt", "hulc", "rmst", "hctu", "logrank", "maxcombo", "cox", "mwlr"
-        and "window" to results. It prints as a table, and has ``to_frame()`` and ``to_dict()``.
+        and "window" to results. With competing risks it has "gray" and "finegray" too. It prints
+        as a table, and has ``to_frame()`` and ``to_dict()``.
 
     Examples
     --------
@@ -204,6 +205,7 @@ def comparison_of(
         {
             each.name: results.get(each.name) or _result_or_reason(each, trial, computing)
             for each in procedures
+            if each.suits(trial.estimand)
         },
         trial.summary,
     )
@@ -218,7 +220,7 @@ def _result_or_reason(procedure: Procedure, trial: Trial, computing: Computing) 
     except NotEstimableError as error:
         return Result(
             method=procedure.name,
-            title=procedure.heading,
+            title=procedure.heading_for(trial.estimand),
             coded_notes=(note_of(error),),
             trial=trial.summary,
         )

@@ -7,7 +7,6 @@ from adarmst_nb.core.checks import Seed
 from adarmst_nb.core.progress import stage
 from adarmst_nb.core.results import AdaptiveResult
 from adarmst_nb.core.trial import Trial, without_covariates
-from adarmst_nb.engine.optimum import criteria
 from adarmst_nb.inference.level import Level, scalar
 from adarmst_nb.inference.procedure import Procedure
 from adarmst_nb.inference.search import Computing, Penalty, TauRange, band_multiple
@@ -96,9 +95,9 @@ def _curve(
     procedure.check_trial(trial, computing)
     level, search = procedure.level, procedure.search_in(trial)
     sampler = procedure.sampler(procedure.analysed(trial), search, computing)
-    objective, (low, high) = sampler.objective, search.tau_range
-    taus = np.linspace(low, max(low, min(high, scalar(sampler.best.limit))), _N_POINTS)
-    taus = np.union1d(taus, np.nan_to_num(sampler.best.tau, nan=low))
+    first, last = search.tau_range
+    taus = np.linspace(first, max(first, min(last, scalar(sampler.best.limit))), _N_POINTS)
+    taus = np.union1d(taus, np.nan_to_num(sampler.best.tau, nan=first))
     (effect,), (variance,) = sampler.fits.at(taus)
     error = np.sqrt(variance)
     columns = {"tau": taus, "estimate": effect, "standard_error": error}
@@ -108,11 +107,12 @@ def _curve(
         band = scalar(band_multiple(sampler.optima(count, null=True), len(trial), level))
     for prefix, multiple in (("", level.critical_z), ("band_", band)):
         if multiple is not None:
-            ends = level.band(effect, multiple * error, taus)
-            columns[f"{prefix}low"], columns[f"{prefix}high"] = ends
-    columns["criterion"], columns["penalised_criterion"] = criteria(
-        taus, effect, variance, objective
-    )
+            margins = sampler.margins(np.full((2, 1), multiple), 0 * taus, taus, variance)
+            (low, _), (_, high) = (
+                level.band(effect, np.where(error > 0, each, 0.0), taus) for each in margins
+            )
+            columns[f"{prefix}low"], columns[f"{prefix}high"] = low, high
+    columns["criterion"], columns["penalised_criterion"] = sampler.criteria(taus)
     curve = pd.DataFrame(columns)
     draws = {"n_calibrations": count, "seed": computing.seed}
     curve.attrs = search.settings | level.settings | draws

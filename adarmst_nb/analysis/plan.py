@@ -360,7 +360,7 @@ def _weights(
 
 def _refuse_unsupported(procedure: Procedure, settings: Mapping[str, Any]) -> None:
     """Refuse now what would otherwise be refused only when the data come."""
-    if procedure.name in ("gray", "finegray") and not settings["competing"]:
+    if procedure.needs_competing_risks and not settings["competing"]:
         raise InputError(
             f"{procedure.name} is for competing risks. Name the competing event, as in "
             "competing='death', or choose another method."

@@ -15,18 +15,33 @@ import numpy as np
 import pandas as pd
 from scipy.special import chdtrc
 
-from adarmst_nb.analysis.verdict import FollowUpCheck, check_follow_up
+from adarmst_nb.analysis.verdict import (
+    CompetingCheck,
+    FollowUpCheck,
+    check_competing,
+    check_follow_up,
+)
 from adarmst_nb.core.arrays import Bools
 from adarmst_nb.core.errors import InputError, NotEstimableError
 from adarmst_nb.core.notes import Note, note_of, plain, stored_as
 from adarmst_nb.core.patients import label_of, levels_of
 from adarmst_nb.core.progress import stage
 from adarmst_nb.core.results import Estimate, Finding, Period, Result, RmstResult
-from adarmst_nb.core.times import reaches
-from adarmst_nb.core.trial import Trial, TrialSummary, are_enough, are_few, without_covariates
+from adarmst_nb.core.times import YEARS_PER_UNIT, reaches
+from adarmst_nb.core.trial import (
+    Trial,
+    TrialSummary,
+    are_enough,
+    are_few,
+    each_competitor,
+    with_causes,
+    without_covariates,
+)
+from adarmst_nb.core.weighting import Balance
 from adarmst_nb.inference.kaplan_meier import (
     are_curves_weighted,
     arm_curves,
+    difference_variance,
     kaplan_meier,
     median,
     point_at,
@@ -37,6 +52,7 @@ from adarmst_nb.inference.prepared import prepare
 from adarmst_nb.inference.procedure import Procedure
 from adarmst_nb.inference.search import Computing
 from adarmst_nb.methods.cox import Cox, trend_chi_square
+from adarmst_nb.methods.gray import FineGray, Gray
 from adarmst_nb.methods.logrank import Logrank
 from adarmst_nb.methods.rmst import WALD, FixedRmst
 
@@ -88,13 +104,17 @@ class Tabulation:
     def follow_up_check(self) -> FollowUpCheck | None:
         return check_follow_up(self.trial, self.fixed, self.computing, self.draws, self.primary)
 
+    @cached_property
+    def competing_check(self) -> CompetingCheck | None:
+        return check_competing(self.trial, self.fixed, self.computing, self.draws)
+
     def secondary_finding(self, side: int) -> "SecondaryFinding | None":
         """Return what these figures show of a benefit (1) or of harm (−1), if they show any."""
         survival, check = self.survival, self.follow_up_check
         if survival.trial.has_few_events:
             return None
         level, test = Level(survival.confidence_level), None
-        for result in (survival.cox, survival.logrank):
+        for result in survival.tests:
             if result and level.rejects(result.pvalue) and side * (result.statistic or 0) > 0:
                 test = result
         if check and (period := check.strongest(side)):
@@ -110,7 +130,7 @@ class Tabulation:
 class SecondaryFinding(NamedTuple):
     """What favours an arm, apart from the primary test. With no field set, it is the net effect."""
 
-    #: The log-rank test or, failing that, the Cox model.
+    #: The second of `Survival.tests` or, failing that, the first.
     test: Result | None = None
     period: Period | None = None
     landmark: float | None = None
@@ -138,12 +158,30 @@ class Landmark(NamedTuple):
 
 @dataclass(frozen=True)
 class ArmSurvival:
-    """The figures that the standard table takes from one arm's Kaplan-Meier curve."""
+    """The figures that the standard table takes from one arm's curve."""
 
     quartiles: tuple[Quantile, ...]
     landmarks: tuple[Landmark, ...]
     #: The median of the reversed curve, on which a censored time is the event.
     median_follow_up: float | None
+
+    @property
+    def incidences(self) -> list[Landmark]:
+        """The share that has had the event by each landmark."""
+        return [
+            Landmark(time, *(None if share is None else 1 - share for share in (free, high, low)))
+            for time, free, low, high in self.landmarks
+        ]
+
+
+@dataclass(frozen=True)
+class Reason:
+    """The patients on control and on treatment with one outcome, for one of the file's reasons."""
+
+    #: This is 0 for the event, the number of a competing event, or None for censoring.
+    cause: int | None
+    text: str
+    patients: tuple[int, ...]
 
 
 @dataclass(frozen=True)
@@ -168,60 +206,138 @@ class Survival:
     #: Whether the arms' curves are weighted to one mix of strata.
     are_weighted: bool
     trial: TrialSummary
+    reasons: tuple[Reason, ...] = ()
+    #: With competing risks: two comparisons of the event's incidence, the same table for each
+    #: competing event, and the RMST of the time that is free of them all.
+    gray: Result | None = None
+    fine_gray: Result | None = None
+    competing: tuple["Survival", ...] = ()
+    any_event: RmstResult | None = None
+    #: With case weights, what they achieve.
+    balance: Balance | None = None
 
     @property
     def censored(self) -> list[int]:
-        return [n - events for n, events in zip(self.trial.n, self.trial.events, strict=True)]
+        trial = self.trial
+        return (np.array(trial.n) - trial.events - trial.competing_events).tolist()
+
+    @property
+    def tests(self) -> tuple[Result | None, Result | None]:
+        """The model and the test that compare the arms' whole curves."""
+        is_competing = self.trial.estimand.causes
+        return (self.fine_gray, self.gray) if is_competing else (self.cox, self.logrank)
 
     def to_dict(self) -> dict[str, Any]:
         """Return the figures in JSON types. Pairs are (control, treatment)."""
-        rmst, cox = self.rmst, self.cox
-        arms = (rmst.control, rmst.treatment) if rmst else ()
-        return plain(
-            {
-                "control": self.control,
-                "treatment": self.treatment,
-                "patients": self.trial.n,
-                "events": self.trial.events,
-                "censored": self.censored,
-                "landmark_differences": self.landmark_differences,
-                "rmst_window": rmst and rmst.window,
-                "arm_rmst": [[arm.estimate, *(arm.confidence_interval or ())] for arm in arms]
-                or None,
-                "hazard_ratio": cox and [cox.estimate, *(cox.confidence_interval or ())],
-                "logrank_pvalue": self.logrank and self.logrank.pvalue,
-                "proportional_hazards_pvalue": self.proportional_hazards_pvalue,
-                "confidence_level": self.confidence_level,
+        rmst, causes = self.rmst, self.trial.estimand.causes
+        arms = [_with_ends(rmst.control), _with_ends(rmst.treatment)] if rmst else None
+        figures = {
+            "control": self.control,
+            "treatment": self.treatment,
+            "patients": self.trial.n,
+            "events": self.trial.events,
+            "censored": self.censored,
+            "landmark_differences": self.landmark_differences,
+            "rmst_window": rmst and rmst.window,
+            "arm_rmst": None if causes else arms,
+            "hazard_ratio": _with_ends(self.cox),
+            "logrank_pvalue": self.logrank and self.logrank.pvalue,
+            "proportional_hazards_pvalue": self.proportional_hazards_pvalue,
+            "confidence_level": self.confidence_level,
+        }
+        if causes:
+            figures |= {
+                "cause": causes[0],
+                "cumulative_incidence": [self.control.incidences, self.treatment.incidences],
+                "arm_time_lost": arms,
+                "time_lost_reduction": _with_ends(rmst),
+                "gray_pvalue": self.gray and self.gray.pvalue,
+                "subdistribution_hazard_ratio": _with_ends(self.fine_gray),
             }
-        )
+        optional = {
+            "competing": [each.to_dict() for each in self.competing],
+            "any_event_rmst_difference": _with_ends(self.any_event),
+            "reasons": self.reasons,
+            "balance": self.balance,
+        }
+        return plain(figures | {name: value for name, value in optional.items() if value})
+
+
+def _with_ends(part: Estimate | Result | None) -> list[float | None] | None:
+    return None if part is None else [part.estimate, *(part.confidence_interval or ())]
 
 
 def survival_of(trial: Trial, fixed: FixedRmst, landmarks: Sequence[float]) -> Survival:
     """Work out the standard table, with the span and the level of the analysis `fixed`."""
+    weights, causes = trial.patients.weights, range(len(trial.causes))
+    if causes and not landmarks:
+        landmarks = _round_times(trial)
+    survival = replace(
+        _of_the_event(trial, fixed, landmarks),
+        reasons=_reasons(trial),
+        balance=Balance.of(weights, trial.patients.balance, trial.arm) if weights else None,
+    )
+    if not causes:
+        return survival
+    fixed = replace(fixed, tau=survival.rmst.tau) if survival.rmst else fixed
+    return replace(
+        survival,
+        competing=tuple(_of_the_event(each, fixed, landmarks) for each in each_competitor(trial)),
+        any_event=_if_estimable(fixed, with_causes(trial, causes)),
+    )
+
+
+def _of_the_event(trial: Trial, fixed: FixedRmst, landmarks: Sequence[float]) -> Survival:
     level = fixed.level
     curves = arm_curves(trial, level.confidence_level)
     control, treatment = (_arm_survival(trial, arm, curves[arm], landmarks) for arm in (0, 1))
-    cox, trend = _if_estimable(Cox(level=level, rules=fixed.rules), trial), trend_chi_square(trial)
+    trend = None if trial.estimand.weighting else trend_chi_square(trial)
     try:
         rmst, why_no_rmst = fixed.run(trial), None
     except NotEstimableError as error:
         rmst, why_no_rmst = None, note_of(error)
     events = trial.patients.events_by(rmst.tau if rmst else math.inf)
     lacks_an_arm = fixed.test.needs_events_in_each_arm and not all(events)
+    differences = (_landmark_difference(trial, curves, time, level) for time in landmarks)
     return Survival(
         control,
         treatment,
-        landmark_differences=tuple(_landmark_difference(curves, time, level) for time in landmarks),
+        landmark_differences=tuple(differences),
         rmst=rmst,
         why_no_rmst=why_no_rmst,
         has_events_by_tau=not (are_few(events, trial.n) or lacks_an_arm),
-        cox=cox,
+        cox=_if_estimable(Cox(level=level, rules=fixed.rules), trial),
         logrank=_if_estimable(Logrank(level=level), trial),
         proportional_hazards_pvalue=None if trend is None else float(chdtrc(1, trend)),
         confidence_level=level.confidence_level,
         are_weighted=are_curves_weighted(trial),
         trial=trial.summary,
+        gray=_if_estimable(Gray(level=level), trial) if trial.causes else None,
+        fine_gray=_if_estimable(FineGray(level=level), trial) if trial.causes else None,
     )
+
+
+def _round_times(trial: Trial) -> list[float]:
+    """Return the last two round times at which a tenth of each arm is still at risk."""
+    end = min(np.quantile(trial.time[trial.arm == arm], 0.9) for arm in (0, 1))
+    times = np.outer(10.0 ** np.arange(-6, 9), [1, 2, 5]).ravel()
+    if (year := 1 / YEARS_PER_UNIT.get(trial.time_unit or "", 1)) > 1 and end >= year / 2:
+        times = np.round(year * np.array([0.25, 0.5, 1, 2, 3, 5, 10, 20]))
+    return times[times <= end][-2:].tolist()
+
+
+def _reasons(trial: Trial) -> tuple[Reason, ...]:
+    """Count the patients by their outcome and the file's reason for it, from the commonest."""
+    patients = trial.patients
+    if patients.reasons is None:
+        return ()
+    cause = np.where(patients.any_event, 0 if trial.competing is None else trial.competing, -1)
+    counts = pd.crosstab([cause, patients.reasons], trial.arm)
+    reasons = [
+        Reason(None if cause < 0 else int(cause), str(text), tuple(pair.tolist()))
+        for (cause, text), pair in counts.iterrows()
+    ]
+    return tuple(sorted(reasons, key=lambda each: -sum(each.patients)))
 
 
 def _if_estimable(procedure: Procedure, trial: Trial) -> Any:
@@ -241,7 +357,7 @@ def _arm_survival(
             for share in _QUARTILES
         ),
         tuple(_landmark(curve, time) for time in landmarks),
-        median(kaplan_meier(trial.time[members], ~trial.event[members])),
+        median(kaplan_meier(trial.time[members], ~trial.patients.any_event[members])),
     )
 
 
@@ -253,14 +369,18 @@ def _landmark(curve: pd.DataFrame, time: float) -> Landmark:
     return Landmark(time, *point[["survival", "low", "high"]].tolist())
 
 
-def _landmark_difference(curves: list[pd.DataFrame], time: float, level: Level) -> Landmark:
+def _landmark_difference(
+    trial: Trial, curves: list[pd.DataFrame], time: float, level: Level
+) -> Landmark:
     control, treatment = (point_at(curve, time) for curve in curves)
     if control is None or treatment is None:
         return Landmark(time)
     estimate = float(treatment["survival"] - control["survival"])
     if not (control["variance"] and treatment["variance"]):  # 0 or 1 is not known without error
         return Landmark(time, estimate)
-    error = math.sqrt(control["variance"] + treatment["variance"])
+    error = math.sqrt(
+        difference_variance(trial, time) or control["variance"] + treatment["variance"]
+    )
     return Landmark(time, estimate, *level.around(estimate, level.critical_z * error, 1.0))
 
 
@@ -329,7 +449,7 @@ def subgroups_of(trial: Trial, fixed: FixedRmst, finding: Finding | None) -> Sub
     if is_tau_latest := fixed.tau is None:
         groups = [everyone, *(rows for each in members.values() for _, rows in each)]
         large = [parent.subset(rows) for rows in groups if _is_large(parent, rows, fixed)]
-        fixed = _at_latest_tau(fixed, large)
+        fixed = _at_latest_tau(fixed, list(filter(_can_be_weighted, large)))
     overall, _ = _subgroup("All patients", whole, everyone, fixed)
     if finding and finding.estimate is not None and finding.interval and overall.rmst_difference:
         primary = Estimate(
@@ -370,6 +490,15 @@ def _is_large(trial: Trial, rows: Bools, fixed: FixedRmst) -> bool:
     return has_patients and are_enough(events, in_each_arm=in_each_arm)
 
 
+def _can_be_weighted(subgroup: Trial) -> bool:
+    """Tell whether any case weights are sound within a subgroup, where the arms may not overlap."""
+    try:
+        prepare(subgroup)
+    except NotEstimableError:
+        return False
+    return True
+
+
 def _at_latest_tau(fixed: FixedRmst, groups: list[Trial]) -> FixedRmst:
     """Return the analysis at the latest tau that all the groups reach."""
     limits = (fixed.context(without_covariates(each)).limit or 0.0 for each in groups)
@@ -385,6 +514,8 @@ def _subgroup(
     if not _is_large(trial, rows, fixed):
         return replace(counted, why_no_rmst=TOO_SMALL), None
     own = trial if rows.all() else trial.subset(rows)
+    if not _can_be_weighted(own):
+        return replace(counted, why_no_rmst=Note("subgroup_not_weighted")), None
     try:
         _ = prepare(own).design.values
     except NotEstimableError:  # they only add precision, so it can do without them

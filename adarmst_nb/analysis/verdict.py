@@ -1,7 +1,8 @@
 """The rules of the verdict, which `text/verdict.py` puts into words.
 
 The primary test alone decides whether there is a finding. The check of the whole follow-up decides
-whether that finding may name a winner. `Evidence.kind` brings the two together.
+whether that finding may name a winner, and so does the check of any competing events.
+`Evidence.kind` brings them together.
 """
 
 import contextlib
@@ -9,22 +10,30 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Literal, TypeAlias
+from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
 from adarmst_nb.analysis.looks import Monitoring
 from adarmst_nb.core.errors import NotEstimableError
-from adarmst_nb.core.estimand import HAZARD_RATIO, RMST_DIFFERENCE
+from adarmst_nb.core.estimand import TIME_GAINED
 from adarmst_nb.core.notes import Note
 from adarmst_nb.core.progress import stage
 from adarmst_nb.core.results import Finding, Period, Result, WindowResult
-from adarmst_nb.core.trial import Trial, are_enough, are_few, without_covariates
+from adarmst_nb.core.trial import (
+    Trial,
+    are_enough,
+    are_few,
+    each_competitor,
+    with_causes,
+    without_covariates,
+)
 from adarmst_nb.inference.difference import TauSearch
 from adarmst_nb.inference.level import Level
 from adarmst_nb.inference.prepared import STRATA_COLUMN, prepare
 from adarmst_nb.inference.procedure import CURRENT_RULES, Procedure
 from adarmst_nb.inference.search import CALIBRATED, DEFAULT_DRAWS, Computing
+from adarmst_nb.methods.cox import Cox
 from adarmst_nb.methods.rmst import MOVER, WALD, FixedRmst
 from adarmst_nb.methods.window import AdaptiveWindow
 
@@ -91,6 +100,7 @@ class Evidence:
     finding: Finding
     why_no_test: Note | None
     check: "FollowUpCheck | None"
+    competing: "CompetingCheck | None"
     #: If the level is shared with other looks, they decide.
     monitoring: Monitoring | None
     #: If the level is shared with other hypotheses, this decides.
@@ -102,7 +112,7 @@ class Evidence:
     def kind(self) -> VerdictKind:
         if self.why_no_test or not (self.rejects or self.side):
             return "unclear"
-        if self.opposite_period or self.leans_back or self.is_too_early:
+        if self.opposite_period or self.leans_back or self.is_too_early or self.trade_off:
             return "mixed"
         return "benefit" if self.side > 0 else "harm" if self.side else "non-inferior"
 
@@ -132,22 +142,27 @@ class Evidence:
         """Whether the finding is a difference in RMST in these data, and not an earlier look's."""
         monitoring = self.monitoring
         is_earlier = monitoring and monitoring.rests_on_an_earlier_look
-        return self.result.measure == RMST_DIFFERENCE and not is_earlier
+        return self.result.measure in TIME_GAINED and not is_earlier
 
     @cached_property
     def opposite_period(self) -> Period | None:
         """The largest established period against the finding, if it is too large to pass over."""
-        if not (check := self.check):
-            return None
-        least = self.procedure.allowed_loss or 0.0
-        if self.side:
-            size = self.result.estimate if self.has_own_span else check.whole.estimate
-            least = _NOTABLE_SHARE * abs(size or 0.0)
-        large = [
-            each for each in check.established(-self.side or -1) if abs(each.estimate) >= least
-        ]
-        periods = [each for each in large if each is not check.whole] or large
-        return max(periods, key=lambda each: abs(each.estimate), default=None)
+        return self.check.largest(-self.side or -1, self._notable) if self.check else None
+
+    @cached_property
+    def trade_off(self) -> "TradeOff | None":
+        """What the competing events set against the finding, if they set anything."""
+        margin = 0.0 if self.side else self.procedure.allowed_loss or 0.0
+        check = self.competing
+        return check.against(self.side or 1, self._notable, margin) if check else None
+
+    @property
+    def _notable(self) -> float:
+        """The size from which an effect the other way keeps the finding from naming a winner."""
+        if not self.side:
+            return self.procedure.allowed_loss or 0.0
+        whole = self.check.whole.estimate if self.check else 0.0
+        return _NOTABLE_SHARE * abs((self.result.estimate if self.has_own_span else whole) or 0.0)
 
     @property
     def smaller_period(self) -> Period | None:
@@ -170,7 +185,7 @@ class Evidence:
     @property
     def is_at_the_edge(self) -> bool:
         """Whether the interval and the p-value disagree, as they can at the edge of the level."""
-        is_comparable = self.has_own_span or self.result.measure == HAZARD_RATIO
+        is_comparable = self.has_own_span or self.procedure.better_if_low
         agree = bool(self.side_of_interval) == self.finding.rejects
         return is_comparable and self.finding.interval is not None and not agree
 
@@ -274,6 +289,12 @@ class FollowUpCheck:
         """Return the periods, and then the net effect, whose intervals show that direction."""
         return [each for each in (*self.periods, self.whole) if each.direction == direction]
 
+    def largest(self, direction: int, least: float) -> Period | None:
+        """Return the largest period in that direction, or else the net effect, if of that size."""
+        large = [each for each in self.established(direction) if abs(each.estimate) >= least]
+        periods = [each for each in large if each is not self.whole] or large
+        return max(periods, key=lambda each: abs(each.estimate), default=None)
+
     def strongest(self, direction: int) -> Period | None:
         """Return the surest period in that direction, if there is any."""
         shown = [each for each in self.periods if each.direction == direction]
@@ -371,3 +392,76 @@ def _shows_both(result: Result | None) -> bool:
     """Tell whether a result establishes both a period of benefit and one of harm."""
     periods = result.periods if isinstance(result, WindowResult) else ()
     return {each.direction for each in periods} == {1, -1}
+
+
+# The check of the competing events
+#
+# A treatment can lower the incidence of relapse by killing patients before they relapse. But one
+# that only prevents relapse also leaves more patients to die, so more deaths alone prove nothing.
+
+
+class TradeOff(NamedTuple):
+    """A reason for which the competing events keep a finding from naming a winner."""
+
+    #: A competing event's hazard or its time lost goes the other way. Or else the time that is
+    #: free of every event does: in an established period, or by its net estimate.
+    kind: Literal["hazard", "time lost", "period", "net"]
+    cause: str | None = None
+    period: Period | None = None
+
+
+@dataclass(frozen=True)
+class CompetingCheck:
+    """What the whole follow-up shows of the competing events. A side is 1 if treatment wins."""
+
+    #: The check of the time that is free of every event.
+    any_event: FollowUpCheck | None
+    #: The side that each competing event's cause-specific hazard, and its time lost, establish.
+    hazards: dict[str, int]
+    times_lost: dict[str, int]
+
+    def against(self, side: int, notable: float, margin: float = 0.0) -> TradeOff | None:
+        """Return the first reason not to name a winner on that side, if there is any."""
+        if established := self.established(-side, notable):
+            return established
+        if self.any_event is None:
+            return None
+        net = self.any_event.whole
+        if side * net.estimate <= -margin:
+            return TradeOff("net")
+        for cause, found in self.times_lost.items():
+            if found == -side and net.direction != side:
+                return TradeOff("time lost", cause)
+        return None
+
+    def established(self, side: int, least: float = 0.0) -> TradeOff | None:
+        """Return a hazard or a period that establishes an effect on that side, if any does."""
+        for cause, found in self.hazards.items():
+            if found == side:
+                return TradeOff("hazard", cause)
+        period = self.any_event and self.any_event.largest(side, least)
+        return TradeOff("period", period=period) if period else None
+
+
+@stage("Analysing")
+def check_competing(
+    trial: Trial, tabled: FixedRmst, computing: Computing, draws: int | None
+) -> CompetingCheck | None:
+    """Check each competing event, and the time free of every event, if any patient had one."""
+    if not any(trial.patients.competing_events):
+        return None
+    level = Level(min(tabled.level.confidence_level, _HIGHEST_CONFIDENCE))
+    computing = replace(computing, checks_balance=False)
+
+    def side_by(procedure: Procedure, competitor: Trial) -> int:
+        with contextlib.suppress(NotEstimableError):
+            finding = procedure.run(competitor, computing).finding
+            return finding.direction * finding.rejects
+        return 0
+
+    competitors = {each.causes[0]: each for each in each_competitor(trial)}
+    return CompetingCheck(
+        check_follow_up(with_causes(trial, range(len(trial.causes))), tabled, computing, draws),
+        {name: side_by(Cox(level=level), each) for name, each in competitors.items()},
+        {name: side_by(FixedRmst(level=level), each) for name, each in competitors.items()},
+    )

@@ -5,6 +5,10 @@ from typing import Self
 
 #: The measures of effect.
 RMST_DIFFERENCE, HAZARD_RATIO = "RMST difference", "Hazard ratio"
+#: With competing risks, the first of these takes the place of the RMST difference. It is control's
+#: restricted mean time lost to the event, less treatment's.
+RMTL_REDUCTION, SUBDISTRIBUTION_HAZARD_RATIO = "RMTL reduction", "Subdistribution hazard ratio"
+TIME_GAINED = (RMST_DIFFERENCE, RMTL_REDUCTION)
 
 #: The endpoints that are known by name.
 SURVIVAL, PROGRESSION_FREE = "Overall survival", "Progression-free survival"

@@ -124,13 +124,16 @@ class Patients:
     @cached_property
     def weights(self) -> CaseWeights | None:
         """The case weights. Fitted ones are fitted to these very patients, as in a subgroup."""
-        if self.given_weights is not None:
-            return CaseWeights(self.given_weights)
         if self.weighting is None:
             return None
-        assert self.balance is not None
-        columns = self.balance[list(self.weighting.propensity)]
-        return CaseWeights.fit(columns, self.arm, str(self.weighting.target))
+        if self.given_weights is not None:
+            weights = CaseWeights.given(self.given_weights, self.balance, self.arm)
+        else:
+            assert self.balance is not None
+            columns = self.balance[list(self.weighting.propensity)]
+            weights = CaseWeights.fit(columns, self.arm, str(self.weighting.target))
+        weights.require_spread(self.arm)
+        return weights
 
 
 # Checks on the columns

@@ -109,7 +109,9 @@ class Result(Printable):
     method, title : str
         The method's name, such as "cox", and the method in words.
     measure : str or None
-        What is estimated: "RMST difference" or "Hazard ratio".
+        What is estimated: "RMST difference" or "Hazard ratio". With competing risks it may be
+        "RMTL reduction", which is control's time lost less treatment's, or "Subdistribution hazard
+        ratio".
     estimate, standard_error : float or None
         The effect and its standard error, which for a hazard ratio is that of its logarithm.
     confidence_interval : Interval or None
@@ -213,7 +215,10 @@ def _flattened(values: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[st
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class RmstResult(Result):
-    """A fixed-tau analysis. A ratio is None where one of its terms is 0."""
+    """A fixed-tau analysis. A ratio is None where one of its terms is 0.
+
+    With competing risks, `control` and `treatment` are the times lost, and `ratio` is None.
+    """
 
     tau: float
     estimate: float

@@ -562,6 +562,12 @@ def with_causes(trial: Trial, event: Sequence[int], competing: Sequence[int] = (
     return other
 
 
+def each_competitor(trial: Trial) -> list[Trial]:
+    """Return the trial with each competing event in turn as its event, and the rest competing."""
+    causes = range(len(trial.causes))
+    return [with_causes(trial, [k], [other for other in causes if other != k]) for k in causes[1:]]
+
+
 def without_covariates(trial: Trial) -> Trial:
     """Return the trial with its strata alone. One that has no covariates is itself returned."""
     return trial if trial.patients.covariates is None else trial.with_baseline(strata=trial.strata)

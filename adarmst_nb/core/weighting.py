@@ -1,12 +1,13 @@
 """Case weights: fitting them to a propensity score, and how alike they make the arms."""
 
-from dataclasses import dataclass
-from typing import NamedTuple, Self
+import contextlib
+from dataclasses import dataclass, field
+from typing import Self
 
 import numpy as np
 import pandas as pd
 
-from adarmst_nb.core.arrays import Floats, Ints
+from adarmst_nb.core.arrays import Bools, Floats, Ints
 from adarmst_nb.core.errors import NotEstimableError, listing
 
 #: The populations that fitted weights can stand for. Each has the powers of the propensity score,
@@ -20,6 +21,8 @@ _PATIENTS_PER_COLUMN = 5
 # The arms do not overlap if this share of the target lies outside the other arm's range of scores,
 # or if the model is certain of the arm for the second share of it.
 _MOST_OUTSIDE, _MOST_CERTAIN = 0.25, 0.02
+# No variance can be relied on if the weights make a far larger arm worth fewer patients than this.
+_FEWEST = 10
 # Log odds beyond this are a certainty. The fit takes about one step for each unit of them.
 _CERTAIN, _MOST_STEPS = 15.0, 25
 
@@ -73,16 +76,19 @@ class Propensity:
         tilt = scores**of_score * (1 - scores) ** of_rest if of_rest else self.arm**of_score
         return tilt / max(tilt.sum(), np.finfo(float).tiny)
 
-    def share_outside(self, target: str) -> float:
-        """Return the share of the target whose score lies outside the range of the other arm's."""
+    @property
+    def is_outside(self) -> Bools:
+        """Whether each patient's score lies outside the range of the other arm's."""
         ends = np.array([np.quantile(self.log_odds[self.arm != arm], [0, 1]) for arm in (0, 1)])
         low, high = ends[self.arm].T
-        is_outside = (self.log_odds < low - 1e-9) | (self.log_odds > high + 1e-9)
-        return float(self.shares_of(target) @ is_outside)
+        return (self.log_odds < low - 1e-9) | (self.log_odds > high + 1e-9)
 
     def require_overlap(self, target: str, names: list[str]) -> None:
-        outside, is_certain = self.share_outside(target), np.abs(self.log_odds) > _CERTAIN
-        certain = 1.0 if is_certain.all() else self.shares_of(target) @ is_certain
+        shares, is_certain = self.shares_of(target), np.abs(self.log_odds) > _CERTAIN
+        outside, certain = (
+            shares @ self.is_outside,
+            1.0 if is_certain.all() else shares @ is_certain,
+        )
         if outside > _MOST_OUTSIDE or certain > _MOST_CERTAIN:
             remedy = "Keep only the kinds of patient that both arms have"
             if target != "overlap" and outside < 1 - 1e-9:
@@ -114,15 +120,39 @@ class CaseWeights:
         logs = -of_score * np.logaddexp(0, -odds) - of_rest * np.logaddexp(0, odds)
         return cls(np.exp(logs), model, of_score * (1 - model.scores) - of_rest * model.scores)
 
+    @classmethod
+    def given(cls, values: Floats, columns: pd.DataFrame | None, arm: Ints) -> Self:
+        """Take weights as they are, unless the columns that they should balance tell the arm."""
+        if columns is not None and (model := _model_if_any(columns, arm)):
+            model.require_overlap("overlap", list(columns))
+        return cls(values)
+
+    def require_spread(self, arm: Ints) -> None:
+        """Refuse weights that leave an arm to a handful of its patients."""
+        for number, name in enumerate(("control", "treatment")):
+            own = self.values[arm == number]
+            if (size := effective_size(own)) < min(_FEWEST, len(own) / 3):
+                raise NotEstimableError(
+                    f"The arms overlap too little: the weights make the {len(own):,} patients of "
+                    f"the {name} arm worth only {size:.1f}.",
+                    "Keep only the kinds of patient that both arms have, or use overlap weights.",
+                )
+
+    @property
+    def sensitivities(self) -> Floats:
+        """The derivative of the logarithm of each fitted weight by each coefficient."""
+        assert self.model is not None
+        assert self.slopes is not None
+        return self.model.design * self.slopes[:, None]
+
     def with_their_fit(self, influences: Floats) -> Floats:
-        """Add what each patient does to some estimates by way of the fitted weights.
+        """Add what each patient does to some estimates by way of any fitted weights.
 
         `influences` has a row for each patient: the estimates' derivatives by its log weight.
         """
-        if self.model is None or self.slopes is None:
+        if self.model is None:
             return influences
-        gradients = (self.model.design.T * self.slopes) @ influences
-        return influences + self.model.influences @ gradients
+        return influences + self.model.influences @ (self.sensitivities.T @ influences)
 
 
 def effective_size(weights: Floats) -> float:
@@ -131,8 +161,12 @@ def effective_size(weights: Floats) -> float:
     return float(scaled.sum() ** 2 / (scaled @ scaled))
 
 
-class ColumnBalance(NamedTuple):
-    """The arms' means of one column, as (control, treatment), and their standardised difference."""
+@dataclass(frozen=True)
+class ColumnBalance:
+    """The arms' means of one column or category, and their standardised difference.
+
+    Both differences are in units of one standard deviation, that of the unweighted arms.
+    """
 
     name: str
     means_before: list[float]
@@ -140,21 +174,53 @@ class ColumnBalance(NamedTuple):
     before: float
     after: float
 
-
-def balance_of(columns: pd.DataFrame, arm: Ints, weights: Floats) -> tuple[ColumnBalance, ...]:
-    """Compare the arms in each column, or category, before and after weighting.
-
-    Both differences are in units of the same standard deviation, that of the unweighted arms.
-    """
-    found = []
-    for name, column in as_numbers(columns).items():
+    @classmethod
+    def of(cls, column: pd.Series, arm: Ints, weights: Floats) -> Self:
         spread = np.sqrt(column.groupby(arm).var(ddof=0).mean())
         plain = np.bincount(arm, column) / np.bincount(arm)
         weighted = np.bincount(arm, column * weights) / np.bincount(arm, weights)
         with np.errstate(divide="ignore"):  # a column that tells the arm differs infinitely
             before, after = (np.diff([plain, weighted]).ravel() / spread).tolist()
-        found.append(ColumnBalance(str(name), plain.tolist(), weighted.tolist(), before, after))
-    return tuple(found)
+        return cls(str(column.name), plain.tolist(), weighted.tolist(), before, after)
+
+
+@dataclass(frozen=True)
+class Balance:
+    """How alike the weights make the arms, and at what cost. Pairs are (control, treatment)."""
+
+    effective_sizes: list[float]
+    #: The share of its arm's weight that the heaviest patient has.
+    largest_shares: list[float]
+    columns: tuple[ColumnBalance, ...]
+    #: The patients whose propensity score lies outside the range of the other arm's.
+    outside: list[int] | None
+    #: The model of that score. For given weights, it is fitted to `columns` just to show overlap.
+    model: Propensity | None = field(compare=False, repr=False)
+
+    @classmethod
+    def of(cls, weights: CaseWeights, columns: pd.DataFrame | None, arm: Ints) -> Self:
+        arms = [weights.values[arm == each] for each in (0, 1)]
+        numbers = {} if columns is None else as_numbers(columns)
+        model = weights.model or (None if columns is None else _model_if_any(columns, arm))
+        return cls(
+            [effective_size(each) for each in arms],
+            [float(each.max() / each.sum()) for each in arms],
+            tuple(ColumnBalance.of(column, arm, weights.values) for _, column in numbers.items()),
+            np.bincount(arm[model.is_outside], minlength=2).tolist() if model else None,
+            model,
+        )
+
+    @property
+    def imbalances(self) -> list[ColumnBalance]:
+        """The columns in which the weighted arms still differ, from the worst."""
+        left = [each for each in self.columns if abs(each.after) > IMBALANCE]
+        return sorted(left, key=lambda each: -abs(each.after))
+
+
+def _model_if_any(columns: pd.DataFrame, arm: Ints) -> Propensity | None:
+    with contextlib.suppress(NotEstimableError):  # too many columns, which given weights may have
+        return Propensity.fit(columns, arm)
+    return None
 
 
 def as_numbers(columns: pd.DataFrame) -> pd.DataFrame:

@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from adarmst_nb.analysis.curve import curve_behind
 from adarmst_nb.core import formatting as fmt
 from adarmst_nb.core.errors import InputError, NotEstimableError
-from adarmst_nb.core.estimand import RMST_DIFFERENCE
+from adarmst_nb.core.estimand import TIME_GAINED
 from adarmst_nb.core.results import AdaptiveResult, Interval, Result, RmstResult, WindowResult
 from adarmst_nb.core.trial import Trial
 from adarmst_nb.display.figures import (
@@ -161,7 +161,7 @@ def forest_plot(results: Mapping[str, Result]) -> tuple[Figure, str]:
     rows = [
         (labelled(key, finding), result, finding.interval)
         for key, result in results.items()
-        if result.measure == RMST_DIFFERENCE
+        if result.measure in TIME_GAINED
         for finding in shown_findings(result)
     ]
     if not rows:

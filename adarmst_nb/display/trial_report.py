@@ -7,7 +7,7 @@ import pandas as pd
 from adarmst_nb.analysis.analyze import Analysis
 from adarmst_nb.analysis.tables import Adjustment
 from adarmst_nb.core import formatting as fmt
-from adarmst_nb.core.estimand import RMST_DIFFERENCE
+from adarmst_nb.core.estimand import TIME_GAINED
 from adarmst_nb.core.notes import sentences
 from adarmst_nb.core.results import AdaptiveResult, Comparison, RmstResult, WindowResult
 from adarmst_nb.display.effect import bootstrap_plot, effect_plot, forest_plot
@@ -77,7 +77,7 @@ def reading(analysis: Analysis) -> Block:
 def survival(analysis: Analysis) -> Block:
     trial, result = analysis.trial, analysis.result
     level = Level.among(analysis.settings).two_sided.confidence_level
-    tau = result.tau if result.measure == RMST_DIFFERENCE else None
+    tau = result.tau if result.measure in TIME_GAINED else None
     difference = difference_name(trial.estimand)
     if trial.estimand.baseline:
         difference = f"unadjusted {difference}"
@@ -195,7 +195,7 @@ def methods(comparison: Comparison) -> Block:
     block = table(rows, header) + caption(*comparison_key(comparison))
     if comparison.trial.has_few_events:
         return block
-    if any(result.measure == RMST_DIFFERENCE for result in comparison.values()):
+    if any(result.measure in TIME_GAINED for result in comparison.values()):
         block += forest_plot(comparison)
     for result in comparison.values():
         if isinstance(result, RmstResult):

@@ -37,6 +37,28 @@ class Fits:
         """The numbers of patients on control and on treatment, which all the trials share."""
         return np.bincount(parts_of(self.batch.cells[0])[1], minlength=2).tolist()
 
+    # Competing risks and case weights change the next four, in `inference/incidence.py`.
+
+    @property
+    def followed(self) -> Layouts:
+        """The layouts in which only a loss to follow-up is censored."""
+        return self.batch
+
+    @property
+    def is_adjusted(self) -> bool:
+        """Whether the effect is other than a difference of independent arms."""
+        return self.covariates is not None
+
+    @property
+    def effective_sizes(self) -> Floats:
+        """How many patients of equal weight each arm is worth."""
+        return np.array(self.arm_sizes, dtype=float)
+
+    @property
+    def inflation(self) -> Floats:
+        """The factor by which each arm's variance is too small, for having unequal weights."""
+        return np.ones(2)
+
     @property
     def observed(self) -> Draws:
         """The trials themselves, for a statistic that takes draws."""
@@ -45,7 +67,7 @@ class Fits:
     @cached_property
     def _follow_up(self) -> tuple[Floats, Floats]:
         limits, last_shared = np.empty((len(self), len(self.batch.weights))), np.empty(len(self))
-        _fill_limits(self.batch, limits, last_shared)
+        _fill_limits(self.followed, limits, last_shared)
         return limits, last_shared
 
     @property

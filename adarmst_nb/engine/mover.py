@@ -51,18 +51,19 @@ class Mover:
         start = np.full(len(fits), starts, dtype=float)
         ends = np.maximum(taus, start)
         span, weights, arms = ends - start, fits.batch.weights, np.empty((len(fits), 2, 4))
-        _count_followed(fits.batch, start, span, arms)
+        _count_followed(fits.followed, start, span, arms)
         (control, treatment), variances = np.array(
             [fits.reweighted(weights * only).between(start, ends) for only in ([-1, 0], [0, 1])]
         ).swapaxes(0, 1)
         difference, shrinkage = treatment - control, np.ones(len(fits))
         with np.errstate(divide="ignore", invalid="ignore"):
-            if fits.covariates is not None:
+            if fits.is_adjusted:
                 difference, variance = fits.between(start, ends)
                 shrinkage = np.sqrt(variance / variances.sum(axis=0))
             # Greenwood's variance lacks a degree of freedom for each stratum.
             patients = arms[..., _PATIENTS]
-            inflation = patients / np.maximum(patients - len(weights), 1)
+            inflation = fits.inflation * patients / np.maximum(patients - len(weights), 1)
+            arms[..., _PATIENTS:] *= (fits.effective_sizes / fits.arm_sizes)[:, None]
             arms[..., _ERROR] = np.sqrt(variances.T * inflation) / span[:, None]
             arms[..., _SHARE] = 1 - np.column_stack([control, treatment]) / span[:, None]
         return cls(arms, span, difference, shrinkage)

@@ -16,7 +16,7 @@ import numpy as np
 from adarmst_nb.core import checks
 from adarmst_nb.core.arrays import Bools, Floats, Ints
 from adarmst_nb.core.errors import InputError, NotEstimableError, RangePastFollowUpError
-from adarmst_nb.core.estimand import RMST_DIFFERENCE
+from adarmst_nb.core.estimand import RMST_DIFFERENCE, RMTL_REDUCTION
 from adarmst_nb.core.notes import Note
 from adarmst_nb.core.results import AdaptiveResult, Result
 from adarmst_nb.core.settings import NUMBER, Kind, given, setting
@@ -25,7 +25,9 @@ from adarmst_nb.core.trial import FEW_EVENTS, Trial
 from adarmst_nb.engine.fit import Fits
 from adarmst_nb.engine.hazards import logrank_terms
 from adarmst_nb.engine.optimum import penalty
+from adarmst_nb.inference.incidence import IncidenceFits
 from adarmst_nb.inference.level import BatchResults, HypothesisTest, scalar
+from adarmst_nb.inference.multipliers import MultiplierSampler
 from adarmst_nb.inference.prepared import STRATA_COLUMN, Part, TrialBatch, prepare, run_in_parts
 from adarmst_nb.inference.procedure import (
     CURRENT_RULES,
@@ -180,6 +182,8 @@ class TauSearch(RmstDifference):
 
     def sampler_of(self, fits: Fits, search: Search, seeds: Sequence[int]) -> Sampler:
         objective = search.objective(fits.n, self.level.direction)
+        if isinstance(fits, IncidenceFits):
+            return MultiplierSampler(fits, objective, search.points, seeds, widens=True)
         tails, widens = self.tails(fits.arm_sizes), not self.has_first_rules
         return Sampler(fits, objective, search.points, seeds, tails=tails, widens=widens)
 
@@ -425,7 +429,8 @@ def in_windows(differences: LargeSample, starts: Ints, ends: Ints) -> LargeSampl
 def no_variance(trial: Trial, where: str, start: float = 0.0) -> NotEstimableError:
     """Return the error for an RMST difference from `start`. `where` says which were tried."""
     cause, remedy = _cause_and_remedy(trial, start)
-    return NotEstimableError(f"The RMST difference has no variance {where}, since {cause}.", remedy)
+    measure = RMTL_REDUCTION if trial.causes else RMST_DIFFERENCE
+    return NotEstimableError(f"The {measure} has no variance {where}, since {cause}.", remedy)
 
 
 def other_method_advice(trial: Trial) -> str:

@@ -1,4 +1,9 @@
-"""Each arm's Kaplan-Meier curve, and the tables read from it."""
+"""Each arm's curve, and the tables read from it.
+
+It is the Kaplan-Meier curve or, with competing risks, one less the event's cumulative incidence.
+"""
+
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -7,6 +12,8 @@ from numpy.typing import ArrayLike
 from adarmst_nb.core.arrays import Floats
 from adarmst_nb.core.times import TIE_TOLERANCE, reaches
 from adarmst_nb.core.trial import Trial
+from adarmst_nb.core.weighting import CaseWeights
+from adarmst_nb.inference.incidence import IncidenceFits
 from adarmst_nb.inference.level import Level
 from adarmst_nb.inference.prepared import prepare
 
@@ -36,29 +43,70 @@ def kaplan_meier(
     survival = np.cumprod(1.0 - hazard)
     with np.errstate(divide="ignore", invalid="ignore"):
         greenwood = np.cumsum(hazard / (effective * (1.0 - hazard)))
-        spread = np.exp(Level(confidence_level).critical_z * np.sqrt(greenwood) / -np.log(survival))
         variance = np.where(survival > 0, survival**2 * greenwood, 0.0)
-    spread[np.isnan(spread)] = 1.0  # where the curve is at 0 or 1
     counts = {"time": times, "at_risk": at_risk, "events": events, "censored": leaving - events}
-    curves = {"survival": survival, "low": survival**spread, "high": survival ** (1 / spread)}
-    return pd.DataFrame(counts | curves | {"variance": variance})
+    return pd.DataFrame(counts | _with_interval(survival, variance, confidence_level))
+
+
+def _with_interval(survival: Floats, variance: Floats, level: float) -> dict[str, Floats]:
+    with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+        error = np.sqrt(variance) / (survival * -np.log(survival))
+        spread = np.exp(Level(level).critical_z * error)
+    spread[np.isnan(spread)] = 1.0  # where the curve is at 0 or 1
+    ends = {"low": survival**spread, "high": survival ** (1 / spread)}
+    return {"survival": survival, **ends, "variance": variance}
 
 
 def arm_curves(
     trial: Trial, confidence_level: float = Level.confidence_level
 ) -> list[pd.DataFrame]:
-    """Return the curves of control and of treatment.
+    """Return the curves of control and of treatment. Their counts are of patients, unweighted.
 
-    Where the allocation differs between the strata, each arm is weighted to the whole trial's mix
-    of them. Otherwise the arm that had the sicker patients would look the worse for that alone.
+    With competing risks, the column `competing` counts those events, and `censored` does not.
     """
-    prepared, curves = prepare(trial), []
-    for rows in (trial.arm == 0, trial.arm == 1):
-        weights, stratum = None, prepared.stratum[rows]
-        if are_curves_weighted(trial):
-            weights = np.bincount(prepared.stratum)[stratum] / np.bincount(stratum)[stratum]
-        curves.append(kaplan_meier(trial.time[rows], trial.event[rows], confidence_level, weights))
+    weights, fits, curves = _stratum_weights(trial), _incidence_fits(trial), []
+    for arm, rows in enumerate((trial.arm == 0, trial.arm == 1)):
+        own = None if weights is None else weights[rows]
+        curve = kaplan_meier(trial.time[rows], trial.event[rows], confidence_level, own)
+        if trial.causes:
+            ended = kaplan_meier(trial.time[rows], trial.patients.any_event[rows])
+            curve = curve.assign(censored=ended.censored, competing=ended.events - curve.events)
+        if fits:
+            found = fits.reweighted(np.eye(2)[[arm]]).moments(curve["time"], as_area=False)
+            survival = np.where(found.estimates[0] > _ROUNDING, found.estimates[0], 0.0)
+            variance = np.where(survival > 0, found.variances[0], 0.0)
+            curve = curve.assign(**_with_interval(survival, variance, confidence_level))
+        curves.append(curve)
     return curves
+
+
+def difference_variance(trial: Trial, time: float) -> float | None:
+    """Return the variance of the curves' difference then, if fitted weights correlate them."""
+    if (fits := _incidence_fits(trial)) and fits.is_adjusted:
+        return fits.moments(time, as_area=False).variances.item()
+    return None
+
+
+def _stratum_weights(trial: Trial) -> Floats | None:
+    """Weight each arm to the whole trial's mix of strata, if the allocation differs between them.
+
+    Otherwise the arm that had the sicker patients would look the worse for that alone.
+    """
+    if not are_curves_weighted(trial):
+        return None
+    stratum = prepare(trial).stratum
+    group = 2 * stratum + trial.arm
+    return np.bincount(stratum)[stratum] / np.bincount(group)[group]
+
+
+def _incidence_fits(trial: Trial) -> IncidenceFits | None:
+    """Return the unstratified fits of a trial with competing risks or case weights."""
+    batch, fits = prepare(trial).batch, prepare(trial).unadjusted
+    if isinstance(fits, IncidenceFits) and trial.estimand.strata:
+        weights = _stratum_weights(trial)
+        to_one_mix = None if weights is None else CaseWeights(weights)
+        fits = replace(batch, stratum=None, weights=to_one_mix).unadjusted
+    return fits if isinstance(fits, IncidenceFits) else None
 
 
 def are_curves_weighted(trial: Trial) -> bool:
@@ -74,7 +122,7 @@ def survival_at(curve: pd.DataFrame, times: ArrayLike) -> Floats:
 def point_at(curve: pd.DataFrame, time: float) -> pd.Series | None:
     """Return the survival, its interval and its variance, or None if the curve ends too early."""
     last = curve.iloc[-1]
-    if last["survival"] > 0 and not reaches(last["time"], time):
+    if last["censored"] and not reaches(last["time"], time):
         return None
     passed = curve[curve["time"] <= time * (1 + TIE_TOLERANCE)]
     if passed.empty:
@@ -104,5 +152,6 @@ def risk_table(curve: pd.DataFrame, times: ArrayLike) -> pd.DataFrame:
     """Count, at each time t, the patients with time ≥ t, and the censorings and events before t."""
     rows_before = np.searchsorted(curve["time"].to_numpy(), np.asarray(times), side="left")
     table = {"at_risk": np.append(curve["at_risk"], 0)}
-    table |= {name: np.append(0, curve[name].cumsum()) for name in ("censored", "events")}
+    counts = curve.columns.intersection(["censored", "events", "competing"]).sort_values()
+    table |= {name: np.append(0, curve[name].cumsum()) for name in counts}
     return pd.DataFrame(table).iloc[rows_before].set_axis(pd.Index(np.asarray(times), name="time"))

@@ -24,8 +24,10 @@ from adarmst_nb.core.patients import levels_of, number_strata
 from adarmst_nb.core.settings import given
 from adarmst_nb.core.times import reaches
 from adarmst_nb.core.trial import Trial
+from adarmst_nb.core.weighting import CaseWeights
 from adarmst_nb.engine.fit import Fits
 from adarmst_nb.engine.layout import arrange
+from adarmst_nb.inference.incidence import IncidenceFits
 
 #: The name of the covariate that stands for the strata.
 STRATA_COLUMN = "the strata"
@@ -69,6 +71,8 @@ class TrialBatch:
     entry: Floats | None = None
     #: Whether each patient had a competing event, or None if there are no competing risks.
     competing: Bools | None = None
+    #: The case weights, which only a batch of one can have.
+    weights: CaseWeights | None = None
 
     def __len__(self) -> int:
         return len(self.time)
@@ -103,7 +107,13 @@ class TrialBatch:
 
     def fits(self, columns: Floats | None = None) -> Fits:
         """Hand the patients to the engine, with these columns as covariates. Nothing else does."""
-        return Fits(*arrange(self.time, self.event, self.arm, self._stratum, columns))
+        fits = Fits(*arrange(self.time, self.event, self.arm, self._stratum, columns))
+        if self.competing is None and self.weights is None:
+            return fits
+        any_event = self.event if self.competing is None else self.event | self.competing
+        all_causes, _ = arrange(self.time, any_event, self.arm, self._stratum)
+        outcomes, group = (self.time, self.event, any_event), 2 * self._stratum + self.arm
+        return IncidenceFits.of(fits, all_causes, outcomes, group, self.weights, columns)
 
     @cached_property
     def unadjusted(self) -> Fits:
@@ -234,9 +244,16 @@ class PreparedTrial:
         self.stratum_names = ["all"]
         if patients.strata is not None:
             self.stratum, self.stratum_names = number_strata(patients.strata)
+        is_competing, weights = any(patients.competing_events), patients.weights
         #: The trial as the kernels take it, with its strata but as yet without its covariates.
         self.batch = TrialBatch(
-            patients.time[None], patients.event[None], patients.arm, self.stratum
+            patients.time[None],
+            patients.event[None],
+            patients.arm,
+            self.stratum,
+            # With no competing event, or with equal weights, a trial is analysed as a plain one.
+            competing=(patients.any_event & ~patients.event)[None] if is_competing else None,
+            weights=weights if weights and np.ptp(weights.values) else None,
         )
         self.unadjusted = self.batch.unadjusted
         self.is_allocation_even = self.batch.is_allocation_even

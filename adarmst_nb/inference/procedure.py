@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 from adarmst_nb.core import checks
 from adarmst_nb.core.arrays import Floats, Ints
 from adarmst_nb.core.errors import InputError, NotEstimableError
-from adarmst_nb.core.estimand import RMST_DIFFERENCE
+from adarmst_nb.core.estimand import RMST_DIFFERENCE, RMTL_REDUCTION, Estimand
 from adarmst_nb.core.notes import Note
 from adarmst_nb.core.progress import stage
 from adarmst_nb.core.results import Finding, Result
@@ -115,6 +115,8 @@ class Procedure(Settings, ABC):
     #: Whether it allows for a trial's strata and covariates. If not, its result says so.
     uses_strata: ClassVar[bool] = False
     uses_covariates: ClassVar[bool] = False
+    #: Whether it applies only to a trial with competing risks.
+    needs_competing_risks: ClassVar[bool] = False
     #: What it estimates, if anything; its value if the arms are alike; and which way is a benefit.
     measure: ClassVar[str | None] = None
     no_effect: ClassVar[float] = 0.0
@@ -145,7 +147,24 @@ class Procedure(Settings, ABC):
     @property
     def is_cause_specific(self) -> bool:
         """Whether, with competing risks, it compares the event's hazard and not its incidence."""
-        return self.measure != RMST_DIFFERENCE and self.name not in ("gray", "finegray")
+        return self.measure != RMST_DIFFERENCE and not self.needs_competing_risks
+
+    def suits(self, estimand: Estimand) -> bool:
+        """Tell whether it belongs among the methods that are compared on such a trial."""
+        return bool(estimand.causes) or not self.needs_competing_risks
+
+    def qualifiers(self, estimand: Estimand) -> list[str]:
+        """Return what sets a test of hazards on such a trial apart from the usual one."""
+        holds = {
+            "robust": estimand.weighting and self.measure != RMST_DIFFERENCE,
+            "cause-specific": estimand.causes and self.is_cause_specific,
+        }
+        return [word for word in holds if holds[word]]
+
+    def heading_for(self, estimand: Estimand) -> str:
+        """Return the title of its result on such a trial."""
+        heading = self.heading.replace("RMST", "RMTL") if estimand.causes else self.heading
+        return ", ".join([heading, *self.qualifiers(estimand)])
 
     @property
     def has_first_rules(self) -> bool:
@@ -247,6 +266,11 @@ class Procedure(Settings, ABC):
 
     def check_trial(self, trial: Trial, computing: Computing) -> None:
         prepare(trial).require_events()
+        if not self.suits(trial.estimand):
+            raise InputError(
+                f"The method {self.name} is for competing risks, and this trial has none. Name "
+                "the competing event with competing=, or choose logrank or cox."
+            )
         if computing.checks_balance:
             prepare(trial).require_balance(with_covariates=self.uses_covariates)
 
@@ -272,11 +296,12 @@ class Procedure(Settings, ABC):
         keyword is a field of `kind`.
         """
         level = self.level.settings if self.measure else {"alternative": self.level.alternative}
+        is_time_lost = trial.causes and self.measure == RMST_DIFFERENCE
         return kind(
             method=self.name,
             test=self.test.name,
-            title=self.heading,
-            measure=self.measure,
+            title=self.heading_for(trial.estimand),
+            measure=RMTL_REDUCTION if is_time_lost else self.measure,
             settings={**(self.settings if settings is None else settings), **level},
             coded_notes=(*self.trial_notes(trial), *notes),
             trial=trial.summary,

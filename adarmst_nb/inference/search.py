@@ -21,7 +21,7 @@ from adarmst_nb.core.times import TIE_TOLERANCE
 from adarmst_nb.engine.draws import RESAMPLED, UNCUT, UNDER_NULL, Draws, Stream
 from adarmst_nb.engine.fit import Fits
 from adarmst_nb.engine.mover import Mover
-from adarmst_nb.engine.optimum import Objective, penalty
+from adarmst_nb.engine.optimum import Objective, criteria, penalty
 from adarmst_nb.engine.resampling import Optima, optima
 from adarmst_nb.inference.level import BatchResults, Ends, HypothesisTest, Level, scalar
 
@@ -183,6 +183,15 @@ class Sampler:
         stream = Stream(self.fits.batch, UNDER_NULL if null else RESAMPLED, keys, cut)
         return self.search(Draws(stream, self.fits.covariates, count, self.workers))
 
+    def margins(self, multiples: Floats, starts: Floats, ends: Floats, variances: Floats) -> Floats:
+        """Return two rows: how far the intervals of these spans reach below and above."""
+        return multiples * np.sqrt(np.where(variances > 0, variances, np.nan))
+
+    def criteria(self, taus: Floats) -> Floats:
+        """Return two rows: a single trial's criterion at each tau, and that less the penalty."""
+        (effects,), (variances,) = self.fits.at(taus)
+        return criteria(taus, effects, variances, self.objective)
+
     def least_penalty(self, limits: Floats) -> Floats:
         """Return the penalty at the tau nearest the guess that follow-up reaches."""
         nearest = np.clip(limits * (1 + TIE_TOLERANCE), self.objective.low, self.objective.guess)
@@ -274,7 +283,8 @@ def calibration(sampler: Sampler, count: int, level: Level) -> Calibration:
 
     own, together = multiples(maxima, cost), multiples(null.peak, 0.0)
     # The penalty's share of the multiple grows with n, so the interval would never shrink.
-    margins = np.where(rejects, np.minimum(own, together), own) * np.sqrt(observed.variance)
+    used = np.where(rejects, np.minimum(own, together), own)
+    margins = sampler.margins(used, observed.start, observed.tau, observed.variance)
     span = observed.tau - observed.start
     low, high = holding_zero(observed.effect, margins, span, level, unless=rejects)
     if sampler.widens:

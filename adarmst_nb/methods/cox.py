@@ -20,6 +20,7 @@ from adarmst_nb.inference.kaplan_meier import kaplan_meier, survival_at
 from adarmst_nb.inference.level import BatchResults, Level, as_ratio, scalar
 from adarmst_nb.inference.prepared import TrialBatch, prepare
 from adarmst_nb.inference.procedure import IGNORES_COVARIATES, LargeSample, Population, Procedure
+from adarmst_nb.inference.risk_sets import RiskSets, robust_log_ratio
 from adarmst_nb.inference.search import Computing
 from adarmst_nb.methods.logrank import Logrank
 
@@ -46,7 +47,11 @@ class Cox(Procedure):
         return [IGNORES_COVARIATES] if is_ignoring else []
 
     def compute(self, trial: Trial, computing: Computing) -> Result:
-        log_ratio, error = map(scalar, log_hazard_ratios(prepare(trial).unadjusted))
+        if prepare(trial).batch.weights:
+            risk_sets = RiskSets(trial.patients, np.ones(len(trial), dtype=bool), efron=True)
+            log_ratio, error = robust_log_ratio(trial.patients, [risk_sets])
+        else:
+            log_ratio, error = map(scalar, log_hazard_ratios(prepare(trial).unadjusted))
         if math.isnan(log_ratio):
             return self._with_events_in_one_arm(trial)
         if prepare(trial).design.values.size:
@@ -110,6 +115,7 @@ def cox_test(
     trial : Trial
         Each stratum has its own baseline hazard. Covariates remove chance imbalance and add
         precision, and the ratio stays marginal: it is not the coefficient of a model with them.
+        With competing risks the ratio is cause-specific, and with case weights its test is robust.
     confidence_level : float
         The coverage of the intervals, which is one less the level of the test.
     alternative : {"two-sided", "greater", "less"}

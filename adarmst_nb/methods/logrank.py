@@ -11,12 +11,14 @@ from adarmst_nb.core.errors import NotEstimableError
 from adarmst_nb.core.results import Result
 from adarmst_nb.core.settings import NOT_NEGATIVE, setting
 from adarmst_nb.core.trial import Trial
+from adarmst_nb.core.weighting import CaseWeights
 from adarmst_nb.engine.fit import Fits
 from adarmst_nb.engine.hazards import logrank_terms
 from adarmst_nb.inference.difference import other_method_advice
 from adarmst_nb.inference.level import BatchResults, Level, scalar
 from adarmst_nb.inference.prepared import TrialBatch, prepare
 from adarmst_nb.inference.procedure import LargeSample, Population, Procedure
+from adarmst_nb.inference.risk_sets import RiskSets
 from adarmst_nb.inference.search import Computing
 from adarmst_nb.inference.sequential import InterimStatistic, LookStatistics
 
@@ -71,7 +73,8 @@ class WeightedLogrank(Procedure):
     def scores_in(self, trial: Trial) -> tuple[Floats, Floats]:
         """Return the `scores` of a single trial, which is refused if they do not vary."""
         fits = prepare(trial).unadjusted
-        scores, covariance = self.scores(fits)
+        weights = prepare(trial).batch.weights
+        scores, covariance = self._robust_scores(trial, weights) if weights else self.scores(fits)
         if not covariance.any():
             cause = (
                 "every event that compares the arms has a weight of 0"
@@ -83,6 +86,14 @@ class WeightedLogrank(Procedure):
                 other_method_advice(trial),
             )
         return scores, covariance
+
+    def _robust_scores(self, trial: Trial, weights: CaseWeights) -> tuple[Floats, Floats]:
+        """Return the `scores` of a trial with case weights."""
+        sets = RiskSets(trial.patients, np.ones(len(trial), dtype=bool))
+        stresses = self._rows(sets.times, sets.survival)
+        residuals = -np.column_stack([sets.residuals(1.0, each) for each in stresses])
+        influences = weights.with_their_fit(residuals)
+        return residuals.sum(axis=0)[None], (influences.T @ influences)[None]
 
     def large_sample(self, population: Population, n: int) -> LargeSample:
         return LargeSample(*population.logrank(self._rows))
@@ -146,7 +157,8 @@ def logrank_test(
     Parameters
     ----------
     trial : Trial
-        Its strata are used, each with its own S. Its covariates are not.
+        Its strata are used, each with its own S. Its covariates are not. With competing risks the
+        test is cause-specific, and with case weights its variance is robust.
     rho, gamma : float
         Positive values stress early and late differences.
     alternative : {"two-sided", "greater", "less"}

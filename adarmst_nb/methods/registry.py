@@ -17,6 +17,7 @@ from adarmst_nb.inference.search import Computing
 from adarmst_nb.methods.cox import Cox
 from adarmst_nb.methods.ct import ContinuousTau
 from adarmst_nb.methods.dt import GridTau
+from adarmst_nb.methods.gray import FineGray, Gray
 from adarmst_nb.methods.hctu import BestOfSeveralTaus
 from adarmst_nb.methods.hulc import ConvexHull
 from adarmst_nb.methods.logrank import Logrank
@@ -40,6 +41,8 @@ PROCEDURES: dict[str, type[Procedure]] = {
         Cox,
         ModestLogrank,
         AdaptiveWindow,
+        Gray,
+        FineGray,
     )
 }
 #: These methods need the true survival, which only a simulation knows.

@@ -129,11 +129,15 @@ class FixedRmst(RmstDifference):
         times_lost = [(tau - start - rmst, error) for rmst, error in arms]
         ratio = self._ratio(arms, tau, RMST_RATIO, mover)
         rmtl_ratio = self._ratio(times_lost, tau, TIME_LOST_RATIO, mover)
-        if ratio is None or rmtl_ratio is None:
+        if trial.causes:
+            ratio = None  # a ratio of the times not lost to one cause has no meaning
+        if rmtl_ratio is None or not (ratio or trial.causes):
             notes.append(Note("ratio_left_out"))
         if prepared.has_covariates:
             notes.append(Note("only_difference_adjusted"))
         control, treatment = (self._arm(arm, *arms[arm], tau - start, mover) for arm in (0, 1))
+        if trial.causes:
+            control, treatment = (_time_lost(each, tau - start) for each in (control, treatment))
         result = self.result(
             RmstResult,
             trial,
@@ -283,6 +287,13 @@ class _Difference:
         return BatchResults(z, self.level.pvalues(z), self.effect, *ends)
 
 
+def _time_lost(kept: Estimate, span: float) -> Estimate:
+    assert kept.confidence_interval is not None
+    low, high = kept.confidence_interval
+    lost = max(span - kept.estimate, 0.0)
+    return Estimate(lost, kept.standard_error, Interval(span - high, span - low))
+
+
 def _each_arm(fits: Fits, start: float, tau: float) -> list[tuple[float, float]]:
     """Return the RMST and its standard error in a single trial's control and treatment arms."""
     arms = (fits.reweighted(fits.batch.weights * only) for only in ([-1, 0], [0, 1]))
@@ -301,6 +312,10 @@ def rmst_test(
     alternative: str = Level.alternative,
 ) -> RmstResult:
     """Compare the mean survival times up to `tau`, from the Kaplan-Meier curves.
+
+    With competing risks it compares the mean time lost to the event, which is the area under its
+    cumulative incidence. ``control`` and ``treatment`` are then those times, and the estimate is
+    the first less the second.
 
     Parameters
     ----------

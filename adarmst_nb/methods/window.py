@@ -18,6 +18,7 @@ from adarmst_nb.engine.resampling import Optima
 from adarmst_nb.engine.windows import Family, clearest_windows, members, table_of_windows
 from adarmst_nb.inference.difference import Adaptive, differences_at, in_windows
 from adarmst_nb.inference.level import Level, scalar
+from adarmst_nb.inference.multipliers import MultiplierSampler
 from adarmst_nb.inference.procedure import LargeSample, Population
 from adarmst_nb.inference.search import (
     CALIBRATED,
@@ -61,8 +62,11 @@ class AdaptiveWindow(Adaptive):
     n_calibrations: int = null_draws()
     n_resamples: int = resamples()
 
-    def sampler_of(self, fits: Fits, search: Search, seeds: Sequence[int]) -> _WindowSampler:
-        return _WindowSampler(**vars(super().sampler_of(fits, search, seeds)), family=self.family)
+    def sampler_of(self, fits: Fits, search: Search, seeds: Sequence[int]) -> Sampler:
+        sampler = super().sampler_of(fits, search, seeds)
+        if isinstance(sampler, MultiplierSampler):
+            return replace(sampler, family=self.family)
+        return _WindowSampler(**vars(sampler), family=self.family)
 
     def with_tests(self, result: AdaptiveResult, sampler: Sampler) -> WindowResult:
         found = None
@@ -76,17 +80,17 @@ class AdaptiveWindow(Adaptive):
         _, last, _, _ = windows[:, -1]
         if last < min(sampler.objective.high, scalar(sampler.best.limit)):
             result = result.noting(Note("windows_end_early", end=float(last)))
-        return WindowResult(
-            **vars(result), table=self._with_intervals(windows, sampler.best, found)
-        )
+        return WindowResult(**vars(result), table=self._with_intervals(windows, sampler, found))
 
-    def _with_intervals(self, windows: Floats, best: Optima, found: Calibration | None) -> Floats:
+    def _with_intervals(
+        self, windows: Floats, sampler: Sampler, found: Calibration | None
+    ) -> Floats:
         """Return the columns of `WindowResult.windows`. One with no variance has no interval."""
         start, end, effect, variance = windows
-        error = np.sqrt(variance)
+        error, best = np.sqrt(variance), sampler.best
         multiples = found.multiples if found else np.full((2, 1), np.nan)
         rejects = found and self.level.rejects(found.results.pvalue)
-        margins = multiples * np.where(error > 0, error, np.nan)
+        margins = sampler.margins(multiples, start, end, variance)
         low, high = holding_zero(effect, margins, end - start, self.level, unless=rejects)
         if found:
             is_chosen = (start == best.start) & (end == best.tau)

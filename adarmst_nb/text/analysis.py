@@ -20,9 +20,10 @@ from adarmst_nb.text.results import (
     labelled,
     meaning,
     outside_its_interval,
+    ratio_key,
     results_table,
 )
-from adarmst_nb.text.tables import subgroup_table, survival_table
+from adarmst_nb.text.tables import balance_table, subgroup_table, survival_table
 from adarmst_nb.text.verdict import CAUTION, old_rule_clause
 from adarmst_nb.text.words import arm_names, difference_name, trial_rows
 
@@ -37,7 +38,7 @@ _NOT_IN_SHORT = ("range_from_data", "tau_from_data", "responders_only")
 def in_short(analysis: Analysis) -> Block:
     """Return the default answer: the verdict's opening, the main tables and the notes."""
     trial, verdict = analysis.result.trial, analysis.verdict
-    standard, *subgroups = tables(analysis.tabulation, is_brief=True)
+    standard, *others = tables(analysis.tabulation, is_brief=True)
     rows = [*trial_rows(trial, with_counts=False), ("Seed", analysis.settings["seed"])]
     reading = " ".join(f"{name}: {words}." for name, words in rows)
     remarks = [
@@ -51,7 +52,7 @@ def in_short(analysis: Analysis) -> Block:
             standard,
             main_results(analysis),
             _looks(analysis),
-            *subgroups,
+            *others,
             notes([reading, *remarks, *analysis.plan_status(), _THE_REST]),
         ]
     )
@@ -71,12 +72,15 @@ def in_full(analysis: Analysis) -> Block:
 
 
 def tables(tabulation: Tabulation, *, is_brief: bool = False) -> list[TitledTable]:
-    """Return the standard table and any of subgroups. A brief one leaves out its methods."""
+    """Return the standard table, and any of balance and subgroups. If brief, it lacks methods."""
     chosen, subgroups = tabulation.is_span_chosen, tabulation.subgroups
     standard = survival_table(
         tabulation.survival, tabulation.finding, is_span_chosen=chosen, is_brief=is_brief
     )
-    return [standard, subgroup_table(subgroups, is_span_chosen=chosen)] if subgroups else [standard]
+    found = [standard]
+    if balance := tabulation.survival.balance:
+        found.append(balance_table(balance, tabulation.survival.trial))
+    return [*found, subgroup_table(subgroups, is_span_chosen=chosen)] if subgroups else found
 
 
 def main_results(analysis: Analysis) -> TitledTable:
@@ -97,7 +101,7 @@ def main_results(analysis: Analysis) -> TitledTable:
     unit = f", in {trial.time_unit}" if trial.time_unit else ""
     key = (
         f"Only the first row decides. An estimate is the {difference_name(trial.estimand)} up to "
-        f"tau, or between two times{unit}. HR is the hazard ratio."
+        f"tau, or between two times{unit}. {ratio_key(trial.estimand)}"
     )
     header = comparison_header(analysis.main_comparison.values())
     return TitledTable(rows, header, footnotes=[key, *footnotes])

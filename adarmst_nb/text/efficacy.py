@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 
 from adarmst_nb.analysis.verdict import Verdict
 from adarmst_nb.core import formatting as fmt
-from adarmst_nb.core.estimand import RMST_DIFFERENCE
+from adarmst_nb.core.estimand import RMST_DIFFERENCE, TIME_GAINED
 from adarmst_nb.core.results import MarginResult
 from adarmst_nb.efficacy.analyze import Efficacy, Hypothesis
 from adarmst_nb.text.blocks import Block, Blocks, TitledTable, notes, paragraph, paragraphs
@@ -139,7 +139,7 @@ def _test_cell(each: Hypothesis) -> str:
     if each.analysis is None:
         return each.procedure.heading
     result = each.analysis.result
-    if result.measure != RMST_DIFFERENCE:
+    if result.measure not in TIME_GAINED:
         return result.title
     words = rmst_name(result.estimand)
     if isinstance(result, MarginResult):
@@ -157,7 +157,7 @@ def _estimate_cells(each: Hypothesis) -> tuple[str, str]:
         ends = each.analysis.primary.interval if is_own else result.confidence_interval
     precision = fmt.Precision.of(result.estimate, ends)
     estimate = estimate_cell(result, precision)
-    if result.measure != RMST_DIFFERENCE:
+    if result.measure not in TIME_GAINED:
         return estimate, precision.interval(ends)
     estimate = fmt.in_units(estimate, each.trial.time_unit)
     if each.analysis is None or result is not each.analysis.result:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 from adarmst_nb.analysis.plan import Plan
 from adarmst_nb.core import formatting as fmt
-from adarmst_nb.core.estimand import RMST_DIFFERENCE
+from adarmst_nb.core.estimand import RMST_DIFFERENCE, Estimand
 from adarmst_nb.core.results import AdaptiveResult, Result, WindowResult
 from adarmst_nb.inference.difference import UNEQUAL_ARMS, RmstDifference, TauSearch
 from adarmst_nb.inference.level import HypothesisTest, Level
@@ -16,6 +16,7 @@ from adarmst_nb.inference.search import CALIBRATED
 from adarmst_nb.methods.cox import Cox
 from adarmst_nb.methods.ct import BOOTSTRAP, ContinuousTau
 from adarmst_nb.methods.dt import UNCORRECTED, GridTau
+from adarmst_nb.methods.gray import FineGray, Gray
 from adarmst_nb.methods.hctu import JOINT_NORMAL, N_TAUS, BestOfSeveralTaus
 from adarmst_nb.methods.hulc import HULL, ConvexHull
 from adarmst_nb.methods.logrank import Logrank, WeightedLogrank
@@ -31,6 +32,7 @@ from adarmst_nb.text.words import (
     comparison_name,
     continuing,
     difference_words,
+    event_words,
     favoured,
     only_if,
     span_words,
@@ -79,18 +81,23 @@ def description(method: type[Procedure], test: HypothesisTest) -> str:
     return words
 
 
-def method_words(procedure: Procedure) -> str:
+def method_words(procedure: Procedure, estimand: Estimand | None = None) -> str:
     """Name a method within a sentence, as in "the log-rank test"."""
-    return f"the {method_name(procedure)}"
+    name = method_name(procedure, estimand)
+    return name if isinstance(procedure, Gray) else f"the {name}"
 
 
-def method_name(procedure: Procedure) -> str:
+def method_name(procedure: Procedure, estimand: Estimand | None = None) -> str:
     """Return a method's title in lower case, unless it starts with a name or an abbreviation."""
-    if isinstance(procedure, Logrank) and (procedure.rho or procedure.gamma):
-        return procedure.heading  # which has the weights
     title = procedure.title
-    is_plain_word = title.split()[0][1:].islower() and not isinstance(procedure, Cox)
-    return continuing(title) if is_plain_word else title
+    if isinstance(procedure, Logrank) and (procedure.rho or procedure.gamma):
+        title = procedure.heading  # which has the weights
+    if title.split()[0][1:].islower() and not isinstance(procedure, Cox | Gray):
+        title = continuing(title)
+    if estimand is None or isinstance(procedure, Gray):
+        return title
+    title = title.replace("RMST", event_words(estimand).mean)
+    return " ".join([*procedure.qualifiers(estimand), title])
 
 
 def interval_words(level: Level) -> str:
@@ -111,8 +118,9 @@ def effect_words(procedure: Procedure, result: Result) -> str:
     if procedure.measure == RMST_DIFFERENCE:
         return difference_words(span_words(estimand), estimate, estimand)
     if procedure.measure:
-        return f"The {procedure.measure.lower()} of {comparison_name(estimand)} is {estimate}"
-    test, treatment = capitalised(method_words(procedure)), arm_names(estimand)[1]
+        kind = only_if(estimand.causes and procedure.is_cause_specific, "cause-specific ")
+        return f"The {kind}{procedure.measure.lower()} of {comparison_name(estimand)} is {estimate}"
+    test, treatment = capitalised(method_words(procedure, estimand)), arm_names(estimand)[1]
     z = fmt.number(result.statistic)
     return f"{test}, whose z is positive if {treatment} does better, gives z = {z}"
 
@@ -120,10 +128,20 @@ def effect_words(procedure: Procedure, result: Result) -> str:
 def scope_words(procedure: Procedure, result: Result) -> str:
     """Say where a finding's span came from, or what else the finding does not show."""
     match procedure:
-        case Cox():
+        case Gray():
+            return (
+                "That test compares the cumulative incidences over the whole follow-up, and does "
+                "not say by how much or when they differ."
+            )
+        case Cox() | FineGray():
             return (
                 "If the hazards are not proportional, that ratio is an average which depends on "
                 "the length of follow-up."
+            )
+        case WeightedLogrank() if result.estimand.causes:
+            return (
+                "That test compares the rates of the event among those who are still free of every "
+                "event, and does not say how its cumulative incidence differs."
             )
         case WeightedLogrank(ignores_early_events=True):
             return (
@@ -417,7 +435,7 @@ def _calibration_details(plan: Plan, interval: str) -> str:
     draws, standardised = "trials drawn under that hypothesis", ""
     if has_multipliers := bool(plan.competing or plan.weighting):
         draws = "multiplier draws from the joint normal distribution of the estimates"
-        standardised = " Each span's difference is standardised as in the test at a fixed tau."
+        standardised = " Each span's z has the variance that it would have under that hypothesis."
     words = (
         f"Its null hypothesis is that {null}.{standardised} It compares the {statistic} with those "
         f"of {procedure.draws:,} {draws}, and so allows for the choice of {choice}. The {interval} "

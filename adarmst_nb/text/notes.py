@@ -161,6 +161,8 @@ NOTES: Wordings = {
     "search_is_ignored": "The uncorrected test takes no account of the search, and so overstates.",
     "ratio_left_out": "A ratio is left out, because one of its terms is 0.",
     "weight_left_out": "A weight that is 0 at every informative event was left out.",
+    "unequal_censoring": "Censoring differs between the arms, so each has its own curve of it. One "
+    "curve for both, which is usual, would bias the ratio.",
     "events_in_one_arm": "Only one arm has events while both are at risk. The p-value and the "
     "one-sided profile interval come from the chance of that, and ignore any covariates.",
     # Why the primary test cannot be relied on. The verdict has these as clauses.
@@ -190,6 +192,7 @@ NOTES: Wordings = {
     "subgroup_too_small": "Too small",
     "subgroup_ends_early": "Ends before tau, at {limit:number}",
     "subgroup_lacks_events": "Too few events by tau",
+    "subgroup_not_weighted": "Cannot be weighted",
     "subgroup_not_estimable": "Not estimable",
     # Doubts about the data of a look
     "data_end_early": "The data end on {date}, well before the cut-off.",

@@ -8,7 +8,12 @@ from typing import Any, TypeVar
 import pandas as pd
 
 from adarmst_nb.core import formatting as fmt
-from adarmst_nb.core.estimand import HAZARD_RATIO, RMST_DIFFERENCE
+from adarmst_nb.core.estimand import (
+    HAZARD_RATIO,
+    SUBDISTRIBUTION_HAZARD_RATIO,
+    TIME_GAINED,
+    Estimand,
+)
 from adarmst_nb.core.notes import Note, sentences
 from adarmst_nb.core.results import (
     NON_INFERIORITY,
@@ -29,15 +34,16 @@ from adarmst_nb.text.blocks import Block, TitledTable, notes
 from adarmst_nb.text.words import (
     Rows,
     arm_names,
-    difference_name,
     event_words,
     rmst_in_full,
+    sign_words,
     span_cell,
     trial_rows,
 )
 
 _Item = TypeVar("_Item")
 
+_RATIOS = {HAZARD_RATIO: "HR", SUBDISTRIBUTION_HAZARD_RATIO: "sHR"}
 #: What the label of each test means.
 _MEANINGS = {
     "calibrated": "allows for having chosen tau from the data",
@@ -56,8 +62,8 @@ def summary(result: Result) -> Block:
 def result_rows(result: Result) -> Rows:
     """Return the span, the estimate, the tests and the details of a result."""
     precision, measure, unit = precision_of(result), result.measure or "", None
-    if measure == RMST_DIFFERENCE:
-        measure, unit = difference_name(result.estimand), result.trial.time_unit
+    if measure in TIME_GAINED:
+        unit = result.trial.time_unit
     rows = [
         ("Window" if result.start else "Restriction time, tau", span_cell(result.estimand)),
         (measure, fmt.in_units(precision.number(result.estimate), unit)),
@@ -159,10 +165,11 @@ def comparison_header(results: Iterable[Result]) -> list[str]:
 
 def comparison_key(comparison: Comparison) -> list[str]:
     """Say how to read the table of a comparison."""
-    unit = comparison.trial.time_unit or "the unit of the data"
+    estimand = comparison.trial.estimand
+    unit = estimand.time_unit or "the unit of the data"
     key = [
-        f"Estimates are differences in {rmst_in_full(comparison.trial.estimand)} up to tau, in "
-        f"{unit}: treatment minus control. HR is the hazard ratio."
+        f"Estimates are differences in {rmst_in_full(estimand)} up to tau, in "
+        f"{unit}: {sign_words(estimand)}. {ratio_key(estimand)}"
     ]
     if any(result.start for result in comparison.values()):
         key.append("Two times in place of tau are a window: the difference is that between them.")
@@ -174,6 +181,12 @@ def comparison_key(comparison: Comparison) -> list[str]:
         *_meanings(*comparison.values()),
         "A figure in brackets is the Monte Carlo error of a resampled p-value.",
     ]
+
+
+def ratio_key(estimand: Estimand) -> str:
+    if estimand.causes:
+        return "HR is the cause-specific hazard ratio, and sHR that of the subdistribution."
+    return "HR is the hazard ratio."
 
 
 def _leanings(comparison: Comparison) -> Iterator[str]:
@@ -263,9 +276,9 @@ def finding_cells(result: Result, finding: Finding, precision: fmt.Precision) ->
 def estimate_cell(result: Result, precision: fmt.Precision) -> str:
     """Write an estimate for a table of several methods, naming any but an RMST difference."""
     estimate = precision.number(result.estimate)
-    if result.measure in (None, RMST_DIFFERENCE):
+    if result.measure is None or result.measure in TIME_GAINED:
         return estimate
-    return f"{'HR' if result.measure == HAZARD_RATIO else result.measure} {estimate}"
+    return f"{_RATIOS.get(result.measure, result.measure)} {estimate}"
 
 
 def _meanings(*results: Result) -> list[str]:

@@ -4,20 +4,24 @@ import math
 from collections.abc import Iterator
 from itertools import chain
 
+import numpy as np
+
 from adarmst_nb.analysis.tables import (
     FEWEST_PATIENTS,
     PATIENTS_TO_TEST,
     TOO_SMALL,
     Factor,
     Landmark,
+    Quantile,
     Subgroup,
     Subgroups,
     Survival,
 )
 from adarmst_nb.core import formatting as fmt
 from adarmst_nb.core.estimand import HAZARD_RATIO
-from adarmst_nb.core.results import REPEATED, Estimate, Finding, Interval
-from adarmst_nb.core.trial import FEW_EVENTS, are_enough
+from adarmst_nb.core.results import REPEATED, Estimate, Finding, Interval, Result
+from adarmst_nb.core.trial import FEW_EVENTS, TrialSummary, are_enough
+from adarmst_nb.core.weighting import IMBALANCE, Balance
 from adarmst_nb.inference.procedure import IGNORES_COVARIATES
 from adarmst_nb.methods.registry import PROCEDURES
 from adarmst_nb.text.blocks import TitledTable
@@ -34,16 +38,19 @@ from adarmst_nb.text.words import (
     rmst_name,
     span_words,
     time_words,
+    weights_words,
 )
 
 _NOT_REACHED, _NOT_ESTIMABLE = "NR", "NE"
 _QUARTILES = ("First quartile", "Median", "Third quartile")
 _RATIO_PRECISION = fmt.Precision(decimals=2, scale=1.0)
-_METHODS = (
-    "The intervals of quartiles and percentages are log-log, and follow-up is by the reversed "
-    "Kaplan-Meier curve. Each p-value stands alone. A small p in the check suggests that the "
-    "hazard ratio changes with time; a large one does not show that it is constant."
-)
+# Rarer reasons for an event or a censoring than this many share a row.
+_MOST_REASONS = 6
+_TARGETS = {
+    "all": "all the patients",
+    "treated": "the patients on treatment",
+    "overlap": "the patients who might have had either treatment",
+}
 
 
 def survival_table(
@@ -53,21 +60,39 @@ def survival_table(
 
     If there is a primary `finding`, the RMST difference has its interval in place of a plain one.
     """
-    trial = survival.trial
+    trial, causes = survival.trial, (survival, *survival.competing)
     rows = [
         ["Patients", *(f"{n:,}" for n in trial.n), ""],
-        ["Events", *map(_count, trial.events, trial.n), ""],
-        ["Censored", *map(_count, survival.censored, trial.n), ""],
+        *_outcome_rows(survival),
         *_time_rows(survival),
-        *_landmark_rows(survival),
+        *(row for each in causes for row in _landmark_rows(each)),
         _rmst_row(survival, finding),
+        *(_rmst_row(each, None) for each in survival.competing),
+        *_any_event_rows(survival),
         *_hazard_rows(survival),
     ]
     footnotes = [*_footnotes(survival, finding, is_span_chosen), *_marks(survival)]
-    footnotes += [] if is_brief else [_METHODS]
+    footnotes += [] if is_brief else [_methods(survival)]
     arms = map(arm_heading, trial.estimand.arms)
     title = f"{trial.estimand.endpoint_name}: {comparison_name(trial.estimand)}"
     return TitledTable(rows, ["Measure", *arms, "Comparison"], title, footnotes)
+
+
+def _outcome_rows(survival: Survival) -> Iterator[list[str]]:
+    """Count the events of each cause and the censored patients, and each by the file's reasons."""
+    trial, causes = survival.trial, (survival, *survival.competing)
+    names = [f"Events: {cause}" for cause in trial.estimand.causes[:1]] or ["Events"]
+    names += [f"Competing events: {cause}" for cause in trial.estimand.causes[1:]]
+    outcomes = [(k, names[k], each.trial.events) for k, each in enumerate(causes)]
+    for cause, name, counts in (*outcomes, (None, "Censored", survival.censored)):
+        yield [name, *map(_count, counts, trial.n), ""]
+        reasons = [(each.text, each.patients) for each in survival.reasons if each.cause == cause]
+        if len(reasons) > _MOST_REASONS:
+            rest = [patients for _, patients in reasons[_MOST_REASONS - 1 :]]
+            reasons[_MOST_REASONS - 1 :] = [(f"{len(rest)} other reasons", np.sum(rest, axis=0))]
+        if any(text for text, _ in reasons):
+            for text, patients in reasons:
+                yield [f"· {text or 'No reason given'}", *map(_count, patients, trial.n), ""]
 
 
 def _count(count: int, n: int) -> str:
@@ -80,7 +105,7 @@ def _time_rows(survival: Survival) -> Iterator[list[str]]:
     def shown(time: float | None) -> str:
         return _NOT_REACHED if time is None else precision.number(time)
 
-    for name, *pair in zip(_QUARTILES, *(arm.quartiles for arm in arms), strict=True):
+    for name, *pair in zip(_QUARTILES, *_quartiles(survival), strict=False):
         cells = (
             f"{shown(estimate)} ({shown(low)} to {shown(high)})" for estimate, low, high in pair
         )
@@ -96,14 +121,21 @@ def time_precision(survival: Survival) -> fmt.Precision:
 
 
 def _times(survival: Survival) -> Iterator[float | None]:
-    for arm in (survival.control, survival.treatment):
-        yield from chain(*arm.quartiles, [arm.median_follow_up])
+    yield from chain(*chain(*_quartiles(survival)))
+    yield from (arm.median_follow_up for arm in (survival.control, survival.treatment))
+
+
+def _quartiles(survival: Survival) -> list[tuple[Quantile, ...]]:
+    """Return each arm's quartiles. With competing risks, cumulative incidences stand for them."""
+    is_competing = survival.trial.estimand.causes
+    return [() if is_competing else arm.quartiles for arm in (survival.control, survival.treatment)]
 
 
 def _landmark_rows(survival: Survival) -> Iterator[list[str]]:
     trial = survival.trial
-    parts = survival.control.landmarks, survival.treatment.landmarks, survival.landmark_differences
-    for control, treatment, difference in zip(*parts, strict=True):
+    arms = survival.control, survival.treatment
+    shown = (arm.incidences if trial.estimand.causes else arm.landmarks for arm in arms)
+    for control, treatment, difference in zip(*shown, survival.landmark_differences, strict=True):
         if trial.has_few_events:
             difference = Landmark(difference.time, difference.estimate)
         time = time_words(f"{control.time:g}", trial.estimand)
@@ -121,7 +153,7 @@ def _percentages(landmark: Landmark) -> str:
 
 def _rmst_row(survival: Survival, finding: Finding | None) -> list[str]:
     if (rmst := survival.rmst) is None:
-        return [event_words(survival.trial.estimand).mean, *[_NOT_ESTIMABLE] * 3]
+        return [rmst_name(survival.trial.estimand), *[_NOT_ESTIMABLE] * 3]
     arms = (_with_interval(arm) for arm in (rmst.control, rmst.treatment))
     shown = finding or rmst.finding
     ends = shown.interval if survival.has_events_by_tau else None
@@ -134,32 +166,78 @@ def _with_interval(part: Estimate) -> str:
     return fmt.with_interval(part.estimate, ends if low < high else None)
 
 
+def _any_event_rows(survival: Survival) -> Iterator[list[str]]:
+    if rmst := survival.any_event:
+        name = rmst_name(rmst.estimand).removeprefix(event_words(rmst.estimand).mean)
+        arms = map(_with_interval, (rmst.control, rmst.treatment))
+        ends = None if rmst.trial.has_few_events else rmst.confidence_interval
+        yield [f"Time free of every event{name}", *arms, fmt.with_interval(rmst.estimate, ends)]
+
+
 def _hazard_rows(survival: Survival) -> Iterator[list[str]]:
-    cox, has_few = survival.cox, survival.trial.has_few_events
-    ratio = cox and fmt.with_interval(cox.estimate, None if has_few else cox.confidence_interval)
-    yield [HAZARD_RATIO, "", "", ratio or _NOT_ESTIMABLE]
+    for name, (result, has_few) in _ratios(survival).items():
+        ends = None if has_few or not result else result.confidence_interval
+        yield [name, "", "", fmt.with_interval(result.estimate, ends) if result else _NOT_ESTIMABLE]
     for name, pvalue in _pvalues(survival).items():
         yield [name, "", "", _NOT_ESTIMABLE if pvalue is None else fmt.pvalue(pvalue)]
 
 
+def _ratios(survival: Survival) -> dict[str, tuple[Result | None, bool]]:
+    """Return the hazard ratios by the names of their rows, and whether their events are few."""
+    has_few, causes = survival.trial.has_few_events, survival.trial.estimand.causes
+    if not causes:
+        return {HAZARD_RATIO: (survival.cox, has_few)}
+    return {
+        f"Cause-specific hazard ratio of {cause}": (each.cox, each.trial.has_few_events)
+        for cause, each in zip(causes, (survival, *survival.competing), strict=True)
+    } | {f"Fine-Gray hazard ratio of {causes[0]}": (survival.fine_gray, has_few)}
+
+
 def _pvalues(survival: Survival) -> dict[str, float | None]:
     """Return the p-values by the names of their rows. With few events none is shown."""
-    pvalues = {
-        "Log-rank p": survival.logrank.pvalue if survival.logrank else None,
-        "Check of proportional hazards, p": survival.proportional_hazards_pvalue,
-    }
+    estimand, (model, test) = survival.trial.estimand, survival.tests
+    name = "Robust log-rank p" if estimand.weighting else "Log-rank p"
+    if estimand.causes:
+        name, test = ("Fine-Gray p", model) if estimand.weighting else ("Gray's test, p", test)
+    pvalues = {name: test.pvalue if test else None}
+    if not (estimand.causes or estimand.weighting):
+        pvalues["Check of proportional hazards, p"] = survival.proportional_hazards_pvalue
     return dict.fromkeys(pvalues) if survival.trial.has_few_events else pvalues
+
+
+def _methods(survival: Survival) -> str:
+    estimand = survival.trial.estimand
+    sentences = [
+        f"The intervals of {only_if(not estimand.causes, 'quartiles and ')}percentages are "
+        "log-log, and follow-up is by the reversed Kaplan-Meier curve. Each p-value stands alone."
+    ]
+    if estimand.causes:
+        sentences.append(
+            "Cumulative incidences are Aalen-Johansen's. A cause-specific ratio compares the rates "
+            "among those who are free of every event, and Fine and Gray's compares the incidences."
+        )
+    elif not estimand.weighting:
+        sentences.append(
+            "A small p in the check suggests that the hazard ratio changes with time; a large one "
+            "does not show that it is constant."
+        )
+    return " ".join(sentences)
 
 
 def _footnotes(survival: Survival, finding: Finding | None, is_span_chosen: bool) -> Iterator[str]:
     trial, words = survival.trial, event_words(survival.trial.estimand)
+    comparisons = "A comparison is treatment minus control, or their ratio."
+    if trial.estimand.causes:
+        comparisons = (
+            "A positive difference favours treatment, and a ratio is treatment's over control's."
+        )
     yield (
         f"Intervals, in brackets, are {fmt.percent(survival.confidence_level)}. They and the "
-        "p-values are two-sided. A comparison is treatment minus control, or their ratio. "
-        f"{words.mean} is the {words.mean_in_full}."
+        f"p-values are two-sided. {comparisons} {words.mean} is the {words.mean_in_full}."
     )
     if is_span_chosen:
         yield "Its span was chosen from the data, and its difference has the primary's interval."
+        yield only_if(survival.competing, "The rows below it treat that span as fixed.")
     if finding:
         is_one_sided = finding.interval and not all(map(math.isfinite, finding.interval))
         holds = {"one-sided": is_one_sided, REPEATED: finding.label == REPEATED}
@@ -174,12 +252,16 @@ def _footnotes(survival: Survival, finding: Finding | None, is_span_chosen: bool
         yield f"The {words.mean}, the hazard ratio and the tests allow for the strata of {strata}."
     if survival.are_weighted:
         yield WEIGHTED_CURVES
+    if trial.estimand.weighting:
+        yield f"Apart from counts and follow-up, all is weighted {weights_words(trial.estimand)}."
+    if survival.fine_gray:
+        yield from (str(n) for n in survival.fine_gray.coded_notes if n.code == "unequal_censoring")
     if covariates := fmt.joined(trial.estimand.covariates):
         adjusted = []
         if not finding or PROCEDURES[finding.method].uses_covariates:
             adjusted.append(f"the {difference_name(trial.estimand)}")
         if survival.cox and IGNORES_COVARIATES not in survival.cox.coded_notes:
-            adjusted.append("the hazard ratio")
+            adjusted.append(f"the {only_if(trial.estimand.causes, 'cause-specific ')}hazard ratio")
         if adjusted:
             yield f"The adjustment for {covariates} applies to {fmt.joined(adjusted)}."
     if trial.has_few_events:
@@ -191,8 +273,59 @@ def _marks(survival: Survival) -> Iterator[str]:
     if None in _times(survival):
         yield f"{_NOT_REACHED}: not reached."
     at_landmarks = (each.estimate for each in survival.landmark_differences)
-    if None in (*at_landmarks, survival.rmst, survival.cox, *_pvalues(survival).values()):
+    means = (each.rmst for each in (survival, *survival.competing))
+    ratios = (result for result, _ in _ratios(survival).values())
+    if None in (*at_landmarks, *means, *ratios, *_pvalues(survival).values()):
         yield f"{_NOT_ESTIMABLE}: not estimable."
+
+
+# The balance of a weighted comparison
+
+
+def balance_table(balance: Balance, trial: TrialSummary) -> TitledTable:
+    """Return the effective sizes, the overlap, and each column's means before and after."""
+    rows = [
+        ["Effective size", *(f"{size:,.0f}" for size in balance.effective_sizes), "", ""],
+        ["Heaviest patient's share", *(f"{each:.1%}" for each in balance.largest_shares), "", ""],
+    ]
+    if balance.outside:
+        rows.append(
+            ["Outside the other arm's range", *map(_count, balance.outside, trial.n), "", ""]
+        )
+    for column in balance.columns:
+        size = max(map(abs, column.means_before))
+        means = (
+            f"{fmt.number(before, size)}, then {fmt.number(after, size)}"
+            for before, after in zip(column.means_before, column.means_after, strict=True)
+        )
+        rows.append([column.name, *means, f"{column.before:z.2f}", f"{column.after:z.2f}"])
+    header = ["Measure", *map(arm_heading, trial.estimand.arms), "Before", "After"]
+    width = len(header) if balance.columns else 3
+    title = f"Balance of the arms, weighted {weights_words(trial.estimand)}"
+    footnotes = list(_balance_footnotes(balance, trial))
+    return TitledTable([row[:width] for row in rows], header[:width], title, footnotes)
+
+
+def _balance_footnotes(balance: Balance, trial: TrialSummary) -> Iterator[str]:
+    weighting = trial.estimand.weighting
+    if weighting and weighting.target:
+        yield (
+            "The weights come from a logistic model of the arm, and make each arm stand for "
+            f"{_TARGETS[weighting.target]}. The variances allow for their being fitted."
+        )
+    else:
+        yield "The weights are taken as fixed."
+    yield "The effective size is the number of equal weights that would be as precise."
+    if balance.outside:
+        fitted = only_if(not (weighting and weighting.target), ", fitted to these columns")
+        yield f"The range is that of the propensity score{fitted}."
+    if balance.columns:
+        yield (
+            "An arm's cell has its mean before and after weighting. The last two columns have the "
+            f"standardised difference, which by convention should end within {IMBALANCE:g} of 0."
+        )
+    else:
+        yield "To see how the weights balance some columns, name those with the option balance."
 
 
 # The subgroups
@@ -211,7 +344,8 @@ def subgroup_title(subgroups: Subgroups) -> str:
 
 def subgroup_header(subgroups: Subgroups) -> list[str]:
     difference = difference_label(subgroups.trial.estimand)
-    return ["Subgroup", "Patients", "Events", difference, HAZARD_RATIO]
+    ratio = "Cause-specific hazard ratio" if subgroups.trial.estimand.causes else HAZARD_RATIO
+    return ["Subgroup", "Patients", "Events", difference, ratio]
 
 
 def subgroup_rows(subgroups: Subgroups) -> Iterator[tuple[Subgroup | None, list[str]]]:
@@ -263,6 +397,11 @@ def _subgroup_footnotes(subgroups: Subgroups, is_span_chosen: bool) -> Iterator[
             "others treat the span as fixed."
         )
     yield f"Brackets hold two-sided {fmt.percent(subgroups.confidence_level)} intervals."
+    if estimand.causes:
+        yield f"The rows are of {estimand.causes[0]} alone, and do not show what competes with it."
+    if estimand.weighting:
+        refitted = only_if(estimand.weighting.propensity, ", afresh in each subgroup")
+        yield f"The effects are weighted {weights_words(estimand)}{refitted}."
     if baseline := fmt.joined(estimand.baseline):
         rows = (
             "Every row with the events for it" if subgroups.are_adjusted else "Only the first row"

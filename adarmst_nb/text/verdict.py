@@ -1,7 +1,7 @@
 """The verdict in words: an opening of about three sentences, and then what explains it.
 
-`analysis/verdict.py` has decided what there is to say. Every difference is treatment minus control,
-with the sign that it has in the tables.
+`analysis/verdict.py` has decided what there is to say. Every difference has the sign that it has
+in the tables, where a positive one favours treatment.
 """
 
 import math
@@ -10,14 +10,14 @@ from collections.abc import Iterable, Iterator
 from adarmst_nb.analysis.analyze import Analysis
 from adarmst_nb.analysis.looks import Monitoring
 from adarmst_nb.analysis.tables import Tabulation
-from adarmst_nb.analysis.verdict import Evidence, FollowUpCheck, Verdict, VerdictKind
+from adarmst_nb.analysis.verdict import Evidence, FollowUpCheck, TradeOff, Verdict, VerdictKind
 from adarmst_nb.core import formatting as fmt
-from adarmst_nb.core.estimand import HAZARD_RATIO, RMST_DIFFERENCE
+from adarmst_nb.core.estimand import HAZARD_RATIO, TIME_GAINED
 from adarmst_nb.core.notes import Note, sentences
 from adarmst_nb.core.results import EFFECTS, Interval, MarginResult, Period
 from adarmst_nb.inference.difference import TauSearch
 from adarmst_nb.inference.level import Level
-from adarmst_nb.inference.procedure import IGNORES_COVARIATES
+from adarmst_nb.inference.procedure import IGNORES_COVARIATES, Procedure
 from adarmst_nb.methods.ct import ContinuousTau
 from adarmst_nb.text.looks import allowance_words, reason_to_go_on
 from adarmst_nb.text.methods import (
@@ -34,15 +34,19 @@ from adarmst_nb.text.results import outside_its_interval
 from adarmst_nb.text.tables import time_precision
 from adarmst_nb.text.words import (
     EVENT_WORDS,
+    any_event_words,
     arm_names,
     benefit_words,
     capitalised,
     continuing,
     difference_words,
+    event_words,
     favoured,
     measure_words,
+    only_if,
     span_words,
     time_words,
+    weights_words,
 )
 
 _NOT_SHOWN = {
@@ -55,7 +59,7 @@ _AT_THE_EDGE = (
     "p-value decides."
 )
 CAUTION = "Caution: "
-# With more strata than this left out, a sentence counts them instead of naming them.
+# With more strata or columns than this, a sentence counts them instead of naming them.
 _MOST_NAMED = 2
 
 
@@ -102,6 +106,9 @@ class _DataWords:
         self.trial, self.monitoring = self.survival.trial, monitoring
         self.estimand = self.trial.estimand
         self.control, self.treatment = arm_names(self.estimand)
+        self.competing = tabulation.competing_check
+        #: With competing risks, this keeps a claim to the one event that it is about.
+        self.as_regards = "".join(f" as regards {cause}" for cause in self.estimand.causes[:1])
         #: Under looks, these words go before every interval and p-value.
         self.nominal, self.repeated = ("nominal ", "repeated ") if monitoring else ("", "")
         #: The spans whose differences the opening has given so far.
@@ -118,7 +125,10 @@ class _DataWords:
             context = [f"{context[0]}; {continuing(context[1])}"]
         if self.trial.source.responders_only:
             answer[:1] = str(Note("responders_only")), f"Among them, {continuing(answer[0])}"
-        opening = [*answer, *(f"{each}." for each in context), self._endpoint()]
+        if self.estimand.weighting:
+            answer[0] = f"In this observational comparison, {continuing(answer[0])}"
+        context = [f"{each}." for each in (*context, *self._any_event())]
+        opening = [*answer, *context, self._endpoint(), *self._confounding()]
         first, *others = (
             " ".join(filter(None, each)) for each in (opening, explanation, self._follow_up_check())
         )
@@ -149,7 +159,8 @@ class _DataWords:
 
     def secondary(self, sides: Iterable[int]) -> str:
         """Say what the other figures of a short answer show in those directions, if anything."""
-        clauses = [clause for side in sides if (clause := self._secondary_clause(side))]
+        kinds = self._secondary_clause, self._competing_clause
+        clauses = [clause for side in sides for kind in kinds if (clause := kind(side))]
         return f"As a secondary finding, {', and '.join(clauses)}." if clauses else ""
 
     def _secondary_clause(self, side: int) -> str:
@@ -157,15 +168,38 @@ class _DataWords:
             return ""
         arm, test = favoured(self.estimand, side), ""
         if found.test:
-            name = "Cox model" if found.test is self.survival.cox else "log-rank test"
+            assert isinstance(found.test.procedure, Procedure)
+            name = method_words(found.test.procedure, self.estimand)
             pvalue = fmt.p_equals(found.test.pvalue or 0)
-            test = f"the {name} favours {arm} ({self.nominal}{pvalue})"
+            test = f"{name} favours {arm}{self.as_regards} ({self.nominal}{pvalue})"
+        better = f"{arm} does better{self.as_regards}"
         if found.period:
-            subject = f"{test}, as does the difference" if test else f"{arm} does better"
+            subject = f"{test}, as does the difference" if test else better
             return f"{subject} {self.period_in_opening(found.period)}"
         if found.landmark:
-            return f"{arm} does better at {time_words(f'{found.landmark:g}', self.estimand)}"
-        return test or f"{arm} does better over the whole follow-up"
+            return f"{better} at {time_words(f'{found.landmark:g}', self.estimand)}"
+        return test or f"{better} over the whole follow-up"
+
+    def _competing_clause(self, side: int) -> str:
+        found = self.competing and self.competing.established(side)
+        return self.trade_off(found, side) if found else ""
+
+    def trade_off(self, found: TradeOff, side: int) -> str:
+        """Say how the competing events show a benefit (1) or harm (−1), as a clause."""
+        free, treatment = any_event_words(self.estimand), self.treatment
+        if found.kind == "hazard":
+            return (
+                f"the hazard of {found.cause} is {'lower' if side > 0 else 'higher'} on {treatment}"
+            )
+        if found.kind == "time lost":
+            return (
+                f"patients on {treatment} lost {'less' if side > 0 else 'more'} time to "
+                f"{found.cause}, and the {free} is not shown to differ"
+            )
+        if (period := found.period) is None:
+            return f"the {free} leans the other way"
+        span = span_words(self.estimand.between(period.start, period.end))
+        return f"patients on {treatment} had {'more' if side > 0 else 'less'} {free} {span}"
 
     def _span(self, period: Period) -> str:
         assert self.check is not None
@@ -182,7 +216,45 @@ class _DataWords:
         if self.trial.has_few_events:
             return []
         parts = ", and ".join(filter(None, [self._hazard_ratio(), self._medians()]))
-        return list(filter(None, [self._net_effect(), capitalised(parts)]))
+        if self.estimand.causes:
+            parts = self._cause_specific_ratios()
+        return list(filter(None, [self._net_effect(), parts and capitalised(parts)]))
+
+    def _cause_specific_ratios(self) -> str:
+        causes = self.survival, *self.survival.competing
+        ratios = [
+            f"{fmt.with_interval(cox.estimate, cox.confidence_interval)} for {cause}"
+            for cause, each in zip(self.estimand.causes, causes, strict=True)
+            if (cox := each.cox) and not each.trial.has_few_events
+        ]
+        return only_if(ratios, f"the cause-specific hazard ratio is {fmt.joined(ratios)}")
+
+    def _any_event(self) -> Iterator[str]:
+        """State the net effect on the time that is free of every event, without a full stop."""
+        if not (check := self.competing and self.competing.any_event):
+            return
+        net = check.whole
+        precision = fmt.Precision.of(net.estimate, net.interval)
+        yield (
+            f"The difference in {any_event_words(self.estimand)}, {self.treatment} minus "
+            f"{self.control}, is {time_words(precision.number(net.estimate), self.estimand)} "
+            f"({precision.interval(net.interval)}) {span_words(self.estimand.between(0, net.end))}"
+        )
+
+    def _confounding(self) -> Iterator[str]:
+        if (balance := self.survival.balance) is None:
+            return
+        yield (
+            f"The arms are weighted {weights_words(self.estimand)}, which cannot allow for what "
+            "was not measured, so a difference need not be due to treatment."
+        )
+        if left := balance.imbalances:
+            names = [each.name for each in left[:_MOST_NAMED]]
+            names += [f"{len(left) - _MOST_NAMED} more"] if left[_MOST_NAMED:] else []
+            yield (
+                f"They still differ in {fmt.joined(names)}, by {only_if(left[1:], 'up to ')}"
+                f"{abs(left[0].after):.2f} standard deviations."
+            )
 
     def _net_effect(self) -> str:
         if self.check is None or (0.0, (whole := self.check.whole).end) in self.stated:
@@ -232,6 +304,12 @@ class _DataWords:
     def _endpoint(self) -> str:
         """Name the endpoint, unless the words for a difference have done so."""
         endpoint = self.estimand.endpoint
+        if self.estimand.causes:
+            event, *others = self.estimand.causes
+            is_named = self.has_named_the_measure
+            return only_if(
+                not is_named, f"The event is {event}, with {fmt.joined(others)} competing."
+            )
         if not endpoint or (endpoint in EVENT_WORDS and self.has_named_the_measure):
             return ""
         name = endpoint.lower() if endpoint in EVENT_WORDS else f'"{endpoint}"'
@@ -249,7 +327,8 @@ class _DataWords:
         if lacking:
             found.append(f"no period of {' or '.join(lacking)}")
         listed = fmt.joined(found)
-        yield f"For {self.treatment}, a check of the whole follow-up establishes {listed}."
+        subject = f"{self.treatment}{self.as_regards}"
+        yield f"For {subject}, a check of the whole follow-up establishes {listed}."
         if check.periods:
             yield "Its intervals allow for searching every period."
         if check.left_out:
@@ -291,7 +370,7 @@ class _PrimaryWords(_DataWords):
         evidence, procedure, result = self.evidence, self.procedure, self.result
         if evidence.why_no_test:
             return
-        yield f"The primary analysis is {method_words(procedure)}."
+        yield f"The primary analysis is {method_words(procedure, self.estimand)}."
         yield f"{effect_words(procedure, result)}."
         yield scope_words(procedure, result)
         yield basis_words(procedure)
@@ -315,7 +394,7 @@ class _PrimaryWords(_DataWords):
         side, estimand = self.evidence.side, self.estimand
         favour = f"The data favour {favoured(estimand, side)} over {favoured(estimand, -side)}"
         if not self.evidence.has_own_span:
-            return f"{favour} ({self._test_and_pvalues()})"
+            return f"{favour}{self.as_regards} ({self._test_and_pvalues()})"
         self.has_named_the_measure = True
         return (
             f"{favour}: {self._own_span()}, patients on {self.treatment} "
@@ -323,14 +402,16 @@ class _PrimaryWords(_DataWords):
         )
 
     def _finds(self) -> str:
-        effect = f"{EFFECTS[self.evidence.side]} from {self.treatment}"
+        effect = f"{EFFECTS[self.evidence.side]} from {self.treatment}{self.as_regards}"
         if self.evidence.has_own_span:
             return f"{self._own_span()} the primary test finds {effect} ({self._own_numbers()})"
-        return f"{method_words(self.procedure)} finds {effect} ({self._pvalues()})"
+        return f"{method_words(self.procedure, self.estimand)} finds {effect} ({self._pvalues()})"
 
     def _mixed(self, finding: str) -> str:
         evidence, monitoring = self.evidence, self.monitoring
-        if period := evidence.opposite_period:
+        if trade_off := evidence.trade_off:
+            against = self.trade_off(trade_off, -evidence.side or -1)
+        elif period := evidence.opposite_period:
             against = f"there is {EFFECTS[period.direction]} {self.period_in_opening(period)}"
         elif evidence.leans_back:
             against = "the whole follow-up leans the other way"
@@ -347,7 +428,7 @@ class _PrimaryWords(_DataWords):
 
     def _not_shown(self) -> list[str]:
         claim = _NOT_SHOWN[self.procedure.level.direction]
-        claim = claim.format(treatment=self.treatment, control=self.control)
+        claim = claim.format(treatment=self.treatment, control=self.control) + self.as_regards
         # The best of many spans is not worth an opening's words unless it is a finding.
         is_chosen = isinstance(self.procedure, TauSearch) and self.finding.pvalue is not None
         if self.evidence.has_own_span and not is_chosen:
@@ -371,8 +452,8 @@ class _PrimaryWords(_DataWords):
             return ""
         arm, span = favoured(self.estimand, ct.direction), self.estimand.between(0, ct.tau)
         return (
-            f"As a secondary finding, the adaptive RMST (ct) favours {arm} {span_words(span)} "
-            f"({self.nominal}{fmt.p_equals(ct.pvalue)})."
+            f"As a secondary finding, the adaptive {event_words(span).mean} (ct) favours {arm} "
+            f"{span_words(span)} ({self.nominal}{fmt.p_equals(ct.pvalue)})."
         )
 
     def _cannot_tell(self) -> list[str]:
@@ -383,8 +464,8 @@ class _PrimaryWords(_DataWords):
             self.stated.append(self.result.window)
             self.has_named_the_measure = True
         return [
-            f"{subject} cannot tell whether {self.treatment} or {self.control} does better: "
-            f"{self.evidence.why_no_test}",
+            f"{subject} cannot tell whether {self.treatment} or {self.control} does better"
+            f"{self.as_regards}: {self.evidence.why_no_test}",
             secondary or estimate,
         ]
 
@@ -393,8 +474,8 @@ class _PrimaryWords(_DataWords):
         if evidence.kind == "mixed" and evidence.side < 0:
             return [self._mixed(self._finds_harm_despite(result, margin))]
         claim = (
-            f"{self.treatment} is non-inferior to {self.control} {self._own_span()}, with a margin "
-            f"of {margin} ({self._own_numbers()})"
+            f"{self.treatment} is non-inferior to {self.control}{self.as_regards} "
+            f"{self._own_span()}, with a margin of {margin} ({self._own_numbers()})"
         )
         if evidence.kind == "mixed":
             return [self._mixed(claim)]
@@ -454,8 +535,11 @@ class _PrimaryWords(_DataWords):
         return "; ".join(filter(None, [numbers, self._pvalues()]))
 
     def _test_and_pvalues(self) -> str:
-        parts, measure = [method_name(self.procedure), self._pvalues()], self.result.measure
-        if measure and measure not in (RMST_DIFFERENCE, HAZARD_RATIO):  # which the context gives
+        parts, measure = (
+            [method_name(self.procedure, self.estimand), self._pvalues()],
+            self.result.measure,
+        )
+        if measure and measure not in (*TIME_GAINED, HAZARD_RATIO):  # which the context gives
             parts.insert(1, f"{measure.lower()} {fmt.number(self.result.estimate)}")
         return ", ".join(parts)
 

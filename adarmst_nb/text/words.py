@@ -15,6 +15,8 @@ from adarmst_nb.core.estimand import (
     RECURRENCE_FREE,
     RELAPSE,
     RELAPSE_FREE,
+    RMST_DIFFERENCE,
+    RMTL_REDUCTION,
     SURVIVAL,
     Estimand,
 )
@@ -38,7 +40,7 @@ class EventWords:
     verb: str
     #: How they spent that time.
     state: str
-    #: What a survival curve shows.
+    #: What a survival curve shows or, with competing risks, a curve of cumulative incidence.
     axis: str
     #: What a patient with the event did.
     event: str = "had the event"
@@ -68,7 +70,21 @@ EVENT_WORDS = {
 
 def event_words(estimand: Estimand) -> EventWords:
     """Return the words for the estimand's endpoint, or neutral ones if it is not a known one."""
-    return EVENT_WORDS.get(estimand.endpoint or "", _UNNAMED)
+    if not estimand.causes:
+        return EVENT_WORDS.get(estimand.endpoint or "", _UNNAMED)
+    cause = estimand.causes[0]
+    return EventWords(
+        verb="lost",
+        state=f"lost to {cause}",
+        axis=f"Cumulative incidence of {cause}",
+        mean="RMTL",
+        mean_in_full=f"restricted mean time lost to {cause}",
+    )
+
+
+def any_event_words(estimand: Estimand) -> str:
+    """Name the time that is free of every cause, as in "time free of relapse and death"."""
+    return f"time free of {fmt.joined(estimand.causes)}"
 
 
 def arm_names(estimand: Estimand) -> list[str]:
@@ -112,7 +128,9 @@ def span_cell(estimand: Estimand) -> str:
 def rmst_name(estimand: Estimand) -> str:
     """Return a name for a row, such as "RMST up to 12 months"."""
     preposition = "from" if estimand.start else "up to"
-    return f"{event_words(estimand).mean} {preposition} {span_cell(estimand)}"
+    words = event_words(estimand)
+    name = f"Time {words.state}" if estimand.causes else words.mean
+    return f"{name} {preposition} {span_cell(estimand)}" if estimand.tau else name
 
 
 def rmst_in_full(estimand: Estimand) -> str:
@@ -123,7 +141,7 @@ def rmst_in_full(estimand: Estimand) -> str:
 
 def difference_name(estimand: Estimand) -> str:
     """Return the name of the effect, such as "RMST difference"."""
-    return f"{event_words(estimand).mean} difference"
+    return RMTL_REDUCTION if estimand.causes else RMST_DIFFERENCE
 
 
 def difference_label(estimand: Estimand) -> str:
@@ -133,12 +151,19 @@ def difference_label(estimand: Estimand) -> str:
 
 def measure_words(estimand: Estimand) -> str:
     """Say what an RMST difference is, as in "mean time alive, Drug minus Placebo"."""
-    control, treatment = arm_names(estimand)
-    return f"mean time {event_words(estimand).state}, {treatment} minus {control}"
+    first, second = arm_names(estimand)[:: 1 if estimand.causes else -1]
+    return f"mean time {event_words(estimand).state}, {first} minus {second}"
+
+
+def sign_words(estimand: Estimand) -> str:
+    """Say which way round an effect is taken. A positive one favours treatment in either case."""
+    return "control minus treatment" if estimand.causes else "treatment minus control"
 
 
 def benefit_words(estimand: Estimand, side: int) -> str:
     """Say what a benefit (1) or harm (−1) was to the patients, as in "lived longer"."""
+    if estimand.causes:
+        return f"lost {'less' if side > 0 else 'more'} time to {estimand.causes[0]}"
     return f"{event_words(estimand).verb} {'longer' if side > 0 else 'a shorter time'}"
 
 
@@ -163,8 +188,17 @@ def only_if(condition: object, words: str) -> str:
     return words if condition else ""
 
 
+def weights_words(estimand: Estimand) -> str:
+    """Say where the case weights come from, as in "by iptw" or "for age and stage"."""
+    assert estimand.weighting is not None
+    column, fitted = estimand.weighting.column, estimand.weighting.propensity
+    return f"for {fmt.joined(fitted)}" if fitted else f"by {column}"
+
+
 def weighting_words(*trials: Trial) -> str:
     """Return a sentence if any trial's curves are weighted, and otherwise nothing."""
+    if weighted := [trial.estimand for trial in trials if trial.estimand.weighting]:
+        return f"The curves are weighted {weights_words(weighted[0])}. Counts are not."
     return WEIGHTED_CURVES if any(map(are_curves_weighted, trials)) else ""
 
 
@@ -174,13 +208,15 @@ def trial_rows(trial: TrialSummary, *, with_counts: bool = True) -> Rows:
     rows = [("Data", source.name)] if source.name else []
     if with_counts:
         arms = zip(("Control", "Treatment"), estimand.arms, trial.n, trial.events, strict=True)
-        rows += [
-            (role, f"{arm}: {n:,} patients, {events:,} events") for role, arm, n, events in arms
-        ]
+        for (role, arm, n, events), others in zip(arms, trial.competing_events, strict=True):
+            competing = only_if(estimand.causes, f", {others:,} competing events")
+            rows.append((role, f"{arm}: {n:,} patients, {events:,} events{competing}"))
     named = _endpoint_row(source)
     rows += [*named.items(), *(row for row in reading.items() if row[0] not in named)]
     optional = {
         "Time unit": estimand.time_unit or "",
+        "Competing": ", ".join(estimand.causes[1:]),
+        "Weights": weights_words(estimand) if estimand.weighting else "",
         "Strata": ", ".join(estimand.strata),
         "Covariates": ", ".join(estimand.covariates),
     }

@@ -12,7 +12,7 @@ import adarmst_nb as ada
 from adarmst_nb import display
 from adarmst_nb.engine.draws import OBSERVED, Draws
 from adarmst_nb.inference.procedure import Procedure
-from adarmst_nb.methods.registry import PROCEDURES
+from samples import PLAIN_METHODS
 
 COLON = ada.load_example("colon", strata=["node4"], covariates=["age"])
 SECTIONS = [
@@ -47,7 +47,7 @@ def test_it_gives_what_the_methods_give():
     )
     stored = json.loads(json.dumps(analysis.to_dict(), allow_nan=False))
     assert stored["finding"]["pvalue"] == window.pvalue
-    assert list(stored["results"]) == list(PROCEDURES)
+    assert list(stored["results"]) == list(PLAIN_METHODS)
     assert stored["verdict"] == {"kind": "benefit", "text": analysis.verdict.text}
 
 
@@ -100,7 +100,7 @@ def test_a_planned_report_runs_each_method_and_each_set_of_draws_once(monkeypatc
     follow_up_check = Counter(window=1, rmst=1, draws=1)
     standard_table = Counter(rmst=1, cox=1, logrank=1)
     main_results = Counter(ct=1, cox=1, logrank=1, draws=1)
-    once = Counter(dict.fromkeys(PROCEDURES, 1) | {"draws": 5})
+    once = Counter(dict.fromkeys(PLAIN_METHODS, 1) | {"draws": 5})
     assert calls == once + follow_up_check + standard_table + main_results
 
 
@@ -123,7 +123,7 @@ def unfriendly(name):
     return random_trial(1, 2000, ratio=2.5, n_strata=2, n_covariates=1)
 
 
-@pytest.mark.parametrize("method", PROCEDURES)
+@pytest.mark.parametrize("method", PLAIN_METHODS)
 def test_the_report_of_a_harmful_drug_says_so_whatever_the_primary(method):
     analysis = ada.analyze(unfriendly("harm"), method=method, **QUICK)
     text = report(analysis)
@@ -147,7 +147,7 @@ def test_a_result_with_another_pvalue_prints_and_judges_that_one():
 
 
 @pytest.mark.parametrize(
-    "settings", [*({"method": m} for m in PROCEDURES), {"method": "dt", "grid": [730]}], ids=str
+    "settings", [*({"method": m} for m in PLAIN_METHODS), {"method": "dt", "grid": [730]}], ids=str
 )
 def test_its_settings_repeat_it(settings):
     first = ada.analyze(COLON, **settings, **QUICK)

@@ -17,11 +17,11 @@ import adarmst_nb as ada
 from adarmst_nb import display
 from adarmst_nb.cli import main
 from adarmst_nb.efficacy.family import HypothesisFamily
-from adarmst_nb.methods.registry import PROCEDURES
+from samples import PLAIN_METHODS
 from adarmst_nb.simulation.catalogue import scenario_of
 
 QUICK = {"n_calibrations": 999, "n_resamples": 200}
-every_method = pytest.mark.parametrize("method", PROCEDURES)
+every_method = pytest.mark.parametrize("method", PLAIN_METHODS)
 
 
 @pytest.fixture
@@ -176,7 +176,7 @@ def test_simulated_trials_with_small_strata_get_their_test_at_its_level():
 # An arm with no event
 
 
-@pytest.mark.parametrize("method", [name for name in PROCEDURES if name != "hulc"])
+@pytest.mark.parametrize("method", [name for name in PLAIN_METHODS if name != "hulc"])
 @pytest.mark.parametrize(("control", "kind"), [("Placebo", "harm"), ("Drug", "benefit")])
 def test_36_events_against_none_is_a_finding(files, method, control, kind):
     data = files / "no_control_events.csv"
@@ -431,9 +431,9 @@ def test_the_command_prints_a_short_answer_and_the_rest_on_request(capsys):
 
     short, full = printed(), printed("--all")
     assert len(short.splitlines()) <= 36
-    shown = {name for name in PROCEDURES if f"({name})" in short}
+    shown = {name for name in PLAIN_METHODS if f"({name})" in short}
     assert shown == {"window", "ct", "logrank", "cox"}
-    assert all(f"({name})" in full for name in PROCEDURES)
+    assert all(f"({name})" in full for name in PLAIN_METHODS)
     assert "chosen from the data, as the one of" in " ".join(full.split())
 
 

@@ -13,12 +13,12 @@ from samples import random_trial
 import adarmst_nb as ada
 from adarmst_nb.cli import main
 from adarmst_nb.core import formatting as fmt
-from adarmst_nb.methods.registry import PROCEDURES
+from samples import PLAIN_METHODS
 from adarmst_nb.simulation.catalogue import scenario_of
 
 QUICK = {"n_calibrations": 999, "n_resamples": 200}
 ONE_SIDED = {"alternative": "greater", "confidence_level": 0.975}
-every_method = pytest.mark.parametrize("method", PROCEDURES)
+every_method = pytest.mark.parametrize("method", PLAIN_METHODS)
 
 
 def named(trial, **baseline):
@@ -147,7 +147,7 @@ def test_an_estimate_of_harm_is_said_to_lean_low():
 @every_method
 def test_an_estimate_over_a_chosen_span_is_said_to_lean_high(method):
     analysis = ada.analyze(drawn("ph", 600), method=method, **QUICK)
-    chooses = "tau_range" in PROCEDURES[method].declared()
+    chooses = "tau_range" in PLAIN_METHODS[method].declared()
     assert chooses == ("leans high" in analysis.verdict.text)
     if chooses:
         assert 0.5 < analysis.corrected_estimate / analysis.primary.estimate <= 1

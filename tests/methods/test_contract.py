@@ -10,11 +10,11 @@ from samples import random_trial, reordered
 
 import adarmst_nb as ada
 from adarmst_nb.io.options import READING
-from adarmst_nb.methods.registry import PROCEDURES
+from samples import PLAIN_METHODS
 
 EVERY = [
     pytest.param(procedure, test, id=f"{procedure.name}-{test.name}")
-    for procedure in (*PROCEDURES.values(), LateLogrank, DeathsBy, Milestone)
+    for procedure in (*PLAIN_METHODS.values(), LateLogrank, DeathsBy, Milestone)
     for test in procedure.tests
 ]
 pytestmark = [
