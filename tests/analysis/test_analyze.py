@@ -6,13 +6,12 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from samples import random_trial, tiny
+from samples import PLAIN_METHODS, random_trial, tiny
 
 import adarmst_nb as ada
 from adarmst_nb import display
 from adarmst_nb.engine.draws import OBSERVED, Draws
 from adarmst_nb.inference.procedure import Procedure
-from samples import PLAIN_METHODS
 
 COLON = ada.load_example("colon", strata=["node4"], covariates=["age"])
 SECTIONS = [

@@ -10,14 +10,13 @@ import pandas as pd
 import pytest
 import yaml
 from pytest import approx
-from samples import STORED
+from samples import PLAIN_METHODS, STORED
 from scipy.stats import chi2_contingency
 
 import adarmst_nb as ada
 from adarmst_nb import display
 from adarmst_nb.cli import main
 from adarmst_nb.efficacy.family import HypothesisFamily
-from samples import PLAIN_METHODS
 from adarmst_nb.simulation.catalogue import scenario_of
 
 QUICK = {"n_calibrations": 999, "n_resamples": 200}

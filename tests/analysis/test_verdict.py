@@ -8,12 +8,11 @@ import oracle
 import pandas as pd
 import pytest
 from pytest import approx
-from samples import random_trial
+from samples import PLAIN_METHODS, random_trial
 
 import adarmst_nb as ada
 from adarmst_nb.cli import main
 from adarmst_nb.core import formatting as fmt
-from samples import PLAIN_METHODS
 from adarmst_nb.simulation.catalogue import scenario_of
 
 QUICK = {"n_calibrations": 999, "n_resamples": 200}

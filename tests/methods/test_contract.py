@@ -6,11 +6,10 @@ import numpy as np
 import pytest
 from own_methods import DeathsBy, LateLogrank, Milestone
 from pytest import approx
-from samples import random_trial, reordered
+from samples import PLAIN_METHODS, random_trial, reordered
 
 import adarmst_nb as ada
 from adarmst_nb.io.options import READING
-from samples import PLAIN_METHODS
 
 EVERY = [
     pytest.param(procedure, test, id=f"{procedure.name}-{test.name}")
