@@ -501,7 +501,7 @@ def _can_be_weighted(subgroup: Trial) -> bool:
 
 def _at_latest_tau(fixed: FixedRmst, groups: list[Trial]) -> FixedRmst:
     """Return the analysis at the latest tau that all the groups reach."""
-    limits = (fixed.context(without_covariates(each)).limit or 0.0 for each in groups)
+    limits = (fixed.context(without_covariates(each)).reach or 0.0 for each in groups)
     usable = [limit for limit in limits if limit > (fixed.window_start or 0.0)]
     return replace(fixed, tau=min(usable, default=None))
 

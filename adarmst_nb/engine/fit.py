@@ -37,12 +37,17 @@ class Fits:
         """The numbers of patients on control and on treatment, which all the trials share."""
         return np.bincount(parts_of(self.batch.cells[0])[1], minlength=2).tolist()
 
-    # Competing risks and case weights change the next four, in `inference/incidence.py`.
+    # Competing risks and case weights change the next five, in `inference/incidence.py`.
 
     @property
     def followed(self) -> Layouts:
         """The layouts in which only a loss to follow-up is censored."""
         return self.batch
+
+    @property
+    def reaches(self) -> Floats:
+        """The latest end of a span that the data choose."""
+        return self.limits
 
     @property
     def is_adjusted(self) -> bool:

@@ -44,7 +44,7 @@ def members(family: Family, low: float, high: float, limit: float) -> tuple[Floa
 
 def table_of_windows(fits: Fits, objective: Objective, family: Family) -> Floats:
     """Return four rows for a single trial: each window's start, end, effect and variance."""
-    reach = _reach(fits.limits[0], fits.last_shared_times[0], objective)
+    reach = _reach(fits.reaches[0], fits.last_shared_times[0], objective)
     times, places = members(family, objective.low, objective.high, reach)
     (effects,), (covariance,) = fits.jointly_at(times)
     return np.array([*times[places.T], *between(effects, covariance, *places.T)])

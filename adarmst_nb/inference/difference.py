@@ -164,16 +164,22 @@ class TauSearch(RmstDifference):
         """
         trial = self.analysed(trial)
         prepared = prepare(trial)
-        limit, search = prepared.limit, self.search(Context.of(trial))
+        limit, search = prepared.reach, self.search(Context.of(trial))
         prepared.refuse_past_follow_up(
             "The range of tau starts at", search.earliest, RangePastFollowUpError
         )
+        if not reaches(limit, search.earliest):
+            raise NotEstimableError(
+                f"The range of tau starts at {search.earliest:g}, but too few patients are "
+                f"followed after {limit:.9g} for a search.",
+                "Start it earlier, or fix tau with the method rmst.",
+            )
         notes = [] if self.own_range else [Note("range_from_data")]
         if not reaches(limit, search.tau_range[1]):
             is_guess_past = bool(search.penalty and search.tau_guess > limit)
             notes.append(Note("range_cut", limit=limit, is_guess_past=is_guess_past))
         if search.tau_range[1] >= limit:
-            notes += prepared.limit_notes
+            notes += prepared.reach_notes
         return replace(search, notes=(*notes, *search.notes))
 
     def sampler(self, trial: Trial, search: Search, computing: Computing) -> Sampler:

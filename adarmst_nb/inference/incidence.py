@@ -23,6 +23,12 @@ from adarmst_nb.core.weighting import CaseWeights
 from adarmst_nb.engine.fit import Fits
 from adarmst_nb.engine.layout import Layouts
 
+#: A span that the data choose ends once censoring leaves an arm's curve to so few patients that an
+#: event would move it by over one part in this many. Its variance then misses too much.
+FEWEST_FOLLOWED = 10
+# In a small arm, that takes at least this many times what an event moves it by at the start.
+_THINNING = 4
+
 
 class Moments(NamedTuple):
     """Estimates at some times, by trial and time, with the factors of their covariance.
@@ -65,7 +71,10 @@ class Incidence:
         remaining = _still_to_come(self.weight)
         at_risk, after = remaining[:, :-1], remaining[:, 1:]
         survival = np.cumprod(np.where(any_event, after / at_risk, 1.0), axis=1)
-        jump = event * np.insert(survival[:, :-1], 0, 1.0, axis=1) / at_risk
+        before = np.insert(survival[:, :-1], 0, 1.0, axis=1)
+        jump = event * before / at_risk
+        #: The chance of being followed for as long as each patient was.
+        self.followed = at_risk / before
         self.incidence = _so_far(self.weight * jump)
         #: The time lost by t is t times the incidence, less this.
         self.offset = _so_far(self.weight * jump * self.time)
@@ -113,7 +122,7 @@ class Incidence:
 
 
 def _so_far(values: Floats) -> Floats:
-    return np.cumsum(np.insert(values, 0, 0.0, axis=1), axis=1)
+    return np.cumulative_sum(values, axis=1, include_initial=True)
 
 
 def _still_to_come(values: Floats) -> Floats:
@@ -203,6 +212,16 @@ class IncidenceFits(Fits):
     @property
     def followed(self) -> Layouts:
         return self.all_causes
+
+    @cached_property
+    def reaches(self) -> Floats:
+        ends = [self.limits]
+        for group, curve in self.curves.items():
+            size = 1 / np.sum(curve.weight[0] ** 2) / abs(self.batch.weights.flat[group])
+            is_thin = size * curve.followed < min(FEWEST_FOLLOWED, size / _THINNING)
+            last = curve.time[np.arange(len(self)), is_thin.argmax(axis=1) - 1]
+            ends.append(np.where(is_thin.any(axis=1) & (last > 0), last, np.inf))
+        return np.min(ends, axis=0)
 
     @property
     def is_adjusted(self) -> bool:

@@ -34,7 +34,7 @@ _MOST_TAUS = 1000
 _NEGLIGIBLE = 1e-6
 # A span's variance is a difference, so what is below this share of its terms is rounding error.
 _ROUNDING = 1e-11
-_DRAWS_AT_ONCE, _HALVINGS = 500, 40
+_DRAWS_AT_ONCE, _HALVINGS = 500, 36
 
 
 @dataclass(frozen=True)
@@ -66,33 +66,41 @@ class ScoreTests:
         An arm's variance follows p(1 − p) for its share p. Events that it would then lose are of
         the kind that it had, and those that it would gain have the weight of its typical patient.
         """
-        sizes, leverages, inflation = (
-            each[:, None, None]
-            for each in (self.fits.effective_sizes, self.fits.leverages, self.fits.inflation)
-        )
-        patients = np.array(self.fits.arm_sizes)[:, None, None]
-        inflation = inflation * patients / np.maximum(patients - len(self.fits.batch.weights), 1)
         with np.errstate(divide="ignore", invalid="ignore"):
-            moves = np.array([-sizes[1], sizes[0]]) / sizes.sum() * gaps / self.lengths
-            shares = np.clip(self.shares + moves, 0.0, 1.0)
-            seen, supposed = self.shares * (1 - self.shares), shares * (1 - shares)
-            dispersion = np.sum(self.arm_variances * sizes, axis=0) / seen.sum(axis=0)
-            gained = self.arm_variances + dispersion * leverages * (supposed - seen)
-            each = np.where(supposed >= seen, gained, self.arm_variances * supposed / seen)
-            ratio = np.sum(each * inflation, axis=0) / self.arm_variances.sum(axis=0)
-        return np.where(np.isfinite(ratio), ratio * self.variances, 0.0)
+            total = 0.0
+            for share, variance, pull, lost, gained in self._arms:
+                supposed = np.clip(share + pull * gaps, 0.0, 1.0)
+                change = supposed * (1 - supposed) - share * (1 - share)
+                total = total + variance + change * np.where(change < 0, lost, gained)
+        return np.where(np.isfinite(total), np.maximum(total, 0.0), 0.0)
+
+    @cached_property
+    def _arms(self) -> list[tuple[Floats, ...]]:
+        """Each arm's share, its part in the effect's variance, and how those change.
+
+        The last three are the change in the share for a unit of gap, and the slopes of the
+        variance in p(1 − p) as that falls and as it rises.
+        """
+        fits, seen = self.fits, self.shares * (1 - self.shares)
+        sizes, patients = fits.effective_sizes, np.array(fits.arm_sizes)
+        # As in `Mover`, a variance lacks a degree of freedom for each stratum.
+        inflation = fits.inflation * patients / np.maximum(patients - len(fits.batch.weights), 1)
+        scales = inflation[:, None, None] * self.variances / self.arm_variances.sum(axis=0)
+        dispersion = np.tensordot(sizes, self.arm_variances, 1) / seen.sum(axis=0)
+        variances = scales * self.arm_variances
+        pulls = np.array([-sizes[1], sizes[0]])[:, None, None] / (sizes.sum() * self.lengths)
+        gained = scales * dispersion * fits.leverages[:, None, None]
+        return list(zip(self.shares, variances, pulls, variances / seen, gained, strict=True))
 
     def margins(self, multiples: Floats) -> Floats:
         """Return how far below and above each effect the truth may be, for a z of that size."""
-        found = []
-        for side, multiple in zip((1, -1), multiples, strict=True):
-            low, high = np.zeros_like(self.lengths), 2 * self.lengths
-            way = np.where(multiple < 0, -side, side)  # a one-sided multiple can be negative
-            for _ in range(_HALVINGS):
-                middle = (low + high) / 2
-                is_within = (middle / multiple) ** 2 <= self.variances_if(way * middle)
-                low, high = np.where(is_within, middle, low), np.where(is_within, high, middle)
-            found.append(np.where(np.isfinite(multiple), np.copysign(low, multiple), multiple))
+        # A one-sided multiple can be negative, which puts that end on the other side.
+        sides = np.copysign(1.0, multiples) * np.array([1, -1])[:, None, None]
+        low, step = np.zeros((2, *self.lengths.shape)), self.lengths
+        for _ in range(_HALVINGS):
+            is_within = ((low + step) / multiples) ** 2 <= self.variances_if(sides * (low + step))
+            low, step = low + is_within * step, step / 2
+        found = np.where(np.isfinite(multiples), np.copysign(low, multiples), multiples)
         return np.where(self.variances > 0, found, np.nan)
 
 
@@ -125,11 +133,11 @@ class MultiplierSampler(Sampler):
             for each in (times[:, places[:, 0]], self._taus, tests.effects, tests.variances)
         )
         peak = values.max(axis=1)
-        return Optima(self.fits.limits, start, tau, effect, variance, penalised[at], peak)
+        return Optima(self.fits.reaches, start, tau, effect, variance, penalised[at], peak)
 
     def optima(self, count: int, *, null: bool, cut: Ints = UNCUT) -> Optima:
         found = np.full((len(Optima._fields), len(self.fits), count), np.nan)
-        found[0], found[-2:] = self.fits.limits[:, None], -np.inf
+        found[0], found[-2:] = self.fits.reaches[:, None], -np.inf
         covariances = self.fits.jointly_at(self._spans[0])[1]
         with stage("Null draws" if null else "Resampling", found[0].size) as work:
             for trial in np.flatnonzero(~np.isnan(self.best.tau)).tolist():
@@ -155,7 +163,7 @@ class MultiplierSampler(Sampler):
     def _spans(self) -> tuple[Floats, Ints, Bools]:
         """Each trial's times, the places in them of each span's ends, and whether it is tried."""
         low, high = self.objective.low, self.objective.high
-        limits = np.maximum(self.fits.limits, 0.0)[:, None]
+        limits = np.maximum(self.fits.reaches, 0.0)[:, None]
         if self.family:
             limits = np.minimum(limits, np.maximum(self.fits.last_shared_times, low)[:, None])
             steps, places = members(self.family, 0.0, 1.0, 1.0)

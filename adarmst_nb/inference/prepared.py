@@ -27,7 +27,7 @@ from adarmst_nb.core.trial import Trial
 from adarmst_nb.core.weighting import CaseWeights
 from adarmst_nb.engine.fit import Fits
 from adarmst_nb.engine.layout import arrange
-from adarmst_nb.inference.incidence import IncidenceFits
+from adarmst_nb.inference.incidence import FEWEST_FOLLOWED, IncidenceFits
 
 #: The name of the covariate that stands for the strata.
 STRATA_COLUMN = "the strata"
@@ -347,6 +347,11 @@ class PreparedTrial:
             )
         return limit
 
+    @property
+    def reach(self) -> float:
+        """The latest tau that the data may choose. It is the limit, unless few are followed."""
+        return min(self.limit, float(self.unadjusted.reaches[0]))
+
     def refuse_past_follow_up(
         self, subject: str, tau: float, error: type[NotEstimableError] = NotEstimableError
     ) -> None:
@@ -399,6 +404,13 @@ class PreparedTrial:
             advice = self._pooling(int(np.bincount(arms).min()))
         name, whole = self.stratum_names[self._shortest], float(self.batch.whole_limits[0])
         return [Note("stratum_cuts_limit", name=name, whole=whole, limit=self.limit, advice=advice)]
+
+    @property
+    def reach_notes(self) -> list[Note]:
+        """A note on what ends a span that the data choose, if that is not the arms' follow-up."""
+        if self.reach < self.limit:
+            return [Note("few_followed", reach=self.reach, fewest=FEWEST_FOLLOWED)]
+        return self.limit_notes
 
     @property
     def _shortest(self) -> int:

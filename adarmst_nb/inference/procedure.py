@@ -78,6 +78,8 @@ class Context:
     time_unit: str | None = None
     #: The follow-up limit.
     limit: float | None = None
+    #: The latest tau that the data may choose.
+    reach: float | None = None
     default_range: tuple[float, float] | None = None
     default_grid: int | None = None
     population: Population | None = None
@@ -86,8 +88,8 @@ class Context:
     def of(cls, trial: Trial) -> "Context":
         context = cls(n=len(trial), time_unit=trial.time_unit)
         with contextlib.suppress(NotEstimableError):  # the log-rank test needs no limit
-            limit = prepare(trial).limit
-            context = replace(context, limit=limit, default_range=default_range(limit))
+            limit, reach = prepare(trial).limit, prepare(trial).reach
+            context = replace(context, limit=limit, reach=reach, default_range=default_range(reach))
         return context
 
 

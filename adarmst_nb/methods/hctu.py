@@ -38,7 +38,7 @@ class BestOfSeveralTaus(TauSearch):
 
     def search_in(self, trial: Trial) -> Search:
         search = super().search_in(trial)
-        return replace(search, grid=tuple(_taus(search, prepare(trial).limit).tolist()))
+        return replace(search, grid=tuple(_taus(search, prepare(trial).reach).tolist()))
 
     def compute(self, trial: Trial, computing: Computing) -> MaximumResult:
         prepared, taus = prepare(trial), self.taus or self.search_in(trial).grid
@@ -59,8 +59,8 @@ class BestOfSeveralTaus(TauSearch):
 
     def run_part(self, trials: TrialBatch, seeds: Ints) -> BatchResults:
         (fits, is_estimable), search = self.fits_of(trials), self.resolved_search
-        found = self._best(fits, _taus(search, fits.limits), is_quick=True)[0]
-        return found.only(is_estimable & reaches(fits.limits, search.earliest))
+        found = self._best(fits, _taus(search, fits.reaches), is_quick=True)[0]
+        return found.only(is_estimable & reaches(fits.reaches, search.earliest))
 
     def _best(
         self, fits: Fits, taus: Floats, is_quick: bool

@@ -96,7 +96,7 @@ class FixedRmst(RmstDifference):
             context.population.refuse_past_end("tau is", self.tau)
         elif context.population and self.window_start:
             context.population.refuse_past_end("The window starts at", self.window_start)
-        return replace(self, tau=self.tau or context.limit)
+        return replace(self, tau=self.tau or context.reach)
 
     def check_plan(self) -> None:
         if self.tau is None:
@@ -106,9 +106,9 @@ class FixedRmst(RmstDifference):
 
     def compute(self, trial: Trial, computing: Computing) -> RmstResult:
         prepared, notes = prepare(trial), []
-        start, tau = self._start, self.tau or prepared.limit
+        start, tau = self._start, self.tau or prepared.reach
         if self.tau is None:
-            notes += [Note("tau_from_data"), *prepared.limit_notes]
+            notes += [Note("tau_from_data"), *prepared.reach_notes]
         elif self._ends_with_a_stratum(prepared, tau):
             notes.append(
                 Note("span_ends_with_stratum", shortest=prepared.shortest_stratum, tau=tau)
@@ -238,7 +238,7 @@ class FixedRmst(RmstDifference):
     # In simulations and designs
 
     def run_part(self, trials: TrialBatch, seeds: Ints) -> BatchResults:
-        return self.run_at(self.tau or trials.adjusted[0].limits, trials)
+        return self.run_at(self.tau or trials.adjusted[0].reaches, trials)
 
     def run_at(self, taus: Floats | float, trials: TrialBatch) -> BatchResults:
         difference, is_estimable = self._difference(taus, trials)

@@ -127,6 +127,8 @@ NOTES: Wordings = {
             is_guess_past, " So does tau_guess: the penalty draws tau to the end of follow-up."
         )
     ),
+    "few_followed": "The follow-up counts as ending at {reach:number}. After that, so few patients "
+    "are followed in an arm that one event would move its curve by over 1 in {fewest}.",
     "guess_moved": "tau_guess was moved from {wanted:g} to the grid point {guess:g}.",
     "taus_left_out": "Taus that come before any event were left out.",
     "windows_end_early": "No window ends after {end:number}, when an arm has no patient left at "

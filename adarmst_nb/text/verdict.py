@@ -209,6 +209,8 @@ class _DataWords:
         length = time_words(fmt.number(period.end), self.estimand)
         if self.check.ends_with_a_stratum:
             return f"over the {length} that every stratum reaches"
+        if any(note.code == "few_followed" for note in self.check.search.coded_notes):
+            return f"over the {length} for which enough patients are followed"
         return f"over the whole {length}"
 
     def _context(self) -> list[str]:
