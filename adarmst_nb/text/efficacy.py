@@ -105,6 +105,11 @@ def _reservations(efficacy: Efficacy) -> str:
             f"in {fmt.joined(names)} only responders are compared, so that is no randomised "
             "comparison"
         )
+    if names := [each.name for each in hypotheses if each.trial.estimand.weighting]:
+        clauses.append(
+            f"in {fmt.joined(names)} the comparison is observational, and what the weights do not "
+            "allow for may bias it"
+        )
     if names := [each.name for each in hypotheses if each.has_level_from_harm]:
         clauses.append(
             "the plan predates the rule that harm passes no level on, under which "
@@ -165,6 +170,24 @@ def _estimate_cells(each: Hypothesis) -> tuple[str, str]:
     return estimate, precision.interval(ends)
 
 
+def _measure_footnotes(hypotheses: Sequence[Hypothesis]) -> Iterator[str]:
+    """Say what the estimates are, which competing risks and weights may change for some."""
+    of_means = [each for each in hypotheses if each.procedure.measure == RMST_DIFFERENCE]
+    if plain := [each.trial.estimand for each in of_means if not each.trial.causes]:
+        yield f"A difference in {rmst_in_full(plain[0])} is treatment minus control."
+    by_causes = defaultdict[tuple[str, ...], list[str]](list)
+    for each in (each for each in hypotheses if each.trial.causes):
+        by_causes[each.trial.causes].append(each.name)
+    for (event, *others), names in by_causes.items():
+        yield f"In {fmt.joined(names)}, {event} has to compete with {fmt.joined(others)}."
+    if len(plain) < len(of_means):
+        yield "A difference in time lost is control minus treatment, so positive favours treatment."
+    if len(of_means) < len(hypotheses):
+        yield "HR is the hazard ratio."
+    if names := [each.name for each in hypotheses if each.trial.estimand.weighting]:
+        yield f"The figures of {fmt.joined(names)} are weighted."
+
+
 def _footnotes(hypotheses: Sequence[Hypothesis], multiplicity: str) -> Iterator[str]:
     procedures = [each.procedure for each in hypotheses]
     level, measures = procedures[0].level, {each.measure for each in procedures}
@@ -177,11 +200,7 @@ def _footnotes(hypotheses: Sequence[Hypothesis], multiplicity: str) -> Iterator[
         yield "With a margin, p is one-sided, and is doubled before it is adjusted."
     if later := [each.name for each in hypotheses if each.planned.follows]:
         yield f"Testing goes on to {fmt.joined(later)} only if all the others are rejected."
-    if RMST_DIFFERENCE in measures:
-        estimand = hypotheses[0].trial.estimand
-        yield f"A difference in {rmst_in_full(estimand)} is treatment minus control."
-    if measures != {RMST_DIFFERENCE}:
-        yield "HR is the hazard ratio."
+    yield from _measure_footnotes(hypotheses)
     if None in measures:
         interval = interval_words(level.two_sided)
         yield f"Beside a test of the log-rank kind it is descriptive, with a two-sided {interval}."

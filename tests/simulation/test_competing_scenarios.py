@@ -120,9 +120,50 @@ def test_fitting_recovers_the_competing_hazards_and_refuses_weights():
     [
         (RELAPSE | {"competing_rate": -1}, "logrank", {}, "competing_rate is -1"),
         (RELAPSE | {"competing_rate": [1, 2, 3]}, "logrank", {}, "competing_rate as one rate"),
+        ("ph", "gray", {}, "gray .* competing_rate"),
+        ("ph", "finegray", {}, "finegray .* competing_rate"),
+        (RELAPSE, "hulc", {}, "hulc .* competing risks"),
         (RELAPSE, "logrank", {"looks": {"events": [20, 40]}}, "looks cannot .* competing risks"),
     ],
 )
 def test_what_cannot_be_simulated_is_refused(scenario, method, options, message):
     with pytest.raises(ada.InputError, match=message):
         ada.simulate(scenario, 100, method, n_trials=2, **options)
+
+
+def test_the_intervals_cover_the_true_difference_in_time_lost():
+    methods = [ada.Method("rmst", tau=1.5), "window", "dt_calibrated", "oracle"]
+    rows = ada.simulate(RELAPSE, 400, methods, n_trials=400, n_calibrations=199, rng=1).summary()
+    assert (rows["coverage"] > 0.95 - 3 * np.sqrt(0.95 * 0.05 / 400)).all()
+    assert abs(rows["effect_bias"][0]) < 3 * rows["effect_bias_error"][0]
+
+
+def test_a_size_has_its_power_in_trials_that_are_simulated_here():
+    """Nobody is censored before tau, so Welch's z on each patient's time lost stands in."""
+    hazards, competing, tau = np.array([[0.05], [0.035]]), np.array([[0.01], [0.02]]), 24
+    scenario = ada.Scenario(
+        {"rates": [0.05]}, {"rates": [0.035]}, competing_rate=(0.01, 0.02), follow_up=30
+    )
+    size = ada.sample_size(scenario, "rmst", tau=tau, n_trials=4000, rng=1)
+    event, other = np.random.default_rng(1).exponential(size=(2, 4000, 2, size.n // 2))
+    lost = (tau - event / hazards).clip(0) * (event / hazards < other / competing)
+    z = -np.diff(lost.mean(axis=2)).ravel() / np.sqrt(lost.var(axis=2).sum(axis=1) / (size.n / 2))
+    assert (z > 1.96).mean() == approx(0.8, abs=0.03)
+    assert size.approximate_n == approx(size.n, rel=0.1)
+    assert "raises the competing hazard" in size.cautions()[0]
+
+
+@pytest.mark.parametrize("method", ["gray", "finegray", "logrank", "cox"])
+def test_a_search_starts_near_the_size_that_it_finds(method):
+    size = ada.sample_size(RELAPSE | {"competing_rate": [0.3, 0.4]}, method, n_trials=1500, rng=1)
+    assert size.approximate_n == approx(size.n, rel=0.15)
+
+
+def test_a_design_sets_no_cause_specific_test_against_one_of_the_incidence():
+    """Treatment halves both hazards, which the log-rank test sees far sooner than Gray's."""
+    scenario = {"like": "ph", "treatment": {"rates": [0.5]}, "competing_rate": [1, 0.5]}
+    design = ada.design_trial(scenario, ["gray", "logrank"], n_trials=300, rng=1)
+    assert design.worst_case("logrank") < design.worst_case("gray") / 2
+    assert "logrank" not in " ".join(design.advice())
+    [rate] = design.type_one_error("gray", 200, 1000)["rejection_rate"]
+    assert rate == approx(0.05, abs=3 * np.sqrt(0.05 * 0.95 / 1000))

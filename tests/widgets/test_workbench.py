@@ -346,6 +346,7 @@ def test_a_pasted_path_is_found(tmp_path, pasted):
         ({"control_rates": "1"}, "as many numbers under “Control hazards” as under “From (years)”"),
         ({"change_points": "0 2 1"}, "rising times"),
         ({"tau_range": (2, 2)}, "“Tau range”"),
+        ({"competing_rate": "1 2 3"}, "“Competing hazard”, give one number or two"),
     ],
 )
 def test_a_scenario_that_is_refused_marks_the_one_before(screen, typed, words):
@@ -370,6 +371,18 @@ def test_the_power_table_has_the_call_that_repeats_it(screen):
     assert namespace["study"].settings["scenarios"][0]["dropout_rate"] == 0.15
     screen.set(tab, n=100)
     assert (is_old(tab.power), tab.call.value) == (True, "")
+
+
+def test_a_competing_hazard_turns_the_scenario_to_time_lost(screen):
+    tab = screen.scenarios
+    screen.set(tab, competing_rate="0.2 0.4", n=50, n_trials=200)
+    assert values_of(tab)["preset"] == ""
+    tab.run.click()
+    screen.wait()
+    assert "difference in time lost" in tab.truth.value
+    assert "cause-specific" in tab.power.value
+    assert "gray" in tab.power.value
+    assert "'competing_rate': [0.2, 0.4]" in html.unescape(tab.call.value)
 
 
 def test_cancel_stops_a_simulation_that_was_started_twice(screen, monkeypatch):
