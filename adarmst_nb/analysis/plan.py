@@ -27,6 +27,7 @@ from adarmst_nb.inference.looks import Looks, LooksLike, looks_of
 from adarmst_nb.inference.procedure import CURRENT_RULES, Context, Procedure
 from adarmst_nb.inference.search import Computing, Grid, Penalty, TauRange
 from adarmst_nb.io.options import BASELINE, CARRIED, OF_THE_ESTIMAND, READING, comma_separated
+from adarmst_nb.methods.gray import Gray
 from adarmst_nb.methods.hulc import ConvexHull
 from adarmst_nb.methods.registry import (
     TABLE_SETTINGS,
@@ -375,6 +376,8 @@ def _refuse_unsupported(procedure: Procedure, settings: Mapping[str, Any]) -> No
             )
         if isinstance(procedure, ConvexHull):
             raise InputError(f"hulc cannot be used with {kind}. Choose window, ct, dt or rmst.")
+        if isinstance(procedure, Gray) and option != "competing":
+            raise InputError("gray cannot be used with case weights. Choose finegray or window.")
         for baseline in BASELINE:
             if option != "competing" and settings[baseline]:
                 raise InputError(

@@ -25,7 +25,7 @@ from adarmst_nb.analysis.verdict import Verdict, VerdictKind
 from adarmst_nb.core import formatting as fmt
 from adarmst_nb.core.checks import Seed
 from adarmst_nb.core.errors import AmbiguousInputError, InputError, NotEstimableError, listing
-from adarmst_nb.core.estimand import RMST_DIFFERENCE
+from adarmst_nb.core.estimand import RMST_DIFFERENCE, TIME_GAINED
 from adarmst_nb.core.files import PathLike
 from adarmst_nb.core.notes import Note, Printable, plain
 from adarmst_nb.core.progress import stage
@@ -279,9 +279,18 @@ class Hypothesis:
         if self.verdict.kind in ("harm", "benefit"):
             return False  # a verdict that names a winner has already weighed every period
         check, ends = self.tabulation.follow_up_check, self.finding.interval
+        competing = self.tabulation.competing_check
         return bool(
-            (check and check.established(-1)) or (ends and self.procedure.side_of(*ends) < 0)
+            (check and check.established(-1))
+            or (competing and competing.established(-1))
+            or (ends and self.procedure.side_of(*ends) < 0)
         )
+
+    @property
+    def has_a_trade_off(self) -> bool:
+        """Whether a competing event keeps its finding from naming a winner."""
+        evidence = self.analysis and self.analysis.evidence
+        return bool(self.outcome == "mixed" and evidence and evidence.trade_off)
 
     @property
     def rests_on_an_old_rule(self) -> bool:
@@ -299,9 +308,11 @@ class Hypothesis:
         """The result that estimates its effect: the planned method's, or else the table's."""
         if self.analysis and self.analysis.result.measure:
             return self.analysis.result
+        survival = self.survival
+        ratio = survival.fine_gray if self.procedure.needs_competing_risks else survival.cox
         if self.procedure.measure == RMST_DIFFERENCE:
-            return self.survival.rmst or self.survival.cox
-        return self.survival.cox or self.survival.rmst
+            return survival.rmst or ratio
+        return ratio or survival.rmst
 
     @cached_property
     def verdict(self) -> Verdict:
@@ -348,7 +359,8 @@ class Hypothesis:
         """Return its cells in `Efficacy.to_frame`."""
         found, procedure = self.finding, self.procedure
         if not self.has_test and (result := self.estimate):
-            estimate = result.estimate if result.measure == procedure.measure else None
+            measure = RMST_DIFFERENCE if result.measure in TIME_GAINED else result.measure
+            estimate = result.estimate if measure == procedure.measure else None
             found = replace(found, tau=result.tau, estimate=estimate)
         low, high = found.interval or (None, None)
         ratio, ratio_low, ratio_high = self.survival.to_dict()["hazard_ratio"] or [None] * 3

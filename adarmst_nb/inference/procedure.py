@@ -57,7 +57,7 @@ class Population(Hashable, Protocol):
     def covariance(self, earlier: Floats, later: Floats) -> Floats:
         """Return the covariance of the estimated differences at pairs of taus."""
 
-    def logrank(self, weigh: Weighing) -> tuple[Floats, Floats]:
+    def logrank(self, weigh: Weighing, *, of_incidence: bool = False) -> tuple[Floats, Floats]:
         """Return the mean and the covariance of the weighted scores, per patient randomised."""
 
     def best_tau(self, search: Search, direction: int) -> float: ...

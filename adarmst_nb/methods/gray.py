@@ -18,8 +18,8 @@ from adarmst_nb.inference.risk_sets import RiskSets, robust_log_ratio
 from adarmst_nb.inference.search import Computing
 from adarmst_nb.methods.logrank import Logrank
 
-# The arms have a curve of censoring each if the log-rank test of censoring has a p-value this low.
-_UNEQUAL_CENSORING = 0.01
+#: The arms have a curve of censoring each if the log-rank test of censoring has a p-value this low.
+UNEQUAL_CENSORING = 0.01
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -43,6 +43,13 @@ class Gray(Procedure):
 
     def run_batch(self, trials: TrialBatch, seeds: Ints) -> BatchResults:
         return BatchResults(z := _gray_z(trials), self.level.pvalues(z))
+
+    def large_sample(self, population: Population, n: int) -> LargeSample:
+        return LargeSample(*population.logrank(_equally, of_incidence=True))
+
+
+def _equally(times: Floats, survival: Floats) -> Floats:
+    return np.ones((1, len(times)))
 
 
 def _gray_z(trials: TrialBatch) -> Floats:
@@ -102,7 +109,7 @@ class FineGray(Procedure):
         # With one curve for both arms, unequal censoring would bias the ratio.
         censoring = ~patients.any_event[None]
         reversed_trial = TrialBatch(trial.time[None], censoring, trial.arm, prepared.stratum)
-        differs = Logrank().run_batch(reversed_trial, np.zeros(1, int)).pvalue < _UNEQUAL_CENSORING
+        differs = Logrank().run_batch(reversed_trial, np.zeros(1, int)).pvalue < UNEQUAL_CENSORING
         alike = [[0], [1]] if differs else [[0, 1]]
         strata = [
             RiskSets(patients, prepared.stratum == each, censored_alike=alike)

@@ -29,11 +29,12 @@ _MEANINGS = {
     "no test": "its section says why. Its p-value counts as 1, and it has no interval",
     "not reached": "it waits on a hypothesis that was not rejected, or that shows harm",
 }
-_SIGN_OF_HARM = "a sign of harm"
+_SIGN_OF_HARM, _TRADE_OFF = "a sign of harm", "a trade-off"
 #: The outcomes are stated in this order, so that harm comes before any benefit.
 _SENTENCES = {
     "harm": "The data show harm in {}",
     "mixed": "The answer is mixed in {}",
+    _TRADE_OFF: "In {}, a check of the competing events does not bear out the finding on the event",
     _SIGN_OF_HARM: "There is a sign of harm in {}: an interval that is not adjusted shows "
     "treatment doing worse, over some or all of the follow-up",
     "benefit": "The data show a benefit in {}",
@@ -87,6 +88,8 @@ def overview(efficacy: Efficacy) -> str:
     by_outcome = defaultdict[str, list[str]](list)
     for each in efficacy.hypotheses.values():
         by_outcome[each.outcome].append(name := f"{each.name} ({each.subject})")
+        if each.has_a_trade_off:
+            by_outcome[_TRADE_OFF].append(each.name)
         if each.has_a_sign_of_harm:
             by_outcome[_SIGN_OF_HARM].append(name)
     first, *others = (
@@ -142,7 +145,7 @@ def overview_table(efficacy: Efficacy) -> TitledTable:
 
 def _test_cell(each: Hypothesis) -> str:
     if each.analysis is None:
-        return each.procedure.heading
+        return each.procedure.heading_for(each.trial.estimand)
     result = each.analysis.result
     if result.measure not in TIME_GAINED:
         return result.title
@@ -179,11 +182,13 @@ def _measure_footnotes(hypotheses: Sequence[Hypothesis]) -> Iterator[str]:
     for each in (each for each in hypotheses if each.trial.causes):
         by_causes[each.trial.causes].append(each.name)
     for (event, *others), names in by_causes.items():
-        yield f"In {fmt.joined(names)}, {event} has to compete with {fmt.joined(others)}."
+        yield f"In {fmt.joined(names)}, {event} competes with {fmt.joined(others)}."
     if len(plain) < len(of_means):
         yield "A difference in time lost is control minus treatment, so positive favours treatment."
     if len(of_means) < len(hypotheses):
         yield "HR is the hazard ratio."
+    if any(each.trial.causes for each in hypotheses if each not in of_means):
+        yield "With competing risks it is cause-specific, and sHR is that of the subdistribution."
     if names := [each.name for each in hypotheses if each.trial.estimand.weighting]:
         yield f"The figures of {fmt.joined(names)} are weighted."
 

@@ -9,6 +9,7 @@ from adarmst_nb.analysis.plan import Plan
 from adarmst_nb.core import formatting as fmt
 from adarmst_nb.core.estimand import RMST_DIFFERENCE, Estimand
 from adarmst_nb.core.results import AdaptiveResult, Result, WindowResult
+from adarmst_nb.inference import multipliers
 from adarmst_nb.inference.difference import UNEQUAL_ARMS, RmstDifference, TauSearch
 from adarmst_nb.inference.level import HypothesisTest, Level
 from adarmst_nb.inference.procedure import Context, Procedure
@@ -16,7 +17,7 @@ from adarmst_nb.inference.search import CALIBRATED
 from adarmst_nb.methods.cox import Cox
 from adarmst_nb.methods.ct import BOOTSTRAP, ContinuousTau
 from adarmst_nb.methods.dt import UNCORRECTED, GridTau
-from adarmst_nb.methods.gray import FineGray, Gray
+from adarmst_nb.methods.gray import UNEQUAL_CENSORING, FineGray, Gray
 from adarmst_nb.methods.hctu import JOINT_NORMAL, N_TAUS, BestOfSeveralTaus
 from adarmst_nb.methods.hulc import HULL, ConvexHull
 from adarmst_nb.methods.logrank import Logrank, WeightedLogrank
@@ -253,7 +254,7 @@ def plan_words(plan: Plan) -> PlanWords:
             return _rmst_plan_words(plan, procedure)
         case Cox():
             estimator = "A Cox model has the arm as its only term, and Efron's handling of ties."
-            if not procedure.has_first_rules:
+            if not (procedure.has_first_rules or plan.weighting):
                 estimator += (
                     " If only one arm has events, the test and the interval come from the partial "
                     "likelihood of that."
@@ -261,6 +262,15 @@ def plan_words(plan: Plan) -> PlanWords:
             kind = only_if(plan.competing, "cause-specific ")
             summary = f"the {kind}hazard ratio of treatment to control."
             return PlanWords(summary=summary, estimator=estimator)
+        case Gray():
+            return PlanWords(estimator=f"{compared} of equal cumulative incidence (Gray 1988).")
+        case FineGray():
+            return PlanWords(
+                summary="the subdistribution hazard ratio of treatment to control.",
+                estimator="A Fine-Gray model has the arm as its only term, and Breslow's handling "
+                "of ties. The arms share a curve of censoring, unless a log-rank test finds it to "
+                f"differ between them (p < {UNEQUAL_CENSORING:g}).",
+            )
         case ModestLogrank(t_star=t_star):
             until = f"at {LARGEST_WEIGHT}" if t_star is None else f"after {t_star:g} {unit}"
             return PlanWords(
@@ -276,7 +286,7 @@ def plan_words(plan: Plan) -> PlanWords:
 
 
 def _rmst_plan_words(plan: Plan, procedure: RmstDifference) -> PlanWords:
-    span = _planned_span(procedure, plan.time_unit)
+    span = _planned_span(plan, procedure)
     in_window = isinstance(procedure, AdaptiveWindow) or procedure.settings.get("window_start")
     where = "within the window" if in_window else "up to tau"
     curve, sign = "Kaplan-Meier curve", "treatment minus control"
@@ -296,8 +306,9 @@ def _rmst_plan_words(plan: Plan, procedure: RmstDifference) -> PlanWords:
     )
 
 
-def _planned_span(procedure: RmstDifference, unit: str | None) -> str:
+def _planned_span(plan: Plan, procedure: RmstDifference) -> str:
     """Say what span a plan fixes, or how it will be chosen."""
+    unit = plan.time_unit
     if isinstance(procedure, FixedRmst):
         where = "each arm and any stratum" if procedure.has_first_rules else "each arm"
         words = f"Tau is {procedure.tau:g} {unit}, which follow-up must reach in {where}."
@@ -324,6 +335,8 @@ def _planned_span(procedure: RmstDifference, unit: str | None) -> str:
             "that comes first (Horiguchi and others 2018)."
         )
     candidates = f"from {low:g} to {high:g}"
+    if _has_multipliers(plan):
+        candidates = f"among {multipliers.N_TAUS} equally spaced times {candidates}"
     if search.grid:
         candidates = f"among {fmt.joined(f'{time:.6g}' for time in search.grid)}"
     square = "signed squared difference" if direction else "squared difference"
@@ -389,9 +402,10 @@ def _test_details(plan: Plan, interval: str) -> str:
     if test == CALIBRATED:
         return _calibration_details(plan, interval)
     if test == BOOTSTRAP:
+        kind = only_if(_has_multipliers(plan), "multiplier ")
         return (
-            f"The p-value and the {interval}, {at_best}, come from {procedure.draws:,} bootstrap "
-            "resamples, with tau chosen afresh in each."
+            f"The p-value and the {interval}, {at_best}, come from {procedure.draws:,} {kind}"
+            "bootstrap resamples, with tau chosen afresh in each."
         )
     if test == UNCORRECTED:
         return (
@@ -409,6 +423,8 @@ def _test_details(plan: Plan, interval: str) -> str:
             "combine the arms by the MOVER rule (Zou and Donner 2008), so as to keep their level "
             "with few events."
         )
+    if isinstance(procedure, FineGray):
+        return f"It is a robust Wald test, as is the {interval}."
     if test == WALD or isinstance(procedure, Cox):
         return f"It is a Wald test, as is the {interval}."
     if isinstance(procedure, MaxCombo):
@@ -417,6 +433,10 @@ def _test_details(plan: Plan, interval: str) -> str:
             "weights, and its p-value allows for their correlation."
         )
     return ""
+
+
+def _has_multipliers(plan: Plan) -> bool:
+    return bool(plan.competing or plan.weighting)
 
 
 def _calibration_details(plan: Plan, interval: str) -> str:
@@ -433,7 +453,7 @@ def _calibration_details(plan: Plan, interval: str) -> str:
             "of the competing event"
         )
     draws, standardised = "trials drawn under that hypothesis", ""
-    if has_multipliers := bool(plan.competing or plan.weighting):
+    if _has_multipliers(plan):
         draws = "multiplier draws from the joint normal distribution of the estimates"
         standardised = " Each span's z has the variance that it would have under that hypothesis."
     words = (
@@ -441,7 +461,7 @@ def _calibration_details(plan: Plan, interval: str) -> str:
         f"of {procedure.draws:,} {draws}, and so allows for the choice of {choice}. The {interval} "
         f"{covers}."
     )
-    if procedure.level.direction or procedure.has_first_rules or has_multipliers:
+    if procedure.level.direction or procedure.has_first_rules or _has_multipliers(plan):
         return words
     return (
         f"{words} If one arm has {UNEQUAL_ARMS:g} times the patients of the other, or more, "

@@ -135,10 +135,10 @@ def _variance_text(plan: Plan) -> str:
     sentences = [
         only_if(
             plan.competing and procedure.is_cause_specific,
-            "That compares the cause-specific hazards, among patients who are free of every "
-            "event, and not the cumulative incidences.",
+            "The comparison is of the cause-specific hazards, among patients who are free of every "
+            "event, and not of the cumulative incidences.",
         ),
-        only_if(weighting, f"It uses the weights. The variance is robust{fit}."),
+        only_if(weighting, f"Patients count by their weights. The variance is robust{fit}."),
     ]
     return " ".join(filter(None, sentences))
 
@@ -147,8 +147,11 @@ def _verdict_text(plan: Plan) -> str:
     return only_if(
         plan.competing,
         "A treatment can lower the incidence of the event by bringing on a competing one. So the "
-        "verdict also checks the time lost to the competing event, and the time free of every "
-        "event. If either shows harm, it claims no benefit.",
+        "verdict also checks each competing event's cause-specific hazard and time lost, and the "
+        "time free of every event. It claims no benefit if treatment is shown to raise such a "
+        "hazard, or is not estimated to add to the time free of every event. If no patient has a "
+        f"competing event, the analysis is that of {only_if(plan.weighting, 'weighted ')}"
+        "Kaplan-Meier curves.",
     )
 
 
@@ -287,6 +290,11 @@ def _study_tables(family: HypothesisFamily) -> Iterator[str]:
             "Each comparison with competing risks has each arm's patients, events, cumulative "
             "incidences and time lost to each cause, with Gray's test, and the cause-specific and "
             "Fine-Gray hazard ratios."
+        )
+    if any(each.plan.weighting for each in family.hypotheses):
+        yield (
+            "With weights there is a table of balance, and neither Gray's test nor a check of "
+            "proportional hazards."
         )
 
 

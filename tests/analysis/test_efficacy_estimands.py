@@ -70,11 +70,24 @@ def test_fewer_relapses_from_more_deaths_are_not_summed_up_as_a_benefit():
     efficacy = run({"TTR": {"competing": "death"}})
     assert efficacy.to_frame()["rejected"].all()
     assert efficacy.to_frame()["verdict"].tolist() == ["benefit", "mixed"]
-    opening, benefit = str(efficacy).split("The data show a benefit in")
+    opening, benefit = said(efficacy).split("The data show a benefit in")
     assert "mixed in H2" in opening
     assert "H2" not in benefit.split(".")[0]
+    assert "In H2, a check of the competing events does not bear out" in said(efficacy)
     assert "time lost is control minus treatment" in said(efficacy)
     assert "RMST" not in said(efficacy)
+
+
+def test_more_deaths_are_a_sign_of_harm_where_the_event_shows_nothing():
+    toxic = run({"TTR": {"competing": "death", "method": "logrank"}}).hypotheses["H2"]
+    assert (toxic.outcome, toxic.has_a_sign_of_harm) == ("unclear", True)
+
+
+def test_grays_test_has_the_subdistribution_ratio_beside_it():
+    efficacy = run({"TTR": {"competing": "death", "method": "gray"}})
+    first = efficacy.hypotheses["H1"]
+    assert first.estimate.estimate == ada.fine_gray_test(first.trial).estimate
+    assert "sHR is that of the subdistribution" in said(efficacy)
 
 
 def test_a_death_that_the_plan_does_not_name_competes_and_is_a_deviation():

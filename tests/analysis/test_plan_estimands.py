@@ -151,6 +151,9 @@ HULC = {"method": "hulc", "tau_range": (3, 36), "time_unit": "months"}
         (FIXED | {"propensity": "a", "case_weights": "w"}, "either given or fitted"),
         (FIXED | {"propensity_target": "treated"}, "Give propensity="),
         (FIXED | {"propensity": "a", "propensity_target": "treatd"}, "Did you mean 'treated'"),
+        ({"method": "gray"}, "gray is for competing risks"),
+        ({"method": "finegray", "censor_competing": True}, "finegray is for competing risks"),
+        ({"method": "gray", "competing": "death", "case_weights": "w"}, "gray .* case weights"),
         (FIXED | {"balance": "a"}, "balance= is for weights"),
         (FIXED | {"case_weights": [1, 2]}, "name of one column"),
         (FIXED | {"competing": True}, "Give statuses"),
@@ -165,7 +168,7 @@ def test_the_paragraphs_state_the_estimand():
     competing, weighted = (ada.read_plan(path).paragraph() for path in (COMPETING, PROPENSITY))
     for words in ("time lost", "Aalen-Johansen", "is not censored", "multiplier", "every event"):
         assert words in competing
-    for words in ("Kaplan-Meier", "RMST", "survival curves", "trials drawn"):
+    for words in ("its Kaplan-Meier", "RMST", "survival curves", "trials drawn"):
         assert words not in competing
     for words in ("observational", "for the treated patients", "includes the fit of the weights"):
         assert words in weighted

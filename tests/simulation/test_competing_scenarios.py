@@ -133,8 +133,9 @@ def test_what_cannot_be_simulated_is_refused(scenario, method, options, message)
 
 def test_the_intervals_cover_the_true_difference_in_time_lost():
     methods = [ada.Method("rmst", tau=1.5), "window", "dt_calibrated", "oracle"]
-    rows = ada.simulate(RELAPSE, 400, methods, n_trials=400, n_calibrations=199, rng=1).summary()
-    assert (rows["coverage"] > 0.95 - 3 * np.sqrt(0.95 * 0.05 / 400)).all()
+    options = {"tau_range": (0.2, 2), "n_calibrations": 199}  # which follow-up is sure to reach
+    rows = ada.simulate(RELAPSE, 400, methods, n_trials=2000, rng=1, **options).summary()
+    assert (rows["coverage"] > 0.95 - 3 * np.sqrt(0.95 * 0.05 / 2000)).all()
     assert abs(rows["effect_bias"][0]) < 3 * rows["effect_bias_error"][0]
 
 
