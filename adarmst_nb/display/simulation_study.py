@@ -16,7 +16,7 @@ from adarmst_nb.simulation.study import Study, clearly_above, exceeds
 from adarmst_nb.studies.paper import PAPER_TRIALS, TAU_MEASURES, TAU_TOLERANCE, tau_tables
 from adarmst_nb.text.blocks import Block, Blocks, caption, caution, heading, notes, paragraph, table
 from adarmst_nb.text.simulation import TIME_LOST, meaning_of
-from adarmst_nb.text.words import only_if
+from adarmst_nb.text.words import continuing, only_if
 
 
 def method_key(names: list[str], has_competing: bool) -> Block:
@@ -47,11 +47,16 @@ def answer(study: Study) -> Block:
         )
     oracles = [m["label"] for m in study.settings["methods"] if m["name"] in IN_STUDIES_ONLY]
     usable = summary[~is_null & ~summary["method"].isin([*inflated.index, *oracles])]
+    of_hazards = [m["label"] for m in study.settings["methods"] if method_of(m).is_cause_specific]
+    is_of_hazard = usable["method"].isin(of_hazards)
+    if is_mixed := study.has_competing and is_of_hazard.nunique() > 1:
+        usable = usable[~is_of_hazard]  # which ask another question
     main, other = sorted(EFFECTS.values(), key=lambda name: -usable[f"{name}_rate"].sum())
     power = usable.groupby("method")[f"{main}_rate"].mean().nlargest(3)
     if len(power):
         listed = fmt.joined(f"{name} ({rate:.0%})" for name, rate in power.items())
         opening = "Among the other usable methods, the" if len(inflated) else "The"
+        opening = f"Cause-specific tests aside, {continuing(opening)}" if is_mixed else opening
         sentences.append(
             f"{opening} highest mean power to show {main}, over the scenarios with an effect, is "
             f"that of {listed}."

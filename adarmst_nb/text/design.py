@@ -128,11 +128,10 @@ def cautions(size: SampleSize, unit: str | None) -> list[str]:
         )
     control, treatment = size.competing_rates or (0, 0)
     if size.direction * (treatment - control) > 0:
+        change = "raises" if treatment > control else "lowers"
         said.append(
-            f"is sized to show {size.aim} for the event alone, while treatment "
-            f"{'raises' if treatment > control else 'lowers'} the competing hazard. The verdict on "
-            "such a trial weighs the competing event too, and may be mixed. The power does not "
-            "allow for that."
+            f"is sized for the event alone: treatment {change} the competing hazard, so the "
+            "verdict may be mixed."
         )
     return [f"{size.method} {words}" for words in said]
 

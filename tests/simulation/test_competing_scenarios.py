@@ -5,6 +5,7 @@ import pytest
 from pytest import approx
 
 import adarmst_nb as ada
+from adarmst_nb import display
 from adarmst_nb.engine.randoms import randoms_of
 from adarmst_nb.simulation.catalogue import scenario_of
 from adarmst_nb.simulation.scenario import trials_of
@@ -168,3 +169,13 @@ def test_a_design_sets_no_cause_specific_test_against_one_of_the_incidence():
     assert "logrank" not in " ".join(design.advice())
     [rate] = design.type_one_error("gray", 200, 1000)["rejection_rate"]
     assert rate == approx(0.05, abs=3 * np.sqrt(0.05 * 0.95 / 1000))
+
+
+def test_a_report_does_not_take_a_deadlier_arm_for_one_with_no_effect():
+    scenarios = {"kills": {"like": "null", "competing_rate": [0.2, 1.5]}}
+    study = ada.simulate(scenarios, 300, ["gray", "logrank"], n_trials=100, rng=1)
+    answer = display.section(study, "answer").html
+    assert "With no effect" not in answer
+    assert "no gain to the patients" in answer
+    assert "logrank (" not in answer
+    assert "cumulative incidence" in display.section(study.scenarios, "survival").html
