@@ -61,6 +61,11 @@ def sequential_reference(shared):
 
 
 @pytest.fixture(scope="session")
+def competing_reference(shared):
+    return json.loads((shared / "reference" / "competing_and_weights.json").read_text())
+
+
+@pytest.fixture(scope="session")
 def pancreatic(shared):
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv("ADARMST_DATA_DIR", str(shared / "data"))

@@ -119,3 +119,44 @@ def criterion(trial, tau, penalty=0.0, guess=0.0, direction=0):
         return -np.inf
     square = direction * effect * abs(effect) if direction else effect**2
     return square / (len(trial) * variance) - penalty * (tau - guess) ** 2
+
+
+# Competing risks and case weights. Each takes complex weights, for `jackknife`.
+
+
+def time_lost(time, event, competing, weight, tau, start=0):
+    """The area under the Aalen-Johansen cumulative incidence of the event."""
+    survival, total = 1.0, 0.0
+    for t in np.unique(time[(event | competing) & (time < tau)]):
+        at_risk = weight[time >= t].sum()
+        total += survival * weight[(time == t) & event].sum() / at_risk * (tau - max(t, start))
+        survival = survival * (1 - weight[(time == t) & (event | competing)].sum() / at_risk)
+    return total
+
+
+def propensity_weights(design, arm, counts, target):
+    """The weights from a logistic model in which each patient counts so many times."""
+    slopes = np.zeros(design.shape[1], dtype=complex)
+    for _ in range(12):
+        chance = 1 / (1 + np.exp(-design @ slopes))
+        information = (design.T * counts * chance * (1 - chance)) @ design
+        slopes += np.linalg.solve(information, design.T @ (counts * (arm - chance)))
+    tilt = {"all": 1, "treated": chance, "overlap": chance * (1 - chance)}[target]
+    return counts * tilt / np.where(arm, chance, 1 - chance)
+
+
+def breslow_terms(time, event, arm, weight, ratio, stress=lambda t: 1):
+    """The score and the information of a weighted partial likelihood."""
+    score = information = 0.0
+    for i in np.flatnonzero(event):
+        risks = (weight * ratio**arm)[time >= time[i]]
+        chance = risks[arm[time >= time[i]] == 1].sum() / risks.sum()
+        score += stress(time[i]) * weight[i] * (arm[i] - chance)
+        information += weight[i] * chance * (1 - chance)
+    return score, information
+
+
+def jackknife(estimate, n):
+    """An estimate and its infinitesimal jackknife error. It takes how often each patient counts."""
+    nudged = np.array([estimate(counts) for counts in 1 + 1e-20j * np.eye(n)])
+    return nudged[0].real, np.linalg.norm(nudged.imag / 1e-20)

@@ -44,6 +44,33 @@ def random_trial(seed, n=60, *, step=None, n_strata=0, n_covariates=0, ratio=0.7
     )
 
 
+def competing_trial(seed, n=80, *, step=None, relapse=(1, 0.6), death=(0.4, 0.4), **options):
+    """Constant cause-specific hazards, as (control, treatment)."""
+    rng, arm = np.random.default_rng(seed), np.arange(n) % 2
+    times = rng.exponential(size=(3, n)) / np.array([(0.3, 0.3), relapse, death])[:, arm]
+    time, cause = times.min(axis=0), times.argmin(axis=0)
+    time = np.round(time / step) * step if step else time
+    options |= {"competing": cause == 2, "causes": ("relapse", "death")}
+    return ada.Trial(time, cause == 1, np.take(["Placebo", "Drug"], arm), **options)
+
+
+def confounded(seed, n=80, *, step=None, ratio=1.0, on_arm=0.8):
+    """Sicker patients are treated more often. `weight` is the inverse of the true chance."""
+    rng = np.random.default_rng(seed)
+    x, group = rng.normal(size=n), rng.choice(["a", "b", "c"], n)
+    chance = 1 / (1 + np.exp(-on_arm * x))
+    arm = (rng.random(n) < chance).astype(int)
+    dies, leaves = rng.exponential(size=(2, n)) / [ratio**arm * np.exp(0.7 * x), np.full(n, 0.3)]
+    time = np.minimum(dies, leaves)
+    outcome = {"time": np.round(time / step) * step if step else time, "event": dies <= leaves}
+    weight = 1 / np.where(arm, chance, 1 - chance)
+    return pd.DataFrame(outcome | {"arm": arm, "x": x, "group": group, "weight": weight})
+
+
+def weighted(rows, **options):
+    return ada.Trial(rows["time"], rows["event"], rows["arm"], **options)
+
+
 def reordered(trial, order):
     strata, covariates = (
         None if frame is None else frame.iloc[order] for frame in (trial.strata, trial.covariates)

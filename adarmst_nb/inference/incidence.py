@@ -122,7 +122,7 @@ class Incidence:
 
 
 def _so_far(values: Floats) -> Floats:
-    return np.cumulative_sum(values, axis=1, include_initial=True)
+    return np.concatenate([0 * values[:, :1], values.cumsum(axis=1)], axis=1)
 
 
 def _still_to_come(values: Floats) -> Floats:

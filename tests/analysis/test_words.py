@@ -49,7 +49,8 @@ def trial_with(time, event, values=(1, 0), more=None, **options):
     ],
 )
 def test_the_columns_name_an_endpoint_only_beyond_doubt(time, event, values, event_value, endpoint):
-    assert trial_with(time, event, values, event_value=event_value).source.endpoint == endpoint
+    trial = trial_with(time, event, values, event_value=event_value, censor_competing=True)
+    assert trial.source.endpoint == endpoint
 
 
 @pytest.mark.parametrize(

@@ -26,6 +26,11 @@ TRIALS = {
     "too few events for its covariates": ({"like": "ph", **BASELINE}, 16),
     "strata that end early": ({"like": "ph", "strata_hazard_ratios": [0.2, 1, 5]}, 30),
     "an arm without events": ({"like": "ph", "treatment": {"rates": [0.005]}}, 40),
+    "a competing hazard": ({"like": "ph", "competing_rate": [0.4, 1.2]}, 80),
+    "a competing hazard, with ties, strata and covariates": (
+        {"like": "ph", "competing_rate": 0.5, "visit_interval": 0.1, **BASELINE},
+        120,
+    ),
     "a stratum without an arm": ({"like": "ph", **BASELINE}, 5),
 }
 WITH_OPTIONS = [
@@ -42,9 +47,12 @@ WITH_OPTIONS = [
 
 def cell_of(description, n, alternative="two-sided"):
     methods = methods_of([*study_names(), *WITH_OPTIONS])
-    methods = [each for each in methods if alternative == "two-sided" or each.name != "hulc"]
+    scenario = scenario_of(description)
+    unsuited = {"hulc"} if scenario.has_competing else {"gray", "finegray"}
+    unsuited |= set() if alternative == "two-sided" else {"hulc"}
+    methods = [each for each in methods if each.name not in unsuited]
     shared = {"n_resamples": 41, "n_calibrations": 21, "alternative": alternative}
-    return Cell.of(scenario_of(description), n, methods, shared)
+    return Cell.of(scenario, n, methods, shared)
 
 
 @pytest.mark.parametrize("alternative", ["two-sided", "greater"])
