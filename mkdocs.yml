@@ -5,6 +5,8 @@ theme:
 nav:
   - index.md
   - analysing.md
+  - competing-risks.md
+  - weights.md
   - efficacy.md
   - interim.md
   - input-files.md

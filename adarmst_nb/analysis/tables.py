@@ -106,7 +106,8 @@ class Tabulation:
 
     @cached_property
     def competing_check(self) -> CompetingCheck | None:
-        return check_competing(self.trial, self.fixed, self.computing, self.draws)
+        end = self.follow_up_check.whole.end if self.follow_up_check else None
+        return check_competing(self.trial, self.fixed, self.computing, self.draws, end)
 
     def secondary_finding(self, side: int) -> "SecondaryFinding | None":
         """Return what these figures show of a benefit (1) or of harm (−1), if they show any."""
@@ -269,13 +270,13 @@ def _with_ends(part: Estimate | Result | None) -> list[float | None] | None:
 
 def survival_of(trial: Trial, fixed: FixedRmst, landmarks: Sequence[float]) -> Survival:
     """Work out the standard table, with the span and the level of the analysis `fixed`."""
-    weights, causes = trial.patients.weights, range(len(trial.causes))
+    causes = range(len(trial.causes))
     if causes and not landmarks:
         landmarks = _round_times(trial)
     survival = replace(
         _of_the_event(trial, fixed, landmarks),
         reasons=_reasons(trial),
-        balance=Balance.of(weights, trial.patients.balance, trial.arm) if weights else None,
+        balance=prepare(trial).balance,
     )
     if not causes:
         return survival

@@ -32,7 +32,7 @@ from adarmst_nb.inference.difference import TauSearch
 from adarmst_nb.inference.level import Level
 from adarmst_nb.inference.prepared import STRATA_COLUMN, prepare
 from adarmst_nb.inference.procedure import CURRENT_RULES, Procedure
-from adarmst_nb.inference.search import CALIBRATED, DEFAULT_DRAWS, Computing
+from adarmst_nb.inference.search import CALIBRATED, DEFAULT_DRAWS, Computing, default_range
 from adarmst_nb.methods.cox import Cox
 from adarmst_nb.methods.rmst import MOVER, WALD, FixedRmst
 from adarmst_nb.methods.window import AdaptiveWindow
@@ -248,6 +248,8 @@ def why_no_test(
     is_strict = has_looks or (is_one_of_many and procedure.has_first_rules)
     if not are_enough(events) if is_strict else are_few(events, trial.n):
         return Note("too_few_to_test", estimand=estimand, events=sum(events))
+    if failed_balance := prepare(trial).failed_balance:
+        return failed_balance
     rule = None
     if procedure.test.needs_events_in_each_arm:
         rule = Note("test_needs_each_arm")
@@ -308,18 +310,21 @@ def check_follow_up(
     computing: Computing,
     draws: int | None = None,
     primary: Result | None = None,
+    end: float | None = None,
 ) -> FollowUpCheck | None:
     """Search the whole follow-up for periods of benefit and harm, and estimate the net effect.
 
     The net effect has the level and the test of `tabled`, which is the standard table's RMST.
-    Return None with too few events, or if no RMST difference can be estimated.
+    `end` is that of the follow-up, if another check has settled it. Return None with too few
+    events, or if no RMST difference can be estimated.
     """
     if are_few(trial.events, trial.n):
         return None
     level = Level(min(tabled.level.confidence_level, _HIGHEST_CONFIDENCE))
     draws = max(draws or DEFAULT_DRAWS, _FEWEST_DRAWS)
-    windows = AdaptiveWindow(n_calibrations=draws, n_resamples=0, level=level)
-    fixed = FixedRmst(level=tabled.level, test_name=tabled.test.name)
+    ends = default_range(end) if end else None
+    windows = AdaptiveWindow(tau_range=ends, n_calibrations=draws, n_resamples=0, level=level)
+    fixed = FixedRmst(tau=end, level=tabled.level, test_name=tabled.test.name)
     computing = replace(computing, checks_balance=False)  # the trial itself has been checked
     kept, left_out = (trial, ()) if _shows_both(primary) else _without_short_strata(trial)
     for version in _versions(kept):
@@ -330,8 +335,8 @@ def check_follow_up(
             if _shows_both(primary) and not _shows_both(search):
                 search = primary  # its own range has finer steps, and the two must not disagree
             assert isinstance(search, WindowResult)
-            ends = net.confidence_interval
-            whole = Period(0.0, net.tau, net.estimate, ends, fixed.level.confidence_level)
+            numbers = net.estimate, net.confidence_interval, fixed.level.confidence_level
+            whole = Period(0.0, net.tau, *numbers)
             analysed = fixed.analysed(version)
             is_short = prepare(analysed).ends_early()
             ignored = _ignored(trial, analysed)
@@ -445,7 +450,7 @@ class CompetingCheck:
 
 @stage("Analysing")
 def check_competing(
-    trial: Trial, tabled: FixedRmst, computing: Computing, draws: int | None
+    trial: Trial, tabled: FixedRmst, computing: Computing, draws: int | None, end: float | None
 ) -> CompetingCheck | None:
     """Check each competing event, and the time free of every event, if any patient had one."""
     if not any(trial.patients.competing_events):
@@ -459,9 +464,13 @@ def check_competing(
             return finding.direction * finding.rejects
         return 0
 
+    any_event = with_causes(trial, range(len(trial.causes)))
     competitors = {each.causes[0]: each for each in each_competitor(trial)}
     return CompetingCheck(
-        check_follow_up(with_causes(trial, range(len(trial.causes))), tabled, computing, draws),
+        check_follow_up(any_event, tabled, computing, draws, end=end),
         {name: side_by(Cox(level=level), each) for name, each in competitors.items()},
-        {name: side_by(FixedRmst(level=level), each) for name, each in competitors.items()},
+        {
+            name: side_by(FixedRmst(tau=end, level=level), each)
+            for name, each in competitors.items()
+        },
     )

@@ -15,6 +15,8 @@ from adarmst_nb.core.errors import NotEstimableError, listing
 TARGETS = {"all": (0, 0), "treated": (1, 0), "overlap": (1, 1)}
 #: A larger standardised difference than this is, by convention, an imbalance.
 IMBALANCE = 0.1
+# Weights have failed if they leave one this large, which is also so many standard errors.
+_FAILURE, _BEYOND_CHANCE = 0.25, 2.5
 
 # The smaller arm needs this many patients for each column of the model.
 _PATIENTS_PER_COLUMN = 5
@@ -215,6 +217,13 @@ class Balance:
         """The columns in which the weighted arms still differ, from the worst."""
         left = [each for each in self.columns if abs(each.after) > IMBALANCE]
         return sorted(left, key=lambda each: -abs(each.after))
+
+    @property
+    def failure(self) -> ColumnBalance | None:
+        """The worst column, if it is left so far apart that no test could be relied on."""
+        error = np.sqrt(np.sum(1 / np.array(self.effective_sizes)))
+        least = max(_FAILURE, _BEYOND_CHANCE * error)
+        return next((each for each in self.imbalances if abs(each.after) > least), None)
 
 
 def _model_if_any(columns: pd.DataFrame, arm: Ints) -> Propensity | None:

@@ -24,7 +24,7 @@ from adarmst_nb.core.patients import levels_of, number_strata
 from adarmst_nb.core.settings import given
 from adarmst_nb.core.times import reaches
 from adarmst_nb.core.trial import Trial
-from adarmst_nb.core.weighting import CaseWeights
+from adarmst_nb.core.weighting import Balance, CaseWeights
 from adarmst_nb.engine.fit import Fits
 from adarmst_nb.engine.layout import arrange
 from adarmst_nb.inference.incidence import FEWEST_FOLLOWED, IncidenceFits
@@ -293,6 +293,19 @@ class PreparedTrial:
                 chance, names = least_likely(self.design, self._patients.arm, self.stratum)
                 return names if chance < FALSE_ALARM else []
         return []
+
+    @cached_property
+    def balance(self) -> Balance | None:
+        """How alike any case weights make the arms."""
+        patients = self._patients
+        weights = patients.weights
+        return Balance.of(weights, patients.balance, patients.arm) if weights else None
+
+    @property
+    def failed_balance(self) -> Note | None:
+        """A clause that names a column which the weights leave far apart, if there is one."""
+        column = self.balance and self.balance.failure
+        return Note("far_apart", name=column.name, size=abs(column.after)) if column else None
 
     # The covariates
 

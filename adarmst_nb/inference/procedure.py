@@ -328,6 +328,8 @@ class Procedure(Settings, ABC):
         prepared = prepare(trial)
         if prepared.has_covariates:
             notes += prepared.design.notes if self.uses_covariates else [IGNORES_COVARIATES]
+        if reason := prepared.failed_balance:
+            notes.append(Note("failed_balance", reason=reason))
         return notes + prepared.allocation_notes
 
     def analysed(self, trial: Trial) -> Trial:

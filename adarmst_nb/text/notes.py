@@ -117,6 +117,10 @@ NOTES: Wordings = {
     "standard error may be too small. Prefer the calibrated test, or fewer covariates.",
     "only_difference_adjusted": "Only the difference is adjusted for covariates: not each arm, "
     "nor the ratios.",
+    # Case weights
+    "far_apart": "the weights leave the arms {size:.2f} standard deviations apart in {name}",
+    "failed_balance": "The comparison is still confounded, since {reason}. Fit the weights to "
+    "other terms, or use overlap weights, which balance every column of their model exactly.",
     # The choice of tau
     "tau_from_data": "No tau was given, so it is the follow-up limit.",
     "range_from_data": "No range of tau was given, so it is 5% to 100% of the follow-up limit. A "

@@ -159,6 +159,8 @@ class _DataWords:
 
     def secondary(self, sides: Iterable[int]) -> str:
         """Say what the other figures of a short answer show in those directions, if anything."""
+        if self.survival.balance and self.survival.balance.failure:
+            return ""
         kinds = self._secondary_clause, self._competing_clause
         clauses = [clause for side in sides for kind in kinds if (clause := kind(side))]
         return f"As a secondary finding, {', and '.join(clauses)}." if clauses else ""
@@ -250,7 +252,7 @@ class _DataWords:
             f"The arms are weighted {weights_words(self.estimand)}, which cannot allow for what "
             "was not measured, so a difference need not be due to treatment."
         )
-        if left := balance.imbalances:
+        if (left := balance.imbalances) and not balance.failure:  # which the answer has named
             names = [each.name for each in left[:_MOST_NAMED]]
             names += [f"{len(left) - _MOST_NAMED} more"] if left[_MOST_NAMED:] else []
             yield (

@@ -204,6 +204,17 @@ def test_balance_is_shown_and_what_is_left_is_said():
     assert "They still differ in old, by 0.46 standard deviations." in analysis.verdict.opening
 
 
+def test_weights_that_leave_the_arms_far_apart_name_no_winner():
+    trial = weighted(ROWS, case_weights=ROWS["weight"] ** 0.2, balance=ROWS[["x"]])
+    analysis = ada.analyze(trial, **QUICK)
+    assert (analysis.primary.rejects, analysis.verdict.kind) == (True, "unclear")
+    assert "cannot tell whether arm 1 or arm 0 does better: the weights leave the arms 0." in (
+        analysis.verdict.opening
+    )
+    assert "secondary" not in analysis.verdict.opening
+    assert "still confounded" in ada.cox_test(trial).notes[0]
+
+
 def test_a_subgroup_fits_its_own_weights_or_says_that_it_cannot():
     apart = np.where((ROWS["x"] > 0) == (ROWS["arm"] == 1), "apart", "others")
     factors = {"group": ROWS["group"], "kind": apart}
