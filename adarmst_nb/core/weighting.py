@@ -15,8 +15,8 @@ from adarmst_nb.core.errors import NotEstimableError, listing
 TARGETS = {"all": (0, 0), "treated": (1, 0), "overlap": (1, 1)}
 #: A larger standardised difference than this is, by convention, an imbalance.
 IMBALANCE = 0.1
-# Weights have failed if they leave one this large, which is also so many standard errors.
-_FAILURE, _BEYOND_CHANCE = 0.25, 2.5
+#: Weights have failed if they leave one this large, which is also so many standard errors.
+FAILURE, BEYOND_CHANCE = 0.25, 2.5
 
 # The smaller arm needs this many patients for each column of the model.
 _PATIENTS_PER_COLUMN = 5
@@ -222,7 +222,7 @@ class Balance:
     def failure(self) -> ColumnBalance | None:
         """The worst column, if it is left so far apart that no test could be relied on."""
         error = np.sqrt(np.sum(1 / np.array(self.effective_sizes)))
-        least = max(_FAILURE, _BEYOND_CHANCE * error)
+        least = max(FAILURE, BEYOND_CHANCE * error)
         return next((each for each in self.imbalances if abs(each.after) > least), None)
 
 

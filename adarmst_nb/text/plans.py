@@ -11,6 +11,7 @@ import numpy as np
 from adarmst_nb.analysis.plan import Plan
 from adarmst_nb.core import formatting as fmt
 from adarmst_nb.core.estimand import RMST_DIFFERENCE
+from adarmst_nb.core.weighting import BEYOND_CHANCE, FAILURE
 from adarmst_nb.efficacy.family import HypothesisFamily, PlannedHypothesis
 from adarmst_nb.efficacy.plan import EfficacyPlan
 from adarmst_nb.inference.level import Level
@@ -115,7 +116,10 @@ def _weights_text(plan: Plan) -> str:
         )
     columns = [*weighting.propensity, *plan.options.get("balance", ())]
     balance = only_if(
-        columns, f", and the balance of {fmt.joined(columns)} before and after weighting"
+        columns,
+        f", and the balance of {fmt.joined(columns)} before and after weighting. If the arms are "
+        f"left over {FAILURE:g} standard deviations apart in such a column, and over "
+        f"{BEYOND_CHANCE:g} standard errors, no test is relied on",
     )
     return (
         "The comparison is observational. It shows an effect of treatment only if the weights "
