@@ -1,6 +1,6 @@
 """What an analysis estimates, in the sense of ICH E9(R1)."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Self
 
 #: The measures of effect.
@@ -26,6 +26,8 @@ class Weighting:
     #: Otherwise they are fitted to these columns, and stand for this one of `weighting.TARGETS`.
     propensity: tuple[str, ...] = ()
     target: str | None = None
+    #: Equal weights leave every test as it is without them.
+    are_equal: bool = field(default=False, compare=False)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -62,6 +64,10 @@ class Estimand:
     def endpoint_name(self) -> str:
         """The name of the endpoint, or else its code. A record of looks stores this."""
         return self.endpoint or self.endpoint_code or "Time to the event"
+
+    @property
+    def has_robust_tests(self) -> bool:
+        return self.weighting is not None and not self.weighting.are_equal
 
     @property
     def baseline(self) -> dict[str, tuple[str, ...]]:

@@ -527,7 +527,8 @@ def _weighted(
         patients = replace(patients, weighting=weighting, balance=_distinct_columns(both))
     elif given is not None:
         weights = checked_weights(one_each("case_weights", given, len(patients)), patients.arm)
-        weighting = Weighting(str(getattr(given, "name", None) or "case_weights"))
+        name = str(getattr(given, "name", None) or "case_weights")
+        weighting = Weighting(name, are_equal=not np.ptp(weights[weights > 0]))
         patients = replace(patients, weighting=weighting, given_weights=weights, balance=shown)
         patients = patients.take(np.flatnonzero(weights))
     elif shown is not None:

@@ -92,14 +92,14 @@ class Fits:
 
     def at(self, taus: ArrayLike) -> tuple[Floats, Floats]:
         """Return the effects and their variances at any number of taus, in any order."""
-        times = self._for_each(taus)
+        times = self.for_each_trial(taus)
         effects, variances = np.empty((2, *times.shape))
         _fill_curves(self.batch, self.covariates, times, effects, variances)
         return effects, np.maximum(variances, 0.0)
 
     def jointly_at(self, taus: ArrayLike) -> tuple[Floats, Floats]:
         """Return the effects at a few increasing taus, and their covariance."""
-        times = self._for_each(taus)
+        times = self.for_each_trial(taus)
         effects, covariance = np.empty(times.shape), np.empty((*times.shape, times.shape[1]))
         _fill_moments(self.batch, self.covariates, times, effects, covariance)
         return effects, covariance
@@ -120,7 +120,8 @@ class Fits:
         cells = np.ascontiguousarray(np.take_along_axis(self.batch.cells, patients, axis=1))
         return replace(self, batch=self.batch._replace(cells=cells), covariates=None)
 
-    def _for_each(self, taus: ArrayLike) -> Floats:
+    def for_each_trial(self, taus: ArrayLike) -> Floats:
+        """Return the taus with a row for each trial."""
         times = np.array(taus, dtype=float, ndmin=2)
         return np.array(np.broadcast_to(times, (len(self), times.shape[1])), order="C")
 

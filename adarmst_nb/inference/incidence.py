@@ -243,7 +243,7 @@ class IncidenceFits(Fits):
 
     def moments(self, taus: ArrayLike, *, as_area: bool = True) -> Moments:
         """Return the effects up to those times or, if not `as_area`, the differences in 1 − F."""
-        times, correction = np.maximum(self._for_each(taus), 0.0), self.correction
+        times, correction = np.maximum(self.for_each_trial(taus), 0.0), self.correction
         columns = np.dstack([correction.sensitivities, correction.influences])
         estimates, sums = np.zeros(times.shape), np.zeros((*times.shape, columns.shape[2]))
         left, right = [], []

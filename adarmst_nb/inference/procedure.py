@@ -158,7 +158,7 @@ class Procedure(Settings, ABC):
     def qualifiers(self, estimand: Estimand) -> list[str]:
         """Return what sets a test of hazards on such a trial apart from the usual one."""
         holds = {
-            "robust": estimand.weighting and self.measure != RMST_DIFFERENCE,
+            "robust": estimand.has_robust_tests and self.is_cause_specific,
             "cause-specific": estimand.causes and self.is_cause_specific,
         }
         return [word for word in holds if holds[word]]

@@ -95,7 +95,7 @@ def method_name(procedure: Procedure, estimand: Estimand | None = None) -> str:
         title = procedure.heading  # which has the weights
     if title.split()[0][1:].islower() and not isinstance(procedure, Cox | Gray):
         title = continuing(title)
-    if estimand is None or isinstance(procedure, Gray):
+    if estimand is None:
         return title
     title = title.replace("RMST", event_words(estimand).mean)
     return " ".join([*procedure.qualifiers(estimand), title])

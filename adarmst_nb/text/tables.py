@@ -196,7 +196,7 @@ def _ratios(survival: Survival) -> dict[str, tuple[Result | None, bool]]:
 def _pvalues(survival: Survival) -> dict[str, float | None]:
     """Return the p-values by the names of their rows. With few events none is shown."""
     estimand, (model, test) = survival.trial.estimand, survival.tests
-    name = "Robust log-rank p" if estimand.weighting else "Log-rank p"
+    name = "Robust log-rank p" if estimand.has_robust_tests else "Log-rank p"
     if estimand.causes:
         name, test = ("Fine-Gray p", model) if estimand.weighting else ("Gray's test, p", test)
     pvalues = {name: test.pvalue if test else None}
