@@ -17,7 +17,7 @@ from legibility import faults
 
 from adarmst_nb import engine
 from adarmst_nb.display.report_kernel import FOR_PHONES
-from adarmst_nb.reports.template import template_names
+from adarmst_nb.reports.demo import GALLERY
 
 ROOT = Path(__file__).resolve().parent.parent
 SHIPPED = {"adarmst_nb": "", "data": "_data", "notebooks": "_notebooks", "templates": "_templates"}
@@ -94,11 +94,12 @@ def run_demo(site, *flags, **variables):
 
 def assert_gallery(page, pages, *, stored, commands_only):
     assert faults(page, pages.pop("index")) == []
-    entries = {name: page.inner_text(f"#{name}") for name in template_names()}
+    templates = {each.name: each.template for each in GALLERY}
+    entries = {name: page.inner_text(f"#{name}") for name in templates}
     links = page.eval_on_selector_all("a", "links => links.map(link => link.href)")
     assert sorted(links) == sorted(path.as_uri() for path in pages.values())
     assert entries.keys() - pages.keys() == commands_only
-    assert all(f"adarmst report {name} " in entry for name, entry in entries.items())
+    assert all(f"adarmst report {templates[name]} " in entry for name, entry in entries.items())
     assert {name for name, entry in entries.items() if STORED in entry} == stored
 
     texts = {}
@@ -125,6 +126,8 @@ def test_the_quick_demo_from_a_wheel(site, page):
         run_demo(site, "--quick", NUMBA_CACHE_DIR=kernels, MPLCONFIGDIR=mpl.get_cachedir()),
         stored={"pancreatic_reanalysis", "penalty_sensitivity", "grid_density", "simulation_study"},
         commands_only={
+            "competing_risks",
+            "case_weights",
             "efficacy_report",
             "interim_report",
             "trial_design",

@@ -4,6 +4,7 @@ import sys
 
 from scipy.stats import norm
 
+import adarmst_nb as ada
 from adarmst_nb.cli import main
 from adarmst_nb.inference import looks
 from adarmst_nb.studies import validation as suite
@@ -37,6 +38,23 @@ def test_a_broken_variance_formula_fails(package_copy, tmp_path):
     assert "- Its variance" in done.stdout
     assert "- OS Lev, SEX: interaction p" in done.stdout
     assert "Traceback" not in done.stderr
+
+
+def test_censoring_a_competing_event_fails(monkeypatch):
+    pbc = ada.load_example("pbc")
+    censored = ada.Trial(
+        pbc.time, pbc.event, pbc.arm, competing=0 * pbc.competing, causes=pbc.causes
+    )
+    monkeypatch.setattr(suite, "load_example", lambda _: censored)
+    first = next(suite._competing_against_r())
+    assert not first.passed
+    assert first.observed > first.expected  # as one less Kaplan-Meier's curve always is
+
+
+def test_other_weights_fail_every_check(monkeypatch):
+    other = ada.load_example("rotterdam", propensity=["age", "nodes"])
+    monkeypatch.setattr(suite, "load_example", lambda _: other)
+    assert [check.passed for check in suite._weights_against_r()] == [False] * 16
 
 
 def test_bounds_that_ignore_the_earlier_looks_fail(monkeypatch):

@@ -30,6 +30,7 @@ from adarmst_nb.display.figures import (
     span_label,
     wrapped,
 )
+from adarmst_nb.display.terms import draws_name
 from adarmst_nb.text.results import labelled, shown_findings
 from adarmst_nb.text.words import difference_label, difference_name
 
@@ -41,7 +42,8 @@ _SMALLEST_SCALE = 4.0
 def effect_plot(trial: Trial, result: AdaptiveResult) -> tuple[Figure, str]:
     """Plot the RMST difference and the criterion against tau, with the tau that was chosen.
 
-    For the adaptive window, the plot is a map of z in every window.
+    For the adaptive window, the plot is a map of z in every window. With competing risks, the
+    effect is the reduction in time lost.
 
     Parameters
     ----------
@@ -139,6 +141,8 @@ def draw_windows(axes: Axes, result: WindowResult) -> None:
 def forest_plot(results: Mapping[str, Result]) -> tuple[Figure, str]:
     """Plot every RMST difference among the results, with its intervals.
 
+    With competing risks those are the reductions in time lost. Hazard ratios are left out.
+
     Parameters
     ----------
     results : Comparison or mapping
@@ -166,6 +170,11 @@ def forest_plot(results: Mapping[str, Result]) -> tuple[Figure, str]:
     ]
     if not rows:
         raise InputError("None of the results is an RMST difference. Give some that are.")
+    if len({result.measure for _, result, _ in rows}) > 1:
+        raise InputError(
+            "Some of the results are RMST differences, and others are reductions in time lost. "
+            "Plot each kind by itself."
+        )
     names = [name for name, _, _ in rows]
     spans = [span_label(result.start, result.tau) for _, result, _ in rows]
     labels = by_width(
@@ -220,6 +229,8 @@ def _padded(points: list[float], intervals: Sequence[Interval | None]) -> tuple[
 def bootstrap_plot(result: AdaptiveResult) -> tuple[Figure, str]:
     """Plot the tau and the effect that ct finds in each bootstrap resample.
 
+    With competing risks or case weights, multiplier draws take the place of the resamples.
+
     Parameters
     ----------
     result : AdaptiveResult
@@ -262,7 +273,7 @@ def bootstrap_plot(result: AdaptiveResult) -> tuple[Figure, str]:
     top.axis("off")
     side.axis("off")
     name = difference_name(estimand)
-    return figure, f"The chosen tau and the {name} in {len(taus):,} bootstrap resamples."
+    return figure, f"The chosen tau and the {name} in {len(taus):,} {draws_name(estimand)}."
 
 
 def _require_adaptive(result: object) -> None:

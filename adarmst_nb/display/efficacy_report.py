@@ -1,9 +1,22 @@
 """The sections of a report on a whole study."""
 
+from collections.abc import Sequence
+
 from adarmst_nb.core import checks
+from adarmst_nb.core import formatting as fmt
 from adarmst_nb.core.notes import Note, sentences
+from adarmst_nb.core.trial import Trial
+from adarmst_nb.core.weighting import Balance
+from adarmst_nb.display.balance import INTRODUCTION, weights_achieve
 from adarmst_nb.display.subgroups import subgroups
-from adarmst_nb.display.survival import RISK_TABLE_KEY, TICKS_KEY, all_arms_plot
+from adarmst_nb.display.survival import (
+    TICKS_KEY,
+    all_arms_plot,
+    curves_name,
+    panels_key,
+    risk_table_key,
+)
+from adarmst_nb.display.terms import of_a_study
 from adarmst_nb.efficacy.analyze import Efficacy, Hypothesis
 from adarmst_nb.text.blocks import (
     Block,
@@ -20,7 +33,7 @@ from adarmst_nb.text.blocks import (
 from adarmst_nb.text.efficacy import overview, overview_table, study_notes
 from adarmst_nb.text.plans import study_paragraphs
 from adarmst_nb.text.results import merged_notes, owners_of
-from adarmst_nb.text.words import trial_rows, weighting_words
+from adarmst_nb.text.words import capitalised, comparison_name, only_if, trial_rows, weighting_words
 
 
 def title(efficacy: Efficacy, text: str | None = None) -> Block:
@@ -48,10 +61,58 @@ def curves(efficacy: Efficacy) -> Block:
     for trials in efficacy.trials.values():
         endpoint = trials[0].estimand.endpoint_name
         block += heading(endpoint, 3)
-        block += all_arms_plot(trials, endpoint, labels) + caption(
-            "Kaplan-Meier curves.", TICKS_KEY, RISK_TABLE_KEY, weighting_words(*trials)
-        )
+        for group in (groups := _sharing_curves(trials)):
+            estimand = group[0].estimand
+            block += all_arms_plot(group, endpoint, labels) + caption(
+                f"{capitalised(curves_name(estimand))}.",
+                panels_key(group[0]),
+                TICKS_KEY,
+                risk_table_key(estimand),
+                weighting_words(*group),
+                only_if(len(groups) > 1, "Each comparison has curves of its own."),
+            )
     return block
+
+
+def _sharing_curves(trials: Sequence[Trial]) -> list[Sequence[Trial]]:
+    """Group the trials that one plot can show. Weights fitted to each give control other curves."""
+    is_fitted = any(
+        each.estimand.weighting and each.estimand.weighting.propensity for each in trials
+    )
+    if is_fitted or len({each.causes for each in trials}) > 1:
+        return list({each.labels: [each] for each in trials}.values())
+    return [trials]
+
+
+def titled_curves(efficacy: Efficacy) -> Block:
+    kinds = dict.fromkeys(
+        "cumulative incidence" if each.trial.causes else "survival"
+        for each in efficacy.hypotheses.values()
+    )
+    return heading(f"{capitalised(fmt.joined(kinds))} in every arm") + curves(efficacy)
+
+
+def terms(efficacy: Efficacy) -> Block:
+    return of_a_study([each.trial.estimand for each in efficacy.hypotheses.values()])
+
+
+def balance(efficacy: Efficacy) -> Block:
+    """Return what any case weights achieve, once for the hypotheses that share their patients."""
+    distinct: list[tuple[Balance, Trial, list[str]]] = []
+    for name, each in efficacy.hypotheses.items():
+        if found := each.tabulation.survival.balance:
+            for other, trial, names in distinct:
+                if (other, trial.labels) == (found, each.trial.labels):
+                    names.append(name)
+                    break
+            else:
+                distinct.append((found, each.trial, [name]))
+    parts = [
+        heading(f"{fmt.joined(names)}: {comparison_name(trial.estimand)}", 3)
+        + weights_achieve(found, trial)
+        for found, trial, names in distinct
+    ]
+    return Blocks([INTRODUCTION, *parts] if parts else [])
 
 
 def hypothesis(efficacy: Efficacy, name: str) -> Block:

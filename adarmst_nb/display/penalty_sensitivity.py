@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator
 
 from adarmst_nb.core import formatting as fmt
+from adarmst_nb.core.estimand import Estimand
 from adarmst_nb.core.notes import sentences
 from adarmst_nb.core.results import EFFECTS
 from adarmst_nb.display.figures import (
@@ -27,6 +28,7 @@ from adarmst_nb.display.figures import (
     panels,
     plot,
 )
+from adarmst_nb.display.terms import beyond_the_rmst, has_multiplier_draws
 from adarmst_nb.inference.level import Level
 from adarmst_nb.studies.penalty import (
     PAPER_DEFAULT,
@@ -47,7 +49,7 @@ from adarmst_nb.text.blocks import (
     table,
 )
 from adarmst_nb.text.results import result_rows
-from adarmst_nb.text.words import trial_rows
+from adarmst_nb.text.words import difference_label, difference_name, trial_rows
 
 #: The columns of each test in a study's table start with this, as in "paper_pvalue".
 _TESTS = {"calibrated": "calibrated", "bootstrap": "paper"}
@@ -60,20 +62,22 @@ _REFERENCE_LINE: dict[str, Any] = {"color": INK, "linewidth": 0.9, "linestyle": 
 def answer(study: PenaltyStudy) -> Block:
     """Say whether the finding depends on the settings, and give the reference verdict."""
     rows, unit = study.table, study.reference.trial.time_unit
+    estimand = study.reference.estimand
     if study.reference.trial.has_few_events:
         warning = "With so few events, none of the findings below can be relied on."
-        return answer_box(study.verdict.paragraphs) + caution(warning)
+        return beyond_the_rmst(estimand) + answer_box(study.verdict.paragraphs) + caution(warning)
     is_firm = rows["calibrated_shows"].nunique() == 1
     taus, effects = (
         fmt.in_units(fmt.interval((rows[c].min(), rows[c].max())), unit)
         for c in ("tau", "estimate")
     )
-    block = paragraph(
+    block = beyond_the_rmst(estimand) + paragraph(
         f"What the calibrated test finds {'does not depend' if is_firm else 'depends'} on the "
         f"penalty and the guess. Of the {len(rows)} settings tried, it finds "
         f"{_tally(rows['calibrated_shows'])}; the paper's bootstrap test finds "
         f"{_tally(rows['bootstrap_shows'])}. Over them, the chosen tau runs from {taus}, "
-        f"and the RMST difference from {effects}.",
+        f"and the {difference_name(estimand)} from {effects}.",
+        _scope(estimand),
         style="answer",
     )
     first, *others = study.verdict.paragraphs
@@ -84,6 +88,17 @@ def answer(study: PenaltyStudy) -> Block:
         "seeing them makes every p-value here too small. Fix both beforehand, in a plan.",
         *sentences(study.reference.trial.coded_notes),
     )
+
+
+def _scope(estimand: Estimand) -> str:
+    """Say what a finding of benefit or of harm does not show of such a trial."""
+    sentences = [
+        f"These findings concern {cause} alone, and only the verdict weighs what competes with it."
+        for cause in estimand.causes[:1]
+    ]
+    if estimand.weighting:
+        sentences.append("The comparison is observational, so they need not be due to treatment.")
+    return " ".join(sentences)
 
 
 def _tally(shows: pd.Series) -> str:
@@ -123,6 +138,11 @@ def recommendation(study: PenaltyStudy, summary: pd.DataFrame) -> Block:
         "paper's penalties are rescaled to this range. If you expect one shape of effect, compare "
         "the penalties in that scenario."
     )
+    if has_multiplier_draws(study.reference.estimand):
+        block += caution(
+            "The simulated trials have no competing events and no case weights, so another "
+            "penalty may do better on data like these."
+        )
     if not choice.n / 2 <= n <= 2 * choice.n:
         block += caution(
             f"This trial has {n:,} patients, and the simulated ones {choice.n:,}. A penalty pulls "
@@ -196,7 +216,7 @@ def _path_plot(study: PenaltyStudy) -> tuple[Figure, str]:
     grid[2, 0].tick_params(which="minor", labelleft=False)
     grid[2, 1].set_xlabel(fmt.with_unit("Guess", unit))
     grid[0, 0].set_ylabel(fmt.with_unit("Chosen tau", unit))
-    grid[1, 0].set_ylabel(fmt.with_unit("RMST difference", unit))
+    grid[1, 0].set_ylabel(difference_label(study.reference.estimand))
     figure.legend(*grid[2, 0].get_legend_handles_labels(), loc="outside upper center", ncols=2)
     return figure, "Tau, the effect with its intervals, and both p-values against each setting."
 
@@ -227,7 +247,7 @@ def flips(study: PenaltyStudy) -> Block:
             remarks.append(f"As {words} alone changes, the {test} finding {change}.")
     key = "Green and ▲ mark a significant benefit, purple and ▼ significant harm."
     scope = "In the list, the other setting stays at its reference value."
-    return heat_map(study) + caption(key, scope) + notes(remarks)
+    return heat_map(study) + caption(key, _scope(study.reference.estimand), scope) + notes(remarks)
 
 
 @plot

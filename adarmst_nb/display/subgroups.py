@@ -55,10 +55,11 @@ def subgroups(analysis: Analysis | Hypothesis) -> Block:
         return table  # there is nothing to draw
     plots = [_subgroup_plot(found, part) for part in in_parts(rows, _MOST_ROWS)]
     estimand = found.trial.estimand
+    scope = f" as regards {estimand.causes[0]}" if estimand.causes else ""
     key = caption(
         f"An {difference_name(estimand)} above 0, or a hazard ratio below 1, favours "
-        f"{favoured(estimand, 1)}. A dotted line is the estimate in all patients, and an arrow an "
-        "interval that runs off the scale. The table's footnote applies here too."
+        f"{favoured(estimand, 1)}{scope}. A dotted line is the estimate in all patients, and an "
+        "arrow an interval that runs off the scale. The table's footnote applies here too."
     )
     return Blocks([table, *plots, key])
 

@@ -1,4 +1,8 @@
-"""Kaplan-Meier curves: of two arms, of a whole study, and with the periods of benefit and harm."""
+"""The curves of two arms, of a whole study, and with the periods of benefit and harm.
+
+They are Kaplan-Meier curves or, with competing risks, cumulative incidences. A second panel then
+has the incidence of the competing events, taken together.
+"""
 
 from collections.abc import Sequence
 from itertools import chain, cycle
@@ -14,10 +18,9 @@ from adarmst_nb.analysis.analyze import Analysis
 from adarmst_nb.analysis.verdict import FollowUpCheck
 from adarmst_nb.core import checks
 from adarmst_nb.core import formatting as fmt
-from adarmst_nb.core.arrays import Floats
 from adarmst_nb.core.estimand import Estimand
 from adarmst_nb.core.results import EFFECTS, Period
-from adarmst_nb.core.trial import Trial
+from adarmst_nb.core.trial import Trial, with_causes
 from adarmst_nb.display.figures import (
     ARM_STYLES,
     DIRECTION_COLOURS,
@@ -42,24 +45,30 @@ from adarmst_nb.text.verdict import without_strata_words
 from adarmst_nb.text.words import (
     arm_heading,
     arm_names,
+    capitalised,
     difference_name,
     event_words,
     only_if,
+    sign_words,
     span_words,
     time_words,
     weighting_words,
 )
 
 TICKS_KEY = "A tick marks a censored time."
-RISK_TABLE_KEY = (
-    "Patients at risk at a time t have a time of t or more; censored times and events are counted "
-    "before t."
+_OF_ONE_CAUSE = (
+    "The bars concern the upper panel alone. An arm can lose less time there merely because more "
+    "of its patients had a competing event first, which the lower panel shows."
 )
 
 # The eye cannot tell more steps of a curve apart than this, nor more censoring marks.
 _MOST_STEPS, _MOST_MARKS = 1200, 250
 # A censoring mark reaches this share of the axis above and below its curve.
 _MARK = 0.011
+# The inches that the panel of the competing events adds to a figure.
+_SECOND_PANEL = 2.3
+# Both panels have one scale, unless the event would then fill less than this share of its own.
+_LEAST_FILLED = 1 / 3
 _ROLES = ("Control", "Treatment")
 _FURTHER_STYLES: tuple[dict[str, Any], ...] = (
     {"color": GREEN, "linestyle": (0, (1, 1.6))},
@@ -87,14 +96,17 @@ def survival_plot(
 ) -> tuple[Figure, str]:
     """Plot the Kaplan-Meier curves, with their intervals and the numbers at risk.
 
-    A tick on a curve marks a censored time.
+    A tick on a curve marks a censored time. With competing risks the curves are cumulative
+    incidences: the event's, and below it that of the competing events. Case weights apply to the
+    curves, and not to the counts.
 
     Parameters
     ----------
     trial : Trial
         The patients.
     tau : float, optional
-        The area between the curves, which is the RMST difference, is shaded up to this time.
+        The area between the curves is shaded up to this time. It is the difference in RMST or,
+        with competing risks, in time lost.
     start : float
         The shading starts at this time.
     confidence_level : float
@@ -111,13 +123,13 @@ def survival_plot(
     >>> survival_plot(ada.load_example("colon"), 1826).figure.savefig("colon.png")
     """
     checks.numbers("start and tau", (start, tau or 0))
-    figure = new_figure(by_width(5.3, 5.5))
-    axes, below = figure.subplots(2, height_ratios=[3, by_width(1.35, 1.6)])
-    curves = arm_curves(trial, confidence_level)
-    times = draw_survival(axes, trial, curves, None if tau is None else (start, tau))
-    _draw_risk_table(below, list(map(_Arm, trial.labels, curves, ARM_STYLES)), times)
-    below.set_xlim(axes.get_xlim())
-    return figure, f"Kaplan-Meier curves of {fmt.joined(trial.labels)}, with a risk table."
+    heights = [2.2, 2.2, by_width(1.65, 1.9)] if trial.causes else [3, by_width(1.35, 1.6)]
+    figure = new_figure(by_width(5.3, 5.5) + _SECOND_PANEL * bool(trial.causes))
+    *panels, below = figure.subplots(len(heights), height_ratios=heights)
+    window = None if tau is None else (start, tau)
+    curves = draw_survival(panels, trial, window, confidence_level)
+    _draw_risk_table(below, list(map(_Arm, trial.labels, curves, ARM_STYLES)), panels[0])
+    return figure, f"{capitalised(_subject(trial, trial.labels))}, with a risk table."
 
 
 @plot
@@ -125,46 +137,101 @@ def all_arms_plot(
     trials: Sequence[Trial], endpoint: str, labels: Sequence[str]
 ) -> tuple[Figure, str]:
     """Plot each arm of these trials once. Its place in the study's `labels` sets its colour."""
-    curves: dict[str, pd.DataFrame] = {}
-    for trial in trials:
-        for label, curve in zip(trial.labels, arm_curves(trial), strict=True):
-            curves.setdefault(label, curve)
     control, treatment = ARM_STYLES
-    styles = zip(labels, chain([control], cycle([treatment, *_FURTHER_STYLES])), strict=False)
-    arms = [_Arm(label, curves[label], style) for label, style in styles if label in curves]
-    table_height = by_width(0.7, 0.75) * len(arms)
-    figure = new_figure(3.8 + table_height)
-    axes, below = figure.subplots(2, height_ratios=[3.1, table_height])
-    for arm in arms:
-        _draw_curve(axes, arm, has_marks=True)
-    _draw_risk_table(below, arms, _finish(axes, trials[0], list(curves.values())))
-    below.set_xlim(axes.get_xlim())
-    listed = fmt.joined(arm.label for arm in arms)
-    return figure, f"{endpoint}: Kaplan-Meier curves of {listed}, with a risk table."
+    styles = dict(zip(labels, chain([control], cycle([treatment, *_FURTHER_STYLES])), strict=False))
+    first, by_panel = trials[0], []
+    for shown in zip(*map(_in_panels, trials), strict=True):
+        curves: dict[str, pd.DataFrame] = {}
+        for trial in shown:
+            for label, curve in zip(trial.labels, arm_curves(trial), strict=True):
+                curves.setdefault(label, curve)
+        by_panel.append(
+            [_Arm(name, curves[name], styles[name]) for name in labels if name in curves]
+        )
+    arms = by_panel[0]
+    table_height = (by_width(0.7, 0.75) + 0.17 * bool(first.causes)) * len(arms)
+    figure = new_figure(3.8 + table_height + _SECOND_PANEL * bool(first.causes))
+    heights = [2.4, 2.4] if first.causes else [3.1]
+    *panels, below = figure.subplots(len(heights) + 1, height_ratios=[*heights, table_height])
+    for axes, own in zip(panels, by_panel, strict=True):
+        for arm in own:
+            _draw_curve(axes, arm, has_marks=True)
+    _finish(panels, first, [[arm.curve for arm in own] for own in by_panel])
+    _draw_risk_table(below, arms, panels[0])
+    return figure, f"{endpoint}: {_subject(first, [arm.label for arm in arms])}, with a risk table."
+
+
+def curves_name(estimand: Estimand) -> str:
+    """Name the curves within a sentence, as in "weighted Kaplan-Meier curves"."""
+    name = "cumulative incidences" if estimand.causes else "Kaplan-Meier curves"
+    return only_if(estimand.weighting, "weighted ") + name
+
+
+def _subject(trial: Trial, labels: Sequence[str]) -> str:
+    causes = " and of ".join(each.causes[0] for each in _in_panels(trial) if each.causes)
+    arms = f"{causes} on {fmt.joined(labels)}" if causes else fmt.joined(labels)
+    return f"{curves_name(trial.estimand)} of {arms}"
+
+
+def panels_key(trial: Trial) -> str:
+    """Say what each panel shows, if there are two."""
+    if not trial.causes:
+        return ""
+    event, others = (each.causes[0] for each in _in_panels(trial))
+    return (
+        f"The upper panel has the share of patients in whom {event} came first, and the lower one "
+        f"the share in whom {others} did. They are Aalen-Johansen estimates, in which a competing "
+        "event is not censored."
+    )
+
+
+def risk_table_key(estimand: Estimand) -> str:
+    return (
+        "Patients at risk at a time t have a time of t or more; censored times and events are "
+        "counted before t."
+        + only_if(estimand.weighting, " These numbers count patients, whatever their weights.")
+    )
+
+
+def _in_panels(trial: Trial) -> list[Trial]:
+    """Return the trial and, with competing risks, the same with any of those as its event."""
+    others = range(1, len(trial.causes))
+    return [trial, with_causes(trial, others, [0])] if others else [trial]
 
 
 def draw_survival(
-    axes: Axes,
+    panels: Sequence[Axes],
     trial: Trial,
-    curves: list[pd.DataFrame],
     window: tuple[float, float] | None,
+    confidence_level: float = Level.confidence_level,
     *,
     is_bare: bool = False,
-) -> Floats:
-    """Draw both curves, and return the times of the ticks. Bare ones have no band or marks."""
-    for role, label, curve, style in zip(_ROLES, trial.labels, curves, ARM_STYLES, strict=True):
-        _draw_curve(axes, _Arm(f"{role}: {label}", curve, style), has_marks=not is_bare)
-        if not is_bare:
-            steps, band = _steps(curve), {"color": style["color"], "alpha": 0.13, "linewidth": 0}
-            axes.fill_between(steps.time, steps.low, steps.high, step="post", **band)
-    if window:
-        start, tau = window
-        name = difference_name(trial.estimand)
-        _shade_between(axes, curves, start, tau, color=ORANGE, alpha=0.6, label=name)
-        axes.axvline(tau, color=INK, linewidth=0.9, linestyle=":", label=span_label(start, tau))
-        if start:
-            axes.axvline(start, color=INK, linewidth=0.9, linestyle=":")
-    return _finish(axes, trial, curves)
+) -> list[pd.DataFrame]:
+    """Draw both arms' curves, and return those of the event. Bare ones have no band or marks.
+
+    There is one panel or, with competing risks, two.
+    """
+    by_panel = [arm_curves(each, confidence_level) for each in _in_panels(trial)]
+    for axes, curves, shade in zip(panels, by_panel, (ORANGE, GREY)[: len(panels)], strict=True):
+        for role, label, curve, style in zip(_ROLES, trial.labels, curves, ARM_STYLES, strict=True):
+            _draw_curve(axes, _Arm(f"{role}: {label}", curve, style), has_marks=not is_bare)
+            if not is_bare:
+                steps, band = _steps(curve), {"color": style["color"], "alpha": 0.13, "lw": 0}
+                axes.fill_between(steps.time, steps.low, steps.high, step="post", **band)
+        if window:
+            start, tau = window
+            name = difference_name(trial.estimand)
+            _shade_between(axes, curves, start, tau, color=shade, alpha=0.6, label=name)
+            axes.axvline(tau, color=INK, linewidth=0.9, linestyle=":", label=span_label(start, tau))
+            if start:
+                axes.axvline(start, color=INK, linewidth=0.9, linestyle=":")
+    _finish(panels, trial, by_panel)
+    return by_panel[0]
+
+
+def _drawn(curve: pd.DataFrame, survival: Any) -> Any:
+    """Return the heights at which some of a curve's values are drawn."""
+    return 1 - survival if "competing" in curve else survival
 
 
 def _draw_curve(axes: Axes, arm: _Arm, *, has_marks: bool) -> None:
@@ -174,17 +241,20 @@ def _draw_curve(axes: Axes, arm: _Arm, *, has_marks: bool) -> None:
     axes.plot(steps.time, steps.survival, drawstyle="steps-post", label=name, **arm.style)
     if has_marks:
         marks = _marks(arm.curve)
-        heights = marks.survival.to_numpy()[:, None] + [-_MARK, _MARK, np.nan]  # as one line
+        reach = _MARK * (2 * _top([arm.curve]) if "competing" in arm.curve else 1)
+        levels = _drawn(arm.curve, marks.survival.to_numpy())
+        heights = levels[:, None] + [-reach, reach, np.nan]  # as one line
         style: dict[str, Any] = {"color": arm.style["color"], "linewidth": 0.6}
         axes.plot(marks.time.to_numpy().repeat(3), heights.ravel(), **style)
 
 
 def _steps(curve: pd.DataFrame) -> pd.DataFrame:
-    """Return the curve from time 0, with no more steps than the eye can see."""
+    """Return the curve as it is drawn: from time 0, with no more steps than the eye can see."""
     rows = np.append(np.flatnonzero(curve.events), len(curve) - 1)
     rows = np.append(rows[:: -(-len(rows) // _MOST_STEPS)], rows[-1])
-    start = {"time": 0.0, "survival": 1.0, "low": 1.0, "high": 1.0}
-    return pd.DataFrame({k: np.append(v, curve[k].to_numpy()[rows]) for k, v in start.items()})
+    shown = curve.iloc[rows]
+    heights = {k: _drawn(curve, np.append(1.0, shown[k])) for k in ("survival", "low", "high")}
+    return pd.DataFrame({"time": np.append(0.0, shown.time), **heights})
 
 
 def _marks(curve: pd.DataFrame) -> pd.DataFrame:
@@ -199,34 +269,60 @@ def _shade_between(
 ) -> None:
     edges = np.union1d(*(_steps(curve).time for curve in curves))
     edges = np.concatenate([[start], edges[(start < edges) & (edges < end)], [end]])
-    control, treatment = (survival_at(curve, edges) for curve in curves)
+    control, treatment = (_drawn(curve, survival_at(curve, edges)) for curve in curves)
     axes.fill_between(edges, control, treatment, step="post", linewidth=0, **style)
 
 
-def _finish(axes: Axes, trial: Trial, curves: list[pd.DataFrame]) -> Floats:
-    """Set the scales and the legend, and return the times of the ticks."""
+def _finish(panels: Sequence[Axes], trial: Trial, by_panel: list[list[pd.DataFrame]]) -> None:
+    """Set the scales, the labels and the legend."""
+    first, curves = panels[0], by_panel[0]
     end = float(max(curve.time.max() for curve in curves)) or 1.0
     steps_between = [1, 2, 3, 6, 10] if trial.time_unit == "months" else [1, 2, 5, 10]
     ticks = np.asarray(MaxNLocator(by_width(9, 5), steps=steps_between).tick_values(0, end))
-    ticks = ticks[ticks <= end]
-    axes.set(xlim=(-0.03 * end, 1.02 * end), ylim=(0, 1.02), xticks=ticks)
-    axes.set(xlabel=fmt.with_unit("Time", trial.time_unit), ylabel=event_words(trial.estimand).axis)
-    axes.yaxis.set_major_formatter(PercentFormatter(1))
-    stays_high = max(survival_at(curve, [end / 2])[0] for curve in curves) > 0.55
-    if is_narrow():
-        legend_above(axes)
+    for axes in panels:
+        axes.set(xlim=(-0.03 * end, 1.02 * end), ylim=(0, 1.02), xticks=ticks[ticks <= end])
+        axes.yaxis.set_major_formatter(PercentFormatter(1))
+    panels[-1].set_xlabel(fmt.with_unit("Time", trial.time_unit))
+    if trial.causes:
+        _scale_incidences(panels, trial, by_panel)
     else:
+        first.set_ylabel(event_words(trial.estimand).axis)
+    if is_narrow() or trial.causes:
+        legend_above(first)
+    else:
+        stays_high = max(survival_at(curve, [end / 2])[0] for curve in curves) > 0.55
         corner: Any = "lower left" if stays_high else "upper right"
-        axes.legend(loc=corner, frameon=True, edgecolor="none")
-    return ticks
+        first.legend(loc=corner, frameon=True, edgecolor="none")
 
 
-def _draw_risk_table(axes: Axes, arms: Sequence[_Arm], times: Floats) -> None:
-    axes.set(ylim=(4.2 * len(arms) - 0.8, -0.5))
+def _scale_incidences(
+    panels: Sequence[Axes], trial: Trial, by_panel: list[list[pd.DataFrame]]
+) -> None:
+    own, most = _top(by_panel[0]), max(map(_top, by_panel))
+    tops = own if own < _LEAST_FILLED * most else most, most
+    for axes, each, top in zip(panels, _in_panels(trial), tops, strict=True):
+        # A curve that stays at 0 must not hide behind the axis.
+        axes.set(ylim=(-0.02 * top, top), ylabel=wrapped(event_words(each.estimand).axis, 22))
+        axes.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
+        axes.yaxis.set_major_formatter(PercentFormatter(1, decimals=0 if top >= 0.05 else None))
+    panels[1].set_title("Competing events", size=9.5)
+
+
+def _top(curves: Sequence[pd.DataFrame]) -> float:
+    """Return the end of an axis that holds these cumulative incidences and their intervals."""
+    return min(1.02, 1.08 * max(0.01, *(1 - curve.low.min() for curve in curves)))
+
+
+def _draw_risk_table(axes: Axes, arms: Sequence[_Arm], above: Axes) -> None:
+    """Write the counts at the ticks of the axes above."""
+    times, lines = above.get_xticks(), 4.2 + ("competing" in arms[0].curve)
+    axes.set(xlim=above.get_xlim(), ylim=(lines * len(arms) - 0.8, -0.5))
     axes.axis("off")
     margin, left = axes.get_yaxis_transform(), by_width(-0.1, -0.26)
+    if "competing" in arms[0].curve:  # whose row has a longer name
+        left = by_width(-0.135, -0.36)
     for place, (label, curve, style) in enumerate(arms):
-        top, colour = 4.2 * place, style["color"]
+        top, colour = lines * place, style["color"]
         title = arm_heading(label)[: by_width(80, 38)]
         axes.text(left, top, title, color=colour, weight="bold", va="center", transform=margin)
         for line, (name, counts) in enumerate(risk_table(curve, times).items(), start=1):
@@ -247,8 +343,14 @@ def periods(analysis: Analysis | Interim) -> Block:
     estimand = check.search.estimand
     treatment = arm_names(estimand)[1]
     level = fmt.percent(check.search.settings["confidence_level"])
+    title, areas = "When each arm does better", f"time that patients on {treatment} gained or lost"
+    if estimand.causes:
+        title = f"When each arm loses less time to {estimand.causes[0]}"
+        areas = f"time lost to {estimand.causes[0]}, {sign_words(estimand)}"
+    elif estimand.weighting:
+        areas = f"difference in time {event_words(estimand).state}, {sign_words(estimand)}"
     marked = (
-        f"The shaded areas are the time that patients on {treatment} gained or lost, on average, "
+        f"The shaded areas are the {areas}, on average, "
         f"in each period where that is established. Their {level} intervals allow for searching "
         "every period; that of the net effect has no need to. A period may include stretches with "
         "no difference, and an unmarked time may hide one."
@@ -267,26 +369,33 @@ def periods(analysis: Analysis | Interim) -> Block:
         only_if(
             check.left_out, f"They are{without_strata_words(check)}, which the curves include."
         ),
+        only_if(estimand.causes, _OF_ONE_CAUSE),
         weighting_words(analysis.trial),
         "These intervals do not allow for the looks." if analysis.monitoring else "",
     )
-    return heading("When each arm does better") + _period_plot(analysis.trial, check) + key
+    return heading(title) + _period_plot(analysis.trial, check) + key
 
 
 @plot
 def _period_plot(trial: Trial, check: FollowUpCheck) -> tuple[Figure, str]:
     """Plot the curves, with a bar below them for each period and for the net effect."""
-    estimand, curves = check.search.estimand, arm_curves(trial)
+    estimand = check.search.estimand
+    # Less of one cause is no benefit in itself, and nor is a difference that was only observed.
+    names = {1: "treatment ahead", -1: "control ahead"} if estimand.weighting else EFFECTS
+    names = {1: "less time lost", -1: "more time lost"} if estimand.causes else names
     rows = {
-        f"{EFFECTS[each.direction].capitalize()} {_span(each, estimand)}": each
+        f"{names[each.direction].capitalize()} {_span(each, estimand)}": each
         for each in check.periods
     }
-    span = _span(check.whole, estimand) if check.ends_with_a_stratum else "over the whole follow-up"
+    is_thin = any(note.code == "few_followed" for note in check.search.coded_notes)
+    is_short = check.ends_with_a_stratum or is_thin
+    span = _span(check.whole, estimand) if is_short else "over the whole follow-up"
     rows[f"Net, {span}"] = check.whole
     bars = by_width(0.45, 0.65) * len(rows)
-    figure = new_figure(3.5 + bars)
-    axes, below = figure.subplots(2, height_ratios=[by_width(3, 2.4), bars])
-    draw_survival(axes, trial, curves, None, is_bare=True)
+    figure = new_figure(3.5 + bars + _SECOND_PANEL * bool(trial.causes))
+    heights = [2.1, bars, 2.1] if trial.causes else [by_width(3, 2.4), bars]
+    axes, below, *others = figure.subplots(len(heights), height_ratios=heights)
+    curves = draw_survival([axes, *others], trial, None, is_bare=True)
     gap = by_width(" ", "\n")
     labels = [f"{name}:{gap}{_amount(each, estimand)}" for name, each in rows.items()]
     for place, (label, period) in enumerate(zip(labels, rows.values(), strict=True)):
@@ -301,7 +410,8 @@ def _period_plot(trial: Trial, check: FollowUpCheck) -> tuple[Figure, str]:
         below.barh(place + 0.4, length, thickness, period.start, linewidth=0, **style)
     below.set(xlim=axes.get_xlim(), ylim=(len(rows) - 0.3, by_width(-0.3, -0.4)))
     below.axis("off")
-    return figure, f"The survival curves. {'. '.join(labels)}."
+    shown = _subject(trial, trial.labels) if trial.causes else "survival curves"
+    return figure, f"The {shown}. {'. '.join(labels)}."
 
 
 def _span(period: Period, estimand: Estimand) -> str:

@@ -10,10 +10,19 @@ from adarmst_nb.core import formatting as fmt
 from adarmst_nb.core.estimand import TIME_GAINED
 from adarmst_nb.core.notes import sentences
 from adarmst_nb.core.results import AdaptiveResult, Comparison, RmstResult, WindowResult
+from adarmst_nb.display.balance import INTRODUCTION, weights_achieve
 from adarmst_nb.display.effect import bootstrap_plot, effect_plot, forest_plot
 from adarmst_nb.display.subgroups import subgroups
-from adarmst_nb.display.survival import RISK_TABLE_KEY, TICKS_KEY, survival_plot
+from adarmst_nb.display.survival import (
+    TICKS_KEY,
+    curves_name,
+    panels_key,
+    risk_table_key,
+    survival_plot,
+)
+from adarmst_nb.display.terms import draws_name, has_multiplier_draws, of_a_trial
 from adarmst_nb.inference.level import Level
+from adarmst_nb.inference.multipliers import N_TAUS
 from adarmst_nb.text.blocks import (
     Block,
     Blocks,
@@ -36,14 +45,17 @@ from adarmst_nb.text.results import (
     tabled_findings,
 )
 from adarmst_nb.text.words import (
+    capitalised,
     difference_name,
     event_words,
+    only_if,
     span_cell,
     trial_rows,
     weighting_words,
 )
 
 _NOMINAL = "These are nominal: they do not allow for the looks, as those of the answer do."
+_NULL_ERRORS = "The search takes each standard error as it would be if the arms were alike."
 
 
 def title(analysis: Analysis, text: str | None = None) -> Block:
@@ -82,14 +94,40 @@ def survival(analysis: Analysis) -> Block:
     if trial.estimand.baseline:
         difference = f"unadjusted {difference}"
     span = "within the window" if result.start else "up to tau"
+    them = "the curves" if trial.estimand.weighting else "them"
+    area = f"The shaded area between {them}, {span}, is the {difference}."
+    if trial.causes:
+        area = (
+            "The area under a curve is the time lost to that cause. The shaded area between the "
+            f"upper curves, {span}, is the {difference}: control's time lost minus treatment's. "
+            "That between the lower ones is the same for the competing events."
+        )
+    negative = "lower" if trial.causes else "higher"
+    curves = capitalised(curves_name(trial.estimand))
     return survival_plot(trial, tau, result.start, confidence_level=level) + caption(
-        f"Kaplan-Meier curves with pointwise {fmt.percent(level)} intervals.",
+        f"{curves} with pointwise {fmt.percent(level)} intervals.",
+        panels_key(trial),
         TICKS_KEY,
         weighting_words(trial),
-        f"The shaded area between them, {span}, is the {difference}." if tau else "",
-        RISK_TABLE_KEY,
-        "Shading where the control curve is the higher counts as negative." if tau else "",
+        only_if(tau, area),
+        risk_table_key(trial.estimand),
+        only_if(tau, f"Shading where the control curve is the {negative} counts as negative."),
     )
+
+
+def titled_curves(analysis: Analysis) -> Block:
+    title = "Cumulative incidence" if analysis.trial.causes else "Survival"
+    return heading(title) + survival(analysis)
+
+
+def balance(analysis: Analysis) -> Block:
+    """Return what the case weights achieve, if the trial has any."""
+    found = analysis.survival.balance
+    return INTRODUCTION + weights_achieve(found, analysis.trial) if found else Blocks()
+
+
+def terms(analysis: Analysis) -> Block:
+    return of_a_trial(analysis.trial.estimand)
 
 
 def standard_table(analysis: Analysis) -> Block:
@@ -113,18 +151,24 @@ def choice_of_tau(analysis: Analysis) -> Block:
     if not isinstance(result, AdaptiveResult) or result.trial.has_few_events:
         return Blocks()
     plot, words = effect_plot(analysis.trial, result), event_words(result.estimand)
+    is_drawn = has_multiplier_draws(result.estimand)
     if isinstance(result, WindowResult):
         key = caption(
             "Each cell is a window of time, coloured by z: the difference in that window over its "
             f"standard error. The bottom row starts at 0, and so holds the ordinary {words.mean} "
-            "at each tau. The intervals hold for all the windows at once."
+            "at each tau. The intervals hold for all the windows at once.",
+            only_if(is_drawn, f"{_NULL_ERRORS} So the star need not be on the darkest cell."),
         )
         return heading("The choice of the window") + plot + key
     key = caption(
         f"Above: the {difference_name(result.estimand)} at each tau. Only the wider band allows "
         "for looking at every tau. Below: the criterion, which is the squared z statistic over the "
         "number of patients. The chosen tau maximises it, less any penalty for distance from the "
-        "guess."
+        "guess.",
+        only_if(is_drawn, _NULL_ERRORS),
+        only_if(
+            is_drawn and "grid" not in result.settings, f"It tries {N_TAUS} equally spaced taus."
+        ),
     )
     return heading("The choice of tau") + plot + key
 
@@ -139,14 +183,17 @@ def stability_of_tau(analysis: Analysis) -> Block:
     for name, result in analysis.comparison.items():
         if isinstance(result, AdaptiveResult) and result.tau_interval:
             ends = fmt.in_units(fmt.interval(result.tau_interval), analysis.trial.time_unit)
+            dot = "resample of the patients"
+            if has_multiplier_draws(result.estimand):
+                dot = "multiplier draw around the estimates"
             key = caption(
-                "Each dot is a resample of the patients, with tau chosen afresh by the method "
+                f"Each dot is a {dot}, with tau chosen afresh by the method "
                 f"{name}. The middle {fmt.percent(result.settings['confidence_level'])} of these "
                 f"taus run from {ends}. That is a valid interval for the best tau only if the "
-                "treatment has an effect."
+                f"{'arms differ' if result.estimand.weighting else 'treatment has an effect'}."
             )
             return block + bootstrap_plot(result) + key
-    return block + paragraph("There are no bootstrap resamples to show.")
+    return block + paragraph(f"There are no {draws_name(primary.estimand)} to show.")
 
 
 def adjustment(analysis: Analysis) -> Block:

@@ -12,12 +12,10 @@ from adarmst_nb.analysis.curve import curve_behind
 from adarmst_nb.core import formatting as fmt
 from adarmst_nb.core.results import AdaptiveResult, RmstResult, WindowResult
 from adarmst_nb.core.settings import given
-from adarmst_nb.core.trial import Trial
 from adarmst_nb.display.effect import draw_criterion, draw_effect, draw_windows
 from adarmst_nb.display.figures import plot
 from adarmst_nb.display.scenarios import draw_true_criterion, draw_true_survival
-from adarmst_nb.display.survival import draw_survival
-from adarmst_nb.inference.kaplan_meier import arm_curves
+from adarmst_nb.display.survival import curves_name, draw_survival
 from adarmst_nb.inference.search import TauRange
 from adarmst_nb.io.options import BASELINE, ROLES
 from adarmst_nb.io.survey import Survey
@@ -27,9 +25,10 @@ from adarmst_nb.simulation.truth import true_curve
 from adarmst_nb.text.blocks import Block, Blocks, answer_box, caption, paragraph, table
 from adarmst_nb.text.results import comparison_rows
 from adarmst_nb.text.simulation import TIME_LOST, meaning_of
-from adarmst_nb.text.words import trial_rows
+from adarmst_nb.text.words import capitalised, measure_words, trial_rows
 
 _PREVIEW_COLUMNS, _CELL_WIDTH = 10, 24
+_INCIDENCE_PANELS = [(0.115, 0.51, 0.315, 0.31), (0.115, 0.09, 0.315, 0.31)]
 
 
 def numbers(analysis: Analysis, fixed: RmstResult | None) -> Block:
@@ -40,14 +39,13 @@ def numbers(analysis: Analysis, fixed: RmstResult | None) -> Block:
     header[1:3] = (fmt.with_unit(name, unit) for name in header[1:3])
     cautions = analysis.verdict.cautions
     return (
-        answer_box([analysis.verdict.opening, *cautions])
-        + _subject(analysis.trial)
-        + table(rows, header)
+        answer_box([analysis.verdict.opening, *cautions]) + _subject(analysis) + table(rows, header)
     )
 
 
-def _subject(trial: Trial) -> Block:
+def _subject(analysis: Analysis) -> Block:
     """Say in one line what was analysed."""
+    trial = analysis.trial
     rows, (control, treatment) = dict(trial_rows(trial.summary)), trial.labels
     event = rows.get("Event")
     facts = {
@@ -57,7 +55,13 @@ def _subject(trial: Trial) -> Block:
         "Control": control,
         "Population": f"{rows.get('Population', 'none chosen')} ({len(trial):,} patients)",
         **{name: rows.get(name, "none") for name in ("Strata", "Covariates")},
+        **given(rows, "Competing", "Weights"),
     }
+    if balance := analysis.survival.balance:
+        on_control, on_treatment = balance.effective_sizes
+        facts["Effective sizes"] = f"{on_treatment:,.0f} on treatment, {on_control:,.0f} on control"
+    if trial.causes:
+        facts["Estimate"] = measure_words(trial.estimand)
     return caption(*(f"{name}: {fact}." for name, fact in facts.items()))
 
 
@@ -93,20 +97,24 @@ def _cell(value: object) -> str:
 
 @plot
 def live_plot(analysis: Analysis, fixed: RmstResult | None) -> tuple[Figure, str]:
-    """Draw the survival curves beside the search for tau or for a window."""
+    """Draw the curves beside the search for tau or for a window."""
     trial, result = analysis.trial, analysis.result
     assert isinstance(result, AdaptiveResult)
     # Fixed margins: a computed layout would double the time, and make the axes jump.
-    figure = Figure(figsize=(8.8, 3.35))
-    survival = figure.add_axes((0.085, 0.14, 0.345, 0.84))
-    curves = arm_curves(trial, result.settings["confidence_level"])
-    survival.set_xticks(draw_survival(survival, trial, curves, result.window)[::2])
+    figure = Figure(figsize=(8.8, 5.2 if trial.causes else 3.35))
+    places = _INCIDENCE_PANELS if trial.causes else [(0.085, 0.14, 0.345, 0.84)]
+    panels = [figure.add_axes(place) for place in places]
+    draw_survival(panels, trial, result.window, result.settings["confidence_level"])
+    for axes in panels:
+        axes.set_xticks(axes.get_xticks()[::2])
+    curves = "Weighted survival" if trial.estimand.weighting else "Survival"
+    if trial.causes:
+        curves = capitalised(curves_name(trial.estimand))
+        panels[0].legend(loc="lower left", bbox_to_anchor=(-0.3, 1), borderaxespad=0)
     if isinstance(result, WindowResult):
         draw_windows(figure.add_axes((0.53, 0.14, 0.45, 0.7)), result)
-        return (
-            figure,
-            f"Survival, and z in every window. That chosen is {fmt.interval(result.window)}.",
-        )
+        chosen = fmt.interval(result.window)
+        return figure, f"{curves}, and z in every window. That chosen is {chosen}."
     effect = figure.add_axes((0.54, 0.52, 0.45, 0.34))
     criterion = figure.add_axes((0.54, 0.14, 0.45, 0.26), sharex=effect)
     curve = curve_behind(result, trial)
@@ -115,7 +123,7 @@ def live_plot(analysis: Analysis, fixed: RmstResult | None) -> tuple[Figure, str
     effect.legend(loc="lower left", bbox_to_anchor=(-0.05, 1), ncols=2, borderaxespad=0)
     effect.tick_params(labelbottom=False)
     effect.yaxis.label.set_fontsize(9)
-    return figure, f"Survival, effect and criterion. The chosen tau is {fmt.number(result.tau)}."
+    return figure, f"{curves}, effect and criterion. The chosen tau is {fmt.number(result.tau)}."
 
 
 @plot

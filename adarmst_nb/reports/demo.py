@@ -1,4 +1,4 @@
-"""The demo: an example of each bundled template and an index of them, made without the network."""
+"""The demo: examples of every bundled template and an index of them, made without the network."""
 
 import shlex
 from collections.abc import Iterator, Mapping
@@ -30,10 +30,16 @@ class Example:
     subject: str
     #: The parameters, as they are typed after -p.
     parameters: Mapping[str, str | int] = field(default_factory=dict)
+    #: What tells it from the template's first example, if it is a further one.
+    variant: str = ""
+
+    @property
+    def name(self) -> str:
+        return self.variant or self.template
 
     @property
     def page_name(self) -> str:
-        return f"{self.template}.html"
+        return f"{self.name}.html"
 
     @property
     def stored_run(self) -> Path:
@@ -62,6 +68,24 @@ GALLERY = (
         "Use it when a trial has ended, for the answer in words, the curves and every method.",
         "The example is the colon trial.",
         _COLON,
+    ),
+    Example(
+        "trial_report",
+        "Trial report, with competing risks",
+        "Use it when another event can come first, as death can before relapse. It compares the "
+        "time lost to the event, and its verdict weighs both causes.",
+        "The example is a made-up trial of relapse.",
+        {"data": "relapse", "event_value": "relapse"},
+        variant="competing_risks",
+    ),
+    Example(
+        "trial_report",
+        "Trial report, with case weights",
+        "Use it when the arms were not randomised. It shows how alike the weights make them.",
+        "The example is the Rotterdam study of hormone therapy for breast cancer, with weights "
+        "from a propensity score.",
+        {"data": "rotterdam"},
+        variant="case_weights",
     ),
     Example(
         "efficacy_report",
@@ -173,7 +197,7 @@ def write_demo(folder: PathLike, *, quick: bool = False) -> Iterator[Path]:
 def _entry_for(example: Example, *, quick: bool) -> _Entry:
     if example.template == _PANCREATIC:
         return _Entry(example, why_stored=why_no_pancreatic_data())
-    is_run = example.template == _QUICK if quick else example.template not in _TOO_SLOW
+    is_run = example.name == _QUICK if quick else example.template not in _TOO_SLOW
     if is_run:
         return _Entry(example)
     if example.stored_run.is_file():
@@ -194,7 +218,7 @@ def _in_index(entry: _Entry) -> str:
     if entry.has_page:
         title = f'<a href="{example.page_name}">{title}</a>'
     about = paragraph(example.when_to_use, example.subject).html + _how_to_run(entry)
-    return f'<section id="{example.template}"><h2>{title}</h2>{about}</section>'
+    return f'<section id="{example.name}"><h2>{title}</h2>{about}</section>'
 
 
 def _how_to_run(entry: _Entry) -> str:

@@ -2,7 +2,7 @@
 
 import json
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -20,9 +20,10 @@ from adarmst_nb.core.files import bundled
 from adarmst_nb.core.limits import MAX_TRIALS
 from adarmst_nb.core.notes import Printable
 from adarmst_nb.core.progress import stage
-from adarmst_nb.core.results import AdaptiveResult
-from adarmst_nb.core.trial import Trial
+from adarmst_nb.core.results import AdaptiveResult, Result
+from adarmst_nb.core.trial import Trial, each_competitor
 from adarmst_nb.efficacy.family import Graph
+from adarmst_nb.inference.kaplan_meier import arm_curves, point_at
 from adarmst_nb.inference.looks import Looks, spending_bounds
 from adarmst_nb.inference.search import Computing
 from adarmst_nb.io.read import load_example
@@ -35,6 +36,8 @@ from adarmst_nb.simulation.study import Study
 from adarmst_nb.simulation.truth import expected_events
 
 _SURVIVAL, _SURVRM2, _RPACT = "R survival", "R survRM2", "R rpact"
+_CMPRSK = "R cmprsk"
+_ARMS = ("control", "treatment")
 #: The name of a check spells these fields of a result otherwise.
 _LABELS = {"pvalue": "p", "paper_pvalue": "paper_p", "calibrated_pvalue": "calibrated p"}
 
@@ -43,6 +46,8 @@ _LABELS = {"pvalue": "p", "paper_pvalue": "paper_p", "calibrated_pvalue": "calib
 _COX_TOLERANCE, _TABLED_COX_TOLERANCE = 1e-5, 1e-6
 #: These are numerical integrals: MaxCombo's p-value, a bound on z, and the events expected.
 _MAXCOMBO_TOLERANCE, _BOUND_TOLERANCE, _EVENTS_TOLERANCE = 0.003, 1e-4, 0.01
+#: R's figures for competing risks and for weights are held to these: its regressions to the second.
+_CURVE_TOLERANCE, _REGRESSION_TOLERANCE = 1e-6, 1e-4
 #: A simulated type I error may miss its level by this many Monte Carlo errors.
 _ERRORS_ALLOWED = 3.5
 
@@ -115,6 +120,8 @@ def validate(n_trials: int = 5000, *, rng: int | None = None) -> Validation:
     sections = {
         "The bundled trials, against R": _against_r(),
         "The tables of a study report, against R": _tables_against_r(),
+        "Competing risks, against R": _competing_against_r(),
+        "Case weights, against R": _weights_against_r(),
         "Interim looks, against R": _looks_against_r(),
         "Small cases, worked out in full": _worked_cases(),
         "Changes that must not matter": _invariances(seed),
@@ -216,7 +223,7 @@ def _tables_against_r() -> Iterator[Check]:
     for name, r in figures["trials"].items():
         landmarks = [time for time, *_ in r["control"]["landmarks"]]
         survival = analyze(name, method="logrank", landmarks=landmarks).survival
-        for arm in ("control", "treatment"):
+        for arm in _ARMS:
             yield from _arm(f"{name}, {arm}", getattr(survival, arm), r[arm])
         pvalues = r["proportional_hazards_p"], survival.proportional_hazards_pvalue
         yield Check(
@@ -258,6 +265,75 @@ def _factor(name: str, found: Factor, r: Mapping[str, Any]) -> Iterator[Check]:
         yield Check(label, _SURVIVAL, expected["log_hr"][0], observed, _TABLED_COX_TOLERANCE)
     pvalues = r["rmst_interaction_p"], found.rmst_interaction_pvalue
     yield _exact(f"{name}: interaction p", _SURVIVAL, *pvalues)
+
+
+def _competing_against_r() -> Iterator[Check]:
+    """Check the pbc trial, in which a transplant competes with death."""
+    r, trial = _r_figures("r_competing_and_weights.json")["pbc"], load_example("pbc")
+    yield from _areas("time lost to death", "pbc", trial, r, "time_lost")
+    (other,) = each_competitor(trial)
+    yield from _areas("time lost to transplant", "pbc", other, r, "time_lost_to_other")
+    yield from _points("pbc", trial, r, "incidence")
+    survival = analyze(trial, method="gray").survival
+    z = survival.gray.statistic if survival.gray else None
+    yield Check("pbc: Gray's chi-square", _CMPRSK, r["gray_chisq"], z and z**2, _CURVE_TOLERANCE)
+    yield from _regression("pbc, Fine-Gray", _CMPRSK, r["fine_gray"], survival.fine_gray)
+    yield from _regression("pbc, cause-specific", _SURVIVAL, r["cause_specific_cox"], survival.cox)
+
+
+def _weights_against_r() -> Iterator[Check]:
+    """Check the rotterdam study. R took the fitted weights as fixed, and to six decimals."""
+    r, fitted = _r_figures("r_competing_and_weights.json")["rotterdam"], load_example("rotterdam")
+    weights = fitted.to_frame()["case_weights"].round(6)
+    trial = Trial(fitted.time, fitted.event, fitted.arm, case_weights=weights)
+    yield from _areas("RMST", "rotterdam", trial, r, "rmst")
+    yield from _points("rotterdam", trial, r, "survival")
+    survival = analyze(trial, method="cox").survival
+    assert survival.balance
+    for arm, size in zip(_ARMS, survival.balance.effective_sizes, strict=True):
+        name = f"rotterdam, {arm}: effective size"
+        yield Check(name, "R", r[arm]["effective_n"], size, _CURVE_TOLERANCE)
+    yield from _regression("rotterdam, robust", _SURVIVAL, r["robust_cox"], survival.cox)
+
+
+def _areas(
+    quantity: str, name: str, trial: Trial, r: Mapping[str, Any], key: str
+) -> Iterator[Check]:
+    found = rmst_test(trial, r["tau"], test="standard")
+    for arm, part in zip(_ARMS, (found.control, found.treatment), strict=True):
+        label, observed = f"{name}, {arm}: {quantity}", (part.estimate, part.standard_error)
+        yield from _with_error(f"{label} up to {r['tau']}", r[arm][key], observed)
+
+
+def _points(name: str, trial: Trial, r: Mapping[str, Any], key: str) -> Iterator[Check]:
+    for arm, curve in zip(_ARMS, arm_curves(trial), strict=True):
+        for time, *expected in r[arm][key]:
+            point = point_at(curve, time)
+            assert point is not None
+            share = 1 - point["survival"] if trial.causes else point["survival"]
+            observed = share, math.sqrt(point["variance"])
+            yield from _with_error(f"{name}, {arm}: {key} at {time}", expected, observed)
+
+
+def _regression(
+    name: str, source: str, expected: list[float], found: Result | None
+) -> Iterator[Check]:
+    assert found is not None
+    observed = found.estimate and math.log(found.estimate), found.standard_error
+    label = f"{name}: log hazard ratio"
+    yield from _with_error(label, expected, observed, source, _REGRESSION_TOLERANCE)
+
+
+def _with_error(
+    name: str,
+    expected: Sequence[float],
+    observed: Sequence[float | None],
+    source: str = _SURVIVAL,
+    tolerance: float = _CURVE_TOLERANCE,
+) -> Iterator[Check]:
+    """Check an estimate and then its standard error."""
+    for part, theirs, ours in zip(("", ", standard error"), expected, observed, strict=True):
+        yield Check(name + part, source, theirs, ours, tolerance)
 
 
 def _looks_against_r() -> Iterator[Check]:

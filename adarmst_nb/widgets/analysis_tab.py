@@ -17,9 +17,11 @@ from adarmst_nb.core.errors import AmbiguousInputError
 from adarmst_nb.core.settings import write_yaml
 from adarmst_nb.core.trial import Trial
 from adarmst_nb.display import workbench as shown
+from adarmst_nb.display.terms import has_multiplier_draws
 from adarmst_nb.inference.level import DIRECTIONS
 from adarmst_nb.inference.search import Computing
 from adarmst_nb.io.read import is_example
+from adarmst_nb.methods.hulc import ConvexHull
 from adarmst_nb.reports.runner import run_report
 from adarmst_nb.text.blocks import escape, notes
 from adarmst_nb.text.results import result_notes
@@ -41,7 +43,6 @@ from adarmst_nb.widgets.controls import (
 from adarmst_nb.widgets.session import DRAWS, Session, SessionState, View
 from adarmst_nb.widgets.store import Worker, result_or_error
 
-_METHODS = {f"{name}: {each.hint}": name for name, each in adaptive_procedures().items()}
 _LEVELS = {"80%": 0.8, "90%": 0.9, "95%": 0.95, "97.5%": 0.975, "99%": 0.99}
 _EXPLORATORY = (
     "Tau is the time up to which the arms are compared. Settings tried after seeing the data are "
@@ -49,7 +50,7 @@ _EXPLORATORY = (
 )
 #: Each control's class and arguments. A slider of times has None, and takes the trial's scale.
 _CONTROLS: dict[str, tuple[Any, dict[str, Any] | None]] = {
-    "method": (w.Dropdown, {"options": _METHODS}),
+    "method": (w.Dropdown, {}),
     "tau_range": (w.FloatRangeSlider, None),
     "penalty_multiple": (w.FloatLogSlider, {"min": -3, "max": 2}),
     "has_guess": (w.Checkbox, {}),
@@ -104,8 +105,21 @@ def _fields(view: View) -> dict[str, Field]:
     for name, value in view.controls.items():
         kind, details = _CONTROLS[name]
         label = fmt.with_unit(LABELS[name], view.trial.time_unit if details is None else None)
+        if name == "method":
+            details = {"options": _methods(view)}
         fields[name] = Field(kind, label, value, scale if details is None else details)
     return fields
+
+
+def _methods(view: View) -> dict[str, str]:
+    """Offer the methods that suit the trial. One chosen for another trial stays, to be refused."""
+    estimand, known = view.trial.estimand, adaptive_procedures()
+    refused = [ConvexHull.name] if has_multiplier_draws(estimand) else []  # it deals out patients
+    return {
+        f"{name}: {each.hint}": name
+        for name, each in known.items()
+        if (each().suits(estimand) and name not in refused) or name == view.choices.method
+    }
 
 
 def _status(state: SessionState) -> str:

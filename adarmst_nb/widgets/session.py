@@ -49,7 +49,7 @@ class TimeScale:
 
     @classmethod
     def of(cls, trial: Trial) -> "TimeScale":
-        limit = prepare(FixedRmst().analysed(trial)).limit
+        limit = prepare(FixedRmst().analysed(trial)).reach
         unit = 10.0 ** math.floor(math.log10(limit / 50))
         end = rounded(math.floor(limit / unit + 1e-9) * unit)
         start = rounded(max(1, round(default_range(end)[0] / unit)) * unit)

@@ -17,6 +17,7 @@ from adarmst_nb.reports.demo import GALLERY
 from adarmst_nb.reports.template import checked_parameters, read_template, template_names
 
 PANCREATIC = "pancreatic_reanalysis"
+PAGES = sorted([*template_names(), "competing_risks", "case_weights"])
 
 
 @pytest.fixture
@@ -25,7 +26,7 @@ def runs(tmp_path, monkeypatch):
     asked = {}
 
     def record(template, output, parameters, figures=None):
-        asked[template] = checked_parameters(read_template(template), parameters)
+        asked[Path(output).stem] = checked_parameters(read_template(template), parameters)
         Path(output).parent.mkdir(exist_ok=True)
         Path(output).touch()
 
@@ -40,7 +41,7 @@ def runs(tmp_path, monkeypatch):
 
 
 def test_the_gallery_has_every_template():
-    assert sorted(example.template for example in GALLERY) == template_names()
+    assert sorted(example.name for example in GALLERY) == PAGES
 
 
 def test_each_command_asks_for_what_the_demo_runs(runs):
@@ -50,7 +51,7 @@ def test_each_command_asks_for_what_the_demo_runs(runs):
     for example in GALLERY:
         program, *words = shlex.split(example.command)
         assert (program, main(words)) == ("adarmst", 0)
-    assert sorted(runs) == template_names()
+    assert sorted(runs) == PAGES
     assert by_the_demo == {name: ada.Parameters(runs[name]) for name in by_the_demo}
 
 
@@ -76,7 +77,7 @@ def test_each_page_is_named_before_the_next_is_begun(runs, monkeypatch, capsys):
     printed = []
     monkeypatch.setattr(demo, "run_report", lambda *_: printed.append(capsys.readouterr().out))
     assert main(["demo"]) == 0
-    assert printed == [f"Wrote {Path('reports', each.page_name)}\n" for each in GALLERY[:7]]
+    assert printed == [f"Wrote {Path('reports', each.page_name)}\n" for each in GALLERY[:9]]
 
 
 def test_a_closed_pipe_costs_no_page(runs, monkeypatch):
@@ -86,4 +87,4 @@ def test_a_closed_pipe_costs_no_page(runs, monkeypatch):
         patch.setattr(sys, "stdout", pipe)
         assert main(["demo"]) == 1
     written = {path.stem for path in Path("reports").iterdir()}
-    assert written == {"index", *template_names()} - {"validation"}
+    assert written == {"index", *PAGES} - {"validation"}

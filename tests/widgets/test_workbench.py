@@ -183,6 +183,21 @@ def test_a_file_that_changes_while_its_report_is_made_does_not_get_into_it(tmp_p
     assert (path.read_bytes(), list(tmp_path.glob("*.html"))) == (AMBIGUOUS, [path])
 
 
+@pytest.mark.parametrize(
+    ("example", "words"), [("pbc", "Competing: "), ("rotterdam", "131 on treatment")]
+)
+def test_hulc_is_not_offered_with_causes_or_weights(screen, example, words):
+    screen.set(screen.analysis, method="hulc")
+    screen.session.open(example)
+    screen.wait()
+    assert "cannot be used with competing risks or case weights" in screen.analysis.message.value
+    for method in ("ct", "dt", "window"):
+        screen.set(screen.analysis, method=method)
+        assert screen.session.state.has_current_plot
+    assert list(screen.analysis.form.controls["method"].options.values()) == ["ct", "dt", "window"]
+    assert words in screen.analysis.numbers.value
+
+
 def test_refused_settings_leave_a_marked_result_that_cannot_be_saved(screen):
     tab = screen.analysis
     screen.set(tab, tau_range=(500, 500))
