@@ -8,7 +8,7 @@ from adarmst_nb.core import formatting as fmt
 from adarmst_nb.core.notes import sentences
 from adarmst_nb.display.figures import GUIDE, ORANGE, draw_rates, label_panels, panels, plot
 from adarmst_nb.display.scenarios import assumptions, true_criterion_plot
-from adarmst_nb.display.terms import beyond_the_rmst
+from adarmst_nb.display.terms import time_lost_instead
 from adarmst_nb.methods.dt import default_grid_size
 from adarmst_nb.studies.grid import CRITERION_SLACK, LEAST_POWER, POWER_SLACK, GridStudy
 from adarmst_nb.text.blocks import Block, Blocks, caption, caution, paragraph, table
@@ -26,7 +26,7 @@ def answer(study: GridStudy) -> Block:
     )
     split = f"That power counts both directions: {benefit:.0%} show benefit, and {harm:.0%} harm."
     choice = f"Use the calibrated test, on a grid of {size} points: its power is {power:.0%}."
-    terms = beyond_the_rmst(study.trial.estimand) if study.trial else Blocks()
+    terms = time_lost_instead() if study.scenario.has_competing else Blocks()
     block = terms + paragraph(
         choice if study.can_choose else _why_no_choice(study),
         f"With no effect, the uncorrected test rejects {levels.min():.1%} to {levels.max():.1%} of "

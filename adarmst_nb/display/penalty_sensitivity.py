@@ -12,7 +12,6 @@ from matplotlib.ticker import LogLocator
 from adarmst_nb.core import formatting as fmt
 from adarmst_nb.core.estimand import Estimand
 from adarmst_nb.core.notes import sentences
-from adarmst_nb.core.results import EFFECTS
 from adarmst_nb.display.figures import (
     BLUE,
     GUIDE,
@@ -28,7 +27,7 @@ from adarmst_nb.display.figures import (
     panels,
     plot,
 )
-from adarmst_nb.display.terms import beyond_the_rmst, has_multiplier_draws
+from adarmst_nb.display.terms import beyond_the_rmst, effect_names, has_multiplier_draws
 from adarmst_nb.inference.level import Level
 from adarmst_nb.studies.penalty import (
     PAPER_DEFAULT,
@@ -74,8 +73,8 @@ def answer(study: PenaltyStudy) -> Block:
     block = beyond_the_rmst(estimand) + paragraph(
         f"What the calibrated test finds {'does not depend' if is_firm else 'depends'} on the "
         f"penalty and the guess. Of the {len(rows)} settings tried, it finds "
-        f"{_tally(rows['calibrated_shows'])}; the paper's bootstrap test finds "
-        f"{_tally(rows['bootstrap_shows'])}. Over them, the chosen tau runs from {taus}, "
+        f"{_tally(rows['calibrated_shows'], estimand)}; the paper's bootstrap test finds "
+        f"{_tally(rows['bootstrap_shows'], estimand)}. Over them, the chosen tau runs from {taus}, "
         f"and the {difference_name(estimand)} from {effects}.",
         _scope(estimand),
         style="answer",
@@ -91,7 +90,7 @@ def answer(study: PenaltyStudy) -> Block:
 
 
 def _scope(estimand: Estimand) -> str:
-    """Say what a finding of benefit or of harm does not show of such a trial."""
+    """Say what the findings do not show of a trial with competing risks or case weights."""
     sentences = [
         f"These findings concern {cause} alone, and only the verdict weighs what competes with it."
         for cause in estimand.causes[:1]
@@ -101,8 +100,8 @@ def _scope(estimand: Estimand) -> str:
     return " ".join(sentences)
 
 
-def _tally(shows: pd.Series) -> str:
-    counts, names = shows.value_counts(), EFFECTS | {0: "no difference"}
+def _tally(shows: pd.Series, estimand: Estimand) -> str:
+    counts, names = shows.value_counts(), effect_names(estimand) | {0: "no difference"}
     return fmt.joined(
         f"{name} under {counts[side]}" for side, name in names.items() if side in counts
     )
@@ -246,8 +245,11 @@ def flips(study: PenaltyStudy) -> Block:
             change = f"flips {fmt.joined(gaps)}" if gaps else "does not flip"
             remarks.append(f"As {words} alone changes, the {test} finding {change}.")
     key = "Green and ▲ mark a significant benefit, purple and ▼ significant harm."
+    if has_multiplier_draws(estimand := study.reference.estimand):
+        names = effect_names(estimand)
+        key = f"Of the significant findings, green and ▲ mark {names[1]}, purple and ▼ {names[-1]}."
     scope = "In the list, the other setting stays at its reference value."
-    return heat_map(study) + caption(key, _scope(study.reference.estimand), scope) + notes(remarks)
+    return heat_map(study) + caption(key, _scope(estimand), scope) + notes(remarks)
 
 
 @plot

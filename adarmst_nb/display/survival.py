@@ -19,7 +19,7 @@ from adarmst_nb.analysis.verdict import FollowUpCheck
 from adarmst_nb.core import checks
 from adarmst_nb.core import formatting as fmt
 from adarmst_nb.core.estimand import Estimand
-from adarmst_nb.core.results import EFFECTS, Period
+from adarmst_nb.core.results import Period
 from adarmst_nb.core.trial import Trial, with_causes
 from adarmst_nb.display.figures import (
     ARM_STYLES,
@@ -37,6 +37,7 @@ from adarmst_nb.display.figures import (
     span_label,
     wrapped,
 )
+from adarmst_nb.display.terms import effect_names
 from adarmst_nb.inference.kaplan_meier import arm_curves, risk_table, survival_at
 from adarmst_nb.inference.level import Level
 from adarmst_nb.monitoring.interim import Interim
@@ -379,10 +380,7 @@ def periods(analysis: Analysis | Interim) -> Block:
 @plot
 def _period_plot(trial: Trial, check: FollowUpCheck) -> tuple[Figure, str]:
     """Plot the curves, with a bar below them for each period and for the net effect."""
-    estimand = check.search.estimand
-    # Less of one cause is no benefit in itself, and nor is a difference that was only observed.
-    names = {1: "treatment ahead", -1: "control ahead"} if estimand.weighting else EFFECTS
-    names = {1: "less time lost", -1: "more time lost"} if estimand.causes else names
+    estimand, names = check.search.estimand, effect_names(trial.estimand)
     rows = {
         f"{names[each.direction].capitalize()} {_span(each, estimand)}": each
         for each in check.periods

@@ -4,6 +4,7 @@ import re
 from dataclasses import dataclass
 
 from adarmst_nb.core.estimand import Estimand
+from adarmst_nb.core.results import EFFECTS
 from adarmst_nb.text.blocks import Block, Blocks, Paragraph, heading
 from adarmst_nb.text.words import only_if
 
@@ -24,8 +25,8 @@ _WEIGHTS = (
     "alike. A *robust* test or interval allows for the weights."
 )
 _DRAWS = (
-    "No patients are redrawn or shuffled here, even for the bootstrap. Each random draw is a "
-    "*multiplier draw*, which scales every patient's influence on the estimates by a random number."
+    "These patients are never redrawn or shuffled, even for the bootstrap. A *multiplier draw* "
+    "instead scales each patient's influence on the estimates by a random number."
 )
 _OF_A_TRIAL = (
     "A *window* counts only the time between two points, and the *adaptive window* chooses both "
@@ -61,6 +62,13 @@ def _explained(*sentences: str) -> Block:
     return _Terms(" ".join(filter(None, sentences)))
 
 
+def effect_names(estimand: Estimand) -> dict[int, str]:
+    """Name the two sides. Less of one cause is no benefit in itself, nor is an observed lead."""
+    if estimand.causes:
+        return {1: "less time lost", -1: "more time lost"}
+    return {1: "treatment ahead", -1: "control ahead"} if estimand.weighting else EFFECTS
+
+
 def has_multiplier_draws(estimand: Estimand) -> bool:
     return bool(estimand.causes or estimand.weighting)
 
@@ -86,7 +94,11 @@ def of_a_study(estimands: list[Estimand]) -> Block:
     return heading("Terms") + _explained(*measures, _OF_A_STUDY) + _explained(weights)
 
 
+def time_lost_instead() -> Block:
+    """Return what a report that opens with the RMST must add if there are competing risks."""
+    return _explained("With competing risks, the time lost takes the place of the RMST.", _RMTL)
+
+
 def beyond_the_rmst(estimand: Estimand) -> Block:
-    """Return what a report that opens with the RMST must add for this trial, if anything."""
-    instead = "These data have competing risks, so the time lost takes the place of the RMST."
-    return _explained(only_if(estimand.causes, f"{instead} {_RMTL}")) + _weights_and_draws(estimand)
+    """Return all that such a report must add for this trial, which may be nothing."""
+    return (time_lost_instead() if estimand.causes else Blocks()) + _weights_and_draws(estimand)
