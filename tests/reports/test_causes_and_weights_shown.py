@@ -217,12 +217,12 @@ def test_a_study_shows_each_comparison_under_its_own_weights(tmp_path, page, mon
 
 
 def test_a_penalty_study_keeps_the_causes_and_the_weights():
-    trial = ada.read_trial(patients(300), time="months", event_value=RELAPSE, propensity=["age"])
+    trial = ada.read_trial(patients(2000), time="months", event_value=RELAPSE, propensity=["age"])
     study = ada.penalty_study(trial, penalties=[0], tau_guesses=[10], rng=1, **FEW_DRAWS)
     for tau, estimate in zip(study.table.tau, study.table.estimate, strict=True):
         assert estimate == approx(ada.rmst_test(trial, tau).estimate)
     words = " ".join(display.section(study, "answer").text.split())
-    assert f"it finds less time lost under {(study.table.calibrated_low > 0).sum()}" in words
+    assert "it finds less time lost under 4;" in words  # the true hazard ratio is a half
     assert "and the RMTL reduction from" in words
     assert "only the verdict weighs what competes with it. The comparison is observational" in words
     with pytest.raises(ada.InputError, match="case weights"):
