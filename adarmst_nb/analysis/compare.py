@@ -167,8 +167,9 @@ def compare(
     -------
     Comparison
         A mapping from "ct", "dt", "hulc", "rmst", "hctu", "logrank", "maxcombo", "cox", "mwlr"
-        and "window" to results. With competing risks it has "gray" and "finegray" too. It prints
-        as a table, and has ``to_frame()`` and ``to_dict()``.
+        and "window" to results. Competing risks add "gray" and "finegray". With those or with
+        weights, it lacks "hulc" and "hctu". It prints as a table, and has ``to_frame()`` and
+        ``to_dict()``.
 
     Examples
     --------

@@ -361,11 +361,8 @@ def _weights(
 
 def _refuse_unsupported(procedure: Procedure, settings: Mapping[str, Any]) -> None:
     """Refuse now what would otherwise be refused only when the data come."""
-    if procedure.needs_competing_risks and not settings["competing"]:
-        raise InputError(
-            f"{procedure.name} is for competing risks. Name the competing event, as in "
-            "competing='death', or choose another method."
-        )
+    has_weights = bool(given(settings, "case_weights", "propensity"))
+    procedure.refuse_unsuited(has_competing=bool(settings["competing"]), has_weights=has_weights)
     for option in given(settings, "competing", "case_weights", "propensity"):
         kind = "competing risks" if option == "competing" else "case weights"
         if settings["looks"]:
@@ -374,8 +371,6 @@ def _refuse_unsupported(procedure: Procedure, settings: Mapping[str, Any]) -> No
                 f"Interim looks cannot be combined with {kind}. Leave out the looks. Or else leave "
                 f"out {option}={other}."
             )
-        if isinstance(procedure, ConvexHull):
-            raise InputError(f"hulc cannot be used with {kind}. Choose window, ct, dt or rmst.")
         if isinstance(procedure, Gray) and option != "competing":
             raise InputError("gray cannot be used with case weights. Choose finegray or window.")
         for baseline in BASELINE:

@@ -17,7 +17,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from adarmst_nb.core.arrays import Bools, Floats, Ints
-from adarmst_nb.core.errors import NotEstimableError
 from adarmst_nb.core.times import SHORT_OF
 from adarmst_nb.core.weighting import CaseWeights
 from adarmst_nb.engine.fit import Fits
@@ -278,6 +277,4 @@ class IncidenceFits(Fits):
         return replace(fits, correction=Correction.for_weights(None, self.batch.cells.shape))
 
     def among(self, patients: Ints) -> Self:
-        raise NotEstimableError(
-            "hulc cannot be used with competing risks or case weights.", "Use window, ct or dt."
-        )
+        raise NotImplementedError  # the curves are those of all the patients

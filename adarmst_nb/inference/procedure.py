@@ -117,8 +117,9 @@ class Procedure(Settings, ABC):
     #: Whether it allows for a trial's strata and covariates. If not, its result says so.
     uses_strata: ClassVar[bool] = False
     uses_covariates: ClassVar[bool] = False
-    #: Whether it applies only to a trial with competing risks.
+    #: Whether it applies only with competing risks, or only with neither those nor case weights.
     needs_competing_risks: ClassVar[bool] = False
+    needs_a_plain_trial: ClassVar[bool] = False
     #: What it estimates, if anything; its value if the arms are alike; and which way is a benefit.
     measure: ClassVar[str | None] = None
     no_effect: ClassVar[float] = 0.0
@@ -153,7 +154,19 @@ class Procedure(Settings, ABC):
 
     def suits(self, estimand: Estimand) -> bool:
         """Tell whether it belongs among the methods that are compared on such a trial."""
+        if self.needs_a_plain_trial:
+            return not (estimand.causes or estimand.weighting)
         return bool(estimand.causes) or not self.needs_competing_risks
+
+    def refuse_unsuited(self, *, has_competing: bool, has_weights: bool) -> None:
+        if self.needs_competing_risks and not has_competing:
+            raise InputError(
+                f"The method {self.name} is for competing risks. Name the competing event, as in "
+                "competing='death', or choose logrank or cox."
+            )
+        if self.needs_a_plain_trial and (has_competing or has_weights):
+            kind = "competing risks" if has_competing else "case weights"
+            raise InputError(f"{self.name} cannot be used with {kind}. Choose window, ct or dt.")
 
     def qualifiers(self, estimand: Estimand) -> list[str]:
         """Return what sets a test of hazards on such a trial apart from the usual one."""
@@ -268,11 +281,8 @@ class Procedure(Settings, ABC):
 
     def check_trial(self, trial: Trial, computing: Computing) -> None:
         prepare(trial).require_events()
-        if not self.suits(trial.estimand):
-            raise InputError(
-                f"The method {self.name} is for competing risks, and this trial has none. Name "
-                "the competing event with competing=, or choose logrank or cox."
-            )
+        has_competing, has_weights = bool(trial.causes), bool(trial.patients.weighting)
+        self.refuse_unsuited(has_competing=has_competing, has_weights=has_weights)
         if computing.checks_balance:
             prepare(trial).require_balance(with_covariates=self.uses_covariates)
 

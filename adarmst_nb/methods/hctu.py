@@ -32,6 +32,7 @@ class BestOfSeveralTaus(TauSearch):
     name = "hctu"
     title = "RMST, best of several taus"
     tests = (JOINT_NORMAL,)
+    needs_a_plain_trial = True  # with weights its Wald z rejects far too often, and dt serves
 
     #: Taus to test in place of the equally spaced ones.
     taus: tuple[float, ...] = ()

@@ -27,6 +27,7 @@ class ConvexHull(Adaptive):
     title = "Adaptive RMST, no penalty"
     hint = "no penalty"
     tests = (HULL,)
+    needs_a_plain_trial = True  # only the kernels can fit a fold
 
     conservative: bool = setting(FLAG, "enough folds to guarantee the level", False)
 

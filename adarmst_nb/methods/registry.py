@@ -64,7 +64,7 @@ def method_options() -> dict[str, Setting]:
 
 def analysis_settings() -> dict[str, Setting]:
     choice = {
-        "method": Setting(TEXT, "/".join(PROCEDURES), DEFAULT_METHOD),
+        "method": Setting(TEXT, f"one of {'/'.join(PROCEDURES)}", DEFAULT_METHOD),
         "test": Setting(
             TEXT, "in place of the default test: paper for ct or dt, standard (Wald) for rmst"
         ),

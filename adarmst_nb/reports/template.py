@@ -15,6 +15,8 @@ from adarmst_nb.core.settings import Setting
 from adarmst_nb.methods.registry import method_options
 from adarmst_nb.reports.parameters import typed
 
+_LINE_WIDTH = 100
+
 
 def template_names() -> list[str]:
     return sorted(path.stem for path in bundled("templates").glob("*.ipynb"))
@@ -64,7 +66,9 @@ def accepted_parameters(notebook: NotebookNode) -> dict[str, str]:
 
 
 def parameter_line(name: str, setting: Setting) -> str:
-    return f"{name} = None  # {setting.description}"
+    """Return a setting's line in a template. It leaves out a default that would not fit."""
+    line = f"{name} = None  # {setting.description}"
+    return line if len(line) <= _LINE_WIDTH else f"{name} = None  # {setting.help}"
 
 
 def checked_parameters(notebook: NotebookNode, parameters: Mapping[str, Any]) -> dict[str, Any]:

@@ -21,7 +21,6 @@ from adarmst_nb.inference.prepared import TrialBatch
 from adarmst_nb.inference.procedure import Procedure
 from adarmst_nb.inference.search import Computing
 from adarmst_nb.inference.sequential import LookStatistics, SpendingStep
-from adarmst_nb.methods.hulc import ConvexHull
 from adarmst_nb.methods.logrank import late_weighted_z
 from adarmst_nb.simulation.method import Method, SharedOptions, procedure_of
 from adarmst_nb.simulation.scenario import Cut, Scenario, cut_at_events, date_of_event, trials_of
@@ -61,8 +60,7 @@ class ResolvedMethod:
                 f"{method.name} is for competing risks, and {scenario.name or 'the scenario'} has "
                 "none. Give it a competing_rate, or choose logrank or cox."
             )
-        if scenario.has_competing and isinstance(procedure, ConvexHull):
-            raise InputError("hulc cannot be used with competing risks. Choose window, ct or dt.")
+        procedure.refuse_unsuited(has_competing=scenario.has_competing, has_weights=False)
         if procedure.draws:  # a study of tau alone needs none
             procedure.refuse_too_few_draws()
         adjusted = checks.flag("adjusted", without_none(method.options).get("adjusted", True))

@@ -40,7 +40,7 @@ def paper_study(
     ----------
     scenarios, methods
         As for `simulate`. None stands for the paper's nine scenarios, or for its methods together
-        with the calibrated tests. With a competing hazard, Gray's test takes the place of hulc.
+        with the calibrated tests. With a competing hazard, Gray's test replaces hulc and hctu.
     n : int or sequence of int
         The number of patients in both arms together.
     draws : int, optional
@@ -64,6 +64,8 @@ def paper_study(
     names += ["gray"] if all(competing) else []
     if Level.among(options).direction or any(competing):
         names.remove("hulc")
+    if any(competing):
+        names.remove("hctu")
     default = [Method(name, name.removesuffix("_standard")) for name in names]
     configured = methods_of(methods or default)
     counts = {name: draws for name in _DRAW_COUNTS if any(name in m.takes for m in configured)}

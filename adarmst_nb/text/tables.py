@@ -248,6 +248,10 @@ def _footnotes(survival: Survival, finding: Finding | None, is_span_chosen: bool
         yield f"It cannot be estimated: {survival.why_no_rmst}"
     elif not survival.has_events_by_tau:
         yield "Its difference has no interval, for want of events in that span."
+    for each in survival.competing:
+        if each.rmst and not each.has_events_by_tau:
+            cause = each.trial.estimand.causes[0]
+            yield f"The difference for {cause} has no interval, for want of such events."
     if strata := fmt.joined(trial.estimand.strata):
         yield f"The {words.mean}, the hazard ratio and the tests allow for the strata of {strata}."
     if survival.are_weighted:

@@ -17,11 +17,9 @@ from adarmst_nb.core.errors import AmbiguousInputError
 from adarmst_nb.core.settings import write_yaml
 from adarmst_nb.core.trial import Trial
 from adarmst_nb.display import workbench as shown
-from adarmst_nb.display.terms import has_multiplier_draws
 from adarmst_nb.inference.level import DIRECTIONS
 from adarmst_nb.inference.search import Computing
 from adarmst_nb.io.read import is_example
-from adarmst_nb.methods.hulc import ConvexHull
 from adarmst_nb.reports.runner import run_report
 from adarmst_nb.text.blocks import escape, notes
 from adarmst_nb.text.results import result_notes
@@ -114,11 +112,10 @@ def _fields(view: View) -> dict[str, Field]:
 def _methods(view: View) -> dict[str, str]:
     """Offer the methods that suit the trial. One chosen for another trial stays, to be refused."""
     estimand, known = view.trial.estimand, adaptive_procedures()
-    refused = [ConvexHull.name] if has_multiplier_draws(estimand) else []  # it deals out patients
     return {
         f"{name}: {each.hint}": name
         for name, each in known.items()
-        if (each().suits(estimand) and name not in refused) or name == view.choices.method
+        if each().suits(estimand) or name == view.choices.method
     }
 
 

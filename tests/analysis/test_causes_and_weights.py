@@ -34,7 +34,7 @@ def test_a_drug_that_kills_before_relapse_is_no_benefit():
     assert "but the hazard of death is higher on Drug" in analysis.verdict.opening
 
 
-@pytest.mark.parametrize("method", [name for name in PROCEDURES if name != "hulc"])
+@pytest.mark.parametrize("method", sorted(PROCEDURES.keys() - {"hulc", "hctu"}))
 def test_every_method_sees_both_causes(method):
     def kind(trial):
         return ada.analyze(trial, method=method, **QUICK).verdict.kind

@@ -285,6 +285,7 @@ def test_stratified_tests_of_incidence_compare_within_strata():
         (lambda: ada.gray_test(random_trial(1)), "gray is for competing risks"),
         (lambda: ada.analyze(random_trial(1), method="finegray"), "is for competing risks"),
         (lambda: ada.adaptive_rmst(UNUSUAL["competing"], method="hulc"), "hulc cannot be used"),
+        (lambda: ada.rmst_grid_test(UNUSUAL["given weights"], [1]), "hctu .* with case weights"),
         (
             lambda: ada.gray_test(competing_trial(1, case_weights=1 + np.arange(80) % 3)),
             "Gray's test cannot be used with case weights",

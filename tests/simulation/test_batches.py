@@ -48,7 +48,7 @@ WITH_OPTIONS = [
 def cell_of(description, n, alternative="two-sided"):
     methods = methods_of([*study_names(), *WITH_OPTIONS])
     scenario = scenario_of(description)
-    unsuited = {"hulc"} if scenario.has_competing else {"gray", "finegray"}
+    unsuited = {"hulc", "hctu"} if scenario.has_competing else {"gray", "finegray"}
     unsuited |= set() if alternative == "two-sided" else {"hulc"}
     methods = [each for each in methods if each.name not in unsuited]
     shared = {"n_resamples": 41, "n_calibrations": 21, "alternative": alternative}
