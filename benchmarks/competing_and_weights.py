@@ -143,6 +143,7 @@ NULLS = {
     "Given weights, 3:1; 600": Confounded(600, intercept=1.3),
     "Fitted weights, 1:3, healthier on treatment; 600": Confounded(600, 1, -0.7, -1.3, "all"),
     "External controls weighted to the treated, 5:1; 600": Confounded(600, 1, 0.7, -1.9, "treated"),
+    "The same, 40 treated; 1,500": Confounded(1500, 1, 0.7, -4.05, "treated"),
     "Fitted weights, with a competing hazard; 400": Confounded(
         target="all", other_rates=(0.3, 0.3)
     ),

@@ -8,7 +8,7 @@ from typing import Any, Self
 
 from adarmst_nb.analysis import plan_file
 from adarmst_nb.core.errors import InputError, listing
-from adarmst_nb.core.estimand import Weighting
+from adarmst_nb.core.estimand import Weighting, is_good
 from adarmst_nb.core.notes import plain
 from adarmst_nb.core.settings import given, without_none
 from adarmst_nb.core.trial import Deviation, Trial
@@ -86,7 +86,7 @@ class Request:
             fixed = {"competing", "censor_competing", "case_weights"} - self.asked.keys()
             source = given(source, *source.keys() - fixed)
         trial = load_trial(data, **given(source, *READING.keys() - {"pool_strata"}))
-        if event := trial.source.good_event:
+        if event := trial.source.good_event or next(filter(is_good, trial.causes[:1]), None):
             raise InputError(
                 f"The endpoint is a time to {event}, so a shorter time is better. A verdict takes "
                 "a longer one as better, and would name the wrong winner. For the estimates and "

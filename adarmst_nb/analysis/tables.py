@@ -223,6 +223,11 @@ class Survival:
         return (np.array(trial.n) - trial.events - trial.competing_events).tolist()
 
     @property
+    def is_confounded(self) -> bool:
+        """Whether the weights leave the arms so far apart that no comparison can be relied on."""
+        return bool(self.balance and self.balance.failure)
+
+    @property
     def tests(self) -> tuple[Result | None, Result | None]:
         """The model and the test that compare the arms' whole curves."""
         is_competing = self.trial.estimand.causes
@@ -251,12 +256,14 @@ class Survival:
                 "cause": causes[0],
                 "cumulative_incidence": [self.control.incidences, self.treatment.incidences],
                 "arm_time_lost": arms,
-                "time_lost_reduction": _with_ends(rmst),
                 "gray_pvalue": self.gray and self.gray.pvalue,
                 "subdistribution_hazard_ratio": _with_ends(self.fine_gray),
             }
         optional = {
-            "competing": [each.to_dict() for each in self.competing],
+            "competing": [
+                each.to_dict() | {"time_lost_reduction": _with_ends(each.rmst)}
+                for each in self.competing
+            ],
             "any_event_rmst_difference": _with_ends(self.any_event),
             "reasons": self.reasons,
             "balance": self.balance,
@@ -280,10 +287,11 @@ def survival_of(trial: Trial, fixed: FixedRmst, landmarks: Sequence[float]) -> S
     )
     if not causes:
         return survival
+    competitors = map(_with_usable_covariates, each_competitor(trial))
     fixed = replace(fixed, tau=survival.rmst.tau) if survival.rmst else fixed
     return replace(
         survival,
-        competing=tuple(_of_the_event(each, fixed, landmarks) for each in each_competitor(trial)),
+        competing=tuple(_of_the_event(each, fixed, landmarks) for each in competitors),
         any_event=_if_estimable(fixed, with_causes(trial, causes)),
     )
 
@@ -316,6 +324,15 @@ def _of_the_event(trial: Trial, fixed: FixedRmst, landmarks: Sequence[float]) ->
         gray=_if_estimable(Gray(level=level), trial) if trial.causes else None,
         fine_gray=_if_estimable(FineGray(level=level), trial) if trial.causes else None,
     )
+
+
+def _with_usable_covariates(trial: Trial) -> Trial:
+    """Leave out the covariates, which only add precision, if the events are too few for them."""
+    try:
+        _ = prepare(trial).design
+    except NotEstimableError:
+        return without_covariates(trial)
+    return trial
 
 
 def _round_times(trial: Trial) -> list[float]:
@@ -517,10 +534,7 @@ def _subgroup(
     own = trial if rows.all() else trial.subset(rows)
     if not _can_be_weighted(own):
         return replace(counted, why_no_rmst=Note("subgroup_not_weighted")), None
-    try:
-        _ = prepare(own).design.values
-    except NotEstimableError:  # they only add precision, so it can do without them
-        own = without_covariates(own)
+    own = _with_usable_covariates(own)
     why_no_rmst = _why_no_rmst(own, fixed)
     difference = None if why_no_rmst else _estimate(_if_estimable(fixed, own))
     found = replace(

@@ -320,10 +320,7 @@ def check_follow_up(
     """
     if are_few(trial.events, trial.n):
         return None
-    level = Level(min(tabled.level.confidence_level, _HIGHEST_CONFIDENCE))
-    draws = max(draws or DEFAULT_DRAWS, _FEWEST_DRAWS)
-    ends = default_range(end) if end else None
-    windows = AdaptiveWindow(tau_range=ends, n_calibrations=draws, n_resamples=0, level=level)
+    windows = _windows(tabled, draws, end)
     fixed = FixedRmst(tau=end, level=tabled.level, test_name=tabled.test.name)
     computing = replace(computing, checks_balance=False)  # the trial itself has been checked
     kept, left_out = (trial, ()) if _shows_both(primary) else _without_short_strata(trial)
@@ -342,6 +339,16 @@ def check_follow_up(
             ignored = _ignored(trial, analysed)
             return FollowUpCheck(search.periods, whole, ignored, is_short, left_out, search)
     return None
+
+
+def _windows(tabled: FixedRmst, draws: int | None, end: float | None) -> AdaptiveWindow:
+    """Return the two-sided search with which a check looks for periods."""
+    return AdaptiveWindow(
+        tau_range=default_range(end) if end else None,
+        n_calibrations=max(draws or DEFAULT_DRAWS, _FEWEST_DRAWS),
+        n_resamples=0,
+        level=Level(min(tabled.level.confidence_level, _HIGHEST_CONFIDENCE)),
+    )
 
 
 def _without_short_strata(trial: Trial) -> tuple[Trial, tuple[str, ...]]:
@@ -412,18 +419,29 @@ class TradeOff(NamedTuple):
     #: free of every event does: in an established period, or by its net estimate.
     kind: Literal["hazard", "time lost", "period", "net"]
     cause: str | None = None
+    #: The period that shows it. A hazard that has none differs over the whole follow-up.
     period: Period | None = None
 
 
 @dataclass(frozen=True)
+class Competitor:
+    """What is established of one competing event. A side is 1 if treatment does better."""
+
+    cause: str
+    #: The side of its cause-specific hazard ratio, and that of its time lost.
+    hazard: int
+    time_lost: int
+    #: The periods in which its cumulative hazards differ. A ratio of 1 can hide early deaths.
+    periods: tuple[Period, ...]
+
+
+@dataclass(frozen=True)
 class CompetingCheck:
-    """What the whole follow-up shows of the competing events. A side is 1 if treatment wins."""
+    """What the whole follow-up shows of the competing events, apart from any that are good."""
 
     #: The check of the time that is free of every event.
     any_event: FollowUpCheck | None
-    #: The side that each competing event's cause-specific hazard, and its time lost, establish.
-    hazards: dict[str, int]
-    times_lost: dict[str, int]
+    competitors: tuple[Competitor, ...]
 
     def against(self, side: int, notable: float, margin: float = 0.0) -> TradeOff | None:
         """Return the first reason not to name a winner on that side, if there is any."""
@@ -434,43 +452,56 @@ class CompetingCheck:
         net = self.any_event.whole
         if side * net.estimate <= -margin:
             return TradeOff("net")
-        for cause, found in self.times_lost.items():
-            if found == -side and net.direction != side:
-                return TradeOff("time lost", cause)
+        for each in self.competitors:
+            if each.time_lost == -side and net.direction != side:
+                return TradeOff("time lost", each.cause)
         return None
 
     def established(self, side: int, least: float = 0.0) -> TradeOff | None:
         """Return a hazard or a period that establishes an effect on that side, if any does."""
-        for cause, found in self.hazards.items():
-            if found == side:
-                return TradeOff("hazard", cause)
-        period = self.any_event and self.any_event.largest(side, least)
-        return TradeOff("period", period=period) if period else None
+        for each in self.competitors:
+            if each.hazard == side:
+                return TradeOff("hazard", each.cause)
+        if period := self.any_event and self.any_event.largest(side, least):
+            return TradeOff("period", period=period)
+        for each in self.competitors:
+            for period in each.periods:
+                if period.direction == side:
+                    return TradeOff("hazard", each.cause, period)
+        return None
 
 
 @stage("Analysing")
 def check_competing(
     trial: Trial, tabled: FixedRmst, computing: Computing, draws: int | None, end: float | None
 ) -> CompetingCheck | None:
-    """Check each competing event, and the time free of every event, if any patient had one."""
-    if not any(trial.patients.competing_events):
+    """Check each bad competing event, and the time free of every bad event, if there are any."""
+    bad = trial.estimand.bad_causes
+    if trial.competing is None or not np.isin(trial.competing, bad[1:]).any():
         return None
-    level = Level(min(tabled.level.confidence_level, _HIGHEST_CONFIDENCE))
-    computing = replace(computing, checks_balance=False)
+    windows, computing = _windows(tabled, draws, end), replace(computing, checks_balance=False)
 
-    def side_by(procedure: Procedure, competitor: Trial) -> int:
+    def run(procedure: Procedure, version: Trial) -> Result | None:
         with contextlib.suppress(NotEstimableError):
-            finding = procedure.run(competitor, computing).finding
-            return finding.direction * finding.rejects
-        return 0
+            # A few deaths could not support the covariates, which only add precision.
+            return procedure.run(without_covariates(version), computing)
+        return None
 
-    any_event = with_causes(trial, range(len(trial.causes)))
-    competitors = {each.causes[0]: each for each in each_competitor(trial)}
-    return CompetingCheck(
-        check_follow_up(any_event, tabled, computing, draws, end=end),
-        {name: side_by(Cox(level=level), each) for name, each in competitors.items()},
-        {
-            name: side_by(FixedRmst(tau=end, level=level), each)
-            for name, each in competitors.items()
-        },
-    )
+    def side_of(result: Result | None) -> int:
+        return result.finding.direction * result.finding.rejects if result else 0
+
+    def competitor(cause: int) -> Competitor:
+        alone = with_causes(trial, [cause])
+        search = None if are_few(alone.events, alone.n) else run(windows, alone)
+        return Competitor(
+            trial.causes[cause],
+            side_of(run(Cox(level=windows.level), alone)),
+            side_of(
+                run(FixedRmst(tau=end, level=windows.level), each_competitor(trial)[cause - 1])
+            ),
+            search.periods if isinstance(search, WindowResult) else (),
+        )
+
+    good = [cause for cause in range(len(trial.causes)) if cause not in bad]
+    any_event = check_follow_up(with_causes(trial, bad, good), tabled, computing, draws, end=end)
+    return CompetingCheck(any_event, tuple(map(competitor, bad[1:])))

@@ -1,5 +1,6 @@
 """What an analysis estimates, in the sense of ICH E9(R1)."""
 
+import re
 from dataclasses import dataclass, field, replace
 from typing import Self
 
@@ -15,6 +16,21 @@ SURVIVAL, PROGRESSION_FREE = "Overall survival", "Progression-free survival"
 DISEASE_FREE, EVENT_FREE = "Disease-free survival", "Event-free survival"
 RELAPSE_FREE, RECURRENCE_FREE = "Relapse-free survival", "Recurrence-free survival"
 RELAPSE, RECURRENCE, PROGRESSION = "Time to relapse", "Time to recurrence", "Time to progression"
+
+_GOOD = re.compile(
+    r"\b(respon(se|ded)|remission|recover(y|ed)|discharged?|heal(ing|ed)|resol(ution|ved)|cured?"
+    r"|improve(ment|d)|eradicat(ion|ed)|clear(ance|ed)|pregnan(cy|t)|engraft(ment|ed)"
+    r"|extubat(ion|ed))\b"
+)
+_NOT_GOOD = re.compile(
+    r"\b(no|not|non|never|without|loss|lost|fail\w*|relapsed?|death|dead|died|hospice|mortality)\b"
+)
+
+
+def is_good(event: str) -> bool:
+    """Tell whether the name of an event, such as "discharged", says that sooner is better."""
+    words = event.casefold().replace("_", " ")
+    return bool(_GOOD.search(words)) and not _NOT_GOOD.search(words)
 
 
 @dataclass(frozen=True)
@@ -64,6 +80,11 @@ class Estimand:
     def endpoint_name(self) -> str:
         """The name of the endpoint, or else its code. A record of looks stores this."""
         return self.endpoint or self.endpoint_code or "Time to the event"
+
+    @property
+    def bad_causes(self) -> list[int]:
+        """The numbers of the event, and of each competing one that is not known to be good."""
+        return [k for k, cause in enumerate(self.causes) if not (k and is_good(cause))]
 
     @property
     def has_robust_tests(self) -> bool:

@@ -19,7 +19,7 @@ from adarmst_nb.core.errors import AmbiguousInputError, InputError, listing
 from adarmst_nb.core.estimand import Weighting
 from adarmst_nb.core.notes import Note
 from adarmst_nb.core.times import merge_near_ties
-from adarmst_nb.core.weighting import CaseWeights
+from adarmst_nb.core.weighting import Balance, CaseWeights, ColumnBalance, as_numbers
 
 Columns: TypeAlias = pd.DataFrame | pd.Series | Mapping[str, ArrayLike] | ArrayLike
 
@@ -63,6 +63,8 @@ class Patients:
     weighting: Weighting | None = None
     given_weights: Floats | None = None
     balance: pd.DataFrame | None = None
+    #: Those who were left out for a weight of 0. They count in the balance before weighting.
+    weightless: "Patients | None" = None
 
     def __post_init__(self) -> None:
         self.__setstate__({"time": merge_near_ties(self.time)})
@@ -85,7 +87,9 @@ class Patients:
                 return column.take(rows).reset_index(drop=True)
             return column.take(rows) if isinstance(column, np.ndarray | Calendar) else column
 
-        return replace(self, **{f.name: taken(getattr(self, f.name)) for f in fields(self)})
+        columns = {f.name: taken(getattr(self, f.name)) for f in fields(self)}
+        columns["weightless"] = None  # who are no part of a subset
+        return replace(self, **columns)
 
     def rescaled(self, scale: float) -> Self:
         """Return the same patients with their times multiplied by `scale`."""
@@ -134,6 +138,21 @@ class Patients:
             weights = CaseWeights.fit(columns, self.arm, str(self.weighting.target))
         weights.require_spread(self.arm)
         return weights
+
+    def balance_of_weights(self) -> Balance | None:
+        """Return how alike any case weights make the arms."""
+        if self.weights is None:
+            return None
+        columns: tuple[ColumnBalance, ...] = ()
+        groups = list(filter(None, [self, self.weightless]))
+        if self.balance is not None:
+            everyone = pd.concat([each.balance for each in groups], ignore_index=True)
+            arm = np.concatenate([each.arm for each in groups])
+            weights = np.pad(self.weights.values, (0, len(arm) - len(self)))
+            columns = tuple(
+                ColumnBalance.of(each, arm, weights) for _, each in as_numbers(everyone).items()
+            )
+        return Balance.of(self.weights, self.balance, self.arm, columns)
 
 
 # Checks on the columns

@@ -530,7 +530,9 @@ def _weighted(
         name = str(getattr(given, "name", None) or "case_weights")
         weighting = Weighting(name, are_equal=not np.ptp(weights[weights > 0]))
         patients = replace(patients, weighting=weighting, given_weights=weights, balance=shown)
-        patients = patients.take(np.flatnonzero(weights))
+        if not weights.all():
+            weightless = patients.take(np.flatnonzero(weights == 0))
+            patients = replace(patients.take(np.flatnonzero(weights)), weightless=weightless)
     elif shown is not None:
         raise InputError("balance= is for weights. Give case_weights= or propensity= with it.")
     _refuse_weights_with_baseline(patients)

@@ -200,14 +200,19 @@ class Balance:
     model: Propensity | None = field(compare=False, repr=False)
 
     @classmethod
-    def of(cls, weights: CaseWeights, columns: pd.DataFrame | None, arm: Ints) -> Self:
+    def of(
+        cls,
+        weights: CaseWeights,
+        columns: pd.DataFrame | None,
+        arm: Ints,
+        balances: tuple[ColumnBalance, ...],
+    ) -> Self:
         arms = [weights.values[arm == each] for each in (0, 1)]
-        numbers = {} if columns is None else as_numbers(columns)
         model = weights.model or (None if columns is None else _model_if_any(columns, arm))
         return cls(
             [effective_size(each) for each in arms],
             [float(each.max() / each.sum()) for each in arms],
-            tuple(ColumnBalance.of(column, arm, weights.values) for _, column in numbers.items()),
+            balances,
             np.bincount(arm[model.is_outside], minlength=2).tolist() if model else None,
             model,
         )

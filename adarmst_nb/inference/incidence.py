@@ -272,9 +272,13 @@ class IncidenceFits(Fits):
 
     def reweighted(self, weights: Floats) -> Self:
         fits = super().reweighted(weights)
-        if self.covariates is None:
-            return fits
-        return replace(fits, correction=Correction.for_weights(None, self.batch.cells.shape))
+        return fits if self.covariates is None else fits.uncorrected
+
+    @property
+    def uncorrected(self) -> Self:
+        """The same fits with no covariates, and with any weights taken as fixed."""
+        correction = Correction.for_weights(None, self.batch.cells.shape)
+        return replace(self, covariates=None, correction=correction)
 
     def among(self, patients: Ints) -> Self:
         raise NotImplementedError  # the curves are those of all the patients

@@ -53,7 +53,9 @@ class ScoreTests:
     def of(cls, fits: IncidenceFits, times: Floats, places: Ints) -> Self:
         """Test the spans between those `places` in each trial's `times`."""
         lengths = times[:, places[:, 1]] - times[:, places[:, 0]]
-        arms = (fits.reweighted(fits.batch.weights * only) for only in ([-1, 0], [0, 1]))
+        arms = (
+            fits.uncorrected.reweighted(fits.batch.weights * only) for only in ([-1, 0], [0, 1])
+        )
         kept, variances = np.stack([_between(arm.moments(times), places) for arm in arms], axis=1)
         scale = np.where(lengths > 0, lengths, np.nan)
         shares = np.clip(1 - kept / scale, 0.0, 1.0)
@@ -67,12 +69,16 @@ class ScoreTests:
         the kind that it had, and those that it would gain have the weight of its typical patient.
         """
         with np.errstate(divide="ignore", invalid="ignore"):
-            total = 0.0
+            total = np.maximum(self.variances - self._unadjusted_variances, 0.0)
             for share, variance, pull, lost, gained in self._arms:
                 supposed = np.clip(share + pull * gaps, 0.0, 1.0)
                 change = supposed * (1 - supposed) - share * (1 - share)
                 total = total + variance + change * np.where(change < 0, lost, gained)
         return np.where(np.isfinite(total), np.maximum(total, 0.0), 0.0)
+
+    @cached_property
+    def _unadjusted_variances(self) -> Floats:
+        return self.arm_variances.sum(axis=0) * self.lengths**2
 
     @cached_property
     def _arms(self) -> list[tuple[Floats, ...]]:
@@ -85,7 +91,9 @@ class ScoreTests:
         sizes, patients = fits.effective_sizes, np.array(fits.arm_sizes)
         # As in `Mover`, a variance lacks a degree of freedom for each stratum.
         inflation = fits.inflation * patients / np.maximum(patients - len(fits.batch.weights), 1)
-        scales = inflation[:, None, None] * self.variances / self.arm_variances.sum(axis=0)
+        # An adjustment takes away a share of the variance. What fitted weights add stays as it is.
+        kept = np.minimum(self.variances / self._unadjusted_variances, 1.0)
+        scales = inflation[:, None, None] * kept * self.lengths**2
         dispersion = np.tensordot(sizes, self.arm_variances, 1) / seen.sum(axis=0)
         variances = scales * self.arm_variances
         pulls = np.array([-sizes[1], sizes[0]])[:, None, None] / (sizes.sum() * self.lengths)

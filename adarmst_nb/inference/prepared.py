@@ -297,9 +297,7 @@ class PreparedTrial:
     @cached_property
     def balance(self) -> Balance | None:
         """How alike any case weights make the arms."""
-        patients = self._patients
-        weights = patients.weights
-        return Balance.of(weights, patients.balance, patients.arm) if weights else None
+        return self._patients.balance_of_weights()
 
     @property
     def failed_balance(self) -> Note | None:

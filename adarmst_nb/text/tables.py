@@ -156,7 +156,7 @@ def _rmst_row(survival: Survival, finding: Finding | None) -> list[str]:
         return [rmst_name(survival.trial.estimand), *[_NOT_ESTIMABLE] * 3]
     arms = (_with_interval(arm) for arm in (rmst.control, rmst.treatment))
     shown = finding or rmst.finding
-    ends = shown.interval if survival.has_events_by_tau else None
+    ends = shown.interval if survival.has_events_by_tau and not survival.is_confounded else None
     difference = fmt.with_interval(shown.estimate, ends)
     return [rmst_name(rmst.estimand), *arms, difference]
 
@@ -226,18 +226,23 @@ def _methods(survival: Survival) -> str:
 
 def _footnotes(survival: Survival, finding: Finding | None, is_span_chosen: bool) -> Iterator[str]:
     trial, words = survival.trial, event_words(survival.trial.estimand)
-    comparisons = "A comparison is treatment minus control, or their ratio."
+    comparisons = (
+        f"A comparison is treatment minus control, or their ratio. {words.mean} is the "
+        f"{words.mean_in_full}."
+    )
+    chosen = "Its span was chosen from the data, and its difference has the primary's interval."
     if trial.estimand.causes:
         comparisons = (
-            "A positive difference favours treatment, and a ratio is treatment's over control's."
+            "Incidences and times lost are compared as control minus treatment, and the time free "
+            "of every event as treatment minus control. Ratios are treatment over control. The "
+            f"time {words.state} is a restricted mean, the {words.mean}."
         )
+        chosen += " The other times treat that span as fixed."
     yield (
         f"Intervals, in brackets, are {fmt.percent(survival.confidence_level)}. They and the "
-        f"p-values are two-sided. {comparisons} {words.mean} is the {words.mean_in_full}."
+        f"p-values are two-sided. {comparisons}"
     )
-    if is_span_chosen:
-        yield "Its span was chosen from the data, and its difference has the primary's interval."
-        yield only_if(survival.competing, "The rows below it treat that span as fixed.")
+    yield only_if(is_span_chosen, chosen)
     if finding:
         is_one_sided = finding.interval and not all(map(math.isfinite, finding.interval))
         holds = {"one-sided": is_one_sided, REPEATED: finding.label == REPEATED}
@@ -258,6 +263,8 @@ def _footnotes(survival: Survival, finding: Finding | None, is_span_chosen: bool
         yield WEIGHTED_CURVES
     if trial.estimand.weighting:
         yield f"Apart from counts and follow-up, all is weighted {weights_words(trial.estimand)}."
+    if survival.is_confounded:
+        yield "The weights fail to balance the arms, so no comparison here can be relied on."
     if survival.fine_gray:
         yield from (str(n) for n in survival.fine_gray.coded_notes if n.code == "unequal_censoring")
     if covariates := fmt.joined(trial.estimand.covariates):

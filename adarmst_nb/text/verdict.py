@@ -159,7 +159,7 @@ class _DataWords:
 
     def secondary(self, sides: Iterable[int]) -> str:
         """Say what the other figures of a short answer show in those directions, if anything."""
-        if self.survival.balance and self.survival.balance.failure:
+        if self.survival.is_confounded:
             return ""
         kinds = self._secondary_clause, self._competing_clause
         clauses = [clause for side in sides for kind in kinds if (clause := kind(side))]
@@ -189,18 +189,20 @@ class _DataWords:
     def trade_off(self, found: TradeOff, side: int) -> str:
         """Say how the competing events show a benefit (1) or harm (−1), as a clause."""
         free, treatment = any_event_words(self.estimand), self.treatment
+        period = found.period
+        span = span_words(self.estimand.between(period.start, period.end)) if period else ""
         if found.kind == "hazard":
+            hazard = f"{only_if(span, 'cumulative ')}hazard of {found.cause}"
             return (
-                f"the hazard of {found.cause} is {'lower' if side > 0 else 'higher'} on {treatment}"
+                f"the {hazard} is {'lower' if side > 0 else 'higher'} on {treatment} {span}".strip()
             )
         if found.kind == "time lost":
             return (
                 f"patients on {treatment} lost {'less' if side > 0 else 'more'} time to "
                 f"{found.cause}, and the {free} is not shown to differ"
             )
-        if (period := found.period) is None:
+        if found.kind == "net":
             return f"the {free} leans the other way"
-        span = span_words(self.estimand.between(period.start, period.end))
         return f"patients on {treatment} had {'more' if side > 0 else 'less'} {free} {span}"
 
     def _span(self, period: Period) -> str:
@@ -217,7 +219,7 @@ class _DataWords:
 
     def _context(self) -> list[str]:
         """Return the sentences that follow the answer, without their full stops."""
-        if self.trial.has_few_events:
+        if self.trial.has_few_events or self.survival.is_confounded:
             return []
         parts = ", and ".join(filter(None, [self._hazard_ratio(), self._medians()]))
         if self.estimand.causes:
@@ -235,7 +237,9 @@ class _DataWords:
 
     def _any_event(self) -> Iterator[str]:
         """State the net effect on the time that is free of every event, without a full stop."""
-        if not (check := self.competing and self.competing.any_event):
+        if self.survival.is_confounded or not (
+            check := self.competing and self.competing.any_event
+        ):
             return
         net = check.whole
         precision = fmt.Precision.of(net.estimate, net.interval)
@@ -320,6 +324,8 @@ class _DataWords:
         return f"The endpoint is {name}."
 
     def _follow_up_check(self) -> Iterator[str]:
+        if self.survival.is_confounded:
+            return
         if (check := self.check) is None:
             if not self.trial.has_few_events:
                 yield "The whole follow-up could not be checked for periods of benefit and harm."

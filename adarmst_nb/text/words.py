@@ -83,8 +83,8 @@ def event_words(estimand: Estimand) -> EventWords:
 
 
 def any_event_words(estimand: Estimand) -> str:
-    """Name the time that is free of every cause, as in "time free of relapse and death"."""
-    return f"time free of {fmt.joined(estimand.causes)}"
+    """Name the time that is free of every bad event, as in "time free of relapse and death"."""
+    return f"time free of {fmt.joined(estimand.causes[k] for k in estimand.bad_causes)}"
 
 
 def arm_names(estimand: Estimand) -> list[str]:

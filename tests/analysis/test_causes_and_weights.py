@@ -71,14 +71,19 @@ def trial_of(control, treatment):
             [(40, 1, 4, 9), (40, 2, 0.1, 1), (220, 0, 10.5, 11)],
             "patients on Drug had less time free of relapse and death",
         ),
+        (  # as many die, but far sooner, while relapse is as early on placebo
+            [(60, 1, 0.1, 1), (90, 1, 1, 5), (30, 2, 5, 9), (120, 0, 10.5, 11)],
+            [(10, 1, 1, 5), (45, 2, 0.1, 1), (245, 0, 10.5, 11)],
+            "the cumulative hazard of death is higher on Drug",
+        ),
         (  # too few more deaths to be established, but they cost more time than is gained
             [(20, 1, 8, 9), (60, 2, 1, 9), (220, 0, 10.5, 11)],
             [(2, 1, 8, 9), (72, 2, 1, 9), (226, 0, 10.5, 11)],
             "the time free of relapse and death leans the other way",
         ),
-        (  # the same deaths come sooner, and take most of what is gained
-            [(110, 1, 1, 5), (60, 2, 4, 9), (130, 0, 10.5, 11)],
-            [(70, 1, 1, 5), (76, 2, 2, 8), (154, 0, 10.5, 11)],
+        (  # those who are spared a relapse die at about that time instead, at the same rate
+            [(110, 1, 1, 2), (150, 2, 2, 3), (40, 0, 10.5, 11)],
+            [(70, 1, 1, 2), (182, 2, 2, 3), (48, 0, 10.5, 11)],
             "patients on Drug lost more time to death, and the time free of relapse and death is",
         ),
     ],
@@ -87,6 +92,28 @@ def test_the_other_ways_in_which_deaths_undo_a_benefit(control, treatment, words
     verdict = ada.analyze(trial_of(control, treatment), **QUICK).verdict
     assert verdict.kind == "mixed"
     assert words in verdict.opening
+
+
+def test_a_good_event_is_not_taken_for_harm():
+    trial = competing_trial(4, 600, relapse=(1, 0.4), death=(0.4, 0.8))
+    columns = trial.time, trial.event, trial.arm
+
+    def kind(*causes):
+        named = ada.Trial(*columns, competing=trial.competing, causes=causes)
+        return ada.analyze(named, **QUICK).verdict.kind
+
+    assert kind("death", "Discharged alive") == "benefit"
+    assert kind("relapse", "death in remission") == "mixed"
+    with pytest.raises(ada.InputError, match="a time to discharged, so a shorter time is better"):
+        kind("discharged", "death")
+
+
+def test_a_few_deaths_are_checked_whatever_the_covariates():
+    bare = trial_of(
+        [(150, 1, 1, 9), (150, 0, 10.5, 11)], [(60, 1, 1, 9), (9, 2, 1, 9), (231, 0, 10.5, 11)]
+    )
+    trial = bare.with_baseline(covariates=np.random.default_rng(1).normal(size=(600, 3)))
+    assert "the hazard of death is higher" in ada.analyze(trial, **QUICK).verdict.opening
 
 
 def test_deaths_are_named_when_the_primary_test_finds_nothing():
@@ -211,7 +238,7 @@ def test_weights_that_leave_the_arms_far_apart_name_no_winner():
     assert "cannot tell whether arm 1 or arm 0 does better: the weights leave the arms 0." in (
         analysis.verdict.opening
     )
-    assert "secondary" not in analysis.verdict.opening
+    assert not {"secondary", "interval"} & set(analysis.verdict.text.split())
     assert "still confounded" in ada.cox_test(trial).notes[0]
 
 
@@ -230,6 +257,10 @@ def test_patients_of_weight_zero_are_left_out_with_a_note():
     trial = weighted(ROWS, case_weights=ROWS["weight"].mask(ROWS.index < 7, 0))
     assert len(trial) == 1993
     assert trial.source.notes == ("Left out 7 of the patients, whose weight is 0.",)
+    matched = weighted(ROWS, case_weights=ROWS["x"].abs() < 0.3, balance=ROWS[["x"]])
+    (column,) = ada.analyze(matched, **QUICK).survival.balance.columns
+    assert column.means_before == approx(ROWS.groupby("arm")["x"].mean().tolist())
+    assert abs(column.after) < 0.1 < column.before
 
 
 ARM, WEIGHT = ROWS["arm"], ROWS["weight"]

@@ -240,6 +240,20 @@ def test_a_span_with_few_events_in_a_small_arm_is_no_finding():
     assert ada.adaptive_window(trial, rng=1).pvalue > 0.05
 
 
+@ADAPTIVE
+def test_a_few_treated_without_an_event_stand_out_from_many_controls(method):
+    rows = confounded(1, 4000)
+    rows = rows[(rows["arm"] == 0) | (rows.index < 80)]
+    rows = rows.assign(event=rows["event"] & (rows["arm"] == 0), time=rows["time"] + rows["arm"])
+    fitted = weighted(rows, propensity=rows["x"], propensity_target="treated")
+    found, fixed = (
+        ada.adaptive_rmst(trial, method=method, rng=1)
+        for trial in (fitted, weighted(rows, case_weights=fitted.case_weights))
+    )
+    assert found.pvalue < 0.001
+    assert found.confidence_interval.low > 0.75 * fixed.confidence_interval.low
+
+
 def test_a_search_ends_where_few_are_followed_and_a_fixed_tau_may_go_on():
     """Censoring leaves ten of treatment's 40 at time 30, and the last has the event at 40."""
     time, arm = np.r_[np.linspace(1, 60, 100), np.arange(1.0, 41)], np.arange(140) >= 100
