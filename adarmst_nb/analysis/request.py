@@ -86,7 +86,7 @@ class Request:
             fixed = {"competing", "censor_competing", "case_weights"} - self.asked.keys()
             source = given(source, *source.keys() - fixed)
         trial = load_trial(data, **given(source, *READING.keys() - {"pool_strata"}))
-        if event := trial.source.good_event or next(filter(is_good, trial.causes[:1]), None):
+        if event := trial.source.good_event or listing(c for c in trial.causes[:1] if is_good(c)):
             raise InputError(
                 f"The endpoint is a time to {event}, so a shorter time is better. A verdict takes "
                 "a longer one as better, and would name the wrong winner. For the estimates and "

@@ -27,7 +27,12 @@ _DEATH = "death"
 _OWN_COLUMN = "competing"
 _MOST_CAUSES = 10
 #: A death with these words came when follow-up for the event had already ended.
-_TOO_LATE = re.compile(r"\b(after|following|later|post|beyond|missed|missing|gap)\b")
+_TOO_LATE = re.compile(
+    r"\b(missed|missing|gap|beyond)\b|\b(after|following|post)\b.*"
+    r"(assessment|visit|cut.?off|withdr|lost|end of|(new|subsequent|next).* (therapy|treatment))"
+)
+#: With these it may have, or they may only tell its cause, as in "death following infection".
+_PERHAPS_LATE = re.compile(r"\b(after|following|later|post)\b")
 #: With these, a text does not say that this very patient died.
 _ONE_OF_SEVERAL = re.compile(r"\b(or|earliest|whichever)\b|/")
 _FOLLOW_UP = re.compile(r"\b(last|lost|alive|end of|cut.?off)\b")
@@ -97,14 +102,14 @@ class Outcomes:
         """Return the endpoint's name. With a competing event, it is no kind of survival."""
         if name and not counts_every_death([name]):
             return name
-        said = endpoint.said_by(self._event_labels) or {str(name)}
+        said = endpoint.said_by(self.event_labels) or {str(name)}
         if said == {estimand.SURVIVAL}:
             return _TIME_TO_DEATH
         return said.pop() if len(said) == 1 and said <= _EVENT_OF.keys() else None
 
     def event_name(self, endpoint_name: str | None) -> str:
         """Return what to call the event beside those that compete with it."""
-        labels = self._event_labels
+        labels = self.event_labels
         if labels and all(map(_is_word, labels)):
             return " or ".join(labels)
         if endpoint_name in _EVENT_OF:
@@ -136,7 +141,7 @@ class Outcomes:
         return self.table.scratch().labels(self.status)
 
     @cached_property
-    def _event_labels(self) -> list[str]:
+    def event_labels(self) -> list[str]:
         return self._labels_of(self.events.fillna(False))
 
     @cached_property
@@ -163,6 +168,10 @@ class Outcomes:
         for name in self.table.columns:
             if _OWN_COLUMN in parse(name).words:
                 yield from self._in_column(name) or ()
+        for texts in self._texts.values():
+            for text in texts[self._censored].unique():
+                if _OWN_COLUMN in folded(text) and not is_death(text):
+                    yield from self._exactly(text) or ()
         shows_deaths = any(map(is_death, self._others))
         if shows_deaths or counts_every_death(self.titles):
             return
@@ -181,7 +190,7 @@ class Outcomes:
             return [self._of_status(label, is_evident=True) for label in states]
         if endpoint.is_cnsr(str(self.status)):  # whose codes are reasons to censor
             unclear = list(filter(is_death, unclear))
-        events = self._event_labels
+        events = self.event_labels
         if any(endpoint.outcome_of(label) == "censored" for label in events):
             return []  # the user has turned the status round, as for the time of follow-up
         unknown = [label for label in unclear if not _names_an_event(label)]
@@ -281,7 +290,7 @@ class Outcomes:
         others = self._others
         if labels := list(filter(is_death, others)):
             return list(map(self._of_status, labels))
-        events = self._event_labels
+        events = self.event_labels
         if counts_every_death(self.titles) or any(map(is_death, events)):
             raise _is_the_event(_DEATH)
         if described := self._described_deaths():
@@ -399,4 +408,5 @@ def _tells_of_death(text: str) -> bool:
 def _is_plain_death(text: str) -> bool:
     # "Death without relapse or progression" names one outcome, and "Death or transplant" two.
     head = re.split(r"\b(?:without|before|prior to|w/o|from|due to)\b", folded(text))[0]
-    return is_death(text) and not (_is_too_late(text) or _ONE_OF_SEVERAL.search(head))
+    is_in_doubt = _PERHAPS_LATE.search(folded(text)) or _ONE_OF_SEVERAL.search(head)
+    return is_death(text) and not (_is_too_late(text) or is_in_doubt)

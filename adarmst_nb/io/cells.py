@@ -123,7 +123,9 @@ ENDPOINT = (*ADAM_ENDPOINT, "endpoint", "etype")
 UNIT = _names("time_unit time_units")
 POPULATION = _names("""
     ittfl fasfl randfl mittfl saffl pprotfl efffl itt mitt fas pp per_protocol safety filter_$""")
-FREQUENCY = _names("freq frequency fweight count n")
+FREQUENCY = _names(
+    "freq frequency fweight count counts n patients npatients numpatients npts nsubjects"
+)
 #: These are never offered as the time, the status or the arm.
 CHARACTERISTICS = _names("age sex gender male female race height weight bmi stage grade")
 

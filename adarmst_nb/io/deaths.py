@@ -26,10 +26,11 @@ from adarmst_nb.io.population import Subjects
 from adarmst_nb.io.table import Table, days_in_columns, rough_numbers
 
 #: NRM and TRM stand for mortality without relapse, and for that from the treatment.
-_SAYS_DEATH = r"\b(dead|deaths?|died|deceased|mortality|suicide|nrm|trm)\b"
+_SAYS_DEATH = r"\b(dead|deaths?|died|deceased|mortality|suicide|fatal|expired|nrm|trm)\b"
 _NO_DEATH = re.compile(
     rf"\b(no|not|without|free (of|from))\b[^,;(]*{_SAYS_DEATH}"
-    rf"|{_SAYS_DEATH}(.free\b| (\w+ ){{0,2}}not (?!related|caused|attributed|associated)\w+ed)"
+    rf"|{_SAYS_DEATH}(.free\b| (\w+ ){{0,2}}not "
+    r"(?!related|caused|attributed|associated)\w+ed(?! as))"
 )
 _COUNTS_EVERY_DEATH = re.compile(
     r"\b(os|(pfs|i?dfs|efs|rfs)\w*|free survival|or death|death or|all cause|any cause)\b"
@@ -64,11 +65,16 @@ class Deaths:
     adsl: Subjects | None
 
     def columns(self, *, besides: str | None, also: str | None = None) -> list[str]:
-        """Return the columns that show who died. ADaM's flag does so only if `also` names it."""
+        """Return the columns that show who died.
+
+        Beside ADaM's descriptions, its flag DTHFL does so only if `also` names it.
+        """
+        table = self.table
+        unasked = table.called("dthfl") if table.called("evntdesc", "cnsdtdsc") else []
         return [
             name
-            for name in self.table.columns
-            if name != besides and (name == also or not parse(name).among(["dthfl"]))
+            for name in table.columns
+            if name != besides and (name == also or name not in unasked)
             if self._died_by(name) is not None
         ]
 
@@ -118,6 +124,10 @@ class Deaths:
             return None if doubt else status.isin(deaths)
         if parsed.endpoint == "os" and parsed.among(["cause"]):
             return map_cells(table.labels(name), _is_a_cause).eq(True)
+        if is_death(" ".join(parsed.words)) or "dth" in parsed.words:  # as death_in_remission
+            flags = map_cells(table.cells(name), flag_of)
+            if (flags.notna() | table.labels(name).isna()).all():
+                return flags.eq(True)
         gives_reasons = parsed.is_event or {"competing", "reason"}.intersection(parsed.words)
         if gives_reasons and (died := map_cells(table.cells(name), is_death).eq(True)).any():
             return died

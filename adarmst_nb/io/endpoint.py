@@ -346,8 +346,10 @@ def is_of_responders(table: Table, columns: Sequence[str]) -> bool:
     return any(map(_OF_RESPONDERS.search, _titles(table, columns)))
 
 
-def good_event_of(table: Table, columns: Sequence[str]) -> str | None:
-    """Return the event of these columns if its name says that it is good, as recovery is."""
+def good_event_of(table: Table, columns: Sequence[str], labels: Sequence[str]) -> str | None:
+    """Return the event if the columns or its `labels` say that it is good, as recovery is."""
+    if labels and all(map(estimand.is_good, labels)):
+        return repr(labels[0])
     matches = filter(None, map(_GOOD_EVENT.search, _titles(table, columns)))
     return next((match["event"] for match in matches), None)
 

@@ -574,7 +574,9 @@ class _Reader:
             times.check_origin(table, self.time_columns, self.options.date_order)
         population.note_actual_treatment(table, str(self.roles.arm))
         population.note_unused_flags(table)
-        if good_event := endpoint.good_event_of(table, self.roles.outcome):
+        if good_event := endpoint.good_event_of(
+            table, self.roles.outcome, self.outcomes.event_labels
+        ):
             table.caution(Note("reading.good_event", event=good_event))
         # A last contact that stands beside the dates of events says nothing of the endpoint.
         name = endpoint.endpoint_of(table, None if self.roles.event_dates else time, status, events)

@@ -8,13 +8,15 @@ import pandas as pd
 from adarmst_nb.core import limits
 from adarmst_nb.core.errors import AmbiguousInputError, InputError, LimitError
 from adarmst_nb.core.notes import Note
-from adarmst_nb.io.cells import FREQUENCY, SUBJECT, parse
+from adarmst_nb.io.cells import FREQUENCY, SUBJECT, parse, words_of
 from adarmst_nb.io.table import Table, counts_rows, rough_numbers, rows_named, to_numbers
 
 _WEIGHT = "(weights?|wgts?|wts?|w)"
-_FOR_ANALYSIS = re.compile(rf"s?ip[tc]?w.*|smrw?|sw|(samp|surv|svy|case|ipt?|ps).*{_WEIGHT}")
+_FOR_ANALYSIS = re.compile(rf"s?ip[tc]?w.*|smrw?|[so]w|(samp|surv|svy|case|ipt?|ps).*{_WEIGHT}")
 #: Such a weight is most often the patient's own.
-_PERHAPS = re.compile(r"(?!.*(birth|body|loss|gain|change|tumou?r)).*(weights?|wgts?|wts?)|w")
+_PERHAPS = re.compile(
+    rf"(?!.*(birth|body|loss|gain|change|tumou?r))(.*(weight|wgt).*|.*wts?|(.* )?{_WEIGHT}( .*)?)"
+)
 #: Case weights average about 1 or 2. No adult weighs so little, in any unit.
 _HEAVIEST = 6
 _SCORE = re.compile(r"propensity(scores?)?|p(rop)?scores?|ps")
@@ -80,8 +82,8 @@ def ask_about_unused(
     """Ask about an unused column that may hold counts or weights, unless the trial has those."""
     for name in table.columns:
         stem, is_of_spss = parse(name).stem, name == table.weighted_by
-        patterns = (_FOR_ANALYSIS, _PERHAPS, _SCORE)
-        is_suspect = is_of_spss or stem in FREQUENCY or any(p.fullmatch(stem) for p in patterns)
+        is_named_so = _FOR_ANALYSIS.fullmatch(stem) or _SCORE.fullmatch(stem) or _is_perhaps(name)
+        is_suspect = is_of_spss or stem in FREQUENCY or is_named_so
         if name in used or not is_suspect:
             continue
         values = rough_numbers(table.frame[name]).dropna()
@@ -95,7 +97,7 @@ def ask_about_unused(
             options = options if _may_count(table, stem, values) else []
         elif _is_score(name, values) and not has_weights:
             raise table.ask_to_ignore(name, f"{name} {_NO_WEIGHT}", "If the arms were randomised")
-        elif _may_weigh(stem, values) and not has_weights:
+        elif _may_weigh(name, values) and not has_weights:
             problem, options = "may hold weights for the patients", ["case_weights", *options]
         else:
             continue
@@ -118,12 +120,17 @@ def _may_count(table: Table, stem: str, values: pd.Series) -> bool:
     # Beside a patient's identifier, "count" and "n" are measurements. Beside M, N is a stage.
     is_measured = stem in ("count", "n") and table.called(*SUBJECT)
     is_stage = stem == "n" and table.called("m")
-    return not (is_measured or is_stage or counts_rows(values))
+    is_identifier = stem == "patients" and values.is_unique
+    return not (is_measured or is_stage or is_identifier or counts_rows(values))
 
 
-def _may_weigh(stem: str, values: pd.Series) -> bool:
-    is_light = _PERHAPS.fullmatch(stem) and values.median() <= _HEAVIEST
-    return bool(_FOR_ANALYSIS.fullmatch(stem) or is_light)
+def _may_weigh(name: str, values: pd.Series) -> bool:
+    is_light = _is_perhaps(name) and values.median() <= _HEAVIEST
+    return bool(_FOR_ANALYSIS.fullmatch(parse(name).stem) or is_light)
+
+
+def _is_perhaps(name: str) -> bool:
+    return bool(_PERHAPS.fullmatch(" ".join(words_of(name))))
 
 
 def _is_score(name: str, values: pd.Series) -> bool:

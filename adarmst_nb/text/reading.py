@@ -79,7 +79,7 @@ NOTES: Wordings = {
     "reading.described": _described,
     "reading.dead_by": "{column} records a death",
     "reading.marked": lambda column, code: f"{column} is {code}" if code else f"{column} is set",
-    "reading.nobody_died": "death, which no row shows",
+    "reading.nobody_died": "death, which ends no patient's follow-up",
     # The places, other than a column, where a file gives its unit
     "reading.cells": "the cells of {column}",
     "reading.heading": "the heading of {column}",

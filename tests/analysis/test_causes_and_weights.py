@@ -104,7 +104,7 @@ def test_a_good_event_is_not_taken_for_harm():
 
     assert kind("death", "Discharged alive") == "benefit"
     assert kind("relapse", "death in remission") == "mixed"
-    with pytest.raises(ada.InputError, match="a time to discharged, so a shorter time is better"):
+    with pytest.raises(ada.InputError, match="a time to 'discharged', so a shorter time is better"):
         kind("discharged", "death")
 
 
