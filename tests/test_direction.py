@@ -3,14 +3,13 @@
 import numpy as np
 import pytest
 from pytest import approx
-from samples import tiny
+from samples import PLAIN_STUDY_NAMES, tiny
 
 import adarmst_nb as ada
 from adarmst_nb import display
 from adarmst_nb.design.design import cheaper_designs
 from adarmst_nb.display.penalty_sensitivity import heat_map
 from adarmst_nb.simulation.catalogue import scenario_of
-from adarmst_nb.simulation.method import study_names
 
 HARMFUL = {"like": "oncology_null", "treatment": {"rates": [0.09]}, "name": "harmful"}
 QUICK = {"n_trials": 600, "rng": 1}
@@ -20,7 +19,7 @@ QUICK = {"n_trials": 600, "rng": 1}
 def study():
     draws = {"n_calibrations": 99, "n_resamples": 99}
     return ada.simulate(
-        ["oncology_ph", HARMFUL], 900, list(study_names()), n_trials=30, rng=1, **draws
+        ["oncology_ph", HARMFUL], 900, PLAIN_STUDY_NAMES, n_trials=30, rng=1, **draws
     )
 
 

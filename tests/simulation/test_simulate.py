@@ -7,17 +7,17 @@ import numpy as np
 import pandas as pd
 import pytest
 from pytest import approx
+from samples import PLAIN_STUDY_NAMES
 
 import adarmst_nb as ada
 from adarmst_nb.core.files import bundled
-from adarmst_nb.simulation.method import study_names
 from adarmst_nb.simulation.study import clearly_above
 from adarmst_nb.studies.paper import tau_tables
 
 
 def test_every_method_runs_and_names_the_target_of_its_coverage():
     summary = (
-        ada.simulate("tran", 200, list(study_names()), n_trials=20, rng=1)
+        ada.simulate("tran", 200, PLAIN_STUDY_NAMES, n_trials=20, rng=1)
         .summary()
         .set_index("method")
     )

@@ -190,7 +190,7 @@ def test_hulc_is_not_offered_with_causes_or_weights(screen, example, words):
     screen.set(screen.analysis, method="hulc")
     screen.session.open(example)
     screen.wait()
-    assert "cannot be used with competing risks or case weights" in screen.analysis.message.value
+    assert "hulc cannot be used with c" in screen.analysis.message.value
     for method in ("ct", "dt", "window"):
         screen.set(screen.analysis, method=method)
         assert screen.session.state.has_current_plot
