@@ -14,6 +14,7 @@ import adarmst_nb as ada
 from adarmst_nb.methods.registry import PROCEDURES
 from adarmst_nb.simulation.catalogue import NAMED_SCENARIOS
 
+METHODS = [name for name, each in PROCEDURES.items() if not each.needs_competing_risks]
 KINDS = ("benefit", "harm", "mixed", "unclear")
 TRIALS = [
     *(("late_harm", 800), ("late_harm", 200), ("ph", 300), ("oncology_ph", 600)),
@@ -49,7 +50,7 @@ def outcomes_in(trial):
     if net.pvalue <= 0.05:
         shown[np.sign(net.estimate)] = True
     outcomes = []
-    for method in PROCEDURES:
+    for method in METHODS:
         analysis = ada.analyze(trial, method=method, workers=1)
         winner = {"benefit": 1, "harm": -1}.get(analysis.verdict.kind, 0)
         outcomes.append(
@@ -70,7 +71,7 @@ def published():
         counts = np.sum(list(pool.map(outcomes_in, trials.values())), axis=0)
     columns = ["Names a winner", "Mixed", "Winner, net effect the other way", "Contradicted"]
     print_header("Primary", f"Findings in {len(trials)}", *columns)
-    for method, row in zip(PROCEDURES, counts, strict=True):
+    for method, row in zip(METHODS, counts, strict=True):
         print_row(method, *row)
 
 

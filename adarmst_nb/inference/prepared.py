@@ -420,7 +420,9 @@ class PreparedTrial:
     def reach_notes(self) -> list[Note]:
         """A note on what ends a span that the data choose, if that is not the arms' follow-up."""
         if self.reach < self.limit:
-            return [Note("few_followed", reach=self.reach, fewest=FEWEST_FOLLOWED)]
+            if self.reach < _NEARLY_ALL * self.limit:
+                return [Note("few_followed", reach=self.reach, fewest=FEWEST_FOLLOWED)]
+            return [Note("few_followed_at_the_end", reach=self.reach, fewest=FEWEST_FOLLOWED)]
         return self.limit_notes
 
     @property

@@ -32,7 +32,7 @@ _NO_PLAN = (
     "No plan was given, so this report cannot tell whether the settings were fixed in advance."
 )
 #: A short answer leaves out these notes, which its verdict covers or which are always there.
-_NOT_IN_SHORT = ("range_from_data", "tau_from_data", "responders_only")
+_NOT_IN_SHORT = ("range_from_data", "tau_from_data", "few_followed_at_the_end", "responders_only")
 
 
 def in_short(analysis: Analysis) -> Block:

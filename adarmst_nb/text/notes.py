@@ -66,6 +66,11 @@ def _arm_size_differs(arm: str, by_endpoint: Mapping[str | None, int]) -> str:
     return f"The arm {arm} has different numbers of patients by endpoint: {counts}."
 
 
+_FEW_FOLLOWED = (
+    "The follow-up counts as ending at {reach:number}. After that, so few patients are followed in "
+    "an arm that one event would move its curve by over 1 in {fewest}."
+)
+
 NOTES: Wordings = {
     # The trial
     "reconstructed": "These data were reconstructed from published curves. They are not the "
@@ -131,8 +136,8 @@ NOTES: Wordings = {
             is_guess_past, " So does tau_guess: the penalty draws tau to the end of follow-up."
         )
     ),
-    "few_followed": "The follow-up counts as ending at {reach:number}. After that, so few patients "
-    "are followed in an arm that one event would move its curve by over 1 in {fewest}.",
+    "few_followed": _FEW_FOLLOWED,
+    "few_followed_at_the_end": _FEW_FOLLOWED,
     "guess_moved": "tau_guess was moved from {wanted:g} to the grid point {guess:g}.",
     "taus_left_out": "Taus that come before any event were left out.",
     "windows_end_early": "No window ends after {end:number}, when an arm has no patient left at "

@@ -60,6 +60,8 @@ def test_an_adaptive_size_gives_its_power_in_other_trials():
 @pytest.mark.parametrize("method", study_names())
 def test_every_methods_size_gives_its_power_in_other_trials(method):
     strong = {"like": "ph", "treatment": {"rates": [0.4]}}
+    if study_names()[method][0].needs_competing_risks:
+        strong["competing_rate"] = 0.3
     size = ada.sample_size(strong, method, n_trials=2400, rng=1)
     other = ada.simulate(strong, size.n, method, n_trials=2000, rng=2).summary()
     # The search averages 82% of its trials.
