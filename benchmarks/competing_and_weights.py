@@ -1,6 +1,6 @@
 """The error rates, the power and the cost of analyses with competing risks or case weights.
 
-python benchmarks/competing_and_weights.py [levels] [power] [verdicts] [speed] [memory]
+python benchmarks/competing_and_weights.py [memory] [speed] [levels] [power] [verdicts]
 """
 
 import subprocess
@@ -295,4 +295,4 @@ def in_full(kind):
 
 
 if __name__ == "__main__":
-    run_sections(levels, power, verdicts, speed, memory)
+    run_sections(memory, speed, levels, power, verdicts)  # a child process inherits the peak so far
