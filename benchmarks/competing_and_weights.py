@@ -126,14 +126,14 @@ THIN_TAIL = {"dropout": (0.3, 0.9), "ends": (8, 10)}
 NULLS = {
     "Competing hazard equal; 200 and 200": Competing(),
     "Competing hazard fourfold; 200 and 200": Competing(**FOURFOLD),
-    "The same; 75 and 75": Competing((75, 75), **FOURFOLD),
-    "The same, with unequal censoring; 200 and 200": Competing(**FOURFOLD, **UNEQUAL),
-    "The same, 3:1; 100 and 300": Competing((100, 300), **FOURFOLD),
-    "The same, 1:3, with unequal censoring; 300 and 100": Competing(
+    "Fourfold; 75 and 75": Competing((75, 75), **FOURFOLD),
+    "Fourfold, with unequal censoring; 200 and 200": Competing(**FOURFOLD, **UNEQUAL),
+    "Fourfold, 3:1; 100 and 300": Competing((100, 300), **FOURFOLD),
+    "Fourfold, 1:3, with unequal censoring; 300 and 100": Competing(
         (300, 100), **FOURFOLD, **UNEQUAL
     ),
-    "The same, with strata and a covariate; 200 and 200": Competing(**FOURFOLD, has_baseline=True),
-    "The same, few followed to the end; 300 and 100": Competing(
+    "Fourfold, with strata and a covariate; 200 and 200": Competing(**FOURFOLD, has_baseline=True),
+    "Fourfold, few followed to the end; 300 and 100": Competing(
         (300, 100), **FOURFOLD, **THIN_TAIL
     ),
     "A rare event, 12%; 200 and 200": Competing(shares=(0.12, 0.12)),
