@@ -19,6 +19,7 @@ _PERHAPS = re.compile(
 )
 #: Case weights average about 1 or 2. No adult weighs so little, in any unit.
 _HEAVIEST = 6
+_OFTEN_MEASURED = ("count", "n")
 _SCORE = re.compile(r"propensity(scores?)?|p(rop)?scores?|ps")
 _NO_WEIGHT = (
     "seems to hold a propensity score, which is not a weight. To fit weights, name the baseline "
@@ -95,6 +96,9 @@ def ask_about_unused(
         elif stem in FREQUENCY and _are_whole(values):
             problem = "may say how many patients a row stands for"
             options = options if _may_count(table, stem, values) else []
+            if options and stem in _OFTEN_MEASURED and _has_own_ages(table):
+                table.note(Note("reading.count_unused", column=name))
+                continue
         elif _is_score(name, values) and not has_weights:
             raise table.ask_to_ignore(name, f"{name} {_NO_WEIGHT}", "If the arms were randomised")
         elif _may_weigh(name, values) and not has_weights:
@@ -118,10 +122,15 @@ def _question(table: Table, name: str, problem: str, options: list[str]) -> Ambi
 
 def _may_count(table: Table, stem: str, values: pd.Series) -> bool:
     # Beside a patient's identifier, "count" and "n" are measurements. Beside M, N is a stage.
-    is_measured = stem in ("count", "n") and table.called(*SUBJECT)
+    is_measured = stem in _OFTEN_MEASURED and table.called(*SUBJECT)
     is_stage = stem == "n" and table.called("m")
     is_identifier = stem == "patients" and values.is_unique
     return not (is_measured or is_stage or is_identifier or counts_rows(values))
+
+
+def _has_own_ages(table: Table) -> bool:
+    """Tell whether most rows differ in age, as patients do and the cells of a table do not."""
+    return any(table.frame[name].nunique() > len(table.frame) / 2 for name in table.called("age"))
 
 
 def _may_weigh(name: str, values: pd.Series) -> bool:

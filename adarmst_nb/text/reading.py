@@ -150,6 +150,8 @@ NOTES: Wordings = {
     "reading.origin_unchecked": "{start} could not be compared with {randomised}, for lack of "
     "full dates.",
     # What the methods assume
+    "reading.count_unused": "Each row has an age of its own, and so was read as one patient. If "
+    "{column} says how many a row stands for, name it as the frequency.",
     "reading.good_event": "A positive difference means a longer time to the event. If {event} is "
     "a good event, then benefit and harm are the other way round.",
     "reading.competing_censored": _competing_censored,

@@ -101,7 +101,8 @@ def test_another_programs_archive_is_not_called_damaged(tmp_path):
 
 
 def test_one_label_does_not_make_age_a_category(inputs):
-    trial = read_trial(inputs / "age_one_label.sav", covariates=["age"], ignore="count")
+    trial = read_trial(inputs / "age_one_label.sav", covariates=["age"])
+    assert "was read as one patient" in " ".join(trial.source.notes)
     assert trial.covariates["age"].tolist() == [50, 60, 70, 90, 55, 65, 75, 90]
 
 
