@@ -287,6 +287,11 @@ class FollowUpCheck:
     #: The adaptive window that found the periods.
     search: WindowResult = field(compare=False, repr=False)
 
+    @property
+    def ends_with_few_followed(self) -> bool:
+        """Whether it ends early because too few patients are followed any further."""
+        return any(note.code == "few_followed" for note in self.search.coded_notes)
+
     def established(self, direction: int) -> list[Period]:
         """Return the periods, and then the net effect, whose intervals show that direction."""
         return [each for each in (*self.periods, self.whole) if each.direction == direction]
@@ -490,15 +495,15 @@ def check_competing(
     def side_of(result: Result | None) -> int:
         return result.finding.direction * result.finding.rejects if result else 0
 
+    incidences = each_competitor(trial)
+
     def competitor(cause: int) -> Competitor:
         alone = with_causes(trial, [cause])
         search = None if are_few(alone.events, alone.n) else run(windows, alone)
         return Competitor(
             trial.causes[cause],
             side_of(run(Cox(level=windows.level), alone)),
-            side_of(
-                run(FixedRmst(tau=end, level=windows.level), each_competitor(trial)[cause - 1])
-            ),
+            side_of(run(FixedRmst(tau=end, level=windows.level), incidences[cause - 1])),
             search.periods if isinstance(search, WindowResult) else (),
         )
 

@@ -82,6 +82,11 @@ class Estimand:
         return self.endpoint or self.endpoint_code or "Time to the event"
 
     @property
+    def difference_name(self) -> str:
+        """The name of the effect, such as "RMST difference"."""
+        return RMTL_REDUCTION if self.causes else RMST_DIFFERENCE
+
+    @property
     def bad_causes(self) -> list[int]:
         """The numbers of the event, and of each competing one that is not known to be good."""
         return [k for k, cause in enumerate(self.causes) if not (k and is_good(cause))]

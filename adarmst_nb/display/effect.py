@@ -32,7 +32,7 @@ from adarmst_nb.display.figures import (
 )
 from adarmst_nb.display.terms import draws_name
 from adarmst_nb.text.results import labelled, shown_findings
-from adarmst_nb.text.words import difference_label, difference_name
+from adarmst_nb.text.words import difference_label
 
 # The colours of z span at least this much on each side, so that chance alone looks pale.
 _SMALLEST_SCALE = 4.0
@@ -74,7 +74,7 @@ def effect_plot(trial: Trial, result: AdaptiveResult) -> tuple[Figure, str]:
     curve = curve_behind(result, trial)
     draw_effect(above, curve, result)
     draw_criterion(below, curve, result)
-    name, tau = difference_name(result.estimand), fmt.number(result.tau)
+    name, tau = result.estimand.difference_name, fmt.number(result.tau)
     return figure, f"The {name} and the criterion against tau. The chosen tau is {tau}."
 
 
@@ -200,7 +200,7 @@ def forest_plot(results: Mapping[str, Result]) -> tuple[Figure, str]:
         _label_above(axes, labels)
     else:
         _label_sides(axes, labels, spans)
-    return figure, f"Forest plot of {len(rows)} {difference_name(estimand)}s with their intervals."
+    return figure, f"Forest plot of {len(rows)} {estimand.difference_name}s with their intervals."
 
 
 def _label_sides(axes: Axes, left: list[str], right: list[str]) -> None:
@@ -272,7 +272,7 @@ def bootstrap_plot(result: AdaptiveResult) -> tuple[Figure, str]:
     side.hist(effects, _bins(effects), orientation="horizontal", **bars)
     top.axis("off")
     side.axis("off")
-    name = difference_name(estimand)
+    name = estimand.difference_name
     return figure, f"The chosen tau and the {name} in {len(taus):,} {draws_name(estimand)}."
 
 

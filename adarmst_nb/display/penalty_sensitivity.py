@@ -48,7 +48,7 @@ from adarmst_nb.text.blocks import (
     table,
 )
 from adarmst_nb.text.results import result_rows
-from adarmst_nb.text.words import difference_label, difference_name, trial_rows
+from adarmst_nb.text.words import difference_label, trial_rows
 
 #: The columns of each test in a study's table start with this, as in "paper_pvalue".
 _TESTS = {"calibrated": "calibrated", "bootstrap": "paper"}
@@ -75,7 +75,7 @@ def answer(study: PenaltyStudy) -> Block:
         f"penalty and the guess. Of the {len(rows)} settings tried, it finds "
         f"{_tally(rows['calibrated_shows'], estimand)}; the paper's bootstrap test finds "
         f"{_tally(rows['bootstrap_shows'], estimand)}. Over them, the chosen tau runs from {taus}, "
-        f"and the {difference_name(estimand)} from {effects}.",
+        f"and the {estimand.difference_name} from {effects}.",
         _scope(estimand),
         style="answer",
     )

@@ -29,7 +29,7 @@ from adarmst_nb.display.figures import (
 from adarmst_nb.efficacy.analyze import Hypothesis
 from adarmst_nb.text.blocks import Block, Blocks, caption
 from adarmst_nb.text.tables import subgroup_header, subgroup_rows, subgroup_title
-from adarmst_nb.text.words import difference_name, favoured
+from adarmst_nb.text.words import favoured
 
 _Row = tuple[Subgroup | None, list[str]]
 
@@ -57,7 +57,7 @@ def subgroups(analysis: Analysis | Hypothesis) -> Block:
     estimand = found.trial.estimand
     scope = f" as regards {estimand.causes[0]}" if estimand.causes else ""
     key = caption(
-        f"An {difference_name(estimand)} above 0, or a hazard ratio below 1, favours "
+        f"An {estimand.difference_name} above 0, or a hazard ratio below 1, favours "
         f"{favoured(estimand, 1)}{scope}. A dotted line is the estimate in all patients, and an "
         "arrow an interval that runs off the scale. The table's footnote applies here too."
     )

@@ -47,7 +47,6 @@ from adarmst_nb.text.words import (
     arm_heading,
     arm_names,
     capitalised,
-    difference_name,
     event_words,
     only_if,
     sign_words,
@@ -221,7 +220,7 @@ def draw_survival(
                 axes.fill_between(steps.time, steps.low, steps.high, step="post", **band)
         if window:
             start, tau = window
-            name = difference_name(trial.estimand)
+            name = trial.estimand.difference_name
             _shade_between(axes, curves, start, tau, color=shade, alpha=0.6, label=name)
             axes.axvline(tau, color=INK, linewidth=0.9, linestyle=":", label=span_label(start, tau))
             if start:
@@ -385,8 +384,7 @@ def _period_plot(trial: Trial, check: FollowUpCheck) -> tuple[Figure, str]:
         f"{names[each.direction].capitalize()} {_span(each, estimand)}": each
         for each in check.periods
     }
-    is_thin = any(note.code == "few_followed" for note in check.search.coded_notes)
-    is_short = check.ends_with_a_stratum or is_thin
+    is_short = check.ends_with_a_stratum or check.ends_with_few_followed
     span = _span(check.whole, estimand) if is_short else "over the whole follow-up"
     rows[f"Net, {span}"] = check.whole
     bars = by_width(0.45, 0.65) * len(rows)

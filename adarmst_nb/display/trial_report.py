@@ -46,7 +46,6 @@ from adarmst_nb.text.results import (
 )
 from adarmst_nb.text.words import (
     capitalised,
-    difference_name,
     event_words,
     only_if,
     span_cell,
@@ -90,7 +89,7 @@ def survival(analysis: Analysis) -> Block:
     trial, result = analysis.trial, analysis.result
     level = Level.among(analysis.settings).two_sided.confidence_level
     tau = result.tau if result.measure in TIME_GAINED else None
-    difference = difference_name(trial.estimand)
+    difference = trial.estimand.difference_name
     if trial.estimand.baseline:
         difference = f"unadjusted {difference}"
     span = "within the window" if result.start else "up to tau"
@@ -161,7 +160,7 @@ def choice_of_tau(analysis: Analysis) -> Block:
         )
         return heading("The choice of the window") + plot + key
     key = caption(
-        f"Above: the {difference_name(result.estimand)} at each tau. Only the wider band allows "
+        f"Above: the {result.estimand.difference_name} at each tau. Only the wider band allows "
         "for looking at every tau. Below: the criterion, which is the squared z statistic over the "
         "number of patients. The chosen tau maximises it, less any penalty for distance from the "
         "guess.",
@@ -210,7 +209,7 @@ def adjustment(analysis: Analysis) -> Block:
     block += table(cells.loc[:, cells.ne("").any()])
     if found.strata and not analysis.result.trial.has_few_events:
         block += forest_plot(found.strata) + caption(
-            f"The {difference_name(analysis.trial.estimand)} in each stratum, without covariates. "
+            f"The {analysis.trial.estimand.difference_name} in each stratum, without covariates. "
             "These intervals treat tau as fixed, so they are descriptive."
         )
     return block
@@ -228,7 +227,7 @@ def _gain_in_precision(found: Adjustment) -> Block:
     place = "in one common window" if common.start else "at one common tau"
     return (
         paragraph(
-            f"The precision of the {difference_name(common.estimand)} is compared {place}: {span}. "
+            f"The precision of the {common.estimand.difference_name} is compared {place}: {span}. "
             "Each row estimates the same marginal difference. This goes beyond the paper."
         )
         + table_title("What the strata and covariates gain in precision")

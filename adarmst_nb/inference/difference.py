@@ -16,7 +16,7 @@ import numpy as np
 from adarmst_nb.core import checks
 from adarmst_nb.core.arrays import Bools, Floats, Ints
 from adarmst_nb.core.errors import InputError, NotEstimableError, RangePastFollowUpError
-from adarmst_nb.core.estimand import RMST_DIFFERENCE, RMTL_REDUCTION
+from adarmst_nb.core.estimand import RMST_DIFFERENCE
 from adarmst_nb.core.notes import Note
 from adarmst_nb.core.results import AdaptiveResult, Result
 from adarmst_nb.core.settings import NUMBER, Kind, given, setting
@@ -435,7 +435,7 @@ def in_windows(differences: LargeSample, starts: Ints, ends: Ints) -> LargeSampl
 def no_variance(trial: Trial, where: str, start: float = 0.0) -> NotEstimableError:
     """Return the error for an RMST difference from `start`. `where` says which were tried."""
     cause, remedy = _cause_and_remedy(trial, start)
-    measure = RMTL_REDUCTION if trial.causes else RMST_DIFFERENCE
+    measure = trial.estimand.difference_name
     return NotEstimableError(f"The {measure} has no variance {where}, since {cause}.", remedy)
 
 

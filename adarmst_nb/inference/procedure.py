@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 from adarmst_nb.core import checks
 from adarmst_nb.core.arrays import Floats, Ints
 from adarmst_nb.core.errors import InputError, NotEstimableError
-from adarmst_nb.core.estimand import RMST_DIFFERENCE, RMTL_REDUCTION, Estimand
+from adarmst_nb.core.estimand import RMST_DIFFERENCE, Estimand
 from adarmst_nb.core.notes import Note
 from adarmst_nb.core.progress import stage
 from adarmst_nb.core.results import Finding, Result
@@ -308,12 +308,12 @@ class Procedure(Settings, ABC):
         keyword is a field of `kind`.
         """
         level = self.level.settings if self.measure else {"alternative": self.level.alternative}
-        is_time_lost = trial.causes and self.measure == RMST_DIFFERENCE
+        is_difference = self.measure == RMST_DIFFERENCE
         return kind(
             method=self.name,
             test=self.test.name,
             title=self.heading_for(trial.estimand),
-            measure=RMTL_REDUCTION if is_time_lost else self.measure,
+            measure=trial.estimand.difference_name if is_difference else self.measure,
             settings={**(self.settings if settings is None else settings), **level},
             coded_notes=(*self.trial_notes(trial), *notes),
             trial=trial.summary,

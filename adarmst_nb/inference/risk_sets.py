@@ -94,13 +94,14 @@ class RiskSets:
         )
         chance = np.bincount(self.rows, chances, len(self.times)) / np.maximum(self.ties, 1)
         observed = stress * (np.arange(2)[:, None] - chance) + spared
-        later = _from_here_on(exposed * self.followed) - exposed * self.followed
+        while_followed = exposed * self.followed
+        onwards = _from_here_on(while_followed)
+        later = onwards - while_followed
         residuals = self.event * observed[own] - exposed.cumsum(axis=1)[own]
         residuals -= self.stays * later[own]
         for arms in self.censored_alike:  # whose curve of censoring is an estimate too
             hazard, present = self._censoring(arms)
-            effect = np.sum((self.staying * _from_here_on(exposed * self.followed))[arms], axis=0)
-            effect /= present
+            effect = np.sum((self.staying * onwards)[arms], axis=0) / present
             change = self.is_censored * effect[self.row] - np.cumsum(effect * hazard)[self.row]
             residuals += np.isin(self.arm, arms) * change
         return self.weight * residuals

@@ -25,7 +25,7 @@ from adarmst_nb.text.results import (
 )
 from adarmst_nb.text.tables import balance_table, subgroup_table, survival_table
 from adarmst_nb.text.verdict import CAUTION, old_rule_clause
-from adarmst_nb.text.words import arm_names, difference_name, trial_rows
+from adarmst_nb.text.words import arm_names, trial_rows
 
 _THE_REST = "For every method, and how the answer came about, add --all or call .in_full()."
 _NO_PLAN = (
@@ -100,7 +100,7 @@ def main_results(analysis: Analysis) -> TitledTable:
         footnotes += [] if is_primary else [outside_its_interval(finding)]
     unit = f", in {trial.time_unit}" if trial.time_unit else ""
     key = (
-        f"Only the first row decides. An estimate is the {difference_name(trial.estimand)} up to "
+        f"Only the first row decides. An estimate is the {trial.estimand.difference_name} up to "
         f"tau, or between two times{unit}. {ratio_key(trial.estimand)}"
     )
     header = comparison_header(analysis.main_comparison.values())

@@ -32,7 +32,6 @@ from adarmst_nb.text.words import (
     arm_names,
     comparison_name,
     difference_label,
-    difference_name,
     event_words,
     only_if,
     rmst_name,
@@ -270,7 +269,7 @@ def _footnotes(survival: Survival, finding: Finding | None, is_span_chosen: bool
     if covariates := fmt.joined(trial.estimand.covariates):
         adjusted = []
         if not finding or PROCEDURES[finding.method].uses_covariates:
-            adjusted.append(f"the {difference_name(trial.estimand)}")
+            adjusted.append(f"the {trial.estimand.difference_name}")
         if survival.cox and IGNORES_COVARIATES not in survival.cox.coded_notes:
             adjusted.append(f"the {only_if(trial.estimand.causes, 'cause-specific ')}hazard ratio")
         if adjusted:

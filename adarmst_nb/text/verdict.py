@@ -213,7 +213,7 @@ class _DataWords:
         length = time_words(fmt.number(period.end), self.estimand)
         if self.check.ends_with_a_stratum:
             return f"over the {length} that every stratum reaches"
-        if any(note.code == "few_followed" for note in self.check.search.coded_notes):
+        if self.check.ends_with_few_followed:
             return f"over the {length} for which enough patients are followed"
         return f"over the whole {length}"
 
@@ -221,9 +221,10 @@ class _DataWords:
         """Return the sentences that follow the answer, without their full stops."""
         if self.trial.has_few_events or self.survival.is_confounded:
             return []
-        parts = ", and ".join(filter(None, [self._hazard_ratio(), self._medians()]))
         if self.estimand.causes:
             parts = self._cause_specific_ratios()
+        else:
+            parts = ", and ".join(filter(None, [self._hazard_ratio(), self._medians()]))
         return list(filter(None, [self._net_effect(), parts and capitalised(parts)]))
 
     def _cause_specific_ratios(self) -> str:

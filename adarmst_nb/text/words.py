@@ -15,8 +15,6 @@ from adarmst_nb.core.estimand import (
     RECURRENCE_FREE,
     RELAPSE,
     RELAPSE_FREE,
-    RMST_DIFFERENCE,
-    RMTL_REDUCTION,
     SURVIVAL,
     Estimand,
 )
@@ -139,14 +137,9 @@ def rmst_in_full(estimand: Estimand) -> str:
     return f"{words.mean_in_full} ({words.mean})"
 
 
-def difference_name(estimand: Estimand) -> str:
-    """Return the name of the effect, such as "RMST difference"."""
-    return RMTL_REDUCTION if estimand.causes else RMST_DIFFERENCE
-
-
 def difference_label(estimand: Estimand) -> str:
     """Return the name of the effect with its unit, for an axis or a column."""
-    return fmt.with_unit(difference_name(estimand), estimand.time_unit)
+    return fmt.with_unit(estimand.difference_name, estimand.time_unit)
 
 
 def measure_words(estimand: Estimand) -> str:
