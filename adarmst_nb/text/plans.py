@@ -153,9 +153,10 @@ def _verdict_text(plan: Plan) -> str:
         "A treatment can lower the incidence of the event by bringing on a competing one. So the "
         "verdict also checks each competing event's cause-specific hazard and time lost, and the "
         "time free of every event. It claims no benefit if treatment is shown to raise such a "
-        "hazard, or is not estimated to add to the time free of every event. If no patient has a "
-        f"competing event, the analysis is that of {only_if(plan.weighting, 'weighted ')}"
-        "Kaplan-Meier curves.",
+        "hazard, or is not estimated to add to the time free of every event. A competing event "
+        "whose name says that it is good, such as discharge or recovery, is left out of these "
+        "rules. If no patient has a competing event, the analysis is that of "
+        f"{only_if(plan.weighting, 'weighted ')}Kaplan-Meier curves.",
     )
 
 
