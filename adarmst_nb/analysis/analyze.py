@@ -35,7 +35,7 @@ from adarmst_nb.inference.procedure import AnyProcedure, Procedure
 from adarmst_nb.inference.search import Computing
 from adarmst_nb.io.export import write_json, write_table
 from adarmst_nb.io.options import READING
-from adarmst_nb.io.read import Data
+from adarmst_nb.io.read import TrialLike
 from adarmst_nb.methods.cox import Cox
 from adarmst_nb.methods.ct import ContinuousTau
 from adarmst_nb.methods.gray import FineGray, Gray
@@ -47,7 +47,7 @@ from adarmst_nb.methods.window import AdaptiveWindow
 
 @stage("Analysing")
 def analyze(
-    data: Data,
+    data: TrialLike,
     *,
     plan: PathLike | PlanLike | None = None,
     record: PathLike | None = None,
@@ -110,7 +110,7 @@ def settings_asked(settings: Mapping[str, Any], rng: Seed) -> dict[str, Any]:
     return asked
 
 
-def analysis_of(data: Data, request: Request) -> "Analysis":
+def analysis_of(data: TrialLike, request: Request) -> "Analysis":
     """Read the trial and run its primary method. The rest is worked out when it is asked for."""
     # These check the settings, so that a mistake is refused before a large file is read.
     procedure, procedures = request.procedure, request.procedures
@@ -351,7 +351,7 @@ class Analysis(Printable):
             write_table(text.analysis.exported_table(self), path)
 
 
-def _at_the_last_look(data: Data, request: Request, record: Record) -> Analysis:
+def _at_the_last_look(data: TrialLike, request: Request, record: Record) -> Analysis:
     """Report the look at which the trial ended.
 
     It makes no test of its own, so no data are ever tested at the whole level.

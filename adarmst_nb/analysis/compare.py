@@ -18,6 +18,7 @@ from adarmst_nb.inference.level import Level
 from adarmst_nb.inference.procedure import Procedure
 from adarmst_nb.inference.search import Computing, Grid, Penalty, TauRange
 from adarmst_nb.io.export import write_json, write_table
+from adarmst_nb.io.read import TrialLike, as_trial
 from adarmst_nb.methods.ct import ContinuousTau
 from adarmst_nb.methods.hulc import ConvexHull
 from adarmst_nb.methods.registry import PROCEDURES, method_options, refuse_ignored
@@ -27,7 +28,7 @@ SUFFIXES = (".csv", ".xlsx", ".json")
 
 
 def adaptive_rmst(
-    trial: Trial,
+    trial: TrialLike,
     tau_range: TauRange = None,
     *,
     method: str = ContinuousTau.name,
@@ -50,7 +51,7 @@ def adaptive_rmst(
 
     Parameters
     ----------
-    trial : Trial
+    trial : Trial, DataFrame, path or the name of an example
         Its strata and covariates are used.
     tau_range : (float, float), optional
         Where to look for tau. By default, 5% to 100% of the follow-up limit.
@@ -107,7 +108,7 @@ def adaptive_rmst(
     refuse_ignored(procedure, options)
     level = Level(confidence_level, alternative)
     configured = procedure.among(options, level=level, test_name=test)
-    return configured.run(trial, Computing.of(rng, workers))
+    return configured.run(as_trial(trial), Computing.of(rng, workers))
 
 
 def adaptive_procedures() -> dict[str, type[Adaptive]]:
@@ -116,7 +117,7 @@ def adaptive_procedures() -> dict[str, type[Adaptive]]:
 
 
 def compare(
-    trial: Trial,
+    trial: TrialLike,
     tau_range: TauRange = None,
     *,
     tau: float | None = None,
@@ -140,7 +141,7 @@ def compare(
 
     Parameters
     ----------
-    trial : Trial
+    trial : Trial, DataFrame, path or the name of an example
         Its strata and covariates are used.
     tau_range : (float, float), optional
         Where the adaptive methods look for tau. By default, 5% to 100% of the follow-up limit.
@@ -193,7 +194,7 @@ def compare(
         known = (each.name for procedure in PROCEDURES.values() for each in procedure.tests)
         options["test"] = checks.choice("test", test, dict.fromkeys(known))
     procedures = [each.of(options | level.settings) for each in PROCEDURES.values()]
-    return comparison_of(procedures, trial, computing)
+    return comparison_of(procedures, as_trial(trial), computing)
 
 
 @stage("Analysing")

@@ -10,13 +10,14 @@ from adarmst_nb.core.trial import Trial, without_covariates
 from adarmst_nb.inference.level import Level, scalar
 from adarmst_nb.inference.procedure import Procedure
 from adarmst_nb.inference.search import Computing, Penalty, TauRange, band_multiple
+from adarmst_nb.io.read import TrialLike, as_trial
 from adarmst_nb.methods.ct import ContinuousTau
 
 _N_POINTS = 401
 
 
 def rmst_curve(
-    trial: Trial,
+    trial: TrialLike,
     tau_range: TauRange = None,
     *,
     penalty: Penalty = None,
@@ -31,7 +32,7 @@ def rmst_curve(
 
     Parameters
     ----------
-    trial : Trial
+    trial : Trial, DataFrame, path or the name of an example
         Its strata and covariates are used.
     tau_range : (float, float), optional
         By default, 5% to 100% of the follow-up limit.
@@ -70,7 +71,7 @@ def rmst_curve(
         "n_calibrations": n_calibrations,
     }
     procedure = ContinuousTau.among(options, level=Level(confidence_level, alternative))
-    return _curve(procedure, trial, Computing.of(rng, workers))
+    return _curve(procedure, as_trial(trial), Computing.of(rng, workers))
 
 
 def curve_behind(result: AdaptiveResult, trial: Trial) -> pd.DataFrame:

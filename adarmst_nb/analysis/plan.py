@@ -20,13 +20,13 @@ from adarmst_nb.core.patients import label_of
 from adarmst_nb.core.results import Result
 from adarmst_nb.core.settings import COUNT, Setting, given, without_none
 from adarmst_nb.core.times import YEARS_PER_UNIT, standard_unit, unit_label
-from adarmst_nb.core.trial import Trial
 from adarmst_nb.core.weighting import TARGETS
 from adarmst_nb.inference.level import Level
 from adarmst_nb.inference.looks import Looks, LooksLike, looks_of
 from adarmst_nb.inference.procedure import CURRENT_RULES, Context, Procedure
 from adarmst_nb.inference.search import Computing, Grid, Penalty, TauRange
 from adarmst_nb.io.options import BASELINE, CARRIED, OF_THE_ESTIMAND, READING, comma_separated
+from adarmst_nb.io.read import TrialLike, as_trial
 from adarmst_nb.methods.gray import Gray
 from adarmst_nb.methods.hulc import ConvexHull
 from adarmst_nb.methods.registry import (
@@ -290,15 +290,15 @@ class Plan:
         """Save the plan as YAML. It never replaces a file."""
         plan_file.write_settings(self.to_dict(), path)
 
-    def run(self, trial: Trial) -> Result:
-        """Run the planned method on a trial that was read with the plan's columns and causes."""
+    def run(self, trial: TrialLike) -> Result:
+        """Run the planned method. A `Trial` must carry the plan's columns and causes."""
         if self.looks:
             raise InputError("This plan has looks, which a result ignores. Take each with interim.")
         return analyze(trial, plan=self).result
 
-    def check_unit(self, trial: Trial) -> None:
+    def check_unit(self, trial: TrialLike) -> None:
         """Refuse a trial whose times are not known to be in the plan's unit."""
-        check_unit(self.time_unit, trial)
+        check_unit(self.time_unit, as_trial(trial))
 
 
 def plan_of(settings: Mapping[str, Any]) -> Plan:

@@ -16,7 +16,7 @@ from adarmst_nb.inference.looks import Looks, looks_of
 from adarmst_nb.inference.procedure import Procedure
 from adarmst_nb.inference.search import Computing, checked_range
 from adarmst_nb.io.options import CARRIED, OF_THE_ESTIMAND, READING
-from adarmst_nb.io.read import Data, is_example, load_trial
+from adarmst_nb.io.read import TrialLike, is_example, load_trial
 from adarmst_nb.methods.registry import (
     PROCEDURES,
     TABLE_SETTINGS,
@@ -76,7 +76,7 @@ class Request:
         """The interim and final looks that the plan has, if it has any."""
         return looks_of(self.planned.get("looks"))
 
-    def read(self, data: Data) -> Trial:
+    def read(self, data: TrialLike) -> Trial:
         """Return the trial before any strata are pooled. Refuse one that does not suit the plan.
 
         A `Trial` is not read again, so it must come with the plan's columns, causes and weights.

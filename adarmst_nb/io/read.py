@@ -6,6 +6,8 @@ find it in `_Reader.find_columns`, read it in a step of its own, and pass it on 
 
 import copy
 import os
+import re
+import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -71,7 +73,8 @@ PANCREATIC_URL = (
 #: After an error from the server or a dropped connection, pooch waits 1, 2 and 3 seconds.
 _RETRIES = 3
 
-Data: TypeAlias = PathLike | pd.DataFrame | Trial
+#: A trial, or what one is read from: a data frame, a path or the name of an example.
+TrialLike: TypeAlias = Trial | pd.DataFrame | PathLike
 
 
 @stage("Reading")
@@ -254,7 +257,8 @@ def _open(source: object, options: ReadingOptions) -> Table:
     else:
         frame = source.to_pandas() if hasattr(source, "to_pandas") else source  # Polars, Arrow
         if not isinstance(frame, pd.DataFrame):
-            raise InputError(f"Cannot read a {type(source).__name__}. Pass a path or a data frame.")
+            kind = type(source).__name__
+            raise InputError(f"Cannot read data of the type {kind}. Pass a path or a data frame.")
         if options.sheet is not None:
             raise InputError("A data frame has no sheets. Leave out sheet=.")
         limits.check_shape(*frame.shape)
@@ -264,7 +268,7 @@ def _open(source: object, options: ReadingOptions) -> Table:
     return table
 
 
-def load_trial(data: Data, **settings: Any) -> Trial:
+def load_trial(data: TrialLike, **settings: Any) -> Trial:
     """Read a trial as the command does.
 
     Parameters
@@ -292,6 +296,32 @@ def load_trial(data: Data, **settings: Any) -> Trial:
     else:
         trial = read_trial(bundled_or_own(data), **options)
     return trial.pool_strata(smallest) if smallest else trial
+
+
+def as_trial(data: TrialLike) -> Trial:
+    """Return the trial that a public function was given, after reading it if need be.
+
+    Such a function takes no options for the reader, and its caller never sees the trial. So an
+    error says where the options go, and the reader's notes become a warning.
+    """
+    if isinstance(data, Trial):
+        return data
+    try:
+        trial = load_trial(data)
+    except InputError as error:
+        named = [name for name in re.findall(r"(\w+)=", str(error)) if name in READING]
+        if needed := list(getattr(error, "questions", ())) or named[:1]:
+            reader = "read_trial" if bundled_or_own(data) is data else "load_trial"
+            source = repr(os.fspath(data)) if isinstance(data, str | os.PathLike) else "frame"
+            call = f"{reader}({', '.join([source, *(f'{name}=...' for name in needed)])})"
+            error.args = (
+                f"{error}\nSuch options go to {reader}. Read the data first, with {call}, and pass "
+                "the trial that it returns.",
+            )
+        raise
+    if notes := trial.source.notes:
+        warnings.warn(" ".join(notes), stacklevel=3)
+    return trial
 
 
 def _already_read(data: Any, options: dict[str, Any]) -> Trial:
@@ -735,6 +765,11 @@ def load_example(
 def is_example(data: object) -> bool:
     """Tell whether `data` names an example, and no file of the user's."""
     return isinstance(data, str) and data in EXAMPLES and not Path(data).is_file()
+
+
+def names_data(name: str) -> bool:
+    """Tell whether text names an example or a file, or at least ends as a file's name does."""
+    return is_example(name) or is_file(bundled_or_own(name)) or bool(Path(name).suffix)
 
 
 def bundled_or_own(source: Any) -> Any:

@@ -22,6 +22,7 @@ from adarmst_nb.inference.prepared import TrialBatch, prepare
 from adarmst_nb.inference.procedure import IGNORES_COVARIATES, LargeSample, Population, Procedure
 from adarmst_nb.inference.risk_sets import RiskSets, robust_log_ratio
 from adarmst_nb.inference.search import Computing
+from adarmst_nb.io.read import TrialLike, as_trial
 from adarmst_nb.methods.logrank import Logrank
 
 # With less than this share of its variance left, the trend cannot be told from the ratio itself.
@@ -103,7 +104,7 @@ class Cox(Procedure):
 
 
 def cox_test(
-    trial: Trial,
+    trial: TrialLike,
     *,
     confidence_level: float = Level.confidence_level,
     alternative: str = Level.alternative,
@@ -112,7 +113,7 @@ def cox_test(
 
     Parameters
     ----------
-    trial : Trial
+    trial : Trial, DataFrame, path or the name of an example
         Each stratum has its own baseline hazard. Covariates remove chance imbalance and add
         precision, and the ratio stays marginal: it is not the coefficient of a model with them.
         With competing risks the ratio is cause-specific, and with case weights its test is robust.
@@ -133,7 +134,7 @@ def cox_test(
     >>> round(ada.cox_test(ada.load_example("veteran")).estimate, 3)
     1.018
     """
-    return Cox(level=Level(confidence_level, alternative)).run(trial)
+    return Cox(level=Level(confidence_level, alternative)).run(as_trial(trial))
 
 
 def trend_chi_square(trial: Trial) -> float | None:

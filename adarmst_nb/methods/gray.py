@@ -16,6 +16,7 @@ from adarmst_nb.inference.prepared import TrialBatch, prepare
 from adarmst_nb.inference.procedure import LargeSample, Population, Procedure
 from adarmst_nb.inference.risk_sets import RiskSets, robust_log_ratio
 from adarmst_nb.inference.search import Computing
+from adarmst_nb.io.read import TrialLike, as_trial
 from adarmst_nb.methods.logrank import Logrank
 
 #: The arms have a curve of censoring each if the log-rank test of censoring has a p-value this low.
@@ -124,12 +125,12 @@ class FineGray(Procedure):
         return Gray().large_sample(population, n)  # which is nearly its score test
 
 
-def gray_test(trial: Trial, *, alternative: str = Level.alternative) -> Result:
+def gray_test(trial: TrialLike, *, alternative: str = Level.alternative) -> Result:
     """Test whether the arms have the same cumulative incidence of the event (Gray 1988).
 
     Parameters
     ----------
-    trial : Trial
+    trial : Trial, DataFrame, path or the name of an example
         It must have competing risks, and no case weights. Its strata are used.
     alternative : {"two-sided", "greater", "less"}
         "greater" tests whether treatment does better.
@@ -145,11 +146,11 @@ def gray_test(trial: Trial, *, alternative: str = Level.alternative) -> Result:
     >>> round(ada.gray_test(ada.load_example("pbc")).statistic ** 2, 4)
     0.0666
     """
-    return Gray(level=Level(alternative=alternative)).run(trial)
+    return Gray(level=Level(alternative=alternative)).run(as_trial(trial))
 
 
 def fine_gray_test(
-    trial: Trial,
+    trial: TrialLike,
     *,
     confidence_level: float = Level.confidence_level,
     alternative: str = Level.alternative,
@@ -161,7 +162,7 @@ def fine_gray_test(
 
     Parameters
     ----------
-    trial : Trial
+    trial : Trial, DataFrame, path or the name of an example
         It must have competing risks. Its strata and its case weights are used.
     confidence_level : float
         The coverage of the interval, which is one less the level of the test.
@@ -179,4 +180,4 @@ def fine_gray_test(
     >>> round(ada.fine_gray_test(ada.load_example("pbc")).estimate, 3)
     1.045
     """
-    return FineGray(level=Level(confidence_level, alternative)).run(trial)
+    return FineGray(level=Level(confidence_level, alternative)).run(as_trial(trial))

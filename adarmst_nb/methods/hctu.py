@@ -20,6 +20,7 @@ from adarmst_nb.inference.gaussian_maximum import Maxima, gaussian_maxima
 from adarmst_nb.inference.level import BatchResults, HypothesisTest, Level, scalar
 from adarmst_nb.inference.prepared import TrialBatch, prepare
 from adarmst_nb.inference.search import Computing, Search, checked_grid
+from adarmst_nb.io.read import TrialLike, as_trial
 
 N_TAUS = 10
 JOINT_NORMAL = HypothesisTest(trusts_variance=True)
@@ -102,7 +103,7 @@ def _taus(search: Search, limits: Floats | float) -> Floats:
 
 
 def rmst_grid_test(
-    trial: Trial,
+    trial: TrialLike,
     taus: Sequence[float],
     *,
     confidence_level: float = Level.confidence_level,
@@ -112,7 +113,7 @@ def rmst_grid_test(
 
     Parameters
     ----------
-    trial : Trial
+    trial : Trial, DataFrame, path or the name of an example
         Its strata are used. Its covariates are not.
     taus : sequence of float
         The restriction times. None of them may lie past the follow-up limit.
@@ -137,4 +138,6 @@ def rmst_grid_test(
     if not isinstance(times, tuple) or len(times) > MAX_TIMES:
         raise InputError(f"Give taus as a list of 1 to {MAX_TIMES} times, such as [6, 12, 24].")
     level = Level(confidence_level, alternative)
-    return BestOfSeveralTaus(taus=times, tau_range=(0.0, times[-1]), level=level).run(trial)
+    return BestOfSeveralTaus(taus=times, tau_range=(0.0, times[-1]), level=level).run(
+        as_trial(trial)
+    )

@@ -21,6 +21,7 @@ from adarmst_nb.inference.procedure import LargeSample, Population, Procedure
 from adarmst_nb.inference.risk_sets import RiskSets
 from adarmst_nb.inference.search import Computing
 from adarmst_nb.inference.sequential import InterimStatistic, LookStatistics
+from adarmst_nb.io.read import TrialLike, as_trial
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -146,7 +147,7 @@ def late_weighted_z(trials: TrialBatch) -> Floats:
 
 
 def logrank_test(
-    trial: Trial,
+    trial: TrialLike,
     rho: float = Logrank.rho,
     gamma: float = Logrank.gamma,
     *,
@@ -156,7 +157,7 @@ def logrank_test(
 
     Parameters
     ----------
-    trial : Trial
+    trial : Trial, DataFrame, path or the name of an example
         Its strata are used, each with its own S. Its covariates are not. With competing risks the
         test is cause-specific, and with case weights its variance is robust.
     rho, gamma : float
@@ -175,4 +176,4 @@ def logrank_test(
     >>> round(ada.logrank_test(ada.load_example("colon")).statistic ** 2, 2)
     19.07
     """
-    return Logrank(rho=rho, gamma=gamma, level=Level(alternative=alternative)).run(trial)
+    return Logrank(rho=rho, gamma=gamma, level=Level(alternative=alternative)).run(as_trial(trial))

@@ -19,6 +19,7 @@ from adarmst_nb.inference.prepared import TrialBatch
 from adarmst_nb.inference.procedure import Procedure
 from adarmst_nb.inference.search import Computing
 from adarmst_nb.inference.sequential import InterimStatistic
+from adarmst_nb.io.read import TrialLike, as_trial
 from adarmst_nb.methods.logrank import WeightedLogrank, fleming_harrington
 
 Weights: TypeAlias = Sequence[Sequence[float]]
@@ -81,13 +82,13 @@ class MaxCombo(WeightedLogrank):
 
 
 def maxcombo_test(
-    trial: Trial, weights: Weights = MaxCombo.weights, *, alternative: str = Level.alternative
+    trial: TrialLike, weights: Weights = MaxCombo.weights, *, alternative: str = Level.alternative
 ) -> MaximumResult:
     """Test the most extreme of several weighted log-rank statistics, allowing for correlation.
 
     Parameters
     ----------
-    trial : Trial
+    trial : Trial, DataFrame, path or the name of an example
         Its strata are used. Its covariates are not.
     weights : sequence of (rho, gamma)
         The Fleming-Harrington weights, as `logrank_test` takes them.
@@ -105,4 +106,4 @@ def maxcombo_test(
     >>> round(ada.maxcombo_test(ada.load_example("veteran")).pvalue, 1)
     0.6
     """
-    return MaxCombo(weights=weights, level=Level(alternative=alternative)).run(trial)
+    return MaxCombo(weights=weights, level=Level(alternative=alternative)).run(as_trial(trial))

@@ -8,8 +8,8 @@ from adarmst_nb.core.arrays import Floats
 from adarmst_nb.core.results import Result
 from adarmst_nb.core.settings import NOT_NEGATIVE, setting
 from adarmst_nb.core.times import TIE_TOLERANCE
-from adarmst_nb.core.trial import Trial
 from adarmst_nb.inference.level import Level
+from adarmst_nb.io.read import TrialLike, as_trial
 from adarmst_nb.methods.logrank import WeightedLogrank
 
 LARGEST_WEIGHT = 2
@@ -36,7 +36,7 @@ class ModestLogrank(WeightedLogrank):
 
 
 def modest_logrank_test(
-    trial: Trial, t_star: float | None = None, *, alternative: str = Level.alternative
+    trial: TrialLike, t_star: float | None = None, *, alternative: str = Level.alternative
 ) -> Result:
     """Run the log-rank test with the weight 1 / max(S(t−), S(t_star−)), for the pooled survival S.
 
@@ -45,7 +45,7 @@ def modest_logrank_test(
 
     Parameters
     ----------
-    trial : Trial
+    trial : Trial, DataFrame, path or the name of an example
         Its strata are used, each with its own S. Its covariates are not.
     t_star : float, optional
         The weights stop growing at this time. By default, they stop when they reach 2.
@@ -63,4 +63,4 @@ def modest_logrank_test(
     >>> round(ada.modest_logrank_test(ada.load_example("colon"), 365).statistic, 2)
     4.28
     """
-    return ModestLogrank(t_star=t_star, level=Level(alternative=alternative)).run(trial)
+    return ModestLogrank(t_star=t_star, level=Level(alternative=alternative)).run(as_trial(trial))

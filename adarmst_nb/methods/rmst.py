@@ -29,6 +29,7 @@ from adarmst_nb.inference.prepared import PreparedTrial, TrialBatch, prepare
 from adarmst_nb.inference.procedure import Context, LargeSample, Population
 from adarmst_nb.inference.search import Computing
 from adarmst_nb.inference.sequential import InterimStatistic, LookStatistics
+from adarmst_nb.io.read import TrialLike, as_trial
 
 MOVER = HypothesisTest(name="mover")
 WALD = HypothesisTest(needs_events_in_each_arm=True, trusts_variance=True)
@@ -302,7 +303,7 @@ def _each_arm(fits: Fits, start: float, tau: float) -> list[tuple[float, float]]
 
 
 def rmst_test(
-    trial: Trial,
+    trial: TrialLike,
     tau: float | None = None,
     start: float = 0,
     *,
@@ -319,7 +320,7 @@ def rmst_test(
 
     Parameters
     ----------
-    trial : Trial
+    trial : Trial, DataFrame, path or the name of an example
         Its strata and covariates are used. Each arm's RMST and the ratios use the strata only.
     tau : float, optional
         The restriction time. By default, it is the follow-up limit.
@@ -354,4 +355,4 @@ def rmst_test(
     window_start = NOT_NEGATIVE.check("start", start) or None
     level = Level(confidence_level, alternative)
     span = {"tau": tau, "window_start": window_start, "margin": margin}
-    return FixedRmst.among(span, level=level, test_name=test).run(trial)
+    return FixedRmst.among(span, level=level, test_name=test).run(as_trial(trial))

@@ -11,7 +11,6 @@ from adarmst_nb.core.arrays import Floats
 from adarmst_nb.core.checks import Seed
 from adarmst_nb.core.notes import Note
 from adarmst_nb.core.results import AdaptiveResult, WindowResult
-from adarmst_nb.core.trial import Trial
 from adarmst_nb.engine.draws import Draws
 from adarmst_nb.engine.fit import Fits
 from adarmst_nb.engine.resampling import Optima
@@ -32,6 +31,7 @@ from adarmst_nb.inference.search import (
     null_draws,
     resamples,
 )
+from adarmst_nb.io.read import TrialLike, as_trial
 
 
 @dataclass(frozen=True)
@@ -107,7 +107,7 @@ class AdaptiveWindow(Adaptive):
 
 
 def adaptive_window(
-    trial: Trial,
+    trial: TrialLike,
     tau_range: TauRange = None,
     *,
     n_calibrations: int | None = None,
@@ -124,7 +124,7 @@ def adaptive_window(
 
     Parameters
     ----------
-    trial : Trial
+    trial : Trial, DataFrame, path or the name of an example
         Its strata and covariates are used.
     tau_range : (float, float), optional
         Where a window may end. By default, 5% to 100% of the follow-up limit.
@@ -156,4 +156,4 @@ def adaptive_window(
     """
     options = {"tau_range": tau_range, "n_calibrations": n_calibrations, "n_resamples": n_resamples}
     procedure = AdaptiveWindow.among(options, level=Level(confidence_level, alternative))
-    return procedure.run(trial, Computing.of(rng, workers))
+    return procedure.run(as_trial(trial), Computing.of(rng, workers))

@@ -46,7 +46,7 @@ from adarmst_nb.inference.sequential import (
     repeated_pvalue,
 )
 from adarmst_nb.io.options import CARRIED, READING
-from adarmst_nb.io.read import Data
+from adarmst_nb.io.read import TrialLike
 from adarmst_nb.methods.cox import cox_test
 from adarmst_nb.methods.logrank import late_weighted_z
 
@@ -74,7 +74,7 @@ _NOTABLE_GAP, _LONGEST_GAP_BY_TIME, _LONGEST_GAP = 14, 31, 183
 
 @stage("Analysing")
 def interim(
-    data: Data,
+    data: TrialLike,
     *,
     plan: PathLike | PlanLike,
     cutoff: object = None,

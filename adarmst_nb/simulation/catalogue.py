@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import fields, replace
 from functools import partial
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, TypeGuard
 
 import numpy as np
 import scipy
@@ -13,8 +13,8 @@ from adarmst_nb.core import checks
 from adarmst_nb.core.arrays import Bools, Floats
 from adarmst_nb.core.errors import InputError
 from adarmst_nb.core.settings import check_keys
-from adarmst_nb.core.trial import Trial
 from adarmst_nb.inference.prepared import prepare
+from adarmst_nb.io.read import TrialLike, as_trial, names_data
 from adarmst_nb.simulation.distributions import PAPER_ARMS, PAPER_MEANINGS, PiecewiseExponential
 from adarmst_nb.simulation.scenario import Scenario
 
@@ -84,6 +84,13 @@ def scenario_of(description: ScenarioLike | None, **conduct: Any) -> Scenario:
     return Scenario(**settings)
 
 
+def is_scenario(subject: object) -> TypeGuard[ScenarioLike]:
+    """Tell a scenario from a trial's data. A word that names no data is taken for a scenario."""
+    if isinstance(subject, str):
+        return subject in NAMED_SCENARIOS or not names_data(subject)
+    return subject is None or isinstance(subject, Scenario | Mapping)
+
+
 def scenarios_of(descriptions: Scenarios, **conduct: Any) -> dict[str, Scenario]:
     """Make scenarios, by name, from one description, a list of them, or a mapping from names."""
     arm_keys = {"like", "control", "treatment"}
@@ -100,7 +107,7 @@ def scenarios_of(descriptions: Scenarios, **conduct: Any) -> dict[str, Scenario]
     return {name: replace(scenario, name=name) for name, scenario in pairs}
 
 
-def fit_scenario(trial: Trial, n_pieces: int | None = None) -> Scenario:
+def fit_scenario(trial: TrialLike, n_pieces: int | None = None) -> Scenario:
     """Fit piecewise exponential arms, dropout in each arm and uniform entry to a trial.
 
     Any competing events get one constant hazard in each arm. Strata and covariates are not fitted,
@@ -108,7 +115,8 @@ def fit_scenario(trial: Trial, n_pieces: int | None = None) -> Scenario:
 
     Parameters
     ----------
-    trial : Trial
+    trial : Trial, DataFrame, path or the name of an example
+        The patients, with a row for each.
     n_pieces : int, optional
         The pieces hold equal numbers of events. By default one for each 50, from 2 to 6.
 
@@ -123,6 +131,7 @@ def fit_scenario(trial: Trial, n_pieces: int | None = None) -> Scenario:
     >>> scenario.treatment.survival(1826).round(1), scenario.control.survival(1826).round(1)
     (np.float64(0.6), np.float64(0.5))
     """
+    trial = as_trial(trial)
     if trial.estimand.weighting:
         raise InputError(
             "A scenario is a randomised trial, so it cannot be fitted to one with case weights. "

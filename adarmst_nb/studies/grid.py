@@ -17,9 +17,10 @@ from adarmst_nb.inference.difference import TauSearch
 from adarmst_nb.inference.level import Level
 from adarmst_nb.inference.procedure import Context
 from adarmst_nb.inference.search import CALIBRATED, Computing, TauRange
+from adarmst_nb.io.read import TrialLike, as_trial
 from adarmst_nb.methods.ct import ContinuousTau
 from adarmst_nb.methods.dt import GridTau, default_grid_size
-from adarmst_nb.simulation.catalogue import ScenarioLike, fit_scenario, scenario_of
+from adarmst_nb.simulation.catalogue import ScenarioLike, fit_scenario, is_scenario, scenario_of
 from adarmst_nb.simulation.method import Method
 from adarmst_nb.simulation.runner import simulate
 from adarmst_nb.simulation.scenario import Scenario
@@ -106,7 +107,7 @@ class GridStudy:
 
 @stage("Comparing grids")
 def grid_study(
-    subject: Trial | ScenarioLike,
+    subject: TrialLike | ScenarioLike,
     n: int | None = None,
     tau_range: TauRange = None,
     *,
@@ -119,7 +120,7 @@ def grid_study(
 
     Parameters
     ----------
-    subject : Trial, or a scenario
+    subject : scenario, or Trial, DataFrame, path or the name of an example
         The scenario to simulate, or a trial to fit one to.
     n : int, optional
         The number of patients in both arms together. By default it is the trial's.
@@ -144,10 +145,11 @@ def grid_study(
     """
     level = Level.among(options)
     continuous = ContinuousTau.among({"tau_range": tau_range}, level=level)
-    if isinstance(subject, Trial):
-        trial, scenario, time_unit = subject, fit_scenario(subject), subject.time_unit
-        continuous = replace(continuous, tau_range=continuous.search_in(subject).tau_range)
-        n = len(subject) if n is None else n
+    if not is_scenario(subject):
+        trial = as_trial(subject)
+        scenario, time_unit = fit_scenario(trial), trial.time_unit
+        continuous = replace(continuous, tau_range=continuous.search_in(trial).tau_range)
+        n = len(trial) if n is None else n
     elif n is None:
         raise InputError("A planned design needs its number of patients. Set n.")
     else:

@@ -16,9 +16,9 @@ from adarmst_nb.core.checks import Seed
 from adarmst_nb.core.errors import InputError
 from adarmst_nb.core.progress import stage
 from adarmst_nb.core.results import AdaptiveResult
-from adarmst_nb.core.trial import Trial
 from adarmst_nb.inference.level import Level
 from adarmst_nb.inference.search import Penalty, TauRange
+from adarmst_nb.io.read import TrialLike, as_trial
 from adarmst_nb.methods.ct import ContinuousTau
 from adarmst_nb.simulation.catalogue import PAPER_SCENARIOS
 from adarmst_nb.simulation.distributions import PAPER_RANGE
@@ -63,7 +63,7 @@ class PenaltyStudy:
 
 @stage("Comparing penalties")
 def penalty_study(
-    trial: Trial,
+    trial: TrialLike,
     tau_range: TauRange = None,
     *,
     penalty: Penalty = None,
@@ -95,6 +95,7 @@ def penalty_study(
     >>> len(ada.penalty_study(trial, (30, 365), penalties=[0], tau_guesses=[60], rng=1).table)
     4
     """
+    trial = as_trial(trial)
     options["rng"] = checks.seed_of(rng)
     reference = adaptive_rmst(trial, tau_range, penalty=penalty, tau_guess=tau_guess, **options)
     used = reference.settings

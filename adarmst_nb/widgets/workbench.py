@@ -6,7 +6,7 @@ import ipywidgets as w
 
 from adarmst_nb.core.files import PathLike, user_path
 from adarmst_nb.core.trial import Trial
-from adarmst_nb.inference.prepared import prepare
+from adarmst_nb.io.read import TrialLike, as_trial
 from adarmst_nb.widgets.analysis_tab import AnalysisTab
 from adarmst_nb.widgets.data_tab import DataTab
 from adarmst_nb.widgets.scenario_tab import ScenarioTab, Simulator
@@ -33,12 +33,12 @@ class Workbench(w.VBox):
         return "The adarmst_nb workbench. Run this cell in JupyterLab to use it."
 
 
-def explore(trial: Trial | None = None, *, folder: PathLike = "workbench_output") -> w.Widget:
+def explore(trial: TrialLike | None = None, *, folder: PathLike = "workbench_output") -> w.Widget:
     """Open the workbench in a notebook, to analyse a trial under sliders and try out scenarios.
 
     Parameters
     ----------
-    trial : Trial, optional
+    trial : Trial, DataFrame, path or the name of an example, optional
         Without one, it opens on the choice of an example or a file.
     folder : path
         Where its buttons save reports and parameter files, with the data that those need.
@@ -54,6 +54,4 @@ def explore(trial: Trial | None = None, *, folder: PathLike = "workbench_output"
     >>> ada.explore(ada.load_example("veteran"))
     The adarmst_nb workbench. Run this cell in JupyterLab to use it.
     """
-    if trial is not None:
-        prepare(trial)  # refuses anything else
-    return Workbench(trial, user_path(folder).absolute())
+    return Workbench(None if trial is None else as_trial(trial), user_path(folder).absolute())
