@@ -87,6 +87,16 @@ def adaptive_rmst(
     -------
     AdaptiveResult
 
+    Notes
+    -----
+    A one-sided analysis keeps the sign of the squared difference. Of equally good taus, the one
+    nearest the guess is taken. No tau is chosen where the variance is 0, or past the follow-up
+    limit, which each resample has for itself. Times within a relative 1e-8 count as tied, and an
+    event that leaves nobody at risk adds nothing to Greenwood's variance.
+
+    The bootstrap p-value is twice the smaller tail at 0, counting the trial itself as a resample.
+    At the edge of the level the percentile interval can disagree with it, and the p-value decides.
+
     Examples
     --------
     >>> import adarmst_nb as ada

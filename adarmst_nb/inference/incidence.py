@@ -237,7 +237,10 @@ class IncidenceFits(Fits):
 
     @property
     def inflation(self) -> Floats:
-        """A heavy patient pulls the curve closer, as the true jackknife would show."""
+        """The factor on each arm's variance in a test, but not in the standard error that is shown.
+
+        A heavy patient pulls the curve closer, as the true jackknife would show.
+        """
         return (1 - self.leverages + 1 / np.array(self.arm_sizes)) ** -2
 
     def moments(self, taus: ArrayLike, *, as_area: bool = True) -> Moments:

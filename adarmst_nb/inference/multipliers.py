@@ -67,6 +67,11 @@ class ScoreTests:
 
         An arm's variance follows p(1 − p) for its share p. Events that it would then lose are of
         the kind that it had, and those that it would gain have the weight of its typical patient.
+
+        So where p(1 − p) would fall, the variance shrinks in proportion. Where it would rise, the
+        variance grows by the rise times hφ. Here h = Σw³ / (Σw² Σw) for the arm's weights w, and φ
+        is the sum of the arms' variances, each times its effective size, over that of their
+        p(1 − p). Under the null hypothesis, p is the arms' mean share by effective size.
         """
         with np.errstate(divide="ignore", invalid="ignore"):
             total = np.maximum(self.variances - self._unadjusted_variances, 0.0)

@@ -259,7 +259,11 @@ class Calibration(NamedTuple):
 
 
 def calibration(sampler: Sampler, count: int, level: Level) -> Calibration:
-    """Test each trial's best criterion by its rank among those of `count` null draws."""
+    """Test each trial's best criterion by its rank among those of `count` null draws.
+
+    If benefit and harm are calibrated apart, only the draws on the side of the data count against
+    it, and their share is doubled.
+    """
     observed, null, n = sampler.best, sampler.optima(count, null=True), sampler.objective.n
     cost = penalty(observed.tau, sampler.objective)
     maxima = null.criterion + (TIE_WITH_DATA * (abs(observed.criterion) + cost))[:, None]

@@ -191,6 +191,10 @@ def _lone_bound(alpha: Floats, level: Level) -> Floats:
 #
 # Its reach grows from look to look, so it has no independent increments. Each null draw is made
 # from the current data, and then cut back to the date of each earlier look.
+#
+# A date of entry goes with its censoring time, so a patient with an event borrows both. Few of the
+# first to enter are left to lend theirs, which would cut the earlier looks' follow-up short. So the
+# true dates are then handed out within each arm and stratum, in the order of the borrowed ones.
 
 
 @dataclass(frozen=True)

@@ -70,7 +70,8 @@ def _gray_z(trials: TrialBatch) -> Floats:
 def _gray_score(time: Floats, outcome: Ints, arm: Ints) -> tuple[float, float]:
     """Return one stratum's shortfall of events on treatment, and its variance (Gray 1988).
 
-    An outcome is 0 if censored, 1 for the event, and 2 for a competing one.
+    An outcome is 0 if censored, 1 for the event, and 2 for a competing one. The variance is
+    corrected for ties.
     """
     times, row = np.unique(time, return_inverse=True)
     cells = np.bincount(6 * row + 2 * outcome + arm, minlength=6 * len(times)).reshape(-1, 3, 2).T
@@ -157,8 +158,9 @@ def fine_gray_test(
 ) -> Result:
     """Estimate the subdistribution hazard ratio of the event (Fine and Gray 1999).
 
-    It has Breslow's ties and a robust Wald test. If censoring differs between the arms, each has
-    its own curve of censoring, and a note says so.
+    It has Breslow's ties and a robust Wald test, which allows for estimating the censoring. Each
+    stratum has its own curve of censoring. So has each arm if their censoring differs, and a note
+    then says so.
 
     Parameters
     ----------

@@ -69,7 +69,7 @@ class BestOfSeveralTaus(TauSearch):
     ) -> tuple[BatchResults, Floats, Maxima]:
         """Return the results at each trial's best tau, their standard errors, and the maxima.
 
-        `taus` has a row for each trial.
+        `taus` has a row for each trial. Of several with the same z, the earliest is taken.
         """
         effects, covariance = fits.jointly_at(taus)
         maxima = gaussian_maxima(

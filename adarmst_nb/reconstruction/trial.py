@@ -121,6 +121,11 @@ class Reconstruction(Printable):
     ) -> pd.DataFrame:
         """Set the medians and the hazard ratio beside any published ones, which the fit never saw.
 
+        Allowing for its rounding, a hazard ratio agrees within a factor of 1.1 or half a standard
+        error. A median agrees if the curve is within 3 percentage points of a half there, give or
+        take 2% of the curve's length. One that was not reached agrees if the curve stays above 47%
+        until the last 2%, and one past the end of the curve agrees if ours is not reached.
+
         Parameters
         ----------
         medians : (float, float), optional
