@@ -47,6 +47,8 @@ from .reconstruction.arm import reconstruct_arm as reconstruct_arm
 from .reconstruction.published import PublishedFigure as PublishedFigure
 from .reconstruction.trial import reconstruct_trial as reconstruct_trial
 from .reports.parameters import Parameters as Parameters
+from .reports.recorded import read_results as read_results
+from .reports.recorded import record_results as record_results
 from .reports.runner import run_report as run_report
 from .simulation.catalogue import fit_scenario as fit_scenario
 from .simulation.distributions import PiecewiseExponential as PiecewiseExponential

@@ -1,7 +1,7 @@
 """What the methods return: findings, results, and the comparison of several results."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import product
@@ -196,6 +196,11 @@ class Result(Printable):
 
     def _blocks(self) -> "text.blocks.Block":
         return text.results.summary(self)
+
+
+def frame_of(rows: Iterable[Mapping[str, Any]]) -> pd.DataFrame:
+    """Return a table in which None is NaN, and each interval is a low and a high column."""
+    return pd.DataFrame(dict(_flattened(row)) for row in rows)
 
 
 def _flattened(values: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:

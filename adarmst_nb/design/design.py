@@ -15,7 +15,7 @@ from adarmst_nb import text
 from adarmst_nb.core import checks, limits
 from adarmst_nb.core.checks import Seed
 from adarmst_nb.core.errors import InputError, NotEstimableError, RangePastFollowUpError, listing
-from adarmst_nb.core.notes import Note, Printable, note_of, sentences
+from adarmst_nb.core.notes import Note, Printable, note_of, plain, sentences
 from adarmst_nb.core.progress import stage
 from adarmst_nb.core.results import NON_INFERIORITY
 from adarmst_nb.core.settings import as_numbers, as_yaml, given, parsed, without_none
@@ -155,6 +155,18 @@ class Design(Printable):
             | {c: getattr(size, c, np.nan) for c in columns}
             for method, sizes in self.sizes.items()
             for scenario, size in sizes.items()
+        )
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return `method`, its `size`, the rows of `to_frame` and the notes, in JSON types."""
+        return plain(
+            {
+                "method": self.method,
+                "size": self.size,
+                "sizes": self.to_frame().to_dict("records"),
+                "notes": self.notes,
+                "settings": self.settings,
+            }
         )
 
     @stage("Simulating power")

@@ -19,7 +19,7 @@ from adarmst_nb.core import checks
 from adarmst_nb.core.arrays import Bools, Floats
 from adarmst_nb.core.errors import AmbiguousInputError, InputError, NotEstimableError, listing
 from adarmst_nb.core.estimand import HAZARD_RATIO
-from adarmst_nb.core.notes import Note, Printable, sentences
+from adarmst_nb.core.notes import Note, Printable, plain, sentences
 from adarmst_nb.core.patients import order_arms
 from adarmst_nb.core.progress import stage
 from adarmst_nb.core.results import AdaptiveResult, Finding
@@ -84,6 +84,15 @@ class Sensitivity(Printable):
         spread.insert(0, "reconstruction", _row(self.result))
         return spread
 
+    def to_frame(self) -> pd.DataFrame:
+        """Return a row for each redraw."""
+        return self.redraws.rename_axis("redraw")
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the finding, whether it is stable, and the redraws, in JSON types."""
+        redraws = self.redraws.to_dict("records")
+        return plain({"finding": self.finding, "is_stable": self.is_stable, "redraws": redraws})
+
     def _blocks(self) -> "text.blocks.Block":
         return text.reconstruction.sensitivity_summary(self)
 
@@ -110,6 +119,11 @@ class Reconstruction(Printable):
         unit = {"time_unit": self.trial.time_unit} if self.trial.time_unit else {}
         labels = np.array(self.trial.labels)[self.trial.arm]
         return self.trial.to_frame().assign(label=labels, **unit, reconstructed=True)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the trial without its patients, the `counts` and the notes, in JSON types."""
+        counts = self.counts().to_dict("records")
+        return plain({"trial": self.trial.describe(), "counts": counts, "notes": self.notes})
 
     def counts(self) -> pd.DataFrame:
         """Return each arm's numbers at risk and total of events, published and reconstructed."""

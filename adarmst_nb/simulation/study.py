@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 from adarmst_nb import text
 from adarmst_nb.core.arrays import Bools, Floats
 from adarmst_nb.core.errors import InputError
-from adarmst_nb.core.notes import Printable
+from adarmst_nb.core.notes import Printable, plain
 from adarmst_nb.core.settings import without_none
 from adarmst_nb.simulation.cell import FIELDS, Cell, ResolvedMethod
 from adarmst_nb.simulation.scenario import Scenario
@@ -95,6 +95,13 @@ class Study(Printable):
             for each in self._replicates
         )
         return pd.concat(frames, ignore_index=True)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the settings and the rows of `summary` and of any `by_look`, in JSON types."""
+        tables = {"summary": self.summary()}
+        tables |= {"by_look": self.by_look()} if "looks" in self.settings else {}
+        rows = {name: table.to_dict("records") for name, table in tables.items()}
+        return plain({"settings": self.settings, **rows})
 
     def _blocks(self) -> "text.blocks.Block":
         return text.simulation.summary(self)

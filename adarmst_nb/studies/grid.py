@@ -10,6 +10,7 @@ import pandas as pd
 
 from adarmst_nb.core import checks
 from adarmst_nb.core.errors import InputError
+from adarmst_nb.core.notes import plain
 from adarmst_nb.core.progress import stage
 from adarmst_nb.core.results import Finding
 from adarmst_nb.core.trial import Trial
@@ -103,6 +104,25 @@ class GridStudy:
         power, lost = self.table["calibrated_power"], self.table["criterion_lost"].fillna(0)
         powerful = power >= power.max() - POWER_SLACK
         return int((powerful & (lost <= lost[powerful].min() + CRITERION_SLACK)).idxmax())
+
+    def to_frame(self) -> pd.DataFrame:
+        """Return a row for each number of points, ``grid``."""
+        return self.table.rename_axis("grid").reset_index()
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the setting and the rows of `to_frame`, in JSON types.
+
+        "recommended" is None unless `can_choose`.
+        """
+        return plain(
+            vars(self)
+            | {
+                "scenario": self.scenario.to_dict(),
+                "trial": self.trial and self.trial.describe(),
+                "table": self.to_frame().to_dict("records"),
+                "recommended": self.recommended() if self.can_choose else None,
+            }
+        )
 
 
 @stage("Comparing grids")

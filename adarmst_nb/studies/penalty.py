@@ -14,6 +14,7 @@ from adarmst_nb.analysis.verdict import Verdict
 from adarmst_nb.core import checks
 from adarmst_nb.core.checks import Seed
 from adarmst_nb.core.errors import InputError
+from adarmst_nb.core.notes import plain
 from adarmst_nb.core.progress import stage
 from adarmst_nb.core.results import AdaptiveResult
 from adarmst_nb.inference.level import Level
@@ -59,6 +60,21 @@ class PenaltyStudy:
         shows = self.along(setting)[f"{test}_shows"]
         changes = np.flatnonzero(np.diff(shows.to_numpy()))
         return [(shows.index[i], shows.index[i + 1]) for i in changes]
+
+    def to_frame(self) -> pd.DataFrame:
+        """Return a row for each ``penalty`` and ``tau_guess``."""
+        return self.table.set_index(["penalty", "tau_guess"]).reset_index()
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the reference, its verdict and the rows of `to_frame`, in JSON types."""
+        return plain(
+            {
+                "trial": self.reference.trial.to_dict(),
+                "reference": self.reference,
+                "verdict": self.verdict.to_dict(),
+                "table": self.to_frame().to_dict("records"),
+            }
+        )
 
 
 @stage("Comparing penalties")

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from scipy.special import ndtr, ndtri
 
 from adarmst_nb import text
@@ -18,9 +19,9 @@ from adarmst_nb.core import formatting as fmt
 from adarmst_nb.core.errors import ReportError, listing
 from adarmst_nb.core.files import bundled
 from adarmst_nb.core.limits import MAX_TRIALS
-from adarmst_nb.core.notes import Printable
+from adarmst_nb.core.notes import Printable, plain
 from adarmst_nb.core.progress import stage
-from adarmst_nb.core.results import AdaptiveResult, Result
+from adarmst_nb.core.results import AdaptiveResult, Result, frame_of
 from adarmst_nb.core.trial import Trial, each_competitor
 from adarmst_nb.efficacy.family import Graph
 from adarmst_nb.inference.kaplan_meier import arm_curves, point_at
@@ -87,6 +88,18 @@ class Validation(Printable):
         if failed := self.failures:
             names = listing((check.name for check in failed), 3)
             raise ReportError(f"{len(failed)} checks failed: {names}.")
+
+    def to_frame(self) -> pd.DataFrame:
+        """Return a row for each check."""
+        return frame_of(
+            {"section": title, **vars(check), "passed": check.passed}
+            for title, each in self.sections.items()
+            for check in each
+        )
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return whether every check passed, and the rows of `to_frame`, in JSON types."""
+        return plain({"passed": not self.failures, "checks": self.to_frame().to_dict("records")})
 
     def _blocks(self) -> "text.blocks.Block":
         return text.validation.summary(self)
