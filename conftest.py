@@ -2,6 +2,7 @@
 
 import gc
 import os
+import sys
 
 import pytest
 from outside import SHARED, missing
@@ -13,6 +14,13 @@ from adarmst_nb.io.read import why_no_pancreatic_data
 def _doctests_in_a_scratch_folder(request):
     if isinstance(request.node, pytest.DoctestItem):
         request.getfixturevalue("monkeypatch").chdir(request.getfixturevalue("tmp_path"))
+
+
+@pytest.fixture(autouse=True)
+def _no_figure_left_open():
+    yield
+    if pyplot := sys.modules.get("matplotlib.pyplot"):
+        pyplot.close("all")
 
 
 def pytest_configure():

@@ -190,4 +190,4 @@ def test_a_name_that_is_not_utf_8():
     shutil.copy("b.csv", name)  # the arm is named after its file
     assert main(["reconstruct", *CURVES.replace("b.csv", name).split(), "-o", "arms.xlsx"]) == 0
     trial = ada.reconstruct_trial(["a.csv", name], n=(10, 10), control="a").trial
-    assert "\ufffdtude" in ada.display.survival_plot(trial).text
+    assert "\ufffdtude" in ada.display.survival_plot(trial).as_block().text

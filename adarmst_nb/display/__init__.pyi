@@ -1,4 +1,5 @@
 from .effect import bootstrap_plot as bootstrap_plot
+from .effect import criterion_plot as criterion_plot
 from .effect import effect_plot as effect_plot
 from .effect import forest_plot as forest_plot
 from .sections import heading as heading

@@ -6,80 +6,191 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 
 from adarmst_nb.analysis.curve import curve_behind
+from adarmst_nb.core import checks
 from adarmst_nb.core import formatting as fmt
 from adarmst_nb.core.errors import InputError, NotEstimableError
 from adarmst_nb.core.estimand import TIME_GAINED
 from adarmst_nb.core.results import AdaptiveResult, Interval, Result, RmstResult, WindowResult
 from adarmst_nb.core.trial import Trial
+from adarmst_nb.display.axes import (
+    PlotAxes,
+    add_legend,
+    axes_plot,
+    finished,
+    label_axes,
+    new_panels,
+    one_colour,
+    sized_figure,
+)
 from adarmst_nb.display.figures import (
     BLUE,
     GREY,
     GUIDE,
     HARM_TO_BENEFIT,
     INK,
-    SKY,
+    MARGIN_LABEL,
+    MARGIN_STYLE,
     VERMILION,
     by_width,
+    ink,
     is_narrow,
     legend_above,
-    new_figure,
-    plot,
     span_label,
     wrapped,
 )
 from adarmst_nb.display.terms import draws_name
+from adarmst_nb.io.read import TrialLike, as_trial
 from adarmst_nb.text.results import labelled, shown_findings
-from adarmst_nb.text.words import difference_label
+from adarmst_nb.text.words import difference_label, only_if
 
 # The colours of z span at least this much on each side, so that chance alone looks pale.
 _SMALLEST_SCALE = 4.0
 
 
-@plot
-def effect_plot(trial: Trial, result: AdaptiveResult) -> tuple[Figure, str]:
-    """Plot the RMST difference and the criterion against tau, with the tau that was chosen.
+@axes_plot
+def effect_plot(
+    trial: TrialLike,
+    result: AdaptiveResult,
+    *,
+    ax: Axes | None = None,
+    color: Any = None,
+    cmap: Any = HARM_TO_BENEFIT,
+    legend: bool = True,
+    **properties: Any,
+) -> Axes:
+    """Plot the RMST difference against tau, with its bands and the tau that was chosen.
 
-    For the adaptive window, the plot is a map of z in every window. With competing risks, the
-    effect is the reduction in time lost.
+    A new figure has `criterion_plot` as a second panel. For the adaptive window, the plot is a map
+    of z in every window. With competing risks, the effect is the reduction in time lost.
 
     Parameters
     ----------
-    trial : Trial
+    trial : Trial, DataFrame, path or the name of an example
         The patients who were analysed.
     result : AdaptiveResult
         The result of an adaptive method on that trial.
+    ax : matplotlib.axes.Axes, optional
+        The axes to draw on. By default the plot makes a new figure.
+    color : colour, optional
+        The colour of the curve and of its bands.
+    cmap : colour map, optional
+        The colours of a map of windows, from harm to benefit.
+    legend : bool
+        Whether to draw the legend.
+    **properties
+        Anything that ``Axes.set`` takes, such as ``title``, ``xlabel``, ``xlim`` or ``ylim``.
 
     Returns
     -------
-    Plot
-        A notebook shows it, and its ``figure`` can be changed or saved.
+    matplotlib.axes.Axes
 
     Examples
     --------
     >>> import adarmst_nb as ada
-    >>> trial = ada.load_example("colon")
-    >>> effect_plot(trial, ada.adaptive_rmst(trial, (180, 2500), rng=1))
-    The RMST difference and the criterion against tau. The chosen tau is 1,723.
+    >>> result = ada.adaptive_rmst(ada.load_example("colon"), (180, 2500), rng=1)
+    >>> effect_plot("colon", result, color="navy").get_ylabel()
+    'RMST difference (days)'
     """
     _require_adaptive(result)
     if isinstance(result, WindowResult):
-        figure = new_figure(by_width(5.0, 3.6))
-        draw_windows(figure.subplots(), result)
-        return figure, f"z in every window. That chosen is {fmt.interval(result.window)}."
-    figure = new_figure(by_width(5.0, 5.8))
-    above, below = figure.subplots(2, sharex=True, height_ratios=[3, 2])
-    curve = curve_behind(result, trial)
-    draw_effect(above, curve, result)
-    draw_criterion(below, curve, result)
-    name, tau = result.estimand.difference_name, fmt.number(result.tau)
-    return figure, f"The {name} and the criterion against tau. The chosen tau is {tau}."
+        panels = [ax] if ax else new_panels(by_width(4.8, 3.2))
+        draw_windows(panels[0], result, cmap)
+        description = f"z in every window. That chosen is {fmt.interval(result.window)}."
+    else:
+        curve, colour = _curve_of(result, as_trial(trial)), one_colour(color, BLUE)
+        panels = [ax] if ax else new_panels(by_width(4.6, 4.7), [3, 2])
+        draw_effect(panels[0], curve, result, colour=colour)
+        for below in panels[1:]:
+            draw_criterion(below, curve, result, colour)
+        label_axes(panels[-1], x=_tau_label(result))
+        shown = result.estimand.difference_name + only_if(panels[1:], " and the criterion")
+        description = f"The {shown} against tau. The chosen tau is {fmt.number(result.tau)}."
+    _place_legends(panels, legend)
+    return finished(panels[0], description, properties)
+
+
+@axes_plot
+def criterion_plot(
+    trial: TrialLike,
+    result: AdaptiveResult,
+    *,
+    ax: Axes | None = None,
+    color: Any = None,
+    legend: bool = True,
+    **properties: Any,
+) -> Axes:
+    """Plot the criterion that ct, dt or hulc maximised, with and without its penalty.
+
+    Parameters
+    ----------
+    trial : Trial, DataFrame, path or the name of an example
+        The patients who were analysed.
+    result : AdaptiveResult
+        The result of `adaptive_rmst` on that trial.
+    ax : matplotlib.axes.Axes, optional
+        The axes to draw on. By default the plot makes a new figure.
+    color : colour, optional
+        The colour of the penalised criterion.
+    legend : bool
+        Whether to draw the legend.
+    **properties
+        Anything that ``Axes.set`` takes, such as ``title``, ``xlabel``, ``xlim`` or ``ylim``.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> import adarmst_nb as ada
+    >>> result = ada.adaptive_rmst(ada.load_example("colon"), (180, 2500), rng=1)
+    >>> criterion_plot("colon", result).get_ylabel()
+    'Criterion, z²/n'
+    """
+    _require_adaptive(result)
+    if isinstance(result, WindowResult):
+        raise InputError("The adaptive window has no curve of a criterion. Use effect_plot.")
+    curve, colour = _curve_of(result, as_trial(trial)), one_colour(color, BLUE)
+    axes = ax or new_panels(2.8)[0]
+    draw_criterion(axes, curve, result, colour)
+    _place_legends([axes], legend)
+    chosen = fmt.number(result.tau)
+    return finished(axes, f"The criterion against tau. The chosen tau is {chosen}.", properties)
+
+
+def _curve_of(result: AdaptiveResult, trial: Trial) -> pd.DataFrame:
+    """Return the curve behind a result, unless that is the result of other patients."""
+    own, given = result.trial, trial.summary
+    has_baseline = given.estimand.baseline or not own.estimand.baseline
+    if (own.n, own.events) != (given.n, given.events) or not has_baseline:
+        raise InputError(
+            "This result is not from these patients, with their strata and covariates. Give the "
+            "trial that was analysed, such as analysis.trial."
+        )
+    return curve_behind(result, trial)
+
+
+def _place_legends(panels: Sequence[Axes], is_wanted: bool) -> None:
+    for axes in panels:
+        if is_wanted:
+            add_legend(axes)
+        elif legend := axes.get_legend():
+            legend.remove()
+
+
+def _tau_label(result: Result) -> str:
+    return fmt.with_unit("Restriction time, tau", result.trial.time_unit)
 
 
 def draw_effect(
-    axes: Axes, curve: pd.DataFrame, result: AdaptiveResult, fixed: RmstResult | None = None
+    axes: Axes,
+    curve: pd.DataFrame,
+    result: AdaptiveResult,
+    fixed: RmstResult | None = None,
+    colour: Any = BLUE,
 ) -> None:
     """Draw the RMST difference against tau, with its bands, the chosen tau and any fixed one."""
     level = fmt.percent(result.settings["confidence_level"])
@@ -92,53 +203,60 @@ def draw_effect(
             # A one-sided band is shaded from its bound to the estimate.
             ends = (curve[prefix + end] for end in ("low", "high"))
             low, high = (end.where(np.isfinite(end), curve.estimate) for end in ends)
-            axes.fill_between(curve.tau, low, high, color=BLUE, alpha=alpha, lw=0, label=label)
-    axes.plot(curve.tau, curve.estimate, color=BLUE)
-    axes.plot(result.tau, result.estimate, "o", color=INK, label="Chosen tau")
+            axes.fill_between(curve.tau, low, high, color=colour, alpha=alpha, lw=0, label=label)
+    axes.plot(curve.tau, curve.estimate, color=colour)
+    axes.plot(result.tau, result.estimate, "o", color=ink(), label="Chosen tau")
     if fixed is not None and not fixed.start:  # a window is not a point of this curve
         axes.plot(fixed.tau, fixed.estimate, "s", color=VERMILION, label="Fixed tau")
     axes.axhline(0, **GUIDE)
-    axes.set_ylabel(difference_label(result.estimand))
+    label_axes(axes, y=difference_label(result.estimand))
     legend_above(axes)
 
 
-def draw_criterion(axes: Axes, curve: pd.DataFrame, result: AdaptiveResult) -> None:
+def draw_criterion(
+    axes: Axes, curve: pd.DataFrame, result: AdaptiveResult, colour: Any = BLUE
+) -> None:
     """Draw the criterion against tau, with and without its penalty."""
     finite = curve.replace(-np.inf, np.nan)
     axes.plot(finite.tau, finite.criterion, color=GREY, linestyle="--", label="Without penalty")
     if result.settings.get("penalty"):
-        axes.plot(finite.tau, finite.penalised_criterion, color=BLUE, label="With penalty")
+        axes.plot(finite.tau, finite.penalised_criterion, color=colour, label="With penalty")
     if grid := [tau for tau in result.settings.get("grid", ()) if tau <= curve.tau.max()]:
         heights = np.interp(grid, finite.tau, finite.penalised_criterion)
-        axes.plot(grid, heights, "o", color=BLUE, markerfacecolor="white", label="Grid")
-    axes.plot(result.tau, result.criterion, "o", color=INK)
-    axes.axvline(result.tau, color=INK, linewidth=0.9, linestyle=":")
-    axes.set(xlabel=fmt.with_unit("Restriction time, tau", result.trial.time_unit))
-    axes.set_ylabel("Criterion, z²/n")
+        axes.plot(grid, heights, "o", color=colour, mfc=axes.get_facecolor(), label="Grid")
+    axes.plot(result.tau, result.criterion, "o", color=ink())
+    axes.axvline(result.tau, color=ink(), linewidth=0.9, linestyle=":")
+    label_axes(axes, _tau_label(result), "Criterion, z²/n")
     legend_above(axes)
 
 
-def draw_windows(axes: Axes, result: WindowResult) -> None:
+def draw_windows(axes: Axes, result: WindowResult, cmap: Any = HARM_TO_BENEFIT) -> None:
     """Draw a map of z in every window, with a star on the chosen one."""
     windows, unit = result.windows, result.trial.time_unit
     z = windows["estimate"] / windows["standard_error"].replace(0, np.nan)
     cells = windows.assign(z=z).pivot(index="start", columns="end", values="z")
     reach, half = max(_SMALLEST_SCALE, z.abs().max()), cells.index[1] / 2
     edges = (np.append(times - half, times[-1] + half) for times in (cells.columns, cells.index))
-    mesh = axes.pcolormesh(*edges, cells, cmap=HARM_TO_BENEFIT, vmin=-reach, vmax=reach)
+    mesh = axes.pcolormesh(*edges, cells, cmap=cmap, vmin=-reach, vmax=reach)
     axes.figure.colorbar(mesh, ax=axes, label="z; above 0 favours treatment")
     shown = windows[(windows["low"] > 0) | (windows["high"] < 0)]
     dots: dict[str, Any] = {"color": "white", "mec": INK, "mew": 0.5, "ms": 4}
     axes.plot(shown["end"], shown["start"], "o", label="Interval excludes 0", **dots)
     star: dict[str, Any] = {"color": INK, "mec": "white", "ms": 14}
     axes.plot(result.tau, result.start, "*", label="Chosen window", **star)
-    axes.set_xlabel(fmt.with_unit("End of the window", unit))
-    axes.set_ylabel(fmt.with_unit("Its start", unit))
+    label_axes(axes, fmt.with_unit("End of the window", unit), fmt.with_unit("Its start", unit))
     legend_above(axes)
 
 
-@plot
-def forest_plot(results: Mapping[str, Result]) -> tuple[Figure, str]:
+@axes_plot
+def forest_plot(
+    results: Mapping[str, Result],
+    *,
+    ax: Axes | None = None,
+    color: Any = None,
+    margin: float | None = None,
+    **properties: Any,
+) -> Axes:
     """Plot every RMST difference among the results, with its intervals.
 
     With competing risks those are the reductions in time lost. Hazard ratios are left out.
@@ -147,18 +265,26 @@ def forest_plot(results: Mapping[str, Result]) -> tuple[Figure, str]:
     ----------
     results : Comparison or mapping
         The results, each under the name that its row will have.
+    ax : matplotlib.axes.Axes, optional
+        The axes to draw on. By default the plot makes a new figure.
+    color : colour, optional
+        The colour of the intervals.
+    margin : float, optional
+        A non-inferiority margin to draw across every row. By default, only a result that was
+        tested against a margin has it drawn.
+    **properties
+        Anything that ``Axes.set`` takes, such as ``title``, ``xlabel``, ``xlim`` or ``ylim``.
 
     Returns
     -------
-    Plot
-        A notebook shows it, and its ``figure`` can be changed or saved.
+    matplotlib.axes.Axes
 
     Examples
     --------
     >>> import adarmst_nb as ada
     >>> trial = ada.load_example("colon")
-    >>> forest_plot({"1 year": ada.rmst_test(trial, 365), "5 years": ada.rmst_test(trial, 1826)})
-    Forest plot of 2 RMST differences with their intervals.
+    >>> results = {"1 year": ada.rmst_test(trial, 365), "5 years": ada.rmst_test(trial, 1826)}
+    >>> forest_plot(results, xlim=(-100, 400)).figure.savefig("forest.pdf")
     """
     if not (isinstance(results, Mapping) and all(isinstance(r, Result) for r in results.values())):
         raise InputError("Give results by name, as in {'5 years': result}, or a comparison.")
@@ -181,26 +307,39 @@ def forest_plot(results: Mapping[str, Result]) -> tuple[Figure, str]:
         [wrapped(name, 30) for name in names],
         [wrapped(f"{name}; {span}", 48) for name, span in zip(names, spans, strict=True)],
     )
+    margins = {
+        place: checks.number("margin", own, above=0)
+        for place, (_, result, _) in enumerate(rows)
+        if (own := getattr(result, "margin", None) if margin is None else margin) is not None
+    }
     line_height = by_width(0.14, 0.26) + 0.16 * max(label.count("\n") + 1 for label in labels)
-    figure = new_figure(1.0 + line_height * len(rows))
-    axes, places = figure.subplots(), range(len(rows))
+    colour = one_colour(color, BLUE)
+    axes = ax or new_panels(1.0 + line_height * len(rows))[0]
+
     estimates = [result.estimate or 0.0 for _, result, _ in rows]
-    left, right = _padded([0.0, *estimates], [ends for _, _, ends in rows])
+    points = [0.0, *estimates, *(-each for each in margins.values())]
+    far = 1e3 * np.ptp(limits := _padded(points, [ends for _, _, ends in rows]))
     for place, (_, _, ends) in enumerate(rows):
-        if ends:
-            axes.plot(np.clip(ends, left, right), [place, place], color=BLUE, linewidth=2)
-    axes.plot(estimates, places, "o", color=INK)
+        if ends:  # an open end runs off the axes, whatever their limits
+            axes.add_artist(Line2D(np.clip(ends, -far, far), [place] * 2, color=colour, lw=2))
+    axes.plot(estimates, range(len(rows)), "o", color=ink())
     axes.axvline(0, **GUIDE)
-    axes.set(xlim=(left, right), ylim=(len(rows) - 0.4, by_width(-0.6, -0.9)))
+    if margins:
+        places, losses = np.array(list(margins.items())).T
+        axes.vlines(-losses, places - 0.45, places + 0.45, label=MARGIN_LABEL, **MARGIN_STYLE)
+        add_legend(axes)
+    axes.update_datalim([(end, 0) for end in limits])
+    axes.set(xmargin=0, ylim=(len(rows) - 0.4, by_width(-0.6, -0.9)))
     estimand = rows[0][1].estimand
-    measure = difference_label(estimand)
-    axes.set_xlabel(by_width("; ", ";\n").join([measure, "right of 0 favours treatment"]))
+    gap = "; " if ax is None and not is_narrow() else ";\n"
+    label_axes(axes, x=f"{difference_label(estimand)}{gap}right of 0 favours treatment")
     axes.spines["left"].set_visible(False)
     if is_narrow():
         _label_above(axes, labels)
     else:
         _label_sides(axes, labels, spans)
-    return figure, f"Forest plot of {len(rows)} {estimand.difference_name}s with their intervals."
+    description = f"Forest plot of {len(rows)} {estimand.difference_name}s with their intervals."
+    return finished(axes, description, properties)
 
 
 def _label_sides(axes: Axes, left: list[str], right: list[str]) -> None:
@@ -213,9 +352,9 @@ def _label_sides(axes: Axes, left: list[str], right: list[str]) -> None:
 
 def _label_above(axes: Axes, labels: list[str]) -> None:
     axes.set_yticks([])
-    style: dict[str, Any] = {"size": 9, "bbox": {"color": "white", "pad": 0}, "va": "bottom"}
+    style: dict[str, Any] = {"bbox": {"color": axes.get_facecolor(), "pad": 0}, "va": "bottom"}
     for place, label in enumerate(labels):
-        axes.text(0, place - 0.16, label, transform=axes.get_yaxis_transform(), **style)
+        axes.text(0, place - 0.16, label, transform=axes.get_yaxis_transform(), size=9, **style)
 
 
 def _padded(points: list[float], intervals: Sequence[Interval | None]) -> tuple[float, float]:
@@ -225,55 +364,70 @@ def _padded(points: list[float], intervals: Sequence[Interval | None]) -> tuple[
     return min(values) - margin, max(values) + margin
 
 
-@plot
-def bootstrap_plot(result: AdaptiveResult) -> tuple[Figure, str]:
+@axes_plot
+def bootstrap_plot(
+    result: AdaptiveResult, *, ax: Axes | None = None, color: Any = None, **properties: Any
+) -> Axes:
     """Plot the tau and the effect that ct finds in each bootstrap resample.
 
-    With competing risks or case weights, multiplier draws take the place of the resamples.
+    A new figure has the histogram of each in its margins. With competing risks or case weights,
+    multiplier draws take the place of the resamples.
 
     Parameters
     ----------
     result : AdaptiveResult
         A result of ct that has bootstrap resamples.
+    ax : matplotlib.axes.Axes, optional
+        The axes to draw on. By default the plot makes a new figure.
+    color : colour, optional
+        The colour of the dots.
+    **properties
+        Anything that ``Axes.set`` takes, such as ``title``, ``xlabel``, ``xlim`` or ``ylim``.
 
     Returns
     -------
-    Plot
-        A notebook shows it, and its ``figure`` can be changed or saved.
+    matplotlib.axes.Axes
 
     Examples
     --------
     >>> import adarmst_nb as ada
-    >>> bootstrap_plot(ada.adaptive_rmst(ada.load_example("colon"), rng=1))
-    The chosen tau and the RMST difference in 10,000 bootstrap resamples.
+    >>> bootstrap_plot(ada.adaptive_rmst(ada.load_example("colon"), rng=1)).get_xlabel()
+    'Chosen tau (days)'
     """
     _require_adaptive(result)
     taus, effects, estimand = result.bootstrap_taus, result.bootstrap_estimates, result.estimand
     if taus is None or effects is None:
         raise InputError("This result has no bootstrap. Use ct, with n_resamples above 0.")
-    figure = new_figure(by_width(4.2, 3.4))
-    panels = figure.subplot_mosaic("t.;je", height_ratios=[1, 3.5], width_ratios=[6, 1])
-    joint, top, side = panels["j"], panels["t"], panels["e"]
-    top.sharex(joint)
-    side.sharey(joint)
-    shown = slice(10_000)
-    joint.plot(
-        taus[shown], effects[shown], ".", color=BLUE, ms=3, alpha=0.15, mew=0, rasterized=True
-    )
-    joint.plot(result.tau, result.estimate, "o", color=INK, mec="white", ms=8, label="This trial")
-    joint.axhline(0, **GUIDE)
-    joint.set(xlabel=fmt.with_unit("Chosen tau", estimand.time_unit))
-    joint.set(ylabel=difference_label(estimand))
+    colour, shown = one_colour(color, BLUE), slice(10_000)
+    axes = ax or _with_histograms(taus, effects, colour)
+    dots: dict[str, Any] = {"color": colour, "ms": 3, "alpha": 0.15, "mew": 0, "rasterized": True}
+    axes.plot(taus[shown], effects[shown], ".", **dots)
+    own: dict[str, Any] = {"color": ink(), "mec": axes.get_facecolor(), "ms": 8}
+    axes.plot(result.tau, result.estimate, "o", label="This trial", **own)
+    axes.axhline(0, **GUIDE)
+    label_axes(axes, fmt.with_unit("Chosen tau", estimand.time_unit), difference_label(estimand))
     # The legend avoids the resamples, which fan out from 0. Unframed, its dot would pass for data.
     is_harm = -effects.min() > effects.max()
-    joint.legend(loc="lower left" if is_harm else "upper left", frameon=True, framealpha=1)
-    bars: dict[str, Any] = {"histtype": "stepfilled", "color": SKY, "alpha": 0.75, "linewidth": 0}
+    axes.legend(loc="lower left" if is_harm else "upper left", frameon=True, framealpha=1)
+    draws = f"{len(taus):,} {draws_name(estimand)}"
+    description = f"The chosen tau and the {estimand.difference_name} in {draws}."
+    return finished(axes, description, properties)
+
+
+def _with_histograms(taus: np.ndarray, effects: np.ndarray, colour: Any) -> Axes:
+    """Return the axes of a new figure that has these two histograms in its margins."""
+    figure = sized_figure(by_width(4.2, 3.4))
+    grid = figure.add_gridspec(2, 2, height_ratios=[1, 3.5], width_ratios=[6, 1])
+    joint = figure.add_subplot(grid[1, 0], axes_class=PlotAxes)
+    top = figure.add_subplot(grid[0, 0], sharex=joint)
+    side = figure.add_subplot(grid[1, 1], sharey=joint)
+    bars: dict[str, Any] = {"histtype": "stepfilled", "color": colour, "alpha": 0.45, "lw": 0}
     top.hist(taus, _bins(taus), **bars)
     side.hist(effects, _bins(effects), orientation="horizontal", **bars)
     top.axis("off")
     side.axis("off")
-    name = estimand.difference_name
-    return figure, f"The chosen tau and the {name} in {len(taus):,} {draws_name(estimand)}."
+    figure.sca(joint)
+    return joint
 
 
 def _require_adaptive(result: object) -> None:

@@ -12,6 +12,7 @@ from adarmst_nb.display.subgroups import subgroups
 from adarmst_nb.display.survival import (
     TICKS_KEY,
     all_arms_plot,
+    are_cumulative,
     curves_name,
     panels_key,
     risk_table_key,
@@ -64,7 +65,7 @@ def curves(efficacy: Efficacy) -> Block:
         for group in (groups := _sharing_curves(trials)):
             estimand = group[0].estimand
             block += all_arms_plot(group, endpoint, labels) + caption(
-                f"{capitalised(curves_name(estimand))}.",
+                f"{capitalised(curves_name(estimand, are_cumulative(*group)))}.",
                 panels_key(group[0]),
                 TICKS_KEY,
                 risk_table_key(estimand),

@@ -10,11 +10,12 @@ import re
 import textwrap
 import threading
 import warnings
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from contextvars import ContextVar
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import cycle, islice
-from typing import Any, ParamSpec, TypeVar
+from typing import Any, Literal, ParamSpec, TypeAlias, TypeVar
 
 import matplotlib as mpl
 import numpy as np
@@ -22,6 +23,7 @@ import pandas as pd
 from matplotlib import font_manager
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.legend import Legend
 from matplotlib.text import Text
 from matplotlib.ticker import PercentFormatter
 
@@ -42,6 +44,8 @@ ARM_STYLES: tuple[dict[str, Any], ...] = (
 DIRECTION_COLOURS, HARM_TO_BENEFIT = {1: "#1B7837", -1: "#762A83"}, "PRGn"
 #: The style of a reference line, such as that at zero.
 GUIDE: dict[str, Any] = {"color": GREY, "linewidth": 0.8, "zorder": 0}
+MARGIN_LABEL = "Non-inferiority margin"
+MARGIN_STYLE: dict[str, Any] = {"color": VERMILION, "linestyle": "--", "linewidth": 1.3}
 
 #: A figure's widths in inches, at which type of 8 points is 10 px or more on A4 and on a phone.
 WIDTH, _NARROW_WIDTH = 7.6, 3.9
@@ -50,7 +54,7 @@ _LETTER, _HANDLE, _MARGIN = 0.072, 0.5, 0.75
 _PHONE = "screen and (max-width: 46rem)"  # as in report.css
 _DOTS_PER_INCH = 300
 
-_STYLE: dict[Any, Any] = {
+HOUSE_STYLE: dict[Any, Any] = {
     **dict.fromkeys(("figure.facecolor", "axes.facecolor", "patch.edgecolor"), "white"),
     **dict.fromkeys(("text.color", "axes.labelcolor", "axes.edgecolor"), "0.15"),
     **dict.fromkeys(("xtick.color", "ytick.color"), "0.15"),
@@ -69,16 +73,22 @@ _STYLE: dict[Any, Any] = {
     "axes.titlesize": 10,
     "axes.titlelocation": "left",
     "legend.frameon": False,
-    "text.parse_math": False,
     "axes.formatter.useoffset": False,
-    # The browser sets the text, so that a label in any script can be read and searched for.
-    "svg.fonttype": "none",
-    "svg.hashsalt": "adarmst",
 }
+#: A section holds no formula, so a dollar sign in a user's label needs no escape there.
+_SECTION_STYLE = HOUSE_STYLE | {
+    "text.parse_math": False,
+    "axes.prop_cycle": mpl.rcParamsDefault["axes.prop_cycle"],
+}
+#: The browser sets the text, so that a label in any script can be read and searched for.
+_AS_SVG: dict[Any, Any] = {"svg.fonttype": "none", "svg.hashsalt": "adarmst"}
 _NOT_IN_XML = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f]")
 _PATH, _SPARE_DIGITS = re.compile(r'<path d="[^"]*"'), re.compile(r"(?<=\.\d\d)\d+")
-_IS_NARROW = ContextVar("is_narrow", default=False)
-_DRAWING = threading.Lock()  # matplotlib's settings are global
+_DRAWING = threading.RLock()  # matplotlib's settings are global
+
+#: What a plot is drawn for: a section on a page or on a phone, or a user's own call.
+Place: TypeAlias = Literal["page", "phone", "notebook", "given axes"]
+PLACE: ContextVar[Place | None] = ContextVar("place", default=None)
 
 Arguments = ParamSpec("Arguments")
 Choice = TypeVar("Choice")
@@ -109,31 +119,48 @@ def plot(draw: Callable[Arguments, tuple[Figure, str]]) -> Callable[Arguments, P
     @functools.wraps(draw)
     def styled(*args: Arguments.args, **kwargs: Arguments.kwargs) -> Plot:
         drawing = functools.partial(draw, *args, **kwargs)
-        figure, description, url = _drawn(drawing, narrow=False)
-        tag = f'<img class="plot" alt="{html.escape(description)}" src="{url}">'
-        if os.environ.get(FOR_PHONES):
-            narrow = _drawn(drawing, narrow=True)[2]
-            tag = f'<picture><source media="{_PHONE}" srcset="{narrow}">{tag}</picture>'
-        return Plot(tag, description, figure)
+        with drawing_for("page", _SECTION_STYLE):
+            block = rendered(*drawing())
+        return for_a_phone(block, drawing, _SECTION_STYLE) if os.environ.get(FOR_PHONES) else block
 
     return styled
 
 
-def _drawn(draw: Callable[[], tuple[Figure, str]], *, narrow: bool) -> tuple[Figure, str, str]:
-    """Draw a figure, and return it with its description and its SVG as a data URL."""
-    svg, token = io.StringIO(), _IS_NARROW.set(narrow)
+@contextmanager
+def drawing_for(place: Place, style: Mapping[Any, Any]) -> Iterator[None]:
+    token = PLACE.set(place)
     try:
-        with _DRAWING, mpl.rc_context(_STYLE), warnings.catch_warnings():
+        with _DRAWING, mpl.rc_context(dict(style)), warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Glyph .* missing from|Matplotlib currently does not")
-            figure, description = draw()
-            figure.savefig(svg, format="svg", dpi=150, metadata={"Date": None, "Creator": None})
-            encoded = base64.b64encode(_compact(_NOT_IN_XML.sub(" ", svg.getvalue())).encode())
-            url = f"data:image/svg+xml;base64,{encoded.decode()}"
-            if not narrow and os.environ.get(WITH_PLOT_FILES):
-                HANDOVER.plot_files[url] = _as_files(figure)
+            yield
     finally:
-        _IS_NARROW.reset(token)
-    return figure, description, url
+        PLACE.reset(token)
+
+
+def rendered(figure: Figure, description: str) -> Plot:
+    """Return a figure as part of a page, and hand over its files if the report wants them."""
+    url = _as_url(figure)
+    if os.environ.get(WITH_PLOT_FILES):
+        HANDOVER.plot_files[url] = _as_files(figure)
+    tag = f'<img class="plot" alt="{html.escape(description)}" src="{url}">'
+    return Plot(tag, description, figure)
+
+
+def for_a_phone(
+    wide: Plot, draw: Callable[[], tuple[Figure, str]], style: Mapping[Any, Any]
+) -> Plot:
+    """Add to a plot the narrow drawing that a phone shows instead."""
+    with drawing_for("phone", style):
+        source = f'<source media="{_PHONE}" srcset="{_as_url(draw()[0])}">'
+    return replace(wide, tag=f"<picture>{source}{wide.tag}</picture>")
+
+
+def _as_url(figure: Figure) -> str:
+    svg = io.StringIO()
+    with mpl.rc_context(_AS_SVG):
+        figure.savefig(svg, format="svg", dpi=150, metadata={"Date": None, "Creator": None})
+    encoded = base64.b64encode(_compact(_NOT_IN_XML.sub(" ", svg.getvalue())).encode())
+    return f"data:image/svg+xml;base64,{encoded.decode()}"
 
 
 def _compact(svg: str) -> str:
@@ -147,13 +174,15 @@ def _as_files(figure: Figure) -> dict[str, bytes]:
     for text in figure.findobj(Text):
         if not text.get_text().isascii():  # a browser finds its own fonts, but a file cannot
             others = filter(None, map(_family_with, text.get_text()))
-            text.set_fontfamily(list(dict.fromkeys(["DejaVu Sans", *others])))
+            text.set_fontfamily(list(dict.fromkeys([*text.get_fontfamily(), *others])))
     png, pdf = io.BytesIO(), io.BytesIO()
+    engine = figure.get_layout_engine()
     figure.set_layout_engine("none")  # it has been laid out
     with mpl.rc_context({"pdf.fonttype": 42}), warnings.catch_warnings():
         warnings.simplefilter("ignore")
         figure.savefig(png, format="png", dpi=_DOTS_PER_INCH)
         figure.savefig(pdf, format="pdf", dpi=_DOTS_PER_INCH, metadata={"CreationDate": None})
+    figure.set_layout_engine(engine or "none")
     return {".png": png.getvalue(), ".pdf": pdf.getvalue()}
 
 
@@ -175,7 +204,7 @@ def _family_with(character: str) -> str | None:
 
 def is_narrow() -> bool:
     """Tell whether the figure that is being drawn is the one for a phone."""
-    return _IS_NARROW.get()
+    return PLACE.get() == "phone"
 
 
 def by_width(wide: Choice, narrow: Choice) -> Choice:
@@ -202,12 +231,22 @@ def _legend_columns(labels: Sequence[str], inches: float) -> int:
     return 1
 
 
-def legend_above(axes: Axes, inches: float | None = None, **style: Any) -> None:
+def legend_above(axes: Axes, inches: float | None = None, **style: Any) -> Legend:
     """Put a legend above the axes. By default it may be as wide as the figure."""
-    inches = inches or by_width(WIDTH, _NARROW_WIDTH) - _MARGIN
-    columns = _legend_columns(axes.get_legend_handles_labels()[1], inches)
+    inches = inches or axes.figure.bbox.width / axes.figure.dpi - _MARGIN
+    labels = axes.get_legend_handles_labels()[1]
+    columns = _legend_columns(labels, inches * HOUSE_STYLE["font.size"] / type_size())
     place: dict[str, Any] = {"loc": "lower left", "bbox_to_anchor": (0, 1), "borderaxespad": 0}
-    axes.legend(ncols=columns, columnspacing=1, **place, **style)
+    return axes.legend(ncols=columns, columnspacing=1, **place, **style)
+
+
+def type_size() -> float:
+    return float(mpl.rcParams["font.size"])
+
+
+def ink() -> Any:
+    """Return the colour of the text, which marks must have to show on any background."""
+    return mpl.rcParams["text.color"]
 
 
 def in_parts(items: Sequence[Choice], most: int) -> list[Sequence[Choice]]:
@@ -220,8 +259,15 @@ def span_label(start: float, tau: float | None) -> str:
     return f"window {fmt.span(start, tau)}" if start else f"tau = {fmt.number(tau)}"
 
 
+def literal(label: str) -> str:
+    """Keep matplotlib from setting what lies between two dollar signs as a formula."""
+    label = fmt.encodable(label)
+    return label.replace("$", r"\$") if mpl.rcParams["text.parse_math"] else label
+
+
 def wrapped(label: str, width: int) -> str:
-    return textwrap.fill(label, width, max_lines=3, placeholder="…")
+    """Return a label whole, in lines of at most that many letters."""
+    return literal(textwrap.fill(label, width))
 
 
 def scenario_title(name: str, width: int = 30) -> str:

@@ -10,6 +10,7 @@ from adarmst_nb.analysis.analyze import Analysis
 from adarmst_nb.analysis.looks import Monitoring
 from adarmst_nb.core.notes import sentences
 from adarmst_nb.display import trial_report
+from adarmst_nb.display.axes import as_section
 from adarmst_nb.display.figures import (
     BLUE,
     DIRECTION_COLOURS,
@@ -22,7 +23,7 @@ from adarmst_nb.display.figures import (
     new_figure,
     plot,
 )
-from adarmst_nb.display.survival import survival_plot
+from adarmst_nb.display.survival import are_cumulative, curves_name, survival_plot
 from adarmst_nb.inference.level import Level
 from adarmst_nb.inference.looks import planned_shares
 from adarmst_nb.monitoring.interim import Interim
@@ -40,7 +41,7 @@ from adarmst_nb.text.blocks import (
     table,
 )
 from adarmst_nb.text.looks import looks_table
-from adarmst_nb.text.words import comparison_name, only_if, trial_rows, weighting_words
+from adarmst_nb.text.words import capitalised, comparison_name, only_if, trial_rows, weighting_words
 
 
 def title(interim: Interim, text: str | None = None) -> Block:
@@ -66,10 +67,10 @@ def answer(interim: Interim) -> Block:
 def survival(interim: Interim) -> Block:
     if interim.analysis:
         return trial_report.survival(interim.analysis)
-    key = caption(
-        "Kaplan-Meier curves with pointwise 95% intervals.", weighting_words(interim.trial)
-    )
-    return survival_plot(interim.trial) + key
+    trial = interim.trial
+    curves = capitalised(curves_name(trial.estimand, are_cumulative(trial)))
+    key = caption(f"{curves} with pointwise 95% intervals.", weighting_words(trial))
+    return as_section(survival_plot)(trial) + key
 
 
 def standard_table(interim: Interim) -> Block:

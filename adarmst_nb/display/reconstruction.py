@@ -18,6 +18,7 @@ from adarmst_nb.display.figures import (
     plot,
     wrapped,
 )
+from adarmst_nb.display.survival import RARE_EVENTS
 from adarmst_nb.reconstruction.trial import Reconstruction, Sensitivity
 from adarmst_nb.text.blocks import Block, caption, notes, paragraph, table
 from adarmst_nb.text.reconstruction import redraw_labels, spread_table, stability
@@ -64,7 +65,9 @@ def _fit_plot(reconstruction: Reconstruction) -> tuple[Figure, str]:
         steps = np.append(0, arm.curve.time), np.append(1, arm.curve.survival)
         name = "Reconstructed" if role == "Treatment" else None
         above.plot(*steps, drawstyle="steps-post", color=INK, linewidth=0.7, label=name)
-    above.set(ylim=(0, 1.02), ylabel="Free of the event")
+    # The points are as the figure has them, but rare events need a closer view.
+    lowest = min(arm.curve.survival.min() for arm in reconstruction.arms.values())
+    above.set(ylim=None if lowest > RARE_EVENTS else (0, 1.02), ylabel="Free of the event")
     above.yaxis.set_major_formatter(PercentFormatter(1))
     legend_above(above, markerscale=1.5)
     reach = max(1.0, *np.abs(below.get_ylim()))

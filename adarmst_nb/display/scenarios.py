@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping, Sequence
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import PercentFormatter
+from matplotlib.ticker import MaxNLocator, PercentFormatter
 from numpy.typing import ArrayLike
 
 from adarmst_nb.core import formatting as fmt
@@ -21,6 +21,7 @@ from adarmst_nb.display.figures import (
     plot,
     scenario_title,
 )
+from adarmst_nb.display.survival import RARE_EVENTS
 from adarmst_nb.inference.search import TauRange
 from adarmst_nb.simulation.distributions import Distribution, PiecewiseExponential, Weibull
 from adarmst_nb.simulation.scenario import Scenario
@@ -124,12 +125,19 @@ def _curves(scenario: Scenario) -> tuple[np.ndarray, np.ndarray]:
     return times, truth.survival_at(times)
 
 
+def is_incidence(scenario: Scenario) -> bool:
+    """Tell whether to draw the curves upwards from 0: with competing risks, or rare events."""
+    return scenario.has_competing or _curves(scenario)[1].min() > RARE_EVENTS
+
+
 def draw_true_survival(axes: Axes, scenario: Scenario, as_incidence: bool) -> str:
     """Draw each arm's survival or cumulative incidence, and return the name of the axis."""
     times, curves = _curves(scenario)
     for curve, label, style in zip(curves, _ARMS, ARM_STYLES, strict=True):
         axes.plot(times, 1 - curve if as_incidence else curve, label=label, **style)
-    axes.set_ylim(0, 1.02)
+    axes.update_datalim([(0, 0)])
+    axes.set_ymargin(0.02)
+    axes.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
     axes.yaxis.set_major_formatter(PercentFormatter(1))
     return "Cumulative incidence" if as_incidence else "Free of the event"
 
@@ -143,12 +151,13 @@ def draw_true_criterion(axes: Axes, scenario: Scenario, tau_range: TauRange) -> 
 
 @plot
 def true_survival_plot(scenarios: _Named, unit: str | None = None) -> tuple[Figure, str]:
-    figure, grid = panels(list(scenarios), 1.75, sharey=True)
-    has_competing = _any_competing(scenarios)
+    # One scenario with rare events makes them all incidences, each on a scale of its own.
+    rising = any(map(is_incidence, scenarios.values()))
+    figure, grid = panels(list(scenarios), 1.75, sharey=not rising)
     for axes, scenario in zip(grid, scenarios.values(), strict=True):
-        label = draw_true_survival(axes, scenario, has_competing)
+        label = draw_true_survival(axes, scenario, rising)
     label_panels(figure, fmt.with_unit("Time", unit), label)
-    shown = "cumulative incidence of the event in" if has_competing else "survival curves of"
+    shown = "cumulative incidence of the event in" if rising else "survival curves of"
     return figure, f"The true {shown} each scenario."
 
 

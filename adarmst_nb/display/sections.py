@@ -28,6 +28,7 @@ from adarmst_nb.display import (
     trial_report,
 )
 from adarmst_nb.display.interim_report import looks
+from adarmst_nb.display.periods import periods
 from adarmst_nb.display.report_kernel import HANDOVER
 from adarmst_nb.display.scenarios import (
     assumptions,
@@ -35,7 +36,6 @@ from adarmst_nb.display.scenarios import (
     true_hazard_plot,
     true_survival_plot,
 )
-from adarmst_nb.display.survival import periods
 from adarmst_nb.efficacy.analyze import Efficacy
 from adarmst_nb.monitoring.interim import Interim
 from adarmst_nb.reconstruction.trial import Reconstruction, Sensitivity

@@ -1,74 +1,75 @@
-"""The curves of two arms, of a whole study, and with the periods of benefit and harm.
+"""The curves of two arms or of a whole study, with the numbers at risk.
 
-They are Kaplan-Meier curves or, with competing risks, cumulative incidences. A second panel then
-has the incidence of the competing events, taken together.
+They are Kaplan-Meier curves, drawn upwards from 0 when events are rare. With competing risks they
+are cumulative incidences, and a second panel has that of the competing events, taken together.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from itertools import chain, cycle
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
+from matplotlib.backend_bases import RendererBase
 from matplotlib.figure import Figure
+from matplotlib.text import Annotation
 from matplotlib.ticker import MaxNLocator, PercentFormatter
+from matplotlib.transforms import Bbox
 
-from adarmst_nb.analysis.analyze import Analysis
-from adarmst_nb.analysis.verdict import FollowUpCheck
 from adarmst_nb.core import checks
 from adarmst_nb.core import formatting as fmt
+from adarmst_nb.core.errors import InputError
 from adarmst_nb.core.estimand import Estimand
-from adarmst_nb.core.results import Period
 from adarmst_nb.core.trial import Trial, with_causes
+from adarmst_nb.display.axes import (
+    add_legend,
+    axes_plot,
+    colours,
+    finished,
+    for_each,
+    label_axes,
+    make_room,
+    new_panels,
+)
 from adarmst_nb.display.figures import (
     ARM_STYLES,
-    DIRECTION_COLOURS,
     GREEN,
     GREY,
     INK,
     ORANGE,
+    PLACE,
     PURPLE,
     by_width,
+    ink,
     is_narrow,
     legend_above,
-    new_figure,
     plot,
     span_label,
+    type_size,
     wrapped,
 )
-from adarmst_nb.display.terms import effect_names
-from adarmst_nb.inference.kaplan_meier import arm_curves, risk_table, survival_at
+from adarmst_nb.inference.kaplan_meier import arm_curves, survival_at
+from adarmst_nb.inference.kaplan_meier import risk_table as counts_at
 from adarmst_nb.inference.level import Level
-from adarmst_nb.monitoring.interim import Interim
-from adarmst_nb.text.blocks import Block, Blocks, caption, heading
-from adarmst_nb.text.verdict import without_strata_words
-from adarmst_nb.text.words import (
-    arm_heading,
-    arm_names,
-    capitalised,
-    event_words,
-    only_if,
-    sign_words,
-    span_words,
-    time_words,
-    weighting_words,
-)
+from adarmst_nb.io.read import TrialLike, as_trial
+from adarmst_nb.text.words import arm_heading, capitalised, event_words, only_if
 
 TICKS_KEY = "A tick marks a censored time."
-_OF_ONE_CAUSE = (
-    "The bars concern the upper panel alone. An arm can lose less time there merely because more "
-    "of its patients had a competing event first, which the lower panel shows."
-)
+#: Curves that stay above this would merge on an axis from 0 to 100%.
+RARE_EVENTS = 0.75
+#: The inches that the panel of the competing events adds to a figure.
+SECOND_PANEL = 2.3
 
 # The eye cannot tell more steps of a curve apart than this, nor more censoring marks.
 _MOST_STEPS, _MOST_MARKS = 1200, 250
-# A censoring mark reaches this share of the axis above and below its curve.
-_MARK = 0.011
-# The inches that the panel of the competing events adds to a figure.
-_SECOND_PANEL = 2.3
+# Where less than this share of an arm is at risk, a curve's jumps do not decide its scale.
+_THIN_TAIL = 0.05
 # Both panels have one scale, unless the event would then fill less than this share of its own.
 _LEAST_FILLED = 1 / 3
+# A legend with a longer label than this would cover the curves.
+_LONGEST_INSIDE = 40
 _ROLES = ("Control", "Treatment")
 _FURTHER_STYLES: tuple[dict[str, Any], ...] = (
     {"color": GREEN, "linestyle": (0, (1, 1.6))},
@@ -76,60 +77,107 @@ _FURTHER_STYLES: tuple[dict[str, Any], ...] = (
     {"color": INK, "linestyle": (0, (2, 2))},
     {"color": ORANGE, "linestyle": (0, (9, 2))},
 )
-# Hatching tells harm from benefit in black and white.
-_HATCHES = {1: "", -1: "////"}
 
 
-class _Arm(NamedTuple):
-    label: str
+class Arm(NamedTuple):
+    """An arm's curve, and how it is drawn."""
+
+    name: str
+    legend: str
     curve: pd.DataFrame
     style: dict[str, Any]
+    #: Whether it rises from 0, as a cumulative incidence.
+    rises: bool
+
+    def heights(self, survival: Any) -> Any:
+        return 1 - survival if self.rises else survival
 
 
-@plot
+@axes_plot
 def survival_plot(
-    trial: Trial,
+    trial: TrialLike,
     tau: float | None = None,
     start: float = 0,
     *,
+    ax: Axes | None = None,
+    palette: str | Sequence[Any] | Mapping[str, Any] | None = None,
+    labels: Sequence[str] | Mapping[str, str] | None = None,
+    cumulative: bool | None = None,
+    competing: bool = False,
+    risk_table: bool | Literal["at risk"] = True,
+    bands: bool = True,
+    marks: bool = True,
+    legend: bool = True,
     confidence_level: float = Level.confidence_level,
-) -> tuple[Figure, str]:
+    **properties: Any,
+) -> Axes:
     """Plot the Kaplan-Meier curves, with their intervals and the numbers at risk.
 
-    A tick on a curve marks a censored time. With competing risks the curves are cumulative
-    incidences: the event's, and below it that of the competing events. Case weights apply to the
-    curves, and not to the counts.
+    With competing risks the curves are the event's cumulative incidences, and a new figure has a
+    second panel for the competing events. Case weights apply to the curves, and not to the counts.
 
     Parameters
     ----------
-    trial : Trial
+    trial : Trial, DataFrame, path or the name of an example
         The patients.
     tau : float, optional
         The area between the curves is shaded up to this time. It is the difference in RMST or,
         with competing risks, in time lost.
     start : float
         The shading starts at this time.
+    ax : matplotlib.axes.Axes, optional
+        The axes to draw on. By default the plot makes a new figure.
+    palette : list, dict or the name of a seaborn palette, optional
+        The colours of control and of treatment, in that order or by the arms' names.
+    labels : list or dict, optional
+        What to call the arms, given in the same way.
+    cumulative : bool, optional
+        True draws the cumulative incidence, on an axis that fits it, and False draws survival.
+        By default it is True if both curves stay above 75% while 5% of their arm is at risk.
+    competing : bool
+        True draws the competing events alone, as for a second panel of your own figure.
+    risk_table : bool or "at risk"
+        The table has the numbers at risk, censored and with an event. "at risk" keeps only the
+        first. It follows the ticks of the time axis, even if you change them later.
+    bands, marks, legend : bool
+        Whether to draw the pointwise intervals, a tick at each censored time, and the legend.
     confidence_level : float
-        The level of the pointwise intervals.
+        The level of the intervals.
+    **properties
+        Anything that ``Axes.set`` takes, such as ``title``, ``xlabel``, ``xlim`` or ``xticks``.
 
     Returns
     -------
-    Plot
-        A notebook shows it, and its ``figure`` can be changed or saved.
+    matplotlib.axes.Axes
 
     Examples
     --------
-    >>> import adarmst_nb as ada
-    >>> survival_plot(ada.load_example("colon"), 1826).figure.savefig("colon.png")
+    >>> ax = survival_plot("colon", 1826, palette=["grey", "navy"], title="Recurrence")
+    >>> ax.figure.savefig("colon.png")
     """
+    trial = as_trial(trial)
     checks.numbers("start and tau", (start, tau or 0))
-    heights = [2.2, 2.2, by_width(1.65, 1.9)] if trial.causes else [3, by_width(1.35, 1.6)]
-    figure = new_figure(by_width(5.3, 5.5) + _SECOND_PANEL * bool(trial.causes))
-    *panels, below = figure.subplots(len(heights), height_ratios=heights)
+    if not isinstance(risk_table, bool):
+        checks.choice("risk_table", risk_table, ["at risk"])
+    if competing and not trial.causes:
+        raise InputError("This trial has no competing events. Leave out competing=.")
+    if cumulative is False and trial.causes:
+        raise InputError(
+            "With competing risks, only the cumulative incidence is drawn. Leave out cumulative=."
+        )
+    shown = _in_panels(trial)[1:] if competing else _in_panels(trial)[: 1 if ax else 2]
+    by_panel = [_arms(each, confidence_level, cumulative, palette, labels) for each in shown]
+    panels = [ax] if ax else _new_panels(len(shown))
     window = None if tau is None else (start, tau)
-    curves = draw_survival(panels, trial, window, confidence_level)
-    _draw_risk_table(below, list(map(_Arm, trial.labels, curves, ARM_STYLES)), panels[0])
-    return figure, f"{capitalised(_subject(trial, trial.labels))}, with a risk table."
+    _draw(panels, shown, by_panel, window, bands=bands, marks=marks)
+    if risk_table:
+        _add_risk_table(panels[-1], by_panel[0], is_full=risk_table is True)
+    if legend:
+        _add_legend(panels[0], by_panel[0])
+    subject = capitalised(curves_subject(trial, by_panel[0]))
+    return finished(
+        panels[0], f"{subject}{only_if(risk_table, ', with a risk table')}.", properties
+    )
 
 
 @plot
@@ -139,38 +187,93 @@ def all_arms_plot(
     """Plot each arm of these trials once. Its place in the study's `labels` sets its colour."""
     control, treatment = ARM_STYLES
     styles = dict(zip(labels, chain([control], cycle([treatment, *_FURTHER_STYLES])), strict=False))
-    first, by_panel = trials[0], []
+    first, by_panel, rises = trials[0], [], are_cumulative(*trials)
     for shown in zip(*map(_in_panels, trials), strict=True):
         curves: dict[str, pd.DataFrame] = {}
         for trial in shown:
             for label, curve in zip(trial.labels, arm_curves(trial), strict=True):
                 curves.setdefault(label, curve)
-        by_panel.append(
-            [_Arm(name, curves[name], styles[name]) for name in labels if name in curves]
-        )
-    arms = by_panel[0]
-    table_height = (by_width(0.7, 0.75) + 0.17 * bool(first.causes)) * len(arms)
-    figure = new_figure(3.8 + table_height + _SECOND_PANEL * bool(first.causes))
-    heights = [2.4, 2.4] if first.causes else [3.1]
-    *panels, below = figure.subplots(len(heights) + 1, height_ratios=[*heights, table_height])
-    for axes, own in zip(panels, by_panel, strict=True):
-        for arm in own:
-            _draw_curve(axes, arm, has_marks=True)
-    _finish(panels, first, [[arm.curve for arm in own] for own in by_panel])
-    _draw_risk_table(below, arms, panels[0])
-    return figure, f"{endpoint}: {_subject(first, [arm.label for arm in arms])}, with a risk table."
+        names = [name for name in labels if name in curves]
+        by_panel.append([Arm(name, name, curves[name], styles[name], rises) for name in names])
+    panels, arms = _new_panels(len(by_panel)), by_panel[0]
+    _draw(panels, _in_panels(first), by_panel, None, bands=False, marks=True)
+    _add_risk_table(panels[-1], arms, is_full=True)
+    _add_legend(panels[0], arms)
+    assert isinstance(panels[0].figure, Figure)
+    return panels[0].figure, f"{endpoint}: {curves_subject(first, arms)}, with a risk table."
 
 
-def curves_name(estimand: Estimand) -> str:
+def draw_survival(
+    panels: Sequence[Axes],
+    trial: Trial,
+    window: tuple[float, float] | None,
+    confidence_level: float = Level.confidence_level,
+    *,
+    bands: bool = True,
+    marks: bool = True,
+) -> list[Arm]:
+    """Draw both arms in one panel or, with competing risks, in two. Return the first's arms."""
+    shown = _in_panels(trial)
+    by_panel = [_arms(each, confidence_level) for each in shown]
+    _draw(panels, shown, by_panel, window, bands=bands, marks=marks)
+    _add_legend(panels[0], by_panel[0], may_grow=False)
+    return by_panel[0]
+
+
+# What the curves are, and the words for them
+
+
+def _in_panels(trial: Trial) -> list[Trial]:
+    """Return the trial and, with competing risks, the same with any of those as its event."""
+    others = range(1, len(trial.causes))
+    return [trial, with_causes(trial, others, [0])] if others else [trial]
+
+
+def are_cumulative(*trials: Trial) -> bool:
+    """Tell whether these trials' curves are drawn upwards from 0."""
+    return _rise([curve for trial in trials for curve in arm_curves(trial)])
+
+
+def _rise(curves: Sequence[pd.DataFrame]) -> bool:
+    is_rare = all(_before_the_tail(curve).survival.min() > RARE_EVENTS for curve in curves)
+    return is_rare or "competing" in curves[0]
+
+
+def _before_the_tail(curve: pd.DataFrame) -> pd.DataFrame:
+    return curve[curve.at_risk >= _THIN_TAIL * curve.at_risk.iloc[0]]
+
+
+def _arms(
+    trial: Trial,
+    confidence_level: float,
+    cumulative: bool | None = None,
+    palette: Any = None,
+    labels: Any = None,
+) -> list[Arm]:
+    curves, names = arm_curves(trial, confidence_level), list(trial.labels)
+    legends = [f"{role}: {name}" for role, name in zip(_ROLES, names, strict=True)]
+    chosen = colours(palette, names, [style["color"] for style in ARM_STYLES])
+    styles = [style | {"color": each} for style, each in zip(ARM_STYLES, chosen, strict=True)]
+    if labels is not None:
+        legends = names = [str(each) for each in for_each("labels", labels, names, names)]
+    rises = _rise(curves) if cumulative is None else checks.flag("cumulative", cumulative)
+    return [Arm(*each, rises) for each in zip(names, legends, curves, styles, strict=True)]
+
+
+def curves_name(estimand: Estimand, are_rising: bool = False) -> str:
     """Name the curves within a sentence, as in "weighted Kaplan-Meier curves"."""
     name = "cumulative incidences" if estimand.causes else "Kaplan-Meier curves"
+    if are_rising and not estimand.causes:
+        name = "Kaplan-Meier cumulative incidences"
     return only_if(estimand.weighting, "weighted ") + name
 
 
-def _subject(trial: Trial, labels: Sequence[str]) -> str:
+def curves_subject(trial: Trial, arms: Sequence[Arm]) -> str:
     causes = " and of ".join(each.causes[0] for each in _in_panels(trial) if each.causes)
-    arms = f"{causes} on {fmt.joined(labels)}" if causes else fmt.joined(labels)
-    return f"{curves_name(trial.estimand)} of {arms}"
+    names = fmt.joined(arm.name for arm in arms)
+    return (
+        f"{curves_name(trial.estimand, arms[0].rises)} of {only_if(causes, f'{causes} on ')}{names}"
+    )
 
 
 def panels_key(trial: Trial) -> str:
@@ -193,229 +296,199 @@ def risk_table_key(estimand: Estimand) -> str:
     )
 
 
-def _in_panels(trial: Trial) -> list[Trial]:
-    """Return the trial and, with competing risks, the same with any of those as its event."""
-    others = range(1, len(trial.causes))
-    return [trial, with_causes(trial, others, [0])] if others else [trial]
+# Drawing them
 
 
-def draw_survival(
+def _new_panels(count: int) -> list[Axes]:
+    return new_panels(by_width(3.6, 3.1) if count == 1 else 2.8 + SECOND_PANEL, [1] * count)
+
+
+def _draw(
     panels: Sequence[Axes],
-    trial: Trial,
+    trials: Sequence[Trial],
+    by_panel: Sequence[Sequence[Arm]],
     window: tuple[float, float] | None,
-    confidence_level: float = Level.confidence_level,
     *,
-    is_bare: bool = False,
-) -> list[pd.DataFrame]:
-    """Draw both arms' curves, and return those of the event. Bare ones have no band or marks.
-
-    There is one panel or, with competing risks, two.
-    """
-    by_panel = [arm_curves(each, confidence_level) for each in _in_panels(trial)]
-    for axes, curves, shade in zip(panels, by_panel, (ORANGE, GREY)[: len(panels)], strict=True):
-        for role, label, curve, style in zip(_ROLES, trial.labels, curves, ARM_STYLES, strict=True):
-            _draw_curve(axes, _Arm(f"{role}: {label}", curve, style), has_marks=not is_bare)
-            if not is_bare:
-                steps, band = _steps(curve), {"color": style["color"], "alpha": 0.13, "lw": 0}
-                axes.fill_between(steps.time, steps.low, steps.high, step="post", **band)
+    bands: bool,
+    marks: bool,
+) -> None:
+    """Draw each panel's arms, and set the scales and the labels."""
+    tops = [_top(arms, bands) for arms in by_panel]
+    if tops[0] >= _LEAST_FILLED * max(tops):
+        tops = [max(tops)] * len(tops)
+    tops[-1] = max(tops)
+    for axes, trial, arms, top in zip(panels, trials, by_panel, tops, strict=True):
+        for arm in arms:
+            _draw_arm(axes, arm, bands=bands, marks=marks)
         if window:
             start, tau = window
-            name = trial.estimand.difference_name
-            _shade_between(axes, curves, start, tau, color=shade, alpha=0.6, label=name)
-            axes.axvline(tau, color=INK, linewidth=0.9, linestyle=":", label=span_label(start, tau))
+            shade, name = ORANGE if axes is panels[0] else GREY, trial.estimand.difference_name
+            shade_between(axes, arms, start, tau, color=shade, alpha=0.6, label=name)
+            edge: dict[str, Any] = {"color": ink(), "linewidth": 0.9, "linestyle": ":"}
+            axes.axvline(tau, label=span_label(start, tau), **edge)
             if start:
-                axes.axvline(start, color=INK, linewidth=0.9, linestyle=":")
-    _finish(panels, trial, by_panel)
-    return by_panel[0]
+                axes.axvline(start, **edge)
+        _set_scales(axes, trial, top)
+        name = event_words(trial.estimand).axis
+        if arms[0].rises:
+            name = name if trial.causes else "Cumulative incidence"
+        label_axes(axes, y=wrapped(name, 22) if trial.causes else name)
+    label_axes(panels[-1], x=fmt.with_unit("Time", trials[0].time_unit))
+    for axes in panels[1:]:
+        axes.set_title("Competing events", size="medium")
 
 
-def _drawn(curve: pd.DataFrame, survival: Any) -> Any:
-    """Return the heights at which some of a curve's values are drawn."""
-    return 1 - survival if "competing" in curve else survival
-
-
-def _draw_curve(axes: Axes, arm: _Arm, *, has_marks: bool) -> None:
-    steps, name = _steps(arm.curve), wrapped(arm.label, by_width(40, 30))
+def _draw_arm(axes: Axes, arm: Arm, *, bands: bool, marks: bool) -> None:
+    steps, name = _steps(arm), wrapped(arm.legend, by_width(70, 34))
     # The space keeps a label that starts with an underscore in the legend.
     name = f" {name}" if name.startswith("_") else name
     axes.plot(steps.time, steps.survival, drawstyle="steps-post", label=name, **arm.style)
-    if has_marks:
-        marks = _marks(arm.curve)
-        reach = _MARK * (2 * _top([arm.curve]) if "competing" in arm.curve else 1)
-        levels = _drawn(arm.curve, marks.survival.to_numpy())
-        heights = levels[:, None] + [-reach, reach, np.nan]  # as one line
-        style: dict[str, Any] = {"color": arm.style["color"], "linewidth": 0.6}
-        axes.plot(marks.time.to_numpy().repeat(3), heights.ravel(), **style)
+    colour = arm.style["color"]
+    if marks:
+        censored = arm.curve[arm.curve.censored > 0]
+        places = (censored.time / (arm.curve.time.max() or 1.0) * _MOST_MARKS).round()
+        shown = censored[~places.duplicated()]
+        axes.plot(shown.time, arm.heights(shown.survival), "|", color=colour, ms=4.5, mew=0.6)
+    if bands:
+        band: dict[str, Any] = {"color": colour, "alpha": 0.13, "linewidth": 0}
+        axes.fill_between(steps.time, steps.low, steps.high, step="post", **band)
 
 
-def _steps(curve: pd.DataFrame) -> pd.DataFrame:
+def _steps(arm: Arm) -> pd.DataFrame:
     """Return the curve as it is drawn: from time 0, with no more steps than the eye can see."""
-    rows = np.append(np.flatnonzero(curve.events), len(curve) - 1)
+    rows = np.append(np.flatnonzero(arm.curve.events), len(arm.curve) - 1)
     rows = np.append(rows[:: -(-len(rows) // _MOST_STEPS)], rows[-1])
-    shown = curve.iloc[rows]
-    heights = {k: _drawn(curve, np.append(1.0, shown[k])) for k in ("survival", "low", "high")}
+    shown = arm.curve.iloc[rows]
+    heights = {k: arm.heights(np.append(1.0, shown[k])) for k in ("survival", "low", "high")}
     return pd.DataFrame({"time": np.append(0.0, shown.time), **heights})
 
 
-def _marks(curve: pd.DataFrame) -> pd.DataFrame:
-    """Return the rows with a censored time, less those that the eye could not tell apart."""
-    censored = curve[curve.censored > 0]
-    places = (censored.time / (curve.time.max() or 1.0) * _MOST_MARKS).round()
-    return censored[~places.duplicated()]
-
-
-def _shade_between(
-    axes: Axes, curves: list[pd.DataFrame], start: float, end: float, **style: Any
-) -> None:
-    edges = np.union1d(*(_steps(curve).time for curve in curves))
+def shade_between(axes: Axes, arms: Sequence[Arm], start: float, end: float, **style: Any) -> None:
+    edges = np.union1d(*(_steps(arm).time for arm in arms))
     edges = np.concatenate([[start], edges[(start < edges) & (edges < end)], [end]])
-    control, treatment = (_drawn(curve, survival_at(curve, edges)) for curve in curves)
+    control, treatment = (arm.heights(survival_at(arm.curve, edges)) for arm in arms)
     axes.fill_between(edges, control, treatment, step="post", linewidth=0, **style)
 
 
-def _finish(panels: Sequence[Axes], trial: Trial, by_panel: list[list[pd.DataFrame]]) -> None:
-    """Set the scales, the labels and the legend."""
-    first, curves = panels[0], by_panel[0]
-    end = float(max(curve.time.max() for curve in curves)) or 1.0
-    steps_between = [1, 2, 3, 6, 10] if trial.time_unit == "months" else [1, 2, 5, 10]
-    ticks = np.asarray(MaxNLocator(by_width(9, 5), steps=steps_between).tick_values(0, end))
-    for axes in panels:
-        axes.set(xlim=(-0.03 * end, 1.02 * end), ylim=(0, 1.02), xticks=ticks[ticks <= end])
-        axes.yaxis.set_major_formatter(PercentFormatter(1))
-    panels[-1].set_xlabel(fmt.with_unit("Time", trial.time_unit))
-    if trial.causes:
-        _scale_incidences(panels, trial, by_panel)
-    else:
-        first.set_ylabel(event_words(trial.estimand).axis)
-    if is_narrow() or trial.causes:
-        legend_above(first)
-    else:
-        stays_high = max(survival_at(curve, [end / 2])[0] for curve in curves) > 0.55
-        corner: Any = "lower left" if stays_high else "upper right"
-        first.legend(loc=corner, frameon=True, edgecolor="none")
+def _top(arms: Sequence[Arm], bands: bool) -> float:
+    """Return the end of an axis that holds these curves, but for a great jump in a thin tail."""
+    if not arms[0].rises:
+        return 1.0
+    end = "low" if bands else "survival"
+    whole = max(1 - arm.curve[end].min() for arm in arms)
+    steady = max(0.01, *(1 - _before_the_tail(arm.curve)[end].min() for arm in arms))
+    return min(1.0, 1.05 * np.clip(whole, steady, 2 * steady))
 
 
-def _scale_incidences(
-    panels: Sequence[Axes], trial: Trial, by_panel: list[list[pd.DataFrame]]
-) -> None:
-    own, most = _top(by_panel[0]), max(map(_top, by_panel))
-    tops = own if own < _LEAST_FILLED * most else most, most
-    for axes, each, top in zip(panels, _in_panels(trial), tops, strict=True):
-        # A curve that stays at 0 must not hide behind the axis.
-        axes.set(ylim=(-0.02 * top, top), ylabel=wrapped(event_words(each.estimand).axis, 22))
-        axes.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
-        axes.yaxis.set_major_formatter(PercentFormatter(1, decimals=0 if top >= 0.05 else None))
-    panels[1].set_title("Competing events", size=9.5)
+def _set_scales(axes: Axes, trial: Trial, top: float) -> None:
+    # Left to autoscaling, shared axes hold every panel's curves, and the user's limits stand.
+    axes.update_datalim([(0, 0)])
+    axes.dataLim.y1 = top
+    axes.margins(0.025, 0.02)
+    steps = [1, 2, 3, 6, 10] if trial.time_unit == "months" else [1, 2, 5, 10]
+    if axes.xaxis.isDefault_majloc:
+        # The numbers at risk must fit between the ticks.
+        fitting = _width(axes) / (type_size() * (0.6 * len(f"{len(trial):,}") + 2))
+        axes.xaxis.set_major_locator(MaxNLocator(int(np.clip(fitting, 3, 9)), steps=steps))
+    if axes.yaxis.isDefault_majloc:
+        axes.yaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
+    axes.yaxis.set_major_formatter(PercentFormatter(1, decimals=0 if top >= 0.05 else None))
 
 
-def _top(curves: Sequence[pd.DataFrame]) -> float:
-    """Return the end of an axis that holds these cumulative incidences and their intervals."""
-    return min(1.02, 1.08 * max(0.01, *(1 - curve.low.min() for curve in curves)))
+def _width(axes: Axes) -> float:
+    """Return the width of the axes in points, as it is before any layout."""
+    return axes.bbox.width * 72 / axes.figure.dpi
 
 
-def _draw_risk_table(axes: Axes, arms: Sequence[_Arm], above: Axes) -> None:
-    """Write the counts at the ticks of the axes above."""
-    times, lines = above.get_xticks(), 4.2 + ("competing" in arms[0].curve)
-    axes.set(xlim=above.get_xlim(), ylim=(lines * len(arms) - 0.8, -0.5))
-    axes.axis("off")
-    margin, left = axes.get_yaxis_transform(), by_width(-0.1, -0.26)
-    if "competing" in arms[0].curve:  # whose row has a longer name
-        left = by_width(-0.135, -0.36)
-    for place, (label, curve, style) in enumerate(arms):
-        top, colour = lines * place, style["color"]
-        title = arm_heading(label)[: by_width(80, 38)]
-        axes.text(left, top, title, color=colour, weight="bold", va="center", transform=margin)
-        for line, (name, counts) in enumerate(risk_table(curve, times).items(), start=1):
-            cell: dict[str, Any] = {"va": "center", "size": 8.5}
-            row_name = str(name).replace("_", " ").capitalize()
-            axes.text(left, top + line, row_name, transform=margin, **cell)
-            for time, count in counts.items():
-                axes.text(time, top + line, f"{count:,}", ha="center", **cell)
+def _add_legend(axes: Axes, arms: Sequence[Arm], *, may_grow: bool = True) -> None:
+    is_long = max(len(arm.legend) for arm in arms) > _LONGEST_INSIDE
+    if is_long or is_narrow() or arms[0].rises or PLACE.get() == "given axes":
+        (add_legend if may_grow else legend_above)(axes)
+        return
+    end = max(arm.curve.time.max() for arm in arms)
+    stays_high = max(survival_at(arm.curve, [end / 2])[0] for arm in arms) > 0.55
+    axes.legend(loc="lower left" if stays_high else "upper right", frameon=True, edgecolor="none")
 
 
-# The periods of benefit and harm
+# The numbers at risk
 
 
-def periods(analysis: Analysis | Interim) -> Block:
-    """Return the section on the check of the whole follow-up, if there were the events for one."""
-    if (check := analysis.tabulation.follow_up_check) is None:
-        return Blocks()
-    estimand = check.search.estimand
-    treatment = arm_names(estimand)[1]
-    level = fmt.percent(check.search.settings["confidence_level"])
-    title, areas = "When each arm does better", f"time that patients on {treatment} gained or lost"
-    if estimand.causes:
-        title = f"When each arm loses less time to {estimand.causes[0]}"
-        areas = f"time lost to {estimand.causes[0]}, {sign_words(estimand)}"
-    elif estimand.weighting:
-        areas = f"difference in time {event_words(estimand).state}, {sign_words(estimand)}"
-    marked = (
-        f"The shaded areas are the {areas}, on average, "
-        f"in each period where that is established. Their {level} intervals allow for searching "
-        "every period; that of the net effect has no need to. A period may include stretches with "
-        "no difference, and an unmarked time may hide one."
-    )
-    unmarked = (
-        f"No period is marked, since none has a {level} interval that excludes 0 after allowing "
-        "for searching every period. A test that asks a narrower question may still find a "
-        "difference."
-    )
-    adjusted = fmt.joined(estimand.baseline)
-    key = caption(
-        marked if check.periods else unmarked,
-        only_if(
-            adjusted, f"The figures allow for the {adjusted}, so the areas may differ a little."
-        ),
-        only_if(
-            check.left_out, f"They are{without_strata_words(check)}, which the curves include."
-        ),
-        only_if(estimand.causes, _OF_ONE_CAUSE),
-        weighting_words(analysis.trial),
-        "These intervals do not allow for the looks." if analysis.monitoring else "",
-    )
-    return heading(title) + _period_plot(analysis.trial, check) + key
+def _add_risk_table(axes: Axes, arms: Sequence[Arm], *, is_full: bool) -> None:
+    table = _RiskTable(axes, arms, is_full)
+    axes.add_artist(table)
+    make_room(axes, table.height, table.indent)
 
 
-@plot
-def _period_plot(trial: Trial, check: FollowUpCheck) -> tuple[Figure, str]:
-    """Plot the curves, with a bar below them for each period and for the net effect."""
-    estimand, names = check.search.estimand, effect_names(trial.estimand)
-    rows = {
-        f"{names[each.direction].capitalize()} {_span(each, estimand)}": each
-        for each in check.periods
-    }
-    is_short = check.ends_with_a_stratum or check.ends_with_few_followed
-    span = _span(check.whole, estimand) if is_short else "over the whole follow-up"
-    rows[f"Net, {span}"] = check.whole
-    bars = by_width(0.45, 0.65) * len(rows)
-    figure = new_figure(3.5 + bars + _SECOND_PANEL * bool(trial.causes))
-    heights = [2.1, bars, 2.1] if trial.causes else [by_width(3, 2.4), bars]
-    axes, below, *others = figure.subplots(len(heights), height_ratios=heights)
-    curves = draw_survival([axes, *others], trial, None, is_bare=True)
-    gap = by_width(" ", "\n")
-    labels = [f"{name}:{gap}{_amount(each, estimand)}" for name, each in rows.items()]
-    for place, (label, period) in enumerate(zip(labels, rows.values(), strict=True)):
-        style: dict[str, Any] = {"facecolor": GREY, "alpha": 0.5}
-        if period is not check.whole:
-            colour = DIRECTION_COLOURS[period.direction]
-            style |= {"facecolor": colour, "hatch": _HATCHES[period.direction]}
-            _shade_between(axes, curves, period.start, period.end, **style)
-            axes.axvspan(period.start, period.end, color=colour, alpha=0.06, linewidth=0)
-        below.text(0, place + 0.2, label, va="bottom", size=by_width(9.5, 9), in_layout=False)
-        length, thickness = period.end - period.start, by_width(0.26, 0.2)
-        below.barh(place + 0.4, length, thickness, period.start, linewidth=0, **style)
-    below.set(xlim=axes.get_xlim(), ylim=(len(rows) - 0.3, by_width(-0.3, -0.4)))
-    below.axis("off")
-    shown = _subject(trial, trial.labels) if trial.causes else "survival curves"
-    return figure, f"The {shown}. {'. '.join(labels)}."
+class _RiskTable(Artist):
+    """The counts under the label of the time axis, at whatever ticks it has when it is drawn."""
 
+    #: These are in ems: the distance between lines, and a letter's width.
+    _LINE, _LETTER = 1.3, 0.64
 
-def _span(period: Period, estimand: Estimand) -> str:
-    return span_words(estimand.between(period.start, period.end))
+    def __init__(self, axes: Axes, arms: Sequence[Arm], is_full: bool) -> None:
+        super().__init__()
+        self.set(clip_on=False, zorder=5)  # it follows the axis, whose label is placed by then
+        self._time_axes, self._arms, self._size = axes, arms, 0.9 * type_size()
+        self._rows = list(counts_at(arms[0].curve, [0]))[: None if is_full else 1]
+        names = [row.replace("_", " ").capitalize() for row in self._rows]
+        first_count = max(len(f"{arm.curve.at_risk.iloc[0]:,}") for arm in arms)
+        #: The points that the table takes to the left of the axes, and down from the label.
+        self.indent = self._size * self._LETTER * (max(map(len, names)) + first_count / 2)
+        self.height = 0.0
 
+        letters = int((_width(axes) + self.indent) / (1.05 * self._LETTER * self._size))
+        self._headings: list[Annotation] = []
+        self._drops: list[float] = []
+        for arm in arms:
+            title = wrapped(arm_heading(arm.name), max(letters, 12))
+            self.height += 0.4 * self._size
+            self._headings.append(
+                self._text(title, None, self.height, color=arm.style["color"], weight="bold")
+            )
+            self.height += self._size * self._LINE * (title.count("\n") + 1)
+            self._drops.append(self.height)
+            self._headings.append(self._text("\n".join(names), None, self.height))
+            self.height += self._size * self._LINE * len(names)
+        self._columns: dict[float, list[Annotation]] = {}
 
-def _amount(period: Period, estimand: Estimand) -> str:
-    """Return a phrase such as "-4.2 months (-6.3 to -2.1)", with the sign that the tables have."""
-    precision = fmt.Precision.of(period.estimate, period.interval)
-    amount = time_words(precision.number(period.estimate), estimand)
-    return f"{amount} ({precision.interval(period.interval)})"
+    def _text(self, text: str, time: float | None, drop: float, **style: Any) -> Annotation:
+        """Return text that lies that far below the label, under a time or else in the margin."""
+        axes, in_margin = self._time_axes, time is None
+        cell = Annotation(
+            text,
+            (time or 0, 0),
+            (-self.indent * in_margin, -drop),
+            xycoords=("axes fraction" if in_margin else "data", axes.xaxis.label),
+            textcoords="offset points",
+            annotation_clip=False,
+            size=self._size,
+            ha="left" if in_margin else "center",
+            va="top",
+            **style,
+        )
+        cell.set_figure(axes.figure)
+        cell.axes = axes
+        return cell
+
+    def _column(self, time: float) -> list[Annotation]:
+        if time not in self._columns:
+            self._columns[time] = []
+            for arm, drop in zip(self._arms, self._drops, strict=True):
+                counts = counts_at(arm.curve, [time])[self._rows].iloc[0]
+                cell = self._text("\n".join(f"{count:,}" for count in counts), time, drop)
+                like = self._headings[1]  # the style may have changed since that was made
+                cell.set(color=like.get_color(), fontproperties=like.get_fontproperties())
+                self._columns[time].append(cell)
+        return self._columns[time]
+
+    def get_children(self) -> list[Artist]:
+        low, high = self._time_axes.get_xlim()
+        times = (time for time in self._time_axes.get_xticks() if max(low, 0) <= time <= high)
+        return [*self._headings, *chain.from_iterable(map(self._column, times))]
+
+    def get_window_extent(self, renderer: RendererBase | None = None) -> Bbox:
+        return Bbox.union([cell.get_window_extent(renderer) for cell in self.get_children()])
+
+    def draw(self, renderer: RendererBase) -> None:
+        for cell in self.get_children() if self.get_visible() else ():
+            cell.draw(renderer)

@@ -10,11 +10,13 @@ from adarmst_nb.core import formatting as fmt
 from adarmst_nb.core.estimand import TIME_GAINED
 from adarmst_nb.core.notes import sentences
 from adarmst_nb.core.results import AdaptiveResult, Comparison, RmstResult, WindowResult
+from adarmst_nb.display.axes import as_section
 from adarmst_nb.display.balance import INTRODUCTION, weights_achieve
 from adarmst_nb.display.effect import bootstrap_plot, effect_plot, forest_plot
 from adarmst_nb.display.subgroups import subgroups
 from adarmst_nb.display.survival import (
     TICKS_KEY,
+    are_cumulative,
     curves_name,
     panels_key,
     risk_table_key,
@@ -101,9 +103,10 @@ def survival(analysis: Analysis) -> Block:
             f"upper curves, {span}, is the {difference}: control's time lost minus treatment's. "
             "That between the lower ones is the same for the competing events."
         )
-    negative = "lower" if trial.causes else "higher"
-    curves = capitalised(curves_name(trial.estimand))
-    return survival_plot(trial, tau, result.start, confidence_level=level) + caption(
+    are_rising = are_cumulative(trial)
+    negative = "lower" if are_rising else "higher"
+    curves = capitalised(curves_name(trial.estimand, are_rising))
+    return as_section(survival_plot)(trial, tau, result.start, confidence_level=level) + caption(
         f"{curves} with pointwise {fmt.percent(level)} intervals.",
         panels_key(trial),
         TICKS_KEY,
@@ -149,7 +152,7 @@ def choice_of_tau(analysis: Analysis) -> Block:
     result = analysis.result
     if not isinstance(result, AdaptiveResult) or result.trial.has_few_events:
         return Blocks()
-    plot, words = effect_plot(analysis.trial, result), event_words(result.estimand)
+    plot, words = as_section(effect_plot)(analysis.trial, result), event_words(result.estimand)
     is_drawn = has_multiplier_draws(result.estimand)
     if isinstance(result, WindowResult):
         key = caption(
@@ -191,7 +194,7 @@ def stability_of_tau(analysis: Analysis) -> Block:
                 f"taus run from {ends}. That is a valid interval for the best tau only if the "
                 f"{'arms differ' if result.estimand.weighting else 'treatment has an effect'}."
             )
-            return block + bootstrap_plot(result) + key
+            return block + as_section(bootstrap_plot)(result) + key
     return block + paragraph(f"There are no {draws_name(primary.estimand)} to show.")
 
 
@@ -208,7 +211,7 @@ def adjustment(analysis: Analysis) -> Block:
     cells = pd.DataFrame(rows, columns=header).assign(Method=names)
     block += table(cells.loc[:, cells.ne("").any()])
     if found.strata and not analysis.result.trial.has_few_events:
-        block += forest_plot(found.strata) + caption(
+        block += as_section(forest_plot)(found.strata) + caption(
             f"The {analysis.trial.estimand.difference_name} in each stratum, without covariates. "
             "These intervals treat tau as fixed, so they are descriptive."
         )
@@ -242,7 +245,7 @@ def methods(comparison: Comparison) -> Block:
     if comparison.trial.has_few_events:
         return block
     if any(result.measure in TIME_GAINED for result in comparison.values()):
-        block += forest_plot(comparison)
+        block += as_section(forest_plot)(comparison)
     for result in comparison.values():
         if isinstance(result, RmstResult):
             span = span_cell(result.estimand)

@@ -14,7 +14,7 @@ from adarmst_nb.core.results import AdaptiveResult, RmstResult, WindowResult
 from adarmst_nb.core.settings import given
 from adarmst_nb.display.effect import draw_criterion, draw_effect, draw_windows
 from adarmst_nb.display.figures import plot
-from adarmst_nb.display.scenarios import draw_true_criterion, draw_true_survival
+from adarmst_nb.display.scenarios import draw_true_criterion, draw_true_survival, is_incidence
 from adarmst_nb.display.survival import curves_name, draw_survival
 from adarmst_nb.inference.search import TauRange
 from adarmst_nb.io.options import BASELINE, ROLES
@@ -105,8 +105,6 @@ def live_plot(analysis: Analysis, fixed: RmstResult | None) -> tuple[Figure, str
     places = _INCIDENCE_PANELS if trial.causes else [(0.085, 0.14, 0.345, 0.84)]
     panels = [figure.add_axes(place) for place in places]
     draw_survival(panels, trial, result.window, result.settings["confidence_level"])
-    for axes in panels:
-        axes.set_xticks(axes.get_xticks()[::2])
     curves = "Weighted survival" if trial.estimand.weighting else "Survival"
     if trial.causes:
         curves = capitalised(curves_name(trial.estimand))
@@ -130,13 +128,13 @@ def live_plot(analysis: Analysis, fixed: RmstResult | None) -> tuple[Figure, str
 def _scenario_plot(scenario: Scenario, tau_range: TauRange) -> tuple[Figure, str]:
     figure = Figure(figsize=(8.8, 2.6), layout="constrained")
     survival, criterion = figure.subplots(1, 2)
-    label = draw_true_survival(survival, scenario, scenario.has_competing)
+    label = draw_true_survival(survival, scenario, is_incidence(scenario))
     draw_true_criterion(criterion, scenario, tau_range)
     survival.set(xlabel="Time (years)", ylabel=label)
     criterion.set(xlabel="Restriction time, tau (years)", ylabel="Criterion, z²/n")
     survival.legend()
     criterion.legend()
-    curves = "cumulative incidence" if scenario.has_competing else "survival curves"
+    curves = "cumulative incidence" if is_incidence(scenario) else "survival curves"
     return figure, f"The scenario's true {curves} and criterion."
 
 

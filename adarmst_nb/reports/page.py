@@ -18,12 +18,16 @@ from bs4 import BeautifulSoup
 from jinja2 import pass_context
 from nbconvert import HTMLExporter
 from nbconvert.filters.markdown_mistune import IPythonRenderer, MarkdownWithMath
+from nbconvert.preprocessors import TagRemovePreprocessor
 from nbformat import NotebookNode
 
 from adarmst_nb.core.files import user_path
 
 #: The images that were pasted into a Markdown cell, by name and then by media type.
 _Attachments: TypeAlias = Mapping[str, Mapping[str, str]]
+
+#: papermill does not run a cell with this tag, such as one with widgets, and a page leaves it out.
+FOR_JUPYTERLAB = "skip-execution"
 
 _PAGE = """<!DOCTYPE html>
 <html lang="en">
@@ -64,6 +68,7 @@ class PageExporter(HTMLExporter):
             exclude_input_prompt=True,
             exclude_output_prompt=True,
         )
+        self.register_preprocessor(TagRemovePreprocessor(remove_cell_tags={FOR_JUPYTERLAB}), True)
         self._folder = folder
         self.from_notebook_node(nbformat.v4.new_notebook())  # compiles the templates
 

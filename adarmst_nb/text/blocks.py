@@ -43,7 +43,7 @@ class Block(ABC):
         return self.wrapped(sys.maxsize)
 
     def __add__(self, other: "Block") -> "Blocks":
-        return Blocks([self, other])
+        return Blocks([self, other]) if isinstance(other, Block) else NotImplemented
 
     def __repr__(self) -> str:
         return self.wrapped(_LINE_WIDTH)

@@ -10,6 +10,7 @@ import pandas as pd
 import pytest
 from legibility import faults
 from pages import assert_finished, text_of
+from plots import counts_under
 from pytest import approx
 from samples import competing_trial
 
@@ -63,29 +64,27 @@ WORKED = {
 
 
 def test_incidences_rise_from_zero_and_a_competing_event_is_not_censored():
-    event, competing, table = display.survival_plot(ada.Trial(**WORKED)).figure.axes
+    event, competing = display.survival_plot(ada.Trial(**WORKED)).figure.axes
     # One less Kaplan-Meier's curve would be 0.25, 0.625 and 1.
     assert steps_of(event)[0][:4] == approx(np.array([[0, 0], [2, 0.2], [4, 0.5], [6, 0.8]]))
     assert steps_of(competing)[0][:2] == approx(np.array([[0, 0], [1, 0.2]]))
     assert set(event.lines[1].get_xdata()) == {3}
-    counts = [text.get_text() for text in table.texts]
-    assert counts[counts.index("Competing") + 1 :][:3] == ["0", "0", "1"]
+    assert [counts_under(competing)[time][0]["Competing"] for time in (0, 1, 2)] == [0, 0, 1]
     assert event.get_ylim() == competing.get_ylim()
 
 
 def test_the_shaded_areas_are_the_differences_in_time_lost():
-    event, competing, _ = display.survival_plot(ada.Trial(**WORKED), 4.5).figure.axes
+    event, competing = display.survival_plot(ada.Trial(**WORKED), 4.5).figure.axes
     assert area_of(event.collections[-1]) == approx(0.2 * 2 + 0.5 * 0.5)
     assert area_of(competing.collections[-1]) == approx(0.2 * 3.5)
 
 
 def test_the_curves_are_weighted_and_the_counts_are_not():
     trial = ada.Trial([1, 2, 3] * 2, [1, 1, 0] * 2, [0, 0, 0, 1, 1, 1], case_weights=[2, 1, 1] * 2)
-    shown = display.survival_plot(trial)
-    curves, table = shown.figure.axes
+    curves = display.survival_plot(trial)
     assert steps_of(curves)[0][:3, 1] == approx([1, 0.5, 0.25])
-    assert [text.get_text() for text in table.texts][1:3] == ["At risk", "3"]
-    assert shown.description.startswith("Weighted Kaplan-Meier curves")
+    assert counts_under(curves)[0][0]["At risk"] == 3
+    assert curves.get_label().startswith("Weighted Kaplan-Meier curves")
 
 
 def test_a_cause_that_nobody_had_is_drawn_at_zero():

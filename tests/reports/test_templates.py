@@ -19,7 +19,7 @@ from samples import random_trial
 import adarmst_nb as ada
 from adarmst_nb import display
 from adarmst_nb.core.files import bundled
-from adarmst_nb.display.figures import WIDTH, new_figure, plot
+from adarmst_nb.display.figures import new_figure, plot
 from adarmst_nb.display.report_kernel import FOR_PHONES
 from adarmst_nb.inference.level import Level
 from adarmst_nb.inference.search import Computing
@@ -144,15 +144,6 @@ def test_the_measure_finds_each_kind_of_fault(tmp_path, page):
     assert re.search(r'phone: "p<0.0001.* is wider than its place', found)
     for fault in ('A4: "small" is 9 px', 'laptop: "three" is cut', '"two" overprints "one"'):
         assert fault in found
-
-
-def test_a_plot_is_drawn_narrow_only_when_a_report_asks(monkeypatch):
-    trial = random_trial(1, 30)
-    assert display.survival_plot(trial).html.count("data:image") == 1
-    monkeypatch.setenv(FOR_PHONES, "1")
-    both = display.survival_plot(trial)
-    assert both.html.count("data:image") == 2
-    assert both.figure.get_figwidth() == WIDTH
 
 
 def run_papermill(name, folder, *words):

@@ -1,0 +1,226 @@
+"""The public plots, as someone who knows seaborn would use them."""
+
+import itertools
+
+import matplotlib as mpl
+import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
+import pytest
+from matplotlib.colors import same_color
+from plots import counts_under, texts_of
+from pytest import approx
+
+import adarmst_nb as ada
+from adarmst_nb import display
+from adarmst_nb.display.report_kernel import FOR_PHONES
+
+FEW_DRAWS = {"n_calibrations": 99, "n_resamples": 99, "rng": 1}
+LONG = [
+    "Placebo plus standard of care, with background lipid-lowering therapy as tolerated",
+    "Drug 140 mg every two weeks plus standard of care, at $5 or $6 for a dose_",
+]
+
+
+@pytest.fixture(scope="module")
+def colon():
+    return ada.load_example("colon")
+
+
+@pytest.fixture(scope="module")
+def plots(colon):
+    """Each public plot, waiting for its options."""
+    ct = ada.adaptive_rmst(colon, (180, 2500), **FEW_DRAWS)
+    window = ada.adaptive_window(colon, n_calibrations=99, rng=1)
+    return {
+        "survival": lambda **options: display.survival_plot(colon, 1826, **options),
+        "effect": lambda **options: display.effect_plot(colon, ct, **options),
+        "windows": lambda **options: display.effect_plot(colon, window, **options),
+        "criterion": lambda **options: display.criterion_plot(colon, ct, **options),
+        "bootstrap": lambda **options: display.bootstrap_plot(ct, **options),
+        "forest": lambda **options: display.forest_plot({"ct": ct, "window": window}, **options),
+    }
+
+
+every_plot = pytest.mark.parametrize(
+    "name", ["survival", "effect", "windows", "criterion", "bootstrap", "forest"]
+)
+
+
+def rare_events(names=("Placebo", "Drug")):
+    rng, arm = np.random.default_rng(1), np.arange(4000) % 2
+    time, end = rng.exponential(1 / np.where(arm, 0.008, 0.012)), rng.uniform(2, 5, arm.size)
+    columns = {"time": np.minimum(time, end), "event": 1 * (time < end), "arm": np.take(names, arm)}
+    return pd.DataFrame(columns)
+
+
+@every_plot
+def test_a_plot_draws_on_the_given_axes_alone_and_returns_them(plots, name):
+    before = dict(mpl.rcParams)
+    figure, (other, own) = plt.subplots(1, 2)
+    own.set(xlim=(100, 900), ylabel="Mine")
+    assert plots[name](ax=own, title="B", xlabel=r"$\tau$") is own
+    assert own.has_data()
+    assert not other.has_data()
+    assert plt.get_fignums() == [figure.number]
+    assert (own.get_xlim(), own.get_ylabel()) == ((100, 900), "Mine")
+    assert (own.get_title(), own.get_xlabel()) == ("B", r"$\tau$")
+    assert dict(mpl.rcParams) | {"backend": 0} == before | {"backend": 0}
+
+
+@every_plot
+def test_without_axes_a_plot_makes_pyplots_current_figure(plots, name):
+    first, second = plots[name](), plots[name](ylim=(0, 0.5))
+    assert first.figure is not second.figure
+    assert plt.gcf() is second.figure
+    assert second.get_ylim() == (0, 0.5)
+
+
+@every_plot
+@pytest.mark.parametrize("is_given", [True, False])
+def test_the_users_style_is_followed(plots, name, is_given):
+    style = {"font.size": 17, "font.family": "serif", "figure.figsize": (12, 9)}
+    with plt.style.context(["dark_background", style]):
+        axes = plots[name](ax=plt.subplots()[1] if is_given else None)
+        texts = texts_of(axes.figure)
+    assert same_color(axes.get_facecolor(), "black")
+    assert axes.spines["top"].get_visible()
+    assert tuple(axes.figure.get_size_inches()) == (12, 9)
+    assert {each.get_fontfamily()[0] for each in texts} == {"serif"}
+    assert min(each.get_fontsize() for each in texts) > 15
+    assert min(sum(mpl.colors.to_rgb(each.get_color())) for each in texts) > 1.5
+
+
+@pytest.mark.parametrize(
+    ("palette", "wanted"),
+    [
+        (["k", "r"], ["k", "r"]),
+        ({"Lev+5FU": "r", "Observation": "g"}, ["g", "r"]),
+        ("tab10", ["tab:blue", "tab:orange"]),
+        (None, ["c", "m"]),
+    ],
+)
+def test_the_arms_take_the_palette_or_the_users_own_colours(colon, palette, wanted):
+    with mpl.rc_context({"axes.prop_cycle": mpl.cycler(color="cm")}):
+        axes = display.survival_plot(colon, palette=palette, marks=False)
+        assert same_color([line.get_color() for line in axes.lines], wanted)
+
+
+def test_labels_rename_the_arms_everywhere():
+    axes = display.survival_plot("colon", labels={"Lev+5FU": "Chemotherapy"})
+    shown = [each.get_text() for each in texts_of(axes.figure)]
+    assert (shown.count("Chemotherapy"), shown.count("Observation")) == (2, 2)
+    assert "Lev" not in "".join(shown)
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"colors": ["r", "b"]}, "no option 'colors'"),
+        ({"palette": ["r"]}, "an item for each of Observation, Lev"),
+        ({"palette": ["r", "bleu"]}, "'bleu' is not a colour"),
+        ({"palette": "bleu"}, "not a seaborn palette"),
+        ({"labels": {"Observaton": "None"}}, "Did you mean 'Observation'"),
+        ({"ax": np.array([None])}, "Give one Axes"),
+        ({"risk_table": "full"}, "at risk"),
+        ({"competing": True}, "no competing events"),
+    ],
+)
+def test_a_wrong_option_is_refused(colon, options, message):
+    with pytest.raises(ada.InputError, match=message):
+        display.survival_plot(colon, **options)
+
+
+def test_a_result_is_not_drawn_on_other_patients(colon):
+    stratified = ada.adaptive_rmst(ada.load_example("colon", strata=["node4"]), **FEW_DRAWS)
+    for trial in ("veteran", colon):
+        with pytest.raises(ada.InputError, match="not from these patients"):
+            display.effect_plot(trial, stratified)
+
+
+def test_the_numbers_at_risk_follow_the_ticks(colon):
+    axes = display.survival_plot(colon)
+    axes.set(xticks=[0, 365, 1826, 3000], xlim=(0, 2000))
+    table = counts_under(axes)
+    assert list(table) == [0, 365, 1826]
+    for time, arm in itertools.product(table, (0, 1)):
+        own = colon.arm == arm
+        ended = own & (colon.time < time)
+        events = colon.event[ended].sum()
+        wanted = {"At risk": (own & ~ended).sum(), "Censored": ended.sum() - events}
+        assert table[time][arm] == wanted | {"Events": events}
+
+
+@pytest.mark.parametrize("layout", [None, "constrained", "tight"])
+def test_in_a_figure_of_two_panels_no_text_is_cut_or_overprinted(colon, layout):
+    figure, panels = plt.subplots(1, 2, figsize=(9, 4.5), layout=layout)
+    display.survival_plot(colon, ax=panels[0], title="A")
+    display.survival_plot(rare_events(), ax=panels[1], title="B", risk_table="at risk")
+    figure.draw_without_rendering()
+    cells = [cell for axes in panels for cell in axes.artists[0].get_children()]
+    boxes = [each.get_window_extent() for each in (*cells, *(a.xaxis.label for a in panels))]
+    assert all(figure.bbox.contains(*corner) for box in boxes for corner in box.corners())
+    assert not any(one.overlaps(other) for one, other in itertools.combinations(boxes, 2))
+
+
+def test_shared_axes_hold_the_curves_of_both_panels(colon):
+    _, (left, right) = plt.subplots(1, 2, sharex=True)
+    display.survival_plot(colon, ax=left)
+    display.survival_plot("veteran", ax=right)
+    assert right.get_xlim()[1] > colon.time.max()
+
+
+def test_rare_events_are_drawn_upwards_on_an_axis_that_they_fill():
+    frame = rare_events()
+    frame.loc[frame.time.idxmax(), "event"] = 1  # which takes a curve to 100% at its very end
+    axes = display.survival_plot(frame, marks=False)
+    control = frame[frame.arm == "Placebo"].sort_values("time")
+    survival = (1 - control.event / np.arange(len(control), 0, -1))[control.time < 4].prod()
+    times, heights = axes.lines[0].get_data()
+    assert np.array(heights)[np.array(times) < 4][-1] == approx(1 - survival)
+    assert 1 - survival < axes.get_ylim()[1] < 0.2
+    assert axes.get_ylabel() == "Cumulative incidence"
+    assert display.survival_plot(frame, cumulative=False).get_ylim()[1] >= 1
+
+
+def test_a_report_on_rare_events_describes_the_curves_that_it_draws():
+    analysis = ada.analyze(rare_events(), method="rmst", tau=4, n_calibrations=199)
+    shown = display.section(analysis, "survival").text
+    assert "Kaplan-Meier cumulative incidences" in shown
+    assert "control curve is the lower counts as negative" in shown
+    assert "cumulative incidences" in display.section(analysis, "periods").text
+    scenarios = ada.simulate("cardio_ph", 50, ["logrank"], n_trials=1, rng=1).scenarios
+    assert display.section(scenarios, "survival").figure.axes[0].get_ylim()[1] < 0.2
+
+
+def test_long_names_are_shown_whole_as_text_and_clear_of_the_curves():
+    axes = display.survival_plot(ada.read_trial(rare_events(LONG), control=LONG[0]), title="T")
+    shown = [" ".join(each.get_text().split()) for each in texts_of(axes.figure)]
+    for name in LONG:
+        assert sum(name.replace("$", r"\$") in each for each in shown) == 2
+    legend = axes.get_legend().get_window_extent()
+    assert axes.bbox.y1 - 1 < legend.y0 < legend.y1 < axes._left_title.get_window_extent().y0 + 1
+
+
+def test_a_margin_is_drawn_on_the_row_that_was_tested_against_it(colon):
+    results = {"1 year": ada.rmst_test(colon, 365), "5": ada.rmst_test(colon, 1826, margin=60)}
+    axes = display.forest_plot(results)
+    (segment,) = axes.collections[0].get_segments()
+    assert segment.mean(axis=0) == approx([-60, 1])
+    assert axes.get_xlim()[0] < -60
+    assert axes.get_legend().get_texts()[0].get_text() == "Non-inferiority margin"
+
+
+def test_a_plot_joins_blocks_and_is_then_not_shown_again(colon):
+    page = display.heading("Curves") + display.survival_plot(colon) + display.paragraph("Below.")
+    assert page.html.count("data:image") == 1
+    assert "Kaplan-Meier curves of Observation and Lev+5FU" in page.text
+    assert plt.get_fignums() == []
+
+
+def test_a_phone_gets_a_narrow_drawing_unless_that_would_lose_a_change(colon, monkeypatch):
+    monkeypatch.setenv(FOR_PHONES, "1")
+    assert display.survival_plot(colon, title="Kept").as_block().html.count("data:image") == 2
+    changed = display.survival_plot(colon)
+    changed.set_title("Changed")
+    assert changed.as_block().html.count("data:image") == 1
