@@ -5,8 +5,15 @@ area under F is the time lost, and the area above it takes the place of the RMST
 competing event, 1 − F is the Kaplan-Meier curve.
 
 Variances are the infinitesimal jackknife's: the sum of the squares of the patients' influences.
+The influence on F(t) of a patient with weight w is a sum over the times s up to t:
+
+    w Σ [S(s−) dM₁(s) / Y(s) − (F(t) − F(s)) dM(s) / (Y(s) − d(s))]
+
+S is the chance of being free of every event, Y the weight at risk, and d the weight of the events
+at s. dM₁ and dM are the patient's observed less expected events, of the one cause and of any.
+
 Once a patient has left, that influence is a fixed combination of 1, t and the time lost by t. So
-running sums give every variance and covariance in one pass. docs/methods.md has the formulas.
+running sums give every variance and covariance in one pass.
 """
 
 from dataclasses import dataclass, field, replace
