@@ -50,6 +50,7 @@ from .reports.parameters import Parameters as Parameters
 from .reports.recorded import read_results as read_results
 from .reports.recorded import record_results as record_results
 from .reports.runner import run_report as run_report
+from .reports.template import copy_template as copy_template
 from .simulation.catalogue import fit_scenario as fit_scenario
 from .simulation.distributions import PiecewiseExponential as PiecewiseExponential
 from .simulation.distributions import Weibull as Weibull

@@ -167,6 +167,10 @@ class ArmSurvival:
     median_follow_up: float | None
 
     @property
+    def median(self) -> Quantile:
+        return self.quartiles[1]
+
+    @property
     def incidences(self) -> list[Landmark]:
         """The share that has had the event by each landmark."""
         return [

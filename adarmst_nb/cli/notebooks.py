@@ -157,8 +157,10 @@ def _lab(arguments: argparse.Namespace) -> int:
 
 def _copy_notebooks(folder: Path) -> list[Path]:
     """Copy the bundled notebooks that are not in the folder yet, and return them."""
+    from adarmst_nb.reports.template import template_file
+
     copied = []
-    for notebook in sorted(bundled("notebooks").glob("*.ipynb")):
+    for notebook in [*sorted(bundled("notebooks").glob("*.ipynb")), template_file("trial_report")]:
         if not os.path.lexists(target := folder / notebook.name):
             with replacing(target) as scratch:
                 shutil.copyfile(notebook, scratch)

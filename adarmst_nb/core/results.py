@@ -423,5 +423,14 @@ class Comparison(Printable, Mapping[str, Result]):
         frame = pd.concat([result.to_frame() for result in self.values()])
         return frame[[*frame.columns.drop("notes"), "notes"]]
 
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What a reader should know of these results, as sentences that name their methods."""
+        return tuple(text.results.method_notes(self))
+
+    def table(self) -> "text.blocks.Block":
+        """Return the table of every method's tests as a report prints it, with its key."""
+        return text.results.comparison_table(self)
+
     def _blocks(self) -> "text.blocks.Block":
         return text.results.comparison_summary(self)

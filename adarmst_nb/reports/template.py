@@ -1,7 +1,9 @@
-"""A template before it runs: finding and reading it, and checking the parameters for it."""
+"""A template before it runs: finding, copying and reading it, and checking its parameters."""
 
 import ast
 import json
+import os
+import shutil
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -9,8 +11,9 @@ from typing import Any
 import nbformat
 from nbformat import NotebookNode
 
+from adarmst_nb.core import checks
 from adarmst_nb.core.errors import InputError, unknown
-from adarmst_nb.core.files import PathLike, bundled, user_path
+from adarmst_nb.core.files import PathLike, bundled, check_outputs, replacing, user_path
 from adarmst_nb.core.settings import Setting
 from adarmst_nb.methods.registry import method_options
 from adarmst_nb.reports.parameters import typed
@@ -29,6 +32,39 @@ def template_file(template: PathLike) -> Path:
     if (path := user_path(template)).suffix != ".ipynb":
         raise unknown("template", template, template_names())
     return path
+
+
+def copy_template(template: str, path: PathLike | None = None) -> Path:
+    """Copy a bundled template, to change it or to run it with papermill.
+
+    Parameters
+    ----------
+    template : str
+        Its name, such as "trial_report".
+    path : path, optional
+        The copy's file, which must not exist yet. By default it has the template's name.
+
+    Returns
+    -------
+    Path
+        The copy.
+
+    Examples
+    --------
+    >>> import adarmst_nb as ada
+    >>> ada.copy_template("pancreatic_reanalysis", "mine.ipynb").name
+    'mine.ipynb'
+    """
+    source = template_file(checks.choice("template", template, template_names()))
+    target = user_path(path or source.name)
+    if target.suffix != source.suffix:
+        raise InputError(f"Cannot copy a notebook to {target}. End its name in .ipynb.")
+    if os.path.lexists(target):
+        raise InputError(f"{target} exists, and is not replaced. Give the copy another name.")
+    check_outputs(target)
+    with replacing(target) as scratch:
+        shutil.copyfile(source, scratch)
+    return target
 
 
 def read_template(template: PathLike) -> NotebookNode:

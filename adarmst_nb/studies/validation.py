@@ -427,7 +427,7 @@ def _worked_cases() -> Iterator[Check]:
 def _worked_study_report() -> Iterator[Check]:
     trial = _trial("1 2 4 6", "1 3+ 5+ 7+")
     survival = analyze(trial, method="logrank", landmarks=[2]).survival
-    medians = survival.control.quartiles[1].estimate, survival.treatment.quartiles[1].estimate
+    medians = survival.control.median.estimate, survival.treatment.median.estimate
     yield _exact("Median of 1, 2, 4, 6", "The curve is at 1/2 from 2 to 4", 3.0, medians[0])
     yield _exact("Median of 1, 3+, 5+, 7+", "The curve stays at 3/4", None, medians[1])
     _, difference, low, _ = survival.landmark_differences[0]

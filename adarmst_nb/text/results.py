@@ -145,6 +145,11 @@ def comparison_summary(comparison: Comparison) -> Block:
     return TitledTable(reading) + TitledTable(rows, header) + notes(remarks)
 
 
+def comparison_table(comparison: Comparison) -> TitledTable:
+    header, rows = comparison_rows(comparison)
+    return TitledTable(rows, header, footnotes=comparison_key(comparison))
+
+
 def comparison_rows(results: Mapping[str, Result]) -> tuple[list[str], list[list[str]]]:
     """Return the header, and a row for each finding of each method."""
     rows = []

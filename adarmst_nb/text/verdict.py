@@ -300,7 +300,7 @@ class _DataWords:
 
     def _medians(self) -> str:
         survival = self.survival
-        medians = [arm.quartiles[1].estimate for arm in (survival.treatment, survival.control)]
+        medians = [arm.median.estimate for arm in (survival.treatment, survival.control)]
         if medians == [None, None]:
             return "neither arm reaches its median"
         number = time_precision(survival).number

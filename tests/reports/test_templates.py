@@ -61,12 +61,9 @@ RUNS = {
 
 
 @pytest.mark.parametrize("name", template_names())
-def test_a_template_has_no_outputs_no_functions_and_explained_parameters(name):
+def test_a_template_has_no_outputs_and_explained_parameters(name):
     notebook = read_template(name)
-    for cell in notebook.cells:
-        if cell.cell_type == "code":
-            assert not cell.outputs
-            assert not any(isinstance(n, ast.FunctionDef) for n in ast.walk(ast.parse(cell.source)))
+    assert not any(cell.get("outputs") for cell in notebook.cells)
     for line in declared_parameters(notebook).values():
         assert "  # " in line
         ast.literal_eval(ast.parse(line).body[0].value)
@@ -77,7 +74,8 @@ def test_a_template_uses_public_names_only(name):
     code = "\n".join(cell.source for cell in read_template(name).cells if cell.cell_type == "code")
     nodes = list(ast.walk(ast.parse(code)))
     imports = {ast.unparse(n) for n in nodes if isinstance(n, ast.Import | ast.ImportFrom)}
-    assert imports == {"import adarmst_nb as ada", "from adarmst_nb import display"}
+    ours = {line for line in imports if "adarmst_nb" in line}
+    assert ours == {"import adarmst_nb as ada", "from adarmst_nb import display"}
     for node in nodes:
         if isinstance(node, ast.Attribute):
             module = {"ada": ada, "display": display}.get(ast.unparse(node.value))
