@@ -12,6 +12,8 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Self
 
+import pandas as pd
+
 from adarmst_nb import text
 from adarmst_nb.analysis.compare import checked_suffix, comparison_of
 from adarmst_nb.analysis.looks import Monitoring, Record, record_path
@@ -336,6 +338,26 @@ class Analysis(Printable):
             "subgroups": plain(self.subgroups),
             "looks": self.monitoring and plain(self.monitoring.looks),
         }
+
+    @stage("Analysing")
+    def to_frame(self) -> pd.DataFrame:
+        """Return a table of one row, with the primary finding and the verdict.
+
+        As when it is printed, a test that cannot be relied on has no interval and no p-value.
+        For a row for each method, call ``comparison.to_frame()``.
+        """
+        found, trial = self.primary, self.trial
+        if self.why_no_test:
+            found = replace(
+                found, interval=None, pvalue=None, monte_carlo_error=None, rejects=False
+            )
+        return found.to_frame().assign(
+            measure=self.result.measure or "",
+            time_unit=trial.time_unit or "",
+            patients=len(trial),
+            events=sum(trial.events),
+            verdict=self.verdict.kind,
+        )
 
     def export(self, path: PathLike) -> None:
         """Write every method's result, with the primary test, the plan and the verdict.

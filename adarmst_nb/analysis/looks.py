@@ -15,11 +15,12 @@ from typing import Any, Literal, Self, TypeAlias
 
 import numpy as np
 
+from adarmst_nb import text
 from adarmst_nb.analysis.plan_file import digest
 from adarmst_nb.core import checks
 from adarmst_nb.core.errors import InputError, listing
 from adarmst_nb.core.files import PathLike, is_file, replacing, user_path
-from adarmst_nb.core.notes import Note, plain
+from adarmst_nb.core.notes import Note, Printable, plain
 from adarmst_nb.core.results import EFFECTS, REPEATED, Finding, Interval
 from adarmst_nb.core.trial import Deviation, Trial, timeline_of
 from adarmst_nb.inference.level import scalar
@@ -43,8 +44,8 @@ _RESTORE = "Restore it from a copy, as it was last written."
 _LOCK_WAIT = 30
 
 
-@dataclass(frozen=True, kw_only=True)
-class Look:
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Look(Printable):
     """One interim or final look, as its record holds it. What the look does not give is None."""
 
     number: int
@@ -118,6 +119,9 @@ class Look:
         """Return the look as its record stores it."""
         stored = plain(self).items()
         return {name: value for name, value in stored if name not in _ADDED or value is not None}
+
+    def _blocks(self) -> "text.blocks.Block":
+        return text.brief.attributes(vars(self))
 
 
 @dataclass(frozen=True)

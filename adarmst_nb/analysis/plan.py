@@ -15,7 +15,7 @@ from adarmst_nb.core import checks
 from adarmst_nb.core.errors import InputError, unknown
 from adarmst_nb.core.estimand import Weighting
 from adarmst_nb.core.files import PathLike
-from adarmst_nb.core.notes import plain
+from adarmst_nb.core.notes import Printable, plain
 from adarmst_nb.core.patients import label_of
 from adarmst_nb.core.results import Result
 from adarmst_nb.core.settings import COUNT, Setting, given, without_none
@@ -187,8 +187,8 @@ def plan_settings() -> dict[str, Setting]:
     return data | size | analysis | TABLE_SETTINGS
 
 
-@dataclass(frozen=True, kw_only=True)
-class Plan:
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Plan(Printable):
     """Every setting of one analysis. `analysis_plan` and `read_plan` make one.
 
     Each setting of `analysis_plan` is an attribute, with its default worked out.
@@ -299,6 +299,9 @@ class Plan:
     def check_unit(self, trial: TrialLike) -> None:
         """Refuse a trial whose times are not known to be in the plan's unit."""
         check_unit(self.time_unit, as_trial(trial))
+
+    def _blocks(self) -> "text.blocks.Block":
+        return text.brief.attributes(self.to_dict() | {"sha256": self.sha256})
 
 
 def plan_of(settings: Mapping[str, Any]) -> Plan:

@@ -15,6 +15,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import chdtrc
 
+from adarmst_nb import text
 from adarmst_nb.analysis.verdict import (
     CompetingCheck,
     FollowUpCheck,
@@ -23,10 +24,10 @@ from adarmst_nb.analysis.verdict import (
 )
 from adarmst_nb.core.arrays import Bools
 from adarmst_nb.core.errors import InputError, NotEstimableError
-from adarmst_nb.core.notes import Note, note_of, plain, stored_as
+from adarmst_nb.core.notes import Note, Printable, note_of, plain, stored_as
 from adarmst_nb.core.patients import label_of, levels_of
 from adarmst_nb.core.progress import stage
-from adarmst_nb.core.results import Estimate, Finding, Period, Result, RmstResult
+from adarmst_nb.core.results import Estimate, Finding, Period, Result, RmstResult, frame_of
 from adarmst_nb.core.times import YEARS_PER_UNIT, reaches
 from adarmst_nb.core.trial import (
     Trial,
@@ -94,11 +95,13 @@ class Tabulation:
 
     @cached_property
     def survival(self) -> "Survival":
-        return survival_of(self.trial, self.fixed, self.landmarks)
+        figures = survival_of(self.trial, self.fixed, self.landmarks)
+        return replace(figures, finding=self.finding, is_span_chosen=self.is_span_chosen)
 
     @cached_property
     def subgroups(self) -> "Subgroups | None":
-        return subgroups_of(self.trial, self.fixed, self.finding)
+        found = subgroups_of(self.trial, self.fixed, self.finding)
+        return found and replace(found, is_span_chosen=self.is_span_chosen)
 
     @cached_property
     def follow_up_check(self) -> FollowUpCheck | None:
@@ -189,8 +192,8 @@ class Reason:
     patients: tuple[int, ...]
 
 
-@dataclass(frozen=True)
-class Survival:
+@dataclass(frozen=True, repr=False)
+class Survival(Printable):
     """The figures of the standard table.
 
     Its intervals and p-values are two-sided. What cannot be estimated is None.
@@ -220,6 +223,9 @@ class Survival:
     any_event: RmstResult | None = None
     #: With case weights, what they achieve.
     balance: Balance | None = None
+    #: As in the `Tabulation`, for showing the table on its own.
+    finding: Finding | None = field(default=None, compare=False)
+    is_span_chosen: bool = field(default=False, compare=False)
 
     @property
     def censored(self) -> list[int]:
@@ -273,6 +279,11 @@ class Survival:
             "balance": self.balance,
         }
         return plain(figures | {name: value for name, value in optional.items() if value})
+
+    def _blocks(self) -> "text.blocks.Block":
+        return text.tables.survival_table(
+            self, self.finding, is_span_chosen=self.is_span_chosen, is_brief=True
+        )
 
 
 def _with_ends(part: Estimate | Result | None) -> list[float | None] | None:
@@ -436,8 +447,8 @@ class Factor:
     has_doubtful_test: bool
 
 
-@dataclass(frozen=True)
-class Subgroups:
+@dataclass(frozen=True, repr=False)
+class Subgroups(Printable):
     """The exploratory analysis of the effect in every subgroup."""
 
     factors: tuple[Factor, ...]
@@ -450,11 +461,31 @@ class Subgroups:
     #: Whether the subgroups allow for the strata and the covariates, as the overall row does.
     are_adjusted: bool
     trial: TrialSummary = field(compare=False)
+    is_span_chosen: bool = field(default=False, compare=False)
 
     @property
     def every(self) -> list[Subgroup]:
         """All the patients, and then each subgroup of each factor."""
         return [self.overall, *(each for factor in self.factors for each in factor.subgroups)]
+
+    def to_frame(self) -> pd.DataFrame:
+        """Return a row for all the patients, and then one for each subgroup of each factor."""
+        groups = ((each, factor) for factor in self.factors for each in factor.subgroups)
+        return frame_of(_subgroup_row(*pair) for pair in [(self.overall, None), *groups])
+
+    def _blocks(self) -> "text.blocks.Block":
+        return text.tables.subgroup_table(self, is_span_chosen=self.is_span_chosen)
+
+
+def _subgroup_row(subgroup: Subgroup, factor: Factor | None) -> dict[str, Any]:
+    row: dict[str, Any] = {"factor": factor and factor.name, "value": subgroup.value}
+    for name in ("patients", "events"):
+        row[f"{name}_control"], row[f"{name}_treatment"] = getattr(subgroup, name)
+    for name in ("rmst_difference", "hazard_ratio"):
+        part = getattr(subgroup, name)
+        row |= {name: part and part.estimate, f"{name}_interval": part and part.confidence_interval}
+    tests = ("rmst_interaction_pvalue", "hazard_ratio_interaction_pvalue")
+    return row | {name: getattr(factor, name, None) for name in tests}
 
 
 def subgroups_of(trial: Trial, fixed: FixedRmst, finding: Finding | None) -> Subgroups | None:
@@ -613,8 +644,8 @@ def _equality_pvalue(effects: Sequence[tuple[float, float | None]]) -> float | N
 # The adjustment for strata and covariates
 
 
-@dataclass(frozen=True)
-class Adjustment:
+@dataclass(frozen=True, repr=False)
+class Adjustment(Printable):
     """What the strata and the covariates change."""
 
     #: The result of the primary method without either.
@@ -627,6 +658,14 @@ class Adjustment:
 
     def variance_saved(self, step: RmstResult) -> float:
         return 1.0 - (step.standard_error / self.steps["Unadjusted"].standard_error) ** 2
+
+    def to_frame(self) -> pd.DataFrame:
+        """Return a row for each of the steps, and then one for each stratum."""
+        rows = {name: each.to_frame() for name, each in (self.steps | self.strata).items()}
+        return pd.concat(rows, names=["analysis"]).reset_index() if rows else pd.DataFrame()
+
+    def _blocks(self) -> "text.blocks.Block":
+        return text.brief.adjustment(self)
 
 
 @stage("Analysing")

@@ -13,13 +13,15 @@ from functools import cached_property
 from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
+import pandas as pd
 
+from adarmst_nb import text
 from adarmst_nb.analysis.looks import Monitoring
 from adarmst_nb.core.errors import NotEstimableError
 from adarmst_nb.core.estimand import TIME_GAINED
-from adarmst_nb.core.notes import Note
+from adarmst_nb.core.notes import Note, Printable
 from adarmst_nb.core.progress import stage
-from adarmst_nb.core.results import Finding, Period, Result, WindowResult
+from adarmst_nb.core.results import Finding, Period, Result, WindowResult, frame_of
 from adarmst_nb.core.trial import (
     Trial,
     are_enough,
@@ -45,8 +47,8 @@ _NOTABLE_SHARE = 0.1
 _FEWEST_DRAWS, _HIGHEST_CONFIDENCE = 999, Level.confidence_level
 
 
-@dataclass(frozen=True)
-class Verdict:
+@dataclass(frozen=True, repr=False)
+class Verdict(Printable):
     """The answer of an analysis.
 
     Attributes
@@ -75,6 +77,9 @@ class Verdict:
     explanation: tuple[str, ...]
     cautions: tuple[str, ...]
 
+    def _blocks(self) -> "text.blocks.Block":
+        return text.blocks.paragraphs(self.paragraphs)
+
     @property
     def paragraphs(self) -> list[str]:
         """The opening, its explanation and the cautions."""
@@ -87,6 +92,10 @@ class Verdict:
 
     def to_dict(self) -> dict[str, str]:
         return {"kind": self.kind, "text": self.text}
+
+    def to_frame(self) -> pd.DataFrame:
+        """Return a table of one row, with the ``kind`` and the ``text``."""
+        return frame_of([self.to_dict()])
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -270,8 +279,8 @@ def why_no_test(
 # The check of the whole follow-up
 
 
-@dataclass(frozen=True)
-class FollowUpCheck:
+@dataclass(frozen=True, repr=False)
+class FollowUpCheck(Printable):
     """What the whole follow-up shows, whichever method gave the answer."""
 
     #: The periods in which benefit or harm is established. Their intervals hold together.
@@ -306,6 +315,15 @@ class FollowUpCheck:
         """Return the surest period in that direction, if there is any."""
         shown = [each for each in self.periods if each.direction == direction]
         return max(shown, key=lambda each: each.assured, default=None)
+
+    def to_frame(self) -> pd.DataFrame:
+        """Return a row for each period, and then one for the whole follow-up."""
+        spans = [*(("period", each) for each in self.periods), ("whole", self.whole)]
+        rows = frame_of({"span": span, **vars(each)} for span, each in spans)
+        return rows.drop(columns="confidence_level")
+
+    def _blocks(self) -> "text.blocks.Block":
+        return text.brief.follow_up(self)
 
 
 @stage("Analysing")

@@ -117,9 +117,7 @@ def _validate(arguments: argparse.Namespace) -> None:
 
 def present_validation(validation: "Validation") -> tuple[str, str | None]:
     """Return the text to print, and the error's message if any check failed."""
-    from adarmst_nb.text.validation import summary
-
-    text = str(summary(validation))
+    text = str(validation)
     try:
         validation.require_passed()
     except ReportError as error:

@@ -62,6 +62,20 @@ class Printable(ABC):
         return self._blocks().html
 
 
+def as_call(value: Any) -> str:
+    """Write a dataclass as the call that makes it, without the arguments that have defaults."""
+    changed = (f for f in fields(value) if getattr(value, f.name) != f.default)
+    in_order = sorted(changed, key=lambda f: f.kw_only is True)
+    arguments = (f"{f.name}={_rounded(getattr(value, f.name))!r}" for f in in_order)
+    return f"{type(value).__name__}({', '.join(arguments)})"
+
+
+def _rounded(value: Any) -> Any:
+    if isinstance(value, tuple):
+        return list(map(_rounded, value))
+    return float(f"{value:.6g}") if isinstance(value, float) else value
+
+
 def stored_as(key: str, *, unset: Any = None, **options: Any) -> Any:
     """Declare a field that JSON has under another key, and with `unset` in place of None."""
     return field(metadata={"key": key, "unset": unset}, **options)

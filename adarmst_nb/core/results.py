@@ -42,8 +42,8 @@ class Estimate:
     pvalue: float | None = None
 
 
-@dataclass(frozen=True, kw_only=True)
-class Finding:
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Finding(Printable):
     """The outcome of one test of one method. What the test does not give is None.
 
     Attributes
@@ -90,6 +90,14 @@ class Finding:
     rejects: bool = False
     #: What tables call the test, where its method has several.
     label: str = field(default="", compare=False, repr=False)
+
+    def to_frame(self) -> pd.DataFrame:
+        """Return a table of one row, with the interval as ``low`` and ``high``."""
+        row = {name: getattr(self, name) for name in plain(self)}
+        return frame_of([row | {"window_start": self.window and self.window[0]}])
+
+    def _blocks(self) -> "text.blocks.Block":
+        return text.brief.attributes({name: getattr(self, name) for name in plain(self)})
 
 
 class _Procedure(Protocol):
@@ -186,9 +194,9 @@ class Result(Printable):
     def to_frame(self) -> pd.DataFrame:
         """Return a table of one row, with a column for each number."""
         listed = {name: getattr(self, name) for name in self.to_dict() if name != "settings"}
+        listed = {k: v for k, v in listed.items() if v is not None or not k.endswith("ratio")}
         listed["window_start"] = self.start if listed.pop("window") else None
-        row = dict(_flattened(listed | {"notes": " ".join(self.notes)}))
-        return pd.DataFrame([row]).set_index("method")
+        return frame_of([listed | {"notes": " ".join(self.notes)}]).set_index("method")
 
     def details(self) -> list[tuple[str, str]]:
         """Return what is printed below the estimate and the tests: each row's name and text."""
@@ -214,7 +222,7 @@ def _flattened(values: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[st
             yield from _flattened(defined, f"{name}_")
         elif name == "measure":
             yield name, value or ""
-        elif not isinstance(value, tuple) and not (value is None and name.endswith("ratio")):
+        elif not isinstance(value, tuple):
             yield prefix + name, math.nan if value is None else value
 
 

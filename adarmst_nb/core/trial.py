@@ -9,12 +9,13 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from adarmst_nb import text
 from adarmst_nb.core import checks
 from adarmst_nb.core.arrays import Bools, Floats, Ints
 from adarmst_nb.core.calendar import Calendar, Timeline, Undated
 from adarmst_nb.core.errors import InputError, listing, unknown
 from adarmst_nb.core.estimand import Estimand, Weighting
-from adarmst_nb.core.notes import Note, plain, sentences, stored_as
+from adarmst_nb.core.notes import Note, Printable, plain, sentences, stored_as
 from adarmst_nb.core.patients import (
     Columns,
     Patients,
@@ -49,8 +50,8 @@ class Deviation(NamedTuple):
     used: Any
 
 
-@dataclass(frozen=True)
-class Source:
+@dataclass(frozen=True, repr=False)
+class Source(Printable):
     """Where a trial's data came from and how they were read. Every report shows it."""
 
     name: str | None = None
@@ -97,9 +98,12 @@ class Source:
         coded_reading = {**self.coded_reading, **(reading or {})}
         return replace(self, coded_reading=coded_reading, coded_notes=(*self.coded_notes, *notes))
 
+    def _blocks(self) -> "text.blocks.Block":
+        return text.brief.source(self)
 
-@dataclass(frozen=True)
-class TrialSummary:
+
+@dataclass(frozen=True, repr=False)
+class TrialSummary(Printable):
     """All that a result keeps of its trial, which is everything but the patients."""
 
     estimand: Estimand
@@ -141,6 +145,9 @@ class TrialSummary:
             | (competing if estimand.causes else {})
             | ({"weighting": estimand.weighting} if estimand.weighting else {})
         )
+
+    def _blocks(self) -> "text.blocks.Block":
+        return text.brief.trial(self)
 
 
 class Trial:
@@ -477,6 +484,9 @@ class Trial:
         parts += [f"competing {listing(self.causes[1:])}"] if self.causes else []
         parts += ["weighted"] if self.patients.weighting else []
         return f"Trial({'; '.join(parts)})"
+
+    def _repr_html_(self) -> str:
+        return self.summary._repr_html_()
 
     def _with(self, patients: Patients, source: Source | None = None) -> "Trial":
         trial = copy.copy(self)

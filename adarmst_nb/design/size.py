@@ -12,6 +12,7 @@ from fractions import Fraction
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 import scipy
 from scipy.special import ndtri
 
@@ -24,8 +25,8 @@ from adarmst_nb.core.errors import InputError, NotEstimableError, RangePastFollo
 from adarmst_nb.core.limits import MAX_TRIALS
 from adarmst_nb.core.notes import Printable, plain
 from adarmst_nb.core.progress import stage
-from adarmst_nb.core.results import EFFECTS, NON_INFERIORITY
-from adarmst_nb.core.settings import without_none
+from adarmst_nb.core.results import EFFECTS, NON_INFERIORITY, frame_of
+from adarmst_nb.core.settings import given, without_none
 from adarmst_nb.design.power import Candidate, OperatingCharacteristics, simulate_candidate
 from adarmst_nb.inference.level import Level
 from adarmst_nb.inference.looks import Looks, LooksLike, ending_at, looks_of
@@ -133,6 +134,13 @@ class SampleSize(Printable):
     def to_dict(self) -> dict[str, Any]:
         """Return the result in JSON types."""
         return plain(self)
+
+    def to_frame(self) -> pd.DataFrame:
+        """Return a table of one row. With looks, it has the mean size at which a trial stops."""
+        row = {"method": self.method, "aim": self.aim, "n": self.n}
+        row["n_control"], row["n_treatment"] = self.arm_sizes
+        row |= given(vars(self), "events", "duration", "power", "power_error", "opposite_rate")
+        return frame_of([row | {f"expected_{k}": v for k, v in (self.expected or {}).items()}])
 
     def _blocks(self) -> "text.blocks.Block":
         return text.design.size_summary(self)

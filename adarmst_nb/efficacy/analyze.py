@@ -29,7 +29,7 @@ from adarmst_nb.core.estimand import RMST_DIFFERENCE, TIME_GAINED
 from adarmst_nb.core.files import PathLike
 from adarmst_nb.core.notes import Note, Printable, plain
 from adarmst_nb.core.progress import stage
-from adarmst_nb.core.results import Finding, Result
+from adarmst_nb.core.results import Finding, Result, frame_of
 from adarmst_nb.core.settings import given
 from adarmst_nb.core.times import standard_unit
 from adarmst_nb.core.trial import Deviation, Trial, are_enough, are_few
@@ -164,7 +164,7 @@ class Efficacy(Printable):
     @stage("Analysing")
     def to_frame(self) -> pd.DataFrame:
         """Return a row for each hypothesis."""
-        return pd.DataFrame(each.to_row() for each in self.hypotheses.values()).set_index("name")
+        return frame_of(each.to_row() for each in self.hypotheses.values()).set_index("name")
 
     def export(self, path: PathLike) -> None:
         """Write `to_dict` as .json, or `to_frame` as .csv or .xlsx."""
@@ -186,7 +186,7 @@ class Efficacy(Printable):
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class Hypothesis:
+class Hypothesis(Printable):
     """One hypothesis of a study, with its test and its share of the study's level."""
 
     planned: PlannedHypothesis
@@ -395,8 +395,12 @@ class Hypothesis:
             "rejected": self.is_rejected,
         }
 
-    def __repr__(self) -> str:
-        return f"{self.name}: {self.subject}\n\n{self.verdict.text}"
+    def to_frame(self) -> pd.DataFrame:
+        """Return its row of `Efficacy.to_frame`."""
+        return frame_of([self.to_row()]).set_index("name")
+
+    def _blocks(self) -> "text.blocks.Block":
+        return text.blocks.paragraphs([f"{self.name}: {self.subject}", *self.verdict.paragraphs])
 
 
 def _sharing_the_level(family: HypothesisFamily, alone: list[Hypothesis]) -> list[Hypothesis]:

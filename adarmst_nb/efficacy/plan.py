@@ -12,7 +12,7 @@ from adarmst_nb.core import checks, limits
 from adarmst_nb.core.errors import InputError, listing
 from adarmst_nb.core.estimand import RMST_DIFFERENCE
 from adarmst_nb.core.files import PathLike
-from adarmst_nb.core.notes import plain
+from adarmst_nb.core.notes import Printable, plain
 from adarmst_nb.core.patients import label_of
 from adarmst_nb.core.settings import check_keys, given, parsed, without_none
 from adarmst_nb.efficacy.family import HypothesisFamily, PlannedHypothesis
@@ -92,8 +92,8 @@ def efficacy_plan(
     return plan
 
 
-@dataclass(frozen=True)
-class EfficacyPlan:
+@dataclass(frozen=True, repr=False)
+class EfficacyPlan(Printable):
     """The plan of a whole study, which `efficacy_plan` makes and `analyze_efficacy` runs.
 
     Attributes
@@ -147,6 +147,9 @@ class EfficacyPlan:
     def write(self, path: PathLike) -> None:
         """Save the plan as YAML. It never replaces a file."""
         plan_file.write_settings(self.to_dict(), path)
+
+    def _blocks(self) -> "text.blocks.Block":
+        return text.brief.study_plan(self)
 
 
 def read_plan(path: PathLike) -> Plan | EfficacyPlan:

@@ -15,7 +15,7 @@ from adarmst_nb.core import checks
 from adarmst_nb.core.arrays import Floats
 from adarmst_nb.core.errors import InputError
 from adarmst_nb.core.limits import MAX_LOOKS
-from adarmst_nb.core.notes import plain
+from adarmst_nb.core.notes import as_call, plain
 from adarmst_nb.core.settings import check_keys, given, without_none
 from adarmst_nb.inference.level import Level
 
@@ -113,6 +113,9 @@ class Looks:
     def to_dict(self) -> dict[str, Any]:
         """Return the settings that were given, in the form that a YAML file takes."""
         return without_none(plain(self))
+
+    def __repr__(self) -> str:
+        return as_call(self)
 
 
 LooksLike: TypeAlias = Looks | Mapping[str, Any] | None

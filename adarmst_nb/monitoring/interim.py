@@ -12,6 +12,8 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
+
 from adarmst_nb import text
 from adarmst_nb.analysis.analyze import Analysis, analysis_of
 from adarmst_nb.analysis.looks import (
@@ -32,6 +34,7 @@ from adarmst_nb.core.estimand import HAZARD_RATIO, RMST_DIFFERENCE
 from adarmst_nb.core.files import PathLike, check_outputs
 from adarmst_nb.core.notes import Note, Printable, plain
 from adarmst_nb.core.progress import stage
+from adarmst_nb.core.results import frame_of
 from adarmst_nb.core.settings import COUNT, FLAG, TEXT, Setting, given, parsed
 from adarmst_nb.core.trial import Trial, cutoff_of, timeline_of
 from adarmst_nb.inference.level import scalar
@@ -266,6 +269,10 @@ class Interim(Printable):
                 "trial": self.trial.describe(),
             }
         )
+
+    def to_frame(self) -> pd.DataFrame:
+        """Return a row for each look so far. ``pvalue``, ``low`` and ``high`` allow for them."""
+        return frame_of(map(vars, self.monitoring.looks)).rename(columns={"number": "look"})
 
     def _blocks(self) -> "text.blocks.Block":
         return text.analysis.interim_summary(self)

@@ -13,11 +13,12 @@ from adarmst_nb.core import checks
 from adarmst_nb.core.arrays import Floats
 from adarmst_nb.core.errors import InputError
 from adarmst_nb.core.limits import MAX_PIECES, MAX_WEIBULL_SHAPE
+from adarmst_nb.core.notes import as_call
 from adarmst_nb.core.settings import check_keys
 from adarmst_nb.engine.jit import kernel
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Distribution(ABC):
     """The time to the event in one arm, of which a `cured` share never has the event."""
 
@@ -50,8 +51,11 @@ class Distribution(ABC):
     @abstractmethod
     def _time_at_hazard(self, cumulative: Floats) -> Floats: ...
 
+    def __repr__(self) -> str:
+        return as_call(self)
 
-@dataclass(frozen=True)
+
+@dataclass(frozen=True, repr=False)
 class PiecewiseExponential(Distribution):
     """A distribution whose hazard is constant between change points.
 
@@ -115,7 +119,7 @@ def _invert(points: Floats, rates: Floats, reached: Floats, values: Floats) -> N
         values[i] = points[piece] + (values[i] - reached[piece]) / rates[piece]
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Weibull(Distribution):
     """A distribution whose survival is exp(−(t / scale)^shape).
 

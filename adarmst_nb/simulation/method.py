@@ -104,6 +104,13 @@ class Method:
         own = [name for name in procedure.declared() if name not in unused]
         return [*own, *Level.declared(), "adjusted"]
 
+    def __repr__(self) -> str:
+        named = {"label": self.label, **self.options}
+        if self.label == Method(self.name, **self.options).label:
+            del named["label"]
+        arguments = (f"{name}={value!r}" for name, value in named.items())
+        return f"Method({', '.join([repr(self.name), *arguments])})"
+
     def to_dict(self) -> dict[str, Any]:
         return plain({"name": self.name, "label": self.label, **self.options})
 

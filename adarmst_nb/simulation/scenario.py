@@ -13,7 +13,7 @@ from adarmst_nb.core.arrays import Bools, Floats
 from adarmst_nb.core.checks import Seed
 from adarmst_nb.core.errors import InputError
 from adarmst_nb.core.limits import MAX_CELLS, MAX_FACTORS, MAX_PIECES, MAX_ROWS, check_count
-from adarmst_nb.core.notes import plain
+from adarmst_nb.core.notes import as_call, plain
 from adarmst_nb.core.trial import Trial
 from adarmst_nb.engine.randoms import Randoms, randoms_from
 from adarmst_nb.inference.prepared import TrialBatch
@@ -245,6 +245,9 @@ class Scenario:
         """Return what differs from the defaults, in the form that YAML and `simulate` take."""
         changed = (f.name for f in fields(self) if getattr(self, f.name) != f.default)
         return plain({name: getattr(self, name) for name in changed})
+
+    def __repr__(self) -> str:
+        return as_call(self)
 
 
 def _checked_rates(name: str, value: Any) -> float | Sequence[float]:

@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from adarmst_nb import text
 from adarmst_nb.core import checks
 from adarmst_nb.core.errors import InputError
-from adarmst_nb.core.notes import plain
+from adarmst_nb.core.notes import Printable, plain
 from adarmst_nb.core.progress import stage
 from adarmst_nb.core.results import Finding
 from adarmst_nb.core.trial import Trial
@@ -48,8 +49,8 @@ _MEASURES = {
 }
 
 
-@dataclass(frozen=True)
-class GridStudy:
+@dataclass(frozen=True, repr=False)
+class GridStudy(Printable):
     """The type I error, power and coverage of dt on each grid, and what follows from them."""
 
     scenario: Scenario
@@ -123,6 +124,9 @@ class GridStudy:
                 "recommended": self.recommended() if self.can_choose else None,
             }
         )
+
+    def _blocks(self) -> "text.blocks.Block":
+        return text.brief.grids(self)
 
 
 @stage("Comparing grids")

@@ -8,13 +8,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from adarmst_nb import text
 from adarmst_nb.analysis.analyze import analyze
 from adarmst_nb.analysis.compare import adaptive_rmst
 from adarmst_nb.analysis.verdict import Verdict
 from adarmst_nb.core import checks
 from adarmst_nb.core.checks import Seed
 from adarmst_nb.core.errors import InputError
-from adarmst_nb.core.notes import plain
+from adarmst_nb.core.notes import Printable, plain
 from adarmst_nb.core.progress import stage
 from adarmst_nb.core.results import AdaptiveResult
 from adarmst_nb.inference.level import Level
@@ -38,8 +39,8 @@ _MULTIPLES = (0, 0.01, 0.1, 0.25, 0.5, 1, 2.5, 5, 25)
 _N_GUESSES = 7
 
 
-@dataclass(frozen=True)
-class PenaltyStudy:
+@dataclass(frozen=True, repr=False)
+class PenaltyStudy(Printable):
     """One trial, analysed by ct with every pair of a penalty and a guess."""
 
     #: The analysis with the settings as given.
@@ -75,6 +76,9 @@ class PenaltyStudy:
                 "table": self.to_frame().to_dict("records"),
             }
         )
+
+    def _blocks(self) -> "text.blocks.Block":
+        return text.brief.penalties(self)
 
 
 @stage("Comparing penalties")

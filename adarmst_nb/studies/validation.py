@@ -101,6 +101,9 @@ class Validation(Printable):
         """Return whether every check passed, and the rows of `to_frame`, in JSON types."""
         return plain({"passed": not self.failures, "checks": self.to_frame().to_dict("records")})
 
+    def __str__(self) -> str:
+        return repr(text.validation.tables(self) + text.validation.answer(self))
+
     def _blocks(self) -> "text.blocks.Block":
         return text.validation.summary(self)
 

@@ -1,5 +1,6 @@
 from . import analysis as analysis
 from . import blocks as blocks
+from . import brief as brief
 from . import design as design
 from . import efficacy as efficacy
 from . import looks as looks
@@ -9,6 +10,7 @@ from . import plans as plans
 from . import reconstruction as reconstruction
 from . import results as results
 from . import simulation as simulation
+from . import tables as tables
 from . import validation as validation
 from . import verdict as verdict
 from . import words as words

@@ -6,8 +6,13 @@ from adarmst_nb.text.blocks import Block, Blocks, heading, notes, paragraph, tab
 
 
 def summary(validation: Validation) -> Block:
-    """Return what a validation shows of itself, which is all that `adarmst validate` prints."""
-    return tables(validation) + answer(validation)
+    """Count the checks of each section, and say whether they passed."""
+    rows = [
+        [title, len(checks), sum(not check.passed for check in checks)]
+        for title, checks in validation.sections.items()
+    ]
+    the_rest = paragraph("To see every check, print this or call .to_frame().")
+    return table(rows, ["Section", "Checks", "Failed"]) + answer(validation) + the_rest
 
 
 def answer(validation: Validation) -> Block:
