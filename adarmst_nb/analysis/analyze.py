@@ -16,7 +16,7 @@ import pandas as pd
 
 from adarmst_nb import text
 from adarmst_nb.analysis.compare import checked_suffix, comparison_of
-from adarmst_nb.analysis.looks import Monitoring, Record, record_path
+from adarmst_nb.analysis.looks import Monitoring, Record, as_at_a_look, record_path
 from adarmst_nb.analysis.plan_file import PlanLike, settings_planned
 from adarmst_nb.analysis.request import Adherence, Request
 from adarmst_nb.analysis.tables import Adjustment, Subgroups, Survival, Tabulation, adjustment_of
@@ -180,6 +180,8 @@ class Analysis(Printable):
     adjusted_pvalue: float | None = None
     #: Whether it is rejected only because a stored plan lets a finding of harm pass its level on.
     has_level_from_harm: bool = False
+    #: It is False if a study's testing stopped before this hypothesis.
+    is_reached: bool = True
 
     # The answer
 
@@ -388,7 +390,7 @@ def _at_the_last_look(data: TrialLike, request: Request, record: Record) -> Anal
         )
     whole = request.read(data)
     record.check_subject(whole)
-    trial = whole.cut(look.cutoff)
+    trial = as_at_a_look(whole, look.cutoff)
     try:
         analysis = analysis_of(trial, request.once_read())
     except NotEstimableError as error:
@@ -404,4 +406,6 @@ def _at_the_last_look(data: TrialLike, request: Request, record: Record) -> Anal
         )
     look.check_patients(trial)
     assert request.looks is not None
-    return analysis.at_look(Monitoring(request.procedure, request.looks, record.looks))
+    return analysis.at_look(
+        Monitoring(request.procedure, request.looks, record.looks, is_over=True)
+    )

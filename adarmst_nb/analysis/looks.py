@@ -132,6 +132,8 @@ class Monitoring:
     planned: Looks
     #: The looks that were taken, up to the one that is being reported.
     looks: tuple[Look, ...]
+    #: A committee is told that the trial may stop. The final report knows that it did.
+    is_over: bool = False
 
     @property
     def schedule(self) -> Schedule:
@@ -207,6 +209,13 @@ class Monitoring:
         if look.z is None or look.bound is None:
             return False
         return bool(self.schedule.level.evidence(look.z) > look.bound)
+
+
+def as_at_a_look(whole: Trial, cutoff: str) -> Trial:
+    """Return the trial as it stood at a look, marked so that its results say they are nominal."""
+    trial = whole.cut(cutoff)
+    trial.source = replace(trial.source, is_at_a_look=True)
+    return trial
 
 
 def dated_batch(trial: Trial) -> TrialBatch:

@@ -27,7 +27,15 @@ from adarmst_nb.core.errors import InputError, NotEstimableError
 from adarmst_nb.core.notes import Note, Printable, note_of, plain, stored_as
 from adarmst_nb.core.patients import label_of, levels_of
 from adarmst_nb.core.progress import stage
-from adarmst_nb.core.results import Estimate, Finding, Period, Result, RmstResult, frame_of
+from adarmst_nb.core.results import (
+    Estimate,
+    Finding,
+    MarginResult,
+    Period,
+    Result,
+    RmstResult,
+    frame_of,
+)
 from adarmst_nb.core.times import YEARS_PER_UNIT, reaches
 from adarmst_nb.core.trial import (
     Trial,
@@ -111,6 +119,11 @@ class Tabulation:
     def competing_check(self) -> CompetingCheck | None:
         end = self.follow_up_check.whole.end if self.follow_up_check else None
         return check_competing(self.trial, self.fixed, self.computing, self.draws, end)
+
+    def against_a_margin(self, window: tuple[float, float] | None) -> MarginResult | None:
+        """Return the primary result if it has a margin for that span. It holds for no other."""
+        primary = self.primary
+        return primary if isinstance(primary, MarginResult) and primary.window == window else None
 
     def secondary_finding(self, side: int) -> "SecondaryFinding | None":
         """Return what these figures show of a benefit (1) or of harm (−1), if they show any."""

@@ -21,9 +21,13 @@ class Precision:
     decimals: int
     #: The largest of those numbers, in size.
     scale: float
+    #: A ratio is positive, so an interval that starts at 0 has no lower limit.
+    is_ratio: bool = False
 
     @classmethod
-    def of(cls, estimate: float | None, *intervals: Sequence[float] | None) -> Self:
+    def of(
+        cls, estimate: float | None, *intervals: Sequence[float] | None, is_ratio: bool = False
+    ) -> Self:
         """Show three digits of the estimate, unless the largest number then has more than four."""
         ends = [abs(end) for each in intervals for end in each or () if math.isfinite(end)]
         size = abs(estimate) if estimate and math.isfinite(estimate) else 0.0
@@ -31,19 +35,30 @@ class Precision:
         decimals = min(_decimals(size or scale, 3), _decimals(scale, 4))
         # An end that rounds to 0 would hide which side of 0 it is on.
         hidden = [end for end in ends if end > _ROUNDING * scale and not round(end, decimals)]
-        return cls(max([decimals, *(_decimals(end, 1) for end in hidden)]), scale)
+        return cls(max([decimals, *(_decimals(end, 1) for end in hidden)]), scale, is_ratio)
 
     def number(self, value: float | None) -> str:
         if value is None or math.isnan(value):
             return ""
         if math.isinf(value):
-            return "infinity" if value > 0 else "-infinity"
+            return "infinite"
+        if self.is_ratio and not round(value, self.decimals):
+            return f"<{10**-self.decimals:.{self.decimals}f}" if value else "0"
         if 0 < self.scale < 1e-4:
             return f"{value if abs(value) > _ROUNDING * self.scale else 0:.3g}"
         return f"{value:z,.{self.decimals}f}"
 
     def interval(self, ends: Sequence[float] | None) -> str:
-        return "" if ends is None else " to ".join(map(self.number, ends))
+        """Write "1.2 to 3.4" or, if an end is open, "1.2 or more" or "3.4 or less"."""
+        if ends is None:
+            return ""
+        low, high = ends
+        has_low = low != (0 if self.is_ratio else -math.inf)
+        if high == math.inf:
+            return f"{self.number(low)} or more" if has_low else "without limits"
+        if not has_low:
+            return f"{self.number(high)} or less"
+        return f"{self.number(low)} to {self.number(high)}"
 
 
 def _decimals(size: float, digits: int) -> int:
@@ -77,10 +92,12 @@ def flag_times(times: Iterable[float]) -> str:
     return " ".join(f"{float(digits.create_decimal(f'{time:.12g}')):g}" for time in times)
 
 
-def with_interval(estimate: float | None, ends: Sequence[float] | None) -> str:
-    """Write an estimate with its interval, as in "0.599 (0.475 to 0.756)"."""
-    precision = Precision.of(estimate, ends)
-    return precision.number(estimate) + (f" ({precision.interval(ends)})" if ends else "")
+def with_interval(
+    estimate: float | None, ends: Sequence[float] | None, name: str = "", *, is_ratio: bool = False
+) -> str:
+    """Write an estimate and its interval, as in "0.599 (0.475 to 0.756)", after any `name`."""
+    precision = Precision.of(estimate, ends, is_ratio=is_ratio)
+    return precision.number(estimate) + (f" ({name}{precision.interval(ends)})" if ends else "")
 
 
 def span(start: float, end: float | None) -> str:

@@ -82,6 +82,8 @@ class Source(Printable):
     population_flags: tuple[str, ...] = field(default=(), compare=False)
     #: The values of `competing=` that give the trial's competing events, whether named or found.
     competing_keys: tuple[str, ...] = field(default=(), compare=False)
+    #: Whether these are the data of one of a plan's looks, so that any method's result is nominal.
+    is_at_a_look: bool = field(default=False, compare=False)
 
     @property
     def reading(self) -> dict[str, str]:

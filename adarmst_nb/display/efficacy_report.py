@@ -120,10 +120,6 @@ def hypothesis(efficacy: Efficacy, name: str) -> Block:
     """Return one hypothesis's verdict, its standard table and its subgroups."""
     own = efficacy.hypotheses[checks.choice("hypothesis", name, efficacy.hypotheses)]
     block = heading(f"{own.name}: {own.subject}") + answer_box([own.verdict.opening])
-    if not own.is_reached:
-        block += caution(
-            "Under the plan, testing stopped before this hypothesis. Its figures only describe."
-        )
     explanation = paragraphs(own.verdict.paragraphs[1:])
     if first := own.planned.follows:
         return block + explanation + paragraph(f"The tables of this comparison are under {first}.")

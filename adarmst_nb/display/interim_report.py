@@ -27,11 +27,10 @@ from adarmst_nb.display.survival import are_cumulative, curves_name, survival_pl
 from adarmst_nb.inference.level import Level
 from adarmst_nb.inference.looks import planned_shares
 from adarmst_nb.monitoring.interim import Interim
-from adarmst_nb.text.analysis import decision_of
+from adarmst_nb.text.analysis import decision_box, decision_of
 from adarmst_nb.text.blocks import (
     Block,
     Blocks,
-    answer_box,
     caption,
     caution,
     heading,
@@ -41,7 +40,14 @@ from adarmst_nb.text.blocks import (
     table,
 )
 from adarmst_nb.text.looks import looks_table
-from adarmst_nb.text.words import capitalised, comparison_name, only_if, trial_rows, weighting_words
+from adarmst_nb.text.words import (
+    capitalised,
+    comparison_name,
+    interval_words,
+    only_if,
+    trial_rows,
+    weighting_words,
+)
 
 
 def title(interim: Interim, text: str | None = None) -> Block:
@@ -57,7 +63,7 @@ def title(interim: Interim, text: str | None = None) -> Block:
 
 
 def decision(interim: Interim) -> Block:
-    return Blocks([answer_box([" ".join(interim.decision())]), *map(caution, interim.cautions())])
+    return Blocks([decision_box(interim), *map(caution, interim.cautions())])
 
 
 def answer(interim: Interim) -> Block:
@@ -67,10 +73,12 @@ def answer(interim: Interim) -> Block:
 def survival(interim: Interim) -> Block:
     if interim.analysis:
         return trial_report.survival(interim.analysis)
-    trial = interim.trial
+    trial, level = interim.trial, interim.tabulation.fixed.level
     curves = capitalised(curves_name(trial.estimand, are_cumulative(trial)))
-    key = caption(f"{curves} with pointwise 95% intervals.", weighting_words(trial))
-    return as_section(survival_plot)(trial) + key
+    key = caption(
+        f"{curves} with nominal pointwise {interval_words(level)}s.", weighting_words(trial)
+    )
+    return as_section(survival_plot)(trial, confidence_level=level.confidence_level) + key
 
 
 def standard_table(interim: Interim) -> Block:
@@ -92,8 +100,8 @@ def looks(found: Analysis | Interim) -> Block:
         block += paragraph(*decision_of(monitoring, found))
     key = caption(
         "Dotted lines mark the planned looks. A bound is set when its look is taken, from what the "
-        "trial has really reached, and is never changed. The curve is the most that an interim "
-        "look may have spent."
+        "trial has really reached, and is never changed. The grey curve is the most alpha that may "
+        "have been spent by each point of the trial."
     )
     return block + looks_table(monitoring) + _monitoring_plot(monitoring) + key
 

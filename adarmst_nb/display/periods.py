@@ -75,7 +75,7 @@ def periods(analysis: Analysis | Interim) -> Block:
         ),
         only_if(estimand.causes, _OF_ONE_CAUSE),
         weighting_words(analysis.trial),
-        "These intervals do not allow for the looks." if analysis.monitoring else "",
+        only_if(analysis.monitoring, "These intervals are nominal: they ignore the looks."),
     )
     return heading(title) + _period_plot(analysis.trial, check) + key
 

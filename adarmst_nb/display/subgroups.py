@@ -19,6 +19,8 @@ from adarmst_nb.display.figures import (
     BLUE,
     GUIDE,
     INK,
+    MARGIN_LABEL,
+    MARGIN_STYLE,
     by_width,
     in_parts,
     is_narrow,
@@ -28,8 +30,9 @@ from adarmst_nb.display.figures import (
 )
 from adarmst_nb.efficacy.analyze import Hypothesis
 from adarmst_nb.text.blocks import Block, Blocks, caption
+from adarmst_nb.text.results import margin_key
 from adarmst_nb.text.tables import subgroup_header, subgroup_rows, subgroup_title
-from adarmst_nb.text.words import favoured
+from adarmst_nb.text.words import favoured, nominal, only_if
 
 _Row = tuple[Subgroup | None, list[str]]
 
@@ -53,19 +56,25 @@ def subgroups(analysis: Analysis | Hypothesis) -> Block:
     table, rows = analysis.tables()[-1], list(subgroup_rows(found))
     if not (found.overall.rmst_difference or found.overall.hazard_ratio):
         return table  # there is nothing to draw
-    plots = [_subgroup_plot(found, part) for part in in_parts(rows, _MOST_ROWS)]
+    tested = analysis.tabulation.against_a_margin(found.window)
+    margin = tested.margin if tested else None
+    plots = [_subgroup_plot(found, part, margin) for part in in_parts(rows, _MOST_ROWS)]
     estimand = found.trial.estimand
     scope = f" as regards {estimand.causes[0]}" if estimand.causes else ""
     key = caption(
         f"An {estimand.difference_name} above 0, or a hazard ratio below 1, favours "
         f"{favoured(estimand, 1)}{scope}. A dotted line is the estimate in all patients, and an "
-        "arrow an interval that runs off the scale. The table's footnote applies here too."
+        "arrow an interval that runs off the scale. The table's footnote applies here too.",
+        margin_key(tested) if tested else "",
+        only_if(nominal(found.trial), "The subgroups' intervals are nominal."),
     )
     return Blocks([table, *plots, key])
 
 
 @plot
-def _subgroup_plot(found: Subgroups, rows: Sequence[_Row]) -> tuple[Figure, str]:
+def _subgroup_plot(
+    found: Subgroups, rows: Sequence[_Row], margin: float | None
+) -> tuple[Figure, str]:
     rows = [(each, _wrapped(cells)) for each, cells in rows]
     edges = np.append(0, np.cumsum([_height(*row) for row in rows]))
     height = _TOP + _LINE * edges[-1] + _BOTTOM
@@ -81,7 +90,9 @@ def _subgroup_plot(found: Subgroups, rows: Sequence[_Row]) -> tuple[Figure, str]
     middles = by_width((edges[:-1] + edges[1:]) / 2, edges[1:] - 0.7)
     members = [each for each, _ in rows]
     for ends, is_ratio in zip(by_width(_PANELS, _NARROW_PANELS), (False, True), strict=True):
-        _draw_panel(place(*ends), found, members, middles, is_ratio=is_ratio)
+        _draw_panel(
+            place(*ends), found, members, middles, None if is_ratio else margin, is_ratio=is_ratio
+        )
     sheet = place(0, 1)
     sheet.axis("off")
     by_width(_write_wide, _write_narrow)(sheet, subgroup_header(found), rows, edges)
@@ -133,7 +144,13 @@ def _write_narrow(sheet: Axes, header: list[str], rows: Sequence[_Row], edges: F
 
 
 def _draw_panel(
-    axes: Axes, found: Subgroups, members: list[Subgroup | None], places: Floats, *, is_ratio: bool
+    axes: Axes,
+    found: Subgroups,
+    members: list[Subgroup | None],
+    places: Floats,
+    margin: float | None,
+    *,
+    is_ratio: bool,
 ) -> None:
     """Draw the intervals of the RMST differences or, on a log scale, of the hazard ratios."""
 
@@ -147,7 +164,7 @@ def _draw_panel(
     values = np.reshape([[p.estimate, *(p.confidence_interval or ())] for _, p in shown], (-1, 3))
     with np.errstate(divide="ignore"):  # an arm with no event gives a ratio of 0
         values = scaled(values)
-    left, right = _limits(values)
+    left, right = _limits(values, margin or 0.0)
     for (y, _), (estimate, low, high) in zip(shown, values, strict=True):
         axes.plot(np.clip([low, high], left, right), [y, y], color=BLUE, linewidth=1.4)
         axes.plot(estimate, y, "s", color=INK, markersize=3.5)
@@ -155,6 +172,8 @@ def _draw_panel(
             if is_cut:
                 axes.plot(end, y, arrow, color=BLUE, markersize=4, clip_on=False)
     axes.axvline(0, **GUIDE)
+    if margin:
+        axes.axvline(-margin, label=MARGIN_LABEL, zorder=1, **MARGIN_STYLE)
     if (overall := effect(found.overall)) and overall.standard_error:
         axes.axvline(float(scaled(overall.estimate)), linestyle=":", **GUIDE)
     axes.set_xlim(left, right)
@@ -171,15 +190,15 @@ def _draw_panel(
     axes.set_xlabel(better, size=8.1, loc="right")
 
 
-def _limits(values: Floats) -> tuple[float, float]:
-    """Return limits around 0 and every estimate. A wide interval is cut, so that others show."""
+def _limits(values: Floats, margin: float) -> tuple[float, float]:
+    """Return limits around 0, the margin and every estimate. A very wide interval is cut."""
     if not len(values):
-        return -1.0, 1.0
+        return -1.0 - margin, 1.0
     # What is infinite stands at its row's farthest finite value, and is drawn as an arrow.
     finite = np.where(np.isfinite(values), values, np.nan)
     nearest = np.nanmin(finite, axis=1, keepdims=True), np.nanmax(finite, axis=1, keepdims=True)
     estimates, lows, highs = np.clip(values, *nearest).T
     reach = 1.5 * np.median(highs - lows)
-    left = min(0, max(lows.min(), estimates.min() - reach / 2))
+    left = min(-margin, max(lows.min(), estimates.min() - reach / 2))
     right = max(0, min(highs.max(), estimates.max() + reach / 2))
     return left - 0.06 * (right - left), right + 0.06 * (right - left)

@@ -55,9 +55,8 @@ from adarmst_nb.text.design import (
     stopping_words,
 )
 from adarmst_nb.text.looks import spending_words
-from adarmst_nb.text.methods import sides_words
 from adarmst_nb.text.simulation import TIME_LOST, look_table, meaning_of
-from adarmst_nb.text.words import only_if
+from adarmst_nb.text.words import only_if, sides_words
 
 # Follow-up to a tau is thin if it is less likely than this, or an arm has fewer at risk there.
 _LIKELY, _ENOUGH_AT_RISK = 0.9, 10

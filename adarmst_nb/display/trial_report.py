@@ -9,7 +9,14 @@ from adarmst_nb.analysis.tables import Adjustment
 from adarmst_nb.core import formatting as fmt
 from adarmst_nb.core.estimand import TIME_GAINED
 from adarmst_nb.core.notes import sentences
-from adarmst_nb.core.results import AdaptiveResult, Comparison, RmstResult, WindowResult
+from adarmst_nb.core.results import (
+    AdaptiveResult,
+    Comparison,
+    MarginResult,
+    Result,
+    RmstResult,
+    WindowResult,
+)
 from adarmst_nb.display.axes import as_section
 from adarmst_nb.display.balance import INTRODUCTION, weights_achieve
 from adarmst_nb.display.effect import bootstrap_plot, effect_plot, forest_plot
@@ -42,6 +49,7 @@ from adarmst_nb.text.results import (
     comparison_key,
     comparison_rows,
     labelled,
+    margin_key,
     method_notes,
     result_rows,
     tabled_findings,
@@ -49,13 +57,15 @@ from adarmst_nb.text.results import (
 from adarmst_nb.text.words import (
     capitalised,
     event_words,
+    interval_words,
+    nominal,
     only_if,
     span_cell,
     trial_rows,
     weighting_words,
 )
 
-_NOMINAL = "These are nominal: they do not allow for the looks, as those of the answer do."
+_NOMINAL = "Unlike those of the answer, these intervals and p-values do not allow for the looks."
 _NULL_ERRORS = "The search takes each standard error as it would be if the arms were alike."
 
 
@@ -107,7 +117,7 @@ def survival(analysis: Analysis) -> Block:
     negative = "lower" if are_rising else "higher"
     curves = capitalised(curves_name(trial.estimand, are_rising))
     return as_section(survival_plot)(trial, tau, result.start, confidence_level=level) + caption(
-        f"{curves} with pointwise {fmt.percent(level)} intervals.",
+        f"{curves} with {nominal(trial)}pointwise {fmt.percent(level)} intervals.",
         panels_key(trial),
         TICKS_KEY,
         weighting_words(trial),
@@ -153,26 +163,31 @@ def choice_of_tau(analysis: Analysis) -> Block:
     if not isinstance(result, AdaptiveResult) or result.trial.has_few_events:
         return Blocks()
     plot, words = as_section(effect_plot)(analysis.trial, result), event_words(result.estimand)
-    is_drawn = has_multiplier_draws(result.estimand)
+    is_drawn, intervals = has_multiplier_draws(result.estimand), _intervals_of(result)
     if isinstance(result, WindowResult):
         key = caption(
             "Each cell is a window of time, coloured by z: the difference in that window over its "
             f"standard error. The bottom row starts at 0, and so holds the ordinary {words.mean} "
-            "at each tau. The intervals hold for all the windows at once.",
+            f"at each tau. The {intervals} hold for all the windows at once.",
             only_if(is_drawn, f"{_NULL_ERRORS} So the star need not be on the darkest cell."),
         )
         return heading("The choice of the window") + plot + key
     key = caption(
-        f"Above: the {result.estimand.difference_name} at each tau. Only the wider band allows "
-        "for looking at every tau. Below: the criterion, which is the squared z statistic over the "
-        "number of patients. The chosen tau maximises it, less any penalty for distance from the "
-        "guess.",
+        f"Above: the {result.estimand.difference_name} at each tau, with its {intervals}. Only "
+        "the wider band allows for looking at every tau. Below: the criterion, which is the "
+        "squared z statistic over the number of patients. The chosen tau maximises it, less any "
+        "penalty for distance from the guess.",
         only_if(is_drawn, _NULL_ERRORS),
         only_if(
             is_drawn and "grid" not in result.settings, f"It tries {N_TAUS} equally spaced taus."
         ),
     )
     return heading("The choice of tau") + plot + key
+
+
+def _intervals_of(result: Result) -> str:
+    """Name the intervals that a plot draws for results like this one."""
+    return f"{nominal(result.trial)}{interval_words(Level.among(result.settings))}s"
 
 
 def stability_of_tau(analysis: Analysis) -> Block:
@@ -211,9 +226,12 @@ def adjustment(analysis: Analysis) -> Block:
     cells = pd.DataFrame(rows, columns=header).assign(Method=names)
     block += table(cells.loc[:, cells.ne("").any()])
     if found.strata and not analysis.result.trial.has_few_events:
-        block += as_section(forest_plot)(found.strata) + caption(
+        tested = analysis.tabulation.against_a_margin(found.strata["All strata"].window)
+        margin = tested.margin if tested else None
+        block += as_section(forest_plot)(found.strata, margin=margin) + caption(
             f"The {analysis.trial.estimand.difference_name} in each stratum, without covariates. "
-            "These intervals treat tau as fixed, so they are descriptive."
+            f"These {_intervals_of(analysis.result)} treat tau as fixed, so they are descriptive.",
+            margin_key(tested) if tested else "",
         )
     return block
 
@@ -244,8 +262,16 @@ def methods(comparison: Comparison) -> Block:
     block = table(rows, header) + caption(*comparison_key(comparison))
     if comparison.trial.has_few_events:
         return block
-    if any(result.measure in TIME_GAINED for result in comparison.values()):
-        block += as_section(forest_plot)(comparison)
+    if drawn := [result for result in comparison.values() if result.measure in TIME_GAINED]:
+        block += as_section(forest_plot)(comparison) + caption(
+            f"The table's {comparison.trial.estimand.difference_name}s, with their "
+            f"{_intervals_of(drawn[0])}.",
+            *(
+                f"{margin_key(result)} It applies only to the row that was tested against it."
+                for result in drawn
+                if isinstance(result, MarginResult)
+            ),
+        )
     for result in comparison.values():
         if isinstance(result, RmstResult):
             span = span_cell(result.estimand)

@@ -416,11 +416,15 @@ def _sharing_the_level(family: HypothesisFamily, alone: list[Hypothesis]) -> lis
     from_harm = rejects(adjusted) & ~rejects(family.adjusted(pvalues, leans_to_harm))
     reached, together = family.reached(rejects(adjusted), passes_nothing), []
     for i, each in enumerate(alone):
-        shared = {"adjusted_pvalue": adjusted[i].item(), "has_level_from_harm": from_harm[i].item()}
+        shared = {
+            "adjusted_pvalue": adjusted[i].item(),
+            "has_level_from_harm": from_harm[i].item(),
+            "is_reached": reached[i],
+        }
         analysis = each.analysis
         if analysis and not (len(alone) == 1 and adjusted[i] == pvalues[i]):
             analysis = replace(analysis, **shared)
-        together.append(replace(each, analysis=analysis, is_reached=reached[i], **shared))
+        together.append(replace(each, analysis=analysis, **shared))
     return together
 
 

@@ -21,6 +21,7 @@ from adarmst_nb.analysis.looks import (
     Look,
     Monitoring,
     Record,
+    as_at_a_look,
     dated_batch,
     patients_sha256,
     record_path,
@@ -131,7 +132,7 @@ def interim(
     whole = request.read(data)
     kept.check_subject(whole)
     date = cutoff_of(whole, cutoff, events)
-    as_cut = whole.cut(timeline_of(whole).calendar.shown(date))
+    as_cut = as_at_a_look(whole, timeline_of(whole).calendar.shown(date))
 
     procedure, computing = request.procedure, request.computing
     schedule = procedure.schedule(request.looks)

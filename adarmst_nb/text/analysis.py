@@ -11,21 +11,30 @@ from adarmst_nb.core.notes import sentences
 from adarmst_nb.core.results import EFFECTS, Finding
 from adarmst_nb.inference.search import CALIBRATED
 from adarmst_nb.monitoring.interim import Interim
-from adarmst_nb.text.blocks import Block, Blocks, TitledTable, notes, paragraph, paragraphs
-from adarmst_nb.text.looks import IF_BLIND, ONLY_NOMINAL, decision, departures, looks_table
+from adarmst_nb.text.blocks import Block, Blocks, TitledTable, heading, notes, paragraph, paragraphs
+from adarmst_nb.text.looks import (
+    IF_BLIND,
+    ONLY_NOMINAL,
+    decision,
+    departures,
+    headline,
+    looks_table,
+)
 from adarmst_nb.text.results import (
+    NOMINAL_KEY,
     comparison_header,
     comparison_summary,
     finding_cells,
     labelled,
     meaning,
     outside_its_interval,
+    precision_of,
     ratio_key,
     results_table,
 )
 from adarmst_nb.text.tables import balance_table, subgroup_table, survival_table
 from adarmst_nb.text.verdict import CAUTION, old_rule_clause
-from adarmst_nb.text.words import arm_names, trial_rows
+from adarmst_nb.text.words import arm_names, only_if, trial_rows
 
 _THE_REST = "For every method, and how the answer came about, add --all or call .in_full()."
 _NO_PLAN = (
@@ -73,14 +82,10 @@ def in_full(analysis: Analysis) -> Block:
 
 def tables(tabulation: Tabulation, *, is_brief: bool = False) -> list[TitledTable]:
     """Return the standard table, and any of balance and subgroups. If brief, it lacks methods."""
-    chosen, subgroups = tabulation.is_span_chosen, tabulation.subgroups
-    standard = survival_table(
-        tabulation.survival, tabulation.finding, is_span_chosen=chosen, is_brief=is_brief
-    )
-    found = [standard]
+    found = [survival_table(tabulation, is_brief=is_brief)]
     if balance := tabulation.survival.balance:
         found.append(balance_table(balance, tabulation.survival.trial))
-    return [*found, subgroup_table(subgroups, is_span_chosen=chosen)] if subgroups else found
+    return [*found, subgroup_table(tabulation)] if tabulation.subgroups else found
 
 
 def main_results(analysis: Analysis) -> TitledTable:
@@ -91,10 +96,11 @@ def main_results(analysis: Analysis) -> TitledTable:
         finding = analysis.primary if is_primary else result.finding
         if trial.has_few_events or (is_primary and analysis.why_no_test):
             finding = Finding(method=result.method)
-        precision = fmt.Precision.of(result.estimate, finding.interval)
+        precision = precision_of(result, finding.interval)
         is_usual = finding.label in ("", CALIBRATED.label)
         name = f"{result.title}, primary" if is_primary else result.title
         name = name if is_usual else labelled(name, finding)
+        name += ", nominal" if analysis.monitoring and not is_primary else ""
         rows.append([name, *finding_cells(result, finding, precision)])
         footnotes += [] if is_usual else [meaning(finding, result)]
         footnotes += [] if is_primary else [outside_its_interval(finding)]
@@ -103,7 +109,10 @@ def main_results(analysis: Analysis) -> TitledTable:
         f"Only the first row decides. An estimate is the {trial.estimand.difference_name} up to "
         f"tau, or between two times{unit}. {ratio_key(trial.estimand)}"
     )
-    header = comparison_header(analysis.main_comparison.values())
+    header = comparison_header(
+        analysis.main_comparison.values(), has_repeated=bool(analysis.monitoring)
+    )
+    footnotes += [NOMINAL_KEY] if analysis.monitoring else []
     return TitledTable(rows, header, footnotes=[key, *footnotes])
 
 
@@ -153,18 +162,29 @@ def exported_table(analysis: Analysis) -> pd.DataFrame:
 def interim_summary(interim: Interim) -> Block:
     """Return what a look shows: its decision, the cautions, the verdict and the looks so far."""
     cautions = [CAUTION + each for each in interim.cautions()]
-    words = paragraphs([" ".join(interim.decision()), *cautions, *interim.verdict.paragraphs])
+    words = decision_box(interim) + paragraphs([*cautions, *interim.verdict.paragraphs])
     remarks = notes([*interim.trial.source.coded_notes, *interim.plan_status()])
     return words + looks_table(interim.monitoring) + remarks
+
+
+def decision_box(interim: Interim) -> Block:
+    """Set a look's decision apart: in a few words, in a sentence, and then with its figures."""
+    outcome, *figures = interim.decision()
+    mixed = only_if(_is_mixed(interim.monitoring, interim.analysis), ", but the verdict is mixed")
+    title = heading(headline(interim.monitoring) + mixed)
+    return Blocks([title, paragraph(outcome), paragraph(*figures)], "answer")
 
 
 def decision_of(monitoring: Monitoring, analysis: Analysis | None) -> list[str]:
     """State the decision of the last look, with whatever in its verdict qualifies that."""
     if analysis is None:
         return decision(monitoring)
-    is_mixed = monitoring.last.ends_the_trial and analysis.evidence.kind == "mixed"
-    mixed = ", with a mixed verdict" if is_mixed else ""
+    mixed = only_if(_is_mixed(monitoring, analysis), ", with a mixed verdict")
     return decision(monitoring, mixed + old_rule_clause(analysis.evidence))
+
+
+def _is_mixed(monitoring: Monitoring, analysis: Analysis | None) -> bool:
+    return bool(analysis and monitoring.last.ends_the_trial and analysis.evidence.kind == "mixed")
 
 
 def interim_cautions(interim: Interim) -> list[str]:

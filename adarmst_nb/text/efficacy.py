@@ -8,12 +8,19 @@ from adarmst_nb.core import formatting as fmt
 from adarmst_nb.core.estimand import RMST_DIFFERENCE, TIME_GAINED
 from adarmst_nb.core.results import MarginResult
 from adarmst_nb.efficacy.analyze import Efficacy, Hypothesis
+from adarmst_nb.inference.level import Level
 from adarmst_nb.text.blocks import Block, Blocks, TitledTable, notes, paragraph, paragraphs
-from adarmst_nb.text.methods import interval_words, sides_words
 from adarmst_nb.text.plans import MULTIPLICITY
-from adarmst_nb.text.results import estimate_cell, merged_notes
+from adarmst_nb.text.results import estimate_cell, merged_notes, precision_of, pvalue_heading
 from adarmst_nb.text.verdict import verdict_without_a_test
-from adarmst_nb.text.words import comparison_name, rmst_in_full, rmst_name
+from adarmst_nb.text.words import (
+    capitalised,
+    comparison_name,
+    interval_words,
+    rmst_in_full,
+    rmst_name,
+    sides_words,
+)
 
 #: Each outcome of a hypothesis has this cell in the table.
 _CELLS = {
@@ -27,7 +34,8 @@ _CELLS = {
 }
 _MEANINGS = {
     "no test": "its section says why. Its p-value counts as 1, and it has no interval",
-    "not reached": "it waits on a hypothesis that was not rejected, or that shows harm",
+    "not reached": "the plan tests it only after a hypothesis that was not rejected, or that "
+    "shows harm. Its figures only describe the data, and it has no adjusted p",
 }
 _SIGN_OF_HARM, _TRADE_OFF = "a sign of harm", "a trade-off"
 #: The outcomes are stated in this order, so that harm comes before any benefit.
@@ -41,7 +49,8 @@ _SENTENCES = {
     "non-inferior": "The data show non-inferiority in {}",
     "unclear": "The planned test supports no claim in {}",
     "no test": "There is no test to rely on for {}",
-    "not reached": "Under the plan, testing stopped before {}",
+    "not reached": "Under the plan, testing stopped before {}, so nothing is claimed there "
+    "either way",
 }
 
 
@@ -85,17 +94,19 @@ def study_notes(efficacy: Efficacy) -> list[str]:
 
 def overview(efficacy: Efficacy) -> str:
     """Return the study's answer, with a sentence for each outcome that its hypotheses have."""
-    by_outcome = defaultdict[str, list[str]](list)
+    by_outcome = defaultdict[str, list[Hypothesis]](list)
     for each in efficacy.hypotheses.values():
-        by_outcome[each.outcome].append(name := f"{each.name} ({each.subject})")
+        by_outcome[each.outcome].append(each)
         if each.has_a_trade_off:
-            by_outcome[_TRADE_OFF].append(each.name)
+            by_outcome[_TRADE_OFF].append(each)
         if each.has_a_sign_of_harm:
-            by_outcome[_SIGN_OF_HARM].append(name)
+            by_outcome[_SIGN_OF_HARM].append(each)
+    # A hypothesis is spelt out only where it is first named.
+    subjects = {name: f" ({each.subject})" for name, each in efficacy.hypotheses.items()}
     first, *others = (
-        sentence.format(fmt.joined(by_outcome[outcome]))
+        sentence.format(fmt.joined(each.name + subjects.pop(each.name, "") for each in named))
         for outcome, sentence in _SENTENCES.items()
-        if outcome in by_outcome
+        if (named := by_outcome[outcome])
     )
     return ". ".join([first + _reservations(efficacy), *others]) + "."
 
@@ -126,19 +137,30 @@ def _reservations(efficacy: Efficacy) -> str:
 def overview_table(efficacy: Efficacy) -> TitledTable:
     """Return a row for each hypothesis."""
     hypotheses = list(efficacy.hypotheses.values())
+    level = hypotheses[0].procedure.level
+    # In a one-sided study, an estimate that only describes has a two-sided interval.
+    levels = {_level_of_estimate(each) for each in hypotheses if each.has_test} or {level}
     rows = [
         [
             f"{each.name}: {each.subject}",
             _test_cell(each),
-            *_estimate_cells(each),
+            *_estimate_cells(each, names_its_level=len(levels) > 1),
             fmt.pvalue(each.pvalue),
-            fmt.pvalue(each.adjusted_pvalue),
+            fmt.pvalue(each.adjusted_pvalue if each.is_reached else None),
             _CELLS[each.outcome] + (f"; {_SIGN_OF_HARM}" if each.has_a_sign_of_harm else ""),
         ]
         for each in hypotheses
     ]
-    interval = interval_words(hypotheses[0].procedure.level)
-    header = ["Hypothesis", "Test", "Estimate", interval, "p", "Adjusted p", "Verdict"]
+    interval = capitalised(interval_words(*levels)) if len(levels) == 1 else "Interval"
+    header = [
+        "Hypothesis",
+        "Test",
+        "Estimate",
+        interval,
+        pvalue_heading(level),
+        "Adjusted p",
+        "Verdict",
+    ]
     footnotes = list(_footnotes(hypotheses, efficacy.plan.multiplicity))
     return TitledTable(rows, header, "The hypotheses of the plan", footnotes)
 
@@ -155,7 +177,12 @@ def _test_cell(each: Hypothesis) -> str:
     return words if "tau" in each.analysis.settings else f"{words}, chosen by {result.method}"
 
 
-def _estimate_cells(each: Hypothesis) -> tuple[str, str]:
+def _level_of_estimate(each: Hypothesis) -> Level:
+    level = each.procedure.level
+    return level if each.procedure.measure else level.two_sided
+
+
+def _estimate_cells(each: Hypothesis, *, names_its_level: bool) -> tuple[str, str]:
     """Return a hypothesis's estimate and, if it has a test, its interval."""
     if (result := each.estimate) is None:
         return "", ""
@@ -163,14 +190,17 @@ def _estimate_cells(each: Hypothesis) -> tuple[str, str]:
     if each.analysis and each.has_test:
         is_own = result is each.analysis.result
         ends = each.analysis.primary.interval if is_own else result.confidence_interval
-    precision = fmt.Precision.of(result.estimate, ends)
-    estimate = estimate_cell(result, precision)
+    precision = precision_of(result, ends)
+    estimate, interval = estimate_cell(result, precision), precision.interval(ends)
+    if ends and names_its_level:
+        level = _level_of_estimate(each)
+        interval += f" ({sides_words(level)} {fmt.percent(level.confidence_level)})"
     if result.measure not in TIME_GAINED:
-        return estimate, precision.interval(ends)
+        return estimate, interval
     estimate = fmt.in_units(estimate, each.trial.time_unit)
     if each.analysis is None or result is not each.analysis.result:
         estimate += f", up to {fmt.number(result.tau)}"
-    return estimate, precision.interval(ends)
+    return estimate, interval
 
 
 def _measure_footnotes(hypotheses: Sequence[Hypothesis]) -> Iterator[str]:
@@ -207,8 +237,10 @@ def _footnotes(hypotheses: Sequence[Hypothesis], multiplicity: str) -> Iterator[
         yield f"Testing goes on to {fmt.joined(later)} only if all the others are rejected."
     yield from _measure_footnotes(hypotheses)
     if None in measures:
-        interval = interval_words(level.two_sided)
-        yield f"Beside a test of the log-rank kind it is descriptive, with a two-sided {interval}."
+        yield (
+            "A test of the log-rank kind has no estimate of its own, so the one beside it only "
+            f"describes the data, and has a two-sided {interval_words(level.two_sided)}."
+        )
     for outcome, meaning in _MEANINGS.items():
         if any(each.outcome == outcome for each in hypotheses):
             yield f"{_CELLS[outcome]}: {meaning}."

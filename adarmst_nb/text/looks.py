@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from adarmst_nb.analysis.looks import Look, Monitoring
+from adarmst_nb.analysis.looks import NEAR_THE_END, Look, Monitoring
 from adarmst_nb.core import formatting as fmt
 from adarmst_nb.core.estimand import HAZARD_RATIO, Estimand
 from adarmst_nb.core.results import EFFECTS
@@ -10,9 +10,9 @@ from adarmst_nb.inference.level import Level
 from adarmst_nb.inference.looks import HWANG_SHIH_DECANI, OBRIEN_FLEMING, POCOCK, Looks
 from adarmst_nb.inference.sequential import MaximumStatistic
 from adarmst_nb.text.blocks import TitledTable
-from adarmst_nb.text.methods import interval_words, method_words
-from adarmst_nb.text.results import headings
-from adarmst_nb.text.words import favoured, only_if
+from adarmst_nb.text.methods import method_words
+from adarmst_nb.text.results import pvalue_heading
+from adarmst_nb.text.words import favoured, interval_words, only_if
 
 _DECISIONS = {
     "continue": "Continue",
@@ -31,6 +31,33 @@ ONLY_NOMINAL = (
     "Only the p-value and the interval that are called repeated allow for the looks. Every other "
     "one is nominal, which means that it treats this as the only look, and it decides nothing."
 )
+
+
+def headline(monitoring: Monitoring) -> str:
+    """State the decision of the last look in a few words, for a committee."""
+    look = monitoring.last
+    if look.is_final:
+        crossed = f"the bound for {look.decision}" if look.rejects else "no bound"
+        return f"Decision: the trial has ended, with {crossed} crossed"
+    if look.decision == "continue":
+        return "Decision: the trial continues"
+    return f"Decision: the trial may stop for {look.decision}"
+
+
+def early_end(monitoring: Monitoring) -> str:
+    """Say that a trial which is over ended before its planned end, if it did."""
+    look = monitoring.last
+    if not monitoring.is_over or (look.is_final and look.share >= NEAR_THE_END):
+        return ""
+    progress = f"after {look.share:.0%} of the planned time"
+    if planned := monitoring.planned.events:
+        progress = f"with {look.events:,} of the planned {planned[-1]:,} events"
+    if look.is_final:
+        return f"The trial ended early, at a final look on {look.cutoff}, {progress}."
+    return (
+        f"The trial stopped early for {look.decision}, at look {look.number} on {look.cutoff}, "
+        f"{progress}."
+    )
 
 
 def decision(monitoring: Monitoring, qualification: str = "") -> list[str]:
@@ -60,12 +87,15 @@ def _outcome(monitoring: Monitoring) -> str:
             f"trial continues: {reason_to_go_on(monitoring)}"
         )
     if look.rejects:
-        ending = "the trial has ended" if look.is_final else "by the plan the trial may stop"
+        ending = "the trial stopped" if monitoring.is_over else "by the plan the trial may stop"
+        ending = "the trial has ended" if look.is_final else ending
         return f"the bound for {look.decision} is crossed, and {ending}"
+    if look.decision == "futility" and monitoring.is_over:
+        return "the bound for futility is passed, and the trial stopped"
     if look.decision == "futility":
         return (
             "the bound for futility is passed, so the trial may stop. That rule is non-binding: "
-            "to go on does not harm the level"
+            "going on would not raise the chance of a false finding"
         )
     cause = "no test can be made" if look.z is None else "no bound is crossed"
     if look.is_final:
@@ -88,8 +118,11 @@ def _against_the_bound(look: Look, level: Level) -> str:
         return "A look without a test spends nothing."
     if look.bound is None:
         return f"z is {fmt.bound(look.z)}, but too little may be spent here for any z to cross."
-    futility = (bound := _futility_bound(look, level)) and f", and {bound} for futility"
-    return f"z is {fmt.bound(look.z)}, against a bound of {_bound(look, level)}{futility}."
+    words = f"z is {fmt.bound(look.z)}, against a bound of {_bound(look, level)}"
+    if futility := _futility_bound(look, level):
+        aim = EFFECTS.get(level.direction, "benefit or harm")
+        return f"{words} for {aim} and one of {futility} for futility."
+    return f"{words}."
 
 
 def departures(monitoring: Monitoring) -> list[str]:
@@ -103,7 +136,7 @@ def departures(monitoring: Monitoring) -> list[str]:
 def allowance_words(monitoring: Monitoring, estimand: Estimand) -> Iterator[str]:
     """Say what the looks do to a finding, for the explanation of a verdict."""
     look, level = monitoring.last, monitoring.schedule.level
-    to_come = "" if look.ends_the_trial else ", past and to come"
+    to_come = "" if look.ends_the_trial or monitoring.is_over else ", past and to come"
     yield f"A repeated result allows for all the looks{to_come}."
     if look.measure == HAZARD_RATIO:
         yield f"The hazard ratio's repeated {interval_words(level)} assumes proportional hazards."
@@ -112,12 +145,14 @@ def allowance_words(monitoring: Monitoring, estimand: Estimand) -> Iterator[str]
     if look.ends_the_trial and not look.is_final:
         yield (
             "A trial tends to cross a bound early when chance has added to the effect, so the "
-            "plain estimate of the effect's size leans high, which flatters "
-            f"{favoured(estimand, look.z or 0.0)}."
+            f"estimate probably overstates the {look.decision}."
         )
     elif look.decision == "futility":
         hoped_for = favoured(estimand, level.direction or 1)
-        yield f"After a stop for futility, the plain estimate leans against {hoped_for}."
+        yield (
+            f"A trial tends to look futile when chance has gone against {hoped_for}, so the "
+            "estimate is biased that way."
+        )
 
 
 def spending_words(looks: Looks) -> str:
@@ -129,7 +164,6 @@ def spending_words(looks: Looks) -> str:
 def looks_table(monitoring: Monitoring) -> TitledTable:
     """Return a column for each look so far. A row that would be empty is left out."""
     level, looks = monitoring.schedule.level, monitoring.looks
-    pvalue = headings(level.settings)[1].lower()
     whole, reached = ("events", "Information") if monitoring.planned.events else ("time", "Time")
     # The late-weighted z matters only where a trial could stop early for benefit.
     late_z = [None if each.is_final or level.direction < 0 else each.late_z for each in looks]
@@ -144,8 +178,8 @@ def looks_table(monitoring: Monitoring) -> TitledTable:
         "Bound": [_bound(each, level) for each in looks],
         "Late-weighted z": ["" if z is None else fmt.bound(z) for z in late_z],
         "Futility bound": [_futility_bound(each, level) for each in looks],
-        f"Nominal {pvalue}": [fmt.pvalue(each.nominal_pvalue) for each in looks],
-        f"Repeated {pvalue}": [fmt.pvalue(each.pvalue) for each in looks],
+        pvalue_heading(level, "nominal "): [fmt.pvalue(each.nominal_pvalue) for each in looks],
+        pvalue_heading(level, "repeated "): [fmt.pvalue(each.pvalue) for each in looks],
         "Decision": [_decision_cell(each, monitoring.crosses(each)) for each in looks],
     }
     header, *rows = [[name, *row] for name, row in cells.items() if any(row)]
@@ -157,11 +191,14 @@ def looks_table(monitoring: Monitoring) -> TitledTable:
         )
     has_late_z = any(z is not None for z in late_z)
     footnotes = [
-        f"{reached} reached is the share of the final {whole}, by which the level, alpha, is spent "
-        f"under {spending_words(monitoring.planned)}.",
+        f"{reached} reached is the share of the final {whole}. It sets how much of the level, "
+        f"alpha, is spent, under {spending_words(monitoring.planned)}.",
         z_words,
-        "The repeated p-value is the least level of the whole trial at which that look would cross "
-        "its bound.",
+        only_if(
+            any(each.z is not None for each in looks),
+            "The nominal p-value treats its look as the only one. The repeated one allows for all "
+            "the looks, and is the one to compare with the level of the whole trial.",
+        ),
         only_if(
             has_late_z,
             "An early stop for benefit also needs a positive late-weighted log-rank z. Without "

@@ -11,7 +11,7 @@ from adarmst_nb.core.estimand import RMST_DIFFERENCE, Estimand
 from adarmst_nb.core.results import AdaptiveResult, Result, WindowResult
 from adarmst_nb.inference import multipliers
 from adarmst_nb.inference.difference import UNEQUAL_ARMS, RmstDifference, TauSearch
-from adarmst_nb.inference.level import HypothesisTest, Level
+from adarmst_nb.inference.level import HypothesisTest
 from adarmst_nb.inference.procedure import Context, Procedure
 from adarmst_nb.inference.search import CALIBRATED
 from adarmst_nb.methods.cox import Cox
@@ -35,6 +35,7 @@ from adarmst_nb.text.words import (
     difference_words,
     event_words,
     favoured,
+    interval_words,
     only_if,
     span_words,
     time_words,
@@ -99,15 +100,6 @@ def method_name(procedure: Procedure, estimand: Estimand | None = None) -> str:
         return title
     title = title.replace("RMST", event_words(estimand).mean)
     return " ".join([*procedure.qualifiers(estimand), title])
-
-
-def interval_words(level: Level) -> str:
-    """Name an interval by its level, as in "95% interval"."""
-    return f"{fmt.percent(level.confidence_level)} interval"
-
-
-def sides_words(level: Level) -> str:
-    return "one-sided" if level.direction else "two-sided"
 
 
 # In a verdict

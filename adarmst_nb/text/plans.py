@@ -20,8 +20,8 @@ from adarmst_nb.inference.procedure import FIRST_RULES
 from adarmst_nb.inference.sequential import InterimStatistic, MaximumStatistic
 from adarmst_nb.methods.rmst import WALD
 from adarmst_nb.text.looks import spending_words
-from adarmst_nb.text.methods import plan_words, planned_test, sides_words
-from adarmst_nb.text.words import only_if
+from adarmst_nb.text.methods import plan_words, planned_test
+from adarmst_nb.text.words import only_if, sides_words
 
 _EARLY_STOPS = (
     "The trial may stop early for benefit only if the late-weighted log-rank z, "

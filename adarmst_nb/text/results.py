@@ -3,7 +3,7 @@
 import math
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import pandas as pd
 
@@ -23,6 +23,7 @@ from adarmst_nb.core.results import (
     Comparison,
     Estimate,
     Finding,
+    Interval,
     MarginResult,
     Result,
     RmstResult,
@@ -34,7 +35,11 @@ from adarmst_nb.text.blocks import Block, TitledTable, notes
 from adarmst_nb.text.words import (
     Rows,
     arm_names,
+    capitalised,
     event_words,
+    interval_words,
+    nominal,
+    only_if,
     rmst_in_full,
     sign_words,
     span_cell,
@@ -51,6 +56,7 @@ _MEANINGS = {
     "uncorrected": "the paper's Wald test for a grid, which treats the chosen tau as fixed",
     REPEATED: "allows for the looks",
 }
+NOMINAL_KEY = "Nominal: does not allow for the looks."
 
 
 def summary(result: Result) -> Block:
@@ -68,7 +74,7 @@ def result_rows(result: Result) -> Rows:
         ("Window" if result.start else "Restriction time, tau", span_cell(result.estimand)),
         (measure, fmt.in_units(precision.number(result.estimate), unit)),
     ]
-    interval, pvalue = headings(result.settings)
+    interval, pvalue = headings(result)
     findings = shown_findings(result)
     for finding in findings if len(findings) == 1 else tabled_findings(result):
         error = finding.monte_carlo_error
@@ -89,16 +95,23 @@ def details(result: Result) -> Rows:
     if not isinstance(result, RmstResult):
         return []
     mean = event_words(result.estimand).mean
-    parts = {
-        f"{mean}, control": result.control,
-        f"{mean}, treatment": result.treatment,
-        f"{mean} ratio": result.ratio,
-        "Ratio of time lost (RMTL)": result.rmtl_ratio,
-    }
-    rows = [(name, _in_words(part)) for name, part in parts.items() if part is not None]
+    arms = {f"{mean}, control": result.control, f"{mean}, treatment": result.treatment}
+    ratios = {f"{mean} ratio": result.ratio, "Ratio of time lost (RMTL)": result.rmtl_ratio}
+    level, kind = Level.among(result.settings), nominal(result.trial)
+    # An arm's own interval has two ends, whatever the alternative is.
+    of_an_arm = f"{kind}two-sided {interval_words(Level(level.confidence_level))} "
+    of_a_ratio = f"{kind}{interval_words(level)} "
+    if not (kind or level.direction):
+        of_an_arm = of_a_ratio = ""
+    rows = [(name, _in_words(part, of_an_arm)) for name, part in arms.items()]
+    for name, ratio in ratios.items():
+        if ratio:
+            sides = only_if(level.direction, "one-sided ")
+            test = "" if ratio.pvalue is None else f", {kind}{sides}{fmt.p_equals(ratio.pvalue)}"
+            rows.append((name, _in_words(ratio, of_a_ratio, is_ratio=True) + test))
     if not isinstance(result, MarginResult):
         return rows
-    superiority = f"{headings(result.settings)[1]}, for no difference", fmt.pvalue(result.pvalue)
+    superiority = f"{headings(result)[1]}, for no difference", fmt.pvalue(result.pvalue)
     return [("Margin", _margin(result)), superiority, *rows]
 
 
@@ -119,13 +132,19 @@ def _search_rows(result: AdaptiveResult) -> Rows:
     return [*rows, ("Seed", str(settings["seed"]))]
 
 
-def _in_words(part: Estimate) -> str:
-    test = "" if part.pvalue is None else f", {fmt.p_equals(part.pvalue)}"
-    return fmt.with_interval(part.estimate, part.confidence_interval) + test
+def _in_words(part: Estimate, interval_name: str, *, is_ratio: bool = False) -> str:
+    return fmt.with_interval(
+        part.estimate, part.confidence_interval, interval_name, is_ratio=is_ratio
+    )
 
 
 def _margin(result: MarginResult) -> str:
     return fmt.in_units(f"{result.margin:g}", result.trial.time_unit)
+
+
+def margin_key(result: MarginResult) -> str:
+    """Explain the margin's line in a forest plot."""
+    return f"The dashed line is the non-inferiority margin, a loss of {_margin(result)}."
 
 
 def result_notes(result: Result) -> list[str]:
@@ -161,11 +180,12 @@ def comparison_rows(results: Mapping[str, Result]) -> tuple[list[str], list[list
     return comparison_header(results.values()), rows
 
 
-def comparison_header(results: Iterable[Result]) -> list[str]:
+def comparison_header(results: Iterable[Result], *, has_repeated: bool = False) -> list[str]:
     """Return the header, with the level of the result whose settings say the most."""
-    every = (result.settings for result in results)
-    settings = max(every, key=lambda each: ("confidence_level" in each, bool(each)), default={})
-    return ["Method", "Tau", "Estimate", *headings(settings)]
+    fullest = max(
+        results, key=lambda each: ("confidence_level" in each.settings, bool(each.settings))
+    )
+    return ["Method", "Tau", "Estimate", *headings(fullest, has_repeated=has_repeated)]
 
 
 def comparison_key(comparison: Comparison) -> list[str]:
@@ -250,18 +270,23 @@ def tabled_findings(result: Result) -> list[Finding]:
     return [Finding(method=result.method)]
 
 
-def precision_of(result: Result) -> fmt.Precision:
-    """Return the precision in which a result's estimate and all its intervals are written."""
-    return fmt.Precision.of(result.estimate, *(each.interval for each in shown_findings(result)))
+def precision_of(result: Result, *intervals: Interval | None) -> fmt.Precision:
+    """Return the precision of a result's estimate with those intervals, by default all its own."""
+    shown = intervals or [each.interval for each in shown_findings(result)]
+    return fmt.Precision.of(result.estimate, *shown, is_ratio=result.measure in _RATIOS)
 
 
-def headings(settings: Mapping[str, Any]) -> tuple[str, str]:
-    """Return the headings of an interval and of a p-value."""
-    level, alternative = settings.get("confidence_level"), settings.get("alternative")
-    return (
-        f"{fmt.percent(level)} interval" if level else "Interval",
-        "One-sided p" if alternative in ("greater", "less") else "p",
-    )
+def headings(result: Result, *, has_repeated: bool = False) -> tuple[str, str]:
+    """Return the headings of an interval and of a p-value, for rows that may be repeated ones."""
+    level, kind = Level.among(result.settings), only_if(not has_repeated, nominal(result.trial))
+    interval = interval_words(level) if "confidence_level" in result.settings else "interval"
+    return capitalised(kind + interval), pvalue_heading(level, kind)
+
+
+def pvalue_heading(level: Level, kind: str = "") -> str:
+    """Return a heading such as "p" or "Nominal one-sided p", where `kind` is "nominal "."""
+    words = kind + only_if(level.direction, "one-sided ")
+    return capitalised(f"{words}p") if words else "p"
 
 
 def labelled(name: str, finding: Finding) -> str:
@@ -293,7 +318,8 @@ def _meanings(*results: Result) -> list[str]:
     ]
     labels = [meaning(*pair) for pair in run]
     misses = [outside_its_interval(finding) for finding, _ in run]
-    return list(dict.fromkeys(filter(None, labels + misses)))
+    looks = [NOMINAL_KEY for result in results if nominal(result.trial)]
+    return list(dict.fromkeys(filter(None, looks + labels + misses)))
 
 
 def meaning(finding: Finding, result: Result) -> str:

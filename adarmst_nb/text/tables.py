@@ -16,12 +16,14 @@ from adarmst_nb.analysis.tables import (
     Subgroup,
     Subgroups,
     Survival,
+    Tabulation,
 )
 from adarmst_nb.core import formatting as fmt
 from adarmst_nb.core.estimand import HAZARD_RATIO
-from adarmst_nb.core.results import REPEATED, Estimate, Finding, Interval, Result
+from adarmst_nb.core.results import Estimate, Finding, Interval, Result
 from adarmst_nb.core.trial import FEW_EVENTS, TrialSummary, are_enough
 from adarmst_nb.core.weighting import IMBALANCE, Balance
+from adarmst_nb.inference.level import Level
 from adarmst_nb.inference.procedure import IGNORES_COVARIATES
 from adarmst_nb.methods.registry import PROCEDURES
 from adarmst_nb.text.blocks import TitledTable
@@ -33,6 +35,8 @@ from adarmst_nb.text.words import (
     comparison_name,
     difference_label,
     event_words,
+    interval_words,
+    nominal,
     only_if,
     rmst_name,
     span_words,
@@ -42,7 +46,7 @@ from adarmst_nb.text.words import (
 
 _NOT_REACHED, _NOT_ESTIMABLE = "NR", "NE"
 _QUARTILES = ("First quartile", "Median", "Third quartile")
-_RATIO_PRECISION = fmt.Precision(decimals=2, scale=1.0)
+_RATIO_PRECISION = fmt.Precision(decimals=2, scale=1.0, is_ratio=True)
 # Rarer reasons for an event or a censoring than this many share a row.
 _MOST_REASONS = 6
 _TARGETS = {
@@ -52,13 +56,12 @@ _TARGETS = {
 }
 
 
-def survival_table(
-    survival: Survival, finding: Finding | None, *, is_span_chosen: bool, is_brief: bool
-) -> TitledTable:
+def survival_table(tabulation: Tabulation, *, is_brief: bool) -> TitledTable:
     """Return the standard table. Each row has a name, a cell for each arm, and their comparison.
 
     If there is a primary `finding`, the RMST difference has its interval in place of a plain one.
     """
+    survival, finding = tabulation.survival, tabulation.finding
     trial, causes = survival.trial, (survival, *survival.competing)
     rows = [
         ["Patients", *(f"{n:,}" for n in trial.n), ""],
@@ -70,7 +73,7 @@ def survival_table(
         *_any_event_rows(survival),
         *_hazard_rows(survival),
     ]
-    footnotes = [*_footnotes(survival, finding, is_span_chosen), *_marks(survival)]
+    footnotes = [*_footnotes(tabulation), *_marks(survival)]
     footnotes += [] if is_brief else [_methods(survival)]
     arms = map(arm_heading, trial.estimand.arms)
     title = f"{trial.estimand.endpoint_name}: {comparison_name(trial.estimand)}"
@@ -176,7 +179,8 @@ def _any_event_rows(survival: Survival) -> Iterator[list[str]]:
 def _hazard_rows(survival: Survival) -> Iterator[list[str]]:
     for name, (result, has_few) in _ratios(survival).items():
         ends = None if has_few or not result else result.confidence_interval
-        yield [name, "", "", fmt.with_interval(result.estimate, ends) if result else _NOT_ESTIMABLE]
+        ratio = result and fmt.with_interval(result.estimate, ends, is_ratio=True)
+        yield [name, "", "", ratio or _NOT_ESTIMABLE]
     for name, pvalue in _pvalues(survival).items():
         yield [name, "", "", _NOT_ESTIMABLE if pvalue is None else fmt.pvalue(pvalue)]
 
@@ -223,13 +227,24 @@ def _methods(survival: Survival) -> str:
     return " ".join(sentences)
 
 
-def _footnotes(survival: Survival, finding: Finding | None, is_span_chosen: bool) -> Iterator[str]:
+def _brackets(tabulation: Tabulation, exception: str) -> str:
+    """Name a table's intervals, and the primary's if the cell called `exception` has that."""
+    finding, primary, kind = tabulation.finding, tabulation.primary, nominal(tabulation.trial)
+    words = f"Brackets hold {kind}two-sided {interval_words(tabulation.fixed.level)}s"
+    if not (finding and finding.interval and primary):
+        return f"{words}."
+    own = f"{finding.label} {interval_words(Level.among(primary.settings))}".strip()
+    return f"{words}, except that {exception} has the primary test's {own}."
+
+
+def _footnotes(tabulation: Tabulation) -> Iterator[str]:
+    survival, finding = tabulation.survival, tabulation.finding
     trial, words = survival.trial, event_words(survival.trial.estimand)
     comparisons = (
         f"A comparison is treatment minus control, or their ratio. {words.mean} is the "
         f"{words.mean_in_full}."
     )
-    chosen = "Its span was chosen from the data, and its difference has the primary's interval."
+    chosen = "Its span was chosen from the data."
     if trial.estimand.causes:
         comparisons = (
             "Incidences and times lost are compared as control minus treatment, and the time free "
@@ -237,16 +252,10 @@ def _footnotes(survival: Survival, finding: Finding | None, is_span_chosen: bool
             f"time {words.state} is a restricted mean, the {words.mean}."
         )
         chosen += " The other times treat that span as fixed."
-    yield (
-        f"Intervals, in brackets, are {fmt.percent(survival.confidence_level)}. They and the "
-        f"p-values are two-sided. {comparisons}"
-    )
-    yield only_if(is_span_chosen, chosen)
+    yield _brackets(tabulation, f"the {trial.estimand.difference_name}")
+    yield f"The p-values are {only_if(nominal(trial), 'nominal and ')}two-sided. {comparisons}"
+    yield only_if(tabulation.is_span_chosen, chosen)
     if finding:
-        is_one_sided = finding.interval and not all(map(math.isfinite, finding.interval))
-        holds = {"one-sided": is_one_sided, REPEATED: finding.label == REPEATED}
-        if kinds := [kind for kind in holds if holds[kind]]:
-            yield f"The interval of its difference is {fmt.joined(kinds)}."
         yield outside_its_interval(finding)
     if survival.why_no_rmst:
         yield f"It cannot be estimated: {survival.why_no_rmst}"
@@ -341,9 +350,11 @@ def _balance_footnotes(balance: Balance, trial: TrialSummary) -> Iterator[str]:
 # The subgroups
 
 
-def subgroup_table(subgroups: Subgroups, *, is_span_chosen: bool) -> TitledTable:
+def subgroup_table(tabulation: Tabulation) -> TitledTable:
+    subgroups = tabulation.subgroups
+    assert subgroups is not None
     rows = [cells for _, cells in subgroup_rows(subgroups)]
-    footnotes = list(_subgroup_footnotes(subgroups, is_span_chosen))
+    footnotes = list(_subgroup_footnotes(subgroups, tabulation))
     return TitledTable(rows, subgroup_header(subgroups), subgroup_title(subgroups), footnotes)
 
 
@@ -391,7 +402,7 @@ def _interactions(factor: Factor) -> list[str]:
     return ["No test" if pvalue is None else fmt.p_equals(pvalue) for pvalue in pvalues]
 
 
-def _subgroup_footnotes(subgroups: Subgroups, is_span_chosen: bool) -> Iterator[str]:
+def _subgroup_footnotes(subgroups: Subgroups, tabulation: Tabulation) -> Iterator[str]:
     estimand = subgroups.trial.estimand
     mean = event_words(estimand).mean
     yield (
@@ -401,12 +412,9 @@ def _subgroup_footnotes(subgroups: Subgroups, is_span_chosen: bool) -> Iterator[
     if subgroups.window:
         reach = ", which is as far as the subgroups all reach" if subgroups.is_tau_latest else ""
         yield f"The {mean} is {span_words(estimand.between(*subgroups.window))}{reach}."
-    if is_span_chosen:
-        yield (
-            "That span was chosen from the data. The first row has the primary's interval, and the "
-            "others treat the span as fixed."
-        )
-    yield f"Brackets hold two-sided {fmt.percent(subgroups.confidence_level)} intervals."
+    if tabulation.is_span_chosen:
+        yield "That span was chosen from the data, but the subgroups treat it as fixed."
+    yield _brackets(tabulation, f"the first row's {estimand.difference_name}")
     if estimand.causes:
         yield f"The rows are of {estimand.causes[0]} alone, and do not show what competes with it."
     if estimand.weighting:

@@ -6,6 +6,7 @@ in the tables, where a positive one favours treatment.
 
 import math
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 
 from adarmst_nb.analysis.analyze import Analysis
 from adarmst_nb.analysis.looks import Monitoring
@@ -19,18 +20,16 @@ from adarmst_nb.inference.difference import TauSearch
 from adarmst_nb.inference.level import Level
 from adarmst_nb.inference.procedure import IGNORES_COVARIATES, Procedure
 from adarmst_nb.methods.ct import ContinuousTau
-from adarmst_nb.text.looks import allowance_words, reason_to_go_on
+from adarmst_nb.text.looks import allowance_words, early_end, reason_to_go_on
 from adarmst_nb.text.methods import (
     basis_words,
     bias_words,
     effect_words,
-    interval_words,
     method_name,
     method_words,
     scope_words,
-    sides_words,
 )
-from adarmst_nb.text.results import outside_its_interval
+from adarmst_nb.text.results import outside_its_interval, precision_of
 from adarmst_nb.text.tables import time_precision
 from adarmst_nb.text.words import (
     EVENT_WORDS,
@@ -42,8 +41,11 @@ from adarmst_nb.text.words import (
     difference_words,
     event_words,
     favoured,
+    interval_words,
     measure_words,
+    nominal,
     only_if,
+    sides_words,
     span_words,
     time_words,
     weights_words,
@@ -68,7 +70,10 @@ def verdict_of(analysis: Analysis) -> Verdict:
     words = _PrimaryWords(analysis)
     first, *others = words.answer()
     opening = [f"{first}{old_rule_clause(analysis.evidence)}.", *others]
-    return words.verdict(analysis.evidence.kind, opening, words.explanation())
+    verdict = words.verdict(analysis.evidence.kind, opening, words.explanation())
+    if ending := analysis.monitoring and early_end(analysis.monitoring):
+        return replace(verdict, opening=f"{ending} {verdict.opening}")
+    return verdict
 
 
 def verdict_without_a_test(
@@ -110,7 +115,7 @@ class _DataWords:
         #: With competing risks, this keeps a claim to the one event that it is about.
         self.as_regards = "".join(f" as regards {cause}" for cause in self.estimand.causes[:1])
         #: Under looks, these words go before every interval and p-value.
-        self.nominal, self.repeated = ("nominal ", "repeated ") if monitoring else ("", "")
+        self.nominal, self.repeated = nominal(self.trial), only_if(monitoring, "repeated ")
         #: The spans whose differences the opening has given so far.
         self.stated: list[tuple[float, float]] = []
         #: Whether the opening has said yet what a difference is a difference of.
@@ -172,7 +177,8 @@ class _DataWords:
         if found.test:
             assert isinstance(found.test.procedure, Procedure)
             name = method_words(found.test.procedure, self.estimand)
-            pvalue = fmt.p_equals(found.test.pvalue or 0)
+            sides = only_if(self.has_other_level, "two-sided ")
+            pvalue = sides + fmt.p_equals(found.test.pvalue or 0)
             test = f"{name} favours {arm}{self.as_regards} ({self.nominal}{pvalue})"
         better = f"{arm} does better{self.as_regards}"
         if found.period:
@@ -228,13 +234,20 @@ class _DataWords:
         return list(filter(None, [self._net_effect(), parts and capitalised(parts)]))
 
     def _cause_specific_ratios(self) -> str:
-        causes = self.survival, *self.survival.competing
+        causes, name = (self.survival, *self.survival.competing), self._table_level
         ratios = [
-            f"{fmt.with_interval(cox.estimate, cox.confidence_interval)} for {cause}"
+            fmt.with_interval(cox.estimate, cox.confidence_interval, name, is_ratio=True)
+            + f" for {cause}"
             for cause, each in zip(self.estimand.causes, causes, strict=True)
             if (cox := each.cox) and not each.trial.has_few_events
         ]
         return only_if(ratios, f"the cause-specific hazard ratio is {fmt.joined(ratios)}")
+
+    @property
+    def _table_level(self) -> str:
+        """The name of the standard table's intervals, if they differ from the primary's."""
+        level = interval_words(Level(self.survival.confidence_level))
+        return only_if(self.nominal or self.has_other_level, f"{self.nominal}{level} ")
 
     def _any_event(self) -> Iterator[str]:
         """State the net effect on the time that is free of every event, without a full stop."""
@@ -247,7 +260,8 @@ class _DataWords:
         yield (
             f"The difference in {any_event_words(self.estimand)}, {self.treatment} minus "
             f"{self.control}, is {time_words(precision.number(net.estimate), self.estimand)} "
-            f"({precision.interval(net.interval)}) {span_words(self.estimand.between(0, net.end))}"
+            f"({self._table_level}{precision.interval(net.interval)}) "
+            f"{span_words(self.estimand.between(0, net.end))}"
         )
 
     def _confounding(self) -> Iterator[str]:
@@ -281,21 +295,20 @@ class _DataWords:
         cox, monitoring = self.survival.cox, self.monitoring
         if cox is None or cox.estimate is None or cox.confidence_interval is None:
             return ""
-        ends, kind = cox.confidence_interval, self.nominal
+        ends, name = cox.confidence_interval, self._table_level
         if monitoring and monitoring.last.measure == HAZARD_RATIO and monitoring.last.interval:
-            ends, kind = monitoring.last.interval, self.repeated
-        precision = fmt.Precision.of(cox.estimate, ends)
+            ends = monitoring.last.interval
+            name = f"{self.repeated}{interval_words(monitoring.schedule.level)} "
         if 0 < cox.estimate < math.inf:
-            level = interval_words(Level(self.survival.confidence_level))
-            name = f"{kind}interval " if kind else f"{level} " if self.has_other_level else ""
-            interval = name + precision.interval(ends)
-            return f"the hazard ratio is {precision.number(cox.estimate)} ({interval})"
+            return (
+                f"the hazard ratio is {fmt.with_interval(cox.estimate, ends, name, is_ratio=True)}"
+            )
         limit, end = ("least", ends.low) if cox.estimate else ("most", ends.high)
         control, treatment = self.trial.events
         level = fmt.percent(self.survival.confidence_level)
         return (
             f"with {treatment:,} events on {self.treatment} and {control:,} on {self.control}, the "
-            f"hazard ratio is at {limit} {precision.number(end)} ({kind}{level} limit)"
+            f"hazard ratio is at {limit} {fmt.number(end)} ({self.nominal}{level} limit)"
         )
 
     def _medians(self) -> str:
@@ -366,6 +379,8 @@ class _PrimaryWords(_DataWords):
         evidence = self.evidence
         if evidence.why_no_test:
             return self._cannot_tell()
+        if not self.analysis.is_reached:
+            return self._not_tested()
         if isinstance(self.result, MarginResult):
             return self._against_margin(self.result)
         if evidence.kind == "unclear":
@@ -390,11 +405,12 @@ class _PrimaryWords(_DataWords):
             yield self._worst_loss()
         elif evidence.is_at_the_edge:
             yield _AT_THE_EDGE
-        if evidence.adjusted_pvalue is not None:
-            doubled = ", is doubled," if procedure.test_level.sides < procedure.level.sides else ""
+        if evidence.adjusted_pvalue is not None and self.analysis.is_reached:
+            if procedure.test_level.sides < procedure.level.sides:
+                yield "The one-sided p-value is doubled before it is adjusted."
             yield (
-                f"The adjusted p-value allows for the other hypotheses{doubled} "
-                f"and is judged at {fmt.percent(procedure.level.alpha)}. No interval is adjusted."
+                "The adjusted p-value allows for the other hypotheses, and is judged at "
+                f"{fmt.percent(procedure.level.alpha)}. No interval is adjusted."
             )
         if self.monitoring:
             yield from allowance_words(self.monitoring, self.estimand)
@@ -462,9 +478,10 @@ class _PrimaryWords(_DataWords):
         if not (ct.rejects and ct.tau and ct.pvalue):
             return ""
         arm, span = favoured(self.estimand, ct.direction), self.estimand.between(0, ct.tau)
+        kind = self.nominal + only_if(self.procedure.level.direction, "one-sided ")
         return (
             f"As a secondary finding, the adaptive {event_words(span).mean} (ct) favours {arm} "
-            f"{span_words(span)} ({self.nominal}{fmt.p_equals(ct.pvalue)})."
+            f"{span_words(span)} ({kind}{fmt.p_equals(ct.pvalue)})."
         )
 
     def _cannot_tell(self) -> list[str]:
@@ -478,6 +495,17 @@ class _PrimaryWords(_DataWords):
             f"{subject} cannot tell whether {self.treatment} or {self.control} does better"
             f"{self.as_regards}: {self.evidence.why_no_test}",
             secondary or estimate,
+        ]
+
+    def _not_tested(self) -> list[str]:
+        """Describe the data without a claim either way. Harm is never passed over."""
+        figures = f"({self._test_and_pvalues()})"
+        if self.evidence.has_own_span:
+            figures = f"{self._own_span()} ({self._own_numbers()})"
+        return [
+            "This hypothesis was not tested, since the plan's testing stopped before it",
+            f"Its figures only describe the data {figures}.",
+            self.secondary([-1]) or (self._superiority() if self.procedure.allowed_loss else ""),
         ]
 
     def _against_margin(self, result: MarginResult) -> list[str]:
@@ -551,7 +579,9 @@ class _PrimaryWords(_DataWords):
             self.result.measure,
         )
         if measure and measure not in (*TIME_GAINED, HAZARD_RATIO):  # which the context gives
-            parts.insert(1, f"{measure.lower()} {fmt.number(self.result.estimate)}")
+            parts.insert(
+                1, f"{measure.lower()} {precision_of(self.result).number(self.result.estimate)}"
+            )
         return ", ".join(parts)
 
     def _pvalues(self) -> str:
@@ -560,6 +590,8 @@ class _PrimaryWords(_DataWords):
         monitoring, adjusted = self.monitoring, self.evidence.adjusted_pvalue
         sides = "one-sided " if self.procedure.test_level.direction else ""
         words = f"{self.repeated}{sides}{fmt.p_equals(self.finding.pvalue)}"
+        if not self.analysis.is_reached:
+            return f"nominal {words}"
         if monitoring and monitoring.rests_on_an_earlier_look:
             words += " at an earlier look"
         return words if adjusted is None else f"{words}, adjusted {fmt.p_equals(adjusted)}"

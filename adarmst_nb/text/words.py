@@ -20,6 +20,7 @@ from adarmst_nb.core.estimand import (
 )
 from adarmst_nb.core.trial import Source, Trial, TrialSummary
 from adarmst_nb.inference.kaplan_meier import are_curves_weighted
+from adarmst_nb.inference.level import Level
 
 #: The rows of a table that has a name and a text in each.
 Rows = list[tuple[str, str]]
@@ -164,6 +165,20 @@ def difference_words(span: str, estimate: str, estimand: Estimand) -> str:
     """State an RMST difference over a span, as a sentence without its full stop."""
     amount = time_words(estimate, estimand)
     return f"{capitalised(span)}, the difference in {measure_words(estimand)}, is {amount}"
+
+
+def interval_words(level: Level) -> str:
+    """Name an interval by its level, as in "95% interval" or "one-sided 97.5% interval"."""
+    return f"{only_if(level.direction, 'one-sided ')}{fmt.percent(level.confidence_level)} interval"
+
+
+def sides_words(level: Level) -> str:
+    return "one-sided" if level.direction else "two-sided"
+
+
+def nominal(trial: Trial | TrialSummary) -> str:
+    """Return the word, with its space, for an interval or a p-value that ignores the looks."""
+    return only_if(trial.source.is_at_a_look, "nominal ")
 
 
 def capitalised(phrase: str) -> str:

@@ -60,7 +60,7 @@ def test_a_verdict_rests_on_the_adjusted_pvalue():
     assert efficacy.hypotheses["H1"].analysis.primary.direction < 0  # so no level lets it pass on
     assert (second.pvalue < 0.05, second.adjusted_pvalue) == (True, 1)
     assert second.verdict.kind == "unclear"
-    assert second.verdict.text.startswith("After allowing for the other hypotheses")
+    assert second.verdict.text.startswith("This hypothesis was not tested")
     assert column(efficacy, "reached") == [True, False, False, False]
     assert "testing stopped before H2 (Overall survival, High" in said(efficacy)
     assert "favour" not in display.section(efficacy, "hypothesis", "H2").text

@@ -105,7 +105,7 @@ def test_no_doubt_is_cast_on_a_test_that_was_not_made(recruited_late):
 def test_every_subgroup_has_the_primarys_span_or_else_the_latest_that_all_reach(recruited_late):
     window = ada.analyze(recruited_late, method="window", n_resamples=0, n_calibrations=99)
     assert window.subgroups.window == window.primary.window
-    assert "treat the span as fixed" in " ".join(window.tables()[1].footnotes)
+    assert "treat it as fixed" in " ".join(window.tables()[1].footnotes)
     assert ada.analyze(recruited_late, method="logrank").subgroups.window == (0, 0.5)
     assert ada.analyze(recruited_late, method="cox", tau=0.4).subgroups.window == (0, 0.4)
 

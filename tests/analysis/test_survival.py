@@ -10,9 +10,10 @@ from pytest import approx
 from samples import random_trial, seeds, small_trials, tiny
 
 import adarmst_nb as ada
-from adarmst_nb.analysis.tables import survival_of
+from adarmst_nb.analysis.tables import Tabulation, survival_of
 from adarmst_nb.cli import main
 from adarmst_nb.display import survival_plot
+from adarmst_nb.inference.search import Computing
 from adarmst_nb.methods.cox import trend_chi_square
 from adarmst_nb.methods.rmst import FixedRmst
 from adarmst_nb.text.tables import survival_table
@@ -39,8 +40,8 @@ def control_of(text, landmarks=()):
     return summary(trial, landmarks).control
 
 
-def table_of(survival):
-    return survival_table(survival, None, is_span_chosen=False, is_brief=False)
+def table_of(trial, landmarks):
+    return survival_table(Tabulation(trial, FixedRmst(), landmarks, Computing()), is_brief=False)
 
 
 def rows_of(table):
@@ -132,11 +133,11 @@ def test_any_tiny_trial_has_a_table_with_its_estimates_inside_their_intervals(tr
         for *_, estimate, low, high in (*arm.quartiles, *arm.landmarks):
             known = [value for value in (low, estimate, high) if value is not None]
             assert known == sorted(known)
-    assert not {"nan", "None", "inf"} & set(table_of(survival).text.split())
+    assert not {"nan", "None", "inf"} & set(table_of(trial, [1, 3]).text.split())
 
 
 def test_few_events_leave_out_the_comparisons_intervals():
-    rows = rows_of(table_of(summary(tiny(), [5])))
+    rows = rows_of(table_of(tiny(), [5]))
     assert (rows["Log-rank p"][2], rows["Free of the event at 5 time units (%)"][2]) == (
         "NE",
         "20.0",
@@ -157,7 +158,9 @@ def test_a_chosen_tau_keeps_its_calibrated_interval_and_a_one_sided_test_gets_tw
     (cells,) = (c for name, c in rows_of(analysis.tables()[0]).items() if name.startswith("RMST"))
     assert cells[2].endswith("({:.2f} to {:.2f})".format(*analysis.primary.interval))
     one_sided = ada.analyze("veteran", alternative="greater", n_resamples=0, n_calibrations=199)
-    assert "its difference is one-sided" in " ".join(one_sided.tables()[0].footnotes)
+    assert "has the primary test's calibrated one-sided 95%" in " ".join(
+        one_sided.tables()[0].footnotes
+    )
     both = ada.analyze("veteran", method="cox").survival
     one = ada.analyze("veteran", method="cox", alternative="greater", confidence_level=0.975)
     assert one.survival.to_dict() == both.to_dict()

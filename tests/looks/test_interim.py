@@ -125,7 +125,7 @@ def test_a_log_rank_look_gives_a_repeated_interval_for_the_hazard_ratio():
     cox = ada.cox_test(found.trial)
     upper = cox.estimate * np.exp(found.look.bound * cox.standard_error)
     assert found.look.interval == approx((0, upper))
-    assert f"(repeated interval 0.000 to {upper:.3f})" in found.verdict.opening
+    assert f"(repeated one-sided 97.5% interval {upper:.3f} or less)" in found.verdict.opening
 
 
 @pytest.mark.parametrize("method", METHODS)
@@ -154,7 +154,7 @@ def test_every_number_and_sentence_agrees_with_the_decision(
         if now.measure == "RMST difference":
             assert now.rejects == (now.interval.low > 0 or now.interval.high < 0)
             assert now.estimate == approx(found.analysis.result.estimate)
-        warning = "estimate of the effect's size leans high"
+        warning = "the estimate probably overstates the"
         assert (warning in found.verdict.text) == (now.rejects and not now.is_final)
         if now.rejects:
             break
@@ -163,7 +163,9 @@ def test_every_number_and_sentence_agrees_with_the_decision(
         scenario is HARM and alternative == "greater"
     )
     final = ada.analyze(data, plan="plan.yaml")
-    assert (final.verdict, final.primary.pvalue) == (found.verdict, now.pvalue)
+    assert final.verdict.text.endswith(found.verdict.text)
+    assert final.verdict.text.startswith("The trial stopped early") == (not now.is_final)
+    assert (final.verdict.kind, final.primary.pvalue) == (kind, now.pvalue)
     assert final.primary.interval == found.analysis.primary.interval
 
 
@@ -194,7 +196,7 @@ def test_futility_is_not_binding():
     assert [each.bound for each in taken] == [
         look(data, k, plan="plain.yaml").look.bound for k in (100, 150)
     ]
-    assert "leans against Drug" in ada.analyze(data, plan="plan.yaml").verdict.text
+    assert "chance has gone against Drug" in ada.analyze(data, plan="plan.yaml").verdict.text
     last = look(data, 200).look  # which ends the trial anyway, and so has no bound for futility
     assert (last.z < 0, last.decision, last.futility_bound) == (True, "not shown", None)
 
@@ -545,7 +547,7 @@ def test_the_commands_from_a_plan_to_the_final_report(page, monkeypatch):
     for report in map(Path, ("interim-2023-06-30.html", "final.html")):
         html = report.read_text(encoding="utf-8")
         assert_finished(html)
-        assert all(phrase in text_of(html) for phrase in (script, "Alpha spent", "leans high"))
+        assert all(phrase in text_of(html) for phrase in (script, "Alpha spent", "overstates"))
         assert faults(page, report.resolve()) == []
     assert main(["analyze", "adtte.csv", "--plan", "plan.yaml", "-o", "plan.looks.json"]) == 2
 
