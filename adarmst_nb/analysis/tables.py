@@ -104,12 +104,21 @@ class Tabulation:
     @cached_property
     def survival(self) -> "Survival":
         figures = survival_of(self.trial, self.fixed, self.landmarks)
-        return replace(figures, finding=self.finding, is_span_chosen=self.is_span_chosen)
+        return replace(figures, **self._of_the_primary)
 
     @cached_property
     def subgroups(self) -> "Subgroups | None":
         found = subgroups_of(self.trial, self.fixed, self.finding)
-        return found and replace(found, is_span_chosen=self.is_span_chosen)
+        return found and replace(found, **self._of_the_primary)
+
+    @property
+    def _of_the_primary(self) -> dict[str, Any]:
+        level = self.primary and Level.among(self.primary.settings)
+        return {
+            "finding": self.finding,
+            "finding_level": level,
+            "is_span_chosen": self.is_span_chosen,
+        }
 
     @cached_property
     def follow_up_check(self) -> FollowUpCheck | None:
@@ -238,6 +247,7 @@ class Survival(Printable):
     balance: Balance | None = None
     #: As in the `Tabulation`, for showing the table on its own.
     finding: Finding | None = field(default=None, compare=False)
+    finding_level: Level | None = field(default=None, compare=False)
     is_span_chosen: bool = field(default=False, compare=False)
 
     @property
@@ -294,9 +304,7 @@ class Survival(Printable):
         return plain(figures | {name: value for name, value in optional.items() if value})
 
     def _blocks(self) -> "text.blocks.Block":
-        return text.tables.survival_table(
-            self, self.finding, is_span_chosen=self.is_span_chosen, is_brief=True
-        )
+        return text.tables.survival_table(self, is_brief=True)
 
 
 def _with_ends(part: Estimate | Result | None) -> list[float | None] | None:
@@ -474,6 +482,8 @@ class Subgroups(Printable):
     #: Whether the subgroups allow for the strata and the covariates, as the overall row does.
     are_adjusted: bool
     trial: TrialSummary = field(compare=False)
+    finding: Finding | None = field(default=None, compare=False)
+    finding_level: Level | None = field(default=None, compare=False)
     is_span_chosen: bool = field(default=False, compare=False)
 
     @property
@@ -487,7 +497,7 @@ class Subgroups(Printable):
         return frame_of(_subgroup_row(*pair) for pair in [(self.overall, None), *groups])
 
     def _blocks(self) -> "text.blocks.Block":
-        return text.tables.subgroup_table(self, is_span_chosen=self.is_span_chosen)
+        return text.tables.subgroup_table(self)
 
 
 def _subgroup_row(subgroup: Subgroup, factor: Factor | None) -> dict[str, Any]:

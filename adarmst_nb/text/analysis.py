@@ -82,10 +82,10 @@ def in_full(analysis: Analysis) -> Block:
 
 def tables(tabulation: Tabulation, *, is_brief: bool = False) -> list[TitledTable]:
     """Return the standard table, and any of balance and subgroups. If brief, it lacks methods."""
-    found = [survival_table(tabulation, is_brief=is_brief)]
+    found = [survival_table(tabulation.survival, is_brief=is_brief)]
     if balance := tabulation.survival.balance:
         found.append(balance_table(balance, tabulation.survival.trial))
-    return [*found, subgroup_table(tabulation)] if tabulation.subgroups else found
+    return [*found, subgroup_table(tabulation.subgroups)] if tabulation.subgroups else found
 
 
 def main_results(analysis: Analysis) -> TitledTable:

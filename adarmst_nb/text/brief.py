@@ -8,8 +8,9 @@ import pandas as pd
 from adarmst_nb.core import formatting as fmt
 from adarmst_nb.core.results import Interval
 from adarmst_nb.core.trial import Source, TrialSummary
+from adarmst_nb.inference.level import Level
 from adarmst_nb.text.blocks import Block, TitledTable, notes, paragraph
-from adarmst_nb.text.words import trial_rows
+from adarmst_nb.text.words import interval_words, nominal, trial_rows
 
 if TYPE_CHECKING:  # showing a trial need not load the simulations
     from adarmst_nb.analysis.tables import Adjustment
@@ -78,11 +79,13 @@ def study_plan(plan: "EfficacyPlan") -> Block:
 
 def follow_up(check: "FollowUpCheck") -> Block:
     """Show the periods of benefit and of harm, and the net effect."""
+    kind, search = nominal(check.search.trial), Level.among(check.search.settings)
     return _table(
         check.to_frame(),
         "The time that treatment gains",
-        f"Intervals are {fmt.percent(check.whole.confidence_level)}. A period is listed only if "
-        "its interval, which allows for the search, excludes 0.",
+        f"The net effect has a {kind}{interval_words(Level(check.whole.confidence_level))}. A "
+        f"period is listed only if its {kind}{interval_words(search)}, which allows for the "
+        "search, excludes 0.",
     )
 
 

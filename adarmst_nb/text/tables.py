@@ -16,7 +16,6 @@ from adarmst_nb.analysis.tables import (
     Subgroup,
     Subgroups,
     Survival,
-    Tabulation,
 )
 from adarmst_nb.core import formatting as fmt
 from adarmst_nb.core.estimand import HAZARD_RATIO
@@ -56,24 +55,23 @@ _TARGETS = {
 }
 
 
-def survival_table(tabulation: Tabulation, *, is_brief: bool) -> TitledTable:
+def survival_table(survival: Survival, *, is_brief: bool) -> TitledTable:
     """Return the standard table. Each row has a name, a cell for each arm, and their comparison.
 
-    If there is a primary `finding`, the RMST difference has its interval in place of a plain one.
+    If there is a primary finding, the RMST difference has its interval in place of a plain one.
     """
-    survival, finding = tabulation.survival, tabulation.finding
     trial, causes = survival.trial, (survival, *survival.competing)
     rows = [
         ["Patients", *(f"{n:,}" for n in trial.n), ""],
         *_outcome_rows(survival),
         *_time_rows(survival),
         *(row for each in causes for row in _landmark_rows(each)),
-        _rmst_row(survival, finding),
+        _rmst_row(survival, survival.finding),
         *(_rmst_row(each, None) for each in survival.competing),
         *_any_event_rows(survival),
         *_hazard_rows(survival),
     ]
-    footnotes = [*_footnotes(tabulation), *_marks(survival)]
+    footnotes = [*_footnotes(survival), *_marks(survival)]
     footnotes += [] if is_brief else [_methods(survival)]
     arms = map(arm_heading, trial.estimand.arms)
     title = f"{trial.estimand.endpoint_name}: {comparison_name(trial.estimand)}"
@@ -227,19 +225,18 @@ def _methods(survival: Survival) -> str:
     return " ".join(sentences)
 
 
-def _brackets(tabulation: Tabulation, exception: str) -> str:
+def _brackets(figures: Survival | Subgroups, exception: str) -> str:
     """Name a table's intervals, and the primary's if the cell called `exception` has that."""
-    finding, primary, kind = tabulation.finding, tabulation.primary, nominal(tabulation.trial)
-    words = f"Brackets hold {kind}two-sided {interval_words(tabulation.fixed.level)}s"
-    if not (finding and finding.interval and primary):
+    finding, level = figures.finding, Level(figures.confidence_level)
+    words = f"Brackets hold {nominal(figures.trial)}two-sided {interval_words(level)}s"
+    if not (finding and finding.interval and figures.finding_level):
         return f"{words}."
-    own = f"{finding.label} {interval_words(Level.among(primary.settings))}".strip()
+    own = f"{finding.label} {interval_words(figures.finding_level)}".strip()
     return f"{words}, except that {exception} has the primary test's {own}."
 
 
-def _footnotes(tabulation: Tabulation) -> Iterator[str]:
-    survival, finding = tabulation.survival, tabulation.finding
-    trial, words = survival.trial, event_words(survival.trial.estimand)
+def _footnotes(survival: Survival) -> Iterator[str]:
+    trial, finding, words = survival.trial, survival.finding, event_words(survival.trial.estimand)
     comparisons = (
         f"A comparison is treatment minus control, or their ratio. {words.mean} is the "
         f"{words.mean_in_full}."
@@ -252,9 +249,9 @@ def _footnotes(tabulation: Tabulation) -> Iterator[str]:
             f"time {words.state} is a restricted mean, the {words.mean}."
         )
         chosen += " The other times treat that span as fixed."
-    yield _brackets(tabulation, f"the {trial.estimand.difference_name}")
+    yield _brackets(survival, f"the {trial.estimand.difference_name}")
     yield f"The p-values are {only_if(nominal(trial), 'nominal and ')}two-sided. {comparisons}"
-    yield only_if(tabulation.is_span_chosen, chosen)
+    yield only_if(survival.is_span_chosen, chosen)
     if finding:
         yield outside_its_interval(finding)
     if survival.why_no_rmst:
@@ -350,11 +347,9 @@ def _balance_footnotes(balance: Balance, trial: TrialSummary) -> Iterator[str]:
 # The subgroups
 
 
-def subgroup_table(tabulation: Tabulation) -> TitledTable:
-    subgroups = tabulation.subgroups
-    assert subgroups is not None
+def subgroup_table(subgroups: Subgroups) -> TitledTable:
     rows = [cells for _, cells in subgroup_rows(subgroups)]
-    footnotes = list(_subgroup_footnotes(subgroups, tabulation))
+    footnotes = list(_subgroup_footnotes(subgroups))
     return TitledTable(rows, subgroup_header(subgroups), subgroup_title(subgroups), footnotes)
 
 
@@ -402,7 +397,7 @@ def _interactions(factor: Factor) -> list[str]:
     return ["No test" if pvalue is None else fmt.p_equals(pvalue) for pvalue in pvalues]
 
 
-def _subgroup_footnotes(subgroups: Subgroups, tabulation: Tabulation) -> Iterator[str]:
+def _subgroup_footnotes(subgroups: Subgroups) -> Iterator[str]:
     estimand = subgroups.trial.estimand
     mean = event_words(estimand).mean
     yield (
@@ -412,9 +407,9 @@ def _subgroup_footnotes(subgroups: Subgroups, tabulation: Tabulation) -> Iterato
     if subgroups.window:
         reach = ", which is as far as the subgroups all reach" if subgroups.is_tau_latest else ""
         yield f"The {mean} is {span_words(estimand.between(*subgroups.window))}{reach}."
-    if tabulation.is_span_chosen:
+    if subgroups.is_span_chosen:
         yield "That span was chosen from the data, but the subgroups treat it as fixed."
-    yield _brackets(tabulation, f"the first row's {estimand.difference_name}")
+    yield _brackets(subgroups, f"the first row's {estimand.difference_name}")
     if estimand.causes:
         yield f"The rows are of {estimand.causes[0]} alone, and do not show what competes with it."
     if estimand.weighting:

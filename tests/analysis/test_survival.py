@@ -10,10 +10,9 @@ from pytest import approx
 from samples import random_trial, seeds, small_trials, tiny
 
 import adarmst_nb as ada
-from adarmst_nb.analysis.tables import Tabulation, survival_of
+from adarmst_nb.analysis.tables import survival_of
 from adarmst_nb.cli import main
 from adarmst_nb.display import survival_plot
-from adarmst_nb.inference.search import Computing
 from adarmst_nb.methods.cox import trend_chi_square
 from adarmst_nb.methods.rmst import FixedRmst
 from adarmst_nb.text.tables import survival_table
@@ -41,7 +40,7 @@ def control_of(text, landmarks=()):
 
 
 def table_of(trial, landmarks):
-    return survival_table(Tabulation(trial, FixedRmst(), landmarks, Computing()), is_brief=False)
+    return survival_table(summary(trial, landmarks), is_brief=False)
 
 
 def rows_of(table):
