@@ -41,9 +41,9 @@ from adarmst_nb.display.figures import (
     span_label,
     wrapped,
 )
-from adarmst_nb.display.terms import draws_name
 from adarmst_nb.io.read import TrialLike, as_trial
 from adarmst_nb.text.results import labelled, shown_findings
+from adarmst_nb.text.terms import draws_name
 from adarmst_nb.text.words import difference_label, only_if
 
 # The colours of z span at least this much on each side, so that chance alone looks pale.

@@ -17,7 +17,6 @@ from adarmst_nb.display.survival import (
     panels_key,
     risk_table_key,
 )
-from adarmst_nb.display.terms import of_a_study
 from adarmst_nb.efficacy.analyze import Efficacy, Hypothesis
 from adarmst_nb.text.blocks import (
     Block,
@@ -34,6 +33,7 @@ from adarmst_nb.text.blocks import (
 from adarmst_nb.text.efficacy import overview, overview_table, study_notes
 from adarmst_nb.text.plans import study_paragraphs
 from adarmst_nb.text.results import merged_notes, owners_of
+from adarmst_nb.text.terms import of_a_study
 from adarmst_nb.text.words import capitalised, comparison_name, only_if, trial_rows, weighting_words
 
 

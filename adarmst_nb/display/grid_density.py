@@ -8,10 +8,10 @@ from adarmst_nb.core import formatting as fmt
 from adarmst_nb.core.notes import sentences
 from adarmst_nb.display.figures import GUIDE, ORANGE, draw_rates, label_panels, panels, plot
 from adarmst_nb.display.scenarios import assumptions, true_criterion_plot
-from adarmst_nb.display.terms import time_lost_instead
 from adarmst_nb.methods.dt import default_grid_size
 from adarmst_nb.studies.grid import CRITERION_SLACK, LEAST_POWER, POWER_SLACK, GridStudy
 from adarmst_nb.text.blocks import Block, Blocks, caption, caution, paragraph, table
+from adarmst_nb.text.terms import time_lost_instead
 from adarmst_nb.text.words import trial_rows
 
 _TESTS = {"calibrated": "Calibrated test", "wald": "Uncorrected Wald test"}

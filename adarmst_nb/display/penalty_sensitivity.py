@@ -27,7 +27,6 @@ from adarmst_nb.display.figures import (
     panels,
     plot,
 )
-from adarmst_nb.display.terms import beyond_the_rmst, effect_names, has_multiplier_draws
 from adarmst_nb.inference.level import Level
 from adarmst_nb.studies.penalty import (
     PAPER_DEFAULT,
@@ -48,6 +47,7 @@ from adarmst_nb.text.blocks import (
     table,
 )
 from adarmst_nb.text.results import result_rows
+from adarmst_nb.text.terms import beyond_the_rmst, effect_names, has_multiplier_draws
 from adarmst_nb.text.words import difference_label, trial_rows
 
 #: The columns of each test in a study's table start with this, as in "paper_pvalue".

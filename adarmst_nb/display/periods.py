@@ -18,9 +18,9 @@ from adarmst_nb.display.figures import (
     plot,
 )
 from adarmst_nb.display.survival import SECOND_PANEL, curves_subject, draw_survival, shade_between
-from adarmst_nb.display.terms import effect_names
 from adarmst_nb.monitoring.interim import Interim
 from adarmst_nb.text.blocks import Block, Blocks, caption, heading
+from adarmst_nb.text.terms import effect_names
 from adarmst_nb.text.verdict import without_strata_words
 from adarmst_nb.text.words import (
     arm_names,

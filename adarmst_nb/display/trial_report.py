@@ -29,7 +29,6 @@ from adarmst_nb.display.survival import (
     risk_table_key,
     survival_plot,
 )
-from adarmst_nb.display.terms import draws_name, has_multiplier_draws, of_a_trial
 from adarmst_nb.inference.level import Level
 from adarmst_nb.inference.multipliers import N_TAUS
 from adarmst_nb.text.blocks import (
@@ -54,6 +53,7 @@ from adarmst_nb.text.results import (
     result_rows,
     tabled_findings,
 )
+from adarmst_nb.text.terms import draws_name, has_multiplier_draws, of_a_trial
 from adarmst_nb.text.words import (
     capitalised,
     event_words,
