@@ -16,6 +16,23 @@
       faults.add(`${quoted(element)} is wider than its place`);
   }
 
+  // No number, date or interval in a table breaks, and pandas has not cut a label or the columns.
+  const number = String.raw`[-−<]?\d[\d,.]*(?:e-\d+|-\d\d-\d\d)?%?`;
+  const whole = new RegExp(String.raw`(?<![\w.])${number}(?: to ${number})?(?!\w)`, "g");
+  for (const cell of document.querySelectorAll("th, td")) {
+    if (/\S\.\.\.$/.test(cell.textContent) || cell.matches("thead th") && cell.textContent === "...")
+      faults.add(`${quoted(cell)} is cut short`);
+    const walk = document.createTreeWalker(cell, NodeFilter.SHOW_TEXT);
+    while (walk.nextNode())
+      for (const found of walk.currentNode.data.matchAll(whole)) {
+        const range = new Range();
+        range.setStart(walk.currentNode, found.index);
+        range.setEnd(walk.currentNode, found.index + found[0].length);
+        const tops = [...range.getClientRects()].filter((box) => box.width).map((box) => box.top);
+        if (new Set(tops).size > 1) faults.add(`"${found[0]}" is broken across lines`);
+      }
+  }
+
   // Nothing inside an image can be measured, so each drawing is set in the page at its size.
   for (const image of document.images) {
     const [kind, encoded] = image.currentSrc.split(",");
@@ -37,6 +54,7 @@
         least = Math.min(least, fontSize(part) * Math.hypot(a, b));
       if (pokesOut(text.getBoundingClientRect(), svg.getBoundingClientRect()))
         faults.add(`${quoted(text)} is cut ${plot}`);
+      if (text.textContent.endsWith("…")) faults.add(`${quoted(text)} is cut short ${plot}`);
     }
     if (least < smallest) faults.add(`text is ${least.toFixed(1)} px ${plot}`);
 

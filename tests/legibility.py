@@ -14,7 +14,7 @@ _MEASURE = Path(__file__).with_suffix(".js").read_text(encoding="utf-8")
 
 
 def faults(page, path):
-    """Text that is too small, cut or overprinted, and whatever is wider than its place."""
+    """Text that is too small, cut or overprinted, broken numbers, and all that overflows."""
     found = []
     for size, (medium, width) in SIZES.items():
         show(page, path, medium, width)

@@ -122,7 +122,7 @@ def test_an_export_killed_as_it_packs_a_workbook():
     assert temporary_files() == []
 
 
-@pytest.mark.parametrize("name", ["look.html", "look.docx"])
+@pytest.mark.parametrize("name", ["look.html", "look.docx", "look.rtf"])
 def test_an_interim_report_is_replaced_only_by_one_of_the_same_data(name, capsys):
     dated_adtte("oncology_null", seed=2).to_csv("other.csv", index=False)
     parameters = new_code_cell("data = 'adtte.csv'", metadata={"tags": ["parameters"]})

@@ -31,7 +31,7 @@ def add_analyze(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "-o",
         "--output",
-        help="also write the report (.html, .docx) or the table (.csv, .xlsx, .json)",
+        help="also write the report (.html, .docx, .rtf) or the table (.csv, .xlsx, .json)",
     )
     add_figures_flag(parser)
     parser.add_argument(
@@ -54,7 +54,7 @@ def _analyze(arguments: argparse.Namespace) -> None:
     check_outputs(output, record=record, **flags_given(arguments, "data", "plan", "adsl"))
     if output and suffix not in REPORT_SUFFIXES + SUFFIXES:
         raise InputError(
-            f"Cannot write {output}. End its name in .html, .docx, .csv, .xlsx or .json."
+            f"Cannot write {output}. End its name in .html, .docx, .rtf, .csv, .xlsx or .json."
         )
     report, table = (output, None) if suffix in REPORT_SUFFIXES else (None, output)
     settings = flags_given(arguments, "data", "plan", "record", *every_setting())
@@ -97,7 +97,7 @@ def add_interim(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("data", metavar="FILE", help="the trial, with its dates of entry")
     parser.add_argument("--plan", metavar="FILE", required=True, help="a plan that has looks")
     parser.add_argument(
-        "-o", "--output", help="the report (.html, .docx); by default, interim-DATE.html"
+        "-o", "--output", help="the report (.html, .docx, .rtf); by default, interim-DATE.html"
     )
     parser.add_argument("--json", action="store_true", help="print JSON in place of the table")
     add_figures_flag(parser)

@@ -38,7 +38,10 @@ def add_report(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("-f", "--file", help="read parameters from this YAML file; -p overrides it")
     parser.add_argument(
-        "-o", "--output", metavar="X.html", help="the report to write: .html or .docx"
+        "-o",
+        "--output",
+        metavar="X.html",
+        help="the report to write: .html, .docx, or .rtf for its tables",
     )
     add_figures_flag(parser)
     parser.add_argument("--list", action="store_true", help="list the template's parameters")

@@ -72,7 +72,9 @@ def _reconstruct(arguments: argparse.Namespace) -> None:
     output = Path(arguments.output or "")
     is_report = output.suffix.lower() in REPORT_SUFFIXES
     if arguments.output and not is_report and output.suffix.lower() not in (".csv", ".xlsx"):
-        raise InputError(f"Cannot write {output}. End its name in .html, .csv or .xlsx.")
+        raise InputError(
+            f"Cannot write {output}. End its name in .html, .docx, .rtf, .csv or .xlsx."
+        )
     analysis = flags_given(arguments, *_ANALYSIS) | given(vars(arguments), "n_redraws")
     if analysis and not is_report:
         raise InputError(f"Only the report uses {next(iter(analysis))}=. Add -o report.html.")

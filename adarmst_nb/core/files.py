@@ -12,8 +12,8 @@ from typing import Literal
 from adarmst_nb.core.errors import InputError
 
 PathLike = str | os.PathLike[str]
-WORD_SUFFIX = ".docx"
-REPORT_SUFFIXES = (".html", ".htm", WORD_SUFFIX)
+WORD_SUFFIX, RTF_SUFFIX = ".docx", ".rtf"
+REPORT_SUFFIXES = (".html", ".htm", WORD_SUFFIX, RTF_SUFFIX)
 _ANYONE_MAY_WRITE = stat.S_IWUSR | stat.S_IWGRP | stat.S_IWOTH
 
 

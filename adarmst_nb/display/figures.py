@@ -270,9 +270,9 @@ def wrapped(label: str, width: int) -> str:
     return literal(textwrap.fill(label, width))
 
 
-def scenario_title(name: str, width: int = 30) -> str:
+def scenario_title(name: str) -> str:
     meaning = SCENARIO_MEANINGS.get(name)
-    return wrapped(f"{name}: {meaning}" if meaning else name, width)
+    return f"{name}: {meaning}" if meaning else name
 
 
 def panels(titles: Sequence[str], height: float, **shared: Any) -> tuple[Figure, list[Axes]]:
@@ -281,10 +281,12 @@ def panels(titles: Sequence[str], height: float, **shared: Any) -> tuple[Figure,
     n_columns = by_width(2 if count == 4 else min(3, count), 1 if count <= 4 else 2)
     n_rows = math.ceil(count / n_columns)
     letters = by_width(30, 40 // n_columns - 2)
-    figure = new_figure(0.9 + height * n_rows)
+    titles = [wrapped(scenario_title(each), letters) for each in titles]
+    more_lines = max(0, *(each.count("\n") - 1 for each in titles))
+    figure = new_figure(0.9 + (height + 0.15 * more_lines) * n_rows)
     grid = list(figure.subplots(n_rows, n_columns, squeeze=False, **shared).flat)
     for axes, title in zip(grid, titles, strict=False):
-        axes.set_title(scenario_title(title, letters), size=9)
+        axes.set_title(title, size=9)
     for place in range(count, len(grid)):
         grid[place].remove()
         grid[place - n_columns].tick_params(labelbottom=True)

@@ -37,6 +37,7 @@ from adarmst_nb.text.blocks import (
     notes,
     paragraph,
     paragraphs,
+    subject,
     table,
 )
 from adarmst_nb.text.looks import looks_table
@@ -53,7 +54,7 @@ from adarmst_nb.text.words import (
 def title(interim: Interim, text: str | None = None) -> Block:
     look, estimand = interim.look, interim.trial.estimand
     which = "Final look" if look.is_final else f"Interim look {look.number}"
-    return heading(text or f"{which}: {comparison_name(estimand)}", 1) + paragraph(
+    return heading(text or f"{which}: {comparison_name(estimand)}", 1) + subject(
         f"{estimand.endpoint_name}, up to {look.cutoff}.",
         only_if(
             not look.is_final,

@@ -54,11 +54,15 @@ HANDOVER = Handover()
 
 
 def before_first_cell() -> None:
-    """Make the kernel start and end quickly."""
+    """Make the kernel start and end quickly, and show data frames whole."""
     # The libraries that it is about to load leave no garbage to search for, now or as it exits.
     gc.set_threshold(50_000)
     atexit.register(gc.freeze)
     atexit.register(_join_control_thread)
+    import pandas as pd
+
+    # The reader of a report cannot ask for the columns and the ends of labels that it would omit.
+    pd.set_option("display.max_columns", None, "display.max_colwidth", None)
 
 
 def after_last_cell(reply: Any = None) -> None:

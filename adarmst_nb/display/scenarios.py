@@ -51,7 +51,8 @@ def assumptions(scenarios: _Named, unit: str | None = None) -> Block:
         "" if unit else "Times and rates share one unit of time, which time_unit can name.",
     )
     if len(set(conduct.values())) == 1:
-        return table(rows, header) + table([["Conduct", next(iter(conduct.values()))]]) + key
+        shared = caption(f"Conduct: {next(iter(conduct.values()))}.")
+        return table(rows, header) + shared + key
     rows = [[*row, conduct[name]] for row, name in zip(rows, conduct, strict=True)]
     return table(rows, [*header, "Conduct"]) + key
 

@@ -1,6 +1,6 @@
 """The sections of a report on a simulation study."""
 
-from functools import partial
+from collections.abc import Sequence
 from typing import Any
 
 import pandas as pd
@@ -17,6 +17,9 @@ from adarmst_nb.studies.paper import PAPER_TRIALS, TAU_MEASURES, TAU_TOLERANCE, 
 from adarmst_nb.text.blocks import Block, Blocks, caption, caution, heading, notes, paragraph, table
 from adarmst_nb.text.simulation import TIME_LOST, meaning_of
 from adarmst_nb.text.words import continuing, only_if
+
+#: The letters across the columns of a heat map, on a page and on a phone.
+_LETTERS = (72, 35)
 
 
 def method_key(names: list[str], has_competing: bool) -> Block:
@@ -123,10 +126,12 @@ def _rate_plot(summary: pd.DataFrame, measure: str, centre: float | None) -> tup
     """Draw a heat map of the rows of one size. With a `centre`, colour is the distance from it."""
     summary = summary.dropna(subset=measure)
     names = {name: _broken(name, by_width(30, 16)) for name in summary["method"].unique()}
-    scenarios = in_parts(list(summary["scenario"].unique()), by_width(9, 5))
+    scenarios, letters = _side_by_side(summary), by_width(*_LETTERS)
+    headings = {name: _broken(name, letters // len(part)) for part in scenarios for name in part}
     rates = 100 * summary.pivot_table(measure, "method", "scenario", sort=False)
     line_height = 0.08 + 0.15 * max(name.count("\n") + 1 for name in names.values())
-    figure = new_figure(len(scenarios) * (0.75 + line_height * len(names)))
+    below = 0.15 * max(name.count("\n") for name in headings.values())
+    figure = new_figure(len(scenarios) * (0.75 + below + line_height * len(names)))
     colours: dict[str, Any] = {
         "cmap": "Purples" if measure == "harm_rate" else "Blues",
         "vmin": 0,
@@ -136,13 +141,19 @@ def _rate_plot(summary: pd.DataFrame, measure: str, centre: float | None) -> tup
         colours = {"cmap": "PuOr", "vmin": 100 * centre - 12, "vmax": 100 * centre + 12}
     grid = figure.subplots(len(scenarios), squeeze=False)[:, 0]
     for axes, part in zip(grid, scenarios, strict=True):
-        broken = partial(_broken, width=by_width(72, 35) // len(part))
-        cells = rates.reindex(columns=part).rename(index=names, columns=broken)
+        cells = rates.reindex(columns=part).rename(index=names, columns=headings)
         every = {"annot": True, "xticklabels": True, "yticklabels": True}
         heatmap(cells, ax=axes, fmt=".1f", cbar=False, linewidths=1, **every, **colours)
         axes.set(title=f"n = {summary['n'].iloc[0]:,}", xlabel="", ylabel="")
         axes.tick_params(length=0, rotation=0, labelsize=by_width(9, 8))
     return figure, f"The {measure.replace('_', ' ')} of each method in each scenario, in percent."
+
+
+def _side_by_side(summary: pd.DataFrame) -> list[Sequence[str]]:
+    """Return the scenarios of each heat map. Long names get wider columns, and so fewer."""
+    names = list(summary["scenario"].unique())
+    letters = max(7, *(min(len(name), 10 + len(name) // 10) for name in names))
+    return in_parts(names, min(9, max(1, by_width(*_LETTERS) // letters)))
 
 
 def _broken(name: str, width: int) -> str:
@@ -153,8 +164,12 @@ def _broken(name: str, width: int) -> str:
 
 
 def _rate_plots(summary: pd.DataFrame, measure: str, centre: float | None = None) -> Block:
-    """Draw a figure for each size, since all in one might not fit on a printed page."""
-    return Blocks(_rate_plot(rows, measure, centre) for _, rows in summary.groupby("n"))
+    """Draw each size and each set of scenarios apart, so that a figure fits on a printed page."""
+    return Blocks(
+        _rate_plot(rows[rows["scenario"].isin(part)], measure, centre)
+        for _, rows in summary.groupby("n")
+        for part in _side_by_side(rows)
+    )
 
 
 def power(study: Study) -> Block:

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from itertools import pairwise
+from itertools import compress, pairwise
 from typing import Any
 
 import numpy as np
@@ -22,7 +22,6 @@ from adarmst_nb.display.figures import (
     MARGIN_LABEL,
     MARGIN_STYLE,
     by_width,
-    in_parts,
     is_narrow,
     new_figure,
     plot,
@@ -36,8 +35,8 @@ from adarmst_nb.text.words import favoured, nominal, only_if
 
 _Row = tuple[Subgroup | None, list[str]]
 
-# With more rows than this, a figure would not fit on a page.
-_MOST_ROWS = 30
+# With more lines of text than this, a figure would not fit on a page.
+_MOST_LINES = 56
 # These are the inches of a line of text, and of what lies above and below the rows.
 _LINE, _TOP, _BOTTOM = 0.15, 0.4, 0.55
 # The middles of the columns of numbers, and the edges of the two panels, are shares of the width.
@@ -58,7 +57,7 @@ def subgroups(analysis: Analysis | Hypothesis) -> Block:
         return table  # there is nothing to draw
     tested = analysis.tabulation.against_a_margin(found.window)
     margin = tested.margin if tested else None
-    plots = [_subgroup_plot(found, part, margin) for part in in_parts(rows, _MOST_ROWS)]
+    plots = [_subgroup_plot(found, part, margin) for part in _by_page(rows)]
     estimand = found.trial.estimand
     scope = f" as regards {estimand.causes[0]}" if estimand.causes else ""
     key = caption(
@@ -69,6 +68,13 @@ def subgroups(analysis: Analysis | Hypothesis) -> Block:
         only_if(nominal(found.trial), "The subgroups' intervals are nominal."),
     )
     return Blocks([table, *plots, key])
+
+
+def _by_page(rows: Sequence[_Row]) -> list[list[_Row]]:
+    """Split the rows into the fewest parts of even height that each fit on a page."""
+    ends = np.cumsum([_height(each, _wrapped(cells)) for each, cells in rows])
+    pages = np.ceil(ends / ends[-1] * np.ceil(ends[-1] / _MOST_LINES))
+    return [list(compress(rows, pages == page)) for page in np.unique(pages)]
 
 
 @plot

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import LogLocator, NullLocator, PercentFormatter
+from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator, PercentFormatter
 
 from adarmst_nb.core import formatting as fmt
 from adarmst_nb.core.notes import sentences
@@ -205,9 +205,11 @@ def sizes(design: Design, unit: str | None = None) -> Block:
     ]
     return (
         method_key([method.name for method in design.methods.values()], design.has_competing)
+        + table_title("The size that each method needs, by scenario")
         + size_table(design)
         + caption(*size_key(design, unit))
         + _trade_off(design)
+        + table_title("Each size, with its check in fresh trials")
         + table(details, header)
     )
 
@@ -276,7 +278,10 @@ def power_plot(design: Design, curves: pd.DataFrame, effect: str) -> tuple[Figur
         axes.set(ylim=(0, 1.03), xscale="log")
         spread = own["n"].max() / own["n"].min()
         ticks = (1, 2, 5) if spread < 20 else (1, 3) if spread < 100 else (1,)
-        axes.xaxis.set_major_locator(LogLocator(subs=ticks))
+        # Within a narrow range, a logarithmic locator falls back on crowded linear ticks.
+        axes.xaxis.set_major_locator(
+            LogLocator(subs=ticks) if spread >= 5 else MaxNLocator(4, steps=[1, 2, 5, 10])
+        )
         axes.xaxis.set_minor_locator(NullLocator())
         axes.xaxis.set_major_formatter("{x:,.0f}")
         axes.yaxis.set_major_formatter(PercentFormatter(1))

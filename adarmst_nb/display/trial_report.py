@@ -41,6 +41,7 @@ from adarmst_nb.text.blocks import (
     notes,
     paragraph,
     paragraphs,
+    subject,
     table,
     table_title,
 )
@@ -72,7 +73,12 @@ _NULL_ERRORS = "The search takes each standard error as it would be if the arms 
 def title(analysis: Analysis, text: str | None = None) -> Block:
     control, treatment = analysis.trial.labels
     default = "Treatment against control" if control.isdigit() else f"{treatment} against {control}"
-    return heading(text or default, 1)
+    source = only_if(
+        analysis.trial.source.reconstructed, ", in patients reconstructed from a figure"
+    )
+    return heading(text or default, 1) + subject(
+        f"{analysis.trial.estimand.endpoint_name}{source}."
+    )
 
 
 def answer(analysis: Analysis) -> Block:

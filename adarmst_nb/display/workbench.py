@@ -27,7 +27,7 @@ from adarmst_nb.text.results import comparison_rows
 from adarmst_nb.text.simulation import TIME_LOST, meaning_of
 from adarmst_nb.text.words import capitalised, measure_words, trial_rows
 
-_PREVIEW_COLUMNS, _CELL_WIDTH = 10, 24
+_PREVIEW_COLUMNS, _CELL_WIDTH = 10, 120
 _INCIDENCE_PANELS = [(0.115, 0.51, 0.315, 0.31), (0.115, 0.09, 0.315, 0.31)]
 
 

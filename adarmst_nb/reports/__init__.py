@@ -1,1 +1,1 @@
-"""Reports: a notebook template is run in a kernel, and becomes an HTML page or a Word file."""
+"""Reports: a notebook template is run in a kernel, and becomes HTML, Word or RTF."""

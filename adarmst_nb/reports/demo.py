@@ -91,7 +91,7 @@ GALLERY = (
         "efficacy_report",
         "Efficacy report",
         "Use it for the efficacy section of a study report: several endpoints and arms, under one "
-        "plan. With a name that ends in .docx, it writes a Word file.",
+        "plan. With a name that ends in .docx, it writes a Word file, and with .rtf its tables.",
         "The example is the whole colon trial, with three arms and two endpoints.",
     ),
     Example(

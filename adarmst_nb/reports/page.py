@@ -22,6 +22,7 @@ from nbconvert.preprocessors import TagRemovePreprocessor
 from nbformat import NotebookNode
 
 from adarmst_nb.core.files import user_path
+from adarmst_nb.reports.tables import with_fitted_tables
 
 #: The images that were pasted into a Markdown cell, by name and then by media type.
 _Attachments: TypeAlias = Mapping[str, Mapping[str, str]]
@@ -74,7 +75,7 @@ class PageExporter(HTMLExporter):
 
     def page(self, notebook: NotebookNode) -> str:
         body, _ = self.from_notebook_node(_without_tracebacks(notebook))
-        return whole_page(_with_images(body, [Path(), self._folder], {}))
+        return whole_page(with_fitted_tables(_with_images(body, [Path(), self._folder], {})))
 
     @pass_context
     def markdown2html(self, context: Any, source: str) -> str:

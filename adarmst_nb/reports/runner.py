@@ -2,6 +2,7 @@
 
 import contextlib
 import hashlib
+import importlib.util
 import io
 import json
 import re
@@ -18,6 +19,7 @@ from nbformat import NotebookNode
 from adarmst_nb.core.errors import InputError
 from adarmst_nb.core.files import (
     REPORT_SUFFIXES,
+    RTF_SUFFIX,
     WORD_SUFFIX,
     PathLike,
     check_outputs,
@@ -50,9 +52,11 @@ _MOST_WORDS = 14
 #: A plot does not name its look, so this file beside the plots holds the look's hashes.
 _LOOK_FILE = "look.sha256"
 #: A stored format: the words before the hashes of the patients and of the plan, in the interim
-#: reports that users hold as HTML, Word or notebooks. It is used only on such existing files.
+#: reports that users hold as HTML, Word or notebooks. An RTF file, which lacks the prose, has the
+#: hashes among its keywords.
 _STORED_LOOK_HASH = re.compile(
-    r"(?s)(?:of the patients, as cut|look is under the plan with SHA-256).{1,999}?([0-9a-f]{64})"
+    r"(?s)(?:of the patients, as cut|look is under the plan with SHA-256|look\.sha256(?=:))"
+    r".{1,999}?([0-9a-f]{64})"
 )
 
 
@@ -63,7 +67,7 @@ def run_report(
     *,
     figures: PathLike | None = None,
 ) -> Path:
-    """Run a template into one HTML or Word file, with the executed notebook beside it.
+    """Run a template into one HTML, Word or RTF file, with the executed notebook beside it.
 
     If the run fails, earlier files of those names stay as they were.
 
@@ -72,7 +76,8 @@ def run_report(
     template : str or path
         The name of a bundled template, such as "trial_report", or the path of a notebook.
     output : path
-        The report's file, whose name ends in .html or .docx.
+        The report's file, whose name ends in .html, .docx or .rtf. An RTF file has the report's
+        tables alone, with their titles and footnotes, and needs the package rtflite.
     parameters : mapping, optional
         Values for the names in the template's parameters cell.
     figures : path, optional
@@ -108,9 +113,14 @@ class ReportJob:
     ) -> None:
         self._report = report = None if output is None else user_path(output)
         self._figures = user_path(figures) if figures else None
-        if report and report.suffix.lower() not in REPORT_SUFFIXES:
+        self._suffix = report.suffix.lower() if report else None
+        if report and self._suffix not in REPORT_SUFFIXES:
             raise InputError(
-                f"Cannot write a report as {report.name}. End its name in .html or .docx."
+                f"Cannot write a report as {report.name}. End its name in .html, .docx or .rtf."
+            )
+        if self._suffix == RTF_SUFFIX and not importlib.util.find_spec("rtflite"):
+            raise InputError(
+                "An RTF file needs rtflite. Install it with: pip install 'rtflite>=2.6,<3'"
             )
         self._template = template_file(template)
         self._notebook = read_template(self._template)
@@ -132,15 +142,14 @@ class ReportJob:
         with the `options`. Its result, which must be in JSON types, is returned.
         """
         report, figures = self._report, self._figures
-        is_word = report is not None and report.suffix.lower() == WORD_SUFFIX
         with ThreadPoolExecutor(1) as pool:
             exporter = pool.submit(_load_exporter, self._template.parent)
             executed, handover = execute(
                 self._notebook,
                 self.parameters,
                 self._template.stem,
-                for_phones=not is_word,
-                with_plot_files=is_word or figures is not None,
+                for_phones=self._suffix not in (WORD_SUFFIX, RTF_SUFFIX),
+                with_plot_files=self._suffix == WORD_SUFFIX or figures is not None,
                 reply=source_of_call(function, *names, **options) if function else "None",
             )
         executed.metadata[_FINGERPRINT] = _fingerprint(executed)
@@ -149,7 +158,7 @@ class ReportJob:
 
         files = dict(_figure_files(figures, page, handover)) if figures else {}
         if report:
-            files[report] = _as_word(page, handover) if is_word else page.encode()
+            files[report] = _content(self._suffix, page, handover)
             files[_notebook_beside(report)] = encodable(f"{nbformat.writes(executed)}\n").encode()
         check_outputs(*files, **self._inputs)
         with contextlib.ExitStack() as all_or_none:
@@ -172,10 +181,18 @@ def _load_exporter(folder: Path) -> Callable[[NotebookNode], str]:
     return PageExporter(folder).page
 
 
-def _as_word(page: str, handover: Handover) -> bytes:
-    from adarmst_nb.reports.word import word_document  # which an HTML report need not load
+def _content(suffix: str | None, page: str, handover: Handover) -> bytes:
+    """Return the report's file. A format's library is loaded only for that format."""
+    if suffix == WORD_SUFFIX:
+        from adarmst_nb.reports.word import word_document
 
-    return word_document(page, handover.plot_files)
+        return word_document(page, handover.plot_files)
+    if suffix == RTF_SUFFIX:
+        from adarmst_nb.reports.rtf import rtf_document
+
+        hashes = handover.look_hashes | set(_STORED_LOOK_HASH.findall(page))
+        return rtf_document(page, keywords=[f"{_LOOK_FILE}:{each}" for each in sorted(hashes)])
+    return page.encode()
 
 
 def _figure_files(folder: Path, page: str, handover: Handover) -> Iterator[tuple[Path, bytes]]:

@@ -4,13 +4,10 @@ import base64
 import io
 import re
 from collections import Counter
-from collections.abc import Sequence
 from datetime import UTC, datetime
-from itertools import zip_longest
 from typing import Any
 
 import docx
-import numpy as np
 from bs4 import BeautifulSoup, Tag
 from bs4.element import NavigableString, PageElement
 from docx.document import Document
@@ -24,6 +21,8 @@ from docx.text.paragraph import Paragraph
 from docx.text.run import Run
 
 from adarmst_nb.display.report_kernel import PlotFiles
+from adarmst_nb.reports.tables import PageTable, Part, page_tables, parts_of, text_of
+from adarmst_nb.text.widths import GAP, HYPHEN_IN_A_NUMBER
 
 # A user restyles a report by these names.
 _ANSWER, _CAUTION, _FOOTNOTE, _CODE = "Answer", "Caution", "Table Footnote", "Code"
@@ -41,7 +40,7 @@ _SIZES = {
     _CELL: (8.5, 1.5, 1.5),
     _HEADER_CELL: (8.5, 1.5, 1.5),
     _FIGURE: (10, 0, 0),
-    _CODE: (8.5, 0, 6),
+    _CODE: (8, 0, 6),
 }
 #: The colour of the bar to the left of a paragraph that is set apart.
 _BARS = {_ANSWER: "0072B2", _CAUTION: "E69F00"}
@@ -53,21 +52,20 @@ _LISTS = {"ul": "List Bullet", "ol": "List Number"}
 _BLOCKS = [*_HEADINGS, *_LISTS, "div", "p", "pre", "table", "img", "picture", "blockquote"]
 
 _A4, _MARGIN = (Mm(210), Mm(297)), Mm(20)
-_TEXT_WIDTH, _TALLEST = _A4[0] - 2 * _MARGIN, Mm(205)
-#: The characters across a page, and in the longest cell that had best stay on one line.
-_PAGE_CHARACTERS, _SHORT_CELL = 108, 26
+_TEXT_WIDTH, _TALLEST = Emu(_A4[0] - 2 * _MARGIN), Mm(205)
+#: The ems across a page, in the type of a table.
+_EMS_ACROSS = _TEXT_WIDTH.pt / _SIZES[_CELL][0]
 #: A table with more rows than this may go on to the next page.
 _KEPT_WHOLE = 28
 
-_MINUS = re.compile(r"(?<= )-(?=\d)|(?<= \()-(?=\d)")
 _NOT_IN_XML = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 
 
 def word_document(page: str, plot_files: PlotFiles) -> bytes:
     """Return the content of a Word file for a page, with each plot as its PNG."""
     soup = BeautifulSoup(page, "html.parser")
-    writer = _Writer(plot_files)
-    writer.document.core_properties.title = _text(soup.select("title")[0])[:255]
+    writer = _Writer(plot_files, page_tables(soup))
+    writer.document.core_properties.title = _xml_text(text_of(soup.select("title")[0]))[:255]
     writer.write(soup.select("main")[0], None)
     writer.document.save(content := io.BytesIO())
     return content.getvalue()
@@ -76,27 +74,26 @@ def word_document(page: str, plot_files: PlotFiles) -> bytes:
 class _Writer:
     """A walk over a page's elements, which adds each to a new document."""
 
-    def __init__(self, plot_files: PlotFiles) -> None:
+    def __init__(self, plot_files: PlotFiles, tables: list[PageTable]) -> None:
         self.document, self._plot_files = _new_document(), plot_files
         self._counts: Counter[str] = Counter()
-        #: The title of the next table, which is its own or else the last heading.
-        self._title = ""
+        self._tables = {id(each.element): each for each in tables}
+        #: The title of a figure that has none of its own.
+        self._last_heading = ""
 
     def write(self, element: Tag, style: str | None) -> None:
         classes = element.get_attribute_list("class")
         style = next((_CLASSES[name] for name in classes if name in _CLASSES), style)
         if element.name in _HEADINGS:
-            self._title = _text(element)
+            self._last_heading = text_of(element)
             self._paragraph([element], _HEADINGS[element.name])
-        elif element.name == "p" and "title" in classes:
-            self._title = _text(element)
-        elif element.name == "table":
-            self._table(element)
+        elif id(element) in self._tables:
+            self._table(self._tables[id(element)])
         elif element.name == "img":
             self._figure(element)
         elif element.name == "pre":
             self.document.add_paragraph(_xml_text(element.get_text()), _CODE)
-        elif element.name not in ("script", "style"):
+        elif not element.css.match("script, style, p.title"):
             self._children(element, _LISTS.get(element.name, style))
 
     def _children(self, element: Tag, style: str | None) -> None:
@@ -133,20 +130,21 @@ class _Writer:
         self._counts[kind] += 1
         caption = self.document.add_paragraph(f"{kind} ", "Caption")
         _add_field(caption, f"SEQ {kind} \\* ARABIC", str(self._counts[kind]))
-        caption.add_run(f". {title}")
+        _add_text(caption, f". {title}")
 
-    def _table(self, table: Tag) -> None:
-        rows = [[_text(cell) for cell in row.find_all(["th", "td"])] for row in table.select("tr")]
-        if any(rows):
-            self._caption("Table", self._title)
-            has_footnote = table.css.closest(".table:has(+ .caption)") is not None
-            header_rows = len(table.select("thead tr"))
-            _add_table(self.document, rows, header_rows, has_footnote=has_footnote)
+    def _table(self, table: PageTable) -> None:
+        self._caption("Table", table.title)
+        parts = parts_of(table, _EMS_ACROSS)
+        for part in parts:
+            if part is not parts[0]:
+                self.document.add_paragraph(f"Table {self._counts['Table']}, continued", "Caption")
+            has_footnote = part is parts[-1] and table.is_footnoted
+            _add_table(self.document, part, has_footnote=has_footnote)
 
     def _figure(self, image: Tag) -> None:
         address, title = str(image.get("src", "")), _xml_text(str(image.get("alt", "")))
         png = self._plot_files.get(address, {}).get(".png")
-        self._caption("Figure", title.removesuffix(".") or self._title)
+        self._caption("Figure", title.removesuffix(".") or self._last_heading)
         paragraph = self.document.add_paragraph(style=_FIGURE)
         try:
             content = png or base64.b64decode(address.partition(",")[2])
@@ -169,56 +167,30 @@ def _strings(part: PageElement) -> list[NavigableString]:
     return [each for each in every if type(each) is NavigableString]
 
 
-def _text(element: Tag) -> str:
-    return _xml_text(" ".join(element.get_text().split()))
-
-
 # Tables
 
 
-def _add_table(
-    document: Document, rows: Sequence[Sequence[str]], header_rows: int, *, has_footnote: bool
-) -> None:
+def _add_table(document: Document, part: Part, *, has_footnote: bool) -> None:
     """Add a table that Word can edit, and that repeats its header on each page."""
-    columns = list(zip_longest(*rows, fillvalue=""))
-    widths = [Emu(round(share * _TEXT_WIDTH)) for share in _column_shares(columns, header_rows)]
-    table = document.add_table(len(rows), len(columns), _TABLE)
+    rows, widths = part.rows, [Pt(ems * _SIZES[_CELL][0]) for ems in part.widths]
+    table = document.add_table(len(rows), len(widths), _TABLE)
     table.autofit = False
     for column, width in zip(table.columns, widths, strict=True):
         column.width = width
     written = document.element.body.tbl_lst[-1].tr_lst
     # By name, each would be looked up afresh for every cell.
     ids = [document.styles[name].style_id for name in (_CELL, _HEADER_CELL)]
-    for number, (row, texts) in enumerate(zip(table.rows, zip(*columns, strict=True), strict=True)):
-        is_header = number < header_rows
+    for number, (row, cells) in enumerate(zip(table.rows, rows, strict=True)):
+        is_header = part.has_header and number == 0
         is_kept = is_header or number == len(rows) - 2 or len(rows) <= _KEPT_WHOLE
         is_kept = has_footnote if number == len(rows) - 1 else is_kept
         marks = ["w:cantSplit", "w:tblHeader"] if is_header else ["w:cantSplit"]
         written[number].get_or_add_trPr().extend(map(_xml, marks))
-        for cell, text, width in zip(row.cells, texts, widths, strict=True):
+        for cell, pieces, width in zip(row.cells, cells, widths, strict=True):
             cell.width, paragraph = width, cell.paragraphs[0]
-            if len(text) > _SHORT_CELL:
-                _add_text(paragraph, text)
-            else:  # it will not wrap, and so can keep its plain minus signs
-                paragraph.add_run(text)
+            _add_pieces(paragraph, pieces)
             paragraph.paragraph_format.element.style = ids[is_header]
             paragraph.paragraph_format.keep_with_next = is_kept
-
-
-def _column_shares(columns: Sequence[Sequence[str]], header_rows: int) -> list[float]:
-    """Give each column the width that it needs, and the rest to those that would wrap."""
-
-    def least(text: str, may_wrap: bool) -> int:
-        is_whole = len(text) <= _SHORT_CELL and not may_wrap
-        return len(text) if is_whole else min(max(map(len, text.split()), default=0), _SHORT_CELL)
-
-    needed = np.array(
-        [2 + max(least(t, i < header_rows) for i, t in enumerate(c)) for c in columns]
-    )
-    wanted = np.array([2 + max(map(len, column)) for column in columns]) - needed
-    spare = min(max(_PAGE_CHARACTERS - needed.sum(), 0), wanted.sum())
-    widths = needed + spare * wanted / max(wanted.sum(), 1)
-    return (widths / widths.sum()).tolist()
 
 
 # The styles, and Word's XML
@@ -273,7 +245,8 @@ def _table_style(document: Document) -> None:
     style = document.styles.add_style(_TABLE, WD_STYLE_TYPE.TABLE)
     rules = {"top": ("8", "000000"), "bottom": ("8", "000000"), "insideH": ("2", "BBBBBB")}
     borders = (_xml(f"w:{k}", val="single", sz=sz, color=c) for k, (sz, c) in rules.items())
-    margins = (_xml(f"w:{side}", w="60", type="dxa") for side in ("left", "right"))
+    half_gap = str(Pt(GAP / 2 * _SIZES[_CELL][0]).twips)
+    margins = (_xml(f"w:{side}", w=half_gap, type="dxa") for side in ("left", "right"))
     parts = _xml("w:tblBorders", *borders), _xml("w:tblCellMar", *margins)
     style.element.append(_xml("w:tblPr", *parts))
 
@@ -297,8 +270,13 @@ def _add_field(paragraph: Paragraph, instruction: str, value: str) -> None:
 
 
 def _add_text(paragraph: Paragraph, text: str) -> Run:
-    """Add text that cannot break after a minus sign, which would make a number seem positive."""
-    first, *others = _MINUS.split(text)
+    """Add text that cannot break within a number."""
+    return _add_pieces(paragraph, HYPHEN_IN_A_NUMBER.split(text))
+
+
+def _add_pieces(paragraph: Paragraph, pieces: list[str]) -> Run:
+    """Add pieces of text, joined by hyphens at which no line breaks."""
+    first, *others = map(_xml_text, pieces)
     run = paragraph.add_run(first)
     for rest in others:
         run.element.append(_xml("w:noBreakHyphen"))

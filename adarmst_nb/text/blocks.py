@@ -1,6 +1,6 @@
 """The blocks that every answer and report is made of. Whatever text they are given stays text.
 
-A block renders itself for a terminal and as HTML. A Word file is converted from that HTML.
+A block renders itself for a terminal and as HTML. Word and RTF are converted from that HTML.
 """
 
 import html
@@ -8,22 +8,20 @@ import re
 import sys
 import textwrap
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import chain, repeat
 from typing import Any
 
 import pandas as pd
 
 from adarmst_nb.core import formatting as fmt
+from adarmst_nb.text import widths
 
 _LINE_WIDTH = 100
-# A cell no longer than this holds a number or an interval, and is never broken.
-_SHORT_CELL = 18
-# This many characters fit across a table.
-_ON_A_PHONE, _ON_PAPER = 44, 92
-# A browser would break a line within 3.48e-09, or 2024-01-31.
-_UNBROKEN = re.compile(r"\de-\d+|\d{4}-\d\d-\d\d")
+# This many ems fit across a table, as report.css sets it.
+_ON_A_PHONE, _ON_PAPER = 26, 60
 
 
 class Block(ABC):
@@ -88,9 +86,7 @@ class Paragraph(Block):
     @property
     def html(self) -> str:
         attribute = f' class="{escape(self.style)}"' if self.style else ""
-        inner = _UNBROKEN.sub(
-            r'<span style="white-space:nowrap">\g<0></span>', escape(self.content)
-        )
+        inner = _kept_whole(widths.HYPHENATED, self.content)
         return f"<p{attribute}>{inner}</p>" if self.content else ""
 
     def wrapped(self, width: int) -> str:
@@ -128,46 +124,59 @@ class TitledTable(Block):
 
     def wrapped(self, width: int) -> str:
         rows = [self.header, *self.rows] if self.header else self.rows
-        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-        lines = ("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)
+        lengths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+        lines = ("  ".join(map(str.ljust, row, lengths)).rstrip() for row in rows)
         below = paragraph(*self.footnotes).wrapped(width)
         return "\n".join(filter(None, [self.title, "\n".join(lines), below]))
 
     @property
+    def fit(self) -> str:
+        """The classes by which a report's style stacks each row, wherever the table cannot fit."""
+        width = self._width(widths.roomy if self._has_room else widths.tight)
+        return " wide wider" if width > _ON_PAPER else " wide" if width > _ON_A_PHONE else ""
+
+    def wrapping(self, text: str, *, is_heading: bool = False) -> str:
+        """Return the style that says how a cell with this text wraps."""
+        width = widths.width_of(text)
+        if not is_heading and width <= (widths.roomy if self._has_room else widths.tight)(text):
+            return "white-space:nowrap"
+        if widths.has_long_word(text):
+            return f"min-width:{widths.WIDEST_WORD:g}em;overflow-wrap:anywhere"
+        return "" if is_heading else f"min-width:{widths.NARROWEST_PROSE:g}em"
+
+    @cached_property
+    def _has_room(self) -> bool:
+        return self._width(widths.roomy) <= _ON_PAPER
+
+    def _width(self, measure: Callable[[str], float]) -> float:
+        return sum(widths.column_widths(self.header, self.rows, measure))
+
+    @property
     def _grid(self) -> str:
-        """The table itself as HTML. Where it cannot fit, a report's style stacks each row."""
-        width, header = self._least_width, self.header
-        fit = " wide wider" if width > _ON_PAPER else " wide" if width > _ON_A_PHONE else ""
+        """The table itself as HTML."""
+
+        def cell(tag: str, attributes: str, text: str, *, is_heading: bool = False) -> str:
+            style = self.wrapping(text, is_heading=is_heading)
+            inner = escape(text) if "nowrap" in style else _kept_whole(widths.UNBROKEN, text)
+            return f'<{tag}{attributes} style="text-align:left;{style}">{inner}</{tag}>'
+
+        fit, header = self.fit, self.header
         labels = [f' data-label="{html.escape(fmt.encodable(h))}"' for h in header[1:] if fit]
-        left = ' style="text-align:left"'
-        whole = ' style="text-align:left;white-space:nowrap"'
-        head = "".join(f'<th scope="col"{left}>{escape(name)}</th>' for name in header)
+        head = "".join(cell("th", ' scope="col"', name, is_heading=True) for name in header)
         body = "".join(
-            f'<tr><th scope="row"{left}>{escape(name)}</th>'
-            + "".join(
-                f"<td{label}{left if len(cell) > _SHORT_CELL else whole}>{escape(cell)}</td>"
-                for cell, label in zip(cells, chain(labels, repeat("")), strict=False)
-            )
+            "<tr>"
+            + cell("th", ' scope="row"', name)
+            + "".join(map(cell, repeat("td"), chain(labels, repeat("")), cells))
             + "</tr>\n"
             for name, *cells in self.rows
         )
         head = f"<thead><tr>{head}</tr></thead>\n" if header else ""
         return f'<div class="table{fit}"><table>\n{head}<tbody>\n{body}</tbody></table></div>'
 
-    @property
-    def _least_width(self) -> int:
-        """The characters that the table needs across, with each cell wrapped as far as it may."""
 
-        def longest_word(text: str) -> int:
-            return max(map(len, text.split()), default=0)
-
-        def cell(text: str) -> int:
-            is_short = len(text) <= _SHORT_CELL
-            return len(text) if is_short else max(longest_word(text), _SHORT_CELL - 4)
-
-        widths = [[longest_word(name), *map(cell, cells)] for name, *cells in self.rows]
-        columns = zip(map(longest_word, self.header), *widths, strict=False)
-        return sum(max(column) + 1 for column in columns)
+def _kept_whole(pattern: re.Pattern[str], text: str) -> str:
+    """Return text as HTML, in which no line breaks within what the pattern finds."""
+    return pattern.sub(r'<span style="white-space:nowrap">\g<0></span>', escape(text))
 
 
 def escape(text: object) -> str:
@@ -236,6 +245,11 @@ def answer_box(texts: Iterable[str]) -> Block:
 def caption(*sentences: str) -> Block:
     """Make the paragraph that goes below a plot or a table."""
     return paragraph(*sentences, style="caption")
+
+
+def subject(*sentences: str) -> Block:
+    """Make the paragraph below a report's title. An RTF file repeats it above every table."""
+    return paragraph(*sentences, style="subject")
 
 
 def caution(*sentences: str) -> Block:

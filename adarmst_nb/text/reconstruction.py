@@ -12,7 +12,7 @@ from adarmst_nb.io.table import counted, excerpt, rows_named
 from adarmst_nb.reconstruction.arm import ArmReconstruction
 from adarmst_nb.reconstruction.sheets import Row
 from adarmst_nb.reconstruction.trial import Reconstruction, Sensitivity
-from adarmst_nb.text.blocks import Block, Blocks, notes, paragraph, table
+from adarmst_nb.text.blocks import Block, Blocks, TitledTable, notes, paragraph, table
 from adarmst_nb.text.notes import Wordings
 from adarmst_nb.text.words import trial_rows
 
@@ -46,7 +46,8 @@ def counts(reconstruction: Reconstruction) -> Block:
             shown = ["" if pd.isna(count) else f"{int(count):,}" for count in cells[kind]]
             rows.append([f"{label}, {kind}", *shown])
     first = fmt.with_unit("At risk at time", reconstruction.trial.time_unit)
-    return table(rows, [first, *(f"{time:g}" for time in times), "Events"])
+    header = [first, *(f"{time:g}" for time in times), "Events"]
+    return TitledTable(rows, header, "The counts, as published and as reconstructed")
 
 
 def against(reconstruction: Reconstruction, published: pd.DataFrame) -> Block:
@@ -57,7 +58,8 @@ def against(reconstruction: Reconstruction, published: pd.DataFrame) -> Block:
     ]
     is_checked = published["agrees"].notna().any()
     (control, treatment), unit = reconstruction.arms, reconstruction.trial.time_unit
-    return table(rows, ["", "Published", "Reconstructed", "Agrees"]) + paragraph(
+    header = ["", "Published", "Reconstructed", "Agrees"]
+    return TitledTable(rows, header, "The medians and the hazard ratio") + paragraph(
         "The reconstruction does not use the published figures, so they check it. They agree if "
         "rounding and digitising could explain the gap."
         if is_checked
