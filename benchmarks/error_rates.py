@@ -32,7 +32,7 @@ def calibrated(method, n, tau_range, weakening, options):
         return ada.Method(method, **options)
     penalty = PROCEDURES[method](tau_range=tau_range).search(Context(n=n)).penalty / weakening
     grid = {"grid": 10} if "grid" in PROCEDURES[method].declared() else {}
-    return ada.Method(f"{method}_calibrated", penalty=penalty, **grid, **options)
+    return ada.Method(method, penalty=penalty, **grid, **options)
 
 
 def print_level(name, n, changes, columns=COLUMNS, weakening=1, tau_range=PAPER_RANGE):
@@ -74,7 +74,7 @@ def level():
 
 
 def power():
-    methods = ["ct_calibrated", "dt_calibrated", "ct", "dt", "logrank", "maxcombo"]
+    methods = ["ct_calibrated", "dt_calibrated", "ct_paper", "dt_paper", "logrank", "maxcombo"]
     summary = ada.simulate(WITH_AN_EFFECT, 300, methods, n_trials=3000, rng=SEED).summary()
     print_header("Scenario", *methods, "ct_calibrated covers", "dt_calibrated covers")
     for name, rows in summary.groupby("scenario", sort=False):

@@ -45,7 +45,9 @@ def rising(count, end=1):
 
 def padded(size):
     """Lists are the slowest thing to parse, and a comment makes up the rest."""
-    methods = [{"name": "dt", "label": k, "grid": [1, 2] * 5000} for k in range(size // 31_000)]
+    methods = [
+        {"name": "dt_paper", "label": k, "grid": [1, 2] * 5000} for k in range(size // 31_000)
+    ]
     return text_of(BASES["simulate"] | {"methods": methods}).ljust(size, "#")
 
 
@@ -95,7 +97,7 @@ CASES = {
         "n times the covariates",
         lambda k: scenario(covariate_hazard_ratios=[1.1] * 50) | {"n": -(-k // 50)},
     ),
-    "grid": Case(limits.MAX_GRID, "simulate", "grid", lambda k: {"methods": "dt", "grid": k}),
+    "grid": Case(limits.MAX_GRID, "simulate", "grid", lambda k: {"methods": "dt_paper", "grid": k}),
     "draws": Case(
         limits.MAX_RESAMPLES,
         "simulate",

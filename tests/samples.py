@@ -12,14 +12,16 @@ from adarmst_nb.efficacy.family import Graph
 from adarmst_nb.inference.prepared import TrialBatch
 from adarmst_nb.methods.registry import PROCEDURES
 from adarmst_nb.simulation.catalogue import scenario_of
-from adarmst_nb.simulation.method import study_names
+from adarmst_nb.simulation.method import full_name, study_names
 
 INPUTS, STORED = Path(__file__).parent / "inputs", Path(__file__).parent / "stored"
 
 #: The methods that apply to a trial without competing risks.
 PLAIN_METHODS = {name: each for name, each in PROCEDURES.items() if not each.needs_competing_risks}
+#: One name for each test of each method.
+STUDY_NAMES = sorted({full_name(name): name for name in reversed(study_names())}.values())
 PLAIN_STUDY_NAMES = [
-    name for name, (each, _) in study_names().items() if not each.needs_competing_risks
+    name for name in STUDY_NAMES if not study_names()[name][0].needs_competing_risks
 ]
 
 D_TIME = [1, 3, 4, 6, 8, 2, 5, 7, 9, 10]

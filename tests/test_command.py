@@ -80,7 +80,8 @@ def test_simulate_writes_a_tidy_table_with_the_kept_columns(run):
         ["null", "logrank"],
         ["null", "'=a"],
     ]
-    assert set(pd.read_csv(STORED / "summary_v1.csv")) <= set(table)
+    for version in range(1, table["format_version"][0] + 1):
+        assert set(pd.read_csv(STORED / f"summary_v{version}.csv")) <= set(table)
 
 
 def test_design_prints_the_sizes(run):

@@ -29,7 +29,7 @@ from adarmst_nb.core.files import PathLike
 from adarmst_nb.core.notes import Note, Printable, plain
 from adarmst_nb.core.progress import stage
 from adarmst_nb.core.results import Comparison, Finding, Result
-from adarmst_nb.core.settings import Setting, given, parsed
+from adarmst_nb.core.settings import Setting, given, parsed, without_none
 from adarmst_nb.core.trial import Deviation, Trial
 from adarmst_nb.inference.difference import TauSearch
 from adarmst_nb.inference.prepared import prepare
@@ -42,7 +42,7 @@ from adarmst_nb.methods.cox import Cox
 from adarmst_nb.methods.ct import ContinuousTau
 from adarmst_nb.methods.gray import FineGray, Gray
 from adarmst_nb.methods.logrank import Logrank
-from adarmst_nb.methods.registry import TABLE_SETTINGS, analysis_settings
+from adarmst_nb.methods.registry import TABLE_SETTINGS, analysis_settings, method_and_test
 from adarmst_nb.methods.rmst import FixedRmst
 from adarmst_nb.methods.window import AdaptiveWindow
 
@@ -105,6 +105,9 @@ def every_setting() -> dict[str, Setting]:
 def settings_asked(settings: Mapping[str, Any], rng: Seed) -> dict[str, Any]:
     """Return the settings that a user has set, parsed, with `rng` as the seed."""
     asked = parsed(settings, every_setting())
+    if "method" in asked:
+        asked["method"], asked["test"] = method_and_test(asked["method"], asked.get("test"))
+        asked = without_none(asked)
     if rng is not None:
         if "seed" in asked:
             raise InputError("seed= and rng= are one setting. Leave out either.")

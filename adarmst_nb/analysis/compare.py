@@ -21,7 +21,7 @@ from adarmst_nb.io.export import write_json, write_table
 from adarmst_nb.io.read import TrialLike, as_trial
 from adarmst_nb.methods.ct import ContinuousTau
 from adarmst_nb.methods.hulc import ConvexHull
-from adarmst_nb.methods.registry import PROCEDURES, method_options, refuse_ignored
+from adarmst_nb.methods.registry import PROCEDURES, method_and_test, method_options, refuse_ignored
 
 #: The kinds of file that results can be exported to.
 SUFFIXES = (".csv", ".xlsx", ".json")
@@ -113,7 +113,7 @@ def adaptive_rmst(
         "n_calibrations": n_calibrations,
         "conservative": conservative,
     }
-    known = adaptive_procedures()
+    known, (method, test) = adaptive_procedures(), method_and_test(method, test)
     procedure = known[checks.choice("method", method, known)]
     refuse_ignored(procedure, options)
     level = Level(confidence_level, alternative)

@@ -32,6 +32,7 @@ from adarmst_nb.methods.hulc import ConvexHull
 from adarmst_nb.methods.registry import (
     TABLE_SETTINGS,
     analysis_settings,
+    method_and_test,
     method_in,
     procedure_for,
     procedure_named,
@@ -133,6 +134,7 @@ def analysis_plan(
         "n_calibrations": n_calibrations,
         "conservative": conservative,
     }
+    method, test = method_and_test(method, test)
     method = method_in(options | {"method": method, "test": test})
     refuse_ignored(procedure_named(method), options)
     level = Level(confidence_level, alternative).settings

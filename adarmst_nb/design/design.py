@@ -33,11 +33,11 @@ from adarmst_nb.inference.looks import Looks, LooksLike, looks_of
 from adarmst_nb.inference.procedure import Procedure
 from adarmst_nb.inference.search import Computing, Grid, TauRange
 from adarmst_nb.methods.dt import GridTau
-from adarmst_nb.methods.registry import DEFAULT_METHOD, PROCEDURES, method_in, method_options
+from adarmst_nb.methods.registry import DEFAULT_METHOD, method_in, method_options
 from adarmst_nb.simulation.catalogue import ScenarioLike, Scenarios, scenario_of, scenarios_of
 from adarmst_nb.simulation.cell import Cell
 from adarmst_nb.simulation.distributions import with_hazard_ratio
-from adarmst_nb.simulation.method import Method, Methods, methods_of, name_in_a_study, refuse_unused
+from adarmst_nb.simulation.method import Method, Methods, full_name, methods_of, refuse_unused
 from adarmst_nb.simulation.runner import simulate
 from adarmst_nb.simulation.scenario import Scenario
 from adarmst_nb.simulation.truth import at_size, truth_of
@@ -347,8 +347,8 @@ def design_trial(
     Examples
     --------
     >>> import adarmst_nb as ada
-    >>> design = ada.design_trial(["ph", "tran"], ["ct_calibrated", "logrank"], n_trials=500, rng=1)
-    >>> design.worst_case("ct_calibrated") < design.worst_case("logrank")
+    >>> design = ada.design_trial(["ph", "tran"], ["ct", "logrank"], n_trials=500, rng=1)
+    >>> design.worst_case("ct") < design.worst_case("logrank")
     True
     """
     conduct = {
@@ -372,6 +372,7 @@ def design_trial(
         elif all(each.has_competing for each in named.values()):
             listed = methods_of(_DEFAULT_WITH_COMPETING)
     if primary:
+        primary = next((each for each in listed if each.has_same_test(primary)), primary)
         listed = [primary, *(each for each in listed if each.label != primary.label)]
 
     targets = [DesignTarget(scenario, planned, n) for scenario in named.values()]
@@ -404,7 +405,7 @@ def design_trial(
 
 
 def _primary(method: str | None, test: str | None, options: Mapping[str, Any]) -> Method | None:
-    """Return the primary analysis, if one is named or implied, under its name in a study."""
+    """Return the primary analysis, if one is named or implied."""
     if method is None:
         method = method_in({**options, "test": test})
         if method == DEFAULT_METHOD:
@@ -413,9 +414,7 @@ def _primary(method: str | None, test: str | None, options: Mapping[str, Any]) -
                     f"Only a primary method uses {listing(stray)}. Name one with method=."
                 )
             return None
-    if checks.label("method", method) in PROCEDURES or test:
-        method = name_in_a_study(method, test)  # where "ct" alone would mean the paper's test
-    return Method(method, **parsed(options, method_options()))
+    return Method(Method(method, test=test).name, **parsed(options, method_options()))
 
 
 def _default_range(target: DesignTarget, methods: Sequence[Method]) -> tuple[float, float] | None:
@@ -499,7 +498,7 @@ def cheaper_designs(design: Design) -> list[Note]:
 
     # The approximation tends to give too few, so it must also beat its own figure for the design.
     enough = _FAR_FEWER * min(largest.n, largest.approximate_n)
-    asked = {method.name for method in design.methods.values()}
+    asked = {full_name(method.name) for method in design.methods.values()}
     all_compete = all(each.has_competing for each in design.scenarios.values())
     rivals = {
         name: _approximate_n(design, Method(name))

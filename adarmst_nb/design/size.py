@@ -203,7 +203,7 @@ def sample_size(
     Examples
     --------
     >>> import adarmst_nb as ada
-    >>> 300 < ada.sample_size("tran", "ct_calibrated", n_trials=2000, rng=1).n < 400
+    >>> 300 < ada.sample_size("tran", "ct", n_trials=2000, rng=1).n < 400
     True
     """
     scenario, method = scenario_of(scenario), method_of(method, margin)

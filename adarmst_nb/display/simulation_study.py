@@ -11,7 +11,6 @@ from adarmst_nb.core.results import EFFECTS
 from adarmst_nb.display.figures import by_width, heatmap, in_parts, new_figure, plot, wrapped
 from adarmst_nb.inference.level import Level
 from adarmst_nb.methods.registry import IN_STUDIES_ONLY
-from adarmst_nb.simulation.method import method_of
 from adarmst_nb.simulation.study import Study, clearly_above, exceeds
 from adarmst_nb.studies.paper import PAPER_TRIALS, TAU_MEASURES, TAU_TOLERANCE, tau_tables
 from adarmst_nb.text.blocks import Block, Blocks, caption, caution, heading, notes, paragraph, table
@@ -48,9 +47,9 @@ def answer(study: Study) -> Block:
         sentences.append(
             f"With no effect, no method clearly rejects more than {fmt.percent(alpha)} of trials."
         )
-    oracles = [m["label"] for m in study.settings["methods"] if m["name"] in IN_STUDIES_ONLY]
+    oracles = [method.label for method in study.methods if method.procedure in IN_STUDIES_ONLY]
     usable = summary[~is_null & ~summary["method"].isin([*inflated.index, *oracles])]
-    of_hazards = [m["label"] for m in study.settings["methods"] if method_of(m).is_cause_specific]
+    of_hazards = [method.label for method in study.methods if method.is_cause_specific]
     is_of_hazard = usable["method"].isin(of_hazards)
     if is_mixed := study.has_competing and is_of_hazard.nunique() > 1:
         usable = usable[~is_of_hazard]  # which ask another question
@@ -117,8 +116,7 @@ def _other_direction(study: Study, summary: pd.DataFrame, effect: str) -> Block:
 
 
 def methods(study: Study) -> Block:
-    names = [method_of(method).name for method in study.settings["methods"]]
-    return method_key(names, study.has_competing)
+    return method_key([method.name for method in study.methods], study.has_competing)
 
 
 @plot

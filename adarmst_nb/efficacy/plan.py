@@ -18,7 +18,13 @@ from adarmst_nb.core.settings import check_keys, given, parsed, without_none
 from adarmst_nb.efficacy.family import HypothesisFamily, PlannedHypothesis
 from adarmst_nb.inference.procedure import CURRENT_RULES, Procedure
 from adarmst_nb.io.deaths import counts_every_death, is_death
-from adarmst_nb.methods.registry import method_in, method_options, procedure_for, procedure_named
+from adarmst_nb.methods.registry import (
+    method_and_test,
+    method_in,
+    method_options,
+    procedure_for,
+    procedure_named,
+)
 
 #: The keywords of `efficacy_plan` that `analysis_plan` lacks.
 STUDY_KEYS = (
@@ -272,11 +278,16 @@ def _is_inherited(name: str, layer: Mapping[str, Any]) -> bool:
     if name == "tau" and not _estimates_rmst(layer):  # for the tables
         return True
     is_of_a_method = name in (*method_options(), "test", "n")
-    return not is_of_a_method or name in procedure_named(method_in(layer)).declared()
+    return not is_of_a_method or name in _procedure_in(layer).declared()
 
 
 def _estimates_rmst(settings: Mapping[str, Any]) -> bool:
-    return procedure_named(method_in(settings)).measure == RMST_DIFFERENCE
+    return _procedure_in(settings).measure == RMST_DIFFERENCE
+
+
+def _procedure_in(settings: Mapping[str, Any]) -> type[Procedure]:
+    method, _ = method_and_test(method_in(settings), None)
+    return procedure_named(method)
 
 
 def require_pvalue(procedure: Procedure) -> None:

@@ -26,7 +26,7 @@ from adarmst_nb.engine.fit import Fits
 from adarmst_nb.engine.hazards import logrank_terms
 from adarmst_nb.engine.optimum import penalty
 from adarmst_nb.inference.incidence import IncidenceFits
-from adarmst_nb.inference.level import BatchResults, HypothesisTest, scalar
+from adarmst_nb.inference.level import BatchResults, scalar
 from adarmst_nb.inference.multipliers import MultiplierSampler
 from adarmst_nb.inference.prepared import STRATA_COLUMN, Part, TrialBatch, prepare, run_in_parts
 from adarmst_nb.inference.procedure import (
@@ -366,10 +366,6 @@ class Penalised(Adaptive):
         suits_any_method=False,
     )
     n_calibrations: int = null_draws()
-
-    @classmethod
-    def plain_test(cls) -> HypothesisTest:
-        return cls.tests[-1]  # as in the paper's study
 
     def search(self, context: Context) -> Search:
         search = super().search(context)

@@ -221,11 +221,6 @@ class Procedure(Settings, ABC):
         tests = {each.name: each for each in self.tests}
         return tests[checks.choice("test", self.test_name, tests)]
 
-    @classmethod
-    def plain_test(cls) -> HypothesisTest:
-        """Return the test that goes by the method's plain name in a simulation study."""
-        return cls.tests[0]
-
     @property
     def allowed_loss(self) -> float | None:
         """The margin, if its test is one of non-inferiority."""

@@ -11,11 +11,11 @@ from adarmst_nb.core.errors import InputError, listing
 from adarmst_nb.core.limits import MAX_TIMES
 from adarmst_nb.core.settings import TEXT, Kind, Setting, as_numbers, given, parsed
 from adarmst_nb.inference.difference import TauSearch
-from adarmst_nb.inference.level import Level
+from adarmst_nb.inference.level import HypothesisTest, Level
 from adarmst_nb.inference.procedure import Procedure
 from adarmst_nb.inference.search import Computing
 from adarmst_nb.methods.cox import Cox
-from adarmst_nb.methods.ct import ContinuousTau
+from adarmst_nb.methods.ct import BOOTSTRAP, ContinuousTau
 from adarmst_nb.methods.dt import GridTau
 from adarmst_nb.methods.gray import FineGray, Gray
 from adarmst_nb.methods.hctu import BestOfSeveralTaus
@@ -48,6 +48,26 @@ PROCEDURES: dict[str, type[Procedure]] = {
 #: These methods need the true survival, which only a simulation knows.
 IN_STUDIES_ONLY: dict[str, type[Procedure]] = {"oracle": Oracle}
 DEFAULT_METHOD = AdaptiveWindow.name
+
+
+def named_tests() -> dict[str, tuple[type[Procedure], HypothesisTest]]:
+    """Return each test of the methods that have several, under a name such as "ct_paper"."""
+    return {
+        f"{name}_{test.name}": (procedure, test)
+        for name, procedure in (PROCEDURES | IN_STUDIES_ONLY).items()
+        for test in procedure.tests
+        if len(procedure.tests) > 1
+    }
+
+
+def method_and_test(method: Any, test: Any) -> tuple[Any, Any]:
+    """Split a name such as "ct_paper" into its method and its test. Any other stays as it is."""
+    if not isinstance(method, str) or method not in named_tests():
+        return method, test
+    procedure, named = named_tests()[method]
+    if test not in (None, named.name):
+        raise InputError(f"The name {method} has already chosen the test. Leave out test=.")
+    return procedure.name, named.name
 
 
 # The settings that an analysis takes
@@ -120,7 +140,7 @@ def procedure_for(settings: Mapping[str, Any]) -> Procedure:
 def method_in(settings: Mapping[str, Any]) -> str:
     """Return the method that is named. Failing that, an option or test of the paper's means ct."""
     options = GridTau.declared().keys() - AdaptiveWindow.declared().keys()
-    is_papers = given(settings, *options) or settings.get("test") == ContinuousTau.plain_test().name
+    is_papers = given(settings, *options) or settings.get("test") == BOOTSTRAP.name
     return settings.get("method") or (ContinuousTau.name if is_papers else DEFAULT_METHOD)
 
 

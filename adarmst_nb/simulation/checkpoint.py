@@ -4,7 +4,7 @@ import hashlib
 import json
 import logging
 import sqlite3
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager, suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -18,13 +18,16 @@ from adarmst_nb.core.errors import InputError, listing
 from adarmst_nb.core.files import PathLike, check_outputs, is_file, replacing, user_path
 from adarmst_nb.core.notes import plain
 from adarmst_nb.inference.procedure import CURRENT_RULES, FIRST_RULES
+from adarmst_nb.methods.ct import BOOTSTRAP
+from adarmst_nb.methods.registry import named_tests
 from adarmst_nb.simulation.distributions import PAPER_ARMS
+from adarmst_nb.simulation.method import Method, full_name
 from adarmst_nb.simulation.scenario import Scenario
 
 #: The records of each batch, by the number of its cell and that of its first trial.
 _Batches: TypeAlias = dict[tuple[int, int], Floats]
 
-CHECKPOINT_FORMAT, _FIRST_WITH_CHECKSUMS = 5, 4
+CHECKPOINT_FORMAT, _FIRST_WITH_CHECKSUMS = 6, 4
 _SCHEMA = """
 CREATE TABLE study (format_version INTEGER, settings TEXT, checksum BLOB);
 CREATE TABLE blocks (
@@ -34,6 +37,13 @@ CREATE TABLE blocks (
 # An upgrade adds these to the settings. The first marks a study in which any scenario with the
 # paper's hazards has the paper's range and grid.
 _BY_HAZARDS, _RULES = "defaults_follow_hazards", "rules"
+# This one marks a study that was begun when the paper's tests went by the methods' plain names.
+_PLAIN_NAMES = "plain_names_are_the_papers"
+_PAPERS_NAMES = {
+    procedure.name: name
+    for name, (procedure, test) in named_tests().items()
+    if test.name == BOOTSTRAP.name
+}
 # The seconds to wait for another program's lock: while the study can go on, and when it cannot.
 _BRIEF_WAIT, _LONG_WAIT = 0.05, 30
 _LOG = logging.getLogger(__name__)
@@ -67,18 +77,28 @@ class Checkpoint:
             return replace(scenario, is_from_paper=True)
         return scenario
 
+    def as_meant(self, methods: Sequence[Method]) -> list[Method]:
+        """Give "ct" and "dt" the tests that those names had when the study was begun."""
+        meant, saved = list(methods), self._saved.settings
+        begun = saved["methods"] if _PLAIN_NAMES in saved else ()
+        for place, (method, stored) in enumerate(zip(methods, begun, strict=False)):
+            if (name := stored["name"]) == _PAPERS_NAMES.get(method.name):
+                meant[place] = Method(name, method.label, **method.options)
+                _LOG.warning(
+                    "The checkpoint %s was begun when %s meant the paper's test, and its study "
+                    "keeps that test. Today its name is %s.",
+                    *(self._path, method.name, name),
+                )
+        return meant
+
     def begin(self, settings: Mapping[str, Any]) -> None:
         """Start the file if there is none, and refuse one that was made with other settings."""
         if self._is_new:
             _write(self._path, replace(self._saved, settings=dict(settings)))
             return
-        stored = self._saved.settings
-        if self.rules == FIRST_RULES:  # under which "rmst" meant the Wald test
-            methods = [
-                m | {"name": m["name"].removesuffix("_standard")} for m in settings["methods"]
-            ]
-            settings = {**settings, "methods": methods}
-        names = (name for name in stored | dict(settings) if name not in (_BY_HAZARDS, _RULES))
+        stored, settings = map(self._comparable, (self._saved.settings, settings))
+        marks = (_BY_HAZARDS, _RULES, _PLAIN_NAMES)
+        names = (name for name in stored | settings if name not in marks)
         if differing := [name for name in names if stored.get(name) != settings.get(name)]:
             raise InputError(
                 f"The checkpoint {self._path} was made with other settings: see "
@@ -90,6 +110,15 @@ class Checkpoint:
                 "rules, such as the Wald test for rmst. Name a new one for today's.",
                 self._path,
             )
+
+    def _comparable(self, settings: Mapping[str, Any]) -> dict[str, Any]:
+        """Return the settings with one name for each test, and no labels, which change no trial."""
+        wald = "_standard" * (self.rules == FIRST_RULES)  # under which "rmst" meant the Wald test
+        methods = [
+            each | {"name": full_name(each["name"].removesuffix(wald)), "label": None}
+            for each in settings["methods"]
+        ]
+        return {**settings, "methods": methods}
 
     @contextmanager
     def saving(self) -> Iterator[Callable[[int, int, Floats], None]]:
@@ -263,10 +292,20 @@ def _from_format_4(saved: _SavedStudy) -> _SavedStudy:
     return replace(saved, settings=saved.settings | {_RULES: FIRST_RULES})
 
 
+def _from_format_5(saved: _SavedStudy) -> _SavedStudy:
+    """Give the paper's tests their present names."""
+    methods = [
+        each | {"name": _PAPERS_NAMES.get(each["name"], each["name"])}
+        for each in saved.settings["methods"]
+    ]
+    return replace(saved, settings=saved.settings | {"methods": methods, _PLAIN_NAMES: True})
+
+
 #: The step from each format to the next. A study cannot be resumed across a step that is missing.
 UPGRADES: dict[int, Callable[[_SavedStudy], _SavedStudy]] = {
     1: _from_format_1,
     2: _from_format_2,
     3: lambda saved: saved,  # only the checksums are new
     4: _from_format_4,
+    5: _from_format_5,
 }

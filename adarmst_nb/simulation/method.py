@@ -14,7 +14,9 @@ from adarmst_nb.inference.search import CALIBRATED
 from adarmst_nb.methods.registry import (
     IN_STUDIES_ONLY,
     PROCEDURES,
+    method_and_test,
     method_options,
+    named_tests,
     procedure_for,
     refuse_margin,
 )
@@ -25,19 +27,15 @@ SharedOptions: TypeAlias = Mapping[str, Any]
 
 
 def study_names() -> dict[str, tuple[type[Procedure], HypothesisTest]]:
-    """Return each test of each method, by the name that it has in a study."""
-    return {
-        name if test is procedure.plain_test() else f"{name}_{test.name}": (procedure, test)
-        for name, procedure in (PROCEDURES | IN_STUDIES_ONLY).items()
-        for test in procedure.tests
-    }
+    """Return the method and the test of each name. A plain name has the default test."""
+    plain = {name: (each, each.tests[0]) for name, each in (PROCEDURES | IN_STUDIES_ONLY).items()}
+    return plain | named_tests()
 
 
-def name_in_a_study(method: str, test: str | None) -> str:
-    """Translate the method and the test of `analyze`. In a study, "ct" means the paper's test."""
-    chosen = procedure_for({"method": method, "test": test})
-    wanted = type(chosen), chosen.test
-    return next(name for name, each in study_names().items() if each == wanted)
+def full_name(name: str) -> str:
+    """Return the name that says which test it is, if the method has several: ct_calibrated."""
+    meant = study_names().get(name)
+    return next((full for full, each in named_tests().items() if each == meant), name)
 
 
 @dataclass(frozen=True, init=False)
@@ -47,9 +45,11 @@ class Method:
     Parameters
     ----------
     name : str
-        "ct", "dt", "ct_calibrated", "dt_calibrated", "hulc", "window", "rmst", "logrank",
-        "rmst_standard", "maxcombo", "mwlr", "hctu", "cox" or "oracle": the fixed analysis at the
-        true best tau. A scenario with a competing hazard also has "gray" and "finegray".
+        "window", "ct", "dt", "hulc", "rmst", "logrank", "maxcombo", "mwlr", "hctu" or "cox", each
+        with the test that it has in `analyze`, or "oracle": the fixed analysis at the true best
+        tau. A scenario with a competing hazard also has "gray" and "finegray". "ct_paper" and
+        "dt_paper" have the paper's tests, and "rmst_standard" the Wald test. "ct_calibrated" and
+        "dt_calibrated" are "ct" and "dt" in full.
     label : str, optional
         Its name in the results. By default that is the name with the options.
     **options
@@ -59,8 +59,8 @@ class Method:
     Examples
     --------
     >>> import adarmst_nb as ada
-    >>> ada.Method("dt_calibrated", grid=4).label
-    'dt_calibrated(grid=4)'
+    >>> ada.Method("dt", grid=4).label
+    'dt(grid=4)'
     """
 
     name: str
@@ -73,13 +73,16 @@ class Method:
         shown = ", ".join(f"{key}={value}" for key, value in options.items())
         default = f"{name}({shown})" if options else name
         if test := options.pop("test", None):
-            name = name_in_a_study(study_names()[name][0].name, test)
+            method, test = method_and_test(name, test)
+            procedure_for({"method": method, "test": test})  # which refuses a test that it lacks
+            name = f"{method}_{test}" if f"{method}_{test}" in named_tests() else method
         vars(self).update(name=name, label=str(label or default), options=options)
         refuse_margin(study_names()[name][0], options)
         for option in options:
             if option not in self.takes:
                 raise InputError(
                     f"The method {name} does not use {option}=. It takes {listing(self.takes)}."
+                    + _other_tests([self], option)
                 )
 
     @property
@@ -103,6 +106,10 @@ class Method:
         unused = set(procedure.draw_counts()) - {test.draws}
         own = [name for name in procedure.declared() if name not in unused]
         return [*own, *Level.declared(), "adjusted"]
+
+    def has_same_test(self, other: "Method") -> bool:
+        """Tell whether the two differ in nothing but their labels and how they are named."""
+        return (full_name(self.name), self.options) == (full_name(other.name), other.options)
 
     def __repr__(self) -> str:
         named = {"label": self.label, **self.options}
@@ -159,4 +166,14 @@ def refuse_unused(methods: Sequence[Method], shared: SharedOptions) -> None:
         known[name].read(name, value)
         # A report plots the range, whether or not a method searches it.
         if name != "tau_range" and not any(name in method.takes for method in methods):
-            raise InputError(f"None of the methods uses {name}=. Leave it out.")
+            raise InputError(
+                f"None of the methods uses {name}=. Leave it out.{_other_tests(methods, name)}"
+            )
+
+
+def _other_tests(methods: Sequence[Method], option: str) -> str:
+    """Say, after a space, which other test of these methods does take the option, if any does."""
+    kinds = {method.procedure for method in methods}
+    others = (Method(name) for name, (each, _) in named_tests().items() if each.name in kinds)
+    users = [other.name for other in others if option in other.takes]
+    return f" It is an option of {listing(users)}." if users else ""

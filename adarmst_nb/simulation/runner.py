@@ -100,7 +100,7 @@ def simulate(
     Examples
     --------
     >>> import adarmst_nb as ada
-    >>> study = ada.simulate("tran", 300, ["ct_calibrated", "logrank"], n_trials=200, rng=1)
+    >>> study = ada.simulate("tran", 300, ["ct", "logrank"], n_trials=200, rng=1)
     >>> adaptive, logrank = study.summary()["rejection_rate"]
     >>> adaptive > 2 * logrank
     True
@@ -126,9 +126,10 @@ def simulate(
     limits.check_count("scenarios × n × methods", count, limits.MAX_COMBINATIONS)
     count *= n_trials * len(planned_looks or [1])
     limits.check_count("n_trials × scenarios × n × methods × looks", count, limits.MAX_ANALYSES)
-    refuse_unused(configured, shared)
 
     store = None if checkpoint is None else Checkpoint(checkpoint)
+    configured = store.as_meant(configured) if store else configured
+    refuse_unused(configured, shared)
     chosen = [store.as_begun(each) if store else each for each in by_name.values()]
     with_rules = shared | {"rules": store and store.rules}
     cells = [
@@ -147,7 +148,8 @@ def simulate(
     settings |= {"looks": planned_looks.to_dict()} if planned_looks else {}
     if store:
         store.begin(settings)
-    return Study(run_cells(cells, n_trials, computing, scheduler, store, progress), settings)
+    replicates = run_cells(cells, n_trials, computing, scheduler, store, progress)
+    return Study(replicates, settings, tuple(configured))
 
 
 def run_cells(

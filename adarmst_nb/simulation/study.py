@@ -17,11 +17,13 @@ from adarmst_nb.core.errors import InputError
 from adarmst_nb.core.notes import Printable, plain
 from adarmst_nb.core.settings import without_none
 from adarmst_nb.simulation.cell import FIELDS, Cell, ResolvedMethod
+from adarmst_nb.simulation.method import Method
 from adarmst_nb.simulation.scenario import Scenario
 from adarmst_nb.simulation.truth import truth_of
 
-#: The version of the table that `adarmst simulate` writes.
-SUMMARY_FORMAT = 1
+#: The version of the table that `adarmst simulate` writes. In the first, the methods "ct" and "dt"
+#: have the paper's tests.
+SUMMARY_FORMAT = 2
 #: The directions in which a test can reject.
 BENEFIT, HARM, EITHER = 1, -1, 0
 #: This share of the trials take a look between its `time_low` and its `time_high`.
@@ -42,6 +44,7 @@ class Study(Printable):
 
     _replicates: "tuple[Replicates, ...]"
     settings: Mapping[str, Any]
+    methods: tuple[Method, ...]
 
     @property
     def scenarios(self) -> dict[str, Scenario]:

@@ -39,7 +39,7 @@ _DEFAULT_SIZES = (2, 3, 5, 10, 20, 50)
 _DRAWS_ON_TRIAL = 1999
 #: The table has a column for each test and measure, such as "wald_level". A test is a simulated
 #: method, and a measure is a scenario and a column of the study's summary.
-_TESTS = {"wald": "dt", "calibrated": "dt_calibrated"}
+_TESTS = {"wald": "dt_paper", "calibrated": "dt_calibrated"}
 _MEASURES = {
     "level": ("null", "rejection_rate"),
     "power": ("effect", "rejection_rate"),
@@ -226,8 +226,10 @@ def _row(summary: pd.DataFrame, trials: pd.DataFrame, size: int) -> dict[str, fl
             found = summary.loc[(scenario, f"{method} {size}")]
             row[f"{test}_{measure}"] = found[column]
             row[f"{test}_{measure}_error"] = found[f"{column}_error"]
-    taus = trials["tau"][(trials["scenario"] == "effect") & (trials["method"] == f"dt {size}")]
-    is_best = np.isclose(taus, summary.loc[("effect", f"dt {size}"), "best_tau"])
+    taus = trials["tau"][
+        (trials["scenario"] == "effect") & (trials["method"] == f"dt_paper {size}")
+    ]
+    is_best = np.isclose(taus, summary.loc[("effect", f"dt_paper {size}"), "best_tau"])
     row["best_chosen"], row["best_chosen_error"] = rate(is_best)
     return row
 

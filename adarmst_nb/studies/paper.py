@@ -10,12 +10,21 @@ from adarmst_nb.core.settings import without_none
 from adarmst_nb.inference.level import Level
 from adarmst_nb.simulation.catalogue import PAPER_SCENARIOS, Scenarios, scenarios_of
 from adarmst_nb.simulation.distributions import PAPER_GRID, PAPER_RANGE
-from adarmst_nb.simulation.method import Method, Methods, methods_of
+from adarmst_nb.simulation.method import Methods, methods_of
 from adarmst_nb.simulation.runner import simulate
 from adarmst_nb.simulation.study import Study
 
 #: The methods that the paper compares, in its order.
-PAPER_METHODS = ("ct", "dt", "hulc", "rmst_standard", "logrank", "maxcombo", "hctu", "oracle")
+PAPER_METHODS = (
+    "ct_paper",
+    "dt_paper",
+    "hulc",
+    "rmst_standard",
+    "logrank",
+    "maxcombo",
+    "hctu",
+    "oracle",
+)
 #: The paper simulates this many trials of each scenario and size.
 PAPER_TRIALS = 2000
 #: Its tables give these measures of the error in the chosen tau.
@@ -66,8 +75,7 @@ def paper_study(
         names.remove("hulc")
     if any(competing):
         names.remove("hctu")
-    default = [Method(name, name.removesuffix("_standard")) for name in names]
-    configured = methods_of(methods or default)
+    configured = methods_of(methods or names)
     counts = {name: draws for name in _DRAW_COUNTS if any(name in m.takes for m in configured)}
     options = counts | without_none(options)
     return simulate(scenarios, n, configured, **options)
@@ -86,13 +94,13 @@ def tau_tables(study: Study) -> pd.DataFrame:
     )
     papers = [scenario.to_dict() for scenario in PAPER_SCENARIOS.values()]
     scenarios = [s["name"] for s in settings["scenarios"] if as_in_paper and s in papers]
-    # A method counts only if it has no options of its own.
-    methods = [
-        m["label"] for m in settings["methods"] if m == {"name": m["name"], "label": m["name"]}
-    ]
+    # A method counts only if it has no options of its own. Its tests all choose the same tau.
+    labels = {method.procedure: method.label for method in study.methods if not method.options}
+    ours = study.summary()
+    ours["method"] = ours["method"].map({label: name for name, label in labels.items()})
     printed = pd.read_csv(bundled("data") / "paper_tau_tables.csv", keep_default_na=False)
-    printed = printed[printed["scenario"].isin(scenarios) & printed["method"].isin(methods)]
-    table = printed.merge(study.summary(), on=["n", "scenario", "method"])
+    printed = printed[printed["scenario"].isin(scenarios) & printed["method"].isin(labels)]
+    table = printed.merge(ours.astype({"method": object}), on=["n", "scenario", "method"])
     errors_allowed = 3 if settings["n_trials"] < PAPER_TRIALS else 0
     table["agrees"] = True
     for measure in TAU_MEASURES:

@@ -173,7 +173,7 @@ def power_by_penalty(n: int | list[int], n_trials: int, draws: int, **options: A
     >>> len(ada.power_by_penalty(100, n_trials=2, draws=39, rng=1))
     108
     """
-    tests = {"calibrated": "ct_calibrated", "bootstrap": "ct"}
+    tests = {"calibrated": "ct_calibrated", "bootstrap": "ct_paper"}
     cases = {f"{test} {cost}": (test, cost) for test in tests for cost in PAPER_PENALTIES}
     methods = [Method(tests[test], label, penalty=cost) for label, (test, cost) in cases.items()]
     options |= {"n_trials": n_trials, "n_resamples": draws, "n_calibrations": draws}

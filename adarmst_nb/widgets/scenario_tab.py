@@ -36,7 +36,7 @@ from adarmst_nb.widgets.controls import (
 )
 from adarmst_nb.widgets.store import Store, Worker
 
-_METHODS = ["ct_calibrated", "dt_calibrated", "ct", "window", "rmst", "logrank", "maxcombo"]
+_METHODS = ["ct_calibrated", "dt_calibrated", "ct_paper", "window", "rmst", "logrank", "maxcombo"]
 _DRAWS = {"n_resamples": 399, "n_calibrations": 399}
 
 _HELP = (

@@ -2,6 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from pytest import approx
+from samples import STUDY_NAMES
 from scipy.integrate import quad
 from scipy.stats import norm
 
@@ -57,7 +58,7 @@ def test_an_adaptive_size_gives_its_power_in_other_trials():
 
 
 @pytest.mark.study
-@pytest.mark.parametrize("method", study_names())
+@pytest.mark.parametrize("method", STUDY_NAMES)
 def test_every_methods_size_gives_its_power_in_other_trials(method):
     strong = {"like": "ph", "treatment": {"rates": [0.4]}}
     if study_names()[method][0].needs_competing_risks:
@@ -80,9 +81,9 @@ def test_few_draws_extrapolate_to_the_power_with_many():
 
 def test_the_power_curve_is_unbiased_and_states_its_error():
     runs = pd.concat(
-        ada.power_curve("tran", "dt", [150], n_trials=100, rng=seed) for seed in range(30)
+        ada.power_curve("tran", "dt_paper", [150], n_trials=100, rng=seed) for seed in range(30)
     )
-    plain = ada.simulate("tran", 150, "dt", n_trials=3000, rng=99).summary().iloc[0]
+    plain = ada.simulate("tran", 150, "dt_paper", n_trials=3000, rng=99).summary().iloc[0]
     assert runs["power"].mean() == approx(
         plain["rejection_rate"], abs=5 * plain["rejection_rate_error"]
     )

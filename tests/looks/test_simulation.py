@@ -76,7 +76,7 @@ def test_hazard_ratios_multiply_controls_hazard():
             "maxcombo cannot",
         ),
         (
-            lambda: ada.simulate(protocol(), 600, "ct", looks=LOOKS, n_trials=9),
+            lambda: ada.simulate(protocol(), 600, "ct_paper", looks=LOOKS, n_trials=9),
             "bootstrap test of ct cannot",
         ),
         (

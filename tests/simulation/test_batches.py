@@ -6,13 +6,14 @@ import numpy as np
 import pytest
 from commands import python
 from pytest import approx
+from samples import STUDY_NAMES
 
 import adarmst_nb as ada
 from adarmst_nb.inference.procedure import Procedure
 from adarmst_nb.methods.registry import IN_STUDIES_ONLY, PROCEDURES
 from adarmst_nb.simulation.catalogue import scenario_of
 from adarmst_nb.simulation.cell import Cell
-from adarmst_nb.simulation.method import methods_of, study_names
+from adarmst_nb.simulation.method import methods_of
 
 BASELINE = {"strata_hazard_ratios": [0.5, 1, 2], "covariate_hazard_ratios": [1.5, 0.7]}
 TRIALS = {
@@ -39,14 +40,14 @@ WITH_OPTIONS = [
     ada.Method("logrank", rho=0.5, gamma=1),
     ada.Method("mwlr", t_star=0.4),
     ada.Method("ct_calibrated", adjusted=False, penalty=0),
-    ada.Method("ct", n_resamples=0),
-    ada.Method("dt", grid=[0.5]),
+    ada.Method("ct_paper", n_resamples=0),
+    ada.Method("dt_paper", grid=[0.5]),
     ada.Method("hulc", conservative=True),
 ]
 
 
 def cell_of(description, n, alternative="two-sided"):
-    methods = methods_of([*study_names(), *WITH_OPTIONS])
+    methods = methods_of([*STUDY_NAMES, *WITH_OPTIONS])
     scenario = scenario_of(description)
     unsuited = {"hulc", "hctu"} if scenario.has_competing else {"gray", "finegray"}
     unsuited |= set() if alternative == "two-sided" else {"hulc"}

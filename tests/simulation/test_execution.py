@@ -24,7 +24,7 @@ from adarmst_nb.simulation import checkpoint as checkpoints
 STUDY = {
     "scenarios": ["null", "tran"],
     "n": 100,
-    "methods": ["ct", "dt_calibrated", "hulc", "maxcombo"],
+    "methods": ["ct_paper", "dt_calibrated", "hulc", "maxcombo"],
     "n_trials": 300,
     "n_resamples": 50,
     "n_calibrations": 39,
@@ -136,15 +136,15 @@ def test_the_kept_checkpoint_opens_whole(tmp_path, version):
 
 
 def test_a_raised_version_refuses_older_trials_unless_it_can_upgrade_them(tmp_path, monkeypatch):
-    path = shutil.copy(STORED / "checkpoint_v5.sqlite", tmp_path)
-    monkeypatch.setattr(checkpoints, "CHECKPOINT_FORMAT", 6)
-    with pytest.raises(ada.InputError, match="format_version 5, whose trials this release would"):
+    path = shutil.copy(STORED / "checkpoint_v6.sqlite", tmp_path)
+    monkeypatch.setattr(checkpoints, "CHECKPOINT_FORMAT", 7)
+    with pytest.raises(ada.InputError, match="format_version 6, whose trials this release would"):
         ada.simulate(**KEPT, checkpoint=path)
 
     def halved(saved):
         return replace(saved, batches={key: values / 2 for key, values in saved.batches.items()})
 
-    monkeypatch.setitem(checkpoints.UPGRADES, 5, halved)
+    monkeypatch.setitem(checkpoints.UPGRADES, 6, halved)
     resumed, fresh = ada.simulate(**KEPT, checkpoint=path), ada.simulate(**KEPT, rng=1)
     assert resumed.to_frame()["pvalue"].tolist() == approx(fresh.to_frame()["pvalue"] / 2)
 

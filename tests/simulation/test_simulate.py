@@ -22,21 +22,14 @@ def test_every_method_runs_and_names_the_target_of_its_coverage():
         .set_index("method")
     )
     targets = summary.groupby("coverage_target").groups
-    assert set(targets["best tau"]) == {"ct", "dt", "hulc", "oracle"}
-    assert set(targets["tau used"]) == {
-        "rmst",
-        "rmst_standard",
-        "hctu",
-        "window",
-        "ct_calibrated",
-        "dt_calibrated",
-    }
+    assert set(targets["best tau"]) == {"ct_paper", "dt_paper", "hulc", "oracle"}
+    assert set(targets["tau used"]) == {"rmst", "rmst_standard", "hctu", "window", "ct", "dt"}
     assert summary.loc["hctu", ["coverage", "coverage_at_best_tau"]].notna().all()
     assert summary["rejection_rate"].notna().all()
 
 
 def test_the_summary_follows_from_the_trials():
-    study = ada.simulate("ph", 200, ["dt", "rmst"], n_trials=200, rng=1)
+    study = ada.simulate("ph", 200, ["dt_paper", "rmst"], n_trials=200, rng=1)
     dt, fixed = study.summary().itertuples()
     (_, dt_trials), (_, fixed_trials) = study.to_frame().groupby("method")
 
@@ -57,7 +50,8 @@ def test_the_summary_follows_from_the_trials():
 
 def test_the_monte_carlo_errors_match_the_spread_between_studies():
     runs = pd.concat(
-        ada.simulate("early", 100, "dt", n_trials=60, rng=seed).summary() for seed in range(40)
+        ada.simulate("early", 100, "dt_paper", n_trials=60, rng=seed).summary()
+        for seed in range(40)
     )
     for measure in ("rejection_rate", "tau_bias", "tau_sd", "tau_rmse"):
         assert runs[measure].std() == approx(runs[f"{measure}_error"].mean(), rel=0.35)
@@ -65,7 +59,9 @@ def test_the_monte_carlo_errors_match_the_spread_between_studies():
 
 def test_a_cell_does_not_depend_on_the_rest_of_the_study():
     alone = ada.simulate("cs", 100, "hulc", n_trials=10, rng=1).to_frame()
-    among = ada.simulate(["ph", "cs"], [60, 100], ["ct", "hulc"], n_trials=10, rng=1).to_frame()
+    among = ada.simulate(
+        ["ph", "cs"], [60, 100], ["ct_paper", "hulc"], n_trials=10, rng=1
+    ).to_frame()
     pd.testing.assert_frame_equal(among.tail(10).reset_index(drop=True), alone)
 
 
@@ -79,7 +75,7 @@ def test_trials_without_a_verdict_are_counted():
 def test_the_calibrated_test_keeps_its_level_where_the_wald_test_does_not():
     unequal = {"like": "null", "allocation": 2, "dropout_rate": [1, 0.2]}
     study = ada.simulate(
-        unequal, 150, ["ct_calibrated", "dt"], n_trials=2500, n_calibrations=39, rng=1
+        unequal, 150, ["ct_calibrated", "dt_paper"], n_trials=2500, n_calibrations=39, rng=1
     )
     calibrated, wald = study.summary()["rejection_rate"]
     assert calibrated == approx(0.05, abs=3.5 * np.sqrt(0.05 * 0.95 / 2500))
@@ -102,7 +98,9 @@ def test_adjustment_saves_variance_without_bias():
 def test_the_chosen_tau_behaves_as_in_the_papers_tables(shared):
     name = "paper_tau_tables.csv"
     assert (bundled("data") / name).read_text() == (shared / "reference" / name).read_text()
-    study = ada.simulate(["null", "delay_1"], 300, ["ct", "dt"], n_trials=500, n_resamples=0, rng=1)
+    study = ada.simulate(
+        ["null", "delay_1"], 300, ["ct_paper", "dt_paper"], n_trials=500, n_resamples=0, rng=1
+    )
     assert tau_tables(study)["agrees"].tolist() == [True] * 4
     assert tau_tables(ada.simulate("null", 300, "dt", n_trials=2, tau_range=(1, 2))).empty
 
@@ -142,7 +140,7 @@ def test_a_guess_past_the_shortest_stratum_leaves_the_level_as_it_is():
 
 
 def chooses_among(grid, scenario):
-    taus = ada.simulate(scenario, 300, "dt", n_trials=30, rng=1).to_frame()["tau"]
+    taus = ada.simulate(scenario, 300, "dt_paper", n_trials=30, rng=1).to_frame()["tau"]
     return taus.nunique() > 1 and set(taus.round(9)) <= set(grid.round(9))
 
 
@@ -172,13 +170,13 @@ def test_a_paper_scenario_that_is_given_other_hazards_loses_its_range():
 
 def test_a_designs_type_one_error_is_that_of_the_test_that_it_sized():
     scenario = {"control": {"rates": [1]}, "treatment": {"rates": [0.4]}, "follow_up": 2}
-    design = ada.design_trial(scenario, "dt", n_trials=200, rng=1)
+    design = ada.design_trial(scenario, "dt_paper", n_trials=200, rng=1)
     used = design.size.settings
     null = design.scenarios["scenario 1"].under_null()
     options = {"tau_range": used["tau_range"], "grid": used["grid"], "rng": 1}
-    expected = ada.simulate(null, design.size.n, "dt", n_trials=200, **options).summary()
+    expected = ada.simulate(null, design.size.n, "dt_paper", n_trials=200, **options).summary()
     assert len(used["grid"]) < 10
-    pd.testing.assert_frame_equal(design.type_one_error("dt", design.size.n, 200), expected)
+    pd.testing.assert_frame_equal(design.type_one_error("dt_paper", design.size.n, 200), expected)
 
 
 def test_a_method_is_not_accused_of_what_few_trials_give_by_chance():
