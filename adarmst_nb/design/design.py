@@ -37,7 +37,15 @@ from adarmst_nb.methods.registry import DEFAULT_METHOD, method_in, method_option
 from adarmst_nb.simulation.catalogue import ScenarioLike, Scenarios, scenario_of, scenarios_of
 from adarmst_nb.simulation.cell import Cell
 from adarmst_nb.simulation.distributions import with_hazard_ratio
-from adarmst_nb.simulation.method import Method, Methods, full_name, methods_of, refuse_unused
+from adarmst_nb.simulation.method import (
+    Method,
+    Methods,
+    full_name,
+    method_of,
+    methods_of,
+    refuse_unused,
+)
+from adarmst_nb.simulation.own_test import ZFunction
 from adarmst_nb.simulation.runner import simulate
 from adarmst_nb.simulation.scenario import Scenario
 from adarmst_nb.simulation.truth import at_size, truth_of
@@ -294,7 +302,7 @@ def design_trial(
     scenarios: Scenarios,
     methods: Methods = _DEFAULT_METHODS,
     *,
-    method: str | None = None,
+    method: str | Method | ZFunction | None = None,
     test: str | None = None,
     power: float = DEFAULT_POWER,
     looks: LooksLike = None,
@@ -326,7 +334,7 @@ def design_trial(
         As in `simulate`. The trial is sized for the first method, by default the adaptive window.
     method, test, **options
         The primary analysis, as in `analyze`. It goes before the other methods. With a ``margin``,
-        there are no others by default.
+        there are no others by default. It may also be a `Method`, or a test of your own.
     power, n_trials
         As in `sample_size`, for each size.
     looks, n
@@ -404,7 +412,9 @@ def design_trial(
     return design
 
 
-def _primary(method: str | None, test: str | None, options: Mapping[str, Any]) -> Method | None:
+def _primary(
+    method: str | Method | ZFunction | None, test: str | None, options: Mapping[str, Any]
+) -> Method | None:
     """Return the primary analysis, if one is named or implied."""
     if method is None:
         method = method_in({**options, "test": test})
@@ -414,6 +424,10 @@ def _primary(method: str | None, test: str | None, options: Mapping[str, Any]) -
                     f"Only a primary method uses {listing(stray)}. Name one with method=."
                 )
             return None
+    if isinstance(method, Method) or callable(method):
+        if stray := without_none({**options, "test": test}):
+            raise InputError(f"Give {listing(stray)} to the Method itself, or name the method.")
+        return method_of(method)
     return Method(Method(method, test=test).name, **parsed(options, method_options()))
 
 

@@ -96,7 +96,8 @@ def power_curve(
     Parameters
     ----------
     scenario : str, Scenario or dict
-    method : str or Method
+    method : str, Method or function
+        Any that `simulate` takes, such as a test of your own.
     n : sequence of int
         The patients in both arms together.
     n_trials : int

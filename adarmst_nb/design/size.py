@@ -178,8 +178,8 @@ def sample_size(
     Parameters
     ----------
     scenario : str, Scenario or dict
-    method : str or Method
-        Any that `simulate` knows.
+    method : str, Method or function
+        Any that `simulate` takes, such as a test of your own.
     power : float
         The power that is sought.
     margin : float, optional

@@ -23,11 +23,14 @@ from adarmst_nb.inference.search import Computing
 from adarmst_nb.inference.sequential import LookStatistics, SpendingStep
 from adarmst_nb.methods.logrank import late_weighted_z
 from adarmst_nb.simulation.method import Method, SharedOptions, procedure_of
+from adarmst_nb.simulation.own_test import OwnTest
 from adarmst_nb.simulation.scenario import Cut, Scenario, cut_at_events, date_of_event, trials_of
 from adarmst_nb.simulation.truth import at_size, looks_in, truth_of
 
 #: The numbers in the record of each analysis. One that the method does not give is NaN.
 FIELDS = ("tau", "estimate", "low", "high", "pvalue", "window_start", "direction")
+# The user's own test keeps its z here.
+_Z = FIELDS.index("estimate")
 # With looks, it goes on to say how the trial ended. Then it has these for each look, whether or not
 # the trial got that far.
 _ENDING, _AT_A_LOOK = ("look", "rejects", "futile"), ("time", "patients", "events", "reach")
@@ -38,6 +41,8 @@ _PATIENTS_PER_BATCH, _LARGEST_BATCH = 120_000, 500
 _DRAWN_PER_BATCH, _COST_OF_A_DRAW = 30_000_000, 100
 # A small study is still split, so that the threads can share it.
 _FEWEST_BATCHES, _SMALL_BATCH = 8, 50
+# The user's own test runs again on this many trials of each saved batch, to show any change.
+_TRIALS_REPEATED = 10
 
 
 @dataclass(frozen=True)
@@ -69,6 +74,10 @@ class ResolvedMethod:
         truth = truth_of(scenario, adjusted and not ignores_some)
         procedure = procedure.resolve(truth.context(n))
         return cls(method.label, procedure, adjusted, procedure.best_tau(truth))
+
+    @property
+    def own_test(self) -> OwnTest | None:
+        return self.procedure if isinstance(self.procedure, OwnTest) else None
 
     def records(self, trials: TrialBatch, seeds: Ints) -> Floats:
         """Analyse a batch, and return an array over its trials and `FIELDS`."""
@@ -162,11 +171,17 @@ class Cell:
         if self.looks:
             monitors = self.monitors(trials, seeds)
             return np.stack([each.records(self.fixed_bounds) for each in monitors], axis=1)
-        if self.scenario.events:
-            trials = cut_at_events(self.scenario, trials).trials
-        bare = trials.without_baseline()
-        each = [m.records(trials if m.adjusted else bare, seeds) for m in self.methods]
-        return np.stack(each, axis=1)
+        cut = cut_at_events(self.scenario, trials) if self.scenario.events else None
+        whole = cut.trials if cut else trials
+        bare, records = whole.without_baseline(), []
+        for method in self.methods:
+            if cut and method.own_test:  # which must not be given the patients who are yet to enter
+                alone = (cut.alone(number) for number in range(len(seeds)))
+                kept = (each if method.adjusted else each.without_baseline() for each in alone)
+                records.append(np.vstack([method.records(each, seeds[:1]) for each in kept]))
+            else:
+                records.append(method.records(whole if method.adjusted else bare, seeds))
+        return np.stack(records, axis=1)
 
     def monitors(self, trials: TrialBatch, seeds: Ints) -> "list[Monitor]":
         """Return a monitor of the trials for each method. Those that adjust alike share cuts."""
@@ -176,6 +191,23 @@ class Cell:
             analysed = trials if adjusted else trials.without_baseline()
             cuts[adjusted] = cuts_at(self.looks, analysed, self.scenario.visit_interval)
         return [Monitor(m.procedure, self.looks, cuts[m.adjusted], seeds) for m in self.methods]
+
+    def changed_tests(self, seed: int, first: int, records: Floats) -> list[str]:
+        """Return the labels of the user's tests that no longer give these records of a batch."""
+        own = [place for place, method in enumerate(self.methods) if method.own_test]
+        if not own:
+            return []
+        saved = records[:_TRIALS_REPEATED, own, _Z]
+        cell = replace(self, methods=tuple(self.methods[place] for place in own))
+        again = cell.run(seed, range(first, first + len(saved)))[..., _Z]
+        is_same = np.isclose(again, saved, rtol=1e-7, atol=1e-9, equal_nan=True)
+        return [method.label for i, method in enumerate(cell.methods) if not is_same[:, i].all()]
+
+    def check_own_tests(self, records: Floats) -> None:
+        for place, method in enumerate(self.methods):
+            if test := method.own_test:
+                where = f"of {self.scenario.name or 'the scenario'} with {self.n:,} patients"
+                test.check_answers(records[:, place, _Z], where)
 
     def restored(self, seed: int, first: int, saved: Floats) -> Floats:
         """Return a saved batch as `run` would, with the directions that older checkpoints lack."""

@@ -99,6 +99,12 @@ class Checkpoint:
         stored, settings = map(self._comparable, (self._saved.settings, settings))
         marks = (_BY_HAZARDS, _RULES, _PLAIN_NAMES)
         names = (name for name in stored | settings if name not in marks)
+        hashes = ([m.get("code_sha256") for m in each["methods"]] for each in (stored, settings))
+        if any(then and now and then != now for then, now in zip(*hashes, strict=False)):
+            raise InputError(
+                f"The checkpoint {self._path} was made with other code for your own test, or with "
+                "another version of Python. Restore that, or name another checkpoint."
+            )
         if differing := [name for name in names if stored.get(name) != settings.get(name)]:
             raise InputError(
                 f"The checkpoint {self._path} was made with other settings: see "

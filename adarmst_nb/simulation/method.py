@@ -20,6 +20,7 @@ from adarmst_nb.methods.registry import (
     procedure_for,
     refuse_margin,
 )
+from adarmst_nb.simulation.own_test import OwnTest, ZFunction, code_sha256
 
 #: The user's options for a whole study. Each applies to the methods that take it, unless they set
 #: their own.
@@ -40,16 +41,21 @@ def full_name(name: str) -> str:
 
 @dataclass(frozen=True, init=False)
 class Method:
-    """A method with options of its own, for `simulate` and `sample_size`.
+    """A method with options of its own, or your own test, for `simulate` and `sample_size`.
 
     Parameters
     ----------
-    name : str
+    name : str or callable
         "window", "ct", "dt", "hulc", "rmst", "logrank", "maxcombo", "mwlr", "hctu" or "cox", each
         with the test that it has in `analyze`, or "oracle": the fixed analysis at the true best
         tau. A scenario with a competing hazard also has "gray" and "finegray". "ct_paper" and
         "dt_paper" have the paper's tests, and "rmst_standard" the Wald test. "ct_calibrated" and
         "dt_calibrated" are "ct" and "dt" in full.
+
+        Your own test is a function that takes each simulated `Trial` and returns a z, which is
+        positive for benefit and standard normal with no effect. It may instead return a `Result`,
+        whose p-value then decides. NaN, an infinite z or a `NotEstimableError` means that the trial
+        gives no answer, and any other error ends the study. It cannot have looks or a margin.
     label : str, optional
         Its name in the results. By default that is the name with the options.
     **options
@@ -61,23 +67,43 @@ class Method:
     >>> import adarmst_nb as ada
     >>> ada.Method("dt", grid=4).label
     'dt(grid=4)'
+    >>> def fewer_events(trial):
+    ...     control, treatment = trial.events
+    ...     return (control - treatment) / (control + treatment) ** 0.5
+    >>> mine = ada.Method(fewer_events, label="mine")
+    >>> ada.simulate("ph", 200, [mine, "logrank"], n_trials=50, rng=1).summary()["method"].tolist()
+    ['mine', 'logrank']
     """
 
+    #: That of the user's own test is its label.
     name: str
     label: str
     options: Mapping[str, Any]
+    function: ZFunction | None
 
-    def __init__(self, name: str, label: str | None = None, **options: Any) -> None:
-        checks.choice("method", name, study_names())
+    def __init__(self, name: str | ZFunction, label: str | None = None, **options: Any) -> None:
         checks.label("label", label)
+        function = None
+        if callable(name):
+            function, name = name, _name_of(name, label)
+        else:
+            checks.choice("method", name, study_names())
         shown = ", ".join(f"{key}={value}" for key, value in options.items())
         default = f"{name}({shown})" if options else name
-        if test := options.pop("test", None):
+        if not function and (test := options.pop("test", None)):
             method, test = method_and_test(name, test)
             procedure_for({"method": method, "test": test})  # which refuses a test that it lacks
             name = f"{method}_{test}" if f"{method}_{test}" in named_tests() else method
-        vars(self).update(name=name, label=str(label or default), options=options)
-        refuse_margin(study_names()[name][0], options)
+        vars(self).update(
+            name=name, label=str(label or default), options=options, function=function
+        )
+        if function and options.get("margin") is not None:
+            raise InputError(
+                f"The test {name} cannot take a margin, since it gives only a z. Let that be the z "
+                "against the margin, and pass alternative='greater' with confidence_level=0.975. "
+                "Give any other method its own margin, as in Method('rmst', margin=1)."
+            )
+        refuse_margin(self._meaning[0], options)
         for option in options:
             if option not in self.takes:
                 raise InputError(
@@ -86,53 +112,74 @@ class Method:
                 )
 
     @property
+    def _meaning(self) -> tuple[type[Procedure], HypothesisTest]:
+        return (OwnTest, OwnTest.tests[0]) if self.function else study_names()[self.name]
+
+    @property
     def procedure(self) -> str:
         """The name of its method in `compare`."""
-        return study_names()[self.name][0].name
+        return self._meaning[0].name
 
     @property
     def is_calibrated(self) -> bool:
-        return study_names()[self.name][1].name == CALIBRATED.name
+        return self._meaning[1].name == CALIBRATED.name
 
     @property
     def is_cause_specific(self) -> bool:
-        """Whether it compares the event's hazard, and not its incidence, under competing risks."""
-        return study_names()[self.name][0]().is_cause_specific
+        """Whether it is known to compare the event's hazard, and not its incidence."""
+        return not self.function and self._meaning[0]().is_cause_specific
 
     @property
     def takes(self) -> list[str]:
         """The names of its options."""
-        procedure, test = study_names()[self.name]
+        procedure, test = self._meaning
         unused = set(procedure.draw_counts()) - {test.draws}
         own = [name for name in procedure.declared() if name not in unused]
         return [*own, *Level.declared(), "adjusted"]
 
     def has_same_test(self, other: "Method") -> bool:
         """Tell whether the two differ in nothing but their labels and how they are named."""
-        return (full_name(self.name), self.options) == (full_name(other.name), other.options)
+        one, two = ((each._meaning, each.function, each.options) for each in (self, other))
+        return one == two
 
     def __repr__(self) -> str:
         named = {"label": self.label, **self.options}
-        if self.label == Method(self.name, **self.options).label:
+        if not self.function and self.label == Method(self.name, **self.options).label:
             del named["label"]
-        arguments = (f"{name}={value!r}" for name, value in named.items())
-        return f"Method({', '.join([repr(self.name), *arguments])})"
+        first = getattr(self.function, "__name__", "...") if self.function else repr(self.name)
+        return f"Method({', '.join([first, *(f'{k}={v!r}' for k, v in named.items())])})"
 
     def to_dict(self) -> dict[str, Any]:
-        return plain({"name": self.name, "label": self.label, **self.options})
+        own = {"code_sha256": code_sha256(self.function)} if self.function else {}
+        name = self.procedure if self.function else self.name
+        return plain({"name": name, "label": self.label, **own, **self.options})
 
 
-MethodLike: TypeAlias = str | Method | Mapping[str, Any]
+def _name_of(function: ZFunction, label: str | None) -> str:
+    """Return the name of a user's own test, which must not be that of one of the package's."""
+    own = getattr(function, "__name__", "")
+    name = str(label or (own if own.isidentifier() else "own test"))
+    if name in study_names():
+        raise InputError(
+            f"{name} is the name of one of the package's tests. Give yours another, as in "
+            f"Method(..., label='my {name}')."
+        )
+    return name
+
+
+MethodLike: TypeAlias = str | Method | ZFunction | Mapping[str, Any]
 Methods: TypeAlias = MethodLike | Sequence[MethodLike]
 
 
 def procedure_of(method: Method, shared: SharedOptions) -> Procedure:
     """Make a method's procedure, in which only the method's own test gets any random draws."""
+    options = given(shared, *method.takes, "rules") | given(method.options, *method.takes)
+    if method.function:
+        return OwnTest(function=method.function, label=method.label, level=Level.among(options))
     procedure, test = study_names()[method.name]
     draws = {name: test.draws_in_study * (name == test.draws) for name in procedure.draw_counts()}
-    options = draws | given(shared, *method.takes, "rules") | given(method.options, *method.takes)
     is_default = test is procedure.tests[0]  # which the rules may change
-    return procedure.of(options | {"test": None if is_default else test.name})
+    return procedure.of(draws | options | {"test": None if is_default else test.name})
 
 
 def method_of(method: MethodLike, margin: float | None = None) -> Method:
@@ -148,7 +195,9 @@ def method_of(method: MethodLike, margin: float | None = None) -> Method:
         method = Method(method)
     if margin is None:
         return method
-    return Method(method.name, method.label, **{"margin": margin, **method.options})
+    return Method(
+        method.function or method.name, method.label, **{"margin": margin, **method.options}
+    )
 
 
 def methods_of(descriptions: Methods, margin: float | None = None) -> list[Method]:

@@ -13,7 +13,7 @@ import numpy as np
 from adarmst_nb.core import checks, limits
 from adarmst_nb.core.arrays import Floats
 from adarmst_nb.core.checks import Seed
-from adarmst_nb.core.errors import InputError
+from adarmst_nb.core.errors import InputError, listing
 from adarmst_nb.core.files import PathLike
 from adarmst_nb.core.notes import plain
 from adarmst_nb.core.progress import Stage, stage
@@ -66,8 +66,8 @@ def simulate(
         them. A scenario may also be a dictionary, as in a YAML file.
     n : int or sequence of int
         The patients in both arms together.
-    methods : str, Method, or a list of them
-        `Method` lists their names.
+    methods : str, Method, function, or a list of them
+        `Method` lists their names, and says how to give a test of your own.
     n_trials : int
         The number of trials for each scenario and size.
     tau_range, grid, tau, confidence_level, alternative
@@ -165,6 +165,12 @@ def run_cells(
     is_done = np.zeros(records.shape[:2], dtype=bool)
     for (cell_number, first), saved in (store.batches if store else {}).items():
         values = cells[cell_number].restored(computing.seed, first, saved)
+        if changed := cells[cell_number].changed_tests(computing.seed, first, values):
+            raise InputError(
+                f"The test {listing(changed)} no longer gives the answers that the checkpoint has. "
+                "Something that it uses has changed, or it draws random numbers without a seed. "
+                "Restore it, or name another checkpoint."
+            )
         records[cell_number, first : first + len(values)] = values
         is_done[cell_number, first : first + len(values)] = True
     done = int(is_done.sum())
@@ -188,6 +194,8 @@ def run_cells(
             work.done = done = done + len(trials)
             if progress:
                 progress(done, is_done.size)
+    for cell, its_records in zip(cells, records, strict=True):
+        cell.check_own_tests(its_records)
     return tuple(
         Replicates(cell, method, records[cell_number, :, i])
         for cell_number, cell in enumerate(cells)

@@ -92,7 +92,10 @@ class Study(Printable):
         return pd.DataFrame(rows)
 
     def to_frame(self) -> pd.DataFrame:
-        """Return a row for each analysis of each trial. ``direction`` is as in a `Finding`."""
+        """Return a row for each analysis of each trial.
+
+        ``direction`` is as in a `Finding`. For your own test, ``estimate`` is its z.
+        """
         frames = (
             pd.DataFrame({**each.labels, "trial": range(len(each.trials)), **each.trials})
             for each in self._replicates

@@ -163,7 +163,9 @@ class Truth:
         return float(times[is_likely].max(initial=times[1]))
 
     def sample(self, n: int, seed: int) -> Trial:
-        trial = self.scenario.sample(n, seed)
+        # A cut at the scenario's number of events would suit only a trial of the planned size.
+        by_date = replace(self.scenario, events=None, follow_up=max(self.scenario.follow_up, 0))
+        trial = by_date.sample(n, seed)
         return trial if self._is_adjusted else trial.with_baseline()
 
     def context(self, n: int | None = None) -> Context:

@@ -6,6 +6,7 @@ import pandas as pd
 
 from adarmst_nb.core import formatting as fmt
 from adarmst_nb.simulation.method import Method, study_names
+from adarmst_nb.simulation.own_test import OwnTest
 from adarmst_nb.simulation.study import CENTRAL_SHARE, LookRow, Study
 from adarmst_nb.text.blocks import Block, TitledTable, paragraph
 from adarmst_nb.text.methods import description
@@ -19,6 +20,8 @@ TIME_LOST = (
 
 def meaning_of(name: str, has_competing: bool = False) -> str:
     """Say what a method's name in a study stands for."""
+    if name not in study_names():
+        return OwnTest.title
     words = description(*study_names()[name])
     if not has_competing:
         return words

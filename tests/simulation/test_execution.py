@@ -9,6 +9,7 @@ import sqlite3
 import sys
 from contextlib import closing
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import pandas as pd
@@ -29,6 +30,14 @@ STUDY = {
     "n_resamples": 50,
     "n_calibrations": 39,
 }
+
+OWN_TESTS = """
+import adarmst_nb as ada
+TAU = 1
+def at_tau(trial):
+    return ada.rmst_test(trial, TAU).statistic
+tests = [at_tau, ada.Method(lambda trial: -at_tau(trial), label="turned round")]
+"""
 
 
 @pytest.fixture(scope="module")
@@ -61,6 +70,13 @@ def test_a_cluster_of_two_processes_and_the_loss_of_one(expected):
         Client(cluster) as client,
     ):
         assert_same(ada.simulate(**STUDY, rng=7, scheduler=cluster.scheduler_address), expected)
+
+        # A notebook's functions belong to a module that the workers cannot import.
+        exec(OWN_TESTS, notebook := {"__name__": "__main__"})
+        own = partial(ada.simulate, "ph", 60, n_trials=60, rng=7)
+        assert_same(own(notebook["tests"], scheduler=client), own(notebook["tests"]).to_frame())
+        with pytest.raises(AttributeError, match="own test raised this"):
+            own(lambda trial: trial.tme, scheduler=client)
 
         victims = list(client.run(os.getpid).values())[:1]
 
