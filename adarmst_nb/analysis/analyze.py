@@ -321,13 +321,22 @@ class Analysis(Printable):
         """Return the whole verdict, the tables, how the data were read, and every method."""
         return text.analysis.in_full(self)
 
+    @property
+    def title(self) -> str:
+        """What is compared, as in "Drug against Placebo"."""
+        return text.analysis.title(self)
+
+    def answer(self) -> "text.blocks.Block":
+        """Return the verdict's opening, with any caution and whether the plan was followed."""
+        return text.analysis.answer(self)
+
     def tables(self) -> "list[text.blocks.TitledTable]":
         """Return the standard table, and then any of balance and of subgroups."""
         return text.analysis.tables(self.tabulation)
 
     def main_results(self) -> "text.blocks.TitledTable":
         """Return a table of the primary, ct, any fixed tau, the log-rank test and Cox's model."""
-        return text.analysis.main_results(self)
+        return replace(text.analysis.main_results(self), title="The main results")
 
     @stage("Analysing")
     def to_dict(self) -> dict[str, Any]:

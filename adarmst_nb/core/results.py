@@ -202,6 +202,10 @@ class Result(Printable):
         """Return what is printed below the estimate and the tests: each row's name and text."""
         return text.results.details(self)
 
+    def table(self) -> "text.blocks.Block":
+        """Return the span, the estimate and the tests as a report prints them."""
+        return text.results.result_table(self)
+
     def _blocks(self) -> "text.blocks.Block":
         return text.results.summary(self)
 
@@ -368,13 +372,13 @@ def _merit(pair: tuple[Period, ...]) -> tuple[bool, float]:
 class WindowResult(AdaptiveResult):
     """An analysis in a window chosen from the data. Its one test is calibrated."""
 
-    table: Floats = field(compare=False)
+    tried: Floats = field(compare=False)
 
     @property
     def windows(self) -> pd.DataFrame:
         """A table of every window that was tried. `low` and `high` hold for all at once."""
         columns = ["start", "end", "estimate", "standard_error", "low", "high"]
-        return pd.DataFrame(self.table, columns=columns)
+        return pd.DataFrame(self.tried, columns=columns)
 
     @cached_property
     def periods(self) -> tuple[Period, ...]:
@@ -382,7 +386,7 @@ class WindowResult(AdaptiveResult):
         level = self.settings["confidence_level"]
         windows = [
             Period(start, end, estimate, Interval(low, high), level)
-            for start, end, estimate, _, low, high in self.table.tolist()
+            for start, end, estimate, _, low, high in self.tried.tolist()
         ]
         return established_periods(windows)
 

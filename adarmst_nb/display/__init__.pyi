@@ -1,7 +1,9 @@
+from .axes import captioned as captioned
 from .effect import bootstrap_plot as bootstrap_plot
 from .effect import criterion_plot as criterion_plot
 from .effect import effect_plot as effect_plot
 from .effect import forest_plot as forest_plot
+from .periods import periods_plot as periods_plot
 from .sections import heading as heading
 from .sections import notes as notes
 from .sections import paragraph as paragraph

@@ -7,12 +7,12 @@ look only on a figure of its own when the user has set no style.
 import functools
 import os
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any, ParamSpec
+from typing import Any, ParamSpec, TypeAlias
 
 import matplotlib as mpl
 from matplotlib.axes import Axes
 from matplotlib.colors import is_color_like, to_rgba
-from matplotlib.figure import Figure
+from matplotlib.figure import Figure, SubFigure
 
 from adarmst_nb.core.errors import InputError, unknown
 from adarmst_nb.display.figures import (
@@ -29,9 +29,12 @@ from adarmst_nb.display.figures import (
     rendered,
 )
 from adarmst_nb.display.report_kernel import FOR_PHONES
-from adarmst_nb.text.blocks import Block
+from adarmst_nb.text.blocks import Block, caption
 
 Arguments = ParamSpec("Arguments")
+#: What a user may give for the colours and for the names of a plot's lines.
+Palette: TypeAlias = str | Sequence[Any] | Mapping[str, Any] | None
+Labels: TypeAlias = Sequence[str] | Mapping[str, str] | None
 
 #: The points that a figure with no layout engine usually has free to the left of its axes.
 _FREE_ON_THE_LEFT = 35
@@ -44,20 +47,16 @@ class PlotAxes(Axes):
     redraw: Callable[[], tuple[Figure, str]] | None = None
     #: The points that a legend takes above the axes, which a title must clear.
     legend_height = 0.0
+    #: The sentences that explain what was drawn.
+    caption: Sequence[str] = ()
 
     def set_title(self, *args: Any, **options: Any) -> Any:
         options.setdefault("pad", mpl.rcParams["axes.titlepad"] + self.legend_height)
         return super().set_title(*args, **options)
 
     def as_block(self) -> Plot:
-        """Return the figure as part of a page, which pyplot will then not show a second time."""
-        import matplotlib.pyplot as plt
-
-        figure, redraw = self.get_figure(root=True), self.redraw
-        assert figure is not None
-        plt.close(figure)
-        with drawing_for("notebook", _own_style()):
-            block = rendered(figure, str(self.get_label()))
+        redraw = self.redraw  # drawing the figure counts as a change
+        block = _as_block(self.figure)
         return for_a_phone(block, redraw, _own_style()) if redraw else block
 
     def __add__(self, other: "Block | PlotAxes") -> Block:
@@ -67,9 +66,64 @@ class PlotAxes(Axes):
         return other + self.as_block()
 
     def _ipython_display_(self) -> None:
-        from IPython.display import display
+        _show(self.as_block())
 
-        display(self.as_block())
+
+def _as_block(part: Figure | SubFigure) -> Plot:
+    """Return a figure as part of a page, which pyplot will then not show a second time."""
+    import matplotlib.pyplot as plt
+
+    figure = part.get_figure(root=True)
+    plt.close(figure)
+    # matplotlib labels a colour bar's axes "<colorbar>".
+    names = [str(axes.get_label()).removeprefix("<colorbar>") for axes in figure.axes]
+    description = " ".join(filter(None, names)) or figure.get_suptitle() or "A figure."
+    whole = {} if figure.get_layout_engine() else {"savefig.bbox": "tight"}  # as a notebook has it
+    with drawing_for("notebook", whole):
+        return rendered(figure, description)
+
+
+def _show(block: Block) -> None:
+    from IPython.display import display
+
+    display(block)
+
+
+def show_figures_as_plots() -> None:
+    """Make this kernel show any figure as a report's plot, so that its files are saved too."""
+    from IPython import get_ipython
+
+    formatter = get_ipython().display_formatter.ipython_display_formatter
+    formatter.for_type(Figure, lambda figure: _show(_as_block(figure)))
+
+
+def captioned(plot: Axes | Figure | Plot, *sentences: str) -> Block:
+    """Return a plot as part of a report, with a caption below it.
+
+    Parameters
+    ----------
+    plot : Axes or Figure
+        One of this module's plots, or a figure of your own. A plot that made its own figure brings
+        the sentences that explain what it drew.
+    *sentences : str
+        More sentences for the caption.
+
+    Returns
+    -------
+    Block
+        A notebook shows it, and ``+`` joins it to other blocks.
+
+    Examples
+    --------
+    >>> from adarmst_nb import display
+    >>> block = display.captioned(display.survival_plot("veteran"), "Lung cancer.")
+    >>> "A tick marks a censored time." in block.text
+    True
+    """
+    figure = plot.figure
+    own = [axes for axes in figure.axes if isinstance(axes, PlotAxes)]
+    block = plot if isinstance(plot, Plot) else own[0].as_block() if own else _as_block(figure)
+    return block + caption(*(own[0].caption if own else ()), *sentences)
 
 
 def axes_plot(draw: Callable[Arguments, Axes]) -> Callable[Arguments, Axes]:
@@ -137,7 +191,7 @@ def sized_figure(height: float) -> Figure:
     return plt.figure(figsize=size, layout="constrained")
 
 
-def colours(palette: Any, names: Sequence[str], defaults: Sequence[Any]) -> list[Any]:
+def colours(palette: Palette, names: Sequence[str], defaults: Sequence[Any]) -> list[Any]:
     """Return a colour for each name: from the palette, the user's own cycle, or the defaults."""
     if palette is None:
         is_users = _is_changed("axes.prop_cycle")
@@ -209,8 +263,13 @@ def make_room(axes: Axes, down: float, left: float) -> None:
         axes.set_in_layout(True)  # a later `tight_layout` may still place it
 
 
-def finished(axes: Axes, description: str, properties: Mapping[str, Any]) -> Axes:
-    """Describe the plot for those who cannot see it, and set the properties that the user gave."""
+def finished(
+    axes: Axes, description: str, properties: Mapping[str, Any], key: Sequence[str] = ()
+) -> Axes:
+    """Set the properties that the user gave, and return the axes.
+
+    The description is for those who cannot see the plot, and the key is its caption.
+    """
     for name in properties:
         if not hasattr(axes, f"set_{name}"):
             raise InputError(
@@ -218,4 +277,6 @@ def finished(axes: Axes, description: str, properties: Mapping[str, Any]) -> Axe
                 "takes those of `Axes.set`, such as title, xlabel, ylabel, xlim and ylim."
             )
     axes.set(**{"label": description, **properties})
+    if isinstance(axes, PlotAxes):
+        axes.caption = key
     return axes

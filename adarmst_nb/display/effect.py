@@ -8,12 +8,20 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
+from adarmst_nb.analysis.analyze import Analysis
 from adarmst_nb.analysis.curve import curve_behind
 from adarmst_nb.core import checks
 from adarmst_nb.core import formatting as fmt
 from adarmst_nb.core.errors import InputError, NotEstimableError
 from adarmst_nb.core.estimand import TIME_GAINED
-from adarmst_nb.core.results import AdaptiveResult, Interval, Result, RmstResult, WindowResult
+from adarmst_nb.core.results import (
+    AdaptiveResult,
+    Interval,
+    MarginResult,
+    Result,
+    RmstResult,
+    WindowResult,
+)
 from adarmst_nb.core.trial import Trial
 from adarmst_nb.display.axes import (
     PlotAxes,
@@ -41,19 +49,23 @@ from adarmst_nb.display.figures import (
     span_label,
     wrapped,
 )
+from adarmst_nb.inference.level import Level
+from adarmst_nb.inference.multipliers import N_TAUS
 from adarmst_nb.io.read import TrialLike, as_trial
-from adarmst_nb.text.results import labelled, shown_findings
-from adarmst_nb.text.terms import draws_name
-from adarmst_nb.text.words import difference_label, only_if
+from adarmst_nb.methods.hulc import Hulc
+from adarmst_nb.text.results import labelled, margin_key, shown_findings
+from adarmst_nb.text.terms import draws_name, has_multiplier_draws
+from adarmst_nb.text.words import difference_label, event_words, interval_words, nominal, only_if
 
 # The colours of z span at least this much on each side, so that chance alone looks pale.
 _SMALLEST_SCALE = 4.0
+_NULL_ERRORS = "The search takes each standard error as it would be if the arms were alike."
 
 
 @axes_plot
 def effect_plot(
-    trial: TrialLike,
-    result: AdaptiveResult,
+    trial: TrialLike | Analysis,
+    result: Result | None = None,
     *,
     ax: Axes | None = None,
     color: Any = None,
@@ -68,9 +80,9 @@ def effect_plot(
 
     Parameters
     ----------
-    trial : Trial, DataFrame, path or the name of an example
-        The patients who were analysed.
-    result : AdaptiveResult
+    trial : Trial, DataFrame, path, the name of an example, or Analysis
+        The patients who were analysed. An analysis also gives the default of `result`.
+    result : AdaptiveResult, optional
         The result of an adaptive method on that trial.
     ax : matplotlib.axes.Axes, optional
         The axes to draw on. By default the plot makes a new figure.
@@ -94,7 +106,9 @@ def effect_plot(
     >>> effect_plot("colon", result, color="navy").get_ylabel()
     'RMST difference (days)'
     """
-    _require_adaptive(result)
+    if isinstance(trial, Analysis):
+        result, trial = result or trial.result, trial.trial
+    result = _adaptive(result)
     if isinstance(result, WindowResult):
         panels = [ax] if ax else new_panels(by_width(4.8, 3.2))
         draw_windows(panels[0], result, cmap)
@@ -109,13 +123,13 @@ def effect_plot(
         shown = result.estimand.difference_name + only_if(panels[1:], " and the criterion")
         description = f"The {shown} against tau. The chosen tau is {fmt.number(result.tau)}."
     _place_legends(panels, legend)
-    return finished(panels[0], description, properties)
+    return finished(panels[0], description, properties, _search_key(result))
 
 
 @axes_plot
 def criterion_plot(
-    trial: TrialLike,
-    result: AdaptiveResult,
+    trial: TrialLike | Analysis,
+    result: Result | None = None,
     *,
     ax: Axes | None = None,
     color: Any = None,
@@ -126,9 +140,9 @@ def criterion_plot(
 
     Parameters
     ----------
-    trial : Trial, DataFrame, path or the name of an example
-        The patients who were analysed.
-    result : AdaptiveResult
+    trial : Trial, DataFrame, path, the name of an example, or Analysis
+        The patients who were analysed. An analysis also gives the default of `result`.
+    result : AdaptiveResult, optional
         The result of `adaptive_rmst` on that trial.
     ax : matplotlib.axes.Axes, optional
         The axes to draw on. By default the plot makes a new figure.
@@ -150,7 +164,9 @@ def criterion_plot(
     >>> criterion_plot("colon", result).get_ylabel()
     'Criterion, z²/n'
     """
-    _require_adaptive(result)
+    if isinstance(trial, Analysis):
+        result, trial = result or trial.result, trial.trial
+    result = _adaptive(result)
     if isinstance(result, WindowResult):
         raise InputError("The adaptive window has no curve of a criterion. Use effect_plot.")
     curve, colour = _curve_of(result, as_trial(trial)), one_colour(color, BLUE)
@@ -159,6 +175,36 @@ def criterion_plot(
     _place_legends([axes], legend)
     chosen = fmt.number(result.tau)
     return finished(axes, f"The criterion against tau. The chosen tau is {chosen}.", properties)
+
+
+def _search_key(result: AdaptiveResult) -> list[str]:
+    is_drawn, intervals = has_multiplier_draws(result.estimand), intervals_of(result)
+    if isinstance(result, WindowResult):
+        return [
+            "Each cell is a window of time, coloured by z: the difference in that window over its "
+            "standard error. The bottom row starts at 0, and so holds the ordinary "
+            f"{event_words(result.estimand).mean} at each tau. The {intervals} hold for all the "
+            "windows at once.",
+            only_if(is_drawn, f"{_NULL_ERRORS} So the star need not be on the darkest cell."),
+        ]
+    return [
+        f"Above: the {result.estimand.difference_name} at each tau, with its {intervals}.",
+        only_if(
+            result.settings.get("n_calibrations", True),
+            "Only the wider band allows for looking at every tau.",
+        ),
+        "Below: the criterion, which is the squared z statistic over the number of patients. The "
+        "chosen tau maximises it, less any penalty for distance from the guess.",
+        only_if(is_drawn, _NULL_ERRORS),
+        only_if(
+            is_drawn and "grid" not in result.settings, f"It tries {N_TAUS} equally spaced taus."
+        ),
+    ]
+
+
+def intervals_of(result: Result) -> str:
+    """Name the intervals that a plot draws for results like this one."""
+    return f"{nominal(result.trial)}{interval_words(Level.among(result.settings))}s"
 
 
 def _curve_of(result: AdaptiveResult, trial: Trial) -> pd.DataFrame:
@@ -339,7 +385,24 @@ def forest_plot(
     else:
         _label_sides(axes, labels, spans)
     description = f"Forest plot of {len(rows)} {estimand.difference_name}s with their intervals."
-    return finished(axes, description, properties)
+    drawn = [result for result in results.values() if result.measure in TIME_GAINED]
+    return finished(axes, description, properties, _forest_key(drawn, margin is None))
+
+
+def _forest_key(drawn: list[Result], has_own_margins: bool) -> list[str]:
+    intervals = fmt.joined(dict.fromkeys(map(intervals_of, drawn)))
+    return [
+        f"The {drawn[0].estimand.difference_name}s, with their {intervals}.",
+        only_if(
+            any(result.method == Hulc.name for result in drawn),
+            "That of hulc spans the estimates in its folds, and so has a level of its own.",
+        ),
+        *(
+            f"{margin_key(result)} It applies only to the row that was tested against it."
+            for result in drawn
+            if has_own_margins and isinstance(result, MarginResult)
+        ),
+    ]
 
 
 def _label_sides(axes: Axes, left: list[str], right: list[str]) -> None:
@@ -366,7 +429,7 @@ def _padded(points: list[float], intervals: Sequence[Interval | None]) -> tuple[
 
 @axes_plot
 def bootstrap_plot(
-    result: AdaptiveResult, *, ax: Axes | None = None, color: Any = None, **properties: Any
+    result: Result | Analysis, *, ax: Axes | None = None, color: Any = None, **properties: Any
 ) -> Axes:
     """Plot the tau and the effect that ct finds in each bootstrap resample.
 
@@ -375,7 +438,7 @@ def bootstrap_plot(
 
     Parameters
     ----------
-    result : AdaptiveResult
+    result : AdaptiveResult or Analysis
         A result of ct that has bootstrap resamples.
     ax : matplotlib.axes.Axes, optional
         The axes to draw on. By default the plot makes a new figure.
@@ -394,7 +457,7 @@ def bootstrap_plot(
     >>> bootstrap_plot(ada.adaptive_rmst(ada.load_example("colon"), rng=1)).get_xlabel()
     'Chosen tau (days)'
     """
-    _require_adaptive(result)
+    result = _adaptive(result.result if isinstance(result, Analysis) else result)
     taus, effects, estimand = result.bootstrap_taus, result.bootstrap_estimates, result.estimand
     if taus is None or effects is None:
         raise InputError("This result has no bootstrap. Use ct, with n_resamples above 0.")
@@ -411,7 +474,24 @@ def bootstrap_plot(
     axes.legend(loc="lower left" if is_harm else "upper left", frameon=True, framealpha=1)
     draws = f"{len(taus):,} {draws_name(estimand)}"
     description = f"The chosen tau and the {estimand.difference_name} in {draws}."
-    return finished(axes, description, properties)
+    return finished(axes, description, properties, _bootstrap_key(result))
+
+
+def _bootstrap_key(result: AdaptiveResult) -> list[str]:
+    estimand, level = result.estimand, fmt.percent(result.settings["confidence_level"])
+    dot = "resample of the patients"
+    if has_multiplier_draws(estimand):
+        dot = "multiplier draw around the estimates"
+    ends = fmt.in_units(fmt.interval(result.tau_interval), estimand.time_unit)
+    return [
+        f"Each dot is a {dot}, with tau chosen afresh by the method {result.method}.",
+        only_if(
+            result.tau_interval,
+            f"The middle {level} of these taus run from {ends}. That is a valid interval for the "
+            "best tau only if the "
+            f"{'arms differ' if estimand.weighting else 'treatment has an effect'}.",
+        ),
+    ]
 
 
 def _with_histograms(taus: np.ndarray, effects: np.ndarray, colour: Any) -> Axes:
@@ -430,14 +510,16 @@ def _with_histograms(taus: np.ndarray, effects: np.ndarray, colour: Any) -> Axes
     return joint
 
 
-def _require_adaptive(result: object) -> None:
+def _adaptive(result: object) -> AdaptiveResult:
     """Refuse a result that has no choice of tau to plot.
 
     That includes the bare result which a comparison holds where a method failed.
     """
     if isinstance(result, AdaptiveResult):
-        return
+        return result
     remedy = "Give an adaptive method's result that has an estimate."
+    if result is None:
+        raise InputError("Give the result to plot after the trial, or else give an analysis.")
     if not isinstance(result, Result):
         raise InputError(f"A {type(result).__name__} is not a result. {remedy}")
     if result.estimate is None and result.pvalue is None:

@@ -10,7 +10,7 @@ from adarmst_nb.analysis.analyze import Analysis
 from adarmst_nb.analysis.looks import Monitoring
 from adarmst_nb.core.notes import sentences
 from adarmst_nb.display import trial_report
-from adarmst_nb.display.axes import as_section
+from adarmst_nb.display.axes import as_section, captioned
 from adarmst_nb.display.figures import (
     BLUE,
     DIRECTION_COLOURS,
@@ -23,7 +23,7 @@ from adarmst_nb.display.figures import (
     new_figure,
     plot,
 )
-from adarmst_nb.display.survival import are_cumulative, curves_name, survival_plot
+from adarmst_nb.display.survival import survival_plot
 from adarmst_nb.inference.level import Level
 from adarmst_nb.inference.looks import planned_shares
 from adarmst_nb.monitoring.interim import Interim
@@ -42,12 +42,9 @@ from adarmst_nb.text.blocks import (
 )
 from adarmst_nb.text.looks import looks_table
 from adarmst_nb.text.words import (
-    capitalised,
     comparison_name,
-    interval_words,
     only_if,
     trial_rows,
-    weighting_words,
 )
 
 
@@ -74,12 +71,8 @@ def answer(interim: Interim) -> Block:
 def survival(interim: Interim) -> Block:
     if interim.analysis:
         return trial_report.survival(interim.analysis)
-    trial, level = interim.trial, interim.tabulation.fixed.level
-    curves = capitalised(curves_name(trial.estimand, are_cumulative(trial)))
-    key = caption(
-        f"{curves} with nominal pointwise {interval_words(level)}s.", weighting_words(trial)
-    )
-    return as_section(survival_plot)(trial, confidence_level=level.confidence_level) + key
+    level = interim.tabulation.fixed.level.confidence_level
+    return captioned(as_section(survival_plot)(interim.trial, confidence_level=level))
 
 
 def standard_table(interim: Interim) -> Block:

@@ -55,8 +55,8 @@ from adarmst_nb.text.reconstruction import against, counts, disagreement
 SECTIONS: dict[type, dict[str, Callable[..., Block]]] = {
     Analysis: {
         "title": trial_report.title,
-        "answer": trial_report.answer,
-        "main results": trial_report.main_results,
+        "answer": Analysis.answer,
+        "main results": Analysis.main_results,
         "explanation": trial_report.explanation,
         "looks": looks,
         "periods": periods,

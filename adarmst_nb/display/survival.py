@@ -4,7 +4,7 @@ They are Kaplan-Meier curves, drawn upwards from 0 when events are rare. With co
 are cumulative incidences, and a second panel has that of the competing events, taken together.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from itertools import chain, cycle
 from typing import Any, Literal, NamedTuple
 
@@ -18,12 +18,15 @@ from matplotlib.text import Annotation
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 from matplotlib.transforms import Bbox
 
+from adarmst_nb.analysis.analyze import Analysis
 from adarmst_nb.core import checks
 from adarmst_nb.core import formatting as fmt
 from adarmst_nb.core.errors import InputError
-from adarmst_nb.core.estimand import Estimand
+from adarmst_nb.core.estimand import TIME_GAINED, Estimand
 from adarmst_nb.core.trial import Trial, with_causes
 from adarmst_nb.display.axes import (
+    Labels,
+    Palette,
     add_legend,
     axes_plot,
     colours,
@@ -44,7 +47,6 @@ from adarmst_nb.display.figures import (
     by_width,
     ink,
     is_narrow,
-    legend_above,
     plot,
     span_label,
     type_size,
@@ -54,7 +56,15 @@ from adarmst_nb.inference.kaplan_meier import arm_curves, survival_at
 from adarmst_nb.inference.kaplan_meier import risk_table as counts_at
 from adarmst_nb.inference.level import Level
 from adarmst_nb.io.read import TrialLike, as_trial
-from adarmst_nb.text.words import arm_heading, capitalised, event_words, only_if
+from adarmst_nb.text.words import (
+    arm_heading,
+    capitalised,
+    event_words,
+    interval_words,
+    nominal,
+    only_if,
+    weighting_words,
+)
 
 TICKS_KEY = "A tick marks a censored time."
 #: Curves that stay above this would merge on an axis from 0 to 100%.
@@ -95,20 +105,20 @@ class Arm(NamedTuple):
 
 @axes_plot
 def survival_plot(
-    trial: TrialLike,
+    trial: TrialLike | Analysis,
     tau: float | None = None,
     start: float = 0,
     *,
     ax: Axes | None = None,
-    palette: str | Sequence[Any] | Mapping[str, Any] | None = None,
-    labels: Sequence[str] | Mapping[str, str] | None = None,
+    palette: Palette = None,
+    labels: Labels = None,
     cumulative: bool | None = None,
     competing: bool = False,
     risk_table: bool | Literal["at risk"] = True,
     bands: bool = True,
     marks: bool = True,
     legend: bool = True,
-    confidence_level: float = Level.confidence_level,
+    confidence_level: float | None = None,
     **properties: Any,
 ) -> Axes:
     """Plot the Kaplan-Meier curves, with their intervals and the numbers at risk.
@@ -118,8 +128,8 @@ def survival_plot(
 
     Parameters
     ----------
-    trial : Trial, DataFrame, path or the name of an example
-        The patients.
+    trial : Trial, DataFrame, path, the name of an example, or Analysis
+        The patients. An analysis also gives the defaults of the span and of the level.
     tau : float, optional
         The area between the curves is shaded up to this time. It is the difference in RMST or,
         with competing risks, in time lost.
@@ -141,8 +151,8 @@ def survival_plot(
         first. It follows the ticks of the time axis, even if you change them later.
     bands, marks, legend : bool
         Whether to draw the pointwise intervals, a tick at each censored time, and the legend.
-    confidence_level : float
-        The level of the intervals.
+    confidence_level : float, optional
+        The level of the intervals, which by default is 0.95.
     **properties
         Anything that ``Axes.set`` takes, such as ``title``, ``xlabel``, ``xlim`` or ``xticks``.
 
@@ -155,7 +165,13 @@ def survival_plot(
     >>> ax = survival_plot("colon", 1826, palette=["grey", "navy"], title="Recurrence")
     >>> ax.figure.savefig("colon.png")
     """
+    level = Level()
+    if isinstance(trial, Analysis):
+        result, level, trial = trial.result, Level.among(trial.settings).two_sided, trial.trial
+        if tau is None and result.measure in TIME_GAINED:
+            tau, start = result.tau, result.start
     trial = as_trial(trial)
+    level = level if confidence_level is None else Level(confidence_level)
     checks.numbers("start and tau", (start, tau or 0))
     if not isinstance(risk_table, bool):
         checks.choice("risk_table", risk_table, ["at risk"])
@@ -165,8 +181,8 @@ def survival_plot(
         raise InputError(
             "With competing risks, only the cumulative incidence is drawn. Leave out cumulative=."
         )
-    shown = _in_panels(trial)[1:] if competing else _in_panels(trial)[: 1 if ax else 2]
-    by_panel = [_arms(each, confidence_level, cumulative, palette, labels) for each in shown]
+    shown = in_panels(trial)[1:] if competing else in_panels(trial)[: 1 if ax else 2]
+    by_panel = [_arms(each, level.confidence_level, cumulative, palette, labels) for each in shown]
     panels = [ax] if ax else _new_panels(len(shown))
     window = None if tau is None else (start, tau)
     _draw(panels, shown, by_panel, window, bands=bands, marks=marks)
@@ -174,10 +190,19 @@ def survival_plot(
         _add_risk_table(panels[-1], by_panel[0], is_full=risk_table is True)
     if legend:
         _add_legend(panels[0], by_panel[0])
-    subject = capitalised(curves_subject(trial, by_panel[0]))
-    return finished(
-        panels[0], f"{subject}{only_if(risk_table, ', with a risk table')}.", properties
-    )
+
+    arms, estimand = by_panel[0], shown[0].estimand
+    intervals = f" with {nominal(trial)}pointwise {interval_words(level)}s"
+    key = [
+        f"{capitalised(curves_name(estimand, arms[0].rises))}{only_if(bands, intervals)}.",
+        only_if(shown[1:], panels_key(trial)),
+        only_if(marks, TICKS_KEY),
+        weighting_words(trial),
+        only_if(tau, _shading_key(estimand, start, arms[0].rises, len(shown))),
+        only_if(risk_table, risk_table_key(estimand)),
+    ]
+    subject = capitalised(curves_subject(shown, arms)) + only_if(risk_table, ", with a risk table")
+    return finished(panels[0], f"{subject}.", properties, key)
 
 
 @plot
@@ -188,7 +213,7 @@ def all_arms_plot(
     control, treatment = ARM_STYLES
     styles = dict(zip(labels, chain([control], cycle([treatment, *_FURTHER_STYLES])), strict=False))
     first, by_panel, rises = trials[0], [], are_cumulative(*trials)
-    for shown in zip(*map(_in_panels, trials), strict=True):
+    for shown in zip(*map(in_panels, trials), strict=True):
         curves: dict[str, pd.DataFrame] = {}
         for trial in shown:
             for label, curve in zip(trial.labels, arm_curves(trial), strict=True):
@@ -196,11 +221,13 @@ def all_arms_plot(
         names = [name for name in labels if name in curves]
         by_panel.append([Arm(name, name, curves[name], styles[name], rises) for name in names])
     panels, arms = _new_panels(len(by_panel)), by_panel[0]
-    _draw(panels, _in_panels(first), by_panel, None, bands=False, marks=True)
+    _draw(panels, in_panels(first), by_panel, None, bands=False, marks=True)
     _add_risk_table(panels[-1], arms, is_full=True)
     _add_legend(panels[0], arms)
     assert isinstance(panels[0].figure, Figure)
-    return panels[0].figure, f"{endpoint}: {curves_subject(first, arms)}, with a risk table."
+    return panels[
+        0
+    ].figure, f"{endpoint}: {curves_subject(in_panels(first), arms)}, with a risk table."
 
 
 def draw_survival(
@@ -209,21 +236,25 @@ def draw_survival(
     window: tuple[float, float] | None,
     confidence_level: float = Level.confidence_level,
     *,
-    bands: bool = True,
-    marks: bool = True,
+    is_bare: bool = False,
+    palette: Palette = None,
+    labels: Labels = None,
 ) -> list[Arm]:
-    """Draw both arms in one panel or, with competing risks, in two. Return the first's arms."""
-    shown = _in_panels(trial)
-    by_panel = [_arms(each, confidence_level) for each in shown]
-    _draw(panels, shown, by_panel, window, bands=bands, marks=marks)
-    _add_legend(panels[0], by_panel[0], may_grow=False)
+    """Draw both arms, and return them. Bare curves have no bands or marks.
+
+    A second panel gets the competing events.
+    """
+    shown = in_panels(trial)[: len(panels)]
+    by_panel = [_arms(each, confidence_level, None, palette, labels) for each in shown]
+    _draw(panels, shown, by_panel, window, bands=not is_bare, marks=not is_bare)
+    _add_legend(panels[0], by_panel[0])
     return by_panel[0]
 
 
 # What the curves are, and the words for them
 
 
-def _in_panels(trial: Trial) -> list[Trial]:
+def in_panels(trial: Trial) -> list[Trial]:
     """Return the trial and, with competing risks, the same with any of those as its event."""
     others = range(1, len(trial.causes))
     return [trial, with_causes(trial, others, [0])] if others else [trial]
@@ -247,8 +278,8 @@ def _arms(
     trial: Trial,
     confidence_level: float,
     cumulative: bool | None = None,
-    palette: Any = None,
-    labels: Any = None,
+    palette: Palette = None,
+    labels: Labels = None,
 ) -> list[Arm]:
     curves, names = arm_curves(trial, confidence_level), list(trial.labels)
     legends = [f"{role}: {name}" for role, name in zip(_ROLES, names, strict=True)]
@@ -268,11 +299,28 @@ def curves_name(estimand: Estimand, are_rising: bool = False) -> str:
     return only_if(estimand.weighting, "weighted ") + name
 
 
-def curves_subject(trial: Trial, arms: Sequence[Arm]) -> str:
-    causes = " and of ".join(each.causes[0] for each in _in_panels(trial) if each.causes)
-    names = fmt.joined(arm.name for arm in arms)
-    return (
-        f"{curves_name(trial.estimand, arms[0].rises)} of {only_if(causes, f'{causes} on ')}{names}"
+def curves_subject(shown: Sequence[Trial], arms: Sequence[Arm]) -> str:
+    """Say what the panels of these trials show, for a plot's description."""
+    causes = " and of ".join(each.causes[0] for each in shown if each.causes)
+    subject = only_if(causes, f"{causes} on ") + fmt.joined(arm.name for arm in arms)
+    return f"{curves_name(shown[0].estimand, arms[0].rises)} of {subject}"
+
+
+def _shading_key(estimand: Estimand, start: float, are_rising: bool, n_panels: int) -> str:
+    difference = only_if(estimand.baseline, "unadjusted ") + estimand.difference_name
+    span = "within the window" if start else "up to tau"
+    area = f"The shaded area between the {only_if(n_panels > 1, 'upper ')}curves, {span}, is the"
+    sentences = [f"{area} {difference}."]
+    if estimand.causes:
+        sentences = [
+            "The area under a curve is the time lost to that cause.",
+            f"{area} {difference}: control's time lost minus treatment's.",
+        ]
+    if n_panels > 1:
+        sentences.append("That between the lower ones is the same for the competing events.")
+    side = "lower" if are_rising else "higher"
+    return " ".join(
+        [*sentences, f"Shading where the control curve is the {side} counts as negative."]
     )
 
 
@@ -280,7 +328,7 @@ def panels_key(trial: Trial) -> str:
     """Say what each panel shows, if there are two."""
     if not trial.causes:
         return ""
-    event, others = (each.causes[0] for each in _in_panels(trial))
+    event, others = (each.causes[0] for each in in_panels(trial))
     return (
         f"The upper panel has the share of patients in whom {event} came first, and the lower one "
         f"the share in whom {others} did. They are Aalen-Johansen estimates, in which a competing "
@@ -400,10 +448,10 @@ def _width(axes: Axes) -> float:
     return axes.bbox.width * 72 / axes.figure.dpi
 
 
-def _add_legend(axes: Axes, arms: Sequence[Arm], *, may_grow: bool = True) -> None:
+def _add_legend(axes: Axes, arms: Sequence[Arm]) -> None:
     is_long = max(len(arm.legend) for arm in arms) > _LONGEST_INSIDE
     if is_long or is_narrow() or arms[0].rises or PLACE.get() == "given axes":
-        (add_legend if may_grow else legend_above)(axes)
+        add_legend(axes)
         return
     end = max(arm.curve.time.max() for arm in arms)
     stays_high = max(survival_at(arm.curve, [end / 2])[0] for arm in arms) > 0.55

@@ -80,7 +80,7 @@ class AdaptiveWindow(Adaptive):
         _, last, _, _ = windows[:, -1]
         if last < min(sampler.objective.high, scalar(sampler.best.limit)):
             result = result.noting(Note("windows_end_early", end=float(last)))
-        return WindowResult(**vars(result), table=self._with_intervals(windows, sampler, found))
+        return WindowResult(**vars(result), tried=self._with_intervals(windows, sampler, found))
 
     def _with_intervals(
         self, windows: Floats, sampler: Sampler, found: Calibration | None

@@ -85,6 +85,10 @@ def source_of_call(function: Callable[..., Any], *expressions: str, **literals: 
 
 def _run(notebook: NotebookNode, name: str, environment: dict[str, str]) -> NotebookNode:
     is_terminal = sys.stderr.isatty()
+    start = source_of_call(before_first_cell)
+    if WITH_PLOT_FILES in environment:
+        # It is named in text, so that this process need not load matplotlib.
+        start += "; __import__('adarmst_nb.display.axes').display.axes.show_figures_as_plots()"
     # papermill's bar is for a terminal. In a notebook, a clock takes its place.
     clock = nullcontext() if is_terminal else stage(f"Running {name}")
     with clock, tempfile.TemporaryDirectory() as sockets:
@@ -98,7 +102,7 @@ def _run(notebook: NotebookNode, name: str, environment: dict[str, str]) -> Note
                 extra_arguments=[
                     # Under load, the kernel would log the interrupt that shuts it down.
                     "--IPKernelApp.log_level=CRITICAL",
-                    f"--IPKernelApp.code_to_run={source_of_call(before_first_cell)}",
+                    f"--IPKernelApp.code_to_run={start}",
                 ],
                 kernel_manager_class=_manager_class(sockets, environment),
             )

@@ -11,7 +11,17 @@ from adarmst_nb.core.notes import sentences
 from adarmst_nb.core.results import EFFECTS, Finding
 from adarmst_nb.inference.search import CALIBRATED
 from adarmst_nb.monitoring.interim import Interim
-from adarmst_nb.text.blocks import Block, Blocks, TitledTable, heading, notes, paragraph, paragraphs
+from adarmst_nb.text.blocks import (
+    Block,
+    Blocks,
+    TitledTable,
+    answer_box,
+    caution,
+    heading,
+    notes,
+    paragraph,
+    paragraphs,
+)
 from adarmst_nb.text.looks import (
     IF_BLIND,
     ONLY_NOMINAL,
@@ -34,7 +44,7 @@ from adarmst_nb.text.results import (
 )
 from adarmst_nb.text.tables import balance_table, subgroup_table, survival_table
 from adarmst_nb.text.verdict import CAUTION, old_rule_clause
-from adarmst_nb.text.words import arm_names, only_if, trial_rows
+from adarmst_nb.text.words import arm_names, comparison_name, only_if, trial_rows
 
 _THE_REST = "For every method, and how the answer came about, add --all or call .in_full()."
 _NO_PLAN = (
@@ -42,6 +52,20 @@ _NO_PLAN = (
 )
 #: A short answer leaves out these notes, which its verdict covers or which are always there.
 _NOT_IN_SHORT = ("range_from_data", "tau_from_data", "few_followed_at_the_end", "responders_only")
+
+
+def title(analysis: Analysis) -> str:
+    estimand = analysis.trial.estimand
+    return "Treatment against control" if estimand.arms[0].isdigit() else comparison_name(estimand)
+
+
+def answer(analysis: Analysis) -> Block:
+    """Return the verdict's opening, with what must be read beside it."""
+    block = answer_box([analysis.verdict.opening])
+    for note in analysis.result.trial.coded_notes:
+        if note.code != "responders_only":  # with which the opening starts
+            block += caution(str(note))
+    return block + (caution if analysis.deviations else paragraph)(*analysis.plan_status())
 
 
 def in_short(analysis: Analysis) -> Block:

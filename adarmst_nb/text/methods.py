@@ -159,7 +159,7 @@ def _search_words(procedure: TauSearch, result: Result) -> str:
         return "That span is the only one on the grid."
     if isinstance(result, AdaptiveResult) and (words := _penalty_words(result, merit)):
         return words
-    among = f" of {len(result.table)} windows" if isinstance(result, WindowResult) else ""
+    among = f" of {len(result.tried)} windows" if isinstance(result, WindowResult) else ""
     words = (
         f"That span was chosen from the data, as the one{among} where the difference is {merit}."
     )

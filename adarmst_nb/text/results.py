@@ -65,6 +65,12 @@ def summary(result: Result) -> Block:
     return table + notes(result_notes(result))
 
 
+def result_table(result: Result) -> TitledTable:
+    looks = "These intervals and p-values are nominal: they do not allow for the looks."
+    rows = [("Method", result.title), *result_rows(result)]
+    return TitledTable(rows, footnotes=[only_if(nominal(result.trial), looks)])
+
+
 def result_rows(result: Result) -> Rows:
     """Return the span, the estimate, the tests and the details of a result."""
     precision, measure, unit = precision_of(result), result.measure or "", None
