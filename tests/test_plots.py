@@ -31,19 +31,21 @@ def colon():
 def plots(colon):
     """Each public plot, waiting for its options."""
     ct = ada.adaptive_rmst(colon, (180, 2500), **FEW_DRAWS)
-    window = ada.adaptive_window(colon, n_calibrations=99, rng=1)
+    analysis = ada.analyze(colon, **FEW_DRAWS)
+    window = analysis.result
     return {
         "survival": lambda **options: display.survival_plot(colon, 1826, **options),
         "effect": lambda **options: display.effect_plot(colon, ct, **options),
-        "windows": lambda **options: display.effect_plot(colon, window, **options),
+        "windows": lambda **options: display.effect_plot(analysis, **options),
         "criterion": lambda **options: display.criterion_plot(colon, ct, **options),
+        "periods": lambda **options: display.periods_plot(analysis, **options),
         "bootstrap": lambda **options: display.bootstrap_plot(ct, **options),
         "forest": lambda **options: display.forest_plot({"ct": ct, "window": window}, **options),
     }
 
 
 every_plot = pytest.mark.parametrize(
-    "name", ["survival", "effect", "windows", "criterion", "bootstrap", "forest"]
+    "name", ["survival", "effect", "windows", "criterion", "periods", "bootstrap", "forest"]
 )
 
 
@@ -216,6 +218,16 @@ def test_a_plot_joins_blocks_and_is_then_not_shown_again(colon):
     assert page.html.count("data:image") == 1
     assert "Kaplan-Meier curves of Observation and Lev+5FU" in page.text
     assert plt.get_fignums() == []
+
+
+def test_a_caption_explains_only_what_was_drawn(colon):
+    analysis = ada.analyze(colon, method="rmst", tau=1826, confidence_level=0.9)
+    full = display.captioned(display.survival_plot(analysis), "Mine.").text
+    bare = display.captioned(display.survival_plot(colon, bands=False, marks=False)).text
+    for words in ("pointwise 90% intervals", "A tick marks", "shaded area", "Mine."):
+        assert words in full
+        assert words not in bare
+    assert display.captioned(plt.figure(), "Mine.").text == "A figure.\n\nMine."
 
 
 def test_a_phone_gets_a_narrow_drawing_unless_that_would_lose_a_change(colon, monkeypatch):

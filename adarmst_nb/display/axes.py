@@ -138,6 +138,10 @@ def axes_plot(draw: Callable[Arguments, Axes]) -> Callable[Arguments, Axes]:
                 raise InputError(f"ax is a {type(ax).__name__}. Give one Axes, such as axes[0].")
             with drawing_for("given axes", {}):
                 return draw(*args, **kwargs)
+        import matplotlib.pyplot as plt
+
+        # The backend starts here. Under the style, its settings would be undone with the style's.
+        plt.draw_if_interactive()
         with drawing_for("notebook", _own_style()):
             axes = draw(*args, **kwargs)
         if os.environ.get(FOR_PHONES) and isinstance(axes, PlotAxes):

@@ -52,7 +52,7 @@ from adarmst_nb.display.figures import (
 from adarmst_nb.inference.level import Level
 from adarmst_nb.inference.multipliers import N_TAUS
 from adarmst_nb.io.read import TrialLike, as_trial
-from adarmst_nb.methods.hulc import Hulc
+from adarmst_nb.methods.hulc import ConvexHull
 from adarmst_nb.text.results import labelled, margin_key, shown_findings
 from adarmst_nb.text.terms import draws_name, has_multiplier_draws
 from adarmst_nb.text.words import difference_label, event_words, interval_words, nominal, only_if
@@ -394,7 +394,7 @@ def _forest_key(drawn: list[Result], has_own_margins: bool) -> list[str]:
     return [
         f"The {drawn[0].estimand.difference_name}s, with their {intervals}.",
         only_if(
-            any(result.method == Hulc.name for result in drawn),
+            any(result.method == ConvexHull.name for result in drawn),
             "That of hulc spans the estimates in its folds, and so has a level of its own.",
         ),
         *(

@@ -4,6 +4,7 @@ They are Kaplan-Meier curves, drawn upwards from 0 when events are rare. With co
 are cumulative incidences, and a second panel has that of the competing events, taken together.
 """
 
+import textwrap
 from collections.abc import Sequence
 from itertools import chain, cycle
 from typing import Any, Literal, NamedTuple
@@ -380,7 +381,7 @@ def _draw(
         name = event_words(trial.estimand).axis
         if arms[0].rises:
             name = name if trial.causes else "Cumulative incidence"
-        label_axes(axes, y=wrapped(name, 22) if trial.causes else name)
+        label_axes(axes, y=textwrap.fill(name, 22) if trial.causes else name)
     label_axes(panels[-1], x=fmt.with_unit("Time", trials[0].time_unit))
     for axes in panels[1:]:
         axes.set_title("Competing events", size="medium")
