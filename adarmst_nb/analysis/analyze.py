@@ -321,10 +321,15 @@ class Analysis(Printable):
         """Return the whole verdict, the tables, how the data were read, and every method."""
         return text.analysis.in_full(self)
 
-    @property
-    def title(self) -> str:
-        """What is compared, as in "Drug against Placebo"."""
-        return text.analysis.title(self)
+    def heading(self, title: str | None = None) -> "text.blocks.Block":
+        """Return a report's heading.
+
+        Parameters
+        ----------
+        title : str, optional
+            By default it names the arms, as in "Drug against Placebo".
+        """
+        return text.analysis.title(self, title)
 
     def answer(self) -> "text.blocks.Block":
         """Return the verdict's opening, with any caution and whether the plan was followed."""

@@ -54,7 +54,7 @@ from adarmst_nb.text.reconstruction import against, counts, disagreement
 #: The function that makes each section, by the type of its subject and then by its name.
 SECTIONS: dict[type, dict[str, Callable[..., Block]]] = {
     Analysis: {
-        "title": trial_report.title,
+        "title": Analysis.heading,
         "answer": Analysis.answer,
         "main results": Analysis.main_results,
         "explanation": trial_report.explanation,

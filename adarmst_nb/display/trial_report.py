@@ -26,7 +26,6 @@ from adarmst_nb.text.blocks import (
     notes,
     paragraph,
     paragraphs,
-    subject,
     table,
     table_title,
 )
@@ -38,10 +37,6 @@ from adarmst_nb.text.results import (
 )
 from adarmst_nb.text.terms import draws_name, of_a_trial
 from adarmst_nb.text.words import span_cell, trial_rows
-
-
-def title(analysis: Analysis, text: str | None = None) -> Block:
-    return heading(text or analysis.title, 1)
 
 
 def explanation(analysis: Analysis) -> Block:

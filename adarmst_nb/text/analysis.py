@@ -21,6 +21,7 @@ from adarmst_nb.text.blocks import (
     notes,
     paragraph,
     paragraphs,
+    subject,
 )
 from adarmst_nb.text.looks import (
     IF_BLIND,
@@ -54,9 +55,13 @@ _NO_PLAN = (
 _NOT_IN_SHORT = ("range_from_data", "tau_from_data", "few_followed_at_the_end", "responders_only")
 
 
-def title(analysis: Analysis) -> str:
-    estimand = analysis.trial.estimand
-    return "Treatment against control" if estimand.arms[0].isdigit() else comparison_name(estimand)
+def title(analysis: Analysis, words: str | None) -> Block:
+    trial, estimand = analysis.trial, analysis.trial.estimand
+    default = (
+        "Treatment against control" if estimand.arms[0].isdigit() else comparison_name(estimand)
+    )
+    source = only_if(trial.source.reconstructed, ", in patients reconstructed from a figure")
+    return heading(words or default, 1) + subject(f"{estimand.endpoint_name}{source}.")
 
 
 def answer(analysis: Analysis) -> Block:
