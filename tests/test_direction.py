@@ -86,7 +86,7 @@ def test_a_design_names_what_needs_far_fewer_patients():
     simulated, approximate = (note.facts for note in cheaper_designs(design))
     assert (simulated["rival"], simulated["n"]) == ("logrank", design.worst_case("logrank"))
     assert "window" in approximate["rivals"]
-    assert "a later tau_guess (27.0)" in answer
+    assert "a later guess at tau (27.0)" in answer
     assert answer.index("window stands for") < answer.index("window would need")
     later = ada.Method("ct_calibrated", tau_guess=27)
     assert ada.sample_size("oncology_delay", later, **options).n < 0.75 * design.size.n

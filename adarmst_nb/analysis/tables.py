@@ -23,7 +23,7 @@ from adarmst_nb.analysis.verdict import (
     check_follow_up,
 )
 from adarmst_nb.core.arrays import Bools
-from adarmst_nb.core.errors import InputError, NotEstimableError
+from adarmst_nb.core.errors import NotEstimableError
 from adarmst_nb.core.notes import Note, Printable, note_of, plain, stored_as
 from adarmst_nb.core.patients import label_of, levels_of
 from adarmst_nb.core.progress import stage
@@ -713,11 +713,14 @@ def adjustment_of(
     prepared, strata, cautions = prepare(trial), {}, []
     if trial.strata is not None:
         for number, name in enumerate(prepared.stratum_names):
+            rows = prepared.stratum == number
+            if not all(_counts(bare, rows)):
+                cautions.append(Note("stratum_not_shown", name=name, error=Note("one_arm_only")))
+                continue
             try:
-                members = bare.subset(prepared.stratum == number)
-                strata[f"{name} (n = {len(members):,})"] = fixed.run(members)
-            except InputError as error:
-                cautions.append(Note("stratum_not_shown", name=name, error=str(error)))
+                strata[f"{name} (n = {rows.sum():,})"] = fixed.run(bare.subset(rows))
+            except NotEstimableError as error:
+                cautions.append(Note("stratum_not_shown", name=name, error=note_of(error)))
         strata["All strata"] = steps["Stratified"]
     return Adjustment(primary.run(bare, computing), steps, strata, cautions)
 

@@ -14,7 +14,8 @@ class InputError(ValueError):
 class NotEstimableError(InputError):
     """The input is valid, but this method cannot give an answer on these data.
 
-    The message is its `cause` and then its `remedy`, each in whole sentences.
+    The message is its `cause` and then its `remedy`, each in whole sentences. A report that carries
+    on without the method shows the cause alone, so only the remedy may name a keyword.
     """
 
     def __init__(self, cause: str, remedy: str = "") -> None:

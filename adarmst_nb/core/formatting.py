@@ -92,6 +92,12 @@ def flag_times(times: Iterable[float]) -> str:
     return " ".join(f"{float(digits.create_decimal(f'{time:.12g}')):g}" for time in times)
 
 
+def limit(time: float) -> str:
+    """Write the end of a follow-up to four digits, rounded down so that the data do reach it."""
+    step = decimal.Decimal(10) ** -_decimals(time, 4)
+    return f"{float(decimal.Decimal(f'{time:.12g}').quantize(step, decimal.ROUND_DOWN)):.12g}"
+
+
 def with_interval(
     estimate: float | None, ends: Sequence[float] | None, name: str = "", *, is_ratio: bool = False
 ) -> str:

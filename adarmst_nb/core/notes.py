@@ -39,8 +39,8 @@ class Note:
 
 
 def note_of(error: NotEstimableError) -> Note:
-    """Return an error as a note, for a result that carries on without what could not be had."""
-    return Note("not_estimable", cause=error.cause, remedy=error.remedy)
+    """Return an error's cause as a note, for a result that carries on without what failed."""
+    return Note("not_estimable", cause=error.cause)
 
 
 def sentences(notes: Iterable[Note]) -> tuple[str, ...]:

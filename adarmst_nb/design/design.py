@@ -15,7 +15,7 @@ from adarmst_nb import text
 from adarmst_nb.core import checks, limits
 from adarmst_nb.core.checks import Seed
 from adarmst_nb.core.errors import InputError, NotEstimableError, RangePastFollowUpError, listing
-from adarmst_nb.core.notes import Note, Printable, note_of, plain, sentences
+from adarmst_nb.core.notes import Note, Printable, plain, sentences
 from adarmst_nb.core.progress import stage
 from adarmst_nb.core.results import NON_INFERIORITY
 from adarmst_nb.core.settings import as_numbers, as_yaml, given, parsed, without_none
@@ -468,7 +468,7 @@ def _sized(
         notes += failures
         has_any = any(any(row.values()) for row in sizes.values())
         if not has_any and (has_primary or method is methods[-1]):
-            raise NotEstimableError(str(notes[0]))
+            raise NotEstimableError(str(notes[0]), notes[0].facts["remedy"])
     if n:
         notes.append(Note("design.patients_fixed", n=n, method=first.label))
     return Design(scenarios, {m.label: m for m in methods}, sizes, tuple(notes), settings)
@@ -485,7 +485,9 @@ def _sizes_of(
         try:
             sizes[name] = sample_size(scenario, method, **arguments)
         except NotEstimableError as error:
-            notes.append(Note("design.no_size", scenario=name, reason=note_of(error)))
+            notes.append(
+                Note("design.no_size", scenario=name, reason=error.cause, remedy=error.remedy)
+            )
     return sizes, notes
 
 

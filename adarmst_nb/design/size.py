@@ -242,8 +242,10 @@ def _refuse_hopeless(largest: Cell, power: float) -> None:
         )
     if level.evidence(drift).max() <= 1e-9:
         raise NotEstimableError(
-            f"The effect is in the wrong direction for alternative={level.alternative!r}.",
-            "'greater' means that treatment does better. Change it, or swap the arms.",
+            "The effect is in the wrong direction for a test that looks only for "
+            f"{EFFECTS[level.direction]}.",
+            "Change alternative=, where 'greater' means that treatment does better, or swap the "
+            "arms.",
         )
 
 

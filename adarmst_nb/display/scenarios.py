@@ -48,7 +48,7 @@ def assumptions(scenarios: _Named, unit: str | None = None) -> Block:
     key = caption(
         "A hazard is the rate of events among the patients still at risk.",
         only_if(has_competing, "Here they are cause-specific: either event ends the time at risk."),
-        "" if unit else "Times and rates share one unit of time, which time_unit can name.",
+        "" if unit else "Times and rates share one unit of time, which was not named.",
     )
     if len(set(conduct.values())) == 1:
         shared = caption(f"Conduct: {next(iter(conduct.values()))}.")

@@ -123,7 +123,7 @@ def _advice(design: Design) -> Block:
     rivals = [name for note in advice for name in note.facts.get("rivals", ())]
     key = [f"{name} stands for {meaning_of(name, design.has_competing)}" for name in rivals]
     if any(note.facts.get("guess") for note in advice):
-        key.append("tau_guess stands for the tau that the penalty pulls towards")
+        key.append("the guess is the tau that the penalty pulls towards")
     lead = f"Here {'; '.join(key)}." if key else ""
     return caution("Far fewer patients could do.", lead, *sentences(advice))
 

@@ -14,6 +14,7 @@ from typing import Any, ClassVar, Self
 import numpy as np
 
 from adarmst_nb.core import checks
+from adarmst_nb.core import formatting as fmt
 from adarmst_nb.core.arrays import Bools, Floats, Ints
 from adarmst_nb.core.errors import InputError, NotEstimableError, RangePastFollowUpError
 from adarmst_nb.core.estimand import RMST_DIFFERENCE
@@ -166,12 +167,12 @@ class TauSearch(RmstDifference):
         prepared = prepare(trial)
         limit, search = prepared.reach, self.search(Context.of(trial))
         prepared.refuse_past_follow_up(
-            "The range of tau starts at", search.earliest, RangePastFollowUpError
+            "The range of tau starts at", search.earliest, trial.time_unit, RangePastFollowUpError
         )
         if not reaches(limit, search.earliest):
             raise NotEstimableError(
                 f"The range of tau starts at {search.earliest:g}, but too few patients are "
-                f"followed after {limit:.9g} for a search.",
+                f"followed after {fmt.limit(limit)} for a search.",
                 "Start it earlier, or fix tau with the method rmst.",
             )
         notes = [] if self.own_range else [Note("range_from_data")]
@@ -326,7 +327,7 @@ class Adaptive(TauSearch):
         for test, finding in zip(self.tests, result.findings.values(), strict=True):
             pvalue, error = finding.pvalue, finding.monte_carlo_error
             if pvalue is not None and error and abs(pvalue - alpha) < _CLOSE * error:
-                yield Note("near_the_level", test=test.label, alpha=alpha, option=test.draws)
+                yield Note("near_the_level", test=test.label, alpha=alpha)
 
     def disagreement(self, result: Result) -> list[Note]:
         """Return a note if just one of the method's tests rejects."""
@@ -455,22 +456,21 @@ def _cause_and_remedy(trial: Trial, start: float) -> tuple[str, str]:
         return "each curve is at 0 or 1 there", f"Start the window at {first:.9g} or earlier."
     if first < limit:
         return (
-            f"no event that leaves a patient at risk in its arm comes before {first:.9g}",
-            f"Choose times after that, up to the follow-up limit of {limit:.9g}.",
+            f"no event that leaves a patient at risk in its arm comes before {fmt.limit(first)}",
+            f"Choose times after {first:.9g}, up to the follow-up limit of {limit:.9g}.",
         )
     if _is_stratified(trial) and _varies(trial.with_baseline()):
         sizes = np.bincount(2 * prepared.stratum + trial.arm)
         cause = (
             "each stratum has just one patient in each arm"
             if sizes.max() == 1
-            else f"the strata end follow-up at {limit:.9g}, and before then no event leaves a "
-            "patient at risk in its stratum and arm"
+            else f"the strata end follow-up at {fmt.limit(limit)}, and before then no event leaves "
+            "a patient at risk in its stratum and arm"
         )
         return cause, "Analyse without strata, or with fewer and larger ones."
     if (trial.time[trial.event] >= limit).all():
-        return f"no event comes before the follow-up limit of {limit:.9g}", other_method_advice(
-            trial
-        )
+        cause = f"no event comes before the follow-up limit of {fmt.limit(limit)}"
+        return cause, other_method_advice(trial)
     return (
         "any curve that falls does so from 1 to 0 in one step: all of its patients at risk have "
         "the event at the same time",

@@ -17,9 +17,10 @@ import numpy as np
 import pandas as pd
 from scipy.special import chdtrc
 
+from adarmst_nb.core import formatting as fmt
 from adarmst_nb.core.arrays import Bools, Floats, Ints
 from adarmst_nb.core.errors import InputError, NotEstimableError, listing
-from adarmst_nb.core.notes import Note, sentences
+from adarmst_nb.core.notes import Note
 from adarmst_nb.core.patients import levels_of, number_strata
 from adarmst_nb.core.settings import given
 from adarmst_nb.core.times import reaches
@@ -350,7 +351,8 @@ class PreparedTrial:
             lacking = compress(self.stratum_names, self.unadjusted.stratum_limits[0] == -np.inf)
             remedy = self._pooling(0) if self.is_allocation_even else Note("drop_the_stratum")
             raise NotEstimableError(
-                f"One arm is empty in the stratum {listing(lacking)}.", str(remedy)
+                f"One arm is empty in the stratum {listing(lacking)}.",
+                f"{remedy}{_how_to_pool(remedy)}",
             )
         if limit == 0:
             raise NotEstimableError(
@@ -364,14 +366,20 @@ class PreparedTrial:
         return min(self.limit, float(self.unadjusted.reaches[0]))
 
     def refuse_past_follow_up(
-        self, subject: str, tau: float, error: type[NotEstimableError] = NotEstimableError
+        self,
+        subject: str,
+        tau: float,
+        unit: str | None,
+        error: type[NotEstimableError] = NotEstimableError,
     ) -> None:
         if not reaches(self.limit, tau):
+            asked, limit = (fmt.in_units(t, unit) for t in (f"{tau:g}", fmt.limit(self.limit)))
             remedy = "Choose times up to that limit, in the unit of the data."
             raise error(
-                f"{subject} {tau:g}, past the follow-up limit of {self.limit:.9g}, after which an "
+                f"{subject} {asked}, past the follow-up limit of {limit}, after which an "
                 "arm's curve is unknown.",
-                " ".join([remedy, *sentences(self.limit_notes)]),
+                remedy
+                + "".join(f" {n}{_how_to_pool(n.facts['advice'])}" for n in self.limit_notes),
             )
 
     def ends_early(self, end: float = math.inf) -> bool:
@@ -477,6 +485,12 @@ def design_matrix(covariates: pd.DataFrame, group: Ints, events: int) -> DesignM
     if events < 2 * _LEAST_EVENTS_PER_COLUMN * n_columns:
         notes.append(Note("many_covariates", events=events, columns=n_columns))
     return DesignMatrix(matrix[:, is_new], list(compress(owners.values(), is_new)), notes)
+
+
+def _how_to_pool(advice: Note) -> str:
+    """Return what an error adds to that advice. A report's note names no keyword."""
+    smallest = advice.facts.get("smallest")
+    return f" To do that, set pool_strata to {smallest}." if smallest else ""
 
 
 def _encoded(name: str, values: pd.Series, events: int) -> dict[str, Floats]:

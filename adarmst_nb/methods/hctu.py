@@ -44,7 +44,7 @@ class BestOfSeveralTaus(TauSearch):
 
     def compute(self, trial: Trial, computing: Computing) -> MaximumResult:
         prepared, taus = prepare(trial), self.taus or self.search_in(trial).grid
-        prepared.refuse_past_follow_up("tau is", taus[-1])
+        prepared.refuse_past_follow_up("The last tau is", taus[-1], trial.time_unit)
         found, error, maxima = self._best(prepared.unadjusted, np.array([taus]), computing.is_quick)
         if np.isnan(found.statistic).all():
             raise no_variance(trial, "at any of the taus")

@@ -34,7 +34,8 @@ class ConvexHull(Adaptive):
     def search(self, context: Context) -> Search:
         if self.level.direction:
             raise NotEstimableError(
-                "hulc has no one-sided form.", "Use ct or dt for a one-sided test."
+                "The convex-hull interval has no one-sided form.",
+                "Use ct or dt for a one-sided test.",
             )
         return super().search(context)
 

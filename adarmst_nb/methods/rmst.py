@@ -94,7 +94,7 @@ class FixedRmst(RmstDifference):
 
     def resolve(self, context: Context) -> Self:
         if context.population and self.tau:
-            context.population.refuse_past_end("tau is", self.tau)
+            context.population.refuse_past_end("Tau is", self.tau)
         elif context.population and self.window_start:
             context.population.refuse_past_end("The window starts at", self.window_start)
         return replace(self, tau=self.tau or context.reach)
@@ -115,7 +115,7 @@ class FixedRmst(RmstDifference):
                 Note("span_ends_with_stratum", shortest=prepared.shortest_stratum, tau=tau)
             )
             tau = prepared.limit
-        prepared.refuse_past_follow_up("tau is", tau)
+        prepared.refuse_past_follow_up("Tau is", tau, trial.time_unit)
         if start >= tau:
             raise NotEstimableError(
                 f"The window starts at {start:g}, and the follow-up limit is {tau:g}.",
@@ -123,7 +123,7 @@ class FixedRmst(RmstDifference):
             )
         difference = _Difference(self, prepared.adjusted, tau)
         if difference.error == 0:
-            span = f"from {start:g} to {tau:g}" if start else f"at tau = {tau:g}"
+            span = f"from {start:g} to {tau:g}" if start else f"up to {tau:g}"
             raise no_variance(trial, span, start)
 
         arms, mover = _each_arm(prepared.unadjusted, start, tau), difference.mover

@@ -217,8 +217,9 @@ class Interim(Printable):
         if self.analysis:
             return self.analysis.verdict
         assert self.failure is not None
-        cause = self.failure.cause  # the plan forbids its remedy
-        return text.verdict.verdict_without_a_test(self.tabulation, cause, "", self.monitoring)
+        return text.verdict.verdict_without_a_test(
+            self.tabulation, self.failure.cause, self.monitoring
+        )
 
     @property
     def unweighed_effects(self) -> list[int]:

@@ -204,7 +204,8 @@ class Truth:
         if tau > self.times[-1]:
             raise RangePastFollowUpError(
                 f"{subject} {tau:g}, but nobody in {self.scenario.name or 'the scenario'} is "
-                f"followed past {self.times[-1]:.4g}. Choose an earlier time."
+                f"followed past {self.times[-1]:.4g}.",
+                "Choose an earlier time.",
             )
 
     @cached_property

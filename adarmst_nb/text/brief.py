@@ -123,7 +123,7 @@ def penalties(study: "PenaltyStudy") -> Block:
     rows["penalty"] = rows["penalty"].map("{:.3g}".format)
     return _table(
         rows[["penalty", "tau", "estimate", "calibrated_pvalue", "paper_pvalue"]],
-        f"{study.reference.title}, with a tau_guess of {fmt.number(settings['tau_guess'])}",
+        f"{study.reference.title}, with a guess at tau of {fmt.number(settings['tau_guess'])}",
         f"The reference has the penalty {settings['penalty']:.3g}. For every guess, call "
         ".to_frame().",
     )

@@ -103,8 +103,8 @@ def cautions(size: SampleSize, unit: str | None) -> list[str]:
         said.append(f"may need fewer {counted_in(size)}: {check}")
     if size.direction == HARM and size.settings["alternative"] == Level.alternative:
         said.append(
-            "is sized to show harm, which is what it mostly finds. With alternative set to "
-            "greater, only benefit would count."
+            "is sized to show harm, which is what it mostly finds. A one-sided test could count "
+            "benefit alone."
         )
     if size.ends_before_full:
         said.append(
@@ -178,7 +178,7 @@ NOTES: Wordings = {
     "{size.n:,}.",
     "design.may_need_fewer": _may_need_fewer,
     "design.other_guess": lambda guess, used, n: (
-        f"{'a later' if guess > used else 'an earlier'} tau_guess ({fmt.number(guess)}) would "
+        f"{'a later' if guess > used else 'an earlier'} guess at tau ({fmt.number(guess)}) would "
         f"need about {n:,.0f}"
     ),
 }

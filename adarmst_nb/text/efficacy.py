@@ -77,10 +77,8 @@ def subject(hypothesis: Hypothesis) -> str:
 
 def untested_verdict(hypothesis: Hypothesis) -> Verdict:
     """Return the verdict of a hypothesis whose method gave no answer."""
-    failure, unit = hypothesis.failure, hypothesis.trial.time_unit
-    assert failure is not None
-    remedy = f"{failure.remedy} The times are in {unit}.".strip()
-    return verdict_without_a_test(hypothesis.tabulation, failure.cause, remedy)
+    assert hypothesis.failure is not None
+    return verdict_without_a_test(hypothesis.tabulation, hypothesis.failure.cause)
 
 
 def study_notes(efficacy: Efficacy) -> list[str]:

@@ -85,7 +85,7 @@ NOTES: Wordings = {
     "arm_without_events": "The arm {arm!r} has no events, so this test and its interval are not "
     "valid.",
     "arm_size_differs": _arm_size_differs,
-    "not_estimable": lambda cause, remedy: f"{cause} {remedy}".strip(),
+    "not_estimable": "{cause}",
     # Strata
     "ignores_strata": "This method does not use the strata.",
     "strata_pooled": "So that every stratum has {smallest} patients in each arm, these were "
@@ -109,10 +109,12 @@ NOTES: Wordings = {
     "cannot_pass_stratum": "The allocation differs between the strata, so this span cannot go "
     "past that.",
     "drop_the_strata": "Analyse without strata.",
-    "pool_the_strata": "Stratify by fewer columns, or set pool_strata to {smallest}.",
+    "pool_the_strata": "Stratify by fewer columns, or pool the strata that have under {smallest} "
+    "patients in an arm.",
     "drop_the_stratum": "Leave out those patients, as there is nobody to compare them with.",
     "steps_not_compared": "The RMST differences cannot be compared. {error}",
-    "stratum_not_shown": "The stratum {name} is not shown. {error}",
+    "stratum_not_shown": "The stratum {name!r} is not shown. {error}",
+    "one_arm_only": "All of its patients are in one arm.",
     # Covariates
     "ignores_covariates": "This method does not use the covariates.",
     "constant_covariate": "The covariate {name!r} is constant, so it was left out.",
@@ -133,12 +135,12 @@ NOTES: Wordings = {
     "range_cut": lambda limit, is_guess_past: (
         f"The range runs past the follow-up limit, so tau was sought up to {fmt.number(limit)}."
         + only_if(
-            is_guess_past, " So does tau_guess: the penalty draws tau to the end of follow-up."
+            is_guess_past, " The guess is past it too, so the penalty draws tau to that limit."
         )
     ),
     "few_followed": _FEW_FOLLOWED,
     "few_followed_at_the_end": _FEW_FOLLOWED,
-    "guess_moved": "tau_guess was moved from {wanted:g} to the grid point {guess:g}.",
+    "guess_moved": "The guess at tau was moved from {wanted:g} to the grid point {guess:g}.",
     "taus_left_out": "Taus that come before any event were left out.",
     "windows_end_early": "No window ends after {end:number}, when an arm has no patient left at "
     "risk.",
@@ -150,7 +152,7 @@ NOTES: Wordings = {
     "failed_null_draws": "{failed:,} null draws had no estimable tau, and were left out.",
     "too_few_null_draws": "{count} null draws are too few for the calibrated test ever to reject.",
     "near_the_level": "The {test} p-value is so near {alpha:.3g} that another seed could change "
-    "the verdict. Raise {option}.",
+    "the verdict. More random draws would settle it.",
     "failed_folds": "{failed} of the {folds} folds had no estimable tau, so there is no interval. "
     "{advice}",
     "too_few_early_events": "The trial has too few early events to be split so: use ct.",

@@ -108,7 +108,7 @@ NOTES: Wordings = {
     "those cells.",
     "reading.labels_unused": _labels_unused,
     "reading.no_day_added": "The time is {end} minus {start}, with no day added. ADaM programs "
-    "usually add one: the option add_day does so too.",
+    "usually add one, and there is an option to add a day here too.",
     # The rows that were left out, and the reasons
     "reading.left_out": lambda count, reason: f"Left out {counted(count, 'row')} {reason}.",
     "reading.header_again": "with the header again",

@@ -176,8 +176,8 @@ def _blank_risk_times(times: Sequence[float]) -> str:
     return f"Risk times with no number at risk were not used: {listed}."
 
 
-_AS_STEPS = "so the curve was taken to fall at each point and not before (join='steps')."
-_AS_LINES = "so they were joined by lines (join='lines')."
+_AS_STEPS = "so the curve was taken to fall at each point and not before."
+_AS_LINES = "so they were joined by lines."
 
 NOTES: Wordings = {
     "reconstruction.evidence": _evidence,

@@ -255,7 +255,7 @@ def _footnotes(survival: Survival) -> Iterator[str]:
     if finding:
         yield outside_its_interval(finding)
     if survival.why_no_rmst:
-        yield f"It cannot be estimated: {survival.why_no_rmst}"
+        yield f"The {words.mean} cannot be estimated. {survival.why_no_rmst}"
     elif not survival.has_events_by_tau:
         yield "Its difference has no interval, for want of events in that span."
     for each in survival.competing:

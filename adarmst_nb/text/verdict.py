@@ -77,12 +77,12 @@ def verdict_of(analysis: Analysis) -> Verdict:
 
 
 def verdict_without_a_test(
-    tabulation: Tabulation, cause: str, remedy: str = "", monitoring: Monitoring | None = None
+    tabulation: Tabulation, cause: str, monitoring: Monitoring | None = None
 ) -> Verdict:
     """Say why the planned method gave no answer, and what the data show all the same."""
     words = _DataWords(tabulation, monitoring)
-    first = f"The planned test cannot be made: {continuing(cause)}"
-    return words.verdict("unclear", [first, words.secondary(EFFECTS)], [remedy])
+    first = f"The planned test cannot be made. {cause}"
+    return words.verdict("unclear", [first, words.secondary(EFFECTS)], [])
 
 
 def old_rule_clause(evidence: Evidence) -> str:

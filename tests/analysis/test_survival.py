@@ -149,7 +149,7 @@ def test_an_rmst_that_cannot_be_had_or_relied_on_says_why():
     assert "(" not in rows_of(early)["RMST up to 30.0 days"][2]
     assert "for want of events in that span" in " ".join(early.footnotes)
     assert rows_of(late)["RMST"] == ["NE"] * 3
-    assert "tau is 9000, past the follow-up limit" in " ".join(late.footnotes)
+    assert "Tau is 9000 days, past the follow-up limit" in " ".join(late.footnotes)
 
 
 def test_a_chosen_tau_keeps_its_calibrated_interval_and_a_one_sided_test_gets_two_sides():

@@ -27,7 +27,7 @@ def test_assumptions_have_units():
     assert "0.025 per month, 0.06 from 6 months" in text
     assert "entry over 18 months; analysis 1 month after the last entry" in text
     assert "dropout at rate 0.005 per month" in text
-    assert "time_unit can name" in display.section(scenarios_of(FADING), "assumptions").text
+    assert "which was not named" in display.section(scenarios_of(FADING), "assumptions").text
 
 
 def test_each_curve_crosses_the_power_at_its_size_however_far_apart_the_sizes_are():

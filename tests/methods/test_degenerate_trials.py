@@ -113,7 +113,7 @@ def test_the_command_says_that_there_are_no_events(capsys):
 
 
 def test_a_range_that_ends_too_early_is_told_how_far_to_go():
-    with pytest.raises(ada.NotEstimableError, match=r"before 1\. Choose times after that, .* of 8"):
+    with pytest.raises(ada.NotEstimableError, match=r"before 1\. Choose times after 1, .* of 8"):
         ada.adaptive_rmst(tiny(), (0.1, 0.9))
 
 

@@ -67,7 +67,7 @@ def test_windows_add_up_in_the_smallest_trials(trial, share):
         (5, 5, "start before tau"),
         (5, -1, "start"),
         (None, 9, "earlier start"),
-        (0.9, 0.5, "Choose times after that"),
+        (0.9, 0.5, "Choose times after"),
     ],
 )
 def test_an_impossible_window_is_refused(tau, start, message):
