@@ -3,6 +3,7 @@
 import copy
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from itertools import compress
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -84,6 +85,8 @@ class Source(Printable):
     competing_keys: tuple[str, ...] = field(default=(), compare=False)
     #: Whether these are the data of one of a plan's looks, so that any method's result is nominal.
     is_at_a_look: bool = field(default=False, compare=False)
+    #: Each reconstructed arm's published total of events, or None. A file of patients lacks these.
+    published_events: tuple[int | None, ...] = field(default=(), compare=False)
 
     @property
     def reading(self) -> dict[str, str]:
@@ -124,9 +127,20 @@ class TrialSummary(Printable):
         return are_few(self.events, self.n)
 
     @property
+    def are_events_estimated(self) -> list[bool]:
+        """Whether each arm's number of events is only what a reconstruction makes of a curve."""
+        totals = self.source.published_events or (None, None)
+        pairs = zip(self.events, totals, strict=True)
+        return [self.source.reconstructed and events != total for events, total in pairs]
+
+    @property
     def coded_notes(self) -> list[Note]:
         """What every result on this trial has to say of its data."""
-        notes = [Note("reconstructed")] if self.source.reconstructed else []
+        notes = []
+        if self.source.reconstructed:
+            arms = tuple(compress(self.estimand.arms, self.are_events_estimated))
+            is_known = bool(self.source.published_events)
+            notes.append(Note("reconstructed", estimated=arms, is_known=is_known))
         if self.source.responders_only:
             notes.append(Note("responders_only"))
         return [*notes, *self.source.coded_notes]
@@ -479,7 +493,8 @@ class Trial:
         return self.summary.to_dict()
 
     def __repr__(self) -> str:
-        arms = zip(("control", "treatment"), self.labels, self.events, self.n, strict=True)
+        counts = [each.replace(",", "") for each in text.words.event_counts(self.summary)]
+        arms = zip(("control", "treatment"), self.labels, counts, self.n, strict=True)
         parts = [f"{role} {label!r}: {events} events in {n}" for role, label, events, n in arms]
         parts += [f"time in {self.time_unit}"] if self.time_unit else []
         parts += [f"{kind} {listing(names)}" for kind, names in self.estimand.baseline.items()]

@@ -328,6 +328,7 @@ def reconstruct_trial(
         coded_reading={"Reconstructed from": evidence},
         coded_notes=_labelled({label: arm.cautions for label, arm in arms.items()}),
         reconstructed=True,
+        published_events=tuple(arm.published.events for arm in arms.values()),
     )
     patients = {label: (arm.time, arm.event) for label, arm in arms.items()}
     return Reconstruction(_trial_of(patients, time_unit, source), arms, figure.files, notes)

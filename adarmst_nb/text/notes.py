@@ -1,7 +1,7 @@
 """The wording of every note that a trial or an analysis can carry."""
 
 import importlib
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from string import Formatter
 from typing import Any, TypeAlias
 
@@ -46,6 +46,19 @@ def wording_of(code: str) -> str | Callable[..., str]:
     return importlib.import_module(f"{__package__}.{module}").NOTES[code]
 
 
+def _reconstructed(estimated: Sequence[str] = (), is_known: bool = True) -> str:
+    """Word the note, given the arms whose events are estimated, and whether that is certain."""
+    words = (
+        "These data were reconstructed from published curves. They are not the patients' records."
+    )
+    if not estimated:
+        return words
+    if len(estimated) == 1:
+        return f"{words} The number of events on {estimated[0]} is an estimate."
+    unless = only_if(not is_known, ", unless the reconstruction was given the published totals")
+    return f"{words} The numbers of events are estimates{unless}."
+
+
 def _too_few_to_test(estimand: Estimand, events: int) -> str:
     return f"too few patients {_had_the_event(estimand)}, {events} in all"
 
@@ -73,8 +86,7 @@ _FEW_FOLLOWED = (
 
 NOTES: Wordings = {
     # The trial
-    "reconstructed": "These data were reconstructed from published curves. They are not the "
-    "patients' records.",
+    "reconstructed": _reconstructed,
     "responders_only": "Only responders are compared, so this is no randomised comparison.",
     "converted": "from {old:length} to {new:length}",
     "cutoff": "{date}",

@@ -7,14 +7,14 @@ import pandas as pd
 
 from adarmst_nb.core import formatting as fmt
 from adarmst_nb.core.estimand import HAZARD_RATIO
-from adarmst_nb.core.notes import Note
+from adarmst_nb.core.notes import sentences
 from adarmst_nb.io.table import counted, excerpt, rows_named
 from adarmst_nb.reconstruction.arm import ArmReconstruction
 from adarmst_nb.reconstruction.sheets import Row
 from adarmst_nb.reconstruction.trial import Reconstruction, Sensitivity
 from adarmst_nb.text.blocks import Block, Blocks, TitledTable, notes, paragraph, table
 from adarmst_nb.text.notes import Wordings
-from adarmst_nb.text.words import trial_rows
+from adarmst_nb.text.words import event_count, trial_rows
 
 
 def printout(reconstruction: Reconstruction, published: pd.DataFrame) -> Block:
@@ -25,14 +25,19 @@ def printout(reconstruction: Reconstruction, published: pd.DataFrame) -> Block:
 
 def summary(reconstruction: Reconstruction) -> Block:
     """Return what a reconstruction shows of itself: the trial, and every guess and repair."""
-    remarks = [Note("reconstructed"), *reconstruction.coded_notes]
-    return table(trial_rows(reconstruction.trial.summary)) + notes(remarks)
+    trial = reconstruction.trial.summary
+    remarks = dict.fromkeys(sentences([*trial.coded_notes, *reconstruction.coded_notes]))
+    return table(trial_rows(trial)) + notes(remarks)
 
 
 def arm_summary(arm: ArmReconstruction) -> Block:
     """Return what the reconstruction of one arm shows of itself."""
-    title = f"Reconstructed arm: {arm.event.sum():,} events in {len(arm.time):,} patients"
+    title = f"Reconstructed arm: {_events_of(arm)} events in {len(arm.time):,} patients"
     return paragraph(title) + notes(arm.coded_notes)
+
+
+def _events_of(arm: ArmReconstruction) -> str:
+    return event_count(arm.event.sum(), arm.published.events is None)
 
 
 def counts(reconstruction: Reconstruction) -> Block:
@@ -45,6 +50,8 @@ def counts(reconstruction: Reconstruction) -> Block:
         for kind in ("published", "reconstructed"):
             shown = ["" if pd.isna(count) else f"{int(count):,}" for count in cells[kind]]
             rows.append([f"{label}, {kind}", *shown])
+        rows[-2][-1] = rows[-2][-1] or "not given"
+        rows[-1][-1] = _events_of(reconstruction.arms[str(label)])
     first = fmt.with_unit("At risk at time", reconstruction.trial.time_unit)
     header = [first, *(f"{time:g}" for time in times), "Events"]
     return TitledTable(rows, header, "The counts, as published and as reconstructed")
@@ -63,10 +70,11 @@ def against(reconstruction: Reconstruction, published: pd.DataFrame) -> Block:
         "The reconstruction does not use the published figures, so they check it. They agree if "
         "rounding and digitising could explain the gap."
         if is_checked
-        else "Nothing here checks the reconstruction: give the published medians or hazard ratio.",
+        else "No published median or hazard ratio was given, so nothing here checks the "
+        "reconstruction.",
         f"Medians are in {unit}." if unit else "",
-        f"The hazard ratio is of {treatment} to {control}. The reconstruction's is unadjusted, and "
-        "can differ from a published one that was stratified or adjusted.",
+        f"The hazard ratio is of {treatment} to {control}. The reconstructed one is unadjusted, "
+        "and can differ from a published one that was stratified or adjusted.",
         style="caption",
     )
 

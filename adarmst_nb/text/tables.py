@@ -33,6 +33,7 @@ from adarmst_nb.text.words import (
     arm_names,
     comparison_name,
     difference_label,
+    event_count,
     event_words,
     interval_words,
     nominal,
@@ -85,7 +86,7 @@ def _outcome_rows(survival: Survival) -> Iterator[list[str]]:
     names += [f"Competing events: {cause}" for cause in trial.estimand.causes[1:]]
     outcomes = [(k, names[k], each.trial.events) for k, each in enumerate(causes)]
     for cause, name, counts in (*outcomes, (None, "Censored", survival.censored)):
-        yield [name, *map(_count, counts, trial.n), ""]
+        yield [name, *map(_count, counts, trial.n, trial.are_events_estimated), ""]
         reasons = [(each.text, each.patients) for each in survival.reasons if each.cause == cause]
         if len(reasons) > _MOST_REASONS:
             rest = [patients for _, patients in reasons[_MOST_REASONS - 1 :]]
@@ -95,8 +96,8 @@ def _outcome_rows(survival: Survival) -> Iterator[list[str]]:
                 yield [f"· {text or 'No reason given'}", *map(_count, patients, trial.n), ""]
 
 
-def _count(count: int, n: int) -> str:
-    return f"{count:,} ({count / n:.1%})"
+def _count(count: int, n: int, is_estimated: bool = False) -> str:
+    return f"{event_count(count, is_estimated)} ({count / n:.1%})"
 
 
 def _time_rows(survival: Survival) -> Iterator[list[str]]:

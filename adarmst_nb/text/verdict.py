@@ -39,6 +39,7 @@ from adarmst_nb.text.words import (
     capitalised,
     continuing,
     difference_words,
+    event_counts,
     event_words,
     favoured,
     interval_words,
@@ -304,10 +305,10 @@ class _DataWords:
                 f"the hazard ratio is {fmt.with_interval(cox.estimate, ends, name, is_ratio=True)}"
             )
         limit, end = ("least", ends.low) if cox.estimate else ("most", ends.high)
-        control, treatment = self.trial.events
+        control, treatment = event_counts(self.trial)
         level = fmt.percent(self.survival.confidence_level)
         return (
-            f"with {treatment:,} events on {self.treatment} and {control:,} on {self.control}, the "
+            f"with {treatment} events on {self.treatment} and {control} on {self.control}, the "
             f"hazard ratio is at {limit} {fmt.number(end)} ({self.nominal}{level} limit)"
         )
 

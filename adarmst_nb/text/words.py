@@ -210,15 +210,27 @@ def weighting_words(*trials: Trial) -> str:
     return WEIGHTED_CURVES if any(map(are_curves_weighted, trials)) else ""
 
 
+def event_count(count: int, is_estimated: bool) -> str:
+    """Write a number of events or of censored times, which a reconstruction may only estimate."""
+    return f"{only_if(is_estimated and count, 'about ')}{count:,}"
+
+
+def event_counts(trial: TrialSummary) -> list[str]:
+    """Write the numbers of events on control and on treatment."""
+    return list(map(event_count, trial.events, trial.are_events_estimated))
+
+
 def trial_rows(trial: TrialSummary, *, with_counts: bool = True) -> Rows:
     """Say who was analysed and how their file was read. Every result shows these rows."""
     source, estimand, reading = trial.source, trial.estimand, trial.source.reading
     rows = [("Data", source.name)] if source.name else []
     if with_counts:
-        arms = zip(("Control", "Treatment"), estimand.arms, trial.n, trial.events, strict=True)
+        arms = zip(
+            ("Control", "Treatment"), estimand.arms, trial.n, event_counts(trial), strict=True
+        )
         for (role, arm, n, events), others in zip(arms, trial.competing_events, strict=True):
             competing = only_if(estimand.causes, f", {others:,} competing events")
-            rows.append((role, f"{arm}: {n:,} patients, {events:,} events{competing}"))
+            rows.append((role, f"{arm}: {n:,} patients, {events} events{competing}"))
     named = _endpoint_row(source)
     rows += [*named.items(), *(row for row in reading.items() if row[0] not in named)]
     optional = {
