@@ -196,7 +196,8 @@ class Design(Printable):
         """Simulate `Study.by_look` for `method` at `size`, in each scenario and with no effect.
 
         Each row also has its typical ``bound``, and its scenario's ``expected_patients``,
-        ``expected_events`` and ``expected_duration``. Without looks, there are no rows.
+        ``expected_events`` and ``expected_duration``. Without looks, there are no rows. A scenario
+        that needs just this size has the trials of its check, so that it has only one power.
         """
         if not self.size.looks:
             return pd.DataFrame()
@@ -205,10 +206,13 @@ class Design(Printable):
             scenarios.append(scenarios[0].under_null())
         method, rows = self.methods[self.method], []
         computing = Computing(self.settings["seed"], self.settings["workers"])
+        sizes = self.reached(self.method).items()
+        checked = {name: size for name, size in sizes if size.amount == self.size.amount}
         for scenario in scenarios:
             with contextlib.suppress(InputError):  # with no effect, the events may never come
-                candidate = self._candidate(scenario)
-                found = simulate_candidate(candidate, method, self.settings, n_trials, computing)
+                found = checked.get(str(scenario.name)) or simulate_candidate(
+                    self._candidate(scenario), method, self.settings, n_trials, computing
+                )
                 expected = {f"expected_{name}": v for name, v in (found.expected or {}).items()}
                 rows += [{"scenario": scenario.name, **row, **expected} for row in found.by_look]
         return pd.DataFrame(rows)
@@ -462,13 +466,15 @@ def _sized(
         alone, _ = _sizes_of(first, scenarios, settings)
         if n := max((size.n for size in alone.values() if size), default=None):
             settings = {**settings, "n": n}
-    sizes, notes = {}, []
+    sizes, failures = {}, list[tuple[str, NotEstimableError]]()
     for method in methods:
-        sizes[method.label], failures = _sizes_of(method, scenarios, settings)
-        notes += failures
+        sizes[method.label], own = _sizes_of(method, scenarios, settings)
+        failures += own.items()
         has_any = any(any(row.values()) for row in sizes.values())
         if not has_any and (has_primary or method is methods[-1]):
-            raise NotEstimableError(str(notes[0]), notes[0].facts["remedy"])
+            name, error = failures[0]
+            raise NotEstimableError(f"In {name}: {error.cause}", error.remedy)
+    notes = [Note("design.no_size", scenario=name, reason=e.cause) for name, e in failures]
     if n:
         notes.append(Note("design.patients_fixed", n=n, method=first.label))
     return Design(scenarios, {m.label: m for m in methods}, sizes, tuple(notes), settings)
@@ -476,19 +482,17 @@ def _sized(
 
 def _sizes_of(
     method: Method, scenarios: Mapping[str, Scenario], settings: DesignSettings
-) -> tuple[dict[str, SampleSize | None], list[Note]]:
-    """Return a method's size in each scenario, and a note for each in which it has none."""
+) -> tuple[dict[str, SampleSize | None], dict[str, NotEstimableError]]:
+    """Return a method's size in each scenario, and the error of each in which it has none."""
     arguments = _arguments(method, settings) | given(settings, "power", "n_trials", "looks", "n")
     sizes: dict[str, SampleSize | None] = dict.fromkeys(scenarios)
-    notes = []
+    failures = {}
     for name, scenario in scenarios.items():
         try:
             sizes[name] = sample_size(scenario, method, **arguments)
         except NotEstimableError as error:
-            notes.append(
-                Note("design.no_size", scenario=name, reason=error.cause, remedy=error.remedy)
-            )
-    return sizes, notes
+            failures[name] = error
+    return sizes, failures
 
 
 # Advice on cheaper designs

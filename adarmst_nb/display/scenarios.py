@@ -26,7 +26,7 @@ from adarmst_nb.inference.search import TauRange
 from adarmst_nb.simulation.distributions import Distribution, PiecewiseExponential, Weibull
 from adarmst_nb.simulation.scenario import Scenario
 from adarmst_nb.simulation.truth import true_curve, truth_of
-from adarmst_nb.text.blocks import Block, caption, table
+from adarmst_nb.text.blocks import Block, caption, paragraph, table
 from adarmst_nb.text.words import only_if
 
 _Named = Mapping[str, Scenario]
@@ -174,6 +174,16 @@ def true_hazard_plot(scenarios: _Named, unit: str | None = None) -> tuple[Figure
     label_panels(figure, fmt.with_unit("Time", unit), _rate("Hazard", unit))
     shown = "cause-specific hazards of the event in" if _any_competing(scenarios) else "hazards of"
     return figure, f"The true {shown} each scenario."
+
+
+def criterion(scenarios: _Named, tau_range: TauRange, unit: str | None) -> Block:
+    """Explain and plot what ct maximises, in a very large trial."""
+    return paragraph(
+        "The criterion is the squared z statistic over the number of patients, in a very large "
+        "trial. The method ct (continuous tau) takes the tau at which it is largest, less a "
+        "penalty for lying far from a guess. That best tau depends on accrual and censoring as "
+        "well as on the treatment. With no effect, it is the guess."
+    ) + true_criterion_plot(scenarios, tau_range, unit)
 
 
 @plot

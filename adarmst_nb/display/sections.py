@@ -118,13 +118,16 @@ SECTIONS: dict[type, dict[str, Callable[..., Block]]] = {
     Study: {
         "answer": simulation_study.answer,
         "methods": simulation_study.methods,
+        "criterion": simulation_study.best_taus,
         "power": simulation_study.power,
         "coverage": simulation_study.coverage,
         "failures": simulation_study.failures,
         "chosen tau": simulation_study.chosen_tau,
     },
     Design: {
+        "terms": trial_design.terms,
         "answer": trial_design.answer,
+        "criterion": trial_design.criterion_of_ct,
         "sizes": trial_design.sizes,
         "power": trial_design.power,
         "timeline": trial_design.timeline,

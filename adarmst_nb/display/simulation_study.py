@@ -9,13 +9,15 @@ from matplotlib.figure import Figure
 from adarmst_nb.core import formatting as fmt
 from adarmst_nb.core.results import EFFECTS
 from adarmst_nb.display.figures import by_width, heatmap, in_parts, new_figure, plot, wrapped
+from adarmst_nb.display.scenarios import criterion
 from adarmst_nb.inference.level import Level
+from adarmst_nb.inference.search import TauRange
 from adarmst_nb.methods.registry import IN_STUDIES_ONLY
 from adarmst_nb.simulation.study import Study, clearly_above, exceeds
 from adarmst_nb.studies.paper import PAPER_TRIALS, TAU_MEASURES, TAU_TOLERANCE, tau_tables
 from adarmst_nb.text.blocks import Block, Blocks, caption, caution, heading, notes, paragraph, table
 from adarmst_nb.text.simulation import TIME_LOST, meaning_of
-from adarmst_nb.text.words import continuing, only_if
+from adarmst_nb.text.words import continuing, interval_words, only_if
 
 #: The letters across the columns of a heat map, on a page and on a phone.
 _LETTERS = (72, 35)
@@ -29,7 +31,7 @@ def method_key(names: list[str], has_competing: bool) -> Block:
 def answer(study: Study) -> Block:
     """Say which methods exceed their level, and which of the rest have the most power."""
     summary, n_trials = study.summary(), study.settings["n_trials"]
-    alpha = Level(study.settings["confidence_level"]).alpha
+    alpha = Level.among(study.settings).alpha
     against_margins = _against_margins(study, summary)
     summary = summary[~summary["method"].isin(study.margins)]
     nulls = _nulls(study) if len(summary) else []
@@ -54,17 +56,30 @@ def answer(study: Study) -> Block:
     if is_mixed := study.has_competing and is_of_hazard.nunique() > 1:
         usable = usable[~is_of_hazard]  # which ask another question
     main, other = sorted(EFFECTS.values(), key=lambda name: -usable[f"{name}_rate"].sum())
-    power = usable.groupby("method")[f"{main}_rate"].mean().nlargest(3)
+    # In a scenario of harm, to show no benefit is no lack of power.
+    shown = _showing(study, usable, main)["scenario"].unique().tolist()
+    is_shown = usable["scenario"].isin(shown)
+    power = usable[is_shown].groupby("method")[f"{main}_rate"].mean().nlargest(3)
     if len(power):
         listed = fmt.joined(f"{name} ({rate:.0%})" for name, rate in power.items())
         opening = "Among the other usable methods, the" if len(inflated) else "The"
         opening = f"Cause-specific tests aside, {continuing(opening)}" if is_mixed else opening
+        where = "over the scenarios with an effect" if is_shown.all() else f"in {fmt.joined(shown)}"
         sentences.append(
-            f"{opening} highest mean power to show {main}, over the scenarios with an effect, is "
-            f"that of {listed}."
+            f"{opening} highest mean power to show {main}, {where}, is that of {listed}."
         )
+    elif len(usable):
+        sentences.append("No usable method clearly shows an effect more often than chance would.")
+    sentences.append(_one_sided(study))
     block = paragraph(*sentences, *against_margins, style="answer")
     return block + _other_direction(study, summary, other) + _competing_key(study)
+
+
+def _one_sided(study: Study) -> str:
+    """Say which effect one-sided tests cannot show."""
+    if not (side := Level.among(study.settings).direction):
+        return ""
+    return f"The tests are one-sided, for {EFFECTS[side]}, so they cannot show {EFFECTS[-side]}."
 
 
 def _competing_key(study: Study) -> Block:
@@ -117,6 +132,12 @@ def _other_direction(study: Study, summary: pd.DataFrame, effect: str) -> Block:
 
 def methods(study: Study) -> Block:
     return method_key([method.name for method in study.methods], study.has_competing)
+
+
+def best_taus(study: Study, tau_range: TauRange = None, unit: str | None = None) -> Block:
+    """Show the criterion, if any of the methods aims at its best tau."""
+    has_any = study.summary()["best_tau"].notna().any()
+    return criterion(study.scenarios, tau_range, unit) if has_any else Blocks()
 
 
 @plot
@@ -172,15 +193,18 @@ def _rate_plots(summary: pd.DataFrame, measure: str, centre: float | None = None
 
 def power(study: Study) -> Block:
     """Plot the rejection rates, and each direction apart if some trials show harm."""
-    summary = study.summary()
+    summary, side = study.summary(), Level.among(study.settings).direction
+    effect = EFFECTS.get(side, "effect")
     block = _rate_plots(summary, "rejection_rate") + caption(
-        "The percentage of trials that reject: the type I error where there is no effect, and the "
-        f"power elsewhere. {_largest_error(summary, 'rejection_rate')}",
+        f"The percentage of trials that reject: the type I error where there is no {effect}, and "
+        f"the power elsewhere. {_largest_error(summary, 'rejection_rate')}",
         only_if(
             study.margins,
             "With a margin it is instead a type I error where the true loss is the margin or more.",
         ),
     )
+    if side:
+        return block + caption(_one_sided(study))
     if _showing(study, summary, "harm").empty:
         most = summary["harm_rate"].max()
         words = f"In any one cell, at most {fmt.rate(most)} of trials show harm."
@@ -206,7 +230,8 @@ def coverage(study: Study) -> Block:
     return _rate_plots(
         pd.concat([summary, both]), "coverage", study.settings["confidence_level"]
     ) + caption(
-        "The percentage of intervals that cover the true effect; orange is too few.",
+        f"The percentage of {interval_words(Level.among(study.settings))}s that cover the true "
+        "effect; orange is too few.",
         *(
             f"For {fmt.joined(names)}, that is the effect at {words[key]}."
             for key, names in targets.items()

@@ -28,9 +28,11 @@ from adarmst_nb.display.figures import (
     wrapped,
 )
 from adarmst_nb.display.interim_report import draw_bounds
+from adarmst_nb.display.scenarios import criterion
 from adarmst_nb.display.simulation_study import method_key
 from adarmst_nb.inference.level import Level
 from adarmst_nb.inference.looks import Looks, Schedule, planned_shares, points_of
+from adarmst_nb.methods.ct import ContinuousTau
 from adarmst_nb.simulation.catalogue import SCENARIO_MEANINGS
 from adarmst_nb.simulation.scenario import NO_EFFECT
 from adarmst_nb.simulation.study import BENEFIT, CENTRAL_SHARE, HARM, ExpectedEnd, Measured, exceeds
@@ -49,6 +51,7 @@ from adarmst_nb.text.blocks import (
 from adarmst_nb.text.design import (
     cautions_on,
     counted_in,
+    opposite_in_power,
     size_key,
     size_table,
     size_words,
@@ -56,6 +59,7 @@ from adarmst_nb.text.design import (
 )
 from adarmst_nb.text.looks import spending_words
 from adarmst_nb.text.simulation import TIME_LOST, look_table, meaning_of
+from adarmst_nb.text.terms import of_a_design
 from adarmst_nb.text.words import only_if, sides_words
 
 # Follow-up to a tau is thin if it is less likely than this, or an arm has fewer at risk there.
@@ -73,33 +77,58 @@ def _test(design: Design) -> str:
     return f"{sides_words(level)} test at the {fmt.percent(level.alpha)} level"
 
 
+# What only some methods need
+
+
+def terms(design: Design) -> Block:
+    """Explain the RMST, if any of the methods uses it."""
+    options = {option for method in design.methods.values() for option in method.takes}
+    is_adaptive = "tau_range" in options
+    return of_a_design(is_adaptive=is_adaptive) if is_adaptive or "tau" in options else Blocks()
+
+
+def criterion_of_ct(design: Design, unit: str | None = None) -> Block:
+    """Show where ct would put tau, if it is among the methods."""
+    if all(method.procedure != ContinuousTau.name for method in design.methods.values()):
+        return Blocks()
+    return criterion(design.as_sized, design.settings["tau_range"], unit)
+
+
 # The answer
 
 
 def answer(design: Design, unit: str | None = None) -> Block:
     """State the size and its power, what the other methods need, and any cautions and advice."""
     method, size = design.method, design.size
-    others = [_needs(design, other) for other in design.sizes if other != method]
+    others = [other for other in design.sizes if other != method]
+    needs = [_needs(design, other) for other in others if design.worst_case(other)]
+    lacking = [_explained(design, other) for other in others if not design.worst_case(other)]
     tau, primary = size.settings.get("tau"), _explained(design, method)
     if tau:
         primary += f" at a tau of {fmt.in_units(f'{tau:g}', unit)}"
     if margin := size.settings.get("margin"):
         primary += f" and a margin of {fmt.in_units(f'{margin:g}', unit)}"
-    where = "the scenario that is hardest for it" if size.is_event_driven else "every scenario"
-    stops = ""
+    where, hardest = " in every scenario", " of the scenario that needs that many"
+    if len(design.scenarios) == 1:
+        where = hardest = ""
+    elif size.is_event_driven:
+        where = " in the scenario that is hardest for it"
+    stops, target = "", fmt.percent(design.settings["power"])
     if size.expected:
-        stops = f"On average they stopped at {stopping_words(size.expected, unit)}."
+        stops = f"On average, those trials stopped at {stopping_words(size.expected, unit)}."
     block = _scenario_key(design) + paragraph(
-        f"With {primary}, {size_words(size)} {'were meant to ' if size.falls_short else ''}give "
-        f"{fmt.percent(design.settings['power'])} power {_to_show(design, method)}, for a "
-        f"{_test(design)}{_over_the_looks(size)}.",
-        f"In fresh trials of the scenario that needs that many, the power was {size.power:.0%} "
-        f"(Monte Carlo error {100 * size.power_error:.1f} points).",
+        f"With {primary}, the trial {'was thought to need' if size.falls_short else 'needs'} "
+        f"{size_words(size)} for {target} power "
+        f"{_to_show(design, method)}, by a {_test(design)}{_over_the_looks(size)}.",
+        f"In a check on fresh trials{hardest}, the power was {fmt.rate(size.power)} (Monte Carlo "
+        f"error {100 * size.power_error:.1f} points).",
+        opposite_in_power(size),
         stops,
         only_if(
             size.n_retries, "An earlier check fell short, so it was repeated with more trials."
         ),
-        f"For that power in {where}, {fmt.joined(others)}." if others else "",
+        only_if(needs, f"For {target} power{where}, {fmt.joined(needs)}."),
+        only_if(lacking, f"In at least one scenario, no size was found for {fmt.joined(lacking)}."),
         f"Each size rests on {'at least' if size.looks else 'about'} "
         f"{design.settings['n_trials']:,} simulated trials.",
         style="answer",
@@ -147,8 +176,6 @@ def _explained(design: Design, label: str) -> str:
 def _needs(design: Design, other: str) -> str:
     """Say what another method needs in its worst case."""
     name, worst = _explained(design, other), design.worst_case(other)
-    if worst is None:
-        return f"{name} has no size"
     has_failed = any(size.falls_short for size in design.reached(other).values())
     doubt = " (or more: a check of its power failed)" if has_failed else ""
     events = " events" if design.size.seeks_events else ""
@@ -162,7 +189,9 @@ def _aims(design: Design, method: str) -> dict[str, str]:
 def _to_show(design: Design, method: str) -> str:
     """Return words such as "to show benefit in every scenario"."""
     aims, parts = _aims(design, method), []
-    if design.size.is_event_driven and method == design.method and len(design.scenarios) > 1:
+    if len(design.scenarios) == 1:
+        return f"to show {fmt.joined(aims.values())}"
+    if design.size.is_event_driven and method == design.method:
         # Elsewhere its events come at another time, and more of them may not mean more power.
         name = next(name for name, each in design.sizes[method].items() if each is design.size)
         return f"to show {aims[name]} in {name}, the scenario that needs the most"
@@ -322,16 +351,19 @@ def reach(design: Design, least: pd.DataFrame, unit: str | None = None) -> Block
         for tau, c, t, p in least.itertuples()
     ]
     header = [
-        fmt.with_unit("Tau", unit),
+        fmt.with_unit(
+            "Tau" if {"tau", "tau_range"} & design.size.settings.keys() else "Time", unit
+        ),
         "At risk, control",
         "At risk, treatment",
         "Chance that both arms reach it",
     ]
     key = (
-        f"Expected numbers among {design.size.n:,} patients. Each figure is that of the scenario "
-        f"in which it is lowest{', at the final look' if design.size.looks else ''}."
+        f"Expected numbers among {design.size.n:,} patients"
+        f"{only_if(design.size.looks, ', at the final look')}.",
+        only_if(len(design.scenarios) > 1, "Each is that of the scenario in which it is lowest."),
     )
-    return _far_end(design, least, unit) + table(rows, header) + caption(key)
+    return _far_end(design, least, unit) + table(rows, header) + caption(*key)
 
 
 def _far_end(design: Design, least: pd.DataFrame, unit: str | None) -> Block:
@@ -349,7 +381,7 @@ def _far_end(design: Design, least: pd.DataFrame, unit: str | None) -> Block:
             "penalty: consider ending it earlier."
         )
     else:
-        return paragraph(f"{design.method} uses the follow-up that there is, however far it goes.")
+        return paragraph(f"The method {design.method} uses all the follow-up that there is.")
     chance, at_risk = least["chance"].iloc[-1], least.iloc[-1, :2].min()
     is_thin = chance < _LIKELY or at_risk < _ENOUGH_AT_RISK
     return paragraph(
@@ -375,8 +407,8 @@ def type_one_error(design: Design, summary: pd.DataFrame) -> Block:
     is_inflated = exceeds(summary, "rejection_rate", _level(design).alpha).iloc[0]
     return paragraph(
         f"In {row['n_trials']:,} simulated trials of {row['n']:,} patients with {row['scenario']}, "
-        f"{row['method']} rejected {rate:.1%} (Monte Carlo error {100 * error:.1f} points), as a "
-        f"{_test(design)}{_over_the_looks(design.size)}.",
+        f"{row['method']} rejected in {rate:.1%} (Monte Carlo error {100 * error:.1f} points), as "
+        f"a {_test(design)}{_over_the_looks(design.size)}.",
         only_if(
             next(iter(design.scenarios.values())).has_competing,
             "Both arms had the competing hazard of control.",
@@ -456,11 +488,12 @@ def looks(design: Design, by_look: pd.DataFrame, unit: str | None = None) -> Blo
     return (
         block
         + caption(
-            f"Time counts from the start of entry, and {CENTRAL_SHARE:.0%} of the looks fall in "
-            "its range. Follow-up reaches is the median of the latest time at which both curves "
-            "are known. These, the events and the patients are as if no trial stopped. The last "
-            "columns are the shares of all trials that stop at that look. A bound is the usual "
-            "one: a real look sets its own, and one that can make no test has none."
+            "A look's time counts from the start of entry, and lies in the brackets in "
+            f"{CENTRAL_SHARE:.0%} of trials. “Follow-up reaches” is the median of the latest time "
+            "at which both curves are known. Those times, the events and the patients are as if "
+            "no trial stopped early. Each percentage is the share of all trials that end that way "
+            "at that look. The bound is a typical one, since a real look sets its own. The type I "
+            "error has a simulation of its own, in which no trial stops for futility."
         )
         + bounds_plot(planned, level, groups[first]["bound"].tolist(), unit)
         + caption(f"The bounds in {first}.")
@@ -475,7 +508,10 @@ def _shortfall(design: Design, name: str, rows: pd.DataFrame) -> Block:
     rate = f"{EFFECTS[own.direction]}_rate"
     measured = Measured(rows[rate].sum(), math.hypot(*rows[f"{rate}_error"]))
     power = own.settings["power"]
-    words = f"In {name}, that is short of the {fmt.percent(power)} power that was sought."
+    words = (
+        f"In {name}, the power to show {own.aim} is short of the {fmt.percent(power)} that was "
+        "sought."
+    )
     return caution(words if is_short(measured, power) else "")
 
 
@@ -487,10 +523,14 @@ def _stopping(name: str, rows: pd.DataFrame, unit: str | None) -> Block:
         events=first.expected_events,
         duration=first.expected_duration,
     )
-    title = (
-        f"{'With' if name == NO_EFFECT else 'In'} {name}, {fmt.rate(rows['benefit_rate'].sum())} "
-        f"of trials show benefit. On average a trial stops at {stopping_words(expected, unit)}."
-    )
+    stops = f"a trial stops on average at {stopping_words(expected, unit)}"
+    title = f"With {name}, {stops}."
+    if name != NO_EFFECT:
+        rates = {effect: rows[f"{effect}_rate"].sum() for effect in EFFECTS.values()}
+        main, other = sorted(rates, key=lambda effect: -rates[effect])
+        shares = f"{fmt.rate(rates[main])} of trials show {main}"
+        shares += only_if(round(rates[other], 3), f" and {fmt.rate(rates[other])} show {other}")
+        title = f"In {name}, {shares}, and {stops}."
     return table_title(title) + look_table(rows.to_dict("records"), unit)
 
 

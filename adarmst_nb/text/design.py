@@ -12,6 +12,7 @@ from adarmst_nb.simulation.study import BENEFIT, HARM, ExpectedEnd
 from adarmst_nb.text.blocks import Block, TitledTable, notes
 from adarmst_nb.text.notes import Wordings
 from adarmst_nb.text.simulation import look_table
+from adarmst_nb.text.words import only_if
 
 
 def size_summary(size: SampleSize) -> Block:
@@ -33,7 +34,7 @@ def size_summary(size: SampleSize) -> Block:
     block: Block = TitledTable([row for row in rows if row[1]])
     if size.by_look:
         block += look_table(size.by_look)
-    return block + notes(size.cautions())
+    return block + notes(filter(None, [opposite_in_power(size), *size.cautions()]))
 
 
 def design_summary(design: Design) -> Block:
@@ -71,12 +72,12 @@ def size_key(design: Design, unit: str | None = None) -> list[str]:
     size, settings = design.size, design.settings
     among = f"among {size.n:,} patients" if size.seeks_events else "together"
     aims = {each.aim for label in design.methods for each in design.reached(label).values()}
-    mark = "otherwise" if NON_INFERIORITY in aims else "as for harm"
+    unless = only_if(aims - {EFFECTS[BENEFIT]}, ", except where one is marked otherwise")
     over = " over all looks" if size.looks else ""
     key = [
         f"{counted_in(size).capitalize()} in both arms {among}, for "
         f"{fmt.percent(settings['power'])} power{over}. Seed {settings['seed']}.",
-        f"Sizes are to show benefit, except where one is marked {mark}.",
+        f"Sizes are to show benefit{unless}.",
     ]
     if tau := settings["tau"]:
         key.append(f"The fixed tau is {fmt.in_units(str(tau), unit)}.")
@@ -93,7 +94,7 @@ def cautions_on(design: Design, method: str, unit: str | None) -> list[str]:
 def cautions(size: SampleSize, unit: str | None) -> list[str]:
     """Return what a size's power does not say."""
     target, opposite = fmt.percent(size.settings["power"]), EFFECTS[-size.direction]
-    check = f"fresh trials of {size_words(size)} had {size.power:.0%} power, not {target}."
+    check = f"fresh trials of {size_words(size)} had {fmt.rate(size.power)} power, not {target}."
     said = []
     if size.falls_short:
         said.append(
@@ -134,6 +135,15 @@ def cautions(size: SampleSize, unit: str | None) -> list[str]:
             "verdict may be mixed."
         )
     return [f"{size.method} {words}" for words in said]
+
+
+def opposite_in_power(size: SampleSize) -> str:
+    """Say so if the power counts a few trials that show the opposite. More are counted apart."""
+    share = size.power - size.check.get(f"{EFFECTS[size.direction]}_rate", size.power)
+    return only_if(
+        round(share, 3) > 0,
+        f"That power counts the {fmt.rate(share)} of trials that show {EFFECTS[-size.direction]}.",
+    )
 
 
 def counted_in(size: SampleSize) -> str:

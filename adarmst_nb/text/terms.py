@@ -94,6 +94,14 @@ def of_a_study(estimands: list[Estimand]) -> Block:
     return heading("Terms") + _explained(*measures, _OF_A_STUDY) + _explained(weights)
 
 
+def of_a_design(*, is_adaptive: bool) -> Block:
+    adaptive = (
+        "*Adaptive* methods choose tau from the data. That costs patients when the shape of the "
+        "effect is known, and can save them when it is not."
+    )
+    return _explained(_RMST, only_if(is_adaptive, adaptive))
+
+
 def time_lost_instead() -> Block:
     """Return what a report that opens with the RMST must add if there are competing risks."""
     return _explained("With competing risks, the time lost takes the place of the RMST.", _RMTL)

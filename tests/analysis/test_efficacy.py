@@ -153,7 +153,7 @@ def test_a_hypothesis_without_a_test_counts_as_one_and_the_others_go_on():
     assert efficacy.hypotheses["H3"].subgroups.is_tau_latest
     assert efficacy.to_frame()["low"].isna().tolist() == [False, True, True, True]
     json.dumps(efficacy.to_dict(), allow_nan=False)
-    with pytest.raises(ada.NotEstimableError, match=r"can be tested\. In H1: tau is 500"):
+    with pytest.raises(ada.NotEstimableError, match=r"can be tested\. In H1: Tau is 500"):
         ada.analyze_efficacy(DATA, plan(tau=500))
 
 

@@ -137,7 +137,7 @@ def test_a_design_says_what_it_is_for_and_checks_its_level_at_the_margin():
     design = ada.design_trial(exponential(0.06, 0.06), **options)
     assert list(design.methods) == ["rmst(margin=2)"]
     answer = display.section(design, "answer").text
-    assert "non-inferiority in every scenario, for a one-sided test at the 2.5% level" in answer
+    assert "non-inferiority, by a one-sided test at the 2.5% level" in answer
     row = design.type_one_error(design.method, design.size.n).iloc[0]
     assert row.rejection_rate == approx(0.025, abs=3 * np.sqrt(0.025 * 0.975 / row.n_trials))
     with pytest.raises(ada.NotEstimableError, match="true loss is the margin, 2, or more"):

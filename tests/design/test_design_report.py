@@ -1,5 +1,6 @@
 """The design report's sentences, table and curves agree."""
 
+import re
 from itertools import chain
 
 import numpy as np
@@ -60,9 +61,9 @@ def misled(monkeypatch, powers):
 @pytest.mark.parametrize(
     ("powers", "is_raised", "check", "words"),
     [
-        ([0.78], False, "passed", "the power was 78%"),
+        ([0.78], False, "passed", "the power was 78.0%"),
         ([0.62, 0.79], False, "passed on a retry", "An earlier check fell short"),
-        ([0.62, 0.65, 0.81], True, "passed on a retry", "the power was 81%"),
+        ([0.62, 0.65, 0.81], True, "passed on a retry", "the power was 81.0%"),
         ([0.62] * 4, True, "FAILED", "failed the check of its size"),
         ([0.95], False, "above the target", "may need fewer patients"),
     ],
@@ -73,3 +74,29 @@ def test_a_failed_check_is_retried_and_then_flagged(powers, is_raised, check, wo
     assert words in display.section(design, "answer").text
     assert display.section(design, "sizes").text.endswith(check)
     assert ("(failed check)" in repr(design)) == (check == "FAILED")
+
+
+@pytest.mark.parametrize("rates", [[0.035, 0.035], [0.09, 0.09], [0.1, 0.018]])
+def test_a_design_with_looks_has_one_power(rates):
+    """Treatment helps, harms, or does both. A few trials of the last show harm."""
+    scenario = FADING | {"treatment": {"rates": rates, "change_points": [0, 4]}, "follow_up": 24}
+    looks = ada.Looks([170, 340])
+    design = ada.design_trial(scenario, method="logrank", looks=looks, n_trials=400, rng=1)
+    answer = display.section(design, "answer").text
+    title = display.section(design, "looks", design.by_look(100)).text.split("\n\n")[2]
+    [power] = re.findall(r"the power was ([\d.]+)%", answer)
+    own, *opposite = re.findall(r"([\d.]+)% (?:of trials )?show", title)
+    assert re.findall(r"counts the ([\d.]+)% of trials", answer) == opposite
+    assert float(own) + sum(map(float, opposite)) == approx(float(power), abs=0.11 * len(opposite))
+    assert f"of trials show {design.size.aim}" in title
+    assert re.search("stopped at (.*? events)", answer)[1] in title
+
+
+@pytest.mark.parametrize(
+    ("method", "has_terms", "has_criterion"),
+    [("logrank", False, False), ("rmst", True, False), ("ct_calibrated", True, True)],
+)
+def test_a_design_explains_and_plots_only_what_its_methods_use(method, has_terms, has_criterion):
+    design = ada.design_trial("ph", method, n_trials=200, rng=1)
+    assert ("RMST" in display.section(design, "terms").text) == has_terms
+    assert ("<img" in display.section(design, "criterion").html) == has_criterion

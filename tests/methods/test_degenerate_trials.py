@@ -101,10 +101,10 @@ def test_a_grid_time_that_rounding_puts_past_an_event_is_at_that_event():
 def test_no_variance_is_put_down_to_its_true_cause(file, options, message):
     trial = ada.read_trial(INPUTS / f"{file}.csv", **options)
     results = ada.compare(trial, **QUICK)
-    for name in RMST_METHODS:
-        assert re.search(message, results[name].notes[0])
-    with pytest.raises(ada.NotEstimableError, match=message):
+    with pytest.raises(ada.NotEstimableError, match=message) as refusal:
         ada.adaptive_rmst(trial)
+    for name in RMST_METHODS:
+        assert results[name].notes[0].endswith(refusal.value.cause.rpartition(", since ")[2])
 
 
 def test_the_command_says_that_there_are_no_events(capsys):

@@ -39,7 +39,7 @@ def test_a_figure_far_from_the_published_one_raises_a_caution(colon, medians, ra
 
 def test_the_true_figures_or_none_raise_no_caution(colon):
     assert caution(colon, (40.6, None), 0.6) == caution(colon) == ""
-    assert "Nothing here checks" in display.section(colon, "published", colon.against()).text
+    assert "nothing here checks" in display.section(colon, "published", colon.against()).text
 
 
 @pytest.mark.parametrize("style", figures.STYLES)

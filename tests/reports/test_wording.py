@@ -1,14 +1,17 @@
-"""What the reports say of levels, looks, margins and hypotheses that were not tested."""
+"""What the reports say of levels, looks, margins, and what was not tested or only estimated."""
 
 import re
 
+import docx
 import numpy as np
 import pytest
+from pages import text_of
 from pytest import approx
-from samples import adtte, dated_adtte
+from samples import INPUTS, adtte, dated_adtte
 
 import adarmst_nb as ada
 from adarmst_nb import display
+from adarmst_nb.core.files import bundled
 from adarmst_nb.display.figures import MARGIN_LABEL, Plot
 from adarmst_nb.text.blocks import Blocks, TitledTable
 
@@ -191,3 +194,111 @@ def test_a_hypothesis_that_was_not_tested_has_not_failed():
     section = display.section(efficacy, "hypothesis", "H2").text
     assert "This hypothesis was not tested" in section
     assert not re.search("test does not show|data do not show|adjusted p|favour", section)
+
+
+# What cannot be estimated
+
+#: A keyword, a flag, a name from the code, a repr, a missing value or an unrounded number.
+PYTHON = re.compile(
+    r"\w=|(?<!\S)--\w|\b[a-z]+_[a-z]+\b|\b[A-Z]\w+\(|np\.|\b(?:nan|None|inf|infinity)\b|\.\d{7}"
+)
+
+
+def python_in(text, *own_names):
+    for name in own_names:
+        text = text.replace(name, "")
+    return PYTHON.findall(text)
+
+
+@pytest.mark.parametrize(
+    ("file", "options", "cause"),
+    [
+        ("no_control_events.csv", {"tau": 90}, "Tau is 90, past the follow-up limit of 41.8"),
+        ("no_control_events.csv", {"alternative": "less"}, "has no one-sided form."),
+        (
+            "late_stratum.csv",
+            {"strata": ["region"], "tau_guess": 80, "tau_range": (3, 90)},
+            "guess",
+        ),
+        ("late_stratum.csv", {"strata": ["region"], "method": "rmst", "tau": 30}, "is not shown"),
+        ("uneven_cohorts.csv", {"strata": ["cohort"], "method": "cox", "tau": 500}, "Tau is 500"),
+        ("drug_kills_before_relapse.csv", {"event_value": "relapse", "tau": 500}, "Tau is 500"),
+    ],
+)
+def test_the_report_of_an_unfriendly_trial_has_causes_and_no_python(file, options, cause, shared):
+    analysis = ada.analyze(shared / "data" / "unfriendly" / file, **options, **QUICK)
+    text = (analysis.in_full() + display.section(analysis, "adjustment")).text
+    assert cause in text
+    assert python_in(text, file) == []
+    assert not re.search("Choose |Use ", text)
+
+
+def test_strata_that_lack_an_arm_or_are_tiny_are_explained_in_words():
+    trial = ada.read_trial(INPUTS / "paired_strata.csv", strata=["s"])
+    analysis = ada.analyze(trial, method="logrank", **QUICK)
+    assert python_in(analysis.in_full().text, "paired_strata.csv") == []
+    site = np.where(np.arange(60) < 3, "lone", np.where(np.arange(60) % 4 < 2, "a", "b"))
+    arm = np.where(site == "lone", 0, np.arange(60) % 2)
+    trial = ada.Trial(np.arange(60) % 17 + 1, np.ones(60), arm, strata={"site": site})
+    section = display.section(ada.analyze(trial, method="rmst", tau=10), "adjustment")
+    assert "'site = lone' is not shown. All of its patients are in one arm." in section.text
+
+
+def test_a_hypothesis_without_an_answer_gives_its_cause_in_html_and_in_word(tmp_path):
+    rows = adtte(1)
+    rows.loc[(rows["TRT01P"] == "High") & (rows["AVAL"] > 30.123456), ["AVAL", "CNSR"]] = (
+        30.123456,
+        1,
+    )
+    rows.to_csv(data := tmp_path / "adtte.csv", index=False)
+    plan = ada.efficacy_plan(treatments=["High", "Low"], method="rmst", tau=40, **STUDY)
+    plan.write(tmp_path / "plan.yaml")
+    parameters = {"data": str(data), "plan": str(tmp_path / "plan.yaml")}
+    ada.run_report("efficacy_report", tmp_path / "report.docx", parameters)
+    in_word = " ".join(each.text for each in docx.Document(tmp_path / "report.docx").paragraphs)
+    in_html = text_of(
+        "<main>" + display.section(ada.analyze_efficacy(data, plan), "hypotheses").html
+    )
+    for text in (in_word, in_html):
+        assert "Tau is 40 months, past the follow-up limit of 30.12 months," in text
+        assert "Choose " not in text
+        assert python_in(text, "adarmst_nb", "E9(R1)") == []
+
+
+# Reconstruction
+
+
+@pytest.mark.parametrize(
+    ("events", "about", "note"),
+    [
+        (None, [True, True], "The numbers of events are estimates."),
+        ({"Observation": 177}, [False, True], "The number of events on Lev+5FU is an estimate."),
+        ((177, 119), [False, False], "They are not the patients' records.\n"),
+    ],
+)
+def test_only_a_published_total_of_events_is_stated_as_a_fact(events, about, note):
+    files = (bundled("data") / f"figure_{name}.csv" for name in ("curves", "at_risk"))
+    found = ada.reconstruct_trial(*files, control="Observation", events=events)
+    analysis = ada.analyze(found.trial, method="logrank")
+    counts = [f"{'about ' * each}{n}" for each, n in zip(about, found.trial.events, strict=True)]
+    assert [c.partition(" (")[0] for c in cells_of(analysis.tables()[0], "Events")[:2]] == counts
+    assert [row[-1] for row in display.section(found, "counts").rows[1::2]] == counts
+    for text in (display.section(found, "reading").text, display.section(analysis, "reading").text):
+        assert all(f"patients, {count} events" in text for count in counts)
+    assert note in display.section(analysis, "answer").text
+    from_the_file = ada.analyze(found.to_frame(), method="logrank")
+    assert cells_of(from_the_file.tables()[0], "Events")[0].startswith("about ")
+
+
+# A simulation study
+
+
+def test_a_scenario_of_harm_does_not_count_against_the_power_to_show_benefit():
+    scenarios = {"helps": {"like": "ph"}, "harms": {"like": "ph", "treatment": {"rates": [2]}}}
+    study = ada.simulate(scenarios, 300, "logrank", n_trials=200, rng=1, **ONE_SIDED)
+    power = study.summary().set_index("scenario")["benefit_rate"]["helps"]
+    answer = display.section(study, "answer").text
+    assert f"to show benefit, in helps, is that of logrank ({power:.0%})" in answer
+    assert "they cannot show harm" in answer
+    assert "No trial shows harm" not in display.section(study, "power").text
+    assert display.section(study, "criterion").html == ""
