@@ -39,7 +39,7 @@ def answer(paper: Analysis, default: Analysis) -> Block:
         f"simulations, under which the calibrated test gives {_p(default.primary.pvalue)}."
     )
     warning = caution(
-        str(Note("reconstructed")),
+        str(paper.result.trial.coded_notes[0]),
         "The trial was chosen for reanalysis after its curves were known, and no p-value allows "
         "for that. The result does not overturn the trial's own.",
     )

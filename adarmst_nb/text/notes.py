@@ -46,7 +46,7 @@ def wording_of(code: str) -> str | Callable[..., str]:
     return importlib.import_module(f"{__package__}.{module}").NOTES[code]
 
 
-def _reconstructed(estimated: Sequence[str] = (), is_known: bool = True) -> str:
+def _reconstructed(estimated: Sequence[str], is_known: bool) -> str:
     """Word the note, given the arms whose events are estimated, and whether that is certain."""
     words = (
         "These data were reconstructed from published curves. They are not the patients' records."

@@ -8,7 +8,6 @@ from legibility import faults
 
 import adarmst_nb as ada
 from adarmst_nb.cli import main
-from adarmst_nb.core.notes import Note
 from adarmst_nb.display.report_kernel import FOR_PHONES
 
 LABEL = "<b>$a_$</b>"
@@ -45,7 +44,7 @@ def test_the_report_runs_on_into_the_analysis(capsys, page, monkeypatch):
     assert page.index("disagrees with the publication") < page.index('class="answer"')
     assert "written to out/report_patients.csv" in page
     for words in (
-        str(Note("reconstructed"))[:40],
+        "reconstructed from published curves",
         "read as percent",
         "of 3 redraws",
         "Every method",

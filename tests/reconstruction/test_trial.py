@@ -10,7 +10,6 @@ from reconstruction import figures
 
 import adarmst_nb as ada
 from adarmst_nb.core.files import bundled
-from adarmst_nb.core.notes import Note
 
 CURVES = {"A": ([0, 1, 2, 4, 9], [1, 0.9, 0.7, 0.4, 0.4]), "B": ([0, 3, 5, 10], [1, 0.9, 0.8, 0.8])}
 TABLE = "Months 0 6\nA 10 3\nB 10 7\n"
@@ -32,7 +31,9 @@ def test_the_example_is_the_bundled_trial(example):
 
 
 def test_results_and_the_patient_table_say_reconstructed(example):
-    assert str(Note("reconstructed")) in " ".join(repr(ada.cox_test(example.trial)).split())
+    assert "reconstructed from published curves" in " ".join(
+        repr(ada.cox_test(example.trial)).split()
+    )
     again = ada.read_trial(example.to_frame())
     assert again.source.reconstructed
     assert (again.n, again.time_unit) == (example.trial.n, "months")
