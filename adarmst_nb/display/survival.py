@@ -201,6 +201,9 @@ def survival_plot(
         weighting_words(trial),
         only_if(tau, _shading_key(estimand, start, arms[0].rises, len(shown))),
         only_if(risk_table, risk_table_key(estimand)),
+        only_if(
+            risk_table and trial.source.reconstructed, "The counts are of reconstructed patients."
+        ),
     ]
     subject = capitalised(curves_subject(shown, arms)) + only_if(risk_table, ", with a risk table")
     return finished(panels[0], f"{subject}.", properties, key)
