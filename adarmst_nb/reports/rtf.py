@@ -4,9 +4,11 @@ rtflite writes each table. It takes text as RTF and gives a whole file for each,
 escaped here, and the files are joined here, in memory.
 """
 
+import math
 import re
 from array import array
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import polars as pl
@@ -15,12 +17,15 @@ from bs4 import BeautifulSoup
 
 from adarmst_nb.core.errors import InputError
 from adarmst_nb.reports.tables import Part, page_tables, parts_of
-from adarmst_nb.text.widths import GAP, HYPHEN_IN_A_NUMBER
+from adarmst_nb.text.widths import GAP, HYPHEN_IN_A_NUMBER, width_of
 
 #: A4 on its side, in inches.
 _WIDTH, _HEIGHT, _MARGIN = 11.69, 8.27, 0.8
 _ACROSS = _WIDTH - 2 * _MARGIN
 _POINTS, _POINTS_PER_INCH = 9, 72
+_EMS_ACROSS = _ACROSS * _POINTS_PER_INCH / _POINTS
+#: The lines that a page holds, and those that a table gets however long its footnotes are.
+_LINES, _FEWEST_LINES = 36, 12
 #: Arial, as in Word. Without `text_convert`, rtflite leaves ^, _, >= and backslashes alone.
 _TEXT: dict[str, Any] = {"text_font": 4, "text_convert": False, "text_hyphenation": False}
 _LEFT: dict[str, Any] = _TEXT | {"text_justification": "l"}
@@ -36,9 +41,12 @@ def rtf_document(page: str, keywords: Sequence[str] = ()) -> bytes:
     """Return the content of an RTF file of a page's tables, with `keywords` in its properties."""
     files = []
     for number, table in enumerate(page_tables(BeautifulSoup(page, "html.parser")), start=1):
-        for place, part in enumerate(parts_of(table, _ACROSS * _POINTS_PER_INCH / _POINTS)):
+        footnotes = table.footnotes + table.cautions
+        room = _LINES - sum(map(_lines, [*table.context, table.title, *footnotes]))
+        pages = [each for part in parts_of(table, _EMS_ACROSS) for each in _pages(part, room)]
+        for place, part in enumerate(pages):
             title = f"Table {number}{', continued' if place else ''}. {table.title}"
-            files.append(_file(part, [*table.context, title], table.footnotes + table.cautions))
+            files.append(_file(part, [*table.context, title], footnotes))
     if not files:
         raise InputError(
             "This report has no table, and an RTF file holds only tables. End its name in .html "
@@ -48,6 +56,27 @@ def rtf_document(page: str, keywords: Sequence[str] = ()) -> bytes:
     properties = rf"{{\info{{\keywords {_escaped(' '.join(keywords))}}}}}"
     tables = (each[each.index(_PAPER) :].removesuffix("}") for each in files)
     return f"{start}{properties}{_NEW_PAGE.join(tables)}}}".encode("ascii")
+
+
+def _lines(text: str, ems: float = _EMS_ACROSS) -> int:
+    """Return the most lines that text is likely to take. One that wraps is not filled."""
+    share = width_of(text) / (ems - GAP)
+    return 1 if share < 1.001 else math.ceil(1.2 * share)
+
+
+def _pages(part: Part, room: int) -> list[Part]:
+    """Divide a long table between its rows, so that every page has its titles and its header."""
+    heights = [max(map(_lines, map("-".join, row), part.widths), default=1) for row in part.rows]
+    start = int(part.has_header)
+    room = max(room - sum(heights[:start]), _FEWEST_LINES)
+    pages, used = [part.rows[:start]], 0
+    for row, height in zip(part.rows[start:], heights[start:], strict=True):
+        if used and used + height > room:
+            pages.append(part.rows[:start])
+            used = 0
+        pages[-1].append(row)
+        used += height
+    return [replace(part, rows=rows) for rows in pages]
 
 
 def _file(part: Part, titles: list[str], footnotes: list[str]) -> str:
@@ -70,7 +99,7 @@ def _file(part: Part, titles: list[str], footnotes: list[str]) -> str:
             height=_HEIGHT,
             margin=[*[_MARGIN] * 4, _MARGIN / 2, _MARGIN / 2],
             col_width=_ACROSS,
-            nrow=10**9,  # Word breaks the pages, since rtflite can only guess at a row's height
+            nrow=10**9,  # its own page breaks allow for no other font, and no long footnote
             border_first="single",
             border_last="single",
         ),
@@ -96,9 +125,7 @@ def _file(part: Part, titles: list[str], footnotes: list[str]) -> str:
         if footnotes
         else None,
     )
-    # No row is divided between pages, and the header repeats on each.
-    written = document.rtf_encode().replace(r"\trowd", r"\trowd\trkeep")
-    return written.replace(r"\trkeep", r"\trhdr\trkeep", int(part.has_header))
+    return document.rtf_encode()
 
 
 def _prose(text: str) -> str:

@@ -15,13 +15,15 @@ from adarmst_nb.text.blocks import TitledTable
 
 #: Each part of a divided table repeats the columns that name its rows, but no more than this many.
 _MOST_NAMING = 3
-#: What a cell is given as room allows, in order. Before all is on one line, long prose gets five
-#: lines, and then short prose gets one.
+#: What a cell is given as room allows, in order: its least, one line for an estimate, five for long
+#: prose, one for a long word such as a hash, and one for prose. The headings come last.
 _MEASURES = (
     widths.tight,
     widths.roomy,
     lambda text: widths.width_of(text) / 5,
+    lambda text: max(map(widths.width_of, text.split(" "))),
     lambda text: min(widths.width_of(text), 16),
+    lambda text: min(widths.width_of(text), 36),
 )
 #: The tags that part two words.
 _BREAKS = ("br", "p", "div", "li", "td", "th")
@@ -90,7 +92,8 @@ def page_tables(soup: BeautifulSoup) -> list[PageTable]:
                 subject.append(text)
             elif element.name[0] == "h":
                 level, title = int(element.name[1]), ""
-                headings = {n: headings[n] for n in headings if n < level} | {level: text}
+                headings = {n: headings[n] for n in headings if n < level}
+                headings[level] = re.sub(r"^\d+\. ", "", text)  # or it would be "Table 3. 5."
     _add_cautions(soup, tables)
     return tables
 

@@ -39,8 +39,8 @@ _SIZES = {
     _FOOTNOTE: (8, 4, 10),
     _CELL: (8.5, 1.5, 1.5),
     _HEADER_CELL: (8.5, 1.5, 1.5),
-    _FIGURE: (10, 0, 0),
-    _CODE: (8, 0, 6),
+    _FIGURE: (10, 0, 4),
+    _CODE: (8, 6, 6),
 }
 #: The colour of the bar to the left of a paragraph that is set apart.
 _BARS = {_ANSWER: "0072B2", _CAUTION: "E69F00"}

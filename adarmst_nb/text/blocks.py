@@ -22,6 +22,8 @@ from adarmst_nb.text import widths
 _LINE_WIDTH = 100
 # This many ems fit across a table, as report.css sets it.
 _ON_A_PHONE, _ON_PAPER = 26, 60
+# A heading that needs over two lines of this many ems is set at that width.
+_LONG_HEADING = 14
 
 
 class Block(ABC):
@@ -142,7 +144,9 @@ class TitledTable(Block):
             return "white-space:nowrap"
         if widths.has_long_word(text):
             return f"min-width:{widths.WIDEST_WORD:g}em;overflow-wrap:anywhere"
-        return "" if is_heading else f"min-width:{widths.NARROWEST_PROSE:g}em"
+        if is_heading:  # a long one would otherwise take the room of the rows' names
+            return f"width:{_LONG_HEADING}em" if width > 2 * _LONG_HEADING else ""
+        return f"min-width:{widths.NARROWEST_PROSE:g}em"
 
     @cached_property
     def _has_room(self) -> bool:

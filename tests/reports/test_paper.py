@@ -104,6 +104,18 @@ def test_no_number_breaks_or_leaves_the_page_in_word_or_rtf(tmp_path):
         assert [lines.count(each) for each in NUMBERS] == [written.count(each) for each in NUMBERS]
 
 
+def test_every_page_of_a_long_rtf_table_has_its_title_its_header_and_its_footnote(tmp_path):
+    rows = [[f"row {number}.", ARM * (number % 3)] for number in range(60)]
+    table = TitledTable(rows, ["Name", "Arm"], "Long", [f"A footnote. {ARM * 4}"])
+    (tmp_path / "long.rtf").write_bytes(rtf_document(whole_page(table.html)))
+    (pdf,) = converted(tmp_path, "pdf", "long.rtf")
+    text = subprocess.check_output(["pdftotext", "-layout", pdf, "-"]).decode()
+    pages = text.split("\f")[:-1]
+    assert len(pages) > 1
+    assert all(re.search(r"(?s)Table 1.*Long.*Name.*row.*A footnote", each) for each in pages)
+    assert re.findall(r"row \d+\.", text) == [name for name, _ in rows]
+
+
 def test_a_table_too_wide_for_word_goes_on_below_with_the_names_of_its_rows():
     rows = [["ph", n, *(f"{week}.000000" for week in range(12))] for n in ("300", "600")]
     header = ["Scenario", "n", *(f"Week {week}" for week in range(12))]
@@ -118,7 +130,7 @@ def test_a_table_too_wide_for_word_goes_on_below_with_the_names_of_its_rows():
 @pytest.fixture(scope="module")
 def own_report(tmp_path_factory):
     folder = tmp_path_factory.mktemp("own")
-    written = "| A | B |\n|---|---|\n" + f"| {NAMES[1] * 2} | [a link](#top) |"
+    written = "| A | B |\n|---|---|\n" + f"| {NAMES[1] * 2} | [a link](#top) |\n\n    some code"
     notebook = save_notebook(folder / "mine.ipynb", OWN_CELLS, new_markdown_cell(written))
     return ada.run_report(notebook, folder / "report.html")
 
@@ -147,7 +159,7 @@ def test_an_rtf_table_says_what_it_is_about_and_its_text_stays_text(tmp_path):
         heading(TEXTS[0], 1) + paragraph("Overall survival.", style="subject"),
         heading("H1") + caution("Testing stopped.") + paragraph("Some prose."),
         TitledTable([TEXTS, TEXTS[::-1]], TEXTS, TEXTS[1], [TEXTS[2]]),
-        heading("Looks") + heading("n = 300", 3) + TitledTable([["a", "-1"]]),
+        heading("2. Looks") + heading("n = 300", 3) + TitledTable([["a", "-1"]]),
         TitledTable([], ["No", "rows"], "Empty") + caption(TEXTS[3]),
     ]
     (tmp_path / "a.rtf").write_bytes(rtf_document(whole_page("".join(b.html for b in blocks))))
