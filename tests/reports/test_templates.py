@@ -130,17 +130,20 @@ def test_the_measure_finds_each_kind_of_fault(tmp_path, page):
     @plot
     def careless():
         figure = new_figure(1)
-        for x, words in ((0.1, "one"), (0.11, "two"), (0.98, "three")):
+        for x, words in ((0.1, "one"), (0.11, "two"), (0.5, "four…"), (0.98, "three")):
             figure.text(x, 0.5, words)
         return figure, "careless"
 
     body = f"{careless().html}<p style='font-size:9px'>small</p>"
-    body += display.table([["p", *["<0.0001"] * 9]]).html
+    cells = "".join(f"<td>{text}" for text in ["p", *["&lt;0.0001"] * 9, "1 to 2", "Placeb..."])
+    body += f"<div class='table'><table><tr>{cells}</table></div>"
     (report := tmp_path / "bad.html").write_text(whole_page(body), encoding="utf-8")
     found = "\n".join(faults(page, report))
     assert re.search(r"phone: text is 6\.\d px", found)
     assert re.search(r'phone: "p<0.0001.* is wider than its place', found)
     for fault in ('A4: "small" is 9 px', 'laptop: "three" is cut', '"two" overprints "one"'):
+        assert fault in found
+    for fault in ('"1 to 2" is broken', '"Placeb..." is cut short', '"four…" is cut short'):
         assert fault in found
 
 
