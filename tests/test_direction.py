@@ -8,7 +8,6 @@ from samples import PLAIN_STUDY_NAMES, tiny
 import adarmst_nb as ada
 from adarmst_nb import display
 from adarmst_nb.design.design import cheaper_designs
-from adarmst_nb.display.penalty_sensitivity import heat_map
 from adarmst_nb.simulation.catalogue import scenario_of
 
 HARMFUL = {"like": "oncology_null", "treatment": {"rates": [0.09]}, "name": "harmful"}
@@ -116,8 +115,8 @@ def test_the_penalty_report_sees_a_swing_from_benefit_to_harm():
     assert study.table["calibrated_shows"].tolist() == [1, -1]
     assert study.flips("calibrated", "tau_guess") == [(4, 44)]
     answer = display.section(study, "answer").text
-    assert "finds depends on the penalty" in answer
+    assert "finds depends on them" in answer
     assert "benefit under 1 and harm under 1" in answer
     assert "The answer is mixed" in answer
-    cells = heat_map(study).figure.axes[0].collections[0].get_array()
+    cells = display.flip_plot(study).collections[0].get_array()
     assert np.sign(cells).ravel().tolist() == [1, -1]

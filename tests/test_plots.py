@@ -33,7 +33,14 @@ def plots(colon):
     ct = ada.adaptive_rmst(colon, (180, 2500), **FEW_DRAWS)
     analysis = ada.analyze(colon, **FEW_DRAWS)
     window = analysis.result
+    study = ada.penalty_study(colon, (180, 2500), penalties=[0], tau_guesses=[400], **FEW_DRAWS)
+    rates = pd.DataFrame({"n": [200, 800], "power": [0.3, 0.8], "power_error": [0.02, 0.01]})
+    curve = ada.true_curve("ph")
     return {
+        "rate": lambda **options: display.rate_plot(rates, "n", {"power": "Mine"}, **options),
+        "true curve": lambda **options: display.true_curve_plot(curve, [1, 2], **options),
+        "path": lambda **options: display.path_plot(study, **options),
+        "flip": lambda **options: display.flip_plot(study, **options),
         "survival": lambda **options: display.survival_plot(colon, 1826, **options),
         "effect": lambda **options: display.effect_plot(colon, ct, **options),
         "windows": lambda **options: display.effect_plot(analysis, **options),
@@ -45,7 +52,20 @@ def plots(colon):
 
 
 every_plot = pytest.mark.parametrize(
-    "name", ["survival", "effect", "windows", "criterion", "periods", "bootstrap", "forest"]
+    "name",
+    [
+        "survival",
+        "effect",
+        "windows",
+        "criterion",
+        "periods",
+        "bootstrap",
+        "forest",
+        "rate",
+        "true curve",
+        "path",
+        "flip",
+    ],
 )
 
 
@@ -90,7 +110,8 @@ def test_the_users_style_is_followed(plots, name, is_given):
     assert tuple(axes.figure.get_size_inches()) == (12, 9)
     assert {each.get_fontfamily()[0] for each in texts} == {"serif"}
     assert min(each.get_fontsize() for each in texts) > 15
-    assert min(sum(mpl.colors.to_rgb(each.get_color())) for each in texts) > 1.5
+    in_cells = axes.texts if name == "flip" else ()  # which are pale in any style
+    assert min(sum(mpl.colors.to_rgb(t.get_color())) for t in texts if t not in in_cells) > 1.5
 
 
 @pytest.mark.parametrize(
@@ -236,3 +257,21 @@ def test_a_phone_gets_a_narrow_drawing_unless_that_would_lose_a_change(colon, mo
     changed = display.survival_plot(colon)
     changed.set_title("Changed")
     assert changed.as_block().html.count("data:image") == 1
+
+
+def test_each_rate_is_drawn_in_its_panel_and_line_with_bars_of_two_errors():
+    study = ada.simulate(["ph", "null"], [200, 100], ["logrank", "rmst"], n_trials=30, rng=1)
+    rates = study.summary()
+    options = {"hue": "method", "col": "scenario", "palette": {"rmst": "r"}, "ylim": (0, 1)}
+    figure = display.rate_plot(rates, "n", "rejection_rate", **options).figure
+    for axes, (_, rows) in zip(figure.axes, rates.groupby("scenario", sort=False), strict=True):
+        wanted = rows[rows["method"] == "rmst"].sort_values("n")
+        line, _, (bars,) = axes.containers[1]
+        assert line.get_xydata().tolist() == wanted[["n", "rejection_rate"]].to_numpy().tolist()
+        lengths = [np.ptp(bar[:, 1]) for bar in bars.get_segments()]
+        assert lengths == pytest.approx(4 * wanted["rejection_rate_error"])
+        assert same_color(line.get_color(), "r")
+    with pytest.raises(ada.InputError, match="Several rows have the same n and method"):
+        display.rate_plot(rates, "n", "rejection_rate", hue="method")
+    with pytest.raises(ada.InputError, match="rejection_rate"):
+        display.rate_plot(rates, "n", "rejection")

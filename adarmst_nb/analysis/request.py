@@ -224,6 +224,13 @@ def columns_of(trial: Trial) -> dict[str, list[str]]:
     return {kind: [] if frame is None else list(frame) for kind, frame in frames.items()}
 
 
+def settings_of(trial: Trial) -> dict[str, Any]:
+    """Return the settings with which a plan would have the trial's unit, columns and estimand."""
+    found = given(columns_of(trial), "strata", "covariates") | dict(trial.source.pooling)
+    found |= {"time_unit": trial.time_unit} | _estimand_of(trial, {})
+    return {name: value for name, value in found.items() if value}
+
+
 def _estimand_of(trial: Trial, planned: Mapping[str, Any]) -> dict[str, Any]:
     """Return the settings that give the trial's causes and weights, in a plan's terms."""
     weighting, balance = trial.estimand.weighting or Weighting(), trial.patients.balance

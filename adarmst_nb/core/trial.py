@@ -81,6 +81,8 @@ class Source(Printable):
     arm_columns: tuple[str, ...] = field(default=(), compare=False)
     #: The columns that marked the population.
     population_flags: tuple[str, ...] = field(default=(), compare=False)
+    #: If strata were pooled, the ``strata`` and the ``pool_strata`` that would do so again.
+    pooling: Mapping[str, Any] = field(default_factory=dict, compare=False)
     #: The values of `competing=` that give the trial's competing events, whether named or found.
     competing_keys: tuple[str, ...] = field(default=(), compare=False)
     #: Whether these are the data of one of a plan's looks, so that any method's result is nominal.
@@ -479,7 +481,9 @@ class Trial:
         strata, note = pooled(self.patients.strata, self.arm, smallest)
         if note is None:
             return self
-        return self._with(replace(self.patients, strata=strata), self.source.noting(note))
+        pooling = {"strata": list(self.patients.strata), "pool_strata": smallest}
+        source = replace(self.source.noting(note), pooling=pooling)
+        return self._with(replace(self.patients, strata=strata), source)
 
     def to_frame(self) -> pd.DataFrame:
         """Return a row for each patient: time, event (0/1), arm (0 control) and other columns."""

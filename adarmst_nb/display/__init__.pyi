@@ -3,7 +3,11 @@ from .effect import bootstrap_plot as bootstrap_plot
 from .effect import criterion_plot as criterion_plot
 from .effect import effect_plot as effect_plot
 from .effect import forest_plot as forest_plot
+from .penalty_sensitivity import flip_plot as flip_plot
+from .penalty_sensitivity import path_plot as path_plot
 from .periods import periods_plot as periods_plot
+from .rates import rate_plot as rate_plot
+from .scenarios import true_curve_plot as true_curve_plot
 from .sections import heading as heading
 from .sections import notes as notes
 from .sections import paragraph as paragraph

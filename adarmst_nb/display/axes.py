@@ -6,13 +6,15 @@ look only on a figure of its own when the user has set no style.
 
 import functools
 import os
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, ParamSpec, TypeAlias
 
 import matplotlib as mpl
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.colors import is_color_like, to_rgba
 from matplotlib.figure import Figure, SubFigure
+from matplotlib.ticker import FixedLocator, NullLocator
 
 from adarmst_nb.core.errors import InputError, unknown
 from adarmst_nb.display.figures import (
@@ -238,6 +240,13 @@ def label_axes(axes: Axes, x: str = "", y: str = "") -> None:
     for axis, label in ((axes.xaxis, x), (axes.yaxis, y)):
         if not axis.get_label_text():
             axis.set_label_text(literal(label))
+
+
+def set_ticks(axis: Axis, places: Iterable[float], labels: Iterable[str], **style: Any) -> None:
+    """Label those places alone. Unlike `Axis.set_ticks`, this keeps the user's limits."""
+    axis.set_major_locator(FixedLocator(list(places)))
+    axis.set_minor_locator(NullLocator())
+    axis.set_ticklabels(labels, **style)
 
 
 def add_legend(axes: Axes) -> None:

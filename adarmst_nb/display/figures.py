@@ -10,11 +10,11 @@ import re
 import textwrap
 import threading
 import warnings
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, replace
-from itertools import cycle, islice
+from itertools import cycle
 from typing import Any, Literal, ParamSpec, TypeAlias, TypeVar
 
 import matplotlib as mpl
@@ -25,7 +25,6 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.legend import Legend
 from matplotlib.text import Text
-from matplotlib.ticker import PercentFormatter
 
 from adarmst_nb.core import formatting as fmt
 from adarmst_nb.display.report_kernel import FOR_PHONES, HANDOVER, WITH_PLOT_FILES
@@ -275,7 +274,12 @@ def scenario_title(name: str) -> str:
     return f"{name}: {meaning}" if meaning else name
 
 
-def panels(titles: Sequence[str], height: float, **shared: Any) -> tuple[Figure, list[Axes]]:
+def panels(
+    titles: Sequence[str],
+    height: float,
+    make: Callable[[float], Figure] = new_figure,
+    **shared: Any,
+) -> tuple[Figure, list[Axes]]:
     """Return a figure with a panel for each scenario, in rows of that height."""
     count = len(titles)
     n_columns = by_width(2 if count == 4 else min(3, count), 1 if count <= 4 else 2)
@@ -283,20 +287,22 @@ def panels(titles: Sequence[str], height: float, **shared: Any) -> tuple[Figure,
     letters = by_width(30, 40 // n_columns - 2)
     titles = [wrapped(scenario_title(each), letters) for each in titles]
     more_lines = max(0, *(each.count("\n") - 1 for each in titles))
-    figure = new_figure(0.9 + (height + 0.15 * more_lines) * n_rows)
+    figure = make(0.9 + (height + 0.15 * more_lines) * n_rows)
     grid = list(figure.subplots(n_rows, n_columns, squeeze=False, **shared).flat)
     for axes, title in zip(grid, titles, strict=False):
-        axes.set_title(title, size=9)
+        axes.set_title(title, size=0.95 * type_size())
     for place in range(count, len(grid)):
         grid[place].remove()
         grid[place - n_columns].tick_params(labelbottom=True)
     return figure, grid[:count]
 
 
-def label_panels(figure: Figure, x: str, y: str) -> None:
+def label_panels(figure: Figure, x: str, y: str, *, legend: bool = True) -> None:
     """Name the axes once, and put one legend for all the panels above them."""
-    figure.supxlabel(wrapped(x, by_width(100, 50)), size=9.5)
-    figure.supylabel(y, size=9.5)
+    figure.supxlabel(wrapped(x, by_width(100, 50)), size="medium")
+    figure.supylabel(y, size="medium")
+    if not legend:
+        return
     entries: dict[str, Any] = {}
     for axes in figure.axes:
         for handle, label in zip(*axes.get_legend_handles_labels(), strict=True):
@@ -310,14 +316,3 @@ def line_styles() -> Iterator[dict[str, Any]]:
     colours = cycle([BLUE, VERMILION, GREEN, INK, ORANGE, PURPLE, SKY, GREY])
     for colour, marker in zip(colours, cycle("os^DvP<"), strict=False):
         yield {"color": colour, "marker": marker, "markersize": 4, "linewidth": 1.3}
-
-
-def draw_rates(
-    axes: Axes, lines: Iterable[tuple[Any, pd.DataFrame]], x: str, y: str, first_style: int = 0
-) -> None:
-    """Draw a line for each group of rows, with bars of two Monte Carlo errors."""
-    for (label, rows), style in zip(lines, islice(line_styles(), first_style, None), strict=False):
-        # The space keeps a label that starts with an underscore in the legend.
-        name = " " + wrapped(str(label), 34)
-        axes.errorbar(rows[x], rows[y], 2 * rows[f"{y}_error"], elinewidth=0.7, label=name, **style)
-    axes.yaxis.set_major_formatter(PercentFormatter(1, decimals=None))

@@ -2,26 +2,38 @@
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
 
 import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 from numpy.typing import ArrayLike
 
 from adarmst_nb.core import formatting as fmt
+from adarmst_nb.core.errors import InputError
 from adarmst_nb.core.times import singular
+from adarmst_nb.display.axes import (
+    add_legend,
+    axes_plot,
+    finished,
+    label_axes,
+    new_panels,
+    one_colour,
+)
 from adarmst_nb.display.figures import (
     ARM_STYLES,
     BLUE,
     GREY,
-    INK,
+    ink,
     label_panels,
     panels,
     plot,
     scenario_title,
 )
 from adarmst_nb.display.survival import RARE_EVENTS
+from adarmst_nb.inference.level import Level
 from adarmst_nb.inference.search import TauRange
 from adarmst_nb.simulation.distributions import Distribution, PiecewiseExponential, Weibull
 from adarmst_nb.simulation.scenario import Scenario
@@ -143,11 +155,66 @@ def draw_true_survival(axes: Axes, scenario: Scenario, as_incidence: bool) -> st
     return "Cumulative incidence" if as_incidence else "Free of the event"
 
 
-def draw_true_criterion(axes: Axes, scenario: Scenario, tau_range: TauRange) -> None:
-    curve = true_curve(scenario, tau_range).replace(-np.inf, np.nan)
+@axes_plot
+def true_curve_plot(
+    curve: pd.DataFrame,
+    taus: Sequence[float] = (),
+    *,
+    time_unit: str | None = None,
+    ax: Axes | None = None,
+    color: Any = None,
+    legend: bool = True,
+    **properties: Any,
+) -> Axes:
+    """Plot a scenario's true criterion against tau, with and without ct's penalty.
+
+    Parameters
+    ----------
+    curve : DataFrame
+        The result of `true_curve`.
+    taus : sequence of float, optional
+        The points of a grid, to mark on the curve.
+    time_unit : str, optional
+        The unit of the scenario's times.
+    ax : matplotlib.axes.Axes, optional
+        The axes to draw on. By default the plot makes a new figure.
+    color : colour, optional
+        The colour of the penalised criterion.
+    legend : bool
+        Whether to draw the legend.
+    **properties
+        Anything that ``Axes.set`` takes, such as ``title``, ``xlabel``, ``xlim`` or ``ylim``.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> import adarmst_nb as ada
+    >>> true_curve_plot(ada.true_curve("tran"), [1, 2, 3], time_unit="years").get_xlabel()
+    'Restriction time, tau (years)'
+    """
+    if not isinstance(curve, pd.DataFrame) or "penalised_criterion" not in curve:
+        raise InputError("This plot needs the result of true_curve, as in true_curve('ph').")
+    axes = ax or new_panels(2.8)[0]
+    draw_true_criterion(axes, curve, one_colour(color, BLUE))
+    if len(taus):
+        heights = np.interp(taus, curve["tau"], curve["criterion"], left=np.nan, right=np.nan)
+        axes.plot(taus, heights, "o", color=ink(), markersize=4, label=f"Grid of {len(taus)}")
+    label_axes(axes, fmt.with_unit("Restriction time, tau", time_unit), "Criterion, z²/n")
+    if legend:
+        add_legend(axes)
+    return finished(axes, "The true criterion against tau, and the best tau.", properties)
+
+
+def draw_true_criterion(axes: Axes, curve: pd.DataFrame, colour: Any = BLUE) -> None:
+    """Draw the criterion of a `true_curve`."""
+    curve = curve.replace(-np.inf, np.nan)
     axes.plot(curve.tau, curve.criterion, color=GREY, linestyle="--", label="Without penalty")
-    axes.plot(curve.tau, curve.penalised_criterion, color=BLUE, label="With ct's penalty")
-    axes.axvline(curve.attrs["best_tau"], color=INK, linewidth=0.9, linestyle=":", label="Best tau")
+    axes.plot(curve.tau, curve.penalised_criterion, color=colour, label="With ct's penalty")
+    style: dict[str, Any] = {"color": ink(), "linewidth": 0.9, "linestyle": ":"}
+    axes.axvline(curve.attrs["best_tau"], label="Best tau", **style)
 
 
 @plot
@@ -176,22 +243,26 @@ def true_hazard_plot(scenarios: _Named, unit: str | None = None) -> tuple[Figure
     return figure, f"The true {shown} each scenario."
 
 
-def criterion(scenarios: _Named, tau_range: TauRange, unit: str | None) -> Block:
+def criterion(scenarios: _Named, tau_range: TauRange, unit: str | None, level: Level) -> Block:
     """Explain and plot what ct maximises, in a very large trial."""
     return paragraph(
         "The criterion is the squared z statistic over the number of patients, in a very large "
         "trial. The method ct (continuous tau) takes the tau at which it is largest, less a "
         "penalty for lying far from a guess. That best tau depends on accrual and censoring as "
-        "well as on the treatment. With no effect, it is the guess."
-    ) + true_criterion_plot(scenarios, tau_range, unit)
+        "well as on the treatment. With no effect, it is the guess.",
+        only_if(level.direction, "The criterion is negative where the effect is the other way."),
+    ) + true_criterion_plot(scenarios, tau_range, unit, level.alternative)
 
 
 @plot
 def true_criterion_plot(
-    scenarios: _Named, tau_range: TauRange = None, unit: str | None = None
+    scenarios: _Named,
+    tau_range: TauRange = None,
+    unit: str | None = None,
+    alternative: str = Level.alternative,
 ) -> tuple[Figure, str]:
     figure, grid = panels(list(scenarios), 1.6)
     for axes, scenario in zip(grid, scenarios.values(), strict=True):
-        draw_true_criterion(axes, scenario, tau_range)
+        draw_true_criterion(axes, true_curve(scenario, tau_range, alternative=alternative))
     label_panels(figure, fmt.with_unit("Restriction time, tau", unit), "Criterion, z²/n")
     return figure, "The true criterion against tau in each scenario, and its best tau."

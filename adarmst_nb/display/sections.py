@@ -43,7 +43,7 @@ from adarmst_nb.simulation.study import Study
 from adarmst_nb.studies.grid import GridStudy
 from adarmst_nb.studies.penalty import PenaltyStudy
 from adarmst_nb.studies.validation import Validation
-from adarmst_nb.text import validation
+from adarmst_nb.text import grids, penalties, validation
 from adarmst_nb.text.blocks import Block
 from adarmst_nb.text.blocks import heading as heading
 from adarmst_nb.text.blocks import notes as notes
@@ -136,13 +136,13 @@ SECTIONS: dict[type, dict[str, Callable[..., Block]]] = {
         "type I error": trial_design.type_one_error,
     },
     GridStudy: {
-        "answer": grid_density.answer,
+        "answer": grids.answer,
         "setting": grid_density.setting,
         "results": grid_density.results,
-        "recommendation": grid_density.recommendation,
+        "recommendation": grids.recommendation,
     },
     PenaltyStudy: {
-        "answer": penalty_sensitivity.answer,
+        "answer": penalties.answer,
         "recommendation": penalty_sensitivity.recommendation,
         "reference": penalty_sensitivity.reference,
         "paths": penalty_sensitivity.paths,

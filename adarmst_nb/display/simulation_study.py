@@ -136,8 +136,8 @@ def methods(study: Study) -> Block:
 
 def best_taus(study: Study, tau_range: TauRange = None, unit: str | None = None) -> Block:
     """Show the criterion, if any of the methods aims at its best tau."""
-    has_any = study.summary()["best_tau"].notna().any()
-    return criterion(study.scenarios, tau_range, unit) if has_any else Blocks()
+    has_any, level = study.summary()["best_tau"].notna().any(), Level.among(study.settings)
+    return criterion(study.scenarios, tau_range, unit, level) if has_any else Blocks()
 
 
 @plot

@@ -12,6 +12,7 @@ from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator, PercentForma
 from adarmst_nb.core import formatting as fmt
 from adarmst_nb.core.notes import sentences
 from adarmst_nb.core.results import EFFECTS, NON_INFERIORITY
+from adarmst_nb.core.settings import given
 from adarmst_nb.design.design import Design, cheaper_designs
 from adarmst_nb.design.size import SampleSize, is_short
 from adarmst_nb.display.figures import (
@@ -34,6 +35,7 @@ from adarmst_nb.inference.level import Level
 from adarmst_nb.inference.looks import Looks, Schedule, planned_shares, points_of
 from adarmst_nb.methods.ct import ContinuousTau
 from adarmst_nb.simulation.catalogue import SCENARIO_MEANINGS
+from adarmst_nb.simulation.method import study_names
 from adarmst_nb.simulation.scenario import NO_EFFECT
 from adarmst_nb.simulation.study import BENEFIT, CENTRAL_SHARE, HARM, ExpectedEnd, Measured, exceeds
 from adarmst_nb.simulation.truth import expected_events
@@ -57,6 +59,7 @@ from adarmst_nb.text.design import (
     size_words,
     stopping_words,
 )
+from adarmst_nb.text.flags import offered
 from adarmst_nb.text.looks import spending_words
 from adarmst_nb.text.simulation import TIME_LOST, look_table, meaning_of
 from adarmst_nb.text.terms import of_a_design
@@ -91,7 +94,9 @@ def criterion_of_ct(design: Design, unit: str | None = None) -> Block:
     """Show where ct would put tau, if it is among the methods."""
     if all(method.procedure != ContinuousTau.name for method in design.methods.values()):
         return Blocks()
-    return criterion(design.as_sized, design.settings["tau_range"], unit)
+    return criterion(
+        design.as_sized, design.settings["tau_range"], unit, Level.among(design.settings)
+    )
 
 
 # The answer
@@ -497,7 +502,7 @@ def looks(design: Design, by_look: pd.DataFrame, unit: str | None = None) -> Blo
         )
         + bounds_plot(planned, level, groups[first]["bound"].tolist(), unit)
         + caption(f"The bounds in {first}.")
-        + paragraph(f"To fix these looks, add {_flags(planned)} to adarmst plan.")
+        + _flags(design, planned, unit)
     )
 
 
@@ -548,13 +553,21 @@ def bounds_plot(
     return figure, f"The bound on z at each look: {fmt.joined(map(fmt.bound, bounds))}."
 
 
-def _flags(planned: Looks) -> str:
-    """Write the flags that give these looks to `adarmst plan`."""
-    flags: dict[str, Any] = {"look-events": planned.events, "look-times": planned.times}
-    flags |= {"spending-gamma": planned.gamma, "futility": planned.futility}
-    words = [
-        f"--{flag} {' '.join(f'{each:.12g}' for each in np.ravel(values))}"
-        for flag, values in flags.items()
-        if values is not None
-    ]
-    return " ".join([words[0], f"--spending {planned.spending}", *words[1:]])
+def _flags(design: Design, planned: Looks, unit: str | None) -> Block:
+    """Give the flags with which `adarmst plan` fixes the test that was sized, and its looks."""
+    method, sized = design.methods[design.method], design.size.settings
+    procedure, test = study_names()[method.name]
+    settings = {
+        "method": procedure.name,
+        "test": None if test is procedure.tests[0] else test.name,
+        **given(sized, *procedure.declared()),
+        "time_unit": unit,
+        **Level.among(sized).settings,
+        "look_events": planned.events,
+        "look_times": planned.times,
+        "spending": planned.spending,
+        "spending_gamma": planned.gamma,
+        "futility": planned.futility,
+    }
+    adjusted = design.scenarios.values() if method.options.get("adjusted", True) else ()
+    return offered("These flags give adarmst plan this test and its looks:", settings, *adjusted)

@@ -129,7 +129,7 @@ def _scenario_plot(scenario: Scenario, tau_range: TauRange) -> tuple[Figure, str
     figure = Figure(figsize=(8.8, 2.6), layout="constrained")
     survival, criterion = figure.subplots(1, 2)
     label = draw_true_survival(survival, scenario, is_incidence(scenario))
-    draw_true_criterion(criterion, scenario, tau_range)
+    draw_true_criterion(criterion, true_curve(scenario, tau_range))
     survival.set(xlabel="Time (years)", ylabel=label)
     criterion.set(xlabel="Restriction time, tau (years)", ylabel="Criterion, z²/n")
     survival.legend()

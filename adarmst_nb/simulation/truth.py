@@ -20,6 +20,7 @@ from adarmst_nb.core.errors import InputError, RangePastFollowUpError
 from adarmst_nb.core.times import reaches
 from adarmst_nb.core.trial import Trial
 from adarmst_nb.engine.optimum import criteria
+from adarmst_nb.inference.level import Level
 from adarmst_nb.inference.looks import Looks, ending_at
 from adarmst_nb.inference.procedure import Context, Weighing
 from adarmst_nb.inference.search import Penalty, Search, TauRange, default_range
@@ -284,6 +285,7 @@ def true_curve(
     *,
     penalty: Penalty = None,
     tau_guess: float | None = None,
+    alternative: str = Level.alternative,
 ) -> pd.DataFrame:
     """Return the true RMST difference along tau: the population's counterpart of `rmst_curve`.
 
@@ -294,8 +296,8 @@ def true_curve(
     scenario : str, Scenario or dict
     tau_range : (float, float), optional
         The default is that of `simulate`.
-    penalty, tau_guess : optional
-        As in `adaptive_rmst`.
+    penalty, tau_guess, alternative : optional
+        As in `adaptive_rmst`. A one-sided criterion is negative where the effect is the other way.
 
     Returns
     -------
@@ -313,10 +315,11 @@ def true_curve(
     options = {"tau_range": tau_range, "penalty": penalty, "tau_guess": tau_guess}
     search = ContinuousTau.of(options).resolve(truth.context()).search(Context())
     low, high = search.tau_range
-    best = truth.best_tau(search)
+    direction = Level(alternative=alternative).direction
+    best = truth.best_tau(search, direction)
     taus = np.union1d(np.linspace(low, min(high, truth.times[-1]), 401), best)
     columns = {"tau": taus, "effect": truth.effect(taus), "variance": truth.variance(taus)}
-    columns["criterion"], columns["penalised_criterion"] = truth.criteria(taus, search)
+    columns["criterion"], columns["penalised_criterion"] = truth.criteria(taus, search, direction)
     curve = pd.DataFrame(columns)
     curve.attrs = search.settings | {"best_tau": best}
     return curve

@@ -9,11 +9,13 @@ import numpy as np
 import pandas as pd
 
 from adarmst_nb import text
+from adarmst_nb.analysis.request import settings_of
 from adarmst_nb.core import checks
 from adarmst_nb.core.errors import InputError
 from adarmst_nb.core.notes import Printable, plain
 from adarmst_nb.core.progress import stage
 from adarmst_nb.core.results import Finding
+from adarmst_nb.core.settings import given
 from adarmst_nb.core.trial import Trial
 from adarmst_nb.inference.difference import TauSearch
 from adarmst_nb.inference.level import Level
@@ -27,7 +29,7 @@ from adarmst_nb.simulation.method import Method
 from adarmst_nb.simulation.runner import simulate
 from adarmst_nb.simulation.scenario import Scenario
 from adarmst_nb.simulation.study import rate
-from adarmst_nb.simulation.truth import Truth, truth_of
+from adarmst_nb.simulation.truth import Truth, true_curve, truth_of
 
 #: A grid is as good as the best if it loses no more power and criterion than these shares.
 POWER_SLACK, CRITERION_SLACK = 0.02, 0.05
@@ -51,7 +53,10 @@ _MEASURES = {
 
 @dataclass(frozen=True, repr=False)
 class GridStudy(Printable):
-    """The type I error, power and coverage of dt on each grid, and what follows from them."""
+    """The type I error, power and coverage of dt on each grid, and what follows from them.
+
+    It shows its answer: the grid to use, or why none can be chosen.
+    """
 
     scenario: Scenario
     #: The trial that the scenario was fitted to, if it was.
@@ -60,13 +65,17 @@ class GridStudy(Printable):
     n: int
     tau_range: tuple[float, float]
     n_trials: int
-    alpha: float
+    level: Level
     #: It has a row for each number of points. A column that ends in _error is a Monte Carlo error.
     table: pd.DataFrame
     #: The power of calibrated ct in the same trials.
     continuous_power: float
     #: The trial's own calibrated test over the range, with no penalty.
     finding: Finding | None
+
+    @property
+    def alpha(self) -> float:
+        return self.level.alpha
 
     @property
     def papers_rule(self) -> tuple[float, float]:
@@ -100,14 +109,33 @@ class GridStudy(Printable):
         """Return the times of the grid that has this many points."""
         return GridTau(tau_range=self.tau_range, grid=size).search(Context()).grid
 
+    def true_curve(self) -> pd.DataFrame:
+        """Return the scenario's `true_curve`, for the study's range and alternative."""
+        return true_curve(self.scenario, self.tau_range, alternative=self.level.alternative)
+
+    def settings(self, size: int) -> dict[str, Any]:
+        """Return the keywords of `analysis_plan` for the calibrated test on this many points."""
+        data = settings_of(self.trial) if self.trial else given(vars(self), "time_unit")
+        return {"method": GridTau.name, "grid": self.taus(size)} | data | self.level.settings
+
     def recommended(self) -> int:
         """Return the fewest points that lose the calibrated test little power and criterion."""
         power, lost = self.table["calibrated_power"], self.table["criterion_lost"].fillna(0)
         powerful = power >= power.max() - POWER_SLACK
         return int((powerful & (lost <= lost[powerful].min() + CRITERION_SLACK)).idxmax())
 
+    def recommendation(self) -> "text.blocks.Block":
+        """Return the reasons for the grid, its flags, and the grids that suit the Wald test."""
+        return text.grids.recommendation(self)
+
     def to_frame(self) -> pd.DataFrame:
-        """Return a row for each number of points, ``grid``."""
+        """Return a row for each number of points, ``grid``.
+
+        Each test, "calibrated" and "wald", has a column for its ``level`` (type I error),
+        ``power``, ``coverage``, ``benefit`` and ``harm``, as in ``wald_level``. The last two split
+        the power by direction. ``best_chosen`` is the share of trials that choose the grid's best
+        point, and ``criterion_lost`` the share of ct's true criterion that this point lacks.
+        """
         return self.table.rename_axis("grid").reset_index()
 
     def to_dict(self) -> dict[str, Any]:
@@ -116,8 +144,10 @@ class GridStudy(Printable):
         "recommended" is None unless `can_choose`.
         """
         return plain(
-            vars(self)
+            {name: value for name, value in vars(self).items() if name != "level"}
+            | self.level.settings
             | {
+                "alpha": self.alpha,
                 "scenario": self.scenario.to_dict(),
                 "trial": self.trial and self.trial.describe(),
                 "table": self.to_frame().to_dict("records"),
@@ -126,7 +156,7 @@ class GridStudy(Printable):
         )
 
     def _blocks(self) -> "text.blocks.Block":
-        return text.brief.grids(self)
+        return text.grids.answer(self)
 
 
 @stage("Comparing grids")
@@ -158,8 +188,10 @@ def grid_study(
     Returns
     -------
     GridStudy
-        ``table`` has a row for each grid, and ``recommended()`` picks one. Heed that only if
-        ``can_choose``.
+        It shows its answer, and ``recommendation()`` gives the reasons. ``to_frame()`` has a row
+        for each grid, and ``recommended()`` picks one; heed that only if ``can_choose``.
+        ``taus(size)`` gives a grid's times, and ``settings(size)`` the keywords of
+        `analysis_plan` for it. It also has the ``scenario`` and its ``true_curve()``.
 
     Examples
     --------
@@ -213,9 +245,7 @@ def grid_study(
         alone = replace(unpenalised, n_resamples=0, n_calibrations=_DRAWS_ON_TRIAL)
         computing = Computing(study.settings["seed"], workers=options.get("workers"))
         finding = alone.run(trial.with_baseline(), computing).findings[CALIBRATED.name]
-    return GridStudy(
-        scenario, trial, time_unit, n, ends, n_trials, level.alpha, table, power, finding
-    )
+    return GridStudy(scenario, trial, time_unit, n, ends, n_trials, level, table, power, finding)
 
 
 def _row(summary: pd.DataFrame, trials: pd.DataFrame, size: int) -> dict[str, float]:

@@ -3,9 +3,11 @@ from . import blocks as blocks
 from . import brief as brief
 from . import design as design
 from . import efficacy as efficacy
+from . import grids as grids
 from . import looks as looks
 from . import methods as methods
 from . import notes as notes
+from . import penalties as penalties
 from . import plans as plans
 from . import reconstruction as reconstruction
 from . import results as results

@@ -16,8 +16,6 @@ if TYPE_CHECKING:  # showing a trial need not load the simulations
     from adarmst_nb.analysis.tables import Adjustment
     from adarmst_nb.analysis.verdict import FollowUpCheck
     from adarmst_nb.efficacy.plan import EfficacyPlan
-    from adarmst_nb.studies.grid import GridStudy
-    from adarmst_nb.studies.penalty import PenaltyStudy
 
 #: The values under these names are a start and an end.
 _SPANS = ("window", "tau_range")
@@ -96,34 +94,3 @@ def adjustment(found: "Adjustment") -> Block:
     columns = ["analysis", "window_start", "tau", "estimate", "standard_error"]
     title = "The difference with each adjustment, and in any strata"
     return _table(found.to_frame()[columns], title) + notes(found.cautions)
-
-
-def grids(study: "GridStudy") -> Block:
-    """Show the type I error and the power of dt on each grid, and any grid that is advised."""
-    columns = {
-        "calibrated_level": "Type I error",
-        "calibrated_power": "Power",
-        "wald_level": "Type I error, uncorrected",
-        "wald_power": "Power, uncorrected",
-    }
-    rates = study.table[list(columns)].iterrows()
-    rows = [[str(size), *map(fmt.rate, row)] for size, row in rates]
-    return TitledTable(rows, ["Points", *columns.values()]) + paragraph(
-        f"Each rate is from {study.n_trials:,} simulated trials of {study.n:,} patients, at a "
-        f"level of {fmt.percent(study.alpha)}.",
-        f"Use the calibrated test, on a grid of {study.recommended()} points."
-        if study.can_choose
-        else "There is too little evidence of an effect to choose a grid.",
-    )
-
-
-def penalties(study: "PenaltyStudy") -> Block:
-    """Show the answer under each penalty at the reference's guess."""
-    settings, rows = study.reference.settings, study.along("penalty").reset_index()
-    rows["penalty"] = rows["penalty"].map("{:.3g}".format)
-    return _table(
-        rows[["penalty", "tau", "estimate", "calibrated_pvalue", "paper_pvalue"]],
-        f"{study.reference.title}, with a guess at tau of {fmt.number(settings['tau_guess'])}",
-        f"The reference has the penalty {settings['penalty']:.3g}. For every guess, call "
-        ".to_frame().",
-    )

@@ -52,7 +52,8 @@ _RATIOS = {HAZARD_RATIO: "HR", SUBDISTRIBUTION_HAZARD_RATIO: "sHR"}
 #: What the label of each test means.
 _MEANINGS = {
     "calibrated": "allows for having chosen tau from the data",
-    "bootstrap": "the paper's test for continuous tau, which is valid but often less powerful",
+    "bootstrap": "the paper's test for continuous tau, which is often less powerful, and is valid "
+    "only when two-sided",
     "uncorrected": "the paper's Wald test for a grid, which treats the chosen tau as fixed",
     REPEATED: "allows for the looks",
 }

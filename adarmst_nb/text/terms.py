@@ -63,10 +63,14 @@ def _explained(*sentences: str) -> Block:
 
 
 def effect_names(estimand: Estimand) -> dict[int, str]:
+    return side_names(has_competing=bool(estimand.causes), is_weighted=bool(estimand.weighting))
+
+
+def side_names(*, has_competing: bool, is_weighted: bool = False) -> dict[int, str]:
     """Name the two sides. Less of one cause is no benefit in itself, nor is an observed lead."""
-    if estimand.causes:
+    if has_competing:
         return {1: "less time lost", -1: "more time lost"}
-    return {1: "treatment ahead", -1: "control ahead"} if estimand.weighting else EFFECTS
+    return {1: "treatment ahead", -1: "control ahead"} if is_weighted else EFFECTS
 
 
 def has_multiplier_draws(estimand: Estimand) -> bool:

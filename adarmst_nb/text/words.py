@@ -3,6 +3,7 @@
 Every other sentence about an effect takes these words, so a new kind of estimand is worded here.
 """
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 from adarmst_nb.core import formatting as fmt
@@ -174,6 +175,12 @@ def interval_words(level: Level) -> str:
 
 def sides_words(level: Level) -> str:
     return "one-sided" if level.direction else "two-sided"
+
+
+def level_words(level: Level, sides: Mapping[int, str]) -> str:
+    """Describe tests, as in "one-sided at the 2.5% level, so they can show only benefit"."""
+    words = f"{sides_words(level)} at the {fmt.percent(level.alpha)} level"
+    return f"{words}, so they can show only {sides[level.direction]}" if level.direction else words
 
 
 def nominal(trial: Trial | TrialSummary) -> str:

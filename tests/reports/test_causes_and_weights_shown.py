@@ -221,8 +221,8 @@ def test_a_penalty_study_keeps_the_causes_and_the_weights():
     for tau, estimate in zip(study.table.tau, study.table.estimate, strict=True):
         assert estimate == approx(ada.rmst_test(trial, tau).estimate)
     words = " ".join(display.section(study, "answer").text.split())
-    assert "it finds less time lost under 4;" in words  # the true hazard ratio is a half
-    assert "and the RMTL reduction from" in words
+    assert "test finds less time lost under 4." in words  # the true hazard ratio is a half
+    assert "The RMTL reduction runs from" in words
     assert "only the verdict weighs what competes with it. The comparison is observational" in words
     with pytest.raises(ada.InputError, match="case weights"):
         ada.grid_study(trial, n_trials=10)

@@ -34,8 +34,14 @@ RUNS = {
         ["No grid keeps the Wald test at its level", "400 simulated trials"],
     ),
     "penalty_sensitivity": (
-        {"data": "veteran", "n_trials": 4, "n_resamples": 200, "n_calibrations": 200},
-        ["Do not choose the penalty", "finds no difference under 63;", "4 simulated trials"],
+        {"data": "veteran", "n_trials": 4, "n_resamples": 200, "n_calibrations": 200}
+        | {"alternative": "less", "confidence_level": 0.975, "tau_guess": 100},
+        [
+            "Do not choose the penalty",
+            "in that direction under 72.",
+            "to show harm, over",
+            "in 4 trials",
+        ],
     ),
     "simulation_study": (
         {

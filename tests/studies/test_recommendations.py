@@ -1,29 +1,41 @@
 """What the grid and penalty reports recommend, and whether the command takes it."""
 
 import json
+import re
+import shlex
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
+from bs4 import BeautifulSoup
 from pytest import approx
 
 import adarmst_nb as ada
 from adarmst_nb import display
 from adarmst_nb.cli import main
-from adarmst_nb.display.penalty_sensitivity import power_plot
-from adarmst_nb.simulation.catalogue import scenario_of
-from adarmst_nb.studies.penalty import PAPER_PENALTIES, choose_penalty
+from adarmst_nb.simulation.catalogue import PAPER_SCENARIOS, scenario_of
+from adarmst_nb.studies.penalty import PAPER_PENALTIES
 
 GRIDS = {"grids": [3, 10], "n_trials": 100, "n_calibrations": 39, "rng": 1}
 
 
-def settings_from(block, method, folder):
-    """Those that the command uses, given the block's flags."""
-    flags = next(line for line in block.text.splitlines() if line.startswith("--")).split()
+def flags_in(block):
+    return shlex.split(next(line for line in repr(block).splitlines() if line.startswith("--")))
+
+
+def pasted(block, folder, *data):
+    """Return the result that `adarmst analyze` gives with the block's flags."""
     quick = ["--n-calibrations", "99", "--n-resamples", "99", "-o", str(folder / "result.json")]
-    assert main(["analyze", "colon", *flags, *quick]) == 0
-    results = json.loads((folder / "result.json").read_text(encoding="utf-8"))["results"]
-    return results[method]["settings"]
+    assert main(["analyze", *(data or ["colon"]), *flags_in(block), *quick]) == 0
+    found = json.loads((folder / "result.json").read_text(encoding="utf-8"))
+    return found["results"][flags_in(block)[1]]
+
+
+def planned(block, folder, *more):
+    """Return the plan that `adarmst plan` writes with the block's flags."""
+    assert main(["plan", *flags_in(block), *more, "-o", str(folder / "plan.yaml")]) == 0
+    return ada.read_plan(folder / "plan.yaml")
 
 
 @pytest.fixture(scope="module")
@@ -32,15 +44,15 @@ def colon_grids():
 
 
 def test_the_recommended_taus_can_be_pasted(colon_grids, tmp_path):
-    used = settings_from(display.section(colon_grids, "answer"), "dt", tmp_path)
+    used = pasted(display.section(colon_grids, "answer"), tmp_path)["settings"]
     assert used["grid"] == approx(np.linspace(180, 2500, colon_grids.recommended()), rel=1e-5)
 
 
 def test_a_pasted_grid_keeps_a_last_point_that_is_the_end_of_follow_up(colon_grids):
     limit = 3192 / 365.25  # to six digits, this rounds up
     study = replace(colon_grids, tau_range=(limit / 20, limit))
-    flags = next(x for x in display.section(study, "answer").text.splitlines() if "--grid" in x)
-    assert limit - 1e-5 < float(flags.split()[-1]) <= limit
+    flags = flags_in(study)
+    assert limit - 1e-5 < float(flags[flags.index("--time-unit") - 1]) <= limit
 
 
 def test_the_wald_test_is_not_cleared_where_its_coverage_is_short(colon_grids):
@@ -85,8 +97,8 @@ def favouring(power, *best):
     return power.assign(shortfall=0.05 * ~power["penalty"].isin(best), shortfall_error=0.01)
 
 
-def test_the_shortfall_is_that_of_the_mean_power(power):
-    table = choose_penalty(power, 100).table
+def test_the_shortfall_is_that_of_the_mean_power(power, colon_penalties):
+    table = colon_penalties.recommendation(power).table
     assert table["shortfall"].max() > 0
     assert table["shortfall"].tolist() == approx((table["mean"].max() - table["mean"]).tolist())
 
@@ -94,7 +106,7 @@ def test_the_shortfall_is_that_of_the_mean_power(power):
 @pytest.mark.parametrize("best", [0, 0.0005, 0.002])
 def test_the_named_penalty_is_the_one_that_was_simulated(best, power, colon_penalties, tmp_path):
     block = display.section(colon_penalties, "recommendation", favouring(power, best))
-    used = settings_from(block, "ct", tmp_path)
+    used = pasted(block, tmp_path)["settings"]
     # In the unit that makes the range as wide as the paper's 4, the same trial must give the same.
     colon, shrink = ada.load_example("colon"), 4 / (2500 - 180)
     shrunk = ada.Trial(colon.time * shrink, colon.event, colon.arm)
@@ -112,8 +124,149 @@ def test_a_tie_is_admitted_and_goes_to_the_default(power, colon_penalties):
 
 
 def test_the_plot_and_the_table_give_the_default_alike(power, colon_penalties):
-    figure = power_plot(power, colon_penalties).figure
+    figure = display.section(power, "power by penalty", colon_penalties).parts[0].figure
     ticks = [each.get_text() for each in figure.axes[-1].get_xticklabels()]
     assert "5.95e-09, towards" in display.section(colon_penalties, "reference").text
     assert "the default is 5.95e-09" in figure.get_supxlabel()
     assert ticks[PAPER_PENALTIES.index(0.002)] == "5.95e-09"
+
+
+# Harm, crossing curves, and other levels and alternatives
+
+FEW = {"penalties": [0], "n_resamples": 99, "n_calibrations": 99, "rng": 1}
+FOR_HARM = {"alternative": "less", "confidence_level": 0.9}
+
+
+@pytest.fixture(scope="module")
+def harmful():
+    """The colon trial with its arms exchanged."""
+    colon = ada.load_example("colon")
+    return ada.Trial(colon.time, colon.event, 1 - colon.arm, time_unit="days")
+
+
+def box_of(result):
+    return BeautifulSoup(result._repr_html_(), "html.parser").find(class_="answer").get_text()
+
+
+def test_an_early_benefit_is_not_the_headline_for_a_drug_that_harms():
+    trial = scenario_of("late_harm").sample(1200, 1)
+    study = ada.penalty_study(trial, (3, 10), tau_guesses=[4], **FEW)
+    assert ada.rmst_test(trial, 45).confidence_interval.high < 0
+    assert (study.table["calibrated_shows"] == 1).all()
+    assert re.search("The answer is mixed.* there is harm .* finds benefit under 4", box_of(study))
+
+
+def test_a_one_sided_study_does_not_call_harm_no_difference(harmful):
+    one_sided = {"alternative": "greater", "confidence_level": 0.975}
+    study = ada.penalty_study(harmful, tau_guesses=[3000], **one_sided, **FEW)
+    box = box_of(study)
+    assert "the log-rank test favours arm 0" in box
+    assert "one-sided at the 2.5% level, so they can show only benefit" in box
+    assert "no significant difference in that direction under 4" in box
+    assert "bootstrap test rejects too often" in box
+    assert display.flip_plot(study).get_title(loc="left").endswith("at 2.5%: ▲ benefit.")
+
+
+def test_the_one_sided_bootstrap_does_reject_too_often():
+    options = {"n_trials": 400, "n_resamples": 99, "alternative": "greater", "rng": 1}
+    row = ada.simulate("null", 100, ada.Method("ct_paper", penalty=0), **options).summary().iloc[0]
+    assert row["rejection_rate"] > 0.05 + 3 * row["rejection_rate_error"]
+
+
+def test_the_penalty_is_chosen_for_the_studys_own_test(harmful, power, tmp_path):
+    study = ada.penalty_study(harmful, (180, 2500), tau_guesses=[400], **FOR_HARM, **FEW)
+    with pytest.raises(ada.InputError, match=r"confidence_level=0\.9 and alternative='less'"):
+        study.recommendation(power)
+    choice = study.recommendation(ada.power_by_penalty(300, 20, 39, rng=1, **FOR_HARM))
+    # With the arms exchanged, the power to show harm is that to show benefit. Each has 160 trials.
+    effects = [name for name in PAPER_SCENARIOS if name != "null"]
+    mirror = FOR_HARM | {"alternative": "greater", "n_trials": 20, "n_calibrations": 39, "rng": 2}
+    benefit = ada.simulate(effects, 300, "ct", **mirror).summary()["benefit_rate"].mean()
+    assert choice.table.loc[choice.default, "mean"] == approx(benefit, abs=3 * (0.5 / 160) ** 0.5)
+    assert "one-sided at the 10% level, so they can show only harm" in box_of(choice)
+    assert "power to show harm" in repr(choice)
+
+    plan = planned(choice, tmp_path)
+    assert (plan.time_unit, plan.alternative, plan.confidence_level) == ("days", "less", 0.9)
+    assert (plan.method, plan.test, plan.penalty) == ("ct", "calibrated", choice.penalty)
+    assert plan == ada.analysis_plan(**choice.settings)
+
+
+def test_a_strict_level_gets_the_draws_that_it_needs():
+    assert len(ada.power_by_penalty(40, 1, 39, confidence_level=0.99, rng=1)) == 108
+
+
+def test_a_grid_for_a_harmful_drug_says_so_and_its_flags_keep_the_test(harmful, tmp_path):
+    study = ada.grid_study(harmful, **FOR_HARM, **GRIDS)
+    row = study.table.loc[study.recommended()]
+    assert f"Its power to show harm is {row['calibrated_harm']:.0%}." in box_of(study)
+    assert "both directions" not in repr(study)
+    plan = planned(study, tmp_path)
+    assert (plan.time_unit, plan.alternative, plan.confidence_level) == ("days", "less", 0.9)
+    assert plan.grid == approx(study.taus(study.recommended()), rel=1e-5)
+    used = pasted(study, tmp_path)["settings"]
+    assert used.items() >= FOR_HARM.items()
+
+
+def test_no_grid_is_chosen_to_show_the_benefit_of_a_harmful_drug(harmful):
+    study = ada.grid_study(harmful, alternative="greater", **GRIDS | {"n_trials": 10})
+    assert "They do not establish benefit in this range" in box_of(study)
+
+
+def test_power_in_both_directions_is_split_in_the_box(colon_grids):
+    rates = {"calibrated_power": 0.7, "calibrated_benefit": 0.3, "calibrated_harm": 0.4}
+    study = replace(colon_grids, table=colon_grids.table.assign(**rates))
+    assert "70% counts both directions: 30% of trials show benefit, and 40% harm" in box_of(study)
+
+
+@pytest.mark.parametrize(("alternative", "side"), [("greater", 1), ("less", -1)])
+def test_the_best_tau_of_crossing_curves_is_on_the_side_that_is_tested(alternative, side):
+    options = GRIDS | {"n_trials": 2, "alternative": alternative}
+    curve = ada.grid_study("late_harm", 100, (3, 45), **options).true_curve().set_index("tau")
+    assert np.sign(curve.loc[curve.attrs["best_tau"], "effect"]) == side
+
+
+@pytest.mark.parametrize(
+    "reading",
+    [
+        {"strata": ["the site", "stage"], "pool_strata": 25, "covariates": ["age"]},
+        {"event_value": "relapse", "competing": "death", "propensity": ["age"]},
+    ],
+)
+def test_pasted_flags_keep_the_strata_the_causes_and_the_weights(reading, power, tmp_path):
+    rng, n = np.random.default_rng(1), 400
+    frame = pd.DataFrame({"time": rng.exponential(9, n), "arm": np.arange(n) % 2})
+    statuses = ["censored", "relapse", "death"] if "competing" in reading else [0, 1]
+    frame["status"], frame["age"] = rng.choice(statuses, n), rng.normal(60, 9, n)
+    frame["the site"], frame["stage"] = rng.choice([*"aaabbbc"], n), rng.choice([*"xy"], n)
+    frame.to_csv(path := tmp_path / "trial.csv", index=False)
+    trial = ada.load_trial(path, time_unit="28-day cycles", **reading)
+    choice = ada.penalty_study(trial, (2, 12), tau_guesses=[3], **FEW).recommendation(power)
+    wanted = ada.adaptive_rmst(trial, (2, 12), penalty=choice.penalty, n_resamples=0, rng=1)
+    of_the_file = ["--event-value", "relapse"] if "competing" in reading else []
+    found = pasted(choice, tmp_path, str(path), *of_the_file)
+    assert (found["tau"], found["estimate"]) == approx((wanted.tau, wanted.estimate))
+    assert planned(choice, tmp_path).time_unit == "28-day cycles"
+
+
+def test_flags_say_what_a_scenario_leaves_to_be_named(tmp_path):
+    scenario = {"like": "ph", "strata_hazard_ratios": [1, 2]}
+    block = ada.grid_study(scenario, 100, **GRIDS | {"n_trials": 2}).recommendation()
+    assert "as in --time-unit months. Add --strata, with" in block.text
+    assert planned(block, tmp_path, "--time-unit", "months").method == "dt"
+
+
+@pytest.mark.parametrize(
+    "analysis",
+    [
+        {"method": "rmst", "tau": 12, "alternative": "greater", "confidence_level": 0.975},
+        {"method": "logrank", "confidence_level": 0.9},
+    ],
+)
+def test_a_designs_flags_plan_the_test_that_was_sized(analysis, tmp_path):
+    looks = ada.Looks(information=[0.7, 1], spending="pocock", futility=[-0.5])
+    options = {"looks": looks, "n_trials": 200, "rng": 1, **analysis}
+    design = ada.design_trial("oncology_ph", analysis["method"], **options)
+    plan = planned(display.section(design, "looks", design.by_look(20), "months"), tmp_path)
+    assert plan.to_dict().items() >= (analysis | {"time_unit": "months"}).items()
+    assert plan.looks == design.size.looks
