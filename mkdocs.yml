@@ -3,26 +3,32 @@ theme:
   name: readthedocs
   highlightjs: false
 nav:
-  - index.md
-  - analysing.md
-  - competing-risks.md
-  - weights.md
-  - efficacy.md
-  - interim.md
-  - input-files.md
-  - workbench.md
-  - methods.md
-  - error-rates.md
-  - differences.md
-  - reconstruction.md
-  - simulation.md
-  - design.md
-  - templates.md
-  - limits.md
-  - from-r.md
-  - api.md
-  - benchmarks.md
-  - architecture.md
+  - Tutorial:
+      - index.md
+      - tutorial.md
+  - Analyse a trial:
+      - analysing.md
+      - notebooks.md
+      - competing-risks.md
+      - weights.md
+      - efficacy.md
+      - reconstruction.md
+      - workbench.md
+      - templates.md
+  - Plan and monitor a trial:
+      - simulation.md
+      - design.md
+      - interim.md
+  - Reference:
+      - methods.md
+      - error-rates.md
+      - input-files.md
+      - differences.md
+      - from-r.md
+      - api.md
+      - limits.md
+      - benchmarks.md
+      - architecture.md
 validation:
   omitted_files: warn
   unrecognized_links: warn

@@ -345,7 +345,18 @@ class Analysis(Printable):
 
     @stage("Analysing")
     def to_dict(self) -> dict[str, Any]:
-        """Return `Comparison.to_dict`, with the primary finding, verdict, plan and tables."""
+        """Return `Comparison.to_dict`, with the primary finding, verdict, plan and tables.
+
+        ``finding`` has the primary test's numbers, ``corrected_estimate`` its estimate less the
+        bias of choosing the span, and ``second_look`` the check of the whole follow-up.
+
+        ``survival`` is the standard table. It has ``patients``, ``events``, ``censored``,
+        ``landmark_differences``, ``arm_rmst``, ``hazard_ratio``, ``logrank_pvalue`` and
+        ``proportional_hazards_pvalue``. Its ``control`` and ``treatment`` each have ``quartiles``,
+        ``median_follow_up`` and ``landmarks``. ``rmst_window`` is the span of the RMST: the
+        primary's, or else up to ``tau``. An estimate is followed by its interval, and a landmark
+        starts with its time.
+        """
         return self.comparison.to_dict() | {
             "primary": given(self.settings, "method", "test"),
             "finding": plain(self.primary),

@@ -71,6 +71,11 @@ class Study(Printable):
         rejecting, and are left out of ``coverage``, whose target ``coverage_target`` names: the
         true effect at the population's best tau, or at the tau used in each trial.
 
+        The best tau is the target for hulc, the oracle and the paper's tests of ct and dt.
+        ``coverage_at_best_tau`` always has that target. ``effect_bias`` has the same target as
+        ``coverage``, and ``effect_sd`` and ``interval_width`` show the precision. ``tau_bias``,
+        ``tau_sd`` and ``tau_rmse`` compare the chosen tau with ``best_tau``.
+
         With looks, the rates are over them all, and an estimate is that of a trial's last look.
         There are no intervals, but there are ``futility_rate``, ``expected_patients``,
         ``expected_events`` and ``expected_duration``.
