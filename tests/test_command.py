@@ -181,8 +181,9 @@ def test_a_report_is_computed_in_its_notebook_alone(run, monkeypatch):
 
 def test_the_primary_of_a_design_has_the_test_that_analyze_would_use(run):
     Path("design.yaml").write_text("scenarios: tran\nmethods: logrank\nn_trials: 200")
-    assert run("design design.yaml --method dt").splitlines()[1].startswith("dt_calibrated ")
-    assert run("design design.yaml --method dt --test paper").splitlines()[1].startswith("dt ")
+    assert run("design design.yaml --method dt").splitlines()[1].startswith("dt ")
+    papers = run("design design.yaml --method dt --test paper")
+    assert papers.splitlines()[1].startswith("dt_paper ")
 
 
 def test_display_needs_no_import_of_its_own():
@@ -192,7 +193,8 @@ def test_display_needs_no_import_of_its_own():
 
 def test_what_a_reports_kernel_imports_stays_clear_of_nbformat():
     modules = ["cli.analyze", "cli.notebooks", "cli.reconstruct", "reports.parameters"]
-    imports = ", ".join(f"adarmst_nb.{name}" for name in [*modules, "display.sections"])
+    modules += ["reports.recorded", "display.sections"]
+    imports = ", ".join(f"adarmst_nb.{name}" for name in modules)
     code = f"import sys, {imports}; print('nbformat' in sys.modules)"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "False"
 

@@ -80,6 +80,10 @@ def test_a_plan_runs_on_a_frame():
     assert plan.run(frame).estimate == ada.rmst_test("veteran", 100).estimate
 
 
+def test_the_provenance_of_a_path_names_its_file():
+    assert "veteran.csv" in ada.display.provenance({}, bundled("data") / "veteran.csv").text
+
+
 def test_the_remedy_for_unclear_columns_works_from_a_function_without_options():
     frame = ada.load_example("veteran").to_frame().rename(columns={"time": "a", "event": "b"})
     with pytest.raises(ada.AmbiguousInputError) as caught:

@@ -14,7 +14,6 @@ from adarmst_nb.analysis.analyze import Analysis
 from adarmst_nb.core import checks
 from adarmst_nb.core.errors import InputError
 from adarmst_nb.core.results import Comparison
-from adarmst_nb.core.trial import Trial
 from adarmst_nb.design.design import Design
 from adarmst_nb.display import (
     efficacy_report,
@@ -37,6 +36,7 @@ from adarmst_nb.display.scenarios import (
     true_survival_plot,
 )
 from adarmst_nb.efficacy.analyze import Efficacy
+from adarmst_nb.io.read import TrialLike, as_trial
 from adarmst_nb.monitoring.interim import Interim
 from adarmst_nb.reconstruction.trial import Reconstruction, Sensitivity
 from adarmst_nb.simulation.study import Study
@@ -190,14 +190,14 @@ def section(subject: object, name: str, *more: Any) -> Block:
     )
 
 
-def provenance(parameters: Mapping[str, Any], trial: Trial | None = None) -> Block:
+def provenance(parameters: Mapping[str, Any], trial: TrialLike | None = None) -> Block:
     """Return what it takes to repeat a report: versions, parameters and the input's SHA-256.
 
     Parameters
     ----------
     parameters : mapping
         The report's parameters. Those that are None are left out.
-    trial : Trial, optional
+    trial : Trial, DataFrame, path or the name of an example, optional
         The trial whose file is to be named.
 
     Returns
@@ -215,7 +215,7 @@ def provenance(parameters: Mapping[str, Any], trial: Trial | None = None) -> Blo
     listed = (
         f"{name}: {json.dumps(v, ensure_ascii=False, default=str)}" for name, v in settings.items()
     )
-    source = trial.source if trial else None
+    source = None if trial is None else as_trial(trial).source
     rows = {
         "Made on": f"{datetime.now(UTC):%Y-%m-%d} (UTC)",
         "Software": ", ".join(software),

@@ -49,7 +49,7 @@ def answer(study: Study) -> Block:
         sentences.append(
             f"With no effect, no method clearly rejects more than {fmt.percent(alpha)} of trials."
         )
-    oracles = [method.label for method in study.methods if method.procedure in IN_STUDIES_ONLY]
+    oracles = [method.label for method in study.methods if method.name in IN_STUDIES_ONLY]
     usable = summary[~is_null & ~summary["method"].isin([*inflated.index, *oracles])]
     of_hazards = [method.label for method in study.methods if method.is_cause_specific]
     is_of_hazard = usable["method"].isin(of_hazards)

@@ -443,10 +443,6 @@ _PREPARED: WeakKeyDictionary[Trial, PreparedTrial] = WeakKeyDictionary()
 
 def prepare(trial: Trial) -> PreparedTrial:
     """Return the trial's `PreparedTrial`, which is kept for as long as the trial is."""
-    if not isinstance(trial, Trial):
-        raise InputError(
-            f"Expected a Trial, not a {type(trial).__name__}. Make one with read_trial or Trial."
-        )
     if trial not in _PREPARED:
         _PREPARED[trial] = PreparedTrial(trial)
     return _PREPARED[trial]

@@ -68,8 +68,8 @@ class Method:
     >>> ada.Method("dt", grid=4).label
     'dt(grid=4)'
     >>> def fewer_events(trial):
-    ...     control, treatment = trial.events
-    ...     return (control - treatment) / (control + treatment) ** 0.5
+    ...     (control, treatment), share = trial.events, trial.event.mean()
+    ...     return (control - treatment) / (len(trial) * share * (1 - share)) ** 0.5
     >>> mine = ada.Method(fewer_events, label="mine")
     >>> ada.simulate("ph", 200, [mine, "logrank"], n_trials=50, rng=1).summary()["method"].tolist()
     ['mine', 'logrank']

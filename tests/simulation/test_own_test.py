@@ -155,9 +155,10 @@ def test_its_size_has_the_power_that_the_built_in_test_has_at_that_size():
 
 
 def test_a_report_on_a_study_names_it():
-    study = ada.simulate(["null", "ph"], 100, [logrank_z, "rmst"], n_trials=20, rng=1)
+    study = ada.simulate(["null", "ph"], 100, [logrank_z, "oracle"], n_trials=20, rng=1)
     assert "logrank_z: your own test" in display.section(study, "methods").text
-    assert "logrank_z" in display.section(study, "answer").text
+    answer = display.section(study, "answer").text
+    assert ("logrank_z" in answer, "oracle" in answer) == (True, False)  # no real trial can use it
 
 
 def cell(source):
