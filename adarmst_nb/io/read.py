@@ -816,9 +816,21 @@ def _pancreatic_file() -> Path:
     )
     try:
         return Path(store.fetch(PANCREATIC_FILE))
-    except (OSError, ValueError) as error:  # pooch raises ValueError for a wrong checksum
+    except (OSError, ValueError) as error:
         raise InputError(
-            f"The pancreatic data are not bundled, and the download failed "
-            f"({type(error).__name__}). Fetch {PANCREATIC_URL} and put it in {cache}, "
-            "or in a folder that the environment variable ADARMST_DATA_DIR names."
+            f"The pancreatic data are not bundled, and the download failed: {_why_failed(error)}. "
+            f"Try again, or fetch {PANCREATIC_URL} and put it in {cache}, or in a folder that the "
+            "environment variable ADARMST_DATA_DIR names."
         ) from error
+
+
+def _why_failed(error: OSError | ValueError) -> str:
+    """Say why pooch failed. It raises ValueError for a wrong hash, and passes on other errors."""
+    if not isinstance(error, OSError):
+        return "what arrived is not the published file, since its SHA-256 differs"
+    if not hasattr(error, "response"):  # which every error of the requests library has
+        return "the file could not be saved"
+    if error.response is None:
+        return "the connection could not be made, or was lost"
+    error.response.close()  # pooch leaves it open
+    return f"the server answered {error.response.status_code}"

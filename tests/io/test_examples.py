@@ -117,15 +117,16 @@ def test_one_download_fills_the_cache(server, shared):
     assert server.requests == 2
 
 
-def cut_short(handler):
-    handler.wfile.write(b"HTTP/1.0 200 OK\r\nContent-Length: 999\r\n\r\nRDX")
+def sends(body, promised=None):
+    length = b"" if promised is None else b"Content-Length: %d\r\n" % promised
+    return lambda handler: handler.wfile.write(b"HTTP/1.0 200 OK\r\n%b\r\n%b" % (length, body))
 
 
 FAULTS = {
     "503": lambda handler: handler.send_error(503),
     "429": lambda handler: handler.send_error(429),
     "dropped": lambda handler: None,
-    "cut short": cut_short,
+    "cut short": sends(b"RDX", 999),
 }
 
 
@@ -137,11 +138,38 @@ def test_a_passing_fault_is_waited_out(server, shared, fault):
     assert (server.requests, server.pauses) == (3, [1, 2])
 
 
-@pytest.mark.parametrize("content", [None, b"Sign in to this network"], ids=["offline", "altered"])
-def test_a_failed_download_says_where_to_put_the_file(server, content):
-    server.content = content
-    with pytest.raises(InputError, match="download failed") as caught:
+@pytest.mark.parametrize(
+    ("fault", "words"),
+    [
+        ("dropped", "the connection could not be made, or was lost"),
+        ("missing", "the server answered 404"),
+        ("cut off", "the connection could not be made, or was lost"),
+        ("cut off, with no length", "what arrived is not the published file"),
+        ("one byte altered", "what arrived is not the published file"),
+    ],
+)
+def test_a_failed_download_says_why_keeps_nothing_and_can_be_tried_again(
+    server, shared, fault, words
+):
+    whole = server.content = (shared / "data" / read.PANCREATIC_FILE).read_bytes()
+    half = whole[: len(whole) // 2]
+    faults = FAULTS | {
+        "missing": lambda handler: handler.send_error(404),
+        "cut off": sends(half, len(whole)),
+        "cut off, with no length": sends(half),
+        "one byte altered": sends(whole[:-1] + bytes([whole[-1] ^ 1]), len(whole)),
+    }
+    server.faults = 4 * [faults[fault]]
+    with pytest.raises(InputError, match=f"download failed: {words}") as caught:
         load_example("pancreatic")
     for hint in (read.PANCREATIC_URL, str(server.cache), "ADARMST_DATA_DIR"):
         assert hint in str(caught.value)
-    assert not list(server.cache.glob("*"))
+    assert not list(server.cache.iterdir())
+    assert load_example("pancreatic").n == (434, 432)
+    assert [file.read_bytes() for file in server.cache.iterdir()] == [whole]
+
+
+def test_a_cache_that_cannot_be_written_is_not_blamed_on_the_network(server):
+    server.cache.write_text("a file, where the folder should be")
+    with pytest.raises(InputError, match="download failed: the file could not be saved"):
+        load_example("pancreatic")
