@@ -185,12 +185,12 @@ def workbench():
     tab.numbers.observe(lambda _: arrived["Verdict and numbers"].set(), "value")
     tab.plots.observe(lambda _: arrived["Plots"].set(), "value")
     slider, delays = tab.form.controls["tau_range"], []
-    # On the slider's steps, and short of the best tau, so that every number changes.
+    # Short of the best tau, so that every number changes.
     for end in [0.3, 0.4, 0.5] * 7:
         for event in arrived.values():
             event.clear()
         steps = (
-            partial(setattr, slider, "value", (0.2, end)),
+            partial(setattr, slider.boxes[1], "value", str(end)),
             *(partial(event.wait, 60) for event in arrived.values()),
         )
         delays.append(np.cumsum([timed(step)[1] for step in steps])[1:])
@@ -199,7 +199,7 @@ def workbench():
     for name, times in zip(arrived, 1000 * np.transpose(delays), strict=True):
         print_row(name, f"{np.median(times):.0f}", f"{times.max():.0f}")
     for tenths in [*range(15, 35)] * 10:
-        slider.value = (0.2, tenths / 10)
+        slider.boxes[1].value = str(tenths / 10)
     assert slider is tab.form.controls["tau_range"], "It was replaced, so its changes were lost."
     print(f"\nAfter 200 changes at once, it settles in {1000 * timed(wait)[1]:.0f} ms.")
 

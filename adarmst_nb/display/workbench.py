@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from adarmst_nb.analysis.analyze import Analysis
@@ -13,10 +14,9 @@ from adarmst_nb.core import formatting as fmt
 from adarmst_nb.core.results import AdaptiveResult, RmstResult, WindowResult
 from adarmst_nb.core.settings import given
 from adarmst_nb.display.effect import draw_criterion, draw_effect, draw_windows
-from adarmst_nb.display.figures import plot
+from adarmst_nb.display.figures import legend_above, plot
 from adarmst_nb.display.scenarios import draw_true_criterion, draw_true_survival, is_incidence
 from adarmst_nb.display.survival import curves_name, draw_survival
-from adarmst_nb.inference.search import TauRange
 from adarmst_nb.io.options import BASELINE, ROLES
 from adarmst_nb.io.survey import Survey
 from adarmst_nb.simulation.scenario import Scenario
@@ -28,7 +28,7 @@ from adarmst_nb.text.simulation import TIME_LOST, meaning_of
 from adarmst_nb.text.words import capitalised, measure_words, trial_rows
 
 _PREVIEW_COLUMNS, _CELL_WIDTH = 10, 120
-_INCIDENCE_PANELS = [(0.115, 0.51, 0.315, 0.31), (0.115, 0.09, 0.315, 0.31)]
+_INCIDENCE_PANELS = [(0.115, 0.6, 0.315, 0.38), (0.115, 0.1, 0.315, 0.38)]
 
 
 def numbers(analysis: Analysis, fixed: RmstResult | None) -> Block:
@@ -101,16 +101,14 @@ def live_plot(analysis: Analysis, fixed: RmstResult | None) -> tuple[Figure, str
     trial, result = analysis.trial, analysis.result
     assert isinstance(result, AdaptiveResult)
     # Fixed margins: a computed layout would double the time, and make the axes jump.
-    figure = Figure(figsize=(8.8, 5.2 if trial.causes else 3.35))
+    figure = Figure(figsize=(8.8, 4.6 if trial.causes else 3.35))
     places = _INCIDENCE_PANELS if trial.causes else [(0.085, 0.14, 0.345, 0.84)]
     panels = [figure.add_axes(place) for place in places]
-    draw_survival(panels, trial, result.window, result.settings["confidence_level"])
-    curves = "Weighted survival" if trial.estimand.weighting else "Survival"
-    if trial.causes:
-        curves = capitalised(curves_name(trial.estimand))
-        panels[0].legend(loc="lower left", bbox_to_anchor=(-0.3, 1), borderaxespad=0)
+    arms = draw_survival(panels, trial, result.window, result.settings["confidence_level"])
+    curves = capitalised(curves_name(trial.estimand, arms[0].rises))
     if isinstance(result, WindowResult):
         draw_windows(figure.add_axes((0.53, 0.14, 0.45, 0.7)), result)
+        _legend_on_top(figure, panels[0])
         chosen = fmt.interval(result.window)
         return figure, f"{curves}, and z in every window. That chosen is {chosen}."
     effect = figure.add_axes((0.54, 0.52, 0.45, 0.34))
@@ -121,11 +119,23 @@ def live_plot(analysis: Analysis, fixed: RmstResult | None) -> tuple[Figure, str
     effect.legend(loc="lower left", bbox_to_anchor=(-0.05, 1), ncols=2, borderaxespad=0)
     effect.tick_params(labelbottom=False)
     effect.yaxis.label.set_fontsize(9)
+    _legend_on_top(figure, panels[0])
     return figure, f"{curves}, effect and criterion. The chosen tau is {fmt.number(result.tau)}."
 
 
+def _legend_on_top(figure: Figure, axes: Axes) -> None:
+    """Give the legend a strip of its own above a finished figure, as high as the names need."""
+    legend = legend_above(axes, figure.get_figwidth())
+    share = figure.bbox.height / (figure.bbox.height + legend.get_window_extent().height)
+    figure.set_figheight(figure.get_figheight() / share)
+    for each in figure.axes:
+        left, bottom, width, height = each.get_position(original=True).bounds
+        each.set_position((left, share * bottom, width, share * height))
+    legend.set_bbox_to_anchor((0, share), figure.transFigure)
+
+
 @plot
-def _scenario_plot(scenario: Scenario, tau_range: TauRange) -> tuple[Figure, str]:
+def _scenario_plot(scenario: Scenario, tau_range: tuple[float, float]) -> tuple[Figure, str]:
     figure = Figure(figsize=(8.8, 2.6), layout="constrained")
     survival, criterion = figure.subplots(1, 2)
     label = draw_true_survival(survival, scenario, is_incidence(scenario))
@@ -138,7 +148,7 @@ def _scenario_plot(scenario: Scenario, tau_range: TauRange) -> tuple[Figure, str
     return figure, f"The scenario's true {curves} and criterion."
 
 
-def scenario_view(scenario: Scenario, tau_range: TauRange) -> Block:
+def scenario_view(scenario: Scenario, tau_range: tuple[float, float]) -> Block:
     """Return a scenario's true curves, and a sentence on its best tau."""
     curve = true_curve(scenario, tau_range).set_index("tau")
     best, span = curve.attrs["best_tau"], fmt.interval([curve.index[0], curve.index[-1]])
@@ -151,6 +161,8 @@ def scenario_view(scenario: Scenario, tau_range: TauRange) -> Block:
         sentences = [f"From {span} years the true {effect} is 0, so no tau is the best."]
     elif scenario.has_competing:
         sentences.append("That is control's time lost to the event, minus treatment's.")
+    if curve.index[-1] < tau_range[1]:
+        sentences.append("The range of tau runs past the follow-up, so the search ends earlier.")
     return _scenario_plot(scenario, tau_range) + paragraph(*sentences)
 
 

@@ -65,7 +65,8 @@ def survey_trial(trial: Trial) -> Survey:
     table = Table.from_frame(trial.to_frame().assign(arm=[trial.labels[a] for a in trial.arm]))
     roles = ("time", "event", "arm", "competing", "case_weights")
     table.roles = {role: role for role in roles if role in table.columns}
-    return _survey(table, {})
+    units = ["convert_to"] if trial.time_unit else ["time_unit", "convert_to"]
+    return _survey(table, given(_OF_ANY_FILE, *units))
 
 
 def _survey(table: Table, choices: dict[str, list[str]]) -> Survey:

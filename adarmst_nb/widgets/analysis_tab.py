@@ -2,7 +2,6 @@
 
 import base64
 import hashlib
-import math
 import shlex
 from collections.abc import Callable
 from functools import partial
@@ -19,7 +18,6 @@ from adarmst_nb.core.trial import Trial
 from adarmst_nb.display import workbench as shown
 from adarmst_nb.inference.level import DIRECTIONS
 from adarmst_nb.inference.search import Computing
-from adarmst_nb.io.read import is_example
 from adarmst_nb.reports.runner import run_report
 from adarmst_nb.text.blocks import escape, notes
 from adarmst_nb.text.results import result_notes
@@ -28,6 +26,7 @@ from adarmst_nb.widgets.controls import (
     LABELS,
     Field,
     Form,
+    Slider,
     caption,
     code,
     error_notice,
@@ -42,6 +41,7 @@ from adarmst_nb.widgets.session import DRAWS, Session, SessionState, View
 from adarmst_nb.widgets.store import Worker, result_or_error
 
 _LEVELS = {"80%": 0.8, "90%": 0.9, "95%": 0.95, "97.5%": 0.975, "99%": 0.99}
+_PENALTY_MULTIPLES = [float(f"{10 ** (tenths / 10):.2g}") for tenths in range(-30, 21)]
 _EXPLORATORY = (
     "Tau is the time up to which the arms are compared. Settings tried after seeing the data are "
     "exploratory: the p-values allow for the choice of tau, not for the choice of settings."
@@ -49,14 +49,14 @@ _EXPLORATORY = (
 #: Each control's class and arguments. A slider of times has None, and takes the trial's scale.
 _CONTROLS: dict[str, tuple[Any, dict[str, Any] | None]] = {
     "method": (w.Dropdown, {}),
-    "tau_range": (w.FloatRangeSlider, None),
-    "penalty_multiple": (w.FloatLogSlider, {"min": -3, "max": 2}),
+    "tau_range": (Slider, None),
+    "penalty_multiple": (Slider, {"stops": _PENALTY_MULTIPLES}),
     "has_guess": (w.Checkbox, {}),
-    "tau_guess": (w.FloatSlider, None),
-    "grid": (w.IntSlider, {"min": 2, "max": 80}),
+    "tau_guess": (Slider, None),
+    "grid": (Slider, {"stops": range(2, 81)}),
     "has_tau": (w.Checkbox, {}),
-    "tau": (w.FloatSlider, None),
-    "window_start": (w.FloatSlider, None),
+    "tau": (Slider, None),
+    "window_start": (Slider, None),
     "confidence_level": (w.Dropdown, {"options": _LEVELS}),
     "alternative": (w.Dropdown, {"options": list(DIRECTIONS)}),
     "draws": (w.Dropdown, {"options": {f"{each:,}": each for each in DRAWS}}),
@@ -73,8 +73,10 @@ class AnalysisTab:
         )
         warning = w.HTML(caption(_EXPLORATORY))
         self.widget = side_by_side(
-            [*self.form.slots.values(), warning, self.export.widget, self.remarks],
-            [self.status, self.message, self.numbers, self.plots],
+            controls=list(self.form.slots.values()),
+            below_controls=[warning, self.export.widget, self.remarks],
+            answer=[self.status, self.message, self.numbers],
+            below_answer=[self.plots],
         )
         session.watch(self._show)
 
@@ -97,15 +99,16 @@ class AnalysisTab:
 
 def _fields(view: View) -> dict[str, Field]:
     """Describe the controls that apply to a view."""
-    decimals = max(0, -round(math.log10(view.scale.step)))
-    scale = {"max": view.scale.end, "step": view.scale.step, "readout_format": f".{decimals}f"}
     fields = {}
     for name, value in view.controls.items():
         kind, details = _CONTROLS[name]
-        label = fmt.with_unit(LABELS[name], view.trial.time_unit if details is None else None)
-        if name == "method":
+        label = LABELS[name]
+        if details is None:
+            label = fmt.with_unit(label, view.trial.time_unit)
+            details = {"stops": view.scale.stops(from_zero=name != "tau")}
+        elif name == "method":
             details = {"options": _methods(view)}
-        fields[name] = Field(kind, label, value, scale if details is None else details)
+        fields[name] = Field(kind, label, value, details)
     return fields
 
 
@@ -241,12 +244,10 @@ def write_report(view: View, folder: Path) -> Path:
 def python_call(view: View, folder: Path) -> str:
     """Return Python that gives the view's numbers."""
     reading = view.source.saved_parameters(folder)
-    data, smallest = reading.pop("data"), reading.pop("pool_strata", None)
-    reader = "load_example" if is_example(data) else "read_trial"
-    pooling = f".pool_strata({smallest})" if smallest else ""
+    data = reading.pop("data")
     lines = [
         "import adarmst_nb as ada\n",
-        f"trial = ada.{reader}({data!r}{keywords(reading)}){pooling}",
+        f"trial = ada.load_trial({data!r}{keywords(reading)})",
         f"result = ada.adaptive_rmst(trial{keywords(view.settings)}, rng={Computing.seed})",
     ]
     if span := view.fixed_span:

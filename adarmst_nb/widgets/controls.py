@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable, Collection, Mapping, Sequence
-from contextlib import AbstractContextManager
+from contextlib import AbstractContextManager, suppress
 from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
@@ -10,7 +10,9 @@ from typing import Any
 import ipywidgets as w
 import traitlets
 
+from adarmst_nb.core import checks
 from adarmst_nb.core.errors import AmbiguousInputError, InputError, ReportError
+from adarmst_nb.core.settings import as_number
 from adarmst_nb.text.blocks import escape, paragraph
 
 #: What each control is called on the screen. The Data tab lays its controls out in this order.
@@ -24,7 +26,7 @@ LABELS = {
     "end": "End date column",
     "date_order": "Date order",
     "add_day": "Add a day to each time",
-    "time_unit": "Time unit",
+    "time_unit": "Unit as recorded",
     "convert_to": "Convert times to",
     "event": "Status column",
     "event_value": "Event value",
@@ -156,6 +158,34 @@ def keywords(options: Mapping[str, Any]) -> str:
     return "".join(f", {name}={value!r}" for name, value in options.items())
 
 
+# Numbers, which are kept as the text that was typed
+
+
+def typed(name: str, text: str, check: Callable[..., Any] = checks.number, **bounds: float) -> Any:
+    """Return exactly the number in a control's text, or refuse it as a setting would be refused."""
+    try:
+        checks.check_value(name, text.strip())
+    except InputError:
+        raise checks.misread(quoted(name), text) from None
+    return check(quoted(name), as_number(text), **bounds)
+
+
+def typed_range(texts: Sequence[str]) -> tuple[float, float]:
+    start, end = (typed("tau_range", text, least=0) for text in texts)
+    if start >= end:
+        raise InputError(f"Under {quoted('tau_range')}, give a start that is before the end.")
+    return start, end
+
+
+def as_text(number: float) -> str:
+    """Write a number without the rounding error that multiples of a step gather."""
+    return f"{number:.10g}"
+
+
+def multiples(step: float, first: int, last: int) -> tuple[float, ...]:
+    return tuple(step * count for count in range(first, last + 1))
+
+
 # Widgets and their layout
 
 
@@ -174,10 +204,70 @@ def named(widget: Any, name: str) -> Any:
     return widget.add_class(f"adarmst-{name}")
 
 
-def side_by_side(controls: list[w.Widget], shown: list[w.Widget]) -> w.HBox:
-    left = w.VBox(controls, layout={"flex": "0 0 392px"})
-    right = w.VBox(shown, layout={"flex": "1 1 460px", "min_width": "0", "padding": "0 0 0 12px"})
-    return w.HBox([left, named(right, "shown")], layout={"flex_flow": "row wrap"})
+def side_by_side(
+    *,
+    controls: list[w.Widget],
+    below_controls: list[w.Widget],
+    answer: list[w.Widget],
+    below_answer: list[w.Widget],
+) -> w.Box:
+    """Lay a tab out in two columns. The style sheet makes them one where there is no room."""
+    left = [named(w.VBox(controls), "controls"), named(w.VBox(below_controls), "last")]
+    right = [named(w.VBox(answer), "first"), named(w.VBox(below_answer), "shown")]
+    return named(w.Box([named(w.VBox(each), "column") for each in (left, right)]), "columns")
+
+
+class Slider(w.HBox):
+    """A slider with a box for each handle's number, in which any number can be typed.
+
+    A slider of ipywidgets would round a typed number to its step, cut it to its range and read
+    "1,826" as 1. So the text is the value, and a handle only points to the nearest of `stops`.
+    """
+
+    #: The text in the box or, for a range, a pair of texts.
+    value = traitlets.Any()
+
+    def __init__(self, description: str, stops: Sequence[float], value: Any) -> None:
+        self._stops, self._is_range = stops, isinstance(value, tuple)
+        kind = w.IntRangeSlider if self._is_range else w.IntSlider
+        self.handles = kind(max=len(stops) - 1, readout=False)
+        self.boxes = [
+            w.Text(text, description=description, continuous_update=False)
+            for text in _as_tuple(value)
+        ]
+        super().__init__([w.Label(description), self.handles, *self.boxes], value=value)
+        self._places = _as_tuple(self.handles.value)
+        self._point()
+        self.handles.observe(self._dragged, "value")
+        for box in self.boxes:
+            box.observe(self._edited, "value")
+        named(self, "slider")
+
+    def _dragged(self, change: Any) -> None:
+        before, self._places = self._places, _as_tuple(change.new)
+        for box, old, new in zip(self.boxes, before, self._places, strict=True):
+            if new != old:
+                box.value = as_text(self._stops[new])
+
+    def _edited(self, _: Any) -> None:
+        texts = tuple(box.value for box in self.boxes)
+        self.value = texts if self._is_range else texts[0]
+        self._point()
+
+    def _point(self) -> None:
+        """Move the handles to the numbers in the boxes, if those are numbers and are in order."""
+        with suppress(ValueError):
+            places = tuple(self._nearest(float(box.value)) for box in self.boxes)
+            if list(places) == sorted(places):
+                self._places = places
+                self.handles.value = places if self._is_range else places[0]
+
+    def _nearest(self, number: float) -> int:
+        return min(range(len(self._stops)), key=lambda place: abs(self._stops[place] - number))
+
+
+def _as_tuple(value: Any) -> tuple[Any, ...]:
+    return value if isinstance(value, tuple) else (value,)
 
 
 class Checkboxes(w.HBox):
@@ -235,7 +325,8 @@ class Form:
 
     A control is never changed from here: it is replaced. A slider in a browser answers any change
     to its range by sending back a value, which may be that of the trial before, and which nothing
-    could tell from the user's own. Whatever a replaced control sends is ignored.
+    could tell from the user's own. Whatever a replaced control sends is ignored. The state must
+    keep a value just as it is given, or the control would be replaced under the user's hand.
 
     `lock` is the one under which `show` is called.
     """
@@ -272,10 +363,9 @@ class Form:
 
     def _changed(self, name: str, change: Any) -> None:
         with self._lock:
-            value = rounded(change.new)
-            if self.controls.get(name) is change.owner and value != self._fields[name].value:
-                self._fields[name] = replace(self._fields[name], value=value)
-                self._on_change(name, value)
+            if self.controls.get(name) is change.owner:
+                self._fields[name] = replace(self._fields[name], value=change.new)
+                self._on_change(name, change.new)
 
 
 def _close(widget: w.Widget) -> None:
@@ -285,10 +375,3 @@ def _close(widget: w.Widget) -> None:
         if isinstance(part, w.Widget):
             _close(part)
     widget.close()
-
-
-def rounded(value: Any) -> Any:
-    """Return a value without the rounding error that the steps of a slider gather."""
-    if isinstance(value, tuple):
-        return tuple(map(rounded, value))
-    return float(f"{value:.10g}") if isinstance(value, float) else value

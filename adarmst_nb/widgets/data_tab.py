@@ -26,6 +26,7 @@ from adarmst_nb.widgets.controls import (
     mark,
     named,
     notice,
+    quoted,
     side_by_side,
 )
 from adarmst_nb.widgets.session import Reading, Session, SessionState
@@ -42,6 +43,7 @@ _OPTIONS = [name for name in LABELS if name in READING]
 _DATES = {"start", "end", "date_order", "add_day"}
 _RARE = {*_DATES, "decimal", "encoding", "case_weights", "frequency", "propensity"}
 _FLAGS = ("add_day", "drop_missing", "censor_competing")
+_PLACEHOLDERS = {"encoding": "automatic", "pool_strata": "patients in an arm"}
 _LISTS = (*BASELINE, "population", "event_value", "competing", "ignore", "propensity", "balance")
 
 
@@ -61,8 +63,10 @@ class DataTab:
         beside = [slots.pop(name) for name in _BESIDE_THE_TABLE]
         pickers = [slots.pop("example"), self.path, w.HBox([self.upload, self.read_again])]
         self.widget = side_by_side(
-            [*pickers, w.HTML(caption(_UPLOAD_HELP)), *slots.values(), self.show_all],
-            [self.status, self.message, self.reading, *beside, self.preview],
+            controls=[*pickers, w.HTML(caption(_UPLOAD_HELP)), *slots.values(), self.show_all],
+            below_controls=[],
+            answer=[self.status, self.message],
+            below_answer=[self.reading, *beside, self.preview],
         )
         self.upload.observe(self._uploaded, "value")
         self.path.observe(self._typed, "value")
@@ -115,12 +119,24 @@ class DataTab:
         else:
             outcome = "Not yet read as a trial:" if error else "Read"
             self.status.value = notice("current", f"{outcome} {source.name}.")
-        self.message.value = error_notice(error)
+        self.message.value = error_notice(error) or _about_the_unit(source)
         for part in (self.reading, self.preview):
             mark(part, "old", state.current_reading is None)
         if reading is not self._described:
             self._described = reading
             self.reading.value, self.preview.value = _described(reading) if reading else ("", "")
+
+
+def _about_the_unit(source: DataSource) -> str:
+    """Return a notice if a unit was only named, which could be mistaken for converting to it."""
+    if "convert_to" in source.options or not (unit := source.options.get("time_unit")):
+        return ""
+    return notice(
+        "warning",
+        f"The times are taken to be in {unit} as they stand, and none has been converted. To "
+        f"convert them, set the unit that they are in under {quoted('time_unit')}, and the one "
+        f"that you want under {quoted('convert_to')}.",
+    )
 
 
 def _described(reading: Reading) -> tuple[str, str]:
@@ -142,6 +158,8 @@ def _fields(source: DataSource, reading: Reading, *, show_all: bool) -> dict[str
     if "competing" in offered:
         offered.add("censor_competing")
     offered = (offered | {"pool_strata"}) - source.unused
+    if "start" in reading.survey.roles:
+        offered.discard("time_unit")  # dates give days
     if source.is_weighted:
         offered -= set(BASELINE)
     if not show_all:
@@ -163,18 +181,15 @@ def _field(name: str, value: Any, choices: Sequence[Any]) -> Field:
     label = LABELS[name]
     if name in _FLAGS:
         return Field(w.Checkbox, label, bool(value))
-    if name == "encoding":
-        details = {"placeholder": "automatic", "continuous_update": False}
+    if name in _PLACEHOLDERS:
+        details = {"placeholder": _PLACEHOLDERS[name], "continuous_update": False}
         return Field(w.Text, label, value or "", details)
-    if name == "pool_strata":
-        details = {"max": 1000, "tooltip": "Patients in an arm; 0 for no pooling"}
-        return Field(w.BoundedIntText, label, value or 0, details)
     if name in _LISTS:
         ticked = value or []
         return Field(
             Checkboxes, label, ticked, {"options": list(dict.fromkeys([*choices, *ticked]))}
         )
     listed = dict.fromkeys([*choices, value] if value else choices)
-    unset = "none" if name in ("case_weights", "frequency") else "automatic"
+    unset = "none" if name in ("case_weights", "frequency", "convert_to") else "automatic"
     options = [(unset, ""), *((str(each), each) for each in listed)]
     return Field(w.Dropdown, label, value or "", {"options": options})

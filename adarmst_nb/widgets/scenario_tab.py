@@ -10,6 +10,7 @@ import ipywidgets as w
 
 from adarmst_nb.core import checks
 from adarmst_nb.core.errors import InputError
+from adarmst_nb.core.limits import MAX_ROWS
 from adarmst_nb.core.settings import as_numbers
 from adarmst_nb.display import workbench as shown
 from adarmst_nb.inference.search import Computing
@@ -23,16 +24,21 @@ from adarmst_nb.widgets.controls import (
     LABELS,
     Field,
     Form,
+    Slider,
+    as_text,
     caption,
     code,
     control,
     error_notice,
     keywords,
     mark,
+    multiples,
     named,
     notice,
     quoted,
     side_by_side,
+    typed,
+    typed_range,
 )
 from adarmst_nb.widgets.store import Store, Worker
 
@@ -52,10 +58,10 @@ _CONTROLS: dict[str, tuple[Any, dict[str, Any]]] = {
     "control_rates": (w.Text, _TYPED),
     "treatment_rates": (w.Text, _TYPED),
     "competing_rate": (w.Text, _TYPED),
-    "dropout_rate": (w.FloatSlider, {"max": 2, "step": 0.05}),
-    "follow_up": (w.FloatSlider, {"min": 0.5, "max": 10, "step": 0.5}),
-    "tau_range": (w.FloatRangeSlider, {"max": 10}),
-    "n": (w.IntSlider, {"min": 50, "max": 3000, "step": 50}),
+    "dropout_rate": (Slider, {"stops": multiples(0.01, 0, 200)}),
+    "follow_up": (Slider, {"stops": multiples(0.5, 1, 20)}),
+    "tau_range": (Slider, {"stops": multiples(0.1, 0, 100)}),
+    "n": (Slider, {"stops": multiples(50, 1, 60)}),
     "n_trials": (w.Dropdown, {"options": [200, 1000, 5000, 20_000]}),
 }
 _LABELS = LABELS | {"tau_range": f"{LABELS['tau_range']} (years)"}
@@ -66,16 +72,16 @@ _LABELS = LABELS | {"tau_range": f"{LABELS['tau_range']} (years)"}
 
 @dataclass(frozen=True)
 class ScenarioSettings:
-    """The value of each control. The first four are text, as it was typed."""
+    """The value of each control. All but the last are text, as it was typed."""
 
     change_points: str
     control_rates: str
     treatment_rates: str
     competing_rate: str
-    dropout_rate: float
-    follow_up: float
-    tau_range: tuple[float, float] = PAPER_RANGE
-    n: int = 300
+    dropout_rate: str
+    follow_up: str
+    tau_range: tuple[str, ...] = tuple(map(as_text, PAPER_RANGE))
+    n: str = "300"
     n_trials: int = 1000
 
     def scenario(self) -> Scenario:
@@ -89,9 +95,9 @@ class ScenarioSettings:
         # The mark holds only for the paper's own hazards, which then get the paper's grid.
         return Scenario(
             *arms,
-            dropout_rate=self.dropout_rate,
+            dropout_rate=typed("dropout_rate", self.dropout_rate, least=0),
             competing_rate=(competing[0], competing[-1]),
-            follow_up=self.follow_up,
+            follow_up=typed("follow_up", self.follow_up, above=0),
             is_from_paper=True,
         )
 
@@ -105,8 +111,9 @@ class ScenarioSettings:
     def options(self) -> dict[str, Any]:
         """The keywords of `simulate`."""
         methods = [*_METHODS, "gray"] if self.scenario().has_competing else _METHODS
-        own = {"n": self.n, "methods": methods, "n_trials": self.n_trials}
-        return own | {"tau_range": self.tau_range} | _DRAWS | {"rng": Computing.seed}
+        n = typed("n", self.n, checks.whole_number, least=2, most=MAX_ROWS)
+        own = {"n": n, "methods": methods, "n_trials": self.n_trials}
+        return own | {"tau_range": typed_range(self.tau_range)} | _DRAWS | {"rng": Computing.seed}
 
     def python_call(self) -> str:
         """Return Python that runs the same simulation."""
@@ -144,9 +151,9 @@ def _preset_values(name: str) -> dict[str, Any]:
         "control_rates": described["control"]["rates"] * len(points),
         "treatment_rates": described["treatment"]["rates"],
         "competing_rate": [0],
+        **{key: [described[key]] for key in ("dropout_rate", "follow_up")},
     }
-    typed = {key: "  ".join(f"{value:g}" for value in values) for key, values in lists.items()}
-    return typed | {key: described[key] for key in ("dropout_rate", "follow_up")}
+    return {key: "  ".join(map(as_text, values)) for key, values in lists.items()}
 
 
 @dataclass(frozen=True, eq=False)
@@ -221,7 +228,7 @@ class Simulator(Store[SimulatorState]):
         settings = self.state.settings
 
         def work() -> tuple[ScenarioSettings, Block]:
-            return settings, shown.scenario_view(settings.scenario(), settings.tau_range)
+            return settings, shown.scenario_view(settings.scenario(), settings.options["tau_range"])
 
         self.compute("truth", settings, work, lambda now: now.settings == settings)
 
@@ -256,8 +263,10 @@ class ScenarioTab:
         preset, *others = self.form.slots.values()
         help_text = w.HTML(caption(_HELP))
         self.widget = side_by_side(
-            [preset, help_text, *others, w.HBox([self.run, self.cancel]), self.progress, self.call],
-            [self.status, self.message, self.truth, self.power],
+            controls=[preset, help_text, *others, w.HBox([self.run, self.cancel]), self.progress],
+            below_controls=[self.call],
+            answer=[self.status, self.message],
+            below_answer=[self.truth, self.power],
         )
         self.run.on_click(lambda _: simulator.start())
         self.cancel.on_click(lambda _: simulator.cancel())

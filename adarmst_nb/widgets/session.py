@@ -5,15 +5,18 @@ A result carries what it was computed from. So it is current exactly when that e
 
 import math
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
 
 from adarmst_nb.analysis.analyze import Analysis, analyze
 from adarmst_nb.analysis.compare import adaptive_procedures
+from adarmst_nb.core import checks
 from adarmst_nb.core.errors import InputError
+from adarmst_nb.core.limits import MAX_GRID
 from adarmst_nb.core.results import RmstResult
-from adarmst_nb.core.settings import given
+from adarmst_nb.core.settings import given, without_none
 from adarmst_nb.core.trial import Trial
 from adarmst_nb.display import workbench as shown
 from adarmst_nb.inference.level import Level
@@ -25,8 +28,8 @@ from adarmst_nb.methods.dt import default_grid_size
 from adarmst_nb.methods.registry import DEFAULT_METHOD
 from adarmst_nb.methods.rmst import FixedRmst
 from adarmst_nb.text.blocks import Block
-from adarmst_nb.widgets.controls import asked_by, quoted, rounded
-from adarmst_nb.widgets.source import DataSource, OpenedFile
+from adarmst_nb.widgets.controls import as_text, asked_by, multiples, typed, typed_range
+from adarmst_nb.widgets.source import OF_A_COLUMN, DataSource, OpenedFile
 from adarmst_nb.widgets.store import Store, Worker, result_or_error
 
 #: The numbers of random draws on offer. The first is few enough to keep up with a slider.
@@ -40,42 +43,43 @@ _SAME_TRIAL = (*BASELINE, *FITTING, "case_weights", "pool_strata", "drop_missing
 
 @dataclass(frozen=True)
 class TimeScale:
-    """The times that a slider can take: multiples of a step, within follow-up."""
+    """The times at which a slider stops: multiples of a round step, within follow-up."""
 
     step: float
-    #: The ends of the default range, in round numbers.
-    start: float
-    end: float
+    n_steps: int
 
     @classmethod
     def of(cls, trial: Trial) -> "TimeScale":
         limit = prepare(FixedRmst().analysed(trial)).reach
-        unit = 10.0 ** math.floor(math.log10(limit / 50))
-        end = rounded(math.floor(limit / unit + 1e-9) * unit)
-        start = rounded(max(1, round(default_range(end)[0] / unit)) * unit)
-        return cls(min(unit, 1.0), start, end)  # so that a time such as 1,826 days can be typed
+        step = 10.0 ** math.floor(math.log10(limit / 50))
+        return cls(step, math.floor(limit / step + 1e-9))
 
-    def nearest(self, time: float) -> float:
-        return min(max(rounded(round(time / self.step) * self.step), 0.0), self.end)
+    @property
+    def default_range(self) -> tuple[str, str]:
+        first = max(1, round(default_range(self.n_steps)[0]))
+        return as_text(first * self.step), as_text(self.n_steps * self.step)
+
+    def stops(self, *, from_zero: bool) -> tuple[float, ...]:
+        return multiples(self.step, 0 if from_zero else 1, self.n_steps)
 
 
 @dataclass(frozen=True)
 class Choices:
-    """What the user has set. A time or a grid of None follows the trial."""
+    """What the user has set, with numbers as typed. A time or a grid of None follows the trial."""
 
     method: str = DEFAULT_METHOD
     confidence_level: float = Level.confidence_level
     alternative: str = Level.alternative
     draws: int = DRAWS[0]
-    range_start: float | None = None
-    range_end: float | None = None
-    grid: int | None = None
+    range_start: str | None = None
+    range_end: str | None = None
+    grid: str | None = None
     #: The penalty, as a multiple of the method's default.
-    penalty_multiple: float = 1.0
-    tau_guess: float | None = None
+    penalty_multiple: str = "1"
+    tau_guess: str | None = None
     #: The tau of a fixed analysis to show beside the adaptive one, or None for no such analysis.
-    tau: float | None = None
-    window_start: float | None = None
+    tau: str | None = None
+    window_start: str = "0"
 
     def for_another_trial(self) -> "Choices":
         return Choices(self.method, self.confidence_level, self.alternative, self.draws)
@@ -83,7 +87,7 @@ class Choices:
 
 @dataclass(frozen=True)
 class View:
-    """The choices as they apply to one trial. Strata may shorten a time, and never alter it."""
+    """The choices as they apply to one trial."""
 
     source: DataSource
     trial: Trial
@@ -91,54 +95,64 @@ class View:
     choices: Choices
 
     @property
-    def tau_range(self) -> tuple[float, float]:
-        start, end, scale = self.choices.range_start, self.choices.range_end, self.scale
-        start = scale.start if start is None else start
-        return scale.nearest(start), scale.nearest(scale.end if end is None else end)
-
-    @property
     def controls(self) -> dict[str, Any]:
         """The value of each control that applies."""
-        choices = self.choices
-        own = adaptive_procedures()[choices.method].declared()
-        values: dict[str, Any] = {"tau_range": self.tau_range}
+        start, end = self.scale.default_range
+        grid = str(default_grid_size(len(self.trial)))
+        chosen = {"range_start": start, "range_end": end, "grid": grid}
+        chosen |= without_none(vars(self.choices))
+        own = adaptive_procedures()[self.choices.method].declared()
+        values: dict[str, Any] = {"tau_range": (chosen["range_start"], chosen["range_end"])}
         if "penalty" in own:
-            values["penalty_multiple"] = choices.penalty_multiple
+            values |= given(chosen, "penalty_multiple")
         if "grid" in own:
-            values["grid"] = choices.grid or default_grid_size(len(self.trial))
+            values |= given(chosen, "grid")
         if "tau_guess" in own:
-            values["has_guess"] = choices.tau_guess is not None
-            if choices.tau_guess is not None:
-                values["tau_guess"] = self.scale.nearest(choices.tau_guess)
-        values["has_tau"] = choices.tau is not None
-        if choices.tau is not None:
-            values["tau"] = max(self.scale.step, self.scale.nearest(choices.tau))
-            values["window_start"] = self.scale.nearest(choices.window_start or 0)
-        return values | given(vars(choices), "method", "draws", *Level.declared())
+            values |= {"has_guess": "tau_guess" in chosen} | given(chosen, "tau_guess")
+        values["has_tau"] = "tau" in chosen
+        if "tau" in chosen:
+            values |= given(chosen, "tau", "window_start")
+        return values | given(chosen, "method", "draws", *Level.declared())
 
     def adjusted(self, control: str, value: Any) -> "View":
         """Return the view with a control's new value, unless that control does not apply."""
-        if self.controls.get(control, value) == value:
+        if (before := self.controls.get(control, value)) == value:
             return self
         changes = {control: value}
         if control == "tau_range":
-            ends = zip(("range_start", "range_end"), value, self.tau_range, strict=True)
-            changes = {name: new for name, new, old in ends if self.scale.nearest(new) != old}
+            ends = zip(("range_start", "range_end"), value, before, strict=True)
+            changes = {name: new for name, new, old in ends if new != old}
         elif name := {"has_guess": "tau_guess", "has_tau": "tau"}.get(control):
-            changes = {name: sum(self.tau_range) / 2 if value else None}
+            changes = {name: self._middle if value else None}
         return replace(self, choices=replace(self.choices, **changes))
+
+    @property
+    def _middle(self) -> str:
+        ends = typed_range(self.scale.default_range)
+        with suppress(InputError):
+            ends = typed_range(self.controls["tau_range"])
+        return as_text(sum(ends) / 2)
 
     @property
     def settings(self) -> dict[str, Any]:
         """The settings of `analyze`, without those that the method ignores."""
-        choices, procedure = self.choices, adaptive_procedures()[self.choices.method]
-        own = given(self.controls, "grid", "tau_guess")
-        own |= dict.fromkeys(("n_resamples", "n_calibrations"), choices.draws)
-        if choices.penalty_multiple != 1:
-            default = procedure(tau_range=self.tau_range).search_in(self.trial).penalty
-            own["penalty"] = float(f"{choices.penalty_multiple * default:.3g}")
-        named = {"method": choices.method, "tau_range": list(self.tau_range)}
+        controls, procedure = self.controls, adaptive_procedures()[self.choices.method]
+        tau_range = typed_range(controls["tau_range"])
+        own = self._times("tau_guess")
+        own |= dict.fromkeys(("n_resamples", "n_calibrations"), self.choices.draws)
+        if "grid" in controls:
+            own["grid"] = typed(
+                "grid", controls["grid"], checks.whole_number, least=2, most=MAX_GRID
+            )
+        multiple = typed("penalty_multiple", controls.get("penalty_multiple", "1"), least=0)
+        if multiple != 1:
+            own["penalty"] = multiple * procedure(tau_range=tau_range).search_in(self.trial).penalty
+        named = {"method": self.choices.method, "tau_range": list(tau_range)}
         return named | given(own, *procedure.declared()) | self.level
+
+    def _times(self, *names: str) -> dict[str, Any]:
+        texts = given(self.controls, *names)
+        return {name: typed(name, text, least=0) for name, text in texts.items()}
 
     @property
     def level(self) -> dict[str, Any]:
@@ -147,17 +161,16 @@ class View:
     @property
     def fixed_span(self) -> dict[str, Any]:
         """The settings of the fixed analysis, which are empty if there is none."""
-        span = given(self.controls, "tau", "window_start")
+        span = self._times("tau", "window_start")
         return span if span.get("window_start") else given(span, "tau")
 
     def analyse(self) -> tuple[Analysis, RmstResult | None]:
         """Return the adaptive analysis, and the result of any fixed one."""
-        if len(set(self.tau_range)) == 1:
-            raise InputError(f"The two ends of {quoted('tau_range')} are together. Part them.")
+        span = self.fixed_span
         analysis = analyze(self.trial, **self.settings)
-        if not self.fixed_span:
+        if not span:
             return analysis, None
-        fixed = analyze(self.trial, method=FixedRmst.name, **self.fixed_span, **self.level).result
+        fixed = analyze(self.trial, method=FixedRmst.name, **span, **self.level).result
         assert isinstance(fixed, RmstResult)
         return analysis, fixed
 
@@ -175,6 +188,16 @@ class Reading:
     found: tuple[Trial, TimeScale] | Exception
     #: Each option that the reader has asked about since the file was opened, with its choices.
     asked: Mapping[str, tuple[Any, ...]] = field(default_factory=dict)
+
+    def outdated_since(self, before: "Reading") -> set[str]:
+        """Return the options that were chosen for a column whose role another has now taken.
+
+        That happens unasked when a time follows its status, or when the file has changed.
+        """
+        roles, options = before.survey.roles, before.source.options
+        moved = [role for role, name in self.survey.roles.items() if roles.get(role, name) != name]
+        kept = {name for name, value in self.source.options.items() if options.get(name) == value}
+        return kept & {name for role in moved for name in OF_A_COLUMN.get(role, ())}
 
 
 @dataclass(frozen=True, eq=False)
@@ -279,8 +302,11 @@ class Session(Store[SessionState]):
         state = self.state
         if state.current_reading is None:
             reading = _reading_of(state.source, state.reading)
+            stale = reading.outdated_since(state.reading) if state.reading else set()
             with self.lock:
-                if self.state.source == state.source:
+                if self.state.source == state.source and stale:
+                    self._change_source(state.source.without(stale), keep_times=False)
+                elif self.state.source == state.source:
                     self.update(reading=reading)
         self._analyser.submit(self._analyse)
 

@@ -2,7 +2,7 @@
 
 import hashlib
 import re
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, Self
@@ -12,6 +12,7 @@ from urllib.request import url2pathname
 import numpy as np
 import pandas as pd
 
+from adarmst_nb.core.checks import whole_number
 from adarmst_nb.core.errors import LimitError
 from adarmst_nb.core.files import bundled, is_file, replacing, sha256_of_file, user_path
 from adarmst_nb.core.limits import MAX_UPLOAD_BYTES
@@ -22,18 +23,27 @@ from adarmst_nb.io.formats import File
 from adarmst_nb.io.options import BASELINE, FITTING, READING, ROLES
 from adarmst_nb.io.read import PRESETS, load_trial
 from adarmst_nb.io.survey import Survey, survey_file, survey_trial
+from adarmst_nb.widgets.controls import typed
 
+#: The options that say what the values mean in the column that has each role.
+OF_A_COLUMN = {
+    "time": {"time_unit"},
+    "event": {"event_value", "competing", "censor_competing"},
+    "arm": {"control", "treatment"},
+}
+#: Another endpoint has a status of its own, and other patients may lack it.
+_OF_AN_ENDPOINT = {*OF_A_COLUMN["time"], *OF_A_COLUMN["event"], "drop_missing"}
 #: The options that mean nothing once another has changed.
 _UNDOES = {
     "sheet": READING.keys() - {"encoding"},
-    "time": {"start", "end", "date_order", "add_day", "time_unit"},
+    "paramcd": _OF_AN_ENDPOINT,
+    "time": {"start", "end", "date_order", "add_day", "event", *_OF_AN_ENDPOINT},
     "start": {"time", "time_unit"},
-    "end": {"time", "time_unit"},
-    "paramcd": {"competing", "censor_competing"},
-    "event": {"event_value", "competing", "censor_competing"},
+    "end": {"time", "event", *_OF_AN_ENDPOINT},
+    "event": {*OF_A_COLUMN["event"], "drop_missing"},
+    "arm": OF_A_COLUMN["arm"],
     "case_weights": {"propensity"},
     "propensity": {"case_weights"},
-    "arm": {"control", "treatment"},
 }
 #: No two options in a group can have one value.
 _RIVALS = (ROLES, ("control", "treatment"), ("case_weights", "frequency"))
@@ -132,8 +142,12 @@ class DataSource:
         rivals = {name for group in _RIVALS if option in group for name in group}
         undone = {option, *_UNDOES.get(option, ())}
         undone |= {name for name in rivals if self.options.get(name) == value}
-        kept = {name: each for name, each in self.options.items() if name not in undone}
-        return replace(self, options=_fitted(self.data) | kept | ({option: value} if value else {}))
+        options = {**_fitted(self.data), **self.without(undone).options}
+        return replace(self, options=options | ({option: value} if value else {}))
+
+    def without(self, names: Collection[str]) -> "DataSource":
+        kept = {name: value for name, value in self.options.items() if name not in names}
+        return replace(self, options=kept)
 
     def read(self) -> Trial:
         """Read the trial, and refuse one that cannot be analysed."""
@@ -156,7 +170,7 @@ class DataSource:
             return survey_trial(trial) if trial else Survey()
         survey = survey_file(File.at(path), PRESETS.get(self.data, {}))
         offered = FITTING if self.is_weighted else BASELINE  # an example is read in one way only
-        return replace(survey, choices=given(survey.choices, *offered))
+        return replace(survey, choices=given(survey.choices, *offered, "convert_to"))
 
     def saved_parameters(self, folder: Path) -> dict[str, Any]:
         """Return parameters that read this trial again, and save it in `folder` if need be."""
@@ -167,7 +181,10 @@ class DataSource:
 
     def _keywords(self) -> dict[str, Any]:
         """Return the options in use."""
-        return {name: value for name, value in self.options.items() if name not in self.unused}
+        options = dict(self.without(self.unused).options)
+        if "pool_strata" in options:
+            options["pool_strata"] = typed("pool_strata", options["pool_strata"], whole_number)
+        return options
 
 
 def _fitted(data: object) -> dict[str, Any]:

@@ -1,5 +1,6 @@
 """The workbench: its three tabs in one widget."""
 
+import atexit
 from pathlib import Path
 
 import ipywidgets as w
@@ -8,10 +9,16 @@ from adarmst_nb.core.files import PathLike, user_path
 from adarmst_nb.core.trial import Trial
 from adarmst_nb.io.read import TrialLike, as_trial
 from adarmst_nb.widgets.analysis_tab import AnalysisTab
+from adarmst_nb.widgets.controls import mark, named, notice
 from adarmst_nb.widgets.data_tab import DataTab
 from adarmst_nb.widgets.scenario_tab import ScenarioTab, Simulator
 from adarmst_nb.widgets.session import Session
 from adarmst_nb.widgets.source import DataSource
+
+_STOPPED = (
+    "The kernel has stopped or cannot be reached, so nothing here is current. Once a kernel is "
+    "running, run this cell again."
+)
 
 
 class Workbench(w.VBox):
@@ -26,8 +33,12 @@ class Workbench(w.VBox):
             selected_index=0 if trial is None else 1,
         )
         rules = Path(__file__).with_name("workbench.css").read_text(encoding="utf-8")
-        super().__init__([w.HTML(f"<style>{rules}</style>", layout={"display": "none"}), tabs])
+        style = w.HTML(f"<style>{rules}</style>", layout={"display": "none"})
+        # A dead kernel can send nothing, so this is sent now, and the style sheet reveals it.
+        stopped = named(w.HTML(notice("warning", _STOPPED)), "stopped")
+        super().__init__([style, stopped, tabs])
         self.add_class("adarmst")
+        atexit.register(mark, self, "stopped", True)
 
     def __repr__(self) -> str:
         return "The adarmst_nb workbench. Run this cell in JupyterLab to use it."

@@ -8,8 +8,13 @@ from samples import random_trial
 import adarmst_nb as ada
 from adarmst_nb.text.blocks import escape
 from adarmst_nb.text.results import comparison_rows
+from adarmst_nb.widgets.controls import Slider
 
 DRAWS = {"n_resamples": 4000, "n_calibrations": 4000}
+LONG_NAMES = (
+    "Placebo plus the investigator's choice of platinum-based doublet chemotherapy",
+    "Pembrolizumab 200 mg every three weeks plus pemetrexed and carboplatin AUC 5",
+)
 TRIAL = random_trial(1, 120, n_strata=2, n_covariates=1)
 AMBIGUOUS = (
     TRIAL.to_frame().assign(arm=np.take(["<b>A", "B"], TRIAL.arm)).to_csv(index=False).encode()
@@ -33,7 +38,12 @@ class Screen:
 
     def set(self, tab, **values):
         for name, value in values.items():
-            tab.form.controls[name].value = value
+            control = tab.form.controls[name]
+            if isinstance(control, Slider):
+                for box, number in zip(control.boxes, np.ravel(value), strict=True):
+                    box.value = str(number)
+            else:
+                control.value = value
             self.wait()
 
     def tick(self, option, column, is_ticked=True):
@@ -48,6 +58,10 @@ class Screen:
 
 def values_of(tab):
     return {name: control.value for name, control in tab.form.controls.items()}
+
+
+def range_of(tab):
+    return [float(text) for text in values_of(tab)["tau_range"]]
 
 
 def is_old(widget):

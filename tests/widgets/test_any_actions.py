@@ -24,7 +24,7 @@ from adarmst_nb.display import workbench as shown
 from adarmst_nb.inference.prepared import prepare
 from adarmst_nb.methods.rmst import FixedRmst
 from adarmst_nb.text.blocks import paragraph
-from adarmst_nb.widgets.controls import Checkboxes
+from adarmst_nb.widgets.controls import Checkboxes, Slider
 
 
 def trial_file(seed, n, unit):
@@ -50,7 +50,7 @@ def pick(items, place):
 
 
 def work(control, place, other):
-    """Send one of the values that a control can take, with a slider's rounding error."""
+    """Send one of the values that a control can take. A number is dragged to, or typed."""
     if isinstance(control, Checkboxes):
         control = pick(control.boxes.values(), place)
     if isinstance(control, w.Checkbox):
@@ -58,18 +58,14 @@ def work(control, place, other):
     elif isinstance(control, w.Dropdown):
         is_slow = "adarmst-draws" in control._dom_classes
         control.index = place % (2 if is_slow else len(control.options))
-    elif isinstance(control, w.FloatLogSlider):
-        control.value = 10 ** (place / 20 - 3)
-    elif isinstance(control, w.FloatRangeSlider | w.FloatSlider):
-        steps = (round(each / 100 * control.max / control.step) for each in (place, other))
-        times = sorted(each * control.step * (1 + 2e-16) for each in steps)
-        control.value = times if isinstance(control, w.FloatRangeSlider) else times[0]
-    elif isinstance(control, w.IntSlider | w.BoundedIntText):
-        control.value = place // 4
-
-
-def number(value):
-    return float(f"{value:.10g}")
+    elif isinstance(control, Slider) and place % 3:
+        stops = sorted(each * control.handles.max // 100 for each in (place, other))
+        control.handles.value = stops if len(control.boxes) == 2 else stops[0]
+    elif isinstance(control, Slider):
+        box = pick(control.boxes, other)
+        box.value = str(float(box.value) * (0.5 + place / 137))
+    elif "adarmst-pool_strata" in control._dom_classes:
+        control.value = str(place // 4)
 
 
 def stamp(analysis, fixed):
@@ -200,21 +196,21 @@ class User(RuleBasedStateMachine):
             return ada.analyze(trial), None
         if not self.has_set_anything:
             limit = prepare(FixedRmst().analysed(trial)).limit
-            low, high = values["tau_range"]
+            low, high = map(float, values["tau_range"])
             assert 0.98 * limit <= high <= limit * (1 + 1e-9)
             assert abs(low - 0.05 * high) <= 0.0101 * limit
             assert not values.keys() & {"tau", "tau_guess"}
         level = {name: values[name] for name in ("confidence_level", "alternative")}
-        own = {"method": values["method"], "tau_range": list(map(number, values["tau_range"]))}
-        if (multiple := number(values.get("penalty_multiple", 1))) != 1:
+        own = {"method": values["method"], "tau_range": list(map(float, values["tau_range"]))}
+        if (multiple := float(values.get("penalty_multiple", 1))) != 1:
             default = ada.analyze(trial, **own, n_resamples=0, n_calibrations=9).settings["penalty"]
-            own["penalty"] = float(f"{multiple * default:.3g}")
-        own |= {name: number(values[name]) for name in ("tau_guess", "grid") if name in values}
+            own["penalty"] = multiple * default
+        own |= {name: values[name] for name in ("tau_guess", "grid") if name in values}
         draws = dict.fromkeys(("n_resamples", "n_calibrations"), values["draws"])
         analysis = ada.analyze(trial, **own, **level, **draws)
         if not values["has_tau"]:
             return analysis, None
-        tau, start = number(values["tau"]), number(values["window_start"])
+        tau, start = float(values["tau"]), float(values["window_start"])
         return analysis, ada.rmst_test(trial, tau, start=start, **level)
 
 

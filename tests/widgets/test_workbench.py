@@ -6,15 +6,28 @@ import threading
 from dataclasses import replace
 from pathlib import Path
 
+import ipywidgets as w
 import numpy as np
 import pytest
-from widgets.screen import AMBIGUOUS, DRAWS, TRIAL, Screen, figures_of, is_old, shows, values_of
+from widgets.screen import (
+    AMBIGUOUS,
+    DRAWS,
+    LONG_NAMES,
+    TRIAL,
+    Screen,
+    figures_of,
+    is_old,
+    range_of,
+    shows,
+    values_of,
+)
 
 import adarmst_nb as ada
 from adarmst_nb.cli.notebooks import _copy_notebooks
 from adarmst_nb.core.limits import MAX_UPLOAD_BYTES
 from adarmst_nb.core.settings import read_yaml
 from adarmst_nb.display import workbench as shown
+from adarmst_nb.io.options import FITTING
 from adarmst_nb.text.blocks import paragraph
 from adarmst_nb.widgets import analysis_tab, scenario_tab
 from adarmst_nb.widgets.controls import LABELS, in_controls
@@ -65,13 +78,14 @@ def test_what_is_saved_reproduces_the_view(tmp_path, origin, method):
     )
     graded.source = replace(graded.source, endpoint="Overall survival")
     source = {
-        "example": DataSource("veteran", {"strata": ["celltype"], "pool_strata": 10}),
+        "example": DataSource("veteran", {"strata": ["celltype"], "pool_strata": "10"}),
         "upload": DataSource(OpenedFile.of_upload("a b.csv", AMBIGUOUS), {"control": "B"}),
         "python": DataSource.of(graded),
     }[origin]
-    middle = sum(view_of(source).tau_range) / 3
+    middle = sum(view_of(source).settings["tau_range"]) / 3
     times = {"tau_guess": middle, "tau": middle, "window_start": middle / 2 * (method == "window")}
-    view = view_of(source, method=method, penalty_multiple=3, confidence_level=0.9, **times)
+    typed = {name: str(time) for name, time in times.items()}
+    view = view_of(source, method=method, penalty_multiple="3", confidence_level=0.9, **typed)
 
     analysis, namespace = (
         ada.analyze(**read_yaml(analysis_tab.write_parameters(view, tmp_path))),
@@ -135,7 +149,7 @@ def test_a_question_on_weights_has_every_answer(screen, tmp_path):
 def test_an_example_keeps_some_weights():
     source = DataSource.of("rotterdam")
     assert source.choose("propensity", []) == source
-    assert source.survey(None).choices.keys() == {"propensity", "propensity_target", "balance"}
+    assert source.survey(None).choices.keys() == {*FITTING, "convert_to"}
 
 
 @pytest.mark.parametrize(
@@ -198,10 +212,25 @@ def test_hulc_is_not_offered_with_causes_or_weights(screen, example, words):
     assert words in screen.analysis.numbers.value
 
 
+@pytest.mark.parametrize(("example", "method"), [("colon", "window"), ("pbc", "ct")])
+def test_long_arm_names_are_whole_and_cover_no_curve(example, method):
+    trial = ada.load_example(example)
+    trial.labels = LONG_NAMES
+    figure = shown.live_plot(ada.analyze(trial, method=method, **DRAWS), None).figure
+    legend = figure.axes[0].get_legend()
+    words = " ".join(text.get_text().replace("\n", " ") for text in legend.get_texts())
+    assert all(name in words for name in LONG_NAMES)
+    box = legend.get_window_extent()
+    assert all(figure.bbox.padded(1).contains(*corner) for corner in box.corners())
+    for axes in figure.axes[1:]:
+        assert not box.overlaps(axes.get_tightbbox())
+    assert not box.overlaps(figure.axes[0].bbox)
+
+
 def test_refused_settings_leave_a_marked_result_that_cannot_be_saved(screen):
     tab = screen.analysis
     screen.set(tab, tau_range=(500, 500))
-    assert "ends of “Tau range” are together" in tab.message.value
+    assert "“Tau range”, give a start that is before the end" in tab.message.value
     assert is_old(tab.numbers)
     assert screen.press("Python call") == ""
     screen.set(tab, tau_range=(200, 500))
@@ -244,9 +273,7 @@ def test_any_column_arm_and_population_can_be_chosen(screen, tmp_path):
     screen.tick("event_value", "0")
 
     settings = {"control": "Low", "treatment": "High", "population": "ITTFL", **chosen, **DRAWS}
-    analysis = ada.analyze(
-        file, event_value=0, tau_range=values_of(screen.analysis)["tau_range"], **settings
-    )
+    analysis = ada.analyze(file, event_value=0, tau_range=range_of(screen.analysis), **settings)
     assert shows(screen.analysis.numbers, figures_of(analysis))
     assert f"marked by ITTFL ({len(analysis.trial)} patients)" in screen.analysis.numbers.value
     assert screen.data.form.controls["strata"].boxes.keys().isdisjoint(chosen.values())
@@ -264,9 +291,110 @@ def test_a_unit_that_contradicts_the_file_leads_to_the_control_that_converts(scr
     screen.set(screen.data, time_unit="", convert_to="weeks")
 
     in_weeks = ada.Trial(TRIAL.time / 7, TRIAL.event, TRIAL.arm, time_unit="weeks")
-    analysis = ada.analyze(in_weeks, tau_range=values_of(screen.analysis)["tau_range"], **DRAWS)
+    analysis = ada.analyze(in_weeks, tau_range=range_of(screen.analysis), **DRAWS)
     assert shows(screen.analysis.numbers, figures_of(analysis))
     assert "convert_to='weeks'" in html.unescape(screen.press("Python call"))
+
+
+@pytest.mark.parametrize("origin", ["example", "python", "upload"])
+def test_times_are_converted_and_a_named_unit_says_that_they_are_not(screen, tmp_path, origin):
+    trial = ada.load_example("colon")
+    if origin != "example":
+        trial = ada.Trial(TRIAL.time, TRIAL.event, TRIAL.arm)
+        screen = Screen(tmp_path, trial)
+        if origin == "upload":
+            screen.upload("a.csv", trial.to_frame().to_csv(index=False).encode())
+        screen.wait()
+        screen.set(screen.data, convert_to="weeks")
+        assert "under “Unit as recorded”" in text_of(screen.data.message)
+        screen.set(screen.data, convert_to="", time_unit="days")
+        assert "none has been converted" in screen.data.message.value
+    screen.set(screen.data, convert_to="weeks")
+    assert screen.data.message.value == ""
+    for read in (screen.session.state.view.trial, read_again(screen, tmp_path)):
+        assert (read.time_unit, read.time) == ("weeks", pytest.approx(trial.time / 7))
+
+
+def two_endpoints(**names):
+    """A file with the time and the status of death, and those of a relapse."""
+    relapse = {"rtime": TRIAL.time / 2, "recur": np.arange(120) % 3 // 2}
+    frame = TRIAL.to_frame()[["arm"]].assign(dtime=TRIAL.time, death=TRIAL.event * 1, **relapse)
+    return frame.rename(columns=names).to_csv(index=False).encode()
+
+
+def test_another_time_does_not_keep_the_status_or_what_was_said_of_it(screen):
+    screen.upload("a.csv", two_endpoints())
+    screen.wait()
+    screen.set(screen.data, time="dtime", event="death", time_unit="days", drop_missing=True)
+    screen.tick("event_value", "1")
+    screen.set(screen.data, time="rtime")
+    assert screen.session.state.source.options == {"time": "rtime"}
+    assert "under “Status column”" in text_of(screen.data.message)
+    assert is_old(screen.analysis.numbers)
+
+
+def test_a_time_that_follows_its_status_does_not_keep_the_unit(screen):
+    screen.upload(
+        "a.csv", two_endpoints(dtime="os", death="os_event", rtime="pfs", recur="pfs_event")
+    )
+    screen.wait()
+    screen.set(screen.data, event="os_event", time_unit="days")
+    screen.set(screen.data, event="pfs_event")
+    trial = screen.session.state.view.trial
+    assert (trial.time_unit, trial.time) == (None, pytest.approx(TRIAL.time / 2))
+
+
+@pytest.mark.parametrize(("status", "is_kept"), [("event", True), ("CNSR", False)])
+def test_a_changed_file_keeps_an_event_value_only_for_its_column(screen, tmp_path, status, is_kept):
+    frame = TRIAL.to_frame()[["time", "event", "arm"]].astype({"event": int})
+    frame.to_csv(file := tmp_path / "a.csv", index=False)
+    screen.data.path.value = str(file)
+    screen.wait()
+    screen.tick("event_value", "1")
+    later = frame[:100].assign(**{status: frame.event if is_kept else 1 - frame.event})
+    later[["time", status, "arm"]].to_csv(file, index=False)
+    screen.data.read_again.click()
+    screen.wait()
+    assert ("event_value" in screen.session.state.source.options) == is_kept
+    assert screen.session.state.view.trial.event.tolist() == TRIAL.event[:100].tolist()
+
+
+def test_typed_numbers_reach_the_analysis_as_typed(screen):
+    typed = {"tau_range": [100.25, 6000], "grid": 90, "tau_guess": 365.25}
+    screen.set(screen.analysis, method="dt", has_guess=True, has_tau=True, **typed)
+    screen.set(screen.analysis, penalty_multiple=0.00012345, tau=1826.25, window_start=0.5)
+    answer = screen.session.state.current_answer
+    default = ada.analyze("colon", method="dt", **typed, **DRAWS).result.settings["penalty"]
+    expected = ada.analyze("colon", method="dt", **typed, **DRAWS, penalty=0.00012345 * default)
+    assert answer.analysis.result == expected.result
+    assert answer.fixed.window == (0.5, 1826.25)
+    assert "runs past the follow-up limit" in screen.analysis.remarks.value
+
+
+def test_a_handle_leaves_the_other_end_as_it_was_typed(screen):
+    screen.set(screen.analysis, tau_range=[365.25, 1826])
+    slider = screen.analysis.form.controls["tau_range"]
+    assert slider.handles.value == (37, 183)
+    slider.handles.value = (37, 200)
+    assert screen.session.state.view.settings["tau_range"] == [365.25, 2000]
+
+
+def test_every_box_for_a_number_refuses_a_doubtful_one_and_keeps_it(screen):
+    screen.tick("strata", "extent")
+    screen.set(screen.analysis, method="dt", has_guess=True, has_tau=True)
+    boxes = [(screen.data, "pool_strata", screen.data.form.controls["pool_strata"])]
+    for tab in (screen.analysis, screen.scenarios):
+        for name, control in tab.form.controls.items():
+            own = [control] if isinstance(control, w.Text) else getattr(control, "boxes", [])
+            boxes += [(tab, name, box) for box in own]
+    assert len(boxes) == 17
+    for tab, name, box in reversed(boxes):
+        before, box.value = box.value, "1,826"
+        screen.wait()
+        assert f"“{LABELS[name]}”" in tab.message.value
+        assert "'1,826'" in text_of(tab.message)
+        assert box.comm is not None  # it is still on the screen
+        box.value = before
 
 
 def test_strata_keep_a_chosen_range_and_leave_no_trace(screen):
@@ -274,9 +402,9 @@ def test_strata_keep_a_chosen_range_and_leave_no_trace(screen):
     assert "2,922" in screen.analysis.numbers.value
     first = screen.analysis.numbers.value
     screen.tick("strata", "extent")
-    assert values_of(screen.analysis)["tau_range"][1] == 3000
+    assert range_of(screen.analysis)[1] == 3000
     assert "adjusted for as covariates" in screen.analysis.remarks.value
-    screen.set(screen.data, pool_strata=5)
+    screen.set(screen.data, pool_strata="5")
     screen.tick("strata", "extent", False)
     assert (screen.analysis.numbers.value, is_old(screen.analysis.numbers)) == (first, False)
 
@@ -361,6 +489,9 @@ def test_a_pasted_path_is_found(tmp_path, pasted):
         ({"control_rates": "1"}, "as many numbers under “Control hazards” as under “From (years)”"),
         ({"change_points": "0 2 1"}, "rising times"),
         ({"tau_range": (2, 2)}, "“Tau range”"),
+        ({"n": "6.000"}, "“Size (patients)”, '6.000' can be read in two ways"),
+        ({"n": 320.5}, "Give a whole number"),
+        ({"follow_up": "5 years"}, "“Follow-up (years)” is '5 years'"),
         ({"competing_rate": "1 2 3"}, "“Competing hazard”, give one number or two"),
     ],
 )
@@ -376,7 +507,7 @@ def test_the_power_table_has_the_call_that_repeats_it(screen):
     tab = screen.scenarios
     screen.set(tab, preset="ph", n=50, n_trials=200)
     assert "the best tau is 2.35" in tab.truth.value
-    screen.set(tab, treatment_rates="0.6", dropout_rate=0.15000000000000002)
+    screen.set(tab, treatment_rates="0.6", dropout_rate=0.15)
     assert values_of(tab)["preset"] == ""
     tab.run.click()
     screen.wait()
@@ -429,7 +560,11 @@ def test_a_new_workbench_stops_the_simulation_of_the_one_before(screen, tmp_path
 
 @pytest.mark.parametrize(
     ("values", "words"),
-    [({"follow_up": 2}, "From 0.20 to 2.00 years"), ({"preset": "null"}, "no tau is the best")],
+    [
+        ({"follow_up": 2}, "From 0.20 to 2.00 years"),
+        ({"tau_range": (1, 30)}, "runs past the follow-up"),
+        ({"preset": "null"}, "no tau is the best"),
+    ],
 )
 def test_a_scenario_claims_no_more_than_it_shows(screen, values, words):
     screen.set(screen.scenarios, **values)
