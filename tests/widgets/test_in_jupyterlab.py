@@ -4,6 +4,7 @@ import json
 import os
 import re
 import shutil
+import signal
 import subprocess
 import sys
 import time
@@ -12,24 +13,52 @@ from http.client import HTTPConnection
 from pathlib import Path
 
 import nbformat
+import numpy as np
 import pytest
+from outside import missing
 from playwright.sync_api import expect, sync_playwright
-from widgets.screen import DRAWS, figures_of
+from widgets.screen import DRAWS, LONG_NAMES, figures_of
 
 import adarmst_nb as ada
 from adarmst_nb.core import formatting as fmt
 from adarmst_nb.core.files import bundled
-from adarmst_nb.simulation.catalogue import scenario_of
+from adarmst_nb.simulation.catalogue import SCENARIO_MEANINGS, scenario_of
 from adarmst_nb.text.blocks import escape
 
 PATIENCE = 120_000  # milliseconds
+LAPTOP = {"width": 1366, "height": 768}
 OLD = re.compile("adarmst-is-old")
 BUTTONS = ("HTML report", "Parameter file", "Python call")
+#: No name is looked up, and nothing is fetched in the background.
+OFFLINE_FIREFOX = {
+    "network.dns.disabled": True,
+    "network.trr.mode": 5,
+    "network.captive-portal-service.enabled": False,
+    "dom.push.connection.enabled": False,
+    "browser.region.network.url": "",
+}
+
+
+@pytest.fixture(scope="module", params=["chromium", "firefox"])
+def launched(request):
+    with sync_playwright() as playwright:
+        if request.param == "chromium":
+            path = request.getfixturevalue("chromium")
+            launched = playwright.chromium.launch(executable_path=path, args=["--disable-gpu"])
+        else:
+            path = shutil.which("firefox-esr") or shutil.which("firefox")
+            launched = playwright.firefox.launch(
+                channel="moz-firefox",  # the stock browser, through WebDriver BiDi
+                executable_path=path or missing("needs firefox on the PATH"),
+                firefox_user_prefs=OFFLINE_FIREFOX,
+            )
+        yield launched
+        launched.close()
 
 
 @pytest.fixture(scope="module")
-def server(tmp_path_factory):
-    """What Jupyter says of itself. The user has added a cell to the notebook."""
+def server(launched, tmp_path_factory):
+    """What a Jupyter for this browser says of itself. The user has added a cell to the notebook."""
     home = tmp_path_factory.mktemp("home")
     notebook = nbformat.read(bundled("notebooks") / "workbench.ipynb", 4)
     notebook.cells.insert(0, nbformat.v4.new_code_cell("open('ran', 'w')"))
@@ -69,9 +98,12 @@ class Browser:
 
     def upload(self, path):
         self.tab("Data")
-        with self.page.expect_file_chooser() as chooser:
-            self["upload"].click()
-        chooser.value.set_files(path)
+        # Playwright hears only Firefox's first file dialog, so take the input that asks for one.
+        self.page.evaluate(
+            "() => { HTMLInputElement.prototype.click = function () { window.picker = this } }"
+        )
+        self["upload"].click()
+        self.page.evaluate_handle("window.picker").as_element().set_input_files(path)
         expect(self["data-status"]).to_contain_text(path.name)
 
     def choose(self, name, label):
@@ -81,18 +113,42 @@ class Browser:
         self.tab("Data")
         self[name].get_by_label(label, exact=True).click()
 
-    def type(self, name, text):
-        self[name].locator("input").fill(text)
-        self[name].locator("input").press("Enter")
+    def boxes(self, name):
+        return self[name].locator("input").locator("visible=true")
 
-    def readout(self, name):
-        return self[name].locator(".widget-readout").locator("visible=true")
+    def type(self, name, text, place=0):
+        box = self.boxes(name).nth(place)
+        box.select_text()
+        box.press_sequentially(text)
+        box.press("Enter")
 
-    def expect_result(self, data, readout, **settings):
+    def expect_boxes(self, name, *texts):
+        for place, text in enumerate(texts):
+            expect(self.boxes(name).nth(place)).to_have_value(text)
+
+    def drag(self, name, share):
+        """Hold a slider's last handle, and move it to that share of the track."""
+        slider = self[name].locator("visible=true")
+        slider.locator(".noUi-handle").last.hover()
+        self.page.mouse.down()
+        track = slider.locator(".noUi-base").bounding_box()
+
+        def move(share):
+            self.page.mouse.move(
+                round(track["x"] + share * track["width"]), round(track["y"]), steps=8
+            )
+
+        move(share)
+        return move
+
+    def kernel_menu(self, item):
+        self.page.get_by_role("menuitem", name="Kernel", exact=True).click()
+        self.page.locator(f'.lm-Menu-item[data-command="kernelmenu:{item}"]').click()
+
+    def expect_result(self, data, ends, **settings):
         """The slider reads this, and all that is shown is current and is the package's own."""
         self.tab("Analysis")
-        expect(self.readout("tau_range")).to_have_text(readout)
-        tau_range = [float(end) for end in readout.split("–")]
+        self.expect_boxes("tau_range", *(tau_range := ends.split(" – ")))
         analysis = ada.analyze(data, tau_range=tau_range, **DRAWS, **settings)
         for figure in figures_of(analysis):
             expect(self["numbers"]).to_contain_text(figure)
@@ -103,7 +159,7 @@ class Browser:
         )
         for part in ("numbers", "plots"):
             expect(self[part]).not_to_have_class(OLD)
-        expect(self.readout("tau_range")).to_have_text(readout)  # still, after any echo
+        self.expect_boxes("tau_range", *tau_range)  # still, after any echo
         return analysis
 
     def expect_no_result(self, words):
@@ -122,18 +178,15 @@ class Browser:
 
 
 @pytest.fixture(scope="module")
-def browser(chromium, server):
+def browser(launched, server):
     """One visit, which the tests share. Nobody runs a cell."""
-    with sync_playwright() as playwright:
-        launched = playwright.chromium.launch(executable_path=chromium, args=["--disable-gpu"])
-        page = launched.new_page(viewport={"width": 1366, "height": 768})
-        page.set_default_timeout(PATIENCE)
-        expect.set_options(timeout=PATIENCE)
-        page.goto(f"{server['url']}?token={server['token']}")
-        page.get_by_role("button", name="No", exact=True).click()  # to Jupyter's news
-        (browser := Browser(page)).expect_result("colon", "160 – 3190")
-        yield browser
-        launched.close()
+    page = launched.new_page(viewport=LAPTOP)
+    page.set_default_timeout(PATIENCE)
+    expect.set_options(timeout=PATIENCE)
+    page.goto(f"{server['url']}?token={server['token']}")
+    page.get_by_role("button", name="No", exact=True).click()  # to Jupyter's news
+    (browser := Browser(page)).expect_result("colon", "160 – 3190")
+    return browser
 
 
 @pytest.fixture
@@ -153,7 +206,7 @@ def test_each_file_starts_from_its_own_defaults(browser, shared):
     for box in ("has_guess", "has_tau"):
         browser[box].locator("input").check()
     for slider in ("tau_guess", "tau"):
-        expect(browser.readout(slider)).to_have_text("15.0")
+        browser.expect_boxes(slider, "15")
 
     browser.upload(trials / "veteran.csv")
     browser.expect_result(trials / "veteran.csv", "50 – 990", method="ct")
@@ -180,10 +233,13 @@ def test_it_keeps_its_password_and_runs_nothing_of_the_users(browser, server):
 
 
 @pytest.mark.usefixtures("colon")
-def test_a_bad_file_or_refused_strata_leave_no_current_result(browser, tmp_path):
-    (large := tmp_path / "large.csv").write_bytes(bytes(51_000_000))
-    (picture := tmp_path / "picture.csv").write_bytes(b"\x89PNG\r\n\x1a\n\0\0")
-    for file, words in ((large, "past the limit of 50 MB"), (picture, "Cannot read picture.csv")):
+def test_a_bad_file_or_refused_strata_leave_no_current_result(browser, launched, tmp_path):
+    # Both are past Jupyter's own limit. Playwright is very slow to relay the larger from Chromium.
+    refusals = {11_000_000: "Cannot read", 51_000_000: "past the limit of 50 MB"}
+    if launched.browser_type.name == "chromium":
+        del refusals[51_000_000]
+    for size, words in refusals.items():
+        (file := tmp_path / f"{size}.csv").write_bytes(b"\x89PNG\r\n\x1a\n" + bytes(size))
         browser.upload(file)
         expect(browser["data-message"].locator(".error")).to_contain_text(words)
         browser.expect_no_result(f"No result for {file.name}")
@@ -214,25 +270,81 @@ def test_a_stratum_that_is_added_and_removed_leaves_no_trace(browser):
 
 @pytest.mark.usefixtures("colon")
 def test_the_numbers_follow_a_slider_and_the_method(browser):
-    slider = browser["tau_range"].locator("visible=true")
-    handle, track = slider.locator(".noUi-handle").last, slider.locator(".noUi-base").bounding_box()
-    handle.hover()
-    browser.page.mouse.down()
-    browser.page.mouse.move(track["x"] + 0.3 * track["width"], track["y"], steps=25)
+    browser.drag("tau_range", 0.3)
     browser.page.mouse.up()
-    end = int(browser.readout("tau_range").inner_text().split()[-1])
+    handle = browser["tau_range"].locator(".noUi-handle").locator("visible=true").last
+    end = 10 * round(float(handle.get_attribute("aria-valuenow")))
     assert 800 < end < 1100
     browser.expect_result("colon", f"160 – {end}")
     handle.press("ArrowLeft")
-    browser.expect_result("colon", f"160 – {end - 1}")
+    browser.expect_result("colon", f"160 – {end - 10}")
     assert browser.page.locator(".adarmst").evaluate(
         "e => e.scrollWidth <= e.clientWidth && e.clientHeight < 640"
     )
     browser.choose("method", "dt: a grid")
-    browser.expect_result("colon", f"160 – {end - 1}", method="dt")
+    browser.expect_result("colon", f"160 – {end - 10}", method="dt")
     browser["method"].locator("select").press("c")  # to JupyterLab, that would copy the cell
     expect(browser["method"].locator("select")).to_have_value("ct: every tau")
     browser.choose("method", "window: both ends")
+
+
+@pytest.mark.usefixtures("colon")
+def test_a_fixed_tau_is_dragged_from_its_left_end_and_is_used_as_typed_or_refused(browser):
+    browser["has_tau"].locator("input").check()
+    move = browser.drag("tau", -0.1)
+    browser.expect_boxes("tau", "10")  # so the kernel has answered, with the handle still held
+    move(1.1)
+    browser.page.mouse.up()
+    browser.expect_boxes("tau", "3190")
+
+    for text, words in (("1,826", "thousands without a separator"), ("6000", "past the follow-up")):
+        browser.type("tau", text)
+        expect(browser["analysis-message"]).to_contain_text(words)
+        browser.expect_no_result("No result for the example colon under these settings")
+        browser.expect_boxes("tau", text)
+    browser.type("tau", "1826.25")
+    browser.type("tau_range", "365.25")
+    browser.expect_result("colon", "365.25 – 3190")
+    browser.button("Python call").click()
+    expect(browser["export"]).to_contain_text("ada.rmst_test(trial, 1826.25,")
+
+
+def test_long_arm_names_hide_neither_the_curves_nor_the_answer_at_820_px(browser, tmp_path):
+    patients = ada.load_example("colon").to_frame()
+    patients.assign(arm=np.take(LONG_NAMES, patients.arm)).to_csv(
+        file := tmp_path / "long.csv", index=False
+    )
+    browser.upload(file)
+    browser.choose("control", LONG_NAMES[0])
+    browser.expect_result(file, "160 – 3190", control=LONG_NAMES[0])
+    # The plot is set again outside its image, where the browser's own type can be measured.
+    legend, curves, whole = (
+        browser["plots"]
+        .locator("img")
+        .evaluate("""async image => {
+        const copy = document.body.appendChild(document.createElement("div"));
+        copy.innerHTML = await (await fetch(image.src)).text();
+        const parts = ["#axes_1 [id^=legend]", "#axes_1 > [id^=patch]", "svg"];
+        const boxes = parts.map(part => copy.querySelector(part).getBoundingClientRect().toJSON());
+        copy.remove();
+        return boxes;
+    }""")
+    )
+    assert whole["top"] <= legend["top"] < legend["bottom"] <= curves["top"]
+    assert legend["right"] <= whole["right"]
+
+    browser.page.set_viewport_size(LAPTOP | {"width": 820})
+    try:
+        browser.page.locator(".adarmst").evaluate("e => e.scrollIntoView()")
+        for part in (browser["numbers"], browser["tau_range"].locator("visible=true")):
+            expect(part).to_be_in_viewport(ratio=0.99)
+        expect(browser["plots"]).to_be_in_viewport()
+        for name in ("Data", "Scenarios", "Analysis"):
+            browser.tab(name)
+            columns = browser["columns"].locator("visible=true")
+            assert columns.evaluate("e => e.scrollWidth <= e.clientWidth")
+    finally:
+        browser.page.set_viewport_size(LAPTOP)
 
 
 @pytest.mark.usefixtures("colon")
@@ -251,7 +363,7 @@ def test_a_large_file_shows_a_busy_sign_over_the_marked_old_result(browser, tmp_
         })).observe(part("status").parentNode, {subtree: true, childList: true, attributes: true});
     }""")
     browser.upload(file)
-    browser.expect_result(file, "0.2 – 5.0")
+    browser.expect_result(file, "0.2 – 5")
     seen = browser.page.evaluate("window.seen")
     meanwhile = [each for each in seen if "big.csv" in each["status"] and each["isOfColon"]]
     assert any("Analysing big.csv" in each["status"] for each in meanwhile)
@@ -308,10 +420,60 @@ def test_a_simulation_is_cancelled_repeated_and_outdated(browser):
         expect(browser[part]).to_have_css("opacity", "0.3")
 
 
-def test_a_restart_of_the_kernel_starts_it_afresh(browser):
+def test_a_scenario_is_simulated_as_it_was_typed(browser):
+    browser.tab("Scenarios")
+    browser.choose("preset", f"ph: {SCENARIO_MEANINGS['ph']}")
+    browser.choose("n_trials", "200")
+    browser.type("n", "6,000")
+    expect(browser["scenario-message"]).to_contain_text("'6,000' can be read in two ways")
+    browser.type("n", "6000")
+    expect(browser["scenario-status"]).not_to_contain_text("No result")
+    browser.expect_boxes("n", "6000")
+    browser.type("n", "32")
+    browser.type("dropout_rate", "0.025")
+    browser.button("Simulate power").click()
+    expect(browser["power"]).to_contain_text("200 trials of 32 patients")
+    expect(browser["power-call"]).to_contain_text("'dropout_rate': 0.025")
+    browser.expect_boxes("dropout_rate", "0.025")
+
+
+def expect_nothing_current(browser):
+    expect(browser["stopped"]).to_be_visible()
+    for name in ("Data", "Scenarios", "Analysis"):
+        browser.tab(name)
+        expect(browser["columns"].locator("visible=true")).to_have_css("opacity", "0.3")
+        expect(browser.page.locator(".adarmst .current").locator("visible=true")).to_have_count(0)
+
+
+def test_a_restart_starts_it_afresh_and_a_shutdown_leaves_nothing_current(browser):
     browser.tab("Data")
     browser.choose("example", "veteran")
     expect(browser["data-status"]).to_contain_text("Read the example veteran")
-    browser.page.get_by_title("Restart the kernel", exact=True).first.click()
+    browser.kernel_menu("restart")
     browser.button("Confirm Kernel Restart").click()
     expect(browser["data-status"]).to_contain_text("Read the example colon")
+    expect(browser["stopped"]).to_be_hidden()
+    browser.kernel_menu("shutdown")
+    expect_nothing_current(browser)
+
+
+def test_in_another_notebook_a_crash_or_a_lost_server_leaves_nothing_current(browser, server):
+    """Nothing runs its cell again, as without the extension. It ends Jupyter, so it comes last."""
+    code = "import os, adarmst_nb as ada\nopen('pid', 'w').write(str(os.getpid()))\nada.explore()"
+    notebook = nbformat.read(bundled("notebooks") / "workbench.ipynb", 4)
+    notebook.cells = [nbformat.v4.new_code_cell(code)]
+    nbformat.write(notebook, Path(server["root_dir"], "mine.ipynb"))
+    browser.page.goto(f"{server['url']}doc/tree/mine.ipynb?reset")
+    for is_server in (False, True):
+        expect(browser.page.locator(".jp-Notebook-ExecutionIndicator")).to_have_attribute(
+            "data-status", "idle"
+        )
+        browser.page.locator(".jp-Cell .cm-content").press("Control+Enter")
+        expect(browser["stopped"]).to_be_hidden()
+        expect(browser["data-status"]).to_contain_text("Read the example colon")
+        if is_server:
+            os.kill(server["pid"], signal.SIGKILL)
+        os.kill(int(Path(server["root_dir"], "pid").read_text()), signal.SIGKILL)
+        if not is_server:
+            browser.button("Ok").click()  # to the news of the crash
+        expect_nothing_current(browser)
