@@ -137,12 +137,12 @@ def _gain_in_precision(found: Adjustment) -> Block:
     span = span_cell(common.estimand)
     place = "in one common window" if common.start else "at one common tau"
     return (
-        paragraph(
+        table_title("What the strata and covariates gain in precision")
+        + table(rows, ["Analysis", "Difference", "Standard error", "Variance saved"])
+        + caption(
             f"The precision of the {common.estimand.difference_name} is compared {place}: {span}. "
             "Each row estimates the same marginal difference. This goes beyond the paper."
         )
-        + table_title("What the strata and covariates gain in precision")
-        + table(rows, ["Analysis", "Difference", "Standard error", "Variance saved"])
     )
 
 

@@ -146,6 +146,11 @@ class _Writer:
         png = self._plot_files.get(address, {}).get(".png")
         self._caption("Figure", title.removesuffix(".") or self._last_heading)
         paragraph = self.document.add_paragraph(style=_FIGURE)
+        # Only with its footnote: a chain of figures is longer than a page, and breaks anywhere.
+        following = image.find_next([*_HEADINGS, "p", "img", "table"])
+        paragraph.paragraph_format.keep_with_next = bool(
+            following and following.css.match(".caption")
+        )
         try:
             content = png or base64.b64decode(address.partition(",")[2])
             picture = paragraph.add_run().add_picture(io.BytesIO(content))
@@ -234,7 +239,7 @@ def _paragraph_style(
     layout.space_before, layout.space_after, layout.line_spacing = Pt(before), Pt(after), 1.05
     if name in ("Title", _HEADER_CELL):
         style.font.bold = True
-    if name in ("Caption", _FIGURE):
+    if name == "Caption":
         layout.keep_with_next = True
     if name == _FOOTNOTE:
         layout.keep_together = True

@@ -19,7 +19,7 @@ NARROWEST_PROSE = 8.0
 WIDEST_WORD, _WIDEST_NUMBER = 11.0, 24.0
 
 _NUMBER = r"(?:[-−+<]|&lt;)?(?:\d[\d,]*(?:\.\d+)?(?:e[-+]?\d+)?%?|NR|infinity)"
-_STARTS_WITH_NUMBER = re.compile(r"\W*\d")
+_STARTS_WITH_NUMBER, _WORD = re.compile(r"\W*\d"), re.compile(r"[^\W\d]{3}")
 #: A browser would break a line within 3.48e-09, or 2024-01-31.
 HYPHENATED = re.compile(r"\de-\d+|\d{4}-\d\d-\d\d")
 #: What a table keeps on one line: those, an interval and a p-value.
@@ -78,8 +78,8 @@ def tight(text: str) -> float:
 
 
 def roomy(text: str) -> float:
-    """Return the width of a cell that wraps, unless it is a short one that starts with a number."""
-    is_whole = _STARTS_WITH_NUMBER.match(text) and width_of(text) <= _SHORT_CELL
+    """Return the width of a cell that wraps, unless it is a short one of numbers."""
+    is_whole = not _WORD.search(text) and width_of(text) <= _SHORT_CELL
     return width_of(text) if is_whole else tight(text)
 
 

@@ -92,6 +92,12 @@ def test_a_line_cannot_break_after_a_minus_sign(tmp_path):
     )
 
 
+def test_a_figure_is_kept_with_its_footnote_and_not_with_the_next_figure():
+    page = whole_page('<img alt="A"><img alt="B"><p class="caption">Below B.</p>')
+    paragraphs = docx.Document(io.BytesIO(word_document(page, {}))).paragraphs
+    assert [p.paragraph_format.keep_with_next for p in paragraphs[1::2]] == [False, True]
+
+
 def test_each_plot_is_saved_as_pdf_and_at_300_dpi(study):
     files = sorted((study / "out/figures").iterdir())
     assert [(path.name[:9], path.suffix) for path in files] == [
