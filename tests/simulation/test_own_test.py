@@ -12,6 +12,7 @@ from scipy.stats import norm
 import adarmst_nb as ada
 from adarmst_nb import display
 
+STRONG = {"like": "ph", "treatment": {"rates": [0.5]}}
 BY_EVENTS = {"like": "ph", "accrual_time": 6, "events": 60}
 
 
@@ -138,24 +139,23 @@ def test_it_cannot_take_the_name_of_a_built_in_test():
 
 
 def test_its_size_has_the_power_that_the_built_in_test_has_at_that_size():
-    strong = {"like": "ph", "treatment": {"rates": [0.5]}}
-    design = ada.design_trial(strong, "logrank", method=logrank_z, n_trials=1000, rng=1)
+    design = ada.design_trial(STRONG, "logrank", method=logrank_z, n_trials=1000, rng=1)
     assert list(design.sizes) == ["logrank_z", "logrank"]
-    [power] = ada.simulate(strong, design.size.n, "logrank", n_trials=4000, rng=2).summary()[
+    [power] = ada.simulate(STRONG, design.size.n, "logrank", n_trials=4000, rng=2).summary()[
         "rejection_rate"
     ]
     # The search averages 82% of its trials.
     assert power == approx(0.8, abs=3 * math.sqrt(0.16 / 820 + 0.16 / 4000))
     assert "logrank_z: your own test" in display.section(design, "sizes").text
     own, built_in = (
-        ada.power_curve(strong, method, [60], n_trials=100, rng=3)
+        ada.power_curve(STRONG, method, [60], n_trials=100, rng=3)
         for method in design.methods.values()
     )
     pd.testing.assert_frame_equal(own, built_in)
 
 
 def test_a_report_on_a_study_names_it():
-    study = ada.simulate(["null", "ph"], 100, [logrank_z, "oracle"], n_trials=20, rng=1)
+    study = ada.simulate(STRONG, 100, [logrank_z, "oracle"], n_trials=20, rng=1)
     assert "logrank_z: your own test" in display.section(study, "methods").text
     answer = display.section(study, "answer").text
     assert ("logrank_z" in answer, "oracle" in answer) == (True, False)  # no real trial can use it
