@@ -122,8 +122,7 @@ def test_a_study_report(name, tmp_path, page, monkeypatch):
     assert_finished(text)
     assert [phrase for phrase in phrases if phrase not in text_of(text)] == []
     assert faults(page, report) == []
-    if "record_results" in report.with_suffix(".ipynb").read_text(encoding="utf-8"):
-        assert ada.read_results(report)["parameters"].items() >= parameters.items()
+    assert ada.read_results(report)["parameters"].items() >= parameters.items()
 
 
 def test_the_stored_reanalysis_can_be_read(tmp_path, page):
