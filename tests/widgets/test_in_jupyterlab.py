@@ -50,7 +50,8 @@ def launched(request):
             launched = playwright.firefox.launch(
                 channel="moz-firefox",  # the stock browser, through WebDriver BiDi
                 executable_path=path or missing("needs firefox on the PATH"),
-                firefox_user_prefs=OFFLINE_FIREFOX,
+                # The panel of downloads would take the keyboard's focus from the page.
+                firefox_user_prefs=OFFLINE_FIREFOX | {"browser.download.alwaysOpenPanel": False},
             )
         yield launched
         launched.close()
@@ -117,10 +118,10 @@ class Browser:
         return self[name].locator("input").locator("visible=true")
 
     def type(self, name, text, place=0):
-        box = self.boxes(name).nth(place)
-        box.select_text()
-        box.press_sequentially(text)
-        box.press("Enter")
+        self.boxes(name).nth(place).click()
+        self.page.keyboard.press("ControlOrMeta+a")
+        self.page.keyboard.type(text)
+        self.page.keyboard.press("Enter")
 
     def expect_boxes(self, name, *texts):
         for place, text in enumerate(texts):
@@ -141,9 +142,9 @@ class Browser:
         move(share)
         return move
 
-    def kernel_menu(self, item):
-        self.page.get_by_role("menuitem", name="Kernel", exact=True).click()
-        self.page.locator(f'.lm-Menu-item[data-command="kernelmenu:{item}"]').click()
+    def menu(self, name, command):
+        self.page.get_by_role("menuitem", name=name, exact=True).click()
+        self.page.locator(f'.lm-Menu-item[data-command="{name.lower()}menu:{command}"]').click()
 
     def expect_result(self, data, ends, **settings):
         """The slider reads this, and all that is shown is current and is the package's own."""
@@ -415,6 +416,7 @@ def test_a_simulation_is_cancelled_repeated_and_outdated(browser):
         expect(cells.first).to_have_text(fmt.rate(row.benefit_rate, row.benefit_rate_error))
 
     browser.type("treatment_rates", "0,5 1")
+    browser.expect_boxes("treatment_rates", "0,5 1")
     expect(browser["scenario-message"]).to_contain_text("'0,5' could be one number or several")
     for part in ("power", "truth"):
         expect(browser[part]).to_have_css("opacity", "0.3")
@@ -449,11 +451,11 @@ def test_a_restart_starts_it_afresh_and_a_shutdown_leaves_nothing_current(browse
     browser.tab("Data")
     browser.choose("example", "veteran")
     expect(browser["data-status"]).to_contain_text("Read the example veteran")
-    browser.kernel_menu("restart")
+    browser.menu("Kernel", "restart")
     browser.button("Confirm Kernel Restart").click()
     expect(browser["data-status"]).to_contain_text("Read the example colon")
     expect(browser["stopped"]).to_be_hidden()
-    browser.kernel_menu("shutdown")
+    browser.menu("Kernel", "shutdown")
     expect_nothing_current(browser)
 
 
@@ -465,10 +467,8 @@ def test_in_another_notebook_a_crash_or_a_lost_server_leaves_nothing_current(bro
     nbformat.write(notebook, Path(server["root_dir"], "mine.ipynb"))
     browser.page.goto(f"{server['url']}doc/tree/mine.ipynb?reset")
     for is_server in (False, True):
-        expect(browser.page.locator(".jp-Notebook-ExecutionIndicator")).to_have_attribute(
-            "data-status", "idle"
-        )
-        browser.page.locator(".jp-Cell .cm-content").press("Control+Enter")
+        expect(browser.page.get_by_text("(ipykernel) | Idle")).to_be_visible()
+        browser.menu("Run", "run-all")
         expect(browser["stopped"]).to_be_hidden()
         expect(browser["data-status"]).to_contain_text("Read the example colon")
         if is_server:
