@@ -202,8 +202,12 @@ def flip_plot(
     axes.pcolormesh(*places, depth.fillna(0), cmap=cmap, norm=Normalize(-6, 6), edgecolor="white")
     style: dict[str, Any] = {"ha": "center", "va": "center", "color": "black", "in_layout": False}
     for (row, column), pvalue in np.ndenumerate(pvalues):
-        words = filter(None, [fmt.pvalue(pvalue), _MARKS[shows.to_numpy()[row, column]]])
-        axes.text(column, row, gap.join(words), size=size, rotation=turn, **style)
+        figure, mark = fmt.pvalue(pvalue), _MARKS[shows.to_numpy()[row, column]]
+        if turn:  # the mark must still point up or down
+            axes.text(column, row + 0.1, figure, size=size, rotation=turn, **style)
+            axes.text(column, row - 0.35, mark, size=size, **style)
+        else:
+            axes.text(column, row, f"{figure}{gap}{mark}".strip(), size=size, **style)
     for axis, values in ((axes.yaxis, shows.index), (axes.xaxis, shows.columns)):
         labels = [setting_label(str(values.name), value) for value in values]
         set_ticks(axis, range(len(values)), labels, size=size, rotation=turn * (axis is axes.xaxis))
@@ -212,7 +216,7 @@ def flip_plot(
     label_axes(axes, _axis_label(study, "tau_guess"), _axis_label(study, "penalty"))
     axes.tick_params(length=0)
     axes.grid(visible=False)
-    marks = [f"{_MARKS[side]} {name}" for side, name in finding_names(study).items() if side]
+    marks = [f"{_MARKS[side]}\xa0{name}" for side, name in finding_names(study).items() if side]
     title = (
         f"{only_if(study.level.direction, 'one-sided ')}p-value of the {test} test. Significant "
         f"at {fmt.percent(study.level.alpha)}: {', '.join(marks)}."

@@ -32,6 +32,7 @@ from adarmst_nb.display.figures import (
     panels,
     wrapped,
 )
+from adarmst_nb.text.words import continuing
 
 #: With no more values of x than this, each has a tick.
 _MOST_TICKS = 10
@@ -119,6 +120,10 @@ def rate_plot(
             axes.set_xscale(scale)
         _label_ticks(axes, ticks, is_panel=bool(col))
 
+    if grid[0].get_autoscaley_on():  # a bar may pass 0 or 100%, where no rate can lie
+        low, high = grid[0].get_ylim()
+        margin = 0.03 * (high - low)
+        grid[0].set_ylim(max(low, -margin), min(high, 1 + margin), auto=None)
     measure = y.replace("_", " ") if isinstance(y, str) else "rate"
     labels = properties.pop("xlabel", None), properties.pop("ylabel", None)
     x_label, y_label = labels[0] or x, labels[1] or measure
@@ -132,7 +137,7 @@ def rate_plot(
         properties |= {f"{n}label": v for n, v in zip("xy", labels, strict=True) if v is not None}
         if has_legend:
             add_legend(grid[0])
-    return finished(grid[0], f"{y_label}, plotted against: {x_label}.", properties)
+    return finished(grid[0], f"{y_label} against {continuing(x_label)}.", properties)
 
 
 def _check_rows(rates: pd.DataFrame, keys: list[str], columns: list[str]) -> None:

@@ -101,6 +101,12 @@ class GridStudy(Printable):
         return self.finding is not None and not self.finding.rejects
 
     @property
+    def net_effect(self) -> float:
+        """The true difference over the whole follow-up, which may lie beyond the range."""
+        truth = truth_of(self.scenario)
+        return float(truth.effect(truth.likely_limit(self.n)))
+
+    @property
     def can_choose(self) -> bool:
         """Whether there is enough of an effect for `recommended` to mean anything."""
         return not self.fits_noise and bool(self.table["calibrated_power"].max() >= LEAST_POWER)

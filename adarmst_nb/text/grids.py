@@ -42,6 +42,11 @@ def _choice(study: GridStudy) -> str:
             f"Its power of {row['calibrated_power']:.0%} counts both directions: {rates[1]:.0%} of "
             f"trials show {names[1]}, and {rates[-1]:.0%} {names[-1]}."
         )
+    if side * study.net_effect < 0:
+        power += (
+            " A finding concerns only the time up to its own tau. Over the whole follow-up, the "
+            f"simulated treatment brings {names[-side]}."
+        )
     return (
         f"Use the calibrated test, on a grid of {size} points. {power} Continuous tau (ct) needs "
         f"no grid, and has a power of {study.continuous_power:.0%}."

@@ -5,6 +5,7 @@ import re
 import shlex
 from dataclasses import replace
 
+import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pytest
@@ -14,6 +15,7 @@ from pytest import approx
 import adarmst_nb as ada
 from adarmst_nb import display
 from adarmst_nb.cli import main
+from adarmst_nb.reports.template import read_template
 from adarmst_nb.simulation.catalogue import PAPER_SCENARIOS, scenario_of
 from adarmst_nb.studies.penalty import PAPER_PENALTIES
 
@@ -164,7 +166,7 @@ def test_a_one_sided_study_does_not_call_harm_no_difference(harmful):
     assert "one-sided at the 2.5% level, so they can show only benefit" in box
     assert "no significant difference in that direction under 4" in box
     assert "bootstrap test rejects too often" in box
-    assert display.flip_plot(study).get_title(loc="left").endswith("at 2.5%: ▲ benefit.")
+    assert display.flip_plot(study).get_title(loc="left").endswith("at 2.5%: ▲\xa0benefit.")
 
 
 def test_the_one_sided_bootstrap_does_reject_too_often():
@@ -211,6 +213,25 @@ def test_a_grid_for_a_harmful_drug_says_so_and_its_flags_keep_the_test(harmful, 
 def test_no_grid_is_chosen_to_show_the_benefit_of_a_harmful_drug(harmful):
     study = ada.grid_study(harmful, alternative="greater", **GRIDS | {"n_trials": 10})
     assert "They do not establish benefit in this range" in box_of(study)
+
+
+def test_power_to_show_an_early_benefit_does_not_hide_the_harm_that_follows(colon_grids):
+    study = ada.grid_study("late_harm", 1000, (3, 10), **GRIDS | {"n_trials": 20})
+    assert re.search("power to show benefit is .* treatment brings harm", box_of(study))
+    assert "whole follow-up" not in box_of(colon_grids)
+
+
+def test_the_grid_template_runs_when_there_is_no_effect_on_the_side_tested(harmful, tmp_path):
+    harmful.to_frame().to_csv(path := tmp_path / "harm.csv", index=False)
+    first, *cells = (c for c in read_template("grid_density").cells if c.cell_type == "code")
+    exec(first.source, names := {})
+    names |= {"data": str(path), "alternative": "greater", "n_trials": 4, "grids": [3]}
+    for cell in cells:
+        if "skip-execution" not in cell.metadata.get("tags", ()):
+            exec(cell.source, names)
+    plt.close("all")
+    assert names["shown"]["criterion_lost"].isna().all()
+    assert names["study"].recommendation().text.startswith("No grid is recommended")
 
 
 def test_power_in_both_directions_is_split_in_the_box(colon_grids):
