@@ -101,14 +101,12 @@ def verdict(sensitivity: Sensitivity) -> Block:
 
 def spread(sensitivity: Sensitivity) -> Block:
     """Show the spread of tau, the effect and the p-value over the redraws."""
-    unit = sensitivity.result.trial.time_unit
     key = caption(
-        f"Tau and the difference are in {unit}." if unit else "",
         "Each redraw adds fresh click error to the points and draws the times that the figure "
-        "does not show, keeping every published count. The black line is the reconstruction. The "
-        "redraws are tested with one seed, so their p-values can differ by less than their Monte "
-        "Carlo error. The spread is not a confidence interval, and it does not show an error in "
-        "the axes or in the published counts.",
+        "does not show, keeping every published count. The black line is the reconstruction. All "
+        "the redraws are tested with one seed, so the spread of their p-values may understate the "
+        "Monte Carlo error. The spread is not a confidence interval, and it does not show an error "
+        "in the axes or in the published counts.",
     )
     return verdict(sensitivity) + spread_table(sensitivity) + _spread_plot(sensitivity) + key
 

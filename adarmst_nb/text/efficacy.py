@@ -34,7 +34,7 @@ _CELLS = {
 }
 _MEANINGS = {
     "no test": "its section says why. Its p-value counts as 1, and it has no interval",
-    "not reached": "the plan tests it only after a hypothesis that was not rejected, or that "
+    "not reached": "testing stopped before it, at a hypothesis that was not rejected or that "
     "shows harm. Its figures only describe the data, and it has no adjusted p",
 }
 _SIGN_OF_HARM, _TRADE_OFF = "a sign of harm", "a trade-off"
@@ -97,10 +97,11 @@ def overview(efficacy: Efficacy) -> str:
         by_outcome[each.outcome].append(each)
         if each.has_a_trade_off:
             by_outcome[_TRADE_OFF].append(each)
-        if each.has_a_sign_of_harm:
+        if each.has_a_sign_of_harm and not each.planned.follows:  # which has the same data
             by_outcome[_SIGN_OF_HARM].append(each)
-    # A hypothesis is spelt out only where it is first named.
-    subjects = {name: f" ({each.subject})" for name, each in efficacy.hypotheses.items()}
+    # A hypothesis is spelt out only where it is first named, and its superiority never is.
+    firsts = (each for each in efficacy.hypotheses.values() if not each.planned.follows)
+    subjects = {each.name: f" ({each.subject})" for each in firsts}
     first, *others = (
         sentence.format(fmt.joined(each.name + subjects.pop(each.name, "") for each in named))
         for outcome, sentence in _SENTENCES.items()

@@ -8,6 +8,7 @@ import pandas as pd
 from adarmst_nb.core import formatting as fmt
 from adarmst_nb.core.estimand import HAZARD_RATIO
 from adarmst_nb.core.notes import sentences
+from adarmst_nb.core.results import WindowResult
 from adarmst_nb.io.table import counted, excerpt, rows_named
 from adarmst_nb.reconstruction.arm import ArmReconstruction
 from adarmst_nb.reconstruction.sheets import Row
@@ -139,9 +140,10 @@ def stability(sensitivity: Sensitivity) -> str:
 
 def redraw_labels(sensitivity: Sensitivity) -> dict[str, str]:
     """Return the label of each column of the redraws."""
-    unit = sensitivity.result.trial.time_unit
+    result, unit = sensitivity.result, sensitivity.result.trial.time_unit
+    end = "End of the window" if isinstance(result, WindowResult) else "Restriction time, tau"
     return {
-        "tau": fmt.with_unit("Restriction time, tau", unit),
+        "tau": fmt.with_unit(end, unit),
         "estimate": fmt.with_unit("RMST difference", unit),
         "pvalue": "Calibrated p",
     }

@@ -17,6 +17,12 @@ from adarmst_nb.text.blocks import Blocks, TitledTable
 
 ONE_SIDED = {"confidence_level": 0.975, "alternative": "greater"}
 QUICK = {"n_calibrations": 199, "n_resamples": 0}
+UNCHANGED = {
+    "control": {"rates": [0.06]},
+    "treatment": {"rates": [0.06]},
+    "accrual_time": 12,
+    "follow_up": 30,
+}
 STUDY = {"control": "Placebo", "endpoints": ["OS"], "time_unit": "months"}
 
 
@@ -95,8 +101,7 @@ def test_an_arm_without_events_leaves_the_hazard_ratio_one_limit(control, cell):
 
 def ended(folder, hazard, **options):
     """The first look of a trial, and the final report if the trial ends there."""
-    rates = {"control": {"rates": [0.06]}, "treatment": {"rates": [hazard]}}
-    data = dated_adtte(rates | {"accrual_time": 12, "follow_up": 30})
+    data = dated_adtte(UNCHANGED | {"treatment": {"rates": [hazard]}})
     looks = ada.Looks([150, 300], futility=options.pop("futility", None))
     path = folder / "plan.yaml"
     ada.analysis_plan(looks=looks, time_unit="days", **options).write(path)
@@ -129,6 +134,17 @@ def test_a_stop_heads_the_committees_report_and_opens_the_final_one(
 def test_a_look_that_crosses_no_bound_says_to_continue(tmp_path):
     interim, _ = ended(tmp_path, 0.06, method="logrank")
     assert display.section(interim, "decision").text.startswith("Decision: the trial continues\n")
+
+
+@pytest.mark.parametrize("events", [240, 300])
+def test_a_final_look_is_called_early_only_if_it_was(events, tmp_path):
+    data, plan = dated_adtte(UNCHANGED), tmp_path / "plan.yaml"
+    ada.analysis_plan(method="logrank", looks=ada.Looks([150, 300])).write(plan)
+    ada.interim(data, plan=plan, events=150)
+    last = ada.interim(data, plan=plan, events=events, final=True)
+    assert repr(last).startswith("Decision: the trial has ended, with no bound crossed\n")
+    opening = ada.analyze(data, plan=plan).verdict.opening
+    assert opening.startswith("The trial ended early, at a final look") == (events < 300)
 
 
 def test_every_interval_after_a_look_is_called_repeated_or_nominal(tmp_path):
