@@ -1,9 +1,9 @@
 """The workbench: its three tabs in one widget."""
 
-import atexit
 from pathlib import Path
 
 import ipywidgets as w
+from IPython import get_ipython
 
 from adarmst_nb.core.files import PathLike, user_path
 from adarmst_nb.core.trial import Trial
@@ -38,7 +38,8 @@ class Workbench(w.VBox):
         stopped = named(w.HTML(notice("warning", _STOPPED)), "stopped")
         super().__init__([style, stopped, tabs])
         self.add_class("adarmst")
-        atexit.register(mark, self, "stopped", True)
+        if shell := get_ipython():  # a busy kernel is killed before atexit would run
+            shell.observe(lambda change: mark(self, "stopped", change.new), "exit_now")
 
     def __repr__(self) -> str:
         return "The adarmst_nb workbench. Run this cell in JupyterLab to use it."

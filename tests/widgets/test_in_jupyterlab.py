@@ -455,8 +455,13 @@ def test_a_restart_starts_it_afresh_and_a_shutdown_leaves_nothing_current(browse
     browser.button("Confirm Kernel Restart").click()
     expect(browser["data-status"]).to_contain_text("Read the example colon")
     expect(browser["stopped"]).to_be_hidden()
+    browser.tab("Scenarios")
+    browser.choose("n_trials", "20000")
+    browser.button("Simulate power").click()
+    expect(browser["scenario-status"]).to_contain_text(re.compile(r"Simulated [1-9]"))
     browser.menu("Kernel", "shutdown")
     expect_nothing_current(browser)
+    expect(browser["is-stopped"]).to_be_visible()  # a mark that outlasts the start of a new kernel
 
 
 def test_in_another_notebook_a_crash_or_a_lost_server_leaves_nothing_current(browser, server):
