@@ -145,6 +145,9 @@ def test_labels_rename_the_arms_everywhere():
         ({"palette": "bleu"}, "not a seaborn palette"),
         ({"labels": {"Observaton": "None"}}, "Did you mean 'Observation'"),
         ({"ax": np.array([None])}, "Give one Axes"),
+        ({"tau": 6000}, "followed only to 3,?192"),
+        ({"tau": 100, "start": 300}, "a tau above start"),
+        ({"start": 300}, "a tau above start"),
         ({"risk_table": "full"}, "at risk"),
         ({"competing": True}, "no competing events"),
     ],
@@ -156,9 +159,15 @@ def test_a_wrong_option_is_refused(colon, options, message):
 
 def test_a_result_is_not_drawn_on_other_patients(colon):
     stratified = ada.adaptive_rmst(ada.load_example("colon", strata=["node4"]), **FEW_DRAWS)
-    for trial in ("veteran", colon):
+    in_months = ada.adaptive_rmst(ada.load_trial("colon", convert_to="months"), **FEW_DRAWS)
+    doubled = ada.adaptive_rmst(
+        ada.Trial(2 * colon.time, colon.event, colon.arm, time_unit="days"), **FEW_DRAWS
+    )
+    for result in (stratified, in_months, doubled):
         with pytest.raises(ada.InputError, match="not from these patients"):
-            display.effect_plot(trial, stratified)
+            display.effect_plot(colon, result)
+    with pytest.raises(ada.InputError, match="not all in one unit"):
+        display.forest_plot({"days": stratified, "months": in_months})
 
 
 def test_the_numbers_at_risk_follow_the_ticks(colon):
@@ -174,11 +183,15 @@ def test_the_numbers_at_risk_follow_the_ticks(colon):
         assert table[time][arm] == wanted | {"Events": events}
 
 
-@pytest.mark.parametrize("layout", [None, "constrained", "tight"])
+@pytest.mark.parametrize("layout", [None, "constrained", "tight", "afterwards"])
 def test_in_a_figure_of_two_panels_no_text_is_cut_or_overprinted(colon, layout):
-    figure, panels = plt.subplots(1, 2, figsize=(9, 4.5), layout=layout)
-    display.survival_plot(colon, ax=panels[0], title="A")
-    display.survival_plot(rare_events(), ax=panels[1], title="B", risk_table="at risk")
+    figure, panels = plt.subplots(
+        1, 2, figsize=(8, 4), layout=layout and layout.replace("afterwards", "none")
+    )
+    display.survival_plot(colon, ax=panels[0], title="A", risk_table=True)
+    display.survival_plot(rare_events(), ax=panels[1], title="B")
+    if layout == "afterwards":
+        figure.tight_layout()
     figure.draw_without_rendering()
     cells = [cell for axes in panels for cell in axes.artists[0].get_children()]
     boxes = [each.get_window_extent() for each in (*cells, *(a.xaxis.label for a in panels))]
@@ -203,7 +216,23 @@ def test_rare_events_are_drawn_upwards_on_an_axis_that_they_fill():
     assert np.array(heights)[np.array(times) < 4][-1] == approx(1 - survival)
     assert 1 - survival < axes.get_ylim()[1] < 0.2
     assert axes.get_ylabel() == "Cumulative incidence"
+    assert [each.get_text() for each in axes.texts] == [
+        "A curve ends at 100%,\nwith under 10 at risk"
+    ]
     assert display.survival_plot(frame, cumulative=False).get_ylim()[1] >= 1
+
+
+@pytest.mark.parametrize("dying", [8, 40])
+def test_harm_among_the_last_patients_is_not_cut_off(dying):
+    frame = rare_events()
+    last = frame[frame.arm == "Drug"].time.nlargest(dying).index
+    frame.loc[last, "event"] = 1
+    tau = frame.groupby("arm").time.max().min()
+    axes = display.survival_plot(frame, tau, marks=False)
+    shaded = axes.collections[-1].get_paths()[0].vertices[:, 1]
+    assert np.ptp(shaded) > 0.5
+    assert axes.get_ylim()[0] <= shaded.min()
+    assert np.sort(shaded)[-3] <= axes.get_ylim()[1]  # a step at tau itself has no area
 
 
 def test_a_report_on_rare_events_describes_the_curves_that_it_draws():
@@ -223,6 +252,20 @@ def test_long_names_are_shown_whole_as_text_and_clear_of_the_curves():
         assert sum(name.replace("$", r"\$") in each for each in shown) == 2
     legend = axes.get_legend().get_window_extent()
     assert axes.bbox.y1 - 1 < legend.y0 < legend.y1 < axes._left_title.get_window_extent().y0 + 1
+
+
+def test_long_names_stay_inside_a_small_panel():
+    figure, (left, right) = plt.subplots(1, 2, figsize=(7.2, 3.4), layout="constrained")
+    display.survival_plot(rare_events(), ax=left, labels=[name[:50] for name in LONG])
+    figure.draw_without_rendering()
+    assert left.get_legend().get_window_extent().width < left.bbox.width
+    assert right.bbox.width > 0.3 * figure.bbox.width
+
+
+def test_a_result_gives_the_span_to_shade(colon):
+    axes = display.survival_plot(colon, ada.rmst_test(colon, 1826, 365))
+    times = axes.collections[-1].get_paths()[0].vertices[:, 0]
+    assert (times.min(), times.max()) == (365, 1826)
 
 
 def test_a_margin_is_drawn_on_the_row_that_was_tested_against_it(colon):

@@ -4,6 +4,7 @@ import contextlib
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from operator import itemgetter
 from typing import Any, NotRequired, TypedDict
 
 import numpy as np
@@ -82,6 +83,7 @@ class DesignSettings(TypedDict):
     n_trials: int
     seed: int
     workers: int | None
+    scheduler: Any
     looks: NotRequired[Looks]
     #: The patients among whom the events are sought, if it is events that are sought.
     n: NotRequired[int]
@@ -173,7 +175,7 @@ class Design(Printable):
                 "size": self.size,
                 "sizes": self.to_frame().to_dict("records"),
                 "notes": self.notes,
-                "settings": self.settings,
+                "settings": {k: v for k, v in self.settings.items() if k != "scheduler"},
             }
         )
 
@@ -205,7 +207,7 @@ class Design(Printable):
         if not any(each.has_no_effect for each in scenarios):
             scenarios.append(scenarios[0].under_null())
         method, rows = self.methods[self.method], []
-        computing = Computing(self.settings["seed"], self.settings["workers"])
+        computing = Computing.of(*itemgetter("seed", "workers", "scheduler")(self.settings))
         sizes = self.reached(self.method).items()
         checked = {name: size for name, size in sizes if size.amount == self.size.amount}
         for scenario in scenarios:
@@ -295,7 +297,7 @@ class Design(Printable):
 
 def _arguments(method: Method, settings: DesignSettings) -> dict[str, Any]:
     """Return the keyword arguments with which to simulate one method of a design."""
-    return given(settings, *method.takes, "workers") | {"rng": settings["seed"]}
+    return given(settings, *method.takes, "workers", "scheduler") | {"rng": settings["seed"]}
 
 
 # Making a design
@@ -326,6 +328,7 @@ def design_trial(
     n_trials: int = 1000,
     rng: Seed = None,
     workers: int | None = None,
+    scheduler: Any = None,
     **options: Any,
 ) -> Design:
     """Find the `sample_size` of each method in each scenario, and each method's worst case.
@@ -349,7 +352,7 @@ def design_trial(
     competing_rate
         Likewise. If every scenario has one, Gray's test takes the place of the log-rank test and
         MaxCombo among the default methods.
-    tau, tau_range, grid, confidence_level, alternative, rng, workers
+    tau, tau_range, grid, confidence_level, alternative, rng, workers, scheduler
         As in `simulate`.
 
     Returns
@@ -400,6 +403,7 @@ def design_trial(
         n_trials=n_trials,
         seed=checks.seed_of(rng),
         workers=workers,
+        scheduler=scheduler,
     )
     if planned:
         settings["looks"] = planned

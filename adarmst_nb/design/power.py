@@ -90,6 +90,7 @@ def power_curve(
     alternative: str = Level.alternative,
     rng: Seed = None,
     workers: int | None = None,
+    scheduler: Any = None,
 ) -> pd.DataFrame:
     """Simulate a method's power at each of several sizes.
 
@@ -102,7 +103,7 @@ def power_curve(
         The patients in both arms together.
     n_trials : int
         The number of trials at each size.
-    tau, margin, looks, tau_range, grid, confidence_level, alternative, rng, workers
+    tau, margin, looks, tau_range, grid, confidence_level, alternative, rng, workers, scheduler
         As in `simulate`.
 
     Returns
@@ -126,7 +127,7 @@ def power_curve(
         "confidence_level": confidence_level,
         "alternative": alternative,
     }
-    computing = Computing.of(rng, workers)
+    computing = Computing.of(rng, workers, scheduler)
     n_trials = checks.whole_number("n_trials", n_trials, least=1, most=MAX_TRIALS)
     sizes = [checks.whole_number("n", size) for size in checks.numbers("n", n)]
     candidates = [Candidate(scenario_of(scenario), size, looks_of(looks)) for size in sizes]
@@ -160,6 +161,7 @@ def simulate_candidate(
     if isinstance(procedure, TauSearch) and method.is_calibrated:
         tail /= procedure.tails(scenario.arm_sizes(n))
     options: dict[str, Any] = {**shared, "rng": computing.seed, "workers": computing.workers}
+    options["scheduler"] = computing.scheduler
     open_draws = None if test.draws in method.options else test.draws
     if open_draws:
         options[open_draws] = draws_for(_MORE, tail)

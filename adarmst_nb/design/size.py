@@ -168,6 +168,7 @@ def sample_size(
     n_trials: int = DEFAULT_TRIALS,
     rng: Seed = None,
     workers: int | None = None,
+    scheduler: Any = None,
 ) -> SampleSize:
     """Find the size by the large-sample approximation, then correct and confirm it by simulation.
 
@@ -193,7 +194,7 @@ def sample_size(
     n_trials : int
         About this many trials are simulated in all. The default puts the true power within about
         one percentage point of `power`.
-    tau, tau_range, grid, confidence_level, alternative, rng, workers
+    tau, tau_range, grid, confidence_level, alternative, rng, workers, scheduler
         As in `simulate`.
 
     Returns
@@ -208,7 +209,7 @@ def sample_size(
     """
     scenario, method = scenario_of(scenario), method_of(method, margin)
     n_trials = checks.whole_number("n_trials", n_trials, least=200, most=MAX_TRIALS)
-    computing = Computing.of(rng, workers)
+    computing = Computing.of(rng, workers, scheduler)
     shared = {
         "tau": tau,
         "tau_range": tau_range,
@@ -474,7 +475,7 @@ class _SizeSearch:
         """Simulate that share of the trials, under a new seed."""
         candidate = self.target.at(self.target.rounded(log_size))
         count = max(100, round(share * self.n_trials))
-        computing = Computing.of(self._seeds, self.computing.workers)
+        computing = Computing.of(self._seeds, self.computing.workers, self.computing.scheduler)
         try:
             return simulate_candidate(candidate, self.method, self.shared, count, computing)
         except RangePastFollowUpError:  # so small a trial ends before tau

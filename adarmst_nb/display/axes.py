@@ -77,12 +77,18 @@ def _as_block(part: Figure | SubFigure) -> Plot:
 
     figure = part.get_figure(root=True)
     plt.close(figure)
-    # matplotlib labels a colour bar's axes "<colorbar>".
-    names = [str(axes.get_label()).removeprefix("<colorbar>") for axes in figure.axes]
-    description = " ".join(filter(None, names)) or figure.get_suptitle() or "A figure."
+    description = " ".join(filter(None, map(_description, figure.axes))) or "A figure."
     whole = {} if figure.get_layout_engine() else {"savefig.bbox": "tight"}  # as a notebook has it
     with drawing_for("notebook", whole):
         return rendered(figure, description)
+
+
+def _description(axes: Axes) -> str:
+    """Return what a plot said of itself or, for a user's own, what its title or its labels say."""
+    own, x, y = str(axes.get_label()), axes.get_xlabel(), axes.get_ylabel()
+    if own == "<colorbar>":
+        return ""
+    return own or axes.get_title() or (f"{y} against {x}." if x and y else "")
 
 
 def _show(block: Block) -> None:
@@ -249,10 +255,10 @@ def set_ticks(axis: Axis, places: Iterable[float], labels: Iterable[str], **styl
     axis.set_ticklabels(labels, **style)
 
 
-def add_legend(axes: Axes) -> None:
-    """Put a legend above the axes or, if they are the user's, where it covers the least."""
+def add_legend(axes: Axes, corner: Any = "best") -> None:
+    """Put a legend above the axes or, if they are the user's, inside them."""
     if PLACE.get() == "given axes":
-        axes.legend(loc="best")
+        axes.legend(loc=corner).set_in_layout(False)  # or a wide one would squeeze the panels
         return
     legend = legend_above(axes)
     if isinstance(axes, PlotAxes):
@@ -267,13 +273,12 @@ def make_room(axes: Axes, down: float, left: float) -> None:
     if PLACE.get() != "given axes":
         if PLACE.get() != "notebook" or not _is_changed("figure.figsize"):
             figure.set_figheight(figure.get_figheight() + down / 72)
-    elif figure.get_layout_engine() is None:
-        across, up = (side * 72 / figure.dpi for side in axes.figure.bbox.size)
-        x, y, width, height = axes.get_position().bounds
-        shift = min(max(0, left - _FREE_ON_THE_LEFT) / across, width / 2)
-        rise = min(down / up, 2 * height / 3)
-        axes.set_position((x + shift, y + rise, width - shift, height - rise))
-        axes.set_in_layout(True)  # a later `tight_layout` may still place it
+    elif figure.get_layout_engine() is None and (cell := axes.get_subplotspec()):
+        # The axes give up part of their cell, as for a colour bar, so `tight_layout` can follow.
+        width, height = (side * 72 / figure.dpi for side in axes.bbox.size)
+        shift, rise = min(max(0, left - _FREE_ON_THE_LEFT), width / 2), min(down, 2 * height / 3)
+        ratios = {"width_ratios": [shift, width - shift], "height_ratios": [height - rise, rise]}
+        axes.set_subplotspec(cell.subgridspec(2, 2, wspace=0, hspace=0, **ratios)[0, 1])
 
 
 def finished(

@@ -59,6 +59,8 @@ from adarmst_nb.text.words import difference_label, event_words, interval_words,
 
 # The colours of z span at least this much on each side, so that chance alone looks pale.
 _SMALLEST_SCALE = 4.0
+# A result's own curve misses its estimate by far less than this share, between two of its points.
+_NEGLIGIBLE = 0.02
 _NULL_ERRORS = "The search takes each standard error as it would be if the arms were alike."
 
 
@@ -110,6 +112,10 @@ def effect_plot(
         result, trial = result or trial.result, trial.trial
     result = _adaptive(result)
     if isinstance(result, WindowResult):
+        if color is not None:
+            raise InputError(
+                "A map of windows has no single colour. Give cmap= in place of color=."
+            )
         panels = [ax] if ax else new_panels(by_width(4.8, 3.2))
         draw_windows(panels[0], result, cmap)
         description = f"z in every window. That chosen is {fmt.interval(result.window)}."
@@ -122,8 +128,8 @@ def effect_plot(
         label_axes(panels[-1], x=_tau_label(result))
         shown = result.estimand.difference_name + only_if(panels[1:], " and the criterion")
         description = f"The {shown} against tau. The chosen tau is {fmt.number(result.tau)}."
-    _place_legends(panels, legend)
-    return finished(panels[0], description, properties, _search_key(result))
+    _place_legends(panels, legend, "upper left" if isinstance(result, WindowResult) else "best")
+    return finished(panels[0], description, properties, _search_caption(result))
 
 
 @axes_plot
@@ -177,7 +183,7 @@ def criterion_plot(
     return finished(axes, f"The criterion against tau. The chosen tau is {chosen}.", properties)
 
 
-def _search_key(result: AdaptiveResult) -> list[str]:
+def _search_caption(result: AdaptiveResult) -> list[str]:
     is_drawn, intervals = has_multiplier_draws(result.estimand), intervals_of(result)
     if isinstance(result, WindowResult):
         return [
@@ -210,19 +216,22 @@ def intervals_of(result: Result) -> str:
 def _curve_of(result: AdaptiveResult, trial: Trial) -> pd.DataFrame:
     """Return the curve behind a result, unless that is the result of other patients."""
     own, given = result.trial, trial.summary
-    has_baseline = given.estimand.baseline or not own.estimand.baseline
-    if (own.n, own.events) != (given.n, given.events) or not has_baseline:
-        raise InputError(
-            "This result is not from these patients, with their strata and covariates. Give the "
-            "trial that was analysed, such as analysis.trial."
-        )
-    return curve_behind(result, trial)
+    is_alike = (own.n, own.events, own.time_unit) == (given.n, given.events, given.time_unit)
+    if is_alike and bool(own.estimand.baseline) <= bool(given.estimand.baseline):
+        curve = curve_behind(result, trial)
+        gap = np.interp(result.tau, curve.tau, curve.estimate) - result.estimate
+        if abs(gap) <= _NEGLIGIBLE * (result.standard_error + abs(result.estimate)):
+            return curve
+    raise InputError(
+        "This result is not from these patients, in their unit of time and with their strata and "
+        "covariates. Give the trial that was analysed, such as analysis.trial."
+    )
 
 
-def _place_legends(panels: Sequence[Axes], is_wanted: bool) -> None:
+def _place_legends(panels: Sequence[Axes], is_wanted: bool, corner: str = "best") -> None:
     for axes in panels:
         if is_wanted:
-            add_legend(axes)
+            add_legend(axes, corner)
         elif legend := axes.get_legend():
             legend.remove()
 
@@ -347,6 +356,11 @@ def forest_plot(
             "Some of the results are RMST differences, and others are reductions in time lost. "
             "Plot each kind by itself."
         )
+    if len({result.trial.time_unit for _, result, _ in rows}) > 1:
+        raise InputError(
+            "The results are not all in one unit of time. Read each trial with the same "
+            "convert_to=, or time_unit=."
+        )
     names = [name for name, _, _ in rows]
     spans = [span_label(result.start, result.tau) for _, result, _ in rows]
     labels = by_width(
@@ -386,10 +400,10 @@ def forest_plot(
         _label_sides(axes, labels, spans)
     description = f"Forest plot of {len(rows)} {estimand.difference_name}s with their intervals."
     drawn = [result for result in results.values() if result.measure in TIME_GAINED]
-    return finished(axes, description, properties, _forest_key(drawn, margin is None))
+    return finished(axes, description, properties, _forest_caption(drawn, margin is None))
 
 
-def _forest_key(drawn: list[Result], has_own_margins: bool) -> list[str]:
+def _forest_caption(drawn: list[Result], has_own_margins: bool) -> list[str]:
     intervals = fmt.joined(dict.fromkeys(map(intervals_of, drawn)))
     return [
         f"The {drawn[0].estimand.difference_name}s, with their {intervals}.",
@@ -474,10 +488,10 @@ def bootstrap_plot(
     axes.legend(loc="lower left" if is_harm else "upper left", frameon=True, framealpha=1)
     draws = f"{len(taus):,} {draws_name(estimand)}"
     description = f"The chosen tau and the {estimand.difference_name} in {draws}."
-    return finished(axes, description, properties, _bootstrap_key(result))
+    return finished(axes, description, properties, _bootstrap_caption(result))
 
 
-def _bootstrap_key(result: AdaptiveResult) -> list[str]:
+def _bootstrap_caption(result: AdaptiveResult) -> list[str]:
     estimand, level = result.estimand, fmt.percent(result.settings["confidence_level"])
     dot = "resample of the patients"
     if has_multiplier_draws(estimand):

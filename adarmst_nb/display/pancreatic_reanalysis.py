@@ -27,16 +27,19 @@ _PUBLISHED = {
 }
 #: The paper prints these ends of hulc's interval, which lie on both sides of 0.
 _PRINTED_HULL = ("-2.30", "1.56")
+_PAPERS_RANGE, _PRINTED_PENALTY = (3, 53), "8.89e-08"
+_OTHER_SETTINGS = "This run's range or penalty is not the paper's."
 
 
 def answer(paper: Analysis, default: Analysis) -> Block:
     """Give the verdict, with the other tests' p-values and the reasons for caution."""
-    weak, usual = (each.result.findings[BOOTSTRAP.name].pvalue for each in (paper, default))
+    by_default = _ct_of(default)
+    weak, usual = (each.findings[BOOTSTRAP.name].pvalue for each in (_ct_of(paper), by_default))
     others = paragraph(
         "That is with the paper's settings and the calibrated test. The log-rank test gives "
         f"{_p(paper.comparison['logrank'].pvalue)}. The paper's own bootstrap test gives "
         f"{_p(weak)} with the penalty that it used here, and {_p(usual)} with that of its "
-        f"simulations, under which the calibrated test gives {_p(default.primary.pvalue)}."
+        f"simulations, under which the calibrated test gives {_p(by_default.pvalue)}."
     )
     warning = caution(
         str(paper.result.trial.coded_notes[0]),
@@ -50,6 +53,10 @@ def answer(paper: Analysis, default: Analysis) -> Block:
         + _hulc_against_the_paper(paper)
         + warning
     )
+
+
+def _ct_of(analysis: Analysis) -> Result:
+    return analysis.result if analysis.result.method == "ct" else analysis.comparison["ct"]
 
 
 def _p(value: float | None) -> str:
@@ -125,13 +132,13 @@ def against_the_trial(paper: Analysis) -> Block:
 
 def both_penalties(paper: Analysis, default: Analysis) -> Block:
     """Set ct's results under the two penalties side by side."""
-    left, right = dict(result_rows(paper.result)), dict(result_rows(default.result))
+    left, right = (dict(result_rows(_ct_of(each))) for each in (paper, default))
     rows = [[name, left[name], right.get(name, "")] for name in left]
     block: Block = table(
         rows, ["Method ct", "Penalty of the reanalysis", "Penalty of the simulations"]
     )
     for name, analysis in (("reanalysis", paper), ("simulations", default)):
-        for note in analysis.result.coded_notes:
+        for note in _ct_of(analysis).coded_notes:
             if note.code == "tests_disagree":
                 block += _disagreement(name, **note.facts)
     return block
@@ -165,7 +172,13 @@ class _Printed(NamedTuple):
 
 def printed_and_recomputed(paper: Analysis) -> Block:
     """Tabulate every figure of the paper's Application section beside ours."""
-    figures = _printed_figures(paper.comparison)
+    figures, used = _printed_figures(paper.comparison), _ct_of(paper).settings
+    if (tuple(used["tau_range"]), f"{used['penalty']:.2e}") != (_PAPERS_RANGE, _PRINTED_PENALTY):
+        searches = ("ct:", "dt:", "hulc:", "hctu:")
+        figures = [
+            each._replace(reason=_OTHER_SETTINGS) if each.quantity.startswith(searches) else each
+            for each in figures
+        ]
     rows = [[f.quantity, f.printed, f.rounded, "" if f.agrees else f.reason] for f in figures]
     same = sum(figure.agrees for figure in figures)
     return paragraph(
@@ -200,7 +213,7 @@ def _printed_figures(results: Comparison) -> list[_Printed]:
         ),
         _Printed("Hazard ratio", "0.92", results["cox"].estimate),
         *ends("Hazard ratio", "0.77", "1.11", results["cox"].confidence_interval),
-        _Printed("ct: penalty", "8.89e-08", ct.settings["penalty"]),
+        _Printed("ct: penalty", _PRINTED_PENALTY, ct.settings["penalty"]),
         _Printed("ct: tau", "15.5", ct.tau),
         *ends("ct: tau", "3.0", "19.7", tau_interval, resampled),
         _Printed("ct: effect", "0.845", ct.estimate),

@@ -66,7 +66,7 @@ def periods(analysis: Analysis | Interim) -> Block:
     return heading("When the arms differ") + captioned(as_section(periods_plot)(analysis))
 
 
-def _key(trial: Trial, check: FollowUpCheck) -> list[str]:
+def _caption(trial: Trial, check: FollowUpCheck) -> list[str]:
     estimand = check.search.estimand
     treatment = arm_names(estimand)[1]
     level = fmt.percent(check.search.settings["confidence_level"])
@@ -153,7 +153,8 @@ def periods_plot(
 
     axes, *others = [ax] if ax else _new_panels(len(rows), bool(trial.causes))
     curves = [axes, *others[1:]]
-    arms = draw_survival(curves, trial, None, is_bare=True, palette=palette, labels=labels)
+    end = max((each.end for each in check.periods), default=0.0)
+    arms = draw_survival(curves, trial, None, bare_until=end, palette=palette, labels=labels)
     for label, period in amounts.items():
         if period is not check.whole:
             style = _style(period, check) | {"label": wrapped(label, 40) if ax else None}
@@ -167,7 +168,7 @@ def periods_plot(
     description = (
         f"The {curves_subject(in_panels(trial)[: len(curves)], arms)}. {'. '.join(amounts)}."
     )
-    return finished(axes, description, properties, _key(trial, check))
+    return finished(axes, description, properties, _caption(trial, check))
 
 
 def _new_panels(n_bars: int, has_competing: bool) -> list[Axes]:

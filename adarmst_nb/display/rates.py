@@ -132,6 +132,8 @@ def rate_plot(
         figure = grid[0].get_figure(root=True)
         assert figure is not None
         label_panels(figure, x_label, y_label, legend=has_legend)
+        if title := properties.pop("title", None):  # each panel has a title of its own
+            figure.suptitle(title)
     else:
         label_axes(grid[0], x_label, y_label)
         properties |= {f"{n}label": v for n, v in zip("xy", labels, strict=True) if v is not None}

@@ -24,6 +24,7 @@ from adarmst_nb.core import checks
 from adarmst_nb.core import formatting as fmt
 from adarmst_nb.core.errors import InputError
 from adarmst_nb.core.estimand import TIME_GAINED, Estimand
+from adarmst_nb.core.results import Result
 from adarmst_nb.core.trial import Trial, with_causes
 from adarmst_nb.display.axes import (
     Labels,
@@ -53,7 +54,7 @@ from adarmst_nb.display.figures import (
     type_size,
     wrapped,
 )
-from adarmst_nb.inference.kaplan_meier import arm_curves, survival_at
+from adarmst_nb.inference.kaplan_meier import arm_curves, point_at, survival_at
 from adarmst_nb.inference.kaplan_meier import risk_table as counts_at
 from adarmst_nb.inference.level import Level
 from adarmst_nb.io.read import TrialLike, as_trial
@@ -75,8 +76,9 @@ SECOND_PANEL = 2.3
 
 # The eye cannot tell more steps of a curve apart than this, nor more censoring marks.
 _MOST_STEPS, _MOST_MARKS = 1200, 250
-# Where less than this share of an arm is at risk, a curve's jumps do not decide its scale.
-_THIN_TAIL = 0.05
+# A curve's jumps do not decide its scale once fewer than this number, and this share of its arm,
+# are at risk.
+_FEW_AT_RISK, _THIN_TAIL = 10, 0.05
 # Both panels have one scale, unless the event would then fill less than this share of its own.
 _LEAST_FILLED = 1 / 3
 # A legend with a longer label than this would cover the curves.
@@ -107,7 +109,7 @@ class Arm(NamedTuple):
 @axes_plot
 def survival_plot(
     trial: TrialLike | Analysis,
-    tau: float | None = None,
+    tau: float | Result | None = None,
     start: float = 0,
     *,
     ax: Axes | None = None,
@@ -115,7 +117,7 @@ def survival_plot(
     labels: Labels = None,
     cumulative: bool | None = None,
     competing: bool = False,
-    risk_table: bool | Literal["at risk"] = True,
+    risk_table: bool | Literal["at risk"] | None = None,
     bands: bool = True,
     marks: bool = True,
     legend: bool = True,
@@ -131,9 +133,9 @@ def survival_plot(
     ----------
     trial : Trial, DataFrame, path, the name of an example, or Analysis
         The patients. An analysis also gives the defaults of the span and of the level.
-    tau : float, optional
-        The area between the curves is shaded up to this time. It is the difference in RMST or,
-        with competing risks, in time lost.
+    tau : float or Result, optional
+        The area between the curves is shaded up to this time, or over this result's span. It is
+        the difference in RMST or, with competing risks, in time lost.
     start : float
         The shading starts at this time.
     ax : matplotlib.axes.Axes, optional
@@ -144,12 +146,13 @@ def survival_plot(
         What to call the arms, given in the same way.
     cumulative : bool, optional
         True draws the cumulative incidence, on an axis that fits it, and False draws survival.
-        By default it is True if both curves stay above 75% while 5% of their arm is at risk.
+        By default it is True if both curves stay above 75% until their last few patients.
     competing : bool
         True draws the competing events alone, as for a second panel of your own figure.
-    risk_table : bool or "at risk"
-        The table has the numbers at risk, censored and with an event. "at risk" keeps only the
-        first. It follows the ticks of the time axis, even if you change them later.
+    risk_table : bool or "at risk", optional
+        True gives the numbers at risk, censored and with an event, and is the default on a new
+        figure. "at risk" gives only the first, and is the default on your axes. The table follows
+        the ticks of the time axis, even if you change them later.
     bands, marks, legend : bool
         Whether to draw the pointwise intervals, a tick at each censored time, and the legend.
     confidence_level : float, optional
@@ -168,12 +171,14 @@ def survival_plot(
     """
     level = Level()
     if isinstance(trial, Analysis):
-        result, level, trial = trial.result, Level.among(trial.settings).two_sided, trial.trial
-        if tau is None and result.measure in TIME_GAINED:
-            tau, start = result.tau, result.start
+        tau = trial.result if tau is None else tau
+        level, trial = Level.among(trial.settings).two_sided, trial.trial
+    if isinstance(tau, Result):
+        start, tau = (tau.start, tau.tau) if tau.measure in TIME_GAINED else (0, None)
     trial = as_trial(trial)
     level = level if confidence_level is None else Level(confidence_level)
-    checks.numbers("start and tau", (start, tau or 0))
+    if risk_table is None:
+        risk_table = "at risk" if ax else True
     if not isinstance(risk_table, bool):
         checks.choice("risk_table", risk_table, ["at risk"])
     if competing and not trial.causes:
@@ -184,8 +189,8 @@ def survival_plot(
         )
     shown = in_panels(trial)[1:] if competing else in_panels(trial)[: 1 if ax else 2]
     by_panel = [_arms(each, level.confidence_level, cumulative, palette, labels) for each in shown]
+    window = _checked_window(start, tau, by_panel[0])
     panels = [ax] if ax else _new_panels(len(shown))
-    window = None if tau is None else (start, tau)
     _draw(panels, shown, by_panel, window, bands=bands, marks=marks)
     if risk_table:
         _add_risk_table(panels[-1], by_panel[0], is_full=risk_table is True)
@@ -199,7 +204,7 @@ def survival_plot(
         only_if(shown[1:], panels_key(trial)),
         only_if(marks, TICKS_KEY),
         weighting_words(trial),
-        only_if(tau, _shading_key(estimand, start, arms[0].rises, len(shown))),
+        only_if(tau, _shading_caption(estimand, start, arms[0].rises, len(shown))),
         only_if(risk_table, risk_table_key(estimand)),
         only_if(
             risk_table and trial.source.reconstructed, "The counts are of reconstructed patients."
@@ -207,6 +212,21 @@ def survival_plot(
     ]
     subject = capitalised(curves_subject(shown, arms)) + only_if(risk_table, ", with a risk table")
     return finished(panels[0], f"{subject}.", properties, key)
+
+
+def _checked_window(start: float, tau: float | None, arms: list[Arm]) -> tuple[float, float] | None:
+    """Return the span to shade, which must be one that has an RMST."""
+    checks.numbers("start and tau", (start, tau or 0))
+    if tau is None and not start:
+        return None
+    if tau is None or not 0 <= start < tau:
+        raise InputError("The shading runs from start to tau. Give a tau above start, and above 0.")
+    if ended := [arm.curve.time.max() for arm in arms if point_at(arm.curve, tau) is None]:
+        raise InputError(
+            f"An arm is followed only to {fmt.setting(min(ended))}, so the area up to "
+            f"{fmt.setting(tau)} is unknown. Give an earlier tau."
+        )
+    return start, tau
 
 
 @plot
@@ -240,17 +260,18 @@ def draw_survival(
     window: tuple[float, float] | None,
     confidence_level: float = Level.confidence_level,
     *,
-    is_bare: bool = False,
+    bare_until: float | None = None,
     palette: Palette = None,
     labels: Labels = None,
 ) -> list[Arm]:
-    """Draw both arms, and return them. Bare curves have no bands or marks.
+    """Draw both arms, and return them. A second panel gets the competing events.
 
-    A second panel gets the competing events.
+    `bare_until` leaves out the bands and marks, for a caller who will shade up to that time.
     """
     shown = in_panels(trial)[: len(panels)]
     by_panel = [_arms(each, confidence_level, None, palette, labels) for each in shown]
-    _draw(panels, shown, by_panel, window, bands=not is_bare, marks=not is_bare)
+    is_full = bare_until is None
+    _draw(panels, shown, by_panel, window, bands=is_full, marks=is_full, until=bare_until or 0)
     _add_legend(panels[0], by_panel[0])
     return by_panel[0]
 
@@ -275,7 +296,7 @@ def _rise(curves: Sequence[pd.DataFrame]) -> bool:
 
 
 def _before_the_tail(curve: pd.DataFrame) -> pd.DataFrame:
-    return curve[curve.at_risk >= _THIN_TAIL * curve.at_risk.iloc[0]]
+    return curve[curve.at_risk >= min(_FEW_AT_RISK, _THIN_TAIL * curve.at_risk.iloc[0])]
 
 
 def _arms(
@@ -310,7 +331,7 @@ def curves_subject(shown: Sequence[Trial], arms: Sequence[Arm]) -> str:
     return f"{curves_name(shown[0].estimand, arms[0].rises)} of {subject}"
 
 
-def _shading_key(estimand: Estimand, start: float, are_rising: bool, n_panels: int) -> str:
+def _shading_caption(estimand: Estimand, start: float, are_rising: bool, n_panels: int) -> str:
     difference = only_if(estimand.baseline, "unadjusted ") + estimand.difference_name
     span = "within the window" if start else "up to tau"
     area = f"The shaded area between the {only_if(n_panels > 1, 'upper ')}curves, {span}, is the"
@@ -363,9 +384,10 @@ def _draw(
     *,
     bands: bool,
     marks: bool,
+    until: float = 0,
 ) -> None:
-    """Draw each panel's arms, and set the scales and the labels."""
-    tops = [_top(arms, bands) for arms in by_panel]
+    """Draw each panel's arms, on scales that hold them up to the window's end, or to `until`."""
+    tops = [_top(arms, bands, window[1] if window else until) for arms in by_panel]
     if tops[0] >= _LEAST_FILLED * max(tops):
         tops = [max(tops)] * len(tops)
     tops[-1] = max(tops)
@@ -375,12 +397,15 @@ def _draw(
         if window:
             start, tau = window
             shade, name = ORANGE if axes is panels[0] else GREY, trial.estimand.difference_name
+            # A panel of the user's may be small, so its legend names the arms alone.
+            name, span = ("", "") if PLACE.get() == "given axes" else (name, span_label(start, tau))
             shade_between(axes, arms, start, tau, color=shade, alpha=0.6, label=name)
             edge: dict[str, Any] = {"color": ink(), "linewidth": 0.9, "linestyle": ":"}
-            axes.axvline(tau, label=span_label(start, tau), **edge)
+            axes.axvline(tau, label=span, **edge)
             if start:
                 axes.axvline(start, **edge)
         _set_scales(axes, trial, top)
+        _note_any_cut(axes, arms, top)
         name = event_words(trial.estimand).axis
         if arms[0].rises:
             name = name if trial.causes else "Cumulative incidence"
@@ -391,7 +416,10 @@ def _draw(
 
 
 def _draw_arm(axes: Axes, arm: Arm, *, bands: bool, marks: bool) -> None:
-    steps, name = _steps(arm), wrapped(arm.legend, by_width(70, 34))
+    letters = by_width(70, 34)
+    if PLACE.get() == "given axes":
+        letters = max(12, int(0.7 * _width(axes) / (0.55 * type_size())))
+    steps, name = _steps(arm), wrapped(arm.legend, letters)
     # The space keeps a label that starts with an underscore in the legend.
     name = f" {name}" if name.startswith("_") else name
     axes.plot(steps.time, steps.survival, drawstyle="steps-post", label=name, **arm.style)
@@ -422,14 +450,25 @@ def shade_between(axes: Axes, arms: Sequence[Arm], start: float, end: float, **s
     axes.fill_between(edges, control, treatment, step="post", linewidth=0, **style)
 
 
-def _top(arms: Sequence[Arm], bands: bool) -> float:
-    """Return the end of an axis that holds these curves, but for a great jump in a thin tail."""
+def _top(arms: Sequence[Arm], bands: bool, until: float) -> float:
+    """Return the end of an axis that holds these curves, but for a jump in a tail after `until`."""
     if not arms[0].rises:
         return 1.0
     end = "low" if bands else "survival"
     whole = max(1 - arm.curve[end].min() for arm in arms)
     steady = max(0.01, *(1 - _before_the_tail(arm.curve)[end].min() for arm in arms))
-    return min(1.0, 1.05 * np.clip(whole, steady, 2 * steady))
+    shaded = max(1 - survival_at(arm.curve, [np.nextafter(until, -1)])[0] for arm in arms)
+    return min(1.0, 1.05 * max(shaded, np.clip(whole, steady, 2 * steady)))
+
+
+def _note_any_cut(axes: Axes, arms: Sequence[Arm], top: float) -> None:
+    """Say so on the plot if a curve runs off its top."""
+    highest = max(1 - arm.curve.survival.min() for arm in arms)
+    if arms[0].rises and highest > top:
+        words = f"A curve ends at {highest:.0%},\nwith under {_FEW_AT_RISK} at risk"
+        axes.annotate(
+            words, (0.03, 0.98), xycoords="axes fraction", va="top", size=0.9 * type_size()
+        )
 
 
 def _set_scales(axes: Axes, trial: Trial, top: float) -> None:

@@ -99,11 +99,15 @@ class Computing(Settings):
     is_quick: bool = False
     #: This is False for a trial that is known to be randomised, whatever its baseline looks like.
     checks_balance: bool = True
+    #: A Dask client, or its scheduler's address, to simulate on in place of threads.
+    scheduler: Any = None
 
     @classmethod
-    def of(cls, rng: Seed, workers: int | None) -> "Computing":
+    def of(cls, rng: Seed, workers: int | None, scheduler: Any = None) -> "Computing":
         """Take the arguments of a public function, where no seed means a fresh one."""
-        return cls(checks.seed_of(rng), workers)
+        if scheduler is not None and workers is not None:
+            raise InputError("A cluster has its own workers. Leave out workers= or scheduler=.")
+        return cls(checks.seed_of(rng), workers, scheduler=scheduler)
 
 
 # The search, in the data and in random samples

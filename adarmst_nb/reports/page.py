@@ -30,6 +30,9 @@ _Attachments: TypeAlias = Mapping[str, Mapping[str, str]]
 #: papermill does not run a cell with this tag, such as one with widgets, and a page leaves it out.
 FOR_JUPYTERLAB = "skip-execution"
 
+#: What a cell prints beside its figure if it ends with a call to matplotlib or seaborn.
+_ARTIST = re.compile(r"\[?(<Axes\b|<matplotlib\.|<seaborn\.|Text\()")
+
 _PAGE = """<!DOCTYPE html>
 <html lang="en">
 <head>
@@ -74,7 +77,7 @@ class PageExporter(HTMLExporter):
         self.from_notebook_node(nbformat.v4.new_notebook())  # compiles the templates
 
     def page(self, notebook: NotebookNode) -> str:
-        body, _ = self.from_notebook_node(_without_tracebacks(notebook))
+        body, _ = self.from_notebook_node(_without_code(notebook))
         return whole_page(with_fitted_tables(_with_images(body, [Path(), self._folder], {})))
 
     @pass_context
@@ -91,13 +94,15 @@ class _Renderer(IPythonRenderer):
     image: Any = mistune.HTMLRenderer.image
 
 
-def _without_tracebacks(notebook: NotebookNode) -> NotebookNode:
-    """Return a copy in which an expected error has its last line alone, since the rest is code."""
+def _without_code(notebook: NotebookNode) -> NotebookNode:
+    """Return a copy without the code that outputs show: tracebacks, and matplotlib's objects."""
     shown = copy.deepcopy(notebook)
     for cell in shown.cells:
         for output in cell.get("outputs", ()):
             if output.output_type == "error":
                 output.traceback = [f"{output.ename}: {output.evalue}"]
+            elif output.output_type == "execute_result" and list(output.data) == ["text/plain"]:
+                output.data = {} if _ARTIST.match(output.data["text/plain"]) else output.data
     return shown
 
 

@@ -4,6 +4,7 @@ A report's kernel imports this module, so it must not import nbformat, which tak
 """
 
 import os
+import re
 from collections.abc import Mapping
 from typing import Any
 
@@ -94,7 +95,8 @@ class Parameters(dict[str, Any]):
     ----------
     namespace : mapping
         Usually ``globals()``. Names that start with an underscore are left out, as are values
-        that are not literals.
+        that are not literals. When a notebook is run again in the same kernel, so are the
+        variables that its later cells made.
 
     Examples
     --------
@@ -106,7 +108,7 @@ class Parameters(dict[str, Any]):
     def __init__(self, namespace: Mapping[str, Any]) -> None:
         literals = {
             name: value
-            for name, value in namespace.items()
+            for name, value in _declared(namespace).items()
             if name[0] != "_" and name not in ("In", "Out") and type(value) in _LITERALS
         }
         super().__init__(typed(literals))
@@ -140,3 +142,15 @@ class Parameters(dict[str, Any]):
     def rng(self) -> int:
         """The seed, or the fixed default."""
         return Computing.seed if self.get("seed") is None else self["seed"]
+
+
+def _declared(namespace: Mapping[str, Any]) -> Mapping[str, Any]:
+    """Return those of a notebook's variables that are parameters. On its first run, all are."""
+    earlier = next((each for each in namespace.values() if isinstance(each, Parameters)), None)
+    if earlier is None or "In" not in namespace:  # which holds the cells that have been run
+        return namespace
+    # A kernel cannot see a cell's tags, so the parameters cell is known by the names that it sets.
+    cells = (set(re.findall(r"(?m)^(\w+) *=", cell)) for cell in namespace["In"])
+    edits = (names for names in cells if 2 * len(names & earlier.keys()) > len(earlier))
+    declared = set(earlier).union(*edits)
+    return {name: value for name, value in namespace.items() if name in declared}

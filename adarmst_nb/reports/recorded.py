@@ -7,6 +7,7 @@ import ast
 import hashlib
 import json
 import os
+import re
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import is_dataclass
@@ -17,7 +18,7 @@ from typing import Any
 import pandas as pd
 
 from adarmst_nb.core import checks
-from adarmst_nb.core.errors import InputError, listing
+from adarmst_nb.core.errors import InputError, listing, unknown
 from adarmst_nb.core.files import REPORT_SUFFIXES, PathLike, user_path
 from adarmst_nb.core.notes import plain
 from adarmst_nb.core.trial import Trial
@@ -124,7 +125,8 @@ def read_results(path: PathLike) -> dict[str, Any]:
     Raises
     ------
     InputError
-        If the notebook was never run, failed, has been changed since, or recorded nothing.
+        If the notebook was never run, failed, has been changed since, recorded nothing, or was
+        given a parameter that it does not have.
 
     Examples
     --------
@@ -141,14 +143,16 @@ def read_results(path: PathLike) -> dict[str, Any]:
         file = file.with_suffix(".ipynb")
     if file.suffix != ".ipynb":
         raise InputError(f"{path} is not a notebook. Give the .ipynb file that the run wrote.")
+    notebook = read_template(file)
     cells = [
         cell
-        for cell in read_template(file).cells
+        for cell in notebook.cells
         if cell.cell_type == "code"
         and cell.source.strip()
         and not _is_tagged(cell, "skip-execution")
     ]
     _require_finished(file, cells)
+    _require_known_parameters(file, notebook, cells)
     results: dict[str, Any] = {}
     for recorded in _recorded_in(file, cells):
         if twice := [k for k in recorded if k in results and repr(recorded[k]) != repr(results[k])]:
@@ -185,6 +189,17 @@ def _require_finished(file: Path, cells: Sequence[Any]) -> None:
             raise InputError(
                 f"The run in {file} has not reached its end. Wait for it, or run it again."
             )
+
+
+def _require_known_parameters(file: Path, notebook: Any, cells: Sequence[Any]) -> None:
+    """Refuse a run with a misspelt parameter, of which papermill only warns."""
+    from adarmst_nb.reports.template import accepted_parameters
+
+    code = "\n".join(cell.source for cell in cells if not _is_tagged(cell, "injected-parameters"))
+    for name in notebook.metadata.get("papermill", {}).get("parameters", ()):
+        if name not in re.findall(r"\w+", code) and name not in accepted_parameters(notebook):
+            advice = unknown("parameter", name, accepted_parameters(notebook))
+            raise InputError(f"The run in {file} ignored one of its parameters. {advice}")
 
 
 def _recorded_in(file: Path, cells: Sequence[Any]) -> Iterator[dict[str, Any]]:

@@ -83,10 +83,11 @@ class Checkpoint:
         begun = saved["methods"] if _PLAIN_NAMES in saved else ()
         for place, (method, stored) in enumerate(zip(methods, begun, strict=False)):
             if (name := stored["name"]) == _PAPERS_NAMES.get(method.name):
-                meant[place] = Method(name, method.label, **method.options)
+                is_own = method.label != Method(method.name, **method.options).label
+                meant[place] = Method(name, method.label if is_own else None, **method.options)
                 _LOG.warning(
                     "The checkpoint %s was begun when %s meant the paper's test, and its study "
-                    "keeps that test. Today its name is %s.",
+                    "keeps that test, under today's name for it, %s.",
                     *(self._path, method.name, name),
                 )
         return meant

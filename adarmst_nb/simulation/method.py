@@ -109,6 +109,7 @@ class Method:
                 raise InputError(
                     f"The method {name} does not use {option}=. It takes {listing(self.takes)}."
                     + _other_tests([self], option)
+                    + (" Give your function's own with functools.partial." if function else "")
                 )
 
     @property

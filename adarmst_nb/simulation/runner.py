@@ -120,8 +120,6 @@ def simulate(
     sizes = [checks.whole_number("n", size) for size in checks.numbers("n", listed)]
     checks.distinct("size", sizes, "Give each n once.")
     n_trials = checks.whole_number("n_trials", n_trials, least=1)
-    if scheduler is not None and workers is not None:
-        raise InputError("A cluster has its own workers. Leave out workers= or scheduler=.")
     count = len(by_name) * len(sizes) * len(configured)
     limits.check_count("scenarios × n × methods", count, limits.MAX_COMBINATIONS)
     count *= n_trials * len(planned_looks or [1])
@@ -137,7 +135,7 @@ def simulate(
         for each in chosen
         for size in sizes
     ]
-    computing = Computing.of(store.seed if store and rng is None else rng, workers)
+    computing = Computing.of(store.seed if store and rng is None else rng, workers, scheduler)
     settings = plain(shared) | {
         "scenarios": [scenario.to_dict() for scenario in chosen],
         "n": sizes,
@@ -148,7 +146,7 @@ def simulate(
     settings |= {"looks": planned_looks.to_dict()} if planned_looks else {}
     if store:
         store.begin(settings)
-    replicates = run_cells(cells, n_trials, computing, scheduler, store, progress)
+    replicates = run_cells(cells, n_trials, computing, store, progress)
     return Study(replicates, settings, tuple(configured))
 
 
@@ -156,7 +154,6 @@ def run_cells(
     cells: Sequence[Cell],
     n_trials: int,
     computing: Computing,
-    scheduler: Any = None,
     store: Checkpoint | None = None,
     progress: Callable[[int, int], object] | None = None,
 ) -> tuple[Replicates, ...]:
@@ -178,8 +175,9 @@ def run_cells(
     jobs = [
         partial(cells[cell_number].run, computing.seed, trials) for cell_number, trials in batches
     ]
+    cluster = computing.scheduler
     finished = (
-        on_threads(jobs, computing.workers) if scheduler is None else _on_cluster(jobs, scheduler)
+        on_threads(jobs, computing.workers) if cluster is None else _on_cluster(jobs, cluster)
     )
     with (
         store.saving() if store and jobs else nullcontext() as save,

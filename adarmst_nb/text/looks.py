@@ -54,10 +54,13 @@ def early_end(monitoring: Monitoring) -> str:
         progress = f"with {look.events:,} of the planned {planned[-1]:,} events"
     if look.is_final:
         return f"The trial ended early, at a final look on {look.cutoff}, {progress}."
-    return (
-        f"The trial stopped early for {look.decision}, at look {look.number} on {look.cutoff}, "
-        f"{progress}."
-    )
+    when = f"look {look.number} on {look.cutoff}, {progress}"
+    if look.decision == "futility":  # that rule does not bind, so a later look may yet be taken
+        return (
+            f"The trial is taken to have stopped early for futility, at {when}, since no later "
+            "look is on record."
+        )
+    return f"The trial stopped early for {look.decision}, at {when}."
 
 
 def decision(monitoring: Monitoring, qualification: str = "") -> list[str]:
@@ -91,7 +94,7 @@ def _outcome(monitoring: Monitoring) -> str:
         ending = "the trial has ended" if look.is_final else ending
         return f"the bound for {look.decision} is crossed, and {ending}"
     if look.decision == "futility" and monitoring.is_over:
-        return "the bound for futility is passed, and the trial stopped"
+        return "the bound for futility is passed, and no later look is on record"
     if look.decision == "futility":
         return (
             "the bound for futility is passed, so the trial may stop. That rule is non-binding: "

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import chain
 
 import numpy as np
@@ -250,7 +251,8 @@ def _footnotes(survival: Survival) -> Iterator[str]:
             f"time {words.state} is a restricted mean, the {words.mean}."
         )
         chosen += " The other times treat that span as fixed."
-    yield _brackets(survival, f"the {trial.estimand.difference_name}")
+    shown = survival if survival.has_events_by_tau else replace(survival, finding=None)
+    yield _brackets(shown, f"the {trial.estimand.difference_name}")
     yield f"The p-values are {only_if(nominal(trial), 'nominal and ')}two-sided. {comparisons}"
     yield only_if(survival.is_span_chosen, chosen)
     if finding:

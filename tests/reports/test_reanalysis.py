@@ -26,8 +26,8 @@ def stored_text():
 
 
 def test_the_stored_run_gives_the_papers_answer_with_its_cautions(stored_text):
-    for words in ("first 15.5 months", "reconstructed from published", "the two tests disagree"):
-        assert words in stored_text
+    for words in ("first 15.5 months", "reconstructed from published", "p = 0.087 with that"):
+        assert words in " ".join(stored_text.split())
     assert "Unexplained" not in stored_text
 
 

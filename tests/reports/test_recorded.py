@@ -72,6 +72,13 @@ def test_runs_gather_into_a_table(run):
     assert table["finding.estimate"].tolist() == pytest.approx(expected)
 
 
+def test_a_run_with_a_misspelt_parameter_is_refused(tmp_path):
+    template = _template("tau = 100", "import adarmst_nb as ada\nada.record_results(used=tau)")
+    _papermill(template, tmp_path / "run.ipynb", tua=200)
+    with pytest.raises(ada.InputError, match=r"ignored one of its parameters.*Did you mean 'tau'"):
+        ada.read_results(tmp_path / "run.ipynb")
+
+
 def test_nothing_is_shown_and_nbconvert_does_not_warn(run):
     notebook = nbformat.read(run, 4)
     assert text_of(PageExporter().page(notebook)) == ""

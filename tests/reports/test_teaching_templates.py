@@ -24,7 +24,7 @@ import matplotlib.pyplot as plt
 
 figure, (left, right) = plt.subplots(1, 2, figsize=(7.5, 3.5), layout="constrained")
 display.survival_plot(trial, ax=left, risk_table=False)
-display.forest_plot(fixed, ax=right);
+display.forest_plot(fixed, ax=right)
 """
 
 
@@ -57,7 +57,8 @@ def test_the_widgets_answer_each_control(name, request, monkeypatch):
     for control in explore.widget.kwargs_widgets:
         changes = [at_first | {control._kwarg: value} for value in other_values(control)]
         answers = [explore(**each)._repr_html_() for each in changes]
-        assert any(answer != shown for answer in answers), control.description
+        # A refusal is a bare paragraph, and does not count.
+        assert any(each != shown and "<table" in each for each in answers), control.description
 
 
 @pytest.mark.usefixtures("pancreatic")
@@ -66,7 +67,7 @@ def test_a_changed_copy_of_the_pancreatic_template(tmp_path, monkeypatch):
     notebook = nbformat.read(path := ada.copy_template("pancreatic_reanalysis"), 4)
     for cell in notebook.cells:
         cell.source = cell.source.replace("months = (3, 53)", "months = (3, 12)")
-        cell.source = cell.source.replace("settings.rng + 1000", "settings.rng + 5")
+        cell.source = cell.source.replace("settings.rng + 1001", "settings.rng + 5")
     notebook.cells.append(new_code_cell(OWN_FIGURE))
     nbformat.write(notebook, path)
 
@@ -75,6 +76,8 @@ def test_a_changed_copy_of_the_pancreatic_template(tmp_path, monkeypatch):
     page = BeautifulSoup(report.read_text("utf-8"), "html.parser")
     assert "over the first 12.0 months" in page.select_one(".answer").text
     assert ada.read_results("mine.ipynb")["finding"]["tau"] == 12
+    assert "range or penalty is not the paper's" in page.text
+    assert "Monte Carlo error of the bootstrap" not in page.text
     assert "Explore" not in page.text
     assert "Axes" not in page.main.text
     descriptions = [image["alt"] for image in page.select("img")]
@@ -90,3 +93,17 @@ def test_a_copy_replaces_no_file(tmp_path):
     assert mine.read_text() == "Mine"
     with pytest.raises(ada.InputError, match="Did you mean 'trial_report'"):
         ada.copy_template("trial_reprot", tmp_path / "other.ipynb")
+
+
+def test_a_second_run_takes_no_later_variable_for_a_parameter():
+    namespace = {"In": []}
+
+    def run(*cells):
+        for cell in cells:
+            namespace["In"].append(cell)
+            exec(cell, namespace)
+
+    gather = "import adarmst_nb as ada\nsettings = ada.Parameters(globals())"
+    run("data = 'colon'\nseed = 1", gather, "tau = 365\nids = ['S001']")
+    run("data = 'colon'\nseed = 2\nadded = 3", gather)
+    assert namespace["settings"] == {"data": "colon", "seed": 2, "added": 3}

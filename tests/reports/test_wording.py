@@ -123,8 +123,9 @@ def test_a_stop_heads_the_committees_report_and_opens_the_final_one(
 
     analysis, look = final(), interim.look
     opening = (
-        f"The trial stopped early for {reason}, at look 1 on {look.cutoff}, with {look.events} of "
-        "the planned 300 events."
+        # The rule for futility does not bind, so the record cannot show that the trial did stop.
+        f"The trial {'is taken to have ' * (reason == 'futility')}stopped early for {reason}, at "
+        f"look 1 on {look.cutoff}, with {look.events} of the planned 300 events"
     )
     assert display.section(analysis, "answer").text.startswith(opening)
     assert " ".join(repr(analysis).split()).startswith(opening)

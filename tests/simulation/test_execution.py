@@ -78,6 +78,12 @@ def test_a_cluster_of_two_processes_and_the_loss_of_one(expected):
         with pytest.raises(AttributeError, match="own test raised this"):
             own(lambda trial: trial.tme, scheduler=client)
 
+        tasks = partial(client.run_on_scheduler, lambda dask_scheduler: dask_scheduler.n_tasks)
+        size = partial(ada.sample_size, "tran", notebook["tests"][0], 0.5, n_trials=100, rng=7)
+        before = tasks()
+        assert size(scheduler=client).to_dict() == size().to_dict()
+        assert tasks() > before
+
         victims = list(client.run(os.getpid).values())[:1]
 
         def kill_one(done, total):
@@ -180,7 +186,8 @@ def test_a_study_that_an_earlier_release_began_keeps_its_rules(tmp_path, caplog)
 
 def test_a_study_that_the_first_release_began_ends_as_it_would_have(tmp_path):
     path, reported = shutil.copy(STORED / "checkpoint_v1_unfinished.sqlite", tmp_path), []
-    then = json.loads((STORED / "checkpoint_v1_finished.json").read_text(encoding="utf-8"))
+    text = (STORED / "checkpoint_v1_finished.json").read_text(encoding="utf-8")
+    then = json.loads(text.replace('"dt"', '"dt_paper"'))  # today's name for the test that it ran
     arms = {"control": {"rates": [1]}, "treatment": {"rates": [0.75]}, "follow_up": 3}
     for _ in range(2):
         study = ada.simulate(

@@ -69,11 +69,12 @@ def test_an_option_of_the_papers_test_points_to_its_name():
 def test_a_checkpoint_from_before_resumes_with_the_papers_tests(names, tmp_path, caplog):
     path = shutil.copy(STORED / "checkpoint_v5_unfinished.sqlite", tmp_path)
     options = {"n_trials": 100, "n_resamples": 49, "n_calibrations": 39, "rng": 1}
+    labels = [*PAPERS, names[-1]]  # which say what the rows hold, whatever they were asked as
     for _ in range(2):  # the second time, from the file as this release rewrote it
         resumed = ada.simulate("ph", 80, names, **options, checkpoint=path).to_frame()
         # These are the sums of the release that began it.
         sums = resumed.groupby("method", sort=False)["pvalue"].sum()
-        assert sums.to_dict() == approx(dict(zip(names, [38.8, 20.4233816, 36.55], strict=True)))
+        assert sums.to_dict() == approx(dict(zip(labels, [38.8, 20.4233816, 36.55], strict=True)))
     assert ("dt meant the paper's test" in caplog.text) == ("dt" in names)
     fresh = ada.simulate("ph", 80, [*PAPERS, "ct"], **options).to_frame()
     pd.testing.assert_frame_equal(resumed.drop(columns="method"), fresh.drop(columns="method"))
