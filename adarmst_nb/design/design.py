@@ -436,7 +436,8 @@ def _primary(
         if stray := without_none({**options, "test": test}):
             raise InputError(f"Give {listing(stray)} to the Method itself, or name the method.")
         return method_of(method)
-    return Method(Method(method, test=test).name, **parsed(options, method_options()))
+    name = Method(checks.label("method", method), test=test).name
+    return Method(name, **parsed(options, method_options()))
 
 
 def _default_range(target: DesignTarget, methods: Sequence[Method]) -> tuple[float, float] | None:

@@ -98,12 +98,17 @@ def _without_code(notebook: NotebookNode) -> NotebookNode:
     """Return a copy without the code that outputs show: tracebacks, and matplotlib's objects."""
     shown = copy.deepcopy(notebook)
     for cell in shown.cells:
+        if outputs := cell.get("outputs"):
+            cell.outputs = [output for output in outputs if not _is_an_artist(output)]
         for output in cell.get("outputs", ()):
             if output.output_type == "error":
                 output.traceback = [f"{output.ename}: {output.evalue}"]
-            elif output.output_type == "execute_result" and list(output.data) == ["text/plain"]:
-                output.data = {} if _ARTIST.match(output.data["text/plain"]) else output.data
     return shown
+
+
+def _is_an_artist(output: NotebookNode) -> bool:
+    is_text = output.output_type == "execute_result" and list(output.data) == ["text/plain"]
+    return is_text and bool(_ARTIST.match(output.data["text/plain"]))
 
 
 def _with_images(body: str, folders: Sequence[Path], attachments: _Attachments) -> str:

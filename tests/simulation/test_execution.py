@@ -79,7 +79,9 @@ def test_a_cluster_of_two_processes_and_the_loss_of_one(expected):
             own(lambda trial: trial.tme, scheduler=client)
 
         tasks = partial(client.run_on_scheduler, lambda dask_scheduler: dask_scheduler.n_tasks)
-        size = partial(ada.sample_size, "tran", notebook["tests"][0], 0.5, n_trials=100, rng=7)
+        size = partial(
+            ada.sample_size, "tran", notebook["tests"][0], power=0.5, n_trials=100, rng=7
+        )
         before = tasks()
         assert size(scheduler=client).to_dict() == size().to_dict()
         assert tasks() > before
