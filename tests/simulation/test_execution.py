@@ -80,7 +80,7 @@ def test_a_cluster_of_two_processes_and_the_loss_of_one(expected):
 
         tasks = partial(client.run_on_scheduler, lambda dask_scheduler: dask_scheduler.n_tasks)
         size = partial(
-            ada.sample_size, "tran", notebook["tests"][0], power=0.5, n_trials=100, rng=7
+            ada.sample_size, "tran", notebook["tests"][0], power=0.5, n_trials=200, rng=7
         )
         before = tasks()
         assert size(scheduler=client).to_dict() == size().to_dict()
