@@ -1,6 +1,6 @@
-"""A fixed RMST where the data are thin: few events, unequal arms, and strata that end early.
+"""A fixed RMST where the data are thin: few events, unequal arms, thin tails and short strata.
 
-python benchmarks/few_events.py [level] [power] [sides] [short_strata]
+python benchmarks/few_events.py [level] [power] [sides] [tails] [short_strata]
 """
 
 from itertools import product
@@ -29,7 +29,7 @@ def scenario(hazard, arms, ratio=1, **conduct):
 
 def summary(scenarios, arms, n_trials, **options):
     named = {str(k): each for k, each in enumerate(scenarios)}
-    options |= {"tau": TAU, "n_trials": n_trials, "rng": SEED}
+    options = {"tau": TAU, "n_trials": n_trials, "rng": SEED} | options
     return ada.simulate(named, sum(arms), TESTS, **options).summary()
 
 
@@ -79,6 +79,19 @@ def sides():
         print_row(*arms, hazard, *map(percent, shares))
 
 
+def tails():
+    """The larger one-sided error at the default tau, where dropout thins out the curves' ends."""
+    columns = (f"{each}{test}" for each in ("", "Strata, ") for test in TESTS)
+    print_header("Control", "Treatment", "Hazard", "Dropout rates", *columns)
+    sizes = [(30, 30), (150, 150), (100, 200), (50, 350), (500, 1000)]
+    for arms, hazard, dropout in product(sizes, [0.1, 0.3, 1], [(0.5, 0.5), (1, 0.2)]):
+        conduct = {"accrual_time": 0, "dropout_rate": dropout}
+        nulls = [scenario(hazard, arms, **conduct, **each) for each in ({}, STRATA)]
+        rows = summary(nulls, arms, 20_000, tau=None)
+        errors = rows[["benefit_rate", "harm_rate"]].max(axis=1)
+        print_row(*arms, hazard, dropout, *map(percent, errors))
+
+
 def short_strata():
     """With no effect, in 10,000 trials of 300 patients."""
     settings = {
@@ -96,4 +109,4 @@ def short_strata():
 
 
 if __name__ == "__main__":
-    run_sections(level, power, sides, short_strata)
+    run_sections(level, power, sides, tails, short_strata)

@@ -13,15 +13,21 @@ import numpy as np
 from adarmst_nb.core.arrays import Floats
 from adarmst_nb.engine.fit import Fits
 from adarmst_nb.engine.jit import kernel, part
-from adarmst_nb.engine.layout import Layouts, layout_of, parts_of
+from adarmst_nb.engine.layout import Layout, Layouts, layout_of, parts_of
 
 #: The contrasts, each positive if treatment does better. The last two are logarithms.
 DIFFERENCE, RMST_RATIO, TIME_LOST_RATIO = range(3)
 # What is known of an arm: the share of the span that it loses, the standard error of that share,
 # its patients, and how many patients its follow-up is worth if no event is seen.
 _SHARE, _ERROR, _PATIENTS, _FOLLOWED = range(4)
+# What Greenwood's variance misses in its tail: the share that is lost by an event which takes the
+# curve to 0, the share that rests on the fewest patients, and the number of those patients.
+_LAST_LOSS, _AT_STAKE, _AT_RISK = range(4, 7)
+_WITHOUT_ERROR = (0.5, 0.0, math.inf, math.inf, 0.0, 0.0, 0.0)
 # The follow-up is counted at this many times within the span.
 _N_TIMES = 4
+# A curve's tail is thin where it rests on at most this many patients.
+_THIN = 5
 _ROUNDING, _HALVINGS, _LARGEST_Z = 1e-12, 44, 512.0
 
 
@@ -50,8 +56,9 @@ class Mover:
     def of(cls, fits: Fits, starts: Any, taus: Any) -> Self:
         start = np.full(len(fits), starts, dtype=float)
         ends = np.maximum(taus, start)
-        span, weights, arms = ends - start, fits.batch.weights, np.empty((len(fits), 2, 4))
-        _count_followed(fits.followed, start, span, arms)
+        span, weights = ends - start, fits.batch.weights
+        arms = np.zeros((len(fits), 2, len(_WITHOUT_ERROR)))
+        _fill_follow_up(fits.followed, start, span, arms)
         (control, treatment), variances = np.array(
             [fits.reweighted(weights * only).between(start, ends) for only in ([-1, 0], [0, 1])]
         ).swapaxes(0, 1)
@@ -63,7 +70,7 @@ class Mover:
             # Greenwood's variance lacks a degree of freedom for each stratum.
             patients = arms[..., _PATIENTS]
             inflation = fits.inflation * patients / np.maximum(patients - len(weights), 1)
-            arms[..., _PATIENTS:] *= (fits.effective_sizes / fits.arm_sizes)[:, None]
+            arms[..., [_PATIENTS, _FOLLOWED]] *= (fits.effective_sizes / fits.arm_sizes)[:, None]
             arms[..., _ERROR] = np.sqrt(variances.T * inflation) / span[:, None]
             arms[..., _SHARE] = 1 - np.column_stack([control, treatment]) / span[:, None]
         return cls(arms, span, difference, shrinkage)
@@ -89,7 +96,7 @@ class Mover:
     def arm_interval(self, arm: int, critical: float) -> tuple[float, float]:
         """Return the interval for the RMST of one arm of a single trial."""
         alone = self.arms.copy()
-        alone[:, 1], alone[:, 0] = self.arms[:, arm], (0.5, 0.0, math.inf, math.inf)
+        alone[:, 1], alone[:, 0] = self.arms[:, arm], _WITHOUT_ERROR
         rmst = (1 - self.arms[:, arm, _SHARE]) * self.span
         one_arm = replace(self, arms=alone, difference=rmst, shrinkage=np.ones(1))
         low, high = one_arm.interval(critical)
@@ -107,28 +114,71 @@ def _distances(arms: Floats, contrast: int, gaps: Floats, critical: float) -> Fl
 
 
 @kernel
-def _count_followed(batch: Layouts, starts: Floats, spans: Floats, arms: Floats) -> None:
+def _fill_follow_up(batch: Layouts, starts: Floats, spans: Floats, arms: Floats) -> None:
+    known = np.empty((2, _N_TIMES))
+    for trial in range(len(spans)):
+        layout = layout_of(batch, trial)
+        _count_followed(layout, starts[trial], spans[trial], known, arms[trial])
+        for stratum in range(len(layout.weights) if spans[trial] > 0.0 else 0):
+            for arm in range(2):
+                _weigh_tail(layout, stratum, arm, starts[trial], spans[trial], arms[trial, arm])
+
+
+@part
+def _count_followed(layout: Layout, start: float, span: float, known: Floats, arms: Floats) -> None:
     """Count each arm's patients, and how many patients its follow-up is worth.
 
     An event late in the span loses little of it, so fewer patients suffice to rule it out.
     """
-    known = np.empty((2, _N_TIMES))
-    for trial in range(len(spans)):
-        layout = layout_of(batch, trial)
-        for arm in range(2):
-            arms[trial, arm, _PATIENTS], arms[trial, arm, _FOLLOWED] = 0.0, np.inf
-            for k in range(_N_TIMES):
-                known[arm, k] = 0.0
-        for cell in layout.cells:
-            row, arm, event = parts_of(cell)
-            time = np.inf if event else layout.row_time[row]
-            arms[trial, arm, _PATIENTS] += time > 0.0
-            for k in range(_N_TIMES):
-                known[arm, k] += time > starts[trial] + spans[trial] * k / _N_TIMES
-        for arm in range(2):
-            for k in range(_N_TIMES):
-                worth = max(known[arm, k], 1.0) / (1.0 - k / _N_TIMES)
-                arms[trial, arm, _FOLLOWED] = min(arms[trial, arm, _FOLLOWED], worth)
+    for arm in range(2):
+        arms[arm, _FOLLOWED] = np.inf
+        for k in range(_N_TIMES):
+            known[arm, k] = 0.0
+    for cell in layout.cells:
+        row, arm, event = parts_of(cell)
+        time = np.inf if event else layout.row_time[row]
+        arms[arm, _PATIENTS] += time > 0.0
+        for k in range(_N_TIMES):
+            known[arm, k] += time > start + span * k / _N_TIMES
+    for arm in range(2):
+        for k in range(_N_TIMES):
+            worth = max(known[arm, k], 1.0) / (1.0 - k / _N_TIMES)
+            arms[arm, _FOLLOWED] = min(arms[arm, _FOLLOWED], worth)
+
+
+@part
+def _weigh_tail(
+    layout: Layout, stratum: int, arm: int, start: float, span: float, found: Floats
+) -> None:
+    """Add what the tail of one stratum leaves in doubt to what is `found` of its arm.
+
+    The walk is backwards in time, so each area is relative to the curve's height at that time.
+    """
+    area = last_loss = at_stake = holders = at_risk = 0.0
+    later = start + span
+    first, end = (
+        np.int64(layout.first_patient[stratum]),
+        np.int64(layout.first_patient[stratum + 1]),
+    )
+    for patient in range(end - 1, first - 1, -1):
+        row, own_arm, event = parts_of(layout.cells[patient])
+        if own_arm != arm:
+            continue
+        time = min(max(layout.row_time[row], start), later)
+        area, later = area + (later - time), time
+        if 0.0 < at_risk <= _THIN and area * (holders + 1.0) > at_stake * (at_risk + 1.0):
+            at_stake, holders = area, at_risk
+        if event:
+            kept = at_risk / (at_risk + 1.0)
+            last_loss = last_loss * kept if at_risk else area
+            area, at_stake = area * kept, at_stake * kept
+        at_risk += 1.0
+        if at_risk > _THIN and at_stake + last_loss == 0.0:
+            return  # the span ends before the tail begins
+    scale = abs(layout.weights[stratum, arm]) / span
+    found[_LAST_LOSS] = math.hypot(found[_LAST_LOSS], scale * last_loss)
+    if scale * at_stake / (holders + 1.0) > found[_AT_STAKE] / (found[_AT_RISK] + 1.0):
+        found[_AT_STAKE], found[_AT_RISK] = scale * at_stake, holders
 
 
 @kernel
@@ -155,8 +205,17 @@ def _distance(arms: Floats, trial: int, contrast: int, z: float) -> float:
     squares = 0.0
     for arm in range(2):
         share = min(max(arms[trial, arm, _SHARE], 0.0), 1.0)
-        size = arms[trial, arm, _FOLLOWED if (z > 0.0) == (arm == 0) else _PATIENTS]
-        limit = _limit(share, arms[trial, arm, _ERROR], size, -z if arm else z)
+        known, own_z = arms[trial, arm], -z if arm else z
+        if own_z > 0.0:
+            # All who hold up the tail could have escaped such a fall. It is near the binomial bound
+            # at 95%, but unlike that it vanishes with z, and so leaves ordinary trials alone.
+            unseen_fall = 1.0 - math.exp(-z * z / max(known[_AT_RISK], 1.0))
+            limit = _limit(share, known[_ERROR], known[_FOLLOWED], own_z)
+            limit = max(limit, min(share + unseen_fall * known[_AT_STAKE], 1.0))
+        else:
+            # One last patient's event does not show that the curve is 0 from then on.
+            without_last = max(share - known[_LAST_LOSS], 0.0)
+            limit = _limit(without_last, known[_ERROR], known[_PATIENTS], own_z)
         if contrast == DIFFERENCE:
             squares += (limit - share) ** 2
         else:
