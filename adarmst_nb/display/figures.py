@@ -22,6 +22,7 @@ import numpy as np
 import pandas as pd
 from matplotlib import font_manager
 from matplotlib.axes import Axes
+from matplotlib.backends.backend_svg import FigureCanvasSVG
 from matplotlib.figure import Figure
 from matplotlib.legend import Legend
 from matplotlib.text import Text
@@ -51,7 +52,7 @@ WIDTH, _NARROW_WIDTH = 7.6, 3.9
 #: The inches taken by a letter, by a legend's handle with its gaps, and to the left of the axes.
 _LETTER, _HANDLE, _MARGIN = 0.072, 0.5, 0.75
 _PHONE = "screen and (max-width: 46rem)"  # as in report.css
-_DOTS_PER_INCH = 300
+_DOTS_PER_INCH, _DOTS_IN_SVG = 300, 150
 
 HOUSE_STYLE: dict[Any, Any] = {
     **dict.fromkeys(("figure.facecolor", "axes.facecolor", "patch.edgecolor"), "white"),
@@ -155,9 +156,16 @@ def for_a_phone(
 
 
 def _as_url(figure: Figure) -> str:
-    svg = io.StringIO()
+    svg, metadata = io.StringIO(), {"Date": None, "Creator": None}
     with mpl.rc_context(_AS_SVG):
-        figure.savefig(svg, format="svg", dpi=150, metadata={"Date": None, "Creator": None})
+        if mpl.rcParams["savefig.bbox"] == "tight":
+            figure.savefig(svg, format="svg", dpi=_DOTS_IN_SVG, metadata=metadata)
+        else:  # `savefig` would draw it twice, which only cropping needs
+            canvas, dpi, printer = figure.canvas, figure.dpi, FigureCanvasSVG(figure)
+            figure.dpi = _DOTS_IN_SVG
+            printer.print_svg(svg, metadata=metadata)
+            figure.set_canvas(canvas)
+            figure.dpi = dpi
     encoded = base64.b64encode(_compact(_NOT_IN_XML.sub(" ", svg.getvalue())).encode())
     return f"data:image/svg+xml;base64,{encoded.decode()}"
 
