@@ -116,7 +116,7 @@ def test_the_penalty_report_sees_a_swing_from_benefit_to_harm():
     assert study.flips("calibrated", "tau_guess") == [(4, 44)]
     answer = display.section(study, "answer").text
     assert "finds depends on them" in answer
-    assert "benefit under 1 and harm under 1" in answer
+    assert "benefit with 1 and harm with 1" in answer
     assert "The answer is mixed" in answer
     cells = display.flip_plot(study).collections[0].get_array()
     assert np.sign(cells).ravel().tolist() == [1, -1]

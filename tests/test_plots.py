@@ -1,5 +1,6 @@
 """The public plots, as someone who knows seaborn would use them."""
 
+import io
 import itertools
 
 import matplotlib as mpl
@@ -292,6 +293,22 @@ def test_a_caption_explains_only_what_was_drawn(colon):
         assert words in full
         assert words not in bare
     assert display.captioned(plt.figure(), "Mine.").text == "A figure.\n\nMine."
+
+
+def test_a_plot_of_several_panels_is_described_once(plots):
+    axes = plots["effect"]()
+    assert len(axes.figure.axes) > 1
+    assert axes.as_block().description == axes.get_label()
+
+
+def test_showing_a_plot_leaves_its_figures_resolution_as_it_was(colon):
+    figure = display.survival_plot(colon).figure
+    dots, width = figure.dpi, figure.get_figwidth()
+    display.captioned(figure)
+    assert figure.dpi == dots
+    figure.savefig(png := io.BytesIO(), format="png")
+    png.seek(0)
+    assert plt.imread(png).shape[1] == round(dots * width)
 
 
 def test_a_phone_gets_a_narrow_drawing_unless_that_would_lose_a_change(colon, monkeypatch):

@@ -88,6 +88,8 @@ def _description(axes: Axes) -> str:
     own, x, y = str(axes.get_label()), axes.get_xlabel(), axes.get_ylabel()
     if own == "<colorbar>":
         return ""
+    if isinstance(axes, PlotAxes):  # its first panel describes them all
+        return own
     return own or axes.get_title() or (f"{y} against {x}." if x and y else "")
 
 

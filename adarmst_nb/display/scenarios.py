@@ -247,7 +247,7 @@ def criterion(scenarios: _Named, tau_range: TauRange, unit: str | None, level: L
     """Explain and plot what ct maximises, in a very large trial."""
     return paragraph(
         "The criterion is the squared z statistic over the number of patients, in a very large "
-        "trial. The method ct (continuous tau) takes the tau at which it is largest, less a "
+        "trial. The method ct (continuous time) takes the tau at which it is largest, less a "
         "penalty for lying far from a guess. That best tau depends on accrual and censoring as "
         "well as on the treatment. With no effect, it is the guess.",
         only_if(level.direction, "The criterion is negative where the effect is the other way."),

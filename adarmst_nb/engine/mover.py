@@ -156,12 +156,9 @@ def _weigh_tail(
     """
     area = last_loss = at_stake = holders = at_risk = 0.0
     later = start + span
-    first, end = (
-        np.int64(layout.first_patient[stratum]),
-        np.int64(layout.first_patient[stratum + 1]),
-    )
-    for patient in range(end - 1, first - 1, -1):
-        row, own_arm, event = parts_of(layout.cells[patient])
+    cells = layout.cells[layout.first_patient[stratum] : layout.first_patient[stratum + 1]]
+    for patient in range(len(cells) - 1, -1, -1):
+        row, own_arm, event = parts_of(cells[patient])
         if own_arm != arm:
             continue
         time = min(max(layout.row_time[row], start), later)

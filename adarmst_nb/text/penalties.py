@@ -89,7 +89,7 @@ def scope(estimand: Estimand) -> str:
 def _tally(shows: pd.Series, names: dict[int, str]) -> str:
     counts = shows.value_counts()
     return fmt.joined(
-        f"{name} under {counts[side]}" for side, name in names.items() if side in counts
+        f"{name} with {counts[side]}" for side, name in names.items() if side in counts
     )
 
 

@@ -221,7 +221,7 @@ def test_a_penalty_study_keeps_the_causes_and_the_weights():
     for tau, estimate in zip(study.table.tau, study.table.estimate, strict=True):
         assert estimate == approx(ada.rmst_test(trial, tau).estimate)
     words = " ".join(display.section(study, "answer").text.split())
-    assert "test finds less time lost under 4." in words  # the true hazard ratio is a half
+    assert "test finds less time lost with 4." in words  # the true hazard ratio is a half
     assert "The RMTL reduction runs from" in words
     assert "only the verdict weighs what competes with it. The comparison is observational" in words
     with pytest.raises(ada.InputError, match="case weights"):

@@ -155,7 +155,7 @@ def test_an_early_benefit_is_not_the_headline_for_a_drug_that_harms():
     study = ada.penalty_study(trial, (3, 10), tau_guesses=[4], **FEW)
     assert ada.rmst_test(trial, 45).confidence_interval.high < 0
     assert (study.table["calibrated_shows"] == 1).all()
-    assert re.search("The answer is mixed.* there is harm .* finds benefit under 4", box_of(study))
+    assert re.search("The answer is mixed.* there is harm .* finds benefit with 4", box_of(study))
 
 
 def test_a_one_sided_study_does_not_call_harm_no_difference(harmful):
@@ -164,7 +164,7 @@ def test_a_one_sided_study_does_not_call_harm_no_difference(harmful):
     box = box_of(study)
     assert "the log-rank test favours arm 0" in box
     assert "one-sided at the 2.5% level, so they can show only benefit" in box
-    assert "no significant difference in that direction under 4" in box
+    assert "no significant difference in that direction with 4" in box
     assert "bootstrap test rejects too often" in box
     assert display.flip_plot(study).get_title(loc="left").endswith("at 2.5%: ▲\xa0benefit.")
 
