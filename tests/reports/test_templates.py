@@ -38,7 +38,7 @@ RUNS = {
         | {"alternative": "less", "confidence_level": 0.975, "tau_guess": 100},
         [
             "Do not choose the penalty",
-            "in that direction under 72.",
+            "in that direction with 72.",
             "to show harm, over",
             "in 4 trials",
         ],
