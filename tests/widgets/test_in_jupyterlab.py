@@ -471,6 +471,9 @@ def test_in_another_notebook_a_crash_or_a_lost_server_leaves_nothing_current(bro
     notebook.cells = [nbformat.v4.new_code_cell(code)]
     nbformat.write(notebook, Path(server["root_dir"], "mine.ipynb"))
     browser.page.goto(f"{server['url']}doc/tree/mine.ipynb?reset")
+    # Jupyter notices its lost server at no fixed time, and its dialog then takes every click.
+    dialog = browser.page.locator(".jp-Dialog", has_text="Server Connection Error")
+    browser.page.add_locator_handler(dialog, lambda: dialog.get_by_role("button").last.click())
     for is_server in (False, True):
         expect(browser.page.get_by_text("(ipykernel) | Idle")).to_be_visible()
         browser.menu("Run", "run-all")
