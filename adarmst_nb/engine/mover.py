@@ -23,6 +23,7 @@ _SHARE, _ERROR, _PATIENTS, _FOLLOWED = range(4)
 # What Greenwood's variance misses in its tail: the share that is lost by an event which takes the
 # curve to 0, the share that rests on the fewest patients, and the number of those patients.
 _LAST_LOSS, _AT_STAKE, _AT_RISK = range(4, 7)
+# An arm that is known exactly, against which a difference has only the other arm's error.
 _WITHOUT_ERROR = (0.5, 0.0, math.inf, math.inf, 0.0, 0.0, 0.0)
 # The follow-up is counted at this many times within the span.
 _N_TIMES = 4
@@ -119,7 +120,9 @@ def _fill_follow_up(batch: Layouts, starts: Floats, spans: Floats, arms: Floats)
     for trial in range(len(spans)):
         layout = layout_of(batch, trial)
         _count_followed(layout, starts[trial], spans[trial], known, arms[trial])
-        for stratum in range(len(layout.weights) if spans[trial] > 0.0 else 0):
+        if not spans[trial] > 0.0:
+            continue
+        for stratum in range(len(layout.weights)):
             for arm in range(2):
                 _weigh_tail(layout, stratum, arm, starts[trial], spans[trial], arms[trial, arm])
 
@@ -150,7 +153,7 @@ def _count_followed(layout: Layout, start: float, span: float, known: Floats, ar
 def _weigh_tail(
     layout: Layout, stratum: int, arm: int, start: float, span: float, found: Floats
 ) -> None:
-    """Add what the tail of one stratum leaves in doubt to what is `found` of its arm.
+    """Measure the tail of one stratum's curve, and merge that into its arm's entries in `found`.
 
     The walk is backwards in time, so each area is relative to the curve's height at that time.
     """
@@ -202,17 +205,7 @@ def _distance(arms: Floats, trial: int, contrast: int, z: float) -> float:
     squares = 0.0
     for arm in range(2):
         share = min(max(arms[trial, arm, _SHARE], 0.0), 1.0)
-        known, own_z = arms[trial, arm], -z if arm else z
-        if own_z > 0.0:
-            # All who hold up the tail could have escaped such a fall. It is near the binomial bound
-            # at 95%, but unlike that it vanishes with z, and so leaves ordinary trials alone.
-            unseen_fall = 1.0 - math.exp(-z * z / max(known[_AT_RISK], 1.0))
-            limit = _limit(share, known[_ERROR], known[_FOLLOWED], own_z)
-            limit = max(limit, min(share + unseen_fall * known[_AT_STAKE], 1.0))
-        else:
-            # One last patient's event does not show that the curve is 0 from then on.
-            without_last = max(share - known[_LAST_LOSS], 0.0)
-            limit = _limit(without_last, known[_ERROR], known[_PATIENTS], own_z)
+        limit = _arm_limit(arms[trial, arm], share, -z if arm else z)
         if contrast == DIFFERENCE:
             squares += (limit - share) ** 2
         else:
@@ -222,8 +215,21 @@ def _distance(arms: Floats, trial: int, contrast: int, z: float) -> float:
 
 
 @part
+def _arm_limit(arm: Floats, share: float, z: float) -> float:
+    """Return the confidence limit of an arm's share, with an allowance for a thin tail."""
+    if z > 0.0:
+        # The few patients left could all have escaped a fall of this size by chance. It is near
+        # the binomial bound at 95%, but it vanishes with z, and so leaves ordinary trials alone.
+        unseen_fall = 1.0 - math.exp(-z * z / max(arm[_AT_RISK], 1.0))
+        after_fall = min(share + unseen_fall * arm[_AT_STAKE], 1.0)
+        return max(_limit(share, arm[_ERROR], arm[_FOLLOWED], z), after_fall)
+    # One last patient's event does not show that the curve is 0 from then on.
+    return _limit(max(share - arm[_LAST_LOSS], 0.0), arm[_ERROR], arm[_PATIENTS], z)
+
+
+@part
 def _limit(share: float, error: float, size: float, z: float) -> float:
-    """Return the confidence limit of one arm's share that lies z standard errors above it."""
+    """Return the confidence limit of a share that lies z standard errors above it."""
     limit = share
     if error > 0.0 and 0.0 < share < 1.0:
         step = z * error / (share * (1.0 - share))

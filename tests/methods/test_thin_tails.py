@@ -1,6 +1,7 @@
 """The default test of a fixed RMST where the end of a curve rests on very few patients."""
 
 import numpy as np
+import oracle
 import pytest
 from hypothesis import given
 from pytest import approx
@@ -17,13 +18,6 @@ def with_control(time, event):
     treated = np.linspace(1, 100, 50)
     arm = np.repeat([0, 1], [len(time), 50])
     return ada.Trial(np.append(time, treated), np.append(event, treated < 60), arm)
-
-
-def area(time, event, start, end):
-    """Under the Kaplan-Meier curve, which is carried on past the last patient."""
-    curve = stats.ecdf(stats.CensoredData.right_censored(time, ~event)).sf
-    steps = np.unique(np.clip([start, *time, end], start, end))
-    return curve.evaluate(steps[:-1]) @ np.diff(steps)
 
 
 @pytest.mark.parametrize(
@@ -70,8 +64,8 @@ def test_the_upper_limit_reaches_the_area_that_the_last_patient_would_keep_by_su
     time, event, start = np.sort(rng.uniform(1, 20, 30)), rng.random(30) < 0.5, rng.uniform(0, 30)
     event[-1] = True
     found = ada.rmst_test(with_control(time, event), 90, start)
-    kept = area(time, np.append(event[:-1], False), start, 90)
-    assert found.control.estimate == approx(area(time, event, start, 90), abs=1e-9)
+    kept = oracle.rmst(time, np.append(event[:-1], False), 90, start)[0]
+    assert found.control.estimate == approx(oracle.rmst(time, event, 90, start)[0], abs=1e-9)
     assert found.control.confidence_interval.high >= kept - 1e-9
 
 
@@ -80,7 +74,7 @@ def test_the_lower_limit_allows_for_a_fall_that_the_last_patients_could_have_esc
     rng = np.random.default_rng(seed)
     time = np.append(np.sort(rng.uniform(1, 10, 198)), [rng.uniform(10, 90), 90])
     event, start = (rng.random(200) < 0.1) & (np.arange(200) < 150), rng.uniform(0, 10)
-    areas = np.array([area(time, event, max(each, start), 90) for each in time[-6:-1]])
+    areas = np.array([oracle.rmst(time, event, 90, max(each, start))[0] for each in time[-6:-1]])
     at_risk = np.arange(5, 0, -1)
     weakest = np.argmax(areas / (at_risk + 1))
     fall = 1 - np.exp(-(Z**2) / at_risk[weakest])
