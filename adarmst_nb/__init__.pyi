@@ -22,11 +22,15 @@ from .design.design import follow_up_reach as follow_up_reach
 from .design.power import power_curve as power_curve
 from .design.size import SampleSize as SampleSize
 from .design.size import sample_size as sample_size
+from .design.study import StudyDesign as StudyDesign
+from .design.study import design_study as design_study
 from .efficacy.analyze import Efficacy as Efficacy
 from .efficacy.analyze import analyze_efficacy as analyze_efficacy
 from .efficacy.plan import EfficacyPlan as EfficacyPlan
 from .efficacy.plan import efficacy_plan as efficacy_plan
 from .efficacy.plan import read_plan as read_plan
+from .efficacy.tipping import TippingPoint as TippingPoint
+from .efficacy.tipping import tipping_point as tipping_point
 from .inference.looks import Looks as Looks
 from .inference.looks import spending_bounds as spending_bounds
 from .io.read import load_example as load_example
@@ -41,8 +45,11 @@ from .methods.maxcombo import maxcombo_test as maxcombo_test
 from .methods.mwlr import modest_logrank_test as modest_logrank_test
 from .methods.rmst import rmst_test as rmst_test
 from .methods.window import adaptive_window as adaptive_window
-from .monitoring.interim import Interim as Interim
 from .monitoring.interim import interim as interim
+from .monitoring.prediction import EventPrediction as EventPrediction
+from .monitoring.prediction import predict_events as predict_events
+from .monitoring.study import StudyInterim as StudyInterim
+from .monitoring.trial import Interim as Interim
 from .reconstruction.arm import reconstruct_arm as reconstruct_arm
 from .reconstruction.published import PublishedFigure as PublishedFigure
 from .reconstruction.trial import reconstruct_trial as reconstruct_trial
@@ -52,6 +59,8 @@ from .reports.recorded import record_results as record_results
 from .reports.runner import run_report as run_report
 from .reports.template import copy_template as copy_template
 from .simulation.catalogue import fit_scenario as fit_scenario
+from .simulation.conditional import conditional_power as conditional_power
+from .simulation.conditional import sequential_pvalue as sequential_pvalue
 from .simulation.distributions import PiecewiseExponential as PiecewiseExponential
 from .simulation.distributions import Weibull as Weibull
 from .simulation.method import Method as Method

@@ -21,7 +21,7 @@ import adarmst_nb as ada
 from adarmst_nb.inference.looks import Schedule
 from adarmst_nb.inference.sequential import DrawnNull
 from adarmst_nb.simulation.catalogue import scenario_of
-from adarmst_nb.simulation.cell import cuts_at
+from adarmst_nb.simulation.monitor import cuts_at
 from adarmst_nb.simulation.truth import truth_of
 
 N, TAU_RANGE = SETTINGS["oncology"]

@@ -61,6 +61,11 @@ def sequential_reference(shared):
 
 
 @pytest.fixture(scope="session")
+def monitoring_reference(shared):
+    return json.loads((shared / "reference" / "monitoring.json").read_text())
+
+
+@pytest.fixture(scope="session")
 def competing_reference(shared):
     return json.loads((shared / "reference" / "competing_and_weights.json").read_text())
 

@@ -9,7 +9,9 @@ import nbformat
 
 from adarmst_nb.analysis.analyze import every_setting
 from adarmst_nb.core.files import bundled
+from adarmst_nb.core.settings import given
 from adarmst_nb.monitoring.interim import LOOK_SETTINGS, interim_settings
+from adarmst_nb.monitoring.prediction import BLINDED_READING, PREDICTION_SETTINGS
 from adarmst_nb.reports.kernel import execute
 from adarmst_nb.reports.template import declared_parameters, parameter_line, read_template
 
@@ -28,7 +30,11 @@ STUDIES = {
 
 
 #: The templates whose parameters follow from settings.
-SETTINGS = {"trial_report": every_setting(), "interim_report": LOOK_SETTINGS | interim_settings()}
+SETTINGS = {
+    "trial_report": every_setting(),
+    "interim_report": LOOK_SETTINGS | interim_settings(),
+    "event_prediction": PREDICTION_SETTINGS | given(every_setting(), "seed") | BLINDED_READING,
+}
 
 
 def parameters_of(template):

@@ -54,7 +54,11 @@ def test_every_public_function_that_takes_a_trial_is_tried():
 
     functions = [name for name in ada.__all__ if inspect.isfunction(getattr(ada, name))]
     found = {name for name in functions if takes_a_trial(getattr(ada, name))}
-    assert found == {*CALLS, "interim"}  # whose own tests give it frames and paths
+    assert found == {
+        *CALLS,
+        "interim",
+        "predict_events",
+    }  # whose own tests give them frames and paths
 
 
 @pytest.mark.parametrize("name", CALLS)

@@ -8,8 +8,10 @@ from functools import cache
 
 import pytest
 from bs4 import BeautifulSoup
+from studies_with_looks import MARKOV, two_doses
 
 import adarmst_nb as ada
+from adarmst_nb.simulation.catalogue import scenario_of
 
 _DRAWS = {"n_resamples": 39, "n_calibrations": 39, "rng": 1}
 _ARM = "<b>Drug</b>"
@@ -27,12 +29,15 @@ _efficacy = cache(lambda: ada.analyze_efficacy("colon_adtte", "colon_plan"))
 _interim = cache(lambda: ada.interim("simulated_adtte", plan="interim_plan", events=170))
 _design = cache(lambda: ada.design_trial(["ph"], methods=["cox", "logrank"], n_trials=200, rng=1))
 _figure = cache(lambda: ada.PublishedFigure("colon").reconstruct())
+_running = cache(lambda: scenario_of("oncology_ph").sample(600, 1).cut(15))
+_NO_EFFECT = {"none": {"Placebo": MARKOV, "High": {}, "Low": {}}}
 
 #: How to make each kind of result, and a column of numbers that its frame has.
 RESULTS = {
     "Result": (lambda: ada.logrank_test(_trial()), "pvalue"),
     "RmstResult": (lambda: ada.rmst_test(_trial(), 1826), "estimate"),
-    "MarginResult": (lambda: ada.rmst_test(_trial(), 1826, margin=30), "margin"),
+    "MarginResult": (lambda: ada.cox_test(_trial(), margin=1.3), "margin"),
+    "RmstMarginResult": (lambda: ada.rmst_test(_trial(), 1826, margin=30), "margin"),
     "MaximumResult": (lambda: ada.maxcombo_test(_trial()), "statistic"),
     "AdaptiveResult": (lambda: _analysis().comparison["ct"], "tau"),
     "WindowResult": (lambda: _analysis().result, "window_start"),
@@ -46,6 +51,13 @@ RESULTS = {
     "Efficacy": (_efficacy, "margin"),
     "Hypothesis": (lambda: _efficacy().hypotheses["H1"], "adjusted_pvalue"),
     "Interim": (_interim, "bound"),
+    "StudyInterim": (
+        lambda: ada.interim("phase3_adtte", plan="phase3_plan", cutoff="2024-08-31"),
+        "bound",
+    ),
+    "TippingPoint": (lambda: ada.tipping_point(_analysis()), "z"),
+    "StudyDesign": (lambda: ada.design_study(two_doses(), _NO_EFFECT, 750, n_trials=5), "power"),
+    "EventPrediction": (lambda: ada.predict_events(_running(), 250, patients=600), "date"),
     "Study": (lambda: ada.simulate("ph", 100, "logrank", n_trials=5, rng=1), "pvalue"),
     "SampleSize": (lambda: _design().size, "n"),
     "Design": (_design, "power"),

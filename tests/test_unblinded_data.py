@@ -22,8 +22,8 @@ KILL = "import os, signal\ndie = lambda *_, **__: os.killpg(0, signal.SIGKILL)\n
 RACING_LOOK = """
 import os, pathlib, sys, time
 import adarmst_nb as ada
-from adarmst_nb.monitoring import interim
-tested, replace = interim.with_its_test, pathlib.Path.replace
+from adarmst_nb.analysis.look_test import LookTest
+tested, replace = LookTest.judged, pathlib.Path.replace
 
 def together(*arguments):
     look = tested(*arguments)
@@ -31,7 +31,7 @@ def together(*arguments):
     sys.stdin.read()
     return look
 
-interim.with_its_test = together
+LookTest.judged = together
 pathlib.Path.replace = lambda *paths: time.sleep(0.3) or replace(*paths)
 ada.interim("adtte.csv", plan="plan.yaml", events=int(sys.argv[1]))
 """

@@ -7,16 +7,17 @@
 4. Printing it calls `in_short` in text/analysis.py, which puts those figures into words.
 """
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, Self
+from typing import Any, NoReturn, Self
 
 import pandas as pd
 
 from adarmst_nb import text
 from adarmst_nb.analysis.compare import checked_suffix, comparison_of
-from adarmst_nb.analysis.looks import Monitoring, Record, as_at_a_look, record_path
+from adarmst_nb.analysis.look_test import with_corrections
+from adarmst_nb.analysis.looks import Monitoring, Record, as_at_a_look, record_path, subject_of
 from adarmst_nb.analysis.plan_file import PlanLike, settings_planned
 from adarmst_nb.analysis.request import Adherence, Request
 from adarmst_nb.analysis.tables import Adjustment, Subgroups, Survival, Tabulation, adjustment_of
@@ -53,6 +54,7 @@ def analyze(
     *,
     plan: PathLike | PlanLike | None = None,
     record: PathLike | None = None,
+    cutoff: object = None,
     rng: Seed = None,
     **settings: Any,
 ) -> "Analysis":
@@ -70,6 +72,8 @@ def analyze(
     record : path, optional
         Under a plan with looks, this reports the look at which the trial ended, from the record
         that `interim` keeps. By default that lies beside the plan's file.
+    cutoff : date or str, optional
+        Analyse the trial as it stood on this day, such as "2026-03-31". It needs dates of entry.
     rng : int or numpy.random.Generator, optional
         Another name for ``seed``. Without either, the seed is that of the command.
     **settings
@@ -89,12 +93,23 @@ def analyze(
     'The data favour Lev+5FU over Observation'
     """
     request = Request(settings_asked(settings, rng), settings_planned(plan))
+    check_record_and_cutoff(record, cutoff, has_looks=bool(request.looks))
     if request.looks:
         kept = Record.read(record_path(plan, record), request.plan_sha256)
         return _at_the_last_look(data, request, kept)
-    if record:
-        raise InputError("Only a plan with looks has a record of them. Leave out record=.")
+    if cutoff is not None:
+        return analysis_of(request.read(data).cut(cutoff), request.once_read())
     return analysis_of(data, request)
+
+
+def check_record_and_cutoff(record: object, cutoff: object, *, has_looks: bool) -> None:
+    if has_looks and cutoff is not None:
+        raise InputError(
+            "Under a plan with looks, their record has the cut-off. Leave out cutoff= or, to "
+            "describe the data of another day, leave out the plan."
+        )
+    if record and not has_looks:
+        raise InputError("Only a plan with looks has a record of them. Leave out record=.")
 
 
 def every_setting() -> dict[str, Setting]:
@@ -185,6 +200,8 @@ class Analysis(Printable):
     has_level_from_harm: bool = False
     #: It is False if a study's testing stopped before this hypothesis.
     is_reached: bool = True
+    #: If a study went on after this hypothesis's last look, the same comparison at the latest one.
+    later: Tabulation | None = None
 
     # The answer
 
@@ -210,6 +227,7 @@ class Analysis(Printable):
             check=self.tabulation.follow_up_check,
             competing=self.tabulation.competing_check,
             monitoring=self.monitoring,
+            later=self.later.follow_up_check if self.later else None,
             adjusted_pvalue=self.adjusted_pvalue,
             has_level_from_harm=self.has_level_from_harm,
         )
@@ -240,6 +258,7 @@ class Analysis(Printable):
             is_span_chosen=chose_span,
             draws=self._configured(AdaptiveWindow).n_calibrations,
             primary=self.result,
+            ties=self._configured(Cox).ties,
         )
 
     @property
@@ -308,7 +327,10 @@ class Analysis(Printable):
         assert self.adherence is not None
         deviations = {**self.deviations, **monitoring.deviations()}
         adherence = replace(self.adherence, deviations=deviations)
-        return replace(self, monitoring=monitoring, adherence=adherence)
+        # The nominal p-value decides nothing here, however near the level it is.
+        kept = tuple(each for each in self.result.coded_notes if each.code != "near_the_level")
+        result = replace(self.result, coded_notes=kept)
+        return replace(self, result=result, monitoring=monitoring, adherence=adherence)
 
     # Showing and saving
 
@@ -367,6 +389,7 @@ class Analysis(Printable):
             "survival": self.survival.to_dict(),
             "subgroups": plain(self.subgroups),
             "looks": self.monitoring and plain(self.monitoring.looks),
+            "correction": self.monitoring and plain(self.monitoring.correction),
         }
 
     @stage("Analysing")
@@ -406,18 +429,13 @@ class Analysis(Printable):
 def _at_the_last_look(data: TrialLike, request: Request, record: Record) -> Analysis:
     """Report the look at which the trial ended.
 
-    It makes no test of its own, so no data are ever tested at the whole level.
+    It sets no bound of its own, so no data are ever tested at the whole level.
     """
     look = record.looks[-1] if record.looks else None
     if look is None or look.decision == "continue":
-        state = f"the last on record, at {look.cutoff}, says to continue" if look else "none is"
-        where = "" if look else f" on record{f' in {record.path}' if record.path else ''}"
-        raise InputError(
-            f"This plan shares its level among several looks, and {state}{where}. Take each look, "
-            "the final one too, with `adarmst interim`. Once the trial has ended, this reports it."
-        )
+        refuse_unfinished(record, "says to continue")
     whole = request.read(data)
-    record.check_subject(whole)
+    record.check_subject(subject_of(whole))
     trial = as_at_a_look(whole, look.cutoff)
     try:
         analysis = analysis_of(trial, request.once_read())
@@ -426,14 +444,29 @@ def _at_the_last_look(data: TrialLike, request: Request, record: Record) -> Anal
             f"The planned test could not be made at the last look. {error.cause}",
             "That look's report is the answer. To explore the data, leave out the plan.",
         ) from None
+    refuse_another_test(analysis.deviations, trial)
+    assert request.looks is not None
+    monitoring = Monitoring(request.procedure, request.looks, record.looks, is_over=True)
+    analysed = None if analysis.why_no_test else analysis.trial
+    return analysis.at_look(with_corrections(monitoring, trial, analysed, request))
+
+
+def refuse_unfinished(record: Record, state: str) -> NoReturn:
+    """Refuse the final report of a trial that has had no look, or whose last has that `state`."""
+    found = f"none is on record{f' in {record.path}' if record.path else ''}"
+    if record.looks:
+        found = f"the last on record, at {record.looks[-1].cutoff}, {state}"
+    raise InputError(
+        f"This plan shares its level among several looks, and {found}. Take each look, the final "
+        "one too, with `adarmst interim`. Once the trial has ended, this reports it."
+    )
+
+
+def refuse_another_test(deviations: Iterable[str], trial: Trial) -> None:
+    """Refuse an override of a plan with looks, unless it changes only the tables."""
     allowed = ("subgroups", "landmarks", *trial.source.deviations)  # the record checks the last
-    if changed := [name for name in analysis.deviations if name not in allowed]:
+    if changed := [name for name in deviations if name not in allowed]:
         raise InputError(
             f"The bounds of the looks hold for the planned test alone, so {listing(changed)} "
             "cannot be changed. Leave that out or, for an exploratory analysis, leave out the plan."
         )
-    look.check_patients(trial)
-    assert request.looks is not None
-    return analysis.at_look(
-        Monitoring(request.procedure, request.looks, record.looks, is_over=True)
-    )

@@ -19,6 +19,7 @@ from adarmst_nb.inference.procedure import Procedure
 from adarmst_nb.inference.search import Computing, Grid, Penalty, TauRange
 from adarmst_nb.io.export import write_json, write_table
 from adarmst_nb.io.read import TrialLike, as_trial
+from adarmst_nb.methods.cox import Cox
 from adarmst_nb.methods.ct import ContinuousTau
 from adarmst_nb.methods.hulc import ConvexHull
 from adarmst_nb.methods.registry import PROCEDURES, method_and_test, method_options, refuse_ignored
@@ -203,7 +204,9 @@ def compare(
     if test is not None:
         known = (each.name for procedure in PROCEDURES.values() for each in procedure.tests)
         options["test"] = checks.choice("test", test, dict.fromkeys(known))
-    procedures = [each.of(options | level.settings) for each in PROCEDURES.values()]
+    # A margin here is a loss of time, which would be misread as a hazard ratio.
+    settings, no_margin = options | level.settings, {"margin": None}
+    procedures = [p.of(settings | no_margin if p is Cox else settings) for p in PROCEDURES.values()]
     return comparison_of(procedures, as_trial(trial), computing)
 
 

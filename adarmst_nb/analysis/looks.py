@@ -7,7 +7,7 @@ import hashlib
 import json
 import math
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -21,23 +21,34 @@ from adarmst_nb.core import checks
 from adarmst_nb.core.errors import InputError, listing
 from adarmst_nb.core.files import PathLike, is_file, replacing, user_path
 from adarmst_nb.core.notes import Note, Printable, plain
-from adarmst_nb.core.results import EFFECTS, REPEATED, Finding, Interval
+from adarmst_nb.core.results import REPEATED, Finding, Interval
 from adarmst_nb.core.trial import Deviation, Trial, timeline_of
 from adarmst_nb.inference.level import scalar
-from adarmst_nb.inference.looks import Looks, Schedule, planned_shares
+from adarmst_nb.inference.looks import NEAR_THE_END, Looks, Schedule, planned_shares
 from adarmst_nb.inference.prepared import TrialBatch, prepare
 from adarmst_nb.inference.procedure import Procedure
+from adarmst_nb.inference.sequential import SpendingStep
 from adarmst_nb.io.read import bundled_or_own
 from adarmst_nb.methods.logrank import late_weighted_z
 
-Decision: TypeAlias = Literal["continue", "benefit", "harm", "futility", "not shown"]
+Decision: TypeAlias = Literal[
+    "continue", "benefit", "non-inferior", "harm", "futility", "not shown"
+]
+#: These decisions reject the null hypothesis.
+REJECTIONS = ("benefit", "non-inferior", "harm")
 
-#: A final look deviates from the plan unless it falls between these shares of the trial.
-NEAR_THE_END, _FAR_PAST_THE_END = 0.95, 1.1
+# A final look deviates from the plan if it is past this share of the trial, or short of its end.
+_FAR_PAST_THE_END = 1.1
 
-_RECORD_FORMAT = 2
-#: Format 2 added these fields. They are left out if unset, so that no earlier look is rewritten.
-_ADDED = ("late_z", "crossed_at")
+#: The fields that each later format added. They are left out if unset, so that no earlier look is
+#: rewritten.
+_ADDED = {
+    2: ("late_z", "crossed_at"),
+    3: (
+        "hypothesis", "level", "trend_power", "design_power", "arm_patients", "arm_events",
+        "arm_follow_up",
+    ),
+}  # fmt: skip
 _ABOUT = "An adarmst_nb record of looks. Do not edit it: `adarmst interim` adds to it."
 _RESTORE = "Restore it from a copy, as it was last written."
 #: A run waits this many seconds for another to let go of the record.
@@ -63,7 +74,7 @@ class Look(Printable):
     futility_bound: float | None = None
     #: The alpha that this look and those before it have spent.
     alpha_spent: float
-    #: It is "benefit" or "harm" if the trial ends with that bound crossed. Otherwise it is
+    #: It is one of `REJECTIONS` if the trial ends with that bound crossed. Otherwise it is
     #: "futility", "continue" or, at the final look, "not shown".
     decision: Decision
     #: The p-value as if there were no other look.
@@ -83,14 +94,36 @@ class Look(Printable):
     late_z: float | None = None
     #: The look that crossed the bound for benefit, but could not stop the trial. That stands.
     crossed_at: int | None = None
+    #: In a study, whose looks `number` counts: the hypothesis, and the alpha that it then had.
+    hypothesis: str | None = None
+    level: float | None = None
+    #: The conditional power if the trend continues, and under the effect that the design assumed.
+    trend_power: float | None = None
+    design_power: float | None = None
+    #: Totals on control and on treatment, by which a later correction can be described.
+    arm_patients: tuple[int, ...] | None = None
+    arm_events: tuple[int, ...] | None = None
+    arm_follow_up: tuple[float, ...] | None = None
 
     @property
     def rejects(self) -> bool:
-        return self.decision in EFFECTS.values() or self.crossed_at is not None
+        return self.decision in REJECTIONS or self.crossed_at is not None
 
     @property
     def ends_the_trial(self) -> bool:
-        return self.is_final or self.decision in EFFECTS.values()
+        return self.is_final or self.decision in REJECTIONS
+
+    def as_step(self, trial: Trial) -> SpendingStep:
+        """Return the look as the spending of alpha sees it, with NaN and infinity for None."""
+        return SpendingStep(
+            date=self.date_in(trial) / timeline_of(trial).unit_length,
+            patients=self.patients,
+            share=1.0 if self.is_final else self.share,
+            z=math.nan if self.z is None else self.z,
+            information=self.information or math.nan,
+            bound=math.inf if self.bound is None else self.bound,
+            spent=self.alpha_spent,
+        )
 
     def check_patients(self, trial: Trial) -> None:
         """Refuse a trial, as cut, whose patients are not those that this look had."""
@@ -98,7 +131,8 @@ class Look(Printable):
             file = f", which has SHA-256 {self.file_sha256}" if self.file_sha256 else ""
             raise InputError(
                 f"Look {self.number} is on record for {self.cutoff} with other data than these, "
-                f"and a look cannot be changed. Give the data that it had{file}."
+                f"and a look cannot be changed. Give the data that it had{file}. Later looks and "
+                "the final report accept corrected data."
             )
 
     def date_in(self, trial: Trial) -> float:
@@ -108,6 +142,7 @@ class Look(Printable):
     @classmethod
     def of(cls, stored: Mapping[str, Any]) -> Self:
         """Read a look from JSON, which has None for an infinite end of an interval."""
+        stored = {name: tuple(v) if isinstance(v, list) else v for name, v in stored.items()}
         if not (ends := stored["interval"]):
             return cls(**stored)
         low, high = (
@@ -117,11 +152,26 @@ class Look(Printable):
 
     def to_dict(self) -> dict[str, Any]:
         """Return the look as its record stores it."""
-        stored = plain(self).items()
-        return {name: value for name, value in stored if name not in _ADDED or value is not None}
+        added, stored = {name for names in _ADDED.values() for name in names}, plain(self).items()
+        return {name: value for name, value in stored if name not in added or value is not None}
 
     def _blocks(self) -> "text.blocks.Block":
         return text.brief.attributes(vars(self))
+
+
+@dataclass(frozen=True)
+class CorrectedLook:
+    """A look whose data have changed since it was taken. Its bound stays the one that was used."""
+
+    recorded: Look
+    corrected: Look
+    #: It is False if a study has gone on from the look, so that the decision on record stands.
+    decides: bool
+
+    @property
+    def changes_the_decision(self) -> bool:
+        then, now = self.recorded, self.corrected
+        return then.rejects != now.rejects or (then.rejects and then.decision != now.decision)
 
 
 @dataclass(frozen=True)
@@ -134,6 +184,8 @@ class Monitoring:
     looks: tuple[Look, ...]
     #: A committee is told that the trial may stop. The final report knows that it did.
     is_over: bool = False
+    #: If the last look's data have been corrected, how that changes it.
+    correction: CorrectedLook | None = None
 
     @property
     def schedule(self) -> Schedule:
@@ -144,9 +196,19 @@ class Monitoring:
         return self.looks[-1]
 
     @property
+    def is_of_a_study(self) -> bool:
+        return self.last.hypothesis is not None
+
+    @property
+    def strongest(self) -> Look:
+        """The look with the least repeated p-value, which is the sequential p-value."""
+        return min(reversed(self.looks), key=lambda each: each.pvalue or math.inf)
+
+    @property
     def rests_on_an_earlier_look(self) -> bool:
-        """Whether the rejection is that of an earlier look, as the last does not cross."""
-        return self.last.rejects and not self.crosses(self.last)
+        """Whether the finding is that of an earlier look, as the last does not cross."""
+        is_earlier = self.is_of_a_study and self.strongest is not self.last
+        return (self.last.rejects or is_earlier) and not self.crosses(self.last)
 
     def under_current_rules(self, trial: Trial) -> Iterator[Note]:
         """Yield a note for each rule of a stored plan that would now be applied otherwise."""
@@ -162,16 +224,14 @@ class Monitoring:
 
     def repeated(self, nominal: Finding) -> Finding:
         """Return the finding with the p-value and the interval that allow for the looks."""
-        look, pvalue, direction = self.last, self.last.pvalue, int(np.sign(self.last.z or 0.0))
-        if self.rests_on_an_earlier_look:
-            pvalue = min(each.pvalue or 1.0 for each in self.looks if self.crosses(each))
-            direction = 1
+        look = self.last
+        deciding = self.strongest if self.rests_on_an_earlier_look else look
         return replace(
             nominal,
-            pvalue=pvalue,
+            pvalue=self.strongest.pvalue if self.is_of_a_study else deciding.pvalue,
             interval=None if nominal.estimate is None else look.interval,
             monte_carlo_error=None,
-            direction=direction,
+            direction=int(np.sign(deciding.z or 0.0)),
             rejects=look.rejects,
             label=REPEATED,
         )
@@ -194,11 +254,12 @@ class Monitoring:
     def deviations(self) -> dict[str, Deviation]:
         """Return the ways in which the looks that were taken depart from the planned ones."""
         look, shares = self.last, np.array(planned_shares(self.planned))
-        interim, found = look.number - look.is_final, dict[str, Deviation]()
+        interim, found = len(self.looks) - look.is_final, dict[str, Deviation]()
         # By now the plan has had the nearest of its interim looks, or at the end all of them.
         due = int(np.abs(shares[:-1] - look.share).argmin()) + 1 if len(shares) > 1 else 0
         due = len(shares) - 1 if look.is_final else due
-        if interim != due:
+        # A study's cut-off is timed by one endpoint, and the others are wherever that finds them.
+        if interim != due and (look.is_final or not self.is_of_a_study):
             found["the number of interim looks so far"] = Deviation(due, interim)
         reached = look.events / self.planned.events[-1] if self.planned.events else look.share
         if look.is_final and not NEAR_THE_END <= reached <= _FAR_PAST_THE_END:
@@ -209,6 +270,24 @@ class Monitoring:
         if look.z is None or look.bound is None:
             return False
         return bool(self.schedule.level.evidence(look.z) > look.bound)
+
+
+def success_of(procedure: Procedure) -> Decision:
+    """Return the decision of a look that crosses its upper bound."""
+    return "non-inferior" if procedure.allowed_loss else "benefit"
+
+
+def description_of(trial: Trial) -> dict[str, Any]:
+    """Return the fields of a look that describe the trial as it was cut."""
+    return {
+        "patients": len(trial),
+        "events": sum(trial.events),
+        "data_sha256": patients_sha256(trial),
+        "file_sha256": trial.source.sha256,
+        "arm_patients": trial.n,
+        "arm_events": trial.events,
+        "arm_follow_up": tuple(np.bincount(trial.arm, trial.time).round(4).tolist()),
+    }
 
 
 def as_at_a_look(whole: Trial, cutoff: str) -> Trial:
@@ -245,8 +324,9 @@ class Record:
     #: The bundled example has no file, and its looks are not kept.
     path: Path | None
     plan_sha256: str
-    #: The arms, the endpoint and the population. Before the first look it is empty.
+    #: The arms, the endpoint and the population of each hypothesis. At first it is empty.
     subject: Mapping[str, str]
+    #: In a study, each look has one of these for each hypothesis that it tested.
     looks: tuple[Look, ...]
 
     @classmethod
@@ -262,9 +342,9 @@ class Record:
             )
         return cls(path, plan_sha256, stored["subject"], tuple(map(Look.of, stored["looks"])))
 
-    def check_subject(self, trial: Trial) -> None:
-        """Refuse a trial whose arms, endpoint or population are not those on record."""
-        for name, found in _subject(trial).items():
+    def check_subject(self, subject: Mapping[str, str]) -> None:
+        """Refuse arms, an endpoint or a population that are not those on record."""
+        for name, found in subject.items():
             if (recorded := self.subject.get(name, found)) != found:
                 raise InputError(
                     f"The {name} is {found!r}, but in the record {self.path} it is {recorded!r}. "
@@ -272,9 +352,9 @@ class Record:
                     "record with record=."
                 )
 
-    def with_look(self, look: Look, trial: Trial) -> Self:
+    def with_look(self, looks: Iterable[Look], subject: Mapping[str, str]) -> Self:
         """Add a look to the file, whole or not at all, and return the longer record."""
-        longer = replace(self, subject=_subject(trial), looks=(*self.looks, look))
+        longer = replace(self, subject=subject, looks=(*self.looks, *looks))
         if self.path is None:
             return longer
         with _locked(self.path):
@@ -290,8 +370,7 @@ class Record:
 
     def _text(self) -> str:
         looks = [look.to_dict() for look in self.looks]
-        version = _RECORD_FORMAT if any(look.keys() & _ADDED for look in looks) else 1
-        held = {"format_version": version, "about": _ABOUT, "plan_sha256": self.plan_sha256}
+        held = {"format_version": max(_ADDED), "about": _ABOUT, "plan_sha256": self.plan_sha256}
         held |= {"subject": self.subject, "looks": looks, "fingerprints": _fingerprints(looks)}
         return json.dumps(held | {"sha256": digest(held)}, indent=2) + "\n"
 
@@ -308,7 +387,7 @@ def record_path(plan: object, record: PathLike | None) -> Path | None:
     return user_path(plan).with_suffix(".looks.json") if bundled_or_own(plan) == plan else None
 
 
-def _subject(trial: Trial) -> dict[str, str]:
+def subject_of(trial: Trial) -> dict[str, str]:
     """Return what a record holds of its trial. Stored records have these very spellings."""
     (control, treatment), source = trial.labels, trial.source
     arm, flags = ", with the names in ".join(source.arm_columns), source.population_flags
@@ -345,7 +424,7 @@ def _sealed_contents(path: Path) -> dict[str, Any]:
         stored = None
     if not (isinstance(stored, dict) and isinstance(stored.get("looks"), list)):
         raise InputError(f"{path} is not a record of looks, or it has been damaged. {_RESTORE}")
-    checks.format_version(f"The record {path}", stored.get("format_version"), _RECORD_FORMAT)
+    checks.format_version(f"The record {path}", stored.get("format_version"), max(_ADDED))
     if stored.pop("sha256", None) != digest(stored):
         raise InputError(f"The record {path} was edited{_edited_looks(stored)}. {_RESTORE}")
     return stored
@@ -355,7 +434,8 @@ def _edited_looks(stored: Mapping[str, Any]) -> str:
     """Return the end of a message that names the looks whose fingerprints have changed."""
     then, now = str(stored.get("fingerprints")).split(), _fingerprints(stored["looks"]).split()
     numbers = [k + 1 for k in range(max(len(then), len(now))) if then[k : k + 1] != now[k : k + 1]]
-    return f": see look {listing(numbers)}" if numbers else ""
+    kind = "entry" if "'hypothesis'" in str(stored["looks"]) else "look"  # a study has several
+    return f": see {kind} {listing(numbers)}" if numbers else ""
 
 
 def _fingerprints(looks: list[Any]) -> str:

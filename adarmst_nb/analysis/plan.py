@@ -110,7 +110,8 @@ def analysis_plan(
     case_weights, propensity, propensity_target, balance : optional
         The weights of an observational comparison, as in `read_trial`.
     **options
-        The options of the other methods, such as ``tau`` and ``margin`` for "rmst".
+        The options of the other methods, such as ``tau`` and ``margin`` for "rmst", and the
+        ``ties`` of every Cox model.
 
     Returns
     -------
@@ -156,7 +157,8 @@ def analysis_plan(
         raise InputError("There are no strata to pool. Name some, or leave out pool_strata=.")
     times = TABLE_SETTINGS["landmarks"].read("landmarks", landmarks) or None
     planned = looks_of(looks)
-    unit = _unit(time_unit, procedure, has_other_times=bool(times or (planned and planned.times)))
+    has_timed_looks = planned and (planned.times or planned.change_points)
+    unit = _unit(time_unit, procedure, has_other_times=bool(times or has_timed_looks))
     size = None if n is None else checks.whole_number("n", n, least=2)
     procedure = procedure.resolve(Context(n=size, time_unit=unit))
     if planned:
@@ -171,6 +173,7 @@ def analysis_plan(
         "seed": Computing(seed).seed,
         "subgroups": _names("subgroups", subgroups) or None,
         "landmarks": times,
+        "ties": TABLE_SETTINGS["ties"].read("ties", options.get("ties")),
         "looks": planned,
         "competing": _causes(competing) or None,
         "censor_competing": checks.flag("censor_competing", censor_competing) or None,

@@ -21,8 +21,9 @@ from adarmst_nb.io.options import OF_THE_ESTIMAND
 from adarmst_nb.io.read import bundled_or_own
 from adarmst_nb.methods.registry import TABLE_SETTINGS, analysis_settings
 
-#: The newest format, in which a plan names the edition of the rules that it follows.
-_PLAN_FORMAT = 4
+#: In format 4 a plan names the edition of its rules. In 5 a study's hypotheses may have looks, and
+#: these keys.
+_PLAN_FORMAT, _FORMAT_5_KEYS = 5, {"population", "sensitivity"}
 #: A single plan needs to name its rules only if it has one of these, or a calibrated test.
 _GOVERNED_BY_RULES = ("strata", "covariates", "subgroups", "looks")
 #: Format 3 is for a whole study. Each of its hypotheses holds the settings of format 2.
@@ -147,7 +148,10 @@ def _held(settings: Mapping[str, Any]) -> dict[str, Any]:
 def _version_for(settings: Mapping[str, Any]) -> int:
     """Return the earliest format that can hold them, so that every release hashes them alike."""
     if is_for_a_study(settings):
-        return 4 if "rules" in settings["hypotheses"][0]["analysis"] else 3
+        hypotheses = settings["hypotheses"]
+        if any(each.keys() & _FORMAT_5_KEYS or "looks" in each["analysis"] for each in hypotheses):
+            return 5
+        return 4 if "rules" in hypotheses[0]["analysis"] else 3
     if "rules" in settings:
         return 4
     fits_format_1 = settings.keys() <= {*_FORMAT_1_KEYS} and settings["test"] in _FORMAT_1_TESTS

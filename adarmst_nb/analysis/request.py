@@ -12,7 +12,7 @@ from adarmst_nb.core.estimand import Weighting, is_good
 from adarmst_nb.core.notes import plain
 from adarmst_nb.core.settings import given, without_none
 from adarmst_nb.core.trial import Deviation, Trial
-from adarmst_nb.inference.looks import Looks, looks_of
+from adarmst_nb.inference.looks import Looks, Schedule, looks_of
 from adarmst_nb.inference.procedure import Procedure
 from adarmst_nb.inference.search import Computing, checked_range
 from adarmst_nb.io.options import CARRIED, OF_THE_ESTIMAND, READING
@@ -72,9 +72,19 @@ class Request:
         return TABLE_SETTINGS["landmarks"].read("landmarks", self.settings.get("landmarks")) or ()
 
     @property
+    def ties(self) -> str | None:
+        return TABLE_SETTINGS["ties"].read("ties", self.settings.get("ties"))
+
+    @property
     def looks(self) -> Looks | None:
         """The interim and final looks that the plan has, if it has any."""
         return looks_of(self.planned.get("looks"))
+
+    @cached_property
+    def schedule(self) -> Schedule:
+        """The planned looks with their level. There must be some."""
+        assert self.looks is not None
+        return self.procedure.schedule(self.looks)
 
     def read(self, data: TrialLike) -> Trial:
         """Return the trial before any strata are pooled. Refuse one that does not suit the plan.
@@ -121,7 +131,7 @@ class Request:
             return None
         used = plain(self.settings | dict(resolved) | columns_of(as_read))
         used["landmarks"] = list(self.landmarks)
-        governed = (*planned, "pool_strata", *procedure_named(planned["method"]).declared())
+        governed = (*planned, "pool_strata", "ties", *procedure_named(planned["method"]).declared())
         if self.is_part_of_a_study:  # whose plan fixes the tables too
             governed += ("subgroups", "landmarks")
         deviations = {
@@ -164,7 +174,13 @@ class Request:
         if not name == self.planned.get("method") == primary:
             unsuited |= {key for key, each in method_options().items() if not each.suits_any_method}
         kept = self.settings.keys() - (unsuited - self.asked.keys())
+        if name != primary:  # to one method it is a time, and to another a ratio
+            kept -= {"margin"}
         return given(self.settings, *kept) | {"method": name}
+
+    def _has_another_margin(self, planned_method: str) -> bool:
+        method = self.asked.get("method", planned_method)
+        return method != planned_method and "margin" in procedure_named(method).declared()
 
     def _still_planned(self) -> dict[str, Any]:
         """Return the plan's settings, less those that an override makes impossible."""
@@ -172,6 +188,11 @@ class Request:
         asked, kept = self.asked, without_none({**self.planned, "time_unit": None})
         if _test_names(asked.get("method", kept["method"])) != _test_names(kept["method"]):
             del kept["test"]
+        if "margin" in kept.keys() - asked.keys() and self._has_another_margin(kept["method"]):
+            raise InputError(
+                f"The plan's margin is for {kept['method']}, and means something else to "
+                f"{asked['method']}. Give that its own, with margin=."
+            )
         if "tau_range" in asked:
             low, high = checked_range("tau_range", asked["tau_range"])
             if not low <= kept.get("tau_guess", low) <= high:

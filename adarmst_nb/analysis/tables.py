@@ -16,6 +16,7 @@ import pandas as pd
 from scipy.special import chdtrc
 
 from adarmst_nb import text
+from adarmst_nb.analysis.request import Request
 from adarmst_nb.analysis.verdict import (
     CompetingCheck,
     FollowUpCheck,
@@ -30,9 +31,9 @@ from adarmst_nb.core.progress import stage
 from adarmst_nb.core.results import (
     Estimate,
     Finding,
-    MarginResult,
     Period,
     Result,
+    RmstMarginResult,
     RmstResult,
     frame_of,
 )
@@ -92,23 +93,27 @@ class Tabulation:
     #: The check of the whole follow-up takes this many null draws, and must agree with this result.
     draws: int | None = None
     primary: Result | None = None
+    ties: str | None = None
 
     @classmethod
-    def without_a_test(
-        cls, trial: Trial, planned: Procedure, landmarks: Sequence[float], computing: Computing
-    ) -> Self:
+    def without_a_test(cls, trial: Trial, request: Request) -> Self:
         """Tabulate the whole follow-up, since the planned method gave no answer on these data."""
-        fixed = FixedRmst(level=planned.level.two_sided, rules=planned.rules)
-        return cls(trial, fixed, landmarks, computing)
+        fixed = FixedRmst(level=request.procedure.level.two_sided, rules=request.procedure.rules)
+        return cls(trial, fixed, request.landmarks, request.computing, ties=request.ties)
+
+    @property
+    def cox(self) -> Cox:
+        """The model that gives every hazard ratio."""
+        return Cox(level=self.fixed.level, rules=self.fixed.rules, ties=self.ties)
 
     @cached_property
     def survival(self) -> "Survival":
-        figures = survival_of(self.trial, self.fixed, self.landmarks)
+        figures = survival_of(self.trial, self.fixed, self.cox, self.landmarks)
         return replace(figures, **self._of_the_primary)
 
     @cached_property
     def subgroups(self) -> "Subgroups | None":
-        found = subgroups_of(self.trial, self.fixed, self.finding)
+        found = subgroups_of(self.trial, self.fixed, self.cox, self.finding)
         return found and replace(found, **self._of_the_primary)
 
     @property
@@ -129,10 +134,12 @@ class Tabulation:
         end = self.follow_up_check.whole.end if self.follow_up_check else None
         return check_competing(self.trial, self.fixed, self.computing, self.draws, end)
 
-    def against_a_margin(self, window: tuple[float, float] | None) -> MarginResult | None:
+    def against_a_margin(self, window: tuple[float, float] | None) -> RmstMarginResult | None:
         """Return the primary result if it has a margin for that span. It holds for no other."""
         primary = self.primary
-        return primary if isinstance(primary, MarginResult) and primary.window == window else None
+        return (
+            primary if isinstance(primary, RmstMarginResult) and primary.window == window else None
+        )
 
     def secondary_finding(self, side: int) -> "SecondaryFinding | None":
         """Return what these figures show of a benefit (1) or of harm (−1), if they show any."""
@@ -311,13 +318,13 @@ def _with_ends(part: Estimate | Result | None) -> list[float | None] | None:
     return None if part is None else [part.estimate, *(part.confidence_interval or ())]
 
 
-def survival_of(trial: Trial, fixed: FixedRmst, landmarks: Sequence[float]) -> Survival:
+def survival_of(trial: Trial, fixed: FixedRmst, cox: Cox, landmarks: Sequence[float]) -> Survival:
     """Work out the standard table, with the span and the level of the analysis `fixed`."""
     causes = range(len(trial.causes))
     if causes and not landmarks:
         landmarks = _round_times(trial)
     survival = replace(
-        _of_the_event(trial, fixed, landmarks),
+        _of_the_event(trial, fixed, cox, landmarks),
         reasons=_reasons(trial),
         balance=prepare(trial).balance,
     )
@@ -327,12 +334,12 @@ def survival_of(trial: Trial, fixed: FixedRmst, landmarks: Sequence[float]) -> S
     fixed = replace(fixed, tau=survival.rmst.tau) if survival.rmst else fixed
     return replace(
         survival,
-        competing=tuple(_of_the_event(each, fixed, landmarks) for each in competitors),
+        competing=tuple(_of_the_event(each, fixed, cox, landmarks) for each in competitors),
         any_event=_if_estimable(fixed, with_causes(trial, causes)),
     )
 
 
-def _of_the_event(trial: Trial, fixed: FixedRmst, landmarks: Sequence[float]) -> Survival:
+def _of_the_event(trial: Trial, fixed: FixedRmst, cox: Cox, landmarks: Sequence[float]) -> Survival:
     level = fixed.level
     curves = arm_curves(trial, level.confidence_level)
     control, treatment = (_arm_survival(trial, arm, curves[arm], landmarks) for arm in (0, 1))
@@ -351,7 +358,7 @@ def _of_the_event(trial: Trial, fixed: FixedRmst, landmarks: Sequence[float]) ->
         rmst=rmst,
         why_no_rmst=why_no_rmst,
         has_events_by_tau=not (are_few(events, trial.n) or lacks_an_arm),
-        cox=_if_estimable(Cox(level=level, rules=fixed.rules), trial),
+        cox=_if_estimable(cox, trial),
         logrank=_if_estimable(Logrank(level=level), trial),
         proportional_hazards_pvalue=None if trend is None else float(chdtrc(1, trend)),
         confidence_level=level.confidence_level,
@@ -511,7 +518,9 @@ def _subgroup_row(subgroup: Subgroup, factor: Factor | None) -> dict[str, Any]:
     return row | {name: getattr(factor, name, None) for name in tests}
 
 
-def subgroups_of(trial: Trial, fixed: FixedRmst, finding: Finding | None) -> Subgroups | None:
+def subgroups_of(
+    trial: Trial, fixed: FixedRmst, cox: Cox, finding: Finding | None
+) -> Subgroups | None:
     """Estimate the effect in each of the trial's subgroups, or return None if it has none.
 
     `fixed` has the span and the level. A `finding` gives the row of all the patients its interval.
@@ -526,14 +535,14 @@ def subgroups_of(trial: Trial, fixed: FixedRmst, finding: Finding | None) -> Sub
         groups = [everyone, *(rows for each in members.values() for _, rows in each)]
         large = [parent.subset(rows) for rows in groups if _is_large(parent, rows, fixed)]
         fixed = _at_latest_tau(fixed, list(filter(_can_be_weighted, large)))
-    overall, _ = _subgroup("All patients", whole, everyone, fixed)
+    overall, _ = _subgroup("All patients", whole, everyone, fixed, cox)
     if finding and finding.estimate is not None and finding.interval and overall.rmst_difference:
         primary = Estimate(
             finding.estimate, overall.rmst_difference.standard_error, finding.interval
         )
         overall = replace(overall, rmst_difference=primary)
     return Subgroups(
-        tuple(_factor(name, each, parent, fixed) for name, each in members.items()),
+        tuple(_factor(name, each, parent, fixed, cox) for name, each in members.items()),
         overall,
         (fixed.window_start or 0.0, fixed.tau) if fixed.tau else None,
         fixed.level.confidence_level,
@@ -583,7 +592,7 @@ def _at_latest_tau(fixed: FixedRmst, groups: list[Trial]) -> FixedRmst:
 
 
 def _subgroup(
-    value: str | None, trial: Trial, rows: Bools, fixed: FixedRmst
+    value: str | None, trial: Trial, rows: Bools, fixed: FixedRmst, cox: Cox
 ) -> tuple[Subgroup, Trial | None]:
     """Return a subgroup's figures and, unless it is too small, its patients as analysed."""
     counted = Subgroup(value, _counts(trial, rows), _counts(trial, rows & trial.event))
@@ -598,7 +607,7 @@ def _subgroup(
     found = replace(
         counted,
         rmst_difference=difference,
-        hazard_ratio=_estimate(_if_estimable(Cox(level=fixed.level, rules=fixed.rules), own)),
+        hazard_ratio=_estimate(_if_estimable(cox, own)),
         why_no_rmst=why_no_rmst or (None if difference else Note("subgroup_not_estimable")),
     )
     return found, own
@@ -619,10 +628,10 @@ def _estimate(result: Result | None) -> Estimate | None:
 
 
 def _factor(
-    name: str, members: list[tuple[str | None, Bools]], trial: Trial, fixed: FixedRmst
+    name: str, members: list[tuple[str | None, Bools]], trial: Trial, fixed: FixedRmst, cox: Cox
 ) -> Factor:
     """Return the subgroups of one column, with the tests of interaction."""
-    found = [_subgroup(value, trial, rows, fixed) for value, rows in members]
+    found = [_subgroup(value, trial, rows, fixed, cox) for value, rows in members]
     known = [(each, own) for each, own in found if each.value is not None and own is not None]
     differences = [(e, own) for each, own in known if (e := each.rmst_difference)]
     ratios = [e for each, _ in known if (e := each.hazard_ratio) and e.standard_error]

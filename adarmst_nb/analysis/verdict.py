@@ -112,6 +112,8 @@ class Evidence:
     competing: "CompetingCheck | None"
     #: If the level is shared with other looks, they decide.
     monitoring: Monitoring | None
+    #: If a study went on after the last of those looks, the check of its latest follow-up.
+    later: "FollowUpCheck | None"
     #: If the level is shared with other hypotheses, this decides.
     adjusted_pvalue: float | None
     #: Whether it is rejected only because a stored plan lets a finding of harm pass its level on.
@@ -121,7 +123,8 @@ class Evidence:
     def kind(self) -> VerdictKind:
         if self.why_no_test or not (self.rejects or self.side):
             return "unclear"
-        if self.opposite_period or self.leans_back or self.is_too_early or self.trade_off:
+        is_opposed = self.opposite_period or self.later_period or self.trade_off
+        if is_opposed or self.leans_back or self.is_too_early:
             return "mixed"
         return "benefit" if self.side > 0 else "harm" if self.side else "non-inferior"
 
@@ -158,10 +161,20 @@ class Evidence:
         """The largest established period against the finding, if it is too large to pass over."""
         return self.check.largest(-self.side or -1, self._notable) if self.check else None
 
+    @property
+    def later_period(self) -> Period | None:
+        """Such a period in the follow-up that has come since, or a net effect that has turned."""
+        if (check := self.later) is None:
+            return None
+        has_turned = self.side and self.side * check.whole.estimate <= 0
+        return check.largest(-self.side or -1, self._notable) or (
+            check.whole if has_turned else None
+        )
+
     @cached_property
     def trade_off(self) -> "TradeOff | None":
         """What the competing events set against the finding, if they set anything."""
-        margin = 0.0 if self.side else self.procedure.allowed_loss or 0.0
+        margin = 0.0 if self.side else self._notable
         check = self.competing
         return check.against(self.side or 1, self._notable, margin) if check else None
 
@@ -169,7 +182,8 @@ class Evidence:
     def _notable(self) -> float:
         """The size from which an effect the other way keeps the finding from naming a winner."""
         if not self.side:
-            return self.procedure.allowed_loss or 0.0
+            end = self.check.whole.end if self.check else 0.0
+            return self.procedure.time_at_the_margin(self.trial, end)
         whole = self.check.whole.estimate if self.check else 0.0
         return _NOTABLE_SHARE * abs((self.result.estimate if self.has_own_span else whole) or 0.0)
 
@@ -194,6 +208,8 @@ class Evidence:
     @property
     def is_at_the_edge(self) -> bool:
         """Whether the interval and the p-value disagree, as they can at the edge of the level."""
+        if self.monitoring and (self.monitoring.is_of_a_study or self.monitoring.last.crossed_at):
+            return False  # the two are then of other levels, or of other looks
         is_comparable = self.has_own_span or self.procedure.better_if_low
         agree = bool(self.side_of_interval) == self.finding.rejects
         return is_comparable and self.finding.interval is not None and not agree

@@ -36,12 +36,13 @@ _COMMANDS = {
         "turn a digitised Kaplan-Meier figure into patients and a report",
     ),
     "simulate": ("simulate", "run a simulation study from a YAML file"),
-    "design": ("simulate", "size a trial from a YAML file"),
+    "design": ("simulate", "size a trial, or simulate a whole study, from a YAML file"),
     "plan": ("plan", "fix an analysis in advance, in a file with a hash"),
     "interim": (
         "analyze",
         "take a look at a running trial, and report to its monitoring committee",
     ),
+    "predict": ("analyze", "predict the date of a running trial's events, without its arms"),
     "lab": ("notebooks", "open the workbench in JupyterLab"),
     "validate": ("notebooks", "check this installation against known answers"),
 }

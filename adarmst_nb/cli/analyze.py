@@ -1,4 +1,4 @@
-"""The subcommands that analyse a trial: `analyze` once it has ended, and `interim` as it runs."""
+"""The subcommands that take a trial: `interim` and `predict` as it runs, and then `analyze`."""
 
 import argparse
 import json
@@ -16,6 +16,7 @@ from adarmst_nb.cli import add_figures_flag, add_flags, flags_given
 from adarmst_nb.core.errors import InputError, ReportError
 from adarmst_nb.core.files import REPORT_SUFFIXES, check_outputs
 from adarmst_nb.core.progress import stage
+from adarmst_nb.core.settings import given, parsed
 from adarmst_nb.io.options import READING
 from adarmst_nb.methods.registry import TABLE_SETTINGS, analysis_settings
 
@@ -42,6 +43,7 @@ def add_analyze(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--record", metavar="FILE", help="for a plan with looks; by default beside the plan"
     )
+    parser.add_argument("--cutoff", metavar="DATE", help="cut the data on this day, as 2024-01-31")
     add_flags(parser, "reading the file", READING)
     add_flags(parser, "analysis", analysis_settings() | TABLE_SETTINGS)
     parser.set_defaults(run=_analyze)
@@ -57,7 +59,7 @@ def _analyze(arguments: argparse.Namespace) -> None:
             f"Cannot write {output}. End its name in .html, .docx, .rtf, .csv, .xlsx or .json."
         )
     report, table = (output, None) if suffix in REPORT_SUFFIXES else (None, output)
-    settings = flags_given(arguments, "data", "plan", "record", *every_setting())
+    settings = flags_given(arguments, "data", "plan", "record", "cutoff", *every_setting())
     wanted = {"as_json": arguments.json, "in_full": arguments.all, "table": table}
     is_study = plan_file.is_for_a_study(plan_file.settings_of(arguments.plan))
 
@@ -126,9 +128,42 @@ def _interim(arguments: argparse.Namespace) -> None:
             raise
         kind = InputError if isinstance(error, InputError) else ReportError
         raise kind(
-            f"{error}\nLook {interim.look.number} is on record in {interim.record}, but its report "
+            f"{error}\nLook {interim.number} is on record in {interim.record}, but its report "
             "was not written. To get it, put that right and run the same look again, which leaves "
             "the record as it is."
         ) from None
     print(present(interim, as_json=arguments.json))
     print(f"Wrote {output}", file=sys.stderr)
+
+
+def add_predict(parser: argparse.ArgumentParser) -> None:
+    from adarmst_nb.monitoring.prediction import BLINDED_READING, PREDICTION_SETTINGS
+
+    parser.add_argument("data", metavar="FILE", help="the patients, with their dates of entry")
+    parser.add_argument(
+        "-o", "--output", help="also write the report (.html, .docx), with its plot"
+    )
+    parser.add_argument("--json", action="store_true", help="print JSON in place of the text")
+    add_figures_flag(parser)
+    add_flags(parser, "the prediction", PREDICTION_SETTINGS | given(analysis_settings(), "seed"))
+    add_flags(parser, "reading the file", BLINDED_READING)
+    parser.set_defaults(run=_predict)
+
+
+def _predict(arguments: argparse.Namespace) -> None:
+    from adarmst_nb.monitoring.prediction import BLINDED_READING, PREDICTION_SETTINGS
+
+    known = PREDICTION_SETTINGS | BLINDED_READING | given(analysis_settings(), "seed")
+    settings = parsed(flags_given(arguments, *known), known)
+    if "events" not in settings:
+        raise InputError("Say how many events to wait for, as in --events 340.")
+    if arguments.output or arguments.figures:
+        from adarmst_nb.reports.runner import ReportJob
+
+        settings["data"] = arguments.data
+        job = ReportJob("event_prediction", arguments.output, settings, arguments.figures)
+        print(job.run(present, "prediction", as_json=arguments.json))
+        print(f"Wrote {arguments.output or f'the figures in {arguments.figures}'}", file=sys.stderr)
+    else:
+        found = ada.predict_events(arguments.data, rng=settings.pop("seed", None), **settings)
+        print(present(found, as_json=arguments.json))

@@ -9,7 +9,7 @@ from adarmst_nb import text
 from adarmst_nb.cli import add_flags, flags_given
 from adarmst_nb.core import checks
 from adarmst_nb.core.errors import InputError
-from adarmst_nb.core.files import check_outputs
+from adarmst_nb.core.files import check_outputs, is_file
 from adarmst_nb.core.settings import check_keys, given, read_yaml, without_none
 from adarmst_nb.inference.search import Computing
 from adarmst_nb.methods.registry import analysis_settings
@@ -62,7 +62,11 @@ def _simulate(arguments: argparse.Namespace) -> None:
 
 
 def add_design(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("file", metavar="FILE", help="YAML with the parameters of trial_design")
+    parser.add_argument(
+        "file",
+        metavar="FILE",
+        help="YAML with the parameters of trial_design or, if it names a plan, of study_design",
+    )
     parser.add_argument("-o", "--output", metavar="X.html", help="write the report, not the table")
     add_flags(parser, "overriding the file", given(SETTINGS, *_DESIGN_FLAGS))
     parser.set_defaults(run=_design)
@@ -73,14 +77,21 @@ def _design(arguments: argparse.Namespace) -> None:
     from adarmst_nb.reports.template import checked_parameters, read_template
 
     values = read_yaml(arguments.file) | flags_given(arguments, *_DESIGN_FLAGS)
-    settings = Parameters(checked_parameters(read_template("trial_design"), values))
-    check_keys(settings, arguments.file, settings, required=["scenarios"])
+    is_study = "plan" in values
+    template = "study_design" if is_study else "trial_design"
+    settings = Parameters(checked_parameters(read_template(template), values))
+    check_keys(settings, arguments.file, settings, required=["scenarios", *["n"] * is_study])
+    if is_study and is_file(beside := Path(arguments.file).parent / settings.plan):
+        settings["plan"] = str(beside)
     checks.label("time_unit", settings.get("time_unit"))
     if arguments.output:
         check_outputs(arguments.output, settings=arguments.file)
-        print(f"Wrote {ada.run_report('trial_design', arguments.output, settings)}")
+        print(f"Wrote {ada.run_report(template, arguments.output, settings)}")
         return
     options = given(settings, *settings.keys() - {"scenarios", "seed", "time_unit", "full_size"})
+    if is_study:
+        print(ada.design_study(scenarios=settings.scenarios, rng=settings.rng, **options))
+        return
     if settings.get("full_size"):
         options["n_trials"] = DEFAULT_TRIALS
     print(ada.design_trial(settings.scenarios, rng=settings.rng, **options))

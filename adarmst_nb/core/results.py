@@ -248,12 +248,17 @@ class RmstResult(Result):
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
-class MarginResult(RmstResult):
+class MarginResult(Result):
     """A test of non-inferiority. `statistic` and `pvalue` are still those of no difference."""
 
     margin: float
     #: The one-sided p-value against a loss of the margin or more.
     non_inferiority_pvalue: float
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class RmstMarginResult(MarginResult, RmstResult):
+    """A test of non-inferiority whose margin is a loss of time, and not a hazard ratio."""
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)

@@ -14,7 +14,7 @@ from adarmst_nb import text
 from adarmst_nb.core import checks
 from adarmst_nb.core.arrays import Bools, Floats, Ints
 from adarmst_nb.core.calendar import Calendar, Timeline, Undated
-from adarmst_nb.core.errors import InputError, listing, unknown
+from adarmst_nb.core.errors import InputError, NotEstimableError, listing, unknown
 from adarmst_nb.core.estimand import Estimand, Weighting
 from adarmst_nb.core.notes import Note, Printable, plain, sentences, stored_as
 from adarmst_nb.core.patients import (
@@ -594,6 +594,28 @@ def with_causes(trial: Trial, event: Sequence[int], competing: Sequence[int] = (
     names = (" or ".join(trial.causes[each] for each in group) for group in (event, competing))
     other.causes = tuple(names) if competing else ()
     return other
+
+
+def censored_for(trial: Trial, reasons: Sequence[str]) -> Bools:
+    """Tell which patients were censored for a reason that has any of those words, in any case."""
+    if trial.patients.reasons is None:
+        raise InputError(
+            "The data give no reasons for censoring. Add them, in a column EVNTDESC or CNSDTDSC."
+        )
+    stated, is_censored = pd.Series(trial.patients.reasons).astype(str), ~trial.patients.any_event
+    matches = [stated.str.contains(words, case=False, regex=False) for words in reasons]
+    if not (found := np.any(matches, axis=0) & is_censored).any():
+        raise NotEstimableError(
+            f"No patient was censored for {listing(map(repr, reasons))}. The reasons in the data "
+            f"are {listing(sorted(set(stated[is_censored])))}.",
+            "Give words that one of them has.",
+        )
+    return found
+
+
+def with_events(trial: Trial, rows: Bools) -> Trial:
+    """Return the trial with an event for those patients, at the time of their censoring."""
+    return trial._with(replace(trial.patients, event=trial.event | rows))
 
 
 def each_competitor(trial: Trial) -> list[Trial]:

@@ -16,6 +16,7 @@ from adarmst_nb import text
 from adarmst_nb.core import checks, limits
 from adarmst_nb.core.checks import Seed
 from adarmst_nb.core.errors import InputError, NotEstimableError, RangePastFollowUpError, listing
+from adarmst_nb.core.estimand import HAZARD_RATIO
 from adarmst_nb.core.notes import Note, Printable, plain, sentences
 from adarmst_nb.core.progress import stage
 from adarmst_nb.core.results import NON_INFERIORITY
@@ -30,7 +31,7 @@ from adarmst_nb.design.size import (
     sample_size,
 )
 from adarmst_nb.inference.level import Level
-from adarmst_nb.inference.looks import Looks, LooksLike, looks_of
+from adarmst_nb.inference.looks import Looks, LooksLike, looks_of, without_futility
 from adarmst_nb.inference.procedure import Procedure
 from adarmst_nb.inference.search import Computing, Grid, TauRange
 from adarmst_nb.methods.dt import GridTau
@@ -289,7 +290,7 @@ class Design(Printable):
             # Its follow-up is not taken, as the last bits would seed other trials elsewhere.
             null = replace(null, treatment=worse.treatment, name=worse.name)
         if looks:
-            arguments["looks"] = replace(looks, futility=None)
+            arguments["looks"] = without_futility(looks)
         elif method.is_calibrated and self.settings["confidence_level"] in (0.9, 0.95, 0.975):
             arguments["n_calibrations"] = _DRAWS_FOR_LEVEL
         return simulate(null, n, method, n_trials=n_trials, **arguments).summary()
@@ -609,6 +610,8 @@ def at_the_margin(scenario: Scenario, procedure: Procedure) -> Scenario:
         """Return how far the true effect is above a loss of the margin."""
         return float(procedure.large_sample(truth_of(with_ratio(ratio)), 1).means[0])
 
+    if procedure.measure == HAZARD_RATIO:
+        return with_ratio(procedure.allowed_loss or 1.0)
     high = 2.0
     while lead(high) > 0:
         if (high := 2 * high) > _HIGHEST_HAZARD_RATIO:

@@ -29,7 +29,7 @@ from adarmst_nb.core.results import EFFECTS, NON_INFERIORITY, frame_of
 from adarmst_nb.core.settings import given, without_none
 from adarmst_nb.design.power import Candidate, OperatingCharacteristics, simulate_candidate
 from adarmst_nb.inference.level import Level
-from adarmst_nb.inference.looks import Looks, LooksLike, ending_at, looks_of
+from adarmst_nb.inference.looks import Looks, LooksLike, ending_at, has_futility_rule, looks_of
 from adarmst_nb.inference.search import Computing, Grid, TauRange
 from adarmst_nb.simulation.catalogue import ScenarioLike, scenario_of
 from adarmst_nb.simulation.cell import Cell
@@ -420,7 +420,7 @@ class _SizeSearch:
         remedies = ["another method", "other taus"]
         if n:
             remedies.insert(0, "more patients")
-        if looks and looks.futility:
+        if looks and has_futility_rule(looks):
             remedies.append("a milder rule for futility")
         raise NotEstimableError(
             f"{self.method.label} does not reach {fmt.percent(self.power)} power with {limit} "

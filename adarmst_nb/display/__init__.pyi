@@ -3,6 +3,7 @@ from .effect import bootstrap_plot as bootstrap_plot
 from .effect import criterion_plot as criterion_plot
 from .effect import effect_plot as effect_plot
 from .effect import forest_plot as forest_plot
+from .event_prediction import events_plot as events_plot
 from .penalty_sensitivity import flip_plot as flip_plot
 from .penalty_sensitivity import path_plot as path_plot
 from .periods import periods_plot as periods_plot

@@ -30,9 +30,17 @@ from adarmst_nb.text.blocks import (
     paragraph,
     paragraphs,
 )
-from adarmst_nb.text.efficacy import overview, overview_table, study_notes
+from adarmst_nb.text.efficacy import (
+    corrections,
+    hypothesis_heading,
+    overview,
+    overview_table,
+    study_notes,
+)
 from adarmst_nb.text.plans import study_paragraphs
 from adarmst_nb.text.results import merged_notes, owners_of
+from adarmst_nb.text.sensitivity import of_a_hypothesis
+from adarmst_nb.text.tables import survival_table
 from adarmst_nb.text.terms import of_a_study
 from adarmst_nb.text.words import capitalised, comparison_name, only_if, trial_rows, weighting_words
 
@@ -44,7 +52,11 @@ def title(efficacy: Efficacy, text: str | None = None) -> Block:
 def answer(efficacy: Efficacy) -> Block:
     """Return the table of the hypotheses and the answer, with what must be read beside them."""
     by_name = {name: _cautions(each) for name, each in efficacy.hypotheses.items()}
-    cautions = [*sentences(efficacy.population_notes), *merged_notes(by_name)]
+    cautions = [
+        *sentences(efficacy.population_notes),
+        *merged_notes(by_name),
+        *corrections(efficacy),
+    ]
     status = (caution if efficacy.deviations else paragraph)(*efficacy.plan_status())
     parts = overview_table(efficacy), answer_box([overview(efficacy)]), *map(caution, cautions)
     return Blocks([*parts, status])
@@ -57,15 +69,19 @@ def _cautions(hypothesis: Hypothesis) -> list[Note]:
 
 def curves(efficacy: Efficacy) -> Block:
     """Return a plot for each endpoint, with every arm of the plan."""
-    every = (label for trials in efficacy.trials.values() for t in trials for label in t.labels)
+    every = (label for trials in efficacy.trials for t in trials for label in t.labels)
     block, labels = Blocks(), list(dict.fromkeys(every))
-    for trials in efficacy.trials.values():
-        endpoint = trials[0].estimand.endpoint_name
+    own_flags = {each.population for each in efficacy.plan.hypotheses}
+    for trials in efficacy.trials:
+        endpoint, flags = trials[0].estimand.endpoint_name, trials[0].source.population_flags
+        if own_flags != {None}:
+            endpoint += f", in {' and '.join(flags) or 'all the patients'}"
         block += heading(endpoint, 3)
         for group in (groups := _sharing_curves(trials)):
             estimand = group[0].estimand
             block += all_arms_plot(group, endpoint, labels) + caption(
                 f"{capitalised(curves_name(estimand, are_cumulative(*group)))}.",
+                only_if(efficacy.cutoff, f"The data are cut at {efficacy.cutoff}."),
                 panels_key(group[0]),
                 TICKS_KEY,
                 risk_table_key(estimand),
@@ -119,11 +135,19 @@ def balance(efficacy: Efficacy) -> Block:
 def hypothesis(efficacy: Efficacy, name: str) -> Block:
     """Return one hypothesis's verdict, its standard table and its subgroups."""
     own = efficacy.hypotheses[checks.choice("hypothesis", name, efficacy.hypotheses)]
-    block = heading(f"{own.name}: {own.subject}") + answer_box([own.verdict.opening])
+    block = heading(hypothesis_heading(own)) + answer_box([own.verdict.opening])
     explanation = paragraphs(own.verdict.paragraphs[1:])
     if first := own.planned.follows:
         return block + explanation + paragraph(f"The tables of this comparison are under {first}.")
-    return block + own.tables()[0] + explanation + subgroups(own)
+    block += own.tables()[0] + explanation + of_a_hypothesis(own) + subgroups(own)
+    if own.later is None:
+        return block
+    words = f"The study went on to {efficacy.cutoff}. These figures only describe the data by then."
+    return block + heading("Later follow-up", 3) + paragraph(words) + latest_table(own)
+
+
+def latest_table(hypothesis: Hypothesis) -> TitledTable:
+    return survival_table(hypothesis.latest.survival, is_brief=True)
 
 
 def hypotheses(efficacy: Efficacy) -> Block:

@@ -286,11 +286,12 @@ def panels(
     titles: Sequence[str],
     height: float,
     make: Callable[[float], Figure] = new_figure,
+    n_columns: int | None = None,
     **shared: Any,
 ) -> tuple[Figure, list[Axes]]:
     """Return a figure with a panel for each scenario, in rows of that height."""
     count = len(titles)
-    n_columns = by_width(2 if count == 4 else min(3, count), 1 if count <= 4 else 2)
+    n_columns = by_width(n_columns or (2 if count == 4 else min(3, count)), 1 if count <= 4 else 2)
     n_rows = math.ceil(count / n_columns)
     letters = by_width(30, 40 // n_columns - 2)
     titles = [wrapped(scenario_title(each), letters) for each in titles]

@@ -7,7 +7,7 @@ from matplotlib.ticker import PercentFormatter
 from numpy.typing import ArrayLike
 
 from adarmst_nb.analysis.analyze import Analysis
-from adarmst_nb.analysis.looks import Monitoring
+from adarmst_nb.analysis.looks import Monitoring, success_of
 from adarmst_nb.core.notes import sentences
 from adarmst_nb.display import trial_report
 from adarmst_nb.display.axes import as_section, captioned
@@ -26,7 +26,7 @@ from adarmst_nb.display.figures import (
 from adarmst_nb.display.survival import survival_plot
 from adarmst_nb.inference.level import Level
 from adarmst_nb.inference.looks import planned_shares
-from adarmst_nb.monitoring.interim import Interim
+from adarmst_nb.monitoring.trial import Interim
 from adarmst_nb.text.analysis import decision_box, decision_of
 from adarmst_nb.text.blocks import (
     Block,
@@ -40,12 +40,14 @@ from adarmst_nb.text.blocks import (
     subject,
     table,
 )
-from adarmst_nb.text.looks import looks_table
+from adarmst_nb.text.looks import AIMS, looks_table
 from adarmst_nb.text.words import (
     comparison_name,
     only_if,
     trial_rows,
 )
+
+UNBLINDED = "This report shows the arms unblinded, and is for the monitoring committee alone."
 
 
 def title(interim: Interim, text: str | None = None) -> Block:
@@ -53,10 +55,7 @@ def title(interim: Interim, text: str | None = None) -> Block:
     which = "Final look" if look.is_final else f"Interim look {look.number}"
     return heading(text or f"{which}: {comparison_name(estimand)}", 1) + subject(
         f"{estimand.endpoint_name}, up to {look.cutoff}.",
-        only_if(
-            not look.is_final,
-            "This report shows the arms unblinded, and is for the monitoring committee alone.",
-        ),
+        only_if(not look.is_final, UNBLINDED),
     )
 
 
@@ -110,7 +109,9 @@ def _monitoring_plot(monitoring: Monitoring) -> tuple[Figure, str]:
         np.array([getattr(look, name) for look in taken], dtype=float)
         for name in ("share", "z", "bound", "futility_bound", "alpha_spent")
     )
-    draw_bounds(left, shares, bounds, futility, schedule.level)
+    draw_bounds(
+        left, shares, bounds, futility, schedule.level, AIMS[success_of(monitoring.procedure)]
+    )
     left.plot(shares, z, "o-", color=INK, linewidth=1, label="z, as seen")
     if np.isnan(z).all():
         left.set(ylim=(-4, 4))  # nothing else gives the axis a scale
@@ -130,11 +131,11 @@ def _monitoring_plot(monitoring: Monitoring) -> tuple[Figure, str]:
 
 
 def draw_bounds(
-    axes: Axes, places: ArrayLike, bounds: ArrayLike, futility: ArrayLike, level: Level
+    axes: Axes, places: ArrayLike, bounds: ArrayLike, futility: ArrayLike, level: Level, aim: str
 ) -> None:
-    """Draw the bounds for benefit, harm and futility. One that is not finite is left out."""
+    """Draw the bounds for the `aim`, harm and futility. One that is not finite is left out."""
     for side in [level.direction] if level.direction else [1, -1]:
-        name, marker = ("Benefit", "^") if side > 0 else ("Harm", "v")
+        name, marker = (aim.capitalize(), "^") if side > 0 else ("Harm", "v")
         heights, colour = side * _finite(bounds), DIRECTION_COLOURS[side]
         axes.plot(places, heights, f"{marker}--", color=colour, ms=7, label=f"{name} bound")
     if np.isfinite(futility).any():

@@ -36,7 +36,7 @@ from adarmst_nb.display.survival import (
     in_panels,
     shade_between,
 )
-from adarmst_nb.monitoring.interim import Interim
+from adarmst_nb.monitoring.trial import Interim
 from adarmst_nb.text.blocks import Block, Blocks, heading
 from adarmst_nb.text.terms import effect_names
 from adarmst_nb.text.verdict import without_strata_words

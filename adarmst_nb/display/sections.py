@@ -15,14 +15,18 @@ from adarmst_nb.core import checks
 from adarmst_nb.core.errors import InputError
 from adarmst_nb.core.results import Comparison
 from adarmst_nb.design.design import Design
+from adarmst_nb.design.study import StudyDesign
 from adarmst_nb.display import (
     efficacy_report,
+    event_prediction,
     grid_density,
     interim_report,
     pancreatic_reanalysis,
     penalty_sensitivity,
     reconstruction,
     simulation_study,
+    study_design,
+    study_interim_report,
     trial_design,
     trial_report,
 )
@@ -37,19 +41,22 @@ from adarmst_nb.display.scenarios import (
 )
 from adarmst_nb.efficacy.analyze import Efficacy
 from adarmst_nb.io.read import TrialLike, as_trial
-from adarmst_nb.monitoring.interim import Interim
+from adarmst_nb.monitoring.prediction import EventPrediction
+from adarmst_nb.monitoring.study import StudyInterim
+from adarmst_nb.monitoring.trial import Interim
 from adarmst_nb.reconstruction.trial import Reconstruction, Sensitivity
 from adarmst_nb.simulation.study import Study
 from adarmst_nb.studies.grid import GridStudy
 from adarmst_nb.studies.penalty import PenaltyStudy
 from adarmst_nb.studies.validation import Validation
-from adarmst_nb.text import grids, penalties, validation
+from adarmst_nb.text import grids, penalties, prediction, validation
 from adarmst_nb.text.blocks import Block
 from adarmst_nb.text.blocks import heading as heading
 from adarmst_nb.text.blocks import notes as notes
 from adarmst_nb.text.blocks import paragraph as paragraph
 from adarmst_nb.text.blocks import table as table
 from adarmst_nb.text.reconstruction import against, counts, disagreement
+from adarmst_nb.text.study_design import answer as study_design_answer
 
 #: The function that makes each section, by the type of its subject and then by its name.
 SECTIONS: dict[type, dict[str, Callable[..., Block]]] = {
@@ -87,9 +94,31 @@ SECTIONS: dict[type, dict[str, Callable[..., Block]]] = {
         "standard table": interim_report.standard_table,
         "reading": interim_report.reading,
     },
+    StudyInterim: {
+        "title": study_interim_report.title,
+        "decision": study_interim_report.decision,
+        "looks": study_interim_report.looks,
+        "answer": study_interim_report.answer,
+        "periods": study_interim_report.periods,
+        "survival": study_interim_report.survival,
+        "standard table": study_interim_report.standard_tables,
+        "reading": study_interim_report.reading,
+    },
+    EventPrediction: {
+        "title": event_prediction.title,
+        "answer": prediction.answer,
+        "reading": event_prediction.reading,
+    },
+    StudyDesign: {
+        "answer": study_design_answer,
+        "assumptions": study_design.assumptions,
+        "power": study_design.power,
+        "looks": study_design.looks,
+    },
     Efficacy: {
         "title": efficacy_report.title,
         "answer": efficacy_report.answer,
+        "looks": study_interim_report.looks,
         "curves": efficacy_report.curves,
         "titled curves": efficacy_report.titled_curves,
         "balance": efficacy_report.balance,
@@ -182,6 +211,9 @@ def section(subject: object, name: str, *more: Any) -> Block:
     """
     if isinstance(subject, Interim):  # so that this look's report replaces no other look's
         HANDOVER.look_hashes |= {subject.plan_sha256, subject.look.data_sha256}
+    if isinstance(subject, StudyInterim):
+        own = (each.data_sha256 for each in subject.looks.looks if each.number == subject.number)
+        HANDOVER.look_hashes |= {subject.plan_sha256, *own}
     for kind, named in SECTIONS.items():
         if isinstance(subject, kind):
             return named[checks.choice("section", name, named)](subject, *more)

@@ -84,7 +84,7 @@ _LEAST_FILLED = 1 / 3
 # A legend with a longer label than this would cover the curves.
 _LONGEST_INSIDE = 40
 _ROLES = ("Control", "Treatment")
-_FURTHER_STYLES: tuple[dict[str, Any], ...] = (
+FURTHER_STYLES: tuple[dict[str, Any], ...] = (
     {"color": GREEN, "linestyle": (0, (1, 1.6))},
     {"color": PURPLE, "linestyle": (0, (6, 1.5, 1, 1.5))},
     {"color": INK, "linestyle": (0, (2, 2))},
@@ -235,7 +235,7 @@ def all_arms_plot(
 ) -> tuple[Figure, str]:
     """Plot each arm of these trials once. Its place in the study's `labels` sets its colour."""
     control, treatment = ARM_STYLES
-    styles = dict(zip(labels, chain([control], cycle([treatment, *_FURTHER_STYLES])), strict=False))
+    styles = dict(zip(labels, chain([control], cycle([treatment, *FURTHER_STYLES])), strict=False))
     first, by_panel, rises = trials[0], [], are_cumulative(*trials)
     for shown in zip(*map(in_panels, trials), strict=True):
         curves: dict[str, pd.DataFrame] = {}

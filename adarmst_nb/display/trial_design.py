@@ -32,7 +32,7 @@ from adarmst_nb.display.interim_report import draw_bounds
 from adarmst_nb.display.scenarios import criterion
 from adarmst_nb.display.simulation_study import method_key
 from adarmst_nb.inference.level import Level
-from adarmst_nb.inference.looks import Looks, Schedule, planned_shares, points_of
+from adarmst_nb.inference.looks import Looks, Schedule, has_futility_rule, planned_shares, points_of
 from adarmst_nb.methods.ct import ContinuousTau
 from adarmst_nb.simulation.catalogue import SCENARIO_MEANINGS
 from adarmst_nb.simulation.method import study_names
@@ -112,7 +112,7 @@ def answer(design: Design, unit: str | None = None) -> Block:
     if tau:
         primary += f" at a tau of {fmt.in_units(f'{tau:g}', unit)}"
     if margin := size.settings.get("margin"):
-        primary += f" and a margin of {fmt.in_units(f'{margin:g}', unit)}"
+        primary += f" and a margin of {fmt.in_units(f'{margin:g}', unit if tau else None)}"
     where, hardest = " in every scenario", " of the scenario that needs that many"
     if len(design.scenarios) == 1:
         where = hardest = ""
@@ -477,18 +477,20 @@ def looks(design: Design, by_look: pd.DataFrame, unit: str | None = None) -> Blo
     """Show the looks of a design that has any, from `Design.by_look`."""
     if (planned := design.size.looks) is None:
         return Blocks()
-    level = Level.among(design.size.settings)
+    level, has_margin = Level.among(design.size.settings), design.size.aim == NON_INFERIORITY
+    aim, level = (NON_INFERIORITY, level.for_benefit) if has_margin else (EFFECTS[1], level)
     block = heading("The looks") + paragraph(
         f"A look is an analysis at which the trial may stop. These are for {design.method} with "
         f"{design.size.n:,} patients. They share the level under "
         f"{spending_words(planned)}.",
         only_if(
-            planned.futility, "Trials here stop when they are futile, though a real one need not."
+            has_futility_rule(planned),
+            "Trials here stop when they are futile, though a real one need not.",
         ),
     )
     groups = {str(name): rows for name, rows in by_look.groupby("scenario", sort=False)}
     for name, rows in groups.items():
-        block += _stopping(name, rows, unit) + _shortfall(design, name, rows)
+        block += _stopping(name, rows, unit, aim) + _shortfall(design, name, rows)
     first = next(iter(groups))
     return (
         block
@@ -500,7 +502,7 @@ def looks(design: Design, by_look: pd.DataFrame, unit: str | None = None) -> Blo
             "at that look. The bound is a typical one, since a real look sets its own. The type I "
             "error has a simulation of its own, in which no trial stops for futility."
         )
-        + bounds_plot(planned, level, groups[first]["bound"].tolist(), unit)
+        + bounds_plot(planned, level, groups[first]["bound"].tolist(), unit, aim)
         + caption(f"The bounds in {first}.")
         + _flags(design, planned, unit)
     )
@@ -520,8 +522,8 @@ def _shortfall(design: Design, name: str, rows: pd.DataFrame) -> Block:
     return caution(words if is_short(measured, power) else "")
 
 
-def _stopping(name: str, rows: pd.DataFrame, unit: str | None) -> Block:
-    """Show how trials stop in one scenario."""
+def _stopping(name: str, rows: pd.DataFrame, unit: str | None, aim: str) -> Block:
+    """Show how trials stop in one scenario. Crossing the upper bound shows the `aim`."""
     first = rows.iloc[0]
     expected = ExpectedEnd(
         patients=first.expected_patients,
@@ -531,22 +533,22 @@ def _stopping(name: str, rows: pd.DataFrame, unit: str | None) -> Block:
     stops = f"a trial stops on average at {stopping_words(expected, unit)}"
     title = f"With {name}, {stops}."
     if name != NO_EFFECT:
-        rates = {effect: rows[f"{effect}_rate"].sum() for effect in EFFECTS.values()}
+        rates = {aim: rows["benefit_rate"].sum(), "harm": rows["harm_rate"].sum()}
         main, other = sorted(rates, key=lambda effect: -rates[effect])
         shares = f"{fmt.rate(rates[main])} of trials show {main}"
         shares += only_if(round(rates[other], 3), f" and {fmt.rate(rates[other])} show {other}")
         title = f"In {name}, {shares}, and {stops}."
-    return table_title(title) + look_table(rows.to_dict("records"), unit)
+    return table_title(title) + look_table(rows.to_dict("records"), unit, aim)
 
 
 @plot
 def bounds_plot(
-    planned: Looks, level: Level, bounds: list[float], unit: str | None
+    planned: Looks, level: Level, bounds: list[float], unit: str | None, aim: str = EFFECTS[1]
 ) -> tuple[Figure, str]:
     figure, points = new_figure(3.2), points_of(planned)
     axes = figure.subplots()
     futility = Schedule(planned, level).futility_bound(np.array(planned_shares(planned)))
-    draw_bounds(axes, points, bounds, futility, level)
+    draw_bounds(axes, points, bounds, futility, level, aim)
     label = "Events" if planned.events else fmt.with_unit("Time from the start of entry", unit)
     axes.set(xlim=(0, 1.05 * points[-1]), xticks=points, xlabel=label)
     legend_above(axes)
@@ -567,7 +569,9 @@ def _flags(design: Design, planned: Looks, unit: str | None) -> Block:
         "look_times": planned.times,
         "spending": planned.spending,
         "spending_gamma": planned.gamma,
-        "futility": planned.futility,
+        **given(vars(planned), "futility", "futility_power", "futility_under", "patients"),
+        "design_hazard_ratio": planned.hazard_ratio,
+        "design_change_points": planned.change_points,
     }
     adjusted = design.scenarios.values() if method.options.get("adjusted", True) else ()
     return offered("These flags give adarmst plan this test and its looks:", settings, *adjusted)

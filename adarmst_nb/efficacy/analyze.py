@@ -1,13 +1,13 @@
 """A whole study under its plan: every hypothesis, at one level for them all.
 
-`analyze_efficacy` reads a trial for each hypothesis, tests each alone as `analyze` would, and then
-adjusts their p-values together (family.py).
+`analyze_efficacy` reads a trial for each hypothesis (data.py), tests each alone as `analyze` would,
+and then adjusts their p-values together (family.py). Under a plan with looks, each is reported as
+it stood at its own last look, with its sequential p-value (looks.py).
 """
 
-import contextlib
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Literal, Self
 
@@ -16,39 +16,52 @@ import pandas as pd
 
 from adarmst_nb import text
 from adarmst_nb.analysis import plan_file
-from adarmst_nb.analysis.analyze import Analysis, analysis_of, settings_asked
+from adarmst_nb.analysis.analyze import (
+    Analysis,
+    analysis_of,
+    check_record_and_cutoff,
+    refuse_another_test,
+    refuse_unfinished,
+    settings_asked,
+)
 from adarmst_nb.analysis.compare import checked_suffix
+from adarmst_nb.analysis.look_test import with_corrections
+from adarmst_nb.analysis.looks import Monitoring, Record, record_path
 from adarmst_nb.analysis.plan_file import PlanLike
-from adarmst_nb.analysis.request import Adherence, Request, columns_of
+from adarmst_nb.analysis.request import Adherence, Request
 from adarmst_nb.analysis.tables import Subgroups, Survival, Tabulation
 from adarmst_nb.analysis.verdict import Verdict, VerdictKind
 from adarmst_nb.core import formatting as fmt
 from adarmst_nb.core.checks import Seed
-from adarmst_nb.core.errors import AmbiguousInputError, InputError, NotEstimableError, listing
+from adarmst_nb.core.errors import InputError, NotEstimableError
 from adarmst_nb.core.estimand import RMST_DIFFERENCE, TIME_GAINED
 from adarmst_nb.core.files import PathLike
 from adarmst_nb.core.notes import Note, Printable, plain
 from adarmst_nb.core.progress import stage
 from adarmst_nb.core.results import Finding, Result, frame_of
 from adarmst_nb.core.settings import given
-from adarmst_nb.core.times import standard_unit
 from adarmst_nb.core.trial import Deviation, Trial, are_enough, are_few
+from adarmst_nb.efficacy.data import StudyData
 from adarmst_nb.efficacy.family import HypothesisFamily, PlannedHypothesis
+from adarmst_nb.efficacy.looks import StudyLooks
 from adarmst_nb.efficacy.plan import EfficacyPlan, require_pvalue
+from adarmst_nb.efficacy.tipping import TippingPoint, tipping_point
 from adarmst_nb.inference.procedure import FIRST_RULES, Procedure
 from adarmst_nb.io.export import write_json, write_table
-from adarmst_nb.io.options import CARRIED, OF_THE_ESTIMAND, READING, comma_separated
-from adarmst_nb.io.read import OpenData, bundled_or_own
 
 #: The version of what `Efficacy.to_dict` and `Efficacy.export` give.
 _EFFICACY_FORMAT = 1
-#: These settings cannot override a study's plan.
-_ONLY_BY_THE_PLAN = ("paramcd", "control", "treatment", "convert_to")
 
 
 @stage("Analysing")
 def analyze_efficacy(
-    data: PathLike | pd.DataFrame, plan: PathLike | PlanLike, *, rng: Seed = None, **settings: Any
+    data: PathLike | pd.DataFrame,
+    plan: PathLike | PlanLike,
+    *,
+    record: PathLike | None = None,
+    cutoff: object = None,
+    rng: Seed = None,
+    **settings: Any,
 ) -> "Efficacy":
     """Test every hypothesis of a study's plan.
 
@@ -58,6 +71,11 @@ def analyze_efficacy(
         It has a row for each patient and endpoint, as CDISC's ADTTE does.
     plan : path, EfficacyPlan, or "colon_plan"
         The plan of the whole study.
+    record : path, optional
+        Under a plan with looks, this reports what they decided, from the record that `interim`
+        keeps. By default that lies beside the plan's file.
+    cutoff : date or str, optional
+        Analyse the study as it stood on this day, such as "2026-03-31". It needs dates of entry.
     rng : int or numpy.random.Generator, optional
         Another name for ``seed``. Without either, the seed is the plan's.
     **settings
@@ -83,27 +101,28 @@ def analyze_efficacy(
             "with efficacy_plan."
         )
     study = EfficacyPlan.of(stored)
-    if fixed := [f"{name}=" for name in _ONLY_BY_THE_PLAN if name in asked]:
-        raise InputError(
-            f"A study's plan names the endpoints, the arms and the unit. Leave out "
-            f"{fmt.joined(fixed)}."
-        )
-    planned = given(vars(study), "population", "arm")
-    reading = planned | given(asked, *READING.keys() - {"pool_strata"})
-    source = _StudyData(OpenData.of(bundled_or_own(data), reading), reading, study.hypotheses)
+    check_record_and_cutoff(record, cutoff, has_looks=study.family.has_looks)
+    if study.family.has_looks:
+        kept = Record.read(record_path(plan, record), study.sha256)
+        looks = StudyLooks(study.family, kept.looks)
+        if not looks.looks or looks.must_go_on:
+            waiting = fmt.joined(each.name for each in looks.must_go_on)
+            refuse_unfinished(kept, f"says to continue with {waiting}")
+        source = StudyData.of(data, study, asked)
+        kept.check_subject(source.subject)
+        return efficacy_at(source, looks, is_over=True).with_sensitivity(source)
+    source = StudyData.of(data, study, asked)
+    pairs = zip(study.hypotheses, source.trials, strict=True)
+    alone = [Hypothesis.tested(each, source.cut(trial, cutoff), source) for each, trial in pairs]
+    _refuse_if_none_is_tested(alone)
+    return Efficacy.of(source, alone, cutoff).with_sensitivity(source)
 
-    overrides = given(asked, *asked.keys() - READING.keys(), "pool_strata")
-    pairs = zip(study.hypotheses, source.trials(), strict=True)
-    hypotheses = _sharing_the_level(
-        study.family, [Hypothesis.tested(*pair, overrides, study.sha256) for pair in pairs]
-    )
-    by_endpoint = {
-        endpoint: [each.trial for each in hypotheses if each.planned.endpoint == endpoint]
-        + source.other_arms(endpoint)
-        for endpoint in dict.fromkeys(each.endpoint for each in study.hypotheses)
-    }
-    adherence = Adherence(study.sha256, _deviations(study, asked, hypotheses), is_for_a_study=True)
-    return Efficacy(study, {each.name: each for each in hypotheses}, by_endpoint, adherence)
+
+def efficacy_at(source: StudyData, looks: StudyLooks, *, is_over: bool) -> "Efficacy":
+    """Report a study's looks so far, from their record. This sets no bound of its own."""
+    pairs = zip(source.plan.hypotheses, source.trials, strict=True)
+    alone = [Hypothesis.at_its_last_look(*pair, source, looks, is_over=is_over) for pair in pairs]
+    return replace(Efficacy.of(source, alone, looks.looks[-1].cutoff), looks=looks)
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -116,7 +135,9 @@ class Efficacy(Printable):
         The plan that was run.
     hypotheses : mapping
         The hypotheses by name. Each has its ``pvalue``, ``adjusted_pvalue``, ``verdict``,
-        ``survival`` and ``analysis``. The last is None if its method could give no answer.
+        ``survival`` and ``analysis``. The last is None if its method could give no answer. With
+        looks, ``pvalue`` is the sequential one, and ``rejected_at`` is the number of a look.
+        ``sensitivity`` has any such analyses, by name.
 
     Examples
     --------
@@ -128,9 +149,26 @@ class Efficacy(Printable):
 
     plan: EfficacyPlan
     hypotheses: Mapping[str, "Hypothesis"]
-    #: Each endpoint has trials that, between them, hold every arm of the plan.
-    trials: Mapping[str | None, Sequence[Trial]]
+    #: Each endpoint and population has trials that, between them, hold every arm of the plan.
+    trials: Sequence[Sequence[Trial]]
     _adherence: Adherence
+    #: The last day of the data, if they were cut.
+    cutoff: object = None
+    looks: StudyLooks | None = None
+
+    @classmethod
+    def of(cls, source: StudyData, alone: list["Hypothesis"], cutoff: object) -> Self:
+        study = source.plan
+        together = _sharing_the_level(study.family, alone)
+        deviations = _deviations(study, source.asked, together)
+        adherence = Adherence(study.sha256, deviations, is_for_a_study=True)
+        by_name = {each.name: each for each in together}
+        return cls(study, by_name, source.for_the_curves(cutoff), adherence, cutoff)
+
+    def with_sensitivity(self, source: StudyData) -> Self:
+        """Return the results with each hypothesis's planned sensitivity analyses."""
+        named = {k: v.with_sensitivity(source, self.cutoff) for k, v in self.hypotheses.items()}
+        return replace(self, hypotheses=named)
 
     @property
     def deviations(self) -> Mapping[str, Deviation]:
@@ -140,12 +178,13 @@ class Efficacy(Printable):
     @property
     def population_notes(self) -> list[Note]:
         # A patient of the population should have a row for every endpoint.
-        sizes: dict[str, dict[str | None, int]] = defaultdict(dict)
+        sizes = defaultdict[tuple[str, ...], dict[str | None, int]](dict)
         for each in self.hypotheses.values():
-            for arm, n in zip(each.trial.labels, each.trial.n, strict=True):
-                sizes[arm][each.planned.endpoint] = n
-        uneven = (arm for arm in sizes if len(set(sizes[arm].values())) > 1)
-        return [Note("arm_size_differs", arm=arm, by_endpoint=sizes[arm]) for arm in uneven]
+            trial = each.latest.trial
+            for arm, n in zip(trial.labels, trial.n, strict=True):
+                sizes[arm, *trial.source.population_flags][each.planned.endpoint] = n
+        uneven = (key for key in sizes if len(set(sizes[key].values())) > 1)
+        return [Note("arm_size_differs", arm=key[0], by_endpoint=sizes[key]) for key in uneven]
 
     def plan_status(self) -> list[str]:
         """Return sentences that say whether the plan was followed."""
@@ -159,6 +198,7 @@ class Efficacy(Printable):
             "plan": self._adherence.to_dict(),
             "multiplicity": self.plan.multiplicity,
             "hypotheses": [each.to_dict() for each in self.hypotheses.values()],
+            "looks": self.looks and plain(self.looks.looks),
         }
 
     @stage("Analysing")
@@ -196,18 +236,24 @@ class Hypothesis(Printable):
     analysis: Analysis | None = None
     failure: NotEstimableError | None = None
     adjusted_pvalue: float = 1.0
-    #: It is False if no share of the level came to it, as after a failure in a fixed sequence.
-    is_reached: bool = True
+    #: The share of the level that came to it. It is 0 after a failure in a fixed sequence.
+    share: float = 1.0
     #: Whether it is rejected only because a stored plan lets a finding of harm pass its level on.
     has_level_from_harm: bool = False
+    #: Its own looks, if it has had any, and the study's look at which it was rejected.
+    monitoring: Monitoring | None = None
+    _rejected_at: int | None = None
+    #: If the study went on after its last look, the same comparison at the latest.
+    later: Tabulation | None = None
+    #: Each planned sensitivity analysis, or the reason that it could not be made.
+    sensitivity: Mapping[str, "Hypothesis | TippingPoint | NotEstimableError"] = field(
+        default_factory=dict
+    )
 
     @classmethod
-    def tested(
-        cls, planned: PlannedHypothesis, trial: Trial, overrides: Mapping[str, Any], sha256: str
-    ) -> Self:
-        """Test a hypothesis on its own, under the study's plan with that hash."""
-        asked = {k: v for k, v in overrides.items() if not (k == "margin" and planned.follows)}
-        request = Request(asked | columns_of(trial), planned.analysis, sha256)
+    def tested(cls, planned: PlannedHypothesis, trial: Trial, source: StudyData) -> Self:
+        """Test a hypothesis on its own."""
+        request = source.request(planned, trial)
         require_pvalue(request.procedure)
         untested = cls(planned=planned, trial=trial, request=request)
         try:
@@ -215,6 +261,77 @@ class Hypothesis(Printable):
         except NotEstimableError as error:
             return replace(untested, failure=error)
         return replace(untested, trial=analysis.trial, analysis=analysis)
+
+    @classmethod
+    def at_its_last_look(
+        cls,
+        planned: PlannedHypothesis,
+        whole: Trial,
+        source: StudyData,
+        looks: StudyLooks,
+        *,
+        is_over: bool,
+    ) -> Self:
+        """Report a hypothesis as the record has it, on the data as they now stand."""
+        own, latest = looks.of(planned.name), source.cut(whole, looks.looks[-1].cutoff)
+        request = source.request(planned, whole)
+        if not own:
+            cause = "The study ended before its look." if is_over else "Its look is yet to come."
+            failure = NotEstimableError(cause, "Its events are short of those that are planned.")
+            return cls(planned=planned, trial=latest, request=request, failure=failure)
+        is_earlier = own[-1].number < looks.number
+        trial = source.cut(whole, own[-1].cutoff)
+        each = cls.tested(planned, trial, source)
+        refuse_another_test(each.deviations, whole)
+        monitoring = with_corrections(
+            Monitoring(request.procedure, request.schedule.looks, own, is_over),
+            trial,
+            each.trial if each.has_test else None,
+            request,
+            stands=is_earlier,
+            least_share=looks.family.least_share,
+        )
+        later = Tabulation.without_a_test(latest, request) if is_earlier else None
+        analysis = each.analysis and replace(each.analysis.at_look(monitoring), later=later)
+        (status,) = (status for status in looks.statuses() if status.name == planned.name)
+        # A level that only a correction brings to it comes at the latest look.
+        at = status.rejected_at or looks.number
+        return replace(each, analysis=analysis, monitoring=monitoring, later=later, _rejected_at=at)
+
+    def with_sensitivity(self, source: StudyData, cutoff: object) -> Self:
+        """Run its sensitivity analyses, on the data of its own last look if it has looks."""
+        found: dict[str, Hypothesis | TippingPoint | NotEstimableError] = {}
+        cutoff = self.monitoring.last.cutoff if self.monitoring else cutoff
+        for each in self.planned.sensitivity or ():
+            try:
+                if each.tipping_point is None:
+                    other, trial = source.changed_by(each, self.planned)
+                    planned = replace(self.planned, analysis=each.analysis)
+                    found[each.name] = Hypothesis.tested(planned, other.cut(trial, cutoff), other)
+                elif self.analysis:
+                    reasons = each.tipping_point
+                    found[each.name] = tipping_point(self.analysis, reasons, share=self.share)
+            except NotEstimableError as error:
+                found[each.name] = error
+            except InputError as error:
+                raise InputError(
+                    f"In {self.name}, for the sensitivity analysis {each.name}: {error}"
+                ) from None
+        return replace(self, sensitivity=found)
+
+    @property
+    def is_reached(self) -> bool:
+        return self.share > 0
+
+    @property
+    def rejected_at(self) -> int | None:
+        """The number of the study's look at which it was rejected, if it was at one."""
+        return self._rejected_at if self.is_rejected else None
+
+    @property
+    def latest(self) -> Tabulation:
+        """The tables of the latest data that the study has."""
+        return self.later or self.tabulation
 
     @property
     def name(self) -> str:
@@ -255,7 +372,7 @@ class Hypothesis(Printable):
     @property
     def pvalue(self) -> float | None:
         """The p-value before it is adjusted. That of a test of non-inferiority is one-sided."""
-        return self.finding.pvalue
+        return self.monitoring.strongest.pvalue if self.monitoring else self.finding.pvalue
 
     @property
     def pvalue_to_adjust(self) -> float:
@@ -278,13 +395,10 @@ class Hypothesis(Printable):
         """Whether an unadjusted interval shows harm that the verdict's kind does not convey."""
         if self.verdict.kind in ("harm", "benefit"):
             return False  # a verdict that names a winner has already weighed every period
-        check, ends = self.tabulation.follow_up_check, self.finding.interval
-        competing = self.tabulation.competing_check
-        return bool(
-            (check and check.established(-1))
-            or (competing and competing.established(-1))
-            or (ends and self.procedure.side_of(*ends) < 0)
-        )
+        own, ends = self.tabulation, self.finding.interval
+        found = own.follow_up_check, self.latest.follow_up_check, own.competing_check
+        is_shown = any(check and check.established(-1) for check in found)
+        return is_shown or bool(ends and self.procedure.side_of(*ends) < 0)
 
     @property
     def has_a_trade_off(self) -> bool:
@@ -327,8 +441,7 @@ class Hypothesis(Printable):
     def tabulation(self) -> Tabulation:
         if self.analysis:
             return self.analysis.tabulation
-        landmarks, computing = self.request.landmarks, self.request.computing
-        return Tabulation.without_a_test(self.trial, self.procedure, landmarks, computing)
+        return Tabulation.without_a_test(self.trial, self.request)
 
     @property
     def survival(self) -> Survival:
@@ -345,6 +458,8 @@ class Hypothesis(Printable):
         analysis = self.analysis
         return self._test_columns | plain(
             {
+                "population": self.planned.population,
+                "rejected_at": self.rejected_at,
                 "verdict": self.verdict.to_dict(),
                 "settings": analysis and analysis.settings,
                 "finding": analysis and analysis.primary,
@@ -352,11 +467,28 @@ class Hypothesis(Printable):
                 "survival": self.survival.to_dict(),
                 "subgroups": self.subgroups,
                 "trial": self.trial.describe(),
+                "correction": self.monitoring and self.monitoring.correction,
+                "sensitivity": [_exported(*each) for each in self.sensitivity.items()],
             }
         )
 
     def to_row(self) -> dict[str, Any]:
         """Return its cells in `Efficacy.to_frame`."""
+        return (
+            self._test_columns
+            | self.estimate_columns
+            | {
+                "verdict": self.verdict.kind,
+                "verdict_text": " ".join(self.verdict.paragraphs),
+                "competing": ", ".join(self.trial.causes[1:]) or None,
+                "weighted": self.trial.estimand.weighting is not None,
+                "population": self.planned.population,
+                "rejected_at": self.rejected_at,
+            }
+        )
+
+    @property
+    def estimate_columns(self) -> dict[str, Any]:
         found, procedure = self.finding, self.procedure
         if not self.has_test and (result := self.estimate):
             measure = RMST_DIFFERENCE if result.measure in TIME_GAINED else result.measure
@@ -364,7 +496,7 @@ class Hypothesis(Printable):
             found = replace(found, tau=result.tau, estimate=estimate)
         low, high = found.interval or (None, None)
         ratio, ratio_low, ratio_high = self.survival.to_dict()["hazard_ratio"] or [None] * 3
-        return self._test_columns | {
+        return {
             "pvalue_sides": procedure.test_level.sides,
             "method": found.method,
             "tau": found.tau,
@@ -376,10 +508,6 @@ class Hypothesis(Printable):
             "hazard_ratio": ratio,
             "hazard_ratio_low": ratio_low,
             "hazard_ratio_high": ratio_high,
-            "verdict": self.verdict.kind,
-            "verdict_text": " ".join(self.verdict.paragraphs),
-            "competing": ", ".join(self.trial.causes[1:]) or None,
-            "weighted": self.trial.estimand.weighting is not None,
         }
 
     @property
@@ -403,28 +531,37 @@ class Hypothesis(Printable):
         return text.blocks.paragraphs([f"{self.name}: {self.subject}", *self.verdict.paragraphs])
 
 
-def _sharing_the_level(family: HypothesisFamily, alone: list[Hypothesis]) -> list[Hypothesis]:
-    """Share the study's level among hypotheses that have each been tested alone."""
+def _exported(name: str, found: "Hypothesis | TippingPoint | NotEstimableError") -> dict[str, Any]:
+    """Return a sensitivity analysis as the JSON has it."""
+    if isinstance(found, NotEstimableError):
+        return {"name": name, "failure": found.cause}
+    if isinstance(found, TippingPoint):
+        return {"name": name, "tipping_point": found.to_dict()}
+    counts = {"patients": found.trial.n, "events": found.trial.events}
+    return {"name": name, **counts, "pvalue": found.pvalue, **found.estimate_columns}
+
+
+def _refuse_if_none_is_tested(alone: Sequence[Hypothesis]) -> None:
     if not any(each.analysis for each in alone):
         raise NotEstimableError(
             "No hypothesis can be tested.", f"In {alone[0].name}: {alone[0].failure}"
         )
+
+
+def _sharing_the_level(family: HypothesisFamily, alone: list[Hypothesis]) -> list[Hypothesis]:
+    """Share the study's level among hypotheses that have each been tested alone."""
     pvalues, rejects = [each.pvalue_to_adjust for each in alone], alone[0].procedure.level.rejects
     leans_to_harm = np.array([each.leans_towards_harm for each in alone])
     passes_nothing = leans_to_harm & (family.rules != FIRST_RULES)
     adjusted = family.adjusted(pvalues, passes_nothing)
     from_harm = rejects(adjusted) & ~rejects(family.adjusted(pvalues, leans_to_harm))
-    reached, together = family.reached(rejects(adjusted), passes_nothing), []
+    shares, together = family.shares(rejects(adjusted), passes_nothing).tolist(), []
     for i, each in enumerate(alone):
-        shared = {
-            "adjusted_pvalue": adjusted[i].item(),
-            "has_level_from_harm": from_harm[i].item(),
-            "is_reached": reached[i],
-        }
+        shared = {"adjusted_pvalue": adjusted[i].item(), "has_level_from_harm": from_harm[i].item()}
         analysis = each.analysis
         if analysis and not (len(alone) == 1 and adjusted[i] == pvalues[i]):
-            analysis = replace(analysis, **shared)
-        together.append(replace(each, analysis=analysis, **shared))
+            analysis = replace(analysis, is_reached=shares[i] > 0, **shared)
+        together.append(replace(each, analysis=analysis, share=shares[i], **shared))
     return together
 
 
@@ -442,97 +579,3 @@ def _deviations(
             is_common = all(other.deviations.get(name) == pair for other in hypotheses)
             found[name if is_common else f"{name} of {each.name}"] = pair
     return found
-
-
-@dataclass(frozen=True)
-class _StudyData:
-    """A study's data, which are opened once and give a trial for each hypothesis."""
-
-    data: OpenData
-    #: These keywords of `read_trial` hold for every hypothesis, and override its own columns.
-    reading: Mapping[str, Any]
-    hypotheses: Sequence[PlannedHypothesis]
-
-    def trials(self) -> list[Trial]:
-        """Return each hypothesis's trial. One error names all that the data lack of the plan."""
-        trials, errors = [], []
-        lacks = [lack for each in self.hypotheses for lack in self._lacking_columns(each)]
-        for each in self.hypotheses:
-            try:
-                trials.append(self._trial(each, self._keywords(each)))
-            except InputError as error:
-                lacks += _lacking_values(each, error)
-                errors.append(error)
-        if lacks:
-            listed = "".join(f"\n- {lack}" for lack in dict.fromkeys(lacks))
-            raise InputError(
-                f"The plan names what {self.data.name or 'the table'} lacks:{listed}\nCheck that "
-                "it is the right file. Baseline columns can come from a second file, with adsl=. "
-                "If the plan is wrong, write a new one."
-            )
-        if errors:
-            raise errors[0]
-        return trials
-
-    def other_arms(self, endpoint: str | None) -> list[Trial]:
-        """Return trials of the arms that have this endpoint but no test on it, for the curves."""
-        own = [each for each in self.hypotheses if each.endpoint == endpoint]
-        arms = dict.fromkeys(arm for each in self.hypotheses for arm in each.arms)
-        keywords = self._keywords(own[0]) | dict.fromkeys(CARRIED, ())
-        trials = []
-        for arm in (arm for arm in arms if not any(arm in each.arms for each in own)):
-            with contextlib.suppress(AmbiguousInputError):
-                trials.append(self._trial(own[0], keywords | {"treatment": arm}))
-        return trials
-
-    def _keywords(self, each: PlannedHypothesis) -> dict[str, Any]:
-        rows = {"paramcd": each.endpoint, "control": each.control, "treatment": each.treatment}
-        settings = Request(self.reading, each.analysis).settings
-        return given(settings, *CARRIED, *OF_THE_ESTIMAND) | dict(self.reading) | rows
-
-    def _trial(self, each: PlannedHypothesis, keywords: dict[str, Any]) -> Trial:
-        keywords = keywords | {"convert_to": standard_unit(each.plan.time_unit or "")}
-        if self.reading.get("competing") and each.endpoint not in self._with_the_asked_cause:
-            keywords["competing"] = each.analysis.get("competing")
-        return self.data.trial(keywords)
-
-    @cached_property
-    def _with_the_asked_cause(self) -> set[str | None]:
-        """The endpoints that an override of `competing` suits. If none, all are to refuse it."""
-        suited = set()
-        for each in self.hypotheses:
-            with contextlib.suppress(InputError):
-                self.data.trial(self._keywords(each) | {"censor_competing": True})
-                suited.add(each.endpoint)
-        return suited or {each.endpoint for each in self.hypotheses}
-
-    def _lacking_columns(self, each: PlannedHypothesis) -> list[str]:
-        keywords = self._keywords(each)
-        lacks = [
-            f"The column {name!r}, under {option}."
-            for option in ("population", "arm", *CARRIED, "case_weights", "propensity", "balance")
-            for name in comma_separated(keywords.get(option), self.data.has_column)
-            if not self.data.has_column(str(name))
-        ]
-        if each.endpoint and not self.data.has_endpoints:
-            lacks.append(f"The endpoint {each.endpoint!r}. There is no PARAMCD column.")
-        return lacks
-
-
-def _lacking_values(each: PlannedHypothesis, error: InputError) -> list[str]:
-    """Return a line for the endpoint or each arm that, by this error, the data lack."""
-    questions = error.questions if isinstance(error, AmbiguousInputError) else {}
-    if "paramcd" in questions:
-        found = listing(questions["paramcd"])
-        if each.endpoint is None:
-            raise InputError(
-                f"The data hold the endpoints {found}, and the plan names none. Write one "
-                "that does."
-            )
-        return [f"The endpoint {each.endpoint!r}. There are only {found}."]
-    where = f" for {each.endpoint}" if each.endpoint else ""
-    return [
-        f"The arm {getattr(each, role)!r}{where}. There are only {listing(questions[role])}."
-        for role in ("control", "treatment")
-        if role in questions
-    ]

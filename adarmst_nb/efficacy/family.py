@@ -1,8 +1,9 @@
 """The hypotheses of a study, and how they share its level by the graphs of Bretz and others."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, Self
+from functools import cache, cached_property
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,12 +13,29 @@ from adarmst_nb.analysis.plan_file import rules_of
 from adarmst_nb.core import checks
 from adarmst_nb.core.arrays import Bools, Floats
 from adarmst_nb.core.errors import InputError, listing
+from adarmst_nb.inference.looks import Schedule
 
 _MULTIPLICITY = ("holm", "sequence", "graph")
 # A plan's shares add up to 1 if their sum is between these, so that three of 0.33 will do.
 _NEARLY_ALL, _ALL = 0.98, 1 + 1e-9
 # What a hypothesis fails to pass on is only rounding error if it is no more than this.
 _ROUNDING = 1e-15
+# A p-value that any share would reject, and a share that is too small to be tested at.
+_TINY, _NO_SHARE = 1e-100, 1e-9
+
+
+@dataclass(frozen=True, kw_only=True)
+class PlannedSensitivity:
+    """Another analysis of one hypothesis, which shares in no level and decides nothing."""
+
+    name: str
+    #: Its settings, in full, and the keywords of `read_trial` that give it other data.
+    analysis: Mapping[str, Any]
+    reading: Mapping[str, Any]
+    #: The patients who were censored for these reasons count as having had the event.
+    as_event: Sequence[str] = ()
+    #: If it is a tipping point: the reasons whose censoring is in doubt, or none for the default.
+    tipping_point: Sequence[str] | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -36,18 +54,41 @@ class PlannedHypothesis:
     passes: Mapping[str, float] | None = None
     #: A test of superiority that comes after all the others names its test of non-inferiority.
     follows: str | None = None
+    #: The flag of its own patients, such as a biomarker subgroup, within the study's population.
+    population: str | None = None
+    sensitivity: Sequence[PlannedSensitivity] | None = None
+
+    @classmethod
+    def of(cls, stored: Mapping[str, Any]) -> Self:
+        others = [PlannedSensitivity(**each) for each in stored.get("sensitivity", ())]
+        return cls(**{**stored, "sensitivity": others or None})
 
     @property
-    def subject(self) -> tuple[str | None, str, str]:
-        return self.endpoint, self.treatment, self.control
+    def subject(self) -> tuple[str | None, ...]:
+        return self.endpoint, self.treatment, self.control, self.population
 
     @property
     def arms(self) -> tuple[str, str]:
         return self.control, self.treatment
 
-    @property
+    @cached_property
     def plan(self) -> Plan:
         return plan_of({**self.analysis, "rules": rules_of(self.analysis, is_of_a_study=True)})
+
+    @property
+    def schedule(self) -> Schedule:
+        """Its looks with the study's whole level. It must have some."""
+        assert self.plan.looks is not None
+        return self.plan.procedure.schedule(self.plan.looks)
+
+
+class Rejections(NamedTuple):
+    """How far the testing of a study's hypotheses has come."""
+
+    #: Each has 0 unless it is rejected, and then 1, or −1 if it passes nothing on.
+    sides: tuple[int, ...]
+    #: Each has this share of the level, or had it when it was rejected.
+    shares: tuple[float, ...]
 
 
 @dataclass(frozen=True)
@@ -68,6 +109,10 @@ class HypothesisFamily:
         """The edition of the rules, which is the same for every hypothesis."""
         return self.hypotheses[0].plan.rules
 
+    @property
+    def has_looks(self) -> bool:
+        return self.hypotheses[0].plan.looks is not None
+
     def adjusted(self, pvalues: Sequence[float], passes_nothing: Bools) -> Floats:
         """Adjust the p-values. A hypothesis that passes nothing on keeps later ones waiting."""
         count = len(self.first)
@@ -79,15 +124,43 @@ class HypothesisFamily:
         least = 1.0 if passes_nothing[:count].any() else first.max()
         return np.append(first, np.maximum(least, own))
 
-    def reached(self, is_rejected: Bools, passes_nothing: Bools) -> list[bool]:
-        """Tell whether each had a share of the level, once the rejected had passed theirs on."""
-        # With a p-value of 0, a hypothesis is rejected exactly if any share comes to it.
-        pvalues = np.where(is_rejected, 0.0, 1.0)
-        with_zero = np.where(np.eye(len(pvalues)), 0.0, pvalues)
-        return [
-            bool(self.adjusted(row.tolist(), passes_nothing)[i] == 0)
-            for i, row in enumerate(with_zero)
+    def shares(self, is_rejected: Bools, passes_nothing: Bools) -> Floats:
+        """Return the share of the level that comes to each, from the others that are rejected."""
+        # A tiny p-value is adjusted to itself divided by its share, or else to 1.
+        with_tiny = np.where(np.eye(len(is_rejected)), _TINY, np.where(is_rejected, 0.0, 1.0))
+        adjusted = [
+            self.adjusted(row.tolist(), passes_nothing)[i] for i, row in enumerate(with_tiny)
         ]
+        shares = np.round(_TINY / np.array(adjusted), 12)
+        return np.where(shares > _NO_SHARE, shares, 0.0)
+
+    @cached_property
+    def at_the_start(self) -> Rejections:
+        none = (0,) * len(self.hypotheses)
+        return Rejections(none, self._shares_after(none))
+
+    @property
+    def least_share(self) -> float:
+        """The least share with which any hypothesis starts, of those that have one."""
+        return min(filter(None, self.at_the_start.shares))
+
+    def tested(self, so_far: Rejections, side_at: Callable[[int, float], int]) -> Rejections:
+        """Go on testing until no more can be rejected.
+
+        `side_at` takes a hypothesis's place and its share, and returns its side in `Rejections`.
+        """
+        while True:
+            pairs = enumerate(zip(*so_far, strict=True))
+            sides = tuple(side or (side_at(i, share) if share else 0) for i, (side, share) in pairs)
+            if sides == so_far.sides:
+                return so_far
+            shares = zip(sides, so_far.shares, self._shares_after(sides), strict=True)
+            so_far = Rejections(sides, tuple(then if side else now for side, then, now in shares))
+
+    @cached_property
+    def _shares_after(self) -> Callable[[tuple[int, ...]], tuple[float, ...]]:
+        """A function from the sides to the shares. Simulated trials ask for the same few."""
+        return cache(lambda s: tuple(self.shares(np.not_equal(s, 0), np.less(s, 0)).tolist()))
 
     def graph(self) -> "Graph":
         """Return the graph of the first hypotheses."""
@@ -106,6 +179,13 @@ class HypothesisFamily:
             for other in self.hypotheses[:place]:
                 if (each.subject, each.analysis) == (other.subject, other.analysis):
                     raise InputError(f"{other.name} and {each.name} are one test. Keep either.")
+        unmonitored = [each.name for each in self.first if not each.plan.looks]
+        if 0 < len(unmonitored) < len(self.first):
+            raise InputError(
+                f"The study has looks, but gives none to {listing(unmonitored)}. A test that came "
+                "whenever the others ended would not keep its level. Give each its looks: for a "
+                "single analysis, one number will do, as in looks: {events: [360]}."
+            )
         if self.multiplicity == "graph":
             self._check_graph()
         elif weighted := [h.name for h in self.first if h.weight is not None or h.passes]:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property, partial
 from typing import Any, Self
 
 from adarmst_nb import text
@@ -14,11 +14,13 @@ from adarmst_nb.core.estimand import RMST_DIFFERENCE
 from adarmst_nb.core.files import PathLike
 from adarmst_nb.core.notes import Printable, plain
 from adarmst_nb.core.patients import label_of
-from adarmst_nb.core.settings import check_keys, given, parsed, without_none
-from adarmst_nb.efficacy.family import HypothesisFamily, PlannedHypothesis
+from adarmst_nb.core.settings import check_keys, given, parsed, read_yaml, without_none
+from adarmst_nb.efficacy.family import HypothesisFamily, PlannedHypothesis, PlannedSensitivity
+from adarmst_nb.efficacy.tipping import refuse_tipping
 from adarmst_nb.inference.procedure import CURRENT_RULES, Procedure
 from adarmst_nb.io.deaths import counts_every_death, is_death
 from adarmst_nb.methods.registry import (
+    TABLE_SETTINGS,
     method_and_test,
     method_in,
     method_options,
@@ -26,14 +28,17 @@ from adarmst_nb.methods.registry import (
     procedure_named,
 )
 
-#: The keywords of `efficacy_plan` that `analysis_plan` lacks.
+#: The keywords of `efficacy_plan` that are not among `plan_settings`.
 STUDY_KEYS = (
     "population", "arm", "control", "treatments", "endpoints", "hypotheses", "multiplicity",
+    "looks", "sensitivity",
 )  # fmt: skip
 #: These settings are the same for every hypothesis.
 _OF_THE_STUDY = ("time_unit", "confidence_level", "alternative", "seed")
 #: A hypothesis has these keys beside its settings.
-_OF_A_HYPOTHESIS = ("endpoint", "treatment", "control", "weight", "passes")
+_OF_A_HYPOTHESIS = ("endpoint", "treatment", "control", "weight", "passes", "population")
+#: A sensitivity analysis may change these keywords of `read_trial`, where `endpoint` is `paramcd`.
+_OTHER_DATA = ("population", "arm", "endpoint", "time", "event", "event_value")
 
 
 def efficacy_plan(
@@ -64,12 +69,15 @@ def efficacy_plan(
         By default, each treatment on the first endpoint, then on the next. Each has an
         ``endpoint`` and a ``treatment``, and may have its own ``control`` and settings. In a graph
         it has a ``weight``, and ``passes``: the share of that which goes on to each of the others.
+        Its own ``population`` is the flag of a subgroup, within the study's population.
     multiplicity : {"holm", "sequence", "graph"}
         How the hypotheses share the level.
     population, arm : str, optional
         The columns with the population's flag and with the arm.
     **settings
-        The settings of `analysis_plan`, for every hypothesis that does not set its own.
+        The settings of `analysis_plan`, for every hypothesis that does not set its own. Among them
+        are the ``looks``, which count the events of a hypothesis's own two arms and population.
+        ``sensitivity`` maps names to the settings that each further analysis changes.
 
     Returns
     -------
@@ -128,7 +136,7 @@ class EfficacyPlan(Printable):
     @classmethod
     def of(cls, settings: Mapping[str, Any]) -> Self:
         """Return the plan whose `to_dict` gives these settings."""
-        planned = tuple(PlannedHypothesis(**each) for each in settings["hypotheses"])
+        planned = tuple(PlannedHypothesis.of(each) for each in settings["hypotheses"])
         population, arm = settings.get("population"), settings.get("arm")
         return cls(population, arm, settings["multiplicity"], planned)
 
@@ -146,7 +154,7 @@ class EfficacyPlan(Printable):
         """Return a draft for the statistical analysis plan."""
         return "\n\n".join(text.plans.study_paragraphs(self))
 
-    @property
+    @cached_property
     def family(self) -> HypothesisFamily:
         return HypothesisFamily(self.multiplicity, self.hypotheses)
 
@@ -156,6 +164,17 @@ class EfficacyPlan(Printable):
 
     def _blocks(self) -> "text.blocks.Block":
         return text.brief.study_plan(self)
+
+
+def study_plan_in(path: PathLike, **settings: Any) -> EfficacyPlan:
+    """Return the plan of the study that a YAML file describes, with the settings laid over it."""
+    if "alpha" in (study := read_yaml(path)):
+        raise InputError(
+            f"{path} sets alpha. Give the level as confidence_level instead: for a one-sided "
+            "2.5%, that is 0.975, with alternative set to greater."
+        )
+    keys = [*STUDY_KEYS, *plan_settings()]
+    return efficacy_plan(**check_keys(study | settings, str(path), keys, required=["time_unit"]))
 
 
 def read_plan(path: PathLike) -> Plan | EfficacyPlan:
@@ -189,7 +208,7 @@ def _hypotheses_of(
     control: Any, treatments: Any, endpoints: Any, listed: Any, settings: Mapping[str, Any]
 ) -> tuple[PlannedHypothesis, ...]:
     """Return the hypotheses that the arguments of `efficacy_plan` describe."""
-    own_settings = [name for name in plan_settings() if name not in _OF_THE_STUDY]
+    own_settings = [*_own_settings(), "looks", "sensitivity"]
     by_endpoint = {
         name: check_keys(own or {}, f"The endpoint {name}", own_settings)
         for name, own in _named("endpoints", endpoints).items()
@@ -213,6 +232,7 @@ def _hypotheses_of(
             planned.append(_hypothesis(name, endpoint, control, arms, layers))
         except InputError as error:
             raise InputError(f"In {name}: {error}") from None
+    _refuse_shared_endpoint(planned, settings)
     _refuse_unused(planned, list(by_endpoint), arms, settings)
     return *planned, *_of_superiority(planned)
 
@@ -248,7 +268,68 @@ def _hypothesis(
         weight=None if own.get("weight") is None else share("weight", own["weight"]),
         passes={_label("passes", k): share("A share of passes", v) for k, v in passes.items()}
         or None,
+        population=own.get("population") and _label("population", own["population"]),
+        sensitivity=[_sensitivity(*each, layers) for each in _sensitivities(layers)] or None,
     )
+
+
+def _own_settings() -> list[str]:
+    return [name for name in plan_settings() if name not in _OF_THE_STUDY]
+
+
+def _sensitivities(layers: Sequence[Mapping[str, Any]]) -> list[tuple[str, Any]]:
+    """Return the name and the settings of each. A layer adds its own, and null takes some away."""
+    named: dict[str, Any] = {}
+    for layer in layers:
+        if (own := layer.get("sensitivity", {})) is not None and not isinstance(own, Mapping):
+            raise InputError(
+                f"sensitivity is {own!r}. Give each analysis a name and its settings, as in "
+                "{unstratified: {strata: []}}."
+            )
+        named = {} if own is None else named | _named("sensitivity analyses", own)
+    return list(without_none(named).items())
+
+
+def _sensitivity(name: str, stated: Any, layers: Sequence[Mapping[str, Any]]) -> PlannedSensitivity:
+    known = [*_OTHER_DATA, "as_event", "tipping_point", *_own_settings()]
+    own = check_keys(stated, f"The sensitivity analysis {name}", known)
+    tipping = own.get("tipping_point")
+    if not own or (tipping and len(own) > 1):
+        raise InputError(
+            f"The sensitivity analysis {name} must either change some setting, or have "
+            "tipping_point alone. Correct it."
+        )
+    unset = {"looks": None} | ({"pool_strata": None} if "strata" in own else {})
+    try:
+        analysis = _analysis([*layers, unset, own])
+        if tipping:
+            is_plain = not given(analysis, "competing", "case_weights", "propensity")
+            refuse_tipping(procedure_for(analysis), is_plain=is_plain)
+    except InputError as error:
+        raise InputError(f"for the sensitivity analysis {name}: {error}") from None
+    reading = {
+        "paramcd" if key == "endpoint" else key: ",".join(_named(key, value))
+        for key, value in given(own, *_OTHER_DATA).items()
+    }
+    return PlannedSensitivity(
+        name=name,
+        analysis=analysis,
+        reading=reading,
+        as_event=list(_named("as_event", own.get("as_event"))),
+        tipping_point=[]
+        if tipping is True
+        else list(_named("tipping_point", tipping or None)) or None,
+    )
+
+
+def _refuse_shared_endpoint(planned: Sequence[PlannedHypothesis], study: Mapping[str, Any]) -> None:
+    """Refuse one other endpoint as a sensitivity analysis of several."""
+    for name, own in _sensitivities([study]):
+        if "endpoint" in own and len({each.endpoint for each in planned}) > 1:
+            raise InputError(
+                f"The sensitivity analysis {name} names an endpoint, which cannot stand for all of "
+                "the study's. Put it under the endpoint that it is for."
+            )
 
 
 def _analysis(layers: Sequence[Mapping[str, Any]]) -> dict[str, Any]:
@@ -259,21 +340,34 @@ def _analysis(layers: Sequence[Mapping[str, Any]]) -> dict[str, Any]:
     known, settings = plan_settings(), dict[str, Any]()
     for layer in layers:
         if layer.get("method", settings.get("method")) != settings.get("method"):
+            if settings.get("margin") is not None and "margin" not in layer:
+                _refuse_other_margin(settings, layer)
             settings = {k: v for k, v in settings.items() if _is_inherited(k, layer)}
-        settings |= {name: value for name, value in layer.items() if name in known}
+        settings |= {name: value for name, value in layer.items() if name in (*known, "looks")}
+    looks = settings.pop("looks", None)
     settings = parsed(settings, known)
     of_tables = {}
     if "tau" in settings and not _estimates_rmst(settings):
         of_tables["tau"] = known["tau"].read("tau", settings.pop("tau"))
-    fixed = without_none(analysis_plan(**settings).to_dict()) | of_tables
+    fixed = without_none(analysis_plan(**settings, looks=looks).to_dict()) | of_tables
     fixed["rules"] = CURRENT_RULES
     require_pvalue(procedure_for(fixed))
     return fixed
 
 
+def _refuse_other_margin(settings: Mapping[str, Any], layer: Mapping[str, Any]) -> None:
+    """Refuse to take a margin of time for a hazard ratio, or the reverse."""
+    methods = _procedure_in(settings), _procedure_in(layer)
+    if all("margin" in each.declared() for each in methods):
+        raise InputError(
+            f"The margin is for {methods[0].name}, and means something else to {methods[1].name}. "
+            "Give that its own margin, or null for none."
+        )
+
+
 def _is_inherited(name: str, layer: Mapping[str, Any]) -> bool:
     """Tell whether a layer that changes the method inherits this setting."""
-    if name == "margin":  # so that it is refused, and not lost
+    if name in ("margin", *TABLE_SETTINGS):  # a margin is to be refused, and not lost
         return True
     if name == "tau" and not _estimates_rmst(layer):  # for the tables
         return True
@@ -323,7 +417,13 @@ def _of_superiority(planned: Sequence[PlannedHypothesis]) -> Iterator[PlannedHyp
             analysis = {name: value for name, value in each.analysis.items() if name != "margin"}
             name = f"{each.name} superiority"
             yield replace(
-                each, name=name, analysis=analysis, weight=None, passes=None, follows=each.name
+                each,
+                name=name,
+                analysis=analysis,
+                weight=None,
+                passes=None,
+                follows=each.name,
+                sensitivity=None,
             )
 
 

@@ -36,13 +36,13 @@ def logrank_terms(fits: Fits) -> LogrankTerms:
     return terms
 
 
-def log_hazard_ratios(fits: Fits) -> tuple[Floats, Floats]:
-    """Return each trial's log hazard ratio and its standard error.
+def log_hazard_ratios(fits: Fits, *, efron: bool = True) -> tuple[Floats, Floats]:
+    """Return each trial's log hazard ratio and its error, with Efron's or Breslow's ties.
 
     Both are NaN if an arm has no event while the other is at risk.
     """
     estimates, errors = np.empty((2, len(fits)))
-    _fill_ratios(fits.batch, estimates, errors)
+    _fill_ratios(fits.batch, efron, estimates, errors)
     return estimates, errors
 
 
@@ -88,7 +88,7 @@ def _fill_terms(batch: Layouts, terms: LogrankTerms) -> None:
 
 
 @kernel
-def _fill_ratios(batch: Layouts, estimates: Floats, errors: Floats) -> None:
+def _fill_ratios(batch: Layouts, efron: bool, estimates: Floats, errors: Floats) -> None:
     n = batch.cells.shape[1]
     sets, control, treatment = np.empty((n, 5)), np.empty(n), np.empty(n)
     for trial in range(len(batch.cells)):
@@ -99,9 +99,9 @@ def _fill_ratios(batch: Layouts, estimates: Floats, errors: Floats) -> None:
                 at_risk0, at_risk1 = sets[i, _AT_RISK0], sets[i, _AT_RISK1]
                 events0, events1 = sets[i, _EVENTS0], sets[i, _EVENTS1]
                 if at_risk0 > 0.0 and at_risk1 > 0.0:
-                    # Efron: the k-th of d tied events finds k/d of each of them gone.
+                    # Efron: the k-th of d tied events finds k/d of each gone. Breslow: none.
                     for k in range(int(events0 + events1)):
-                        gone = k / (events0 + events1) if k else 0.0
+                        gone = k / (events0 + events1) if k and efron else 0.0
                         control[Index(n_events)] = at_risk0 - gone * events0
                         treatment[Index(n_events)] = at_risk1 - gone * events1
                         n_events += 1

@@ -104,6 +104,18 @@ def gaussian_maxima(
     return Maxima(components, index, z, np.minimum(1.0, level.pvalues(z) * count), critical)
 
 
+def chance_of_being_first(
+    correlation: Floats, earlier: Floats, bound: float, *, is_quick: bool
+) -> float:
+    """Return the chance that no earlier z crossed its bound, given that the last crosses this."""
+    slopes = correlation[-1, :-1]
+    values, vectors = np.linalg.eigh(correlation[:-1, :-1] - np.outer(slopes, slopes))
+    uniform, normal = _points(len(slopes), _QUICK if is_quick else _PRECISE)
+    last = -ndtri(uniform * ndtr(-bound))
+    others = np.outer(slopes, last) + (vectors * np.sqrt(values.clip(0))) @ normal
+    return float((others <= earlier[:, None]).all(axis=0).mean())
+
+
 class _Tail:
     """The tail of the maximum under the null hypothesis, for each of some correlation matrices."""
 

@@ -126,6 +126,13 @@ class Incidence:
             sums += basis[..., term, None] * _so_far(self.gone[..., term, None] * columns)[at]
         return Moments(estimates, np.dstack([left, staying]), np.dstack([basis, right])), sums
 
+    def influences(self, time: float) -> Floats:
+        """Return each patient's influence on the first trial's time lost, in order of leaving."""
+        n_gone = int(self.time[0].searchsorted(time * SHORT_OF, "right"))
+        basis = np.array([1.0, time, time * self.incidence[0, n_gone] - self.offset[0, n_gone]])
+        staying = self.weight[0, n_gone:] * (self.at_risk[0, n_gone] @ basis)
+        return np.append(self.gone[0, :n_gone] @ basis, staying)
+
 
 def _so_far(values: Floats) -> Floats:
     return np.concatenate([0 * values[:, :1], values.cumsum(axis=1)], axis=1)

@@ -1,7 +1,7 @@
 """The interim looks that a trial plans, and how its alpha is spent over them."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, fields, replace
 from functools import lru_cache
 from typing import Any, TypeAlias
@@ -14,7 +14,7 @@ from scipy.special import ndtr, ndtri
 from adarmst_nb.core import checks
 from adarmst_nb.core.arrays import Floats
 from adarmst_nb.core.errors import InputError
-from adarmst_nb.core.limits import MAX_LOOKS
+from adarmst_nb.core.limits import MAX_LOOKS, MAX_PIECES, MAX_ROWS
 from adarmst_nb.core.notes import as_call, plain
 from adarmst_nb.core.settings import check_keys, given, without_none
 from adarmst_nb.inference.level import Level
@@ -22,6 +22,12 @@ from adarmst_nb.inference.level import Level
 OBRIEN_FLEMING, POCOCK, HWANG_SHIH_DECANI = "obrien-fleming", "pocock", "hwang-shih-decani"
 SPENDING_FUNCTIONS = OBRIEN_FLEMING, POCOCK, HWANG_SHIH_DECANI
 _LARGEST_GAMMA = 40
+#: The effects under which conditional power is given.
+TREND, DESIGN = "trend", "design"
+#: A look at this share of the trial is the final one, and one is near the end from the second.
+AS_GOOD_AS_ALL, NEAR_THE_END = 0.99, 0.95
+# A look stands for a planned one that is within this multiple of it.
+_SAME_LOOK = 1.15
 
 # The fineness of the grid of integration, and the least growth in information that it resolves.
 # Rounding a smaller growth up to that lowers the correlation, which can only raise a bound.
@@ -56,6 +62,16 @@ class Looks:
     futility : float or sequence of float, optional
         The trial may stop at an interim look whose z is below this: one value for them all, or one
         for each. The rule is non-binding, so it changes no bound.
+    futility_power : float, optional
+        The trial may also stop at an interim look whose conditional power is below this.
+    futility_under : {"trend", "design"}, optional
+        The effect under which that rule takes the conditional power. By default it is the trend.
+    hazard_ratio : float or sequence of float, optional
+        The effect that the design assumes, under which a look also gives the conditional power.
+    change_points : sequence of float, optional
+        For several hazard ratios, the time since entry from which each one holds.
+    patients : int, optional
+        The planned number of patients. A conditional power that is simulated ends entry there.
 
     Attributes
     ----------
@@ -79,6 +95,11 @@ class Looks:
     spending: str = OBRIEN_FLEMING
     gamma: float | None = None
     futility: float | Sequence[float] | None = None
+    futility_power: float | None = None
+    futility_under: str | None = None
+    hazard_ratio: float | Sequence[float] | None = None
+    change_points: Sequence[float] | None = None
+    patients: int | None = None
 
     def __post_init__(self) -> None:
         stated = given(vars(self), "events", "times", "information")
@@ -105,6 +126,7 @@ class Looks:
             {name: points},
             gamma=None if self.gamma is None else float(self.gamma),
             futility=_checked_futility(self.futility, len(points) - 1),
+            **_checked_for_conditional_power(self, len(points) - 1),
         )
 
     def __len__(self) -> int:
@@ -145,6 +167,20 @@ def ending_at(looks: Looks, events: int) -> Looks:
     return replace(looks, events=counts[1:], information=None)
 
 
+def has_futility_rule(looks: Looks) -> bool:
+    return bool(looks.futility or looks.futility_power)
+
+
+def without_futility(looks: Looks) -> Looks:
+    return replace(looks, futility=None, futility_power=None, futility_under=None)
+
+
+def still_to_come(looks: Looks, share: float) -> list[float]:
+    """Return the planned looks that follow one at that share. One that it stands for does not."""
+    *interim, final = points_of(looks)
+    return [*(point for point in interim if point > _SAME_LOOK * share * final), final]
+
+
 def _rising(name: str, values: Any, *, are_shares: bool) -> tuple[float, ...]:
     """Check a list of numbers that has one for each look, each above the one before."""
     listed = [values] if np.isscalar(values) else values
@@ -168,6 +204,40 @@ def _checked_futility(futility: Any, n_interim: int) -> tuple[float, ...] | None
             "final one. Give one z for them all, or one for each."
         )
     return values * (n_interim // len(values))
+
+
+def _checked_for_conditional_power(looks: Looks, n_interim: int) -> dict[str, Any]:
+    """Return those of the settings of conditional power that were given, checked."""
+    checked: dict[str, Any] = {}
+    if looks.patients is not None:
+        checked["patients"] = checks.whole_number(
+            "patients", looks.patients, least=2, most=MAX_ROWS
+        )
+    stated, starts = looks.hazard_ratio, looks.change_points
+    if stated is not None or starts is not None:
+        listed = [stated] if stated is None or np.isscalar(stated) else stated
+        ratios = checks.numbers("hazard_ratio", listed, checks.ratio, longest=MAX_PIECES)
+        starts = checks.numbers("change_points", [0] if starts is None else starts)
+        if len(ratios) != len(starts) or starts[0] != 0 or (np.diff(starts) <= 0).any():
+            raise InputError(
+                f"change_points is {list(starts)}, and hazard_ratio is {list(ratios)}. Give the "
+                "time from which each ratio holds, rising from 0."
+            )
+        checked["hazard_ratio"] = ratios if ratios[1:] else ratios[0]
+        checked["change_points"] = starts if ratios[1:] else None
+    if looks.futility_power is None:
+        if looks.futility_under is not None:
+            raise InputError(
+                "futility_under is part of a rule that needs futility_power. Add that."
+            )
+        return checked
+    if not n_interim:
+        raise InputError("futility_power is for interim looks, and there is none. Leave it out.")
+    under = checks.choice("futility_under", looks.futility_under or TREND, (TREND, DESIGN))
+    if under == DESIGN and stated is None:
+        raise InputError("Futility under the design's effect needs that hazard_ratio. Add it.")
+    power = checks.proportion("futility_power", looks.futility_power, example=0.1)
+    return checked | {"futility_power": power, "futility_under": under}
 
 
 def _check_spending(spending: str, gamma: float | None) -> None:
@@ -200,6 +270,20 @@ class Schedule:
     level: Level
     #: Whether a stop for benefit before the end also needs a positive late-weighted z.
     waits_for_late_benefit: bool = True
+    #: That z is against this log hazard ratio, which is the margin's in a test of non-inferiority.
+    allowed_log_ratio: float = 0.0
+
+    def at_share(self, share: float) -> "Schedule":
+        """Return the same looks with that share of the level, as one of several hypotheses has."""
+        return replace(self, level=self.level.at_alpha(share * self.level.alpha))
+
+    def is_final(self, share: Any, n_earlier: Any) -> Any:
+        """Tell whether a hypothesis of a study, with so many looks behind it, is at its last.
+
+        One cut-off serves them all, so the last planned look may fall a little short.
+        """
+        is_last_planned = n_earlier >= len(self.looks) - 1
+        return share >= np.where(is_last_planned, NEAR_THE_END, AS_GOOD_AS_ALL)
 
     def share(self, events: Any, elapsed: Any) -> Any:
         """Return how far the trial has come, as a share of its final events or time, up to 1."""
@@ -210,6 +294,10 @@ class Schedule:
         """Return the alpha that may be spent by then. Each side of a two-sided test has half."""
         sides, looks = self.level.sides, self.looks
         return sides * spent_by(share, self.level.alpha / sides, looks.spending, looks.gamma)
+
+    def newly(self, shares: Sequence[float]) -> float:
+        """Return the alpha that the last of the looks at these shares adds to the others'."""
+        return float(np.diff(self.allowance(np.array(shares)), prepend=0.0)[-1])
 
     def futility_bound(self, share: Any) -> Any:
         """Return the bound of the nearest planned interim look, or minus infinity if none."""
@@ -277,22 +365,42 @@ def normal_bound(information: tuple[float, ...], earlier: tuple[float, ...], alp
 
     `information` has a value for each of those looks, and then one for this.
     """
-    alone = -float(ndtri(alpha)) if alpha > 0 else math.inf
-    if not earlier or alone == math.inf:
-        return alone
+    if not earlier or alpha <= 0:
+        return -float(ndtri(max(alpha, 0.0)))
     growth = np.maximum(np.divide(information[1:], information[:-1]), _LEAST_GROWTH)
-    grown = np.cumprod([1.0, *growth])
-    grid = gsdesign.h1(_GRID, b=earlier[0])
-    for look, bound in enumerate(earlier[1:], start=1):
-        grid = gsdesign.hupdate(_GRID, 0, grown[look], -math.inf, bound, 0, grown[look - 1], grid)
-    z, _, mass = grid
+    z, mass = _not_yet_crossed(np.cumprod([1.0, *growth]), earlier)
     root, spread = math.sqrt(growth[-1]), math.sqrt(growth[-1] - 1)
+    return bound_for(alpha, lambda bound: float(mass @ ndtr((z - bound * root) / spread)))
 
-    def excess(bound: float) -> float:
-        return float(mass @ ndtr((z - bound * root) / spread)) / alpha - 1
 
-    if excess(alone) >= 0:  # the earlier looks make no difference that the grid can tell
+def bound_for(alpha: float, chance: Callable[[float], float]) -> float:
+    """Return the bound whose `chance` of being the first that z crosses is `alpha`."""
+    alone = -float(ndtri(alpha))
+    if chance(alone) >= alpha:  # the earlier looks make no difference that can be told
         return alone
-    if excess(_LOWEST_BOUND) <= 0:
+    if chance(_LOWEST_BOUND) <= alpha:
         return _LOWEST_BOUND
-    return scipy.optimize.brentq(excess, _LOWEST_BOUND, alone, xtol=1e-9)
+    return scipy.optimize.brentq(lambda b: chance(b) / alpha - 1, _LOWEST_BOUND, alone, xtol=1e-9)
+
+
+def chance_of_crossing(information: Floats, bounds: Floats, z: float, drift: float) -> float:
+    """Return the chance that a z with independent increments crosses one of the later bounds.
+
+    `information` is that of the present look, and then of each later one. The mean of z is the
+    `drift` times the root of the information.
+    """
+    added = information[1:] - information[0]
+    needed = bounds * np.sqrt(information[1:]) - z * math.sqrt(information[0]) - drift * added
+    _, mass = _not_yet_crossed(added / added[0], np.maximum(needed / np.sqrt(added), _LOWEST_BOUND))
+    return float(np.clip(1 - mass.sum(), 0.0, 1.0))
+
+
+def _not_yet_crossed(
+    information: Floats, bounds: Sequence[float] | Floats
+) -> tuple[Floats, Floats]:
+    """Return a grid of z at the last bound, and the chance of coming to each point uncrossed."""
+    grid = gsdesign.h1(_GRID, b=bounds[0])
+    for look, bound in enumerate(bounds[1:], start=1):
+        now, before = information[look], information[look - 1]
+        grid = gsdesign.hupdate(_GRID, 0, now, -math.inf, bound, 0, before, grid)
+    return grid[0], grid[2]

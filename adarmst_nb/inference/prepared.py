@@ -28,7 +28,7 @@ from adarmst_nb.core.trial import Trial
 from adarmst_nb.core.weighting import Balance, CaseWeights
 from adarmst_nb.engine.fit import Fits
 from adarmst_nb.engine.layout import arrange
-from adarmst_nb.inference.incidence import FEWEST_FOLLOWED, IncidenceFits
+from adarmst_nb.inference.incidence import FEWEST_FOLLOWED, Correction, Incidence, IncidenceFits
 
 #: The name of the covariate that stands for the strata.
 STRATA_COLUMN = "the strata"
@@ -138,6 +138,23 @@ class TrialBatch:
         assert with_entry.covariates is not None
         values, entry = with_entry.covariates[..., :-1], with_entry.covariates[0, :, -1]
         return Fits(with_entry.batch, np.ascontiguousarray(values) if covariates else None), entry
+
+    def rmst_influences(self, start: float, tau: float) -> Floats:
+        """Return each patient's influence on the unadjusted RMST difference of a batch of one."""
+        group, influences = 2 * self._stratum + self.arm, np.zeros(len(self.arm))
+        for each in np.unique(group):
+            members, weights = np.flatnonzero(group == each), np.ones(len(group))
+            curve = Incidence(members, self.time, self.event, self.event, weights)
+            influences[curve.order[0]] = curve.influences(start) - curve.influences(tau)
+        return influences * self.unadjusted.batch.weights.ravel()[group]
+
+    def adjusted_influences(self, influences: Floats) -> Floats:
+        """Return what is left of those influences once any covariates have been adjusted for."""
+        if self.covariates is None:
+            return influences
+        group, shares = 2 * self._stratum + self.arm, self.unadjusted.batch.weights.ravel()
+        correction = Correction.for_covariates(self._design[0], group, shares)
+        return influences + correction.influences[0] @ (influences @ correction.sensitivities[0])
 
     @cached_property
     def is_allocation_even(self) -> bool:

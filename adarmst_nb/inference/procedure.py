@@ -12,19 +12,20 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from adarmst_nb.core import checks
-from adarmst_nb.core.arrays import Floats, Ints
+from adarmst_nb.core.arrays import Bools, Floats, Ints
 from adarmst_nb.core.errors import InputError, NotEstimableError
 from adarmst_nb.core.estimand import RMST_DIFFERENCE, Estimand
 from adarmst_nb.core.notes import Note
 from adarmst_nb.core.progress import stage
-from adarmst_nb.core.results import Finding, Result
+from adarmst_nb.core.results import NON_INFERIORITY, Finding, MarginResult, Result
 from adarmst_nb.core.settings import Settings
-from adarmst_nb.core.trial import Trial, are_few
+from adarmst_nb.core.trial import Trial, are_enough, are_few
+from adarmst_nb.inference.cuts import Cut
 from adarmst_nb.inference.level import BatchResults, HypothesisTest, Level
 from adarmst_nb.inference.looks import Looks, Schedule
 from adarmst_nb.inference.prepared import TrialBatch, prepare
 from adarmst_nb.inference.search import DRAW_COUNT, Computing, Search, default_range
-from adarmst_nb.inference.sequential import InterimStatistic
+from adarmst_nb.inference.sequential import InterimStatistic, LookStatistics
 
 #: The editions of the rules that an analysis follows. A stored plan or checkpoint keeps the edition
 #: under which it was written. In the first edition:
@@ -223,8 +224,18 @@ class Procedure(Settings, ABC):
 
     @property
     def allowed_loss(self) -> float | None:
-        """The margin, if its test is one of non-inferiority."""
+        """The margin on the scale of its estimate, if its test is one of non-inferiority."""
         return None
+
+    def refuse_margin_for_harm(self) -> None:
+        if self.allowed_loss and self.level.direction < 0:
+            raise InputError(
+                "A test for harm cannot show non-inferiority. Leave out alternative= or margin=."
+            )
+
+    def time_at_the_margin(self, trial: Trial, end: float) -> float:
+        """Return the time that a treatment at the margin would lose by `end`, or 0 without one."""
+        return self.allowed_loss or 0.0
 
     @property
     def test_level(self) -> Level:
@@ -362,6 +373,10 @@ class Procedure(Settings, ABC):
 
     def finding(self, test: HypothesisTest, result: Result) -> Finding:
         interval, pvalue, error = (getattr(result, name, None) for name in test.fields)
+        lean, label = np.sign(result.statistic or 0), test.label
+        if isinstance(result, MarginResult):
+            pvalue, label = result.non_inferiority_pvalue, NON_INFERIORITY
+            lean = np.sign(0.5 - pvalue)
         evidence = math.nan if pvalue is None else pvalue, *(interval or (math.nan, math.nan))
         return Finding(
             method=self.name,
@@ -372,9 +387,9 @@ class Procedure(Settings, ABC):
             interval=interval,
             pvalue=pvalue,
             monte_carlo_error=error,
-            direction=int(self.direction(np.sign(result.statistic or 0), *evidence)),
+            direction=int(self.direction(lean, *evidence)),
             rejects=bool(self.rejects(*evidence)),
-            label=test.label,
+            label=label,
         )
 
     def rejects(self, pvalue: Any, low: Any, high: Any) -> Any:
@@ -405,12 +420,31 @@ class Procedure(Settings, ABC):
         which = f"The {self.test.label} test of" if self.test.label else "The method"
         raise InputError(
             f"{which} {self.name} cannot have interim looks, since no bounds are known to keep its "
-            "level. Choose logrank, mwlr, rmst, window, or the calibrated test of ct or dt."
+            "level. Choose logrank, mwlr, cox, rmst, window, or the calibrated test of ct or dt."
         )
+
+    def statistics_at(self, cut: Cut, wanted: Bools | None = None) -> LookStatistics:
+        """Return the statistics of simulated trials at a look, in the wanted trials at least."""
+        statistic, trials = self.interim_statistic(), cut.trials
+        found = np.full((len(LookStatistics._fields), len(trials)), np.nan)
+        batches: Iterable[tuple[slice, TrialBatch]] = [(slice(None), trials)]
+        if not (cut.has_entered.all() or statistic.ignores_the_unfollowed(trials)):
+            has_begun = cut.has_entered.any(axis=1)
+            numbers = np.flatnonzero(has_begun if wanted is None else wanted & has_begun).tolist()
+            batches = ((slice(i, i + 1), cut.alone(i)) for i in numbers)
+        for place, batch in batches:
+            # A trial without an answer may divide by zero on the way. Its z is NaN.
+            with np.errstate(divide="ignore", invalid="ignore"):
+                for row, values in zip(found, statistic.at_look(batch), strict=True):
+                    row[place] = values
+        events = np.array([trials.event[:, trials.arm == arm].sum(axis=1) for arm in (0, 1)])
+        # As at a real look, a test needs enough events.
+        found[:, ~are_enough(events, in_each_arm=self.needs_events_in_each_arm)] = np.nan
+        return LookStatistics(*found)
 
     def schedule(self, looks: Looks) -> Schedule:
         """Return those looks with the method's level, and its rule for stopping early."""
-        return Schedule(looks, self.level, waits_for_late_benefit=not self.has_first_rules)
+        return Schedule(looks, self.test_level, waits_for_late_benefit=not self.has_first_rules)
 
     # In simulations and designs
 

@@ -3,17 +3,20 @@
 import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
-from scipy.special import ndtri
+from scipy.special import ndtr, ndtri
 
 from adarmst_nb.core.arrays import Floats
 from adarmst_nb.core.results import Interval
 from adarmst_nb.engine.draws import UNCUT, cut_after
 from adarmst_nb.engine.fit import Fits
+from adarmst_nb.inference.cuts import Cut
+from adarmst_nb.inference.gaussian_maximum import chance_of_being_first
 from adarmst_nb.inference.level import Level, draws_for
-from adarmst_nb.inference.looks import Schedule, normal_bound
+from adarmst_nb.inference.looks import Schedule, bound_for, normal_bound
 from adarmst_nb.inference.prepared import Part, TrialBatch, run_in_parts
 from adarmst_nb.inference.search import TIE_WITH_DATA, Computing, Sampler, on_the_side
 
@@ -22,8 +25,12 @@ _LEAST_P, _MOST_P, _HALVINGS = 1e-12, 0.999, 30
 # However little alpha a look spends, this share of the usual number of draws lies beyond its bound,
 # unless that would take more than so many times the usual number.
 _IN_TAIL, _MOST_TIMES = 0.004, 25
+# Bounds that only forecast a later look's take no more than this as the usual number.
+_QUICK_DRAWS = 1999
 # A maximum's bound is above that of a single z. This much is left for the noise of the draws.
 _SLACK = 0.3
+# A cut this much after a date keeps that day's events, whatever rounding has done.
+_SAME_DAY = 1e-7
 
 
 class LookStatistics(NamedTuple):
@@ -61,7 +68,7 @@ class SpendingStep:
 
 
 #: The joint distribution of a statistic over the looks so far, if treatment has no effect.
-NullDistribution: TypeAlias = "NormalNull | DrawnNull"
+NullDistribution: TypeAlias = "NormalNull | CorrelatedNull | DrawnNull"
 
 
 @dataclass(frozen=True)
@@ -86,11 +93,28 @@ class NormalNull:
 
 
 @dataclass(frozen=True)
+class CorrelatedNull(NormalNull):
+    """The null distribution of a normal z whose increments are not independent."""
+
+    correlation: Floats
+    is_quick: bool
+
+    def bound(self, earlier: Sequence[float], alpha: float) -> tuple[float, float]:
+        if not earlier or alpha <= 0:
+            return super().bound(earlier, alpha)
+        correlation = self.correlation[: len(earlier) + 1, : len(earlier) + 1]
+        is_first = partial(
+            chance_of_being_first, correlation, np.array(earlier), is_quick=self.is_quick
+        )
+        return bound_for(alpha / self.level.sides, lambda b: ndtr(-b) * is_first(b)), alpha
+
+
+@dataclass(frozen=True)
 class InterimStatistic:
     """How a method is tested at interim looks: its statistic, and that statistic's bounds.
 
-    These bounds are for a z that is normal and has independent increments, such as the log-rank
-    statistic. `MaximumStatistic` has others.
+    These bounds are for a z that is normal, such as the log-rank statistic. It has independent
+    increments unless covariates adjust it. `MaximumStatistic` has other bounds.
     """
 
     level: Level
@@ -101,6 +125,10 @@ class InterimStatistic:
     counts_patients: bool = True
     #: A function from a batch of one and a bound to the repeated interval, if that is not Wald's.
     interval_at: Callable[[TrialBatch, float], Interval] | None = None
+    #: If covariates can adjust it, a function from a batch of one to the unadjusted influences.
+    influences: Callable[[TrialBatch], Floats] | None = None
+    #: Whether its information is the number of events, so that a hazard ratio gives its drift.
+    counts_events: bool = False
 
     def at_look(self, trials: TrialBatch) -> LookStatistics:
         return run_in_parts(self.parts_of(trials), lambda _, part: self.measure(part))
@@ -112,14 +140,35 @@ class InterimStatistic:
 
         `trial` is a batch of one, as it stands at the last of them, which may spend `alpha`.
         """
-        return NormalNull(self.level, tuple(step.information for step in steps))
+        information = tuple(step.information for step in steps)
+        if len(steps) > 1 and (correlation := self._correlation(steps, trial)) is not None:
+            return CorrelatedNull(self.level, information, correlation, computing.is_quick)
+        return NormalNull(self.level, information)
+
+    def _correlation(self, steps: Sequence[SpendingStep], trial: TrialBatch) -> Floats | None:
+        """Return the looks' correlation from the patients' influences, if covariates adjust any.
+
+        Patients who enter later change the imbalance that an earlier look was adjusted for.
+        """
+        if self.influences is None or trial.without_baseline() is trial:
+            return None
+        influences, is_adjusted = np.zeros((len(steps), len(trial.arm))), False
+        for row, step in zip(influences, steps, strict=True):
+            cut = Cut.of(trial, np.array([step.date + _SAME_DAY]))
+            ((_, part),) = self.parts_of(cut.alone(0))
+            row[cut.has_entered[0]] = part.adjusted_influences(self.influences(part))
+            is_adjusted |= part.covariates is not None
+        sizes = np.linalg.norm(influences, axis=1, keepdims=True)
+        if not (is_adjusted and (sizes > 0).all()):
+            return None
+        return (influences / sizes) @ (influences / sizes).T
 
     def limits(self, allowance: Floats, newly: Floats) -> tuple[Floats, Floats]:
         """Return limits on a look's bound, so that few simulated trials need their own bound."""
         return _lone_bound(allowance, self.level), _lone_bound(newly, self.level)
 
     def interval(self, trial: TrialBatch, observed: LookStatistics, bound: float) -> Interval:
-        """Return the repeated confidence interval for the RMST difference, in a batch of one."""
+        """Return the repeated confidence interval for the estimate, in a batch of one."""
         if self.interval_at:
             ((_, part),) = self.parts_of(trial)
             return self.interval_at(part, bound)
@@ -139,28 +188,28 @@ class InterimStatistic:
         step: SpendingStep,
         trial: TrialBatch,
         computing: Computing,
-    ) -> tuple[SpendingStep, "NullDistribution | None"]:
-        """Return the step with its bound, and the null distribution that gave it.
+    ) -> SpendingStep:
+        """Return the step with its bound.
 
         A look without a test spends nothing, which leaves more for the next.
         """
         spent = earlier[-1].spent if earlier else 0.0
         if math.isnan(step.z):
-            return replace(step, spent=spent), None
+            return replace(step, spent=spent)
         tested, alpha = _with_a_test(earlier), float(schedule.allowance(step.share)) - spent
         null = self.null_distribution([*tested, step], trial, alpha, computing)
         bound, used = null.bound([each.bound for each in tested], alpha)
-        return replace(step, bound=bound, spent=spent + used), null
+        return replace(step, bound=bound, spent=spent + used)
 
 
-def last_bound(null: NullDistribution, schedule: Schedule, shares: Sequence[float]) -> float:
-    """Return the bound at the last of these looks, with every earlier one worked out afresh."""
+def bounds_of(null: NullDistribution, schedule: Schedule, shares: Sequence[float]) -> list[float]:
+    """Return the bounds at looks with these shares, all worked out afresh at the given level."""
     bounds: list[float] = []
     spent = 0.0
     for share in shares:
         bound, used = null.bound(bounds, float(schedule.allowance(share)) - spent)
         bounds, spent = [*bounds, bound], spent + used
-    return bounds[-1]
+    return bounds
 
 
 def repeated_pvalue(
@@ -173,7 +222,7 @@ def repeated_pvalue(
     low, high = (_LEAST_P, alpha) if evidence > steps[-1].bound else (alpha * (1 + 1e-6), _MOST_P)
     for _ in range(_HALVINGS):
         middle = math.sqrt(low * high)
-        bound = last_bound(null, replace(schedule, level=level.at_alpha(middle)), shares)
+        bound = bounds_of(null, replace(schedule, level=level.at_alpha(middle)), shares)[-1]
         low, high = (low, middle) if evidence > bound else (middle, high)
     return 1.0 if high == _MOST_P else high
 
@@ -247,11 +296,12 @@ class MaximumStatistic(InterimStatistic):
 
     def null_distribution(
         self, steps: Sequence[SpendingStep], trial: TrialBatch, alpha: float, computing: Computing
-    ) -> NullDistribution:
+    ) -> DrawnNull:
         ((_, trial),) = self.parts_of(trial)
         fits, entry = trial.with_sorted_entry()
         sampler = replace(self.sampler_of(fits, [computing.seed]), workers=computing.workers)
-        count, evidence = draws_at(alpha / sampler.tails, self.draws), []
+        usual = min(self.draws, _QUICK_DRAWS) if computing.is_quick else self.draws
+        count, evidence = draws_at(alpha / sampler.tails, usual), []
         side = sampler.best.effect * (sampler.tails - 1)
         for step in steps:
             then = replace(sampler, objective=sampler.objective._replace(n=float(step.patients)))

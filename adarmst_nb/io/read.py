@@ -53,6 +53,8 @@ _EXAMPLE_FILES = {
     "relapse": "relapse.csv",
     "simulated_adtte": "simulated_adtte.csv",
     "interim_plan": "interim_plan.yaml",
+    "phase3_adtte": "phase3_adtte.csv",
+    "phase3_plan": "phase3_plan.yaml",
 }
 _ENDPOINTS = {"colon": RECURRENCE, "veteran": SURVIVAL, "rotterdam": SURVIVAL}
 #: The options with which an example is read.
@@ -249,6 +251,15 @@ class OpenData:
         return trial.in_unit(options.convert_to) if options.convert_to else trial
 
 
+def read_blinded(data: TrialLike, keywords: Mapping[str, Any]) -> Trial:
+    """Read the patients without looking at any arm. The trial gets made-up ones, in turn."""
+    if isinstance(data, Trial) or is_example(data):
+        return load_trial(data, **keywords)
+    opened, options = OpenData.of(bundled_or_own(data), keywords), ReadingOptions.among(keywords)
+    trial = trial_in(opened.table, options, opened.adsl, is_blinded=True)
+    return trial.in_unit(options.convert_to) if options.convert_to else trial
+
+
 def _open(source: object, options: ReadingOptions) -> Table:
     if isinstance(source, str | os.PathLike | File):
         file = source if isinstance(source, File) else File.at(user_path(source))
@@ -386,9 +397,11 @@ _MAY_BE_IN_ADSL = (
 )  # fmt: skip
 
 
-def trial_in(table: Table, options: ReadingOptions, adsl: Table | None = None) -> Trial:
+def trial_in(
+    table: Table, options: ReadingOptions, adsl: Table | None = None, *, is_blinded: bool = False
+) -> Trial:
     """Return the trial in a table, which is changed and keeps a record of the reading."""
-    reader = _Reader(table, options)
+    reader = _Reader(table, options, is_blinded)
     reader.gather_columns(adsl)
     reader.select_rows()
     reader.find_columns()
@@ -409,8 +422,8 @@ class _Reader:
     A step that meets a question goes on as far as it can, and leaves None for what it lacks.
     """
 
-    def __init__(self, table: Table, options: ReadingOptions) -> None:
-        self.table, self.options = table, options
+    def __init__(self, table: Table, options: ReadingOptions, is_blinded: bool) -> None:
+        self.table, self.options, self.is_blinded = table, options, is_blinded
         self.questions = OpenQuestions()
         self.attempt = self.questions.attempt
 
@@ -437,7 +450,7 @@ class _Reader:
     def find_columns(self) -> None:
         """Find the time, the status, the arm and every other column that is to be read."""
         table, options = self.table, self.options
-        self.roles = roles.find_roles(table, self.chosen, self.questions)
+        self.roles = roles.find_roles(table, self.chosen, self.questions, self.is_blinded)
         self.strata = self._baseline_columns("strata", options.strata)
         self.covariates = self._baseline_columns("covariates", options.covariates)
         self.factors = self._baseline_columns("subgroups", options.subgroups)
@@ -480,6 +493,9 @@ class _Reader:
             self.arms, self.control = population.select_arms(
                 table, arm, options.control, options.treatment, self.questions
             )
+        elif self.is_blinded:
+            turns = np.resize(["0", "1"], len(table.frame))
+            self.arms, self.control = pd.Series(turns, table.frame.index), "0"
 
     def read_outcomes(self) -> None:
         """Read the events, and then the times, since a time may end on the date of its event."""
@@ -602,7 +618,8 @@ class _Reader:
         events = self._kept(self.events).astype(bool)
         if not table.source.responders_only:
             times.check_origin(table, self.time_columns, self.options.date_order)
-        population.note_actual_treatment(table, str(self.roles.arm))
+        if self.roles.arm:
+            population.note_actual_treatment(table, self.roles.arm)
         population.note_unused_flags(table)
         if good_event := endpoint.good_event_of(
             table, self.roles.outcome, self.outcomes.event_labels

@@ -144,13 +144,15 @@ def baseline_columns(table: Table, option: str, value: object, roles: Roles) -> 
     return found
 
 
-def find_roles(table: Table, chosen: Mapping[str, str], questions: OpenQuestions) -> Roles:
-    """Find the columns that were not chosen, or ask for them."""
+def find_roles(
+    table: Table, chosen: Mapping[str, str], questions: OpenQuestions, is_blinded: bool = False
+) -> Roles:
+    """Find the columns that were not chosen, or ask for them. Blinded data have no arm."""
     finder = _Finder(table, dict(chosen), questions)
     time = finder.time()
     table.roles = finder.chosen
     event = finder.event(time[-1] if time else None)
-    return Roles(time, event, finder.arm(), tuple(finder.event_dates))
+    return Roles(time, event, None if is_blinded else finder.arm(), tuple(finder.event_dates))
 
 
 class _Finder:

@@ -1,7 +1,7 @@
 """The log-rank test with Fleming-Harrington weights, and what weighted log-rank tests share."""
 
 from abc import abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
@@ -124,6 +124,9 @@ class Logrank(WeightedLogrank):
     def weigh(self, time: Floats, survival: Floats) -> Floats:
         return fleming_harrington(survival, self.rho, self.gamma)
 
+    def interim_statistic(self) -> InterimStatistic:
+        return replace(super().interim_statistic(), counts_events=not (self.rho or self.gamma))
+
     def at_look(self, trials: TrialBatch) -> LookStatistics:
         found = super().at_look(trials)
         if self.rho or self.gamma:
@@ -141,9 +144,16 @@ class Logrank(WeightedLogrank):
         return self.gamma > 0
 
 
-def late_weighted_z(trials: TrialBatch) -> Floats:
-    """Return the Fleming-Harrington(0, 1) z, which turns negative if an early benefit reverses."""
-    return Logrank(gamma=1).at_look(trials).z
+def late_weighted_z(trials: TrialBatch, log_ratio: float = 0.0) -> Floats:
+    """Return the Fleming-Harrington(0, 1) z, which turns negative if an early benefit reverses.
+
+    It is against that log hazard ratio, to the first order.
+    """
+    _, survival, shortfall, variance = logrank_terms(trials.unadjusted)
+    weight = fleming_harrington(survival, 0, 1)
+    spread = np.vecdot(weight**2, variance)
+    score = np.vecdot(weight, shortfall + log_ratio * variance)
+    return score / np.sqrt(np.where(spread > 0, spread, np.nan))
 
 
 def logrank_test(

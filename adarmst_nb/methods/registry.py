@@ -98,13 +98,14 @@ def _times(name: str, value: Any) -> tuple[float, ...]:
     return tuple(sorted(set(checks.numbers(name, value, above=0, longest=MAX_TIMES))))
 
 
-#: What the standard table shows, beyond what it always does.
+#: The settings of the standard table, which any method has.
 TABLE_SETTINGS = {
     "landmarks": Setting(
         Kind(_times, as_numbers, ("TIME", "..."), blank=[]),
         "times at which to give the share that is free of the event",
         unit="time",
-    )
+    ),
+    "ties": Cox.declared()["ties"],
 }
 
 
@@ -154,7 +155,7 @@ def refuse_ignored(procedure: type[Procedure], options: Mapping[str, Any]) -> No
     for name, value in parsed(options, method_options()).items():
         # Asking for no penalty or no resamples is harmless where there are none.
         is_zero = np.isscalar(value) and not value
-        if name not in procedure.declared() and not is_zero:
+        if name not in (*procedure.declared(), *TABLE_SETTINGS) and not is_zero:
             users = " or ".join(key for key, each in PROCEDURES.items() if name in each.declared())
             raise InputError(
                 f"The method {procedure.name} does not use {name}=. Leave it out, or choose "
@@ -169,9 +170,9 @@ def refuse_margin(procedure: type[Procedure], options: Mapping[str, Any]) -> Non
         "It chooses tau from the data, where the treatment looks best, and every loss is small at "
         "an early tau. So it would claim non-inferiority far too often"
         if issubclass(procedure, TauSearch)
-        else "A margin is a loss of time, which it does not estimate"
+        else "A margin is a loss of time or a hazard ratio, and it estimates neither"
     )
     raise InputError(
         f"The method {procedure.name} cannot take a margin. {reason}. Pass method='rmst', with a "
-        "tau that is fixed in advance."
+        "tau that is fixed in advance, or method='cox'."
     )

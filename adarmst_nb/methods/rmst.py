@@ -10,12 +10,11 @@ from adarmst_nb.core.arrays import Bools, Floats, Ints
 from adarmst_nb.core.errors import InputError, NotEstimableError
 from adarmst_nb.core.notes import Note
 from adarmst_nb.core.results import (
-    NON_INFERIORITY,
     Estimate,
     Finding,
     Interval,
-    MarginResult,
     Result,
+    RmstMarginResult,
     RmstResult,
 )
 from adarmst_nb.core.settings import NOT_NEGATIVE, POSITIVE, given, setting
@@ -25,6 +24,7 @@ from adarmst_nb.engine.fit import Fits
 from adarmst_nb.engine.mover import RMST_RATIO, TIME_LOST_RATIO, Mover
 from adarmst_nb.inference.difference import RmstDifference, differences_at, in_windows, no_variance
 from adarmst_nb.inference.level import BatchResults, HypothesisTest, Level, as_ratio, scalar
+from adarmst_nb.inference.looks import Looks, Schedule
 from adarmst_nb.inference.prepared import PreparedTrial, TrialBatch, prepare
 from adarmst_nb.inference.procedure import Context, LargeSample, Population
 from adarmst_nb.inference.search import Computing
@@ -49,7 +49,9 @@ class FixedRmst(RmstDifference):
         NOT_NEGATIVE, "time from which the fixed analysis counts; by default 0", unit="time"
     )
     margin: float | None = setting(
-        POSITIVE, "for non-inferiority: the loss in RMST to rule out", unit="time"
+        POSITIVE,
+        "for non-inferiority: the RMST loss, or cox's hazard ratio, to rule out",
+        unit="time",
     )
 
     def __post_init__(self) -> None:
@@ -71,10 +73,7 @@ class FixedRmst(RmstDifference):
                 f"The margin is {margin:g}, but no more than {span:g} can be lost in the time "
                 "that is counted. Give a smaller one, in the unit of tau."
             )
-        if self.level.direction < 0:
-            raise InputError(
-                "A test for harm cannot show non-inferiority. Leave out alternative= or margin=."
-            )
+        self.refuse_margin_for_harm()
 
     @property
     def test(self) -> HypothesisTest:
@@ -156,7 +155,7 @@ class FixedRmst(RmstDifference):
         if not self.margin:
             return result
         pvalue = self.test_level.pvalue(scalar(difference.z_against(-self.margin)))
-        return MarginResult(**vars(result), margin=self.margin, non_inferiority_pvalue=pvalue)
+        return RmstMarginResult(**vars(result), margin=self.margin, non_inferiority_pvalue=pvalue)
 
     def _ends_with_a_stratum(self, prepared: PreparedTrial, tau: float) -> bool:
         """Tell whether unevenly allocated strata force the span to end before tau.
@@ -196,16 +195,7 @@ class FixedRmst(RmstDifference):
         return Estimate(scalar(ratio.estimate), None, ratio.interval, scalar(ratio.pvalue))
 
     def findings_of(self, result: Result) -> dict[str, Finding]:
-        finding = self.finding(self.test, result)  # the other test is not run
-        if isinstance(result, MarginResult):
-            finding = replace(
-                finding,
-                pvalue=result.non_inferiority_pvalue,
-                rejects=bool(self.test_level.rejects(result.non_inferiority_pvalue)),
-                direction=int(np.sign(result.estimate + result.margin)),
-                label=NON_INFERIORITY,
-            )
-        return {finding.test: finding}
+        return {self.test.name: self.finding(self.test, result)}  # the other test is not run
 
     def z_against(self, nulls: Floats, trial: Trial) -> Floats:
         """Return the default test's z against each null value, at a tau that is reached."""
@@ -220,16 +210,23 @@ class FixedRmst(RmstDifference):
             raise InputError(
                 "With interim looks, rmst needs one tau for them all. Give it, as in tau=18."
             )
-        if self.margin:
-            raise InputError(
-                "rmst cannot have both interim looks and a margin. Leave out one of the two."
-            )
-        interval_at = self._repeated_interval if self.test == MOVER else None
-        return InterimStatistic(self.level, self._at_look, self.parts_of, interval_at=interval_at)
+        return InterimStatistic(
+            self.test_level,
+            self._at_look,
+            self.parts_of,
+            interval_at=self._repeated_interval,
+            influences=lambda trial: trial.rmst_influences(self._start, self.last_time),
+        )
+
+    def schedule(self, looks: Looks) -> Schedule:
+        # A margin holds up to tau alone, and no look has a test before follow-up reaches that.
+        schedule = super().schedule(looks)
+        return replace(schedule, waits_for_late_benefit=False) if self.margin else schedule
 
     def _at_look(self, trials: TrialBatch) -> LookStatistics:
         found, is_estimable = self._difference(self.last_time, trials)
-        z, errors = np.where(is_estimable, [found.z_against(0.0), found.error], np.nan)
+        null = -(self.margin or 0.0)
+        z, errors = np.where(is_estimable, [found.z_against(null), found.error], np.nan)
         return LookStatistics(z, errors**-2, found.effect, errors, self._start, self.tau)
 
     def _repeated_interval(self, trial: TrialBatch, bound: float) -> Interval:

@@ -101,6 +101,20 @@ GALLERY = (
         "The example is the first of three looks at a simulated trial.",
     ),
     Example(
+        "interim_report",
+        "Interim report, of a whole study",
+        "Use it when several endpoints or doses have looks, and pass their level between them.",
+        "The example is the first of three looks at a simulated study of two doses, PFS and OS.",
+        {"data": "phase3_adtte", "plan": "phase3_plan", "cutoff": "2024-08-31"},
+        variant="study_interim",
+    ),
+    Example(
+        "event_prediction",
+        "Event prediction",
+        "Use it while a trial runs, to tell its blinded team when the next look will come.",
+        "The example is a simulated trial, as it stood at its first look.",
+    ),
+    Example(
         "penalty_sensitivity",
         "Penalty sensitivity",
         "Use it to choose a penalty to pre-specify, and to see whether a verdict turns on it.",
@@ -125,6 +139,14 @@ GALLERY = (
             "methods": "window logrank",
             "n_trials": 400,
         },
+    ),
+    Example(
+        "study_design",
+        "Study design",
+        "Use it before a study with several hypotheses starts, for the power of each, the "
+        "family's error and the time of each look.",
+        "The example is a small simulation of two doses, with PFS and OS.",
+        {"n_trials": 400},
     ),
     Example(
         "reconstruction",

@@ -18,6 +18,7 @@ from adarmst_nb.core.settings import (
     Kind,
     Setting,
     as_items,
+    as_number,
     as_number_or_numbers,
     as_numbers,
     as_yaml,
@@ -41,6 +42,11 @@ def _checked_numbers(name: str, value: Any) -> Any:
     """Check one number or several, and return them as they are, so that whole ones stay whole."""
     checks.numbers(name, [value] if isinstance(value, int | float) else value)
     return value
+
+
+def _checked_allocation(name: str, value: Any) -> Any:
+    """Check the ratio of two arms. A whole study gives each of its arms a size instead."""
+    return value if isinstance(value, Mapping) else checks.number(name, value)
 
 
 def _as_names_or_yaml(value: Any) -> Any:
@@ -67,8 +73,9 @@ SETTINGS = {
     **dict.fromkeys(("scenarios", "methods"), Setting(Kind(unchecked, _as_names_or_yaml))),
     **dict.fromkeys(("n", "dropout_rate", "competing_rate"), Setting(_ONE_OR_MORE)),
     **dict.fromkeys(("grids", "penalties", "tau_guesses"), Setting(_NUMBERS)),
-    **dict.fromkeys(("power", "accrual_time", "follow_up", "allocation"), Setting(NUMBER)),
-    **dict.fromkeys(("full_size", "strict"), Setting(FLAG)),
+    **dict.fromkeys(("power", "accrual_time", "follow_up"), Setting(NUMBER)),
+    "allocation": Setting(Kind(_checked_allocation, lambda value: as_number(as_yaml(value)))),
+    **dict.fromkeys(("full_size", "strict", "own_bounds"), Setting(FLAG)),
 }
 
 

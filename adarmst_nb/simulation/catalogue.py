@@ -10,7 +10,7 @@ import numpy as np
 import scipy
 
 from adarmst_nb.core import checks
-from adarmst_nb.core.arrays import Bools, Floats
+from adarmst_nb.core.arrays import Bools, Floats, Ints
 from adarmst_nb.core.errors import InputError
 from adarmst_nb.core.settings import check_keys
 from adarmst_nb.inference.prepared import prepare
@@ -140,20 +140,16 @@ def fit_scenario(trial: TrialLike, n_pieces: int | None = None) -> Scenario:
     prepared = prepare(trial.with_baseline())
     prepared.require_events()
     end = max(prepared.limit, trial.time.max()) * (1 + 1 / len(trial))
-    if n_pieces is None:
-        n_pieces = min(max(sum(trial.events) // _EVENTS_PER_PIECE, 2), _MOST_PIECES)
-    n_pieces = checks.whole_number("n_pieces", n_pieces, least=1, most=100)
-    quantiles = np.quantile(trial.time[trial.event], np.arange(1, n_pieces) / n_pieces)
-    arms = [(trial.time[trial.arm == arm], trial.event[trial.arm == arm]) for arm in (0, 1)]
-    points = np.union1d(0.0, quantiles[quantiles < min(time.max() for time, _ in arms)])
+    if n_pieces is not None:
+        n_pieces = checks.whole_number("n_pieces", n_pieces, least=1, most=100)
 
     accruals = np.union1d(np.linspace(0, end, 101)[1:], end / len(trial))
-    ended = [(time, trial.patients.any_event[trial.arm == i]) for i, (time, _) in enumerate(arms)]
+    ended = [(trial.time[trial.arm == i], trial.patients.any_event[trial.arm == i]) for i in (0, 1)]
     fits = np.array([[_fit_dropout(*arm, accrual, end) for arm in ended] for accrual in accruals])
     exposures = np.maximum(np.bincount(trial.arm, trial.time), 1e-300)
     best = fits[:, :, 1].sum(axis=1).argmin()
     return Scenario(
-        *(_fit_hazard(*arm, points) for arm in arms),
+        *fitted_arms(trial.time, trial.event, trial.arm, n_pieces),
         dropout_rate=tuple(fits[best, :, 0]),
         competing_rate=tuple(trial.patients.competing_events / exposures),
         accrual_time=accruals[best],
@@ -161,6 +157,17 @@ def fit_scenario(trial: TrialLike, n_pieces: int | None = None) -> Scenario:
         allocation=trial.n[1] / trial.n[0],
         name="fitted to the trial",
     )
+
+
+def fitted_arms(
+    time: Floats, event: Bools, arm: Ints, n_pieces: int | None = None
+) -> tuple[PiecewiseExponential, PiecewiseExponential]:
+    """Fit each arm's hazard, in pieces that hold equal numbers of the trial's events."""
+    n_pieces = n_pieces or min(max(int(event.sum()) // _EVENTS_PER_PIECE, 2), _MOST_PIECES)
+    quantiles = np.quantile(time[event], np.arange(1, n_pieces) / n_pieces)
+    control, treatment = ((time[arm == own], event[arm == own]) for own in (0, 1))
+    points = np.union1d(0.0, quantiles[quantiles < min(control[0].max(), treatment[0].max())])
+    return _fit_hazard(*control, points), _fit_hazard(*treatment, points)
 
 
 def _fit_hazard(time: Floats, event: Bools, points: Floats) -> PiecewiseExponential:

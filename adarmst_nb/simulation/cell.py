@@ -3,8 +3,7 @@
 import hashlib
 import json
 import math
-from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -14,17 +13,14 @@ from adarmst_nb.core import checks
 from adarmst_nb.core.arrays import Bools, Floats, Ints
 from adarmst_nb.core.errors import InputError
 from adarmst_nb.core.settings import without_none
-from adarmst_nb.core.trial import are_enough
 from adarmst_nb.engine.randoms import randoms_of
 from adarmst_nb.inference.looks import Looks
 from adarmst_nb.inference.prepared import TrialBatch
 from adarmst_nb.inference.procedure import Procedure
-from adarmst_nb.inference.search import Computing
-from adarmst_nb.inference.sequential import LookStatistics, SpendingStep
-from adarmst_nb.methods.logrank import late_weighted_z
 from adarmst_nb.simulation.method import Method, SharedOptions, procedure_of
+from adarmst_nb.simulation.monitor import Monitor, cuts_at
 from adarmst_nb.simulation.own_test import OwnTest
-from adarmst_nb.simulation.scenario import Cut, Scenario, cut_at_events, date_of_event, trials_of
+from adarmst_nb.simulation.scenario import Scenario, cut_at_events, trials_of
 from adarmst_nb.simulation.truth import at_size, looks_in, truth_of
 
 #: The numbers in the record of each analysis. One that the method does not give is NaN.
@@ -183,7 +179,7 @@ class Cell:
                 records.append(method.records(whole if method.adjusted else bare, seeds))
         return np.stack(records, axis=1)
 
-    def monitors(self, trials: TrialBatch, seeds: Ints) -> "list[Monitor]":
+    def monitors(self, trials: TrialBatch, seeds: Ints) -> list[Monitor]:
         """Return a monitor of the trials for each method. Those that adjust alike share cuts."""
         assert self.looks
         cuts = {}
@@ -228,117 +224,3 @@ class Cell:
             cell = replace(self, methods=tuple(self.methods[i] for i in again))
             records[:, again, -1] = cell.run(seed, range(first, first + len(records)))[..., -1]
         return records
-
-
-# Group sequential trials, each of which stops at the first look that allows it
-
-
-def cuts_at(looks: Looks, trials: TrialBatch, visit_interval: float | None) -> list[Cut]:
-    """Return the trials as they stand at each look."""
-    dates = [date_of_event(trials, count) for count in looks.events or ()]
-    dates += [np.full(len(trials), time) for time in looks.times or ()]
-    return [Cut.of(trials, each, visit_interval) for each in dates]
-
-
-class Monitor:
-    """One method as it monitors a batch of trials. Looks are numbered from 0."""
-
-    def __init__(self, procedure: Procedure, looks: Looks, cuts: list[Cut], seeds: Ints) -> None:
-        self.procedure, self.cuts, self.seeds = procedure, cuts, seeds
-        self.statistic, self.schedule = procedure.interim_statistic(), procedure.schedule(looks)
-        interim = [self.schedule.share(c.trials.event.sum(axis=1), c.dates) for c in cuts[:-1]]
-        #: The information fractions, by look and trial.
-        self.shares = np.array([*interim, np.ones(len(seeds))])
-        #: The statistics of the looks so far.
-        self.observed: list[LookStatistics] = []
-        #: For each trial, the looks whose bounds it has needed so far.
-        self.steps: dict[int, list[SpendingStep]] = defaultdict(list)
-
-    def records(self, fixed_bounds: Sequence[float] | None) -> Floats:
-        """Take the looks in turn, and return an array over the trials and the cell's fields.
-
-        The results are those of the last look that a trial takes, less any interval and p-value.
-        """
-        last_look, at_last = np.zeros(len(self.seeds), dtype=int), self._no_statistics()
-        stops, has_crossed, is_futile = np.zeros((3, len(self.seeds)), dtype=bool)
-        for look, share in enumerate(self.shares):
-            goes_on = ~(stops | is_futile)
-            if look:
-                goes_on &= self.shares[look - 1] < 1
-            observed = self._observe(look, goes_on)
-            crosses = goes_on & self._crosses(look, goes_on, fixed_bounds)
-            has_crossed |= crosses
-            if crosses.any():
-                late_z = late_weighted_z(self.cuts[look].trials)
-                stops |= crosses & ~self.schedule.goes_on_despite(observed.z, late_z, share)
-            is_futile |= goes_on & ~has_crossed & self.schedule.is_futile(observed.z, share)
-            last_look[goes_on], at_last[:, goes_on] = look, np.array(observed)[:, goes_on]
-
-        last = LookStatistics(*at_last)
-        # A crossing that could not stop the trial was for benefit, and it stands.
-        direction = np.where(has_crossed & ~stops, 1.0, np.sign(last.z))
-        columns = [last.tau, last.estimate, np.nan, np.nan, np.nan, last.start, direction]
-        columns += [last_look + 1, has_crossed, is_futile]
-        for cut in self.cuts:
-            columns += [cut.dates, cut.has_entered.sum(axis=1), cut.trials.event.sum(axis=1)]
-            trials = cut.trials if self.procedure.has_first_rules else cut.trials.without_baseline()
-            columns.append(np.maximum(trials.unadjusted.limits, 0.0))
-        return np.column_stack(np.broadcast_arrays(*columns))
-
-    def bounds_of_only_trial(self) -> Floats:
-        """Return the bound at every look, in a batch of one."""
-        for look in range(len(self.cuts)):
-            self._observe(look, np.array([True]))
-        return np.array([self._bound(look, 0) for look in range(len(self.cuts))])
-
-    def _no_statistics(self) -> Floats:
-        return np.full((len(LookStatistics._fields), len(self.seeds)), np.nan)
-
-    def _observe(self, look: int, wanted: Bools) -> LookStatistics:
-        """Compute and keep the statistics of the next look, in the wanted trials at least."""
-        cut, found = self.cuts[look], self._no_statistics()
-        batches: Iterable[tuple[slice, TrialBatch]] = [(slice(None), cut.trials)]
-        if not (cut.has_entered.all() or self.statistic.ignores_the_unfollowed(cut.trials)):
-            numbers = np.flatnonzero(wanted & cut.has_entered.any(axis=1)).tolist()
-            batches = ((slice(i, i + 1), cut.alone(i)) for i in numbers)
-        for place, trials in batches:
-            # A trial without an answer may divide by zero on the way. Its z is NaN.
-            with np.errstate(divide="ignore", invalid="ignore"):
-                for row, values in zip(found, self.statistic.at_look(trials), strict=True):
-                    row[place] = values
-        events = [cut.trials.event[:, cut.trials.arm == arm].sum(axis=1) for arm in (0, 1)]
-        has_test = are_enough(np.array(events), in_each_arm=self.procedure.needs_events_in_each_arm)
-        found[:, ~has_test] = np.nan  # as at a real look
-        self.observed.append(LookStatistics(*found))
-        return self.observed[-1]
-
-    def _crosses(self, look: int, wanted: Bools, fixed_bounds: Sequence[float] | None) -> Bools:
-        """Tell which trials cross. A bound is costly, so it is found only where it could decide."""
-        evidence = self.schedule.level.evidence(self.observed[look].z)
-        if fixed_bounds is not None:
-            return evidence > fixed_bounds[look]
-        allowances = self.schedule.allowance(self.shares)
-        increments = np.diff(allowances, axis=0, prepend=0.0)
-        lowest, highest = self.statistic.limits(allowances[look], increments[look])
-        crosses = evidence > highest
-        for trial in np.flatnonzero(wanted & (evidence > lowest) & ~crosses).tolist():
-            crosses[trial] = evidence[trial] > self._bound(look, trial)
-        return crosses
-
-    def _bound(self, look: int, trial: int) -> float:
-        """Return a trial's bound at a look, after finding those of its earlier looks."""
-        steps, computing = self.steps[trial], Computing(int(self.seeds[trial]), workers=1)
-        for each in range(len(steps), look + 1):
-            cut, observed = self.cuts[each], self.observed[each]
-            step = SpendingStep(
-                date=float(cut.dates[trial]),
-                patients=int(cut.has_entered[trial].sum()),
-                share=float(self.shares[each, trial]),
-                z=float(observed.z[trial]),
-                information=float(observed.information[trial]),
-            )
-            judged = self.statistic.with_bound(
-                self.schedule, steps, step, cut.alone(trial), computing
-            )
-            steps.append(judged[0])
-        return steps[look].bound

@@ -168,20 +168,20 @@ def with_hazard_ratio(arm: Distribution, ratio: float) -> Distribution:
 
 def arms_of(control: Any, treatment: Any) -> tuple[Distribution, Distribution]:
     """Make both arms from distributions or dictionaries. Treatment may be relative to control."""
-    control = _described("control", control)
+    control = described("control", control)
     ratios = ("hazard_ratio", "hazard_ratios")
     if not (isinstance(treatment, Mapping) and treatment.keys() & ratios):
-        return control, _described("treatment", treatment)
+        return control, described("treatment", treatment)
     keys = check_keys(treatment, "The treatment arm", (*ratios, "change_points"))
     if keys.keys() >= {*ratios}:
         raise InputError("hazard_ratio and hazard_ratios are one key. Leave out either.")
     stated = keys.pop("hazard_ratio" if "hazard_ratio" in keys else "hazard_ratios")
     listed = [stated] if np.isscalar(stated) else stated
     multiples = checks.numbers("hazard_ratios", listed, checks.ratio, longest=MAX_PIECES)
-    return control, _relative_to(control, multiples, **keys)
+    return control, relative_to(control, multiples, **keys)
 
 
-def _described(arm: str, description: Any) -> Distribution:
+def described(arm: str, description: Any) -> Distribution:
     if isinstance(description, Distribution):
         return description
     if not isinstance(description, Mapping):
@@ -215,7 +215,7 @@ def _with_median(median: float, shape: float | None = None, cured: float = 0.0) 
     return Weibull(shape, median / hazard ** (1 / shape), cured=cured)
 
 
-def _relative_to(
+def relative_to(
     control: Distribution, ratios: Sequence[float], change_points: Sequence[float] = (0.0,)
 ) -> Distribution:
     """Make an arm whose hazard is control's times a ratio, which steps at the change points."""

@@ -6,7 +6,7 @@ from concurrent.futures import CancelledError, ThreadPoolExecutor, as_completed
 from contextlib import closing, contextmanager, nullcontext, suppress
 from functools import partial
 from operator import call
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
 
@@ -27,6 +27,7 @@ from adarmst_nb.simulation.checkpoint import Checkpoint
 from adarmst_nb.simulation.method import Methods, methods_of, refuse_unused
 from adarmst_nb.simulation.study import Replicates, Study
 
+_Result = TypeVar("_Result")
 _Jobs: TypeAlias = Sequence[Callable[[], Floats]]
 #: Each job's place in the list and its result, as it finishes. Closing it cancels the rest.
 _Finished: TypeAlias = Generator[tuple[int, Floats], None, None]
@@ -201,7 +202,9 @@ def run_cells(
     )
 
 
-def on_threads(jobs: _Jobs, workers: int | None) -> _Finished:
+def on_threads(
+    jobs: Sequence[Callable[[], _Result]], workers: int | None
+) -> Generator[tuple[int, _Result], None, None]:
     """Run the jobs on this machine's threads."""
     # A batch that got its memory anew from the system would spend a fifth of its time on that.
     # glibc holds on to free memory up to twice the largest array freed so far (see mallopt(3)).

@@ -3,19 +3,20 @@
 import math
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass, fields, replace
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 from scipy.special import log_ndtr
 
 from adarmst_nb.core import checks
-from adarmst_nb.core.arrays import Bools, Floats
+from adarmst_nb.core.arrays import Floats
 from adarmst_nb.core.checks import Seed
 from adarmst_nb.core.errors import InputError
 from adarmst_nb.core.limits import MAX_CELLS, MAX_FACTORS, MAX_PIECES, MAX_ROWS, check_count
 from adarmst_nb.core.notes import as_call, plain
 from adarmst_nb.core.trial import Trial
 from adarmst_nb.engine.randoms import Randoms, randoms_from
+from adarmst_nb.inference.cuts import Cut, date_of_event, last_visit
 from adarmst_nb.inference.prepared import TrialBatch
 from adarmst_nb.simulation.distributions import PAPER_ARMS, Distribution, arms_of
 
@@ -94,6 +95,8 @@ class Scenario:
         goes on until the trial is full.
     follow_up : float
         The time from the last entry to the analysis. By default, everyone is followed to the end.
+    max_follow_up : float, optional
+        Each patient is followed for this long at most.
     events : int, optional
         The analysis comes at this many events, whatever `follow_up` is.
     allocation : float
@@ -137,6 +140,7 @@ class Scenario:
     accrual_change_points: Sequence[float] = ()
     events: int | None = None
     competing_rate: float | Sequence[float] = 0.0
+    max_follow_up: float | None = None
 
     def __post_init__(self) -> None:
         checked = vars(self)  # it takes the checked values, though the class is frozen
@@ -153,8 +157,9 @@ class Scenario:
         if self.follow_up != math.inf:  # those events may be expected before the last entry
             least = -self.accrual_time if self.events else 0
             checked["follow_up"] = checks.number("follow_up", self.follow_up, least=least)
-        if (visits := self.visit_interval) is not None:
-            checked["visit_interval"] = checks.number("visit_interval", visits, above=0)
+        for name in ("visit_interval", "max_follow_up"):
+            if checked[name] is not None:
+                checked[name] = checks.number(name, checked[name], above=0)
         for name in ("strata_hazard_ratios", "covariate_hazard_ratios"):
             if not checks.is_empty(ratios := checked[name]):
                 ratios = checks.numbers(name, ratios, checks.ratio, longest=MAX_FACTORS)
@@ -166,7 +171,7 @@ class Scenario:
         if self.duration == 0 and not (self.accrual_rates or self.events):
             raise InputError("Nobody is followed. Give a follow_up or an accrual_time above 0.")
         for arm, rate in zip(self.arms, self.competing_rates + self.dropout_rate, strict=True):
-            if self.duration == math.inf and not (rate or self.events) and arm.survival(1e300) > 0:
+            if self.longest == math.inf and not (rate or self.events) and arm.survival(1e300) > 0:
                 raise InputError("Some patients would be followed for ever. Give a follow_up.")
 
     @property
@@ -203,6 +208,11 @@ class Scenario:
         return self.accrual_time + self.follow_up
 
     @property
+    def longest(self) -> float:
+        """The longest time for which any patient is followed."""
+        return min(self.duration, self.max_follow_up or math.inf)
+
+    @property
     def shares(self) -> Floats:
         """The shares of the patients on control and on treatment."""
         return np.array([1.0, self.allocation]) / (1.0 + self.allocation)
@@ -218,8 +228,9 @@ class Scenario:
         return self.accrual.share_by(self.duration - time) * self.retained(time)
 
     def retained(self, time: Floats) -> Floats:
-        # This is the chance of not having dropped out, in a row for each arm.
-        return np.exp(-np.outer(np.resize(self.dropout_rate, 2), time))
+        # This is the chance of not having dropped out or completed, in a row for each arm.
+        is_within = time <= (self.max_follow_up or math.inf)
+        return np.exp(-np.outer(np.resize(self.dropout_rate, 2), time)) * is_within
 
     def spared(self, time: Floats) -> Floats:
         # This is the chance that the competing hazard alone would spare, in a row for each arm.
@@ -309,6 +320,7 @@ def trials_of(scenario: Scenario, randoms: Randoms, *, to_the_end: bool = False)
     is_uncut = to_the_end or scenario.events is not None
     before_the_last = scenario.accrual.before_the_last(randoms.entry)
     leaves = np.minimum(drops_out, math.inf if is_uncut else scenario.follow_up + before_the_last)
+    leaves = np.minimum(leaves, scenario.max_follow_up or math.inf)
     if visit := scenario.visit_interval:
         dies, leaves = np.ceil(dies / visit) * visit, last_visit(leaves, visit)
     time = np.minimum(dies, leaves)
@@ -322,50 +334,6 @@ def trials_of(scenario: Scenario, randoms: Randoms, *, to_the_end: bool = False)
     return replace(trials, event=is_seen & ~is_competing, competing=is_seen & is_competing)
 
 
-def date_of_event(trials: TrialBatch, count: int) -> Floats:
-    """Return the date of each trial's `count`th event, or of its last if it never has so many."""
-    assert trials.entry is not None
-    dates = np.where(trials.event, trials.entry + trials.time, np.inf)
-    place = min(count, dates.shape[1]) - 1
-    found = np.partition(dates, place, axis=1)[:, place]
-    if np.isfinite(found).all():
-        return found
-    last = np.where(trials.event, dates, trials.entry).max(axis=1)
-    return np.where(np.isfinite(found), found, last)
-
-
-@dataclass(frozen=True)
-class Cut:
-    """A batch of trials, each as it stands at its own cut-off date."""
-
-    #: So that the trials stay one batch, patients yet to enter are there too, censored at time 0.
-    trials: TrialBatch
-    dates: Floats
-    has_entered: Bools
-
-    @classmethod
-    def of(cls, trials: TrialBatch, dates: Floats, visit_interval: float | None) -> Self:
-        assert trials.entry is not None
-        is_over = trials.entry + trials.time <= dates[:, None]
-        followed = dates[:, None] - trials.entry
-        has_entered = followed >= 0
-        if visit_interval:
-            followed = last_visit(followed, visit_interval)
-        time = np.where(is_over, trials.time, np.maximum(followed, 0.0))
-        competing = None if trials.competing is None else trials.competing & is_over
-        trials = replace(trials, time=time, event=trials.event & is_over, competing=competing)
-        return cls(trials, dates, has_entered)
-
-    def alone(self, number: int) -> TrialBatch:
-        """Return one trial, with only the patients who have entered, as a batch of one."""
-        return self.trials.only(number, self.has_entered[number])
-
-
 def cut_at_events(scenario: Scenario, trials: TrialBatch) -> Cut:
     """Cut each trial at the scenario's number of events."""
     return Cut.of(trials, date_of_event(trials, scenario.events or 1), scenario.visit_interval)
-
-
-def last_visit(times: Floats, visit_interval: float) -> Floats:
-    """Round times down to the last visit. One that is at a visit but for rounding stays there."""
-    return np.floor(times / visit_interval + 1e-9) * visit_interval

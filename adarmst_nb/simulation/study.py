@@ -184,8 +184,9 @@ class Replicates:
             rejects = self.trials["rejects"].to_numpy() == 1
         else:
             rejects = procedure.rejects(pvalue, low, high)
-        # With a margin, a rejection is no benefit yet.
-        shown = procedure.side_of(low, high) if procedure.allowed_loss else rejects * direction
+        # With a margin, a rejection is no benefit yet. Looks have no interval to tell them apart.
+        by_interval = procedure.allowed_loss and not self.cell.looks
+        shown = procedure.side_of(low, high) if by_interval else rejects * direction
         return {EITHER: rate(rejects), BENEFIT: rate(shown > 0), HARM: rate(shown < 0)}
 
     def summary(self) -> dict[str, Any]:
@@ -218,6 +219,8 @@ class Replicates:
         has_failed = np.isnan(pvalue) & np.isnan(low)
         if self.cell.looks:
             has_failed = np.isnan(direction)
+            if self.method.procedure.allowed_loss:  # superiority needs the interval that it lacks
+                measures |= dict.fromkeys(("benefit_rate", "harm_rate"), Measured(np.nan, np.nan))
             measures["futility_rate"] = rate(self.trials["futile"].to_numpy() == 1)
             measures |= {f"expected_{name}": each for name, each in self.at_the_end().items()}
         return {

@@ -20,6 +20,7 @@ from adarmst_nb.core.errors import InputError, RangePastFollowUpError
 from adarmst_nb.core.times import reaches
 from adarmst_nb.core.trial import Trial
 from adarmst_nb.engine.optimum import criteria
+from adarmst_nb.inference.cuts import last_visit
 from adarmst_nb.inference.level import Level
 from adarmst_nb.inference.looks import Looks, ending_at
 from adarmst_nb.inference.procedure import Context, Weighing
@@ -27,7 +28,7 @@ from adarmst_nb.inference.search import Penalty, Search, TauRange, default_range
 from adarmst_nb.methods.ct import ContinuousTau
 from adarmst_nb.simulation.catalogue import ScenarioLike, scenario_of
 from adarmst_nb.simulation.distributions import PAPER_GRID, PAPER_RANGE
-from adarmst_nb.simulation.scenario import Scenario, last_visit, with_accrual_time
+from adarmst_nb.simulation.scenario import Scenario, with_accrual_time
 
 _N_STEPS = 10_000
 # Integration stops where the first share of an arm is at risk, and the default range at the second.
@@ -276,7 +277,7 @@ def _horizon(scenario: Scenario) -> float:
     times = np.geomspace(1e-9, 1e12, 2000)
     at_risk = _marginal_survival(scenario, times)[0].mean(axis=0) * scenario.followed(times)
     gone = times[(at_risk * scenario.spared(times)).min(axis=0) < _NOBODY]
-    return min(scenario.duration, float(gone[0] if len(gone) else times[-1]))
+    return min(scenario.longest, float(gone[0] if len(gone) else times[-1]))
 
 
 def true_curve(

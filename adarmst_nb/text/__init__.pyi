@@ -9,9 +9,13 @@ from . import methods as methods
 from . import notes as notes
 from . import penalties as penalties
 from . import plans as plans
+from . import prediction as prediction
 from . import reconstruction as reconstruction
 from . import results as results
+from . import sensitivity as sensitivity
 from . import simulation as simulation
+from . import study_design as study_design
+from . import study_looks as study_looks
 from . import tables as tables
 from . import validation as validation
 from . import verdict as verdict

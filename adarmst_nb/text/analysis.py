@@ -10,7 +10,8 @@ from adarmst_nb.core import formatting as fmt
 from adarmst_nb.core.notes import sentences
 from adarmst_nb.core.results import EFFECTS, Finding
 from adarmst_nb.inference.search import CALIBRATED
-from adarmst_nb.monitoring.interim import Interim
+from adarmst_nb.monitoring.study import StudyInterim
+from adarmst_nb.monitoring.trial import Interim
 from adarmst_nb.text.blocks import (
     Block,
     Blocks,
@@ -26,6 +27,7 @@ from adarmst_nb.text.blocks import (
 from adarmst_nb.text.looks import (
     IF_BLIND,
     ONLY_NOMINAL,
+    correction_words,
     decision,
     departures,
     headline,
@@ -67,6 +69,11 @@ def title(analysis: Analysis, words: str | None) -> Block:
 def answer(analysis: Analysis) -> Block:
     """Return the verdict's opening, with what must be read beside it."""
     block = answer_box([analysis.verdict.opening])
+    if (
+        analysis.monitoring
+        and (words := correction_words(analysis.monitoring)) not in analysis.verdict.opening
+    ):
+        block += caution(words)
     for note in analysis.result.trial.coded_notes:
         if note.code != "responders_only":  # with which the opening starts
             block += caution(str(note))
@@ -227,7 +234,7 @@ def interim_cautions(interim: Interim) -> list[str]:
     return [*findings, *sentences(interim.doubts()), *departures(interim.monitoring)]
 
 
-def interim_status(interim: Interim) -> list[str]:
+def interim_status(interim: Interim | StudyInterim) -> list[str]:
     """Name a look's plan and its record."""
     record = interim.record
     kept = f"is in the record {record}" if record else "is an example, and is not kept"

@@ -1,5 +1,6 @@
 """A sample size and a design, as tables and in words."""
 
+import math
 from collections.abc import Collection, Mapping
 
 from adarmst_nb.core import formatting as fmt
@@ -117,7 +118,9 @@ def cautions(size: SampleSize, unit: str | None) -> list[str]:
             f"finds {opposite} instead in {size.opposite_rate:.0%} of trials, which the power does "
             "not count."
         )
-    if size.direction * size.net_effect < -size.settings.get("margin", 0):
+    # A margin on the hazard ratio allows some loss of time, which only the data can put a size on.
+    allowed = size.settings.get("margin", 0) if "tau" in size.settings else math.inf
+    if size.direction * size.net_effect < -(allowed if size.aim == NON_INFERIORITY else 0):
         effect = f"an RMST difference of {fmt.in_units(fmt.number(size.net_effect), unit)}"
         if size.competing_rates:
             amount = fmt.in_units(fmt.number(abs(size.net_effect)), unit)

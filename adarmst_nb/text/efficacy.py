@@ -3,13 +3,15 @@
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 
+from adarmst_nb import text
 from adarmst_nb.analysis.verdict import Verdict
 from adarmst_nb.core import formatting as fmt
 from adarmst_nb.core.estimand import RMST_DIFFERENCE, TIME_GAINED
 from adarmst_nb.core.results import MarginResult
 from adarmst_nb.efficacy.analyze import Efficacy, Hypothesis
 from adarmst_nb.inference.level import Level
-from adarmst_nb.text.blocks import Block, Blocks, TitledTable, notes, paragraph, paragraphs
+from adarmst_nb.text.blocks import Block, Blocks, TitledTable, notes, paragraphs
+from adarmst_nb.text.looks import correction_words
 from adarmst_nb.text.plans import MULTIPLICITY
 from adarmst_nb.text.results import estimate_cell, merged_notes, precision_of, pvalue_heading
 from adarmst_nb.text.verdict import verdict_without_a_test
@@ -57,14 +59,17 @@ _SENTENCES = {
 def in_short(efficacy: Efficacy) -> Block:
     """Return what a study shows of itself: its answer, the table of hypotheses, and the notes."""
     remarks = [*efficacy.population_notes, *study_notes(efficacy), *efficacy.plan_status()]
-    return paragraph(overview(efficacy)) + overview_table(efficacy) + notes(remarks)
+    history = text.study_looks.history_table(efficacy.looks) if efficacy.looks else Blocks()
+    others = map(text.sensitivity.of_a_hypothesis, efficacy.hypotheses.values())
+    answer = paragraphs([overview(efficacy), *corrections(efficacy)])
+    return Blocks([answer, overview_table(efficacy), history, *others, notes(remarks)])
 
 
 def in_full(efficacy: Efficacy) -> Block:
     """Return `in_short`, and then each hypothesis's verdict and tables."""
     parts = [in_short(efficacy)]
     for each in efficacy.hypotheses.values():
-        parts += [paragraphs([f"{each.name}: {each.subject}", *each.verdict.paragraphs])]
+        parts += [paragraphs([hypothesis_heading(each), *each.verdict.paragraphs])]
         parts += each.tables()
     return Blocks(parts)
 
@@ -72,7 +77,21 @@ def in_full(efficacy: Efficacy) -> Block:
 def subject(hypothesis: Hypothesis) -> str:
     """Return a name such as "Overall survival, Drug against Placebo"."""
     estimand = hypothesis.trial.estimand
-    return f"{estimand.endpoint_name}, {comparison_name(estimand)}"
+    among = f", in {flag}" if (flag := hypothesis.planned.population) else ""
+    return f"{estimand.endpoint_name}, {comparison_name(estimand)}{among}"
+
+
+def hypothesis_heading(hypothesis: Hypothesis) -> str:
+    """Return its name and its subject, and under looks the one whose data its verdict is of."""
+    look = hypothesis.monitoring and hypothesis.monitoring.last
+    when = f", at look {look.number} ({look.cutoff})" if look else ""
+    return f"{hypothesis.name}: {hypothesis.subject}{when}"
+
+
+def corrections(efficacy: Efficacy) -> list[str]:
+    """List what has changed in the data of each hypothesis's last look since it was taken."""
+    monitored = ((name, each.monitoring) for name, each in efficacy.hypotheses.items())
+    return [f"{name}: {correction_words(own)}" for name, own in monitored if own and own.correction]
 
 
 def untested_verdict(hypothesis: Hypothesis) -> Verdict:
@@ -101,13 +120,17 @@ def overview(efficacy: Efficacy) -> str:
             by_outcome[_SIGN_OF_HARM].append(each)
     # A hypothesis is spelt out only where it is first named, and its superiority never is.
     firsts = (each for each in efficacy.hypotheses.values() if not each.planned.follows)
-    subjects = {each.name: f" ({each.subject})" for each in firsts}
+    subjects = {each.name: f" ({each.subject}{_decided_at(each)})" for each in firsts}
     first, *others = (
         sentence.format(fmt.joined(each.name + subjects.pop(each.name, "") for each in named))
         for outcome, sentence in _SENTENCES.items()
         if (named := by_outcome[outcome])
     )
     return ". ".join([first + _reservations(efficacy), *others]) + "."
+
+
+def _decided_at(each: Hypothesis) -> str:
+    return f"; rejected at look {each.rejected_at}" if each.rejected_at else ""
 
 
 def _reservations(efficacy: Efficacy) -> str:
@@ -128,6 +151,9 @@ def _reservations(efficacy: Efficacy) -> str:
             "the plan predates the rule that harm passes no level on, under which "
             f"{fmt.joined(names)} would not be rejected"
         )
+    monitored = ((each.name, each.monitoring.correction) for each in hypotheses if each.monitoring)
+    if names := [name for name, found in monitored if found and found.changes_the_decision]:
+        clauses.append(f"for {fmt.joined(names)}, corrected data contradict the decision on record")
     if names := [each.name for each in hypotheses if each.rests_on_an_old_rule]:
         clauses.append(f"a plan written today could answer {fmt.joined(names)} otherwise")
     return "".join(f"; {clause}" for clause in clauses)
@@ -142,21 +168,24 @@ def overview_table(efficacy: Efficacy) -> TitledTable:
     rows = [
         [
             f"{each.name}: {each.subject}",
-            _test_cell(each),
-            *_estimate_cells(each, names_its_level=len(levels) > 1),
+            test_cell(each),
+            *estimate_cells(each, names_its_level=len(levels) > 1),
             fmt.pvalue(each.pvalue),
             fmt.pvalue(each.adjusted_pvalue if each.is_reached else None),
-            _CELLS[each.outcome] + (f"; {_SIGN_OF_HARM}" if each.has_a_sign_of_harm else ""),
+            _CELLS[each.outcome]
+            + (f", at look {each.rejected_at}" if each.rejected_at else "")
+            + (f"; {_SIGN_OF_HARM}" if each.has_a_sign_of_harm else ""),
         ]
         for each in hypotheses
     ]
-    interval = capitalised(interval_words(*levels)) if len(levels) == 1 else "Interval"
+    interval = interval_words(*levels) if len(levels) == 1 else "interval"
+    interval = capitalised(f"repeated {interval}" if efficacy.looks else interval)
     header = [
         "Hypothesis",
         "Test",
         "Estimate",
         interval,
-        pvalue_heading(level),
+        pvalue_heading(level, "sequential " if efficacy.looks else ""),
         "Adjusted p",
         "Verdict",
     ]
@@ -164,35 +193,41 @@ def overview_table(efficacy: Efficacy) -> TitledTable:
     return TitledTable(rows, header, "The hypotheses of the plan", footnotes)
 
 
-def _test_cell(each: Hypothesis) -> str:
+def test_cell(each: Hypothesis) -> str:
     if each.analysis is None:
         return each.procedure.heading_for(each.trial.estimand)
     result = each.analysis.result
-    if result.measure not in TIME_GAINED:
-        return result.title
-    words = rmst_name(result.estimand)
+    is_mean = result.measure in TIME_GAINED
+    words = rmst_name(result.estimand) if is_mean else result.title
     if isinstance(result, MarginResult):
         return f"{words}, margin {result.margin:g}"
-    return words if "tau" in each.analysis.settings else f"{words}, chosen by {result.method}"
+    is_fixed = "tau" in each.analysis.settings or not is_mean
+    return words if is_fixed else f"{words}, chosen by {result.method}"
 
 
-def _level_of_estimate(each: Hypothesis) -> Level:
-    level = each.procedure.level
-    return level if each.procedure.measure else level.two_sided
+def _level_of_estimate(each: Hypothesis, *, is_nominal: bool = False) -> Level:
+    level, is_repeated = each.procedure.level, each.monitoring and not is_nominal
+    return level if each.procedure.measure or is_repeated else level.two_sided
 
 
-def _estimate_cells(each: Hypothesis, *, names_its_level: bool) -> tuple[str, str]:
+def estimate_cells(
+    each: Hypothesis, *, names_its_level: bool, is_nominal: bool = False
+) -> tuple[str, str]:
     """Return a hypothesis's estimate and, if it has a test, its interval."""
     if (result := each.estimate) is None:
         return "", ""
     ends = None
     if each.analysis and each.has_test:
-        is_own = result is each.analysis.result
-        ends = each.analysis.primary.interval if is_own else result.confidence_interval
+        is_repeated = each.monitoring and not is_nominal
+        ends = (
+            each.monitoring.last.interval
+            if each.monitoring and is_repeated
+            else result.confidence_interval
+        )
     precision = precision_of(result, ends)
     estimate, interval = estimate_cell(result, precision), precision.interval(ends)
     if ends and names_its_level:
-        level = _level_of_estimate(each)
+        level = _level_of_estimate(each, is_nominal=is_nominal)
         interval += f" ({sides_words(level)} {fmt.percent(level.confidence_level)})"
     if result.measure not in TIME_GAINED:
         return estimate, interval
@@ -235,7 +270,14 @@ def _footnotes(hypotheses: Sequence[Hypothesis], multiplicity: str) -> Iterator[
     if later := [each.name for each in hypotheses if each.planned.follows]:
         yield f"Testing goes on to {fmt.joined(later)} only if all the others are rejected."
     yield from _measure_footnotes(hypotheses)
-    if None in measures:
+    if any(each.monitoring for each in hypotheses):
+        yield (
+            "Each row is of the hypothesis's own last look. Its sequential p-value and its "
+            "interval allow for all of its looks."
+        )
+        if None in measures:
+            yield "A test of the log-rank kind has the hazard ratio's estimate and interval."
+    elif None in measures:
         yield (
             "A test of the log-rank kind has no estimate of its own, so the one beside it only "
             f"describes the data, and has a two-sided {interval_words(level.two_sided)}."

@@ -14,7 +14,7 @@ from adarmst_nb.inference.difference import UNEQUAL_ARMS, RmstDifference, TauSea
 from adarmst_nb.inference.level import HypothesisTest
 from adarmst_nb.inference.procedure import Context, Procedure
 from adarmst_nb.inference.search import CALIBRATED
-from adarmst_nb.methods.cox import Cox
+from adarmst_nb.methods.cox import EFRON, Cox
 from adarmst_nb.methods.ct import BOOTSTRAP, ContinuousTau
 from adarmst_nb.methods.dt import UNCORRECTED, GridTau
 from adarmst_nb.methods.gray import UNEQUAL_CENSORING, FineGray, Gray
@@ -245,7 +245,8 @@ def plan_words(plan: Plan) -> PlanWords:
         case RmstDifference():
             return _rmst_plan_words(plan, procedure)
         case Cox():
-            estimator = "A Cox model has the arm as its only term, and Efron's handling of ties."
+            ties = (procedure.ties or EFRON).capitalize()
+            estimator = f"A Cox model has the arm as its only term, and {ties}'s handling of ties."
             if not (procedure.has_first_rules or plan.weighting):
                 estimator += (
                     " If only one arm has events, the test and the interval come from the partial "
@@ -367,14 +368,17 @@ def planned_test(plan: Plan, *, is_one_of_many: bool = False) -> str:
         judged = "The test is judged by its adjusted p-value."
     if margin := procedure.allowed_loss:
         kind = "logit MOVER" if procedure.test == MOVER else "Wald"
+        loss, end, limit = f"loss of {margin:g} {unit}", "lower", f"above −{margin:g} {unit}"
+        if isinstance(procedure, Cox):
+            loss, end, limit = f"hazard ratio of {margin:g}", "upper", f"below {margin:g}"
         if is_one_of_many:
             return (
-                f"A one-sided {kind} test is against a loss of {margin:g} {unit} or more. That "
-                f"margin rests on [its clinical justification]. {judged}"
+                f"A one-sided {kind} test is against a {loss} or more. That margin rests on [its "
+                f"clinical justification]. {judged}"
             )
         return (
-            f"Non-inferiority is claimed if the lower end of the {kind} {interval} lies above "
-            f"−{margin:g} {unit}, which is a one-sided test at the "
+            f"Non-inferiority is claimed if the {end} end of the {kind} {interval} lies {limit}, "
+            "which is a one-sided test at the "
             f"{fmt.percent(level.for_benefit.alpha)} level. The margin rests on [its clinical "
             "justification]. Superiority is tested next, and only if non-inferiority is shown."
         )

@@ -12,21 +12,27 @@ from adarmst_nb.analysis.plan import Plan
 from adarmst_nb.core import formatting as fmt
 from adarmst_nb.core.estimand import RMST_DIFFERENCE
 from adarmst_nb.core.weighting import BEYOND_CHANCE, FAILURE
-from adarmst_nb.efficacy.family import HypothesisFamily, PlannedHypothesis
+from adarmst_nb.efficacy.family import HypothesisFamily, PlannedHypothesis, PlannedSensitivity
 from adarmst_nb.efficacy.plan import EfficacyPlan
 from adarmst_nb.inference.level import Level
-from adarmst_nb.inference.looks import Schedule, planned_shares, points_of
+from adarmst_nb.inference.looks import (
+    AS_GOOD_AS_ALL,
+    NEAR_THE_END,
+    Schedule,
+    planned_shares,
+    points_of,
+)
 from adarmst_nb.inference.procedure import FIRST_RULES
-from adarmst_nb.inference.sequential import InterimStatistic, MaximumStatistic
+from adarmst_nb.inference.sequential import MaximumStatistic
 from adarmst_nb.methods.rmst import WALD
-from adarmst_nb.text.looks import spending_words
+from adarmst_nb.text.looks import effect_of, futility_power_words, spending_words
 from adarmst_nb.text.methods import plan_words, planned_test
+from adarmst_nb.text.results import owners_of
 from adarmst_nb.text.words import only_if, sides_words
 
-_EARLY_STOPS = (
-    "The trial may stop early for benefit only if the late-weighted log-rank z, "
-    "Fleming-Harrington(0, 1), is also positive at that look. Otherwise the crossing stands as a "
-    "rejection, the trial goes on, and the last look words the verdict."
+_WHO = (
+    "[The monitoring committee] recommends whether to stop, and [who] alone sees the interim "
+    "results."
 )
 
 _TARGETS = {
@@ -37,6 +43,17 @@ _TARGETS = {
     "overlap": "A patient's weight is the chance of the other arm, so each arm stands for the "
     "patients who could well have had either treatment.",
 }
+
+_STUDY_LOOKS = (
+    "Looks. Each look has one cut-off for the whole study, and tests every hypothesis that is "
+    "still open. One with a single analysis waits for that. A hypothesis's events are those of its "
+    f"own arms and population. Its look is final from {AS_GOOD_AS_ALL:.0%} of them, or from "
+    f"{NEAR_THE_END:.0%} if it is the last that is planned. As in Maurer and Bretz (2013), the "
+    "hypotheses share the level by their sequential p-values, each of which is the least level at "
+    "which a look so far crosses its bound. So a level that is passed on recomputes the earlier "
+    f"bounds too. {_WHO}"
+)
+_WITH_THE_METHOD = ("test", "n_calibrations", "n_resamples")
 
 #: What a sentence calls each way of sharing the level.
 MULTIPLICITY = {
@@ -160,7 +177,7 @@ def _verdict_text(plan: Plan) -> str:
     )
 
 
-def _looks_text(plan: Plan) -> str:
+def _looks_text(plan: Plan, *, is_one_of_many: bool = False) -> str:
     """Describe the plan's looks, if it has any."""
     if not (looks := plan.looks):
         return ""
@@ -172,34 +189,63 @@ def _looks_text(plan: Plan) -> str:
     spent = fmt.joined(fmt.alpha(each) for each in schedule.allowance(np.array(shares)))
     sentences = [
         f"Looks. {when} final look is at {final}{'' if interim else f' {unit}'}.",
-        f"The level above is that of all the looks together. It is spent under "
+        "Its level" if is_one_of_many else "The level above is that of all the looks together. It",
+        f"is spent under "
         f"{spending_words(looks)}, by the share of the final "
         f"{'events' if looks.events else 'time'} that a look has really reached.",
-        only_if(interim, f"If the looks come as planned, that is {spent} in all by each in turn."),
+        only_if(
+            interim and not is_one_of_many,
+            f"If the looks come as planned, that is {spent} in all by each in turn.",
+        ),
         "The final look spends whatever is left, and a look at which no test can be made spends "
         "nothing.",
-        _bounds_text(plan.procedure.interim_statistic()),
-        _EARLY_STOPS if schedule.waits_for_late_benefit and schedule.level.direction >= 0 else "",
+        _bounds_text(plan, "at the same level" if is_one_of_many else "as they were used"),
+        only_if(
+            schedule.waits_for_late_benefit and schedule.level.direction >= 0, _early_stops(plan)
+        ),
+        only_if(looks.hazard_ratio, f"The design assumes {effect_of(looks)}."),
         _futility_text(schedule),
-        "The p-value and the interval are the repeated ones, which allow for the looks. [The "
-        "monitoring committee] recommends whether to stop, and [who] alone sees the interim "
-        "results.",
+        only_if(
+            not is_one_of_many,
+            "The p-value and the interval are the repeated ones, which allow for the looks. "
+            f"{_WHO}",
+        ),
     ]
-    return " ".join(filter(None, sentences))
+    words = " ".join(filter(None, sentences))
+    return words.replace("The trial may", "Its testing may") if is_one_of_many else words
 
 
-def _bounds_text(statistic: InterimStatistic) -> str:
+def _early_stops(plan: Plan) -> str:
+    aim, z = "benefit", "z"
+    if plan.procedure.allowed_loss:
+        aim, z = "non-inferiority", "z against the margin"
+    return (
+        f"The trial may stop early for {aim} only if the late-weighted log-rank {z}, "
+        "Fleming-Harrington(0, 1), is also positive at that look. Otherwise the crossing stands as "
+        "a rejection, the trial goes on, and the last look words the verdict."
+    )
+
+
+def _bounds_text(plan: Plan, earlier: str) -> str:
+    """Say how a bound is found. `earlier` says what becomes of the earlier looks' bounds."""
+    statistic = plan.procedure.interim_statistic()
     if not isinstance(statistic, MaximumStatistic):
-        return (
-            "The statistic has independent increments, so each bound on z follows by numerical "
-            "integration from the information at that look and the earlier bounds as they were "
-            "used."
+        words = (
+            "Each bound on z follows by numerical integration, from the earlier bounds "
+            f"{earlier} and the correlation of the looks. That is the root of the ratio of their "
+            "information, as the statistic has independent increments"
         )
+        if statistic.influences and (plan.covariates or plan.strata):
+            words += (
+                ", unless covariates adjust it at some look. It is then estimated from the "
+                "patients' influences at each look"
+            )
+        return f"{words}."
     words = (
         "A look's z is the maximum, less any penalty. Its bound comes from trials drawn under the "
         "null hypothesis from that look's data, each of which is also cut at the earlier looks' "
-        "dates. The share of them that cross it, having crossed no earlier bound as that was used, "
-        "is the alpha newly spent. A look that spends little takes more draws."
+        "dates. The share of them that cross it, having crossed none of the earlier bounds "
+        f"{earlier}, is the alpha newly spent. A look that spends little takes more draws."
     )
     if statistic.has_bonferroni_bound:
         words += (
@@ -211,20 +257,23 @@ def _bounds_text(statistic: InterimStatistic) -> str:
 
 def _futility_text(schedule: Schedule) -> str:
     bounds = np.ravel(schedule.looks.futility or []) * (schedule.level.direction or 1)
-    if not len(bounds):
-        return ""
-    shown = [f"{z:zg}" for z in bounds]
-    listed = f"{fmt.joined(shown)} in turn" if bounds.std() else shown[0]
-    side = "above" if schedule.level.direction < 0 else "below"
-    return (
-        f"The trial may stop for futility at an interim look whose z is {side} {listed}. That rule "
-        "is non-binding, and changes no bound."
+    rules = [futility_power_words(schedule.looks)] if schedule.looks.futility_power else []
+    if len(bounds):
+        shown = [f"{z:zg}" for z in bounds]
+        listed = f"{fmt.joined(shown)} in turn" if bounds.std() else shown[0]
+        rules.insert(0, f"z is {'above' if schedule.level.direction < 0 else 'below'} {listed}")
+    return only_if(
+        rules,
+        f"The trial may stop for futility at an interim look whose {', or whose '.join(rules)}. "
+        "That rule is non-binding, and changes no bound.",
     )
 
 
 def _tables_text(plan: Plan) -> str:
     """Describe the plan's landmarks and subgroups, if it has any."""
     sentences = []
+    if (ties := plan.options.get("ties")) and "ties" not in plan.procedure.declared():
+        sentences.append(f"Each Cox model has {ties.capitalize()}'s handling of ties.")
     if plan.landmarks:
         estimate = "cumulative incidence" if plan.competing else "Kaplan-Meier estimate"
         sentences.append(
@@ -272,6 +321,9 @@ def study_paragraphs(plan: EfficacyPlan) -> Iterator[str]:
         alike[_hypothesis_analysis(each.plan)].append(each.name)
     for text, names in alike.items():
         yield f"Estimand (ICH E9(R1)) and analysis of {fmt.joined(names)}. {text}"
+    if family.has_looks:
+        yield _STUDY_LOOKS
+    yield from _sensitivity_paragraphs(family)
     yield " ".join(
         [
             "Tables.",
@@ -280,6 +332,42 @@ def study_paragraphs(plan: EfficacyPlan) -> Iterator[str]:
         ]
     )
     yield _identity_text(common.seed, plan.sha256)
+
+
+def _sensitivity_paragraphs(family: HypothesisFamily) -> Iterator[str]:
+    owners = owners_of(
+        {
+            planned.name: [
+                f"{s.name}: {sensitivity_words(s, planned)}" for s in planned.sensitivity
+            ]
+            for planned in family.first
+            if planned.sensitivity
+        }
+    )
+    if owners:
+        listed = (f"For {fmt.joined(names)}, {words}." for words, names in owners.items())
+        yield f"Sensitivity analyses. {' '.join(listed)} They have no share of the level."
+
+
+def sensitivity_words(other: PlannedSensitivity, primary: PlannedHypothesis) -> str:
+    """Say how a sensitivity analysis differs from the primary one, without a full stop."""
+    if other.tipping_point is not None:
+        who = " or ".join(map(repr, other.tipping_point))
+        who = f"were censored for {who}" if who else "left early"
+        return (
+            f"the multiple of the hazard, in the treated patients who {who}, at which a finding is "
+            "lost under multiple imputation"
+        )
+    own, usual = other.analysis, primary.analysis
+    changed = [
+        name for name in {**usual, **own} if name != "looks" and own.get(name) != usual.get(name)
+    ]
+    if "method" in changed:  # whose own options are then no news
+        changed = [name for name in changed if own.get(name) and name not in _WITH_THE_METHOD]
+    parts = [f"{'endpoint' if k == 'paramcd' else k} {v}" for k, v in other.reading.items()]
+    parts += [f"{name} {fmt.setting(own.get(name))}" for name in changed]
+    parts += [f"censoring for {words!r} counted as an event" for words in other.as_event]
+    return fmt.joined(parts) or "the same settings"
 
 
 def _study_tables(family: HypothesisFamily) -> Iterator[str]:
@@ -303,10 +391,18 @@ def _study_tables(family: HypothesisFamily) -> Iterator[str]:
         )
 
 
+def short_subject(each: PlannedHypothesis, family: HypothesisFamily) -> str:
+    """Name a hypothesis's subject for a table, as in "PFS, High". A common control goes unsaid."""
+    is_shared = all(other.control == each.control for other in family.hypotheses)
+    arms = each.treatment if is_shared else f"{each.treatment} against {each.control}"
+    return ", ".join(filter(None, [each.endpoint, arms, each.population]))
+
+
 def _hypothesis(each: PlannedHypothesis) -> str:
     aim = ", for non-inferiority" if each.plan.procedure.allowed_loss else ""
     endpoint = f" on {each.endpoint}" if each.endpoint else ""
-    return f"{each.name}: {each.treatment} against {each.control}{endpoint}{aim}."
+    among = f", in the patients that {each.population} marks" if each.population else ""
+    return f"{each.name}: {each.treatment} against {each.control}{endpoint}{among}{aim}."
 
 
 def _multiplicity_sentences(family: HypothesisFamily, level: Level) -> Iterator[str]:
@@ -345,6 +441,7 @@ def _hypothesis_analysis(plan: Plan) -> str:
         _analysis_text(plan),
         test,
         _verdict_text(plan),
+        _looks_text(plan, is_one_of_many=True).removeprefix("Looks. "),
         _tables_text(plan),
     ]
     if "tau" in plan.options and plan.procedure.measure != RMST_DIFFERENCE:

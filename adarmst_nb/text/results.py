@@ -99,8 +99,14 @@ def details(result: Result) -> Rows:
     """Return the rows that a kind of result has beyond its estimate and its tests."""
     if isinstance(result, AdaptiveResult):
         return _search_rows(result)
-    if not isinstance(result, RmstResult):
-        return []
+    rows = _arm_rows(result) if isinstance(result, RmstResult) else []
+    if not isinstance(result, MarginResult):
+        return rows
+    superiority = f"{headings(result)[1]}, for no difference", fmt.pvalue(result.pvalue)
+    return [("Margin", margin_words(result)), superiority, *rows]
+
+
+def _arm_rows(result: RmstResult) -> Rows:
     mean = event_words(result.estimand).mean
     arms = {f"{mean}, control": result.control, f"{mean}, treatment": result.treatment}
     ratios = {f"{mean} ratio": result.ratio, "Ratio of time lost (RMTL)": result.rmtl_ratio}
@@ -116,10 +122,7 @@ def details(result: Result) -> Rows:
             sides = only_if(level.direction, "one-sided ")
             test = "" if ratio.pvalue is None else f", {kind}{sides}{fmt.p_equals(ratio.pvalue)}"
             rows.append((name, _in_words(ratio, of_a_ratio, is_ratio=True) + test))
-    if not isinstance(result, MarginResult):
-        return rows
-    superiority = f"{headings(result)[1]}, for no difference", fmt.pvalue(result.pvalue)
-    return [("Margin", _margin(result)), superiority, *rows]
+    return rows
 
 
 def _search_rows(result: AdaptiveResult) -> Rows:
@@ -145,13 +148,20 @@ def _in_words(part: Estimate, interval_name: str, *, is_ratio: bool = False) -> 
     )
 
 
-def _margin(result: MarginResult) -> str:
-    return fmt.in_units(f"{result.margin:g}", result.trial.time_unit)
+def margin_words(result: MarginResult) -> str:
+    """Return the margin with any unit, as in "1.5 months" or "1.3"."""
+    unit = result.trial.time_unit if result.measure in TIME_GAINED else None
+    return fmt.in_units(f"{result.margin:g}", unit)
+
+
+def _loss(result: MarginResult) -> str:
+    kind = "loss" if result.measure in TIME_GAINED else "hazard ratio"
+    return f"a {kind} of {margin_words(result)}"
 
 
 def margin_key(result: MarginResult) -> str:
     """Explain the margin's line in a forest plot."""
-    return f"The dashed line is the non-inferiority margin, a loss of {_margin(result)}."
+    return f"The dashed line is the non-inferiority margin, {_loss(result)}."
 
 
 def result_notes(result: Result) -> list[str]:
@@ -335,8 +345,7 @@ def meaning(finding: Finding, result: Result) -> str:
     if finding.label == NON_INFERIORITY and isinstance(result, MarginResult):
         alpha = fmt.percent(Level.among(result.settings).for_benefit.alpha)
         words = (
-            f"the p-value is one-sided, against a loss of {_margin(result)} or more, and is "
-            f"judged at {alpha}"
+            f"the p-value is one-sided, against {_loss(result)} or more, and is judged at {alpha}"
         )
     return f"{finding.label.capitalize()}: {words}." if words else ""
 

@@ -52,11 +52,11 @@ def summary(study: Study) -> Block:
     else:
         columns["Covers (error)"] = map(fmt.rate, rows.coverage, rows.coverage_error)
         columns |= {"Failed": map(_count, rows.n_failed)} | directions
-        if study.margins:
-            key = f"For {fmt.joined(study.margins)}, to reject is to show non-inferiority."
+    if study.margins:
+        key += f" For {fmt.joined(study.margins)}, to reject is to show non-inferiority."
     table = TitledTable(list(zip(*columns.values(), strict=True)), list(columns))
     size = f"{settings['n_trials']:,} trials a row, with seed {settings['seed']}."
-    return _labelled(table, rows) + paragraph(size, key)
+    return _labelled(table, rows) + paragraph(size, key.strip())
 
 
 def summary_and_looks(study: Study) -> Block:
@@ -64,10 +64,13 @@ def summary_and_looks(study: Study) -> Block:
     if "looks" not in study.settings:
         return summary(study)
     rows = study.by_look()
-    return summary(study) + _labelled(look_table(rows.to_dict("records")), rows)
+    aim = "its aim" if study.margins else "benefit"
+    return summary(study) + _labelled(look_table(rows.to_dict("records"), aim=aim), rows)
 
 
-def look_table(rows: Sequence[LookRow], unit: str | None = None) -> TitledTable:
+def look_table(
+    rows: Sequence[LookRow], unit: str | None = None, aim: str = "benefit"
+) -> TitledTable:
     """Show when each look comes and how often it stops a trial, for each cause that ever does."""
     columns = {
         "Look": [str(row["look"]) for row in rows],
@@ -78,7 +81,7 @@ def look_table(rows: Sequence[LookRow], unit: str | None = None) -> TitledTable:
     }
     if "bound" in rows[0]:
         columns["Bound on z"] = [fmt.bound(row["bound"]) for row in rows]
-    columns["Shows benefit"] = [fmt.rate(row["benefit_rate"]) for row in rows]
+    columns[f"Shows {aim}"] = [fmt.rate(row["benefit_rate"]) for row in rows]
     if any(row["harm_rate"] for row in rows):
         columns["Shows harm"] = [fmt.rate(row["harm_rate"]) for row in rows]
     if any(row["futility_rate"] for row in rows):

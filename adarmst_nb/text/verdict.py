@@ -20,7 +20,7 @@ from adarmst_nb.inference.difference import TauSearch
 from adarmst_nb.inference.level import Level
 from adarmst_nb.inference.procedure import IGNORES_COVARIATES, Procedure
 from adarmst_nb.methods.ct import ContinuousTau
-from adarmst_nb.text.looks import allowance_words, early_end, reason_to_go_on
+from adarmst_nb.text.looks import allowance_words, correction_words, early_end, reason_to_go_on
 from adarmst_nb.text.methods import (
     basis_words,
     bias_words,
@@ -72,9 +72,15 @@ def verdict_of(analysis: Analysis) -> Verdict:
     first, *others = words.answer()
     opening = [f"{first}{old_rule_clause(analysis.evidence)}.", *others]
     verdict = words.verdict(analysis.evidence.kind, opening, words.explanation())
-    if ending := analysis.monitoring and early_end(analysis.monitoring):
-        return replace(verdict, opening=f"{ending} {verdict.opening}")
-    return verdict
+    if (monitoring := analysis.monitoring) is None:
+        return verdict
+    before, cautions = [early_end(monitoring)], verdict.cautions
+    if monitoring.correction and monitoring.correction.changes_the_decision:
+        before.append(correction_words(monitoring))
+    elif monitoring.correction:
+        cautions = (*cautions, CAUTION + correction_words(monitoring))
+    opened = " ".join(filter(None, [*before, verdict.opening]))
+    return replace(verdict, opening=opened, cautions=cautions)
 
 
 def verdict_without_a_test(
@@ -299,7 +305,7 @@ class _DataWords:
         ends, name = cox.confidence_interval, self._table_level
         if monitoring and monitoring.last.measure == HAZARD_RATIO and monitoring.last.interval:
             ends = monitoring.last.interval
-            name = f"{self.repeated}{interval_words(monitoring.schedule.level)} "
+            name = f"{self.repeated}{interval_words(monitoring.procedure.level)} "
         if 0 < cox.estimate < math.inf:
             return (
                 f"the hazard ratio is {fmt.with_interval(cox.estimate, ends, name, is_ratio=True)}"
@@ -441,6 +447,13 @@ class _PrimaryWords(_DataWords):
             against = self.trade_off(trade_off, -evidence.side or -1)
         elif period := evidence.opposite_period:
             against = f"there is {EFFECTS[period.direction]} {self.period_in_opening(period)}"
+        elif period := evidence.later_period:
+            level = f"nominal {interval_words(Level(period.confidence_level))}"
+            span = span_words(self.estimand.between(period.start, period.end))
+            found = f"there is {EFFECTS[period.direction]}"
+            found = found if period.direction else "the difference leans the other way"
+            numbers = self.numbers(period.estimate, period.interval, level)
+            against = f"in the study's later follow-up {found} {span} ({numbers})"
         elif evidence.leans_back:
             against = "the whole follow-up leans the other way"
         else:
@@ -504,18 +517,24 @@ class _PrimaryWords(_DataWords):
         if self.evidence.has_own_span:
             figures = f"{self._own_span()} ({self._own_numbers()})"
         return [
-            "This hypothesis was not tested, since the plan's testing stopped before it",
+            "This hypothesis has none of the level so far"
+            if self.monitoring and not self.monitoring.is_over
+            else "This hypothesis was not tested, since the plan's testing stopped before it",
             f"Its figures only describe the data {figures}.",
             self.secondary([-1]) or (self._superiority() if self.procedure.allowed_loss else ""),
         ]
 
     def _against_margin(self, result: MarginResult) -> list[str]:
         evidence, margin = self.evidence, time_words(f"{result.margin:g}", self.estimand)
+        if result.measure == HAZARD_RATIO:
+            margin = f"{result.margin:g} on the hazard ratio"
         if evidence.kind == "mixed" and evidence.side < 0:
             return [self._mixed(self._finds_harm_despite(result, margin))]
+        span = f" {self._own_span()}" if evidence.has_own_span else ""
+        numbers = self._own_numbers() if evidence.has_own_span else self._test_and_pvalues()
         claim = (
-            f"{self.treatment} is non-inferior to {self.control}{self.as_regards} "
-            f"{self._own_span()}, with a margin of {margin} ({self._own_numbers()})"
+            f"{self.treatment} is non-inferior to {self.control}{self.as_regards}{span}, with a "
+            f"margin of {margin} ({numbers})"
         )
         if evidence.kind == "mixed":
             return [self._mixed(claim)]
@@ -529,19 +548,22 @@ class _PrimaryWords(_DataWords):
 
     def _finds_harm_despite(self, result: MarginResult, margin: str) -> str:
         # The primary's p-value is against the margin, and so would mislead here.
-        level = interval_words(self.procedure.level)
-        numbers = self.numbers(result.estimate, self.finding.interval, level)
-        return (
-            f"{self._own_span()} there is harm from {self.treatment} ({numbers}), "
-            f"{'within' if self.finding.rejects else 'which may exceed'} the margin of {margin}"
-        )
+        found = f"the Cox model finds harm from {self.treatment}"
+        if result.measure != HAZARD_RATIO:
+            level = self.repeated + interval_words(self.procedure.level)
+            numbers = self.numbers(result.estimate or 0.0, self.finding.interval, level)
+            found = f"{self._own_span()} there is harm from {self.treatment} ({numbers})"
+        extent = "within" if self.finding.rejects else "which may exceed"
+        return f"{found}, {extent} the margin of {margin}"
 
     def _superiority(self) -> str:
         evidence, side = self.evidence, self.evidence.side_of_interval
         pvalue = f"{sides_words(self.procedure.level)} {fmt.p_equals(self.result.pvalue or 0.0)}"
+        pvalue = "by the repeated interval" if self.monitoring else pvalue
         worse = f"{self.treatment} does worse than {self.control}"
         if evidence.adjusted_pvalue is not None:
-            return f"The whole interval lies below 0, a sign that {worse}." if side < 0 else ""
+            where = "above 1" if self.procedure.better_if_low else "below 0"
+            return f"The whole interval lies {where}, a sign that {worse}." if side < 0 else ""
         if side < 0:
             within = ", by less than the margin" if evidence.rejects else ""
             return f"They show that {worse} ({pvalue}){within}."
@@ -550,7 +572,10 @@ class _PrimaryWords(_DataWords):
         return f"Superiority is {'shown too' if side else 'not shown'} ({pvalue})."
 
     def _worst_loss(self) -> str:
-        low, _ = ends = self.finding.interval or Interval(0.0, 0.0)
+        low, high = ends = self.finding.interval or Interval(0.0, 0.0)
+        if self.result.measure == HAZARD_RATIO:
+            worst = fmt.Precision.of(self.result.estimate, ends, is_ratio=True).number(high)
+            return only_if(high, f"The highest hazard ratio that its interval allows is {worst}.")
         if low >= 0:
             return "Its interval allows no loss."
         worst = time_words(fmt.Precision.of(self.result.estimate, ends).number(low), self.estimand)
@@ -560,8 +585,9 @@ class _PrimaryWords(_DataWords):
         """Start a sentence with the clause, and say if the test alone would have differed."""
         if self.evidence.rejects == self.evidence.alone.rejects:
             return capitalised(clause)
-        others = "the looks" if self.monitoring else "the other hypotheses"
-        return f"After allowing for {others}, {clause}"
+        others = ["the looks"] if self.monitoring else []
+        others += [] if self.evidence.adjusted_pvalue is None else ["the other hypotheses"]
+        return f"After allowing for {fmt.joined(others)}, {clause}"
 
     def _own_span(self) -> str:
         start, tau = self.result.window or (0.0, 0.0)
@@ -590,9 +616,10 @@ class _PrimaryWords(_DataWords):
             return ""
         monitoring, adjusted = self.monitoring, self.evidence.adjusted_pvalue
         sides = "one-sided " if self.procedure.test_level.direction else ""
-        words = f"{self.repeated}{sides}{fmt.p_equals(self.finding.pvalue)}"
-        if not self.analysis.is_reached:
-            return f"nominal {words}"
+        kind = "sequential " if monitoring and monitoring.is_of_a_study else self.repeated
+        words = f"{kind}{sides}{fmt.p_equals(self.finding.pvalue)}"
         if monitoring and monitoring.rests_on_an_earlier_look:
             words += " at an earlier look"
+        if not self.analysis.is_reached:
+            return words if monitoring else f"nominal {words}"
         return words if adjusted is None else f"{words}, adjusted {fmt.p_equals(adjusted)}"

@@ -225,7 +225,8 @@ def graph(first, second):
         ({"treatments": ["High", "High"]}, "'High' is given twice"),
         ({"treatments": ["Placebo"]}, "In H1: A comparison needs two arms"),
         ({"endpoints": {"OS": {"alternative": "less"}}}, "The endpoint OS: Unknown key"),
-        ({"endpoints": {"OS": {"method": "cox"}}, "margin": 1}, "cox cannot take a margin"),
+        ({"endpoints": {"OS": {"method": "cox"}}, "margin": 1}, "means something else to cox"),
+        ({"endpoints": {"OS": {"method": "mwlr"}}, "margin": 1}, "mwlr cannot take a margin"),
         (
             {"endpoints": {"OS": {"method": "window", "tau_range": [3, 24]}}},
             "No hypothesis uses 'tau'",

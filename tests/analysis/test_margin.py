@@ -94,7 +94,10 @@ def test_an_adaptive_method_is_refused_everywhere_with_the_reason(method):
 @pytest.mark.parametrize(
     ("flags", "message"),
     [
-        ("--method cox --margin 30", "which it does not estimate. Pass --method rmst"),
+        ("--method logrank --margin 30", "it estimates neither. Pass --method rmst"),
+        ("--method cox --margin 30", "For a loss of time, pass --method rmst"),
+        ("--method cox --margin 0.8", "above 1 and up to 4"),
+        ("--method cox --margin 1.3 --alternative less", "test for harm"),
         ("--method rmst --margin 30", "fixed in advance. Give that too, as in --tau 36"),
         ("--method rmst --tau 24 --margin 30", "no more than 24 can be lost"),
         ("--method rmst --tau 365 --margin -30", "above 0"),

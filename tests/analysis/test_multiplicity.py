@@ -33,10 +33,10 @@ def test_a_hypothesis_is_reached_once_a_share_comes_to_it():
     first = planned("a", weight=0.5, passes={"c": 1}), planned("b", weight=0.5)
     family = HypothesisFamily("graph", (*first, planned("c"), planned("d", follows="a")))
     nobody, only_a = np.zeros(4, bool), np.array([1, 0, 0, 0], bool)
-    assert family.reached(np.array([0, 1, 0, 0], bool), nobody) == [True, True, False, False]
-    assert family.reached(only_a, nobody) == [True, True, True, False]
-    assert family.reached(np.array([1, 1, 1, 0], bool), nobody) == [True] * 4
-    assert family.reached(np.array([1, 1, 0, 0], bool), only_a) == [True, True, False, False]
+    assert family.shares(np.array([0, 1, 0, 0], bool), nobody).tolist() == [0.5, 0.5, 0, 0]
+    assert family.shares(only_a, nobody).tolist() == [0.5, 0.5, 0.5, 0]
+    assert family.shares(np.array([1, 1, 1, 0], bool), nobody).tolist() == [0.5, 0.5, 0.5, 1]
+    assert family.shares(np.array([1, 1, 0, 0], bool), only_a).tolist() == [0.5, 0.5, 0, 0]
 
 
 def weights_within(graph, members):

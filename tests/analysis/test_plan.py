@@ -57,7 +57,7 @@ def test_the_kept_plan_opens_whole():
         ("seed: 7", "seed: 7\nsead: 7", "Unknown key 'sead'"),
         ("seed: 7", "seed: 7\nseed: 8", 'duplicate key "seed"'),
         ("seed: 7\n", "", "lacks 'seed'"),
-        ("format_version: 1", "format_version: 5", "format_version 5.*Upgrade"),
+        ("format_version: 1", "format_version: 6", "format_version 6.*Upgrade"),
         ("format_version: 1\n", "", "no valid format_version"),
     ],
 )

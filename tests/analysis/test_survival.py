@@ -13,7 +13,7 @@ import adarmst_nb as ada
 from adarmst_nb.analysis.tables import survival_of
 from adarmst_nb.cli import main
 from adarmst_nb.display import survival_plot
-from adarmst_nb.methods.cox import trend_chi_square
+from adarmst_nb.methods.cox import Cox, trend_chi_square
 from adarmst_nb.methods.rmst import FixedRmst
 from adarmst_nb.text.tables import survival_table
 
@@ -28,7 +28,7 @@ ZPH = {
 
 
 def summary(trial, landmarks=()):
-    return survival_of(trial, FixedRmst(), landmarks)
+    return survival_of(trial, FixedRmst(), Cox(), landmarks)
 
 
 def control_of(text, landmarks=()):

@@ -8,6 +8,7 @@ from pytest import approx
 from scipy import stats
 
 import adarmst_nb as ada
+from adarmst_nb.inference.cuts import Cut
 from adarmst_nb.inference.level import Level
 from adarmst_nb.inference.looks import spent_by
 from adarmst_nb.inference.search import Computing
@@ -15,7 +16,6 @@ from adarmst_nb.inference.sequential import DrawnNull, SpendingStep, draws_at
 from adarmst_nb.methods.registry import procedure_for
 from adarmst_nb.simulation.catalogue import scenario_of
 from adarmst_nb.simulation.cell import Cell
-from adarmst_nb.simulation.scenario import Cut
 
 ONE_SIDED = {"confidence_level": 0.975, "alternative": "greater"}
 SPENDINGS = [

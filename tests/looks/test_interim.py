@@ -13,14 +13,14 @@ from commands import ADARMST
 from legibility import faults
 from pages import assert_finished, text_of
 from pytest import approx
-from samples import STORED, dated_adtte
+from samples import STORED, assert_kept, dated_adtte
 from scipy import stats
 
 import adarmst_nb as ada
 from adarmst_nb import display
+from adarmst_nb.analysis.look_test import LookTest
 from adarmst_nb.cli import main
 from adarmst_nb.display.report_kernel import FOR_PHONES
-from adarmst_nb.monitoring import interim as interim_module
 
 ONE_SIDED = {"confidence_level": 0.975, "alternative": "greater"}
 LOOKS = ada.Looks([100, 150, 200])
@@ -30,16 +30,12 @@ RANGE = {"tau_range": (60, 700), "time_unit": "days", "n_calibrations": 999}
 METHODS = {
     "logrank": {},
     "mwlr": {},
+    "cox": {},
     "rmst": {"tau": 270, "time_unit": "days"},
     "ct": RANGE | {"n_resamples": 50},
     "dt": RANGE | {"grid": 5},
     "window": RANGE | {"n_resamples": 50},
 }
-
-
-@pytest.fixture(autouse=True)
-def _in_an_empty_folder(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
 
 
 def planned(method="logrank", looks=LOOKS, path="plan.yaml", **options):
@@ -354,7 +350,7 @@ def test_a_refusal_leaves_the_record_as_it_was(act, message):
         (lambda record: record["looks"].reverse(), "was edited: see look 1, 2"),
         (lambda record: record["subject"].update(control="Drug"), "was edited"),
         (lambda record: record.pop("sha256"), "was edited"),
-        (lambda record: record.update(format_version=3), "Upgrade"),
+        (lambda record: record.update(format_version=4), "Upgrade"),
         (lambda record: record.clear(), "not a record of looks"),
     ],
 )
@@ -381,8 +377,10 @@ def test_nothing_is_tested_after_a_stop():
     for override in ({"method": "cox"}, {"confidence_level": 0.9}, {"strata": ["SEX"]}):
         with pytest.raises(ada.InputError, match="hold for the planned test alone"):
             ada.analyze(data, plan="plan.yaml", **override)
-    with pytest.raises(ada.InputError, match="with other data"):
-        ada.analyze(data[1:], plan="plan.yaml")
+    with pytest.raises(ada.InputError, match="too far apart for corrections"):
+        ada.analyze(data[30:], plan="plan.yaml")
+    with pytest.raises(ada.InputError, match="their record has the cut-off"):
+        ada.analyze(data, plan="plan.yaml", cutoff="2024-01-01")
 
 
 def test_a_final_look_may_come_early():
@@ -412,14 +410,14 @@ def test_the_record_stays_whole_after_a_crash():
 
 def test_two_runs_at_once_lose_no_look(monkeypatch):
     planned()
-    data, tested = dated_adtte(NULL), interim_module.with_its_test
+    data, tested = dated_adtte(NULL), LookTest.judged
 
     def overtaken(*arguments):
-        monkeypatch.setattr(interim_module, "with_its_test", tested)
+        monkeypatch.setattr(LookTest, "judged", tested)
         look(data, 90)
         return tested(*arguments)
 
-    monkeypatch.setattr(interim_module, "with_its_test", overtaken)
+    monkeypatch.setattr(LookTest, "judged", overtaken)
     with pytest.raises(ada.InputError, match="Another run has just added"):
         look(data, 100)
     assert look(data, 100).look.number == 2
@@ -432,9 +430,7 @@ def test_the_stored_plan_and_record_go_on():
     again = look("simulated_adtte", 255, convert_to="months")
     stored = json.loads((STORED / "interim_v1.json").read_text())
     assert stored.keys() <= again.to_dict().keys()
-    assert again.to_dict()["looks"] == [
-        each | {"late_z": None, "crossed_at": None} for each in stored["looks"]
-    ]
+    assert_kept(stored["looks"], again.to_dict()["looks"])
     fresh = [look("simulated_adtte", k, convert_to="months", record="new.json") for k in (170, 255)]
     assert [each.look.bound for each in fresh] == approx(
         [each["bound"] for each in stored["looks"]]
@@ -447,12 +443,17 @@ def test_the_stored_plan_and_record_go_on():
     ("flags", "message"),
     [
         ("--method maxcombo", "The method maxcombo cannot have interim looks"),
-        ("--method cox", "The method cox cannot"),
         ("--method hulc --tau-range 3 30", "hulc cannot"),
         ("--method hctu --tau-range 3 30", "hctu cannot"),
         ("--test paper --tau-range 3 30", "The bootstrap test of ct cannot"),
         ("--method dt --test paper --grid 3 9", "The uncorrected test of dt cannot"),
-        ("--method rmst --tau 9 --margin 1", "both interim looks and a margin"),
+        ("--method logrank --futility-under design", "needs futility_power"),
+        (
+            "--method logrank --futility-power 0.1 --futility-under design",
+            "needs that hazard_ratio",
+        ),
+        ("--method logrank --futility-power 20", "futility_power is 20"),
+        ("--method logrank --design-hazard-ratio 1 0.6", "the time from which each ratio holds"),
         ("--method logrank --look-times 12 24", "in one way"),
     ],
 )

@@ -12,6 +12,7 @@ from scipy.special import expit, logit
 
 import adarmst_nb as ada
 from adarmst_nb.analysis.tables import subgroups_of
+from adarmst_nb.methods.cox import Cox
 from adarmst_nb.methods.rmst import FixedRmst
 
 TAU = 24
@@ -195,7 +196,7 @@ def test_covariates_sharpen_the_same_marginal_hazard_ratio():
 def test_the_test_of_interaction_keeps_its_level_with_thirty_subgroups():
     def rejects(seed, test):
         trial = scenario(0.04).sample(600, seed).with_subgroups(np.arange(600) % 30)
-        (factor,) = subgroups_of(trial, FixedRmst(tau=TAU, test_name=test), None).factors
+        (factor,) = subgroups_of(trial, FixedRmst(tau=TAU, test_name=test), Cox(), None).factors
         return factor.rmst_interaction_pvalue <= 0.05
 
     ours, wald = (sum(rejects(seed, test) for seed in range(60)) for test in ("mover", "standard"))

@@ -17,7 +17,7 @@ from adarmst_nb.reports.demo import GALLERY
 from adarmst_nb.reports.template import checked_parameters, read_template, template_names
 
 PANCREATIC = "pancreatic_reanalysis"
-PAGES = sorted([*template_names(), "competing_risks", "case_weights"])
+PAGES = sorted([*template_names(), "competing_risks", "case_weights", "study_interim"])
 
 
 @pytest.fixture
