@@ -19,6 +19,7 @@ nav:
       - simulation.md
       - design.md
       - interim.md
+      - study.md
   - Reference:
       - methods.md
       - error-rates.md

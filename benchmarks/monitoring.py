@@ -18,6 +18,7 @@ import adarmst_nb as ada
 from adarmst_nb.design.design import at_the_margin
 from adarmst_nb.methods.cox import Cox
 from adarmst_nb.methods.rmst import FixedRmst
+from adarmst_nb.monitoring import prediction as predicting
 from adarmst_nb.simulation.catalogue import scenario_of
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
@@ -64,7 +65,7 @@ def prediction():
     cases["A hazard that rises, and falls at 9 months"] = {"control": piecewise}
     cured = {"median": 12, "cured": 0.25}
     cases["A quarter are cured"] = {"control": cured, "treatment": cured}
-    months = (12, 16, 20)
+    months, predicting.N_FUTURES = (12, 20), 1000  # a quarter of the usual number, to save time
     print_header("Survival", *(f"From month {month}" for month in months))
     for name, own in cases.items():
         usual = {"treatment": {"hazard_ratio": 0.75}, "accrual_time": 24, "dropout_rate": 0.003}
