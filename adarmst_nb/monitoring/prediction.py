@@ -1,7 +1,7 @@
 """When a running trial will have a number of events, from its pooled data alone.
 
-Three models of the time to the event are fitted to all the patients together, and weighted by how
-well they fit. Each simulated future takes one of them, with parameters drawn from their estimates'
+Models of the time to the event are fitted to all the patients together, and weighted by how well
+they fit. Each simulated future takes one of them, with parameters drawn from their estimates'
 distribution, so that the interval allows for what is not yet known. docs/methods.md has the method.
 """
 
@@ -44,6 +44,8 @@ _PREDICTION_FORMAT = 1
 N_FUTURES, DEFAULT_COVERAGE = 4000, 0.9
 # The futures are drawn in batches with this many patients between them.
 _PATIENTS_AT_ONCE = 1_000_000
+# The hazard may change to a constant one at the times of these shares of the events so far.
+_CHANGES, _CHANGING = (0.6, 0.7, 0.8, 0.9), "a hazard that turns constant"
 # The plot has the dates of this many counts of events.
 _N_COUNTS = 60
 # A date past this many times the trial's age stands for never.
@@ -83,19 +85,25 @@ class _Family(NamedTuple):
     log_density: Callable[[Floats], Floats]
     #: The inverse of the first.
     z_at: Callable[[Floats], Floats]
+    #: Its weight before the data are seen. Two families have much the same shape, and share a half.
+    prior: float
 
 
 _FAMILIES = {
-    "Weibull": _Family(lambda z: -np.exp(z), lambda z: z - np.exp(z), lambda s: np.log(-s)),
+    "Weibull": _Family(
+        lambda z: -np.exp(z), lambda z: z - np.exp(z), lambda s: np.log(-s), prior=0.5
+    ),
     "log-logistic": _Family(
         lambda z: -np.logaddexp(0, z),
         lambda z: z - 2 * np.logaddexp(0, z),
         lambda s: np.log(-np.expm1(s)) - s,
+        prior=0.25,
     ),
     "log-normal": _Family(
         lambda z: log_ndtr(-z),
         lambda z: -(z**2 + math.log(2 * math.pi)) / 2,
         lambda s: -ndtri_exp(s),
+        prior=0.25,
     ),
 }
 
@@ -187,12 +195,9 @@ def predict_events(
     counts = np.union1d(
         np.linspace(so_far, max(targets[-1], so_far), _N_COUNTS).astype(int), targets
     )
-    fits = {
-        name: _Fit.of(family, running.time, running.event) for name, family in _FAMILIES.items()
-    }
-    weights = softmax([fit.log_likelihood for fit in fits.values()])
+    names, fits, weights = zip(*_weighted_fits(running.time, running.event), strict=True)
     random, dates, entered = np.random.default_rng(seed), [], []
-    for fit, count in zip(fits.values(), random.multinomial(N_FUTURES, weights), strict=True):
+    for fit, count in zip(fits, random.multinomial(N_FUTURES, weights), strict=True):
         n_batches = min(math.ceil(count * (len(running.time) + n_new) / _PATIENTS_AT_ONCE), count)
         for batch in np.array_split(np.arange(count), n_batches) if count else ():
             times = fit.sampler(len(batch), random)
@@ -210,7 +215,11 @@ def predict_events(
         counts=counts,
         quantiles=np.quantile(drawn, shares, axis=0, method="inverted_cdf"),
         coverage=coverage,
-        weights=dict(zip(fits, weights.tolist(), strict=True)),
+        weights=pd.Series(weights)
+        .groupby(list(names))
+        .sum()
+        .sort_values(ascending=False)
+        .to_dict(),
         entry_rate=(accrual_rate or running.entry_rate) if n_new else None,
         planned_patients=size,
         patients_by_then=int(np.median(np.concatenate(entered))),
@@ -398,3 +407,54 @@ class _Fit(NamedTuple):
                 return np.exp(self.centre + (self.family.z_at(reached - hazard) - a) / b)
 
         return event_times
+
+
+class _ChangingFit(NamedTuple):
+    """A model that holds up to some time, after which the hazard is constant."""
+
+    before: _Fit
+    change: float
+    #: The events and the time at risk after the change.
+    n_events: int
+    exposure: float
+    log_likelihood: float
+
+    @classmethod
+    def of(cls, family: _Family, time: Floats, event: Bools, change: float) -> Self:
+        before = _Fit.of(family, np.minimum(time, change), event & (time <= change))
+        late, exposure = time[event & (time > change)], np.maximum(time - change, 0).sum()
+        # As in the first part, this is the likelihood of the log times.
+        after = (np.log(late * len(late) / exposure) - 1).sum()
+        return cls(before, change, len(late), exposure, before.log_likelihood + after)
+
+    def sampler(self, count: int, rng: np.random.Generator) -> Callable[[Floats, Floats], Floats]:
+        early_times = self.before.sampler(count, rng)
+        rate = rng.gamma(self.n_events, 1 / self.exposure, (count, 1))
+
+        def event_times(so_far: Floats, hazard: Floats) -> Floats:
+            early = early_times(so_far, hazard)
+            # A constant hazard has no memory, so those who pass the change are drawn afresh.
+            late = np.maximum(so_far, self.change) + rng.exponential(size=hazard.shape) / rate
+            return np.where(early <= self.change, early, late)
+
+        return event_times
+
+
+def _weighted_fits(time: Floats, event: Bools) -> list[tuple[str, _Fit | _ChangingFit, float]]:
+    """Return each model's name, fit and weight, which is by the Bayesian information criterion."""
+    times = time[event]
+    changes = [
+        change
+        for change in np.unique(np.quantile(times, _CHANGES, method="lower"))
+        if np.ptp(times[times <= change]) > 0 and (times > change).sum() >= FEW_EVENTS
+    ]
+    models: list[tuple[str, _Fit | _ChangingFit, float]] = []
+    for name, family in _FAMILIES.items():
+        models.append((name, _Fit.of(family, time, event), family.prior))
+        # A change costs one more parameter, and its possible times share the family's weight.
+        prior = family.prior / math.sqrt(len(times)) / len(_CHANGES)
+        models += [(_CHANGING, _ChangingFit.of(family, time, event, at), prior) for at in changes]
+    weights = softmax([fit.log_likelihood + math.log(prior) for _, fit, prior in models])
+    return [
+        (name, fit, weight) for (name, fit, _), weight in zip(models, weights.tolist(), strict=True)
+    ]

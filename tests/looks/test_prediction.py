@@ -36,6 +36,16 @@ def test_the_interval_covers_the_true_date_while_entry_goes_on(monkeypatch):
     assert 0.85 <= np.mean([low <= true <= high for low, high, true in found]) <= 0.95
 
 
+def test_a_fall_in_the_hazard_that_the_data_show_is_carried_on(monkeypatch):
+    monkeypatch.setattr(prediction, "N_FUTURES", 100)
+    falling = {"rates": [0.03, 0.09, 0.03], "change_points": [0, 3, 9]}
+    scenario = weibull(1, control=falling, treatment={"hazard_ratio": 1})
+    events = round(ada.expected_events(scenario, 10_000, [40])["events"].item())
+    found = ada.predict_events(scenario.sample(10_000, 1).cut(26), events, patients=10_000)
+    assert found.date == approx(40, abs=1.5)
+    assert found.weights["a hazard that turns constant"] > 0.95
+
+
 @pytest.mark.parametrize("conduct", [{}, {"dropout_rate": 0.03}, {"max_follow_up": 18}], ids=str)
 def test_in_a_large_trial_the_date_is_the_one_that_the_scenario_expects(conduct, monkeypatch):
     monkeypatch.setattr(prediction, "N_FUTURES", 100)
