@@ -32,6 +32,7 @@ from adarmst_nb.methods.cox import cox_test
 from adarmst_nb.methods.logrank import logrank_test
 from adarmst_nb.methods.maxcombo import maxcombo_test
 from adarmst_nb.methods.rmst import rmst_test
+from adarmst_nb.simulation.conditional import conditional_power, sequential_pvalue
 from adarmst_nb.simulation.runner import simulate
 from adarmst_nb.simulation.study import Study
 from adarmst_nb.simulation.truth import expected_events
@@ -139,6 +140,7 @@ def validate(n_trials: int = 5000, *, rng: int | None = None) -> Validation:
         "Competing risks, against R": _competing_against_r(),
         "Case weights, against R": _weights_against_r(),
         "Interim looks, against R": _looks_against_r(),
+        "Conditional power, sequential p-values and ties, against R": _monitoring_against_r(),
         "Small cases, worked out in full": _worked_cases(),
         "Changes that must not matter": _invariances(seed),
         "Type I error, with 300 patients": _type_one_error(seed, n_trials),
@@ -369,6 +371,26 @@ def _looks_against_r() -> Iterator[Check]:
         for time, expected, observed in zip(r["times"], r["events"], found, strict=True):
             name = f"Hazard ratio {r['hazard_ratio']}: events expected by month {time:.1f}"
             yield Check(name, _RPACT, expected, observed, _EVENTS_TOLERANCE)
+
+
+def _monitoring_against_r() -> Iterator[Check]:
+    figures = _r_figures("r_monitoring.json")
+
+    def so_far(r: Mapping[str, Any]) -> str:
+        return f"after z = {fmt.joined(map(str, r['z']))}, with {r['events'][-1]} events planned"
+
+    for r in figures["conditional_power"]:
+        for ratio, expected in ((r["hazard_ratio"], r["at_that_ratio"]), (None, r["at_the_trend"])):
+            name = f"Conditional power under {'the design' if ratio else 'the trend'} {so_far(r)}"
+            found = conditional_power(r["events"], r["z"], ratio)
+            yield Check(name, _RPACT, expected, found, _BOUND_TOLERANCE)
+    for r in figures["sequential_p"]:
+        found = sequential_pvalue(r["events"], r["z"])
+        yield Check(f"Sequential p {so_far(r)}", "R gsDesign", r["pvalue"], found, _CURVE_TOLERANCE)
+    for ties, expected in figures["veteran_cox"].items():
+        cox = cox_test(load_example("veteran"), ties=ties)
+        observed = cox.estimate and math.log(cox.estimate), cox.standard_error
+        yield from _with_error(f"veteran: log hazard ratio by {ties.title()}", expected, observed)
 
 
 # Small cases, worked out in full. The source of each check is its working.

@@ -9,6 +9,7 @@ import pytest
 from legibility import faults
 from pages import assert_finished, text_of
 from pytest import approx
+from samples import STORED, assert_kept
 from studies_with_looks import MARKOV, ONE_SIDED, two_doses
 
 import adarmst_nb as ada
@@ -175,6 +176,12 @@ def test_a_fixed_follow_up_for_each_patient():
 def test_a_design_that_cannot_be_simulated_is_refused(plan, arms, options, message):
     with pytest.raises(ada.InputError, match=message):
         design(plan, arms, **options)
+
+
+def test_what_was_stored_is_still_given():
+    stored = json.loads((STORED / "study_design_v1.json").read_text())
+    plan = ada.read_plan(STORED / "plan_v5.yaml")
+    assert_kept(stored, design(plan, {"High": HALVED, "Low": {}}, n_trials=100).to_dict())
 
 
 def test_the_command_finds_the_plan_beside_its_file(page, tmp_path, monkeypatch, capsys):

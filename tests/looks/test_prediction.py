@@ -10,7 +10,7 @@ import pytest
 from legibility import faults
 from pages import assert_finished, text_of
 from pytest import approx
-from samples import dated_adtte
+from samples import STORED, assert_kept, dated_adtte
 from scipy import stats
 from studies_with_looks import predicted_and_true
 
@@ -83,6 +83,11 @@ def test_neither_the_arms_nor_the_order_of_the_rows_change_anything():
     assert isinstance(first.date, datetime.date)
     assert [(each.date, each.interval) for each in others] == [(first.date, first.interval)] * 4
     assert "Placebo" not in json.dumps(first.to_dict()) + str(first)
+
+
+def test_what_was_stored_is_still_given():
+    stored = json.loads((STORED / "prediction_v1.json").read_text())
+    assert_kept(stored, ada.predict_events("simulated_adtte", [255, 340], **SO_FAR).to_dict())
 
 
 def test_an_assumption_about_entry_is_in_the_answer_itself():
