@@ -37,7 +37,9 @@ def plots(colon):
     study = ada.penalty_study(colon, (180, 2500), penalties=[0], tau_guesses=[400], **FEW_DRAWS)
     rates = pd.DataFrame({"n": [200, 800], "power": [0.3, 0.8], "power_error": [0.02, 0.01]})
     curve = ada.true_curve("ph")
-    so_far = ada.Scenario({"median": 600}, {"median": 700}, accrual_time=700).sample(300, 1).cut(500)
+    so_far = (
+        ada.Scenario({"median": 600}, {"median": 700}, accrual_time=700).sample(300, 1).cut(500)
+    )
     prediction = ada.predict_events(so_far, 150, patients=300)
     return {
         "events": lambda **options: display.events_plot(prediction, **options),

@@ -434,8 +434,7 @@ def _edited_looks(stored: Mapping[str, Any]) -> str:
     """Return the end of a message that names the looks whose fingerprints have changed."""
     then, now = str(stored.get("fingerprints")).split(), _fingerprints(stored["looks"]).split()
     numbers = [k + 1 for k in range(max(len(then), len(now))) if then[k : k + 1] != now[k : k + 1]]
-    kind = "entry" if "'hypothesis'" in str(stored["looks"]) else "look"  # a study has several
-    return f": see {kind} {listing(numbers)}" if numbers else ""
+    return f": see entry {listing(numbers)} of its looks" if numbers else ""
 
 
 def _fingerprints(looks: list[Any]) -> str:

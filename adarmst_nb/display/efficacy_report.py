@@ -1,6 +1,7 @@
 """The sections of a report on a whole study."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 from adarmst_nb.core import checks
 from adarmst_nb.core import formatting as fmt
@@ -143,11 +144,12 @@ def hypothesis(efficacy: Efficacy, name: str) -> Block:
     if own.later is None:
         return block
     words = f"The study went on to {efficacy.cutoff}. These figures only describe the data by then."
-    return block + heading("Later follow-up", 3) + paragraph(words) + latest_table(own)
+    table = latest_table(own, f"{own.subject}, up to {efficacy.cutoff}")
+    return block + heading("Later follow-up", 3) + paragraph(words) + table
 
 
-def latest_table(hypothesis: Hypothesis) -> TitledTable:
-    return survival_table(hypothesis.latest.survival, is_brief=True)
+def latest_table(hypothesis: Hypothesis, title: str) -> TitledTable:
+    return replace(survival_table(hypothesis.latest.survival, is_brief=True), title=title)
 
 
 def hypotheses(efficacy: Efficacy) -> Block:

@@ -80,7 +80,7 @@ def standard_tables(interim: StudyInterim) -> Block:
     """Return each comparison's table on this look's data, whether or not it was tested on them."""
     hypotheses = (h for h in interim.efficacy.hypotheses.values() if not h.planned.follows)
     return Blocks(
-        replace(efficacy_report.latest_table(each), title=f"{each.name}: {each.subject}")
+        efficacy_report.latest_table(each, f"{each.name}: {each.subject}")
         for each in hypotheses
         if any(each.latest.trial.events)
     )

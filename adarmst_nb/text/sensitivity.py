@@ -22,7 +22,7 @@ def of_a_hypothesis(hypothesis: Hypothesis) -> Block:
     rows, keys, tipping = [], [], Blocks()
     for name, found in hypothesis.sensitivity.items():
         if isinstance(found, TippingPoint):
-            tipping += tipping_point(found, name)
+            tipping += tipping_point(found, f"The tipping point of {hypothesis.name} ({name})")
         elif planned[name].tipping_point is not None and isinstance(found, NotEstimableError):
             tipping += paragraph(f"There is no tipping point ({name}). {found.cause}")
         else:
@@ -59,26 +59,26 @@ def _why_no_test(found: Hypothesis | NotEstimableError) -> str:
     return only_if(why := found.analysis.why_no_test, f" It has no test: {why}.")
 
 
-def tipping_point(found: TippingPoint, name: str = "") -> Block:
+def tipping_point(found: TippingPoint, title: str = "The tipping point") -> Block:
     """Say at what multiple of the hazard a finding is lost, and show z on the way there."""
     who = {
         "reasons": f"were censored for {' or '.join(map(repr, found.reasons))}",
         "dates": "left before the data end",
         "all": "were censored",
     }[found.picked_by]
-    arm, lead = arm_heading(found.treatment), f"Tipping point ({name})." if name else ""
+    arm = arm_heading(found.treatment)
     if not found.patients:
         return paragraph(
-            lead, f"No patient on {arm} {who.replace('were', 'was')}, so there is none."
+            f"No patient on {arm} {who.replace('were', 'was')}, so there is no tipping point."
         )
     patients = f"the {found.patients:,} on {arm} who {who}"
-    answer = f"The finding holds even if all {patients} had the event at once."
+    answer = f"The finding holds even if {patients} had the event at once."
     if found.multiple == 1:
         answer = (
             f"The finding is so close to its bound that any added risk to {patients} undoes it."
         )
     elif found.multiple and found.multiple > MULTIPLES[-2]:
-        answer = f"The finding is lost only if nearly all {patients} had the event at once."
+        answer = f"The finding is lost only if nearly all of {patients} had the event at once."
     elif found.multiple:
         answer = (
             f"The finding is lost if {patients} had, from then on, {found.multiple:.2g} times the "
@@ -91,4 +91,4 @@ def tipping_point(found: TippingPoint, name: str = "") -> Block:
         "and control's censored times stay as they are."
     )
     row = ["z", *(f"{z[each]:z.2f}" for each in _SHOWN)]
-    return paragraph(lead, answer) + TitledTable([row], header, footnotes=[key])
+    return paragraph(answer) + TitledTable([row], header, title, [key])

@@ -345,9 +345,9 @@ def test_a_refusal_leaves_the_record_as_it_was(act, message):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        (lambda record: record["looks"][0].update(bound=2), "was edited: see look 1"),
-        (lambda record: record["looks"].pop(), "was edited: see look 2"),
-        (lambda record: record["looks"].reverse(), "was edited: see look 1, 2"),
+        (lambda record: record["looks"][0].update(bound=2), "was edited: see entry 1"),
+        (lambda record: record["looks"].pop(), "was edited: see entry 2"),
+        (lambda record: record["looks"].reverse(), "was edited: see entry 1, 2"),
         (lambda record: record["subject"].update(control="Drug"), "was edited"),
         (lambda record: record.pop("sha256"), "was edited"),
         (lambda record: record.update(format_version=4), "Upgrade"),
