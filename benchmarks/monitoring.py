@@ -65,14 +65,17 @@ def prediction():
     cases["A hazard that rises, and falls at 9 months"] = {"control": piecewise}
     cured = {"median": 12, "cured": 0.25}
     cases["A quarter are cured"] = {"control": cured, "treatment": cured}
+    lags = {"Contacts lag by up to 3 months, and so do events": (3, False)}
+    lags["Contacts lag as much, but events do not"] = (3, True)
+    cases |= {name: {"control": weibull[1]} for name in lags}
     months, predicting.N_FUTURES = (12, 20), 1000  # a quarter of the usual number, to save time
     print_header("Survival", *(f"From month {month}" for month in months))
     for name, own in cases.items():
         usual = {"treatment": {"hazard_ratio": 0.75}, "accrual_time": 24, "dropout_rate": 0.003}
-        scenario = scenario_of(usual | own)
+        predict = partial(predicted_and_true, scenario_of(usual | own), lag=lags.get(name, ()))
         cells = []
         for month in months:
-            found = [predicted_and_true(scenario, month, 340, SEED + i) for i in range(1000)]
+            found = [predict(month, 340, SEED + i) for i in range(1000)]
             cells.append(percent(np.mean([low <= true <= high for low, high, true in found])))
         print_row(name, *cells)
 

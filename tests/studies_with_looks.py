@@ -32,9 +32,19 @@ def two_doses(multiplicity="graph", **settings):
     return ada.efficacy_plan(multiplicity=multiplicity, **study | {"method": "logrank"} | settings)
 
 
-def predicted_and_true(scenario, month, events, seed, n=600):
+def as_last_seen(trial, month, longest_lag, is_prompt):
+    """Each last contact was up to that long ago. Later events are known only if they are prompt."""
+    now = trial.cut(month)
+    contact = month - np.random.default_rng(0).uniform(0, longest_lag, len(now)) - now.entry
+    is_known = (now.time <= contact) | (now.event & is_prompt)
+    time = np.where(is_known, now.time, np.maximum(contact, 0))
+    return ada.Trial(time, now.event & is_known, now.arm, entry=now.entry)
+
+
+def predicted_and_true(scenario, month, events, seed, n=600, lag=()):
     """The ends of the interval that is predicted in that month, and the event's true time."""
     trial = scenario.sample(n, seed)
-    found = ada.predict_events(trial.cut(month), events, patients=n, cutoff=month, rng=seed)
+    so_far = as_last_seen(trial, month, *lag) if lag else trial.cut(month)
+    found = ada.predict_events(so_far, events, patients=n, cutoff=month, rng=seed)
     true = np.sort(np.where(trial.event, trial.entry + trial.time, np.inf))[events - 1]
     return *(math.inf if end is None else end for end in found.interval), true

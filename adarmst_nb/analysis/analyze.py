@@ -74,6 +74,7 @@ def analyze(
         that `interim` keeps. By default that lies beside the plan's file.
     cutoff : date or str, optional
         Analyse the trial as it stood on this day, such as "2026-03-31". It needs dates of entry.
+        Under a plan with looks it can only be the last look's, to say that the trial stopped there.
     rng : int or numpy.random.Generator, optional
         Another name for ``seed``. Without either, the seed is that of the command.
     **settings
@@ -93,21 +94,16 @@ def analyze(
     'The data favour Lev+5FU over Observation'
     """
     request = Request(settings_asked(settings, rng), settings_planned(plan))
-    check_record_and_cutoff(record, cutoff, has_looks=bool(request.looks))
+    check_record(record, has_looks=bool(request.looks))
     if request.looks:
         kept = Record.read(record_path(plan, record), request.plan_sha256)
-        return _at_the_last_look(data, request, kept)
+        return _at_the_last_look(data, request, kept, has_stopped=kept.ends_at(cutoff))
     if cutoff is not None:
         return analysis_of(request.read(data).cut(cutoff), request.once_read())
     return analysis_of(data, request)
 
 
-def check_record_and_cutoff(record: object, cutoff: object, *, has_looks: bool) -> None:
-    if has_looks and cutoff is not None:
-        raise InputError(
-            "Under a plan with looks, their record has the cut-off. Leave out cutoff= or, to "
-            "describe the data of another day, leave out the plan."
-        )
+def check_record(record: object, *, has_looks: bool) -> None:
     if record and not has_looks:
         raise InputError("Only a plan with looks has a record of them. Leave out record=.")
 
@@ -426,13 +422,15 @@ class Analysis(Printable):
             write_table(text.analysis.exported_table(self), path)
 
 
-def _at_the_last_look(data: TrialLike, request: Request, record: Record) -> Analysis:
+def _at_the_last_look(
+    data: TrialLike, request: Request, record: Record, *, has_stopped: bool
+) -> Analysis:
     """Report the look at which the trial ended.
 
     It sets no bound of its own, so no data are ever tested at the whole level.
     """
     look = record.looks[-1] if record.looks else None
-    if look is None or look.decision == "continue":
+    if look is None or (look.decision == "continue" and not has_stopped):
         refuse_unfinished(record, "says to continue")
     whole = request.read(data)
     record.check_subject(subject_of(whole))
@@ -453,12 +451,15 @@ def _at_the_last_look(data: TrialLike, request: Request, record: Record) -> Anal
 
 def refuse_unfinished(record: Record, state: str) -> NoReturn:
     """Refuse the final report of a trial that has had no look, or whose last has that `state`."""
-    found = f"none is on record{f' in {record.path}' if record.path else ''}"
+    found, stop = f"none is on record{f' in {record.path}' if record.path else ''}", ""
     if record.looks:
         found = f"the last on record, at {record.looks[-1].cutoff}, {state}"
+        stop = (
+            f" If it was stopped at that look all the same, pass cutoff={record.looks[-1].cutoff}."
+        )
     raise InputError(
         f"This plan shares its level among several looks, and {found}. Take each look, the final "
-        "one too, with `adarmst interim`. Once the trial has ended, this reports it."
+        f"one too, with `adarmst interim`. Once the trial has ended, this reports it.{stop}"
     )
 
 

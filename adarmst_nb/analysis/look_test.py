@@ -34,8 +34,9 @@ from adarmst_nb.inference.sequential import (
 from adarmst_nb.methods.cox import Cox
 from adarmst_nb.methods.logrank import late_weighted_z
 
-#: The cleaning of data may change these shares of a look's patients and of its events.
-CLEANED_PATIENTS, _CLEANED_EVENTS = 0.02, 0.15
+# The cleaning of data may change these shares of a look's patients and of its events. Patients can
+# move into a subgroup or out of it, so the larger share holds for them too.
+_CLEANED_PATIENTS, _CLEANED_EVENTS = 0.02, 0.15
 # However small the trial is, it may change this many of either.
 _ALWAYS_CLEANED = 2
 
@@ -178,6 +179,7 @@ def with_corrections(
     *,
     stands: bool = False,
     least_share: float = 1.0,
+    subgroup: str | None = None,
 ) -> Monitoring:
     """Judge the last look again, against the bound that it had, if its data have been corrected.
 
@@ -187,7 +189,7 @@ def with_corrections(
     *earlier, recorded = monitoring.looks
     if (now := description_of(trial))["data_sha256"] == recorded.data_sha256:
         return monitoring
-    _refuse_other_data(recorded, trial)
+    refuse_other_data(recorded, trial, subgroup)
     # A rejection at an earlier look is not this one's to undo.
     crossed_at = recorded.crossed_at if recorded.crossed_at != recorded.number else None
     decision = recorded.decision
@@ -204,13 +206,22 @@ def with_corrections(
     return replace(monitoring, looks=(*earlier, shown), correction=correction)
 
 
-def _refuse_other_data(recorded: Look, trial: Trial) -> None:
+def cleaned_patients(subgroup: str | None) -> float:
+    """Return the share of a comparison's patients that corrections may add or remove."""
+    return _CLEANED_EVENTS if subgroup else _CLEANED_PATIENTS
+
+
+def within_cleaning(now: int, then: int, share: float = _CLEANED_PATIENTS) -> bool:
+    return abs(now - then) <= max(share * then, _ALWAYS_CLEANED)
+
+
+def refuse_other_data(recorded: Look, trial: Trial, subgroup: str | None) -> None:
     """Refuse data that differ from a look's by more than corrections could explain."""
     for name, now, share in (
-        ("patients", len(trial), CLEANED_PATIENTS),
+        ("patients", len(trial), cleaned_patients(subgroup)),
         ("events", sum(trial.events), _CLEANED_EVENTS),
     ):
-        if abs(now - (then := getattr(recorded, name))) > max(share * then, _ALWAYS_CLEANED):
+        if not within_cleaning(now, then := getattr(recorded, name), share):
             owner = f" of {recorded.hypothesis}" if recorded.hypothesis else ""
             raise InputError(
                 f"By {recorded.cutoff} these data have {now:,} {name}, where look "

@@ -7,7 +7,7 @@ import hashlib
 import json
 import math
 import os
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -113,6 +113,10 @@ class Look(Printable):
     def ends_the_trial(self) -> bool:
         return self.is_final or self.decision in REJECTIONS
 
+    @property
+    def is_negative(self) -> bool:
+        return (self.z or 0.0) < 0
+
     def as_step(self, trial: Trial) -> SpendingStep:
         """Return the look as the spending of alpha sees it, with NaN and infinity for None."""
         return SpendingStep(
@@ -186,6 +190,8 @@ class Monitoring:
     is_over: bool = False
     #: If the last look's data have been corrected, how that changes it.
     correction: CorrectedLook | None = None
+    #: In a study, the alpha that has come to the hypothesis.
+    level: float = 0.0
 
     @property
     def schedule(self) -> Schedule:
@@ -201,8 +207,7 @@ class Monitoring:
 
     @property
     def strongest(self) -> Look:
-        """The look with the least repeated p-value, which is the sequential p-value."""
-        return min(reversed(self.looks), key=lambda each: each.pvalue or math.inf)
+        return strongest_of(self.looks, self.procedure, self.level)
 
     @property
     def rests_on_an_earlier_look(self) -> bool:
@@ -270,6 +275,24 @@ class Monitoring:
         if look.z is None or look.bound is None:
             return False
         return bool(self.schedule.level.evidence(look.z) > look.bound)
+
+
+def latest_crossing(looks: Sequence[Look], procedure: Procedure, alpha: float) -> Look | None:
+    """Return the latest look that crosses its bound at that level. Its side is the finding's."""
+    if not alpha:
+        return None
+    rejects = procedure.test_level.at_alpha(alpha).rejects
+    return next((each for each in reversed(looks) if each.pvalue and rejects(each.pvalue)), None)
+
+
+def strongest_of(looks: Sequence[Look], procedure: Procedure, alpha: float) -> Look:
+    """Return the look whose repeated p-value is the sequential one.
+
+    It is the least, except that a crossing one way is no evidence for a later one the other way.
+    """
+    if crossing := latest_crossing(looks, procedure, alpha):
+        looks = [each for each in looks if each.is_negative == crossing.is_negative]
+    return min(reversed(looks), key=lambda each: each.pvalue or math.inf)
 
 
 def success_of(procedure: Procedure) -> Decision:
@@ -341,6 +364,16 @@ class Record:
                 "that plan or, if this is another trial, name a record of its own with record=."
             )
         return cls(path, plan_sha256, stored["subject"], tuple(map(Look.of, stored["looks"])))
+
+    def ends_at(self, cutoff: object) -> bool:
+        """Tell whether the user says, by giving its cut-off, that the last look was the end."""
+        if cutoff is not None and not (self.looks and str(cutoff) == self.looks[-1].cutoff):
+            last = f"give the last look's, {self.looks[-1].cutoff}, " if self.looks else ""
+            raise InputError(
+                f"Under a plan with looks, their record has the cut-off. Leave out cutoff=, {last}"
+                "or, to describe the data of another day, leave out the plan."
+            )
+        return cutoff is not None
 
     def check_subject(self, subject: Mapping[str, str]) -> None:
         """Refuse arms, an endpoint or a population that are not those on record."""

@@ -114,7 +114,8 @@ def span(start: float, end: float | None) -> str:
 def pvalue(value: float | None) -> str:
     if value is None or math.isnan(value):
         return ""
-    if 0.0495 <= value < 0.0505:
+    # Rounding to one of the usual levels would hide the side of it on which the value lies.
+    if 0.0495 <= value < 0.0505 or 0.0245 <= value < 0.0255:
         return f"{value:.4f}"
     return "<0.0001" if value < 0.00009 else f"{value:#.2g}" if value >= 0.001 else f"{value:.4f}"
 

@@ -606,7 +606,7 @@ def censored_for(trial: Trial, reasons: Sequence[str]) -> Bools:
     matches = [stated.str.contains(words, case=False, regex=False) for words in reasons]
     if not (found := np.any(matches, axis=0) & is_censored).any():
         raise NotEstimableError(
-            f"No patient was censored for {listing(map(repr, reasons))}. The reasons in the data "
+            f"No patient was censored for {listing(reasons)}. The reasons in the data "
             f"are {listing(sorted(set(stated[is_censored])))}.",
             "Give words that one of them has.",
         )

@@ -252,8 +252,8 @@ class _HypothesisMonitor:
         self.nulls: dict[tuple[int, int], NullDistribution] = {}
 
     def side_at(self, look: int, run: int, share: float) -> int:
-        """Return the side of the first look so far that crosses at that share, or 0."""
-        for each in np.flatnonzero(self.could_cross[: look + 1, run]).tolist():
+        """Return the side of the latest look so far that crosses at that share, or 0."""
+        for each in np.flatnonzero(self.could_cross[: look + 1, run])[::-1].tolist():
             if self._crosses(each, run, share):
                 return side_of(self.z[each, run], self.procedure)
         return 0

@@ -19,7 +19,7 @@ from adarmst_nb.analysis import plan_file
 from adarmst_nb.analysis.analyze import (
     Analysis,
     analysis_of,
-    check_record_and_cutoff,
+    check_record,
     refuse_another_test,
     refuse_unfinished,
     settings_asked,
@@ -76,6 +76,7 @@ def analyze_efficacy(
         keeps. By default that lies beside the plan's file.
     cutoff : date or str, optional
         Analyse the study as it stood on this day, such as "2026-03-31". It needs dates of entry.
+        Under a plan with looks it can only be the last look's, to say that the study stopped there.
     rng : int or numpy.random.Generator, optional
         Another name for ``seed``. Without either, the seed is the plan's.
     **settings
@@ -101,11 +102,11 @@ def analyze_efficacy(
             "with efficacy_plan."
         )
     study = EfficacyPlan.of(stored)
-    check_record_and_cutoff(record, cutoff, has_looks=study.family.has_looks)
+    check_record(record, has_looks=study.family.has_looks)
     if study.family.has_looks:
         kept = Record.read(record_path(plan, record), study.sha256)
         looks = StudyLooks(study.family, kept.looks)
-        if not looks.looks or looks.must_go_on:
+        if not kept.ends_at(cutoff) and (not looks.looks or looks.must_go_on):
             waiting = fmt.joined(each.name for each in looks.must_go_on)
             refuse_unfinished(kept, f"says to continue with {waiting}")
         source = StudyData.of(data, study, asked)
@@ -243,6 +244,8 @@ class Hypothesis(Printable):
     #: Its own looks, if it has had any, and the study's look at which it was rejected.
     monitoring: Monitoring | None = None
     _rejected_at: int | None = None
+    #: Whether it has passed its level on at a look. Harm that shows later does not take that back.
+    has_passed_on: bool = False
     #: If the study went on after its last look, the same comparison at the latest.
     later: Tabulation | None = None
     #: Each planned sensitivity analysis, or the reason that it could not be made.
@@ -283,20 +286,27 @@ class Hypothesis(Printable):
         trial = source.cut(whole, own[-1].cutoff)
         each = cls.tested(planned, trial, source)
         refuse_another_test(each.deviations, whole)
+        (status,) = (status for status in looks.statuses() if status.name == planned.name)
         monitoring = with_corrections(
-            Monitoring(request.procedure, request.schedule.looks, own, is_over),
+            Monitoring(request.procedure, request.schedule.looks, own, is_over, level=status.level),
             trial,
             each.trial if each.has_test else None,
             request,
             stands=is_earlier,
             least_share=looks.family.least_share,
+            subgroup=planned.population,
         )
         later = Tabulation.without_a_test(latest, request) if is_earlier else None
         analysis = each.analysis and replace(each.analysis.at_look(monitoring), later=later)
-        (status,) = (status for status in looks.statuses() if status.name == planned.name)
-        # A level that only a correction brings to it comes at the latest look.
-        at = status.rejected_at or looks.number
-        return replace(each, analysis=analysis, monitoring=monitoring, later=later, _rejected_at=at)
+        return replace(
+            each,
+            analysis=analysis,
+            monitoring=monitoring,
+            later=later,
+            # A level that only a correction brings to it comes at the latest look.
+            _rejected_at=status.rejected_at or looks.number,
+            has_passed_on=looks.rejections[-1].sides[looks.family.hypotheses.index(planned)] > 0,
+        )
 
     def with_sensitivity(self, source: StudyData, cutoff: object) -> Self:
         """Run its sensitivity analyses, on the data of its own last look if it has looks."""
@@ -322,6 +332,13 @@ class Hypothesis(Printable):
     @property
     def is_reached(self) -> bool:
         return self.share > 0
+
+    @property
+    def was_cut_short(self) -> bool:
+        """Whether the study ended with it open, and before its final look."""
+        looks = self.monitoring
+        is_short = looks and looks.is_over and not looks.last.is_final
+        return bool(is_short and self.is_reached and not self.is_rejected)
 
     @property
     def rejected_at(self) -> int | None:
@@ -551,7 +568,7 @@ def _refuse_if_none_is_tested(alone: Sequence[Hypothesis]) -> None:
 def _sharing_the_level(family: HypothesisFamily, alone: list[Hypothesis]) -> list[Hypothesis]:
     """Share the study's level among hypotheses that have each been tested alone."""
     pvalues, rejects = [each.pvalue_to_adjust for each in alone], alone[0].procedure.level.rejects
-    leans_to_harm = np.array([each.leans_towards_harm for each in alone])
+    leans_to_harm = np.array([each.leans_towards_harm and not each.has_passed_on for each in alone])
     passes_nothing = leans_to_harm & (family.rules != FIRST_RULES)
     adjusted = family.adjusted(pvalues, passes_nothing)
     from_harm = rejects(adjusted) & ~rejects(family.adjusted(pvalues, leans_to_harm))

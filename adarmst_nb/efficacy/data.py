@@ -121,6 +121,11 @@ class StudyData:
         each = replace(
             each, analysis=planned.analysis, endpoint=reading.get("paramcd", each.endpoint)
         )
+        if lacks := other._lacking_columns(each):
+            raise InputError(
+                f"The plan names what the data lack. {' '.join(lacks)} Add it to the file, or give "
+                "a file that has it with adsl=."
+            )
         trial = other._trial(each, other._keywords(each))
         if planned.as_event:
             trial = with_events(trial, censored_for(trial, planned.as_event))

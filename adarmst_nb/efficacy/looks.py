@@ -4,11 +4,10 @@ The record holds each hypothesis's own looks, with their repeated p-values. The 
 far is its sequential p-value, and the study's graph is run on them after each look.
 """
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
-from adarmst_nb.analysis.looks import Decision, Look, success_of
+from adarmst_nb.analysis.looks import Decision, Look, latest_crossing, strongest_of, success_of
 from adarmst_nb.efficacy.family import HypothesisFamily, Rejections
 from adarmst_nb.inference.procedure import Procedure
 
@@ -28,6 +27,8 @@ class HypothesisStatus:
     #: It is None until the hypothesis has had a look.
     decision: Decision | None
     rejected_at: int | None
+    #: The latest look whose data cross the bound. The level may have come only after it.
+    rests_on: int | None
     #: Whether it is to be tested again. A rejected one is, while its benefit may not last.
     is_open: bool
 
@@ -62,8 +63,9 @@ class StudyLooks:
 
             def side_at(place: int, share: float, number: int = number) -> int:
                 procedure = hypotheses[place].plan.procedure
-                first = first_crossing(self.of(hypotheses[place].name, number), procedure, share)
-                return side_of(first.z or 0.0, procedure) if first else 0
+                own = self.of(hypotheses[place].name, number)
+                look = latest_crossing(own, procedure, share * procedure.test_level.alpha)
+                return side_of(look.z or 0.0, procedure) if look else 0
 
             history.append(self.family.tested(history[-1], side_at))
         return history
@@ -76,20 +78,21 @@ class StudyLooks:
     def _status(self, place: int, number: int) -> HypothesisStatus:
         planned, history = self.family.hypotheses[place], self.rejections[: number + 1]
         own, procedure = self.of(planned.name, number), planned.plan.procedure
-        share, decision = history[-1].shares[place], own[-1].decision if own else None
+        alpha = history[-1].shares[place] * procedure.test_level.alpha
+        decision, crossing = own[-1].decision if own else None, None
         if history[-1].sides[place]:
-            first = first_crossing(own, procedure, share)
-            assert first is not None
-            is_harm = (first.z or 0.0) < 0 or decision == "harm"
-            decision = "harm" if is_harm else success_of(procedure)
+            crossing = latest_crossing(own, procedure, alpha)
+            assert crossing is not None
+            decision = "harm" if crossing.is_negative else success_of(procedure)
         return HypothesisStatus(
             name=planned.name,
             number=number,
             look=own[-1] if own and own[-1].number == number else None,
-            level=round(share * procedure.test_level.alpha, 12),
-            sequential_pvalue=min((each.pvalue for each in own if each.pvalue), default=None),
+            level=round(alpha, 12),
+            sequential_pvalue=strongest_of(own, procedure, alpha).pvalue if own else None,
             decision=decision,
             rejected_at=next((k for k, each in enumerate(history) if each.sides[place]), None),
+            rests_on=crossing.number if crossing else None,
             is_open=not (own and own[-1].ends_the_trial),
         )
 
@@ -102,14 +105,6 @@ class StudyLooks:
     def must_go_on(self) -> list[HypothesisStatus]:
         """Those of them that are not futile. Without any, the study may stop."""
         return [each for each in self.can_go_on if each.decision != "futility"]
-
-
-def first_crossing(looks: Sequence[Look], procedure: Procedure, share: float) -> Look | None:
-    """Return the first look that crosses its bound at that share of the level, if any does."""
-    if not share:
-        return None
-    level = procedure.test_level.at_alpha(share * procedure.test_level.alpha)
-    return next((each for each in looks if each.pvalue and level.rejects(each.pvalue)), None)
 
 
 def side_of(z: float, procedure: Procedure) -> int:

@@ -168,6 +168,11 @@ def _bound(analysis: Analysis, procedure: Procedure, trial: TrialBatch, share: f
                 "The finding does not rest on the bound that its last look had.",
                 "For a tipping point at the whole level, analyse without the plan.",
             )
+        if monitoring.correction and not monitoring.crosses(monitoring.correction.corrected):
+            raise NotEstimableError(
+                "The corrected data do not cross the bound, even as they are.",
+                "A tipping point is only for data that do.",
+            )
         return monitoring.last.bound or 0.0
     statistic, alpha = procedure.interim_statistic(), share * procedure.test_level.alpha
     trial = replace(trial, entry=np.zeros(trial.time.shape))

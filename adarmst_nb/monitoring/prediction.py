@@ -17,6 +17,7 @@ from scipy.special import log_ndtr, ndtri_exp, softmax
 
 from adarmst_nb import text
 from adarmst_nb.core import checks, limits
+from adarmst_nb.core import formatting as fmt
 from adarmst_nb.core.arrays import Bools, Floats, Ints
 from adarmst_nb.core.checks import Seed
 from adarmst_nb.core.errors import InputError, NotEstimableError
@@ -174,12 +175,13 @@ def predict_events(
     read = read_blinded(trial, parsed(reading, BLINDED_READING))
     timeline = timeline_of(read)
     day = timeline.end.max() if cutoff is None else cutoff_of(read, cutoff, None)
-    running = _running(read, day, lost_after, max_follow_up)
+    recorded = _running(read, day, lost_after, max_follow_up)
+    running = recorded.with_prompt_events() or recorded
     if size is not None:
         checks.whole_number("patients", size, least=len(running.time), most=limits.MAX_ROWS)
     if (so_far := int(running.event.sum())) < FEW_EVENTS:
         raise NotEstimableError(
-            f"There are {so_far} events so far, which are too few to fit a model to.",
+            f"The number of events so far is {so_far}, which is too few to fit a model to.",
             "Until there are ten, use the design's own assumptions, as expected_events does.",
         )
     n_new = running.entries_to_draw(size, so_far / targets[-1], accrual_rate)
@@ -187,8 +189,9 @@ def predict_events(
     if targets[-1] > (most := so_far + int(running.is_followed.sum()) + n_new):
         raise NotEstimableError(
             f"The trial cannot have {targets[-1]:,} events, since only {most:,} patients have had "
-            "one, are still followed or are yet to enter.",
-            "Check events=, or give the planned number of patients with patients=.",
+            f"one, are still followed or are yet to enter. {running.is_lost.sum():,} were last "
+            "seen so long before the cut-off that they are taken to have left.",
+            "Check events= and cutoff=, or give the planned number of patients with patients=.",
         )
 
     seed = Computing.seed if rng is None else checks.seed_of(rng)
@@ -211,6 +214,8 @@ def predict_events(
     shares = [0.5, (1 - coverage) / 2, (1 + coverage) / 2]
     return EventPrediction(
         running=running,
+        lag=recorded.lag,
+        has_prompt_events=running is not recorded,
         targets=tuple(targets),
         counts=counts,
         quantiles=np.quantile(drawn, shares, axis=0, method="inverted_cdf"),
@@ -254,6 +259,9 @@ class EventPrediction(Printable):
     """
 
     running: RunningTrial
+    #: The median time since a last contact, and whether any events since are taken to be known.
+    lag: float
+    has_prompt_events: bool
     targets: tuple[int, ...]
     #: Counts of events up to the last target, and rows of their median, earliest and latest times.
     counts: Ints
@@ -346,6 +354,11 @@ def _running(
     columns = np.array([entry, time, trial.event & is_whole, trial.patients.any_event & is_whole])
     # Sorted, so that the order of the file's rows changes nothing.
     entry, time, event, has_ended = columns[:, has_entered][:, np.lexsort(columns[:, has_entered])]
+    if max_follow_up and time.max() > 2 * max_follow_up:
+        raise InputError(
+            f"max_follow_up is {max_follow_up:g}, but the times go up to "
+            f"{fmt.in_units(fmt.number(time.max()), trial.time_unit)}. Give it in the same unit."
+        )
     date = day / timeline.unit_length
     running = RunningTrial.of(entry, time, event > 0, date, lost_after, max_follow_up)
     return replace(running, is_lost=running.is_lost | (has_ended > event))

@@ -14,8 +14,8 @@ from typing import Any
 import pandas as pd
 
 from adarmst_nb import text
-from adarmst_nb.analysis.look_test import LookTest
-from adarmst_nb.analysis.looks import Look, Record, success_of
+from adarmst_nb.analysis.look_test import LookTest, refuse_other_data, within_cleaning
+from adarmst_nb.analysis.looks import Look, Record, latest_crossing, success_of
 from adarmst_nb.core import checks
 from adarmst_nb.core.errors import InputError
 from adarmst_nb.core.files import check_outputs
@@ -26,7 +26,7 @@ from adarmst_nb.core.trial import Trial, cutoff_of, timeline_of
 from adarmst_nb.efficacy.analyze import Efficacy, Hypothesis, efficacy_at
 from adarmst_nb.efficacy.data import StudyData
 from adarmst_nb.efficacy.family import PlannedHypothesis
-from adarmst_nb.efficacy.looks import HypothesisStatus, StudyLooks, first_crossing, side_of
+from adarmst_nb.efficacy.looks import HypothesisStatus, StudyLooks, side_of
 from adarmst_nb.efficacy.plan import EfficacyPlan
 from adarmst_nb.monitoring.trial import (
     Interim,
@@ -67,6 +67,10 @@ def look_at_study(
     else:
         so_far = StudyLooks(family, kept.looks)
         due = _next_looks(so_far, trials, date, ending, kept)
+        for planned, whole in zip(family.hypotheses, source.trials, strict=True):
+            # The report will show these at their last looks, and must not fail once this is kept.
+            if planned.name not in due and (own := so_far.of(planned.name)):
+                refuse_other_data(own[-1], source.cut(whole, own[-1].cutoff), planned.population)
         check_outputs(kept.path, **inputs)
         looks = kept.with_look(_tested(due, so_far, trials, source), source.subject).looks
     return StudyInterim(StudyLooks(family, looks), kept.path, source)
@@ -210,7 +214,9 @@ def _next_looks(
     if so_far.looks:
         refuse_earlier(so_far.looks[-1], next(iter(trials.values())), date)
         if not so_far.can_go_on:
-            refuse_after_the_end(so_far.looks[-1], "left no hypothesis open that has a level")
+            refuse_after_the_end(
+                so_far.looks[-1], "left no hypothesis open that has a level, by its record"
+            )
     start = min(timeline_of(each).calendar.entry.min() for each in trials.values())
     due, pairs, progress = {}, [], []
     for planned, status in zip(so_far.family.hypotheses, so_far.statuses(), strict=True):
@@ -223,17 +229,19 @@ def _next_looks(
         look = untested_look(
             trials[name], so_far.number + 1, date, share, before, procedure, is_final=is_final
         )
+        if before and look.events < before.events and within_cleaning(look.events, before.events):
+            continue  # corrections have taken away more events than have come, so nothing is new
         due[name] = look = replace(look, hypothesis=name)
         progress.append((schedule, share))
         if before:
-            refuse_shrinking(look, before)
+            refuse_shrinking(look, before, planned.population)
             pairs.append((look, before))
         else:
             refuse_skipping(look, schedule, record)
     if not due:
         raise InputError(
-            "No hypothesis is due a look: each that is open has a single analysis, and is short of "
-            "it. Give a later cutoff= or, to end the study here, pass final=True."
+            "No hypothesis is due a look: each that is open has no new events, or is short of its "
+            "single analysis. Give a later cutoff= or, to end the study here, pass final=True."
         )
     refuse_retesting(pairs)
     refuse_stale(list(trials.values()), date, progress)
@@ -253,16 +261,20 @@ def _tested(
                 due[name], earlier, own.trial, own.request, family.least_share
             )
 
+    def crossing(planned: PlannedHypothesis, share: float) -> Look | None:
+        procedure, test = planned.plan.procedure, tests.get(planned.name)
+        if test and procedure.test_level.evidence(test.look.z) > test.bound_at(share):
+            return test.look
+        alpha = share * procedure.test_level.alpha
+        return latest_crossing(so_far.of(planned.name), procedure, alpha)
+
     def side_at(place: int, share: float) -> int:
-        name, procedure = family.hypotheses[place].name, family.hypotheses[place].plan.procedure
-        look, test = first_crossing(so_far.of(name), procedure, share), tests.get(name)
-        if test and not look and procedure.test_level.evidence(test.look.z) > test.bound_at(share):
-            look = test.look
-        return side_of(look.z or 0.0, procedure) if look else 0
+        look = crossing(planned := family.hypotheses[place], share)
+        return side_of(look.z or 0.0, planned.plan.procedure) if look else 0
 
     shares = family.tested(so_far.rejections[-1], side_at).shares
     return [
-        _at_its_level(due[each.name], tests.get(each.name), each, so_far.of(each.name), share)
+        _at_its_level(due[each.name], tests.get(each.name), each, crossing(each, share), share)
         for each, share in zip(family.hypotheses, shares, strict=True)
         if each.name in due
     ]
@@ -272,16 +284,16 @@ def _at_its_level(
     look: Look,
     test: LookTest | None,
     planned: PlannedHypothesis,
-    earlier: Sequence[Look],
+    crossing: Look | None,
     share: float,
 ) -> Look:
     """Judge a look at its share of the level, at which an earlier one may now have crossed."""
     procedure = planned.plan.procedure
     look = replace(test.look if test else look, level=share * procedure.test_level.alpha)
-    if not look.crossed_at and (first := first_crossing(earlier, procedure, share)):
+    if crossing and crossing.number < look.number and not look.crossed_at:
         ending = success_of(procedure) if look.is_final else "continue"
-        decision = "harm" if (first.z or 0.0) < 0 else ending
-        look = replace(look, crossed_at=first.number, decision=decision)
+        decision = "harm" if crossing.is_negative else ending
+        look = replace(look, crossed_at=crossing.number, decision=decision)
     if test is None:
         return look
     look = test.at_share(look, share)

@@ -15,7 +15,7 @@ import pandas as pd
 
 from adarmst_nb import text
 from adarmst_nb.analysis.analyze import Analysis, analysis_of
-from adarmst_nb.analysis.look_test import CLEANED_PATIENTS, LookTest
+from adarmst_nb.analysis.look_test import LookTest, cleaned_patients
 from adarmst_nb.analysis.looks import (
     Look,
     Monitoring,
@@ -323,8 +323,8 @@ def refuse_skipping(first: Look, schedule: Schedule, record: Record) -> None:
         )
 
 
-def refuse_shrinking(look: Look, before: Look) -> None:
-    for name, least in (("events", 1.0), ("patients", 1 - CLEANED_PATIENTS)):
+def refuse_shrinking(look: Look, before: Look, subgroup: str | None = None) -> None:
+    for name, least in (("events", 1.0), ("patients", 1 - cleaned_patients(subgroup))):
         now, then = getattr(look, name), getattr(before, name)
         if now < least * then:
             owner = f" of {look.hypothesis}" if look.hypothesis else ""
@@ -343,7 +343,8 @@ def refuse_retesting(pairs: Sequence[tuple[Look, Look]]) -> None:
         raise InputError(
             f"A final look at {look.share:.0%} of the trial would test again, at a higher level, "
             f"much the same data as look {before.number}, whose result is known. If the trial ends "
-            "here, that look is its last, and its report is the answer."
+            "here, that look is its last. Write the final report with `adarmst analyze --plan` and "
+            f"cutoff={before.cutoff}."
         )
 
 

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple, Self
 
@@ -13,6 +13,10 @@ from adarmst_nb.core.arrays import Bools, Floats
 # Patients who are still followed were last seen at most this multiple of the usual gap ago. That
 # gap is the upper quartile, among those seen within this share of the trial's time so far.
 _GAPS, _RECENT = 2.0, 0.2
+# A gap below this share of the trial's time may come from rounding.
+_ROUNDING = 1 / 200
+# Events since the usual last contact are compared with those of this many such spans before it.
+_SPANS_BEFORE = 6
 # The rate of entry is that of this last share of the patients, or of this many if that is more.
 _LATEST_SHARE, _FEWEST_ENTRIES = 1 / 3, 30
 # Entry has ended if nobody came in a time that should have brought this many.
@@ -62,6 +66,40 @@ class RunningTrial:
     @property
     def is_followed(self) -> Bools:
         return ~(self.event | self.is_lost) & (self.time < self.max_follow_up)
+
+    @property
+    def lag(self) -> float:
+        """The median time since those who are still followed were last seen."""
+        gaps = (self._at_the_date - self.time)[self.is_followed]
+        lag = float(np.median(gaps)) if len(gaps) else 0.0
+        return lag if lag > _ROUNDING * (self.date - self.entry.min()) else 0.0
+
+    @property
+    def _at_the_date(self) -> Floats:
+        """Each time, if those who are still followed had been seen on the date."""
+        latest = np.minimum(self.date - self.entry, self.max_follow_up)
+        return np.where(self.is_followed, np.maximum(latest, self.time), self.time)
+
+    def with_prompt_events(self) -> Self | None:
+        """Return the trial with follow-up to the date, if its events seem to be reported at once.
+
+        They then keep coming at their usual rate after most patients were last seen. If instead
+        they are learnt of only at a contact, they thin out as the recorded follow-up does.
+        """
+        since, ends = self.date - self.lag, self.entry + self.time
+        before = since - _SPANS_BEFORE * self.lag
+
+        def exposure(time: Floats, start: float, end: float) -> float:
+            own = np.minimum(self.entry + time, end) - np.maximum(self.entry, start)
+            return max(float(np.maximum(own, 0).sum()), 1e-300)
+
+        def log_likelihood(time: Floats) -> float:
+            early, late = exposure(time, before, since), exposure(time, since, self.date)
+            shares = np.where(ends > since, late, early) / (early + late)
+            return float(np.log(shares[self.event & (ends > before)]).sum())
+
+        is_prompt = self.lag and log_likelihood(self._at_the_date) > log_likelihood(self.time)
+        return replace(self, time=self._at_the_date) if is_prompt else None
 
     @cached_property
     def _recent_entry(self) -> tuple[int, float]:
@@ -127,4 +165,4 @@ def _usual_gap(gaps: Floats, elapsed: float) -> float:
     """Return how long ago a patient who is still followed may have been seen last."""
     recent = gaps[gaps <= _RECENT * elapsed]
     usual = _GAPS * float(np.quantile(recent, 0.75)) if len(recent) else _RECENT * elapsed
-    return max(usual, elapsed / 200)  # which allows for rounding
+    return max(usual, _ROUNDING * elapsed)

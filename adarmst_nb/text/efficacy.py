@@ -154,6 +154,10 @@ def _reservations(efficacy: Efficacy) -> str:
     monitored = ((each.name, each.monitoring.correction) for each in hypotheses if each.monitoring)
     if names := [name for name, found in monitored if found and found.changes_the_decision]:
         clauses.append(f"for {fmt.joined(names)}, corrected data contradict the decision on record")
+    if names := [each.name for each in hypotheses if each.was_cut_short]:
+        clauses.append(
+            f"the study is taken to have ended before the final look of {fmt.joined(names)}"
+        )
     if names := [each.name for each in hypotheses if each.rests_on_an_old_rule]:
         clauses.append(f"a plan written today could answer {fmt.joined(names)} otherwise")
     return "".join(f"; {clause}" for clause in clauses)

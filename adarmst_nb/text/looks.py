@@ -77,6 +77,8 @@ def early_end(monitoring: Monitoring) -> str:
             f"The trial is taken to have stopped early for futility, at {when}, since no later "
             "look is on record."
         )
+    if look.decision == "continue":
+        return f"The trial was stopped at {when}, though by the plan it would have continued."
     return f"The trial stopped early for {AIMS[look.decision]}, at {when}."
 
 
@@ -106,13 +108,16 @@ def _aim(monitoring: Monitoring, either: str) -> str:
 
 def _outcome(monitoring: Monitoring) -> str:
     look = monitoring.last
+    continues = (
+        f"by the plan the trial {'would have continued' if monitoring.is_over else 'continues'}"
+    )
     if monitoring.rests_on_an_earlier_look:
-        ending = "the trial has ended" if look.is_final else "by the plan the trial continues"
+        ending = "the trial has ended" if look.is_final else continues
         return f"the rejection at look {look.crossed_at} stands, no bound is crossed, and {ending}"
     if look.rejects and not look.ends_the_trial:
         return (
             f"the bound for {_aim(monitoring, 'benefit')} is crossed, which stands as a rejection, "
-            f"but by the plan the trial continues: {reason_to_go_on(monitoring)}"
+            f"but {continues}: {reason_to_go_on(monitoring)}"
         )
     if look.rejects:
         ending = "the trial stopped" if monitoring.is_over else "by the plan the trial may stop"
@@ -132,7 +137,7 @@ def _outcome(monitoring: Monitoring) -> str:
     cause = "no test can be made" if look.z is None else "no bound is crossed"
     if look.decision == "not shown":
         return f"{cause}, so the trial ends without showing {_aim(monitoring, 'a difference')}"
-    return f"{cause}, so by the plan the trial continues"
+    return f"{cause}, so {continues}"
 
 
 def reason_to_go_on(monitoring: Monitoring) -> str:

@@ -58,12 +58,23 @@ def assumptions(found: EventPrediction) -> list[str]:
         f"Of the patients without an event, {running.is_followed.sum():,} are taken to be still "
         f"followed, and {running.is_lost.sum():,} to have left. Others will leave at the same rate."
         + only_if(running.max_follow_up < float("inf"), f" Nobody is followed past {longest}."),
+        *_about_the_lag(found),
         entry,
         f"The time to the event is a mix of models, weighted by their fit: {models}. The interval "
         "cannot allow for a change in the hazard that the follow-up so far does not show, or for "
-        "events that are reported late.",
+        "events that are missing from the follow-up that is recorded.",
         f"No arm was used. There are {N_FUTURES:,} simulated futures, with seed {found.seed}.",
     ]
+
+
+def _about_the_lag(found: EventPrediction) -> list[str]:
+    if not found.lag:
+        return []
+    since = "Events have thinned out since then, so some are taken to be still unreported."
+    if found.has_prompt_events:
+        since = "Events have kept coming since then, so they are taken to be reported at once."
+    lag = fmt.in_units(fmt.number(found.lag), found.time_unit)
+    return [f"Half of those who are followed were last seen {lag} ago or more. {since}"]
 
 
 def _shown(date: Any) -> str:

@@ -61,7 +61,8 @@ def power_table(design: StudyDesign) -> TitledTable:
     header += ["In all (error)", *["For harm"] * has_harm]
     key = [
         "Where the null hypothesis is false, the share that rejects it is the power. It allows for "
-        "the level that is passed between the hypotheses.",
+        "the level that is passed between the hypotheses. Equal medians do not make a null "
+        "hypothesis true, if the curves differ elsewhere.",
         only_if(has_harm, "Rejections for harm are counted apart."),
         only_if(_has_futility(design), "A hypothesis that is futile is tested no further."),
     ]

@@ -57,7 +57,9 @@ def _outcome(status: HypothesisStatus, interim: StudyInterim) -> str:
         is_now = status.rejected_at == interim.number
         words = "rejected" if is_now else f"already rejected, at look {status.rejected_at},"
         words += f" for {AIMS[status.decision]}"
-        words += only_if(is_now and not status.look, ", now that more of the level has come to it")
+        if is_now and status.rests_on != status.number:
+            words += f", on the data of look {status.rests_on}"
+            words += ", now that more of the level has come to it"
         return words + only_if(status.is_open, ", but to be followed on, as that may not last")
     if interim.has_ended:
         return "not rejected" if status.level else "left without any of the level"
@@ -155,7 +157,9 @@ def _table(
             "Bound": bound_cell(look, schedule.level) if look else "",
             "Sequential p": fmt.pvalue(each.sequential_pvalue),
             **(power_cells(look, "CP") if with_power else {}),
-            "Decision": _decision_cell(each),
+            "Decision": _decision_cell(
+                each, has_ended=each.number == looks.number and not looks.can_go_on
+            ),
         }
         for name, cell in cells.items():
             columns[name].append(cell)
@@ -163,10 +167,14 @@ def _table(
     return TitledTable(list(zip(*shown.values(), strict=True)), list(shown), title, key)
 
 
-def _decision_cell(status: HypothesisStatus) -> str:
+def _decision_cell(status: HypothesisStatus, *, has_ended: bool) -> str:
     if status.decision in REJECTIONS:
         when = only_if(status.rejected_at != status.number, f" at look {status.rejected_at}")
+        if status.rests_on not in (status.rejected_at, status.number):
+            when += f" on the data of look {status.rests_on}"
         return f"Rejected{when}: {AIMS[status.decision]}{only_if(status.is_open, '; continue')}"
+    if has_ended and status.is_open:
+        return "Left without a level"
     if status.decision == "futility":
         return "May stop for futility"
     return "Not yet due" if status.decision is None else status.decision.capitalize()
@@ -178,9 +186,9 @@ def _key(looks: StudyLooks, statuses: Sequence[HypothesisStatus]) -> Iterator[st
     yield (
         f"The study's {sides_words(level)} level, {fmt.percent(level.alpha)}, is shared by "
         f"{MULTIPLICITY[family.multiplicity]}. A rejected hypothesis shows the level that it had, "
-        "which it passes on. The bound is that of z at that level, and z is positive if treatment "
-        "does better. The sequential p-value is the least level at which any look so far crosses "
-        "its bound, so a hypothesis is rejected once its level is that or more."
+        "which it passes on unless it shows harm. The bound is that of z at that level, and z is "
+        "positive if treatment does better. The sequential p-value is the least level at which any "
+        "look so far crosses its bound, so a hypothesis is rejected once its level is that or more."
     )
     if any(each.plan.procedure.allowed_loss for each in family.hypotheses):
         yield "With a margin, z is against that margin, and the level and p are one-sided."

@@ -459,7 +459,8 @@ class _PrimaryWords(_DataWords):
         else:
             assert monitoring is not None
             against = reason_to_go_on(monitoring)
-        mixed = "mixed so far" if evidence.is_too_early else "mixed"
+        is_open = evidence.is_too_early and monitoring and not monitoring.is_over
+        mixed = "mixed so far" if is_open else "mixed"
         return f"The answer is {mixed}: {finding}, but {against}"
 
     def _smaller_period(self) -> str:

@@ -73,6 +73,15 @@ def test_a_correction_that_undoes_the_crossing_comes_first_and_claims_nothing(ra
     assert "continues" not in str(final)
 
 
+def test_a_trial_that_is_stopped_against_its_rule_has_a_final_report():
+    data = dated_adtte("oncology_null")
+    ada.analysis_plan(method="logrank", looks=ada.Looks([100, 200])).write("plan.yaml")
+    look = ada.interim(data, plan="plan.yaml", events=100).look
+    final = ada.analyze(data, plan="plan.yaml", cutoff=look.cutoff)
+    assert final.verdict.opening.startswith(f"The trial was stopped at look 1 on {look.cutoff}")
+    assert (final.primary.pvalue, "continues" in str(final)) == (look.pvalue, False)
+
+
 def test_a_released_record_takes_corrections_too():
     shutil.copy(STORED / "plan_v2_looks.yaml", "plan.yaml")
     shutil.copy(STORED / "looks_v1.json", "plan.looks.json")

@@ -12,7 +12,7 @@ from pages import assert_finished, text_of
 from pytest import approx
 from samples import STORED, assert_kept, dated_adtte
 from scipy import stats
-from studies_with_looks import predicted_and_true
+from studies_with_looks import as_last_seen, predicted_and_true
 
 import adarmst_nb as ada
 from adarmst_nb.cli import main
@@ -112,6 +112,18 @@ def test_patients_who_were_last_seen_at_a_visit_are_still_followed():
     assert one.interval[0] - datetime.timedelta(45) < other.date < one.interval[1]
 
 
+@pytest.mark.parametrize("is_prompt", [True, False])
+def test_the_data_show_whether_events_lag_as_the_last_contacts_do(is_prompt, monkeypatch):
+    monkeypatch.setattr(prediction, "N_FUTURES", 100)
+    trial = weibull(1).sample(10_000, 1)
+    true = np.sort((trial.entry + trial.time)[trial.event])[4499]
+    found = ada.predict_events(
+        as_last_seen(trial, 20, 3, is_prompt), 4500, patients=10_000, cutoff=20
+    )
+    assert found.date == approx(true, abs=0.3)
+    assert ("taken to be reported at once" in " ".join(str(found).split())) == is_prompt
+
+
 def test_a_target_that_is_reached_has_its_true_date():
     found = ada.predict_events(DATA, [100, 255], **SO_FAR)
     true = DATA.query("CNSR == 0").ADT.sort_values().iloc[99]
@@ -134,6 +146,8 @@ def test_events_that_may_never_come_have_no_date():
         (DATA, {"events": 300, "cutoff": "2022-05-31"}, "too few to fit"),
         (DATA, {"events": 300, "cutoff": "2010-06-30"}, "Nobody had entered"),
         (DATA, {"events": 300, "cutoff": "2023-10-31", "patients": 100}, "patients is 100"),
+        (DATA, {"events": 500, "cutoff": "2030-01-01"}, "seen so long before the cut-off"),
+        (DATA, {"events": 500, "max_follow_up": 24}, "Give it in the same unit"),
         (DATA, {"events": 0.5}, "whole number"),
         (DATA, {"events": 500, "arm": "TRTP"}, "Unknown setting 'arm'"),
         (DATA.drop(columns=["STARTDT", "ADT"]), {"events": 500}, "dates are not known"),

@@ -196,6 +196,96 @@ def test_harm_is_stated_first_and_passes_no_level_on():
     assert str(ada.analyze_efficacy(data, "plan.yaml")).startswith("The data show harm in H2")
 
 
+def turning(before, after, month):
+    return effect(1) | {
+        "treatment": {"hazard_ratios": [before, after], "change_points": [0, month]}
+    }
+
+
+TO_HARM, TO_BENEFIT = turning(0.1, 10, month=8), turning(3, 0.05, month=4)
+
+
+def three_in_a_row(os, **settings):
+    """PFS has no level to pass until look 2, and DFS, which is its copy, comes after OS."""
+    data = two_endpoints(effect(0.6), os)
+    data = pd.concat([data, data.query("PARAMCD == 'PFS'").assign(PARAMCD="DFS")])
+    dates = date_of(data, "OS", 80), str(data.ADT.max().date())
+    single = {"looks": {"events": [400]}}
+    endpoints = {"PFS": single, "OS": {"looks": {"events": [80, 350], "spending": "pocock"}}}
+    one_dose([], [], endpoints=endpoints | {"DFS": single}, multiplicity="sequence", **settings)
+    first, last = (look(data, date) for date in dates)
+    return first.hypotheses["H2"].look, last, ada.analyze_efficacy(data, "plan.yaml")
+
+
+@pytest.mark.parametrize(("os", "decision"), [(TO_HARM, "harm"), (TO_BENEFIT, "benefit")])
+def test_of_two_crossings_on_opposite_sides_the_later_decides_everything(os, decision):
+    two_sided = {"confidence_level": 0.95, "alternative": "two-sided"}
+    early, last, final = three_in_a_row(os, **two_sided)
+    status, os = last.hypotheses["H2"], final.hypotheses["H2"]
+    assert (early.pvalue < 0.05, early.z * status.look.z < 0) == (True, True)
+    assert (status.decision, os.finding.direction) == (decision, np.sign(status.look.z))
+    assert status.sequential_pvalue == os.pvalue == status.look.pvalue
+    passed_on = 2 if decision == "benefit" else None
+    assert last.hypotheses["H3"].rejected_at == final.hypotheses["H3"].rejected_at == passed_on
+
+
+def test_a_rejection_on_earlier_data_says_so_beside_a_z_that_has_turned():
+    _, last, final = three_in_a_row(TO_HARM)
+    assert last.hypotheses["H2"].look.z < 0
+    assert "for benefit, on the data of look 1" in " ".join(last.decision())
+    assert "Rejected on the data of look 1: benefit" in str(final)
+    assert final.hypotheses["H2"].verdict.kind == "mixed"
+
+
+def test_harm_does_not_take_back_a_level_that_was_passed_on():
+    data = two_endpoints(TO_HARM, effect(0.2))
+    settings = {"confidence_level": 0.95, "alternative": "two-sided", "multiplicity": "sequence"}
+    one_dose([80, 160], [80, 160], **settings)
+    first = look(data, date_of(data, "PFS", 80))
+    assert [each.rejected_at for each in first.hypotheses.values()] == [1, 1]
+    assert look(data, str(data.ADT.max().date())).hypotheses["H1"].decision == "harm"
+    final = ada.analyze_efficacy(data, "plan.yaml").to_frame()
+    assert final[["verdict", "rejected_at"]].to_numpy().tolist() == [["mixed", 1], ["benefit", 1]]
+
+
+def test_a_study_that_is_stopped_against_its_rule_has_a_final_report():
+    data = two_endpoints(effect(0.6), effect(1.5))
+    one_dose([200, 400], [200, 400], multiplicity="sequence")
+    found, record = look(data, date_of(data, "PFS", 200)), Path("plan.looks.json").read_bytes()
+    for cutoff in (None, "2030-01-01"):
+        with pytest.raises(ada.InputError, match=found.cutoff):
+            ada.analyze_efficacy(data, "plan.yaml", cutoff=cutoff)
+    final = ada.analyze_efficacy(data, "plan.yaml", cutoff=found.cutoff)
+    assert "taken to have ended before the final look of H2" in " ".join(str(final).split())
+    assert final.to_frame()["pvalue"].tolist() == found.to_frame()["sequential_pvalue"].tolist()
+    assert Path("plan.looks.json").read_bytes() == record
+
+
+def test_corrections_between_the_looks_block_no_look():
+    data = two_endpoints(effect(1), effect(0.4))
+    data = data.assign(BMFL=np.where(data.AGE < 60, "Y", "N"))
+    hypotheses = [{"endpoint": "OS", "population": "BMFL"}, {"endpoint": "PFS"}, {"endpoint": "OS"}]
+    hypotheses[0]["looks"], hypotheses[2]["looks"] = {"events": [90, 120]}, {"events": [400]}
+    one_dose([200, 500], [200, 400], hypotheses=hypotheses)
+    first = look(data, date_of(data, "OS", 200))
+    assert first.hypotheses["H1"].rejected_at == 1
+    # PFS has no new event and loses two, and some patients leave the subgroup.
+    pfs = data.query("PARAMCD == 'PFS' and CNSR == 0")
+    marked = data.query("PARAMCD == 'OS' and BMFL == 'Y'").index
+    data.loc[[*pfs.index[first.cutoff < pfs.ADT], *pfs.ADT.nsmallest(2).index], "CNSR"] = 1
+
+    def with_fewer_marked(count):
+        return data.assign(BMFL=data.BMFL.mask(data.index.isin(marked[:count]), "N"))
+
+    record, date = Path("plan.looks.json").read_bytes(), str(data.ADT.max().date())
+    with pytest.raises(ada.InputError, match="too far apart"):
+        look(with_fewer_marked(100), date, final_for="H3")
+    assert Path("plan.looks.json").read_bytes() == record
+    last = look(with_fewer_marked(12), date, final_for="H3")
+    assert [bool(each.look) for each in last.hypotheses.values()] == [False, False, True]
+    assert last.efficacy.hypotheses["H1"].monitoring.correction
+
+
 def test_a_one_sided_study_warns_of_harm_that_its_rule_does_not_weigh():
     data = two_endpoints(effect(1), effect(2))
     one_dose([200, 400], [200, 400])
@@ -235,6 +325,7 @@ def test_a_study_ends_once_no_level_is_left_to_reach_anything():
     os = found.hypotheses["H2"]
     assert (found.has_ended, os.level, os.look.bound, os.rejected_at) == (True, 0, None, None)
     assert os.sequential_pvalue < 0.025
+    assert "Left without a level" in str(found)
     with pytest.raises(ada.InputError, match="left no hypothesis open"):
         look(data, date_of(data, "OS", 450))
     assert ada.analyze_efficacy(data, "plan.yaml").hypotheses["H2"].outcome == "not reached"
@@ -473,4 +564,7 @@ def test_the_commands_from_a_look_to_the_word_file(page, monkeypatch, capsys):
         assert "What was decided at each look" in text_of(html)
         assert faults(page, report.resolve()) == []
     document = zipfile.ZipFile("final.docx").read("word/document.xml").decode()
-    assert all(words in document for words in ("Benefit, at look 3", "Later follow-up", "Tipping"))
+    assert all(
+        words in document
+        for words in ("Benefit, at look 3", "Later follow-up", "tipping point of H4")
+    )
