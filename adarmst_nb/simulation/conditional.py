@@ -9,13 +9,14 @@ from typing import Any
 import numpy as np
 
 from adarmst_nb.core import checks
-from adarmst_nb.core.arrays import Floats
+from adarmst_nb.core.arrays import Floats, Ints
 from adarmst_nb.core.errors import InputError
 from adarmst_nb.core.limits import MAX_LOOKS
 from adarmst_nb.inference.cuts import Cut, date_of_event
 from adarmst_nb.inference.level import Level
 from adarmst_nb.inference.looks import (
     DESIGN,
+    TREND,
     Looks,
     LooksLike,
     Schedule,
@@ -40,6 +41,8 @@ from adarmst_nb.simulation.forecast import RunningTrial
 
 #: The rest of a trial is simulated this many times, or the second in one of many simulated trials.
 N_FUTURES, _QUICK_FUTURES = 1000, 100
+# The later bounds are those of the first of this many futures to have a test at the most looks.
+_FUTURES_FOR_BOUNDS = 10
 # A large trial's futures are drawn in batches with this many patients between them.
 _PATIENTS_AT_ONCE = 1_000_000
 
@@ -204,51 +207,49 @@ class Outlook:
 
     def _simulated(self, under: str) -> float:
         """Simulate the rest of the trial, and test each of its later looks as the plan does."""
-        trial, looks, now = self.trial, self.schedule.looks, self.steps[-1]
+        rng, side = np.random.default_rng(self.computing.seed), self.schedule.level.direction or 1
+        total = _QUICK_FUTURES if self.computing.is_quick else N_FUTURES
+        n_batches, n_failed = math.ceil(total * len(self._rows) / _PATIENTS_AT_ONCE), 0
+        for batch in np.array_split(np.arange(total), min(n_batches, total)):
+            cuts = self._cuts(self._futures(under, len(batch), rng))
+            has_failed = np.ones(len(batch), dtype=bool)
+            # Most crossings show at the final look, and those futures need no other.
+            for cut, bound in zip(cuts[::-1], self._later_bounds[::-1], strict=True):
+                has_failed &= ~(side * self.procedure.statistics_at(cut, has_failed).z > bound)
+            n_failed += int(has_failed.sum())
+        return (total - n_failed) / total
+
+    @cached_property
+    def _running(self) -> RunningTrial:
+        trial = self.trial
         assert trial.entry is not None
-        running = RunningTrial.of(trial.entry[0], trial.time[0], trial.event[0], now.date)
+        return RunningTrial.of(trial.entry[0], trial.time[0], trial.event[0], self.steps[-1].date)
+
+    @cached_property
+    def _rows(self) -> Ints:
+        """The present patients, and then for each new one the present one whom they are like."""
+        n, rng = len(self.trial.arm), np.random.default_rng([self.computing.seed, 1])
+        n_new = self._running.entries_to_draw(self.schedule.looks.patients, self.steps[-1].share)
+        return np.append(np.arange(n), np.resize(rng.permutation(n), n_new))
+
+    def _futures(self, under: str, count: int, rng: np.random.Generator) -> TrialBatch:
+        trial, looks, rows = self.trial, self.schedule.looks, self._rows
         treatment: Distribution
         control, treatment = fitted_arms(trial.time[0], trial.event[0], trial.arm)
         if under == DESIGN:
             ratios = np.ravel(looks.hazard_ratio or 1.0).tolist()
             treatment = relative_to(control, ratios, looks.change_points or [0.0])
-        rng = np.random.default_rng(self.computing.seed)
-        # New patients are like the present ones, and are shared between the arms as those were.
-        n_new = running.entries_to_draw(looks.patients, now.share)
-        like = np.resize(rng.permutation(len(trial.arm)), n_new)
-        rows = np.append(np.arange(len(trial.arm)), like)
-
-        total = _QUICK_FUTURES if self.computing.is_quick else N_FUTURES
-        n_batches = math.ceil(total * len(rows) / _PATIENTS_AT_ONCE)
-        bounds: Floats | None = None
-        n_crossed = 0
-        for batch in np.array_split(np.arange(total), min(n_batches, total)):
-            cuts = self._cuts(self._futures(running, (control, treatment), rows, len(batch), rng))
-            found = [self.procedure.statistics_at(cut) for cut in cuts]
-            if bounds is None:
-                bounds = self._later_bounds(cuts, np.array(found)[:, :2])
-            z = (self.schedule.level.direction or 1) * np.array([each.z for each in found])
-            n_crossed += int((z > bounds[:, None]).any(axis=0).sum())
-        return n_crossed / total
-
-    def _futures(
-        self,
-        running: RunningTrial,
-        arms: tuple[Distribution, Distribution],
-        rows: np.ndarray,
-        count: int,
-        rng: np.random.Generator,
-    ) -> TrialBatch:
-        trial, arm = self.trial, self.trial.arm[rows]
+        arm = trial.arm[rows]
 
         def event_times(so_far: Floats, hazard: Floats) -> Floats:
             times = np.empty(hazard.shape)
-            for own, is_own in zip(arms, (arm == 0, arm == 1), strict=True):
+            for own, is_own in ((control, arm == 0), (treatment, arm == 1)):
                 levels = own.survival(so_far[is_own]) * np.exp(-hazard[:, is_own])
                 times[:, is_own] = own.time_at(levels)
             return times
 
-        entry, time, event = running.futures(event_times, len(rows) - len(trial.arm), count, rng)
+        n_new = len(rows) - len(trial.arm)
+        entry, time, event = self._running.futures(event_times, n_new, count, rng)
         stratum = None if trial.stratum is None else trial.stratum[rows]
         covariates = None
         if trial.covariates is not None:
@@ -264,11 +265,13 @@ class Outlook:
             dates = [np.full(len(futures), start + time) for time in self._later]
         return [Cut.of(futures, np.maximum(each, now.date)) for each in dates]
 
-    def _later_bounds(self, cuts: Sequence[Cut], found: Floats) -> Floats:
-        """Return the later looks' bounds in one of the futures, since they vary little.
-
-        `found` has z and its information, by look and future.
-        """
+    @cached_property
+    def _later_bounds(self) -> Floats:
+        """The later looks' bounds in one future under the trend, since they vary little."""
+        rng = np.random.default_rng([self.computing.seed, 2])
+        cuts = self._cuts(self._futures(TREND, _FUTURES_FOR_BOUNDS, rng))
+        # This has z and its information, by look and future.
+        found = np.array([self.procedure.statistics_at(cut) for cut in cuts])[:, :2]
         has_test = ~np.isnan(found[:, 0])
         one, shares = int(has_test.sum(axis=0).argmax()), self._shares[len(self.steps) :]
         bounds = np.full(len(cuts), math.inf)
