@@ -50,6 +50,8 @@ from .monitoring.prediction import EventPrediction as EventPrediction
 from .monitoring.prediction import predict_events as predict_events
 from .monitoring.study import StudyInterim as StudyInterim
 from .monitoring.trial import Interim as Interim
+from .pooling.pool import Pooled as Pooled
+from .pooling.pool import pool as pool
 from .reconstruction.arm import reconstruct_arm as reconstruct_arm
 from .reconstruction.published import PublishedFigure as PublishedFigure
 from .reconstruction.trial import reconstruct_trial as reconstruct_trial

@@ -59,6 +59,24 @@ def phase3_adtte():
     return ada.design_study("phase3_plan", {"a": arms}, 750, n_trials=1, rng=1, **conduct).sample()
 
 
+def five_trials():
+    """The control median is 14 months in each, and the hazard ratios differ."""
+    designs = {"Alder": (300, 0.6), "Birch": (440, 0.85), "Cedar": (160, 0.5)}
+    designs |= {"Elm": (360, 0.75), "Hazel": (240, 0.65)}
+    conduct = {"accrual_time": 18, "follow_up": 24, "dropout_rate": 0.004}
+    rng, parts = np.random.default_rng(1), []
+    for name, (n, ratio) in designs.items():
+        trial = ada.Scenario({"median": 14}, {"hazard_ratio": ratio}, **conduct).sample(n, rng)
+        columns = {
+            "trial": name,
+            "os_months": np.ceil(trial.time * 100) / 100,
+            "death": trial.event.astype(int),
+            "arm": np.where(trial.arm, "Drug", "Placebo"),
+        }
+        parts.append(pd.DataFrame(columns))
+    return pd.concat(parts)
+
+
 if __name__ == "__main__":
-    for make in (pbc, rotterdam, relapse, phase3_adtte):
+    for make in (pbc, rotterdam, relapse, phase3_adtte, five_trials):
         make().to_csv(bundled("data") / f"{make.__name__}.csv", index=False)

@@ -12,6 +12,8 @@ from adarmst_nb.core.files import bundled
 from adarmst_nb.core.settings import given
 from adarmst_nb.monitoring.interim import LOOK_SETTINGS, interim_settings
 from adarmst_nb.monitoring.prediction import BLINDED_READING, PREDICTION_SETTINGS
+from adarmst_nb.pooling.pool import POOL_SETTINGS
+from adarmst_nb.pooling.trials import POOLED_READING
 from adarmst_nb.reports.kernel import execute
 from adarmst_nb.reports.template import declared_parameters, parameter_line, read_template
 
@@ -34,6 +36,7 @@ SETTINGS = {
     "trial_report": every_setting(),
     "interim_report": LOOK_SETTINGS | interim_settings(),
     "event_prediction": PREDICTION_SETTINGS | given(every_setting(), "seed") | BLINDED_READING,
+    "pooled_report": POOL_SETTINGS | POOLED_READING,
 }
 
 

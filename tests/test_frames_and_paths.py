@@ -57,6 +57,7 @@ def test_every_public_function_that_takes_a_trial_is_tried():
     assert found == {
         *CALLS,
         "interim",
+        "pool",
         "predict_events",
     }  # whose own tests give them frames and paths
 

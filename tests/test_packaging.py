@@ -135,6 +135,7 @@ def test_the_quick_demo_from_a_wheel(site, page):
             "event_prediction",
             "trial_design",
             "reconstruction",
+            "pooled_report",
             "validation",
         },
     )

@@ -41,7 +41,10 @@ def plots(colon):
         ada.Scenario({"median": 600}, {"median": 700}, accrual_time=700).sample(300, 1).cut(500)
     )
     prediction = ada.predict_events(so_far, 150, patients=300)
+    pooled = ada.pool("five_trials", 24)
     return {
+        "pooled forest": lambda **options: display.pooled_forest_plot(pooled, **options),
+        "pooled curve": lambda **options: display.pooled_curve_plot(pooled, **options),
         "events": lambda **options: display.events_plot(prediction, **options),
         "rate": lambda **options: display.rate_plot(rates, "n", {"power": "Mine"}, **options),
         "true curve": lambda **options: display.true_curve_plot(curve, [1, 2], **options),
@@ -72,6 +75,8 @@ every_plot = pytest.mark.parametrize(
         "path",
         "flip",
         "events",
+        "pooled forest",
+        "pooled curve",
     ],
 )
 

@@ -58,6 +58,7 @@ RESULTS = {
     "TippingPoint": (lambda: ada.tipping_point(_analysis()), "z"),
     "StudyDesign": (lambda: ada.design_study(two_doses(), _NO_EFFECT, 750, n_trials=5), "power"),
     "EventPrediction": (lambda: ada.predict_events(_running(), 250, patients=600), "date"),
+    "Pooled": (lambda: ada.pool("five_trials", 24), "weight"),
     "Study": (lambda: ada.simulate("ph", 100, "logrank", n_trials=5, rng=1), "pvalue"),
     "SampleSize": (lambda: _design().size, "n"),
     "Design": (_design, "power"),

@@ -35,6 +35,7 @@ _COMMANDS = {
         "reconstruct",
         "turn a digitised Kaplan-Meier figure into patients and a report",
     ),
+    "pool": ("pool", "combine the RMST differences of several trials"),
     "simulate": ("simulate", "run a simulation study from a YAML file"),
     "design": ("simulate", "size a trial, or simulate a whole study, from a YAML file"),
     "plan": ("plan", "fix an analysis in advance, in a file with a hash"),
@@ -181,20 +182,26 @@ def _exit(number: int) -> NoReturn:
 
 
 def add_flags(
-    parser: argparse.ArgumentParser, title: str, settings: Mapping[str, "Setting"]
+    parser: argparse.ArgumentParser,
+    title: str,
+    settings: Mapping[str, "Setting"],
+    can_repeat: Collection[str] = (),
 ) -> None:
-    """Add a titled group of flags, with one for each setting."""
+    """Add a titled group of flags, with one for each setting. Some may gather every use."""
     group = parser.add_argument_group(title)
     for name, each in settings.items():
         # Python's functions call the seed `rng`.
         spellings = [_flag(name), "--rng"] if name == "seed" else [_flag(name)]
         text, words = each.description.replace("%", "%%"), each.kind.words
+        action = "extend" if name in can_repeat else "store"
         if not words:
             group.add_argument(*spellings, help=text, action="store_const", const=True)
         elif words[-1] == "...":
-            group.add_argument(*spellings, help=text, nargs="+", metavar=words[0])
+            group.add_argument(*spellings, help=text, action=action, nargs="+", metavar=words[0])
         else:
-            group.add_argument(*spellings, help=text, nargs=len(words), metavar=words)
+            group.add_argument(
+                *spellings, help=text, action=action, nargs=len(words), metavar=words
+            )
 
 
 def add_figures_flag(parser: argparse.ArgumentParser) -> None:

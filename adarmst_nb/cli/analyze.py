@@ -51,14 +51,9 @@ def add_analyze(parser: argparse.ArgumentParser) -> None:
 
 def _analyze(arguments: argparse.Namespace) -> None:
     output, figures = arguments.output, arguments.figures
-    suffix = Path(output or "").suffix.lower()
     record = arguments.plan and record_path(arguments.plan, arguments.record)
     check_outputs(output, record=record, **flags_given(arguments, "data", "plan", "adsl"))
-    if output and suffix not in REPORT_SUFFIXES + SUFFIXES:
-        raise InputError(
-            f"Cannot write {output}. End its name in .html, .docx, .rtf, .csv, .xlsx or .json."
-        )
-    report, table = (output, None) if suffix in REPORT_SUFFIXES else (None, output)
+    report, table = report_or_table(output)
     settings = flags_given(arguments, "data", "plan", "record", "cutoff", *every_setting())
     wanted = {"as_json": arguments.json, "in_full": arguments.all, "table": table}
     is_study = plan_file.is_for_a_study(plan_file.settings_of(arguments.plan))
@@ -80,6 +75,16 @@ def _analyze(arguments: argparse.Namespace) -> None:
         print(f"Wrote {output}", file=sys.stderr)
     if figures:
         print(f"Wrote the figures in {figures}", file=sys.stderr)
+
+
+def report_or_table(output: str | None) -> tuple[str | None, str | None]:
+    """Return the output as the report or as the table, whichever its name says that it is."""
+    suffix = Path(output or "").suffix.lower()
+    if output and suffix not in REPORT_SUFFIXES + SUFFIXES:
+        raise InputError(
+            f"Cannot write {output}. End its name in .html, .docx, .rtf, .csv, .xlsx or .json."
+        )
+    return (output, None) if suffix in REPORT_SUFFIXES else (None, output)
 
 
 def present(result: Any, *, as_json: bool, in_full: bool = False, table: str | None = None) -> str:

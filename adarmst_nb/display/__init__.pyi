@@ -7,6 +7,8 @@ from .event_prediction import events_plot as events_plot
 from .penalty_sensitivity import flip_plot as flip_plot
 from .penalty_sensitivity import path_plot as path_plot
 from .periods import periods_plot as periods_plot
+from .pooled_report import pooled_curve_plot as pooled_curve_plot
+from .pooled_report import pooled_forest_plot as pooled_forest_plot
 from .rates import rate_plot as rate_plot
 from .scenarios import true_curve_plot as true_curve_plot
 from .sections import heading as heading

@@ -248,7 +248,19 @@ def draw_effect(
     colour: Any = BLUE,
 ) -> None:
     """Draw the RMST difference against tau, with its bands, the chosen tau and any fixed one."""
-    level = fmt.percent(result.settings["confidence_level"])
+    draw_bands(axes, curve, result.settings["confidence_level"], colour)
+    axes.plot(curve.tau, curve.estimate, color=colour)
+    axes.plot(result.tau, result.estimate, "o", color=ink(), label="Chosen tau")
+    if fixed is not None and not fixed.start:  # a window is not a point of this curve
+        axes.plot(fixed.tau, fixed.estimate, "s", color=VERMILION, label="Fixed tau")
+    axes.axhline(0, **GUIDE)
+    label_axes(axes, y=difference_label(result.estimand))
+    legend_above(axes)
+
+
+def draw_bands(axes: Axes, curve: pd.DataFrame, confidence_level: float, colour: Any) -> None:
+    """Shade a curve's intervals, and any band that holds at every tau at once."""
+    level = fmt.percent(confidence_level)
     bands = {
         "band_": (0.13, f"{level} band, all taus at once"),
         "": (0.22, f"{level}, one fixed tau"),
@@ -259,13 +271,6 @@ def draw_effect(
             ends = (curve[prefix + end] for end in ("low", "high"))
             low, high = (end.where(np.isfinite(end), curve.estimate) for end in ends)
             axes.fill_between(curve.tau, low, high, color=colour, alpha=alpha, lw=0, label=label)
-    axes.plot(curve.tau, curve.estimate, color=colour)
-    axes.plot(result.tau, result.estimate, "o", color=ink(), label="Chosen tau")
-    if fixed is not None and not fixed.start:  # a window is not a point of this curve
-        axes.plot(fixed.tau, fixed.estimate, "s", color=VERMILION, label="Fixed tau")
-    axes.axhline(0, **GUIDE)
-    label_axes(axes, y=difference_label(result.estimand))
-    legend_above(axes)
 
 
 def draw_criterion(
@@ -395,9 +400,9 @@ def forest_plot(
     label_axes(axes, x=f"{difference_label(estimand)}{gap}right of 0 favours treatment")
     axes.spines["left"].set_visible(False)
     if is_narrow():
-        _label_above(axes, labels)
+        label_above(axes, labels)
     else:
-        _label_sides(axes, labels, spans)
+        label_sides(axes, labels, spans)
     description = f"Forest plot of {len(rows)} {estimand.difference_name}s with their intervals."
     drawn = [result for result in results.values() if result.measure in TIME_GAINED]
     return finished(axes, description, properties, _forest_caption(drawn, margin is None))
@@ -419,7 +424,7 @@ def _forest_caption(drawn: list[Result], has_own_margins: bool) -> list[str]:
     ]
 
 
-def _label_sides(axes: Axes, left: list[str], right: list[str]) -> None:
+def label_sides(axes: Axes, left: list[str], right: list[str]) -> None:
     side = axes.secondary_yaxis("right")
     side.spines["right"].set_visible(False)
     for each, labels in ((axes, left), (side, right)):
@@ -427,7 +432,7 @@ def _label_sides(axes: Axes, left: list[str], right: list[str]) -> None:
         each.tick_params(axis="y", length=0)
 
 
-def _label_above(axes: Axes, labels: list[str]) -> None:
+def label_above(axes: Axes, labels: list[str]) -> None:
     axes.set_yticks([])
     style: dict[str, Any] = {"bbox": {"color": axes.get_facecolor(), "pad": 0}, "va": "bottom"}
     for place, label in enumerate(labels):

@@ -23,6 +23,7 @@ from adarmst_nb.display import (
     interim_report,
     pancreatic_reanalysis,
     penalty_sensitivity,
+    pooled_report,
     reconstruction,
     simulation_study,
     study_design,
@@ -44,12 +45,13 @@ from adarmst_nb.io.read import TrialLike, as_trial
 from adarmst_nb.monitoring.prediction import EventPrediction
 from adarmst_nb.monitoring.study import StudyInterim
 from adarmst_nb.monitoring.trial import Interim
+from adarmst_nb.pooling.pool import Pooled
 from adarmst_nb.reconstruction.trial import Reconstruction, Sensitivity
 from adarmst_nb.simulation.study import Study
 from adarmst_nb.studies.grid import GridStudy
 from adarmst_nb.studies.penalty import PenaltyStudy
 from adarmst_nb.studies.validation import Validation
-from adarmst_nb.text import grids, penalties, prediction, validation
+from adarmst_nb.text import grids, penalties, pooling, prediction, validation
 from adarmst_nb.text.blocks import Block
 from adarmst_nb.text.blocks import heading as heading
 from adarmst_nb.text.blocks import notes as notes
@@ -108,6 +110,13 @@ SECTIONS: dict[type, dict[str, Callable[..., Block]]] = {
         "title": event_prediction.title,
         "answer": prediction.answer,
         "reading": event_prediction.reading,
+    },
+    Pooled: {
+        "title": pooled_report.title,
+        "answer": pooling.answer,
+        "trials": pooling.trials_table,
+        "method": pooled_report.method,
+        "reading": pooled_report.reading,
     },
     StudyDesign: {
         "answer": study_design_answer,

@@ -50,6 +50,7 @@ EXAMPLES = ("colon", "veteran", "pbc", "rotterdam", "pancreatic")
 _EXAMPLE_FILES = {
     "colon_adtte": "colon_adtte.csv",
     "colon_plan": "colon_plan.yaml",
+    "five_trials": "five_trials.csv",
     "relapse": "relapse.csv",
     "simulated_adtte": "simulated_adtte.csv",
     "interim_plan": "interim_plan.yaml",

@@ -156,6 +156,13 @@ GALLERY = (
         {"n_redraws": 10},
     ),
     Example(
+        "pooled_report",
+        "Pooled report",
+        "Use it to combine several trials, whether you have their patients or reconstructed them.",
+        "The example is five made-up trials whose effects differ.",
+        {"tau": 24},
+    ),
+    Example(
         "simulation_study",
         "Simulation study",
         "Use it to compare the methods' power and error rates, in scenarios of your own too.",

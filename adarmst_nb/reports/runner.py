@@ -126,6 +126,10 @@ class ReportJob:
         self._notebook = read_template(self._template)
         self.parameters = checked_parameters(self._notebook, parameters)
         self._inputs = {"template": self._template} | given(self.parameters, *_INPUTS)
+        if "trials" in self.parameters:
+            from adarmst_nb.pooling.trials import files_of
+
+            self._inputs["trial"] = files_of(self.parameters["trials"])
         if report:
             check_outputs(report, _notebook_beside(report), **self._inputs)
             _arrange_patient_file(self._notebook, self.parameters, report)

@@ -9,6 +9,7 @@ from . import methods as methods
 from . import notes as notes
 from . import penalties as penalties
 from . import plans as plans
+from . import pooling as pooling
 from . import prediction as prediction
 from . import reconstruction as reconstruction
 from . import results as results

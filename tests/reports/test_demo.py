@@ -77,7 +77,7 @@ def test_each_page_is_named_before_the_next_is_begun(runs, monkeypatch, capsys):
     printed = []
     monkeypatch.setattr(demo, "run_report", lambda *_: printed.append(capsys.readouterr().out))
     assert main(["demo"]) == 0
-    assert printed == [f"Wrote {Path('reports', each.page_name)}\n" for each in GALLERY[:12]]
+    assert printed == [f"Wrote {Path('reports', each.page_name)}\n" for each in GALLERY[:13]]
 
 
 def test_a_closed_pipe_costs_no_page(runs, monkeypatch):
