@@ -32,6 +32,7 @@ from adarmst_nb.methods.cox import cox_test
 from adarmst_nb.methods.logrank import logrank_test
 from adarmst_nb.methods.maxcombo import maxcombo_test
 from adarmst_nb.methods.rmst import rmst_test
+from adarmst_nb.pooling.model import RandomEffects, WeightedMean
 from adarmst_nb.simulation.conditional import conditional_power, sequential_pvalue
 from adarmst_nb.simulation.runner import simulate
 from adarmst_nb.simulation.study import Study
@@ -50,6 +51,8 @@ _COX_TOLERANCE, _TABLED_COX_TOLERANCE = 1e-5, 1e-6
 _MAXCOMBO_TOLERANCE, _BOUND_TOLERANCE, _EVENTS_TOLERANCE = 0.003, 1e-4, 0.01
 #: R's figures for competing risks and for weights are held to these: its regressions to the second.
 _CURVE_TOLERANCE, _REGRESSION_TOLERANCE = 1e-6, 1e-4
+#: R stops its search for the variance between trials early too.
+_REML_TOLERANCE = 1e-4
 #: A simulated type I error may miss its level by this many Monte Carlo errors.
 _ERRORS_ALLOWED = 3.5
 
@@ -141,6 +144,7 @@ def validate(n_trials: int = 5000, *, rng: int | None = None) -> Validation:
         "Case weights, against R": _weights_against_r(),
         "Interim looks, against R": _looks_against_r(),
         "Conditional power, sequential p-values and ties, against R": _monitoring_against_r(),
+        "Pooling, against R": _pooling_against_r(),
         "Small cases, worked out in full": _worked_cases(),
         "Changes that must not matter": _invariances(seed),
         "Type I error, with 300 patients": _type_one_error(seed, n_trials),
@@ -391,6 +395,28 @@ def _monitoring_against_r() -> Iterator[Check]:
         cox = cox_test(load_example("veteran"), ties=ties)
         observed = cox.estimate and math.log(cox.estimate), cox.standard_error
         yield from _with_error(f"veteran: log hazard ratio by {ties.title()}", expected, observed)
+
+
+def _pooling_against_r() -> Iterator[Check]:
+    """Check the meta-analysis of six made-up trials' differences and standard errors."""
+    r = _r_figures("r_pooling.json")
+    estimates, errors = np.array(r["trials"]).T
+    model = RandomEffects(WeightedMean(estimates, errors**2))
+    mean = model.mean.estimate
+    pairs = {
+        "common effect": (r["common"][0], model.common.estimate),
+        "Q": (r["q"], model.common.q),
+        "variance between them": (r["between_variance"], model.between_variance),
+        "I²": (r["i_squared"], model.i_squared),
+        "random effects": (r["random"][0], mean),
+        "its lower limit": (r["random"][1], mean - model.margin(_LEVEL)),
+        "lower limit of the prediction": (
+            r["prediction"][0],
+            mean - model.prediction_margin(_LEVEL),
+        ),
+    }
+    for name, (expected, observed) in pairs.items():
+        yield Check(f"Six trials: {name}", "R metafor", expected, float(observed), _REML_TOLERANCE)
 
 
 # Small cases, worked out in full. The source of each check is its working.
