@@ -24,6 +24,7 @@ from .design.size import SampleSize as SampleSize
 from .design.size import sample_size as sample_size
 from .design.study import StudyDesign as StudyDesign
 from .design.study import design_study as design_study
+from .digitising.reading import read_figure as read_figure
 from .efficacy.analyze import Efficacy as Efficacy
 from .efficacy.analyze import analyze_efficacy as analyze_efficacy
 from .efficacy.plan import EfficacyPlan as EfficacyPlan

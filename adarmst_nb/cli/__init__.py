@@ -31,10 +31,7 @@ _COMMANDS = {
     "demo": ("notebooks", "write a gallery of example reports, offline"),
     "analyze": ("analyze", "compare the arms of a trial with every method"),
     "report": ("notebooks", "run a notebook template into an HTML report"),
-    "reconstruct": (
-        "reconstruct",
-        "turn a digitised Kaplan-Meier figure into patients and a report",
-    ),
+    "reconstruct": ("reconstruct", "turn a published Kaplan-Meier figure into patients"),
     "pool": ("pool", "combine the RMST differences of several trials"),
     "simulate": ("simulate", "run a simulation study from a YAML file"),
     "design": ("simulate", "size a trial, or simulate a whole study, from a YAML file"),

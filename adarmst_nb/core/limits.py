@@ -14,6 +14,14 @@ MAX_CELLS = 50_000_000
 #: The number of bootstrap resamples, or of null draws, in one analysis.
 MAX_RESAMPLES = 10_000_000
 
+#: The size of a PDF or a picture that holds a figure, and that of an SVG.
+MAX_FIGURE_BYTES, MAX_SVG_BYTES = 50_000_000, 10_000_000
+MAX_PIXELS = 40_000_000
+#: The number of pages that are searched for a figure. A longer PDF needs its page named.
+MAX_PAGES = 60
+#: The size of a PDF's drawing instructions once they are unpacked, and the points on one page.
+MAX_DRAWING_BYTES, MAX_POINTS = 30_000_000, 500_000
+
 #: The size of a plan, a design, a study or a file of parameters, also with its aliases written out.
 MAX_SETTINGS_BYTES = 1_000_000
 #: The depth of lists and mappings within each other.

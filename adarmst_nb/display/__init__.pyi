@@ -10,6 +10,7 @@ from .periods import periods_plot as periods_plot
 from .pooled_report import pooled_curve_plot as pooled_curve_plot
 from .pooled_report import pooled_forest_plot as pooled_forest_plot
 from .rates import rate_plot as rate_plot
+from .reconstruction import overlay_plot as overlay_plot
 from .scenarios import true_curve_plot as true_curve_plot
 from .sections import heading as heading
 from .sections import notes as notes

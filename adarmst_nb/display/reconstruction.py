@@ -1,31 +1,94 @@
 """The sections of a report on a reconstruction. Those that the command prints are in `text/`."""
 
+from itertools import cycle
 from pathlib import Path
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from adarmst_nb.core import formatting as fmt
+from adarmst_nb.core.errors import InputError
+from adarmst_nb.digitising.reading import FigureReading
+from adarmst_nb.display.axes import as_section, axes_plot, new_panels
 from adarmst_nb.display.figures import (
     ARM_STYLES,
     BLUE,
     GUIDE,
     INK,
+    WIDTH,
     by_width,
     legend_above,
+    literal,
     new_figure,
     plot,
     wrapped,
 )
 from adarmst_nb.display.survival import RARE_EVENTS
 from adarmst_nb.reconstruction.trial import Reconstruction, Sensitivity
-from adarmst_nb.text.blocks import Block, caption, notes, paragraph, table
-from adarmst_nb.text.reconstruction import redraw_labels, spread_table, stability
+from adarmst_nb.text.blocks import Block, Blocks, caption, notes, paragraph, table
+from adarmst_nb.text.reconstruction import figure_check, redraw_labels, spread_table, stability
 from adarmst_nb.text.words import trial_rows
 
 #: More points than this are drawn as pixels, which keeps the page small.
 _MOST_SHAPES = 2_000
+#: These stand out over the colours that figures are usually drawn in.
+_OVERLAY_COLOURS = ("#D4008F", "#000000", "#007A29", "#5B2BE0", "#8A4B00", "#00808F")
+
+
+@axes_plot
+def overlay_plot(read: Reconstruction | FigureReading, *, ax: Axes | None = None) -> Axes:
+    """Draw what was read from a figure over the figure itself.
+
+    Parameters
+    ----------
+    read : Reconstruction or FigureReading
+        Of a reconstruction, the patients' own Kaplan-Meier curves are drawn. Of a reading, every
+        curve is drawn as it was read.
+    ax : Axes, optional
+        By default, a new figure.
+
+    Returns
+    -------
+    Axes
+
+    Examples
+    --------
+    >>> import adarmst_nb as ada
+    >>> axes = ada.display.overlay_plot(ada.read_figure("example_paper", panel="A"))
+    """
+    figure = read if isinstance(read, FigureReading) else getattr(read, "reading", None)
+    if figure is None:
+        raise InputError("There is no figure to draw on. Give the reading of a PDF or a picture.")
+    curves = {name: (arm.time, arm.survival) for name, arm in figure.arms.items()}
+    if isinstance(read, Reconstruction):
+        steps = {name: arm.curve for name, arm in read.arms.items()}
+        curves = {
+            name: (np.append(0, x.time), np.append(1, x.survival)) for name, x in steps.items()
+        }
+    height, width = figure.image.shape[:2]
+    axes = ax or new_panels(min(by_width(WIDTH, 3.9) * height / width, 6.2) + 0.5)[0]
+    axes.imshow(figure.image, extent=(0, width, height, 0), alpha=0.6)
+    for (name, points), colour in zip(curves.items(), cycle(_OVERLAY_COLOURS)):
+        label = literal(wrapped(name, by_width(40, 30)))
+        x, y = figure.place(*points)
+        axes.plot(x, y, drawstyle="steps-post", color=colour, linewidth=0.8, label=label)
+    axes.set(xlim=(0, width), ylim=(height, 0), xticks=[], yticks=[])
+    axes.set_label("The published figure, with thin lines over its curves as they were read.")
+    axes.spines[:].set_visible(False)
+    legend_above(axes)
+    return axes
+
+
+overlay_block = as_section(overlay_plot)
+
+
+def overlay(reconstruction: Reconstruction) -> Block:
+    """Show the patients' curves over the figure, if the figure itself was read."""
+    if reconstruction.reading is None:
+        return Blocks()
+    return overlay_block(reconstruction) + caption(figure_check(reconstruction))
 
 
 def reading(reconstruction: Reconstruction) -> Block:

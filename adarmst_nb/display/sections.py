@@ -139,6 +139,7 @@ SECTIONS: dict[type, dict[str, Callable[..., Block]]] = {
     },
     Comparison: {"methods": trial_report.methods, "notes": trial_report.all_notes},
     Reconstruction: {
+        "overlay": reconstruction.overlay,
         "reading": reconstruction.reading,
         "fit": reconstruction.fit,
         "counts": counts,

@@ -75,7 +75,8 @@ def published_counts(
     for k in np.flatnonzero(counts.leaving < 0):
         raise InputError(
             f"The number at risk rises from {numbers[k]} to {numbers[k + 1]} between times "
-            f"{times[k]:g} and {times[k + 1]:g}. It can only fall: check the risk table."
+            f"{times[k]:g} and {times[k + 1]:g}. Check the risk table. If it is right, patients "
+            "entered late, and a curve with delayed entry cannot be reconstructed."
         )
     if total is not None and total > counts.n:
         raise InputError(

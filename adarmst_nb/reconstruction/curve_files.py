@@ -235,6 +235,8 @@ class _BlockReader:
         if height not in self.tables:
             return None
         risk_time, count = self.tables[height]
+        if not filled(cells[count] for _, cells in rows):
+            return None
         time = time if risk_time is None else risk_time
         return table_beside_points(self.sheet, name, rows, time, count, self.header[time])
 

@@ -16,6 +16,7 @@ from adarmst_nb.core.errors import InputError, listing, unknown
 from adarmst_nb.core.files import user_path
 from adarmst_nb.core.notes import Note
 from adarmst_nb.core.times import unit_label
+from adarmst_nb.digitising.reading import FigureReading
 from adarmst_nb.io.cells import folded, label_key, text_of, words_of
 from adarmst_nb.io.formats import File
 from adarmst_nb.reconstruction.curve import numbers_in
@@ -36,9 +37,13 @@ class FigureReader:
     #: The SHA-256 of each file, by its name.
     files: dict[str, str] = field(default_factory=dict)
     notes: list[Note] = field(default_factory=list)
+    #: What was read from the figure itself, if it was given in place of a digitiser's export.
+    reading: FigureReading | None = None
 
     def read_curves(self, curves: Any) -> None:
         """Read every set of points, and file it under `curves` or under `marks`."""
+        if isinstance(curves, FigureReading):
+            return self._take(curves)
         if isinstance(curves, Mapping):
             found = [self._one_curve(text_of(name), given) for name, given in curves.items()]
         else:
@@ -57,6 +62,16 @@ class FigureReader:
             else:
                 self.curves[points.name] = points
 
+    def _take(self, reading: FigureReading) -> None:
+        self.reading, self.files[reading.name] = reading, reading.sha256
+        self.notes += reading.coded_notes
+        for name, arm in reading.arms.items():
+            row = RiskTable({name: (arm.risk_times.tolist(), arm.at_risk.tolist())}, None)
+            table = row if len(arm.at_risk) else None
+            self.curves[name] = Points(name, arm.time, arm.survival, reading.time_unit, table)
+            if len(arm.censor_times):
+                self.marks[name] = arm.censor_times
+
     def read_risk_table(self, at_risk: Any, labels: Sequence[str]) -> RiskTable:
         """Read the numbers at risk from `at_risk`, or else from the columns beside a curve."""
         tables = self._given_tables(at_risk, labels)
@@ -73,9 +88,17 @@ class FigureReader:
 
     def label(self, name: object) -> str:
         """Return the name of the curve that the user means by `name`."""
+        meant = self.reading.label(name) if self.reading else name
         for label in self.curves:
-            if label_key(label) == label_key(name):
+            if label_key(label) == label_key(meant):
                 return label
+        if self.reading:
+            curves = [f"{key!r} ({arm.style})" for key, arm in self.reading.arms.items()]
+            raise InputError(
+                f"No curve of the figure is clearly called {str(name)!r}. From the top they are "
+                f"{', '.join(curves)}. Use one of those names, or say which curve is which arm "
+                "with colours=."
+            )
         raise unknown("arm", name, self.curves)
 
     def by_arm(self, option: str, values: Any, labels: Sequence[str]) -> dict[str, Any]:

@@ -20,11 +20,12 @@ from adarmst_nb.core.files import (
     user_path,
 )
 from adarmst_nb.core.settings import as_items, as_number, as_yaml, check_spelling, given
+from adarmst_nb.digitising.reading import FIGURE_OPTIONS, FigureReading
 from adarmst_nb.io.cells import text_of
 from adarmst_nb.io.export import write_table
 from adarmst_nb.io.formats import File, open_table
 from adarmst_nb.io.options import ReadingOptions, unless_blank
-from adarmst_nb.reconstruction.trial import Reconstruction, reconstruct_trial
+from adarmst_nb.reconstruction.trial import Reconstruction, read_if_a_figure, reconstruct_trial
 
 ENDING = "_patients.csv"
 #: Every trial shares the template's default name, so a report swaps it for a name of its own.
@@ -51,6 +52,8 @@ class PublishedFigure:
         "colon", the example.
     events, n, control, treatment, time_unit, scale, join : optional
         As for `reconstruct_trial`.
+    page, panel, crop, x_limits, y_limits, colours : optional
+        As for `read_figure`.
     medians, hazard_ratio : optional
         The published figures to check the reconstruction against. A median may be "NR".
 
@@ -72,6 +75,12 @@ class PublishedFigure:
     time_unit: str | None = None
     scale: Any = None
     join: Any = None
+    page: Any = None
+    panel: Any = None
+    crop: Any = None
+    x_limits: Any = None
+    y_limits: Any = None
+    colours: Any = None
     medians: Any = None
     hazard_ratio: Any = None
 
@@ -95,10 +104,18 @@ class PublishedFigure:
         sources = (*_listed(self.curves), *_listed(self.at_risk))
         return [each for each in sources if isinstance(each, str) and is_file(each)]
 
-    def reconstruct(self) -> Reconstruction:
-        """Reconstruct the trial, as `reconstruct_trial` does."""
-        checks = ("medians", "hazard_ratio")
-        return reconstruct_trial(**{k: v for k, v in vars(self).items() if k not in checks})
+    def read(self) -> FigureReading:
+        """Read the figure as `read_figure` does, without going on to its patients."""
+        reading = read_if_a_figure(self.curves, given(vars(self), *FIGURE_OPTIONS))
+        if not isinstance(reading, FigureReading):
+            raise InputError("The curves are digitised already. Give a PDF, an SVG or a picture.")
+        return reading
+
+    def reconstruct(self, reading: FigureReading | None = None) -> Reconstruction:
+        """Reconstruct the trial, as `reconstruct_trial` does. A `reading` saves reading again."""
+        unused = ("medians", "hazard_ratio", *(FIGURE_OPTIONS if reading else ()))
+        settings = {name: value for name, value in vars(self).items() if name not in unused}
+        return reconstruct_trial(**settings | {"curves": reading or self.curves})
 
     def write_patients(self, reconstruction: Reconstruction, path: PathLike | None) -> Path | None:
         """Write the patients as .csv or .xlsx and return the path, unless `path` is blank.

@@ -30,8 +30,8 @@ from adarmst_nb.io.table import Table, parse_numbers
 #: A file of this size holds far more points than a figure has pixels.
 _MAX_FILE_BYTES = 20_000_000
 _DIGITISE = (
-    "Digitise it first: read the points off each curve with a program such as WebPlotDigitizer and "
-    "save them as CSV, and type the numbers at risk into a text file."
+    "A figure is read only as the curves, by itself, as a PDF, an SVG or a picture such as a PNG. "
+    "Type a risk table into a text file."
 )
 _TIME_HEADING = re.compile(
     r"([xt]\d?|t[ks]|t.?risk|hour|day|week|month|year)( ?[(\[].*|:)?|x_.+"

@@ -23,7 +23,9 @@ from adarmst_nb.core.notes import Note, Printable, plain, sentences
 from adarmst_nb.core.patients import order_arms
 from adarmst_nb.core.progress import stage
 from adarmst_nb.core.results import AdaptiveResult, Finding
+from adarmst_nb.core.settings import check_keys, without_none
 from adarmst_nb.core.trial import Source, Trial
+from adarmst_nb.digitising.reading import FIGURE_OPTIONS, FigureReading, is_figure, read_figure
 from adarmst_nb.inference.kaplan_meier import survival_at
 from adarmst_nb.inference.level import Level
 from adarmst_nb.inference.search import CALIBRATED, TauRange
@@ -34,6 +36,7 @@ from adarmst_nb.methods.registry import procedure_for
 from adarmst_nb.reconstruction.arm import ArmReconstruction, reconstruct_arm
 from adarmst_nb.reconstruction.curve import Join, Scale
 from adarmst_nb.reconstruction.figure import FigureReader, one_unit
+from adarmst_nb.reconstruction.verification import check_arm, check_reading
 
 # Digitising can move a published figure as far as these limits. How often it moves one further is
 # measured by `python benchmarks/reconstruction.py cautions`.
@@ -108,6 +111,8 @@ class Reconstruction(Printable):
     files: Mapping[str, str]
     #: The trial carries those of the notes that bear on a conclusion into its results.
     coded_notes: tuple[Note, ...]
+    #: What was read from the figure itself, unless the curves came from a digitiser.
+    reading: FigureReading | None = None
 
     @property
     def notes(self) -> tuple[str, ...]:
@@ -249,18 +254,20 @@ def reconstruct_trial(
     time_unit: str | None = None,
     scale: Scale | None = None,
     join: Join | None = None,
+    **figure_options: Any,
 ) -> Reconstruction:
-    """Reconstruct a two-arm trial from its digitised Kaplan-Meier figure.
+    """Reconstruct a two-arm trial from its Kaplan-Meier figure, or from its digitised curves.
 
     Parameters
     ----------
-    curves : path, list of paths, DataFrame or mapping
-        A digitiser's export, as it was saved. A mapping gives each arm's name with its file, or
-        with a pair (times, heights). Points named such as "Placebo censored" are censoring marks.
+    curves : path, FigureReading, list of paths, DataFrame or mapping
+        The figure as a PDF, an SVG or a picture, or a digitiser's export as it was saved. A mapping
+        gives each arm's name with its export, or with a pair (times, heights). Points named such
+        as "Placebo censored" are censoring marks.
     at_risk : path, str, DataFrame, list of paths or mapping, optional
         The risk table as a file or as lines of text, with the arms named as the curves are; or a
         file for each arm. A mapping gives each arm's name with its file, or with a pair (times,
-        numbers at risk). By default, any numbers at risk in the curves' own files.
+        numbers at risk). By default, the figure's table or any numbers beside the curves.
     control, treatment : optional
         The names of the two curves. `treatment` is needed only if there are more than two.
     events, n, censor_times : pair or mapping, optional
@@ -269,6 +276,8 @@ def reconstruct_trial(
         By default, the unit that the files name.
     scale, join : str, optional
         As for `reconstruct_arm`.
+    **figure_options
+        As for `read_figure`, such as ``page`` and ``panel``.
 
     Returns
     -------
@@ -290,9 +299,10 @@ def reconstruct_trial(
     Trial(control 'Placebo': 4 events in 10; treatment 'Drug': 2 events in 10; time in months)
     """
     figure = FigureReader()
-    figure.read_curves(curves)
+    figure.read_curves(read_if_a_figure(curves, without_none(figure_options)))
     labels = _two_arms(figure, unless_blank(control), unless_blank(treatment))
-    table = figure.read_risk_table(unless_blank(at_risk), labels)
+    at_risk, reading = unless_blank(at_risk), figure.reading
+    table = figure.read_risk_table(at_risk, labels)
     totals, sizes = figure.by_arm("events", events, labels), figure.by_arm("n", n, labels)
     marks = figure.marks | figure.by_arm("censor_times", censor_times, labels)
     units = [unit_name(time_unit), table.time_unit, *(figure.curves[x].time_unit for x in labels)]
@@ -301,6 +311,9 @@ def reconstruct_trial(
     arms = {}
     for label in labels:
         risk_times, numbers = table.arms.get(label, (None, None))
+        is_printed = at_risk is None and sizes.get(label) is None
+        if reading:
+            check_reading(reading, label, is_printed)
         try:
             arms[label] = reconstruct_arm(
                 figure.curves[label].time,
@@ -314,7 +327,10 @@ def reconstruct_trial(
                 join=join,
             )
         except InputError as error:
-            raise InputError(f"{label}: {error}") from None
+            hint = " If the figure was misread, type its table and give it as at_risk=."
+            raise InputError(f"{label}: {error}{hint * bool(reading and is_printed)}") from None
+        if reading:
+            check_arm(reading, label, arms[label])
     notes = (*figure.notes, *_labelled({label: arm.coded_notes for label, arm in arms.items()}))
     evidence = Note(
         "reconstruction.evidence",
@@ -331,12 +347,26 @@ def reconstruct_trial(
         published_events=tuple(arm.published.events for arm in arms.values()),
     )
     patients = {label: (arm.time, arm.event) for label, arm in arms.items()}
-    return Reconstruction(_trial_of(patients, time_unit, source), arms, figure.files, notes)
+    return Reconstruction(
+        _trial_of(patients, time_unit, source), arms, figure.files, notes, reading
+    )
+
+
+def read_if_a_figure(curves: Any, options: dict[str, Any]) -> Any:
+    """Return the reading of a PDF, an SVG or a picture, and any other curves as they are."""
+    check_keys(options, "reconstruct_trial", FIGURE_OPTIONS)
+    source = curves[0] if isinstance(curves, list | tuple) and len(curves) == 1 else curves
+    if is_figure(source):
+        return read_figure(source, **options)
+    for name in options:
+        raise InputError(f"Only a PDF, an SVG or a picture has a use for {name}=. Leave it out.")
+    return curves
 
 
 def _two_arms(figure: FigureReader, control: object, treatment: object) -> list[str]:
     """Return the names of the control's curve and of the treatment's."""
     names = list(figure.curves)
+    missing = figure.reading.missing if figure.reading else ()
     if len(names) < 2:
         raise InputError(
             f"A trial needs two curves, but found {listing(names) or 'none'} and no other. "
@@ -345,19 +375,19 @@ def _two_arms(figure: FigureReader, control: object, treatment: object) -> list[
     control, treatment = (None if x is None else figure.label(x) for x in (control, treatment))
     if control is not None and control == treatment:
         raise InputError(f"{control!r} is both the control and the treatment. Name two arms.")
-    if len(names) == 2:
+    if len(names) == 2 and not missing:
         if control is None and treatment is not None:
             control = names[1 - names.index(str(treatment))]
         return [str(name) for name in order_arms(names, control)]
     if control is None or treatment is None:
         raise AmbiguousInputError(
-            f"There are {len(names)} curves: {listing(names)}. Name two with control= and "
-            "treatment=.",
+            f"There are {len(names) + len(missing)} curves: {listing([*names, *missing])}. Name "
+            "two with control= and treatment=.",
             "control" if control is None else "treatment",
             names,
         )
-    others = [name for name in names if name not in (control, treatment)]
-    figure.notes.append(Note("reconstruction.curves_left_out", names=others))
+    if others := [name for name in names if name not in (control, treatment)]:
+        figure.notes.append(Note("reconstruction.curves_left_out", names=others))
     return [str(control), str(treatment)]
 
 

@@ -152,8 +152,8 @@ GALLERY = (
         "reconstruction",
         "Reconstruction",
         "Use it when you have a published Kaplan-Meier figure, but not the patients' data.",
-        "The example is a figure of the colon trial.",
-        {"n_redraws": 10},
+        "The example is one panel of a figure in the PDF of a made-up paper.",
+        {"curves": "example_paper", "panel": "A", "n_redraws": 10},
     ),
     Example(
         "pooled_report",

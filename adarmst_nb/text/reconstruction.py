@@ -9,6 +9,7 @@ from adarmst_nb.core import formatting as fmt
 from adarmst_nb.core.estimand import HAZARD_RATIO
 from adarmst_nb.core.notes import sentences
 from adarmst_nb.core.results import WindowResult
+from adarmst_nb.digitising.reading import FigureReading
 from adarmst_nb.io.table import counted, excerpt, rows_named
 from adarmst_nb.reconstruction.arm import ArmReconstruction
 from adarmst_nb.reconstruction.sheets import Row
@@ -35,6 +36,45 @@ def arm_summary(arm: ArmReconstruction) -> Block:
     """Return what the reconstruction of one arm shows of itself."""
     title = f"Reconstructed arm: {_events_of(arm)} events in {len(arm.time):,} patients"
     return paragraph(title) + notes(arm.coded_notes)
+
+
+def figure_summary(reading: FigureReading) -> Block:
+    """Return what the reading of a figure shows of itself: each curve, and the risk table."""
+    arms = reading.arms
+    end = fmt.with_unit("Ends at", reading.time_unit)
+    rows = [
+        [
+            name,
+            str(arm.style),
+            f"{arm.time[-1]:.4g}",
+            f"{arm.survival[-1]:.1%}",
+            f"{len(arm.censor_times):,}",
+        ]
+        for name, arm in arms.items()
+    ]
+    shown = table(rows, ["Curve", "Line", end, "Survival there", "Censoring marks"])
+    if times := sorted({time for arm in arms.values() for time in arm.risk_times}):
+        printed = {
+            name: dict(zip(arm.risk_times, arm.at_risk, strict=True)) for name, arm in arms.items()
+        }
+        rows = [
+            [name, *(f"{own[t]:,.0f}" if t in own else "" for t in times)]
+            for name, own in printed.items()
+        ]
+        shown += table(rows, ["At risk at time", *(f"{time:g}" for time in times)])
+    return shown + notes(reading.coded_notes)
+
+
+def figure_check(reconstruction: Reconstruction) -> str:
+    """Say how closely the patients give back the figure, and what is left for the reader to check."""
+    arms = reconstruction.arms.values()
+    largest = max(arm.residuals()["residual"].abs().max() for arm in arms)
+    counts = sum(len(arm.published.times) for arm in arms)
+    return (
+        "The thin lines are the reconstructed patients' curves, over the figure itself. They are "
+        f"within {100 * largest:.1f} percentage points of the curves as read, and meet all {counts} "
+        "numbers of patients and numbers at risk. Check that each line lies on its arm's curve."
+    )
 
 
 def _events_of(arm: ArmReconstruction) -> str:
@@ -176,6 +216,22 @@ def _evidence(with_risk_table: list[str], with_events: list[str], with_marks: li
     return fmt.joined(["the curves", *parts])
 
 
+def _figure_read(
+    file: str,
+    page: int | None,
+    times: list[float],
+    heights: list[float],
+    is_percent: bool,
+    is_traced: bool,
+) -> str:
+    place = f"page {page} of {file}" if page else file
+    how = "traced in the pixels" if is_traced else "taken from the drawn lines"
+    return (
+        f"The curves were {how} of {place}. The time axis is labelled from {times[0]:g} to "
+        f"{times[1]:g}, and the other from {heights[0]:g} to {heights[1]:g}{'%' * is_percent}."
+    )
+
+
 def _rows_unused(place: str, rows: Sequence[Row]) -> str:
     content = excerpt(" ".join(filter(None, cells)) for _, cells in rows)
     return f"Not used from {place}: {rows_named(number for number, _ in rows)} ({content})."
@@ -193,6 +249,15 @@ NOTES: Wordings = {
     "reconstruction.evidence": _evidence,
     "reconstruction.of_arm": "{arm}: {note}",
     "reconstruction.of_both_arms": "Both arms: {note}",
+    # Reading a figure
+    "reconstruction.figure_read": _figure_read,
+    "reconstruction.read_as_hazard": "The axis is titled as a hazard, so the curves were read as "
+    "cumulative hazards: −log(survival).",
+    "reconstruction.curves_not_found": "No curve was found for {names:listing}.",
+    "reconstruction.pages_unread": lambda pages: (
+        f"The pictures on page {fmt.joined(map(str, pages))} were not searched, since that needs "
+        'OCR: pip install ".[pictures]".'
+    ),
     # Reading the files
     "reconstruction.encoding_guessed": "{file} is not UTF-8. It was read as cp1252: check the "
     "labels.",

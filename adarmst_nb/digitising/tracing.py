@@ -1,0 +1,542 @@
+"""The curves in a picture, and the legend's keys.
+
+A Kaplan-Meier curve starts at a known point, and goes only right and down. So each curve is the
+path of that kind through the most ink of one colour, which dynamic programming finds. Such a path
+crosses the gaps between dashes and passes under other curves, and it cannot follow a band's edge
+or a label back the way that it came. Curves of one colour are traced one after another, and are
+told apart by their dashes wherever they touch.
+"""
+
+from dataclasses import dataclass
+from itertools import combinations, pairwise
+
+import cv2
+import numpy as np
+import scipy
+
+from adarmst_nb.core.arrays import Bools, Floats, Ints
+from adarmst_nb.digitising.axes import Panel
+from adarmst_nb.digitising.page import Box, Colour, LineStyle, Staircase, Word
+
+#: A plot is enlarged or reduced until its width in pixels is in this range.
+_WIDTHS = (640, 1_400)
+#: Ink that differs from its background by less than this is noise.
+_FAINTEST = 0.1
+#: Two colours are the same hue if their directions from the paper's colour are about this near.
+_HUE_SPREAD = np.radians(11)
+#: The widest gap between two dashes, as a share of the plot's width.
+_WIDEST_GAP = 0.024
+#: A censoring mark may stand out from its curve by this share of the plot's width.
+_MARK = 0.01
+#: A step of a path earns up to 1 on its own ink, and pays these on blank paper and at a corner.
+_BLANK, _CORNER = 0.12, 0.15
+_MOST_CURVES, _MOST_TRIES = 8, 14
+
+
+@dataclass(eq=False)
+class _Trace:
+    """A path, as the column that it has reached after each step right or down from the start."""
+
+    columns: Ints
+    #: The direction of its colour from the paper's.
+    hue: Floats
+    doubt: str = ""
+
+    @property
+    def pixels(self) -> tuple[Ints, Ints]:
+        return np.arange(len(self.columns)) - self.columns, self.columns
+
+
+def traced_curves(
+    panel: Panel, start: Floats, is_rising: bool, colours: list[Colour]
+) -> list[Staircase]:
+    """Return the curves that leave the point `start`, and then only fall or only rise.
+
+    Without `colours`, they are looked for in every colour that the plot has.
+    """
+    tracer = _Tracer(panel, start, is_rising)
+    traces = tracer.traces([_unit(tracer.paper - colour) for colour in colours])
+    # Once the colours are known, each pixel can go to the nearest of them.
+    if not colours and len({id(trace.hue) for trace in traces}) > 1:
+        traces = tracer.traces([trace.hue for trace in traces])
+    for one, other in combinations(traces, 2):
+        if one.hue is other.hue:
+            tracer.untangle(one, other, traces)
+    return [tracer.staircase(trace, traces) for trace in traces]
+
+
+def _unit(vectors: Floats) -> Floats:
+    return vectors / np.maximum(np.linalg.norm(vectors, axis=-1, keepdims=True), 1e-9)
+
+
+class _Tracer:
+    """The ink of one plot, turned so that its curves fall."""
+
+    def __init__(self, panel: Panel, start: Floats, is_rising: bool) -> None:
+        margin = 0.6 * panel.x.size
+        area = panel.plot._replace(left=start[0] - margin)
+        area = area._replace(
+            **{"bottom" if is_rising else "top": start[1] + margin * (2 * is_rising - 1)}
+        )
+        rows, columns = area.within(panel.page.box).pixels
+        image = panel.page.image[rows, columns]
+        self.zoom = np.clip(panel.x.length, *_WIDTHS) / panel.x.length
+        self.zoom = np.ceil(self.zoom) if self.zoom > 1 else self.zoom
+        how = cv2.INTER_CUBIC if self.zoom > 1 else cv2.INTER_AREA
+        image = cv2.resize(image, None, fx=self.zoom, fy=self.zoom, interpolation=how)
+        self.is_rising, self.height = is_rising, len(image)
+        self.corner = np.array([columns.start, rows.start])
+        self.panel, self.width = panel, panel.x.length * self.zoom
+        image = np.ascontiguousarray(image[::-1] if is_rising else image)
+        self.start = self.inside(start)
+        self.origin = tuple(np.maximum(self.start[::-1], 0).astype(int))
+
+        # What lies behind the lines may be a band. So it seems among dense marks, but only close by.
+        near, far = (
+            cv2.medianBlur(image, int(self.width / parts) | 1).astype(np.float32) / 255
+            for parts in (36, 12)
+        )
+        self.paper = np.quantile(far[::8, ::8], 0.8, axis=(0, 1)).astype(np.float32)
+        is_dark = ((self.paper - near) @ np.ones(3, np.float32) > 0.75)[..., None]
+        behind = np.where(is_dark, np.maximum(near, far), near)
+        self.image = image.astype(np.float32) / 255
+        ink = behind - self.image
+        self.is_ruled = self._remove_rules(ink)
+        self._remove_words(ink)
+        strength = np.sqrt(np.einsum("ijk,ijk->ij", ink, ink))
+        self.shape = strength.shape
+        # From here on only the inked pixels are kept, in flat arrays.
+        self.at = np.nonzero((strength > _FAINTEST) & (ink.sum(axis=2) > -_FAINTEST))
+        self.ink, self.behind, self.strength = ink[self.at], behind[self.at], strength[self.at]
+        self.is_core = self.strength >= 0.85 * cv2.dilate(strength, np.ones((5, 5)))[self.at]
+        self.is_core &= self.strength > 2 * _FAINTEST
+        # JPEG blurs colour more than brightness, so a hue is taken from a pixel's neighbours too.
+        self.tints = _unit(cv2.GaussianBlur(ink * strength[..., None], (0, 0), 0.7)[self.at])
+        self.line = self._line_width(strength)
+
+    def inside(self, points: Floats) -> Floats:
+        """Turn points on the page into points on the plot."""
+        x, y = ((points - self.corner) * self.zoom).T
+        return np.array([x, self.height - y if self.is_rising else y]).T
+
+    def outside(self, points: Floats) -> Floats:
+        x, y = points.T
+        return np.array([x, self.height - y if self.is_rising else y]).T / self.zoom + self.corner
+
+    def _remove_rules(self, ink: Floats) -> Bools:
+        """Take away the grid, the axes and the frame, and return where the dark ones were."""
+        is_ruled = np.zeros(ink.shape[:2], dtype=bool)
+        x, y = self.panel.x, self.panel.y
+        ends = self.inside(
+            np.array(
+                [[x.zero, y.place(y.values[0])], [x.place(x.values[-1]), y.place(y.values[-1])]]
+            )
+        )
+        low, high = np.maximum(np.sort(ends, axis=0), 0).astype(int)
+        for lines, dark, span in (
+            (ink, is_ruled, slice(low[0], high[0])),
+            (ink.swapaxes(0, 1), is_ruled.T, slice(low[1], high[1])),
+        ):
+            grey = lines[:, span].min(axis=2)
+            throughout, usual = np.quantile(grey, [0.08, 0.5], axis=1)
+            # A faint rule may be broken by bands, but a dark one must be told from a flat curve.
+            for i in np.flatnonzero((throughout > 0.03) | ((usual > 0.03) & (usual < 0.25))):
+                if np.median(np.ptp(lines[i, span], axis=1)) > 0.25:
+                    continue
+                lines[i] = np.sign(lines[i]) * np.maximum(np.abs(lines[i]) - usual[i], 0)
+                dark[i] = usual[i] > 0.25
+        return is_ruled
+
+    def _remove_words(self, ink: Floats) -> None:
+        for word in self.panel.words:
+            is_text = len(word.text) > 1 and not word.could_be_dashes
+            if is_text and (len(word.text) > 3 or 0.6 < word.size / self.panel.x.size < 1.6):
+                box = Box.of(self.inside(np.reshape(word.box, (2, 2))))
+                ink[box.grown(1).pixels] = 0
+
+    def _line_width(self, strength: Floats) -> float:
+        """Return the usual thickness of the strong lines, where they run level."""
+        peak = cv2.dilate(strength, np.ones((9, 1)))
+        is_line = (strength > 0.5 * peak) & (
+            peak > 0.5 * np.quantile(peak[self.at], 0.9) if len(self.ink) else False
+        )
+        runs = _run_lengths(is_line.T.ravel())[0]
+        return (
+            float(np.clip(np.median(runs[runs < self.width / 50]), 1.5, 12))
+            if (runs < self.width / 50).any()
+            else 2.0
+        )
+
+    def _spread(self, values: Floats) -> Floats:
+        full = np.zeros(self.shape, dtype=np.float32)
+        full[self.at] = values
+        return full
+
+    def _angle(self, hue: Floats) -> Floats:
+        """Return how far each pixel is from a hue, whether its band is over the line or under."""
+        under = _unit(
+            self.behind
+            - self.paper
+            + hue * np.maximum((self.paper - self.behind + self.ink) @ hue, 0)[:, None]
+        )
+        cosine = np.maximum(self.tints @ hue, np.einsum("ij,ij->i", self.tints, under))
+        return np.arccos(np.clip(cosine, -1, 1))
+
+    def _commonest_hue(self, is_left: Bools) -> Floats | None:
+        colours = (self.paper - self.behind + self.ink)[is_left]
+        if len(colours) < 0.04 * self.width:
+            return None
+        every = slice(None, None, 1 + len(colours) // 1_000)
+        hues, weights = _unit(colours[every]), self.strength[is_left][every] ** 2
+        is_near = hues @ hues.T > np.cos(0.6 * _HUE_SPREAD)
+        return _unit((is_near[(is_near @ weights).argmax()] * weights) @ hues)
+
+    def _own_ink(self, hue: Floats, hues: list[Floats]) -> Floats:
+        """Return the strength of each pixel's ink, as far as it has this hue and not another."""
+        angle = self._angle(hue)
+        share = np.exp(-((angle / (2 * _HUE_SPREAD)) ** 4))
+        for other in hues:
+            if other is not hue:
+                apart = np.arccos(np.clip(hue @ other, -1, 1))
+                share *= scipy.special.expit(8 * (self._angle(other) - angle) / apart)
+        return share * self.strength
+
+    def _tube(self, trace: _Trace, extra: float = 1.0) -> Bools:
+        """Return the pixels that a path's line covers."""
+        tube = np.zeros(self.shape, dtype=np.uint8)
+        tube[self._on(trace)] = 1
+        size = 2 * int(self.line / 2 + extra) + 1
+        return cv2.dilate(tube, np.ones((size, size))).view(bool)
+
+    def _on(self, trace: _Trace) -> tuple[Ints, Ints]:
+        rows, columns = trace.pixels
+        return rows + self.origin[0], columns + self.origin[1]
+
+    def traces(self, hues: list[Floats]) -> list[_Trace]:
+        """Trace a curve of each of these hues, or else of each hue that has one."""
+        traces: list[_Trace] = []
+        is_left, known = self.is_core.copy(), list(hues)
+        for attempt in range(len(hues) if hues else _MOST_TRIES):
+            hue = hues[attempt] if hues else self._commonest_hue(is_left)
+            if hue is None or len(traces) == _MOST_CURVES:
+                break
+            hue = next((each for each in known if each @ hue > np.cos(0.8 * _HUE_SPREAD)), hue)
+            rivals = list({id(each): each for each in [*known, hue]}.values())
+            own = self._own_ink(hue, rivals)
+            is_own = is_left & (own > 0.5 * self.strength)
+            trace = self._trace(hue, own, is_own, traces) if is_own.any() else None
+            if trace:
+                traces.append(trace)
+                known.append(hue)
+                is_left &= ~(self._tube(trace, _MARK * self.width)[self.at] & is_own)
+                is_left &= ~self._tube(trace, 1.5)[self.at] | bool(hues)
+            elif not hues:
+                is_left &= ~is_own & (
+                    _unit(self.paper - self.behind + self.ink) @ hue < np.cos(_HUE_SPREAD)
+                )
+        return traces
+
+    def _evidence(self, ink: Floats, typical: Bools) -> Floats:
+        """Return from 0 to about 1 how surely each pixel is in a line as strong as the typical."""
+        blurred = cv2.GaussianBlur(self._spread(ink), (0, 0), max(self.line / 3.2, 0.5))
+        share = blurred / np.quantile(blurred[self.at][typical], 0.55)
+        evidence = np.clip((share - 0.3) / 0.55, 0, 1)
+        # A curve runs through the middle of its line, and of a thicket of marks.
+        wide = cv2.GaussianBlur(evidence, (0, 0), 0.6 * _MARK * self.width)
+        return evidence * (0.9 + 0.1 * np.minimum(share, 1.3) + 0.15 * wide)
+
+    def _trace(
+        self, hue: Floats, own: Floats, is_own: Bools, earlier: list[_Trace]
+    ) -> _Trace | None:
+        """Return the best path through the ink of one hue, if it is a curve not yet traced."""
+        evidence, is_traced = self._evidence(own, is_own), np.zeros(self.shape, dtype=bool)
+        for trace in earlier:
+            is_alike = trace.hue @ hue > np.cos(2 * _HUE_SPREAD)
+            is_traced |= self._tube(trace, _MARK * self.width if is_alike else 1)
+            if trace.hue is hue:
+                evidence[self._tube(trace)] = 0
+        # Under another line, a curve may be anywhere.
+        any_ink = np.maximum(
+            self._evidence(self.strength, self.is_core), self._evidence(self.strength, is_own)
+        )
+        is_inked = (any_ink > 0.3) | self.is_ruled
+        distance = cv2.distanceTransform((~is_inked).view(np.uint8), cv2.DIST_L1, 3)
+        is_void = distance > _WIDEST_GAP * self.width / 2
+        gap = int(_WIDEST_GAP * self.width / 2) | 1
+        joined = [
+            cv2.morphologyEx(evidence, cv2.MORPH_CLOSE, np.ones(k)) for k in ((1, gap), (gap, 1))
+        ]
+        score = np.maximum(
+            np.maximum(evidence, 0.35 * np.maximum(*joined)) - _BLANK,
+            -_BLANK * (1 - 0.8 * np.minimum(any_ink, 1)),
+        )
+        score = score - 0.03 * distance - 5 * is_void
+        trace = _Trace(_best_path(score[self.origin[0] :, self.origin[1] :]), hue)
+        on_ink = evidence[self._on(trace)] > 0.55
+        if not on_ink.any():
+            return None
+        trace.columns = trace.columns[: np.flatnonzero(on_ink)[-1] + 1]
+        on_ink = on_ink[: len(trace.columns)]
+        is_new = on_ink & ~is_traced[self._on(trace)]
+        is_long = trace.columns[-1] > 0.08 * self.width and is_new.sum() > 0.06 * self.width
+        return trace if is_long and is_new.mean() > 0.13 else None
+
+    def _ink_along(self, trace: _Trace, traces: list[_Trace]) -> tuple[Floats, Bools]:
+        """Return the strength of the ink at each step of a path, and where no other path is near."""
+        ink = cv2.dilate(self._spread(self.strength), np.ones((2, 2)))[self._on(trace)]
+        is_clear = ~self.is_ruled[self._on(trace)]
+        for other in traces:
+            if other is not trace:
+                shared = min(len(ink), len(other.columns))
+                is_clear[:shared] &= self._are_apart(trace, other)
+        return ink, is_clear
+
+    def _are_apart(self, one: _Trace, other: _Trace) -> Bools:
+        shared = min(len(one.columns), len(other.columns))
+        return np.abs(one.columns[:shared] - other.columns[:shared]) > self.line + 1
+
+    def untangle(self, one: _Trace, other: _Trace, traces: list[_Trace]) -> None:
+        """Exchange the paths' stretches between their meetings, until each has one style."""
+        steps = max(len(one.columns), len(other.columns))
+        is_apart = np.ones(steps, dtype=bool)
+        is_apart[: min(len(one.columns), len(other.columns))] = self._are_apart(one, other)
+        stretches = scipy.ndimage.find_objects(scipy.ndimage.label(is_apart)[0])
+        inks = [self._ink_along(trace, [])[0] for trace in (one, other)]
+        full = np.quantile(np.concatenate(inks), 0.8)
+        textures = np.array([[_texture(ink[part] / full) for ink in inks] for (part,) in stretches])
+        lengths = np.array([[len(ink[part]) for ink in inks] for (part,) in stretches])
+        if not len(stretches):
+            return
+        anchor = textures[lengths.min(axis=1).argmax()]
+        kept, swapped = (
+            np.nansum((textures - anchor[::order]) ** 2, axis=(1, 2)) for order in (1, -1)
+        )
+        is_alike = np.linalg.norm(anchor[0] - anchor[1]) < 0.12
+        paths, was_swapped = [one.columns, other.columns], False
+        for (part,), is_swapped in zip(stretches, swapped < kept, strict=True):
+            if is_alike and part.start > 0.25 * steps and part.stop - part.start > 0.1 * steps:
+                one.doubt = other.doubt = "it meets another curve of the same colour and style"
+            if is_swapped != was_swapped and not is_alike:
+                paths = [_spliced(*paths[::order], part.start) for order in (1, -1)]
+                was_swapped = is_swapped
+        one.columns, other.columns = paths
+
+    def staircase(self, trace: _Trace, traces: list[_Trace]) -> Staircase:
+        """Return a path as a curve on the page, with its corners placed between the pixels."""
+        hues = list({id(each.hue): each.hue for each in traces}.values())
+        own = self._spread(self._own_ink(trace.hue, hues))
+        ink, is_clear = self._ink_along(trace, traces)
+        is_clear |= is_clear.sum() < 20
+        is_solid = is_clear & (ink >= np.quantile(ink[is_clear], 0.6))
+        darkest = cv2.erode(self.image, np.ones((2, 2)))[self._on(trace)]
+        red, green, blue = np.median(darkest[is_solid], axis=0).tolist()
+        dash, gap = _dashes(ink[is_clear])
+        style = LineStyle((red, green, blue), dash / self.zoom, gap / self.zoom)
+        full = max(np.quantile(own[self._on(trace)][is_clear], 0.7), _FAINTEST)
+        corners = self._ended(self._corners(trace, own, full))
+        for other in traces:
+            if other is not trace and other.hue is trace.hue:
+                own[self._tube(other, _MARK * self.width) & ~self._tube(trace)] = 0
+        marks = self._marks(corners, own / full)
+        # The bar of a last mark reaches past the end of its curve.
+        if len(marks) and 0 < corners[-1, 0] - marks[-1] < 1.3 * _MARK * self.width:
+            corners[:, 0] = (
+                np.minimum(corners[:, 0], marks[-1])
+                if corners[-1, 1] == corners[corners[:, 0] > marks[-1], 1][0]
+                else corners[:, 0]
+            )
+        doubt = trace.doubt or self._stray_ink(trace, own > 0.6 * full)
+        last, level = corners[-1].astype(int)
+        is_covered = (self._spread(self.strength) > 2 * _FAINTEST)[
+            min(level, self.shape[0] - 1), last:
+        ]
+        hidden = np.append(is_covered, False).argmin() / self.zoom
+        marks = marks / self.zoom + self.corner[0]
+        return Staircase(self.outside(corners), style, marks, doubt, hidden)
+
+    def _marks(self, corners: Floats, ink: Floats) -> Floats:
+        """Return the x of each mark that stands out above a curve or below it."""
+        x, y = corners.T
+        columns, half = np.arange(int(x[0]) + 2, min(int(x[-1]) + 3, self.shape[1])), self.line / 2
+        sides = []
+        for side in (-1, 1):
+            edge = np.interp(columns + 0.5 + side * (half + 1), x, y) + side * (half + self.zoom)
+            rows = (edge + [[0], [side * 0.8]]).astype(int).clip(0, self.shape[0] - 1)
+            sides.append(ink[rows, columns].min(axis=0))
+        runs = scipy.ndimage.find_objects(scipy.ndimage.label(np.maximum(*sides) > 0.45)[0])
+        runs = [(run,) for (run,) in runs if np.maximum(*sides)[run].max() > 0.55]
+        if len(runs) < 3:
+            return np.array([])
+        # Marks that are close together make one wide run.
+        widths = np.array([run.stop - run.start for (run,) in runs])
+        single = np.quantile(widths, 0.35)
+        counts = np.maximum((widths / (single + 1)).round(), 1).astype(int)
+        return np.concatenate(
+            [
+                columns[run.start] + (np.arange(count) + 0.5) * width / count
+                for (run,), width, count in zip(runs, widths, counts, strict=True)
+            ]
+        )
+
+    def _stray_ink(self, trace: _Trace, is_own: Bools) -> str:
+        """Say where a path has none of its own ink, though some lies close by, if it ever does."""
+        rows, columns = self._on(trace)
+        gap, reach = int(_WIDEST_GAP * self.width), int(0.1 * self.width)
+        is_backed = np.zeros(self.shape[1], dtype=bool)
+        is_backed[
+            columns[cv2.dilate(is_own.view(np.uint8), np.ones((3, 3)))[rows, columns] > 0]
+        ] = True
+        is_backed = scipy.ndimage.binary_closing(is_backed, np.ones(gap // 2 + 1))
+        stray = is_own & ~self._tube(trace, _MARK * self.width)
+        # The curve may also go on past the end of the path.
+        span = np.arange(columns[0], min(columns[-1] + 3 * gap, self.shape[1]))
+        above = np.abs(np.arange(self.shape[0])[:, None] - np.interp(span, columns, rows))
+        is_missed = (stray[:, span] & (above < reach)).any(axis=0) & ~is_backed[span]
+        missed = np.convolve(is_missed, np.ones(3 * gap), "same")
+        if missed.max() < gap:
+            return ""
+        place = span[min(missed.argmax(), len(span) - 1)] / self.zoom + self.corner[0]
+        return f"near time {self.panel.x.value(place):.3g} its colour is also found beside it"
+
+    def _corners(self, trace: _Trace, own: Floats, full: float) -> Floats:
+        """Return the corners of the staircase that runs through the very middle of a path's line.
+
+        A pen widens a staircase equally up to the right and down to the left. So the middle of the
+        ink on each such diagonal is on the curve, to a small fraction of a pixel.
+        """
+        rows, columns = self._on(trace)
+        reach = int(self.line / 2 + 2.5)
+        offsets = np.arange(-reach, reach + 1)
+        diagonals = (
+            (rows[:, None] - offsets).clip(0, self.shape[0] - 1),
+            (columns[:, None] + offsets).clip(0, self.shape[1] - 1),
+        )
+        ink, others = own[diagonals] / full, (self._spread(self.strength) - own)[diagonals] / full
+        ink = np.clip((ink - 0.15) / 0.85, 0, 1.1)
+        mass = ink.sum(axis=1)
+        usual = np.median(mass[mass >= 0.8 * np.median(mass[mass >= 0.5 * np.quantile(mass, 0.8)])])
+        middle = ink @ offsets / np.maximum(mass, 1e-6)
+        # What another curve covers of the line is on that curve's side. Marks and gaps mislead.
+        covered = np.clip(usual - mass, 0, others.sum(axis=1)) * (mass > 0.3)
+        middle += covered / 2 * np.sign((others * (offsets - middle[:, None])).sum(axis=1))
+        weight = np.exp(-(((mass + covered - usual) / (0.3 * usual)) ** 2))
+        middle, weight = middle * (weight + 0.3 * (mass > 0.3)) / (weight + 0.3), weight + 0.05
+
+        score = np.full(self.shape, -20, dtype=np.float32)
+        score[diagonals] = 5 - np.minimum(weight[:, None] * (offsets - middle[:, None]) ** 2, 4)
+        path = _best_path(score[self.origin[0] :, self.origin[1] :])[: len(rows)]
+        steps = np.arange(len(path))
+        points = np.column_stack([path, steps - path]) + self.origin[::-1] + 0.5
+        measured = np.column_stack([columns + middle, rows - middle]) + 0.5
+        turns = [0, *np.flatnonzero(np.diff(path, 2)) + 1, len(path) - 1]
+        corners = points[turns]
+        for i, (first, last) in enumerate(pairwise(turns)):
+            across, run = int(path[first] != path[last]), slice(first, last + 1)
+            corners[i : i + 2, across] = np.average(measured[run, across], weights=weight[run])
+        corners = np.maximum(corners, self.start)
+        corners[corners[:, 1] < self.start[1] + 0.6 * self.zoom, 1] = self.start[1]
+        return np.maximum.accumulate(np.vstack([self.start, corners]))
+
+    def _ended(self, corners: Floats) -> Floats:
+        """Tidy a curve's end, where the path runs on through the line's cap or down a last mark.
+
+        A curve ends in a fall only when its last patient has the event, and so falls to 0.
+        """
+        x, y = corners[-1]
+        fall = corners[:, 0] > x - self.line
+        top = corners[fall, 1].min()
+        y_axis, whole = self.panel.y, self.panel.whole
+        floor = self.inside(np.array([0, y_axis.place(whole if self.is_rising else 0)]))[1]
+        if floor - y < 0.02 * y_axis.length * self.zoom and floor - top > self.line:
+            x = np.median(corners[fall, 0])
+            return np.vstack([np.minimum(corners[~fall], [x, top]), [[x, top], [x, floor]]])
+        if y - top < 0.04 * self.width:
+            return np.minimum(corners, [x, top])
+        return corners
+
+
+def _best_path(score: Floats) -> Ints:
+    """Return the path right and down from the top left whose pixels have the highest sum."""
+    height, width = score.shape
+    score = np.ascontiguousarray(score.T, dtype=float)
+    sums, rows = score.cumsum(axis=1), np.arange(height)
+    entered = np.zeros((width, height), dtype=np.int32)
+    best, (most, end) = np.where(rows == 0, 0.0, -1e9), (-np.inf, (0, 0))
+    for column in range(width):
+        level = best + score[column]
+        gain = level - sums[column]
+        top = np.maximum.accumulate(gain)
+        fallen = top + sums[column] - _CORNER
+        highest = np.maximum.accumulate(np.where(gain == top, rows, 0))
+        entered[column] = np.where(fallen > level, highest, rows)
+        best = np.maximum(level, fallen)
+        if best.max() > most:
+            most, end = best.max(), (column, int(best.argmax()))
+    last, row = end
+    steps = np.zeros(last + 1, dtype=int)
+    for column in range(last, -1, -1):
+        steps[column], row = row - entered[column, row] + 1, entered[column, row]
+    return np.repeat(np.arange(last + 1), steps)
+
+
+def _spliced(head: Ints, tail: Ints, step: int) -> Ints:
+    """Return the path that follows one path up to a step, and the other from there."""
+    if len(tail) <= step:
+        return head[:step]
+    columns = np.concatenate([head[:step], tail[step:]])
+    # The jump between the two is spread out, since a step goes either right or down.
+    columns = np.maximum.accumulate(columns)
+    steps = np.arange(len(columns))
+    return steps - np.maximum.accumulate(steps - columns)
+
+
+def _run_lengths(is_on: Bools) -> tuple[Ints, Ints]:
+    """Return the lengths of the runs that are on, and of the gaps between them."""
+    edges = np.flatnonzero(np.diff(is_on, prepend=False, append=False))
+    lengths = np.diff(edges)
+    return lengths[::2], lengths[1::2]
+
+
+def _texture(ink: Floats) -> Floats:
+    """Describe a stretch of a line by how much of it is blank, how often, and how dark the rest is."""
+    is_on = ink > 0.5 * np.quantile(ink, 0.9) if len(ink) else ink > 0
+    if not is_on.any():
+        return np.full(3, np.nan)
+    return np.array(
+        [1 - is_on.mean(), 4 * len(_run_lengths(is_on)[1]) / len(ink), np.median(ink[is_on])]
+    )
+
+
+def _dashes(ink: Floats) -> tuple[float, float]:
+    """Return the length of a line's longer dashes and of its gaps, which are 0 if it is solid."""
+    dashes, gaps = _run_lengths(ink > 0.62 * np.quantile(ink, 0.8))
+    if gaps.sum() < 0.06 * len(ink):
+        return 0.0, 0.0
+    return float(np.quantile(dashes, 0.7)), float(np.median(gaps))
+
+
+def traced_key(panel: Panel, label: Word) -> LineStyle | None:
+    """Return the style of the line that stands just before a label in a picture, if one does."""
+    box, size = label.box, label.size
+    area = Box(box.left - 9 * size, box.top - 0.2 * size, box.left - 0.15 * size, box.bottom)
+    image = panel.page.image[area.pixels].astype(np.float32) / 255
+    if min(image.shape[:2]) < 3:
+        return None
+    ink = np.linalg.norm(np.quantile(image, 0.9, axis=(0, 1)) - image, axis=2)
+    # A line is darker than what is above it and below it, which letters and swatches are not.
+    reach = max(int(0.3 * size), 2)
+    padded = np.pad(ink, ((reach, reach), (0, 0)), mode="edge")
+    ridge = ink - np.maximum(padded[: -2 * reach], padded[2 * reach :])
+    row = ridge[:, -int(3.5 * size) :].clip(0).sum(axis=1).argmax()
+    line = ink[row]
+    if ridge[row, -int(3.5 * size) :].max() < 2 * _FAINTEST:
+        return None
+    is_on = line > 0.55 * np.quantile(line[ridge[row] > 2 * _FAINTEST][-int(2 * size) :], 0.7)
+    on = np.flatnonzero(is_on)
+    first = on[np.flatnonzero(np.diff(on, prepend=-np.inf) > 1.3 * size)[-1]]
+    key = slice(first, on[-1] + 1)
+    if key.stop - key.start < 0.8 * size or np.mean(ridge[row, key] > _FAINTEST) < 0.25:
+        return None
+    is_dark = line[key] >= np.quantile(line[key], 0.6)
+    red, green, blue = np.median(image[row, key][is_dark], axis=0).tolist()
+    return LineStyle((red, green, blue), *_dashes(line[key]))
