@@ -68,7 +68,7 @@ def random_style(rng):
     def pick(options, p=None):
         return options[rng.choice(len(options), p=p)]
 
-    colours = tuple(rng.permutation(pick(PALETTES)[:2])) + ("#6a3d9a",)
+    colours = (*rng.permutation(pick(PALETTES)[:2]), "#6a3d9a")
     is_dashed = colours[0] == colours[1] or rng.random() < 0.25
     width = rng.uniform(5, 8.5)
     return Style(

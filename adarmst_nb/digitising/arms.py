@@ -113,7 +113,7 @@ def _costs(left: Sequence[Any], right: Sequence[Any], cost: Callable[[Any, Any],
 
 
 def _matched(costs: Floats, margin: float = 0.12) -> dict[int, int]:
-    """Pair rows with columns that cost less than 1, where no other pairing costs nearly as little."""
+    """Pair rows with columns at a cost below 1, where no other pairing is nearly as cheap."""
 
     def best(costs: Floats) -> tuple[float, dict[int, int]]:
         rows, columns = scipy.optimize.linear_sum_assignment(capped := np.minimum(costs, 1))
@@ -228,8 +228,8 @@ def _as_told(curves: Sequence[Staircase], colours: Mapping[str, Any]) -> dict[in
             return 1 - (place | {"solid": not style.gap, "dashed": style.gap > 0}).get(told, False)
         if not is_color_like(told):
             raise InputError(
-                f"{told!r} describes no curve. Give a colour such as blue or #0072B2, one of upper, "
-                "lower, solid and dashed, or the curve's number from the top."
+                f"{told!r} describes no curve. Give a colour such as blue or #0072B2, one of "
+                "upper, lower, solid and dashed, or the curve's number from the top."
             )
         return _colour_gap(style.colour, to_rgb(told)) / 2
 
@@ -238,8 +238,8 @@ def _as_told(curves: Sequence[Staircase], colours: Mapping[str, Any]) -> dict[in
     described = ", ".join(f"{i} ({curve.style})" for i, curve in enumerate(curves, 1))
     for name in (name for j, name in enumerate(names) if j not in pairs.values()):
         raise InputError(
-            f"It is not clear which curve of the figure is {name!r}, given as {colours[name]}. From "
-            f"the top they are {described}. Give one of those numbers in colours=."
+            f"It is not clear which curve of the figure is {name!r}, given as {colours[name]}. "
+            f"From the top they are {described}. Give one of those numbers in colours=."
         )
     return {i: names[j] for i, j in pairs.items()}
 

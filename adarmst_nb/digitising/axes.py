@@ -215,7 +215,7 @@ def _centre(word: Word, direction: int) -> float:
 
 
 def _runs(line: Sequence[Word], direction: int) -> Iterator[list[Word]]:
-    """Yield the runs of three or more labels in proportion. One that does not fit is passed over."""
+    """Yield the runs of three or more labels in proportion, passing over any that do not fit."""
     points = [(word.number or 0.0, _centre(word, direction), word) for word in line]
     for first, second in combinations(range(len(points)), 2):
         if second > first + 3:
@@ -277,11 +277,13 @@ def _strokes_at(page: Page, direction: int, at: float, size: float) -> Floats:
 def _ridges_at(page: Page, direction: int, at: float, size: float) -> Floats:
     """Return the centres of the thin lines of a picture that cross a line along an axis."""
     rows = page.image if direction == X else page.image.swapaxes(0, 1)
-    if not 0 <= at < len(rows):
+    if not 5 <= at < len(rows) - 5:
         return np.array([])
-    grey = rows[int(at)].mean(axis=1)
-    ink = np.abs(grey - scipy.ndimage.median_filter(grey, int(size) | 5))
-    return _centres(np.where(ink > 0.25 * scipy.ndimage.maximum_filter(ink, 5), ink, 0), 10)
+    grey = rows[int(at) - 5 : int(at) + 6].mean(axis=2)
+    ink = np.abs(grey - scipy.ndimage.median_filter(grey, (1, int(size) | 5)))
+    # JPEG leaves faint echoes around a tick.
+    strongest = scipy.ndimage.maximum_filter(ink.max(axis=0), 15)
+    return _centres(np.where(ink[5] > 0.3 * strongest, ink[5], 0), 10)
 
 
 def _centres(ink: Floats, faintest: float) -> Floats:

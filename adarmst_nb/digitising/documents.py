@@ -120,7 +120,7 @@ def _pdf_of_svg(file: File) -> bytes:
     with tempfile.TemporaryDirectory() as root:
         try:
             svg = file.content.decode("utf-8-sig", errors="replace")
-            return typst.compile(_SVG_AS_PAGE, root=root, sys_inputs={"svg": svg})
+            return typst.compile(_SVG_AS_PAGE, root=root, sys_inputs={"svg": svg})  # type: ignore[type-var]
         except typst.TypstError as error:
             if "linked image" in str(error):
                 raise InputError(
@@ -255,14 +255,15 @@ class _PdfPage:
         is_filled, is_stroked = _asked(raw.FPDFPath_GetDrawMode, ctypes.c_int, 2, path)
         colour = _colour(raw.FPDFPageObj_GetStrokeColor, path) if is_stroked else None
         matrix = path.get_matrix().multiply(matrix).multiply(self.to_pixels)
-        width, dashes = 0.0, ()
+        width = 0.0
+        dashes: tuple[float, ...] = ()
         if colour:
             scale = math.sqrt(abs(matrix.a * matrix.d - matrix.b * matrix.c))
             (width,) = _asked(raw.FPDFPageObj_GetStrokeWidth, ctypes.c_float, 1, path)
             lengths = (ctypes.c_float * raw.FPDFPageObj_GetDashCount(path))()
             raw.FPDFPageObj_GetDashArray(path, lengths, len(lengths))
             width = max(round(width * scale, 2), 0.01)
-            dashes = tuple(round(length * scale, 2) for length in lengths)  # type: ignore[assignment]
+            dashes = tuple(round(length * scale, 2) for length in lengths)
         elif is_filled:
             colour = _colour(raw.FPDFPageObj_GetFillColor, path)
         count = raw.FPDFPath_CountSegments(path)
@@ -308,7 +309,11 @@ class _PdfPage:
 
     def _repeated_symbols(self, objects: list[Any], whole: Box) -> Iterator[Shape]:
         """Yield the marks that the page's text leaves out, because they overlap others."""
-        owners = (raw.FPDFText_GetTextObject(self.text, i) for i in range(self.text.count_chars()))
+        owners = (
+            raw.FPDFText_GetTextObject(self.text, i)
+            for i in range(self.text.count_chars())
+            if not raw.FPDFText_IsGenerated(self.text, i)
+        )
         seen = {ctypes.addressof(owner.contents) for owner in owners if owner}
         for each, matrix, _ in objects:
             is_text = each.type == raw.FPDF_PAGEOBJ_TEXT

@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import PurePath
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -20,10 +20,11 @@ from adarmst_nb.core.notes import Note, Printable, sentences
 from adarmst_nb.core.progress import stage
 from adarmst_nb.core.settings import as_items, as_number, as_numbers
 from adarmst_nb.core.times import standard_unit
-from adarmst_nb.digitising.arms import NamedCurve, likeness, named_curves, plain_name
+from adarmst_nb.digitising.arms import likeness, named_curves, plain_name
 from adarmst_nb.digitising.axes import Limits, Panel, panels_on, started_at
 from adarmst_nb.digitising.documents import PDFIUM_LOCK, pages_of
-from adarmst_nb.digitising.page import Box, Colour, LineStyle, Page, Pixels, Staircase
+from adarmst_nb.digitising.page import Box, Colour, Page, Pixels, Staircase
+from adarmst_nb.digitising.points import FigureArm, Heights, figure_arm
 from adarmst_nb.digitising.strokes import drawn_curves, drawn_key
 from adarmst_nb.digitising.table import PrintedRow, printed_rows
 from adarmst_nb.io.cells import label_key, words_of
@@ -62,27 +63,6 @@ def _is_the_example(source: object) -> bool:
     return isinstance(source, str) and source == EXAMPLE_PAPER and not is_file(source)
 
 
-@dataclass(frozen=True, eq=False)
-class FigureArm:
-    """One arm as a figure shows it."""
-
-    #: The corners of its curve. A rising curve has been turned into survival.
-    time: Floats
-    survival: Floats
-    censor_times: Floats
-    #: Its row of the risk table, which is empty if none was read.
-    risk_times: Floats
-    at_risk: Floats
-    #: The running total of events at the risk times, where the table has that too.
-    events: Floats | None
-    style: LineStyle
-    #: Each name that the figure gives it.
-    names: tuple[str, ...]
-    #: Why its curve, or its row, cannot be relied on. Each is blank if it can.
-    curve_doubt: str
-    row_doubt: str
-
-
 @dataclass(frozen=True, eq=False, repr=False)
 class FigureReading(Printable):
     """The curves, the censoring marks and the risk table that were read from a figure."""
@@ -100,7 +80,7 @@ class FigureReading(Printable):
     is_traced: bool
     _panel: Panel
     _area: Box
-    _scale: "_Heights"
+    _scale: Heights
 
     @property
     def notes(self) -> tuple[str, ...]:
@@ -133,6 +113,8 @@ class FigureReading(Printable):
         for name, arm in self.arms.items():
             columns = {f"time{unit}": arm.time, "survival": arm.survival}
             columns |= {"risk time": arm.risk_times, "at risk": pd.array(arm.at_risk, "Int64")}
+            if arm.total_events is not None:
+                columns["total events"] = pd.array([arm.total_events], "Int64")
             parts.append(
                 pd.DataFrame({k: pd.Series(v) for k, v in columns.items()}).assign(arm=name)
             )
@@ -143,29 +125,11 @@ class FigureReading(Printable):
         return frame[["arm", *frame.columns.drop("arm")]]
 
     def save(self, path: PathLike) -> None:
-        """Write a curve file, .csv or .xlsx, from which `reconstruct_trial` gets the same patients."""
+        """Write a curve file, .csv or .xlsx, which gives the same patients as the figure does."""
         write_table(self.to_frame(), path)
 
     def _blocks(self) -> "text.blocks.Block":
         return text.reconstruction.figure_summary(self)
-
-
-class _Heights(NamedTuple):
-    """What the heights of a panel stand for."""
-
-    whole: float
-    is_rising: bool
-    #: A cumulative hazard rises too, but is minus the logarithm of survival.
-    is_hazard: bool = False
-
-    def survival(self, height: Floats) -> Floats:
-        share = height / self.whole
-        return np.exp(-share) if self.is_hazard else 1 - share if self.is_rising else share
-
-    def drawn(self, survival: Floats) -> Floats:
-        if self.is_hazard:
-            return -np.log(np.maximum(survival, 1e-9)) * self.whole
-        return (1 - survival if self.is_rising else survival) * self.whole
 
 
 @dataclass(eq=False)
@@ -174,7 +138,7 @@ class _Found:
 
     panel: Panel
     number: int
-    heights: _Heights
+    heights: Heights
     curves: list[Staircase] = field(default_factory=list)
     is_traced: bool = False
 
@@ -300,13 +264,13 @@ class _Search:
         if areas or not panels:
             panels = panels_on(page, self.x_limits, self.y_limits)
         for number, panel in enumerate(panels, 1):
-            found = _Found(panel, number, _Heights(panel.whole, False))
+            found = _Found(panel, number, Heights(panel.whole, False))
             if wanted is None or _is_called(found, wanted):
                 self._find_curves(found, can_read_pixels)
             yield found
 
     def _find_curves(self, found: _Found, can_read_pixels: bool) -> None:
-        """Look for lines that fall from the top or rise from 0, and failing that for their pixels."""
+        """Look for lines that fall from the top or rise from 0, or else for their pixels."""
         panel, whole = found.panel, found.panel.whole
         lowest, highest = panel.y.values[[0, -1]] + np.array([-1.01, 1.01]) * panel.y.step
         directions = [False] * bool(highest >= whole) + [True] * bool(lowest <= 0)
@@ -322,7 +286,7 @@ class _Search:
                 if _extent(curves) > _extent(found.curves):
                     found.curves, found.is_traced = curves, is_traced
                     is_hazard = is_rising and "hazard" in panel.y_title.casefold()
-                    found.heights = _Heights(whole, is_rising, is_hazard)
+                    found.heights = Heights(whole, is_rising, is_hazard)
                 if _count(found.curves) > 1 and _extent(found.curves) > panel.x.length:
                     return
             if _count(found.curves) > 1:
@@ -368,8 +332,8 @@ class _Search:
         x, y = tried.panel.x.values, tried.panel.y.values
         raise InputError(
             f"The axes of {tried} in {name} were read as {x[0]:g} to {x[-1]:g} and {y[0]:g} to "
-            f"{y[-1]:g}, but no two curves were found that fall in steps from the top at time 0, or "
-            "rise from 0. If the axes are wrong, give x_limits= and y_limits=. If they are right, "
+            f"{y[-1]:g}, but no two curves were found that fall in steps from the top at time 0, "
+            "or rise from 0. If the axes are wrong, give x_limits= and y_limits=. If they are right, "
             "give the curves' exact colours=, or digitise them by hand."
         )
 
@@ -400,11 +364,11 @@ def _reading(file: File, found: _Found, search: _Search) -> FigureReading:
     else:
         key_of = drawn_key
     named, missing = named_curves(panel, found.curves, rows, key_of, search.colours)
-    arms = {}
+    arms: dict[str, FigureArm] = {}
     for number, each in enumerate(named, 1):
         name = plain_name(each.names[0]) if each.names else ""
         name = name if name and label_key(name) not in map(label_key, arms) else f"curve {number}"
-        arms[name] = _arm(panel, heights, each, rows)
+        arms[name] = figure_arm(panel, heights, each, rows, found.is_traced)
 
     units = {
         unit for word in words_of(panel.x_title) if len(word) > 1 and (unit := standard_unit(word))
@@ -428,7 +392,7 @@ def _reading(file: File, found: _Found, search: _Search) -> FigureReading:
         notes.append(Note("reconstruction.curves_not_found", names=missing))
     if search.unread:
         notes.append(Note("reconstruction.pages_unread", pages=search.unread))
-    area = _area_of(panel, rows)
+    area = _area_of(panel, rows, found.curves)
     return FigureReading(
         name=file.name,
         sha256=file.sha256,
@@ -444,49 +408,11 @@ def _reading(file: File, found: _Found, search: _Search) -> FigureReading:
     )
 
 
-def _area_of(panel: Panel, rows: Sequence[PrintedRow]) -> Box:
+def _area_of(panel: Panel, rows: Sequence[PrintedRow], curves: Sequence[Staircase]) -> Box:
     """Return the part of the page to show: the plot, its table, and the words close to them."""
-    core = Box.around([panel.plot, panel.x.labels, panel.y.labels, *(row.box for row in rows)])
-    near = core.grown(6 * panel.x.size)
+    boxes = [panel.x.labels, panel.y.labels, *(row.box for row in rows)]
+    core = Box.around([*boxes, *(Box.of(curve.corners) for curve in curves)])
+    near = core.grown(5 * panel.x.size)
+    near = near._replace(right=near.right + 9 * panel.x.size)  # where a legend often is
     area = Box.around([core, *(word.box for word in panel.words if near.holds(word.box))])
     return Box(*map(round, area.grown(panel.x.size).within(panel.page.box)))
-
-
-def _arm(
-    panel: Panel, heights: _Heights, named: NamedCurve, rows: Sequence[PrintedRow]
-) -> FigureArm:
-    """Turn a curve's pixels into times and survival."""
-    x, y = named.curve.corners.T
-    time, survival = panel.x.value(x), heights.survival(panel.y.value(y))
-    # Within the file's rounding, a curve starts at time 0 and at 1, and may end at 0.
-    time[x < panel.x.zero + 0.05] = 0
-    for level in (1.0, 0.0):
-        survival[np.abs(y - panel.y.place(heights.drawn(level))) < 0.1] = level
-    points = np.column_stack([np.append(0, time), np.append(1, survival.clip(0, 1))]).round(9)
-    points = points[np.append(True, np.diff(points, axis=0).any(axis=1))]
-
-    row, doubt = named.row, ""
-    times, counts = (
-        (np.array([0.0]), np.array([named.n], float)) if named.n else (np.array([]),) * 2
-    )
-    if row and row.times is not None:
-        times, counts = row.times, row.counts
-        followed = times[counts > 0].max(initial=0)
-        if 0 < panel.x.place(followed) - x[-1] <= named.curve.hidden:
-            points = np.vstack([points, [followed, points[-1, 1]]])
-    elif row:
-        doubt = f"its numbers at risk, {listing(row.counts.astype(int), 30)}, do not stand at round times, or one was missed"
-    elif rows:
-        doubt = "no row of the risk table is clearly its own"
-    return FigureArm(
-        time=points[:, 0],
-        survival=points[:, 1],
-        censor_times=panel.x.value(named.curve.marks).clip(0, time[-1]).round(9),
-        risk_times=times,
-        at_risk=counts,
-        events=row.events if row else None,
-        style=named.curve.style,
-        names=tuple(named.names),
-        curve_doubt=named.curve.doubt,
-        row_doubt=doubt,
-    )

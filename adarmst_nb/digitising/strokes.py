@@ -101,7 +101,9 @@ def _style_of(pieces: Sequence[Shape]) -> LineStyle:
     first = pieces[0]
     if first.dashes:
         pattern = first.dashes * 2
-        return LineStyle(first.colour, max(pattern[::2]), np.mean(pattern[1::2]), first.width)
+        return LineStyle(
+            first.colour, max(pattern[::2]), float(np.mean(pattern[1::2])), first.width
+        )
     ends = np.array([piece.points[[0, -1]] for piece in pieces])
     gaps = np.abs(ends[1:, :, None] - ends[:-1, None]).sum(axis=3).min(axis=(1, 2), initial=np.inf)
     if not len(gaps) or np.mean(gaps > _SAME) < 0.3:
@@ -124,7 +126,7 @@ def _without_limits(curves: list[Staircase]) -> list[Staircase]:
                 break
         else:
             families.append([curve])
-    kept = []
+    kept: list[Staircase] = []
     for family in families:
         # Arms that are examined at the same visits also share their times, but come in no threes.
         middle = np.median(family[0].corners[:, 0])

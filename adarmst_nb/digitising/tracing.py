@@ -9,6 +9,7 @@ told apart by their dashes wherever they touch.
 
 from dataclasses import dataclass
 from itertools import combinations, pairwise
+from typing import Any
 
 import cv2
 import numpy as np
@@ -65,7 +66,7 @@ def traced_curves(
     return [tracer.staircase(trace, traces) for trace in traces]
 
 
-def _unit(vectors: Floats) -> Floats:
+def _unit(vectors: Any) -> Floats:
     return vectors / np.maximum(np.linalg.norm(vectors, axis=-1, keepdims=True), 1e-9)
 
 
@@ -79,7 +80,7 @@ class _Tracer:
             **{"bottom" if is_rising else "top": start[1] + margin * (2 * is_rising - 1)}
         )
         rows, columns = area.within(panel.page.box).pixels
-        image = panel.page.image[rows, columns]
+        image: Any = panel.page.image[rows, columns]
         self.zoom = np.clip(panel.x.length, *_WIDTHS) / panel.x.length
         self.zoom = np.ceil(self.zoom) if self.zoom > 1 else self.zoom
         how = cv2.INTER_CUBIC if self.zoom > 1 else cv2.INTER_AREA
@@ -91,7 +92,7 @@ class _Tracer:
         self.start = self.inside(start)
         self.origin = tuple(np.maximum(self.start[::-1], 0).astype(int))
 
-        # What lies behind the lines may be a band. So it seems among dense marks, but only close by.
+        # Behind the lines there may be a band. Dense marks look like one, but only from close by.
         near, far = (
             cv2.medianBlur(image, int(self.width / parts) | 1).astype(np.float32) / 255
             for parts in (36, 12)
@@ -195,7 +196,7 @@ class _Tracer:
         """Return the strength of each pixel's ink, as far as it has this hue and not another."""
         angle = self._angle(hue)
         share = np.exp(-((angle / (2 * _HUE_SPREAD)) ** 4))
-        for other in hues:
+        for other in {id(each): each for each in hues}.values():
             if other is not hue:
                 apart = np.arccos(np.clip(hue @ other, -1, 1))
                 share *= scipy.special.expit(8 * (self._angle(other) - angle) / apart)
@@ -221,8 +222,7 @@ class _Tracer:
             if hue is None or len(traces) == _MOST_CURVES:
                 break
             hue = next((each for each in known if each @ hue > np.cos(0.8 * _HUE_SPREAD)), hue)
-            rivals = list({id(each): each for each in [*known, hue]}.values())
-            own = self._own_ink(hue, rivals)
+            own = self._own_ink(hue, known)
             is_own = is_left & (own > 0.5 * self.strength)
             trace = self._trace(hue, own, is_own, traces) if is_own.any() else None
             if trace:
@@ -282,13 +282,12 @@ class _Tracer:
         return trace if is_long and is_new.mean() > 0.13 else None
 
     def _ink_along(self, trace: _Trace, traces: list[_Trace]) -> tuple[Floats, Bools]:
-        """Return the strength of the ink at each step of a path, and where no other path is near."""
-        ink = cv2.dilate(self._spread(self.strength), np.ones((2, 2)))[self._on(trace)]
+        """Return the strength of the ink at each step of a path, and where no other is near."""
+        ink: Any = cv2.dilate(self._spread(self.strength), np.ones((2, 2)))[self._on(trace)]
         is_clear = ~self.is_ruled[self._on(trace)]
         for other in traces:
-            if other is not trace:
-                shared = min(len(ink), len(other.columns))
-                is_clear[:shared] &= self._are_apart(trace, other)
+            shared = min(len(ink), len(other.columns))
+            is_clear[:shared] &= self._are_apart(trace, other)
         return ink, is_clear
 
     def _are_apart(self, one: _Trace, other: _Trace) -> Bools:
@@ -303,7 +302,16 @@ class _Tracer:
         stretches = scipy.ndimage.find_objects(scipy.ndimage.label(is_apart)[0])
         inks = [self._ink_along(trace, [])[0] for trace in (one, other)]
         full = np.quantile(np.concatenate(inks), 0.8)
-        textures = np.array([[_texture(ink[part] / full) for ink in inks] for (part,) in stretches])
+        colours = [_unit(self.paper - self.image[self._on(trace)]) for trace in (one, other)]
+        textures = np.array(
+            [
+                [
+                    _texture(ink[part] / full, own[part])
+                    for ink, own in zip(inks, colours, strict=True)
+                ]
+                for (part,) in stretches
+            ]
+        )
         lengths = np.array([[len(ink[part]) for ink in inks] for (part,) in stretches])
         if not len(stretches):
             return
@@ -317,42 +325,93 @@ class _Tracer:
             if is_alike and part.start > 0.25 * steps and part.stop - part.start > 0.1 * steps:
                 one.doubt = other.doubt = "it meets another curve of the same colour and style"
             if is_swapped != was_swapped and not is_alike:
-                paths = [_spliced(*paths[::order], part.start) for order in (1, -1)]
+                paths = [_spliced(paths[i], paths[1 - i], part.start) for i in (0, 1)]
                 was_swapped = is_swapped
+        if paths[0] is one.columns:
+            return
         one.columns, other.columns = paths
+        # The path that had strayed onto the other curve may have left its own end untraced.
+        shorter = min(one, other, key=lambda trace: len(trace.columns))
+        own = self._own_ink(one.hue, [trace.hue for trace in traces])
+        rest = [trace for trace in traces if trace is not shorter]
+        again = self._trace(one.hue, own, self.is_core & (own > 0.5 * self.strength), rest)
+        if again and again.columns[-1] > shorter.columns[-1]:
+            is_same = ~self._are_apart(again, shorter)
+            shorter.columns = again.columns if is_same.mean() > 0.8 else shorter.columns
 
     def staircase(self, trace: _Trace, traces: list[_Trace]) -> Staircase:
         """Return a path as a curve on the page, with its corners placed between the pixels."""
-        hues = list({id(each.hue): each.hue for each in traces}.values())
-        own = self._spread(self._own_ink(trace.hue, hues))
-        ink, is_clear = self._ink_along(trace, traces)
+        others = [each for each in traces if each is not trace]
+        own = self._spread(self._own_ink(trace.hue, [each.hue for each in traces]))
+        ink, is_clear = self._ink_along(trace, others)
         is_clear |= is_clear.sum() < 20
         is_solid = is_clear & (ink >= np.quantile(ink[is_clear], 0.6))
         darkest = cv2.erode(self.image, np.ones((2, 2)))[self._on(trace)]
         red, green, blue = np.median(darkest[is_solid], axis=0).tolist()
         dash, gap = _dashes(ink[is_clear])
         style = LineStyle((red, green, blue), dash / self.zoom, gap / self.zoom)
-        full = max(np.quantile(own[self._on(trace)][is_clear], 0.7), _FAINTEST)
-        corners = self._ended(self._corners(trace, own, full))
-        for other in traces:
-            if other is not trace and other.hue is trace.hue:
-                own[self._tube(other, _MARK * self.width) & ~self._tube(trace)] = 0
-        marks = self._marks(corners, own / full)
-        # The bar of a last mark reaches past the end of its curve.
-        if len(marks) and 0 < corners[-1, 0] - marks[-1] < 1.3 * _MARK * self.width:
-            corners[:, 0] = (
-                np.minimum(corners[:, 0], marks[-1])
-                if corners[-1, 1] == corners[corners[:, 0] > marks[-1], 1][0]
-                else corners[:, 0]
-            )
-        doubt = trace.doubt or self._stray_ink(trace, own > 0.6 * full)
-        last, level = corners[-1].astype(int)
-        is_covered = (self._spread(self.strength) > 2 * _FAINTEST)[
-            min(level, self.shape[0] - 1), last:
+
+        own /= max(np.quantile(own[self._on(trace)][is_clear], 0.7), _FAINTEST)
+        corners, alone = self._corners(trace, own), own.copy()
+        for other in others:
+            reach = _MARK * self.width if other.hue is trace.hue else 1.5
+            alone[self._tube(other, reach) & ~self._tube(trace, 0.5)] = 0
+        marks = self._marks(self._ended(corners, np.array([])), alone)
+        for other in others:
+            if other.hue is trace.hue:
+                own[self._tube(other) & ~self._tube(trace, 0)] = 0
+                # Another curve of this colour would pass for a row of marks.
+                rows = np.interp(marks, *corners.T).astype(int).clip(0, self.shape[0] - 1)
+                marks = marks[~self._tube(other, _MARK * self.width)[rows, marks.astype(int)]]
+        is_banded = self._spread(np.abs(self.paper - self.behind).max(axis=1)) > _FAINTEST
+        if gap:
+            corners = self._corners(*self._through_gaps(trace, own, marks))
+        elif is_banded[self._on(trace)].mean() > 0.5:
+            # Another curve's band makes a line paler where it lies over it.
+            peak = cv2.dilate(own, np.ones((2 * int(self.line / 2 + 1) + 1,) * 2))
+            corners = self._corners(*self._through_gaps(trace, own / peak.clip(0.55), marks[:0]))
+        corners = self._ended(corners, marks)
+
+        last, level = np.minimum(corners[-1], np.subtract(self.shape[::-1], 1)).astype(int)
+        is_covered = self._spread(self.strength)[level, last:] > 2 * _FAINTEST
+        return Staircase(
+            self.outside(corners),
+            style,
+            marks=marks / self.zoom + self.corner[0],
+            doubt=trace.doubt or self._stray_ink(trace, alone > 0.6),
+            hidden=np.append(is_covered, False).argmin() / self.zoom,
+        )
+
+    def _through_gaps(self, trace: _Trace, own: Floats, marks: Floats) -> tuple[_Trace, Floats]:
+        """Trace a dashed line again, without its marks' uprights, which may pass for falls.
+
+        Where a fall is in a gap, the path goes midway between the earliest and the latest.
+        """
+        cleaned, half = own.copy(), int(self.line / 2 + 1.5)
+        rows, columns = self._on(trace)
+        across = (rows[:, None] + np.arange(-half, half + 1)).clip(0, self.shape[0] - 1)
+        sections = own[across, columns[:, None]].sum(axis=1)[1:][np.diff(columns) > 0]
+        thickness = np.quantile(sections, 0.65)
+        for column in marks.astype(int).clip(half, self.shape[1] - half - 1):
+            beside = np.minimum(own[:, column - half], own[:, column + half])[:, None]
+            upright = own[:, column - half + 1 : column + half]
+            # A mark is drawn thinner than the curve, which may fall just there.
+            is_thin = upright.sum(axis=1, keepdims=True) < 0.9 * thickness
+            cleaned[:, column - half + 1 : column + half] = np.where(is_thin, beside, upright)
+        is_near = self._tube(trace, _MARK * self.width)
+        score = np.minimum(cv2.GaussianBlur(cleaned + 0.2 * own, (0, 0), 0.6), 1.2) + 0.05
+        score = np.maximum(score, 0.3 * (self._spread(self.strength) > 3 * _FAINTEST))
+        score = np.where(is_near, score, -20)
+        rows, columns = np.indices(self.shape)
+        steps = (rows + columns - sum(self.origin)).clip(0, len(trace.columns) - 1)
+        lean = 0.015 * (columns - self.origin[1] - trace.columns[steps])
+        paths = [
+            _best_path((score + side * lean * is_near + 0.3)[self.origin[0] :, self.origin[1] :])
+            for side in (-1, 1)
         ]
-        hidden = np.append(is_covered, False).argmin() / self.zoom
-        marks = marks / self.zoom + self.corner[0]
-        return Staircase(self.outside(corners), style, marks, doubt, hidden)
+        length = min(len(trace.columns), *map(len, paths))
+        middle = (paths[0][:length] + paths[1][:length] + np.arange(length) % 2) // 2
+        return _Trace(_spliced(middle, middle, 0), trace.hue), cleaned
 
     def _marks(self, corners: Floats, ink: Floats) -> Floats:
         """Return the x of each mark that stands out above a curve or below it."""
@@ -361,7 +420,7 @@ class _Tracer:
         sides = []
         for side in (-1, 1):
             edge = np.interp(columns + 0.5 + side * (half + 1), x, y) + side * (half + self.zoom)
-            rows = (edge + [[0], [side * 0.8]]).astype(int).clip(0, self.shape[0] - 1)
+            rows = np.array([edge, edge + 0.8 * side], dtype=int).clip(0, self.shape[0] - 1)
             sides.append(ink[rows, columns].min(axis=0))
         runs = scipy.ndimage.find_objects(scipy.ndimage.label(np.maximum(*sides) > 0.45)[0])
         runs = [(run,) for (run,) in runs if np.maximum(*sides)[run].max() > 0.55]
@@ -395,10 +454,10 @@ class _Tracer:
         missed = np.convolve(is_missed, np.ones(3 * gap), "same")
         if missed.max() < gap:
             return ""
-        place = span[min(missed.argmax(), len(span) - 1)] / self.zoom + self.corner[0]
+        place = span[min(int(missed.argmax()), len(span) - 1)] / self.zoom + self.corner[0]
         return f"near time {self.panel.x.value(place):.3g} its colour is also found beside it"
 
-    def _corners(self, trace: _Trace, own: Floats, full: float) -> Floats:
+    def _corners(self, trace: _Trace, own: Floats) -> Floats:
         """Return the corners of the staircase that runs through the very middle of a path's line.
 
         A pen widens a staircase equally up to the right and down to the left. So the middle of the
@@ -411,7 +470,9 @@ class _Tracer:
             (rows[:, None] - offsets).clip(0, self.shape[0] - 1),
             (columns[:, None] + offsets).clip(0, self.shape[1] - 1),
         )
-        ink, others = own[diagonals] / full, (self._spread(self.strength) - own)[diagonals] / full
+        ink, everything = own[diagonals], self._spread(self.strength)[diagonals]
+        full = np.median(everything[ink > 0.5] / ink[ink > 0.5]) if (ink > 0.5).any() else 1
+        others = np.maximum(everything / full - ink, 0)
         ink = np.clip((ink - 0.15) / 0.85, 0, 1.1)
         mass = ink.sum(axis=1)
         usual = np.median(mass[mass >= 0.8 * np.median(mass[mass >= 0.5 * np.quantile(mass, 0.8)])])
@@ -435,23 +496,29 @@ class _Tracer:
             corners[i : i + 2, across] = np.average(measured[run, across], weights=weight[run])
         corners = np.maximum(corners, self.start)
         corners[corners[:, 1] < self.start[1] + 0.6 * self.zoom, 1] = self.start[1]
-        return np.maximum.accumulate(np.vstack([self.start, corners]))
+        return _joined_falls(
+            np.maximum.accumulate(np.vstack([self.start, corners])), 0.8 * self.zoom
+        )
 
-    def _ended(self, corners: Floats) -> Floats:
-        """Tidy a curve's end, where the path runs on through the line's cap or down a last mark.
+    def _ended(self, corners: Floats, marks: Floats) -> Floats:
+        """Tidy a curve's end, where the path runs on along the bar or the upright of a last mark.
 
         A curve ends in a fall only when its last patient has the event, and so falls to 0.
         """
         x, y = corners[-1]
-        fall = corners[:, 0] > x - self.line
+        fall = corners[:, 0] > x - self.line / 2 - 0.5
         top = corners[fall, 1].min()
         y_axis, whole = self.panel.y, self.panel.whole
         floor = self.inside(np.array([0, y_axis.place(whole if self.is_rising else 0)]))[1]
         if floor - y < 0.02 * y_axis.length * self.zoom and floor - top > self.line:
             x = np.median(corners[fall, 0])
             return np.vstack([np.minimum(corners[~fall], [x, top]), [[x, top], [x, floor]]])
-        if y - top < 0.04 * self.width:
-            return np.minimum(corners, [x, top])
+        if y - top > 0.04 * self.width:
+            return corners
+        corners = np.minimum(corners, [x, top])
+        last_fall = corners[corners[:, 1] == top, 0].min()
+        if len(marks) and max(x - 1.3 * _MARK * self.width, last_fall) < marks[-1] < x:
+            corners[:, 0] = np.minimum(corners[:, 0], marks[-1])
         return corners
 
 
@@ -479,6 +546,21 @@ def _best_path(score: Floats) -> Ints:
     return np.repeat(np.arange(last + 1), steps)
 
 
+def _joined_falls(corners: Floats, nearest: float) -> Floats:
+    """Make one fall of those that are too near one another for pixels to tell them apart."""
+    depths = np.diff(corners[:, 1])
+    falls: list[list[float]] = []
+    for x, depth in zip(corners[1:, 0][depths > 0], depths[depths > 0], strict=True):
+        if falls and x - falls[-1][0] < nearest:
+            last, above = falls.pop()
+            x, depth = (last * above + x * depth) / (above + depth), above + depth
+        falls.append([x, depth])
+    x, depths = np.reshape(falls, (-1, 2)).T
+    (left, top), right = corners[0], corners[-1, 0]
+    levels = top + np.append(0, depths.cumsum())
+    return np.column_stack([np.repeat([left, *x, right], 2)[1:-1], np.repeat(levels, 2)])
+
+
 def _spliced(head: Ints, tail: Ints, step: int) -> Ints:
     """Return the path that follows one path up to a step, and the other from there."""
     if len(tail) <= step:
@@ -497,20 +579,20 @@ def _run_lengths(is_on: Bools) -> tuple[Ints, Ints]:
     return lengths[::2], lengths[1::2]
 
 
-def _texture(ink: Floats) -> Floats:
-    """Describe a stretch of a line by how much of it is blank, how often, and how dark the rest is."""
+def _texture(ink: Floats, hues: Floats) -> Floats:
+    """Describe a stretch of a line by its share of gaps, their number, its darkness and its hue."""
     is_on = ink > 0.5 * np.quantile(ink, 0.9) if len(ink) else ink > 0
     if not is_on.any():
-        return np.full(3, np.nan)
-    return np.array(
-        [1 - is_on.mean(), 4 * len(_run_lengths(is_on)[1]) / len(ink), np.median(ink[is_on])]
-    )
+        return np.full(6, np.nan)
+    gaps = 4 * len(_run_lengths(is_on)[1]) / len(ink)
+    hue = np.median(hues[is_on], axis=0)
+    return np.array([1 - is_on.mean(), gaps, np.median(ink[is_on]), *(2 * hue)])
 
 
 def _dashes(ink: Floats) -> tuple[float, float]:
     """Return the length of a line's longer dashes and of its gaps, which are 0 if it is solid."""
     dashes, gaps = _run_lengths(ink > 0.62 * np.quantile(ink, 0.8))
-    if gaps.sum() < 0.06 * len(ink):
+    if gaps.sum() < 0.06 * len(ink) or np.median(gaps) > _WIDEST_GAP * _WIDTHS[1]:
         return 0.0, 0.0
     return float(np.quantile(dashes, 0.7)), float(np.median(gaps))
 

@@ -99,7 +99,7 @@ def reading(reconstruction: Reconstruction) -> Block:
 
 def fit(reconstruction: Reconstruction) -> Block:
     """Show how closely the reconstructed curves follow the digitised points."""
-    largest = max(arm.residuals()["residual"].abs().max() for arm in reconstruction.arms.values())
+    largest = reconstruction.largest_residual
     return _fit_plot(reconstruction) + caption(
         "Above: each reconstructed curve over the digitised points. Below: how far each point is "
         "above its curve, where a point on the edge of a step counts as on it. The largest "

@@ -54,6 +54,7 @@ class Points(NamedTuple):
     height: Floats
     time_unit: str | None = None
     at_risk: RiskTable | None = None
+    events: float | None = None
 
 
 @dataclass
@@ -131,6 +132,7 @@ class _BlockReader:
         self.risk_times = [
             c for c in self.columns if self.counts and names_risk_time(self.header[c])
         ]
+        self.totals = [c for c in self.columns if folded(self.header[c]) == "total events"]
         #: This maps a curve's column of heights to those of its risk times, if any, and its counts.
         self.tables: dict[int, tuple[int | None, int]] = {}
 
@@ -157,7 +159,7 @@ class _BlockReader:
 
     def _columns_of_points(self) -> tuple[list[int], int | None]:
         """Return the columns of times or heights, and any that names each point's curve."""
-        own = [c for c in self.columns if c not in self.counts + self.risk_times]
+        own = [c for c in self.columns if c not in self.counts + self.risk_times + self.totals]
         others = [c for c in own if _OTHER_HEADING.fullmatch(folded(self.header[c]))]
         if len(own) - len(others) < 2:  # then they are curves, such as Lower and Upper
             others = []
@@ -202,13 +204,14 @@ class _BlockReader:
             cells = above.pop()[1]
             names = [cells[t] or cells[t + 1] for t in times]
         for name, time, height in zip(names, times, heights, strict=True):
-            yield self._points(name, self.block.body, time, height)
+            yield self._points(name, self.block.body, time, height)._replace(events=None)
 
     def _points(
         self, name: str, rows: list[Row], time: int, height: int, *, shared: bool = False
     ) -> Points:
         """Read one curve from two columns. If `shared`, other curves have the same times."""
         at_risk = self._at_risk(name, rows, time, height)
+        events = None if shared else self._total(rows)
         if shared:
             rows = [row for row in rows if filled([row[1][height]])]
         elif len(self.columns) > 3:  # another curve, or the risk table, may be the longer
@@ -219,7 +222,16 @@ class _BlockReader:
             raise self.sheet.error(
                 f"row {rows[i][0]} has only half of a point. Fill it in, or remove it."
             )
-        return Points(name, values[:, 0], values[:, 1], time_unit_of(self.header[time]), at_risk)
+        return Points(
+            name, values[:, 0], values[:, 1], time_unit_of(self.header[time]), at_risk, events
+        )
+
+    def _total(self, rows: list[Row]) -> float | None:
+        """Return the one number under "total events" beside a curve, which is alone on its rows."""
+        given = [(n, cells[c]) for n, cells in rows for c in self.totals if filled([cells[c]])]
+        if len(given) > 1:
+            raise self.sheet.error(f"row {given[1][0]} has a second total of events. Remove it.")
+        return float(self.sheet.numbers(given, self.mark)[0]) if given else None
 
     def _match_counts(self, heights: list[int]) -> None:
         """Give each column of numbers at risk to the curve before it, or to the only curve."""

@@ -43,7 +43,8 @@ class FigureReader:
     def read_curves(self, curves: Any) -> None:
         """Read every set of points, and file it under `curves` or under `marks`."""
         if isinstance(curves, FigureReading):
-            return self._take(curves)
+            self._take(curves)
+            return
         if isinstance(curves, Mapping):
             found = [self._one_curve(text_of(name), given) for name, given in curves.items()]
         else:
@@ -68,7 +69,9 @@ class FigureReader:
         for name, arm in reading.arms.items():
             row = RiskTable({name: (arm.risk_times.tolist(), arm.at_risk.tolist())}, None)
             table = row if len(arm.at_risk) else None
-            self.curves[name] = Points(name, arm.time, arm.survival, reading.time_unit, table)
+            self.curves[name] = Points(
+                name, arm.time, arm.survival, reading.time_unit, table, arm.total_events
+            )
             if len(arm.censor_times):
                 self.marks[name] = arm.censor_times
 

@@ -115,7 +115,8 @@ class PublishedFigure:
         """Reconstruct the trial, as `reconstruct_trial` does. A `reading` saves reading again."""
         unused = ("medians", "hazard_ratio", *(FIGURE_OPTIONS if reading else ()))
         settings = {name: value for name, value in vars(self).items() if name not in unused}
-        return reconstruct_trial(**settings | {"curves": reading or self.curves})
+        settings["curves"] = reading or self.curves
+        return reconstruct_trial(**settings)
 
     def write_patients(self, reconstruction: Reconstruction, path: PathLike | None) -> Path | None:
         """Write the patients as .csv or .xlsx and return the path, unless `path` is blank.

@@ -119,6 +119,11 @@ class Reconstruction(Printable):
         """Every guess and repair, as sentences."""
         return sentences(self.coded_notes)
 
+    @property
+    def largest_residual(self) -> float:
+        """The furthest that any point is from its reconstructed curve, in survival."""
+        return max(arm.residuals()["residual"].abs().max() for arm in self.arms.values())
+
     def to_frame(self) -> pd.DataFrame:
         """Return a row for each patient, as the file of patients has it. Arm 0 is the control."""
         unit = {"time_unit": self.trial.time_unit} if self.trial.time_unit else {}
@@ -304,6 +309,7 @@ def reconstruct_trial(
     at_risk, reading = unless_blank(at_risk), figure.reading
     table = figure.read_risk_table(at_risk, labels)
     totals, sizes = figure.by_arm("events", events, labels), figure.by_arm("n", n, labels)
+    totals = {x: figure.curves[x].events if totals.get(x) is None else totals[x] for x in labels}
     marks = figure.marks | figure.by_arm("censor_times", censor_times, labels)
     units = [unit_name(time_unit), table.time_unit, *(figure.curves[x].time_unit for x in labels)]
     time_unit = one_unit(units)

@@ -9,14 +9,15 @@ import numpy as np
 from adarmst_nb.core.errors import InputError, listing
 from adarmst_nb.digitising.reading import FigureReading
 from adarmst_nb.reconstruction.arm import ArmReconstruction
+from adarmst_nb.reconstruction.curve import SLACK
 
 _TYPE_THE_TABLE = "Type the risk table, and give it as at_risk=."
 _BY_HAND = (
     "Check the axes and the risk table, which x_limits=, y_limits= and at_risk= correct. If they "
     "are right, give the curves' exact colours=, a sharper picture, or curves digitised by hand."
 )
-#: A printed total of events may differ from the reconstruction's by this many, and this share.
-_EVENTS, _SHARE = 2, 0.03
+#: A printed total of events may be this far from ours, beyond the error of the curve's height.
+_EVENTS = 2
 
 
 def check_reading(reading: FigureReading, label: str, needs_table: bool) -> None:
@@ -57,8 +58,9 @@ def check_arm(reading: FigureReading, label: str, arm: ArmReconstruction) -> Non
         ours = np.searchsorted(arm.time[arm.event], printed.risk_times)
         # The row may count the events so far, or those since the last column.
         totals = min(printed.events, printed.events.cumsum(), key=lambda x: abs(x[-1] - ours[-1]))
-        for i in np.flatnonzero(np.abs(ours - totals) > _EVENTS + _SHARE * totals):
+        for i in np.flatnonzero(np.abs(ours - totals) > _EVENTS + SLACK * arm.published.n):
             raise InputError(
-                f"The figure gives {label!r} {totals[i]:g} events by time {printed.risk_times[i]:g}, "
-                f"but its curve and its numbers at risk give {ours[i]}. {_BY_HAND}"
+                f"By time {printed.risk_times[i]:g} the figure gives {label!r} {totals[i]:g} "
+                f"events, but its curve and its numbers at risk give {ours[i]}. Give the totals as "
+                f"events=, if they are known. {_BY_HAND}"
             )

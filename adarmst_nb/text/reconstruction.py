@@ -52,7 +52,7 @@ def figure_summary(reading: FigureReading) -> Block:
         ]
         for name, arm in arms.items()
     ]
-    shown = table(rows, ["Curve", "Line", end, "Survival there", "Censoring marks"])
+    shown: Block = table(rows, ["Curve", "Line", end, "Survival there", "Censoring marks"])
     if times := sorted({time for arm in arms.values() for time in arm.risk_times}):
         printed = {
             name: dict(zip(arm.risk_times, arm.at_risk, strict=True)) for name, arm in arms.items()
@@ -66,14 +66,12 @@ def figure_summary(reading: FigureReading) -> Block:
 
 
 def figure_check(reconstruction: Reconstruction) -> str:
-    """Say how closely the patients give back the figure, and what is left for the reader to check."""
-    arms = reconstruction.arms.values()
-    largest = max(arm.residuals()["residual"].abs().max() for arm in arms)
-    counts = sum(len(arm.published.times) for arm in arms)
+    """Say how closely the patients give back the figure, and what the reader should check."""
     return (
-        "The thin lines are the reconstructed patients' curves, over the figure itself. They are "
-        f"within {100 * largest:.1f} percentage points of the curves as read, and meet all {counts} "
-        "numbers of patients and numbers at risk. Check that each line lies on its arm's curve."
+        "The thin lines are the reconstructed patients' curves, drawn over the figure itself. They "
+        f"are within {100 * reconstruction.largest_residual:.2f} percentage points of the curves "
+        "as they were read. Check that each lies on its own arm's curve, and that the counts "
+        "further down are those of the figure."
     )
 
 
