@@ -13,16 +13,20 @@ from adarmst_nb.analysis.curve import curve_behind
 from adarmst_nb.core import formatting as fmt
 from adarmst_nb.core.results import AdaptiveResult, RmstResult, WindowResult
 from adarmst_nb.core.settings import given
+from adarmst_nb.digitising.reading import FigureReading
 from adarmst_nb.display.effect import draw_criterion, draw_effect, draw_windows
 from adarmst_nb.display.figures import legend_above, plot
+from adarmst_nb.display.reconstruction import overlay, overlay_block
 from adarmst_nb.display.scenarios import draw_true_criterion, draw_true_survival, is_incidence
 from adarmst_nb.display.survival import curves_name, draw_survival
 from adarmst_nb.io.options import BASELINE, ROLES
 from adarmst_nb.io.survey import Survey
+from adarmst_nb.reconstruction.trial import Reconstruction
 from adarmst_nb.simulation.scenario import Scenario
 from adarmst_nb.simulation.study import Study
 from adarmst_nb.simulation.truth import true_curve
 from adarmst_nb.text.blocks import Block, Blocks, answer_box, caption, paragraph, table
+from adarmst_nb.text.reconstruction import counts, figure_summary, summary
 from adarmst_nb.text.results import comparison_rows
 from adarmst_nb.text.simulation import TIME_LOST, meaning_of
 from adarmst_nb.text.words import capitalised, measure_words, trial_rows
@@ -93,6 +97,18 @@ def _cell(value: object) -> str:
         return ""
     text = f"{value:.6g}" if isinstance(value, float) else str(value).removesuffix(" 00:00:00")
     return text if len(text) <= _CELL_WIDTH else f"{text[: _CELL_WIDTH - 1]}…"
+
+
+def curves_read(figure: FigureReading) -> Block:
+    """Show what was read of a figure that has given no patients yet."""
+    key = caption("The thin lines are the curves as they were read, over the figure itself.")
+    return overlay_block(figure) + key + figure_summary(figure)
+
+
+def patients_read(reconstruction: Reconstruction) -> Block:
+    """Show the patients' curves over their figure, with the counts and every guess and repair."""
+    key = caption("The lines would match even with a misread axis, so check its limits below too.")
+    return overlay(reconstruction) + key + counts(reconstruction) + summary(reconstruction)
 
 
 @plot

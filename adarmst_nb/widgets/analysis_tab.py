@@ -1,6 +1,5 @@
 """The Analysis tab, whose results follow the sliders, with its buttons that save them."""
 
-import base64
 import hashlib
 import shlex
 from collections.abc import Callable
@@ -19,7 +18,7 @@ from adarmst_nb.display import workbench as shown
 from adarmst_nb.inference.level import DIRECTIONS
 from adarmst_nb.inference.search import Computing
 from adarmst_nb.reports.runner import run_report
-from adarmst_nb.text.blocks import escape, notes
+from adarmst_nb.text.blocks import notes
 from adarmst_nb.text.results import result_notes
 from adarmst_nb.widgets.controls import (
     COMPILES,
@@ -32,11 +31,13 @@ from adarmst_nb.widgets.controls import (
     error_notice,
     in_controls,
     keywords,
+    link,
     mark,
     named,
     notice,
     side_by_side,
 )
+from adarmst_nb.widgets.figure_source import FigureSource
 from adarmst_nb.widgets.session import DRAWS, Session, SessionState, View
 from adarmst_nb.widgets.store import Worker, result_or_error
 
@@ -90,6 +91,8 @@ class AnalysisTab:
             remarks = notes(map(in_controls, result_notes(answer.analysis.result)))
             self.numbers.value = answer.numbers.html
             self.remarks.value = (remarks + shown.details(answer.analysis)).html
+        else:
+            self.numbers.value = self.remarks.value = ""
         self.plots.value = state.plot[1].html if state.plot else ""
         self.status.value, self.message.value = _status(state), error_notice(state.analysis_error)
         for part, is_so in is_old.items():
@@ -140,6 +143,8 @@ def _status(state: SessionState) -> str:
         return notice("old", f"No result for {name} yet: answer the question under Data.{old}")
     if state.data_error:
         return notice("old", f"No result for {name}: the Data tab says why.{old}")
+    if state.awaits_check:
+        return notice("old", f"No result for {name} yet: check its overlay under Data.")
     if state.analysis_error:
         return notice("old", f"No result for {name} under these settings.{old}")
     return notice("busy", f"{'Analysing' if state.view else 'Reading'} {name}…{old or COMPILES}")
@@ -158,8 +163,8 @@ class ExportButtons:
         self._given: tuple[View | None, str] = None, ""
         self.output = named(w.HTML(), "export")
         makers: dict[str, Callable[[View], str]] = {
-            "HTML report": lambda view: _link(write_report(view, folder)),
-            "Parameter file": lambda view: _link(write_parameters(view, folder)),
+            "HTML report": lambda view: link(write_report(view, folder)),
+            "Parameter file": lambda view: link(write_parameters(view, folder)),
             "Python call": lambda view: code(python_call(view, folder)),
         }
         self.buttons = {
@@ -198,6 +203,11 @@ class ExportButtons:
 
 def _about_the_data(view: View) -> str:
     """Return a warning if the saved copy of the data may not be what the user expects."""
+    if isinstance(view.source, FigureSource):
+        return caption(
+            f"No copy of {view.source.name} is kept. The Python call reads its curve file. A "
+            "report reads a saved copy of the patients, and so lacks the overlay and its notes."
+        )
     if isinstance(view.source.data, Trial) and view.source.data.source.reading:
         return notice(
             "warning",
@@ -211,12 +221,6 @@ def _about_the_data(view: View) -> str:
         f"{view.source.name} has changed on disk since it was read. This uses a saved copy of the "
         "data on screen. For the file as it is now, press “Read it again” under Data.",
     )
-
-
-def _link(path: Path) -> str:
-    address = f"data:application/octet-stream;base64,{base64.b64encode(path.read_bytes()).decode()}"
-    link = f'<a download="{path.name}" href="{address}">Download it</a>'
-    return f'<p class="caption">Saved as {escape(path.as_posix())}. {link}.</p>'
 
 
 def write_parameters(view: View, folder: Path) -> Path:
@@ -243,11 +247,9 @@ def write_report(view: View, folder: Path) -> Path:
 
 def python_call(view: View, folder: Path) -> str:
     """Return Python that gives the view's numbers."""
-    reading = view.source.saved_parameters(folder)
-    data = reading.pop("data")
     lines = [
         "import adarmst_nb as ada\n",
-        f"trial = ada.load_trial({data!r}{keywords(reading)})",
+        view.source.python(folder),
         f"result = ada.adaptive_rmst(trial{keywords(view.settings)}, rng={Computing.seed})",
     ]
     if span := view.fixed_span:

@@ -1,10 +1,12 @@
 """What the tabs are built from: labels, notices, and a form whose controls follow a state."""
 
+import base64
 import re
 from collections.abc import Callable, Collection, Mapping, Sequence
 from contextlib import AbstractContextManager, suppress
 from dataclasses import dataclass, field, replace
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 import ipywidgets as w
@@ -48,6 +50,14 @@ LABELS = {
     "propensity": "Propensity",
     "propensity_target": "Weights stand for",
     "balance": "Balance",
+    # A figure
+    "page": "Page",
+    "panel": "Panel",
+    "crop": "Crop",
+    "x_limits": "Time axis",
+    "y_limits": "Vertical axis",
+    "colours": "Arms’ colours",
+    "at_risk": "Risk table",
     # Analysis
     "method": "Method",
     "tau_range": "Tau range",
@@ -151,6 +161,18 @@ def caption(text: str) -> str:
 
 def code(text: str) -> str:
     return f"<pre>{escape(text)}</pre>"
+
+
+def link(path: Path) -> str:
+    """Return HTML that says where a file was saved, and offers it for download."""
+    address = f"data:application/octet-stream;base64,{base64.b64encode(path.read_bytes()).decode()}"
+    anchor = f'<a download="{path.name}" href="{address}">Download it</a>'
+    return f'<p class="caption">Saved as {escape(path.as_posix())}. {anchor}.</p>'
+
+
+def plain_label(name: str) -> str:
+    """Return a name from the user's data as the HTML of a control's description."""
+    return escape(name).replace("$", "&#36;")  # or the sanitiser sees a formula
 
 
 def keywords(options: Mapping[str, Any]) -> str:
@@ -294,7 +316,7 @@ class Checkboxes(w.HBox):
 
     def _box(self, name: str) -> w.Checkbox:
         if name not in self.boxes:
-            label = escape(name).replace("$", "&#36;")  # or the sanitiser sees a formula
+            label = plain_label(name)
             box = self.boxes[name] = w.Checkbox(
                 name in self.value, description=label, description_allow_html=True, indent=False
             )
@@ -318,6 +340,13 @@ class Field:
     value: Any
     #: Any further arguments of `kind`.
     details: Mapping[str, Any] = field(default_factory=dict)
+
+
+def dropdown(name: str, value: Any, choices: Sequence[Any], unset: str = "automatic") -> Field:
+    """Describe an option's dropdown. Its value is always among the choices, so it can be undone."""
+    listed = dict.fromkeys([*choices, value] if value else choices)
+    options = [(unset, ""), *((str(each), each) for each in listed)]
+    return Field(w.Dropdown, LABELS[name], value or "", {"options": options})
 
 
 class Form:
@@ -353,7 +382,7 @@ class Form:
             old = self.controls.pop(name, None)
             slot.children = [self._make(name, wanted)] if wanted else []
             if old is not None:
-                _close(old)
+                close(old)
 
     def _make(self, name: str, wanted: Field) -> w.Widget:
         made = control(wanted.kind, wanted.label, name, value=wanted.value, **wanted.details)
@@ -368,10 +397,10 @@ class Form:
                 self._on_change(name, change.new)
 
 
-def _close(widget: w.Widget) -> None:
+def close(widget: w.Widget) -> None:
     """Close a widget and its parts, since ipywidgets keeps each until it is closed."""
     parts = (*getattr(widget, "children", ()), getattr(widget, "layout", None))
     for part in (*parts, getattr(widget, "style", None)):
         if isinstance(part, w.Widget):
-            _close(part)
+            close(part)
     widget.close()

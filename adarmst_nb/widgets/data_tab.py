@@ -1,12 +1,14 @@
 """The Data tab, which picks a trial and settles how its file is read."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from pathlib import Path
 from typing import Any
 
 import ipywidgets as w
 
 from adarmst_nb.core.limits import MAX_UPLOAD_BYTES
 from adarmst_nb.core.notes import sentences
+from adarmst_nb.digitising.reading import EXAMPLE_PAPER
 from adarmst_nb.display import workbench as shown
 from adarmst_nb.io.options import BASELINE, READING
 from adarmst_nb.io.read import EXAMPLES
@@ -21,6 +23,7 @@ from adarmst_nb.widgets.controls import (
     caption,
     control,
     controls_in,
+    dropdown,
     error_notice,
     in_controls,
     mark,
@@ -29,13 +32,17 @@ from adarmst_nb.widgets.controls import (
     quoted,
     side_by_side,
 )
+from adarmst_nb.widgets.figure_panel import FigurePanel
+from adarmst_nb.widgets.figure_source import FigureSource
 from adarmst_nb.widgets.session import Reading, Session, SessionState
 from adarmst_nb.widgets.source import DataSource, OpenedFile, pasted_path
 
 _UPLOAD_HELP = (
-    f"An upload may have {MAX_UPLOAD_BYTES / 1e6:g} MB, or 10 MB if Jupyter was not started with "
+    "Give a table of patients, or a Kaplan-Meier figure as a PDF, an SVG or a picture. An upload "
+    f"may have {MAX_UPLOAD_BYTES / 1e6:g} MB, or 10 MB if Jupyter was not started with "
     "“adarmst lab”. For a larger file, type its path."
 )
+_EXAMPLES = ["", *EXAMPLES, EXAMPLE_PAPER]
 _BESIDE_THE_TABLE = ("population", *BASELINE, "pool_strata", "propensity", "balance")
 
 #: The reading options that have a control, in the order of the screen.
@@ -48,8 +55,9 @@ _LISTS = (*BASELINE, "population", "event_value", "competing", "ignore", "propen
 
 
 class DataTab:
-    def __init__(self, session: Session) -> None:
+    def __init__(self, session: Session, folder: Path, go_on: Callable[[], None]) -> None:
         self._session = session
+        self.figure = FigurePanel(session, folder, go_on)
         self.form = Form(["example", *_OPTIONS], self._changed, session.lock)
         self.upload = named(w.FileUpload(description="Upload a file"), "upload")
         self.read_again = w.Button(description="Read it again", layout={"width": "49%"})
@@ -62,10 +70,11 @@ class DataTab:
         slots, self.upload.layout.width = dict(self.form.slots), "49%"
         beside = [slots.pop(name) for name in _BESIDE_THE_TABLE]
         pickers = [slots.pop("example"), self.path, w.HBox([self.upload, self.read_again])]
+        options = [*slots.values(), *self.figure.form.slots.values()]
         self.widget = side_by_side(
-            controls=[*pickers, w.HTML(caption(_UPLOAD_HELP)), *slots.values(), self.show_all],
+            controls=[*pickers, w.HTML(caption(_UPLOAD_HELP)), *options, self.show_all],
             below_controls=[],
-            answer=[self.status, self.message],
+            answer=[self.status, self.message, *self.figure.widgets],
             below_answer=[self.reading, *beside, self.preview],
         )
         self.upload.observe(self._uploaded, "value")
@@ -103,23 +112,23 @@ class DataTab:
 
     def _show(self, state: SessionState) -> None:
         source, error = state.source, state.data_error
-        # What was read of another file is not shown at all.
-        reading = (
-            state.reading if state.reading and state.reading.source.data == source.data else None
-        )
+        is_figure = isinstance(source, FigureSource)
+        reading = None if is_figure else state.reading_of_these_data
         fields = _fields(source, reading, show_all=self.show_all.value) if reading else {}
         example = source.data if isinstance(source.data, str) else ""
-        fields["example"] = Field(w.Dropdown, "Example", example, {"options": ["", *EXAMPLES]})
+        fields["example"] = Field(w.Dropdown, "Example", example, {"options": _EXAMPLES})
         self.form.show(fields, asked_by(error))
         self.read_again.disabled = not (source.file and source.file.origin)
         self.show_all.layout.display = None if "time" in fields else "none"
 
         if state.current_reading is None:
             self.status.value = notice("busy", f"Reading {source.name}…")
+        elif state.awaits_check and not error:
+            self.status.value = notice("current", f"Read {source.name}. Check the overlay first.")
         else:
             outcome = "Not yet read as a trial:" if error else "Read"
             self.status.value = notice("current", f"{outcome} {source.name}.")
-        self.message.value = error_notice(error) or _about_the_unit(source)
+        self.message.value = error_notice(error) or ("" if is_figure else _about_the_unit(source))
         for part in (self.reading, self.preview):
             mark(part, "old", state.current_reading is None)
         if reading is not self._described:
@@ -189,7 +198,5 @@ def _field(name: str, value: Any, choices: Sequence[Any]) -> Field:
         return Field(
             Checkboxes, label, ticked, {"options": list(dict.fromkeys([*choices, *ticked]))}
         )
-    listed = dict.fromkeys([*choices, value] if value else choices)
     unset = "none" if name in ("case_weights", "frequency", "convert_to") else "automatic"
-    options = [(unset, ""), *((str(each), each) for each in listed)]
-    return Field(w.Dropdown, label, value or "", {"options": options})
+    return dropdown(name, value, choices, unset)

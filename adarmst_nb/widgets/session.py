@@ -18,6 +18,7 @@ from adarmst_nb.core.limits import MAX_GRID
 from adarmst_nb.core.results import RmstResult
 from adarmst_nb.core.settings import given, without_none
 from adarmst_nb.core.trial import Trial
+from adarmst_nb.digitising.reading import FigureReading
 from adarmst_nb.display import workbench as shown
 from adarmst_nb.inference.level import Level
 from adarmst_nb.inference.prepared import prepare
@@ -29,6 +30,7 @@ from adarmst_nb.methods.registry import DEFAULT_METHOD
 from adarmst_nb.methods.rmst import FixedRmst
 from adarmst_nb.text.blocks import Block
 from adarmst_nb.widgets.controls import as_text, asked_by, multiples, typed, typed_range
+from adarmst_nb.widgets.figure_source import FigureSource, source_of
 from adarmst_nb.widgets.source import OF_A_COLUMN, DataSource, OpenedFile
 from adarmst_nb.widgets.store import Store, Worker, result_or_error
 
@@ -188,6 +190,9 @@ class Reading:
     found: tuple[Trial, TimeScale] | Exception
     #: Each option that the reader has asked about since the file was opened, with its choices.
     asked: Mapping[str, tuple[Any, ...]] = field(default_factory=dict)
+    #: What was read of a figure, and that drawn over it. Both may be there without a trial.
+    figure: FigureReading | None = None
+    overlay: Block | None = None
 
     def outdated_since(self, before: "Reading") -> set[str]:
         """Return the options that were chosen for a column whose role another has now taken.
@@ -221,16 +226,30 @@ class SessionState:
     answer: ViewResult | None = None
     plot: tuple[View, Block] | None = None
     failure: tuple[View, Exception] | None = None
+    #: The reading of a figure whose overlay the user has checked.
+    accepted: Reading | None = None
+
+    @property
+    def reading_of_these_data(self) -> Reading | None:
+        """The last reading, maybe under older options, unless it is of another file."""
+        last = self.reading
+        return last if last and last.source.data == self.source.data else None
 
     @property
     def current_reading(self) -> Reading | None:
         return self.reading if self.reading and self.reading.source == self.source else None
 
     @property
+    def awaits_check(self) -> bool:
+        """Whether a figure has been read, and the user has yet to accept its overlay."""
+        reading = self.current_reading
+        return bool(reading and reading.figure and reading is not self.accepted)
+
+    @property
     def view(self) -> View | None:
         """The view that is asked for, or None until the source has been read as a trial."""
         reading = self.current_reading
-        if reading is None or isinstance(reading.found, Exception):
+        if reading is None or isinstance(reading.found, Exception) or self.awaits_check:
             return None
         return View(self.source, *reading.found, self.choices)
 
@@ -264,7 +283,7 @@ class Session(Store[SessionState]):
     def open(self, data: OpenedFile | str) -> None:
         """Open a file or an example."""
         with self.lock:
-            self._change_source(DataSource.of(data), keep_times=False)
+            self._change_source(source_of(data), keep_times=False)
 
     def read_again(self) -> None:
         """Take the file on disk as it is now, under the same options."""
@@ -281,6 +300,14 @@ class Session(Store[SessionState]):
             source = self.state.source.choose(option, value)
             self._change_source(source, keep_times=option in _SAME_TRIAL)
 
+    def accept(self, reading: Reading) -> bool:
+        """Go on to analyse a figure's patients, and tell whether that reading is still current."""
+        with self.lock:
+            if is_current := reading is self.state.current_reading:
+                self.update(accepted=reading)
+                self._analyser.submit(self._analyse)
+            return is_current
+
     def adjust(self, control: str, value: Any) -> None:
         """Set one of the view's controls."""
         with self.lock:
@@ -295,7 +322,10 @@ class Session(Store[SessionState]):
 
     def _change_source(self, source: DataSource, *, keep_times: bool) -> None:
         choices = self.state.choices
-        self.update(source=source, choices=choices if keep_times else choices.for_another_trial())
+        choices = choices if keep_times else choices.for_another_trial()
+        # A figure waits for the user, and even a faded result could be taken for its own meanwhile.
+        dropped = dict.fromkeys(("answer", "plot")) if isinstance(source, FigureSource) else {}
+        self.update(source=source, choices=choices, **dropped)
         self._reader.submit(self._read)
 
     def _read(self) -> None:
@@ -336,6 +366,9 @@ class Session(Store[SessionState]):
 
 def _reading_of(source: DataSource, before: Reading | None) -> Reading:
     """Read a source. The questions that were asked before about the same data are remembered."""
+    if isinstance(source, FigureSource):
+        reading = result_or_error(partial(_reading_of_figure, source))
+        return Reading(source, Survey(), reading) if isinstance(reading, Exception) else reading
 
     def read() -> tuple[Trial, TimeScale]:
         trial = source.read()
@@ -348,3 +381,12 @@ def _reading_of(source: DataSource, before: Reading | None) -> Reading:
     asked = dict(before.asked) if before and before.source.data == source.data else {}
     asked |= asked_by(found)
     return Reading(source, Survey() if isinstance(survey, Exception) else survey, found, asked)
+
+
+def _reading_of_figure(source: FigureSource) -> Reading:
+    """Read a figure and draw its overlay, even if no patients can be made of it."""
+    figure, made = source.figure(), result_or_error(source.reconstruct)
+    if isinstance(made, Exception):
+        return Reading(source, Survey(), made, figure=figure, overlay=shown.curves_read(figure))
+    found = result_or_error(lambda: (made.trial, TimeScale.of(made.trial)))
+    return Reading(source, Survey(), found, figure=figure, overlay=shown.patients_read(made))

@@ -23,7 +23,7 @@ from adarmst_nb.io.formats import File
 from adarmst_nb.io.options import BASELINE, FITTING, READING, ROLES
 from adarmst_nb.io.read import PRESETS, load_trial
 from adarmst_nb.io.survey import Survey, survey_file, survey_trial
-from adarmst_nb.widgets.controls import typed
+from adarmst_nb.widgets.controls import keywords, typed
 
 #: The options that say what the values mean in the column that has each role.
 OF_A_COLUMN = {
@@ -175,9 +175,14 @@ class DataSource:
     def saved_parameters(self, folder: Path) -> dict[str, Any]:
         """Return parameters that read this trial again, and save it in `folder` if need be."""
         if isinstance(self.data, Trial):
-            return _save_trial(self.data, folder) | self._keywords()
+            return save_trial(self.data, folder) | self._keywords()
         data = self.file.on_disk(folder).as_posix() if self.file else self.data
         return {"data": data, **self._keywords()}
+
+    def python(self, folder: Path) -> str:
+        """Return a line of Python that makes `trial` again, and save what it reads if need be."""
+        options = self.saved_parameters(folder)
+        return f"trial = ada.load_trial({options.pop('data')!r}{keywords(options)})"
 
     def _keywords(self) -> dict[str, Any]:
         """Return the options in use."""
@@ -192,8 +197,8 @@ def _fitted(data: object) -> dict[str, Any]:
     return given(PRESETS.get(data, {}), "propensity") if isinstance(data, str) else {}
 
 
-def _save_trial(trial: Trial, folder: Path) -> dict[str, Any]:
-    """Save a trial that was made in Python, and return the parameters that read it."""
+def save_trial(trial: Trial, folder: Path) -> dict[str, Any]:
+    """Save a trial that no table holds, and return the parameters that read it."""
     frame = trial.to_frame().assign(arm=np.take(trial.labels, trial.arm))
     options = {"time": "time", "event": "event", "event_value": "1", "arm": "arm"}
     options = options | _write_causes(trial, frame) | _write_weights(trial, frame)

@@ -25,9 +25,10 @@ class Workbench(w.VBox):
     def __init__(self, trial: Trial | None, folder: Path) -> None:
         self._session = Session(DataSource.of("colon" if trial is None else trial))
         self._simulator = Simulator()
-        self._data, self._analysis = DataTab(self._session), AnalysisTab(self._session, folder)
+        self._data = DataTab(self._session, folder, self._show_analysis)
+        self._analysis = AnalysisTab(self._session, folder)
         self._scenarios = ScenarioTab(self._simulator)
-        tabs = w.Tab(
+        self._tabs = w.Tab(
             [self._data.widget, self._analysis.widget, self._scenarios.widget],
             titles=["Data", "Analysis", "Scenarios"],
             selected_index=0 if trial is None else 1,
@@ -36,10 +37,13 @@ class Workbench(w.VBox):
         style = w.HTML(f"<style>{rules}</style>", layout={"display": "none"})
         # A dead kernel can send nothing, so this is sent now, and the style sheet reveals it.
         stopped = named(w.HTML(notice("warning", _STOPPED)), "stopped")
-        super().__init__([style, stopped, tabs])
+        super().__init__([style, stopped, self._tabs])
         self.add_class("adarmst")
         if shell := get_ipython():  # a busy kernel is killed before atexit would run
             shell.observe(lambda change: mark(self, "stopped", change.new), "exit_now")
+
+    def _show_analysis(self) -> None:
+        self._tabs.selected_index = 1
 
     def __repr__(self) -> str:
         return "The adarmst_nb workbench. Run this cell in JupyterLab to use it."

@@ -26,10 +26,12 @@ class Screen:
         bench = ada.explore(trial, folder=folder)
         self.session, self.simulator = bench._session, bench._simulator
         self.data, self.analysis, self.scenarios = bench._data, bench._analysis, bench._scenarios
+        self.figure, self.tabs = self.data.figure, bench._tabs
 
     def wait(self):
         self.session.wait()
         self.analysis.export.worker.wait()
+        self.figure.worker.wait()
         self.simulator.wait()
 
     def upload(self, name, content):

@@ -226,6 +226,23 @@ def test_each_file_starts_from_its_own_defaults(browser, shared):
     expect(browser["numbers"]).to_contain_text("Estimate (days)")
 
 
+def test_a_figure_is_uploaded_corrected_and_analysed(browser):
+    browser.upload(paper := bundled("data") / "example_paper.pdf")
+    expect(browser["data-message"].locator(".question")).to_contain_text("Choose with “Panel”")
+    browser.type("panel", "B")
+    expect(browser["overlay"].locator("img")).to_be_visible()
+    (box := browser["at_risk"].locator("textarea")).click()
+    table = box.input_value().replace(",135,", ",134,")
+    browser.page.keyboard.press("ControlOrMeta+a")
+    browser.page.keyboard.type(table)
+    browser.page.keyboard.press("Tab")
+    expect(browser["overlay"]).to_contain_text("134")
+    browser.button("The lines match: analyse").click()
+    expect(browser["numbers"]).to_be_visible()
+    ends = [browser.boxes("tau_range").nth(place).input_value() for place in (0, 1)]
+    browser.expect_result(ada.reconstruct_trial(paper, table, panel="B").trial, " – ".join(ends))
+
+
 def test_it_keeps_its_password_and_runs_nothing_of_the_users(browser, server):
     with closing(HTTPConnection("127.0.0.1", server["port"])) as stranger:
         stranger.request("GET", "/api/contents")
