@@ -21,7 +21,7 @@ from adarmst_nb.digitising.page import LineStyle, Staircase, Word, phrases_of
 from adarmst_nb.digitising.table import PrintedRow
 from adarmst_nb.io.cells import folded
 
-KeyFinder = Callable[[Panel, Word], LineStyle | None]
+KeyFinder = Callable[[Panel, Word, int], LineStyle | None]
 
 _GROUP_SIZE = re.compile(r"[,;]? ?[(\[]?\bn ?[=:] ?(\d[\d,]*)[)\]]?", re.IGNORECASE)
 #: R writes the variable before its value, as in "TRT01A=Placebo".
@@ -78,7 +78,9 @@ def named_curves(
     curves = sorted(curves, key=lambda curve: np.interp(times, *curve.corners.T).mean())
     arms = [NamedCurve(curve, []) for curve in curves]
     phrases = _free_phrases(panel, rows)
-    entries = _legend(panel, curves, phrases, key_of)
+    # A key usually stands before its label.
+    legends = (_legend(panel, curves, phrases, key_of, side) for side in (-1, 1))
+    entries = next(filter(None, legends), [])
     if colours:
         names = _as_told(curves, colours)
     else:
@@ -152,19 +154,18 @@ def _free_phrases(panel: Panel, rows: Sequence[PrintedRow]) -> list[Word]:
     taken = [panel.x.labels, panel.y.labels]
     taken += [row.box._replace(right=panel.surroundings.right) for row in rows]
     words = [word for word in panel.words if not any(box.holds(word.box) for box in taken)]
-    is_pictured = any(box.holds(panel.plot) for box in panel.page.pictures)
     return [
         phrase
         for phrase in phrases_of(words)
-        if not _STATISTIC.search(phrase.text) and not (is_pictured and phrase.could_be_dashes)
+        if not _STATISTIC.search(phrase.text) and not phrase.could_be_dashes
     ]
 
 
 def _legend(
-    panel: Panel, curves: Sequence[Staircase], phrases: Sequence[Word], key_of: KeyFinder
+    panel: Panel, curves: Sequence[Staircase], phrases: Sequence[Word], key_of: KeyFinder, side: int
 ) -> list[tuple[Word, LineStyle]]:
     """Return the legend: the column or the line of labels whose keys or colours fit most curves."""
-    keyed = [(word, key) for word in phrases if (key := key_of(panel, word))]
+    keyed = [(word, key) for word in phrases if (key := key_of(panel, word, side))]
     coloured = [(word, LineStyle(word.colour)) for word in phrases]
     legends = [
         [entry for entry in entries if is_aligned(word, entry[0])]
@@ -193,7 +194,7 @@ def _legend(
 
 def _is_in_column(one: Word, other: Word) -> bool:
     is_near = abs(one.box.y - other.box.y) < 9 * one.size
-    return is_near and abs(one.box.left - other.box.left) < 0.6 * one.size
+    return is_near and np.abs(np.subtract(one.box, other.box)[::2]).min() < 0.6 * one.size
 
 
 def _is_in_line(one: Word, other: Word) -> bool:
@@ -255,7 +256,9 @@ def _give_rows(
 
     def by_look(arm: NamedCurve, row: PrintedRow) -> float:
         keys = [
-            key for word in filter(None, [row.cells[0], row.label]) if (key := key_of(panel, word))
+            key
+            for word in filter(None, [row.cells[0], row.label])
+            if (key := key_of(panel, word, -1))
         ]
         is_in_colour = any(np.ptp(w.colour) > 0.2 for r in rows for w in [r.cells[0], r.label] if w)
         words = filter(None, [row.cells[0], row.label]) if is_in_colour else ()

@@ -16,7 +16,9 @@ import scipy
 
 from adarmst_nb.core.arrays import Floats
 from adarmst_nb.core.errors import InputError
+from adarmst_nb.core.times import standard_unit
 from adarmst_nb.digitising.page import Box, Page, Word, joined, lines_of, phrases_of
+from adarmst_nb.io.cells import words_of
 
 Limits = tuple[float, float]
 #: The place along an axis is a point's x if the axis is horizontal, and its y if it is vertical.
@@ -36,6 +38,7 @@ class Axis(NamedTuple):
     labels: Box
     size: float
     is_on_ticks: bool = False
+    is_from_limits: bool = False
 
     def place(self, value: Any) -> Any:
         return self.zero + self.slope * value
@@ -90,13 +93,30 @@ class Panel:
         return " ".join(phrase.text for phrase in phrases if phrase.number is None)[:60]
 
     @property
-    def whole(self) -> float:
-        """The height, as printed, that stands for all the patients."""
+    def says_percent(self) -> bool:
         words = (word.text for word in self.words if self.y.labels.grown(2).holds(word.box))
-        says_percent = re.search(r"%|per ?cent", " ".join([*words, self.y_title]), re.IGNORECASE)
-        # A title may say percent over an axis that ends at 1, which only rare events would do.
+        return bool(re.search(r"%|per ?cent", " ".join([*words, self.y_title]), re.IGNORECASE))
+
+    @property
+    def is_of_hazards(self) -> bool:
+        return bool(re.search(r"hazard(?! ratio)|nelson", self.y_title, re.IGNORECASE))
+
+    @property
+    def whole(self) -> float:
+        """The height, as printed, that stands for 1."""
         top = self.y.values[-1]
-        return 100.0 if top > 1.5 or (says_percent and top != 1) else 1.0
+        if self.y.is_from_limits:
+            return 100.0 if top > 1.5 else 1.0
+        # A title may say percent over an axis that ends at 1, which only rare events would do.
+        is_percent = (top != 1) if self.says_percent else (top > 1.5 and not self.is_of_hazards)
+        return 100.0 if is_percent else 1.0
+
+    @property
+    def time_unit(self) -> str | None:
+        """The one unit that the time axis is titled with. "From day 1" and "5-year" name none."""
+        words = words_of(re.sub(r"\d\W?[a-z]+|[a-z]+\W?\d", " ", self.x_title.casefold()))
+        units = {standard_unit(word) for word in words if len(word) > 1} - {None}
+        return units.pop() if len(units) == 1 else None
 
 
 def panels_on(page: Page, x_limits: Limits | None, y_limits: Limits | None) -> list[Panel]:
@@ -322,7 +342,7 @@ def _from_limits(page: Page, direction: int, limits: Limits) -> Axis:
         labels = Box(line - 3 * size, ticks[-1], line, ticks[0])
     values = np.linspace(*limits, len(ticks))
     slope, zero = np.polyfit(values, ticks, 1)
-    return Axis(values, zero, slope, labels, size, True)
+    return Axis(values, zero, slope, labels, size, True, True)
 
 
 def started_at(panel: Panel, start: Floats, height: float) -> Panel:

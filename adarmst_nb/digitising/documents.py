@@ -8,8 +8,8 @@ import tempfile
 import threading
 import warnings
 import zlib
-from collections.abc import Callable, Iterator
-from contextlib import suppress
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import closing, contextmanager, suppress
 from functools import partial
 from pathlib import PurePath
 from typing import Any
@@ -34,17 +34,27 @@ _SVG_AS_PAGE = b"""#set page(width: auto, height: auto, margin: 0pt)
 _SMALLER = "Save the figure by itself, in a smaller file."
 
 #: PDFium must never be called from two threads at once.
-PDFIUM_LOCK = threading.RLock()
+_PDFIUM_LOCK = threading.Lock()
 
 
-def pages_of(file: File, number: int | None) -> Iterator[Page]:
-    """Yield the page with this number, counting from 1, or else every page."""
+@contextmanager
+def opened(file: File, number: int | None) -> Iterator[Iterator[Page]]:
+    """Give the page with this number, counting from 1, or else every page in turn."""
     suffix = PurePath(file.name).suffix.lower()
     most = limits.MAX_SVG_BYTES if suffix == ".svg" else limits.MAX_FIGURE_BYTES
     if len(file.content) > most:
         raise LimitError(f"{file.name} is past the limit of {most / 1e6:g} MB. {_SMALLER}")
-    document = _document(file, suffix) if suffix in (".pdf", ".svg") else None
-    count = 1 if document is None else len(document)
+    if suffix not in (".pdf", ".svg"):
+        yield (_picture(file) for _ in _numbers(file, number, 1))
+        return
+    with _PDFIUM_LOCK, closing(_document(file, suffix)) as document:
+        try:
+            yield (_PdfPage(document, n).read() for n in _numbers(file, number, len(document)))
+        except pdfium.PdfiumError as error:
+            raise _damaged(file, error) from error
+
+
+def _numbers(file: File, number: int | None, count: int) -> Sequence[int]:
     if number is not None and number > count:
         raise InputError(f"{file.name} ends at page {count}. Give a page= up to that.")
     if number is None and count > limits.MAX_PAGES:
@@ -52,11 +62,7 @@ def pages_of(file: File, number: int | None) -> Iterator[Page]:
             f"{file.name} has {count:,} pages, and no more than {limits.MAX_PAGES} are searched. "
             "Name the figure's page with page=."
         )
-    for each in [number] if number else range(1, count + 1):
-        try:
-            yield _picture(file) if document is None else _PdfPage(document, each).read()
-        except pdfium.PdfiumError as error:
-            raise _damaged(file, error) from error
+    return [number] if number else range(1, count + 1)
 
 
 def _damaged(file: File, error: Exception) -> InputError:
@@ -198,17 +204,15 @@ class _PdfPage:
         whole = Box(0, 0, math.ceil(width * scale), math.ceil(height * scale))
         self.to_pixels = self._matrix_for(whole)
 
-        words, shapes = self._words(whole)
+        words, shapes = self._words(objects, whole)
         for each, matrix, clip in objects:
             if each.type == raw.FPDF_PAGEOBJ_PATH:
                 shapes += self._shapes(each, matrix, self._in_pixels(clip) if clip else whole)
-        shapes += self._repeated_symbols(objects, whole)
         pictured = [self._in_pixels(box).within(whole) for box in boxes]
         return Page(self.number, whole, partial(self._render, scale), words, shapes, pictured)
 
     def _render(self, scale: float) -> Pixels:
-        with PDFIUM_LOCK:
-            bitmap = self.page.render(scale=scale, draw_annots=False, rev_byteorder=True)
+        with closing(self.page.render(scale, draw_annots=False, rev_byteorder=True)) as bitmap:
             return np.array(bitmap.to_numpy()[..., :3])
 
     def _matrix_for(self, whole: Box) -> pdfium.PdfMatrix:
@@ -285,42 +289,37 @@ class _PdfPage:
         """Return the quarter turns of a character, clockwise."""
         return round(raw.FPDFText_GetCharAngle(self.text, i) / (math.pi / 2)) % 4
 
-    def _words(self, whole: Box) -> tuple[list[Word], list[Shape]]:
-        """Return the words, and as shapes the symbols, which may be censoring marks."""
+    def _words(self, objects: list[Any], whole: Box) -> tuple[list[Word], list[Shape]]:
+        """Return the words that show, and as shapes the symbols, which may be censoring marks."""
+        shown = {}
+        for each, matrix, clip in objects:
+            if each.type == raw.FPDF_PAGEOBJ_TEXT:
+                box = Box(*matrix.on_rect(*each.get_bounds()))
+                colour = _colour(raw.FPDFPageObj_GetFillColor, each)
+                if colour and not box.within(clip or box).is_empty:
+                    shown[ctypes.addressof(each.raw.contents)] = self._in_pixels(box), colour
         words: list[Word] = []
-        symbols, last = [], None
+        symbols, last, unseen = [], None, set(shown)
         for i in range(self.text.count_chars()):
             if raw.FPDFText_IsGenerated(self.text, i):  # PDFium's guesses at spaces are poor
                 continue
-            letter, colour = self._character(i), _colour(raw.FPDFText_GetFillColor, self.text, i)
-            if not letter.strip() or not letter.isprintable() or not colour:
+            letter, owner = self._character(i), raw.FPDFText_GetTextObject(self.text, i)
+            unseen.discard(address := ctypes.addressof(owner.contents) if owner else 0)
+            if not letter.strip() or not letter.isprintable() or address not in shown:
                 last = None
                 continue
             ink, cell = (self._in_pixels(self.text.get_charbox(i, loose)) for loose in (0, 1))
             is_upright = (self._turns(i) + self.page.get_rotation() // 90) % 2 == 0
+            word = Word(letter, ink, shown[address][1], is_upright)
             if not letter.isalnum():
-                symbols.append(_symbol(ink, colour, whole))
-            if last and words[-1].is_upright == is_upright and _follows(last, cell, is_upright):
-                word = words.pop()
-                letter, ink = word.text + letter, Box.around([word.box, ink])
-            words.append(Word(letter, ink, colour, is_upright))
+                symbols.append(_symbol(ink, word.colour, whole))
+            if last and words[-1][2:] == word[2:] and _follows(last, cell, is_upright):
+                start = words.pop()
+                word = word._replace(text=start.text + letter, box=Box.around([start.box, ink]))
+            words.append(word)
             last = cell
-        return words, symbols
-
-    def _repeated_symbols(self, objects: list[Any], whole: Box) -> Iterator[Shape]:
-        """Yield the marks that the page's text leaves out, because they overlap others."""
-        owners = (
-            raw.FPDFText_GetTextObject(self.text, i)
-            for i in range(self.text.count_chars())
-            if not raw.FPDFText_IsGenerated(self.text, i)
-        )
-        seen = {ctypes.addressof(owner.contents) for owner in owners if owner}
-        for each, matrix, _ in objects:
-            is_text = each.type == raw.FPDF_PAGEOBJ_TEXT
-            if is_text and ctypes.addressof(each.raw.contents) not in seen:
-                box = self._in_pixels(matrix.on_rect(*each.get_bounds()))
-                if colour := _colour(raw.FPDFPageObj_GetFillColor, each):
-                    yield _symbol(box, colour, whole)
+        # The page's text leaves out a mark that overlaps another.
+        return words, symbols + [_symbol(*shown[address], whole) for address in sorted(unseen)]
 
 
 def _point(segment: Any) -> list[float]:

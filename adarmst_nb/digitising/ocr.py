@@ -56,8 +56,11 @@ def words_in(image: Pixels, area: Box, known: Sequence[Word]) -> list[Word]:
     if is_free.sum() > _MOST_ISLANDS:
         return []
 
-    groups = [group for upright in (True, False) for group in _groups(stats, is_free, upright)]
-    readings = recognise([_cut_out(group, ink, labels, stats) for group in groups])
+    tints = (paper[is_ink] - part[is_ink].astype(float)).T
+    hues: Floats = np.column_stack([np.bincount(labels[is_ink], tint, count) for tint in tints])
+    hues = hues / np.maximum(np.linalg.norm(hues, axis=1, keepdims=True), 1)
+    groups = [each for upright in (True, False) for each in _groups(stats, hues, is_free, upright)]
+    readings = _read([_cut_out(group, ink, labels, stats) for group in groups])
     # The same ink may have been read both upright and on its side. Longer readings are surer.
     merit = [score + 0.03 * min(len(text), 3) for text, score in readings]
     words, is_taken = [], np.zeros(count, dtype=bool)
@@ -75,8 +78,19 @@ def words_in(image: Pixels, area: Box, known: Sequence[Word]) -> list[Word]:
                 continue
             red, green, blue = part[box.pixels][own >= 0.85 * own.max()].mean(axis=0) / 255
             placed = Box(*np.add(box, [columns.start, rows.start] * 2).tolist())
-            words.append(Word(token, placed, (red, green, blue), group.is_upright))
+            words.append(Word(token, placed, (red, green, blue), group.is_upright, True))
     return words
+
+
+def _read(cuts: list[Pixels]) -> list[tuple[str, float]]:
+    """Read each cut. A doubtful number counts only if it reads the same in bolder, wider type."""
+    readings = recognise(cuts)
+    doubtful = [i for i, (text, score) in enumerate(readings) if text.isdecimal() and score < 0.99]
+    bolder = [cv2.resize((cuts[i] / 255) ** 2 * 255, None, fx=1.25, fy=1) for i in doubtful]
+    for i, (text, _) in zip(doubtful, recognise([x.astype(np.uint8) for x in bolder]), strict=True):
+        if Word(text, Box(0, 0, 0, 0), (0, 0, 0)).number != float(readings[i][0]):
+            readings[i] = (text, 0.0)
+    return readings
 
 
 def recognise(cuts: list[Pixels]) -> list[tuple[str, float]]:
@@ -102,7 +116,7 @@ def _box_of(stats: Ints) -> Box:
     return Box(*stats[:, :2].min(axis=0), *(stats[:, :2] + stats[:, 2:4]).max(axis=0))
 
 
-def _groups(stats: Ints, is_free: Bools, is_upright: bool) -> Iterator[_Group]:
+def _groups(stats: Ints, hues: Floats, is_free: Bools, is_upright: bool) -> Iterator[_Group]:
     """Yield the runs of islands that stand side by side, or one above another if not upright."""
     x, y, width, height, area = stats.T
     if not is_upright:
@@ -113,7 +127,7 @@ def _groups(stats: Ints, is_free: Bools, is_upright: bool) -> Iterator[_Group]:
     if not len(islands):
         return
     edges = np.column_stack([x, y, x + width, y + height])[islands]
-    for members in _linked(edges):
+    for members in _linked(edges, hues[islands]):
         heights, widths = height[islands[members]], width[islands[members]]
         is_letter = heights >= max(_SMALLEST - 1, 0.4 * heights.max())
         if is_letter.sum() < (1 if is_upright else 2):
@@ -128,7 +142,7 @@ def _groups(stats: Ints, is_free: Bools, is_upright: bool) -> Iterator[_Group]:
         yield _Group(islands[kept], edges[kept], is_upright)
 
 
-def _linked(edges: Ints) -> list[Ints]:
+def _linked(edges: Ints, hues: Floats) -> list[Ints]:
     """Return the sets of boxes that are linked by small gaps within one line of text."""
     left, top, right, bottom = edges.T
     height, middle = bottom - top, (top + bottom) / 2
@@ -139,6 +153,7 @@ def _linked(edges: Ints) -> list[Ints]:
         is_dot = (gap <= 0) & (height < height[i] / 3) & (abs(bottom - top[i]) < height[i] / 3)
         is_near = (gap < _GAP * height[i]) & is_level & (height <= height[i])
         is_like = (height > height[i] / 2.2) | (right - left < 1.3 * height[i])
+        is_like &= (gap < 0.3 * height[i]) | (hues @ hues[i] > 0.92)  # and no key of a legend
         pairs += [(i, j) for j in np.flatnonzero((is_near & is_like) | is_dot)]
     if not pairs:
         return []

@@ -57,6 +57,10 @@ class Box(NamedTuple):
         return self.bottom - self.top
 
     @property
+    def is_empty(self) -> bool:
+        return min(self.width, self.height) <= 0
+
+    @property
     def pixels(self) -> tuple[slice, slice]:
         """The rows and the columns of an image that the box covers."""
         left, top, right, bottom = (max(round(edge), 0) for edge in self)
@@ -83,6 +87,7 @@ class Word(NamedTuple):
     box: Box
     colour: Colour
     is_upright: bool = True
+    is_from_ocr: bool = False
 
     @property
     def size(self) -> float:
@@ -91,7 +96,8 @@ class Word(NamedTuple):
     @property
     def could_be_dashes(self) -> bool:
         """Whether OCR could have made it from a curve's dashes and marks."""
-        return not self.text.strip(" 147IiJLlrTt+-_.")
+        rest = re.sub(r"[\W_147IiJLlrTtFoO]", "", self.text)
+        return self.is_from_ocr and (not rest or (len(rest) == 1 and not rest.isascii()))
 
     @property
     def number(self) -> float | None:
@@ -140,8 +146,9 @@ class Staircase(NamedTuple):
     marks: Floats
     #: Why the curve cannot be relied on, if it cannot.
     doubt: str = ""
-    #: How much further it may run unseen, under another curve.
+    #: How much further it could run level without being seen, and whether it ends under another.
     hidden: float = 0.0
+    ends_hidden: bool = False
 
 
 @dataclass(eq=False)
@@ -166,7 +173,7 @@ class Page:
         self.words = [word for word in self.words if box.holds(word.box)]
         self.shapes = [shape for shape in self.shapes if box.holds(shape.box.within(shape.clip))]
         inside = (picture.within(box) for picture in self.pictures)
-        self.pictures = [each for each in inside if min(each.width, each.height) > 0]
+        self.pictures = [each for each in inside if not each.is_empty]
 
 
 def joined(words: Sequence[Word]) -> Word:
@@ -185,6 +192,12 @@ def lines_of(words: Iterable[Word]) -> list[list[Word]]:
     return [sorted(line, key=lambda word: word.box.left) for line in lines]
 
 
+def _is_a_key(word: Word, before: Word) -> bool:
+    """Tell the + on a legend's key from the one in "Drug + chemotherapy"."""
+    is_long = word.box.width > 1.4 * word.box.height
+    return word.text == "+" and (is_long or not np.allclose(word.colour, before.colour, atol=0.4))
+
+
 def phrases_of(words: Iterable[Word]) -> list[Word]:
     """Join the upright words that follow one another with no more than a space between."""
     phrases: list[list[Word]] = []
@@ -192,7 +205,8 @@ def phrases_of(words: Iterable[Word]) -> list[Word]:
         for phrase in reversed(phrases):
             box = Box.around(each.box for each in phrase)
             size = max(box.height, word.size)
-            if box.is_level_with(word.box) and word.box.left - box.right < 1.3 * size:
+            is_next = box.is_level_with(word.box) and word.box.left - box.right < 1.3 * size
+            if is_next and not _is_a_key(word, phrase[0]):
                 phrase.append(word)
                 break
         else:

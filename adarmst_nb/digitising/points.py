@@ -33,6 +33,8 @@ class FigureArm:
     #: Why its curve, or its row, cannot be relied on. Each is blank if it can.
     curve_doubt: str
     row_doubt: str
+    #: Whether it ends under another curve, and so may go on unseen.
+    ends_hidden: bool
 
     @property
     def total_events(self) -> int | None:
@@ -77,12 +79,17 @@ def figure_arm(
 
     row, doubt = named.row, ""
     times, counts = np.array([[0, named.n]] if named.n else [], dtype=float).reshape(-1, 2).T
-    if row and row.times is not None:
+    # A row stops early only where its curve does.
+    later = [
+        other.cells[len(row.cells)] for other in rows if row and len(other.cells) > len(row.cells)
+    ]
+    is_whole = row and (not later or row.counts[-1] == 0 or later[0].box.x > x[-1] - panel.x.size)
+    if row and row.times is not None and is_whole:
         times, counts = row.times, row.counts
         points = _without_ripples(points, times, counts) if is_traced else points
         points = _sided(points, times, counts, (1.2 if is_traced else 0.1) / panel.x.slope)
         followed = times[counts > 0].max(initial=0)
-        if 0 < panel.x.place(followed) - x[-1] <= named.curve.hidden:
+        if 0 < panel.x.place(followed) - x[-1] <= named.curve.hidden + is_traced * panel.x.size:
             points = np.vstack([points, [followed, points[-1, 1]]])
     elif row:
         read = listing(row.counts.astype(int), 30)
@@ -96,11 +103,12 @@ def figure_arm(
         censor_times=panel.x.value(named.curve.marks).clip(0, points[-1, 0]).round(9),
         risk_times=times,
         at_risk=counts,
-        events=row.events if row and row.times is not None else None,
+        events=row.events if row and not doubt else None,
         style=named.curve.style,
         names=tuple(named.names),
         curve_doubt=named.curve.doubt,
         row_doubt=doubt,
+        ends_hidden=named.curve.ends_hidden and points[-1, 1] > 0,
     )
 
 
@@ -120,6 +128,8 @@ def _without_ripples(points: Floats, times: Floats, counts: Floats) -> Floats:
         )
         if sizes[i := int(sizes.argmin())] > 0.5:
             break
+        if len(levels) < 0.15 * len(falls) and len(falls) > 40:
+            return points  # these are no ripples, and the counts or the scale must be wrong
         levels[i : i + 2] = [levels[i + (weights[i + 1] > weights[i])]]
         weights[i : i + 2] = [max(weights[i : i + 2])]
         del starts[i + 1]

@@ -18,11 +18,10 @@ from adarmst_nb.core.errors import AmbiguousInputError, InputError, listing
 from adarmst_nb.core.files import PathLike, bundled, is_file, user_path
 from adarmst_nb.core.notes import Note, Printable, sentences
 from adarmst_nb.core.progress import stage
-from adarmst_nb.core.settings import as_items, as_number, as_numbers
-from adarmst_nb.core.times import standard_unit
+from adarmst_nb.core.settings import as_items, as_number
 from adarmst_nb.digitising.arms import likeness, named_curves, plain_name
 from adarmst_nb.digitising.axes import Limits, Panel, panels_on, started_at
-from adarmst_nb.digitising.documents import PDFIUM_LOCK, pages_of
+from adarmst_nb.digitising.documents import opened
 from adarmst_nb.digitising.page import Box, Colour, Page, Pixels, Staircase
 from adarmst_nb.digitising.points import FigureArm, Heights, figure_arm
 from adarmst_nb.digitising.strokes import drawn_curves, drawn_key
@@ -194,32 +193,41 @@ def read_figure(
     file = source if isinstance(source, File) else File.at(user_path(source))
     if not is_figure(file):
         raise InputError(f"{file.name} is not a figure. Give one of {listing(FIGURE_SUFFIXES)}.")
-    page = None if page is None else checks.whole_number("page", as_number(page), least=1)
+    page = None if page is None else checks.whole_number("page=", as_number(page), least=1)
     search = _Search(
         _crop(crop), _limits("x_limits", x_limits), _limits("y_limits", y_limits), _colours(colours)
     )
-    with PDFIUM_LOCK:
-        found = [each for sheet in pages_of(file, page) for each in search.panels_of(sheet, panel)]
+    with opened(file, page) as pages:
+        found = [each for sheet in pages for each in search.panels_of(sheet, panel)]
         chosen = search.choose(file.name, found, panel)
         return _reading(file, chosen, search)
+
+
+def _numbers(name: str, value: Any) -> list[float]:
+    items = (
+        value
+        if isinstance(value, list | tuple | np.ndarray)
+        else re.findall(r"[^\s,\[\]]+", str(value))
+    )
+    return [checks.number(f"Each part of {name}=", as_number(x), least=0) for x in items]
 
 
 def _limits(name: str, value: Any) -> Limits | None:
     if value is None:
         return None
-    ends = [checks.number(name, each, least=0) for each in np.ravel(as_numbers(value)).tolist()]
+    ends = _numbers(name, value)
     if len(ends) != 2 or ends[0] >= ends[1]:
-        raise InputError(f"{name} is {value}. Give the values at the first and the last tick.")
+        raise InputError(f"{name}= is {value}. Give the values at the first and the last tick.")
     return ends[0], ends[1]
 
 
 def _crop(value: Any) -> Box | None:
     if value is None:
         return None
-    edges = [checks.number("crop", each, least=0) for each in np.ravel(as_numbers(value)).tolist()]
-    if len(edges) != 4 or max(edges) > 100 or min(Box(*edges).width, Box(*edges).height) < 2:
+    edges = _numbers("crop", value)
+    if len(edges) != 4 or max(edges) > 100 or Box(*edges).grown(-1).is_empty:
         raise InputError(
-            f"crop is {value}. Give the left, top, right and bottom in percent of the page, as in "
+            f"crop= is {value}. Give the left, top, right and bottom in percent of the page, as in "
             "0 0 50 100 for its left half."
         )
     return Box(*edges)
@@ -231,7 +239,9 @@ def _colours(value: Any) -> dict[str, Any]:
     items = re.split(r"\s*[,;\n]\s*", value.strip()) if isinstance(value, str) else as_items(value)
     pairs = [str(item).rpartition("=") for item in items]
     if not all(name.strip() and told for name, _, told in pairs):
-        raise InputError(f"colours is {value!r}. Give each arm as NAME=COLOUR, as in Placebo=blue.")
+        raise InputError(
+            f"colours= is {value!r}. Give each arm as NAME=COLOUR, as in Placebo=blue."
+        )
     return {name.strip(): told.strip() for name, _, told in pairs}
 
 
@@ -285,7 +295,7 @@ class _Search:
                     curves = drawn_curves(panel, start, is_rising)
                 if _extent(curves) > _extent(found.curves):
                     found.curves, found.is_traced = curves, is_traced
-                    is_hazard = is_rising and "hazard" in panel.y_title.casefold()
+                    is_hazard = is_rising and panel.is_of_hazards
                     found.heights = Heights(whole, is_rising, is_hazard)
                 if _count(found.curves) > 1 and _extent(found.curves) > panel.x.length:
                     return
@@ -354,6 +364,14 @@ def _is_called(found: _Found, wanted: int | str) -> bool:
 
 def _reading(file: File, found: _Found, search: _Search) -> FigureReading:
     panel, heights = found.panel, found.heights
+    top = panel.y.values[-1]
+    is_titled = panel.says_percent or heights.is_hazard or search.y_limits
+    if heights.is_rising and 1 < top < 10 and not is_titled:
+        raise InputError(
+            f"The curves of {file.name} rise on an axis up to {top:g}, which does not say "
+            f"whether that is percent or a cumulative hazard. If it is percent, give y_limits= "
+            f"as 0 and {top / 100:g}. If not, digitise the curves by hand, as exp(−hazard)."
+        )
     starts = np.array([curve.corners[0] for curve in found.curves])
     start = starts[starts[:, 0].argmin()]
     if np.abs(start - [panel.x.zero, panel.y.place(heights.drawn(1.0))]).max() < panel.x.size / 2:
@@ -370,9 +388,6 @@ def _reading(file: File, found: _Found, search: _Search) -> FigureReading:
         name = name if name and label_key(name) not in map(label_key, arms) else f"curve {number}"
         arms[name] = figure_arm(panel, heights, each, rows, found.is_traced)
 
-    units = {
-        unit for word in words_of(panel.x_title) if len(word) > 1 and (unit := standard_unit(word))
-    }
     notes = [
         Note(
             "reconstruction.figure_read",
@@ -388,6 +403,8 @@ def _reading(file: File, found: _Found, search: _Search) -> FigureReading:
         notes.append(Note("reconstruction.read_as_hazard"))
     elif heights.is_rising:
         notes.append(Note("reconstruction.read_as_incidence"))
+    if hidden := [name for name, arm in arms.items() if arm.ends_hidden]:
+        notes.append(Note("reconstruction.ends_hidden", names=hidden))
     if missing:
         notes.append(Note("reconstruction.curves_not_found", names=missing))
     if search.unread:
@@ -398,7 +415,7 @@ def _reading(file: File, found: _Found, search: _Search) -> FigureReading:
         sha256=file.sha256,
         arms=arms,
         missing=tuple(missing),
-        time_unit=units.pop() if len(units) == 1 else None,
+        time_unit=panel.time_unit,
         coded_notes=tuple(notes),
         image=panel.page.image[area.pixels],
         is_traced=found.is_traced,

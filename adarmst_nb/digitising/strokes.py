@@ -31,7 +31,7 @@ def drawn_curves(panel: Panel, start: Floats, is_rising: bool) -> list[Staircase
             points = np.concatenate([_forwards(piece.points * flip) for piece in pieces])
             clip = pieces[0].clip
             corners = _cut(points, clip.right, max(clip.top * flip[1], clip.bottom * flip[1]))
-            if _is_a_curve(corners, panel, is_rising):
+            if _is_a_curve(corners, pieces[0], panel):
                 curves.append(Staircase(corners * flip, _style_of(pieces), np.array([])))
                 used |= set(map(id, pieces))
     others = [shape for shape in shapes if id(shape) not in used]
@@ -84,7 +84,7 @@ def _cut(points: Floats, right: float, bottom: float) -> Floats:
     return points[np.append(True, np.diff(points, axis=0).any(axis=1))]
 
 
-def _is_a_curve(corners: Floats, panel: Panel, is_rising: bool) -> bool:
+def _is_a_curve(corners: Floats, first: Shape, panel: Panel) -> bool:
     """Tell a Kaplan-Meier curve from an axis, a grid line, a frame or a fitted, smooth curve."""
     width, height = np.ptp(corners, axis=0)
     if width < 0.03 * panel.x.length:
@@ -93,8 +93,9 @@ def _is_a_curve(corners: Floats, panel: Panel, is_rising: bool) -> bool:
     is_sloping = moves.min(axis=1) > 0.15 * moves.max(axis=1)
     if moves[is_sloping, 0].sum() > 0.5 * width:
         return False
-    # A line with no fall is an arm with no event only if it starts at time 0, and is no thin rule.
-    return height > _SAME or abs(corners[0, 0] - panel.x.zero) < _SAME
+    # A level line may be an arm with no event, unless it is grey and as long as the axis.
+    is_ruled = moves[:, 0].max() > 0.99 * panel.x.length and _is_grey(first)
+    return not is_ruled and (height > _SAME or abs(corners[0, 0] - panel.x.zero) < _SAME)
 
 
 def _style_of(pieces: Sequence[Shape]) -> LineStyle:
@@ -149,12 +150,10 @@ def _with_marks(curves: list[Staircase], shapes: Sequence[Shape], panel: Panel) 
         misses = [_miss(curve.corners, box) for curve in curves]
         tints = [np.abs(np.subtract(curve.style.colour, shape.colour)).max() for curve in curves]
         # A mark has its curve's colour, unless all the marks have one of their own.
-        _, miss, i = min(
-            (tint > 0.05 and (min(tints) <= 0.05 and not _is_grey(shape)), miss + 0.1 * tint, i)
-            for i, (miss, tint) in enumerate(zip(misses, tints, strict=True))
-        )
+        is_own = [tint <= 0.05 or min(tints) > 0.05 or _is_grey(shape) for tint in tints]
+        miss, i = min((misses[i] + 0.1 * tints[i], i) for i in np.flatnonzero(is_own))
         if miss < 0.2 * box.height + 0.1:
-            marks[i].append(round(box.x, 2))
+            marks[int(i)].append(round(box.x, 2))
     return [curve._replace(marks=_once_each(marks[i])) for i, curve in enumerate(curves)]
 
 
@@ -178,22 +177,28 @@ def _once_each(places: Sequence[float]) -> Floats:
     return np.repeat(distinct, counts // counts.min()) if len(counts) else distinct
 
 
-def drawn_key(panel: Panel, label: Word) -> LineStyle | None:
-    """Return the style of the line or the swatch that stands just before a label, if one does."""
+def drawn_key(panel: Panel, label: Word, side: int) -> LineStyle | None:
+    """Return the style of any line or swatch just before a label (side -1) or after it (1)."""
     box, size = label.box, label.size
-    before = Box(box.left - 7 * size, box.top, box.left + 0.3 * size, box.bottom)
+
+    def distance(shape: Shape) -> float:
+        return (box.left - shape.box.right if side < 0 else shape.box.left - box.right) / size
+
     shapes = [
         shape
         for shape in panel.page.shapes
-        if before.holds(shape.box) and shape.box.height < 3 * size and shape.box.width < 12 * size
+        if box.top <= shape.box.y <= box.bottom
+        and side * (shape.box.x - box.x) > box.width / 2
+        and distance(shape) < 6
+        and shape.box.height < 3 * size
+        and shape.box.width < 12 * size
     ]
-    shapes = [shape for shape in shapes if shape.box.right > box.left - 6 * size]
     lines = [shape for shape in shapes if shape.width and shape.box.height < _SAME]
-    nearest = [shape for shape in lines or shapes if shape.box.right > box.left - 3.5 * size]
+    nearest = [shape for shape in lines or shapes if distance(shape) < 3.5]
     if not nearest:
         return None
     # A mark on the key has a bar of its own, which is shorter than the key.
-    key = max(nearest, key=lambda shape: (round(shape.box.right / size), shape.box.width))
+    key = max(nearest, key=lambda shape: (-round(distance(shape)), shape.box.width))
     pieces = sorted((each for each in lines if each[1:4] == key[1:4]), key=lambda each: each.box)
     pieces = [each for each in pieces if each is key or not key.box.grown(_SAME).holds(each.box)]
     return _style_of(pieces or [key])

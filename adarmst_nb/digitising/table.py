@@ -64,13 +64,18 @@ def _kind_of(text: str) -> _Kind | None:
 def _rows_of_any_kind(panel: Panel) -> Iterator[tuple[_Kind, PrintedRow]]:
     """Yield each row of counts with what it counts, which its label or a heading above it says."""
     x, floor = panel.x, panel.y.place(panel.y.values[0])
-    words = [word for word in panel.words if word.is_upright and word.box.top > floor]
+    # A table may also stand inside the plot, under the curves.
+    top = floor - 0.25 * panel.y.length
+    words = [word for word in panel.words if word.is_upright and word.box.top > top]
+    words = [word for word in words if word.size > 0.55 * x.size or word.number is None]
     kind: _Kind = "at risk"
     heading, bottom, has_rows = None, x.labels.bottom, False
     for line in lines_of(word for word in words if not panel.y.labels.holds(word.box)):
         if line[0].box.top - bottom > (5 if has_rows else 12) * x.size:
             return
         label, cells = _label_and_cells(thousands_joined(line), panel)
+        if line[0].box.y < floor and (len(cells) < 3 or cells[0].could_be_dashes):
+            continue
         if not cells or _repeats_the_axis(cells, x):
             starts = [each for each in phrases_of(line) if each.box.left < x.zero + 2 * x.size]
             if starts and not cells:
@@ -111,7 +116,8 @@ def _label_and_cells(line: Sequence[Word], panel: Panel) -> tuple[Word | None, l
     # A sign or a short word in the label may have been missed.
     while len(before) > 1 and before[-1].box.left - before[-2].box.right < 2.6 * x.size:
         before[-2:] = [joined(before[-2:])]
-    return before[-1] if before else None, cells
+    after = [each for each in phrases_of(rest) if re.match(r"[^\W\d]{2}", each.text)]
+    return before[-1] if before else after[0] if after else None, cells
 
 
 def _is_count(word: Word) -> bool:
@@ -130,14 +136,15 @@ def _times(x: Axis, rows: Sequence[Sequence[Word]]) -> list[Floats | None]:
     """
     edges = [[np.array([edge(c.box) for c in row]) for row in rows] for edge in _EDGES]
     trials = [(x.step, 0.27, [row - x.zero for row in edges[0]])] + [
-        (x.step / parts, 0.2, [row - row[0] for row in places])
+        # Almost any place is near some time of a fine grid, so the fit must then be closer.
+        (x.step / parts, 0.2 if parts < 3 else 0.08, [row - row[0] for row in places])
         for parts in _COLUMNS_A_STEP
         for places in edges
     ]
     for step, slack, places in trials:
         steps = [row / x.slope / step for row in places]
         if all(_are_whole(each, slack) for each in steps):
-            times = [np.round(each.round() * step, 9) for each in steps]
+            times = [np.abs(each.round() * step).round(9) for each in steps]
             # A row may end early, but a gap in one means that a number was missed.
             columns = np.unique(np.concatenate([[], *times]))
             return [each if (each == columns[: len(each)]).all() else None for each in times]

@@ -23,6 +23,8 @@ from adarmst_nb.digitising.page import Box, Colour, LineStyle, Staircase, Word
 _WIDTHS = (640, 1_400)
 #: Ink that differs from its background by less than this is noise.
 _FAINTEST = 0.1
+#: A line that is paler than this is a grid line, or the edge of a band.
+_PALEST = 0.3
 #: Two colours are the same hue if their directions from the paper's colour are about this near.
 _HUE_SPREAD = np.radians(11)
 #: The widest gap between two dashes, as a share of the plot's width.
@@ -98,7 +100,7 @@ class _Tracer:
             for parts in (36, 12)
         )
         self.paper = np.quantile(far[::8, ::8], 0.8, axis=(0, 1)).astype(np.float32)
-        is_dark = ((self.paper - near) @ np.ones(3, np.float32) > 0.75)[..., None]
+        is_dark = ((self.paper - near) @ np.ones(3, np.float32) > 1.0)[..., None]
         behind = np.where(is_dark, np.maximum(near, far), near)
         self.image = image.astype(np.float32) / 255
         ink = behind - self.image
@@ -109,8 +111,9 @@ class _Tracer:
         # From here on only the inked pixels are kept, in flat arrays.
         self.at = np.nonzero((strength > _FAINTEST) & (ink.sum(axis=2) > -_FAINTEST))
         self.ink, self.behind, self.strength = ink[self.at], behind[self.at], strength[self.at]
+        self.colours = _unit(self.paper - self.image[self.at])
         self.is_core = self.strength >= 0.85 * cv2.dilate(strength, np.ones((5, 5)))[self.at]
-        self.is_core &= self.strength > 2 * _FAINTEST
+        self.is_core &= self.strength > _PALEST
         # JPEG blurs colour more than brightness, so a hue is taken from a pixel's neighbours too.
         self.tints = _unit(cv2.GaussianBlur(ink * strength[..., None], (0, 0), 0.7)[self.at])
         self.line = self._line_width(strength)
@@ -153,7 +156,7 @@ class _Tracer:
             is_text = len(word.text) > 1 and not word.could_be_dashes
             if is_text and (len(word.text) > 3 or 0.6 < word.size / self.panel.x.size < 1.6):
                 box = Box.of(self.inside(np.reshape(word.box, (2, 2))))
-                ink[box.grown(1).pixels] = 0
+                ink[box.grown(1).pixels], self.is_ruled[box.pixels] = 0, word.is_from_ocr
 
     def _line_width(self, strength: Floats) -> float:
         """Return the usual thickness of the strong lines, where they run level."""
@@ -184,12 +187,12 @@ class _Tracer:
         return np.arccos(np.clip(cosine, -1, 1))
 
     def _commonest_hue(self, is_left: Bools) -> Floats | None:
-        colours = (self.paper - self.behind + self.ink)[is_left]
+        colours = self.colours[is_left]
         if len(colours) < 0.04 * self.width:
             return None
         every = slice(None, None, 1 + len(colours) // 1_000)
-        hues, weights = _unit(colours[every]), self.strength[is_left][every] ** 2
-        is_near = hues @ hues.T > np.cos(0.6 * _HUE_SPREAD)
+        hues, weights = colours[every], self.strength[is_left][every] ** 2
+        is_near = hues @ hues.T > np.cos(0.4 * _HUE_SPREAD)
         return _unit((is_near[(is_near @ weights).argmax()] * weights) @ hues)
 
     def _own_ink(self, hue: Floats, hues: list[Floats]) -> Floats:
@@ -221,7 +224,8 @@ class _Tracer:
             hue = hues[attempt] if hues else self._commonest_hue(is_left)
             if hue is None or len(traces) == _MOST_CURVES:
                 break
-            hue = next((each for each in known if each @ hue > np.cos(0.8 * _HUE_SPREAD)), hue)
+            if not hues:
+                hue = next((each for each in known if each @ hue > np.cos(0.8 * _HUE_SPREAD)), hue)
             own = self._own_ink(hue, known)
             is_own = is_left & (own > 0.5 * self.strength)
             trace = self._trace(hue, own, is_own, traces) if is_own.any() else None
@@ -231,9 +235,10 @@ class _Tracer:
                 is_left &= ~(self._tube(trace, _MARK * self.width)[self.at] & is_own)
                 is_left &= ~self._tube(trace, 1.5)[self.at] | bool(hues)
             elif not hues:
-                is_left &= ~is_own & (
-                    _unit(self.paper - self.behind + self.ink) @ hue < np.cos(_HUE_SPREAD)
-                )
+                # A grey curve may yet lie among what is left of a black one's marks.
+                paler = 0.75 * np.median(self.strength[is_own]) if is_own.any() else 0
+                is_near = self.colours @ hue > np.cos(_HUE_SPREAD)
+                is_left &= ~(is_own | is_near) | (self.strength < paler)
         return traces
 
     def _evidence(self, ink: Floats, typical: Bools) -> Floats:
@@ -251,7 +256,7 @@ class _Tracer:
         """Return the best path through the ink of one hue, if it is a curve not yet traced."""
         evidence, is_traced = self._evidence(own, is_own), np.zeros(self.shape, dtype=bool)
         for trace in earlier:
-            is_alike = trace.hue @ hue > np.cos(2 * _HUE_SPREAD)
+            is_alike = trace.hue @ hue > np.cos(1.3 * _HUE_SPREAD)
             is_traced |= self._tube(trace, _MARK * self.width if is_alike else 1)
             if trace.hue is hue:
                 evidence[self._tube(trace)] = 0
@@ -279,7 +284,13 @@ class _Tracer:
         on_ink = on_ink[: len(trace.columns)]
         is_new = on_ink & ~is_traced[self._on(trace)]
         is_long = trace.columns[-1] > 0.08 * self.width and is_new.sum() > 0.06 * self.width
-        return trace if is_long and is_new.mean() > 0.13 else None
+        # What is left of a band has ink too, but as much of it on either side of the path.
+        rows, columns = (each[is_new] for each in self._on(trace))
+        ink, reach = cv2.blur(self._spread(own), (2, 2)), int(self.line + 1)
+        sides = [np.roll(ink, (k, -k), axis=(0, 1))[rows, columns] for k in (-reach, reach)]
+        is_line = is_long and np.mean(np.maximum(*sides) < 0.5 * ink[rows, columns]) > 0.15
+        is_line = is_line and np.quantile(self._spread(own)[rows, columns], 0.7) > 1.2 * _PALEST
+        return trace if is_line and is_new.mean() > 0.13 else None
 
     def _ink_along(self, trace: _Trace, traces: list[_Trace]) -> tuple[Floats, Bools]:
         """Return the strength of the ink at each step of a path, and where no other is near."""
@@ -380,6 +391,11 @@ class _Tracer:
             marks=marks / self.zoom + self.corner[0],
             doubt=trace.doubt or self._stray_ink(trace, alone > 0.6),
             hidden=np.append(is_covered, False).argmin() / self.zoom,
+            ends_hidden=any(
+                len(other.columns) > len(trace.columns) + 0.03 * self.width
+                and not self._are_apart(trace, other)[-1]
+                for other in others
+            ),
         )
 
     def _through_gaps(self, trace: _Trace, own: Floats, marks: Floats) -> tuple[_Trace, Floats]:
@@ -476,6 +492,7 @@ class _Tracer:
         ink = np.clip((ink - 0.15) / 0.85, 0, 1.1)
         mass = ink.sum(axis=1)
         usual = np.median(mass[mass >= 0.8 * np.median(mass[mass >= 0.5 * np.quantile(mass, 0.8)])])
+        usual = max(usual, 0.5)
         middle = ink @ offsets / np.maximum(mass, 1e-6)
         # What another curve covers of the line is on that curve's side. Marks and gaps mislead.
         covered = np.clip(usual - mass, 0, others.sum(axis=1)) * (mass > 0.3)
@@ -505,11 +522,13 @@ class _Tracer:
 
         A curve ends in a fall only when its last patient has the event, and so falls to 0.
         """
+        y_axis, whole = self.panel.y, self.panel.whole
+        floor = self.inside(np.array([0, y_axis.place(whole if self.is_rising else 0)]))[1]
+        # Past that, the path has found only the axis.
+        corners = corners[: np.count_nonzero(corners[:, 1] < floor - 0.6 * self.zoom) + 1]
         x, y = corners[-1]
         fall = corners[:, 0] > x - self.line / 2 - 0.5
         top = corners[fall, 1].min()
-        y_axis, whole = self.panel.y, self.panel.whole
-        floor = self.inside(np.array([0, y_axis.place(whole if self.is_rising else 0)]))[1]
         if floor - y < 0.02 * y_axis.length * self.zoom and floor - top > self.line:
             x = np.median(corners[fall, 0])
             return np.vstack([np.minimum(corners[~fall], [x, top]), [[x, top], [x, floor]]])
@@ -597,28 +616,31 @@ def _dashes(ink: Floats) -> tuple[float, float]:
     return float(np.quantile(dashes, 0.7)), float(np.median(gaps))
 
 
-def traced_key(panel: Panel, label: Word) -> LineStyle | None:
-    """Return the style of the line that stands just before a label in a picture, if one does."""
+def traced_key(panel: Panel, label: Word, side: int) -> LineStyle | None:
+    """Return the style of any line in a picture just before a label (side -1) or after it (1)."""
     box, size = label.box, label.size
-    area = Box(box.left - 9 * size, box.top - 0.2 * size, box.left - 0.15 * size, box.bottom)
-    image = panel.page.image[area.pixels].astype(np.float32) / 255
+    left, right = sorted(box.x + side * (box.width / 2 + each * size) for each in (0.15, 9))
+    area = Box(left, box.top - 0.3 * size, right, box.bottom + 0.1 * size)
+    image = panel.page.image[area.pixels][:, ::-side].astype(np.float32) / 255
     if min(image.shape[:2]) < 3:
         return None
-    ink = np.linalg.norm(np.quantile(image, 0.9, axis=(0, 1)) - image, axis=2)
-    # A line is darker than what is above it and below it, which letters and swatches are not.
-    reach = max(int(0.3 * size), 2)
+    tints = np.quantile(image, 0.9, axis=(0, 1)) - image
+    ink = np.linalg.norm(tints, axis=2)
+    # A line is darker than what is above it and below it, which a frame and a swatch are not.
+    reach, nearest = max(int(0.4 * size), 2), slice(-int(3.5 * size), None)
     padded = np.pad(ink, ((reach, reach), (0, 0)), mode="edge")
-    ridge = ink - np.maximum(padded[: -2 * reach], padded[2 * reach :])
-    row = ridge[:, -int(3.5 * size) :].clip(0).sum(axis=1).argmax()
-    line = ink[row]
-    if ridge[row, -int(3.5 * size) :].max() < 2 * _FAINTEST:
+    ridges = ink - np.maximum(padded[: -2 * reach], padded[2 * reach :])
+    columns = np.arange(area.pixels[1].start, area.pixels[1].start + ink.shape[1])[::-side]
+    for word in panel.words:
+        if word.box.is_level_with(box) and len(word.text) > 1 and not word.could_be_dashes:
+            ridges[:, (columns >= word.box.left - 1) & (columns <= word.box.right)] = 0
+    row = ridges[:, nearest].clip(0).sum(axis=1).argmax()
+    on = np.flatnonzero(ridges[row] > max(2 * _FAINTEST, 0.45 * ridges[row, nearest].max()))
+    if not len(on) or on[-1] < len(columns) + nearest.start:
         return None
-    is_on = line > 0.55 * np.quantile(line[ridge[row] > 2 * _FAINTEST][-int(2 * size) :], 0.7)
-    on = np.flatnonzero(is_on)
-    first = on[np.flatnonzero(np.diff(on, prepend=-np.inf) > 1.3 * size)[-1]]
-    key = slice(first, on[-1] + 1)
-    if key.stop - key.start < 0.8 * size or np.mean(ridge[row, key] > _FAINTEST) < 0.25:
+    key = slice(on[np.flatnonzero(np.diff(on, prepend=-np.inf) > 1.3 * size)[-1]], on[-1] + 1)
+    line = ink[row, key]
+    if len(line) < 0.8 * size or np.mean(ridges[row, key] > _FAINTEST) < 0.25:
         return None
-    is_dark = line[key] >= np.quantile(line[key], 0.6)
-    red, green, blue = np.median(image[row, key][is_dark], axis=0).tolist()
-    return LineStyle((red, green, blue), *_dashes(line[key]))
+    red, green, blue = np.median(image[row, key][line >= np.quantile(line, 0.6)], axis=0).tolist()
+    return LineStyle((red, green, blue), *_dashes(line))

@@ -64,8 +64,8 @@ def published_counts(
         times, numbers = np.insert(times, 0, 0.0), np.insert(numbers, 0, patients)
     elif patients not in (None, numbers[0]):
         raise InputError(
-            f"n is {patients}, but {numbers[0]} are at risk at time 0. Give the number of patients "
-            "behind the curve, or leave n out."
+            f"n= is {patients}, but {numbers[0]} are at risk at time 0. Give the number of "
+            "patients behind the curve, or leave out n=."
         )
     total = None if events is None else _whole("The total of events", events)
     counts = Counts(times, numbers, total, notes)

@@ -192,7 +192,8 @@ class _BlockReader:
                 raise self.sheet.error(f"row {row[0]} does not name its curve. Fill it in.")
             curves.setdefault(label_key(row[1][arm]), []).append(row)
         for rows in curves.values():
-            yield self._points(rows[0][1][arm], rows, time, height)
+            # In a CSV, an apostrophe keeps a spreadsheet from taking a name for a formula.
+            yield self._points(re.sub(r"^'(?=[=+@-])", "", rows[0][1][arm]), rows, time, height)
 
     def _side_by_side(self, times: list[int], heights: list[int]) -> Iterator[Points]:
         """Yield the curves that each have a column of times and a column of heights."""

@@ -54,6 +54,13 @@ def check_arm(reading: FigureReading, label: str, arm: ArmReconstruction) -> Non
                 f"{_BY_HAND}"
             )
     printed = reading.arms[label]
+    falls, events = np.count_nonzero(np.diff(printed.survival)), arm.event.sum()
+    if falls > (4 if reading.is_traced else 1.5) * events + 5:
+        raise InputError(
+            f"The curve of {label!r} has {falls:,} steps, but its heights and its number of "
+            f"patients give only {events:,} events. It may be weighted or modelled, and then has "
+            "no patients to reconstruct. Otherwise check its scale, which y_limits= corrects."
+        )
     if printed.events is not None and np.array_equal(printed.at_risk, arm.published.at_risk):
         ours = np.searchsorted(arm.time[arm.event], printed.risk_times)
         # The row may count the events so far, or those since the last column.

@@ -251,6 +251,8 @@ NOTES: Wordings = {
     "reconstruction.figure_read": _figure_read,
     "reconstruction.read_as_hazard": "The axis is titled as a hazard, so the curves were read as "
     "cumulative hazards: −log(survival).",
+    "reconstruction.ends_hidden": "The curve of {names:listing} was last seen where it goes under "
+    "another, so its follow-up may be longer than it is here.",
     "reconstruction.curves_not_found": "No curve was found for {names:listing}.",
     "reconstruction.pages_unread": lambda pages: (
         f"The pictures on page {fmt.joined(map(str, pages))} were not searched, since that needs "
