@@ -12,6 +12,7 @@ nav:
       - competing-risks.md
       - weights.md
       - efficacy.md
+      - figures.md
       - reconstruction.md
       - workbench.md
       - templates.md

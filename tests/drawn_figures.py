@@ -220,8 +220,8 @@ def random_figure(folder, seed):
 
 
 class Errors(NamedTuple):
-    #: The larger of the two curves' root mean squared errors.
-    curve: float
+    #: Each curve's root mean squared error.
+    curves: tuple
     #: The larger of their mean absolute errors, which a tall step one pixel out hardly moves.
     height: float
     #: The error of the RMST difference, in standard errors.
@@ -244,7 +244,7 @@ def errors_of(reconstruction, arms, end=np.inf):
     error = ada.rmst_test(trial, tau, test="standard").standard_error
     pairs = list(zip(ours, arms, strict=True))
     return Errors(
-        max(np.sqrt(np.mean(gap**2)) for gap in gaps),
+        tuple(np.sqrt(np.mean(gap**2)) for gap in gaps),
         max(np.abs(gap).mean() for gap in gaps),
         abs(np.mean(gaps[1] - gaps[0])) * tau / error,
         tuple(int(own.event.sum() - (arm.event & (arm.time <= end)).sum()) for own, arm in pairs),

@@ -27,7 +27,8 @@ _GROUP_SIZE = re.compile(r"[,;]? ?[(\[]?\bn ?[=:] ?(\d[\d,]*)[)\]]?", re.IGNOREC
 #: R writes the variable before its value, as in "TRT01A=Placebo".
 _VARIABLE = re.compile(r"^[\w.]+ ?= ?(?=\S)")
 _STATISTIC = re.compile(
-    r"^(p|hr|hazard ratio|median|log.?rank|censor\w*|strata|\W*95 ?%)(\b|\d)|\bp ?[=<]|at.?risk",
+    r"^(p|hr|hazard ratio|median|log.?rank|censor\w*|strata|\W*95 ?%)(\b|\d)|\bp ?[=<]|at.?risk"
+    r"|\b(vs|versus|hr|ci)\b",
     re.IGNORECASE,
 )
 _LOOKALIKES = str.maketrans("oil−–", "011--")
@@ -57,7 +58,8 @@ def plain_name(name: str) -> str:
 def likeness(one: str, other: str) -> float:
     """Return from 0 to 1 how alike two names are. Letters that OCR confuses count as the same."""
     a, b = (
-        re.sub(r"[\s.+]", "", folded(plain_name(x))).translate(_LOOKALIKES) for x in (one, other)
+        re.sub(r"[\s+]|\.(?!\d)", "", folded(plain_name(x))).translate(_LOOKALIKES)
+        for x in (one, other)
     )
     if a == b:  # but "ER+" is not "ER"
         return 1.0 if one.endswith("+") == other.endswith("+") else 0.85
@@ -79,13 +81,12 @@ def named_curves(
     arms = [NamedCurve(curve, []) for curve in curves]
     phrases = _free_phrases(panel, rows)
     # A key usually stands before its label.
-    legends = (_legend(panel, curves, phrases, key_of, side) for side in (-1, 1))
-    entries = next(filter(None, legends), [])
+    legends = [_legend(panel, curves, phrases, key_of, side) for side in (-1, 1)]
+    entries = max(legends, key=lambda legend: len(_matched(_key_costs(curves, legend))))
     if colours:
         names = _as_told(curves, colours)
     else:
-        styles = _costs(curves, entries, lambda curve, entry: _unlikeness(curve.style, entry[1]))
-        names = {i: entries[j][0].text for i, j in _matched(styles).items()}
+        names = {i: entries[j][0].text for i, j in _matched(_key_costs(curves, entries)).items()}
         # Where dashes tell the arms apart, a key that fits no curve casts doubt on the others.
         if any(
             word.text not in names.values()
@@ -149,6 +150,10 @@ def _unlikeness(curve: LineStyle, key: LineStyle) -> float:
     return cost + 0.6 * (bool(curve.gap) != bool(key.gap))
 
 
+def _key_costs(curves: Sequence[Staircase], legend: Sequence[tuple[Word, LineStyle]]) -> Floats:
+    return _costs(curves, legend, lambda curve, entry: _unlikeness(curve.style, entry[1]))
+
+
 def _free_phrases(panel: Panel, rows: Sequence[PrintedRow]) -> list[Word]:
     """Return the phrases that could name an arm: those outside the axes' labels and the table."""
     taken = [panel.x.labels, panel.y.labels]
@@ -173,10 +178,10 @@ def _legend(
         for word, _ in entries
         for is_aligned in (_is_in_column, _is_in_line)
     ]
-    legends.append([entry for entry in coloured if np.ptp(entry[0].colour) > 0.2])
+    legends.append([entry for entry in coloured if max(entry[0].colour) > 0.3])
 
     def fit(legend: list[tuple[Word, LineStyle]]) -> tuple[int, float]:
-        costs = _costs(curves, legend, lambda curve, entry: _unlikeness(curve.style, entry[1]))
+        costs = _key_costs(curves, legend)
         pairs = _matched(costs)
         # Black words beside a black curve show nothing.
         has_colour = any(np.ptp(style.colour) > 0.2 for _, style in legend)
@@ -208,7 +213,9 @@ def _labels_on_curves(
     area = panel.plot._replace(right=panel.surroundings.right)
     labels = [word for word in phrases if area.holds(word.box) and re.search(r"\w\w", word.text)]
     known = [row.label.text for row in rows if row.label]
-    labels = [w for w in labels if any(likeness(w.text, x) > 0.6 for x in known)] or labels
+    labels = [w for w in labels if not known or any(likeness(w.text, x) > 0.7 for x in known)]
+    if any(_has_an_arrow(panel, curves, word) for word in labels):
+        return {}
 
     def distance(curve: Staircase, word: Word) -> float:
         x, y = curve.corners.T
@@ -217,6 +224,22 @@ def _labels_on_curves(
         return np.hypot(np.abs(np.interp(along, x, y) - word.box.y).min(), beyond) / (5 * word.size)
 
     return {i: labels[j].text for i, j in _matched(_costs(curves, labels, distance), 0.2).items()}
+
+
+def _has_an_arrow(panel: Panel, curves: Sequence[Staircase], label: Word) -> bool:
+    """Tell whether a line leaves a label, and so may point past the curve that is nearest."""
+    near = label.box.grown(1.2 * label.size).within(panel.plot)
+    rows, columns = np.nonzero(panel.page.image[near.pixels].min(axis=2, initial=255) < 130)
+    x, y = columns + near.pixels[1].start, rows + near.pixels[0].start
+    is_stray = np.ones(len(x), dtype=bool)
+    for word in panel.words:
+        left, top, right, bottom = word.box.grown(0.25 * label.size)
+        is_stray &= (x < left) | (x > right) | (y < top) | (y > bottom)
+    for curve in curves:
+        reach = 0.6 * label.size  # as far as its marks do
+        ends = np.sort([np.interp(x + side * reach, *curve.corners.T) for side in (-1, 1)], axis=0)
+        is_stray &= (y < ends[0] - reach) | (y > ends[1] + reach)
+    return bool(is_stray.sum() > 0.3 * label.size)
 
 
 def _as_told(curves: Sequence[Staircase], colours: Mapping[str, Any]) -> dict[int, str]:
@@ -288,3 +311,8 @@ def _give_rows(
                 # A legend often adds figures to the name that the table gives by itself.
                 is_better = arm.names and folded(f"{row.label.text} ") in folded(arm.names[0])
                 arm.names.insert(0 if is_better else len(arm.names), row.label.text)
+    # A row in the colour of another curve shows that a name has gone astray.
+    for i, j in _matched(_costs(arms, rows, by_look), 0.3).items():
+        if arms[i].row is not None and arms[i].row is not rows[j]:
+            doubt = "its name goes with one row of the risk table, and its colour with another"
+            arms[i].curve = arms[i].curve._replace(doubt=doubt)

@@ -66,6 +66,8 @@ class Panel:
     plot: Box
     #: The area that also holds the titles, the legend and the risk table.
     surroundings: Box
+    #: The areas of any smaller panels inside it, which show the same curves enlarged.
+    insets: tuple[Box, ...] = ()
 
     @property
     def words(self) -> list[Word]:
@@ -75,27 +77,39 @@ class Panel:
     def x_title(self) -> str:
         labels = self.x.labels
         below = Box(labels.left, labels.bottom, labels.right, labels.bottom + 5 * self.x.size)
-        lines = lines_of(word for word in self.words if below.holds(word.box))
+        lines = lines_of(word for word in self.page.words if below.holds(word.box))
         return next((joined(line).text for line in lines if line[0].number is None), "")
 
     @property
     def y_title(self) -> str:
         beside = self.plot._replace(left=self.y.labels.left - 8 * self.y.size, right=self.plot.left)
-        words = [word for word in self.words if beside.holds(word.box) and word.number is None]
+        words = [word for word in self.words if beside.holds(word.box)]
+        words = [word for word in words if not self.y.labels.grown(2).holds(word.box)]
         return " ".join(word.text for word in sorted(words, key=lambda word: -word.box.y))
 
     @property
     def heading(self) -> str:
         """The words just above the panel, which may start with its letter."""
         top, size = self.y.labels.top, self.y.size
-        above = Box(self.y.labels.left - 7 * size, top - 8 * size, self.x.labels.right, top)
+        left = max(self.y.labels.left - 7 * size, self.surroundings.left)
+        above = Box(left, top - 8 * size, self.x.labels.right, top)
         phrases = phrases_of(word for word in self.page.words if above.holds(word.box))
         return " ".join(phrase.text for phrase in phrases if phrase.number is None)[:60]
 
     @property
-    def says_percent(self) -> bool:
-        words = (word.text for word in self.words if self.y.labels.grown(2).holds(word.box))
-        return bool(re.search(r"%|per ?cent", " ".join([*words, self.y_title]), re.IGNORECASE))
+    def may_be_survival(self) -> bool:
+        """Whether the titles allow it. An ROC curve, too, rises in steps from 0."""
+        others = r"sensitivity|specificity|positive rate|concentration|[nµμu]g/m?l"
+        return not re.search(others, f"{self.x_title} {self.y_title}", re.IGNORECASE)
+
+    @property
+    def denominator(self) -> float | None:
+        """The number of patients that the heights are said to be out of, such as 100."""
+        labels = (word.text for word in self.words if self.y.labels.grown(2).holds(word.box))
+        title = re.sub(r"\b9\d ?%(?= ?(ci|conf|point))", "", self.y_title.casefold())
+        if rate := re.search(r"(?:per|/) ?(10[0, ]*0)", title):
+            return float(re.sub(r"\D", "", rate[1]))
+        return 100.0 if re.search(r"%|per ?cent", " ".join([*labels, title])) else None
 
     @property
     def is_of_hazards(self) -> bool:
@@ -107,9 +121,10 @@ class Panel:
         top = self.y.values[-1]
         if self.y.is_from_limits:
             return 100.0 if top > 1.5 else 1.0
-        # A title may say percent over an axis that ends at 1, which only rare events would do.
-        is_percent = (top != 1) if self.says_percent else (top > 1.5 and not self.is_of_hazards)
-        return 100.0 if is_percent else 1.0
+        if self.denominator:
+            # A title may say percent over an axis that ends at 1, which only rare events would do.
+            return self.denominator if top != 1 else 1.0
+        return 100.0 if top > 1.5 and not self.is_of_hazards else 1.0
 
     @property
     def time_unit(self) -> str | None:
@@ -144,11 +159,16 @@ def panels_on(page: Page, x_limits: Limits | None, y_limits: Limits | None) -> l
         if x.zero - y.labels.right < 0.3 * x.length or any(_is_left_of(a, x) for a, _ in pairs)
     ]
     panels = [_panel(page, x, y, pairs) for x, y in pairs]
-    # An inset shows the same curves again, enlarged.
-    panels = [
-        panel
+    insets = {
+        panel: [
+            each for each in panels if panel.plot.holds(each.x.labels) and each.x is not panel.x
+        ]
         for panel in panels
-        if not any(other.plot.holds(panel.x.labels) and other.x is not panel.x for other in panels)
+    }
+    panels = [
+        replace(panel, insets=tuple(Box.around([each.x.labels, each.y.labels]) for each in own))
+        for panel, own in insets.items()
+        if not any(panel in others for others in insets.values())
     ]
     by_place = {Word("", panel.plot, (0, 0, 0)): panel for panel in panels}
     return [by_place[word] for line in lines_of(by_place) for word in line]
@@ -188,10 +208,11 @@ def _panel(page: Page, x: Axis, y: Axis, pairs: Sequence[tuple[Axis, Axis]]) -> 
             around = around._replace(right=min(around.right, edge - x.size))
         elif other_x.labels.right < x.labels.left and other_y.labels.is_level_with(y.labels):
             around = around._replace(left=max(around.left, other_x.labels.right + x.size))
-        elif other_y.labels.top > x.labels.bottom:
+        elif other_y.labels.top > y.labels.bottom:
             around = around._replace(bottom=min(around.bottom, other_y.labels.top))
-        elif other_x.labels.bottom < y.labels.top:
-            around = around._replace(top=max(around.top, other_x.labels.bottom))
+        elif other_y.labels.bottom < y.labels.top:
+            edge = other_y.labels.bottom if other_x is x else other_x.labels.bottom
+            around = around._replace(top=max(around.top, edge))
     return Panel(page, x, y, plot.within(around), around)
 
 
@@ -199,7 +220,7 @@ def thousands_joined(line: Sequence[Word]) -> list[Word]:
     """Make one word of the parts of a number such as 12 000."""
     words: list[Word] = []
     for word in line:
-        is_close = words and word.box.left - words[-1].box.right < 0.55 * word.size
+        is_close = words and word.box.left - words[-1].box.right < 0.7 * word.size
         if is_close and re.fullmatch(r"[1-9]\d? \d{3}", f"{words[-1].text} {word.text}"):
             word = joined([words.pop(), word])
         words.append(word)
@@ -322,6 +343,7 @@ def _from_limits(page: Page, direction: int, limits: Limits) -> Axis:
     edges = np.flatnonzero(is_ruled[:-3] & ~is_ruled[1:-2])
     for edge in edges if direction == X else edges[::-1]:
         depth = (ink[edge : edge + max(length // 12, 4)] > 70).cumprod(axis=0).sum(axis=0)
+        depth *= scipy.ndimage.binary_opening(ink[edge] > 70, np.ones(length))  # and no label
         is_major = depth >= max(0.75 * depth.max(), 3)
         ticks = _centres(is_major * ink[edge + 2].astype(float), 0)
         gaps = np.diff(ticks)

@@ -273,7 +273,7 @@ class _Search:
                 page.words += words_in(page.image, area, page.words)
         if areas or not panels:
             panels = panels_on(page, self.x_limits, self.y_limits)
-        for number, panel in enumerate(panels, 1):
+        for number, panel in enumerate((each for each in panels if each.may_be_survival), 1):
             found = _Found(panel, number, Heights(panel.whole, False))
             if wanted is None or _is_called(found, wanted):
                 self._find_curves(found, can_read_pixels)
@@ -343,8 +343,8 @@ class _Search:
         raise InputError(
             f"The axes of {tried} in {name} were read as {x[0]:g} to {x[-1]:g} and {y[0]:g} to "
             f"{y[-1]:g}, but no two curves were found that fall in steps from the top at time 0, "
-            "or rise from 0. If the axes are wrong, give x_limits= and y_limits=. If they are right, "
-            "give the curves' exact colours=, or digitise them by hand."
+            "or rise from 0. If the axes are wrong, give x_limits= and y_limits=. If they are "
+            "right, give the curves' exact colours=, or digitise them by hand."
         )
 
 
@@ -364,8 +364,15 @@ def _is_called(found: _Found, wanted: int | str) -> bool:
 
 def _reading(file: File, found: _Found, search: _Search) -> FigureReading:
     panel, heights = found.panel, found.heights
+    words = " ".join(word.text for word in panel.words)
+    if heights.is_rising and re.search(r"competing|Gray.?s|Fine.Gray|Aalen.Johansen", words, re.I):
+        raise InputError(
+            f"The figure in {file.name} speaks of competing risks. Such curves are not 1 − "
+            "survival, and patients cannot be reconstructed from them. If these are Kaplan-Meier "
+            "curves after all, leave those words out with crop=."
+        )
     top = panel.y.values[-1]
-    is_titled = panel.says_percent or heights.is_hazard or search.y_limits
+    is_titled = panel.denominator or heights.is_hazard or search.y_limits
     if heights.is_rising and 1 < top < 10 and not is_titled:
         raise InputError(
             f"The curves of {file.name} rise on an axis up to {top:g}, which does not say "
@@ -395,7 +402,7 @@ def _reading(file: File, found: _Found, search: _Search) -> FigureReading:
             page=panel.page.number if file.name.lower().endswith(".pdf") else None,
             times=panel.x.values[[0, -1]].tolist(),
             heights=panel.y.values[[0, -1]].tolist(),
-            is_percent=heights.whole > 1,
+            is_percent=heights.whole == 100,
             is_traced=found.is_traced,
         )
     ]

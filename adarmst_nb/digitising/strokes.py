@@ -53,11 +53,16 @@ def _chains(
     firsts, lasts = (np.array([xy[end] for _, xy in lines]) for end in (0, -1))
     tree, is_free = scipy.spatial.KDTree(firsts), np.ones(len(lines), dtype=bool)
     reach = _WIDEST_GAP * panel.x.length
-    # Some programs start a curve at its first event, and not at time 0.
+    # Some programs start a curve at its first event. One that starts level is a landmark's.
     offsets = np.abs(firsts - start)
     is_start = (offsets < 0.5 * panel.x.size).all(axis=1)
     is_long = np.array([len(xy) > 6 for _, xy in lines])
-    is_start |= is_long & (offsets < 0.15 * np.array([panel.x.length, panel.y.length])).all(axis=1)
+    has_fallen = np.array([len(xy) > 1 and xy[1, 1] > start[1] + _SAME for _, xy in lines])
+    is_start |= (
+        is_long
+        & has_fallen
+        & (offsets < 0.15 * np.array([panel.x.length, panel.y.length])).all(axis=1)
+    )
     for first in np.flatnonzero(is_start):
         chain, following = [], [first] if is_free[first] else []
         while following:

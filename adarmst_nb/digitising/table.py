@@ -78,7 +78,8 @@ def _rows_of_any_kind(panel: Panel) -> Iterator[tuple[_Kind, PrintedRow]]:
             continue
         if not cells or _repeats_the_axis(cells, x):
             starts = [each for each in phrases_of(line) if each.box.left < x.zero + 2 * x.size]
-            if starts and not cells:
+            # A line in brackets, such as "(number censored)", goes on from the heading above it.
+            if starts and not cells and not line[0].text.startswith("("):
                 said = _kind_of(starts[-1].text)
                 kind, heading = (said, None) if said else (kind, starts[-1])
                 bottom = max(bottom, line[0].box.bottom)

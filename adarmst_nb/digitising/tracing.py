@@ -152,6 +152,8 @@ class _Tracer:
         return is_ruled
 
     def _remove_words(self, ink: Floats) -> None:
+        for inset in self.panel.insets:
+            ink[Box.of(self.inside(np.reshape(inset, (2, 2)))).grown(self.width / 50).pixels] = 0
         for word in self.panel.words:
             is_text = len(word.text) > 1 and not word.could_be_dashes
             if is_text and (len(word.text) > 3 or 0.6 < word.size / self.panel.x.size < 1.6):
@@ -275,7 +277,7 @@ class _Tracer:
             np.maximum(evidence, 0.35 * np.maximum(*joined)) - _BLANK,
             -_BLANK * (1 - 0.8 * np.minimum(any_ink, 1)),
         )
-        score = score - 0.03 * distance - 5 * is_void
+        score = score - 0.03 * distance - 1_000 * is_void
         trace = _Trace(_best_path(score[self.origin[0] :, self.origin[1] :]), hue)
         on_ink = evidence[self._on(trace)] > 0.55
         if not on_ink.any():
