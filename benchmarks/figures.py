@@ -13,7 +13,9 @@ from common import SEED, in_turn, percent, print_header, print_row, run_sections
 
 import adarmst_nb as ada
 
-sys.path[0] = str(Path(__file__).parents[1] / "tests")  # both folders have a "reconstruction"
+# The tests have a "reconstruction" too, which the benchmark of that name would hide.
+del sys.path[0]
+sys.path.append(str(Path(__file__).parents[1] / "tests"))
 from drawn_figures import errors_of, random_figure, risk_times
 
 KINDS = {"pdf": "PDF or SVG", "svg": "PDF or SVG", "png": "PNG", "jpg": "JPEG"}
