@@ -16,7 +16,7 @@ import adarmst_nb as ada
 # The tests have a "reconstruction" too, which the benchmark of that name would hide.
 del sys.path[0]
 sys.path.append(str(Path(__file__).parents[1] / "tests"))
-from drawn_figures import errors_of, random_figure, risk_times
+from drawn_figures import errors_of, random_figure, risk_times  # noqa: E402
 
 KINDS = {"pdf": "PDF or SVG", "svg": "PDF or SVG", "png": "PNG", "jpg": "JPEG"}
 KINDS["scan"] = "JPEG inside a PDF"

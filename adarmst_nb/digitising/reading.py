@@ -185,7 +185,7 @@ def read_figure(
     --------
     >>> import adarmst_nb as ada
     >>> reading = ada.read_figure("example_paper", panel="B")
-    >>> list(reading.arms), reading.time_unit
+    >>> sorted(reading.arms), reading.time_unit
     (['Drug', 'Placebo'], 'months')
     """
     if _is_the_example(source):

@@ -130,7 +130,7 @@ def test_the_order_of_the_points_changes_nothing():
         ({"risk_times": [0, 6, 6]}, "Time 6 has two different"),
         ({"risk_times": [3, 6, 12]}, "number of patients is unknown"),
         ({"risk_times": None}, "go together"),
-        ({"n": 12}, "n is 12, but 10"),
+        ({"n": 12}, "n= is 12, but 10"),
         ({"at_risk": [10**9, 8, 2]}, "Give from 1 to"),
         ({"censor_times": [3, 40]}, "off the curve"),
         ({"join": "step"}, "Did you mean 'steps'"),

@@ -181,7 +181,7 @@ def test_commas_as_both_separator_and_decimal_mark():
 
 @pytest.mark.parametrize("kind", ["png", "jpg", "tif", "webp", "svg", "eps", "pdf", "docx"])
 @pytest.mark.parametrize("name", ["figure.{}", "figure.csv", "figure"])
-def test_a_picture_must_be_digitised_first(kind, name):
+def test_a_picture_is_never_read_as_a_table(kind, name):
     path = name.format(kind)
     if kind == "docx":
         with zipfile.ZipFile(path, "w") as archive:
@@ -190,5 +190,8 @@ def test_a_picture_must_be_digitised_first(kind, name):
         Figure((1, 1)).savefig(path, format=kind)
     is_plain_text = kind in ("svg", "eps") and not path.endswith(kind)
     for curves, at_risk in ((path, None), (["CON.csv", "EXP.csv"], path)):
-        with pytest.raises(ada.InputError, match="In figure" if is_plain_text else "Digitise it"):
+        message = "In figure" if is_plain_text else "A figure is read only as the curves"
+        if at_risk is None and path.endswith(kind) and kind not in ("eps", "docx"):
+            message = "No survival plot was found"
+        with pytest.raises(ada.InputError, match=message):
             ada.reconstruct_trial(curves, at_risk, control="CON")
