@@ -58,7 +58,7 @@ def shares():
     logging.getLogger("fontTools").setLevel(logging.ERROR)
     by_kind = defaultdict(list)
     with tempfile.TemporaryDirectory() as folder:
-        for seed in range(SEED, SEED + 200):
+        for seed in range(2 * SEED, 2 * SEED + 200):
             path, arms, style = random_figure(Path(folder), seed)
             by_kind[KINDS[style.kind]].append(outcome(path, arms, style))
     by_kind = dict(sorted(by_kind.items()), All=[x for own in by_kind.values() for x in own])

@@ -23,7 +23,8 @@ _GAP = 0.62
 #: The model gives a reading that it is less sure of than this mostly for marks and dashes.
 _LEAST_SCORE = 0.75
 #: The model also knows Chinese, and takes a lone stroke or two for one of its characters.
-_STROKES = str.maketrans("十卜一丨」ı", "++-|-i")
+#: It may take a slashed zero for a letter.
+_STROKES = str.maketrans("十卜一丨」ıØθΘ", "++-|-i000")
 #: Any more islands than this are the grain of a photograph.
 _MOST_ISLANDS = 8_000
 
@@ -88,7 +89,7 @@ def _read(cuts: list[Pixels]) -> list[tuple[str, float]]:
     doubtful = [i for i, (text, score) in enumerate(readings) if text.isdecimal() and score < 0.99]
     bolder = [cv2.resize((cuts[i] / 255) ** 2 * 255, None, fx=1.25, fy=1) for i in doubtful]
     for i, (text, _) in zip(doubtful, recognise([x.astype(np.uint8) for x in bolder]), strict=True):
-        if Word(text, Box(0, 0, 0, 0), (0, 0, 0)).number != float(readings[i][0]):
+        if Word(text, Box(0, 0, 0, 0), (0, 0, 0)).number not in (None, float(readings[i][0])):
             readings[i] = (text, 0.0)
     return readings
 

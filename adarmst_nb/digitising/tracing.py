@@ -284,6 +284,10 @@ class _Tracer:
             return None
         trace.columns = trace.columns[: np.flatnonzero(on_ink)[-1] + 1]
         on_ink = on_ink[: len(trace.columns)]
+        # A path can reach a guide at the median by going down the axis, where it has no ink.
+        is_on_axis = trace.columns < 0.02 * self.width
+        if np.count_nonzero(is_on_axis & ~on_ink & ~is_traced[self._on(trace)]) > 0.1 * self.width:
+            return None
         is_new = on_ink & ~is_traced[self._on(trace)]
         is_long = trace.columns[-1] > 0.08 * self.width and is_new.sum() > 0.06 * self.width
         # What is left of a band has ink too, but as much of it on either side of the path.

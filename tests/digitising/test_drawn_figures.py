@@ -79,6 +79,12 @@ def test_unfriendly_trials(name):
     assert_read(draw_figure(Path(), TRIALS[name], marks=""), TRIALS[name])
 
 
+def test_a_guide_at_the_median_is_no_curve():
+    path = draw_figure(Path(), ARMS, kind="png", guides=True, margin=0, table="", legend="labels")
+    assert list(ada.read_figure(path).arms) == ["Drug", "Placebo"]
+    assert_read(path, n=(120, 120))
+
+
 def test_a_curve_ends_where_the_axis_cuts_it_off():
     reading = ada.read_figure(draw_figure(Path(), ARMS, end=24, margin=0))
     assert [each.time[-1] for each in reading.arms.values()] == pytest.approx([24, 24], abs=0.02)
