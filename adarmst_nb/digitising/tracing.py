@@ -377,6 +377,7 @@ class _Tracer:
         for other in others:
             if other.hue is trace.hue:
                 own[self._tube(other) & ~self._tube(trace, 0)] = 0
+                alone[self._tube(other)] = 0
                 # Another curve of this colour would pass for a row of marks.
                 rows = np.interp(marks, *corners.T).astype(int).clip(0, self.shape[0] - 1)
                 marks = marks[~self._tube(other, _MARK * self.width)[rows, marks.astype(int)]]

@@ -227,7 +227,7 @@ def _figure_read(
     return (
         f"The curves were {how} of {place}. The time axis is labelled from {times[0]:g} to "
         f"{times[1]:g}, and the other from {heights[0]:g} to {heights[1]:g}{'%' * is_percent}."
-    )
+    ) + " A tracing can be wrong, so compare its overlay with the figure." * is_traced
 
 
 def _rows_unused(place: str, rows: Sequence[Row]) -> str:
