@@ -7,6 +7,7 @@ the ticks or the grid lines beside those numbers, which are placed more exactly 
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import combinations
 from operator import attrgetter
 from typing import Any, NamedTuple
@@ -69,7 +70,7 @@ class Panel:
     #: The areas of any smaller panels inside it, which show the same curves enlarged.
     insets: tuple[Box, ...] = ()
 
-    @property
+    @cached_property
     def words(self) -> list[Word]:
         return [word for word in self.page.words if self.surroundings.holds(word.box)]
 
@@ -115,7 +116,7 @@ class Panel:
     def is_of_hazards(self) -> bool:
         return bool(re.search(r"hazard(?! ratio)|nelson", self.y_title, re.IGNORECASE))
 
-    @property
+    @cached_property
     def whole(self) -> float:
         """The height, as printed, that stands for 1."""
         top = self.y.values[-1]

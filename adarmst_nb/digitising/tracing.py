@@ -45,10 +45,6 @@ class _Trace:
     hue: Floats
     doubt: str = ""
 
-    @property
-    def pixels(self) -> tuple[Ints, Ints]:
-        return np.arange(len(self.columns)) - self.columns, self.columns
-
 
 def traced_curves(
     panel: Panel, start: Floats, is_rising: bool, colours: list[Colour]
@@ -215,8 +211,9 @@ class _Tracer:
         return cv2.dilate(tube, np.ones((size, size))).view(bool)
 
     def _on(self, trace: _Trace) -> tuple[Ints, Ints]:
-        rows, columns = trace.pixels
-        return rows + self.origin[0], columns + self.origin[1]
+        """Return the row and the column of the pixel at each step of a path."""
+        rows = np.arange(len(trace.columns)) - trace.columns
+        return rows + self.origin[0], trace.columns + self.origin[1]
 
     def traces(self, hues: list[Floats]) -> list[_Trace]:
         """Trace a curve of each of these hues, or else of each hue that has one."""
@@ -285,17 +282,18 @@ class _Tracer:
         trace.columns = trace.columns[: np.flatnonzero(on_ink)[-1] + 1]
         on_ink = on_ink[: len(trace.columns)]
         # A path can reach a guide at the median by going down the axis, where it has no ink.
-        is_on_axis = trace.columns < 0.02 * self.width
-        if np.count_nonzero(is_on_axis & ~on_ink & ~is_traced[self._on(trace)]) > 0.1 * self.width:
+        is_on_axis, is_apart = trace.columns < 0.02 * self.width, ~is_traced[self._on(trace)]
+        if np.count_nonzero(is_on_axis & ~on_ink & is_apart) > 0.1 * self.width:
             return None
-        is_new = on_ink & ~is_traced[self._on(trace)]
+        is_new = on_ink & is_apart
         is_long = trace.columns[-1] > 0.08 * self.width and is_new.sum() > 0.06 * self.width
         # What is left of a band has ink too, but as much of it on either side of the path.
         rows, columns = (each[is_new] for each in self._on(trace))
-        ink, reach = cv2.blur(self._spread(own), (2, 2)), int(self.line + 1)
+        sharp = self._spread(own)
+        ink, reach = cv2.blur(sharp, (2, 2)), int(self.line + 1)
         sides = [np.roll(ink, (k, -k), axis=(0, 1))[rows, columns] for k in (-reach, reach)]
         is_line = is_long and np.mean(np.maximum(*sides) < 0.5 * ink[rows, columns]) > 0.15
-        is_line = is_line and np.quantile(self._spread(own)[rows, columns], 0.7) > 1.2 * _PALEST
+        is_line = is_line and np.quantile(sharp[rows, columns], 0.7) > 1.2 * _PALEST
         return trace if is_line and is_new.mean() > 0.13 else None
 
     def _ink_along(self, trace: _Trace, traces: list[_Trace]) -> tuple[Floats, Bools]:
@@ -317,6 +315,8 @@ class _Tracer:
         is_apart = np.ones(steps, dtype=bool)
         is_apart[: min(len(one.columns), len(other.columns))] = self._are_apart(one, other)
         stretches = scipy.ndimage.find_objects(scipy.ndimage.label(is_apart)[0])
+        if not stretches:
+            return
         inks = [self._ink_along(trace, [])[0] for trace in (one, other)]
         full = np.quantile(np.concatenate(inks), 0.8)
         colours = [_unit(self.paper - self.image[self._on(trace)]) for trace in (one, other)]
@@ -330,8 +330,6 @@ class _Tracer:
             ]
         )
         lengths = np.array([[len(ink[part]) for ink in inks] for (part,) in stretches])
-        if not len(stretches):
-            return
         anchor = textures[lengths.min(axis=1).argmax()]
         kept, swapped = (
             np.nansum((textures - anchor[::order]) ** 2, axis=(1, 2)) for order in (1, -1)
